@@ -1,0 +1,57 @@
+"""The models described as data, from which clients build their forms."""
+
+from typing import Any
+
+from roughstop.schema.models import MODELS, ModelParameters
+
+
+def describe_models() -> list[dict[str, Any]]:
+    """Each model with its parameters, ranges, equation and an example request.
+
+    A parameter's `kind` is `number`, `choice` (with `choices`), `string`, `curve`,
+    `number_or_curve` or `dividends`.
+    """
+    return [
+        {
+            "type": name,
+            "title": model.title,
+            "description": model.__doc__,
+            "equation": model.equation,
+            "parameters": _parameters(model),
+            "example": {**model.example, "model": {"type": name, **model.example["model"]}},
+        }
+        for name, model in MODELS.items()
+    ]
+
+
+def _parameters(model: type[ModelParameters]) -> list[dict[str, Any]]:
+    schema = model.model_json_schema()
+    parameters = [
+        {
+            "name": name,
+            "required": name in schema["required"],
+            "default": field.get("default"),
+            "description": field["description"],
+            **_kind(field),
+        }
+        for name, field in schema["properties"].items()
+        if name != "type"
+    ]
+    return sorted(parameters, key=lambda parameter: not parameter["required"])
+
+
+def _kind(field: dict[str, Any]) -> dict[str, Any]:
+    options = {option["type"]: option for option in field.get("anyOf", field.get("oneOf", [field]))}
+    if "enum" in field:
+        return {"kind": "choice", "choices": field["enum"], "range": ", ".join(field["enum"])}
+    if number := options.get("number"):
+        low = f"[{number['minimum']:g}" if "minimum" in number else None
+        high = f"{number['maximum']:g}]" if "maximum" in number else None
+        low = low or f"({number['exclusiveMinimum']:g}"
+        high = high or f"{number['exclusiveMaximum']:g})"
+        kind = "number_or_curve" if "array" in options else "number"
+        return {"kind": kind, "range": f"{low}, {high}"}
+    if array := options.get("array"):
+        is_dividend = array["items"]["$ref"].endswith("Dividend")
+        return {"kind": "dividends" if is_dividend else "curve", "range": None}
+    return {"kind": "string", "range": None}

@@ -1,0 +1,85 @@
+"""Building blocks of the request: strict numbers that explain their range, and names."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+
+class Part(BaseModel):
+    """An immutable part of a request, which refuses unknown fields."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
+
+
+@dataclass(frozen=True)
+class Range:
+    """Annotates a number with its bounds. `true`, strings, NaN and infinity are no numbers.
+
+    `ends` holds the interval's brackets. From `percent_from` on, a value is taken to be a
+    percentage typed for a decimal. `why` explains the bounds where they may surprise.
+    """
+
+    low: float
+    high: float
+    ends: str = "[]"
+    whole: bool = False
+    percent_from: float = math.inf
+    why: str = ""
+
+    def __str__(self) -> str:
+        digits = ",.0f" if self.whole else "g"
+        return f"{self.ends[0]}{self.low:{digits}}, {self.high:{digits}}{self.ends[1]}"
+
+    def check(self, value: object) -> float:
+        """The value as a float, or as an int if `whole`."""
+        expected = f"must be a {'whole ' if self.whole else ''}number in {self}"
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise ValueError(f"{expected}, not {describe(value)}")
+        if self.percent_from <= abs(value) <= 1000:
+            raise ValueError(
+                f"{expected}; it is a decimal, not a percentage, "
+                f"so {value / 100:g} was probably meant"
+            )
+        above = value > self.low if self.ends[0] == "(" else value >= self.low
+        below = value < self.high if self.ends[1] == ")" else value <= self.high
+        if not (above and below) or (self.whole and value != int(value)):
+            raise ValueError(f"{expected}: {self.why}" if self.why else expected)
+        return int(value) if self.whole else float(value) + 0.0  # no negative zero in cache keys
+
+    def __get_pydantic_core_schema__(self, source: Any, _: GetCoreSchemaHandler) -> CoreSchema:
+        bounds: dict[str, Any] = {
+            "gt" if self.ends[0] == "(" else "ge": self.low,
+            "lt" if self.ends[1] == ")" else "le": self.high,
+        }
+        number = core_schema.int_schema if self.whole else core_schema.float_schema
+        return core_schema.no_info_before_validator_function(self.check, number(**bounds))
+
+
+def describe(value: object) -> str:
+    """The JSON kind of a value, for messages that must not echo the input."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    kinds = {str: "a string", list: "a list", dict: "an object", type(None): "null"}
+    kinds |= {int: "a number", float: "a number"}
+    return kinds.get(type(value), f"a value of type {type(value).__name__}")
+
+
+def fold_case(value: object) -> object:
+    """Names are read in any letter case."""
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+AnyCase = BeforeValidator(fold_case)
+
+MAX_AMOUNT = 1e15
+MAX_YEARS = 100.0
+
+Amount = Annotated[float, Range(-MAX_AMOUNT, MAX_AMOUNT)]
+PositiveAmount = Annotated[float, Range(1 / MAX_AMOUNT, MAX_AMOUNT)]
+Rate = Annotated[float, Range(-1, 1, "()", percent_from=1)]
+Volatility = Annotated[float, Range(0, 5, "[)", percent_from=5)]
+Variance = Annotated[float, Range(0, 4, "[)", percent_from=4, why="a variance is not negative")]
+Time = Annotated[float, Range(0, MAX_YEARS)]

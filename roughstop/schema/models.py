@@ -1,0 +1,248 @@
+"""The parameters of each model, and the one line that registers it.
+
+A parameter type also carries what must be known without torch: defaults, cost and where
+the simulator lives.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal, get_args
+
+from pydantic import Discriminator, Field, Tag
+
+from roughstop.errors import FieldError
+from roughstop.schema.curves import MAX_DIVIDENDS, SAME_TIME, Dividend, PriceCurve, VarianceCurve
+from roughstop.schema.fields import (
+    MAX_AMOUNT,
+    Amount,
+    AnyCase,
+    Part,
+    PositiveAmount,
+    Range,
+    Rate,
+    Variance,
+    Volatility,
+)
+
+# Beyond this standard deviation of the log-spot, no feasible sample represents the law.
+MAX_LOG_DEVIATION = 5.0
+
+# How conditional means are taken for the martingale: in closed form along one normal, by fresh
+# continuations, or not at all.
+Conditioning = Literal["exact", "nested", "none"]
+
+
+class ModelParameters(Part):
+    """Base of all parameter types."""
+
+    simulator: ClassVar[str]
+    title: ClassVar[str]
+    equation: ClassVar[str]
+    example: ClassVar[dict[str, Any]]
+    conditioning: ClassVar[Conditioning] = "exact"
+    channels: ClassVar[int] = 1  # of the path whose signature is taken, without time
+    default_dates: ClassVar[int] = 50
+    default_steps: ClassVar[dict[str, int]] = {}  # least steps to maturity, by accuracy
+    positive: ClassVar[bool] = True  # whether the underlying cannot be negative
+
+    def faults(self, maturity: float) -> Iterator[FieldError]:
+        """What is wrong with the parameters in the light of the maturity."""
+        yield from ()
+
+
+class Fbm(ModelParameters):
+    """Fractional Brownian motion, the paper's first example."""
+
+    simulator = "roughstop.models.fbm:FbmModel"
+    title = "Fractional Brownian motion"
+    equation = "X_t = spot + sigma·B^H_t"
+    example = {"model": {"hurst": 0.1}, "payoff": "identity", "maturity": 1.0}
+    default_dates = 100
+    positive = False
+
+    type: Literal["fbm"]
+    hurst: Annotated[float, Range(0, 1)] = Field(description="Hurst exponent H.")
+    sigma: Annotated[float, Range(0, MAX_AMOUNT)] = Field(
+        default=1.0, description="Standard deviation after one year, in the units of the spot."
+    )
+    spot: Amount = Field(default=0.0, description="The value today.")
+
+
+class RoughElectricity(ModelParameters):
+    """Bennedsen's rough, mean-reverting power price, the paper's second example."""
+
+    simulator = "roughstop.models.electricity:ElectricityModel"
+    title = "Rough electricity"
+    equation = "S_t = spot·exp(Z_t), Z_t ∝ ∫(t − s)^alpha·exp(−lambda·(t − s))dW_s, Z_0 = 0"
+    example = {
+        "model": {"spot": 100, "alpha": -0.4, "lambda": 0.02, "sigma": 0.2},
+        "strikes": [80, 90, 100, 110, 120],
+        "maturity": 1.0,
+        "rate": 0.05,
+    }
+    default_dates = 100
+
+    type: Literal["rough_electricity"]
+    spot: PositiveAmount = Field(description="The price today.")
+    alpha: Annotated[float, Range(-0.5, 0.5, "()")] = Field(
+        description="Roughness; paths are as rough as fBm with H = alpha + 1/2."
+    )
+    decay: Annotated[float, Range(0, 1e6, "(]")] = Field(
+        alias="lambda", description="Speed of mean reversion, per year."
+    )
+    sigma: Volatility = Field(description="Stationary standard deviation of the log-price.")
+    autocorrelation: Annotated[Literal["matern", "damped"], AnyCase] = Field(
+        default="matern",
+        description="`matern` is the model's own; `damped` reproduces the paper's table.",
+    )
+    forward_curve: PriceCurve | None = Field(
+        default=None, description="E[S_t] for t > 0, linear between points and flat outside."
+    )
+
+
+class EquityParameters(ModelParameters):
+    """A share that drifts at the rate, less its dividends."""
+
+    spot: PositiveAmount = Field(description="The price today.")
+    dividend_yield: Rate = Field(default=0.0, description="Continuous yield, as a decimal.")
+    dividends: list[Dividend] = Field(
+        default=[], max_length=MAX_DIVIDENDS, description="Cash dividends up to maturity."
+    )
+
+    def peak_variance(self) -> float:
+        """A bound on the expected variance per year."""
+        raise NotImplementedError
+
+    def faults(self, maturity: float) -> Iterator[FieldError]:
+        for index, dividend in enumerate(self.dividends):
+            if dividend.time > maturity + SAME_TIME:
+                yield FieldError(
+                    f"/model/dividends/{index}/time",
+                    f"must be in [0, {maturity:g}]: a dividend after maturity has no effect",
+                )
+        if math.sqrt(self.peak_variance() * maturity) > MAX_LOG_DEVIATION:
+            yield FieldError(
+                "/maturity",
+                f"volatility × √maturity must be at most {MAX_LOG_DEVIATION:g}, "
+                "since simulation cannot represent a wider law",
+            )
+
+
+class BlackScholes(EquityParameters):
+    """Geometric Brownian motion."""
+
+    simulator = "roughstop.models.black_scholes:BlackScholesModel"
+    title = "Black-Scholes"
+    equation = "dS/S = (rate − dividend_yield)dt + sigma·dB"
+    example = {"model": {"spot": 36, "sigma": 0.2}, "strikes": [40], "maturity": 1.0, "rate": 0.06}
+
+    type: Literal["black_scholes"]
+    sigma: Volatility = Field(description="Volatility, as a decimal.")
+
+    def peak_variance(self) -> float:
+        return self.sigma**2
+
+
+def _number_or_curve(value: object) -> str:
+    return "<curve>" if isinstance(value, list | tuple) else "<number>"
+
+
+class RoughBergomi(EquityParameters):
+    """Lognormal rough volatility (Bayer, Friz and Gatheral)."""
+
+    simulator = "roughstop.models.bergomi:BergomiModel"
+    title = "Rough Bergomi"
+    equation = (
+        "dS/S = (rate − dividend_yield)dt + √V·dB, V = xi·exp(eta·Y − eta²t^2H/2), "
+        "Y_t = √(2H)∫(t − s)^(H−½)dW_s, d⟨B, W⟩ = rho·dt"
+    )
+    example = {
+        "model": {"spot": 100, "hurst": 0.07, "eta": 1.9, "rho": -0.9, "xi": 0.09},
+        "strikes": [90, 100, 110],
+        "maturity": 1.0,
+        "rate": 0.05,
+        "exercise_dates": 12,
+    }
+    conditioning = "nested"
+    channels = 2
+    default_steps = {"fast": 96, "standard": 300, "high": 600}
+
+    type: Literal["rough_bergomi"]
+    hurst: Annotated[float, Range(0, 1, "()")] = Field(description="Hurst exponent H.")
+    eta: Annotated[float, Range(0, 10, "[)", percent_from=10)] = Field(
+        description="Volatility of variance."
+    )
+    rho: Annotated[
+        float, Range(-1, 0, why="with a positive correlation the spot is no martingale")
+    ] = Field(description="Correlation of spot and variance.")
+    xi: Annotated[
+        Annotated[Variance, Tag("<number>")] | Annotated[VarianceCurve, Tag("<curve>")],
+        Discriminator(_number_or_curve),
+    ] = Field(description="Forward variance E[V_t]: a number or a curve.")
+
+    def peak_variance(self) -> float:
+        return max(point.value for point in self.xi) if isinstance(self.xi, list) else self.xi
+
+
+class RoughHeston(EquityParameters):
+    """Affine rough volatility (El Euch and Rosenbaum); Heston's model at hurst 0.5."""
+
+    simulator = "roughstop.models.heston:HestonModel"
+    title = "Rough Heston"
+    equation = (
+        "dS/S = (rate − dividend_yield)dt + √V·dB, "
+        "V_t = v0 + ∫(t − s)^(H−½)/Γ(H+½)·(kappa·(theta − V_s)ds + sigma·√V_s·dW_s), "
+        "d⟨B, W⟩ = rho·dt"
+    )
+    example = {
+        "model": {
+            "spot": 100,
+            "hurst": 0.1,
+            "v0": 0.04,
+            "kappa": 0.3,
+            "theta": 0.04,
+            "sigma": 0.4,
+            "rho": -0.7,
+        },
+        "strikes": [95, 105],
+        "maturity": 1.0,
+        "rate": 0.03,
+        "exercise_dates": 12,
+    }
+    conditioning = "nested"
+    channels = 2
+    default_steps = {"fast": 48, "standard": 128, "high": 256}
+
+    type: Literal["rough_heston"]
+    hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(description="Hurst exponent H.")
+    v0: Variance = Field(description="The variance today.")
+    kappa: Annotated[float, Range(0, 100)] = Field(description="Speed of mean reversion.")
+    theta: Variance = Field(description="The variance in the long run.")
+    sigma: Volatility = Field(description="Volatility of variance.")
+    rho: Annotated[float, Range(-1, 1)] = Field(description="Correlation of spot and variance.")
+
+    def peak_variance(self) -> float:
+        return max(self.v0, self.theta)
+
+
+class OwnPaths(ModelParameters):
+    """Your own sample paths, evenly spaced over the maturity. Upload them to /paths."""
+
+    simulator = "roughstop.models.own_paths:OwnPathsModel"
+    title = "Your own paths"
+    equation = "The first channel of the set is the underlying."
+    example = {"model": {"id": "id-from-POST-paths"}, "strikes": [100], "maturity": 1.0}
+    conditioning = "none"
+    positive = False
+
+    type: Literal["paths"]
+    id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,64}$")] | None = Field(
+        default=None, description="The id that POST /paths gave; not needed in process."
+    )
+
+
+AnyModel = Fbm | RoughElectricity | BlackScholes | RoughBergomi | RoughHeston | OwnPaths
+
+MODELS: dict[str, type[ModelParameters]] = {
+    get_args(model.model_fields["type"].annotation)[0]: model for model in get_args(AnyModel)
+}

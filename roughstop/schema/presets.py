@@ -1,0 +1,48 @@
+"""What `fast`, `standard` and `high` mean. docs/benchmarks.md shows what they achieve."""
+
+from dataclasses import dataclass
+
+from roughstop.schema.models import Conditioning
+from roughstop.schema.request import Accuracy
+
+
+@dataclass(frozen=True)
+class Preset:
+    """Sample sizes of one accuracy level."""
+
+    train_paths: int  # of a signature policy
+    train_steps: int
+    price_paths: int
+    validation_paths: int = 0
+    # The value function, which is the regression policy and gives the martingale.
+    fit_paths: int = 0
+    fit_units: int = 0
+    fit_iterations: int = 0
+    # Nested models only: continuations per path and date, in fitting and pricing, and for
+    # the upper bound, which takes paths of its own.
+    branches: int = 0
+    upper_paths: int = 0
+    upper_branches: int = 0
+
+
+PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
+    "exact": {
+        "fast": Preset(8192, 400, 4096, 512, 1024, 8, 1),
+        "standard": Preset(32768, 1500, 16384, 2048, 4096, 16, 2),
+        "high": Preset(131072, 8000, 65536, 4096, 16384, 24, 3),
+    },
+    "nested": {
+        "fast": Preset(8192, 400, 4096, 1024, 2048, 12, 2, 16, 256, 256),
+        "standard": Preset(32768, 1500, 16384, 2048, 8192, 24, 3, 32, 1024, 1024),
+        "high": Preset(131072, 8000, 65536, 4096, 32768, 32, 4, 64, 2048, 4096),
+    },
+    # The user's set fixes the numbers of paths.
+    "none": {
+        "fast": Preset(0, 400, 0),
+        "standard": Preset(0, 2000, 0),
+        "high": Preset(0, 6000, 0),
+    },
+}
+
+# Default training sets shrink, for many dates or a long signature, to hold this many numbers.
+TRAINING_NUMBERS: dict[Accuracy, int] = {"fast": 2**24, "standard": 2**26, "high": 2**28}

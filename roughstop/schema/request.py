@@ -1,0 +1,114 @@
+"""The request. `parse_request` checks it as a whole and fills in its defaults."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, StrictBool
+
+from roughstop.schema.fields import (
+    MAX_AMOUNT,
+    MAX_YEARS,
+    Amount,
+    AnyCase,
+    Part,
+    Range,
+    Rate,
+    fold_case,
+)
+
+from roughstop.schema.models import AnyModel
+from roughstop.schema.policies import POLICIES
+
+MAX_STRIKES = 100
+MAX_DATES = 2500
+MAX_STEPS = 5000
+MAX_DEGREE = 6
+MAX_TRAIN_PATHS = 2**22
+MAX_PRICE_PATHS = 2**26
+
+Accuracy = Literal["fast", "standard", "high"]
+Randomization = Literal["exponential", "log_logistic"]
+
+
+class Polynomial(Part):
+    """G(X_t) + ∫L(X_s)ds, each term discounted from its own time."""
+
+    terminal: list[Amount] = Field(
+        default=[], max_length=MAX_DEGREE + 1, description="Coefficients of G, from degree 0 up."
+    )
+    running: list[Amount] = Field(
+        default=[], max_length=MAX_DEGREE + 1, description="Coefficients of L, from degree 0 up."
+    )
+
+
+class Settings(Part):
+    """Overrides of the preset that `accuracy` names."""
+
+    train_paths: Annotated[int, Range(64, MAX_TRAIN_PATHS, whole=True)] | None = Field(
+        default=None, description="Paths that the policy is fitted on."
+    )
+    price_paths: Annotated[int, Range(64, MAX_PRICE_PATHS, whole=True)] | None = Field(
+        default=None, description="Fresh paths that value it; with a tolerance, the least number."
+    )
+    train_steps: Annotated[int, Range(1, 1_000_000, whole=True)] | None = Field(
+        default=None, description="Gradient steps (deep, linear)."
+    )
+    steps_per_date: Annotated[int, Range(1, MAX_STEPS, whole=True)] | None = Field(
+        default=None, description="Simulated steps from one exercise date to the next."
+    )
+    hidden_layers: Annotated[int, Range(1, 8, whole=True)] | None = Field(
+        default=None, description="Hidden layers of the network (deep)."
+    )
+    width: Annotated[int, Range(1, 1024, whole=True)] | None = Field(
+        default=None, description="Their width; by default the log-signature's size + 30 (deep)."
+    )
+    randomization: Annotated[Randomization, AnyCase] | None = Field(
+        default=None, description="The law of the stopping threshold Z (deep, linear)."
+    )
+    tolerance: Annotated[float, Range(0, MAX_AMOUNT, "(]")] | None = Field(
+        default=None, description="Price until the standard error is below this amount."
+    )
+
+
+def _fold_type(model: object) -> object:
+    if isinstance(model, dict) and "type" in model:
+        name = fold_case(model["type"])
+        return {**model, "type": name if isinstance(name, str) else ""}
+    return model
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, int | float) else value
+
+
+Strikes = Annotated[
+    list[Amount],
+    Field(min_length=1, max_length=MAX_STRIKES),
+    BeforeValidator(_listed, json_schema_input_type=list[float] | float),
+]
+_MAX_LEVEL = max(kind.max_level for kind in POLICIES.values())
+
+
+class PriceRequest(Part):
+    """An American option, the model of its underlying, and how to price it."""
+
+    model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(_fold_type)]
+    payoff: Annotated[Literal["put", "call", "identity", "polynomial"], AnyCase] = "put"
+    strikes: Strikes | None = Field(default=None, description="Required for puts and calls.")
+    polynomial: Polynomial | None = None
+    maturity: Annotated[float, Range(1e-6, MAX_YEARS)] = Field(description="In years.")
+    rate: Rate = Field(default=0.0, description="Continuously compounded, as a decimal.")
+    exercise_dates: Annotated[int, Range(1, MAX_DATES, whole=True)] | None = Field(
+        default=None, description="J: exercise is allowed at jT/J for j = 0…J, so today too."
+    )
+    policy: Annotated[Literal[tuple(POLICIES)], AnyCase] = "deep"  # type: ignore[valid-type]
+    N: Annotated[int, Range(1, _MAX_LEVEL, whole=True)] | None = Field(
+        default=None, description="Truncation level of the signature."
+    )
+    accuracy: Annotated[Accuracy, AnyCase] = "standard"
+    settings: Settings = Settings()
+    upper_bound: StrictBool = Field(default=True, description="Whether to compute the dual bound.")
+    seed: Annotated[int, Range(0, 2**63 - 1, whole=True)] = 0
+
+    def to_json(self) -> dict[str, Any]:
+        """The request as JSON data, which can be posted as it is."""
+        return self.model_dump(mode="json", exclude_none=True)

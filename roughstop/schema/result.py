@@ -1,0 +1,104 @@
+"""What pricing and exercise decisions return."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Rule = Literal["policy", "hold", "now"]
+
+
+class _Answer(BaseModel):
+    # Unknown fields are ignored, so that a client can read a newer service's answers.
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Estimate(_Answer):
+    """A value and its standard error, which is 0 for a closed form."""
+
+    value: float
+    stderr: float
+
+
+class ResultWarning(_Answer):
+    """Something to know before relying on the numbers."""
+
+    code: str
+    detail: str
+
+
+class PriceRow(_Answer):
+    """The answer for one strike."""
+
+    strike: float | None = Field(description="Null for identity and polynomial payoffs.")
+    price: Estimate = Field(description="Low-biased: the value of `rule` on fresh paths.")
+    upper: Estimate | None = Field(description="High-biased: the dual bound.")
+    european: Estimate = Field(description="The value of holding to maturity.")
+    delta: Estimate | None = Field(description="The derivative of `price` in the spot.")
+    early_exercise_premium: float
+    implied_volatility: float | None = Field(
+        default=None, description="Black volatility of `european`, for equity puts and calls."
+    )
+    grid_bias: Estimate | None = Field(
+        default=None,
+        description="Rough volatility: the European on the simulated grid minus the exact one.",
+    )
+    exercise_probabilities: list[float] = Field(
+        description="One per exercise date, from today; the last is 'held to maturity'."
+    )
+    sample_exercise_dates: list[int] = Field(
+        default=[], description="The index of the date at which each sample path stops."
+    )
+    rule: Rule
+    policy_id: str
+    cached: bool = Field(description="Whether the policy came from the store.")
+
+
+class SamplePaths(_Answer):
+    """A few paths of the underlying on the exercise dates, for plots."""
+
+    times: list[float]
+    values: list[list[float]]
+
+
+class Seconds(_Answer):
+    """Wall-clock time spent."""
+
+    training: float
+    pricing: float
+    total: float
+
+
+class PriceResult(_Answer):
+    """The answer to a request: one row per strike, in the request's order."""
+
+    prices: list[PriceRow]
+    warnings: list[ResultWarning]
+    sample_paths: SamplePaths | None = None
+    seconds: Seconds
+    device: str
+    version: str
+
+    def rows(self) -> list[dict[str, float | str | bool | None]]:
+        """Flat records, one per strike, as `pandas.DataFrame` takes them."""
+        return [_flatten(row) for row in self.prices]
+
+
+def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
+    flat: dict[str, float | str | bool | None] = {"strike": row.strike}
+    for name in ("price", "upper", "european", "delta", "grid_bias"):
+        estimate = getattr(row, name)
+        flat[name] = None if estimate is None else estimate.value
+        flat[f"{name}_stderr"] = None if estimate is None else estimate.stderr
+    for name in ("early_exercise_premium", "implied_volatility", "rule", "policy_id", "cached"):
+        flat[name] = getattr(row, name)
+    return flat
+
+
+class Decision(_Answer):
+    """Whether to exercise, given the path so far."""
+
+    exercise: bool = Field(description="True once `stop_probability` has reached one half.")
+    stop_probability: float = Field(
+        description="The chance that the randomized policy has stopped by this date."
+    )
+    date_index: int
