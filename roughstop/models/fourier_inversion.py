@@ -1,0 +1,72 @@
+"""Puts on a unit forward from the exponent log E[S^z] on the line z = ½ + iu.
+
+Lewis's formula gives, with I(f) = √K/π · Re ∫_0^∞ K^(−iu)·E[S^z]·f(z) du,
+
+    put = K − I(1/(z(1 − z))),    ∂put/∂forward = −I(1/(1 − z)).
+
+The integrand can oscillate fast and decay over many powers of ten. So the axis is cut into panels
+that double in width, and on each the oscillation is integrated exactly against a Legendre series
+of the rest (Filon's method). The nodes are then the same for all strikes, however far out.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+from scipy.special import spherical_jn
+
+_Real = NDArray[np.float64]
+_Complex = NDArray[np.complex128]
+Exponent = Callable[[_Complex], _Complex]
+
+_DEGREES = np.arange(16)
+_NODES, _WEIGHTS = legendre.leggauss(len(_DEGREES))
+# From values at the nodes to Legendre coefficients.
+_TO_SERIES = legendre.legvander(_NODES, _DEGREES[-1]) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
+# Whatever the law, the part of a price beyond the last edge is below √K/(π·2^36).
+_EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-1, 37)])
+_NEGLIGIBLE_EXPONENT = -25.0
+
+
+def panel_edges(exponent: Exponent) -> _Real:
+    """The edges of the panels on which |E[S^z]| matters; a rough `exponent` will do."""
+    matters = ~(exponent(0.5 + 1j * _EDGES).real < _NEGLIGIBLE_EXPONENT)
+    return _EDGES[: np.flatnonzero(matters).max(initial=0) + 2]
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """Both integrands, panel by panel, as a wave times a Legendre series."""
+
+    centres: _Real  # [panels]
+    radii: _Real  # [panels]
+    frequencies: _Real  # [panels]
+    series: _Complex  # [put or delta, panels, degrees]
+
+    @classmethod
+    def of(cls, exponent: Exponent, edges: _Real) -> Self:
+        """Evaluate `exponent`, whose imaginary part must be continuous, on the given panels."""
+        centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+        offsets = radii[:, None] * _NODES
+        z = 0.5 + 1j * (centres[:, None] + offsets)
+        values = exponent(z.ravel()).reshape(z.shape)
+        frequencies = (values[:, -1] - values[:, 0]).imag / (offsets[:, -1] - offsets[:, 0])
+        smooth = np.exp(values - 1j * frequencies[:, None] * offsets) / (1 - z)
+        return cls(centres, radii, frequencies, np.stack([smooth / z, smooth]) @ _TO_SERIES)
+
+    @property
+    def error(self) -> float:
+        """An estimate of the quadrature's error in a put, over √K, from its last coefficients."""
+        return float(np.abs(self.series[0, :, -2:]).sum(axis=1) @ self.radii)
+
+    def put(self, strike: float) -> _Real:
+        """[value, delta] at a positive strike, by ∫_{−1}^1 P_n(x)·e^(iwx) dx = 2·i^n·j_n(w)."""
+        log_strike = np.log(strike)
+        waves = (self.frequencies - log_strike) * self.radii
+        moments = 2 * 1j**_DEGREES * spherical_jn(_DEGREES, waves[:, None])
+        shifts = self.radii * np.exp(-1j * log_strike * self.centres)
+        integrals = ((self.series * moments).sum(axis=2) @ shifts).real
+        return np.asarray(np.array([strike, 0.0]) - np.sqrt(strike) / np.pi * integrals)
