@@ -1,0 +1,97 @@
+"""What the service answers with: jobs, problems and descriptions of what it stores.
+
+The API writes these types and the client reads them. They ignore unknown fields, so that an older
+client can talk to a newer service.
+"""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from roughstop.schema.result import PriceResult
+
+JobStatus = Literal["queued", "running", "succeeded", "failed", "canceled"]
+
+
+class _Answer(BaseModel):
+    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+
+
+class FieldProblem(_Answer):
+    """One fault in a request."""
+
+    pointer: str = Field(description="JSON pointer to the field; empty for the body as a whole.")
+    detail: str
+
+
+class Problem(_Answer):
+    """An error, as RFC 9457 lays it out."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str = Field("error", description="A stable name for the cause, for programs to test.")
+    detail: str = Field(description="The cause, and what to change.")
+    errors: list[FieldProblem] = []
+
+
+class Progress(_Answer):
+    """How far a job has come."""
+
+    stage: str
+    fraction: float = Field(ge=0, le=1, description="Of the whole job.")
+
+
+class Job(_Answer):
+    """A request to price, and what became of it."""
+
+    id: str
+    status: JobStatus
+    progress: Progress
+    created_at: datetime
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+    attempts: int = Field(0, description="How often a worker has started this job.")
+    request: dict[str, Any] = Field(description="With all defaults filled in; can be posted again.")
+    error: Problem | None = None
+    result: PriceResult | None = None
+
+    @property
+    def finished(self) -> bool:
+        """Whether the job has reached a status that never changes."""
+        return self.status not in ("queued", "running")
+
+
+class JobPage(_Answer):
+    """Jobs, newest first."""
+
+    jobs: list[Job]
+    next_cursor: str | None = Field(None, description="Pass as `cursor` for the next page.")
+
+
+class PathSetInfo(_Answer):
+    """An uploaded set of sample paths."""
+
+    id: str
+    paths: int
+    steps: int = Field(description="One less than the number of points on a path.")
+    channels: int
+
+
+class PolicyInfo(_Answer):
+    """A stored exercise policy, and what it was trained for."""
+
+    id: str
+    request: dict[str, Any]
+    strike: float | None
+    rule: str
+    bytes: int = Field(description="Its size in the store, cached result rows included.")
+    last_used_at: datetime
+
+
+class PolicyPage(_Answer):
+    """Stored policies, in the order of their ids."""
+
+    policies: list[PolicyInfo]
+    next_cursor: str | None = Field(None, description="Pass as `cursor` for the next page.")
