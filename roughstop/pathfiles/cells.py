@@ -1,0 +1,65 @@
+"""What one cell of a CSV file holds."""
+
+import re
+from enum import Enum, auto
+
+_LONGEST_NUMBER = 400
+_MISSING = re.compile(
+    r"|[-–?.]|[-+]?(nan|inf|infinity|∞)|na|n/a|null|none|<na>|missing|#[a-z/0]+[!?]?|#+",
+    re.IGNORECASE,
+)
+_DATE = re.compile(r"\d{1,2}\.\d{1,2}\.\d{2}(\d\d)?|\d{4}\.\d{1,2}\.\d{1,2}")
+_DECORATED = re.compile(
+    r"[-+−(\s$€£¥'\ufffd]*[.,]?\d[\d.,'’\s]*([eEdD][-+]?\d+)?[-)\s%$€£¥\ufffd]*"
+)
+_NUMBER = {
+    decimal: re.compile(
+        rf"[-+]?(\d+|[1-9]\d{{0,2}}(?:[{group}'’ \xa0\u202f]\d{{3}})+|(?=[{decimal}]\d))"
+        rf"([{decimal}]\d*)?([eEdD][-+]?\d+)?",
+        re.ASCII,
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+class Kind(Enum):
+    """A cell's role in telling labels from data; only `TEXT` can be a label."""
+
+    NUMBER = auto()  # meant as a number, though perhaps not readable as one
+    MISSING = auto()
+    TEXT = auto()
+
+
+def kind_of(cell: str) -> Kind:
+    """Classify a cell, without knowing the decimal mark."""
+    cell = cell.strip()
+    if len(cell) > _LONGEST_NUMBER:
+        return Kind.TEXT
+    if _MISSING.fullmatch(cell):
+        return Kind.MISSING
+    return Kind.NUMBER if _DECORATED.fullmatch(cell) and not _DATE.fullmatch(cell) else Kind.TEXT
+
+
+def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | None:
+    """The cell's value, or None. Digits may be grouped in thousands.
+
+    Unless the `decimal` mark is `certain`, the other mark alone, as in 1.234, is not taken for
+    grouping: it may be a stray decimal mark, and the value a thousand times too large.
+    """
+    cell = cell.strip().replace("−", "-")
+    match = _NUMBER[decimal].fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
+    if match is None:
+        return None
+    whole, fraction, exponent = match.groups("")
+    if not whole.isdigit():
+        if not certain and not fraction and whole.count(".") + whole.count(",") == 1:
+            return None
+        whole = "".join(filter(str.isdigit, whole))
+    value = float(f"{whole}.{fraction[1:]}e{exponent[1:] or 0}")
+    return -value if cell[0] == "-" else value
+
+
+def quoted(cell: str) -> str:
+    """The cell as a message shows it."""
+    cell = cell.strip()
+    return repr(cell if len(cell) <= 40 else cell[:40] + "…")
