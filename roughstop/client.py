@@ -1,0 +1,192 @@
+"""The Python client of the service. It does not import torch."""
+
+import contextlib
+import io
+import json
+import os
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from math import inf
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from roughstop._transport import Transport, invalid_request
+from roughstop.errors import Canceled, InvalidRequest, PricingError, ServiceError, WaitTimeout
+from roughstop.schema.job import Job, PathSetInfo
+from roughstop.schema.request import PriceRequest
+from roughstop.schema.result import Decision, PriceResult
+
+__all__ = ["Client"]
+
+_JSON = {"Content-Type": "application/json"}
+_LONGEST_HOLD = 20  # seconds; shorter than the idle timeouts of common proxies
+_LEAST_POLL_INTERVAL = 0.1
+_CANCEL_SECONDS = 2.0
+
+
+class Client:
+    """A connection to a roughstop service, which threads may share.
+
+        with Client("http://127.0.0.1:8000") as client:
+            result = client.price(request)
+
+    `timeout` is the seconds to wait for one HTTP answer. A call that meets a broken connection,
+    a full queue or an unavailable service is repeated for `retry_for` seconds; none does its work
+    twice. Input that the service refuses raises `InvalidRequest`, and any other failed call
+    `ServiceError`.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float = 30.0,
+        retry_for: float = 30.0,
+    ) -> None:
+        self._transport = Transport(url, api_key, timeout, retry_for)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the connections. Jobs go on running."""
+        self._transport.close()
+
+    def price(
+        self,
+        request: Mapping[str, Any] | PriceRequest,
+        *,
+        timeout: float | None = None,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> PriceResult:
+        """Submit a request and `wait` for its result. Ctrl-C cancels the job.
+
+        Raises `PricingError` if the job fails, and `Canceled` if somebody cancels it.
+        """
+        job = self.submit(request)
+        try:
+            job = self.wait(job, timeout=timeout, progress=progress)
+        except KeyboardInterrupt:
+            with contextlib.suppress(ServiceError):
+                deadline = time.monotonic() + _CANCEL_SECONDS
+                self._transport.call("POST", f"{_job_path(job)}/cancel", Job, deadline=deadline)
+            raise
+        if job.result is not None:
+            return job.result
+        if job.status == "canceled" or job.error is None:
+            raise Canceled(f"job {job.id} was canceled")
+        if job.error.errors:
+            raise invalid_request(job.error)
+        raise PricingError(job.error.detail)
+
+    def submit(
+        self, request: Mapping[str, Any] | PriceRequest, *, idempotency_key: str | None = None
+    ) -> Job:
+        """Queue a request, and return its job at once.
+
+        Submitting it again with the same `idempotency_key` returns the same job. The default is
+        a new key, which covers this call's own retries.
+        """
+        key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
+        if not (key and key.isascii() and key.isprintable() and key == key.strip()):
+            raise InvalidRequest.at("", "an idempotency key is a word of printable ASCII")
+        body = request.to_json() if isinstance(request, PriceRequest) else request
+        headers = _JSON | {"Idempotency-Key": key}
+        return self._transport.call("POST", "price", Job, headers=headers, content=_encode(body))
+
+    def job(self, job: Job | str) -> Job:
+        """The present state of a job, given as an earlier state or by its id."""
+        return self._transport.call("GET", _job_path(job), Job)
+
+    def wait(
+        self,
+        job: Job | str,
+        *,
+        timeout: float | None = None,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> Job:
+        """The job once it has succeeded, failed or been canceled.
+
+        Calls `progress(stage, fraction)` about once a second. After `timeout` seconds it raises
+        `WaitTimeout`, and the job goes on running.
+        """
+        deadline = inf if timeout is None else time.monotonic() + timeout
+        longest_hold = 1 if progress else _LONGEST_HOLD
+        while True:
+            asked = time.monotonic()
+            hold = int(max(0, min(longest_hold, deadline - asked)))
+            job = self._transport.call("GET", _job_path(job), Job, hold=hold, deadline=deadline)
+            if progress:
+                progress(job.progress.stage, job.progress.fraction)
+            if job.finished:
+                return job
+            if time.monotonic() >= deadline:
+                raise WaitTimeout(f"job {job.id} is still {job.status} after {timeout:g} s")
+            time.sleep(max(0, asked + _LEAST_POLL_INTERVAL - time.monotonic()))
+
+    def cancel(self, job: Job | str) -> Job:
+        """Cancel a job. One that has already ended is returned as it is."""
+        return self._transport.call("POST", f"{_job_path(job)}/cancel", Job)
+
+    def upload_paths(
+        self, paths: ArrayLike | str | os.PathLike[str], *, transpose: bool = False
+    ) -> PathSetInfo:
+        """Upload sample paths, and return the `id` by which the `paths` model names them.
+
+        `paths` is an array [paths, points] or [paths, points, channels], or a CSV or `.npy` file,
+        given by its name or as bytes. With `transpose`, each column is a path.
+        """
+        if isinstance(paths, str | os.PathLike):
+            paths = Path(paths).read_bytes()
+        # An id is a digest of the values, so a repeated upload stores nothing new.
+        return self._transport.call(
+            "POST",
+            "paths",
+            PathSetInfo,
+            params={"transpose": transpose},
+            headers={"Content-Type": "application/octet-stream"},
+            content=paths if isinstance(paths, bytes) else _as_npy(paths),
+        )
+
+    def decide(self, policy_id: str, path: ArrayLike) -> Decision:
+        """Whether a stored policy exercises now, given the path from time 0 to an exercise date."""
+        route = f"policies/{quote(policy_id, safe='')}/decision"
+        body = _encode({"path": path})
+        return self._transport.call("POST", route, Decision, headers=_JSON, content=body)
+
+
+def _job_path(job: Job | str) -> str:
+    return f"jobs/{quote(job.id if isinstance(job, Job) else job, safe='')}"
+
+
+def _encode(body: object) -> bytes:
+    # NaN is sent on purpose: the service's refusal says which field holds it.
+    return json.dumps(body, default=_json_data).encode()
+
+
+def _json_data(value: object) -> object:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, range):
+        return list(value)
+    raise InvalidRequest.at("", f"a {type(value).__name__} cannot be sent as JSON")
+
+
+def _as_npy(paths: ArrayLike) -> bytes:
+    file = io.BytesIO()
+    try:
+        np.save(file, np.asarray(paths), allow_pickle=False)
+    except ValueError as cause:
+        raise InvalidRequest.at("", "the paths must be a rectangular array of numbers") from cause
+    return file.getvalue()
