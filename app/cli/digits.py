@@ -1,0 +1,43 @@
+"""How many digits a number deserves. The web page follows the same rules (digits.js)."""
+
+from roughstop.schema.result import Estimate
+
+_EXACT_DIGITS = 6
+_MOST_DIGITS = 7
+_MOST_DECIMALS = 10
+
+
+def format_estimate(estimate: Estimate) -> tuple[str, str]:
+    """The value and its standard error as text; the second is empty if the value is exact."""
+    decimals = _decimals_of(estimate)
+    value = _rounded(estimate.value, decimals)
+    if estimate.stderr == 0:
+        return value, ""
+    # An error too small for the digits shown is rounded up, so that it never reads as 0.
+    return value, _rounded(max(estimate.stderr, 10.0**-decimals), decimals)
+
+
+def format_like(number: float, estimate: Estimate) -> str:
+    """A number to the precision of the given estimate."""
+    return _rounded(number, _decimals_of(estimate))
+
+
+def _decimals_of(estimate: Estimate) -> int:
+    """Down to the standard error's second digit; a value without one has six significant digits."""
+    value, stderr = estimate.value, estimate.stderr
+    if stderr == 0:
+        return 0 if value == 0 else _decimals_for(value, _EXACT_DIGITS)
+    decimals = _decimals_for(stderr, 2)
+    return decimals if value == 0 else min(decimals, _decimals_for(value, _MOST_DIGITS))
+
+
+def _decimals_for(number: float, digits: int) -> int:
+    """The decimals that show this many significant digits of a number other than 0."""
+    exponent = int(f"{number:.{digits - 1}e}".partition("e")[2])
+    return max(0, digits - 1 - exponent)
+
+
+def _rounded(number: float, decimals: int) -> str:
+    if decimals <= _MOST_DECIMALS:
+        return f"{number:z.{decimals}f}"
+    return "0" if number == 0 else f"{number:.2e}"

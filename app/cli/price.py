@@ -1,0 +1,107 @@
+"""`roughstop price`: one request, priced in this process or on a service."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import roughstop
+from app.cli.output import Format, render
+from app.cli.progress import Report, progress_bar
+from app.settings import load_settings
+from roughstop import InvalidRequest
+from roughstop.jsonio import decode_json
+
+if TYPE_CHECKING:
+    from roughstop.schema.result import PriceResult
+
+
+def _option(flag: str, metavar: str | None, description: str, **options: Any) -> Any:
+    variable = "ROUGHSTOP_" + flag.removeprefix("--").replace("-", "_").upper()
+    return typer.Option(flag, metavar=metavar, help=description, envvar=variable, **options)
+
+
+def price(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A JSON request, or - for standard input.")
+    ],
+    url: Annotated[
+        str | None, _option("--url", "URL", "Price on this service, not in this process.")
+    ] = None,
+    api_key: Annotated[str | None, _option("--api-key", "KEY", "The service's key.")] = None,
+    form: Annotated[
+        Format, _option("--format", "table|json|csv", "Only a table rounds.", case_sensitive=False)
+    ] = "table",
+    paths: Annotated[
+        str | None, _option("--paths", "FILE", "CSV or .npy sample paths, for the paths model.")
+    ] = None,
+    transpose: Annotated[
+        bool, _option("--transpose", None, "Each column of that file is a path.")
+    ] = False,
+    device: Annotated[
+        str | None, _option("--device", "TEXT", "In this process: auto, cpu, cuda or cuda:K.")
+    ] = None,
+) -> None:
+    """Price a request file.
+
+    The result goes to standard output; progress and warnings go to standard error.
+    """
+    if file == paths == "-":
+        raise InvalidRequest.at("", "only one of FILE and --paths can be standard input")
+    if transpose and paths is None:
+        raise InvalidRequest.at("", "--transpose describes the file of --paths, and there is none")
+    request = _read_request(file, has_paths=paths is not None, remote=url is not None)
+    path_data = None if paths is None else _read(paths)
+    with progress_bar() as report:
+        if url is None:
+            result = _price_here(request, path_data, transpose, device, report)
+        else:
+            with roughstop.Client(url, api_key=api_key) as client:
+                if path_data is not None:
+                    request["model"]["id"] = client.upload_paths(path_data, transpose=transpose).id
+                result = client.price(request, progress=report)
+    print(render(result, form), end="", flush=True)
+    for warning in result.warnings:
+        print(f"warning: {warning.detail}", file=sys.stderr)
+
+
+def _read(name: str) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
+    except OSError as error:
+        raise InvalidRequest.at("", f"cannot read {name}: {error.strerror}") from None
+
+
+def _read_request(name: str, *, has_paths: bool, remote: bool) -> dict[str, Any]:
+    request = decode_json(_read(name))
+    if not isinstance(request, dict):
+        raise InvalidRequest.at("", "the request must be a JSON object")
+    model = request.get("model")
+    model = model if isinstance(model, dict) else {}
+    needs_paths = str(model.get("type")).strip().lower() == "paths"
+    if has_paths and not needs_paths:
+        raise InvalidRequest.at("/model/type", "must be paths, or --paths would be ignored")
+    if needs_paths and not has_paths and not (remote and model.get("id")):
+        raise InvalidRequest.at("/model", "needs sample paths: name their file with --paths")
+    return request
+
+
+def _price_here(
+    request: dict[str, Any],
+    path_data: bytes | None,
+    transpose: bool,
+    device: str | None,
+    report: Report | None,
+) -> "PriceResult":
+    from roughstop.pathfiles import read_paths
+    from roughstop.schema.parsing import checked_plan, read_fields
+    from roughstop.storage import PathShape
+
+    device = load_settings(device=device).device
+    fields = read_fields(request)
+    paths = None if path_data is None else read_paths(path_data, transpose=transpose)
+    # `price` would check this too, but only after the seconds that importing torch takes.
+    shape = None if paths is None else PathShape(len(paths), paths.shape[1] - 1, paths.shape[2])
+    checked_plan(fields, shape)
+    return roughstop.price(fields, paths=paths, progress=report, device=device)
