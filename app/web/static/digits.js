@@ -1,0 +1,36 @@
+// How many digits a number deserves. The command line follows the same rules (app/cli/digits.py).
+
+const EXACT_DIGITS = 6;
+const MOST_DIGITS = 7;
+const MOST_DECIMALS = 10;
+
+/** The decimals that show this many significant digits of a number other than 0. */
+function decimalsFor(number, digits) {
+  const exponent = Number(number.toExponential(digits - 1).split("e")[1]);
+  return Math.max(0, digits - 1 - exponent);
+}
+
+function rounded(number, decimals) {
+  if (number === 0) return decimals > MOST_DECIMALS ? "0" : number.toFixed(decimals);
+  if (decimals > MOST_DECIMALS) return number.toExponential(2);
+  const text = number.toFixed(decimals);
+  return Number(text) === 0 ? text.replace("-", "") : text;
+}
+
+/** Down to the standard error's second digit; a value without one has six significant digits. */
+function decimalsOf({ value, stderr }) {
+  if (stderr === 0) return value === 0 ? 0 : decimalsFor(value, EXACT_DIGITS);
+  const decimals = decimalsFor(stderr, 2);
+  return value === 0 ? decimals : Math.min(decimals, decimalsFor(value, MOST_DIGITS));
+}
+
+/** A number to the precision of the given estimate. */
+export const formatLike = (number, estimate) => rounded(number, decimalsOf(estimate));
+
+/** The value and its standard error as text; the second is empty if the value is exact. */
+export function formatEstimate(estimate) {
+  const decimals = decimalsOf(estimate);
+  // An error too small for the digits shown is rounded up, so that it never reads as 0.
+  const stderr = Math.max(estimate.stderr, 10 ** -decimals);
+  return [rounded(estimate.value, decimals), estimate.stderr === 0 ? "" : rounded(stderr, decimals)];
+}

@@ -1,0 +1,125 @@
+// The request form. Models come from /models, and the other fields from the OpenAPI document.
+
+import { element, find } from "./dom.js";
+import { Field } from "./field.js";
+import { Unreadable } from "./values.js";
+
+const SECTIONS = {
+  "#contract-fields": ["payoff", "maturity", "strikes", "polynomial", "rate", "exercise_dates"],
+  "#method-fields": ["policy", "accuracy"],
+  "#settings-fields": ["N", "seed", "upper_bound", "settings"],
+};
+
+// A job's request has its preset spelled out, which would override a later change to these.
+const PRESET_INPUTS = ["/policy", "/accuracy", "/N"];
+
+/** The fields for one property of a JSON schema; an object gives one for each of its members. */
+function schemaFields(pointer, property, schemas) {
+  const option = (property.anyOf ?? property.oneOf ?? [property])[0];
+  const type = option.$ref ? schemas[option.$ref.split("/").at(-1)] : option;
+  if (type.properties) {
+    return Object.entries(type.properties).flatMap(([name, member]) => schemaFields(`${pointer}/${name}`, member, schemas));
+  }
+  const kind = type.enum ? "choice" : ({ array: "numbers", boolean: "boolean" }[type.type] ?? "number");
+  const label = pointer.split("/").at(-1);
+  return [new Field({ pointer, label, kind, choices: type.enum, fallback: property.default, hint: property.description })];
+}
+
+function parameterField({ name, kind, choices, range, description, default: fallback }) {
+  // Limits such as 1e+15 only guard against overflow, and would crowd out the description.
+  const limits = range && kind !== "choice" && !range.includes("e+") ? ` In ${range}.` : "";
+  return new Field({ pointer: `/model/${name}`, label: name, kind, choices, fallback, hint: description + limits });
+}
+
+export class RequestForm {
+  #models;
+  #type;
+  #parameters = [];
+  #others = [];
+  #spelledOut = new Set();
+
+  constructor(models, schemas) {
+    this.#models = models;
+    const choices = models.map((model) => [model.type, model.title]);
+    this.#type = new Field({ pointer: "/model/type", label: "type", kind: "choice", choices, fallback: models[0].type, wide: true });
+    find("#model-choice").replaceChildren(this.#type.node);
+    for (const [section, names] of Object.entries(SECTIONS)) {
+      const fields = names.flatMap((name) => schemaFields(`/${name}`, schemas.PriceRequest.properties[name], schemas));
+      find(section).replaceChildren(...fields.map((field) => field.node));
+      this.#others.push(...fields);
+    }
+
+    this.#type.control.addEventListener("input", () => this.fillExample(this.#type.control.value));
+    this.field("/payoff").control.addEventListener("input", () => this.#showPayoffFields());
+    for (const field of this.#others) {
+      field.control.addEventListener("input", () => {
+        this.#spelledOut.delete(field);
+        if (PRESET_INPUTS.includes(field.pointer)) this.#spelledOut.forEach((setting) => setting.fill({}));
+      });
+    }
+  }
+
+  get #fields() {
+    return [this.#type, ...this.#parameters, ...this.#others];
+  }
+
+  field(pointer) {
+    return this.#fields.find((field) => field.pointer === pointer);
+  }
+
+  #model(type) {
+    return this.#models.find((model) => model.type === type);
+  }
+
+  fillExample(type) {
+    this.fill(this.#model(type).example);
+  }
+
+  fill(request) {
+    const model = this.#model(request.model.type);
+    this.#parameters = model.parameters.map(parameterField);
+    find("#model-fields").replaceChildren(...this.#parameters.map((field) => field.node));
+    find("#model-description").textContent = model.description;
+    find("#model-equation").textContent = model.equation;
+    find("#upload").hidden = model.type !== "paths";
+    find("#request-error").replaceChildren();
+    for (const field of this.#fields) field.fill(request);
+    this.#spelledOut = new Set(this.#others.filter((field) => field.path[0] === "settings" && field.control.value));
+    this.#showPayoffFields();
+  }
+
+  #showPayoffFields() {
+    const payoff = this.field("/payoff").control.value;
+    this.field("/strikes").node.hidden = !["put", "call"].includes(payoff);
+    for (const field of this.#others) {
+      if (field.path[0] === "polynomial") field.node.hidden = payoff !== "polynomial";
+    }
+  }
+
+  /** The request as typed, and an error for each field that could not be read. */
+  read() {
+    const [request, errors] = [{}, []];
+    for (const field of this.#fields) {
+      try {
+        field.addTo(request);
+      } catch (error) {
+        if (!(error instanceof Unreadable)) throw error;
+        errors.push({ pointer: field.pointer, detail: error.message });
+      }
+    }
+    return { request, errors };
+  }
+
+  /** Puts each error beside its field, or above the button if it has none; focuses the first. */
+  showErrors(errors) {
+    for (const field of this.#fields) field.clearError();
+    const general = [];
+    for (const error of errors) {
+      const field = this.#fields.find((candidate) => candidate.owns(error.pointer));
+      if (field) field.showError(error);
+      else general.push(error.pointer ? `${error.pointer.slice(1)}: ${error.detail}` : error.detail);
+    }
+    find("#request-error").replaceChildren(...general.map((text) => element("div", {}, text)));
+    find("#request [aria-invalid]")?.focus();
+  }
+}

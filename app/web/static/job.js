@@ -1,0 +1,113 @@
+// The panel of the open job, which follows it until it ends.
+
+import { call, jobPath, Problem } from "./api.js";
+import { element, find, setText } from "./dom.js";
+import { showPlots } from "./plots.js";
+import { fillTable, toCsv } from "./table.js";
+
+const POLL_MS = 400;
+const RETRY_MS = 2000;
+
+let following = new AbortController();
+let shown = null;
+
+export const jobLink = (id) => `?job=${encodeURIComponent(id)}`;
+export const isActive = (job) => job.status === "queued" || job.status === "running";
+
+export function jobTitle({ request }) {
+  const { strikes } = request;
+  const range = () => `${strikes.length} strikes from ${Math.min(...strikes)} to ${Math.max(...strikes)}`;
+  const at = !strikes ? "" : `, ${strikes.length === 1 ? `strike ${strikes[0]}` : range()}`;
+  return `${request.model.type} ${request.payoff}${at}`;
+}
+
+export function showStatus(node, status) {
+  node.dataset.status = status;
+  setText(node, status);
+  return node;
+}
+
+function summary({ request: { model, maturity, rate, exercise_dates, policy, accuracy } }) {
+  const parameters = Object.entries(model)
+    .filter(([name, value]) => name !== "type" && value.length !== 0)
+    .map(([name, value]) => (Array.isArray(value) ? `${name} (${value.length} given)` : `${name} ${value}`));
+  const contract = `maturity ${maturity}, rate ${rate}, ${exercise_dates} exercise dates`;
+  return [parameters.join(", "), contract, `${policy} policy, ${accuracy} accuracy`].join(" · ");
+}
+
+function showResult(job) {
+  const { prices, warnings, seconds, device } = job.result;
+  find("#warnings").replaceChildren(...warnings.map(({ detail }) => element("li", {}, detail)));
+  fillTable(find("#prices"), prices);
+  const bracket = prices.some((row) => row.upper)
+    ? "The true value lies between the price and the upper bound, up to sampling error."
+    : "The true value is at least the price, up to sampling error.";
+  const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
+  find("#result-note").textContent =
+    `${bracket} ± is one standard error. Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
+  showPlots(job);
+}
+
+function show(job, error = job?.error?.detail ?? "") {
+  shown = job;
+  const active = job !== null && isActive(job);
+  // Hiding the focused button would send a keyboard user back to the top of the page.
+  if (!active && document.activeElement === find("#cancel")) find("#job").focus();
+  find("#welcome").hidden = true;
+  find("#job").hidden = false;
+  setText(find("#job-title"), job ? jobTitle(job) : "Job");
+  setText(find("#job-summary"), job ? summary(job) : "");
+  setText(find("#job-error"), error);
+  find("#job-status").hidden = find("#job-link").hidden = !job;
+  find("#cancel").hidden = find("#job-progress").hidden = !active;
+  find("#download").hidden = find("#result").hidden = !job?.result;
+  if (!job) return;
+  showStatus(find("#job-status"), job.status);
+  find("#job-link").href = jobLink(job.id);
+  const { stage, fraction } = job.progress;
+  find("#job progress").value = fraction;
+  setText(find("#job-stage"), job.status === "queued" ? "Waiting for a worker" : `${stage}, ${Math.floor(100 * fraction)}%`);
+  if (job.result) showResult(job);
+}
+
+export function closeJob() {
+  following.abort();
+  find("#job").hidden = true;
+  find("#welcome").hidden = false;
+}
+
+/** Shows a job until it ends or another is opened; calls `onStatus(job)` when its status changes. */
+export async function followJob(id, onStatus) {
+  following.abort();
+  following = new AbortController();
+  const { signal } = following;
+  let job = null;
+  show(null);
+  while (!signal.aborted) {
+    let pause = POLL_MS;
+    try {
+      const latest = await call(jobPath(id), { signal });
+      show(latest);
+      if (latest.status !== job?.status) onStatus(latest);
+      job = latest;
+      if (!isActive(job)) return;
+    } catch (error) {
+      if (signal.aborted) return;
+      if (!(error instanceof Problem)) throw error;
+      if (!error.temporary) return show(null, error.message);
+      show(job, `${error.message} Trying again…`);
+      pause = RETRY_MS;
+    }
+    await new Promise((resolve) => setTimeout(resolve, pause));
+  }
+}
+
+find("#cancel").addEventListener("click", () => {
+  call(`${jobPath(shown.id)}/cancel`, { method: "POST" }).catch((error) => setText(find("#job-error"), error.message));
+});
+
+find("#download").addEventListener("click", () => {
+  const href = URL.createObjectURL(new Blob([toCsv(shown.result.prices)], { type: "text/csv" }));
+  element("a", { href, download: `roughstop-${shown.id}.csv` }).click();
+  URL.revokeObjectURL(href);
+});
