@@ -1,0 +1,57 @@
+"""Prometheus metrics. The counts live in Redis, so every API process reports the whole cluster."""
+
+from collections.abc import Iterator
+from itertools import accumulate
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily as Counter
+from prometheus_client.core import GaugeMetricFamily as Gauge
+from prometheus_client.core import HistogramMetricFamily as Histogram
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from worker.jobs import Census
+from worker.transitions import DURATION_BUCKETS
+
+
+def render(census: Census) -> bytes:
+    """The census in Prometheus's text format."""
+    return generate_latest(_CensusCollector(census))
+
+
+class _CensusCollector(Collector):
+    def __init__(self, census: Census) -> None:
+        self._census = census
+
+    def collect(self) -> Iterator[Metric]:
+        census, total = self._census, self._total
+        yield Gauge("roughstop_queue_depth", "Jobs waiting for a worker.", census.queued)
+        yield Gauge("roughstop_jobs_running", "Jobs that a worker has taken.", census.running)
+        yield Gauge("roughstop_workers", "Workers that are alive.", len(census.workers))
+        yield Counter("roughstop_jobs_submitted", "Jobs accepted.", total("submitted"))
+        yield Counter("roughstop_worker_crashes", "Attempts whose process died.", total("crashes"))
+        yield Counter("roughstop_cache_hits", "Strikes with a stored policy.", total("cache:hit"))
+        yield Counter("roughstop_cache_misses", "Strikes that were trained.", total("cache:miss"))
+
+        finished = Counter("roughstop_jobs_finished", "Jobs by final status.", labels=["status"])
+        for status in ("succeeded", "failed", "canceled"):
+            finished.add_metric([status], total(f"finished:{status}"))
+        yield finished
+
+        failures = Counter("roughstop_job_failures", "Failed jobs by error code.", labels=["code"])
+        for name, count in sorted(census.counters.items()):
+            if name.startswith("failure:"):
+                failures.add_metric([name.removeprefix("failure:")], count)
+        yield failures
+
+        bounds = [*map(str, DURATION_BUCKETS), "+Inf"]
+        counts = accumulate(total(f"duration:{bound}") for bound in bounds)
+        yield Histogram(
+            "roughstop_job_duration_seconds",
+            "From the start of a job's last attempt to its success or failure.",
+            buckets=list(zip(bounds, counts, strict=True)),
+            sum_value=total("duration_sum"),
+        )
+
+    def _total(self, name: str) -> float:
+        return self._census.counters.get(name, 0)

@@ -1,0 +1,78 @@
+"""`Prefer: wait=N`: hold a request until its job has finished, without holding a thread."""
+
+import asyncio
+import contextlib
+import re
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Awaitable, Callable
+
+from redis import Redis, RedisError
+
+from roughstop.schema.job import Job
+from worker.jobs import FINISHED_CHANNEL
+
+MAX_WAIT_SECONDS = 60
+
+_WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
+_RECHECK_SECONDS = 1  # announcements are lost while the subscription is down
+
+
+def preferred_wait(header: str | None) -> float:
+    """The seconds that a `Prefer` header asks for. RFC 7240: what is not understood is ignored."""
+    match = _WAIT.search(header or "")
+    return min(float(match[1]), MAX_WAIT_SECONDS) if match else 0
+
+
+class Waiters:
+    """Wakes waiting requests when Redis announces that their job has finished."""
+
+    def __init__(self, redis: Redis, stopping: threading.Event) -> None:
+        self._redis = redis
+        self._stopping = stopping
+        self._events: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+
+    def start(self) -> None:
+        """Begin to listen. Call this on the event loop."""
+        loop = asyncio.get_running_loop()
+        threading.Thread(target=self._listen, args=(loop,), daemon=True).start()
+
+    async def wait(self, job: Job, seconds: float, fetch: Callable[[], Awaitable[Job]]) -> Job:
+        """The job once it has finished, the time is up, or the service is stopping."""
+        if job.finished or not seconds:
+            return job
+        deadline = time.monotonic() + seconds
+        finished = asyncio.Event()
+        self._events[job.id].add(finished)
+        try:
+            while True:
+                finished.clear()
+                # A job that was accepted must reach its owner even if Redis has just gone away.
+                with contextlib.suppress(RedisError):
+                    job = await fetch()
+                left = deadline - time.monotonic()
+                if job.finished or left <= 0 or self._stopping.is_set():
+                    return job
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(finished.wait(), min(left, _RECHECK_SECONDS))
+        finally:
+            self._events[job.id].discard(finished)
+            if not self._events[job.id]:
+                del self._events[job.id]
+
+    def _wake(self, job_id: str) -> None:
+        for event in self._events.get(job_id, ()):
+            event.set()
+
+    def _listen(self, loop: asyncio.AbstractEventLoop) -> None:
+        while not self._stopping.is_set():
+            with (
+                contextlib.suppress(RedisError, RuntimeError),  # the latter: the loop has closed
+                self._redis.pubsub(ignore_subscribe_messages=True) as channel,  # type: ignore[no-untyped-call]
+            ):
+                channel.subscribe(FINISHED_CHANNEL)
+                while not self._stopping.is_set():
+                    if message := channel.get_message(timeout=_RECHECK_SECONDS):
+                        loop.call_soon_threadsafe(self._wake, message["data"].decode())
+            self._stopping.wait(0.25)

@@ -1,0 +1,13 @@
+"""Stored policies, their finished result rows, and uploaded path sets.
+
+A store is a folder or an fsspec URL that any number of processes share without locks:
+
+    OWNER/policies/ID/policy.safetensors    the tensors, and a JSON description in the header
+    OWNER/policies/ID/rows/KEY.json         result rows priced with that policy
+    OWNER/policies/ID/used                  empty; its time is the policy's last use
+    OWNER/paths/ID.safetensors              an uploaded set of paths
+"""
+
+from models_store.store import ModelsStore, OwnerStore, QuotaExceeded
+
+__all__ = ["ModelsStore", "OwnerStore", "QuotaExceeded"]

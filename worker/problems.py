@@ -1,0 +1,23 @@
+"""Problem documents that both the API and the workers write."""
+
+from http import HTTPStatus
+
+from roughstop.errors import InvalidRequest
+from roughstop.schema.job import FieldProblem, Problem
+
+
+def problem(status: int, code: str, detail: str) -> Problem:
+    """A problem document with the standard title of its status."""
+    return Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail)
+
+
+def invalid_request(error: InvalidRequest) -> Problem:
+    """The 422 that lists each fault in a request."""
+    faults = [FieldProblem(pointer=fault.pointer, detail=fault.detail) for fault in error.errors]
+    return problem(422, "invalid_request", str(error)).model_copy(update={"errors": faults})
+
+
+def no_such_policy() -> Problem:
+    """The 404 for a policy."""
+    detail = "no such policy; it may have been evicted or deleted: price again to train it anew"
+    return problem(404, "not_found", detail)

@@ -1,0 +1,60 @@
+"""The stored form of a job: a Redis hash of strings.
+
+format                               FORMAT_VERSION
+owner, request_id                    who submitted it, and in which HTTP request
+request, result, error               JSON
+status, stage, fraction              where it stands
+created_at, started_at, finished_at  microseconds since the epoch
+attempts, crashes, token             claims so far, those that died, and the current one
+retention_seconds                    how long it is kept once it has finished
+idempotency                          the Redis key that points at it, and expires with it
+"""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+
+from roughstop.errors import RoughstopError
+from roughstop.schema.job import Job
+
+FORMAT_VERSION = "1"
+
+Record = Mapping[str, str]
+
+_EPOCH = datetime.fromtimestamp(0, UTC)
+
+
+class UnknownFormat(RoughstopError):
+    """A job was written by a newer version."""
+
+
+def check_format(record: Record) -> None:
+    """Raise `UnknownFormat` unless this version can read the record."""
+    if record["format"] != FORMAT_VERSION:
+        raise UnknownFormat(
+            f"the job is stored in format {record['format']}, and this version of roughstop reads "
+            f"format {FORMAT_VERSION}: upgrade the API and all workers"
+        )
+
+
+def to_job(job_id: str, record: Record) -> Job:
+    """The job as its owner sees it."""
+    check_format(record)
+    times = {
+        name: _EPOCH + timedelta(microseconds=int(record[name]))
+        for name in ("created_at", "started_at", "finished_at")
+        if name in record
+    }
+    documents = {
+        name: json.loads(record[name]) for name in ("request", "result", "error") if name in record
+    }
+    return Job.model_validate(
+        {
+            "id": job_id,
+            "status": record["status"],
+            "progress": {"stage": record["stage"], "fraction": float(record["fraction"])},
+            "attempts": int(record.get("attempts", 0)),
+            **times,
+            **documents,
+        }
+    )
