@@ -33,8 +33,8 @@ _NEGLIGIBLE_EXPONENT = -25.0
 
 def panel_edges(exponent: Exponent) -> _Real:
     """The edges of the panels on which |E[S^z]| matters; a rough `exponent` will do."""
-    matters = ~(exponent(0.5 + 1j * _EDGES).real < _NEGLIGIBLE_EXPONENT)
-    return _EDGES[: np.flatnonzero(matters).max(initial=0) + 2]
+    negligible = np.flatnonzero(exponent(0.5 + 1j * _EDGES[1:]).real < _NEGLIGIBLE_EXPONENT)
+    return _EDGES[: negligible.min(initial=len(_EDGES)) + 2]
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,9 @@ class Inversion:
         z = 0.5 + 1j * (centres[:, None] + offsets)
         values = exponent(z.ravel()).reshape(z.shape)
         frequencies = (values[:, -1] - values[:, 0]).imag / (offsets[:, -1] - offsets[:, 0])
-        smooth = np.exp(values - 1j * frequencies[:, None] * offsets) / (1 - z)
-        return cls(centres, radii, frequencies, np.stack([smooth / z, smooth]) @ _TO_SERIES)
+        with np.errstate(over="ignore", invalid="ignore"):  # a diverged exponent shows in `error`
+            smooth = np.exp(values - 1j * frequencies[:, None] * offsets) / (1 - z)
+            return cls(centres, radii, frequencies, np.stack([smooth / z, smooth]) @ _TO_SERIES)
 
     @property
     def error(self) -> float:

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 from roughstop.errors import FieldError
 from roughstop.schema.plan import TRAINING_OVERHEAD, Plan
-from roughstop.schema.request import MAX_STEPS
+from roughstop.schema.request import MAX_PRICE_PATHS, MAX_STEPS
 
 MAX_MEMORY_BYTES = 4 * 2**30
 MAX_CORE_SECONDS = 2 * 3600
+MAX_TOLERANCE_SECONDS = 300  # per strike
 MAX_LINEAR_FEATURES = 1100
 
 _BASE_BYTES = 700 * 2**20  # the interpreter, torch, and the chunks in flight
@@ -34,6 +35,11 @@ def seconds_per_pricing_path(plan: Plan) -> float:
     return (simulation + signature + valuation) * _NANOSECOND
 
 
+def most_pricing_paths(plan: Plan) -> int:
+    """Where pricing to a tolerance gives up. It must not depend on the other strikes."""
+    return min(MAX_PRICE_PATHS, int(MAX_TOLERANCE_SECONDS / seconds_per_pricing_path(plan)))
+
+
 def estimated_seconds(plan: Plan) -> float:
     """Rough core time of the request from a cold cache, on a current server core."""
     sizes = plan.sizes
@@ -45,7 +51,8 @@ def estimated_seconds(plan: Plan) -> float:
         rows = max(4096, 16 * plan.dates)
         per_step = 400_000 + (rows + 4 * plan.width) * _network_weights(plan) / 8
         training = sizes.train_steps * per_step * _NANOSECOND
-    return len(plan.strikes) * (paths * seconds_per_pricing_path(plan) + training)
+    refining = MAX_TOLERANCE_SECONDS if plan.request.settings.tolerance else 0
+    return len(plan.strikes) * (paths * seconds_per_pricing_path(plan) + training + refining)
 
 
 def estimated_bytes(plan: Plan) -> int:

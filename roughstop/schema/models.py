@@ -41,6 +41,7 @@ class ModelParameters(Part):
     example: ClassVar[dict[str, Any]]
     conditioning: ClassVar[Conditioning] = "exact"
     channels: ClassVar[int] = 1  # of the path whose signature is taken, without time
+    row: ClassVar[str] = ""  # what an observed point holds, for messages
     default_dates: ClassVar[int] = 50
     default_steps: ClassVar[dict[str, int]] = {}  # least steps to maturity, by accuracy
     positive: ClassVar[bool] = True  # whether the underlying cannot be negative
@@ -165,7 +166,8 @@ class RoughBergomi(EquityParameters):
     }
     conditioning = "nested"
     channels = 2
-    default_steps = {"fast": 96, "standard": 300, "high": 600}
+    row = ", [spot, variance],"
+    default_steps = {"fast": 48, "standard": 96, "high": 240}
 
     type: Literal["rough_bergomi"]
     hurst: Annotated[float, Range(0, 1, "()")] = Field(description="Hurst exponent H.")
@@ -211,6 +213,7 @@ class RoughHeston(EquityParameters):
     }
     conditioning = "nested"
     channels = 2
+    row = ", [spot, variance],"
     default_steps = {"fast": 48, "standard": 128, "high": 256}
 
     type: Literal["rough_heston"]

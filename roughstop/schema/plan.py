@@ -11,7 +11,9 @@ from roughstop.storage import PathShape
 
 # Shares of the user's own paths that train and validate; the rest price.
 TRAIN_SHARE, VALIDATION_SHARE = 0.5, 0.125
-# Numbers per path and date that training holds beside the policy's inputs.
+# Strikes share paths in groups, which bounds the numbers per path and date that training
+# holds beside the policy's inputs.
+STRIKES_AT_ONCE = 8
 TRAINING_OVERHEAD = 10
 
 _PAPER_LAYERS, _PAPER_EXTRA_WIDTH = 2, 30

@@ -23,6 +23,7 @@ class Preset:
     branches: int = 0
     upper_paths: int = 0
     upper_branches: int = 0
+    european_paths: int = 0  # antithetic pairs, where the reference is simulated
 
 
 PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
@@ -32,9 +33,9 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
         "high": Preset(131072, 8000, 65536, 4096, 16384, 24, 3),
     },
     "nested": {
-        "fast": Preset(8192, 400, 4096, 1024, 2048, 12, 2, 16, 256, 256),
-        "standard": Preset(32768, 1500, 16384, 2048, 8192, 24, 3, 32, 1024, 1024),
-        "high": Preset(131072, 8000, 65536, 4096, 32768, 32, 4, 64, 2048, 4096),
+        "fast": Preset(8192, 400, 4096, 1024, 2048, 12, 2, 16, 256, 256, 2**15),
+        "standard": Preset(32768, 1500, 16384, 2048, 8192, 24, 3, 32, 1024, 1024, 2**19),
+        "high": Preset(131072, 8000, 65536, 4096, 32768, 32, 4, 64, 2048, 4096, 2**21),
     },
     # The user's set fixes the numbers of paths.
     "none": {

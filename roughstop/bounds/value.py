@@ -1,0 +1,88 @@
+"""The fitted value V_j = max(Y_j, C_j) of a claim, and what it says about a batch of paths."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from roughstop.bounds.network import Network
+from roughstop.paths import Paths
+from roughstop.payoffs import Claim
+
+
+@dataclass(frozen=True)
+class DateValue:
+    """V at one date as a function of the state, net of what has accrued."""
+
+    claim: Claim
+    date: int
+    network: Network | None  # None at maturity
+
+    def immediate(self, underlying: Tensor) -> Tensor:
+        return self.claim.immediate(self.date, underlying)
+
+    def __call__(self, state: Tensor, underlying: Tensor) -> Tensor:
+        value = self.immediate(underlying)
+        return torch.maximum(value, self.network(state, underlying)) if self.network else value
+
+
+@dataclass(frozen=True)
+class ValueFunction:
+    """The continuation values of dates 1 to J − 1. Today's is never needed."""
+
+    networks: list[Network]
+
+    def at(self, claim: Claim, date: int) -> DateValue:
+        return DateValue(
+            claim, date, self.networks[date - 1] if date <= len(self.networks) else None
+        )
+
+    def tensors(self) -> dict[str, Tensor]:
+        stacked = map(torch.stack, zip(*self.networks, strict=True))
+        return dict(zip(Network._fields, stacked, strict=False))
+
+    @classmethod
+    def from_tensors(cls, tensors: dict[str, Tensor]) -> Self:
+        layers = (tensors.get(name, ()) for name in Network._fields)
+        # Each date gets memory of its own, as in fitting: alignment can change a sum's rounding.
+        return cls([Network(a.clone(), b.clone()) for a, b in zip(*layers, strict=True)])
+
+
+class Outlook:
+    """A claim on a batch of paths. Tensors are [dates + 1, paths], and computed when first read."""
+
+    def __init__(self, claim: Claim, value: ValueFunction | None, paths: Paths) -> None:
+        self.claim, self.value, self.paths = claim, value, paths
+
+    @cached_property
+    def payoff(self) -> Tensor:
+        """Y."""
+        return self.claim.payoff(self.paths)
+
+    @cached_property
+    def worth_stopping(self) -> Tensor:
+        return self.claim.worth_stopping(self.paths)
+
+    @cached_property
+    def advantage(self) -> Tensor:
+        """Y − C, the fitted gain from stopping; 0 today and at maturity."""
+        assert self.value is not None, "needs a model with a state"
+        gain = torch.zeros_like(self.payoff)
+        for date, network in enumerate(self.value.networks, 1):
+            underlying = self.paths.on_dates[date]
+            continuation = network(self.paths.state_at(date), underlying)
+            torch.sub(self.claim.immediate(date, underlying), continuation, out=gain[date])
+        return gain
+
+    def training_reward(self) -> Tensor:
+        """Y − M less a constant, with C_j standing in for E[V_(j+1) | past] in M.
+
+        That is −(V_j − Y_j) − Σ_(i<j)(V_i − C_i): the value thrown away by stopping at j. It
+        needs no conditional means and has none of their noise. Pricing uses the exact M.
+        """
+        if self.value is None:
+            return self.payoff
+        missed = self.advantage.relu().mul_(self.worth_stopping)
+        return self.advantage - missed.cumsum(0)

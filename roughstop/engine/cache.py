@@ -1,0 +1,53 @@
+"""The engine's view of the store: a failure there costs the cache, never the price."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from roughstop.engine.strategy import Strategy, policy_id, row_key
+from roughstop.errors import StoreError
+from roughstop.models.base import Model
+from roughstop.payoffs import Claim
+from roughstop.schema.result import PriceRow, ResultWarning
+from roughstop.storage import Store, StoredPolicy
+
+
+class Cache:
+    """Policies and finished rows of one request."""
+
+    def __init__(self, store: Store | None, model: Model) -> None:
+        self._store, self._model, self._row_key = store, model, row_key(model.plan)
+        self.warnings: list[ResultWarning] = []
+
+    def policy(self, claim: Claim) -> StoredPolicy | None:
+        with self._tolerating():
+            return (
+                self._store.load_policy(policy_id(self._model, claim.strike))
+                if self._store
+                else None
+            )
+        return None
+
+    def row(self, policy: StoredPolicy) -> PriceRow | None:
+        with self._tolerating():
+            if self._store and (row := self._store.load_row(policy.id, self._row_key)):
+                return PriceRow.model_validate(row | {"cached": True})
+        return None
+
+    def save_policy(self, strategy: Strategy) -> None:
+        if self._store:
+            with self._tolerating():
+                self._store.save_policy(strategy.stored())
+
+    def save_row(self, row: PriceRow) -> None:
+        if self._store:
+            with self._tolerating():
+                self._store.save_row(row.policy_id, self._row_key, row.model_dump(mode="json"))
+
+    @contextmanager
+    def _tolerating(self) -> Iterator[None]:
+        try:
+            yield
+        except StoreError as error:
+            if not self.warnings:
+                detail = f"The prices stand, but the policy store failed: {error}"
+                self.warnings.append(ResultWarning(code="store_failed", detail=detail))

@@ -1,0 +1,84 @@
+"""What each strategy earns on one chunk of paths."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from roughstop.bounds.martingale import increment
+from roughstop.bounds.value import Outlook
+from roughstop.engine.strategy import Strategy
+from roughstop.models.base import Model
+from roughstop.noise import Noise
+from roughstop.paths import Paths
+from roughstop.policies.regression import RegressionPolicy, greedy_survival
+from roughstop.runtime import Runner
+
+Samples = dict[str, Tensor]
+
+
+def martingales(
+    model: Model,
+    strategies: Sequence[Strategy],
+    paths: Paths,
+    noise: Noise,
+    branches: int,
+    runner: Runner,
+) -> list[Tensor]:
+    """M [dates + 1, paths] for each strategy; zero for a model without one."""
+    found = [torch.zeros_like(paths.on_dates) for _ in strategies]
+    if strategies[0].value is None:
+        return found
+    for date in range(1, model.plan.dates + 1):
+        runner.check()
+        change = increment(model, paths, date, branches, noise)
+        for strategy, M in zip(strategies, found, strict=True):
+            assert strategy.value is not None
+            torch.add(M[date - 1], change(strategy.value.at(strategy.claim, date)), out=M[date])
+    return found
+
+
+def stop_probabilities(survival: Tensor) -> Tensor:
+    """[dates + 1, paths], from G [dates, paths]; what is left stops at maturity."""
+    ones = torch.ones_like(survival[:1])
+    return torch.cat([ones, survival]).sub_(torch.cat([survival, ones - 1]))
+
+
+def earnings(
+    strategy: Strategy, inputs: Tensor | None, outlook: Outlook, M: Tensor
+) -> tuple[Samples, Tensor]:
+    """Per-path quantities, and the summed chance of stopping at each date.
+
+    price, hold, now: Y − M under the strategy, at maturity, and today.
+    delta: the pathwise derivative. hedge: M where it stops, whose mean is zero.
+    greedy, dual: as in `dual_terms`, for a model with a martingale.
+    """
+    hedged = outlook.payoff - M
+    stops = stop_probabilities(strategy.survival(inputs, outlook))
+    samples = {
+        # Measured from today's payoff, so that rounding in `stops` cannot scale a large value.
+        "price": (stops * (hedged - hedged[0])).sum(0).double() + hedged[0],
+        "hold": hedged[-1],
+        "now": hedged[0],
+        "hedge": (stops * M).sum(0),
+    }
+    if (tangent := outlook.paths.tangent) is not None:
+        samples["delta"] = strategy.claim.slope(outlook.paths, tangent).mul_(stops).sum(0)
+    if strategy.value is not None:
+        is_greedy = strategy.rule == "policy" and isinstance(strategy.policy, RegressionPolicy)
+        samples |= dual_terms(outlook, hedged, samples["price"] if is_greedy else None)
+    return samples, stops.sum(1, dtype=torch.float64)
+
+
+def dual_terms(outlook: Outlook, hedged: Tensor, greedy: Tensor | None = None) -> Samples:
+    """dual: max_j (Y_j − M_j). greedy: Y − M under the regression policy, which is close below.
+
+    The maximum leaves out dates at which waiting is provably as good: some optimal rule never
+    stops there, so the bound holds, and is tighter.
+    """
+    if greedy is None:
+        greedy = stop_probabilities(greedy_survival(outlook)).mul_(hedged).sum(0)
+    return {
+        "greedy": greedy,
+        "dual": hedged.masked_fill(~outlook.worth_stopping, -torch.inf).amax(0),
+    }

@@ -1,0 +1,177 @@
+"""`price`: the whole of one request."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from numpy.typing import ArrayLike
+
+from roughstop._version import __version__
+from roughstop.bounds.fitting import fit_values
+from roughstop.bounds.value import ValueFunction
+from roughstop.engine.cache import Cache
+from roughstop.engine.models import build_model
+from roughstop.engine.progress import Listener, Progress
+from roughstop.engine.rows import make_row, row_warnings
+from roughstop.engine.strategy import Strategy, policy_class
+from roughstop.engine.validation import validate
+from roughstop.engine.valuation import value_strategies
+from roughstop.errors import PricingError
+from roughstop.models.base import European, Model
+from roughstop.noise import Stream
+from roughstop.paths import Paths
+from roughstop.payoffs import Claim, make_claim
+from roughstop.policies.base import Training
+from roughstop.runtime import Runner, pick_device, running
+from roughstop.sampling import Chunk
+from roughstop.schema.parsing import read_fields
+from roughstop.schema.plan import STRIKES_AT_ONCE
+from roughstop.schema.request import PriceRequest
+from roughstop.schema.result import PriceResult, PriceRow, SamplePaths, Seconds
+from roughstop.storage import Store
+
+_SAMPLE_PATHS = 8
+
+
+def price(
+    request: Mapping[str, Any] | PriceRequest,
+    *,
+    store: Store | None = None,
+    paths: ArrayLike | None = None,
+    progress: Listener | None = None,
+    canceled: Callable[[], bool] | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+) -> PriceResult:
+    """Price a request, given as it would be posted to the service.
+
+    Args:
+        request: The model, the contract and the method; see docs/api.md.
+        store: Keeps policies and rows, so that a later call reuses them.
+        paths: [paths, points] or [paths, points, channels], for the `paths` model.
+        progress: Called with the stage and the share done, perhaps from other threads.
+        canceled: Polled often; once it returns true, `Canceled` is raised.
+        device: `auto`, `cpu` or `cuda:K`.
+        threads: Cores to use, by default all up to four. The numbers do not depend on it.
+
+    Raises:
+        InvalidRequest: The request is wrong; nothing was computed.
+        PricingError: Training diverged, or memory ran out.
+    """
+    began = time.perf_counter()
+    parsed, tracker = read_fields(request), Progress(progress)
+    with running(threads, canceled) as runner, _reporting_memory():
+        model = build_model(parsed, pick_device(device), store, paths)
+        cache = Cache(store, model)
+        claims = [make_claim(model, strike) for strike in model.plan.strikes]
+        samples, _ = model.draw(Chunk(Stream.SAMPLE, 0, 0, _SAMPLE_PATHS))
+        rows: dict[float | None, PriceRow] = {}
+        for start in range(0, len(claims), STRIKES_AT_ONCE):
+            group = claims[start : start + STRIKES_AT_ONCE]
+            rows |= _Group(model, cache, runner, tracker, len(group) / len(claims)).rows(
+                group, samples
+            )
+        warnings = [
+            w for claim in claims for w in row_warnings(model.plan, claim, rows[claim.strike])
+        ]
+        sample_paths = _sample_paths(model, samples)
+    tracker.tell("pricing", 1.0)
+    return PriceResult(
+        prices=[rows[strike] for strike in parsed.strikes or [None]],
+        warnings=list(dict.fromkeys(warnings + cache.warnings)),
+        sample_paths=sample_paths,
+        seconds=Seconds(
+            training=tracker.seconds["training"],
+            pricing=tracker.seconds["pricing"],
+            total=time.perf_counter() - began,
+        ),
+        device=str(model.device),
+        version=__version__,
+    )
+
+
+class _Group:
+    """Prices a few strikes on shared paths, doing only what the cache does not hold."""
+
+    def __init__(
+        self, model: Model, cache: Cache, runner: Runner, tracker: Progress, share: float
+    ) -> None:
+        self._model, self._cache, self._runner = model, cache, runner
+        self._tracker, self._share = tracker, share
+
+    def rows(self, claims: list[Claim], samples: Paths) -> dict[float | None, PriceRow]:
+        model, cache, runner = self._model, self._cache, self._runner
+        stored = {claim: found for claim in claims if (found := cache.policy(claim))}
+        rows = {claim.strike: row for claim in stored if (row := cache.row(stored[claim]))}
+        claims = [claim for claim in claims if claim.strike not in rows]
+        if not claims:
+            return rows
+        new = [claim for claim in claims if claim not in stored]
+        training = 0.0 if not new else 0.75 if model.plan.kind.features else 0.4
+        with self._tracker.stage("pricing" if not new else "simulating", 0.05 * self._share):
+            europeans = dict(zip(claims, model.european(claims, runner), strict=True))
+        strategies = {
+            claim: Strategy.restore(claim, stored[claim]) for claim in claims if claim in stored
+        }
+        for strategy in self._train(new, europeans, training * self._share) if new else []:
+            cache.save_policy(strategy)
+            strategies[strategy.claim] = strategy
+        with self._tracker.stage("pricing", (0.95 - training) * self._share) as report:
+            ordered = [strategies[claim] for claim in claims]
+            valuations = value_strategies(model, ordered, list(europeans.values()), runner, report)
+        for claim, valuation in zip(claims, valuations, strict=True):
+            row = make_row(strategies[claim], europeans[claim], valuation, samples, claim in stored)
+            cache.save_row(row)
+            rows[claim.strike] = row
+        return rows
+
+    def _train(
+        self, claims: list[Claim], europeans: dict[Claim, European], share: float
+    ) -> list[Strategy]:
+        model, runner, plan = self._model, self._runner, self._model.plan
+        fitting = 0.2 if plan.kind.features else 0.9
+        values: list[ValueFunction | None] = [None] * len(claims)
+        with self._tracker.stage("training", fitting * share) as report:
+            if plan.sizes.fit_paths:
+                values = list(fit_values(model, claims, runner, report))
+        with self._tracker.stage("training", (0.9 - fitting) * share) as report:
+            policies = policy_class(plan).train(Training(model, claims, values, runner, report))
+        with self._tracker.stage("training", 0.1 * share) as report:
+            strategies = list(map(Strategy, claims, values, policies))
+            return validate(
+                model, strategies, [europeans[claim] for claim in claims], runner, report
+            )
+
+
+def _sample_paths(model: Model, samples: Paths) -> SamplePaths:
+    values = model.origin + model.scale * samples.on_dates.T.double().nan_to_num()
+    times = model.times[:: model.plan.steps_per_date]
+    return SamplePaths(times=times.tolist(), values=values.tolist())
+
+
+@contextmanager
+def _reporting_memory() -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, RuntimeError) as error:
+        # The CPU allocator raises a plain RuntimeError.
+        if isinstance(error, MemoryError | torch.OutOfMemoryError) or "alloc" in str(error):
+            raise PricingError(
+                "memory ran out; lower settings.train_paths, exercise_dates, N or settings.width"
+            ) from error
+        raise
+
+
+def warm_up(device: str) -> None:
+    """Load and exercise all that a first request would otherwise wait for."""
+    request = {
+        "model": {"type": "rough_electricity", "spot": 1, "alpha": 0, "lambda": 1, "sigma": 0.2},
+        "strikes": [1],
+        "maturity": 1,
+        "exercise_dates": 3,
+        "accuracy": "fast",
+        "settings": {"train_paths": 64, "price_paths": 64, "train_steps": 6},
+    }
+    price(request, device=device, threads=1)

@@ -1,0 +1,1 @@
+"""Simulators and European references. roughstop/schema/models.py registers each model."""

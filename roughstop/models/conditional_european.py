@@ -1,0 +1,101 @@
+"""European options under rough volatility by conditional Monte Carlo (Romano and Touzi).
+
+Given the variance path the spot is lognormal, so Black's formula integrates out its own noise.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.special import ndtr
+
+from roughstop.models.base import European
+from roughstop.models.equity import EquityModel
+from roughstop.models.variance_scheme import Steps, VarianceScheme
+from roughstop.moments import Moments
+from roughstop.noise import Noise, Stream
+from roughstop.payoffs import Option
+from roughstop.runtime import Runner
+from roughstop.sampling import Budget, Chunk, sample
+from roughstop.schema.limits import MAX_TOLERANCE_SECONDS
+
+_CHUNK_NUMBERS = 2**17
+_SECONDS_PER_STEP = 4e-8
+
+
+def european_budget(model: EquityModel, share: float = 1.0) -> Budget:
+    """The preset's paths, fewer on a fine grid, and more if a tolerance calls for them."""
+    plan = model.plan
+    size = max(_CHUNK_NUMBERS // plan.steps, 256)
+    paths = int(share * plan.sizes.european_paths * min(1.0, 192 / plan.steps))
+    most = int(MAX_TOLERANCE_SECONDS / 4 / (_SECONDS_PER_STEP * plan.steps))
+    # A price inherits this error through its control variate, so it must stay below the whole.
+    tolerance = plan.request.settings.tolerance
+    return Budget(Stream.EUROPEAN, size, paths, most, tolerance and 0.7 * tolerance)
+
+
+def black_put(forward: Tensor, level: float, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The undiscounted put and its derivative in the forward."""
+    deviation = variance.clamp_min(1e-24).sqrt_()
+    d = (forward / level).log_().div_(deviation).add_(deviation, alpha=0.5)
+    slope = ndtr(-d).neg_()
+    return torch.addcmul(level * ndtr(deviation - d), forward, slope), slope
+
+
+def conditional_forward(steps: Steps, start: int = 0) -> tuple[Tensor, Tensor]:
+    """The spot's mean growth from step `start` on, net of drift, and its log-variance."""
+    free = steps.free[start:].sum(0)
+    mean = steps.correlated[start:].sum(0) - (steps.variance[start:].sum(0) - free) / 2
+    return mean.exp_(), free
+
+
+def conditional_european(
+    model: EquityModel, scheme: VarianceScheme, options: list[Option], runner: Runner
+) -> list[European]:
+    """On the model's grid, with antithetic pairs and controls of known mean."""
+    *earlier, last = model.segments(0, model.plan.steps)
+    expected = float(scheme.expected.sum())
+
+    def measure(chunk: Chunk, wanted: list[Option]) -> list[Moments]:
+        noise = Noise(model.plan.request.seed, chunk.stream, chunk.number, model.device)
+        steps = scheme.run(0, None, noise.normal(model.plan.steps, 1, chunk.count), noise, True)
+        returns = [steps.returns(a, b, noise.normal(2, chunk.count)) for a, b, _ in earlier]
+        last_growth, free = conditional_forward(steps, last.start)
+        returns.append(last_growth.log())
+        martingale = torch.stack(returns).sum(0).exp_()
+        forward = model.advance(torch.ones_like(free), [*earlier, last], returns)
+        tangent = martingale * math.exp(model.drift * model.plan.steps) * forward.sign()
+        correlated, variance = steps.correlated.sum(0), steps.variance.sum(0)
+        controls = {
+            "martingale": martingale - 1,
+            "correlated": correlated,
+            "variance": variance - expected,
+        }
+        found = []
+        for option in wanted:
+            value, slope = black_put(forward, option.level, free)
+            if option.sign > 0:  # by parity, so that a call's unbounded tail is not sampled
+                value += forward - tangent - option.level + math.exp(model.drift * model.plan.steps)
+                slope += 1
+            samples = {"value": value, "delta": slope * tangent} | controls
+            found.append(Moments.of({name: pair.mean(0) for name, pair in samples.items()}))
+        return found
+
+    def figure(option: Option, moments: Moments, name: str) -> tuple[float, float]:
+        slopes = moments.slopes(name, "martingale", "correlated", "variance")
+        discount = float(option.discount[-1])
+        weights = {control: -discount * slope for control, slope in slopes.items()}
+        return moments.estimate(**{name: discount}, **weights)
+
+    totals = sample(
+        runner,
+        european_budget(model),
+        options,
+        measure,
+        lambda o, m: o.unit * figure(o, m, "value")[1],
+    )
+    found = []
+    for option, total in zip(options, totals, strict=True):
+        value, stderr = figure(option, total, "value")
+        found.append(European(max(value, 0.0), stderr, figure(option, total, "delta")))
+    return found

@@ -1,0 +1,102 @@
+"""Closed-form expectations under the normal law and mixtures of lognormal ones.
+
+Each method returns a value and its derivative in the spot, both in the model's units.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from roughstop.models.base import Array, European
+from roughstop.payoffs import Claim, Option, PolynomialClaim
+
+_TINY = 1e-300
+
+
+class Law(Protocol):
+    """The law of the underlying at one time."""
+
+    def option(self, sign: int, level: float) -> tuple[float, float]: ...
+
+    def polynomial(self, coefficients: Array) -> tuple[float, float]: ...
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A centred normal, which the spot shifts."""
+
+    variance: float
+
+    def option(self, sign: int, level: float) -> tuple[float, float]:
+        deviation = math.sqrt(max(self.variance, _TINY))
+        d = min(max(-sign * level / deviation, -40.0), 40.0)
+        density = math.exp(-d * d / 2) / math.sqrt(2 * math.pi)
+        value = deviation * density * (self.variance > 0) - sign * level * float(ndtr(d))
+        return max(value, 0.0), sign * float(ndtr(d))
+
+    def polynomial(self, coefficients: Array) -> tuple[float, float]:
+        moments = np.zeros(len(coefficients))
+        moments[::2] = np.cumprod(np.append(1.0, np.arange(1, len(moments) - 1, 2) * self.variance))
+        slope = Polynomial(coefficients).deriv().coef
+        return float(coefficients @ moments), float(slope @ moments[: len(slope)])
+
+
+@dataclass(frozen=True)
+class Lognormals:
+    """Lognormals with one log-variance and these `means`, mixed with these `weights`.
+
+    `tangents` holds weight × ∂mean/∂spot, by default that of means proportional to the spot.
+    """
+
+    means: Array
+    variance: float
+    weights: Array = field(default_factory=lambda: np.ones(1))
+    tangents: Array | None = None
+
+    def option(self, sign: int, level: float) -> tuple[float, float]:
+        deviation = math.sqrt(max(self.variance, _TINY))
+        d = np.log(np.maximum(self.means, _TINY) / level) / deviation + deviation / 2
+        slopes = sign * ndtr(sign * d)
+        values = self.means * slopes - sign * level * ndtr(sign * (d - deviation))
+        return max(float(self.weights @ values), 0.0), float(self._tangents() @ slopes)
+
+    def polynomial(self, coefficients: Array) -> tuple[float, float]:
+        degrees = np.arange(len(coefficients))
+        in_mean = Polynomial(coefficients * np.exp(degrees * (degrees - 1) * self.variance / 2))
+        value = self.weights @ in_mean(self.means)
+        return float(value), float(self._tangents() @ in_mean.deriv()(self.means))
+
+    def _tangents(self) -> Array:
+        return self.weights * self.means if self.tangents is None else self.tangents
+
+
+def closed_form(claim: Claim, law_at: Callable[[int], Law]) -> European:
+    """The European reference, from the underlying's law at each simulated point."""
+    last = len(claim.discount) - 1
+    if isinstance(claim, Option):
+        total = claim.discount[last] * np.array(law_at(last).option(claim.sign, claim.level))
+    else:
+        assert isinstance(claim, PolynomialClaim)
+        total = claim.discount[last] * np.array(law_at(last).polynomial(claim.terminal))
+        total[0] += claim.drift[last]
+        if claim.running.any():
+            rates = np.array([law_at(point).polynomial(claim.running) for point in range(last + 1)])
+            total += np.trapezoid(claim.discount[:, None] * rates, dx=claim.step, axis=0)
+    return European(float(total[0]), delta=(float(total[1]) * claim.unit / claim.model.scale, 0.0))
+
+
+def black_deviation(value: float, sign: int, forward: float, level: float) -> float | None:
+    """The σ√T at which Black's undiscounted formula gives `value`, if there is one."""
+
+    def excess(deviation: float) -> float:
+        return Lognormals(np.array([forward]), deviation**2).option(sign, level)[0] - value
+
+    if forward <= 0 or not excess(0.0) < 0 < excess(20.0):
+        return None
+    return float(brentq(excess, 0.0, 20.0, xtol=1e-14))

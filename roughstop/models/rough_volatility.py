@@ -1,0 +1,139 @@
+"""A share whose variance follows a `VarianceScheme`."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import torch
+from scipy.fft import idct
+from scipy.signal import lfilter
+from torch import Tensor
+
+from roughstop.errors import InvalidRequest
+from roughstop.models.base import Array, BranchingModel, Continuations, European
+from roughstop.models.conditional_european import conditional_european, european_budget
+from roughstop.models.equity import EquityModel
+from roughstop.models.filters import apply_causal, average_weights, forward_averages
+from roughstop.models.laws import Lognormals, closed_form
+from roughstop.models.simulated_european import simulated_european
+from roughstop.models.tails import growth, heavy_tails
+from roughstop.models.variance_scheme import VarianceScheme
+from roughstop.noise import Noise
+from roughstop.paths import Paths
+from roughstop.payoffs import Claim, Option
+from roughstop.runtime import Runner
+from roughstop.schema.plan import Plan
+from roughstop.schema.result import ResultWarning
+
+HORIZON = 0.25  # of the volatility channel, as a share of the maturity
+
+
+class RoughVolatilityModel(EquityModel, BranchingModel):
+    """The state is the log-spot and three averages of the forward variance.
+
+    The signature's volatility channel is such an average too. The spot variance itself is so
+    rough that it says little of the variance to come.
+    """
+
+    def __init__(self, plan: Plan, device: torch.device, scheme: VarianceScheme) -> None:
+        super().__init__(plan, device)
+        self.scheme = scheme
+        dates, stride = plan.dates, plan.steps_per_date
+        self._averages = forward_averages(scheme.matrix.view(dates, stride, -1).mean(1))
+        by_period = scheme.expected.reshape(dates, stride).mean(1)
+        self._expected = average_weights(dates, device) @ self.tensor(by_period[:, None])
+        self._period_deviation = np.maximum(np.sqrt(by_period * stride), 1e-3)
+        # Cosines, so that a period's first few normals carry most of its effect.
+        self._basis = self.tensor(idct(np.eye(stride), axis=0, norm="ortho"))
+
+        points = np.arange(plan.steps + 1)
+        ends = np.minimum(points + math.ceil(HORIZON * plan.steps), plan.steps)
+        lengths = np.maximum(ends - points, 1)[:, None]
+        sums = torch.cat([torch.zeros_like(scheme.matrix[:1]), scheme.matrix]).cumsum(0)
+        self._channel = (sums[torch.as_tensor(ends, device=device)] - sums).tril_(-1)
+        self._channel /= self.tensor(lengths)
+        total = np.append(0.0, np.cumsum(scheme.expected))
+        self._channel_expected = self.tensor((total[ends] - total)[:, None] / lengths)
+
+    @abstractmethod
+    def grid_biases(self, options: list[Option], runner: Runner) -> list[tuple[float, float]]:
+        """For each option, the European on this grid less the continuous one, and its error."""
+
+    def simulate(self, count: int, noise: Noise) -> Paths:
+        steps = self.scheme.run(
+            0, None, noise.normal(self.plan.steps, 1, count), noise, paired=False
+        )
+        returns = steps.each_return(noise.normal(self.plan.steps, 1, count))
+        return self._paths(*self.spot_paths(returns[:, 0]), steps.driver[:, 0])
+
+    def observe(self, values: Array) -> Paths:
+        if (negative := np.flatnonzero(values[:, 1] < 0)).size:
+            raise InvalidRequest.at(f"/path/{negative[0]}/1", "a variance is never negative")
+        spot = self.tensor(self.observed_underlying(values)[:, None])
+        kernel, driver = self.scheme.kernel, np.zeros((self.plan.steps, 1))
+        if len(kernel) > 1 and kernel[1] > 1e-12 * kernel.max():
+            curve = self.scheme.curve_of(values[:-1, 1] * self.step)
+            driver[:-1, 0] = lfilter([1.0], kernel[1:], curve[1:])
+        return self._paths(spot, None, self.tensor(driver))
+
+    def _paths(self, spot: Tensor, tangent: Tensor | None, driver: Tensor) -> Paths:
+        stride, log_spot = self.plan.steps_per_date, self.log_spot(spot)
+        factors = self.scheme.gauge(self._expected, apply_causal(self._averages, driver))
+        state = torch.cat([log_spot[::stride, None], factors], 1)
+        channels = log_spot[:, None] / self.log_size
+        if self.plan.kind.features:
+            volatility = self.scheme.gauge(
+                self._channel_expected, apply_causal(self._channel, driver)
+            )
+            channels = torch.cat([channels, volatility[:, None]], 1)
+        return Paths(stride, spot, channels, state, tangent, driver)
+
+    def continuations(self, paths: Paths, date: int, count: int, noise: Noise) -> Continuations:
+        stride = self.plan.steps_per_date
+        start, end = (date - 1) * stride, date * stride
+        past, segments = paths.innovations(0, start), self.segments(start, end)
+        # The second normal moves the spot alone, and the last ones do so after each dividend.
+        normals = noise.spread_normal(stride + len(segments), count // 2, paths.count)
+        own = torch.cat([normals[1:2], normals[stride + 1 :]])
+        shared = torch.cat([normals[:1], normals[2 : stride + 1]])
+        shared = (self._basis @ shared.flatten(1)).view_as(shared)
+        curve = (self.scheme.matrix[start:end, :start] @ past)[:, None]
+        steps = self.scheme.run(start, curve, shared, noise, paired=True)
+        returns = [
+            steps.returns(a - start, b - start, torch.cat([normal, -normal]))
+            for (a, b, _), normal in zip(segments, own, strict=True)
+        ]
+        spot = paths.underlying[start]
+        loadings, expected = self._averages[date], self._expected[date, :, None]
+        ahead = (loadings[:, :start] @ past)[:, None]
+        moved = (loadings[:, start:end] @ steps.driver.flatten(1)).view(-1, count, paths.count)
+        log_spot = self.log_spot(self.advance(spot, segments, returns))
+        states = torch.cat([log_spot[None], self.scheme.gauge(expected, moved.add_(ahead))])
+
+        deviation = float(self._period_deviation[date - 1])
+        shifts = self.tensor([[-deviation], [deviation]]).expand(2, paths.count) / len(segments)
+        probed = self.log_spot(self.advance(spot, segments, [shifts] * len(segments)))
+        probes = torch.cat([probed[None], self.scheme.gauge(expected, ahead).expand(-1, 2, -1)])
+        surprise = torch.stack(returns).sum(0).exp_().mean(0).sub_(1)
+        return Continuations(states, probes, surprise / (2 * math.sinh(deviation)))
+
+    def european(self, claims: list[Claim], runner: Runner) -> list[European]:
+        options = [claim for claim in claims if isinstance(claim, Option)]
+        if options:
+            found = conditional_european(self, self.scheme, options, runner)
+            biases = self.grid_biases(options, runner)
+            return [replace(each, grid_bias=bias) for each, bias in zip(found, biases, strict=True)]
+        if growth(claims[0]) <= 1 and not self.drops:  # only the mean matters
+            return [closed_form(claims[0], lambda i: Lognormals(np.exp([self.drift * i]), 0.0))]
+        return simulated_european(self, claims, european_budget(self), runner)
+
+    def strike_without_dividends(self, option: Option) -> float:
+        """The strike, in forwards, of a like option on a share that pays no cash."""
+        return 1 + (option.level - self.forward()) * math.exp(-self.drift * self.plan.steps)
+
+    def warnings(self, claim: Claim) -> Iterator[ResultWarning]:
+        # The spot's higher moments can be infinite under stochastic volatility.
+        unbounded = growth(claim) > 1 and bool(self.scheme.kernel.any())
+        return heavy_tails(claim, float(self.scheme.expected.sum()), unbounded)

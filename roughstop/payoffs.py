@@ -1,0 +1,169 @@
+"""Discounted payoffs Y_j, in units that suit float32: money = offset + unit·Y."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
+from torch import Tensor
+
+from roughstop.paths import Paths
+
+if TYPE_CHECKING:
+    from roughstop.models.base import Model
+
+
+class Claim(ABC):
+    """What the holder gets by stopping, for one strike."""
+
+    offset = 0.0
+
+    def __init__(self, model: "Model", strike: float | None, unit: float) -> None:
+        self.model = model
+        self.strike = strike
+        self.unit = unit
+        self.discount = np.exp(-model.plan.request.rate * model.times)  # at every point
+        self._stride = model.plan.steps_per_date
+        self._date_discount = model.tensor(self.discount[:: self._stride, None])
+
+    @abstractmethod
+    def immediate(self, date: int, underlying: Tensor) -> Tensor:
+        """The part of Y_date that depends on the underlying at that date."""
+
+    @abstractmethod
+    def payoff(self, paths: Paths) -> Tensor:
+        """Y, [dates + 1, paths]."""
+
+    @abstractmethod
+    def slope(self, paths: Paths, tangent: Tensor) -> Tensor:
+        """The derivative in the spot of the payoff in money, [dates + 1, paths]."""
+
+    @abstractmethod
+    def in_money_at(self, start: float) -> float:
+        """Today's payoff if the underlying is at `start`, free of float32 rounding."""
+
+    def accrued(self, paths: Paths) -> Tensor | None:
+        """Y less its `immediate` part, or None if nothing accrues."""
+        return None
+
+    def worth_stopping(self, paths: Paths) -> Tensor:
+        """False where waiting is provably at least as good, [dates + 1, paths]."""
+        return torch.ones_like(paths.on_dates, dtype=torch.bool)
+
+
+class Option(Claim):
+    """A call (sign 1) or a put (sign −1), struck at `level` in the model's units."""
+
+    def __init__(self, model: "Model", strike: float, sign: int) -> None:
+        super().__init__(model, strike, model.scale)
+        self.sign = sign
+        self.level = (strike - model.origin) / model.scale
+
+    def immediate(self, date: int, underlying: Tensor) -> Tensor:
+        weight = self.sign * float(self.discount[date * self._stride])
+        return (underlying - self.level).mul_(weight).relu_()
+
+    def payoff(self, paths: Paths) -> Tensor:
+        return (paths.on_dates - self.level).mul_(self.sign * self._date_discount).relu_()
+
+    def slope(self, paths: Paths, tangent: Tensor) -> Tensor:
+        in_the_money = self.payoff(paths).sign_()
+        return in_the_money.mul_(tangent[:: self._stride]).mul_(self.sign * self._date_discount)
+
+    def in_money_at(self, start: float) -> float:
+        assert self.strike is not None
+        return max(self.sign * (start - self.strike), 0.0)
+
+    def worth_stopping(self, paths: Paths) -> Tensor:
+        # Waiting one date is worth at least zero, and by Jensen's inequality at least the
+        # discounted payoff of the next date's forward.
+        worth = self.sign * (paths.on_dates - self.level)
+        if (carry := self.model.carry(self.sign)) is not None:
+            interest = -float(np.expm1(np.log(self.discount[self._stride])))
+            gain = paths.on_dates * carry - self.level * interest
+            worth = torch.minimum(worth, self.sign * gain)
+        allowed = worth > 0
+        allowed[-1] = True
+        return allowed
+
+
+class PolynomialClaim(Claim):
+    """e^(−rt)·G(X_t) + ∫e^(−rs)·L(X_s)ds, by the trapezoid rule on the simulated points.
+
+    `terminal` and `running` are G and L in the model's units, less their constant terms. Those
+    make up `drift`, which is taken in float64 so that a large level cannot swamp small moves.
+    """
+
+    def __init__(self, model: "Model", terminal: list[float], running: list[float]) -> None:
+        in_money = Polynomial([model.origin, model.scale])
+        G, L = (Polynomial(each or [0.0])(in_money).coef for each in (terminal, running))
+        maturity = model.plan.request.maturity
+        size = float(np.abs(G[1:]).sum() + maturity * np.abs(L[1:]).sum())
+        super().__init__(model, None, size or float(abs(G[0]) + abs(L[0])) or 1.0)
+        self.offset = float(G[0])
+        self.terminal = np.append(0.0, G[1:]) / self.unit
+        self.running = np.append(0.0, L[1:]) / self.unit
+        self.step = maturity / model.plan.steps
+        annuity = self.step * (np.cumsum(self.discount) - (self.discount + 1) / 2)
+        self.drift = (G[0] * (self.discount - 1) + L[0] * annuity) / self.unit
+        self._date_drift = model.tensor(self.drift[:: self._stride, None])
+        self._point_discount = model.tensor(self.discount[:, None])
+        # The last half period of the integral moves with the underlying at its end.
+        half_period = self.step * self._stride / 2
+        self._immediate = (Polynomial(self.terminal) + half_period * Polynomial(self.running)).coef
+
+    @property
+    def degree(self) -> int:
+        return max(len(self.terminal), len(self.running)) - 1
+
+    def immediate(self, date: int, underlying: Tensor) -> Tensor:
+        point = date * self._stride
+        coefficients = self._immediate * self.discount[point]
+        coefficients[0] += self.drift[point]
+        return _horner(coefficients, underlying)
+
+    def payoff(self, paths: Paths) -> Tensor:
+        payoff = _horner(self.terminal, paths.on_dates) * self._date_discount + self._date_drift
+        if self.running.any():
+            payoff += self._integral(_horner(self.running, paths.underlying))
+        return payoff
+
+    def slope(self, paths: Paths, tangent: Tensor) -> Tensor:
+        G, L = (Polynomial(each).deriv().coef for each in (self.terminal, self.running))
+        slope = _horner(G, paths.on_dates) * tangent[:: self._stride] * self._date_discount
+        if self.running.any():
+            slope += self._integral(_horner(L, paths.underlying) * tangent)
+        return slope * (self.unit / self.model.scale)
+
+    def accrued(self, paths: Paths) -> Tensor | None:
+        if not self.running.any():
+            return None
+        immediate = _horner(self._immediate, paths.on_dates) * self._date_discount
+        return self.payoff(paths) - immediate - self._date_drift
+
+    def in_money_at(self, start: float) -> float:
+        level = (start - self.model.origin) / self.model.scale
+        return self.offset + self.unit * float(Polynomial(self.terminal)(level))
+
+    def _integral(self, rate: Tensor) -> Tensor:
+        flow = rate * self._point_discount
+        return (self.step * (flow.cumsum(0) - (flow + flow[0]) / 2))[:: self._stride]
+
+
+def _horner(coefficients: NDArray[np.float64], x: Tensor) -> Tensor:
+    value = torch.full_like(x, float(coefficients[-1]))
+    for coefficient in coefficients[-2::-1]:
+        value.mul_(x).add_(float(coefficient))
+    return value
+
+
+def make_claim(model: "Model", strike: float | None) -> Claim:
+    """The claim of the model's request at this strike."""
+    request = model.plan.request
+    if strike is not None:
+        return Option(model, strike, 1 if request.payoff == "call" else -1)
+    if request.polynomial is None:
+        return PolynomialClaim(model, [0.0, 1.0], [])
+    return PolynomialClaim(model, request.polynomial.terminal, request.polynomial.running)

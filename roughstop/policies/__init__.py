@@ -1,0 +1,1 @@
+"""Stopping policies. roughstop/schema/policies.py registers each."""

@@ -1,0 +1,58 @@
+"""The `deep` policy: a ReLU network on the log-signature (section 7 of the paper)."""
+
+import math
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+
+from roughstop.noise import Noise
+from roughstop.paths import Paths
+from roughstop.policies.signature import SignaturePolicy
+from roughstop.schema.plan import Plan
+from roughstop.signatures.prefix import prefix_log_signatures
+
+
+class DeepPolicy(SignaturePolicy):
+    """The network gives log θ², where the paper's gives θ.
+
+    A good policy needs θ = 0 on the whole continuation region. A ReLU network reaches "very
+    negative" there far sooner than "exactly zero", and trains to a higher price.
+    """
+
+    learning_rate = 0.02
+    batch_rows = 3200
+
+    @classmethod
+    def inputs(cls, plan: Plan, paths: Paths) -> Tensor:
+        return prefix_log_signatures(paths.with_time(), plan.level, plan.steps_per_date)[:-1]
+
+    @classmethod
+    def fit_scaling(cls, inputs: Tensor) -> dict[str, Tensor]:
+        """Each coordinate is standardised date by date, except time, which would vanish."""
+        spread, mean = torch.std_mean(inputs, dim=2, keepdim=True)
+        # Some coordinates are constant at the first dates, and hold only rounding error.
+        size = inputs.square().mean(dim=(0, 2), keepdim=True).sqrt()
+        gain = (spread > 1e-5 * mean.abs() + 1e-7 * size + 1e-20) / spread.clamp_min(1e-20)
+        mean[:, 0], gain[:, 0] = 0.5, math.sqrt(12)
+        return {"mean": mean, "gain": gain}
+
+    @staticmethod
+    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
+        return (inputs - scaling["mean"]).mul_(scaling["gain"])
+
+    @classmethod
+    def initial_layers(cls, plan: Plan, noise: Noise) -> list[Tensor]:
+        sizes = [plan.features, *[plan.width] * plan.hidden_layers, 1]
+        layers = [noise.normal(out, size + 1) / math.sqrt(size) for size, out in pairwise(sizes)]
+        layers[-1] *= 0.1
+        layers[-1][0, -1] = -math.log(plan.dates)
+        return layers
+
+    @staticmethod
+    def hazard(output: Tensor) -> Tensor:
+        return output.clamp(-60, 15).exp_()
+
+    @staticmethod
+    def hazard_slope(output: Tensor, hazard: Tensor) -> Tensor:
+        return hazard

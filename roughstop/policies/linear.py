@@ -1,0 +1,53 @@
+"""The `linear` policy: θ = ⟨l, signature⟩ (section 5 of the paper)."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from roughstop.noise import Noise
+from roughstop.paths import Paths
+from roughstop.policies.signature import SignaturePolicy
+from roughstop.schema.plan import Plan
+from roughstop.signatures.prefix import prefix_signatures
+
+
+class LinearPolicy(SignaturePolicy):
+    """The signature is whitened over all dates at once: a change of basis, so θ stays linear."""
+
+    learning_rate = 0.01
+    batch_rows = 12800
+
+    @classmethod
+    def inputs(cls, plan: Plan, paths: Paths) -> Tensor:
+        return prefix_signatures(paths.with_time(), plan.level, plan.steps_per_date)[:-1]
+
+    @classmethod
+    def fit_scaling(cls, inputs: Tensor) -> dict[str, Tensor]:
+        values = inputs.transpose(0, 1).flatten(1).double()
+        mean = values.mean(1, keepdim=True)
+        values -= mean
+        spread = values.square().mean(1).sqrt().clamp_min(1e-12)
+        correlation = (values @ values.T) / (values.shape[1] * torch.outer(spread, spread))
+        variances, directions = torch.linalg.eigh(correlation)
+        # The floor keeps float32 rounding from being blown up into a feature.
+        whitening = (directions * (variances.clamp_min(0) + 1e-8).rsqrt()).T / spread
+        return {"mean": mean.float(), "whitening": whitening.float().contiguous()}
+
+    @staticmethod
+    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
+        return scaling["whitening"] @ (inputs - scaling["mean"])
+
+    @classmethod
+    def initial_layers(cls, plan: Plan, noise: Noise) -> list[Tensor]:
+        layer = noise.normal(1, plan.features + 1) * (0.01 / math.sqrt(plan.dates))
+        layer[0, -1] = 1 / math.sqrt(plan.dates)  # the empty word; at θ = 0 the gradient vanishes
+        return [layer]
+
+    @staticmethod
+    def hazard(output: Tensor) -> Tensor:
+        return output.square()
+
+    @staticmethod
+    def hazard_slope(output: Tensor, hazard: Tensor) -> Tensor:
+        return 2 * output

@@ -1,0 +1,35 @@
+"""A ReLU network with its backward pass written out, which halves the cost of a small step."""
+
+import torch
+from torch import Tensor
+
+
+class Perceptron:
+    """Each layer is a matrix [outputs, inputs + 1] whose last column is the bias.
+
+    Activations are [inputs + 1, rows] with a last row of ones, in buffers that are reused.
+    """
+
+    def __init__(self, layers: list[Tensor], rows: int) -> None:
+        self.layers = layers
+        self._hidden = [layer.new_ones(len(layer) + 1, rows) for layer in layers[:-1]]
+        self._inputs = self._hidden
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """The output [rows] for inputs [features + 1, rows]."""
+        self._inputs = [inputs, *self._hidden]
+        for layer, below, above in zip(self.layers, self._inputs, self._hidden, strict=False):
+            torch.mm(layer, below, out=above[:-1]).relu_()
+        return (self.layers[-1] @ self._inputs[-1])[0]
+
+    def backward(self, by_output: Tensor) -> list[Tensor]:
+        """The gradient of each layer, given that of the last `forward`'s output."""
+        signal, gradients = by_output[None], []
+        for depth in range(len(self.layers) - 1, -1, -1):
+            below = self._inputs[depth]
+            gradients.append(signal @ below.T)
+            if depth:
+                weight = self.layers[depth][:, :-1].T
+                spread = weight * signal if len(signal) == 1 else weight @ signal
+                signal = torch.ops.aten.threshold_backward(spread, below[:-1], 0)
+        return gradients[::-1]

@@ -1,0 +1,47 @@
+"""SOAP: Adam in the eigenbasis of Shampoo's preconditioner (Vyas et al., arXiv:2409.11321).
+
+Signature coordinates are strongly dependent, and on networks this small the rotations cost
+little, so it reaches a given price in a fraction of Adam's steps.
+"""
+
+import torch
+from torch import Tensor
+
+_MOMENTUM = 0.9
+_MEMORY = 0.99
+
+
+class Soap:
+    """Gradient ascent on one weight matrix, in place."""
+
+    def __init__(self, weight: Tensor) -> None:
+        self._weight = weight
+        self._mean, self._square = torch.zeros_like(weight), torch.zeros_like(weight)
+        self._covariances = [weight.new_zeros(size, size) for size in weight.shape]
+        self._left, self._right = (torch.eye(size, device=weight.device) for size in weight.shape)
+        self._refresh_every = max(20, max(weight.shape) // 2)
+        self._steps = 0
+
+    def step(self, gradient: Tensor, rate: float) -> None:
+        self._covariances[0].addmm_(gradient, gradient.T, beta=_MEMORY)
+        self._covariances[1].addmm_(gradient.T, gradient, beta=_MEMORY)
+        if self._steps % self._refresh_every == 4:
+            self._refresh()
+        self._steps += 1
+        rotated = self._left.T @ gradient @ self._right
+        self._mean.lerp_(rotated, 1 - _MOMENTUM)
+        self._square.lerp_(rotated.square_(), 1 - _MEMORY)
+        direction = (self._square + 1e-20).rsqrt_().mul_(self._mean)
+        rate *= (1 - _MEMORY**self._steps) ** 0.5 / (1 - _MOMENTUM**self._steps)
+        self._weight.addmm_(self._left @ direction, self._right.T, alpha=rate)
+
+    def _refresh(self) -> None:
+        """Move to the current eigenbasis, taking both moments along."""
+        left, right = (
+            torch.linalg.eigh(each.nan_to_num().double()).eigenvectors.float()
+            for each in self._covariances
+        )
+        turn_left, turn_right = left.T @ self._left, self._right.T @ right
+        self._mean = turn_left @ self._mean @ turn_right
+        self._square = turn_left.square() @ self._square @ turn_right.square()
+        self._left, self._right = left, right

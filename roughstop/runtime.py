@@ -1,0 +1,107 @@
+"""Where and how a request runs: device, threads, progress and cancellation.
+
+Every torch operation runs on one thread, and cores are used by running independent chunks or
+strikes side by side. These tensors are too small to gain from splitting an operation, and the
+numbers then do not depend on how many cores there are.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from importlib import import_module
+from threading import Event
+from typing import Any, TypeVar
+
+import torch
+
+from roughstop.errors import Canceled, PricingError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+# Each thread holds a chunk in memory, and beyond this many the interpreter lock limits the gain.
+MAX_THREADS = 4
+
+
+def pick_device(name: str) -> torch.device:
+    """The device for `auto`, `cpu`, `cuda` or `cuda:K`."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    kind, colon, index = name.partition(":")
+    if name != "cpu" and not (kind == "cuda" and (index.isdecimal() or not colon)):
+        raise PricingError(f"unknown device {name!r}; use auto, cpu or cuda:K")
+    if kind == "cuda" and int(index or 0) >= torch.cuda.device_count():
+        raise PricingError(f"device {name} is not available; use cpu or auto")
+    return torch.device(f"cuda:{index or 0}" if kind == "cuda" else "cpu")
+
+
+def resolve(name: str) -> Any:
+    """The class registered as `module:Name`."""
+    module, _, attribute = name.partition(":")
+    return getattr(import_module(module), attribute)
+
+
+class Runner:
+    """Runs tasks, on a pool if it has one, and lets them notice a cancellation."""
+
+    def __init__(
+        self, pool: ThreadPoolExecutor | None = None, canceled: Callable[[], bool] | None = None
+    ) -> None:
+        self._pool = pool
+        self._canceled = canceled
+        self.abandoned = Event()
+
+    def check(self) -> None:
+        """Raise `Canceled` if the caller has given up; long loops call this."""
+        if self.abandoned.is_set() or (self._canceled and self._canceled()):
+            raise Canceled("pricing was canceled")
+
+    def map(self, task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+        """Results in order, with a bounded number in flight. Tasks must not call `map`."""
+
+        def run(item: _Item) -> _Result:
+            self.check()
+            with torch.inference_mode():
+                return task(item)
+
+        items = list(items)
+        if self._pool is None or len(items) == 1:
+            yield from map(run, items)
+            return
+        pending: deque[Future[_Result]] = deque()
+        for item in items:
+            pending.append(self._pool.submit(run, item))
+            if len(pending) > 2 * MAX_THREADS:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def _set_up_thread() -> None:
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)  # survival probabilities underflow, and denormals are slow
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def running(threads: int | None, canceled: Callable[[], bool] | None = None) -> Iterator[Runner]:
+    """A runner on `threads` cores, by default all; torch's settings are put back afterwards."""
+    threads = min(threads or _usable_cores(), MAX_THREADS)
+    pool = ThreadPoolExecutor(threads, initializer=_set_up_thread) if threads > 1 else None
+    runner = Runner(pool, canceled)
+    torch_threads = torch.get_num_threads()
+    _set_up_thread()
+    try:
+        with torch.inference_mode():
+            yield runner
+    finally:
+        runner.abandoned.set()
+        if pool:
+            pool.shutdown(cancel_futures=True)
+        torch.set_flush_denormal(False)
+        torch.set_num_threads(torch_threads)

@@ -1,0 +1,82 @@
+"""Streams of simulated chunks, cut so that memory does not grow with the number of paths."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from roughstop.moments import Moments
+from roughstop.noise import Stream
+from roughstop.runtime import Runner
+
+_Claim = TypeVar("_Claim")
+
+_MARGIN = 1.1  # on the paths that a tolerance seems to need, so that one more round suffices
+_MAX_GROWTH = 8  # per round, since a small sample's standard error is itself noisy
+
+
+class Chunk(NamedTuple):
+    """`count` paths of a stream, from path `start` on; `number` seeds them."""
+
+    stream: Stream
+    number: int
+    start: int
+    count: int
+
+
+def chunks(stream: Stream, paths: int, size: int, after: Chunk | None = None) -> list[Chunk]:
+    """`paths` paths in chunks of `size`, going on from the chunk `after`."""
+    number, first = (after.number + 1, after.start + after.count) if after else (0, 0)
+    return [
+        Chunk(stream, number + offset // size, first + offset, min(size, paths - offset))
+        for offset in range(0, paths, size)
+    ]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """At least `paths` paths, and up to `most` while the standard error exceeds `tolerance`."""
+
+    stream: Stream
+    size: int
+    paths: int
+    most: int = 0
+    tolerance: float | None = None
+
+
+def sample(
+    runner: Runner,
+    budget: Budget,
+    claims: Sequence[_Claim],
+    measure: Callable[[Chunk, list[_Claim]], Sequence[Moments]],
+    stderr: Callable[[_Claim, Moments], float] = lambda *_: 0.0,
+    report: Callable[[float], None] = lambda _: None,
+) -> list[Moments]:
+    """The moments that `measure` finds for each claim, on chunks that the claims share.
+
+    Each claim decides alone when it has enough, so its answer does not depend on the others.
+    """
+    totals: dict[int, Moments] = {}
+    first_round = chunks(budget.stream, budget.paths, budget.size)
+    todo = {chunk: list(range(len(claims))) for chunk in first_round}
+    last = dict.fromkeys(range(len(claims)), first_round[-1])
+
+    def run(job: tuple[Chunk, list[int]]) -> Iterator[tuple[int, Moments]]:
+        chunk, wanted = job
+        return zip(wanted, measure(chunk, [claims[index] for index in wanted]), strict=True)
+
+    while todo:
+        for done, results in enumerate(runner.map(run, sorted(todo.items())), 1):
+            for index, moments in results:
+                totals[index] = moments.merge(totals.get(index))
+            report(done / len(todo))
+        todo = {}
+        for index, total in totals.items():
+            excess = stderr(claims[index], total) / (budget.tolerance or math.inf)
+            if excess > 1:
+                wanted = min(total.count * min(_MARGIN * excess**2, _MAX_GROWTH), budget.most)
+                more = math.ceil((wanted - total.count) / budget.size) * budget.size
+                for chunk in chunks(budget.stream, more, budget.size, last[index]):
+                    todo.setdefault(chunk, []).append(index)
+                    last[index] = chunk
+    return [totals[index] for index in range(len(claims))]
