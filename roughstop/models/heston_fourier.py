@@ -16,8 +16,7 @@ __all__ = ["HestonLaw", "forward_puts"]
 
 _Real = NDArray[np.float64]
 
-_MESHES = (32, 64, 128, 256, 512, 1024, 2048)
-_SCAN_MESH = 128
+_REFINEMENTS = (1, 2, 4, 8, 16, 32)
 _VALUE_TOLERANCE = 5e-7
 _DELTA_TOLERANCE = 5e-5
 # What the inversion cannot tell from zero, over √K.
@@ -74,8 +73,8 @@ def _extrapolated_put(law: HestonLaw, strike: float) -> _Real:
     """Double the mesh, removing its two leading errors by Richardson's rule, until it settles."""
     tolerance = np.array([_VALUE_TOLERANCE, _DELTA_TOLERANCE]) * math.sqrt(max(strike, 1.0))
     puts = []
-    for mesh in _MESHES:
-        puts.append(_riccati_inversion(law, mesh).put(strike))
+    for refinement in _REFINEMENTS:
+        puts.append(_riccati_inversion(law, refinement).put(strike))
         table = np.array(puts)
         for order in (2, 2 + law.alpha):
             table = table[1:] + np.diff(table, axis=0) / (2**order - 1)
@@ -86,12 +85,13 @@ def _extrapolated_put(law: HestonLaw, strike: float) -> _Real:
 
 @lru_cache(maxsize=64)
 def _riccati_edges(law: HestonLaw) -> _Real:
-    return panel_edges(partial(riccati_exponent, law, _SCAN_MESH))
+    return panel_edges(partial(riccati_exponent, law, 1))
 
 
 @lru_cache(maxsize=256)
-def _riccati_inversion(law: HestonLaw, mesh: int) -> Inversion:
-    return _checked(law, Inversion.of(partial(riccati_exponent, law, mesh), _riccati_edges(law)))
+def _riccati_inversion(law: HestonLaw, refinement: int) -> Inversion:
+    exponent = partial(riccati_exponent, law, refinement)
+    return _checked(law, Inversion.of(exponent, _riccati_edges(law)))
 
 
 @lru_cache(maxsize=64)

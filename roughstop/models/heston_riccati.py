@@ -15,26 +15,26 @@ _Real = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
 
 
-def riccati_exponent(law: HestonLaw, steps: int, z: _Complex) -> _Complex:
+def riccati_exponent(law: HestonLaw, refinement: int, z: _Complex) -> _Complex:
     """log E[S_T^z] = ∫(v0·F(h) + kappa·theta·h) dt, for z of shape [nodes] with real part ½.
 
     Here h = K ∗ F(h) and F(h) = (z² − z)/2 + (rho·sigma·z − kappa)·h + sigma²h²/2. F is taken to
     be linear between the points of a mesh, and each implicit step is a quadratic equation, solved
-    exactly; explicit methods blow up at large |z|. The error is of order steps^−2, and then
-    steps^−(2+α).
+    exactly; explicit methods blow up at large |z|. The mesh has `refinement` times the least
+    stable number of steps, and the error is of order refinement^−2, then refinement^−(2+α).
     """
     alpha, sigma = law.alpha, law.sigma
-    times = _mesh(law, steps, float(np.abs(z).max()))
+    times = _mesh(law, refinement, float(np.abs(z).max()))
     weights = _fractional_weights(times, alpha)
     constant, linear = (z * z - z) / 2, law.rho * sigma * z - law.kappa
     # linear² − 2·sigma²·constant, expanded because its terms in z² cancel at rho = ±1.
     discriminant = law.kappa**2 + sigma * z * (
         sigma - 2 * law.kappa * law.rho - sigma * (1 - law.rho**2) * z
     )
-    h = np.zeros((steps + 1, len(z)), dtype=np.complex128)
+    h = np.zeros((len(times), len(z)), dtype=np.complex128)
     F = np.empty_like(h)
     F[0] = constant
-    for i in range(1, steps + 1):
+    for i in range(1, len(times)):
         past = (weights[i, :i] @ F[:i].view(np.float64)).view(np.complex128)
         w = weights[i, i]
         root = np.sqrt(1 + w * (w * discriminant - 2 * linear - 2 * sigma**2 * past))
@@ -44,13 +44,15 @@ def riccati_exponent(law: HestonLaw, steps: int, z: _Complex) -> _Complex:
     return np.asarray(np.trapezoid(integrand, times, axis=0), dtype=np.complex128)
 
 
-def _mesh(law: HestonLaw, steps: int, largest: float) -> _Real:
+def _mesh(law: HestonLaw, refinement: int, largest: float) -> _Real:
     """Times that crowd quadratically in the layer where h settles, and spread geometrically after.
 
     The layer's width is about (sigma·|z| + kappa)^(−1/α).
     """
     layers = law.maturity * (law.sigma * largest + law.kappa) ** (1 / law.alpha)
     stretch = math.asinh(math.sqrt(1 + layers))
+    # The trapezoidal rule oscillates if late steps grow by much more than half.
+    steps = refinement * max(32, math.ceil(4 * stretch))
     shape = np.sinh(np.linspace(0, stretch, steps + 1)) ** 2
     return np.asarray(law.maturity * shape / shape[-1])
 

@@ -46,7 +46,7 @@ def projections(channels: int, length: int) -> tuple[Projection, ...]:
     def inverse(block: list[int]) -> NDArray[np.float64]:
         members = [lyndon[target][1] for target in block]
         columns = [[bracket[word] for word in members] for bracket in map(_expand, members)]
-        return np.rint(np.linalg.inv(np.array(columns, dtype=np.float64).T))
+        return np.asarray(np.rint(np.linalg.inv(np.transpose(columns))), dtype=np.float64)
 
     return tuple(
         Projection(

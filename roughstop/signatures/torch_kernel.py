@@ -103,7 +103,7 @@ def _logarithm(series: list[Tensor]) -> list[Tensor]:
         for k, term in enumerate(terms):
             for i in range(k):
                 left, right = series[i], tail[k - 1 - i]
-                square = term.unflatten(1, (left.shape[1], right.shape[1]))
+                square = torch.unflatten(term, 1, (left.shape[1], right.shape[1]))
                 square.addcmul_(left[:, :, None], right[:, None], value=-1)
         tail = terms
     return tail
