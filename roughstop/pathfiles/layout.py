@@ -41,10 +41,8 @@ def find_layout(lines: Sequence[Line], *, header: bool | None, index: bool | Non
     kinds = [[kind_of(cell) for cell in row] for row in rows]
     numeric = [i for i, row in enumerate(kinds) if Kind.NUMBER in row]
     if not numeric:
-        raise refusal(
-            f"rows {lines[0].row} to {lines[-1].row} hold no numbers; the last of them begins "
-            f"with {quoted(lines[-1].text)}"
-        )
+        last = lines[-1]
+        raise refusal(f"there are no numbers up to row {last.row}, which is {quoted(last.text)}")
     body = numeric[len(numeric) // 4 :]
     width = Counter(widths[i] for i in body).most_common(1)[0][0]
     columns = _text_columns([rows[i] for i in body])
@@ -52,6 +50,9 @@ def find_layout(lines: Sequence[Line], *, header: bool | None, index: bool | Non
         (i for i in numeric if not _is_title(kinds[i], columns, min(width, _INSPECTED_CELLS))),
         body[0],
     )
+
+    if start and width < widths[start - 1] == lines[start].text.count(separator) + 1:
+        width = widths[start - 1]  # the header names columns that were left empty
 
     names: list[str] = []
     for i in range(start):

@@ -41,7 +41,7 @@ def read_lines(data: bytes) -> Iterator[Line]:
             if "\0" in text:
                 raise refusal(f"row {row} holds binary data; the file must be CSV or .npy")
             text = text.lstrip("\ufeff").rstrip("\n\x1a")
-            if text.strip(_BLANK) and not text.startswith("# "):
+            if text.strip(_BLANK) and not text.startswith(("# ", "```")):
                 yield Line(row, text)
 
 

@@ -57,6 +57,7 @@ SPELLINGS = {
     "title": lambda p: "Simulated paths\n" + clean(p),
     "title with numbers": lambda p: "Run 7, H = 0.1, 2026\nseed,42\n\n" + clean(p),
     "padded title": lambda p: "paths" + "," * 12 + "\n" + clean(p),
+    "code fence": lambda p: f"```csv\n{clean(p)}```\n",
     "excel hint": lambda p: "sep=;\n" + clean(p, sep=";", decimal=","),
     "savetxt": savetxt,
     "savetxt with header": lambda p: savetxt(p, delimiter=",", header="0,1,2", footer="end"),
@@ -138,6 +139,11 @@ def test_a_ragged_row(refused, paths, row, cell, values):
     detail = refused(with_cell(paths, row, 13, cell)).detail
     assert f"row {row}," in detail
     assert f"{values} values where the others have 13" in detail
+
+
+def test_a_named_column_without_values_is_a_gap(refused, paths):
+    text = pd.DataFrame(paths).add_prefix("t").assign(t13=np.nan).to_csv(index=False)
+    assert "row 2, column 14" in refused(text).detail
 
 
 def test_a_repeated_header_is_not_skipped(refused, paths):
