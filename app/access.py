@@ -17,7 +17,7 @@ from worker.problems import problem
 
 _EVERYONE = "public"
 _bearer = HTTPBearer(
-    auto_error=False, scheme_name="API key", description="Needed if the service has keys."
+    auto_error=False, scheme_name="apiKey", description="Needed if the service has keys."
 )
 
 

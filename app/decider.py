@@ -64,11 +64,13 @@ class Decider:
 
     def _ask(self, question: Message) -> Message:
         with self._in_use:
-            child = self._running()
-            child.send(question)
-            with contextlib.suppress(ChildDied):
-                if answer := child.receive(_ANSWER_SECONDS):
-                    return answer
-            child.stop()  # a late answer must not go to the next question
+            for _ in range(2):  # the process may have been dying when it was asked
+                child = self._running()
+                child.send(question)
+                with contextlib.suppress(ChildDied):
+                    if answer := child.receive(_ANSWER_SECONDS):
+                        return answer
+                    child.stop()  # a late answer must not go to the next question
+                    break
         detail = "the process that makes decisions is restarting: retry shortly"
         raise ApiError(problem(503, "decisions_unavailable", detail))

@@ -68,7 +68,7 @@ async def decide(policy_id: str, request: Request, owner: Owner, services: Share
 
 
 def _path_of(data: bytes) -> list[object]:
-    """The list in the body. The library, which knows the policy, checks what it holds."""
+    """The list in the body. The library, which knows the policy, checks its shape."""
     body = decode_json(data)
     if not isinstance(body, dict):
         raise InvalidRequest.at("", 'must be an object such as {"path": [100, 97.5, 91.2]}')
@@ -81,4 +81,12 @@ def _path_of(data: bytes) -> list[object]:
         faults.append(FieldError("/path", "must be a list of the values observed since time 0"))
     if faults:
         raise InvalidRequest(faults)
+    for index, point in enumerate(body["path"]):
+        # NumPy would quietly read true as 1.
+        if any(type(value) not in (int, float) for value in _listed(point)):
+            raise InvalidRequest.at(f"/path/{index}", "must be a number, or a row of numbers")
     return list(body["path"])
+
+
+def _listed(point: object) -> list[object]:
+    return point if isinstance(point, list) else [point]

@@ -1,0 +1,218 @@
+"""The service under load and under faults: `python -m benchmarks.load [--json]`.
+
+Each part starts a `serve` of its own on loopback, with default settings and one thread per worker.
+The exit code is 1 if a job was lost, left unfinished, or gave other numbers when run again.
+"""
+
+import argparse
+import contextlib
+import http.client
+import itertools
+import json
+import random
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import psutil
+
+from tests.stack import Stack, eventually, running_stack
+
+Figures = dict[str, Any]
+
+POLL_SECONDS = 0.5
+KILL_SECONDS = (4, 10)
+GIVE_UP_SECONDS = 900
+
+_seeds = itertools.count()
+
+
+def request(**changes: Any) -> dict[str, Any]:
+    """A small put that is not in the cache."""
+    model = {"type": "black_scholes", "spot": 36, "sigma": 0.2}
+    terms = {"strikes": [40], "maturity": 1, "rate": 0.06, "exercise_dates": 12}
+    method = {"policy": "regression", "accuracy": "fast", "seed": next(_seeds)}
+    return {"model": model, **terms, **method, **changes}
+
+
+class Caller:
+    """One keep-alive connection. httpx would take more of the CPU than the service does."""
+
+    def __init__(self, stack: Stack) -> None:
+        self._connection = http.client.HTTPConnection(stack.url.removeprefix("http://"), timeout=90)
+        self.milliseconds: dict[str, list[float]] = {"GET": [], "POST": [], "DELETE": []}
+
+    def call(self, method: str, path: str, body: object = None, wait: int = 0) -> Any:
+        headers = {"Content-Type": "application/json", "Prefer": f"wait={wait}"}
+        started = time.perf_counter()
+        self._connection.request(method, path, body and json.dumps(body).encode(), headers)
+        response = self._connection.getresponse()
+        data = response.read()
+        self.milliseconds[method].append(1000 * (time.perf_counter() - started))
+        return json.loads(data or "null") if response.status < 300 else {"status": response.status}
+
+    def submit(self, body: object) -> str:
+        return str(self.call("POST", "/price", body)["id"])
+
+    def finish(self, job_id: str, deadline: float, wait: int = 0) -> Any:
+        """Poll until the job has ended, cannot be found, or the deadline has passed."""
+        while True:
+            job = self.call("GET", f"/jobs/{job_id}", wait=wait)
+            if job["status"] not in ("queued", "running") or time.monotonic() > deadline:
+                return job
+            time.sleep(0 if wait else POLL_SECONDS * random.uniform(0.5, 1.5))
+
+    def price(self, body: object) -> Any:
+        return self.finish(self.submit(body), time.monotonic() + GIVE_UP_SECONDS, wait=60)
+
+
+@contextlib.contextmanager
+def service(workers: int) -> Iterator[Stack]:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running_stack(folder, workers=workers, threads=1) as stack,
+    ):
+        stack.await_event("decisions ready")
+        yield stack
+
+
+def percentiles(milliseconds: list[float]) -> Figures:
+    p50, p99 = np.percentile(milliseconds, [50, 99]).round(1).tolist()
+    return {"calls": len(milliseconds), "p50_ms": p50, "p99_ms": p99}
+
+
+def faults(jobs: int, clients: int) -> Figures:
+    """Clients submit and poll, while two workers and their compute processes are killed."""
+    with service(workers=2) as stack, ThreadPoolExecutor(clients + 1) as pool:
+        callers = [Caller(stack) for _ in range(clients)]
+        started, done = time.monotonic(), threading.Event()
+        deadline = started + GIVE_UP_SECONDS
+
+        def work(index: int) -> list[Any]:
+            time.sleep(index / clients)  # clients arrive over a second, not in one instant
+            caller, share = callers[index], range(index, jobs, clients)
+            return [caller.finish(caller.submit(request()), deadline) for _ in share]
+
+        killer = pool.submit(kill_at_random, stack, done)
+        try:
+            ended = [job for share in pool.map(work, range(clients)) for job in share]
+        finally:
+            done.set()
+        seconds = time.monotonic() - started
+        statuses = Counter(job["status"] for job in ended)
+        rerun = [job for job in ended if job["status"] == "succeeded" and job["attempts"] > 1]
+        return {
+            "jobs": jobs,
+            "seconds": round(seconds, 1),
+            "kills": killer.result(),
+            "succeeded": statuses.pop("succeeded", 0),
+            "failed": statuses.pop("failed", 0),
+            "lost_or_unfinished": statuses.total(),
+            "run_again": len(rerun),
+            "other_numbers": sum(not reproduces(Caller(stack), job) for job in rerun),
+            "submit": percentiles([ms for c in callers for ms in c.milliseconds["POST"]]),
+            "poll": percentiles([ms for c in callers for ms in c.milliseconds["GET"]]),
+        }
+
+
+def kill_at_random(stack: Stack, done: threading.Event) -> int:
+    chance, kills = random.Random(0), 0
+    while not done.wait(chance.uniform(*KILL_SECONDS)):
+        if victims := stack.descendants(chance.choice(["worker", "worker.compute"])):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                chance.choice(victims).kill()
+                kills += 1
+    return kills
+
+
+def reproduces(caller: Caller, job: Any) -> bool:
+    (row,) = job["result"]["prices"]
+    caller.call("DELETE", f"/policies/{row['policy_id']}")
+    (fresh,) = caller.price(job["request"])["result"]["prices"]
+    return bool(fresh == row | {"cached": False})
+
+
+def scaling(jobs: int) -> Figures:
+    """The same queue of `deep` jobs, emptied by one worker and by two."""
+    seconds = []
+    for workers in (1, 2):
+        with service(workers) as stack:
+            caller, started = Caller(stack), time.monotonic()
+            ids = [caller.submit(request(policy="deep", seed=seed)) for seed in range(jobs)]
+            ended = [caller.finish(job_id, started + GIVE_UP_SECONDS, wait=60) for job_id in ids]
+            assert all(job["status"] == "succeeded" for job in ended)
+            seconds.append(round(time.monotonic() - started, 2))
+    return {"jobs": jobs, "seconds": seconds, "speedup": round(seconds[0] / seconds[1], 2)}
+
+
+def reactions() -> Figures:
+    """How long one worker's service takes to decide, to recover and to cancel."""
+    with service(workers=1) as stack:
+        caller = Caller(stack)
+        row = caller.price(request(policy="deep", exercise_dates=100))["result"]["prices"][0]
+
+        def decisions() -> Figures:
+            asker = Caller(stack)
+            for length in range(1, 101):
+                body = {"path": np.linspace(36, 33, length).tolist()}
+                assert "exercise" in asker.call(
+                    "POST", f"/policies/{row['policy_id']}/decision", body
+                )
+            return percentiles(asker.milliseconds["POST"])
+
+        def computing(attempt: int) -> bool:
+            job = caller.call("GET", f"/jobs/{job_id}")
+            under_way = job["status"] == "running" and job["progress"]["stage"] != "starting"
+            return bool(under_way and job["attempts"] == attempt)
+
+        figures = {"decision_idle": decisions()}
+        job_id = caller.submit(request(policy="deep", settings={"train_steps": 500_000}))
+        eventually(lambda: computing(1))
+        figures["decision_while_training"] = decisions()
+        stack.descendants("worker")[0].kill()
+        figures["rerun_after_worker_kill_s"] = seconds_until(lambda: computing(2))
+        stack.descendants("worker.compute")[0].kill()
+        figures["rerun_after_compute_kill_s"] = seconds_until(lambda: computing(3))
+        caller.call("POST", f"/jobs/{job_id}/cancel")
+        figures["cancel_s"] = seconds_until(lambda: stack.events("job stopped"))
+        return figures
+
+
+def seconds_until(condition: Callable[[], object]) -> Any:
+    started = time.monotonic()
+    eventually(condition)
+    return round(time.monotonic() - started, 2)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.load", description=__doc__)
+    parser.add_argument("--jobs", type=int, default=1000)
+    parser.add_argument("--clients", type=int, default=50)
+    parser.add_argument("--scaling-jobs", type=int, default=40)
+    parser.add_argument("--only", choices=["faults", "scaling", "reactions"])
+    parser.add_argument("--json", action="store_true")
+    options = parser.parse_args()
+    parts: dict[str, Callable[[], Figures]] = {
+        "faults": lambda: faults(options.jobs, options.clients),
+        "scaling": lambda: scaling(options.scaling_jobs),
+        "reactions": reactions,
+    }
+    report = {name: run() for name, run in parts.items() if options.only in (None, name)}
+    if options.json:
+        print(json.dumps(report, indent=2))
+    else:
+        for part, figures in report.items():
+            for name, value in figures.items():
+                print(f"{part:10} {name:28} {value}")
+    outcome = report.get("faults", {})
+    return 1 if outcome.get("lost_or_unfinished") or outcome.get("other_numbers") else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
