@@ -1,4 +1,4 @@
 """Signatures and log-signatures of every prefix of a path.
 
-`prefix` computes them and needs torch; `sizes` counts their coordinates and does not.
+`prefix` computes them and `expected` their mean; `sizes` counts coordinates and needs no torch.
 """

@@ -1,4 +1,4 @@
-"""Prefix log-signatures on the CPU by pysiglib, which joins one step at a time (BCH formula)."""
+"""Signatures on the CPU by pysiglib, in this package's layout and on one thread."""
 
 import threading
 from collections.abc import Iterator
@@ -72,3 +72,9 @@ def log_signatures(path: Tensor, level: int, stride: int) -> Tensor:
             if point % stride == 0:
                 result[point // stride] = current.T
     return torch.from_numpy(result)
+
+
+def signatures(path: Tensor, level: int) -> Tensor:
+    """[points, channels, paths] → [words, paths], for the whole paths only."""
+    streams = path.permute(2, 0, 1).numpy().copy()
+    return torch.from_numpy(pysiglib.sig(streams, level, scalar_term=False, n_jobs=1)).T

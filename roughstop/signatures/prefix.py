@@ -51,13 +51,17 @@ def prefix_log_signatures(path: Tensor, level: int, stride: int = 1) -> Tensor:
     """
     path = _trimmed(path, level, stride)
     _, channels, paths = path.shape
-    in_memory = path.device.type == "cpu" and type(path) is Tensor  # a fake tensor has no data
     words = channels**level
-    if _HAS_PYSIGLIB and in_memory and words <= _NATIVE_WORDS and words * paths >= _NATIVE_FROM:
+    if suits_pysiglib(path) and words <= _NATIVE_WORDS and words * paths >= _NATIVE_FROM:
         from roughstop.signatures import native
 
         return native.log_signatures(path, level, stride)
     return torch_kernel.log_signatures(path.diff(dim=0), level, stride)
+
+
+def suits_pysiglib(path: Tensor) -> bool:
+    """Whether pysiglib is installed and can read the tensor; a fake tensor has no data."""
+    return _HAS_PYSIGLIB and path.device.type == "cpu" and type(path) is Tensor
 
 
 def _trimmed(path: Tensor, level: int, stride: int) -> Tensor:

@@ -1,0 +1,42 @@
+"""The Monte Carlo estimate of an expected signature."""
+
+from itertools import accumulate
+
+import torch
+from torch import Tensor
+
+from roughstop.signatures import torch_kernel
+from roughstop.signatures.prefix import suits_pysiglib
+from roughstop.signatures.sizes import signature_size
+
+_BLOCK_NUMBERS = 1 << 20
+
+
+def expected_signature(path: Tensor, level: int) -> Tensor:
+    """The mean signature of whole paths: [points, channels, paths] → [words], in float64.
+
+    For (t, B_t) with B a Brownian motion it tends to Fawcett's exp⊗(T·(e_0 + e_1⊗e_1/2)).
+    """
+    points, channels, paths = path.shape
+    if points < 2 or paths < 1 or level < 1:
+        raise ValueError(f"needs a path of 2 points and a level, not {list(path.shape)}, {level}")
+    # High powers leave the range of float32, so each channel is shrunk or stretched to size 1.
+    path = path - path[0]
+    sizes = path.abs().amax(dim=(0, 2))
+    sizes = torch.where(sizes > 0, sizes, 1.0)
+    words = signature_size(channels, level)
+    total = path.new_zeros(words, dtype=torch.float64)
+    for block in (path / sizes[:, None]).split(max(16, _BLOCK_NUMBERS // words), dim=2):
+        if suits_pysiglib(block):
+            from roughstop.signatures import native
+
+            signatures = native.signatures(block, level)
+        else:
+            signatures = torch_kernel.signatures(block.diff(dim=0), level, points - 1)[1]
+        total += signatures.sum(dim=1)
+    return total * dilation(sizes.double(), level) / paths
+
+
+def dilation(factors: Tensor, level: int) -> Tensor:
+    """What multiplies each word's coordinate when the channels are multiplied by `factors`."""
+    return torch.cat(list(accumulate([factors] * level, torch.kron)))
