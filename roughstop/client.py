@@ -138,13 +138,20 @@ class Client:
         return self._transport.call("POST", f"{_job_path(job)}/cancel", Job)
 
     def upload_paths(
-        self, paths: ArrayLike | str | os.PathLike[str], *, transpose: bool = False
+        self,
+        paths: ArrayLike | str | os.PathLike[str],
+        *,
+        transpose: bool = False,
+        header: bool | None = None,
+        index: bool | None = None,
+        decimal: str | None = None,
     ) -> PathSetInfo:
         """Upload sample paths, and return the `id` by which the `paths` model names them.
 
         `paths` is an array [paths, points] or [paths, points, channels], or a CSV or `.npy` file,
-        given by its name or as bytes. With `transpose`, each column is a path.
+        given by its name or as bytes. The options are those of `pathfiles.read_paths`.
         """
+        layout = {"transpose": transpose, "header": header, "index": index, "decimal": decimal}
         if isinstance(paths, str | os.PathLike):
             paths = Path(paths).read_bytes()
         # An id is a digest of the values, so a repeated upload stores nothing new.
@@ -152,7 +159,7 @@ class Client:
             "POST",
             "paths",
             PathSetInfo,
-            params={"transpose": transpose},
+            params={name: value for name, value in layout.items() if value is not None},
             headers={"Content-Type": "application/octet-stream"},
             content=paths if isinstance(paths, bytes) else _as_npy(paths),
         )

@@ -33,11 +33,15 @@ def _decimals_of(estimate: Estimate) -> int:
 
 def _decimals_for(number: float, digits: int) -> int:
     """The decimals that show this many significant digits of a number other than 0."""
-    exponent = int(f"{number:.{digits - 1}e}".partition("e")[2])
-    return max(0, digits - 1 - exponent)
+    return max(0, digits - 1 - _exponent(number, digits))
+
+
+def _exponent(number: float, digits: int) -> int:
+    return int(f"{number:.{digits - 1}e}".partition("e")[2])
 
 
 def _rounded(number: float, decimals: int) -> str:
     if decimals <= _MOST_DECIMALS:
         return f"{number:z.{decimals}f}"
-    return "0" if number == 0 else f"{number:.2e}"
+    places = decimals + _exponent(number, _MOST_DIGITS)
+    return "0" if number == 0 or places < 0 else f"{number:.{min(places, _MOST_DIGITS)}e}"

@@ -46,7 +46,7 @@ def _table(rows: Sequence[PriceRow]) -> str:
         "european": estimates(lambda row: row.european),
         "premium": _align([format_like(row.early_exercise_premium, row.price) for row in rows]),
         "delta": estimates(lambda row: row.delta),
-        "implied vol": _align(["" if v is None else f"{v:.2%}" for v in volatilities]),
+        "european vol": _align(["" if v is None else f"{v:.2%}" for v in volatilities]),
         "grid bias": estimates(lambda row: row.grid_bias),
         "rule": [row.rule for row in rows],
     }

@@ -2,12 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 import roughstop
 from app.cli.output import Format, render
+from app.cli.path_file import PathFile
 from app.cli.progress import Report, progress_bar
 from app.settings import load_settings
 from roughstop import InvalidRequest
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def _option(flag: str, metavar: str | None, description: str, **options: Any) -> Any:
-    variable = "ROUGHSTOP_" + flag.removeprefix("--").replace("-", "_").upper()
+    variable = "ROUGHSTOP_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
     return typer.Option(flag, metavar=metavar, help=description, envvar=variable, **options)
 
 
@@ -37,8 +38,17 @@ def price(
         str | None, _option("--paths", "FILE", "CSV or .npy sample paths, for the paths model.")
     ] = None,
     transpose: Annotated[
-        bool, _option("--transpose", None, "Each column of that file is a path.")
+        bool, _option("--transpose/--no-transpose", None, "Each column of that file is a path.")
     ] = False,
+    header: Annotated[
+        bool | None, _option("--header/--no-header", None, "Whether its first row is labels.")
+    ] = None,
+    index: Annotated[
+        bool | None, _option("--index/--no-index", None, "Whether its first column is labels.")
+    ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, _option("--decimal", ".|,", "Its decimal mark.")
+    ] = None,
     device: Annotated[
         str | None, _option("--device", "TEXT", "In this process: auto, cpu, cuda or cuda:K.")
     ] = None,
@@ -49,17 +59,21 @@ def price(
     """
     if file == paths == "-":
         raise InvalidRequest.at("", "only one of FILE and --paths can be standard input")
-    if transpose and paths is None:
-        raise InvalidRequest.at("", "--transpose describes the file of --paths, and there is none")
+    options = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
+    layout = {name: value for name, value in options.items() if value is not None}
+    if layout and paths is None:
+        raise InvalidRequest.at(
+            "", f"--{min(layout)} describes the file of --paths, and there is none"
+        )
     request = _read_request(file, has_paths=paths is not None, remote=url is not None)
-    path_data = None if paths is None else _read(paths)
+    path_file = None if paths is None else PathFile(paths, _read(paths), layout)
     with progress_bar() as report:
         if url is None:
-            result = _price_here(request, path_data, transpose, device, report)
+            result = _price_here(request, path_file, device, report)
         else:
             with roughstop.Client(url, api_key=api_key) as client:
-                if path_data is not None:
-                    request["model"]["id"] = client.upload_paths(path_data, transpose=transpose).id
+                if path_file:
+                    request["model"]["id"] = path_file.upload(client)
                 result = client.price(request, progress=report)
     print(render(result, form), end="", flush=True)
     for warning in result.warnings:
@@ -89,18 +103,16 @@ def _read_request(name: str, *, has_paths: bool, remote: bool) -> dict[str, Any]
 
 def _price_here(
     request: dict[str, Any],
-    path_data: bytes | None,
-    transpose: bool,
+    path_file: PathFile | None,
     device: str | None,
     report: Report | None,
 ) -> "PriceResult":
-    from roughstop.pathfiles import read_paths
     from roughstop.schema.parsing import checked_plan, read_fields
     from roughstop.storage import PathShape
 
     device = load_settings(device=device).device
     fields = read_fields(request)
-    paths = None if path_data is None else read_paths(path_data, transpose=transpose)
+    paths = path_file.read() if path_file else None
     # `price` would check this too, but only after the seconds that importing torch takes.
     shape = None if paths is None else PathShape(len(paths), paths.shape[1] - 1, paths.shape[2])
     checked_plan(fields, shape)

@@ -4,15 +4,18 @@ const EXACT_DIGITS = 6;
 const MOST_DIGITS = 7;
 const MOST_DECIMALS = 10;
 
+const exponent = (number, digits) => Number(number.toExponential(digits - 1).split("e")[1]);
+
 /** The decimals that show this many significant digits of a number other than 0. */
 function decimalsFor(number, digits) {
-  const exponent = Number(number.toExponential(digits - 1).split("e")[1]);
-  return Math.max(0, digits - 1 - exponent);
+  return Math.max(0, digits - 1 - exponent(number, digits));
 }
 
 function rounded(number, decimals) {
-  if (number === 0) return decimals > MOST_DECIMALS ? "0" : number.toFixed(decimals);
-  if (decimals > MOST_DECIMALS) return number.toExponential(2);
+  if (decimals > MOST_DECIMALS) {
+    const places = decimals + exponent(number, MOST_DIGITS);
+    return number === 0 || places < 0 ? "0" : number.toExponential(Math.min(places, MOST_DIGITS));
+  }
   const text = number.toFixed(decimals);
   return Number(text) === 0 ? text.replace("-", "") : text;
 }

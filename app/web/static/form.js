@@ -22,13 +22,17 @@ function schemaFields(pointer, property, schemas) {
   }
   const kind = type.enum ? "choice" : ({ array: "numbers", boolean: "boolean" }[type.type] ?? "number");
   const label = pointer.split("/").at(-1);
-  return [new Field({ pointer, label, kind, choices: type.enum, fallback: property.default, hint: property.description })];
+  const hint = property.description?.replaceAll("`", "");
+  const field = new Field({ pointer, label, kind, choices: type.enum, fallback: property.default, hint });
+  if (kind === "number" && property.anyOf) field.control.placeholder = "default";
+  return [field];
 }
 
 function parameterField({ name, kind, choices, range, description, default: fallback }) {
   // Limits such as 1e+15 only guard against overflow, and would crowd out the description.
-  const limits = range && kind !== "choice" && !range.includes("e+") ? ` In ${range}.` : "";
-  return new Field({ pointer: `/model/${name}`, label: name, kind, choices, fallback, hint: description + limits });
+  const limits = range && kind !== "choice" && !range.includes("e+") ? ` In\u00a0${range.replace(" ", "\u00a0")}.` : "";
+  const hint = description.replaceAll("`", "") + limits;
+  return new Field({ pointer: `/model/${name}`, label: name, kind, choices, fallback, hint, wide: kind === "choice" });
 }
 
 export class RequestForm {
@@ -120,6 +124,8 @@ export class RequestForm {
       else general.push(error.pointer ? `${error.pointer.slice(1)}: ${error.detail}` : error.detail);
     }
     find("#request-error").replaceChildren(...general.map((text) => element("div", {}, text)));
-    find("#request [aria-invalid]")?.focus();
+    const first = this.#fields.find((field) => field.error.textContent);
+    first?.control.focus();
+    first?.node.scrollIntoView({ block: "nearest" });
   }
 }

@@ -32,19 +32,18 @@ function summary({ request: { model, maturity, rate, exercise_dates, policy, acc
     .filter(([name, value]) => name !== "type" && value.length !== 0)
     .map(([name, value]) => (Array.isArray(value) ? `${name} (${value.length} given)` : `${name} ${value}`));
   const contract = `maturity ${maturity}, rate ${rate}, ${exercise_dates} exercise dates`;
-  return [parameters.join(", "), contract, `${policy} policy, ${accuracy} accuracy`].join(" · ");
+  return [parameters.join(", "), contract, `${policy}, ${accuracy}`].join(" · ");
 }
 
 function showResult(job) {
   const { prices, warnings, seconds, device } = job.result;
   find("#warnings").replaceChildren(...warnings.map(({ detail }) => element("li", {}, detail)));
   fillTable(find("#prices"), prices);
-  const bracket = prices.some((row) => row.upper)
-    ? "The true value lies between the price and the upper bound, up to sampling error."
-    : "The true value is at least the price, up to sampling error.";
+  const claim = prices.some((row) => row.upper) ? "lies between the price and the upper bound" : "is at least the price";
+  const errors = prices.some((row) => row.grid_bias) ? "sampling error and grid bias" : "sampling error";
   const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
   find("#result-note").textContent =
-    `${bracket} ± is one standard error. Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
+    `The true value ${claim}, up to ${errors}. ± is one standard error. Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
   showPlots(job);
 }
 

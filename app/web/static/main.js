@@ -5,6 +5,7 @@ import { find } from "./dom.js";
 import { RequestForm } from "./form.js";
 import { closeJob, followJob, jobLink } from "./job.js";
 import { refreshRecent } from "./recent.js";
+import { watchUploads } from "./upload.js";
 
 const FIRST_EXAMPLE = "rough_electricity";
 
@@ -67,7 +68,8 @@ async function price(event) {
     history.pushState(null, "", jobLink(job.id));
     followJob(job.id, refreshRecent);
     find("#job").focus({ preventScroll: true });
-    find("#job").scrollIntoView();
+    const { top } = find("#job").getBoundingClientRect();
+    if (top < 0 || top > innerHeight / 2) find("#job").scrollIntoView();
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
     form.showErrors(error.errors.length ? error.errors : [{ pointer: "", detail: error.message }]);
@@ -76,28 +78,12 @@ async function price(event) {
   }
 }
 
-async function upload() {
-  const [file] = find("#upload-file").files;
-  if (!file) return;
-  const [status, failure, id] = [find("#upload-status"), find("#upload-error"), form.field("/model/id")];
-  // Should this upload fail, the set before it must not be priced in its place.
-  id.fill({});
-  [status.textContent, failure.textContent] = ["Uploading…", ""];
-  try {
-    const headers = { "Content-Type": "application/octet-stream" };
-    const set = await call(`paths?transpose=${find("#upload-transpose").checked}`, { method: "POST", headers, body: file });
-    id.fill({ model: set });
-    status.textContent = `Read ${set.paths} paths of ${set.steps} steps, with ${set.channels} channel${set.channels > 1 ? "s" : ""}.`;
-  } catch (error) {
-    if (!(error instanceof Problem)) throw error;
-    [status.textContent, failure.textContent] = ["", error.errors[0]?.detail ?? error.message];
-  }
-  showCurl();
-}
-
 find("#request").addEventListener("submit", price);
 find("#request").addEventListener("input", showCurl);
-find("#upload").addEventListener("change", upload);
+watchUploads((id) => {
+  form.field("/model/id")?.fill({ model: { id } });
+  showCurl();
+});
 
 find("#recent").addEventListener("click", (event) => {
   const link = event.target.closest("a");

@@ -14,7 +14,7 @@ const colour = (name) => getComputedStyle(document.documentElement).getPropertyV
 // uPlot's own labels follow the locale and stop at three decimals, which would show 0.0004 as 0.
 const plain = (number) => String(Number(number.toPrecision(10)));
 const percent = (share) => `${Number((100 * share).toPrecision(3))}%`;
-const readout = (format) => (_chart, value, _series, index) => (value == null ? "–" : format(value, index));
+const readout = (format) => (_chart, value, _series, index) => (value == null ? "" : format(value, index));
 
 function axis(label, format = plain) {
   const line = { stroke: colour("--line"), width: 1 };
@@ -37,9 +37,9 @@ function draw(figure, { x, y, series, data, legend = true, hooks = {} }) {
     padding: [10, 16, 0, 0],
     scales: { x: { time: false, range: x.range }, y: y.range ? { range: y.range } : {} },
     axes: [{ ...axis(x.label), size: 26, space: 60 }, { ...axis(y.label, y.format), size: widest }],
-    series: [{ label: x.label, value: readout((value) => plain(Number(value.toPrecision(6)))) }, ...series],
+    series: [{ label: x.label.split(",")[0], value: readout((value) => plain(Number(value.toPrecision(6)))) }, ...series],
     cursor: { show: legend, drag: { x: false }, y: false },
-    legend: { show: legend },
+    legend: { show: legend, markers: { fill: (chart, index) => chart.series[index].stroke(chart) } },
     hooks,
   };
   const place = figure.querySelector(".plot");
@@ -53,8 +53,8 @@ function draw(figure, { x, y, series, data, legend = true, hooks = {} }) {
 function drawPrices(figure, prices) {
   const rows = prices.toSorted((a, b) => a.strike - b.strike);
   const curves = [
-    { name: "price", label: "American price", stroke: colour("--accent"), size: 8 },
-    { name: "upper", label: "Upper bound", stroke: colour("--upper"), size: 4, dash: [5, 6] },
+    { name: "price", label: "American", stroke: colour("--accent"), size: 8 },
+    { name: "upper", label: "Upper", stroke: colour("--upper"), size: 4, dash: [5, 6] },
     { name: "european", label: "European", stroke: colour("--muted"), size: 6 },
   ].filter(({ name }) => rows.some((row) => row[name]));
   const [low, high] = [rows[0].strike, rows.at(-1).strike];
@@ -82,7 +82,8 @@ function drawExercise(figure, row, maturity) {
     y: { label: "Chance of exercise", format: percent, range: [0, 1.05 * Math.max(...early, 0.001)] },
     series: [
       {
-        label: "On this date",
+        label: "Chance on that date",
+        stroke: colour("--accent"),
         fill: colour("--accent"),
         width: 0,
         paths: uPlot.paths.bars({ size: [0.85, 40, 1] }),

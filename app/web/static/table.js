@@ -4,35 +4,45 @@ import { formatEstimate, formatLike } from "./digits.js";
 import { element } from "./dom.js";
 
 const RULES = { policy: "policy", hold: "hold to maturity", now: "exercise now" };
+const DIGIT_WIDE_SPACE = "\u2007";
 
-function estimateCell(estimate) {
-  const [value, stderr] = formatEstimate(estimate);
-  return stderr ? [value, element("span", { class: "stderr" }, ` ± ${stderr}`)] : [value];
-}
-
-// The row's member, the heading, and the cell's contents. A column of nulls is left out.
+// The row's member, the heading, and the text with its standard error, if it has one.
 const COLUMNS = [
   ["strike", "Strike", (strike) => [String(strike)]],
-  ["price", "American price", estimateCell],
-  ["upper", "Upper bound", estimateCell],
-  ["european", "European", estimateCell],
+  ["price", "American price", formatEstimate],
+  ["upper", "Upper bound", formatEstimate],
+  ["european", "European", formatEstimate],
   ["early_exercise_premium", "Premium", (premium, row) => [formatLike(premium, row.price)]],
-  ["delta", "Delta", estimateCell],
-  ["implied_volatility", "Implied vol", (volatility) => [`${(100 * volatility).toFixed(2)}%`]],
-  ["grid_bias", "Grid bias", estimateCell],
+  ["delta", "Delta", formatEstimate],
+  ["implied_volatility", "European vol", (volatility) => [`${(100 * volatility).toFixed(2)}%`]],
+  ["grid_bias", "Grid bias", formatEstimate],
   ["rule", "Rule", (rule) => [RULES[rule]]],
 ];
 
+/** Pads numbers on the right, so that their decimal points stand above each other. */
+function align(texts) {
+  const decimals = texts.map((text) => text.split(".")[1]?.length ?? 0);
+  const most = Math.max(...decimals);
+  return texts.map((text, index) => text + DIGIT_WIDE_SPACE.repeat(decimals[index] && most - decimals[index]));
+}
+
+function cells(rows, [name, , format]) {
+  const texts = rows.map((row) => (row[name] == null ? ["–"] : format(row[name], row)));
+  const errors = align(texts.map(([, stderr = ""]) => stderr));
+  return align(texts.map(([value]) => value)).map((value, index) => {
+    if (name === "strike") return element("th", { scope: "row" }, value.trimEnd());
+    const error = errors[index] && element("span", { class: "stderr" }, ` ± ${errors[index]}`);
+    return element("td", { class: name }, value, error);
+  });
+}
+
+/** A column of nulls is left out, and so is the rule if it is always the policy. */
 export function fillTable(table, rows) {
-  const columns = COLUMNS.filter(([name]) => rows.some((row) => row[name] != null));
-  const cell = (row, [name, , format]) => {
-    const contents = row[name] == null ? ["–"] : format(row[name], row);
-    if (name === "strike") return element("th", { scope: "row" }, ...contents);
-    return element("td", { class: name }, ...contents);
-  };
+  const shown = COLUMNS.filter(([name]) => rows.some((row) => row[name] != null && row[name] !== "policy"));
+  const columns = shown.map((column) => cells(rows, column));
   table.replaceChildren(
-    element("thead", {}, element("tr", {}, ...columns.map(([, title]) => element("th", { scope: "col" }, title)))),
-    element("tbody", {}, ...rows.map((row) => element("tr", {}, ...columns.map((column) => cell(row, column))))),
+    element("thead", {}, element("tr", {}, ...shown.map(([, title]) => element("th", { scope: "col" }, title)))),
+    element("tbody", {}, ...rows.map((_row, index) => element("tr", {}, ...columns.map((column) => column[index])))),
   );
 }
 

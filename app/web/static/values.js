@@ -44,7 +44,7 @@ const curve = pairs("value");
 export const KINDS = {
   string: { read: String, write: String, wide: true },
   choice: { read: String, write: String },
-  boolean: { read: (text) => text === "yes", write: (value) => (value ? "yes" : "no"), choices: ["yes", "no"] },
+  boolean: { read: (text) => text === "true", write: String, choices: ["true", "false"] },
   number: { read: readNumber, write: String },
   numbers: { read: readNumbers, write: (numbers) => numbers.join(", "), wide: true, item: "number" },
   curve,
