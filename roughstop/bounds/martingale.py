@@ -23,8 +23,8 @@ Increment = Callable[[DateValue], Tensor]
 
 # C is smooth on the scale of one period's noise, so the network is evaluated on a few coarse
 # knots and a spline fills in the fine ones. The kink of max(Y, C) is formed on those.
-_COARSE = np.array([-4.2, -2.7, -1.6, -0.75, 0.0, 0.75, 1.6, 2.7, 4.2])
-_FINE = np.linspace(-4.2, 4.2, 49)
+_COARSE = np.array([-4.5, -2.75, -1.625, -0.75, 0.0, 0.75, 1.625, 2.75, 4.5])
+_FINE = np.linspace(-4.5, 4.5, 65)  # exact in binary, so that rounding cannot bias the mean
 
 
 def increment(model: Model, paths: Paths, date: int, branches: int, noise: Noise) -> Increment:
@@ -42,14 +42,15 @@ class _Knots(NamedTuple):
 
 
 @cache
-def _knots(device: torch.device) -> _Knots:
-    spline = CubicSpline(_COARSE, np.eye(len(_COARSE)))(_FINE)
+def _knots(device: torch.device, dense: bool) -> _Knots:
+    coarse = _FINE[::2] if dense else _COARSE
+    spline = CubicSpline(coarse, np.eye(len(coarse)))(_FINE)
     # The interpolant is its first piece plus a hinge at each inner knot, and E(z − k)⁺ is known.
     slopes = np.diff(np.eye(len(_FINE)), axis=0) / np.diff(_FINE)[:, None]
     inner = _FINE[1:-1]
     hinge_means = np.exp(-(inner**2) / 2) / np.sqrt(2 * np.pi) - inner * ndtr(-inner)
     weights = np.eye(len(_FINE))[0] - _FINE[0] * slopes[0] + hinge_means @ np.diff(slopes, axis=0)
-    arrays = (_COARSE, spline, weights[None])
+    arrays = (coarse, spline, weights[None])
     return _Knots(*(torch.tensor(each, device=device, dtype=torch.float32) for each in arrays))
 
 
@@ -59,7 +60,8 @@ def _tabulated(model: LineModel, paths: Paths, date: int) -> Increment:
     The rest w of the period's noise is symmetric and independent of z, so half the difference
     of E g between w and −w has mean zero too, and takes up most of w's effect.
     """
-    knots = _knots(model.device)
+    # On smooth paths the first period reveals far more than any other, and C is sharp along it.
+    knots = _knots(model.device, dense=date == 1)
     line = model.line(paths, date, knots.coarse)
     position = (line.normal - _FINE[0]).div_(_FINE[1] - _FINE[0])[None]
     left = position.floor().clamp_(0, len(_FINE) - 2)

@@ -15,7 +15,9 @@ from roughstop.noise import Noise
 
 _BLOCK = 8192  # columns at a time, so that the hidden layer stays in cache
 _WHITENING_RIDGE = 1e-4
-_LEAST_DAMPING = 1e-7
+_LEAST_DAMPING = 1e-6
+_LEAST_RIDGE = 1e-11
+_ROUNDING_LOSS = 1e-10
 _GOOD_STEP = 0.8  # a step that leaves less than this share of the loss earns another
 _MOST_STEPS = 25
 
@@ -57,96 +59,131 @@ class Design:
         white = (self.whitening @ centred).float()
         self.rows = torch.cat([white[:-1], torch.ones_like(white[:1]), white[-1:]])
 
-
-class Regression:
-    """Fits one date after another, each from where the last one ended."""
-
-    def __init__(self, factors: int, units: int, steps: int, noise: Noise) -> None:
-        self._units, self._steps = units, steps
-        hidden = noise.normal(units, factors + 1)
-        hidden[:, 1:-1] *= 0.5
-        self._weights = torch.cat([hidden.flatten(), hidden.new_zeros(units + factors + 2)])
-        self._damping = 1e-4
-        self._cold = True
-
-    def fit(self, design: Design, target: Tensor) -> Network:
-        """The least-squares fit of `target` [paths]."""
-        mean = target.mean()
-        spread = target.std().clamp_min(1e-6 * mean.abs() + 1e-12)
-        scaled = (target - mean) / spread
-        least = _MOST_STEPS if self._cold else self._steps
-        self._cold = False
-        for step in range(1, _MOST_STEPS + 1):
-            if self._improve(design.rows, scaled) > _GOOD_STEP and step >= least:
-                break
-        return self._in_raw_units(design, mean, spread)
-
-    def _split(self, weights: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        linear = (len(weights) - 1 - self._units) // (self._units + 1) + 1
-        hidden, outer, skip = weights.split(
-            [len(weights) - self._units - linear, self._units, linear]
-        )
-        return hidden.view(self._units, -1), outer, skip
-
-    def _loss(self, weights: Tensor, rows: Tensor, target: Tensor) -> float:
-        hidden, outer, skip = self._split(weights)
-        fitted = torch.addmm(skip[None] @ rows, outer[None], silu(hidden @ rows[:-1], inplace=True))
-        return float(fitted.sub_(target).square_().mean())
-
-    def _normal_equations(self, rows: Tensor, target: Tensor) -> Tensor:
-        """The Gram matrix of the Jacobian's rows and, last, the residual."""
-        hidden, outer, skip = self._split(self._weights)
-        size = len(self._weights)
-        gram = rows.new_zeros(size + 1, size + 1)
-        for block, wanted in zip(rows.split(2048, 1), target.split(2048), strict=True):
-            jacobian = block.new_empty(size + 1, block.shape[1])
-            by_hidden, by_outer, by_skip, residual = jacobian.split(
-                [hidden.numel(), len(outer), len(skip), 1]
-            )
-            before = hidden @ block[:-1]
-            gate = before.sigmoid()
-            torch.mul(before, gate, out=by_outer)
-            slope = torch.addcmul(gate + by_outer, gate, by_outer, value=-1).mul_(outer[:, None])
-            torch.mul(slope[:, None], block[:-1], out=by_hidden.view(*hidden.shape, -1))
-            by_skip.copy_(block)
-            linear = jacobian[hidden.numel() : size]
-            torch.addmm(
-                wanted, self._weights[None, hidden.numel() :], linear, alpha=-1, out=residual
-            )
-            gram.addmm_(jacobian, jacobian.T)
-        return gram.double() / len(target)
-
-    def _improve(self, rows: Tensor, target: Tensor) -> float:
-        """One damped Gauss-Newton step; returns the share of the loss that is left."""
-        gram = self._normal_equations(rows, target)
-        loss = float(gram[-1, -1])
-        if not loss > 1e-11:
-            return 1.0
-        # Decay, sized as a prior, keeps weights that the noise alone would drive from growing.
-        decay = DECAY * loss / len(target)
-        gradient = gram[:-1, -1:] - decay * self._weights[:, None]
-        penalised = loss + decay * float(self._weights.square().sum())
-        for _ in range(6):
-            curvature = gram[:-1, :-1].clone()
-            curvature.diagonal().mul_(1 + 1e-6).add_(self._damping + decay)
-            factor, failed = torch.linalg.cholesky_ex(curvature)
-            trial = self._weights + torch.cholesky_solve(gradient, factor)[:, 0].float()
-            new = self._loss(trial, rows, target)
-            if not failed and new + decay * float(trial.square().sum()) < penalised:
-                self._weights = trial
-                self._damping = max(self._damping / 3, _LEAST_DAMPING)
-                return new / loss
-            self._damping = min(self._damping * 8, 1e-1)
-        return 1.0
-
-    def _in_raw_units(self, design: Design, mean: Tensor, spread: Tensor) -> Network:
-        hidden, outer, skip = self._split(self._weights.double())
-        weight = hidden[:, :-1] @ design.whitening[:-1, :-1]
-        bias = hidden[:, -1] - weight @ design.mean[:-1]
-        linear = torch.cat([skip[:-2], skip[-1:]]) @ design.whitening
-        row = torch.cat([outer, linear, (skip[-2] - linear @ design.mean)[None]]) * spread
-        row[-1] += mean
+    def in_raw_units(self, hidden: Tensor, outer: Tensor, constant: Tensor) -> Network:
+        """The network of the raw state that equals one with these weights on `rows`."""
+        hidden, (units, skip) = hidden.double(), outer.double().tensor_split([len(hidden)])
+        weight = hidden[:, :-1] @ self.whitening[:-1, :-1]
+        bias = hidden[:, -1] - weight @ self.mean[:-1]
+        linear = torch.cat([skip[:-2], skip[-1:]]) @ self.whitening
+        row = torch.cat([units, linear, (constant + skip[-2] - linear @ self.mean)[None]])
         return Network(torch.cat([weight, bias[:, None]], 1).float(), row.float())
 
 
+class _Fit(NamedTuple):
+    """Weights on the whitened regressors, with the mean squared residual that they leave."""
+
+    hidden: Tensor
+    outer: Tensor
+    loss: float
+
+
+class Regression:
+    """Fits one date after another, each from the hidden layer at which the last one ended.
+
+    The outer weights are always solved for exactly (Golub and Pereyra's variable projection),
+    so a step on the hidden layer that fails costs nothing.
+    """
+
+    def __init__(self, units: int, steps: int, noise: Noise) -> None:
+        self._units, self._steps, self._noise = units, steps, noise
+        self._last: _Fit | None = None
+        self._damping = 1e-2
+
+    def fit(self, design: Design, target: Tensor, payoff: Tensor) -> Network:
+        """The least-squares fit of `target` [paths]. `payoff` is a hint of where it bends."""
+        mean = target.mean()
+        spread = target.std().clamp_min(1e-6 * mean.abs() + 1e-12)
+        rows, scaled = design.rows, (target - mean) / spread
+        if self._last:
+            hidden, least, noise = self._last.hidden, self._steps, self._last.loss
+        else:
+            hidden, least, noise = self._first_layer(rows, scaled, payoff), COLD, 1e-4
+        # Sized as a prior, the ridge keeps weights that noise alone would drive from growing.
+        ridge = _LEAST_RIDGE + DECAY * noise / len(target)
+        fit = _project(hidden, rows, scaled, ridge)
+        for step in range(1, _MOST_STEPS + 1):
+            before, fit = fit.loss, self._improve(fit, rows, scaled, ridge)
+            if step >= least and not fit.loss < _GOOD_STEP * before:
+                break
+        self._last = fit
+        return design.in_raw_units(fit.hidden, fit.outer * spread, mean)
+
+    def _first_layer(self, rows: Tensor, target: Tensor, payoff: Tensor) -> Tensor:
+        """Ridges across the target's main direction: some sharp, at the payoff's kink."""
+        state, sharp = rows[:-2], self._units // 4
+        direction = state @ target + 1e-15
+        direction /= direction.norm()
+        kink = torch.quantile((direction @ state)[-(2**16) :], (payoff <= 0).float().mean())
+        soft = self._units - sharp
+        centres = torch.cat(
+            [kink.expand(sharp), torch.linspace(-2.5, 2.5, soft, device=rows.device)]
+        )
+        slopes = torch.cat(
+            [torch.logspace(0.7, SHARP, sharp, device=rows.device), rows.new_full((soft,), SOFT)]
+        )
+        hidden = torch.outer(slopes, direction)
+        hidden[sharp:] += SPREAD * self._noise.normal(soft, len(state))
+        return torch.cat([hidden, -(slopes * centres)[:, None]], 1)
+
+    def _improve(self, fit: _Fit, rows: Tensor, target: Tensor, ridge: float) -> _Fit:
+        """One damped Gauss-Newton step on the hidden layer, if any lowers the loss."""
+        if not fit.loss > _ROUNDING_LOSS:
+            return fit
+        gram, size = _normal_equations(fit, rows, target), fit.hidden.numel()
+        gram.diagonal().mul_(1 + 1e-6).add_(ridge)
+        gram[size:-1, -1] = 0  # the outer weights are optimal already
+        scale = gram.diagonal()[:size].clone()
+        scale += FLOOR * scale.mean()
+        for _ in range(TRIES):
+            curvature = gram[:-1, :-1].clone()
+            curvature.diagonal()[:size].add_(scale, alpha=self._damping)
+            step = _solve(curvature, gram[:-1, -1:])[:size].view_as(fit.hidden)
+            trial = _project(fit.hidden + step, rows, target, ridge)
+            if trial.loss < fit.loss:
+                self._damping = max(self._damping / 4, _LEAST_DAMPING)
+                return trial
+            self._damping = min(self._damping * 8, 1.0)
+        return fit
+
+
+def _solve(matrix: Tensor, right: Tensor) -> Tensor:
+    return torch.cholesky_solve(right, torch.linalg.cholesky_ex(matrix).L)[:, 0].float()
+
+
+def _project(hidden: Tensor, rows: Tensor, target: Tensor, ridge: float) -> _Fit:
+    """The best outer weights for this hidden layer; the loss includes their penalty."""
+    active = silu(hidden @ rows[:-1], inplace=True)
+    features = torch.cat([active, rows, target[None]]).double()
+    gram = features @ features.T / len(target)
+    gram.diagonal()[:-1].mul_(1 + 1e-12).add_(ridge)
+    outer = _solve(gram[:-1, :-1], gram[:-1, -1:])
+    residual = torch.cat([outer, -outer.new_ones(1)]).double()
+    return _Fit(hidden, outer, float(residual @ gram @ residual))
+
+
+def _normal_equations(fit: _Fit, rows: Tensor, target: Tensor) -> Tensor:
+    """The Gram matrix of the derivatives by the hidden and outer weights and, last, the residual."""
+    hidden, outer, units = fit.hidden, fit.outer, len(fit.hidden)
+    size = hidden.numel() + len(outer) + 1
+    gram = rows.new_zeros(size, size)
+    for block, wanted in zip(rows.split(2048, 1), target.split(2048), strict=True):
+        jacobian = block.new_empty(size, block.shape[1])
+        by_hidden, by_outer, residual = jacobian.split([hidden.numel(), len(outer), 1])
+        before = hidden @ block[:-1]
+        gate = before.sigmoid()
+        active = torch.mul(before, gate, out=by_outer[:units])
+        slope = torch.addcmul(gate + active, gate, active, value=-1).mul_(outer[:units, None])
+        torch.mul(slope[:, None], block[:-1], out=by_hidden.view(*hidden.shape, -1))
+        by_outer[units:] = block
+        torch.addmm(wanted, outer[None], by_outer, alpha=-1, out=residual)
+        gram.addmm_(jacobian, jacobian.T)
+    return gram.double() / len(target)
+
+
 DECAY = 1.0
+FLOOR = 1e-2
+SHARP = 1.8
+SOFT = 2.0
+SPREAD = 0.5
+COLD = 8
+TRIES = 3

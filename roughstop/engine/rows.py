@@ -88,7 +88,7 @@ def row_warnings(plan: Plan, claim: Claim, row: PriceRow) -> Iterator[ResultWarn
     if (
         bias
         and row.rule != "now"
-        and abs(bias.value) > max(width, 2 * bias.stderr, 1e-6 * claim.unit)
+        and abs(bias.value) - 2 * bias.stderr > max(width, 1e-6 * claim.unit)
     ):
         yield ResultWarning(
             code="grid_bias",

@@ -14,14 +14,10 @@ from roughstop.signatures.prefix import prefix_log_signatures
 
 
 class DeepPolicy(SignaturePolicy):
-    """The network gives log θ², where the paper's gives θ.
+    """θ is the network's output; the inputs are standardised, which the paper does not do."""
 
-    A good policy needs θ = 0 on the whole continuation region. A ReLU network reaches "very
-    negative" there far sooner than "exactly zero", and trains to a higher price.
-    """
-
-    learning_rate = 0.02
-    batch_rows = 3200
+    learning_rate = 0.03
+    batch_rows = 1600
 
     @classmethod
     def inputs(cls, plan: Plan, paths: Paths) -> Tensor:
@@ -45,14 +41,6 @@ class DeepPolicy(SignaturePolicy):
     def initial_layers(cls, plan: Plan, noise: Noise) -> list[Tensor]:
         sizes = [plan.features, *[plan.width] * plan.hidden_layers, 1]
         layers = [noise.normal(out, size + 1) / math.sqrt(size) for size, out in pairwise(sizes)]
-        layers[-1] *= 0.1
-        layers[-1][0, -1] = -math.log(plan.dates)
+        layers[-1] *= 0.3 / math.sqrt(plan.dates)
+        layers[-1][0, -1] = 1 / math.sqrt(plan.dates)
         return layers
-
-    @staticmethod
-    def hazard(output: Tensor) -> Tensor:
-        return output.clamp(-60, 15).exp_()
-
-    @staticmethod
-    def hazard_slope(output: Tensor, hazard: Tensor) -> Tensor:
-        return hazard

@@ -15,7 +15,7 @@ from roughstop.signatures.prefix import prefix_signatures
 class LinearPolicy(SignaturePolicy):
     """The signature is whitened over all dates at once: a change of basis, so θ stays linear."""
 
-    learning_rate = 0.01
+    learning_rate = 0.03
     batch_rows = 12800
 
     @classmethod
@@ -41,13 +41,5 @@ class LinearPolicy(SignaturePolicy):
     @classmethod
     def initial_layers(cls, plan: Plan, noise: Noise) -> list[Tensor]:
         layer = noise.normal(1, plan.features + 1) * (0.01 / math.sqrt(plan.dates))
-        layer[0, -1] = 1 / math.sqrt(plan.dates)  # the empty word; at θ = 0 the gradient vanishes
+        layer[0, -1] = 1 / math.sqrt(plan.dates)  # the empty word
         return [layer]
-
-    @staticmethod
-    def hazard(output: Tensor) -> Tensor:
-        return output.square()
-
-    @staticmethod
-    def hazard_slope(output: Tensor, hazard: Tensor) -> Tensor:
-        return 2 * output

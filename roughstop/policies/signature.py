@@ -51,7 +51,7 @@ class Examples:
 
 
 class SignaturePolicy(Policy):
-    """Subclasses choose the features, their normalisation, the layers and the link to θ²."""
+    """Subclasses choose the features, their normalisation and the layers that give θ."""
 
     learning_rate: ClassVar[float]
     batch_rows: ClassVar[int]
@@ -74,17 +74,7 @@ class SignaturePolicy(Policy):
     @classmethod
     @abstractmethod
     def initial_layers(cls, plan: Plan, noise: Noise) -> list[Tensor]:
-        """Weights with which a path has a fair chance of lasting to maturity."""
-
-    @staticmethod
-    @abstractmethod
-    def hazard(output: Tensor) -> Tensor:
-        """θ², from the last layer's output."""
-
-    @staticmethod
-    @abstractmethod
-    def hazard_slope(output: Tensor, hazard: Tensor) -> Tensor:
-        """Its derivative."""
+        """Weights with which Σθ² is about 1 at maturity; at θ = 0 the gradient would vanish."""
 
     @classmethod
     def _arrange(cls, inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
@@ -104,7 +94,7 @@ class SignaturePolicy(Policy):
             for layer in hidden:
                 values = torch.mm(layer[:, :-1], values).add_(layer[:, -1:]).relu_()
             outputs.append(torch.addmm(last[:, -1:], last[:, :-1], values).view(len(block), -1))
-        hazard = self.hazard(torch.cat(outputs)).mul_(may_stop(outlook))
+        hazard = torch.cat(outputs).square_().mul_(may_stop(outlook))
         return survive(hazard, self.plan.randomization)
 
     @classmethod
@@ -189,7 +179,7 @@ class SignaturePolicy(Policy):
     def _value(
         cls, network: Perceptron, inputs: Tensor, gains: Tensor, allowed: Tensor, plan: Plan
     ) -> float:
-        hazard = cls.hazard(network.forward(inputs).view_as(gains)).mul_(allowed)
+        hazard = network.forward(inputs).view_as(gains).square_().mul_(allowed)
         return float((survive(hazard, plan.randomization, 1) * gains).sum())
 
     @classmethod
@@ -203,13 +193,11 @@ class SignaturePolicy(Policy):
         unit: float,
     ) -> list[Tensor]:
         """Of Σ G_j·gains_j/unit over the batch, for each layer."""
-        output, mask = network.forward(inputs).view_as(gains), allowed.float()
-        hazard = cls.hazard(output).mul_(mask)
-        survival = survive(hazard, plan.randomization, 1)
+        theta = network.forward(inputs).view_as(gains).mul_(allowed)
+        survival = survive(theta.square(), plan.randomization, 1)
         density = survival if plan.randomization == "exponential" else survival.square()
         # θ_i² lowers G_j, for every j ≥ i, at the rate of Z's density.
-        later = (density * gains).flip(1).cumsum(1).flip(1)
-        by_output = later.mul_(cls.hazard_slope(output, hazard)).mul_(mask.mul_(-1 / unit))
+        by_output = (density * gains).flip(1).cumsum(1).flip(1).mul_(theta).mul_(-2 / unit)
         return network.backward(by_output.flatten())
 
 

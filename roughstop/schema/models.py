@@ -167,7 +167,7 @@ class RoughBergomi(EquityParameters):
     conditioning = "nested"
     channels = 2
     row = ", [spot, variance],"
-    default_steps = {"fast": 48, "standard": 96, "high": 240}
+    default_steps = {"fast": 48, "standard": 192, "high": 480}
 
     type: Literal["rough_bergomi"]
     hurst: Annotated[float, Range(0, 1, "()")] = Field(description="Hurst exponent H.")

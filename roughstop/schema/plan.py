@@ -120,5 +120,7 @@ def _sizes(plan: Plan) -> Preset:
             preset.train_paths, (plan.dates + 1) * (plan.features + TRAINING_OVERHEAD)
         )
     # With a tolerance, start small and let the standard error decide.
-    price_paths = given.price_paths or (2048 if given.tolerance else preset.price_paths)
+    price_paths = given.price_paths or (
+        2048 if given.tolerance else preset.price_paths * plan.kind.price_factor
+    )
     return replace(preset, train_paths=train_paths, fit_paths=fit_paths, price_paths=price_paths)

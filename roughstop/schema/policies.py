@@ -19,6 +19,7 @@ class PolicyKind:
     default_level: int = 3
     min_level: int = 1
     max_level: int = 8
+    price_factor: int = 1  # on the preset's pricing paths: a weaker policy is noisier
     caveat: str = ""  # becomes a warning on every result
 
 
@@ -32,6 +33,7 @@ POLICIES = {
         "roughstop.policies.linear:LinearPolicy",
         frozenset({"train_steps", "randomization"}),
         signature_size,
+        price_factor=4,
     ),
     "regression": PolicyKind(
         "roughstop.policies.regression:RegressionPolicy", frozenset(), None, max_level=16

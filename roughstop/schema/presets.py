@@ -28,9 +28,9 @@ class Preset:
 
 PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
     "exact": {
-        "fast": Preset(8192, 400, 4096, 512, 1024, 8, 1),
-        "standard": Preset(32768, 1500, 16384, 2048, 4096, 16, 2),
-        "high": Preset(131072, 8000, 65536, 4096, 16384, 24, 3),
+        "fast": Preset(8192, 600, 2048, 512, 1024, 8, 1),
+        "standard": Preset(32768, 2500, 16384, 2048, 4096, 12, 1),
+        "high": Preset(131072, 15000, 65536, 4096, 8192, 16, 2),
     },
     "nested": {
         "fast": Preset(8192, 400, 4096, 1024, 2048, 12, 2, 16, 256, 256, 2**15),
