@@ -39,7 +39,7 @@ def _table(rows: Sequence[PriceRow]) -> str:
 
     strikes = [row.strike for row in rows]
     volatilities = [row.implied_volatility for row in rows]
-    columns = {
+    columns: dict[str, Sequence[str]] = {
         "strike": _align(["" if k is None else repr(k).removesuffix(".0") for k in strikes]),
         "price": estimates(lambda row: row.price),
         "upper": estimates(lambda row: row.upper),
