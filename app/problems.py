@@ -10,7 +10,6 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
-from models_store import QuotaExceeded
 from roughstop.errors import InvalidRequest, StoreError
 from roughstop.schema.job import Problem
 from worker.jobs import IdempotencyConflict, QueueFull
@@ -27,7 +26,6 @@ _HEADERS = {
     503: {"Retry-After": "1"},
 }
 _STATUS_AND_CODE: dict[type[Exception], tuple[int, str]] = {
-    QuotaExceeded: (413, "quota_exceeded"),
     StoreError: (503, "store_unavailable"),
     QueueFull: (429, "queue_full"),
     UnknownFormat: (501, "unknown_format"),

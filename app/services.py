@@ -30,12 +30,13 @@ class Services:
 
     def __init__(self, settings: Settings, config: WorkerConfig, stopping: threading.Event) -> None:
         self.settings = settings
+        self.config = config
         self.jobs = JobQueue(connect(config.redis_url))
         self.store = ModelsStore(config.store_url, max_policies_mb=config.max_policies_mb)
         self.waiters = Waiters(connect(config.redis_url), stopping)
         self.decider = Decider(config)
         self.upload_turn = anyio.Lock()
-        self._stopping = stopping
+        self.stopping = stopping
         self._redis_threads = anyio.CapacityLimiter(16)
 
     async def ask_redis(self, call: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -51,18 +52,18 @@ class Services:
         try:
             yield
         finally:
-            self._stopping.set()
+            self.stopping.set()
             self.decider.close()
 
     def _maintain(self) -> None:
         reaper = Reaper(self.jobs, self.settings.lease_seconds)
-        while not self._stopping.is_set():
+        while not self.stopping.is_set():
             try:
                 reaper.tick()
                 self.decider.keep_warm()
             except Exception:  # without this loop, the jobs of dead workers would wait for ever
                 _log.exception("maintenance failed")
-            self._stopping.wait(min(1, self.settings.lease_seconds / 5))
+            self.stopping.wait(min(1, self.settings.lease_seconds / 5))
 
 
 async def _services(request: Request) -> Services:

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import ipaddress
 import logging
 import socket
@@ -56,6 +57,7 @@ def serve(settings: Settings) -> None:
             timeout_keep_alive=30,  # longer than clients keep theirs, so that they close first
             timeout_graceful_shutdown=5,
         )
+        gc.freeze()  # or each full collection would walk all imported code, and stall requests
         _Server(options, stopping).run([listener])
     _log.info("stopped")
 

@@ -28,6 +28,8 @@ _MISTAKES = [
     (r"\d$", r"\s?%", "a percent sign: write a decimal, such as 0.05 for 5%"),
     (r"", r"-?\.|\+\d", "a number that JSON does not allow: write 0.5 and 1, not .5, 1. or +1"),
     (r"[{,]\s*$", r"\w+\s*[:=]", "a name without double quotes"),
+    (r":\s*$", r"[^\W\d]", "a word that is neither in double quotes nor true, false or null"),
+    (r"", r"```", "a Markdown code fence: send only what is inside it"),
 ]
 
 

@@ -49,6 +49,7 @@ class Outcome:
     kind: Literal["succeeded", "failed", "crashed", "returned"]
     result: dict[str, Any] | None = None
     error: Problem | None = None
+    stage: str = ""  # the last one of a job that has succeeded
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ class JobQueue:
         """Record how an attempt ended; False if the claim no longer counts."""
         document = outcome.error.model_dump_json() if outcome.error else json.dumps(outcome.result)
         cached = [row["cached"] for row in outcome.result["prices"]] if outcome.result else []
-        arguments = (outcome.kind, document, cached.count(True), cached.count(False))
+        arguments = (outcome.kind, document, outcome.stage, cached.count(True), cached.count(False))
         return bool(self._run(transitions.SETTLE, claim.job_id, claim.token, *arguments))
 
     def reap(self, lease_seconds: float) -> list[str]:

@@ -85,8 +85,7 @@ class Runner:
             if "progress" in message:
                 progress = Progress(**message["progress"])
             elif "result" in message:
-                renew(progress)  # so that the finished job shows its last stage
-                return Outcome("succeeded", result=message["result"])
+                return Outcome("succeeded", result=message["result"], stage=progress.stage)
             elif "error" in message:
                 return Outcome("failed", error=Problem(**message["error"]))
 

@@ -133,14 +133,14 @@ set(id, 'stage', ARGV[5], 'fraction', ARGV[6])
 return 1
 """
 
-# ARGV: token, outcome, its result or problem, rows found in the cache, rows not found.
+# ARGV: token, outcome, its result or problem, the last stage, cache hits, cache misses.
 SETTLE = """
 if not holds(ARGV[3]) then return 0 end
 local outcome, document = ARGV[4], ARGV[5]
 if outcome == 'succeeded' then
-    set(id, 'result', document, 'fraction', 1)
-    count('cache:hit', ARGV[6])
-    count('cache:miss', ARGV[7])
+    set(id, 'result', document, 'stage', ARGV[6], 'fraction', 1)
+    count('cache:hit', ARGV[7])
+    count('cache:miss', ARGV[8])
     finish(id, 'succeeded')
 elseif outcome == 'failed' then fail(id, document)
 elseif outcome == 'crashed' then crash(id, document)

@@ -1,26 +1,27 @@
 """Sets of the user's own sample paths."""
 
 import tempfile
-from typing import IO, Annotated, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.access import CallersStore
+from app.access import CallersStore, Owner
 from app.bodies import limited_chunks, media_type
 from app.openapi import errors
 from app.problems import ApiError
-from app.services import Shared
-from models_store import OwnerStore
+from app.services import Services, Shared
 from roughstop.errors import StoreError
-from roughstop.pathfiles import MAX_BYTES, MIN_PATHS, read_paths
-from roughstop.schema.job import PathSetInfo
+from roughstop.pathfiles import MAX_BYTES, MIN_PATHS
+from roughstop.schema.job import PathSetInfo, Problem
+from worker.child import Child, ChildDied, Message
 from worker.problems import problem
+from worker.uploads import save_upload
 
 router = APIRouter(prefix="/paths", tags=["paths"], responses=errors(401, 403, 422, 503))
 
-_IN_MEMORY_BYTES = 2**22
+_SMALL_BYTES = 2**20
 _NOT_FOUND = problem(404, "not_found", "no such path set; POST /paths uploads one")
 _EXAMPLE = "".join(f"100,{95 + row % 11},{92 + 5 * row % 17}\n" for row in range(MIN_PATHS))
 _BODY = {
@@ -48,7 +49,7 @@ class Layout(BaseModel):
 async def upload_paths(
     request: Request,
     response: Response,
-    store: CallersStore,
+    owner: Owner,
     services: Shared,
     layout: Annotated[Layout, Query()],
 ) -> PathSetInfo:
@@ -58,14 +59,19 @@ async def upload_paths(
         raise ApiError(problem(415, "unsupported_media_type", detail))
     # Uploads wait on disk and are read one at a time, so many at once take the memory of one.
     try:
-        with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
+        with tempfile.NamedTemporaryFile(prefix="roughstop-upload-") as file:
             async for chunk in limited_chunks(request, MAX_BYTES):
                 file.write(chunk)
+            file.flush()
+            upload: Message = {"file": file.name, "layout": layout.model_dump(), "owner": owner}
+            upload["max_total_mb"] = services.settings.max_paths_mb
             async with services.upload_turn:
-                quota = services.settings.max_paths_mb
-                info = await run_in_threadpool(_read_and_save, file, layout, store, quota)
+                answer = await run_in_threadpool(_save, upload, file.tell(), services)
     except OSError as error:
         raise StoreError(f"cannot hold the upload: {error.strerror}") from error
+    if "error" in answer:
+        raise ApiError(Problem(**answer["error"]))
+    info = PathSetInfo(**answer["info"])
     response.headers["Location"] = f"/paths/{info.id}"
     return info
 
@@ -85,6 +91,18 @@ def delete_paths(set_id: str, store: CallersStore) -> None:
         raise ApiError(_NOT_FOUND)
 
 
-def _read_and_save(file: IO[bytes], layout: Layout, store: OwnerStore, quota: float) -> PathSetInfo:
-    file.seek(0)
-    return store.save_paths(read_paths(file.read(), **layout.model_dump()), max_total_mb=quota)
+def _save(upload: Message, size: int, services: Services) -> Message:
+    if size <= _SMALL_BYTES:  # quicker than starting a process
+        return save_upload(upload, services.store)
+    child = Child("worker.uploads", services.config)
+    try:
+        child.send(upload)
+        while not services.stopping.is_set():
+            if answer := child.receive(0.25):
+                return answer
+        cause = "the service is stopping"
+    except ChildDied as death:
+        cause = f"the process that read it {death}, perhaps for lack of memory"
+    finally:
+        child.stop()
+    raise ApiError(problem(503, "upload_failed", f"the file was not stored: {cause}"))

@@ -9,6 +9,7 @@ from roughstop.schema.job import Job
 from tests.service.support import (
     await_computing,
     cheap,
+    deep,
     endless,
     expected_numbers,
     fetch,
@@ -65,6 +66,18 @@ def test_prefer_wait_answers_202_when_the_time_is_up(http, busy):
     response = http.post("/price", json=cheap(), headers={"Prefer": "wait=1"})
     assert (response.status_code, response.json()["status"]) == (202, "queued")
     assert response.elapsed.total_seconds() >= 1
+
+
+def test_numbers_that_diverge_fail_the_job_and_name_what_to_change(http):
+    model, polynomial = {"type": "fbm", "hurst": 0.3, "sigma": 1e15}, {"terminal": [0] * 6 + [1e15]}
+    request = deep(20, model=model, payoff="polynomial", polynomial=polynomial, strikes=None)
+    job = finished(http, submit(http, request))
+    assert (job["status"], job["result"], job["error"]["code"]) == (
+        "failed",
+        None,
+        "pricing_failed",
+    )
+    assert "lower the volatility" in job["error"]["detail"]
 
 
 def test_progress_advances(http, busy):

@@ -30,6 +30,8 @@ def test_encodings(encoding):
         ('{"a": 5%}', "", "percent"),
         ('{"a": .5}', "", "0.5"),
         ("{a: 1}", "", "without double quotes"),
+        ('{"a": N/A}', "", "neither in double quotes"),
+        ("```json\n{}\n```", "", "code fence"),
         ('{"a": 1', "", "ends too early"),
         ('{"a": 1}{"a": 2}', "", "more text follows"),
         ('{"a": 1 "b": 2}', "", "expecting ','"),

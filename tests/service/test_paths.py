@@ -66,6 +66,15 @@ def test_the_same_values_get_the_same_id_in_any_form(http):
     assert len({answer.json()["id"] for answer in answers}) == 1
 
 
+def test_a_large_file_is_read_as_a_small_one_is(http):
+    paths = random_walks(4, paths=4096, steps=49)
+    small, large = npy(paths.astype(np.float32)), npy(paths.astype(np.float32).astype(np.float64))
+    assert len(small) < 2**20 < len(large)  # the second goes to a process of its own
+    assert http.post("/paths", content=large).json() == http.post("/paths", content=small).json()
+    paths[7, 9] = np.nan
+    assert "path 7, point 9" in problem(http.post("/paths", content=npy(paths)), 422)["detail"]
+
+
 @pytest.mark.parametrize(
     ("options", "status", "named"),
     [

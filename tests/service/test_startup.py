@@ -128,7 +128,9 @@ def test_ctrl_c_stops_everything_and_keeps_the_running_job(tmp_path):
         assert stack.process.wait(PATIENCE) == 0
         eventually(lambda: not any(map(is_alive, family)), "all processes to end")
         assert "Traceback" not in stack.log
-    with running_stack(tmp_path, workers=0, retention_days=1 / 86400) as stack:
+    with running_stack(tmp_path, workers=0, retention_days=1 / 86400, max_paths_mb=0.001) as stack:
+        upload = stack.http.post("/paths", content="36,31\n36,38\n" * 200)
+        assert "limit of 0.001 MB" in problem(upload, 413)["detail"]
         assert fetch(stack.http, job_id)["status"] == "queued"
 
         short_lived = submit(stack.http, cheap())
