@@ -47,4 +47,4 @@ class PathFile:
 def _as_flags(detail: str) -> str:
     detail = re.sub(r"\b(transpose|header|index)=true\b", r"--\1", detail)
     detail = re.sub(r"\b(transpose|header|index)=false\b", r"--no-\1", detail)
-    return re.sub(r"\bdecimal=", "--decimal=", detail)
+    return re.sub(r"\bdecimal to\b", "--decimal to", detail)
