@@ -26,7 +26,7 @@ def expected_signature(path: Tensor, level: int) -> Tensor:
     sizes = torch.where(sizes > 0, sizes, 1.0)
     words = signature_size(channels, level)
     total = path.new_zeros(words, dtype=torch.float64)
-    for block in (path / sizes[:, None]).split(max(16, _BLOCK_NUMBERS // words), dim=2):
+    for block in torch.split(path / sizes[:, None], max(16, _BLOCK_NUMBERS // words), dim=2):
         if suits_pysiglib(block):
             from roughstop.signatures import native
 
