@@ -30,6 +30,10 @@ local function count(name, by) redis.call('HINCRBYFLOAT', counters, name, by or 
 local function lease(id, seconds) redis.call('ZADD', leases, whole(now + seconds * 1e6), id) end
 local function holds(token) return get(id, 'status') == 'running' and get(id, 'token') == token end
 
+-- At its memory limit, Redis refuses a script only if its first write would add data. Those of a
+-- running job begin with this, so that it is new jobs that are refused.
+local function drop_lease(id) redis.call('ZREM', leases, id) end
+
 local function move(id, status)
     local index = P .. 'jobs:' .. get(id, 'owner') .. ':'
     redis.call('ZREM', index .. get(id, 'status'), id)
@@ -38,7 +42,7 @@ local function move(id, status)
 end
 
 local function withdraw_ticket(id)
-    redis.call('ZREM', leases, id)
+    drop_lease(id)
     redis.call('LREM', dequeued, 0, id)
     if get(id, 'status') == 'queued' then redis.call('LREM', queue, 1, id) end
 end
@@ -128,6 +132,7 @@ return redis.call('HGETALL', P .. 'job:' .. id)
 # ARGV: token, lease, stage, fraction.
 RENEW = """
 if not holds(ARGV[3]) then return 0 end
+drop_lease(id)
 lease(id, ARGV[4])
 set(id, 'stage', ARGV[5], 'fraction', ARGV[6])
 return 1
@@ -136,6 +141,7 @@ return 1
 # ARGV: token, outcome, its result or problem, the last stage, cache hits, cache misses.
 SETTLE = """
 if not holds(ARGV[3]) then return 0 end
+drop_lease(id)
 local outcome, document = ARGV[4], ARGV[5]
 if outcome == 'succeeded' then
     set(id, 'result', document, 'stage', ARGV[6], 'fraction', 1)

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import pytest
+from redis import RedisError
 from rq import Queue
 from rq.serializers import JSONSerializer
 
@@ -90,6 +91,19 @@ def test_a_crash_reported_twice_counts_once_and_a_return_not_at_all(jobs):
         claim = jobs.claim(dequeue(jobs), str(attempt), 60)
         assert (jobs.settle(claim, outcome), jobs.settle(claim, outcome)) == (True, False)
     assert jobs.get(job_id, "me").error.code == "worker_died"
+
+
+def test_a_full_redis_refuses_new_jobs_but_lets_running_ones_finish(jobs, redis):
+    job_id = add(jobs)
+    claim = jobs.claim(dequeue(jobs), "token", 60)
+    redis.config_set("maxmemory", 1)
+    with pytest.raises(RedisError):
+        add(jobs)
+    assert jobs.renew(claim, 60, PROGRESS)
+    assert jobs.settle(claim, FAILURE)
+    assert [(job.id, job.status) for job in jobs.page("me", None, 9, None).jobs] == [
+        (job_id, "failed")
+    ]
 
 
 def test_the_reaper_waits_a_whole_lease_after_it_first_reaches_redis(jobs):

@@ -137,6 +137,13 @@ def test_a_store_that_cannot_be_used_says_so(tmp_path):
         ModelsStore("nonesuch://bucket")
 
 
+def test_a_policy_is_served_even_if_its_use_cannot_be_recorded(tmp_path):
+    store = ModelsStore(str(tmp_path)).of("me")
+    store.save_policy(policy())
+    (tmp_path / "me" / "policies" / "a1" / "used").mkdir()  # unlike a mode, this stops root too
+    assert store.load_policy("a1").meta == META
+
+
 def test_the_draft_of_a_killed_writer_is_cleared_away(tmp_path):
     old, fresh = tmp_path / "old.part", tmp_path / "fresh.part"
     old.touch()

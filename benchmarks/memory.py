@@ -1,0 +1,79 @@
+"""Peak memory of the heaviest requests that are accepted: `python -m benchmarks.memory [NAME…]`.
+
+Each shape of request gets as many training paths as the limits allow, and a worker of its own.
+The exit code is 1 if one of them breaks the budget or does not succeed. Linux only.
+"""
+
+import bisect
+import re
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from roughstop.errors import InvalidRequest
+from roughstop.schema.catalog import describe_models
+from roughstop.schema.limits import MAX_MEMORY_BYTES
+from roughstop.schema.parsing import parse_request
+from roughstop.schema.request import MAX_TRAIN_PATHS
+from tests.stack import running_stack
+
+THREADS = 4  # the most that one job uses; each holds a chunk of paths
+STRIKES = list(range(93, 109, 2))
+BRIEF = {"train_steps": 2}  # more steps take more time, but no more memory
+LARGEST_NETWORK = {"width": 1024, "hidden_layers": 8, "price_paths": 1024}
+
+SHAPES: dict[str, tuple[str, dict[str, Any]]] = {
+    "deep": ("rough_electricity", {"settings": BRIEF}),
+    "strikes": ("rough_electricity", {"strikes": STRIKES, "settings": BRIEF}),
+    "regression": ("rough_electricity", {"policy": "regression", "exercise_dates": 20}),
+    "dates": ("rough_electricity", {"exercise_dates": 2500, "settings": BRIEF}),
+    "network": ("rough_electricity", {"settings": {**BRIEF, **LARGEST_NETWORK}}),
+    "signature": ("rough_bergomi", {"policy": "linear", "N": 6, "settings": BRIEF}),
+}
+
+
+def heaviest(name: str) -> dict[str, Any]:
+    model, changes = SHAPES[name]
+    (example,) = [entry["example"] for entry in describe_models() if entry["type"] == model]
+    base = {**example, "strikes": [100], "accuracy": "fast", **changes}
+
+    def with_paths(paths: int) -> dict[str, Any]:
+        return {**base, "settings": {**base.get("settings", {}), "train_paths": paths}}
+
+    def refused(paths: int) -> bool:
+        try:
+            parse_request(with_paths(paths))
+        except InvalidRequest:
+            return True
+        return False
+
+    return with_paths(bisect.bisect(range(MAX_TRAIN_PATHS + 1), False, lo=64, key=refused) - 1)
+
+
+def measure(request: dict[str, Any]) -> tuple[str, int]:
+    """The job's status, and the peak resident bytes of its compute process."""
+    with tempfile.TemporaryDirectory() as folder, running_stack(folder, threads=THREADS) as stack:
+        job = stack.http.post("/price", json=request).raise_for_status().json()
+        while job["finished_at"] is None:
+            job = stack.http.get(f"/jobs/{job['id']}", headers={"Prefer": "wait=60"}).json()
+        status = Path(f"/proc/{stack.descendants('worker.compute')[0].pid}/status").read_text()
+    return job["status"], 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+
+
+def main(names: list[str]) -> int:
+    if not set(names) <= set(SHAPES):
+        sys.exit(f"the names are {', '.join(SHAPES)}")
+    print(f"budget {MAX_MEMORY_BYTES / 2**30:.2f} GiB")
+    within = True
+    for name in names or SHAPES:
+        request = heaviest(name)
+        status, peak = measure(request)
+        paths = request["settings"]["train_paths"]
+        print(f"{name:12} {paths:>10,} paths  {peak / 2**30:.2f} GiB  {status}", flush=True)
+        within &= status == "succeeded" and peak <= MAX_MEMORY_BYTES
+    return 0 if within else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
