@@ -43,7 +43,7 @@ class Settings(BaseSettings):
         None, ge=1, le=1024, description="Threads per worker [default: cores / workers]."
     )
     max_policies_mb: float = Field(
-        1024, gt=0, description="Size of all stored policies; the least recently used go first."
+        256, gt=0, description="Size of all stored policies; the least recently used go first."
     )
     lease_seconds: float = Field(
         15, ge=1, le=3600, description="How long a worker may be silent before it counts as dead."

@@ -1,12 +1,13 @@
 """Keep the stored policies of all owners under one size cap, least recently used out first."""
 
 import logging
+import re
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterable
 
-from models_store.files import UNFINISHED, Entry, Files
+from models_store.files import DRAFT, Entry, Files
 from roughstop.errors import StoreError
 
 _log = logging.getLogger(__name__)
@@ -16,14 +17,18 @@ _log = logging.getLogger(__name__)
 _SLACK = 0.05
 _ABANDONED_SECONDS = 3600
 
+# Only what the store has written is ever deleted, in case its folder holds other things too.
+_POLICY_FILE = re.compile(
+    r"([0-9a-z]+/policies/[0-9a-z]+)/(policy\.safetensors|used|rows/[0-9a-f]{32}\.json)"
+)
+
 
 def policy_folders(entries: Iterable[Entry]) -> list[Entry]:
     """One entry for each policy's folder, with its total size and the time of its newest file."""
     members = defaultdict(list)
     for entry in entries:
-        parts = entry.name.split("/")
-        if len(parts) > 3 and parts[1] == "policies":
-            members["/".join(parts[:3])].append(entry)
+        if match := _POLICY_FILE.fullmatch(entry.name):
+            members[match[1]].append(entry)
     return [
         Entry(name, sum(file.size for file in files), max(file.modified for file in files))
         for name, files in members.items()
@@ -62,9 +67,6 @@ class SizeCap:
                     total -= folder.size
                     _log.info("policy evicted", extra={"policy": folder.name})
         for entry in entries:  # drafts whose writer was killed
-            if (
-                entry.name.endswith(UNFINISHED)
-                and time.time() > entry.modified + _ABANDONED_SECONDS
-            ):
+            if DRAFT.search(entry.name) and time.time() > entry.modified + _ABANDONED_SECONDS:
                 self._files.remove(entry.name)
         return total

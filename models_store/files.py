@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from roughstop.errors import StoreError
 
-UNFINISHED = ".part"
+DRAFT = re.compile(r"\.[0-9a-f]{32}\.part$")  # ends the name of a file that is being written
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Files:
 
 def _replace(path: Path, data: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex}{UNFINISHED}")
+    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex}.part")
     try:
         with draft.open("wb") as file:
             if data:

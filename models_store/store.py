@@ -33,7 +33,7 @@ class QuotaExceeded(StoreError):
 class ModelsStore:
     """A whole store, at a folder or an fsspec URL."""
 
-    def __init__(self, url: str, *, max_policies_mb: float = 1024) -> None:
+    def __init__(self, url: str, *, max_policies_mb: float = 256) -> None:
         self._files = Files(url)
         self._cap = SizeCap(self._files, max_policies_mb * _MB)
 

@@ -1,8 +1,4 @@
-"""Run the real `roughstop serve` and `roughstop worker` for a test.
-
-with running_stack(tmp_path, api_keys="alpha,beta") as stack:
-    httpx.get(stack.url + "/readyz")
-"""
+"""Run the real `roughstop serve` and `roughstop worker` for a test or a benchmark."""
 
 import contextlib
 import json

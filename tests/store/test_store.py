@@ -144,13 +144,16 @@ def test_a_policy_is_served_even_if_its_use_cannot_be_recorded(tmp_path):
     assert store.load_policy("a1").meta == META
 
 
-def test_the_draft_of_a_killed_writer_is_cleared_away(tmp_path):
-    old, fresh = tmp_path / "old.part", tmp_path / "fresh.part"
-    old.touch()
+def test_eviction_clears_abandoned_drafts_and_spares_what_is_not_the_stores(tmp_path):
+    abandoned, fresh = (tmp_path / f"used.{digit * 32}.part" for digit in "01")
+    foreign = [tmp_path / "film.part", tmp_path / "hr" / "policies" / "2020" / "leave.txt"]
+    foreign[1].parent.mkdir(parents=True)
+    for file in (abandoned, *foreign):
+        file.write_bytes(bytes(5000))
+        os.utime(file, (0, 0))
     fresh.touch()
-    os.utime(old, (0, 0))
-    ModelsStore(str(tmp_path)).of("me").save_policy(policy())
-    assert (old.exists(), fresh.exists()) == (False, True)
+    ModelsStore(str(tmp_path), max_policies_mb=0.0001).of("me").save_policy(policy())
+    assert [file.exists() for file in (abandoned, fresh, *foreign)] == [False, True, True, True]
 
 
 WRITER = """
