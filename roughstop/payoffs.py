@@ -1,7 +1,7 @@
 """Discounted payoffs Y_j, in units that suit float32: money = offset + unit·Y."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -152,7 +152,7 @@ class PolynomialClaim(Claim):
         return (self.step * (flow.cumsum(0) - (flow + flow[0]) / 2))[:: self._stride]
 
 
-def _horner(coefficients: NDArray[np.float64], x: Tensor) -> Tensor:
+def _horner(coefficients: NDArray[Any], x: Tensor) -> Tensor:
     value = torch.full_like(x, float(coefficients[-1]))
     for coefficient in coefficients[-2::-1]:
         value.mul_(x).add_(float(coefficient))

@@ -16,17 +16,17 @@ _MAX_GROWTH = 8  # per round, since a small sample's standard error is itself no
 
 
 class Chunk(NamedTuple):
-    """`count` paths of a stream, from path `start` on; `number` seeds them."""
+    """`size` paths of a stream, from path `start` on; `number` seeds them."""
 
     stream: Stream
     number: int
     start: int
-    count: int
+    size: int
 
 
 def chunks(stream: Stream, paths: int, size: int, after: Chunk | None = None) -> list[Chunk]:
     """`paths` paths in chunks of `size`, going on from the chunk `after`."""
-    number, first = (after.number + 1, after.start + after.count) if after else (0, 0)
+    number, first = (after.number + 1, after.start + after.size) if after else (0, 0)
     return [
         Chunk(stream, number + offset // size, first + offset, min(size, paths - offset))
         for offset in range(0, paths, size)

@@ -102,7 +102,7 @@ def _nested(model: BranchingModel, paths: Paths, date: int, count: int, noise: N
 
     def evaluate(value: DateValue) -> Tensor:
         values = value(states, underlying)
-        down, up, realised = values[count:]
+        down, up, realised = values[count:].unbind()
         return realised - values[:count].mean(0) + (up - down) * drawn.control
 
     return evaluate

@@ -14,12 +14,12 @@ from torch.nn.functional import silu
 from roughstop.noise import Noise
 
 _BLOCK = 8192  # columns at a time, so that the hidden layer stays in cache
-_WHITENING_RIDGE = 1e-4
 _LEAST_DAMPING = 1e-6
 _LEAST_RIDGE = 1e-11
 _ROUNDING_LOSS = 1e-10
 _GOOD_STEP = 0.8  # a step that leaves less than this share of the loss earns another
-_MOST_STEPS = 25
+_FIRST_STEPS, _MOST_STEPS = 8, 25
+_TRIES = 3  # per step, with ever more damping
 
 
 class Network(NamedTuple):
@@ -49,13 +49,13 @@ class Design:
         self.mean = raw.mean(1)
         centred = raw - self.mean[:, None]
         covariance = centred @ centred.T / raw.shape[1]
-        # A factor that varies by no more than its rounding is left small.
-        spread = (covariance.diagonal() + (1e-4 * self.mean) ** 2 + 1e-14).sqrt()
-        correlation = covariance / torch.outer(spread, spread)
-        correlation[-1, :-1] = correlation[:-1, -1] = 0  # the underlying is only scaled
+        covariance[-1, :-1] = covariance[:-1, -1] = 0  # the underlying is only scaled
+        # Directions that vary little, beside the other factors or beside their own size, stay
+        # small: whitening them fully would blow up float32 rounding.
+        covariance.diagonal().mul_(1 + 1e-4).add_(1e-6 * self.mean**2 + 1e-14)
         identity = torch.eye(len(raw), device=raw.device, dtype=raw.dtype)
-        factor, _ = torch.linalg.cholesky_ex(correlation + _WHITENING_RIDGE * identity)
-        self.whitening = torch.linalg.solve_triangular(factor, identity, upper=False) / spread
+        factor = torch.linalg.cholesky_ex(covariance).L
+        self.whitening = torch.linalg.solve_triangular(factor, identity, upper=False)
         white = (self.whitening @ centred).float()
         self.rows = torch.cat([white[:-1], torch.ones_like(white[:1]), white[-1:]])
 
@@ -97,9 +97,9 @@ class Regression:
         if self._last:
             hidden, least, noise = self._last.hidden, self._steps, self._last.loss
         else:
-            hidden, least, noise = self._first_layer(rows, scaled, payoff), COLD, 1e-4
+            hidden, least, noise = self._first_layer(rows, scaled, payoff), _FIRST_STEPS, 1e-4
         # Sized as a prior, the ridge keeps weights that noise alone would drive from growing.
-        ridge = _LEAST_RIDGE + DECAY * noise / len(target)
+        ridge = _LEAST_RIDGE + noise / len(target)
         fit = _project(hidden, rows, scaled, ridge)
         for step in range(1, _MOST_STEPS + 1):
             before, fit = fit.loss, self._improve(fit, rows, scaled, ridge)
@@ -119,10 +119,10 @@ class Regression:
             [kink.expand(sharp), torch.linspace(-2.5, 2.5, soft, device=rows.device)]
         )
         slopes = torch.cat(
-            [torch.logspace(0.7, SHARP, sharp, device=rows.device), rows.new_full((soft,), SOFT)]
+            [torch.logspace(0.7, 1.8, sharp, device=rows.device), rows.new_full((soft,), 2.0)]
         )
         hidden = torch.outer(slopes, direction)
-        hidden[sharp:] += SPREAD * self._noise.normal(soft, len(state))
+        hidden[sharp:] += 0.5 * self._noise.normal(soft, len(state))
         return torch.cat([hidden, -(slopes * centres)[:, None]], 1)
 
     def _improve(self, fit: _Fit, rows: Tensor, target: Tensor, ridge: float) -> _Fit:
@@ -133,8 +133,8 @@ class Regression:
         gram.diagonal().mul_(1 + 1e-6).add_(ridge)
         gram[size:-1, -1] = 0  # the outer weights are optimal already
         scale = gram.diagonal()[:size].clone()
-        scale += FLOOR * scale.mean()
-        for _ in range(TRIES):
+        scale += 0.01 * scale.mean()  # so that an idle unit is damped too
+        for _ in range(_TRIES):
             curvature = gram[:-1, :-1].clone()
             curvature.diagonal()[:size].add_(scale, alpha=self._damping)
             step = _solve(curvature, gram[:-1, -1:])[:size].view_as(fit.hidden)
@@ -162,13 +162,13 @@ def _project(hidden: Tensor, rows: Tensor, target: Tensor, ridge: float) -> _Fit
 
 
 def _normal_equations(fit: _Fit, rows: Tensor, target: Tensor) -> Tensor:
-    """The Gram matrix of the derivatives by the hidden and outer weights and, last, the residual."""
+    """The Gram matrix of the derivatives by hidden and outer weights and, last, the residual."""
     hidden, outer, units = fit.hidden, fit.outer, len(fit.hidden)
     size = hidden.numel() + len(outer) + 1
     gram = rows.new_zeros(size, size)
-    for block, wanted in zip(rows.split(2048, 1), target.split(2048), strict=True):
+    for block, wanted in zip(torch.split(rows, 2048, 1), torch.split(target, 2048), strict=True):
         jacobian = block.new_empty(size, block.shape[1])
-        by_hidden, by_outer, residual = jacobian.split([hidden.numel(), len(outer), 1])
+        by_hidden, by_outer, residual = torch.split(jacobian, [hidden.numel(), len(outer), 1])
         before = hidden @ block[:-1]
         gate = before.sigmoid()
         active = torch.mul(before, gate, out=by_outer[:units])
@@ -178,12 +178,3 @@ def _normal_equations(fit: _Fit, rows: Tensor, target: Tensor) -> Tensor:
         torch.addmm(wanted, outer[None], by_outer, alpha=-1, out=residual)
         gram.addmm_(jacobian, jacobian.T)
     return gram.double() / len(target)
-
-
-DECAY = 1.0
-FLOOR = 1e-2
-SHARP = 1.8
-SOFT = 2.0
-SPREAD = 0.5
-COLD = 8
-TRIES = 3

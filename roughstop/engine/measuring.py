@@ -50,6 +50,7 @@ def earnings(
     """Per-path quantities, and the summed chance of stopping at each date.
 
     price, hold, now: Y − M under the strategy, at maturity, and today.
+    now_matters: whether waiting might be worse than stopping today.
     delta: the pathwise derivative. hedge: M where it stops, whose mean is zero.
     greedy, dual: as in `dual_terms`, for a model with a martingale.
     """
@@ -60,6 +61,7 @@ def earnings(
         "price": (stops * (hedged - hedged[0])).sum(0).double() + hedged[0],
         "hold": hedged[-1],
         "now": hedged[0],
+        "now_matters": outlook.worth_stopping[0],
         "hedge": (stops * M).sum(0),
     }
     if (tangent := outlook.paths.tangent) is not None:

@@ -24,10 +24,12 @@ from roughstop.noise import Stream
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim, make_claim
 from roughstop.policies.base import Training
-from roughstop.runtime import Runner, pick_device, running
+from roughstop.runtime import Runner, pick_device, resolve, running
 from roughstop.sampling import Chunk
+from roughstop.schema.models import MODELS
 from roughstop.schema.parsing import read_fields
 from roughstop.schema.plan import STRIKES_AT_ONCE
+from roughstop.schema.policies import POLICIES
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult, PriceRow, SamplePaths, Seconds
 from roughstop.storage import Store
@@ -79,7 +81,7 @@ def price(
         sample_paths = _sample_paths(model, samples)
     tracker.tell("pricing", 1.0)
     return PriceResult(
-        prices=[rows[strike] for strike in parsed.strikes or [None]],
+        prices=[rows[strike] for strike in model.plan.row_strikes],
         warnings=list(dict.fromkeys(warnings + cache.warnings)),
         sample_paths=sample_paths,
         seconds=Seconds(
@@ -175,3 +177,7 @@ def warm_up(device: str) -> None:
         "settings": {"train_paths": 64, "price_paths": 64, "train_steps": 6},
     }
     price(request, device=device, threads=1)
+    for model in MODELS.values():
+        resolve(model.simulator)
+    for kind in POLICIES.values():
+        resolve(kind.implementation)

@@ -47,8 +47,8 @@ def _rule(moments: Moments, european: European) -> Rule:
     now = moments.estimate(now=1)[0]
     # A simulated European is itself reported, so it must not take part in the choice.
     hold = moments.estimate(hold=1)[0] if european.stderr else european.value
-    rounding = _ROUNDING * max(abs(now), abs(hold))
-    if now > hold + 1e-3 * rounding:
+    rounding = _ROUNDING * max(abs(now), abs(hold), 0.1)
+    if moments.estimate(now_matters=1)[0] > 0 and now > hold + 1e-3 * rounding:
         lead, stderr = moments.estimate(price=1, now=-1)
         lead += european.correction
         return "policy" if lead > _SIGNIFICANCE * stderr + rounding else "now"

@@ -115,7 +115,7 @@ class SimulatedModel(Model):
 
     def draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
         noise = Noise(self.plan.request.seed, chunk.stream, chunk.number, self.device)
-        return self.simulate(chunk.count, noise), noise
+        return self.simulate(chunk.size, noise), noise
 
     def observed_underlying(self, values: Array) -> Array:
         """The first channel in the model's units, checked against the spot."""

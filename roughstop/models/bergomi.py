@@ -48,7 +48,7 @@ class BergomiModel(RoughVolatilityModel):
 
         def measure(chunk: Chunk, wanted: list[Option]) -> list[Moments]:
             noise = Noise(self.plan.request.seed, chunk.stream, chunk.number, self.device)
-            normals = noise.normal(fine, chunk.count)
+            normals = noise.normal(fine, chunk.size)
             (rough, rough_free), (smooth, smooth_free) = (
                 conditional_forward(scheme.run(0, None, driver[:, None], noise, True))
                 for scheme, driver in zip(schemes, (coarsen @ normals, normals), strict=True)
@@ -76,7 +76,7 @@ class BergomiModel(RoughVolatilityModel):
 
 
 def _coarsening(coarse: int, fine: int) -> Tensor:
-    """The matrix with orthonormal rows that comes nearest to summing fine steps into coarse ones."""
+    """The orthonormal rows that come nearest to summing fine steps into coarse ones."""
     coarse_grid, fine_grid = np.linspace(0, 1, coarse + 1)[:, None], np.linspace(0, 1, fine + 1)
     overlap = np.minimum(coarse_grid[1:], fine_grid[1:]) - np.maximum(
         coarse_grid[:-1], fine_grid[:-1]

@@ -58,8 +58,8 @@ def conditional_european(
 
     def measure(chunk: Chunk, wanted: list[Option]) -> list[Moments]:
         noise = Noise(model.plan.request.seed, chunk.stream, chunk.number, model.device)
-        steps = scheme.run(0, None, noise.normal(model.plan.steps, 1, chunk.count), noise, True)
-        returns = [steps.returns(a, b, noise.normal(2, chunk.count)) for a, b, _ in earlier]
+        steps = scheme.run(0, None, noise.normal(model.plan.steps, 1, chunk.size), noise, True)
+        returns = [steps.returns(a, b, noise.normal(2, chunk.size)) for a, b, _ in earlier]
         last_growth, free = conditional_forward(steps, last.start)
         returns.append(last_growth.log())
         martingale = torch.stack(returns).sum(0).exp_()

@@ -43,7 +43,7 @@ class Normal:
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
         moments = np.zeros(len(coefficients))
         moments[::2] = np.cumprod(np.append(1.0, np.arange(1, len(moments) - 1, 2) * self.variance))
-        slope = Polynomial(coefficients).deriv().coef
+        slope = coefficients[1:] * np.arange(1, len(coefficients))
         return float(coefficients @ moments), float(slope @ moments[: len(slope)])
 
 

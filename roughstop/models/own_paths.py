@@ -63,7 +63,7 @@ class OwnPathsModel(Model):
 
     def draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
         assert self._data is not None
-        rows = self._rows[chunk.stream][chunk.start : chunk.start + chunk.count]
+        rows = self._rows[chunk.stream][chunk.start : chunk.start + chunk.size]
         noise = Noise(self.plan.request.seed, chunk.stream, chunk.number, self.device)
         return self._paths(self._data[rows]), noise
 

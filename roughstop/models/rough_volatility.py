@@ -27,7 +27,10 @@ from roughstop.runtime import Runner
 from roughstop.schema.plan import Plan
 from roughstop.schema.result import ResultWarning
 
-HORIZON = 0.25  # of the volatility channel, as a share of the maturity
+# Continuations are drawn in blocks that stay in cache, yet are wide enough for a step by step
+# scheme to outweigh the interpreter.
+_BLOCK_NUMBERS, _LEAST_DRAWS = 2**18, 2**13
+_HORIZON = 0.25  # of the volatility channel, as a share of the maturity
 
 
 class RoughVolatilityModel(EquityModel, BranchingModel):
@@ -49,7 +52,7 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
         self._basis = self.tensor(idct(np.eye(stride), axis=0, norm="ortho"))
 
         points = np.arange(plan.steps + 1)
-        ends = np.minimum(points + math.ceil(HORIZON * plan.steps), plan.steps)
+        ends = np.minimum(points + math.ceil(_HORIZON * plan.steps), plan.steps)
         lengths = np.maximum(ends - points, 1)[:, None]
         sums = torch.cat([torch.zeros_like(scheme.matrix[:1]), scheme.matrix]).cumsum(0)
         self._channel = (sums[torch.as_tensor(ends, device=device)] - sums).tril_(-1)
@@ -92,10 +95,23 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
 
     def continuations(self, paths: Paths, date: int, count: int, noise: Noise) -> Continuations:
         stride = self.plan.steps_per_date
+        start = (date - 1) * stride
+        block = max(_BLOCK_NUMBERS // stride, _LEAST_DRAWS) // count or 1
+        pasts = torch.split(paths.innovations(0, start), block, 1)
+        parts = [
+            self._continue(spot, past, date, count, noise)
+            for spot, past in zip(torch.split(paths.underlying[start], block), pasts, strict=True)
+        ]
+        return Continuations(*(torch.cat(each, -1) for each in zip(*parts, strict=True)))
+
+    def _continue(
+        self, spot: Tensor, past: Tensor, date: int, count: int, noise: Noise
+    ) -> Continuations:
+        stride, paths = self.plan.steps_per_date, len(spot)
         start, end = (date - 1) * stride, date * stride
-        past, segments = paths.innovations(0, start), self.segments(start, end)
+        segments = self.segments(start, end)
         # The second normal moves the spot alone, and the last ones do so after each dividend.
-        normals = noise.spread_normal(stride + len(segments), count // 2, paths.count)
+        normals = noise.spread_normal(stride + len(segments), count // 2, paths)
         own = torch.cat([normals[1:2], normals[stride + 1 :]])
         shared = torch.cat([normals[:1], normals[2 : stride + 1]])
         shared = (self._basis @ shared.flatten(1)).view_as(shared)
@@ -105,15 +121,14 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
             steps.returns(a - start, b - start, torch.cat([normal, -normal]))
             for (a, b, _), normal in zip(segments, own, strict=True)
         ]
-        spot = paths.underlying[start]
         loadings, expected = self._averages[date], self._expected[date, :, None]
         ahead = (loadings[:, :start] @ past)[:, None]
-        moved = (loadings[:, start:end] @ steps.driver.flatten(1)).view(-1, count, paths.count)
+        moved = (loadings[:, start:end] @ steps.driver.flatten(1)).view(-1, count, paths)
         log_spot = self.log_spot(self.advance(spot, segments, returns))
         states = torch.cat([log_spot[None], self.scheme.gauge(expected, moved.add_(ahead))])
 
         deviation = float(self._period_deviation[date - 1])
-        shifts = self.tensor([[-deviation], [deviation]]).expand(2, paths.count) / len(segments)
+        shifts = self.tensor([[-deviation], [deviation]]).expand(2, paths) / len(segments)
         probed = self.log_spot(self.advance(spot, segments, [shifts] * len(segments)))
         probes = torch.cat([probed[None], self.scheme.gauge(expected, ahead).expand(-1, 2, -1)])
         surprise = torch.stack(returns).sum(0).exp_().mean(0).sub_(1)

@@ -16,8 +16,8 @@ from roughstop.signatures.prefix import prefix_log_signatures
 class DeepPolicy(SignaturePolicy):
     """θ is the network's output; the inputs are standardised, which the paper does not do."""
 
-    learning_rate = 0.03
-    batch_rows = 1600
+    learning_rate = 0.025
+    batch_rows = 3200
 
     @classmethod
     def inputs(cls, plan: Plan, paths: Paths) -> Tensor:

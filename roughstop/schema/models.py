@@ -57,7 +57,11 @@ class Fbm(ModelParameters):
     simulator = "roughstop.models.fbm:FbmModel"
     title = "Fractional Brownian motion"
     equation = "X_t = spot + sigma·B^H_t"
-    example = {"model": {"hurst": 0.1}, "payoff": "identity", "maturity": 1.0}
+    example: ClassVar[dict[str, Any]] = {
+        "model": {"hurst": 0.1},
+        "payoff": "identity",
+        "maturity": 1.0,
+    }
     default_dates = 100
     positive = False
 
@@ -75,7 +79,7 @@ class RoughElectricity(ModelParameters):
     simulator = "roughstop.models.electricity:ElectricityModel"
     title = "Rough electricity"
     equation = "S_t = spot·exp(Z_t), Z_t ∝ ∫(t − s)^alpha·exp(−lambda·(t − s))dW_s, Z_0 = 0"
-    example = {
+    example: ClassVar[dict[str, Any]] = {
         "model": {"spot": 100, "alpha": -0.4, "lambda": 0.02, "sigma": 0.2},
         "strikes": [80, 90, 100, 110, 120],
         "maturity": 1.0,
@@ -135,7 +139,12 @@ class BlackScholes(EquityParameters):
     simulator = "roughstop.models.black_scholes:BlackScholesModel"
     title = "Black-Scholes"
     equation = "dS/S = (rate − dividend_yield)dt + sigma·dB"
-    example = {"model": {"spot": 36, "sigma": 0.2}, "strikes": [40], "maturity": 1.0, "rate": 0.06}
+    example: ClassVar[dict[str, Any]] = {
+        "model": {"spot": 36, "sigma": 0.2},
+        "strikes": [40],
+        "maturity": 1.0,
+        "rate": 0.06,
+    }
 
     type: Literal["black_scholes"]
     sigma: Volatility = Field(description="Volatility, as a decimal.")
@@ -157,7 +166,7 @@ class RoughBergomi(EquityParameters):
         "dS/S = (rate − dividend_yield)dt + √V·dB, V = xi·exp(eta·Y − eta²t^2H/2), "
         "Y_t = √(2H)∫(t − s)^(H−½)dW_s, d⟨B, W⟩ = rho·dt"
     )
-    example = {
+    example: ClassVar[dict[str, Any]] = {
         "model": {"spot": 100, "hurst": 0.07, "eta": 1.9, "rho": -0.9, "xi": 0.09},
         "strikes": [90, 100, 110],
         "maturity": 1.0,
@@ -167,7 +176,7 @@ class RoughBergomi(EquityParameters):
     conditioning = "nested"
     channels = 2
     row = ", [spot, variance],"
-    default_steps = {"fast": 48, "standard": 192, "high": 480}
+    default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 192, "high": 480}
 
     type: Literal["rough_bergomi"]
     hurst: Annotated[float, Range(0, 1, "()")] = Field(description="Hurst exponent H.")
@@ -196,7 +205,7 @@ class RoughHeston(EquityParameters):
         "V_t = v0 + ∫(t − s)^(H−½)/Γ(H+½)·(kappa·(theta − V_s)ds + sigma·√V_s·dW_s), "
         "d⟨B, W⟩ = rho·dt"
     )
-    example = {
+    example: ClassVar[dict[str, Any]] = {
         "model": {
             "spot": 100,
             "hurst": 0.1,
@@ -214,7 +223,7 @@ class RoughHeston(EquityParameters):
     conditioning = "nested"
     channels = 2
     row = ", [spot, variance],"
-    default_steps = {"fast": 48, "standard": 128, "high": 256}
+    default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 128, "high": 256}
 
     type: Literal["rough_heston"]
     hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(description="Hurst exponent H.")
@@ -234,7 +243,11 @@ class OwnPaths(ModelParameters):
     simulator = "roughstop.models.own_paths:OwnPathsModel"
     title = "Your own paths"
     equation = "The first channel of the set is the underlying."
-    example = {"model": {"id": "id-from-POST-paths"}, "strikes": [100], "maturity": 1.0}
+    example: ClassVar[dict[str, Any]] = {
+        "model": {"id": "id-from-POST-paths"},
+        "strikes": [100],
+        "maturity": 1.0,
+    }
     conditioning = "none"
     positive = False
 

@@ -44,9 +44,14 @@ class Plan:
         return self.dates * self.steps_per_date
 
     @property
+    def row_strikes(self) -> list[float | None]:
+        """The strike of each row; a payoff that has none gives one row."""
+        return list(self.request.strikes) if self.request.strikes else [None]
+
+    @property
     def strikes(self) -> list[float | None]:
-        """The distinct strikes, or one None for a payoff that has none."""
-        return list(dict.fromkeys(self.request.strikes or [None]))
+        """The distinct ones."""
+        return list(dict.fromkeys(self.row_strikes))
 
     @property
     def features(self) -> int:

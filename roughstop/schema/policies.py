@@ -44,7 +44,7 @@ POLICIES = {
         lambda channels, _: channels + 1,
         default_level=8,
         min_level=4,
-        max_level=12,
+        max_level=10,
         caveat="The expected_signature policy is weak: its price is a valid lower bound, but "
         "usually far below the true value. Use deep or regression for a price to quote.",
     ),

@@ -29,21 +29,21 @@ class Preset:
 PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
     "exact": {
         "fast": Preset(8192, 600, 2048, 512, 1024, 8, 1),
-        "standard": Preset(32768, 2500, 16384, 2048, 4096, 12, 1),
-        "high": Preset(131072, 15000, 65536, 4096, 8192, 16, 2),
+        "standard": Preset(32768, 2000, 16384, 2048, 4096, 12, 1),
+        "high": Preset(131072, 10000, 65536, 4096, 8192, 16, 2),
     },
     "nested": {
-        "fast": Preset(8192, 400, 4096, 1024, 2048, 12, 2, 16, 256, 256, 2**15),
-        "standard": Preset(32768, 1500, 16384, 2048, 8192, 24, 3, 32, 1024, 1024, 2**19),
-        "high": Preset(131072, 8000, 65536, 4096, 32768, 32, 4, 64, 2048, 4096, 2**21),
+        "fast": Preset(8192, 500, 4096, 1024, 2048, 12, 1, 16, 256, 256, 2**15),
+        "standard": Preset(32768, 1500, 16384, 4096, 8192, 20, 2, 32, 1024, 512, 2**19),
+        "high": Preset(131072, 8000, 65536, 8192, 16384, 28, 3, 64, 2048, 2048, 2**21),
     },
     # The user's set fixes the numbers of paths.
     "none": {
         "fast": Preset(0, 400, 0),
-        "standard": Preset(0, 2000, 0),
-        "high": Preset(0, 6000, 0),
+        "standard": Preset(0, 1500, 0),
+        "high": Preset(0, 5000, 0),
     },
 }
 
 # Default training sets shrink, for many dates or a long signature, to hold this many numbers.
-TRAINING_NUMBERS: dict[Accuracy, int] = {"fast": 2**24, "standard": 2**26, "high": 2**28}
+TRAINING_NUMBERS: dict[Accuracy, int] = {"fast": 2**24, "standard": 2**27, "high": 2**28}

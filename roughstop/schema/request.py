@@ -14,7 +14,6 @@ from roughstop.schema.fields import (
     Rate,
     fold_case,
 )
-
 from roughstop.schema.models import AnyModel
 from roughstop.schema.policies import POLICIES
 
