@@ -121,16 +121,22 @@ class Client:
         """
         deadline = inf if timeout is None else time.monotonic() + timeout
         longest_hold = 1 if progress else _LONGEST_HOLD
+        too_late = f"job {_job_id(job)} has not ended after {timeout} s"
         while True:
             asked = time.monotonic()
             hold = int(max(0, min(longest_hold, deadline - asked)))
-            job = self._transport.call("GET", _job_path(job), Job, hold=hold, deadline=deadline)
+            try:
+                job = self._transport.call("GET", _job_path(job), Job, hold=hold, deadline=deadline)
+            except ServiceError as error:
+                if error.status is None and time.monotonic() >= deadline:
+                    raise WaitTimeout(f"{too_late}: {error}") from error
+                raise
             if progress:
                 progress(job.progress.stage, job.progress.fraction)
             if job.finished:
                 return job
             if time.monotonic() >= deadline:
-                raise WaitTimeout(f"job {job.id} is still {job.status} after {timeout:g} s")
+                raise WaitTimeout(f"{too_late}: it is {job.status}")
             time.sleep(max(0, asked + _LEAST_POLL_INTERVAL - time.monotonic()))
 
     def cancel(self, job: Job | str) -> Job:
@@ -171,8 +177,12 @@ class Client:
         return self._transport.call("POST", route, Decision, headers=_JSON, content=body)
 
 
+def _job_id(job: Job | str) -> str:
+    return job.id if isinstance(job, Job) else job
+
+
 def _job_path(job: Job | str) -> str:
-    return f"jobs/{quote(job.id if isinstance(job, Job) else job, safe='')}"
+    return f"jobs/{quote(_job_id(job), safe='')}"
 
 
 def _encode(body: object) -> bytes:

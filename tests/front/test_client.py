@@ -60,11 +60,18 @@ def test_a_refused_request_names_its_field(client, sigma):
 def test_wait_times_out_and_leaves_the_job_to_be_canceled(idle_service):
     with Client(idle_service.url, api_key=KEY) as client:
         job = client.submit(PUT)
-        with pytest.raises(WaitTimeout, match=f"{job.id} is still queued"):
+        with pytest.raises(WaitTimeout, match=f"{job.id} has not ended"):
             client.wait(job, timeout=0.3)
         assert client.job(job.id).status == "queued"
         assert client.cancel(job).status == client.cancel(job.id).status == "canceled"
         assert client.wait(job.id).status == "canceled"
+
+
+def test_wait_keeps_its_timeout_when_the_service_is_silent():
+    with held_port(listening=True) as port:
+        with Client(f"http://127.0.0.1:{port}", timeout=3600) as client:
+            with pytest.raises(WaitTimeout, match="no answer"):
+                client.wait("any", timeout=0.2)
 
 
 def test_price_raises_if_somebody_cancels_its_job(client, service):
