@@ -70,4 +70,4 @@ def _sobol_cells(count: int, device: torch.device) -> Tensor:
     with torch.device("cpu"):
         engine = torch.quasirandom.SobolEngine(_QUASI_DIMENSIONS)  # type: ignore[no-untyped-call]
         points: Tensor = engine.draw(count, dtype=torch.float64)
-    return (points.T * 2**_QUASI_BITS).to(device, torch.int32).contiguous()
+    return points.T.mul(2**_QUASI_BITS).to(device, torch.int32).contiguous()

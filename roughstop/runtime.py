@@ -21,6 +21,8 @@ from roughstop.errors import Canceled, PricingError
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+Report = Callable[[float], None]  # takes the share of a stage that is done, from any thread
+
 # Each thread holds a chunk in memory, and beyond this many the interpreter lock limits the gain.
 MAX_THREADS = 4
 

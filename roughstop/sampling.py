@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from roughstop.moments import Moments
 from roughstop.noise import Stream
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 
 _Claim = TypeVar("_Claim")
 
@@ -50,7 +50,7 @@ def sample(
     claims: Sequence[_Claim],
     measure: Callable[[Chunk, list[_Claim]], Sequence[Moments]],
     stderr: Callable[[_Claim, Moments], float] = lambda *_: 0.0,
-    report: Callable[[float], None] = lambda _: None,
+    report: Report = lambda _: None,
 ) -> list[Moments]:
     """The moments that `measure` finds for each claim, on chunks that the claims share.
 

@@ -1,6 +1,5 @@
 """Backward induction for the value function."""
 
-from collections.abc import Callable
 from functools import partial
 
 import torch
@@ -13,7 +12,7 @@ from roughstop.models.base import LineModel, Model, SimulatedModel
 from roughstop.noise import Noise, Stream
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 
 _WIDEST = 1.5
 
@@ -58,7 +57,7 @@ class _Induction:
 
 
 def fit_values(
-    model: Model, claims: list[Claim], runner: Runner, report: Callable[[float], None]
+    model: Model, claims: list[Claim], runner: Runner, report: Report
 ) -> list[ValueFunction]:
     """Fit each claim's continuation values, on paths that they share."""
     plan = model.plan

@@ -86,7 +86,7 @@ def price(
         sample_paths=sample_paths,
         seconds=Seconds(
             training=tracker.seconds["training"],
-            pricing=tracker.seconds["pricing"],
+            pricing=tracker.seconds["european"] + tracker.seconds["pricing"],
             total=time.perf_counter() - began,
         ),
         device=str(model.device),
@@ -111,16 +111,18 @@ class _Group:
         if not claims:
             return rows
         new = [claim for claim in claims if claim not in stored]
-        training = 0.0 if not new else 0.75 if model.plan.kind.features else 0.4
-        with self._tracker.stage("pricing" if not new else "simulating", 0.05 * self._share):
-            europeans = dict(zip(claims, model.european(claims, runner), strict=True))
+        # Rough shares of the time that the references, training and pricing take.
+        references = 0.25 if model.plan.sizes.european_paths else 0.02
+        training = (1 - references) * bool(new) * (0.7 if model.plan.kind.features else 0.45)
+        with self._tracker.stage("european", references * self._share) as report:
+            europeans = dict(zip(claims, model.european(claims, runner, report), strict=True))
         strategies = {
             claim: Strategy.restore(claim, stored[claim]) for claim in claims if claim in stored
         }
         for strategy in self._train(new, europeans, training * self._share) if new else []:
             cache.save_policy(strategy)
             strategies[strategy.claim] = strategy
-        with self._tracker.stage("pricing", (0.95 - training) * self._share) as report:
+        with self._tracker.stage("pricing", (1 - references - training) * self._share) as report:
             ordered = [strategies[claim] for claim in claims]
             valuations = value_strategies(model, ordered, list(europeans.values()), runner, report)
         for claim, valuation in zip(claims, valuations, strict=True):

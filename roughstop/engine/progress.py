@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Lock
 
+from roughstop.runtime import Report
+
 Listener = Callable[[str, float], None]
 
 _LEAST_STEP = 0.002
@@ -22,7 +24,7 @@ class Progress:
         self.seconds: dict[str, float] = defaultdict(float)
 
     @contextmanager
-    def stage(self, name: str, share: float) -> Iterator[Callable[[float], None]]:
+    def stage(self, name: str, share: float) -> Iterator[Report]:
         """Gives the function to which the stage reports how much of it is done."""
         began, start = time.perf_counter(), self._start
 

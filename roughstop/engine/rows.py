@@ -83,23 +83,24 @@ def row_warnings(plan: Plan, claim: Claim, row: PriceRow) -> Iterator[ResultWarn
             detail=f"The standard error{where} is {row.price.stderr:.2g}: reaching "
             f"{tolerance:g} would take more than the limit on work.",
         )
-    width = row.upper.value - row.price.value if row.upper else 2 * row.price.stderr
+    upper = row.upper or row.price
+    gap = upper.value - row.price.value
+    width = gap + 2 * (upper.stderr + row.price.stderr)  # of the 95% interval
     bias = row.grid_bias
     if (
         bias
         and row.rule != "now"
-        and abs(bias.value) - 2 * bias.stderr > max(width, 1e-6 * claim.unit)
+        and abs(bias.value) > max(width, 2 * bias.stderr, 1e-6 * claim.unit)
     ):
         yield ResultWarning(
             code="grid_bias",
             detail=f"The simulation grid moves the European{where} by about {bias.value:+.2g}, "
             f"more than the width of the bounds ({width:.2g}). Raise settings.steps_per_date.",
         )
-    if row.upper:
-        noise = 4 * math.hypot(row.upper.stderr, row.price.stderr) + 1e-4 * claim.unit
-        if width > _WIDE_BOUNDS * abs(row.upper.value - claim.offset) + noise:
-            yield ResultWarning(
-                code="wide_bounds",
-                detail=f"The price{where} may be as much as {width:.2g} below the true value. "
-                "The regression policy, a higher N or a higher accuracy narrows the bounds.",
-            )
+    noise = 2 * (width - gap) + 1e-4 * claim.unit
+    if gap > _WIDE_BOUNDS * abs(upper.value - claim.offset) + noise:
+        yield ResultWarning(
+            code="wide_bounds",
+            detail=f"The price{where} may be as much as {gap:.2g} below the true value. "
+            "The regression policy, a higher N or a higher accuracy narrows the bounds.",
+        )

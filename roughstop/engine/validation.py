@@ -1,6 +1,5 @@
 """Choosing among the policy, holding and exercising now, on paths that price nothing."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from roughstop.engine.measuring import earnings, martingales
@@ -8,7 +7,7 @@ from roughstop.engine.strategy import Strategy
 from roughstop.models.base import European, Model
 from roughstop.moments import Moments
 from roughstop.noise import Stream
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.sampling import Budget, Chunk, sample
 from roughstop.schema.result import Rule
 
@@ -21,7 +20,7 @@ def validate(
     strategies: list[Strategy],
     europeans: list[European],
     runner: Runner,
-    report: Callable[[float], None],
+    report: Report,
 ) -> list[Strategy]:
     """The strategies with their rule and their control variate coefficients."""
     plan = model.plan

@@ -1,7 +1,6 @@
 """Lower bound, upper bound and delta of fitted strategies, on fresh paths."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Lock
 
@@ -12,7 +11,7 @@ from roughstop.engine.strategy import Strategy
 from roughstop.models.base import European, Model
 from roughstop.moments import Moments
 from roughstop.noise import Stream
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.sampling import Budget, Chunk, sample
 from roughstop.schema.limits import most_pricing_paths
 
@@ -76,7 +75,7 @@ def value_strategies(
     strategies: list[Strategy],
     europeans: list[European],
     runner: Runner,
-    report: Callable[[float], None],
+    report: Report,
 ) -> list[Valuation]:
     """Stream the pricing paths through each strategy."""
     plan, sizes = model.plan, model.plan.sizes
@@ -119,7 +118,7 @@ def value_strategies(
 
 
 def _duality_gaps(
-    model: Model, strategies: list[Strategy], runner: Runner, report: Callable[[float], None]
+    model: Model, strategies: list[Strategy], runner: Runner, report: Report
 ) -> list[Figure]:
     """How far the dual lies above the regression policy (Andersen and Broadie, 2004).
 

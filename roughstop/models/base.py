@@ -14,7 +14,7 @@ from roughstop.errors import InvalidRequest
 from roughstop.noise import Noise
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.sampling import Chunk
 from roughstop.schema.plan import Plan
 from roughstop.schema.result import ResultWarning
@@ -66,7 +66,7 @@ class Model(ABC):
         """The one path with these [points, channels] observations, or `InvalidRequest`."""
 
     @abstractmethod
-    def european(self, claims: list[Claim], runner: Runner) -> list[European]:
+    def european(self, claims: list[Claim], runner: Runner, report: Report) -> list[European]:
         """The reference for each claim, which must not depend on the other claims."""
 
     def carry(self, sign: int) -> Tensor | None:

@@ -65,7 +65,7 @@ class BergomiModel(RoughVolatilityModel):
                 )
             return found
 
-        budget = replace(european_budget(self, 0.5), stream=Stream.GRID, tolerance=None)
+        budget = replace(european_budget(self, 0.25), stream=Stream.GRID, tolerance=None)
         weight = factor * math.exp(self.drift * own) * float(options[0].discount[-1])
         return [
             total.estimate(

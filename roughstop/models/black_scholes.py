@@ -14,7 +14,7 @@ from roughstop.models.laws import Law, Lognormals, closed_form
 from roughstop.noise import Noise
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.schema.models import BlackScholes
 from roughstop.schema.plan import Plan
 
@@ -59,7 +59,7 @@ class BlackScholesModel(EquityModel, LineModel):
         spot = self.advance(paths.underlying[start], segments, returns)
         return Line(self.log_spot(spot)[None], normal)
 
-    def european(self, claims: list[Claim], runner: Runner) -> list[European]:
+    def european(self, claims: list[Claim], runner: Runner, report: Report) -> list[European]:
         return [closed_form(claim, self._law_at) for claim in claims]
 
     def _law_at(self, point: int) -> Law:

@@ -15,7 +15,7 @@ from roughstop.models.variance_scheme import Steps, VarianceScheme
 from roughstop.moments import Moments
 from roughstop.noise import Noise, Stream
 from roughstop.payoffs import Option
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.sampling import Budget, Chunk, sample
 from roughstop.schema.limits import MAX_TOLERANCE_SECONDS
 
@@ -50,7 +50,11 @@ def conditional_forward(steps: Steps, start: int = 0) -> tuple[Tensor, Tensor]:
 
 
 def conditional_european(
-    model: EquityModel, scheme: VarianceScheme, options: list[Option], runner: Runner
+    model: EquityModel,
+    scheme: VarianceScheme,
+    options: list[Option],
+    runner: Runner,
+    report: Report,
 ) -> list[European]:
     """On the model's grid, with antithetic pairs and controls of known mean."""
     *earlier, last = model.segments(0, model.plan.steps)
@@ -93,6 +97,7 @@ def conditional_european(
         options,
         measure,
         lambda o, m: o.unit * figure(o, m, "value")[1],
+        report,
     )
     found = []
     for option, total in zip(options, totals, strict=True):

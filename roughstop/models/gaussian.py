@@ -11,7 +11,7 @@ from roughstop.models.laws import Law, closed_form
 from roughstop.noise import Noise
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.schema.plan import Plan
 
 
@@ -87,5 +87,5 @@ class GaussianModel(LineModel):
         rest = loadings @ normals - slope * normal
         return Line(base[:, None] + along, normal, (base - 2 * rest)[:, None] + along)
 
-    def european(self, claims: list[Claim], runner: Runner) -> list[European]:
+    def european(self, claims: list[Claim], runner: Runner, report: Report) -> list[European]:
         return [closed_form(claim, self.law_at) for claim in claims]

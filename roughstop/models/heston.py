@@ -14,7 +14,7 @@ from roughstop.models.rough_volatility import RoughVolatilityModel
 from roughstop.models.variance_scheme import Steps, VarianceScheme
 from roughstop.noise import Noise
 from roughstop.payoffs import Claim, Option
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.schema.models import RoughHeston
 from roughstop.schema.plan import Plan
 
@@ -85,10 +85,10 @@ class HestonModel(RoughVolatilityModel):
         )
         super().__init__(plan, device, HestonScheme(self._law, plan.steps, device))
 
-    def european(self, claims: list[Claim], runner: Runner) -> list[European]:
+    def european(self, claims: list[Claim], runner: Runner, report: Report) -> list[European]:
         options = [claim for claim in claims if isinstance(claim, Option)]
         if self.drops or not options:
-            return super().european(claims, runner)
+            return super().european(claims, runner, report)
         found = []
         for option, bias in zip(options, self.grid_biases(options, runner), strict=True):
             value, delta = self._fourier(option, None)

@@ -12,7 +12,7 @@ from roughstop.models.simulated_european import simulated_european
 from roughstop.noise import Noise, Stream
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.sampling import Budget, Chunk
 from roughstop.schema.plan import Plan
 from roughstop.schema.result import ResultWarning
@@ -76,9 +76,9 @@ class OwnPathsModel(Model):
         channels[0] = 0.0  # a signature sees only increments, so it needs one start to see levels
         return Paths(self.plan.steps_per_date, underlying, channels)
 
-    def european(self, claims: list[Claim], runner: Runner) -> list[European]:
+    def european(self, claims: list[Claim], runner: Runner, report: Report) -> list[European]:
         budget = Budget(Stream.PRICE, self.chunk_size, self.plan.sizes.price_paths)
-        return simulated_european(self, claims, budget, runner)
+        return simulated_european(self, claims, budget, runner, report)
 
     def warnings(self, claim: Claim) -> Iterator[ResultWarning]:
         assert self._data is not None

@@ -23,13 +23,13 @@ from roughstop.models.variance_scheme import VarianceScheme
 from roughstop.noise import Noise
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim, Option
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.schema.plan import Plan
 from roughstop.schema.result import ResultWarning
 
 # Continuations are drawn in blocks that stay in cache, yet are wide enough for a step by step
 # scheme to outweigh the interpreter.
-_BLOCK_NUMBERS, _LEAST_DRAWS = 2**18, 2**13
+_BLOCK_NUMBERS, _LEAST_DRAWS = 2**18, 2**12
 _HORIZON = 0.25  # of the volatility channel, as a share of the maturity
 
 
@@ -134,15 +134,15 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
         surprise = torch.stack(returns).sum(0).exp_().mean(0).sub_(1)
         return Continuations(states, probes, surprise / (2 * math.sinh(deviation)))
 
-    def european(self, claims: list[Claim], runner: Runner) -> list[European]:
+    def european(self, claims: list[Claim], runner: Runner, report: Report) -> list[European]:
         options = [claim for claim in claims if isinstance(claim, Option)]
         if options:
-            found = conditional_european(self, self.scheme, options, runner)
+            found = conditional_european(self, self.scheme, options, runner, report)
             biases = self.grid_biases(options, runner)
             return [replace(each, grid_bias=bias) for each, bias in zip(found, biases, strict=True)]
         if growth(claims[0]) <= 1 and not self.drops:  # only the mean matters
             return [closed_form(claims[0], lambda i: Lognormals(np.exp([self.drift * i]), 0.0))]
-        return simulated_european(self, claims, european_budget(self), runner)
+        return simulated_european(self, claims, european_budget(self), runner, report)
 
     def strike_without_dividends(self, option: Option) -> float:
         """The strike, in forwards, of a like option on a share that pays no cash."""

@@ -3,12 +3,12 @@
 from roughstop.models.base import European, Model
 from roughstop.moments import Moments
 from roughstop.payoffs import Claim
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.sampling import Budget, Chunk, sample
 
 
 def simulated_european(
-    model: Model, claims: list[Claim], budget: Budget, runner: Runner
+    model: Model, claims: list[Claim], budget: Budget, runner: Runner, report: Report
 ) -> list[European]:
     """The mean payoff at maturity, and its pathwise delta where the model has a spot."""
 
@@ -22,7 +22,9 @@ def simulated_european(
             found.append(Moments.of(samples))
         return found
 
-    totals = sample(runner, budget, claims, measure, lambda c, m: c.unit * m.estimate(value=1)[1])
+    totals = sample(
+        runner, budget, claims, measure, lambda c, m: c.unit * m.estimate(value=1)[1], report
+    )
     return [
         European(
             *total.estimate(value=1), total.estimate(delta=1) if "delta" in total.names else None

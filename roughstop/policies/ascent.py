@@ -4,7 +4,6 @@ The objective is E[Σ_j G_j·(R_(j+1) − R_j)], for the reward R of `Outlook.tr
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from roughstop.errors import PricingError
 from roughstop.policies.base import survive
 from roughstop.policies.perceptron import Perceptron
 from roughstop.policies.soap import Soap
+from roughstop.runtime import Report
 from roughstop.schema.request import Randomization
 
 _WARM_UP = 20  # steps over which the learning rate rises
@@ -88,7 +88,7 @@ def ascend(
     steps: int,
     learning_rate: float,
     randomization: Randomization,
-    report: Callable[[float], None],
+    report: Report,
 ) -> list[Tensor]:
     """Train the layers, in place, on batches of one size.
 

@@ -13,7 +13,7 @@ from roughstop.models.base import Model
 from roughstop.noise import Stream
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim
-from roughstop.runtime import Runner
+from roughstop.runtime import Report, Runner
 from roughstop.sampling import Chunk, chunks
 from roughstop.schema.plan import Plan
 from roughstop.schema.request import Randomization
@@ -29,7 +29,7 @@ class Training:
     claims: list[Claim]
     values: list[ValueFunction | None]
     runner: Runner
-    report: Callable[[float], None]  # the share of training done; any thread may call it
+    report: Report
 
     @property
     def plan(self) -> Plan:

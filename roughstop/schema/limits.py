@@ -15,6 +15,7 @@ MAX_TOLERANCE_SECONDS = 300  # per strike
 MAX_LINEAR_FEATURES = 1100
 
 _BASE_BYTES = 700 * 2**20  # the interpreter, torch, and the chunks in flight
+_CONCURRENT = 4  # threads, at most
 _NANOSECOND = 1e-9
 
 
@@ -24,14 +25,17 @@ def _network_weights(plan: Plan) -> int:
     return plan.width * (plan.features + plan.width * (plan.hidden_layers - 1) + 1)
 
 
+def _batch_rows(plan: Plan) -> int:
+    """At least the (path, date) pairs of a gradient step."""
+    return max(12800 if plan.shape else 3200, (32 if plan.shape else 8) * plan.dates)
+
+
 def seconds_per_pricing_path(plan: Plan) -> float:
     """Rough core time to simulate one path and value one strike on it."""
-    branches = plan.sizes.branches or 16
-    simulation = plan.steps * (20 + 0.1 * plan.steps + 10 * plan.sizes.branches)
-    signature = plan.steps * (10 * plan.channels**plan.level if plan.features else 0)
-    if plan.kind.features and "train_steps" not in plan.kind.settings:
-        signature = plan.steps * 200
-    valuation = plan.dates * (branches * (10 + plan.sizes.fit_units) + _network_weights(plan) / 25)
+    simulation = plan.steps * (20 + 0.1 * plan.steps + 20 * plan.sizes.branches)
+    signature = plan.steps * 15 * plan.features
+    values = (plan.sizes.branches or 12) * (10 + 2 * plan.sizes.fit_units)
+    valuation = plan.dates * (values + _network_weights(plan) / 15)
     return (simulation + signature + valuation) * _NANOSECOND
 
 
@@ -46,11 +50,12 @@ def estimated_seconds(plan: Plan) -> float:
     paths = sizes.train_paths + sizes.validation_paths + sizes.price_paths + 2 * sizes.fit_paths
     if plan.request.upper_bound and sizes.branches:
         paths += sizes.upper_paths * sizes.upper_branches // sizes.branches
-    training = 0.0
+    paths += sizes.european_paths // 32
     if "train_steps" in plan.kind.settings:
-        rows = max(4096, 16 * plan.dates)
-        per_step = 400_000 + (rows + 4 * plan.width) * _network_weights(plan) / 8
-        training = sizes.train_steps * per_step * _NANOSECOND
+        work = (_batch_rows(plan) + 8 * plan.width + plan.features) * _network_weights(plan) / 6
+        training = sizes.train_steps * (500_000 + work) * _NANOSECOND
+    else:  # nothing, or an expected signature of up to three channels
+        training = bool(plan.features) * sizes.train_paths * 6 * 3**plan.level * _NANOSECOND
     refining = MAX_TOLERANCE_SECONDS if plan.request.settings.tolerance else 0
     return len(plan.strikes) * (paths * seconds_per_pricing_path(plan) + training + refining)
 
@@ -59,13 +64,17 @@ def estimated_bytes(plan: Plan) -> int:
     """An upper estimate of the compute process's peak memory."""
     points = plan.dates + 1
     training = plan.sizes.train_paths * points * (plan.features + TRAINING_OVERHEAD)
-    fitting = plan.sizes.fit_paths * (points * 2 * TRAINING_OVERHEAD + plan.steps)
-    network = 64 * 2 * max(4096, 16 * plan.dates) * plan.width * plan.hidden_layers // 16
+    per_fit_path = points * 2 * TRAINING_OVERHEAD + 12 * plan.steps + 600 + 16 * plan.sizes.branches
+    fitting = plan.sizes.fit_paths * per_fit_path
+    hidden = ("width" in plan.kind.settings) * plan.width * (plan.hidden_layers + 3)
+    network = _CONCURRENT * (_batch_rows(plan) * hidden + 12 * _network_weights(plan))
     if plan.shape:
         model = 4 * plan.shape.paths * (plan.shape.steps + 1) * plan.shape.channels
     else:
         model = 10 * plan.steps**2
-    return _BASE_BYTES + 4 * (max(training, fitting) + network + model)
+    # Each thread may hold a block of continuations, 4,096 draws wide.
+    branching = _CONCURRENT * bool(plan.sizes.branches) * 8 * 4096 * plan.steps_per_date
+    return _BASE_BYTES + 4 * (max(training + network, fitting, branching) + model)
 
 
 def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
