@@ -1,0 +1,90 @@
+"""Tables 2 and 3 of the paper, beside ours: `python -m benchmarks.tables` (about 15 minutes).
+
+Writes docs/paper-tables.md.
+"""
+
+import sys
+
+import roughstop
+from benchmarks import cases, published
+from benchmarks.report import table, write_page
+
+FBM_ALLOWANCE, ELECTRICITY_ALLOWANCE = 0.002, 0.02
+
+
+def cell(request, paper, allowance, digits, errors):
+    """Ours at `standard`, or at `high` where that falls short, and the paper's in brackets."""
+    for accuracy, mark in (("standard", ""), ("high", "†")):
+        price = (
+            roughstop.price(request | {"accuracy": accuracy, "upper_bound": False}).prices[0].price
+        )
+        if price.value >= paper - allowance:
+            break
+    else:
+        mark += " **short**"
+    errors.append(price.stderr)
+    print(request, price, mark, file=sys.stderr)
+    return f"{price.value:.{digits}f}{mark} ({paper:.3f})"
+
+
+def weak(request, digits):
+    request = request | {"policy": "expected_signature", "upper_bound": False}
+    price = roughstop.price(request).prices[0].price
+    return f"{price.value:.{digits}f} ± {price.stderr:.{digits}f}"
+
+
+def main():
+    fbm_errors, electricity_errors = [], []
+    fbm_rows = [
+        [
+            hurst,
+            *(
+                cell(cases.fbm(hurst, policy=policy, N=N), paper, FBM_ALLOWANCE, 4, fbm_errors)
+                for (policy, N), paper in row.items()
+            ),
+            weak(cases.fbm(hurst), 3),
+        ]
+        for hurst, row in published.FBM.items()
+    ]
+    electricity_rows = [
+        [
+            strike,
+            *(
+                cell(
+                    cases.electricity([strike], N=N),
+                    paper,
+                    ELECTRICITY_ALLOWANCE,
+                    3,
+                    electricity_errors,
+                )
+                for N, paper in enumerate(row, 1)
+            ),
+            weak(cases.electricity([strike]), 2),
+        ]
+        for strike, row in published.ELECTRICITY.items()
+    ]
+    columns = [f"{policy} N = {N}" for policy, N in published.FBM_COLUMNS]
+    write_page(
+        "paper-tables.md",
+        [
+            "# The paper's tables",
+            "Written by `python -m benchmarks.tables`. Each cell holds roughstop's low-biased price "
+            "with seed 0, and the paper's in brackets. The accuracy is `standard`; † marks a cell "
+            f"that needed `high` to come within {FBM_ALLOWANCE} (Table 2) or "
+            f"{ELECTRICITY_ALLOWANCE} (Table 3) of the paper. The paper gives no figures for "
+            "`expected_signature`, which runs at its default N.",
+            "## Table 2: fractional Brownian motion, 100 dates",
+            table(["H", *columns, "expected_signature"], fbm_rows),
+            f"The largest standard error of a `deep` or `linear` cell is {max(fbm_errors):.4f}.",
+            "## Table 3: the rough electricity put, `damped`, 100 dates",
+            table(
+                ["strike", *(f"deep N = {N}" for N in range(1, 5)), "expected_signature"],
+                electricity_rows,
+            ),
+            f"The largest standard error of a `deep` cell is {max(electricity_errors):.3f}.",
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
