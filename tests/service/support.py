@@ -38,7 +38,7 @@ def deep(train_steps, **changes):
 
 def slow():
     """A request of a second or two: long enough to be caught in the middle."""
-    return deep(2500)
+    return deep(2000)
 
 
 def endless():
