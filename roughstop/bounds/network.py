@@ -23,10 +23,14 @@ _TRIES = 3  # per step, with ever more damping
 
 
 class Network(NamedTuple):
-    """hidden: [units, factors + 1], the last column being b. outer: v, a, c and d in a row."""
+    """hidden: [units, factors + 1], the last column being b. outer: v, a, c and d in a row.
+
+    box: [2, factors, 1], the least and the greatest value of each factor that the fit saw.
+    """
 
     hidden: Tensor
     outer: Tensor
+    box: Tensor
 
     def __call__(self, state: Tensor, underlying: Tensor) -> Tensor:
         """C for states [factors, …] and the underlying […]."""
@@ -45,6 +49,7 @@ class Design:
     """One date's regressors, whitened: rows x̃, 1 and ũ. Strikes share it."""
 
     def __init__(self, state: Tensor, underlying: Tensor) -> None:
+        self.box = torch.stack(state.aminmax(dim=1, keepdim=True))
         raw = torch.cat([state, underlying[None]]).double()
         self.mean = raw.mean(1)
         centred = raw - self.mean[:, None]
@@ -66,7 +71,7 @@ class Design:
         bias = hidden[:, -1] - weight @ self.mean[:-1]
         linear = torch.cat([skip[:-2], skip[-1:]]) @ self.whitening
         row = torch.cat([units, linear, (constant + skip[-2] - linear @ self.mean)[None]])
-        return Network(torch.cat([weight, bias[:, None]], 1).float(), row.float())
+        return Network(torch.cat([weight, bias[:, None]], 1).float(), row.float(), self.box)
 
 
 class _Fit(NamedTuple):

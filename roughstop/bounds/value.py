@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from roughstop.bounds.network import Network
+from roughstop.models.base import SimulatedModel
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim
 
@@ -47,7 +48,7 @@ class ValueFunction:
     def from_tensors(cls, tensors: dict[str, Tensor]) -> Self:
         layers = (tensors.get(name, ()) for name in Network._fields)
         # Each date gets memory of its own, as in fitting: alignment can change a sum's rounding.
-        return cls([Network(a.clone(), b.clone()) for a, b in zip(*layers, strict=True)])
+        return cls([Network(*map(torch.clone, each)) for each in zip(*layers, strict=True)])
 
 
 class Outlook:
@@ -67,13 +68,20 @@ class Outlook:
 
     @cached_property
     def advantage(self) -> Tensor:
-        """Y − C, the fitted gain from stopping; 0 today and at maturity."""
-        assert self.value is not None, "needs a model with a state"
+        """Y − C, the fitted gain from stopping; 0 today and at maturity.
+
+        It is a small difference, which the fit gets right only where it had data. A state beyond
+        that, as after a crash, is judged by the nearest one within.
+        """
+        model = self.claim.model
+        assert self.value is not None
+        assert isinstance(model, SimulatedModel)
         gain = torch.zeros_like(self.payoff)
         for date, network in enumerate(self.value.networks, 1):
-            underlying = self.paths.on_dates[date]
-            continuation = network(self.paths.state_at(date), underlying)
-            torch.sub(self.claim.immediate(date, underlying), continuation, out=gain[date])
+            state = self.paths.state_at(date).clamp(network.box[0], network.box[1])
+            underlying = model.underlying_of(state[0])
+            immediate = self.claim.immediate(date, underlying)
+            torch.sub(immediate, network(state, underlying), out=gain[date])
         return gain
 
     def training_reward(self) -> Tensor:

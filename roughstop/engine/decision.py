@@ -42,9 +42,16 @@ def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
         inputs = strategy.policy.inputs(plan, paths) if strategy.rule == "policy" else None
         survival = strategy.survival(inputs, strategy.outlook(paths))
         stopped = 1 - float(survival[date, 0]) if date < plan.dates else 1.0
+        seen, (low, high) = paths.on_dates[: date + 1, 0], strategy.familiar[:, : date + 1]
+        extrapolated = bool(((seen < low) | (seen > high)).any())
     if not 0 <= stopped <= 1:
         raise InvalidRequest.at("/path", "lies too far from the paths that the policy knows")
-    return Decision(exercise=stopped >= 0.5, stop_probability=stopped, date_index=date)
+    return Decision(
+        exercise=stopped >= 0.5,
+        stop_probability=stopped,
+        date_index=date,
+        extrapolated=extrapolated,
+    )
 
 
 @lru_cache(maxsize=4)

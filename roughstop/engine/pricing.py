@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import repeat
 from typing import Any
 
 import torch
@@ -15,7 +16,7 @@ from roughstop.engine.cache import Cache
 from roughstop.engine.models import build_model
 from roughstop.engine.progress import Listener, Progress
 from roughstop.engine.rows import make_row, row_warnings
-from roughstop.engine.strategy import Strategy, policy_class
+from roughstop.engine.strategy import Strategy, familiar_range, policy_class
 from roughstop.engine.validation import validate
 from roughstop.engine.valuation import value_strategies
 from roughstop.errors import PricingError
@@ -143,7 +144,9 @@ class _Group:
         with self._tracker.stage("training", (0.9 - fitting) * share) as report:
             policies = policy_class(plan).train(Training(model, claims, values, runner, report))
         with self._tracker.stage("training", 0.1 * share) as report:
-            strategies = list(map(Strategy, claims, values, policies))
+            strategies = list(
+                map(Strategy, claims, values, policies, repeat(familiar_range(model)))
+            )
             return validate(
                 model, strategies, [europeans[claim] for claim in claims], runner, report
             )

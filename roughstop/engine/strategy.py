@@ -11,10 +11,12 @@ from torch import Tensor
 from roughstop._version import __version__
 from roughstop.bounds.value import Outlook, ValueFunction
 from roughstop.models.base import Model
+from roughstop.noise import Stream
 from roughstop.paths import Paths
 from roughstop.payoffs import Claim
 from roughstop.policies.base import Policy
 from roughstop.runtime import resolve
+from roughstop.sampling import Chunk
 from roughstop.schema.plan import Plan
 from roughstop.schema.result import Rule
 from roughstop.storage import StoredPolicy
@@ -30,6 +32,7 @@ _NOT_TRAINING = {"strikes": True, "upper_bound": True, "settings": {"price_paths
 class Strategy:
     """`rule` says whether the policy is followed at all.
 
+    `familiar` [2, dates + 1] is the range of the underlying that training can speak for.
     `controls` holds control variate coefficients. Like the rule they come from validation
     paths, so that using them on the pricing paths adds no bias.
     """
@@ -37,6 +40,7 @@ class Strategy:
     claim: Claim
     value: ValueFunction | None
     policy: Policy
+    familiar: Tensor
     rule: Rule = "policy"
     controls: dict[str, float] = field(default_factory=dict)
 
@@ -53,6 +57,7 @@ class Strategy:
         model, strike = self.claim.model, self.claim.strike
         request = model.plan.filled_request()
         parts = {"policy": self.policy.tensors, "value": self.value.tensors() if self.value else {}}
+        parts["paths"] = {"familiar": self.familiar}
         meta = {
             "request": request.model_copy(
                 update={"strikes": request.strikes and [strike]}
@@ -75,14 +80,23 @@ class Strategy:
     @classmethod
     def restore(cls, claim: Claim, stored: StoredPolicy) -> Self:
         model = claim.model
-        parts: dict[str, dict[str, Tensor]] = {"policy": {}, "value": {}}
+        parts: dict[str, dict[str, Tensor]] = {"policy": {}, "value": {}, "paths": {}}
         for key, array in stored.tensors.items():
             part, _, name = key.partition(".")
             parts[part][name] = torch.tensor(array, device=model.device)
         has_value = model.plan.request.model.conditioning != "none"
         value = ValueFunction.from_tensors(parts["value"]) if has_value else None
         policy = policy_class(model.plan)(model.plan, parts["policy"])
-        return cls(claim, value, policy, stored.meta["rule"], stored.meta["controls"])
+        familiar, meta = parts["paths"]["familiar"], stored.meta
+        return cls(claim, value, policy, familiar, meta["rule"], meta["controls"])
+
+
+def familiar_range(model: Model) -> Tensor:
+    """The range of some training paths at each date, widened by a quarter on either side."""
+    paths, _ = model.draw(Chunk(Stream.TRAIN, 0, 0, min(model.plan.sizes.train_paths, 512)))
+    low, high = paths.on_dates.aminmax(dim=1)
+    margin = (high - low) / 4 + 1e-5 * (1 + high.abs())
+    return torch.stack([low - margin, high + margin])
 
 
 def policy_class(plan: Plan) -> type[Policy]:

@@ -103,7 +103,7 @@ def _estimate(training: Training) -> list[tuple[Tensor, Tensor]]:
         means = [squares.new_ones(1), squares, expected_signature(_staircase(series), plan.level)]
         return count * torch.cat(means).cpu()
 
-    total = torch.zeros((), dtype=torch.float64)
+    total = torch.zeros((), dtype=torch.float64, device="cpu")
     for chunk in training.scan(lambda _, outlooks: torch.stack([sums(o) for o in outlooks])):
         total = total + chunk
         training.report(0.6 * min(1, _ESTIMATING * float(total[0, 0]) / plan.sizes.train_paths))

@@ -15,6 +15,7 @@ MAX_TOLERANCE_SECONDS = 300  # per strike
 MAX_LINEAR_FEATURES = 1100
 
 _BASE_BYTES = 700 * 2**20  # the interpreter, torch, and the chunks in flight
+_BYTES_PER_NUMBER = 6  # float32, and half as much again that the allocator cannot give back
 _CONCURRENT = 4  # threads, at most
 _NANOSECOND = 1e-9
 
@@ -69,12 +70,12 @@ def estimated_bytes(plan: Plan) -> int:
     hidden = ("width" in plan.kind.settings) * plan.width * (plan.hidden_layers + 3)
     network = _CONCURRENT * (_batch_rows(plan) * hidden + 12 * _network_weights(plan))
     if plan.shape:
-        model = 4 * plan.shape.paths * (plan.shape.steps + 1) * plan.shape.channels
+        model = 3 * plan.shape.paths * (plan.shape.steps + 1) * plan.shape.channels
     else:
         model = 10 * plan.steps**2
     # Each thread may hold a block of continuations, 4,096 draws wide.
     branching = _CONCURRENT * bool(plan.sizes.branches) * 8 * 4096 * plan.steps_per_date
-    return _BASE_BYTES + 4 * (max(training + network, fitting, branching) + model)
+    return _BASE_BYTES + _BYTES_PER_NUMBER * (max(training + network, fitting, branching) + model)
 
 
 def exceeded_limits(plan: Plan) -> Iterator[FieldError]:

@@ -16,6 +16,7 @@ TRAIN_SHARE, VALIDATION_SHARE = 0.5, 0.125
 STRIKES_AT_ONCE = 8
 TRAINING_OVERHEAD = 10
 
+_WEAK_POLICY_PATHS = 4  # times more: the martingale takes less noise out of a weak policy
 _PAPER_LAYERS, _PAPER_EXTRA_WIDTH = 2, 30
 _SHARED_SETTINGS = frozenset({"train_paths", "price_paths", "steps_per_date", "tolerance"})
 
@@ -125,7 +126,8 @@ def _sizes(plan: Plan) -> Preset:
             preset.train_paths, (plan.dates + 1) * (plan.features + TRAINING_OVERHEAD)
         )
     # With a tolerance, start small and let the standard error decide.
+    weak = plan.level < plan.kind.strong_from
     price_paths = given.price_paths or (
-        2048 if given.tolerance else preset.price_paths * plan.kind.price_factor
+        2048 if given.tolerance else preset.price_paths * (_WEAK_POLICY_PATHS if weak else 1)
     )
     return replace(preset, train_paths=train_paths, fit_paths=fit_paths, price_paths=price_paths)

@@ -1,5 +1,6 @@
 """What must be known of each policy without torch, and the one line that registers it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,7 +20,7 @@ class PolicyKind:
     default_level: int = 3
     min_level: int = 1
     max_level: int = 8
-    price_factor: int = 1  # on the preset's pricing paths: a weaker policy is noisier
+    strong_from: float = 1  # the level from which it comes close to the true value
     caveat: str = ""  # becomes a warning on every result
 
 
@@ -28,12 +29,13 @@ POLICIES = {
         "roughstop.policies.deep:DeepPolicy",
         frozenset({"train_steps", "hidden_layers", "width", "randomization"}),
         log_signature_size,
+        strong_from=2,
     ),
     "linear": PolicyKind(
         "roughstop.policies.linear:LinearPolicy",
         frozenset({"train_steps", "randomization"}),
         signature_size,
-        price_factor=4,
+        strong_from=math.inf,
     ),
     "regression": PolicyKind(
         "roughstop.policies.regression:RegressionPolicy", frozenset(), None, max_level=16

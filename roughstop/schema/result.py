@@ -102,3 +102,8 @@ class Decision(_Answer):
         description="The chance that the randomized policy has stopped by this date."
     )
     date_index: int
+    extrapolated: bool = Field(
+        default=False,
+        description="The path has left the range that the policy was trained on, so its answer "
+        "is a guess. Price again from the present spot.",
+    )
