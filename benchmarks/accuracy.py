@@ -7,7 +7,7 @@ import math
 from itertools import product
 
 import roughstop
-from benchmarks import cases, published
+from benchmarks import cases, hybrid, published
 from benchmarks.quadrature import bermudan
 from benchmarks.report import figure, table, write_page
 from roughstop.exact import fbm_zero_hurst_value
@@ -65,6 +65,16 @@ def black_scholes():
     ]
 
 
+def wing():
+    request = cases.smile(-0.9, [math.exp(0.1041)])
+    for steps in (78, 312, 1248, 4992):
+        volatility, stderr = hybrid.implied_volatility(request, 0.1041, steps, 200_000)
+        yield ["hybrid", steps, f"{100 * volatility:.2f} ± {100 * stderr:.2f}"]
+    for steps in (48, 192, 768):
+        (row,) = priced(request | {"settings": {"steps_per_date": steps}})
+        yield ["roughstop", steps, f"{100 * row.implied_volatility:.2f}"]
+
+
 def bergomi():
     fine = priced(cases.bergomi(settings={"steps_per_date": 50}))
     rows = [
@@ -94,6 +104,10 @@ def bergomi():
         table(["strike", *BOUNDS, "`deep`", "European", "grid bias", "600 steps"], rows),
         "Implied volatilities in per cent, for T = 0.25, xi = 0.235² and rate 0:",
         table(["rho", "log-strike", "roughstop", "McCrickerd and Pakkanen"], smiles),
+        "The call wing at rho −0.9 is where the two differ. A left-point scheme converges slowly "
+        "there: the hybrid scheme, written independently in `benchmarks/hybrid.py`, gives the "
+        "published figure on a grid of 312 steps, and falls towards roughstop's on finer ones.",
+        table(["scheme", "steps", "volatility at log-strike 0.1041"], wing()),
     ]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import fftconvolve
 
-_POINTS = 2**15 + 1
+_POINTS = 2**16 + 1
 
 
 def bermudan(request, early=True):
@@ -11,7 +11,7 @@ def bermudan(request, early=True):
     model, maturity, dates = request["model"], request["maturity"], request["exercise_dates"]
     spot, sigma, rate = model["spot"], model["sigma"], request.get("rate", 0)
     dt, sign = maturity / dates, 1 if request.get("payoff") == "call" else -1
-    reach = 9 * sigma * np.sqrt(maturity) + 0.5
+    reach = 9 * sigma * np.sqrt(maturity) + (7 if "dividends" in model else 0.5)
     x, h = np.linspace(-reach, reach, _POINTS, retstep=True)
     spots, deviation = spot * np.exp(x), sigma * np.sqrt(dt)
     drift = (rate - model.get("dividend_yield", 0)) * dt - deviation**2 / 2

@@ -40,10 +40,13 @@ def one_core():
 @contextlib.contextmanager
 def service():
     """The `price` function of a fresh service."""
-    with tempfile.TemporaryDirectory() as folder, running_stack(folder) as stack:
-        with roughstop.Client(stack.url) as client:
-            client.price(cases.black_scholes(policy="regression", accuracy="fast"))
-            yield client.price
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running_stack(folder) as stack,
+        roughstop.Client(stack.url) as client,
+    ):
+        client.price(cases.black_scholes(policy="regression", accuracy="fast"))
+        yield client.price
 
 
 def clock(price, request):

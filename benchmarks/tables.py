@@ -14,7 +14,8 @@ FBM_ALLOWANCE, ELECTRICITY_ALLOWANCE = 0.002, 0.02
 
 def cell(request, paper, allowance, digits, errors):
     """Ours at `standard`, or at `high` where that falls short, and the paper's in brackets."""
-    for accuracy, mark in (("standard", ""), ("high", "†")):
+    for accuracy in ("standard", "high"):
+        mark = "†" * (accuracy == "high")
         price = (
             roughstop.price(request | {"accuracy": accuracy, "upper_bound": False}).prices[0].price
         )
@@ -68,7 +69,7 @@ def main():
         "paper-tables.md",
         [
             "# The paper's tables",
-            "Written by `python -m benchmarks.tables`. Each cell holds roughstop's low-biased price "
+            "Written by `python -m benchmarks.tables`. Each cell holds roughstop's price "
             "with seed 0, and the paper's in brackets. The accuracy is `standard`; † marks a cell "
             f"that needed `high` to come within {FBM_ALLOWANCE} (Table 2) or "
             f"{ELECTRICITY_ALLOWANCE} (Table 3) of the paper. The paper gives no figures for "
