@@ -1,7 +1,8 @@
-"""Peak memory of the heaviest requests that are accepted: `python -m benchmarks.memory [NAME…]`.
+"""Peak memory of a worker's compute process: `python -m benchmarks.memory [NAME…]`.
 
-Each shape of request gets as many training paths as the limits allow, and a worker of its own.
-The exit code is 1 if one of them breaks the budget or does not succeed. Linux only.
+It runs `standard` jobs, and the heaviest that are accepted: each shape of request with as many
+training paths as the limits allow. Every job has a worker of its own. The exit code is 1 if one
+breaks its budget or does not succeed. Linux only.
 """
 
 import bisect
@@ -11,6 +12,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from benchmarks import cases
 from roughstop.errors import InvalidRequest
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.limits import MAX_MEMORY_BYTES
@@ -30,6 +32,16 @@ SHAPES: dict[str, tuple[str, dict[str, Any]]] = {
     "dates": ("rough_electricity", {"exercise_dates": 2500, "settings": BRIEF}),
     "network": ("rough_electricity", {"settings": {**BRIEF, **LARGEST_NETWORK}}),
     "signature": ("rough_bergomi", {"policy": "linear", "N": 6, "settings": BRIEF}),
+}
+
+STANDARD_BYTES = 1.5e9
+STANDARD = {
+    "electricity": cases.electricity(),
+    "bergomi": cases.bergomi(),
+    "many-dates": cases.fbm(0.1, exercise_dates=1000),
+    "linear": cases.fbm(0.1, policy="linear", N=5),
+    "paths-1x": cases.fbm(0.1, policy="regression", settings={"price_paths": 2**16}),
+    "paths-10x": cases.fbm(0.1, policy="regression", settings={"price_paths": 10 * 2**16}),
 }
 
 
@@ -62,16 +74,18 @@ def measure(request: dict[str, Any]) -> tuple[str, int]:
 
 
 def main(names: list[str]) -> int:
-    if not set(names) <= set(SHAPES):
-        sys.exit(f"the names are {', '.join(SHAPES)}")
-    print(f"budget {MAX_MEMORY_BYTES / 2**30:.2f} GiB")
+    known = [*STANDARD, *SHAPES]
+    if not set(names) <= set(known):
+        sys.exit(f"the names are {', '.join(known)}")
     within = True
-    for name in names or SHAPES:
-        request = heaviest(name)
+    for name in names or known:
+        request = STANDARD.get(name) or heaviest(name)
+        budget = STANDARD_BYTES if name in STANDARD else MAX_MEMORY_BYTES
         status, peak = measure(request)
-        paths = request["settings"]["train_paths"]
-        print(f"{name:12} {paths:>10,} paths  {peak / 2**30:.2f} GiB  {status}", flush=True)
-        within &= status == "succeeded" and peak <= MAX_MEMORY_BYTES
+        paths = parse_request(request).settings.train_paths
+        used = f"{peak / 2**30:.2f} of {budget / 2**30:.2f} GiB"
+        print(f"{name:12} {paths:>10,} training paths  {used}  {status}", flush=True)
+        within &= status == "succeeded" and peak <= budget
     return 0 if within else 1
 
 

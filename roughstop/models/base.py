@@ -21,7 +21,7 @@ from roughstop.schema.result import ResultWarning
 
 Array = NDArray[np.float64]
 
-_CHUNK_NUMBERS = 2**24
+_CHUNK_NUMBERS = 2**25
 _SAME_SPOT = 1e-6
 
 
@@ -93,7 +93,7 @@ class Model(ABC):
         """Paths per chunk: as many as keep its tensors to a fixed size."""
         plan = self.plan
         numbers = plan.dates * (2 * plan.features + 12) + plan.steps * 4 * plan.channels
-        return int(np.clip(2 ** int(np.log2(_CHUNK_NUMBERS / numbers)), 16, 2048))
+        return min(2 ** max(round(np.log2(_CHUNK_NUMBERS / numbers)), 4), 4096)
 
     def tensor(self, values: ArrayLike | Tensor) -> Tensor:
         """Values as float32 on the model's device."""

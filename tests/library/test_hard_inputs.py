@@ -151,7 +151,8 @@ def test_a_put_waits_for_a_dividend_that_can_take_the_spot_to_zero(policy):
     assert_overlaps(priced, value, slack=1e-4)
     assert priced.european.value == pytest.approx(bermudan(request, early=False)[0], abs=1e-4)
     assert gap(priced) < (0.001 if policy == "regression" else 0.01) * value
-    assert_agrees(priced.delta, delta)
+    if policy == "regression":  # a policy's delta is the true one only if it is close to optimal
+        assert_agrees(priced.delta, delta)
 
 
 @pytest.mark.parametrize("factor", [1e6, 1e-4])
