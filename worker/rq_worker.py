@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Callable
 from typing import TypeVar
 
-from redis import RedisError
+from redis import Redis, RedisError
 from rq import Queue, SimpleWorker
 from rq.exceptions import DequeueTimeout, StopRequested
 from rq.job import Job as Ticket
@@ -73,6 +73,10 @@ class _PricingWorker(SimpleWorker):
 
     def _install_signal_handlers(self) -> None:
         """Signals set `stopping`. RQ's handlers raise, perhaps with a ticket in hand."""
+
+    def _set_ip_address(self, connection: Redis) -> None:
+        """RQ would ask CLIENT INFO, which redis-py cannot parse if a socket's path has a space."""
+        self.ip_address = "unknown"
 
     def subscribe(self) -> None:
         """RQ's remote commands are not used."""

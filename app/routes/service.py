@@ -24,12 +24,14 @@ def list_models() -> list[dict[str, Any]]:
     return describe_models()
 
 
+@router.head("/healthz", include_in_schema=False)  # some monitors ask this way
 @router.get("/healthz")
 async def health() -> dict[str, str]:
     """The API process is alive."""
     return {"status": "ok", "version": __version__}
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=errors(503))
 async def readiness(services: Shared) -> dict[str, str | int]:
     """Redis answers, and at least one worker is ready."""

@@ -3,6 +3,7 @@
 import signal
 import socket
 import sys
+import tempfile
 
 import psutil
 import pytest
@@ -117,6 +118,17 @@ def test_a_service_without_workers_and_a_worker_that_joins_it(tmp_path):
             assert worker.stop() == 0
         assert fetch(http, third)["status"] == "queued"
         problem(http.get("/readyz"), 503)
+
+
+def test_a_data_folder_with_a_space_in_the_sockets_path():
+    # pytest's own folders are so long that the socket would be put elsewhere.
+    with tempfile.TemporaryDirectory(" é", dir="/tmp") as folder, running_stack(folder) as stack:
+        assert (stack.data_dir / "valkey" / "valkey.sock").is_socket()
+        price(stack.http, cheap())
+
+
+def test_health_checks_may_use_head(http):
+    assert [http.head(route).status_code for route in ("/healthz", "/readyz")] == [200, 200]
 
 
 def test_ctrl_c_stops_everything_and_keeps_the_running_job(tmp_path):
