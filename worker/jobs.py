@@ -87,8 +87,12 @@ class JobQueue:
         max_queue: int,
         retention_seconds: float,
         idempotency_key: str | None = None,
+        body: bytes = b"",
     ) -> Job:
-        """Queue a job, or return the one that was queued with the same idempotency key."""
+        """Queue a job, or return the one that was queued with the same idempotency key.
+
+        `body` is the request as it was sent, by which `repeated` knows it.
+        """
         job_id = uuid.uuid4().hex
         record = {
             "format": FORMAT_VERSION,
@@ -101,8 +105,8 @@ class JobQueue:
             "retention_seconds": str(retention_seconds),
         }
         if idempotency_key is not None:
-            digest = hashlib.sha256(idempotency_key.encode()).hexdigest()
-            record["idempotency"] = f"{PREFIX}idempotency:{owner}:{digest}"
+            record["idempotency"] = _idempotency_name(owner, idempotency_key)
+            record["body_sha256"] = hashlib.sha256(body).hexdigest()
         ticket = self.tickets.create_job("worker.compute.run_job", job_id=job_id, timeout=-1)
         fields = [part for pair in ticket.to_dict().items() for part in pair]
         verdict, *job = self._run(
@@ -116,9 +120,16 @@ class JobQueue:
             )
         return to_job(job[0].decode(), _pairs(job[1]))
 
+    def repeated(self, owner: str, idempotency_key: str, body: bytes) -> Job | None:
+        """The job that was submitted with this key and these very bytes, if there is one."""
+        found: Any = self._redis.get(_idempotency_name(owner, idempotency_key))
+        record = self._record(found.decode()) if found else {}
+        same = record.get("body_sha256") == hashlib.sha256(body).hexdigest()
+        return to_job(found.decode(), record) if same else None
+
     def get(self, job_id: str, owner: str) -> Job | None:
         """The job, if it exists and belongs to the owner."""
-        record = _decoded(self._redis.hgetall(f"{PREFIX}job:{job_id}"))
+        record = self._record(job_id)
         return to_job(job_id, record) if record.get("owner") == owner else None
 
     def page(self, owner: str, status: JobStatus | None, limit: int, cursor: str | None) -> JobPage:
@@ -179,11 +190,18 @@ class JobQueue:
         totals = {name: float(value) for name, value in _pairs(counters).items()}
         return Census(queued, running, [name.decode() for name in workers], totals)
 
+    def _record(self, job_id: str) -> Record:
+        return _decoded(self._redis.hgetall(f"{PREFIX}job:{job_id}"))
+
     def _run(self, script: str, job_id: str, *arguments: Any) -> Any:
         return self._redis.register_script(transitions.source(script))(
             keys=[self.tickets.key, self.tickets.intermediate_queue_key],
             args=[Ticket.redis_job_namespace_prefix, job_id, *arguments],
         )
+
+
+def _idempotency_name(owner: str, key: str) -> str:
+    return f"{PREFIX}idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}"
 
 
 def _decoded(fields: Any) -> dict[str, str]:

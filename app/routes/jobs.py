@@ -12,6 +12,7 @@ from app.problems import ApiError
 from app.services import Services, Shared
 from app.waiting import MAX_WAIT_SECONDS, preferred_wait
 from models_store import OwnerStore
+from roughstop.errors import InvalidRequest, StoreError
 from roughstop.jsonio import decode_json
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.job import Job, JobPage, JobStatus
@@ -59,16 +60,7 @@ async def submit_job(
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
     """Check a request, and queue it for pricing."""
-    body = await json_bytes(request)
-    job = await services.ask_redis(
-        services.jobs.submit,
-        await run_in_threadpool(_validated, body, services.store.of(owner)),
-        owner=owner,
-        request_id=request.state.request_id,
-        max_queue=services.settings.max_queue,
-        retention_seconds=services.settings.retention_days * _DAY,
-        idempotency_key=idempotency_key,
-    )
+    job = await _accept(request, owner, services, idempotency_key)
     request.state.job_id = job.id
     seconds = preferred_wait(prefer)
     job = await services.waiters.wait(job, seconds, lambda: _fetch(services, job.id, owner))
@@ -117,6 +109,27 @@ async def cancel_job(job_id: str, request: Request, owner: Owner, services: Shar
     job = _found(await services.ask_redis(services.jobs.cancel, job_id, owner), services)
     request.state.job_id = job.id
     return job
+
+
+async def _accept(request: Request, owner: str, services: Services, key: str | None) -> Job:
+    body = await json_bytes(request)
+    try:
+        validated = await run_in_threadpool(_validated, body, services.store.of(owner))
+    except (InvalidRequest, StoreError):
+        # A repeat still gets its job when, say, its path set has since been deleted.
+        if key and (job := await services.ask_redis(services.jobs.repeated, owner, key, body)):
+            return job
+        raise
+    return await services.ask_redis(
+        services.jobs.submit,
+        validated,
+        owner=owner,
+        request_id=request.state.request_id,
+        max_queue=services.settings.max_queue,
+        retention_seconds=services.settings.retention_days * _DAY,
+        idempotency_key=key,
+        body=body,
+    )
 
 
 def _validated(body: bytes, store: OwnerStore) -> dict[str, Any]:

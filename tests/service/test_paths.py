@@ -106,3 +106,12 @@ def test_a_set_deleted_while_its_job_waits_fails_the_job_clearly(http):
     http.post(f"/jobs/{blocker}/cancel")
     job = finished(http, job_id)
     assert (job["status"], job["error"]["errors"][0]["pointer"]) == ("failed", "/model/id")
+
+
+def test_a_repeat_gets_its_job_after_the_set_is_deleted(http):
+    set_id = http.post("/paths", content=npy(random_walks(5))).json()["id"]
+    request, key = request_for(set_id), {"Idempotency-Key": set_id}
+    job_id = finished(http, submit(http, request, **key))["id"]
+    http.delete(f"/paths/{set_id}")
+    assert submit(http, request, **key) == job_id
+    problem(http.post("/price", json=request | {"rate": 0}, headers=key), 422)
