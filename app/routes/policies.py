@@ -14,6 +14,7 @@ from app.services import Shared
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.jsonio import decode_json
 from roughstop.schema.job import PolicyInfo, PolicyPage
+from roughstop.schema.messages import pointer
 from roughstop.schema.result import Decision
 from worker.problems import no_such_policy
 
@@ -72,11 +73,8 @@ def _path_of(data: bytes) -> list[object]:
     body = decode_json(data)
     if not isinstance(body, dict):
         raise InvalidRequest.at("", 'must be an object such as {"path": [100, 97.5, 91.2]}')
-    faults = [
-        FieldError("/" + name.replace("~", "~0").replace("/", "~1"), "is unknown; send only path")
-        for name in body
-        if name != "path"
-    ]
+    unknown = [name for name in body if name != "path"]
+    faults = [FieldError(pointer([name]), "is unknown; send only path") for name in unknown]
     if not isinstance(body.get("path"), list):
         faults.append(FieldError("/path", "must be a list of the values observed since time 0"))
     if faults:
