@@ -41,8 +41,13 @@ class Claim(ABC):
         """The derivative in the spot of the payoff in money, [dates + 1, paths]."""
 
     @abstractmethod
-    def in_money_at(self, start: float) -> float:
-        """Today's payoff if the underlying is at `start`, free of float32 rounding."""
+    def today(self) -> float:
+        """The payoff at the spot, in money and free of float32 rounding."""
+
+    @property
+    def never_early(self) -> bool:
+        """Whether `worth_stopping` rules out every date before maturity, on any path."""
+        return False
 
     def accrued(self, paths: Paths) -> Tensor | None:
         """Y less its `immediate` part, or None if nothing accrues."""
@@ -60,6 +65,7 @@ class Option(Claim):
         super().__init__(model, strike, model.scale)
         self.sign = sign
         self.level = (strike - model.origin) / model.scale
+        self._interest = -float(np.expm1(-model.plan.request.rate * model.times[self._stride]))
 
     def immediate(self, date: int, underlying: Tensor) -> Tensor:
         weight = self.sign * float(self.discount[date * self._stride])
@@ -72,17 +78,24 @@ class Option(Claim):
         in_the_money = self.payoff(paths).sign_()
         return in_the_money.mul_(tangent[:: self._stride]).mul_(self.sign * self._date_discount)
 
-    def in_money_at(self, start: float) -> float:
+    def today(self) -> float:
         assert self.strike is not None
-        return max(self.sign * (start - self.strike), 0.0)
+        assert self.model.spot is not None
+        return max(self.sign * (self.model.spot - self.strike), 0.0)
+
+    @property
+    def never_early(self) -> bool:
+        carry = self.model.carry(self.sign)
+        if carry is None:
+            return False
+        return bool((self.sign * carry <= 0).all()) and self.sign * self.level * self._interest >= 0
 
     def worth_stopping(self, paths: Paths) -> Tensor:
         # Waiting one date is worth at least zero, and by Jensen's inequality at least the
         # discounted payoff of the next date's forward.
         worth = self.sign * (paths.on_dates - self.level)
         if (carry := self.model.carry(self.sign)) is not None:
-            interest = -float(np.expm1(np.log(self.discount[self._stride])))
-            gain = paths.on_dates * carry - self.level * interest
+            gain = paths.on_dates * carry - self.level * self._interest
             worth = torch.minimum(worth, self.sign * gain)
         allowed = worth > 0
         allowed[-1] = True
@@ -92,12 +105,13 @@ class Option(Claim):
 class PolynomialClaim(Claim):
     """e^(−rt)·G(X_t) + ∫e^(−rs)·L(X_s)ds, by the trapezoid rule on the simulated points.
 
-    `terminal` and `running` are G and L in the model's units, less their constant terms. Those
-    make up `drift`, which is taken in float64 so that a large level cannot swamp small moves.
+    `terminal` and `running` are G and L, less their values today, as polynomials in the move
+    since today. Those values make up `drift`. Both are found in float64, so that in float32 a
+    large level cannot swamp small moves.
     """
 
     def __init__(self, model: "Model", terminal: list[float], running: list[float]) -> None:
-        in_money = Polynomial([model.origin, model.scale])
+        in_money = Polynomial([model.origin + model.scale * model.start, model.scale * model.move])
         G, L = (Polynomial(each or [0.0])(in_money).coef for each in (terminal, running))
         maturity = model.plan.request.maturity
         size = float(np.abs(G[1:]).sum() + maturity * np.abs(L[1:]).sum())
@@ -118,45 +132,51 @@ class PolynomialClaim(Claim):
     def degree(self) -> int:
         return max(len(self.terminal), len(self.running)) - 1
 
+    def in_underlying(self, coefficients: NDArray[Any]) -> NDArray[Any]:
+        """A polynomial in the move, as one in the underlying."""
+        move = Polynomial([-self.model.start, 1.0]) / self.model.move
+        return Polynomial(coefficients)(move).coef
+
     def immediate(self, date: int, underlying: Tensor) -> Tensor:
         point = date * self._stride
         coefficients = self._immediate * self.discount[point]
         coefficients[0] += self.drift[point]
-        return _horner(coefficients, underlying)
+        return self._horner(coefficients, underlying)
 
     def payoff(self, paths: Paths) -> Tensor:
-        payoff = _horner(self.terminal, paths.on_dates) * self._date_discount + self._date_drift
+        payoff = (
+            self._horner(self.terminal, paths.on_dates) * self._date_discount + self._date_drift
+        )
         if self.running.any():
-            payoff += self._integral(_horner(self.running, paths.underlying))
+            payoff += self._integral(self._horner(self.running, paths.underlying))
         return payoff
 
     def slope(self, paths: Paths, tangent: Tensor) -> Tensor:
         G, L = (Polynomial(each).deriv().coef for each in (self.terminal, self.running))
-        slope = _horner(G, paths.on_dates) * tangent[:: self._stride] * self._date_discount
+        slope = self._horner(G, paths.on_dates) * tangent[:: self._stride] * self._date_discount
         if self.running.any():
-            slope += self._integral(_horner(L, paths.underlying) * tangent)
-        return slope * (self.unit / self.model.scale)
+            slope += self._integral(self._horner(L, paths.underlying) * tangent)
+        return slope * (self.unit / (self.model.scale * self.model.move))
 
     def accrued(self, paths: Paths) -> Tensor | None:
         if not self.running.any():
             return None
-        immediate = _horner(self._immediate, paths.on_dates) * self._date_discount
+        immediate = self._horner(self._immediate, paths.on_dates) * self._date_discount
         return self.payoff(paths) - immediate - self._date_drift
 
-    def in_money_at(self, start: float) -> float:
-        level = (start - self.model.origin) / self.model.scale
-        return self.offset + self.unit * float(Polynomial(self.terminal)(level))
+    def today(self) -> float:
+        return self.offset
 
     def _integral(self, rate: Tensor) -> Tensor:
         flow = rate * self._point_discount
         return (self.step * (flow.cumsum(0) - (flow + flow[0]) / 2))[:: self._stride]
 
-
-def _horner(coefficients: NDArray[Any], x: Tensor) -> Tensor:
-    value = torch.full_like(x, float(coefficients[-1]))
-    for coefficient in coefficients[-2::-1]:
-        value.mul_(x).add_(float(coefficient))
-    return value
+    def _horner(self, coefficients: NDArray[Any], underlying: Tensor) -> Tensor:
+        move = (underlying - self.model.start).div_(self.model.move)
+        value = torch.full_like(move, float(coefficients[-1]))
+        for coefficient in coefficients[-2::-1]:
+            value.mul_(move).add_(float(coefficient))
+        return value
 
 
 def make_claim(model: "Model", strike: float | None) -> Claim:

@@ -11,7 +11,7 @@ from roughstop.engine.strategy import Strategy
 from roughstop.models.base import Model
 from roughstop.noise import Noise
 from roughstop.paths import Paths
-from roughstop.policies.regression import RegressionPolicy, greedy_survival
+from roughstop.policies.regression import greedy_survival
 from roughstop.runtime import Runner
 
 Samples = dict[str, Tensor]
@@ -52,7 +52,7 @@ def earnings(
     price, hold, now: Y − M under the strategy, at maturity, and today.
     now_matters: whether waiting might be worse than stopping today.
     delta: the pathwise derivative. hedge: M where it stops, whose mean is zero.
-    greedy, dual: as in `dual_terms`, for a model with a martingale.
+    greedy, early, dual: as in `dual_terms`, for a model with a martingale.
     """
     hedged = outlook.payoff - M
     stops = stop_probabilities(strategy.survival(inputs, outlook))
@@ -67,20 +67,20 @@ def earnings(
     if (tangent := outlook.paths.tangent) is not None:
         samples["delta"] = strategy.claim.slope(outlook.paths, tangent).mul_(stops).sum(0)
     if strategy.value is not None:
-        is_greedy = strategy.rule == "policy" and isinstance(strategy.policy, RegressionPolicy)
-        samples |= dual_terms(outlook, hedged, samples["price"] if is_greedy else None)
+        samples |= dual_terms(outlook, hedged)
     return samples, stops.sum(1, dtype=torch.float64)
 
 
-def dual_terms(outlook: Outlook, hedged: Tensor, greedy: Tensor | None = None) -> Samples:
+def dual_terms(outlook: Outlook, hedged: Tensor) -> Samples:
     """dual: max_j (Y_j − M_j). greedy: Y − M under the regression policy, which is close below.
+    early: whether that policy stops before maturity.
 
     The maximum leaves out dates at which waiting is provably as good: some optimal rule never
     stops there, so the bound holds, and is tighter.
     """
-    if greedy is None:
-        greedy = stop_probabilities(greedy_survival(outlook)).mul_(hedged).sum(0)
+    dates_waited = greedy_survival(outlook).sum(0, keepdim=True).long()
     return {
-        "greedy": greedy,
+        "greedy": hedged.gather(0, dates_waited)[0],
+        "early": dates_waited[0] < len(hedged) - 1,
         "dual": hedged.masked_fill(~outlook.worth_stopping, -torch.inf).amax(0),
     }

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from roughstop.engine.strategy import Strategy, policy_id
+from roughstop.engine.validation import FEW_EXERCISES
 from roughstop.engine.valuation import Figure, Valuation
 from roughstop.errors import PricingError
 from roughstop.models.base import European
@@ -14,6 +15,7 @@ from roughstop.schema.plan import Plan
 from roughstop.schema.result import Estimate, PriceRow, ResultWarning
 
 _FLOAT32_ERROR = 3e-7  # relative; no simulated figure claims a smaller standard error
+_FAR_OUT = (1e-14, 1e-3)  # Europeans, in spots, of options that few paths reach but some do
 _WIDE_BOUNDS = 0.05  # as a share of the upper bound
 
 
@@ -30,7 +32,7 @@ def make_row(
     reference = money((european.value, european.stderr))
     price = money(valuation.price, simulated=strategy.rule == "policy")
     if strategy.rule == "now" and model.spot is not None:
-        price = _estimate(claim.in_money_at(model.spot), 0.0)
+        price = _estimate(claim.today(), 0.0)
     upper = valuation.upper and money(valuation.upper, simulated=True)
     if upper and upper.value < price.value:
         # Only noise can do this. Raising a high-biased estimate leaves it high-biased.
@@ -82,6 +84,14 @@ def row_warnings(plan: Plan, claim: Claim, row: PriceRow) -> Iterator[ResultWarn
             code="tolerance_not_reached",
             detail=f"The standard error{where} is {row.price.stderr:.2g}: reaching "
             f"{tolerance:g} would take more than the limit on work.",
+        )
+    exercises = (1 - row.exercise_probabilities[-1]) * plan.sizes.price_paths
+    far_out = row.strike is not None and _FAR_OUT[0] < row.european.value / claim.unit < _FAR_OUT[1]
+    if far_out and exercises < FEW_EXERCISES and plan.dates > 1 and not claim.never_early:
+        yield ResultWarning(
+            code="rare_exercise",
+            detail=f"Early exercise{where} is too rare to sample well, so both bounds may be off "
+            "by more than their standard errors. Raise accuracy or settings.price_paths.",
         )
     upper = row.upper or row.price
     gap = upper.value - row.price.value

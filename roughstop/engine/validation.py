@@ -7,11 +7,13 @@ from roughstop.engine.strategy import Strategy
 from roughstop.models.base import European, Model
 from roughstop.moments import Moments
 from roughstop.noise import Stream
+from roughstop.payoffs import Claim
 from roughstop.runtime import Report, Runner
 from roughstop.sampling import Budget, Chunk, sample
 from roughstop.schema.result import Rule
 
 _SIGNIFICANCE = 2.0  # standard errors by which the policy must win
+FEW_EXERCISES = 30  # paths that stop early; fewer tell nothing of what early exercise adds
 _ROUNDING = 1e-6  # of float32 sums, relative to the values compared
 
 
@@ -37,7 +39,9 @@ def validate(
     budget = Budget(Stream.VALIDATE, model.chunk_size, plan.sizes.validation_paths)
     found = sample(runner, budget, strategies, measure, report=report)
     return [
-        replace(strategy, rule=_rule(moments, european), controls=_controls(moments))
+        replace(
+            strategy, rule=_rule(moments, european), controls=_controls(strategy.claim, moments)
+        )
         for strategy, moments, european in zip(strategies, found, europeans, strict=True)
     ]
 
@@ -45,22 +49,34 @@ def validate(
 def _rule(moments: Moments, european: European) -> Rule:
     now = moments.estimate(now=1)[0]
     # A simulated European is itself reported, so it must not take part in the choice.
-    hold = moments.estimate(hold=1)[0] if european.stderr else european.value
+    hold, hold_stderr = moments.estimate(hold=1) if european.stderr else (european.value, 0.0)
     rounding = _ROUNDING * max(abs(now), abs(hold), 0.1)
-    if moments.estimate(now_matters=1)[0] > 0 and now > hold + 1e-3 * rounding:
+
+    def wins(lead: float, stderr: float) -> bool:
+        return lead > _SIGNIFICANCE * stderr + rounding
+
+    now_matters = moments.estimate(now_matters=1)[0] > 0
+    if (now_matters and now > hold + 1e-3 * rounding) or wins(now - hold, hold_stderr):
         lead, stderr = moments.estimate(price=1, now=-1)
-        lead += european.correction
-        return "policy" if lead > _SIGNIFICANCE * stderr + rounding else "now"
-    lead, stderr = moments.estimate(price=1, hold=-1)
-    return "policy" if lead > _SIGNIFICANCE * stderr + rounding else "hold"
+        return "policy" if wins(lead + european.correction, stderr) else "now"
+    if wins(*moments.estimate(price=1, hold=-1)):
+        return "policy"
+    # Where early exercise is rare, a few paths carry the paired difference and drown it in
+    # noise. The hedged value is precise, and can be set against an exact European.
+    value, stderr = moments.estimate(price=1)
+    exact_win = not european.stderr and wins(value + european.correction - hold, 2 * stderr)
+    return "policy" if exact_win else "hold"
 
 
-def _controls(moments: Moments) -> dict[str, float]:
+def _controls(claim: Claim, moments: Moments) -> dict[str, float]:
     """The slope of each value on holding, whose mean is known, and of delta on the hedge."""
     if "dual" not in moments.names:
         return {}
-    controls = {
-        name: min(max(moments.slopes(name, "hold")["hold"], 0.0), 1.0)
-        for name in ("price", "greedy", "dual")
-    }
-    return controls | {"delta": moments.slopes("delta", "hedge")["hedge"]}
+    controls = {"delta": moments.slopes("delta", "hedge")["hedge"]}
+    # If hardly a path stops early, the values equal holding on nearly all, and that control would
+    # return the European with no error, as if the paths that were not seen could not exist.
+    exercises = moments.estimate(early=1)[0] * moments.count
+    if exercises >= FEW_EXERCISES or claim.never_early or claim.model.plan.dates == 1:
+        for name in ("price", "greedy", "dual"):
+            controls[name] = min(max(moments.slopes(name, "hold")["hold"], 0.0), 1.0)
+    return controls

@@ -50,6 +50,8 @@ class Model(ABC):
 
     origin = 0.0
     scale = 1.0
+    start = 0.0  # `Paths.underlying` today
+    move = 1.0  # how far it typically moves from there
     spot: float | None = None  # X_0, if all paths share it
 
     def __init__(self, plan: Plan, device: torch.device) -> None:

@@ -4,7 +4,7 @@ The driver Y is replaced by its conditional mean given the steps' Brownian incre
 compensated by that mean's own variance, so E[V] is exact. What this leaves out is noise faster
 than a step. It averages out of ∫V dt, but lowers E[√V] and with it the leverage: the spot's
 correlation with the increments is rho·exp(−eta²·(missing variance)/8). One more factor, which
-tends to 1, makes the third moment of ∫√V dB, and so the skew, equal the continuous model's.
+tends to 1, restores the skew that the kernel's first lags lose by being averaged over a step.
 """
 
 import math
@@ -20,6 +20,8 @@ from roughstop.models.variance_scheme import Steps, VarianceScheme
 from roughstop.noise import Noise
 from roughstop.schema.models import RoughBergomi
 
+_MOST_MATCHING = 1.5  # reached only on grids too coarse for any correction
+
 
 class BergomiScheme(VarianceScheme):
     """V_i = ξ_i·exp(m_i − Var(m_i)/2), where the driver is standard normal."""
@@ -32,9 +34,11 @@ class BergomiScheme(VarianceScheme):
         kernel = eta * math.sqrt(2 * H) / (H + 0.5) * dt**H * np.diff(lags ** (H + 0.5), prepend=0)
         super().__init__(kernel, _integrated_curve(model, maturity, steps), device)
         self._log_variance = np.cumsum(kernel**2)
-        missing = eta**2 * (lags * dt) ** (2 * H) - self._log_variance
-        on_grid = _grid_skew(kernel, eta**2 * (lags * dt) ** (2 * H)) * dt**1.5
-        matching = _continuous_skew(H, eta, maturity) / on_grid if on_grid > 0 else 1.0
+        point_variance = eta**2 * (lags * dt) ** (2 * H)
+        missing = point_variance - self._log_variance
+        on_grid = _grid_skew(kernel, point_variance) * dt**1.5
+        wanted = min(_continuous_skew(H, eta, maturity), _MOST_MATCHING * on_grid)
+        matching = wanted / on_grid if on_grid > 0 else 1.0
         correlation = np.maximum(model.rho * matching * np.exp(-missing / 8), -1.0)
         self._correlation, self._free = self.column(correlation), self.column(1 - correlation**2)
         self._root = self.column(np.sqrt(self.expected) * np.exp(-self._log_variance / 4))
@@ -74,17 +78,20 @@ def _integrated_curve(model: RoughBergomi, maturity: float, steps: int) -> Array
 
 
 def _grid_skew(kernel: Array, point_variance: Array) -> float:
-    """Σ_(i<j) k_(j−i)·exp(Cov(m_i, m_j)/2 − eta²·t_i^2H/8): the scheme's `_continuous_skew`."""
+    """The scheme's `_continuous_skew`, as a sum over pairs of steps."""
     total = 0.0
     for lag in range(1, len(kernel)):
         covariance = np.cumsum(kernel[:-lag] * kernel[lag:])
-        total += kernel[lag] * np.exp(covariance / 2 - point_variance[:-lag] / 8).sum()
+        variogram = point_variance[:-lag] + point_variance[lag:] - 2 * covariance
+        total += kernel[lag] * np.exp(-variogram / 4).sum()
     return total
 
 
 def _continuous_skew(H: float, eta: float, maturity: float) -> float:
-    """E[(∫√V dB)³]/(3·rho·ξ^1.5) = ∫∫_(s<t) eta·K(t − s)·exp(eta²·(Cov(Y_s, Y_t)/2 − s^2H/8)).
+    """∫∫_(s<t) eta·K(t − s)·exp(−eta²·Var(Y_t − Y_s)/4), for the kernel K of Y.
 
+    This is the third moment of ∫√V dB, up to a weight that is smooth in s and t. That weight
+    grows with the variance of V, and would hand the result to paths too rare to affect a price.
     By Gauss-Legendre, in variables that remove the singularities at t = 0 and s = t.
     """
     nodes, weights = np.polynomial.legendre.leggauss(48)
@@ -96,6 +103,5 @@ def _continuous_skew(H: float, eta: float, maturity: float) -> float:
     covariance = 2 * H / (H + 0.5) * s ** (H + 0.5) * t ** (H - 0.5)
     covariance *= hyp2f1(1, 0.5 - H, 1.5 + H, 1 - lag)
     kernel = eta * math.sqrt(2 * H) * (t * lag) ** (H - 0.5)
-    return float(
-        (dt * t * dlag * kernel * np.exp(eta**2 * (covariance / 2 - s ** (2 * H) / 8))).sum()
-    )
+    variogram = eta**2 * (s ** (2 * H) + t ** (2 * H) - 2 * covariance)
+    return float((dt * t * dlag * kernel * np.exp(-variogram / 4)).sum())

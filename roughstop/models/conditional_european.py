@@ -58,7 +58,7 @@ def conditional_european(
 ) -> list[European]:
     """On the model's grid, with antithetic pairs and controls of known mean."""
     *earlier, last = model.segments(0, model.plan.steps)
-    expected = float(scheme.expected.sum())
+    growth = math.exp(model.drift * model.plan.steps)
 
     def measure(chunk: Chunk, wanted: list[Option]) -> list[Moments]:
         noise = Noise(model.plan.request.seed, chunk.stream, chunk.number, model.device)
@@ -68,25 +68,21 @@ def conditional_european(
         returns.append(last_growth.log())
         martingale = torch.stack(returns).sum(0).exp_()
         forward = model.advance(torch.ones_like(free), [*earlier, last], returns)
-        tangent = martingale * math.exp(model.drift * model.plan.steps) * forward.sign()
-        correlated, variance = steps.correlated.sum(0), steps.variance.sum(0)
-        controls = {
-            "martingale": martingale - 1,
-            "correlated": correlated,
-            "variance": variance - expected,
-        }
+        tangent = martingale * growth * forward.sign()
+        # ∫V dt has a known mean too, but so heavy a tail that it would bias the estimate.
+        controls = {"martingale": martingale - 1, "correlated": steps.correlated.sum(0)}
         found = []
         for option in wanted:
             value, slope = black_put(forward, option.level, free)
             if option.sign > 0:  # by parity, so that a call's unbounded tail is not sampled
-                value += forward - tangent - option.level + math.exp(model.drift * model.plan.steps)
+                value += forward - option.level - growth * (martingale - 1)
                 slope += 1
             samples = {"value": value, "delta": slope * tangent} | controls
             found.append(Moments.of({name: pair.mean(0) for name, pair in samples.items()}))
         return found
 
     def figure(option: Option, moments: Moments, name: str) -> tuple[float, float]:
-        slopes = moments.slopes(name, "martingale", "correlated", "variance")
+        slopes = moments.slopes(name, "martingale", "correlated")
         discount = float(option.discount[-1])
         weights = {control: -discount * slope for control, slope in slopes.items()}
         return moments.estimate(**{name: discount}, **weights)

@@ -57,6 +57,7 @@ class ElectricityModel(GaussianModel):
             forward = np.interp(times, [p.time for p in curve], [p.value for p in curve])
             self._log_mean[1:] = (np.log(forward / self.spot) - self._variance / 2)[1:]
         super().__init__(plan, device, covariance, self._log_mean)
+        self.start, self.move = 1.0, min(max(self._size, 1e-4), 1.0)
 
     def law_at(self, point: int) -> Law:
         variance = float(self._variance[point])

@@ -49,6 +49,7 @@ class EquityModel(SimulatedModel):
         self._cushion = _LOG_CUSHION if self.drops else 0.0
         self._log_variance = parameters.peak_variance() * plan.request.maturity
         self.log_size = max(math.sqrt(self._log_variance), abs(self.drift) * plan.steps, 1e-6)
+        self.start, self.move = 1.0, min(max(self.log_size, 1e-4), 1.0)
 
         kept = -math.expm1(-parameters.dividend_yield * self.step * plan.steps_per_date)
         carry = np.full((plan.dates + 1, 1), kept)

@@ -83,10 +83,11 @@ def closed_form(claim: Claim, law_at: Callable[[int], Law]) -> European:
         total = claim.discount[last] * np.array(law_at(last).option(claim.sign, claim.level))
     else:
         assert isinstance(claim, PolynomialClaim)
-        total = claim.discount[last] * np.array(law_at(last).polynomial(claim.terminal))
+        terminal, running = map(claim.in_underlying, (claim.terminal, claim.running))
+        total = claim.discount[last] * np.array(law_at(last).polynomial(terminal))
         total[0] += claim.drift[last]
         if claim.running.any():
-            rates = np.array([law_at(point).polynomial(claim.running) for point in range(last + 1)])
+            rates = np.array([law_at(point).polynomial(running) for point in range(last + 1)])
             total += np.trapezoid(claim.discount[:, None] * rates, dx=claim.step, axis=0)
     return European(float(total[0]), delta=(float(total[1]) * claim.unit / claim.model.scale, 0.0))
 

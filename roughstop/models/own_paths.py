@@ -18,6 +18,8 @@ from roughstop.schema.plan import Plan
 from roughstop.schema.result import ResultWarning
 
 SMALL_SET = 10_000
+# In typical moves: as far as a policy sees, and from where a value is probably a mistake.
+_FEATURE_RANGE, _OUTLIER = 30.0, 1000.0
 
 
 class OwnPathsModel(Model):
@@ -50,7 +52,10 @@ class OwnPathsModel(Model):
         """The model of a set [paths, points, channels]."""
         training = data[_split(plan)[Stream.TRAIN][:4096]]
         origins = np.median(training[:, 0], axis=0)
-        scales = np.sqrt(np.square(training - origins).mean(axis=0).max(axis=0))
+        moves = np.abs(training - origins)
+        # A quantile, since outliers would otherwise shrink all ordinary paths to nothing.
+        scales = np.quantile(moves, 0.9, axis=0).max(axis=0) / 1.645
+        scales = np.where(scales > 1e-15, scales, moves.max(axis=(0, 1)))
         fingerprint = {
             "digest": hashlib.sha256(np.ascontiguousarray(data).data).hexdigest(),
             "origins": origins.tolist(),
@@ -73,6 +78,7 @@ class OwnPathsModel(Model):
     def _paths(self, values: Array) -> Paths:
         channels = self.tensor(((values - self._origins) / self._scales).transpose(1, 2, 0))
         underlying = channels[:, 0].clone()
+        channels.clamp_(-_FEATURE_RANGE, _FEATURE_RANGE)
         channels[0] = 0.0  # a signature sees only increments, so it needs one start to see levels
         return Paths(self.plan.steps_per_date, underlying, channels)
 
@@ -88,6 +94,14 @@ class OwnPathsModel(Model):
                 detail=f"The set has only {len(self._data):,} paths, of which "
                 f"{self.plan.sizes.train_paths:,} train the policy, so the price is likely to be "
                 f"well below the true value. Use {SMALL_SET:,} paths or more.",
+            )
+        underlying = self._data[:, :, 0]
+        extreme = max(underlying.min(), underlying.max(), key=lambda x: abs(x - self.origin))
+        if abs(extreme - self.origin) > _OUTLIER * self.scale:
+            yield ResultWarning(
+                code="outliers",
+                detail=f"The value {extreme:g} lies over {_OUTLIER:,.0f} typical moves from the "
+                "start. If it is no mistake, the standard errors may be too small.",
             )
         if self.spot is None:
             yield ResultWarning(

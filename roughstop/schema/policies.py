@@ -38,7 +38,7 @@ POLICIES = {
         strong_from=math.inf,
     ),
     "regression": PolicyKind(
-        "roughstop.policies.regression:RegressionPolicy", frozenset(), None, max_level=16
+        "roughstop.policies.regression:RegressionPolicy", frozenset(), None, max_level=10
     ),
     "expected_signature": PolicyKind(
         "roughstop.policies.expected_signature:ExpectedSignaturePolicy",

@@ -85,6 +85,9 @@ Strikes = Annotated[
     BeforeValidator(_listed, json_schema_input_type=list[float] | float),
 ]
 _MAX_LEVEL = max(kind.max_level for kind in POLICIES.values())
+_LEVELS = ", ".join(
+    f"{kind.min_level} to {kind.max_level} for {name}" for name, kind in POLICIES.items()
+)
 
 
 class PriceRequest(Part):
@@ -100,7 +103,7 @@ class PriceRequest(Part):
         default=None, description="J: exercise is allowed at jT/J for j = 0…J, so today too."
     )
     policy: Annotated[Literal[tuple(POLICIES)], AnyCase] = "deep"  # type: ignore[valid-type]
-    N: Annotated[int, Range(1, _MAX_LEVEL, whole=True)] | None = Field(
+    N: Annotated[int, Range(1, _MAX_LEVEL, whole=True, why=_LEVELS)] | None = Field(
         default=None, description="Truncation level of the signature."
     )
     accuracy: Annotated[Accuracy, AnyCase] = "standard"

@@ -110,6 +110,7 @@ def test_a_tolerance_out_of_reach_is_reported(monkeypatch):
     ("request_", "code"),
     [
         (cases.black_scholes(sigma=2.5, payoff="call", exercise_dates=2, **QUICK), "heavy_tails"),
+        (cases.electricity([50], exercise_dates=10, **QUICK), "rare_exercise"),
         (with_policy(SMALL["fbm"], "expected_signature"), "weak_policy"),
         (with_policy(SMALL["fbm"] | {"N": 1}, "linear"), "wide_bounds"),
     ],

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from numpy.polynomial import Polynomial
 
 from benchmarks import cases
 from benchmarks.quadrature import bermudan
@@ -184,3 +185,50 @@ def test_a_large_level_does_not_swamp_small_moves():
         for spot in (0, 1e9)
     )
     assert far.price.value - 1e9 == pytest.approx(near.price.value, abs=1e-6)
+
+
+@pytest.mark.parametrize("model", EQUITIES[1:])
+def test_a_call_on_a_share_that_dividends_can_take_to_zero(model):
+    dividends = {"dividends": [{"time": year + 0.5, "amount": 6} for year in range(5)]}
+    fields = {"payoff": "call", "rate": 0.03, "maturity": 5}
+    exact, priced = (
+        row(option(each, "regression", 100, 100, 0.4, False, dividends, **fields))
+        for each in ("black_scholes", model)
+    )
+    assert_agrees(priced.european, exact.european)
+    assert_agrees(priced.price, exact.price, slack=gap(priced))
+    ruin = {"dividends": [{"time": 0.5, "amount": 150}]}
+    assert (
+        row(option(model, "regression", 100, 100, 0, False, ruin, payoff="call")).upper.value < 1e-4
+    )
+
+
+@pytest.mark.parametrize("model", EQUITIES)
+def test_a_polynomial_centred_on_the_spot(model):
+    def priced(request, centre):
+        payoff = Polynomial([0, 0, 8, 0, -1])(Polynomial([-centre, 1]))
+        fields = {"payoff": "polynomial", "polynomial": {"terminal": payoff.coef}, "strikes": None}
+        return row(request | fields | {"maturity": 1 / 52, "exercise_dates": 8})
+
+    share = priced(option(model, "regression", 100, 100, 0.2), 100)
+    # Over a week the share is nearly a Brownian motion, here taken around 0.
+    brownian = priced(cases.fbm(0.5, model={"sigma": 20}, policy="regression", accuracy="fast"), 0)
+    assert_overlaps(share, brownian.price.value, brownian.upper.value, slack=0.02)
+    assert share.price.value > 10
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("strike", [70, 60])
+def test_rare_early_exercise_is_neither_dropped_nor_claimed_to_be_absent(strike, seed):
+    request = option("black_scholes", "regression", 100, strike, 0.2, rate=0.08, seed=seed)
+    priced, value = row(request), bermudan(request)[0]
+    assert_overlaps(priced, value)
+    assert priced.rule == "policy" or strike == 60
+
+
+def test_a_weak_policy_is_not_quoted_below_todays_payoff():
+    dividends = {"dividends": [{"time": 0.5, "amount": 5}]}
+    priced = row(
+        option("black_scholes", "expected_signature", 100, 50, 0.2, False, dividends, payoff="call")
+    )
+    assert priced.price.value >= 50

@@ -83,3 +83,12 @@ def test_paths_and_the_paths_model_need_each_other():
         roughstop.price(IDENTITY)
     with pytest.raises(roughstop.InvalidRequest, match="must be 'paths'"):
         roughstop.price(cases.fbm(0.1), paths=np.zeros((20, 3)))
+
+
+def test_outliers_are_flagged_and_do_not_spoil_the_policy():
+    paths = 36 * np.exp(0.04 * np.linspace(0, 1, 11) + 0.2 * fbm_paths(20_000, 0.5, 10))
+    paths[::500, 4] = 1e9
+    request = cases.black_scholes(exercise_dates=10, accuracy="fast")
+    result = roughstop.price(request | {"model": {"type": "paths"}}, paths=paths)
+    assert [warning.code for warning in result.warnings] == ["outliers"]
+    assert_agrees(result.prices[0].price, bermudan(request)[0])

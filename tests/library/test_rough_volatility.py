@@ -15,6 +15,7 @@ from roughstop.runtime import Runner
 from tests.library.support import (
     CASH,
     QUICK,
+    SIGMAS,
     SMALL,
     assert_agrees,
     assert_overlaps,
@@ -183,3 +184,15 @@ def test_delta_matches_bumped_requests(name):
         stderr=math.hypot(up.price.stderr, down.price.stderr) / (2 * bump),
     )
     assert_agrees(middle.delta, bumped)
+
+
+@pytest.mark.parametrize(("hurst", "eta", "rho"), [(0.5, 3, -0.3), (0.7, 2, -0.7)])
+def test_a_wildly_spread_variance_agrees_with_the_hybrid_scheme(hurst, eta, rho):
+    model = {"spot": 1, "hurst": hurst, "eta": eta, "xi": 0.04}
+    request = cases.smile(
+        rho, [0.9], model=model, maturity=10, accuracy="fast", settings={"steps_per_date": 500}
+    )
+    volatility, stderr = hybrid.implied_volatility(request, math.log(0.9), 500, 30_000)
+    assert row(request).implied_volatility == pytest.approx(
+        volatility, abs=SIGMAS * math.sqrt(2) * stderr
+    )
