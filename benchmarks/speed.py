@@ -1,4 +1,4 @@
-"""Speed, as ratios in one run: `python -m benchmarks.speed [--json]` (about 6 minutes).
+"""Speed, as ratios in one run: `python -m benchmarks.speed [--json]` (about 8 minutes).
 
 Processes are warm and caches cold: every timed request has a seed of its own. The baselines are
 single-threaded, so comparisons with them confine both sides to one core. The others use all.
