@@ -18,7 +18,7 @@ def _call(forward, strike, variance):
 
 
 def implied_volatility(request, log_strike, steps, pairs):
-    """The volatility and its standard error, on a unit spot at rate 0, by conditional Monte Carlo."""
+    """The volatility and its standard error, for a unit spot and rate 0."""
     H, eta, rho, xi = (request["model"][name] for name in ("hurst", "eta", "rho", "xi"))
     maturity, strike = request["maturity"], math.exp(log_strike)
     dt, lags = maturity / steps, torch.arange(steps, dtype=torch.float64)
