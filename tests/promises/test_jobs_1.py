@@ -1,0 +1,64 @@
+"""Jobs that commit 8cdd467 left in Redis are read whole, and those that were waiting still run."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.service.support import finished, outside_redis
+from tests.stack import ROOT, running_stack
+from worker.connection import connect
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def load(name):
+    return json.loads(Path(FIXTURES, "jobs_v1", name).read_text())
+
+
+def contains(found, stored):
+    """Whether `found` has all that is stored; it may have more fields."""
+    if isinstance(stored, dict):
+        return all(contains(found[name], value) for name, value in stored.items())
+    if isinstance(stored, list):
+        return len(found) == len(stored) and all(map(contains, found, stored))
+    return found == stored
+
+
+@pytest.fixture(scope="module")
+def upgraded(tmp_path_factory):
+    """A service that starts on the keys and the store of the first release."""
+    folder = tmp_path_factory.mktemp("upgraded")
+    store = shutil.copytree(FIXTURES / "policies_v1", folder / "store")
+    with outside_redis(folder / "redis") as (_, url), connect(url) as redis:
+        for key, dumped in load("waiting.json")["keys"].items():
+            redis.restore(key, 0, bytes.fromhex(dumped))
+        for status in ("succeeded", "failed"):
+            redis.hset(f"roughstop:job:{status}", mapping=load(f"{status}.json"))
+        with running_stack(folder, redis_url=url, store=store, threads=1) as stack:
+            yield stack.http
+
+
+@pytest.mark.parametrize("name", load("requests.json"))
+def test_a_waiting_job_runs(upgraded, name):
+    waiting = load("waiting.json")["jobs"][name]
+    job = finished(upgraded, waiting["id"])
+    assert (job["status"], job["request"]) == ("succeeded", load("requests.json")[name])
+    (row,) = job["result"]["prices"]
+    assert len(row["exercise_probabilities"]) == job["request"]["exercise_dates"] + 1
+    # Dividends have since moved to their true times, so this is only the same contract, roughly.
+    assert row["european"]["value"] == pytest.approx(waiting["european"], rel=0.03, abs=1e-9)
+
+
+def test_its_idempotency_key_still_finds_it(upgraded):
+    name, request = next(iter(load("requests.json").items()))
+    answer = upgraded.post("/price", json=request, headers={"Idempotency-Key": name})
+    assert answer.json()["id"] == load("waiting.json")["jobs"][name]["id"]
+
+
+@pytest.mark.parametrize(("status", "part"), [("succeeded", "result"), ("failed", "error")])
+def test_a_finished_job_is_read_whole(upgraded, status, part):
+    job, record = upgraded.get(f"/jobs/{status}").json(), load(f"{status}.json")
+    assert job["status"] == status
+    assert contains(job, {name: json.loads(record[name]) for name in ("request", part)})
