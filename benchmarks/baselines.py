@@ -9,10 +9,10 @@ import numpy as np
 import QuantLib as ql  # noqa: N813
 import torch
 
-from roughstop.engine.models import build_model
-from roughstop.noise import Stream
-from roughstop.sampling import chunks
-from roughstop.schema.parsing import read_fields
+from roughstop.engine.problem import build_problem
+from roughstop.planning.parsing import read_fields
+from roughstop.simulation.noise import Stream
+from roughstop.simulation.sampling import Budget
 
 PAPER_TRAINING_PATHS = 2**21
 
@@ -108,9 +108,13 @@ def longstaff_schwartz(request, stderr):
     on 2¹⁸ paths and scaled up until the largest standard error is `stderr`.
     """
     began = time.perf_counter()
-    model = build_model(read_fields(request | {"policy": "regression"}), torch.device("cpu"))
-    dates, strikes = model.plan.dates, torch.tensor(request["strikes"])[:, None] / model.scale
+    problem = build_problem(read_fields(request | {"policy": "regression"}), torch.device("cpu"))
+    model = problem.model
+    dates, strikes = model.grid.dates, torch.tensor(request["strikes"])[:, None] / model.units.scale
     discount = math.exp(-request["rate"] * request["maturity"] / dates)
+
+    def chunks(stream, paths):
+        return Budget(0, stream, 2048, paths).chunks(paths)
 
     def draw(chunk):
         paths, _ = model.draw(chunk)
@@ -133,15 +137,13 @@ def longstaff_schwartz(request, stderr):
             cash = torch.where(
                 (payoff > 0) & (payoff > coefficients[date] @ features), payoff, cash
             )
-        return cash * discount * model.scale
+        return cash * discount * model.units.scale
 
     coefficients = torch.zeros(dates, len(strikes), 10)
-    cash_flows(
-        torch.cat([draw(c) for c in chunks(Stream.TRAIN, 2**16, 2048)], 2), coefficients, True
-    )
+    cash_flows(torch.cat([draw(c) for c in chunks(Stream.TRAIN, 2**16)], 2), coefficients, True)
     trained = time.perf_counter()
     sample = torch.cat(
-        [cash_flows(draw(c), coefficients, False) for c in chunks(Stream.PRICE, 2**18, 2048)], 1
+        [cash_flows(draw(c), coefficients, False) for c in chunks(Stream.PRICE, 2**18)], 1
     )
     needed = (float(sample.std(1).max()) / stderr) ** 2
     pricing = (time.perf_counter() - trained) * needed / sample.shape[1]

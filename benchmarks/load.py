@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from tests.stack import Stack, eventually, running_stack
+from tests.support.stack import Stack, eventually, running_stack
 
 Figures = dict[str, Any]
 

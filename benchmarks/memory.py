@@ -14,11 +14,11 @@ from typing import Any
 
 from benchmarks import cases
 from roughstop.errors import InvalidRequest
+from roughstop.planning.limits import MAX_MEMORY_BYTES
+from roughstop.planning.parsing import parse_request
 from roughstop.schema.catalog import describe_models
-from roughstop.schema.limits import MAX_MEMORY_BYTES
-from roughstop.schema.parsing import parse_request
 from roughstop.schema.request import MAX_TRAIN_PATHS
-from tests.stack import running_stack
+from tests.support.stack import running_stack
 
 THREADS = 4  # the most that one job uses; each holds a chunk of paths
 STRIKES = list(range(93, 109, 2))

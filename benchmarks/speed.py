@@ -19,7 +19,7 @@ import roughstop
 from benchmarks import baselines, cases
 from benchmarks.report import hardware, table
 from roughstop.engine import warm_up
-from tests.stack import running_stack
+from tests.support.stack import running_stack
 
 _SEEDS = itertools.count(1)
 

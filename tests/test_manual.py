@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from tests.front.support import roughstop
-from tests.stack import ROOT
+from tests.support.clients import roughstop
+from tests.support.stack import ROOT
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

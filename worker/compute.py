@@ -11,8 +11,8 @@ import roughstop
 from models_store import ModelsStore, OwnerStore
 from roughstop.engine import warm_up
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
+from roughstop.planning.parsing import parse_request
 from roughstop.schema.job import Problem
-from roughstop.schema.parsing import parse_request
 from worker.child import Message, Parent
 from worker.logs import bind_log_fields
 from worker.problems import invalid_request, problem

@@ -107,7 +107,7 @@ def _price_here(
     device: str | None,
     report: Report | None,
 ) -> "PriceResult":
-    from roughstop.schema.parsing import checked_plan, read_fields
+    from roughstop.planning.parsing import checked_plan, read_fields
     from roughstop.storage import PathShape
 
     device = load_settings(device=device).device

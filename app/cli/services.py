@@ -73,7 +73,7 @@ def serve(**flags: str | bool | None) -> None:
     An embedded Valkey holds the queue unless --redis-url is given. Ctrl-C stops them all.
     """
     settings = load_settings(**flags)
-    from app import stack
+    from app.serve import stack
 
     stack.serve(settings)
 
@@ -85,6 +85,6 @@ def worker(**flags: str | bool | None) -> None:
     It joins the Redis at --redis-url, or else the `serve` that runs on --data-dir.
     """
     settings = load_settings(**flags)
-    from app import stack
+    from app.serve import stack
 
     stack.work(settings)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from roughstop.engine.strategy import Strategy, policy_id, row_key
+from roughstop.contracts.claims import Claim
+from roughstop.engine.problem import Problem
+from roughstop.engine.stored import policy_id, row_key, to_stored
 from roughstop.errors import StoreError
-from roughstop.models.base import Model
-from roughstop.payoffs import Claim
+from roughstop.methods.strategy import Strategy
 from roughstop.schema.result import PriceRow, ResultWarning
 from roughstop.storage import Store, StoredPolicy
 
@@ -14,14 +15,14 @@ from roughstop.storage import Store, StoredPolicy
 class Cache:
     """Policies and finished rows of one request."""
 
-    def __init__(self, store: Store | None, model: Model) -> None:
-        self._store, self._model, self._row_key = store, model, row_key(model.plan)
+    def __init__(self, store: Store | None, problem: Problem) -> None:
+        self._store, self._problem, self._row_key = store, problem, row_key(problem.plan.method)
         self.warnings: list[ResultWarning] = []
 
     def policy(self, claim: Claim) -> StoredPolicy | None:
         with self._tolerating():
             return (
-                self._store.load_policy(policy_id(self._model, claim.strike))
+                self._store.load_policy(policy_id(self._problem, claim.strike))
                 if self._store
                 else None
             )
@@ -36,7 +37,7 @@ class Cache:
     def save_policy(self, strategy: Strategy) -> None:
         if self._store:
             with self._tolerating():
-                self._store.save_policy(strategy.stored())
+                self._store.save_policy(to_stored(self._problem, strategy))
 
     def save_row(self, row: PriceRow) -> None:
         if self._store:

@@ -10,29 +10,33 @@ import torch
 from numpy.typing import ArrayLike
 
 from roughstop._version import __version__
-from roughstop.bounds.fitting import fit_values
-from roughstop.bounds.value import ValueFunction
+from roughstop.contracts.claims import Claim
 from roughstop.engine.cache import Cache
-from roughstop.engine.models import build_model
+from roughstop.engine.problem import Problem, build_problem
 from roughstop.engine.progress import Listener, Progress
-from roughstop.engine.rows import make_row, row_warnings
-from roughstop.engine.strategy import Strategy, familiar_range, policy_class
-from roughstop.engine.validation import validate
-from roughstop.engine.valuation import value_strategies
+from roughstop.engine.rows import make_row
+from roughstop.engine.stored import restore
+from roughstop.engine.warnings import row_warnings
 from roughstop.errors import PricingError
-from roughstop.models.base import European, Model
-from roughstop.noise import Stream
-from roughstop.paths import Paths
-from roughstop.payoffs import Claim, make_claim
-from roughstop.policies.base import Training
-from roughstop.runtime import Runner, pick_device, resolve, running
-from roughstop.sampling import Chunk
+from roughstop.methods.bounds.fitting import fit_values
+from roughstop.methods.bounds.value import ValueFunction
+from roughstop.methods.policies.base import Training
+from roughstop.methods.strategy import Strategy, familiar_range, policy_class
+from roughstop.methods.validation import validate
+from roughstop.methods.valuation import value_strategies
+from roughstop.models.base import Model
+from roughstop.planning.parsing import read_fields
+from roughstop.planning.plan import STRIKES_AT_ONCE
 from roughstop.schema.models import MODELS
-from roughstop.schema.parsing import read_fields
-from roughstop.schema.plan import STRIKES_AT_ONCE
 from roughstop.schema.policies import POLICIES
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult, PriceRow, SamplePaths, Seconds
+from roughstop.simulation.estimates import European
+from roughstop.simulation.noise import Stream
+from roughstop.simulation.paths import Paths
+from roughstop.simulation.runtime import Runner, pick_device, resolve, running
+from roughstop.simulation.sampling import Chunk
+from roughstop.simulation.source import Dynamics
 from roughstop.storage import Store
 
 _SAMPLE_PATHS = 8
@@ -66,23 +70,21 @@ def price(
     began = time.perf_counter()
     parsed, tracker = read_fields(request), Progress(progress)
     with running(threads, canceled) as runner, _reporting_memory():
-        model = build_model(parsed, pick_device(device), store, paths)
-        cache = Cache(store, model)
-        claims = [make_claim(model, strike) for strike in model.plan.strikes]
-        samples, _ = model.draw(Chunk(Stream.SAMPLE, 0, 0, _SAMPLE_PATHS))
+        problem = build_problem(parsed, pick_device(device), store, paths)
+        plan, model, cache = problem.plan, problem.model, Cache(store, problem)
+        claims = list(map(problem.claim, plan.payoffs))
+        samples, _ = model.draw(Chunk(parsed.seed, Stream.SAMPLE, 0, 0, _SAMPLE_PATHS))
         rows: dict[float | None, PriceRow] = {}
         for start in range(0, len(claims), STRIKES_AT_ONCE):
             group = claims[start : start + STRIKES_AT_ONCE]
-            rows |= _Group(model, cache, runner, tracker, len(group) / len(claims)).rows(
+            rows |= _Group(problem, cache, runner, tracker, len(group) / len(claims)).rows(
                 group, samples
             )
-        warnings = [
-            w for claim in claims for w in row_warnings(model.plan, claim, rows[claim.strike])
-        ]
+        warnings = [w for claim in claims for w in row_warnings(problem, claim, rows[claim.strike])]
         sample_paths = _sample_paths(model, samples)
     tracker.tell("pricing", 1.0)
     return PriceResult(
-        prices=[rows[strike] for strike in model.plan.row_strikes],
+        prices=[rows[payoff.strike] for payoff in plan.contract.payoffs],
         warnings=list(dict.fromkeys(warnings + cache.warnings)),
         sample_paths=sample_paths,
         seconds=Seconds(
@@ -99,13 +101,14 @@ class _Group:
     """Prices a few strikes on shared paths, doing only what the cache does not hold."""
 
     def __init__(
-        self, model: Model, cache: Cache, runner: Runner, tracker: Progress, share: float
+        self, problem: Problem, cache: Cache, runner: Runner, tracker: Progress, share: float
     ) -> None:
-        self._model, self._cache, self._runner = model, cache, runner
+        self._problem, self._cache, self._runner = problem, cache, runner
         self._tracker, self._share = tracker, share
 
     def rows(self, claims: list[Claim], samples: Paths) -> dict[float | None, PriceRow]:
-        model, cache, runner = self._model, self._cache, self._runner
+        problem, cache, runner = self._problem, self._cache, self._runner
+        method = problem.plan.method
         stored = {claim: found for claim in claims if (found := cache.policy(claim))}
         rows = {claim.strike: row for claim in stored if (row := cache.row(stored[claim]))}
         claims = [claim for claim in claims if claim.strike not in rows]
@@ -113,21 +116,25 @@ class _Group:
             return rows
         new = [claim for claim in claims if claim not in stored]
         # Rough shares of the time that the references, training and pricing take.
-        references = 0.25 if model.plan.sizes.european_paths else 0.02
-        training = (1 - references) * bool(new) * (0.7 if model.plan.kind.features else 0.45)
+        references = 0.25 if method.sizes.european_paths else 0.02
+        training = (1 - references) * bool(new) * (0.7 if method.kind.features else 0.45)
         with self._tracker.stage("european", references * self._share) as report:
-            europeans = dict(zip(claims, model.european(claims, runner, report), strict=True))
+            europeans = dict(zip(claims, problem.europeans(claims, runner, report), strict=True))
         strategies = {
-            claim: Strategy.restore(claim, stored[claim]) for claim in claims if claim in stored
+            claim: restore(problem, claim, stored[claim]) for claim in claims if claim in stored
         }
         for strategy in self._train(new, europeans, training * self._share) if new else []:
             cache.save_policy(strategy)
             strategies[strategy.claim] = strategy
         with self._tracker.stage("pricing", (1 - references - training) * self._share) as report:
             ordered = [strategies[claim] for claim in claims]
-            valuations = value_strategies(model, ordered, list(europeans.values()), runner, report)
+            valuations = value_strategies(
+                problem.model, method, ordered, list(europeans.values()), runner, report
+            )
         for claim, valuation in zip(claims, valuations, strict=True):
-            row = make_row(strategies[claim], europeans[claim], valuation, samples, claim in stored)
+            row = make_row(
+                problem, strategies[claim], europeans[claim], valuation, samples, claim in stored
+            )
             cache.save_row(row)
             rows[claim.strike] = row
         return rows
@@ -135,26 +142,28 @@ class _Group:
     def _train(
         self, claims: list[Claim], europeans: dict[Claim, European], share: float
     ) -> list[Strategy]:
-        model, runner, plan = self._model, self._runner, self._model.plan
-        fitting = 0.2 if plan.kind.features else 0.9
+        model, runner, method = self._problem.model, self._runner, self._problem.plan.method
+        fitting = 0.2 if method.kind.features else 0.9
         values: list[ValueFunction | None] = [None] * len(claims)
         with self._tracker.stage("training", fitting * share) as report:
-            if plan.sizes.fit_paths:
-                values = list(fit_values(model, claims, runner, report))
+            if isinstance(model, Dynamics):
+                values = list(fit_values(model, method, claims, runner, report))
         with self._tracker.stage("training", (0.9 - fitting) * share) as report:
-            policies = policy_class(plan).train(Training(model, claims, values, runner, report))
+            policies = policy_class(method).train(
+                Training(model, method, claims, values, runner, report)
+            )
         with self._tracker.stage("training", 0.1 * share) as report:
             strategies = list(
-                map(Strategy, claims, values, policies, repeat(familiar_range(model)))
+                map(Strategy, claims, values, policies, repeat(familiar_range(model, method)))
             )
             return validate(
-                model, strategies, [europeans[claim] for claim in claims], runner, report
+                model, method, strategies, [europeans[claim] for claim in claims], runner, report
             )
 
 
 def _sample_paths(model: Model, samples: Paths) -> SamplePaths:
-    values = model.origin + model.scale * samples.on_dates.T.double().nan_to_num()
-    times = model.times[:: model.plan.steps_per_date]
+    values = model.units.origin + model.units.scale * samples.on_dates.T.double().nan_to_num()
+    times = model.grid.times[model.grid.on_dates]
     return SamplePaths(times=times.tolist(), values=values.tolist())
 
 
@@ -184,5 +193,6 @@ def warm_up(device: str) -> None:
     price(request, device=device, threads=1)
     for model in MODELS.values():
         resolve(model.simulator)
+        resolve(model.pricer)
     for kind in POLICIES.values():
         resolve(kind.implementation)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Lock
 
-from roughstop.runtime import Report
+from roughstop.simulation.runtime import Report
 
 Listener = Callable[[str, float], None]
 

@@ -1,1 +1,1 @@
-"""Simulators and European references. roughstop/schema/models.py registers each model."""
+"""Models: from parameters, a market and a grid to paths, a state and conditional means."""

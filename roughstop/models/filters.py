@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Array
 from roughstop.errors import PricingError
-from roughstop.models.base import Array
 
 # The state averages the forward curve with weights lag^(−power).
 _POWERS = (3.0, 1.0, 0.0)

@@ -4,17 +4,15 @@ Each method returns a value and its derivative in the spot, both in the model's 
 """
 
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from roughstop.models.base import Array, European
-from roughstop.payoffs import Claim, Option, PolynomialClaim
+from roughstop.arrays import Array
 
 _TINY = 1e-300
 
@@ -76,28 +74,9 @@ class Lognormals:
         return self.weights * self.means if self.tangents is None else self.tangents
 
 
-def closed_form(claim: Claim, law_at: Callable[[int], Law]) -> European:
-    """The European reference, from the underlying's law at each simulated point."""
-    last = len(claim.discount) - 1
-    if isinstance(claim, Option):
-        total = claim.discount[last] * np.array(law_at(last).option(claim.sign, claim.level))
-    else:
-        assert isinstance(claim, PolynomialClaim)
-        terminal, running = map(claim.in_underlying, (claim.terminal, claim.running))
-        total = claim.discount[last] * np.array(law_at(last).polynomial(terminal))
-        total[0] += claim.drift[last]
-        if claim.running.any():
-            rates = np.array([law_at(point).polynomial(running) for point in range(last + 1)])
-            total += np.trapezoid(claim.discount[:, None] * rates, dx=claim.step, axis=0)
-    return European(float(total[0]), delta=(float(total[1]) * claim.unit / claim.model.scale, 0.0))
+class HasLaws(ABC):
+    """A model that knows the law of its underlying in closed form."""
 
-
-def black_deviation(value: float, sign: int, forward: float, level: float) -> float | None:
-    """The σ√T at which Black's undiscounted formula gives `value`, if there is one."""
-
-    def excess(deviation: float) -> float:
-        return Lognormals(np.array([forward]), deviation**2).option(sign, level)[0] - value
-
-    if forward <= 0 or not excess(0.0) < 0 < excess(20.0):
-        return None
-    return float(brentq(excess, 0.0, 20.0, xtol=1e-14))
+    @abstractmethod
+    def law_at(self, point: int) -> Law:
+        """The law at a simulated point."""

@@ -6,11 +6,11 @@ from typing import Annotated, TypeVar
 
 from pydantic import AfterValidator, Field
 
+from roughstop.grid import SAME_TIME
 from roughstop.schema.fields import MAX_AMOUNT, Part, PositiveAmount, Range, Time, Variance
 
 MAX_CURVE_POINTS = 5000
 MAX_DIVIDENDS = 200
-SAME_TIME = 1e-9
 
 
 class PricePoint(Part):

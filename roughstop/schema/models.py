@@ -1,7 +1,7 @@
 """The parameters of each model, and the one line that registers it.
 
 A parameter type also carries what must be known without torch: defaults, cost and where
-the simulator lives.
+the simulator and the European pricer live.
 """
 
 import math
@@ -11,7 +11,8 @@ from typing import Annotated, Any, ClassVar, Literal, get_args
 from pydantic import Discriminator, Field, Tag
 
 from roughstop.errors import FieldError
-from roughstop.schema.curves import MAX_DIVIDENDS, SAME_TIME, Dividend, PriceCurve, VarianceCurve
+from roughstop.grid import SAME_TIME
+from roughstop.schema.curves import MAX_DIVIDENDS, Dividend, PriceCurve, VarianceCurve
 from roughstop.schema.fields import (
     MAX_AMOUNT,
     Amount,
@@ -36,6 +37,7 @@ class ModelParameters(Part):
     """Base of all parameter types."""
 
     simulator: ClassVar[str]
+    pricer: ClassVar[str] = "roughstop.european.closed_form:europeans"
     title: ClassVar[str]
     equation: ClassVar[str]
     example: ClassVar[dict[str, Any]]
@@ -54,7 +56,7 @@ class ModelParameters(Part):
 class Fbm(ModelParameters):
     """Fractional Brownian motion, the paper's first example."""
 
-    simulator = "roughstop.models.fbm:FbmModel"
+    simulator = "roughstop.models.gaussian.fbm:FbmModel"
     title = "Fractional Brownian motion"
     equation = "X_t = spot + sigma·B^H_t"
     example: ClassVar[dict[str, Any]] = {
@@ -76,7 +78,7 @@ class Fbm(ModelParameters):
 class RoughElectricity(ModelParameters):
     """Bennedsen's rough, mean-reverting power price, the paper's second example."""
 
-    simulator = "roughstop.models.electricity:ElectricityModel"
+    simulator = "roughstop.models.gaussian.electricity:ElectricityModel"
     title = "Rough electricity"
     equation = "S_t = spot·exp(Z_t), Z_t ∝ ∫(t − s)^alpha·exp(−lambda·(t − s))dW_s, Z_0 = 0"
     example: ClassVar[dict[str, Any]] = {
@@ -136,7 +138,7 @@ class EquityParameters(ModelParameters):
 class BlackScholes(EquityParameters):
     """Geometric Brownian motion."""
 
-    simulator = "roughstop.models.black_scholes:BlackScholesModel"
+    simulator = "roughstop.models.equity.black_scholes:BlackScholesModel"
     title = "Black-Scholes"
     equation = "dS/S = (rate − dividend_yield)dt + sigma·dB"
     example: ClassVar[dict[str, Any]] = {
@@ -160,7 +162,8 @@ def _number_or_curve(value: object) -> str:
 class RoughBergomi(EquityParameters):
     """Lognormal rough volatility (Bayer, Friz and Gatheral)."""
 
-    simulator = "roughstop.models.bergomi:BergomiModel"
+    simulator = "roughstop.models.bergomi.model:BergomiModel"
+    pricer = "roughstop.european.bergomi:europeans"
     title = "Rough Bergomi"
     equation = (
         "dS/S = (rate − dividend_yield)dt + √V·dB, V = xi·exp(eta·Y − eta²t^2H/2), "
@@ -198,7 +201,8 @@ class RoughBergomi(EquityParameters):
 class RoughHeston(EquityParameters):
     """Affine rough volatility (El Euch and Rosenbaum); Heston's model at hurst 0.5."""
 
-    simulator = "roughstop.models.heston:HestonModel"
+    simulator = "roughstop.models.heston.model:HestonModel"
+    pricer = "roughstop.european.heston:europeans"
     title = "Rough Heston"
     equation = (
         "dS/S = (rate − dividend_yield)dt + √V·dB, "
@@ -241,6 +245,7 @@ class OwnPaths(ModelParameters):
     """Your own sample paths, evenly spaced over the maturity. Upload them to /paths."""
 
     simulator = "roughstop.models.own_paths:OwnPathsModel"
+    pricer = "roughstop.european.simulated:europeans"
     title = "Your own paths"
     equation = "The first channel of the set is the underlying."
     example: ClassVar[dict[str, Any]] = {
@@ -255,6 +260,11 @@ class OwnPaths(ModelParameters):
     id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,64}$")] | None = Field(
         default=None, description="The id that POST /paths gave; not needed in process."
     )
+
+    @staticmethod
+    def split(paths: int) -> tuple[int, int, int]:
+        """How many of a set's paths train, validate and price."""
+        return paths // 2, paths // 8, paths - paths // 2 - paths // 8
 
 
 AnyModel = Fbm | RoughElectricity | BlackScholes | RoughBergomi | RoughHeston | OwnPaths

@@ -26,22 +26,22 @@ class PolicyKind:
 
 POLICIES = {
     "deep": PolicyKind(
-        "roughstop.policies.deep:DeepPolicy",
+        "roughstop.methods.policies.deep:DeepPolicy",
         frozenset({"train_steps", "hidden_layers", "width", "randomization"}),
         log_signature_size,
         strong_from=2,
     ),
     "linear": PolicyKind(
-        "roughstop.policies.linear:LinearPolicy",
+        "roughstop.methods.policies.linear:LinearPolicy",
         frozenset({"train_steps", "randomization"}),
         signature_size,
         strong_from=math.inf,
     ),
     "regression": PolicyKind(
-        "roughstop.policies.regression:RegressionPolicy", frozenset(), None, max_level=10
+        "roughstop.methods.policies.regression:RegressionPolicy", frozenset(), None, max_level=10
     ),
     "expected_signature": PolicyKind(
-        "roughstop.policies.expected_signature:ExpectedSignaturePolicy",
+        "roughstop.methods.policies.expected_signature:ExpectedSignaturePolicy",
         frozenset(),
         lambda channels, _: channels + 1,
         default_level=8,

@@ -79,7 +79,7 @@ def interface(stack):
 if __name__ == "__main__":
     import tempfile
 
-    from tests.stack import running_stack
+    from tests.support.stack import running_stack
 
     with tempfile.TemporaryDirectory() as folder, running_stack(folder, workers=0) as stack:
         print(*interface(stack), sep="\n")

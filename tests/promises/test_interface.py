@@ -2,10 +2,10 @@
 
 import json
 
-from roughstop.schema.parsing import parse_request
+from roughstop.planning.parsing import parse_request
 from roughstop.storage import PathShape
 from tests.promises.interface import interface
-from tests.stack import ROOT, running_stack
+from tests.support.stack import ROOT, running_stack
 
 FIXTURES = ROOT / "tests" / "fixtures"
 

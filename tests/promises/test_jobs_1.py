@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.support import finished, outside_redis
-from tests.stack import ROOT, running_stack
+from tests.support.service import finished, outside_redis
+from tests.support.stack import ROOT, running_stack
 from worker.connection import connect
 
 FIXTURES = ROOT / "tests" / "fixtures"

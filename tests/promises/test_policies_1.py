@@ -7,7 +7,7 @@ import pytest
 
 import roughstop
 from models_store import ModelsStore
-from tests.stack import ROOT
+from tests.support.stack import ROOT
 
 SAMPLE = ROOT / "tests" / "fixtures" / "policies_v1"
 CASES = json.loads((SAMPLE / "decisions.json").read_text())

@@ -1,0 +1,40 @@
+"""The HTTP application."""
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app import web
+from app.api.openapi import add_schemas
+from app.api.problems import install_handlers
+from app.api.request_log import RequestLog
+from app.api.routes import jobs, paths, policies, service
+from app.api.services import Services
+from roughstop import __version__
+from roughstop.schema.request import PriceRequest
+
+_DESCRIPTION = """\
+Prices American options under rough models. `POST /price` queues a job; poll `GET /jobs/{id}`, or
+send `Prefer: wait=60` to have the answer held until the job has finished. Every error is an
+`application/problem+json` document.
+"""
+
+
+def create_app(services: Services) -> FastAPI:
+    """All routes, the documentation pages and the web page."""
+    app = FastAPIOffline(
+        title="roughstop",
+        version=__version__,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        lifespan=services.running,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},  # the default is a service on the internet
+    )
+    app.state.services = services
+    app.add_middleware(RequestLog)
+    install_handlers(app)
+    for routes in (jobs, policies, paths, service):
+        app.include_router(routes.router)
+    web.mount(app)
+    add_schemas(app, PriceRequest, policies.ObservedPath)
+    return app

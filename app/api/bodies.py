@@ -1,0 +1,42 @@
+"""Read request bodies, never more of one than its limit."""
+
+from collections.abc import AsyncIterator
+
+from fastapi import Request
+
+from app.api.problems import ApiError
+from worker.problems import problem
+
+MAX_JSON_BYTES = 2**20
+
+
+def media_type(request: Request) -> str:
+    """The Content-Type without its parameters; empty if there is none."""
+    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
+async def limited_chunks(request: Request, limit: int) -> AsyncIterator[bytes]:
+    """The body in pieces. One that announces or reaches too great a size is refused at once."""
+    detail = f"the body is larger than the limit of {limit / 2**20:g} MiB ({limit:,} bytes)"
+    too_large = ApiError(problem(413, "body_too_large", detail))
+    if float(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    if (encoding := request.headers.get("content-encoding", "identity")) != "identity":
+        detail = f"Content-Encoding {encoding} is not supported: send the body uncompressed"
+        raise ApiError(problem(415, "unsupported_media_type", detail))
+    size = 0
+    async for chunk in request.stream():
+        size += len(chunk)
+        if size > limit:
+            raise too_large
+        yield chunk
+
+
+async def json_bytes(request: Request) -> bytes:
+    """A body that is declared to be JSON."""
+    declared = media_type(request)
+    if declared != "application/json" and not declared.endswith("+json"):
+        found = f"is {declared}" if declared else "is missing"
+        detail = f"the Content-Type header {found}: send Content-Type: application/json"
+        raise ApiError(problem(415, "unsupported_media_type", detail))
+    return b"".join([chunk async for chunk in limited_chunks(request, MAX_JSON_BYTES)])

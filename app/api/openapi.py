@@ -1,0 +1,48 @@
+"""The parts of the OpenAPI document that FastAPI cannot infer.
+
+Routes read their own bodies, to limit their size and to explain bad JSON, so bodies are described
+here; so are errors, which have a media type of their own.
+"""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from app.api.problems import MEDIA_TYPE
+from roughstop.schema.job import Problem
+
+_REFERENCE = "#/components/schemas/{model}"
+_MEANINGS = {
+    401: "The API key is missing or unknown.",
+    403: "The service has no keys, and the call came from another site's web page.",
+    404: "No such thing, for this key.",
+    413: "Too large; the answer names the limit.",
+    415: "The wrong Content-Type.",
+    422: "Invalid input; `errors` names each field.",
+    429: "The queue is full; see Retry-After.",
+    503: "Unavailable for now; see Retry-After.",
+}
+
+
+def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The `responses` of a route that may answer with these problems."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model=Problem.__name__)}}}
+    return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+
+def json_body(model: type[BaseModel], examples: dict[str, object]) -> dict[str, Any]:
+    """The `openapi_extra` of a route that reads this model; `add_schemas` must be given it too."""
+    media = {
+        "schema": {"$ref": _REFERENCE.format(model=model.__name__)},
+        "examples": {name: {"value": value} for name, value in examples.items()},
+    }
+    return {"requestBody": {"required": True, "content": {"application/json": media}}}
+
+
+def add_schemas(app: FastAPI, *models: type[BaseModel]) -> None:
+    """Build the document, which FastAPI then keeps, and add the models that bodies refer to."""
+    _, schema = models_json_schema([(m, "validation") for m in models], ref_template=_REFERENCE)
+    document = app.openapi()
+    document["components"]["schemas"] = schema["$defs"] | document["components"]["schemas"]

@@ -1,0 +1,108 @@
+"""Sets of the user's own sample paths."""
+
+import tempfile
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.api.access import CallersStore, Owner
+from app.api.bodies import limited_chunks, media_type
+from app.api.openapi import errors
+from app.api.problems import ApiError
+from app.api.services import Services, Shared
+from app.helpers.uploads import save_upload
+from roughstop.errors import StoreError
+from roughstop.pathfiles import MAX_BYTES, MIN_PATHS
+from roughstop.schema.job import PathSetInfo, Problem
+from worker.child import Child, ChildDied, Message
+from worker.problems import problem
+
+router = APIRouter(prefix="/paths", tags=["paths"], responses=errors(401, 403, 422, 503))
+
+_SMALL_BYTES = 2**20
+_NOT_FOUND = problem(404, "not_found", "no such path set; POST /paths uploads one")
+_EXAMPLE = "".join(f"100,{95 + row % 11},{92 + 5 * row % 17}\n" for row in range(MIN_PATHS))
+_BODY = {
+    "required": True,
+    "description": "CSV with a row per path, or .npy of paths × points [× channels].",
+    "content": {
+        "text/csv": {"schema": {"type": "string"}, "example": _EXAMPLE},
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+    },
+}
+
+
+class Layout(BaseModel):
+    """How to read the file. What is left out is worked out, or asked for if it is ambiguous."""
+
+    model_config = ConfigDict(extra="forbid")  # a misspelt option would misread the file
+
+    transpose: bool = Field(False, description="Each column is a path.")
+    header: bool | None = Field(None, description="The first row holds labels, even if numeric.")
+    index: bool | None = Field(None, description="The first column holds labels, even if numeric.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of a CSV file.")
+
+
+@router.post("", status_code=201, responses=errors(413, 415), openapi_extra={"requestBody": _BODY})
+async def upload_paths(
+    request: Request,
+    response: Response,
+    owner: Owner,
+    services: Shared,
+    layout: Annotated[Layout, Query()],
+) -> PathSetInfo:
+    """Store sample paths for the `paths` model. The same values always get the same id."""
+    if media_type(request).startswith("multipart/"):
+        detail = "send the file as the raw body, not as a form: curl --data-binary @FILE"
+        raise ApiError(problem(415, "unsupported_media_type", detail))
+    # Uploads wait on disk and are read one at a time, so many at once take the memory of one.
+    try:
+        with tempfile.NamedTemporaryFile(prefix="roughstop-upload-") as file:
+            async for chunk in limited_chunks(request, MAX_BYTES):
+                file.write(chunk)
+            file.flush()
+            upload: Message = {"file": file.name, "layout": layout.model_dump(), "owner": owner}
+            upload["max_total_mb"] = services.settings.max_paths_mb
+            async with services.upload_turn:
+                answer = await run_in_threadpool(_save, upload, file.tell(), services)
+    except OSError as error:
+        raise StoreError(f"cannot hold the upload: {error.strerror}") from error
+    if "error" in answer:
+        raise ApiError(Problem(**answer["error"]))
+    info = PathSetInfo(**answer["info"])
+    response.headers["Location"] = f"/paths/{info.id}"
+    return info
+
+
+@router.get("/{set_id}", responses=errors(404))
+def get_paths(set_id: str, store: CallersStore) -> PathSetInfo:
+    """The size of an uploaded set."""
+    if shape := store.path_shape(set_id):
+        return PathSetInfo(id=set_id, **shape._asdict())
+    raise ApiError(_NOT_FOUND)
+
+
+@router.delete("/{set_id}", status_code=204, responses=errors(404))
+def delete_paths(set_id: str, store: CallersStore) -> None:
+    """Remove an uploaded set. Policies that were trained on it stay."""
+    if not store.delete_paths(set_id):
+        raise ApiError(_NOT_FOUND)
+
+
+def _save(upload: Message, size: int, services: Services) -> Message:
+    if size <= _SMALL_BYTES:  # quicker than starting a process
+        return save_upload(upload, services.store)
+    child = Child("app.helpers.uploads", services.config)
+    try:
+        child.send(upload)
+        while not services.stopping.is_set():
+            if answer := child.receive(0.25):
+                return answer
+        cause = "the service is stopping"
+    except ChildDied as death:
+        cause = f"the process that read it {death}, perhaps for lack of memory"
+    finally:
+        child.stop()
+    raise ApiError(problem(503, "upload_failed", f"the file was not stored: {cause}"))

@@ -1,0 +1,90 @@
+"""Stored policies, and the decisions they make."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.api.access import CallersStore, Owner
+from app.api.bodies import json_bytes
+from app.api.openapi import errors, json_body
+from app.api.problems import ApiError
+from app.api.services import Shared
+from roughstop.errors import FieldError, InvalidRequest
+from roughstop.jsonio import decode_json
+from roughstop.schema.job import PolicyInfo, PolicyPage
+from roughstop.schema.messages import pointer
+from roughstop.schema.result import Decision
+from worker.problems import no_such_policy
+
+router = APIRouter(prefix="/policies", tags=["policies"], responses=errors(401, 403, 422, 503))
+
+
+class ObservedPath(BaseModel):
+    """What has been seen so far."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    path: list[float] | list[list[float]] = Field(
+        description="The underlying at each simulated point, from time 0 to an exercise date. "
+        "For a model with several channels, a row for each point."
+    )
+
+
+@router.get("")
+def list_policies(
+    store: CallersStore,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    cursor: Annotated[str, Query(pattern="^[0-9a-z]{0,128}$")] = "",
+) -> PolicyPage:
+    """Your stored policies, and what each was trained for."""
+    return store.list_policies(limit, cursor)
+
+
+@router.get("/{policy_id}", responses=errors(404))
+def get_policy(policy_id: str, store: CallersStore) -> PolicyInfo:
+    """What a policy was trained for. Its id is the `policy_id` of a result row."""
+    if info := store.policy_info(policy_id):
+        return info
+    raise ApiError(no_such_policy())
+
+
+@router.delete("/{policy_id}", status_code=204, responses=errors(404))
+def delete_policy(policy_id: str, store: CallersStore) -> None:
+    """Remove a policy. The next request that needs it trains it again."""
+    if not store.delete_policy(policy_id):
+        raise ApiError(no_such_policy())
+
+
+@router.post(
+    "/{policy_id}/decision",
+    responses=errors(404, 413, 415),
+    openapi_extra=json_body(ObservedPath, {"two dates on": {"path": [100, 97.5, 91.2]}}),
+)
+async def decide(policy_id: str, request: Request, owner: Owner, services: Shared) -> Decision:
+    """Whether to exercise now, given the path observed so far."""
+    path = await run_in_threadpool(_path_of, await json_bytes(request))
+    return await services.decider.decide(owner, policy_id, path)
+
+
+def _path_of(data: bytes) -> list[object]:
+    """The list in the body. The library, which knows the policy, checks its shape."""
+    body = decode_json(data)
+    if not isinstance(body, dict):
+        raise InvalidRequest.at("", 'must be an object such as {"path": [100, 97.5, 91.2]}')
+    unknown = [name for name in body if name != "path"]
+    faults = [FieldError(pointer([name]), "is unknown; send only path") for name in unknown]
+    if not isinstance(body.get("path"), list):
+        faults.append(FieldError("/path", "must be a list of the values observed since time 0"))
+    if faults:
+        raise InvalidRequest(faults)
+    for index, point in enumerate(body["path"]):
+        # NumPy would quietly read true as 1.
+        if any(type(value) not in (int, float) for value in _listed(point)):
+            raise InvalidRequest.at(f"/path/{index}", "must be a number, or a row of numbers")
+    return list(body["path"])
+
+
+def _listed(point: object) -> list[object]:
+    return point if isinstance(point, list) else [point]

@@ -1,0 +1,74 @@
+"""What the routes work with: the queue, the store, and the helpers that live beside the API."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import AsyncIterator, Callable
+from functools import partial
+from typing import Annotated, ParamSpec, TypeVar
+
+import anyio
+from fastapi import Depends, Request
+
+from app.api.decider import Decider
+from app.api.waiting import Waiters
+from app.settings import Settings
+from models_store import ModelsStore
+from worker.config import WorkerConfig
+from worker.connection import connect
+from worker.jobs import JobQueue
+from worker.reaper import Reaper
+
+_log = logging.getLogger(__name__)
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Services:
+    """One per API process."""
+
+    def __init__(self, settings: Settings, config: WorkerConfig, stopping: threading.Event) -> None:
+        self.settings = settings
+        self.config = config
+        self.jobs = JobQueue(connect(config.redis_url))
+        self.store = ModelsStore(config.store_url, max_policies_mb=config.max_policies_mb)
+        self.waiters = Waiters(connect(config.redis_url), stopping)
+        self.decider = Decider(config)
+        self.upload_turn = anyio.Lock()
+        self.stopping = stopping
+        self._redis_threads = anyio.CapacityLimiter(16)
+
+    async def ask_redis(self, call: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Run a call to the queue on threads of its own, where a slow store cannot hold it up."""
+        work = partial(call, *args, **kwargs)
+        return await anyio.to_thread.run_sync(work, limiter=self._redis_threads)
+
+    @contextlib.asynccontextmanager
+    async def running(self, _: object) -> AsyncIterator[None]:
+        """The application's lifespan."""
+        self.waiters.start()
+        threading.Thread(target=self._maintain, daemon=True).start()
+        try:
+            yield
+        finally:
+            self.stopping.set()
+            self.decider.close()
+
+    def _maintain(self) -> None:
+        reaper = Reaper(self.jobs, self.settings.lease_seconds)
+        while not self.stopping.is_set():
+            try:
+                reaper.tick()
+                self.decider.keep_warm()
+            except Exception:  # without this loop, the jobs of dead workers would wait for ever
+                _log.exception("maintenance failed")
+            self.stopping.wait(min(1, self.settings.lease_seconds / 5))
+
+
+async def _services(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+Shared = Annotated[Services, Depends(_services)]

@@ -1,0 +1,1 @@
+"""The processes that `roughstop serve` starts and keeps alive."""

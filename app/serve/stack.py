@@ -1,0 +1,137 @@
+"""What `roughstop serve` and `roughstop worker` run. Call either from the main thread."""
+
+import contextlib
+import errno
+import gc
+import ipaddress
+import logging
+import socket
+import threading
+
+import uvicorn
+
+from app.api.application import create_app
+from app.api.services import Services
+from app.serve.locks import exclusive_folder
+from app.serve.supervisor import supervised_valkey, supervised_workers
+from app.serve.valkey import EmbeddedValkey, embedded_url
+from app.settings import Settings
+from worker.config import WorkerConfig, available_cores
+from worker.connection import StartupError, require_redis
+from worker.logs import configure_logs
+from worker.rq_worker import run_worker
+from worker.signals import stop_on_signals
+
+_log = logging.getLogger(__name__)
+
+_CHECK_URL = "start it, or correct --redis-url"
+
+
+def serve(settings: Settings) -> None:
+    """Run the API, the workers and, unless there is an outside Redis, Valkey, until a signal.
+
+    Raises a `RoughstopError` of one line if the service cannot start.
+    """
+    stopping = _prepare(settings)
+    config = _worker_config(settings, sharing=max(settings.workers, 1))
+    # Left in reverse order: the API ends, workers hand back their jobs, and Valkey goes last.
+    with contextlib.ExitStack() as stack:
+        address = _resolve(settings)
+        stack.enter_context(exclusive_folder(settings.data_dir))
+        listener = stack.enter_context(_listen(*address))
+        app = create_app(Services(settings, config, stopping))
+        if settings.redis_url is None:
+            stack.enter_context(supervised_valkey(EmbeddedValkey(settings.data_dir)))
+        else:
+            require_redis(config.redis_url, _CHECK_URL)
+        stack.enter_context(supervised_workers(config, settings.workers, stopping))
+
+        host, port = listener.getsockname()[:2]
+        url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        _log.info("listening", extra={"url": url, "data_dir": settings.data_dir})
+        options = uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_keep_alive=30,  # longer than clients keep theirs, so that they close first
+            timeout_graceful_shutdown=5,
+        )
+        gc.freeze()  # or each full collection would walk all imported code, and stall requests
+        _Server(options, stopping).run([listener])
+    _log.info("stopped")
+
+
+def work(settings: Settings) -> None:
+    """Run one worker until a signal. Raises a `RoughstopError` of one line if it cannot start."""
+    stopping = _prepare(settings)
+    config = _worker_config(settings, sharing=1)
+    embedded = f"start `roughstop serve` on {settings.data_dir}, or give --redis-url"
+    require_redis(config.redis_url, _CHECK_URL if settings.redis_url else embedded)
+    run_worker(config, stopping)
+    _log.info("stopped")
+
+
+class _Server(uvicorn.Server):
+    """uvicorn, stopped by our event instead of by signals of its own."""
+
+    def __init__(self, config: uvicorn.Config, stopping: threading.Event) -> None:
+        super().__init__(config)
+        self._stopping = stopping
+
+    def capture_signals(self) -> contextlib.nullcontext[None]:  # type: ignore[override]
+        return contextlib.nullcontext()
+
+    async def on_tick(self, counter: int) -> bool:
+        return await super().on_tick(counter) or self._stopping.is_set()
+
+
+def _prepare(settings: Settings) -> threading.Event:
+    configure_logs(settings.log_level, settings.log_format)
+    stopping = threading.Event()
+    stop_on_signals(stopping)
+    return stopping
+
+
+def _worker_config(settings: Settings, sharing: int) -> WorkerConfig:
+    return WorkerConfig(
+        redis_url=settings.redis_url or embedded_url(settings.data_dir),
+        store_url=settings.store_url,
+        device=settings.device,
+        threads=settings.threads or max(1, available_cores() // sharing),
+        max_policies_mb=settings.max_policies_mb,
+        lease_seconds=settings.lease_seconds,
+        job_timeout_seconds=settings.job_timeout_seconds,
+        log_level=settings.log_level,
+        log_format=settings.log_format,
+    )
+
+
+def _resolve(settings: Settings) -> tuple[socket.AddressFamily, str, int]:
+    try:
+        found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise StartupError(
+            f"--host {settings.host} is neither an address nor a known name"
+        ) from None
+    family, *_, address = min(found, key=lambda entry: entry[0])  # IPv4, if the name has both
+    host = str(address[0])
+    guarded = settings.api_keys or settings.allow_unauthenticated
+    if not guarded and not ipaddress.ip_address(host).is_loopback:
+        raise StartupError(
+            f"refusing to listen on {settings.host} without API keys: set ROUGHSTOP_API_KEYS, "
+            "or pass --allow-unauthenticated if everyone who can reach the port may use it"
+        )
+    return family, host, settings.port
+
+
+def _listen(family: socket.AddressFamily, host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise StartupError(f"port {port} is in use: choose another with --port") from None
+        raise StartupError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+    # Connections inherit this. asyncio would leave it off, and each answer would wait 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

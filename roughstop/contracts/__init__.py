@@ -1,0 +1,1 @@
+"""What the holder may do and what that pays, however the underlying moves."""

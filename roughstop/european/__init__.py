@@ -1,0 +1,1 @@
+"""European references: each pricer takes a model and many strikes."""

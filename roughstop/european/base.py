@@ -1,0 +1,29 @@
+"""What a European pricer is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from roughstop.contracts.claims import Claim
+from roughstop.simulation.estimates import European
+from roughstop.simulation.runtime import Report, Runner
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much a simulated reference may take, and where it runs.
+
+    With a `tolerance`, sampling goes on until it is met, for about `seconds` at most.
+    """
+
+    seed: int
+    paths: int
+    runner: Runner
+    report: Report = lambda _: None
+    tolerance: float | None = None
+    seconds: float = 0.0
+    chunk_size: int = 4096
+
+
+# Takes a model of the kind that registered it. A reference must not depend on the other claims.
+Pricer = Callable[[Any, list[Claim], Effort], list[European]]

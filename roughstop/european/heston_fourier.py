@@ -1,0 +1,113 @@
+"""European prices under rough Heston, and under its simulation scheme, by Fourier inversion."""
+
+import math
+from functools import lru_cache, partial
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from roughstop.errors import PricingError
+from roughstop.european.fourier_inversion import Inversion, panel_edges
+from roughstop.models.heston.law import HestonLaw
+from roughstop.models.heston.riccati import riccati_exponent
+from roughstop.models.heston.scheme import scheme_exponent
+
+__all__ = ["HestonLaw", "forward_puts"]
+
+_Real = NDArray[np.float64]
+
+_REFINEMENTS = (1, 2, 4, 8, 16, 32)
+_VALUE_TOLERANCE = 5e-7
+_DELTA_TOLERANCE = 5e-5
+# What the inversion cannot tell from zero, over √K.
+_RESOLUTION = 1e-10
+
+
+def forward_puts(
+    law: HestonLaw, strikes: ArrayLike, steps: int | None = None
+) -> tuple[_Real, _Real]:
+    """E[(K − F·S_T)⁺] and its derivative in the forward F, at F = 1 and undiscounted.
+
+    A strike's figures do not depend on the other strikes. Calls follow by parity: add 1 − K to
+    the value and 1 to the delta.
+
+    Args:
+        strikes: any shape; each result has the same.
+        steps: None for the continuous model, solved until a value moves by less than 5e-7 (times
+            √K above the forward). A number, for the exact price under the scheme of
+            `heston_scheme` with that many steps.
+
+    Raises:
+        PricingError: if that accuracy is not reached.
+
+    >>> law = HestonLaw(hurst=0.1, v0=0.04, kappa=0.3, theta=0.04, sigma=0.4, rho=-0.7, maturity=1)
+    >>> values, deltas = forward_puts(law, [math.exp(-0.03)])
+    >>> round(100 * float(values[0] + 1 - math.exp(-0.03)), 3)
+    8.337
+    """
+    levels = np.asarray(strikes, dtype=np.float64)
+    if not np.isfinite(levels).all():
+        raise ValueError(f"strikes must be finite, not {levels}")
+    rows = np.array([_put(law, float(strike), steps) for strike in levels.flat]).reshape(-1, 2)
+    return rows[:, 0].reshape(levels.shape), rows[:, 1].reshape(levels.shape)
+
+
+def _put(law: HestonLaw, strike: float, steps: int | None) -> tuple[float, float]:
+    intrinsic = max(strike - 1, 0.0), -float(strike > 1)
+    if strike <= 0 or law.v0 == law.kappa * law.theta == 0:
+        return intrinsic
+    if steps is None:
+        value, delta = _extrapolated_put(law, strike)
+    else:
+        value, delta = _scheme_inversion(law, steps).put(strike)
+    if value - intrinsic[0] < -10 * _VALUE_TOLERANCE * math.sqrt(max(strike, 1.0)):
+        raise _no_convergence(law)
+    if value - intrinsic[0] < _RESOLUTION * math.sqrt(strike):
+        value = intrinsic[0]
+    if abs(delta - intrinsic[1]) < _RESOLUTION * math.sqrt(strike):
+        delta = intrinsic[1]
+    return min(value, strike), min(max(delta, -1.0), 0.0)
+
+
+def _extrapolated_put(law: HestonLaw, strike: float) -> _Real:
+    """Double the mesh, removing its two leading errors by Richardson's rule, until it settles."""
+    tolerance = np.array([_VALUE_TOLERANCE, _DELTA_TOLERANCE]) * math.sqrt(max(strike, 1.0))
+    puts = []
+    for refinement in _REFINEMENTS:
+        puts.append(_riccati_inversion(law, refinement).put(strike))
+        table = np.array(puts)
+        for order in (2, 2 + law.alpha):
+            table = table[1:] + np.diff(table, axis=0) / (2**order - 1)
+        if len(table) > 1 and (np.abs(table[-1] - table[-2]) < tolerance).all():
+            return np.asarray(table[-1])
+    raise _no_convergence(law)
+
+
+@lru_cache(maxsize=64)
+def _riccati_edges(law: HestonLaw) -> _Real:
+    return panel_edges(partial(riccati_exponent, law, 1))
+
+
+@lru_cache(maxsize=256)
+def _riccati_inversion(law: HestonLaw, refinement: int) -> Inversion:
+    exponent = partial(riccati_exponent, law, refinement)
+    return _checked(law, Inversion.of(exponent, _riccati_edges(law)))
+
+
+@lru_cache(maxsize=64)
+def _scheme_inversion(law: HestonLaw, steps: int) -> Inversion:
+    exponent = partial(scheme_exponent, law, steps)
+    return _checked(law, Inversion.of(exponent, panel_edges(exponent)))
+
+
+def _checked(law: HestonLaw, inversion: Inversion) -> Inversion:
+    if not inversion.error < _VALUE_TOLERANCE:
+        raise _no_convergence(law)
+    return inversion
+
+
+def _no_convergence(law: HestonLaw) -> PricingError:
+    return PricingError(
+        f"The rough Heston European price did not converge with sigma {law.sigma:g}, rho "
+        f"{law.rho:g} and v0 {law.v0:g}. Lower sigma, move rho away from ±1, or raise v0."
+    )

@@ -1,0 +1,1 @@
+"""Rates, yields and dividends, all in years. It knows no model, and needs no torch."""

@@ -1,0 +1,97 @@
+"""The fitted value V_j = max(Y_j, C_j) of a claim, and what it says about a batch of paths."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from roughstop.contracts.claims import Claim
+from roughstop.methods.bounds.network import Network
+from roughstop.simulation.paths import Paths
+
+
+@dataclass(frozen=True)
+class DateValue:
+    """V at one date as a function of the state, net of what has accrued."""
+
+    claim: Claim
+    date: int
+    network: Network | None  # None at maturity
+
+    def immediate(self, underlying: Tensor) -> Tensor:
+        return self.claim.immediate(self.date, underlying)
+
+    def continuation(self, state: Tensor, underlying: Tensor) -> Tensor | None:
+        return self.network(state, underlying) if self.network else None
+
+    def __call__(self, state: Tensor, underlying: Tensor) -> Tensor:
+        value = self.immediate(underlying)
+        return torch.maximum(value, self.network(state, underlying)) if self.network else value
+
+
+@dataclass(frozen=True)
+class ValueFunction:
+    """The continuation values of dates 1 to J − 1. Today's is never needed."""
+
+    networks: list[Network]
+
+    def at(self, claim: Claim, date: int) -> DateValue:
+        return DateValue(
+            claim, date, self.networks[date - 1] if date <= len(self.networks) else None
+        )
+
+    def tensors(self) -> dict[str, Tensor]:
+        stacked = map(torch.stack, zip(*self.networks, strict=True))
+        return dict(zip(Network._fields, stacked, strict=False))
+
+    @classmethod
+    def from_tensors(cls, tensors: dict[str, Tensor]) -> Self:
+        layers = (tensors.get(name, ()) for name in Network._fields)
+        # Each date gets memory of its own, as in fitting: alignment can change a sum's rounding.
+        return cls([Network(*map(torch.clone, each)) for each in zip(*layers, strict=True)])
+
+
+class Outlook:
+    """A claim on a batch of paths. Tensors are [dates + 1, paths], and computed when first read."""
+
+    def __init__(self, claim: Claim, value: ValueFunction | None, paths: Paths) -> None:
+        self.claim, self.value, self.paths = claim, value, paths
+
+    @cached_property
+    def payoff(self) -> Tensor:
+        """Y."""
+        return self.claim.payoff(self.paths)
+
+    @cached_property
+    def worth_stopping(self) -> Tensor:
+        return self.claim.worth_stopping(self.paths)
+
+    @cached_property
+    def advantage(self) -> Tensor:
+        """Y − C, the fitted gain from stopping; 0 today and at maturity.
+
+        It is a small difference, which the fit gets right only where it had data. A state beyond
+        that, as after a crash, is judged by the nearest one within.
+        """
+        assert self.value is not None
+        assert self.paths.underlying_of is not None
+        gain = torch.zeros_like(self.payoff)
+        for date, network in enumerate(self.value.networks, 1):
+            state = self.paths.state_at(date).clamp(network.box[0], network.box[1])
+            underlying = self.paths.underlying_of(state[0])
+            immediate = self.claim.immediate(date, underlying)
+            torch.sub(immediate, network(state, underlying), out=gain[date])
+        return gain
+
+    def training_reward(self) -> Tensor:
+        """Y − M less a constant, with C_j standing in for E[V_(j+1) | past] in M.
+
+        That is −(V_j − Y_j) − Σ_(i<j)(V_i − C_i): the value thrown away by stopping at j. It
+        needs no conditional means and has none of their noise. Pricing uses the exact M.
+        """
+        if self.value is None:
+            return self.payoff
+        missed = self.advantage.relu().mul_(self.worth_stopping)
+        return self.advantage - missed.cumsum(0)

@@ -1,0 +1,124 @@
+"""Stochastic gradient ascent on the paper's smoothed value (appendix C.4).
+
+The objective is E[Σ_j G_j·(R_(j+1) − R_j)], for the reward R of `Outlook.training_reward`.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from torch import Tensor
+
+from roughstop.errors import PricingError
+from roughstop.methods.policies.base import survive
+from roughstop.methods.policies.perceptron import Perceptron
+from roughstop.methods.policies.soap import Soap
+from roughstop.schema.request import Randomization
+from roughstop.simulation.runtime import Report
+
+_WARM_UP = 20  # steps over which the learning rate rises
+_CHECKPOINTS = 30
+_IMITATION_STEPS = 80
+_STOPPING_THETA = 2.0
+
+
+class Examples(NamedTuple):
+    """Some paths, as one claim's training data.
+
+    inputs: [features + 1, paths, dates], normalised, with a last row of ones.
+    gains: [paths, dates], R_(j+1) − R_j.
+    advice: [paths, dates]; 0 where the policy may not stop, 2 where the regression policy
+        would, and 1 elsewhere.
+    """
+
+    inputs: Tensor
+    gains: Tensor
+    advice: Tensor
+
+
+def batches(chunks: list[Examples], size: int) -> list[Examples]:
+    """Views of `size` paths each. A chunk's last one overlaps its neighbour if need be."""
+    return [
+        Examples(
+            inputs[:, start : start + size],
+            gains[start : start + size],
+            advice[start : start + size],
+        )
+        for inputs, gains, advice in chunks
+        if len(gains) >= size
+        for start in [*range(0, len(gains) - size, size), len(gains) - size]
+    ]
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The smoothed value of a network on a batch, and its gradients by layer."""
+
+    network: Perceptron
+    randomization: Randomization
+    unit: float  # of the gains, so that the optimiser sees gradients near 1
+
+    def _theta(self, batch: Examples) -> Tensor:
+        output = self.network.forward(batch.inputs.flatten(1))
+        return output.view_as(batch.gains).mul_(batch.advice.sign())
+
+    def value(self, batch: Examples) -> Tensor:
+        survival = survive(self._theta(batch).square_(), self.randomization, 1)
+        return (survival * batch.gains).sum() / self.unit
+
+    def gradients(self, batch: Examples) -> list[Tensor]:
+        theta = self._theta(batch)
+        survival = survive(theta.square(), self.randomization, 1)
+        density = survival if self.randomization == "exponential" else survival.square()
+        # θ_i² lowers G_j, for every j ≥ i, at the rate of Z's density.
+        later = (density * batch.gains).flip(1).cumsum(1).flip(1)
+        return self.network.backward(later.mul_(theta).mul_(-2 / self.unit).flatten())
+
+    def imitation_gradients(self, batch: Examples) -> list[Tensor]:
+        """Towards a large θ where the regression policy stops, and 0 elsewhere."""
+        error = (batch.advice == 2) * _STOPPING_THETA - self._theta(batch)
+        return self.network.backward(error.flatten())
+
+
+def ascend(
+    layers: list[Tensor],
+    training: list[Examples],
+    validation: list[Examples],
+    *,
+    steps: int,
+    learning_rate: float,
+    randomization: Randomization,
+    report: Report,
+) -> list[Tensor]:
+    """Train the layers, in place, on batches of one size.
+
+    With `validation` batches, returns the weights that did best on them. Without, there is a
+    regression policy, and the first steps imitate it. From random weights, where stopping too
+    early is costly (before a dividend), θ falls to 0 everywhere and the gradient with it.
+    """
+    first = training[0].gains
+    unit = float(sum(batch.gains.abs().mean() for batch in training[:16])) * len(first) or 1.0
+    objective = Objective(Perceptron(layers, first.numel()), randomization, unit)
+    imitation = 0 if validation else min(_IMITATION_STEPS, steps // 8)
+    best, best_value = layers, -math.inf
+    for phase, gradients in (
+        (range(imitation), objective.imitation_gradients),
+        (range(imitation, steps), objective.gradients),
+    ):
+        optimisers = [Soap(layer) for layer in layers]
+        for step in phase:
+            report(step / steps)
+            rate = learning_rate * min((step - phase.start + 1) / _WARM_UP, 1 - step / steps)
+            found = gradients(training[step % len(training)])
+            for optimiser, gradient in zip(optimisers, found, strict=True):
+                optimiser.step(gradient, rate)
+            if validation and (steps - 1 - step) % math.ceil(steps / _CHECKPOINTS) == 0:
+                value = float(sum(map(objective.value, validation)))
+                if value > best_value:
+                    best, best_value = [layer.clone() for layer in layers], value
+    if not all(layer.isfinite().all() for layer in best):
+        raise PricingError(
+            "training diverged; lower N, settings.width or settings.hidden_layers, or the "
+            "model's volatility"
+        )
+    return best

@@ -1,0 +1,91 @@
+"""What the engine asks of a stopping policy."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import torch
+from torch import Tensor
+
+from roughstop.contracts.claims import Claim
+from roughstop.methods.bounds.value import Outlook, ValueFunction
+from roughstop.methods.method import Method
+from roughstop.schema.request import Randomization
+from roughstop.simulation.noise import Stream
+from roughstop.simulation.paths import Paths
+from roughstop.simulation.runtime import Report, Runner
+from roughstop.simulation.sampling import Budget, Chunk
+from roughstop.simulation.source import PathSource
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Training:
+    """The claims to train for, each with its value function if the model has one."""
+
+    model: PathSource
+    method: Method
+    claims: list[Claim]
+    values: list[ValueFunction | None]
+    runner: Runner
+    report: Report
+
+    def scan(
+        self, read: Callable[[Paths, list[Outlook]], _Result], stream: Stream = Stream.TRAIN
+    ) -> Iterator[_Result]:
+        """What `read` makes of each chunk of training (or validation) paths, in order."""
+        sizes = self.method.sizes
+        count = sizes.train_paths if stream is Stream.TRAIN else sizes.validation_paths
+
+        def run(chunk: Chunk) -> _Result:
+            paths, _ = self.model.draw(chunk)
+            pairs = zip(self.claims, self.values, strict=True)
+            return read(paths, [Outlook(claim, value, paths) for claim, value in pairs])
+
+        budget = Budget(self.method.seed, stream, self.method.chunk_size(self.model.grid), count)
+        return self.runner.map(run, budget.chunks(count))
+
+
+class Policy(ABC):
+    """A rule for stopping one claim. `tensors` is all that is stored of it.
+
+    No policy stops today, where there is nothing to observe: the `now` rule covers that.
+    """
+
+    def __init__(self, method: Method, tensors: dict[str, Tensor]) -> None:
+        self.method = method
+        self.tensors = tensors
+
+    @classmethod
+    @abstractmethod
+    def train(cls, training: Training) -> list[Self]:
+        """One policy per claim, each the same whichever other claims are trained with it."""
+
+    @classmethod
+    def inputs(cls, method: Method, paths: Paths) -> Tensor | None:
+        """What the policy reads of the paths, so far as all strikes share it."""
+        return None
+
+    @abstractmethod
+    def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
+        """G_j, the chance of not having stopped after date j < J, as [dates, paths].
+
+        Row j may depend on the paths up to date j only.
+        """
+
+
+def may_stop(outlook: Outlook) -> Tensor:
+    """Where a policy may stop, [dates, paths]: after today, where waiting is not surely as good."""
+    allowed = outlook.worth_stopping[:-1].clone()
+    allowed[0] = False
+    return allowed
+
+
+def survive(hazard: Tensor, randomization: Randomization, dim: int = 0) -> Tensor:
+    """G = 1 − F_Z(Σθ²), from the hazards θ² along `dim` (appendix C.1 of the paper)."""
+    total = hazard.cumsum(dim)
+    if randomization == "exponential":
+        return total.clamp_max_(80).neg_().exp_()
+    return torch.reciprocal(total.add_(1))

@@ -1,0 +1,46 @@
+"""The `deep` policy: a ReLU network on the log-signature (section 7 of the paper)."""
+
+import math
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+
+from roughstop.methods.method import Method
+from roughstop.methods.policies.signature import SignaturePolicy
+from roughstop.signatures.prefix import prefix_log_signatures
+from roughstop.simulation.noise import Noise
+from roughstop.simulation.paths import Paths
+
+
+class DeepPolicy(SignaturePolicy):
+    """θ is the network's output; the inputs are standardised, which the paper does not do."""
+
+    learning_rate = 0.025
+    batch_rows = 3200
+
+    @classmethod
+    def inputs(cls, method: Method, paths: Paths) -> Tensor:
+        return prefix_log_signatures(paths.with_time(), method.level, paths.grid.stride)[:-1]
+
+    @classmethod
+    def fit_scaling(cls, inputs: Tensor) -> dict[str, Tensor]:
+        """Each coordinate is standardised date by date, except time, which would vanish."""
+        spread, mean = torch.std_mean(inputs, dim=2, keepdim=True)
+        # Some coordinates are constant at the first dates, and hold only rounding error.
+        size = inputs.square().mean(dim=(0, 2), keepdim=True).sqrt()
+        gain = (spread > 1e-5 * mean.abs() + 1e-7 * size + 1e-20) / spread.clamp_min(1e-20)
+        mean[:, 0], gain[:, 0] = 0.5, math.sqrt(12)
+        return {"mean": mean, "gain": gain}
+
+    @staticmethod
+    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
+        return (inputs - scaling["mean"]).mul_(scaling["gain"])
+
+    @classmethod
+    def initial_layers(cls, method: Method, dates: int, noise: Noise) -> list[Tensor]:
+        sizes = [method.features, *[method.width] * method.hidden_layers, 1]
+        layers = [noise.normal(out, size + 1) / math.sqrt(size) for size, out in pairwise(sizes)]
+        layers[-1] *= 0.3 / math.sqrt(dates)
+        layers[-1][0, -1] = 1 / math.sqrt(dates)
+        return layers

@@ -1,0 +1,45 @@
+"""The `linear` policy: θ = ⟨l, signature⟩ (section 5 of the paper)."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from roughstop.methods.method import Method
+from roughstop.methods.policies.signature import SignaturePolicy
+from roughstop.signatures.prefix import prefix_signatures
+from roughstop.simulation.noise import Noise
+from roughstop.simulation.paths import Paths
+
+
+class LinearPolicy(SignaturePolicy):
+    """The signature is whitened over all dates at once: a change of basis, so θ stays linear."""
+
+    learning_rate = 0.03
+    batch_rows = 12800
+
+    @classmethod
+    def inputs(cls, method: Method, paths: Paths) -> Tensor:
+        return prefix_signatures(paths.with_time(), method.level, paths.grid.stride)[:-1]
+
+    @classmethod
+    def fit_scaling(cls, inputs: Tensor) -> dict[str, Tensor]:
+        values = inputs.transpose(0, 1).flatten(1).double()
+        mean = values.mean(1, keepdim=True)
+        values -= mean
+        spread = values.square().mean(1).sqrt().clamp_min(1e-12)
+        correlation = (values @ values.T) / (values.shape[1] * torch.outer(spread, spread))
+        variances, directions = torch.linalg.eigh(correlation)
+        # The floor keeps float32 rounding from being blown up into a feature.
+        whitening = (directions * (variances.clamp_min(0) + 1e-8).rsqrt()).T / spread
+        return {"mean": mean.float(), "whitening": whitening.float().contiguous()}
+
+    @staticmethod
+    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
+        return scaling["whitening"] @ (inputs - scaling["mean"])
+
+    @classmethod
+    def initial_layers(cls, method: Method, dates: int, noise: Noise) -> list[Tensor]:
+        layer = noise.normal(1, method.features + 1) * (0.01 / math.sqrt(dates))
+        layer[0, -1] = 1 / math.sqrt(dates)  # the empty word
+        return [layer]

@@ -1,0 +1,25 @@
+"""The `regression` policy: stop once the payoff exceeds the fitted continuation value."""
+
+from typing import Self
+
+from torch import Tensor
+
+from roughstop.methods.bounds.value import Outlook
+from roughstop.methods.policies.base import Policy, Training, may_stop
+
+
+def greedy_survival(outlook: Outlook) -> Tensor:
+    """1 until the first date at which Y_j > C_j, and 0 from then on."""
+    stops = (outlook.advantage[:-1] > 0) & may_stop(outlook)
+    return (~stops).float().cumprod(0)
+
+
+class RegressionPolicy(Policy):
+    """It has no weights of its own: the value function is fitted for the martingale anyway."""
+
+    @classmethod
+    def train(cls, training: Training) -> list[Self]:
+        return [cls(training.method, {}) for _ in training.claims]
+
+    def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
+        return greedy_survival(outlook)

@@ -1,0 +1,86 @@
+"""Choosing among the policy, holding and exercising now, on paths that price nothing."""
+
+from dataclasses import replace
+
+from roughstop.contracts.claims import Claim
+from roughstop.methods.measuring import earnings, martingales
+from roughstop.methods.method import Method
+from roughstop.methods.strategy import Strategy
+from roughstop.schema.result import Rule
+from roughstop.simulation.estimates import European
+from roughstop.simulation.moments import Moments
+from roughstop.simulation.noise import Stream
+from roughstop.simulation.runtime import Report, Runner
+from roughstop.simulation.sampling import Budget, Chunk, sample
+from roughstop.simulation.source import PathSource
+
+_SIGNIFICANCE = 2.0  # standard errors by which the policy must win
+FEW_EXERCISES = 30  # paths that stop early; fewer tell nothing of what early exercise adds
+_ROUNDING = 1e-6  # of float32 sums, relative to the values compared
+
+
+def validate(
+    model: PathSource,
+    method: Method,
+    strategies: list[Strategy],
+    europeans: list[European],
+    runner: Runner,
+    report: Report,
+) -> list[Strategy]:
+    """The strategies with their rule and their control variate coefficients."""
+
+    def measure(chunk: Chunk, wanted: list[Strategy]) -> list[Moments]:
+        paths, noise = model.draw(chunk)
+        inputs = wanted[0].policy.inputs(method, paths)
+        hedges = martingales(model, wanted, paths, noise, method.sizes.branches, runner)
+        return [
+            Moments.of(earnings(strategy, inputs, strategy.outlook(paths), M)[0])
+            for strategy, M in zip(wanted, hedges, strict=True)
+        ]
+
+    budget = Budget(
+        method.seed, Stream.VALIDATE, method.chunk_size(model.grid), method.sizes.validation_paths
+    )
+    found = sample(runner, budget, strategies, measure, report=report)
+    return [
+        replace(
+            strategy, rule=_rule(moments, european), controls=_controls(strategy.claim, moments)
+        )
+        for strategy, moments, european in zip(strategies, found, europeans, strict=True)
+    ]
+
+
+def _rule(moments: Moments, european: European) -> Rule:
+    now = moments.estimate(now=1)[0]
+    # A simulated European is itself reported, so it must not take part in the choice.
+    hold, hold_stderr = moments.estimate(hold=1) if european.stderr else (european.value, 0.0)
+    rounding = _ROUNDING * max(abs(now), abs(hold), 0.1)
+
+    def wins(lead: float, stderr: float) -> bool:
+        return lead > _SIGNIFICANCE * stderr + rounding
+
+    now_matters = moments.estimate(now_matters=1)[0] > 0
+    if (now_matters and now > hold + 1e-3 * rounding) or wins(now - hold, hold_stderr):
+        lead, stderr = moments.estimate(price=1, now=-1)
+        return "policy" if wins(lead + european.correction, stderr) else "now"
+    if wins(*moments.estimate(price=1, hold=-1)):
+        return "policy"
+    # Where early exercise is rare, a few paths carry the paired difference and drown it in
+    # noise. The hedged value is precise, and can be set against an exact European.
+    value, stderr = moments.estimate(price=1)
+    exact_win = not european.stderr and wins(value + european.correction - hold, 2 * stderr)
+    return "policy" if exact_win else "hold"
+
+
+def _controls(claim: Claim, moments: Moments) -> dict[str, float]:
+    """The slope of each value on holding, whose mean is known, and of delta on the hedge."""
+    if "dual" not in moments.names:
+        return {}
+    controls = {"delta": moments.slopes("delta", "hedge")["hedge"]}
+    # If hardly a path stops early, the values equal holding on nearly all, and that control would
+    # return the European with no error, as if the paths that were not seen could not exist.
+    exercises = moments.estimate(early=1)[0] * moments.count
+    if exercises >= FEW_EXERCISES or claim.never_early or claim.grid.dates == 1:
+        for name in ("price", "greedy", "dual"):
+            controls[name] = min(max(moments.slopes(name, "hold")["hold"], 0.0), 1.0)
+    return controls

@@ -1,0 +1,107 @@
+"""A scheme for rough Bergomi that needs one normal per step for the variance, and few steps.
+
+The driver Y is replaced by its conditional mean given the steps' Brownian increments, and
+compensated by that mean's own variance, so E[V] is exact. What this leaves out is noise faster
+than a step. It averages out of ∫V dt, but lowers E[√V] and with it the leverage: the spot's
+correlation with the increments is rho·exp(−eta²·(missing variance)/8). One more factor, which
+tends to 1, restores the skew that the kernel's first lags lose by being averaged over a step.
+"""
+
+import math
+
+import numpy as np
+import torch
+from scipy.special import hyp2f1
+from torch import Tensor
+
+from roughstop.arrays import Array
+from roughstop.models.equity.variance_scheme import Steps, VarianceScheme
+from roughstop.models.filters import apply_causal
+from roughstop.schema.models import RoughBergomi
+from roughstop.simulation.noise import Noise
+
+_MOST_MATCHING = 1.5  # reached only on grids too coarse for any correction
+
+
+class BergomiScheme(VarianceScheme):
+    """V_i = ξ_i·exp(m_i − Var(m_i)/2), where the driver is standard normal."""
+
+    def __init__(
+        self, model: RoughBergomi, maturity: float, steps: int, device: torch.device
+    ) -> None:
+        H, eta, dt = model.hurst, model.eta, maturity / steps
+        lags = np.arange(steps, dtype=np.float64)
+        kernel = eta * math.sqrt(2 * H) / (H + 0.5) * dt**H * np.diff(lags ** (H + 0.5), prepend=0)
+        super().__init__(kernel, _integrated_curve(model, maturity, steps), device)
+        self._log_variance = np.cumsum(kernel**2)
+        point_variance = eta**2 * (lags * dt) ** (2 * H)
+        missing = point_variance - self._log_variance
+        on_grid = _grid_skew(kernel, point_variance) * dt**1.5
+        wanted = min(_continuous_skew(H, eta, maturity), _MOST_MATCHING * on_grid)
+        matching = wanted / on_grid if on_grid > 0 else 1.0
+        correlation = np.maximum(model.rho * matching * np.exp(-missing / 8), -1.0)
+        self._correlation, self._free = self.column(correlation), self.column(1 - correlation**2)
+        self._root = self.column(np.sqrt(self.expected) * np.exp(-self._log_variance / 4))
+
+    def run(
+        self, start: int, curve: Tensor | None, normals: Tensor, noise: Noise, paired: bool
+    ) -> Steps:
+        part = slice(start, start + len(normals))
+        moves = apply_causal(self.matrix[part, part], normals.flatten(1)).view_as(normals)
+        if paired:
+            normals, moves = torch.cat([normals, -normals], 1), torch.cat([moves, -moves], 1)
+        if curve is not None:
+            moves += curve
+        root = moves.mul_(0.5 / math.log(2)).exp2_().mul_(self._root[part])  # exp2 is the faster
+        variance = root.square()
+        correlated = root.mul_(normals).mul_(self._correlation[part])
+        return Steps(normals, variance, correlated, variance * self._free[part])
+
+    def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
+        return curve
+
+    def curve_of(self, variance: Array) -> Array:
+        ratio = np.maximum(variance, 1e-300) / np.maximum(self.expected, 1e-300)
+        return np.asarray(np.log(ratio) + self._log_variance / 2)
+
+
+def _integrated_curve(model: RoughBergomi, maturity: float, steps: int) -> Array:
+    """∫ξ dt over each step."""
+    if not isinstance(model.xi, list):
+        return np.full(steps, model.xi * maturity / steps)
+    times, values = [point.time for point in model.xi], [point.value for point in model.xi]
+    grid = np.linspace(0, maturity, steps + 1)
+    knots = np.union1d(grid, np.minimum(times, maturity))
+    curve = np.interp(knots, times, values)
+    areas = np.diff(knots) * (curve[1:] + curve[:-1]) / 2
+    return np.add.reduceat(areas, np.searchsorted(knots, grid[:-1]))
+
+
+def _grid_skew(kernel: Array, point_variance: Array) -> float:
+    """The scheme's `_continuous_skew`, as a sum over pairs of steps."""
+    total = 0.0
+    for lag in range(1, len(kernel)):
+        covariance = np.cumsum(kernel[:-lag] * kernel[lag:])
+        variogram = point_variance[:-lag] + point_variance[lag:] - 2 * covariance
+        total += kernel[lag] * np.exp(-variogram / 4).sum()
+    return total
+
+
+def _continuous_skew(H: float, eta: float, maturity: float) -> float:
+    """∫∫_(s<t) eta·K(t − s)·exp(−eta²·Var(Y_t − Y_s)/4), for the kernel K of Y.
+
+    This is the third moment of ∫√V dB, up to a weight that is smooth in s and t. That weight
+    grows with the variance of V, and would hand the result to paths too rare to affect a price.
+    By Gauss-Legendre, in variables that remove the singularities at t = 0 and s = t.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    x, weights = (nodes + 1) / 2, weights / 2
+    t, dt = maturity * x[:, None] ** 2, 2 * maturity * (x * weights)[:, None]
+    power = 2 / (H + 0.5)
+    lag, dlag = x**power, power * x ** (power - 1) * weights  # as a share of t
+    s = t * (1 - lag)
+    covariance = 2 * H / (H + 0.5) * s ** (H + 0.5) * t ** (H - 0.5)
+    covariance *= hyp2f1(1, 0.5 - H, 1.5 + H, 1 - lag)
+    kernel = eta * math.sqrt(2 * H) * (t * lag) ** (H - 0.5)
+    variogram = eta**2 * (s ** (2 * H) + t ** (2 * H) - 2 * covariance)
+    return float((dt * t * dlag * kernel * np.exp(-variogram / 4)).sum())

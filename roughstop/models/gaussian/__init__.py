@@ -1,0 +1,1 @@
+"""Functions of a Gaussian process: fractional Brownian motion and rough electricity."""

@@ -1,0 +1,73 @@
+"""The rough electricity model of Bennedsen (2017), as in section 8.2 of the paper.
+
+S = spot·exp(Z), with Z stationary Gaussian of variance σ², conditioned on Z_0 = 0.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from scipy.linalg import toeplitz
+from scipy.special import gamma, kv, rgamma
+from torch import Tensor
+
+from roughstop.arrays import Array
+from roughstop.grid import Grid
+from roughstop.market.market import Market
+from roughstop.models.gaussian.process import GaussianModel
+from roughstop.models.laws import Law, Lognormals
+from roughstop.schema.models import RoughElectricity
+from roughstop.simulation.frame import Units
+
+
+def matern_variogram(x: Array, nu: float) -> Array:
+    """1 − ρ for the Matérn correlation ρ(x) = 2^(1−ν)/Γ(ν)·x^ν·K_ν(x).
+
+    Below x = 1 it comes from K_ν's series, since subtracting ρ from 1 would lose every digit.
+    """
+    small, large = np.minimum(x, 1.0)[:, None] / 2, np.maximum(x, 1.0)
+    k = np.arange(12)
+    terms = small ** (2 * k) * rgamma(k + 1)
+    rough = small[:, 0] ** (2 * nu) * (terms @ rgamma(k + 1 + nu))
+    series = gamma(1 - nu) * (rough - terms[:, 1:] @ rgamma(k[1:] + 1 - nu))
+    direct = 1 - 2 ** (1 - nu) / gamma(nu) * large**nu * kv(nu, large)
+    return np.where(x < 1, series, direct)
+
+
+class ElectricityModel(GaussianModel):
+    """With a forward curve, a seasonal term is added to Z so that E[S_t] equals the curve."""
+
+    def __init__(
+        self, parameters: RoughElectricity, market: Market, grid: Grid, device: torch.device
+    ) -> None:
+        times = grid.times
+        lags = parameters.decay * times
+        variogram = matern_variogram(lags, parameters.alpha + 0.5)
+        if parameters.autocorrelation == "damped":  # the paper's extra factor e^(−λh)
+            variogram -= (1 - variogram) * np.expm1(-lags)
+        # ρ(t − s) − ρ(s)·ρ(t), written in 1 − ρ.
+        later = variogram[1:]
+        covariance = later[:, None] + later - np.outer(later, later) - toeplitz(variogram[:-1])
+        covariance *= parameters.sigma**2
+        self._variance = np.append(0.0, covariance.diagonal())
+        self._log_mean = np.zeros_like(times)
+        if curve := parameters.forward_curve:
+            forward = np.interp(times, [p.time for p in curve], [p.value for p in curve])
+            self._log_mean[1:] = (np.log(forward / parameters.spot) - self._variance / 2)[1:]
+        units = Units(0.0, parameters.spot, 1.0, spot=parameters.spot)
+        super().__init__(market, grid, units, device, covariance, self._log_mean)
+        self.units = replace(units, move=min(max(self._size, 1e-4), 1.0))
+        self.log_variance = float(self._variance.max())
+
+    def law_at(self, point: int) -> Law:
+        variance = float(self._variance[point])
+        return Lognormals(np.exp([self._log_mean[point] + variance / 2]), variance)
+
+    def underlying_of(self, first_factor: Tensor) -> Tensor:
+        return first_factor.exp()
+
+    def _first_factor(self, underlying: Array) -> Array:
+        return np.log(np.maximum(underlying, 1e-30))
+
+    def _tangent(self, underlying: Tensor) -> Tensor:
+        return underlying

@@ -1,0 +1,100 @@
+"""Models driven by a Gaussian process G = L·z, sampled exactly through its Cholesky factor."""
+
+from abc import abstractmethod
+
+import torch
+from torch import Tensor
+
+from roughstop.arrays import Array
+from roughstop.grid import Grid
+from roughstop.market.market import Market
+from roughstop.models.conditioning.line import Line, LineModel
+from roughstop.models.filters import apply_causal, causal_factor, forward_averages
+from roughstop.models.laws import HasLaws
+from roughstop.simulation.frame import Units
+from roughstop.simulation.noise import Noise
+from roughstop.simulation.paths import Paths
+
+
+class GaussianModel(LineModel, HasLaws):
+    """The underlying is a function of mean + G, with G_0 = 0.
+
+    The state is mean + G itself and three averages of G's forward curve.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        grid: Grid,
+        units: Units,
+        device: torch.device,
+        covariance: Array,
+        mean: Array,
+    ) -> None:
+        """`covariance` covers the points after the first; `mean` covers them all."""
+        super().__init__(market, grid, units, device)
+        self._exact_factor = causal_factor(covariance)
+        self._exact_mean = torch.from_numpy(mean)
+        self._mean = self.tensor(mean[:, None])
+        self._factor = self.tensor(self._exact_factor)
+        stride = grid.stride
+        on_dates = self._factor[stride - 1 :: stride]
+        self._averages = forward_averages(on_dates)
+        self._size = float(max(covariance.diagonal().max() ** 0.5, abs(mean).max(), 1e-12))
+
+        # Per period: the loadings of the state on the period's own normals, and the unit
+        # combination of those normals that moves the underlying.
+        periods = torch.arange(grid.dates, device=device)
+        own = self._averages[1:].view(grid.dates, -1, grid.dates, stride)[periods, :, periods]
+        first = on_dates.reshape(grid.dates, grid.dates, stride)[periods, periods]
+        self._loadings = torch.cat([first[:, None], own], 1)
+        direction = first.double() + 1e-30
+        self._direction = (direction / direction.norm(dim=1, keepdim=True)).float()
+
+    @abstractmethod
+    def _tangent(self, underlying: Tensor) -> Tensor:
+        """∂X/∂spot along the paths."""
+
+    @abstractmethod
+    def _first_factor(self, underlying: Array) -> Array:
+        """The inverse of `underlying_of`."""
+
+    def simulate(self, count: int, noise: Noise) -> Paths:
+        driver = noise.normal(self.grid.steps, count)
+        return self._paths(apply_causal(self._factor, driver), driver)
+
+    def observe(self, values: Array) -> Paths:
+        observed = self._first_factor(self.observed_underlying(values))
+        moves = (torch.from_numpy(observed) - self._exact_mean)[1:, None]
+        driver = torch.zeros_like(moves)
+        if self._exact_factor[0, 0] > 0:
+            driver = torch.linalg.solve_triangular(self._exact_factor, moves, upper=False)
+        return self._paths(self.tensor(moves), self.tensor(driver))
+
+    def _paths(self, moves: Tensor, driver: Tensor) -> Paths:
+        stride = self.grid.stride
+        level = torch.cat([torch.zeros_like(moves[:1]), moves]).add_(self._mean)
+        state = torch.cat([level[::stride, None], apply_causal(self._averages, driver)], 1)
+        underlying = self.underlying_of(level)
+        return Paths(
+            self.grid,
+            underlying,
+            lambda: level[:, None] / self._size,
+            state,
+            self.underlying_of,
+            self._tangent(underlying),
+            driver,
+        )
+
+    def line(self, paths: Paths, date: int, knots: Tensor) -> Line:
+        stride = self.grid.stride
+        normals = paths.innovations((date - 1) * stride, date * stride)
+        loadings, direction = self._loadings[date - 1], self._direction[date - 1]
+        normal = direction @ normals
+        slope = (loadings @ direction)[:, None]
+        along = (slope * knots)[:, :, None]
+        base = torch.addcmul(paths.state_at(date), slope, normal, value=-1)
+        if stride == 1:
+            return Line(base[:, None] + along, normal)
+        rest = loadings @ normals - slope * normal
+        return Line(base[:, None] + along, normal, (base - 2 * rest)[:, None] + along)

@@ -1,0 +1,75 @@
+"""The characteristic function of rough Heston, from its fractional Riccati equation.
+
+Reference: El Euch and Rosenbaum, "The characteristic function of rough Heston models",
+arXiv:1609.02108.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roughstop.models.heston.law import HestonLaw
+
+_Real = NDArray[np.float64]
+_Complex = NDArray[np.complex128]
+
+
+def riccati_exponent(law: HestonLaw, refinement: int, z: _Complex) -> _Complex:
+    """log E[S_T^z] = ∫(v0·F(h) + kappa·theta·h) dt, for z of shape [nodes] with real part ½.
+
+    Here h = K ∗ F(h) and F(h) = (z² − z)/2 + (rho·sigma·z − kappa)·h + sigma²h²/2. F is taken to
+    be linear between the points of a mesh, and each implicit step is a quadratic equation, solved
+    exactly; explicit methods blow up at large |z|. The mesh has `refinement` times the least
+    stable number of steps, and the error is of order refinement^−2, then refinement^−(2+α).
+    """
+    alpha, sigma = law.alpha, law.sigma
+    times = _mesh(law, refinement, float(np.abs(z).max()))
+    weights = _fractional_weights(times, alpha)
+    constant, linear = (z * z - z) / 2, law.rho * sigma * z - law.kappa
+    # linear² − 2·sigma²·constant, expanded because its terms in z² cancel at rho = ±1.
+    discriminant = law.kappa**2 + sigma * z * (
+        sigma - 2 * law.kappa * law.rho - sigma * (1 - law.rho**2) * z
+    )
+    h = np.zeros((len(times), len(z)), dtype=np.complex128)
+    F = np.empty_like(h)
+    F[0] = constant
+    for i in range(1, len(times)):
+        past = (weights[i, :i] @ F[:i].view(np.float64)).view(np.complex128)
+        w = weights[i, i]
+        root = np.sqrt(1 + w * (w * discriminant - 2 * linear - 2 * sigma**2 * past))
+        h[i] = 2 * (past + w * constant) / (1 - w * linear + root)
+        F[i] = (h[i] - past) / w
+    integrand = law.v0 * F + law.kappa * law.theta * h
+    return np.asarray(np.trapezoid(integrand, times, axis=0), dtype=np.complex128)
+
+
+def _mesh(law: HestonLaw, refinement: int, largest: float) -> _Real:
+    """Times that crowd quadratically in the layer where h settles, and spread geometrically after.
+
+    The layer's width is about (sigma·|z| + kappa)^(−1/α).
+    """
+    layers = law.maturity * (law.sigma * largest + law.kappa) ** (1 / law.alpha)
+    stretch = math.asinh(math.sqrt(1 + layers))
+    # The trapezoidal rule oscillates if late steps grow by much more than half.
+    steps = refinement * max(32, math.ceil(4 * stretch))
+    shape = np.sinh(np.linspace(0, stretch, steps + 1)) ** 2
+    return np.asarray(law.maturity * shape / shape[-1])
+
+
+def _fractional_weights(times: _Real, alpha: float) -> _Real:
+    """Lower triangular W with (K ∗ f)(t_i) = Σ_j W_ij·f(t_j) for piecewise linear f."""
+    rows, columns = np.tril_indices(len(times), -1)
+    distance = times[rows] - times[columns]
+    share = np.diff(times)[columns] / distance
+    with np.errstate(divide="ignore"):  # the share of the newest interval is 1
+        remaining = np.log1p(-share)
+    mass = -np.expm1(alpha * remaining) / alpha
+    moment = mass + np.expm1((alpha + 1) * remaining) / (alpha + 1)
+    # The kernel's centre of mass in an interval; rounding can push it out of its true range.
+    centre = np.clip(moment / (mass * share), 0.5, 1 / (1 + alpha))
+    mass *= distance**alpha / math.gamma(alpha)
+    weights = np.zeros((len(times), len(times)))
+    weights[rows, columns] = mass * (1 - centre)
+    weights[rows, columns + 1] += mass * centre
+    return weights

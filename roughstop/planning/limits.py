@@ -1,0 +1,97 @@
+"""Limits on a request as a whole: its grid, its estimated work and its estimated memory.
+
+Limits on single fields stand with the fields, in request.py and models.py.
+"""
+
+from collections.abc import Iterator
+
+from roughstop.errors import FieldError
+from roughstop.planning.cost import (
+    MAX_TOLERANCE_SECONDS,
+    NANOSECOND,
+    network_weights,
+    seconds_per_pricing_path,
+)
+from roughstop.planning.plan import TRAINING_OVERHEAD, Plan
+from roughstop.schema.request import MAX_STEPS
+
+MAX_MEMORY_BYTES = 4 * 2**30
+MAX_CORE_SECONDS = 2 * 3600
+MAX_LINEAR_FEATURES = 1100
+
+_BASE_BYTES = 700 * 2**20  # the interpreter, torch, and the chunks in flight
+_BYTES_PER_NUMBER = 6  # float32, and half as much again that the allocator cannot give back
+_CONCURRENT = 4  # threads, at most
+
+
+def _batch_rows(plan: Plan) -> int:
+    """At least the (path, date) pairs of a gradient step."""
+    return max(12800 if plan.shape else 3200, (32 if plan.shape else 8) * plan.grid.dates)
+
+
+def estimated_seconds(plan: Plan) -> float:
+    """Rough core time of the request from a cold cache, on a current server core."""
+    method, grid, sizes = plan.method, plan.grid, plan.method.sizes
+    paths = sizes.train_paths + sizes.validation_paths + sizes.price_paths + 2 * sizes.fit_paths
+    if plan.request.upper_bound and sizes.branches:
+        paths += sizes.upper_paths * sizes.upper_branches // sizes.branches
+    paths += sizes.european_paths // 32
+    if "train_steps" in method.kind.settings:
+        work = (
+            (_batch_rows(plan) + 8 * method.width + method.features) * network_weights(method) / 6
+        )
+        training = sizes.train_steps * (500_000 + work) * NANOSECOND
+    else:  # nothing, or an expected signature of up to three channels
+        training = bool(method.features) * sizes.train_paths * 6 * 3**method.level * NANOSECOND
+    refining = MAX_TOLERANCE_SECONDS if plan.request.settings.tolerance else 0
+    return len(plan.payoffs) * (
+        paths * seconds_per_pricing_path(method, grid) + training + refining
+    )
+
+
+def estimated_bytes(plan: Plan) -> int:
+    """An upper estimate of the compute process's peak memory."""
+    method, grid = plan.method, plan.grid
+    points = grid.dates + 1
+    training = method.sizes.train_paths * points * (method.features + TRAINING_OVERHEAD)
+    per_fit_path = (
+        points * 2 * TRAINING_OVERHEAD + 12 * grid.steps + 600 + 16 * method.sizes.branches
+    )
+    fitting = method.sizes.fit_paths * per_fit_path
+    hidden = ("width" in method.kind.settings) * method.width * (method.hidden_layers + 3)
+    network = _CONCURRENT * (_batch_rows(plan) * hidden + 12 * network_weights(method))
+    if plan.shape:
+        model = 3 * plan.shape.paths * (plan.shape.steps + 1) * plan.shape.channels
+    else:
+        model = 10 * grid.steps**2
+    # Each thread may hold a block of continuations, 4,096 draws wide.
+    branching = _CONCURRENT * bool(method.sizes.branches) * 8 * 4096 * grid.stride
+    return _BASE_BYTES + _BYTES_PER_NUMBER * (max(training + network, fitting, branching) + model)
+
+
+def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
+    """The limits that the plan breaks, each with what to reduce."""
+    method, grid = plan.method, plan.grid
+    if grid.steps > MAX_STEPS:
+        yield FieldError(
+            "/model/id" if plan.shape else "/settings/steps_per_date",
+            f"exercise_dates × steps_per_date is {grid.steps:,}; the limit is {MAX_STEPS:,} steps",
+        )
+    elif method.features > MAX_LINEAR_FEATURES:
+        yield FieldError(
+            "/N",
+            f"gives {method.features:,} signature coordinates for {method.channels} channels; "
+            f"the limit is {MAX_LINEAR_FEATURES:,}",
+        )
+    elif (memory := estimated_bytes(plan)) > MAX_MEMORY_BYTES:
+        yield FieldError(
+            "/settings",
+            f"the estimated memory is {memory / 2**30:.1f} GiB; the limit is "
+            f"{MAX_MEMORY_BYTES // 2**30} GiB. Reduce train_paths, exercise_dates, N or width",
+        )
+    elif (seconds := estimated_seconds(plan)) > MAX_CORE_SECONDS:
+        yield FieldError(
+            "/settings",
+            f"the estimated work is {seconds:,.0f} core seconds; the limit is "
+            f"{MAX_CORE_SECONDS:,}. Reduce strikes, paths, train_steps, exercise_dates or N",
+        )

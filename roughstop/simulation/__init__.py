@@ -1,0 +1,1 @@
+"""What models and methods share: paths, random numbers, sample moments and threads."""

@@ -1,0 +1,65 @@
+"""The OpenAPI document, its pages, and what a fuzzer makes of it."""
+
+import re
+import subprocess
+import sys
+
+from openapi_spec_validator import validate
+
+from tests.support.service import price
+from tests.support.stack import running_stack
+
+
+def test_the_document_is_valid(http):
+    document = http.get("/openapi.json").json()
+    validate(document)
+    assert "HTTPValidationError" not in document["components"]["schemas"]  # errors are problems
+
+
+def test_the_docs_page_loads_nothing_from_elsewhere(http):
+    page = http.get("/docs").text
+    addresses = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert len(addresses) >= 2
+    assert all(re.match(r"/\w", a) and http.get(a).status_code == 200 for a in addresses)
+    assert '"validatorUrl": null' in page
+
+
+def test_the_examples_work(http):
+    routes = http.get("/openapi.json").json()["paths"]
+
+    def content(route):
+        return routes[route]["post"]["requestBody"]["content"]
+
+    examples = content("/price")["application/json"]["examples"]
+    assert {*examples, "paths"} == {model["type"] for model in http.get("/models").json()}
+    for example in examples.values():
+        response = http.post("/price", json=example["value"])
+        assert response.status_code == 202
+        http.post(f"/jobs/{response.json()['id']}/cancel")
+
+    assert http.post("/paths", content=content("/paths")["text/csv"]["example"]).status_code == 201
+
+    quick = {"strikes": 100, "exercise_dates": 4, "accuracy": "fast"}
+    (row,) = price(http, examples["rough_electricity"]["value"] | quick)["prices"]
+    (path,) = content("/policies/{policy_id}/decision")["application/json"]["examples"].values()
+    assert http.post(f"/policies/{row['policy_id']}/decision", json=path["value"]).is_success
+
+
+def test_schemathesis_finds_no_server_error(tmp_path):
+    checks = [
+        "not_a_server_error",
+        "status_code_conformance",
+        "content_type_conformance",
+        "response_schema_conformance",
+    ]
+    # No workers: the jobs that it invents may take hours. /readyz then rightly answers 503.
+    with running_stack(tmp_path, workers=0) as stack:
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{stack.url}/openapi.json"]
+        command += ["--seed", "1", "--max-examples", "25", "--checks", ",".join(checks)]
+        command += ["--phases", "examples,coverage,fuzzing", "--exclude-path", "/readyz"]
+        command += ["--suppress-health-check", "all", "--request-timeout", "120"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
+        assert done.returncode == 0, done.stdout[-6000:] + done.stderr
+        statuses = [event["status"] for event in stack.events("request")]
+    assert {200, 202, 404, 422} <= set(statuses)
+    assert max(statuses) < 500

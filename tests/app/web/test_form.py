@@ -1,0 +1,179 @@
+"""The web page's form, in Chromium."""
+
+import json
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from roughstop.planning.parsing import parse_request
+from roughstop.schema.catalog import describe_models
+from tests.support.browser import await_status, error_beside, field, press_price
+from tests.support.clients import KEY, PUT, environment, sample_paths
+from tests.support.stack import PATIENCE
+
+AUTHORIZED = {"Authorization": f"Bearer {KEY}"}
+
+
+@pytest.fixture
+def form(page, idle_service):
+    """The page of the service without workers, with its key entered."""
+    page.goto(idle_service.url)
+    expect(page.locator("#key-error")).to_have_text("This service needs an API key.")
+    page.locator("#key").fill(KEY)
+    page.keyboard.press("Enter")
+    expect(page.locator("#recent p")).not_to_contain_text("API key")
+    return page
+
+
+def submitted(page):
+    """Press Price, and return the request of the job that the service made."""
+    with page.expect_response("**/price") as answer:
+        press_price(page)
+    assert answer.value.status == 202, answer.value.text()
+    await_status(page, "queued")
+    return answer.value.json()["request"]
+
+
+def test_each_model_starts_as_its_example(form):
+    models = describe_models()
+    expect(field(form, "/model/type").locator("option")).to_have_text([m["title"] for m in models])
+    for model in models:
+        field(form, "/model/type").select_option(model["type"])
+        expect(form.locator("#model-equation")).to_have_text(model["equation"])
+        labels = [parameter["name"] for parameter in model["parameters"]]
+        expect(form.locator("#model-fields label")).to_have_text(labels)
+        if model["type"] != "paths":
+            assert submitted(form) == parse_request(model["example"]).to_json()
+
+
+def test_curves_dividends_and_polynomials_are_typed_as_numbers(form):
+    field(form, "/model/type").select_option("rough_bergomi")
+    field(form, "/model/xi").fill("0 0.04\n\n1, 0.09\n")
+    field(form, "/model/dividends").fill("0.5\t2")
+    field(form, "/model/rho").fill(" −.5 ")
+    field(form, "/payoff").select_option("polynomial")
+    expect(field(form, "/strikes")).to_be_hidden()
+    field(form, "/polynomial/terminal").fill("0,1,2e-3")
+    request = submitted(form)
+    assert request["model"]["xi"] == [{"time": 0, "value": 0.04}, {"time": 1, "value": 0.09}]
+    assert request["model"]["dividends"] == [{"time": 0.5, "amount": 2}]
+    assert request["model"]["rho"] == -0.5
+    assert request["polynomial"]["terminal"] == [0, 1, 0.002]
+    assert "strikes" not in request
+
+
+def test_the_services_errors_stand_beside_their_fields(form):
+    field(form, "/model/alpha").fill("0.7")
+    field(form, "/strikes").fill("90 2e15")
+    form.get_by_text("More settings").click()
+    field(form, "/settings/width").fill("0")
+    form.get_by_text("More settings").click()
+    press_price(form)
+    expect(error_beside(form, "/model/alpha")).to_contain_text("0.5")
+    expect(error_beside(form, "/strikes")).to_contain_text("number 2: ")
+    expect(error_beside(form, "/settings/width")).to_be_visible()
+    expect(field(form, "/model/alpha")).to_be_focused()
+    expect(field(form, "/model/alpha")).to_have_attribute("aria-invalid", "true")
+    expect(error_beside(form, "/model/alpha")).to_be_in_viewport()
+    field(form, "/model/alpha").fill("-0.3")
+    expect(error_beside(form, "/model/alpha")).to_be_hidden()
+
+
+def test_text_that_could_mean_two_things_is_refused(form):
+    form.get_by_text("More settings").click()
+    for pointer, text, cause in [
+        ("/strikes", "99,5", "unclear"),
+        ("/strikes", "1,000", "unclear"),
+        ("/strikes", "90,5; 100,5", "unclear"),
+        ("/model/spot", "1,000", "no comma"),
+        ("/rate", "5%", "0.05"),
+        ("/maturity", "0x10", "not a number"),
+        ("/model/forward_curve", "0 100\n1", "line 2"),
+        ("/seed", "9007199254740993", "too large"),
+    ]:
+        field(form, pointer).fill(text)
+        press_price(form)
+        expect(error_beside(form, pointer)).to_contain_text(cause)
+    expect(form.locator("#job")).to_be_hidden()
+
+
+def test_users_text_stays_text(form, idle_service):
+    markup = "<b>bold</b>"
+    field(form, "/maturity").fill(markup)
+    press_price(form)
+    expect(error_beside(form, "/maturity")).to_contain_text(markup)
+    field(form, "/model/type").select_option("paths")
+    field(form, "/model/id").fill(markup)
+    expect(form.locator("#curl pre")).to_contain_text(markup)
+    assert form.locator("#request b, #curl b").count() == 0
+    form.goto(f"{idle_service.url}/?job=<b>bold")
+    expect(form.locator("#job-error")).to_contain_text("no such job")
+    assert form.locator("#job b").count() == 0
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_the_curl_command_submits_the_same_request_and_hides_the_key(form):
+    form.get_by_text("as a curl command").click()
+    command = form.locator("#curl pre").inner_text()
+    assert KEY not in command
+    done = subprocess.run(
+        ["sh", "-c", command.replace("wait=60", "wait=0")],  # no worker would ever end the job
+        capture_output=True,
+        env=environment(ROUGHSTOP_API_KEY=KEY, no_proxy="*"),
+        timeout=PATIENCE,
+    )
+    assert json.loads(done.stdout)["request"] == submitted(form)
+
+
+def test_a_wrong_key_is_explained_and_the_right_one_outlasts_a_reload(form):
+    submitted(form)
+    form.reload()
+    await_status(form, "queued")
+    form.get_by_role("button", name="API key").click()
+    form.locator("#key").fill("another")
+    form.keyboard.press("Enter")
+    expect(form.locator("#key-error")).to_contain_text("does not accept")
+    expect(form.locator("#recent li")).to_have_count(0)
+
+
+def test_an_opened_job_fills_the_form_and_its_preset_gives_way(form, idle_service):
+    job = idle_service.http.post("/price", json=PUT, headers=AUTHORIZED).json()
+    form.goto(f"{idle_service.url}/?job={job['id']}")
+    await_status(form, "queued")
+    assert submitted(form) == job["request"]
+    field(form, "/accuracy").select_option("standard")
+    assert submitted(form) == parse_request({**PUT, "accuracy": "standard"}).to_json()
+
+
+def test_uploading_paths_fills_in_their_id(form, tmp_path):
+    np.savetxt(tmp_path / "good.csv", sample_paths(), delimiter=",")
+    (tmp_path / "ragged.csv").write_text("36,37,38\n36,35,34\n36,37\n")
+    field(form, "/model/type").select_option("paths")
+    form.locator("#upload-file").set_input_files(tmp_path / "good.csv")
+    expect(form.locator("#upload-status")).to_contain_text("512 paths of 4 steps")
+    assert submitted(form)["exercise_dates"] == 4
+    form.locator("#upload-file").set_input_files(tmp_path / "ragged.csv")
+    expect(form.locator("#upload-error")).to_contain_text("3")
+    expect(field(form, "/model/id")).to_have_value("")
+
+
+def test_an_ambiguous_upload_asks_beside_the_option_that_settles_it(form, tmp_path):
+    numbered = np.column_stack([np.arange(512), sample_paths()])
+    np.save(tmp_path / "numbered.npy", numbered)
+    field(form, "/model/type").select_option("paths")
+    form.locator("#upload-file").set_input_files(tmp_path / "numbered.npy")
+    expect(error_beside(form, "/index")).to_be_visible()
+    field(form, "/index").select_option("true")
+    expect(form.locator("#upload-status")).to_contain_text("512 paths of 4 steps")
+
+
+def test_older_jobs_are_shown_on_request(form, idle_service):
+    for _ in range(9):
+        idle_service.http.post("/price", json=PUT, headers=AUTHORIZED)
+    form.reload()
+    expect(form.locator("#recent li")).to_have_count(8)
+    form.get_by_role("button", name="Show older jobs").click()
+    expect(form.locator("#recent li").nth(8)).to_be_visible()

@@ -1,0 +1,81 @@
+"""One code path serves the CPU and CUDA, so no tensor may land on the wrong device."""
+
+from dataclasses import replace
+
+import pytest
+import torch
+
+import roughstop
+from roughstop.engine.stored import restore
+from roughstop.methods.measuring import earnings, martingales
+from roughstop.methods.policies.ascent import Examples, Objective
+from roughstop.methods.policies.perceptron import Perceptron
+from roughstop.methods.policies.soap import Soap
+from roughstop.simulation.runtime import Runner, pick_device
+from tests.support.library import (
+    POLICIES,
+    SMALL,
+    assert_agrees,
+    draw,
+    first_claim,
+    problem_of,
+    row,
+    trained,
+    with_policy,
+)
+
+CASES = [(name, "deep") for name in SMALL] + [("electricity", policy) for policy in POLICIES[1:]]
+everywhere = pytest.mark.parametrize(("name", "policy"), CASES)
+
+
+@everywhere
+def test_no_tensor_is_made_on_the_default_device(name, policy):
+    """With `meta` as the default, a tensor made without a device has no data and breaks the run."""
+    request = with_policy(SMALL[name], policy)
+    with torch.device("meta"):
+        elsewhere = row(request, device="cpu")
+    assert_agrees(elsewhere.price, row(request).price)
+
+
+@everywhere
+def test_pricing_runs_wholly_on_another_device(name, policy):
+    """Meta tensors refuse to mix with the CPU's, as CUDA's do."""
+    request = with_policy(SMALL[name], policy)
+    _, stored, _ = trained(request)
+    problem = problem_of(request, "meta")
+    model = problem.model
+    strategy = replace(restore(problem, first_claim(problem), stored), rule="policy")
+    paths, noise = draw(model, 64)
+    (M,) = martingales(model, [strategy], paths, noise, 4, Runner())
+    samples, stops = earnings(
+        strategy, strategy.policy.inputs(problem.plan.method, paths), strategy.outlook(paths), M
+    )
+    assert {tensor.device.type for tensor in [stops, *samples.values()]} == {"meta"}
+
+
+def test_training_steps_run_wholly_on_another_device():
+    layers = [torch.ones(shape, device="meta") for shape in [(4, 3), (1, 5)]]
+    batch = Examples(*(torch.ones(shape, device="meta") for shape in [(3, 8, 5), (8, 5), (8, 5)]))
+    objective, optimiser = Objective(Perceptron(layers, 40), "exponential", 1.0), Soap(layers[0])
+    for gradients in [objective.imitation_gradients, objective.gradients] * 3:
+        found = gradients(batch)
+        optimiser.step(found[0], 0.1)
+        assert [(each.device.type, each.shape) for each in found] == [
+            ("meta", layer.shape) for layer in layers
+        ]
+
+
+@pytest.mark.parametrize("name", ["gpu", "cuda:x", "cuda:99"])
+def test_a_wrong_device_is_named(name):
+    with pytest.raises(roughstop.PricingError, match=name):
+        pick_device(name)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@everywhere
+def test_cuda_agrees_with_the_cpu(name, policy):
+    request = with_policy(SMALL[name], policy)
+    on_gpu, on_cpu = roughstop.price(request), row(request, device="cpu")
+    assert on_gpu.device == "cuda:0"
+    assert_agrees(on_gpu.prices[0].upper, on_cpu.upper, slack=0.002 * on_cpu.upper.value)
+    assert_agrees(on_gpu.prices[0].price, on_cpu.price, slack=0.03 * on_cpu.upper.value)

@@ -1,0 +1,199 @@
+"""Rough Bergomi and rough Heston: simulators, references and prices."""
+
+import math
+
+import numpy as np
+import pytest
+import torch
+
+import roughstop
+from benchmarks import cases, hybrid, published
+from roughstop.european.base import Effort
+from roughstop.european.conditional import conditional_european
+from roughstop.simulation.noise import Noise, Stream
+from roughstop.simulation.runtime import Runner
+from tests.support.library import (
+    CASH,
+    QUICK,
+    SIGMAS,
+    SMALL,
+    assert_agrees,
+    assert_overlaps,
+    draw,
+    first_claim,
+    gap,
+    mean_of,
+    model_of,
+    problem_of,
+    row,
+)
+
+MATURITIES = pytest.mark.parametrize("maturity", [0.02, 1, 5])
+
+
+def variance_paths(request, count=40_000):
+    """The model, and V on each of its steps."""
+    model = model_of(request)
+    noise = Noise(0, Stream.PRICE, 0, model.device)
+    steps = model.scheme.run(0, None, noise.normal(model.grid.steps, 1, count), noise, False)
+    return model, steps.variance[:, 0] / model.step
+
+
+@MATURITIES
+@pytest.mark.parametrize(
+    "request_", [cases.bergomi(), cases.rough_heston()], ids=["bergomi", "heston"]
+)
+def test_the_discounted_spot_is_a_martingale(request_, maturity):
+    request_ = request_ | QUICK | {"maturity": maturity, "exercise_dates": 4}
+    request_["model"] = request_["model"] | {"dividend_yield": 0.02}
+    model = model_of(request_)
+    growth = np.exp((request_["rate"] - 0.02) * np.linspace(0, maturity, 5))
+    spots = draw(model, 60_000)[0].on_dates / torch.from_numpy(growth)[:, None]
+    assert_agrees(mean_of(spots[-1]), 1)
+    assert_agrees(mean_of((spots[-1] - spots[2]) * (spots[2] > 1)), 0)
+
+
+@MATURITIES
+def test_bergomi_variance_has_the_curves_mean_and_the_drivers_covariance(maturity):
+    curve = [{"time": 0, "value": 0.04}, {"time": maturity, "value": 0.16}]
+    H, eta, steps = 0.2, 1.0, 96
+    request = cases.bergomi(model={"xi": curve, "hurst": H, "eta": eta}, maturity=maturity)
+    _, V = variance_paths(request | {"settings": {"steps_per_date": 8}})
+    for step in (0, 30, 95):
+        assert_agrees(mean_of(V[step]), 0.04 + 0.12 * (step + 0.5) / steps, slack=1e-7)
+    s, t = maturity / 3, maturity * 2 / 3
+    u = s * (1 - np.linspace(0, 1, 20_001)[:-1] ** (1 / (H + 0.5)))  # removes the singularity
+    expected = eta**2 * 2 * H / (H + 0.5) * s ** (H + 0.5) * np.mean((t - u) ** (H - 0.5))
+    early, late = (each - each.mean() for each in V[[32, 64]].log())
+    assert_agrees(mean_of(early * late), expected)
+
+
+@MATURITIES
+def test_heston_variance_solves_its_mean_equation(maturity):
+    request = cases.rough_heston(maturity=maturity, accuracy="fast")
+    _, V = variance_paths(request)
+    p, alpha = request["model"], 0.6
+    # ∫E[V] is a Mittag-Leffler series.
+    series = sum(
+        (-p["kappa"] * maturity**alpha) ** k / math.gamma(alpha * k + 2) for k in range(60)
+    )
+    assert_agrees(mean_of(V.mean(0)), p["theta"] + (p["v0"] - p["theta"]) * series)
+    assert V.min() >= 0
+
+
+@pytest.mark.parametrize("name", ["bergomi", "heston"])
+def test_continuations_have_the_law_of_the_paths(name):
+    model = model_of(SMALL[name] | {"model": SMALL[name]["model"] | {"dividends": CASH}})
+    paths, noise = draw(model, 60_000)
+    for date in (2, 4):  # each period holds a dividend
+        states = model.continuations(paths, date, 4, noise).states
+        for f in (lambda x: x, torch.square, lambda x: x * x[0], lambda x: (x - x.mean()).abs()):
+            for realised, drawn in zip(f(paths.state[date]), f(states).mean(1), strict=True):
+                assert_agrees(mean_of(realised - drawn), 0, slack=1e-4)
+
+
+@pytest.mark.parametrize("steps", [4, 32])
+def test_simulated_heston_europeans_converge_to_the_fourier_price(steps):
+    model = {"v0": 0.04, "theta": 0.04, "sigma": 0.4}
+    request = cases.rough_heston(1, model=model, payoff="call", strikes=[100], rate=0.03)
+    request |= {"policy": "regression", "settings": {"steps_per_date": steps}}
+    priced = row(request | {"accuracy": "fast"})
+    assert priced.european.value == pytest.approx(8.336634, abs=0.001)  # QuantLib's test suite
+    assert 0.3 / steps < -priced.grid_bias.value < 1.5 / steps
+    problem = problem_of(request)
+    effort = Effort(0, 2**19, Runner())
+    (simulated,) = conditional_european(problem.model, [first_claim(problem)], effort)
+    estimate = roughstop.Estimate(value=100 * simulated.value, stderr=100 * simulated.stderr)
+    assert_agrees(estimate, priced.european.value + priced.grid_bias.value)
+
+
+WING = (-0.9, 0.1041)
+
+
+@pytest.mark.parametrize(
+    ("rho", "log_strike"),
+    [(rho, k) for rho, smile in published.SMILES.items() for k in smile if (rho, k) != WING],
+)
+def test_the_smile_of_mccrickerd_and_pakkanen(rho, log_strike):
+    priced = row(
+        cases.smile(rho, [math.exp(log_strike)], accuracy="fast", settings={"tolerance": 4e-5})
+    )
+    assert priced.implied_volatility == pytest.approx(published.SMILES[rho][log_strike], abs=0.0015)
+
+
+def test_the_published_call_wing_holds_its_grids_bias_and_ours_is_the_limit():
+    rho, log_strike = WING
+    request = cases.smile(
+        rho, [math.exp(log_strike)], accuracy="fast", settings={"steps_per_date": 192}
+    )
+    coarse, fine = (
+        hybrid.implied_volatility(request, log_strike, n, 50_000)[0] for n in (312, 1248)
+    )
+    assert coarse == pytest.approx(published.SMILES[rho][log_strike], abs=0.0015)
+    limit = fine - (coarse - fine) / (4 ** (3 * 0.07 + 0.5) - 1)  # Richardson, at order 3H + ½
+    assert row(request).implied_volatility == pytest.approx(limit, abs=0.0015)
+
+
+def test_the_bergomi_put_is_bracketed_tightly():
+    # The intervals come from 600 steps of the hybrid scheme (± 0.005), which lies up to 0.5% low.
+    intervals = {80: (3.265, 3.270), 110: (13.300, 13.320)}
+    for priced in roughstop.price(cases.bergomi(list(intervals), policy="regression")).prices:
+        low, high = intervals[priced.strike]
+        assert_overlaps(priced, low, 1.005 * high)
+        assert 0 <= gap(priced) <= max(0.0025 * low, 0.012)
+        assert max(priced.price.stderr, priced.upper.stderr) <= 0.006
+
+
+def test_deep_comes_close_to_the_bound_under_rough_volatility():
+    priced = row(cases.bergomi([110], accuracy="fast"))
+    assert gap(priced) < 0.01 * priced.upper.value
+    assert priced.early_exercise_premium > 1
+
+
+def test_the_rough_heston_put_reaches_breneiss_bound():
+    priced = row(cases.rough_heston(16, policy="regression"))
+    assert priced.price.value >= published.ROUGH_HESTON_PUT[16] - 0.03
+    assert 0 <= gap(priced) <= 0.005 * priced.price.value
+
+
+@pytest.mark.parametrize("spot", published.HESTON_PUT)
+def test_hurst_one_half_is_heston(spot):
+    priced = row(cases.heston(spot, **QUICK))
+    assert_overlaps(priced, published.HESTON_PUT[spot], slack=5e-5)
+    assert gap(priced) < 0.002
+
+
+def test_a_coarse_grid_is_reported():
+    request = cases.bergomi([100], exercise_dates=2, settings={"steps_per_date": 1}, **QUICK)
+    result = roughstop.price(request)
+    assert [warning.code for warning in result.warnings] == ["grid_bias"]
+    coarse, fine = result.prices[0], row(request | {"settings": {"steps_per_date": 48}})
+    assert 0.5 < coarse.grid_bias.value / (coarse.european.value - fine.european.value) < 3
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_delta_matches_bumped_requests(name):
+    request = SMALL[name] | {"policy": "regression", "rate": 0.06}
+    request["settings"] = request["settings"] | {"price_paths": 16384}
+    spot = request["model"].get("spot", 0)
+    bump = 0.01 * spot or 0.05
+    down, middle, up = (
+        row(request | {"model": request["model"] | {"spot": spot + k * bump}}) for k in (-1, 0, 1)
+    )
+    bumped = roughstop.Estimate(
+        value=(up.price.value - down.price.value) / (2 * bump),
+        stderr=math.hypot(up.price.stderr, down.price.stderr) / (2 * bump),
+    )
+    assert_agrees(middle.delta, bumped)
+
+
+@pytest.mark.parametrize(("hurst", "eta", "rho"), [(0.5, 3, -0.3), (0.7, 2, -0.7)])
+def test_a_wildly_spread_variance_agrees_with_the_hybrid_scheme(hurst, eta, rho):
+    model = {"spot": 1, "hurst": hurst, "eta": eta, "xi": 0.04}
+    request = cases.smile(
+        rho, [0.9], model=model, maturity=10, accuracy="fast", settings={"steps_per_date": 500}
+    )
+    volatility, stderr = hybrid.implied_volatility(request, math.log(0.9), 500, 30_000)
+    assert row(request).implied_volatility == pytest.approx(
+        volatility, abs=SIGMAS * math.sqrt(2) * stderr
+    )

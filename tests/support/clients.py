@@ -1,0 +1,74 @@
+"""Requests and helpers that the tests of the three clients share."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+
+import numpy as np
+
+from tests.support.stack import PATIENCE, ROOT
+
+KEY = "key-of-the-desk"
+
+# Longstaff and Schwartz's first case, with strikes that are out of order on purpose.
+PUT = {
+    "model": {"type": "black_scholes", "spot": 36, "sigma": 0.2},
+    "strikes": [40, 36, 38.5],
+    "maturity": 1,
+    "rate": 0.06,
+    "exercise_dates": 10,
+    "policy": "regression",
+    "accuracy": "fast",
+}
+EUROPEAN_AT_40 = 3.84431  # by the Black-Scholes formula
+
+# Trains for far longer than any test waits.
+ENDLESS = {**PUT, "strikes": [40], "policy": "deep", "settings": {"train_steps": 200_000}}
+
+ON_PATHS = {
+    "model": {"type": "paths"},
+    "strikes": [40],
+    "maturity": 1,
+    "rate": 0.06,
+    "policy": "linear",
+    "accuracy": "fast",
+    "settings": {"train_steps": 20},
+}
+
+COMMAND = [sys.executable, "-P", "-m", "app"]
+
+
+def sample_paths(count=512, steps=4):
+    """Paths of the model of PUT."""
+    shocks = np.random.default_rng(1).standard_normal((count, steps))
+    returns = (0.06 - 0.02) / steps + 0.2 * shocks / np.sqrt(steps)
+    return 36 * np.exp(np.pad(returns.cumsum(axis=1), [(0, 0), (1, 0)]))
+
+
+def environment(**variables):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("ROUGHSTOP_")}
+    return inherited | {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"} | variables
+
+
+def roughstop(*arguments, stdin="", **variables):
+    """Run the command to its end."""
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        encoding="utf-8",
+        env=environment(**variables),
+        timeout=3 * PATIENCE,
+    )
+
+
+@contextlib.contextmanager
+def held_port(*, listening):
+    """A loopback port of our own. It refuses connections, or if `listening` never answers them."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        if listening:
+            holder.listen()
+        yield holder.getsockname()[1]

@@ -1,0 +1,129 @@
+"""Helpers for the tests of the pricing library."""
+
+import math
+
+import torch
+
+import roughstop
+from benchmarks import cases
+from roughstop.engine.problem import build_problem
+from roughstop.engine.stored import restore
+from roughstop.planning.parsing import read_fields
+from roughstop.simulation.noise import Stream
+from roughstop.simulation.runtime import Runner
+from roughstop.simulation.sampling import Chunk
+
+QUICK = {"policy": "regression", "accuracy": "fast"}
+POLICIES = ["deep", "linear", "regression", "expected_signature"]
+SIGMAS = 4  # a sound estimate fails such a test once in 16,000 times
+CASH = [{"time": 0.3, "amount": 2}, {"time": 0.55, "amount": 1}]
+
+# One small request per model, each with several steps per date and worth exercising early.
+SMALL = {
+    name: request | {"accuracy": "fast", "exercise_dates": 6, "settings": {"steps_per_date": 3}}
+    for name, request in {
+        "fbm": cases.fbm(0.2),
+        "electricity": cases.electricity([100]),
+        "black_scholes": cases.black_scholes(38, model={"dividends": CASH[:1]}, rate=0.12),
+        "bergomi": cases.bergomi([110], rate=0.1),
+        "heston": cases.rough_heston(),
+    }.items()
+}
+
+
+class MemoryStore:
+    """The least that satisfies `roughstop.storage.Store`."""
+
+    def __init__(self):
+        self.policies, self.rows = {}, {}
+
+    def load_policy(self, policy_id):
+        return self.policies.get(policy_id)
+
+    def save_policy(self, policy):
+        self.policies[policy.id] = policy
+
+    def load_row(self, policy_id, key):
+        return self.rows.get((policy_id, key))
+
+    def save_row(self, policy_id, key, row):
+        self.rows[policy_id, key] = row
+
+
+def with_policy(request, policy, **settings):
+    """The request under this policy, trained briefly."""
+    if policy in ("deep", "linear"):
+        settings = {"train_steps": 200} | settings
+    if policy == "expected_signature":
+        request = request | {"N": 6}
+    return request | {"policy": policy, "settings": request.get("settings", {}) | settings}
+
+
+def row(request, **options):
+    (only,) = roughstop.price(request, threads=1, **options).prices
+    return only
+
+
+def problem_of(request, device="cpu", paths=None):
+    return build_problem(read_fields(request), torch.device(device), paths=paths)
+
+
+def model_of(request, paths=None):
+    return problem_of(request, paths=paths).model
+
+
+def first_claim(problem):
+    return problem.claim(problem.plan.payoffs[0])
+
+
+def european_of(request):
+    problem = problem_of(request)
+    return problem.europeans([first_claim(problem)], Runner(), lambda _: None)[0]
+
+
+def in_money(model, underlying):
+    return model.units.origin + model.units.scale * underlying.double()
+
+
+def draw(model, count, number=0):
+    """Paths that no training has seen, and their noise."""
+    return model.draw(Chunk(0, Stream.UPPER, 1000 + number, 0, count))
+
+
+def trained(request, paths=None):
+    """The row, the stored policy, and the strategy restored from it."""
+    store = MemoryStore()
+    priced = row(request, store=store, paths=paths)
+    stored = store.policies[priced.policy_id]
+    problem = problem_of(request, paths=paths)
+    return priced, stored, restore(problem, first_claim(problem), stored)
+
+
+def survival(strategy, paths):
+    inputs = strategy.policy.inputs(strategy.policy.method, paths)
+    return strategy.policy.survival(inputs, strategy.outlook(paths))
+
+
+def mean_of(sample):
+    sample = sample.double()
+    return roughstop.Estimate(
+        value=float(sample.mean()), stderr=float(sample.std()) / math.sqrt(len(sample))
+    )
+
+
+def assert_agrees(estimate, expected, slack=0.0):
+    """`expected` is a number or another, independent estimate. `slack` covers its rounding."""
+    value, stderr = getattr(expected, "value", expected), getattr(expected, "stderr", 0.0)
+    assert abs(estimate.value - value) <= SIGMAS * math.hypot(estimate.stderr, stderr) + slack
+
+
+def assert_overlaps(priced, low, high=None, slack=0.0):
+    """The bounds reach the interval, or the single value `low`."""
+    assert (
+        priced.price.value - SIGMAS * priced.price.stderr <= (low if high is None else high) + slack
+    )
+    assert priced.upper.value + SIGMAS * priced.upper.stderr >= low - slack
+
+
+def gap(priced):
+    return priced.upper.value - priced.price.value
