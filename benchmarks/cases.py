@@ -62,3 +62,10 @@ def smile(rho, strikes, **changes):
     """The European smile of McCrickerd and Pakkanen."""
     base = bergomi(strikes, model={"spot": 1, "rho": rho, "xi": 0.235**2}, maturity=0.25, rate=0)
     return _request(base | {"exercise_dates": 1, "policy": "regression"}, changes)
+
+
+def dated(payoff, strike, maturity, **changes):
+    """An American option under Black-Scholes, valued on 4 January 2027."""
+    base = {"model": {"type": "black_scholes", "spot": 100, "sigma": 0.25}, "exercise": "american"}
+    base |= {"payoff": payoff, "strikes": [strike], "maturity": maturity, "policy": "regression"}
+    return _request(base | {"valuation_date": "2027-01-04"}, changes)

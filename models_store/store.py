@@ -15,6 +15,7 @@ from models_store.eviction import SizeCap, policy_folders
 from models_store.files import Entry, Files
 from models_store.formats import Document, Unreadable
 from roughstop.errors import StoreError
+from roughstop.planning.grids import stored_grid
 from roughstop.schema.job import PathSetInfo, PolicyInfo, PolicyPage
 from roughstop.storage import PathShape, StoredPolicy
 
@@ -204,6 +205,7 @@ def _last_part(folder: Entry) -> str:
 
 
 def _policy_info(folder: Entry, meta: dict[str, Any]) -> PolicyInfo:
+    grid = stored_grid(meta) if "shape" in meta else None
     return PolicyInfo(
         id=_last_part(folder),
         request=meta.get("request", {}),
@@ -211,4 +213,6 @@ def _policy_info(folder: Entry, meta: dict[str, Any]) -> PolicyInfo:
         rule=meta.get("rule", "policy"),
         bytes=folder.size,
         last_used_at=datetime.fromtimestamp(folder.modified, UTC),
+        times=grid.times[grid.observed].tolist() if grid else [],
+        exercise_times=grid.times[grid.date_points[1:]].tolist() if grid else [],
     )

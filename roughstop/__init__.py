@@ -21,13 +21,14 @@ if TYPE_CHECKING:
     from roughstop.client import Client
     from roughstop.engine import decide, price
     from roughstop.schema.request import PriceRequest
-    from roughstop.schema.result import Decision, Estimate, PriceResult, PriceRow
+    from roughstop.schema.result import Decision, Estimate, Greeks, PriceResult, PriceRow
 
 __all__ = [
     "Canceled",
     "Client",
     "Decision",
     "Estimate",
+    "Greeks",
     "InvalidRequest",
     "PriceRequest",
     "PriceResult",
@@ -46,6 +47,7 @@ _LAZY = {
     "Client": "roughstop.client",
     "Decision": "roughstop.schema.result",
     "Estimate": "roughstop.schema.result",
+    "Greeks": "roughstop.schema.result",
     "PriceRequest": "roughstop.schema.request",
     "PriceResult": "roughstop.schema.result",
     "PriceRow": "roughstop.schema.result",

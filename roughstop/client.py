@@ -7,6 +7,7 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Mapping
+from datetime import date
 from math import inf
 from pathlib import Path
 from typing import Any, Self
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from roughstop._transport import Transport, invalid_request
 from roughstop.errors import Canceled, InvalidRequest, PricingError, ServiceError, WaitTimeout
+from roughstop.jsonio import plain_value
 from roughstop.schema.job import Job, PathSetInfo
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import Decision, PriceResult
@@ -192,7 +194,9 @@ def _encode(body: object) -> bytes:
 
 def _json_data(value: object) -> object:
     if hasattr(value, "tolist"):
-        return value.tolist()
+        return plain_value(value)
+    if isinstance(value, date):
+        return value.isoformat()
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, range):

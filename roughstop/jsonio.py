@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from typing import Any
 
 from roughstop.errors import InvalidRequest
 
@@ -119,3 +120,10 @@ def _checked(value: object, pointer: str) -> object:
     if isinstance(value, str) and _SURROGATE.search(value):
         raise InvalidRequest.at(pointer, "holds half of a surrogate pair, which is not valid text")
     return value
+
+
+def plain_value(value: Any) -> Any:
+    """A NumPy or pandas value as Python's own. Nanoseconds would turn its dates into integers."""
+    if getattr(getattr(value, "dtype", None), "str", "").endswith("M8[ns]"):
+        value = value.astype("datetime64[us]")
+    return value.tolist()

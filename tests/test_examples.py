@@ -13,9 +13,10 @@ from tests.support.stack import ROOT
 
 EXAMPLES = ROOT / "examples"
 
-# The true price at each strike. Black-Scholes is by quadrature, and rough Heston is Breneis's lower
-# bound; the others are the midpoints of independently computed lower and upper bounds.
+# The true price at each strike. Black-Scholes is by quadrature or QuantLib, and rough Heston is
+# Breneis's lower bound; the others are the midpoints of independently computed bounds.
 TRUE_PRICES = {
+    "american": [12.0859],
     "black_scholes": [4.4778],
     "fbm": [1.0493],
     "paths": [4.4778],
@@ -29,7 +30,8 @@ def test_there_is_an_example_for_each_model():
     types = {
         file.stem: json.loads(file.read_text())["model"]["type"] for file in EXAMPLES.glob("*.json")
     }
-    assert types == {model["type"]: model["type"] for model in describe_models()}
+    assert types.keys() == TRUE_PRICES.keys()
+    assert all(types[model["type"]] == model["type"] for model in describe_models())
 
 
 @pytest.mark.parametrize("name", TRUE_PRICES)

@@ -19,7 +19,8 @@ def block(language):
 def cells(table):
     header, _, *lines = table.strip().splitlines()
     return [
-        dict(zip(header.split(), re.split(r"\s{2,}", line.strip()), strict=True)) for line in lines
+        dict(zip(*(re.split(r"\s{2,}", each.strip()) for each in (header, line)), strict=True))
+        for line in lines
     ]
 
 

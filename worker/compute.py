@@ -1,7 +1,8 @@
 """The process that holds torch and prices one job at a time for its worker.
 
-It is sent `{"job_id", "request_id", "owner", "request"}`, answers with any number of `progress`
-messages and then one `result`, `error` or `canceled`. Any message during a job cancels that job.
+It is sent `{"job_id", "request_id", "owner", "request", "default_exercise"}`, answers with any
+number of `progress` messages and then one `result`, `error` or `canceled`. Any message during a
+job cancels that job.
 """
 
 import logging
@@ -27,8 +28,11 @@ def run_job(job: Message, store: OwnerStore, parent: Parent) -> Message:
         parent.send({"progress": {"stage": stage, "fraction": min(max(float(fraction), 0), 1)}})
 
     try:
+        request = parse_request(job["request"], store.path_shape)
+        if job["default_exercise"]:  # so that it is warned, if the American value is higher
+            request = request.model_copy(update={"exercise_dates": None})
         result = roughstop.price(
-            parse_request(job["request"], store.path_shape),
+            request,
             store=store,
             progress=report,
             canceled=lambda: not parent.inbox.empty(),

@@ -88,6 +88,7 @@ class JobQueue:
         retention_seconds: float,
         idempotency_key: str | None = None,
         body: bytes = b"",
+        default_exercise: bool = False,
     ) -> Job:
         """Queue a job, or return the one that was queued with the same idempotency key.
 
@@ -104,6 +105,8 @@ class JobQueue:
             "fraction": "0",
             "retention_seconds": str(retention_seconds),
         }
+        if default_exercise:
+            record["default_exercise"] = "1"
         if idempotency_key is not None:
             record["idempotency"] = _idempotency_name(owner, idempotency_key)
             record["body_sha256"] = hashlib.sha256(body).hexdigest()

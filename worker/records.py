@@ -3,6 +3,7 @@
 format                               FORMAT_VERSION
 owner, request_id                    who submitted it, and in which HTTP request
 request, result, error               JSON
+default_exercise                     if the request had named no exercise before it was filled in
 status, stage, fraction              where it stands
 created_at, started_at, finished_at  microseconds since the epoch
 attempts, crashes, token             claims so far, those that died, and the current one

@@ -63,6 +63,7 @@ class Runner:
                 "request_id": record["request_id"],
                 "owner": record["owner"],
                 "request": json.loads(record["request"]),
+                "default_exercise": "default_exercise" in record,
             }
         )
         try:

@@ -2,20 +2,26 @@
 
 import csv
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from app.cli.digits import format_estimate, format_like
-from roughstop.schema.result import Estimate, PriceResult, PriceRow
+from roughstop.schema.result import GREEKS, Estimate, PriceResult, PriceRow
 
 Format = Literal["table", "json", "csv"]
+Columns = dict[str, Sequence[str]]
 
 
 def render(result: PriceResult, form: Format) -> str:
     """The text to print. Only the table rounds."""
     if form == "json":
         return result.model_dump_json(indent=2) + "\n"
-    return _csv(result) if form == "csv" else _table(result.prices)
+    if form == "csv":
+        return _csv(result)
+    tables = [_prices(result.prices)]
+    if any(row.greeks for row in result.prices):
+        tables += [_greeks(result.prices), _curve_deltas(result.prices)]
+    return "\n".join(filter(None, map(_table, tables)))
 
 
 def _csv(result: PriceResult) -> str:
@@ -28,28 +34,51 @@ def _csv(result: PriceResult) -> str:
     return text.getvalue()
 
 
-def _table(rows: Sequence[PriceRow]) -> str:
-    def estimates(of: Callable[[PriceRow], Estimate | None]) -> list[str]:
-        pairs = [format_estimate(e) if (e := of(row)) else ("", "") for row in rows]
-        values, errors = zip(*pairs, strict=True)
-        cells = zip(_align(values), _align(errors), strict=True)
-        return [
-            f"{value} {'±' if error.strip() else ' '} {error}".rstrip() for value, error in cells
-        ]
-
-    strikes = [row.strike for row in rows]
+def _prices(rows: Sequence[PriceRow]) -> Columns:
     volatilities = [row.implied_volatility for row in rows]
-    columns: dict[str, Sequence[str]] = {
-        "strike": _align(["" if k is None else repr(k).removesuffix(".0") for k in strikes]),
-        "price": estimates(lambda row: row.price),
-        "upper": estimates(lambda row: row.upper),
-        "european": estimates(lambda row: row.european),
+    return {
+        "strike": _strikes(rows),
+        "price": _estimates(row.price for row in rows),
+        "upper": _estimates(row.upper for row in rows),
+        "fair value": _estimates(row.fair_value for row in rows),
+        "european": _estimates(row.european for row in rows),
         "premium": _align([format_like(row.early_exercise_premium, row.price) for row in rows]),
-        "delta": estimates(lambda row: row.delta),
+        "delta": _estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
         "european vol": _align(["" if v is None else f"{v:.2%}" for v in volatilities]),
-        "grid bias": estimates(lambda row: row.grid_bias),
+        "grid bias": _estimates(row.grid_bias for row in rows),
         "rule": [row.rule for row in rows],
     }
+
+
+def _greeks(rows: Sequence[PriceRow]) -> Columns:
+    found = {name: _estimates(getattr(row.greeks, name) for row in rows) for name in GREEKS}
+    return {"strike": _strikes(rows), **found} if any(found["delta"]) else {}
+
+
+def _curve_deltas(rows: Sequence[PriceRow]) -> Columns:
+    points = [(row, each) for row in rows if row.greeks for each in row.greeks.curve or []]
+    if not points:
+        return {}
+    return {
+        "strike": _strikes([row for row, _ in points]),
+        "forward at": [str(each.time) for _, each in points],
+        "delta": _estimates(each for _, each in points),
+    }
+
+
+def _strikes(rows: Sequence[PriceRow]) -> list[str]:
+    strikes = [row.strike for row in rows]
+    return _align(["" if k is None else repr(k).removesuffix(".0") for k in strikes])
+
+
+def _estimates(estimates: Iterable[Estimate | None]) -> list[str]:
+    values, errors = zip(*(format_estimate(e) if e else ("", "") for e in estimates), strict=True)
+    cells = zip(_align(values), _align(errors), strict=True)
+    return [f"{value} {'±' if error.strip() else ' '} {error}".rstrip() for value, error in cells]
+
+
+def _table(columns: Columns) -> str:
+    """Without its empty columns."""
     shown = [_column(title, cells) for title, cells in columns.items() if "".join(cells).strip()]
     return "".join("  ".join(line).rstrip() + "\n" for line in zip(*shown, strict=True))
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from roughstop.contracts.claims import Claim
 from roughstop.engine.problem import Problem
+from roughstop.engine.rows import Finding, Notes
 from roughstop.engine.stored import policy_id, row_key, to_stored
 from roughstop.errors import StoreError
 from roughstop.methods.strategy import Strategy
@@ -16,7 +17,7 @@ class Cache:
     """Policies and finished rows of one request."""
 
     def __init__(self, store: Store | None, problem: Problem) -> None:
-        self._store, self._problem, self._row_key = store, problem, row_key(problem.plan.method)
+        self._store, self._problem, self._row_key = store, problem, row_key(problem.plan)
         self.warnings: list[ResultWarning] = []
 
     def policy(self, claim: Claim) -> StoredPolicy | None:
@@ -28,10 +29,12 @@ class Cache:
             )
         return None
 
-    def row(self, policy: StoredPolicy) -> PriceRow | None:
+    def row(self, policy: StoredPolicy) -> Finding | None:
         with self._tolerating():
             if self._store and (row := self._store.load_row(policy.id, self._row_key)):
-                return PriceRow.model_validate(row | {"cached": True})
+                return Finding(
+                    PriceRow.model_validate(row | {"cached": True}), Notes(**row["notes"])
+                )
         return None
 
     def save_policy(self, strategy: Strategy) -> None:
@@ -39,10 +42,11 @@ class Cache:
             with self._tolerating():
                 self._store.save_policy(to_stored(self._problem, strategy))
 
-    def save_row(self, row: PriceRow) -> None:
+    def save_row(self, finding: Finding) -> None:
         if self._store:
+            row = finding.row.model_dump(mode="json") | {"notes": finding.notes._asdict()}
             with self._tolerating():
-                self._store.save_row(row.policy_id, self._row_key, row.model_dump(mode="json"))
+                self._store.save_row(finding.row.policy_id, self._row_key, row)
 
     @contextmanager
     def _tolerating(self) -> Iterator[None]:

@@ -11,18 +11,23 @@ from roughstop.arrays import Array
 from roughstop.engine.problem import Problem
 from roughstop.engine.stored import restore
 from roughstop.errors import InvalidRequest
+from roughstop.grid import Grid
 from roughstop.models.own_paths import OwnPathsModel
+from roughstop.planning.grids import Grids, stored_grid
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.schema.result import Decision
+from roughstop.simulation.frame import Units
 from roughstop.simulation.runtime import running
 from roughstop.storage import PathShape, StoredPolicy
+
+_SAME_SPOT = 1e-6
 
 
 def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
     """Apply a stored policy to a path observed from time 0 to an exercise date.
 
-    The path has one entry per simulated point: a number, or a row for a model with several
+    The path has one entry per observed time: a number, or a row for a model with several
     channels, such as [spot, variance] under rough volatility.
 
     Raises:
@@ -30,18 +35,19 @@ def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
     """
     meta = policy.meta
     with running(1):
-        problem = _problem(json.dumps([meta["request"], meta["shape"], meta["model"]]))
-        plan, model = problem.plan, problem.model
+        parts = [meta["request"], meta["shape"], meta["model"], stored_grid(meta).to_json()]
+        problem = _problem(json.dumps(parts))
+        plan, grid = problem.plan, problem.plan.grid
         values = _observations(plan, path)
-        date = (len(values) - 1) // plan.grid.stride
+        if not plan.shape:
+            _check_values(plan, problem.model.units, values)
+        date = int(np.searchsorted(grid.date_points, grid.observed[len(values) - 1]))
         # No policy looks ahead, so any continuation gives the same answer at this date.
-        paths = model.observe(
-            np.pad(values, ((0, plan.grid.steps + 1 - len(values)), (0, 0)), "edge")
-        )
+        latest = np.searchsorted(grid.observed, np.arange(grid.steps + 1), side="right") - 1
+        paths = problem.model.observe(values[latest.clip(max=len(values) - 1)])
         strategy = restore(problem, problem.claim(plan.payoffs[0]), policy)
-        inputs = strategy.policy.inputs(plan.method, paths) if strategy.rule == "policy" else None
-        survival = strategy.survival(inputs, strategy.outlook(paths))
-        stopped = 1 - float(survival[date, 0]) if date < plan.grid.dates else 1.0
+        survival = strategy.survival(strategy.inputs(paths), strategy.outlook(paths))
+        stopped = 1 - float(survival[date, 0]) if date < grid.dates else 1.0
         seen, (low, high) = paths.on_dates[: date + 1, 0], strategy.familiar[:, : date + 1]
         extrapolated = bool(((seen < low) | (seen > high)).any())
     if not 0 <= stopped <= 1:
@@ -57,8 +63,9 @@ def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
 @lru_cache(maxsize=4)
 def _problem(description: str) -> Problem:
     """Kept between calls, since a fine grid takes a while to factorise."""
-    request, shape, fingerprint = json.loads(description)
-    plan, device = make_plan(read_fields(request), shape and PathShape(*shape)), torch.device("cpu")
+    request, shape, fingerprint, grid = json.loads(description)
+    plan = make_plan(read_fields(request), shape and PathShape(*shape), Grids(Grid.from_json(grid)))
+    device = torch.device("cpu")
     if shape:
         return Problem(plan, OwnPathsModel(plan.market, plan.grid, device, fingerprint))
     return Problem.simulated(plan, device)
@@ -77,11 +84,29 @@ def _observations(plan: Plan, path: ArrayLike) -> Array:
         raise InvalidRequest.at("/path", f"must list {entry} for each point from time 0 on")
     if (bad := np.flatnonzero(~(np.abs(values) < 1e30).all(axis=1))).size:
         raise InvalidRequest.at(f"/path/{bad[0]}", "must be finite, and below 1e30 in size")
-    stride = plan.grid.stride
-    if len(values) > plan.grid.steps + 1 or (len(values) - 1) % stride:
+    grid = plan.grid
+    ends = np.searchsorted(grid.observed, grid.date_points) + 1
+    if len(values) not in ends:
+        if isinstance(dates := grid.observed_dates, slice):
+            rule = f"date j takes {dates.step}·j + 1 points"
+        else:
+            rule = f"the nearest takes {ends[np.abs(ends - len(values)).argmin()]} points"
         raise InvalidRequest.at(
             "/path",
-            f"has {len(values)} points, but must end on an exercise date: date j takes "
-            f"{stride}·j + 1 points, up to {plan.grid.steps + 1} at maturity",
+            f"has {len(values)} points, but must end on an exercise date: {rule}, up to "
+            f"{ends[-1]} at maturity. GET /policies/{{id}} lists their times",
         )
     return values.astype(np.float64)
+
+
+def _check_values(plan: Plan, units: Units, values: Array) -> None:
+    """That a model can have made the path."""
+    assert units.spot is not None
+    if abs(values[0, 0] - units.spot) > _SAME_SPOT * max(abs(units.spot), units.scale):
+        raise InvalidRequest.at(
+            "/path/0", f"must be the spot that the policy was trained for, {units.spot:.10g}"
+        )
+    if (negative := np.flatnonzero((values[:, 1:] < 0).any(axis=1))).size:
+        raise InvalidRequest.at(f"/path/{negative[0]}/1", "a variance is never negative")
+    if plan.request.model.positive and (negative := np.flatnonzero(values[:, 0] < 0)).size:
+        raise InvalidRequest.at(f"/path/{negative[0]}", "this model's spot is never negative")

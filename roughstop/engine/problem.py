@@ -1,21 +1,30 @@
 """A plan with its model: the parts of one request, put together."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import torch
 from numpy.typing import ArrayLike
 
-from roughstop.contracts.claims import Claim, make_claim
-from roughstop.contracts.terms import Payoff
+from roughstop.contracts.claims import Claim
+from roughstop.contracts.option import Option
+from roughstop.contracts.polynomial import PolynomialClaim
+from roughstop.contracts.terms import Payoff, Vanilla
 from roughstop.errors import InvalidRequest
 from roughstop.european.base import Effort, Pricer
-from roughstop.models.base import Model
+from roughstop.market.market import Shift
+from roughstop.methods.bounds.value import ValueFunction
+from roughstop.methods.hedging import Level
+from roughstop.models.base import Model, SimulatedModel
 from roughstop.models.own_paths import OwnPathsModel
 from roughstop.pathfiles import check_paths
 from roughstop.planning.cost import MAX_TOLERANCE_SECONDS
+from roughstop.planning.grids import Grids
 from roughstop.planning.parsing import checked_plan
 from roughstop.planning.plan import Plan
+from roughstop.planning.scenarios import shifted_plan
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.simulation.estimates import European
@@ -37,11 +46,55 @@ class Problem:
         return cls(plan, resolve(parameters.simulator)(parameters, plan.market, plan.grid, device))
 
     def claim(self, payoff: Payoff) -> Claim:
-        return make_claim(payoff, self.model, self.plan.market)
+        exercise, market = self.plan.contract.exercise, self.plan.market
+        if isinstance(payoff, Vanilla):
+            return Option(payoff, exercise, self.model, market)
+        return PolynomialClaim(payoff, exercise, self.model, market)
 
-    def europeans(self, claims: list[Claim], runner: Runner, report: Report) -> list[European]:
+    @property
+    def parts(self) -> list["Problem"]:
+        """Itself and, if it has a companion grid, the same request on that."""
+        return [self, self._companion] if self._companion else [self]
+
+    @cached_property
+    def _companion(self) -> "Problem | None":
+        grid = self.plan.grids.companion
+        return self._variant(replace(self.plan, grids=Grids(grid))) if grid else None
+
+    @property
+    def stepped(self) -> bool:
+        """Whether the model is simulated by a scheme that has a bias."""
+        return bool(self.plan.request.model.default_steps)
+
+    @property
+    def dynamics(self) -> SimulatedModel:
+        assert isinstance(self.model, SimulatedModel), "sample paths have no state"
+        return self.model
+
+    def shifted(self, shift: Shift) -> "Problem":
+        """The same request in a scenario."""
+        return self._variant(shifted_plan(self.plan, shift))
+
+    def levels(
+        self, payoffs: list[Payoff], values: Sequence[Sequence[ValueFunction]]
+    ) -> list[Level]:
+        """Its own grid and its companion, given the rows' value functions on each."""
+        parts, weight = self.parts, self.plan.grids.weight
+        finest = max((each.plan.grid for each in parts), key=lambda grid: grid.steps)
+        return [
+            Level(each.dynamics, list(map(each.claim, payoffs)), fitted, share, finest)
+            for each, fitted, share in zip(parts, values, (1 + weight, -weight), strict=False)
+        ]
+
+    def _variant(self, plan: Plan) -> "Problem":
+        found = self.simulated(plan, self.model.device)
+        found.model.units = self.model.units
+        return found
+
+    def effort(self, runner: Runner, report: Report) -> Effort:
+        """For the European references of the request."""
         method = self.plan.method
-        effort = Effort(
+        return Effort(
             method.seed,
             method.sizes.european_paths or method.sizes.price_paths,
             runner,
@@ -49,7 +102,10 @@ class Problem:
             method.tolerance,
             MAX_TOLERANCE_SECONDS / 4,
             method.chunk_size(self.plan.grid),
+            self.plan.grids.companion,
         )
+
+    def europeans(self, claims: list[Claim], effort: Effort) -> list[European]:
         pricer: Pricer = resolve(self.plan.request.model.pricer)
         return pricer(self.model, claims, effort)
 

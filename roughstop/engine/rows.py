@@ -1,14 +1,20 @@
 """Result rows in money."""
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
+from roughstop.contracts.option import Option
+from roughstop.engine.greeks.risk import Risk, greeks_of
+from roughstop.engine.marks import Marks, settle
 from roughstop.engine.problem import Problem
 from roughstop.engine.stored import policy_id
 from roughstop.errors import PricingError
 from roughstop.european.implied import implied_volatility
+from roughstop.methods.between_dates import gain_today
 from roughstop.methods.strategy import Strategy
 from roughstop.methods.valuation import Valuation
-from roughstop.schema.result import Estimate, PriceRow
+from roughstop.schema.result import CurveDelta, Estimate, Greeks, PriceRow
 from roughstop.simulation.estimates import European, Figure
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
@@ -16,48 +22,89 @@ from roughstop.simulation.paths import Paths
 _FLOAT32_ERROR = 3e-7  # relative; no simulated figure claims a smaller standard error
 
 
-def make_row(
-    problem: Problem,
-    strategy: Strategy,
-    european: European,
-    valuation: Valuation,
-    samples: Paths,
-    cached: bool,
-) -> PriceRow:
-    claim, model = strategy.claim, problem.model
+@dataclass(frozen=True)
+class Outcome:
+    """All that was computed for one row. `delta`, if there is one, replaces the valuation's."""
+
+    strategy: Strategy
+    european: European
+    valuation: Valuation
+    delta: Figure | None = None
+    risk: Risk | None = None
+
+
+class Notes(NamedTuple):
+    """What warnings need to know of a row beyond its fields, in money."""
+
+    margin: float  # by which the bounds were widened for the grid's sake
+    american_gain: float  # roughly what exercise at any time would add
+
+
+class Finding(NamedTuple):
+    row: PriceRow
+    notes: Notes
+
+
+def make_row(problem: Problem, outcome: Outcome, samples: Paths, cached: bool) -> Finding:
+    strategy, european, valuation = outcome.strategy, outcome.european, outcome.valuation
+    claim, grid = strategy.claim, problem.plan.grid
+    marks, trained = settle(strategy, valuation, problem), strategy.policy is not None
+    spot = claim.units.spot
 
     def money(figure: Figure, simulated: bool = False) -> Estimate:
         value, stderr = figure
         stderr = max(stderr, simulated * _FLOAT32_ERROR * abs(value))
-        return _estimate(claim.offset + claim.unit * value, claim.unit * stderr)
+        if spot is not None and value == claim.now():  # free of the rounding of two conversions
+            return _estimate((claim.today(spot)[0], claim.unit * stderr))
+        return _estimate((claim.offset + claim.unit * value, claim.unit * stderr))
 
-    reference = money((european.value, european.stderr))
-    price = money(valuation.price, simulated=strategy.rule == "policy")
-    if strategy.rule == "now" and model.units.spot is not None:
-        price = _estimate(claim.today(), 0.0)
-    upper = valuation.upper and money(valuation.upper, simulated=True)
-    if upper and upper.value < price.value:
-        # Only noise can do this. Raising a high-biased estimate leaves it high-biased.
-        upper = Estimate(value=price.value, stderr=max(upper.stderr, price.stderr))
-    bias = european.grid_bias
-    return PriceRow(
+    reference, bias = money((european.value, european.stderr)), european.grid_bias
+    delta = outcome.delta or valuation.delta
+    first = int(not claim.exercise.today)
+    row = PriceRow(
         strike=claim.strike,
-        price=price,
-        upper=upper or None,
+        price=money(marks.price, simulated=strategy.rule == "policy"),
+        upper=money(marks.upper, simulated=trained) if marks.upper else None,
         european=reference,
-        delta=_estimate(*valuation.delta) if valuation.delta else None,
-        early_exercise_premium=price.value - reference.value,
-        implied_volatility=implied_volatility(model, claim, european),
-        grid_bias=_estimate(claim.unit * bias[0], claim.unit * bias[1]) if bias else None,
-        exercise_probabilities=valuation.probabilities,
+        delta=_estimate(delta) if delta else None,
+        early_exercise_premium=money(valuation.price).value - reference.value,
+        implied_volatility=implied_volatility(problem.model, claim, european),
+        grid_bias=_estimate((claim.unit * bias[0], claim.unit * bias[1])) if bias else None,
+        exercise_probabilities=valuation.probabilities[first:],
         sample_exercise_dates=_exercise_dates(problem, strategy, samples),
         rule=strategy.rule,
         policy_id=policy_id(problem, claim.strike),
         cached=cached,
+        fair_value=money(marks.fair, simulated=trained and marks.waits) if marks.fair else None,
+        exercise_times=grid.times[grid.date_points[first:]].tolist(),
+        greeks=_greeks(problem, outcome, marks) if problem.plan.request.greeks else None,
     )
+    gain = 0.0
+    if valuation.waiting and marks.fair and isinstance(claim, Option):
+        waiting = valuation.waiting[0]
+        gain = max(waiting + valuation.between - marks.fair[0], gain_today(claim, waiting))
+    return Finding(row, Notes(claim.unit * marks.margin, claim.unit * gain))
 
 
-def _estimate(value: float, stderr: float) -> Estimate:
+def _greeks(problem: Problem, outcome: Outcome, marks: Marks) -> Greeks:
+    claim, waiting = outcome.strategy.claim, outcome.valuation.waiting
+    if outcome.risk is None or waiting is None:
+        return Greeks()
+    value = claim.offset + claim.unit * waiting[0]
+    figures, curve = greeks_of(problem, claim, outcome.risk, value, marks.waits)
+    if curve is None:
+        return Greeks.model_validate({name: _estimate(each) for name, each in figures.items()})
+    figures["delta"] = math.fsum(delta for delta, _ in curve), figures["delta"][1]
+    times = [point.time for point in getattr(problem.plan.request.model, "forward_curve", [])]
+    rank = sorted(times, key=problem.plan.market.calendar.years)
+    by_time = dict(zip(rank, map(_estimate, curve), strict=True))
+    deltas = [CurveDelta(time=time, **by_time[time].model_dump()) for time in times]
+    found = {name: _estimate(each) for name, each in figures.items()}
+    return Greeks.model_validate(found | {"curve": deltas})
+
+
+def _estimate(figure: Figure) -> Estimate:
+    value, stderr = figure
     if not math.isfinite(value + stderr):
         raise PricingError(
             "the payoff overflowed on simulated paths; lower the volatility, the maturity or "
@@ -68,7 +115,6 @@ def _estimate(value: float, stderr: float) -> Estimate:
 
 def _exercise_dates(problem: Problem, strategy: Strategy, paths: Paths) -> list[int]:
     """Where each path stops, given its own draw of the randomization."""
-    method = problem.plan.method
-    survival = strategy.survival(strategy.policy.inputs(method, paths), strategy.outlook(paths))
-    draws = Noise(method.seed, Stream.SAMPLE, 1, problem.model.device).uniform(paths.count)
-    return [int(date) for date in (survival > draws).sum(0).tolist()]
+    survival = strategy.survival(strategy.inputs(paths), strategy.outlook(paths))
+    noise = Noise(problem.plan.method.seed, Stream.SAMPLE, 1, problem.model.device)
+    return [int(date) for date in (survival > noise.uniform(paths.count)).sum(0).tolist()]

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -11,28 +13,36 @@ from roughstop._version import __version__
 from roughstop.contracts.claims import Claim
 from roughstop.engine.problem import Problem
 from roughstop.methods.bounds.value import ValueFunction
-from roughstop.methods.method import Method
 from roughstop.methods.strategy import Strategy, policy_class
+from roughstop.planning.plan import Plan
 from roughstop.storage import StoredPolicy
 
 # Part of every cache key. Raise it with any change that alters the numbers of a request, so
 # that results never mix. Policies stored before stay readable, and still answer decisions.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
-_NOT_TRAINING = {"strikes": True, "upper_bound": True, "settings": {"price_paths", "tolerance"}}
+_NOT_TRAINING = {
+    "strikes": True,
+    "upper_bound": True,
+    "greeks": True,
+    "settings": {"price_paths", "tolerance"},
+}
 
 
 def to_stored(problem: Problem, strategy: Strategy) -> StoredPolicy:
-    plan, strike, value = problem.plan, strategy.claim.strike, strategy.value
+    plan, strike, policy = problem.plan, strategy.claim.strike, strategy.policy
     request = plan.filled_request()
-    parts = {"policy": strategy.policy.tensors, "value": value.tensors() if value else {}}
-    parts["paths"] = {"familiar": strategy.familiar}
+    parts = {"policy": policy.tensors if policy else {}, "paths": {"familiar": strategy.familiar}}
+    for part, value in (("value", strategy.value), ("companion", strategy.companion)):
+        parts[part] = value.tensors() if value else {}
     meta = {
         "request": request.model_copy(update={"strikes": request.strikes and [strike]}).to_json(),
         "strike": strike,
         "rule": strategy.rule,
         "controls": strategy.controls,
         "model": problem.model.fingerprint(),
+        "grid": plan.grid.to_json(),
+        "trained": policy is not None,
         "shape": plan.shape and list(plan.shape),
         "method_version": METHOD_VERSION,
         "version": __version__,
@@ -46,15 +56,23 @@ def to_stored(problem: Problem, strategy: Strategy) -> StoredPolicy:
 
 
 def restore(problem: Problem, claim: Claim, stored: StoredPolicy) -> Strategy:
-    method = problem.plan.method
-    parts: dict[str, dict[str, Tensor]] = {"policy": {}, "value": {}, "paths": {}}
+    method, meta = problem.plan.method, stored.meta
+    parts: dict[str, dict[str, Tensor]] = defaultdict(dict)
     for key, array in stored.tensors.items():
         part, _, name = key.partition(".")
         parts[part][name] = torch.tensor(array, device=problem.model.device)
-    value = ValueFunction.from_tensors(parts["value"]) if method.sizes.fit_paths else None
-    policy = policy_class(method)(method, parts["policy"])
-    familiar, meta = parts["paths"]["familiar"], stored.meta
-    return Strategy(claim, value, policy, familiar, meta["rule"], meta["controls"])
+    strategy = Strategy(
+        claim, None, None, parts["paths"]["familiar"], meta["rule"], meta["controls"]
+    )
+    if not meta.get("trained", True):
+        return strategy
+    value, companion = (ValueFunction.from_tensors(parts[each]) for each in ("value", "companion"))
+    return replace(
+        strategy,
+        value=value if method.sizes.fit_paths else None,
+        policy=policy_class(method)(method, parts["policy"]),
+        companion=companion if problem.plan.grids.companion else None,
+    )
 
 
 def _digest(data: dict[str, Any]) -> str:
@@ -72,7 +90,8 @@ def policy_id(problem: Problem, strike: float | None) -> str:
     return _digest({"request": request, "model": model.fingerprint(), **rest})
 
 
-def row_key(method: Method) -> str:
+def row_key(plan: Plan) -> str:
     """A digest of what else determines a result row."""
-    pricing = [method.sizes.price_paths, method.tolerance, method.upper_bound]
+    method = plan.method
+    pricing = [method.sizes.price_paths, method.tolerance, method.upper_bound, plan.request.greeks]
     return _digest({"pricing": pricing, "version": __version__})

@@ -1,23 +1,55 @@
-"""What to know before relying on a row."""
+"""What to know before relying on a result."""
 
 import math
 from collections.abc import Iterator
 
 from roughstop.contracts.claims import Claim
 from roughstop.engine.problem import Problem
+from roughstop.engine.rows import Finding
+from roughstop.grid import SAME_TIME
 from roughstop.methods.validation import FEW_EXERCISES
-from roughstop.schema.result import PriceRow, ResultWarning
+from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
+from roughstop.schema.result import ResultWarning
 
 _FAR_OUT = (1e-14, 1e-3)  # Europeans, in spots, of options that few paths reach but some do
 _WIDE_BOUNDS = 0.05  # as a share of the upper bound
 # The variance of S^p comes from paths 2p·σ√T standard deviations out. Samples reach about 4.
 _REACH = 4.0
+# An American gain is material above this share of the price, within these limits in spots.
+_MATERIAL_SHARE, _LEAST_GAIN, _SURE_GAIN = 0.0025, 1e-4, 5e-4
+_MANY_YEARS = 10
 
 
-def row_warnings(problem: Problem, claim: Claim, row: PriceRow) -> Iterator[ResultWarning]:
+def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
+    """What to know about the request as a whole."""
+    request, calendar = problem.plan.request, problem.plan.market.calendar
+    model, maturity = request.model, problem.plan.grid.maturity
+    yield from problem.model.warnings()
+    in_years = not isinstance(request.maturity, str) and not isinstance(model, Fbm | OwnPaths)
+    if in_years and maturity > _MANY_YEARS:
+        yield ResultWarning(
+            code="long_maturity",
+            detail=f"The maturity was read as {maturity:g} years. If days were meant, give "
+            "valuation_date and the maturity as dates, or divide by 365.",
+        )
+    for each in model.dividends if isinstance(model, EquityParameters) else []:
+        if not isinstance(each.time, str) and each.amount and each.time >= maturity - SAME_TIME:
+            yield ResultWarning(
+                code="dividend_at_maturity",
+                detail="A dividend at the maturity has no effect, since the spot drops just after "
+                "it. If it should count, give its ex-date as a date, or a slightly earlier time.",
+            )
+    listed = request.exercise if isinstance(request.exercise, list) else []
+    if past := sum(calendar.years(time) < -SAME_TIME for time in listed):
+        yield ResultWarning(
+            code="past_exercise",
+            detail=f"{past} of the exercise times lie before the valuation, and were left out.",
+        )
+
+
+def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[ResultWarning]:
     """What to know about this row. Texts that name no strike are the same for all rows."""
-    model, method = problem.model, problem.plan.method
-    yield from model.warnings()
+    model, method, (row, notes) = problem.model, problem.plan.method, finding
     unbounded = claim.growth > 1 and model.explosive
     if unbounded or 2 * claim.growth * math.sqrt(model.log_variance) > _REACH:
         yield ResultWarning(
@@ -26,7 +58,7 @@ def row_warnings(problem: Problem, claim: Claim, row: PriceRow) -> Iterator[Resu
             "values tend to come out too low, the upper bound included, and their standard "
             "errors too small.",
         )
-    if method.kind.caveat:
+    if method.kind.caveat and not claim.never_early:
         yield ResultWarning(code="weak_policy", detail=method.kind.caveat)
     where = "" if row.strike is None else f" at strike {row.strike:g}"
     tolerance = method.tolerance
@@ -38,7 +70,7 @@ def row_warnings(problem: Problem, claim: Claim, row: PriceRow) -> Iterator[Resu
         )
     exercises = (1 - row.exercise_probabilities[-1]) * method.sizes.price_paths
     far_out = row.strike is not None and _FAR_OUT[0] < row.european.value / claim.unit < _FAR_OUT[1]
-    if far_out and exercises < FEW_EXERCISES and model.grid.dates > 1 and not claim.never_early:
+    if far_out and exercises < FEW_EXERCISES and not claim.never_early:
         yield ResultWarning(
             code="rare_exercise",
             detail=f"Early exercise{where} is too rare to sample well, so both bounds may be off "
@@ -47,16 +79,23 @@ def row_warnings(problem: Problem, claim: Claim, row: PriceRow) -> Iterator[Resu
     upper = row.upper or row.price
     gap = upper.value - row.price.value
     width = gap + 2 * (upper.stderr + row.price.stderr)  # of the 95% interval
-    bias = row.grid_bias
-    if (
-        bias
-        and row.rule != "now"
-        and abs(bias.value) > max(width, 2 * bias.stderr, 1e-6 * claim.unit)
-    ):
+    if notes.margin:
         yield ResultWarning(
             code="grid_bias",
-            detail=f"The simulation grid moves the European{where} by about {bias.value:+.2g}, "
-            f"more than the width of the bounds ({width:.2g}). Raise settings.steps_per_date.",
+            detail=f"The simulation grid's effect{where} is too large to remove with certainty, so "
+            f"each bound was moved out by up to {notes.margin:.2g}. Raise accuracy or "
+            "settings.steps_per_date.",
+        )
+    request, gain = problem.plan.request, notes.american_gain
+    least = min(
+        max(_MATERIAL_SHARE * row.price.value, _LEAST_GAIN * claim.unit), _SURE_GAIN * claim.unit
+    )
+    if request.exercise is None and request.exercise_dates is None and gain > least:
+        yield ResultWarning(
+            code="american_higher",
+            detail=f"The value{where} is for {model.grid.dates} exercise dates, since the request "
+            f"names no exercise. The American value is higher by roughly {gain:.2g}: add "
+            '"exercise": "american" to price that.',
         )
     noise = 2 * (width - gap) + 1e-4 * claim.unit
     if gap > _WIDE_BOUNDS * abs(upper.value - claim.offset) + noise:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from roughstop.contracts.claims import Claim
+from roughstop.grid import Grid
 from roughstop.simulation.estimates import European
 from roughstop.simulation.runtime import Report, Runner
 
@@ -23,6 +24,9 @@ class Effort:
     tolerance: float | None = None
     seconds: float = 0.0
     chunk_size: int = 4096
+    companion: Grid | None = (
+        None  # against which the grid's bias is measured, where it is simulated
+    )
 
 
 # Takes a model of the kind that registered it. A reference must not depend on the other claims.

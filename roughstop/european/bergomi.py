@@ -1,31 +1,27 @@
 """Europeans under rough Bergomi: conditional Monte Carlo on the model's grid, and its bias."""
 
-import math
 from dataclasses import replace
 
-import numpy as np
-import torch
-from torch import Tensor
-
-from roughstop.contracts.claims import Claim, Option
+from roughstop.contracts.claims import Claim
+from roughstop.contracts.option import Option
 from roughstop.european.base import Effort
 from roughstop.european.conditional import (
+    Like,
     black_put,
     conditional_european,
     conditional_forward,
     european_budget,
     polynomial_europeans,
-    strike_without_dividends,
 )
 from roughstop.models.bergomi.model import BergomiModel
 from roughstop.models.bergomi.scheme import BergomiScheme
+from roughstop.simulation.coupling import coarsened
 from roughstop.simulation.estimates import European, Figure
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Chunk, sample
 
-_REFINEMENT = 4
-_LEAST_COARSE_STEPS = 6
+_DOUBT = 0.25  # of the bias, which is of first order only once the steps are short
 
 
 def europeans(model: BergomiModel, claims: list[Claim], effort: Effort) -> list[European]:
@@ -36,57 +32,40 @@ def europeans(model: BergomiModel, claims: list[Claim], effort: Effort) -> list[
         conditional_european(model, options, effort),
         grid_biases(model, options, effort),
     )
-    return [replace(each, grid_bias=bias) for each, bias in zip(found, biases, strict=True)]
+    return [each.less(bias, _DOUBT) for each, bias in zip(found, biases, strict=True)]
 
 
 def grid_biases(model: BergomiModel, options: list[Option], effort: Effort) -> list[Figure]:
-    """Richardson's estimate from two grids on one Brownian path.
-
-    The bias is taken to fall as steps^(−p), with p = min(3H + ½, 1), the weak order that
-    Gassiat found for left-point schemes (arXiv:2203.09298).
-    """
-    own, maturity = model.grid.steps, model.grid.maturity
-    coarse = own // _REFINEMENT
-    coarse, fine = (coarse, own) if coarse >= _LEAST_COARSE_STEPS else (own, own * _REFINEMENT)
-    other = BergomiScheme(model.parameters, maturity, coarse + fine - own, model.device)
-    schemes = (other, model.scheme) if fine == own else (model.scheme, other)
-    coarsen = model.tensor(_coarsening(coarse, fine))
-    order = min(3 * model.parameters.hurst + 0.5, 1.0)
-    factor = own**-order / (coarse**-order - fine**-order)
+    """Richardson's estimate, at first order, from two grids on one Brownian path."""
+    own, other = model.grid, effort.companion
+    assert other is not None
+    coarse, fine = sorted((own, other), key=lambda grid: grid.steps)
+    schemes = {
+        own: model.scheme,
+        other: BergomiScheme(model.parameters, model.xi, other, model.device),
+    }
 
     def measure(chunk: Chunk, wanted: list[Option]) -> list[Moments]:
-        noise = chunk.noise(model.device)
-        normals = noise.normal(fine, chunk.size)
-        (rough, rough_free), (smooth, smooth_free) = (
-            conditional_forward(scheme.run(0, None, driver[:, None], noise, True))
-            for scheme, driver in zip(schemes, (coarsen @ normals, normals), strict=True)
+        normals = chunk.noise(model.device).normal(fine.steps, chunk.size)
+        drivers = {coarse: coarsened(normals, fine, coarse), fine: normals}
+        (here, here_free), (there, there_free) = (
+            conditional_forward(scheme.run(0, None, drivers[grid][:, None], True))
+            for grid, scheme in schemes.items()
         )
         found = []
         for option in wanted:
-            level = strike_without_dividends(model, option)
-            change = (
-                black_put(rough, level, rough_free)[0] - black_put(smooth, level, smooth_free)[0]
-            )
-            found.append(
-                Moments.of({"change": change.mean(0), "forward": (rough - smooth).mean(0)})
-            )
+            level = Like.of(model, option).level
+            change = black_put(there, level, there_free)[0] - black_put(here, level, here_free)[0]
+            found.append(Moments.of({"change": change.mean(0), "forward": (there - here).mean(0)}))
         return found
 
-    budget = replace(european_budget(model, effort, 0.25), stream=Stream.GRID, tolerance=None)
-    weight = factor * math.exp(model.drift * own) * float(options[0].discount[-1])
-    return [
-        total.estimate(
-            change=weight, forward=-weight * total.slopes("change", "forward")["forward"]
-        )
-        for total in sample(effort.runner, budget, options, measure)
-    ]
+    factor = own.typical_step / (other.typical_step - own.typical_step)
 
+    def bias(option: Option, total: Moments) -> Figure:
+        weight = factor * Like.of(model, option).weight
+        slope = total.slopes("change", "forward")["forward"]
+        return total.estimate(change=weight, forward=-weight * slope)
 
-def _coarsening(coarse: int, fine: int) -> Tensor:
-    """The orthonormal rows that come nearest to summing fine steps into coarse ones."""
-    coarse_grid, fine_grid = np.linspace(0, 1, coarse + 1)[:, None], np.linspace(0, 1, fine + 1)
-    overlap = np.minimum(coarse_grid[1:], fine_grid[1:]) - np.maximum(
-        coarse_grid[:-1], fine_grid[:-1]
-    )
-    left, _, right = torch.linalg.svd(torch.from_numpy(overlap.clip(min=0)), full_matrices=False)
-    return torch.mm(left, right)
+    budget = replace(european_budget(model, effort, 0.25), stream=Stream.GRID)
+    totals = sample(effort.runner, budget, options, measure, lambda o, m: o.unit * bias(o, m)[1])
+    return list(map(bias, options, totals))

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from roughstop.contracts.claims import Claim, Option, PolynomialClaim
+from roughstop.contracts.claims import Claim
+from roughstop.contracts.option import Option
+from roughstop.contracts.polynomial import PolynomialClaim
 from roughstop.european.base import Effort
 from roughstop.models.laws import HasLaws, Law
 from roughstop.simulation.estimates import European
@@ -17,15 +19,18 @@ def europeans(model: HasLaws, claims: list[Claim], effort: Effort) -> list[Europ
 
 def closed_form(claim: Claim, law_at: Callable[[int], Law]) -> European:
     """The European reference, from the underlying's law at each simulated point."""
-    last = len(claim.discount) - 1
+    last = claim.grid.steps
+    terms = np.zeros((last + 1, 2))  # each point's part in the value and in the delta
     if isinstance(claim, Option):
-        total = claim.discount[last] * np.array(law_at(last).option(claim.sign, claim.level))
+        terms[last], drift = law_at(last).option(claim.sign, claim.level), 0.0
     else:
         assert isinstance(claim, PolynomialClaim)
         terminal, running = map(claim.in_underlying, (claim.terminal, claim.running))
-        total = claim.discount[last] * np.array(law_at(last).polynomial(terminal))
-        total[0] += claim.drift[last]
         if claim.running.any():
-            rates = np.array([law_at(point).polynomial(running) for point in range(last + 1)])
-            total += np.trapezoid(claim.discount[:, None] * rates, dx=claim.step, axis=0)
-    return European(float(total[0]), delta=(float(total[1]) * claim.unit / claim.units.scale, 0.0))
+            weights = np.convolve(claim.grid.lengths, [0.5, 0.5])[:, None]
+            terms += weights * [law_at(point).polynomial(running) for point in range(last + 1)]
+        terms[last] += law_at(last).polynomial(terminal)
+        drift = claim.drift[last]
+    values, deltas = claim.discount * terms.T
+    delta = float(deltas.sum()) * claim.unit / claim.units.scale
+    return European(float(values.sum() + drift), delta=(delta, 0.0), by_point=claim.unit * deltas)

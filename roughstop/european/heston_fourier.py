@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from roughstop.errors import PricingError
 from roughstop.european.fourier_inversion import Inversion, panel_edges
+from roughstop.grid import Grid
 from roughstop.models.heston.law import HestonLaw
 from roughstop.models.heston.riccati import riccati_exponent
-from roughstop.models.heston.scheme import scheme_exponent
-
-__all__ = ["HestonLaw", "forward_puts"]
+from roughstop.models.heston.scheme import scheme_coefficients, scheme_exponent
 
 _Real = NDArray[np.float64]
 
@@ -24,7 +23,7 @@ _RESOLUTION = 1e-10
 
 
 def forward_puts(
-    law: HestonLaw, strikes: ArrayLike, steps: int | None = None
+    law: HestonLaw, strikes: ArrayLike, grid: Grid | None = None
 ) -> tuple[_Real, _Real]:
     """E[(K − F·S_T)⁺] and its derivative in the forward F, at F = 1 and undiscounted.
 
@@ -33,33 +32,27 @@ def forward_puts(
 
     Args:
         strikes: any shape; each result has the same.
-        steps: None for the continuous model, solved until a value moves by less than 5e-7 (times
-            √K above the forward). A number, for the exact price under the scheme of
-            `heston_scheme` with that many steps.
+        grid: None for the continuous model, solved until a value moves by less than 5e-7 (times
+            √K above the forward). A grid, for the exact price under the scheme on it.
 
     Raises:
         PricingError: if that accuracy is not reached.
-
-    >>> law = HestonLaw(hurst=0.1, v0=0.04, kappa=0.3, theta=0.04, sigma=0.4, rho=-0.7, maturity=1)
-    >>> values, deltas = forward_puts(law, [math.exp(-0.03)])
-    >>> round(100 * float(values[0] + 1 - math.exp(-0.03)), 3)
-    8.337
     """
     levels = np.asarray(strikes, dtype=np.float64)
     if not np.isfinite(levels).all():
         raise ValueError(f"strikes must be finite, not {levels}")
-    rows = np.array([_put(law, float(strike), steps) for strike in levels.flat]).reshape(-1, 2)
+    rows = np.array([_put(law, float(strike), grid) for strike in levels.flat]).reshape(-1, 2)
     return rows[:, 0].reshape(levels.shape), rows[:, 1].reshape(levels.shape)
 
 
-def _put(law: HestonLaw, strike: float, steps: int | None) -> tuple[float, float]:
+def _put(law: HestonLaw, strike: float, grid: Grid | None) -> tuple[float, float]:
     intrinsic = max(strike - 1, 0.0), -float(strike > 1)
-    if strike <= 0 or law.v0 == law.kappa * law.theta == 0:
+    if strike <= 0 or not law.xi.integrals(np.array([0.0, law.maturity]))[0]:
         return intrinsic
-    if steps is None:
+    if grid is None:
         value, delta = _extrapolated_put(law, strike)
     else:
-        value, delta = _scheme_inversion(law, steps).put(strike)
+        value, delta = _scheme_inversion(law, grid).put(strike)
     if value - intrinsic[0] < -10 * _VALUE_TOLERANCE * math.sqrt(max(strike, 1.0)):
         raise _no_convergence(law)
     if value - intrinsic[0] < _RESOLUTION * math.sqrt(strike):
@@ -95,8 +88,8 @@ def _riccati_inversion(law: HestonLaw, refinement: int) -> Inversion:
 
 
 @lru_cache(maxsize=64)
-def _scheme_inversion(law: HestonLaw, steps: int) -> Inversion:
-    exponent = partial(scheme_exponent, law, steps)
+def _scheme_inversion(law: HestonLaw, grid: Grid) -> Inversion:
+    exponent = partial(scheme_exponent, *scheme_coefficients(law, grid), law.rho)
     return _checked(law, Inversion.of(exponent, panel_edges(exponent)))
 
 
@@ -108,6 +101,6 @@ def _checked(law: HestonLaw, inversion: Inversion) -> Inversion:
 
 def _no_convergence(law: HestonLaw) -> PricingError:
     return PricingError(
-        f"The rough Heston European price did not converge with sigma {law.sigma:g}, rho "
-        f"{law.rho:g} and v0 {law.v0:g}. Lower sigma, move rho away from ±1, or raise v0."
+        f"The rough Heston European price did not converge with sigma {law.sigma:g} and rho "
+        f"{law.rho:g}. Lower sigma, move rho away from ±1, raise v0, or smooth xi."
     )

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from roughstop.contracts.claims import Claim, Option
+from roughstop.contracts.claims import Claim
+from roughstop.contracts.option import Option
 from roughstop.models.base import Model
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.laws import Lognormals

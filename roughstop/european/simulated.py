@@ -1,5 +1,7 @@
 """The European reference by plain simulation, for claims that have nothing better."""
 
+import torch
+
 from roughstop.contracts.claims import Claim
 from roughstop.european.base import Effort
 from roughstop.models.base import Model
@@ -26,7 +28,9 @@ def simulated_european(
         for claim in wanted:
             samples = {"value": claim.payoff(paths)[-1]}
             if paths.tangent is not None:
-                samples["delta"] = claim.slope(paths, paths.tangent)[-1]
+                stops = torch.zeros_like(paths.on_dates)
+                stops[-1] = 1
+                samples["delta"] = claim.sensitivities(paths, stops).mul_(paths.tangent).sum(0)
             found.append(Moments.of(samples))
         return found
 
@@ -40,7 +44,9 @@ def simulated_european(
     )
     return [
         European(
-            *total.estimate(value=1), total.estimate(delta=1) if "delta" in total.names else None
+            *total.estimate(value=1),
+            total.estimate(delta=1) if "delta" in total.names else None,
+            simulated=True,
         )
         for total in totals
     ]

@@ -1,12 +1,18 @@
-"""The market in which an underlying trades."""
+"""The market in which an underlying trades, and the ways in which Greeks shift it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
+from roughstop.grid import SAME_TIME, Grid
+from roughstop.market.calendar import Calendar
+from roughstop.market.curves import Curve
+from roughstop.schema.curves import PricePoint, RatePoint, VariancePoint
+
+Points = Sequence[PricePoint | VariancePoint | RatePoint]
 
 
 class Cash(NamedTuple):
@@ -17,20 +23,62 @@ class Cash(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Market:
-    """`dividend_yield` is None unless the underlying is a traded share."""
+class Shift:
+    """A scenario. A model keeps its units in it, so that a fit made without it still applies."""
 
-    rate: float
-    dividend_yield: float | None = None
+    spot: float = 0.0  # in money; a forward curve moves in its place
+    volatility: float = 0.0
+    rate: float = 0.0
+    years: float = 0.0  # that have passed, with forward rates and variances fixed by the calendar
+
+
+@dataclass(frozen=True)
+class Market:
+    """`rate` and `dividend_yield` are forward rates. Only a traded share has the latter."""
+
+    rate: Curve
+    dividend_yield: Curve | None = None
     dividends: tuple[Cash, ...] = ()
+    calendar: Calendar = field(default_factory=Calendar)
+    shift: Shift = field(default_factory=Shift)
 
     def discount(self, times: Array) -> Array:
-        return np.exp(-self.rate * times)
+        """To each of some rising times, of which the first is 0."""
+        return np.asarray(np.exp(-np.append(0.0, np.cumsum(self.rate.integrals(times)))))
 
     def drops(self, grid: Grid) -> dict[int, float]:
-        """The cash that leaves the spot just after each point before maturity."""
+        """The cash that leaves the spot just after each point before maturity.
+
+        A grid has a point at each dividend, unless a policy of the first release brought it along.
+        """
         found: dict[int, float] = {}
-        for time, amount in self.dividends:
-            if (point := grid.point_at(time)) < grid.steps and amount:
+        for time, amount in sorted(self.dividends):
+            if (point := grid.point_at(time)) < grid.steps:
                 found[point] = found.get(point, 0.0) + amount
         return found
+
+    def curve(self, given: float | Points, shape: str) -> Curve:
+        """A model's own curve, in years from now."""
+        return read_curve(given, self.calendar, shape == "steps").shifted(years=self.shift.years)
+
+    def shifted(self, shift: Shift) -> "Market":
+        """The market in a scenario. Dividends that it passes are taken out of the spot."""
+        years = shift.years
+        paid = sum(cash.amount for cash in self.dividends if cash.time < years - SAME_TIME)
+        return Market(
+            self.rate.shifted(shift.rate, years),
+            self.dividend_yield and self.dividend_yield.shifted(years=years),
+            tuple(
+                Cash(max(time - years, 0.0), amount * (time >= years - SAME_TIME))
+                for time, amount in self.dividends
+            ),
+            self.calendar,
+            replace(shift, spot=shift.spot - paid),
+        )
+
+
+def read_curve(given: float | Points, calendar: Calendar, steps: bool = False) -> Curve:
+    """A number or a list of points, as a request gives them."""
+    if isinstance(given, int | float):
+        return Curve.flat(given)
+    return Curve.through(((calendar.years(point.time), point.value) for point in given), steps)

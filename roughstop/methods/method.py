@@ -25,7 +25,8 @@ class Method:
     seed: int
     upper_bound: bool
     tolerance: float | None
-    most_price_paths: int = 0  # where pricing to a tolerance gives up
+    most_price_paths: int = 0  # where pricing to a tolerance or an aim gives up
+    aim: float | None = None  # without a tolerance: for the fair value's standard error, in units
 
     @property
     def features(self) -> int:
@@ -33,5 +34,6 @@ class Method:
 
     def chunk_size(self, grid: Grid) -> int:
         """Paths per chunk: as many as keep its tensors to a fixed size."""
-        numbers = grid.dates * (2 * self.features + 12) + grid.steps * 4 * self.channels
+        prefixes = grid.dates if isinstance(grid.observed_dates, slice) else grid.steps
+        numbers = prefixes * 2 * self.features + grid.stages * 12 + grid.steps * 4 * self.channels
         return min(1 << max(round(math.log2(_CHUNK_NUMBERS / numbers)), 4), 4096)

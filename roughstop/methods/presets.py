@@ -1,9 +1,27 @@
 """What `fast`, `standard` and `high` mean. docs/benchmarks.md shows what they achieve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from roughstop.schema.models import Conditioning
 from roughstop.schema.request import Accuracy
+
+
+@dataclass(frozen=True, kw_only=True)
+class AmericanDates:
+    """How many dates stand for exercise at any time; see planning/american.py."""
+
+    width: float  # that the dates may add to the bounds within a year, in spots
+    least: int  # periods of full length to maturity
+    most: int
+    crowding: float  # further dates for each factor e in the root of the time from today
+    stderr: float  # in spots, for which pricing goes on, up to a few times its paths
+
+
+AMERICAN_DATES: dict[Accuracy, AmericanDates] = {
+    "fast": AmericanDates(width=1.4e-3, least=16, most=120, crowding=1.5, stderr=1e-4),
+    "standard": AmericanDates(width=4e-4, least=48, most=500, crowding=4, stderr=2e-5),
+    "high": AmericanDates(width=2e-4, least=96, most=1000, crowding=6, stderr=1e-5),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,8 +36,12 @@ class Preset:
     fit_paths: int = 0
     fit_units: int = 0
     fit_iterations: int = 0
+    delta_paths: int = 0  # for the delta of a share
+    greek_paths: int = 0
+    wide_bump: float = 0.2  # of the spot's range: as far out as the fit can be relied on
     # Nested models only: continuations per path and date, in fitting and pricing, and for
     # the upper bound, which takes paths of its own.
+    stages: int = 0  # at least, to maturity
     branches: int = 0
     upper_paths: int = 0
     upper_branches: int = 0
@@ -35,6 +57,8 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             validation_paths=512,
             fit_paths=1024,
             fit_units=8,
+            delta_paths=256,
+            greek_paths=640,
             fit_iterations=1,
         ),
         "standard": Preset(
@@ -45,6 +69,8 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             fit_paths=4096,
             fit_units=12,
             fit_iterations=1,
+            delta_paths=2048,
+            greek_paths=5120,
         ),
         "high": Preset(
             train_paths=131072,
@@ -53,6 +79,8 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             validation_paths=4096,
             fit_paths=8192,
             fit_units=16,
+            delta_paths=8192,
+            greek_paths=20480,
             fit_iterations=2,
         ),
     },
@@ -65,6 +93,10 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             fit_paths=2048,
             fit_units=12,
             fit_iterations=1,
+            stages=12,
+            delta_paths=512,
+            greek_paths=1536,
+            wide_bump=0.1,
             branches=16,
             upper_paths=256,
             upper_branches=256,
@@ -78,6 +110,9 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             fit_paths=8192,
             fit_units=20,
             fit_iterations=2,
+            stages=32,
+            delta_paths=2048,
+            greek_paths=8192,
             branches=32,
             upper_paths=1024,
             upper_branches=512,
@@ -91,6 +126,9 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             fit_paths=16384,
             fit_units=28,
             fit_iterations=3,
+            stages=48,
+            delta_paths=8192,
+            greek_paths=32768,
             branches=64,
             upper_paths=2048,
             upper_branches=2048,
@@ -107,3 +145,20 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
 
 # Default training sets shrink, for many dates or a long signature, to hold this many numbers.
 TRAINING_NUMBERS: dict[Accuracy, int] = {"fast": 2**24, "standard": 2**27, "high": 2**28}
+
+
+def for_many_dates(preset: Preset) -> Preset:
+    """For American exercise, whose dates make a fine hedge, and whose pricing can go on.
+
+    A date's fit starts close to its end, so a step is better spent on more of the noisy targets.
+    """
+    if preset.branches and preset.fit_iterations > 1:
+        preset = replace(
+            preset, fit_paths=2 * preset.fit_paths, fit_iterations=preset.fit_iterations - 1
+        )
+    return replace(
+        preset,
+        price_paths=preset.price_paths // 2,
+        validation_paths=preset.validation_paths // 2,
+        upper_branches=preset.upper_branches // 4,
+    )

@@ -19,7 +19,7 @@ from roughstop.simulation.source import PathSource
 
 @dataclass(frozen=True)
 class Strategy:
-    """`rule` says whether the policy is followed at all.
+    """`rule` says whether the policy is followed. A claim with no choice after today has none.
 
     `familiar` [2, dates + 1] is the range of the underlying that training can speak for.
     `controls` holds control variate coefficients. Like the rule they come from validation
@@ -28,17 +28,23 @@ class Strategy:
 
     claim: Claim
     value: ValueFunction | None
-    policy: Policy
+    policy: Policy | None
     familiar: Tensor
     rule: Rule = "policy"
     controls: dict[str, float] = field(default_factory=dict)
+    companion: ValueFunction | None = None  # fitted on the companion grid
 
     def outlook(self, paths: Paths) -> Outlook:
         return Outlook(self.claim, self.value, paths)
 
+    def inputs(self, paths: Paths) -> Tensor | None:
+        """What the rule reads of the paths, so far as all strikes share it."""
+        policy = self.policy
+        return policy.inputs(policy.method, paths) if policy and self.rule == "policy" else None
+
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
         """G under the rule, [dates, paths]."""
-        if self.rule == "policy":
+        if self.policy and self.rule == "policy":
             return self.policy.survival(inputs, outlook)
         return torch.full_like(outlook.payoff[:-1], float(self.rule == "hold"))
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from roughstop.contracts.claims import Claim
-from roughstop.methods.measuring import earnings, martingales
+from roughstop.methods.measuring import earnings, walk_strategies
 from roughstop.methods.method import Method
 from roughstop.methods.strategy import Strategy
 from roughstop.schema.result import Rule
@@ -30,12 +30,11 @@ def validate(
     """The strategies with their rule and their control variate coefficients."""
 
     def measure(chunk: Chunk, wanted: list[Strategy]) -> list[Moments]:
-        paths, noise = model.draw(chunk)
-        inputs = wanted[0].policy.inputs(method, paths)
-        hedges = martingales(model, wanted, paths, noise, method.sizes.branches, runner)
+        walks = walk_strategies(model, wanted, chunk, method.sizes.branches, runner)
+        inputs = wanted[0].inputs(walks[0].paths)
         return [
-            Moments.of(earnings(strategy, inputs, strategy.outlook(paths), M)[0])
-            for strategy, M in zip(wanted, hedges, strict=True)
+            Moments.of(earnings(strategy, inputs, walk)[0])
+            for strategy, walk in zip(wanted, walks, strict=True)
         ]
 
     budget = Budget(
@@ -44,13 +43,13 @@ def validate(
     found = sample(runner, budget, strategies, measure, report=report)
     return [
         replace(
-            strategy, rule=_rule(moments, european), controls=_controls(strategy.claim, moments)
+            strategy, rule=_rule(strategy.claim, moments, european), controls=_controls(moments)
         )
         for strategy, moments, european in zip(strategies, found, europeans, strict=True)
     ]
 
 
-def _rule(moments: Moments, european: European) -> Rule:
+def _rule(claim: Claim, moments: Moments, european: European) -> Rule:
     now = moments.estimate(now=1)[0]
     # A simulated European is itself reported, so it must not take part in the choice.
     hold, hold_stderr = moments.estimate(hold=1) if european.stderr else (european.value, 0.0)
@@ -60,19 +59,20 @@ def _rule(moments: Moments, european: European) -> Rule:
         return lead > _SIGNIFICANCE * stderr + rounding
 
     now_matters = moments.estimate(now_matters=1)[0] > 0
-    if (now_matters and now > hold + 1e-3 * rounding) or wins(now - hold, hold_stderr):
-        lead, stderr = moments.estimate(price=1, now=-1)
-        return "policy" if wins(lead + european.correction, stderr) else "now"
+    now_wins = (now_matters and now > hold + 1e-3 * rounding) or wins(now - hold, hold_stderr)
+    if claim.exercise.today and now_wins:
+        return "policy" if wins(*moments.estimate(price=1, now=-1)) else "now"
     if wins(*moments.estimate(price=1, hold=-1)):
         return "policy"
     # Where early exercise is rare, a few paths carry the paired difference and drown it in
     # noise. The hedged value is precise, and can be set against an exact European.
     value, stderr = moments.estimate(price=1)
-    exact_win = not european.stderr and wins(value + european.correction - hold, 2 * stderr)
+    bias = european.grid_bias[0] if european.grid_bias else 0.0
+    exact_win = not european.stderr and wins(value - bias - hold, 2 * stderr)
     return "policy" if exact_win else "hold"
 
 
-def _controls(claim: Claim, moments: Moments) -> dict[str, float]:
+def _controls(moments: Moments) -> dict[str, float]:
     """The slope of each value on holding, whose mean is known, and of delta on the hedge."""
     if "dual" not in moments.names:
         return {}
@@ -80,7 +80,7 @@ def _controls(claim: Claim, moments: Moments) -> dict[str, float]:
     # If hardly a path stops early, the values equal holding on nearly all, and that control would
     # return the European with no error, as if the paths that were not seen could not exist.
     exercises = moments.estimate(early=1)[0] * moments.count
-    if exercises >= FEW_EXERCISES or claim.never_early or claim.grid.dates == 1:
+    if exercises >= FEW_EXERCISES:
         for name in ("price", "greedy", "dual"):
             controls[name] = min(max(moments.slopes(name, "hold")["hold"], 0.0), 1.0)
     return controls

@@ -2,24 +2,21 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.errors import InvalidRequest
 from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.schema.result import ResultWarning
+from roughstop.simulation.coupling import CoarseNoise
 from roughstop.simulation.frame import Units
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
 from roughstop.simulation.source import Dynamics, PathSource
-
-_SAME_SPOT = 1e-6
 
 
 class Model(PathSource):
@@ -34,7 +31,10 @@ class Model(PathSource):
 
     @abstractmethod
     def observe(self, values: Array) -> Paths:
-        """The one path with these [points, channels] observations, or `InvalidRequest`."""
+        """The one path with these [points, channels] values.
+
+        Only those at the grid's observed points mean anything.
+        """
 
     def warnings(self) -> Iterator[ResultWarning]:
         """What users should know about this model."""
@@ -48,10 +48,10 @@ class Model(PathSource):
 class SimulatedModel(Model, Dynamics):
     """A model that makes its own paths from a spot, with a state that predicts their future.
 
-    It is built as `Simulator(parameters, market, grid, device)`.
+    It is built as `Simulator(parameters, market, grid, device)`, and applies the market's `shift`.
     """
 
-    positive: ClassVar[bool] = True
+    volatility_range: float  # the scale on which prices bend with the volatility
 
     @abstractmethod
     def simulate(self, count: int, noise: Noise) -> Paths:
@@ -61,18 +61,23 @@ class SimulatedModel(Model, Dynamics):
     def underlying_of(self, first_factor: Tensor) -> Tensor:
         """The underlying, from the first factor of the state."""
 
-    def draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
+    def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
         noise = chunk.noise(self.device)
+        if finest and finest.steps > self.grid.steps:
+            noise = CoarseNoise(chunk, self.device, finest, self.grid)
         return self.simulate(chunk.size, noise), noise
 
+    def explore(self, chunk: Chunk) -> Paths:
+        return self.simulate(chunk.size, self.exploring(chunk))
+
+    def exploring(self, chunk: Chunk) -> Noise:
+        """The noise of `explore`. Simulated conditional means are too noisy for a wider law."""
+        return chunk.noise(self.device)
+
     def observed_underlying(self, values: Array) -> Array:
-        """The first channel in the model's units, checked against the spot."""
-        units = self.units
-        assert units.spot is not None
-        if abs(values[0, 0] - units.spot) > _SAME_SPOT * max(abs(units.spot), units.scale):
-            raise InvalidRequest.at(
-                "/path/0", f"must be the spot that the policy was trained for, {units.spot:.10g}"
-            )
-        if self.positive and (negative := np.flatnonzero(values[:, 0] < 0)).size:
-            raise InvalidRequest.at(f"/path/{negative[0]}", "this model's spot is never negative")
-        return (values[:, 0] - units.origin) / units.scale
+        """The first channel in the model's units."""
+        return (values[:, 0] - self.units.origin) / self.units.scale
+
+    def curve_loadings(self) -> Array | None:
+        """[its points, points]: ∂log X/∂value for each point of a forward curve, if any."""
+        return None

@@ -1,10 +1,12 @@
 """Causal linear filters: Cholesky factors, and averages of a forward curve."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from roughstop.arrays import Array
+from roughstop.arrays import Array, Indexes
 from roughstop.errors import PricingError
+from roughstop.grid import Grid
 
 # The state averages the forward curve with weights lag^(−power).
 _POWERS = (3.0, 1.0, 0.0)
@@ -28,38 +30,41 @@ def causal_factor(covariance: Array) -> Tensor:
     raise PricingError("the covariance is too close to singular; use fewer exercise_dates or steps")
 
 
-def average_weights(dates: int, device: torch.device) -> Tensor:
-    """[dates + 1, 3, dates]: for each date, three sets of weights on the periods after it."""
-    date = torch.arange(dates + 1, device=device)[:, None]
-    lag = (torch.arange(1, dates + 1, device=device) - date).float()
-    weights = torch.stack([lag.clamp_min(1).pow(-power) * (lag > 0) for power in _POWERS], 1)
+def average_weights(grid: Grid, device: torch.device) -> Tensor:
+    """[stages + 1, 3, stages]: for each stage, three sets of weights on the periods after it."""
+    times = grid.times[grid.on_stages]
+    periods = np.diff(times)
+    first = np.append(periods, 1.0)[:, None]
+    lags = np.triu((times[1:] - times[:, None]) / first)  # in lengths of the coming period
+    lag = torch.tensor(lags, device=device, dtype=torch.float32)
+    length = lag.new_tensor(np.triu(periods / first))
+    weights = torch.stack([lag.clamp_min(1).pow(-power) * length for power in _POWERS], 1)
     return weights.div_(weights.sum(2, keepdim=True).clamp_min(1))
 
 
-def forward_averages(curve: Tensor) -> Tensor:
-    """Loadings [dates + 1, 3, steps] of three weighted averages of the forward curve.
+def forward_averages(grid: Grid, curve: Tensor) -> Tensor:
+    """Loadings [stages + 1, 3, steps] of three weighted averages of the forward curve.
 
-    `curve` [dates, steps] loads the value of each period on the driver. Given the driver up to
-    date j, the conditional means of the later periods form the forward curve. Its averages are
+    `curve` [stages, steps] loads the value of each period on the driver. Given the driver up to
+    a stage, the conditional means of the later periods form the forward curve. Its averages are
     linear in that part of the driver, and are zero at maturity.
     """
-    dates, steps = curve.shape
-    known_steps = torch.arange(dates + 1, device=curve.device) * (steps // dates)
-    known = torch.arange(steps, device=curve.device) < known_steps[:, None, None]
-    return (average_weights(dates, curve.device) @ curve).mul_(known)
+    known_steps = torch.as_tensor(grid.stage_points, device=curve.device)
+    known = torch.arange(grid.steps, device=curve.device) < known_steps[:, None, None]
+    return (average_weights(grid, curve.device) @ curve).mul_(known)
 
 
-def apply_causal(loadings: Tensor, driver: Tensor) -> Tensor:
+def apply_causal(loadings: Tensor, driver: Tensor, reach: Indexes | None = None) -> Tensor:
     """loadings [rows, …, steps] times driver [steps, paths], skipping the blocks that are zero.
 
-    Row i may load only on the first ⌈(i + 1)·steps/rows⌉ steps.
+    Row i may load only on the first `reach[i]` steps, by default i + 1.
     """
-    rows, steps = len(loadings), len(driver)
+    rows = len(loadings)
     result = driver.new_empty(*loadings.shape[:-1], driver.shape[1])
     block = max(32, rows // 16)
     for start in range(0, rows, block):
         end = min(start + block, rows)
-        used = -(-end * steps // rows)
+        used = end if reach is None else int(reach[end - 1])
         flat = loadings[start:end].flatten(0, -2)[:, :used]
         torch.mm(flat, driver[:used], out=result[start:end].view(len(flat), -1))
     return result

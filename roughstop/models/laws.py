@@ -27,18 +27,20 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class Normal:
-    """A centred normal, which the spot shifts."""
+    """A normal, which the spot shifts."""
 
     variance: float
+    mean: float = 0.0
 
     def option(self, sign: int, level: float) -> tuple[float, float]:
-        deviation = math.sqrt(max(self.variance, _TINY))
+        deviation, level = math.sqrt(max(self.variance, _TINY)), level - self.mean
         d = min(max(-sign * level / deviation, -40.0), 40.0)
         density = math.exp(-d * d / 2) / math.sqrt(2 * math.pi)
         value = deviation * density * (self.variance > 0) - sign * level * float(ndtr(d))
         return max(value, 0.0), sign * float(ndtr(d))
 
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
+        coefficients = np.array(Polynomial(coefficients)(Polynomial([self.mean, 1.0])).coef, float)
         moments = np.zeros(len(coefficients))
         moments[::2] = np.cumprod(np.append(1.0, np.arange(1, len(moments) - 1, 2) * self.variance))
         slope = coefficients[1:] * np.arange(1, len(coefficients))

@@ -5,6 +5,8 @@ Limits on single fields stand with the fields, in request.py and models.py.
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from roughstop.errors import FieldError
 from roughstop.planning.cost import (
     MAX_TOLERANCE_SECONDS,
@@ -21,6 +23,7 @@ MAX_LINEAR_FEATURES = 1100
 
 _BASE_BYTES = 700 * 2**20  # the interpreter, torch, and the chunks in flight
 _BYTES_PER_NUMBER = 6  # float32, and half as much again that the allocator cannot give back
+_WITH_GREEKS = 3  # times the work
 _CONCURRENT = 4  # threads, at most
 
 
@@ -30,7 +33,7 @@ def _batch_rows(plan: Plan) -> int:
 
 
 def estimated_seconds(plan: Plan) -> float:
-    """Rough core time of the request from a cold cache, on a current server core."""
+    """Rough core time of the request from a cold cache, leaving aside the companion grid."""
     method, grid, sizes = plan.method, plan.grid, plan.method.sizes
     paths = sizes.train_paths + sizes.validation_paths + sizes.price_paths + 2 * sizes.fit_paths
     if plan.request.upper_bound and sizes.branches:
@@ -44,8 +47,10 @@ def estimated_seconds(plan: Plan) -> float:
     else:  # nothing, or an expected signature of up to three channels
         training = bool(method.features) * sizes.train_paths * 6 * 3**method.level * NANOSECOND
     refining = MAX_TOLERANCE_SECONDS if plan.request.settings.tolerance else 0
-    return len(plan.payoffs) * (
-        paths * seconds_per_pricing_path(method, grid) + training + refining
+    return (
+        len(plan.payoffs)
+        * (_WITH_GREEKS if plan.request.greeks else 1)
+        * (paths * seconds_per_pricing_path(method, grid) + training + refining)
     )
 
 
@@ -65,17 +70,17 @@ def estimated_bytes(plan: Plan) -> int:
     else:
         model = 10 * grid.steps**2
     # Each thread may hold a block of continuations, 4,096 draws wide.
-    branching = _CONCURRENT * bool(method.sizes.branches) * 8 * 4096 * grid.stride
+    longest = int(np.diff(grid.stage_points).max())
+    branching = _CONCURRENT * bool(method.sizes.branches) * 8 * 4096 * longest
     return _BASE_BYTES + _BYTES_PER_NUMBER * (max(training + network, fitting, branching) + model)
 
 
 def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
     """The limits that the plan breaks, each with what to reduce."""
-    method, grid = plan.method, plan.grid
-    if grid.steps > MAX_STEPS:
+    method = plan.method
+    if plan.shape and plan.shape.steps > MAX_STEPS:
         yield FieldError(
-            "/model/id" if plan.shape else "/settings/steps_per_date",
-            f"exercise_dates × steps_per_date is {grid.steps:,}; the limit is {MAX_STEPS:,} steps",
+            "/model/id", f"the set has {plan.shape.steps:,} steps; the limit is {MAX_STEPS:,}"
         )
     elif method.features > MAX_LINEAR_FEATURES:
         yield FieldError(

@@ -2,11 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
+import numpy as np
 from pydantic import ValidationError
 
 from roughstop.errors import FieldError, InvalidRequest
+from roughstop.jsonio import plain_value
+from roughstop.market.calendar import Calendar
+from roughstop.market.market import Market
+from roughstop.planning.dated import calendar_faults, exercise_faults
 from roughstop.planning.limits import exceeded_limits
 from roughstop.planning.plan import Plan, make_plan, settings_in_use
+from roughstop.planning.terms import market_of
 from roughstop.schema.messages import explain
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.policies import POLICIES
@@ -14,6 +20,7 @@ from roughstop.schema.request import MAX_DATES, PriceRequest
 from roughstop.storage import PathShape
 
 _MAX_ERRORS = 20
+_ON_A_POINT = 1e-4  # steps
 _MAX_GROWTH = 20.0  # of |rate|·maturity, so that discount factors stay well inside float32
 
 PathLookup = Callable[[str], PathShape | None]
@@ -43,12 +50,17 @@ def read_fields(body: object) -> PriceRequest:
 
 def checked_plan(request: PriceRequest, shape: PathShape | None) -> Plan:
     """Check the fields against each other and against the limits."""
+    if faults := list(calendar_faults(request)):
+        raise InvalidRequest(faults[:_MAX_ERRORS])
+    market = market_of(request)
+    maturity = market.calendar.years(request.maturity)
     faults = [
+        *exercise_faults(request, market.calendar),
         *_payoff_faults(request),
         *_policy_faults(request),
-        *_growth_faults(request),
-        *_path_faults(request, shape),
-        *request.model.faults(request.maturity),
+        *_growth_faults(market, maturity),
+        *_path_faults(request, shape, market.calendar),
+        *request.model.faults(maturity),
     ]
     if not faults:
         plan = make_plan(request, shape)
@@ -61,7 +73,7 @@ def checked_plan(request: PriceRequest, shape: PathShape | None) -> Plan:
 def _plain(value: object) -> object:
     """JSON data from what Python callers pass: arrays, tuples, NumPy numbers; null is absent."""
     if hasattr(value, "tolist"):
-        return value.tolist()
+        return plain_value(value)
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
@@ -109,19 +121,33 @@ def _policy_faults(request: PriceRequest) -> Iterator[FieldError]:
         )
 
 
-def _growth_faults(request: PriceRequest) -> Iterator[FieldError]:
-    rates = abs(request.rate) + abs(getattr(request.model, "dividend_yield", 0.0))
-    if rates * request.maturity > _MAX_GROWTH:
+def _growth_faults(market: Market, maturity: float) -> Iterator[FieldError]:
+    curves = filter(None, (market.rate, market.dividend_yield))
+    whole = np.array([0.0, maturity])
+    if sum(np.abs(each.integrals(each.pieces(whole)[0])).sum() for each in curves) > _MAX_GROWTH:
         yield FieldError(
             "/maturity", f"(|rate| + |dividend_yield|) × maturity must be at most {_MAX_GROWTH:g}"
         )
 
 
-def _path_faults(request: PriceRequest, shape: PathShape | None) -> Iterator[FieldError]:
+def _path_faults(
+    request: PriceRequest, shape: PathShape | None, calendar: Calendar
+) -> Iterator[FieldError]:
     if not isinstance(request.model, OwnPaths):
         return
     if shape is None:
         yield FieldError("/model/id", "must be the id of a path set; POST /paths uploads one")
+    elif request.exercise is not None:
+        step = calendar.years(request.maturity) / shape.steps
+        for index, time in enumerate(
+            request.exercise if isinstance(request.exercise, list) else []
+        ):
+            point = max(calendar.years(time) / step, 0)
+            if abs(point - round(point)) > _ON_A_POINT:
+                yield FieldError(
+                    f"/exercise/{index}",
+                    f"must be one of the set's times, which lie {step:.9g} years apart",
+                )
     elif shape.steps % (request.exercise_dates or shape.steps):
         yield FieldError("/exercise_dates", f"must divide the set's {shape.steps} steps")
     elif (request.exercise_dates or shape.steps) > MAX_DATES:

@@ -3,15 +3,24 @@
 import math
 from dataclasses import dataclass, replace
 
-from roughstop.contracts.terms import IDENTITY, Contract, Payoff, Polynomials, Vanilla
+from roughstop.contracts.terms import Contract, Exercise, Payoff
 from roughstop.grid import Grid
-from roughstop.market.market import Cash, Market
+from roughstop.market.market import Market
 from roughstop.methods.method import Method
-from roughstop.methods.presets import PRESETS, TRAINING_NUMBERS, Preset
+from roughstop.methods.presets import (
+    AMERICAN_DATES,
+    PRESETS,
+    TRAINING_NUMBERS,
+    Preset,
+    for_many_dates,
+)
+from roughstop.planning.american import american_dates, carry_bound, dividend_times
 from roughstop.planning.cost import most_pricing_paths
+from roughstop.planning.grids import Grids, Resolution, american_grids, listed_grids, own_paths_grid
+from roughstop.planning.terms import contract_of, market_of
 from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.schema.policies import POLICIES
-from roughstop.schema.request import MAX_STEPS, PriceRequest, Settings
+from roughstop.schema.request import PriceRequest, Settings
 from roughstop.signatures.sizes import log_signature_size
 from roughstop.storage import PathShape
 
@@ -21,6 +30,7 @@ STRIKES_AT_ONCE = 8
 TRAINING_OVERHEAD = 10
 
 _WEAK_POLICY_PATHS = 4  # times more: the martingale takes less noise out of a weak policy
+_MOST_REFINING = 4  # times the least number of pricing paths
 _PAPER_LAYERS, _PAPER_EXTRA_WIDTH = 2, 30
 _SHARED_SETTINGS = frozenset({"train_paths", "price_paths", "steps_per_date", "tolerance"})
 
@@ -33,8 +43,12 @@ class Plan:
     shape: PathShape | None
     market: Market
     contract: Contract
-    grid: Grid
+    grids: Grids
     method: Method
+
+    @property
+    def grid(self) -> Grid:
+        return self.grids.own
 
     @property
     def payoffs(self) -> list[Payoff]:
@@ -43,12 +57,13 @@ class Plan:
 
     def filled_request(self) -> PriceRequest:
         """The request with its defaults written out; planning it again gives this plan."""
-        method = self.method
+        method, exercise = self.method, self.contract.exercise
+        dates = len(exercise.times) if exercise.even else None
         values = {
             "train_paths": method.sizes.train_paths,
             "price_paths": method.sizes.price_paths,
             "train_steps": method.sizes.train_steps,
-            "steps_per_date": self.grid.stride,
+            "steps_per_date": _stride(self.request, exercise),
             "hidden_layers": method.hidden_layers,
             "width": method.width,
             "randomization": method.randomization,
@@ -57,7 +72,7 @@ class Plan:
         used = settings_in_use(self.request)
         settings = Settings().model_copy(update={k: v for k, v in values.items() if k in used})
         return self.request.model_copy(
-            update={"exercise_dates": self.contract.dates, "N": method.level, "settings": settings}
+            update={"exercise_dates": dates, "N": method.level, "settings": settings}
         )
 
 
@@ -67,31 +82,45 @@ def settings_in_use(request: PriceRequest) -> frozenset[str]:
     return own if request.model.conditioning == "none" else own | _SHARED_SETTINGS
 
 
-def make_plan(request: PriceRequest, shape: PathShape | None = None) -> Plan:
-    """Resolve the defaults. `shape` is that of the user's paths, for the `paths` model."""
-    model, given = request.model, request.settings
-    dates = request.exercise_dates or (shape.steps if shape else model.default_dates)
-    least_steps = shape.steps if shape else model.default_steps.get(request.accuracy, 1)
-    stride = given.steps_per_date or math.ceil(min(least_steps, MAX_STEPS) / dates)
-    contract = Contract(_payoffs(request), request.maturity, dates)
-    grid = Grid.even(request.maturity, dates, stride)
-    return Plan(request, shape, _market(request), contract, grid, _method(request, shape, grid))
+def make_plan(
+    request: PriceRequest, shape: PathShape | None = None, grids: Grids | None = None
+) -> Plan:
+    """Resolve the defaults. `shape` is that of the user's paths; a stored policy brings `grids`."""
+    market = market_of(request)
+    contract = contract_of(request, market.calendar, shape)
+    if grids is None and shape:
+        grids = Grids(own_paths_grid(contract.exercise, shape.steps))
+    elif grids is None:
+        grids = choose_grids(request, market, contract.exercise)
+    return Plan(request, shape, market, contract, grids, _method(request, shape, grids.own))
 
 
-def _market(request: PriceRequest) -> Market:
-    if not isinstance(model := request.model, EquityParameters):
-        return Market(request.rate)
-    dividends = tuple(Cash(each.time, each.amount) for each in model.dividends)
-    return Market(request.rate, model.dividend_yield, dividends)
-
-
-def _payoffs(request: PriceRequest) -> tuple[Payoff, ...]:
-    if request.strikes:
+def choose_grids(request: PriceRequest, market: Market, exercise: Exercise) -> Grids:
+    """For a simulated model. They depend on no strike, so that a row does not on its neighbours."""
+    model, maturity = request.model, exercise.maturity
+    resolution = Resolution(
+        model.default_steps.get(request.accuracy, 0),
+        PRESETS[model.conditioning][request.accuracy].stages,
+        _stride(request, exercise),
+        model.step_demand(maturity),
+    )
+    if exercise.american:
+        assert isinstance(model, EquityParameters)
+        deviation = math.sqrt(model.peak_variance() * min(maturity, 1.0))
         sign = 1 if request.payoff == "call" else -1
-        return tuple(Vanilla(sign, strike) for strike in request.strikes)
-    if given := request.polynomial:
-        return (Polynomials(tuple(given.terminal), tuple(given.running)),)
-    return (IDENTITY,)
+        if carry := carry_bound(market, sign, maturity, deviation):
+            dates = american_dates(market, maturity, carry, AMERICAN_DATES[request.accuracy])
+            return american_grids(dates, market, resolution)
+        # Waiting costs nothing but a call's cash dividends, so only their eves matter.
+        exercise = replace(exercise, times=(*dividend_times(market), maturity))
+    return listed_grids(exercise, market, resolution)
+
+
+def _stride(request: PriceRequest, exercise: Exercise) -> int | None:
+    """Steps from date to date. Unless it is given, uneven periods each get their own number."""
+    if request.settings.steps_per_date or not exercise.even:
+        return request.settings.steps_per_date
+    return math.ceil(request.model.default_steps.get(request.accuracy, 1) / len(exercise.times))
 
 
 def _method(request: PriceRequest, shape: PathShape | None, grid: Grid) -> Method:
@@ -111,6 +140,9 @@ def _method(request: PriceRequest, shape: PathShape | None, grid: Grid) -> Metho
         tolerance=given.tolerance,
     )
     method = replace(method, sizes=_sizes(request, shape, method, grid))
+    if request.exercise == "american" and not given.tolerance:
+        aim = AMERICAN_DATES[request.accuracy].stderr
+        return replace(method, aim=aim, most_price_paths=_MOST_REFINING * method.sizes.price_paths)
     return replace(method, most_price_paths=most_pricing_paths(method, grid))
 
 
@@ -121,11 +153,14 @@ def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid:
         train, validation, price = OwnPaths.split(shape.paths)
         return replace(preset, train_paths=train, validation_paths=validation, price_paths=price)
 
+    if request.exercise == "american":
+        preset = for_many_dates(preset)
+
     def affordable(paths: int, numbers_per_path: int) -> int:
         most = TRAINING_NUMBERS[request.accuracy] // numbers_per_path
         return min(paths, max(256, most // 256 * 256))
 
-    fit_paths = affordable(preset.fit_paths, (grid.dates + 1) * TRAINING_OVERHEAD)
+    fit_paths = affordable(preset.fit_paths, (grid.stages + 1) * TRAINING_OVERHEAD)
     if method.kind.features is None:
         train_paths = fit_paths = given.train_paths or fit_paths
     else:

@@ -40,8 +40,13 @@ def _parameters(model: type[ModelParameters]) -> list[dict[str, Any]]:
     return sorted(parameters, key=lambda parameter: not parameter["required"])
 
 
+def _options(field: dict[str, Any]) -> list[dict[str, Any]]:
+    members = field.get("anyOf", field.get("oneOf"))
+    return [option for member in members for option in _options(member)] if members else [field]
+
+
 def _kind(field: dict[str, Any]) -> dict[str, Any]:
-    options = {option["type"]: option for option in field.get("anyOf", field.get("oneOf", [field]))}
+    options = {option["type"]: option for option in _options(field)}
     if "enum" in field:
         return {"kind": "choice", "choices": field["enum"], "range": ", ".join(field["enum"])}
     if number := options.get("number"):

@@ -88,6 +88,8 @@ class PolicyInfo(_Answer):
     rule: str
     bytes: int = Field(description="Its size in the store, cached result rows included.")
     last_used_at: datetime
+    times: list[float] = Field([], description="When a decision's path is observed, in years.")
+    exercise_times: list[float] = Field([], description="Those on which it may end, after today.")
 
 
 class PolicyPage(_Answer):

@@ -13,6 +13,7 @@ from roughstop.schema.models import MODELS
 from roughstop.schema.request import PriceRequest, Settings
 
 _LONGEST_ECHO = 60
+_UNION_TAGS = ("<number>", "<curve>", "<name>", "<list>")
 
 # What people write for a field, where the spelling alone would not find it.
 _SYNONYMS = {
@@ -25,6 +26,9 @@ _SYNONYMS = {
     "vol": "sigma",
     "volatility": "sigma",
     "expiry": "maturity",
+    "today": "valuation_date",
+    "ex_date": "time",
+    "date": "time",
     "level": "N",
     "n": "N",
 }
@@ -36,7 +40,7 @@ def explain(error: ErrorDetails) -> FieldError:
     owner: type[BaseModel] = PriceRequest
     if len(location) > 1 and location[0] == "model" and location[1] in MODELS:
         owner = MODELS[str(location.pop(1))]
-    path = [part for part in location if part not in ("<number>", "<curve>")]
+    path = [part for part in location if part not in _UNION_TAGS]
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
         return _unknown_field(path, owner)

@@ -8,11 +8,18 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field
 
 from roughstop.errors import FieldError
 from roughstop.grid import SAME_TIME
-from roughstop.schema.curves import MAX_DIVIDENDS, Dividend, PriceCurve, VarianceCurve
+from roughstop.schema.curves import (
+    MAX_DIVIDENDS,
+    CurveShape,
+    Dividend,
+    PriceCurve,
+    Variances,
+    ZeroRates,
+)
 from roughstop.schema.fields import (
     MAX_AMOUNT,
     Amount,
@@ -20,7 +27,6 @@ from roughstop.schema.fields import (
     Part,
     PositiveAmount,
     Range,
-    Rate,
     Variance,
     Volatility,
 )
@@ -47,6 +53,10 @@ class ModelParameters(Part):
     default_dates: ClassVar[int] = 50
     default_steps: ClassVar[dict[str, int]] = {}  # least steps to maturity, by accuracy
     positive: ClassVar[bool] = True  # whether the underlying cannot be negative
+
+    def step_demand(self, maturity: float) -> float:
+        """How many times the default steps these parameters need for the usual accuracy."""
+        return 1.0
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
         """What is wrong with the parameters in the light of the maturity."""
@@ -103,17 +113,21 @@ class RoughElectricity(ModelParameters):
         description="`matern` is the model's own; `damped` reproduces the paper's table.",
     )
     forward_curve: PriceCurve | None = Field(
-        default=None, description="E[S_t] for t > 0, linear between points and flat outside."
+        default=None, description="E[S_t] for t > 0, flat outside its points."
     )
+    curve_shape: CurveShape = "linear"
 
 
 class EquityParameters(ModelParameters):
     """A share that drifts at the rate, less its dividends."""
 
     spot: PositiveAmount = Field(description="The price today.")
-    dividend_yield: Rate = Field(default=0.0, description="Continuous yield, as a decimal.")
+    dividend_yield: ZeroRates = Field(
+        default=0.0,
+        description="Continuous yield, as a decimal: a number or a curve of zero rates.",
+    )
     dividends: list[Dividend] = Field(
-        default=[], max_length=MAX_DIVIDENDS, description="Cash dividends up to maturity."
+        default=[], max_length=MAX_DIVIDENDS, description="Cash dividends, by ex-date or in years."
     )
 
     def peak_variance(self) -> float:
@@ -122,7 +136,7 @@ class EquityParameters(ModelParameters):
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
         for index, dividend in enumerate(self.dividends):
-            if dividend.time > maturity + SAME_TIME:
+            if not isinstance(dividend.time, str) and dividend.time > maturity + SAME_TIME:
                 yield FieldError(
                     f"/model/dividends/{index}/time",
                     f"must be in [0, {maturity:g}]: a dividend after maturity has no effect",
@@ -131,7 +145,8 @@ class EquityParameters(ModelParameters):
             yield FieldError(
                 "/maturity",
                 f"volatility × √maturity must be at most {MAX_LOG_DEVIATION:g}, "
-                "since simulation cannot represent a wider law",
+                "since simulation cannot represent a wider law. A number here is in years, "
+                "not days; with valuation_date it may be a date",
             )
 
 
@@ -155,8 +170,8 @@ class BlackScholes(EquityParameters):
         return self.sigma**2
 
 
-def _number_or_curve(value: object) -> str:
-    return "<curve>" if isinstance(value, list | tuple) else "<number>"
+def _peak(xi: Variances) -> float:
+    return max(point.value for point in xi) if isinstance(xi, list) else xi
 
 
 class RoughBergomi(EquityParameters):
@@ -189,13 +204,11 @@ class RoughBergomi(EquityParameters):
     rho: Annotated[
         float, Range(-1, 0, why="with a positive correlation the spot is no martingale")
     ] = Field(description="Correlation of spot and variance.")
-    xi: Annotated[
-        Annotated[Variance, Tag("<number>")] | Annotated[VarianceCurve, Tag("<curve>")],
-        Discriminator(_number_or_curve),
-    ] = Field(description="Forward variance E[V_t]: a number or a curve.")
+    xi: Variances = Field(description="Forward variance E[V_t]: a number or a curve.")
+    curve_shape: CurveShape = "linear"
 
     def peak_variance(self) -> float:
-        return max(point.value for point in self.xi) if isinstance(self.xi, list) else self.xi
+        return _peak(self.xi)
 
 
 class RoughHeston(EquityParameters):
@@ -231,14 +244,33 @@ class RoughHeston(EquityParameters):
 
     type: Literal["rough_heston"]
     hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(description="Hurst exponent H.")
-    v0: Variance = Field(description="The variance today.")
+    v0: Variance | None = Field(default=None, description="The variance today, unless xi is given.")
     kappa: Annotated[float, Range(0, 100)] = Field(description="Speed of mean reversion.")
-    theta: Variance = Field(description="The variance in the long run.")
+    theta: Variance | None = Field(
+        default=None, description="The variance in the long run, unless xi is given."
+    )
     sigma: Volatility = Field(description="Volatility of variance.")
     rho: Annotated[float, Range(-1, 1)] = Field(description="Correlation of spot and variance.")
+    xi: Variances | None = Field(
+        default=None, description="Forward variance E[V_t], in place of v0 and theta."
+    )
+    curve_shape: CurveShape = "linear"
 
     def peak_variance(self) -> float:
-        return max(self.v0, self.theta)
+        return max(self.v0 or 0.0, self.theta or 0.0, _peak(self.xi or 0.0))
+
+    def step_demand(self, maturity: float) -> float:
+        # A variance that its noise takes to 0 within a few steps makes the premium converge slowly.
+        noise = self.sigma**2 * maturity ** (2 * self.hurst)
+        return min(max(float(noise) / (6 * self.peak_variance() or math.inf), 1.0), 4.0)
+
+    def faults(self, maturity: float) -> Iterator[FieldError]:
+        for name, value in (("v0", self.v0), ("theta", self.theta)):
+            if value is None and self.xi is None:
+                yield FieldError(f"/model/{name}", "is required, unless xi is given")
+            elif value is not None and self.xi is not None:
+                yield FieldError(f"/model/{name}", "would be ignored: give v0 and theta, or xi")
+        yield from super().faults(maturity)
 
 
 class OwnPaths(ModelParameters):

@@ -2,20 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag
 
+from roughstop.schema.curves import ZeroRates
 from roughstop.schema.fields import (
     MAX_AMOUNT,
-    MAX_YEARS,
     Amount,
     AnyCase,
     Part,
     Range,
-    Rate,
     fold_case,
 )
 from roughstop.schema.models import AnyModel
 from roughstop.schema.policies import POLICIES
+from roughstop.schema.times import Date, Maturity, Time
 
 MAX_STRIKES = 100
 MAX_DATES = 2500
@@ -84,6 +84,20 @@ Strikes = Annotated[
     Field(min_length=1, max_length=MAX_STRIKES),
     BeforeValidator(_listed, json_schema_input_type=list[float] | float),
 ]
+
+
+def _style(value: object) -> object:
+    if isinstance(value, list | tuple) or (value := fold_case(value)) in ("american", "european"):
+        return value
+    raise ValueError('must be "american", "european" or a list of times')
+
+
+ExerciseStyle = Annotated[
+    Annotated[Literal["american", "european"], Tag("<name>")]
+    | Annotated[list[Time], Field(min_length=1, max_length=MAX_DATES), Tag("<list>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<list>"),
+    BeforeValidator(_style),
+]
 _MAX_LEVEL = max(kind.max_level for kind in POLICIES.values())
 _LEVELS = ", ".join(
     f"{kind.min_level} to {kind.max_level} for {name}" for name, kind in POLICIES.items()
@@ -97,10 +111,20 @@ class PriceRequest(Part):
     payoff: Annotated[Literal["put", "call", "identity", "polynomial"], AnyCase] = "put"
     strikes: Strikes | None = Field(default=None, description="Required for puts and calls.")
     polynomial: Polynomial | None = None
-    maturity: Annotated[float, Range(1e-6, MAX_YEARS)] = Field(description="In years.")
-    rate: Rate = Field(default=0.0, description="Continuously compounded, as a decimal.")
+    valuation_date: Date | None = Field(
+        default=None, description="With it, every time may be a date. A bare date means 16:00."
+    )
+    maturity: Maturity = Field(description="In years, or a date.")
+    rate: ZeroRates = Field(
+        default=0.0,
+        description="Continuously compounded, as a decimal: a number or a curve of zero rates.",
+    )
+    exercise: ExerciseStyle | None = Field(
+        default=None, description="american, european, or a list of times; maturity is always one."
+    )
     exercise_dates: Annotated[int, Range(1, MAX_DATES, whole=True)] | None = Field(
-        default=None, description="J: exercise is allowed at jT/J for j = 0…J, so today too."
+        default=None,
+        description="In place of exercise, J: it is allowed at jT/J for j = 0…J, so today too.",
     )
     policy: Annotated[Literal[tuple(POLICIES)], AnyCase] = "deep"  # type: ignore[valid-type]
     N: Annotated[int, Range(1, _MAX_LEVEL, whole=True, why=_LEVELS)] | None = Field(
@@ -109,6 +133,11 @@ class PriceRequest(Part):
     accuracy: Annotated[Accuracy, AnyCase] = "standard"
     settings: Settings = Settings()
     upper_bound: StrictBool = Field(default=True, description="Whether to compute the dual bound.")
+    greeks: StrictBool = Field(
+        default=False,
+        description="Whether to compute delta, gamma, vega, theta and rho.",
+        exclude_if=lambda wanted: not wanted,
+    )
     seed: Annotated[int, Range(0, 2**63 - 1, whole=True)] = 0
 
     def to_json(self) -> dict[str, Any]:

@@ -26,6 +26,28 @@ class ResultWarning(_Answer):
     detail: str
 
 
+class CurveDelta(Estimate):
+    """The derivative in one point of the forward curve."""
+
+    time: float | str = Field(description="As in the request.")
+
+
+class Greeks(_Answer):
+    """Derivatives of `fair_value`, per unit; null where one has no meaning."""
+
+    delta: Estimate | None = None
+    gamma: Estimate | None = None
+    vega: Estimate | None = Field(default=None, description="For a parallel shift of volatility.")
+    theta: Estimate | None = Field(default=None, description="365 times the next day's change.")
+    rho: Estimate | None = Field(default=None, description="For a parallel shift of zero rates.")
+    curve: list[CurveDelta] | None = Field(
+        default=None, description="With a forward curve, a delta for each point; they sum to delta."
+    )
+
+
+GREEKS = ("delta", "gamma", "vega", "theta", "rho")
+
+
 class PriceRow(_Answer):
     """The answer for one strike."""
 
@@ -33,7 +55,7 @@ class PriceRow(_Answer):
     price: Estimate = Field(description="Low-biased: the value of `rule` on fresh paths.")
     upper: Estimate | None = Field(description="High-biased: the dual bound.")
     european: Estimate = Field(description="The value of holding to maturity.")
-    delta: Estimate | None = Field(description="The derivative of `price` in the spot.")
+    delta: Estimate | None = Field(description="The derivative of the value in the spot.")
     early_exercise_premium: float
     implied_volatility: float | None = Field(
         default=None, description="Black volatility of `european`, for equity puts and calls."
@@ -43,18 +65,23 @@ class PriceRow(_Answer):
         description="Rough volatility: the European on the simulated grid minus the exact one.",
     )
     exercise_probabilities: list[float] = Field(
-        description="One per exercise date, from today; the last is 'held to maturity'."
+        description="One for each of `exercise_times`; the last is 'held to maturity'."
     )
     sample_exercise_dates: list[int] = Field(
-        default=[], description="The index of the date at which each sample path stops."
+        default=[], description="Where each sample path stops, as an index of its times."
     )
     rule: Rule
     policy_id: str
     cached: bool = Field(description="Whether the policy came from the store.")
+    fair_value: Estimate | None = Field(
+        default=None, description="The number to mark with; null for your own paths."
+    )
+    exercise_times: list[float] = Field(default=[], description="In years.")
+    greeks: Greeks | None = Field(default=None, description="If they were asked for.")
 
 
 class SamplePaths(_Answer):
-    """A few paths of the underlying on the exercise dates, for plots."""
+    """A few paths of the underlying today and on the exercise dates, for plots."""
 
     times: list[float]
     values: list[list[float]]
@@ -85,12 +112,18 @@ class PriceResult(_Answer):
 
 def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
     flat: dict[str, float | str | bool | None] = {"strike": row.strike}
-    for name in ("price", "upper", "european", "delta", "grid_bias"):
-        estimate = getattr(row, name)
+
+    def add(name: str, estimate: Estimate | None) -> None:
         flat[name] = None if estimate is None else estimate.value
         flat[f"{name}_stderr"] = None if estimate is None else estimate.stderr
+
+    for name in ("price", "upper", "european", "delta", "grid_bias"):
+        add(name, getattr(row, name))
     for name in ("early_exercise_premium", "implied_volatility", "rule", "policy_id", "cached"):
         flat[name] = getattr(row, name)
+    add("fair_value", row.fair_value)
+    for name in GREEKS if row.greeks else ():
+        add(f"greeks_{name}", getattr(row.greeks, name))
     return flat
 
 

@@ -6,7 +6,7 @@ Reference: Reizenstein and Graham, "The iisignature library", arXiv:1802.08252.
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,12 @@ class Projection:
     sources: NDArray[np.int64]  # [blocks, size], positions among all words of this length
     targets: NDArray[np.int64]  # [blocks, size], positions among the Lyndon words
     matrices: NDArray[np.float64]  # [blocks, size, size]
+
+
+def lyndon_words(channels: int, level: int) -> list[_Word]:
+    """One for each coordinate of a log-signature, in their order."""
+    words = (product(range(channels), repeat=length) for length in range(1, level + 1))
+    return list(filter(_is_lyndon, chain.from_iterable(words)))
 
 
 @cache

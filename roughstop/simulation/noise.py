@@ -25,6 +25,7 @@ class Stream(IntEnum):
     SAMPLE = 6
     WEIGHTS = 7
     GRID = 8
+    GREEKS = 9
 
 
 class Noise:
@@ -35,33 +36,43 @@ class Noise:
         # instead of hashing all three numbers, rules out a collision within a request.
         start = int(np.random.SeedSequence(seed).generate_state(1)[0])
         self.device = device
-        self._generator = torch.Generator(device if device.type == "cuda" else "cpu")
-        self._generator.manual_seed((start + (stream << _CHUNK_BITS) + chunk) % 2**32)
+        number = start + (stream << _CHUNK_BITS) + chunk
+        self._generator, self._shifting = (
+            torch.Generator(device if device.type == "cuda" else "cpu").manual_seed(each % 2**32)
+            for each in (number, number + 2 ** (_CHUNK_BITS - 1))
+        )
 
     def normal(self, *shape: int) -> Tensor:
         return torch.randn(
             shape, generator=self._generator, device=self.device, dtype=torch.float32
         )
 
+    def by_step(self, *shape: int) -> Tensor:
+        """Normals whose first axis runs over all the steps of a grid."""
+        return self.normal(*shape)
+
     def uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self._generator, device=self.device, dtype=torch.float32)
 
-    def integers(self, high: int, *shape: int) -> Tensor:
+    def digital_shifts(self, paths: int) -> Tensor:
+        """For `spread_normal`. They have a source of their own, and so are alike on two grids."""
+        shape, source = (_QUASI_DIMENSIONS, 1, paths), self._shifting
         return torch.randint(
-            high, shape, generator=self._generator, device=self.device, dtype=torch.int32
+            2**_QUASI_BITS, shape, generator=source, device=self.device, dtype=torch.int32
         )
 
-    def spread_normal(self, dimensions: int, count: int, paths: int) -> Tensor:
+    def spread_normal(self, dimensions: int, count: int, shifts: Tensor) -> Tensor:
         """[dimensions, count, paths] normals that fill space evenly along `count`.
 
         Each vector is exactly standard normal, so averages over `count` are unbiased, and paths
         are independent. The leading dimensions are Sobol points with a digital shift per path.
         """
-        quasi = min(dimensions, _QUASI_DIMENSIONS)
-        cells = _sobol_cells(count, self.device)[:quasi, :, None]
-        shifted = cells ^ self.integers(2**_QUASI_BITS, quasi, 1, paths)
+        quasi, paths = min(dimensions, _QUASI_DIMENSIONS), shifts.shape[-1]
+        shifted = _sobol_cells(count, self.device)[:quasi, :, None] ^ shifts[:quasi]
         centred = shifted.float().add_(0.5).mul_(2.0 ** (1 - _QUASI_BITS)).sub_(1)
         leading = centred.erfinv_().mul_(math.sqrt(2))
+        if dimensions == quasi:
+            return leading
         return torch.cat([leading, self.normal(dimensions - quasi, count, paths)])
 
 

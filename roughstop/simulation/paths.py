@@ -7,16 +7,16 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from roughstop.grid import Grid
+from roughstop.grid import Grid, picker
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Paths lie along the last axis. A point is a simulated time; a date is an exercise date.
+    """Paths lie along the last axis. `Grid` says what points, stages and dates are.
 
     underlying: [points, paths], as (X − origin)/scale in the model's units.
     signal: makes `channels`, which only signature policies read.
-    state: [dates + 1, factors, paths], a summary of the past that predicts the future.
+    state: [stages + 1, factors, paths], a summary of the past that predicts the future.
     underlying_of: the underlying, from the first factor of a state.
     tangent: [points, paths], ∂X/∂spot; None where there is no spot.
     driver: [steps, paths], the innovations, from which the model continues a path.
@@ -34,7 +34,7 @@ class Paths:
     def count(self) -> int:
         return self.underlying.shape[-1]
 
-    @property
+    @cached_property
     def on_dates(self) -> Tensor:
         """The underlying on the exercise dates, [dates + 1, paths]."""
         return self.underlying[self.grid.on_dates]
@@ -44,16 +44,26 @@ class Paths:
         """[points, channels, paths], the path whose signature is taken, without time."""
         return self.signal()
 
-    def with_time(self) -> Tensor:
-        """`channels` with time, scaled to [0, 1], put first."""
-        points = len(self.channels)
-        time = torch.linspace(0, 1, points, device=self.channels.device, dtype=torch.float32)
-        return torch.cat([time.view(-1, 1, 1).expand(-1, 1, self.count), self.channels], 1)
+    def prefixes(self, signatures: Callable[[Tensor, int, int], Tensor], level: int) -> Tensor:
+        """The `signatures` of the observed path up to each date before maturity.
 
-    def state_at(self, date: int) -> Tensor:
+        Time, scaled to [0, 1], is its first channel.
+        """
+        grid, channels = self.grid, self.channels[picker(self.grid.observed)]
+        time = channels.new_tensor(grid.times[grid.observed] / grid.maturity)
+        path = torch.cat([time.view(-1, 1, 1).expand(-1, 1, self.count), channels], 1)
+        if isinstance(dates := grid.observed_dates, slice):
+            return signatures(path, level, dates.step)[:-1]
+        return signatures(path, level, 1)[dates[:-1]]
+
+    def underlying_at(self, stage: int) -> Tensor:
+        """[paths]."""
+        return self.underlying[int(self.grid.stage_points[stage])]
+
+    def state_at(self, stage: int) -> Tensor:
         """[factors, paths]."""
         assert self.state is not None, "only models with a martingale have a state"
-        return self.state[date]
+        return self.state[stage]
 
     def innovations(self, start: int, end: int) -> Tensor:
         """The driver's steps from `start` up to `end`."""

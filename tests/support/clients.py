@@ -24,6 +24,19 @@ PUT = {
 }
 EUROPEAN_AT_40 = 3.84431  # by the Black-Scholes formula
 
+# A schedule on dates, with a curve, a dividend and Greeks.
+DATED = {
+    "valuation_date": "2027-01-04",
+    "model": {**PUT["model"], "dividends": [{"time": "2027-03-02", "amount": 0.3}]},
+    "strikes": [38, 40],
+    "maturity": "2027-10-23",
+    "rate": [{"time": "2027-04-05", "value": 0.05}, {"time": 1, "value": 0.06}],
+    "exercise": ["2027-03-18", 0.6],
+    "policy": "regression",
+    "accuracy": "fast",
+    "greeks": True,
+}
+
 # Trains for far longer than any test waits.
 ENDLESS = {**PUT, "strikes": [40], "policy": "deep", "settings": {"train_steps": 200_000}}
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+import pytest
 import torch
 
 import roughstop
@@ -78,16 +80,21 @@ def first_claim(problem):
 
 def european_of(request):
     problem = problem_of(request)
-    return problem.europeans([first_claim(problem)], Runner(), lambda _: None)[0]
+    return problem.europeans([first_claim(problem)], problem.effort(Runner(), lambda _: None))[0]
 
 
 def in_money(model, underlying):
     return model.units.origin + model.units.scale * underlying.double()
 
 
+def fresh_chunk(count, number=0):
+    """One that no training has seen."""
+    return Chunk(0, Stream.UPPER, 1000 + number, 0, count)
+
+
 def draw(model, count, number=0):
-    """Paths that no training has seen, and their noise."""
-    return model.draw(Chunk(0, Stream.UPPER, 1000 + number, 0, count))
+    """The paths of a fresh chunk, and their noise."""
+    return model.draw(fresh_chunk(count, number))
 
 
 def trained(request, paths=None):
@@ -100,8 +107,8 @@ def trained(request, paths=None):
 
 
 def survival(strategy, paths):
-    inputs = strategy.policy.inputs(strategy.policy.method, paths)
-    return strategy.policy.survival(inputs, strategy.outlook(paths))
+    policy = strategy.policy
+    return policy.survival(policy.inputs(policy.method, paths), strategy.outlook(paths))
 
 
 def mean_of(sample):
@@ -123,6 +130,23 @@ def assert_overlaps(priced, low, high=None, slack=0.0):
         priced.price.value - SIGMAS * priced.price.stderr <= (low if high is None else high) + slack
     )
     assert priced.upper.value + SIGMAS * priced.upper.stderr >= low - slack
+
+
+def assert_marks(priced, value, within, slack=5e-5):
+    """The bounds hold the value, and the fair value lies between them and near it."""
+    assert_overlaps(priced, value, slack=slack)
+    assert priced.price.value <= priced.fair_value.value <= priced.upper.value
+    assert priced.fair_value.value == pytest.approx(value, abs=within)
+    assert_agrees(priced.fair_value, value, slack=slack)
+
+
+def assert_spread_matches(values, stderrs):
+    ratio = np.std(values, ddof=1) / np.sqrt(np.mean(np.square(stderrs)))
+    assert abs(math.log(ratio)) < SIGMAS / math.sqrt(2 * len(values))
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
 
 
 def gap(priced):

@@ -14,7 +14,7 @@ from app.api.waiting import MAX_WAIT_SECONDS, preferred_wait
 from models_store import OwnerStore
 from roughstop.errors import InvalidRequest, StoreError
 from roughstop.jsonio import decode_json
-from roughstop.planning.parsing import parse_request
+from roughstop.planning.parsing import parse_request, read_fields
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.job import Job, JobPage, JobStatus
 from roughstop.schema.request import PriceRequest
@@ -114,7 +114,7 @@ async def cancel_job(job_id: str, request: Request, owner: Owner, services: Shar
 async def _accept(request: Request, owner: str, services: Services, key: str | None) -> Job:
     body = await json_bytes(request)
     try:
-        validated = await run_in_threadpool(_validated, body, services.store.of(owner))
+        sent, validated = await run_in_threadpool(_validated, body, services.store.of(owner))
     except (InvalidRequest, StoreError):
         # A repeat still gets its job when, say, its path set has since been deleted.
         if key and (job := await services.ask_redis(services.jobs.repeated, owner, key, body)):
@@ -129,11 +129,14 @@ async def _accept(request: Request, owner: str, services: Services, key: str | N
         retention_seconds=services.settings.retention_days * _DAY,
         idempotency_key=key,
         body=body,
+        default_exercise=sent.exercise is None and sent.exercise_dates is None,
     )
 
 
-def _validated(body: bytes, store: OwnerStore) -> dict[str, Any]:
-    return parse_request(decode_json(body), store.path_shape).to_json()
+def _validated(body: bytes, store: OwnerStore) -> tuple[PriceRequest, dict[str, Any]]:
+    """The request as it was sent, and with its defaults filled in."""
+    sent = read_fields(decode_json(body))
+    return sent, parse_request(sent, store.path_shape).to_json()
 
 
 async def _fetch(services: Services, job_id: str, owner: str) -> Job:

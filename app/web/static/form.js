@@ -5,24 +5,28 @@ import { Field } from "./field.js";
 import { Unreadable } from "./values.js";
 
 const SECTIONS = {
-  "#contract-fields": ["payoff", "maturity", "strikes", "polynomial", "rate", "exercise_dates"],
-  "#method-fields": ["policy", "accuracy"],
+  "#contract-fields": ["payoff", "strikes", "polynomial", "valuation_date", "maturity", "rate", "exercise", "exercise_dates"],
+  "#method-fields": ["policy", "accuracy", "greeks"],
   "#settings-fields": ["N", "seed", "upper_bound", "settings"],
 };
 
+// Fields that take more than one type of JSON value.
+const KINDS = { "/valuation_date": "date", "/maturity": "time", "/rate": "number_or_curve", "/exercise": "exercise" };
+
 // A job's request has its preset spelled out, which would override a later change to these.
-const PRESET_INPUTS = ["/policy", "/accuracy", "/N"];
+const PRESET_INPUTS = ["/policy", "/accuracy", "/N", "/exercise"];
 
 /** The fields for one property of a JSON schema; an object gives one for each of its members. */
 function schemaFields(pointer, property, schemas) {
+  const label = pointer.split("/").at(-1);
+  const hint = property.description?.replaceAll("`", "");
+  if (pointer in KINDS) return [new Field({ pointer, label, kind: KINDS[pointer], fallback: property.default, hint })];
   const option = (property.anyOf ?? property.oneOf ?? [property])[0];
   const type = option.$ref ? schemas[option.$ref.split("/").at(-1)] : option;
   if (type.properties) {
     return Object.entries(type.properties).flatMap(([name, member]) => schemaFields(`${pointer}/${name}`, member, schemas));
   }
   const kind = type.enum ? "choice" : ({ array: "numbers", boolean: "boolean" }[type.type] ?? "number");
-  const label = pointer.split("/").at(-1);
-  const hint = property.description?.replaceAll("`", "");
   const field = new Field({ pointer, label, kind, choices: type.enum, fallback: property.default, hint });
   if (kind === "number" && property.anyOf) field.control.placeholder = "default";
   return [field];
@@ -55,6 +59,9 @@ export class RequestForm {
 
     this.#type.control.addEventListener("input", () => this.fillExample(this.#type.control.value));
     this.field("/payoff").control.addEventListener("input", () => this.#showPayoffFields());
+    // Each of the two takes the other's place.
+    const styles = ["/exercise", "/exercise_dates"].map((pointer) => this.field(pointer));
+    styles.forEach((field, index) => field.control.addEventListener("input", () => styles[1 - index].fill({})));
     for (const field of this.#others) {
       field.control.addEventListener("input", () => {
         this.#spelledOut.delete(field);

@@ -3,7 +3,7 @@
 import { call, jobPath, Problem } from "./api.js";
 import { element, find, setText } from "./dom.js";
 import { showPlots } from "./plots.js";
-import { fillTable, toCsv } from "./table.js";
+import { fillTables, toCsv } from "./table.js";
 
 const POLL_MS = 400;
 const RETRY_MS = 2000;
@@ -27,20 +27,21 @@ export function showStatus(node, status) {
   return node;
 }
 
-function summary({ request: { model, maturity, rate, exercise_dates, policy, accuracy } }) {
-  const parameters = Object.entries(model)
-    .filter(([name, value]) => name !== "type" && value.length !== 0)
-    .map(([name, value]) => (Array.isArray(value) ? `${name} (${value.length} given)` : `${name} ${value}`));
-  const contract = `maturity ${maturity}, rate ${rate}, ${exercise_dates} exercise dates`;
+function summary({ request: { model, valuation_date, maturity, rate, exercise, exercise_dates, policy, accuracy } }) {
+  const named = ([name, value]) => (Array.isArray(value) ? `${name} (${value.length} given)` : `${name} ${value}`);
+  const parameters = Object.entries(model).filter(([name, value]) => name !== "type" && value.length !== 0).map(named);
+  const terms = Object.entries({ valued: valuation_date, maturity, rate, exercise }).filter(([, value]) => value !== undefined);
+  const contract = [...terms.map(named), ...(exercise_dates ? [`${exercise_dates} exercise dates`] : [])].join(", ");
   return [parameters.join(", "), contract, `${policy}, ${accuracy}`].join(" · ");
 }
 
 function showResult(job) {
   const { prices, warnings, seconds, device } = job.result;
   find("#warnings").replaceChildren(...warnings.map(({ detail }) => element("li", {}, detail)));
-  fillTable(find("#prices"), prices);
+  fillTables(find("#prices"), find("#greeks"), prices);
   const claim = prices.some((row) => row.upper) ? "lies between the price and the upper bound" : "is at least the price";
-  const errors = prices.some((row) => row.grid_bias) ? "sampling error and grid bias" : "sampling error";
+  // Results from before fair values were given still hold the grid's bias.
+  const errors = prices.some((row) => row.grid_bias && !row.fair_value) ? "sampling error and grid bias" : "sampling error";
   const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
   find("#result-note").textContent =
     `The true value ${claim}, up to ${errors}. ± is one standard error. Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;

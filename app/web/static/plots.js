@@ -72,10 +72,15 @@ function drawPrices(figure, prices) {
   });
 }
 
-function drawExercise(figure, row, maturity) {
+function drawExercise(figure, row, request) {
   // The last probability is that of holding to maturity, which would dwarf the others as a bar.
   const early = row.exercise_probabilities.slice(0, -1);
-  const step = maturity / early.length;
+  // Results from before their times were given all have even dates.
+  const times = row.exercise_times.length ? row.exercise_times : [...early, 0].map((_share, date) => (date * request.maturity) / early.length);
+  figure.hidden = early.length === 0;
+  if (figure.hidden) return;
+  const maturity = times.at(-1);
+  const step = maturity / Math.max(early.length, 4);
   const total = early.reduce((sum, share) => sum + share, 0);
   draw(figure, {
     x: { label: "Time, years", range: [-step / 2, maturity] },
@@ -91,7 +96,7 @@ function drawExercise(figure, row, maturity) {
         value: readout(percent),
       },
     ],
-    data: [early.map((_share, date) => date * step), early],
+    data: [times.slice(0, -1), early],
   });
   const share = (number) => `${(100 * number).toFixed(1)}%`;
   figure.querySelector("figcaption").textContent =
@@ -151,7 +156,7 @@ function drawAll() {
   byStrike.hidden = row.strike === null;
   paths.hidden = !result.sample_paths;
   if (!byStrike.hidden) drawPrices(byStrike, result.prices);
-  drawExercise(exercise, row, request.maturity);
+  drawExercise(exercise, row, request);
   if (!paths.hidden) drawPaths(paths, row, result.sample_paths);
 }
 

@@ -9,8 +9,9 @@ const DIGIT_WIDE_SPACE = "\u2007";
 // The row's member, the heading, and the text with its standard error, if it has one.
 const COLUMNS = [
   ["strike", "Strike", (strike) => [String(strike)]],
-  ["price", "American price", formatEstimate],
+  ["price", "Price", formatEstimate],
   ["upper", "Upper bound", formatEstimate],
+  ["fair_value", "Fair value", formatEstimate],
   ["european", "European", formatEstimate],
   ["early_exercise_premium", "Premium", (premium, row) => [formatLike(premium, row.price)]],
   ["delta", "Delta", formatEstimate],
@@ -18,6 +19,9 @@ const COLUMNS = [
   ["grid_bias", "Grid bias", formatEstimate],
   ["rule", "Rule", (rule) => [RULES[rule]]],
 ];
+
+const GREEKS = ["delta", "gamma", "vega", "theta", "rho"];
+const GREEK_COLUMNS = [COLUMNS[0], ...GREEKS.map((name) => [name, name[0].toUpperCase() + name.slice(1), formatEstimate])];
 
 /** Pads numbers on the right, so that their decimal points stand above each other. */
 function align(texts) {
@@ -37,8 +41,8 @@ function cells(rows, [name, , format]) {
 }
 
 /** A column of nulls is left out, and so is the rule if it is always the policy. */
-export function fillTable(table, rows) {
-  const shown = COLUMNS.filter(([name]) => rows.some((row) => row[name] != null && row[name] !== "policy"));
+function fillTable(table, rows, known) {
+  const shown = known.filter(([name]) => rows.some((row) => row[name] != null && row[name] !== "policy"));
   const columns = shown.map((column) => cells(rows, column));
   table.replaceChildren(
     element("thead", {}, element("tr", {}, ...shown.map(([, title]) => element("th", { scope: "col" }, title)))),
@@ -46,15 +50,22 @@ export function fillTable(table, rows) {
   );
 }
 
+/** The second table is hidden unless there are Greeks, whose delta then is the only one shown. */
+export function fillTables(prices, greeks, rows) {
+  greeks.parentNode.hidden = !rows[0].greeks?.delta;
+  fillTable(prices, rows, COLUMNS.filter(([name]) => name !== "delta" || greeks.parentNode.hidden));
+  fillTable(greeks, rows.map((row) => ({ strike: row.strike, ...row.greeks })), GREEK_COLUMNS);
+}
+
 /** Unrounded, with the columns of `PriceResult.rows`. No value can hold a comma or a quote. */
 export function toCsv(rows) {
+  const both = (name, estimate) => [[name, estimate?.value], [`${name}_stderr`, estimate?.stderr]];
   const records = rows.map((row) => [
     ["strike", row.strike],
-    ...["price", "upper", "european", "delta", "grid_bias"].flatMap((name) => [
-      [name, row[name]?.value],
-      [`${name}_stderr`, row[name]?.stderr],
-    ]),
+    ...["price", "upper", "european", "delta", "grid_bias"].flatMap((name) => both(name, row[name])),
     ...["early_exercise_premium", "implied_volatility", "rule", "policy_id", "cached"].map((name) => [name, row[name]]),
+    ...both("fair_value", row.fair_value),
+    ...(row.greeks ? GREEKS : []).flatMap((name) => both(`greeks_${name}`, row.greeks[name])),
   ]);
   const lines = [records[0].map(([name]) => name), ...records.map((record) => record.map(([, value]) => value ?? ""))];
   return lines.map((line) => `${line.join(",")}\n`).join("");

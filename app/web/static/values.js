@@ -5,6 +5,7 @@
 export class Unreadable extends Error {}
 
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const DATE = /(\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:.Z+-]+)?)/i;
 const COMMA_IN_A_NUMBER = /^[+-]?(\d+,\d+|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3}(\.\d{3})+,\d+)$/;
 
 function readNumber(typed) {
@@ -27,32 +28,52 @@ function readNumbers(text) {
   return words.flatMap((word) => word.split(",")).filter(Boolean).map(readNumber);
 }
 
-/** Lines of two numbers: a time, and the member with this name. */
+/** A number of years, or an ISO date or date-time, which the service checks. */
+function readTime(text) {
+  if (/^\d{4}-\d\d-\d\d/.test(text)) return text;
+  if (/^\d+([./-])\d+\1\d+$/.test(text)) throw new Unreadable("write a date with the year first, as 2027-03-19");
+  return readNumber(text);
+}
+
+/** Dates and numbers, in the order given. */
+function readTimes(text) {
+  return text.split(DATE).flatMap((part, index) => (index % 2 ? part : readNumbers(part.replace(/^[\s,;]+|[\s,;]+$/g, ""))));
+}
+
+/** Lines of a time, and the member with this name. */
 function pairs(name) {
   const read = (text) =>
     text.split(/\s*\n\s*/).map((line, index) => {
-      const numbers = readNumbers(line);
-      if (numbers.length !== 2) throw new Unreadable(`line ${index + 1} must be a time and its ${name}`);
-      return { time: numbers[0], [name]: numbers[1] };
+      const [time, number, ...more] = readTimes(line);
+      if (typeof number !== "number" || more.length) throw new Unreadable(`line ${index + 1} must be a time and its ${name}`);
+      return { time, [name]: number };
     });
   const write = (points) => points.map((point) => `${point.time} ${point[name]}`).join("\n");
-  return { read, write, lines: true, wide: true, item: "line", hint: `A time in years and its ${name} on each line.` };
+  return { read, write, lines: true, wide: true, item: "line", hint: `A date or a time in years, and its ${name}, on each line.` };
 }
 
 const curve = pairs("value");
 
 export const KINDS = {
+  date: { read: String, write: String },
   string: { read: String, write: String, wide: true },
   choice: { read: String, write: String },
   boolean: { read: (text) => text === "true", write: String, choices: ["true", "false"] },
   number: { read: readNumber, write: String },
   numbers: { read: readNumbers, write: (numbers) => numbers.join(", "), wide: true, item: "number" },
+  time: { read: readTime, write: String },
+  exercise: {
+    read: (text) => (/^[a-z]+$/i.test(text) ? text : readTimes(text)),
+    write: (value) => (Array.isArray(value) ? value.join(", ") : value),
+    wide: true,
+    item: "time",
+  },
   curve,
   dividends: pairs("amount"),
   number_or_curve: {
     ...curve,
     read: (text) => (/[\s;]/.test(text) ? curve.read(text) : readNumber(text)),
     write: (value) => (Array.isArray(value) ? curve.write(value) : String(value)),
-    hint: "For a curve, a time in years and its value on each line.",
+    hint: "For a curve, a date or a time in years, and its value, on each line.",
   },
 };

@@ -10,36 +10,45 @@ from torch import Tensor
 from roughstop.contracts.claims import Claim
 from roughstop.methods.bounds.network import Network
 from roughstop.simulation.paths import Paths
+from roughstop.simulation.source import larger
+
+_LEEWAY = 0.05  # beyond what a claim can be worth, so that a fit's small errors stay smooth
 
 
 @dataclass(frozen=True)
-class DateValue:
-    """V at one date as a function of the state, net of what has accrued."""
+class StageValue:
+    """V at one stage as a function of the state, net of what has accrued."""
 
     claim: Claim
-    date: int
+    stage: int
     network: Network | None  # None at maturity
 
-    def immediate(self, underlying: Tensor) -> Tensor:
-        return self.claim.immediate(self.date, underlying)
+    def immediate(self, underlying: Tensor) -> Tensor | None:
+        on_a_date = self.stage in self.claim.grid.date_stages
+        return self.claim.immediate(self.stage, underlying) if on_a_date else None
 
     def continuation(self, state: Tensor, underlying: Tensor) -> Tensor | None:
         return self.network(state, underlying) if self.network else None
 
     def __call__(self, state: Tensor, underlying: Tensor) -> Tensor:
-        value = self.immediate(underlying)
-        return torch.maximum(value, self.network(state, underlying)) if self.network else value
+        # A fit can be far off in a state that it never saw, and a rough variance leads to some.
+        value = larger(self.immediate(underlying), self.continuation(state, underlying))
+        return value.clamp_(self.claim.least - _LEEWAY, self.claim.most + _LEEWAY)
+
+    def along(self, paths: Paths) -> Tensor:
+        """V on each of the paths."""
+        return self(paths.state_at(self.stage), paths.underlying_at(self.stage))
 
 
 @dataclass(frozen=True)
 class ValueFunction:
-    """The continuation values of dates 1 to J − 1. Today's is never needed."""
+    """The continuation values of the stages between today and maturity. Today's is never needed."""
 
     networks: list[Network]
 
-    def at(self, claim: Claim, date: int) -> DateValue:
-        return DateValue(
-            claim, date, self.networks[date - 1] if date <= len(self.networks) else None
+    def at(self, claim: Claim, stage: int) -> StageValue:
+        return StageValue(
+            claim, stage, self.networks[stage - 1] if stage <= len(self.networks) else None
         )
 
     def tensors(self) -> dict[str, Tensor]:
@@ -78,10 +87,11 @@ class Outlook:
         assert self.value is not None
         assert self.paths.underlying_of is not None
         gain = torch.zeros_like(self.payoff)
-        for date, network in enumerate(self.value.networks, 1):
-            state = self.paths.state_at(date).clamp(network.box[0], network.box[1])
+        for date, stage in enumerate(self.paths.grid.date_stages[1:-1].tolist(), 1):
+            network = self.value.networks[stage - 1]
+            state = self.paths.state_at(stage).clamp(network.box[0], network.box[1])
             underlying = self.paths.underlying_of(state[0])
-            immediate = self.claim.immediate(date, underlying)
+            immediate = self.claim.immediate(stage, underlying)
             torch.sub(immediate, network(state, underlying), out=gain[date])
         return gain
 

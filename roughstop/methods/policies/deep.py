@@ -8,6 +8,7 @@ from torch import Tensor
 
 from roughstop.methods.method import Method
 from roughstop.methods.policies.signature import SignaturePolicy
+from roughstop.signatures.lyndon import lyndon_words
 from roughstop.signatures.prefix import prefix_log_signatures
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
@@ -21,15 +22,19 @@ class DeepPolicy(SignaturePolicy):
 
     @classmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor:
-        return prefix_log_signatures(paths.with_time(), method.level, paths.grid.stride)[:-1]
+        return paths.prefixes(prefix_log_signatures, method.level)
 
     @classmethod
-    def fit_scaling(cls, inputs: Tensor) -> dict[str, Tensor]:
+    def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
         """Each coordinate is standardised date by date, except time, which would vanish."""
         spread, mean = torch.std_mean(inputs, dim=2, keepdim=True)
-        # Some coordinates are constant at the first dates, and hold only rounding error.
-        size = inputs.square().mean(dim=(0, 2), keepdim=True).sqrt()
-        gain = (spread > 1e-5 * mean.abs() + 1e-7 * size + 1e-20) / spread.clamp_min(1e-20)
+        # Some coordinates are constant at the first dates, and hold only rounding error, which
+        # differs from kernel to kernel. It goes with the product of the increments in their word.
+        moves = inputs[:, : method.channels].square().mean(2, keepdim=True).sqrt()
+        words = lyndon_words(method.channels, method.level)
+        sizes = [moves[:, list(word)].prod(1) / math.factorial(len(word)) for word in words]
+        rounding = 1e-5 * mean.abs() + 1e-4 * torch.stack(sizes, 1) + 1e-20
+        gain = (spread > rounding) / spread.clamp_min(1e-20)
         mean[:, 0], gain[:, 0] = 0.5, math.sqrt(12)
         return {"mean": mean, "gain": gain}
 

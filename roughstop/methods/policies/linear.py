@@ -20,10 +20,10 @@ class LinearPolicy(SignaturePolicy):
 
     @classmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor:
-        return prefix_signatures(paths.with_time(), method.level, paths.grid.stride)[:-1]
+        return paths.prefixes(prefix_signatures, method.level)
 
     @classmethod
-    def fit_scaling(cls, inputs: Tensor) -> dict[str, Tensor]:
+    def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
         values = inputs.transpose(0, 1).flatten(1).double()
         mean = values.mean(1, keepdim=True)
         values -= mean

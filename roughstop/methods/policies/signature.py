@@ -32,7 +32,7 @@ class SignaturePolicy(Policy):
 
     @classmethod
     @abstractmethod
-    def fit_scaling(cls, inputs: Tensor) -> dict[str, Tensor]:
+    def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
         """The constants that `normalise` needs, from a sample of inputs."""
 
     @staticmethod
@@ -109,7 +109,7 @@ class SignaturePolicy(Policy):
         collected = 0
         for raw, by_claim in training.scan(read, stream):
             if not scaling:
-                scaling.update(cls.fit_scaling(raw))
+                scaling.update(cls.fit_scaling(training.method, raw))
             dates, features, count = raw.shape
             inputs = raw.new_ones(features + 1, count, dates)
             inputs[:-1] = cls.normalise(raw, scaling).permute(1, 2, 0)

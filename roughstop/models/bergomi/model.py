@@ -16,5 +16,7 @@ class BergomiModel(RoughVolatilityModel):
         self, parameters: RoughBergomi, market: Market, grid: Grid, device: torch.device
     ) -> None:
         self.parameters = parameters
-        scheme = BergomiScheme(parameters, grid.maturity, grid.steps, device)
+        xi = market.curve(parameters.xi, parameters.curve_shape)
+        self.xi = xi.with_root_shifted(market.shift.volatility)
+        scheme = BergomiScheme(parameters, self.xi, grid, device)
         super().__init__(parameters, market, grid, device, scheme)

@@ -15,37 +15,36 @@ from scipy.special import hyp2f1
 from torch import Tensor
 
 from roughstop.arrays import Array
+from roughstop.grid import Grid
+from roughstop.market.curves import Curve
 from roughstop.models.equity.variance_scheme import Steps, VarianceScheme
 from roughstop.models.filters import apply_causal
 from roughstop.schema.models import RoughBergomi
-from roughstop.simulation.noise import Noise
 
+_BLOCK = 256
 _MOST_MATCHING = 1.5  # reached only on grids too coarse for any correction
 
 
 class BergomiScheme(VarianceScheme):
     """V_i = ξ_i·exp(m_i − Var(m_i)/2), where the driver is standard normal."""
 
-    def __init__(
-        self, model: RoughBergomi, maturity: float, steps: int, device: torch.device
-    ) -> None:
-        H, eta, dt = model.hurst, model.eta, maturity / steps
-        lags = np.arange(steps, dtype=np.float64)
-        kernel = eta * math.sqrt(2 * H) / (H + 0.5) * dt**H * np.diff(lags ** (H + 0.5), prepend=0)
-        super().__init__(kernel, _integrated_curve(model, maturity, steps), device)
-        self._log_variance = np.cumsum(kernel**2)
-        point_variance = eta**2 * (lags * dt) ** (2 * H)
+    def __init__(self, model: RoughBergomi, xi: Curve, grid: Grid, device: torch.device) -> None:
+        H, eta, maturity = model.hurst, model.eta, grid.maturity
+        self.levels, self.shares = np.ones(grid.steps), np.sqrt(grid.lengths)
+        kernel = np.diff(grid.by_lag(lambda lags: lags ** (H + 0.5))[:-1], axis=1)
+        kernel *= -eta * math.sqrt(2 * H) / (H + 0.5) / self.shares
+        super().__init__(kernel, xi.integrals(grid.times), device)
+        self._log_variance = np.einsum("ij,ij->i", kernel, kernel)
+        point_variance = eta**2 * grid.times[:-1] ** (2 * H)
         missing = point_variance - self._log_variance
-        on_grid = _grid_skew(kernel, point_variance) * dt**1.5
+        on_grid = _grid_skew(kernel, point_variance, grid.lengths)
         wanted = min(_continuous_skew(H, eta, maturity), _MOST_MATCHING * on_grid)
         matching = wanted / on_grid if on_grid > 0 else 1.0
         correlation = np.maximum(model.rho * matching * np.exp(-missing / 8), -1.0)
         self._correlation, self._free = self.column(correlation), self.column(1 - correlation**2)
         self._root = self.column(np.sqrt(self.expected) * np.exp(-self._log_variance / 4))
 
-    def run(
-        self, start: int, curve: Tensor | None, normals: Tensor, noise: Noise, paired: bool
-    ) -> Steps:
+    def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
         part = slice(start, start + len(normals))
         moves = apply_causal(self.matrix[part, part], normals.flatten(1)).view_as(normals)
         if paired:
@@ -65,26 +64,18 @@ class BergomiScheme(VarianceScheme):
         return np.asarray(np.log(ratio) + self._log_variance / 2)
 
 
-def _integrated_curve(model: RoughBergomi, maturity: float, steps: int) -> Array:
-    """∫ξ dt over each step."""
-    if not isinstance(model.xi, list):
-        return np.full(steps, model.xi * maturity / steps)
-    times, values = [point.time for point in model.xi], [point.value for point in model.xi]
-    grid = np.linspace(0, maturity, steps + 1)
-    knots = np.union1d(grid, np.minimum(times, maturity))
-    curve = np.interp(knots, times, values)
-    areas = np.diff(knots) * (curve[1:] + curve[:-1]) / 2
-    return np.add.reduceat(areas, np.searchsorted(knots, grid[:-1]))
-
-
-def _grid_skew(kernel: Array, point_variance: Array) -> float:
+def _grid_skew(kernel: Array, point_variance: Array, lengths: Array) -> float:
     """The scheme's `_continuous_skew`, as a sum over pairs of steps."""
     total = 0.0
-    for lag in range(1, len(kernel)):
-        covariance = np.cumsum(kernel[:-lag] * kernel[lag:])
-        variogram = point_variance[:-lag] + point_variance[lag:] - 2 * covariance
-        total += kernel[lag] * np.exp(-variogram / 4).sum()
-    return total
+    for start in range(0, len(kernel), _BLOCK):
+        rows, earlier = slice(start, start + _BLOCK), slice(start + _BLOCK)
+        block, past = (torch.from_numpy(kernel[part, earlier]) for part in (rows, earlier))
+        variogram = (
+            point_variance[rows, None] + point_variance[earlier] - 2 * (block @ past.T).numpy()
+        )
+        weights = block.numpy() * np.exp(-variogram / 4)
+        total += lengths[rows] @ weights @ np.sqrt(lengths[earlier])
+    return float(total)
 
 
 def _continuous_skew(H: float, eta: float, maturity: float) -> float:

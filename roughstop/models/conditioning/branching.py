@@ -9,12 +9,11 @@ from torch import Tensor
 from roughstop.models.base import SimulatedModel
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.sampling import Chunk
 from roughstop.simulation.source import Increment, StateValue
 
 
 class Continuations(NamedTuple):
-    """Fresh draws of the state at a date, given each path up to the date before.
+    """Fresh draws of the state at a stage, given each path up to the stage before.
 
     states: [factors, count, paths].
     probes: [factors, 2, paths], a down move and an up move that are known from the past.
@@ -31,20 +30,16 @@ class BranchingModel(SimulatedModel):
     """A model whose conditional means are taken by simulation."""
 
     @abstractmethod
-    def continuations(self, paths: Paths, date: int, count: int, noise: Noise) -> Continuations:
+    def continuations(self, paths: Paths, stage: int, count: int, noise: Noise) -> Continuations:
         """`count` draws per path, each with exactly the conditional law; `count` is even."""
 
-    def explore(self, chunk: Chunk) -> Paths:
-        # Simulated conditional means are noisiest in the tails, so a wider law would fit worse.
-        return self.draw(chunk)[0]
-
-    def increment(self, paths: Paths, date: int, branches: int, noise: Noise) -> Increment:
-        """V less its mean over fresh continuations, with the spot's return as a control.
+    def increment(self, paths: Paths, stage: int, branches: int, noise: Noise) -> Increment:
+        """V less its mean over fresh continuations, with control variates.
 
         Their noise leaves the lower bound unbiased, and can only raise the upper bound.
         """
-        drawn = self.continuations(paths, date, branches, noise)
-        states = torch.cat([drawn.states, drawn.probes, paths.state_at(date)[:, None]], 1)
+        drawn = self.continuations(paths, stage, branches, noise)
+        states = torch.cat([drawn.states, drawn.probes, paths.state_at(stage)[:, None]], 1)
         underlying = self.underlying_of(states[0])
 
         def evaluate(value: StateValue) -> Tensor:

@@ -14,7 +14,7 @@ from roughstop.models.base import SimulatedModel
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
-from roughstop.simulation.source import Increment, StateValue
+from roughstop.simulation.source import Increment, StateValue, larger
 
 # C is smooth on the scale of one period's noise, so the network is evaluated on a few coarse
 # knots and a spline fills in the fine ones. The kink of max(Y, C) is formed on those.
@@ -24,7 +24,7 @@ _WIDEST = 1.5
 
 
 class Line(NamedTuple):
-    """The state at a date as a function of one standard normal, independent of the past.
+    """The state at a stage as a function of one standard normal, independent of the past.
 
     states: [factors, knots, paths], with the normal set to each knot and all else as it was.
     normal: [paths], the value that it took.
@@ -40,15 +40,14 @@ class LineModel(SimulatedModel):
     """A model whose conditional means reduce to integrals over one normal."""
 
     @abstractmethod
-    def line(self, paths: Paths, date: int, knots: Tensor) -> Line:
-        """How the state at `date` depends on the main normal of the period before it."""
+    def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
+        """How the state at `stage` depends on the main normal of the period before it."""
 
-    def explore(self, chunk: Chunk) -> Paths:
-        noise = _WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
-        return self.simulate(chunk.size, noise)
+    def exploring(self, chunk: Chunk) -> Noise:
+        return _WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
 
-    def increment(self, paths: Paths, date: int, branches: int, noise: Noise) -> Increment:
-        return _tabulated(self, paths, date)
+    def increment(self, paths: Paths, stage: int, branches: int, noise: Noise) -> Increment:
+        return _tabulated(self, paths, stage)
 
 
 class _WideNoise(Noise):
@@ -83,15 +82,17 @@ def _knots(device: torch.device, dense: bool) -> _Knots:
     return _Knots(*(torch.tensor(each, device=device, dtype=torch.float32) for each in arrays))
 
 
-def _tabulated(model: LineModel, paths: Paths, date: int) -> Increment:
+def _tabulated(model: LineModel, paths: Paths, stage: int) -> Increment:
     """g(z) − E g, for the piecewise linear interpolant g of V along the period's main normal z.
 
     The rest w of the period's noise is symmetric and independent of z, so half the difference
     of E g between w and −w has mean zero too, and takes up most of w's effect.
     """
-    # On smooth paths the first period reveals far more than any other, and C is sharp along it.
-    knots = _knots(model.device, dense=date == 1)
-    line = model.line(paths, date, knots.coarse)
+    # C is sharp along a period that is longer than the next. So it is along the first one, which
+    # on smooth paths reveals far more than any other.
+    periods = np.diff(model.grid.times[model.grid.stage_points[stage - 1 : stage + 2]])
+    knots = _knots(model.device, dense=stage == 1 or bool(periods[0] > 1.5 * periods[-1]))
+    line = model.line(paths, stage, knots.coarse)
     position = (line.normal - _FINE[0]).div_(_FINE[1] - _FINE[0])[None]
     left = position.floor().clamp_(0, len(_FINE) - 2)
     fraction, index = position - left, left.long()
@@ -102,10 +103,9 @@ def _tabulated(model: LineModel, paths: Paths, date: int) -> Increment:
     ]
 
     def table(value: StateValue, states: Tensor, coarse: Tensor, fine: Tensor) -> Tensor:
-        values = value.immediate(fine)
         if (waiting := value.continuation(states, coarse)) is not None:
-            torch.maximum(values, knots.spline @ waiting, out=values)
-        return values
+            waiting = knots.spline @ waiting
+        return larger(value.immediate(fine), waiting)
 
     def evaluate(value: StateValue) -> Tensor:
         values = table(value, *sides[0])

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -29,22 +30,22 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
     def __init__(
         self, parameters: BlackScholes, market: Market, grid: Grid, device: torch.device
     ) -> None:
-        super().__init__(parameters, market, grid, device)
-        self._deviation = parameters.sigma * math.sqrt(self.step)  # of one step
+        self._sigma = parameters.sigma + market.shift.volatility
+        super().__init__(parameters, market, grid, device, self._sigma**2 * grid.maturity)
+        self._roots = self.tensor(np.sqrt(grid.lengths)[:, None])
 
-    def simulate(self, count: int, noise: Noise) -> Paths:
-        driver = noise.normal(self.grid.steps, count)
-        return self._paths(*self.spot_paths(self._returns(driver, 1)), driver)
+    def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
+        driver = noise.by_step(self.grid.steps, len(start))
+        deviations = self._sigma * self._roots
+        returns = torch.addcmul(-deviations.square() / 2, driver, deviations)
+        return self._paths(*self.spot_paths(start, returns), driver)
 
     def observe(self, values: Array) -> Paths:
         return self._paths(self.tensor(self.observed_underlying(values)[:, None]), None, None)
 
-    def _returns(self, normal_sum: Tensor, steps: int) -> Tensor:
-        return (normal_sum * self._deviation).sub_(steps * self._deviation**2 / 2)
-
     def _paths(self, spot: Tensor, tangent: Tensor | None, driver: Tensor | None) -> Paths:
         log_spot = self.log_spot(spot)[:, None]
-        state = log_spot[self.grid.on_dates]
+        state = log_spot[self.grid.on_stages]
         return Paths(
             self.grid,
             spot,
@@ -55,38 +56,38 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
             driver,
         )
 
-    def line(self, paths: Paths, date: int, knots: Tensor) -> Line:
-        stride = self.grid.stride
-        start, end = (date - 1) * stride, date * stride
-        normal = paths.innovations(start, end).sum(0) / math.sqrt(stride)
-        shift = (knots[:, None] - normal) / math.sqrt(stride)  # of each of the period's normals
-        segments = self.segments(start, end)
-        returns = [
-            self._returns(paths.innovations(a, b).sum(0) + (b - a) * shift, b - a)
-            for a, b, _ in segments
-        ]
-        spot = self.advance(paths.underlying[start], segments, returns)
+    def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
+        start, end = self.grid.period(stage)
+        root = math.sqrt(self.grid.times[end] - self.grid.times[start])
+        normal = (paths.innovations(start, end) * self._roots[start:end]).sum(0).div_(root)
+        deviation = self._sigma * root
+        returns = (knots[:, None] - deviation / 2).mul_(deviation).repeat(1, paths.count)
+        spot = self.advance(paths.underlying[start], start, end, returns)
         return Line(self.log_spot(spot)[None], normal)
 
     def law_at(self, point: int) -> Law:
+        if not point:
+            return Lognormals(np.array([self.start]), 0.0, tangents=np.ones(1))
         starts = list(self._atoms)
-        start = starts[max(bisect_left(starts, point) - 1, 0)]
-        spots, weights, tangents = self._atoms[start] if point else (np.ones(1),) * 3
-        growth = math.exp(self.drift * (point - start))
-        variance = self._deviation**2 * (point - start)
+        start = starts[bisect_left(starts, point) - 1]
+        spots, weights, tangents = self._atoms[start]
+        growth = math.exp(self.drift[point] - self.drift[start])
+        variance = self._sigma**2 * (self.grid.times[point] - self.grid.times[start])
         return Lognormals(spots * growth, variance, weights, tangents * growth)
 
     @cached_property
     def _atoms(self) -> dict[int, tuple[Array, Array, Array]]:
         """The spot's law just after each dividend, by quadrature: values, weights, tangents."""
         atoms = {}
-        spots = weights = tangents = np.ones(1)
-        for start, end, drop in self.segments(0, self.grid.steps):
+        spots, weights, tangents = np.array([self.start]), np.ones(1), np.ones(1)
+        for start, end in pairwise(sorted({0, *self.drops, self.grid.steps})):
+            drop = self.drops.get(start, 0.0)
             spots, tangents = np.maximum(spots - drop, 0.0), tangents * (spots > drop)
             atoms[start] = spots, weights, tangents
             if end < self.grid.steps:
-                deviation = self._deviation * math.sqrt(end - start)
-                growth = np.exp(self.drift * (end - start) + deviation * (_NODES - deviation / 2))
+                deviation = self._sigma * math.sqrt(self.grid.times[end] - self.grid.times[start])
+                drift = self.drift[end] - self.drift[start]
+                growth = np.exp(drift + deviation * (_NODES - deviation / 2))
                 spots, weights, tangents = _thin_out(
                     np.outer(spots, growth).ravel(),
                     np.outer(weights, _NODE_WEIGHTS).ravel(),

@@ -1,16 +1,17 @@
 """A share whose variance follows a `VarianceScheme`."""
 
 import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
 from scipy.fft import idct
-from scipy.signal import lfilter
+from scipy.linalg import solve_triangular
+from scipy.sparse import csr_array
 from torch import Tensor
 
-from roughstop.arrays import Array
-from roughstop.errors import InvalidRequest
-from roughstop.grid import Grid
+from roughstop.arrays import Array, Indexes
+from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.market import Market
 from roughstop.models.conditioning.branching import BranchingModel, Continuations
 from roughstop.models.equity.share import EquityModel
@@ -41,92 +42,121 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
         device: torch.device,
         scheme: VarianceScheme,
     ) -> None:
-        super().__init__(parameters, market, grid, device)
-        self.scheme = scheme
-        self.log_variance, self.explosive = float(scheme.expected.sum()), bool(scheme.kernel.any())
-        dates, stride = grid.dates, grid.stride
-        self._averages = forward_averages(scheme.matrix.view(dates, stride, -1).mean(1))
-        by_period = scheme.expected.reshape(dates, stride).mean(1)
-        self._expected = average_weights(dates, device) @ self.tensor(by_period[:, None])
-        self._period_deviation = np.maximum(np.sqrt(by_period * stride), 1e-3)
-        # Cosines, so that a period's first few normals carry most of its effect.
-        self._basis = self.tensor(idct(np.eye(stride), axis=0, norm="ortho"))
+        super().__init__(parameters, market, grid, device, float(scheme.expected.sum()))
+        self.scheme, self.explosive = scheme, scheme.random
+        # Each step's weight in an average over time of the level of m.
+        self._weights = scheme.levels * grid.lengths
+        starts, ends = grid.stage_points[:-1], grid.stage_points[1:]
+        by_period, expected = self._time_averages(starts, ends)
+        self._averages = forward_averages(grid, by_period)
+        self._expected = average_weights(grid, device) @ expected
+        self._period_deviation = np.sqrt(np.add.reduceat(scheme.expected, starts)).clip(min=1e-4)
 
-        points = np.arange(grid.steps + 1)
-        ends = np.minimum(points + math.ceil(_HORIZON * grid.steps), grid.steps)
-        lengths = np.maximum(ends - points, 1)[:, None]
-        sums = torch.cat([torch.zeros_like(scheme.matrix[:1]), scheme.matrix]).cumsum(0)
-        self._channel = (sums[torch.as_tensor(ends, device=device)] - sums).tril_(-1)
-        self._channel /= self.tensor(lengths)
-        total = np.append(0.0, np.cumsum(scheme.expected))
-        self._channel_expected = self.tensor((total[ends] - total)[:, None] / lengths)
+    def _time_averages(self, starts: Indexes, ends: Indexes) -> tuple[Tensor, Tensor]:
+        """Of the loadings of m, [stretches, steps], and of `expected`, over stretches of steps."""
+        steps, times = np.arange(self.grid.steps), self.grid.times
+        within = (starts[:, None] <= steps) & (steps < ends[:, None])
+        lengths = np.maximum(times[ends] - times[starts], 1e-300)[:, None]
+        weights = self.tensor(within * self._weights / lengths)
+        return weights @ self.scheme.matrix, weights @ self.tensor(self.scheme.expected[:, None])
 
-    def simulate(self, count: int, noise: Noise) -> Paths:
-        steps = self.scheme.run(
-            0, None, noise.normal(self.grid.steps, 1, count), noise, paired=False
-        )
-        returns = steps.each_return(noise.normal(self.grid.steps, 1, count))
-        return self._paths(*self.spot_paths(returns[:, 0]), steps.driver[:, 0])
+    @cached_property
+    def _channel(self) -> tuple[Tensor, Tensor]:
+        times, steps = self.grid.times, self.grid.steps
+        ends = np.searchsorted(times, times + _HORIZON * times[-1] - SAME_TIME).clip(max=steps)
+        loadings, expected = self._time_averages(np.arange(steps + 1), ends)
+        return loadings.tril_(-1), expected
+
+    def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
+        shape = self.grid.steps, 1, len(start)
+        steps = self.scheme.run(0, None, noise.by_step(*shape), paired=False)
+        returns = steps.each_return(noise.by_step(*shape))
+        return self._paths(*self.spot_paths(start, returns[:, 0]), steps.driver[:, 0])
 
     def observe(self, values: Array) -> Paths:
-        if (negative := np.flatnonzero(values[:, 1] < 0)).size:
-            raise InvalidRequest.at(f"/path/{negative[0]}/1", "a variance is never negative")
         spot = self.tensor(self.observed_underlying(values)[:, None])
-        kernel, driver = self.scheme.kernel, np.zeros((self.grid.steps, 1))
-        if len(kernel) > 1 and kernel[1] > 1e-12 * kernel.max():
-            curve = self.scheme.curve_of(values[:-1, 1] * self.step)
-            driver[:-1, 0] = lfilter([1.0], kernel[1:], curve[1:])
-        return self._paths(spot, None, self.tensor(driver))
+        curve = self.scheme.curve_of(values[:-1, 1] * self.grid.lengths)
+        split, loadings = self._observation
+        found = solve_triangular(loadings, curve[self.grid.observed[1:-1]], lower=True)
+        return self._paths(spot, None, self.tensor(np.asarray(split @ found)[:, None]))
+
+    @cached_property
+    def _observation(self) -> tuple["csr_array[np.float64]", Array]:
+        """One unknown for each observed step but the last: its driver, and m's loadings on it.
+
+        A step that holds a dividend is two of the scheme's, which share their unknown.
+        """
+        observed = self.grid.observed
+        steps = np.arange(observed[-2])
+        unknowns = np.searchsorted(observed, steps, side="right") - 1
+        shape = self.grid.steps, len(observed) - 2
+        split = csr_array((self.scheme.shares[steps], (steps, unknowns)), shape=shape)
+        loadings = np.asarray(self.scheme.matrix.cpu().numpy()[observed[1:-1]] @ split)
+        diagonal = loadings.diagonal()
+        # Where the variance does not respond to its driver, it says nothing of it.
+        silent = diagonal <= 1e-12 * np.abs(loadings).max(initial=0.0)
+        np.fill_diagonal(loadings, np.where(silent, 1e300, diagonal))
+        return split, loadings
 
     def _paths(self, spot: Tensor, tangent: Tensor | None, driver: Tensor) -> Paths:
-        stride, log_spot = self.grid.stride, self.log_spot(spot)
-        factors = self.scheme.gauge(self._expected, apply_causal(self._averages, driver))
-        state = torch.cat([log_spot[::stride, None], factors], 1)
+        grid, log_spot = self.grid, self.log_spot(spot)
+        curve = apply_causal(self._averages, driver, grid.stage_points)
+        factors = self.scheme.gauge(self._expected, curve)
+        state = torch.cat([log_spot[grid.on_stages][:, None], factors], 1)
 
         def signal() -> Tensor:
-            curve = apply_causal(self._channel, driver)
-            volatility = self.scheme.gauge(self._channel_expected, curve)
+            loadings, expected = self._channel
+            volatility = self.scheme.gauge(expected, apply_causal(loadings, driver))
             return torch.stack([log_spot / self.log_size, volatility], 1)
 
-        return Paths(self.grid, spot, signal, state, self.underlying_of, tangent, driver)
+        return Paths(grid, spot, signal, state, self.underlying_of, tangent, driver)
 
-    def continuations(self, paths: Paths, date: int, count: int, noise: Noise) -> Continuations:
-        stride = self.grid.stride
-        start = (date - 1) * stride
-        block = max(_BLOCK_NUMBERS // stride, _LEAST_DRAWS) // count or 1
-        pasts = torch.split(paths.innovations(0, start), block, 1)
+    def continuations(self, paths: Paths, stage: int, count: int, noise: Noise) -> Continuations:
+        start, end = self.grid.period(stage)
+        block = max(_BLOCK_NUMBERS // (end - start), _LEAST_DRAWS) // count or 1
+        wholes = (
+            paths.underlying[start],
+            paths.innovations(0, start),
+            noise.digital_shifts(paths.count),
+        )
         parts = [
-            self._continue(spot, past, date, count, noise)
-            for spot, past in zip(torch.split(paths.underlying[start], block), pasts, strict=True)
+            self._continue(
+                spot, past, stage, noise.spread_normal(end - start + 1, count // 2, shifts)
+            )
+            for spot, past, shifts in zip(
+                *(torch.split(each, block, -1) for each in wholes), strict=True
+            )
         ]
+        if len(parts) == 1:
+            return parts[0]
         return Continuations(*(torch.cat(each, -1) for each in zip(*parts, strict=True)))
 
-    def _continue(
-        self, spot: Tensor, past: Tensor, date: int, count: int, noise: Noise
-    ) -> Continuations:
-        stride, paths = self.grid.stride, len(spot)
-        start, end = (date - 1) * stride, date * stride
-        segments = self.segments(start, end)
-        # The second normal moves the spot alone, and the last ones do so after each dividend.
-        normals = noise.spread_normal(stride + len(segments), count // 2, paths)
-        own = torch.cat([normals[1:2], normals[stride + 1 :]])
-        shared = torch.cat([normals[:1], normals[2 : stride + 1]])
-        shared = (self._basis @ shared.flatten(1)).view_as(shared)
+    def _continue(self, spot: Tensor, past: Tensor, stage: int, normals: Tensor) -> Continuations:
+        (start, end), paths = self.grid.period(stage), len(spot)
+        # The second normal moves the spot alone.
+        own, shared = normals[1], normals[:1]
+        if end - start > 1:
+            shared = torch.cat([shared, normals[2:]])
+            shared = (_cosines(end - start, self.device) @ shared.flatten(1)).view_as(shared)
         curve = (self.scheme.matrix[start:end, :start] @ past)[:, None]
-        steps = self.scheme.run(start, curve, shared, noise, paired=True)
-        returns = [
-            steps.returns(a - start, b - start, torch.cat([normal, -normal]))
-            for (a, b, _), normal in zip(segments, own, strict=True)
-        ]
-        loadings, expected = self._averages[date], self._expected[date, :, None]
+        steps = self.scheme.run(start, curve, shared, paired=True)
+        returns = steps.returns(0, end - start, torch.cat([own, -own]))
+        loadings, expected = self._averages[stage], self._expected[stage, :, None]
         ahead = (loadings[:, :start] @ past)[:, None]
-        moved = (loadings[:, start:end] @ steps.driver.flatten(1)).view(-1, count, paths)
-        log_spot = self.log_spot(self.advance(spot, segments, returns))
+        moved = (loadings[:, start:end] @ steps.driver.flatten(1)).view(len(loadings), -1, paths)
+        log_spot = self.log_spot(self.advance(spot, start, end, returns))
         states = torch.cat([log_spot[None], self.scheme.gauge(expected, moved.add_(ahead))])
 
-        deviation = float(self._period_deviation[date - 1])
-        shifts = self.tensor([[-deviation], [deviation]]).expand(2, paths) / len(segments)
-        probed = self.log_spot(self.advance(spot, segments, [shifts] * len(segments)))
+        deviation = float(self._period_deviation[stage - 1])
+        shifts = self.tensor([[-deviation], [deviation]]).expand(2, paths)
+        probed = self.log_spot(self.advance(spot, start, end, shifts))
         probes = torch.cat([probed[None], self.scheme.gauge(expected, ahead).expand(-1, 2, -1)])
-        surprise = torch.stack(returns).sum(0).exp_().mean(0).sub_(1)
+        surprise = returns.expm1_().mean(0)
         return Continuations(states, probes, surprise / (2 * math.sinh(deviation)))
+
+
+@lru_cache(maxsize=32)
+def _cosines(steps: int, device: torch.device) -> Tensor:
+    """A basis in which a period's first few normals carry most of its effect."""
+    basis = idct(np.eye(steps), axis=0, norm="ortho")
+    return torch.tensor(basis, device=device, dtype=torch.float32)

@@ -1,10 +1,9 @@
-"""What the equity models share: drift and cash dividends."""
+"""What the equity models share: drift, cash dividends and the spot as a state."""
 
 import math
-from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from abc import abstractmethod
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -13,56 +12,76 @@ from roughstop.market.market import Market
 from roughstop.models.base import SimulatedModel
 from roughstop.schema.models import EquityParameters
 from roughstop.simulation.frame import Units
+from roughstop.simulation.noise import Noise
+from roughstop.simulation.paths import Paths
+from roughstop.simulation.sampling import Chunk
 
 # Dividends can take the spot to zero, so with them the state is log(S + this).
 _LOG_CUSHION = 0.05
-
-
-class Segment(NamedTuple):
-    """The steps from point `start` to point `end`, before which the spot drops by `drop`."""
-
-    start: int
-    end: int
-    drop: float
+_SCATTER = 0.35  # of the starts that a fit sees, at most, in units of `spot_range`
 
 
 class EquityModel(SimulatedModel):
-    """A share in units of its spot. Subclasses supply the martingale part of its log-returns."""
+    """A share in units of its spot. Subclasses supply the martingale part of its log-returns.
+
+    A dividend falls at the start of a period, since each is a stage of the grid.
+    """
+
+    spot_is_state = True
 
     def __init__(
-        self, parameters: EquityParameters, market: Market, grid: Grid, device: torch.device
+        self,
+        parameters: EquityParameters,
+        market: Market,
+        grid: Grid,
+        device: torch.device,
+        log_variance: float,
     ) -> None:
         assert market.dividend_yield is not None
-        spot, self.step = parameters.spot, grid.maturity / grid.steps
-        self.drift = (market.rate - market.dividend_yield) * self.step  # per step
+        spot, self.log_variance = parameters.spot, log_variance
+        self.start = max(1 + market.shift.spot / spot, 0.0)
+        drifts = market.rate.integrals(grid.times) - market.dividend_yield.integrals(grid.times)
+        self.drift = np.append(0.0, np.cumsum(drifts))  # from today to each point
         self.drops = {point: cash / spot for point, cash in market.drops(grid).items()}
         self._cushion = _LOG_CUSHION if self.drops else 0.0
-        self.log_variance = parameters.peak_variance() * grid.maturity
-        self.log_size = max(math.sqrt(self.log_variance), abs(self.drift) * grid.steps, 1e-6)
+        # Stored policies read the log-spot in this unit.
+        peak = math.sqrt(parameters.peak_variance() * grid.maturity)
+        self.log_size = max(peak, abs(self.drift[-1]), 1e-6)
+        self.spot_range = spot * min(max(math.sqrt(log_variance), 1e-3), 0.5)
+        self.volatility_range = max(math.sqrt(log_variance / grid.maturity), 0.01)
         units = Units(0.0, spot, 1.0, min(max(self.log_size, 1e-4), 1.0), spot)
         super().__init__(market, grid, units, device)
+        self._drifts = self.tensor(drifts[:, None])
 
-    def segments(self, start: int, end: int) -> list[Segment]:
-        """The steps between two points, cut at each cash dividend."""
-        cuts = sorted({start, end, *(point for point in self.drops if start < point < end)})
-        return [Segment(a, b, self.drops.get(a, 0.0)) for a, b in pairwise(cuts)]
+    @abstractmethod
+    def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
+        """A path from each of these spots."""
 
-    def advance(self, spot: Tensor, segments: list[Segment], returns: Sequence[Tensor]) -> Tensor:
-        """The spot after the segments, given the driftless log-return over each."""
-        for (start, end, drop), log_return in zip(segments, returns, strict=True):
-            after_drop = (spot - drop).relu_() if drop else spot
-            spot = (log_return + self.drift * (end - start)).exp_().mul_(after_drop)
-        return spot
+    def simulate(self, count: int, noise: Noise) -> Paths:
+        return self.simulate_from(self.tensor([self.start]).expand(count), noise)
 
-    def spot_paths(self, returns: Tensor) -> tuple[Tensor, Tensor]:
+    def explore(self, chunk: Chunk) -> Paths:
+        """The starts are scattered on all scales, so that a fit holds around the spot too."""
+        noise = self.exploring(chunk)
+        scatter = noise.normal(chunk.size).mul_(noise.uniform(chunk.size).square_())
+        scatter *= _SCATTER * self.spot_range / self.units.scale
+        return self.simulate_from(scatter.exp_().mul_(self.start), noise)
+
+    def advance(self, spot: Tensor, start: int, end: int, log_return: Tensor) -> Tensor:
+        """The spot at point `end`, given the driftless log-return since the stage at `start`."""
+        after_drop = (spot - self.drops[start]).relu_() if start in self.drops else spot
+        return (log_return + float(self.drift[end] - self.drift[start])).exp_().mul_(after_drop)
+
+    def spot_paths(self, start: Tensor, returns: Tensor) -> tuple[Tensor, Tensor]:
         """The spot and its tangent at every point, from driftless log-returns [steps, paths]."""
-        growth = torch.cat([torch.zeros_like(returns[:1]), returns + self.drift]).cumsum(0).exp_()
+        growth = torch.cat([torch.zeros_like(returns[:1]), returns + self._drifts]).cumsum(0).exp_()
         if not self.drops:
-            return growth, growth
-        shares = torch.ones_like(growth)  # each dividend sells some of one growing share
+            return growth * start, growth
+        sold = torch.zeros_like(growth)  # each dividend sells some of the growing shares
         for point, drop in self.drops.items():
-            shares[point + 1 :] -= drop / growth[point]
-        return growth * shares.relu_(), growth * shares.sign()
+            sold[point + 1] = drop / growth[point]
+        shares = (start - sold.cumsum(0)).relu_()
+        return growth * shares, growth * shares.sign()
 
     def log_spot(self, spot: Tensor) -> Tensor:
         """The first factor of the state."""
@@ -74,5 +93,5 @@ class EquityModel(SimulatedModel):
 
     def forward(self) -> float:
         """E[S_T], leaving aside that dividends cannot take the spot below zero."""
-        paid = sum(drop * math.exp(-self.drift * point) for point, drop in self.drops.items())
-        return (1 - paid) * math.exp(self.drift * self.grid.steps)
+        paid = sum(drop * math.exp(-self.drift[point]) for point, drop in self.drops.items())
+        return (self.start - paid) * math.exp(self.drift[-1])

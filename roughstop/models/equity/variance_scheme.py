@@ -1,6 +1,6 @@
 """What the rough volatility models have in common: a variance driven through a kernel.
 
-A driver Z of martingale increments moves a linear forward curve, m_i = Σ_(j<i) k_(i−j)·Z_j, and
+A driver Z of martingale increments moves a linear forward curve, m_i = Σ_(j<i) k_ij·Z_j, and
 the variance expected over step i is a function of m_i.
 """
 
@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.linalg import toeplitz
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.simulation.noise import Noise
 
 
 class Steps(NamedTuple):
@@ -41,21 +39,25 @@ class Steps(NamedTuple):
 
 
 class VarianceScheme(ABC):
-    """`kernel` holds k by lag, with k_0 = 0; `expected` holds E∫V dt for each step."""
+    """`kernel` [steps, steps] holds k below its diagonal; `expected` holds E∫V dt for each step.
+
+    `levels` turns each m_i into a level that does not depend on the length of its step, and
+    `shares` is how the driver over several steps is expected to be split among them.
+    """
+
+    levels: Array
+    shares: Array
 
     def __init__(self, kernel: Array, expected: Array, device: torch.device) -> None:
-        self.kernel, self.expected, self.device = kernel, expected, device
-        single = kernel.astype(np.float32)
-        self.matrix = torch.as_tensor(toeplitz(single, np.zeros_like(single)), device=device)
+        self.expected, self.device, self.random = expected, device, bool(kernel.any())
+        self.matrix = torch.as_tensor(kernel.astype(np.float32), device=device)
 
     def column(self, values: Array) -> Tensor:
         """One number per step, shaped to scale [steps, draws, paths]."""
         return torch.tensor(values[:, None, None], device=self.device, dtype=torch.float32)
 
     @abstractmethod
-    def run(
-        self, start: int, curve: Tensor | None, normals: Tensor, noise: Noise, paired: bool
-    ) -> Steps:
+    def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
         """Simulate from point `start` on.
 
         curve: [steps, 1, paths], m as it stands at `start`; None at time 0.

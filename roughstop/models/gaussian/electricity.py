@@ -3,11 +3,11 @@
 S = spot·exp(Z), with Z stationary Gaussian of variance σ², conditioned on Z_0 = 0.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import torch
-from scipy.linalg import toeplitz
 from scipy.special import gamma, kv, rgamma
 from torch import Tensor
 
@@ -40,20 +40,31 @@ class ElectricityModel(GaussianModel):
     def __init__(
         self, parameters: RoughElectricity, market: Market, grid: Grid, device: torch.device
     ) -> None:
-        times = grid.times
-        lags = parameters.decay * times
-        variogram = matern_variogram(lags, parameters.alpha + 0.5)
-        if parameters.autocorrelation == "damped":  # the paper's extra factor e^(−λh)
-            variogram -= (1 - variogram) * np.expm1(-lags)
+        def variogram(lags: Array) -> Array:
+            found = matern_variogram(parameters.decay * lags, parameters.alpha + 0.5)
+            if parameters.autocorrelation == "damped":  # the paper's extra factor e^(−λh)
+                found -= (1 - found) * np.expm1(-parameters.decay * lags)
+            return found
+
         # ρ(t − s) − ρ(s)·ρ(t), written in 1 − ρ.
-        later = variogram[1:]
-        covariance = later[:, None] + later - np.outer(later, later) - toeplitz(variogram[:-1])
-        covariance *= parameters.sigma**2
+        table = grid.by_lag(variogram)
+        later, between = table[1:, 0], table[1:, 1:]
+        covariance = later[:, None] + later - np.outer(later, later) - between - between.T
+        usual = parameters.sigma * math.sqrt(covariance.diagonal().max())
+        covariance *= (parameters.sigma + market.shift.volatility) ** 2
         self._variance = np.append(0.0, covariance.diagonal())
-        self._log_mean = np.zeros_like(times)
-        if curve := parameters.forward_curve:
-            forward = np.interp(times, [p.time for p in curve], [p.value for p in curve])
-            self._log_mean[1:] = (np.log(forward / parameters.spot) - self._variance / 2)[1:]
+        self._log_mean, self._curve, lowest = np.zeros_like(grid.times), None, parameters.spot
+        if parameters.forward_curve:
+            self._curve = market.curve(parameters.forward_curve, parameters.curve_shape)
+            self._forward = self._curve.at(grid.times) + market.shift.spot
+            self._log_mean[1:] = (
+                np.log(self._forward[1:] / parameters.spot) - self._variance[1:] / 2
+            )
+            lowest = float(self._forward[1:].min())
+        else:
+            self._log_mean += math.log1p(market.shift.spot / parameters.spot)
+        self.spot_range = lowest * min(max(usual, 1e-3), 1.0)
+        self.volatility_range = max(parameters.sigma, 0.01)
         units = Units(0.0, parameters.spot, 1.0, spot=parameters.spot)
         super().__init__(market, grid, units, device, covariance, self._log_mean)
         self.units = replace(units, move=min(max(self._size, 1e-4), 1.0))
@@ -62,6 +73,16 @@ class ElectricityModel(GaussianModel):
     def law_at(self, point: int) -> Law:
         variance = float(self._variance[point])
         return Lognormals(np.exp([self._log_mean[point] + variance / 2]), variance)
+
+    def curve_loadings(self) -> Array | None:
+        if self._curve is None:
+            return None
+        left, right, weight = self._curve.neighbours(self.grid.times[1:])
+        loadings = np.zeros((len(self._curve.times), self.grid.steps + 1))
+        points = np.arange(1, self.grid.steps + 1)
+        loadings[left, points] = (1 - weight) / self._forward[1:]
+        loadings[right, points] += weight / self._forward[1:]
+        return loadings
 
     def underlying_of(self, first_factor: Tensor) -> Tensor:
         return first_factor.exp()

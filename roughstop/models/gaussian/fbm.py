@@ -5,7 +5,6 @@ H = 0 is the limit of that kernel, and H = 1 a random straight line (section 8.1
 
 import numpy as np
 import torch
-from scipy.linalg import toeplitz
 from torch import Tensor
 
 from roughstop.arrays import Array
@@ -20,21 +19,22 @@ from roughstop.simulation.frame import Units
 class FbmModel(GaussianModel):
     """X = spot + sigma·B^H, in units of its standard deviation at maturity."""
 
-    positive = False
-
     def __init__(self, parameters: Fbm, market: Market, grid: Grid, device: torch.device) -> None:
-        deviation = parameters.sigma * grid.maturity**parameters.hurst
-        # The floor keeps strikes, in these units, within float32.
-        scale = max(deviation, 1e-15) if deviation else 1.0
+        power, growth = 2 * parameters.hurst, grid.maturity**parameters.hurst
+        # A scenario keeps the units, and the floor keeps strikes, in those, within float32.
+        usual = parameters.sigma * (grid.maturity + market.shift.years) ** parameters.hurst
+        self.spot_range = scale = max(usual, 1e-15) if usual else 1.0
+        self.volatility_range = parameters.sigma or 1.0
+        deviation = (parameters.sigma + market.shift.volatility) * growth / scale
+        variogram = grid.by_lag(lambda lags: deviation**2 * (lags / grid.maturity) ** power)
+        self._variance = later = variogram[:, 0].copy()
+        covariance = (later[:, None] + later - variogram - variogram.T)[1:, 1:] / 2
+        self._shift = market.shift.spot / scale
         units = Units(parameters.spot, scale, spot=parameters.spot)
-        variance = np.linspace(0, 1, grid.steps + 1) ** (2 * parameters.hurst)
-        variance[0] = 0.0
-        self._variance = variance = variance * (deviation / scale) ** 2
-        covariance = (variance[1:, None] + variance[1:] - toeplitz(variance[:-1])) / 2
-        super().__init__(market, grid, units, device, covariance, np.zeros(grid.steps + 1))
+        super().__init__(market, grid, units, device, covariance, np.full_like(later, self._shift))
 
     def law_at(self, point: int) -> Law:
-        return Normal(float(self._variance[point]))
+        return Normal(float(self._variance[point]), self._shift)
 
     def underlying_of(self, first_factor: Tensor) -> Tensor:
         return first_factor

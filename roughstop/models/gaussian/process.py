@@ -37,9 +37,9 @@ class GaussianModel(LineModel, HasLaws):
         self._exact_mean = torch.from_numpy(mean)
         self._mean = self.tensor(mean[:, None])
         self._factor = self.tensor(self._exact_factor)
-        stride = grid.stride
+        self._stride = stride = grid.steps // grid.dates  # every period has as many steps
         on_dates = self._factor[stride - 1 :: stride]
-        self._averages = forward_averages(on_dates)
+        self._averages = forward_averages(grid, on_dates)
         self._size = float(max(covariance.diagonal().max() ** 0.5, abs(mean).max(), 1e-12))
 
         # Per period: the loadings of the state on the period's own normals, and the unit
@@ -72,9 +72,11 @@ class GaussianModel(LineModel, HasLaws):
         return self._paths(self.tensor(moves), self.tensor(driver))
 
     def _paths(self, moves: Tensor, driver: Tensor) -> Paths:
-        stride = self.grid.stride
+        stride = self._stride
         level = torch.cat([torch.zeros_like(moves[:1]), moves]).add_(self._mean)
-        state = torch.cat([level[::stride, None], apply_causal(self._averages, driver)], 1)
+        state = torch.cat(
+            [level[::stride, None], apply_causal(self._averages, driver, self.grid.stage_points)], 1
+        )
         underlying = self.underlying_of(level)
         return Paths(
             self.grid,
@@ -86,14 +88,14 @@ class GaussianModel(LineModel, HasLaws):
             driver,
         )
 
-    def line(self, paths: Paths, date: int, knots: Tensor) -> Line:
-        stride = self.grid.stride
-        normals = paths.innovations((date - 1) * stride, date * stride)
-        loadings, direction = self._loadings[date - 1], self._direction[date - 1]
+    def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
+        stride = self._stride
+        normals = paths.innovations(*self.grid.period(stage))
+        loadings, direction = self._loadings[stage - 1], self._direction[stage - 1]
         normal = direction @ normals
         slope = (loadings @ direction)[:, None]
         along = (slope * knots)[:, :, None]
-        base = torch.addcmul(paths.state_at(date), slope, normal, value=-1)
+        base = torch.addcmul(paths.state_at(stage), slope, normal, value=-1)
         if stride == 1:
             return Line(base[:, None] + along, normal)
         rest = loadings @ normals - slope * normal

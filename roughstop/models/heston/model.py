@@ -1,5 +1,7 @@
 """Rough Heston (El Euch and Rosenbaum, 2019), on the scheme of scheme.py."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -9,62 +11,54 @@ from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.models.equity.variance_scheme import Steps, VarianceScheme
-from roughstop.models.heston.law import HestonLaw
+from roughstop.models.heston.inverse_gaussian import relative_excess
+from roughstop.models.heston.law import HestonLaw, mean_variance
 from roughstop.models.heston.scheme import scheme_coefficients
 from roughstop.schema.models import RoughHeston
-from roughstop.simulation.noise import Noise
+from roughstop.schema.result import ResultWarning
+from roughstop.simulation.noise import Noise, Stream
 
 _BLOCK = 16  # steps whose older history is summed in one matrix product
+_FLOOR_PATHS, _NEGLIGIBLE_FLOOR = 1024, 1e-3
 
 
 class HestonScheme(VarianceScheme):
     """Each step's integrated variance is inverse Gaussian, with mean `expected` + m."""
 
-    def __init__(self, law: HestonLaw, steps: int, device: torch.device) -> None:
-        expected, resolvent = scheme_coefficients(law, steps)
-        super().__init__(np.append(0.0, resolvent[1:]), expected, device)
-        self._own_weight, self._rho = float(resolvent[0]), law.rho
+    def __init__(self, law: HestonLaw, grid: Grid, typical: float, device: torch.device) -> None:
+        """`typical` is a variance per year, against which the state is gauged."""
+        expected, r = scheme_coefficients(law, grid)
+        self._own_weights, self._rho = np.maximum(r.diagonal(), 1e-12).tolist(), law.rho
+        np.fill_diagonal(r, 0.0)
+        super().__init__(r, expected, device)
         self._expected = self.column(expected)
-        self._typical = max(float(expected.mean()), 1e-20)
+        self.levels, self.shares = 1 / (max(typical, 1e-18) * grid.lengths), grid.lengths
 
-    def run(
-        self, start: int, curve: Tensor | None, normals: Tensor, noise: Noise, paired: bool
-    ) -> Steps:
-        # Michael, Schucany and Haas: with q = |N|·r_0/(2√m) and w = q + √(1 + q²), U is m·w² with
-        # chance 1/(1 + w²) and m/w² otherwise, and Z = ±|N|·√U. The sign of N picks the half of
-        # the uniform's range, so that Z follows N, and mirrored draws stay opposite.
-        level = noise.uniform(*normals.shape).copysign_(normals)
-        size = normals.abs()
+    def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
         if paired:
-            level, size = torch.cat([level, -level], 1), torch.cat([size, size], 1)
+            normals = torch.cat([normals, -normals], 1)
         part = slice(start, start + len(normals))
         matrix = self.matrix[part, part]
         variance = self._expected[part] + (0.0 if curve is None else curve)
-        variance, driver = variance.expand_as(size).clone(), torch.empty_like(size)
-        for step in range(len(size)):
+        variance, driver = variance.expand_as(normals).clone(), torch.empty_like(normals)
+        for step in range(len(normals)):
             first = step - step % _BLOCK
             if step == first > 0:
                 block = slice(first, first + _BLOCK)
                 variance[block].flatten(1).addmm_(matrix[block, :first], driver[:first].flatten(1))
             mean = variance[step]
-            mean.view(1, -1).addmm_(
-                matrix[step : step + 1, first:step], driver[first:step].flatten(1)
-            )
-            inverse_root = mean.clamp_min_(1e-24).rsqrt()
-            q = (size[step] * inverse_root).mul_(self._own_weight / 2)
-            squared = q.square().add_(1)
-            inverse = squared.rsqrt()
-            w = torch.addcmul(q, squared, inverse)
-            up = torch.addcmul(
-                level[step], q, inverse, value=-1
-            ).sign_()  # 1 − 2/(1 + w²) = q/√(1 + q²)
-            root = torch.addcmul(w.reciprocal(), up.relu(), q, value=2).div_(inverse_root)
-            torch.mul(root, root, out=mean)
-            torch.copysign(root.mul_(size[step]), up - 0.5, out=driver[step])
+            if step > first:
+                recent = driver[first:step].flatten(1)
+                mean.view(1, -1).addmm_(matrix[step : step + 1, first:step], recent)
+            own = self._own_weights[start + step]
+            q = mean.clamp_min_(1e-24).rsqrt().mul_(own / 2)
+            excess = relative_excess(normals[step], q).mul_(mean)
+            torch.div(excess, own, out=driver[step])
+            mean += excess
         return Steps(driver, variance, driver * self._rho, variance * (1 - self._rho**2))
 
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
-        return (expected + curve).div_(self._typical).relu_().add_(0.01).sqrt_()
+        return (expected + curve).relu_().add_(0.01).sqrt_()
 
     def curve_of(self, variance: Array) -> Array:
         return variance - self.expected
@@ -76,7 +70,32 @@ class HestonModel(RoughVolatilityModel):
     def __init__(
         self, parameters: RoughHeston, market: Market, grid: Grid, device: torch.device
     ) -> None:
-        p = parameters
-        self.law = HestonLaw(p.hurst, p.v0, p.kappa, p.theta, p.sigma, p.rho, grid.maturity)
-        scheme = HestonScheme(self.law, grid.steps, device)
+        p, shift = parameters, market.shift
+        whole = np.array([0.0, grid.maturity + shift.years])
+        if p.xi is None:
+            assert p.v0 is not None
+            assert p.theta is not None
+            xi = mean_variance(p.hurst, p.v0, p.kappa, p.theta, whole[1]).shifted(years=shift.years)
+        else:
+            xi = market.curve(p.xi, p.curve_shape)
+        typical = float(xi.integrals(whole - shift.years)[0] / whole[1])  # without the scenario
+        xi = xi.with_root_shifted(shift.volatility)
+        self.law = HestonLaw(p.hurst, p.kappa, p.sigma, p.rho, xi, grid.maturity)
+        self._free_curve = isinstance(p.xi, list)
+        scheme = HestonScheme(self.law, grid, typical, device)
         super().__init__(parameters, market, grid, device, scheme)
+
+    def warnings(self) -> Iterator[ResultWarning]:
+        if not self._free_curve or not self.log_variance:
+            return
+        normals = Noise(0, Stream.SAMPLE, 2, self.device).normal(self.grid.steps, 1, _FLOOR_PATHS)
+        driver = self.scheme.run(0, None, normals, paired=False).driver[:, 0]
+        means = torch.addmm(self.tensor(self.scheme.expected[:, None]), self.scheme.matrix, driver)
+        added = float(means.clamp_max_(0).sum()) / (-_FLOOR_PATHS * self.log_variance)
+        if added > _NEGLIGIBLE_FLOOR:
+            yield ResultWarning(
+                code="steep_xi",
+                detail="xi falls faster than a Heston variance can without turning negative. "
+                f"Simulated variances are floored at 0, which adds {added:.1%} to the total and "
+                "which the standard errors leave out. Smooth xi, raise kappa or lower sigma.",
+            )

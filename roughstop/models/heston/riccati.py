@@ -16,7 +16,7 @@ _Complex = NDArray[np.complex128]
 
 
 def riccati_exponent(law: HestonLaw, refinement: int, z: _Complex) -> _Complex:
-    """log E[S_T^z] = ∫(v0·F(h) + kappa·theta·h) dt, for z of shape [nodes] with real part ½.
+    """log E[S_T^z] = ∫xi(T − t)·(F(h) + kappa·h) dt, for z of shape [nodes] with real part ½.
 
     Here h = K ∗ F(h) and F(h) = (z² − z)/2 + (rho·sigma·z − kappa)·h + sigma²h²/2. F is taken to
     be linear between the points of a mesh, and each implicit step is a quadratic equation, solved
@@ -40,8 +40,21 @@ def riccati_exponent(law: HestonLaw, refinement: int, z: _Complex) -> _Complex:
         root = np.sqrt(1 + w * (w * discriminant - 2 * linear - 2 * sigma**2 * past))
         h[i] = 2 * (past + w * constant) / (1 - w * linear + root)
         F[i] = (h[i] - past) / w
-    integrand = law.v0 * F + law.kappa * law.theta * h
-    return np.asarray(np.trapezoid(integrand, times, axis=0), dtype=np.complex128)
+    return np.asarray(_variance_weights(law, times) @ (F + law.kappa * h), dtype=np.complex128)
+
+
+def _variance_weights(law: HestonLaw, times: _Real) -> _Real:
+    """w with ∫xi(T − t)·f(t) dt = Σ w_j·f(t_j) for piecewise linear f, by Gauss's exact rule."""
+    knots = np.union1d(times, np.clip(law.maturity - np.array(law.xi.times), 0, times[-1]))
+    lengths, cell = np.diff(knots), np.searchsorted(times, knots[:-1], side="right") - 1
+    weights = np.zeros(len(times))
+    for node in (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)):
+        at = knots[:-1] + node * lengths
+        mass = law.xi.at(law.maturity - at) * lengths / 2
+        share = (at - times[cell]) / np.diff(times)[cell]
+        weights += np.bincount(cell, mass * (1 - share), len(times))
+        weights += np.bincount(cell + 1, mass * share, len(times))
+    return weights
 
 
 def _mesh(law: HestonLaw, refinement: int, largest: float) -> _Real:

@@ -165,3 +165,13 @@ def test_logs_tie_the_request_to_its_job(service, http):
 
     for event in ("request", "job started", "job succeeded"):
         assert eventually(lambda event=event: logged(event), event) == [response.json()["id"]]
+
+
+def test_only_a_request_that_names_no_exercise_is_told_of_the_american_value(http):
+    model = {"type": "black_scholes", "spot": 100, "sigma": 0.2}
+    request = {"model": model, "strikes": [110], "maturity": 5, "rate": 0.08}
+    request |= {"policy": "regression", "accuracy": "fast"}
+    job = finished(http, submit(http, request))
+    assert job["request"]["exercise_dates"] == 50
+    assert [each["code"] for each in job["result"]["warnings"]] == ["american_higher"]
+    assert price(http, job["request"])["warnings"] == []

@@ -4,6 +4,7 @@ import pytest
 
 import roughstop
 from models_store import ModelsStore
+from tests.support.clients import DATED
 from tests.support.service import (
     await_computing,
     cheap,
@@ -103,3 +104,13 @@ def test_a_bad_path_gets_a_422(http, body, pointer):
     policy_id = price(http, cheap(seed=1))["prices"][0]["policy_id"]
     errors = problem(http.post(f"/policies/{policy_id}/decision", json=body), 422)["errors"]
     assert errors[0]["pointer"].startswith(pointer)
+
+
+def test_a_policy_tells_when_its_path_is_observed(http):
+    row = price(http, DATED | {"settings": {"steps_per_date": 2}})["prices"][1]
+    url = f"/policies/{row['policy_id']}"
+    info = http.get(url).json()
+    assert info["times"] == pytest.approx([0, 0.1, 0.2, 0.4, 0.6, 0.7, 0.8])
+    assert info["exercise_times"] == row["exercise_times"] == pytest.approx([0.2, 0.6, 0.8])
+    answer = http.post(f"{url}/decision", json={"path": [36, 33, 30]}).json()
+    assert (answer["date_index"], answer["exercise"]) == (1, True)

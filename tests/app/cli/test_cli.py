@@ -15,6 +15,7 @@ from app.settings import Settings
 from roughstop import PriceResult, __version__
 from tests.support.clients import (
     COMMAND,
+    DATED,
     ENDLESS,
     KEY,
     ON_PATHS,
@@ -187,3 +188,12 @@ def test_the_key_comes_from_its_variable(idle_service):
     bad = {**PUT, "maturity": -1}  # refused only once the key has been accepted
     assert_one_line(price(bad, "--url", idle_service.url), 1, "API key")
     assert_one_line(price(bad, "--url", idle_service.url, ROUGHSTOP_API_KEY=KEY), 2, "/maturity")
+
+
+def test_greeks_get_a_table_of_their_own_and_columns_after_the_released_ones(service):
+    table, as_csv = (price(DATED, "--url", service.url, "--format", f) for f in ("table", "csv"))
+    _, greeks = (part.splitlines() for part in table.stdout.split("\n\n"))
+    assert greeks[0].split() == ["strike", "delta", "gamma", "vega", "theta", "rho"]
+    first, _ = csv.DictReader(io.StringIO(as_csv.stdout))
+    assert list(first)[-13:-9] == ["cached", "fair_value", "fair_value_stderr", "greeks_delta"]
+    assert float(greeks[2].split()[1]) == pytest.approx(float(first["greeks_delta"]), abs=1e-3)

@@ -65,6 +65,20 @@ def test_curves_dividends_and_polynomials_are_typed_as_numbers(form):
     assert "strikes" not in request
 
 
+def test_dates_are_typed_wherever_a_time_goes(form):
+    field(form, "/model/type").select_option("black_scholes")
+    field(form, "/valuation_date").fill("2027-01-04")
+    field(form, "/maturity").fill("19.03.2027")
+    press_price(form)
+    expect(error_beside(form, "/maturity")).to_contain_text("year first")
+    field(form, "/maturity").fill("2027-03-19")
+    field(form, "/rate").fill("2027-02-01\t0.03\n2027-06-01 12:00, 0.04")
+    field(form, "/exercise").fill("American")
+    request = submitted(form)
+    assert (request["maturity"], request["exercise"]) == ("2027-03-19", "american")
+    assert [point["time"] for point in request["rate"]] == ["2027-02-01", "2027-06-01T12:00:00"]
+
+
 def test_the_services_errors_stand_beside_their_fields(form):
     field(form, "/model/alpha").fill("0.7")
     field(form, "/strikes").fill("90 2e15")
@@ -91,6 +105,7 @@ def test_text_that_could_mean_two_things_is_refused(form):
         ("/model/spot", "1,000", "no comma"),
         ("/rate", "5%", "0.05"),
         ("/maturity", "0x10", "not a number"),
+        ("/exercise", "2027-03-01, 0,5", "unclear"),
         ("/model/forward_curve", "0 100\n1", "line 2"),
         ("/seed", "9007199254740993", "too large"),
     ]:

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from app.cli.output import render
 from tests.support.browser import await_status, field, press_price
-from tests.support.clients import ENDLESS, PUT
+from tests.support.clients import DATED, ENDLESS, PUT
 
 # Keeps each chart as uPlot builds it, so that tests can read what is drawn.
 WATCH_CHARTS = """() => {
@@ -91,7 +91,7 @@ def test_a_payoff_without_strikes_has_no_strike_column_or_plot(page, service, cl
     open_job(page, service, client.submit({**request, "upper_bound": False}))
     await_status(page, "succeeded")
     headings = page.locator("#prices thead th").all_inner_texts()
-    assert headings[:2] == ["American price", "European"]
+    assert headings[:2] == ["Price", "Fair value"]
     expect(page.locator("#strike-plot")).to_be_hidden()
     expect(page.locator("#paths-plot canvas")).to_be_visible()
 
@@ -154,3 +154,22 @@ def test_nothing_overflows_a_narrow_screen(page, service, priced):
         summary.click()
     page.wait_for_function("() => Object.values(charts).every((chart) => chart.width < 320)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
+
+
+def test_a_dated_job_shows_its_greeks_and_goes_back_into_the_form(page, service, client):
+    job = client.wait(client.submit(DATED))
+    open_job(page, service, job)
+    await_status(page, "succeeded")
+    lines = render(job.result, "table").splitlines()
+    rows = page.locator("#prices tbody tr, #greeks tbody tr").all_inner_texts()
+    assert [re.findall(r"-?\d\S*", row) for row in rows] == [
+        numbers for line in lines if (numbers := re.findall(r"-?\d\S*", line))
+    ]
+    assert drawn(page, "exercise-plot")[0] == job.result.prices[1].exercise_times[:-1]
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download CSV").click()
+    ours = pd.read_csv(io.StringIO(render(job.result, "csv")))
+    pd.testing.assert_frame_equal(pd.read_csv(download.value.path()), ours, check_dtype=False)
+    with page.expect_response("**/price") as answer:
+        press_price(page)
+    assert answer.value.json()["request"] == job.request

@@ -8,7 +8,6 @@ import roughstop
 from benchmarks import cases
 from roughstop import InvalidRequest, decide
 from roughstop.models.bergomi.model import BergomiModel
-from roughstop.simulation.noise import Noise, Stream
 from tests.support.library import (
     QUICK,
     SIGMAS,
@@ -26,15 +25,16 @@ from tests.support.library import (
 
 def observations(model, paths):
     """What a user would see of simulated paths, [paths, points] or [paths, points, 2]."""
-    spots = in_money(model, paths.underlying)
+    seen = model.grid.observed
+    spots = in_money(model, paths.underlying)[seen]
     if not hasattr(model, "scheme"):
         return spots.T.numpy()
     curve = model.scheme.matrix @ paths.driver
     expected = curve + torch.from_numpy(model.scheme.expected)[:, None]
     if isinstance(model, BergomiModel):
-        noise = Noise(0, Stream.PRICE, 0, model.device)
-        expected = model.scheme.run(0, None, paths.driver[:, None], noise, False).variance[:, 0]
-    variance = torch.cat([expected, expected[-1:]]).relu() / model.step
+        expected = model.scheme.run(0, None, paths.driver[:, None], False).variance[:, 0]
+    variance = expected.relu() / torch.from_numpy(model.grid.lengths)[:, None]
+    variance = torch.cat([variance, variance[-1:]])[seen]
     return torch.stack([spots, variance], 2).transpose(0, 1).numpy()
 
 
@@ -54,6 +54,17 @@ def test_a_decision_is_the_priced_policys(name, policy):
                 date,
                 decision.stop_probability >= 0.5,
             )
+
+
+@pytest.mark.parametrize("level", [3, 5])
+@pytest.mark.parametrize("dates", [3, 4, 7])
+def test_rounding_in_a_constant_coordinate_does_not_steer_a_decision(dates, level):
+    """One path goes through another kernel than a batch, and a short path has such coordinates."""
+    request = with_policy(cases.fbm(0.1, exercise_dates=dates, N=level, accuracy="fast"), "deep")
+    _, stored, strategy = trained(request)
+    paths, _ = draw(model := model_of(request), 1024)
+    found = [decide(stored, path[:3]).stop_probability for path in observations(model, paths)[:16]]
+    assert found == pytest.approx((1 - survival(strategy, paths)[2, :16]).tolist(), abs=2e-3)
 
 
 @pytest.mark.parametrize("policy", ["deep", "regression"])

@@ -7,7 +7,7 @@ import torch
 
 import roughstop
 from roughstop.engine.stored import restore
-from roughstop.methods.measuring import earnings, martingales
+from roughstop.methods.measuring import earnings, walk_strategies
 from roughstop.methods.policies.ascent import Examples, Objective
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.soap import Soap
@@ -16,8 +16,8 @@ from tests.support.library import (
     POLICIES,
     SMALL,
     assert_agrees,
-    draw,
     first_claim,
+    fresh_chunk,
     problem_of,
     row,
     trained,
@@ -31,7 +31,7 @@ everywhere = pytest.mark.parametrize(("name", "policy"), CASES)
 @everywhere
 def test_no_tensor_is_made_on_the_default_device(name, policy):
     """With `meta` as the default, a tensor made without a device has no data and breaks the run."""
-    request = with_policy(SMALL[name], policy)
+    request = with_policy(SMALL[name], policy) | {"greeks": policy == "deep"}
     with torch.device("meta"):
         elsewhere = row(request, device="cpu")
     assert_agrees(elsewhere.price, row(request).price)
@@ -45,11 +45,8 @@ def test_pricing_runs_wholly_on_another_device(name, policy):
     problem = problem_of(request, "meta")
     model = problem.model
     strategy = replace(restore(problem, first_claim(problem), stored), rule="policy")
-    paths, noise = draw(model, 64)
-    (M,) = martingales(model, [strategy], paths, noise, 4, Runner())
-    samples, stops = earnings(
-        strategy, strategy.policy.inputs(problem.plan.method, paths), strategy.outlook(paths), M
-    )
+    (walk,) = walk_strategies(model, [strategy], fresh_chunk(64), 4, Runner())
+    samples, stops = earnings(strategy, strategy.inputs(walk.paths), walk)
     assert {tensor.device.type for tensor in [stops, *samples.values()]} == {"meta"}
 
 

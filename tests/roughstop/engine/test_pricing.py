@@ -1,6 +1,7 @@
 """Reproducibility, the cache, tolerance, progress and cancellation."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -130,12 +131,10 @@ def test_progress_rises_through_the_stages_to_one():
 
 
 def test_canceling_stops_training_and_puts_torchs_settings_back():
-    seen, threads = [0.0], torch.get_num_threads()
+    deadline, threads = time.monotonic() + 1.5, torch.get_num_threads()
     request = with_policy(SMALL["electricity"] | {"strikes": [90, 100]}, "deep", train_steps=10**6)
     with pytest.raises(roughstop.Canceled):
-        roughstop.price(
-            request, progress=lambda _, done: seen.append(done), canceled=lambda: seen[-1] > 0.25
-        )
+        roughstop.price(request, canceled=lambda: time.monotonic() > deadline)
     assert torch.get_num_threads() == threads
     assert torch.tensor(1e-40) * 1 > 0
 

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 import pytest
 import torch
 
@@ -12,7 +11,7 @@ from benchmarks import cases, published
 from benchmarks.quadrature import bermudan
 from roughstop.exact import fbm_zero_hurst_value
 from roughstop.methods.bounds.value import ValueFunction
-from roughstop.methods.measuring import martingales
+from roughstop.methods.measuring import walk_strategies
 from roughstop.methods.valuation import value_strategies
 from roughstop.simulation.runtime import Runner
 from tests.support.library import (
@@ -21,8 +20,9 @@ from tests.support.library import (
     SMALL,
     assert_agrees,
     assert_overlaps,
-    draw,
+    assert_spread_matches,
     european_of,
+    fresh_chunk,
     gap,
     mean_of,
     model_of,
@@ -99,10 +99,9 @@ def spoiled(strategy):
 def test_the_martingale_has_mean_zero_given_the_past_even_with_a_wrong_fit(name):
     strategy = spoiled(trained(with_policy(SMALL[name], "regression"))[2])
     model = model_of(SMALL[name])
-    paths, noise = draw(model, 60_000)
-    (M,) = martingales(model, [strategy], paths, noise, 4, Runner())
-    for date, change in enumerate(M.diff(dim=0)):
-        known = paths.underlying[max(3 * date - 1, 0)]  # a point between two dates
+    (walk,) = walk_strategies(model, [strategy], fresh_chunk(60_000), 4, Runner())
+    for start, change in zip(model.grid.stage_points, walk.by_stage.diff(dim=0), strict=False):
+        known = walk.paths.underlying[max(start - 1, 0)]  # a point between two dates
         for weight in (1.0, torch.sign(known - known.median())):
             assert_agrees(mean_of(change * weight), 0)
 
@@ -158,11 +157,6 @@ def test_the_interval_covers_the_exact_value_over_many_seeds(request_, exact):
         for each in rows
     )
     assert covered >= 88  # at a true rate of 95%, fewer has a chance of 0.15%
-
-
-def assert_spread_matches(values, stderrs):
-    ratio = np.std(values, ddof=1) / np.sqrt(np.mean(np.square(stderrs)))
-    assert abs(math.log(ratio)) < SIGMAS / math.sqrt(2 * len(values))
 
 
 @pytest.mark.parametrize("name", ["electricity", "bergomi"])

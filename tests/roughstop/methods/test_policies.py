@@ -43,10 +43,10 @@ class Diverging(Noise):
 def test_no_policy_looks_ahead(name, policy):
     strategy = trained(with_policy(SMALL[name], policy))[2]
     changed_later = False
-    for date in range(5):
+    model = model_of(SMALL[name])
+    for date, point in enumerate(model.grid.date_points[:5]):
         first, second = (
-            survival(strategy, model_of(SMALL[name]).simulate(500, Diverging(3 * date, k)))
-            for k in (0, 1)
+            survival(strategy, model.simulate(500, Diverging(point, k))) for k in (0, 1)
         )
         assert torch.equal(first[: date + 1], second[: date + 1])
         changed_later |= not torch.equal(first, second)

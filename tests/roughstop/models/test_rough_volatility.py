@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import torch
+from scipy import stats
 
 import roughstop
 from benchmarks import cases, hybrid, published
@@ -15,7 +16,6 @@ from roughstop.simulation.runtime import Runner
 from tests.support.library import (
     CASH,
     QUICK,
-    SIGMAS,
     SMALL,
     assert_agrees,
     assert_overlaps,
@@ -35,8 +35,8 @@ def variance_paths(request, count=40_000):
     """The model, and V on each of its steps."""
     model = model_of(request)
     noise = Noise(0, Stream.PRICE, 0, model.device)
-    steps = model.scheme.run(0, None, noise.normal(model.grid.steps, 1, count), noise, False)
-    return model, steps.variance[:, 0] / model.step
+    steps = model.scheme.run(0, None, noise.normal(model.grid.steps, 1, count), False)
+    return model, steps.variance[:, 0] / model.tensor(model.grid.lengths[:, None])
 
 
 @MATURITIES
@@ -85,10 +85,10 @@ def test_heston_variance_solves_its_mean_equation(maturity):
 def test_continuations_have_the_law_of_the_paths(name):
     model = model_of(SMALL[name] | {"model": SMALL[name]["model"] | {"dividends": CASH}})
     paths, noise = draw(model, 60_000)
-    for date in (2, 4):  # each period holds a dividend
-        states = model.continuations(paths, date, 4, noise).states
-        for f in (lambda x: x, torch.square, lambda x: x * x[0], lambda x: (x - x.mean()).abs()):
-            for realised, drawn in zip(f(paths.state[date]), f(states).mean(1), strict=True):
+    for stage in 1 + np.searchsorted(model.grid.stage_points, list(model.drops)):
+        states = model.continuations(paths, stage, 4, noise).states
+        for f in (lambda x: x, torch.square, lambda x: x * x[0], lambda x: x.sin().abs()):
+            for realised, drawn in zip(f(paths.state[stage]), f(states).mean(1), strict=True):
                 assert_agrees(mean_of(realised - drawn), 0, slack=1e-4)
 
 
@@ -168,7 +168,20 @@ def test_a_coarse_grid_is_reported():
     result = roughstop.price(request)
     assert [warning.code for warning in result.warnings] == ["grid_bias"]
     coarse, fine = result.prices[0], row(request | {"settings": {"steps_per_date": 48}})
-    assert 0.5 < coarse.grid_bias.value / (coarse.european.value - fine.european.value) < 3
+    assert abs(coarse.european.value - fine.european.value) < coarse.grid_bias.value / 2
+    assert_overlaps(coarse, fine.price.value, fine.upper.value)
+
+
+def test_the_bergomi_scheme_converges_at_first_order_and_its_bias_is_removed():
+    model = {"hurst": 0.3, "eta": 1.5, "rho": -0.5, "xi": 0.04}
+    request = cases.bergomi([110], model=model, maturity=2, exercise="european", **QUICK)
+    del request["exercise_dates"]
+    rough, middle, fine = (
+        row(request | {"settings": {"steps_per_date": n}}) for n in (24, 48, 192)
+    )
+    assert_agrees(rough.grid_bias, 2 * middle.grid_bias.value, slack=2 * middle.grid_bias.stderr)
+    assert rough.grid_bias.value > 10 * rough.grid_bias.stderr
+    assert_agrees(rough.european, fine.european)
 
 
 @pytest.mark.parametrize("name", SMALL)
@@ -193,7 +206,9 @@ def test_a_wildly_spread_variance_agrees_with_the_hybrid_scheme(hurst, eta, rho)
     request = cases.smile(
         rho, [0.9], model=model, maturity=10, accuracy="fast", settings={"steps_per_date": 500}
     )
-    volatility, stderr = hybrid.implied_volatility(request, math.log(0.9), 500, 30_000)
-    assert row(request).implied_volatility == pytest.approx(
-        volatility, abs=SIGMAS * math.sqrt(2) * stderr
-    )
+    # The hybrid scheme has a bias of its own, which takes a finer grid to hide.
+    volatility, stderr = hybrid.implied_volatility(request, math.log(0.9), 2000, 30_000)
+    priced, deviation = row(request), volatility * math.sqrt(10)
+    vega = math.sqrt(10) * stats.norm.pdf(math.log(0.9) / deviation - deviation / 2)
+    ours = roughstop.Estimate(value=priced.implied_volatility, stderr=priced.european.stderr / vega)
+    assert_agrees(ours, roughstop.Estimate(value=volatility, stderr=stderr))

@@ -1,0 +1,163 @@
+"""Converged values and Greeks from QuantLib, mostly by finite differences, for dated requests.
+
+It takes `black_scholes`, and `rough_heston` at hurst 0.5. Every time must be a bare date.
+"""
+
+import math
+from datetime import date, timedelta
+
+import numpy as np
+import QuantLib as ql  # noqa: N813
+
+_DAYS = ql.Actual365Fixed()
+_VOLATILITY_BUMP, _RATE_BUMP = 0.002, 0.0005
+# Time steps, spot points and variance points of the coarsest grid.
+_GRIDS = {"black_scholes": (1500, 1200, 0), "rough_heston": (200, 200, 80)}
+
+
+def _date(text, shift=0):
+    day = date.fromisoformat(text) + timedelta(shift)
+    return ql.Date(day.day, day.month, day.year)
+
+
+def _curve(given, valuation, today, shift=0.0):
+    """Zero rates quoted at `valuation`, as seen from `today` with unchanged forward rates."""
+    if not isinstance(given, list):
+        return ql.YieldTermStructureHandle(ql.FlatForward(today, given + shift, _DAYS))
+    dates = [_date(point["time"]) for point in given]
+    years = np.array([0, *((each - valuation) / 365 for each in dates)])
+    logs = years * np.array([0, *(point["value"] + shift for point in given)])
+    logs -= np.interp((today - valuation) / 365, years, logs)
+    curve = ql.DiscountCurve([today, *dates], [1.0, *np.exp(-logs[1:])], _DAYS)
+    curve.enableExtrapolation()
+    return ql.YieldTermStructureHandle(curve)
+
+
+def _solve(request, grid, volatility=0.0, rate=0.0, days=0):
+    """Value, delta and gamma on one grid, after a shift of the volatility, rates or date."""
+    model, valuation = request["model"], _date(request["valuation_date"])
+    today, expiry = valuation + days, _date(request["maturity"])
+    ql.Settings.instance().evaluationDate = today
+    rates = _curve(request.get("rate", 0.0), valuation, today, rate)
+    yields = _curve(model.get("dividend_yield", 0.0), valuation, today)
+    spot = ql.QuoteHandle(ql.SimpleQuote(model["spot"]))
+    # QuantLib drops a dividend at its date, which is the day before the ex-date.
+    paid = [each for each in model.get("dividends", []) if _date(each["time"]) <= expiry]
+    dividends = ql.DividendVector(
+        [_date(each["time"], -1) for each in paid], [each["amount"] for each in paid]
+    )
+    if model["type"] == "black_scholes":
+        sigma = ql.BlackConstantVol(today, ql.NullCalendar(), model["sigma"] + volatility, _DAYS)
+        process = ql.BlackScholesMertonProcess(
+            spot, yields, rates, ql.BlackVolTermStructureHandle(sigma)
+        )
+        engine = ql.FdBlackScholesVanillaEngine(
+            process, dividends, *grid[:2], 0, ql.FdmSchemeDesc.TrBDF2()
+        )
+    else:
+        v0, theta = ((math.sqrt(model[name]) + volatility) ** 2 for name in ("v0", "theta"))
+        v0 = theta + (v0 - theta) * math.exp(-model["kappa"] * days / 365)
+        process = ql.HestonProcess(
+            rates, yields, spot, v0, model["kappa"], theta, model["sigma"], model["rho"]
+        )
+        engine = ql.FdHestonVanillaEngine(ql.HestonModel(process), dividends, *grid, 0)
+    exercise = request["exercise"]
+    if exercise == "american":
+        exercise = ql.AmericanExercise(today, expiry)
+    else:
+        listed = [] if exercise == "european" else map(_date, exercise)
+        exercise = ql.BermudanExercise(sorted({*listed, expiry}))
+    side = ql.Option.Call if request.get("payoff") == "call" else ql.Option.Put
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(side, request["strikes"][0]), exercise)
+    option.setPricingEngine(engine)
+    return np.array([option.NPV(), option.delta(), option.gamma()])
+
+
+def _figures(request, grid, greeks):
+    def value(**shift):
+        return _solve(request, grid, **shift)[0]
+
+    found = dict(zip(("value", "delta", "gamma"), _solve(request, grid), strict=True))
+    if greeks:
+        found["rho"] = (value(rate=_RATE_BUMP) - value(rate=-_RATE_BUMP)) / (2 * _RATE_BUMP)
+        # A parallel shift of √E[V_t] is a Heston model again only if that curve is flat.
+        if request["model"].get("v0") == request["model"].get("theta"):
+            up, down = (value(volatility=sign * _VOLATILITY_BUMP) for sign in (1, -1))
+            found["vega"] = (up - down) / (2 * _VOLATILITY_BUMP)
+    return found
+
+
+def _theta(request, steps, points):
+    """Steps divide a day, or the events' places within them would change from today to tomorrow."""
+    days = _date(request["maturity"]) - _date(request["valuation_date"])
+    daily = math.ceil(steps / days)
+    today, tomorrow = (_solve(request, ((days - d) * daily, *points), days=d)[0] for d in (0, 1))
+    return float(365 * (tomorrow - today))
+
+
+def plain_american(request):
+    """The figures of a Black-Scholes put on a flat rate, by the fixed point of its boundary.
+
+    Unlike finite differences, that keeps its accuracy next to the boundary.
+    """
+    model, today = request["model"], _date(request["valuation_date"])
+    ql.Settings.instance().evaluationDate = today
+
+    def value(spot=0.0, volatility=0.0, rate=0.0, days=0):
+        sigma = ql.BlackConstantVol(today, ql.NullCalendar(), model["sigma"] + volatility, _DAYS)
+        process = ql.BlackScholesProcess(
+            ql.QuoteHandle(ql.SimpleQuote(model["spot"] + spot)),
+            _curve(request["rate"], today, today, rate),
+            ql.BlackVolTermStructureHandle(sigma),
+        )
+        exercise = ql.AmericanExercise(today, _date(request["maturity"], -days))
+        option = ql.VanillaOption(
+            ql.PlainVanillaPayoff(ql.Option.Put, *request["strikes"]), exercise
+        )
+        scheme = ql.QdFpAmericanEngine.highPrecisionScheme()
+        option.setPricingEngine(ql.QdFpAmericanEngine(process, scheme))
+        return option.NPV()
+
+    return {
+        "value": value(),
+        "delta": (value(0.01) - value(-0.01)) / 0.02,
+        "gamma": (value(0.01) + value(-0.01) - 2 * value()) / 1e-4,
+        "vega": (value(volatility=1e-4) - value(volatility=-1e-4)) / 2e-4,
+        "theta": 365 * (value(days=1) - value()),
+        "rho": (value(rate=1e-5) - value(rate=-1e-5)) / 2e-5,
+    }
+
+
+def coarse(request):
+    """The figures on one small grid, good to about a per cent."""
+    steps, *points = _GRIDS[request["model"]["type"]]
+    steps, points = steps // 2, [each // 2 for each in points]
+    return _figures(request, (steps, *points), True) | {"theta": _theta(request, steps, points)}
+
+
+def _extrapolated(request, steps, points, greeks):
+    """The error is of first order in the time step under American exercise, and else of second."""
+    base, longer, finer = (
+        _figures(request, grid, greeks)
+        for grid in [(steps, *points), (2 * steps, *points), (steps, *(2 * n for n in points))]
+    )
+    in_time = 2 if request["exercise"] == "american" else 4 / 3
+    return {
+        name: float(value + in_time * (longer[name] - value) + 4 / 3 * (finer[name] - value))
+        for name, value in base.items()
+    }
+
+
+def converged(request, greeks=True):
+    """The figures, extrapolated in the time step and in the mesh.
+
+    `error` is the value's distance from the same extrapolation of grids two thirds as fine.
+    """
+    steps, *points = _GRIDS[request["model"]["type"]]
+    found = _extrapolated(request, steps, points, greeks)
+    rougher = _extrapolated(request, steps * 2 // 3, [n * 2 // 3 for n in points], False)
+    found["error"] = abs(found["value"] - rougher["value"])
+    if greeks:
+        rough, fine = (_theta(request, steps, [int(n * k) for n in points]) for k in (0.75, 1.5))
+        found["theta"] = fine + (fine - rough) / 3
+    return found

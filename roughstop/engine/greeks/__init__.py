@@ -1,0 +1,1 @@
+"""Greeks: which scenarios to price, and how their differences become the figures of a row."""

@@ -1,0 +1,86 @@
+"""Term structures as functions of years."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from roughstop.arrays import Array, Indexes
+from roughstop.grid import SAME_TIME
+
+_PIECES = 32  # of each linear stretch, where a curved function of it is tabulated
+_MOST_KNOTS = 8192
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Linear between its points, or with `steps` constant until the next; flat outside."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    steps: bool = False
+
+    @classmethod
+    def through(cls, points: Iterable[tuple[float, float]], steps: bool = False) -> Self:
+        times, values = zip(*sorted(points), strict=True)
+        return cls(times, values, steps)
+
+    @classmethod
+    def flat(cls, value: float) -> Self:
+        return cls((0.0,), (value,), True)
+
+    def neighbours(self, times: Array) -> tuple[Indexes, Indexes, Array]:
+        """The two points that make up the value at each time, and the second one's weight."""
+        knots = np.array(self.times)
+        after = np.searchsorted(knots, times + SAME_TIME * self.steps, side="right")
+        left, right = np.maximum(after - 1, 0), np.minimum(after, len(knots) - 1)
+        span = np.where((right > left) & (not self.steps), knots[right] - knots[left], np.inf)
+        return left, right, (times - knots[left]) / span
+
+    def at(self, times: Array) -> Array:
+        left, right, weight = self.neighbours(times)
+        values = np.array(self.values)
+        return np.asarray(values[left] + weight * (values[right] - values[left]))
+
+    def pieces(self, edges: Array) -> tuple[Array, Indexes]:
+        """`edges` with the curve's own times put in, and where each of its intervals now starts."""
+        knots = np.union1d(edges, np.clip(self.times, edges[0], edges[-1]))
+        return knots, np.searchsorted(knots, edges[:-1])
+
+    def integrals(self, edges: Array) -> Array:
+        """Over each interval between rising `edges`."""
+        knots, starts = self.pieces(edges)
+        return np.add.reduceat(np.diff(knots) * self.at((knots[1:] + knots[:-1]) / 2), starts)
+
+    def extremes(self, edges: Array) -> tuple[Array, Array]:
+        """The least and the greatest value of a stepped curve on each such interval."""
+        knots, starts = self.pieces(edges)
+        values = self.at((knots[1:] + knots[:-1]) / 2)
+        return np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+
+    def shifted(self, amount: float = 0.0, years: float = 0.0) -> "Curve":
+        """The curve raised by `amount`, as it is seen `years` later."""
+        times = tuple(time - years for time in self.times)
+        return Curve(times, tuple(value + amount for value in self.values), self.steps)
+
+    def with_root_shifted(self, amount: float) -> "Curve":
+        """(√value + amount)², for a curve of variances."""
+        if not amount:
+            return self
+        times = np.array(self.times)
+        if not self.steps:
+            count = min(_PIECES, max(_MOST_KNOTS // len(times), 1)) * (len(times) - 1) + 1
+            times = np.interp(np.linspace(0, len(times) - 1, count), range(len(times)), times)
+        values = (np.sqrt(self.at(times)) + amount) ** 2
+        return Curve(tuple(times.tolist()), tuple(values.tolist()), self.steps)
+
+
+def forward_rates(zero_rates: Curve) -> Curve:
+    """The stepped forward rates whose discount factors are log-linear between the zero rates'."""
+    times, zeros = np.array(zero_rates.times), np.array(zero_rates.values)
+    if not (later := times > SAME_TIME).any():
+        return Curve.flat(float(zeros[-1]))
+    times, zeros = np.append(0.0, times[later]), np.append(0.0, zeros[later])
+    forwards = np.diff(times * zeros) / np.diff(times)
+    return Curve(tuple(times[:-1].tolist()), tuple(forwards.tolist()), True)

@@ -1,0 +1,45 @@
+"""Roughly what a holder of a Bermudan put or call would gain by stopping between its dates too."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from roughstop.contracts.option import Option
+from roughstop.methods.hedging import Walk
+
+# A Bermudan boundary lies this many deviations of a period inside the American one (Siegmund).
+# On the American one, waiting for the next date costs the second figure, in a period's carry.
+_SHIFT, _COST_ON_THE_BOUNDARY = 0.5826, 0.594
+
+
+def gain_today(claim: Option, waiting: float) -> float:
+    """For a holder who stops today, but might not if the next date were nearer.
+
+    At u deviations from its boundary, an American is worth u² carries more than its payoff.
+    """
+    cost = claim.now() - waiting
+    if not 0 <= cost < _COST_ON_THE_BOUNDARY * claim.first_carry:
+        return 0.0
+    distance = _SHIFT * (1 - cost / (_COST_ON_THE_BOUNDARY * claim.first_carry))
+    return claim.first_carry * distance**2
+
+
+def gain_between_dates(walk: Walk) -> Tensor:
+    """Per path, for a holder who waits today.
+
+    A diffusion overshoots its exercise boundary with a variance of a quarter of a period's
+    (Siegmund), which costs a quarter of a period's carry. A call also misses the eve of each
+    dividend that falls between two dates.
+    """
+    claim, paths, grid = walk.claim, walk.paths, walk.paths.grid
+    assert isinstance(claim, Option)
+    assert walk.value is not None
+    stop = walk.stop[0]
+    gain = claim.carry(paths).gather(0, walk.stop)[0].mul_(stop < grid.dates).div_(4)
+    for stage in np.setdiff1d(claim.eves, grid.date_stages).tolist():
+        date = int(np.searchsorted(grid.date_stages, stage)) - 1
+        waiting = walk.value.at(claim, stage).along(paths)
+        best = torch.maximum(waiting, claim.immediate(stage, paths.underlying_at(stage)))
+        instead = best - walk.by_stage[stage] - walk.greedy
+        gain += torch.where(stop == date, instead, (best - waiting).mul_(stop > date))
+    return gain

@@ -1,0 +1,51 @@
+"""A delta for each point of a forward curve, along the paths of the regression policy."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from roughstop.arrays import Array
+from roughstop.methods.hedging import Level, Walk
+from roughstop.methods.method import Method
+from roughstop.simulation.estimates import Figure
+from roughstop.simulation.noise import Stream
+from roughstop.simulation.runtime import Runner
+from roughstop.simulation.sampling import Budget, Chunk
+
+_MORE_PATHS = 8  # than other Greeks take; these need no martingale, and have none to help them
+
+
+def curve_deltas(
+    level: Level, loadings: Array, totals: list[Figure], method: Method, runner: Runner
+) -> list[list[Figure]]:
+    """For each row, in money. `loadings` [curve points, points] holds ∂log X/∂value.
+
+    `totals` are the rows' deltas for a parallel shift. They are more precise than the sum of the
+    pathwise deltas, so they serve as its known mean, and the answers add up to them.
+    """
+    used = np.flatnonzero(loadings.any(axis=1))
+    weights = level.model.tensor(loadings[used] * level.model.units.scale)
+
+    def sums(chunk: Chunk) -> Tensor:
+        paths, found = level.model.draw(chunk)[0], []
+        for claim, value in zip(level.claims, level.values, strict=True):
+            stops = torch.zeros_like(paths.on_dates).scatter_(
+                0, Walk(claim, value, paths).stop, 1.0
+            )
+            x = (weights @ claim.sensitivities(paths, stops).mul_(paths.underlying)).double()
+            found.append(torch.stack([x.sum(1), x.square().sum(1), x @ x.sum(0)]))
+        return torch.stack(found).cpu()
+
+    count = _MORE_PATHS * method.sizes.greek_paths
+    budget = Budget(method.seed, Stream.GRID, method.chunk_size(level.model.grid), count)
+    means = torch.stack(list(runner.map(sums, budget.chunks(count)))).sum(0).numpy() / count
+    rows = []
+    for (mean, square, product), (total, stderr) in zip(means, totals, strict=True):
+        covariance = product - mean * mean.sum()
+        slope = covariance / covariance.sum() if covariance.sum() > 1e-12 else np.zeros_like(mean)
+        variance = (square - mean**2 - slope * covariance).clip(min=0) / count
+        figures = np.zeros((len(loadings), 2))
+        figures[used, 0] = mean + slope * (total - mean.sum())
+        figures[used, 1] = np.sqrt(variance + (slope * stderr) ** 2)
+        rows.append([(value, error) for value, error in figures.tolist()])
+    return rows

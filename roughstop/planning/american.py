@@ -1,0 +1,60 @@
+"""The exercise dates that stand for "at any time"."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from roughstop.arrays import Array
+from roughstop.grid import SAME_TIME
+from roughstop.market.market import Market
+from roughstop.methods.presets import AmericanDates
+
+_TABLE = np.linspace(0, 1, 4097) ** 4  # shares of the maturity
+_RAMP = 0.2  # the share of the maturity over which the periods grow to their full length
+_FINEST = 2e-5  # and the share down to which they shrink geometrically towards today
+
+
+def carry_bound(market: Market, sign: int, maturity: float, deviation: float) -> float:
+    """The most that putting exercise off costs a year, in spots; 0 if it never costs.
+
+    That is the interest on a put's strike or the yield on a call's spot, for options as far in
+    the money as any that are still held. `deviation` is that of the log-spot in the first year.
+    """
+    assert market.dividend_yield is not None
+    earned, paid = (market.rate, market.dividend_yield)[::-sign]
+    whole = np.array([0.0, maturity])
+    most, least = float(earned.extremes(whole)[1][0]), float(paid.extremes(whole)[0][0])
+    depth = 1 + min(1.5 * deviation, 1.0)
+    return max(most, 0.0) * depth + max(-least, 0.0)
+
+
+def american_dates(market: Market, maturity: float, carry: float, rule: AmericanDates) -> Array:
+    """Times from 0 to maturity, of which every second one includes each dividend.
+
+    The others lie halfway, so that extrapolation is exact where waiting costs the whole carry.
+    Their number keeps carry × period, which is about the width of the bounds, near `rule.width`.
+    They crowd towards today, so that a spot next to the exercise boundary is seen as such.
+    """
+    # Beyond a year the bounds may be wider, and the extrapolated value needs few more dates.
+    periods = carry * min(maturity, maturity**0.25) / rule.width
+    periods = min(max(periods, rule.least), rule.most)
+    ramp = 2 * np.sqrt(_RAMP * np.minimum(_TABLE, _RAMP)) + np.maximum(_TABLE - _RAMP, 0)
+    counted = periods * ramp + rule.crowding * np.log1p(np.sqrt(_TABLE / _FINEST))
+    ends = [0.0, *dividend_times(market), maturity]
+    dates = [np.zeros(1)]
+    for start, end in pairwise(ends):
+        first, last = np.interp(np.array([start, end]) / maturity, _TABLE, counted)
+        numbers = np.linspace(first, last, math.ceil((last - first) / 2) + 1)[1:-1]
+        coarse = np.concatenate([[start], maturity * np.interp(numbers, counted, _TABLE), [end]])
+        dates.append(np.stack([(coarse[:-1] + coarse[1:]) / 2, coarse[1:]], 1).ravel())
+    return np.concatenate(dates)
+
+
+def dividend_times(market: Market) -> list[float]:
+    """The distinct ones after today."""
+    times = [0.0]
+    for cash in market.dividends:
+        if cash.time > times[-1] + SAME_TIME:
+            times.append(cash.time)
+    return times[1:]

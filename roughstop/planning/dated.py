@@ -1,0 +1,94 @@
+"""Checking the times of a request: that they can be placed, and where they lie."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from roughstop.errors import FieldError
+from roughstop.grid import SAME_TIME
+from roughstop.market.calendar import Calendar
+from roughstop.market.market import Points
+from roughstop.schema.fields import MAX_YEARS
+from roughstop.schema.models import EquityParameters
+from roughstop.schema.request import PriceRequest
+
+_LEAST_MATURITY = 1e-6
+_ZERO_CURVES = ("/rate", "/model/dividend_yield")
+
+
+def _curves(request: PriceRequest) -> dict[str, Points]:
+    fields = {"/rate": request.rate} | {f"/model/{name}": value for name, value in request.model}
+    fields.pop("/model/dividends", None)
+    return {pointer: value for pointer, value in fields.items() if isinstance(value, list)}
+
+
+def _times(request: PriceRequest) -> Iterator[tuple[str, float | str]]:
+    yield "/maturity", request.maturity
+    if isinstance(request.exercise, list):
+        yield from ((f"/exercise/{index}", time) for index, time in enumerate(request.exercise))
+    for pointer, points in _curves(request).items():
+        times = [each.time for each in points]
+        yield from ((f"{pointer}/{index}/time", time) for index, time in enumerate(times))
+    if isinstance(request.model, EquityParameters):
+        for index, each in enumerate(request.model.dividends):
+            ex_date = each.time[:10] if isinstance(each.time, str) else each.time
+            yield f"/model/dividends/{index}/time", ex_date
+
+
+def calendar_faults(request: PriceRequest) -> Iterator[FieldError]:
+    """What keeps the request from being put into years; the other checks need that."""
+    calendar = Calendar.of(request.valuation_date)
+    for pointer, time in _times(request):
+        try:
+            years = calendar.years(time)
+        except ValueError as error:
+            yield FieldError(pointer, str(error))
+            return  # one remedy serves them all
+        if pointer == "/maturity" and years < _LEAST_MATURITY:
+            assert calendar.valuation is not None
+            yield FieldError(
+                pointer,
+                f"the option has expired by the valuation, {calendar.valuation.isoformat()} (a "
+                "bare date is 16:00); give a later maturity or an earlier valuation_date",
+            )
+        elif pointer == "/maturity" and years > MAX_YEARS:
+            yield FieldError(pointer, f"must be within {MAX_YEARS:g} years of valuation_date")
+        elif pointer.startswith(_ZERO_CURVES) and years < -SAME_TIME:
+            yield FieldError(
+                pointer, "lies before valuation_date, from which zero rates count; drop this point"
+            )
+    for pointer, points in _curves(request).items():
+        placed = sorted((calendar.years(each.time), str(each.time)) for each in points)
+        for (earlier, _), (later, name) in pairwise(placed):
+            if later - earlier <= SAME_TIME:
+                yield FieldError(pointer, f"has two points at time {name}; keep one")
+                break
+
+
+def exercise_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldError]:
+    """What is wrong with `exercise`, in the light of the model and the maturity."""
+    style, maturity = request.exercise, calendar.years(request.maturity)
+    if style is not None and request.exercise_dates is not None:
+        yield FieldError("/exercise_dates", "cannot stand beside exercise; keep one of the two")
+    if style == "american" and not isinstance(request.model, EquityParameters):
+        reason = (
+            "sample paths are known only at their own points"
+            if request.model.conditioning == "none"
+            else "a rough path spikes on every scale, so more dates have no useful limit"
+        )
+        yield FieldError(
+            "/exercise",
+            f"american is for equities only: {reason}. List the contract's exercise times, or "
+            "give exercise_dates",
+        )
+    elif style == "american" and request.payoff not in ("put", "call"):
+        yield FieldError(
+            "/exercise",
+            "american is for puts and calls, whose cost of waiting for the next date has a known "
+            "bound. List the exercise times, or give exercise_dates",
+        )
+    for index, time in enumerate(style if isinstance(style, list) else []):
+        if calendar.years(time) > maturity + SAME_TIME:
+            yield FieldError(
+                f"/exercise/{index}",
+                f"lies after the maturity, {request.maturity}; drop it, or move the maturity",
+            )

@@ -1,0 +1,53 @@
+"""The market and the contract of a request, in years."""
+
+import numpy as np
+
+from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff, Polynomials, Vanilla
+from roughstop.grid import SAME_TIME
+from roughstop.market.calendar import Calendar
+from roughstop.market.curves import forward_rates
+from roughstop.market.market import Cash, Market, read_curve
+from roughstop.schema.models import EquityParameters
+from roughstop.schema.request import PriceRequest
+from roughstop.storage import PathShape
+
+
+def market_of(request: PriceRequest) -> Market:
+    calendar = Calendar.of(request.valuation_date)
+    rate = forward_rates(read_curve(request.rate, calendar))
+    if not isinstance(model := request.model, EquityParameters):
+        return Market(rate, calendar=calendar)
+    maturity, dividends = calendar.years(request.maturity), []
+    for each in model.dividends:
+        time = calendar.ex_time(each.time, maturity) if isinstance(each.time, str) else each.time
+        if time is not None and time < maturity - SAME_TIME and each.amount:
+            dividends.append(Cash(time, each.amount))
+    dividend_yield = forward_rates(read_curve(model.dividend_yield, calendar))
+    return Market(rate, dividend_yield, tuple(sorted(dividends)), calendar)
+
+
+def contract_of(request: PriceRequest, calendar: Calendar, shape: PathShape | None) -> Contract:
+    return Contract(_payoffs(request), _exercise(request, calendar, shape))
+
+
+def _payoffs(request: PriceRequest) -> tuple[Payoff, ...]:
+    if request.strikes:
+        sign = 1 if request.payoff == "call" else -1
+        return tuple(Vanilla(sign, strike) for strike in request.strikes)
+    if given := request.polynomial:
+        return (Polynomials(tuple(given.terminal), tuple(given.running)),)
+    return (IDENTITY,)
+
+
+def _exercise(request: PriceRequest, calendar: Calendar, shape: PathShape | None) -> Exercise:
+    maturity, style = calendar.years(request.maturity), request.exercise
+    if style is None:
+        dates = request.exercise_dates or (shape.steps if shape else request.model.default_dates)
+        return Exercise(tuple(np.linspace(0, maturity, dates + 1)[1:].tolist()), True, even=True)
+    if isinstance(style, str):
+        return Exercise((maturity,), style == "american", style == "american")
+    listed, times = sorted(map(calendar.years, style)), [0.0]
+    for time in listed:
+        if times[-1] + SAME_TIME < time < maturity - SAME_TIME:
+            times.append(time)
+    return Exercise((*times[1:], maturity), any(abs(time) <= SAME_TIME for time in listed))

@@ -1,0 +1,62 @@
+"""Times in a request: a number of years, an ISO date, or an ISO date-time."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Annotated, Any
+
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+from roughstop.schema.fields import MAX_YEARS, Range, describe
+
+_ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+-]\d\d(:?\d\d)?)?)?$"
+_EXAMPLE = 'an ISO date such as "2027-03-19", or a date-time such as "2027-03-19T09:30:00-05:00"'
+_FIRST_YEAR, _LAST_YEAR = 1800, 2400
+
+
+def read_date(text: str) -> date:
+    """A `datetime` if the text has a time of day."""
+    return (
+        datetime.fromisoformat(text) if len(text) > len("2027-03-19") else date.fromisoformat(text)
+    )
+
+
+@dataclass(frozen=True)
+class DateOr:
+    """Annotates a date, kept as ISO text, for which a number of `years` may stand."""
+
+    years: Range | None
+
+    def check(self, value: object) -> float | str:
+        if isinstance(value, date):
+            value = value.isoformat()
+        if isinstance(value, str) and re.fullmatch(_ISO, text := value.strip().upper(), re.ASCII):
+            try:
+                found = read_date(text)
+            except ValueError as error:
+                raise ValueError(f"is no date: {error}") from None
+            if not _FIRST_YEAR <= found.year <= _LAST_YEAR:
+                raise ValueError(f"must lie in the years {_FIRST_YEAR} to {_LAST_YEAR}")
+            return found.isoformat()
+        if self.years is None:
+            other = "" if isinstance(value, str) else f", not {describe(value)}"
+            raise ValueError(f"must be {_EXAMPLE}{other}")
+        try:
+            return self.years.check(value)
+        except ValueError as error:
+            raise ValueError(f"{error}; that is in years, or give {_EXAMPLE}") from None
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        schema: CoreSchema = core_schema.str_schema(pattern=_ISO)
+        if self.years:
+            years = core_schema.float_schema(ge=self.years.low, le=self.years.high)
+            schema = core_schema.union_schema([years, schema])
+        return core_schema.no_info_before_validator_function(self.check, schema)
+
+
+Date = Annotated[str, DateOr(None)]
+Time = Annotated[float | str, DateOr(Range(0, MAX_YEARS))]
+Maturity = Annotated[float | str, DateOr(Range(1e-6, MAX_YEARS))]

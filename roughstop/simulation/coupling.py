@@ -1,0 +1,29 @@
+"""One Brownian path on two grids, so that their difference has little noise."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from roughstop.grid import Grid
+from roughstop.simulation.noise import Noise
+from roughstop.simulation.sampling import Chunk
+
+
+def coarsened(normals: Tensor, fine: Grid, coarse: Grid) -> Tensor:
+    """The normals [steps, …] of a grid's steps, from those of a grid that has all its points."""
+    within = np.searchsorted(coarse.times, fine.times[:-1] + fine.lengths / 2) - 1
+    shares = normals.new_tensor(np.sqrt(fine.lengths / coarse.lengths[within]))
+    parts = normals * shares.view(-1, *[1] * (normals.ndim - 1))
+    rows = torch.as_tensor(within, device=normals.device)
+    return normals.new_zeros(coarse.steps, *normals.shape[1:]).index_add_(0, rows, parts)
+
+
+class CoarseNoise(Noise):
+    """Gives the normals of each step of a grid as a chunk's own noise would on a finer one."""
+
+    def __init__(self, chunk: Chunk, device: torch.device, fine: Grid, coarse: Grid) -> None:
+        super().__init__(chunk.seed, chunk.stream, chunk.number, device)
+        self._grids = fine, coarse
+
+    def by_step(self, *shape: int) -> Tensor:
+        return coarsened(self.normal(self._grids[0].steps, *shape[1:]), *self._grids)

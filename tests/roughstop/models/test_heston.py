@@ -1,0 +1,65 @@
+"""Rough Heston on a forward variance curve, and its inverse Gaussian draws."""
+
+import math
+
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+
+import roughstop
+from benchmarks import cases
+from roughstop.models.heston.inverse_gaussian import relative_excess
+from tests.support.library import QUICK, assert_agrees, codes, row
+
+
+def on_curve(request, xi, **changes):
+    return request | {"model": request["model"] | {"v0": None, "theta": None, "xi": xi} | changes}
+
+
+def curve(times, values):
+    return [{"time": time, "value": value} for time, value in zip(times, values, strict=True)]
+
+
+@pytest.mark.parametrize("q", [1e-4, 0.03, 0.5, 4, 20])
+def test_draws_are_the_inverse_gaussians_quantiles(q):
+    normals = torch.linspace(-4.5, 4.5, 41)[None]
+    drawn = 1 + relative_excess(normals, torch.full_like(normals, q))[0].double().numpy()
+    shape = 1 / (4 * q**2)  # at mean 1
+    reached = stats.norm.ppf(stats.invgauss.cdf(drawn, 1 / shape, scale=shape))
+    np.testing.assert_allclose(reached, normals[0], atol=3e-3)
+
+
+def test_the_curve_of_hestons_mean_variance_gives_hestons_prices():
+    request, times = cases.heston(10, **QUICK), np.linspace(0, 0.25, 200)
+    xi = curve(times, 0.16 + (0.0625 - 0.16) * np.exp(-5 * times))
+    plain, curved = row(request), row(on_curve(request, xi))
+    assert curved.european.value == pytest.approx(plain.european.value, abs=2e-6)
+    assert_agrees(curved.fair_value, plain.fair_value)
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [cases.bergomi([100], model={"eta": 0}), cases.rough_heston(model={"sigma": 0}, strikes=[100])],
+    ids=["bergomi", "heston"],
+)
+@pytest.mark.parametrize(("shape", "variance"), [("steps", 0.0784), ("linear", 0.0892)])
+def test_a_certain_variance_is_its_curves_integral(request_, shape, variance):
+    request = on_curve(request_, curve([0, 0.36], [0.04, 0.1]), curve_shape=shape)
+    priced = row(request | QUICK | {"rate": 0})
+    exact = 100 * (2 * stats.norm.cdf(math.sqrt(variance) / 2) - 1)
+    assert_agrees(priced.european, exact, slack=1e-4)
+
+
+def test_a_stepped_curve_is_simulated_as_it_is_priced():
+    request = on_curve(cases.rough_heston(1), curve([0, 0.3], [0.03, 0.08]), curve_shape="steps")
+    exact = row(request | QUICK).european
+    # A call's cash dividend, however small, turns the reference from Fourier's to simulation.
+    request["model"]["dividends"] = [{"time": 0.5, "amount": 1e-6}]
+    assert_agrees(row(request | QUICK).european, exact, slack=1e-4)
+
+
+@pytest.mark.parametrize(("later", "warnings"), [(0.005, ["steep_xi"]), (0.12, [])])
+def test_a_curve_that_falls_too_fast_is_warned_of(later, warnings):
+    request = on_curve(cases.rough_heston(1), curve([0, 0.5], [0.09, later]), curve_shape="steps")
+    assert codes(roughstop.price(request | QUICK | {"rate": 0})) == warnings
