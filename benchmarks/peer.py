@@ -11,6 +11,7 @@ import QuantLib as ql  # noqa: N813
 
 _DAYS = ql.Actual365Fixed()
 _VOLATILITY_BUMP, _RATE_BUMP = 0.002, 0.0005
+_ANALYTIC_ERROR = 1e-6
 # Time steps, spot points and variance points of the coarsest grid.
 _GRIDS = {"black_scholes": (1500, 1200, 0), "rough_heston": (200, 200, 80)}
 
@@ -33,33 +34,51 @@ def _curve(given, valuation, today, shift=0.0):
     return ql.YieldTermStructureHandle(curve)
 
 
-def _solve(request, grid, volatility=0.0, rate=0.0, days=0):
-    """Value, delta and gamma on one grid, after a shift of the volatility, rates or date."""
+def _process(request, volatility=0.0, rate=0.0, days=0):
+    """After a shift of the volatility, the rates or the date, which becomes QuantLib's today."""
     model, valuation = request["model"], _date(request["valuation_date"])
-    today, expiry = valuation + days, _date(request["maturity"])
+    today = valuation + days
     ql.Settings.instance().evaluationDate = today
     rates = _curve(request.get("rate", 0.0), valuation, today, rate)
     yields = _curve(model.get("dividend_yield", 0.0), valuation, today)
     spot = ql.QuoteHandle(ql.SimpleQuote(model["spot"]))
+    if model["type"] == "black_scholes":
+        sigma = ql.BlackConstantVol(today, ql.NullCalendar(), model["sigma"] + volatility, _DAYS)
+        return ql.BlackScholesMertonProcess(
+            spot, yields, rates, ql.BlackVolTermStructureHandle(sigma)
+        )
+    v0, theta = ((math.sqrt(model[name]) + volatility) ** 2 for name in ("v0", "theta"))
+    v0 = theta + (v0 - theta) * math.exp(-model["kappa"] * days / 365)
+    return ql.HestonProcess(
+        rates, yields, spot, v0, model["kappa"], theta, model["sigma"], model["rho"]
+    )
+
+
+def _paid(request):
+    listed = request["model"].get("dividends", [])
+    return [each for each in listed if _date(each["time"]) <= _date(request["maturity"])]
+
+
+def _option(request, exercise, engine):
+    side = ql.Option.Call if request.get("payoff") == "call" else ql.Option.Put
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(side, request["strikes"][0]), exercise)
+    option.setPricingEngine(engine)
+    return option
+
+
+def _solve(request, grid, **shift):
+    """Value, delta and gamma on one grid."""
+    process, paid = _process(request, **shift), _paid(request)
+    today, expiry = ql.Settings.instance().evaluationDate, _date(request["maturity"])
     # QuantLib drops a dividend at its date, which is the day before the ex-date.
-    paid = [each for each in model.get("dividends", []) if _date(each["time"]) <= expiry]
     dividends = ql.DividendVector(
         [_date(each["time"], -1) for each in paid], [each["amount"] for each in paid]
     )
-    if model["type"] == "black_scholes":
-        sigma = ql.BlackConstantVol(today, ql.NullCalendar(), model["sigma"] + volatility, _DAYS)
-        process = ql.BlackScholesMertonProcess(
-            spot, yields, rates, ql.BlackVolTermStructureHandle(sigma)
-        )
+    if request["model"]["type"] == "black_scholes":
         engine = ql.FdBlackScholesVanillaEngine(
             process, dividends, *grid[:2], 0, ql.FdmSchemeDesc.TrBDF2()
         )
     else:
-        v0, theta = ((math.sqrt(model[name]) + volatility) ** 2 for name in ("v0", "theta"))
-        v0 = theta + (v0 - theta) * math.exp(-model["kappa"] * days / 365)
-        process = ql.HestonProcess(
-            rates, yields, spot, v0, model["kappa"], theta, model["sigma"], model["rho"]
-        )
         engine = ql.FdHestonVanillaEngine(ql.HestonModel(process), dividends, *grid, 0)
     exercise = request["exercise"]
     if exercise == "american":
@@ -67,10 +86,26 @@ def _solve(request, grid, volatility=0.0, rate=0.0, days=0):
     else:
         listed = [] if exercise == "european" else map(_date, exercise)
         exercise = ql.BermudanExercise(sorted({*listed, expiry}))
-    side = ql.Option.Call if request.get("payoff") == "call" else ql.Option.Put
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(side, request["strikes"][0]), exercise)
-    option.setPricingEngine(engine)
+    option = _option(request, exercise, engine)
     return np.array([option.NPV(), option.delta(), option.gamma()])
+
+
+def analytic(request):
+    """The value of an option that is held to maturity and sees no cash dividend; else None."""
+    process, expiry = _process(request), _date(request["maturity"])
+    today, sign = _date(request["valuation_date"]), 1 if request.get("payoff") == "call" else -1
+    rates, yields = (
+        -sign * np.diff([curve.discount(today + day) for day in range(expiry - today + 1)])
+        for curve in (process.riskFreeRate(), process.dividendYield())
+    )
+    waiting_is_free = rates.min() >= 0 >= yields.max()
+    if _paid(request) or not (waiting_is_free or request["exercise"] == "european"):
+        return None
+    if request["model"]["type"] == "black_scholes":
+        engine = ql.AnalyticEuropeanEngine(process)
+    else:
+        engine = ql.AnalyticHestonEngine(ql.HestonModel(process), 1e-10, 100_000)
+    return _option(request, ql.EuropeanExercise(expiry), engine).NPV()
 
 
 def _figures(request, grid, greeks):
@@ -152,11 +187,14 @@ def converged(request, greeks=True):
     """The figures, extrapolated in the time step and in the mesh.
 
     `error` is the value's distance from the same extrapolation of grids two thirds as fine.
+    A value that has an `analytic` form is taken from that.
     """
     steps, *points = _GRIDS[request["model"]["type"]]
     found = _extrapolated(request, steps, points, greeks)
     rougher = _extrapolated(request, steps * 2 // 3, [n * 2 // 3 for n in points], False)
     found["error"] = abs(found["value"] - rougher["value"])
+    if (exact := analytic(request)) is not None:
+        found |= {"value": exact, "error": _ANALYTIC_ERROR}
     if greeks:
         rough, fine = (_theta(request, steps, [int(n * k) for n in points]) for k in (0.75, 1.5))
         found["theta"] = fine + (fine - rough) / 3

@@ -51,10 +51,14 @@ def settle(strategy: Strategy, valuation: Valuation, problem: Problem) -> Marks:
     margin = doubt if problem.stepped and waits else 0.0
     if margin and claim.between_dates:  # these bounds lie well apart, and need only hold the value
         margin = max(price[0] - waiting + doubt, waiting + doubt - upper[0] if upper else 0.0, 0.0)
-    if margin > max(stderr, _LEAST_MARGIN):
+    tolerance = (problem.plan.method.tolerance or math.inf) / claim.unit
+    if margin > min(max(stderr, _LEAST_MARGIN), tolerance):
         price = max(price[0] - margin, min(price[0], max(now, claim.least))), price[1]
         upper = upper and (upper[0] + margin, upper[1])
     else:
+        if strategy.rule == "policy":  # too slight for a warning, but no error may claim less
+            price = price[0], max(price[1], margin)
+            upper = upper and (upper[0], max(upper[1], margin))
         margin = 0.0
     value = max(waiting if waits else now, price[0])
     stderr = math.hypot(stderr, doubt, _DOUBT_OF_SHORTFALL * valuation.shortfall)

@@ -69,11 +69,12 @@ class Difference(Protocol):
 
 
 class Pair(NamedTuple):
-    """The spot moved up and down by `size`."""
+    """The spot moved up and down by `size`, from the base scenario or from `middle`."""
 
     size: float
     up: Scenario
     down: Scenario
+    middle: Scenario | None = None
 
 
 @dataclass(frozen=True)
@@ -103,8 +104,9 @@ class Spot:
             up, down = (sampler.by_row(each[index], read, until) for each in (pair.up, pair.down))
             yield "delta", (up - down) / (2 * pair.size)
             if self.gamma:
-                middle = _by_row(sampler.unshifted(index), read)
-                yield "gamma", (up + down - 2 * middle) / pair.size**2
+                level = pair.middle and pair.middle[index]
+                walks = sampler.walks(level, until) if level else sampler.unshifted(index)
+                yield "gamma", (up + down - 2 * _by_row(walks, read)) / pair.size**2
 
 
 @dataclass(frozen=True)

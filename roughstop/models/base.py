@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -77,6 +77,9 @@ class SimulatedModel(Model, Dynamics):
     def observed_underlying(self, values: Array) -> Array:
         """The first channel in the model's units."""
         return (values[:, 0] - self.units.origin) / self.units.scale
+
+    def take_state_from(self, other: Self) -> None:
+        """In a scenario, define the state as `other` does, whose fits are to be used."""
 
     def curve_loadings(self) -> Array | None:
         """[its points, points]: ∂log X/∂value for each point of a forward curve, if any."""

@@ -17,6 +17,7 @@ from roughstop.methods.greeks import (
     Nudge,
     Pair,
     Replace,
+    Scenario,
     Spot,
     Squeeze,
     controlled,
@@ -91,6 +92,9 @@ class Scenarios:
                 )
                 for each in scenario.parts
             ]
+        else:
+            for part, fitted in zip(scenario.parts, self._problem.parts, strict=True):
+                part.dynamics.take_state_from(fitted.dynamics)
         return scenario.levels(payoffs, values)
 
     def _pair(self, share: float, refit: bool = False) -> Pair:
@@ -108,6 +112,9 @@ class Scenarios:
         spreads = [np.sqrt(grid.times[grid.on_stages] / grid.maturity) for grid in grids]
         handover = [max(int(np.searchsorted(each, wide, "right")) - 1, 1) for each in spreads]
         narrow = self._pair(max(_NARROW, spreads[0][1] / 10))
+        if gamma:
+            ends = map(_in_double, (narrow.up, narrow.down, self._base))
+            narrow = Pair(narrow.size, *ends)
         return Spot(self._pair(wide), narrow, handover, gamma)
 
     def _day(self) -> Difference:
@@ -120,3 +127,8 @@ class Scenarios:
         grids = [level.model.grid for level in self._base]
         own = [int((grid.times[grid.date_points[1:]] <= until + SAME_TIME).sum()) for grid in grids]
         return Squeeze(self._at(Shift(years=years)), self._at(Shift(years=years / 2)), own)
+
+
+def _in_double(scenario: Scenario) -> Scenario:
+    """A second difference over a narrow bump would be mostly the rounding of float32 networks."""
+    return [level._replace(values=[each.double() for each in level.values]) for level in scenario]

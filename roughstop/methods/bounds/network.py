@@ -34,15 +34,17 @@ class Network(NamedTuple):
 
     def __call__(self, state: Tensor, underlying: Tensor) -> Tensor:
         """C for states [factors, …] and the underlying […]."""
-        units, columns = len(self.hidden), state.flatten(1)
+        units, columns = len(self.hidden), state.flatten(1).to(self.hidden.dtype)
         weight, bias = self.hidden[:, :-1], self.hidden[:, -1:]
-        value = torch.addcmul(self.outer[-1], self.outer[-2], underlying.flatten())[None]
+        value = torch.addcmul(self.outer[-1], self.outer[-2], underlying.flatten().to(columns))[
+            None
+        ]
         value.addmm_(self.outer[None, units:-2], columns)
         for start in range(0, columns.shape[1], _BLOCK):
             block = slice(start, start + _BLOCK)
             active = silu(torch.mm(weight, columns[:, block]).add_(bias), inplace=True)
             value[:, block].addmm_(self.outer[None, :units], active)
-        return value.view(underlying.shape)
+        return value.view(underlying.shape).to(underlying.dtype)
 
 
 class Design:

@@ -51,6 +51,11 @@ class ValueFunction:
             claim, stage, self.networks[stage - 1] if stage <= len(self.networks) else None
         )
 
+    def double(self) -> Self:
+        """The same function, with its sums taken in float64."""
+        wide = [Network(n.hidden.double(), n.outer.double(), n.box) for n in self.networks]
+        return type(self)(wide)
+
     def tensors(self) -> dict[str, Tensor]:
         stacked = map(torch.stack, zip(*self.networks, strict=True))
         return dict(zip(Network._fields, stacked, strict=False))

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 import torch
@@ -66,6 +67,10 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
         ends = np.searchsorted(times, times + _HORIZON * times[-1] - SAME_TIME).clip(max=steps)
         loadings, expected = self._time_averages(np.arange(steps + 1), ends)
         return loadings.tril_(-1), expected
+
+    def take_state_from(self, other: Self) -> None:
+        """The three averages lie near a curve, and a fit says nothing of the states beside it."""
+        self._averages, self._expected = other._averages, other._expected
 
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
         shape = self.grid.steps, 1, len(start)
