@@ -69,44 +69,48 @@ class Difference(Protocol):
 
 
 class Pair(NamedTuple):
-    """The spot moved up and down by `size`, from the base scenario or from `middle`."""
+    """The spot moved up and down by `size`, from the base scenario or from `middle`.
+
+    It serves up to the `handover` stage of each level, or to maturity.
+    """
 
     size: float
     up: Scenario
     down: Scenario
     middle: Scenario | None = None
+    handover: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)
 class Spot:
     """Delta, and perhaps gamma, with the policy held as a function of the state.
 
-    Its loss is then of second order in its errors, where a pathwise delta's is of first. Up to the
-    `handover` stage of each level, the fitted value is differenced over the `narrow` pair, which
-    sees a nearby exercise boundary. What the policy earns beyond the fit is small, smooth and
-    noisy, and takes the `wide` one.
+    Its loss is then of second order in its errors, where a pathwise delta's is of first. The first
+    pair differences the fitted value at its handover, and is narrow enough to see a nearby exercise
+    boundary. What the policy earns beyond the fit is small, noisy, and the smoother the later it
+    is earned, so ever wider pairs take it in turn.
     """
 
-    wide: Pair
-    narrow: Pair | None
-    handover: Sequence[int]
+    pairs: Sequence[Pair]
     gamma: bool
 
     def __call__(self, sampler: Sampler, index: int) -> Iterator[tuple[str, Tensor]]:
-        parts: list[tuple[Pair, Callable[[Walk], Tensor], int | None]] = [
-            (self.wide, _greedy, None)
-        ]
-        if self.narrow:
-            stage = self.handover[index]
-            early = partial(Walk.greedy_until, stage=stage)
-            parts = [(self.narrow, early, stage), (self.wide, lambda w: w.greedy - early(w), None)]
-        for pair, read, until in parts:
+        since = None
+        for pair in self.pairs:
+            until = pair.handover[index] if pair.handover else None
+            read, since = partial(_earned, since=since, until=until), until
             up, down = (sampler.by_row(each[index], read, until) for each in (pair.up, pair.down))
             yield "delta", (up - down) / (2 * pair.size)
             if self.gamma:
                 level = pair.middle and pair.middle[index]
                 walks = sampler.walks(level, until) if level else sampler.unshifted(index)
                 yield "gamma", (up + down - 2 * _by_row(walks, read)) / pair.size**2
+
+
+def _earned(walk: Walk, since: int | None, until: int | None) -> Tensor:
+    """What following the policy between two stages adds to the fitted value at the first."""
+    total = walk.greedy_until(until) if until else walk.greedy
+    return total - walk.greedy_until(since) if since else total
 
 
 @dataclass(frozen=True)

@@ -101,21 +101,29 @@ class Scenarios:
         grain = _BUMP_GRAIN * self._model.units.scale
         size = max(round(share * self._model.spot_range / grain), 1) * grain
         size = min(size, self._model.spot_range / 2)
-        return Pair(size, *(self._at(Shift(spot=each), refit) for each in (size, -size)))
+        up, down = (self._at(Shift(spot=each), refit) for each in (size, -size))
+        return Pair(size, up, down)
 
     def _spot(self, gamma: bool) -> Spot:
         wide = self._method.sizes.wide_bump
         if not self._model.spot_is_state:
-            return Spot(self._pair(wide, refit=True), None, (), gamma)
+            return Spot([self._pair(wide, refit=True)], gamma)
         # How far the spot has spread by each stage, as a share of its range.
         grids = [level.model.grid for level in self._base]
         spreads = [np.sqrt(grid.times[grid.on_stages] / grid.maturity) for grid in grids]
-        handover = [max(int(np.searchsorted(each, wide, "right")) - 1, 1) for each in spreads]
-        narrow = self._pair(max(_NARROW, spreads[0][1] / 10))
+
+        def reaching(share: float) -> list[int]:
+            return [max(int(np.searchsorted(each, share, "right")) - 1, 1) for each in spreads]
+
+        first, middling = max(_NARROW, spreads[0][1] / 10), wide / 4
+        pairs = [self._pair(first)._replace(handover=reaching(wide)), self._pair(wide)]
+        if gamma and first < middling and reaching(middling) != reaching(wide):
+            pairs.insert(1, self._pair(middling)._replace(handover=reaching(wide)))
+            pairs[0] = pairs[0]._replace(handover=reaching(middling))
         if gamma:
-            ends = map(_in_double, (narrow.up, narrow.down, self._base))
-            narrow = Pair(narrow.size, *ends)
-        return Spot(self._pair(wide), narrow, handover, gamma)
+            up, down, middle = map(_in_double, (pairs[0].up, pairs[0].down, self._base))
+            pairs[0] = pairs[0]._replace(up=up, down=down, middle=middle)
+        return Spot(pairs, gamma)
 
     def _day(self) -> Difference:
         span, years = squeezed_span(self._problem.plan), DAY

@@ -8,6 +8,8 @@ from scipy.stats import norm
 
 import roughstop
 from benchmarks import cases, peer
+from benchmarks.random_contracts import contract
+from benchmarks.references import reference
 from roughstop.schema.result import GREEKS
 from tests.support.library import (
     QUICK,
@@ -61,9 +63,9 @@ def test_european_greeks_in_closed_form(model, payoff, sign):
         assert_agrees(getattr(found, name), value, slack=0.001 * abs(value))
 
 
-def assert_matches(request, reference):
-    found, truth = greeks(request), reference(request)
-    scale = reference(request | {"strikes": [100]})
+def assert_matches(request, solve):
+    found, truth = greeks(request), solve(request)
+    scale = solve(request | {"strikes": [100]})
     assert found.delta.value == pytest.approx(truth["delta"], abs=0.003)
     for name in GREEKS[1:]:
         within = 0.03 * max(abs(truth[name]), abs(scale[name]))
@@ -81,6 +83,20 @@ def test_greeks_on_curves_with_dividends_and_a_schedule():
     schedule = ["2027-02-01", "2027-05-07", "2027-08-02"]
     request = cases.dated("call", 95, "2027-10-15", rate=rate, model=model, exercise=schedule)
     assert_matches(request, peer.coarse)
+
+
+@pytest.mark.parametrize(
+    ("number", "names"),
+    [(20, ["gamma"]), (31, ["vega", "theta"])],
+    ids=["a boundary that a dividend sweeps away", "heston for three weeks"],
+)
+def test_american_greeks_are_steady_even_at_fast(number, names):
+    request = contract(number)
+    found, known = greeks(request | QUICK), reference(request)
+    for name in names:
+        scale = max(abs(known[kind][name]) for kind in ("converged", "at_the_money"))
+        assert_agrees(getattr(found, name), known["converged"][name])
+        assert getattr(found, name).stderr < 0.05 * scale
 
 
 @pytest.mark.parametrize(
