@@ -14,7 +14,7 @@ from typing import Any
 
 from benchmarks import cases
 from roughstop.errors import InvalidRequest
-from roughstop.planning.limits import MAX_MEMORY_BYTES
+from roughstop.planning.cost import MAX_MEMORY_BYTES
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.request import MAX_TRAIN_PATHS

@@ -110,7 +110,7 @@ class _Case:
             found,
             waiting=self.controlled(moments, "greedy", True),
             step=moments.estimate(**self.step),
-            doubt=self.slope * self.european.doubt,
+            doubt=(1.0 if self.strategy.rule == "hold" else self.slope) * self.european.doubt,
             shortfall=dual.estimate(shortfall=1)[0] if "shortfall" in dual.names else 0.0,
             between=moments.estimate(between=1)[0] if "between" in moments.names else 0.0,
         )

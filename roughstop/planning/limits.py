@@ -9,20 +9,23 @@ import numpy as np
 
 from roughstop.errors import FieldError
 from roughstop.planning.cost import (
+    BASE_BYTES,
+    BYTES_PER_NUMBER,
+    MAX_MEMORY_BYTES,
     MAX_TOLERANCE_SECONDS,
     NANOSECOND,
+    TRAINING_OVERHEAD,
     network_weights,
+    numbers_of_a_model,
+    numbers_per_fit_path,
     seconds_per_pricing_path,
 )
-from roughstop.planning.plan import TRAINING_OVERHEAD, Plan
+from roughstop.planning.plan import Plan
 from roughstop.schema.request import MAX_STEPS
 
-MAX_MEMORY_BYTES = 4 * 2**30
 MAX_CORE_SECONDS = 2 * 3600
 MAX_LINEAR_FEATURES = 1100
 
-_BASE_BYTES = 700 * 2**20  # the interpreter, torch, and the chunks in flight
-_BYTES_PER_NUMBER = 6  # float32, and half as much again that the allocator cannot give back
 _WITH_GREEKS = 3  # times the work
 _CONCURRENT = 4  # threads, at most
 
@@ -59,20 +62,23 @@ def estimated_bytes(plan: Plan) -> int:
     method, grid = plan.method, plan.grid
     points = grid.dates + 1
     training = method.sizes.train_paths * points * (method.features + TRAINING_OVERHEAD)
-    per_fit_path = (
-        points * 2 * TRAINING_OVERHEAD + 12 * grid.steps + 600 + 16 * method.sizes.branches
-    )
-    fitting = method.sizes.fit_paths * per_fit_path
+    fitting = method.sizes.fit_paths * numbers_per_fit_path(method, grid)
     hidden = ("width" in method.kind.settings) * method.width * (method.hidden_layers + 3)
     network = _CONCURRENT * (_batch_rows(plan) * hidden + 12 * network_weights(method))
     if plan.shape:
         model = 3 * plan.shape.paths * (plan.shape.steps + 1) * plan.shape.channels
     else:
-        model = 10 * grid.steps**2
+        model = numbers_of_a_model(grid)
     # Each thread may hold a block of continuations, 4,096 draws wide.
     longest = int(np.diff(grid.stage_points).max())
     branching = _CONCURRENT * bool(method.sizes.branches) * 8 * 4096 * longest
-    return _BASE_BYTES + _BYTES_PER_NUMBER * (max(training + network, fitting, branching) + model)
+    return BASE_BYTES + BYTES_PER_NUMBER * (max(training + network, fitting, branching) + model)
+
+
+def result_bytes(plan: Plan) -> int:
+    """An upper estimate of the result's size as JSON."""
+    per_point = 26 * (plan.grid.dates + 1)
+    return 4000 + 9 * per_point + len(plan.contract.payoffs) * (3000 + 4 * per_point)
 
 
 def exceeded_limits(plan: Plan) -> Iterator[FieldError]:

@@ -15,7 +15,7 @@ from roughstop.methods.presets import (
     for_many_dates,
 )
 from roughstop.planning.american import american_dates, carry_bound, dividend_times
-from roughstop.planning.cost import most_pricing_paths
+from roughstop.planning.cost import TRAINING_OVERHEAD, most_fit_paths, most_pricing_paths
 from roughstop.planning.grids import Grids, Resolution, american_grids, listed_grids, own_paths_grid
 from roughstop.planning.terms import contract_of, market_of
 from roughstop.schema.models import EquityParameters, OwnPaths
@@ -24,10 +24,7 @@ from roughstop.schema.request import PriceRequest, Settings
 from roughstop.signatures.sizes import log_signature_size
 from roughstop.storage import PathShape
 
-# Strikes share paths in groups, which bounds the numbers per path and date that training
-# holds beside the policy's inputs.
-STRIKES_AT_ONCE = 8
-TRAINING_OVERHEAD = 10
+STRIKES_AT_ONCE = 8  # share their paths; more would raise the TRAINING_OVERHEAD
 
 _WEAK_POLICY_PATHS = 4  # times more: the martingale takes less noise out of a weak policy
 _MOST_REFINING = 4  # times the least number of pricing paths
@@ -161,6 +158,7 @@ def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid:
         return min(paths, max(256, most // 256 * 256))
 
     fit_paths = affordable(preset.fit_paths, (grid.stages + 1) * TRAINING_OVERHEAD)
+    fit_paths = min(fit_paths, most_fit_paths(replace(method, sizes=preset), grid))
     if method.kind.features is None:
         train_paths = fit_paths = given.train_paths or fit_paths
     else:
