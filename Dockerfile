@@ -1,7 +1,8 @@
 FROM python:3.11-slim
 
-# On x86-64, the default torch wheel brings CUDA with it, so one image serves CPU and GPU workers.
-# For a much smaller image without CUDA, set this to the address of PyTorch's index of CPU wheels.
+# `cuda` serves CPU and GPU workers, and `cpu` is gigabytes smaller. TORCH_INDEX_URL names a mirror
+# of PyTorch's CPU wheels, and implies `cpu`.
+ARG TORCH_BUILD=cuda
 ARG TORCH_INDEX_URL=""
 
 ENV PYTHONUNBUFFERED=1 \
@@ -14,8 +15,10 @@ WORKDIR /src
 # torch is most of the image, so it gets a layer that a change of the code leaves alone.
 # Versions come from constraints.txt, which hadolint does not read.
 COPY constraints.txt ./
+COPY scripts/install-cpu-torch scripts/
 # hadolint ignore=DL3013
-RUN pip install --constraint constraints.txt ${TORCH_INDEX_URL:+--index-url "$TORCH_INDEX_URL"} torch
+RUN if [ "$TORCH_BUILD" = cpu ] || [ -n "$TORCH_INDEX_URL" ]; then sh scripts/install-cpu-torch python; fi \
+    && pip install --constraint constraints.txt torch
 
 COPY pyproject.toml README.md LICENSE NOTICE ./
 COPY roughstop roughstop

@@ -1,4 +1,4 @@
-# docker compose up                       the API on 127.0.0.1:8000, Valkey, and one worker
+# docker compose up                       the API on 127.0.0.1:8000, Valkey, a worker and a quick worker
 # docker compose --profile gpu up         and a worker on the first GPU
 # ROUGHSTOP_THREADS=2 docker compose up --scale worker=4
 name: roughstop
@@ -8,7 +8,9 @@ x-environment: &environment
   ROUGHSTOP_DATA_DIR: /data
 
 x-service: &service
-  build: .
+  build:
+    context: .
+    args: {TORCH_BUILD: cpu}
   init: true
   restart: unless-stopped
   stop_grace_period: 20s
@@ -58,9 +60,16 @@ services:
     <<: *worker
     command: [roughstop, worker, --device, cpu]
 
+  quick-worker:
+    <<: *worker
+    command: [roughstop, worker, --device, cpu, --quick]
+
   gpu-worker:
     <<: *worker
     command: [roughstop, worker, --device, "cuda:0"]
+    build:
+      context: .
+      args: {TORCH_BUILD: cuda}
     profiles: [gpu]
     deploy:
       resources:

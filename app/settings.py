@@ -56,10 +56,19 @@ class Settings(BaseSettings):
         "auto", description="auto is text on a terminal and JSON elsewhere."
     )
 
+    # For `worker` alone.
+    quick: bool = Field(False, description="Take only jobs that are estimated at a few seconds.")
+
     # For `serve` alone.
     host: str = Field("127.0.0.1", description="Address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one.")
     workers: int = Field(1, ge=0, le=256, description="Workers to start and keep alive.")
+    quick_workers: int | None = Field(
+        None,
+        ge=0,
+        le=256,
+        description="Further workers, for short jobs only [default: 1, or 0 with --workers 0].",
+    )
     api_keys: Annotated[list[SecretStr], NoDecode] = Field(
         [], description="Comma-separated keys, one of which every caller must send."
     )

@@ -1,6 +1,7 @@
 """The service under load and under faults: `python -m benchmarks.load [--json]`.
 
-Each part starts a `serve` of its own on loopback, with default settings and one thread per worker.
+Each part starts a `serve` of its own on loopback, with default settings; where it has two
+workers, each has one thread.
 The exit code is 1 if a job was lost, left unfinished, or gave other numbers when run again.
 """
 
@@ -14,6 +15,7 @@ import sys
 import tempfile
 import threading
 import time
+import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -22,12 +24,16 @@ from typing import Any
 import numpy as np
 import psutil
 
-from tests.support.stack import Stack, eventually, running_stack
+from roughstop import Job
+from tests.support.stack import ROOT, Stack, eventually, running_stack
+from tests.support.valkey import Pair, replicated
+from worker.jobs import JobQueue
 
 Figures = dict[str, Any]
 
 POLL_SECONDS = 0.5
 KILL_SECONDS = (4, 10)
+FULL_SECONDS = 5
 GIVE_UP_SECONDS = 900
 
 _seeds = itertools.count()
@@ -48,13 +54,22 @@ class Caller:
         self._connection = http.client.HTTPConnection(stack.url.removeprefix("http://"), timeout=90)
         self.milliseconds: dict[str, list[float]] = {"GET": [], "POST": [], "DELETE": []}
 
+        self.refused: Counter[str] = Counter()
+
     def call(self, method: str, path: str, body: object = None, wait: int = 0) -> Any:
+        """Repeats the call for as long as it gets a 503, as `roughstop.Client` does."""
         headers = {"Content-Type": "application/json", "Prefer": f"wait={wait}"}
-        started = time.perf_counter()
-        self._connection.request(method, path, body and json.dumps(body).encode(), headers)
-        response = self._connection.getresponse()
-        data = response.read()
-        self.milliseconds[method].append(1000 * (time.perf_counter() - started))
+        headers["Idempotency-Key"] = uuid.uuid4().hex
+        for _ in range(GIVE_UP_SECONDS):
+            started = time.perf_counter()
+            self._connection.request(method, path, body and json.dumps(body).encode(), headers)
+            response = self._connection.getresponse()
+            data = response.read()
+            self.milliseconds[method].append(1000 * (time.perf_counter() - started))
+            if response.status != 503:
+                break
+            self.refused[method] += 1
+            time.sleep(random.uniform(1, 2))
         return json.loads(data or "null") if response.status < 300 else {"status": response.status}
 
     def submit(self, body: object) -> str:
@@ -73,10 +88,10 @@ class Caller:
 
 
 @contextlib.contextmanager
-def service(workers: int) -> Iterator[Stack]:
+def service(workers: int, **settings: Any) -> Iterator[Stack]:
     with (
         tempfile.TemporaryDirectory() as folder,
-        running_stack(folder, workers=workers, threads=1) as stack,
+        running_stack(folder, workers=workers, **{"quick_workers": ""} | settings) as stack,
     ):
         stack.await_event("decisions ready")
         yield stack
@@ -87,9 +102,13 @@ def percentiles(milliseconds: list[float]) -> Figures:
     return {"calls": len(milliseconds), "p50_ms": p50, "p99_ms": p99}
 
 
-def faults(jobs: int, clients: int) -> Figures:
-    """Clients submit and poll, while two workers and their compute processes are killed."""
-    with service(workers=2) as stack, ThreadPoolExecutor(clients + 1) as pool:
+def faults(jobs: int, clients: int, pair: Pair | None = None) -> Figures:
+    """Clients submit and poll, while workers and their compute processes are killed.
+
+    A `pair` of Redis servers also fills up and fails over.
+    """
+    settings = {"threads": 1, "redis_url": pair.url if pair else ""}
+    with service(2, **settings) as stack, ThreadPoolExecutor(clients + 2) as pool:
         callers = [Caller(stack) for _ in range(clients)]
         started, done = time.monotonic(), threading.Event()
         deadline = started + GIVE_UP_SECONDS
@@ -100,6 +119,7 @@ def faults(jobs: int, clients: int) -> Figures:
             return [caller.finish(caller.submit(request()), deadline) for _ in share]
 
         killer = pool.submit(kill_at_random, stack, done)
+        trouble = pair and pool.submit(trouble_redis, pair, jobs, done)
         try:
             ended = [job for share in pool.map(work, range(clients)) for job in share]
         finally:
@@ -111,6 +131,8 @@ def faults(jobs: int, clients: int) -> Figures:
             "jobs": jobs,
             "seconds": round(seconds, 1),
             "kills": killer.result(),
+            "faults_of_redis": trouble.result() if trouble else [],
+            "answers_503": dict(sum((caller.refused for caller in callers), Counter())),
             "succeeded": statuses.pop("succeeded", 0),
             "failed": statuses.pop("failed", 0),
             "lost_or_unfinished": statuses.total(),
@@ -119,6 +141,39 @@ def faults(jobs: int, clients: int) -> Figures:
             "submit": percentiles([ms for c in callers for ms in c.milliseconds["POST"]]),
             "poll": percentiles([ms for c in callers for ms in c.milliseconds["GET"]]),
         }
+
+
+def redis_faults(jobs: int, clients: int) -> Figures:
+    with replicated() as pair:
+        return faults(jobs, clients, pair)
+
+
+def trouble_redis(pair: Pair, jobs: int, done: threading.Event) -> list[str]:
+    """One fault after each fifth of the jobs."""
+
+    def limit_memory(share: float) -> None:
+        redis = pair.primary.client
+        redis.config_set("maxmemory", int(share * redis.info()["used_memory"]))
+        done.wait(FULL_SECONDS)
+        redis.config_set("maxmemory", 0)
+
+    def submitted() -> float:
+        return JobQueue(pair.primary.client).census().counters.get("submitted", 0)
+
+    plan = [
+        ("nearly full", lambda: limit_memory(1.05)),
+        ("failover", pair.fail_over),
+        ("over its limit", lambda: limit_memory(0.5)),
+        ("failover", pair.fail_over),
+    ]
+    happened = []
+    for fifth, (name, fault) in enumerate(plan, start=1):
+        while submitted() < fifth * jobs / 5:
+            if done.wait(0.2):
+                return happened
+        fault()
+        happened.append(name)
+    return happened
 
 
 def kill_at_random(stack: Stack, done: threading.Event) -> int:
@@ -142,7 +197,7 @@ def scaling(jobs: int) -> Figures:
     """The same queue of `deep` jobs, emptied by one worker and by two."""
     seconds = []
     for workers in (1, 2):
-        with service(workers) as stack:
+        with service(workers, threads=1, quick_workers=0) as stack:
             caller, started = Caller(stack), time.monotonic()
             ids = [caller.submit(request(policy="deep", seed=seed)) for seed in range(jobs)]
             ended = [caller.finish(job_id, started + GIVE_UP_SECONDS, wait=60) for job_id in ids]
@@ -151,9 +206,43 @@ def scaling(jobs: int) -> Figures:
     return {"jobs": jobs, "seconds": seconds, "speedup": round(seconds[0] / seconds[1], 2)}
 
 
+def beside_a_long_job() -> Figures:
+    """On the default `serve`: the time from posting a job to its result, and its wait."""
+    examples = ROOT / "examples"
+    electricity = json.loads((examples / "rough_electricity.json").read_text())
+    stored = electricity | {"strikes": [100], "accuracy": "high", "policy": "regression"}
+    long = json.loads((examples / "rough_bergomi.json").read_text()) | {"accuracy": "high"}
+    long |= {"strikes": list(range(80, 120, 2)), "policy": "deep"}
+    kinds: dict[str, Callable[[], object]] = {
+        "small": request,
+        "of_a_second_or_two": lambda: request(policy="deep", exercise_dates=50),
+        "stored_high": lambda: stored,
+    }
+    with service(1) as stack:
+        caller = Caller(stack)
+        caller.price(stored)
+
+        def measure(make: Callable[[], object]) -> Figures:
+            totals, waits = [], []
+            for _ in range(10):
+                started = time.monotonic()
+                job = Job.model_validate(caller.price(make()))
+                totals.append(time.monotonic() - started)
+                assert job.result
+                assert job.started_at
+                waits.append((job.started_at - job.created_at).total_seconds())
+            return {"worst_s": round(max(totals), 2), "worst_wait_s": round(max(waits), 3)}
+
+        figures = {f"{name}_alone": measure(make) for name, make in kinds.items()}
+        job_id = caller.submit(long)
+        figures |= {name: measure(make) for name, make in kinds.items()}
+        assert caller.call("GET", f"/jobs/{job_id}")["status"] == "running"
+        return figures
+
+
 def reactions() -> Figures:
     """How long one worker's service takes to decide, to recover and to cancel."""
-    with service(workers=1) as stack:
+    with service(1, threads=1, quick_workers=0) as stack:
         caller = Caller(stack)
         row = caller.price(request(policy="deep", exercise_dates=100))["result"]["prices"][0]
 
@@ -195,11 +284,13 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1000)
     parser.add_argument("--clients", type=int, default=50)
     parser.add_argument("--scaling-jobs", type=int, default=40)
-    parser.add_argument("--only", choices=["faults", "scaling", "reactions"])
+    parser.add_argument("--only", choices=["faults", "redis", "beside", "scaling", "reactions"])
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     parts: dict[str, Callable[[], Figures]] = {
         "faults": lambda: faults(options.jobs, options.clients),
+        "redis": lambda: redis_faults(options.jobs, options.clients),
+        "beside": beside_a_long_job,
         "scaling": lambda: scaling(options.scaling_jobs),
         "reactions": reactions,
     }
@@ -210,8 +301,8 @@ def main() -> int:
         for part, figures in report.items():
             for name, value in figures.items():
                 print(f"{part:10} {name:28} {value}")
-    outcome = report.get("faults", {})
-    return 1 if outcome.get("lost_or_unfinished") or outcome.get("other_numbers") else 0
+    wrong = ("lost_or_unfinished", "other_numbers")
+    return int(any(figures.get(name) for figures in report.values() for name in wrong))
 
 
 if __name__ == "__main__":

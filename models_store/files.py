@@ -13,9 +13,26 @@ from typing import Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
+from models_store.breaker import Breaker
 from roughstop.errors import StoreError
 
 DRAFT = re.compile(r"\.[0-9a-f]{32}\.part$")  # ends the name of a file that is being written
+
+_S3 = {"s3", "s3a"}
+_OBJECT_STORES = {*_S3, "gs", "gcs", "abfs", "abfss", "az", "oci", "oss"}
+# With the defaults of botocore and s3fs, a read waits 11 s for a closed port, and many minutes for
+# a server that has hung.
+_S3_LIMITS = {
+    "connect_timeout": 2,
+    "read_timeout": 5,
+    "retries": {"mode": "standard", "total_max_attempts": 2},
+}
+# Errors that are no sign of an outage.
+_ANSWERS = (FileNotFoundError, NotADirectoryError, PermissionError, MemoryError)
+
+
+class NoSuchBucket(StoreError):
+    """The store's URL names a bucket that does not exist."""
 
 
 @dataclass(frozen=True)
@@ -31,38 +48,80 @@ class Files:
     """Files named relative to the store's root. Every failure is a `StoreError`."""
 
     def __init__(self, url: str) -> None:
+        scheme = fsspec.core.split_protocol(url)[0]
+        self._s3 = scheme in _S3
+        # Other processes write here too, so listings must never come from a cache.
+        options: dict[str, Any] = {"use_listings_cache": False}
+        if self._s3:
+            configured = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
+            options["config_kwargs"] = _S3_LIMITS | configured
         with _failing_to("open"):
-            # Other processes write here too, so listings must never come from a cache.
-            self._system, root = fsspec.core.url_to_fs(url, use_listings_cache=False)
+            self._system, root = fsspec.core.url_to_fs(url, **options)
+        if self._s3:
+            self._system.retries = 1
         self._root = root.rstrip("/") + "/"
+        self._local = isinstance(self._system, LocalFileSystem)
+        self._flat = scheme in _OBJECT_STORES
+        self._breaker = Breaker(self._probe)
+
+    @property
+    def atomic(self) -> bool:
+        """Whether `write` is known to replace a file in one step."""
+        return self._local or self._flat
 
     def read(self, name: str, length: int | None = None) -> bytes | None:
         """The file, or its first `length` bytes; None if there is no such file."""
-        with _failing_to("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            return bytes(self._system.cat_file(self._root + name, end=length))
+        # s3fs would first ask for the size, and that answer does not tell a missing bucket apart.
+        options = {"max_concurrency": 1} if self._s3 else {}
+        with self._doing("read"), _unless_absent():
+            return bytes(self._system.cat_file(self._root + name, end=length, **options))
         return None
 
     def write(self, name: str, data: bytes) -> None:
-        """Replace the file so that a reader sees either all of the old one or all of the new."""
-        with _failing_to("write to"):
-            if isinstance(self._system, LocalFileSystem):
-                _replace(Path(self._root + name), data)
-            else:
-                self._system.pipe_file(self._root + name, data)  # atomic on an object store
+        """Replace the file; if `atomic`, a reader sees either all of the old one or of the new."""
+        path = self._root + name
+        with self._doing("write to"):
+            if self._local:
+                _replace(Path(path), data)
+                return
+            if not self._flat:
+                self._system.makedirs(path.rpartition("/")[0], exist_ok=True)
+            self._system.pipe_file(path, data)
 
     def remove(self, name: str) -> None:
         """Remove a file, or a folder with all it holds."""
-        with _failing_to("delete from"), contextlib.suppress(FileNotFoundError):
-            self._system.rm(self._root + name, recursive=True)
+        with self._doing("delete from"), _unless_absent():
+            if not self._flat:
+                self._system.rm(self._root + name, recursive=True)
+                return
+            # One by one, since s3fs drops the errors of a bulk delete.
+            for path in self._system.find(self._root + name):
+                with _unless_absent():
+                    self._system.rm_file(path)
 
     def below(self, folder: str = "") -> list[Entry]:
         """All files in a folder and its subfolders."""
-        with _failing_to("list"):
+        with self._doing("list"):
             found = self._system.find(self._root + folder, detail=True)
             return [
                 Entry(path.removeprefix(self._root), info["size"], self._modified(path, info))
                 for path, info in found.items()
             ]
+
+    @contextlib.contextmanager
+    def _doing(self, action: str) -> Iterator[None]:
+        self._breaker.check(action)
+        with _failing_to(action):
+            try:
+                yield
+            except Exception as error:
+                if not self._local and not isinstance(error, _ANSWERS):
+                    self._breaker.trip(_cause(error))
+                raise
+
+    def _probe(self) -> None:
+        with contextlib.suppress(*_ANSWERS):
+            self._system.cat_file(self._root + "probe", end=1)
 
     def _modified(self, path: str, info: dict[str, Any]) -> float:
         time = info.get("mtime") or info.get("LastModified") or self._system.modified(path)
@@ -84,12 +143,30 @@ def _replace(path: Path, data: bytes) -> None:
 
 
 @contextlib.contextmanager
+def _unless_absent() -> Iterator[None]:
+    try:
+        yield
+    except (FileNotFoundError, NotADirectoryError) as error:
+        if _lacks_bucket(error):
+            raise
+
+
+@contextlib.contextmanager
 def _failing_to(action: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:
         raise
     except Exception as error:  # each fsspec backend has exceptions of its own
-        # `strerror` leaves out the path, which is none of a caller's business.
-        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise StoreError(f"cannot {action} the store: {cause}") from error
+        if _lacks_bucket(error):
+            raise NoSuchBucket(f"cannot {action} the store: its bucket does not exist") from error
+        raise StoreError(f"cannot {action} the store: {_cause(error)}") from error
+
+
+def _lacks_bucket(error: Exception) -> bool:
+    return "NoSuchBucket" in str(error.__cause__)
+
+
+def _cause(error: Exception) -> str:
+    # `strerror` leaves out the path, which is none of a caller's business.
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -16,7 +16,7 @@ from models_store.files import Entry, Files
 from models_store.formats import Document, Unreadable
 from roughstop.errors import StoreError
 from roughstop.planning.grids import stored_grid
-from roughstop.schema.job import PathSetInfo, PolicyInfo, PolicyPage
+from roughstop.schema.job import PathSetInfo, PathSetPage, PolicyInfo, PolicyPage
 from roughstop.storage import PathShape, StoredPolicy
 
 _log = logging.getLogger(__name__)
@@ -141,6 +141,17 @@ class OwnerStore:
         header = self._header(self._paths_file(set_id)) if _NAME.fullmatch(set_id) else None
         return PathShape(**header[0]) if header else None
 
+    def list_paths(self, limit: int, after: str = "") -> PathSetPage:
+        """Up to `limit` path sets whose ids sort after `after`."""
+        files = self._files.below(f"{self._owner}/paths")
+        sets: list[PathSetInfo] = []
+        for set_id in sorted(_last_part(file).removesuffix(".safetensors") for file in files):
+            if set_id > after and (shape := self.path_shape(set_id)):
+                if len(sets) == limit:
+                    return PathSetPage(paths=sets, next_cursor=sets[-1].id)
+                sets.append(PathSetInfo(id=set_id, **shape._asdict()))
+        return PathSetPage(paths=sets)
+
     def delete_paths(self, set_id: str) -> bool:
         """Remove a path set; False if there was none."""
         if not _NAME.fullmatch(set_id) or self._files.read(self._paths_file(set_id), 1) is None:
@@ -200,8 +211,8 @@ def _checked(name: str) -> str:
     return name
 
 
-def _last_part(folder: Entry) -> str:
-    return folder.name.rpartition("/")[2]
+def _last_part(entry: Entry) -> str:
+    return entry.name.rpartition("/")[2]
 
 
 def _policy_info(folder: Entry, meta: dict[str, Any]) -> PolicyInfo:

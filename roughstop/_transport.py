@@ -44,18 +44,24 @@ class Transport:
     def close(self) -> None:
         self._http.close()
 
-    def call(
+    def call(self, method: str, path: str, answer: type[Answer], **options: Any) -> Answer:
+        """The typed answer to one request; `_send` has the options."""
+        return self._parse(self._send(method, path, **options), answer)
+
+    def delete(self, path: str) -> None:
+        self._send("DELETE", path)
+
+    def _send(
         self,
         method: str,
         path: str,
-        answer: type[Answer],
         *,
         hold: int = 0,
         deadline: float = inf,
         headers: dict[str, str] | None = None,
         **options: Any,
-    ) -> Answer:
-        """The typed answer to one request.
+    ) -> httpx.Response:
+        """A successful answer.
 
         The service may wait `hold` seconds for a job to end. `deadline`, on the monotonic clock,
         cuts both the timeout and the retries short.
@@ -78,8 +84,10 @@ class Transport:
                     raise error from cause
             else:
                 self._reached = True
-                if response.is_success:
-                    return self._parse(response, answer)
+                # An earlier try may have done the deleting, and lost its answer.
+                deleted = method == "DELETE" and give_up and response.status_code == 404
+                if response.is_success or deleted:
+                    return response
                 error = self._refusal(response)
                 if response.status_code not in _TEMPORARY:
                     raise error

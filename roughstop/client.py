@@ -6,11 +6,12 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
+from itertools import islice
 from math import inf
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
 import numpy as np
@@ -19,12 +20,23 @@ from numpy.typing import ArrayLike
 from roughstop._transport import Transport, invalid_request
 from roughstop.errors import Canceled, InvalidRequest, PricingError, ServiceError, WaitTimeout
 from roughstop.jsonio import plain_value
-from roughstop.schema.job import Job, PathSetInfo
+from roughstop.schema.job import (
+    Job,
+    JobPage,
+    JobStatus,
+    PathSetInfo,
+    PathSetPage,
+    PolicyInfo,
+    PolicyPage,
+)
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import Decision, PriceResult
 
 __all__ = ["Client"]
 
+_Page = TypeVar("_Page", JobPage, PolicyPage, PathSetPage)
+
+_PAGE_SIZE = 100
 _JSON = {"Content-Type": "application/json"}
 _LONGEST_HOLD = 20  # seconds; shorter than the idle timeouts of common proxies
 _LEAST_POLL_INTERVAL = 0.1
@@ -145,6 +157,16 @@ class Client:
         """Cancel a job. One that has already ended is returned as it is."""
         return self._transport.call("POST", f"{_job_path(job)}/cancel", Job)
 
+    def list_jobs(self, *, status: JobStatus | None = None, limit: int | None = None) -> list[Job]:
+        """Your jobs, newest first: all of them, or the first `limit`."""
+        size = max(1, min(_PAGE_SIZE, _PAGE_SIZE if limit is None else limit))
+        pages = self._pages("jobs", JobPage, status=status, limit=size)
+        return list(islice((job for page in pages for job in page.jobs), limit))
+
+    def delete_job(self, job: Job | str) -> None:
+        """Remove a finished job and its result. One that has not finished raises `ServiceError`."""
+        self._transport.delete(_job_path(job))
+
     def upload_paths(
         self,
         paths: ArrayLike | str | os.PathLike[str],
@@ -172,11 +194,44 @@ class Client:
             content=paths if isinstance(paths, bytes) else _as_npy(paths),
         )
 
+    def list_paths(self) -> list[PathSetInfo]:
+        """Your uploaded sets."""
+        return [each for page in self._pages("paths", PathSetPage) for each in page.paths]
+
+    def delete_paths(self, paths: PathSetInfo | str) -> None:
+        """Remove an uploaded set. Policies that were trained on it stay."""
+        self._transport.delete(_route("paths", paths if isinstance(paths, str) else paths.id))
+
+    def list_policies(self) -> list[PolicyInfo]:
+        """Your stored policies."""
+        return [each for page in self._pages("policies", PolicyPage) for each in page.policies]
+
+    def policy(self, policy_id: str) -> PolicyInfo:
+        """What a stored policy was trained for, and when its decisions observe the path."""
+        return self._transport.call("GET", _route("policies", policy_id), PolicyInfo)
+
+    def delete_policy(self, policy: PolicyInfo | str) -> None:
+        """Remove a stored policy. The next request that needs it trains it again."""
+        self._transport.delete(_route("policies", policy if isinstance(policy, str) else policy.id))
+
     def decide(self, policy_id: str, path: ArrayLike) -> Decision:
         """Whether a stored policy exercises now, given the path from time 0 to an exercise date."""
-        route = f"policies/{quote(policy_id, safe='')}/decision"
+        route = _route("policies", policy_id) + "/decision"
         body = _encode({"path": path})
         return self._transport.call("POST", route, Decision, headers=_JSON, content=body)
+
+    def _pages(self, route: str, kind: type[_Page], **query: object) -> Iterator[_Page]:
+        params = {name: value for name, value in query.items() if value is not None}
+        while True:
+            page = self._transport.call("GET", route, kind, params=params)
+            yield page
+            if page.next_cursor is None:
+                return
+            params["cursor"] = page.next_cursor
+
+
+def _route(collection: str, name: str) -> str:
+    return f"{collection}/{quote(name, safe='')}"
 
 
 def _job_id(job: Job | str) -> str:
@@ -184,7 +239,7 @@ def _job_id(job: Job | str) -> str:
 
 
 def _job_path(job: Job | str) -> str:
-    return f"jobs/{quote(_job_id(job), safe='')}"
+    return _route("jobs", _job_id(job))
 
 
 def _encode(body: object) -> bytes:

@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -6,6 +7,9 @@ from roughstop import Client
 from tests.support.browser import chromium, find_chromium
 from tests.support.clients import KEY, PUT
 from tests.support.stack import PATIENCE, running_stack
+
+# A shell starts a background command with SIGINT ignored, and every child would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

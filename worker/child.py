@@ -27,6 +27,10 @@ Message = dict[str, Any]
 class ChildDied(Exception):
     """The child has ended; the text says how."""
 
+    def __init__(self, code: int) -> None:
+        super().__init__(_describe_exit(code))
+        self.killed = code == -signal.SIGKILL
+
 
 class Child:
     """The parent's end: runs `python -m module`, whose `main` opens a `Parent`."""
@@ -62,7 +66,7 @@ class Child:
                 return None
             return dict(json.loads(self._channel.recv_bytes()))
         except (EOFError, OSError):
-            raise ChildDied(_describe_exit(self.stop(grace=1))) from None
+            raise ChildDied(self.stop(grace=1)) from None
 
     def hang_up(self) -> None:
         """Close the channel, which tells the child to end."""

@@ -1,54 +1,91 @@
 """The process that holds torch and prices one job at a time for its worker.
 
-It is sent `{"job_id", "request_id", "owner", "request", "default_exercise"}`, answers with any
-number of `progress` messages and then one `result`, `error` or `canceled`. Any message during a
-job cancels that job.
+It names its `device`, and is then `ready` or has a `fatal` fault. It is sent `{"job_id",
+"request_id", "owner", "request", "default_exercise"}`, answers with any number of `progress`
+messages and then one `result`, `error`, `canceled` or `broken`. Any message during a job cancels
+that job. With `within`, it only answers whether the job is `short`: estimated at so many seconds.
 """
 
 import logging
 import os
+import re
+
+import torch
 
 import roughstop
 from models_store import ModelsStore, OwnerStore
-from roughstop.engine import warm_up
+from roughstop.engine import fits_within, warm_up
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.job import Problem
+from roughstop.schema.request import PriceRequest
 from worker.child import Message, Parent
 from worker.logs import bind_log_fields
 from worker.problems import invalid_request, problem
 
 _log = logging.getLogger("worker.compute")
 
+_CUDA_ERROR = re.compile(r"CUDA (driver |kernel )?error|CUBLAS_|CUSOLVER_|cusolver|cuDNN|cuFFT")
+_PATHS_GONE = (
+    "this path set was deleted, or damaged, after the job had been accepted: upload it again, "
+    "and post the request again"
+)
 
-def run_job(job: Message, store: OwnerStore, parent: Parent) -> Message:
+
+def run_job(job: Message, store: OwnerStore, parent: Parent, device: str) -> Message:
     """Price one request, and return the last message about it."""
 
     def report(stage: str, fraction: float) -> None:
         parent.send({"progress": {"stage": stage, "fraction": min(max(float(fraction), 0), 1)}})
 
     try:
-        request = parse_request(job["request"], store.path_shape)
-        if job["default_exercise"]:  # so that it is warned, if the American value is higher
-            request = request.model_copy(update={"exercise_dates": None})
         result = roughstop.price(
-            request,
+            _request(job, store),
             store=store,
             progress=report,
             canceled=lambda: not parent.inbox.empty(),
-            device=parent.config.device,
+            device=device,
             threads=parent.config.threads,
         )
     except Canceled:
         return {"canceled": True}
     except Exception as error:
-        return {"error": _explain(error).model_dump()}
+        return _broken(error) or {"error": _explain(error).model_dump()}
     return {"result": result.model_dump(mode="json")}
 
 
+def examine(job: Message, store: OwnerStore, device: str) -> Message:
+    """Say whether a job is short."""
+    try:
+        return {"short": fits_within(job["within"], _request(job, store), store, device)}
+    except Exception as error:
+        # A job that is invalid by now fails at once. Other faults are for its run to report.
+        return _broken(error) or {"short": isinstance(error, InvalidRequest)}
+
+
+def _request(job: Message, store: OwnerStore) -> PriceRequest:
+    request = parse_request(job["request"], store.path_shape)
+    if job["default_exercise"]:  # so that it is warned, if the American value is higher
+        return request.model_copy(update={"exercise_dates": None})
+    return request
+
+
+def _broken(error: BaseException | None) -> Message | None:
+    """After any CUDA error but a refused allocation, the process's context is dead."""
+    while error is not None and not isinstance(error, torch.OutOfMemoryError):
+        of_cuda = isinstance(error, RuntimeError) and _CUDA_ERROR.search(str(error))
+        if of_cuda or isinstance(error, torch.AcceleratorError):
+            _log.error("the GPU failed", exc_info=error)
+            return {"broken": _first_line(error)}
+        error = error.__cause__
+    return None
+
+
 def _explain(error: Exception) -> Problem:
-    if isinstance(error, InvalidRequest):  # such as a path set deleted while the job was queued
-        return invalid_request(error)
+    if isinstance(error, InvalidRequest):
+        # The API has checked the set, and its id stands for its values.
+        gone = any(fault.pointer == "/model/id" for fault in error.errors)
+        return invalid_request(InvalidRequest.at("/model/id", _PATHS_GONE) if gone else error)
     if isinstance(error, StoreError):
         return problem(503, "store_unavailable", str(error))
     if isinstance(error, RoughstopError):
@@ -61,22 +98,44 @@ def _explain(error: Exception) -> Problem:
     return problem(500, "internal_error", detail)
 
 
+def _first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+def _device(name: str) -> str:
+    if name == "cpu":
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""  # or torch's optimizer would ask a broken card
+    if name == "auto":  # if the GPU then fails, the worker starts another process on the CPU
+        return "cuda" if torch.cuda.is_available() else "cpu"
+    return name
+
+
 def main() -> None:
     """Serve the parent until it hangs up."""
     parent = Parent()
-    os.nice(5)  # on a full machine, the API and the lease come first
+    config = parent.config
+    # On a full machine the API and the leases come first, and then short jobs.
+    os.nice(2 if config.quick else 5)
     try:
-        store = ModelsStore(parent.config.store_url, max_policies_mb=parent.config.max_policies_mb)
-        warm_up(parent.config.device)
+        store = ModelsStore(config.store_url, max_policies_mb=config.max_policies_mb)
+        parent.send({"device": (device := _device(config.device))})
+        warm_up(device)
     except RoughstopError as error:
         parent.send({"fatal": str(error)})
+        return
+    except Exception as error:
+        _log.error("warm-up raised", exc_info=error)
+        parent.send({"fatal": f"cannot compute on --device {config.device}: {_first_line(error)}"})
         return
     parent.send({"ready": True})
     while True:
         job = parent.inbox.get()
         if "request" in job:  # else a cancellation, whose job is over by now
             bind_log_fields(job_id=job["job_id"], request_id=job["request_id"])
-            parent.send(run_job(job, store.of(job["owner"]), parent))
+            own = store.of(job["owner"])
+            parent.send(
+                examine(job, own, device) if "within" in job else run_job(job, own, parent, device)
+            )
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ class WorkerConfig:
     job_timeout_seconds: float
     log_level: str
     log_format: str
+    quick: bool = False  # takes only jobs of a few seconds
 
 
 def available_cores() -> int:

@@ -1,8 +1,10 @@
-"""Connect to Redis."""
+"""Connect to Redis, and log its failures."""
 
 import logging
+import math
+import re
 import time
-from typing import Any
+from types import TracebackType
 
 import redis
 from redis.backoff import NoBackoff
@@ -13,6 +15,7 @@ from roughstop.errors import RoughstopError
 _log = logging.getLogger(__name__)
 
 _TIMEOUT_SECONDS = 5
+_REMINDER_SECONDS = 60
 
 
 class StartupError(RoughstopError):
@@ -22,41 +25,51 @@ class StartupError(RoughstopError):
 def connect(url: str) -> redis.Redis:
     """A client that fails fast while Redis is away, and reconnects once it is back."""
     try:
-        return redis.Redis.from_url(
+        client = redis.Redis.from_url(
             url,
             socket_timeout=_TIMEOUT_SECONDS,
             socket_connect_timeout=_TIMEOUT_SECONDS,
-            # One retry replaces a pooled connection that a restart of Redis has left dead.
-            retry=Retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,)),
+            # A retry closes the socket first. That replaces a pooled connection that a restart has
+            # left dead, and leaves a node that a failover has demoted.
+            retry=Retry(NoBackoff(), 1, (redis.ConnectionError, redis.ReadOnlyError)),
         )
-    except ValueError:  # its text may quote a password
-        raise StartupError("--redis-url is not of the form redis://HOST:PORT/DB") from None
+        pool = client.connection_pool
+        pool.connection_kwargs["decode_responses"] = False
+        pool.connection_class(
+            **pool.connection_kwargs
+        )  # options are otherwise checked at first use
+    except Exception as error:  # its text may quote a password
+        if option := re.search(r"(?:keyword argument|value for) '(\w+)'", str(error)):
+            reason = f"has an unknown or invalid option, {option[1]}: remove or correct it"
+        else:
+            reason = "is not of the form redis://HOST:PORT/DB, or has an option that cannot be used"
+        raise StartupError(f"--redis-url {reason}") from None
+    return client
 
 
-def require_redis(url: str, advice: str, patience: float = 3) -> None:
-    """Raise `StartupError` unless Redis answers soon, and warn if it would forget jobs."""
-    deadline = time.monotonic() + patience
-    with connect(url) as client:
-        while True:
-            try:
-                client.ping()
-                break
-            except redis.BusyLoadingError:
-                pass
-            except redis.RedisError as error:
-                if time.monotonic() > deadline:
-                    cause = str(error).rstrip(".")
-                    raise StartupError(f"cannot reach Redis ({cause}): {advice}") from None
-            time.sleep(0.1)
-        _warn_if_forgetful(client)
+class Outages:
+    """A `with` block that ends a Redis error, and logs it.
 
+    One that lasts is logged once a minute, and its end too.
+    """
 
-def _warn_if_forgetful(client: redis.Redis) -> None:
-    try:
-        info: Any = client.info()
-    except redis.RedisError:  # hosted servers may forbid INFO
-        return
-    if not info.get("aof_enabled", True):
-        _log.warning("Redis will lose jobs when it restarts: set appendonly yes")
-    if info.get("maxmemory") and info.get("maxmemory_policy") != "noeviction":
-        _log.warning("Redis will drop jobs when it is full: set maxmemory-policy noeviction")
+    def __init__(self, event: str) -> None:
+        self._event = event
+        self._cause: type[BaseException] | None = None
+        self._logged = -math.inf
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> bool:
+        if isinstance(error, redis.RedisError):
+            if kind != self._cause or time.monotonic() - self._logged > _REMINDER_SECONDS:
+                _log.warning(self._event, extra={"cause": str(error)})
+                self._cause, self._logged = kind, time.monotonic()
+            return True
+        if error is None and self._cause:
+            _log.info("Redis answers again", extra={"after": self._event})
+            self._cause = None
+        return False

@@ -9,7 +9,7 @@ import sys
 
 from redis import RedisError
 
-from worker.connection import connect
+from worker.connection import StartupError, connect
 from worker.jobs import JobQueue
 
 
@@ -18,9 +18,10 @@ def main() -> str | None:
     if not (url := os.environ.get("ROUGHSTOP_REDIS_URL")):
         return "set ROUGHSTOP_REDIS_URL"
     try:
-        workers = JobQueue(connect(url)).census().workers
-    except RedisError as error:
+        census = JobQueue(connect(url)).census()
+    except (RedisError, StartupError) as error:
         return f"cannot reach Redis: {error}"
+    workers = census.workers + census.quick_workers
     if not any(name.startswith(f"{socket.gethostname()}/") for name in workers):
         return "no worker on this host is ready"
     return None

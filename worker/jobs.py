@@ -3,6 +3,7 @@
 Every method raises `redis.RedisError` while Redis is away, and can then simply be called again.
 """
 
+import functools
 import hashlib
 import json
 import uuid
@@ -20,13 +21,25 @@ from worker import transitions
 from worker.problems import problem
 from worker.records import FORMAT_VERSION, Record, to_job
 from worker.transitions import MAX_CRASHES, PREFIX
+from worker.turns import QUEUED, UNEXAMINED
 
 QUEUE_NAME = "roughstop"
 FINISHED_CHANNEL = PREFIX + "finished"
+QUICK_SUFFIX = "/quick"  # of a quick worker's name
+
+_BELL_SECONDS = 1
 
 
 class QueueFull(RoughstopError):
     """Too many jobs are waiting."""
+
+
+class RedisFull(RoughstopError):
+    """Redis has no room for another job's result."""
+
+
+class JobUnfinished(RoughstopError):
+    """A job that is waiting or running cannot be deleted."""
 
 
 class IdempotencyConflict(RoughstopError):
@@ -44,9 +57,12 @@ class Claim:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How an attempt ended. After `crashed` or `returned` the job runs again."""
+    """How an attempt ended. After the last three kinds the job runs again.
 
-    kind: Literal["succeeded", "failed", "crashed", "returned"]
+    `overran` is for a job that took a quick worker too long, and now waits for an ordinary one.
+    """
+
+    kind: Literal["succeeded", "failed", "crashed", "returned", "overran"]
     result: dict[str, Any] | None = None
     error: Problem | None = None
     stage: str = ""  # the last one of a job that has succeeded
@@ -58,7 +74,9 @@ class Census:
 
     queued: int
     running: int
+    longest_wait: float
     workers: list[str]
+    quick_workers: list[str]
     counters: dict[str, float]
 
 
@@ -71,12 +89,22 @@ def crashed(how: str) -> Outcome:
     return Outcome("crashed", error=problem(500, "worker_died", detail))
 
 
+def device_failed(cause: str) -> Outcome:
+    """The outcome of an attempt that met an error of the GPU."""
+    detail = (
+        f"the job's worker failed {MAX_CRASHES} times, the last time on its GPU ({cause}): have "
+        "the card and its driver checked, or start the workers with --device cpu"
+    )
+    return Outcome("crashed", error=problem(500, "worker_died", detail))
+
+
 class JobQueue:
     """Jobs in Redis. `worker.transitions` holds the rules."""
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
         self.tickets = rq.Queue(QUEUE_NAME, connection=redis, serializer=JSONSerializer)
+        self._script = functools.cache(redis.register_script)
 
     def submit(
         self,
@@ -89,10 +117,12 @@ class JobQueue:
         idempotency_key: str | None = None,
         body: bytes = b"",
         default_exercise: bool = False,
+        result_bytes: int = 0,
     ) -> Job:
         """Queue a job, or return the one that was queued with the same idempotency key.
 
-        `body` is the request as it was sent, by which `repeated` knows it.
+        `body` is the request as it was sent, by which `repeated` knows it. The job is accepted
+        only if Redis has room for `result_bytes`, beside the results that it already owes.
         """
         job_id = uuid.uuid4().hex
         record = {
@@ -104,6 +134,7 @@ class JobQueue:
             "stage": "queued",
             "fraction": "0",
             "retention_seconds": str(retention_seconds),
+            "result_bytes": str(result_bytes),
         }
         if default_exercise:
             record["default_exercise"] = "1"
@@ -117,6 +148,11 @@ class JobQueue:
         )
         if verdict == b"full":
             raise QueueFull(f"the queue is at its limit of {max_queue} waiting jobs: retry later")
+        if verdict == b"no room":
+            raise RedisFull(
+                "the job queue (Redis) is out of memory, and keeps what is left for the jobs that "
+                "it has accepted: delete finished jobs, or have its maxmemory raised"
+            )
         if verdict == b"conflict":
             raise IdempotencyConflict(
                 "this Idempotency-Key was first used with another request: send a new key"
@@ -125,44 +161,52 @@ class JobQueue:
 
     def repeated(self, owner: str, idempotency_key: str, body: bytes) -> Job | None:
         """The job that was submitted with this key and these very bytes, if there is one."""
-        found: Any = self._redis.get(_idempotency_name(owner, idempotency_key))
-        record = self._record(found.decode()) if found else {}
-        same = record.get("body_sha256") == hashlib.sha256(body).hexdigest()
-        return to_job(found.decode(), record) if same else None
+        found = _identified(
+            self._run(transitions.LOOK_UP, _idempotency_name(owner, idempotency_key))
+        )
+        same = found and found[1].get("body_sha256") == hashlib.sha256(body).hexdigest()
+        return to_job(*found) if found and same else None
 
     def get(self, job_id: str, owner: str) -> Job | None:
         """The job, if it exists and belongs to the owner."""
-        record = self._record(job_id)
+        record = _pairs(self._run(transitions.READ, job_id))
         return to_job(job_id, record) if record.get("owner") == owner else None
 
     def page(self, owner: str, status: JobStatus | None, limit: int, cursor: str | None) -> JobPage:
         """The owner's jobs that were created before the cursor, newest first."""
         index = f"{PREFIX}jobs:{owner}" + (f":{status}" if status else "")
-        newest = f"({cursor}" if cursor else "+inf"
-        found: Any = self._redis.zrevrangebyscore(index, newest, 0, 0, limit + 1, withscores=True)
-        ids = [job_id.decode() for job_id, _ in found[:limit]]
-        with self._redis.pipeline() as pipeline:
-            for job_id in ids:
-                pipeline.hgetall(f"{PREFIX}job:{job_id}")
-            records = [_decoded(fields) for fields in pipeline.execute()]
-        jobs = [
-            to_job(job_id, record)
-            for job_id, record in zip(ids, records, strict=True)
-            # Since the index was read, a job may have expired or moved on.
-            if record.get("format") == FORMAT_VERSION and status in (None, record["status"])
-        ]
-        more = len(found) > limit
-        return JobPage(jobs=jobs, next_cursor=f"{found[limit - 1][1]:.0f}" if more else None)
+        found = self._run(transitions.PAGE, index, f"({cursor}" if cursor else "+inf", limit + 1)
+        records = {job_id.decode(): _pairs(fields) for job_id, _, fields in found[:limit]}
+        # A record that has expired is in the index until the next reaping.
+        jobs = [to_job(*job) for job in records.items() if job[1].get("format") == FORMAT_VERSION]
+        following = f"{float(found[limit - 1][1]):.0f}" if len(found) > limit else None
+        return JobPage(jobs=jobs, next_cursor=following)
 
     def cancel(self, job_id: str, owner: str) -> Job | None:
         """Cancel a job unless it has finished. Its worker finds out when it next renews."""
         record = _pairs(self._run(transitions.CANCEL, job_id, owner))
         return to_job(job_id, record) if record else None
 
-    def claim(self, job_id: str, token: str, lease_seconds: float) -> Claim | None:
-        """Start a queued job; None if it is not to be run."""
-        record = _pairs(self._run(transitions.CLAIM, job_id, token, lease_seconds))
-        return Claim(job_id, token, record) if record else None
+    def delete(self, job_id: str, owner: str) -> bool:
+        """Forget a finished job and its idempotency key; False if there is no such job."""
+        status = self._run(transitions.DELETE, job_id, owner)
+        if status in (b"queued", b"running"):
+            raise JobUnfinished(f"the job is {status.decode()}: cancel it first, or let it finish")
+        return status is not None
+
+    def claim(self, token: str, lease_seconds: float, job_id: str = "") -> Claim | None:
+        """Start the job whose turn it is, or the one that is named, if that is still waiting."""
+        found = _identified(self._run(transitions.CLAIM, job_id, token, lease_seconds))
+        return Claim(found[0], token, found[1]) if found else None
+
+    def next_unexamined(self) -> tuple[str, Record] | None:
+        """A waiting job that no quick worker has been given before. It goes on waiting."""
+        return _identified(self._run(transitions.EXAMINE, ""))
+
+    def await_work(self, *, quick: bool) -> None:
+        """Return when a job may have arrived, and after a second at the latest."""
+        # Unlike BLMOVE, by which RQ waits, this is not refused when Redis is full.
+        self._redis.blpop([f"{PREFIX}bell:{UNEXAMINED if quick else QUEUED}"], _BELL_SECONDS)
 
     def renew(self, claim: Claim, lease_seconds: float, progress: Progress) -> bool:
         """Extend the lease; False if the job was canceled or has passed to another worker."""
@@ -189,15 +233,20 @@ class JobQueue:
 
     def census(self) -> Census:
         """Count what is waiting, running and done."""
-        queued, running, workers, counters = self._run(transitions.CENSUS, "")
+        queued, running, wait, workers, counters = self._run(transitions.CENSUS, "")
         totals = {name: float(value) for name, value in _pairs(counters).items()}
-        return Census(queued, running, [name.decode() for name in workers], totals)
+        names = [name.decode() for name in workers]
+        quick = [name for name in names if name.endswith(QUICK_SUFFIX)]
+        ordinary = [name for name in names if name not in quick]
+        return Census(queued, running, float(wait), ordinary, quick, totals)
 
-    def _record(self, job_id: str) -> Record:
-        return _decoded(self._redis.hgetall(f"{PREFIX}job:{job_id}"))
+    def probe(self) -> None:
+        """Try each kind of command that the queue needs, and change nothing."""
+        self._run(transitions.PROBE, "")
+        self._redis.blpop([f"{PREFIX}probe"], 0.01)
 
     def _run(self, script: str, job_id: str, *arguments: Any) -> Any:
-        return self._redis.register_script(transitions.source(script))(
+        return self._script(script)(
             keys=[self.tickets.key, self.tickets.intermediate_queue_key],
             args=[Ticket.redis_job_namespace_prefix, job_id, *arguments],
         )
@@ -207,9 +256,11 @@ def _idempotency_name(owner: str, key: str) -> str:
     return f"{PREFIX}idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}"
 
 
-def _decoded(fields: Any) -> dict[str, str]:
-    return {name.decode(): value.decode() for name, value in fields.items()}
-
-
 def _pairs(flat: list[bytes]) -> dict[str, str]:
-    return _decoded(dict(zip(flat[::2], flat[1::2], strict=True)))
+    return {
+        name.decode(): value.decode() for name, value in zip(flat[::2], flat[1::2], strict=True)
+    }
+
+
+def _identified(answer: list[Any]) -> tuple[str, Record] | None:
+    return (answer[0].decode(), _pairs(answer[1])) if answer else None

@@ -4,8 +4,7 @@ import logging
 import math
 import time
 
-from redis import RedisError
-
+from worker.connection import Outages
 from worker.jobs import JobQueue
 
 _log = logging.getLogger(__name__)
@@ -18,19 +17,19 @@ class Reaper:
         self._jobs = jobs
         self._lease_seconds = lease_seconds
         self._last_contact = self._steady_since = -math.inf
+        self._outages = Outages("cannot look for lost workers")
 
     def tick(self) -> None:
         """Call this several times a lease."""
         # No worker can renew while Redis is away, so an outage makes them all look dead. Leases
         # count only once Redis has answered steadily for a whole lease.
-        try:
+        previous, self._last_contact = self._last_contact, -math.inf
+        with self._outages:
             self._jobs.census()
             now = time.monotonic()
-            if now - self._last_contact > max(self._lease_seconds / 2, 1.5):
+            if now - previous > max(self._lease_seconds / 2, 1.5):
                 self._steady_since = now
-            self._last_contact = now
             if now - self._steady_since > self._lease_seconds:
                 for job_id in self._jobs.reap(self._lease_seconds):
                     _log.warning("worker lost", extra={"job_id": job_id})
-        except RedisError:
-            self._last_contact = -math.inf
+            self._last_contact = now

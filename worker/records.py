@@ -8,8 +8,11 @@ status, stage, fraction              where it stands
 created_at, started_at, finished_at  microseconds since the epoch
 attempts, crashes, token             claims so far, those that died, and the current one
 retention_seconds                    how long it is kept once it has finished
+result_bytes                         the room that Redis keeps for it until then
 idempotency                          the Redis key that points at it, and expires with it
 body_sha256                          with an idempotency key: of the request as it was sent
+
+A queued job is read with its `queue_position`, which is not stored.
 """
 
 import json
@@ -55,6 +58,7 @@ def to_job(job_id: str, record: Record) -> Job:
             "id": job_id,
             "status": record["status"],
             "progress": {"stage": record["stage"], "fraction": float(record["fraction"])},
+            "queue_position": record.get("queue_position"),
             "attempts": int(record.get("attempts", 0)),
             **times,
             **documents,

@@ -1,4 +1,4 @@
-"""The RQ worker: takes tickets off the queue, and sees each job through to its record."""
+"""The RQ worker: takes jobs in their turn, and sees each through to its record."""
 
 import contextlib
 import logging
@@ -10,17 +10,16 @@ import uuid
 from collections.abc import Callable
 from typing import TypeVar
 
-from redis import Redis, RedisError
+from redis import Redis
 from rq import Queue, SimpleWorker
-from rq.exceptions import DequeueTimeout, StopRequested
+from rq.exceptions import StopRequested
 from rq.job import Job as Ticket
 from rq.serializers import JSONSerializer
 
 from roughstop.schema.job import Progress
-from worker.child import ChildDied
 from worker.config import WorkerConfig
-from worker.connection import StartupError, connect
-from worker.jobs import QUEUE_NAME, Claim, JobQueue
+from worker.connection import Outages, StartupError, connect
+from worker.jobs import QUEUE_NAME, QUICK_SUFFIX, Claim, JobQueue
 from worker.logs import bind_log_fields
 from worker.reaper import Reaper
 from worker.runner import Runner
@@ -37,29 +36,25 @@ def run_worker(config: WorkerConfig, stopping: threading.Event) -> None:
     """Work until `stopping` is set. Raises `StartupError` if no job could ever run here."""
     runner = Runner(config, stopping)
     try:
-        try:
-            runner.warm_up()
-        except ChildDied as death:
-            raise StartupError(f"{death}; the log above may say why") from None
-        # RQ gives up when Redis fails in its own bookkeeping. The warm process outlasts that.
-        while not stopping.is_set():
-            with contextlib.suppress(RedisError):
-                _PricingWorker(config, runner, stopping).work()
+        runner.warm_up()
+        while not stopping.is_set():  # RQ logs an error that we have not foreseen, and returns
+            _PricingWorker(config, runner, stopping).work()
             stopping.wait(_RETRY_SECONDS)
     finally:
         runner.close()
 
 
 class _PricingWorker(SimpleWorker):
-    """RQ's dequeuing and registration, with our leases in place of its registries.
+    """RQ's loop and registration, with our turns and leases in place of its order and registries.
 
     RQ's own workers either lose their warm state with every job, or send no heartbeat during one.
     """
 
     def __init__(self, config: WorkerConfig, runner: Runner, stopping: threading.Event) -> None:
+        name = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:6]}"
         super().__init__(
             [QUEUE_NAME],
-            name=f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:6]}",
+            name=name + QUICK_SUFFIX * config.quick,
             connection=connect(config.redis_url),  # one of its own: RQ lengthens its timeout
             serializer=JSONSerializer,
             worker_ttl=15,
@@ -69,67 +64,90 @@ class _PricingWorker(SimpleWorker):
         self._stopping = stopping
         self._jobs = JobQueue(connect(config.redis_url))
         self._reaper = Reaper(self._jobs, config.lease_seconds)
+        self._outages = Outages("Redis unavailable")
+        self._registry = Outages("cannot update RQ's list of workers")
+        self._registered = False
         self._announced = 0.0
+        self._claim: Claim | None = None
+
+    def bootstrap(self, *_: object, **__: object) -> None:
+        """A full Redis refuses RQ's registration, so that is left to `heartbeat`."""
 
     def _install_signal_handlers(self) -> None:
-        """Signals set `stopping`. RQ's handlers raise, perhaps with a ticket in hand."""
+        """Signals set `stopping`. RQ's handlers raise, perhaps with a job in hand."""
 
     def _set_ip_address(self, connection: Redis) -> None:
         """RQ would ask CLIENT INFO, which redis-py cannot parse if a socket's path has a space."""
         self.ip_address = "unknown"
 
-    def subscribe(self) -> None:
-        """RQ's remote commands are not used."""
-
     def check_for_suspension(self, burst: bool) -> None:
-        """Nor is `rq suspend`."""
+        """`rq suspend` is not used."""
 
     def run_maintenance_tasks(self) -> None:
         """The reaper does this job; RQ would fail tickets that it finds unattended."""
 
     def heartbeat(self, *_: object, **__: object) -> None:
-        """Tell RQ and /readyz that this worker is alive."""
+        """Tell /readyz and RQ that this worker is alive."""
         if time.monotonic() - self._announced > self._config.lease_seconds / 5:
-            with contextlib.suppress(RedisError):
+            with self._outages:
                 self._jobs.announce(self.name, self._config.lease_seconds)
-                super().heartbeat()
                 if not self._announced:
-                    _log.info("worker ready", extra={"threads": self._config.threads})
+                    fields = {"threads": self._config.threads, "device": self._runner.device}
+                    _log.info(
+                        "quick worker ready" if self._config.quick else "worker ready", extra=fields
+                    )
                 self._announced = time.monotonic()
+                self._register()
+
+    def _register(self) -> None:
+        with self._registry:
+            if not self._registered:
+                with contextlib.suppress(ValueError):  # it had worked, but the reply was lost
+                    self.register_birth()  # type: ignore[no-untyped-call]
+                self._registered = True
+            super().heartbeat()
 
     def teardown(self) -> None:
         """Leave the list of workers."""
-        self._jobs.announce(self.name, 0)
-        self.register_death()  # type: ignore[no-untyped-call]
+        with self._outages:
+            self._jobs.announce(self.name, 0)
+            with self._registry:
+                self.register_death()  # type: ignore[no-untyped-call]
 
     def dequeue_job_and_maintain_ttl(self, *_: object, **__: object) -> tuple[Ticket, Queue] | None:
-        """Wait for a ticket, but take one only when it can be run at once."""
+        """Wait for a job, but claim one only when it can be run at once."""
+        token = uuid.uuid4().hex  # the same in every try, to get back a claim whose reply was lost
         while not self._stopping.is_set():
             self.heartbeat()
             if not self._runner.warm:
                 self._replace_compute_process()
                 continue
-            try:
-                if found := Queue.dequeue_any(
-                    self.queues, 1, self.connection, None, JSONSerializer
-                ):
-                    return found
-            except DequeueTimeout:
-                self._reaper.tick()
-            except RedisError:
-                self._stopping.wait(_RETRY_SECONDS)
+            with self._outages:
+                if claim := self._next_claim(token):
+                    self._claim = claim
+                    return Ticket(claim.job_id, connection=self.connection), self.queues[0]
+                continue
+            self._stopping.wait(_RETRY_SECONDS)
         raise StopRequested
 
+    def _next_claim(self, token: str) -> Claim | None:
+        lease = self._config.lease_seconds
+        if not self._config.quick:
+            if claim := self._jobs.claim(token, lease):
+                return claim
+        elif waiting := self._jobs.next_unexamined():
+            job_id, record = waiting
+            if self._runner.is_short(job_id, record, self.heartbeat):
+                return self._insist(lambda: self._jobs.claim(token, lease, job_id))
+            return None
+        self._reaper.tick()
+        self._jobs.await_work(quick=self._config.quick)
+        return None
+
     def execute_job(self, job: Ticket, queue: Queue) -> None:
-        """Claim the ticket's job, run it, and hold its outcome until Redis has taken it."""
-        token, lease = uuid.uuid4().hex, self._config.lease_seconds
-        if not self._runner.warm:  # it died while we waited, which is no fault of this job
-            self._replace_compute_process()
-            if not self._runner.warm:
-                return  # the reaper reissues the ticket
-        claim = self._insist(lambda: self._jobs.claim(job.id, token, lease))
-        if claim is None:
-            return
+        """Run the job that was claimed, and hold its outcome until Redis has taken it."""
+        claim = self._claim
+        assert claim is not None
         bind_log_fields(job_id=claim.job_id, request_id=claim.record.get("request_id", ""))
         _log.info("job started", extra={"attempt": int(claim.record["attempts"])})
         started = time.monotonic()
@@ -146,28 +164,23 @@ class _PricingWorker(SimpleWorker):
     def _replace_compute_process(self) -> None:
         try:
             self._runner.warm_up(self.heartbeat)
-        except (ChildDied, StartupError) as error:
+        except StartupError as error:
             _log.error("compute process did not start", extra={"cause": str(error)})
             self._stopping.wait(1)
 
     def _renew(self, claim: Claim, progress: Progress) -> bool:
-        try:
+        held = True  # keep computing: leases do not run out during an outage
+        with self._outages:
             held = self._jobs.renew(claim, self._config.lease_seconds, progress)
-        except RedisError:
-            return True  # keep computing: leases do not run out during an outage
-        self.heartbeat()
+            self.heartbeat()
         return held
 
     def _insist(self, action: Callable[[], T]) -> T | None:
         """Repeat until Redis answers; None if it has not by the time the worker must stop."""
-        last_try, warned = None, False
+        last_try, outages = None, Outages("waiting for Redis")
         while True:
-            try:
+            with outages:
                 return action()
-            except RedisError as error:
-                if not warned:
-                    _log.warning("waiting for Redis", extra={"cause": str(error)})
-                    warned = True
             if self._stopping.is_set():
                 last_try = last_try or time.monotonic() + _LAST_TRY_SECONDS
                 if time.monotonic() > last_try:

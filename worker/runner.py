@@ -8,17 +8,19 @@ import time
 from collections.abc import Callable
 
 from roughstop.schema.job import Problem, Progress
-from worker.child import Child, ChildDied
+from worker.child import Child, ChildDied, Message
 from worker.config import WorkerConfig
-from worker.connection import StartupError
-from worker.jobs import Claim, Outcome, crashed
+from worker.jobs import Claim, Outcome, crashed, device_failed
 from worker.problems import problem
-from worker.records import UnknownFormat, check_format
+from worker.records import FORMAT_VERSION, Record, UnknownFormat, check_format
+from worker.warming import Warmer
 
 _log = logging.getLogger(__name__)
 
 _RENEW_SECONDS = 0.25  # also how soon progress shows, and a cancellation is noticed
 _CANCEL_SECONDS = 1.5  # after which a job that will not stop is killed
+_SHORT_SECONDS = 5  # of estimated core time: what a quick worker takes
+_OVERRUN_SECONDS = 20  # after which it gives up a job that was misjudged
 
 
 class Runner:
@@ -27,7 +29,13 @@ class Runner:
     def __init__(self, config: WorkerConfig, stopping: threading.Event) -> None:
         self._config = config
         self._stopping = stopping
+        self._warmer = Warmer(config, stopping)
         self._child: Child | None = None
+
+    @property
+    def device(self) -> str:
+        """On which jobs run."""
+        return self._warmer.device
 
     @property
     def warm(self) -> bool:
@@ -37,17 +45,26 @@ class Runner:
     def warm_up(self, while_waiting: Callable[[], None] = lambda: None) -> None:
         """Start a compute process, and return once it is ready or the worker is stopping."""
         self.close()
-        self._child = Child("worker.compute", self._config)
+        self._child = self._warmer.start(while_waiting)
+
+    def is_short(self, job_id: str, record: Record, while_waiting: Callable[[], None]) -> bool:
+        """Whether a job is estimated at a few seconds, given what the store holds for it."""
+        assert self._child is not None
+        if record["format"] != FORMAT_VERSION:
+            return False
+        self._child.send(_order(job_id, record) | {"within": _SHORT_SECONDS})
+        deadline = time.monotonic() + _OVERRUN_SECONDS
         try:
-            while not (message := self._child.receive(_RENEW_SECONDS)):
-                if self._stopping.is_set():
-                    return
+            while time.monotonic() < deadline and not self._stopping.is_set():
+                if message := self._child.receive(_RENEW_SECONDS):
+                    if "short" in message:
+                        return bool(message["short"])
+                    break
                 while_waiting()
         except ChildDied as death:
-            raise ChildDied(f"the compute process {death} while starting") from None
-        if "fatal" in message:
-            self.close()
-            raise StartupError(message["fatal"])
+            _log.warning("compute process lost", extra={"cause": str(death)})
+        self.close()
+        return False
 
     def run(self, claim: Claim, renew: Callable[[Progress], bool]) -> Outcome | None:
         """Run a job to its end. None if `renew` found that the job is no longer ours."""
@@ -57,15 +74,7 @@ class Runner:
             check_format(record)
         except UnknownFormat as error:
             return Outcome("failed", error=problem(501, "unknown_format", str(error)))
-        self._child.send(
-            {
-                "job_id": claim.job_id,
-                "request_id": record["request_id"],
-                "owner": record["owner"],
-                "request": json.loads(record["request"]),
-                "default_exercise": "default_exercise" in record,
-            }
-        )
+        self._child.send(_order(claim.job_id, record))
         try:
             return self._watch(self._child, renew)
         except ChildDied as death:
@@ -89,6 +98,9 @@ class Runner:
                 return Outcome("succeeded", result=message["result"], stage=progress.stage)
             elif "error" in message:
                 return Outcome("failed", error=Problem(**message["error"]))
+            elif "broken" in message:
+                self.close()
+                return device_failed(message["broken"])
 
             if self._stopping.is_set():
                 self.close()
@@ -96,6 +108,9 @@ class Runner:
             if time.monotonic() - started > self._config.job_timeout_seconds:
                 self._interrupt(child)
                 return Outcome("failed", error=self._timed_out())
+            if self._config.quick and time.monotonic() - started > _OVERRUN_SECONDS:
+                self._interrupt(child)
+                return Outcome("overran")
             if time.monotonic() - renewed > _RENEW_SECONDS:
                 if not renew(progress):
                     self._interrupt(child)
@@ -108,6 +123,8 @@ class Runner:
         with contextlib.suppress(ChildDied):
             while (left := deadline - time.monotonic()) > 0:
                 message = child.receive(left)
+                if message and "broken" in message:
+                    break
                 if message and "progress" not in message:
                     return
         self.close()
@@ -118,3 +135,13 @@ class Runner:
             "lower accuracy, exercise_dates or the number of strikes, or raise settings.tolerance"
         )
         return problem(422, "timed_out", detail)
+
+
+def _order(job_id: str, record: Record) -> Message:
+    return {
+        "job_id": job_id,
+        "request_id": record["request_id"],
+        "owner": record["owner"],
+        "request": json.loads(record["request"]),
+        "default_exercise": "default_exercise" in record,
+    }

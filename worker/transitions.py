@@ -2,57 +2,80 @@
 
     queued ⇄ running → succeeded | failed        queued | running → canceled
 
-A job's record is the only truth. RQ carries a ticket with the same id, which merely wakes a worker:
-a ticket delivered twice is harmless, because only one claim can succeed. A claim gives its worker a
-token and a lease; whoever no longer holds the token cannot touch the job. A reply can be lost with
-the connection, so every script is safe to repeat. All times come from the clock of Redis.
+A job's record is the only truth. RQ's queue holds a ticket with the same id for as long as the job
+waits, but `worker.turns` says which is next. A claim gives its worker a token and a lease; whoever
+no longer holds the token cannot touch the job. A reply can be lost with the connection, so every
+script is safe to repeat. All times come from the clock of Redis.
 
-KEYS are RQ's queue and its list of dequeued tickets. ARGV[1] is the prefix of RQ's ticket keys,
-and ARGV[2] the job's id.
+KEYS are RQ's queue and its list of dequeued tickets, which only workers of release 1 fill. ARGV[1]
+is the prefix of RQ's ticket keys, and ARGV[2] the job's id.
 """
+
+from worker.turns import TURNS
 
 PREFIX = "roughstop:"
 MAX_CRASHES = 3
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
 
-_COMMON = f"""
+_NAMES = f"""
 local P, MAX_CRASHES = '{PREFIX}', {MAX_CRASHES}
 local BUCKETS = {{{", ".join(map(str, DURATION_BUCKETS))}}}
 local queue, dequeued, tickets, id = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
-local leases, counters = P .. 'leases', P .. 'counters'
+local leases, counters, reserved = P .. 'leases', P .. 'counters', P .. 'reserved'
 local clock = redis.call('TIME')
 local now = clock[1] * 1e6 + clock[2]
 
 local function whole(number) return string.format('%.0f', number) end
 local function get(id, field) return redis.call('HGET', P .. 'job:' .. id, field) end
 local function set(id, ...) redis.call('HSET', P .. 'job:' .. id, ...) end
+"""
+
+_STEPS = """
 local function count(name, by) redis.call('HINCRBYFLOAT', counters, name, by or 1) end
 local function lease(id, seconds) redis.call('ZADD', leases, whole(now + seconds * 1e6), id) end
 local function holds(token) return get(id, 'status') == 'running' and get(id, 'token') == token end
 
--- At its memory limit, Redis refuses a script only if its first write would add data. Those of a
--- running job begin with this, so that it is new jobs that are refused.
-local function drop_lease(id) redis.call('ZREM', leases, id) end
+local function observe(histogram, since)
+    local seconds, bucket = math.max(now - since, 0) / 1e6, '+Inf'
+    for i = #BUCKETS, 1, -1 do if seconds <= BUCKETS[i] then bucket = BUCKETS[i] end end
+    count(histogram .. ':' .. bucket)
+    count(histogram .. '_sum', seconds)
+end
+
+local function shown(id)
+    local record = redis.call('HGETALL', P .. 'job:' .. id)
+    if get(id, 'status') == 'queued' then
+        table.insert(record, 'queue_position')
+        table.insert(record, whole(position(id)))
+    end
+    return record
+end
 
 local function move(id, status)
     local index = P .. 'jobs:' .. get(id, 'owner') .. ':'
     redis.call('ZREM', index .. get(id, 'status'), id)
+    redis.call('ZREM', index .. 'unexamined', id)
     redis.call('ZADD', index .. status, get(id, 'created_at'), id)
     set(id, 'status', status)
 end
 
 local function withdraw_ticket(id)
-    drop_lease(id)
+    redis.call('ZREM', leases, id)
     redis.call('LREM', dequeued, 0, id)
     if get(id, 'status') == 'queued' then redis.call('LREM', queue, 1, id) end
 end
 
-local function requeue(id)
+local function requeue(id, long)
     withdraw_ticket(id)
     move(id, 'queued')
     set(id, 'stage', 'queued', 'fraction', 0)
     redis.call('HDEL', P .. 'job:' .. id, 'token', 'started_at')
     redis.call('LPUSH', queue, id)
+    join('queued', id)
+    if not long then
+        join('unexamined', id)
+        redis.call('ZADD', turns('queued'), 0, get(id, 'owner'))  -- its turn was cut short
+    end
 end
 
 local function finish(id, status)
@@ -66,10 +89,11 @@ local function finish(id, status)
     if idempotency then redis.call('PEXPIREAT', idempotency, expiry) end
     count('finished:' .. status)
     if status ~= 'canceled' and get(id, 'started_at') then
-        local seconds, bucket = (now - get(id, 'started_at')) / 1e6, '+Inf'
-        for i = #BUCKETS, 1, -1 do if seconds <= BUCKETS[i] then bucket = BUCKETS[i] end end
-        count('duration:' .. bucket)
-        count('duration_sum', seconds)
+        observe('duration', get(id, 'started_at'))
+    end
+    redis.call('DECRBY', reserved, get(id, 'result_bytes') or 0)
+    if redis.call('EXISTS', queue, dequeued, leases) == 0 then
+        redis.call('DEL', reserved, turns('queued'), turns('unexamined'))
     end
     redis.call('PEXPIREAT', P .. 'job:' .. id, expiry)
     redis.call('PUBLISH', P .. 'finished', id)
@@ -89,17 +113,52 @@ local function crash(id, problem)
         requeue(id)
     end
 end
+
+local function unlist(owner, status, id)
+    redis.call('ZREM', P .. 'jobs:' .. owner, id)
+    redis.call('ZREM', P .. 'jobs:' .. owner .. ':' .. status, id)
+    redis.call('ZREM', P .. 'expiry', owner .. ':' .. status .. ':' .. id)
+end
 """
 
+_COMMON = _NAMES + TURNS + _STEPS
+
+# All scripts but SUBMIT open with a write that changes nothing, for two reasons. At its memory
+# limit, Redis refuses a script only if its first write would add data, so only new jobs are
+# refused. And a node that has been demoted says so, instead of answering from old data.
+_OPENING = (
+    _COMMON
+    + """
+local opening = redis.pcall('ZREM', leases, '')
+if type(opening) == 'table' and string.find(opening.err, 'READONLY') then return opening end
+"""
+)
+
+
+def _script(body: str) -> str:
+    return _OPENING + body
+
+
 # ARGV: the longest queue, the record as JSON, then the ticket's fields and values.
-SUBMIT = """
+SUBMIT = (
+    _COMMON
+    + """
 local record = cjson.decode(ARGV[4])
 local known = record.idempotency and redis.call('GET', record.idempotency) or id
 if get(known, 'status') then
     if get(known, 'request') ~= record.request then return {'conflict'} end
-    return {'accepted', known, redis.call('HGETALL', P .. 'job:' .. known)}
+    return {'accepted', known, shown(known)}
 end
-if redis.call('LLEN', queue) >= tonumber(ARGV[3]) then return {'full'} end
+local first = redis.call('EXISTS', line('queued', record.owner)) == 0
+if redis.call('LLEN', queue) >= tonumber(ARGV[3]) and not first then return {'full'} end
+
+local memory = redis.pcall('INFO', 'memory')  -- hosted servers may forbid it
+if type(memory) == 'string' then
+    local function bytes(name) return tonumber(string.match(memory, name .. ':(%d+)') or 0) end
+    local used = bytes('used_memory') - bytes('mem_not_counted_for_evict')
+    local needed = math.max(redis.call('GET', reserved) or 0, 0) + record.result_bytes
+    if bytes('maxmemory') > 0 and used + needed > bytes('maxmemory') then return {'no room'} end
+end
 
 -- The creation time is also the paging cursor, so no two jobs of an owner may share one.
 local index = P .. 'jobs:' .. record.owner
@@ -107,41 +166,72 @@ local newest = redis.call('ZRANGE', index, -1, -1, 'WITHSCORES')[2]
 record.created_at = whole(math.max(now, (newest or 0) + 1))
 for field, value in pairs(record) do set(id, field, value) end
 redis.call('ZADD', index, record.created_at, id)
-move(id, 'queued')
 if record.idempotency then redis.call('SET', record.idempotency, id) end
 redis.call('HSET', tickets .. id, unpack(ARGV, 5))
 redis.call('RPUSH', queue, id)
+redis.call('INCRBY', reserved, record.result_bytes)
+join('queued', id)
+join('unexamined', id)
 count('submitted')
-return {'accepted', id, redis.call('HGETALL', P .. 'job:' .. id)}
+return {'accepted', id, shown(id)}
 """
+)
 
-# ARGV: token, lease.
-CLAIM = """
-local delivered = redis.call('LREM', dequeued, 0, id) > 0
+READ = _script("return shown(id)")
+
+# The id is the Redis key of an idempotency key here.
+LOOK_UP = _script("""
+local known = redis.call('GET', id)
+return known and {known, shown(known)} or {}
+""")
+
+# The id is an index here. ARGV: the newest time, and how many jobs.
+PAGE = _script("""
+local jobs = {}
+local found = redis.call('ZREVRANGEBYSCORE', id, ARGV[3], 0, 'WITHSCORES', 'LIMIT', 0, ARGV[4])
+for i = 1, #found, 2 do table.insert(jobs, {found[i], found[i + 1], shown(found[i])}) end
+return jobs
+""")
+
+# If the reply is lost, the job merely waits for its turn with an ordinary worker.
+EXAMINE = _script("""
+id = take_turn('unexamined')
+return id and {id, redis.call('HGETALL', P .. 'job:' .. id)} or {}
+""")
+
+# An empty id stands for the job whose turn it is. ARGV: token, lease.
+CLAIM = _script("""
+for _, running in ipairs(redis.call('ZRANGE', leases, 0, -1)) do
+    if get(running, 'token') == ARGV[3] then id = running end  -- the last reply was lost
+end
+if id == '' then
+    adopt()
+    id = take_turn('queued') or ''
+end
 if get(id, 'status') == 'queued' then
-    if not delivered then withdraw_ticket(id) end  -- we were slow, and the ticket was reissued
+    withdraw_ticket(id)
     move(id, 'running')
     set(id, 'token', ARGV[3], 'started_at', whole(now), 'stage', 'starting')
-    redis.call('HINCRBY', P .. 'job:' .. id, 'attempts', 1)
+    if redis.call('HINCRBY', P .. 'job:' .. id, 'attempts', 1) == 1 then
+        observe('wait', get(id, 'created_at'))
+    end
 end
 if not holds(ARGV[3]) then return {} end
 lease(id, ARGV[4])
-return redis.call('HGETALL', P .. 'job:' .. id)
-"""
+return {id, redis.call('HGETALL', P .. 'job:' .. id)}
+""")
 
 # ARGV: token, lease, stage, fraction.
-RENEW = """
+RENEW = _script("""
 if not holds(ARGV[3]) then return 0 end
-drop_lease(id)
 lease(id, ARGV[4])
 set(id, 'stage', ARGV[5], 'fraction', ARGV[6])
 return 1
-"""
+""")
 
 # ARGV: token, outcome, its result or problem, the last stage, cache hits, cache misses.
-SETTLE = """
+SETTLE = _script("""
 if not holds(ARGV[3]) then return 0 end
-drop_lease(id)
 local outcome, document = ARGV[4], ARGV[5]
 if outcome == 'succeeded' then
     set(id, 'result', document, 'stage', ARGV[6], 'fraction', 1)
@@ -150,25 +240,37 @@ if outcome == 'succeeded' then
     finish(id, 'succeeded')
 elseif outcome == 'failed' then fail(id, document)
 elseif outcome == 'crashed' then crash(id, document)
-else requeue(id) end
+else requeue(id, outcome == 'overran') end
 return 1
-"""
+""")
 
 # ARGV: owner.
-CANCEL = """
+CANCEL = _script("""
 if get(id, 'owner') ~= ARGV[3] then return {} end
 local status = get(id, 'status')
 if status == 'queued' or status == 'running' then finish(id, 'canceled') end
-return redis.call('HGETALL', P .. 'job:' .. id)
-"""
+return shown(id)
+""")
+
+# ARGV: owner. Returns the status that the job had.
+DELETE = _script("""
+if get(id, 'owner') ~= ARGV[3] then return false end
+local status, idempotency = get(id, 'status'), get(id, 'idempotency')
+if status ~= 'queued' and status ~= 'running' then
+    if idempotency then redis.call('DEL', idempotency) end
+    unlist(ARGV[3], status, id)
+    redis.call('DEL', P .. 'job:' .. id)
+end
+return status
+""")
 
 # ARGV: lease, the problem for a job that has crashed too often. Returns the ids of crashed jobs.
-REAP = """
+REAP = _script("""
 local function due(key, time)
     return redis.call('ZRANGEBYSCORE', key, 0, whole(time), 'LIMIT', 0, 1000)
 end
 
--- A worker that dies between dequeuing and claiming leaves a ticket without a lease.
+-- A worker of release 1 that died between dequeuing and claiming has left a ticket without a lease.
 for _, id in ipairs(redis.call('LRANGE', dequeued, 0, -1)) do
     if not redis.call('ZSCORE', leases, id) then lease(id, ARGV[3]) end
 end
@@ -183,29 +285,25 @@ for _, id in ipairs(due(leases, now)) do
 end
 
 -- Records expire by themselves; their entries in the indexes do not.
-local expiry = P .. 'expiry'
-for _, entry in ipairs(due(expiry, now / 1e3)) do
-    local owner, status, id = string.match(entry, '(.*):(.*):(.*)')
-    redis.call('ZREM', P .. 'jobs:' .. owner, id)
-    redis.call('ZREM', P .. 'jobs:' .. owner .. ':' .. status, id)
-    redis.call('ZREM', expiry, entry)
+for _, entry in ipairs(due(P .. 'expiry', now / 1e3)) do
+    unlist(string.match(entry, '(.*):(.*):(.*)'))
 end
 redis.call('ZREMRANGEBYSCORE', P .. 'workers', 0, whole(now))
 return crashed
-"""
+""")
 
 # The id is a worker's name here. ARGV: for how many seconds it vouches that it is alive.
-ANNOUNCE = """
-redis.call('ZADD', P .. 'workers', whole(now + ARGV[3] * 1e6), id)
-"""
+ANNOUNCE = _script("redis.call('ZADD', P .. 'workers', whole(now + ARGV[3] * 1e6), id)")
 
-CENSUS = """
-local waiting = redis.call('LLEN', queue)
+CENSUS = _script("""
 local workers = redis.call('ZRANGEBYSCORE', P .. 'workers', '(' .. whole(now), '+inf')
-return {waiting, redis.call('ZCARD', leases), workers, redis.call('HGETALL', counters)}
-"""
+local waiting, running = redis.call('LLEN', queue), redis.call('ZCARD', leases)
+return {waiting, running, tostring(longest_wait()), workers, redis.call('HGETALL', counters)}
+""")
 
-
-def source(script: str) -> str:
-    """One of the scripts above, with the definitions that they share."""
-    return _COMMON + script
+# Fails, at the start, on a server that would fail a job halfway.
+PROBE = _script("""
+redis.call('ZPOPMIN', P .. 'probe')
+redis.call('LREM', queue, 1, '')
+redis.call('PUBLISH', P .. 'finished', '')
+""")

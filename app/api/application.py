@@ -14,7 +14,7 @@ from roughstop.schema.request import PriceRequest
 
 _DESCRIPTION = """\
 Prices American options under rough models. `POST /price` queues a job; poll `GET /jobs/{id}`, or
-send `Prefer: wait=60` to have the answer held until the job has finished. Every error is an
+send `Prefer: wait=50` to have the answer held until the job has finished. Every error is an
 `application/problem+json` document.
 """
 

@@ -28,6 +28,12 @@ class _CensusCollector(Collector):
         yield Gauge("roughstop_queue_depth", "Jobs waiting for a worker.", census.queued)
         yield Gauge("roughstop_jobs_running", "Jobs that a worker has taken.", census.running)
         yield Gauge("roughstop_workers", "Workers that are alive.", len(census.workers))
+        yield Gauge(
+            "roughstop_quick_workers", "Further ones, for short jobs.", len(census.quick_workers)
+        )
+        yield Gauge(
+            "roughstop_longest_wait_seconds", "The oldest waiting job's age.", census.longest_wait
+        )
         yield Counter("roughstop_jobs_submitted", "Jobs accepted.", total("submitted"))
         yield Counter("roughstop_worker_crashes", "Attempts whose process died.", total("crashes"))
         yield Counter("roughstop_cache_hits", "Strikes with a stored policy.", total("cache:hit"))
@@ -44,13 +50,19 @@ class _CensusCollector(Collector):
                 failures.add_metric([name.removeprefix("failure:")], count)
         yield failures
 
+        yield self._histogram("wait", "From a job's acceptance to the start of its first attempt.")
+        yield self._histogram(
+            "duration", "From the start of a job's last attempt to its success or failure."
+        )
+
+    def _histogram(self, name: str, meaning: str) -> Histogram:
         bounds = [*map(str, DURATION_BUCKETS), "+Inf"]
-        counts = accumulate(total(f"duration:{bound}") for bound in bounds)
-        yield Histogram(
-            "roughstop_job_duration_seconds",
-            "From the start of a job's last attempt to its success or failure.",
+        counts = accumulate(self._total(f"{name}:{bound}") for bound in bounds)
+        return Histogram(
+            f"roughstop_job_{name}_seconds",
+            meaning,
             buckets=list(zip(bounds, counts, strict=True)),
-            sum_value=total("duration_sum"),
+            sum_value=self._total(f"{name}_sum"),
         )
 
     def _total(self, name: str) -> float:

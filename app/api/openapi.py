@@ -11,13 +11,15 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.api.problems import MEDIA_TYPE
-from roughstop.schema.job import Problem
+from roughstop.schema.job import Job, Problem
+from roughstop.schema.request import PriceRequest
 
 _REFERENCE = "#/components/schemas/{model}"
 _MEANINGS = {
     401: "The API key is missing or unknown.",
     403: "The service has no keys, and the call came from another site's web page.",
     404: "No such thing, for this key.",
+    409: "The job has not finished.",
     413: "Too large; the answer names the limit.",
     415: "The wrong Content-Type.",
     422: "Invalid input; `errors` names each field.",
@@ -45,4 +47,10 @@ def add_schemas(app: FastAPI, *models: type[BaseModel]) -> None:
     """Build the document, which FastAPI then keeps, and add the models that bodies refer to."""
     _, schema = models_json_schema([(m, "validation") for m in models], ref_template=_REFERENCE)
     document = app.openapi()
-    document["components"]["schemas"] = schema["$defs"] | document["components"]["schemas"]
+    document["components"]["schemas"] = schemas = (
+        schema["$defs"] | document["components"]["schemas"]
+    )
+    # In Python it stays plain data, so that a client can read the jobs of a newer service.
+    job = schemas[Job.__name__]["properties"]
+    reference = _REFERENCE.format(model=PriceRequest.__name__)
+    job["request"] = {"$ref": reference, "description": job["request"]["description"]}

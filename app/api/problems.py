@@ -12,7 +12,7 @@ from starlette.routing import compile_path
 
 from roughstop.errors import InvalidRequest, StoreError
 from roughstop.schema.job import Problem
-from worker.jobs import IdempotencyConflict, QueueFull
+from worker.jobs import IdempotencyConflict, JobUnfinished, QueueFull, RedisFull
 from worker.problems import invalid_request, problem
 from worker.records import UnknownFormat
 
@@ -28,6 +28,7 @@ _HEADERS = {
 _STATUS_AND_CODE: dict[type[Exception], tuple[int, str]] = {
     StoreError: (503, "store_unavailable"),
     QueueFull: (429, "queue_full"),
+    JobUnfinished: (409, "job_unfinished"),
     UnknownFormat: (501, "unknown_format"),
     ClientDisconnect: (400, "incomplete_body"),
 }
@@ -43,12 +44,20 @@ class ApiError(Exception):
 
 def problem_response(fault: Problem) -> Response:
     """The answer that carries a problem, with the headers that its status calls for."""
-    return Response(fault.model_dump_json(), fault.status, _HEADERS.get(fault.status), MEDIA_TYPE)
+    headers = {"Cache-Control": "no-store", **_HEADERS.get(fault.status, {})}  # a 404 is cacheable
+    return Response(fault.model_dump_json(), fault.status, headers, MEDIA_TYPE)
 
 
 def install_handlers(app: FastAPI) -> None:
     """Replace FastAPI's error answers, and add ours."""
-    special = (ApiError, InvalidRequest, IdempotencyConflict, RequestValidationError, RedisError)
+    special = (
+        ApiError,
+        InvalidRequest,
+        IdempotencyConflict,
+        RequestValidationError,
+        RedisError,
+        RedisFull,
+    )
     for kind in (*special, *_STATUS_AND_CODE):
         app.add_exception_handler(kind, _handle)
     app.add_exception_handler(HTTPException, _handle_routing)
@@ -70,6 +79,9 @@ def _describe(error: Exception) -> Problem:
         case RequestValidationError():  # bodies are not FastAPI's to check, so it is a parameter
             faults = (f"{f['loc'][0]} parameter {f['loc'][1]}: {f['msg']}" for f in error.errors())
             return invalid_request(InvalidRequest.at("", "; ".join(faults)))
+        case RedisFull():
+            _log.warning("Redis is full: a job was refused")
+            return problem(503, "queue_unavailable", str(error))
         case RedisError():
             _log.warning("Redis unavailable", extra={"cause": str(error)})
             detail = "the job queue (Redis) is unavailable: retry shortly; accepted jobs are kept"

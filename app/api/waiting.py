@@ -2,27 +2,19 @@
 
 import asyncio
 import contextlib
-import re
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 
-from redis import Redis, RedisError
+from redis import Redis
 
 from roughstop.schema.job import Job
+from worker.connection import Outages
 from worker.jobs import FINISHED_CHANNEL
 
-MAX_WAIT_SECONDS = 60
-
-_WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 _RECHECK_SECONDS = 1  # announcements are lost while the subscription is down
-
-
-def preferred_wait(header: str | None) -> float:
-    """The seconds that a `Prefer` header asks for. RFC 7240: what is not understood is ignored."""
-    match = _WAIT.search(header or "")
-    return min(float(match[1]), MAX_WAIT_SECONDS) if match else 0
+_RENEW_SECONDS = 30  # nothing tells a subscriber that its node has been demoted
 
 
 class Waiters:
@@ -32,6 +24,7 @@ class Waiters:
         self._redis = redis
         self._stopping = stopping
         self._events: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self._outages = Outages("cannot read a job that is awaited")
 
     def start(self) -> None:
         """Begin to listen. Call this on the event loop."""
@@ -49,7 +42,7 @@ class Waiters:
             while True:
                 finished.clear()
                 # A job that was accepted must reach its owner even if Redis has just gone away.
-                with contextlib.suppress(RedisError):
+                with self._outages:
                     job = await fetch()
                 left = deadline - time.monotonic()
                 if job.finished or left <= 0 or self._stopping.is_set():
@@ -66,13 +59,17 @@ class Waiters:
             event.set()
 
     def _listen(self, loop: asyncio.AbstractEventLoop) -> None:
+        outages = Outages("cannot hear of finished jobs")
         while not self._stopping.is_set():
             with (
-                contextlib.suppress(RedisError, RuntimeError),  # the latter: the loop has closed
+                contextlib.suppress(RuntimeError),  # the loop has closed
+                outages,
                 self._redis.pubsub(ignore_subscribe_messages=True) as channel,  # type: ignore[no-untyped-call]
             ):
                 channel.subscribe(FINISHED_CHANNEL)
-                while not self._stopping.is_set():
+                renewal = time.monotonic() + _RENEW_SECONDS
+                while time.monotonic() < renewal and not self._stopping.is_set():
                     if message := channel.get_message(timeout=_RECHECK_SECONDS):
                         loop.call_soon_threadsafe(self._wake, message["data"].decode())
+                continue
             self._stopping.wait(0.25)

@@ -16,6 +16,7 @@ _SERVE_ONLY = [
     "host",
     "port",
     "workers",
+    "quick_workers",
     "api_keys",
     "allow_unauthenticated",
     "allowed_hosts",
@@ -23,7 +24,8 @@ _SERVE_ONLY = [
     "max_paths_mb",
     "retention_days",
 ]
-_SHARED = [name for name in Settings.model_fields if name not in _SERVE_ONLY]
+_WORKER_ONLY = ["quick"]
+_SHARED = [name for name in Settings.model_fields if name not in (*_SERVE_ONLY, *_WORKER_ONLY)]
 
 
 def _with_flags(names: Iterable[str]) -> Callable[[_Command], _Command]:
@@ -78,7 +80,7 @@ def serve(**flags: str | bool | None) -> None:
     stack.serve(settings)
 
 
-@_with_flags(_SHARED)
+@_with_flags([*_WORKER_ONLY, *_SHARED])
 def worker(**flags: str | bool | None) -> None:
     """Start one more worker for a running service.
 

@@ -7,6 +7,7 @@ import ipaddress
 import logging
 import socket
 import threading
+from dataclasses import replace
 
 import uvicorn
 
@@ -16,15 +17,20 @@ from app.serve.locks import exclusive_folder
 from app.serve.supervisor import supervised_valkey, supervised_workers
 from app.serve.valkey import EmbeddedValkey, embedded_url
 from app.settings import Settings
+from models_store.checks import check_store
 from worker.config import WorkerConfig, available_cores
-from worker.connection import StartupError, require_redis
+from worker.connection import StartupError
 from worker.logs import configure_logs
+from worker.requirements import require_redis
 from worker.rq_worker import run_worker
 from worker.signals import stop_on_signals
 
 _log = logging.getLogger(__name__)
 
 _CHECK_URL = "start it, or correct --redis-url"
+# Longer than the 60 s for which balancers keep an idle connection. Were we to close it first, a
+# request on its way would get a 502.
+_KEEP_ALIVE_SECONDS = 75
 
 
 def serve(settings: Settings) -> None:
@@ -39,12 +45,17 @@ def serve(settings: Settings) -> None:
         address = _resolve(settings)
         stack.enter_context(exclusive_folder(settings.data_dir))
         listener = stack.enter_context(_listen(*address))
+        check_store(config.store_url)
         app = create_app(Services(settings, config, stopping))
         if settings.redis_url is None:
             stack.enter_context(supervised_valkey(EmbeddedValkey(settings.data_dir)))
         else:
             require_redis(config.redis_url, _CHECK_URL)
-        stack.enter_context(supervised_workers(config, settings.workers, stopping))
+        quick = (
+            min(settings.workers, 1) if settings.quick_workers is None else settings.quick_workers
+        )
+        workers = [config] * settings.workers + [replace(config, quick=True)] * quick
+        stack.enter_context(supervised_workers(workers, stopping))
 
         host, port = listener.getsockname()[:2]
         url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -54,7 +65,7 @@ def serve(settings: Settings) -> None:
             log_config=None,
             access_log=False,
             server_header=False,
-            timeout_keep_alive=30,  # longer than clients keep theirs, so that they close first
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=5,
         )
         gc.freeze()  # or each full collection would walk all imported code, and stall requests
@@ -65,9 +76,10 @@ def serve(settings: Settings) -> None:
 def work(settings: Settings) -> None:
     """Run one worker until a signal. Raises a `RoughstopError` of one line if it cannot start."""
     stopping = _prepare(settings)
-    config = _worker_config(settings, sharing=1)
+    config = replace(_worker_config(settings, sharing=1), quick=settings.quick)
     embedded = f"start `roughstop serve` on {settings.data_dir}, or give --redis-url"
     require_redis(config.redis_url, _CHECK_URL if settings.redis_url else embedded)
+    check_store(config.store_url)
     run_worker(config, stopping)
     _log.info("stopped")
 

@@ -47,17 +47,15 @@ def supervised_valkey(valkey: EmbeddedValkey) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def supervised_workers(
-    config: WorkerConfig, count: int, stopping: threading.Event
-) -> Iterator[None]:
-    """Run workers until `stopping` is set, replacing those that die.
+def supervised_workers(configs: list[WorkerConfig], stopping: threading.Event) -> Iterator[None]:
+    """Run a worker for each config until `stopping` is set, replacing those that die.
 
     A worker that cannot start at all, as on a device that is not there, sets `stopping` and makes
     the block raise `StartupError`.
     """
     reasons: list[str] = []
 
-    def watch() -> None:
+    def watch(config: WorkerConfig) -> None:
         first = True
         while not stopping.is_set():
             started = time.monotonic()
@@ -69,7 +67,7 @@ def supervised_workers(
             first = False
             stopping.wait(started + _RESTART_SECONDS - time.monotonic())
 
-    watchers = [threading.Thread(target=watch) for _ in range(count)]
+    watchers = [threading.Thread(target=watch, args=[config]) for config in configs]
     for watcher in watchers:
         watcher.start()
     try:

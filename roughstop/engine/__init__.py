@@ -2,5 +2,6 @@
 
 from roughstop.engine.decision import decide
 from roughstop.engine.pricing import price, warm_up
+from roughstop.engine.remaining import fits_within
 
-__all__ = ["decide", "price", "warm_up"]
+__all__ = ["decide", "fits_within", "price", "warm_up"]

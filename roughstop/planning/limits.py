@@ -77,8 +77,10 @@ def estimated_bytes(plan: Plan) -> int:
 
 def result_bytes(plan: Plan) -> int:
     """An upper estimate of the result's size as JSON."""
-    per_point = 26 * (plan.grid.dates + 1)
-    return 4000 + 9 * per_point + len(plan.contract.payoffs) * (3000 + 4 * per_point)
+    column = 26 * (plan.grid.dates + 1)
+    curve = getattr(plan.request.model, "forward_curve", None) if plan.request.greeks else None
+    row = 2000 + 3 * column + 120 * len(curve or [])
+    return 1500 + 10 * column + len(plan.contract.payoffs) * row
 
 
 def exceeded_limits(plan: Plan) -> Iterator[FieldError]:

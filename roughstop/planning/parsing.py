@@ -31,11 +31,15 @@ def parse_request(body: object, path_shape: PathLookup | None = None) -> PriceRe
 
     `path_shape` looks up an uploaded set by its id, for the `paths` model.
     """
-    request = read_fields(body)
+    return plan_request(read_fields(body), path_shape).filled_request()
+
+
+def plan_request(request: PriceRequest, path_shape: PathLookup | None) -> Plan:
+    """The checked plan of a request whose path set, if it has one, is stored."""
     shape = None
     if isinstance(request.model, OwnPaths) and request.model.id and path_shape:
         shape = path_shape(request.model.id)
-    return checked_plan(request, shape).filled_request()
+    return checked_plan(request, shape)
 
 
 def read_fields(body: object) -> PriceRequest:

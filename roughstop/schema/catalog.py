@@ -1,16 +1,37 @@
 """The models described as data, from which clients build their forms."""
 
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
 
 from roughstop.schema.models import MODELS, ModelParameters
 
 
-def describe_models() -> list[dict[str, Any]]:
-    """Each model with its parameters, ranges, equation and an example request.
+class ParameterInfo(BaseModel):
+    """One parameter of a model."""
 
-    A parameter's `kind` is `number`, `choice` (with `choices`), `string`, `curve`,
-    `number_or_curve` or `dividends`.
-    """
+    name: str
+    required: bool
+    default: Any = Field(description="Null if there is none.")
+    description: str
+    kind: Literal["number", "choice", "string", "curve", "number_or_curve", "dividends"]
+    choices: list[str] = Field([], description="Only for the kind `choice`.")
+    range: str | None = Field(description="For people to read, such as `(0, 1]`.")
+
+
+class ModelInfo(BaseModel):
+    """A model that requests can name."""
+
+    type: str
+    title: str
+    description: str
+    equation: str
+    parameters: list[ParameterInfo]
+    example: dict[str, Any] = Field(description="A whole request.")
+
+
+def describe_models() -> list[dict[str, Any]]:
+    """Each model as the data of a `ModelInfo`."""
     return [
         {
             "type": name,

@@ -56,6 +56,9 @@ class Job(_Answer):
     request: dict[str, Any] = Field(description="With all defaults filled in; can be posted again.")
     error: Problem | None = None
     result: PriceResult | None = None
+    queue_position: int | None = Field(
+        None, description="While it is queued: its place in the order of starting, from 1."
+    )
 
     @property
     def finished(self) -> bool:
@@ -77,6 +80,13 @@ class PathSetInfo(_Answer):
     paths: int
     steps: int = Field(description="One less than the number of points on a path.")
     channels: int
+
+
+class PathSetPage(_Answer):
+    """Uploaded sets, in the order of their ids."""
+
+    paths: list[PathSetInfo]
+    next_cursor: str | None = Field(None, description="Pass as `cursor` for the next page.")
 
 
 class PolicyInfo(_Answer):

@@ -28,25 +28,28 @@ def signatures(increments: Tensor, level: int, stride: int) -> Tensor:
 
 
 def log_signatures(increments: Tensor, level: int, stride: int) -> Tensor:
-    """[steps, channels, paths] → [steps/stride + 1, brackets, paths]; stride divides steps."""
+    """[steps, channels, paths] → [steps/stride + 1, brackets, paths]; stride divides steps.
+
+    It works in float64: the logarithm's terms cancel, which at level 8 can leave float32 no digit.
+    """
     steps, channels, paths = increments.shape
     result = increments.new_empty(steps // stride + 1, log_signature_size(channels, level), paths)
     result[0] = 0
-    device, dtype = increments.device, increments.dtype
+    device = increments.device
     blocks = [
         (
             length,
             torch.tensor(block.sources, device=device),
             torch.tensor(block.targets + log_signature_size(channels, length - 1), device=device),
-            torch.tensor(block.matrices, device=device, dtype=dtype),
+            torch.tensor(block.matrices, device=device, dtype=torch.float64),
         )
         for length in range(1, level + 1)
         for block in projections(channels, length)
     ]
-    for rows, series in _prefixes(increments, level, stride):
+    for rows, series in _prefixes(increments.double(), level, stride):
         logarithm = _logarithm(series)
         for length, sources, targets, matrices in blocks:
-            result[rows, targets] = matrices @ logarithm[length - 1][:, sources]
+            result[rows, targets] = (matrices @ logarithm[length - 1][:, sources]).to(result.dtype)
     return result
 
 

@@ -5,6 +5,8 @@ strikes side by side. These tensors are too small to gain from splitting an oper
 numbers then do not depend on how many cores there are.
 """
 
+import functools
+import logging
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +20,8 @@ import torch
 
 from roughstop.errors import Canceled, PricingError
 
+_log = logging.getLogger(__name__)
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -30,13 +34,25 @@ MAX_THREADS = 4
 def pick_device(name: str) -> torch.device:
     """The device for `auto`, `cpu`, `cuda` or `cuda:K`."""
     if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
+        name = "cuda" if torch.cuda.is_available() and _gpu_works() else "cpu"
     kind, colon, index = name.partition(":")
     if name != "cpu" and not (kind == "cuda" and (index.isdecimal() or not colon)):
         raise PricingError(f"unknown device {name!r}; use auto, cpu or cuda:K")
     if kind == "cuda" and int(index or 0) >= torch.cuda.device_count():
         raise PricingError(f"device {name} is not available; use cpu or auto")
     return torch.device(f"cuda:{index or 0}" if kind == "cuda" else "cpu")
+
+
+@functools.cache
+def _gpu_works() -> bool:
+    """torch also reports a card that it has no kernels for."""
+    try:
+        ones = torch.ones(2, 2, device="cuda")
+        (ones @ ones).sum().item()
+    except Exception as error:
+        _log.warning("the GPU does not work (%s): using the CPU", str(error).partition("\n")[0])
+        return False
+    return True
 
 
 def resolve(name: str) -> Any:

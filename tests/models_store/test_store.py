@@ -156,6 +156,16 @@ def test_eviction_clears_abandoned_drafts_and_spares_what_is_not_the_stores(tmp_
     assert [file.exists() for file in (abandoned, fresh, *foreign)] == [False, True, True, True]
 
 
+def test_path_sets_are_listed_in_pages(url):
+    store = ModelsStore(url).of("me")
+    sets = [store.save_paths(np.zeros((count, 3, 1)), max_total_mb=1) for count in (1, 2, 3)]
+    first = store.list_paths(2)
+    second = store.list_paths(2, first.next_cursor)
+    assert first.paths + second.paths == sorted(sets, key=lambda each: each.id)
+    assert second.next_cursor is None
+    assert ModelsStore(url).of("m").list_paths(2).paths == []
+
+
 WRITER = """
 import sys
 import numpy as np

@@ -123,6 +123,32 @@ def test_the_callers_idempotency_key_returns_the_same_job(idle_service):
             client.submit({**PUT, "seed": 1}, idempotency_key=key)
 
 
+def test_jobs_are_listed_across_pages_and_deleted(idle_service):
+    with Client(idle_service.url, api_key=KEY) as client:
+        ids = [client.submit(PUT).id for _ in range(105)][::-1]
+        assert [job.id for job in client.list_jobs()][:105] == ids
+        assert [job.id for job in client.list_jobs(limit=3)] == ids[:3]
+        with pytest.raises(ServiceError, match="cancel it first"):
+            client.delete_job(ids[0])
+        assert client.cancel(ids[0]) == client.list_jobs(status="canceled")[0]
+        with relay(idle_service, [LOSE_ANSWER]) as (url, received), Client(url, api_key=KEY) as far:
+            far.delete_job(ids[0])
+        assert len(received) == 2
+        with pytest.raises(ServiceError, match="no such job"):
+            client.delete_job(ids[0])
+
+
+def test_policies_and_path_sets_are_listed_and_deleted(client, priced):
+    policy = client.policy(priced.result.prices[0].policy_id)
+    assert policy in client.list_policies()
+    client.delete_policy(policy)
+    assert policy.id not in [each.id for each in client.list_policies()]
+    sets = [client.upload_paths(sample_paths(count)) for count in (300, 301)]
+    assert all(each in client.list_paths() for each in sets)
+    client.delete_paths(sets[0])
+    assert [each in client.list_paths() for each in sets] == [False, True]
+
+
 def test_retries_come_to_an_end(idle_service):
     with relay(idle_service, itertools.repeat(502)) as (url, received):
         with Client(url, retry_for=0.5) as client, pytest.raises(ServiceError) as error:

@@ -28,7 +28,7 @@ def relay(stack, faults):
             )
             return None if fault else self.answer(passed.status_code, passed.content)
 
-        do_POST = do_GET
+        do_POST = do_DELETE = do_GET
 
         def answer(self, status, content):
             self.send_response_only(status)

@@ -102,11 +102,15 @@ class Command:
 
 
 class Stack(Command):
-    """`roughstop serve` on a free loopback port, with its data and logs in `folder`."""
+    """`roughstop serve` on a free loopback port, with its data and logs in `folder`.
+
+    It has no quick worker unless it is asked for one; `quick_workers=""` stands for the default.
+    """
 
     def __init__(self, folder, **settings):
         self.data_dir = Path(folder) / "data"
-        self.settings = {"data_dir": self.data_dir, "port": 0, "device": "cpu", **settings}
+        self.settings = {"data_dir": self.data_dir, "port": 0, "device": "cpu"}
+        self.settings |= {"quick_workers": 0, **settings}
         self.url = self.http = None
         super().__init__(["serve"], folder, **self.settings)
 
@@ -121,6 +125,8 @@ class Stack(Command):
         self.http = httpx.Client(base_url=self.url, timeout=PATIENCE, trust_env=False)
         if workers := self.settings.get("workers", 1):
             self.await_event("worker ready", workers)
+            if self.settings["quick_workers"] != 0:
+                self.await_event("quick worker ready")
         return self
 
 
@@ -129,3 +135,12 @@ def running_stack(folder, **settings):
     """A `Stack` that is ready to price. `settings` are the fields of `app.settings.Settings`."""
     with Stack(folder, **settings) as stack:
         yield stack.await_ready()
+
+
+def refusal(tmp_path, command, **settings):
+    """The one line, apart from structured logs, with which a command gives up."""
+    settings = {"data_dir": tmp_path / "data", "port": 0, "workers": 0, **settings}
+    with Command([command], tmp_path, **settings) as process:
+        assert process.process.wait(PATIENCE) == 1
+    (line,) = [line for line in process.log.splitlines() if not line.startswith("{")]
+    return line

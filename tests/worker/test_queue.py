@@ -1,11 +1,11 @@
 """Races in the job state machine that real processes hit too rarely to test, on a real Valkey."""
 
 import json
+import random
 import time
 from pathlib import Path
 
 import pytest
-from redis import RedisError
 from rq import Queue
 from rq.serializers import JSONSerializer
 
@@ -13,7 +13,7 @@ from roughstop.schema.job import Progress
 from tests.support.service import outside_redis
 from tests.support.stack import eventually
 from worker.connection import connect
-from worker.jobs import JobQueue, Outcome, crashed
+from worker.jobs import JobQueue, JobUnfinished, Outcome, QueueFull, RedisFull, crashed
 from worker.problems import problem
 from worker.reaper import Reaper
 from worker.records import UnknownFormat
@@ -34,38 +34,101 @@ def jobs(redis):
     return JobQueue(redis)
 
 
-def add(jobs, retention_seconds=3600, **options):
-    options |= {"owner": "me", "request_id": "r", "max_queue": 100}
-    return jobs.submit({}, retention_seconds=retention_seconds, **options).id
+def add(jobs, **options):
+    defaults = {"owner": "me", "request_id": "r", "max_queue": 100, "retention_seconds": 3600}
+    return jobs.submit({}, **defaults | options).id
 
 
-def dequeue(jobs):
-    found = Queue.dequeue_any([jobs.tickets], None, jobs.tickets.connection, None, JSONSerializer)
-    return found and found[0].id
+def run_all(jobs):
+    """The ids in the order in which one worker takes them."""
+    order = []
+    while claim := jobs.claim(f"token {len(order)}", 60):
+        order.append(claim.job_id)
+        assert jobs.settle(claim, FAILURE)
+    return order
 
 
-def test_a_ticket_that_was_dequeued_but_never_claimed_is_reissued(jobs):
+def test_keys_take_turns(jobs):
+    many = [add(jobs, owner="busy", max_queue=2000) for _ in range(1000)]
+    assert jobs.claim("first", 60).job_id == many[0]
+    few = [add(jobs, max_queue=2000) for _ in range(2)]
+    assert [jobs.get(each, "me").queue_position for each in few] == [1, 3]
+    assert run_all(jobs) == [few[0], many[1], few[1], *many[2:]]
+
+
+def test_a_key_that_sends_one_job_at_a_time_gets_no_more_than_its_turn(jobs):
+    many, order = [add(jobs, owner="busy") for _ in range(3)], []
+    add(jobs)
+    for turn in range(6):
+        claim = jobs.claim(str(turn), 60)
+        order.append(claim.job_id)
+        jobs.settle(claim, FAILURE)
+        if claim.record["owner"] == "me":
+            add(jobs)
+    assert order[::2] == many
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_positions_foretell_the_order(jobs, seed):
+    chance, waiting = random.Random(seed), {}
+    for step in range(80):
+        draw, owner = chance.random(), chance.choice("aaabbc")
+        if draw < 0.6 or not waiting:
+            waiting[add(jobs, owner=owner)] = owner
+        elif draw < 0.7:
+            job_id = chance.choice(list(waiting))
+            assert jobs.cancel(job_id, waiting.pop(job_id)).queue_position is None
+        elif draw < 0.8:
+            jobs.settle(jobs.claim(str(step), 60), Outcome("returned"))
+        else:
+            del waiting[jobs.claim(str(step), 60).job_id]
+    positions = {
+        job_id: jobs.get(job_id, owner).queue_position for job_id, owner in waiting.items()
+    }
+    assert [positions[each] for each in run_all(jobs)] == list(range(1, len(waiting) + 1))
+
+
+def test_a_key_that_fills_the_queue_does_not_shut_out_another(jobs):
+    for _ in range(2):
+        add(jobs, owner="busy", max_queue=2)
+    add(jobs, max_queue=2)
+    for owner in ("busy", "me"):
+        with pytest.raises(QueueFull):
+            add(jobs, owner=owner, max_queue=2)
+
+
+def test_each_job_is_examined_once_and_in_turns(jobs):
+    first, second, taken = (add(jobs, owner="busy") for _ in range(3))
+    mine = add(jobs)
+    claim = jobs.claim("token", 60, taken)
+    assert [jobs.next_unexamined()[0] for _ in range(3)] == [first, mine, second]
+    jobs.settle(claim, Outcome("overran"))
+    assert jobs.next_unexamined() is None
+    assert sorted(run_all(jobs)) == sorted([first, second, taken, mine])
+
+
+def test_a_job_that_a_worker_of_release_1_dequeued_but_never_claimed_runs(jobs, redis):
     job_id = add(jobs)
-    assert (dequeue(jobs), dequeue(jobs)) == (job_id, None)
+    Queue.dequeue_any([jobs.tickets], None, redis, None, JSONSerializer)
+    redis.delete("roughstop:turns:queued")
     assert jobs.reap(lease_seconds=0) == []
-    assert dequeue(jobs) == job_id
-    assert jobs.claim(job_id, "token", 60).record["attempts"] == "1"
+    assert jobs.claim("token", 60).job_id == job_id
+    assert not redis.exists(jobs.tickets.key, jobs.tickets.intermediate_queue_key)
 
 
 def test_only_one_claim_wins_and_repeating_it_is_harmless(jobs):
-    job_id = add(jobs)
-    dequeue(jobs)
-    jobs.reap(lease_seconds=0)  # the worker was merely slow
-    assert jobs.claim(job_id, "slow", 60) == jobs.claim(job_id, "slow", 60) is not None
-    assert jobs.claim(job_id, "other", 60) is None
-    assert dequeue(jobs) is None
+    job_id, behind = add(jobs), add(jobs)
+    assert jobs.claim("token", 60) == jobs.claim("token", 60) == jobs.claim("token", 60, job_id)
+    assert jobs.get(job_id, "me").attempts == 1
+    assert jobs.claim("other", 60, job_id) is None
+    assert run_all(jobs) == [behind]
 
 
 def test_a_worker_that_lost_its_lease_cannot_touch_the_job(jobs):
-    job_id, _ = add(jobs), add(jobs)
-    stale = jobs.claim(dequeue(jobs), "stale", lease_seconds=0)
+    job_id, _, _ = add(jobs), add(jobs), add(jobs, owner="other")
+    stale = jobs.claim("stale", lease_seconds=0)
     assert jobs.reap(60) == [job_id]
-    fresh = jobs.claim(dequeue(jobs), "fresh", 60)
+    fresh = jobs.claim("fresh", 60)
     assert fresh.job_id == job_id  # it went back to the front
     assert not jobs.renew(stale, 60, PROGRESS)
     assert not jobs.settle(stale, FAILURE)
@@ -75,12 +138,12 @@ def test_a_worker_that_lost_its_lease_cannot_touch_the_job(jobs):
 
 def test_a_final_status_never_changes(jobs):
     job_id = add(jobs)
-    claim = jobs.claim(dequeue(jobs), "token", lease_seconds=0)
+    claim = jobs.claim("token", lease_seconds=0)
     canceled = jobs.cancel(job_id, "me")
     for outcome in (FAILURE, crashed("died"), Outcome("returned")):
         assert not jobs.settle(claim, outcome)
     assert jobs.reap(0) == []
-    assert jobs.claim(job_id, "token", 60) is None
+    assert jobs.claim("token", 60, job_id) is None
     assert jobs.get(job_id, "me") == canceled
 
 
@@ -88,27 +151,51 @@ def test_a_crash_reported_twice_counts_once_and_a_return_not_at_all(jobs):
     job_id = add(jobs)
     for attempt, outcome in enumerate([Outcome("returned")] * 4 + [crashed("died")] * 3):
         assert jobs.get(job_id, "me").status == "queued"
-        claim = jobs.claim(dequeue(jobs), str(attempt), 60)
+        claim = jobs.claim(str(attempt), 60)
         assert (jobs.settle(claim, outcome), jobs.settle(claim, outcome)) == (True, False)
     assert jobs.get(job_id, "me").error.code == "worker_died"
 
 
-def test_a_full_redis_refuses_new_jobs_but_lets_running_ones_finish(jobs, redis):
-    job_id = add(jobs)
-    claim = jobs.claim(dequeue(jobs), "token", 60)
+def test_room_is_kept_for_the_results_of_accepted_jobs(jobs, redis):
+    redis.config_set("maxmemory", redis.info()["used_memory"] + 35_000_000)
+    first, *_ = (add(jobs, result_bytes=10**7) for _ in range(3))
+    with pytest.raises(RedisFull):
+        add(jobs, result_bytes=10**7)
+    jobs.cancel(first, "me")
+    add(jobs, result_bytes=10**7)
+
+
+def test_a_full_redis_refuses_nothing_but_new_jobs(jobs, redis):
+    lost, canceled, last = (add(jobs, idempotency_key=key) for key in "abc")
     redis.config_set("maxmemory", 1)
-    with pytest.raises(RedisError):
+    with pytest.raises(RedisFull):
         add(jobs)
-    assert jobs.renew(claim, 60, PROGRESS)
-    assert jobs.settle(claim, FAILURE)
-    assert [(job.id, job.status) for job in jobs.page("me", None, 9, None).jobs] == [
-        (job_id, "failed")
-    ]
+    assert add(jobs, idempotency_key="a") == lost
+    jobs.probe()
+    jobs.announce("worker", 60)
+    jobs.await_work(quick=False)
+    assert jobs.next_unexamined()[0] == lost
+    assert jobs.renew(jobs.claim("token", 60), 0, PROGRESS)
+    assert jobs.reap(60) == [lost]
+    assert jobs.cancel(canceled, "me").status == "canceled"
+    assert jobs.delete(canceled, "me")
+    assert run_all(jobs) == [lost, last]
+    assert [job.id for job in jobs.page("me", "failed", 9, None).jobs] == [last, lost]
+    assert jobs.census().workers == ["worker"]
+
+
+def test_a_deleted_job_leaves_nothing_behind(jobs, redis):
+    job_id = add(jobs, idempotency_key="key")
+    with pytest.raises(JobUnfinished, match="queued"):
+        jobs.delete(job_id, "me")
+    run_all(jobs)
+    assert [jobs.delete(job_id, owner) for owner in ("other", "me", "me")] == [False, True, False]
+    eventually(lambda: redis.keys() == [b"roughstop:counters"], "an empty Redis")
 
 
 def test_the_reaper_waits_a_whole_lease_after_it_first_reaches_redis(jobs):
     job_id = add(jobs)
-    jobs.claim(dequeue(jobs), "token", lease_seconds=0)
+    jobs.claim("token", lease_seconds=0)
     reaper, started = Reaper(jobs, lease_seconds=1), time.monotonic()
     eventually(lambda: reaper.tick() or jobs.get(job_id, "me").status == "queued")
     assert time.monotonic() - started > 1
@@ -117,7 +204,7 @@ def test_the_reaper_waits_a_whole_lease_after_it_first_reaches_redis(jobs):
 def test_an_expired_job_leaves_nothing_behind(jobs, redis):
     job_id = add(jobs, retention_seconds=0.2, idempotency_key="key")
     time.sleep(0.3)  # the time counts from the end of the job
-    assert jobs.settle(jobs.claim(dequeue(jobs), "token", 60), FAILURE)
+    assert jobs.settle(jobs.claim("token", 60), FAILURE)
     eventually(lambda: jobs.reap(60) or redis.keys() == [b"roughstop:counters"], "an empty Redis")
     assert add(jobs, idempotency_key="key") != job_id
 

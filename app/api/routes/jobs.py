@@ -1,39 +1,57 @@
-"""Submit, watch, list and cancel jobs."""
+"""Submit, watch, list, cancel and delete jobs."""
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.api.access import Owner
 from app.api.bodies import json_bytes
+from app.api.headers import MAX_KEY_LENGTH, MAX_WAIT_SECONDS, preferred_wait, unquoted
 from app.api.openapi import errors, json_body
 from app.api.problems import ApiError
 from app.api.services import Services, Shared
-from app.api.waiting import MAX_WAIT_SECONDS, preferred_wait
 from models_store import OwnerStore
 from roughstop.errors import InvalidRequest, StoreError
 from roughstop.jsonio import decode_json
-from roughstop.planning.parsing import parse_request, read_fields
+from roughstop.planning.limits import result_bytes
+from roughstop.planning.parsing import plan_request, read_fields
+from roughstop.planning.plan import Plan
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.job import Job, JobPage, JobStatus
 from roughstop.schema.request import PriceRequest
 from worker.problems import problem
 
-router = APIRouter(tags=["jobs"], responses=errors(401, 403, 422, 503))
-
 _DAY = 86400
 _POLL_AGAIN = {"Retry-After": "1"}
 
-Prefer = Annotated[
-    str | None,
-    Header(
-        description=f"`wait=N` holds the answer until the job ends, {MAX_WAIT_SECONDS} s at most."
-    ),
-]
+
+async def _never_cached(response: Response) -> None:
+    response.headers.update({"Cache-Control": "no-store", "Vary": "Authorization, Prefer"})
+
+
+async def _wait(
+    request: Request,
+    prefer: Annotated[  # for the OpenAPI document: it would hold only the first line
+        str | None,
+        Header(description=f"`wait=N` waits for the job's end, {MAX_WAIT_SECONDS} s at most."),
+    ] = None,
+) -> float:
+    return preferred_wait(request.headers.getlist("prefer"))
+
+
+router = APIRouter(
+    tags=["jobs"], responses=errors(401, 403, 422, 503), dependencies=[Depends(_never_cached)]
+)
+
+Wait = Annotated[float, Depends(_wait)]
 IdempotencyKey = Annotated[
     str | None,
-    Header(min_length=1, max_length=255, description="A repeat with this key gets the same job."),
+    Header(
+        min_length=1,
+        description=f"A repeat with this key, of {MAX_KEY_LENGTH} characters at most, gets the "
+        "same job. It may be quoted.",
+    ),
 ]
 
 
@@ -56,13 +74,12 @@ async def submit_job(
     response: Response,
     owner: Owner,
     services: Shared,
-    prefer: Prefer = None,
+    seconds: Wait,
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
     """Check a request, and queue it for pricing."""
     job = await _accept(request, owner, services, idempotency_key)
     request.state.job_id = job.id
-    seconds = preferred_wait(prefer)
     job = await services.waiters.wait(job, seconds, lambda: _fetch(services, job.id, owner))
     response.headers["Location"] = f"/jobs/{job.id}"
     if seconds and job.finished:
@@ -91,12 +108,11 @@ async def get_job(
     response: Response,
     owner: Owner,
     services: Shared,
-    prefer: Prefer = None,
+    seconds: Wait,
 ) -> Job:
     """A job with its progress, and in the end its result or its error."""
     job = await _fetch(services, job_id, owner)
     request.state.job_id = job.id
-    seconds = preferred_wait(prefer)
     job = await services.waiters.wait(job, seconds, lambda: _fetch(services, job_id, owner))
     if not job.finished:
         response.headers.update(_POLL_AGAIN)
@@ -111,18 +127,37 @@ async def cancel_job(job_id: str, request: Request, owner: Owner, services: Shar
     return job
 
 
-async def _accept(request: Request, owner: str, services: Services, key: str | None) -> Job:
+@router.delete("/jobs/{job_id}", status_code=204, responses=errors(404, 409))
+async def delete_job(job_id: str, request: Request, owner: Owner, services: Shared) -> None:
+    """Remove a finished job with its result, and free its idempotency key. Its policies stay."""
+    if not await services.ask_redis(services.jobs.delete, job_id, owner):
+        raise _not_found(services)
+    request.state.job_id = job_id
+
+
+async def _accept(request: Request, owner: str, services: Services, header: str | None) -> Job:
+    key = header and unquoted(header)
+    if key is not None and not 1 <= len(key) <= MAX_KEY_LENGTH:
+        raise InvalidRequest.at(
+            "", f"header Idempotency-Key: must have 1 to {MAX_KEY_LENGTH} characters"
+        )
     body = await json_bytes(request)
+
+    async def repeated(name: str | None) -> Job | None:
+        return await services.ask_redis(services.jobs.repeated, owner, name, body) if name else None
+
+    if header != key and (job := await repeated(header)):  # release 1 kept the quotes
+        return job
     try:
-        sent, validated = await run_in_threadpool(_validated, body, services.store.of(owner))
+        sent, plan, filled = await run_in_threadpool(_validated, body, services.store.of(owner))
     except (InvalidRequest, StoreError):
         # A repeat still gets its job when, say, its path set has since been deleted.
-        if key and (job := await services.ask_redis(services.jobs.repeated, owner, key, body)):
+        if job := await repeated(key):
             return job
         raise
     return await services.ask_redis(
         services.jobs.submit,
-        validated,
+        filled,
         owner=owner,
         request_id=request.state.request_id,
         max_queue=services.settings.max_queue,
@@ -130,13 +165,15 @@ async def _accept(request: Request, owner: str, services: Services, key: str | N
         idempotency_key=key,
         body=body,
         default_exercise=sent.exercise is None and sent.exercise_dates is None,
+        result_bytes=result_bytes(plan),
     )
 
 
-def _validated(body: bytes, store: OwnerStore) -> tuple[PriceRequest, dict[str, Any]]:
-    """The request as it was sent, and with its defaults filled in."""
+def _validated(body: bytes, store: OwnerStore) -> tuple[PriceRequest, Plan, dict[str, Any]]:
+    """The request as it was sent, its plan, and the request with its defaults filled in."""
     sent = read_fields(decode_json(body))
-    return sent, parse_request(sent, store.path_shape).to_json()
+    plan = plan_request(sent, store.path_shape)
+    return sent, plan, plan.filled_request().to_json()
 
 
 async def _fetch(services: Services, job_id: str, owner: str) -> Job:
@@ -145,8 +182,11 @@ async def _fetch(services: Services, job_id: str, owner: str) -> Job:
 
 def _found(job: Job | None, services: Services) -> Job:
     if job is None:
-        detail = (
-            f"no such job; finished jobs are kept for {services.settings.retention_days:g} days"
-        )
-        raise ApiError(problem(404, "not_found", detail))
+        raise _not_found(services)
     return job
+
+
+def _not_found(services: Services) -> ApiError:
+    days = services.settings.retention_days
+    detail = f"no such job; finished jobs are kept for {days:g} days, unless they are deleted"
+    return ApiError(problem(404, "not_found", detail))

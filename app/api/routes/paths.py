@@ -15,7 +15,7 @@ from app.api.services import Services, Shared
 from app.helpers.uploads import save_upload
 from roughstop.errors import StoreError
 from roughstop.pathfiles import MAX_BYTES, MIN_PATHS
-from roughstop.schema.job import PathSetInfo, Problem
+from roughstop.schema.job import PathSetInfo, PathSetPage, Problem
 from worker.child import Child, ChildDied, Message
 from worker.problems import problem
 
@@ -74,6 +74,16 @@ async def upload_paths(
     info = PathSetInfo(**answer["info"])
     response.headers["Location"] = f"/paths/{info.id}"
     return info
+
+
+@router.get("")
+def list_paths(
+    store: CallersStore,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    cursor: Annotated[str, Query(pattern="^[0-9a-z]{0,128}$")] = "",
+) -> PathSetPage:
+    """Your uploaded sets, and their sizes."""
+    return store.list_paths(limit, cursor)
 
 
 @router.get("/{set_id}", responses=errors(404))

@@ -1,7 +1,5 @@
 """What the service offers, and how it is doing."""
 
-from typing import Any
-
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
@@ -12,16 +10,16 @@ from app.api.openapi import errors
 from app.api.problems import ApiError
 from app.api.services import Shared
 from roughstop import __version__
-from roughstop.schema.catalog import describe_models
+from roughstop.schema.catalog import ModelInfo, describe_models
 from worker.problems import problem
 
 router = APIRouter(tags=["service"])
 
 
-@router.get("/models")
-def list_models() -> list[dict[str, Any]]:
+@router.get("/models", response_model_exclude_unset=True)
+def list_models() -> list[ModelInfo]:
     """Each model with its parameters, their ranges, its equation and an example request."""
-    return describe_models()
+    return list(map(ModelInfo.model_validate, describe_models()))
 
 
 @router.head("/healthz", include_in_schema=False)  # some monitors ask this way
@@ -44,6 +42,6 @@ async def readiness(services: Shared) -> dict[str, str | int]:
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=errors(401, 403, 503))
 async def prometheus_metrics(_: Owner, services: Shared) -> Response:
-    """Queue depth, job durations, cache hits and failures, over all keys."""
+    """Queue depth, waits, job durations, cache hits and failures, over all keys."""
     census = await services.ask_redis(services.jobs.census)
     return Response(metrics.render(census), media_type=CONTENT_TYPE_PLAIN_0_0_4)

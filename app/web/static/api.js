@@ -49,7 +49,7 @@ export function curlCommand(request) {
   return [
     `curl ${quote(new URL("price", document.baseURI).href)}`,
     "-H 'Content-Type: application/json'",
-    "-H 'Prefer: wait=60'",
+    "-H 'Prefer: wait=50'",
     ...(apiKey() ? ['-H "Authorization: Bearer $ROUGHSTOP_API_KEY"'] : []),
     `-d ${quote(`{\n${members.join(",\n")}\n}`)}`,
   ].join(" \\\n  ");

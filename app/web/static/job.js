@@ -66,7 +66,8 @@ function show(job, error = job?.error?.detail ?? "") {
   find("#job-link").href = jobLink(job.id);
   const { stage, fraction } = job.progress;
   find("#job progress").value = fraction;
-  setText(find("#job-stage"), job.status === "queued" ? "Waiting for a worker" : `${stage}, ${Math.floor(100 * fraction)}%`);
+  const waiting = `Waiting for a worker, number ${job.queue_position} in the queue`;
+  setText(find("#job-stage"), job.status === "queued" ? waiting : `${stage}, ${Math.floor(100 * fraction)}%`);
   if (job.result) showResult(job);
 }
 

@@ -1,11 +1,15 @@
 """The life of a job, through uvicorn, Valkey and a worker."""
 
+import json
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from roughstop.planning.limits import result_bytes
+from roughstop.planning.parsing import plan_request, read_fields
 from roughstop.schema.job import Job
+from tests.support.clients import DATED
 from tests.support.service import (
     await_computing,
     cheap,
@@ -66,6 +70,45 @@ def test_prefer_wait_answers_202_when_the_time_is_up(http, busy):
     response = http.post("/price", json=cheap(), headers={"Prefer": "wait=1"})
     assert (response.status_code, response.json()["status"]) == (202, "queued")
     assert response.elapsed.total_seconds() >= 1
+
+
+def test_prefer_may_stand_on_several_lines(http):
+    lines = [("Prefer", "respond-async"), ("Prefer", "wait=50")]
+    assert http.post("/price", json=cheap(), headers=lines).json()["status"] == "succeeded"
+
+
+def test_no_answer_about_a_job_may_be_cached(http):
+    posted = http.post("/price", json=cheap())
+    url = posted.headers["Location"]
+    for response in (
+        posted,
+        http.get(url),
+        http.get("/jobs"),
+        http.post(f"{url}/cancel"),
+        http.delete(url),
+    ):
+        assert response.is_success
+        assert response.headers["Cache-Control"] == "no-store"
+        assert response.headers["Vary"] == "Authorization, Prefer"
+    assert http.get(url).headers["Cache-Control"] == "no-store"
+
+
+def test_only_a_finished_job_is_deleted_and_its_key_is_free_again(http, busy):
+    key = {"Idempotency-Key": uuid.uuid4().hex}
+    job_id = submit(http, cheap(), **key)
+    assert [fetch(http, each)["queue_position"] for each in (busy, job_id)] == [None, 1]
+    for each in (busy, job_id):
+        assert problem(http.delete(f"/jobs/{each}"), 409)["code"] == "job_unfinished"
+    http.post(f"/jobs/{job_id}/cancel")
+    assert [http.delete(f"/jobs/{job_id}").status_code for _ in range(2)] == [204, 404]
+    assert http.get("/jobs?limit=1").json()["jobs"][0]["id"] == busy
+    assert submit(http, cheap(), **key) != job_id
+
+
+@pytest.mark.parametrize("sent", [cheap(), cheap(exercise_dates=200, strikes=[38, 40, 42]), DATED])
+def test_a_result_fits_the_room_that_is_kept_for_it(http, sent):
+    room = result_bytes(plan_request(read_fields(sent), None))
+    assert room / 5 < len(json.dumps(price(http, sent))) < room
 
 
 def test_numbers_that_diverge_fail_the_job_and_name_what_to_change(http):
@@ -131,6 +174,7 @@ def test_an_idempotency_key_gives_one_job_even_under_concurrency(http):
     assert submit(http, dict(reversed(request.items())), **key) == job_id
     assert metrics(http)["roughstop_jobs_submitted_total"] == before + 1
 
+    assert submit(http, request, **{name: f'"{text}"' for name, text in key.items()}) == job_id
     refusal = problem(http.post("/price", json={**request, "rate": 0.01}, headers=key), 422)
     assert refusal["code"] == "idempotency_conflict"
 

@@ -4,8 +4,12 @@ import re
 import subprocess
 import sys
 
+import jsonschema
 from openapi_spec_validator import validate
 
+from roughstop.planning.parsing import parse_request
+from roughstop.schema.catalog import describe_models
+from tests.support.clients import DATED
 from tests.support.service import price
 from tests.support.stack import running_stack
 
@@ -14,6 +18,20 @@ def test_the_document_is_valid(http):
     document = http.get("/openapi.json").json()
     validate(document)
     assert "HTTPValidationError" not in document["components"]["schemas"]  # errors are problems
+
+
+def test_a_jobs_request_and_the_models_are_typed(http):
+    document = http.get("/openapi.json").json()
+    request = document["components"]["schemas"]["Job"]["properties"]["request"]
+    models = document["paths"]["/models"]["get"]["responses"]["200"]["content"]["application/json"]
+    assert request["$ref"].endswith("/PriceRequest")
+    assert models["schema"]["items"]["$ref"].endswith("/ModelInfo")
+    assert http.get("/models").json() == describe_models()
+    for sent in (
+        DATED,
+        *(model["example"] for model in describe_models() if model["type"] != "paths"),
+    ):
+        jsonschema.validate(parse_request(sent).to_json(), document | request)
 
 
 def test_the_docs_page_loads_nothing_from_elsewhere(http):

@@ -10,6 +10,7 @@ import pytest
 
 from app.serve.stack import _resolve
 from app.settings import SettingsError, load_settings
+from tests.support.s3 import s3_environment
 from tests.support.service import (
     await_computing,
     cheap,
@@ -22,16 +23,8 @@ from tests.support.service import (
     problem,
     submit,
 )
-from tests.support.stack import PATIENCE, Command, eventually, is_alive, running_stack
-
-
-def refusal(tmp_path, command, **settings):
-    """The one line, apart from structured logs, with which a command gives up."""
-    settings = {"data_dir": tmp_path / "data", "port": 0, "workers": 0, **settings}
-    with Command([command], tmp_path, **settings) as process:
-        assert process.process.wait(PATIENCE) == 1
-    (line,) = [line for line in process.log.splitlines() if not line.startswith("{")]
-    return line
+from tests.support.stack import PATIENCE, Command, eventually, is_alive, refusal, running_stack
+from tests.support.valkey import valkey
 
 
 def test_a_port_in_use(tmp_path):
@@ -58,6 +51,13 @@ def test_a_worker_without_redis(tmp_path):
 
 def test_a_device_that_is_not_there(tmp_path):
     assert "cuda:99" in refusal(tmp_path, "serve", workers=1, device="cuda:99")
+
+
+@pytest.mark.parametrize("command", ["serve", "worker"])
+def test_a_mistyped_bucket(tmp_path, command):
+    with s3_environment() as env, valkey() as redis:
+        line = refusal(tmp_path, command, store="s3://bukcet/desk", redis_url=redis.url, env=env)
+    assert "bucket does not exist" in line
 
 
 def test_a_bad_setting_is_named_but_not_quoted():
@@ -110,6 +110,7 @@ def test_a_service_without_workers_and_a_worker_that_joins_it(tmp_path):
             # Nothing can be written below a file, not even by root.
             assert numbers(result) == expected_numbers(request)
             assert any("cannot write to the store" in w["detail"] for w in result["warnings"])
+            assert all("the store does not work" in each.log for each in (s, worker))
             assert problem(http.post("/paths", content="36,31\n36,38\n" * 200), 503)
 
             assert "limit of 5 s" in finished(http, second)["error"]["detail"]

@@ -11,6 +11,7 @@ from roughstop.methods.measuring import earnings, walk_strategies
 from roughstop.methods.policies.ascent import Examples, Objective
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.soap import Soap
+from roughstop.simulation import runtime
 from roughstop.simulation.runtime import Runner, pick_device
 from tests.support.library import (
     POLICIES,
@@ -76,3 +77,14 @@ def test_cuda_agrees_with_the_cpu(name, policy):
     assert on_gpu.device == "cuda:0"
     assert_agrees(on_gpu.prices[0].upper, on_cpu.upper, slack=0.002 * on_cpu.upper.value)
     assert_agrees(on_gpu.prices[0].price, on_cpu.price, slack=0.03 * on_cpu.upper.value)
+
+
+def test_auto_takes_the_cpu_when_the_gpu_cannot_compute(monkeypatch, caplog):
+    def ones(*_, device):
+        raise torch.AcceleratorError("CUDA error: no kernel image is available\nand more")
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch, "ones", ones)
+    monkeypatch.setattr(runtime, "_gpu_works", runtime._gpu_works.__wrapped__)
+    assert runtime.pick_device("auto").type == "cpu"
+    assert "no kernel image is available): using the CPU" in caplog.text

@@ -73,6 +73,15 @@ def test_strides_across_blocks_in_single_precision(
     np.testing.assert_allclose(result, reference(function, path, 3, stride), rtol=2e-5, atol=2e-5)
 
 
+@pytest.mark.parametrize(("channels", "level"), [(2, 8), (3, 6)])
+def test_high_levels_in_single_precision(route, channels, level):
+    path = random_walk(101, channels, 64, torch.float32)
+    path[:, 0] = torch.linspace(0, 1, 101)[:, None]
+    expected = reference(prefix_log_signatures, path, level, 50)[1:, 1:]
+    error = prefix_log_signatures(path, level, 50)[1:, 1:].numpy() - expected
+    assert np.abs(error / expected.std(2, keepdims=True)).max() < 1e-3
+
+
 @BOTH
 def test_a_row_ignores_later_points(route, function):
     path = random_walk(21, 2, 8, torch.float32)

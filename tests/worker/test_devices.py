@@ -1,0 +1,107 @@
+"""A GPU that fails, played by errors that are injected into real compute processes."""
+
+import pytest
+
+from tests.support.service import cheap, expected_numbers, finished, numbers, price, submit
+from tests.support.stack import ROOT, Stack, eventually, is_alive, refusal, running_stack
+
+# Each line of the file `faults` is raised from the middle of one job.
+FAULTY_JOBS = """
+import pathlib, torch
+from roughstop.engine.group import Group
+file, findings = pathlib.Path(__file__).with_name("faults"), Group.findings
+
+def faulty(group, *arguments):
+    is_warm_up = group._problem.plan.request.seed == 0
+    if not is_warm_up and (faults := file.read_text().splitlines()):
+        file.write_text("\\n".join(faults[1:]))
+        raise eval(faults[0])
+    return findings(group, *arguments)
+
+Group.findings = faulty
+"""
+OLD_CARD = """
+import os, torch
+from roughstop import engine
+torch.cuda.is_available = lambda: os.environ.get("CUDA_VISIBLE_DEVICES") != ""
+warm_up = engine.warm_up
+
+def faulty(device):
+    if device != "cpu":
+        {fault}
+    warm_up(device)
+
+engine.warm_up = faulty
+"""
+NO_KERNELS = "raise RuntimeError('CUDA error: no kernel image is available for execution')"
+
+
+def injected(folder, code):
+    """Settings under which each compute process first runs `code`."""
+    guard = f"import sys\nif 'worker.compute' in sys.orig_argv:\n    exec({code!r})"
+    (folder / "sitecustomize.py").write_text(guard)
+    return {"env": {"PYTHONPATH": f"{ROOT}:{folder}"}, "threads": 1}
+
+
+@pytest.fixture(scope="module")
+def faulty(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("devices")
+    (folder / "faults").touch()
+    with running_stack(folder, **injected(folder, FAULTY_JOBS)) as stack:
+        yield stack, folder / "faults"
+
+
+def test_a_cuda_error_ends_the_process_and_the_job_runs_again(faulty):
+    (stack, faults), request = faulty, cheap()
+    (compute,) = stack.descendants("worker.compute")
+    faults.write_text("torch.AcceleratorError('CUDA error: an illegal memory access')")
+    first, behind = submit(stack.http, request), submit(stack.http, cheap())
+    job = finished(stack.http, first)
+    assert (job["attempts"], numbers(job["result"])) == (2, expected_numbers(request))
+    assert finished(stack.http, behind)["status"] == "succeeded"
+    assert not is_alive(compute)
+
+
+def test_three_cuda_errors_fail_the_job_and_blame_the_card(faulty):
+    stack, faults = faulty
+    faults.write_text("RuntimeError('CUDA error: CUBLAS_STATUS_ALLOC_FAILED in allocate')\n" * 3)
+    job = finished(stack.http, submit(stack.http, cheap()))
+    assert (job["attempts"], job["error"]["code"]) == (3, "worker_died")
+    assert "on its GPU (CUDA error: CUBLAS_STATUS" in job["error"]["detail"]
+    price(stack.http, cheap())
+
+
+def test_a_full_gpu_fails_the_job_and_keeps_the_process(faulty):
+    stack, faults = faulty
+    price(stack.http, cheap())
+    (compute,) = stack.descendants("worker.compute")
+    faults.write_text("torch.OutOfMemoryError('CUDA out of memory')")
+    job = finished(stack.http, submit(stack.http, cheap()))
+    assert (job["attempts"], job["error"]["code"]) == (1, "pricing_failed")
+    assert is_alive(compute)
+
+
+@pytest.mark.parametrize("fault", [NO_KERNELS, "os._exit(139)"])
+def test_auto_falls_back_to_the_cpu(tmp_path, fault):
+    settings = injected(tmp_path, OLD_CARD.format(fault=fault))
+    with running_stack(tmp_path, device="auto", **settings) as stack:
+        assert price(stack.http, cheap())["device"] == "cpu"
+        assert len(stack.events("the GPU does not work: using the CPU")) == 1
+
+
+def test_a_gpu_that_was_asked_for_does_not(tmp_path):
+    settings = injected(tmp_path, OLD_CARD.format(fault=NO_KERNELS))
+    assert "no kernel image" in refusal(tmp_path, "serve", workers=1, device="cuda", **settings)
+
+
+def test_a_process_that_is_killed_in_its_first_warm_up_is_replaced(tmp_path):
+    with Stack(tmp_path, threads=1) as stack:
+        for count in range(1, 5):
+            eventually(lambda: stack.descendants("worker.compute"))[0].kill()
+            stack.await_event("compute process lost", count)
+        price(stack.await_ready().http, cheap())
+
+
+def test_a_process_that_can_never_start_stops_the_service(tmp_path):
+    settings = injected(tmp_path, "import os; os._exit(132)")
+    assert "exited with code 132" in refusal(tmp_path, "serve", workers=1, **settings)

@@ -1,0 +1,78 @@
+"""Which waiting job is next: definitions in Lua for `worker.transitions`.
+
+Owners take turns, and each gives its oldest job. There are two lanes, each with its own turns:
+`queued` holds every waiting job, and `unexamined` those that no quick worker has looked at yet.
+"""
+
+QUEUED, UNEXAMINED = "queued", "unexamined"
+
+TURNS = """
+local function line(lane, owner) return P .. 'jobs:' .. owner .. ':' .. lane end
+-- Owners by the time of their last turn. One stays here while it has no job, or it would be a
+-- newcomer with every job that it sends.
+local function turns(lane) return P .. 'turns:' .. lane end
+local function owners(lane) return redis.call('ZRANGE', turns(lane), 0, -1) end
+
+local function join(lane, id)
+    local owner, bell = get(id, 'owner'), P .. 'bell:' .. lane
+    redis.call('ZADD', line(lane, owner), get(id, 'created_at'), id)
+    redis.call('ZADD', turns(lane), 'NX', whole(now / 2), owner)  -- ahead of all who have had one
+    redis.call('LPUSH', bell, '')  -- wakes one idle worker
+    redis.call('PEXPIRE', bell, 1000)
+end
+
+-- Release 1 has put its jobs in RQ's queue, and their owners in no turns.
+local function adopt()
+    local known = 0
+    for _, owner in ipairs(owners('queued')) do
+        known = known + redis.call('ZCARD', line('queued', owner))
+    end
+    if redis.call('LLEN', queue) <= known then return end
+    for _, id in ipairs(redis.call('LRANGE', queue, 0, -1)) do
+        if get(id, 'status') == 'queued' then
+            join('queued', id)
+            join('unexamined', id)
+        else
+            redis.call('LREM', queue, 0, id)
+        end
+    end
+end
+
+-- Takes the next job out of a lane; nil if it is empty.
+local function take_turn(lane)
+    for _, owner in ipairs(owners(lane)) do
+        repeat
+            local id = redis.call('ZPOPMIN', line(lane, owner))[1]
+            if id and get(id, 'status') == 'queued' then
+                redis.call('ZADD', turns(lane), whole(now), owner)
+                return id
+            end
+        until not id
+    end
+    redis.call('DEL', P .. 'bell:' .. lane)
+end
+
+-- 1 for the job that `take_turn('queued')` would give, 2 for the one after it, and so on.
+local function position(id)
+    local own = get(id, 'owner')
+    local rounds = redis.call('ZRANK', line('queued', own), id) or 0
+    local ahead, earlier = rounds, 1
+    for _, owner in ipairs(owners('queued')) do
+        if owner == own then
+            earlier = 0
+        else
+            ahead = ahead + math.min(redis.call('ZCARD', line('queued', owner)), rounds + earlier)
+        end
+    end
+    return ahead + 1
+end
+
+local function longest_wait()
+    local oldest = now
+    for _, owner in ipairs(owners('queued')) do
+        local created = redis.call('ZRANGE', line('queued', owner), 0, 0, 'WITHSCORES')[2]
+        oldest = math.min(oldest, tonumber(created or now))
+    end
+    return (now - oldest) / 1e6
+end
+"""

@@ -1,0 +1,67 @@
+"""Start a compute process, on the CPU if `auto` finds a GPU that does not work."""
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+from worker.child import Child, ChildDied
+from worker.config import WorkerConfig
+from worker.connection import StartupError
+
+_log = logging.getLogger(__name__)
+
+_TRIES = 3  # for a process that dies by itself
+_POLL_SECONDS = 0.25
+
+
+class Warmer:
+    """Remembers the device on which the last process started."""
+
+    def __init__(self, config: WorkerConfig, stopping: threading.Event) -> None:
+        self._config = config
+        self._stopping = stopping
+        self.device = config.device
+
+    def start(self, while_waiting: Callable[[], None]) -> Child | None:
+        """A process that is ready; None if the worker is stopping. Raises `StartupError`."""
+        deaths = 0
+        while not self._stopping.is_set():
+            self.device = self._config.device
+            try:
+                return self._attempt(while_waiting)
+            except StartupError as error:
+                if not self._fall_back(str(error)):
+                    raise
+            except ChildDied as death:
+                cause = f"the compute process {death} while starting"
+                # A kill comes from outside, and says nothing of the next process.
+                if not death.killed and self._fall_back(cause):
+                    continue
+                deaths += not death.killed
+                if deaths == _TRIES:
+                    raise StartupError(f"{cause}; the log above may say why") from None
+                _log.warning("compute process lost", extra={"cause": cause})
+                self._stopping.wait(_POLL_SECONDS)
+        return None
+
+    def _attempt(self, while_waiting: Callable[[], None]) -> Child | None:
+        child = Child("worker.compute", self._config)
+        while not self._stopping.is_set():
+            message = child.receive(_POLL_SECONDS) or {}
+            self.device = message.get("device", self.device)
+            if "ready" in message:
+                return child
+            if "fatal" in message:
+                child.stop()
+                raise StartupError(message["fatal"])
+            while_waiting()
+        child.stop()
+        return None
+
+    def _fall_back(self, cause: str) -> bool:
+        if self._config.device != "auto" or not self.device.startswith("cuda"):
+            return False
+        _log.warning("the GPU does not work: using the CPU", extra={"cause": cause})
+        self._config = replace(self._config, device="cpu")
+        return True
