@@ -3,6 +3,8 @@
 import contextlib
 import logging
 import threading
+import time
+import weakref
 from collections.abc import Callable
 
 from roughstop.errors import StoreError
@@ -10,10 +12,15 @@ from roughstop.errors import StoreError
 _log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 0.2
+_PAUSE_SECONDS = 1
 
 
 class Breaker:
-    """Once tripped, it lets calls through again only after `probe` has succeeded."""
+    """Once tripped, it lets calls through again only after `probe` has succeeded.
+
+    It probes when a call comes, and between calls too, since a far store may answer too slowly for
+    the first call after an outage.
+    """
 
     def __init__(self, probe: Callable[[], object]) -> None:
         self._probe = probe
@@ -22,22 +29,34 @@ class Breaker:
 
     def trip(self, cause: str) -> None:
         """Note that the store has not answered."""
-        if self._cause is None:
+        known, self._cause = self._cause, cause
+        if known is None:
             _log.warning("store unreachable", extra={"cause": cause})
-        self._cause = cause
+            threading.Thread(target=self._watch, args=[weakref.ref(self)], daemon=True).start()
 
     def check(self, action: str) -> None:
         """Raise `StoreError` if the store is still away. This takes a moment at most."""
         if self._cause is not None and self._probing.acquire(blocking=False):
-            thread = threading.Thread(target=self._try, daemon=True)
+            thread = threading.Thread(target=self._try_for_a_call, daemon=True)
             thread.start()
             thread.join(_PATIENCE_SECONDS)
         if (cause := self._cause) is not None:
             raise StoreError(f"cannot {action} the store: {cause}")
 
+    @staticmethod
+    def _watch(reference: "weakref.ref[Breaker]") -> None:
+        while (breaker := reference()) and breaker._cause is not None:
+            breaker._try()
+            del breaker  # a store that nobody uses any more is let go
+            time.sleep(_PAUSE_SECONDS)
+
+    def _try_for_a_call(self) -> None:
+        self._try()
+        self._probing.release()
+
     def _try(self) -> None:
         with contextlib.suppress(Exception):  # the cause is known, and has been logged
             self._probe()
-            self._cause = None
-            _log.info("store answers again")
-        self._probing.release()
+            if self._cause is not None:
+                self._cause = None
+                _log.info("store answers again")

@@ -67,7 +67,7 @@ class Transport:
         cuts both the timeout and the retries short.
         """
         headers = (headers or {}) | ({"Prefer": f"wait={hold}"} if hold else {})
-        backoff, give_up = _FIRST_PAUSE, None
+        backoff, give_up, maybe_done = _FIRST_PAUSE, None, False
         while True:
             pause = backoff * random.uniform(0.5, 1)
             left = max(deadline - time.monotonic(), hold + _LEAST_TIMEOUT)
@@ -79,18 +79,21 @@ class Transport:
             except httpx.RequestError as cause:
                 error: RoughstopError = self._unanswered(cause, timeout)
                 # An address that has never taken a connection is likelier wrong than restarting.
-                self._reached |= not isinstance(cause, httpx.ConnectError | httpx.ConnectTimeout)
+                sent = not isinstance(cause, httpx.ConnectError | httpx.ConnectTimeout)
+                self._reached |= sent
+                maybe_done |= sent
                 if not self._reached:
                     raise error from cause
             else:
                 self._reached = True
                 # An earlier try may have done the deleting, and lost its answer.
-                deleted = method == "DELETE" and give_up and response.status_code == 404
+                deleted = method == "DELETE" and maybe_done and response.status_code == 404
                 if response.is_success or deleted:
                     return response
                 error = self._refusal(response)
                 if response.status_code not in _TEMPORARY:
                     raise error
+                maybe_done |= response.status_code in (502, 504)
                 asked = response.headers.get("Retry-After", "")
                 pause += int(asked) if asked.isdecimal() else 0
             give_up = give_up or min(time.monotonic() + self._retry_for, deadline)

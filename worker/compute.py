@@ -58,9 +58,11 @@ def examine(job: Message, store: OwnerStore, device: str) -> Message:
     """Say whether a job is short."""
     try:
         return {"short": fits_within(job["within"], _request(job, store), store, device)}
+    except InvalidRequest:
+        return {"short": True}  # it fails at once
     except Exception as error:
-        # A job that is invalid by now fails at once. Other faults are for its run to report.
-        return _broken(error) or {"short": isinstance(error, InvalidRequest)}
+        _log.warning("job not examined", exc_info=error)
+        return _broken(error) or {"short": False}
 
 
 def _request(job: Message, store: OwnerStore) -> PriceRequest:
@@ -103,8 +105,6 @@ def _first_line(error: BaseException) -> str:
 
 
 def _device(name: str) -> str:
-    if name == "cpu":
-        os.environ["CUDA_VISIBLE_DEVICES"] = ""  # or torch's optimizer would ask a broken card
     if name == "auto":  # if the GPU then fails, the worker starts another process on the CPU
         return "cuda" if torch.cuda.is_available() else "cpu"
     return name

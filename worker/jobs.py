@@ -6,6 +6,7 @@ Every method raises `redis.RedisError` while Redis is away, and can then simply 
 import functools
 import hashlib
 import json
+import math
 import uuid
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -26,6 +27,7 @@ from worker.turns import QUEUED, UNEXAMINED
 QUEUE_NAME = "roughstop"
 FINISHED_CHANNEL = PREFIX + "finished"
 QUICK_SUFFIX = "/quick"  # of a quick worker's name
+SHORT_SECONDS = 5  # of estimated core time: what a quick worker takes
 
 _BELL_SECONDS = 1
 
@@ -118,11 +120,13 @@ class JobQueue:
         body: bytes = b"",
         default_exercise: bool = False,
         result_bytes: int = 0,
+        seconds: float = math.inf,
     ) -> Job:
         """Queue a job, or return the one that was queued with the same idempotency key.
 
         `body` is the request as it was sent, by which `repeated` knows it. The job is accepted
         only if Redis has room for `result_bytes`, beside the results that it already owes.
+        `seconds` is its estimated core time from a cold cache.
         """
         job_id = uuid.uuid4().hex
         record = {
@@ -136,6 +140,8 @@ class JobQueue:
             "retention_seconds": str(retention_seconds),
             "result_bytes": str(result_bytes),
         }
+        if seconds <= SHORT_SECONDS:
+            record["seems_short"] = "1"
         if default_exercise:
             record["default_exercise"] = "1"
         if idempotency_key is not None:

@@ -9,6 +9,7 @@ created_at, started_at, finished_at  microseconds since the epoch
 attempts, crashes, token             claims so far, those that died, and the current one
 retention_seconds                    how long it is kept once it has finished
 result_bytes                         the room that Redis keeps for it until then
+request_sha1, seems_short            for quick workers: see `worker.turns`
 idempotency                          the Redis key that points at it, and expires with it
 body_sha256                          with an idempotency key: of the request as it was sent
 

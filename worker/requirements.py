@@ -1,6 +1,7 @@
 """Check, at the start, that a Redis can hold the queue."""
 
 import logging
+import re
 import time
 from typing import Any
 
@@ -11,6 +12,9 @@ from worker.jobs import JobQueue
 
 _log = logging.getLogger(__name__)
 
+_FORBIDDEN = re.compile(
+    "permission|ACL|can't (run|access|publish)|unknown .*command", re.IGNORECASE
+)
 _OLDEST = (6, 2)
 _CLUSTER = "Redis is in cluster mode, which roughstop cannot use: give --redis-url a single server"
 
@@ -67,11 +71,13 @@ def _explain(error: Exception, advice: str) -> str:
             return "Redis is a read-only replica: give --redis-url the primary"
         case redis.AuthenticationError():
             return "Redis refuses the user or the password: correct them in --redis-url"
-        case redis.ResponseError():
+        case redis.ResponseError() if _FORBIDDEN.search(cause):
             return (
                 f"Redis refuses what roughstop needs ({cause}): allow Lua scripts, and all "
                 "commands on the keys and channels that begin with roughstop: or rq:"
             )
+        case redis.ResponseError():
+            return f"Redis answers with an error ({cause}): put that right, or correct --redis-url"
         case redis.RedisError():
             return f"cannot reach Redis ({cause}): {advice}"
     return f"cannot connect to Redis ({type(error).__name__}): check the options of --redis-url"

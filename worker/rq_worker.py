@@ -65,6 +65,7 @@ class _PricingWorker(SimpleWorker):
         self._jobs = JobQueue(connect(config.redis_url))
         self._reaper = Reaper(self._jobs, config.lease_seconds)
         self._outages = Outages("Redis unavailable")
+        self._announcing = Outages("cannot announce the worker")
         self._registry = Outages("cannot update RQ's list of workers")
         self._registered = False
         self._announced = 0.0
@@ -89,7 +90,7 @@ class _PricingWorker(SimpleWorker):
     def heartbeat(self, *_: object, **__: object) -> None:
         """Tell /readyz and RQ that this worker is alive."""
         if time.monotonic() - self._announced > self._config.lease_seconds / 5:
-            with self._outages:
+            with self._announcing:
                 self._jobs.announce(self.name, self._config.lease_seconds)
                 if not self._announced:
                     fields = {"threads": self._config.threads, "device": self._runner.device}

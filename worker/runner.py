@@ -10,7 +10,7 @@ from collections.abc import Callable
 from roughstop.schema.job import Problem, Progress
 from worker.child import Child, ChildDied, Message
 from worker.config import WorkerConfig
-from worker.jobs import Claim, Outcome, crashed, device_failed
+from worker.jobs import SHORT_SECONDS, Claim, Outcome, crashed, device_failed
 from worker.problems import problem
 from worker.records import FORMAT_VERSION, Record, UnknownFormat, check_format
 from worker.warming import Warmer
@@ -19,8 +19,7 @@ _log = logging.getLogger(__name__)
 
 _RENEW_SECONDS = 0.25  # also how soon progress shows, and a cancellation is noticed
 _CANCEL_SECONDS = 1.5  # after which a job that will not stop is killed
-_SHORT_SECONDS = 5  # of estimated core time: what a quick worker takes
-_OVERRUN_SECONDS = 20  # after which it gives up a job that was misjudged
+_OVERRUN_SECONDS = 20  # after which a quick worker gives up a job that was misjudged
 
 
 class Runner:
@@ -52,7 +51,7 @@ class Runner:
         assert self._child is not None
         if record["format"] != FORMAT_VERSION:
             return False
-        self._child.send(_order(job_id, record) | {"within": _SHORT_SECONDS})
+        self._child.send(_order(job_id, record) | {"within": SHORT_SECONDS})
         deadline = time.monotonic() + _OVERRUN_SECONDS
         try:
             while time.monotonic() < deadline and not self._stopping.is_set():

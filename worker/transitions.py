@@ -121,28 +121,30 @@ local function unlist(owner, status, id)
 end
 """
 
-_COMMON = _NAMES + TURNS + _STEPS
-
-# All scripts but SUBMIT open with a write that changes nothing, for two reasons. At its memory
-# limit, Redis refuses a script only if its first write would add data, so only new jobs are
-# refused. And a node that has been demoted says so, instead of answering from old data.
-_OPENING = (
-    _COMMON
-    + """
+# A script opens with a write that changes nothing, for two reasons. At its memory limit, Redis
+# refuses a script only if its first write would add data. And a node that has been demoted says
+# so, instead of answering from old data.
+_OPENING = """
 local opening = redis.pcall('ZREM', leases, '')
-if type(opening) == 'table' and string.find(opening.err, 'READONLY') then return opening end
+if type(opening) == 'table' and string.find(opening.err, 'READONLY') then
+    return redis.error_reply('READONLY this node is a replica')  -- before 7.0, Redis rewords it
+end
 """
-)
 
 
-def _script(body: str) -> str:
-    return _OPENING + body
+def _script(body: str, opening: str = _OPENING) -> str:
+    return _NAMES + TURNS + _STEPS + opening + body
 
+
+# Hosted servers may forbid INFO. It is then left to Redis to refuse a job at its limit.
+_ASKING_FOR_MEMORY = f"""
+local memory = redis.pcall('INFO', 'memory')
+if type(memory) == 'string' then {_OPENING} end
+"""
 
 # ARGV: the longest queue, the record as JSON, then the ticket's fields and values.
-SUBMIT = (
-    _COMMON
-    + """
+SUBMIT = _script(
+    """
 local record = cjson.decode(ARGV[4])
 local known = record.idempotency and redis.call('GET', record.idempotency) or id
 if get(known, 'status') then
@@ -152,7 +154,6 @@ end
 local first = redis.call('EXISTS', line('queued', record.owner)) == 0
 if redis.call('LLEN', queue) >= tonumber(ARGV[3]) and not first then return {'full'} end
 
-local memory = redis.pcall('INFO', 'memory')  -- hosted servers may forbid it
 if type(memory) == 'string' then
     local function bytes(name) return tonumber(string.match(memory, name .. ':(%d+)') or 0) end
     local used = bytes('used_memory') - bytes('mem_not_counted_for_evict')
@@ -164,6 +165,7 @@ end
 local index = P .. 'jobs:' .. record.owner
 local newest = redis.call('ZRANGE', index, -1, -1, 'WITHSCORES')[2]
 record.created_at = whole(math.max(now, (newest or 0) + 1))
+record.request_sha1 = redis.sha1hex(record.request)
 for field, value in pairs(record) do set(id, field, value) end
 redis.call('ZADD', index, record.created_at, id)
 if record.idempotency then redis.call('SET', record.idempotency, id) end
@@ -174,7 +176,8 @@ join('queued', id)
 join('unexamined', id)
 count('submitted')
 return {'accepted', id, shown(id)}
-"""
+""",
+    _ASKING_FOR_MEMORY,
 )
 
 READ = _script("return shown(id)")
@@ -237,6 +240,7 @@ if outcome == 'succeeded' then
     set(id, 'result', document, 'stage', ARGV[6], 'fraction', 1)
     count('cache:hit', ARGV[7])
     count('cache:miss', ARGV[8])
+    reexamine_copies(id)
     finish(id, 'succeeded')
 elseif outcome == 'failed' then fail(id, document)
 elseif outcome == 'crashed' then crash(id, document)

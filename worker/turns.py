@@ -1,7 +1,9 @@
 """Which waiting job is next: definitions in Lua for `worker.transitions`.
 
-Owners take turns, and each gives its oldest job. There are two lanes, each with its own turns:
-`queued` holds every waiting job, and `unexamined` those that no quick worker has looked at yet.
+Owners take turns, and each gives the first job of its line. There are two lanes, each with its own
+turns. `queued` holds every waiting job, oldest first. `unexamined` holds those that no quick worker
+has looked at yet: first those that seem short, and then the others, newest first, so that a stored
+request is found at once behind a thousand long ones.
 """
 
 QUEUED, UNEXAMINED = "queued", "unexamined"
@@ -15,10 +17,20 @@ local function owners(lane) return redis.call('ZRANGE', turns(lane), 0, -1) end
 
 local function join(lane, id)
     local owner, bell = get(id, 'owner'), P .. 'bell:' .. lane
-    redis.call('ZADD', line(lane, owner), get(id, 'created_at'), id)
+    local rank = tonumber(get(id, 'created_at'))
+    if lane == 'unexamined' then rank = get(id, 'seems_short') and rank - 2^53 or -rank end
+    redis.call('ZADD', line(lane, owner), whole(rank), id)
     redis.call('ZADD', turns(lane), 'NX', whole(now / 2), owner)  -- ahead of all who have had one
     redis.call('LPUSH', bell, '')  -- wakes one idle worker
     redis.call('PEXPIRE', bell, 1000)
+end
+
+-- Once a job has been priced, its waiting copies are short.
+local function reexamine_copies(id)
+    local request = get(id, 'request_sha1')
+    for _, other in ipairs(redis.call('ZRANGE', line('queued', get(id, 'owner')), 0, 199)) do
+        if request and get(other, 'request_sha1') == request then join('unexamined', other) end
+    end
 end
 
 -- Release 1 has put its jobs in RQ's queue, and their owners in no turns.

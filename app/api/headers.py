@@ -6,7 +6,7 @@ MAX_WAIT_SECONDS = 60
 MAX_KEY_LENGTH = 255
 
 # RFC 7240: commas part preferences, and what follows a semicolon is a parameter of one.
-_PREFERENCE = re.compile(r'(?:"(?:[^"\\]|\\.)*"|[^,])+')
+_PREFERENCE = re.compile(r'(?:"(?:[^"\\]|\\.)*"?|[^,"])+')
 _WAIT = re.compile(r"\s*wait\s*(?:=([^;]*))?(?:;.*)?", re.IGNORECASE)
 _SECONDS = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')

@@ -51,7 +51,7 @@ def supervised_workers(configs: list[WorkerConfig], stopping: threading.Event) -
     """Run a worker for each config until `stopping` is set, replacing those that die.
 
     A worker that cannot start at all, as on a device that is not there, sets `stopping` and makes
-    the block raise `StartupError`.
+    the block raise `StartupError`. A quick one is done without: a GPU may admit only one process.
     """
     reasons: list[str] = []
 
@@ -59,11 +59,13 @@ def supervised_workers(configs: list[WorkerConfig], stopping: threading.Event) -
         first = True
         while not stopping.is_set():
             started = time.monotonic()
-            if (reason := _run_one(config, stopping)) and first:
+            if (reason := _run_one(config, stopping)) and first and not config.quick:
                 reasons.append(reason)
                 stopping.set()
             elif reason:
-                _log.error("worker did not start", extra={"cause": reason})
+                _log.error("worker did not start", extra={"cause": reason, "quick": config.quick})
+                if first:
+                    return
             first = False
             stopping.wait(started + _RESTART_SECONDS - time.monotonic())
 

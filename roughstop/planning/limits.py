@@ -27,6 +27,7 @@ MAX_CORE_SECONDS = 2 * 3600
 MAX_LINEAR_FEATURES = 1100
 
 _WITH_GREEKS = 3  # times the work
+_REFINING = 2  # times the work
 _CONCURRENT = 4  # threads, at most
 
 
@@ -55,6 +56,12 @@ def estimated_seconds(plan: Plan) -> float:
         * (_WITH_GREEKS if plan.request.greeks else 1)
         * (paths * seconds_per_pricing_path(method, grid) + training + refining)
     )
+
+
+def likely_seconds(plan: Plan) -> float:
+    """The same with the companion grid, and with the paths that an American adds."""
+    companion = plan.grids.companion.steps / plan.grid.steps if plan.grids.companion else 0
+    return estimated_seconds(plan) * (1 + companion) * (_REFINING if plan.method.aim else 1)
 
 
 def estimated_bytes(plan: Plan) -> int:

@@ -103,7 +103,11 @@ def test_an_environment_of_an_unsupported_python_is_replaced_and_no_index_is_no_
     command(checkout.root / ".venv/bin/pip", "")
     with held_port(listening=False) as port:
         done = checkout.set_up(TORCH_INDEX_URL=f"http://127.0.0.1:{port}")
-    assert [line.split()[0] for line in done.stderr.splitlines()] == ["Making", "Installing"]
+    assert [line.split()[0] for line in done.stderr.splitlines()] == [
+        "Making",
+        "Installing",
+        "warning:",
+    ]
     assert checkout.installed == {"torch-1.0", "helper-2.0"}
 
 

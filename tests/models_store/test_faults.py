@@ -3,6 +3,7 @@
 import contextlib
 import os
 import threading
+import time
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -13,6 +14,7 @@ import pytest
 import s3fs
 
 from models_store import ModelsStore
+from models_store.breaker import Breaker
 from models_store.checks import check_store
 from roughstop.errors import StoreError
 from roughstop.storage import StoredPolicy
@@ -103,6 +105,14 @@ def test_an_outage_is_waited_for_once_and_its_end_is_noticed(gateway, endpoint):
     assert all(address.endswith("/probe") for address in gateway.asked)
     gateway.fault = None
     eventually(lambda: store.load_policy("a1"), "the store to be used again")
+
+
+def test_the_first_call_after_an_outage_finds_even_a_slow_store(caplog):
+    caplog.set_level("INFO")
+    breaker = Breaker(probe=lambda: time.sleep(0.5))
+    breaker.trip("it was away")
+    eventually(lambda: "answers again" in caplog.text, "the probe")
+    breaker.check("read")
 
 
 def test_a_store_that_is_away_at_the_start_is_a_warning(endpoint, caplog):

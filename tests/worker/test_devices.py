@@ -23,7 +23,7 @@ Group.findings = faulty
 OLD_CARD = """
 import os, torch
 from roughstop import engine
-torch.cuda.is_available = lambda: os.environ.get("CUDA_VISIBLE_DEVICES") != ""
+torch.cuda.is_available = lambda: True
 warm_up = engine.warm_up
 
 def faulty(device):

@@ -36,7 +36,7 @@ def jobs(redis):
 
 def add(jobs, **options):
     defaults = {"owner": "me", "request_id": "r", "max_queue": 100, "retention_seconds": 3600}
-    return jobs.submit({}, **defaults | options).id
+    return jobs.submit(**{"request": {}} | defaults | options).id
 
 
 def run_all(jobs):
@@ -98,13 +98,22 @@ def test_a_key_that_fills_the_queue_does_not_shut_out_another(jobs):
 
 
 def test_each_job_is_examined_once_and_in_turns(jobs):
-    first, second, taken = (add(jobs, owner="busy") for _ in range(3))
+    first, second, taken = (add(jobs, owner="busy", seconds=1) for _ in range(3))
     mine = add(jobs)
     claim = jobs.claim("token", 60, taken)
     assert [jobs.next_unexamined()[0] for _ in range(3)] == [first, mine, second]
     jobs.settle(claim, Outcome("overran"))
     assert jobs.next_unexamined() is None
     assert sorted(run_all(jobs)) == sorted([first, second, taken, mine])
+
+
+def test_short_jobs_are_examined_first_and_copies_of_a_priced_job_again(jobs):
+    priced, copy = add(jobs), add(jobs)
+    other, short = add(jobs, request={"seed": 1}), add(jobs, request={"seed": 2}, seconds=1)
+    claim = jobs.claim("token", 60, priced)
+    assert [jobs.next_unexamined()[0] for _ in range(3)] == [short, other, copy]
+    jobs.settle(claim, Outcome("succeeded", result={"prices": []}))
+    assert (jobs.next_unexamined()[0], jobs.next_unexamined()) == (copy, None)
 
 
 def test_a_job_that_a_worker_of_release_1_dequeued_but_never_claimed_runs(jobs, redis):
@@ -174,7 +183,7 @@ def test_a_full_redis_refuses_nothing_but_new_jobs(jobs, redis):
     jobs.probe()
     jobs.announce("worker", 60)
     jobs.await_work(quick=False)
-    assert jobs.next_unexamined()[0] == lost
+    assert jobs.next_unexamined()[0] == last
     assert jobs.renew(jobs.claim("token", 60), 0, PROGRESS)
     assert jobs.reap(60) == [lost]
     assert jobs.cancel(canceled, "me").status == "canceled"

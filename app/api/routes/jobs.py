@@ -14,7 +14,7 @@ from app.api.services import Services, Shared
 from models_store import OwnerStore
 from roughstop.errors import InvalidRequest, StoreError
 from roughstop.jsonio import decode_json
-from roughstop.planning.limits import result_bytes
+from roughstop.planning.limits import likely_seconds, result_bytes
 from roughstop.planning.parsing import plan_request, read_fields
 from roughstop.planning.plan import Plan
 from roughstop.schema.catalog import describe_models
@@ -166,6 +166,7 @@ async def _accept(request: Request, owner: str, services: Services, header: str 
         body=body,
         default_exercise=sent.exercise is None and sent.exercise_dates is None,
         result_bytes=result_bytes(plan),
+        seconds=likely_seconds(plan),
     )
 
 

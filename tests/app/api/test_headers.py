@@ -20,6 +20,7 @@ from app.api.headers import preferred_wait, unquoted
         (['note="a\\", wait=1"'], 0),
         (["await=1", "waiting=2"], 0),
         (["wait=5s", "wait=3"], 0),
+        (['note="' + '\\"' * 500_000, "wait=1"], 1),
         (["wait=-1"], 0),
         (["wait"], 0),
         (["wait=" + "9" * 400], 60),

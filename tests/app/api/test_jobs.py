@@ -6,11 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from app.serve.valkey import embedded_url
 from roughstop.planning.limits import result_bytes
 from roughstop.planning.parsing import plan_request, read_fields
 from roughstop.schema.job import Job
 from tests.support.clients import DATED
 from tests.support.service import (
+    JSON,
     await_computing,
     cheap,
     deep,
@@ -25,6 +27,8 @@ from tests.support.service import (
     submit,
 )
 from tests.support.stack import eventually
+from worker.connection import connect
+from worker.jobs import JobQueue
 
 
 @pytest.fixture
@@ -177,6 +181,15 @@ def test_an_idempotency_key_gives_one_job_even_under_concurrency(http):
     assert submit(http, request, **{name: f'"{text}"' for name, text in key.items()}) == job_id
     refusal = problem(http.post("/price", json={**request, "rate": 0.01}, headers=key), 422)
     assert refusal["code"] == "idempotency_conflict"
+
+
+def test_a_key_that_release_1_stored_with_its_quotes_still_finds_its_job(service, http):
+    body, key = json.dumps(request := cheap()).encode(), f'"{uuid.uuid4()}"'
+    terms = {"owner": "public", "request_id": "r", "max_queue": 99, "retention_seconds": 99}
+    with connect(embedded_url(service.data_dir)) as redis:
+        job = JobQueue(redis).submit(request, idempotency_key=key, body=body, **terms)
+    again = http.post("/price", content=body, headers=JSON | {"Idempotency-Key": key})
+    assert again.json()["id"] == finished(http, job.id)["id"]
 
 
 def test_metrics_count_jobs_durations_and_cache_hits(http, busy):

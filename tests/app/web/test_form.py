@@ -135,7 +135,7 @@ def test_the_curl_command_submits_the_same_request_and_hides_the_key(form):
     command = form.locator("#curl pre").inner_text()
     assert KEY not in command
     done = subprocess.run(
-        ["sh", "-c", command.replace("wait=60", "wait=0")],  # no worker would ever end the job
+        ["sh", "-c", command.replace("wait=50", "wait=0")],  # no worker would ever end the job
         capture_output=True,
         env=environment(ROUGHSTOP_API_KEY=KEY, no_proxy="*"),
         timeout=PATIENCE,
