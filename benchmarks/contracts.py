@@ -146,7 +146,8 @@ def random_section(cases):
         "differences, extrapolated in the time step and the mesh (`benchmarks/peer.py`). Its own "
         "error is taken as its distance from the same on grids two thirds as fine. An option "
         "that is held to maturity and sees no cash dividend takes its value from QuantLib's "
-        "analytic engines.",
+        "analytic engines, and no value is taken below their European: where the Feller condition "
+        "is far from met, the finite differences fall short of that by up to 0.013.",
         "The worst errors. Those of gamma, vega, theta and rho are shares of their value, or of "
         "the at-the-money one where that is larger. QuantLib gives a Heston vega only where v0 "
         "equals theta.",

@@ -99,8 +99,14 @@ def analytic(request):
         for curve in (process.riskFreeRate(), process.dividendYield())
     )
     waiting_is_free = rates.min() >= 0 >= yields.max()
-    if _paid(request) or not (waiting_is_free or request["exercise"] == "european"):
+    return european(request) if waiting_is_free or request["exercise"] == "european" else None
+
+
+def european(request):
+    """The value of holding to maturity, by an analytic engine; None if there is a cash dividend."""
+    if _paid(request):
         return None
+    process, expiry = _process(request), _date(request["maturity"])
     if request["model"]["type"] == "black_scholes":
         engine = ql.AnalyticEuropeanEngine(process)
     else:

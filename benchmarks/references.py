@@ -34,6 +34,9 @@ def reference(request):
         }
         with _FILE.open("a") as file:
             file.write(json.dumps(kept[digest]) + "\n")
+    # Finite differences cut off the variance's tail, and so can end below the European.
+    figures = kept[digest]["converged"]
+    figures["value"] = max(figures["value"], peer.european(request) or 0.0)
     return kept[digest]
 
 

@@ -53,7 +53,10 @@ def settle(strategy: Strategy, valuation: Valuation, problem: Problem) -> Marks:
         margin = max(price[0] - waiting + doubt, waiting + doubt - upper[0] if upper else 0.0, 0.0)
     tolerance = (problem.plan.method.tolerance or math.inf) / claim.unit
     if margin > min(max(stderr, _LEAST_MARGIN), tolerance):
-        price = max(price[0] - margin, min(price[0], max(now, claim.least))), price[1]
+        price = (
+            max(price[0] - margin, min(price[0], max(now, claim.least, valuation.held))),
+            price[1],
+        )
         upper = upper and (upper[0] + margin, upper[1])
     else:
         if strategy.rule == "policy":  # too slight for a warning, but no error may claim less

@@ -32,6 +32,7 @@ class Valuation:
     step: what extrapolation from the companion grid has added to that. It is in the bounds too,
         except under American exercise, where most of it is the worth of further dates.
     doubt: how far the European's own correction, as far as it is used here, may have missed.
+    held: what holding to maturity is surely worth, whatever the grid has done.
     shortfall: the most that the policy's errors cost `waiting`; 0 where that was not measured.
     between: for a share's evenly spaced dates, `gain_between_dates`.
     """
@@ -43,6 +44,7 @@ class Valuation:
     waiting: Figure | None = None
     step: Figure = (0.0, 0.0)
     doubt: float = 0.0
+    held: float = -math.inf
     shortfall: float = 0.0
     between: float = 0.0
 
@@ -111,6 +113,7 @@ class _Case:
             waiting=self.controlled(moments, "greedy", True),
             step=moments.estimate(**self.step),
             doubt=(1.0 if self.strategy.rule == "hold" else self.slope) * self.european.doubt,
+            held=self.european.value - self.european.doubt,
             shortfall=dual.estimate(shortfall=1)[0] if "shortfall" in dual.names else 0.0,
             between=moments.estimate(between=1)[0] if "between" in moments.names else 0.0,
         )

@@ -1,6 +1,7 @@
 """Rough Heston (El Euch and Rosenbaum, 2019), on the scheme of scheme.py."""
 
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 import torch
@@ -58,7 +59,8 @@ class HestonScheme(VarianceScheme):
         return Steps(driver, variance, driver * self._rho, variance * (1 - self._rho**2))
 
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
-        return (expected + curve).relu_().add_(0.01).sqrt_()
+        # A scenario's averages can be slightly negative, and a kink would part the three.
+        return (expected + curve).add_(0.01).clamp_min_(1e-4).sqrt_()
 
     def curve_of(self, variance: Array) -> Array:
         return variance - self.expected
@@ -84,6 +86,18 @@ class HestonModel(RoughVolatilityModel):
         self._free_curve = isinstance(p.xi, list)
         scheme = HestonScheme(self.law, grid, typical, device)
         super().__init__(parameters, market, grid, device, scheme)
+
+    def take_state_from(self, other: Self) -> None:
+        """Moved along that curve, so that a variance of 0 has the same state in both."""
+        offset = (self._expected - other._expected)[:, :1]
+        super().take_state_from(other)
+        points = torch.as_tensor(self.grid.stage_points, device=self.device)
+        latest = self._averages[
+            torch.arange(len(points), device=self.device), :, (points - 1).clamp_min(0)
+        ]
+        self._expected = (
+            self._expected + offset * (latest / latest[:, :1].clamp_min(1e-30))[..., None]
+        )
 
     def warnings(self) -> Iterator[ResultWarning]:
         if not self._free_curve or not self.log_variance:

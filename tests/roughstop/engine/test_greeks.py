@@ -225,3 +225,14 @@ def test_own_paths_have_neither_a_fair_value_nor_greeks():
     request = {"model": {"type": "paths"}, "strikes": [0], "maturity": 1, "accuracy": "fast"}
     priced = row(request | {"greeks": True}, paths=paths - paths[:, :1])
     assert (priced.fair_value, priced.greeks) == (None, roughstop.Greeks())
+
+
+def test_heston_greeks_are_steady_where_the_variance_reaches_zero():
+    request = contract(111) | {"policy": "regression", "accuracy": "fast", "greeks": True}
+    greeks, truth = (
+        row(request | {"upper_bound": False}).greeks,
+        reference(contract(111))["converged"],
+    )
+    for name in ("vega", "theta"):
+        found = getattr(greeks, name)
+        assert abs(found.value - truth[name]) < 4 * found.stderr < 0.4 * abs(truth[name])
