@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from roughstop import Job
+from roughstop.schema.job import Job
 from tests.support.stack import ROOT, Stack, eventually, running_stack
 from tests.support.valkey import Pair, replicated
 from worker.jobs import JobQueue

@@ -49,6 +49,12 @@ class Child:
             )
         self.send(asdict(config))  # not as arguments, where `ps` would show a password
 
+    def lower_priority(self, by: int) -> None:
+        """Done by the parent, so that it holds for the seconds of the child's imports too."""
+        with contextlib.suppress(OSError):
+            own = os.getpriority(os.PRIO_PROCESS, 0)
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, own + by)
+
     @property
     def alive(self) -> bool:
         """Whether the process is still running."""

@@ -7,7 +7,6 @@ that job. With `within`, it only answers whether the job is `short`: estimated a
 """
 
 import logging
-import os
 import re
 
 import torch
@@ -114,8 +113,6 @@ def main() -> None:
     """Serve the parent until it hangs up."""
     parent = Parent()
     config = parent.config
-    # On a full machine the API and the leases come first, and then short jobs.
-    os.nice(2 if config.quick else 5)
     try:
         store = ModelsStore(config.store_url, max_policies_mb=config.max_policies_mb)
         parent.send({"device": (device := _device(config.device))})

@@ -47,6 +47,8 @@ class Warmer:
 
     def _attempt(self, while_waiting: Callable[[], None]) -> Child | None:
         child = Child("worker.compute", self._config)
+        # On a full machine the API and the leases come first, and then short jobs.
+        child.lower_priority(5 if self._config.quick else 8)
         while not self._stopping.is_set():
             message = child.receive(_POLL_SECONDS) or {}
             self.device = message.get("device", self.device)
