@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import iisignature
@@ -9,8 +10,9 @@ import numpy as np
 import QuantLib as ql  # noqa: N813
 import torch
 
-from roughstop.engine.problem import build_problem
-from roughstop.planning.parsing import read_fields
+from roughstop.engine.problem import Problem
+from roughstop.planning.grids import Grids
+from roughstop.planning.parsing import checked_plan, read_fields
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Budget
 
@@ -108,8 +110,9 @@ def longstaff_schwartz(request, stderr):
     on 2¹⁸ paths and scaled up until the largest standard error is `stderr`.
     """
     began = time.perf_counter()
-    problem = build_problem(read_fields(request | {"policy": "regression"}), torch.device("cpu"))
-    model = problem.model
+    plan = checked_plan(read_fields(request | {"policy": "regression"}), None)
+    grid = replace(plan.grid, stage_points=plan.grid.date_points)  # it needs no state in between
+    model = Problem.simulated(replace(plan, grids=Grids(grid)), torch.device("cpu")).model
     dates, strikes = model.grid.dates, torch.tensor(request["strikes"])[:, None] / model.units.scale
     discount = math.exp(-request["rate"] * request["maturity"] / dates)
 
