@@ -56,9 +56,11 @@ def test_version():
     assert roughstop("--version").stdout == f"roughstop {__version__}\n"
 
 
-def test_every_setting_is_a_flag_of_serve_with_its_variable():
-    text = roughstop("serve", "--help").stdout
+def test_every_setting_is_a_flag_with_its_variable():
+    serve, worker = (roughstop(command, "--help").stdout for command in ("serve", "worker"))
+    assert "--quick " not in serve
     for name in Settings.model_fields:
+        text = worker if name == "quick" else serve
         assert f"--{name.replace('_', '-')} " in text
         assert f"ROUGHSTOP_{name.upper()}" in text
 
