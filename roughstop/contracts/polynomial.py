@@ -50,6 +50,7 @@ class PolynomialClaim(Claim):
         self._half_steps = frame.tensor(self.grid.lengths[:, None] / 2)
         # The last half period of the integral moves with the underlying at its end.
         self._half_periods = np.diff(self.grid.times[self.grid.on_stages], prepend=0.0) / 2
+        self._immediate = self._stage_coefficients()
 
     def in_underlying(self, coefficients: NDArray[Any]) -> NDArray[Any]:
         """A polynomial in the move, as one in the underlying."""
@@ -57,11 +58,7 @@ class PolynomialClaim(Claim):
         return Polynomial(coefficients)(move).coef
 
     def immediate(self, stage: int, underlying: Tensor) -> Tensor:
-        point = self.grid.stage_points[stage]
-        both = Polynomial(self.terminal) + self._half_periods[stage] * Polynomial(self.running)
-        coefficients = both.coef * self.discount[point]
-        coefficients[0] += self.drift[point]
-        return self._horner(coefficients, underlying)
+        return self._horner(self._immediate[stage], underlying)
 
     def payoff(self, paths: Paths) -> Tensor:
         dates = self.grid.on_dates
@@ -92,6 +89,15 @@ class PolynomialClaim(Claim):
     def today(self, spot: float) -> tuple[float, float, float]:
         value, slope, curvature = (float(self._today.deriv(order)(spot)) for order in range(3))
         return value, slope, curvature
+
+    def _stage_coefficients(self) -> NDArray[Any]:
+        """Those of `immediate`, [stages + 1, growth + 1]."""
+        table = np.zeros((len(self._half_periods), self.growth + 1))
+        table[:, : len(self.terminal)] = self.terminal
+        table[:, : len(self.running)] += np.outer(self._half_periods, self.running)
+        table *= self.discount[self.grid.on_stages, None]
+        table[:, 0] += self.drift[self.grid.on_stages]
+        return table
 
     def _flow(self, paths: Paths) -> Tensor:
         return self._horner(self.running, paths.underlying).mul_(self._discount)
