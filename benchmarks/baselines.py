@@ -76,9 +76,8 @@ def paper_recipe(hurst, stderr, dates=100, training_paths=PAPER_TRAINING_PATHS):
     return trained - began + pricing, found | {"pricing_paths": round(needed)}
 
 
-def quantlib_put(tolerance):
-    """`MCAmericanEngine`, antithetic, on the put (36, 40, 0.2, 0.06, one year) with 50 dates."""
-    began = time.perf_counter()
+def _american_put():
+    """The put (36, 40, 0.2, 0.06, one year), and its process."""
     today, days = ql.Date(1, 1, 2025), ql.Actual365Fixed()
     ql.Settings.instance().evaluationDate = today
     process = ql.BlackScholesProcess(
@@ -86,9 +85,30 @@ def quantlib_put(tolerance):
         ql.YieldTermStructureHandle(ql.FlatForward(today, 0.06, days)),
         ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
     )
-    option = ql.VanillaOption(
-        ql.PlainVanillaPayoff(ql.Option.Put, 40), ql.AmericanExercise(today, today + 365)
-    )
+    exercise = ql.AmericanExercise(today, today + 365)
+    return ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 40), exercise), process
+
+
+def quantlib_american_puts():
+    """By the engines that are made for this model; each is within 0.002 of the true 4.48667."""
+    (option, process), found = _american_put(), {}
+    engines = {
+        "QdFpAmericanEngine": ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.fastScheme()),
+        "FdBlackScholesVanillaEngine": ql.FdBlackScholesVanillaEngine(process, 400, 200),
+    }
+    for name, engine in engines.items():
+        began = time.perf_counter()
+        for _ in range(200):
+            option.setPricingEngine(engine)
+            value = option.NPV()
+        found[name] = (time.perf_counter() - began) / 200, {"price": value}
+    return found
+
+
+def quantlib_put(tolerance):
+    """`MCAmericanEngine`, antithetic, on that put with 50 dates."""
+    began = time.perf_counter()
+    option, process = _american_put()
     option.setPricingEngine(
         ql.MCAmericanEngine(
             process,

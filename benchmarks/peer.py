@@ -16,7 +16,7 @@ _ANALYTIC_ERROR = 1e-6
 _GRIDS = {"black_scholes": (1500, 1200, 0), "rough_heston": (200, 200, 80)}
 
 
-def _date(text, shift=0):
+def ql_date(text, shift=0):
     day = date.fromisoformat(text) + timedelta(shift)
     return ql.Date(day.day, day.month, day.year)
 
@@ -25,7 +25,7 @@ def _curve(given, valuation, today, shift=0.0):
     """Zero rates quoted at `valuation`, as seen from `today` with unchanged forward rates."""
     if not isinstance(given, list):
         return ql.YieldTermStructureHandle(ql.FlatForward(today, given + shift, _DAYS))
-    dates = [_date(point["time"]) for point in given]
+    dates = [ql_date(point["time"]) for point in given]
     years = np.array([0, *((each - valuation) / 365 for each in dates)])
     logs = years * np.array([0, *(point["value"] + shift for point in given)])
     logs -= np.interp((today - valuation) / 365, years, logs)
@@ -34,9 +34,9 @@ def _curve(given, valuation, today, shift=0.0):
     return ql.YieldTermStructureHandle(curve)
 
 
-def _process(request, volatility=0.0, rate=0.0, days=0):
+def process_of(request, volatility=0.0, rate=0.0, days=0):
     """After a shift of the volatility, the rates or the date, which becomes QuantLib's today."""
-    model, valuation = request["model"], _date(request["valuation_date"])
+    model, valuation = request["model"], ql_date(request["valuation_date"])
     today = valuation + days
     ql.Settings.instance().evaluationDate = today
     rates = _curve(request.get("rate", 0.0), valuation, today, rate)
@@ -56,7 +56,7 @@ def _process(request, volatility=0.0, rate=0.0, days=0):
 
 def _paid(request):
     listed = request["model"].get("dividends", [])
-    return [each for each in listed if _date(each["time"]) <= _date(request["maturity"])]
+    return [each for each in listed if ql_date(each["time"]) <= ql_date(request["maturity"])]
 
 
 def _option(request, exercise, engine):
@@ -68,11 +68,11 @@ def _option(request, exercise, engine):
 
 def _solve(request, grid, **shift):
     """Value, delta and gamma on one grid."""
-    process, paid = _process(request, **shift), _paid(request)
-    today, expiry = ql.Settings.instance().evaluationDate, _date(request["maturity"])
+    process, paid = process_of(request, **shift), _paid(request)
+    today, expiry = ql.Settings.instance().evaluationDate, ql_date(request["maturity"])
     # QuantLib drops a dividend at its date, which is the day before the ex-date.
     dividends = ql.DividendVector(
-        [_date(each["time"], -1) for each in paid], [each["amount"] for each in paid]
+        [ql_date(each["time"], -1) for each in paid], [each["amount"] for each in paid]
     )
     if request["model"]["type"] == "black_scholes":
         engine = ql.FdBlackScholesVanillaEngine(
@@ -84,7 +84,7 @@ def _solve(request, grid, **shift):
     if exercise == "american":
         exercise = ql.AmericanExercise(today, expiry)
     else:
-        listed = [] if exercise == "european" else map(_date, exercise)
+        listed = [] if exercise == "european" else map(ql_date, exercise)
         exercise = ql.BermudanExercise(sorted({*listed, expiry}))
     option = _option(request, exercise, engine)
     return np.array([option.NPV(), option.delta(), option.gamma()])
@@ -92,8 +92,8 @@ def _solve(request, grid, **shift):
 
 def analytic(request):
     """The value of an option that is held to maturity and sees no cash dividend; else None."""
-    process, expiry = _process(request), _date(request["maturity"])
-    today, sign = _date(request["valuation_date"]), 1 if request.get("payoff") == "call" else -1
+    process, expiry = process_of(request), ql_date(request["maturity"])
+    today, sign = ql_date(request["valuation_date"]), 1 if request.get("payoff") == "call" else -1
     rates, yields = (
         -sign * np.diff([curve.discount(today + day) for day in range(expiry - today + 1)])
         for curve in (process.riskFreeRate(), process.dividendYield())
@@ -106,7 +106,7 @@ def european(request):
     """The value of holding to maturity, by an analytic engine; None if there is a cash dividend."""
     if _paid(request):
         return None
-    process, expiry = _process(request), _date(request["maturity"])
+    process, expiry = process_of(request), ql_date(request["maturity"])
     if request["model"]["type"] == "black_scholes":
         engine = ql.AnalyticEuropeanEngine(process)
     else:
@@ -130,7 +130,7 @@ def _figures(request, grid, greeks):
 
 def _theta(request, steps, points):
     """Steps divide a day, or the events' places within them would change from today to tomorrow."""
-    days = _date(request["maturity"]) - _date(request["valuation_date"])
+    days = ql_date(request["maturity"]) - ql_date(request["valuation_date"])
     daily = math.ceil(steps / days)
     today, tomorrow = (_solve(request, ((days - d) * daily, *points), days=d)[0] for d in (0, 1))
     return float(365 * (tomorrow - today))
@@ -141,7 +141,7 @@ def plain_american(request):
 
     Unlike finite differences, that keeps its accuracy next to the boundary.
     """
-    model, today = request["model"], _date(request["valuation_date"])
+    model, today = request["model"], ql_date(request["valuation_date"])
     ql.Settings.instance().evaluationDate = today
 
     def value(spot=0.0, volatility=0.0, rate=0.0, days=0):
@@ -151,7 +151,7 @@ def plain_american(request):
             _curve(request["rate"], today, today, rate),
             ql.BlackVolTermStructureHandle(sigma),
         )
-        exercise = ql.AmericanExercise(today, _date(request["maturity"], -days))
+        exercise = ql.AmericanExercise(today, ql_date(request["maturity"], -days))
         option = ql.VanillaOption(
             ql.PlainVanillaPayoff(ql.Option.Put, *request["strikes"]), exercise
         )
@@ -187,6 +187,12 @@ def _extrapolated(request, steps, points, greeks):
         name: float(value + in_time * (longer[name] - value) + 4 / 3 * (finer[name] - value))
         for name, value in base.items()
     }
+
+
+def settled(request):
+    """The value alone, extrapolated from small grids: good to about 0.002 per 100 of spot."""
+    steps, *points = _GRIDS[request["model"]["type"]]
+    return _extrapolated(request, steps // 2, [n // 2 for n in points], False)["value"]
 
 
 def converged(request, greeks=True):

@@ -1,4 +1,4 @@
-"""Speed, as ratios in one run: `python -m benchmarks.speed [--json]` (about 8 minutes).
+"""Speed, as ratios in one run: `python -m benchmarks.speed [--json]` (about 15 minutes).
 
 Processes are warm and caches cold: every timed request has a seed of its own. The baselines are
 single-threaded, so comparisons with them confine both sides to one core. The others use all.
@@ -8,16 +8,21 @@ import argparse
 import contextlib
 import itertools
 import json
+import multiprocessing
 import os
 import statistics
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import torch
 
 import roughstop
-from benchmarks import baselines, cases
+from benchmarks import baselines, books, cases
 from benchmarks.report import hardware, table
+from models_store import ModelsStore
 from roughstop.engine import warm_up
 from tests.support.stack import running_stack
 
@@ -72,7 +77,7 @@ def entry(work, ours, baseline, goal, accurate=True):
         "baseline_seconds": baseline[0],
         "ratio": ratio,
         "goal": goal,
-        "met": bool(ratio >= goal and accurate),
+        "met": None if goal is None else bool(ratio >= goal and accurate),
         "details": ours[1],
         "baseline_details": baseline[1],
     }
@@ -97,6 +102,76 @@ def against_quantlib():
             ours = timed(request | {"settings": {"tolerance": 0.002}}, price)
         work = "Black-Scholes put over HTTP, against QuantLib"
         yield entry(work, ours, baselines.quantlib_put(0.002), 20, ours[1]["stderr"] <= 0.002)
+
+
+def against_quantlibs_best():
+    """The American put of the same terms, for which QuantLib has far faster engines."""
+    request = cases.black_scholes(policy="regression", accuracy="fast", upper_bound=False)
+    request |= {"exercise": "american", "exercise_dates": None}
+    with one_core():
+        ours = timed(request)
+        for name, baseline in baselines.quantlib_american_puts().items():
+            yield entry(f"American Black-Scholes put, against {name}", ours, baseline, None)
+
+
+def a_book():
+    """Medians of three rounds. Each takes all its timings in turn, since the machine drifts."""
+    request, moved = books.book(), books.BERGOMI | {"spot": 102}
+
+    def one_round():
+        times, seed = {}, {"seed": next(_SEEDS)}
+        with one_core():
+            times["QuantLib"] = books.quantlib_seconds(request), {}
+            with empty_store() as store:
+                times["book"] = priced(request | seed, store)
+                times["moved"] = priced(request | seed | {"model": moved}, store)
+            for name, changes in (("bounds", {"upper_bound": True}), ("Greeks", {"greeks": True})):
+                with empty_store() as store:
+                    times[name] = priced(request | seed | changes, store)
+            with empty_store() as store:
+                times["rough Heston"] = priced(books.book(books.ROUGH_HESTON) | seed, store)
+        with empty_store() as store:
+            times["threads"] = priced(request | seed, store, threads=2)
+        return times
+
+    rounds = [one_round() for _ in range(3)]
+    found = {
+        name: sorted((each[name] for each in rounds), key=lambda t: t[0])[1] for name in rounds[0]
+    }
+    with one_core(), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        large = pool.submit(large_book).result()
+    book, quantlib = found["book"], found["QuantLib"]
+    narrow = max(each["bounds"][1]["widest_bounds"] for each in rounds) <= 0.15
+    yield entry("400 rough Bergomi puts, against QuantLib's Heston", book, quantlib, 2)
+    yield entry("the same with both bounds", found["bounds"], quantlib, 1, narrow)
+    yield entry("the book after a move of 2%, against its first run", found["moved"], book, 2)
+    yield entry("the book on two threads, against one", found["threads"], book, 1.7)
+    yield entry("with Greeks, against 3 times without", found["Greeks"], (3 * book[0], {}), 1)
+    small = large[1]["peak_bytes"] < 1.5e9
+    yield entry("4,000 options, against 10 times the book", large, (10 * book[0], {}), 1, small)
+    yield entry("400 rough Heston puts, against QuantLib", found["rough Heston"], quantlib, None)
+
+
+@contextlib.contextmanager
+def empty_store():
+    with tempfile.TemporaryDirectory() as folder:
+        yield ModelsStore(folder).of("public")
+
+
+def priced(book, store, threads=1):
+    seconds, result = clock(partial(roughstop.price, store=store, threads=threads), book)
+    short = [row for row in result.prices if row.upper and row.maturity <= books.IN_A_YEAR]
+    widest = max((row.upper.value - row.price.value for row in short), default=None)
+    return seconds, {"training": result.seconds.training, "widest_bounds": widest}
+
+
+def large_book():
+    """In a process of its own, whose peak memory is the book's."""
+    warm_up("cpu")
+    with empty_store() as store:
+        seconds, details = priced(books.book(strikes=500, seed=next(_SEEDS)), store)
+    status = Path("/proc/self/status").read_text()
+    return seconds, details | {"peak_bytes": 1024 * int(status.split("VmHWM:")[1].split()[0])}
 
 
 def against_longstaff_schwartz():
@@ -132,8 +207,10 @@ def many_dates():
 COMPARISONS = {
     each.__name__: each
     for each in (
+        a_book,
         against_the_paper,
         against_quantlib,
+        against_quantlibs_best,
         against_longstaff_schwartz,
         sharing,
         many_dates,
@@ -155,9 +232,9 @@ def main():
         [
             each["work"],
             f"{each['seconds']:.2f}",
-            f"{each['baseline_seconds']:.1f}",
-            f"{each['ratio']:.1f}×",
-            f"{each['goal']}×, {'met' if each['met'] else 'NOT met'}",
+            f"{each['baseline_seconds']:.3g}",
+            f"{each['ratio']:.3g}×",
+            f"{each['goal']}×, {'met' if each['met'] else 'NOT met'}" if each["goal"] else "",
         ]
         for each in entries
     ]

@@ -19,12 +19,13 @@ _ABANDONED_SECONDS = 3600
 
 # Only what the store has written is ever deleted, in case its folder holds other things too.
 _POLICY_FILE = re.compile(
-    r"([0-9a-z]+/policies/[0-9a-z]+)/(policy\.safetensors|used|rows/[0-9a-f]{32}\.json)"
+    r"([0-9a-z]+/(?:policies|sheets|fits)/[0-9a-z]+)/"
+    r"(policy\.safetensors|used|rows/[0-9a-f]{32}\.json)"
 )
 
 
 def policy_folders(entries: Iterable[Entry]) -> list[Entry]:
-    """One entry for each policy's folder, with its total size and the time of its newest file."""
+    """One entry for each folder, with its total size and the time of its newest file."""
     members = defaultdict(list)
     for entry in entries:
         if match := _POLICY_FILE.fullmatch(entry.name):

@@ -1,11 +1,10 @@
 """What can be stored and looked up, one owner at a time."""
 
-import contextlib
 import hashlib
-import logging
-import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from heapq import merge
+from itertools import islice
 from typing import Any
 
 from numpy.typing import NDArray
@@ -13,18 +12,15 @@ from numpy.typing import NDArray
 from models_store import formats
 from models_store.eviction import SizeCap, policy_folders
 from models_store.files import Entry, Files
-from models_store.formats import Document, Unreadable
+from models_store.formats import Document
+from models_store.sheets import Sheets, sheet_of
+from models_store.shelf import NAME, Shelf, as_cache, checked, last_part, read_document, read_header
 from roughstop.errors import StoreError
 from roughstop.planning.grids import stored_grid
 from roughstop.schema.job import PathSetInfo, PathSetPage, PolicyInfo, PolicyPage
-from roughstop.storage import PathShape, StoredPolicy
-
-_log = logging.getLogger(__name__)
+from roughstop.storage import PathShape, Rows, StoredPolicy
 
 _MB = 2**20
-_NAME = re.compile(r"[0-9a-z]{1,128}")  # ids become file names, so nothing else is an id
-_FIRST_READ = 16_384  # holds the whole header of all but unusual files
-_MAX_HEADER = 16 * _MB
 
 
 class QuotaExceeded(StoreError):
@@ -40,11 +36,11 @@ class ModelsStore:
 
     def of(self, owner: str) -> "OwnerStore":
         """The part that belongs to one owner."""
-        return OwnerStore(self._files, self._cap, _checked(owner))
+        return OwnerStore(self._files, self._cap, checked(owner))
 
 
 class OwnerStore:
-    """One owner's policies and path sets; implements `roughstop.storage.Store`.
+    """One owner's policies and path sets; implements `roughstop.storage.SheetStore`.
 
     Policies and rows are a cache: whatever keeps one from being read makes it absent. The other
     methods raise `StoreError` when the store cannot be reached.
@@ -52,66 +48,98 @@ class OwnerStore:
 
     def __init__(self, files: Files, cap: SizeCap, owner: str) -> None:
         self._files = files
-        self._cap = cap
         self._owner = owner
+        self._policies = Shelf(files, cap, f"{owner}/policies")
+        self._fits = Shelf(files, cap, f"{owner}/fits")
+        self._sheets = Sheets(Shelf(files, cap, f"{owner}/sheets"))
 
     def load_policy(self, policy_id: str) -> StoredPolicy | None:
         """The policy, which counts as a use of it; None unless it is there and intact."""
-        document = self._cached(self._policy_file, formats.decode_tensors, policy_id)
-        if document is None:
-            return None
-        self._mark_used(policy_id)
-        return StoredPolicy(policy_id, document.content, dict(document.tensors))
+        if policy := self._policies.load(policy_id):
+            return policy
+        members = as_cache(lambda: self._sheets.members(sheet_of(policy_id))) or {}
+        if policy_id in members:
+            self._sheets.shelf.mark_used(sheet_of(policy_id))
+        return members.get(policy_id)
 
     def save_policy(self, policy: StoredPolicy) -> None:
         """Store a policy, evicting others if the store is over its cap."""
-        data = formats.encode_tensors(Document(policy.meta, policy.tensors))
-        self._files.write(self._policy_file(policy.id), data)
-        self._cap.note_write(len(data), self._policy_folder(policy.id))
+        self._policies.save(policy)
 
     def load_row(self, policy_id: str, key: str) -> dict[str, Any] | None:
         """A finished row, provided that the very policy it was priced with is still intact."""
-        row = self._cached(lambda id_: self._row_file(id_, key), formats.decode_json, policy_id)
-        policy = row and self._cached(self._policy_file, formats.decode_tensors, policy_id)
+        row = as_cache(lambda: self._policies.read(policy_id, _row_file(key)))
+        policy = row and as_cache(lambda: self._policies.read(policy_id))
         if not row or not policy or row.content["policy_sha256"] != policy.checksum():
             return None
-        self._mark_used(policy_id)
+        self._policies.mark_used(policy_id)
         return dict(row.content["row"])
 
     def save_row(self, policy_id: str, key: str, row: dict[str, Any]) -> None:
         """Store a finished row beside its policy; without that policy there is nothing to do."""
-        if header := self._header(self._policy_file(policy_id)):
+        if header := self._policies.header(policy_id):
             data = formats.encode_json(Document({"policy_sha256": header[1], "row": row}))
-            self._files.write(self._row_file(policy_id, key), data)
-            self._cap.note_write(len(data), self._policy_folder(policy_id))
+            self._policies.write(policy_id, _row_file(key), data)
+
+    def load_fit(self, fit_id: str) -> StoredPolicy | None:
+        """The value functions of a band of strikes. No policy needs them to decide."""
+        return self._fits.load(fit_id)
+
+    def save_fit(self, fit: StoredPolicy) -> None:
+        self._fits.save(fit)
+
+    def load_sheet(self, sheet_id: str, key: str) -> Rows:
+        """The finished rows of the policies that share a sheet."""
+        return as_cache(lambda: self._sheets.rows(sheet_id, key)) or {}
+
+    def save_sheet(self, sheet: StoredPolicy, key: str, rows: Rows) -> None:
+        self._sheets.save(sheet, key, rows)
 
     def policy_info(self, policy_id: str) -> PolicyInfo | None:
         """What a policy was trained for; None unless it is there and intact."""
-        if not _NAME.fullmatch(policy_id):
-            return None
-        document = self._read(self._policy_file(policy_id), formats.decode_tensors)
-        folders = policy_folders(self._files.below(self._policy_folder(policy_id)))
-        return _policy_info(folders[0], document.content) if document and folders else None
+        if document := self._policies.read(policy_id):
+            folders = policy_folders(self._policies.files(policy_id))
+            return _policy_info(policy_id, folders[0], document.content) if folders else None
+        folders = policy_folders(self._sheets.shelf.files(sheet_of(policy_id)))
+        found = (each for folder in folders for each in self._on_sheet(folder, policy_id))
+        return next((each for each in found if each.id == policy_id), None)
 
     def list_policies(self, limit: int, after: str = "") -> PolicyPage:
         """Up to `limit` policies whose ids sort after `after`."""
-        folders = policy_folders(self._files.below(f"{self._owner}/policies"))
-        policies: list[PolicyInfo] = []
-        for folder in sorted(folders, key=lambda folder: folder.name):
-            if _last_part(folder) <= after:
-                continue
-            if header := self._header(f"{folder.name}/policy.safetensors"):
-                if len(policies) == limit:
-                    return PolicyPage(policies=policies, next_cursor=policies[-1].id)
-                policies.append(_policy_info(folder, header[0]))
-        return PolicyPage(policies=policies)
+        own = (
+            _policy_info(last_part(folder), folder, header[0])
+            for folder in sorted(self._policies.folders(), key=last_part)
+            if last_part(folder) > after and (header := self._policies.header(last_part(folder)))
+        )
+        shared = (
+            each
+            for folder in sorted(self._sheets.shelf.folders(), key=last_part)
+            if last_part(folder) >= sheet_of(after)
+            for each in self._on_sheet(folder, after)
+            if each.id != after
+        )
+        found = list(islice(merge(own, shared, key=lambda each: each.id), limit + 1))
+        more = len(found) > limit
+        return PolicyPage(policies=found[:limit], next_cursor=found[-2].id if more else None)
+
+    def _on_sheet(self, folder: Entry, first: str) -> Iterator[PolicyInfo]:
+        """Its policies from an id on, in order. Each has an equal share of its size."""
+        members = self._sheets.members(last_part(folder))
+        share = Entry(folder.name, folder.size // (len(members) or 1), folder.modified)
+        return (_policy_info(k, share, members[k].meta) for k in sorted(members) if k >= first)
 
     def delete_policy(self, policy_id: str) -> bool:
-        """Remove a policy and its rows; False if there was none."""
-        if not _NAME.fullmatch(policy_id) or not self._files.below(self._policy_folder(policy_id)):
-            return False
-        self._files.remove(self._policy_folder(policy_id))
-        return True
+        """Remove a policy and its rows; False if there was none.
+
+        One on a sheet is nothing but its fit, so that goes too. The others keep their sheet's copy.
+        """
+        if self._policies.files(policy_id):
+            self._policies.remove(policy_id)
+            return True
+        sheet = self._sheets.shelf.read(sheet_of(policy_id))
+        if (found := self._sheets.delete(policy_id)) and sheet:
+            self._fits.remove(sheet.content["fit"])
+        return found
 
     def save_paths(self, paths: NDArray[Any], *, max_total_mb: float) -> PathSetInfo:
         """Store an array [paths, points, channels] under an id that its values determine."""
@@ -131,21 +159,23 @@ class OwnerStore:
 
     def load_paths(self, set_id: str) -> NDArray[Any] | None:
         """The array [paths, points, channels]; None unless it is there and intact."""
-        if not _NAME.fullmatch(set_id):
+        if not NAME.fullmatch(set_id):
             return None
-        document = self._read(self._paths_file(set_id), formats.decode_tensors)
+        document = read_document(self._files, self._paths_file(set_id), formats.decode_tensors)
         return document.tensors["paths"] if document else None
 
     def path_shape(self, set_id: str) -> PathShape | None:
         """The shape of a path set, without reading its values."""
-        header = self._header(self._paths_file(set_id)) if _NAME.fullmatch(set_id) else None
+        header = (
+            read_header(self._files, self._paths_file(set_id)) if NAME.fullmatch(set_id) else None
+        )
         return PathShape(**header[0]) if header else None
 
     def list_paths(self, limit: int, after: str = "") -> PathSetPage:
         """Up to `limit` path sets whose ids sort after `after`."""
         files = self._files.below(f"{self._owner}/paths")
         sets: list[PathSetInfo] = []
-        for set_id in sorted(_last_part(file).removesuffix(".safetensors") for file in files):
+        for set_id in sorted(last_part(file).removesuffix(".safetensors") for file in files):
             if set_id > after and (shape := self.path_shape(set_id)):
                 if len(sets) == limit:
                     return PathSetPage(paths=sets, next_cursor=sets[-1].id)
@@ -154,71 +184,23 @@ class OwnerStore:
 
     def delete_paths(self, set_id: str) -> bool:
         """Remove a path set; False if there was none."""
-        if not _NAME.fullmatch(set_id) or self._files.read(self._paths_file(set_id), 1) is None:
+        if not NAME.fullmatch(set_id) or self._files.read(self._paths_file(set_id), 1) is None:
             return False
         self._files.remove(self._paths_file(set_id))
         return True
 
-    def _policy_folder(self, policy_id: str) -> str:
-        return f"{self._owner}/policies/{_checked(policy_id)}"
-
-    def _policy_file(self, policy_id: str) -> str:
-        return f"{self._policy_folder(policy_id)}/policy.safetensors"
-
-    def _row_file(self, policy_id: str, key: str) -> str:
-        digest = hashlib.sha256(key.encode()).hexdigest()[:32]
-        return f"{self._policy_folder(policy_id)}/rows/{digest}.json"
-
     def _paths_file(self, set_id: str) -> str:
-        return f"{self._owner}/paths/{_checked(set_id)}.safetensors"
-
-    def _mark_used(self, policy_id: str) -> None:
-        with contextlib.suppress(StoreError):  # a read-only store still serves what it has
-            self._files.write(f"{self._policy_folder(policy_id)}/used", b"")
-
-    def _cached(
-        self, name_of: Callable[[str], str], decode: Callable[[bytes], Document], policy_id: str
-    ) -> Document | None:
-        if not _NAME.fullmatch(policy_id):
-            return None
-        try:
-            return self._read(name_of(policy_id), decode)
-        except StoreError as error:
-            _log.warning("store unreadable", extra={"cause": str(error)})
-            return None
-
-    def _read(self, name: str, decode: Callable[[bytes], Document]) -> Document | None:
-        data = self._files.read(name)
-        try:
-            return None if data is None else decode(data)
-        except Unreadable as error:
-            _log.warning("stored file ignored", extra={"file": name, "cause": str(error)})
-            return None
-
-    def _header(self, name: str) -> tuple[dict[str, Any], str] | None:
-        start = self._files.read(name, _FIRST_READ)
-        if start and len(start) < formats.header_length(start) <= _MAX_HEADER:
-            start = self._files.read(name, formats.header_length(start))
-        try:
-            return formats.decode_header(start) if start else None
-        except Unreadable:
-            return None
+        return f"{self._owner}/paths/{checked(set_id)}.safetensors"
 
 
-def _checked(name: str) -> str:
-    if not _NAME.fullmatch(name):
-        raise StoreError(f"{name!r} cannot name anything in the store")
-    return name
+def _row_file(key: str) -> str:
+    return f"rows/{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
 
 
-def _last_part(entry: Entry) -> str:
-    return entry.name.rpartition("/")[2]
-
-
-def _policy_info(folder: Entry, meta: dict[str, Any]) -> PolicyInfo:
+def _policy_info(policy_id: str, folder: Entry, meta: dict[str, Any]) -> PolicyInfo:
     grid = stored_grid(meta) if "shape" in meta else None
     return PolicyInfo(
-        id=_last_part(folder),
+        id=policy_id,
         request=meta.get("request", {}),
         strike=meta.get("strike"),
         rule=meta.get("rule", "policy"),

@@ -80,6 +80,10 @@ class Grid:
         return np.searchsorted(self.stage_points, self.date_points)
 
     @cached_property
+    def dated_stages(self) -> frozenset[int]:
+        return frozenset(self.date_stages.tolist())
+
+    @cached_property
     def on_dates(self) -> slice | Indexes:
         """Picks the dates from anything that is indexed by point."""
         return picker(self.date_points)

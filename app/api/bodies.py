@@ -7,7 +7,7 @@ from fastapi import Request
 from app.api.problems import ApiError
 from worker.problems import problem
 
-MAX_JSON_BYTES = 2**20
+MAX_JSON_BYTES = 8 * 2**20
 
 
 def media_type(request: Request) -> str:

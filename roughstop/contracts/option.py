@@ -1,11 +1,14 @@
 """Puts and calls."""
 
-import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Array
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.terms import Exercise, Vanilla
 from roughstop.market.market import Market
@@ -14,28 +17,28 @@ from roughstop.simulation.paths import Paths
 
 
 class Option(Claim):
-    """A call (sign 1) or a put (sign −1), struck at `level` in the model's units."""
+    """Calls (sign 1) or puts (sign −1), struck at `levels` in the model's units."""
 
     least = 0.0
 
-    def __init__(self, terms: Vanilla, exercise: Exercise, frame: Frame, market: Market) -> None:
+    def __init__(
+        self, terms: Sequence[Vanilla], exercise: Exercise, frame: Frame, market: Market
+    ) -> None:
         super().__init__(terms, exercise, frame, market, frame.units.scale)
-        self.sign, self.growth = terms.sign, int(terms.sign > 0)
-        self.level = (terms.strike - self.units.origin) / self.units.scale
-        self._strike, self._never_early = terms.strike, self.grid.dates == 1
+        self.sign, self.growth = terms[0].sign, int(terms[0].sign > 0)
+        self._never_early = self.grid.dates == 1
         # The stages just before a call loses a dividend.
         drops = list(market.drops(self.grid)) if self.sign > 0 else []
         self.eves = np.searchsorted(self.grid.stage_points, drops)
         self._gain: Tensor | None = None
         self._carry: Tensor | None = None
-        self.first_carry = 0.0  # `carry` on the first date, if the spot has not moved
+        self._first_carry = np.zeros(2)
         self.on_a_share = market.dividend_yield is not None
         if self.on_a_share:
-            self.most = self.level * float(self.discount.max()) if self.sign < 0 else math.inf
             self._bound_waiting(frame, market)
 
     def _bound_waiting(self, frame: Frame, market: Market) -> None:
-        """For a share, two bounds on what a period's wait costs, each as a·S + b by date.
+        """For a share, two bounds on what a period's wait costs, each as a·S + b·K by date.
 
         `_gain` is for the period after a date, by Jensen's inequality. `_carry` is for an American
         holder who would have stopped at any time in the period before it.
@@ -46,68 +49,118 @@ class Option(Claim):
         interest = -np.expm1(-market.rate.integrals(times))
         if self.sign > 0:  # a cash dividend only helps a put that waits
             kept[np.searchsorted(grid.date_points, list(market.drops(grid)), "right") - 1] = 1.0
-        gain = self.sign * np.stack([kept, -self.level * interest])
+        gain = self.sign * np.stack([kept, -interest])
         self._never_early |= bool((gain[:, 1:] <= 0).all())
-        self._gain = frame.tensor(np.pad(gain, [(0, 0), (0, 1)])[:, :, None])
+        self._gain = frame.tensor(np.pad(gain, [(0, 0), (0, 1)])[:, :, None, None])
         earned, paid = (market.rate, market.dividend_yield)[:: -self.sign]
         most = np.expm1(earned.extremes(times)[1] * np.diff(times))
         least = paid.extremes(times)[0] * np.diff(times)
         a, b = (most, -least) if self.sign > 0 else (-least, most)
         if max(a.max(), b.max()) > 0:
             self.between_dates = self.exercise.american
-            carry = np.pad(np.stack([a, self.level * b]), [(0, 0), (1, 0)])
-            self.first_carry = max(float(carry[:, 1].sum()), 0.0)
-            self._carry = frame.tensor(carry[:, :, None])
+            carry = np.pad(np.stack([a, b]), [(0, 0), (1, 0)])
+            self._first_carry, self._carry = carry[:, 1], frame.tensor(carry[:, :, None, None])
+
+    @property
+    def levels(self) -> Array:
+        strikes = np.array([each.strike for each in self.terms], dtype=np.float64)
+        return (strikes - self.units.origin) / self.units.scale
+
+    @property
+    def level(self) -> float:
+        return float(self.levels[0])
+
+    @property
+    def first_carry(self) -> float:
+        """`carry` on the first date, if the spot has not moved."""
+        return max(float(self._first_carry @ [1.0, self.level]), 0.0)
+
+    @cached_property
+    def axis(self) -> Tensor:
+        return self.frame.strike_axis(torch.tensor(self.levels, device=self.frame.device))
+
+    @cached_property
+    def most(self) -> Tensor:
+        capped = self.on_a_share and self.sign < 0
+        return self.axis[2] * (float(self.discount.max()) if capped else np.inf)
+
+    def struck_at_zero(self) -> Self:
+        found = self.select([0])
+        found.axis = self.frame.tensor([[0.0], [0.0], [1.0], [0.0]])
+        return found
+
+    def _excess(self, underlying: Tensor) -> Tensor:
+        return underlying - self.axis[3, :, None]
 
     def immediate(self, stage: int, underlying: Tensor) -> Tensor:
-        weight = self.sign * float(self.discount[self.grid.stage_points[stage]])
-        return (underlying - self.level).mul_(weight).relu_()
+        return self._excess(underlying).mul_(self.as_ramp(stage, underlying)[1]).relu_()
+
+    def as_ramp(self, stage: int, underlying: Tensor) -> tuple[Tensor, float]:
+        return underlying, self.sign * float(self.discount[self.grid.stage_points[stage]])
 
     def payoff(self, paths: Paths) -> Tensor:
-        return (paths.on_dates - self.level).mul_(self.sign * self._date_discount).relu_()
+        return self._excess(paths.on_dates[:, None]).mul_(self.sign * self._date_discount).relu_()
+
+    def payoff_at(self, paths: Paths, stop: Tensor) -> Tensor:
+        weights = (self.sign * self._date_discount).take(stop)
+        return self._excess(paths.on_dates.gather(0, stop)).mul_(weights).relu_()
 
     def sensitivities(self, paths: Paths, stops: Tensor) -> Tensor:
-        found = torch.zeros_like(paths.underlying)
+        found = stops.new_zeros(len(paths.underlying), *stops.shape[1:])
         in_the_money = self.payoff(paths).sign_()
         found[self.grid.on_dates] = in_the_money.mul_(stops).mul_(self.sign * self._date_discount)
         return found
 
+    def delta_at(self, paths: Paths, stop: Tensor) -> Tensor:
+        assert paths.tangent is not None
+        slopes = paths.tangent[self.grid.on_dates] * (self.sign * self._date_discount[:, 0])
+        return self.payoff_at(paths, stop).sign_().mul_(slopes.gather(0, stop))
+
     def today(self, spot: float) -> tuple[float, float, float]:
-        value = max(self.sign * (spot - self._strike), 0.0)
+        assert self.strike is not None
+        value = max(self.sign * (spot - self.strike), 0.0)
         return value, self.sign * float(value > 0), 0.0
 
     @property
     def never_early(self) -> bool:
         return self._never_early and not self.between_dates
 
-    def carry(self, paths: Paths) -> Tensor:
-        """The most that stopping since the last date could have saved, [dates + 1, paths].
+    def carry_at(self, paths: Paths, stop: Tensor) -> Tensor:
+        """The most that stopping since the date before could have saved, on the dates `stop`.
 
         A share's discounted forward is a martingale, so a put stopped at s is worth at most
         (K·e^∫r − S·e^∫q)⁺ paid on the next date, with both integrals from s to that date.
         """
         if self._carry is None:
-            return torch.zeros_like(paths.on_dates)
-        carry = torch.addcmul(self._carry[1], paths.on_dates, self._carry[0])
-        return carry.relu_().mul_(self._date_discount)
+            return torch.zeros_like(stop, dtype=torch.float32)
+        a, b = (torch.take(each, stop) for each in self._carry * self._date_discount)
+        return a.mul_(paths.on_dates.gather(0, stop)).add_(b.mul_(self.axis[3, :, None])).relu_()
 
-    def worth_stopping(self, paths: Paths) -> Tensor:
+    def stopping_margin(self, paths: Paths, dates: slice) -> Tensor:
         # Waiting one date is worth at least zero, and by Jensen's inequality at least the
         # discounted payoff of the next date's forward.
-        allowed = self.sign * (paths.on_dates - self.level) > 0
+        underlying, levels = paths.on_dates[dates, None], self.axis[3, :, None]
+        margin = underlying - levels if self.sign > 0 else levels - underlying
         if self._gain is not None:
-            allowed &= torch.addcmul(self._gain[1], paths.on_dates, self._gain[0]) > 0
-        allowed[0] &= self.exercise.today
-        allowed[-1] = True
-        return allowed
+            margin.clamp_max_(underlying * self._gain[0, dates] + levels * self._gain[1, dates])
+        if not dates.start and not self.exercise.today:
+            margin[0] = 0
+        return margin
 
-    def dual_payoff(self, paths: Paths, payoff: Tensor, worth_stopping: Tensor) -> Tensor:
+    def stopping_terms(self) -> Tensor:
+        """[3, dates + 1]: the payoff's slope, and a and b such that a·S + b·K caps that margin."""
+        slope = self.sign * self._date_discount
+        a, b = (slope, -slope) if self._gain is None else self._gain
+        return torch.stack([slope, a, b]).flatten(1)
+
+    def dual_payoff(self, paths: Paths) -> Tensor:
         """Under American exercise, each date pays what stopping since the last one could have."""
-        if self.between_dates:
-            carry = self.carry(paths)
-            payoff = torch.addcmul(
-                carry, paths.on_dates - self.level, self.sign * self._date_discount
-            )
-            payoff.relu_()
-            worth_stopping = worth_stopping | (torch.minimum(carry, payoff) > 0)
-        return super().dual_payoff(paths, payoff, worth_stopping)
+        if not self.between_dates:
+            return super().dual_payoff(paths)
+        assert self._carry is not None
+        underlying, (a, b) = paths.on_dates[:, None], self._carry * self._date_discount
+        carry = (underlying * a + self.axis[3, :, None] * b).relu_()
+        payoff = self._excess(underlying).mul_(self.sign * self._date_discount).add_(carry).relu_()
+        margin = carry.clamp_max_(payoff).clamp_min_(self.stopping_margin(paths, slice(None)))
+        margin[-1] = 1
+        return payoff.masked_fill_(margin <= 0, -torch.inf)

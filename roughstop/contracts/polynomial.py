@@ -36,7 +36,7 @@ class PolynomialClaim(Claim):
         )
         size = float(np.abs(G[1:]).sum() + maturity * np.abs(L[1:]).sum())
         super().__init__(
-            terms, exercise, frame, market, size or float(abs(G[0]) + abs(L[0])) or 1.0
+            [terms], exercise, frame, market, size or float(abs(G[0]) + abs(L[0])) or 1.0
         )
         self.offset = float(G[0])
         self.terminal = np.append(0.0, G[1:]) / self.unit
@@ -62,22 +62,23 @@ class PolynomialClaim(Claim):
 
     def payoff(self, paths: Paths) -> Tensor:
         dates = self.grid.on_dates
-        payoff = self._horner(self.terminal, paths.on_dates) * self._date_discount
+        payoff = self._horner(self.terminal, paths.on_dates) * self._date_discount[:, 0]
         if self.running.any():
             payoff += self._integral(self._flow(paths))[dates]
-        return payoff.add_(self._drift[dates])
+        return payoff.add_(self._drift[dates])[:, None]
 
     def sensitivities(self, paths: Paths, stops: Tensor) -> Tensor:
         G, L = (Polynomial(each).deriv().coef for each in (self.terminal, self.running))
         stopping = torch.zeros_like(paths.underlying)
-        stopping[self.grid.on_dates] = stops
+        stopping[self.grid.on_dates] = stops[:, 0]
         found = self._horner(G, paths.underlying).mul_(stopping)
         if self.running.any():
             # Each step that is still lived through adds half its length to both of its ends.
             lived = (1 - stopping.cumsum(0))[:-1].mul_(self._half_steps)
             weights = pad(lived, (0, 0, 1, 0)) + pad(lived, (0, 0, 0, 1))
             found.addcmul_(self._horner(L, paths.underlying), weights)
-        return found.mul_(self._discount).mul_(self.unit / (self.units.scale * self.units.move))
+        found.mul_(self._discount).mul_(self.unit / (self.units.scale * self.units.move))
+        return found[:, None]
 
     def accrued(self, paths: Paths) -> Tensor | None:
         if not self.running.any():

@@ -1,58 +1,88 @@
 """The engine's view of the store: a failure there costs the cache, never the price."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
-from roughstop.contracts.claims import Claim
-from roughstop.engine.problem import Problem
-from roughstop.engine.rows import Finding, Notes
-from roughstop.engine.stored import policy_id, row_key, to_stored
+from roughstop.contracts.terms import Payoff
+from roughstop.engine.findings import Finding
+from roughstop.engine.fits import Fit
+from roughstop.engine.stored import Records
 from roughstop.errors import StoreError
 from roughstop.methods.strategy import Strategy
-from roughstop.schema.result import PriceRow, ResultWarning
-from roughstop.storage import Store, StoredPolicy
+from roughstop.schema.result import ResultWarning
+from roughstop.storage import SheetStore, Store, StoredPolicy
 
 
 class Cache:
-    """Policies and finished rows of one request."""
+    """Fits, policies and finished rows of one band. Failures go to `warnings`.
 
-    def __init__(self, store: Store | None, problem: Problem) -> None:
-        self._store, self._problem, self._row_key = store, problem, row_key(problem.plan)
-        self.warnings: list[ResultWarning] = []
+    Rows are on a `sheet` unless their policies have weights of their own.
+    """
 
-    def policy(self, claim: Claim) -> StoredPolicy | None:
-        with self._tolerating():
-            return (
-                self._store.load_policy(policy_id(self._problem, claim.strike))
-                if self._store
-                else None
-            )
+    def __init__(
+        self, store: Store | None, records: Records, sheet: bool, warnings: list[ResultWarning]
+    ) -> None:
+        self._store, self._records, self._on_a_sheet = store, records, sheet
+        self._sheets = store if isinstance(store, SheetStore) else None
+        self._warnings = warnings
+
+    def fit(self) -> Fit | None:
+        if self._store:
+            load = self._sheets.load_fit if self._sheets else self._store.load_policy
+            with self._tolerating():
+                if stored := load(self._records.fit_id):
+                    return self._records.fit(stored)
         return None
 
-    def row(self, policy: StoredPolicy) -> Finding | None:
-        with self._tolerating():
-            if self._store and (row := self._store.load_row(policy.id, self._row_key)):
-                return Finding(
-                    PriceRow.model_validate(row | {"cached": True}), Notes(**row["notes"])
-                )
+    def save_fit(self, fit: Fit) -> None:
+        if self._store:
+            save = self._sheets.save_fit if self._sheets else self._store.save_policy
+            with self._tolerating():
+                save(self._records.of_fit(fit))
+
+    def policy(self, strike: float | None) -> StoredPolicy | None:
+        if self._store and not self._on_a_sheet:
+            with self._tolerating():
+                return self._store.load_policy(self._records.policy_id(strike))
         return None
 
-    def save_policy(self, strategy: Strategy) -> None:
-        if self._store:
+    def save_policy(self, fit: Fit, strike: float | None, strategy: Strategy) -> None:
+        if self._store and not self._on_a_sheet:
             with self._tolerating():
-                self._store.save_policy(to_stored(self._problem, strategy))
+                self._store.save_policy(self._records.of_strategy(fit, strike, strategy))
 
-    def save_row(self, finding: Finding) -> None:
-        if self._store:
-            row = finding.row.model_dump(mode="json") | {"notes": finding.notes._asdict()}
-            with self._tolerating():
-                self._store.save_row(finding.row.policy_id, self._row_key, row)
+    def rows(self, payoffs: Sequence[Payoff]) -> dict[Payoff, Finding]:
+        """Those that are finished."""
+        store, records = self._store, self._records
+        ids = {payoff: records.policy_id(payoff.strike) for payoff in payoffs} if store else {}
+        found: dict[str, Any] = {}
+        with self._tolerating():
+            if self._sheets and self._on_a_sheet:
+                found = self._sheets.load_sheet(records.sheet_id, records.row_key)
+            elif store:
+                there = (each for each in ids.values() if self._sheets or store.load_policy(each))
+                found = {each: store.load_row(each, records.row_key) for each in there}
+        return {each: Finding.from_json(found[id_]) for each, id_ in ids.items() if found.get(id_)}
+
+    def save_rows(self, fit: Fit, trained: bool, findings: Sequence[Finding]) -> None:
+        if not self._store:
+            return
+        key, rows = self._records.row_key, {f.row.policy_id: f.to_json() for f in findings}
+        sheet = self._records.of_sheet(fit, trained) if self._on_a_sheet else None
+        with self._tolerating():
+            if self._sheets and sheet:
+                self._sheets.save_sheet(sheet, key, rows)
+                return
+            for policy_id, row in rows.items():
+                if sheet:
+                    self._store.save_policy(sheet.member(policy_id, row["strike"], row["rule"]))
+                self._store.save_row(policy_id, key, row)
 
     @contextmanager
     def _tolerating(self) -> Iterator[None]:
         try:
             yield
         except StoreError as error:
-            if not self.warnings:
-                detail = f"The prices stand, but the policy store failed: {error}"
-                self.warnings.append(ResultWarning(code="store_failed", detail=detail))
+            detail = f"The prices stand, but the policy store failed: {error}"
+            self._warnings.append(ResultWarning(code="store_failed", detail=detail))

@@ -9,19 +9,25 @@ from numpy.typing import ArrayLike
 
 from roughstop.arrays import Array
 from roughstop.engine.problem import Problem
-from roughstop.engine.stored import restore
+from roughstop.engine.stored import Parts, parts_of, restore
 from roughstop.errors import InvalidRequest
 from roughstop.grid import Grid
+from roughstop.methods.bounds.outlook import Outlooks
+from roughstop.methods.bounds.per_strike import PerStrikeOutlooks
+from roughstop.methods.bounds.value import ValueFunction
+from roughstop.methods.strategy import survivals
 from roughstop.models.own_paths import OwnPathsModel
 from roughstop.planning.grids import Grids, stored_grid
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.schema.result import Decision
 from roughstop.simulation.frame import Units
+from roughstop.simulation.paths import Paths
 from roughstop.simulation.runtime import running
 from roughstop.storage import PathShape, StoredPolicy
 
 _SAME_SPOT = 1e-6
+_FIRST_SHARED_FIT = 3  # the method version
 
 
 def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
@@ -45,10 +51,13 @@ def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
         # No policy looks ahead, so any continuation gives the same answer at this date.
         latest = np.searchsorted(grid.observed, np.arange(grid.steps + 1), side="right") - 1
         paths = problem.model.observe(values[latest.clip(max=len(values) - 1)])
-        strategy = restore(problem, problem.claim(plan.payoffs[0]), policy)
-        survival = strategy.survival(strategy.inputs(paths), strategy.outlook(paths))
-        stopped = 1 - float(survival[date, 0]) if date < grid.dates else 1.0
-        seen, (low, high) = paths.on_dates[: date + 1, 0], strategy.familiar[:, : date + 1]
+        tensors = parts_of(policy, problem.model.device)
+        survival = survivals([restore(problem, policy)], _outlooks(problem, policy, tensors, paths))
+        stopped = 1 - float(survival[date, 0, 0]) if date < grid.dates else 1.0
+        seen, (low, high) = (
+            paths.on_dates[: date + 1, 0],
+            tensors["paths"]["familiar"][:, : date + 1],
+        )
         extrapolated = bool(((seen < low) | (seen > high)).any())
     if not 0 <= stopped <= 1:
         raise InvalidRequest.at("/path", "lies too far from the paths that the policy knows")
@@ -58,6 +67,15 @@ def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
         date_index=date,
         extrapolated=extrapolated,
     )
+
+
+def _outlooks(problem: Problem, policy: StoredPolicy, tensors: Parts, paths: Paths) -> Outlooks:
+    claim, weights = problem.claim(problem.plan.payoffs), tensors["value"]
+    if problem.plan.method.features or not weights:
+        return Outlooks(claim, None, paths)
+    if policy.meta["method_version"] < _FIRST_SHARED_FIT:
+        return PerStrikeOutlooks(claim, weights, problem.dynamics.per_strike_state(paths))
+    return Outlooks(claim, ValueFunction.from_tensors(weights), paths)
 
 
 @lru_cache(maxsize=4)

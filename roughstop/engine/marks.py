@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from roughstop.contracts.claims import Claim
 from roughstop.engine.problem import Problem
 from roughstop.methods.strategy import Strategy
 from roughstop.methods.valuation import Valuation
@@ -38,8 +39,8 @@ def doubt_of(step: Figure, problem: Problem) -> float:
     return share * max(abs(step[0]) - step[1], 0.0)
 
 
-def settle(strategy: Strategy, valuation: Valuation, problem: Problem) -> Marks:
-    claim, price, upper = strategy.claim, valuation.price, valuation.upper
+def settle(claim: Claim, strategy: Strategy, valuation: Valuation, problem: Problem) -> Marks:
+    price, upper = valuation.price, valuation.upper
     if upper and upper[0] < price[0]:
         # Only noise can do this. Raising a high-biased estimate leaves it high-biased.
         upper = price[0], max(upper[1], price[1])

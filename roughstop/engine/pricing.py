@@ -9,27 +9,22 @@ import torch
 from numpy.typing import ArrayLike
 
 from roughstop._version import __version__
-from roughstop.engine.cache import Cache
+from roughstop.engine.assembly import GroupResult, book_totals, plotted_group, rows_of, warnings_of
 from roughstop.engine.group import Group
-from roughstop.engine.problem import build_problem
+from roughstop.engine.problem import Task
 from roughstop.engine.progress import Listener, Progress
-from roughstop.engine.rows import Finding
+from roughstop.engine.samples import sample_paths
 from roughstop.engine.warnings import request_warnings, row_warnings
 from roughstop.errors import PricingError
-from roughstop.models.base import Model
+from roughstop.planning.limits import fit_side_by_side
 from roughstop.planning.parsing import read_fields
-from roughstop.planning.plan import STRIKES_AT_ONCE
+from roughstop.planning.work import estimated_seconds
 from roughstop.schema.models import MODELS
 from roughstop.schema.policies import POLICIES
 from roughstop.schema.request import PriceRequest
-from roughstop.schema.result import PriceResult, SamplePaths, Seconds
-from roughstop.simulation.noise import Stream
-from roughstop.simulation.paths import Paths
-from roughstop.simulation.runtime import pick_device, resolve, running
-from roughstop.simulation.sampling import Chunk
+from roughstop.schema.result import PriceResult, Seconds
+from roughstop.simulation.runtime import Runner, pick_device, resolve, running
 from roughstop.storage import Store
-
-_SAMPLE_PATHS = 8
 
 
 def price(
@@ -60,38 +55,50 @@ def price(
     began = time.perf_counter()
     parsed, tracker = read_fields(request), Progress(progress)
     with running(threads, canceled) as runner, _reporting_memory():
-        problem = build_problem(parsed, pick_device(device), store, paths)
-        plan, model, cache = problem.plan, problem.model, Cache(store, problem)
-        claims = list(map(problem.claim, plan.payoffs))
-        samples, _ = model.draw(Chunk(parsed.seed, Stream.SAMPLE, 0, 0, _SAMPLE_PATHS))
-        found: dict[float | None, Finding] = {}
-        for start in range(0, len(claims), STRIKES_AT_ONCE):
-            group = claims[start : start + STRIKES_AT_ONCE]
-            found |= Group(problem, cache, runner, tracker, len(group) / len(claims)).findings(
-                group, samples
-            )
-        warnings = list(request_warnings(problem))
-        warnings += [w for each in claims for w in row_warnings(problem, each, found[each.strike])]
-        sample_paths = _sample_paths(model, samples)
-    tracker.tell("greeks" if parsed.greeks else "pricing", 1.0)
+        task = Task.of(parsed, pick_device(device), store, paths)
+        groups = _price_groups(task, store, runner, tracker)
+    book, stages = task.book, tracker.seconds
+    rows, totals = list(rows_of(book, groups)), book_totals(book, groups)
+    tracker.finish("greeks" if parsed.greeks else "pricing")
+    total = time.perf_counter() - began
+    overlap = max(sum(stages.values()) / total, 1.0)  # of groups that ran side by side
     return PriceResult(
-        prices=[found[payoff.strike].row for payoff in plan.contract.payoffs],
-        warnings=list(dict.fromkeys(warnings + cache.warnings)),
-        sample_paths=sample_paths,
+        prices=rows,
+        warnings=warnings_of(book, groups),
+        sample_paths=groups[plotted_group(book)].sample_paths,
         seconds=Seconds(
-            training=tracker.seconds["training"],
-            pricing=sum(tracker.seconds[stage] for stage in ("european", "pricing", "greeks")),
+            training=stages["training"] / overlap,
+            pricing=sum(stages[name] for name in ("european", "pricing", "greeks")) / overlap,
             total=time.perf_counter() - began,
         ),
-        device=str(model.device),
+        device=str(task.device),
         version=__version__,
+        totals=totals,
     )
 
 
-def _sample_paths(model: Model, samples: Paths) -> SamplePaths:
-    values = model.units.origin + model.units.scale * samples.on_dates.T.double().nan_to_num()
-    times = model.grid.times[model.grid.on_dates]
-    return SamplePaths(times=times.tolist(), values=values.tolist())
+def _price_groups(
+    task: Task, store: Store | None, runner: Runner, tracker: Progress
+) -> list[GroupResult]:
+    """The longest go first, so that the threads end together."""
+    book, plotted = task.book, plotted_group(task.book)
+    seconds = list(map(estimated_seconds, book.plans))
+
+    def price_group(index: int) -> GroupResult:
+        group = Group(problem := task.problem(index), store, book.brief)
+        found = group.findings(runner, tracker, seconds[index] / sum(seconds))
+        remarks = {
+            claim.terms[0]: list(row_warnings(problem, claim, found[claim.terms[0]]))
+            for claim in group.claim.rows()
+        }
+        samples = sample_paths(problem) if index == plotted else None
+        return GroupResult(found, list(request_warnings(problem)), remarks, group.failures, samples)
+
+    order = sorted(range(len(seconds)), key=lambda index: -seconds[index])
+    together = task.device.type == "cpu" and fit_side_by_side(book.plans)
+    results = runner.map(price_group, order) if together else map(price_group, order)
+    found = dict(zip(order, results, strict=True))
+    return [found[index] for index in range(len(order))]
 
 
 @contextmanager
@@ -118,6 +125,10 @@ def warm_up(device: str) -> None:
         "settings": {"train_paths": 64, "price_paths": 64, "train_steps": 6},
     }
     price(request, device=device, threads=1)
+    # Gamma takes the kernels in float64, which is compiled apart.
+    share = {"type": "black_scholes", "spot": 1, "sigma": 0.2}
+    greeks = {"model": share, "rate": 0.1, "policy": "regression", "greeks": True, "settings": {}}
+    price(request | greeks, device=device, threads=1)
     for model in MODELS.values():
         resolve(model.simulator)
         resolve(model.pricer)

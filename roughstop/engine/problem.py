@@ -3,26 +3,30 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from roughstop.arrays import Array
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
 from roughstop.contracts.polynomial import PolynomialClaim
-from roughstop.contracts.terms import Payoff, Vanilla
+from roughstop.contracts.terms import Payoff, Polynomials, Vanilla
 from roughstop.errors import InvalidRequest
 from roughstop.european.base import Effort, Pricer
 from roughstop.market.market import Shift
 from roughstop.methods.bounds.value import ValueFunction
 from roughstop.methods.hedging import Level
+from roughstop.methods.valuation import Extrapolation
 from roughstop.models.base import Model, SimulatedModel
 from roughstop.models.own_paths import OwnPathsModel
 from roughstop.pathfiles import check_paths
+from roughstop.planning.book import Book
 from roughstop.planning.cost import MAX_TOLERANCE_SECONDS
 from roughstop.planning.grids import Grids
-from roughstop.planning.parsing import checked_plan
+from roughstop.planning.parsing import checked_book
 from roughstop.planning.plan import Plan
 from roughstop.planning.scenarios import shifted_plan
 from roughstop.schema.models import OwnPaths
@@ -45,11 +49,13 @@ class Problem:
         parameters = plan.request.model
         return cls(plan, resolve(parameters.simulator)(parameters, plan.market, plan.grid, device))
 
-    def claim(self, payoff: Payoff) -> Claim:
-        exercise, market = self.plan.contract.exercise, self.plan.market
-        if isinstance(payoff, Vanilla):
-            return Option(payoff, exercise, self.model, market)
-        return PolynomialClaim(payoff, exercise, self.model, market)
+    def claim(self, payoffs: Sequence[Payoff]) -> Claim:
+        """With a row for each payoff."""
+        exercise, market, first = self.plan.contract.exercise, self.plan.market, payoffs[0]
+        if isinstance(first, Polynomials):
+            return PolynomialClaim(first, exercise, self.model, market)
+        options = [each for each in payoffs if isinstance(each, Vanilla)]
+        return Option(options, exercise, self.model, market)
 
     @property
     def parts(self) -> list["Problem"]:
@@ -71,18 +77,35 @@ class Problem:
         assert isinstance(self.model, SimulatedModel), "sample paths have no state"
         return self.model
 
+    @property
+    def extrapolation(self) -> Extrapolation:
+        """To the continuous model, and for an American to exercise at any time."""
+        weight, payoff = self.plan.grids.weight, self.plan.payoffs[0]
+        if not (weight and isinstance(payoff, Vanilla)):
+            return Extrapolation(weight)
+        own, other = (np.array(part.dynamics.slow_bias(payoff.sign)) for part in self.parts)
+        lift, doubt = ((1 + weight) * own - weight * other).tolist()
+        return Extrapolation(weight, lift, abs(doubt))
+
     def shifted(self, shift: Shift) -> "Problem":
         """The same request in a scenario."""
         return self._variant(shifted_plan(self.plan, shift))
 
-    def levels(
-        self, payoffs: list[Payoff], values: Sequence[Sequence[ValueFunction]]
-    ) -> list[Level]:
-        """Its own grid and its companion, given the rows' value functions on each."""
+    def at_spot(self, spot: float) -> "Problem":
+        """The same request on the same grids, in the units of another spot."""
+        request = self.plan.request
+        model = request.model.model_copy(update={"spot": spot})
+        plan = replace(self.plan, request=request.model_copy(update={"model": model}))
+        return self.simulated(plan, self.model.device)
+
+    def levels(self, payoffs: Sequence[Payoff], values: Sequence[ValueFunction]) -> list[Level]:
+        """Its own grid and its companion, given the value function on each, if there are any."""
+        if not values:
+            return [Level(self.model, self.claim(payoffs), None)]
         parts, weight = self.parts, self.plan.grids.weight
         finest = max((each.plan.grid for each in parts), key=lambda grid: grid.steps)
         return [
-            Level(each.dynamics, list(map(each.claim, payoffs)), fitted, share, finest)
+            Level(each.model, each.claim(payoffs), fitted, share, finest)
             for each, fitted, share in zip(parts, values, (1 + weight, -weight), strict=False)
         ]
 
@@ -105,29 +128,46 @@ class Problem:
             self.plan.grids.companion,
         )
 
-    def europeans(self, claims: list[Claim], effort: Effort) -> list[European]:
+    def europeans(self, claim: Claim, effort: Effort) -> list[European]:
         pricer: Pricer = resolve(self.plan.request.model.pricer)
-        return pricer(self.model, claims, effort)
+        return pricer(self.model, claim, effort)
 
 
-def build_problem(
-    request: PriceRequest,
-    device: torch.device,
-    store: Store | None = None,
-    paths: ArrayLike | None = None,
-) -> Problem:
-    """Check the request as a whole, and set up its model."""
-    if not isinstance(request.model, OwnPaths):
-        if paths is not None:
-            raise InvalidRequest.at("/model/type", "must be 'paths' when sample paths are given")
-        return Problem.simulated(checked_plan(request, None), device)
-    if paths is None and store and request.model.id:
-        paths = store.load_paths(request.model.id)
-    if paths is None:
-        raise InvalidRequest.at(
-            "/model/id", "no such path set; upload one, or pass the paths themselves"
-        )
-    data = check_paths(paths)
-    count, points, channels = data.shape
-    plan = checked_plan(request, PathShape(count, points - 1, channels))
-    return Problem(plan, OwnPathsModel.of(plan.market, plan.grid, device, data, request.seed))
+class Task(NamedTuple):
+    """A checked request, with all that it takes to set up the problem of each group."""
+
+    book: Book
+    device: torch.device
+    paths: Array | None = None
+
+    @classmethod
+    def of(
+        cls,
+        request: PriceRequest,
+        device: torch.device,
+        store: Store | None = None,
+        paths: ArrayLike | None = None,
+    ) -> Self:
+        if not isinstance(request.model, OwnPaths):
+            if paths is not None:
+                raise InvalidRequest.at(
+                    "/model/type", "must be 'paths' when sample paths are given"
+                )
+            return cls(checked_book(request, None), device)
+        if paths is None and store and request.model.id:
+            paths = store.load_paths(request.model.id)
+        if paths is None:
+            raise InvalidRequest.at(
+                "/model/id", "no such path set; upload one, or pass the paths themselves"
+            )
+        data = check_paths(paths)
+        count, points, channels = data.shape
+        return cls(checked_book(request, PathShape(count, points - 1, channels)), device, data)
+
+    def problem(self, group: int) -> Problem:
+        plan, device = self.book.plans[group], self.device
+        plan = replace(plan, method=replace(plan.method, on_gpu=device.type != "cpu"))
+        if self.paths is None:
+            return Problem.simulated(plan, device)
+        model = OwnPathsModel.of(plan.market, plan.grid, device, self.paths, plan.method.seed)
+        return Problem(plan, model)

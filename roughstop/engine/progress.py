@@ -1,4 +1,4 @@
-"""One rising fraction for a request that runs in stages and groups of strikes."""
+"""One rising fraction for a request whose parts may run side by side."""
 
 import time
 from collections import defaultdict
@@ -14,32 +14,45 @@ _LEAST_STEP = 0.002
 
 
 class Progress:
-    """Stages take turns, and each covers a stated share of the whole."""
+    """`seconds` adds up the time of the stages of each name."""
 
     def __init__(self, listener: Listener | None) -> None:
         self._listener = listener
         self._lock = Lock()
-        self._start = 0.0
+        self._done = 0.0
         self._told = ("", 0.0)
         self.seconds: dict[str, float] = defaultdict(float)
 
     @contextmanager
     def stage(self, name: str, share: float) -> Iterator[Report]:
-        """Gives the function to which the stage reports how much of it is done."""
-        began, start = time.perf_counter(), self._start
+        """Gives the function to which a share of the whole reports how much of it is done."""
+        began, reached = time.perf_counter(), 0.0
 
         def report(done: float) -> None:
-            self.tell(name, start + share * min(done, 1.0))
+            nonlocal reached
+            with self._lock:
+                done = min(max(done, reached), 1.0)
+                self._done += share * (done - reached)
+                reached = done
+                self._tell(name, min(self._done, 1 - _LEAST_STEP), not done)
 
         report(0.0)
         yield report
-        self._start += share
-        self.seconds[name] += time.perf_counter() - began
-
-    def tell(self, name: str, fraction: float) -> None:
+        report(1.0)
         with self._lock:
-            stage, told = self._told
-            fraction = min(max(fraction, told), 1.0)
-            if self._listener and (name != stage or fraction >= min(told + _LEAST_STEP, 1.0)):
-                self._told = name, fraction
-                self._listener(name, fraction)
+            self.seconds[name] += time.perf_counter() - began
+
+    def skip(self, share: float) -> None:
+        """For work that turned out not to be needed."""
+        with self._lock:
+            self._done += share
+
+    def finish(self, name: str) -> None:
+        with self._lock:
+            self._tell(name, 1.0, True)
+
+    def _tell(self, name: str, fraction: float, begins: bool) -> None:
+        stage, told = self._told
+        if self._listener and (fraction >= told + _LEAST_STEP / 2 or (begins and name != stage)):
+            self._told = name, fraction
+            self._listener(name, fraction)

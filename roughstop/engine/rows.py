@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
+from roughstop.engine.findings import Finding, Noise, Notes
 from roughstop.engine.greeks.risk import Risk, greeks_of
 from roughstop.engine.marks import Marks, settle
 from roughstop.engine.problem import Problem
-from roughstop.engine.stored import policy_id
 from roughstop.errors import PricingError
 from roughstop.european.implied import implied_volatility
 from roughstop.methods.between_dates import gain_today
@@ -16,8 +16,6 @@ from roughstop.methods.strategy import Strategy
 from roughstop.methods.valuation import Valuation
 from roughstop.schema.result import CurveDelta, Estimate, Greeks, PriceRow
 from roughstop.simulation.estimates import European, Figure
-from roughstop.simulation.noise import Noise, Stream
-from roughstop.simulation.paths import Paths
 
 _FLOAT32_ERROR = 3e-7  # relative; no simulated figure claims a smaller standard error
 
@@ -26,29 +24,22 @@ _FLOAT32_ERROR = 3e-7  # relative; no simulated figure claims a smaller standard
 class Outcome:
     """All that was computed for one row. `delta`, if there is one, replaces the valuation's."""
 
+    claim: Claim
     strategy: Strategy
     european: European
     valuation: Valuation
+    cached: bool
     delta: Figure | None = None
     risk: Risk | None = None
 
 
-class Notes(NamedTuple):
-    """What warnings need to know of a row beyond its fields, in money."""
-
-    margin: float  # by which the bounds were widened for the grid's sake
-    american_gain: float  # roughly what exercise at any time would add
-
-
-class Finding(NamedTuple):
-    row: PriceRow
-    notes: Notes
-
-
-def make_row(problem: Problem, outcome: Outcome, samples: Paths, cached: bool) -> Finding:
+def make_row(
+    problem: Problem, outcome: Outcome, policy_id: str, stops: list[int] | None
+) -> Finding:
+    """`stops` are those of the sample paths; without them the row leaves out its lists by date."""
     strategy, european, valuation = outcome.strategy, outcome.european, outcome.valuation
-    claim, grid = strategy.claim, problem.plan.grid
-    marks, trained = settle(strategy, valuation, problem), strategy.policy is not None
+    claim, grid = outcome.claim, problem.plan.grid
+    marks, trained = settle(claim, strategy, valuation, problem), strategy.policy is not None
     spot = claim.units.spot
 
     def money(figure: Figure, simulated: bool = False) -> Estimate:
@@ -60,7 +51,7 @@ def make_row(problem: Problem, outcome: Outcome, samples: Paths, cached: bool) -
 
     reference, bias = money((european.value, european.stderr)), european.grid_bias
     delta = outcome.delta or valuation.delta
-    first = int(not claim.exercise.today)
+    listed = slice(0) if stops is None else slice(int(not claim.exercise.today), None)
     row = PriceRow(
         strike=claim.strike,
         price=money(marks.price, simulated=strategy.rule == "policy"),
@@ -70,24 +61,28 @@ def make_row(problem: Problem, outcome: Outcome, samples: Paths, cached: bool) -
         early_exercise_premium=money(valuation.price).value - reference.value,
         implied_volatility=implied_volatility(problem.model, claim, european),
         grid_bias=_estimate((claim.unit * bias[0], claim.unit * bias[1])) if bias else None,
-        exercise_probabilities=valuation.probabilities[first:],
-        sample_exercise_dates=_exercise_dates(problem, strategy, samples),
+        exercise_probabilities=valuation.probabilities[listed],
+        sample_exercise_dates=stops or [],
         rule=strategy.rule,
-        policy_id=policy_id(problem, claim.strike),
-        cached=cached,
+        policy_id=policy_id,
+        cached=outcome.cached,
         fair_value=money(marks.fair, simulated=trained and marks.waits) if marks.fair else None,
-        exercise_times=grid.times[grid.date_points[first:]].tolist(),
+        exercise_times=grid.times[grid.date_points[listed]].tolist(),
         greeks=_greeks(problem, outcome, marks) if problem.plan.request.greeks else None,
     )
     gain = 0.0
     if valuation.waiting and marks.fair and isinstance(claim, Option):
         waiting = valuation.waiting[0]
         gain = max(waiting + valuation.between - marks.fair[0], gain_today(claim, waiting))
-    return Finding(row, Notes(claim.unit * marks.margin, claim.unit * gain))
+    noise = {"fair_value": claim.unit * valuation.noise} | (
+        outcome.risk.noise if outcome.risk else {}
+    )
+    early, noises = 1 - valuation.probabilities[-1], {k: Noise.of(v) for k, v in noise.items()}
+    return Finding(row, Notes(claim.unit * marks.margin, claim.unit * gain, early, noises))
 
 
 def _greeks(problem: Problem, outcome: Outcome, marks: Marks) -> Greeks:
-    claim, waiting = outcome.strategy.claim, outcome.valuation.waiting
+    claim, waiting = outcome.claim, outcome.valuation.waiting
     if outcome.risk is None or waiting is None:
         return Greeks()
     value = claim.offset + claim.unit * waiting[0]
@@ -111,10 +106,3 @@ def _estimate(figure: Figure) -> Estimate:
             "the polynomial's degree"
         )
     return Estimate(value=value + 0.0, stderr=stderr)
-
-
-def _exercise_dates(problem: Problem, strategy: Strategy, paths: Paths) -> list[int]:
-    """Where each path stops, given its own draw of the randomization."""
-    survival = strategy.survival(strategy.inputs(paths), strategy.outlook(paths))
-    noise = Noise(problem.plan.method.seed, Stream.SAMPLE, 1, problem.model.device)
-    return [int(date) for date in (survival > noise.uniform(paths.count)).sum(0).tolist()]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from roughstop.contracts.claims import Claim
+from roughstop.engine.findings import Finding
 from roughstop.engine.problem import Problem
-from roughstop.engine.rows import Finding
 from roughstop.grid import SAME_TIME
 from roughstop.methods.validation import FEW_EXERCISES
 from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
@@ -68,7 +68,7 @@ def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[R
             detail=f"The standard error{where} is {row.price.stderr:.2g}: reaching "
             f"{tolerance:g} would take more than the limit on work.",
         )
-    exercises = (1 - row.exercise_probabilities[-1]) * method.sizes.price_paths
+    exercises = notes.early * method.sizes.price_paths
     far_out = row.strike is not None and _FAR_OUT[0] < row.european.value / claim.unit < _FAR_OUT[1]
     if far_out and exercises < FEW_EXERCISES and not claim.never_early:
         yield ResultWarning(

@@ -29,5 +29,5 @@ class Effort:
     )
 
 
-# Takes a model of the kind that registered it. A reference must not depend on the other claims.
-Pricer = Callable[[Any, list[Claim], Effort], list[European]]
+# Takes a model of the kind that registered it. A reference must not depend on the other rows.
+Pricer = Callable[[Any, Claim, Effort], list[European]]

@@ -1,6 +1,7 @@
 """European references from the law of the underlying."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from roughstop.models.laws import HasLaws, Law
 from roughstop.simulation.estimates import European
 
 
-def europeans(model: HasLaws, claims: list[Claim], effort: Effort) -> list[European]:
+def europeans(model: HasLaws, claim: Claim, effort: Effort) -> list[European]:
     """The pricer of the models that know their law."""
-    return [closed_form(claim, model.law_at) for claim in claims]
+    law_at = cache(model.law_at)
+    return [closed_form(row, law_at) for row in claim.rows()]
 
 
 def closed_form(claim: Claim, law_at: Callable[[int], Law]) -> European:
-    """The European reference, from the underlying's law at each simulated point."""
+    """One row's European reference, from the underlying's law at each simulated point."""
     last = claim.grid.steps
     terms = np.zeros((last + 1, 2))  # each point's part in the value and in the delta
     if isinstance(claim, Option):

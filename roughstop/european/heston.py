@@ -14,25 +14,30 @@ _CONTROLLED_SHARE = 4  # times fewer paths, since a like put of known value take
 _DOUBT = 0.2  # of the like put's bias, as an estimate of the option's
 
 
-def europeans(model: HestonModel, claims: list[Claim], effort: Effort) -> list[European]:
+def europeans(model: HestonModel, claim: Claim, effort: Effort) -> list[European]:
     """The pricer of `rough_heston`. The scheme has a Fourier price too, so its bias is exact."""
-    if not (options := [claim for claim in claims if isinstance(claim, Option)]):
-        return polynomial_europeans(model, claims, effort)
-
-    def on_grid(level: float) -> float:
-        return float(forward_puts(model.law, level, model.grid)[0])
-
-    found = []
-    for option in options:
-        level, weight = Like.of(model, option)
-        value, delta = map(float, forward_puts(model.law, level))
-        bias = weight * (on_grid(level) - value)
-        if option.sign > 0:
-            value, delta = value + 1 - level, delta + 1
-        delta *= weight / max(model.start, 1e-12)
-        found.append(European(weight * max(value, 0.0), 0.0, (delta, 0.0), (bias, 0.0)))
-    if not model.drops:
-        return found
-    effort = replace(effort, paths=effort.paths // _CONTROLLED_SHARE)
-    simulated = conditional_european(model, options, effort, on_grid)
-    return [own.less(like.grid_bias, _DOUBT) for own, like in zip(simulated, found, strict=True)]
+    if not isinstance(claim, Option):
+        return polynomial_europeans(model, claim, effort)
+    levels, weight = Like.of(model, claim)
+    values, deltas = forward_puts(model.law, levels)
+    on_grid = forward_puts(model.law, levels, model.grid)[0]
+    biases = (weight * (on_grid - values)).tolist()
+    if model.drops:
+        effort = replace(effort, paths=effort.paths // _CONTROLLED_SHARE)
+        simulated = conditional_european(model, claim, effort, on_grid)
+        return [
+            replace(
+                own,
+                value=max(own.value - bias, 0.0),
+                grid_bias=(bias, 0.0),
+                doubt=_DOUBT * abs(bias),
+            )
+            for own, bias in zip(simulated, biases, strict=True)
+        ]
+    if claim.sign > 0:
+        values, deltas = values + 1 - levels, deltas + 1
+    values, deltas = weight * values.clip(min=0), deltas * weight / max(model.start, 1e-12)
+    return [
+        European(value, 0.0, (delta, 0.0), (bias, 0.0))
+        for value, delta, bias in zip(values.tolist(), deltas.tolist(), biases, strict=True)
+    ]

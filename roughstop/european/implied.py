@@ -2,17 +2,16 @@
 
 import math
 
-import numpy as np
 from scipy.optimize import brentq
 
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
 from roughstop.models.base import Model
 from roughstop.models.equity.share import EquityModel
-from roughstop.models.laws import Lognormals
 from roughstop.simulation.estimates import European
 
 _LEAST_TIME_VALUE = 1e-10
+_ROOT_2 = math.sqrt(2)
 
 
 def implied_volatility(model: Model, claim: Claim, european: European) -> float | None:
@@ -30,9 +29,15 @@ def implied_volatility(model: Model, claim: Claim, european: European) -> float 
 def black_deviation(value: float, sign: int, forward: float, level: float) -> float | None:
     """The σ√T at which Black's undiscounted formula gives `value`, if there is one."""
 
-    def excess(deviation: float) -> float:
-        return Lognormals(np.array([forward]), deviation**2).option(sign, level)[0] - value
-
-    if forward <= 0 or not excess(0.0) < 0 < excess(20.0):
+    if forward <= 0 or not max(sign * (forward - level), 0.0) < value:
         return None
-    return float(brentq(excess, 0.0, 20.0, xtol=1e-14))
+    moneyness = math.log(forward / level)
+
+    def excess(deviation: float) -> float:
+        d = -sign * (moneyness / deviation + deviation / 2) / _ROOT_2
+        shifted = d + sign * deviation / _ROOT_2
+        return sign * (forward * math.erfc(d) - level * math.erfc(shifted)) / 2 - value
+
+    if not excess(1e-300) < 0 < excess(20.0):
+        return None
+    return float(brentq(excess, 1e-300, 20.0, xtol=1e-14))

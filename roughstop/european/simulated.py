@@ -1,5 +1,7 @@
 """The European reference by plain simulation, for claims that have nothing better."""
 
+from dataclasses import replace
+
 import torch
 
 from roughstop.contracts.claims import Claim
@@ -11,42 +13,33 @@ from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Budget, Chunk, sample
 
 
-def europeans(model: Model, claims: list[Claim], effort: Effort) -> list[European]:
+def europeans(model: Model, claim: Claim, effort: Effort) -> list[European]:
     """The pricer of the user's own paths: the mean over those that price the policy."""
     budget = Budget(effort.seed, Stream.PRICE, effort.chunk_size, effort.paths)
-    return simulated_european(model, claims, budget, effort)
+    return simulated_european(model, claim, budget, effort)
 
 
 def simulated_european(
-    model: Model, claims: list[Claim], budget: Budget, effort: Effort
+    model: Model, claim: Claim, budget: Budget, effort: Effort
 ) -> list[European]:
     """The mean payoff at maturity, and its pathwise delta where the model has a spot."""
 
-    def measure(chunk: Chunk, wanted: list[Claim]) -> list[Moments]:
-        paths, _ = model.draw(chunk)
-        found = []
-        for claim in wanted:
-            samples = {"value": claim.payoff(paths)[-1]}
-            if paths.tangent is not None:
-                stops = torch.zeros_like(paths.on_dates)
-                stops[-1] = 1
-                samples["delta"] = claim.sensitivities(paths, stops).mul_(paths.tangent).sum(0)
-            found.append(Moments.of(samples))
-        return found
+    def measure(chunk: Chunk, rows: list[int]) -> list[Moments]:
+        paths, wanted = model.draw(chunk)[0], claim.select(rows)
+        last = torch.full((len(rows), paths.count), paths.grid.dates, device=model.device)
+        samples = {"value": wanted.payoff_at(paths, last)}
+        if paths.tangent is not None:
+            samples["delta"] = wanted.delta_at(paths, last)
+        return Moments.by_row(samples)
 
-    totals = sample(
-        effort.runner,
-        budget,
-        claims,
-        measure,
-        lambda c, m: c.unit * m.estimate(value=1)[1],
-        effort.report,
-    )
-    return [
-        European(
-            *total.estimate(value=1),
-            total.estimate(delta=1) if "delta" in total.names else None,
-            simulated=True,
-        )
-        for total in totals
-    ]
+    def stderr(_: int, total: Moments) -> float:
+        return claim.unit * total.estimate(value=1)[1]
+
+    found = []
+    for total in sample(effort.runner, budget, range(len(claim)), measure, stderr, effort.report):
+        european = European(*total.estimate(value=1), simulated=True, noise=total.noise(value=1))
+        if "delta" in total.names:
+            delta, noise = total.estimate(delta=1), total.noise(delta=1)
+            european = replace(european, delta=delta, delta_noise=noise)
+        found.append(european)
+    return found

@@ -25,21 +25,34 @@ def gain_today(claim: Option, waiting: float) -> float:
 
 
 def gain_between_dates(walk: Walk) -> Tensor:
-    """Per path, for a holder who waits today.
+    """[rows, paths], for a holder who waits today.
 
     A diffusion overshoots its exercise boundary with a variance of a quarter of a period's
     (Siegmund), which costs a quarter of a period's carry. A call also misses the eve of each
     dividend that falls between two dates.
     """
-    claim, paths, grid = walk.claim, walk.paths, walk.paths.grid
+    claim, paths, grid, stop = walk.claim, walk.paths, walk.paths.grid, walk.stop
     assert isinstance(claim, Option)
     assert walk.value is not None
-    stop = walk.stop[0]
-    gain = claim.carry(paths).gather(0, walk.stop)[0].mul_(stop < grid.dates).div_(4)
+    gain = claim.carry_at(paths, stop).mul_(stop < grid.dates).div_(4)
     for stage in np.setdiff1d(claim.eves, grid.date_stages).tolist():
         date = int(np.searchsorted(grid.date_stages, stage)) - 1
         waiting = walk.value.at(claim, stage).along(paths)
-        best = torch.maximum(waiting, claim.immediate(stage, paths.underlying_at(stage)))
+        best = torch.maximum(waiting, claim.immediate(stage, paths.underlying_at(stage)[None]))
         instead = best - walk.by_stage[stage] - walk.greedy
         gain += torch.where(stop == date, instead, (best - waiting).mul_(stop > date))
     return gain
+
+
+def carry_at_stake(walk: Walk) -> Tensor:
+    """[rows, paths]: the carry of a path's exercise, taken over the whole life of the option.
+
+    It counts by the root of the time that has passed, over which a scheme's errors have gathered.
+    A path that stops on the first date was beyond the boundary all along, and has none at stake.
+    """
+    claim, grid = walk.claim, walk.paths.grid
+    assert isinstance(claim, Option)
+    shares = grid.times[grid.date_points] / grid.maturity
+    weights = np.sqrt(shares) / np.square(np.diff(shares)).sum()
+    weights[[1, -1]] = 0
+    return claim.carry_at(walk.paths, walk.stop).mul_(claim.frame.tensor(weights).take(walk.stop))

@@ -5,7 +5,8 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.methods.hedging import Level, Walk
+from roughstop.methods.bounds.outlook import Outlooks
+from roughstop.methods.hedging import Level
 from roughstop.methods.method import Method
 from roughstop.simulation.estimates import Figure
 from roughstop.simulation.noise import Stream
@@ -28,11 +29,10 @@ def curve_deltas(
 
     def sums(chunk: Chunk) -> Tensor:
         paths, found = level.model.draw(chunk)[0], []
-        for claim, value in zip(level.claims, level.values, strict=True):
-            stops = torch.zeros_like(paths.on_dates).scatter_(
-                0, Walk(claim, value, paths).stop, 1.0
-            )
-            x = (weights @ claim.sensitivities(paths, stops).mul_(paths.underlying)).double()
+        stops = Outlooks(level.claim, level.value, paths).first_stop(range(1, paths.grid.dates))
+        for claim, stop in zip(level.claim.rows(), stops, strict=True):
+            slopes = claim.sensitivities(paths, claim.surely(stop[None]))[:, 0]
+            x = (weights @ slopes.mul_(paths.underlying)).double()
             found.append(torch.stack([x.sum(1), x.square().sum(1), x @ x.sum(0)]))
         return torch.stack(found).cpu()
 

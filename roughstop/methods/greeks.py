@@ -3,7 +3,7 @@
 Each scenario is a list of levels, which are alike in number and order unless stated.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -12,13 +12,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.methods.bounds.outlook import Outlooks
 from roughstop.methods.hedging import Level, Walk
 from roughstop.methods.method import Method
-from roughstop.simulation.estimates import Figure
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
+from roughstop.simulation.source import Branching, Dynamics
 
 Scenario = Sequence[Level]
 
@@ -28,38 +29,18 @@ _TIME_POWERS, _POWERS = 3, 4
 class Sampler:
     """Walks the levels of scenarios on one chunk; those of the base scenario once only."""
 
-    def __init__(self, base: Scenario, chunk: Chunk, branches: int, runner: Runner) -> None:
-        self.base, self.chunk, self._branches, self._runner = base, chunk, branches, runner
-        self._walked: dict[int, list[Walk]] = {}
+    def __init__(self, base: Scenario, chunk: Chunk, method: Method, runner: Runner) -> None:
+        self.base, self.chunk, self._runner = base, chunk, runner
+        self._branching = Branching(method.sizes.branches, method.sizes.ring)
+        self._walked: dict[int, Walk] = {}
 
-    def walks(self, level: Level, until: int | None = None) -> list[Walk]:
-        return level.walks(
-            self.chunk, range(len(level.claims)), self._branches, self._runner, until
-        )
+    def walk(self, level: Level, until: int | None = None) -> Walk:
+        return level.walk(self.chunk, self._branching, self._runner, until)
 
-    def unshifted(self, index: int) -> list[Walk]:
+    def unshifted(self, index: int) -> Walk:
         if index not in self._walked:
-            self._walked = {index: self.walks(self.base[index])}
+            self._walked = {index: self.walk(self.base[index])}
         return self._walked[index]
-
-    def by_row(
-        self, level: Level, read: Callable[[Walk], Tensor], until: int | None = None
-    ) -> Tensor:
-        return _by_row(self.walks(level, until), read)
-
-
-def _by_row(walks: list[Walk], read: Callable[[Walk], Tensor]) -> Tensor:
-    """[rows, paths]."""
-    return torch.stack(list(map(read, walks))).double()
-
-
-def _stopped(walks: list[Walk], stops: Sequence[Tensor]) -> Tensor:
-    pairs = zip(walks, stops, strict=True)
-    return torch.cat([walk.hedged.gather(0, stop) for walk, stop in pairs]).double()
-
-
-def _greedy(walk: Walk) -> Tensor:
-    return walk.greedy
 
 
 class Difference(Protocol):
@@ -99,18 +80,18 @@ class Spot:
         for pair in self.pairs:
             until = pair.handover[index] if pair.handover else None
             read, since = partial(_earned, since=since, until=until), until
-            up, down = (sampler.by_row(each[index], read, until) for each in (pair.up, pair.down))
+            up, down = (read(sampler.walk(each[index], until)) for each in (pair.up, pair.down))
             yield "delta", (up - down) / (2 * pair.size)
             if self.gamma:
                 level = pair.middle and pair.middle[index]
-                walks = sampler.walks(level, until) if level else sampler.unshifted(index)
-                yield "gamma", (up + down - 2 * _by_row(walks, read)) / pair.size**2
+                walk = sampler.walk(level, until) if level else sampler.unshifted(index)
+                yield "gamma", (up + down - 2 * read(walk)) / pair.size**2
 
 
 def _earned(walk: Walk, since: int | None, until: int | None) -> Tensor:
     """What following the policy between two stages adds to the fitted value at the first."""
     total = walk.greedy_until(until) if until else walk.greedy
-    return total - walk.greedy_until(since) if since else total
+    return (total - walk.greedy_until(since) if since else total).double()
 
 
 @dataclass(frozen=True)
@@ -123,8 +104,8 @@ class Nudge:
 
     def __call__(self, sampler: Sampler, index: int) -> Iterator[tuple[str, Tensor]]:
         base = sampler.unshifted(index)
-        moved = _stopped(sampler.walks(self.moved[index]), [walk.stop for walk in base])
-        yield self.name, (moved - _by_row(base, _greedy)) / self.size
+        moved = sampler.walk(self.moved[index]).hedged_at(base.stop)
+        yield self.name, (moved.double() - base.greedy) / self.size
 
 
 @dataclass(frozen=True)
@@ -141,20 +122,17 @@ class Squeeze:
     own_dates: Sequence[int]
 
     def __call__(self, sampler: Sampler, index: int) -> Iterator[tuple[str, Tensor]]:
-        base, later = sampler.unshifted(index), sampler.walks(self.later[index])
-        middle, own = self.halfway[index], self.own_dates[index]
+        base, later = sampler.unshifted(index), sampler.walk(self.later[index])
+        middle, own, last = self.halfway[index], self.own_dates[index], base.last_date
+        assert isinstance(middle.model, Dynamics)
         paths, _ = middle.model.draw(sampler.chunk, middle.finest)
         # The fit is in today's money, and so must be set against today's claim.
-        shared = [Walk(walk.claim, walk.value, paths).stop_after(own) for walk in base]
+        shared = Outlooks(base.claim, base.value, paths).first_stop(range(own + 1, last))
         ends = []
-        for walks in (later, base):
-            alone = (Walk(b.claim, b.value, w.paths).stop for b, w in zip(base, walks, strict=True))
-            stops = (
-                [torch.where(a <= own, a, s) for a, s in zip(alone, shared, strict=True)]
-                if own
-                else shared
-            )
-            ends.append(_stopped(walks, stops))
+        for walk in (later, base):
+            alone = Outlooks(base.claim, base.value, walk.paths)
+            stop = torch.minimum(alone.first_stop(range(1, min(own + 1, last))), shared)
+            ends.append(walk.hedged_at(stop).double())
         yield "change", ends[0] - ends[1]
 
 
@@ -165,31 +143,33 @@ class Replace:
     later: Scenario
 
     def __call__(self, sampler: Sampler, index: int) -> Iterator[tuple[str, Tensor]]:
-        yield "change", -_by_row(sampler.unshifted(index), _greedy)
+        yield "change", -sampler.unshifted(index).greedy.double()
         for level in self.later if index == 0 else ():
-            yield "change", sampler.by_row(level, _greedy) * (level.weight / sampler.base[0].weight)
+            weight = level.weight / sampler.base[0].weight
+            yield "change", sampler.walk(level).greedy.double() * weight
 
 
 def _controls(walk: Walk) -> Tensor:
-    """[controls, paths] of mean zero: bets on the martingale, by time and by the underlying.
+    """[controls, rows, paths] of mean zero: bets on the martingale, by time and by the underlying.
 
     A Greek accrues along a path until it stops. These explain much of how that varies.
     """
     paths, grid, units = walk.paths, walk.paths.grid, walk.claim.units
-    stages = torch.arange(grid.stages, device=walk.stop.device)[:, None]
-    alive = stages < walk.stop.new_tensor(grid.date_stages)[walk.stop]
-    bets = walk.by_stage.diff(dim=0).mul_(alive)
+    until = walk.by_stage.new_tensor(grid.date_stages)[walk.stop]
     where = ((paths.underlying[grid.stage_points[:-1]] - units.start) / units.move).tanh_()
-    shares = grid.times[grid.stage_points[:-1]] / grid.maturity
-    when = bets.new_tensor(np.stack([np.sqrt(shares) ** power for power in range(_TIME_POWERS)]))
-    return torch.cat([when @ (bets.mul_(where) if power else bets) for power in range(_POWERS)])
+    when = where.new_tensor(np.sqrt(grid.times[grid.stage_points[:-1]] / grid.maturity))
+    found = where.new_zeros(_POWERS * _TIME_POWERS, *until.shape)
+    powers = torch.arange(_POWERS, device=where.device)[:, None]
+    for stage in range(grid.stages):
+        bets = (walk.by_stage[stage + 1] - walk.by_stage[stage]).mul_((until - stage).clamp_(0, 1))
+        stakes = when[stage] ** powers[:_TIME_POWERS, None] * where[stage] ** powers
+        found += stakes.flatten(0, 1)[:, None] * bets
+    return found
 
 
-def controlled(moments: Moments, name: str) -> Figure:
-    """The mean of a sample of `differences`, less what its control variates explain."""
-    controls = [each for each in moments.names if each.startswith("control")]
-    slopes = moments.slopes(name, *controls) if controls else {}
-    return moments.estimate(**{name: 1}, **{each: -slope for each, slope in slopes.items()})
+def controlled(moments: Moments, name: str) -> dict[str, float]:
+    """The weights of a sample of `differences`, less what its control variates explain."""
+    return moments.controlled(name, *(each for each in moments.names if each.startswith("control")))
 
 
 def differences(
@@ -201,10 +181,10 @@ def differences(
     report: Report,
 ) -> list[Moments]:
     """For each row the extrapolated samples, and as NAME_step what extrapolation has added."""
-    rows = list(range(len(base[0].claims)))
+    rows = list(range(len(base[0].claim)))
 
     def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
-        sampler = Sampler(base, chunk, method.sizes.branches, runner)
+        sampler = Sampler(base, chunk, method, runner)
         total: dict[str, Tensor] = {}
         for index, level in enumerate(base):
             for name, found in (each for part in wanted for each in part(sampler, index)):
@@ -214,12 +194,12 @@ def differences(
                 ):
                     total[key] = total.get(key, 0.0) + weight * found
             if index == 0 and any(isinstance(part, Nudge) for part in wanted):
-                controls = _by_row(sampler.unshifted(0), _controls).unbind(1)
+                controls = _controls(sampler.unshifted(0))
                 total |= {f"control {number}": each for number, each in enumerate(controls)}
-        return [Moments.of({name: each[row] for name, each in total.items()}) for row in rows]
+        return Moments.by_row(total)
 
     # At least two chunks, for two cores; the size must not depend on how many there are.
-    size = min(method.chunk_size(base[0].model.grid), max(paths // 2, 256))
+    size = min(method.chunk_size(base[0].model.grid), max(paths // 2, 512))
     return sample(
         runner, Budget(method.seed, Stream.GREEKS, size, paths), rows, measure, report=report
     )

@@ -1,28 +1,35 @@
-"""Claims with their value functions on one model, and their hedged payoffs along paths."""
+"""A claim with its value function on one model, and its hedged payoffs along paths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
 from roughstop.contracts.claims import Claim
 from roughstop.grid import Grid, picker
-from roughstop.methods.bounds.value import Outlook, ValueFunction
-from roughstop.simulation.noise import Noise
+from roughstop.methods.bounds.outlook import Outlooks
+from roughstop.methods.bounds.value import ValueFunction
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.runtime import Runner
+from roughstop.simulation.runtime import Runner, block_of
 from roughstop.simulation.sampling import Chunk
-from roughstop.simulation.source import Dynamics, PathSource
+from roughstop.simulation.source import Branching, Dynamics, PathSource
+
+_TABLE_NUMBERS = 1024  # for each path of the device's block, in a table by date, row and path
 
 
-class Walk(Outlook):
-    """An outlook with its martingale, `by_stage` [stages + 1, paths]; that is 0 without a fit."""
+class Walk(Outlooks):
+    """Outlooks with their martingale `by_stage` [stages + 1, rows, paths]; that is 0 without a fit.
 
-    def __init__(self, claim: Claim, value: ValueFunction | None, paths: Paths) -> None:
+    A date or a figure for each row and path is [rows, paths].
+    """
+
+    def __init__(
+        self, claim: Claim, value: ValueFunction | None, paths: Paths, by_stage: Tensor
+    ) -> None:
         super().__init__(claim, value, paths)
-        self.by_stage = paths.underlying.new_zeros(paths.grid.stages + 1, paths.count)
+        self.by_stage, self.last_date = by_stage, paths.grid.dates
 
     @property
     def martingale(self) -> Tensor:
@@ -34,36 +41,24 @@ class Walk(Outlook):
         """Y − M, which has Y's mean under any rule, and far less variance."""
         return self.payoff - self.martingale
 
+    def martingale_at(self, stop: Tensor) -> Tensor:
+        return self.martingale.gather(0, stop[None])[0]
+
+    def hedged_at(self, stop: Tensor) -> Tensor:
+        return self.claim.payoff_at(self.paths, stop).sub_(self.martingale_at(stop))
+
+    def hedged_on(self, date: int) -> Tensor:
+        return self.hedged_at(torch.full_like(self.by_stage[0], date, dtype=torch.int64))
+
     @cached_property
     def stop(self) -> Tensor:
-        """[1, paths]: the date at which the regression policy stops, having waited today."""
-        return self.stop_after(0)
+        """The date at which the regression policy stops, having waited today."""
+        return self.first_stop(range(1, self.last_date))
 
-    @property
+    @cached_property
     def greedy(self) -> Tensor:
         """Y − M there."""
-        return self.hedged.gather(0, self.stop)[0]
-
-    @property
-    def dual(self) -> Tensor:
-        """max_j (Y_j − M_j), over the dates at which waiting is not provably as good.
-
-        Some optimal rule never stops on the others, so the bound holds, and is tighter.
-        """
-        payoff = self.claim.dual_payoff(self.paths, self.payoff, self.worth_stopping)
-        return payoff.sub_(self.martingale).amax(0)
-
-    @property
-    def shortfall(self) -> Tensor:
-        """Its mean bounds what a holder who waits today loses to the policy's errors."""
-        best = self.hedged.masked_fill(~self.worth_stopping, -torch.inf)[1:].amax(0)
-        return best - self.greedy
-
-    def stop_after(self, date: int) -> Tensor:
-        """`stop` for a holder who has waited up to and on a date."""
-        stops = (self.advantage > 0) & self.worth_stopping
-        stops[: date + 1] = False
-        return (~stops[:-1]).float().cumprod(0).sum(0, keepdim=True).long()
+        return self.hedged_at(self.stop)
 
     def greedy_until(self, stage: int) -> Tensor:
         """The same, with the fitted value in place of all that comes after a stage."""
@@ -72,52 +67,72 @@ class Walk(Outlook):
         if (accrued := self.claim.accrued(self.paths)) is not None:
             fitted += accrued[stage]
         dates_before = int((self.paths.grid.date_stages < stage).sum())
-        return torch.where(self.stop[0] < dates_before, self.greedy, fitted)
+        return torch.where(self.stop < dates_before, self.greedy, fitted)
 
+    def dual(self) -> Tensor:
+        """max_j (Y_j − M_j), over the dates at which waiting is not provably as good.
 
-def hedge(
-    model: PathSource,
-    walks: Sequence[Walk],
-    noise: Noise,
-    branches: int,
-    runner: Runner,
-    until: int | None = None,
-) -> None:
-    """Fill in the martingales of walks on the same paths, up to a stage or to maturity."""
-    if not isinstance(model, Dynamics):
-        return
-    for stage in range(1, (until or model.grid.stages) + 1):
-        runner.check()
-        change = model.increment(walks[0].paths, stage, branches, noise)
-        for walk in walks:
-            assert walk.value is not None
-            M = walk.by_stage
-            torch.add(M[stage - 1], change(walk.value.at(walk.claim, stage)), out=M[stage])
+        Some optimal rule never stops on the others, so the bound holds, and is tighter.
+        """
+        return self.in_blocks(lambda w: w.claim.dual_payoff(w.paths).sub_(w.martingale).amax(0))
+
+    def shortfall(self) -> Tensor:
+        """Its mean bounds what a holder who waits today loses to the policy's errors."""
+
+        def best(walk: Walk) -> Tensor:
+            return walk.hedged.masked_fill(~walk.worth_stopping, -torch.inf)[1:].amax(0)
+
+        return self.in_blocks(best).sub_(self.greedy)
+
+    def in_blocks(self, read: Callable[["Walk"], Tensor]) -> Tensor:
+        """What `read` makes of a few rows at a time, so that its tables by date stay small."""
+        stages, rows, paths = self.by_stage.shape
+        size = max(_TABLE_NUMBERS * block_of(self.by_stage.device) // (stages * paths), 1)
+        found = []
+        for start in range(0, rows, size):
+            block = slice(start, start + size)
+            claim = self.claim.select(range(rows)[block])
+            claim.axis = self.claim.axis[:, block]
+            walk = Walk(claim, self.value, self.paths, self.by_stage[:, block])
+            walk.stop = self.stop[block]
+            found.append(read(walk))
+        return torch.cat(found)
 
 
 class Level(NamedTuple):
-    """A model on one grid, and for each row a claim on it and a value function.
+    """A model on one grid, with a claim on it and the claim's value function.
 
     A figure is extrapolated as the sum over its levels, by `weight`. Their paths are driven by one
     Brownian path on the `finest` of their grids.
     """
 
-    model: Dynamics
-    claims: Sequence[Claim]
-    values: Sequence[ValueFunction]
+    model: PathSource
+    claim: Claim
+    value: ValueFunction | None
     weight: float = 1.0
     finest: Grid | None = None
 
-    def walks(
-        self,
-        chunk: Chunk,
-        rows: Sequence[int],
-        branches: int,
-        runner: Runner,
-        until: int | None = None,
-    ) -> list[Walk]:
-        """Of these rows, on the chunk's paths."""
-        paths, noise = self.model.draw(chunk, self.finest)
-        walks = [Walk(self.claims[row], self.values[row], paths) for row in rows]
-        hedge(self.model, walks, noise, branches, runner, until)
-        return walks
+    def select(self, rows: Sequence[int]) -> Self:
+        return self._replace(claim=self.claim.select(rows))
+
+    def walk(
+        self, chunk: Chunk, branching: Branching, runner: Runner, until: int | None = None
+    ) -> Walk:
+        """On the chunk's paths, up to a stage or to maturity; hedged, if there is a fit."""
+        model, grid, shape = self.model, self.model.grid, (len(self.claim), chunk.size)
+        if self.value is None:
+            paths, _ = model.draw(chunk)
+            nothing = paths.underlying.new_zeros(()).expand(grid.stages + 1, *shape)
+            return Walk(self.claim, None, paths, nothing)
+        assert isinstance(model, Dynamics)
+        paths, noise = model.draw(chunk, self.finest)
+        clouds, last = model.clouds(paths, branching, noise), until or grid.stages
+        M = paths.underlying.new_empty(grid.stages + 1, *shape)
+        M[0].zero_()
+        for stage in range(1, last + 1):
+            runner.check()
+            change = self.value.at(self.claim, stage).change(clouds(stage))
+            torch.add(M[stage - 1], change, out=M[stage])
+        walk = Walk(self.claim, self.value, paths, M)
+        walk.last_date = int((grid.date_stages < last).sum())
+        return walk

@@ -1,65 +1,66 @@
-"""What each strategy earns on one chunk of paths."""
+"""What each row's strategy earns on one chunk of paths."""
 
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from roughstop.grid import Grid
-from roughstop.methods.hedging import Walk, hedge
-from roughstop.methods.strategy import Strategy
-from roughstop.simulation.runtime import Runner
-from roughstop.simulation.sampling import Chunk
-from roughstop.simulation.source import Dynamics, PathSource
+from roughstop.methods.hedging import Level, Walk
+from roughstop.methods.strategy import Strategy, survivals
+from roughstop.simulation.source import Dynamics
 
 Samples = dict[str, Tensor]
 
 
-def walk_strategies(
-    model: PathSource,
-    strategies: Sequence[Strategy],
-    chunk: Chunk,
-    branches: int,
-    runner: Runner,
-    finest: Grid | None = None,
-) -> list[Walk]:
-    """Each strategy's claim on the chunk's paths, hedged if the model has conditional means."""
-    paths, noise = model.draw(chunk, finest) if isinstance(model, Dynamics) else model.draw(chunk)
-    walks = [Walk(strategy.claim, strategy.value, paths) for strategy in strategies]
-    hedge(model, walks, noise, branches, runner)
-    return walks
-
-
 def stop_probabilities(survival: Tensor) -> Tensor:
-    """[dates + 1, paths], from G [dates, paths]; what is left stops at maturity."""
+    """[dates + 1, …], from G [dates, …]; what is left stops at maturity."""
     ones = torch.ones_like(survival[:1])
     return torch.cat([ones, survival]).sub_(torch.cat([survival, ones - 1]))
 
 
-def earnings(strategy: Strategy, inputs: Tensor | None, walk: Walk) -> tuple[Samples, Tensor]:
-    """Per-path quantities, and the summed chance of stopping at each date.
+def earnings(
+    level: Level, strategies: Sequence[Strategy], walk: Walk, dual: bool
+) -> tuple[Samples, Tensor]:
+    """Quantities [rows, paths], and the summed chance [rows, dates + 1] that each policy stops.
 
-    price, hold, now: Y − M under the strategy, at maturity, and today.
+    price, hold, now: Y − M under the policy, at maturity, and today. For a row whose rule is not
+        to follow its policy, only the last two mean anything.
     now_matters: whether stopping today is allowed, and waiting might be worse.
-    delta: the pathwise derivative. hedge: M where it stops, whose mean is zero.
+    delta: the pathwise derivative, unless bumps give it. hedge: M where it stops, of mean zero.
     greedy, dual: as `Walk` has them. early: whether `greedy` stops before maturity.
     """
-    hedged = walk.hedged
-    stops = stop_probabilities(strategy.survival(inputs, walk))
+    claim, paths, last = walk.claim, walk.paths, walk.paths.grid.dates
     samples = {
-        # Measured from today's payoff, so that rounding in `stops` cannot scale a large value.
-        "price": (stops * (hedged - hedged[0])).sum(0).double() + hedged[0],
-        "hold": hedged[-1],
-        "now": hedged[0],
-        "now_matters": walk.worth_stopping[0],
-        "hedge": (stops * walk.martingale).sum(0),
+        "hold": walk.hedged_on(last),
+        "now": walk.hedged_on(0),
+        "now_matters": claim.stopping_margin(paths, slice(0, 1))[0] > 0,
     }
-    if (tangent := walk.paths.tangent) is not None:
-        samples["delta"] = strategy.claim.sensitivities(walk.paths, stops).mul_(tangent).sum(0)
-    if strategy.value is not None:
-        samples |= {
-            "greedy": walk.greedy,
-            "dual": walk.dual,
-            "early": walk.stop[0] < len(stops) - 1,
-        }
-    return samples, stops.sum(1, dtype=torch.float64)
+    model, policy = level.model, strategies[0].policy
+    pathwise = isinstance(model, Dynamics) and not model.spot_is_state
+    if policy and policy.greedy:
+        samples["price"] = walk.greedy
+        counts = walk.stop.new_zeros(len(claim), last + 1)
+        counts.scatter_add_(1, walk.stop, torch.ones_like(walk.stop))
+        if pathwise:
+            samples["hedge"] = walk.martingale_at(walk.stop)
+            samples["delta"] = claim.delta_at(paths, walk.stop)
+    else:
+        stops, hedged = stop_probabilities(survivals(strategies, walk)), walk.hedged
+        # Measured from today's payoff, so that rounding in `stops` cannot scale a large value.
+        samples["price"] = _over_dates(stops * (hedged - hedged[0])).double() + hedged[0]
+        counts = stops.sum(2, dtype=torch.float64).T
+        if pathwise:
+            assert paths.tangent is not None
+            samples["hedge"] = _over_dates(stops * walk.martingale)
+            slopes = claim.sensitivities(paths, stops).mul_(paths.tangent[:, None])
+            samples["delta"] = _over_dates(slopes)
+    if walk.value is not None:
+        samples |= {"greedy": walk.greedy, "early": walk.stop < last}
+        if dual:
+            samples["dual"] = walk.dual()
+    return samples, counts
+
+
+def _over_dates(values: Tensor) -> Tensor:
+    """The sum, in an order that does not depend on the number of rows, as that of `sum` does."""
+    return values.cumsum(0)[-1]

@@ -8,7 +8,11 @@ from roughstop.methods.presets import Preset
 from roughstop.schema.policies import PolicyKind
 from roughstop.schema.request import Randomization
 
-_CHUNK_NUMBERS = 2**25
+# The numbers that a chunk's paths may hold, the most paths, and the numbers of its martingales.
+# A GPU gains from long operations; a core only from those that stay in its cache.
+_ON_A_CORE, _ON_A_GPU = (2**25, 2**11, 2**24), (2**28, 2**14, 2**27)
+_MOST_ROWS = 128
+SIGNATURE_ROWS = 8  # are trained at once; more would raise the TRAINING_OVERHEAD
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Method:
     tolerance: float | None
     most_price_paths: int = 0  # where pricing to a tolerance or an aim gives up
     aim: float | None = None  # without a tolerance: for the fair value's standard error, in units
+    on_gpu: bool = False
 
     @property
     def features(self) -> int:
@@ -34,6 +39,16 @@ class Method:
 
     def chunk_size(self, grid: Grid) -> int:
         """Paths per chunk: as many as keep its tensors to a fixed size."""
+        room, most, _ = _ON_A_GPU if self.on_gpu else _ON_A_CORE
         prefixes = grid.dates if isinstance(grid.observed_dates, slice) else grid.steps
-        numbers = prefixes * 2 * self.features + grid.stages * 12 + grid.steps * 4 * self.channels
-        return min(1 << max(round(math.log2(_CHUNK_NUMBERS / numbers)), 4), 4096)
+        numbers = prefixes * 2 * self.features + grid.stages * 40 + grid.steps * 4 * self.channels
+        return min(1 << max(round(math.log2(room / numbers)), 5), most)
+
+    def rows_at_once(self, grid: Grid) -> int:
+        """How many strikes share one pass over the paths. No number depends on it."""
+        if self.features:
+            return SIGNATURE_ROWS
+        room = (_ON_A_GPU if self.on_gpu else _ON_A_CORE)[2]
+        # Without the kernels, a stage's hidden layer is held for every row and state.
+        numbers = grid.stages + self.on_gpu * self.sizes.fit_units * 16
+        return min(max(room // (numbers * self.chunk_size(grid)), SIGNATURE_ROWS), _MOST_ROWS)

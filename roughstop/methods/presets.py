@@ -1,5 +1,6 @@
 """What `fast`, `standard` and `high` mean. docs/benchmarks.md shows what they achieve."""
 
+import math
 from dataclasses import dataclass, replace
 
 from roughstop.schema.models import Conditioning
@@ -14,13 +15,22 @@ class AmericanDates:
     least: int  # periods of full length to maturity
     most: int
     crowding: float  # further dates for each factor e in the root of the time from today
-    stderr: float  # in spots, for which pricing goes on, up to a few times its paths
+    stderr: float  # in spots, for which pricing goes on
+    refining: int  # up to so many times its paths
+    # Dates to one of the companion, under a noisy model. More of them add less noise to the value.
+    parts: int
 
 
 AMERICAN_DATES: dict[Accuracy, AmericanDates] = {
-    "fast": AmericanDates(width=1.4e-3, least=16, most=120, crowding=1.5, stderr=1e-4),
-    "standard": AmericanDates(width=4e-4, least=48, most=500, crowding=4, stderr=2e-5),
-    "high": AmericanDates(width=2e-4, least=96, most=1000, crowding=6, stderr=1e-5),
+    "fast": AmericanDates(
+        width=1.4e-3, least=16, most=120, crowding=1, stderr=4.5e-5, refining=16, parts=4
+    ),
+    "standard": AmericanDates(
+        width=4e-4, least=48, most=500, crowding=4, stderr=2e-5, refining=4, parts=3
+    ),
+    "high": AmericanDates(
+        width=2e-4, least=96, most=1000, crowding=6, stderr=1e-5, refining=4, parts=3
+    ),
 }
 
 
@@ -43,6 +53,7 @@ class Preset:
     # the upper bound, which takes paths of its own.
     stages: int = 0  # at least, to maturity
     branches: int = 0
+    ring: int = 0  # in their place, where a period is one step
     upper_paths: int = 0
     upper_branches: int = 0
     european_paths: int = 0  # antithetic pairs, where the reference is simulated
@@ -58,7 +69,7 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             fit_paths=1024,
             fit_units=8,
             delta_paths=256,
-            greek_paths=640,
+            greek_paths=1024,
             fit_iterations=1,
         ),
         "standard": Preset(
@@ -90,17 +101,18 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             train_steps=500,
             price_paths=4096,
             validation_paths=1024,
-            fit_paths=2048,
-            fit_units=12,
+            fit_paths=10240,
+            fit_units=16,
             fit_iterations=1,
             stages=12,
-            delta_paths=512,
+            delta_paths=384,
             greek_paths=1536,
             wide_bump=0.1,
             branches=16,
+            ring=4,
             upper_paths=256,
             upper_branches=256,
-            european_paths=2**15,
+            european_paths=2**17,
         ),
         "standard": Preset(
             train_paths=32768,
@@ -114,6 +126,7 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             delta_paths=2048,
             greek_paths=8192,
             branches=32,
+            ring=6,
             upper_paths=1024,
             upper_branches=512,
             european_paths=2**19,
@@ -130,6 +143,7 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             delta_paths=8192,
             greek_paths=32768,
             branches=64,
+            ring=8,
             upper_paths=2048,
             upper_branches=2048,
             european_paths=2**21,
@@ -142,6 +156,9 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
         "high": Preset(train_paths=0, train_steps=5000, price_paths=0),
     },
 }
+
+_FULL_SPREAD = 0.25
+_LEAST_EUROPEAN_PATHS = 4096
 
 # Default training sets shrink, for many dates or a long signature, to hold this many numbers.
 TRAINING_NUMBERS: dict[Accuracy, int] = {"fast": 2**24, "standard": 2**27, "high": 2**28}
@@ -161,4 +178,26 @@ def for_many_dates(preset: Preset) -> Preset:
         price_paths=preset.price_paths // 2,
         validation_paths=preset.validation_paths // 2,
         upper_branches=preset.upper_branches // 4,
+        european_paths=preset.european_paths // 4,
+    )
+
+
+def for_a_band(preset: Preset) -> Preset:
+    """An exact model's fit for all strikes has more to learn than that of a single payoff."""
+    return replace(preset, fit_paths=max(preset.fit_paths, 2048), fit_units=preset.fit_units + 8)
+
+
+def share_of_steps(spread: float) -> float:
+    """Errors go with the `spread` of the log-spot, so a short option needs fewer steps."""
+    return min(max(math.sqrt(spread / _FULL_SPREAD), 0.35), 1.0)
+
+
+def for_spread(preset: Preset, spread: float, refined: bool) -> Preset:
+    """And under a noisy model it needs fewer paths, to price too if those are `refined`."""
+    halvings = round(2 * math.log2(_FULL_SPREAD / min(max(spread, _FULL_SPREAD / 4), _FULL_SPREAD)))
+    return replace(
+        preset,
+        fit_paths=preset.fit_paths >> halvings // 3,
+        price_paths=preset.price_paths >> refined * (halvings // 3),
+        european_paths=max(preset.european_paths >> halvings, _LEAST_EUROPEAN_PATHS),
     )

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from roughstop.contracts.claims import Claim
-from roughstop.methods.measuring import earnings, walk_strategies
+from roughstop.methods.hedging import Level
+from roughstop.methods.measuring import earnings
 from roughstop.methods.method import Method
 from roughstop.methods.strategy import Strategy
 from roughstop.schema.result import Rule
@@ -12,7 +13,7 @@ from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
-from roughstop.simulation.source import PathSource
+from roughstop.simulation.source import Branching
 
 _SIGNIFICANCE = 2.0  # standard errors by which the policy must win
 FEW_EXERCISES = 30  # paths that stop early; fewer tell nothing of what early exercise adds
@@ -20,31 +21,25 @@ _ROUNDING = 1e-6  # of float32 sums, relative to the values compared
 
 
 def validate(
-    model: PathSource,
+    level: Level,
     method: Method,
     strategies: list[Strategy],
     europeans: list[European],
     runner: Runner,
     report: Report,
 ) -> list[Strategy]:
-    """The strategies with their rule and their control variate coefficients."""
+    """Each row's strategy with its rule and its control variate coefficients."""
+    sizes, level = method.sizes, level._replace(finest=None)
 
-    def measure(chunk: Chunk, wanted: list[Strategy]) -> list[Moments]:
-        walks = walk_strategies(model, wanted, chunk, method.sizes.branches, runner)
-        inputs = wanted[0].inputs(walks[0].paths)
-        return [
-            Moments.of(earnings(strategy, inputs, walk)[0])
-            for strategy, walk in zip(wanted, walks, strict=True)
-        ]
+    def measure(chunk: Chunk, _: list[Strategy]) -> list[Moments]:
+        walk = level.walk(chunk, Branching(sizes.branches, sizes.ring), runner)
+        return Moments.by_row(earnings(level, strategies, walk, dual=not sizes.upper_paths)[0])
 
-    budget = Budget(
-        method.seed, Stream.VALIDATE, method.chunk_size(model.grid), method.sizes.validation_paths
-    )
+    size = method.chunk_size(level.model.grid)
+    budget = Budget(method.seed, Stream.VALIDATE, size, sizes.validation_paths)
     found = sample(runner, budget, strategies, measure, report=report)
     return [
-        replace(
-            strategy, rule=_rule(strategy.claim, moments, european), controls=_controls(moments)
-        )
+        replace(strategy, rule=_rule(level.claim, moments, european), controls=_controls(moments))
         for strategy, moments, european in zip(strategies, found, europeans, strict=True)
     ]
 
@@ -74,13 +69,15 @@ def _rule(claim: Claim, moments: Moments, european: European) -> Rule:
 
 def _controls(moments: Moments) -> dict[str, float]:
     """The slope of each value on holding, whose mean is known, and of delta on the hedge."""
-    if "dual" not in moments.names:
-        return {}
-    controls = {"delta": moments.slopes("delta", "hedge")["hedge"]}
+    controls: dict[str, float] = {}
+    if "greedy" not in moments.names:
+        return controls
+    if "delta" in moments.names:
+        controls["delta"] = moments.slopes("delta", "hedge")["hedge"]
     # If hardly a path stops early, the values equal holding on nearly all, and that control would
     # return the European with no error, as if the paths that were not seen could not exist.
     exercises = moments.estimate(early=1)[0] * moments.count
     if exercises >= FEW_EXERCISES:
-        for name in ("price", "greedy", "dual"):
+        for name in (each for each in ("price", "greedy", "dual") if each in moments.names):
             controls[name] = min(max(moments.slopes(name, "hold")["hold"], 0.0), 1.0)
     return controls

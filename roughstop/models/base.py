@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -17,6 +18,9 @@ from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
 from roughstop.simulation.source import Dynamics, PathSource
+
+_NEAR_SHARE, _NEAR_SPREAD = 0.85, 0.8  # the latter in standard deviations
+_MARGIN = 0.04  # of a band, beyond each of its ends
 
 
 class Model(PathSource):
@@ -69,6 +73,41 @@ class SimulatedModel(Model, Dynamics):
 
     def explore(self, chunk: Chunk) -> Paths:
         return self.simulate(chunk.size, self.exploring(chunk))
+
+    def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
+        noise = self.exploring(chunk)
+        positions = self._positions(chunk, low, high)
+        return self.simulate(chunk.size, noise), self.level_at(positions)
+
+    def _positions(self, chunk: Chunk, low: float, high: float) -> Tensor:
+        """Of a strike for each path: most near the money, and the others evenly spread."""
+        noise = chunk._replace(number=2).noise(self.device)
+        middles, deviation = self.money()
+        margin = _MARGIN * (high - low)
+        even = noise.uniform(chunk.size).mul_(high - low + 2 * margin).add_(low - margin)
+        near = noise.normal(chunk.size).mul_(_NEAR_SPREAD * deviation)
+        near += self.tensor(np.resize(middles, chunk.size))
+        kept = (noise.uniform(chunk.size) < _NEAR_SHARE) & (low < near) & (near < high)
+        return torch.where(kept, near, even)
+
+    @abstractmethod
+    def money(self) -> tuple[Array, float]:
+        """The positions at the money, at some times, and how far the underlying moves from them."""
+
+    @abstractmethod
+    def level_at(self, positions: Tensor) -> Tensor:
+        """The strikes at positions, as the parameters' `strike_position` defines them."""
+
+    def slow_bias(self, sign: int) -> tuple[float, float]:
+        """What the scheme takes off early exercise that falls more slowly than its step.
+
+        It is a share, with its doubt, of `carry_at_stake` for a put (sign −1) or a call.
+        """
+        return 0.0, 0.0
+
+    def per_strike_state(self, paths: Paths) -> Paths:
+        """The paths with the state that `bounds/per_strike.py` reads."""
+        return paths
 
     def exploring(self, chunk: Chunk) -> Noise:
         """The noise of `explore`. Simulated conditional means are too noisy for a wider law."""

@@ -6,13 +6,11 @@ from collections.abc import Sequence
 
 from roughstop.errors import InvalidRequest
 from roughstop.pathfiles.arrays import refusal
-from roughstop.pathfiles.cells import quoted, read_number
 from roughstop.pathfiles.lines import Line
+from roughstop.tables.cells import Sample, find_decimal, quoted, read_number
 
 _SNIFFED_CHARACTERS = 1000
 _LEADING_ZERO = re.compile(r"0\d+(\.\d*)?")
-
-Sample = Sequence[tuple[int, int, str]]  # row, column, cell
 
 
 def split(line: Line, separator: str) -> list[str]:
@@ -46,24 +44,11 @@ def find_separator(lines: Sequence[Line]) -> str:
     return max(", ", key=share_of_numbers)
 
 
-def find_decimal(sample: Sample, separator: str) -> str:
-    """The mark by which more cells can be read; an error if that leaves a factor 1,000 open."""
-    readings = [(read_number(cell, "."), read_number(cell, ",")) for _, _, cell in sample]
-    points = sum(by_comma is None for by_point, by_comma in readings if by_point is not None)
-    commas = sum(by_point is None for by_point, by_comma in readings if by_comma is not None)
+def decimal_of(sample: Sample, separator: str) -> str:
+    """The decimal mark of a file with this separator."""
     if separator == ",":
         _refuse_split_numbers(sample)
-    if points or commas:
-        return "." if points >= commas else ","
-    usual = "," if separator == ";" else "."
-    for (row, column, cell), (by_point, by_comma) in zip(sample, readings, strict=True):
-        if by_point != by_comma and usual not in cell:
-            raise InvalidRequest.at(
-                "/decimal",
-                f"row {row}, column {column}: {quoted(cell)} can mean {by_point:g} or "
-                f'{by_comma:g}. Set decimal to "." for the first or to "," for the second',
-            )
-    return usual
+    return find_decimal(sample, "," if separator == ";" else ".")
 
 
 def _refuse_split_numbers(sample: Sample) -> None:

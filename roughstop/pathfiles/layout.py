@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from roughstop.pathfiles.arrays import refusal
-from roughstop.pathfiles.cells import Kind, kind_of, quoted
-from roughstop.pathfiles.dialect import Sample, find_separator, split
+from roughstop.pathfiles.dialect import find_separator, split
 from roughstop.pathfiles.lines import Line
+from roughstop.tables.cells import Kind, Sample, kind_of, quoted
 
 _INSPECTED_CELLS = 64
 _SUMMARY = re.compile(

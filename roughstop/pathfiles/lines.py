@@ -1,21 +1,15 @@
 """The lines of a text file in any usual encoding, one at a time."""
 
-import codecs
 import io
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from roughstop.pathfiles.arrays import refusal
+from roughstop.tables.text import encoding_of
 
 MAX_ROWS = 2**22
 MAX_ROW_CHARACTERS = 2**23
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _BLANK = ' \t,;|"\xa0\x1a'  # \x1a ends files of DOS programs
 
 
@@ -29,7 +23,7 @@ class Line(NamedTuple):
 def read_lines(data: bytes) -> Iterator[Line]:
     """Yield the lines that are neither blank nor comments."""
     # Numbers are ASCII, so a legacy code page can only garble labels, which are left out.
-    with io.TextIOWrapper(io.BytesIO(data), _encoding(data), errors="replace") as stream:
+    with io.TextIOWrapper(io.BytesIO(data), encoding_of(data), errors="replace") as stream:
         for row, text in enumerate(iter(lambda: stream.readline(MAX_ROW_CHARACTERS + 1), ""), 1):
             if row > MAX_ROWS:
                 raise refusal(f"the file has more than {MAX_ROWS:,} rows, which is the limit")
@@ -43,15 +37,3 @@ def read_lines(data: bytes) -> Iterator[Line]:
             text = text.lstrip("\ufeff").rstrip("\n\x1a")
             if text.strip(_BLANK) and not text.startswith(("# ", "```")):
                 yield Line(row, text)
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # ASCII in UTF-16 without a mark has a zero in every other byte.
-    head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 8 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from roughstop.errors import InvalidRequest
 from roughstop.pathfiles.arrays import MAX_MAGNITUDE, MAX_VALUES, in_range, refusal
-from roughstop.pathfiles.cells import Kind, kind_of, quoted, read_number
-from roughstop.pathfiles.dialect import find_decimal, split
+from roughstop.pathfiles.dialect import decimal_of, split
 from roughstop.pathfiles.layout import Layout, find_layout, refuse_summary
 from roughstop.pathfiles.lines import Line, read_lines
+from roughstop.tables.cells import Kind, kind_of, quoted, read_number
 
 _PROBE_LINES = 200
 _BATCH_CHARACTERS = 2**18
@@ -43,7 +43,7 @@ def read_table(
     if layout.width <= layout.skipped_columns or layout.skipped_lines == len(probe):
         raise refusal("no numbers are left beside the file's header and index")
     parser = _Parser(
-        layout, decimal or find_decimal(layout.sample, layout.separator), decimal is not None
+        layout, decimal or decimal_of(layout.sample, layout.separator), decimal is not None
     )
 
     first, *others = probe[layout.skipped_lines :]

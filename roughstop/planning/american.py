@@ -29,25 +29,29 @@ def carry_bound(market: Market, sign: int, maturity: float, deviation: float) ->
     return max(most, 0.0) * depth + max(-least, 0.0)
 
 
-def american_dates(market: Market, maturity: float, carry: float, rule: AmericanDates) -> Array:
-    """Times from 0 to maturity, of which every second one includes each dividend.
+def american_dates(
+    market: Market, maturity: float, carry: float, rule: AmericanDates, least: float, parts: int
+) -> Array:
+    """Times from 0 to maturity, of which every `parts`-th one includes each dividend.
 
-    The others lie halfway, so that extrapolation is exact where waiting costs the whole carry.
-    Their number keeps carry × period, which is about the width of the bounds, near `rule.width`.
-    They crowd towards today, so that a spot next to the exercise boundary is seen as such.
+    The others lie evenly between, so that extrapolation is exact where waiting costs the whole
+    carry. Their number is `least` or more, and keeps carry × period, which is about the width of
+    the bounds, near `rule.width`. They crowd towards today, so that a spot next to the exercise
+    boundary is seen as such.
     """
     # Beyond a year the bounds may be wider, and the extrapolated value needs few more dates.
     periods = carry * min(maturity, maturity**0.25) / rule.width
-    periods = min(max(periods, rule.least), rule.most)
+    periods = max(min(max(periods, rule.least), rule.most), least / (1 + _RAMP))
     ramp = 2 * np.sqrt(_RAMP * np.minimum(_TABLE, _RAMP)) + np.maximum(_TABLE - _RAMP, 0)
     counted = periods * ramp + rule.crowding * np.log1p(np.sqrt(_TABLE / _FINEST))
     ends = [0.0, *dividend_times(market), maturity]
     dates = [np.zeros(1)]
     for start, end in pairwise(ends):
         first, last = np.interp(np.array([start, end]) / maturity, _TABLE, counted)
-        numbers = np.linspace(first, last, math.ceil((last - first) / 2) + 1)[1:-1]
+        numbers = np.linspace(first, last, math.ceil((last - first) / parts) + 1)[1:-1]
         coarse = np.concatenate([[start], maturity * np.interp(numbers, counted, _TABLE), [end]])
-        dates.append(np.stack([(coarse[:-1] + coarse[1:]) / 2, coarse[1:]], 1).ravel())
+        between = np.arange(1, parts * (len(coarse) - 1) + 1) / parts
+        dates.append(np.interp(between, np.arange(len(coarse)), coarse))
     return np.concatenate(dates)
 
 

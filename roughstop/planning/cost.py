@@ -1,5 +1,7 @@
 """Rough core time of pricing, on a current server core, and the memory of fitting."""
 
+import math
+
 from roughstop.grid import Grid
 from roughstop.methods.method import Method
 from roughstop.schema.request import MAX_PRICE_PATHS
@@ -19,13 +21,39 @@ def network_weights(method: Method) -> int:
     return method.width * (method.features + method.width * (method.hidden_layers - 1) + 1)
 
 
+def _states(method: Method, grid: Grid) -> float:
+    """At which the value function is evaluated, for each path and stage."""
+    sizes = method.sizes
+    if not sizes.branches:
+        return 22 * (1 + (grid.steps > grid.stages))
+    return sizes.ring + 3 if grid.steps == grid.stages else sizes.branches + 4
+
+
+def seconds_per_shared_path(method: Method, grid: Grid) -> float:
+    """To simulate one path with its continuations and signatures, which strikes share."""
+    continuing = 15 * _states(method, grid) if method.sizes.branches else 150
+    return grid.steps * (40 + 0.15 * grid.steps + continuing + 15 * method.features) * NANOSECOND
+
+
+def seconds_per_row_path(method: Method, grid: Grid) -> float:
+    """To value one strike on it."""
+    values = _states(method, grid) * (1.5 + 0.25 * method.sizes.fit_units)
+    policy = 30 + network_weights(method) / 15 if method.features else 0
+    return (grid.stages * values + grid.dates * policy) * NANOSECOND
+
+
 def seconds_per_pricing_path(method: Method, grid: Grid) -> float:
-    """Rough core time to simulate one path and value one strike on it."""
-    simulation = grid.steps * (20 + 0.1 * grid.steps + 20 * method.sizes.branches)
-    signature = grid.steps * 15 * method.features
-    values = (method.sizes.branches or 12) * (10 + 2 * method.sizes.fit_units)
-    valuation = grid.dates * (values + network_weights(method) / 15)
-    return (simulation + signature + valuation) * NANOSECOND
+    return seconds_per_shared_path(method, grid) + seconds_per_row_path(method, grid)
+
+
+def fit_seconds(method: Method, grid: Grid) -> float:
+    """Of one value function."""
+    sizes = method.sizes
+    weights = 7 * sizes.fit_units + 8
+    step = 500_000 + sizes.fit_paths * (0.03 * weights**2 + 3 * weights)
+    steps = grid.stages * (sizes.fit_iterations + 0.5) + 12 * math.log(grid.stages)
+    walking = sizes.fit_paths * seconds_per_pricing_path(method, grid)
+    return bool(sizes.fit_units) * (steps * step * NANOSECOND + walking)
 
 
 def most_pricing_paths(method: Method, grid: Grid) -> int:
@@ -38,7 +66,7 @@ def numbers_of_a_model(grid: Grid) -> int:
 
 
 def numbers_per_fit_path(method: Method, grid: Grid) -> int:
-    kept = (grid.dates + 1) * 2 * TRAINING_OVERHEAD + 12 * grid.steps
+    kept = (grid.dates + 1) * 2 * TRAINING_OVERHEAD + 16 * grid.steps
     return kept + 600 + 16 * method.sizes.branches
 
 

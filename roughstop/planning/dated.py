@@ -1,7 +1,7 @@
 """Checking the times of a request: that they can be placed, and where they lie."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 
 from roughstop.errors import FieldError
 from roughstop.grid import SAME_TIME
@@ -21,10 +21,7 @@ def _curves(request: PriceRequest) -> dict[str, Points]:
     return {pointer: value for pointer, value in fields.items() if isinstance(value, list)}
 
 
-def _times(request: PriceRequest) -> Iterator[tuple[str, float | str]]:
-    yield "/maturity", request.maturity
-    if isinstance(request.exercise, list):
-        yield from ((f"/exercise/{index}", time) for index, time in enumerate(request.exercise))
+def _market_times(request: PriceRequest) -> Iterator[tuple[str, float | str]]:
     for pointer, points in _curves(request).items():
         times = [each.time for each in points]
         yield from ((f"{pointer}/{index}/time", time) for index, time in enumerate(times))
@@ -34,10 +31,32 @@ def _times(request: PriceRequest) -> Iterator[tuple[str, float | str]]:
             yield f"/model/dividends/{index}/time", ex_date
 
 
+def _contract_times(request: PriceRequest) -> Iterator[tuple[str, float | str]]:
+    yield "/maturity", request.expiry
+    if isinstance(request.exercise, list):
+        yield from ((f"/exercise/{index}", time) for index, time in enumerate(request.exercise))
+
+
 def calendar_faults(request: PriceRequest) -> Iterator[FieldError]:
     """What keeps the request from being put into years; the other checks need that."""
+    yield from _placing(request, chain(_contract_times(request), _market_times(request)), True)
+
+
+def market_time_faults(request: PriceRequest) -> Iterator[FieldError]:
+    """The part of that which all rows of a book share."""
+    yield from _placing(request, _market_times(request), True)
+
+
+def contract_time_faults(request: PriceRequest) -> Iterator[FieldError]:
+    """And the rest."""
+    yield from _placing(request, _contract_times(request), False)
+
+
+def _placing(
+    request: PriceRequest, times: Iterable[tuple[str, float | str]], curves: bool
+) -> Iterator[FieldError]:
     calendar = Calendar.of(request.valuation_date)
-    for pointer, time in _times(request):
+    for pointer, time in times:
         try:
             years = calendar.years(time)
         except ValueError as error:
@@ -56,7 +75,7 @@ def calendar_faults(request: PriceRequest) -> Iterator[FieldError]:
             yield FieldError(
                 pointer, "lies before valuation_date, from which zero rates count; drop this point"
             )
-    for pointer, points in _curves(request).items():
+    for pointer, points in _curves(request).items() if curves else ():
         placed = sorted((calendar.years(each.time), str(each.time)) for each in points)
         for (earlier, _), (later, name) in pairwise(placed):
             if later - earlier <= SAME_TIME:
@@ -66,7 +85,7 @@ def calendar_faults(request: PriceRequest) -> Iterator[FieldError]:
 
 def exercise_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldError]:
     """What is wrong with `exercise`, in the light of the model and the maturity."""
-    style, maturity = request.exercise, calendar.years(request.maturity)
+    style, maturity = request.exercise, calendar.years(request.expiry)
     if style is not None and request.exercise_dates is not None:
         yield FieldError("/exercise_dates", "cannot stand beside exercise; keep one of the two")
     if style == "american" and not isinstance(request.model, EquityParameters):
@@ -90,5 +109,5 @@ def exercise_faults(request: PriceRequest, calendar: Calendar) -> Iterator[Field
         if calendar.years(time) > maturity + SAME_TIME:
             yield FieldError(
                 f"/exercise/{index}",
-                f"lies after the maturity, {request.maturity}; drop it, or move the maturity",
+                f"lies after the maturity, {request.expiry}; drop it, or move the maturity",
             )

@@ -1,6 +1,5 @@
 """Choosing the grid of a contract, and the companion grid from which its errors are removed."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -63,16 +62,14 @@ def listed_grids(exercise: Exercise, market: Market, resolution: Resolution) -> 
     return Grids(grid, other, weight)
 
 
-def american_grids(dates: Array, market: Market, resolution: Resolution) -> Grids:
-    """For exercise at any time, on `dates` of which every second one makes the companion.
+def american_grids(dates: Array, market: Market, stride: int, parts: int) -> Grids:
+    """For exercise at any time, on `dates` of which every `parts`-th one makes the companion.
 
     Both the dates' error and the steps' are of first order, so one extrapolation removes them.
     """
-    steps = resolution.demand * resolution.steps
-    stride = resolution.stride or max(math.ceil(steps / (len(dates) - 1)), 1)
     grid = _subdivided(dates, _within_limit(np.full(len(dates) - 1, stride)))
-    other = Grid.of(grid.times[::2], grid.date_points[::2] // 2)
-    return Grids(_with_dividends(grid, market), _with_dividends(other, market), 1.0)
+    other = Grid.of(grid.times[::parts], grid.date_points[::parts] // parts)
+    return Grids(_with_dividends(grid, market), _with_dividends(other, market), 1 / (parts - 1))
 
 
 def own_paths_grid(exercise: Exercise, steps: int) -> Grid:

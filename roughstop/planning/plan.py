@@ -12,7 +12,10 @@ from roughstop.methods.presets import (
     PRESETS,
     TRAINING_NUMBERS,
     Preset,
+    for_a_band,
     for_many_dates,
+    for_spread,
+    share_of_steps,
 )
 from roughstop.planning.american import american_dates, carry_bound, dividend_times
 from roughstop.planning.cost import TRAINING_OVERHEAD, most_fit_paths, most_pricing_paths
@@ -24,10 +27,7 @@ from roughstop.schema.request import PriceRequest, Settings
 from roughstop.signatures.sizes import log_signature_size
 from roughstop.storage import PathShape
 
-STRIKES_AT_ONCE = 8  # share their paths; more would raise the TRAINING_OVERHEAD
-
 _WEAK_POLICY_PATHS = 4  # times more: the martingale takes less noise out of a weak policy
-_MOST_REFINING = 4  # times the least number of pricing paths
 _PAPER_LAYERS, _PAPER_EXTRA_WIDTH = 2, 30
 _SHARED_SETTINGS = frozenset({"train_paths", "price_paths", "steps_per_date", "tolerance"})
 
@@ -106,11 +106,25 @@ def choose_grids(request: PriceRequest, market: Market, exercise: Exercise) -> G
         deviation = math.sqrt(model.peak_variance() * min(maturity, 1.0))
         sign = 1 if request.payoff == "call" else -1
         if carry := carry_bound(market, sign, maturity, deviation):
-            dates = american_dates(market, maturity, carry, AMERICAN_DATES[request.accuracy])
-            return american_grids(dates, market, resolution)
+            # Each step is a date, unless the request says otherwise: that is the cheapest to hedge.
+            rule, stride = AMERICAN_DATES[request.accuracy], resolution.stride or 1
+            least = (
+                resolution.steps * resolution.demand * share_of_steps(_spread(request, maturity))
+            )
+            parts = rule.parts if resolution.steps else 2
+            dates = american_dates(
+                market, maturity, carry, rule, 0 if resolution.stride else least, parts
+            )
+            return american_grids(dates, market, stride, parts)
         # Waiting costs nothing but a call's cash dividends, so only their eves matter.
         exercise = replace(exercise, times=(*dividend_times(market), maturity))
     return listed_grids(exercise, market, resolution)
+
+
+def _spread(request: PriceRequest, maturity: float) -> float:
+    """A bound on the standard deviation of a share's logarithm at maturity."""
+    assert isinstance(request.model, EquityParameters)
+    return math.sqrt(request.model.peak_variance() * maturity)
 
 
 def _stride(request: PriceRequest, exercise: Exercise) -> int | None:
@@ -138,8 +152,9 @@ def _method(request: PriceRequest, shape: PathShape | None, grid: Grid) -> Metho
     )
     method = replace(method, sizes=_sizes(request, shape, method, grid))
     if request.exercise == "american" and not given.tolerance:
-        aim = AMERICAN_DATES[request.accuracy].stderr
-        return replace(method, aim=aim, most_price_paths=_MOST_REFINING * method.sizes.price_paths)
+        rule = AMERICAN_DATES[request.accuracy]
+        most = rule.refining * method.sizes.price_paths
+        return replace(method, aim=rule.stderr, most_price_paths=most)
     return replace(method, most_price_paths=most_pricing_paths(method, grid))
 
 
@@ -152,6 +167,10 @@ def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid:
 
     if request.exercise == "american":
         preset = for_many_dates(preset)
+    if preset.branches:
+        preset = for_spread(preset, _spread(request, grid.maturity), request.exercise == "american")
+    elif request.payoff in ("put", "call"):
+        preset = for_a_band(preset)
 
     def affordable(paths: int, numbers_per_path: int) -> int:
         most = TRAINING_NUMBERS[request.accuracy] // numbers_per_path

@@ -17,7 +17,7 @@ def market_of(request: PriceRequest) -> Market:
     rate = forward_rates(read_curve(request.rate, calendar))
     if not isinstance(model := request.model, EquityParameters):
         return Market(rate, calendar=calendar)
-    maturity, dividends = calendar.years(request.maturity), []
+    maturity, dividends = calendar.years(request.expiry), []
     for each in model.dividends:
         time = calendar.ex_time(each.time, maturity) if isinstance(each.time, str) else each.time
         if time is not None and time < maturity - SAME_TIME and each.amount:
@@ -40,7 +40,7 @@ def _payoffs(request: PriceRequest) -> tuple[Payoff, ...]:
 
 
 def _exercise(request: PriceRequest, calendar: Calendar, shape: PathShape | None) -> Exercise:
-    maturity, style = calendar.years(request.maturity), request.exercise
+    maturity, style = calendar.years(request.expiry), request.exercise
     if style is None:
         dates = request.exercise_dates or (shape.steps if shape else request.model.default_dates)
         return Exercise(tuple(np.linspace(0, maturity, dates + 1)[1:].tolist()), True, even=True)

@@ -29,6 +29,7 @@ _SYNONYMS = {
     "today": "valuation_date",
     "ex_date": "time",
     "date": "time",
+    "qty": "quantity",
     "level": "N",
     "n": "N",
 }

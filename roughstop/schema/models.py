@@ -34,6 +34,11 @@ from roughstop.schema.fields import (
 # Beyond this standard deviation of the log-spot, no feasible sample represents the law.
 MAX_LOG_DEVIATION = 5.0
 
+# Where a fit depends on the spot, it is made for one that is rounded to this step in the logarithm.
+SPOT_STEP = math.log(10) / 6
+# One fit covers strikes so many standard deviations out, also after the spot has made this move.
+_REACH, _SPOT_MOVE = 3.5, 0.06
+
 # How conditional means are taken for the martingale: in closed form along one normal, by fresh
 # continuations, or not at all.
 Conditioning = Literal["exact", "nested", "none"]
@@ -57,6 +62,18 @@ class ModelParameters(Part):
     def step_demand(self, maturity: float) -> float:
         """How many times the default steps these parameters need for the usual accuracy."""
         return 1.0
+
+    def fit_spot(self, pays_cash: bool) -> float:
+        """The spot for which value functions are fitted, and which serves this one."""
+        return 1.0
+
+    def strike_position(self, strike: float) -> float:
+        """A strike on the scale on which options are alike, wherever the spot is."""
+        raise NotImplementedError
+
+    def strike_reach(self, maturity: float) -> tuple[float, float]:
+        """The least and the greatest position of the strikes that one fit serves."""
+        raise NotImplementedError
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
         """What is wrong with the parameters in the light of the maturity."""
@@ -83,6 +100,16 @@ class Fbm(ModelParameters):
         default=1.0, description="Standard deviation after one year, in the units of the spot."
     )
     spot: Amount = Field(default=0.0, description="The value today.")
+
+    def fit_spot(self, pays_cash: bool) -> float:
+        return 0.0
+
+    def strike_position(self, strike: float) -> float:
+        return strike - self.spot
+
+    def strike_reach(self, maturity: float) -> tuple[float, float]:
+        reach = _REACH * max(self.sigma * float(maturity**self.hurst), 1e-15) if self.sigma else 1.0
+        return -reach, reach
 
 
 class RoughElectricity(ModelParameters):
@@ -117,6 +144,17 @@ class RoughElectricity(ModelParameters):
     )
     curve_shape: CurveShape = "linear"
 
+    def fit_spot(self, pays_cash: bool) -> float:
+        return self.forward_curve[0].value if self.forward_curve else 1.0
+
+    def strike_position(self, strike: float) -> float:
+        return math.log(strike / (self.fit_spot(False) if self.forward_curve else self.spot))
+
+    def strike_reach(self, maturity: float) -> tuple[float, float]:
+        money = [self.strike_position(point.value) for point in self.forward_curve or []] or [0.0]
+        reach = _REACH * self.sigma + _SPOT_MOVE
+        return min(money) - reach, max(money) + reach
+
 
 class EquityParameters(ModelParameters):
     """A share that drifts at the rate, less its dividends."""
@@ -133,6 +171,16 @@ class EquityParameters(ModelParameters):
     def peak_variance(self) -> float:
         """A bound on the expected variance per year."""
         raise NotImplementedError
+
+    def fit_spot(self, pays_cash: bool) -> float:
+        return math.exp(SPOT_STEP * round(math.log(self.spot) / SPOT_STEP)) if pays_cash else 1.0
+
+    def strike_position(self, strike: float) -> float:
+        return math.log(strike / self.spot)
+
+    def strike_reach(self, maturity: float) -> tuple[float, float]:
+        reach = _REACH * math.sqrt(self.peak_variance() * maturity) + _SPOT_MOVE
+        return -reach, reach
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
         for index, dividend in enumerate(self.dividends):

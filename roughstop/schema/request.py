@@ -1,8 +1,19 @@
 """The request. `parse_request` checks it as a whole and fills in its defaults."""
 
+import unicodedata
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    StrictBool,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from roughstop.schema.curves import ZeroRates
 from roughstop.schema.fields import (
@@ -10,7 +21,9 @@ from roughstop.schema.fields import (
     Amount,
     AnyCase,
     Part,
+    PositiveAmount,
     Range,
+    describe,
     fold_case,
 )
 from roughstop.schema.models import AnyModel
@@ -18,6 +31,8 @@ from roughstop.schema.policies import POLICIES
 from roughstop.schema.times import Date, Maturity, Time
 
 MAX_STRIKES = 100
+MAX_OPTIONS = 5000
+MAX_ID_LENGTH = 200
 MAX_DATES = 2500
 MAX_STEPS = 5000
 MAX_DEGREE = 6
@@ -104,17 +119,61 @@ _LEVELS = ", ".join(
 )
 
 
+def _as_text(value: object) -> object:
+    """A whole number is an id too, and becomes its digits."""
+    if isinstance(value, int) and not isinstance(value, bool) and abs(value) < 10**30:
+        return str(value)
+    if not isinstance(value, str):
+        raise ValueError(f"must be a string, not {describe(value)}")
+    if len(value) > MAX_ID_LENGTH:
+        raise ValueError(f"may have at most {MAX_ID_LENGTH} characters")
+    return value
+
+
+def _printable(text: str) -> str:
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise ValueError("must be one line of text, without control characters")
+    return text
+
+
+Id = Annotated[
+    str, Field(max_length=MAX_ID_LENGTH), BeforeValidator(_as_text), AfterValidator(_printable)
+]
+
+
+class BookOption(Part):
+    """One row of a book. The request's own payoff, maturity and exercise are its defaults."""
+
+    strike: Amount
+    maturity: Maturity | None = Field(default=None, description="In years, or a date.")
+    payoff: Annotated[Literal["put", "call"], AnyCase] | None = None
+    exercise: ExerciseStyle | None = None
+    quantity: Amount = Field(default=1.0, description="Negative for a short position.")
+    multiplier: PositiveAmount = Field(default=1.0, description="Units in one contract.")
+    id: Id | None = Field(default=None, description="Your own name for it, repeated in its row.")
+
+
 class PriceRequest(Part):
-    """An American option, the model of its underlying, and how to price it."""
+    """American options, the model of their underlying, and how to price them."""
 
     model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(_fold_type)]
     payoff: Annotated[Literal["put", "call", "identity", "polynomial"], AnyCase] = "put"
     strikes: Strikes | None = Field(default=None, description="Required for puts and calls.")
+    options: Annotated[list[BookOption], Field(min_length=1, max_length=MAX_OPTIONS)] | None = (
+        Field(
+            default=None,
+            description="In place of strikes, a book. Its default policy is regression.",
+        )
+    )
     polynomial: Polynomial | None = None
     valuation_date: Date | None = Field(
         default=None, description="With it, every time may be a date. A bare date means 16:00."
     )
-    maturity: Maturity = Field(description="In years, or a date.")
+    maturity: Maturity | None = Field(
+        default=None,
+        validate_default=True,
+        description="In years, or a date. Required, unless each of the options has its own.",
+    )
     rate: ZeroRates = Field(
         default=0.0,
         description="Continuously compounded, as a decimal: a number or a curve of zero rates.",
@@ -139,6 +198,28 @@ class PriceRequest(Part):
         exclude_if=lambda wanted: not wanted,
     )
     seed: Annotated[int, Range(0, 2**63 - 1, whole=True)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _policy_of_a_book(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("options") is None or "policy" in data:
+            return data
+        model = data.get("model")
+        kind = model.get("type") if isinstance(model, dict) else getattr(model, "type", None)
+        return data if fold_case(kind) == "paths" else data | {"policy": "regression"}
+
+    @field_validator("maturity")
+    @classmethod
+    def _unless_a_book(cls, maturity: float | str | None, info: ValidationInfo) -> Any:
+        if maturity is None and info.data.get("options", "faulty") is None:
+            raise ValueError("is required")
+        return maturity
+
+    @property
+    def expiry(self) -> float | str:
+        """The maturity of a request that is no book."""
+        assert self.maturity is not None
+        return self.maturity
 
     def to_json(self) -> dict[str, Any]:
         """The request as JSON data, which can be posted as it is."""

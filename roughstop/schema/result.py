@@ -24,6 +24,11 @@ class ResultWarning(_Answer):
 
     code: str
     detail: str
+    rows: list[int] | None = Field(
+        default=None,
+        description="The indexes of the rows that it is about, unless it is about the request.",
+        exclude_if=lambda rows: rows is None,
+    )
 
 
 class CurveDelta(Estimate):
@@ -49,7 +54,7 @@ GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 
 class PriceRow(_Answer):
-    """The answer for one strike."""
+    """The answer for one strike or option, per unit."""
 
     strike: float | None = Field(description="Null for identity and polynomial payoffs.")
     price: Estimate = Field(description="Low-biased: the value of `rule` on fresh paths.")
@@ -72,11 +77,24 @@ class PriceRow(_Answer):
     )
     rule: Rule
     policy_id: str
-    cached: bool = Field(description="Whether the policy came from the store.")
+    cached: bool = Field(description="Whether nothing had to be trained for it.")
     fair_value: Estimate | None = Field(
         default=None, description="The number to mark with; null for your own paths."
     )
     exercise_times: list[float] = Field(default=[], description="In years.")
+    greeks: Greeks | None = Field(default=None, description="If they were asked for.")
+    id: str | None = Field(default=None, description="This and the rest: only in a book.")
+    payoff: Literal["put", "call"] | None = None
+    maturity: float | str | None = None
+    exercise: str | list[float | str] | None = None
+    quantity: float | None = None
+    multiplier: float | None = None
+
+
+class Totals(_Answer):
+    """A book's sums, by quantity times multiplier. Their errors allow for shared paths."""
+
+    fair_value: Estimate | None = Field(description="Null for your own paths.")
     greeks: Greeks | None = Field(default=None, description="If they were asked for.")
 
 
@@ -96,7 +114,7 @@ class Seconds(_Answer):
 
 
 class PriceResult(_Answer):
-    """The answer to a request: one row per strike, in the request's order."""
+    """The answer to a request: one row per strike or option, in the request's order."""
 
     prices: list[PriceRow]
     warnings: list[ResultWarning]
@@ -104,9 +122,10 @@ class PriceResult(_Answer):
     seconds: Seconds
     device: str
     version: str
+    totals: Totals | None = Field(default=None, description="Only for a book.")
 
     def rows(self) -> list[dict[str, float | str | bool | None]]:
-        """Flat records, one per strike, as `pandas.DataFrame` takes them."""
+        """Flat records, one per row, as `pandas.DataFrame` takes them."""
         return [_flatten(row) for row in self.prices]
 
 
@@ -124,6 +143,12 @@ def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
     add("fair_value", row.fair_value)
     for name in GREEKS if row.greeks else ():
         add(f"greeks_{name}", getattr(row.greeks, name))
+    if row.payoff:
+        listed = (
+            " ".join(map(str, row.exercise)) if isinstance(row.exercise, list) else row.exercise
+        )
+        flat |= {"id": row.id, "payoff": row.payoff, "maturity": row.maturity, "exercise": listed}
+        flat |= {"quantity": row.quantity, "multiplier": row.multiplier}
     return flat
 
 

@@ -1,11 +1,18 @@
 """Simulated or exact figures, as the pricers hand them on."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from roughstop.arrays import Array
+from roughstop.simulation.moments import BATCHES
 
 Figure = tuple[float, float]  # a value and its standard error
+
+
+def no_noise() -> Array:
+    """The `Moments.noise` of an exact figure."""
+    return np.zeros(BATCHES)
 
 
 @dataclass(frozen=True)
@@ -15,6 +22,7 @@ class European:
     `grid_bias` is the value on the simulated grid less this one, which is the continuous model's.
     `doubt` is how far its removal may have missed, beyond sampling error.
     `by_point` holds the derivative in money in a relative move of the underlying at each point.
+    `noise` and `delta_noise` are those of `Moments`.
     """
 
     value: float
@@ -24,9 +32,5 @@ class European:
     doubt: float = 0.0
     by_point: Array | None = None
     simulated: bool = False
-
-    def less(self, bias: Figure | None, doubt: float) -> "European":
-        """A value on the grid without the grid's bias, of which the share `doubt` is unsure."""
-        assert bias is not None
-        value, stderr = max(self.value - bias[0], 0.0), math.hypot(self.stderr, bias[1])
-        return replace(self, value=value, stderr=stderr, grid_bias=bias, doubt=doubt * abs(bias[0]))
+    noise: Array = field(default_factory=no_noise)
+    delta_noise: Array = field(default_factory=no_noise)

@@ -2,7 +2,7 @@
 
 import math
 from enum import IntEnum
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -11,6 +11,8 @@ from torch import Tensor
 _CHUNK_BITS = 28
 _QUASI_BITS = 23  # a cell's midpoint needs one more, and float32 has 24
 _QUASI_DIMENSIONS = 4
+_TURNS = 16  # blocks of Sobol points, which the periods of a path take in turn
+_GOLDEN, _SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 
 
 class Stream(IntEnum):
@@ -54,31 +56,40 @@ class Noise:
     def uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self._generator, device=self.device, dtype=torch.float32)
 
-    def digital_shifts(self, paths: int) -> Tensor:
+    def digital_shifts(self, paths: int, dimensions: int = _QUASI_DIMENSIONS) -> Tensor:
         """For `spread_normal`. They have a source of their own, and so are alike on two grids."""
-        shape, source = (_QUASI_DIMENSIONS, 1, paths), self._shifting
+        shape, source = (dimensions, 1, paths), self._shifting
         return torch.randint(
             2**_QUASI_BITS, shape, generator=source, device=self.device, dtype=torch.int32
         )
 
-    def spread_normal(self, dimensions: int, count: int, shifts: Tensor) -> Tensor:
+    def spread_normal(self, dimensions: int, count: int, shifts: Tensor, turn: int = 0) -> Tensor:
         """[dimensions, count, paths] normals that fill space evenly along `count`.
 
         Each vector is exactly standard normal, so averages over `count` are unbiased, and paths
         are independent. The leading dimensions are Sobol points with a digital shift per path.
+        Each `turn` with the same shifts fills the gaps of those before, so their errors cancel.
         """
-        quasi, paths = min(dimensions, _QUASI_DIMENSIONS), shifts.shape[-1]
-        shifted = _sobol_cells(count, self.device)[:quasi, :, None] ^ shifts[:quasi]
+        quasi, paths, turn = min(dimensions, len(shifts)), shifts.shape[-1], int(turn) % _TURNS
+        cells = _sobol_cells(len(shifts), count << turn.bit_length(), self.device)
+        shifted = cells[:quasi, turn * count : (turn + 1) * count, None] ^ shifts[:quasi]
         centred = shifted.float().add_(0.5).mul_(2.0 ** (1 - _QUASI_BITS)).sub_(1)
         leading = centred.erfinv_().mul_(math.sqrt(2))
         if dimensions == quasi:
             return leading
         return torch.cat([leading, self.normal(dimensions - quasi, count, paths)])
 
+    def spread_uniform(self, count: int, shifts: Tensor) -> Tensor:
+        """[2, count, paths] independent uniforms in (0, 1), each spread evenly along `count`."""
+        turns = np.outer([_GOLDEN, _SILVER], np.arange(count)) % 1 * 2**_QUASI_BITS
+        steps = torch.as_tensor(turns.astype(np.int32), device=self.device)[:, :, None]
+        cells = (steps + shifts[:2]).bitwise_and_(2**_QUASI_BITS - 1)
+        return cells.float().add_(0.5).mul_(2.0**-_QUASI_BITS)
 
-@cache
-def _sobol_cells(count: int, device: torch.device) -> Tensor:
+
+@lru_cache(maxsize=64)
+def _sobol_cells(dimensions: int, count: int, device: torch.device) -> Tensor:
     with torch.device("cpu"):
-        engine = torch.quasirandom.SobolEngine(_QUASI_DIMENSIONS)  # type: ignore[no-untyped-call]
+        engine = torch.quasirandom.SobolEngine(dimensions)  # type: ignore[no-untyped-call]
         points: Tensor = engine.draw(count, dtype=torch.float64)
     return points.T.mul(2**_QUASI_BITS).to(device, torch.int32).contiguous()

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
-from threading import Event
+from threading import Event, local
 from typing import Any, TypeVar
 
 import torch
@@ -29,6 +29,8 @@ Report = Callable[[float], None]  # takes the share of a stage that is done, fro
 
 # Each thread holds a chunk in memory, and beyond this many the interpreter lock limits the gain.
 MAX_THREADS = 4
+
+_thread = local()
 
 
 def pick_device(name: str) -> torch.device:
@@ -55,6 +57,11 @@ def _gpu_works() -> bool:
     return True
 
 
+def block_of(device: torch.device) -> int:
+    """Paths for one pass over a wide table: what a CPU's cache holds, or all that a GPU takes."""
+    return 2048 if device.type == "cpu" else 2**17
+
+
 def resolve(name: str) -> Any:
     """The class registered as `module:Name`."""
     module, _, attribute = name.partition(":")
@@ -77,7 +84,7 @@ class Runner:
             raise Canceled("pricing was canceled")
 
     def map(self, task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-        """Results in order, with a bounded number in flight. Tasks must not call `map`."""
+        """Results in order, with a bounded number in flight. Tasks may call `map` themselves."""
 
         def run(item: _Item) -> _Result:
             self.check()
@@ -88,13 +95,32 @@ class Runner:
         if self._pool is None or len(items) == 1:
             yield from map(run, items)
             return
-        pending: deque[Future[_Result]] = deque()
+        pending: deque[tuple[Future[_Result], _Item]] = deque()
         for item in items:
-            pending.append(self._pool.submit(run, item))
+            pending.append((self._pool.submit(run, item), item))
             if len(pending) > 2 * MAX_THREADS:
-                yield pending.popleft().result()
+                yield _first_result(pending, run)
         while pending:
-            yield pending.popleft().result()
+            yield _first_result(pending, run)
+
+
+def _first_result(
+    pending: deque[tuple[Future[_Result], _Item]], run: Callable[[_Item], _Result]
+) -> _Result:
+    """A thread of the pool does not wait for tasks that no other has begun, but runs them."""
+    for index in range(len(pending) if getattr(_thread, "pooled", False) else 0):
+        future, item = pending[index]
+        if pending[0][0].done():
+            break
+        if future.cancel():
+            pending[index] = Future(), item
+            pending[index][0].set_result(run(item))
+    return pending.popleft()[0].result()
+
+
+def _set_up_pooled_thread() -> None:
+    _thread.pooled = True
+    _set_up_thread()
 
 
 def _set_up_thread() -> None:
@@ -110,7 +136,7 @@ def _usable_cores() -> int:
 def running(threads: int | None, canceled: Callable[[], bool] | None = None) -> Iterator[Runner]:
     """A runner on `threads` cores, by default all; torch's settings are put back afterwards."""
     threads = min(threads or _usable_cores(), MAX_THREADS)
-    pool = ThreadPoolExecutor(threads, initializer=_set_up_thread) if threads > 1 else None
+    pool = ThreadPoolExecutor(threads, initializer=_set_up_pooled_thread) if threads > 1 else None
     runner = Runner(pool, canceled)
     torch_threads = torch.get_num_threads()
     _set_up_thread()

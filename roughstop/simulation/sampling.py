@@ -62,6 +62,8 @@ def sample(
 
     Each claim decides alone when it has enough, so its answer does not depend on the others.
     """
+    if not claims:
+        return []
     totals: dict[int, Moments] = {}
     first_round = budget.chunks(budget.paths)
     todo = {chunk: list(range(len(claims))) for chunk in first_round}
@@ -77,9 +79,8 @@ def sample(
                 totals[index] = moments.merge(totals.get(index))
             report(done / len(todo))
         todo = {}
-        for index, total in totals.items():
-            excess = stderr(claims[index], total) / (budget.tolerance or math.inf)
-            if excess > 1:
+        for index, total in totals.items() if budget.tolerance else ():
+            if (excess := stderr(claims[index], total) / (budget.tolerance or 1.0)) > 1:
                 wanted = min(total.count * min(_MARGIN * excess**2, _MAX_GROWTH), budget.most)
                 more = math.ceil((wanted - total.count) / budget.size) * budget.size
                 for chunk in budget.chunks(more, last[index]):

@@ -2,9 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple
 
-import torch
 from torch import Tensor
 
 from roughstop.grid import Grid
@@ -14,28 +13,30 @@ from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
 
 
-class StateValue(Protocol):
-    """V = max(immediate, continuation) at one stage, as a function of the state."""
+class Cloud(NamedTuple):
+    """Σ weights·V(points) stands for V − E[V | past] at a stage, and has mean zero for any V.
 
-    def continuation(self, state: Tensor, underlying: Tensor) -> Tensor | None:
-        """None at maturity."""
+    states: [factors, states, paths], at which C is evaluated, and `underlying` [states, paths].
+    weights: [points, paths]; they sum to zero.
+    spline: [fine, coarse], or None if the points are the states. It turns each run of `coarse`
+        values of C into `fine` ones, whose underlying is `between` [points, paths].
+    """
 
-    def immediate(self, underlying: Tensor) -> Tensor | None:
-        """None where the holder may not stop."""
-
-    def __call__(self, state: Tensor, underlying: Tensor) -> Tensor: ...
-
-
-def larger(first: Tensor | None, second: Tensor | None) -> Tensor:
-    """V from its two parts, of which one may be missing. It may overwrite the first."""
-    if first is not None and second is not None:
-        return torch.maximum(first, second, out=first)
-    found = second if first is None else first
-    assert found is not None
-    return found
+    states: Tensor
+    underlying: Tensor
+    weights: Tensor
+    spline: Tensor | None = None
+    between: Tensor | None = None
 
 
-Increment = Callable[[StateValue], Tensor]
+class Branching(NamedTuple):
+    """For conditional means by simulation: continuations per path and period.
+
+    A period of one step takes a `ring` of so many instead, unless that is 0.
+    """
+
+    draws: int
+    ring: int = 0
 
 
 class PathSource(Frame, ABC):
@@ -52,6 +53,7 @@ class Dynamics(PathSource):
     # Whether a shifted spot only moves the state, so that a function fitted on `explore` holds.
     spot_is_state: ClassVar[bool] = False
     spot_range: float  # in money: the scale on which prices bend with the spot
+    strike_matters = True  # whether an option's value, in `strike_axis` terms, depends on it
 
     @abstractmethod
     def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
@@ -62,8 +64,13 @@ class Dynamics(PathSource):
         """Paths to fit a function of the state on; they need not have the model's law."""
 
     @abstractmethod
-    def increment(self, paths: Paths, stage: int, branches: int, noise: Noise) -> Increment:
-        """V_stage − E[V_stage | past], [paths], as a function of V_stage.
+    def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
+        """Such paths, and for each a strike's level from between two positions."""
 
-        The work that strikes share is done here. `branches` is for means taken by simulation.
-        """
+    @abstractmethod
+    def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:
+        """The cloud of each stage. No strike has a part in it."""
+
+    def jumps(self) -> set[int]:
+        """The points just after which the underlying jumps."""
+        return set()

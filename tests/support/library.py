@@ -1,6 +1,7 @@
 """Helpers for the tests of the pricing library."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -8,8 +9,12 @@ import torch
 
 import roughstop
 from benchmarks import cases
-from roughstop.engine.problem import build_problem
-from roughstop.engine.stored import restore
+from roughstop.engine.problem import Task
+from roughstop.engine.stored import parts_of, restore
+from roughstop.methods.bounds.outlook import Outlooks
+from roughstop.methods.bounds.value import ValueFunction
+from roughstop.methods.hedging import Level
+from roughstop.methods.strategy import Strategy
 from roughstop.planning.parsing import read_fields
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Runner
@@ -67,7 +72,7 @@ def row(request, **options):
 
 
 def problem_of(request, device="cpu", paths=None):
-    return build_problem(read_fields(request), torch.device(device), paths=paths)
+    return Task.of(read_fields(request), torch.device(device), paths=paths).problem(0)
 
 
 def model_of(request, paths=None):
@@ -75,12 +80,12 @@ def model_of(request, paths=None):
 
 
 def first_claim(problem):
-    return problem.claim(problem.plan.payoffs[0])
+    return problem.claim(problem.plan.payoffs[:1])
 
 
 def european_of(request):
     problem = problem_of(request)
-    return problem.europeans([first_claim(problem)], problem.effort(Runner(), lambda _: None))[0]
+    return problem.europeans(first_claim(problem), problem.effort(Runner(), lambda _: None))[0]
 
 
 def in_money(model, underlying):
@@ -97,18 +102,28 @@ def draw(model, count, number=0):
     return model.draw(fresh_chunk(count, number))
 
 
-def trained(request, paths=None):
-    """The row, the stored policy, and the strategy restored from it."""
+class Trained(NamedTuple):
+    """A row's strategy, and the model, claim and value function that it is followed with."""
+
+    strategy: Strategy
+    level: Level
+
+
+def trained(request, paths=None, device="cpu"):
+    """The row, the stored policy, and what is restored from the store onto a device."""
     store = MemoryStore()
     priced = row(request, store=store, paths=paths)
-    stored = store.policies[priced.policy_id]
-    problem = problem_of(request, paths=paths)
-    return priced, stored, restore(problem, first_claim(problem), stored)
+    stored, problem = store.policies[priced.policy_id], problem_of(request, device, paths)
+    weights = parts_of(store.policies[stored.meta["fit"]], problem.model.device)["value"]
+    value = ValueFunction.from_tensors(weights) if weights else None
+    level = Level(problem.model, first_claim(problem), value)
+    return priced, stored, Trained(restore(problem, stored), level)
 
 
-def survival(strategy, paths):
-    policy = strategy.policy
-    return policy.survival(policy.inputs(policy.method, paths), strategy.outlook(paths))
+def survival(restored, paths):
+    policy, level = restored.strategy.policy, restored.level
+    outlook = Outlooks(level.claim, level.value, paths)[0]
+    return policy.survival(policy.inputs(policy.method, paths), outlook)
 
 
 def mean_of(sample):

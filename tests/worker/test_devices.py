@@ -12,7 +12,7 @@ from roughstop.engine.group import Group
 file, findings = pathlib.Path(__file__).with_name("faults"), Group.findings
 
 def faulty(group, *arguments):
-    is_warm_up = group._problem.plan.request.seed == 0
+    is_warm_up = group.problem.plan.request.seed == 0
     if not is_warm_up and (faults := file.read_text().splitlines()):
         file.write_text("\\n".join(faults[1:]))
         raise eval(faults[0])

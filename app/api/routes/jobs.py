@@ -14,9 +14,9 @@ from app.api.services import Services, Shared
 from models_store import OwnerStore
 from roughstop.errors import InvalidRequest, StoreError
 from roughstop.jsonio import decode_json
+from roughstop.planning.book import Book
 from roughstop.planning.limits import likely_seconds, result_bytes
 from roughstop.planning.parsing import plan_request, read_fields
-from roughstop.planning.plan import Plan
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.job import Job, JobPage, JobStatus
 from roughstop.schema.request import PriceRequest
@@ -170,7 +170,7 @@ async def _accept(request: Request, owner: str, services: Services, header: str 
     )
 
 
-def _validated(body: bytes, store: OwnerStore) -> tuple[PriceRequest, Plan, dict[str, Any]]:
+def _validated(body: bytes, store: OwnerStore) -> tuple[PriceRequest, Book, dict[str, Any]]:
     """The request as it was sent, its plan, and the request with its defaults filled in."""
     sent = read_fields(decode_json(body))
     plan = plan_request(sent, store.path_shape)

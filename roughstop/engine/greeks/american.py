@@ -1,16 +1,19 @@
 """The sensitivities of a claim that may be stopped early, from its value function in scenarios."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from roughstop.arrays import Array
+from roughstop.engine.fits import Fit, fit_values
 from roughstop.engine.greeks.risk import Risk, lasts_a_day, nudges
 from roughstop.engine.marks import doubt_of
 from roughstop.engine.problem import Problem
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
-from roughstop.methods.bounds.fitting import fit_values
+from roughstop.methods.bounds.value import ValueFunction
 from roughstop.methods.curve_deltas import curve_deltas
 from roughstop.methods.greeks import (
     Difference,
@@ -38,64 +41,68 @@ _BUMP_ERROR = 3e-4  # relative: what the finite size of the bumps leaves
 
 
 class Scenarios:
-    """Some rows' fits on each level of a problem, and the differences that are taken from them."""
+    """The scenarios of a problem with one fit, and the differences that are taken from them.
 
-    def __init__(self, problem: Problem, base: list[Level], runner: Runner) -> None:
-        self._problem, self._base, self._runner = problem, base, runner
+    They are set up once, for any rows of the fit's band.
+    """
+
+    def __init__(self, problem: Problem, fit: Fit, runner: Runner) -> None:
+        self._problem, self._fit, self._runner = problem, fit, runner
         self._model, self._method = problem.dynamics, problem.plan.method
+        self._shifted: dict[Shift, tuple[Problem, list[ValueFunction]]] = {}
+        self._base: list[Level] = []
 
-    def deltas(self, report: Report) -> list[Figure]:
+    def deltas(self, base: list[Level], report: Report) -> list[Figure]:
         """Delta alone, on few paths."""
+        self._base = base
         totals = self._sample([self._spot(gamma=False)], self._method.sizes.delta_paths, report)
-        return [self._figure(row, total, "delta") for row, total in enumerate(totals)]
+        return [self._figure(total, "delta") for total in totals]
 
-    def risks(self, report: Report) -> list[Risk]:
+    def risks(self, base: list[Level], report: Report) -> list[Risk]:
+        self._base = base
         wanted: list[Difference] = [self._spot(gamma=True)]
         for name, (size, shift) in nudges(self._problem, _NUDGE).items():
             wanted.append(Nudge(name, size, self._at(shift)))
-        if lasts := lasts_a_day(self._problem):
+        if lasts_a_day(self._problem):
             wanted.append(self._day())
-        totals = self._sample(wanted, self._method.sizes.greek_paths, report)
-        figures = [
-            {name: self._figure(row, total, name) for name in ("delta", "gamma", "vega", "rho")}
-            for row, total in enumerate(totals)
-        ]
-        curves: list[list[Figure] | None] = [None] * len(totals)
-        if (loadings := self._model.curve_loadings()) is not None:
-            deltas = [each["delta"] for each in figures]
-            curves[:] = curve_deltas(self._base[0], loadings, deltas, self._method, self._runner)
-        return [
-            Risk(figures[row], self._figure(row, total, "change") if lasts else None, curves[row])
-            for row, total in enumerate(totals)
-        ]
+        risks = list(map(self._risk, self._sample(wanted, self._method.sizes.greek_paths, report)))
+        if (loadings := self._model.curve_loadings()) is None:
+            return risks
+        deltas = [each.figures["delta"] for each in risks]
+        curves = curve_deltas(base[0], loadings, deltas, self._method, self._runner)
+        return [replace(risk, curve=curve) for risk, curve in zip(risks, curves, strict=True)]
 
     def _sample(self, wanted: list[Difference], paths: int, report: Report) -> list[Moments]:
         return differences(self._base, wanted, self._method, paths, self._runner, report)
 
-    def _figure(self, row: int, total: Moments, name: str) -> Figure:
-        (value, stderr), unit = controlled(total, name), self._base[0].claims[row].unit
+    def _risk(self, total: Moments) -> Risk:
+        figures: dict[str, Figure] = {}
+        noise: dict[str, Array] = {}
+        for name in ("delta", "gamma", "vega", "rho", "change"):
+            if name in total.names:
+                weights = controlled(total, name)
+                figures[name] = self._figure(total, name, weights)
+                noise[name] = self._base[0].claim.unit * total.noise(**weights)
+        if "change" in noise:
+            noise["theta"] = noise.pop("change") / DAY
+        return Risk(figures, figures.pop("change", None), noise)
+
+    def _figure(self, total: Moments, name: str, weights: dict[str, float] | None = None) -> Figure:
+        (value, stderr), unit = total.estimate(**weights or {name: 1}), self._base[0].claim.unit
         doubt = doubt_of(total.estimate(**{f"{name}_step": 1}), self._problem)
         return unit * value, unit * math.hypot(stderr, doubt, _BUMP_ERROR * value)
 
     def _at(self, shift: Shift, refit: bool = False) -> list[Level]:
-        scenario = self._problem.shifted(shift)
-        payoffs = [claim.terms for claim in self._base[0].claims]
-        values = [level.values for level in self._base]
-        if refit:
-            values = [
-                fit_values(
-                    each.dynamics,
-                    self._method,
-                    list(map(each.claim, payoffs)),
-                    self._runner,
-                    lambda _: None,
-                )
-                for each in scenario.parts
-            ]
-        else:
-            for part, fitted in zip(scenario.parts, self._problem.parts, strict=True):
-                part.dynamics.take_state_from(fitted.dynamics)
-        return scenario.levels(payoffs, values)
+        if shift not in self._shifted:
+            scenario, values = self._problem.shifted(shift), self._fit.values
+            if refit:
+                values = fit_values(scenario, self._fit.band, self._runner)
+            else:
+                for part, fitted in zip(scenario.parts, self._problem.parts, strict=True):
+                    part.dynamics.take_state_from(fitted.dynamics)
+            self._shifted[shift] = scenario, values
+        scenario, values = self._shifted[shift]
+        return scenario.levels(self._base[0].claim.terms, values)
 
     def _pair(self, share: float, refit: bool = False) -> Pair:
         grain = _BUMP_GRAIN * self._model.units.scale
@@ -139,4 +146,4 @@ class Scenarios:
 
 def _in_double(scenario: Scenario) -> Scenario:
     """A second difference over a narrow bump would be mostly the rounding of float32 networks."""
-    return [level._replace(values=[each.double() for each in level.values]) for level in scenario]
+    return [level._replace(value=level.value and level.value.double()) for level in scenario]

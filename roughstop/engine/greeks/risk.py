@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from roughstop.arrays import Array
 from roughstop.contracts.claims import Claim
 from roughstop.engine.problem import Problem
 from roughstop.grid import SAME_TIME
@@ -21,10 +22,12 @@ class Risk:
     """Of the value to a holder who waits today, in money.
 
     `change` is that over the next day, or None if the option has expired by then.
+    `noise` holds the `Moments.noise` of each Greek.
     """
 
     figures: dict[str, Figure]
     change: Figure | None
+    noise: dict[str, Array]
     curve: list[Figure] | None = None
 
 

@@ -1,43 +1,114 @@
-"""The fitted value V_j = max(Y_j, C_j) of a claim, and what it says about a batch of paths."""
+"""The fitted value V_j = max(Y_j, C_j) of a claim's rows."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from roughstop.contracts.claims import Claim
+from roughstop.kernels.cloud import weigh
+from roughstop.kernels.compiling import runs_on
 from roughstop.methods.bounds.network import Network
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.source import larger
+from roughstop.simulation.source import Cloud
 
 _LEEWAY = 0.05  # beyond what a claim can be worth, so that a fit's small errors stay smooth
 
 
 @dataclass(frozen=True)
 class StageValue:
-    """V at one stage as a function of the state, net of what has accrued."""
+    """V at one stage as a function of the state, net of what has accrued.
+
+    It takes states [factors, …] and the underlying […], and gives [rows, …].
+    """
 
     claim: Claim
     stage: int
     network: Network | None  # None at maturity
 
-    def immediate(self, underlying: Tensor) -> Tensor | None:
-        on_a_date = self.stage in self.claim.grid.date_stages
-        return self.claim.immediate(self.stage, underlying) if on_a_date else None
+    @property
+    def on_a_date(self) -> bool:
+        return self.stage in self.claim.grid.dated_stages
 
-    def continuation(self, state: Tensor, underlying: Tensor) -> Tensor | None:
-        return self.network(state, underlying) if self.network else None
+    def continuation(self, state: Tensor, underlying: Tensor) -> Tensor:
+        """C, before maturity."""
+        assert self.network is not None
+        state = state.flatten(1)
+        found = self.network(state[:1], state[1:], underlying.reshape(1, -1), self.claim.axis)
+        return found.view(-1, *underlying.shape)
+
+    def best(self, waiting: Tensor | None, underlying: Tensor) -> Tensor:
+        """V, given C."""
+        if self.on_a_date:
+            payoff = self.claim.immediate(self.stage, underlying.reshape(1, -1))
+            payoff = payoff.view(-1, *underlying.shape)
+            waiting = payoff if waiting is None else torch.maximum(payoff, waiting, out=payoff)
+        assert waiting is not None
+        # A fit can be far off in a state that it never saw, and a rough variance leads to some.
+        most = (self.claim.most + _LEEWAY).view(-1, *[1] * underlying.ndim)
+        return torch.minimum(waiting.clamp_min(self.claim.least - _LEEWAY), most)
 
     def __call__(self, state: Tensor, underlying: Tensor) -> Tensor:
-        # A fit can be far off in a state that it never saw, and a rough variance leads to some.
-        value = larger(self.immediate(underlying), self.continuation(state, underlying))
-        return value.clamp_(self.claim.least - _LEEWAY, self.claim.most + _LEEWAY)
+        return self.best(self.continuation(state, underlying) if self.network else None, underlying)
 
     def along(self, paths: Paths) -> Tensor:
         """V on each of the paths."""
         return self(paths.state_at(self.stage), paths.underlying_at(self.stage))
+
+    def advantage(self, paths: Paths) -> Tensor:
+        """Y − C on each of the paths, before maturity.
+
+        It is a small difference, which the fit gets right only where it had data. A state beyond
+        that, as after a crash, is judged by the nearest one within.
+        """
+        assert self.network is not None
+        assert paths.underlying_of is not None
+        state, box, axis = paths.state_at(self.stage), self.network.box, self.claim.axis
+        edges = (box[:, 0] + axis[0])[:, :, None]
+        underlying = _within(paths.underlying_at(self.stage), paths.underlying_of(edges))
+        waiting = self.network(
+            _within(state[0], edges), _within(state[1:], box[:, 1:]), underlying, axis
+        )
+        return self.claim.immediate(self.stage, underlying).sub_(waiting)
+
+    def change(self, cloud: Cloud) -> Tensor:
+        """The martingale's increment Σ weights·V(points), [rows, paths].
+
+        V is measured from its value at a central point, so that the weights' rounding is harmless.
+        """
+        waiting = self.continuation(cloud.states, cloud.underlying) if self.network else None
+        underlying = cloud.underlying if cloud.between is None else cloud.between
+        if runs_on(underlying):
+            return self._compiled_change(cloud, waiting, underlying)
+        if waiting is not None and cloud.spline is not None:
+            runs = torch.unflatten(waiting, 1, (-1, cloud.spline.shape[1]))
+            waiting = (cloud.spline @ runs).flatten(1, 2)
+        values = self.best(waiting, underlying)
+        centre = len(underlying if cloud.spline is None else cloud.spline) // 2
+        return (values - values[:, centre, None]).mul_(cloud.weights).sum(1)
+
+    def _compiled_change(self, cloud: Cloud, waiting: Tensor | None, underlying: Tensor) -> Tensor:
+        claim, count = self.claim, underlying.shape[1]
+        argument, slope = claim.as_ramp(self.stage, underlying)
+        barred = 0.0 if self.on_a_date else -math.inf
+        found = underlying.new_empty(len(claim), count)
+        tensors = (
+            found.new_empty(len(claim), 0, count) if waiting is None else waiting,
+            found.new_empty(0, 0) if cloud.spline is None else cloud.spline,
+            *(argument, cloud.weights, claim.axis[3], claim.most + _LEEWAY),
+        )
+        constants = np.array([slope, claim.least, barred, claim.least - _LEEWAY], np.float32)
+        arrays = [*(each.contiguous().numpy() for each in tensors), constants, found.numpy()]
+        weigh(*arrays)
+        return found
+
+
+def _within(values: Tensor, edges: Tensor) -> Tensor:
+    return torch.maximum(values, edges[0]).clamp_max_(edges[1])
 
 
 @dataclass(frozen=True)
@@ -56,7 +127,9 @@ class ValueFunction:
         wide = [Network(n.hidden.double(), n.outer.double(), n.box) for n in self.networks]
         return type(self)(wide)
 
+    @cached_property
     def tensors(self) -> dict[str, Tensor]:
+        """The networks' fields, stacked by stage."""
         stacked = map(torch.stack, zip(*self.networks, strict=True))
         return dict(zip(Network._fields, stacked, strict=False))
 
@@ -65,48 +138,3 @@ class ValueFunction:
         layers = (tensors.get(name, ()) for name in Network._fields)
         # Each date gets memory of its own, as in fitting: alignment can change a sum's rounding.
         return cls([Network(*map(torch.clone, each)) for each in zip(*layers, strict=True)])
-
-
-class Outlook:
-    """A claim on a batch of paths. Tensors are [dates + 1, paths], and computed when first read."""
-
-    def __init__(self, claim: Claim, value: ValueFunction | None, paths: Paths) -> None:
-        self.claim, self.value, self.paths = claim, value, paths
-
-    @cached_property
-    def payoff(self) -> Tensor:
-        """Y."""
-        return self.claim.payoff(self.paths)
-
-    @cached_property
-    def worth_stopping(self) -> Tensor:
-        return self.claim.worth_stopping(self.paths)
-
-    @cached_property
-    def advantage(self) -> Tensor:
-        """Y − C, the fitted gain from stopping; 0 today and at maturity.
-
-        It is a small difference, which the fit gets right only where it had data. A state beyond
-        that, as after a crash, is judged by the nearest one within.
-        """
-        assert self.value is not None
-        assert self.paths.underlying_of is not None
-        gain = torch.zeros_like(self.payoff)
-        for date, stage in enumerate(self.paths.grid.date_stages[1:-1].tolist(), 1):
-            network = self.value.networks[stage - 1]
-            state = self.paths.state_at(stage).clamp(network.box[0], network.box[1])
-            underlying = self.paths.underlying_of(state[0])
-            immediate = self.claim.immediate(stage, underlying)
-            torch.sub(immediate, network(state, underlying), out=gain[date])
-        return gain
-
-    def training_reward(self) -> Tensor:
-        """Y − M less a constant, with C_j standing in for E[V_(j+1) | past] in M.
-
-        That is −(V_j − Y_j) − Σ_(i<j)(V_i − C_i): the value thrown away by stopping at j. It
-        needs no conditional means and has none of their noise. Pricing uses the exact M.
-        """
-        if self.value is None:
-            return self.payoff
-        missed = self.advantage.relu().mul_(self.worth_stopping)
-        return self.advantage - missed.cumsum(0)

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import torch
 from torch import Tensor
 
 from roughstop.contracts.claims import Claim
-from roughstop.methods.bounds.value import Outlook, ValueFunction
+from roughstop.methods.bounds.outlook import Outlook, Outlooks
+from roughstop.methods.bounds.value import ValueFunction
 from roughstop.methods.method import Method
 from roughstop.schema.request import Randomization
 from roughstop.simulation.noise import Stream
@@ -23,12 +24,12 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Training:
-    """The claims to train for, each with its value function if the model has one."""
+    """The rows to train for, with their value function if the model has one."""
 
     model: PathSource
     method: Method
-    claims: list[Claim]
-    values: list[ValueFunction | None]
+    claim: Claim
+    value: ValueFunction | None
     runner: Runner
     report: Report
 
@@ -41,18 +42,20 @@ class Training:
 
         def run(chunk: Chunk) -> _Result:
             paths, _ = self.model.draw(chunk)
-            pairs = zip(self.claims, self.values, strict=True)
-            return read(paths, [Outlook(claim, value, paths) for claim, value in pairs])
+            outlooks = Outlooks(self.claim, self.value, paths)
+            return read(paths, [outlooks[row] for row in range(len(self.claim))])
 
         budget = Budget(self.method.seed, stream, self.method.chunk_size(self.model.grid), count)
         return self.runner.map(run, budget.chunks(count))
 
 
 class Policy(ABC):
-    """A rule for stopping one claim. `tensors` is all that is stored of it.
+    """A rule for stopping one row. `tensors` is all that is stored of it.
 
     No policy stops today, where there is nothing to observe: the `now` rule covers that.
     """
+
+    greedy: ClassVar[bool] = False  # whether it stops where `Outlooks.first_stop` does
 
     def __init__(self, method: Method, tensors: dict[str, Tensor]) -> None:
         self.method = method
@@ -61,7 +64,7 @@ class Policy(ABC):
     @classmethod
     @abstractmethod
     def train(cls, training: Training) -> list[Self]:
-        """One policy per claim, each the same whichever other claims are trained with it."""
+        """One policy per row, each the same whichever other rows are trained with it."""
 
     @classmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor | None:

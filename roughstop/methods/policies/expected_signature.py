@@ -15,7 +15,7 @@ from torch import Tensor
 
 from roughstop.contracts.terms import IDENTITY
 from roughstop.errors import PricingError
-from roughstop.methods.bounds.value import Outlook
+from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.policies.base import Policy, Training, may_stop, survive
 from roughstop.methods.policies.stopping_polynomial import StoppingPolynomial
 from roughstop.signatures.expected import dilation, expected_signature
@@ -60,7 +60,7 @@ def _series(outlook: Outlook) -> Tensor:
     """
     paths, payoff = outlook.paths, outlook.payoff
     time = torch.linspace(0, 1, len(payoff), device=payoff.device)[:, None].expand_as(payoff)
-    if outlook.claim.terms is IDENTITY:
+    if outlook.whole.claim.terms[0] is IDENTITY:
         return torch.stack([time, payoff], 1)
     return torch.stack([time, paths.channels[paths.grid.on_dates, 0], payoff], 1)
 
@@ -116,7 +116,7 @@ def _estimate(training: Training) -> list[tuple[Tensor, Tensor]]:
         training.report(0.6 * min(1, _ESTIMATING * float(total[0, 0]) / method.sizes.train_paths))
     if not total.isfinite().all():
         raise PricingError("the expected signature overflows; lower N, or use another policy")
-    channels = 2 if training.claims[0].terms is IDENTITY else 3
+    channels = 2 if training.claim.terms[0] is IDENTITY else 3
     means = total[:, 1:] / total[:, :1]
     return [(row[channels:], row[:channels].sqrt()) for row in means]
 

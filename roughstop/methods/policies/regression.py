@@ -4,7 +4,7 @@ from typing import Self
 
 from torch import Tensor
 
-from roughstop.methods.bounds.value import Outlook
+from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.policies.base import Policy, Training, may_stop
 
 
@@ -17,9 +17,11 @@ def greedy_survival(outlook: Outlook) -> Tensor:
 class RegressionPolicy(Policy):
     """It has no weights of its own: the value function is fitted for the martingale anyway."""
 
+    greedy = True
+
     @classmethod
     def train(cls, training: Training) -> list[Self]:
-        return [cls(training.method, {}) for _ in training.claims]
+        return [cls(training.method, {}) for _ in training.claim.terms]
 
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
         return greedy_survival(outlook)

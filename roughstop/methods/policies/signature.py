@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from roughstop.methods.bounds.value import Outlook
+from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.method import Method
 from roughstop.methods.policies.ascent import Examples, ascend, batches
 from roughstop.methods.policies.base import Policy, Training, may_stop, survive
@@ -69,7 +69,7 @@ class SignaturePolicy(Policy):
             len(examples[0][0].gains),
         )
         checks: list[list[Examples]] = [[] for _ in examples]
-        if training.values[0] is None:  # the user's own paths: noisy, and few enough to overfit
+        if training.value is None:  # the user's own paths: noisy, and few enough to overfit
             checks = cls._collect(training, Stream.VALIDATE, scaling)
             size = min(size * _UNHEDGED_BATCH, len(checks[0][0].gains))
         done = [0.0] * len(examples)
@@ -105,7 +105,7 @@ class SignaturePolicy(Policy):
         ) -> tuple[Tensor, list[tuple[Tensor, Tensor]]]:
             return cls.inputs(training.method, paths), list(map(_gains_and_advice, outlooks))
 
-        examples: list[list[Examples]] = [[] for _ in training.claims]
+        examples: list[list[Examples]] = [[] for _ in training.claim.terms]
         collected = 0
         for raw, by_claim in training.scan(read, stream):
             if not scaling:
@@ -122,6 +122,6 @@ class SignaturePolicy(Policy):
 
 def _gains_and_advice(outlook: Outlook) -> tuple[Tensor, Tensor]:
     advice = may_stop(outlook).to(torch.int8)
-    if outlook.value is not None:
+    if outlook.whole.value is not None:
         advice *= (outlook.advantage[:-1] > 0).to(torch.int8).add_(1)
     return outlook.training_reward().diff(dim=0).T.contiguous(), advice.T.contiguous()

@@ -7,8 +7,11 @@ little, so it reaches a given price in a fraction of Adam's steps.
 import torch
 from torch import Tensor
 
+from roughstop.kernels.compiling import runs_on
+
 _MOMENTUM = 0.9
 _MEMORY = 0.99
+_POWER_STEPS = 4
 
 
 class Soap:
@@ -37,11 +40,21 @@ class Soap:
 
     def _refresh(self) -> None:
         """Move to the current eigenbasis, taking both moments along."""
-        left, right = (
-            torch.linalg.eigh(each.nan_to_num().double()).eigenvectors.float()
-            for each in self._covariances
-        )
+        left, right = map(_eigenvectors, self._covariances, (self._left, self._right))
         turn_left, turn_right = left.T @ self._left, self._right.T @ right
         self._mean = turn_left @ self._mean @ turn_right
         self._square = turn_left.square() @ self._square @ turn_right.square()
         self._left, self._right = left, right
+
+
+def _eigenvectors(covariance: Tensor, basis: Tensor) -> Tensor:
+    """`eigh` would wait for a GPU, so there the last basis is refined by orthogonal iteration."""
+    covariance, basis = covariance.nan_to_num().double(), basis.double()
+    if runs_on(covariance):
+        basis = torch.linalg.eigh(covariance).eigenvectors
+        return basis.float()
+    covariance.diagonal().add_(1e-12 * covariance.diagonal().mean() + 1e-100)
+    for _ in range(_POWER_STEPS):
+        image = covariance @ basis
+        basis = torch.linalg.qr(image[:, (image * basis).sum(0).argsort(descending=True)]).Q
+    return basis.float()

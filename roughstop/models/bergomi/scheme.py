@@ -8,6 +8,7 @@ tends to 1, restores the skew that the kernel's first lags lose by being average
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -39,7 +40,7 @@ class BergomiScheme(VarianceScheme):
         missing = point_variance - self._log_variance
         on_grid = _grid_skew(kernel, point_variance, grid.lengths)
         wanted = min(_continuous_skew(H, eta, maturity), _MOST_MATCHING * on_grid)
-        matching = wanted / on_grid if on_grid > 0 else 1.0
+        self.matching = matching = wanted / on_grid if on_grid > 0 else 1.0
         correlation = np.maximum(model.rho * matching * np.exp(-missing / 8), -1.0)
         self._correlation, self._free = self.column(correlation), self.column(1 - correlation**2)
         self._root = self.column(np.sqrt(self.expected) * np.exp(-self._log_variance / 4))
@@ -51,13 +52,19 @@ class BergomiScheme(VarianceScheme):
             normals, moves = torch.cat([normals, -normals], 1), torch.cat([moves, -moves], 1)
         if curve is not None:
             moves += curve
-        root = moves.mul_(0.5 / math.log(2)).exp2_().mul_(self._root[part])  # exp2 is the faster
+        return self.single_steps(part, moves, normals)
+
+    def single_steps(self, steps: slice, curve: Tensor, normals: Tensor) -> Steps:
+        root = self.volatility(curve, curve).mul_(self._root[steps])
         variance = root.square()
-        correlated = root.mul_(normals).mul_(self._correlation[part])
-        return Steps(normals, variance, correlated, variance * self._free[part])
+        correlated = root.mul_(self._correlation[steps]) * normals
+        return Steps(normals, variance, correlated, variance * self._free[steps])
 
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
         return curve
+
+    def volatility(self, expected: Tensor, curve: Tensor) -> Tensor:
+        return (curve * (0.5 / math.log(2))).exp2_()  # which is faster than exp
 
     def curve_of(self, variance: Array) -> Array:
         ratio = np.maximum(variance, 1e-300) / np.maximum(self.expected, 1e-300)
@@ -78,6 +85,7 @@ def _grid_skew(kernel: Array, point_variance: Array, lengths: Array) -> float:
     return float(total)
 
 
+@lru_cache(maxsize=64)
 def _continuous_skew(H: float, eta: float, maturity: float) -> float:
     """∫∫_(s<t) eta·K(t − s)·exp(−eta²·Var(Y_t − Y_s)/4), for the kernel K of Y.
 

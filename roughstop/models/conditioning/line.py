@@ -1,7 +1,8 @@
 """Conditional means in closed form, along one normal."""
 
 from abc import abstractmethod
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from roughstop.models.base import SimulatedModel
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
-from roughstop.simulation.source import Increment, StateValue, larger
+from roughstop.simulation.source import Branching, Cloud
 
 # C is smooth on the scale of one period's noise, so the network is evaluated on a few coarse
 # knots and a spline fills in the fine ones. The kink of max(Y, C) is formed on those.
@@ -46,8 +47,8 @@ class LineModel(SimulatedModel):
     def exploring(self, chunk: Chunk) -> Noise:
         return _WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
 
-    def increment(self, paths: Paths, stage: int, branches: int, noise: Noise) -> Increment:
-        return _tabulated(self, paths, stage)
+    def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:
+        return partial(_tabulated, self, paths)
 
 
 class _WideNoise(Noise):
@@ -78,11 +79,11 @@ def _knots(device: torch.device, dense: bool) -> _Knots:
     inner = _FINE[1:-1]
     hinge_means = np.exp(-(inner**2) / 2) / np.sqrt(2 * np.pi) - inner * ndtr(-inner)
     weights = np.eye(len(_FINE))[0] - _FINE[0] * slopes[0] + hinge_means @ np.diff(slopes, axis=0)
-    arrays = (coarse, spline, weights[None])
+    arrays = (coarse, spline, weights[:, None])
     return _Knots(*(torch.tensor(each, device=device, dtype=torch.float32) for each in arrays))
 
 
-def _tabulated(model: LineModel, paths: Paths, stage: int) -> Increment:
+def _tabulated(model: LineModel, paths: Paths, stage: int) -> Cloud:
     """g(z) − E g, for the piecewise linear interpolant g of V along the period's main normal z.
 
     The rest w of the period's noise is symmetric and independent of z, so half the difference
@@ -96,25 +97,10 @@ def _tabulated(model: LineModel, paths: Paths, stage: int) -> Increment:
     position = (line.normal - _FINE[0]).div_(_FINE[1] - _FINE[0])[None]
     left = position.floor().clamp_(0, len(_FINE) - 2)
     fraction, index = position - left, left.long()
-    sides = [
-        (states, model.underlying_of(states[0]), model.underlying_of(knots.spline @ states[0]))
-        for states in (line.states, line.mirrored)
-        if states is not None
-    ]
-
-    def table(value: StateValue, states: Tensor, coarse: Tensor, fine: Tensor) -> Tensor:
-        if (waiting := value.continuation(states, coarse)) is not None:
-            waiting = knots.spline @ waiting
-        return larger(value.immediate(fine), waiting)
-
-    def evaluate(value: StateValue) -> Tensor:
-        values = table(value, *sides[0])
-        centre = values[len(_FINE) // 2].clone()  # so that the weights' rounding is harmless
-        values -= centre
-        mean = knots.weights @ values
-        change = torch.lerp(values.gather(0, index), values.gather(0, index + 1), fraction) - mean
-        for side in sides[1:]:
-            change += (mean - knots.weights @ table(value, *side).sub_(centre)) / 2
-        return change[0]
-
-    return evaluate
+    sides = [line.states] if line.mirrored is None else [line.states, line.mirrored]
+    weights = (knots.weights / -len(sides)).repeat(len(sides), paths.count)
+    weights.scatter_add_(0, torch.cat([index, index + 1]), torch.cat([1 - fraction, fraction]))
+    states = torch.cat(sides, 1)
+    between = (knots.spline @ torch.unflatten(states[0], 0, (len(sides), -1))).flatten(0, 1)
+    underlying_of = model.underlying_of
+    return Cloud(states, underlying_of(states[0]), weights, knots.spline, underlying_of(between))

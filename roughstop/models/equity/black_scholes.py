@@ -44,12 +44,11 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         return self._paths(self.tensor(self.observed_underlying(values)[:, None]), None, None)
 
     def _paths(self, spot: Tensor, tangent: Tensor | None, driver: Tensor | None) -> Paths:
-        log_spot = self.log_spot(spot)[:, None]
-        state = log_spot[self.grid.on_stages]
+        state = self.log_spot(spot[self.grid.on_stages])[:, None]
         return Paths(
             self.grid,
             spot,
-            lambda: log_spot / self.log_size,
+            lambda: self.spot_channel(spot)[:, None],
             state,
             self.underlying_of,
             tangent,

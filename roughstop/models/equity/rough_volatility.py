@@ -1,6 +1,7 @@
 """A share whose variance follows a `VarianceScheme`."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Self
 
@@ -14,21 +15,24 @@ from torch import Tensor
 from roughstop.arrays import Array, Indexes
 from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.market import Market
-from roughstop.models.conditioning.branching import BranchingModel, Continuations
+from roughstop.models.conditioning.branching import Branches, Rings, sampled
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.equity.variance_scheme import VarianceScheme
 from roughstop.models.filters import apply_causal, average_weights, forward_averages
 from roughstop.schema.models import EquityParameters
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
+from roughstop.simulation.runtime import block_of
+from roughstop.simulation.source import Branching, Cloud
 
 # Continuations are drawn in blocks that stay in cache, yet are wide enough for a step by step
 # scheme to outweigh the interpreter.
 _BLOCK_NUMBERS, _LEAST_DRAWS = 2**18, 2**12
+_RING_PERIODS = 4  # at once, for the device's block of paths
 _HORIZON = 0.25  # of the volatility channel, as a share of the maturity
 
 
-class RoughVolatilityModel(EquityModel, BranchingModel):
+class RoughVolatilityModel(EquityModel):
     """The state is the log-spot and three averages of the forward variance.
 
     The signature's volatility channel is such an average too. The spot variance itself is so
@@ -52,6 +56,7 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
         self._averages = forward_averages(grid, by_period)
         self._expected = average_weights(grid, device) @ expected
         self._period_deviation = np.sqrt(np.add.reduceat(scheme.expected, starts)).clip(min=1e-4)
+        self._probes = self.tensor(self._period_deviation[:, None, None] * [[-1], [1]])
 
     def _time_averages(self, starts: Indexes, ends: Indexes) -> tuple[Tensor, Tensor]:
         """Of the loadings of m, [stretches, steps], and of `expected`, over stretches of steps."""
@@ -104,40 +109,98 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
         return split, loadings
 
     def _paths(self, spot: Tensor, tangent: Tensor | None, driver: Tensor) -> Paths:
-        grid, log_spot = self.grid, self.log_spot(spot)
+        grid = self.grid
         curve = apply_causal(self._averages, driver, grid.stage_points)
-        factors = self.scheme.gauge(self._expected, curve)
-        state = torch.cat([log_spot[grid.on_stages][:, None], factors], 1)
+        factors = self.scheme.volatility(self._expected, curve)
+        state = torch.cat([self.log_spot(spot[grid.on_stages])[:, None], factors], 1)
 
         def signal() -> Tensor:
             loadings, expected = self._channel
             volatility = self.scheme.gauge(expected, apply_causal(loadings, driver))
-            return torch.stack([log_spot / self.log_size, volatility], 1)
+            return torch.stack([self.spot_channel(spot), volatility], 1)
 
         return Paths(grid, spot, signal, state, self.underlying_of, tangent, driver)
 
-    def continuations(self, paths: Paths, stage: int, count: int, noise: Noise) -> Continuations:
+    def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:
+        shifts = noise.digital_shifts(paths.count)
+
+        def cloud(stage: int, draws: int = branching.draws) -> Cloud:
+            start = self.grid.period(stage)[0]
+            spot, past = paths.underlying[start], paths.innovations(0, start)
+            branches = self._branches(stage, spot, past, shifts, draws, noise)
+            states, weights = sampled(paths.state_at(stage)[:, None], branches)
+            return Cloud(states, self.underlying_of(states[0]), weights)
+
+        if not branching.ring or self.grid.steps > (last := self.grid.stages):
+            return cloud
+        ringed = self._ring_clouds(paths, Rings(branching.ring, noise.spread_uniform(last, shifts)))
+        # A ring does badly on the payoff's kink, where draws cost little, as no network is run.
+        return lambda stage: ringed(stage) if stage < last else cloud(stage, 2 * branching.draws)
+
+    def _ring_clouds(self, paths: Paths, rings: Rings) -> Callable[[int], Cloud]:
+        """Where each step is a period, the clouds of several are made at once."""
+        assert paths.state is not None
+        grid, driver, realised = self.grid, paths.innovations(0, self.grid.steps), paths.state[1:]
+        curves = apply_causal(self.scheme.matrix, driver)[:, None]
+        own = self._averages[1:].diagonal(0, 0, 2).T[:, :, None, None]
+        ahead = apply_causal(self._averages, driver, grid.stage_points)[1:, :, None]
+        ahead.addcmul_(own, driver[:, None, None], value=-1)
+        forwards = self.next_forwards(paths.underlying)[:, None]
+        size = max(_RING_PERIODS * block_of(self.device) // paths.count, 1)
+
+        @lru_cache(maxsize=1)
+        def block(number: int) -> tuple[Tensor, Tensor, Tensor]:
+            part = slice(number * size, (number + 1) * size)
+            shared, free, weights = rings(part)
+            steps = self.scheme.single_steps(part, curves[part], shared)
+            spot = steps.each_return(free).exp_().mul_(forwards[part])
+            spot = torch.cat([paths.underlying[1:][part, None], spot], 1)
+            states = spot.new_empty(len(spot), realised.shape[1], *spot.shape[1:])
+            states[:, 0], states[:, :, 0] = self.log_spot(spot), realised[part]
+            curve = torch.addcmul(ahead[part], own[part], steps.driver[:, None])
+            states[:, 1:, 1:] = self.scheme.volatility(self._expected[1:][part, :, None], curve)
+            return states, spot, weights
+
+        def cloud(stage: int) -> Cloud:
+            number, index = divmod(stage - 1, size)
+            states, spot, weights = block(number)
+            return Cloud(states[index], spot[index], weights[index])
+
+        return cloud
+
+    def _states(
+        self, stage: int, spot: Tensor, returns: Tensor, driver: Tensor, ahead: Tensor
+    ) -> Tensor:
+        """After draws of a period. `ahead` [3, paths] holds the averages of m before it."""
         start, end = self.grid.period(stage)
-        block = max(_BLOCK_NUMBERS // (end - start), _LEAST_DRAWS) // count or 1
-        wholes = (
-            paths.underlying[start],
-            paths.innovations(0, start),
-            noise.digital_shifts(paths.count),
-        )
+        moved = (self._averages[stage, :, start:end] @ driver.flatten(1)).view(-1, *returns.shape)
+        factors = self.scheme.volatility(self._expected[stage, :, None], moved.add_(ahead[:, None]))
+        return torch.cat([self.log_spot(self.advance(spot, start, end, returns))[None], factors])
+
+    def _branches(
+        self,
+        stage: int,
+        spot: Tensor,
+        past: Tensor,
+        shifts: Tensor,
+        draws: int,
+        noise: Noise,
+    ) -> Branches:
+        start, end = self.grid.period(stage)
+        numbers = max(_BLOCK_NUMBERS // (end - start), _LEAST_DRAWS)
+        block = numbers // draws or 1 if spot.is_cpu else len(spot)
+        blocks = (torch.split(each, block, -1) for each in (spot, past, shifts))
+        shape = end - start + 1, draws // 2
         parts = [
-            self._continue(
-                spot, past, stage, noise.spread_normal(end - start + 1, count // 2, shifts)
-            )
-            for spot, past, shifts in zip(
-                *(torch.split(each, block, -1) for each in wholes), strict=True
-            )
+            self._continue(some, known, stage, noise.spread_normal(*shape, shifted, stage))
+            for some, known, shifted in zip(*blocks, strict=True)
         ]
         if len(parts) == 1:
             return parts[0]
-        return Continuations(*(torch.cat(each, -1) for each in zip(*parts, strict=True)))
+        return Branches(*(torch.cat(each, -1) for each in zip(*parts, strict=True)))
 
-    def _continue(self, spot: Tensor, past: Tensor, stage: int, normals: Tensor) -> Continuations:
-        (start, end), paths = self.grid.period(stage), len(spot)
+    def _continue(self, spot: Tensor, past: Tensor, stage: int, normals: Tensor) -> Branches:
+        start, end = self.grid.period(stage)
         # The second normal moves the spot alone.
         own, shared = normals[1], normals[:1]
         if end - start > 1:
@@ -146,18 +209,12 @@ class RoughVolatilityModel(EquityModel, BranchingModel):
         curve = (self.scheme.matrix[start:end, :start] @ past)[:, None]
         steps = self.scheme.run(start, curve, shared, paired=True)
         returns = steps.returns(0, end - start, torch.cat([own, -own]))
-        loadings, expected = self._averages[stage], self._expected[stage, :, None]
-        ahead = (loadings[:, :start] @ past)[:, None]
-        moved = (loadings[:, start:end] @ steps.driver.flatten(1)).view(len(loadings), -1, paths)
-        log_spot = self.log_spot(self.advance(spot, start, end, returns))
-        states = torch.cat([log_spot[None], self.scheme.gauge(expected, moved.add_(ahead))])
-
-        deviation = float(self._period_deviation[stage - 1])
-        shifts = self.tensor([[-deviation], [deviation]]).expand(2, paths)
-        probed = self.log_spot(self.advance(spot, start, end, shifts))
-        probes = torch.cat([probed[None], self.scheme.gauge(expected, ahead).expand(-1, 2, -1)])
-        surprise = returns.expm1_().mean(0)
-        return Continuations(states, probes, surprise / (2 * math.sinh(deviation)))
+        ahead = self._averages[stage, :, :start] @ past
+        states = self._states(stage, spot, returns, steps.driver, ahead)
+        moves, still = self._probes[stage - 1].expand(2, len(spot)), steps.driver[:, :2] * 0
+        distance = 2 * math.sinh(self._period_deviation[stage - 1])
+        probes = self._states(stage, spot, moves, still, ahead)
+        return Branches(states, probes, returns.expm1_().mean(0) / distance)
 
 
 @lru_cache(maxsize=32)

@@ -2,21 +2,24 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Array
 from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.base import SimulatedModel
-from roughstop.schema.models import EquityParameters
+from roughstop.schema.models import SPOT_STEP, EquityParameters
 from roughstop.simulation.frame import Units
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
 
-# Dividends can take the spot to zero, so with them the state is log(S + this).
+# Dividends can take the spot to zero, so with them the state is log(S + this), in units of the
+# spot that fits are made for.
 _LOG_CUSHION = 0.05
 _SCATTER = 0.35  # of the starts that a fit sees, at most, in units of `spot_range`
 
@@ -43,7 +46,10 @@ class EquityModel(SimulatedModel):
         drifts = market.rate.integrals(grid.times) - market.dividend_yield.integrals(grid.times)
         self.drift = np.append(0.0, np.cumsum(drifts))  # from today to each point
         self.drops = {point: cash / spot for point, cash in market.drops(grid).items()}
-        self._cushion = _LOG_CUSHION if self.drops else 0.0
+        self.strike_matters = bool(self.drops)
+        self.anchor = math.log(spot / parameters.fit_spot(True)) if self.drops else 0.0
+        self._channel_cushion = _LOG_CUSHION if self.drops else 0.0
+        self._cushion = self._channel_cushion * math.exp(-self.anchor)
         # Stored policies read the log-spot in this unit.
         peak = math.sqrt(parameters.peak_variance() * grid.maturity)
         self.log_size = max(peak, abs(self.drift[-1]), 1e-6)
@@ -52,6 +58,7 @@ class EquityModel(SimulatedModel):
         units = Units(0.0, spot, 1.0, min(max(self.log_size, 1e-4), 1.0), spot)
         super().__init__(market, grid, units, device)
         self._drifts = self.tensor(drifts[:, None])
+        self._drops = self.tensor([[self.drops.get(point, 0.0)] for point in range(grid.steps)])
 
     @abstractmethod
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
@@ -67,10 +74,51 @@ class EquityModel(SimulatedModel):
         scatter *= _SCATTER * self.spot_range / self.units.scale
         return self.simulate_from(scatter.exp_().mul_(self.start), noise)
 
+    def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
+        """Cash makes the size of the spot matter, so the starts then cover all that round alike."""
+        noise = self.exploring(chunk)
+        spread = noise.uniform(chunk.size).sub_(0.5).mul_(1.2 * SPOT_STEP * self.strike_matters)
+        start = spread.sub_(self.anchor).exp_()
+        levels = self.level_at(self._positions(chunk, low, high)).mul_(start)
+        return self.simulate_from(start, noise), levels
+
+    def money(self) -> tuple[Array, float]:
+        forward = math.log(max(self.forward(), 0.05 * math.exp(self.drift[-1])))
+        return np.linspace(0, forward, 16), math.sqrt(self.log_variance)
+
+    def level_at(self, positions: Tensor) -> Tensor:
+        return positions.exp()
+
+    def placed(self, levels: Tensor) -> tuple[Tensor, Tensor]:
+        return self.log_spot(levels), levels + self._cushion
+
+    def jumps(self) -> set[int]:
+        return set(self.drops)
+
+    def per_strike_state(self, paths: Paths) -> Paths:
+        assert paths.state is not None
+        first = self._channel_log(paths.underlying[self.grid.on_stages])
+        return replace(
+            paths,
+            state=torch.cat([first[:, None], paths.state[:, 1:]], 1),
+            underlying_of=lambda first: first.exp() - self._channel_cushion,
+        )
+
+    def spot_channel(self, spot: Tensor) -> Tensor:
+        """The log-spot as signature policies read it."""
+        return self._channel_log(spot) / self.log_size
+
+    def _channel_log(self, spot: Tensor) -> Tensor:
+        return (spot + (self._channel_cushion or 1e-30)).log_()
+
     def advance(self, spot: Tensor, start: int, end: int, log_return: Tensor) -> Tensor:
         """The spot at point `end`, given the driftless log-return since the stage at `start`."""
         after_drop = (spot - self.drops[start]).relu_() if start in self.drops else spot
         return (log_return + float(self.drift[end] - self.drift[start])).exp_().mul_(after_drop)
+
+    def next_forwards(self, spot: Tensor) -> Tensor:
+        """[steps, paths]: the mean of the spot after each step, from the spot at every point."""
+        return (spot[:-1] - self._drops).relu_().mul_(self._drifts.exp())
 
     def spot_paths(self, start: Tensor, returns: Tensor) -> tuple[Tensor, Tensor]:
         """The spot and its tangent at every point, from driftless log-returns [steps, paths]."""

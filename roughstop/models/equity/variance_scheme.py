@@ -17,7 +17,7 @@ from roughstop.arrays import Array
 class Steps(NamedTuple):
     """A stretch of the variance path. Given it, each log-return is normal.
 
-    All are [steps, …]. The return has mean `correlated − variance/2` and variance `free`.
+    All broadcast to [steps, …]. The return has mean `correlated − variance/2` and variance `free`.
     """
 
     driver: Tensor
@@ -33,9 +33,7 @@ class Steps(NamedTuple):
 
     def each_return(self, normals: Tensor) -> Tensor:
         """The driftless log-return of every step."""
-        return torch.sub(self.correlated, self.variance, alpha=0.5).addcmul_(
-            self.free.sqrt(), normals
-        )
+        return (self.correlated - self.variance / 2).addcmul_(self.free.sqrt(), normals)
 
 
 class VarianceScheme(ABC):
@@ -65,8 +63,16 @@ class VarianceScheme(ABC):
         """
 
     @abstractmethod
+    def single_steps(self, steps: slice, curve: Tensor, normals: Tensor) -> Steps:
+        """Draws of each of these steps on its own, given m at its start as [steps, 1, paths]."""
+
+    @abstractmethod
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
         """A roughly normal measure of the variance, from averages of `expected` and of m."""
+
+    def volatility(self, expected: Tensor, curve: Tensor) -> Tensor:
+        """The same as a volatility, in which an option's value is nearly linear."""
+        return self.gauge(expected, curve)
 
     @abstractmethod
     def curve_of(self, variance: Array) -> Array:

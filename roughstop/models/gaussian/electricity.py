@@ -61,6 +61,7 @@ class ElectricityModel(GaussianModel):
                 np.log(self._forward[1:] / parameters.spot) - self._variance[1:] / 2
             )
             lowest = float(self._forward[1:].min())
+            self.anchor = math.log(parameters.spot / parameters.fit_spot(False))
         else:
             self._log_mean += math.log1p(market.shift.spot / parameters.spot)
         self.spot_range = lowest * min(max(usual, 1e-3), 1.0)
@@ -83,6 +84,15 @@ class ElectricityModel(GaussianModel):
         loadings[left, points] = (1 - weight) / self._forward[1:]
         loadings[right, points] += weight / self._forward[1:]
         return loadings
+
+    def money(self) -> tuple[Array, float]:
+        return self._log_mean[1:] + self.anchor, math.sqrt(self.log_variance)
+
+    def level_at(self, positions: Tensor) -> Tensor:
+        return (positions - self.anchor).exp_()
+
+    def placed(self, levels: Tensor) -> tuple[Tensor, Tensor]:
+        return levels.log(), levels
 
     def underlying_of(self, first_factor: Tensor) -> Tensor:
         return first_factor.exp()

@@ -36,6 +36,12 @@ class FbmModel(GaussianModel):
     def law_at(self, point: int) -> Law:
         return Normal(float(self._variance[point]), self._shift)
 
+    def money(self) -> tuple[Array, float]:
+        return np.zeros(1), self.units.scale
+
+    def level_at(self, positions: Tensor) -> Tensor:
+        return positions / self.units.scale
+
     def underlying_of(self, first_factor: Tensor) -> Tensor:
         return first_factor
 

@@ -32,7 +32,7 @@ class HestonScheme(VarianceScheme):
         self._own_weights, self._rho = np.maximum(r.diagonal(), 1e-12).tolist(), law.rho
         np.fill_diagonal(r, 0.0)
         super().__init__(r, expected, device)
-        self._expected = self.column(expected)
+        self._expected, self._own = self.column(expected), self.column(np.array(self._own_weights))
         self.levels, self.shares = 1 / (max(typical, 1e-18) * grid.lengths), grid.lengths
 
     def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
@@ -56,6 +56,13 @@ class HestonScheme(VarianceScheme):
             excess = relative_excess(normals[step], q).mul_(mean)
             torch.div(excess, own, out=driver[step])
             mean += excess
+        return Steps(driver, variance, driver * self._rho, variance * (1 - self._rho**2))
+
+    def single_steps(self, steps: slice, curve: Tensor, normals: Tensor) -> Steps:
+        mean, own = (self._expected[steps] + curve).clamp_min_(1e-24), self._own[steps]
+        q = mean.rsqrt().mul_(own / 2).expand_as(normals)
+        excess = relative_excess(normals.flatten(0, 1), q.flatten(0, 1)).view_as(q).mul_(mean)
+        driver, variance = excess / own, excess.add_(mean)
         return Steps(driver, variance, driver * self._rho, variance * (1 - self._rho**2))
 
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:

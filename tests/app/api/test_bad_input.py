@@ -61,9 +61,9 @@ def test_the_content_type_must_be_json(http, declared):
 
 
 def test_a_large_body_is_refused_whether_or_not_it_announces_its_size(http):
-    body = b" " * (2**20 + 1)
+    body = b" " * (8 * 2**20 + 1)
     for content in (body, iter([body[:1000], body[1000:]])):
-        assert "1 MiB" in problem(http.post("/price", content=content, headers=JSON), 413)["detail"]
+        assert "8 MiB" in problem(http.post("/price", content=content, headers=JSON), 413)["detail"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

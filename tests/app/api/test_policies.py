@@ -4,6 +4,7 @@ import pytest
 
 import roughstop
 from models_store import ModelsStore
+from roughstop.storage import SHEET_ID_LENGTH
 from tests.support.clients import DATED
 from tests.support.service import (
     await_computing,
@@ -62,10 +63,18 @@ def test_policies_are_listed_described_and_deleted(http):
 def test_a_damaged_policy_is_noticed_and_retrained(service, http, damage):
     request = cheap()
     first = price(http, request)
-    (file,) = service.data_dir.rglob(f"{first['prices'][0]['policy_id']}/policy.safetensors")
-    file.write_bytes(damage(file.read_bytes()))
-    second = price(http, request)
-    assert (cached(second), numbers(second)) == ([False], numbers(first))
+    policy_id = first["prices"][0]["policy_id"]
+    fit = (
+        ModelsStore(str(service.data_dir / "store")).of("public").load_policy(policy_id).meta["fit"]
+    )
+    # While its fit is intact, a policy is made again without training.
+    for folders in ([policy_id[:SHEET_ID_LENGTH]], [policy_id[:SHEET_ID_LENGTH], fit]):
+        for folder in folders:
+            (file,) = service.data_dir.rglob(f"{folder}/policy.safetensors")
+            file.write_bytes(damage(file.read_bytes()))
+        problem(http.get(f"/policies/{policy_id}"), 404)
+        again = price(http, request)
+        assert (cached(again), numbers(again)) == ([fit not in folders], numbers(first))
     assert cached(price(http, request)) == [True]
 
 

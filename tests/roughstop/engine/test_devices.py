@@ -6,20 +6,18 @@ import pytest
 import torch
 
 import roughstop
-from roughstop.engine.stored import restore
-from roughstop.methods.measuring import earnings, walk_strategies
+from roughstop.methods.measuring import earnings
 from roughstop.methods.policies.ascent import Examples, Objective
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.soap import Soap
 from roughstop.simulation import runtime
 from roughstop.simulation.runtime import Runner, pick_device
+from roughstop.simulation.source import Branching
 from tests.support.library import (
     POLICIES,
     SMALL,
     assert_agrees,
-    first_claim,
     fresh_chunk,
-    problem_of,
     row,
     trained,
     with_policy,
@@ -42,12 +40,9 @@ def test_no_tensor_is_made_on_the_default_device(name, policy):
 def test_pricing_runs_wholly_on_another_device(name, policy):
     """Meta tensors refuse to mix with the CPU's, as CUDA's do."""
     request = with_policy(SMALL[name], policy)
-    _, stored, _ = trained(request)
-    problem = problem_of(request, "meta")
-    model = problem.model
-    strategy = replace(restore(problem, first_claim(problem), stored), rule="policy")
-    (walk,) = walk_strategies(model, [strategy], fresh_chunk(64), 4, Runner())
-    samples, stops = earnings(strategy, strategy.inputs(walk.paths), walk)
+    strategy, level = trained(request, device="meta")[2]
+    walk = level.walk(fresh_chunk(64), Branching(4), Runner())
+    samples, stops = earnings(level, [replace(strategy, rule="policy")], walk, dual=True)
     assert {tensor.device.type for tensor in [stops, *samples.values()]} == {"meta"}
 
 

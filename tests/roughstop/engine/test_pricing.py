@@ -33,7 +33,8 @@ def test_numbers_depend_on_neither_cache_nor_cores_nor_other_strikes(name, polic
     ]
     store.rows.clear()
     mixed = roughstop.price(request, store=store, threads=1)
-    assert [each.cached for each in mixed.prices] == [False, True, False]
+    shared = policy == "regression"  # a new strike then needs only the stored fit
+    assert [each.cached for each in mixed.prices] == [shared, True, shared]
     assert numbers(mixed) == cold
     again = roughstop.price(request, store=store)
     assert numbers(again) == cold
@@ -124,7 +125,7 @@ def test_progress_rises_through_the_stages_to_one():
     seen = []
     roughstop.price(with_policy(SMALL["bergomi"], "deep"), progress=lambda *each: seen.append(each))
     stages, fractions = zip(*seen, strict=True)
-    assert list(dict.fromkeys(stages)) == ["european", "training", "pricing"]
+    assert list(dict.fromkeys(stages)) == ["training", "european", "pricing"]
     assert sorted(fractions) == list(fractions)
     assert (fractions[0], fractions[-1]) == (0, 1)
     assert len(set(fractions)) > 30
@@ -154,7 +155,7 @@ def test_merged_moments_are_those_of_the_whole_sample():
     x = 1e6 + torch.randn(2, 1000, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
     total = None
     for part in x.split([1, 600, 399], 1):
-        total = Moments.of({"a": part[0], "b": part[1]}).merge(total)
+        total = Moments.by_row({"a": part[:1], "b": part[1:]})[0].merge(total)
     difference = (x[0] - 2 * x[1]).numpy()
     assert total.estimate(a=1, b=-2) == pytest.approx(
         (difference.mean(), difference.std(ddof=1) / math.sqrt(1000))

@@ -1,7 +1,6 @@
 """The bounds are tight where the value is known, valid where the fit is bad, and honest."""
 
 import math
-from dataclasses import replace
 
 import pytest
 import torch
@@ -11,9 +10,9 @@ from benchmarks import cases, published
 from benchmarks.quadrature import bermudan
 from roughstop.exact import fbm_zero_hurst_value
 from roughstop.methods.bounds.value import ValueFunction
-from roughstop.methods.measuring import walk_strategies
-from roughstop.methods.valuation import value_strategies
+from roughstop.methods.valuation import Extrapolation, value_strategies
 from roughstop.simulation.runtime import Runner
+from roughstop.simulation.source import Branching
 from tests.support.library import (
     QUICK,
     SIGMAS,
@@ -25,7 +24,6 @@ from tests.support.library import (
     fresh_chunk,
     gap,
     mean_of,
-    model_of,
     problem_of,
     row,
     trained,
@@ -77,30 +75,33 @@ def test_a_polynomial_with_a_known_value():
     assert_agrees(priced.upper, 1, slack=0.01)
 
 
-def valued(request, strategy):
-    problem, european = problem_of(request), european_of(request)
-    return value_strategies(
-        problem.model, problem.plan.method, [strategy], [european], Runner(), lambda _: None
-    )[0]
+def valued(request, restored):
+    method, european = problem_of(request).plan.method, european_of(request)
+    parts = [restored.level], Extrapolation(), method, [restored.strategy], [european]
+    return value_strategies(*parts, Runner(), lambda _: None)[0]
 
 
-def spoiled(strategy):
-    """The strategy with a value function that is plainly wrong."""
+def spoiled(restored):
+    """With a value function that is plainly wrong."""
     generator = torch.Generator().manual_seed(0)
 
     def spoil(network):
         noise = torch.randn(network.outer.shape, generator=generator)
         return network._replace(hidden=network.hidden.flip(0), outer=0.02 * noise)
 
-    return replace(strategy, value=ValueFunction(list(map(spoil, strategy.value.networks))))
+    value = ValueFunction(list(map(spoil, restored.level.value.networks)))
+    return restored._replace(level=restored.level._replace(value=value))
 
 
+@pytest.mark.parametrize("steps_per_date", [1, 3])
 @pytest.mark.parametrize("name", SMALL)
-def test_the_martingale_has_mean_zero_given_the_past_even_with_a_wrong_fit(name):
-    strategy = spoiled(trained(with_policy(SMALL[name], "regression"))[2])
-    model = model_of(SMALL[name])
-    (walk,) = walk_strategies(model, [strategy], fresh_chunk(60_000), 4, Runner())
-    for start, change in zip(model.grid.stage_points, walk.by_stage.diff(dim=0), strict=False):
+def test_the_martingale_has_mean_zero_given_the_past_even_with_a_wrong_fit(name, steps_per_date):
+    request = with_policy(SMALL[name], "regression", steps_per_date=steps_per_date)
+    level = spoiled(trained(request)[2]).level
+    model, walk = level.model, level.walk(fresh_chunk(60_000), Branching(4, 4), Runner())
+    for start, change in zip(
+        model.grid.stage_points, walk.by_stage[:, 0].diff(dim=0), strict=False
+    ):
         known = walk.paths.underlying[max(start - 1, 0)]  # a point between two dates
         for weight in (1.0, torch.sign(known - known.median())):
             assert_agrees(mean_of(change * weight), 0)

@@ -10,7 +10,7 @@ import torch
 from scipy import stats
 
 import roughstop
-from roughstop.methods.bounds.value import Outlook
+from roughstop.methods.bounds.outlook import Outlooks
 from roughstop.methods.policies.expected_signature import (
     ExpectedSignaturePolicy,
     _series,
@@ -98,7 +98,7 @@ def test_for_a_small_functional_the_polynomial_is_the_policy_s_value(hurst):
     """This holds only with the factor dt between ∫θ²dt and Σθ², and on the staircase path."""
     problem, model = fbm_problem(hurst, 20)
     paths, _ = model.draw(Chunk(0, Stream.TRAIN, 0, 0, 2048))
-    outlook = Outlook(first_claim(problem), None, paths)
+    outlook = Outlooks(first_claim(problem), None, paths)[0]
     expected = expected_signature(_staircase(_series(outlook)), 10).numpy()
     point = np.array([0.0, 0.0, 0.3, 0.0, 0.0, 0.1, 0.0])
     policy = ExpectedSignaturePolicy(problem.plan.method, {"functional": model.tensor(point)})
@@ -113,7 +113,7 @@ def test_the_polynomial_of_a_martingale_vanishes():
     (problem, model), batches = fbm_problem(0.5, 4), []
     for number in range(40):
         paths, _ = model.draw(Chunk(0, Stream.TRAIN, number, 0, 2048))
-        path = _staircase(_series(Outlook(first_claim(problem), None, paths)))
+        path = _staircase(_series(Outlooks(first_claim(problem), None, paths)[0]))
         batches.append(StoppingPolynomial.of(expected_signature(path, 6).numpy(), 2, 6, 1))
     coefficients = np.array([polynomial.coefficients for polynomial in batches])
     assert (np.abs(coefficients.mean(axis=0)) <= 4 * stats.sem(coefficients)).all()
@@ -176,7 +176,7 @@ def test_does_not_look_ahead(strike):
     spots = 36 * np.exp(np.append(0, np.random.default_rng(0).normal(0, 0.03, 20).cumsum()))
     changed = np.where(np.arange(21) > 12, 0.8 * spots, spots)
     before, after = (
-        policy.survival(None, Outlook(claim, None, model.observe(s[:, None])))
+        policy.survival(None, Outlooks(claim, None, model.observe(s[:, None]))[0])
         for s in (spots, changed)
     )
     assert torch.equal(before[:7], after[:7])

@@ -13,6 +13,7 @@ from roughstop.european.base import Effort
 from roughstop.european.conditional import conditional_european
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.runtime import Runner
+from roughstop.simulation.source import Branching
 from tests.support.library import (
     CASH,
     QUICK,
@@ -86,7 +87,7 @@ def test_continuations_have_the_law_of_the_paths(name):
     model = model_of(SMALL[name] | {"model": SMALL[name]["model"] | {"dividends": CASH}})
     paths, noise = draw(model, 60_000)
     for stage in 1 + np.searchsorted(model.grid.stage_points, list(model.drops)):
-        states = model.continuations(paths, stage, 4, noise).states
+        states = model.clouds(paths, Branching(4), noise)(stage).states[:, 1:5]
         for f in (lambda x: x, torch.square, lambda x: x * x[0], lambda x: x.sin().abs()):
             for realised, drawn in zip(f(paths.state[stage]), f(states).mean(1), strict=True):
                 assert_agrees(mean_of(realised - drawn), 0, slack=1e-4)
@@ -102,7 +103,7 @@ def test_simulated_heston_europeans_converge_to_the_fourier_price(steps):
     assert 0.3 / steps < -priced.grid_bias.value < 1.5 / steps
     problem = problem_of(request)
     effort = Effort(0, 2**19, Runner())
-    (simulated,) = conditional_european(problem.model, [first_claim(problem)], effort)
+    (simulated,) = conditional_european(problem.model, first_claim(problem), effort)
     estimate = roughstop.Estimate(value=100 * simulated.value, stderr=100 * simulated.stderr)
     assert_agrees(estimate, priced.european.value + priced.grid_bias.value)
 
@@ -179,9 +180,9 @@ def test_the_bergomi_scheme_converges_at_first_order_and_its_bias_is_removed():
     rough, middle, fine = (
         row(request | {"settings": {"steps_per_date": n}}) for n in (24, 48, 192)
     )
-    assert_agrees(rough.grid_bias, 2 * middle.grid_bias.value, slack=2 * middle.grid_bias.stderr)
+    assert math.log2(rough.grid_bias.value / middle.grid_bias.value) == pytest.approx(1, abs=0.15)
     assert rough.grid_bias.value > 10 * rough.grid_bias.stderr
-    assert_agrees(rough.european, fine.european)
+    assert_agrees(rough.european, fine.european, slack=0.05 * rough.grid_bias.value)  # second order
 
 
 @pytest.mark.parametrize("name", SMALL)

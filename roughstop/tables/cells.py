@@ -1,7 +1,10 @@
-"""What one cell of a CSV file holds."""
+"""What one cell of a table holds."""
 
 import re
+from collections.abc import Sequence
 from enum import Enum, auto
+
+from roughstop.errors import InvalidRequest
 
 _LONGEST_NUMBER = 400
 _MISSING = re.compile(
@@ -20,6 +23,8 @@ _NUMBER = {
     )
     for decimal, group in (".,", ",.")
 }
+
+Sample = Sequence[tuple[int, int, str]]  # row, column, cell
 
 
 class Kind(Enum):
@@ -57,6 +62,23 @@ def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | Non
         whole = "".join(filter(str.isdigit, whole))
     value = float(f"{whole}.{fraction[1:]}e{exponent[1:] or 0}")
     return -value if cell[0] == "-" else value
+
+
+def find_decimal(sample: Sample, usual: str) -> str:
+    """The mark by which more cells can be read; an error if that leaves a factor 1,000 open."""
+    readings = [(read_number(cell, "."), read_number(cell, ",")) for _, _, cell in sample]
+    points = sum(by_comma is None for by_point, by_comma in readings if by_point is not None)
+    commas = sum(by_point is None for by_point, by_comma in readings if by_comma is not None)
+    if points or commas:
+        return "." if points >= commas else ","
+    for (row, column, cell), (by_point, by_comma) in zip(sample, readings, strict=True):
+        if by_point != by_comma and usual not in cell:
+            raise InvalidRequest.at(
+                "/decimal",
+                f"row {row}, column {column}: {quoted(cell)} can mean {by_point:g} or "
+                f'{by_comma:g}. Set decimal to "." for the first or to "," for the second',
+            )
+    return usual
 
 
 def quoted(cell: str) -> str:

@@ -1,0 +1,104 @@
+"""Policies that differ in their strike and rule alone, and are stored together.
+
+A sheet's folder holds what they share, and pages of finished rows. A policy exists while a page has
+a row of it. Saving only adds a page, so that workers who save at the same time lose nothing.
+"""
+
+import hashlib
+import json
+import threading
+from collections.abc import Iterator
+
+from models_store import formats
+from models_store.files import Entry
+from models_store.formats import Document
+from models_store.shelf import Shelf, document_of, last_part
+from roughstop.storage import SHEET_ID_LENGTH, Rows, StoredPolicy
+
+_KEY_LENGTH = 12  # a page's name begins with so much of its key's digest
+_SMALL_PAGE, _MOST_SMALL_PAGES = 2**15, 16  # beyond which they are merged
+
+_deleting = threading.Lock()
+
+
+def sheet_of(policy_id: str) -> str:
+    return policy_id[:SHEET_ID_LENGTH]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+class Sheets:
+    """One owner's."""
+
+    def __init__(self, shelf: Shelf) -> None:
+        self.shelf = shelf
+
+    def rows(self, sheet_id: str, key: str) -> Rows:
+        """Those under a key that were priced with the very sheet that is still there."""
+        pages = [page for _, page in self._pages(sheet_id, self._listed(sheet_id, key))]
+        if not pages or (sheet := self.shelf.read(sheet_id)) is None:
+            return {}
+        self.shelf.mark_used(sheet_id)
+        checksum = sheet.checksum()
+        kept = (page.content for page in pages if page.content["policy_sha256"] == checksum)
+        return {policy_id: row for page in kept for policy_id, row in page["rows"].items()}
+
+    def save(self, sheet: StoredPolicy, key: str, rows: Rows) -> None:
+        checksum, there = document_of(sheet).checksum(), self.shelf.read(sheet.id)
+        if there is None or there.checksum() != checksum:
+            self.shelf.save(sheet)
+        small = [each for each in self._listed(sheet.id, key) if each.size < _SMALL_PAGE]
+        pages = self._pages(sheet.id, small if len(small) >= _MOST_SMALL_PAGES else [])
+        merged = {
+            name: p.content["rows"] for name, p in pages if p.content["policy_sha256"] == checksum
+        }
+        rows = {k: row for page in (*merged.values(), rows) for k, row in page.items()}
+        written = self._write(sheet.id, _digest(key), checksum, rows)
+        for name in merged.keys() - {written}:
+            self.shelf.remove(sheet.id, name)
+
+    def members(self, sheet_id: str) -> dict[str, StoredPolicy]:
+        """The sheet's policies, each whole."""
+        pages = self._pages(sheet_id, self._listed(sheet_id))
+        rows = {k: row for _, page in pages for k, row in page.content["rows"].items()}
+        if not rows or (document := self.shelf.read(sheet_id)) is None:
+            return {}
+        sheet = StoredPolicy(sheet_id, document.content, dict(document.tensors))
+        return {k: sheet.member(k, row["strike"], row["rule"]) for k, row in rows.items()}
+
+    def delete(self, policy_id: str) -> bool:
+        """False if there was no such policy. The last one takes its sheet along."""
+        sheet_id, found, others = sheet_of(policy_id), False, False
+        with _deleting:
+            for name, page in list(self._pages(sheet_id, self._listed(sheet_id))):
+                rest = {k: row for k, row in page.content["rows"].items() if k != policy_id}
+                others |= bool(rest)
+                if len(rest) < len(page.content["rows"]):
+                    found = True
+                    if rest:
+                        key = name.removeprefix("rows/")
+                        self._write(sheet_id, key, page.content["policy_sha256"], rest)
+                    self.shelf.remove(sheet_id, name)
+            if found and not others:
+                self.shelf.remove(sheet_id)
+        return found
+
+    def _listed(self, sheet_id: str, key: str | None = None) -> list[Entry]:
+        start = "" if key is None else _digest(key)[:_KEY_LENGTH]
+        pages = (each for each in self.shelf.files(sheet_id) if each.name.endswith(".json"))
+        return [each for each in pages if last_part(each).startswith(start)]
+
+    def _pages(self, sheet_id: str, listed: list[Entry]) -> Iterator[tuple[str, Document]]:
+        for name in (f"rows/{last_part(each)}" for each in listed):
+            if page := self.shelf.read(sheet_id, name):
+                yield name, page
+
+    def _write(self, sheet_id: str, key_digest: str, checksum: str, rows: Rows) -> str:
+        name = (
+            f"rows/{key_digest[:_KEY_LENGTH]}{_digest(json.dumps(list(rows)))[_KEY_LENGTH:]}.json"
+        )
+        page = Document({"policy_sha256": checksum, "rows": rows})
+        self.shelf.write(sheet_id, name, formats.encode_json(page))
+        return name

@@ -1,0 +1,52 @@
+"""How kernels are compiled, and when they are used."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from torch import Tensor
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+BLOCK = 256  # paths at a time, so that a kernel's scratch arrays stay in the nearest cache
+
+_switched_off = False
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile at the first call, to run without the interpreter lock.
+
+    Sums keep the order that is written, so that a row's numbers do not depend on its place in a
+    vector. The machine code is kept beside the source, or else in the user's cache folder.
+    """
+    return _compiled(function, {"contract"})
+
+
+def reordering_kernel(function: _Function) -> _Function:
+    """The same for a sum over paths, which is vectorised only if its terms may be reordered."""
+    return _compiled(function, {"contract", "reassoc"})
+
+
+def _compiled(function: _Function, liberties: set[str]) -> _Function:
+    options: dict[str, Any] = {"nogil": True, "fastmath": liberties, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(function, cache=True, **options))
+    except RuntimeError:  # neither folder is writable
+        return cast(_Function, numba.njit(function, **options))
+
+
+def runs_on(tensor: Tensor) -> bool:
+    """Whether kernels serve tensors like this one."""
+    return tensor.is_cpu and not _switched_off
+
+
+@contextmanager
+def torch_forms() -> Iterator[None]:
+    """Have the CPU run what a GPU would, in all threads; for tests and benchmarks."""
+    global _switched_off
+    before, _switched_off = _switched_off, True
+    try:
+        yield
+    finally:
+        _switched_off = before

@@ -1,0 +1,122 @@
+"""Fitting the network of one stage after another, by Levenberg-Marquardt.
+
+So few weights allow Gauss-Newton steps, which fit a smooth function of a few variables to four
+digits. Starting from the later stage's weights, a stage needs only a step or two. No choice here
+reads a number off the device, so a GPU never waits.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from roughstop.methods.bounds.design import Data, Design
+from roughstop.methods.bounds.network import Network
+from roughstop.methods.bounds.reseeding import reseeded
+from roughstop.simulation.noise import Noise
+
+_LEAST_DAMPING = 1e-7
+_LEAST_RIDGE = 2e-8  # below it, units that cancel each other grow until the steps stall
+_RESEED_EVERY = 2  # stages
+# Each step tries its damping times both of the first figures. The others scale it for the next
+# step, if neither helped, if the bold one was best, or the timid one.
+_TRIALS, _NEXT_DAMPING = (1.0, 16.0), (64.0, 0.25, 4.0)
+
+
+class _Fit(NamedTuple):
+    """Weights on the whitened regressors, with the mean squared residual that they leave.
+
+    Each has a first axis of candidates.
+    """
+
+    hidden: Tensor
+    outer: Tensor
+    loss: Tensor
+
+
+class Regression:
+    """Fits one stage after another, each from the hidden layer at which the last one ended.
+
+    The outer weights are always solved for exactly (Golub and Pereyra's variable projection),
+    so a step on the hidden layer that fails costs nothing.
+    """
+
+    def __init__(self, units: int, noise: Noise) -> None:
+        self._units, self._noise = units, noise
+        self._last: _Fit | None = None
+        self._count = 0
+        self._trials, self._next, self._damping = (
+            torch.tensor(each, device=noise.device, dtype=torch.float64)
+            for each in (_TRIALS, _NEXT_DAMPING, [1e-2])
+        )
+
+    def fit(
+        self, design: Design, target: Tensor, weights: Tensor, ahead: Tensor, steps: int
+    ) -> Network:
+        """The weighted fit of `target` [paths], which bends where `ahead` is expected at 0."""
+        weights = weights / weights.square().mean().sqrt()
+        mean = (weights.square() * target).mean()
+        spread = ((target - mean) * weights).std().clamp_min(1e-6 * mean.abs() + 1e-12)
+        data = Data(torch.cat([design.rows, ((target - mean) / spread)[None]]), weights)
+        if self._last:
+            hidden, noise = self._last.hidden[0], self._last.loss
+        else:
+            hidden, noise = self._first_layer(design.rows, ahead), self._damping.square()
+        # Sized as a prior, the ridge keeps weights that noise alone would drive from growing.
+        ridge = _LEAST_RIDGE + noise / len(target)
+        self._count += 1
+        if not self._count % _RESEED_EVERY:
+            hidden = reseeded(hidden, data, ridge, self._noise)
+        fit = _project(hidden[None], data, ridge)
+        for _ in range(steps):
+            fit = self._improve(fit, data, ridge)
+        self._last = fit
+        return design.in_raw_units(fit.hidden[0], fit.outer[0] * spread, mean)
+
+    def _first_layer(self, rows: Tensor, ahead: Tensor) -> Tensor:
+        """Ridges across the direction that predicts `ahead`; half are sharp, at its zero."""
+        state, sharp, device = rows[:-2], self._units // 2, rows.device
+        centred = ahead - ahead.mean()
+        direction = state @ centred / len(ahead) + 1e-15
+        size, unknown = direction.norm(), (centred - direction @ state).std()
+        sharpest = (2 * size / (unknown + 1e-15)).clamp(2, 300)
+        soft = torch.linspace(-2.5, 2.5, self._units - sharp, device=device)
+        centres = torch.cat([(-ahead.mean() / size).clamp(-3, 3).expand(sharp), soft])
+        slopes = sharpest ** torch.linspace(0, 1, sharp, device=device)
+        slopes = torch.cat([slopes, torch.full_like(soft, 1.5)])
+        hidden = torch.outer(slopes, direction / size)
+        hidden += 0.3 * self._noise.normal(*hidden.shape)
+        return torch.cat([hidden, -(slopes * centres)[:, None]], 1)
+
+    def _improve(self, fit: _Fit, data: Data, ridge: Tensor) -> _Fit:
+        """One damped Gauss-Newton step on the hidden layer, if one lowers the loss."""
+        gram, size = data.gram(fit.hidden[0], fit.outer[0]), fit.hidden.numel()
+        gram.diagonal().mul_(1 + 1e-6).add_(ridge)
+        gram[size:-1, -1].zero_()  # the outer weights are optimal already
+        scale = gram.diagonal()[:size]
+        scale = scale + 0.01 * scale.mean()  # so that an idle unit is damped too
+        curvature = gram[:-1, :-1].repeat(len(self._trials), 1, 1)
+        curvature.diagonal(0, 1, 2)[:, :size] += torch.outer(self._damping * self._trials, scale)
+        steps = _solve(curvature, gram[:-1, -1:])[:, :size]
+        trials = _project(fit.hidden + steps.view(-1, *fit.hidden.shape[1:]), data, ridge)
+        every = _Fit(*map(torch.cat, zip(fit, trials, strict=True)))
+        best = every.loss.nan_to_num(torch.inf).argmin(0, keepdim=True)
+        self._damping = (self._damping * self._next[best]).clamp_(_LEAST_DAMPING, 1.0)
+        return _Fit(*(each[best] for each in every))
+
+
+def _solve(matrices: Tensor, right: Tensor) -> Tensor:
+    factor = torch.linalg.cholesky_ex(matrices).L
+    half = torch.linalg.solve_triangular(factor, right, upper=False)
+    found: Tensor = torch.linalg.solve_triangular(factor.mT, half, upper=True)
+    return found[..., 0].float()
+
+
+def _project(hidden: Tensor, data: Data, ridge: Tensor) -> _Fit:
+    """The best outer weights for each hidden layer; the loss includes their penalty."""
+    gram = torch.stack([data.gram(each) for each in hidden])
+    gram.diagonal(0, 1, 2)[:, :-1].mul_(1 + 1e-13).add_(ridge)
+    outer = _solve(gram[:, :-1, :-1], gram[:, :-1, -1:])
+    residual = pad(outer, (0, 1), value=-1.0).double()[:, None]
+    return _Fit(hidden, outer, (residual @ gram @ residual.mT).flatten().abs_())

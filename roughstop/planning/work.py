@@ -1,0 +1,75 @@
+"""The estimated core time of a plan, by its parts."""
+
+import math
+from typing import NamedTuple
+
+from roughstop.planning.bands import by_band
+from roughstop.planning.cost import (
+    MAX_TOLERANCE_SECONDS,
+    NANOSECOND,
+    fit_seconds,
+    network_weights,
+    seconds_per_row_path,
+    seconds_per_shared_path,
+)
+from roughstop.planning.plan import Plan
+
+_ROW_SECONDS = 1e-3  # for the figures of a row, however few its paths
+_GREEK_WALKS, _DELTA_WALKS = 6.5, 2.5  # over the paths of each
+_REFINING = 1.5  # times the least paths, that an American's rows take on average
+
+
+class Work(NamedTuple):
+    """Seconds for one fit, and for each of some rows: its European, policy, price and Greeks."""
+
+    fit: float
+    european: float
+    training: float
+    pricing: float
+    greeks: float
+
+    @property
+    def per_row(self) -> float:
+        return self.european + self.training + self.pricing + self.greeks
+
+
+def batch_rows(plan: Plan) -> int:
+    """At least the (path, date) pairs of a gradient step."""
+    return max(12800 if plan.shape else 3200, (32 if plan.shape else 8) * plan.grid.dates)
+
+
+def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
+    """For so many rows of the plan, which share their paths, and may be `held` to maturity."""
+    method, grid, sizes = plan.method, plan.grid, plan.method.sizes
+    grids = [grid, plan.grids.companion] if plan.grids.companion else [grid]
+    sharing = rows / math.ceil(rows / method.rows_at_once(grid))
+    own, *others = (
+        seconds_per_shared_path(method, each) / sharing + seconds_per_row_path(method, each)
+        for each in grids
+    )
+    both = own + sum(others)
+    european = _ROW_SECONDS + sizes.european_paths * NANOSECOND * (
+        30 + 15 * min(grid.steps, 192) / sharing
+    )
+    greeks = sizes.greek_paths * _GREEK_WALKS * both * plan.request.greeks
+    if held or (grid.dates == 1 and not plan.shape):
+        return Work(0.0, european, 0.0, 0.0, 2 * european * plan.request.greeks)
+    paths = sizes.price_paths * (_REFINING if method.aim else 1) + sizes.delta_paths * _DELTA_WALKS
+    pricing = paths * both + (MAX_TOLERANCE_SECONDS if method.tolerance else 0)
+    if method.upper_bound and sizes.branches:
+        pricing += own * sizes.upper_paths * sizes.upper_branches / (sizes.ring + 3)
+    training = (sizes.validation_paths + bool(method.features) * sizes.train_paths / 4) * own
+    if "train_steps" in method.kind.settings:
+        step = (batch_rows(plan) + 8 * method.width + method.features) * network_weights(method) / 6
+        training += sizes.train_steps * (500_000 + step) * NANOSECOND
+    elif method.features:  # an expected signature of up to three channels
+        training += sizes.train_paths * 6 * 3**method.level * NANOSECOND
+    return Work(
+        sum(fit_seconds(method, each) for each in grids), european, training, pricing, greeks
+    )
+
+
+def estimated_seconds(plan: Plan) -> float:
+    """From a cold cache."""
+    bands = by_band(plan, plan.payoffs).values()
+    return sum((work := work_of(plan, len(rows))).fit + len(rows) * work.per_row for rows in bands)

@@ -1,0 +1,1 @@
+"""Tables as people save them: the rows of CSV and `.xlsx` files, and their numbers and dates."""

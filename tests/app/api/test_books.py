@@ -1,0 +1,50 @@
+"""Books over HTTP."""
+
+import json
+
+import jsonschema
+
+from benchmarks import books
+from roughstop.planning.limits import result_bytes
+from roughstop.planning.parsing import plan_request, read_fields
+from tests.support.service import await_computing, finished, price, problem, submit
+
+SHARE = {"type": "black_scholes", "spot": 100, "sigma": 0.25}
+
+
+def test_5000_options_of_over_a_megabyte_fit_the_room_that_is_kept_for_them(http):
+    request = books.book(SHARE, 625, exercise="european", greeks=True)
+    request["options"] = [each | {"id": f"{at:0200}"} for at, each in enumerate(request["options"])]
+    assert len(json.dumps(request)) > 2**20
+    result = price(http, request)
+    assert [row["id"] for row in result["prices"]] == [each["id"] for each in request["options"]]
+    assert len(json.dumps(result)) < result_bytes(plan_request(read_fields(request), None))
+    document = http.get("/openapi.json").json()
+    totals = document | {"$ref": "#/components/schemas/Totals"}
+    jsonschema.validate(result["totals"], totals)
+
+
+def test_each_row_has_a_policy_that_outlives_its_neighbours(http):
+    request = {"model": SHARE, "rate": 0.07, "maturity": 1, "exercise_dates": 4, "accuracy": "fast"}
+    rows = price(http, request | {"options": [{"strike": k} for k in (85, 100, 110)]})["prices"]
+    low, middle, high = (f"/policies/{row['policy_id']}" for row in rows)
+    assert http.delete(middle).status_code == 204
+    problem(http.post(f"{middle}/decision", json={"path": [100, 84]}), 404)
+    answers = [http.post(f"{url}/decision", json={"path": [100, 84]}) for url in (low, high)]
+    assert [each.json()["exercise"] for each in answers] == [False, True]
+    assert [http.get(url).json()["strike"] for url in (low, high)] == [85, 110]
+
+
+def test_a_422_lists_every_faulty_row(http):
+    request = books.book(SHARE, 10)
+    for each in request["options"][::2]:
+        each["strike"] = 0
+    errors = problem(http.post("/price", json=request), 422)["errors"]
+    assert [each["pointer"] for each in errors] == [f"/options/{n}/strike" for n in range(0, 80, 2)]
+
+
+def test_a_running_book_is_canceled(http):
+    job = submit(http, books.book(accuracy="standard"))
+    await_computing(http, job)
+    http.post(f"/jobs/{job}/cancel")
+    assert finished(http, job)["status"] == "canceled"

@@ -1,0 +1,127 @@
+"""Each compiled loop gives what its torch form gives, and leaves the interpreter free."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+import roughstop
+from benchmarks import cases
+from roughstop.kernels import cloud, gram, network, stopping
+from roughstop.kernels.compiling import torch_forms
+from roughstop.methods.bounds.design import Data
+from roughstop.methods.bounds.network import Network
+from roughstop.methods.bounds.outlook import Outlooks
+from roughstop.simulation.source import Branching
+from tests.support.library import (
+    CASH,
+    QUICK,
+    SMALL,
+    assert_agrees,
+    draw,
+    problem_of,
+    trained,
+    with_policy,
+)
+from tests.support.stack import ROOT
+
+POLYNOMIAL = {"payoff": "polynomial", "polynomial": {"terminal": [0, 1, -1], "running": [0.2, 1]}}
+CASES = {name: with_policy(request, "regression") for name, request in SMALL.items()} | {
+    "polynomial": with_policy(SMALL["fbm"] | POLYNOMIAL, "regression"),
+    "call": cases.dated("call", 95, 1, model={"dividends": CASH, "dividend_yield": 0.05}, **QUICK),
+    "rings": cases.bergomi([100], model={"dividends": CASH}, exercise_dates=48, **QUICK),
+    "heston rings": cases.rough_heston(48, **QUICK),
+}
+
+
+def both(compute):
+    compiled = compute()
+    with torch_forms():
+        return compiled, compute()
+
+
+def strip_of(name):
+    """A fitted level, with rows on both sides of the request's strike."""
+    level = trained(request := CASES[name])[2].level
+    if "strikes" not in request:
+        return level
+    problem = problem_of(request | {"strikes": np.outer([0.7, 1, 1.3], request["strikes"]).ravel()})
+    return level._replace(model=problem.model, claim=problem.claim(problem.plan.payoffs))
+
+
+@pytest.mark.parametrize("precision", [torch.float32, torch.float64])
+@pytest.mark.parametrize(("factors", "states", "own"), [(1, 1, 1), (4, 1000, 1), (4, 257, 3)])
+def test_the_network(precision, factors, states, own):
+    generator = torch.Generator().manual_seed(states)
+
+    def normal(*shape):
+        return torch.randn(shape, generator=generator)
+
+    weights = normal(7, factors + 2).to(precision), normal(7 + factors + 3).to(precision)
+    inputs = normal(own, states), normal(factors - 1, states), normal(own, states), normal(4, 3)
+    compiled, plain = both(lambda: Network(*weights, normal(2, factors, 1))(*inputs))
+    torch.testing.assert_close(compiled, plain, atol=2e-5, rtol=2e-5)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_martingales_increments(name):
+    level = strip_of(name)
+    paths, noise = draw(level.model, 777)
+    clouds = level.model.clouds(paths, Branching(16, 4), noise)
+    for stage in range(1, level.model.grid.stages + 1):
+        value, states = level.value.at(level.claim, stage), clouds(stage)
+        compiled, plain = both(lambda value=value, states=states: value.change(states))
+        # A small ring has large weights, which scale the rounding of V.
+        assert ((compiled - plain).abs() <= 5e-6 * states.weights.abs().sum(0)).all()
+        assert plain.abs().max() > 1e-4
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name not in ("fbm", "polynomial")])
+def test_the_first_stops(name):
+    level = strip_of(name)
+    paths, last = draw(level.model, 3001)[0], level.model.grid.dates
+    for dates in (range(1, last), range(3, last - 1)):
+        outlooks = Outlooks(level.claim, level.value, paths)
+        compiled, plain = both(lambda outlooks=outlooks, dates=dates: outlooks.first_stop(dates))
+        assert (compiled != plain).sum() <= 5  # ties, which rounding decides
+        assert len(plain.unique()) > 2
+
+
+@pytest.mark.parametrize("paths", [64, 1300])
+@pytest.mark.parametrize("derivatives", [False, True])
+def test_the_gram_matrices(paths, derivatives):
+    generator = torch.Generator().manual_seed(paths)
+    hidden, outer, rows = (torch.randn(s, generator=generator) for s in [(8, 5), (14,), (7, paths)])
+    data = Data(rows, torch.rand(paths, generator=generator))
+    compiled, plain = both(lambda: data.gram(hidden, outer if derivatives else None))
+    assert (compiled - plain).abs().max() < 2e-6 * plain.abs().max()
+
+
+@pytest.mark.parametrize("name", ["electricity", "rings", "call"])
+def test_a_whole_price(name):
+    compiled, plain = both(lambda: roughstop.price(CASES[name] | {"greeks": True}).prices[0])
+    assert_agrees(compiled.fair_value, plain.fair_value)
+    assert_agrees(compiled.greeks.delta, plain.greeks.delta)
+
+
+def test_no_kernel_holds_the_interpreter_lock():
+    for each in (network.evaluate, cloud.weigh, stopping.first_stops, gram.gram):
+        assert each.targetoptions["nogil"]
+
+
+def test_kernels_run_where_their_machine_code_cannot_be_kept():
+    code = (
+        "from roughstop.kernels.gram import gram; import numpy as np; x = np.ones((3, 4), 'f');"
+        "print(gram(x[:1, :1].copy(), x[0, :0], x, x[0], x[0, :0])[0, 0], gram.stats.cache_path)"
+    )
+    # Numba then looks only for a folder that nothing names.
+    variables = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    variables.pop("NUMBA_CACHE_DIR", None)
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=variables, cwd=ROOT, capture_output=True, text=True
+    )
+    square, folder = done.stdout.split()
+    assert (float(square), folder) == (pytest.approx(2), "None")
