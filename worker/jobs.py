@@ -30,6 +30,7 @@ QUICK_SUFFIX = "/quick"  # of a quick worker's name
 SHORT_SECONDS = 5  # of estimated core time: what a quick worker takes
 
 _BELL_SECONDS = 1
+_PAGE_BYTES = 16 * 2**20  # after which a page of jobs ends, however many were asked for
 
 
 class QueueFull(RoughstopError):
@@ -181,11 +182,12 @@ class JobQueue:
     def page(self, owner: str, status: JobStatus | None, limit: int, cursor: str | None) -> JobPage:
         """The owner's jobs that were created before the cursor, newest first."""
         index = f"{PREFIX}jobs:{owner}" + (f":{status}" if status else "")
-        found = self._run(transitions.PAGE, index, f"({cursor}" if cursor else "+inf", limit + 1)
-        records = {job_id.decode(): _pairs(fields) for job_id, _, fields in found[:limit]}
+        before = f"({cursor}" if cursor else "+inf"
+        found, more = self._run(transitions.PAGE, index, before, limit, _PAGE_BYTES)
+        records = {job_id.decode(): _pairs(fields) for job_id, _, fields in found}
         # A record that has expired is in the index until the next reaping.
         jobs = [to_job(*job) for job in records.items() if job[1].get("format") == FORMAT_VERSION]
-        following = f"{float(found[limit - 1][1]):.0f}" if len(found) > limit else None
+        following = f"{float(found[-1][1]):.0f}" if more else None
         return JobPage(jobs=jobs, next_cursor=following)
 
     def cancel(self, job_id: str, owner: str) -> Job | None:

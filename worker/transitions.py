@@ -188,12 +188,18 @@ local known = redis.call('GET', id)
 return known and {known, shown(known)} or {}
 """)
 
-# The id is an index here. ARGV: the newest time, and how many jobs.
+# The id is an index here. ARGV: the newest time, how many jobs, and about how many bytes.
 PAGE = _script("""
-local jobs = {}
-local found = redis.call('ZREVRANGEBYSCORE', id, ARGV[3], 0, 'WITHSCORES', 'LIMIT', 0, ARGV[4])
-for i = 1, #found, 2 do table.insert(jobs, {found[i], found[i + 1], shown(found[i])}) end
-return jobs
+local jobs, room = {}, tonumber(ARGV[5])
+local found = redis.call('ZREVRANGEBYSCORE', id, ARGV[3], 0, 'WITHSCORES', 'LIMIT', 0, ARGV[4] + 1)
+for i = 1, math.min(#found, 2 * ARGV[4]), 2 do
+    if room <= 0 then break end
+    table.insert(jobs, {found[i], found[i + 1], shown(found[i])})
+    for _, name in ipairs({'request', 'result'}) do
+        room = room - redis.call('HSTRLEN', P .. 'job:' .. found[i], name)
+    end
+end
+return {jobs, #found / 2 - #jobs}
 """)
 
 # If the reply is lost, the job merely waits for its turn with an ordinary worker.

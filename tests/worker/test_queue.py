@@ -235,3 +235,11 @@ def test_a_record_of_a_later_format_is_not_misread(jobs, redis):
     redis.hset(f"roughstop:job:{job_id}", "format", "2")
     with pytest.raises(UnknownFormat, match="format 2"):
         jobs.get(job_id, "me")
+
+
+def test_a_page_of_large_jobs_ends_early_and_the_next_goes_on(jobs):
+    added = [add(jobs, request={"padding": "x" * 6 * 2**20}) for _ in range(4)]
+    first = jobs.page("me", None, 100, None)
+    second = jobs.page("me", None, 100, first.next_cursor)
+    assert [[job.id for job in page.jobs] for page in (first, second)] == [added[:0:-1], added[:1]]
+    assert second.next_cursor is None
