@@ -1,43 +1,58 @@
 """A result as a table for people, or as JSON or CSV for programs."""
 
-import csv
-import io
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from app.cli.digits import format_estimate, format_like
-from roughstop.schema.result import GREEKS, Estimate, PriceResult, PriceRow
+from app.cli.spreadsheets import as_csv, as_xlsx
+from roughstop.schema.result import GREEKS, Estimate, PriceResult, PriceRow, Totals
 
-Format = Literal["table", "json", "csv"]
+Format = Literal["table", "json", "csv", "xlsx"]
 Columns = dict[str, Sequence[str]]
 
 
-def render(result: PriceResult, form: Format) -> str:
-    """The text to print. Only the table rounds."""
+def render(result: PriceResult, form: Format) -> str | bytes:
+    """What to print. Only the table rounds."""
     if form == "json":
         return result.model_dump_json(indent=2) + "\n"
-    if form == "csv":
-        return _csv(result)
+    if form != "table":
+        return as_csv(result) if form == "csv" else as_xlsx(result)
     tables = [_prices(result.prices)]
     if any(row.greeks for row in result.prices):
         tables += [_greeks(result.prices), _curve_deltas(result.prices)]
+    if result.totals:
+        tables += _totals(result.totals)
     return "\n".join(filter(None, map(_table, tables)))
 
 
-def _csv(result: PriceResult) -> str:
-    rows = result.rows()
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0])
-    for row in rows:
-        writer.writerow(str(v).lower() if isinstance(v, bool) else v for v in row.values())
-    return text.getvalue()
+def _names(rows: Sequence[PriceRow]) -> Columns:
+    """The columns that tell rows apart."""
+    maturities = [
+        f"{r.maturity:.4g}" if isinstance(r.maturity, float) else r.maturity for r in rows
+    ]
+    return {
+        "id": [row.id or "" for row in rows],
+        "payoff": [row.payoff or "" for row in rows],
+        "maturity": [each or "" for each in maturities],
+        "strike": _plain(row.strike for row in rows),
+    }
+
+
+def _totals(totals: Totals) -> list[Columns]:
+    figures = {name: getattr(totals.greeks, name, None) for name in GREEKS}
+    known = {k: each for k, each in ({"fair value": totals.fair_value} | figures).items() if each}
+    curve = (totals.greeks and totals.greeks.curve) or []
+    known |= {f"delta at {each.time}": each for each in curve}
+    return [{"book": list(known), "total": _estimates(known.values())}] if known else []
 
 
 def _prices(rows: Sequence[PriceRow]) -> Columns:
+    multiplied = any(row.multiplier != 1 for row in rows)
     volatilities = [row.implied_volatility for row in rows]
     return {
-        "strike": _strikes(rows),
+        **_names(rows),
+        "quantity": _plain(row.quantity for row in rows),
+        "multiplier": _plain(row.multiplier if multiplied else None for row in rows),
         "price": _estimates(row.price for row in rows),
         "upper": _estimates(row.upper for row in rows),
         "fair value": _estimates(row.fair_value for row in rows),
@@ -52,7 +67,7 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
 
 def _greeks(rows: Sequence[PriceRow]) -> Columns:
     found = {name: _estimates(getattr(row.greeks, name) for row in rows) for name in GREEKS}
-    return {"strike": _strikes(rows), **found} if any(found["delta"]) else {}
+    return {**_names(rows), **found} if any(found["delta"]) else {}
 
 
 def _curve_deltas(rows: Sequence[PriceRow]) -> Columns:
@@ -60,15 +75,14 @@ def _curve_deltas(rows: Sequence[PriceRow]) -> Columns:
     if not points:
         return {}
     return {
-        "strike": _strikes([row for row, _ in points]),
+        **_names([row for row, _ in points]),
         "forward at": [str(each.time) for _, each in points],
         "delta": _estimates(each for _, each in points),
     }
 
 
-def _strikes(rows: Sequence[PriceRow]) -> list[str]:
-    strikes = [row.strike for row in rows]
-    return _align(["" if k is None else repr(k).removesuffix(".0") for k in strikes])
+def _plain(numbers: Iterable[float | None]) -> list[str]:
+    return _align(["" if each is None else repr(each).removesuffix(".0") for each in numbers])
 
 
 def _estimates(estimates: Iterable[Estimate | None]) -> list[str]:

@@ -1,6 +1,7 @@
 """`roughstop price`: one request, priced in this process or on a service."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -15,7 +16,10 @@ from roughstop import InvalidRequest
 from roughstop.jsonio import decode_json
 
 if TYPE_CHECKING:
+    from app.cli.book_file import OptionsFile
     from roughstop.schema.result import PriceResult
+
+_NAMED_ROWS = 8
 
 
 def _option(flag: str, metavar: str | None, description: str, **options: Any) -> Any:
@@ -32,8 +36,15 @@ def price(
     ] = None,
     api_key: Annotated[str | None, _option("--api-key", "KEY", "The service's key.")] = None,
     form: Annotated[
-        Format, _option("--format", "table|json|csv", "Only a table rounds.", case_sensitive=False)
+        Format,
+        _option("--format", "table|json|csv|xlsx", "Only a table rounds.", case_sensitive=False),
     ] = "table",
+    options: Annotated[
+        str | None, _option("--options", "FILE", "A book as CSV or .xlsx, in place of strikes.")
+    ] = None,
+    day_first: Annotated[
+        bool | None, _option("--day-first/--month-first", None, "How its dates are written.")
+    ] = None,
     paths: Annotated[
         str | None, _option("--paths", "FILE", "CSV or .npy sample paths, for the paths model.")
     ] = None,
@@ -47,7 +58,7 @@ def price(
         bool | None, _option("--index/--no-index", None, "Whether its first column is labels.")
     ] = None,
     decimal: Annotated[
-        Literal[".", ","] | None, _option("--decimal", ".|,", "Its decimal mark.")
+        Literal[".", ","] | None, _option("--decimal", ".|,", "The decimal mark of either file.")
     ] = None,
     device: Annotated[
         str | None, _option("--device", "TEXT", "In this process: auto, cpu, cuda or cuda:K.")
@@ -57,17 +68,24 @@ def price(
 
     The result goes to standard output; progress and warnings go to standard error.
     """
-    if file == paths == "-":
-        raise InvalidRequest.at("", "only one of FILE and --paths can be standard input")
-    options = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
-    layout = {name: value for name, value in options.items() if value is not None}
-    if layout and paths is None:
+    if [file, paths, options].count("-") > 1:
+        raise InvalidRequest.at("", "only one of FILE, --paths and --options can be standard input")
+    flags = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
+    layout = {name: value for name, value in flags.items() if value is not None}
+    if paths is None and (idle := layout.keys() - ({"decimal"} if options else set())):
         raise InvalidRequest.at(
-            "", f"--{min(layout)} describes the file of --paths, and there is none"
+            "", f"--{min(idle)} describes the file of --paths, and there is none"
         )
+    if day_first is not None and options is None:
+        raise InvalidRequest.at(
+            "", "the order of dates is for --options, and there is no such file"
+        )
+    if form == "xlsx" and sys.stdout.isatty():
+        raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
     request = _read_request(file, has_paths=paths is not None, remote=url is not None)
     path_file = None if paths is None else PathFile(paths, _read(paths), layout)
-    with progress_bar() as report:
+    book = None if options is None else _add_book(request, options, decimal, day_first)
+    with progress_bar() as report, book.naming_rows() if book else nullcontext():
         if url is None:
             result = _price_here(request, path_file, device, report)
         else:
@@ -75,9 +93,42 @@ def price(
                 if path_file:
                     request["model"]["id"] = path_file.upload(client)
                 result = client.price(request, progress=report)
-    print(render(result, form), end="", flush=True)
+    _write(render(result, form))
     for warning in result.warnings:
-        print(f"warning: {warning.detail}", file=sys.stderr)
+        print(f"warning: {_where(warning.rows, result, book)}{warning.detail}", file=sys.stderr)
+
+
+def _add_book(
+    request: dict[str, Any], name: str, decimal: str | None, day_first: bool | None
+) -> "OptionsFile":
+    from app.cli.book_file import OptionsFile
+
+    if request.get("options") is not None:
+        raise InvalidRequest.at("/options", "would be replaced by --options; keep one of the two")
+    found = OptionsFile(name, _read(name), decimal, day_first)
+    request["options"] = found.book.options
+    for note in found.notes:
+        print(f"warning: {note}", file=sys.stderr)
+    return found
+
+
+def _write(output: str | bytes) -> None:
+    """Files are UTF-8 whatever the locale, since an id may hold any letter."""
+    sys.stdout.flush()
+    if isinstance(output, str):
+        output = output.encode(sys.stdout.encoding if sys.stdout.isatty() else "utf-8", "replace")
+    sys.stdout.buffer.write(output)
+    sys.stdout.buffer.flush()
+
+
+def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | None") -> str:
+    """The options of a book that a warning is about, by their rows in the file if there is one."""
+    if not rows or result.totals is None or len(rows) == len(result.prices):
+        return ""
+    numbers = book.book.rows(rows) if book else rows
+    more = f" and {len(rows) - _NAMED_ROWS:,} more" if len(rows) > _NAMED_ROWS else ""
+    name = ("row" if book else "option") + "s" * (len(rows) > 1)
+    return f"{name} {', '.join(map(str, numbers[:_NAMED_ROWS]))}{more}: "
 
 
 def _read(name: str) -> bytes:
@@ -107,7 +158,7 @@ def _price_here(
     device: str | None,
     report: Report | None,
 ) -> "PriceResult":
-    from roughstop.planning.parsing import checked_plan, read_fields
+    from roughstop.planning.parsing import checked_book, read_fields
     from roughstop.storage import PathShape
 
     device = load_settings(device=device).device
@@ -115,5 +166,5 @@ def _price_here(
     paths = path_file.read() if path_file else None
     # `price` would check this too, but only after the seconds that importing torch takes.
     shape = None if paths is None else PathShape(len(paths), paths.shape[1] - 1, paths.shape[2])
-    checked_plan(fields, shape)
+    checked_book(fields, shape)
     return roughstop.price(fields, paths=paths, progress=report, device=device)

@@ -1,6 +1,7 @@
 // The panel of the open job, which follows it until it ends.
 
 import { call, jobPath, Problem } from "./api.js";
+import { formatEstimate } from "./digits.js";
 import { element, find, setText } from "./dom.js";
 import { showPlots } from "./plots.js";
 import { fillTables, toCsv } from "./table.js";
@@ -15,7 +16,8 @@ export const jobLink = (id) => `?job=${encodeURIComponent(id)}`;
 export const isActive = (job) => job.status === "queued" || job.status === "running";
 
 export function jobTitle({ request }) {
-  const { strikes } = request;
+  const { strikes, options } = request;
+  if (options) return `${request.model.type} book of ${options.length}`;
   const range = () => `${strikes.length} strikes from ${Math.min(...strikes)} to ${Math.max(...strikes)}`;
   const at = !strikes ? "" : `, ${strikes.length === 1 ? `strike ${strikes[0]}` : range()}`;
   return `${request.model.type} ${request.payoff}${at}`;
@@ -36,16 +38,20 @@ function summary({ request: { model, valuation_date, maturity, rate, exercise, e
 }
 
 function showResult(job) {
-  const { prices, warnings, seconds, device } = job.result;
+  const { prices, totals, warnings, seconds, device } = job.result;
   find("#warnings").replaceChildren(...warnings.map(({ detail }) => element("li", {}, detail)));
   fillTables(find("#prices"), find("#greeks"), prices);
   const claim = prices.some((row) => row.upper) ? "lies between the price and the upper bound" : "is at least the price";
   // Results from before fair values were given still hold the grid's bias.
   const errors = prices.some((row) => row.grid_bias && !row.fair_value) ? "sampling error and grid bias" : "sampling error";
   const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
+  const sums = Object.entries({ "fair value": totals?.fair_value, ...totals?.greeks }).filter(([name, sum]) => sum && name !== "curve");
+  const book = sums.length ? `The book's ${sums.map(([name, sum]) => `${name}: ${formatEstimate(sum).filter(Boolean).join(" ± ")}`).join("; ")}. ` : "";
   find("#result-note").textContent =
-    `The true value ${claim}, up to ${errors}. ± is one standard error. Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
-  showPlots(job);
+    `${book}The true value ${claim}, up to ${errors}. ± is one standard error. Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
+  // A book's rows have different expiries, which these plots do not tell apart.
+  find(".plots").hidden = Boolean(totals);
+  if (!totals) showPlots(job);
 }
 
 function show(job, error = job?.error?.detail ?? "") {

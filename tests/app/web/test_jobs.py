@@ -173,3 +173,21 @@ def test_a_dated_job_shows_its_greeks_and_goes_back_into_the_form(page, service,
     with page.expect_response("**/price") as answer:
         press_price(page)
     assert answer.value.json()["request"] == job.request
+
+
+def test_a_book_shows_its_ids_as_text_and_its_total(page, service, client):
+    ids = ["<b>1.50</b>", '=HYPERLINK("x"), y', "policy"]
+    options = [{"id": name, "strike": 38 + at, "quantity": -2} for at, name in enumerate(ids)]
+    job = client.wait(client.submit(PUT | {"strikes": None, "options": options}))
+    open_job(page, service, job)
+    expect(page.locator("#prices td.id")).to_have_text(ids)
+    expect(page.locator("#result-note")).to_contain_text("The book's fair value: -")
+    expect(page.locator(".plots")).to_be_hidden()
+    with page.expect_download() as download:
+        page.click("#download")
+    saved, printed = (
+        pd.read_csv(each)
+        for each in (download.value.path(), io.StringIO(render(job.result, "csv")))
+    )
+    pd.testing.assert_frame_equal(saved, printed, check_dtype=False)
+    assert saved["id"][1] == "'" + ids[1]

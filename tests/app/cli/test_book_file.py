@@ -1,0 +1,65 @@
+"""`roughstop price --options`, run as a process."""
+
+import csv
+import io
+import json
+import subprocess
+
+import openpyxl
+import pytest
+
+from tests.support.clients import COMMAND, environment, roughstop
+
+MODEL = {"type": "black_scholes", "spot": 100, "sigma": 0.25}
+REQUEST = {"model": MODEL, "valuation_date": "2027-01-04", "rate": 0.05, "accuracy": "fast"}
+REQUEST |= {"exercise": "european", "greeks": True}
+IDS = ["007", "=1+1", "@cmd", "a;=b", "Zürich"]
+
+
+@pytest.fixture
+def files(tmp_path):
+    (tmp_path / "request.json").write_text(json.dumps(REQUEST))
+    rows = [f"{name},{95 + at},2027-03-19,-2,desk\n" for at, name in enumerate(IDS)]
+    (tmp_path / "book.csv").write_text("id,strike,expiry,qty,owner\n" + "".join(rows), "utf-8")
+    return "price", str(tmp_path / "request.json"), "--options", str(tmp_path / "book.csv")
+
+
+def test_the_table_names_each_option_and_ends_with_the_totals(files):
+    done = roughstop(*files)
+    assert done.returncode == 0
+    assert done.stderr.strip().endswith("book.csv: these columns were not read: 'owner'")
+    prices, _, totals = (each.splitlines() for each in done.stdout.split("\n\n"))
+    assert prices[0].split()[:5] == ["id", "payoff", "maturity", "strike", "quantity"]
+    assert [line.split()[0] for line in prices[2:]] == IDS
+    assert [line.split()[0] for line in totals[2:4]] == ["fair", "delta"]
+
+
+def test_an_id_is_no_formula_in_csv_on_a_service(files, service):
+    done = roughstop(*files, "--format", "csv", "--url", service.url)
+    rows = list(csv.DictReader(io.StringIO(done.stdout)))
+    assert [row["id"] for row in rows] == ["007", "'=1+1", "'@cmd", "a;=b", "Zürich"]
+    assert '"a;=b"' in done.stdout
+    assert {float(row["quantity"]) for row in rows} == {-2}
+
+
+def test_an_id_is_text_in_xlsx_and_that_file_is_a_book_again(files, tmp_path):
+    data = subprocess.check_output([*COMMAND, *files, "--format", "xlsx"], env=environment())
+    sheet = openpyxl.load_workbook(io.BytesIO(data)).active
+    columns = {cells[0].value: cells[1:] for cells in sheet.columns}
+    assert [(cell.value, cell.data_type) for cell in columns["id"]] == [(each, "s") for each in IDS]
+    (tmp_path / "again.xlsx").write_bytes(data)
+    again = json.loads(roughstop(*files[:3], str(tmp_path / "again.xlsx"), "--format=json").stdout)
+    assert [row["id"] for row in again["prices"]] == IDS
+    values = [row["fair_value"]["value"] for row in again["prices"]]
+    assert values == pytest.approx([cell.value for cell in columns["fair_value"]])
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_faults_name_their_rows(files, tmp_path, remote, request):
+    (tmp_path / "book.csv").write_text("Book\nK,Expiry\n90,2026-03-20\n95,1\nabc,1\n")
+    url = ["--url", request.getfixturevalue("service").url] if remote else []
+    done = roughstop(*files, *url)
+    first, second = done.stderr.splitlines()
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "book.csv, row 3, column 'Expiry': the option has expired" in first
+    assert "book.csv, row 5, column 'K': 'abc' is no number" in second
