@@ -110,7 +110,7 @@ def _positions(table: Table, notes: list[str]) -> Iterator[Row]:
             continue
         struck = strike < len(row.cells) and re.match(r"\W*\d", row.cells[strike])
         prose = len(filled) == 1 and len(table.columns) > 1 and " " in filled[0] and not struck
-        summed = re.fullmatch(r"(grand |sub-?)?(totals?|sum):?", filled[0], re.IGNORECASE)
+        summed = _SUM.fullmatch(filled[0].removesuffix(":"))
         if prose or (_SUM.match(filled[0]) and (not struck or (summed and not _dated(table, row)))):
             notes.append(f"row {row.number}, {quoted(filled[0])}, is no option and was left out")
         else:

@@ -15,6 +15,8 @@ from roughstop.market.market import Market
 from roughstop.simulation.frame import Frame
 from roughstop.simulation.paths import Paths
 
+AT_ZERO = ((0.0,), (0.0,), (1.0,), (0.0,))  # the `axis` of one row that has no strike, or one of 0
+
 
 class Claim(ABC):
     """What the holder gets by stopping, for rows that differ in their strike alone.
@@ -56,7 +58,7 @@ class Claim(ABC):
     @cached_property
     def axis(self) -> Tensor:
         """[4, rows]: the strikes as a value function reads them; see `Frame.strike_axis`."""
-        return self.frame.tensor([[0.0], [0.0], [1.0], [0.0]])
+        return self.frame.tensor(AT_ZERO)
 
     @cached_property
     def most(self) -> Tensor:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.contracts.claims import Claim
+from roughstop.contracts.claims import AT_ZERO, Claim
 from roughstop.contracts.terms import Exercise, Vanilla
 from roughstop.market.market import Market
 from roughstop.simulation.frame import Frame
@@ -86,7 +86,7 @@ class Option(Claim):
 
     def struck_at_zero(self) -> Self:
         found = self.select([0])
-        found.axis = self.frame.tensor([[0.0], [0.0], [1.0], [0.0]])
+        found.axis = self.frame.tensor(AT_ZERO)
         return found
 
     def _excess(self, underlying: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """The rows of one band of strikes: from the store, or from its fit, batch by batch."""
 
 import math
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 
 from roughstop.contracts.terms import Payoff
@@ -102,9 +103,10 @@ class BandPricer:
             europeans = problem.europeans(problem.claim(payoffs), problem.effort(runner, report))
         outcomes = (batches.held if self._held else batches.stopped)(payoffs, europeans, stage)
         tracker.skip(left)
-        level = problem.levels(payoffs, fit.values)[0]
-        strategies = [each.strategy for each in outcomes]
-        stops = [None] * len(payoffs) if self._brief else sample_stops(problem, level, strategies)
+        stops: Sequence[list[int] | None] = [None] * len(payoffs)
+        if not self._brief:
+            level = problem.levels(payoffs, fit.values)[0]
+            stops = sample_stops(problem, level, [each.strategy for each in outcomes])
         return [
             make_row(problem, each, self._records.policy_id(each.claim.strike), stops[row])
             for row, each in enumerate(outcomes)

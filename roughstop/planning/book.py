@@ -14,7 +14,12 @@ from roughstop.errors import FieldError
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
 from roughstop.planning.checks import NOT_POSITIVE, growth_faults, path_faults, policy_faults
-from roughstop.planning.dated import contract_time_faults, exercise_faults, market_time_faults
+from roughstop.planning.dated import (
+    contract_time_faults,
+    double_exercise_faults,
+    exercise_faults,
+    market_time_faults,
+)
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
 from roughstop.schema.models import EquityParameters, OwnPaths
@@ -102,8 +107,7 @@ def book_faults(
             yield FieldError(f"/{name}", "cannot stand beside options; keep one of the two")
     if request.payoff not in ("put", "call"):
         yield FieldError("/payoff", "must be 'put' or 'call' in a book")
-    if request.exercise is not None and request.exercise_dates is not None:
-        yield FieldError("/exercise_dates", "cannot stand beside exercise; keep one of the two")
+    yield from double_exercise_faults(request)
     yield from policy_faults(request)
     yield from (unplaced := list(market_time_faults(request)))
     for number, option in zip(numbers, options, strict=True):

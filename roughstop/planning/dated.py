@@ -83,11 +83,15 @@ def _placing(
                 break
 
 
+def double_exercise_faults(request: PriceRequest) -> Iterator[FieldError]:
+    if request.exercise is not None and request.exercise_dates is not None:
+        yield FieldError("/exercise_dates", "cannot stand beside exercise; keep one of the two")
+
+
 def exercise_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldError]:
     """What is wrong with `exercise`, in the light of the model and the maturity."""
     style, maturity = request.exercise, calendar.years(request.expiry)
-    if style is not None and request.exercise_dates is not None:
-        yield FieldError("/exercise_dates", "cannot stand beside exercise; keep one of the two")
+    yield from double_exercise_faults(request)
     if style == "american" and not isinstance(request.model, EquityParameters):
         reason = (
             "sample paths are known only at their own points"
