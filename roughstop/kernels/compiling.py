@@ -1,15 +1,21 @@
 """How kernels are compiled, and when they are used."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numpy.typing import NDArray
 from torch import Tensor
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 BLOCK = 256  # paths at a time, so that a kernel's scratch arrays stay in the nearest cache
+
+# Numba notices a change only in a kernel's own file, and not in those of the kernels that it calls.
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 _switched_off = False
 
@@ -30,10 +36,16 @@ def reordering_kernel(function: _Function) -> _Function:
 
 def _compiled(function: _Function, liberties: set[str]) -> _Function:
     options: dict[str, Any] = {"nogil": True, "fastmath": liberties, "error_model": "numpy"}
+    function.__qualname__ += f"_{_SOURCES:x}"  # which names the file of its machine code
     try:
         return cast(_Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # neither folder is writable
         return cast(_Function, numba.njit(function, **options))
+
+
+def arrays(*tensors: Tensor) -> list[NDArray[Any]]:
+    """As kernels take them. Unlike even a view of a tensor, this keeps the interpreter lock."""
+    return [each.contiguous().numpy() for each in tensors]
 
 
 def runs_on(tensor: Tensor) -> bool:

@@ -128,11 +128,12 @@ class Level(NamedTuple):
         paths, noise = model.draw(chunk, self.finest)
         clouds, last = model.clouds(paths, branching, noise), until or grid.stages
         M = paths.underlying.new_empty(grid.stages + 1, *shape)
-        M[0].zero_()
+        sums = M.unbind()
+        sums[0].zero_()
         for stage in range(1, last + 1):
             runner.check()
             change = self.value.at(self.claim, stage).change(clouds(stage))
-            torch.add(M[stage - 1], change, out=M[stage])
+            torch.add(sums[stage - 1], change, out=sums[stage])
         walk = Walk(self.claim, self.value, paths, M)
         walk.last_date = int((grid.date_stages < last).sum())
         return walk

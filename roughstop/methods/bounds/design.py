@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from roughstop.kernels.compiling import runs_on
+from roughstop.kernels.compiling import arrays, runs_on
 from roughstop.kernels.gram import gram
 from roughstop.methods.bounds.network import Network
 
@@ -60,7 +60,7 @@ class Data(NamedTuple):
         if runs_on(rows):
             known = rows.new_empty(0) if outer is None else outer
             tensors = hidden, known, rows, self.weights, rows.new_empty(0, dtype=precision)
-            return torch.from_numpy(gram(*(each.contiguous().numpy() for each in tensors)))
+            return torch.from_numpy(gram(*arrays(*tensors)))
         before = hidden @ rows[:-2]
         active = before.square().add_(1).sqrt_()
         table = torch.cat([active, rows]).to(precision).mul_(self.weights)

@@ -7,10 +7,11 @@ A hyperbola has the shape of an option's value, and costs a single square root.
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from roughstop.kernels.compiling import runs_on
+from roughstop.kernels.compiling import arrays, runs_on
 from roughstop.kernels.network import evaluate
 
 
@@ -25,18 +26,20 @@ class Network(NamedTuple):
     box: Tensor
 
     def __call__(self, first: Tensor, rest: Tensor, underlying: Tensor, axis: Tensor) -> Tensor:
-        """C as [rows, states].
+        """C as [rows, …], for states in any shape.
 
-        first, underlying: [1 or rows, states].
-        rest: [factors − 1, states]. With one more row, that is each state's own strike.
+        first, underlying: [1 or rows, …].
+        rest: [factors − 1, …]. With one more row, that is each state's own strike.
         axis: [4, rows], from `Frame.strike_axis`.
         """
+        shape, count = (axis.shape[1], *first.shape[1:]), first.shape[1:].numel()
         if not runs_on(first):
-            return self._in_torch(first, rest, underlying, axis)
-        found = first.new_empty(axis.shape[1], first.shape[1])
-        given = first, rest, underlying, self.hidden, self.outer, axis, found
-        evaluate(*(each.contiguous().numpy() for each in given))
-        return found
+            flat = first.flatten(1), rest.flatten(1), underlying.flatten(1)
+            return self._in_torch(*flat, axis).view(shape)
+        inputs = [each.reshape(len(each), count) for each in arrays(first, rest, underlying)]
+        found = np.empty((shape[0], count), inputs[0].dtype)
+        evaluate(*[*inputs, *arrays(self.hidden, self.outer, axis), found])
+        return torch.from_numpy(found.reshape(shape))
 
     def _in_torch(self, first: Tensor, rest: Tensor, underlying: Tensor, axis: Tensor) -> Tensor:
         units, used = len(self.hidden), slice(1, len(rest) + 1)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
-from roughstop.kernels.compiling import runs_on
+from roughstop.kernels.compiling import arrays, runs_on
 from roughstop.kernels.stopping import first_stops
 from roughstop.methods.bounds.value import ValueFunction
 from roughstop.simulation.paths import Paths
@@ -71,9 +71,7 @@ class Outlooks:
             *(paths.state, paths.on_dates, claim.stopping_terms(), weights["hidden"].float()),
             *(weights["outer"].float(), boxes, edges, claim.axis, found),
         )
-        first_stops(
-            np.array(dates), paths.grid.date_stages, *(t.contiguous().numpy() for t in tensors)
-        )
+        first_stops(np.array(dates), paths.grid.date_stages, *arrays(*tensors))
         return found
 
 

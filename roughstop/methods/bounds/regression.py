@@ -7,21 +7,20 @@ reads a number off the device, so a GPU never waits.
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from roughstop.kernels import descent
+from roughstop.kernels.compiling import arrays, runs_on
 from roughstop.methods.bounds.design import Data, Design
 from roughstop.methods.bounds.network import Network
 from roughstop.methods.bounds.reseeding import reseeded
 from roughstop.simulation.noise import Noise
 
-_LEAST_DAMPING = 1e-7
 _LEAST_RIDGE = 2e-8  # below it, units that cancel each other grow until the steps stall
 _RESEED_EVERY = 2  # stages
-# Each step tries its damping times both of the first figures. The others scale it for the next
-# step, if neither helped, if the bold one was best, or the timid one.
-_TRIALS, _NEXT_DAMPING = (1.0, 16.0), (64.0, 0.25, 4.0)
 
 
 class _Fit(NamedTuple):
@@ -48,7 +47,7 @@ class Regression:
         self._count = 0
         self._trials, self._next, self._damping = (
             torch.tensor(each, device=noise.device, dtype=torch.float64)
-            for each in (_TRIALS, _NEXT_DAMPING, [1e-2])
+            for each in (descent.TRIALS, descent.NEXT_DAMPING, [1e-2])
         )
 
     def fit(
@@ -68,10 +67,7 @@ class Regression:
         self._count += 1
         if not self._count % _RESEED_EVERY:
             hidden = reseeded(hidden, data, ridge, self._noise)
-        fit = _project(hidden[None], data, ridge)
-        for _ in range(steps):
-            fit = self._improve(fit, data, ridge)
-        self._last = fit
+        self._last = fit = self._descend(hidden, data, ridge, steps)
         return design.in_raw_units(fit.hidden[0], fit.outer[0] * spread, mean)
 
     def _first_layer(self, rows: Tensor, ahead: Tensor) -> Tensor:
@@ -89,20 +85,33 @@ class Regression:
         hidden += 0.3 * self._noise.normal(*hidden.shape)
         return torch.cat([hidden, -(slopes * centres)[:, None]], 1)
 
+    def _descend(self, hidden: Tensor, data: Data, ridge: Tensor, steps: int) -> _Fit:
+        """The fit that so many steps reach from this hidden layer."""
+        if runs_on(hidden):
+            start, rows, weights = arrays(hidden, *data)
+            found = descent.descend(
+                start, rows, weights, ridge.item(), self._damping.numpy(), steps
+            )
+            return _Fit(*(torch.from_numpy(np.array([each])) for each in found))
+        fit = _project(hidden[None], data, ridge)
+        for _ in range(steps):
+            fit = self._improve(fit, data, ridge)
+        return fit
+
     def _improve(self, fit: _Fit, data: Data, ridge: Tensor) -> _Fit:
         """One damped Gauss-Newton step on the hidden layer, if one lowers the loss."""
         gram, size = data.gram(fit.hidden[0], fit.outer[0]), fit.hidden.numel()
-        gram.diagonal().mul_(1 + 1e-6).add_(ridge)
+        gram.diagonal().mul_(1 + descent.ROUGH).add_(ridge)
         gram[size:-1, -1].zero_()  # the outer weights are optimal already
         scale = gram.diagonal()[:size]
-        scale = scale + 0.01 * scale.mean()  # so that an idle unit is damped too
+        scale = scale + descent.IDLE * scale.mean()
         curvature = gram[:-1, :-1].repeat(len(self._trials), 1, 1)
         curvature.diagonal(0, 1, 2)[:, :size] += torch.outer(self._damping * self._trials, scale)
         steps = _solve(curvature, gram[:-1, -1:])[:, :size]
         trials = _project(fit.hidden + steps.view(-1, *fit.hidden.shape[1:]), data, ridge)
         every = _Fit(*map(torch.cat, zip(fit, trials, strict=True)))
         best = every.loss.nan_to_num(torch.inf).argmin(0, keepdim=True)
-        self._damping = (self._damping * self._next[best]).clamp_(_LEAST_DAMPING, 1.0)
+        self._damping = (self._damping * self._next[best]).clamp_(descent.LEAST_DAMPING, 1.0)
         return _Fit(*(each[best] for each in every))
 
 
@@ -116,7 +125,7 @@ def _solve(matrices: Tensor, right: Tensor) -> Tensor:
 def _project(hidden: Tensor, data: Data, ridge: Tensor) -> _Fit:
     """The best outer weights for each hidden layer; the loss includes their penalty."""
     gram = torch.stack([data.gram(each) for each in hidden])
-    gram.diagonal(0, 1, 2)[:, :-1].mul_(1 + 1e-13).add_(ridge)
+    gram.diagonal(0, 1, 2)[:, :-1].mul_(1 + descent.FINE).add_(ridge)
     outer = _solve(gram[:, :-1, :-1], gram[:, :-1, -1:])
     residual = pad(outer, (0, 1), value=-1.0).double()[:, None]
     return _Fit(hidden, outer, (residual @ gram @ residual.mT).flatten().abs_())

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from roughstop.contracts.claims import Claim
 from roughstop.kernels.cloud import weigh
-from roughstop.kernels.compiling import runs_on
+from roughstop.kernels.compiling import arrays, runs_on
 from roughstop.methods.bounds.network import Network
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.source import Cloud
@@ -37,9 +37,8 @@ class StageValue:
     def continuation(self, state: Tensor, underlying: Tensor) -> Tensor:
         """C, before maturity."""
         assert self.network is not None
-        state = state.flatten(1)
-        found = self.network(state[:1], state[1:], underlying.reshape(1, -1), self.claim.axis)
-        return found.view(-1, *underlying.shape)
+        first, rest = state.tensor_split([1])
+        return self.network(first, rest, underlying[None], self.claim.axis)
 
     def best(self, waiting: Tensor | None, underlying: Tensor) -> Tensor:
         """V, given C."""
@@ -95,16 +94,13 @@ class StageValue:
         claim, count = self.claim, underlying.shape[1]
         argument, slope = claim.as_ramp(self.stage, underlying)
         barred = 0.0 if self.on_a_date else -math.inf
-        found = underlying.new_empty(len(claim), count)
-        tensors = (
-            found.new_empty(len(claim), 0, count) if waiting is None else waiting,
-            found.new_empty(0, 0) if cloud.spline is None else cloud.spline,
-            *(argument, cloud.weights, claim.axis[3], claim.most + _LEEWAY),
-        )
+        found, nothing = np.empty((len(claim), count), np.float32), np.empty((0, 0), np.float32)
+        values = nothing.reshape(len(claim), 0, count) if waiting is None else arrays(waiting)[0]
+        spline = nothing if cloud.spline is None else arrays(cloud.spline)[0]
+        ramp, weights, axis, most = arrays(argument, cloud.weights, claim.axis, claim.most)
         constants = np.array([slope, claim.least, barred, claim.least - _LEEWAY], np.float32)
-        arrays = [*(each.contiguous().numpy() for each in tensors), constants, found.numpy()]
-        weigh(*arrays)
-        return found
+        weigh(values, spline, ramp, weights, axis[3], most + _LEEWAY, constants, found)
+        return torch.from_numpy(found)
 
 
 def _within(values: Tensor, edges: Tensor) -> Tensor:

@@ -149,7 +149,7 @@ class RoughVolatilityModel(EquityModel):
         size = max(_RING_PERIODS * block_of(self.device) // paths.count, 1)
 
         @lru_cache(maxsize=1)
-        def block(number: int) -> tuple[Tensor, Tensor, Tensor]:
+        def block(number: int) -> list[Cloud]:
             part = slice(number * size, (number + 1) * size)
             shared, free, weights = rings(part)
             steps = self.scheme.single_steps(part, curves[part], shared)
@@ -159,14 +159,9 @@ class RoughVolatilityModel(EquityModel):
             states[:, 0], states[:, :, 0] = self.log_spot(spot), realised[part]
             curve = torch.addcmul(ahead[part], own[part], steps.driver[:, None])
             states[:, 1:, 1:] = self.scheme.volatility(self._expected[1:][part, :, None], curve)
-            return states, spot, weights
+            return list(map(Cloud, states, spot, weights))
 
-        def cloud(stage: int) -> Cloud:
-            number, index = divmod(stage - 1, size)
-            states, spot, weights = block(number)
-            return Cloud(states[index], spot[index], weights[index])
-
-        return cloud
+        return lambda stage: block((stage - 1) // size)[(stage - 1) % size]
 
     def _states(
         self, stage: int, spot: Tensor, returns: Tensor, driver: Tensor, ahead: Tensor

@@ -10,11 +10,13 @@ import torch
 
 import roughstop
 from benchmarks import cases
-from roughstop.kernels import cloud, gram, network, stopping
+from roughstop.kernels import cloud, descent, gram, network, stopping
 from roughstop.kernels.compiling import torch_forms
-from roughstop.methods.bounds.design import Data
+from roughstop.methods.bounds.design import Data, Design
 from roughstop.methods.bounds.network import Network
 from roughstop.methods.bounds.outlook import Outlooks
+from roughstop.methods.bounds.regression import Regression
+from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.source import Branching
 from tests.support.library import (
     CASH,
@@ -100,6 +102,23 @@ def test_the_gram_matrices(paths, derivatives):
     assert (compiled - plain).abs().max() < 2e-6 * plain.abs().max()
 
 
+@pytest.mark.parametrize("steps", [0, 1, 3])
+def test_the_descent(steps):
+    states = torch.randn(3, 2000, generator=torch.Generator().manual_seed(steps))
+    target = (states[0] + states[1] * states[2] / 4).relu() + states[1].sin()
+    underlying, axis = states[0].exp(), torch.tensor([[0.0], [0.0], [1.0], [0.0]])
+
+    def fitted(steps):
+        regression = Regression(6, Noise(0, Stream.WEIGHTS, 0, states.device))
+        design, weights = Design(states, underlying, 3), states[2].sigmoid()
+        network = regression.fit(design, target, weights, states[0], steps)
+        return network(states[:1], states[1:], underlying[None], axis)[0]
+
+    compiled, plain = both(lambda: fitted(steps))
+    # Sums in float32 steer a step, so the two agree only beside what a step itself changes.
+    assert (compiled - plain).abs().max() < 0.05 * (fitted(steps + 1) - compiled).abs().max()
+
+
 @pytest.mark.parametrize("name", ["electricity", "rings", "call"])
 def test_a_whole_price(name):
     compiled, plain = both(lambda: roughstop.price(CASES[name] | {"greeks": True}).prices[0])
@@ -108,7 +127,7 @@ def test_a_whole_price(name):
 
 
 def test_no_kernel_holds_the_interpreter_lock():
-    for each in (network.evaluate, cloud.weigh, stopping.first_stops, gram.gram):
+    for each in (network.evaluate, cloud.weigh, stopping.first_stops, gram.gram, descent.descend):
         assert each.targetoptions["nogil"]
 
 
