@@ -187,6 +187,16 @@ def for_a_band(preset: Preset) -> Preset:
     return replace(preset, fit_paths=max(preset.fit_paths, 2048), fit_units=preset.fit_units + 8)
 
 
+def for_dividends(preset: Preset) -> Preset:
+    """Cash makes the strike one more input, and bends the value anew at each dividend."""
+    return replace(preset, fit_units=preset.fit_units + 6, fit_iterations=preset.fit_iterations + 1)
+
+
+def for_few_stages(preset: Preset, stages: int) -> Preset:
+    """Under an exact model, Greeks are noisier with few stages, and their paths cost little."""
+    return replace(preset, greek_paths=preset.greek_paths * min(max(24 // stages, 1), 3))
+
+
 def share_of_steps(spread: float) -> float:
     """Errors go with the `spread` of the log-spot, so a short option needs fewer steps."""
     return min(max(math.sqrt(spread / _FULL_SPREAD), 0.35), 1.0)

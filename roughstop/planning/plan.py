@@ -13,6 +13,8 @@ from roughstop.methods.presets import (
     TRAINING_NUMBERS,
     Preset,
     for_a_band,
+    for_dividends,
+    for_few_stages,
     for_many_dates,
     for_spread,
     share_of_steps,
@@ -89,7 +91,7 @@ def make_plan(
         grids = Grids(own_paths_grid(contract.exercise, shape.steps))
     elif grids is None:
         grids = choose_grids(request, market, contract.exercise)
-    return Plan(request, shape, market, contract, grids, _method(request, shape, grids.own))
+    return Plan(request, shape, market, contract, grids, _method(request, shape, market, grids.own))
 
 
 def choose_grids(request: PriceRequest, market: Market, exercise: Exercise) -> Grids:
@@ -134,7 +136,7 @@ def _stride(request: PriceRequest, exercise: Exercise) -> int | None:
     return math.ceil(request.model.default_steps.get(request.accuracy, 1) / len(exercise.times))
 
 
-def _method(request: PriceRequest, shape: PathShape | None, grid: Grid) -> Method:
+def _method(request: PriceRequest, shape: PathShape | None, market: Market, grid: Grid) -> Method:
     model, given, kind = request.model, request.settings, POLICIES[request.policy]
     level = request.N or kind.default_level
     channels = 1 + (shape.channels if shape else model.channels)
@@ -150,6 +152,8 @@ def _method(request: PriceRequest, shape: PathShape | None, grid: Grid) -> Metho
         upper_bound=request.upper_bound,
         tolerance=given.tolerance,
     )
+    if market.dividends:
+        method = replace(method, sizes=for_dividends(method.sizes))
     method = replace(method, sizes=_sizes(request, shape, method, grid))
     if request.exercise == "american" and not given.tolerance:
         rule = AMERICAN_DATES[request.accuracy]
@@ -170,7 +174,7 @@ def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid:
     if preset.branches:
         preset = for_spread(preset, _spread(request, grid.maturity), request.exercise == "american")
     elif request.payoff in ("put", "call"):
-        preset = for_a_band(preset)
+        preset = for_few_stages(for_a_band(preset), grid.stages)
 
     def affordable(paths: int, numbers_per_path: int) -> int:
         most = TRAINING_NUMBERS[request.accuracy] // numbers_per_path

@@ -50,49 +50,48 @@ class Scenarios:
         self._problem, self._fit, self._runner = problem, fit, runner
         self._model, self._method = problem.dynamics, problem.plan.method
         self._shifted: dict[Shift, tuple[Problem, list[ValueFunction]]] = {}
-        self._base: list[Level] = []
 
     def deltas(self, base: list[Level], report: Report) -> list[Figure]:
         """Delta alone, on few paths."""
-        self._base = base
-        totals = self._sample([self._spot(gamma=False)], self._method.sizes.delta_paths, report)
-        return [self._figure(total, "delta") for total in totals]
+        wanted, paths = [self._spot(base, gamma=False)], self._method.sizes.delta_paths
+        totals = differences(base, wanted, self._method, paths, self._runner, report)
+        return [self._figure(base[0].claim.unit, total, "delta") for total in totals]
 
     def risks(self, base: list[Level], report: Report) -> list[Risk]:
-        self._base = base
-        wanted: list[Difference] = [self._spot(gamma=True)]
+        wanted: list[Difference] = [self._spot(base, gamma=True)]
         for name, (size, shift) in nudges(self._problem, _NUDGE).items():
-            wanted.append(Nudge(name, size, self._at(shift)))
+            wanted.append(Nudge(name, size, self._at(base, shift)))
         if lasts_a_day(self._problem):
-            wanted.append(self._day())
-        risks = list(map(self._risk, self._sample(wanted, self._method.sizes.greek_paths, report)))
+            wanted.append(self._day(base))
+        paths = self._method.sizes.greek_paths
+        totals = differences(base, wanted, self._method, paths, self._runner, report)
+        risks = [self._risk(base[0].claim.unit, total) for total in totals]
         if (loadings := self._model.curve_loadings()) is None:
             return risks
         deltas = [each.figures["delta"] for each in risks]
         curves = curve_deltas(base[0], loadings, deltas, self._method, self._runner)
         return [replace(risk, curve=curve) for risk, curve in zip(risks, curves, strict=True)]
 
-    def _sample(self, wanted: list[Difference], paths: int, report: Report) -> list[Moments]:
-        return differences(self._base, wanted, self._method, paths, self._runner, report)
-
-    def _risk(self, total: Moments) -> Risk:
+    def _risk(self, unit: float, total: Moments) -> Risk:
         figures: dict[str, Figure] = {}
         noise: dict[str, Array] = {}
         for name in ("delta", "gamma", "vega", "rho", "change"):
             if name in total.names:
                 weights = controlled(total, name)
-                figures[name] = self._figure(total, name, weights)
-                noise[name] = self._base[0].claim.unit * total.noise(**weights)
+                figures[name] = self._figure(unit, total, name, weights)
+                noise[name] = unit * total.noise(**weights)
         if "change" in noise:
             noise["theta"] = noise.pop("change") / DAY
         return Risk(figures, figures.pop("change", None), noise)
 
-    def _figure(self, total: Moments, name: str, weights: dict[str, float] | None = None) -> Figure:
-        (value, stderr), unit = total.estimate(**weights or {name: 1}), self._base[0].claim.unit
+    def _figure(
+        self, unit: float, total: Moments, name: str, weights: dict[str, float] | None = None
+    ) -> Figure:
+        value, stderr = total.estimate(**weights or {name: 1})
         doubt = doubt_of(total.estimate(**{f"{name}_step": 1}), self._problem)
         return unit * value, unit * math.hypot(stderr, doubt, _BUMP_ERROR * value)
 
-    def _at(self, shift: Shift, refit: bool = False) -> list[Level]:
+    def _at(self, base: Scenario, shift: Shift, refit: bool = False) -> list[Level]:
         if shift not in self._shifted:
             scenario, values = self._problem.shifted(shift), self._fit.values
             if refit:
@@ -102,46 +101,48 @@ class Scenarios:
                     part.dynamics.take_state_from(fitted.dynamics)
             self._shifted[shift] = scenario, values
         scenario, values = self._shifted[shift]
-        return scenario.levels(self._base[0].claim.terms, values)
+        return scenario.levels(base[0].claim.terms, values)
 
-    def _pair(self, share: float, refit: bool = False) -> Pair:
+    def _pair(self, base: Scenario, share: float, refit: bool = False) -> Pair:
         grain = _BUMP_GRAIN * self._model.units.scale
         size = max(round(share * self._model.spot_range / grain), 1) * grain
         size = min(size, self._model.spot_range / 2)
-        up, down = (self._at(Shift(spot=each), refit) for each in (size, -size))
+        up, down = (self._at(base, Shift(spot=each), refit) for each in (size, -size))
         return Pair(size, up, down)
 
-    def _spot(self, gamma: bool) -> Spot:
+    def _spot(self, base: Scenario, gamma: bool) -> Spot:
         wide = self._method.sizes.wide_bump
         if not self._model.spot_is_state:
-            return Spot([self._pair(wide, refit=True)], gamma)
+            return Spot([self._pair(base, wide, refit=True)], gamma)
         # How far the spot has spread by each stage, as a share of its range.
-        grids = [level.model.grid for level in self._base]
+        grids = [level.model.grid for level in base]
         spreads = [np.sqrt(grid.times[grid.on_stages] / grid.maturity) for grid in grids]
 
         def reaching(share: float) -> list[int]:
             return [max(int(np.searchsorted(each, share, "right")) - 1, 1) for each in spreads]
 
         first, middling = max(_NARROW, spreads[0][1] / 10), wide / 4
-        pairs = [self._pair(first)._replace(handover=reaching(wide)), self._pair(wide)]
+        pairs = [self._pair(base, first)._replace(handover=reaching(wide)), self._pair(base, wide)]
         if gamma and first < middling and reaching(middling) != reaching(wide):
-            pairs.insert(1, self._pair(middling)._replace(handover=reaching(wide)))
+            pairs.insert(1, self._pair(base, middling)._replace(handover=reaching(wide)))
             pairs[0] = pairs[0]._replace(handover=reaching(middling))
         if gamma:
-            up, down, middle = map(_in_double, (pairs[0].up, pairs[0].down, self._base))
+            up, down, middle = map(_in_double, (pairs[0].up, pairs[0].down, base))
             pairs[0] = pairs[0]._replace(up=up, down=down, middle=middle)
         return Spot(pairs, gamma)
 
-    def _day(self) -> Difference:
+    def _day(self, base: Scenario) -> Difference:
         span, years = squeezed_span(self._problem.plan), DAY
         if self._model.spot_is_state and span > DAY - SAME_TIME:
             years = min(DAY, _ALMOST * span)  # an event that is a day away stays on the grid
         elif span * _MILD_SQUEEZE < DAY:
-            return Replace(self._at(Shift(years=DAY), refit=True))
+            return Replace(self._at(base, Shift(years=DAY), refit=True))
         until = span if span * _MILD_SQUEEZE < DAY else 0.0
-        grids = [level.model.grid for level in self._base]
+        grids = [level.model.grid for level in base]
         own = [int((grid.times[grid.date_points[1:]] <= until + SAME_TIME).sum()) for grid in grids]
-        return Squeeze(self._at(Shift(years=years)), self._at(Shift(years=years / 2)), own)
+        return Squeeze(
+            self._at(base, Shift(years=years)), self._at(base, Shift(years=years / 2)), own
+        )
 
 
 def _in_double(scenario: Scenario) -> Scenario:

@@ -145,7 +145,6 @@ class RoughVolatilityModel(EquityModel):
         own = self._averages[1:].diagonal(0, 0, 2).T[:, :, None, None]
         ahead = apply_causal(self._averages, driver, grid.stage_points)[1:, :, None]
         ahead.addcmul_(own, driver[:, None, None], value=-1)
-        forwards = self.next_forwards(paths.underlying)[:, None]
         size = max(_RING_PERIODS * block_of(self.device) // paths.count, 1)
 
         @lru_cache(maxsize=1)
@@ -153,7 +152,7 @@ class RoughVolatilityModel(EquityModel):
             part = slice(number * size, (number + 1) * size)
             shared, free, weights = rings(part)
             steps = self.scheme.single_steps(part, curves[part], shared)
-            spot = steps.each_return(free).exp_().mul_(forwards[part])
+            spot = self.each_advance(paths.underlying, part, steps.each_return(free))
             spot = torch.cat([paths.underlying[1:][part, None], spot], 1)
             states = spot.new_empty(len(spot), realised.shape[1], *spot.shape[1:])
             states[:, 0], states[:, :, 0] = self.log_spot(spot), realised[part]

@@ -116,9 +116,13 @@ class EquityModel(SimulatedModel):
         after_drop = (spot - self.drops[start]).relu_() if start in self.drops else spot
         return (log_return + float(self.drift[end] - self.drift[start])).exp_().mul_(after_drop)
 
-    def next_forwards(self, spot: Tensor) -> Tensor:
-        """[steps, paths]: the mean of the spot after each step, from the spot at every point."""
-        return (spot[:-1] - self._drops).relu_().mul_(self._drifts.exp())
+    def each_advance(self, spot: Tensor, steps: slice, log_returns: Tensor) -> Tensor:
+        """[steps, draws, paths]: `advance` over each step, from the spot at every point.
+
+        The drift's own exponential would be rounded alike on all steps, and so add up.
+        """
+        growth = (log_returns + self._drifts[steps, None]).exp_()
+        return growth.mul_((spot[:-1][steps] - self._drops[steps]).relu_()[:, None])
 
     def spot_paths(self, start: Tensor, returns: Tensor) -> tuple[Tensor, Tensor]:
         """The spot and its tangent at every point, from driftless log-returns [steps, paths]."""
