@@ -59,10 +59,11 @@ class Sheets:
         for name in merged.keys() - {written}:
             self.shelf.remove(sheet.id, name)
 
-    def members(self, sheet_id: str) -> dict[str, StoredPolicy]:
-        """The sheet's policies, each whole."""
+    def members(self, sheet_id: str, only: str | None = None) -> dict[str, StoredPolicy]:
+        """The sheet's policies, each whole, or `only` the one with that id."""
         pages = self._pages(sheet_id, self._listed(sheet_id))
         rows = {k: row for _, page in pages for k, row in page.content["rows"].items()}
+        rows = {k: row for k, row in rows.items() if only in (None, k)}
         if not rows or (document := self.shelf.read(sheet_id)) is None:
             return {}
         sheet = StoredPolicy(sheet_id, document.content, dict(document.tensors))

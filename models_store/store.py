@@ -57,7 +57,7 @@ class OwnerStore:
         """The policy, which counts as a use of it; None unless it is there and intact."""
         if policy := self._policies.load(policy_id):
             return policy
-        members = as_cache(lambda: self._sheets.members(sheet_of(policy_id))) or {}
+        members = as_cache(lambda: self._sheets.members(sheet_of(policy_id), policy_id)) or {}
         if policy_id in members:
             self._sheets.shelf.mark_used(sheet_of(policy_id))
         return members.get(policy_id)

@@ -30,6 +30,16 @@ def test_draws_are_the_inverse_gaussians_quantiles(q):
     np.testing.assert_allclose(reached, normals[0], atol=3e-3)
 
 
+def test_draws_have_the_right_mean_between_the_tables_rows():
+    """Of the driver, in its standard deviations. N steps add it up √N times."""
+    normals = torch.linspace(-6, 6, 24001, dtype=torch.float64)
+    q = torch.logspace(-3, 0, 200)[:, None].expand(-1, len(normals))
+    drivers = relative_excess(normals.float().expand_as(q), q) / (2 * q)
+    means = (drivers.double() @ (-(normals**2) / 2).softmax(0)).abs()
+    assert means[q[:, 0] < 0.1].max() < 1e-6
+    assert means.max() < 2e-5
+
+
 def test_the_curve_of_hestons_mean_variance_gives_hestons_prices():
     request, times = cases.heston(10, **QUICK), np.linspace(0, 0.25, 200)
     xi = curve(times, 0.16 + (0.0625 - 0.16) * np.exp(-5 * times))

@@ -213,3 +213,27 @@ def test_a_wildly_spread_variance_agrees_with_the_hybrid_scheme(hurst, eta, rho)
     vega = math.sqrt(10) * stats.norm.pdf(math.log(0.9) / deviation - deviation / 2)
     ours = roughstop.Estimate(value=priced.implied_volatility, stderr=priced.european.stderr / vega)
     assert_agrees(ours, roughstop.Estimate(value=volatility, stderr=stderr))
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        cases.bergomi([100], exercise_dates=1000, rate=0.0537),
+        cases.rough_heston(1000, model={"hurst": 0.5, "v0": 0.15, "sigma": 0.9}),
+        cases.rough_heston(1000, model={"dividends": CASH}),
+    ],
+    ids=["bergomi", "heston", "rough heston"],
+)
+def test_no_drift_gathers_over_many_steps(request_):
+    """Rings are unbiased for the simulated law, so their means show a drift of 1e-8 a step."""
+    model = model_of(request_ | QUICK)
+    paths, noise = draw(model, 1024)
+    clouds, spots = model.clouds(paths, Branching(16, 6), noise), paths.underlying.double()
+    excess = 0
+    for step in range(model.grid.steps - 1):
+        cloud, growth = clouds(step + 1), math.exp(model.drift[step + 1] - model.drift[step])
+        forward = (spots[step] - model.drops.get(step, 0)).relu() * growth
+        excess -= ((cloud.underlying[1:] - forward) * cloud.weights[1:]).sum(0)
+    mean = mean_of(excess)
+    assert mean.stderr < 3e-5
+    assert_agrees(mean, 0, slack=5e-6)
