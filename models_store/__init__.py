@@ -8,6 +8,7 @@ A store is a folder or an fsspec URL that any number of processes share without 
     OWNER/paths/ID.safetensors              an uploaded set of paths
 """
 
-from models_store.store import ModelsStore, OwnerStore, QuotaExceeded
+from models_store.path_sets import QuotaExceeded
+from models_store.store import ModelsStore, OwnerStore
 
 __all__ = ["ModelsStore", "OwnerStore", "QuotaExceeded"]

@@ -13,18 +13,15 @@ from models_store import formats
 from models_store.eviction import SizeCap, policy_folders
 from models_store.files import Entry, Files
 from models_store.formats import Document
+from models_store.path_sets import PathSets
 from models_store.sheets import Sheets, sheet_of
-from models_store.shelf import NAME, Shelf, as_cache, checked, last_part, read_document, read_header
-from roughstop.errors import StoreError
+from models_store.shelf import Shelf, as_cache, checked, last_part
+from roughstop.pathfiles import PathSet
 from roughstop.planning.grids import stored_grid
 from roughstop.schema.job import PathSetInfo, PathSetPage, PolicyInfo, PolicyPage
 from roughstop.storage import PathShape, Rows, StoredPolicy
 
 _MB = 2**20
-
-
-class QuotaExceeded(StoreError):
-    """The owner's path sets would take more room than allowed."""
 
 
 class ModelsStore:
@@ -47,8 +44,7 @@ class OwnerStore:
     """
 
     def __init__(self, files: Files, cap: SizeCap, owner: str) -> None:
-        self._files = files
-        self._owner = owner
+        self._paths = PathSets(files, owner)
         self._policies = Shelf(files, cap, f"{owner}/policies")
         self._fits = Shelf(files, cap, f"{owner}/fits")
         self._sheets = Sheets(Shelf(files, cap, f"{owner}/sheets"))
@@ -141,56 +137,35 @@ class OwnerStore:
             self._fits.remove(sheet.content["fit"])
         return found
 
-    def save_paths(self, paths: NDArray[Any], *, max_total_mb: float) -> PathSetInfo:
-        """Store an array [paths, points, channels] under an id that its values determine."""
-        count, points, channels = paths.shape
-        shape = {"paths": count, "steps": points - 1, "channels": channels}
-        document = Document(shape, {"paths": paths})
-        set_id = document.checksum()[:32]
-        name = self._paths_file(set_id)
-        held = sum(e.size for e in self._files.below(f"{self._owner}/paths") if e.name != name)
-        if held + paths.nbytes > max_total_mb * _MB:
-            raise QuotaExceeded(
-                f"this set takes {paths.nbytes / _MB:.3g} MB and your other path sets "
-                f"{held / _MB:.3g} MB, over the limit of {max_total_mb:g} MB: delete some"
-            )
-        self._files.write(name, formats.encode_tensors(document))
-        return PathSetInfo(id=set_id, **shape)
+    def save_paths(self, paths: NDArray[Any] | PathSet, *, max_total_mb: float) -> PathSetInfo:
+        """Store [paths, points, channels] under an id that its values and times determine."""
+        paths = paths.checked() if isinstance(paths, PathSet) else PathSet(paths)
+        return self._paths.save(paths, max_total_mb)
 
     def load_paths(self, set_id: str) -> NDArray[Any] | None:
         """The array [paths, points, channels]; None unless it is there and intact."""
-        if not NAME.fullmatch(set_id):
-            return None
-        document = read_document(self._files, self._paths_file(set_id), formats.decode_tensors)
-        return document.tensors["paths"] if document else None
+        found = self._paths.load(set_id)
+        return found.values if found else None
+
+    def load_path_set(self, set_id: str) -> PathSet | None:
+        """The same, with its times and names."""
+        return self._paths.load(set_id)
 
     def path_shape(self, set_id: str) -> PathShape | None:
         """The shape of a path set, without reading its values."""
-        header = (
-            read_header(self._files, self._paths_file(set_id)) if NAME.fullmatch(set_id) else None
-        )
-        return PathShape(**header[0]) if header else None
+        return self._paths.shape(set_id)
+
+    def path_info(self, set_id: str) -> PathSetInfo | None:
+        """All that the service tells of it."""
+        return self._paths.info(set_id)
 
     def list_paths(self, limit: int, after: str = "") -> PathSetPage:
         """Up to `limit` path sets whose ids sort after `after`."""
-        files = self._files.below(f"{self._owner}/paths")
-        sets: list[PathSetInfo] = []
-        for set_id in sorted(last_part(file).removesuffix(".safetensors") for file in files):
-            if set_id > after and (shape := self.path_shape(set_id)):
-                if len(sets) == limit:
-                    return PathSetPage(paths=sets, next_cursor=sets[-1].id)
-                sets.append(PathSetInfo(id=set_id, **shape._asdict()))
-        return PathSetPage(paths=sets)
+        return self._paths.page(limit, after)
 
     def delete_paths(self, set_id: str) -> bool:
         """Remove a path set; False if there was none."""
-        if not NAME.fullmatch(set_id) or self._files.read(self._paths_file(set_id), 1) is None:
-            return False
-        self._files.remove(self._paths_file(set_id))
-        return True
-
-    def _paths_file(self, set_id: str) -> str:
-        return f"{self._owner}/paths/{checked(set_id)}.safetensors"
+        return self._paths.delete(set_id)
 
 
 def _row_file(key: str) -> str:

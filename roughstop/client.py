@@ -6,7 +6,7 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import islice
 from math import inf
@@ -20,6 +20,8 @@ from numpy.typing import ArrayLike
 from roughstop._transport import Transport, invalid_request
 from roughstop.errors import Canceled, InvalidRequest, PricingError, ServiceError, WaitTimeout
 from roughstop.jsonio import plain_value
+from roughstop.pathfiles import PathSet
+from roughstop.pathfiles.options import times_as_text
 from roughstop.schema.job import (
     Job,
     JobPage,
@@ -169,19 +171,27 @@ class Client:
 
     def upload_paths(
         self,
-        paths: ArrayLike | str | os.PathLike[str],
+        paths: ArrayLike | PathSet | str | os.PathLike[str],
         *,
         transpose: bool = False,
         header: bool | None = None,
         index: bool | None = None,
         decimal: str | None = None,
+        channels: int | None = None,
+        times: bool | Sequence[float] | None = None,
+        day_first: bool | None = None,
+        sheet: str | None = None,
     ) -> PathSetInfo:
         """Upload sample paths, and return the `id` by which the `paths` model names them.
 
-        `paths` is an array [paths, points] or [paths, points, channels], or a CSV or `.npy` file,
-        given by its name or as bytes. The options are those of `pathfiles.read_paths`.
+        `paths` is an array [paths, points] or [paths, points, channels], or a CSV, `.xlsx` or
+        `.npy` file, given by its name or as bytes. Of a `PathSet`, the values and times are sent.
+        The options are those of `pathfiles.read_path_set`.
         """
+        if isinstance(paths, PathSet):
+            times, paths = paths.times if times is None else times, paths.values
         layout = {"transpose": transpose, "header": header, "index": index, "decimal": decimal}
+        layout |= {"times": times_as_text(times), "day_first": day_first, "sheet": sheet}
         if isinstance(paths, str | os.PathLike):
             paths = Path(paths).read_bytes()
         # An id is a digest of the values, so a repeated upload stores nothing new.
@@ -189,7 +199,7 @@ class Client:
             "POST",
             "paths",
             PathSetInfo,
-            params={name: value for name, value in layout.items() if value is not None},
+            params={k: v for k, v in (*layout.items(), ("channels", channels)) if v is not None},
             headers={"Content-Type": "application/octet-stream"},
             content=paths if isinstance(paths, bytes) else _as_npy(paths),
         )

@@ -48,7 +48,11 @@ class Store(Protocol):
     def save_row(self, policy_id: str, key: str, row: dict[str, Any], /) -> None: ...
 
     def load_paths(self, paths_id: str, /) -> NDArray[Any] | None:
-        """An uploaded set, shaped [paths, points, channels]."""
+        """An uploaded set, shaped [paths, points, channels].
+
+        Its points are evenly spaced, unless the store also has a `load_path_set` that gives it as a
+        `roughstop.pathfiles.PathSet`.
+        """
 
 
 Rows = dict[str, dict[str, Any]]  # finished rows by policy id; each has its `strike` and `rule`

@@ -2,37 +2,51 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from roughstop.errors import FieldError, InvalidRequest
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from roughstop.client import Client
+    from roughstop.pathfiles import PathSet
 
 
 @dataclass(frozen=True)
 class PathFile:
-    """Its contents, and the options of `read_paths` that the user gave."""
+    """Its contents, and the options of `read_path_set` that the user gave."""
 
     name: str
     data: bytes
     layout: dict[str, Any]
 
-    def read(self) -> "NDArray[Any]":
-        """The array [paths, points, channels]."""
-        from roughstop.pathfiles import read_paths
+    def read(self) -> "PathSet":
+        from roughstop.pathfiles import read_path_set
 
         with self._naming_flags():
-            return read_paths(self.data, **self.layout)
+            found = read_path_set(self.data, **self._options())
+        self._tell(found.notes)
+        return found
 
     def upload(self, client: "Client") -> str:
         """The id of these paths on the service."""
         with self._naming_flags():
-            return client.upload_paths(self.data, **self.layout).id
+            found = client.upload_paths(self.data, **self._options())
+        self._tell(found.notes)
+        return found.id
+
+    def _options(self) -> dict[str, Any]:
+        from roughstop.pathfiles.options import times_from_text
+
+        times = self.layout.get("times")
+        return self.layout | ({} if times is None else {"times": times_from_text(times)})
+
+    def _tell(self, notes: Sequence[str]) -> None:
+        for note in notes:
+            shown = "".join(each if each.isprintable() else " " for each in note)
+            print(f"note: {self.name}: {shown}", file=sys.stderr)
 
     @contextlib.contextmanager
     def _naming_flags(self) -> Iterator[None]:
@@ -47,4 +61,8 @@ class PathFile:
 def _as_flags(detail: str) -> str:
     detail = re.sub(r"\b(transpose|header|index)=true\b", r"--\1", detail)
     detail = re.sub(r"\b(transpose|header|index)=false\b", r"--no-\1", detail)
-    return re.sub(r"\bdecimal to\b", "--decimal to", detail)
+    detail = detail.replace("day_first=true", "--day-first").replace(
+        "day_first=false", "--month-first"
+    )
+    detail = re.sub(r"\b(channels|times)=", r"--\1 ", detail)
+    return re.sub(r"(?<=[Ss]et )(decimal|sheet|channels) to\b", r"--\1 to", detail)

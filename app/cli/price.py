@@ -43,10 +43,12 @@ def price(
         str | None, _option("--options", "FILE", "A book as CSV or .xlsx, in place of strikes.")
     ] = None,
     day_first: Annotated[
-        bool | None, _option("--day-first/--month-first", None, "How its dates are written.")
+        bool | None,
+        _option("--day-first/--month-first", None, "How either file's dates are written."),
     ] = None,
     paths: Annotated[
-        str | None, _option("--paths", "FILE", "CSV or .npy sample paths, for the paths model.")
+        str | None,
+        _option("--paths", "FILE", "CSV, .xlsx or .npy sample paths, for the paths model."),
     ] = None,
     transpose: Annotated[
         bool, _option("--transpose/--no-transpose", None, "Each column of that file is a path.")
@@ -57,6 +59,13 @@ def price(
     index: Annotated[
         bool | None, _option("--index/--no-index", None, "Whether its first column is labels.")
     ] = None,
+    channels: Annotated[
+        int | None, _option("--channels", "K", "How many prices each of its paths has.")
+    ] = None,
+    times: Annotated[
+        str | None, _option("--times", "T0,T1,…|true|false", "Its times, or whether it has them.")
+    ] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The one sheet of it to read.")] = None,
     decimal: Annotated[
         Literal[".", ","] | None, _option("--decimal", ".|,", "The decimal mark of either file.")
     ] = None,
@@ -71,14 +80,15 @@ def price(
     if [file, paths, options].count("-") > 1:
         raise InvalidRequest.at("", "only one of FILE, --paths and --options can be standard input")
     flags = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
-    layout = {name: value for name, value in flags.items() if value is not None}
-    if paths is None and (idle := layout.keys() - ({"decimal"} if options else set())):
+    more = {"channels": channels, "times": times, "sheet": sheet, "day_first": day_first}
+    layout = {name: value for name, value in (flags | more).items() if value is not None}
+    if paths is None and (idle := layout.keys() - {"day_first", "decimal" if options else ""}):
         raise InvalidRequest.at(
             "", f"--{min(idle)} describes the file of --paths, and there is none"
         )
-    if day_first is not None and options is None:
+    if day_first is not None and options is None and paths is None:
         raise InvalidRequest.at(
-            "", "the order of dates is for --options, and there is no such file"
+            "", "the order of dates is for --options or --paths, and there is no such file"
         )
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
@@ -158,13 +168,12 @@ def _price_here(
     device: str | None,
     report: Report | None,
 ) -> "PriceResult":
+    from roughstop.pathfiles.pathset import TimedShape
     from roughstop.planning.parsing import checked_book, read_fields
-    from roughstop.storage import PathShape
 
     device = load_settings(device=device).device
     fields = read_fields(request)
     paths = path_file.read() if path_file else None
     # `price` would check this too, but only after the seconds that importing torch takes.
-    shape = None if paths is None else PathShape(len(paths), paths.shape[1] - 1, paths.shape[2])
-    checked_book(fields, shape)
+    checked_book(fields, TimedShape.of(paths) if paths else None)
     return roughstop.price(fields, paths=paths, progress=report, device=device)

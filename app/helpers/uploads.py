@@ -1,14 +1,16 @@
 """Read an uploaded file of paths into the store.
 
-For a large file the API runs this module as a process. Parsing holds the interpreter's lock for
-seconds and takes several times the file's size in memory, and other requests must feel neither.
+For a large file or a workbook the API runs this module as a process. Parsing holds the
+interpreter's lock for seconds and takes several times the file's size in memory, and other requests
+must feel neither.
 """
 
 from pathlib import Path
 
 from models_store import ModelsStore, QuotaExceeded
 from roughstop.errors import InvalidRequest, StoreError
-from roughstop.pathfiles import read_paths
+from roughstop.pathfiles import read_path_set
+from roughstop.pathfiles.options import times_from_text
 from worker.child import Message, Parent
 from worker.problems import invalid_request, problem
 
@@ -16,7 +18,9 @@ from worker.problems import invalid_request, problem
 def save_upload(upload: Message, store: ModelsStore) -> Message:
     """From `{"file", "layout", "owner", "max_total_mb"}` to one `info` or `error`."""
     try:
-        paths = read_paths(Path(upload["file"]).read_bytes(), **upload["layout"])
+        layout = upload["layout"]
+        layout |= {"times": None if layout["times"] is None else times_from_text(layout["times"])}
+        paths = read_path_set(Path(upload["file"]).read_bytes(), **layout)
         info = store.of(upload["owner"]).save_paths(paths, max_total_mb=upload["max_total_mb"])
     except InvalidRequest as error:
         fault = invalid_request(error)

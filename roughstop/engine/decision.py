@@ -20,6 +20,7 @@ from roughstop.models.own_paths import OwnPathsModel
 from roughstop.planning.grids import Grids, stored_grid
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.plan import Plan, make_plan
+from roughstop.schema.models import OwnPaths
 from roughstop.schema.result import Decision
 from roughstop.simulation.frame import Units
 from roughstop.simulation.paths import Paths
@@ -84,8 +85,8 @@ def _problem(description: str) -> Problem:
     request, shape, fingerprint, grid = json.loads(description)
     plan = make_plan(read_fields(request), shape and PathShape(*shape), Grids(Grid.from_json(grid)))
     device = torch.device("cpu")
-    if shape:
-        return Problem(plan, OwnPathsModel(plan.market, plan.grid, device, fingerprint))
+    if isinstance(parameters := plan.request.model, OwnPaths):
+        return Problem(plan, OwnPathsModel(parameters, plan.market, plan.grid, device, fingerprint))
     return Problem.simulated(plan, device)
 
 

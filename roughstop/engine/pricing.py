@@ -16,6 +16,7 @@ from roughstop.engine.progress import Listener, Progress
 from roughstop.engine.samples import sample_paths
 from roughstop.engine.warnings import request_warnings, row_warnings
 from roughstop.errors import PricingError
+from roughstop.pathfiles import PathSet
 from roughstop.planning.limits import fit_side_by_side
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.work import estimated_seconds
@@ -31,7 +32,7 @@ def price(
     request: Mapping[str, Any] | PriceRequest,
     *,
     store: Store | None = None,
-    paths: ArrayLike | None = None,
+    paths: ArrayLike | PathSet | None = None,
     progress: Listener | None = None,
     canceled: Callable[[], bool] | None = None,
     device: str = "auto",
@@ -42,7 +43,7 @@ def price(
     Args:
         request: The model, the contract and the method; see docs/api.md.
         store: Keeps policies and rows, so that a later call reuses them.
-        paths: [paths, points] or [paths, points, channels], for the `paths` model.
+        paths: For the `paths` model: [paths, points], [paths, points, channels] or a `PathSet`.
         progress: Called with the stage and the share done, perhaps from other threads.
         canceled: Polled often; once it returns true, `Canceled` is raised.
         device: `auto`, `cpu` or `cuda:K`.

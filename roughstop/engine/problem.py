@@ -22,7 +22,7 @@ from roughstop.methods.hedging import Level
 from roughstop.methods.valuation import Extrapolation
 from roughstop.models.base import Model, SimulatedModel
 from roughstop.models.own_paths import OwnPathsModel
-from roughstop.pathfiles import check_paths
+from roughstop.pathfiles.pathset import PathSet, TimedShape, as_path_set
 from roughstop.planning.book import Book
 from roughstop.planning.cost import MAX_TOLERANCE_SECONDS
 from roughstop.planning.grids import Grids
@@ -33,7 +33,7 @@ from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.simulation.estimates import European
 from roughstop.simulation.runtime import Report, Runner, resolve
-from roughstop.storage import PathShape, Store
+from roughstop.storage import Store
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ class Task(NamedTuple):
         request: PriceRequest,
         device: torch.device,
         store: Store | None = None,
-        paths: ArrayLike | None = None,
+        paths: ArrayLike | PathSet | None = None,
     ) -> Self:
         if not isinstance(request.model, OwnPaths):
             if paths is not None:
@@ -155,19 +155,20 @@ class Task(NamedTuple):
                 )
             return cls(checked_book(request, None), device)
         if paths is None and store and request.model.id:
-            paths = store.load_paths(request.model.id)
+            paths = getattr(store, "load_path_set", store.load_paths)(request.model.id)
         if paths is None:
             raise InvalidRequest.at(
                 "/model/id", "no such path set; upload one, or pass the paths themselves"
             )
-        data = check_paths(paths)
-        count, points, channels = data.shape
-        return cls(checked_book(request, PathShape(count, points - 1, channels)), device, data)
+        found = as_path_set(paths)
+        return cls(checked_book(request, TimedShape.of(found)), device, found.values)
 
     def problem(self, group: int) -> Problem:
         plan, device = self.book.plans[group], self.device
         plan = replace(plan, method=replace(plan.method, on_gpu=device.type != "cpu"))
         if self.paths is None:
             return Problem.simulated(plan, device)
-        model = OwnPathsModel.of(plan.market, plan.grid, device, self.paths, plan.method.seed)
+        parameters, seed = plan.request.model, plan.method.seed
+        assert isinstance(parameters, OwnPaths)
+        model = OwnPathsModel.of(parameters, plan.market, plan.grid, device, self.paths, seed)
         return Problem(plan, model)

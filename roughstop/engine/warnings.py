@@ -8,6 +8,7 @@ from roughstop.engine.findings import Finding
 from roughstop.engine.problem import Problem
 from roughstop.grid import SAME_TIME
 from roughstop.methods.validation import FEW_EXERCISES
+from roughstop.planning.own_paths import place_of
 from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
 from roughstop.schema.result import ResultWarning
 
@@ -44,6 +45,13 @@ def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
         yield ResultWarning(
             code="past_exercise",
             detail=f"{past} of the exercise times lie before the valuation, and were left out.",
+        )
+    shape = problem.plan.shape
+    if shape and any(place_of(calendar.years(each), shape, maturity).moved for each in listed):
+        yield ResultWarning(
+            code="exercise_moved",
+            detail="Some exercise times name points of the set that lie a little elsewhere, as "
+            "when months count as evenly spaced. exercise_times has the times that were used.",
         )
 
 

@@ -1,6 +1,7 @@
 """The user's own sample paths as a model."""
 
 import hashlib
+import json
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -31,6 +32,7 @@ class OwnPathsModel(Model):
 
     def __init__(
         self,
+        parameters: OwnPaths,
         market: Market,
         grid: Grid,
         device: torch.device,
@@ -39,21 +41,31 @@ class OwnPathsModel(Model):
         seed: int = 0,
     ) -> None:
         """Without `data` the model can only observe."""
-        self._fingerprint, self._data = fingerprint, data
+        self._fingerprint, self._data, self._weights = fingerprint, data, parameters.weights
         self._origins, self._scales = (
             np.array(fingerprint["origins"]),
             np.array(fingerprint["scales"]),
         )
         origin, scale = float(self._origins[0]), float(self._scales[0])
         self._rows = _split(len(data), seed) if data is not None else {}
-        one_start = data is not None and np.ptp(data[:, 0, 0]) <= 1e-9 * scale
+        one_start = (
+            data is not None and np.ptp(_weighted(data[:, 0], self._weights)[:, 0]) <= 1e-9 * scale
+        )
         units = Units(origin, scale, spot=origin if one_start else None)
         super().__init__(market, grid, units, device)
 
     @classmethod
-    def of(cls, market: Market, grid: Grid, device: torch.device, data: Array, seed: int) -> Self:
+    def of(
+        cls,
+        parameters: OwnPaths,
+        market: Market,
+        grid: Grid,
+        device: torch.device,
+        data: Array,
+        seed: int,
+    ) -> Self:
         """The model of a set [paths, points, channels]."""
-        training = data[_split(len(data), seed)[Stream.TRAIN][:4096]]
+        training = _weighted(data[_split(len(data), seed)[Stream.TRAIN][:4096]], parameters.weights)
         origins = np.median(training[:, 0], axis=0)
         moves = np.abs(training - origins)
         # A quantile, since outliers would otherwise shrink all ordinary paths to nothing.
@@ -61,10 +73,12 @@ class OwnPathsModel(Model):
         scales = np.where(scales > 1e-15, scales, moves.max(axis=(0, 1)))
         fingerprint = {
             "digest": hashlib.sha256(np.ascontiguousarray(data).data).hexdigest(),
+            # The request alone does not say where the set's times and its dates lie.
+            "grid": hashlib.sha256(json.dumps(grid.to_json()).encode()).hexdigest(),
             "origins": origins.tolist(),
             "scales": np.where(scales > 1e-15, scales, 1.0).tolist(),
         }
-        return cls(market, grid, device, fingerprint, data, seed)
+        return cls(parameters, market, grid, device, fingerprint, data, seed)
 
     def fingerprint(self) -> dict[str, Any]:
         return self._fingerprint
@@ -78,6 +92,7 @@ class OwnPathsModel(Model):
         return self._paths(values[None])
 
     def _paths(self, values: Array) -> Paths:
+        values = _weighted(values, self._weights)
         channels = self.tensor(((values - self._origins) / self._scales).transpose(1, 2, 0))
         underlying = channels[:, 0].clone()
         channels.clamp_(-_FEATURE_RANGE, _FEATURE_RANGE)
@@ -93,7 +108,7 @@ class OwnPathsModel(Model):
                 f"{len(self._rows[Stream.TRAIN]):,} train the policy, so the price is likely to be "
                 f"well below the true value. Use {SMALL_SET:,} paths or more.",
             )
-        underlying = self._data[:, :, 0]
+        underlying = self._data[:, :, 0] if self._weights is None else self._data @ self._weights
         extreme = max(underlying.min(), underlying.max(), key=lambda x: abs(x - self.units.origin))
         if abs(extreme - self.units.origin) > _OUTLIER * self.units.scale:
             yield ResultWarning(
@@ -108,6 +123,14 @@ class OwnPathsModel(Model):
                 "their starts. If today's point is missing, add it; if paths are in columns, "
                 "upload the file as transposed.",
             )
+
+
+def _weighted(values: Array, weights: list[float] | None) -> Array:
+    """The underlying first. It replaces its heaviest channel, which the others then determine."""
+    if weights is None:
+        return values
+    others = np.delete(values, np.abs(weights).argmax(), axis=-1)
+    return np.concatenate([(values @ weights)[..., None], others], axis=-1)
 
 
 def _split(count: int, seed: int) -> dict[Stream, Any]:

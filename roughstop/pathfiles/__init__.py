@@ -1,6 +1,16 @@
-"""The user's own sample paths: from CSV, `.npy` or an array to checked numbers, without torch."""
+"""The user's own sample paths: from CSV, `.xlsx`, `.npy` or an array to checked numbers."""
 
 from roughstop.pathfiles.arrays import MAX_CHANNELS, MAX_VALUES, MIN_PATHS, check_paths
-from roughstop.pathfiles.reader import MAX_BYTES, read_paths
+from roughstop.pathfiles.pathset import PathSet
+from roughstop.pathfiles.reader import MAX_BYTES, read_path_set, read_paths
 
-__all__ = ["MAX_BYTES", "MAX_CHANNELS", "MAX_VALUES", "MIN_PATHS", "check_paths", "read_paths"]
+__all__ = [
+    "MAX_BYTES",
+    "MAX_CHANNELS",
+    "MAX_VALUES",
+    "MIN_PATHS",
+    "PathSet",
+    "check_paths",
+    "read_path_set",
+    "read_paths",
+]

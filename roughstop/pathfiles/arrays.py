@@ -40,7 +40,7 @@ def check_paths(array: ArrayLike) -> NDArray[np.float64]:
     values = values if values.ndim == 3 else values[:, :, None]
     paths, points, channels = values.shape
     if channels:
-        _check_orientation(values[:, :, 0])
+        check_orientation(values[:, :, 0])
     if points < 2:
         raise refusal(
             f"a path needs at least 2 points, today's and a later one, but has {points}; "
@@ -82,7 +82,7 @@ def check_layout(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> None:
         raise refusal(f"the shape {shape} is above the limit of {MAX_VALUES:,} values")
 
 
-def _check_orientation(values: NDArray[np.float64]) -> None:
+def check_orientation(values: NDArray[np.float64]) -> None:
     """Refuse [paths, points] whose common starting value runs along the first path instead."""
     if min(values.shape) < 3 or not (values[0] == values[0, 0]).all():
         return

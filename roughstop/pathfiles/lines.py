@@ -1,5 +1,6 @@
 """The lines of a text file in any usual encoding, one at a time."""
 
+import codecs
 import io
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from roughstop.tables.text import encoding_of
 MAX_ROWS = 2**22
 MAX_ROW_CHARACTERS = 2**23
 
+_SNIFFED_BYTES = 2**16
 _BLANK = ' \t,;|"\xa0\x1a'  # \x1a ends files of DOS programs
 
 
@@ -22,8 +24,11 @@ class Line(NamedTuple):
 
 def read_lines(data: bytes) -> Iterator[Line]:
     """Yield the lines that are neither blank nor comments."""
-    # Numbers are ASCII, so a legacy code page can only garble labels, which are left out.
-    with io.TextIOWrapper(io.BytesIO(data), encoding_of(data), errors="replace") as stream:
+    # Numbers are ASCII, so a wrong guess of a legacy code page can only garble names.
+    encoding = encoding_of(data)
+    if "\ufffd" in data[:_SNIFFED_BYTES].decode(encoding, "replace")[:-4] and encoding == "utf-8":
+        encoding = "utf-8" if data.startswith(codecs.BOM_UTF8) else "cp1252"
+    with io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace") as stream:
         for row, text in enumerate(iter(lambda: stream.readline(MAX_ROW_CHARACTERS + 1), ""), 1):
             if row > MAX_ROWS:
                 raise refusal(f"the file has more than {MAX_ROWS:,} rows, which is the limit")
@@ -33,7 +38,7 @@ def read_lines(data: bytes) -> Iterator[Line]:
                     "limit; write one path per row, or use .npy"
                 )
             if "\0" in text:
-                raise refusal(f"row {row} holds binary data; the file must be CSV or .npy")
+                raise refusal(f"row {row} holds binary data; the file must be CSV, .xlsx or .npy")
             text = text.lstrip("\ufeff").rstrip("\n\x1a")
             if text.strip(_BLANK) and not text.startswith(("# ", "```")):
                 yield Line(row, text)

@@ -9,6 +9,8 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import NDArray
 
+from roughstop.pathfiles.arrays import MAX_CHANNELS, MIN_PATHS
+
 _Real = NDArray[np.float64]
 
 _COMPARED_VALUES = 2**18
@@ -27,8 +29,10 @@ def judge_times(values: _Real) -> Verdict:
     if min(values.shape) < 2:
         return Verdict.DATA
     first, others = values[0], values[1 : 2 + max(64, _COMPARED_VALUES // values.shape[1])]
+    if repeats(first) and not whole(others):
+        return Verdict.LABEL  # the times of several channels, or their numbers
     if counts(first):
-        if not _whole(others):
+        if not whole(others):
             return Verdict.LABEL
         # A walk on the integers can count upwards by chance, but not for long.
         return Verdict.LABEL if len(first) > 30 and not _monotone(others).any() else Verdict.UNSURE
@@ -36,6 +40,10 @@ def judge_times(values: _Real) -> Verdict:
         return Verdict.LABEL if len(first) > 3 and evenly_spaced(first) else Verdict.UNSURE
     # Where paths are straight or short, times still stand out by ending on a round number.
     if evenly_spaced(first) and _round(first[-1], 2) and _round(others[:, -1], 2).mean() < 0.05:
+        return Verdict.UNSURE
+    if set_apart(values) or (
+        len(first) > 3 and rises(first) and whole(first) and not whole(others)
+    ):
         return Verdict.UNSURE
     apart = (others[:, 0] == others[0, 0]).all() and first[0] != others[0, 0]
     return Verdict.UNSURE if apart and len(others) > 1 else Verdict.DATA
@@ -46,12 +54,42 @@ def judge_path_numbers(values: _Real) -> Verdict:
     if len(values) < 3 or values.shape[1] < 2 or constant(values[:, 0]):
         return Verdict.DATA
     first, second = values[:, 0], values[:, 1]
+    if _few(first) and not _few(second) and not counts(one_run(second)):
+        return Verdict.DATA  # the starts of channels that stand one below the other
     # Paths do not all meet after their start: the second column is then the start.
-    if counts(first) or (constant(second) and _whole(first)):
+    if counts(one_run(first)) or (constant(second) and whole(first)):
         return Verdict.LABEL
-    if constant(second) or (_whole(first) and not _whole(values[:64, -1])):
+    if constant(second) or (whole(first) and not whole(values[:64, -1])):
         return Verdict.UNSURE
     return Verdict.UNSURE if _monotone(first) and not _monotone(second) else Verdict.DATA
+
+
+def repeats(line: _Real) -> bool:
+    return len(one_run(line)) < len(line)
+
+
+def one_run(line: _Real) -> _Real:
+    """The rising line of which this one holds several copies, in turn or entry by entry."""
+    run = np.unique(line)
+    copies, left = divmod(len(line), len(run))
+    if left or copies < 2 or len(run) < 2 or min(copies, len(run)) > MAX_CHANNELS:
+        return line
+    copied = (line == np.tile(run, copies)).all() or (line == np.repeat(run, copies)).all()
+    return run if copied else line
+
+
+def _few(line: _Real) -> bool:
+    """Whether it has no more different values than there can be channels."""
+    return len(np.unique(line)) <= min(MAX_CHANNELS, max(len(line) // MIN_PATHS, 1))
+
+
+def set_apart(values: _Real) -> bool:
+    """Whether the first row rises, from a start that the others' few starts do not include."""
+    return _few(values[1:, 0]) and values[0, 0] not in values[1:, 0] and rises(values[0])
+
+
+def rises(line: _Real) -> bool:
+    return bool((np.diff(line) > 0).all())
 
 
 def counts(line: _Real) -> bool:
@@ -68,7 +106,7 @@ def evenly_spaced(line: _Real) -> bool:
     """Whether the line rises in equal steps, up to the rounding of its printed digits."""
     step = (line[-1] - line[0]) / (len(line) - 1)
     unit = next((10.0**-digits for digits in range(1, 7) if _round(line, digits).all()), 0.0)
-    tolerance = max(step * 1e-3, 0.0 if _whole(line) else min(unit, step / 4))
+    tolerance = max(step * 1e-3, 0.0 if whole(line) else min(unit, step / 4))
     straight = np.linspace(line[0], line[-1], len(line))
     return bool(step > 0 and np.abs(line - straight).max() <= tolerance)
 
@@ -83,5 +121,5 @@ def _round(values: _Real, digits: int) -> NDArray[np.bool_]:
     return np.asarray(np.abs(values - np.round(values, digits)) < 1e-11)
 
 
-def _whole(values: _Real) -> bool:
+def whole(values: _Real) -> bool:
     return bool((values == np.rint(values)).all())

@@ -13,13 +13,14 @@ from roughstop.contracts.terms import Payoff
 from roughstop.errors import FieldError
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
-from roughstop.planning.checks import NOT_POSITIVE, growth_faults, path_faults, policy_faults
+from roughstop.planning.checks import NOT_POSITIVE, growth_faults, policy_faults
 from roughstop.planning.dated import (
     contract_time_faults,
     double_exercise_faults,
     exercise_faults,
     market_time_faults,
 )
+from roughstop.planning.own_paths import path_faults
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
 from roughstop.schema.models import EquityParameters, OwnPaths

@@ -5,15 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from roughstop.errors import FieldError
-from roughstop.market.calendar import Calendar
 from roughstop.market.market import Market
 from roughstop.planning.plan import settings_in_use
-from roughstop.schema.models import OwnPaths
 from roughstop.schema.policies import POLICIES
-from roughstop.schema.request import MAX_DATES, PriceRequest
-from roughstop.storage import PathShape
+from roughstop.schema.request import PriceRequest
 
-_ON_A_POINT = 1e-4  # steps
 _MAX_GROWTH = 20.0  # of |rate|·maturity, so that discount factors stay well inside float32
 
 NOT_POSITIVE = "must be above 0, as this model's spot is"
@@ -65,31 +61,4 @@ def growth_faults(market: Market, maturity: float) -> Iterator[FieldError]:
     if sum(np.abs(each.integrals(each.pieces(whole)[0])).sum() for each in curves) > _MAX_GROWTH:
         yield FieldError(
             "/maturity", f"(|rate| + |dividend_yield|) × maturity must be at most {_MAX_GROWTH:g}"
-        )
-
-
-def path_faults(
-    request: PriceRequest, shape: PathShape | None, calendar: Calendar
-) -> Iterator[FieldError]:
-    if not isinstance(request.model, OwnPaths):
-        return
-    if shape is None:
-        yield FieldError("/model/id", "must be the id of a path set; POST /paths uploads one")
-    elif request.exercise is not None:
-        step = calendar.years(request.expiry) / shape.steps
-        for index, time in enumerate(
-            request.exercise if isinstance(request.exercise, list) else []
-        ):
-            point = max(calendar.years(time) / step, 0)
-            if abs(point - round(point)) > _ON_A_POINT:
-                yield FieldError(
-                    f"/exercise/{index}",
-                    f"must be one of the set's times, which lie {step:.9g} years apart",
-                )
-    elif shape.steps % (request.exercise_dates or shape.steps):
-        yield FieldError("/exercise_dates", f"must divide the set's {shape.steps} steps")
-    elif (request.exercise_dates or shape.steps) > MAX_DATES:
-        yield FieldError(
-            "/exercise_dates",
-            f"must be given, as a divisor of the set's {shape.steps} steps up to {MAX_DATES:,}",
         )

@@ -17,7 +17,8 @@ _ZERO_CURVES = ("/rate", "/model/dividend_yield")
 
 def _curves(request: PriceRequest) -> dict[str, Points]:
     fields = {"/rate": request.rate} | {f"/model/{name}": value for name, value in request.model}
-    fields.pop("/model/dividends", None)
+    for other in ("/model/dividends", "/model/weights"):
+        fields.pop(other, None)
     return {pointer: value for pointer, value in fields.items() if isinstance(value, list)}
 
 

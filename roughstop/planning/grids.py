@@ -14,6 +14,7 @@ from roughstop.market.market import Market
 from roughstop.schema.request import MAX_STEPS
 
 _LEAST_RATIO = 1.5  # of two grids' steps, below which their difference says too little
+_AT_ONCE = 0.01  # of a step
 
 
 @dataclass(frozen=True)
@@ -62,20 +63,21 @@ def listed_grids(exercise: Exercise, market: Market, resolution: Resolution) -> 
     return Grids(grid, other, weight)
 
 
-def american_grids(dates: Array, market: Market, stride: int, parts: int) -> Grids:
+def american_grids(dates: Array, market: Market, stride: int, parts: int, sign: int) -> Grids:
     """For exercise at any time, on `dates` of which every `parts`-th one makes the companion.
 
     Both the dates' error and the steps' are of first order, so one extrapolation removes them.
     """
     grid = _subdivided(dates, _within_limit(np.full(len(dates) - 1, stride)))
     other = Grid.of(grid.times[::parts], grid.date_points[::parts] // parts)
+    if sign < 0:
+        # Many a put waits for a dividend and is exercised at once. A whole period's carry on all
+        # of those would make a coarse grid stop today instead, which no extrapolation could undo.
+        drops = np.array([each for each in market.drops(grid) if each], dtype=np.intp)
+        after = grid.times[drops] + np.maximum(_AT_ONCE * grid.lengths[drops], 10 * SAME_TIME)
+        after = after[after < grid.times[drops + 1] - 10 * SAME_TIME]
+        grid, other = _with_dates(grid, after), _with_dates(other, after)
     return Grids(_with_dividends(grid, market), _with_dividends(other, market), 1 / (parts - 1))
-
-
-def own_paths_grid(exercise: Exercise, steps: int) -> Grid:
-    """The points of a path set, with the dates that lie nearest to the exercise times."""
-    points = np.rint(np.array([0.0, *exercise.times]) / exercise.maturity * steps)
-    return Grid.of(np.linspace(0, exercise.maturity, steps + 1), np.unique(points).astype(np.intp))
 
 
 def stored_grid(meta: dict[str, Any]) -> Grid:
@@ -99,6 +101,11 @@ def _within_limit(counts: Indexes) -> Indexes:
 def _subdivided(ends: Array, counts: Indexes) -> Grid:
     date_points = np.append(0, np.cumsum(counts))
     return Grid.of(np.interp(np.arange(date_points[-1] + 1), date_points, ends), date_points)
+
+
+def _with_dates(grid: Grid, dates: Array) -> Grid:
+    times = np.union1d(grid.times, dates)
+    return Grid.of(times, np.searchsorted(times, np.union1d(grid.times[grid.on_dates], dates)))
 
 
 def _with_dividends(grid: Grid, market: Market) -> Grid:

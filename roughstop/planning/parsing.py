@@ -10,9 +10,10 @@ from pydantic import ValidationError
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.jsonio import plain_value
 from roughstop.planning.book import Book, book_faults, make_book, row_of
-from roughstop.planning.checks import growth_faults, path_faults, payoff_faults, policy_faults
+from roughstop.planning.checks import growth_faults, payoff_faults, policy_faults
 from roughstop.planning.dated import calendar_faults, exercise_faults
 from roughstop.planning.limits import exceeded_limits, exceeded_work
+from roughstop.planning.own_paths import path_faults
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
 from roughstop.schema.messages import explain

@@ -21,7 +21,8 @@ from roughstop.methods.presets import (
 )
 from roughstop.planning.american import american_dates, carry_bound, dividend_times
 from roughstop.planning.cost import TRAINING_OVERHEAD, most_fit_paths, most_pricing_paths
-from roughstop.planning.grids import Grids, Resolution, american_grids, listed_grids, own_paths_grid
+from roughstop.planning.grids import Grids, Resolution, american_grids, listed_grids
+from roughstop.planning.own_paths import own_paths_grid
 from roughstop.planning.terms import contract_of, market_of
 from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.schema.policies import POLICIES
@@ -88,7 +89,7 @@ def make_plan(
     market = market_of(request)
     contract = contract_of(request, market.calendar, shape)
     if grids is None and shape:
-        grids = Grids(own_paths_grid(contract.exercise, shape.steps))
+        grids = Grids(own_paths_grid(contract.exercise, shape))
     elif grids is None:
         grids = choose_grids(request, market, contract.exercise)
     return Plan(request, shape, market, contract, grids, _method(request, shape, market, grids.own))
@@ -117,7 +118,7 @@ def choose_grids(request: PriceRequest, market: Market, exercise: Exercise) -> G
             dates = american_dates(
                 market, maturity, carry, rule, 0 if resolution.stride else least, parts
             )
-            return american_grids(dates, market, stride, parts)
+            return american_grids(dates, market, stride, parts, sign)
         # Waiting costs nothing but a call's cash dividends, so only their eves matter.
         exercise = replace(exercise, times=(*dividend_times(market), maturity))
     return listed_grids(exercise, market, resolution)

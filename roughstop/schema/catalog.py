@@ -14,7 +14,7 @@ class ParameterInfo(BaseModel):
     required: bool
     default: Any = Field(description="Null if there is none.")
     description: str
-    kind: Literal["number", "choice", "string", "curve", "number_or_curve", "dividends"]
+    kind: Literal["number", "choice", "string", "curve", "number_or_curve", "dividends", "numbers"]
     choices: list[str] = Field([], description="Only for the kind `choice`.")
     range: str | None = Field(description="For people to read, such as `(0, 1]`.")
 
@@ -78,6 +78,8 @@ def _kind(field: dict[str, Any]) -> dict[str, Any]:
         kind = "number_or_curve" if "array" in options else "number"
         return {"kind": kind, "range": f"{low}, {high}"}
     if array := options.get("array"):
+        if "$ref" not in array["items"]:
+            return {"kind": "numbers", "range": None}
         is_dividend = array["items"]["$ref"].endswith("Dividend")
         return {"kind": "dividends" if is_dividend else "curve", "range": None}
     return {"kind": "string", "range": None}

@@ -80,6 +80,11 @@ class PathSetInfo(_Answer):
     paths: int
     steps: int = Field(description="One less than the number of points on a path.")
     channels: int
+    names: list[str] | None = Field(None, description="Of the channels, if the file has them.")
+    times: list[float] | None = Field(
+        None, description="Of the points, as shares of the last; null if they are evenly spaced."
+    )
+    notes: list[str] = Field([], description="What was worked out in reading the file.")
 
 
 class PathSetPage(_Answer):

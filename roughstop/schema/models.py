@@ -322,12 +322,12 @@ class RoughHeston(EquityParameters):
 
 
 class OwnPaths(ModelParameters):
-    """Your own sample paths, evenly spaced over the maturity. Upload them to /paths."""
+    """Your own sample paths, from today to the maturity. Upload them to /paths."""
 
     simulator = "roughstop.models.own_paths:OwnPathsModel"
     pricer = "roughstop.european.simulated:europeans"
     title = "Your own paths"
-    equation = "The first channel of the set is the underlying."
+    equation = "The underlying is the set's first channel, or a weighted sum of all."
     example: ClassVar[dict[str, Any]] = {
         "model": {"id": "id-from-POST-paths"},
         "strikes": [100],
@@ -340,6 +340,10 @@ class OwnPaths(ModelParameters):
     id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,64}$")] | None = Field(
         default=None, description="The id that POST /paths gave; not needed in process."
     )
+    weights: (
+        Annotated[list[Annotated[float, Range(-1e6, 1e6)]], Field(min_length=1, max_length=7)]
+        | None
+    ) = Field(default=None, description="One for each channel: 1, -2 is power less twice gas.")
 
     @staticmethod
     def split(paths: int) -> tuple[int, int, int]:

@@ -64,7 +64,7 @@ def test_deleting_one_leaves_the_others_and_the_last_leaves_nothing(store):
     assert store.load_policy(*rows(90)).meta["strike"] == 90
     assert store.load_sheet(SHEET.id, "plain") == rows(90)
     assert store.delete_policy(*rows(90))
-    assert store._files.below() == []
+    assert store._paths._files.below() == []
 
 
 def test_workers_that_save_at_once_lose_nothing_and_pages_are_merged(url):
@@ -75,7 +75,7 @@ def test_workers_that_save_at_once_lose_nothing_and_pages_are_merged(url):
         list(pool.map(save, range(40)))
     store = ModelsStore(url).of("public")
     assert store.load_sheet(SHEET.id, "plain") == rows(*range(40))
-    assert len(store._files.below()) < 25
+    assert len(store._paths._files.below()) < 25
 
 
 def test_rows_of_another_fit_are_not_served(store):
@@ -92,6 +92,6 @@ def test_sheets_and_fits_count_towards_the_cap(tmp_path):
     for number in range(10):
         store.save_fit(StoredPolicy(f"{number:032}", {}, tensors))
         store.save_sheet(StoredPolicy(f"{number:020}", SHEET.meta, tensors), "plain", {})
-    assert sum(each.size for each in store._files.below()) < 0.06 * 2**20
+    assert sum(each.size for each in store._paths._files.below()) < 0.06 * 2**20
     assert store.load_fit(f"{9:032}")
     assert not store.load_fit(f"{0:032}")

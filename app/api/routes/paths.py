@@ -1,6 +1,7 @@
 """Sets of the user's own sample paths."""
 
 import tempfile
+from pathlib import Path
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -14,8 +15,10 @@ from app.api.problems import ApiError
 from app.api.services import Services, Shared
 from app.helpers.uploads import save_upload
 from roughstop.errors import StoreError
-from roughstop.pathfiles import MAX_BYTES, MIN_PATHS
+from roughstop.pathfiles import MAX_BYTES, MAX_CHANNELS, MIN_PATHS
+from roughstop.pathfiles.options import MAX_TIMES_TEXT
 from roughstop.schema.job import PathSetInfo, PathSetPage, Problem
+from roughstop.tables.workbook import XLSX_MAGIC
 from worker.child import Child, ChildDied, Message
 from worker.problems import problem
 
@@ -26,7 +29,7 @@ _NOT_FOUND = problem(404, "not_found", "no such path set; POST /paths uploads on
 _EXAMPLE = "".join(f"100,{95 + row % 11},{92 + 5 * row % 17}\n" for row in range(MIN_PATHS))
 _BODY = {
     "required": True,
-    "description": "CSV with a row per path, or .npy of paths × points [× channels].",
+    "description": "A table as CSV or .xlsx, or .npy of paths × points [× channels].",
     "content": {
         "text/csv": {"schema": {"type": "string"}, "example": _EXAMPLE},
         "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
@@ -43,6 +46,14 @@ class Layout(BaseModel):
     header: bool | None = Field(None, description="The first row holds labels, even if numeric.")
     index: bool | None = Field(None, description="The first column holds labels, even if numeric.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of a CSV file.")
+    channels: int | None = Field(None, ge=1, le=MAX_CHANNELS, description="Prices on each path.")
+    times: str | None = Field(
+        None,
+        max_length=MAX_TIMES_TEXT,
+        description="Those of the points, with commas between; or whether the labels hold them.",
+    )
+    day_first: bool | None = Field(None, description="The order of dates such as 03/04/2027.")
+    sheet: str | None = Field(None, max_length=100, description="The one sheet to read.")
 
 
 @router.post("", status_code=201, responses=errors(413, 415), openapi_extra={"requestBody": _BODY})
@@ -53,7 +64,7 @@ async def upload_paths(
     services: Shared,
     layout: Annotated[Layout, Query()],
 ) -> PathSetInfo:
-    """Store sample paths for the `paths` model. The same values always get the same id."""
+    """Store sample paths for the `paths` model. The same values and times get the same id."""
     if media_type(request).startswith("multipart/"):
         detail = "send the file as the raw body, not as a form: curl --data-binary @FILE"
         raise ApiError(problem(415, "unsupported_media_type", detail))
@@ -88,9 +99,9 @@ def list_paths(
 
 @router.get("/{set_id}", responses=errors(404))
 def get_paths(set_id: str, store: CallersStore) -> PathSetInfo:
-    """The size of an uploaded set."""
-    if shape := store.path_shape(set_id):
-        return PathSetInfo(id=set_id, **shape._asdict())
+    """The size of an uploaded set, the names of its channels, and its times."""
+    if info := store.path_info(set_id):
+        return info
     raise ApiError(_NOT_FOUND)
 
 
@@ -102,7 +113,9 @@ def delete_paths(set_id: str, store: CallersStore) -> None:
 
 
 def _save(upload: Message, size: int, services: Services) -> Message:
-    if size <= _SMALL_BYTES:  # quicker than starting a process
+    with Path(upload["file"]).open("rb") as file:
+        packed = file.read(len(XLSX_MAGIC)) == XLSX_MAGIC
+    if size <= _SMALL_BYTES and not packed:  # quicker than starting a process
         return save_upload(upload, services.store)
     child = Child("app.helpers.uploads", services.config)
     try:

@@ -9,6 +9,10 @@ const OPTIONS = [
   { label: "header", kind: "boolean", hint: "The first row holds labels." },
   { label: "index", kind: "boolean", hint: "The first column holds labels." },
   { label: "decimal", kind: "choice", choices: [[".", "point (.)"], [",", "comma (,)"]], hint: "The decimal mark." },
+  { label: "channels", kind: "choice", choices: [..."1234567"], hint: "How many prices each path has." },
+  { label: "times", kind: "string", hint: "Those of the points, with commas between; or true or false, for whether the labels hold them." },
+  { label: "day_first", kind: "boolean", hint: "The order of dates such as 03/04/2027." },
+  { label: "sheet", kind: "string", hint: "The one sheet of a workbook to read." },
 ].map((option) => new Field({ pointer: `/${option.label}`, wide: true, ...option }));
 
 const [input, status, failure] = ["#upload-file", "#upload-status", "#upload-error"].map(find);
@@ -29,8 +33,8 @@ async function upload(onId) {
   }
   try {
     const headers = { "Content-Type": "application/octet-stream" };
-    const { id, paths, steps, channels } = await call(`paths?${new URLSearchParams(layout)}`, { method: "POST", headers, body, signal });
-    status.textContent = `Read ${paths} paths of ${steps} steps${channels > 1 ? `, with ${channels} channels` : ""}.`;
+    const { id, paths, steps, channels, notes } = await call(`paths?${new URLSearchParams(layout)}`, { method: "POST", headers, body, signal });
+    status.textContent = [`Read ${paths} paths of ${steps} steps${channels > 1 ? `, with ${channels} channels` : ""}.`, ...notes].join(" ");
     onId(id);
   } catch (error) {
     if (signal.aborted) return;

@@ -8,6 +8,7 @@ import pytest
 
 import roughstop
 from roughstop.pathfiles import MAX_BYTES
+from tests.support import path_tables as tables
 from tests.support.service import await_computing, endless, finished, price, problem, submit
 
 
@@ -36,7 +37,8 @@ def test_upload_describe_price_decide_and_delete(http):
     response = http.post("/paths", content=npy(paths))
     assert response.status_code == 201
     info, url = response.json(), response.headers["Location"]
-    assert info == {"id": info["id"], "paths": 512, "steps": 4, "channels": 1}
+    unlabelled = {"names": None, "times": None, "notes": []}
+    assert info == {"id": info["id"], "paths": 512, "steps": 4, "channels": 1, **unlabelled}
     assert http.get(url).json() == info
 
     (row,) = price(http, request_for(info["id"]))["prices"]
@@ -48,6 +50,28 @@ def test_upload_describe_price_decide_and_delete(http):
     problem(http.post("/price", json=request_for(info["id"])), 422)
     decision = http.post(f"/policies/{row['policy_id']}/decision", json={"path": [100, 99.5]})
     assert decision.json()["date_index"] == 1
+
+
+def test_names_are_no_part_of_an_id_and_uneven_times_are(http):
+    values = tables.prices(512, seed=3)
+    named = http.post("/paths", content=tables.long(values, tables.MONTHS).to_csv()).json()
+    plain = http.post("/paths", content=npy(values)).json()
+    assert (plain["id"], plain["names"], plain["times"]) == (named["id"], ["power", "gas"], None)
+
+    book = tables.workbook(tables.frames(values, tables.UNEVEN))
+    uneven = http.post("/paths", content=book).json()
+    assert uneven["times"] == pytest.approx(np.array(tables.DAYS) / 365)
+    assert uneven["id"] != plain["id"]
+    assert uneven in http.get("/paths?limit=1000").json()["paths"]
+    listed = http.post("/paths", content=npy(values), params={"times": "0,1,2,7,30,180,365"})
+    assert listed.json()["id"] == uneven["id"]
+    problem(http.post("/paths", content=npy(values), params={"times": "0,1,x"}), 422)
+
+    request = request_for(uneven["id"]) | {"maturity": 2, "exercise_dates": 3}
+    (row,) = price(http, request)["prices"]
+    assert row["exercise_times"] == pytest.approx(np.array([0, 2, 30, 365]) * 2 / 365)
+    times = http.get(f"/policies/{row['policy_id']}").json()["times"]
+    assert times == pytest.approx(np.array(tables.DAYS) * 2 / 365)
 
 
 def test_the_same_values_get_the_same_id_in_any_form(http):

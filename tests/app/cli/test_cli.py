@@ -153,6 +153,21 @@ def test_a_file_of_paths_prices_alike_here_and_over_http(service, tmp_path):
     assert here.stderr.startswith("warning: ")  # that the set is small
 
 
+def test_channels_are_asked_about_and_reported(service, tmp_path):
+    np.savetxt(file := tmp_path / "two.csv", np.hstack([sample_paths(), sample_paths() / 2]))
+    times = ",".join(str(point**2) for point in range(sample_paths().shape[1]))
+    answers = []
+    for where in ([], ["--url", service.url]):
+        assert_one_line(price(ON_PATHS, "--paths", file, *where), 2, "--channels 2")
+        options = "--channels", 2, "--times", times, "--format", "json"
+        done = price(ON_PATHS, "--paths", file, *options, *where)
+        assert "there are 2 channels" in done.stderr
+        answers.append(json.loads(done.stdout)["prices"][0])
+    assert answers[0]["price"] == answers[1]["price"]
+    for dates in (each["exercise_times"] for each in answers):
+        assert dates[2] == pytest.approx(4 * dates[1])
+
+
 def test_an_ambiguous_file_of_paths_names_the_flag_that_settles_it(service, tmp_path):
     np.save(tmp_path / "plain.npy", sample_paths())
     numbered = np.column_stack([np.arange(512), sample_paths()])

@@ -185,3 +185,11 @@ def test_decisions_on_a_schedule_skip_today_and_the_dividends_point(policy):
     assert decide(stored, [33, 30]).exercise
     assert not decide(stored, [33, 39, 39.5]).exercise
     assert decide(stored, [33, 39, 39.5, 41]).date_index == 3
+
+
+def test_puts_that_wait_for_a_dividend_next_to_the_boundary():
+    """Most are exercised at once after it, and a period's carry is all their time value."""
+    model = {"sigma": 0.17, "dividends": [{"time": "2027-02-15", "amount": 0.6}]}
+    request = cases.dated("put", 115, "2027-07-05", model=model, rate=0.05, accuracy="fast")
+    for priced in roughstop.price(request | {"strikes": [114, 116, 118, 119, 120]}).prices:
+        assert_marks(priced, peer.settled(request | {"strikes": [priced.strike]}), 0.005, 5e-4)

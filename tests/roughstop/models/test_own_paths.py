@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import roughstop
 from benchmarks import cases, published
 from benchmarks.quadrature import bermudan
+from roughstop.pathfiles import PathSet, read_path_set
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Chunk
-from tests.support.library import SIGMAS, assert_agrees, model_of, row, trained
+from tests.support import path_tables as tables
+from tests.support.library import SIGMAS, assert_agrees, codes, model_of, row, trained
 
 IDENTITY = {"model": {"type": "paths"}, "payoff": "identity", "maturity": 1}
 
@@ -92,3 +95,49 @@ def test_outliers_are_flagged_and_do_not_spoil_the_policy():
     result = roughstop.price(request | {"model": {"type": "paths"}}, paths=paths)
     assert [warning.code for warning in result.warnings] == ["outliers"]
     assert_agrees(result.prices[0].price, bermudan(request)[0])
+
+
+def lognormal(times, count, spot=36, sigma=0.2, rate=0.06, seed=0):
+    steps = np.diff(times, prepend=0)
+    normals = np.random.default_rng(seed).standard_normal((count, len(times)))
+    return spot * np.exp(((rate - sigma**2 / 2) * steps + sigma * steps**0.5 * normals).cumsum(1))
+
+
+@pytest.mark.parametrize("listed", [None, [0.02, 0.9]])
+def test_uneven_times_price_as_the_model_does_on_them(listed):
+    times = np.array([0, 0.01, 0.02, 0.05, 0.9, 0.95, 1])
+    put = {"strikes": [40], "maturity": 2, "rate": 0.12, "accuracy": "fast"}
+    exercise = 2 * np.array(listed or times)
+    share = {"model": {"type": "black_scholes", "spot": 38, "sigma": 0.2}, "policy": "regression"}
+    expected = row(put | share | {"exercise": exercise}).fair_value.value
+    paths = lognormal(2 * times, 100_000, 38, rate=0.12)
+    request = put | {"model": {"type": "paths"}, "exercise": listed and exercise}
+    assert_agrees(row(request, paths=PathSet(paths, times)).price, expected)
+
+
+def test_exercise_dates_name_the_months_of_a_file():
+    paths = read_path_set(tables.long(tables.prices(256), tables.MONTHS).to_csv().encode())
+    request = {"model": {"type": "paths"}, "strikes": [85], "settings": {"train_steps": 5}}
+    request |= {"valuation_date": "2027-01-01", "maturity": "2027-07-01"}
+    result = roughstop.price(request | {"exercise": ["2027-03-01", "2027-06-01"]}, paths=paths)
+    assert result.prices[0].exercise_times == pytest.approx(np.array([2, 5, 6]) / 6 * 181 / 365)
+    assert "exercise_moved" in codes(result)
+    with pytest.raises(roughstop.InvalidRequest, match=r"/exercise/0: .* the nearest are 0\.165"):
+        roughstop.price(request | {"exercise": ["2027-03-15"]}, paths=paths)
+
+
+def test_weights_give_margrabes_spread_option():
+    times = np.linspace(0, 1, 5)
+    paths = np.stack(
+        [lognormal(times, 60_000, *each) for each in [(85, 0.4, 0.06, 1), (35, 0.3, 0.06, 2)]], 2
+    )
+    request = {"model": {"type": "paths", "weights": [1, -2]}, "payoff": "call", "strikes": [0]}
+    request |= {"maturity": 1, "rate": 0.06, "accuracy": "fast"}
+    priced, stored, _ = trained(request, paths)
+    d = np.log(85 / 70) / 0.5 + 0.25
+    assert_agrees(priced.european, 85 * stats.norm.cdf(d) - 70 * stats.norm.cdf(d - 0.5))
+    assert_agrees(priced.price, priced.european.value)
+    assert not roughstop.decide(stored, [[85, 35], [60, 40]]).exercise
+    for weights in ([1], [0, 0]):
+        with pytest.raises(roughstop.InvalidRequest, match="/model/weights"):
+            roughstop.price(request | {"model": {"type": "paths", "weights": weights}}, paths=paths)

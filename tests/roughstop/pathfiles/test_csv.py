@@ -146,9 +146,10 @@ def test_a_named_column_without_values_is_a_gap(refused, paths):
     assert "row 2, column 14" in refused(text).detail
 
 
-def test_a_repeated_header_is_not_skipped(refused, paths):
+def test_a_repeated_header_is_asked_about(refused, paths):
     text = pd.DataFrame(paths).add_prefix("t").to_csv(index=False)
-    assert "row 42, column 1: 't0'" in refused(text + text).detail
+    assert "row 42 repeats" in refused(text + text).detail
+    np.testing.assert_array_equal(read(text + text, channels=1), np.tile(paths, (2, 1)))
 
 
 def test_a_formatted_first_column_is_not_taken_for_labels(refused):

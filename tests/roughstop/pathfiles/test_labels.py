@@ -154,15 +154,15 @@ def test_the_wrong_orientation_is_noticed(refused, times, numbers, transposed):
     assert "transpose=" in refused(text, transpose=not transposed).detail
 
 
-def test_a_long_table_is_refused(refused, paths):
+def test_a_long_table_is_read(paths):
     frame = pd.DataFrame(paths).rename_axis(index="path", columns="time").stack().rename("price")
-    assert "column 2" in refused(frame.to_csv()).detail
-    assert "column 2" in refused(frame.to_csv(header=False), index=True).detail
+    np.testing.assert_array_equal(read(frame.to_csv()), paths)
+    np.testing.assert_array_equal(read(frame.to_csv(header=False), index=True), paths)
 
 
-def test_summaries_and_trailing_numbers_are_refused(refused, paths):
+def test_summaries_are_refused_and_trailing_numbers_left_out(refused, paths):
     frame = pd.DataFrame(paths, index=NUMBERS["names"], columns=TIMES["names"])
     assert "column 15 is labelled 'Mean'" in refused(frame.assign(Mean=1.5).to_csv()).detail
-    assert "last column counts the paths" in refused(frame.assign(n=range(40)).to_csv()).detail
+    np.testing.assert_array_equal(read(frame.assign(n=range(40)).to_csv()), paths)
     frame.loc["Total"] = frame.sum()
     assert "row 42 is labelled 'Total'" in refused(frame.to_csv()).detail

@@ -1,0 +1,89 @@
+"""Placing a request on the points of the user's own paths."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from roughstop.arrays import Array
+from roughstop.contracts.terms import Exercise
+from roughstop.errors import FieldError
+from roughstop.grid import SAME_TIME, Grid
+from roughstop.market.calendar import Calendar
+from roughstop.pathfiles.pathset import TimedShape
+from roughstop.schema.models import OwnPaths
+from roughstop.schema.request import MAX_DATES, PriceRequest
+from roughstop.storage import PathShape
+
+_ON_A_POINT, _ROUNDED = 1e-4, 0.02  # in steps
+
+
+class Place(NamedTuple):
+    """The point that a time names, if any, and whether it lies elsewhere than that time."""
+
+    point: int
+    named: bool
+    moved: bool
+
+
+def times_of(shape: PathShape, maturity: float) -> Array:
+    if isinstance(shape, TimedShape) and shape.times:
+        return np.array(shape.times, dtype=np.float64) * np.float64(maturity)
+    return np.linspace(0, maturity, shape.steps + 1)
+
+
+def place_of(time: float, shape: PathShape, maturity: float) -> Place:
+    """A time names a point by lying on it, up to rounding, or on the date that its file gave it."""
+    points = np.arange(shape.steps + 1)
+    own = float(np.interp(time, times_of(shape, maturity), points))
+    dated = own
+    if isinstance(shape, TimedShape) and shape.calendar:
+        dated = float(np.interp(time / maturity, shape.calendar, points))
+    on_a_date = abs(dated - round(dated)) <= _ON_A_POINT
+    position = dated if on_a_date else min(own, dated, key=lambda each: abs(each - round(each)))
+    point = round(position)
+    return Place(point, abs(position - point) <= _ROUNDED, abs(own - point) > _ON_A_POINT)
+
+
+def own_paths_grid(exercise: Exercise, shape: PathShape) -> Grid:
+    times = times_of(shape, exercise.maturity)
+    if exercise.even:
+        return Grid.of(times, np.arange(0, len(times), shape.steps // len(exercise.times)))
+    points = [place_of(time, shape, exercise.maturity).point for time in exercise.times]
+    return Grid.of(times, np.unique([0, *points]))
+
+
+def path_faults(
+    request: PriceRequest, shape: PathShape | None, calendar: Calendar
+) -> Iterator[FieldError]:
+    if not isinstance(model := request.model, OwnPaths):
+        return
+    if shape is None:
+        yield FieldError("/model/id", "must be the id of a path set; POST /paths uploads one")
+        return
+    if model.weights and (len(model.weights) != shape.channels or not any(model.weights)):
+        yield FieldError(
+            "/model/weights",
+            f"must have one number for each of the set's {shape.channels} channels, not all 0",
+        )
+    if isinstance(request.exercise, list):
+        maturity = calendar.years(request.expiry)
+        for index, time in enumerate(map(calendar.years, request.exercise)):
+            point, named, _ = place_of(time, shape, maturity)
+            if not named or (point == 0 and time > SAME_TIME):
+                times = times_of(shape, maturity)
+                after = int(np.searchsorted(times, time))
+                yield FieldError(
+                    f"/exercise/{index}",
+                    f"must be one of the set's times; the nearest are {times[after - 1]:.9g} and "
+                    f"{times[after]:.9g} years",
+                )
+    elif request.exercise is not None:
+        return
+    elif shape.steps % (request.exercise_dates or shape.steps):
+        yield FieldError("/exercise_dates", f"must divide the set's {shape.steps} steps")
+    elif (request.exercise_dates or shape.steps) > MAX_DATES:
+        yield FieldError(
+            "/exercise_dates",
+            f"must be given, as a divisor of the set's {shape.steps} steps up to {MAX_DATES:,}",
+        )
