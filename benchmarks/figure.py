@@ -23,7 +23,13 @@ def main():
                 f"{dates} dates, H = {hurst}: {rows[-1].price}, upper {rows[-1].upper}", flush=True
             )
         lower, upper = ([getattr(row, name).value for row in rows] for name in ("price", "upper"))
-        axes.plot(cases.HURSTS, lower, ".-", color=colour, label=f"{dates:,} dates: deep, N = 3")
+        axes.plot(
+            cases.HURSTS,
+            lower,
+            ".-",
+            color=colour,
+            label=f"{dates:,} dates: deep, N = 3, with memory",
+        )
         axes.plot(cases.HURSTS, upper, ":", color=colour, label="upper bound")
         axes.plot(
             *zip(*paper.items(), strict=True),

@@ -22,7 +22,8 @@ from tests.support.stack import running_stack
 
 THREADS = 4  # the most that one job uses; each holds a chunk of paths
 STRIKES = list(range(93, 109, 2))
-BRIEF = {"train_steps": 2}  # more steps take more time, but no more memory
+# More steps take no more room. A policy with a fading memory keeps only a sample of its paths.
+BRIEF = {"train_steps": 2, "memory": "none"}
 LARGEST_NETWORK = {"width": 1024, "hidden_layers": 8, "price_paths": 1024}
 
 SHAPES: dict[str, tuple[str, dict[str, Any]]] = {

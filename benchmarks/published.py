@@ -59,3 +59,6 @@ ROUGH_HESTON_PUT = {4: 6.070, 16: 6.249}
 
 # QuantLib's finite differences, by spot.
 HESTON_PUT = {9: 1.1028, 10: 0.5172, 11: 0.2124}
+
+# The call on the largest of so many shares, by Becker, Cheridito and Jentzen (2019), Table 1.
+MAX_CALL = {2: (13.902, 13.902), 5: (26.138, 26.174)}

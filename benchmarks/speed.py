@@ -20,8 +20,8 @@ from pathlib import Path
 import torch
 
 import roughstop
-from benchmarks import baselines, books, cases
-from benchmarks.report import hardware, table
+from benchmarks import baselines, books, cases, release
+from benchmarks.report import DOCS, hardware, table
 from models_store import ModelsStore
 from roughstop.engine import warm_up
 from tests.support.stack import running_stack
@@ -195,6 +195,12 @@ def sharing():
     yield entry("a repeated request, against its first run", (again, {}), (first, {}), 10)
 
 
+def against_the_release():
+    request = json.loads((DOCS.parent / "examples" / "rough_electricity.json").read_text())
+    ours, first = (release.timed_at(commit, request) for commit in (None, release.FIRST))
+    yield entry("the README's five strikes, against the first release", ours, first, 2)
+
+
 def many_dates():
     for policy in ("deep", "regression"):
         few, many = (
@@ -213,6 +219,7 @@ COMPARISONS = {
         against_quantlibs_best,
         against_longstaff_schwartz,
         sharing,
+        against_the_release,
         many_dates,
     )
 }

@@ -10,10 +10,12 @@ from benchmarks import cases, published
 from benchmarks.report import table, write_page
 
 FBM_ALLOWANCE, ELECTRICITY_ALLOWANCE = 0.002, 0.02
+_DEFAULT = "deep N = 3, with memory"
 
 
 def cell(request, paper, allowance, digits, errors):
     """Ours at `standard`, or at `high` where that falls short, and the paper's in brackets."""
+    request = request | {"settings": {"memory": "none"}}
     for accuracy in ("standard", "high"):
         mark = "†" * (accuracy == "high")
         price = (
@@ -26,6 +28,10 @@ def cell(request, paper, allowance, digits, errors):
     errors.append(price.stderr)
     print(request, price, mark, file=sys.stderr)
     return f"{price.value:.{digits}f}{mark} ({paper:.3f})"
+
+
+def default(request, digits):
+    return f"{roughstop.price(request | {'upper_bound': False}).prices[0].price.value:.{digits}f}"
 
 
 def weak(request, digits):
@@ -43,6 +49,7 @@ def main():
                 cell(cases.fbm(hurst, policy=policy, N=N), paper, FBM_ALLOWANCE, 4, fbm_errors)
                 for (policy, N), paper in row.items()
             ),
+            default(cases.fbm(hurst), 4),
             weak(cases.fbm(hurst), 3),
         ]
         for hurst, row in published.FBM.items()
@@ -60,6 +67,7 @@ def main():
                 )
                 for N, paper in enumerate(row, 1)
             ),
+            default(cases.electricity([strike]), 3),
             weak(cases.electricity([strike]), 2),
         ]
         for strike, row in published.ELECTRICITY.items()
@@ -73,13 +81,14 @@ def main():
             "with seed 0, and the paper's in brackets. The accuracy is `standard`; † marks a cell "
             f"that needed `high` to come within {FBM_ALLOWANCE} (Table 2) or "
             f"{ELECTRICITY_ALLOWANCE} (Table 3) of the paper. The paper gives no figures for "
-            "`expected_signature`, which runs at its default N.",
+            "`expected_signature`, which runs at its default N. The cells that it does give have "
+            '`"memory": "none"`, its own policy; the column with memory is the default.',
             "## Table 2: fractional Brownian motion, 100 dates",
-            table(["H", *columns, "expected_signature"], fbm_rows),
+            table(["H", *columns, _DEFAULT, "expected_signature"], fbm_rows),
             f"The largest standard error of a `deep` or `linear` cell is {max(fbm_errors):.4f}.",
             "## Table 3: the rough electricity put, `damped`, 100 dates",
             table(
-                ["strike", *(f"deep N = {N}" for N in range(1, 5)), "expected_signature"],
+                ["strike", *(f"deep N = {N}" for N in range(1, 5)), _DEFAULT, "expected_signature"],
                 electricity_rows,
             ),
             f"The largest standard error of a `deep` cell is {max(electricity_errors):.3f}.",

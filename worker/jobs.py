@@ -8,6 +8,7 @@ import hashlib
 import json
 import math
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -166,13 +167,25 @@ class JobQueue:
             )
         return to_job(job[0].decode(), _pairs(job[1]))
 
-    def repeated(self, owner: str, idempotency_key: str, body: bytes) -> Job | None:
-        """The job that was submitted with this key and these very bytes, if there is one."""
+    def repeated(
+        self,
+        owner: str,
+        idempotency_key: str,
+        body: bytes,
+        alike: Callable[[Job], bool] | None = None,
+    ) -> Job | None:
+        """The job that was submitted with this key and these very bytes, if there is one.
+
+        For a job of the first release, which had other defaults, `alike` may say so too.
+        """
         found = _identified(
             self._run(transitions.LOOK_UP, _idempotency_name(owner, idempotency_key))
         )
-        same = found and found[1].get("body_sha256") == hashlib.sha256(body).hexdigest()
-        return to_job(*found) if found and same else None
+        if not found:
+            return None
+        job, record = to_job(*found), found[1]
+        same = record.get("body_sha256") == hashlib.sha256(body).hexdigest()
+        return job if same or ("result_bytes" not in record and alike and alike(job)) else None
 
     def get(self, job_id: str, owner: str) -> Job | None:
         """The job, if it exists and belongs to the owner."""

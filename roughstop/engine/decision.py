@@ -83,6 +83,8 @@ def _outlooks(problem: Problem, policy: StoredPolicy, tensors: Parts, paths: Pat
 def _problem(description: str) -> Problem:
     """Kept between calls, since a fine grid takes a while to factorise."""
     request, shape, fingerprint, grid = json.loads(description)
+    if request["policy"] == "deep":  # those that were stored without the setting have no memory
+        request["settings"] = {"memory": "none"} | request["settings"]
     plan = make_plan(read_fields(request), shape and PathShape(*shape), Grids(Grid.from_json(grid)))
     device = torch.device("cpu")
     if isinstance(parameters := plan.request.model, OwnPaths):

@@ -21,7 +21,7 @@ from roughstop.planning.limits import fit_side_by_side
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.work import estimated_seconds
 from roughstop.schema.models import MODELS
-from roughstop.schema.policies import POLICIES
+from roughstop.schema.policies import ALL_KINDS
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult, Seconds
 from roughstop.simulation.runtime import Runner, pick_device, resolve, running
@@ -133,5 +133,5 @@ def warm_up(device: str) -> None:
     for model in MODELS.values():
         resolve(model.simulator)
         resolve(model.pricer)
-    for kind in POLICIES.values():
+    for kind in ALL_KINDS:
         resolve(kind.implementation)

@@ -20,7 +20,7 @@ from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
 
 # Part of every cache key. Raise it with any change that alters the numbers of a request, so
 # that results never mix. Policies stored before stay readable, and still answer decisions.
-METHOD_VERSION = 3
+METHOD_VERSION = 4
 
 _NOT_TRAINING = {
     "strikes": True,
@@ -41,7 +41,7 @@ class Records:
         self._problem, self._band, self._filled = problem, band, plan.filled_request()
         request = self._filled.model_dump(mode="json", exclude=_NOT_TRAINING)  # type: ignore[arg-type]
         request["model"].pop("id", None)  # a path set counts by its content
-        if plan.method.kind.features is None:
+        if plan.request.policy == "regression":
             del request["N"]
         rest = {"band": band, "device": model.device.type, "method": METHOD_VERSION}
         training = {"request": request, "model": model.fingerprint(), **rest}

@@ -7,6 +7,7 @@ from roughstop.grid import Grid
 from roughstop.methods.presets import Preset
 from roughstop.schema.policies import PolicyKind
 from roughstop.schema.request import Randomization
+from roughstop.signatures.sizes import memory_size, present_size
 
 # The numbers that a chunk's paths may hold, the most paths, and the numbers of its martingales.
 # A GPU gains from long operations; a core only from those that stay in its cache.
@@ -25,6 +26,7 @@ class Method:
     hidden_layers: int
     width: int
     randomization: Randomization
+    memory: str
     sizes: Preset
     seed: int
     upper_bound: bool
@@ -35,7 +37,19 @@ class Method:
 
     @property
     def features(self) -> int:
+        """The policy's inputs for each path and date; none if it reads the model's state."""
+        memory = memory_size(self.channels) if self.memory == "fading" else 0
+        present = present_size(self.channels) if self.kind.on_the_value else 0
+        return self.signature_features + present + memory
+
+    @property
+    def signature_features(self) -> int:
         return self.kind.features(self.channels, self.level) if self.kind.features else 0
+
+    @property
+    def held_features(self) -> int:
+        """The room that they take in training, in numbers of single precision."""
+        return -(-self.features // 2) if self.kind.on_the_value else self.features
 
     def chunk_size(self, grid: Grid) -> int:
         """Paths per chunk: as many as keep its tensors to a fixed size."""

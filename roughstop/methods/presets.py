@@ -157,6 +157,8 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
     },
 }
 
+IMITATION_ROWS = 768  # (path, date) pairs of a gradient step
+_MOST_BATCHES, _PASSES = 512, 6
 _FULL_SPREAD = 0.25
 _LEAST_EUROPEAN_PATHS = 4096
 
@@ -180,6 +182,23 @@ def for_many_dates(preset: Preset) -> Preset:
         upper_branches=preset.upper_branches // 4,
         european_paths=preset.european_paths // 4,
     )
+
+
+def for_imitation(preset: Preset) -> Preset:
+    """A policy that learns from the value function needs few paths and steps."""
+    return replace(preset, train_paths=preset.train_paths // 2, train_steps=preset.train_steps // 4)
+
+
+def rows_to_imitate(steps: int) -> int:
+    """(path, date) pairs. More steps than there are batches go through them again."""
+    return min(steps, _MOST_BATCHES) * IMITATION_ROWS
+
+
+def lookahead_batches(paths: int, dates: int, steps: int) -> tuple[int, int]:
+    """The paths of a batch and the steps, on so many own paths. More passes would overfit them."""
+    rows = min(max(_PASSES * paths * dates // steps, 1600), 12800)
+    size = min(max(rows // dates, 16), paths)
+    return size, min(steps, max(_PASSES * paths // size, 100))
 
 
 def for_a_band(preset: Preset) -> Preset:

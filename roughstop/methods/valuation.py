@@ -86,8 +86,8 @@ class _Case:
         # With holding as a control, only the bias that the European does not share is left.
         self.slope = slope = strategy.controls.get("greedy", 0.0)
         parts = {"greedy": 1.0, "hold": -slope, "other_greedy": -1.0, "other_hold": slope}
-        self.step = {name: way.weight * part for name, part in parts.items() if way.weight}
-        self.step |= {"stake": way.lift} if way.doubt else {}
+        self._step = {name: way.weight * part for name, part in parts.items() if way.weight}
+        self._step |= {"stake": way.lift} if way.doubt else {}
         self._doubt = way.doubt
         # Counted in integers, so that the order in which threads add cannot change the sum.
         self._stops, self._lock = np.zeros(claim.grid.dates + 1, dtype=np.int64), Lock()
@@ -101,16 +101,31 @@ class _Case:
             return certain_stop(self.claim, self.strategy.rule)
         return list((self._stops / max(self._stops.sum(), 1)).tolist())
 
-    def weights(self, name: str, extrapolated: bool) -> dict[str, float]:
+    def step(self, moments: Moments) -> dict[str, float]:
+        """The weights of what extrapolation adds.
+
+        Far beyond the boundary the companion's fit may wait by mistake, and that loss would be
+        added as a gain. Stopping on its first date is then the better rule, and stands in.
+        """
+        if (
+            "other_first" in moments.names
+            and moments.estimate(other_first=1, other_greedy=-1)[0] > 0
+        ):
+            return {
+                name.replace("other_greedy", "other_first"): w for name, w in self._step.items()
+            }
+        return self._step
+
+    def weights(self, moments: Moments, name: str, extrapolated: bool) -> dict[str, float]:
         """Of a quantity, with the European on the same paths as its control variate."""
-        weights = defaultdict(float, self.step if extrapolated else {})
+        weights = defaultdict(float, self.step(moments) if extrapolated else {})
         weights[name] += 1
         weights["hold"] -= self.strategy.controls.get(name, 0.0)
         return weights
 
     def controlled(self, moments: Moments, name: str, extrapolated: bool) -> Figure:
         slope, european = self.strategy.controls.get(name, 0.0), self.european
-        value, stderr = moments.estimate(**self.weights(name, extrapolated))
+        value, stderr = moments.estimate(**self.weights(moments, name, extrapolated))
         if extrapolated and european.grid_bias:
             value += (slope - self.slope) * european.grid_bias[0]
         return value + slope * european.value, math.hypot(stderr, slope * european.stderr)
@@ -140,8 +155,8 @@ class _Case:
     def waiting_stderr(self, moments: Moments) -> float:
         """The part of it that more paths reduce, counted up where extrapolation adds its doubt."""
         stderr, step = (
-            moments.estimate(**self.weights("greedy", True))[1],
-            abs(moments.estimate(**self.step)[0]),
+            moments.estimate(**self.weights(moments, "greedy", True))[1],
+            abs(moments.estimate(**self.step(moments))[0]),
         )
         return stderr * (1 + _CAUTION * step / (step + _LARGE_STEP))
 
@@ -152,7 +167,7 @@ class _Case:
         return replace(
             found,
             waiting=self.controlled(moments, "greedy", True),
-            step=moments.estimate(**self.step),
+            step=moments.estimate(**self.step(moments)),
             doubt=math.hypot(
                 (1.0 if self.strategy.rule == "hold" else self.slope) * self.european.doubt,
                 self._doubt and self._doubt * moments.estimate(stake=1)[0],
@@ -160,7 +175,8 @@ class _Case:
             held=self.european.value - self.european.doubt,
             shortfall=dual.estimate(shortfall=1)[0] if "shortfall" in dual.names else 0.0,
             between=moments.estimate(between=1)[0] if "between" in moments.names else 0.0,
-            noise=moments.noise(**self.weights("greedy", True)) + self.slope * self.european.noise,
+            noise=moments.noise(**self.weights(moments, "greedy", True))
+            + self.slope * self.european.noise,
         )
 
 
@@ -201,6 +217,8 @@ def value_strategies(
         for companion in companions:
             walk = companion.select([case.row for case in wanted]).walk(chunk, branching, runner)
             samples |= {"other_greedy": walk.greedy, "other_hold": walk.hedged_on(walk.last_date)}
+            if claim.between_dates:
+                samples["other_first"] = walk.hedged_on(1)
         return Moments.by_row(samples)
 
     size, most = method.chunk_size(own.model.grid), method.most_price_paths

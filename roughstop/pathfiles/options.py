@@ -7,7 +7,7 @@ from urllib.parse import quote
 from roughstop.errors import InvalidRequest
 from roughstop.pathfiles.arrays import MAX_CHANNELS
 
-MAX_TIMES_TEXT = 60_000  # characters, which a URL can hold
+_MAX_TIMES_TEXT = 60_000  # characters, which a URL can hold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +70,6 @@ def times_as_text(times: bool | Sequence[float] | None) -> str | None:
     """The reverse."""
     if times is None or isinstance(times, bool):
         return None if times is None else str(times).lower()
-    if len(quote(text := ",".join(str(float(each)) for each in times))) > MAX_TIMES_TEXT:
+    if len(quote(text := ",".join(str(float(each)) for each in times))) > _MAX_TIMES_TEXT:
         raise InvalidRequest.at("/times", "are too many for a URL; write them in a CSV header")
     return text

@@ -6,8 +6,7 @@ import numpy as np
 
 from roughstop.errors import FieldError
 from roughstop.market.market import Market
-from roughstop.planning.plan import settings_in_use
-from roughstop.schema.policies import POLICIES
+from roughstop.planning.plan import policy_kind, settings_in_use
 from roughstop.schema.request import PriceRequest
 
 _MAX_GROWTH = 20.0  # of |rate|·maturity, so that discount factors stay well inside float32
@@ -33,7 +32,7 @@ def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
 
 
 def policy_faults(request: PriceRequest) -> Iterator[FieldError]:
-    kind, used = POLICIES[request.policy], settings_in_use(request)
+    kind, used = policy_kind(request), settings_in_use(request)
     for name in request.settings.model_dump(exclude_none=True):
         if name not in used:
             yield FieldError(
@@ -46,12 +45,6 @@ def policy_faults(request: PriceRequest) -> Iterator[FieldError]:
             "/N",
             f"must be a whole number in [{kind.min_level}, {kind.max_level}] "
             f"for the {request.policy} policy",
-        )
-    if kind.features is None and request.model.conditioning == "none":
-        yield FieldError(
-            "/policy",
-            f"{request.policy} needs a model's forward curve, which sample paths do not give; "
-            "use deep or linear",
         )
 
 

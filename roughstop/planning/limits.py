@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from roughstop.errors import FieldError
+from roughstop.methods.method import SIGNATURE_ROWS
+from roughstop.methods.presets import rows_to_imitate
 from roughstop.planning.book import Book
 from roughstop.planning.cost import (
     BASE_BYTES,
@@ -33,7 +35,9 @@ def estimated_bytes(plan: Plan) -> int:
     """An upper estimate of the compute process's peak memory."""
     method, grid = plan.method, plan.grid
     points = grid.dates + 1
-    training = method.sizes.train_paths * points * (method.features + TRAINING_OVERHEAD)
+    training = method.sizes.train_paths * points * (method.held_features + TRAINING_OVERHEAD)
+    if method.kind.on_the_value and not plan.shape:  # each row keeps only its close decisions
+        training = SIGNATURE_ROWS * rows_to_imitate(method.sizes.train_steps) * method.features
     fitting = method.sizes.fit_paths * numbers_per_fit_path(method, grid)
     hidden = ("width" in method.kind.settings) * method.width * (method.hidden_layers + 3)
     network = _CONCURRENT * (batch_rows(plan) * hidden + 12 * network_weights(method))
@@ -75,10 +79,10 @@ def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
         yield FieldError(
             "/model/id", f"the set has {plan.shape.steps:,} steps; the limit is {MAX_STEPS:,}"
         )
-    elif method.features > MAX_LINEAR_FEATURES:
+    elif (size := method.signature_features) > MAX_LINEAR_FEATURES:
         yield FieldError(
             "/N",
-            f"gives {method.features:,} signature coordinates for {method.channels} channels; "
+            f"gives {size:,} signature coordinates for {method.channels} channels; "
             f"the limit is {MAX_LINEAR_FEATURES:,}",
         )
     elif (memory := estimated_bytes(plan)) > MAX_MEMORY_BYTES:

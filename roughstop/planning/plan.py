@@ -15,8 +15,10 @@ from roughstop.methods.presets import (
     for_a_band,
     for_dividends,
     for_few_stages,
+    for_imitation,
     for_many_dates,
     for_spread,
+    lookahead_batches,
     share_of_steps,
 )
 from roughstop.planning.american import american_dates, carry_bound, dividend_times
@@ -25,13 +27,14 @@ from roughstop.planning.grids import Grids, Resolution, american_grids, listed_g
 from roughstop.planning.own_paths import own_paths_grid
 from roughstop.planning.terms import contract_of, market_of
 from roughstop.schema.models import EquityParameters, OwnPaths
-from roughstop.schema.policies import POLICIES
+from roughstop.schema.policies import PolicyKind, kind_of
 from roughstop.schema.request import PriceRequest, Settings
 from roughstop.signatures.sizes import log_signature_size
 from roughstop.storage import PathShape
 
 _WEAK_POLICY_PATHS = 4  # times more: the martingale takes less noise out of a weak policy
 _PAPER_LAYERS, _PAPER_EXTRA_WIDTH = 2, 30
+_MOST_WIDTH = 48  # of a policy with memory, which gains nothing from more
 _SHARED_SETTINGS = frozenset({"train_paths", "price_paths", "steps_per_date", "tolerance"})
 
 
@@ -67,6 +70,8 @@ class Plan:
             "hidden_layers": method.hidden_layers,
             "width": method.width,
             "randomization": method.randomization,
+            "memory": self.request.settings.memory
+            or (method.memory if method.memory != "none" else None),
             "tolerance": method.tolerance,
         }
         used = settings_in_use(self.request)
@@ -76,9 +81,13 @@ class Plan:
         )
 
 
+def policy_kind(request: PriceRequest) -> PolicyKind:
+    return kind_of(request.policy, request.settings.memory, isinstance(request.model, OwnPaths))
+
+
 def settings_in_use(request: PriceRequest) -> frozenset[str]:
     """The settings that the request's model and policy read."""
-    own = POLICIES[request.policy].settings
+    own = policy_kind(request).settings
     return own if request.model.conditioning == "none" else own | _SHARED_SETTINGS
 
 
@@ -138,16 +147,18 @@ def _stride(request: PriceRequest, exercise: Exercise) -> int | None:
 
 
 def _method(request: PriceRequest, shape: PathShape | None, market: Market, grid: Grid) -> Method:
-    model, given, kind = request.model, request.settings, POLICIES[request.policy]
+    model, given, kind = request.model, request.settings, policy_kind(request)
     level = request.N or kind.default_level
     channels = 1 + (shape.channels if shape else model.channels)
+    width = min(log_signature_size(channels, level) + _PAPER_EXTRA_WIDTH, 1024)
     method = Method(
         kind=kind,
         level=level,
         channels=channels,
         hidden_layers=given.hidden_layers or _PAPER_LAYERS,
-        width=given.width or min(log_signature_size(channels, level) + _PAPER_EXTRA_WIDTH, 1024),
+        width=given.width or (min(width, _MOST_WIDTH) if kind.on_the_value else width),
         randomization=given.randomization or "exponential",
+        memory=given.memory or kind.memory,
         sizes=PRESETS[model.conditioning][request.accuracy],
         seed=request.seed,
         upper_bound=request.upper_bound,
@@ -165,9 +176,15 @@ def _method(request: PriceRequest, shape: PathShape | None, market: Market, grid
 
 def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid: Grid) -> Preset:
     given, preset = request.settings, method.sizes
+    if method.kind.on_the_value and not shape:
+        preset = for_imitation(preset)
     preset = replace(preset, train_steps=given.train_steps or preset.train_steps)
+    held = (grid.dates + 1) * (method.held_features + TRAINING_OVERHEAD)
     if shape:
         train, validation, price = OwnPaths.split(shape.paths)
+        if method.kind.on_the_value:  # it takes no more paths than it can use, or hold
+            size, steps = lookahead_batches(train, grid.dates, preset.train_steps)
+            train = min(train, max(size * steps, 1024), TRAINING_NUMBERS["high"] // held)
         return replace(preset, train_paths=train, validation_paths=validation, price_paths=price)
 
     if request.exercise == "american":
@@ -186,9 +203,7 @@ def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid:
     if method.kind.features is None:
         train_paths = fit_paths = given.train_paths or fit_paths
     else:
-        train_paths = given.train_paths or affordable(
-            preset.train_paths, (grid.dates + 1) * (method.features + TRAINING_OVERHEAD)
-        )
+        train_paths = given.train_paths or affordable(preset.train_paths, held)
     # With a tolerance, start small and let the standard error decide.
     weak = method.level < method.kind.strong_from
     price_paths = given.price_paths or (

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from roughstop.methods.presets import IMITATION_ROWS
 from roughstop.planning.bands import by_band
 from roughstop.planning.cost import (
     MAX_TOLERANCE_SECONDS,
@@ -35,6 +36,8 @@ class Work(NamedTuple):
 
 def batch_rows(plan: Plan) -> int:
     """At least the (path, date) pairs of a gradient step."""
+    if plan.method.kind.on_the_value:
+        return max(12800, 16 * plan.grid.dates) if plan.shape else IMITATION_ROWS
     return max(12800 if plan.shape else 3200, (32 if plan.shape else 8) * plan.grid.dates)
 
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from roughstop.signatures.sizes import log_signature_size, signature_size
 
 
 @dataclass(frozen=True)
 class PolicyKind:
-    """`features(channels, N)` counts the inputs kept per path and date in training.
+    """`features(channels, N)` counts its signature's coordinates for each path and date.
 
     It is None for a policy that reads the model's state and no signature.
     """
@@ -22,18 +22,21 @@ class PolicyKind:
     max_level: int = 8
     strong_from: float = 1  # the level from which it comes close to the true value
     caveat: str = ""  # becomes a warning on every result
+    memory: str = "none"  # by default
+    on_the_value: bool = False  # whether it learns from values, and not by the paper's objective
 
 
 POLICIES = {
     "deep": PolicyKind(
         "roughstop.methods.policies.deep:DeepPolicy",
-        frozenset({"train_steps", "hidden_layers", "width", "randomization"}),
+        frozenset({"train_steps", "hidden_layers", "width", "randomization", "memory"}),
         log_signature_size,
         strong_from=2,
+        memory="fading",
     ),
     "linear": PolicyKind(
         "roughstop.methods.policies.linear:LinearPolicy",
-        frozenset({"train_steps", "randomization"}),
+        frozenset({"train_steps", "randomization", "memory"}),
         signature_size,
         strong_from=math.inf,
     ),
@@ -51,3 +54,26 @@ POLICIES = {
         "usually far below the true value. Use deep or regression for a price to quote.",
     ),
 }
+
+_FADING = replace(
+    POLICIES["deep"],
+    implementation="roughstop.methods.policies.fading:FadingPolicy",
+    strong_from=1,
+    on_the_value=True,
+)
+_ON_OWN_PATHS = PolicyKind(
+    "roughstop.methods.policies.fading:RecentPolicy",
+    frozenset({"train_steps", "hidden_layers", "width", "memory"}),
+    lambda *_: 0,
+    max_level=10,
+    memory="fading",
+    on_the_value=True,
+)
+ALL_KINDS = [*POLICIES.values(), _FADING, _ON_OWN_PATHS]
+
+
+def kind_of(policy: str, memory: str | None, own_paths: bool) -> PolicyKind:
+    """What a request's policy is, given its `settings.memory` and its model."""
+    if policy == "regression" and own_paths:
+        return _ON_OWN_PATHS
+    return _FADING if policy == "deep" and memory != "none" else POLICIES[policy]

@@ -78,6 +78,9 @@ class Settings(Part):
     randomization: Annotated[Randomization, AnyCase] | None = Field(
         default=None, description="The law of the stopping threshold Z (deep, linear)."
     )
+    memory: Annotated[Literal["fading", "none"], AnyCase] | None = Field(
+        default=None, description="Whether the policy sees the recent past on every time scale."
+    )
     tolerance: Annotated[float, Range(0, MAX_AMOUNT, "(]")] | None = Field(
         default=None, description="Price until the standard error is below this amount."
     )

@@ -17,6 +17,8 @@ def test_nothing_released_is_gone(tmp_path):
 
 
 def test_a_released_request_is_completed_as_it_was():
-    """An `Idempotency-Key` that outlives an upgrade is compared with such a request."""
+    """But for the memory, which `deep` has gained."""
     for request in json.loads((FIXTURES / "jobs_v1" / "requests.json").read_text()).values():
-        assert parse_request(request, lambda _: PathShape(512, 6, 2)).to_json() == request
+        filled = parse_request(request, lambda _: PathShape(512, 6, 2)).to_json()
+        assert filled["settings"].pop("memory", None) == {"deep": "fading"}.get(request["policy"])
+        assert filled == request

@@ -51,10 +51,13 @@ def test_a_waiting_job_runs(upgraded, name):
     assert row["european"]["value"] == pytest.approx(waiting["european"], rel=0.03, abs=1e-9)
 
 
-def test_its_idempotency_key_still_finds_it(upgraded):
-    name, request = next(iter(load("requests.json").items()))
-    answer = upgraded.post("/price", json=request, headers={"Idempotency-Key": name})
-    assert answer.json()["id"] == load("waiting.json")["jobs"][name]["id"]
+@pytest.mark.parametrize("name", load("requests.json"))
+def test_its_idempotency_key_still_finds_it(upgraded, name):
+    request, headers = load("requests.json")[name], {"Idempotency-Key": name}
+    for sent in (request, request | {"settings": {}}):
+        answer = upgraded.post("/price", json=sent, headers=headers)
+        assert answer.json()["id"] == load("waiting.json")["jobs"][name]["id"]
+    assert upgraded.post("/price", json=request | {"seed": 99}, headers=headers).status_code == 422
 
 
 @pytest.mark.parametrize(("status", "part"), [("succeeded", "result"), ("failed", "error")])

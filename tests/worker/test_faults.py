@@ -103,7 +103,7 @@ def test_exhausted_memory_fails_the_job_and_names_what_to_change(service, http):
     price(http, deep(5))
     (compute,) = service.descendants("worker.compute")
     request = deep(5, exercise_dates=20)
-    request["settings"]["train_paths"] = 2**21
+    request["settings"] |= {"train_paths": 2**21, "memory": "none"}
     limits = compute.rlimit(psutil.RLIMIT_AS)
     compute.rlimit(psutil.RLIMIT_AS, (compute.memory_info().vms + 2**27, limits[1]))
     try:

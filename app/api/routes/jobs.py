@@ -1,5 +1,7 @@
 """Submit, watch, list, cancel and delete jobs."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
@@ -20,6 +22,7 @@ from roughstop.planning.parsing import plan_request, read_fields
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.job import Job, JobPage, JobStatus
 from roughstop.schema.request import PriceRequest
+from worker.jobs import IdempotencyConflict
 from worker.problems import problem
 
 _DAY = 86400
@@ -143,8 +146,10 @@ async def _accept(request: Request, owner: str, services: Services, header: str 
         )
     body = await json_bytes(request)
 
-    async def repeated(name: str | None) -> Job | None:
-        return await services.ask_redis(services.jobs.repeated, owner, name, body) if name else None
+    async def repeated(name: str | None, alike: Callable[[Job], bool] | None = None) -> Job | None:
+        if not name:
+            return None
+        return await services.ask_redis(services.jobs.repeated, owner, name, body, alike)
 
     if header != key and (job := await repeated(header)):  # release 1 kept the quotes
         return job
@@ -155,19 +160,31 @@ async def _accept(request: Request, owner: str, services: Services, header: str 
         if job := await repeated(key):
             return job
         raise
-    return await services.ask_redis(
-        services.jobs.submit,
-        filled,
-        owner=owner,
-        request_id=request.state.request_id,
-        max_queue=services.settings.max_queue,
-        retention_seconds=services.settings.retention_days * _DAY,
-        idempotency_key=key,
-        body=body,
-        default_exercise=sent.exercise is None and sent.exercise_dates is None,
-        result_bytes=result_bytes(plan),
-        seconds=likely_seconds(plan),
-    )
+    try:
+        return await services.ask_redis(
+            services.jobs.submit,
+            filled,
+            owner=owner,
+            request_id=request.state.request_id,
+            max_queue=services.settings.max_queue,
+            retention_seconds=services.settings.retention_days * _DAY,
+            idempotency_key=key,
+            body=body,
+            default_exercise=sent.exercise is None and sent.exercise_dates is None,
+            result_bytes=result_bytes(plan),
+            seconds=likely_seconds(plan),
+        )
+    except IdempotencyConflict:
+        # And when an upgrade has changed the default settings.
+        if job := await repeated(key, partial(_alike, filled, sent)):
+            return job
+        raise
+
+
+def _alike(filled: dict[str, Any], sent: PriceRequest, job: Job) -> bool:
+    """Whether the job's request is this one, but for the settings that were left to defaults."""
+    settings, given = job.request.get("settings", {}), sent.settings.model_dump(exclude_none=True)
+    return job.request == filled | {"settings": settings | given}
 
 
 def _validated(body: bytes, store: OwnerStore) -> tuple[PriceRequest, Book, dict[str, Any]]:

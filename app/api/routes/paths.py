@@ -16,7 +16,6 @@ from app.api.services import Services, Shared
 from app.helpers.uploads import save_upload
 from roughstop.errors import StoreError
 from roughstop.pathfiles import MAX_BYTES, MAX_CHANNELS, MIN_PATHS
-from roughstop.pathfiles.options import MAX_TIMES_TEXT
 from roughstop.schema.job import PathSetInfo, PathSetPage, Problem
 from roughstop.tables.workbook import XLSX_MAGIC
 from worker.child import Child, ChildDied, Message
@@ -49,7 +48,6 @@ class Layout(BaseModel):
     channels: int | None = Field(None, ge=1, le=MAX_CHANNELS, description="Prices on each path.")
     times: str | None = Field(
         None,
-        max_length=MAX_TIMES_TEXT,
         description="Those of the points, with commas between; or whether the labels hold them.",
     )
     day_first: bool | None = Field(None, description="The order of dates such as 03/04/2027.")

@@ -9,14 +9,12 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from roughstop.errors import PricingError
 from roughstop.methods.policies.base import survive
-from roughstop.methods.policies.perceptron import Perceptron
-from roughstop.methods.policies.soap import Soap
+from roughstop.methods.policies.perceptron import Perceptron, check_finite
+from roughstop.methods.policies.soap import Soap, scheduled
 from roughstop.schema.request import Randomization
 from roughstop.simulation.runtime import Report
 
-_WARM_UP = 20  # steps over which the learning rate rises
 _CHECKPOINTS = 30
 _IMITATION_STEPS = 80
 _STOPPING_THETA = 2.0
@@ -108,7 +106,7 @@ def ascend(
         optimisers = [Soap(layer) for layer in layers]
         for step in phase:
             report(step / steps)
-            rate = learning_rate * min((step - phase.start + 1) / _WARM_UP, 1 - step / steps)
+            rate = learning_rate * scheduled(step - phase.start, step / steps)
             found = gradients(training[step % len(training)])
             for optimiser, gradient in zip(optimisers, found, strict=True):
                 optimiser.step(gradient, rate)
@@ -116,9 +114,5 @@ def ascend(
                 value = float(sum(map(objective.value, validation)))
                 if value > best_value:
                     best, best_value = [layer.clone() for layer in layers], value
-    if not all(layer.isfinite().all() for layer in best):
-        raise PricingError(
-            "training diverged; lower N, settings.width or settings.hidden_layers, or the "
-            "model's volatility"
-        )
+    check_finite(best)
     return best

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Self, TypeVar
 
 import torch
@@ -47,6 +48,17 @@ class Training:
 
         budget = Budget(self.method.seed, stream, self.method.chunk_size(self.model.grid), count)
         return self.runner.map(run, budget.chunks(count))
+
+    def reports_by_row(self, before: float) -> list[Report]:
+        """For rows that train side by side, after a share of the work that they had in common."""
+        done = [0.0] * len(self.claim)
+
+        def report(row: int, share: float) -> None:
+            self.runner.check()
+            done[row] = share
+            self.report(before + (1 - before) * sum(done) / len(done))
+
+        return [partial(report, row) for row in range(len(done))]
 
 
 class Policy(ABC):

@@ -1,12 +1,12 @@
-"""The `deep` policy: a ReLU network on the log-signature (section 7 of the paper)."""
+"""`deep` without memory: a ReLU network on the log-signature (section 7 of the paper)."""
 
 import math
-from itertools import pairwise
 
 import torch
 from torch import Tensor
 
 from roughstop.methods.method import Method
+from roughstop.methods.policies.perceptron import random_layers
 from roughstop.methods.policies.signature import SignaturePolicy
 from roughstop.signatures.lyndon import lyndon_words
 from roughstop.signatures.prefix import prefix_log_signatures
@@ -44,8 +44,6 @@ class DeepPolicy(SignaturePolicy):
 
     @classmethod
     def initial_layers(cls, method: Method, dates: int, noise: Noise) -> list[Tensor]:
-        sizes = [method.features, *[method.width] * method.hidden_layers, 1]
-        layers = [noise.normal(out, size + 1) / math.sqrt(size) for size, out in pairwise(sizes)]
-        layers[-1] *= 0.3 / math.sqrt(dates)
+        layers = random_layers(method, noise, 0.3 / math.sqrt(dates))
         layers[-1][0, -1] = 1 / math.sqrt(dates)
         return layers

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from roughstop.methods.method import Method
+from roughstop.methods.policies.recent import memory_of
 from roughstop.methods.policies.signature import SignaturePolicy
 from roughstop.signatures.prefix import prefix_signatures
 from roughstop.simulation.noise import Noise
@@ -20,7 +21,10 @@ class LinearPolicy(SignaturePolicy):
 
     @classmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor:
-        return paths.prefixes(prefix_signatures, method.level)
+        signature = paths.prefixes(prefix_signatures, method.level)
+        return (
+            torch.cat([signature, memory_of(paths)], 1) if method.memory == "fading" else signature
+        )
 
     @classmethod
     def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:

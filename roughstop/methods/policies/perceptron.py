@@ -1,7 +1,30 @@
 """A ReLU network with its backward pass written out, which halves the cost of a small step."""
 
+import math
+from itertools import pairwise
+
 import torch
 from torch import Tensor
+
+from roughstop.errors import PricingError
+from roughstop.methods.method import Method
+from roughstop.simulation.noise import Noise
+
+
+def random_layers(method: Method, noise: Noise, output: float) -> list[Tensor]:
+    """Of the method's sizes, with an `output` of about this size."""
+    sizes = [method.features, *[method.width] * method.hidden_layers, 1]
+    layers = [noise.normal(out, size + 1) / math.sqrt(size) for size, out in pairwise(sizes)]
+    layers[-1] *= output
+    return layers
+
+
+def check_finite(layers: list[Tensor]) -> None:
+    if not all(layer.isfinite().all() for layer in layers):
+        raise PricingError(
+            "training diverged; lower N, settings.width or settings.hidden_layers, or the "
+            "model's volatility"
+        )
 
 
 class Perceptron:

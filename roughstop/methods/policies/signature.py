@@ -1,4 +1,4 @@
-"""What `deep` and `linear` share: θ is a trained function of the (log-)signature."""
+"""The paper's policies: θ is a function of the (log-)signature, trained on the smoothed value."""
 
 from abc import abstractmethod
 from typing import ClassVar, Self
@@ -9,17 +9,17 @@ from torch import Tensor
 from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.method import Method
 from roughstop.methods.policies.ascent import Examples, ascend, batches
-from roughstop.methods.policies.base import Policy, Training, may_stop, survive
+from roughstop.methods.policies.base import Training, may_stop
+from roughstop.methods.policies.network import NetworkPolicy, by_depth
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
 
-_BLOCK_ROWS = 4096  # (path, date) pairs per pass, so that activations stay in cache
 _LEAST_BATCH = 8
 _UNHEDGED_BATCH = 4  # times larger, where no martingale takes the noise out of the reward
 _COLLECTING = 0.2  # share of training's time
 
 
-class SignaturePolicy(Policy):
+class SignaturePolicy(NetworkPolicy):
     """Subclasses choose the features, their normalisation and the layers that give θ."""
 
     learning_rate: ClassVar[float]
@@ -27,37 +27,12 @@ class SignaturePolicy(Policy):
 
     @classmethod
     @abstractmethod
-    def inputs(cls, method: Method, paths: Paths) -> Tensor:
-        """[dates, features, paths]."""
-
-    @classmethod
-    @abstractmethod
-    def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
-        """The constants that `normalise` needs, from a sample of inputs."""
-
-    @staticmethod
-    @abstractmethod
-    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
-        """An affine map of the inputs, of the same shape."""
-
-    @classmethod
-    @abstractmethod
     def initial_layers(cls, method: Method, dates: int, noise: Noise) -> list[Tensor]:
         """Weights with which Σθ² is about 1 at maturity; at θ = 0 the gradient would vanish."""
 
-    def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
-        assert inputs is not None
-        depth = sum(name.startswith("layer") for name in self.tensors)
-        *hidden, last = (self.tensors[f"layer{index}"] for index in range(depth))
-        normalised = self.normalise(inputs, self.tensors)
-        outputs = []
-        for block in torch.split(normalised, max(1, _BLOCK_ROWS // inputs.shape[2])):
-            values = block.transpose(0, 1).flatten(1)
-            for layer in hidden:
-                values = torch.mm(layer[:, :-1], values).add_(layer[:, -1:]).relu_()
-            outputs.append(torch.addmm(last[:, -1:], last[:, :-1], values).view(len(block), -1))
-        hazard = torch.cat(outputs).square_().mul_(may_stop(outlook))
-        return survive(hazard, self.method.randomization)
+    @staticmethod
+    def hazard(output: Tensor) -> Tensor:
+        return output.square_()
 
     @classmethod
     def train(cls, training: Training) -> list[Self]:
@@ -72,14 +47,9 @@ class SignaturePolicy(Policy):
         if training.value is None:  # the user's own paths: noisy, and few enough to overfit
             checks = cls._collect(training, Stream.VALIDATE, scaling)
             size = min(size * _UNHEDGED_BATCH, len(checks[0][0].gains))
-        done = [0.0] * len(examples)
+        reports = training.reports_by_row(_COLLECTING)
 
         def train_one(index: int) -> dict[str, Tensor]:
-            def report(share: float) -> None:
-                training.runner.check()
-                done[index] = share
-                training.report(_COLLECTING + (1 - _COLLECTING) * sum(done) / len(done))
-
             noise = Noise(method.seed, Stream.WEIGHTS, 1, training.model.device)
             layers = ascend(
                 cls.initial_layers(method, training.model.grid.dates, noise),
@@ -88,9 +58,9 @@ class SignaturePolicy(Policy):
                 steps=method.sizes.train_steps,
                 learning_rate=cls.learning_rate,
                 randomization=method.randomization,
-                report=report,
+                report=reports[index],
             )
-            return scaling | {f"layer{depth}": layer for depth, layer in enumerate(layers)}
+            return scaling | by_depth(layers)
 
         return [cls(method, each) for each in training.runner.map(train_one, range(len(examples)))]
 

@@ -12,6 +12,12 @@ from roughstop.kernels.compiling import runs_on
 _MOMENTUM = 0.9
 _MEMORY = 0.99
 _POWER_STEPS = 4
+_WARM_UP = 20  # steps
+
+
+def scheduled(step: int, done: float) -> float:
+    """The share of the learning rate: it rises at first, and then falls with the share `done`."""
+    return min((step + 1) / _WARM_UP, 1 - done)
 
 
 class Soap:

@@ -193,3 +193,13 @@ def test_puts_that_wait_for_a_dividend_next_to_the_boundary():
     request = cases.dated("put", 115, "2027-07-05", model=model, rate=0.05, accuracy="fast")
     for priced in roughstop.price(request | {"strikes": [114, 116, 118, 119, 120]}).prices:
         assert_marks(priced, peer.settled(request | {"strikes": [priced.strike]}), 0.005, 5e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_puts_far_beyond_the_boundary_are_worth_their_payoff(seed):
+    """The fits are poorest there, and without an upper bound nothing else would hold them back."""
+    model = {"type": "rough_bergomi", "spot": 100, "hurst": 0.1, "eta": 2, "rho": -0.75, "xi": 0.04}
+    request = {"model": model, "maturity": 30 / 365, "rate": 0.05, "exercise": "american"}
+    request |= QUICK | {"strikes": range(110, 117), "upper_bound": False, "seed": seed}
+    for priced in roughstop.price(request, threads=1).prices:
+        assert priced.fair_value.value == pytest.approx(priced.strike - 100, abs=5e-4)

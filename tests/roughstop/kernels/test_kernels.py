@@ -88,7 +88,9 @@ def test_the_first_stops(name):
     for dates in (range(1, last), range(3, last - 1)):
         outlooks = Outlooks(level.claim, level.value, paths)
         compiled, plain = both(lambda outlooks=outlooks, dates=dates: outlooks.first_stop(dates))
-        assert (compiled != plain).sum() <= 5  # ties, which rounding decides
+        # They may differ on ties, which rounding decides.
+        gains = outlooks.advantage.gather(0, torch.minimum(compiled, plain)[None])[0]
+        assert (gains[compiled != plain].abs() < 1e-6).all()
         assert len(plain.unique()) > 2
 
 

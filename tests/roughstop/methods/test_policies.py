@@ -129,6 +129,6 @@ def test_low_and_high_levels_train(policy, level):
 
 
 def test_the_network_has_the_requested_shape():
-    stored = trained(with_policy(SMALL["fbm"], "deep", hidden_layers=3, width=7))[1]
+    stored = trained(with_policy(SMALL["fbm"], "deep", hidden_layers=3, width=7, memory="none"))[1]
     shapes = [stored.tensors[f"policy.layer{depth}"].shape for depth in range(4)]
     assert shapes == [(7, 6), (7, 8), (7, 8), (1, 8)]

@@ -7,33 +7,25 @@ from scipy import stats
 import roughstop
 from benchmarks import cases, published
 from benchmarks.quadrature import bermudan
+from benchmarks.sample_paths import FBM as IDENTITY
+from benchmarks.sample_paths import fbm_paths
 from roughstop.pathfiles import PathSet, read_path_set
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Chunk
 from tests.support import path_tables as tables
 from tests.support.library import SIGMAS, assert_agrees, codes, model_of, row, trained
 
-IDENTITY = {"model": {"type": "paths"}, "payoff": "identity", "maturity": 1}
-
-
-def fbm_paths(count, hurst, steps, seed=0):
-    t = np.arange(1, steps + 1) / steps
-    H2 = 2 * hurst
-    factor = np.linalg.cholesky((t[:, None] ** H2 + t**H2 - abs(t[:, None] - t) ** H2) / 2)
-    paths = np.random.default_rng(seed).standard_normal((count, steps)) @ factor.T
-    return np.pad(paths, ((0, 0), (1, 0)))
-
 
 def test_fbm_paths_price_near_the_papers_value():
     result = roughstop.price(IDENTITY, paths=fbm_paths(65_536, 0.1, 100))
     (priced,) = result.prices
-    assert 1.02 - 2 * priced.price.stderr <= priced.price.value
+    assert 1.04 - 2 * priced.price.stderr <= priced.price.value
     assert priced.price.value <= published.FBM_BOUNDS[0.1][1] + SIGMAS * priced.price.stderr
     assert (priced.upper, priced.delta, result.warnings) == (None, None, [])
     assert_agrees(priced.european, 0)
 
 
-@pytest.mark.parametrize("policy", ["deep", "linear"])
+@pytest.mark.parametrize("policy", ["deep", "linear", "regression"])
 def test_a_put_on_lognormal_paths_with_fewer_dates_than_steps(policy):
     t = np.linspace(0, 1, 21)
     paths = 36 * np.exp(0.04 * t + 0.2 * fbm_paths(60_000, 0.5, 20))

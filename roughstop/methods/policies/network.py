@@ -1,0 +1,55 @@
+"""A policy whose hazard of stopping is a network's output, on what it has seen of the path."""
+
+from abc import abstractmethod
+
+import torch
+from torch import Tensor
+
+from roughstop.methods.bounds.outlook import Outlook
+from roughstop.methods.method import Method
+from roughstop.methods.policies.base import Policy, may_stop, survive
+from roughstop.simulation.paths import Paths
+
+_BLOCK_ROWS = 4096  # (path, date) pairs per pass, so that activations stay in cache
+
+
+class NetworkPolicy(Policy):
+    """Its tensors are the constants of `normalise`, and the layers by depth."""
+
+    @classmethod
+    @abstractmethod
+    def inputs(cls, method: Method, paths: Paths) -> Tensor:
+        """[dates, features, paths]."""
+
+    @classmethod
+    @abstractmethod
+    def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
+        """The constants that `normalise` needs, from a sample of inputs."""
+
+    @staticmethod
+    @abstractmethod
+    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
+        """An affine map of the inputs, of the same shape."""
+
+    @staticmethod
+    @abstractmethod
+    def hazard(output: Tensor) -> Tensor:
+        """θ², in place."""
+
+    def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
+        assert inputs is not None
+        depth = sum(name.startswith("layer") for name in self.tensors)
+        *hidden, last = (self.tensors[f"layer{index}"] for index in range(depth))
+        normalised = self.normalise(inputs, self.tensors)
+        outputs = []
+        for block in torch.split(normalised, max(1, _BLOCK_ROWS // inputs.shape[2])):
+            values = block.transpose(0, 1).flatten(1)
+            for layer in hidden:
+                values = torch.mm(layer[:, :-1], values).add_(layer[:, -1:]).relu_()
+            outputs.append(torch.addmm(last[:, -1:], last[:, :-1], values).view(len(block), -1))
+        hazard = self.hazard(torch.cat(outputs)).mul_(may_stop(outlook))
+        return survive(hazard, self.method.randomization)
+
+
+def by_depth(layers: list[Tensor]) -> dict[str, Tensor]:
+    return {f"layer{depth}": layer for depth, layer in enumerate(layers)}
