@@ -29,7 +29,7 @@ def judge_times(values: _Real) -> Verdict:
     if min(values.shape) < 2:
         return Verdict.DATA
     first, others = values[0], values[1 : 2 + max(64, _COMPARED_VALUES // values.shape[1])]
-    if repeats(first) and not whole(others):
+    if repeats(first) and not whole(others) and (whole(first) or first[0] != first[1]):
         return Verdict.LABEL  # the times of several channels, or their numbers
     if counts(first):
         if not whole(others):

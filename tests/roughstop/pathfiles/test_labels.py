@@ -166,3 +166,9 @@ def test_summaries_are_refused_and_trailing_numbers_left_out(refused, paths):
     np.testing.assert_array_equal(read(frame.assign(n=range(40)).to_csv()), paths)
     frame.loc["Total"] = frame.sum()
     assert "row 42 is labelled 'Total'" in refused(frame.to_csv()).detail
+
+
+def test_a_first_path_that_jumps_once_half_way_is_no_header():
+    jumps = np.random.default_rng(0).normal(size=(40, 4)).round(2)
+    jumps[:, 0], jumps[0, 1:] = 100, [0, 1.5, 0]
+    np.testing.assert_array_equal(read(labelled(jumps.cumsum(1))), jumps.cumsum(1))
