@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from roughstop.arrays import Array, Indexes
 from roughstop.pathfiles.arrays import MAX_CHANNELS, refusal
+from roughstop.pathfiles.patterns import whole
 from roughstop.tables.cells import quoted
 
 _NUMBERED = r"[ _]?(id|no\.?|nr\.?|num|number|idx|index|#)?"
@@ -67,7 +68,7 @@ class Level:
     @property
     def whole(self) -> bool:
         """Whether its labels can number things."""
-        return not self.numeric or bool((np.asarray(self.distinct) % 1 == 0).all())
+        return not self.numeric or whole(np.asarray(self.distinct))
 
     @property
     def described(self) -> str:

@@ -114,13 +114,13 @@ def _read(data: bytes, options: Options) -> PathSet:
     if options.sheet is not None and not zipped:
         raise InvalidRequest.at("/sheet", "applies to .xlsx, but this is no workbook")
     if zipped:
-        paths = read_workbook(data, options, _from_lines)
+        paths = read_workbook(data, options, _from_lines).checked()
     elif data.startswith(NPY_MAGIC):
         paths = _from_npy(data, options)
     else:
         paths = _from_lines(read_lines(data), options)
     if options.times is None or isinstance(options.times, bool):
-        return paths.checked()
+        return paths
     return replace(paths, times=options.times).checked()
 
 

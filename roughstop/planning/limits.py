@@ -35,9 +35,10 @@ def estimated_bytes(plan: Plan) -> int:
     """An upper estimate of the compute process's peak memory."""
     method, grid = plan.method, plan.grid
     points = grid.dates + 1
-    training = method.sizes.train_paths * points * (method.held_features + TRAINING_OVERHEAD)
     if method.kind.on_the_value and not plan.shape:  # each row keeps only its close decisions
         training = SIGNATURE_ROWS * rows_to_imitate(method.sizes.train_steps) * method.features
+    else:
+        training = method.sizes.train_paths * points * (method.held_features + TRAINING_OVERHEAD)
     fitting = method.sizes.fit_paths * numbers_per_fit_path(method, grid)
     hidden = ("width" in method.kind.settings) * method.width * (method.hidden_layers + 3)
     network = _CONCURRENT * (batch_rows(plan) * hidden + 12 * network_weights(method))
