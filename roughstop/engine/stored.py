@@ -20,7 +20,7 @@ from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
 
 # Part of every cache key. Raise it with any change that alters the numbers of a request, so
 # that results never mix. Policies stored before stay readable, and still answer decisions.
-METHOD_VERSION = 4
+METHOD_VERSION = 5
 
 _NOT_TRAINING = {
     "strikes": True,

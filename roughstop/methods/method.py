@@ -12,6 +12,7 @@ from roughstop.signatures.sizes import memory_size, present_size
 # The numbers that a chunk's paths may hold, the most paths, and the numbers of its martingales.
 # A GPU gains from long operations; a core only from those that stay in its cache.
 _ON_A_CORE, _ON_A_GPU = (2**25, 2**11, 2**24), (2**28, 2**14, 2**27)
+_NESTED_STAGE, _EXACT_STAGE = 40, 10  # numbers for each path: its state, and what is read off it
 _MOST_ROWS = 128
 SIGNATURE_ROWS = 8  # are trained at once; more would raise the TRAINING_OVERHEAD
 
@@ -53,9 +54,17 @@ class Method:
 
     def chunk_size(self, grid: Grid) -> int:
         """Paths per chunk: as many as keep its tensors to a fixed size."""
-        room, most, _ = _ON_A_GPU if self.on_gpu else _ON_A_CORE
+        return self._paths_for(grid, 0)
+
+    def paths_with_inputs(self, grid: Grid) -> int:
+        """How many of them may have the policy's inputs held at once."""
         prefixes = grid.dates if isinstance(grid.observed_dates, slice) else grid.steps
-        numbers = prefixes * 2 * self.features + grid.stages * 40 + grid.steps * 4 * self.channels
+        return self._paths_for(grid, prefixes * 2 * self.features)
+
+    def _paths_for(self, grid: Grid, inputs: int) -> int:
+        room, most, _ = _ON_A_GPU if self.on_gpu else _ON_A_CORE
+        by_stage = _NESTED_STAGE if self.sizes.branches else _EXACT_STAGE
+        numbers = inputs + grid.stages * by_stage + grid.steps * 4 * self.channels
         return min(1 << max(round(math.log2(room / numbers)), 5), most)
 
     def rows_at_once(self, grid: Grid) -> int:

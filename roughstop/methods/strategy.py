@@ -34,6 +34,9 @@ def survivals(strategies: Sequence[Strategy], outlooks: Outlooks) -> Tensor:
     paths = outlooks.paths
     followed = [each.policy if each.rule == "policy" else None for each in strategies]
     reader = next(filter(None, followed), None)
+    if reader and paths.count > (size := reader.method.paths_with_inputs(paths.grid)):
+        parts = (Outlooks(outlooks.claim, outlooks.value, part) for part in paths.split(size))
+        return torch.cat([survivals(strategies, part) for part in parts], 2)
     inputs = reader.inputs(reader.method, paths) if reader else None
     found = [
         policy.survival(inputs, outlooks[row])

@@ -1,6 +1,6 @@
 """A batch of paths, in the form that payoffs, policies and bounds read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,6 +43,14 @@ class Paths:
     def channels(self) -> Tensor:
         """[points, channels, paths], the path whose signature is taken, without time."""
         return self.signal()
+
+    def split(self, size: int) -> Iterator["Paths"]:
+        """Batches of so many paths, which cannot be continued."""
+        for start in range(0, self.count, size):
+            part = ..., slice(start, start + size)
+            state = None if self.state is None else self.state[part]
+            channels = self.channels[part].contiguous
+            yield Paths(self.grid, self.underlying[part], channels, state, self.underlying_of)
 
     def prefixes(self, signatures: Callable[[Tensor, int, int], Tensor], level: int) -> Tensor:
         """The `signatures` of the observed path up to each date before maturity.

@@ -46,7 +46,8 @@ class Training:
             outlooks = Outlooks(self.claim, self.value, paths)
             return read(paths, [outlooks[row] for row in range(len(self.claim))])
 
-        budget = Budget(self.method.seed, stream, self.method.chunk_size(self.model.grid), count)
+        size = self.method.paths_with_inputs(self.model.grid)
+        budget = Budget(self.method.seed, stream, size, count)
         return self.runner.map(run, budget.chunks(count))
 
     def reports_by_row(self, before: float) -> list[Report]:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from roughstop.methods.method import Method
+from roughstop.methods.policies.network import ALL, Dates
 from roughstop.methods.policies.perceptron import random_layers
 from roughstop.methods.policies.signature import SignaturePolicy
 from roughstop.signatures.lyndon import lyndon_words
@@ -39,8 +40,8 @@ class DeepPolicy(SignaturePolicy):
         return {"mean": mean, "gain": gain}
 
     @staticmethod
-    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
-        return (inputs - scaling["mean"]).mul_(scaling["gain"])
+    def normalise(inputs: Tensor, scaling: dict[str, Tensor], dates: Dates = ALL) -> Tensor:
+        return (inputs - scaling["mean"][dates]).mul_(scaling["gain"][dates])
 
     @classmethod
     def initial_layers(cls, method: Method, dates: int, noise: Noise) -> list[Tensor]:

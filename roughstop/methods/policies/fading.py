@@ -1,7 +1,6 @@
 """`deep` with a fading memory, and `regression` on the user's own paths, which has no signature."""
 
-from collections.abc import Callable, Iterator
-from typing import Self
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -25,6 +24,14 @@ _LARGEST_INPUT = 1e3  # in training, which holds them in half precision
 _LARGEST_OUTPUT = 30.0
 
 _Lesson = tuple[list[Tensor], ...]  # of one row: its inputs and what it learns from, in chunks
+
+
+class _Sample(NamedTuple):
+    """Of a chunk: for each row the raw inputs, dates and chances of its close decisions."""
+
+    paths: int
+    scaling: dict[str, Tensor]
+    by_row: list[tuple[Tensor, Tensor, Tensor]]
 
 
 class RecentPolicy(NetworkPolicy):
@@ -66,17 +73,24 @@ class RecentPolicy(NetworkPolicy):
 
     @classmethod
     def _close_decisions(cls, training: Training, scaling: dict[str, Tensor]) -> list[_Lesson]:
-        sizes = training.method.sizes
-        share = rows_to_imitate(sizes.train_steps) / sizes.train_paths
+        """Only those leave the thread that draws a chunk, which is far larger."""
+        method, done = training.method, 0
+        share = rows_to_imitate(method.sizes.train_steps) / method.sizes.train_paths
 
-        def read(outlook: Outlook) -> tuple[Tensor, ...]:
-            return close_decisions(outlook, int(share * outlook.paths.count) + 1)
+        def read(paths: Paths, outlooks: list[Outlook]) -> _Sample:
+            raw, count = cls.inputs(method, paths), int(share * paths.count) + 1
+            drawn = (close_decisions(outlook, count) for outlook in outlooks)
+            by_row = [(raw[dates, :, at, None], dates, chances) for dates, at, chances in drawn]
+            return _Sample(paths.count, scaling or cls.fit_scaling(method, raw), by_row)
 
         lessons: list[_Lesson] = [([], []) for _ in training.claim.terms]
-        for inputs, by_row in cls._chunks(training, scaling, read):
-            for lesson, (dates, paths, chances) in zip(lessons, by_row, strict=True):
-                lesson[0].append(inputs[paths, dates])
+        for sample in training.scan(read):
+            scaling.update(scaling or sample.scaling)
+            for lesson, (raw, dates, chances) in zip(lessons, sample.by_row, strict=True):
+                lesson[0].append(_as_held(cls.normalise(raw, scaling, dates)[..., 0]))
                 lesson[1].append(chances)
+            done += sample.paths
+            training.report(_COLLECTING * done / method.sizes.train_paths)
         return lessons
 
     @classmethod
@@ -85,31 +99,25 @@ class RecentPolicy(NetworkPolicy):
         method, model, done = training.method, training.model, 0
         shape = method.sizes.train_paths, model.grid.dates, method.features + 1
         shared = torch.empty(shape, dtype=torch.float16, device=model.device)
+
+        def read(paths: Paths, outlooks: list[Outlook]) -> tuple[Tensor, list[tuple[Tensor, ...]]]:
+            return cls.inputs(method, paths), [(o.payoff.T, may_stop(o).T) for o in outlooks]
+
         lessons: list[_Lesson] = [([shared], [], []) for _ in training.claim.terms]
-        for inputs, by_row in cls._chunks(training, scaling, lambda o: (o.payoff.T, may_stop(o).T)):
+        for raw, by_row in training.scan(read):
+            scaling.update(scaling or cls.fit_scaling(method, raw))
+            inputs = _as_held(cls.normalise(raw, scaling).permute(2, 0, 1))
             shared[done : (done := done + len(inputs))] = inputs
             for lesson, (payoff, allowed) in zip(lessons, by_row, strict=True):
                 lesson[1].append(payoff)
                 lesson[2].append(allowed)
+            training.report(_COLLECTING * done / method.sizes.train_paths)
         return lessons
 
-    @classmethod
-    def _chunks(
-        cls,
-        training: Training,
-        scaling: dict[str, Tensor],
-        read: Callable[[Outlook], tuple[Tensor, ...]],
-    ) -> Iterator[tuple[Tensor, list[tuple[Tensor, ...]]]]:
-        """Inputs [paths, dates, features + 1], and what is read of each row. Fills in `scaling`."""
-        method, done = training.method, 0
-        for raw, by_row in training.scan(
-            lambda paths, outlooks: (cls.inputs(method, paths), list(map(read, outlooks)))
-        ):
-            scaling.update(scaling or cls.fit_scaling(method, raw))
-            seen = cls.normalise(raw, scaling).clamp_(-_LARGEST_INPUT, _LARGEST_INPUT).half()
-            yield pad(seen.permute(2, 0, 1), (0, 1), value=1.0), by_row
-            done += raw.shape[2]
-            training.report(_COLLECTING * done / method.sizes.train_paths)
+
+def _as_held(inputs: Tensor) -> Tensor:
+    """[…, features + 1], in half precision, with a last input of 1."""
+    return pad(inputs.clamp_(-_LARGEST_INPUT, _LARGEST_INPUT).half(), (0, 1), value=1.0)
 
 
 class FadingPolicy(RecentPolicy):

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from roughstop.methods.method import Method
+from roughstop.methods.policies.network import ALL, Dates
 from roughstop.methods.policies.recent import memory_of
 from roughstop.methods.policies.signature import SignaturePolicy
 from roughstop.signatures.prefix import prefix_signatures
@@ -39,7 +40,7 @@ class LinearPolicy(SignaturePolicy):
         return {"mean": mean.float(), "whitening": whitening.float().contiguous()}
 
     @staticmethod
-    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
+    def normalise(inputs: Tensor, scaling: dict[str, Tensor], dates: Dates = ALL) -> Tensor:
         return scaling["whitening"] @ (inputs - scaling["mean"])
 
     @classmethod

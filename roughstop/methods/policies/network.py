@@ -12,6 +12,9 @@ from roughstop.simulation.paths import Paths
 
 _BLOCK_ROWS = 4096  # (path, date) pairs per pass, so that activations stay in cache
 
+Dates = slice | Tensor
+ALL = slice(None)
+
 
 class NetworkPolicy(Policy):
     """Its tensors are the constants of `normalise`, and the layers by depth."""
@@ -28,8 +31,8 @@ class NetworkPolicy(Policy):
 
     @staticmethod
     @abstractmethod
-    def normalise(inputs: Tensor, scaling: dict[str, Tensor]) -> Tensor:
-        """An affine map of the inputs, of the same shape."""
+    def normalise(inputs: Tensor, scaling: dict[str, Tensor], dates: Dates = ALL) -> Tensor:
+        """An affine map of the inputs, of the same shape. They are those of these `dates`."""
 
     @staticmethod
     @abstractmethod
@@ -40,9 +43,10 @@ class NetworkPolicy(Policy):
         assert inputs is not None
         depth = sum(name.startswith("layer") for name in self.tensors)
         *hidden, last = (self.tensors[f"layer{index}"] for index in range(depth))
-        normalised = self.normalise(inputs, self.tensors)
-        outputs = []
-        for block in torch.split(normalised, max(1, _BLOCK_ROWS // inputs.shape[2])):
+        outputs, size = [], max(1, _BLOCK_ROWS // inputs.shape[2])
+        for start in range(0, len(inputs), size):
+            dates = slice(start, start + size)
+            block = self.normalise(inputs[dates], self.tensors, dates)
             values = block.transpose(0, 1).flatten(1)
             for layer in hidden:
                 values = torch.mm(layer[:, :-1], values).add_(layer[:, -1:]).relu_()
