@@ -28,7 +28,7 @@ from roughstop.simulation.source import Branching, Cloud
 # Continuations are drawn in blocks that stay in cache, yet are wide enough for a step by step
 # scheme to outweigh the interpreter.
 _BLOCK_NUMBERS, _LEAST_DRAWS = 2**18, 2**12
-_RING_PERIODS = 4  # at once, for the device's block of paths
+_RING_PERIODS = 16  # at once, for the device's block of paths
 _HORIZON = 0.25  # of the volatility channel, as a share of the maturity
 
 
