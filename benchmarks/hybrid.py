@@ -19,8 +19,13 @@ def _call(forward, strike, variance):
 
 def implied_volatility(request, log_strike, steps, pairs):
     """The volatility and its standard error, for a unit spot and rate 0."""
+    return smile(request, [log_strike], steps, pairs)[0]
+
+
+def smile(request, log_strikes, steps, pairs):
+    """The same for several strikes, on the same paths."""
     H, eta, rho, xi = (request["model"][name] for name in ("hurst", "eta", "rho", "xi"))
-    maturity, strike = request["maturity"], math.exp(log_strike)
+    maturity, strikes = request["maturity"], [math.exp(each) for each in log_strikes]
     dt, lags = maturity / steps, torch.arange(steps, dtype=torch.float64)
     kernel = math.sqrt(2 * H) / (H + 0.5) * dt**H * (lags ** (H + 0.5)).diff(prepend=lags[:1])
     rest = math.sqrt(dt ** (2 * H) - kernel[1] ** 2) * (lags > 0)  # of the last step's integral
@@ -38,9 +43,13 @@ def implied_volatility(request, log_strike, steps, pairs):
         U = xi * dt * torch.exp(eta * torch.stack([Y, -Y]) - compensator.float())
         integral, variance = (U.sqrt() * torch.stack([dW, -dW])).sum(2), U.sum(2)
         forward = torch.exp(rho * integral - rho**2 * variance / 2)
-        values.append(_call(forward, strike, (1 - rho**2) * variance).double().mean(0))
-    sample = torch.cat(values)
+        calls = [_call(forward, each, (1 - rho**2) * variance) for each in strikes]
+        values.append(torch.stack(calls).double().mean(1))
+    samples = torch.cat(values, 1)
+    return [_inverted(*each, maturity) for each in zip(samples, strikes, strict=True)]
 
+
+def _inverted(sample, strike, maturity):
     def invert(price):
         one = torch.ones((), dtype=torch.float64)
         return brentq(lambda s: float(_call(one, strike, one * s**2 * maturity) - price), 0.01, 2)

@@ -66,7 +66,7 @@ def _option(request, exercise, engine):
     return option
 
 
-def _solve(request, grid, **shift):
+def solve(request, grid, **shift):
     """Value, delta and gamma on one grid."""
     process, paid = process_of(request, **shift), _paid(request)
     today, expiry = ql.Settings.instance().evaluationDate, ql_date(request["maturity"])
@@ -116,9 +116,9 @@ def european(request):
 
 def _figures(request, grid, greeks):
     def value(**shift):
-        return _solve(request, grid, **shift)[0]
+        return solve(request, grid, **shift)[0]
 
-    found = dict(zip(("value", "delta", "gamma"), _solve(request, grid), strict=True))
+    found = dict(zip(("value", "delta", "gamma"), solve(request, grid), strict=True))
     if greeks:
         found["rho"] = (value(rate=_RATE_BUMP) - value(rate=-_RATE_BUMP)) / (2 * _RATE_BUMP)
         # A parallel shift of √E[V_t] is a Heston model again only if that curve is flat.
@@ -132,7 +132,7 @@ def _theta(request, steps, points):
     """Steps divide a day, or the events' places within them would change from today to tomorrow."""
     days = ql_date(request["maturity"]) - ql_date(request["valuation_date"])
     daily = math.ceil(steps / days)
-    today, tomorrow = (_solve(request, ((days - d) * daily, *points), days=d)[0] for d in (0, 1))
+    today, tomorrow = (solve(request, ((days - d) * daily, *points), days=d)[0] for d in (0, 1))
     return float(365 * (tomorrow - today))
 
 

@@ -1,6 +1,6 @@
 """American options under rough models, bracketed from below and above.
 
-Importing the package is cheap: torch is loaded by the first use of `price` or `decide`.
+Importing the package is cheap: torch is loaded by the first `price`, `decide` or `calibrate`.
 """
 
 from importlib import import_module
@@ -18,12 +18,16 @@ from roughstop.errors import (
 )
 
 if TYPE_CHECKING:
+    from roughstop.calibration.run import calibrate
+    from roughstop.chainfiles import read_quotes
     from roughstop.client import Client
     from roughstop.engine import decide, price
+    from roughstop.schema.fitted import CalibrationResult
     from roughstop.schema.request import PriceRequest
     from roughstop.schema.result import Decision, Estimate, Greeks, PriceResult, PriceRow
 
 __all__ = [
+    "CalibrationResult",
     "Canceled",
     "Client",
     "Decision",
@@ -39,11 +43,14 @@ __all__ = [
     "StoreError",
     "WaitTimeout",
     "__version__",
+    "calibrate",
     "decide",
     "price",
+    "read_quotes",
 ]
 
 _LAZY = {
+    "CalibrationResult": "roughstop.schema.fitted",
     "Client": "roughstop.client",
     "Decision": "roughstop.schema.result",
     "Estimate": "roughstop.schema.result",
@@ -51,8 +58,10 @@ _LAZY = {
     "PriceRequest": "roughstop.schema.request",
     "PriceResult": "roughstop.schema.result",
     "PriceRow": "roughstop.schema.result",
+    "calibrate": "roughstop.calibration.run",
     "decide": "roughstop.engine",
     "price": "roughstop.engine",
+    "read_quotes": "roughstop.chainfiles",
 }
 
 

@@ -11,7 +11,7 @@ from datetime import date
 from itertools import islice
 from math import inf
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 from urllib.parse import quote
 
 import numpy as np
@@ -22,6 +22,7 @@ from roughstop.errors import Canceled, InvalidRequest, PricingError, ServiceErro
 from roughstop.jsonio import plain_value
 from roughstop.pathfiles import PathSet
 from roughstop.pathfiles.options import times_as_text
+from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.job import (
     Job,
     JobPage,
@@ -31,12 +32,14 @@ from roughstop.schema.job import (
     PolicyInfo,
     PolicyPage,
 )
+from roughstop.schema.quotes import Chain, Quote
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import Decision, PriceResult
 
 __all__ = ["Client"]
 
 _Page = TypeVar("_Page", JobPage, PolicyPage, PathSetPage)
+_Result = TypeVar("_Result", PriceResult, CalibrationResult)
 
 _PAGE_SIZE = 100
 _JSON = {"Content-Type": "application/json"}
@@ -88,21 +91,7 @@ class Client:
 
         Raises `PricingError` if the job fails, and `Canceled` if somebody cancels it.
         """
-        job = self.submit(request)
-        try:
-            job = self.wait(job, timeout=timeout, progress=progress)
-        except KeyboardInterrupt:
-            with contextlib.suppress(ServiceError):
-                deadline = time.monotonic() + _CANCEL_SECONDS
-                self._transport.call("POST", f"{_job_path(job)}/cancel", Job, deadline=deadline)
-            raise
-        if job.result is not None:
-            return job.result
-        if job.status == "canceled" or job.error is None:
-            raise Canceled(f"job {job.id} was canceled")
-        if job.error.errors:
-            raise invalid_request(job.error)
-        raise PricingError(job.error.detail)
+        return self._result(self.submit(request), PriceResult, timeout, progress)
 
     def submit(
         self, request: Mapping[str, Any] | PriceRequest, *, idempotency_key: str | None = None
@@ -112,12 +101,49 @@ class Client:
         Submitting it again with the same `idempotency_key` returns the same job. The default is
         a new key, which covers this call's own retries.
         """
-        key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
-        if not (key and key.isascii() and key.isprintable() and key == key.strip()):
-            raise InvalidRequest.at("", "an idempotency key is a word of printable ASCII")
         body = request.to_json() if isinstance(request, PriceRequest) else request
-        headers = _JSON | {"Idempotency-Key": key}
-        return self._transport.call("POST", "price", Job, headers=headers, content=_encode(body))
+        return self._submit("price", body, idempotency_key)
+
+    def read_quotes(
+        self,
+        file: bytes | str | os.PathLike[str],
+        *,
+        decimal: str | None = None,
+        day_first: bool | None = None,
+        payoff: str | None = None,
+        maturity: str | None = None,
+        volatilities: bool | None = None,
+    ) -> Chain:
+        """Have the service read a chain, given by its file's name or as bytes.
+
+        The options are those of `roughstop.read_quotes`.
+        """
+        options = {"decimal": decimal, "day_first": day_first, "payoff": payoff}
+        options |= {"maturity": maturity, "volatilities": volatilities}
+        return self._transport.call(
+            "POST",
+            "quotes",
+            Chain,
+            params={name: value for name, value in options.items() if value is not None},
+            headers={"Content-Type": "application/octet-stream"},
+            content=file if isinstance(file, bytes) else Path(file).read_bytes(),
+        )
+
+    def calibrate(
+        self,
+        request: Mapping[str, Any],
+        *,
+        timeout: float | None = None,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> CalibrationResult:
+        """Fit a model to quotes on the service. It waits and raises as `price` does."""
+        return self._result(self.submit_calibration(request), CalibrationResult, timeout, progress)
+
+    def submit_calibration(
+        self, request: Mapping[str, Any], *, idempotency_key: str | None = None
+    ) -> Job:
+        """Queue a calibration as `submit` does a request to price."""
+        return self._submit("calibrate", request, idempotency_key)
 
     def job(self, job: Job | str) -> Job:
         """The present state of a job, given as an earlier state or by its id."""
@@ -159,10 +185,16 @@ class Client:
         """Cancel a job. One that has already ended is returned as it is."""
         return self._transport.call("POST", f"{_job_path(job)}/cancel", Job)
 
-    def list_jobs(self, *, status: JobStatus | None = None, limit: int | None = None) -> list[Job]:
-        """Your jobs, newest first: all of them, or the first `limit`."""
+    def list_jobs(
+        self,
+        *,
+        status: JobStatus | None = None,
+        limit: int | None = None,
+        kind: Literal["price", "calibration", "all"] = "price",
+    ) -> list[Job]:
+        """Your jobs of a kind, newest first: all of them, or the first `limit`."""
         size = max(1, min(_PAGE_SIZE, _PAGE_SIZE if limit is None else limit))
-        pages = self._pages("jobs", JobPage, status=status, limit=size)
+        pages = self._pages("jobs", JobPage, status=status, limit=size, kind=kind)
         return list(islice((job for page in pages for job in page.jobs), limit))
 
     def delete_job(self, job: Job | str) -> None:
@@ -230,10 +262,39 @@ class Client:
         body = _encode({"path": path})
         return self._transport.call("POST", route, Decision, headers=_JSON, content=body)
 
-    def _pages(self, route: str, kind: type[_Page], **query: object) -> Iterator[_Page]:
+    def _submit(self, route: str, body: Mapping[str, Any], idempotency_key: str | None) -> Job:
+        key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
+        if not (key and key.isascii() and key.isprintable() and key == key.strip()):
+            raise InvalidRequest.at("", "an idempotency key is a word of printable ASCII")
+        headers = _JSON | {"Idempotency-Key": key}
+        return self._transport.call("POST", route, Job, headers=headers, content=_encode(body))
+
+    def _result(
+        self,
+        job: Job,
+        kind: type[_Result],
+        timeout: float | None,
+        progress: Callable[[str, float], None] | None,
+    ) -> _Result:
+        try:
+            job = self.wait(job, timeout=timeout, progress=progress)
+        except KeyboardInterrupt:
+            with contextlib.suppress(ServiceError):
+                deadline = time.monotonic() + _CANCEL_SECONDS
+                self._transport.call("POST", f"{_job_path(job)}/cancel", Job, deadline=deadline)
+            raise
+        if isinstance(job.result, kind):
+            return job.result
+        if job.status == "canceled" or job.error is None:
+            raise Canceled(f"job {job.id} was canceled")
+        if job.error.errors:
+            raise invalid_request(job.error)
+        raise PricingError(job.error.detail)
+
+    def _pages(self, route: str, answer: type[_Page], **query: object) -> Iterator[_Page]:
         params = {name: value for name, value in query.items() if value is not None}
         while True:
-            page = self._transport.call("GET", route, kind, params=params)
+            page = self._transport.call("GET", route, answer, params=params)
             yield page
             if page.next_cursor is None:
                 return
@@ -260,6 +321,8 @@ def _encode(body: object) -> bytes:
 def _json_data(value: object) -> object:
     if hasattr(value, "tolist"):
         return plain_value(value)
+    if isinstance(value, Quote):
+        return value.model_dump()
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, Mapping):

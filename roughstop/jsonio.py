@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from roughstop.errors import InvalidRequest
@@ -127,3 +128,14 @@ def plain_value(value: Any) -> Any:
     if getattr(getattr(value, "dtype", None), "str", "").endswith("M8[ns]"):
         value = value.astype("datetime64[us]")
     return value.tolist()
+
+
+def plain_data(value: object) -> object:
+    """JSON data from what Python callers pass: arrays, tuples, NumPy numbers; null is absent."""
+    if hasattr(value, "tolist"):
+        return plain_value(value)
+    if isinstance(value, Mapping):
+        return {key: plain_data(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [plain_data(item) for item in value]
+    return value

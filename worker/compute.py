@@ -1,18 +1,22 @@
-"""The process that holds torch and prices one job at a time for its worker.
+"""The process that holds torch and runs one job at a time for its worker.
 
 It names its `device`, and is then `ready` or has a `fatal` fault. It is sent `{"job_id",
-"request_id", "owner", "request", "default_exercise"}`, answers with any number of `progress`
-messages and then one `result`, `error`, `canceled` or `broken`. Any message during a job cancels
-that job. With `within`, it only answers whether the job is `short`: estimated at so many seconds.
+"request_id", "owner", "kind", "request", "default_exercise"}`, answers with any number of
+`progress` messages and then one `result`, `error`, `canceled` or `broken`. Any message during a job
+cancels that job. With `within`, it only answers whether the job is `short`: estimated at so many
+seconds.
 """
 
 import logging
 import re
+from typing import Any
 
 import torch
 
 import roughstop
 from models_store import ModelsStore, OwnerStore
+from roughstop.calibration.plan import plan_calibration
+from roughstop.calibration.run import calibrate
 from roughstop.engine import fits_within, warm_up
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
 from roughstop.planning.parsing import parse_request
@@ -32,19 +36,18 @@ _PATHS_GONE = (
 
 
 def run_job(job: Message, store: OwnerStore, parent: Parent, device: str) -> Message:
-    """Price one request, and return the last message about it."""
+    """Run one request, and return the last message about it."""
 
     def report(stage: str, fraction: float) -> None:
         parent.send({"progress": {"stage": stage, "fraction": min(max(float(fraction), 0), 1)}})
 
+    shared: dict[str, Any] = {"progress": report, "threads": parent.config.threads}
+    shared["canceled"] = lambda: not parent.inbox.empty()
     try:
-        result = roughstop.price(
-            _request(job, store),
-            store=store,
-            progress=report,
-            canceled=lambda: not parent.inbox.empty(),
-            device=device,
-            threads=parent.config.threads,
+        result = (
+            calibrate(job["request"], **shared)
+            if job["kind"] == "calibration"
+            else roughstop.price(_request(job, store), store=store, device=device, **shared)
         )
     except Canceled:
         return {"canceled": True}
@@ -56,6 +59,8 @@ def run_job(job: Message, store: OwnerStore, parent: Parent, device: str) -> Mes
 def examine(job: Message, store: OwnerStore, device: str) -> Message:
     """Say whether a job is short."""
     try:
+        if job["kind"] == "calibration":
+            return {"short": plan_calibration(job["request"]).seconds <= job["within"]}
         return {"short": fits_within(job["within"], _request(job, store), store, device)}
     except InvalidRequest:
         return {"short": True}  # it fails at once
@@ -95,7 +100,7 @@ def _explain(error: Exception) -> Problem:
         detail = "out of memory: lower settings.train_paths, exercise_dates or N"
         return problem(422, "pricing_failed", detail)
     _log.error("job raised", exc_info=error)
-    detail = f"pricing raised {type(error).__name__}; the worker's log has the details"
+    detail = f"the job raised {type(error).__name__}; the worker's log has the details"
     return problem(500, "internal_error", detail)
 
 

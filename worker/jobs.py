@@ -18,10 +18,10 @@ from rq.job import Job as Ticket
 from rq.serializers import JSONSerializer
 
 from roughstop.errors import RoughstopError
-from roughstop.schema.job import Job, JobPage, JobStatus, Problem, Progress
+from roughstop.schema.job import Job, JobKind, JobPage, JobStatus, Problem, Progress
 from worker import transitions
 from worker.problems import problem
-from worker.records import FORMAT_VERSION, Record, to_job
+from worker.records import FORMATS, KINDS, Record, to_job
 from worker.transitions import MAX_CRASHES, PREFIX
 from worker.turns import QUEUED, UNEXAMINED
 
@@ -123,6 +123,7 @@ class JobQueue:
         default_exercise: bool = False,
         result_bytes: int = 0,
         seconds: float = math.inf,
+        kind: JobKind = "price",
     ) -> Job:
         """Queue a job, or return the one that was queued with the same idempotency key.
 
@@ -132,7 +133,7 @@ class JobQueue:
         """
         job_id = uuid.uuid4().hex
         record = {
-            "format": FORMAT_VERSION,
+            "format": FORMATS[kind],
             "owner": owner,
             "request_id": request_id,
             "request": json.dumps(request),
@@ -192,14 +193,21 @@ class JobQueue:
         record = _pairs(self._run(transitions.READ, job_id))
         return to_job(job_id, record) if record.get("owner") == owner else None
 
-    def page(self, owner: str, status: JobStatus | None, limit: int, cursor: str | None) -> JobPage:
+    def page(
+        self,
+        owner: str,
+        status: JobStatus | None,
+        limit: int,
+        cursor: str | None,
+        kind: JobKind | Literal["all"] = "price",
+    ) -> JobPage:
         """The owner's jobs that were created before the cursor, newest first."""
-        index = f"{PREFIX}jobs:{owner}" + (f":{status}" if status else "")
         before = f"({cursor}" if cursor else "+inf"
-        found, more = self._run(transitions.PAGE, index, before, limit, _PAGE_BYTES)
+        wanted = before, limit, _PAGE_BYTES, kind, status or ""
+        found, more = self._run(transitions.PAGE, owner, *wanted)
         records = {job_id.decode(): _pairs(fields) for job_id, _, fields in found}
         # A record that has expired is in the index until the next reaping.
-        jobs = [to_job(*job) for job in records.items() if job[1].get("format") == FORMAT_VERSION]
+        jobs = [to_job(*job) for job in records.items() if job[1].get("format") in KINDS]
         following = f"{float(found[-1][1]):.0f}" if more else None
         return JobPage(jobs=jobs, next_cursor=following)
 
@@ -237,7 +245,7 @@ class JobQueue:
     def settle(self, claim: Claim, outcome: Outcome) -> bool:
         """Record how an attempt ended; False if the claim no longer counts."""
         document = outcome.error.model_dump_json() if outcome.error else json.dumps(outcome.result)
-        cached = [row["cached"] for row in outcome.result["prices"]] if outcome.result else []
+        cached = [row["cached"] for row in (outcome.result or {}).get("prices", [])]
         arguments = (outcome.kind, document, outcome.stage, cached.count(True), cached.count(False))
         return bool(self._run(transitions.SETTLE, claim.job_id, claim.token, *arguments))
 

@@ -1,6 +1,6 @@
 """The stored form of a job: a Redis hash of strings.
 
-format                               FORMAT_VERSION
+format                               one of FORMATS, which also tells the job's kind
 owner, request_id                    who submitted it, and in which HTTP request
 request, result, error               JSON
 default_exercise                     if the request had named no exercise before it was filled in
@@ -21,9 +21,12 @@ from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 
 from roughstop.errors import RoughstopError
-from roughstop.schema.job import Job
+from roughstop.schema.job import Job, JobKind
 
 FORMAT_VERSION = "1"
+# A worker from before calibration thus asks for an upgrade, instead of faulting the request.
+FORMATS: dict[JobKind, str] = {"price": FORMAT_VERSION, "calibration": "calibration 1"}
+KINDS = {written: kind for kind, written in FORMATS.items()}
 
 Record = Mapping[str, str]
 
@@ -36,7 +39,7 @@ class UnknownFormat(RoughstopError):
 
 def check_format(record: Record) -> None:
     """Raise `UnknownFormat` unless this version can read the record."""
-    if record["format"] != FORMAT_VERSION:
+    if record["format"] not in KINDS:
         raise UnknownFormat(
             f"the job is stored in format {record['format']}, and this version of roughstop reads "
             f"format {FORMAT_VERSION}: upgrade the API and all workers"
@@ -57,6 +60,7 @@ def to_job(job_id: str, record: Record) -> Job:
     return Job.model_validate(
         {
             "id": job_id,
+            "kind": KINDS[record["format"]],
             "status": record["status"],
             "progress": {"stage": record["stage"], "fraction": float(record["fraction"])},
             "queue_position": record.get("queue_position"),

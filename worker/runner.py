@@ -12,7 +12,7 @@ from worker.child import Child, ChildDied, Message
 from worker.config import WorkerConfig
 from worker.jobs import SHORT_SECONDS, Claim, Outcome, crashed, device_failed
 from worker.problems import problem
-from worker.records import FORMAT_VERSION, Record, UnknownFormat, check_format
+from worker.records import KINDS, Record, UnknownFormat, check_format
 from worker.warming import Warmer
 
 _log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ class Runner:
     def is_short(self, job_id: str, record: Record, while_waiting: Callable[[], None]) -> bool:
         """Whether a job is estimated at a few seconds, given what the store holds for it."""
         assert self._child is not None
-        if record["format"] != FORMAT_VERSION:
+        if record["format"] not in KINDS:
             return False
         self._child.send(_order(job_id, record) | {"within": SHORT_SECONDS})
         deadline = time.monotonic() + _OVERRUN_SECONDS
@@ -141,6 +141,7 @@ def _order(job_id: str, record: Record) -> Message:
         "job_id": job_id,
         "request_id": record["request_id"],
         "owner": record["owner"],
+        "kind": KINDS[record["format"]],
         "request": json.loads(record["request"]),
         "default_exercise": "default_exercise" in record,
     }

@@ -33,6 +33,7 @@ local function set(id, ...) redis.call('HSET', P .. 'job:' .. id, ...) end
 _STEPS = """
 local function count(name, by) redis.call('HINCRBYFLOAT', counters, name, by or 1) end
 local function lease(id, seconds) redis.call('ZADD', leases, whole(now + seconds * 1e6), id) end
+local function calibrates(id) return string.find(get(id, 'format') or '', 'calibration') ~= nil end
 local function holds(token) return get(id, 'status') == 'running' and get(id, 'token') == token end
 
 local function observe(histogram, since)
@@ -116,6 +117,7 @@ end
 
 local function unlist(owner, status, id)
     redis.call('ZREM', P .. 'jobs:' .. owner, id)
+    redis.call('ZREM', P .. 'calibrations:' .. owner, id)
     redis.call('ZREM', P .. 'jobs:' .. owner .. ':' .. status, id)
     redis.call('ZREM', P .. 'expiry', owner .. ':' .. status .. ':' .. id)
 end
@@ -168,6 +170,9 @@ record.created_at = whole(math.max(now, (newest or 0) + 1))
 record.request_sha1 = redis.sha1hex(record.request)
 for field, value in pairs(record) do set(id, field, value) end
 redis.call('ZADD', index, record.created_at, id)
+if calibrates(id) then
+    redis.call('ZADD', P .. 'calibrations:' .. record.owner, record.created_at, id)
+end
 if record.idempotency then redis.call('SET', record.idempotency, id) end
 redis.call('HSET', tickets .. id, unpack(ARGV, 5))
 redis.call('RPUSH', queue, id)
@@ -188,18 +193,29 @@ local known = redis.call('GET', id)
 return known and {known, shown(known)} or {}
 """)
 
-# The id is an index here. ARGV: the newest time, how many jobs, and about how many bytes.
+# The id is an owner here. ARGV: the newest time, how many jobs, about how many bytes, the kind, and
+# the status or nothing. Pricing jobs are far the more, so only calibrations have an index.
 PAGE = _script("""
-local jobs, room = {}, tonumber(ARGV[5])
-local found = redis.call('ZREVRANGEBYSCORE', id, ARGV[3], 0, 'WITHSCORES', 'LIMIT', 0, ARGV[4] + 1)
-for i = 1, math.min(#found, 2 * ARGV[4]), 2 do
-    if room <= 0 then break end
-    table.insert(jobs, {found[i], found[i + 1], shown(found[i])})
-    for _, name in ipairs({'request', 'result'}) do
-        room = room - redis.call('HSTRLEN', P .. 'job:' .. found[i], name)
+local jobs, room, kind, status = {}, tonumber(ARGV[5]), ARGV[6], ARGV[7]
+local index = P .. 'jobs:' .. id .. (status == '' and '' or ':' .. status)
+if kind == 'calibration' then index = P .. 'calibrations:' .. id end
+local before = ARGV[3]
+repeat
+    local found = redis.call('ZREVRANGEBYSCORE', index, before, 0, 'WITHSCORES', 'LIMIT', 0, 128)
+    for i = 1, #found, 2 do
+        local job = found[i]
+        before = '(' .. found[i + 1]
+        local other = kind == 'price' and calibrates(job)
+        if not other and (status == '' or get(job, 'status') == status) then
+            if #jobs == tonumber(ARGV[4]) or room <= 0 then return {jobs, 1} end
+            table.insert(jobs, {job, found[i + 1], shown(job)})
+            for _, name in ipairs({'request', 'result'}) do
+                room = room - redis.call('HSTRLEN', P .. 'job:' .. job, name)
+            end
+        end
     end
-end
-return {jobs, #found / 2 - #jobs}
+until #found == 0
+return {jobs, 0}
 """)
 
 # If the reply is lost, the job merely waits for its turn with an ordinary worker.

@@ -7,15 +7,16 @@ from app import web
 from app.api.openapi import add_schemas
 from app.api.problems import install_handlers
 from app.api.request_log import RequestLog
-from app.api.routes import jobs, paths, policies, service
+from app.api.routes import calibration, jobs, paths, policies, service
 from app.api.services import Services
 from roughstop import __version__
+from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.request import PriceRequest
 
 _DESCRIPTION = """\
-Prices American options under rough models. `POST /price` queues a job; poll `GET /jobs/{id}`, or
-send `Prefer: wait=50` to have the answer held until the job has finished. Every error is an
-`application/problem+json` document.
+Prices American options under rough models. `POST /price` and `POST /calibrate` queue a job; poll
+`GET /jobs/{id}`, or send `Prefer: wait=50` to have the answer held until the job has finished.
+Every error is an `application/problem+json` document.
 """
 
 
@@ -33,8 +34,8 @@ def create_app(services: Services) -> FastAPI:
     app.state.services = services
     app.add_middleware(RequestLog)
     install_handlers(app)
-    for routes in (jobs, policies, paths, service):
+    for routes in (jobs, calibration, policies, paths, service):
         app.include_router(routes.router)
     web.mount(app)
-    add_schemas(app, PriceRequest, policies.ObservedPath)
+    add_schemas(app, PriceRequest, CalibrationRequest, policies.ObservedPath)
     return app

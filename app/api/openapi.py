@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.api.problems import MEDIA_TYPE
+from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.job import Job, Problem
 from roughstop.schema.request import PriceRequest
 
@@ -52,5 +53,7 @@ def add_schemas(app: FastAPI, *models: type[BaseModel]) -> None:
     )
     # In Python it stays plain data, so that a client can read the jobs of a newer service.
     job = schemas[Job.__name__]["properties"]
-    reference = _REFERENCE.format(model=PriceRequest.__name__)
-    job["request"] = {"$ref": reference, "description": job["request"]["description"]}
+    kinds = [
+        {"$ref": _REFERENCE.format(model=m.__name__)} for m in (PriceRequest, CalibrationRequest)
+    ]
+    job["request"] = {"anyOf": kinds, "description": job["request"]["description"]}

@@ -5,6 +5,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from app.cli.calibrate import calibrate
 from app.cli.price import price
 from app.cli.services import serve, worker
 from app.settings import SettingsError
@@ -23,7 +24,7 @@ _commands = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (serve, worker, price):
+for _command in (serve, worker, price, calibrate):
     _commands.command()(_command)
 
 

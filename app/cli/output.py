@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
+from app.cli.columns import Columns, align, table
 from app.cli.digits import format_estimate, format_like
 from app.cli.spreadsheets import as_csv, as_xlsx
 from roughstop.schema.result import GREEKS, Estimate, PriceResult, PriceRow, Totals
 
 Format = Literal["table", "json", "csv", "xlsx"]
-Columns = dict[str, Sequence[str]]
 
 
 def render(result: PriceResult, form: Format) -> str | bytes:
@@ -22,7 +22,7 @@ def render(result: PriceResult, form: Format) -> str | bytes:
         tables += [_greeks(result.prices), _curve_deltas(result.prices)]
     if result.totals:
         tables += _totals(result.totals)
-    return "\n".join(filter(None, map(_table, tables)))
+    return "\n".join(filter(None, map(table, tables)))
 
 
 def _names(rows: Sequence[PriceRow]) -> Columns:
@@ -57,9 +57,9 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
         "upper": _estimates(row.upper for row in rows),
         "fair value": _estimates(row.fair_value for row in rows),
         "european": _estimates(row.european for row in rows),
-        "premium": _align([format_like(row.early_exercise_premium, row.price) for row in rows]),
+        "premium": align([format_like(row.early_exercise_premium, row.price) for row in rows]),
         "delta": _estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
-        "european vol": _align(["" if v is None else f"{v:.2%}" for v in volatilities]),
+        "european vol": align(["" if v is None else f"{v:.2%}" for v in volatilities]),
         "grid bias": _estimates(row.grid_bias for row in rows),
         "rule": [row.rule for row in rows],
     }
@@ -82,31 +82,10 @@ def _curve_deltas(rows: Sequence[PriceRow]) -> Columns:
 
 
 def _plain(numbers: Iterable[float | None]) -> list[str]:
-    return _align(["" if each is None else repr(each).removesuffix(".0") for each in numbers])
+    return align(["" if each is None else repr(each).removesuffix(".0") for each in numbers])
 
 
 def _estimates(estimates: Iterable[Estimate | None]) -> list[str]:
     values, errors = zip(*(format_estimate(e) if e else ("", "") for e in estimates), strict=True)
-    cells = zip(_align(values), _align(errors), strict=True)
+    cells = zip(align(values), align(errors), strict=True)
     return [f"{value} {'±' if error.strip() else ' '} {error}".rstrip() for value, error in cells]
-
-
-def _table(columns: Columns) -> str:
-    """Without its empty columns."""
-    shown = [_column(title, cells) for title, cells in columns.items() if "".join(cells).strip()]
-    return "".join("  ".join(line).rstrip() + "\n" for line in zip(*shown, strict=True))
-
-
-def _align(numbers: Sequence[str]) -> list[str]:
-    """Pad numbers to one width, with their decimal points above each other."""
-    parts = [number.partition(".") for number in numbers]
-    left = max(len(whole) for whole, _, _ in parts)
-    right = max(len(point + decimals) for _, point, decimals in parts)
-    return [whole.rjust(left) + (point + decimals).ljust(right) for whole, point, decimals in parts]
-
-
-def _column(title: str, cells: Sequence[str]) -> list[str]:
-    body = max(len(cell) for cell in cells)
-    width = max(body, len(title))
-    padded = [(cell if cell.strip() else "-").ljust(body) for cell in cells]
-    return [line.rjust(width) for line in (title, "-" * width, *padded)]

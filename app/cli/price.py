@@ -2,12 +2,12 @@
 
 import sys
 from contextlib import nullcontext
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 import roughstop
+from app.cli.files import read, write
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
 from app.cli.progress import Report, progress_bar
@@ -29,7 +29,10 @@ def _option(flag: str, metavar: str | None, description: str, **options: Any) ->
 
 def price(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A JSON request, or - for standard input.")
+        str,
+        typer.Argument(
+            metavar="FILE", help="A JSON request or calibration, or - for standard input."
+        ),
     ],
     url: Annotated[
         str | None, _option("--url", "URL", "Price on this service, not in this process.")
@@ -93,7 +96,7 @@ def price(
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
     request = _read_request(file, has_paths=paths is not None, remote=url is not None)
-    path_file = None if paths is None else PathFile(paths, _read(paths), layout)
+    path_file = None if paths is None else PathFile(paths, read(paths), layout)
     book = None if options is None else _add_book(request, options, decimal, day_first)
     with progress_bar() as report, book.naming_rows() if book else nullcontext():
         if url is None:
@@ -103,7 +106,7 @@ def price(
                 if path_file:
                     request["model"]["id"] = path_file.upload(client)
                 result = client.price(request, progress=report)
-    _write(render(result, form))
+    write(render(result, form))
     for warning in result.warnings:
         print(f"warning: {_where(warning.rows, result, book)}{warning.detail}", file=sys.stderr)
 
@@ -115,20 +118,11 @@ def _add_book(
 
     if request.get("options") is not None:
         raise InvalidRequest.at("/options", "would be replaced by --options; keep one of the two")
-    found = OptionsFile(name, _read(name), decimal, day_first)
+    found = OptionsFile(name, read(name), decimal, day_first)
     request["options"] = found.book.options
     for note in found.notes:
         print(f"warning: {note}", file=sys.stderr)
     return found
-
-
-def _write(output: str | bytes) -> None:
-    """Files are UTF-8 whatever the locale, since an id may hold any letter."""
-    sys.stdout.flush()
-    if isinstance(output, str):
-        output = output.encode(sys.stdout.encoding if sys.stdout.isatty() else "utf-8", "replace")
-    sys.stdout.buffer.write(output)
-    sys.stdout.buffer.flush()
 
 
 def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | None") -> str:
@@ -141,17 +135,12 @@ def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | N
     return f"{name} {', '.join(map(str, numbers[:_NAMED_ROWS]))}{more}: "
 
 
-def _read(name: str) -> bytes:
-    try:
-        return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
-    except OSError as error:
-        raise InvalidRequest.at("", f"cannot read {name}: {error.strerror}") from None
-
-
 def _read_request(name: str, *, has_paths: bool, remote: bool) -> dict[str, Any]:
-    request = decode_json(_read(name))
+    request = decode_json(read(name))
     if not isinstance(request, dict):
         raise InvalidRequest.at("", "the request must be a JSON object")
+    if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
+        request = request["market"]
     model = request.get("model")
     model = model if isinstance(model, dict) else {}
     needs_paths = str(model.get("type")).strip().lower() == "paths"

@@ -1,4 +1,4 @@
-"""The progress bar of `roughstop price`."""
+"""The progress bar of the commands."""
 
 import contextlib
 import sys

@@ -1,9 +1,4 @@
-"""Read an uploaded file of paths into the store.
-
-For a large file or a workbook the API runs this module as a process. Parsing holds the
-interpreter's lock for seconds and takes several times the file's size in memory, and other requests
-must feel neither.
-"""
+"""Read an uploaded file of paths into the store. For a large one the API runs this as a process."""
 
 from pathlib import Path
 

@@ -1,14 +1,14 @@
 """Finding a book's table in a file, and which of its columns holds what."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from roughstop.errors import InvalidRequest
 from roughstop.tables.cells import quoted
-from roughstop.tables.text import SEPARATORS, Row, decoded, rows_of
-from roughstop.tables.workbook import XLSX_MAGIC, sheets_of
+from roughstop.tables.sheets import Sheet, headed_sheets
+from roughstop.tables.text import Row
 
 # Each field's headings without case, spaces or marks; an earlier one wins over a later one.
 _HEADINGS = {
@@ -29,8 +29,6 @@ _RANKS = {
     for field, headings in _HEADINGS.items()
     for rank, heading in enumerate(headings.split())
 }
-_TITLE_ROWS = 50  # that may stand above the headings
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 class Table(NamedTuple):
@@ -45,36 +43,28 @@ class Table(NamedTuple):
 
 def find_table(data: bytes) -> Table:
     """The rows below the first one that has a heading for the strike."""
-    if data.startswith(_OLD_EXCEL):
-        raise InvalidRequest.at("", "is an .xls or a protected workbook; save it as .xlsx or CSV")
-    if data.startswith(XLSX_MAGIC):
-        tables = {name: _below_headings(rows, "") for name, rows in sheets_of(data).items()}
-        found = {name: table for name, table in tables.items() if table and table.rows}
-        if len(found) > 1:
-            names = " and ".join(map(quoted, islice(found, 2)))
-            raise InvalidRequest.at("", f"the sheets {names} both hold options; hide or remove one")
-        best = next(iter(found.values()), None) or next(filter(None, tables.values()), None)
-    else:
-        text, guessed = decoded(data)
-        candidates = (_below_headings(rows_of(text, each), each) for each in SEPARATORS)
-        best = max(filter(None, candidates), key=lambda table: len(table.columns), default=None)
-        if best and guessed:
-            best.notes.append("it is not UTF-8, and was read in the Windows-1252 code page")
-    if best is None:
+    tables = {sheet.name: _below_headings(sheet) for sheet in headed_sheets(data, _recognised)}
+    if not tables:
         raise InvalidRequest.at(
             "",
             "has no row of headings with a column 'strike'. Further columns may be maturity, "
             "payoff, exercise, quantity, multiplier and id",
         )
-    return best
+    found = {name: table for name, table in tables.items() if table.rows}
+    if len(found) > 1:
+        names = " and ".join(map(quoted, islice(found, 2)))
+        raise InvalidRequest.at("", f"the sheets {names} both hold options; hide or remove one")
+    return next(iter((found or tables).values()))
 
 
-def _below_headings(rows: Iterable[Row], separator: str) -> Table | None:
-    rows = iter(rows)
-    for row in islice(rows, _TITLE_ROWS):
-        if any(_known(cell)[0] == "strike" for cell in row.cells):
-            return Table(row, dict(_columns(row)), list(rows), separator, [])
-    return None
+def _recognised(row: Row) -> int:
+    fields = {_known(cell)[0] for cell in row.cells} - {None}
+    return len(fields) if "strike" in fields else 0
+
+
+def _below_headings(sheet: Sheet) -> Table:
+    at, row = next((at, row) for at, row in enumerate(sheet.rows) if _recognised(row))
+    return Table(row, dict(_columns(row)), sheet.rows[at + 1 :], sheet.separator, sheet.notes)
 
 
 def _known(heading: str) -> tuple[str | None, int]:

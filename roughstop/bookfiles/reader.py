@@ -6,14 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from roughstop.bookfiles.columns import Table, find_table
-from roughstop.bookfiles.values import PAYOFFS, Reading, bare_number, listed
+from roughstop.bookfiles.values import Reading, listed
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.tables.cells import find_decimal, quoted
+from roughstop.tables.cells import PAYOFFS, bare_number, find_decimal, quoted
 from roughstop.tables.dates import day_comes_first
 from roughstop.tables.text import Row
 from roughstop.tables.workbook import Number
-
-MAX_BYTES = 16 * 2**20
 
 _NUMERIC = ("strike", "quantity", "multiplier", "maturity")
 _SUM = re.compile(r"(grand |sub-?)?(totals?|sum)\b", re.IGNORECASE)
@@ -62,10 +60,6 @@ def read_book(
     >>> read_book(b"Strike;Expiry;Qty\\n97,5;19.03.2027;(10)\\n").options
     [{'strike': 97.5, 'maturity': '2027-03-19', 'quantity': -10.0}]
     """
-    if len(data) > MAX_BYTES:
-        raise InvalidRequest.at(
-            "", f"has {len(data):,} bytes; the limit is {MAX_BYTES // 2**20} MiB"
-        )
     table = find_table(data)
     columns, headings = table.columns, table.headings.cells
     sides = {cell.lower() for _, cell in _cells(table, "side")} - {"side"}

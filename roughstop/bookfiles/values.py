@@ -3,31 +3,14 @@
 import re
 from dataclasses import dataclass
 
-from roughstop.tables.cells import quoted, read_number
+from roughstop.tables.cells import PAYOFFS, bare_number, quoted, read_number, unguarded
 from roughstop.tables.dates import AmbiguousDate, from_serial, read_date
 from roughstop.tables.workbook import UNSAVED_FORMULA, Number
 
-PAYOFFS = {"p": "put", "put": "put", "puts": "put", "c": "call", "call": "call", "calls": "call"}
 _STYLES = dict.fromkeys(("a", "am", "amer", "american"), "american")
 _STYLES |= dict.fromkeys(("e", "eu", "eur", "euro", "european"), "european")
 _SIDES = dict.fromkeys(("b", "buy", "bought", "l", "long"), 1)
 _SIDES |= dict.fromkeys(("s", "sell", "sold", "short"), -1)
-_CURRENCY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY)\b")
-
-
-def bare_number(cell: str) -> str:
-    """Without its currency, and with an accountant's minus in front."""
-    cell = _CURRENCY.sub("", unguarded(cell)).strip()
-    if negative := re.fullmatch(r"\((.*)\)|(.*)-", cell):
-        cell = "-" + (negative[1] or negative[2] or "").strip()
-    return re.sub(r"^([-+−–])\s*", lambda sign: "" if sign[1] == "+" else "-", cell)
-
-
-def unguarded(cell: str) -> str:
-    """Without what made a spreadsheet take it for text."""
-    if formula := re.fullmatch(r'="(.*)"', cell):
-        return formula[1].replace('""', '"')
-    return cell[1:] if re.match(r"'[-=+@]", cell) else cell
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from roughstop.engine.cache import Cache
 from roughstop.engine.findings import Finding
 from roughstop.engine.fits import Fit, fit_spot, fit_values
 from roughstop.engine.problem import Problem
-from roughstop.engine.progress import Progress
 from roughstop.engine.rows import make_row
 from roughstop.engine.samples import sample_stops
 from roughstop.engine.stored import Records
 from roughstop.planning.bands import Band
 from roughstop.planning.work import work_of
 from roughstop.schema.result import ResultWarning
+from roughstop.simulation.progress import Progress
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.source import Dynamics
 from roughstop.storage import Store

@@ -4,9 +4,9 @@ from roughstop.contracts.terms import Payoff
 from roughstop.engine.band import BandPricer
 from roughstop.engine.findings import Finding
 from roughstop.engine.problem import Problem
-from roughstop.engine.progress import Progress
 from roughstop.planning.bands import by_band
 from roughstop.schema.result import ResultWarning
+from roughstop.simulation.progress import Progress
 from roughstop.simulation.runtime import Runner
 from roughstop.simulation.source import Dynamics
 from roughstop.storage import Store

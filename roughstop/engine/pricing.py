@@ -12,7 +12,6 @@ from roughstop._version import __version__
 from roughstop.engine.assembly import GroupResult, book_totals, plotted_group, rows_of, warnings_of
 from roughstop.engine.group import Group
 from roughstop.engine.problem import Task
-from roughstop.engine.progress import Listener, Progress
 from roughstop.engine.samples import sample_paths
 from roughstop.engine.warnings import request_warnings, row_warnings
 from roughstop.errors import PricingError
@@ -24,6 +23,7 @@ from roughstop.schema.models import MODELS
 from roughstop.schema.policies import ALL_KINDS
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult, Seconds
+from roughstop.simulation.progress import Listener, Progress
 from roughstop.simulation.runtime import Runner, pick_device, resolve, running
 from roughstop.storage import Store
 

@@ -37,6 +37,25 @@ def panel_edges(exponent: Exponent) -> _Real:
     return _EDGES[: negligible.min(initial=len(_EDGES)) + 2]
 
 
+def panel_nodes(edges: _Real) -> _Complex:
+    """z, [panels, degrees]."""
+    centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+    return np.asarray(0.5 + 1j * (centres[:, None] + radii[:, None] * _NODES))
+
+
+def put_weights(edges: _Real, log_strikes: _Real) -> _Complex:
+    """w […, nodes], such that a put is K − Re Σ w·E[S^z] over the `panel_nodes`.
+
+    They serve any law. Since E[S^z] keeps its own wave, they are less exact than an `Inversion`.
+    """
+    centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+    k, z = log_strikes[..., None, None], panel_nodes(edges)
+    moments = 2 * 1j**_DEGREES * spherical_jn(_DEGREES, -k * radii[:, None])
+    shifts = radii[:, None] * np.exp(k * (0.5 - 1j * centres[:, None])) / np.pi
+    weights = (moments @ _TO_SERIES.T) * shifts / (z * (1 - z))
+    return np.asarray(weights.reshape(*log_strikes.shape, -1))
+
+
 @dataclass(frozen=True)
 class Inversion:
     """Both integrands, panel by panel, as a wave times a Legendre series."""
@@ -50,8 +69,7 @@ class Inversion:
     def of(cls, exponent: Exponent, edges: _Real) -> Self:
         """Evaluate `exponent`, whose imaginary part must be continuous, on the given panels."""
         centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-        offsets = radii[:, None] * _NODES
-        z = 0.5 + 1j * (centres[:, None] + offsets)
+        offsets, z = radii[:, None] * _NODES, panel_nodes(edges)
         values = exponent(z.ravel()).reshape(z.shape)
         frequencies = (values[:, -1] - values[:, 0]).imag / (offsets[:, -1] - offsets[:, 0])
         with np.errstate(over="ignore", invalid="ignore"):  # a diverged exponent shows in `error`

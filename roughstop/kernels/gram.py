@@ -13,7 +13,7 @@ _PATHS, _TILE = 512, 3
 
 
 @reordering_kernel
-def _add_products(table: _Numbers, size: int, out: _Numbers) -> None:
+def add_products(table: _Numbers, size: int, out: _Numbers) -> None:
     """The lower triangle of table·tableᵀ, in tiles whose nine sums stay in registers."""
     zero = table.dtype.type(0)
     for i in range(0, len(table), _TILE):
@@ -69,7 +69,7 @@ def gram(
             weight, values = outer[row], table[first + row]
             for n in range(count):
                 residual[n] -= weight * values[n]
-        _add_products(table, count, out)
+        add_products(table, count, out)
     found = np.empty((size, size))
     for i in range(size):
         for j in range(i + 1):

@@ -10,7 +10,7 @@ from roughstop.arrays import Array
 from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.calendar import Calendar
 from roughstop.market.curves import Curve
-from roughstop.schema.curves import PricePoint, RatePoint, VariancePoint
+from roughstop.schema.curves import Dividend, PricePoint, RatePoint, VariancePoint
 
 Points = Sequence[PricePoint | VariancePoint | RatePoint]
 
@@ -75,6 +75,18 @@ class Market:
             self.calendar,
             replace(shift, spot=shift.spot - paid),
         )
+
+
+def cash_before(
+    maturity: float, dividends: Sequence[Dividend], calendar: Calendar
+) -> tuple[Cash, ...]:
+    """Those of a request's dividends that an option of this maturity sees, in order."""
+    found = []
+    for each in dividends:
+        time = calendar.ex_time(each.time, maturity) if isinstance(each.time, str) else each.time
+        if time is not None and time < maturity - SAME_TIME and each.amount:
+            found.append(Cash(time, each.amount))
+    return tuple(sorted(found))
 
 
 def read_curve(given: float | Points, calendar: Calendar, steps: bool = False) -> Curve:

@@ -7,26 +7,29 @@ from roughstop.errors import FieldError
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
 from roughstop.market.market import Points
+from roughstop.schema.calibration import CalibrationRequest, ShareToFit
 from roughstop.schema.fields import MAX_YEARS
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.request import PriceRequest
+
+_Dated = PriceRequest | CalibrationRequest
 
 _LEAST_MATURITY = 1e-6
 _ZERO_CURVES = ("/rate", "/model/dividend_yield")
 
 
-def _curves(request: PriceRequest) -> dict[str, Points]:
+def _curves(request: _Dated) -> dict[str, Points]:
     fields = {"/rate": request.rate} | {f"/model/{name}": value for name, value in request.model}
     for other in ("/model/dividends", "/model/weights"):
         fields.pop(other, None)
     return {pointer: value for pointer, value in fields.items() if isinstance(value, list)}
 
 
-def _market_times(request: PriceRequest) -> Iterator[tuple[str, float | str]]:
+def _market_times(request: _Dated) -> Iterator[tuple[str, float | str]]:
     for pointer, points in _curves(request).items():
         times = [each.time for each in points]
         yield from ((f"{pointer}/{index}/time", time) for index, time in enumerate(times))
-    if isinstance(request.model, EquityParameters):
+    if isinstance(request.model, EquityParameters | ShareToFit):
         for index, each in enumerate(request.model.dividends):
             ex_date = each.time[:10] if isinstance(each.time, str) else each.time
             yield f"/model/dividends/{index}/time", ex_date
@@ -43,7 +46,7 @@ def calendar_faults(request: PriceRequest) -> Iterator[FieldError]:
     yield from _placing(request, chain(_contract_times(request), _market_times(request)), True)
 
 
-def market_time_faults(request: PriceRequest) -> Iterator[FieldError]:
+def market_time_faults(request: _Dated) -> Iterator[FieldError]:
     """The part of that which all rows of a book share."""
     yield from _placing(request, _market_times(request), True)
 
@@ -54,7 +57,7 @@ def contract_time_faults(request: PriceRequest) -> Iterator[FieldError]:
 
 
 def _placing(
-    request: PriceRequest, times: Iterable[tuple[str, float | str]], curves: bool
+    request: _Dated, times: Iterable[tuple[str, float | str]], curves: bool
 ) -> Iterator[FieldError]:
     calendar = Calendar.of(request.valuation_date)
     for pointer, time in times:

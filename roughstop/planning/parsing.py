@@ -1,14 +1,14 @@
 """From JSON data to a checked plan: the one door through which every request passes."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 from pydantic import ValidationError
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.jsonio import plain_value
+from roughstop.jsonio import plain_data
 from roughstop.planning.book import Book, book_faults, make_book, row_of
 from roughstop.planning.checks import growth_faults, payoff_faults, policy_faults
 from roughstop.planning.dated import calendar_faults, exercise_faults
@@ -46,7 +46,7 @@ def read_fields(body: object) -> PriceRequest:
     """Check each field on its own."""
     if isinstance(body, PriceRequest):
         return body
-    data = _plain(body)
+    data = plain_data(body)
     try:
         return PriceRequest.model_validate(data)
     except ValidationError as error:
@@ -111,14 +111,3 @@ def _refusal(faults: Iterable[FieldError]) -> InvalidRequest:
         if counts[row] <= (_MAX_ERRORS if row is None else _MAX_ERRORS_OF_A_ROW):
             kept.append((-1 if row is None else row, fault))
     return InvalidRequest(fault for _, fault in sorted(kept, key=lambda each: each[0]))
-
-
-def _plain(value: object) -> object:
-    """JSON data from what Python callers pass: arrays, tuples, NumPy numbers; null is absent."""
-    if hasattr(value, "tolist"):
-        return plain_value(value)
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return value

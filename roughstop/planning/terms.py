@@ -6,7 +6,7 @@ from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff, Poly
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
 from roughstop.market.curves import forward_rates
-from roughstop.market.market import Cash, Market, read_curve
+from roughstop.market.market import Market, cash_before, read_curve
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.request import PriceRequest
 from roughstop.storage import PathShape
@@ -17,13 +17,9 @@ def market_of(request: PriceRequest) -> Market:
     rate = forward_rates(read_curve(request.rate, calendar))
     if not isinstance(model := request.model, EquityParameters):
         return Market(rate, calendar=calendar)
-    maturity, dividends = calendar.years(request.expiry), []
-    for each in model.dividends:
-        time = calendar.ex_time(each.time, maturity) if isinstance(each.time, str) else each.time
-        if time is not None and time < maturity - SAME_TIME and each.amount:
-            dividends.append(Cash(time, each.amount))
+    dividends = cash_before(calendar.years(request.expiry), model.dividends, calendar)
     dividend_yield = forward_rates(read_curve(model.dividend_yield, calendar))
-    return Market(rate, dividend_yield, tuple(sorted(dividends)), calendar)
+    return Market(rate, dividend_yield, dividends, calendar)
 
 
 def contract_of(request: PriceRequest, calendar: Calendar, shape: PathShape | None) -> Contract:

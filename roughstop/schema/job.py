@@ -9,9 +9,11 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.result import PriceResult
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "canceled"]
+JobKind = Literal["price", "calibration"]
 
 
 class _Answer(BaseModel):
@@ -44,9 +46,10 @@ class Progress(_Answer):
 
 
 class Job(_Answer):
-    """A request to price, and what became of it."""
+    """A request to price or to calibrate, and what became of it."""
 
     id: str
+    kind: JobKind = "price"
     status: JobStatus
     progress: Progress
     created_at: datetime
@@ -55,7 +58,7 @@ class Job(_Answer):
     attempts: int = Field(0, description="How often a worker has started this job.")
     request: dict[str, Any] = Field(description="With all defaults filled in; can be posted again.")
     error: Problem | None = None
-    result: PriceResult | None = None
+    result: PriceResult | CalibrationResult | None = Field(None, union_mode="left_to_right")
     queue_position: int | None = Field(
         None, description="While it is queued: its place in the order of starting, from 1."
     )

@@ -1,6 +1,6 @@
 """Turns pydantic's errors into JSON pointers and sentences that say what is allowed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any, get_args
 
@@ -35,19 +35,22 @@ _SYNONYMS = {
 }
 
 
-def explain(error: ErrorDetails) -> FieldError:
-    """The error as a user should read it."""
-    location = list(error["loc"])
-    owner: type[BaseModel] = PriceRequest
-    if len(location) > 1 and location[0] == "model" and location[1] in MODELS:
-        owner = MODELS[str(location.pop(1))]
+def explain(
+    error: ErrorDetails,
+    request: type[BaseModel] = PriceRequest,
+    models: Mapping[str, type[BaseModel]] = MODELS,
+) -> FieldError:
+    """An error in such a request, with such models, as a user should read it."""
+    location, owner = list(error["loc"]), request
+    if len(location) > 1 and location[0] == "model" and location[1] in models:
+        owner = models[str(location.pop(1))]
     path = [part for part in location if part not in _UNION_TAGS]
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        return _unknown_field(path, owner)
+        return _unknown_field(path, owner, request)
     if kind.startswith("union_tag"):
-        hint = _suggestion(str(context.get("tag", "")), MODELS)
-        return FieldError("/model/type", f"must be one of {', '.join(MODELS)}{hint}")
+        hint = _suggestion(str(context.get("tag", "")), models)
+        return FieldError("/model/type", f"must be one of {', '.join(models)}{hint}")
     details = {
         "value_error": str(context.get("error")),
         "missing": "is required",
@@ -75,15 +78,17 @@ def field_names(model: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
-def _unknown_field(path: list[str | int], owner: type[BaseModel]) -> FieldError:
+def _unknown_field(
+    path: list[str | int], owner: type[BaseModel], request: type[BaseModel]
+) -> FieldError:
     for part in path[:-1]:
         if isinstance(part, str) and part in owner.model_fields and part != "model":
             owner = _part_within(owner.model_fields[part].annotation) or owner
     name, known = str(path[-1]), field_names(owner)
     hint = _suggestion(name, known)
-    if owner is not Settings and name in field_names(Settings):
+    if request is PriceRequest and owner is not Settings and name in field_names(Settings):
         hint = "; it belongs in 'settings'"
-    elif owner is not PriceRequest and name in field_names(PriceRequest):
+    elif owner is not request and name in field_names(request):
         hint = "; it belongs at the top of the request"
     return FieldError(pointer(path), f"unknown field{hint or '; known are ' + ', '.join(known)}")
 

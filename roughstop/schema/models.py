@@ -43,6 +43,12 @@ _REACH, _SPOT_MOVE = 3.5, 0.06
 # continuations, or not at all.
 Conditioning = Literal["exact", "nested", "none"]
 
+Eta = Annotated[float, Range(0, 10, "[)", percent_from=10)]
+BergomiRho = Annotated[
+    float, Range(-1, 0, why="with a positive correlation the spot is no martingale")
+]
+Kappa = Annotated[float, Range(0, 100)]
+
 
 class ModelParameters(Part):
     """Base of all parameter types."""
@@ -246,12 +252,8 @@ class RoughBergomi(EquityParameters):
 
     type: Literal["rough_bergomi"]
     hurst: Annotated[float, Range(0, 1, "()")] = Field(description="Hurst exponent H.")
-    eta: Annotated[float, Range(0, 10, "[)", percent_from=10)] = Field(
-        description="Volatility of variance."
-    )
-    rho: Annotated[
-        float, Range(-1, 0, why="with a positive correlation the spot is no martingale")
-    ] = Field(description="Correlation of spot and variance.")
+    eta: Eta = Field(description="Volatility of variance.")
+    rho: BergomiRho = Field(description="Correlation of spot and variance.")
     xi: Variances = Field(description="Forward variance E[V_t]: a number or a curve.")
     curve_shape: CurveShape = "linear"
 
@@ -293,7 +295,7 @@ class RoughHeston(EquityParameters):
     type: Literal["rough_heston"]
     hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(description="Hurst exponent H.")
     v0: Variance | None = Field(default=None, description="The variance today, unless xi is given.")
-    kappa: Annotated[float, Range(0, 100)] = Field(description="Speed of mean reversion.")
+    kappa: Kappa = Field(description="Speed of mean reversion.")
     theta: Variance | None = Field(
         default=None, description="The variance in the long run, unless xi is given."
     )

@@ -86,7 +86,7 @@ class Settings(Part):
     )
 
 
-def _fold_type(model: object) -> object:
+def fold_type(model: object) -> object:
     if isinstance(model, dict) and "type" in model:
         name = fold_case(model["type"])
         return {**model, "type": name if isinstance(name, str) else ""}
@@ -159,7 +159,7 @@ class BookOption(Part):
 class PriceRequest(Part):
     """American options, the model of their underlying, and how to price them."""
 
-    model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(_fold_type)]
+    model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(fold_type)]
     payoff: Annotated[Literal["put", "call", "identity", "polynomial"], AnyCase] = "put"
     strikes: Strikes | None = Field(default=None, description="Required for puts and calls.")
     options: Annotated[list[BookOption], Field(min_length=1, max_length=MAX_OPTIONS)] | None = (

@@ -28,6 +28,8 @@ class Stream(IntEnum):
     WEIGHTS = 7
     GRID = 8
     GREEKS = 9
+    CALIBRATE = 10
+    PREMIUM = 11
 
 
 class Noise:

@@ -6,7 +6,10 @@ from enum import Enum, auto
 
 from roughstop.errors import InvalidRequest
 
+PAYOFFS = {"p": "put", "put": "put", "puts": "put", "c": "call", "call": "call", "calls": "call"}
+
 _LONGEST_NUMBER = 400
+_CURRENCY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY)\b")
 _MISSING = re.compile(
     r"|[-–?.]|[-+]?(nan|inf|infinity|∞)|na|n/a|null|none|<na>|missing|#[a-z/0]+[!?]?|#+",
     re.IGNORECASE,
@@ -62,6 +65,21 @@ def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | Non
         whole = "".join(filter(str.isdigit, whole))
     value = float(f"{whole}.{fraction[1:]}e{exponent[1:] or 0}")
     return -value if cell[0] == "-" else value
+
+
+def bare_number(cell: str) -> str:
+    """Without its currency, and with an accountant's minus in front."""
+    cell = _CURRENCY.sub("", unguarded(cell)).strip()
+    if negative := re.fullmatch(r"\((.*)\)|(.*)-", cell):
+        cell = "-" + (negative[1] or negative[2] or "").strip()
+    return re.sub(r"^([-+−–])\s*", lambda sign: "" if sign[1] == "+" else "-", cell)
+
+
+def unguarded(cell: str) -> str:
+    """Without what made a spreadsheet take it for text."""
+    if formula := re.fullmatch(r'="(.*)"', cell):
+        return formula[1].replace('""', '"')
+    return cell[1:] if re.match(r"'[-=+@]", cell) else cell
 
 
 def find_decimal(sample: Sample, usual: str) -> str:

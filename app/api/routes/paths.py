@@ -1,24 +1,19 @@
 """Sets of the user's own sample paths."""
 
-import tempfile
-from pathlib import Path
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.access import CallersStore, Owner
-from app.api.bodies import limited_chunks, media_type
 from app.api.openapi import errors
 from app.api.problems import ApiError
-from app.api.services import Services, Shared
+from app.api.services import Shared
+from app.api.uploads import Reader, file_body, read_upload
 from app.helpers.uploads import save_upload
-from roughstop.errors import StoreError
 from roughstop.pathfiles import MAX_BYTES, MAX_CHANNELS, MIN_PATHS
-from roughstop.schema.job import PathSetInfo, PathSetPage, Problem
-from roughstop.tables.workbook import XLSX_MAGIC
-from worker.child import Child, ChildDied, Message
+from roughstop.schema.job import PathSetInfo, PathSetPage
 from worker.problems import problem
 
 router = APIRouter(prefix="/paths", tags=["paths"], responses=errors(401, 403, 422, 503))
@@ -26,14 +21,7 @@ router = APIRouter(prefix="/paths", tags=["paths"], responses=errors(401, 403, 4
 _SMALL_BYTES = 2**20
 _NOT_FOUND = problem(404, "not_found", "no such path set; POST /paths uploads one")
 _EXAMPLE = "".join(f"100,{95 + row % 11},{92 + 5 * row % 17}\n" for row in range(MIN_PATHS))
-_BODY = {
-    "required": True,
-    "description": "A table as CSV or .xlsx, or .npy of paths × points [× channels].",
-    "content": {
-        "text/csv": {"schema": {"type": "string"}, "example": _EXAMPLE},
-        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-    },
-}
+_BODY = file_body("A table as CSV or .xlsx, or .npy of paths × points [× channels].", _EXAMPLE)
 
 
 class Layout(BaseModel):
@@ -54,7 +42,7 @@ class Layout(BaseModel):
     sheet: str | None = Field(None, max_length=100, description="The one sheet to read.")
 
 
-@router.post("", status_code=201, responses=errors(413, 415), openapi_extra={"requestBody": _BODY})
+@router.post("", status_code=201, responses=errors(413, 415), openapi_extra=_BODY)
 async def upload_paths(
     request: Request,
     response: Response,
@@ -63,23 +51,12 @@ async def upload_paths(
     layout: Annotated[Layout, Query()],
 ) -> PathSetInfo:
     """Store sample paths for the `paths` model. The same values and times get the same id."""
-    if media_type(request).startswith("multipart/"):
-        detail = "send the file as the raw body, not as a form: curl --data-binary @FILE"
-        raise ApiError(problem(415, "unsupported_media_type", detail))
-    # Uploads wait on disk and are read one at a time, so many at once take the memory of one.
-    try:
-        with tempfile.NamedTemporaryFile(prefix="roughstop-upload-") as file:
-            async for chunk in limited_chunks(request, MAX_BYTES):
-                file.write(chunk)
-            file.flush()
-            upload: Message = {"file": file.name, "layout": layout.model_dump(), "owner": owner}
-            upload["max_total_mb"] = services.settings.max_paths_mb
-            async with services.upload_turn:
-                answer = await run_in_threadpool(_save, upload, file.tell(), services)
-    except OSError as error:
-        raise StoreError(f"cannot hold the upload: {error.strerror}") from error
-    if "error" in answer:
-        raise ApiError(Problem(**answer["error"]))
+    here = partial(save_upload, store=services.store)
+    reader = Reader("app.helpers.uploads", here, _SMALL_BYTES, MAX_BYTES)
+    order = {"layout": layout.model_dump(), "owner": owner}
+    answer = await read_upload(
+        request, services, reader, order | {"max_total_mb": services.settings.max_paths_mb}
+    )
     info = PathSetInfo(**answer["info"])
     response.headers["Location"] = f"/paths/{info.id}"
     return info
@@ -108,22 +85,3 @@ def delete_paths(set_id: str, store: CallersStore) -> None:
     """Remove an uploaded set. Policies that were trained on it stay."""
     if not store.delete_paths(set_id):
         raise ApiError(_NOT_FOUND)
-
-
-def _save(upload: Message, size: int, services: Services) -> Message:
-    with Path(upload["file"]).open("rb") as file:
-        packed = file.read(len(XLSX_MAGIC)) == XLSX_MAGIC
-    if size <= _SMALL_BYTES and not packed:  # quicker than starting a process
-        return save_upload(upload, services.store)
-    child = Child("app.helpers.uploads", services.config)
-    try:
-        child.send(upload)
-        while not services.stopping.is_set():
-            if answer := child.receive(0.25):
-                return answer
-        cause = "the service is stopping"
-    except ChildDied as death:
-        cause = f"the process that read it {death}, perhaps for lack of memory"
-    finally:
-        child.stop()
-    raise ApiError(problem(503, "upload_failed", f"the file was not stored: {cause}"))

@@ -5,10 +5,12 @@ arXiv:1609.02108.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from roughstop.market.curves import Curve
 from roughstop.models.heston.law import HestonLaw
 
 _Real = NDArray[np.float64]
@@ -23,6 +25,13 @@ def riccati_exponent(law: HestonLaw, refinement: int, z: _Complex) -> _Complex:
     exactly; explicit methods blow up at large |z|. The mesh has `refinement` times the least
     stable number of steps, and the error is of order refinement^−2, then refinement^−(2+α).
     """
+    return np.asarray(riccati_exponents(law, refinement, z, [law.maturity])[0])
+
+
+def riccati_exponents(
+    law: HestonLaw, refinement: int, z: _Complex, maturities: Sequence[float]
+) -> _Complex:
+    """The same at several maturities up to the law's, [maturities, nodes], from one solution."""
     alpha, sigma = law.alpha, law.sigma
     times = _mesh(law, refinement, float(np.abs(z).max()))
     weights = _fractional_weights(times, alpha)
@@ -40,17 +49,20 @@ def riccati_exponent(law: HestonLaw, refinement: int, z: _Complex) -> _Complex:
         root = np.sqrt(1 + w * (w * discriminant - 2 * linear - 2 * sigma**2 * past))
         h[i] = 2 * (past + w * constant) / (1 - w * linear + root)
         F[i] = (h[i] - past) / w
-    return np.asarray(_variance_weights(law, times) @ (F + law.kappa * h), dtype=np.complex128)
+    by_maturity = np.stack([_variance_weights(law.xi, each, times) for each in maturities])
+    return np.asarray(by_maturity @ (F + law.kappa * h).view(np.float64)).view(np.complex128)
 
 
-def _variance_weights(law: HestonLaw, times: _Real) -> _Real:
+def _variance_weights(xi: Curve, maturity: float, times: _Real) -> _Real:
     """w with ∫xi(T − t)·f(t) dt = Σ w_j·f(t_j) for piecewise linear f, by Gauss's exact rule."""
-    knots = np.union1d(times, np.clip(law.maturity - np.array(law.xi.times), 0, times[-1]))
+    knots = np.unique(
+        np.append(times, maturity - np.array(xi.times)).clip(0, min(maturity, times[-1]))
+    )
     lengths, cell = np.diff(knots), np.searchsorted(times, knots[:-1], side="right") - 1
     weights = np.zeros(len(times))
     for node in (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)):
         at = knots[:-1] + node * lengths
-        mass = law.xi.at(law.maturity - at) * lengths / 2
+        mass = xi.at(maturity - at) * lengths / 2
         share = (at - times[cell]) / np.diff(times)[cell]
         weights += np.bincount(cell, mass * (1 - share), len(times))
         weights += np.bincount(cell + 1, mass * share, len(times))

@@ -1,0 +1,137 @@
+"""`roughstop calibrate`: from an option chain to a market, in this process or on a service."""
+
+import sys
+from typing import Annotated, Any, Literal
+
+import typer
+
+import roughstop
+from app.cli.files import read, write
+from app.cli.progress import progress_bar
+
+FitFormat = Literal["table", "json", "market", "csv"]
+
+
+def _option(flag: str, metavar: str | None, description: str, **options: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=description, **options)
+
+
+def _held(name: str) -> Any:
+    return _option(f"--{name}", "X", f"Hold {name} at this value.")
+
+
+def calibrate(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A chain as CSV or .xlsx, a JSON request, or - for standard input."
+        ),
+    ],
+    model: Annotated[
+        str | None, _option("--model", "NAME", "rough_bergomi (the default) or rough_heston.")
+    ] = None,
+    exercise: Annotated[
+        str | None, _option("--exercise", "american|european", "Of the quoted options. Required.")
+    ] = None,
+    spot: Annotated[float | None, _option("--spot", "X", "In place of the file's.")] = None,
+    valuation_date: Annotated[
+        str | None, _option("--valuation-date", "DATE", "Or date-time; in place of the file's.")
+    ] = None,
+    rate: Annotated[float | None, _option("--rate", "X", "In place of the implied one.")] = None,
+    dividend_yield: Annotated[
+        float | None, _option("--dividend-yield", "X", "In place of the implied one.")
+    ] = None,
+    dividends: Annotated[
+        list[str] | None,
+        _option("--dividend", "DATE:AMOUNT", "Cash on an ex-date. Repeat it, or list with commas."),
+    ] = None,
+    hurst: Annotated[float | None, _held("hurst")] = None,
+    eta: Annotated[float | None, _held("eta")] = None,
+    rho: Annotated[float | None, _held("rho")] = None,
+    sigma: Annotated[float | None, _held("sigma")] = None,
+    kappa: Annotated[float | None, _held("kappa")] = None,
+    given: Annotated[
+        str | None,
+        _option("--given", "FILE", "Further fields of the request, as JSON: curves, say."),
+    ] = None,
+    min_maturity: Annotated[
+        str | None, _option("--min-maturity", "YEARS|DATE", "By default a week.")
+    ] = None,
+    max_maturity: Annotated[
+        str | None, _option("--max-maturity", "YEARS|DATE", "By default two years.")
+    ] = None,
+    min_delta: Annotated[float | None, _option("--min-delta", "X", "By default 0.05.")] = None,
+    weighting: Annotated[
+        str | None, _option("--weighting", "expiry|quote|spread", "By default expiry.")
+    ] = None,
+    seed: Annotated[int | None, _option("--seed", "N", "Of the simulations.")] = None,
+    payoff: Annotated[
+        Literal["put", "call"] | None, _option("--payoff", "put|call", "If the file does not say.")
+    ] = None,
+    maturity: Annotated[
+        str | None, _option("--maturity", "DATE", "The expiry, if the file does not say.")
+    ] = None,
+    volatilities: Annotated[
+        bool | None, _option("--volatilities/--prices", None, "What its bids and asks are.")
+    ] = None,
+    day_first: Annotated[
+        bool | None, _option("--day-first/--month-first", None, "How its dates are written.")
+    ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, _option("--decimal", ".|,", "Its decimal mark.")
+    ] = None,
+    form: Annotated[
+        FitFormat | None,
+        _option(
+            "--format",
+            "table|json|market|csv",
+            "By default a table on a terminal, and else json. csv lists the quotes.",
+            case_sensitive=False,
+        ),
+    ] = None,
+    url: Annotated[
+        str | None, _option("--url", "URL", "Fit on this service.", envvar="ROUGHSTOP_URL")
+    ] = None,
+    api_key: Annotated[
+        str | None, _option("--api-key", "KEY", "The service's key.", envvar="ROUGHSTOP_API_KEY")
+    ] = None,
+) -> None:
+    """Fit a rough volatility model to an option chain.
+
+    Saved to a file, the output is what `roughstop price FILE --options BOOK` takes.
+    """
+    from app.cli import chain_file
+    from app.cli.fit_output import render
+    from roughstop.calibration.plan import plan_calibration
+
+    reading = {"payoff": payoff, "maturity": maturity, "volatilities": volatilities}
+    reading |= {"day_first": day_first, "decimal": decimal}
+    share = {"type": model, "spot": spot, "dividend_yield": dividend_yield, "hurst": hurst}
+    share |= {"eta": eta, "rho": rho, "sigma": sigma, "kappa": kappa}
+    flags = {
+        "model": share | {"dividends": dividends and chain_file.dividends_of(dividends)},
+        "exercise": exercise,
+        "valuation_date": valuation_date,
+        "rate": rate,
+        "min_maturity": chain_file.time_of(min_maturity),
+        "max_maturity": chain_file.time_of(max_maturity),
+        "min_delta": min_delta,
+        "weighting": weighting,
+        "seed": seed,
+    }
+    with chain_file.naming_flags(file):
+        request = chain_file.request_of(file, read(file), reading, given and read(given), flags)
+        with progress_bar() as report:
+            if url is None:
+                # `calibrate` would check this too, but only after torch's seconds of loading.
+                checked = plan_calibration(request).request
+                result = roughstop.calibrate(checked, progress=report)
+            else:
+                with roughstop.Client(url, api_key=api_key) as client:
+                    result = client.calibrate(request, progress=report)
+    form = form or ("table" if sys.stdout.isatty() else "json")
+    write(render(result, form))
+    if form != "table":
+        print(render(result, "table").splitlines()[-1], file=sys.stderr)
+    for warning in result.warnings:
+        print(f"warning: {warning.detail}", file=sys.stderr)

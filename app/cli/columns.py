@@ -1,0 +1,26 @@
+"""Columns of text, set as a table."""
+
+from collections.abc import Mapping, Sequence
+
+Columns = Mapping[str, Sequence[str]]
+
+
+def table(columns: Columns) -> str:
+    """Without its empty columns."""
+    shown = [_column(title, cells) for title, cells in columns.items() if "".join(cells).strip()]
+    return "".join("  ".join(line).rstrip() + "\n" for line in zip(*shown, strict=True))
+
+
+def align(numbers: Sequence[str]) -> list[str]:
+    """Pad numbers to one width, with their decimal points above each other."""
+    parts = [number.partition(".") for number in numbers]
+    left = max(len(whole) for whole, _, _ in parts)
+    right = max(len(point + decimals) for _, point, decimals in parts)
+    return [whole.rjust(left) + (point + decimals).ljust(right) for whole, point, decimals in parts]
+
+
+def _column(title: str, cells: Sequence[str]) -> list[str]:
+    body = max(len(cell) for cell in cells)
+    width = max(body, len(title))
+    padded = [(cell if cell.strip() else "-").ljust(body) for cell in cells]
+    return [line.rjust(width) for line in (title, "-" * width, *padded)]

@@ -1,0 +1,22 @@
+"""The commands' input and output."""
+
+import sys
+from pathlib import Path
+
+from roughstop.errors import InvalidRequest
+
+
+def read(name: str) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
+    except OSError as error:
+        raise InvalidRequest.at("", f"cannot read {name}: {error.strerror}") from None
+
+
+def write(output: str | bytes) -> None:
+    """Files are UTF-8 whatever the locale, since an id may hold any letter."""
+    sys.stdout.flush()
+    if isinstance(output, str):
+        output = output.encode(sys.stdout.encoding if sys.stdout.isatty() else "utf-8", "replace")
+    sys.stdout.buffer.write(output)
+    sys.stdout.buffer.flush()

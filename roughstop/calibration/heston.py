@@ -1,0 +1,53 @@
+"""Rough Heston smiles for all expiries from one solution of the Riccati equation."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roughstop.arrays import Array
+from roughstop.calibration.surface import Shape, Surface
+from roughstop.european.fourier_inversion import Inversion, panel_edges, panel_nodes, put_weights
+from roughstop.market.curves import Curve
+from roughstop.models.heston.law import HestonLaw
+from roughstop.models.heston.riccati import riccati_exponents
+from roughstop.simulation.runtime import Report
+
+_QUICK, _PRECISE = 2, 6  # refinements of the mesh
+_FURTHEST = 200  # frequency of the quick inversion, times the least deviation
+
+
+class HestonSurface(Surface):
+    def _law(self, shape: Shape, xi: Curve) -> HestonLaw:
+        maturity = float(self.nodes.years[-1])
+        return HestonLaw(shape["hurst"], shape["kappa"], shape["sigma"], shape["rho"], xi, maturity)
+
+    @cached_property
+    def _inversion(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+        deviations = self.nodes.smiles.at_the_money * np.sqrt(self.nodes.years)
+        edges = np.append(0.0, 2.0 ** np.arange(0, np.log2(_FURTHEST / deviations.min()) + 1))
+        return panel_nodes(edges).ravel(), put_weights(edges, self.nodes.k)
+
+    def quick(self, shape: Shape, xi: Curve) -> Array:
+        self.runner.check()
+        z, weights = self._inversion
+        exponents = riccati_exponents(self._law(shape, xi), _QUICK, z, self.nodes.years.tolist())
+        moments = np.exp(exponents - exponents.real.clip(min=0))
+        covered = np.einsum("rnz,rz->rn", weights, moments).real
+        return self.nodes.volatilities(np.exp(self.nodes.k.clip(max=0)) - covered)
+
+    def precise(self, shape: Shape, xi: Curve, report: Report) -> tuple[Array, Array]:
+        """Extrapolated from two meshes. A tenth of that step stands for the error."""
+        law, years, strikes = self._law(shape, xi), self.nodes.years.tolist(), np.exp(self.nodes.k)
+        edges = panel_edges(lambda z: riccati_exponents(law, 1, z, years[:1])[0])
+        z = panel_nodes(edges).ravel()
+        coarse, fine = (riccati_exponents(law, n, z, years) for n in (_PRECISE, 2 * _PRECISE))
+        values = np.empty((2, *strikes.shape))
+        for row, exponents in enumerate(zip(fine + (fine - coarse) / 3, fine, strict=True)):
+            self.runner.check()
+            for which, exponent in enumerate(exponents):
+                inversion = Inversion.of(lambda _, known=exponent: known, edges)  # type: ignore[misc]
+                values[which, row] = [inversion.put(each)[0] for each in strikes[row]]
+            report((row + 1) / len(years))
+        found, unextrapolated = self.nodes.volatilities(values - (strikes - 1).clip(min=0))
+        return found, np.abs(found - unextrapolated)

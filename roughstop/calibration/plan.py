@@ -1,0 +1,159 @@
+"""From JSON data to a checked calibration, with a first choice of quotes. It needs no torch."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from roughstop.calibration.carry import Carry
+from roughstop.calibration.parity import Parity, implied_carry
+from roughstop.calibration.premia import Premia
+from roughstop.calibration.quotes import Quotes
+from roughstop.calibration.smiles import Smiles
+from roughstop.calibration.unknowns import Unknowns
+from roughstop.errors import FieldError, InvalidRequest
+from roughstop.jsonio import plain_data
+from roughstop.market.calendar import Calendar
+from roughstop.planning.dated import market_time_faults
+from roughstop.schema.calibration import MODELS_TO_FIT, CalibrationRequest
+from roughstop.schema.messages import explain
+from roughstop.schema.quotes import Quote
+
+MAX_EXPIRIES = 200
+LEAST_QUOTES = 5
+
+_MAX_ERRORS = 20
+_FIRST_RATE = 0.03  # under American quotes, whose parity says nothing until it has their premia
+_PERCENT_FROM = 3.0
+_LEAST_NET_SPOT = 0.2
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`parity` and `smiles` are as yet without any premium."""
+
+    request: CalibrationRequest
+    quotes: Quotes
+    parity: Parity
+    smiles: Smiles
+    unknowns: Unknowns
+
+    @property
+    def seconds(self) -> float:
+        """Rough core time."""
+        simulated = self.quotes.american or any(self.parity.carry.dividends)
+        return 1 + len(self.smiles.years) * (0.02 + 0.15 * simulated)
+
+    @property
+    def result_bytes(self) -> int:
+        """An upper estimate of the result's size as JSON."""
+        held = len(self.request.model_dump_json(exclude={"quotes"}))
+        return 8000 + 2 * held + 600 * len(self.quotes.years) + 450 * len(self.request.quotes)
+
+
+def read_calibration(body: object) -> CalibrationRequest:
+    """Check each field on its own."""
+    if isinstance(body, CalibrationRequest):
+        return body
+    try:
+        return CalibrationRequest.model_validate(plain_request(body))
+    except ValidationError as error:
+        errors = error.errors(include_url=False)[:_MAX_ERRORS]
+    raise InvalidRequest(explain(each, CalibrationRequest, MODELS_TO_FIT) for each in errors)
+
+
+def plain_request(body: object) -> Any:
+    """As JSON data, but for the quotes of a `Chain`, which need no second check."""
+    quotes = body.get("quotes") if isinstance(body, dict) else None
+    if isinstance(body, dict) and isinstance(quotes, list) and set(map(type, quotes)) == {Quote}:
+        return {**plain_request(body | {"quotes": None}), "quotes": quotes}
+    return plain_data(body)
+
+
+def plan_calibration(body: object) -> Calibration:
+    """Raises `InvalidRequest`, also if too few quotes are left to fit."""
+    request = read_calibration(body)
+    if faults := [*market_time_faults(request), *_model_faults(request), *_unit_faults(request)]:
+        raise InvalidRequest(faults)
+    calendar = Calendar.of(request.valuation_date)
+    quotes = Quotes.of(request, calendar)
+    if len(quotes) < LEAST_QUOTES:
+        raise _too_few(len(quotes), LEAST_QUOTES, Counter(quotes.refused.values()))
+    if len(quotes.years) > MAX_EXPIRIES:
+        raise InvalidRequest.at(
+            "/quotes",
+            f"have {len(quotes.years):,} maturities; the limit is {MAX_EXPIRIES}. Give all quotes "
+            "of an expiry the same one, or narrow min_maturity and max_maturity",
+        )
+    carry = Carry.given(request, calendar, quotes.years)
+    if carry.net_spots.min() < _LEAST_NET_SPOT * carry.spot:
+        raise InvalidRequest.at(
+            "/model/dividends",
+            f"take over {1 - _LEAST_NET_SPOT:.0%} of the spot; give them per share, in its unit",
+        )
+    if guessed := quotes.american and not carry.held_rate and (quotes.partners >= 0).any():
+        carry = carry.with_rates(carry.rates + _FIRST_RATE)
+    premia, unknown = Premia.none(quotes, carry), np.full(len(quotes.years), np.nan)
+    parity = implied_carry(quotes, carry, premia, unknown, rate=not guessed)
+    _check_spot(parity)
+    smiles = Smiles.of(request, quotes, parity.carry, premia.early, np.zeros(len(quotes), bool))
+    variance = float(np.median(smiles.at_the_money) ** 2) if len(smiles.used) else 1.0
+    plan = Calibration(
+        request, quotes, parity, smiles, Unknowns.of(request.model, calendar, variance)
+    )
+    check_count(plan, smiles)
+    return plan
+
+
+def check_count(plan: Calibration, smiles: Smiles) -> None:
+    """There must be more quotes than unknowns."""
+    unknowns = len(plan.unknowns.free) + plan.unknowns.stepped * len(smiles.expiries)
+    if len(smiles.used) < (needed := max(unknowns + 1, LEAST_QUOTES)):
+        reasons = Counter([*plan.quotes.refused.values(), *filter(None, smiles.reasons)])
+        raise _too_few(len(smiles.used), needed, reasons)
+
+
+def _too_few(count: int, needed: int, reasons: Counter[str]) -> InvalidRequest:
+    why = "".join(f"; {n:,} left out as {reason}" for reason, n in reasons.most_common(3))
+    return InvalidRequest.at(
+        "/quotes",
+        f"too few can be fitted: {count}, where {needed} are needed{why}. Give more, hold some "
+        "parameters, or widen min_maturity, max_maturity and min_delta",
+    )
+
+
+def _check_spot(parity: Parity) -> None:
+    """A rate or a yield of 100% must be enough to get from the spot to most forwards."""
+    carry, known = parity.carry, np.isfinite(parity.forwards)
+    gaps = np.abs(np.log(parity.forwards / carry.forwards))[known]
+    free = not (carry.held_rate and carry.held_yield)
+    if known.any() and (gaps.max() > 0.02 if free else np.median(gaps) > 0.5):
+        first = np.flatnonzero(known)[0]
+        raise InvalidRequest.at(
+            "/model/spot",
+            f"is {carry.spot:g}, but the quotes' first forward is {parity.forwards[first]:.6g}. "
+            "Give the spot at the time of the quotes and in their unit, and any large dividend",
+        )
+
+
+def _model_faults(request: CalibrationRequest) -> Iterator[FieldError]:
+    model = request.model
+    if model.xi is None and model.curve_shape == "linear":
+        yield FieldError("/model/curve_shape", "is that of a given xi; a fitted one has steps")
+    for name in ("v0", "theta"):
+        if model.xi is not None and getattr(model, name, None) is not None:
+            yield FieldError(f"/model/{name}", "would be ignored: give v0 and theta, or xi")
+
+
+def _unit_faults(request: CalibrationRequest) -> Iterator[FieldError]:
+    quoted = [each.ask_volatility for each in request.quotes if each.ask_volatility]
+    if quoted and (usual := median(quoted)) > _PERCENT_FROM:
+        yield FieldError(
+            "/quotes",
+            f"their median volatility is {usual:g}; it is a decimal, not a percentage, so "
+            f"{usual / 100:g} was probably meant",
+        )

@@ -1,0 +1,52 @@
+"""`calibrate`: the whole of one request."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from roughstop._version import __version__
+from roughstop.calibration.fitting import Fitting
+from roughstop.calibration.markets import market_json
+from roughstop.calibration.plan import plan_calibration
+from roughstop.calibration.report import fitted_quotes, misfit
+from roughstop.calibration.warnings import warnings_of
+from roughstop.schema.calibration import CalibrationRequest
+from roughstop.schema.fitted import CalibrationResult
+from roughstop.simulation.progress import Listener, Progress
+from roughstop.simulation.runtime import running
+
+
+def calibrate(
+    request: Mapping[str, Any] | CalibrationRequest,
+    *,
+    progress: Listener | None = None,
+    canceled: Callable[[], bool] | None = None,
+    threads: int | None = None,
+) -> CalibrationResult:
+    """Fit a model to quotes, given as they would be posted to the service. It runs on the CPU.
+
+    Args:
+        request: The quotes, the model, and whatever is to be held; see docs/calibration.md.
+        progress: Called with the stage and the share done, perhaps from other threads.
+        canceled: Polled often; once it returns true, `Canceled` is raised.
+        threads: Cores to use, by default all up to four. The numbers do not depend on it.
+
+    Raises:
+        InvalidRequest: The request is wrong, or too few of its quotes can be fitted.
+    """
+    began, tracker = time.perf_counter(), Progress(progress)
+    plan = plan_calibration(request)
+    with running(threads, canceled) as runner:
+        fitting = Fitting(plan, runner)
+        fitting.run(tracker)
+        model = fitting.volatilities()
+    fit, quotes = misfit(fitting, model), fitted_quotes(fitting, model)
+    tracker.finish("refining")
+    return CalibrationResult(
+        market=market_json(plan, fitting.found.guess, fitting.parity.carry),
+        fit=fit,
+        warnings=warnings_of(fitting, fit),
+        seconds=time.perf_counter() - began,
+        version=__version__,
+        quotes=quotes,
+    )

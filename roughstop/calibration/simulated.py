@@ -1,0 +1,161 @@
+"""Each quote's `Premia`, from paths of the fitted model to its own expiry."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+import torch
+from scipy.interpolate import CubicSpline
+from torch import Tensor
+
+from roughstop.arrays import Array, Indexes
+from roughstop.calibration.carry import Carry
+from roughstop.calibration.early import Stopping
+from roughstop.calibration.premia import Premia
+from roughstop.calibration.smiles import Smiles
+from roughstop.european.quasi_random import QuasiRandomSteps
+from roughstop.grid import Grid
+from roughstop.market.market import Market
+from roughstop.models.equity.rough_volatility import RoughVolatilityModel
+from roughstop.planning.american import dividend_times
+from roughstop.schema.models import RoughBergomi, RoughHeston
+from roughstop.simulation.coupling import coarsened
+from roughstop.simulation.noise import Noise, Stream
+from roughstop.simulation.paths import Paths
+from roughstop.simulation.runtime import Report, Runner, resolve
+
+_CPU = torch.device("cpu")
+_NODES = 7  # strikes of each payoff
+_ROUGH_PATHS, _CHUNK, _PATHS_A_YEAR, _MOST_CHUNKS = 2048, 8192, 2**15, 6
+_LEAST_STEPS, _STEPS_IN_A_YEAR, _MOST_STEPS = 8, 24, 40  # of the coarse grid
+_DOUBT = 0.03  # of a premium: what the steps and the regression leave
+
+_Parameters = RoughBergomi | RoughHeston
+
+
+class _Drawn(Noise):
+    """Gives a model the normals that were drawn for the finer grid, in turn."""
+
+    def __init__(self, normals: Iterable[Tensor]) -> None:
+        self._normals = iter(normals)
+
+    def by_step(self, *shape: int) -> Tensor:
+        return next(self._normals).view(shape)
+
+
+def premia_of(
+    parameters: _Parameters,
+    smiles: Smiles,
+    carry: Carry,
+    wanted: Indexes,
+    *,
+    american: bool,
+    precise: bool,
+    seed: int,
+    runner: Runner,
+    report: Report,
+) -> Premia:
+    """For the strikes of the `wanted` quotes. Beyond them the nearest one's figures stand in."""
+    quotes, found = smiles.quotes, np.zeros((5, len(smiles.quotes)))
+    expiries = np.unique(quotes.expiries[wanted])[::-1].tolist()
+    expiries = [each for each in expiries if american or carry.dividends[each]]
+
+    def one(expiry: int) -> None:
+        market, years = carry.market(expiry), float(quotes.years[expiry])
+        own = wanted[quotes.expiries[wanted] == expiry]
+        sides = [own[quotes.signs[own] == sign] for sign in (-1, 1) if american]
+        nodes = [_nodes(quotes.strikes[each] / carry.spot) for each in (own, *sides)]
+        cash, early = sample(parameters, market, years, nodes, precise, seed, runner)
+        among = quotes.expiries == expiry
+        found[4, among] = _spline(nodes[0], cash, quotes.strikes[among] / carry.spot)
+        for sign, levels, figures in zip((-1, 1), nodes[1:], early, strict=False):
+            side = among & (quotes.signs == sign) & ~quotes.in_volatility
+            found[:4, side] = _spline(levels, figures, quotes.strikes[side] / carry.spot)
+
+    for done, _ in enumerate(runner.map(one, expiries), 1):
+        report(done / len(expiries))
+    early, stderr, *rest = carry.spot * found
+    return Premia(carry, early.clip(min=0), np.hypot(stderr, _DOUBT * early), *rest)
+
+
+def _grid(market: Market, years: float, parts: int) -> Grid:
+    """Even but for a point at each dividend, with each step in `parts`. Every point is a date."""
+    steps = min(max(_STEPS_IN_A_YEAR * math.sqrt(years), _LEAST_STEPS), _MOST_STEPS)
+    times = [np.zeros(1)]
+    for start, end in pairwise([0.0, *dividend_times(market), years]):
+        count = parts * math.ceil(steps * (end - start) / years)
+        times.append(np.linspace(start, end, count + 1)[1:])
+    return Grid.of(points := np.concatenate(times), np.arange(len(points)))
+
+
+def _nodes(levels: Array) -> Array:
+    distinct = np.unique(levels)
+    if len(distinct) <= _NODES:
+        return distinct
+    return np.geomspace(distinct[0], distinct[-1], _NODES)
+
+
+def _spline(nodes: Array, values: Array, at: Array) -> Array:
+    if len(nodes) < 2:
+        return np.asarray(values.sum(-1, keepdims=True) + 0 * at)
+    return CubicSpline(np.log(nodes), values, axis=-1)(np.log(at.clip(nodes[0], nodes[-1])))
+
+
+def sample(
+    parameters: _Parameters,
+    market: Market,
+    years: float,
+    nodes: list[Array],
+    precise: bool,
+    seed: int,
+    runner: Runner,
+) -> tuple[Array, list[Array]]:
+    """The effect of cash at the first `nodes`, and [4, nodes] for any puts and calls after them.
+
+    If `precise`, two grids on the same paths extrapolate to exercise at any time.
+    """
+    weights = {2: 2.0, 1: -1.0} if precise else {1: 1.0}
+    simulator, grids = resolve(parameters.simulator), [_grid(market, years, n) for n in weights]
+    models = [simulator(parameters, market, grid, _CPU) for grid in grids]
+    paths = _PATHS_A_YEAR * max(years, math.sqrt(years) / 2) if precise else _ROUGH_PATHS
+    size = min(max(2 ** round(math.log2(paths)), _ROUGH_PATHS), _CHUNK)
+    chunks = min(max(round(paths / size), 1), _MOST_CHUNKS)
+    counts = [len(each) for each in nodes[1:]] or [0, 0]
+    signs, levels = np.repeat([-1.0, 1.0], counts), np.concatenate(nodes)[len(nodes[0]) :]
+    stoppings = [Stopping(model, signs, levels) for model in models]
+    spread = QuasiRandomSteps(grids[0], _CPU)
+    cash, figures = np.zeros(len(nodes[0])), np.zeros((4, len(signs)))
+    for number in range(chunks):
+        runner.check()
+        noise, premia = Noise(seed, Stream.PREMIUM, number, _CPU), np.zeros((len(signs), size))
+        normals = spread.draw(noise, 1, size), noise.normal(grids[0].steps, size)
+        for model, stopping, weight in zip(models, stoppings, weights.values(), strict=True):
+            own = (coarsened(each, grids[0], model.grid) for each in normals)
+            drawn = model.simulate(size, _Drawn(own))
+            cash += weight * _cash_effect(model, drawn, nodes[0])
+            if len(signs):
+                by_path, slopes = stopping(drawn)
+                premia += weight * by_path
+                figures[2:] += slopes / len(models)
+        figures[:2] += premia.mean(1), premia.var(1)
+    figures /= chunks
+    figures[1] = np.sqrt(figures[1] / (size * chunks))
+    return cash / chunks, np.split(figures, counts[:1], 1)
+
+
+def _cash_effect(model: RoughVolatilityModel, paths: Paths, levels: Array) -> Array:
+    """On a put, and by parity on a call. The two spots differ by a control of mean zero."""
+    if not model.drops:
+        return 0 * levels
+    assert paths.tangent is not None
+    spot, plain = (
+        paths.underlying[-1],
+        paths.tangent[-1] * (model.forward() / math.exp(model.drift[-1])),
+    )
+    strikes, control = model.tensor(levels[:, None]), spot - plain
+    effect = (strikes - spot).relu_() - (strikes - plain).relu_()
+    centred = control - control.mean()
+    slope = effect @ centred / (centred @ centred + 1e-30)
+    discount = float(model.market.discount(model.grid.times)[-1])
+    return np.asarray(discount * (effect.mean(1) - slope * control.mean()).double().numpy())

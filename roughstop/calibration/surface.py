@@ -1,0 +1,26 @@
+"""What the search asks of a model: its smiles at the nodes, quickly or precisely."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from roughstop.arrays import Array
+from roughstop.calibration.smiles import Nodes
+from roughstop.market.curves import Curve
+from roughstop.simulation.runtime import Report, Runner
+
+Shape = Mapping[str, float]  # a model's parameters but for the forward variance
+
+
+class Surface(ABC):
+    """Black's volatilities [rows, nodes] of Europeans on a forward that pays no cash."""
+
+    def __init__(self, nodes: Nodes, seed: int, runner: Runner) -> None:
+        self.nodes, self.seed, self.runner = nodes, seed, runner
+
+    @abstractmethod
+    def quick(self, shape: Shape, xi: Curve) -> Array:
+        """Smooth in its arguments, and with an error that hardly changes with them."""
+
+    @abstractmethod
+    def precise(self, shape: Shape, xi: Curve, report: Report) -> tuple[Array, Array]:
+        """With their standard errors."""

@@ -1,0 +1,137 @@
+"""What a user should know before relying on a calibration."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from roughstop.calibration.fitting import Fitting
+from roughstop.calibration.parity import implied_carry
+from roughstop.calibration.smiles import STALE
+from roughstop.schema.fitted import QuoteFit
+from roughstop.schema.result import ResultWarning
+
+_POOR, _POOR_EXPIRY = 0.01, 0.02  # root mean square misfit
+_AT_A_LIMIT = 0.01  # of a parameter's scale
+_TELLING = 0.001  # the misfit that moving a parameter by its scale must cause
+_EMPTY_STEP = 0.1  # of the mean variance so far
+_UNSURE_RATE = 0.005
+_OFF_FORWARD = 0.0025  # the forward's relative miss over the root of its maturity
+
+
+def warnings_of(fitting: Fitting, fit: QuoteFit) -> list[ResultWarning]:
+    found = (*_of_the_fit(fitting, fit), *_of_parameters(fitting), *_of_carry(fitting))
+    warnings = [ResultWarning(code=code, detail=detail) for code, detail in found]
+    if stale := sorted(fitting.plan.quotes.places[fitting.smiles.reasons == STALE].tolist()):
+        detail = f"Quotes that lie far from their neighbours were left out: {len(stale):,}."
+        warnings.append(ResultWarning(code="stale_quotes", detail=detail, rows=stale))
+    return warnings
+
+
+def _of_the_fit(fitting: Fitting, fit: QuoteFit) -> Iterator[tuple[str, str]]:
+    worst = max(fit.expiries, key=lambda each: each.rmse)
+    if fit.rmse > _POOR or worst.rmse > _POOR_EXPIRY:
+        yield (
+            "poor_fit",
+            f"The model misses the quotes by {100 * fit.rmse:.2f} volatility points, and those of "
+            f"{worst.maturity} by {100 * worst.rmse:.2f}. Check the spot, the date, the exercise "
+            "style and the dividends, fit fewer expiries, or try the other model.",
+        )
+    if not (fitting.found.converged and fitting.settled):
+        yield (
+            "not_converged",
+            "The fit was still moving when it ended, so other parameters may fit better. Give the "
+            "rate and the dividends, or hold a parameter.",
+        )
+
+
+def _of_parameters(fitting: Fitting) -> Iterator[tuple[str, str]]:
+    unknowns, (shape, xi), years = fitting.plan.unknowns, fitting.found.guess, fitting.smiles.years
+    for name, span in unknowns.free.items():
+        if min(shape[name] - span.low, span.high - shape[name]) < _AT_A_LIMIT * span.scale:
+            yield (
+                "parameter_at_limit",
+                f"{name} is {shape[name]:.3g}, at a limit of its range [{span.low:g}, "
+                f"{span.high:g}]. The quotes may call for a model beyond it.",
+            )
+        lonely = len(years) == 1 and name in ("hurst", "kappa")
+        if lonely or fitting.found.leeway[name] * _TELLING > 1:
+            why = (
+                "a single expiry does not show how the smile changes with maturity"
+                if lonely
+                else f"a change of {span.scale:.2g} moves the fit by under {100 * _TELLING:g} "
+                "volatility points, once the rest has adjusted"
+            )
+            yield (
+                "undetermined_parameter",
+                f"These quotes cannot determine {name}: {why}. Give its value, or add expiries "
+                "and strikes.",
+            )
+    if unknowns.stepped:
+        means = np.cumsum(np.diff(years, prepend=0.0) * xi.values) / years
+        if len(empty := np.flatnonzero(np.array(xi.values) < _EMPTY_STEP * means)):
+            maturity = fitting.plan.quotes.maturities[fitting.smiles.expiries[empty[0]]]
+            yield (
+                "calendar_arbitrage",
+                f"The quotes of {maturity} hold hardly more variance than those before, or less, "
+                "so xi is near 0 between them. One of the two expiries may be stale.",
+            )
+
+
+def _of_carry(fitting: Fitting) -> Iterator[tuple[str, str]]:
+    quotes, (carry, forwards, errors) = fitting.plan.quotes, fitting.parity
+    if not carry.held_rate and not fitting.knows_rate:
+        yield (
+            "rate_assumed",
+            "No rate follows from these quotes, so it is 0: that takes prices of both a call and a "
+            "put at two strikes. Give rate, on which every early-exercise premium depends.",
+        )
+    elif (error := errors[fitting.smiles.expiries[-1]]) > _UNSURE_RATE:
+        yield (
+            "rate_uncertain",
+            f"The quotes fix the rate only to about {error:.1%}. Give rate, on which every "
+            "early-exercise premium depends.",
+        )
+    if not (fitting.knows_forwards or (carry.held_rate and carry.held_yield)):
+        yield (
+            "forward_assumed",
+            "No forward follows from these quotes, so the spot grows at the rate, less only the "
+            "dividends that were given. Give dividend_yield, or quote both calls and puts.",
+        )
+    misses = np.nan_to_num(np.log(forwards / carry.forwards))
+    if np.abs(scaled := misses / np.sqrt(carry.years)).max() > _OFF_FORWARD:
+        worst = int(np.abs(scaled).argmax())
+        yield (
+            "forward_mismatch",
+            f"The quotes of {quotes.maturities[worst]} imply a forward of {forwards[worst]:.6g}, "
+            f"but the market's is {carry.forwards[worst]:.6g}. Check the spot, or leave out "
+            "dividend_yield to have it implied.",
+        )
+    if quotes.american:
+        yield from _hidden_dividends(fitting)
+
+
+def _hidden_dividends(fitting: Fitting) -> Iterator[tuple[str, str]]:
+    """The yield that the quotes imply beyond what was given."""
+    quotes, carry = fitting.plan.quotes, fitting.parity.carry
+    free, _, errors = fitting.parity
+    if carry.held_yield:
+        nowhere = np.full(len(errors), np.nan)
+        free, _, errors = implied_carry(
+            quotes, replace(carry, held_yield=None), fitting.premia, nowhere
+        )
+    paid = (free.yields - carry.yields * bool(carry.held_yield)) * carry.years
+    usual = 0.006 if any(carry.dividends) else 0.001  # a year, for borrowing the shares
+    if (paid > 0.0015 + (usual + np.nan_to_num(errors, posinf=0.0)) * carry.years).any():
+        jump = int(
+            (np.diff(paid, prepend=0.0) / np.sqrt(np.diff(carry.years, prepend=0.0))).argmax()
+        )
+        since = quotes.maturities[jump - 1] if jump else "the valuation"
+        yield (
+            "hidden_dividends",
+            f"The quotes seem to hold dividends that were not given: about "
+            f"{carry.spot * paid.max():.3g} in all, and most plainly "
+            f"{carry.spot * np.diff(paid, prepend=0.0)[jump]:.3g} between {since} and "
+            f"{quotes.maturities[jump]}. A yield does not give cash's early-exercise premia, so "
+            "give model.dividends.",
+        )

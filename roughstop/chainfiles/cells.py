@@ -1,0 +1,96 @@
+"""From the text of a chain's cells to numbers and times, by the conventions of its file."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from functools import cache
+
+from roughstop.chainfiles.sections import Section
+from roughstop.errors import InvalidRequest
+from roughstop.tables.cells import bare_number, find_decimal, quoted, read_number, unguarded
+from roughstop.tables.dates import AmbiguousDate, day_comes_first, from_serial, read_date
+from roughstop.tables.text import Row
+from roughstop.tables.workbook import Number
+
+_TENOR = re.compile(r"(\d+)\s?([dwmy])", re.IGNORECASE)
+_TENOR_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+_UNIX_SECONDS = (1e9, 4e9)
+_SAMPLE = 2000  # rows of a section, for the decimal mark
+
+
+def cell_at(row: Row, place: int | None) -> str:
+    return row.cells[place] if place is not None and place < len(row.cells) else ""
+
+
+def column(sections: Sequence[Section], field: str) -> Iterator[str]:
+    """The cells of a field that are not empty."""
+    for section in sections:
+        if (place := section.layout.columns.get(field)) is not None:
+            yield from filter(None, (cell_at(row, place) for row in section.rows))
+
+
+class Cells:
+    """Each method gives None for a cell that does not hold what is asked."""
+
+    def __init__(
+        self, sections: Sequence[Section], decimal: str | None, day_first: bool | None
+    ) -> None:
+        self.decimal = decimal or _decimal(sections)
+        dates = {*column(sections, "maturity"), *column(sections, "valuation")}
+        self.day_first = day_comes_first(dates) if day_first is None else day_first
+        self._number, self.date = cache(self._read_number), cache(self._read_date)
+
+    def number(self, cell: str) -> float | None:
+        return float(cell) if isinstance(cell, Number) else self._number(cell)
+
+    def volatility(self, cell: str) -> float | None:
+        if not cell.endswith("%"):
+            return self.number(cell)
+        found = self.number(cell[:-1])
+        return found and found / 100
+
+    def maturity(self, cell: str) -> str | float | None:
+        """A date, or years: a number or a tenor such as 3M."""
+        if tenor := _TENOR.fullmatch(cell[:10]):
+            return int(tenor[1]) * _TENOR_YEARS[tenor[2].lower()]
+        return self.date(cell) or self.number(cell)
+
+    def _read_number(self, cell: str) -> float | None:
+        return read_number(bare_number(cell), self.decimal)
+
+    def _read_date(self, cell: str) -> str | None:
+        """Brokers add remarks in brackets, and some sources count seconds since 1970."""
+        try:
+            if found := read_date(re.sub(r"\s*\(.*\)$", "", unguarded(cell[:99])), self.day_first):
+                return found
+        except AmbiguousDate:
+            raise ambiguous_date(cell) from None
+        number = self.number(cell) or 0.0
+        for seconds in (number, number / 1000):
+            if _UNIX_SECONDS[0] <= seconds <= _UNIX_SECONDS[1]:
+                return read_date(datetime.fromtimestamp(seconds, UTC).isoformat(), None)
+        return (
+            read_date(f"{number:.0f}", None)
+            if number % 1 == 0 and number > 1e7
+            else (from_serial(number))
+        )
+
+
+def ambiguous_date(cell: str) -> InvalidRequest:
+    return InvalidRequest.at(
+        "/day_first",
+        f"{quoted(cell)} may have its day or its month first. Set day_first to true or false",
+    )
+
+
+def _decimal(sections: Sequence[Section]) -> str:
+    sample: dict[str, tuple[int, int, str]] = {}
+    for section in sections:
+        layout = section.layout
+        places = [at for leg in layout.legs for at in (leg.bid, leg.ask)]
+        places += [layout.columns[name] for name in ("strike", "years") if name in layout.columns]
+        for row in section.rows[:: len(section.rows) // _SAMPLE + 1]:
+            for at in places:
+                if not isinstance(cell := cell_at(row, at), Number) and cell not in sample:
+                    sample[cell] = row.number, at + 1, bare_number(cell.removesuffix("%"))
+    return find_decimal(list(sample.values()), "," if sections[0].separator == ";" else ".")

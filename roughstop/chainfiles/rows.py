@@ -1,0 +1,115 @@
+"""The quotes of one section's rows, or the reason why there is none."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from roughstop.chainfiles.cells import Cells, cell_at
+from roughstop.chainfiles.headings import Leg
+from roughstop.chainfiles.sections import Section
+from roughstop.chainfiles.symbols import MORNING_ROOTS, OPENING, Symbol, read_symbol
+from roughstop.chainfiles.titles import expiry_cell
+from roughstop.tables.cells import PAYOFFS, Kind, kind_of
+from roughstop.tables.text import Row
+
+_PAYOFFS = PAYOFFS | {"ce": "call", "pe": "put", "call option": "call", "put option": "put"}
+
+
+@dataclass
+class Found:
+    """A quote as its row gives it. `leg` is its place in the row."""
+
+    row: int
+    leg: int
+    payoff: str | None
+    strike: float
+    maturity: str | float
+    bid: float
+    ask: float
+    in_volatility: bool
+    forward: float | None
+
+
+class Skip(NamedTuple):
+    row: int
+    reason: str
+
+
+class RowReader:
+    """`payoff` and `maturity` stand in where neither a row nor a title has them."""
+
+    def __init__(
+        self, section: Section, cells: Cells, payoff: str | None, maturity: str | float | None
+    ) -> None:
+        self._section, self._cells, self._columns = section, cells, section.layout.columns
+        titled = expiry_cell(section.titles) if "maturity" not in self._columns else None
+        self._maturity = maturity or (titled and cells.date(titled))
+        self._payoff = (section.payoff or payoff) if len(section.layout.legs) == 1 else None
+        widths = Counter(len(row.cells) for row in section.rows)
+        self._width = max(
+            len(section.layout.headings.cells), *[n for n, _ in widths.most_common(1)]
+        )
+        self._last = max(max(leg.bid, leg.ask) for leg in section.layout.legs)
+        self._last = max([self._last, *self._columns.values()])
+
+    @property
+    def dated(self) -> bool:
+        """Whether there is anything to take a maturity from."""
+        symbols = (cell_at(r, leg.symbol) for r in self._section.rows for leg in self._legs)
+        known = self._maturity or self._columns.keys() & {"maturity", "years", "days"}
+        return bool(known or any(map(read_symbol, symbols)))
+
+    @property
+    def _legs(self) -> list[Leg]:
+        return self._section.layout.legs
+
+    def __iter__(self) -> Iterator[Found | Skip]:
+        for row in self._section.rows:
+            ragged = any(row.cells[self._width :]) or len(row.cells) <= self._last
+            for number, leg in enumerate(self._legs):
+                found = self._quote(row, number, leg)
+                if ragged and self._section.separator:
+                    found = "its row has more or fewer cells than the headings"
+                yield Skip(row.number, found) if isinstance(found, str) else found
+
+    def _cell(self, row: Row, field: str) -> str:
+        return cell_at(row, self._columns.get(field))
+
+    def _quote(self, row: Row, number: int, leg: Leg) -> Found | str:
+        cells, symbol = self._cells, read_symbol(cell_at(row, leg.symbol))
+        struck = "strike" in self._columns or not symbol
+        strike = cells.number(self._cell(row, "strike")) if struck or not symbol else symbol.strike
+        if not strike or strike < 0:
+            return "its strike is no positive number"
+        if (maturity := self._expiry(row, symbol)) is None:
+            return "its expiry is missing, or no date"
+        payoff = leg.payoff or _PAYOFFS.get(self._cell(row, "payoff").lower())
+        if symbol and payoff and symbol.payoff != payoff:
+            return "its symbol and its columns disagree on whether it is a put or a call"
+        prices = []
+        for name, cell in (("bid", cell_at(row, leg.bid)), ("ask", cell_at(row, leg.ask))):
+            name = name if leg.bid != leg.ask else "price"
+            value = cells.volatility(cell) if leg.in_volatility else cells.number(cell)
+            if value is None or value < 0:
+                missing = value is not None or kind_of(cell.strip("-")) is Kind.MISSING
+                return f"it has no {name}" if missing else f"its {name} is no number"
+            prices.append(value)
+        forward = cells.number(self._cell(row, "forward")) if "forward" in self._columns else None
+        payoff = payoff or (symbol.payoff if symbol else self._payoff)
+        bid, ask = prices
+        return Found(
+            row.number, number, payoff, strike, maturity, bid, ask, leg.in_volatility, forward
+        )
+
+    def _expiry(self, row: Row, symbol: Symbol | None) -> str | float | None:
+        cells, found = self._cells, symbol.maturity if symbol else self._maturity or None
+        if "maturity" in self._columns:
+            found = cells.maturity(cell) if (cell := self._cell(row, "maturity")) else found
+        elif not symbol and "years" in self._columns:
+            found = cells.number(self._cell(row, "years"))
+        elif not symbol and "days" in self._columns:
+            found = (days := cells.number(self._cell(row, "days"))) and days / 365
+        root = symbol.root if symbol else self._cell(row, "root")
+        morning = root in MORNING_ROOTS or self._cell(row, "morning") == "1"
+        return found + OPENING if morning and isinstance(found, str) and "T" not in found else found

@@ -1,0 +1,64 @@
+"""Quotes of options, as a chain's file holds them and a calibration takes them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from roughstop.schema.fields import MAX_AMOUNT, MAX_YEARS, AnyCase, Part, PositiveAmount, Range
+from roughstop.schema.times import DateOr
+
+MAX_QUOTES = 50_000
+MAX_QUOTED_VOLATILITY = 1000.0
+
+_Price = Annotated[float, Range(0, MAX_AMOUNT)]
+_Volatility = Annotated[float, Range(0, MAX_QUOTED_VOLATILITY)]
+
+
+def _optional(description: str) -> Any:
+    return Field(default=None, description=description, exclude_if=lambda value: value is None)
+
+
+class Quote(Part):
+    """A bid and an ask: in money with a payoff, or in Black's volatility."""
+
+    payoff: Annotated[Literal["put", "call"], AnyCase] | None = _optional("Required with prices.")
+    strike: PositiveAmount
+    maturity: Annotated[float | str, DateOr(Range(-MAX_YEARS, MAX_YEARS))] = Field(
+        description="In years, or a date."
+    )
+    bid: _Price | None = _optional("Per unit.")
+    ask: _Price | None = _optional("Per unit.")
+    bid_volatility: _Volatility | None = _optional("As a decimal, in place of the bid.")
+    ask_volatility: _Volatility | None = _optional("As a decimal, in place of the ask.")
+    forward: PositiveAmount | None = _optional("The forward that the volatilities refer to.")
+
+    @model_validator(mode="after")
+    def _in_one_unit(self) -> Self:
+        priced = self.bid is not None or self.ask is not None
+        if priced and (self.bid_volatility is not None or self.ask_volatility is not None):
+            raise ValueError("has both prices and volatilities; keep one pair")
+        if priced and self.payoff is None:
+            raise ValueError("has prices, and so needs a payoff: put or call")
+        return self
+
+
+class Skipped(BaseModel):
+    """What a file held that could not be read as a quote."""
+
+    model_config = ConfigDict(frozen=True)
+
+    reason: str
+    count: int = Field(description="A row with both a call and a put counts as two.")
+    first_row: int | None = Field(default=None, description="In the file, counted from 1.")
+
+
+class Chain(BaseModel):
+    """An option chain, as it was read from a file."""
+
+    model_config = ConfigDict(frozen=True)
+
+    valuation_date: str | None = Field(description="Null if the file does not say.")
+    spot: float | None = Field(description="Null if the file does not say.")
+    quotes: list[Quote]
+    skipped: list[Skipped]
+    notes: list[str] = Field(default=[], description="What was worked out in reading the file.")
