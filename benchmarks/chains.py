@@ -69,7 +69,10 @@ def bergomi_volatilities(model, steps, pairs, days=DAYS, deviations=DEVIATIONS):
         log_strikes = [each * math.sqrt(model["xi"] * years) for each in deviations]
         smile = hybrid.smile({"model": model, "maturity": years}, log_strikes, steps, pairs)
         for k, (volatility, _) in zip(log_strikes, smile, strict=True):
-            sides = {"bid_volatility": volatility - HALF_SPREAD, "ask_volatility": volatility + HALF_SPREAD}
+            sides = {
+                "bid_volatility": volatility - HALF_SPREAD,
+                "ask_volatility": volatility + HALF_SPREAD,
+            }
             quotes.append({"strike": math.exp(k), "maturity": years, "forward": 1.0} | sides)
     given = {"type": "rough_bergomi", "spot": 1.0}
     return {"model": given, "exercise": "european", "rate": 0.0, "quotes": quotes}

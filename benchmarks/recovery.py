@@ -1,6 +1,6 @@
 """Whether calibration finds the model behind independent quotes: `python -m benchmarks.recovery`.
 
-It draws each kind of market at random, and prints a table for docs/calibration.md (5 minutes).
+It draws each kind of market at random, and prints a table of the worst errors (3 minutes).
 """
 
 import numpy as np
@@ -56,7 +56,7 @@ def errors(model, rate, request):
     return 100 * result.fit.rmse, 100 * result.fit.max_error, *misses, 100 * rate_miss
 
 
-def main():
+def worst_errors():
     rows = []
     for name, draw in (
         ("American Heston with dividends", american_heston),
@@ -66,8 +66,8 @@ def main():
         random = np.random.default_rng(0)
         worst = np.max([errors(*draw(random)) for _ in range(MARKETS)], 0)
         rows.append([name, *(f"{each:.3f}" for each in worst)])
-    print(table(["quotes", "rmse", "max_error", "hurst", "rho", "rate, %"], rows))
+    return table(["quotes", "rmse", "max", "hurst", "rho", "rate, %"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    print(worst_errors())

@@ -7,17 +7,14 @@ import typer
 
 import roughstop
 from app.cli.files import read, write
+from app.cli.flags import option
 from app.cli.progress import progress_bar
 
 FitFormat = Literal["table", "json", "market", "csv"]
 
 
-def _option(flag: str, metavar: str | None, description: str, **options: Any) -> Any:
-    return typer.Option(flag, metavar=metavar, help=description, **options)
-
-
 def _held(name: str) -> Any:
-    return _option(f"--{name}", "X", f"Hold {name} at this value.")
+    return option(f"--{name}", "X", f"Hold {name} at this value.")
 
 
 def calibrate(
@@ -28,22 +25,22 @@ def calibrate(
         ),
     ],
     model: Annotated[
-        str | None, _option("--model", "NAME", "rough_bergomi (the default) or rough_heston.")
+        str | None, option("--model", "NAME", "rough_bergomi (the default) or rough_heston.")
     ] = None,
     exercise: Annotated[
-        str | None, _option("--exercise", "american|european", "Of the quoted options. Required.")
+        str | None, option("--exercise", "american|european", "Of the quoted options. Required.")
     ] = None,
-    spot: Annotated[float | None, _option("--spot", "X", "In place of the file's.")] = None,
+    spot: Annotated[float | None, option("--spot", "X", "In place of the file's.")] = None,
     valuation_date: Annotated[
-        str | None, _option("--valuation-date", "DATE", "Or date-time; in place of the file's.")
+        str | None, option("--valuation-date", "DATE", "Or date-time; in place of the file's.")
     ] = None,
-    rate: Annotated[float | None, _option("--rate", "X", "In place of the implied one.")] = None,
+    rate: Annotated[float | None, option("--rate", "X", "In place of the implied one.")] = None,
     dividend_yield: Annotated[
-        float | None, _option("--dividend-yield", "X", "In place of the implied one.")
+        float | None, option("--dividend-yield", "X", "In place of the implied one.")
     ] = None,
     dividends: Annotated[
         list[str] | None,
-        _option("--dividend", "DATE:AMOUNT", "Cash on an ex-date. Repeat it, or list with commas."),
+        option("--dividend", "DATE:AMOUNT", "Cash on an ex-date. Repeat it, or list with commas."),
     ] = None,
     hurst: Annotated[float | None, _held("hurst")] = None,
     eta: Annotated[float | None, _held("eta")] = None,
@@ -52,49 +49,45 @@ def calibrate(
     kappa: Annotated[float | None, _held("kappa")] = None,
     given: Annotated[
         str | None,
-        _option("--given", "FILE", "Further fields of the request, as JSON: curves, say."),
+        option("--given", "FILE", "Further fields of the request, as JSON: curves, say."),
     ] = None,
     min_maturity: Annotated[
-        str | None, _option("--min-maturity", "YEARS|DATE", "By default a week.")
+        str | None, option("--min-maturity", "YEARS|DATE", "By default a week.")
     ] = None,
     max_maturity: Annotated[
-        str | None, _option("--max-maturity", "YEARS|DATE", "By default two years.")
+        str | None, option("--max-maturity", "YEARS|DATE", "By default two years.")
     ] = None,
-    min_delta: Annotated[float | None, _option("--min-delta", "X", "By default 0.05.")] = None,
+    min_delta: Annotated[float | None, option("--min-delta", "X", "By default 0.05.")] = None,
     weighting: Annotated[
-        str | None, _option("--weighting", "expiry|quote|spread", "By default expiry.")
+        str | None, option("--weighting", "expiry|quote|spread", "By default expiry.")
     ] = None,
-    seed: Annotated[int | None, _option("--seed", "N", "Of the simulations.")] = None,
+    seed: Annotated[int | None, option("--seed", "N", "Of the simulations.")] = None,
     payoff: Annotated[
-        Literal["put", "call"] | None, _option("--payoff", "put|call", "If the file does not say.")
+        Literal["put", "call"] | None, option("--payoff", "put|call", "If the file does not say.")
     ] = None,
     maturity: Annotated[
-        str | None, _option("--maturity", "DATE", "The expiry, if the file does not say.")
+        str | None, option("--maturity", "DATE", "The expiry, if the file does not say.")
     ] = None,
     volatilities: Annotated[
-        bool | None, _option("--volatilities/--prices", None, "What its bids and asks are.")
+        bool | None, option("--volatilities/--prices", None, "What its bids and asks are.")
     ] = None,
     day_first: Annotated[
-        bool | None, _option("--day-first/--month-first", None, "How its dates are written.")
+        bool | None, option("--day-first/--month-first", None, "How its dates are written.")
     ] = None,
     decimal: Annotated[
-        Literal[".", ","] | None, _option("--decimal", ".|,", "Its decimal mark.")
+        Literal[".", ","] | None, option("--decimal", ".|,", "Its decimal mark.")
     ] = None,
     form: Annotated[
         FitFormat | None,
-        _option(
+        option(
             "--format",
             "table|json|market|csv",
             "By default a table on a terminal, and else json. csv lists the quotes.",
             case_sensitive=False,
         ),
     ] = None,
-    url: Annotated[
-        str | None, _option("--url", "URL", "Fit on this service.", envvar="ROUGHSTOP_URL")
-    ] = None,
-    api_key: Annotated[
-        str | None, _option("--api-key", "KEY", "The service's key.", envvar="ROUGHSTOP_API_KEY")
-    ] = None,
+    url: Annotated[str | None, option("--url", "URL", "Fit on this service.")] = None,
+    api_key: Annotated[str | None, option("--api-key", "KEY", "The service's key.")] = None,
 ) -> None:
     """Fit a rough volatility model to an option chain.
 

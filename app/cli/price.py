@@ -8,6 +8,7 @@ import typer
 
 import roughstop
 from app.cli.files import read, write
+from app.cli.flags import option
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
 from app.cli.progress import Report, progress_bar
@@ -22,11 +23,6 @@ if TYPE_CHECKING:
 _NAMED_ROWS = 8
 
 
-def _option(flag: str, metavar: str | None, description: str, **options: Any) -> Any:
-    variable = "ROUGHSTOP_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
-    return typer.Option(flag, metavar=metavar, help=description, envvar=variable, **options)
-
-
 def price(
     file: Annotated[
         str,
@@ -35,45 +31,45 @@ def price(
         ),
     ],
     url: Annotated[
-        str | None, _option("--url", "URL", "Price on this service, not in this process.")
+        str | None, option("--url", "URL", "Price on this service, not in this process.")
     ] = None,
-    api_key: Annotated[str | None, _option("--api-key", "KEY", "The service's key.")] = None,
+    api_key: Annotated[str | None, option("--api-key", "KEY", "The service's key.")] = None,
     form: Annotated[
         Format,
-        _option("--format", "table|json|csv|xlsx", "Only a table rounds.", case_sensitive=False),
+        option("--format", "table|json|csv|xlsx", "Only a table rounds.", case_sensitive=False),
     ] = "table",
     options: Annotated[
-        str | None, _option("--options", "FILE", "A book as CSV or .xlsx, in place of strikes.")
+        str | None, option("--options", "FILE", "A book as CSV or .xlsx, in place of strikes.")
     ] = None,
     day_first: Annotated[
         bool | None,
-        _option("--day-first/--month-first", None, "How either file's dates are written."),
+        option("--day-first/--month-first", None, "How either file's dates are written."),
     ] = None,
     paths: Annotated[
         str | None,
-        _option("--paths", "FILE", "CSV, .xlsx or .npy sample paths, for the paths model."),
+        option("--paths", "FILE", "CSV, .xlsx or .npy sample paths, for the paths model."),
     ] = None,
     transpose: Annotated[
-        bool, _option("--transpose/--no-transpose", None, "Each column of that file is a path.")
+        bool, option("--transpose/--no-transpose", None, "Each column of that file is a path.")
     ] = False,
     header: Annotated[
-        bool | None, _option("--header/--no-header", None, "Whether its first row is labels.")
+        bool | None, option("--header/--no-header", None, "Whether its first row is labels.")
     ] = None,
     index: Annotated[
-        bool | None, _option("--index/--no-index", None, "Whether its first column is labels.")
+        bool | None, option("--index/--no-index", None, "Whether its first column is labels.")
     ] = None,
     channels: Annotated[
-        int | None, _option("--channels", "K", "How many prices each of its paths has.")
+        int | None, option("--channels", "K", "How many prices each of its paths has.")
     ] = None,
     times: Annotated[
-        str | None, _option("--times", "T0,T1,…|true|false", "Its times, or whether it has them.")
+        str | None, option("--times", "T0,T1,…|true|false", "Its times, or whether it has them.")
     ] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "The one sheet of it to read.")] = None,
+    sheet: Annotated[str | None, option("--sheet", "NAME", "The one sheet of it to read.")] = None,
     decimal: Annotated[
-        Literal[".", ","] | None, _option("--decimal", ".|,", "The decimal mark of either file.")
+        Literal[".", ","] | None, option("--decimal", ".|,", "The decimal mark of either file.")
     ] = None,
     device: Annotated[
-        str | None, _option("--device", "TEXT", "In this process: auto, cpu, cuda or cuda:K.")
+        str | None, option("--device", "TEXT", "In this process: auto, cpu, cuda or cuda:K.")
     ] = None,
 ) -> None:
     """Price a request file.

@@ -121,7 +121,8 @@ class Fitting:
         if self._simulated or np.isfinite(self._joined).any():
             self.parity = implied_carry(plan.quotes, carry, self.premia, self._joined)
         every = smiles_of(self.parity.carry, self.early, nothing)
-        self._stale = stale_quotes(every, every.mids - model)
+        judged = self._stale | (before.reasons == "")  # the model's smiles may not reach the rest
+        self._stale = stale_quotes(every, every.mids - model) & judged
         after = (
             smiles_of(self.parity.carry, self.early, self._stale) if self._stale.any() else every
         )

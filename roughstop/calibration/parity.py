@@ -49,6 +49,15 @@ def pairs_of(quotes: Quotes) -> Indexes:
     return calls[kept]
 
 
+def rough_forwards(quotes: Quotes, carry: Carry, premia: Premia, elsewhere: Array) -> Array:
+    """The median by expiry: of parity's, or else of those given. Else it is from `elsewhere`."""
+    net = quotes.mids - premia.under(quotes, carry)
+    each = quotes.strikes + (net - net[quotes.partners]) / carry.discounts[quotes.expiries]
+    paired = _medians(quotes, each.clip(min=1e-6 * carry.spot), pairs_of(quotes))
+    given = _medians(quotes, quotes.forwards, np.isfinite(quotes.forwards))
+    return np.where(np.isnan(paired), np.where(np.isnan(given), elsewhere, given), paired)
+
+
 def implied_carry(
     quotes: Quotes, carry: Carry, premia: Premia, elsewhere: Array, *, rate: bool = True
 ) -> Parity:
@@ -57,9 +66,7 @@ def implied_carry(
     Without `rate`, that stays as it is.
     """
     pairs, errors = _Pairs(quotes, pairs_of(quotes), premia), np.full(len(carry.years), np.inf)
-    known = _medians(quotes, quotes.forwards, np.isfinite(quotes.forwards))
-    known = np.where(np.isnan(known), elsewhere, known)
-    forwards = np.where(pairs.counts > 0, pairs.first_forwards(carry), known)
+    forwards = known = rough_forwards(quotes, carry, premia, elsewhere)
     carry = carry.with_forwards(forwards)
     for _ in range(_NEWTON_STEPS if len(pairs.calls) else 0):
         if rate and not (carry.held_rate or carry.held_yield) and (pairs.counts > 1).any():
@@ -99,12 +106,6 @@ class _Pairs:
 
     def _difference(self, values: Array) -> Array:
         return np.asarray(values[self.calls] - values[self.quotes.partners[self.calls]])
-
-    def first_forwards(self, carry: Carry) -> Array:
-        quotes = self.quotes
-        net = quotes.mids - self.premia.under(quotes, carry)
-        each = quotes.strikes + (net - net[quotes.partners]) / carry.discounts[quotes.expiries]
-        return _medians(quotes, each.clip(min=1e-6 * carry.spot), self.calls)
 
     def _linearised(self, carry: Carry) -> tuple[Array, Array, Array]:
         """Parity's miss, and its slopes in rate × maturity and the log-forward; all in errors."""

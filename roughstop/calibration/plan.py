@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
+from roughstop.arrays import Array
 from roughstop.calibration.carry import Carry
-from roughstop.calibration.parity import Parity, implied_carry
+from roughstop.calibration.parity import Parity, implied_carry, rough_forwards
 from roughstop.calibration.premia import Premia
 from roughstop.calibration.quotes import Quotes
 from roughstop.calibration.smiles import Smiles
@@ -29,7 +30,7 @@ LEAST_QUOTES = 5
 _MAX_ERRORS = 20
 _FIRST_RATE = 0.03  # under American quotes, whose parity says nothing until it has their premia
 _PERCENT_FROM = 3.0
-_LEAST_NET_SPOT = 0.2
+_LEAST_NET_SPOT, _SPOT_LEEWAY = 0.2, 0.02
 
 
 @dataclass(frozen=True)
@@ -98,8 +99,8 @@ def plan_calibration(body: object) -> Calibration:
     if guessed := quotes.american and not carry.held_rate and (quotes.partners >= 0).any():
         carry = carry.with_rates(carry.rates + _FIRST_RATE)
     premia, unknown = Premia.none(quotes, carry), np.full(len(quotes.years), np.nan)
+    _check_spot(carry, rough_forwards(quotes, carry, premia, unknown))
     parity = implied_carry(quotes, carry, premia, unknown, rate=not guessed)
-    _check_spot(parity)
     smiles = Smiles.of(request, quotes, parity.carry, premia.early, np.zeros(len(quotes), bool))
     variance = float(np.median(smiles.at_the_money) ** 2) if len(smiles.used) else 1.0
     plan = Calibration(
@@ -126,16 +127,14 @@ def _too_few(count: int, needed: int, reasons: Counter[str]) -> InvalidRequest:
     )
 
 
-def _check_spot(parity: Parity) -> None:
-    """A rate or a yield of 100% must be enough to get from the spot to most forwards."""
-    carry, known = parity.carry, np.isfinite(parity.forwards)
-    gaps = np.abs(np.log(parity.forwards / carry.forwards))[known]
-    free = not (carry.held_rate and carry.held_yield)
-    if known.any() and (gaps.max() > 0.02 if free else np.median(gaps) > 0.5):
-        first = np.flatnonzero(known)[0]
+def _check_spot(carry: Carry, forwards: Array) -> None:
+    """A yield of 100% must be enough to get from the spot to the first forwards."""
+    known = np.flatnonzero(np.isfinite(forwards))[:3]
+    reached = replace(carry, held_yield=None).with_forwards(forwards).forwards
+    if len(known) and np.median(np.abs(np.log(forwards / reached))[known]) > _SPOT_LEEWAY:
         raise InvalidRequest.at(
             "/model/spot",
-            f"is {carry.spot:g}, but the quotes' first forward is {parity.forwards[first]:.6g}. "
+            f"is {carry.spot:g}, but the quotes' first forward is {forwards[known[0]]:.6g}. "
             "Give the spot at the time of the quotes and in their unit, and any large dividend",
         )
 

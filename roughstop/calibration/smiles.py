@@ -16,6 +16,7 @@ from roughstop.schema.calibration import CalibrationRequest
 STALE = "it seems stale: it lies far from its neighbours"
 
 _NODE_SPACING, _LEAST_NODES = 0.26, 5  # in asinh of the standardised log-strike
+_MARGIN = 0.08  # likewise; it takes in the quotes that a later round may add
 _HIGHEST = 4.0  # volatility
 _WIDEST = 2.0  # ask over bid, in volatility
 
@@ -109,7 +110,7 @@ class Nodes:
         self.smiles, self.years = smiles, smiles.years
         self._scales = smiles.at_the_money * np.sqrt(smiles.years)
         ends = np.array([smiles.k[each[[0, -1]]] for each in smiles.by_row])
-        ends = np.arcsinh(ends / self._scales[:, None]) + np.array([-0.02, 0.02])
+        ends = np.arcsinh(ends / self._scales[:, None]) + np.array([-_MARGIN, _MARGIN])
         self._first, self._span = ends[:, 0], ends[:, 1] - ends[:, 0]
         count = max(int(self._span.max() / _NODE_SPACING) + 2, _LEAST_NODES)
         shares = np.linspace(0, 1, count)

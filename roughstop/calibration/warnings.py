@@ -16,6 +16,7 @@ _AT_A_LIMIT = 0.01  # of a parameter's scale
 _TELLING = 0.001  # the misfit that moving a parameter by its scale must cause
 _EMPTY_STEP = 0.1  # of the mean variance so far
 _UNSURE_RATE = 0.005
+_ODD_GROWTH, _ODD_MOVE = 0.3, 0.01
 _OFF_FORWARD = 0.0025  # the forward's relative miss over the root of its maturity
 
 
@@ -107,20 +108,33 @@ def _of_carry(fitting: Fitting) -> Iterator[tuple[str, str]]:
             f"but the market's is {carry.forwards[worst]:.6g}. Check the spot, or leave out "
             "dividend_yield to have it implied.",
         )
-    if quotes.american:
-        yield from _hidden_dividends(fitting)
+    first = carry.rates[0] - carry.yields[0]
+    if abs(first) > _ODD_GROWTH and abs(first) * carry.years[0] > _ODD_MOVE:
+        yield (
+            "spot_mismatch",
+            f"The spot has to grow at {first:.0%} a year to reach the first forward, "
+            f"{carry.forwards[0]:.6g}, which distorts early exercise. Give the spot at the time of "
+            "the quotes, and any dividend.",
+        )
+    yield from _of_hidden_yield(fitting)
 
 
-def _hidden_dividends(fitting: Fitting) -> Iterator[tuple[str, str]]:
+def _of_hidden_yield(fitting: Fitting) -> Iterator[tuple[str, str]]:
     """The yield that the quotes imply beyond what was given."""
     quotes, carry = fitting.plan.quotes, fitting.parity.carry
     free, _, errors = fitting.parity
     if carry.held_yield:
-        nowhere = np.full(len(errors), np.nan)
-        free, _, errors = implied_carry(
-            quotes, replace(carry, held_yield=None), fitting.premia, nowhere
-        )
+        released, nowhere = replace(carry, held_yield=None), np.full(len(errors), np.nan)
+        free, _, errors = implied_carry(quotes, released, fitting.premia, nowhere)
     paid = (free.yields - carry.yields * bool(carry.held_yield)) * carry.years
+    if not quotes.american:
+        if abs(free.rates[-1] - carry.rates[-1]) > _UNSURE_RATE + 2 * errors[-1]:
+            yield (
+                "rate_mismatch",
+                f"The given dividend_yield takes the rate to {carry.rates[-1]:.2%}, where the "
+                f"quotes' own is {free.rates[-1]:.2%}. Leave it out to have both implied.",
+            )
+        return
     usual = 0.006 if any(carry.dividends) else 0.001  # a year, for borrowing the shares
     if (paid > 0.0015 + (usual + np.nan_to_num(errors, posinf=0.0)) * carry.years).any():
         jump = int(

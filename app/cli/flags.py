@@ -1,0 +1,10 @@
+"""Flags, each of which has an environment variable."""
+
+from typing import Any
+
+import typer
+
+
+def option(flag: str, metavar: str | None, description: str, **options: Any) -> Any:
+    variable = "ROUGHSTOP_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
+    return typer.Option(flag, metavar=metavar, help=description, envvar=variable, **options)
