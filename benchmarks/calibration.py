@@ -230,9 +230,9 @@ a middle and the last expiry. The sampling error is that of their difference.
 
 ## Quotes from independent code
 
-The worst errors over {markets} random markets of each kind (`benchmarks/recovery.py`), with five expiries
-from two weeks to a year. Kappa is given; the rate and the yield are implied. Heston's quotes are
-QuantLib's, by finite differences and by `AnalyticRoughHestonEngine`.
+The worst errors over {markets} random markets of each kind (`benchmarks/recovery.py`), with five
+expiries from two weeks to a year. Kappa is given; the rate and the yield are implied. Heston's
+quotes are QuantLib's, by finite differences and by `AnalyticRoughHestonEngine`.
 
 {recovered}
 """

@@ -132,6 +132,8 @@ def plain_value(value: Any) -> Any:
 
 def plain_data(value: object) -> object:
     """JSON data from what Python callers pass: arrays, tuples, NumPy numbers; null is absent."""
+    if type(value) in (float, str, int):
+        return value
     if hasattr(value, "tolist"):
         return plain_value(value)
     if isinstance(value, Mapping):

@@ -15,8 +15,8 @@ import torch
 
 import roughstop
 from models_store import ModelsStore, OwnerStore
+from roughstop.calibration import run as calibration
 from roughstop.calibration.plan import plan_calibration
-from roughstop.calibration.run import calibrate
 from roughstop.engine import fits_within, warm_up
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
 from roughstop.planning.parsing import parse_request
@@ -45,7 +45,7 @@ def run_job(job: Message, store: OwnerStore, parent: Parent, device: str) -> Mes
     shared["canceled"] = lambda: not parent.inbox.empty()
     try:
         result = (
-            calibrate(job["request"], **shared)
+            calibration.calibrate(job["request"], **shared)
             if job["kind"] == "calibration"
             else roughstop.price(_request(job, store), store=store, device=device, **shared)
         )
@@ -122,6 +122,7 @@ def main() -> None:
         store = ModelsStore(config.store_url, max_policies_mb=config.max_policies_mb)
         parent.send({"device": (device := _device(config.device))})
         warm_up(device)
+        calibration.warm_up()
     except RoughstopError as error:
         parent.send({"fatal": str(error)})
         return

@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from scipy.interpolate import BarycentricInterpolator
 from torch import Tensor
 
 from roughstop.arrays import Array
 from roughstop.calibration.surface import Shape, Surface
-from roughstop.european.conditional import black_put
 from roughstop.european.quasi_random import QuasiRandomSteps
 from roughstop.grid import Grid
+from roughstop.kernels.black import time_values
+from roughstop.kernels.compiling import arrays
 from roughstop.market.curves import Curve
 from roughstop.models.bergomi.scheme import driver_kernel, skew_matching, step_correlations
 from roughstop.simulation.coupling import coarsened
@@ -30,7 +32,6 @@ _QUICK, _QUICK_PAIRS = Grid.even(1.0, 24), 512
 _FINE, _COARSE = Grid.even(1.0, 32), Grid.even(1.0, 16)
 _REPLICATES, _MOST_PAIRS, _PAIRS_BY_EXPIRIES = 8, 2**13, 2**19
 _BLOCK = 1024  # paths
-_CACHE = 2**17  # numbers
 _EXACT_BELOW = 1.5  # expiries for each node of the interpolation
 
 
@@ -90,8 +91,8 @@ def _conditional(scheme: _Scheme, normals: Tensor) -> tuple[Tensor, Tensor]:
 
 class BergomiSurface(Surface):
     @cached_property
-    def _levels(self) -> Tensor:
-        return torch.from_numpy(np.exp(self.nodes.k)[:, :, None]).float()
+    def _strikes(self) -> NDArray[np.float32]:
+        return np.exp(self.nodes.k).astype(np.float32)
 
     @cached_property
     def _quick_normals(self) -> Tensor:
@@ -105,14 +106,10 @@ class BergomiSurface(Surface):
     def _time_values(self, scheme: _Scheme, normals: Tensor) -> Array:
         """The forwards are scaled to their known mean, so that parity holds in the sample."""
         blocks = [_conditional(scheme, each) for each in torch.split(normals, _BLOCK, 1)]
-        forward, free = (torch.cat(each, 1)[:, None] for each in zip(*blocks, strict=True))
-        forward /= forward.mean(2, keepdim=True)
-        rows = max(_CACHE // (self._levels.shape[1] * forward.shape[2]), 1)
-        parts = zip(
-            *(torch.split(each, rows) for each in (forward, self._levels, free)), strict=True
-        )
-        puts = torch.cat([black_put(*each)[0].mean(2) for each in parts]).double()
-        return np.asarray((puts - (self._levels[..., 0].double() - 1).relu_()).numpy())
+        forward, free = (torch.cat(each, 1) for each in zip(*blocks, strict=True))
+        forward /= forward.mean(1, keepdim=True)
+        logs = forward.clamp_min(1e-30).log_()
+        return time_values(*[*arrays(forward, logs, free), self._strikes])
 
     def quick(self, shape: Shape, xi: Curve) -> Array:
         self.runner.check()

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from statistics import median
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -22,7 +21,6 @@ from roughstop.market.calendar import Calendar
 from roughstop.planning.dated import market_time_faults
 from roughstop.schema.calibration import MODELS_TO_FIT, CalibrationRequest
 from roughstop.schema.messages import explain
-from roughstop.schema.quotes import Quote
 
 MAX_EXPIRIES = 200
 LEAST_QUOTES = 5
@@ -61,18 +59,10 @@ def read_calibration(body: object) -> CalibrationRequest:
     if isinstance(body, CalibrationRequest):
         return body
     try:
-        return CalibrationRequest.model_validate(plain_request(body))
+        return CalibrationRequest.model_validate(plain_data(body))
     except ValidationError as error:
         errors = error.errors(include_url=False)[:_MAX_ERRORS]
     raise InvalidRequest(explain(each, CalibrationRequest, MODELS_TO_FIT) for each in errors)
-
-
-def plain_request(body: object) -> Any:
-    """As JSON data, but for the quotes of a `Chain`, which need no second check."""
-    quotes = body.get("quotes") if isinstance(body, dict) else None
-    if isinstance(body, dict) and isinstance(quotes, list) and set(map(type, quotes)) == {Quote}:
-        return {**plain_request(body | {"quotes": None}), "quotes": quotes}
-    return plain_data(body)
 
 
 def plan_calibration(body: object) -> Calibration:

@@ -4,12 +4,16 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from roughstop._version import __version__
 from roughstop.calibration.fitting import Fitting
 from roughstop.calibration.markets import market_json
 from roughstop.calibration.plan import plan_calibration
 from roughstop.calibration.report import fitted_quotes, misfit
 from roughstop.calibration.warnings import warnings_of
+from roughstop.kernels.black import time_values
+from roughstop.kernels.premium import stop_early
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.simulation.progress import Listener, Progress
@@ -50,3 +54,10 @@ def calibrate(
         version=__version__,
         quotes=quotes,
     )
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them, for which a first calibration would otherwise wait."""
+    ones = np.ones((2, 8, 8), np.float32)
+    time_values(ones[0], ones[0], ones[0], ones[0])
+    stop_early(ones, ones[0], ones[0, 0].copy(), ones[0].copy())

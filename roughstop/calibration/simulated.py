@@ -27,7 +27,9 @@ from roughstop.simulation.runtime import Report, Runner, resolve
 
 _CPU = torch.device("cpu")
 _NODES = 7  # strikes of each payoff
-_ROUGH_PATHS, _CHUNK, _PATHS_A_YEAR, _MOST_CHUNKS = 2048, 8192, 2**15, 6
+_ROUGH_PATHS, _CHUNK, _MOST_CHUNKS = 2048, 8192, 6
+# In volatility a premium's noise grows with the maturity. Many expiries share the paths of a few.
+_PATHS_A_YEAR, _YEARS_IN_FULL = 2**15, 4.0
 _LEAST_STEPS, _STEPS_IN_A_YEAR, _MOST_STEPS = 8, 24, 40  # of the coarse grid
 _DOUBT = 0.03  # of a premium: what the steps and the regression leave
 
@@ -61,12 +63,15 @@ def premia_of(
     expiries = np.unique(quotes.expiries[wanted])[::-1].tolist()
     expiries = [each for each in expiries if american or carry.dividends[each]]
 
+    lengths = np.maximum(quotes.years, np.sqrt(quotes.years) / 2)
+    paths = precise * _PATHS_A_YEAR * lengths / max(lengths[expiries].sum() / _YEARS_IN_FULL, 1)
+
     def one(expiry: int) -> None:
         market, years = carry.market(expiry), float(quotes.years[expiry])
         own = wanted[quotes.expiries[wanted] == expiry]
         sides = [own[quotes.signs[own] == sign] for sign in (-1, 1) if american]
         nodes = [_nodes(quotes.strikes[each] / carry.spot) for each in (own, *sides)]
-        cash, early = sample(parameters, market, years, nodes, precise, seed, runner)
+        cash, early = _sample(parameters, market, years, nodes, paths[expiry], seed, runner)
         among = quotes.expiries == expiry
         found[4, among] = _spline(nodes[0], cash, quotes.strikes[among] / carry.spot)
         for sign, levels, figures in zip((-1, 1), nodes[1:], early, strict=False):
@@ -102,24 +107,24 @@ def _spline(nodes: Array, values: Array, at: Array) -> Array:
     return CubicSpline(np.log(nodes), values, axis=-1)(np.log(at.clip(nodes[0], nodes[-1])))
 
 
-def sample(
+def _sample(
     parameters: _Parameters,
     market: Market,
     years: float,
     nodes: list[Array],
-    precise: bool,
+    paths: float,
     seed: int,
     runner: Runner,
 ) -> tuple[Array, list[Array]]:
     """The effect of cash at the first `nodes`, and [4, nodes] for any puts and calls after them.
 
-    If `precise`, two grids on the same paths extrapolate to exercise at any time.
+    On about so many `paths`, two grids extrapolate to exercise at any time. With none, it is a
+    rough figure from the coarser grid.
     """
-    weights = {2: 2.0, 1: -1.0} if precise else {1: 1.0}
+    weights = {2: 2.0, 1: -1.0} if paths else {1: 1.0}
     simulator, grids = resolve(parameters.simulator), [_grid(market, years, n) for n in weights]
     models = [simulator(parameters, market, grid, _CPU) for grid in grids]
-    paths = _PATHS_A_YEAR * max(years, math.sqrt(years) / 2) if precise else _ROUGH_PATHS
-    size = min(max(2 ** round(math.log2(paths)), _ROUGH_PATHS), _CHUNK)
+    size = min(2 ** round(math.log2(max(paths, _ROUGH_PATHS))), _CHUNK)
     chunks = min(max(round(paths / size), 1), _MOST_CHUNKS)
     counts = [len(each) for each in nodes[1:]] or [0, 0]
     signs, levels = np.repeat([-1.0, 1.0], counts), np.concatenate(nodes)[len(nodes[0]) :]

@@ -81,13 +81,14 @@ def _of_parameters(fitting: Fitting) -> Iterator[tuple[str, str]]:
 
 def _of_carry(fitting: Fitting) -> Iterator[tuple[str, str]]:
     quotes, (carry, forwards, errors) = fitting.plan.quotes, fitting.parity
+    last = fitting.smiles.years[-1]
     if not carry.held_rate and not fitting.knows_rate:
         yield (
             "rate_assumed",
             "No rate follows from these quotes, so it is 0: that takes prices of both a call and a "
             "put at two strikes. Give rate, on which every early-exercise premium depends.",
         )
-    elif (error := errors[fitting.smiles.expiries[-1]]) > _UNSURE_RATE:
+    elif (error := errors[carry.years >= last / 2].min()) > max(_UNSURE_RATE, _TELLING / last):
         yield (
             "rate_uncertain",
             f"The quotes fix the rate only to about {error:.1%}. Give rate, on which every "

@@ -103,7 +103,9 @@ def _regress(
             rows[i, j] = products[max(i, j), min(i, j)]
         rows[i, i] = rows[i, i] * (1 + 1e-5) + (_STATE_RIDGE if i < _STATES else _HEDGE_RIDGE)
     for i in range(count):
-        rows[i] /= rows[i, i]
+        pivot = rows[i, i]
+        for j in range(count + 2):
+            rows[i, j] /= pivot
         for other in range(count):
             share = rows[other, i] * (other != i)
             for j in range(count + 2):
@@ -134,10 +136,13 @@ def stop_early(states: _Numbers, terms: _Numbers, opposite: _Numbers, found: _Nu
         state, today = states[date], np.float32(date)
         _describe(state, terms[date], opposite, premium, seen)
         gains, shares, weights, far, near = seen[0], seen[1], seen[3], state[4], state[5]
-        if date == 0 or np.count_nonzero(weights) < _LEAST_PATHS:
+        allowed = 0
+        for i in range(count):
+            allowed += weights[i] > 0
+        if date == 0 or allowed < _LEAST_PATHS:
             continue
         slopes = _regress(state, opposite, premium, seen, table)
-        both, first, second, third = slopes[0] + slopes[1], seen[5], seen[6], seen[7]
+        first, second, third = seen[5], seen[6], seen[7]
         a, b, c = slopes[0, _STATES], slopes[0, _STATES + 1], slopes[0, _STATES + 2]
         for i in range(count):
             opposite[i] -= a * first[i] + b * second[i] + c * third[i]
@@ -145,6 +150,9 @@ def stop_early(states: _Numbers, terms: _Numbers, opposite: _Numbers, found: _Nu
         for i in range(count):
             hedge = a * first[i] + b * second[i] + c * third[i]
             premium[i] -= hedge if weights[i] > 0 else np.float32(0)
+        both = slopes[0]
+        for i in range(_STATES):
+            both[i] += slopes[1, i]
         w0, w1, w2, w3, w4, w5, w6 = both[0], both[1], both[2], both[3], both[4], both[5], both[6]
         for i in range(count):
             u = shares[i]

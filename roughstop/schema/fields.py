@@ -33,20 +33,23 @@ class Range:
         digits = ",.0f" if self.whole else "g"
         return f"{self.ends[0]}{self.low:{digits}}, {self.high:{digits}}{self.ends[1]}"
 
+    @property
+    def _expected(self) -> str:
+        return f"must be a {'whole ' if self.whole else ''}number in {self}"
+
     def check(self, value: object) -> float:
         """The value as a float, or as an int if `whole`."""
-        expected = f"must be a {'whole ' if self.whole else ''}number in {self}"
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise ValueError(f"{expected}, not {describe(value)}")
+        if isinstance(value, bool) or not isinstance(value, (int, float)):
+            raise ValueError(f"{self._expected}, not {describe(value)}")
         if self.percent_from <= abs(value) <= 1000:
             raise ValueError(
-                f"{expected}; it is a decimal, not a percentage, "
+                f"{self._expected}; it is a decimal, not a percentage, "
                 f"so {value / 100:g} was probably meant"
             )
         above = value > self.low if self.ends[0] == "(" else value >= self.low
         below = value < self.high if self.ends[1] == ")" else value <= self.high
         if not (above and below) or (self.whole and value != int(value)):
-            raise ValueError(f"{expected}: {self.why}" if self.why else expected)
+            raise ValueError(f"{self._expected}: {self.why}" if self.why else self._expected)
         return int(value) if self.whole else float(value) + 0.0  # no negative zero in cache keys
 
     def __get_pydantic_core_schema__(self, source: Any, _: GetCoreSchemaHandler) -> CoreSchema:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import GetCoreSchemaHandler
@@ -13,6 +14,7 @@ from roughstop.schema.fields import MAX_YEARS, Range, describe
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+-]\d\d(:?\d\d)?)?)?$"
 _EXAMPLE = 'an ISO date such as "2027-03-19", or a date-time such as "2027-03-19T09:30:00-05:00"'
 _FIRST_YEAR, _LAST_YEAR = 1800, 2400
+_LONGEST = 1000
 
 
 def read_date(text: str) -> date:
@@ -20,6 +22,19 @@ def read_date(text: str) -> date:
     return (
         datetime.fromisoformat(text) if len(text) > len("2027-03-19") else date.fromisoformat(text)
     )
+
+
+@lru_cache(maxsize=1024)  # a chain or a book repeats a few dates thousands of times
+def _as_iso(text: str) -> str | None:
+    if not re.fullmatch(_ISO, text := text.strip().upper(), re.ASCII):
+        return None
+    try:
+        found = read_date(text)
+    except ValueError as error:
+        raise ValueError(f"is no date: {error}") from None
+    if not _FIRST_YEAR <= found.year <= _LAST_YEAR:
+        raise ValueError(f"must lie in the years {_FIRST_YEAR} to {_LAST_YEAR}")
+    return found.isoformat()
 
 
 @dataclass(frozen=True)
@@ -31,14 +46,8 @@ class DateOr:
     def check(self, value: object) -> float | str:
         if isinstance(value, date):
             value = value.isoformat()
-        if isinstance(value, str) and re.fullmatch(_ISO, text := value.strip().upper(), re.ASCII):
-            try:
-                found = read_date(text)
-            except ValueError as error:
-                raise ValueError(f"is no date: {error}") from None
-            if not _FIRST_YEAR <= found.year <= _LAST_YEAR:
-                raise ValueError(f"must lie in the years {_FIRST_YEAR} to {_LAST_YEAR}")
-            return found.isoformat()
+        if isinstance(value, str) and len(value) <= _LONGEST and (found := _as_iso(value)):
+            return found
         if self.years is None:
             other = "" if isinstance(value, str) else f", not {describe(value)}"
             raise ValueError(f"must be {_EXAMPLE}{other}")
