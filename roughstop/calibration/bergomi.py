@@ -31,6 +31,8 @@ _QUICK, _QUICK_PAIRS = Grid.even(1.0, 24), 512
 # Two grids extrapolate to no step at all. Finer ones were no nearer the limit, and noisier.
 _FINE, _COARSE = Grid.even(1.0, 32), Grid.even(1.0, 16)
 _REPLICATES, _MOST_PAIRS, _PAIRS_BY_EXPIRIES = 8, 2**13, 2**19
+_DOUBT = 0.2  # of what the extrapolation adds
+_FEW_EXPIRIES = 16
 _BLOCK = 1024  # paths
 _EXACT_BELOW = 1.5  # expiries for each node of the interpolation
 
@@ -90,9 +92,13 @@ def _conditional(scheme: _Scheme, normals: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class BergomiSurface(Surface):
+    @property
+    def cheap(self) -> bool:
+        return len(self.nodes.years) <= _FEW_EXPIRIES
+
     @cached_property
     def _strikes(self) -> NDArray[np.float32]:
-        return np.exp(self.nodes.k).astype(np.float32)
+        return np.asarray(np.exp(self.nodes.k), np.float32)
 
     @cached_property
     def _quick_normals(self) -> Tensor:
@@ -125,9 +131,11 @@ class BergomiSurface(Surface):
             normals = self._normals(_FINE, pairs, 1 + number)
             on_coarse = self._time_values(coarse, coarsened(normals, _FINE, _COARSE))
             report((number + 1) / _REPLICATES)
-            return 2 * self._time_values(fine, normals) - on_coarse
+            return np.array([self._time_values(fine, normals), on_coarse])
 
-        values = np.array(list(self.runner.map(replicate, range(_REPLICATES))))
-        mean, error = values.mean(0), values.std(0, ddof=1) / math.sqrt(_REPLICATES)
+        on_fine, on_coarse = np.stack(list(self.runner.map(replicate, range(_REPLICATES))), 1)
+        values, step = 2 * on_fine - on_coarse, (on_fine - on_coarse).mean(0)
+        mean, noise = values.mean(0), values.std(0, ddof=1) / math.sqrt(_REPLICATES)
+        error = np.hypot(noise, _DOUBT * step)
         found, higher = self.nodes.volatilities(np.array([mean, mean + error]))
         return found, higher - found

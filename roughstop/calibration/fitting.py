@@ -43,7 +43,7 @@ class Fitting:
         )
         self._stale, self._unpaired = np.zeros(len(quotes), bool), np.isnan(plan.parity.forwards)
         self._joined = np.full(len(quotes.years), np.nan)
-        self._defects, self._cash, self.stderr = np.zeros((3, len(quotes)))
+        self._defects, self._cash, self._noise, self._cash_noise = np.zeros((4, len(quotes)))
         self._simulated = quotes.american or any(plan.parity.carry.dividends)
         self._take(plan.smiles)
         self.settled = self._checked_joins = False
@@ -72,11 +72,18 @@ class Fitting:
             near = all(abs(after[name] - before[name]) < _NEAR * span.scale for name, span in free)
             self.settled = moved < _SETTLED
             if near and self.settled:
+                if self._surface.cheap:
+                    self._measure_defects(lambda _: None)
                 break
 
     def volatilities(self) -> Array:
         """The model's."""
         return self._surface.nodes.at_all(self._surface.quick(*self.found.guess)) + self._offsets
+
+    @property
+    def stderr(self) -> Array:
+        """Of those volatilities."""
+        return np.asarray(np.hypot(self._noise, self._cash_noise))
 
     @property
     def knows_rate(self) -> bool:
@@ -135,14 +142,17 @@ class Fitting:
         return float(np.hypot(_rms(change), _rms(discounts) / 2)) if len(common) else np.inf
 
     def _measure(self, tracker: Progress, share: float) -> None:
-        surface, guess = self._surface, self.found.guess
         with tracker.stage("refining", share * (0.25 if self._simulated else 1)) as report:
-            precise, stderr = surface.precise(*guess, report)
-        self._defects = surface.nodes.at_all(precise - surface.quick(*guess))
-        self.stderr = np.abs(surface.nodes.at_all(stderr))
+            self._measure_defects(report)
         if self._simulated:
             with tracker.stage("premia", share * 0.75) as report:
                 self._measure_premia(True, report)
+
+    def _measure_defects(self, report: Report) -> None:
+        surface, guess = self._surface, self.found.guess
+        precise, stderr = surface.precise(*guess, report)
+        self._defects = surface.nodes.at_all(precise - surface.quick(*guess))
+        self._noise = surface.nodes.at_all(stderr)
 
     def _measure_premia(self, precise: bool, report: Report) -> None:
         plan, quotes, smiles, carry = self.plan, self.plan.quotes, self.smiles, self.parity.carry
@@ -161,9 +171,13 @@ class Fitting:
         )
         if any(carry.dividends):
             plain = (self.volatilities() - self._cash).clip(min=1e-4)
-            value = time_value(smiles.k, plain * quotes.roots)
-            value += self.premia.cash / (carry.forwards * carry.discounts)[quotes.expiries]
-            self._cash = np.nan_to_num(deviation_of(smiles.k, value) / quotes.roots - plain)
+            unit = (carry.forwards * carry.discounts)[quotes.expiries]
+            value = time_value(smiles.k, plain * quotes.roots) + self.premia.cash / unit
+            found, higher = (
+                deviation_of(smiles.k, value + more / unit) / quotes.roots
+                for more in (0.0, self.premia.cash_stderr)
+            )
+            self._cash, self._cash_noise = np.nan_to_num([found - plain, higher - found])
 
 
 def _rms(values: Array) -> float:

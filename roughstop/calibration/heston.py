@@ -37,7 +37,7 @@ class HestonSurface(Surface):
         return self.nodes.volatilities(np.exp(self.nodes.k.clip(max=0)) - covered)
 
     def precise(self, shape: Shape, xi: Curve, report: Report) -> tuple[Array, Array]:
-        """Extrapolated from two meshes. A tenth of that step stands for the error."""
+        """Extrapolated from two meshes. That step stands for the error."""
         law, years, strikes = self._law(shape, xi), self.nodes.years.tolist(), np.exp(self.nodes.k)
         edges = panel_edges(lambda z: riccati_exponents(law, 1, z, years[:1])[0])
         z = panel_nodes(edges).ravel()

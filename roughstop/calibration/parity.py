@@ -17,12 +17,14 @@ from roughstop.calibration.quotes import Mask, Quotes
 # The least bid of the cheaper option of a pair, as a share of that at the money. It is higher
 # beside an American put in the money, which is soon mostly premium.
 _NEAR, _NEAR_AMERICAN_PUT = 0.05, 0.3
-_PREMIUM_DOUBT = 0.25  # the market's own model may differ by so much
+_PREMIUM_DOUBT = 0.25  # the market's own model may differ by so much at a strike
+_SHARED_DOUBT = 0.1  # and by so much at all strikes alike
 _BORROWING = 0.004  # the usual size of a yield beside cash dividends
 _NEWTON_STEPS, _ROBUST_STEPS = 3, 8
 _CORRELATED = 3.0  # neighbours' mids err alike, so a rate is so much less sure than it seems
 # In a year the zero rate wanders by the first; an expiry that strays by the second is suspect.
 _WANDERING, _STRAYING = 0.01, 0.003
+_HARMLESS = 0.0005  # a stray in the discount factor that raises no suspicion
 _LEAST_RATE_ERROR, _USUAL_RATES = 2e-4, 0.2
 
 
@@ -107,8 +109,8 @@ class _Pairs:
     def _difference(self, values: Array) -> Array:
         return np.asarray(values[self.calls] - values[self.quotes.partners[self.calls]])
 
-    def _linearised(self, carry: Carry) -> tuple[Array, Array, Array]:
-        """Parity's miss, and its slopes in rate × maturity and the log-forward; all in errors."""
+    def _linearised(self, carry: Carry) -> tuple[Array, Array, Array, Array]:
+        """In errors: parity's miss, its slopes in rate × maturity and log-forward, and premia."""
         quotes, premia, at = self.quotes, self.premia, self.quotes.expiries[self.calls]
         early, discount, forward = premia.under(quotes, carry), carry.discounts, carry.forwards
         squares = ((quotes.asks - quotes.bids) / 2) ** 2 + (_PREMIUM_DOUBT * early) ** 2
@@ -119,6 +121,7 @@ class _Pairs:
             (self._difference(quotes.mids - early) - value) / errors,
             (self._difference(premia.by_rate) - value) / errors,
             (self._difference(premia.by_forward) + (discount * forward)[at]) / errors,
+            self._difference(early) / errors,
         )
 
     def _weights(self, misses: Array, step: int) -> Array:
@@ -128,7 +131,7 @@ class _Pairs:
         return np.asarray(np.sqrt(weights) if step < _ROBUST_STEPS - 3 else weights)
 
     def forwards(self, carry: Carry) -> Array:
-        misses, by_rate, slopes = self._linearised(carry)
+        misses, by_rate, slopes, _ = self._linearised(carry)
         if carry.held_yield and not carry.held_rate:
             slopes = slopes + by_rate
         weights, at = np.ones(len(misses)), self.quotes.expiries[self.calls]
@@ -141,7 +144,7 @@ class _Pairs:
 
     def rates(self, carry: Carry) -> tuple[Array, Array]:
         """Each expiry's own, and their errors."""
-        misses, by_rate, by_forward = self._linearised(carry)
+        misses, by_rate, by_forward, early = self._linearised(carry)
         weights, at = self._weights(misses, 0), self.quotes.expiries[self.calls]
         for step in range(_ROBUST_STEPS):
             size = self._sums(weights * by_forward**2) + 1e-9
@@ -157,7 +160,8 @@ class _Pairs:
         spare = (self.counts - 2).clip(min=0)
         usual = (np.sum(weights * left**2) + 0.01) / (spare.sum() + 0.1)
         noise = (self._sums(weights * left**2) + 3 * usual) / (spare + 3)
-        errors = _CORRELATED * np.sqrt(noise / information) / carry.years
+        by_premia = _SHARED_DOUBT * self._sums(weights * slopes * early) / information
+        errors = np.hypot(_CORRELATED * np.sqrt(noise / information), by_premia) / carry.years
         return carry.rates + shifts / carry.years, np.where(self.counts > 1, errors, np.inf)
 
 
@@ -180,6 +184,6 @@ def _pooled(years: Array, rates: Array, errors: Array) -> tuple[Array, Array]:
     for _ in range(_ROBUST_STEPS):
         covariance = np.linalg.inv(prior + np.diag(weights))
         curve = covariance @ (weights * rates)
-        straying = (rates - curve) ** 2 / (errors**2 + _STRAYING**2)
+        straying = (rates - curve) ** 2 / (errors**2 + (_STRAYING + _HARMLESS / years) ** 2)
         weights = 1 / (errors**2 + _LEAST_RATE_ERROR**2) / (1 + straying / 4) ** 3
     return curve, np.sqrt(covariance.diagonal())

@@ -25,10 +25,11 @@ class Premia:
     by_rate: Array
     by_forward: Array
     cash: Array
+    cash_stderr: Array
 
     @classmethod
     def none(cls, quotes: Quotes, carry: Carry) -> Self:
-        return cls(carry, *np.zeros((5, len(quotes))))
+        return cls(carry, *np.zeros((6, len(quotes))))
 
     def under(self, quotes: Quotes, carry: Carry) -> Array:
         """The early-exercise premium after a small change of the curves."""

@@ -8,23 +8,31 @@ from roughstop.calibration.black import call_delta, vega
 from roughstop.calibration.quotes import Mask
 from roughstop.calibration.smiles import Smiles
 
-_NEIGHBOURS = 7
+_NEIGHBOURS, _LEAST_QUOTES = 7, 4
 _FAR, _FAR_STEPS = 0.01, 6  # in volatility, and in usual steps of the miss from strike to strike
 _SIGNIFICANT = 3.0
 
 
 def stale_quotes(smiles: Smiles, misses: Array) -> Mask:
-    """Those whose whole spread lies far from their neighbours, once the model's smile is off.
+    """Those whose whole spread lies far from their neighbours, with the model's smile off and on.
 
-    A model's own misfit changes slowly with the strike, and so marks nothing.
+    The first test knows the shape of a smile. The second clears what is only the model's misfit.
     """
-    stale = np.zeros(len(misses), dtype=bool)
+    stale, halves = np.zeros(len(misses), dtype=bool), (smiles.asks - smiles.bids) / 2
     for own in smiles.by_row:
-        if len(own) >= 4:
-            size = min(_NEIGHBOURS, len(own) - 1 | 1)
-            off = np.abs(misses[own] - median_filter(misses[own], size, mode="mirror"))
-            far = max(_FAR, _FAR_STEPS * float(np.quantile(np.abs(np.diff(misses[own])), 0.4)))
-            stale[own] = off - (smiles.asks - smiles.bids)[own] / 2 > far
+        if len(own) < _LEAST_QUOTES:
+            continue
+        size = min(_NEIGHBOURS, len(own) - 1 | 1)
+        off = np.abs(misses[own] - median_filter(misses[own], size, mode="mirror"))
+        far = max(_FAR, _FAR_STEPS * float(np.quantile(np.abs(np.diff(misses[own])), 0.4)))
+        suspect = off - halves[own] > far
+        sound = own[~suspect]
+        for each in own[suspect]:
+            distances = smiles.k[sound] - smiles.k[each]
+            near = np.abs(distances).argsort()[:_LEAST_QUOTES]
+            powers = np.vander(distances[near], min(len(near), 3))
+            expected = np.linalg.lstsq(powers, smiles.mids[sound[near]])[0][-1:].sum()
+            stale[each] = abs(smiles.mids[each] - expected) - halves[each] > _FAR
     return stale
 
 

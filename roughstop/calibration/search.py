@@ -17,7 +17,8 @@ _BUMP = 0.01  # of a parameter's scale
 _SMOOTHING = 0.002
 _ANCHOR = 1e-4  # and a parameter's move by its scale as much as this on all: a tie-break
 _OUTLYING = 0.02  # errors beyond this count less, while stale quotes are still among them
-_MOST_EVALUATIONS = 25
+_MOST_EVALUATIONS = 40
+_LAST_STEP = 0.03  # a share of the whole move, at which a search ends too
 
 
 class Found(NamedTuple):
@@ -66,7 +67,7 @@ class Search:
         self._last: tuple[bytes, Array] = b"", np.empty(0)
 
     def run(self, start: Guess, tolerance: float) -> Found:
-        """`tolerance` is for the last step in the unknowns."""
+        """It ends once a step gains less than `tolerance` of the squared misfit."""
         x = np.array([start.shape[name] for name in self._unknowns.free]) / self._scales
         if self._unknowns.stepped:
             edges = np.append(0.0, self._years)
@@ -82,7 +83,7 @@ class Search:
             self._jacobian,
             bounds=(self._low - x, self._high - x),
             ftol=tolerance,
-            xtol=None,
+            xtol=_LAST_STEP,
             gtol=None,
             max_nfev=_MOST_EVALUATIONS,
         )

@@ -6,13 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 import torch
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 
 from roughstop.arrays import Array, Indexes
 from roughstop.calibration.carry import Carry
 from roughstop.calibration.early import Stopping
 from roughstop.calibration.premia import Premia
+from roughstop.calibration.quotes import Mask
 from roughstop.calibration.smiles import Smiles
 from roughstop.european.quasi_random import QuasiRandomSteps
 from roughstop.grid import Grid
@@ -26,7 +27,8 @@ from roughstop.simulation.paths import Paths
 from roughstop.simulation.runtime import Report, Runner, resolve
 
 _CPU = torch.device("cpu")
-_NODES = 7  # strikes of each payoff
+_NODES, _FURTHER_NODES = 5, 3  # strikes of a payoff: among the fitted ones, and on to the pairs
+_SMALL = 1e-4  # in spots: above it a premium is interpolated in its logarithm
 _ROUGH_PATHS, _CHUNK, _MOST_CHUNKS = 2048, 8192, 6
 # In volatility a premium's noise grows with the maturity. Many expiries share the paths of a few.
 _PATHS_A_YEAR, _YEARS_IN_FULL = 2**15, 4.0
@@ -59,7 +61,7 @@ def premia_of(
     report: Report,
 ) -> Premia:
     """For the strikes of the `wanted` quotes. Beyond them the nearest one's figures stand in."""
-    quotes, found = smiles.quotes, np.zeros((5, len(smiles.quotes)))
+    quotes, found = smiles.quotes, np.zeros((6, len(smiles.quotes)))
     expiries = np.unique(quotes.expiries[wanted])[::-1].tolist()
     expiries = [each for each in expiries if american or carry.dividends[each]]
 
@@ -70,13 +72,15 @@ def premia_of(
         market, years = carry.market(expiry), float(quotes.years[expiry])
         own = wanted[quotes.expiries[wanted] == expiry]
         sides = [own[quotes.signs[own] == sign] for sign in (-1, 1) if american]
-        nodes = [_nodes(quotes.strikes[each] / carry.spot) for each in (own, *sides)]
+        levels = quotes.strikes / carry.spot
+        nodes = [_nodes(levels[own], 2 * _NODES)]
+        nodes += [_side_nodes(levels[each], smiles.reasons[each] == "") for each in sides]
         cash, early = _sample(parameters, market, years, nodes, paths[expiry], seed, runner)
         among = quotes.expiries == expiry
-        found[4, among] = _spline(nodes[0], cash, quotes.strikes[among] / carry.spot)
-        for sign, levels, figures in zip((-1, 1), nodes[1:], early, strict=False):
+        found[4:, among] = _spline(nodes[0], cash, levels[among])
+        for sign, known, figures in zip((-1, 1), nodes[1:], early, strict=False):
             side = among & (quotes.signs == sign) & ~quotes.in_volatility
-            found[:4, side] = _spline(levels, figures, quotes.strikes[side] / carry.spot)
+            found[:4, side] = _spline(known, figures, levels[side])
 
     for done, _ in enumerate(runner.map(one, expiries), 1):
         report(done / len(expiries))
@@ -94,17 +98,29 @@ def _grid(market: Market, years: float, parts: int) -> Grid:
     return Grid.of(points := np.concatenate(times), np.arange(len(points)))
 
 
-def _nodes(levels: Array) -> Array:
+def _nodes(levels: Array, count: int) -> Array:
     distinct = np.unique(levels)
-    if len(distinct) <= _NODES:
-        return distinct
-    return np.geomspace(distinct[0], distinct[-1], _NODES)
+    return distinct if len(distinct) <= count else np.geomspace(distinct[0], distinct[-1], count)
+
+
+def _side_nodes(levels: Array, fitted: Mask) -> Array:
+    """The others are in the money, where premia are large and serve parity alone."""
+    own = _nodes(levels[fitted], _NODES)
+    if not len(own):
+        return _nodes(levels, _NODES)
+    beyond = (
+        np.append(levels[levels < own[0]], own[0]),
+        np.append(levels[levels > own[-1]], own[-1]),
+    )
+    return np.unique(np.concatenate([own, *(_nodes(each, _FURTHER_NODES + 1) for each in beyond)]))
 
 
 def _spline(nodes: Array, values: Array, at: Array) -> Array:
+    """Premia span several powers of ten, and bend sharply at the exercise boundary."""
     if len(nodes) < 2:
         return np.asarray(values.sum(-1, keepdims=True) + 0 * at)
-    return CubicSpline(np.log(nodes), values, axis=-1)(np.log(at.clip(nodes[0], nodes[-1])))
+    spline = PchipInterpolator(np.log(nodes), np.arcsinh(values / _SMALL), axis=-1)
+    return np.asarray(_SMALL * np.sinh(spline(np.log(at.clip(nodes[0], nodes[-1])))))
 
 
 def _sample(
@@ -116,7 +132,7 @@ def _sample(
     seed: int,
     runner: Runner,
 ) -> tuple[Array, list[Array]]:
-    """The effect of cash at the first `nodes`, and [4, nodes] for any puts and calls after them.
+    """The figures of `Premia`: those of cash at the first `nodes`, and the rest for puts and calls.
 
     On about so many `paths`, two grids extrapolate to exercise at any time. With none, it is a
     rough figure from the coarser grid.
@@ -130,29 +146,32 @@ def _sample(
     signs, levels = np.repeat([-1.0, 1.0], counts), np.concatenate(nodes)[len(nodes[0]) :]
     stoppings = [Stopping(model, signs, levels) for model in models]
     spread = QuasiRandomSteps(grids[0], _CPU)
-    cash, figures = np.zeros(len(nodes[0])), np.zeros((4, len(signs)))
+    cash, figures = np.zeros((2, len(nodes[0]))), np.zeros((4, len(signs)))
     for number in range(chunks):
         runner.check()
         noise, premia = Noise(seed, Stream.PREMIUM, number, _CPU), np.zeros((len(signs), size))
+        effects = np.zeros((len(nodes[0]), size))
         normals = spread.draw(noise, 1, size), noise.normal(grids[0].steps, size)
         for model, stopping, weight in zip(models, stoppings, weights.values(), strict=True):
             own = (coarsened(each, grids[0], model.grid) for each in normals)
             drawn = model.simulate(size, _Drawn(own))
-            cash += weight * _cash_effect(model, drawn, nodes[0])
+            effects += weight * _cash_effect(model, drawn, nodes[0])
             if len(signs):
                 by_path, slopes = stopping(drawn)
                 premia += weight * by_path
                 figures[2:] += slopes / len(models)
         figures[:2] += premia.mean(1), premia.var(1)
-    figures /= chunks
-    figures[1] = np.sqrt(figures[1] / (size * chunks))
-    return cash / chunks, np.split(figures, counts[:1], 1)
+        cash += effects.mean(1), effects.var(1)
+    for each in (cash, figures):
+        each /= chunks
+        each[1] = np.sqrt(each[1] / (size * chunks))
+    return cash, np.split(figures, counts[:1], 1)
 
 
 def _cash_effect(model: RoughVolatilityModel, paths: Paths, levels: Array) -> Array:
-    """On a put, and by parity on a call. The two spots differ by a control of mean zero."""
+    """By path, on a put and by parity on a call. The spots' difference is a control variate."""
     if not model.drops:
-        return 0 * levels
+        return np.zeros((len(levels), 1))
     assert paths.tangent is not None
     spot, plain = (
         paths.underlying[-1],
@@ -163,4 +182,4 @@ def _cash_effect(model: RoughVolatilityModel, paths: Paths, levels: Array) -> Ar
     centred = control - control.mean()
     slope = effect @ centred / (centred @ centred + 1e-30)
     discount = float(model.market.discount(model.grid.times)[-1])
-    return np.asarray(discount * (effect.mean(1) - slope * control.mean()).double().numpy())
+    return np.asarray(discount * (effect - slope[:, None] * control).double().numpy())

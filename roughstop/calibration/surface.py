@@ -17,6 +17,11 @@ class Surface(ABC):
     def __init__(self, nodes: Nodes, seed: int, runner: Runner) -> None:
         self.nodes, self.seed, self.runner = nodes, seed, runner
 
+    @property
+    def cheap(self) -> bool:
+        """Whether `precise` is worth repeating after a search's last small move."""
+        return True
+
     @abstractmethod
     def quick(self, shape: Shape, xi: Curve) -> Array:
         """Smooth in its arguments, and with an error that hardly changes with them."""

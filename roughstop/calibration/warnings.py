@@ -7,14 +7,14 @@ import numpy as np
 
 from roughstop.calibration.fitting import Fitting
 from roughstop.calibration.parity import implied_carry
-from roughstop.calibration.smiles import STALE
+from roughstop.calibration.smiles import STALE, Smiles
 from roughstop.schema.fitted import QuoteFit
 from roughstop.schema.result import ResultWarning
 
-_POOR, _POOR_EXPIRY = 0.01, 0.02  # root mean square misfit
+_POOR, _POOR_SHARE = 0.01, 0.06  # a misfit, and its share of the volatility; twice it for an expiry
 _AT_A_LIMIT = 0.01  # of a parameter's scale
 _TELLING = 0.001  # the misfit that moving a parameter by its scale must cause
-_EMPTY_STEP = 0.1  # of the mean variance so far
+_CALENDAR_LEEWAY = 0.98
 _UNSURE_RATE = 0.005
 _ODD_GROWTH, _ODD_MOVE = 0.3, 0.01
 _OFF_FORWARD = 0.0025  # the forward's relative miss over the root of its maturity
@@ -22,6 +22,7 @@ _OFF_FORWARD = 0.0025  # the forward's relative miss over the root of its maturi
 
 def warnings_of(fitting: Fitting, fit: QuoteFit) -> list[ResultWarning]:
     found = (*_of_the_fit(fitting, fit), *_of_parameters(fitting), *_of_carry(fitting))
+    found += tuple(_of_the_calendar(fitting.smiles))
     warnings = [ResultWarning(code=code, detail=detail) for code, detail in found]
     if stale := sorted(fitting.plan.quotes.places[fitting.smiles.reasons == STALE].tolist()):
         detail = f"Quotes that lie far from their neighbours were left out: {len(stale):,}."
@@ -31,7 +32,8 @@ def warnings_of(fitting: Fitting, fit: QuoteFit) -> list[ResultWarning]:
 
 def _of_the_fit(fitting: Fitting, fit: QuoteFit) -> Iterator[tuple[str, str]]:
     worst = max(fit.expiries, key=lambda each: each.rmse)
-    if fit.rmse > _POOR or worst.rmse > _POOR_EXPIRY:
+    poor = min(_POOR, _POOR_SHARE * float(np.median(fitting.smiles.at_the_money)))
+    if fit.rmse > poor or worst.rmse > 2 * poor:
         yield (
             "poor_fit",
             f"The model misses the quotes by {100 * fit.rmse:.2f} volatility points, and those of "
@@ -47,7 +49,7 @@ def _of_the_fit(fitting: Fitting, fit: QuoteFit) -> Iterator[tuple[str, str]]:
 
 
 def _of_parameters(fitting: Fitting) -> Iterator[tuple[str, str]]:
-    unknowns, (shape, xi), years = fitting.plan.unknowns, fitting.found.guess, fitting.smiles.years
+    unknowns, shape, years = fitting.plan.unknowns, fitting.found.guess.shape, fitting.smiles.years
     for name, span in unknowns.free.items():
         if min(shape[name] - span.low, span.high - shape[name]) < _AT_A_LIMIT * span.scale:
             yield (
@@ -68,15 +70,25 @@ def _of_parameters(fitting: Fitting) -> Iterator[tuple[str, str]]:
                 f"These quotes cannot determine {name}: {why}. Give its value, or add expiries "
                 "and strikes.",
             )
-    if unknowns.stepped:
-        means = np.cumsum(np.diff(years, prepend=0.0) * xi.values) / years
-        if len(empty := np.flatnonzero(np.array(xi.values) < _EMPTY_STEP * means)):
-            maturity = fitting.plan.quotes.maturities[fitting.smiles.expiries[empty[0]]]
+
+
+def _of_the_calendar(smiles: Smiles) -> Iterator[tuple[str, str]]:
+    """At the money, no expiry's ask may hold less variance than an earlier one's bid."""
+    most = 0.0
+    for expiry, own in zip(smiles.expiries, smiles.by_row, strict=True):
+        bid, ask = (
+            np.interp(0.0, smiles.k[own], each[own], np.nan, np.nan) ** 2
+            * smiles.quotes.years[expiry]
+            for each in (smiles.bids, smiles.asks)
+        )
+        if ask < _CALENDAR_LEEWAY * most:
             yield (
                 "calendar_arbitrage",
-                f"The quotes of {maturity} hold hardly more variance than those before, or less, "
-                "so xi is near 0 between them. One of the two expiries may be stale.",
+                f"The quotes of {smiles.quotes.maturities[expiry]} hold less variance than those "
+                "of an earlier expiry, which no model can give. One of the two may be stale.",
             )
+            return
+        most = np.fmax(most, bid)
 
 
 def _of_carry(fitting: Fitting) -> Iterator[tuple[str, str]]:

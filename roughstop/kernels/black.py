@@ -63,4 +63,5 @@ def time_values(
                     got = forward[i] if (high > 0) == (side > 0) else f(0)
                     total += strike * _bell(low) * tails + side * (got - paid)
                 found[row, column] += total
-    return found / count
+    found /= count
+    return found

@@ -13,7 +13,7 @@ from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
-from roughstop.simulation.source import Branching
+from roughstop.simulation.source import Branching, Dynamics
 
 _SIGNIFICANCE = 2.0  # standard errors by which the policy must win
 FEW_EXERCISES = 30  # paths that stop early; fewer tell nothing of what early exercise adds
@@ -38,8 +38,13 @@ def validate(
     size = method.chunk_size(level.model.grid)
     budget = Budget(method.seed, Stream.VALIDATE, size, sizes.validation_paths)
     found = sample(runner, budget, strategies, measure, report=report)
+    inflated = isinstance(level.model, Dynamics) and level.model.added_variance > 0
     return [
-        replace(strategy, rule=_rule(level.claim, moments, european), controls=_controls(moments))
+        replace(
+            strategy,
+            rule=_rule(level.claim, moments, european),
+            controls=_controls(moments, inflated),
+        )
         for strategy, moments, european in zip(strategies, found, europeans, strict=True)
     ]
 
@@ -67,8 +72,11 @@ def _rule(claim: Claim, moments: Moments, european: European) -> Rule:
     return "policy" if exact_win else "hold"
 
 
-def _controls(moments: Moments) -> dict[str, float]:
-    """The slope of each value on holding, whose mean is known, and of delta on the hedge."""
+def _controls(moments: Moments, inflated: bool) -> dict[str, float]:
+    """The slope of each value on holding, whose mean is known, and of delta on the hedge.
+
+    `inflated` paths overvalue holding, and a slope of 1 takes only the premium from them.
+    """
     controls: dict[str, float] = {}
     if "greedy" not in moments.names:
         return controls
@@ -77,7 +85,7 @@ def _controls(moments: Moments) -> dict[str, float]:
     # If hardly a path stops early, the values equal holding on nearly all, and that control would
     # return the European with no error, as if the paths that were not seen could not exist.
     exercises = moments.estimate(early=1)[0] * moments.count
-    if exercises >= FEW_EXERCISES:
+    if inflated or exercises >= FEW_EXERCISES:
         for name in (each for each in ("price", "greedy", "dual") if each in moments.names):
-            controls[name] = min(max(moments.slopes(name, "hold")["hold"], 0.0), 1.0)
+            controls[name] = min(max(moments.slopes(name, "hold")["hold"], float(inflated)), 1.0)
     return controls

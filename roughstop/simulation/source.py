@@ -71,6 +71,11 @@ class Dynamics(PathSource):
     def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:
         """The cloud of each stage. No strike has a part in it."""
 
+    @property
+    def added_variance(self) -> float:
+        """The share by which its paths exceed the model's variance, however fine the grid."""
+        return 0.0
+
     def jumps(self) -> set[int]:
         """The points just after which the underlying jumps."""
         return set()

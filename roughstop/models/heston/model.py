@@ -1,6 +1,7 @@
 """Rough Heston (El Euch and Rosenbaum, 2019), on the scheme of scheme.py."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -106,17 +107,22 @@ class HestonModel(RoughVolatilityModel):
             self._expected + offset * (latest / latest[:, :1].clamp_min(1e-30))[..., None]
         )
 
-    def warnings(self) -> Iterator[ResultWarning]:
+    @cached_property
+    def added_variance(self) -> float:
         if not self._free_curve or not self.log_variance:
-            return
+            return 0.0
         normals = Noise(0, Stream.SAMPLE, 2, self.device).normal(self.grid.steps, 1, _FLOOR_PATHS)
         driver = self.scheme.run(0, None, normals, paired=False).driver[:, 0]
         means = torch.addmm(self.tensor(self.scheme.expected[:, None]), self.scheme.matrix, driver)
         added = float(means.clamp_max_(0).sum()) / (-_FLOOR_PATHS * self.log_variance)
-        if added > _NEGLIGIBLE_FLOOR:
+        return added if added > _NEGLIGIBLE_FLOOR else 0.0
+
+    def warnings(self) -> Iterator[ResultWarning]:
+        if added := self.added_variance:
             yield ResultWarning(
                 code="steep_xi",
                 detail="xi falls faster than a Heston variance can without turning negative. "
-                f"Simulated variances are floored at 0, which adds {added:.1%} to the total and "
-                "which the standard errors leave out. Smooth xi, raise kappa or lower sigma.",
+                f"Simulated variances are floored at 0, which adds {added:.1%} to the total. Only "
+                "early exercise and the Greeks feel that, and their standard errors leave it out. "
+                "Smooth xi, raise kappa or lower sigma.",
             )

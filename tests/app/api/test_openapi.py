@@ -10,7 +10,7 @@ from openapi_spec_validator import validate
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.catalog import describe_models
 from tests.support.clients import DATED
-from tests.support.service import price
+from tests.support.service import finished, price
 from tests.support.stack import running_stack
 
 
@@ -24,7 +24,8 @@ def test_a_jobs_request_and_the_models_are_typed(http):
     document = http.get("/openapi.json").json()
     request = document["components"]["schemas"]["Job"]["properties"]["request"]
     models = document["paths"]["/models"]["get"]["responses"]["200"]["content"]["application/json"]
-    assert request["$ref"].endswith("/PriceRequest")
+    kinds = [each["$ref"].rpartition("/")[2] for each in request["anyOf"]]
+    assert kinds == ["PriceRequest", "CalibrationRequest"]
     assert models["schema"]["items"]["$ref"].endswith("/ModelInfo")
     assert http.get("/models").json() == describe_models()
     for sent in (
@@ -56,6 +57,11 @@ def test_the_examples_work(http):
         http.post(f"/jobs/{response.json()['id']}/cancel")
 
     assert http.post("/paths", content=content("/paths")["text/csv"]["example"]).status_code == 201
+
+    assert http.post("/quotes", content=content("/quotes")["text/csv"]["example"]).json()["quotes"]
+    (quoted,) = content("/calibrate")["application/json"]["examples"].values()
+    fitted = finished(http, http.post("/calibrate", json=quoted["value"]).json()["id"])
+    assert fitted["result"]["fit"]["rmse"] < 0.01
 
     quick = {"strikes": 100, "exercise_dates": 4, "accuracy": "fast"}
     (row,) = price(http, examples["rough_electricity"]["value"] | quick)["prices"]

@@ -73,3 +73,11 @@ def test_a_stepped_curve_is_simulated_as_it_is_priced():
 def test_a_curve_that_falls_too_fast_is_warned_of(later, warnings):
     request = on_curve(cases.rough_heston(1), curve([0, 0.5], [0.09, later]), curve_shape="steps")
     assert codes(roughstop.price(request | QUICK | {"rate": 0})) == warnings
+
+
+def test_the_floor_s_variance_stays_out_of_an_option_that_is_hardly_exercised():
+    request = on_curve(cases.rough_heston(12), curve([0, 0.5], [0.09, 0.03]), curve_shape="steps")
+    result = roughstop.price(request | QUICK | {"rate": 1e-4})
+    assert "steep_xi" in codes(result)
+    (found,) = result.prices
+    assert_agrees(found.fair_value, found.european.value, slack=1e-4 * found.strike)

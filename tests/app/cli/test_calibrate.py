@@ -1,0 +1,85 @@
+"""`roughstop calibrate`, and its output as `roughstop price` takes it."""
+
+import csv
+import io
+import json
+
+import pytest
+
+from benchmarks.chains import TODAY
+from tests.support.chains import ROUGH, as_csv, europeans
+from tests.support.clients import roughstop
+from tests.support.stack import ROOT
+
+FLAGS = ["--spot", "100", "--valuation-date", TODAY, "--exercise", "European"]
+
+
+@pytest.fixture
+def chain(tmp_path):
+    (file := tmp_path / "chain.csv").write_bytes(as_csv(europeans()))
+    return file
+
+
+def test_all_that_a_file_lacks_is_asked_for_at_once(chain):
+    done = roughstop("calibrate", chain)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert [line.split()[1] for line in done.stderr.splitlines()] == [
+        "--exercise:",
+        "--spot:",
+        "--valuation-date:",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--rate", "5"], "--rate: must be"),
+        (["--kappa", "1"], "--kappa: unknown field"),
+        (["--dividend", "soon"], "--dividend: must be an ex-date"),
+        (["--max-maturity", "0.01"], "too few"),
+    ],
+)
+def test_a_fault_names_its_flag(chain, flags, words):
+    done = roughstop("calibrate", chain, *FLAGS, *flags)
+    assert done.returncode == 2
+    assert words in done.stderr
+
+
+def test_the_formats(chain, service, tmp_path):
+    (given := tmp_path / "given.json").write_text('{"model": {"kappa": 1.2, "rho": 0.5}}')
+    flags = [*FLAGS, "--model", "rough_heston", "--given", given, "--rho", "-0.65"]
+
+    def output(form):
+        done = roughstop("calibrate", chain, *flags, "--url", service.url, "--format", form)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    model = json.loads(output("market"))["model"]
+    assert (model["kappa"], model["rho"]) == (1.2, -0.65)
+    assert model["hurst"] == pytest.approx(ROUGH["hurst"], abs=0.005)
+    assert "of 80 quotes fitted to 0.00 volatility points" in output("table")
+    rows = list(csv.DictReader(io.StringIO(output("csv"))))
+    assert len(rows) == 80
+    assert all(bool(row["reason"]) != bool(row["model_volatility"]) for row in rows)
+
+
+def test_the_manuals_chain_prices_its_book(tmp_path):
+    example = ROOT / "examples"
+    flags = ["--exercise", "american", "--dividend", "2027-02-08:0.26,2027-05-10:0.26"]
+    done = roughstop("calibrate", example / "chain.csv", *flags)
+    assert done.returncode == 0, done.stderr
+    assert "warning" not in done.stderr
+    assert json.loads(done.stdout)["market"]["model"]["hurst"] == pytest.approx(0.12, abs=0.03)
+    (saved := tmp_path / "market.json").write_text(done.stdout)
+    (book := tmp_path / "book.csv").write_text(
+        "strike,maturity,exercise\n180,2027-02-19,european\n"
+    )
+    priced = roughstop("price", saved, "--options", book, "--format", "json")
+    assert priced.returncode == 0, priced.stderr
+    (quote,) = (
+        each
+        for each in json.loads(done.stdout)["quotes"]
+        if (each["payoff"], each["strike"], each["maturity"]) == ("put", 180, "2027-02-19")
+    )
+    found = json.loads(priced.stdout)["prices"][0]["implied_volatility"]
+    assert found == pytest.approx(quote["model_volatility"], abs=5e-4)

@@ -1,0 +1,26 @@
+"""A stored calibration is read whole, and its request and its market can still be posted."""
+
+import json
+
+import pytest
+
+import roughstop
+from tests.promises.test_jobs_1 import FIXTURES, contains
+from worker.records import to_job
+
+RECORD = json.loads((FIXTURES / "calibration_v1" / "succeeded.json").read_text())
+
+
+def test_it_is_read_whole():
+    job = to_job("stored", RECORD).model_dump(mode="json")
+    assert job["kind"] == "calibration"
+    assert contains(job, {name: json.loads(RECORD[name]) for name in ("request", "result")})
+
+
+def test_its_request_still_fits_and_its_market_still_prices():
+    job = to_job("stored", RECORD)
+    assert roughstop.calibrate(job.request).fit.rmse == pytest.approx(job.result.fit.rmse, abs=2e-4)
+    quote = next(each for each in job.result.quotes if not each.reason)
+    option = {"payoff": quote.payoff, "strikes": [quote.strike], "maturity": quote.maturity}
+    (row,) = roughstop.price(job.result.market | option | {"exercise": "european"}).prices
+    assert row.implied_volatility == pytest.approx(quote.model_volatility, abs=2e-4)

@@ -1,0 +1,46 @@
+"""Requests to calibrate that several tests share. Their quotes are QuantLib's."""
+
+import copy
+import functools
+
+from benchmarks import chains
+
+ROUGH = {"type": "rough_heston", "spot": 100, "hurst": 0.15, "v0": 0.035, "theta": 0.05}
+ROUGH |= {"kappa": 1.2, "sigma": 0.45, "rho": -0.65, "dividend_yield": 0.012}
+CASH = [{"time": chains.day(days), "amount": 0.9} for days in (30, 121, 212, 303)]
+CLASSICAL = ROUGH | {"hurst": 0.5, "sigma": 0.5, "dividend_yield": 0.0, "dividends": CASH}
+RATE = 0.045
+
+
+def europeans(keep=None, **changes):
+    """Of ROUGH, with its kappa given."""
+    return _changed(_europeans(), keep, changes)
+
+
+def americans(keep=None, **changes):
+    """Of CLASSICAL, with its kappa and dividends given."""
+    return _changed(_americans(), keep, changes)
+
+
+def as_csv(request):
+    rows = (
+        f"{q['maturity']},{q['strike']},{q['payoff']},{q['bid']!r},{q['ask']!r}\n"
+        for q in request["quotes"]
+    )
+    return ("expiry,strike,type,bid,ask\n" + "".join(rows)).encode()
+
+
+@functools.cache
+def _europeans():
+    return chains.heston_europeans(ROUGH, RATE)
+
+
+@functools.cache
+def _americans():
+    return chains.heston_americans(CLASSICAL, RATE)
+
+
+def _changed(request, keep, changes):
+    request = copy.deepcopy(request)
+    model = request["model"] | {"kappa": ROUGH["kappa"]} | changes.get("model", {})
+    return request | {"quotes": list(filter(keep, request["quotes"]))} | changes | {"model": model}
