@@ -1,27 +1,43 @@
 """What holds for a whole chain: its underlying, its spot and its time."""
 
+import math
+import re
 from collections.abc import Sequence
 from datetime import date
 from statistics import median
 
-from roughstop.chainfiles.cells import Cells, ambiguous_date, column
+from roughstop.chainfiles.cells import Cells, ambiguous_date, cell_at, column
 from roughstop.chainfiles.sections import Section
+from roughstop.chainfiles.symbols import MORNING_ROOTS, read_symbol
 from roughstop.chainfiles.titles import spot_cell, valuation_of
 from roughstop.errors import InvalidRequest
 from roughstop.tables.cells import quoted, read_number
 from roughstop.tables.dates import AmbiguousDate
 
-_SAME_SPOT = 0.005
+_SAME_SPOT, _AGREEING = 0.003, 0.9  # so many of the rows must have so nearly the same spot
+_FURTHEST = 3.0  # from the strikes, for a spot in a title
 _SATURDAY = 5
 
 
 def refuse_several_underlyings(sections: Sequence[Section], cells: Cells) -> None:
     named = {c.upper(): c for c in column(sections, "underlying") if cells.number(c) is None}
+    for section in sections:
+        symbols = {cell_at(row, leg.symbol) for row in section.rows for leg in section.layout.legs}
+        roots = {_ticker(each) for each in symbols} - {""}
+        named |= {root: root for root in sorted(roots) if len(roots) > 1}
     if len(named) > 1:
         first, second, *_ = map(quoted, named.values())
         raise InvalidRequest.at(
             "", f"has options on {first} and on {second}, but a chain has one underlying; split it"
         )
+
+
+def _ticker(cell: str) -> str:
+    """Weekly and adjusted series add a letter or a digit to their underlying's."""
+    root = symbol.root if (symbol := read_symbol(cell)) else cell
+    if not re.fullmatch(r"[A-Z.]{1,6}\d?", root):
+        return ""
+    return root[:3] if root[:3] in MORNING_ROOTS else root.rstrip("0123456789").removesuffix("W")
 
 
 def spot_of(sections: Sequence[Section], cells: Cells, notes: list[str]) -> float | None:
@@ -34,17 +50,20 @@ def spot_of(sections: Sequence[Section], cells: Cells, notes: list[str]) -> floa
         cell = spot_cell(sections[0].titles) or ""
         # A title is text, which a spreadsheet saves as it came, whatever its own decimal mark.
         readings = (read_number(cell, mark) for mark in (cells.decimal, ".", ","))
-        strikes = numbers("strike") or [1.0]
-        plausible = {each for each in readings if each}
-        middle = median(strikes)
-        return min(plausible, key=lambda each: max(each / middle, middle / each), default=None)
-    low, high = min(spots), max(spots)
-    if high > low * (1 + _SAME_SPOT):
-        notes.append(f"its spots range from {low:g} to {high:g}, so none was taken")
-        return None
-    if high > low:
-        notes.append(f"its spots range from {low:g} to {high:g}, and their median was taken")
-    return median(spots)
+        strikes = numbers("strike") or [0.0, math.inf]
+        near = min(strikes) / _FURTHEST, max(strikes) * _FURTHEST
+        found = next((each for each in readings if each and near[0] < each < near[1]), None)
+        if cell and not found:
+            notes.append(f"its title's spot, {quoted(cell)}, is too far from its strikes to use")
+        return found
+    usual = median(spots)
+    agreed = sum(abs(each / usual - 1) < _SAME_SPOT for each in spots) >= _AGREEING * len(spots)
+    if min(spots) < max(spots):
+        taken = f"{usual:g}" if agreed else "none"
+        notes.append(
+            f"its spots range from {min(spots):g} to {max(spots):g}, and {taken} was taken"
+        )
+    return usual if agreed else None
 
 
 def valuation_date_of(sections: Sequence[Section], cells: Cells, notes: list[str]) -> str | None:
@@ -53,7 +72,8 @@ def valuation_date_of(sections: Sequence[Section], cells: Cells, notes: list[str
         raise InvalidRequest.at(
             "",
             f"has quotes from {moments[0][:10]} and from {moments[-1][:10]}, but a chain is of one "
-            "day. Keep one day's rows, or remove that column if it holds the days of trades",
+            "day. Keep one day's rows; or remove that column if it holds the days of trades, and "
+            "head it 'expiry' if it holds those",
         )
     if len(moments) > 1:
         notes.append(f"its times range from {moments[0]} to {moments[-1]}; the last was taken")

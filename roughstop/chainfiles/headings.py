@@ -35,8 +35,8 @@ _OF_A_ROW = {
     "timetoexpirydays timetomaturitydays ttmdays",
     "payoff": "payoff putcall callput putorcall callorput optiontype opttype cpflag cp pc right "
     "contracttype type kind side flag typ",
-    "forward": "forward forwardprice fwd fwdprice f",
-    "spot": "spot spotprice stockprice underlyingprice underlyinglast underlyinglastprice "
+    "forward": "forward forwardprice fwd fwdprice impliedforward f",
+    "spot": "spot spotprice stock stockprice underlyingprice underlyinglast underlyinglastprice "
     "underlyingclose underlyingspot underlyingmid activeunderlyingprice stkpx undpx undprice "
     "shareprice indexlevel s s0",
     "spot_bid": "underlyingbid",
@@ -56,7 +56,23 @@ _SIDES = dict(
     sorted((PAYOFFS | {"ce": "call", "pe": "put"}).items(), reverse=True)
 )  # plurals first
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
-_UNITS = {"usd", "eur", "gbp", "chf", "jpy", "pct", "percent", "eod", "1545", "in"}
+_UNITS = {"usd", "eur", "gbp", "chf", "jpy", "pct", "percent", "eod", "1545", "in", "utc", "et"}
+_SPELLINGS = {"dt": "date", "yrs": "years", "yr": "years", "prc": "price", "undl": "underlying"}
+_FILLERS = {
+    *(
+        "option",
+        "opt",
+        "contract",
+        "best",
+        "nbbo",
+        "market",
+        "current",
+        "closing",
+        "quote",
+        "quoted",
+    ),
+    *("price", "px", "value", "level", "of", "the", "asset", "index", "dollars", "points"),
+}
 _VALUES = (("bid", "ask"), ("bid_volatility", "ask_volatility"), ("price",), ("volatility",))
 _LONGEST = 60
 
@@ -90,9 +106,21 @@ class Layout:
 
 @lru_cache(maxsize=1024)
 def meaning(heading: str) -> Heading:
-    """pandas tells repeated headings apart by a number, which is dropped."""
+    """As it stands, or else without the words that say little; that then ranks below all others.
+
+    pandas tells repeated headings apart by a number, which is dropped.
+    """
     words = [each.lower() for each in _WORD.findall(re.sub(r"\.\d$", "", heading[:_LONGEST]))]
-    words = [each for each in words if each not in _UNITS]
+    words = [_SPELLINGS.get(each, each) for each in words if each not in _UNITS]
+    found = _meaning(words)
+    if not (found.field or found.side):
+        found = _meaning([each for each in words if each not in _FILLERS])
+        found = found._replace(rank=found.rank + len(_RANKS))
+    relative = found.field == "strike" and re.search("%|pct|percent", heading, re.IGNORECASE)
+    return Heading(None, 0, None) if relative else found
+
+
+def _meaning(words: list[str]) -> Heading:
     if (whole := "".join(words)) in _RANKS:
         return Heading(*_RANKS[whole], None)
     for side, payoff in _SIDES.items():

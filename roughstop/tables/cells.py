@@ -10,6 +10,7 @@ PAYOFFS = {"p": "put", "put": "put", "puts": "put", "c": "call", "call": "call",
 
 _LONGEST_NUMBER = 400
 _CURRENCY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY)\b")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _MISSING = re.compile(
     r"|[-–?.]|[-+]?(nan|inf|infinity|∞)|na|n/a|null|none|<na>|missing|#[a-z/0]+[!?]?|#+",
     re.IGNORECASE,
@@ -69,7 +70,7 @@ def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | Non
 
 def bare_number(cell: str) -> str:
     """Without its currency, and with an accountant's minus in front."""
-    cell = _CURRENCY.sub("", unguarded(cell)).strip()
+    cell = _CURRENCY.sub("", unguarded(cell)).strip().translate(_FULL_WIDTH)
     if negative := re.fullmatch(r"\((.*)\)|(.*)-", cell):
         cell = "-" + (negative[1] or negative[2] or "").strip()
     return re.sub(r"^([-+−–])\s*", lambda sign: "" if sign[1] == "+" else "-", cell)

@@ -89,6 +89,8 @@ def german(value):
 
 LAYOUTS = {
     "plain": plain(),
+    "wordy": plain("Expiry Dt (UTC),opt_strike_px,OptionRight,best_bid_price,Closing Offer"),
+    "full-width digits": plain().replace(b",90,", ",９０,".encode()),
     "Cboe": cboe(),
     "UTF-16": plain().decode().encode("utf-16"),
     "Windows": b"\xef\xbb\xbf" + plain().replace(b"\n", b"\r\n").replace(b",", b"\t"),
@@ -161,6 +163,7 @@ def test_columns_may_come_in_any_order():
         ),
         (b"Spot,101.25\nAs of,4 Jan 2027\n" + plain(), SPOT, "2027-01-04"),
         (LAYOUTS["yfinance, as it comes"], None, None),  # a last trade dates nothing
+        (b"Last: 1,101.25\n" + plain(), None, None),  # cut at its comma
         (in_sections(), None, None),
         (workbook(), SPOT, None),
     ],
@@ -257,6 +260,8 @@ CHEAPER = [(d, K, *prices("put" if K < SPOT else "call", K, d), SPOT) for d, K i
             None,
         ),
         (b"underlying,expiry,strike,type,mid\nA,1,9,p,1\nB,1,9,p,1\n", "", "one underlying", None),
+        (b"ticker,expiry,strike,type,mid\nA,1,9,p,1\nB,1,9,p,1\n", "", "one underlying", None),
+        (plain("expiry,strike (%),type,bid,ask"), "", "no row of headings", None),
         (b"a,b\n1,2\n", "", "no row of headings", None),
         (b"", "", "no row of headings", None),
         (b"expiry,strike,type,bid,ask\n", "", "no quotes", None),
