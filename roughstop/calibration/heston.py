@@ -37,17 +37,18 @@ class HestonSurface(Surface):
         return self.nodes.volatilities(np.exp(self.nodes.k.clip(max=0)) - covered)
 
     def precise(self, shape: Shape, xi: Curve, report: Report) -> tuple[Array, Array]:
-        """Extrapolated from two meshes. That step stands for the error."""
+        """Extrapolated from two meshes. The most that this step can add stands for the error."""
         law, years, strikes = self._law(shape, xi), self.nodes.years.tolist(), np.exp(self.nodes.k)
         edges = panel_edges(lambda z: riccati_exponents(law, 1, z, years[:1])[0])
         z = panel_nodes(edges).ravel()
         coarse, fine = (riccati_exponents(law, n, z, years) for n in (_PRECISE, 2 * _PRECISE))
-        values = np.empty((2, *strikes.shape))
-        for row, exponents in enumerate(zip(fine + (fine - coarse) / 3, fine, strict=True)):
+        exponents, values = fine + (fine - coarse) / 3, -(strikes - 1).clip(min=0)
+        for row, exponent in enumerate(exponents):
             self.runner.check()
-            for which, exponent in enumerate(exponents):
-                inversion = Inversion.of(lambda _, known=exponent: known, edges)  # type: ignore[misc]
-                values[which, row] = [inversion.put(each)[0] for each in strikes[row]]
+            inversion = Inversion.of(lambda _, known=exponent: known, edges)  # type: ignore[misc]
+            values[row] += [inversion.put(each)[0] for each in strikes[row]]
             report((row + 1) / len(years))
-        found, unextrapolated = self.nodes.volatilities(values - (strikes - 1).clip(min=0))
-        return found, np.abs(found - unextrapolated)
+        steps = np.abs((np.exp(exponents) - np.exp(fine)) / (z * (1 - z)))
+        errors = np.trapezoid(steps, z.imag)[:, None] * np.sqrt(strikes) / np.pi
+        found, higher = self.nodes.volatilities(np.array([values, values + errors]))
+        return found, higher - found

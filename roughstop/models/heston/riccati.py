@@ -49,24 +49,28 @@ def riccati_exponents(
         root = np.sqrt(1 + w * (w * discriminant - 2 * linear - 2 * sigma**2 * past))
         h[i] = 2 * (past + w * constant) / (1 - w * linear + root)
         F[i] = (h[i] - past) / w
-    by_maturity = np.stack([_variance_weights(law.xi, each, times) for each in maturities])
+    by_maturity = _variance_weights(law.xi, np.array(maturities)[:, None], times)
     return np.asarray(by_maturity @ (F + law.kappa * h).view(np.float64)).view(np.complex128)
 
 
-def _variance_weights(xi: Curve, maturity: float, times: _Real) -> _Real:
-    """w with ∫xi(T − t)·f(t) dt = Σ w_j·f(t_j) for piecewise linear f, by Gauss's exact rule."""
-    knots = np.unique(
-        np.append(times, maturity - np.array(xi.times)).clip(0, min(maturity, times[-1]))
-    )
-    lengths, cell = np.diff(knots), np.searchsorted(times, knots[:-1], side="right") - 1
-    weights = np.zeros(len(times))
+def _variance_weights(xi: Curve, maturities: _Real, times: _Real) -> _Real:
+    """For each T of a column, w with ∫xi(T − t)·f(t) dt = Σ w_j·f(t_j) for piecewise linear f.
+
+    Gauss's rule is exact between the times and xi's own knots.
+    """
+    rows, size = len(maturities), len(maturities) * len(times)
+    knots = np.hstack([np.tile(times, (rows, 1)), maturities - np.array(xi.times)])
+    knots = np.sort(knots).clip(0, np.minimum(maturities, times[-1]))
+    lengths = np.diff(knots)
+    cell = np.searchsorted(times[1:-1], knots[:, :-1], side="right")
+    place, weights = (cell + len(times) * np.arange(rows)[:, None]).ravel(), np.zeros(size)
     for node in (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)):
-        at = knots[:-1] + node * lengths
-        mass = xi.at(maturity - at) * lengths / 2
+        at = knots[:, :-1] + node * lengths
+        mass = xi.at(maturities - at) * lengths / 2
         share = (at - times[cell]) / np.diff(times)[cell]
-        weights += np.bincount(cell, mass * (1 - share), len(times))
-        weights += np.bincount(cell + 1, mass * share, len(times))
-    return weights
+        weights += np.bincount(place, (mass * (1 - share)).ravel(), size)
+        weights += np.bincount(place + 1, (mass * share).ravel(), size)
+    return weights.reshape(rows, -1)
 
 
 def _mesh(law: HestonLaw, refinement: int, largest: float) -> _Real:

@@ -41,11 +41,15 @@ def test_policies_are_listed_described_and_deleted(http):
     assert (info["strike"], info["rule"]) == (39, row["rule"])
     assert info["request"]["model"]["type"] == "black_scholes"
 
-    everything = http.get("/policies?limit=1000").json()["policies"]
+    def from_page(page):
+        more = page["next_cursor"] and {"cursor": page["next_cursor"], "limit": 1000}
+        return page["policies"] + (
+            from_page(http.get("/policies", params=more).json()) if more else []
+        )
+
+    everything = from_page(http.get("/policies?limit=1000").json())
     assert info in everything
-    first = http.get("/policies?limit=1").json()
-    rest = http.get("/policies", params={"cursor": first["next_cursor"], "limit": 1000}).json()
-    assert first["policies"] + rest["policies"] == everything
+    assert from_page(http.get("/policies?limit=1").json()) == everything
 
     assert http.delete(url).status_code == 204
     problem(http.get(url), 404)
