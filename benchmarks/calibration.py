@@ -1,7 +1,7 @@
 """Fits and times on real chains: `python -m benchmarks.calibration SPX SPY AAPL VOLATILITIES`.
 
 The arguments are the paths of the four files that docs/calibration-accuracy.md names, which this
-writes (about 10 minutes). Everything is timed on one core, in three rounds that take turns.
+writes (about 6 minutes). Everything is timed on one core, in three rounds that take turns.
 """
 
 import statistics
@@ -183,7 +183,7 @@ def main(spx, spy, aapl, volatilities):
                 ["model", "QuantLib over SPX", "SPY over SPX", "without dividends"], ratios
             ),
             across=table(["model", *MISFIT], across),
-            back=table(["chain", "model", "quotes", "rmse", "max", "sampling error"], back),
+            back=table(["chain", "model", "quotes", "rmse", "max", "standard error"], back),
             recovered=recovery.worst_errors(),
             markets=recovery.MARKETS,
         )
@@ -224,7 +224,7 @@ The parameters, xi and the rate are held at SPX's. Only a yield beside the divid
 ## What was fitted is what prices
 
 `fair_value` at `standard` on the returned `market`, against `model_price`, for quotes of the first,
-a middle and the last expiry. The sampling error is that of their difference.
+a middle and the last expiry. The last column is the standard error of their difference.
 
 {back}
 

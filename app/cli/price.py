@@ -136,7 +136,7 @@ def _read_request(name: str, *, has_paths: bool, remote: bool) -> dict[str, Any]
     if not isinstance(request, dict):
         raise InvalidRequest.at("", "the request must be a JSON object")
     if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
-        request = request["market"]
+        request = {"exercise": request.get("exercise")} | request["market"]
     model = request.get("model")
     model = model if isinstance(model, dict) else {}
     needs_paths = str(model.get("type")).strip().lower() == "paths"

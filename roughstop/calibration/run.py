@@ -48,6 +48,7 @@ def calibrate(
     tracker.finish("refining")
     return CalibrationResult(
         market=market_json(plan, fitting.found.guess, fitting.parity.carry),
+        exercise=plan.request.exercise,
         fit=fit,
         warnings=warnings_of(fitting, fit),
         seconds=time.perf_counter() - began,

@@ -63,6 +63,7 @@ class CalibrationResult(_Answer):
     """A fitted market, and how well it fits."""
 
     market: dict[str, Any] = Field(description="Add a contract, and it is a request to /price.")
+    exercise: Literal["american", "european"] = Field(description="Of the quotes.")
     fit: QuoteFit
     warnings: list[ResultWarning]
     seconds: float

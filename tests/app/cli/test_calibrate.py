@@ -71,9 +71,7 @@ def test_the_manuals_chain_prices_its_book(tmp_path):
     assert "warning" not in done.stderr
     assert json.loads(done.stdout)["market"]["model"]["hurst"] == pytest.approx(0.12, abs=0.03)
     (saved := tmp_path / "market.json").write_text(done.stdout)
-    (book := tmp_path / "book.csv").write_text(
-        "strike,maturity,exercise\n180,2027-02-19,european\n"
-    )
+    (book := tmp_path / "book.csv").write_text("strike,maturity\n180,2027-02-19\n")
     priced = roughstop("price", saved, "--options", book, "--format", "json")
     assert priced.returncode == 0, priced.stderr
     (quote,) = (
@@ -81,5 +79,7 @@ def test_the_manuals_chain_prices_its_book(tmp_path):
         for each in json.loads(done.stdout)["quotes"]
         if (each["payoff"], each["strike"], each["maturity"]) == ("put", 180, "2027-02-19")
     )
-    found = json.loads(priced.stdout)["prices"][0]["implied_volatility"]
-    assert found == pytest.approx(quote["model_volatility"], abs=5e-4)
+    (row,) = json.loads(priced.stdout)["prices"]
+    assert row["exercise"] == "american"
+    assert quote["bid"] < row["fair_value"]["value"] < quote["ask"]
+    assert row["implied_volatility"] == pytest.approx(quote["model_volatility"], abs=5e-4)
