@@ -169,6 +169,11 @@ def _with_small_yield(carry: Carry, rates: Array, errors: Array) -> tuple[Array,
     """Where dividends are given, the forward's own growth is a second estimate of the rate."""
     if not any(carry.dividends):
         return rates, errors
+    # That estimate is dropped where the surest expiry shows a yield that is not small.
+    surest = errors.argmin()
+    implied = rates[surest] - carry.rates[surest] + carry.yields[surest]
+    if implied > _BORROWING + 2 * errors[surest]:
+        return rates, errors
     # All expiries share one yield, and the spot may be a little off the quotes.
     weights = 1 / (_BORROWING**2 + (0.001 / carry.years) ** 2) / len(rates), 1 / errors**2
     both = weights[0] * (carry.rates - carry.yields) + weights[1] * rates.clip(-1, 1)

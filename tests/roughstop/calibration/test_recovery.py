@@ -118,3 +118,11 @@ def test_the_numbers_depend_on_the_seed_alone():
     other = roughstop.calibrate(request | {"seed": 1})
     assert other.market != one.market
     assert other.fit.rmse == pytest.approx(one.fit.rmse, abs=3e-4)
+
+
+def test_a_yield_beside_cash_is_not_taken_for_a_lower_rate():
+    request = chains.heston_americans(CLASSICAL | {"dividend_yield": 0.02}, RATE, days=(91, 365))
+    last = roughstop.calibrate(request | {"model": request["model"] | {"hurst": 0.5}}).fit.expiries[
+        -1
+    ]
+    assert -math.log(last.discount) == pytest.approx(RATE, abs=0.003)
