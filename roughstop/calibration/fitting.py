@@ -44,17 +44,16 @@ class Fitting:
         self._stale, self._unpaired = np.zeros(len(quotes), bool), np.isnan(plan.parity.forwards)
         self._joined = np.full(len(quotes.years), np.nan)
         self._defects, self._cash, self._noise, self._cash_noise = np.zeros((4, len(quotes)))
-        self._simulated = quotes.american or any(plan.parity.carry.dividends)
         self._take(plan.smiles)
         self.settled = self._checked_joins = False
 
     def run(self, tracker: Progress) -> None:
-        share = 0.3 if self._simulated else 0.5
+        share = 0.3 if self.plan.simulated else 0.5
         with tracker.stage("fitting", share) as report:
             self._search(_LOOSE, robust=True)
             for number in range(_ROUGH_ROUNDS):
                 report(1 - 0.5 ** (number + 1))
-                if self._simulated:
+                if self.plan.simulated:
                     self._measure_premia(False, lambda _: None)
                 moved = self._net_quotes()
                 self._search(_LOOSE, robust=moved > _ROUGHLY_SETTLED)
@@ -125,7 +124,7 @@ class Fitting:
             self._checked_joins = bool(np.isfinite(shifts).any())
             moved = np.isfinite(self._joined) | (np.nan_to_num(shifts) != 0)
             self._joined = np.where(moved, carry.forwards * np.exp(shifts), np.nan)
-        if self._simulated or np.isfinite(self._joined).any():
+        if self.plan.simulated or np.isfinite(self._joined).any():
             self.parity = implied_carry(plan.quotes, carry, self.premia, self._joined)
         every = smiles_of(self.parity.carry, self.early, nothing)
         judged = self._stale | (before.reasons == "")  # the model's smiles may not reach the rest
@@ -142,9 +141,9 @@ class Fitting:
         return float(np.hypot(_rms(change), _rms(discounts) / 2)) if len(common) else np.inf
 
     def _measure(self, tracker: Progress, share: float) -> None:
-        with tracker.stage("refining", share * (0.25 if self._simulated else 1)) as report:
+        with tracker.stage("refining", share * (0.25 if self.plan.simulated else 1)) as report:
             self._measure_defects(report)
-        if self._simulated:
+        if self.plan.simulated:
             with tracker.stage("premia", share * 0.75) as report:
                 self._measure_premia(True, report)
 
@@ -163,7 +162,6 @@ class Fitting:
             smiles,
             carry,
             np.unique(np.concatenate([smiles.used, pairs, quotes.partners[pairs]])),
-            american=quotes.american,
             precise=precise,
             seed=plan.request.seed,
             runner=self._runner,

@@ -42,10 +42,14 @@ class Calibration:
     unknowns: Unknowns
 
     @property
+    def simulated(self) -> bool:
+        """Whether any quote has `Premia`, which take paths."""
+        return self.quotes.american or any(self.parity.carry.dividends)
+
+    @property
     def seconds(self) -> float:
         """Rough core time."""
-        simulated = self.quotes.american or any(self.parity.carry.dividends)
-        return 1 + len(self.smiles.years) * (0.02 + 0.15 * simulated)
+        return 1 + len(self.smiles.years) * (0.02 + 0.15 * self.simulated)
 
     @property
     def result_bytes(self) -> int:

@@ -1,5 +1,6 @@
 """A request's sound quotes as arrays, and why the others are left out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Self
@@ -68,17 +69,14 @@ class Quotes:
     def of(cls, request: CalibrationRequest, calendar: Calendar) -> Self:
         """Raises `InvalidRequest` for a time that cannot be placed."""
         shortest, longest = (
-            _years(calendar, getattr(request, name), f"/{name}")
+            _years(calendar.years, getattr(request, name), f"/{name}")
             for name in ("min_maturity", "max_maturity")
         )
         sound: dict[tuple[float, float, int], tuple[int, float, float]] = {}
         named: dict[float, tuple[float, float | str]] = {}
         seen, refused, years_of = set(), {}, cache(calendar.years)
         for place, quote in enumerate(request.quotes):
-            try:
-                years = years_of(quote.maturity)
-            except ValueError as error:
-                raise InvalidRequest.at(f"/quotes/{place}/maturity", str(error)) from None
+            years = _years(years_of, quote.maturity, f"/quotes/{place}/maturity")
             seen.add(key := (round(years, _DIGITS), quote.strike, _SIGNS[quote.payoff]))
             bid, ask = _sides(quote)
             if reason := _fault(years, bid, ask, shortest, longest):
@@ -116,9 +114,9 @@ class Quotes:
         )
 
 
-def _years(calendar: Calendar, time: float | str, pointer: str) -> float:
+def _years(place: Callable[[float | str], float], time: float | str, pointer: str) -> float:
     try:
-        return calendar.years(time)
+        return place(time)
     except ValueError as error:
         raise InvalidRequest.at(pointer, str(error)) from None
 

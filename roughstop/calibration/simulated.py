@@ -54,7 +54,6 @@ def premia_of(
     carry: Carry,
     wanted: Indexes,
     *,
-    american: bool,
     precise: bool,
     seed: int,
     runner: Runner,
@@ -63,7 +62,7 @@ def premia_of(
     """For the strikes of the `wanted` quotes. Beyond them the nearest one's figures stand in."""
     quotes, found = smiles.quotes, np.zeros((6, len(smiles.quotes)))
     expiries = np.unique(quotes.expiries[wanted])[::-1].tolist()
-    expiries = [each for each in expiries if american or carry.dividends[each]]
+    expiries = [each for each in expiries if quotes.american or carry.dividends[each]]
 
     lengths = np.maximum(quotes.years, np.sqrt(quotes.years) / 2)
     paths = precise * _PATHS_A_YEAR * lengths / max(lengths[expiries].sum() / _YEARS_IN_FULL, 1)
@@ -71,7 +70,7 @@ def premia_of(
     def one(expiry: int) -> None:
         market, years = carry.market(expiry), float(quotes.years[expiry])
         own = wanted[quotes.expiries[wanted] == expiry]
-        sides = [own[quotes.signs[own] == sign] for sign in (-1, 1) if american]
+        sides = [own[quotes.signs[own] == sign] for sign in (-1, 1) if quotes.american]
         levels = quotes.strikes / carry.spot
         nodes = [_nodes(levels[own], 2 * _NODES)]
         nodes += [_side_nodes(levels[each], smiles.reasons[each] == "") for each in sides]

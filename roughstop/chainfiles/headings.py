@@ -52,9 +52,7 @@ _RANKS = {
     for field, headings in (_OF_A_QUOTE | _OF_A_ROW).items()
     for rank, heading in enumerate(headings.split())
 }
-_SIDES = dict(
-    sorted((PAYOFFS | {"ce": "call", "pe": "put"}).items(), reverse=True)
-)  # plurals first
+SIDES = dict(sorted((PAYOFFS | {"ce": "call", "pe": "put"}).items(), reverse=True))  # plurals first
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _UNITS = {"usd", "eur", "gbp", "chf", "jpy", "pct", "percent", "eod", "1545", "in", "utc", "et"}
 _SPELLINGS = {"dt": "date", "yrs": "years", "yr": "years", "prc": "price", "undl": "underlying"}
@@ -123,7 +121,7 @@ def meaning(heading: str) -> Heading:
 def _meaning(words: list[str]) -> Heading:
     if (whole := "".join(words)) in _RANKS:
         return Heading(*_RANKS[whole], None)
-    for side, payoff in _SIDES.items():
+    for side, payoff in SIDES.items():
         named = side in words or (len(side) > 2 and whole.startswith(side))
         rest = "".join(each for each in words if each != side).removeprefix(side * (len(side) > 2))
         if named and (not rest or rest in _RANKS):

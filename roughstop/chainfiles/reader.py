@@ -122,9 +122,7 @@ def _settled(
 ) -> Iterator[str]:
     """Fill in what the headings have left open, and say what was found."""
     headings, legs = section.layout.headings.cells, section.layout.legs
-    named = " and ".join(
-        dict.fromkeys(quoted(headings[at]) for at in legs[0][1:3] if isinstance(at, int))
-    )
+    named = " and ".join(dict.fromkeys(quoted(headings[at]) for at in (legs[0].bid, legs[0].ask)))
     if legs[0].bid == legs[0].ask:
         yield f"there is no bid and ask, so {named} stands for both"
     if {"strike_price", "cp_flag", "best_offer"} <= {each.lower() for each in headings}:

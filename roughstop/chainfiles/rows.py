@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from roughstop.chainfiles.cells import Cells, cell_at
-from roughstop.chainfiles.headings import Leg
+from roughstop.chainfiles.headings import SIDES, Leg
 from roughstop.chainfiles.sections import Section
 from roughstop.chainfiles.symbols import MORNING_ROOTS, OPENING, Symbol, read_symbol
 from roughstop.chainfiles.titles import expiry_cell
-from roughstop.tables.cells import PAYOFFS, Kind, kind_of
+from roughstop.tables.cells import Kind, kind_of
 from roughstop.tables.text import Row
 
-_PAYOFFS = PAYOFFS | {"ce": "call", "pe": "put", "call option": "call", "put option": "put"}
+_PAYOFFS = SIDES | {"call option": "call", "put option": "put"}
 
 
 @dataclass
@@ -78,8 +78,9 @@ class RowReader:
 
     def _quote(self, row: Row, number: int, leg: Leg) -> Found | str:
         cells, symbol = self._cells, read_symbol(cell_at(row, leg.symbol))
-        struck = "strike" in self._columns or not symbol
-        strike = cells.number(self._cell(row, "strike")) if struck or not symbol else symbol.strike
+        strike = cells.number(self._cell(row, "strike"))
+        if symbol and "strike" not in self._columns:
+            strike = symbol.strike
         if not strike or strike < 0:
             return "its strike is no positive number"
         if (maturity := self._expiry(row, symbol)) is None:

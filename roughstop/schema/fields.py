@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, GetCoreSchemaHandler
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 
@@ -59,6 +59,11 @@ class Range:
         }
         number = core_schema.int_schema if self.whole else core_schema.float_schema
         return core_schema.no_info_before_validator_function(self.check, number(**bounds))
+
+
+def if_known(description: str | None = None) -> Any:
+    """An optional field that is left out of the output while it is null."""
+    return Field(default=None, description=description, exclude_if=lambda value: value is None)
 
 
 def describe(value: object) -> str:

@@ -4,15 +4,12 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from roughstop.schema.fields import if_known
 from roughstop.schema.result import ResultWarning
 
 
 class _Answer(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-
-def _if_known(description: str | None = None) -> Any:
-    return Field(default=None, description=description, exclude_if=lambda value: value is None)
 
 
 class Misfit(_Answer):
@@ -48,14 +45,14 @@ class FittedQuote(_Answer):
     maturity: float | str
     bid: float | None = None
     ask: float | None = None
-    forward: float | None = _if_known()
+    forward: float | None = if_known()
     bid_volatility: float | None = None
     ask_volatility: float | None = None
     model_volatility: float | None = None
-    model_volatility_stderr: float | None = _if_known()
-    model_price: float | None = _if_known("With the premium; only for a quote in money.")
-    model_price_stderr: float | None = _if_known()
-    early_exercise_premium: float | None = _if_known("In the fitted model; only if American.")
+    model_volatility_stderr: float | None = if_known()
+    model_price: float | None = if_known("With the premium; only for a quote in money.")
+    model_price_stderr: float | None = if_known()
+    early_exercise_premium: float | None = if_known("In the fitted model; only if American.")
     reason: str | None = Field(default=None, description="Why it was left out, if it was.")
 
 

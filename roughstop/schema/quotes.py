@@ -1,10 +1,18 @@
 """Quotes of options, as a chain's file holds them and a calibration takes them."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from roughstop.schema.fields import MAX_AMOUNT, MAX_YEARS, AnyCase, Part, PositiveAmount, Range
+from roughstop.schema.fields import (
+    MAX_AMOUNT,
+    MAX_YEARS,
+    AnyCase,
+    Part,
+    PositiveAmount,
+    Range,
+    if_known,
+)
 from roughstop.schema.times import DateOr
 
 MAX_QUOTES = 50_000
@@ -14,23 +22,19 @@ _Price = Annotated[float, Range(0, MAX_AMOUNT)]
 _Volatility = Annotated[float, Range(0, MAX_QUOTED_VOLATILITY)]
 
 
-def _optional(description: str) -> Any:
-    return Field(default=None, description=description, exclude_if=lambda value: value is None)
-
-
 class Quote(Part):
     """A bid and an ask: in money with a payoff, or in Black's volatility."""
 
-    payoff: Annotated[Literal["put", "call"], AnyCase] | None = _optional("Required with prices.")
+    payoff: Annotated[Literal["put", "call"], AnyCase] | None = if_known("Required with prices.")
     strike: PositiveAmount
     maturity: Annotated[float | str, DateOr(Range(-MAX_YEARS, MAX_YEARS))] = Field(
         description="In years, or a date."
     )
-    bid: _Price | None = _optional("Per unit.")
-    ask: _Price | None = _optional("Per unit.")
-    bid_volatility: _Volatility | None = _optional("As a decimal, in place of the bid.")
-    ask_volatility: _Volatility | None = _optional("As a decimal, in place of the ask.")
-    forward: PositiveAmount | None = _optional("The forward that the volatilities refer to.")
+    bid: _Price | None = if_known("Per unit.")
+    ask: _Price | None = if_known("Per unit.")
+    bid_volatility: _Volatility | None = if_known("As a decimal, in place of the bid.")
+    ask_volatility: _Volatility | None = if_known("As a decimal, in place of the ask.")
+    forward: PositiveAmount | None = if_known("The forward that the volatilities refer to.")
 
     @model_validator(mode="after")
     def _in_one_unit(self) -> Self:
