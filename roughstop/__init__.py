@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from roughstop.chainfiles import read_quotes
     from roughstop.client import Client
     from roughstop.engine import decide, price
+    from roughstop.historyfiles import read_history
     from roughstop.schema.fitted import CalibrationResult
     from roughstop.schema.request import PriceRequest
     from roughstop.schema.result import Decision, Estimate, Greeks, PriceResult, PriceRow
@@ -46,6 +47,7 @@ __all__ = [
     "calibrate",
     "decide",
     "price",
+    "read_history",
     "read_quotes",
 ]
 
@@ -61,6 +63,7 @@ _LAZY = {
     "calibrate": "roughstop.calibration.run",
     "decide": "roughstop.engine",
     "price": "roughstop.engine",
+    "read_history": "roughstop.historyfiles",
     "read_quotes": "roughstop.chainfiles",
 }
 

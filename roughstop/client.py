@@ -23,6 +23,7 @@ from roughstop.jsonio import plain_value
 from roughstop.pathfiles import PathSet
 from roughstop.pathfiles.options import times_as_text
 from roughstop.schema.fitted import CalibrationResult
+from roughstop.schema.history import History, PastPrice
 from roughstop.schema.job import (
     Job,
     JobPage,
@@ -39,6 +40,7 @@ from roughstop.schema.result import Decision, PriceResult
 __all__ = ["Client"]
 
 _Page = TypeVar("_Page", JobPage, PolicyPage, PathSetPage)
+_File = TypeVar("_File", Chain, History)
 _Result = TypeVar("_Result", PriceResult, CalibrationResult)
 
 _PAGE_SIZE = 100
@@ -120,14 +122,20 @@ class Client:
         """
         options = {"decimal": decimal, "day_first": day_first, "payoff": payoff}
         options |= {"maturity": maturity, "volatilities": volatilities}
-        return self._transport.call(
-            "POST",
-            "quotes",
-            Chain,
-            params={name: value for name, value in options.items() if value is not None},
-            headers={"Content-Type": "application/octet-stream"},
-            content=file if isinstance(file, bytes) else Path(file).read_bytes(),
-        )
+        return self._read("quotes", Chain, file, options)
+
+    def read_history(
+        self,
+        file: bytes | str | os.PathLike[str],
+        *,
+        period: str = "day",
+        column: str | None = None,
+        decimal: str | None = None,
+        day_first: bool | None = None,
+    ) -> History:
+        """The same for a price history, with the options of `roughstop.read_history`."""
+        options = {"period": period, "column": column, "decimal": decimal, "day_first": day_first}
+        return self._read("history", History, file, options)
 
     def calibrate(
         self,
@@ -136,7 +144,7 @@ class Client:
         timeout: float | None = None,
         progress: Callable[[str, float], None] | None = None,
     ) -> CalibrationResult:
-        """Fit a model to quotes on the service. It waits and raises as `price` does."""
+        """Fit a model to quotes or a history on the service; it waits as `price` does."""
         return self._result(self.submit_calibration(request), CalibrationResult, timeout, progress)
 
     def submit_calibration(
@@ -256,11 +264,30 @@ class Client:
         """Remove a stored policy. The next request that needs it trains it again."""
         self._transport.delete(_route("policies", policy if isinstance(policy, str) else policy.id))
 
-    def decide(self, policy_id: str, path: ArrayLike) -> Decision:
-        """Whether a stored policy exercises now, given the path from time 0 to an exercise date."""
+    def decide(self, policy_id: str, path: ArrayLike, taken: ArrayLike | None = None) -> Decision:
+        """Whether a stored policy exercises now, given the path from time 0 to an exercise date.
+
+        For a swing, `taken` has the volume of each earlier exercise date.
+        """
         route = _route("policies", policy_id) + "/decision"
-        body = _encode({"path": path})
+        body = _encode({"path": path} | ({} if taken is None else {"taken": taken}))
         return self._transport.call("POST", route, Decision, headers=_JSON, content=body)
+
+    def _read(
+        self,
+        route: str,
+        answer: type[_File],
+        file: bytes | str | os.PathLike[str],
+        options: Mapping[str, Any],
+    ) -> _File:
+        return self._transport.call(
+            "POST",
+            route,
+            answer,
+            params={name: value for name, value in options.items() if value is not None},
+            headers={"Content-Type": "application/octet-stream"},
+            content=file if isinstance(file, bytes) else Path(file).read_bytes(),
+        )
 
     def _submit(self, route: str, body: Mapping[str, Any], idempotency_key: str | None) -> Job:
         key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
@@ -321,7 +348,7 @@ def _encode(body: object) -> bytes:
 def _json_data(value: object) -> object:
     if hasattr(value, "tolist"):
         return plain_value(value)
-    if isinstance(value, Quote):
+    if isinstance(value, Quote | PastPrice):
         return value.model_dump()
     if isinstance(value, date):
         return value.isoformat()

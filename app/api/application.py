@@ -11,6 +11,7 @@ from app.api.routes import calibration, jobs, paths, policies, service
 from app.api.services import Services
 from roughstop import __version__
 from roughstop.schema.calibration import CalibrationRequest
+from roughstop.schema.history import HistoryRequest
 from roughstop.schema.request import PriceRequest
 
 _DESCRIPTION = """\
@@ -37,5 +38,5 @@ def create_app(services: Services) -> FastAPI:
     for routes in (jobs, calibration, policies, paths, service):
         app.include_router(routes.router)
     web.mount(app)
-    add_schemas(app, PriceRequest, CalibrationRequest, policies.ObservedPath)
+    add_schemas(app, PriceRequest, CalibrationRequest, HistoryRequest, policies.ObservedPath)
     return app

@@ -31,9 +31,9 @@ class Decider:
         self._in_use = threading.Lock()
         self._turn = anyio.CapacityLimiter(1)
 
-    async def decide(self, owner: str, policy_id: str, path: object) -> Decision:
-        """Ask the stored policy. Raises `ApiError`."""
-        question = {"owner": owner, "policy_id": policy_id, "path": path}
+    async def decide(self, owner: str, policy_id: str, seen: Message) -> Decision:
+        """Ask the stored policy about a `path` and what was `taken`. Raises `ApiError`."""
+        question = {"owner": owner, "policy_id": policy_id, **seen}
         answer = await anyio.to_thread.run_sync(self._ask, question, limiter=self._turn)
         if "error" in answer:
             raise ApiError(Problem(**answer["error"]))

@@ -12,6 +12,7 @@ from pydantic.json_schema import models_json_schema
 
 from app.api.problems import MEDIA_TYPE
 from roughstop.schema.calibration import CalibrationRequest
+from roughstop.schema.history import HistoryRequest
 from roughstop.schema.job import Job, Problem
 from roughstop.schema.request import PriceRequest
 
@@ -35,10 +36,10 @@ def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 
-def json_body(model: type[BaseModel], examples: dict[str, object]) -> dict[str, Any]:
-    """The `openapi_extra` of a route that reads this model; `add_schemas` must be given it too."""
+def json_body(examples: dict[str, object], *models: type[BaseModel]) -> dict[str, Any]:
+    """The `openapi_extra` of a route that reads one of these; `add_schemas` needs them too."""
     media = {
-        "schema": {"$ref": _REFERENCE.format(model=model.__name__)},
+        "schema": _any_of(*models),
         "examples": {name: {"value": value} for name, value in examples.items()},
     }
     return {"requestBody": {"required": True, "content": {"application/json": media}}}
@@ -53,7 +54,10 @@ def add_schemas(app: FastAPI, *models: type[BaseModel]) -> None:
     )
     # In Python it stays plain data, so that a client can read the jobs of a newer service.
     job = schemas[Job.__name__]["properties"]
-    kinds = [
-        {"$ref": _REFERENCE.format(model=m.__name__)} for m in (PriceRequest, CalibrationRequest)
-    ]
-    job["request"] = {"anyOf": kinds, "description": job["request"]["description"]}
+    kinds = _any_of(PriceRequest, CalibrationRequest, HistoryRequest)
+    job["request"] = kinds | {"description": job["request"]["description"]}
+
+
+def _any_of(*models: type[BaseModel]) -> dict[str, Any]:
+    references = [{"$ref": _REFERENCE.format(model=each.__name__)} for each in models]
+    return {"anyOf": references} if references[1:] else references[0]

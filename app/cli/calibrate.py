@@ -1,4 +1,4 @@
-"""`roughstop calibrate`: from an option chain to a market, in this process or on a service."""
+"""`roughstop calibrate`: from a chain or a history to a market, in this process or on a service."""
 
 import sys
 from typing import Annotated, Any, Literal
@@ -21,14 +21,20 @@ def calibrate(
     file: Annotated[
         str,
         typer.Argument(
-            metavar="FILE", help="A chain as CSV or .xlsx, a JSON request, or - for standard input."
+            metavar="FILE",
+            help="A chain or a history as CSV or .xlsx, JSON, or - for standard input.",
         ),
     ],
     model: Annotated[
-        str | None, option("--model", "NAME", "rough_bergomi (the default) or rough_heston.")
+        str | None,
+        option(
+            "--model",
+            "NAME",
+            "For a chain rough_bergomi (the default) or rough_heston; else rough_electricity.",
+        ),
     ] = None,
     exercise: Annotated[
-        str | None, option("--exercise", "american|european", "Of the quoted options. Required.")
+        str | None, option("--exercise", "american|european", "Required for a chain.")
     ] = None,
     spot: Annotated[float | None, option("--spot", "X", "In place of the file's.")] = None,
     valuation_date: Annotated[
@@ -47,6 +53,9 @@ def calibrate(
     rho: Annotated[float | None, _held("rho")] = None,
     sigma: Annotated[float | None, _held("sigma")] = None,
     kappa: Annotated[float | None, _held("kappa")] = None,
+    alpha: Annotated[float | None, _held("alpha")] = None,
+    decay: Annotated[float | None, _held("lambda")] = None,
+    sinh_scale: Annotated[float | None, _held("sinh-scale")] = None,
     given: Annotated[
         str | None,
         option("--given", "FILE", "Further fields of the request, as JSON: curves, say."),
@@ -71,6 +80,13 @@ def calibrate(
     volatilities: Annotated[
         bool | None, option("--volatilities/--prices", None, "What its bids and asks are.")
     ] = None,
+    period: Annotated[
+        Literal["day", "hour"] | None,
+        option("--period", "day|hour", "What a history is averaged to."),
+    ] = None,
+    column: Annotated[
+        str | None, option("--column", "NAME|N", "Of its prices, if it has several.")
+    ] = None,
     day_first: Annotated[
         bool | None, option("--day-first/--month-first", None, "How its dates are written.")
     ] = None,
@@ -82,43 +98,43 @@ def calibrate(
         option(
             "--format",
             "table|json|market|csv",
-            "By default a table on a terminal, and else json. csv lists the quotes.",
+            "A table on a terminal, and else json. csv lists the quotes, or the variogram.",
             case_sensitive=False,
         ),
     ] = None,
     url: Annotated[str | None, option("--url", "URL", "Fit on this service.")] = None,
     api_key: Annotated[str | None, option("--api-key", "KEY", "The service's key.")] = None,
 ) -> None:
-    """Fit a rough volatility model to an option chain.
+    """Fit a rough model to an option chain, or to a history of power prices.
 
-    Saved to a file, the output is what `roughstop price FILE --options BOOK` takes.
+    Saved to a file, the output is what `roughstop price FILE` takes, with a book or a contract.
     """
-    from app.cli import chain_file
+    from app.cli import fit_request
     from app.cli.fit_output import render
     from roughstop.calibration.plan import plan_calibration
 
     reading = {"payoff": payoff, "maturity": maturity, "volatilities": volatilities}
-    reading |= {"day_first": day_first, "decimal": decimal}
-    share = {"type": model, "spot": spot, "dividend_yield": dividend_yield, "hurst": hurst}
-    share |= {"eta": eta, "rho": rho, "sigma": sigma, "kappa": kappa}
+    reading |= {"day_first": day_first, "decimal": decimal, "period": period, "column": column}
+    parameters = {"type": model, "spot": spot, "dividend_yield": dividend_yield, "hurst": hurst}
+    parameters |= {"eta": eta, "rho": rho, "sigma": sigma, "kappa": kappa}
+    parameters |= {"alpha": alpha, "lambda": decay, "sinh_scale": sinh_scale}
     flags = {
-        "model": share | {"dividends": dividends and chain_file.dividends_of(dividends)},
+        "model": parameters | {"dividends": dividends and fit_request.dividends_of(dividends)},
         "exercise": exercise,
         "valuation_date": valuation_date,
         "rate": rate,
-        "min_maturity": chain_file.time_of(min_maturity),
-        "max_maturity": chain_file.time_of(max_maturity),
+        "min_maturity": fit_request.time_of(min_maturity),
+        "max_maturity": fit_request.time_of(max_maturity),
         "min_delta": min_delta,
         "weighting": weighting,
         "seed": seed,
     }
-    with chain_file.naming_flags(file):
-        request = chain_file.request_of(file, read(file), reading, given and read(given), flags)
+    with fit_request.naming_flags(file):
+        request = fit_request.request_of(file, read(file), reading, given and read(given), flags)
         with progress_bar() as report:
             if url is None:
                 # `calibrate` would check this too, but only after torch's seconds of loading.
-                checked = plan_calibration(request).request
-                result = roughstop.calibrate(checked, progress=report)
+                result = roughstop.calibrate(plan_calibration(request).request, progress=report)
             else:
                 with roughstop.Client(url, api_key=api_key) as client:
                     result = client.calibrate(request, progress=report)

@@ -2,8 +2,10 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 from roughstop.errors import InvalidRequest
+from roughstop.jsonio import decode_json
 
 
 def read(name: str) -> bytes:
@@ -11,6 +13,12 @@ def read(name: str) -> bytes:
         return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
     except OSError as error:
         raise InvalidRequest.at("", f"cannot read {name}: {error.strerror}") from None
+
+
+def json_object(data: bytes) -> dict[str, Any]:
+    if not isinstance(found := decode_json(data), dict):
+        raise InvalidRequest.at("", "the request must be a JSON object")
+    return found
 
 
 def write(output: str | bytes) -> None:

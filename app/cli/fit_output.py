@@ -1,12 +1,25 @@
 """A calibration as tables for people, or as JSON or CSV for programs."""
 
+import calendar
 import csv
 import io
 import json
 from collections.abc import Iterable
+from typing import Any
+
+from pydantic import BaseModel
 
 from app.cli.columns import align, table
-from roughstop.schema.fitted import CalibrationResult, FittedQuote
+from roughstop.market.calendar import DAY
+from roughstop.schema.fitted import (
+    CalibrationResult,
+    FittedQuote,
+    HistoryFit,
+    QuoteFit,
+    VariogramPoint,
+)
+
+_DAYS, _MONTHS = list(calendar.day_abbr), list(calendar.month_abbr)[1:]
 
 
 def render(result: CalibrationResult, form: str) -> str:
@@ -15,21 +28,50 @@ def render(result: CalibrationResult, form: str) -> str:
         return result.model_dump_json(indent=1) + "\n"
     if form == "market":
         return json.dumps(result.market, indent=2) + "\n"
-    return _as_csv(result) if form == "csv" else _tables(result)
+    fit, model = result.fit, result.market["model"]
+    if isinstance(fit, HistoryFit):
+        return _as_csv(VariogramPoint, fit.variogram) if form == "csv" else _history(fit, model)
+    return (
+        _as_csv(FittedQuote, result.quotes)
+        if form == "csv"
+        else _chain(fit, model, len(result.quotes))
+    )
 
 
-def _as_csv(result: CalibrationResult) -> str:
+def _as_csv(kind: type[BaseModel], rows: Iterable[BaseModel]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(FittedQuote.model_fields)
-    writer.writerows(
-        [getattr(each, name) for name in FittedQuote.model_fields] for each in result.quotes
-    )
+    writer.writerow(kind.model_fields)
+    writer.writerows([getattr(each, name) for name in kind.model_fields] for each in rows)
     return text.getvalue()
 
 
-def _tables(result: CalibrationResult) -> str:
-    fit, model = result.fit, result.market["model"]
+def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
+    numbers = {name: value for name, value in model.items() if isinstance(value, int | float)}
+    numbers |= {f"spikes.{name}": value for name, value in model.get("spikes", {}).items()}
+    parameters = {
+        model["type"]: list(numbers),
+        "value": _cells(numbers.values(), ".4g"),
+        "stderr": align(
+            [f"{fit.stderr[name]:.2g}" if name in fit.stderr else "" for name in numbers]
+        ),
+    }
+    variogram = {
+        "lag in days": _cells((each.lag / DAY for each in fit.variogram), ".3g"),
+        "variogram": _cells((each.data for each in fit.variogram), "#.3g"),
+        "of the model": _cells((each.model for each in fit.variogram), "#.3g"),
+    }
+    patterns = [
+        {title: names, "mean price": _cells(means, "#.4g")}
+        for title, names, means in (("day", _DAYS, fit.weekdays), ("month", _MONTHS, fit.months))
+        if means
+    ]
+    found = ", ".join(f"{k} {numbers[k]:.3g} ± {each:.2g}" for k, each in fit.stderr.items())
+    summary = f"{fit.used:,} prices fitted: {found or 'every parameter was held'}\n"
+    return "\n".join([*map(table, (parameters, *patterns, variogram)), summary])
+
+
+def _chain(fit: QuoteFit, model: dict[str, Any], quotes: int) -> str:
     numbers = {name: value for name, value in model.items() if isinstance(value, int | float)}
     parameters = {
         model["type"]: list(numbers),
@@ -49,7 +91,7 @@ def _tables(result: CalibrationResult) -> str:
         "inside spread": _cells((each.inside_spread for each in fit.expiries), ".0%"),
     }
     summary = (
-        f"{fit.used:,} of {len(result.quotes):,} quotes fitted to {100 * fit.rmse:.2f} volatility "
+        f"{fit.used:,} of {quotes:,} quotes fitted to {100 * fit.rmse:.2f} volatility "
         f"points (at most {100 * fit.max_error:.2f}); {fit.inside_spread:.0%} inside their spread"
     )
     return "\n".join([table(parameters), table(expiries), summary + "\n"])

@@ -1,23 +1,27 @@
 """A result as a table for people, or as JSON or CSV for programs."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from app.cli.columns import Columns, align, table
 from app.cli.digits import format_estimate, format_like
 from app.cli.spreadsheets import as_csv, as_xlsx
+from roughstop.market.calendar import Calendar
 from roughstop.schema.result import GREEKS, Estimate, PriceResult, PriceRow, Totals
 
 Format = Literal["table", "json", "csv", "xlsx"]
 
+_MANY_POINTS = 40
 
-def render(result: PriceResult, form: Format) -> str | bytes:
-    """What to print. Only the table rounds."""
+
+def render(result: PriceResult, form: Format, today: str | None = None) -> str | bytes:
+    """What to print. Only the table rounds, and has dates for years if it knows `today`."""
     if form == "json":
         return result.model_dump_json(indent=2) + "\n"
     if form != "table":
         return as_csv(result) if form == "csv" else as_xlsx(result)
-    tables = [_prices(result.prices)]
+    tables = [_prices(result.prices), _volumes(result.prices, today)]
     if any(row.greeks for row in result.prices):
         tables += [_greeks(result.prices), _curve_deltas(result.prices)]
     if result.totals:
@@ -48,6 +52,7 @@ def _totals(totals: Totals) -> list[Columns]:
 
 def _prices(rows: Sequence[PriceRow]) -> Columns:
     multiplied = any(row.multiplier != 1 for row in rows)
+    swing = rows[0].expected_volumes is not None
     volatilities = [row.implied_volatility for row in rows]
     return {
         **_names(rows),
@@ -56,13 +61,31 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
         "price": _estimates(row.price for row in rows),
         "upper": _estimates(row.upper for row in rows),
         "fair value": _estimates(row.fair_value for row in rows),
-        "european": _estimates(row.european for row in rows),
+        "intrinsic" if swing else "european": _estimates(row.european for row in rows),
         "premium": align([format_like(row.early_exercise_premium, row.price) for row in rows]),
         "delta": _estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
+        "volume": align([f"{sum(v):.5g}" if (v := row.expected_volumes) else "" for row in rows]),
         "european vol": align(["" if v is None else f"{v:.2%}" for v in volatilities]),
         "grid bias": _estimates(row.grid_bias for row in rows),
         "rule": [row.rule for row in rows],
     }
+
+
+def _volumes(rows: Sequence[PriceRow], today: str | None) -> Columns:
+    """A swing's expected volumes, with a column for each strike."""
+    times = rows[0].exercise_times
+    if not rows[0].expected_volumes or rows[0].payoff:  # a book's rows have different dates
+        return {}
+    digits = max(
+        3 - math.floor(math.log10(max(max(r.expected_volumes or []) for r in rows) or 1)), 0
+    )
+    volumes = {
+        f"volume at {row.strike:g}": align([f"{v:.{digits}f}" for v in row.expected_volumes or []])
+        for row in rows
+    }
+    if today is None:
+        return {"years": align([f"{each:.4f}" for each in times]), **volumes}
+    return {"date": list(map(Calendar.of(today).date_at, times)), **volumes}
 
 
 def _greeks(rows: Sequence[PriceRow]) -> Columns:
@@ -72,6 +95,8 @@ def _greeks(rows: Sequence[PriceRow]) -> Columns:
 
 def _curve_deltas(rows: Sequence[PriceRow]) -> Columns:
     points = [(row, each) for row in rows if row.greeks for each in row.greeks.curve or []]
+    if len(points) > _MANY_POINTS:  # a daily curve mostly lies outside the contract
+        points = [(row, each) for row, each in points if each.value or each.stderr]
     if not points:
         return {}
     return {

@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import roughstop
-from app.cli.files import read, write
+from app.cli.contract_flags import contract_of
+from app.cli.files import json_object, read, write
 from app.cli.flags import option
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
 from app.cli.progress import Report, progress_bar
 from app.settings import load_settings
 from roughstop import InvalidRequest
-from roughstop.jsonio import decode_json
 
 if TYPE_CHECKING:
     from app.cli.book_file import OptionsFile
     from roughstop.schema.result import PriceResult
 
 _NAMED_ROWS = 8
+_EXERCISE = {"exercise", "exercise_dates"}  # each takes the place of the other
 
 
 def price(
@@ -40,6 +41,23 @@ def price(
     ] = "table",
     options: Annotated[
         str | None, option("--options", "FILE", "A book as CSV or .xlsx, in place of strikes.")
+    ] = None,
+    given: Annotated[
+        str | None, option("--given", "FILE", "Further fields as JSON, such as a contract.")
+    ] = None,
+    payoff: Annotated[str | None, option("--payoff", "put|call", "In place of FILE's.")] = None,
+    strikes: Annotated[
+        list[float] | None, option("--strike", "X", "In place of FILE's. It may be repeated.")
+    ] = None,
+    delivery: Annotated[
+        str | None, option("--delivery", "FIRST:LAST", "Exercise on each day between two dates.")
+    ] = None,
+    per_date: Annotated[
+        str | None, option("--per-date", "LEAST:MOST", "A swing's volume on one date.")
+    ] = None,
+    total: Annotated[str | None, option("--total", "LEAST:MOST", "And over all dates.")] = None,
+    min_gap: Annotated[
+        int | None, option("--min-gap", "N", "Exercise dates from one of its takes to the next.")
     ] = None,
     day_first: Annotated[
         bool | None,
@@ -76,8 +94,10 @@ def price(
 
     The result goes to standard output; progress and warnings go to standard error.
     """
-    if [file, paths, options].count("-") > 1:
-        raise InvalidRequest.at("", "only one of FILE, --paths and --options can be standard input")
+    if [file, paths, options, given].count("-") > 1:
+        raise InvalidRequest.at(
+            "", "only one of FILE, --given, --paths and --options can be standard input"
+        )
     flags = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
     more = {"channels": channels, "times": times, "sheet": sheet, "day_first": day_first}
     layout = {name: value for name, value in (flags | more).items() if value is not None}
@@ -91,7 +111,9 @@ def price(
         )
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
-    request = _read_request(file, has_paths=paths is not None, remote=url is not None)
+    contract = contract_of(payoff, strikes, delivery, per_date, total, min_gap)
+    request = _read_request(file, given, contract)
+    _check_paths(request, has_paths=paths is not None, remote=url is not None)
     path_file = None if paths is None else PathFile(paths, read(paths), layout)
     book = None if options is None else _add_book(request, options, decimal, day_first)
     with progress_bar() as report, book.naming_rows() if book else nullcontext():
@@ -102,7 +124,9 @@ def price(
                 if path_file:
                     request["model"]["id"] = path_file.upload(client)
                 result = client.price(request, progress=report)
-    write(render(result, form))
+    write(render(result, form, request.get("valuation_date")))
+    for note in result.notes:
+        print(f"note: {note}", file=sys.stderr)
     for warning in result.warnings:
         print(f"warning: {_where(warning.rows, result, book)}{warning.detail}", file=sys.stderr)
 
@@ -131,12 +155,21 @@ def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | N
     return f"{name} {', '.join(map(str, numbers[:_NAMED_ROWS]))}{more}: "
 
 
-def _read_request(name: str, *, has_paths: bool, remote: bool) -> dict[str, Any]:
-    request = decode_json(read(name))
-    if not isinstance(request, dict):
-        raise InvalidRequest.at("", "the request must be a JSON object")
+def _read_request(name: str, given: str | None, contract: dict[str, Any]) -> dict[str, Any]:
+    """Flags win over what is `given`, and that over the file; objects are merged field by field."""
+    request = json_object(read(name))
     if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
         request = {"exercise": request.get("exercise")} | request["market"]
+    for layer in (json_object(read(given)) if given else {}, contract):
+        if layer.keys() & _EXERCISE:
+            request = {field: value for field, value in request.items() if field not in _EXERCISE}
+        for field, value in layer.items():
+            merging = isinstance(value, dict) and isinstance(request.get(field), dict)
+            request[field] = request[field] | value if merging else value
+    return request
+
+
+def _check_paths(request: dict[str, Any], *, has_paths: bool, remote: bool) -> None:
     model = request.get("model")
     model = model if isinstance(model, dict) else {}
     needs_paths = str(model.get("type")).strip().lower() == "paths"
@@ -144,7 +177,6 @@ def _read_request(name: str, *, has_paths: bool, remote: bool) -> dict[str, Any]
         raise InvalidRequest.at("/model/type", "must be paths, or --paths would be ignored")
     if needs_paths and not has_paths and not (remote and model.get("id")):
         raise InvalidRequest.at("/model", "needs sample paths: name their file with --paths")
-    return request
 
 
 def _price_here(

@@ -35,5 +35,9 @@ def as_xlsx(result: PriceResult) -> bytes:
             cell = sheet.cell(number, column, value)
             if isinstance(value, str):
                 cell.data_type, cell.number_format = "s", "@"
+    if result.notes:
+        notes = workbook.create_sheet("notes")
+        for note in result.notes:
+            notes.append([note])
     workbook.save(data)
     return data.getvalue()

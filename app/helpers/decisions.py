@@ -1,6 +1,6 @@
 """The process that answers exercise decisions for the API, which must not import torch.
 
-It is sent `{"owner", "policy_id", "path"}`, and answers with one `decision` or `error`.
+It is sent `{"owner", "policy_id", "path", "taken"}`, and answers with one `decision` or `error`.
 """
 
 import logging
@@ -20,7 +20,8 @@ _log = logging.getLogger("app.helpers.decisions")
 def _answer(question: Message, store: OwnerStore) -> Message:
     try:
         if policy := store.load_policy(question["policy_id"]):
-            return {"decision": roughstop.decide(policy, question["path"]).model_dump()}
+            decision = roughstop.decide(policy, question["path"], question["taken"])
+            return {"decision": decision.model_dump()}
         store.policy_info(question["policy_id"])  # raises if the store, not the policy, is missing
         fault = no_such_policy()
     except InvalidRequest as error:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from roughstop.arrays import Array
 from roughstop.calibration.carry import Carry
+from roughstop.calibration.history.plan import HistoryPlan, plan_history
 from roughstop.calibration.parity import Parity, implied_carry, rough_forwards
 from roughstop.calibration.premia import Premia
 from roughstop.calibration.quotes import Quotes
@@ -20,12 +21,13 @@ from roughstop.jsonio import plain_data
 from roughstop.market.calendar import Calendar
 from roughstop.planning.dated import market_time_faults
 from roughstop.schema.calibration import MODELS_TO_FIT, CalibrationRequest
-from roughstop.schema.messages import explain
+from roughstop.schema.history import HistoryRequest
+from roughstop.schema.messages import refusal
+from roughstop.schema.request import fold_type
 
 MAX_EXPIRIES = 200
 LEAST_QUOTES = 5
 
-_MAX_ERRORS = 20
 _FIRST_RATE = 0.03  # under American quotes, whose parity says nothing until it has their premia
 _PERCENT_FROM = 3.0
 _LEAST_NET_SPOT, _SPOT_LEEWAY = 0.2, 0.02
@@ -58,20 +60,35 @@ class Calibration:
         return 8000 + 2 * held + 600 * len(self.quotes.years) + 450 * len(self.request.quotes)
 
 
-def read_calibration(body: object) -> CalibrationRequest:
-    """Check each field on its own."""
+def plan_calibration(body: object) -> Calibration | HistoryPlan:
+    """Of quotes or of a history. Raises `InvalidRequest`, also if too little is left to fit."""
     if isinstance(body, CalibrationRequest):
-        return body
+        return _plan_quotes(body)
+    data = plain_data(body)
+    if isinstance(body, HistoryRequest) or _is_a_history(data):
+        return plan_history(data)
     try:
-        return CalibrationRequest.model_validate(plain_data(body))
+        request = CalibrationRequest.model_validate(data)
     except ValidationError as error:
-        errors = error.errors(include_url=False)[:_MAX_ERRORS]
-    raise InvalidRequest(explain(each, CalibrationRequest, MODELS_TO_FIT) for each in errors)
+        raise refusal(error, CalibrationRequest, MODELS_TO_FIT) from None
+    return _plan_quotes(request)
 
 
-def plan_calibration(body: object) -> Calibration:
-    """Raises `InvalidRequest`, also if too few quotes are left to fit."""
-    request = read_calibration(body)
+def _is_a_history(data: object) -> bool:
+    if not isinstance(data, dict):
+        return False
+    model = fold_type(data.get("model"))
+    power = isinstance(model, dict) and model.get("type") == "rough_electricity"
+    if power and "quotes" in data and "history" not in data:
+        raise InvalidRequest.at(
+            "/model/type",
+            f"must be one of {', '.join(MODELS_TO_FIT)} for quotes; rough_electricity is fitted to "
+            "a history",
+        )
+    return power or ("history" in data and "quotes" not in data)
+
+
+def _plan_quotes(request: CalibrationRequest) -> Calibration:
     if faults := [*market_time_faults(request), *_model_faults(request), *_unit_faults(request)]:
         raise InvalidRequest(faults)
     calendar = Calendar.of(request.valuation_date)

@@ -8,39 +8,45 @@ import numpy as np
 
 from roughstop._version import __version__
 from roughstop.calibration.fitting import Fitting
+from roughstop.calibration.history.plan import HistoryPlan
+from roughstop.calibration.history.run import fit_history
 from roughstop.calibration.markets import market_json
 from roughstop.calibration.plan import plan_calibration
 from roughstop.calibration.report import fitted_quotes, misfit
 from roughstop.calibration.warnings import warnings_of
 from roughstop.kernels.black import time_values
+from roughstop.kernels.filtering import log_likelihood
 from roughstop.kernels.premium import stop_early
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.fitted import CalibrationResult
+from roughstop.schema.history import HistoryRequest
 from roughstop.simulation.progress import Listener, Progress
 from roughstop.simulation.runtime import running
 
 
 def calibrate(
-    request: Mapping[str, Any] | CalibrationRequest,
+    request: Mapping[str, Any] | CalibrationRequest | HistoryRequest,
     *,
     progress: Listener | None = None,
     canceled: Callable[[], bool] | None = None,
     threads: int | None = None,
 ) -> CalibrationResult:
-    """Fit a model to quotes, given as they would be posted to the service. It runs on the CPU.
+    """Fit a model to quotes or to a history, given as they would be posted. It runs on the CPU.
 
     Args:
-        request: The quotes, the model, and whatever is to be held; see docs/calibration.md.
+        request: The data, the model, and whatever is to be held; see docs/calibration.md.
         progress: Called with the stage and the share done, perhaps from other threads.
         canceled: Polled often; once it returns true, `Canceled` is raised.
         threads: Cores to use, by default all up to four. The numbers do not depend on it.
 
     Raises:
-        InvalidRequest: The request is wrong, or too few of its quotes can be fitted.
+        InvalidRequest: The request is wrong, or too little of its data can be fitted.
     """
     began, tracker = time.perf_counter(), Progress(progress)
     plan = plan_calibration(request)
     with running(threads, canceled) as runner:
+        if isinstance(plan, HistoryPlan):
+            return fit_history(plan, runner, tracker)
         fitting = Fitting(plan, runner)
         fitting.run(tracker)
         model = fitting.volatilities()
@@ -62,3 +68,5 @@ def warm_up() -> None:
     ones = np.ones((2, 8, 8), np.float32)
     time_values(ones[0], ones[0], ones[0], ones[0])
     stop_early(ones, ones[0], ones[0, 0].copy(), ones[0].copy())
+    one, none = np.ones(1), np.zeros(0)
+    log_likelihood(one, one[None], one, 1.0, 0.0, none, none, np.zeros(3), np.eye(3))

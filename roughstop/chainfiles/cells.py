@@ -2,31 +2,29 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from functools import cache
 
 from roughstop.chainfiles.sections import Section
-from roughstop.errors import InvalidRequest
-from roughstop.tables.cells import bare_number, find_decimal, quoted, read_number, unguarded
-from roughstop.tables.dates import AmbiguousDate, day_comes_first, from_serial, read_date
-from roughstop.tables.text import Row
+from roughstop.tables.cells import bare_number, find_decimal, read_number, unguarded
+from roughstop.tables.dates import (
+    AmbiguousDate,
+    ambiguous_date,
+    date_of_number,
+    day_comes_first,
+    read_date,
+)
 from roughstop.tables.workbook import Number
 
 _TENOR = re.compile(r"(\d+)\s?([dwmy])", re.IGNORECASE)
 _TENOR_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
-_UNIX_SECONDS = (1e9, 4e9)
 _SAMPLE = 2000  # rows of a section, for the decimal mark
-
-
-def cell_at(row: Row, place: int | None) -> str:
-    return row.cells[place] if place is not None and place < len(row.cells) else ""
 
 
 def column(sections: Sequence[Section], field: str) -> Iterator[str]:
     """The cells of a field that are not empty."""
     for section in sections:
         if (place := section.layout.columns.get(field)) is not None:
-            yield from filter(None, (cell_at(row, place) for row in section.rows))
+            yield from filter(None, (row.at(place) for row in section.rows))
 
 
 class Cells:
@@ -59,28 +57,13 @@ class Cells:
         return read_number(bare_number(cell), self.decimal)
 
     def _read_date(self, cell: str) -> str | None:
-        """Brokers add remarks in brackets, and some sources count seconds since 1970."""
+        """Brokers add remarks in brackets."""
         try:
             if found := read_date(re.sub(r"\s*\(.*\)$", "", unguarded(cell[:99])), self.day_first):
                 return found
         except AmbiguousDate:
             raise ambiguous_date(cell) from None
-        number = self.number(cell) or 0.0
-        for seconds in (number, number / 1000):
-            if _UNIX_SECONDS[0] <= seconds <= _UNIX_SECONDS[1]:
-                return read_date(datetime.fromtimestamp(seconds, UTC).isoformat(), None)
-        return (
-            read_date(f"{number:.0f}", None)
-            if number % 1 == 0 and number > 1e7
-            else (from_serial(number))
-        )
-
-
-def ambiguous_date(cell: str) -> InvalidRequest:
-    return InvalidRequest.at(
-        "/day_first",
-        f"{quoted(cell)} may have its day or its month first. Set day_first to true or false",
-    )
+        return date_of_number(self.number(cell) or 0.0)
 
 
 def _decimal(sections: Sequence[Section]) -> str:
@@ -91,6 +74,6 @@ def _decimal(sections: Sequence[Section]) -> str:
         places += [layout.columns[name] for name in ("strike", "years") if name in layout.columns]
         for row in section.rows[:: len(section.rows) // _SAMPLE + 1]:
             for at in places:
-                if not isinstance(cell := cell_at(row, at), Number) and cell not in sample:
+                if not isinstance(cell := row.at(at), Number) and cell not in sample:
                     sample[cell] = row.number, at + 1, bare_number(cell.removesuffix("%"))
     return find_decimal(list(sample.values()), "," if sections[0].separator == ";" else ".")

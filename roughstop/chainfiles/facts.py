@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from datetime import date
 from statistics import median
 
-from roughstop.chainfiles.cells import Cells, ambiguous_date, cell_at, column
+from roughstop.chainfiles.cells import Cells, column
 from roughstop.chainfiles.sections import Section
 from roughstop.chainfiles.symbols import MORNING_ROOTS, read_symbol
 from roughstop.chainfiles.titles import spot_cell, valuation_of
 from roughstop.errors import InvalidRequest
 from roughstop.tables.cells import quoted, read_number
-from roughstop.tables.dates import AmbiguousDate
+from roughstop.tables.dates import AmbiguousDate, ambiguous_date
 
 _SAME_SPOT, _AGREEING = 0.003, 0.9  # so many of the rows must have so nearly the same spot
 _FURTHEST = 3.0  # from the strikes, for a spot in a title
@@ -22,7 +22,7 @@ _SATURDAY = 5
 def refuse_several_underlyings(sections: Sequence[Section], cells: Cells) -> None:
     named = {c.upper(): c for c in column(sections, "underlying") if cells.number(c) is None}
     for section in sections:
-        symbols = {cell_at(row, leg.symbol) for row in section.rows for leg in section.layout.legs}
+        symbols = {row.at(leg.symbol) for row in section.rows for leg in section.layout.legs}
         roots = {_ticker(each) for each in symbols} - {""}
         named |= {root: root for root in sorted(roots) if len(roots) > 1}
     if len(named) > 1:

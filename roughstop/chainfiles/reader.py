@@ -1,6 +1,5 @@
 """From the bytes of a file to a `Chain`."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
@@ -10,13 +9,14 @@ from roughstop.chainfiles.cells import Cells, column
 from roughstop.chainfiles.evidence import are_volatilities, in_percent, payoff_by_slope
 from roughstop.chainfiles.facts import refuse_several_underlyings, spot_of, valuation_date_of
 from roughstop.chainfiles.headings import recognised
-from roughstop.chainfiles.rows import Found, RowReader, Skip
+from roughstop.chainfiles.rows import Found, RowReader
 from roughstop.chainfiles.sections import Section, sections_of
 from roughstop.chainfiles.symbols import OPENING
 from roughstop.errors import InvalidRequest
 from roughstop.schema.quotes import MAX_QUOTES, Chain, Quote, Skipped
 from roughstop.tables.cells import quoted
 from roughstop.tables.sheets import headed_sheets
+from roughstop.tables.skips import Skip, tallied
 from roughstop.tables.text import Row
 
 _MOST_SECTIONS = 2000
@@ -67,8 +67,9 @@ def read_quotes(
     if any(isinstance(each.maturity, str) and OPENING in each.maturity for each in found):
         notes.append("options that settle in the morning expire at 09:30")
     quotes_read = list(_checked(found, skips))
-    counts, first = Counter(each.reason for each in skips), {r: n for n, r in reversed(skips)}
-    skipped = [Skipped(reason=r, count=n, first_row=first[r]) for r, n in counts.most_common()]
+    skipped = [
+        Skipped(reason=why, count=count, first_row=row) for why, count, row in tallied(skips)
+    ]
     if not quotes_read:
         raise InvalidRequest.at(
             "", f"has no quote that can be read; row {skipped[0].first_row}: {skipped[0].reason}"
@@ -80,6 +81,11 @@ def read_quotes(
         skipped=skipped,
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def is_chain(data: bytes) -> bool:
+    """Whether it has the headings of one."""
+    return bool(headed_sheets(data, recognised))
 
 
 def _sections(data: bytes) -> tuple[list[Section], list[Skip], list[str]]:

@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from roughstop.chainfiles.cells import Cells, cell_at
+from roughstop.chainfiles.cells import Cells
 from roughstop.chainfiles.headings import SIDES, Leg
 from roughstop.chainfiles.sections import Section
 from roughstop.chainfiles.symbols import MORNING_ROOTS, OPENING, Symbol, read_symbol
 from roughstop.chainfiles.titles import expiry_cell
 from roughstop.tables.cells import Kind, kind_of
+from roughstop.tables.skips import Skip
 from roughstop.tables.text import Row
 
 _PAYOFFS = SIDES | {"call option": "call", "put option": "put"}
@@ -29,11 +29,6 @@ class Found:
     ask: float
     in_volatility: bool
     forward: float | None
-
-
-class Skip(NamedTuple):
-    row: int
-    reason: str
 
 
 class RowReader:
@@ -56,7 +51,7 @@ class RowReader:
     @property
     def dated(self) -> bool:
         """Whether there is anything to take a maturity from."""
-        symbols = (cell_at(r, leg.symbol) for r in self._section.rows for leg in self._legs)
+        symbols = (r.at(leg.symbol) for r in self._section.rows for leg in self._legs)
         known = self._maturity or self._columns.keys() & {"maturity", "years", "days"}
         return bool(known or any(map(read_symbol, symbols)))
 
@@ -74,10 +69,10 @@ class RowReader:
                 yield Skip(row.number, found) if isinstance(found, str) else found
 
     def _cell(self, row: Row, field: str) -> str:
-        return cell_at(row, self._columns.get(field))
+        return row.at(self._columns.get(field))
 
     def _quote(self, row: Row, number: int, leg: Leg) -> Found | str:
-        cells, symbol = self._cells, read_symbol(cell_at(row, leg.symbol))
+        cells, symbol = self._cells, read_symbol(row.at(leg.symbol))
         strike = cells.number(self._cell(row, "strike"))
         if symbol and "strike" not in self._columns:
             strike = symbol.strike
@@ -89,7 +84,7 @@ class RowReader:
         if symbol and payoff and symbol.payoff != payoff:
             return "its symbol and its columns disagree on whether it is a put or a call"
         prices = []
-        for name, cell in (("bid", cell_at(row, leg.bid)), ("ask", cell_at(row, leg.ask))):
+        for name, cell in (("bid", row.at(leg.bid)), ("ask", row.at(leg.ask))):
             name = name if leg.bid != leg.ask else "price"
             value = cells.volatility(cell) if leg.in_volatility else cells.number(cell)
             if value is None or value < 0:

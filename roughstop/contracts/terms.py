@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from roughstop.contracts.ladder import Limits
 from roughstop.grid import SAME_TIME
 
 
@@ -51,7 +52,8 @@ class Exercise:
 
 @dataclass(frozen=True)
 class Contract:
-    """A payoff for each row, and when they may be taken."""
+    """A payoff for each row, and when they may be taken: once, or within a swing's `limits`."""
 
     payoffs: tuple[Payoff, ...]
     exercise: Exercise
+    limits: Limits | None = None

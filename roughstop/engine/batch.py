@@ -102,7 +102,7 @@ class Batches:
                 references = [europeans[row] for row in new]
                 strategies = validate(part, method, strategies, references, runner, report)
             for row, strategy in zip(new, strategies, strict=True):
-                self._cache.save_policy(self._fit, strikes[row], strategy)
+                self._cache.save_policy(strikes[row], strategy)
                 found[row] = strategy
         untrained = self._fit.cached and not method.features
         rows = range(len(strikes))

@@ -7,10 +7,10 @@ from typing import Any
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Finding
 from roughstop.engine.fits import Fit
-from roughstop.engine.stored import Records
+from roughstop.engine.stored import Parts, Records
 from roughstop.errors import StoreError
 from roughstop.methods.strategy import Strategy
-from roughstop.schema.result import ResultWarning
+from roughstop.schema.result import ResultWarning, Rule
 from roughstop.storage import SheetStore, Store, StoredPolicy
 
 
@@ -47,10 +47,24 @@ class Cache:
                 return self._store.load_policy(self._records.policy_id(strike))
         return None
 
-    def save_policy(self, fit: Fit, strike: float | None, strategy: Strategy) -> None:
+    def save_policy(self, strike: float | None, strategy: Strategy) -> None:
         if self._store and not self._on_a_sheet:
             with self._tolerating():
-                self._store.save_policy(self._records.of_strategy(fit, strike, strategy))
+                self._store.save_policy(self._records.of_strategy(strike, strategy))
+
+    def save_whole(self, strike: float | None, rule: Rule, parts: Parts) -> None:
+        """A policy that shares no fit."""
+        if self._store:
+            with self._tolerating():
+                self._store.save_policy(self._records.of_parts(strike, rule, parts))
+
+    def save_row(self, finding: Finding) -> None:
+        """Of such a policy."""
+        if self._store:
+            with self._tolerating():
+                self._store.save_row(
+                    finding.row.policy_id, self._records.row_key, finding.to_json()
+                )
 
     def rows(self, payoffs: Sequence[Payoff]) -> dict[Payoff, Finding]:
         """Those that are finished."""

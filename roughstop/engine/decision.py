@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from roughstop.arrays import Array
 from roughstop.engine.problem import Problem
 from roughstop.engine.stored import Parts, parts_of, restore
+from roughstop.engine.swing.decision import volume_to_take
 from roughstop.errors import InvalidRequest
 from roughstop.grid import Grid
 from roughstop.methods.bounds.outlook import Outlooks
@@ -28,14 +29,19 @@ from roughstop.simulation.runtime import running
 from roughstop.storage import PathShape, StoredPolicy
 
 _SAME_SPOT = 1e-6
+_READING_SPIKES = (
+    ". Y is the part of the log-price that is left of spikes: 0 at first, then shrinking by "
+    "e^(−decay·step), and on a spike's day raised by the jump. See docs/power.md"
+)
 _FIRST_SHARED_FIT = 3  # the method version
 
 
-def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
+def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None) -> Decision:
     """Apply a stored policy to a path observed from time 0 to an exercise date.
 
     The path has one entry per observed time: a number, or a row for a model with several
-    channels, such as [spot, variance] under rough volatility.
+    channels, such as [spot, variance] under rough volatility. For a swing, `taken` has the volume
+    of each earlier exercise date.
 
     Raises:
         InvalidRequest: The path does not fit the policy.
@@ -53,8 +59,15 @@ def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
         latest = np.searchsorted(grid.observed, np.arange(grid.steps + 1), side="right") - 1
         paths = problem.model.observe(values[latest.clip(max=len(values) - 1)])
         tensors = parts_of(policy, problem.model.device)
-        survival = survivals([restore(problem, policy)], _outlooks(problem, policy, tensors, paths))
-        stopped = 1 - float(survival[date, 0, 0]) if date < grid.dates else 1.0
+        if plan.contract.limits:
+            volume = volume_to_take(problem, tensors, meta["rule"], paths, date, taken)
+            stopped = float(volume > 0)
+        elif taken is not None:
+            raise InvalidRequest.at("/taken", "is for a swing, and this policy has a single right")
+        else:
+            outlooks, volume = _outlooks(problem, policy, tensors, paths), None
+            survival = survivals([restore(problem, policy)], outlooks)
+            stopped = 1 - float(survival[date, 0, 0]) if date < grid.dates else 1.0
         seen, (low, high) = (
             paths.on_dates[: date + 1, 0],
             tensors["paths"]["familiar"][:, : date + 1],
@@ -67,6 +80,7 @@ def decide(policy: StoredPolicy, path: ArrayLike) -> Decision:
         stop_probability=stopped,
         date_index=date,
         extrapolated=extrapolated,
+        volume=volume,
     )
 
 
@@ -94,15 +108,17 @@ def _problem(description: str) -> Problem:
 
 def _observations(plan: Plan, path: ArrayLike) -> Array:
     """The path as [points, channels]."""
-    channels = plan.method.channels - 1
-    entry = "a number" if channels == 1 else f"a row of {channels} numbers{plan.request.model.row}"
+    channels, names = plan.method.channels - 1, plan.request.model.observed
+    entry = "a number" if channels == 1 else f"a row of {channels} numbers"
+    entry += f", [{', '.join(names)}]," if len(names) > 1 else ""
     try:
         values = np.asarray(path)
     except ValueError:  # ragged rows
         values = np.empty(0)
     values = values[:, None] if values.ndim == 1 else values
     if values.dtype.kind not in "iuf" or values.shape[1:] != (channels,) or not len(values):
-        raise InvalidRequest.at("/path", f"must list {entry} for each point from time 0 on")
+        hint = _READING_SPIKES if "Y" in names else ""
+        raise InvalidRequest.at("/path", f"must list {entry} for each point from time 0 on{hint}")
     if (bad := np.flatnonzero(~(np.abs(values) < 1e30).all(axis=1))).size:
         raise InvalidRequest.at(f"/path/{bad[0]}", "must be finite, and below 1e30 in size")
     grid = plan.grid
@@ -123,11 +139,17 @@ def _observations(plan: Plan, path: ArrayLike) -> Array:
 def _check_values(plan: Plan, units: Units, values: Array) -> None:
     """That a model can have made the path."""
     assert units.spot is not None
+    model = plan.request.model
     if abs(values[0, 0] - units.spot) > _SAME_SPOT * max(abs(units.spot), units.scale):
         raise InvalidRequest.at(
             "/path/0", f"must be the spot that the policy was trained for, {units.spot:.10g}"
         )
     if (negative := np.flatnonzero((values[:, 1:] < 0).any(axis=1))).size:
-        raise InvalidRequest.at(f"/path/{negative[0]}/1", "a variance is never negative")
-    if plan.request.model.positive and (negative := np.flatnonzero(values[:, 0] < 0)).size:
-        raise InvalidRequest.at(f"/path/{negative[0]}", "this model's spot is never negative")
+        name = "Y" if "Y" in model.observed else "a variance"
+        raise InvalidRequest.at(f"/path/{negative[0]}/1", f"{name} is never negative")
+    if "Y" in model.observed and values[0, 1]:
+        raise InvalidRequest.at("/path/0/1", "must be 0, since the model starts without a spike")
+    if model.positive and (negative := np.flatnonzero(values[:, 0] < 0)).size:
+        raise InvalidRequest.at(
+            f"/path/{negative[0]}", f"this model's spot is never negative{model.if_negative}"
+        )

@@ -1,9 +1,12 @@
 """Pricing the options of one expiry and side, doing only what the store does not hold."""
 
+from collections.abc import Sequence
+
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.band import BandPricer
 from roughstop.engine.findings import Finding
 from roughstop.engine.problem import Problem
+from roughstop.engine.swing.pricing import SwingPricer
 from roughstop.planning.bands import by_band
 from roughstop.schema.result import ResultWarning
 from roughstop.simulation.progress import Progress
@@ -22,6 +25,12 @@ class Group:
         choosing = self.claim.exercise.today and not isinstance(problem.model, Dynamics)
         held = self.claim.never_early and not choosing
         payoffs = sorted(self.claim.terms, key=lambda each: each.strike or 0.0)
+        self._bands: Sequence[BandPricer | SwingPricer]
+        if problem.plan.contract.limits:
+            self._bands = [
+                SwingPricer(problem, each, brief, store, self.failures) for each in payoffs
+            ]
+            return
         self._bands = [
             BandPricer(problem, band, some, held, brief, store, self.failures)
             for band, some in ({None: payoffs} if held else by_band(problem.plan, payoffs)).items()

@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 from roughstop.contracts.claims import Claim
+from roughstop.contracts.swing import Swing
 from roughstop.engine.problem import Problem
-from roughstop.methods.strategy import Strategy
 from roughstop.methods.valuation import Valuation
+from roughstop.schema.result import Rule
 from roughstop.simulation.estimates import Figure
 
 # How far an extrapolation may miss, as a share of what it adds to the finer grid's figure: where
@@ -39,7 +40,7 @@ def doubt_of(step: Figure, problem: Problem) -> float:
     return share * max(abs(step[0]) - step[1], 0.0)
 
 
-def settle(claim: Claim, strategy: Strategy, valuation: Valuation, problem: Problem) -> Marks:
+def settle(claim: Claim | Swing, rule: Rule, valuation: Valuation, problem: Problem) -> Marks:
     price, upper = valuation.price, valuation.upper
     if upper and upper[0] < price[0]:
         # Only noise can do this. Raising a high-biased estimate leaves it high-biased.
@@ -60,7 +61,7 @@ def settle(claim: Claim, strategy: Strategy, valuation: Valuation, problem: Prob
         )
         upper = upper and (upper[0] + margin, upper[1])
     else:
-        if strategy.rule == "policy":  # too slight for a warning, but no error may claim less
+        if rule == "policy":  # too slight for a warning, but no error may claim less
             price = price[0], max(price[1], margin)
             upper = upper and (upper[0], max(upper[1], margin))
         margin = 0.0

@@ -13,7 +13,7 @@ from roughstop.engine.assembly import GroupResult, book_totals, plotted_group, r
 from roughstop.engine.group import Group
 from roughstop.engine.problem import Task
 from roughstop.engine.samples import sample_paths
-from roughstop.engine.warnings import request_warnings, row_warnings
+from roughstop.engine.warnings import notes_on, request_warnings, row_warnings
 from roughstop.errors import PricingError
 from roughstop.pathfiles import PathSet
 from roughstop.planning.limits import fit_side_by_side
@@ -75,6 +75,7 @@ def price(
         device=str(task.device),
         version=__version__,
         totals=totals,
+        notes=list(notes_on(parsed)),
     )
 
 
@@ -130,6 +131,7 @@ def warm_up(device: str) -> None:
     share = {"type": "black_scholes", "spot": 1, "sigma": 0.2}
     greeks = {"model": share, "rate": 0.1, "policy": "regression", "greeks": True, "settings": {}}
     price(request | greeks, device=device, threads=1)
+    price(request | {"swing": {"total": [1, 2]}, "settings": {}}, device=device, threads=1)
     for model in MODELS.values():
         resolve(model.simulator)
         resolve(model.pricer)

@@ -16,6 +16,7 @@ from roughstop.contracts.polynomial import PolynomialClaim
 from roughstop.contracts.terms import Payoff, Polynomials, Vanilla
 from roughstop.errors import InvalidRequest
 from roughstop.european.base import Effort, Pricer
+from roughstop.grid import Grid
 from roughstop.market.market import Shift
 from roughstop.methods.bounds.value import ValueFunction
 from roughstop.methods.hedging import Level
@@ -91,6 +92,13 @@ class Problem:
         """The same request in a scenario."""
         return self._variant(shifted_plan(self.plan, shift))
 
+    def shifted_in_place(self, shift: Shift) -> "Problem":
+        """A scenario in which this problem's fits are to be used."""
+        scenario = self.shifted(shift)
+        for part, fitted in zip(scenario.parts, self.parts, strict=True):
+            part.dynamics.take_state_from(fitted.dynamics)
+        return scenario
+
     def at_spot(self, spot: float) -> "Problem":
         """The same request on the same grids, in the units of another spot."""
         request = self.plan.request
@@ -102,12 +110,19 @@ class Problem:
         """Its own grid and its companion, given the value function on each, if there are any."""
         if not values:
             return [Level(self.model, self.claim(payoffs), None)]
-        parts, weight = self.parts, self.plan.grids.weight
-        finest = max((each.plan.grid for each in parts), key=lambda grid: grid.steps)
         return [
-            Level(each.model, each.claim(payoffs), fitted, share, finest)
-            for each, fitted, share in zip(parts, values, (1 + weight, -weight), strict=False)
+            Level(each.model, each.claim(payoffs), fitted, share, self.finest)
+            for each, fitted, share in zip(self.parts, values, self.weights, strict=False)
         ]
+
+    @property
+    def weights(self) -> tuple[float, float]:
+        """Of its parts, in an extrapolated figure."""
+        return 1 + self.plan.grids.weight, -self.plan.grids.weight
+
+    @property
+    def finest(self) -> Grid:
+        return max((each.plan.grid for each in self.parts), key=lambda grid: grid.steps)
 
     def _variant(self, plan: Plan) -> "Problem":
         found = self.simulated(plan, self.model.device)

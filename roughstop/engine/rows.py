@@ -39,15 +39,15 @@ def make_row(
     """`stops` are those of the sample paths; without them the row leaves out its lists by date."""
     strategy, european, valuation = outcome.strategy, outcome.european, outcome.valuation
     claim, grid = outcome.claim, problem.plan.grid
-    marks, trained = settle(claim, strategy, valuation, problem), strategy.policy is not None
+    marks, trained = settle(claim, strategy.rule, valuation, problem), strategy.policy is not None
     spot = claim.units.spot
 
     def money(figure: Figure, simulated: bool = False) -> Estimate:
         value, stderr = figure
         stderr = max(stderr, simulated * _FLOAT32_ERROR * abs(value))
         if spot is not None and value == claim.now():  # free of the rounding of two conversions
-            return _estimate((claim.today(spot)[0], claim.unit * stderr))
-        return _estimate((claim.offset + claim.unit * value, claim.unit * stderr))
+            return estimate((claim.today(spot)[0], claim.unit * stderr))
+        return estimate((claim.offset + claim.unit * value, claim.unit * stderr))
 
     reference, bias = money((european.value, european.stderr)), european.grid_bias
     delta = outcome.delta or valuation.delta
@@ -57,10 +57,10 @@ def make_row(
         price=money(marks.price, simulated=strategy.rule == "policy"),
         upper=money(marks.upper, simulated=trained) if marks.upper else None,
         european=reference,
-        delta=_estimate(delta) if delta else None,
+        delta=estimate(delta) if delta else None,
         early_exercise_premium=money(valuation.price).value - reference.value,
         implied_volatility=implied_volatility(problem.model, claim, european),
-        grid_bias=_estimate((claim.unit * bias[0], claim.unit * bias[1])) if bias else None,
+        grid_bias=estimate((claim.unit * bias[0], claim.unit * bias[1])) if bias else None,
         exercise_probabilities=valuation.probabilities[listed],
         sample_exercise_dates=stops or [],
         rule=strategy.rule,
@@ -86,19 +86,23 @@ def _greeks(problem: Problem, outcome: Outcome, marks: Marks) -> Greeks:
     if outcome.risk is None or waiting is None:
         return Greeks()
     value = claim.offset + claim.unit * waiting[0]
-    figures, curve = greeks_of(problem, claim, outcome.risk, value, marks.waits)
+    return as_greeks(problem, *greeks_of(problem, claim, outcome.risk, value, marks.waits))
+
+
+def as_greeks(problem: Problem, figures: dict[str, Figure], curve: list[Figure] | None) -> Greeks:
+    """`curve` is in the order of time, and is given back in the request's."""
     if curve is None:
-        return Greeks.model_validate({name: _estimate(each) for name, each in figures.items()})
+        return Greeks.model_validate({name: estimate(each) for name, each in figures.items()})
     figures["delta"] = math.fsum(delta for delta, _ in curve), figures["delta"][1]
     times = [point.time for point in getattr(problem.plan.request.model, "forward_curve", [])]
     rank = sorted(times, key=problem.plan.market.calendar.years)
-    by_time = dict(zip(rank, map(_estimate, curve), strict=True))
+    by_time = dict(zip(rank, map(estimate, curve), strict=True))
     deltas = [CurveDelta(time=time, **by_time[time].model_dump()) for time in times]
-    found = {name: _estimate(each) for name, each in figures.items()}
+    found = {name: estimate(each) for name, each in figures.items()}
     return Greeks.model_validate(found | {"curve": deltas})
 
 
-def _estimate(figure: Figure) -> Estimate:
+def estimate(figure: Figure) -> Estimate:
     value, stderr = figure
     if not math.isfinite(value + stderr):
         raise PricingError(

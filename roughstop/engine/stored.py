@@ -20,7 +20,7 @@ from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
 
 # Part of every cache key. Raise it with any change that alters the numbers of a request, so
 # that results never mix. Policies stored before stay readable, and still answer decisions.
-METHOD_VERSION = 5
+METHOD_VERSION = 6
 
 _NOT_TRAINING = {
     "strikes": True,
@@ -89,12 +89,20 @@ class Records:
         }
         return StoredPolicy(self.sheet_id, meta, _flat(parts))
 
-    def of_strategy(self, fit: Fit, strike: float | None, strategy: Strategy) -> StoredPolicy:
+    def of_strategy(self, strike: float | None, strategy: Strategy) -> StoredPolicy:
         """For a policy that has weights of its own."""
         assert strategy.policy is not None
-        stored = self.of_sheet(fit, True).member(self.policy_id(strike), strike, strategy.rule)
-        tensors = stored.tensors | _flat({"policy": strategy.policy.tensors})
-        return StoredPolicy(stored.id, stored.meta | {"controls": strategy.controls}, tensors)
+        stored = self.of_parts(strike, strategy.rule, {"policy": strategy.policy.tensors})
+        return StoredPolicy(
+            stored.id, stored.meta | {"controls": strategy.controls}, stored.tensors
+        )
+
+    def of_parts(self, strike: float | None, rule: str, parts: Parts) -> StoredPolicy:
+        """For one that decides by these tensors alone."""
+        stored = self.of_sheet(Fit(self._band, []), True).member(
+            self.policy_id(strike), strike, rule
+        )
+        return StoredPolicy(stored.id, stored.meta, stored.tensors | _flat(parts))
 
     @cached_property
     def _familiar(self) -> Tensor:

@@ -10,6 +10,8 @@ from roughstop.grid import SAME_TIME
 from roughstop.methods.validation import FEW_EXERCISES
 from roughstop.planning.own_paths import place_of
 from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
+from roughstop.schema.power import RoughElectricity
+from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
 
 _FAR_OUT = (1e-14, 1e-3)  # Europeans, in spots, of options that few paths reach but some do
@@ -19,6 +21,22 @@ _REACH = 4.0
 # An American gain is material above this share of the price, within these limits in spots.
 _MATERIAL_SHARE, _LEAST_GAIN, _SURE_GAIN = 0.0025, 1e-4, 5e-4
 _MANY_YEARS = 10
+_LONG_CURVE = 60  # points; such a curve has a pattern, which its last value does not continue
+
+
+def notes_on(request: PriceRequest) -> Iterator[str]:
+    """What some figures of this request mean, where their names could mislead."""
+    if isinstance(model := request.model, RoughElectricity) and model.forward_curve:
+        how = "by as much" if model.sinh_scale else "in proportion"
+        yield (
+            f"delta moves the whole forward curve with the spot, {how}. The spot alone moves only "
+            "what is exercised today. With greeks, greeks.curve has a delta for each point."
+        )
+    if request.swing:
+        yield (
+            "A swing's figures are for all its volume. european is the best plan fixed today (the "
+            "intrinsic value), and early_exercise_premium what deciding day by day adds."
+        )
 
 
 def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
@@ -40,6 +58,17 @@ def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
                 detail="A dividend at the maturity has no effect, since the spot drops just after "
                 "it. If it should count, give its ex-date as a date, or a slightly earlier time.",
             )
+    if (
+        isinstance(model, RoughElectricity)
+        and len(curve := model.forward_curve or []) > _LONG_CURVE
+    ):
+        *_, before, last = sorted(calendar.years(each.time) for each in curve)
+        if maturity > last + 2 * (last - before):
+            yield ResultWarning(
+                code="curve_ended",
+                detail=f"The forward curve ends {(maturity - last) * 365:.3g} days before the "
+                "maturity, and stays at its last value from there on.",
+            )
     listed = request.exercise if isinstance(request.exercise, list) else []
     if past := sum(calendar.years(time) < -SAME_TIME for time in listed):
         yield ResultWarning(
@@ -58,8 +87,12 @@ def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
 def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[ResultWarning]:
     """What to know about this row. Texts that name no strike are the same for all rows."""
     model, method, (row, notes) = problem.model, problem.plan.method, finding
-    unbounded = claim.growth > 1 and model.explosive
-    if unbounded or 2 * claim.growth * math.sqrt(model.log_variance) > _REACH:
+    limits = problem.plan.contract.limits
+    # A put that must be taken loses without bound, as a call gains.
+    growth = max(claim.growth, int(bool(limits and limits.per_date[0] + limits.total[0])))
+    unit = claim.unit * (limits.unit if limits else 1.0)
+    unbounded = growth > 1 and (model.explosive or 2 < model.finite_below <= 2 * growth)
+    if unbounded or 2 * growth * math.sqrt(model.log_variance) > _REACH:
         yield ResultWarning(
             code="heavy_tails",
             detail="Much of this payoff's variance lies in paths too rare to sample. Simulated "
@@ -78,7 +111,7 @@ def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[R
         )
     exercises = notes.early * method.sizes.price_paths
     far_out = row.strike is not None and _FAR_OUT[0] < row.european.value / claim.unit < _FAR_OUT[1]
-    if far_out and exercises < FEW_EXERCISES and not claim.never_early:
+    if far_out and exercises < FEW_EXERCISES and not (claim.never_early or limits):
         yield ResultWarning(
             code="rare_exercise",
             detail=f"Early exercise{where} is too rare to sample well, so both bounds may be off "
@@ -105,10 +138,13 @@ def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[R
             f"names no exercise. The American value is higher by roughly {gain:.2g}: add "
             '"exercise": "american" to price that.',
         )
-    noise = 2 * (width - gap) + 1e-4 * claim.unit
+    remedy = (
+        "A higher accuracy" if limits else "The regression policy, a higher N or a higher accuracy"
+    )
+    noise = 2 * (width - gap) + 1e-4 * unit
     if gap > _WIDE_BOUNDS * abs(upper.value - claim.offset) + noise:
         yield ResultWarning(
             code="wide_bounds",
             detail=f"The price{where} may be as much as {gap:.2g} below the true value. "
-            "The regression policy, a higher N or a higher accuracy narrows the bounds.",
+            f"{remedy} narrows the bounds.",
         )

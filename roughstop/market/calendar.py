@@ -28,6 +28,12 @@ class Calendar:
         """Raises `ValueError` with what to change, if the time cannot be placed."""
         return self._years(read_date(when)) if isinstance(when, str) else when
 
+    def date_at(self, years: float) -> str:
+        """The inverse of `years`, to the minute: a bare date for 16:00."""
+        assert self.valuation is not None
+        moment = (self.valuation + years * _YEAR + timedelta(seconds=30)).replace(tzinfo=None)
+        return moment.isoformat(timespec="minutes").removesuffix(f"T{_CLOSE:%H:%M}")
+
     def ex_time(self, ex_date: str, maturity: float) -> float | None:
         """When the spot drops; None for an ex-date up to today or after maturity."""
         day = date.fromisoformat(ex_date[:10])

@@ -1,14 +1,15 @@
 """A delta for each point of a forward curve, along the paths of the regression policy."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.methods.bounds.outlook import Outlooks
-from roughstop.methods.hedging import Level
 from roughstop.methods.method import Method
 from roughstop.simulation.estimates import Figure
+from roughstop.simulation.frame import Frame
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Runner
 from roughstop.simulation.sampling import Budget, Chunk
@@ -17,27 +18,31 @@ _MORE_PATHS = 8  # than other Greeks take; these need no martingale, and have no
 
 
 def curve_deltas(
-    level: Level, loadings: Array, totals: list[Figure], method: Method, runner: Runner
+    model: Frame,
+    slopes: Callable[[Chunk], Iterable[Tensor]],
+    loadings: Array,
+    totals: list[Figure],
+    method: Method,
+    runner: Runner,
 ) -> list[list[Figure]]:
-    """For each row, in money. `loadings` [curve points, points] holds ∂log X/∂value.
+    """For each row, in money. `loadings` are the model's `curve_loadings`.
 
+    `slopes` gives, for each row, each point's part [points, paths] in the pathwise delta.
     `totals` are the rows' deltas for a parallel shift. They are more precise than the sum of the
     pathwise deltas, so they serve as its known mean, and the answers add up to them.
     """
     used = np.flatnonzero(loadings.any(axis=1))
-    weights = level.model.tensor(loadings[used] * level.model.units.scale)
+    weights = model.tensor(loadings[used] * model.units.scale)
 
     def sums(chunk: Chunk) -> Tensor:
-        paths, found = level.model.draw(chunk)[0], []
-        stops = Outlooks(level.claim, level.value, paths).first_stop(range(1, paths.grid.dates))
-        for claim, stop in zip(level.claim.rows(), stops, strict=True):
-            slopes = claim.sensitivities(paths, claim.surely(stop[None]))[:, 0]
-            x = (weights @ slopes.mul_(paths.underlying)).double()
+        found = []
+        for row in slopes(chunk):
+            x = (weights @ row).double()
             found.append(torch.stack([x.sum(1), x.square().sum(1), x @ x.sum(0)]))
         return torch.stack(found).cpu()
 
     count = _MORE_PATHS * method.sizes.greek_paths
-    budget = Budget(method.seed, Stream.GRID, method.chunk_size(level.model.grid), count)
+    budget = Budget(method.seed, Stream.GRID, method.chunk_size(model.grid), count)
     means = torch.stack(list(runner.map(sums, budget.chunks(count)))).sum(0).numpy() / count
     rows = []
     for (mean, square, product), (total, stderr) in zip(means, totals, strict=True):

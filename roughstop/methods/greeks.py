@@ -19,7 +19,7 @@ from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
-from roughstop.simulation.source import Branching, Dynamics
+from roughstop.simulation.source import Dynamics
 
 Scenario = Sequence[Level]
 
@@ -31,7 +31,7 @@ class Sampler:
 
     def __init__(self, base: Scenario, chunk: Chunk, method: Method, runner: Runner) -> None:
         self.base, self.chunk, self._runner = base, chunk, runner
-        self._branching = Branching(method.sizes.branches, method.sizes.ring)
+        self._branching = method.branching
         self._walked: dict[int, Walk] = {}
 
     def walk(self, level: Level, until: int | None = None) -> Walk:

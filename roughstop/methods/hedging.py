@@ -1,6 +1,6 @@
 """A claim with its value function on one model, and its hedged payoffs along paths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -11,10 +11,11 @@ from roughstop.contracts.claims import Claim
 from roughstop.grid import Grid, picker
 from roughstop.methods.bounds.outlook import Outlooks
 from roughstop.methods.bounds.value import ValueFunction
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.runtime import Runner, block_of
 from roughstop.simulation.sampling import Chunk
-from roughstop.simulation.source import Branching, Dynamics, PathSource
+from roughstop.simulation.source import Dynamics, PathSource
 
 _TABLE_NUMBERS = 1024  # for each path of the device's block, in a table by date, row and path
 
@@ -114,6 +115,14 @@ class Level(NamedTuple):
 
     def select(self, rows: Sequence[int]) -> Self:
         return self._replace(claim=self.claim.select(rows))
+
+    def slopes(self, chunk: Chunk) -> Iterator[Tensor]:
+        """For each row, each point's part [points, paths] in the policy's pathwise delta."""
+        paths = self.model.draw(chunk)[0]
+        assert paths.tangent is not None
+        stops = Outlooks(self.claim, self.value, paths).first_stop(range(1, paths.grid.dates))
+        for claim, stop in zip(self.claim.rows(), stops, strict=True):
+            yield claim.sensitivities(paths, claim.surely(stop[None]))[:, 0].mul_(paths.tangent)
 
     def walk(
         self, chunk: Chunk, branching: Branching, runner: Runner, until: int | None = None

@@ -8,6 +8,7 @@ from roughstop.methods.presets import Preset
 from roughstop.schema.policies import PolicyKind
 from roughstop.schema.request import Randomization
 from roughstop.signatures.sizes import memory_size, present_size
+from roughstop.simulation.branching import Branching
 
 # The numbers that a chunk's paths may hold, the most paths, and the numbers of its martingales.
 # A GPU gains from long operations; a core only from those that stay in its cache.
@@ -35,6 +36,11 @@ class Method:
     most_price_paths: int = 0  # where pricing to a tolerance or an aim gives up
     aim: float | None = None  # without a tolerance: for the fair value's standard error, in units
     on_gpu: bool = False
+
+    @property
+    def branching(self) -> Branching:
+        """In fitting and pricing."""
+        return Branching(self.sizes.branches, self.sizes.ring, self.sizes.thinning)
 
     @property
     def features(self) -> int:

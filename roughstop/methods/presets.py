@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from roughstop.schema.models import Conditioning
+from roughstop.schema.parameters import Conditioning
 from roughstop.schema.request import Accuracy
 
 
@@ -56,6 +56,7 @@ class Preset:
     ring: int = 0  # in their place, where a period is one step
     upper_paths: int = 0
     upper_branches: int = 0
+    thinning: int = 1  # see `Branching`
     european_paths: int = 0  # antithetic pairs, where the reference is simulated
 
 
@@ -230,3 +231,34 @@ def for_spread(preset: Preset, spread: float, refined: bool) -> Preset:
         price_paths=preset.price_paths >> refined * (halvings // 3),
         european_paths=max(preset.european_paths >> halvings, _LEAST_EUROPEAN_PATHS),
     )
+
+
+# What a swing changes, where conditional means are exact and where there are none.
+_FOR_A_SWING: dict[Conditioning, dict[Accuracy, dict[str, int]]] = {
+    "exact": {
+        "fast": {"fit_paths": 1024, "fit_units": 10, "upper_paths": 512, "thinning": 2},
+        "standard": {"fit_paths": 2048, "fit_units": 16, "upper_paths": 2048, "thinning": 2},
+        "high": {"fit_paths": 8192, "fit_units": 24, "upper_paths": 8192, "thinning": 1},
+    },
+    "none": {
+        "fast": {"fit_paths": 2**13, "fit_units": 8, "fit_iterations": 1},
+        "standard": {"fit_paths": 2**15, "fit_units": 12, "fit_iterations": 1},
+        "high": {"fit_paths": 2**17, "fit_units": 16, "fit_iterations": 1},
+    },
+}
+_FEW_NODES, _LEAST_DUAL_PATHS, _LADDER_NUMBERS = 1000, 128, 2**24
+
+
+def for_a_swing(preset: Preset, conditioning: Conditioning, accuracy: Accuracy) -> Preset:
+    return replace(preset, **_FOR_A_SWING.get(conditioning, {}).get(accuracy, {}))
+
+
+def paths_for_the_dual(preset: Preset, nodes: int) -> int:
+    """It visits every node of a swing's ladder, and its gap varies less where there are many."""
+    halvings = round(math.log(max(nodes / _FEW_NODES, 1.0), 4))
+    return max(preset.upper_paths >> halvings, _LEAST_DUAL_PATHS)
+
+
+def paths_for_a_ladder(preset: Preset, width: int) -> int:
+    """Of the user's own, to train on, with a target for each of so many nodes."""
+    return min(preset.train_paths, _LADDER_NUMBERS // width)

@@ -13,7 +13,7 @@ from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
-from roughstop.simulation.source import Branching, Dynamics
+from roughstop.simulation.source import Dynamics
 
 _SIGNIFICANCE = 2.0  # standard errors by which the policy must win
 FEW_EXERCISES = 30  # paths that stop early; fewer tell nothing of what early exercise adds
@@ -32,7 +32,7 @@ def validate(
     sizes, level = method.sizes, level._replace(finest=None)
 
     def measure(chunk: Chunk, _: list[Strategy]) -> list[Moments]:
-        walk = level.walk(chunk, Branching(sizes.branches, sizes.ring), runner)
+        walk = level.walk(chunk, method.branching, runner)
         return Moments.by_row(earnings(level, strategies, walk, dual=not sizes.upper_paths)[0])
 
     size = method.chunk_size(level.model.grid)

@@ -18,12 +18,12 @@ from roughstop.methods.measuring import Samples, earnings
 from roughstop.methods.method import Method
 from roughstop.methods.strategy import Strategy
 from roughstop.schema.result import Rule
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.estimates import European, Figure, no_noise
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
-from roughstop.simulation.source import Branching
 
 _UPPER_DRAWS = 2**15  # continuations in memory at once, for each row
 _FEWER_IF_NOW = 8
@@ -191,7 +191,7 @@ def value_strategies(
 ) -> list[Valuation]:
     """Stream the pricing paths through each row's strategy, and through the companion's fit."""
     sizes, (own, *companions) = method.sizes, levels
-    claim, branching = own.claim, Branching(sizes.branches, sizes.ring)
+    claim, branching = own.claim, method.branching
     rows = zip(claim.rows(), strategies, europeans, strict=True)
     cases = [_Case(row, *parts, way) for row, parts in enumerate(rows)]
     bounded = method.upper_bound and own.value is not None

@@ -1,5 +1,6 @@
 """What the engine and the European pricers ask of a model, beyond what methods do."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, Self
@@ -28,6 +29,7 @@ class Model(PathSource):
 
     log_variance = 0.0  # the most that the logarithm of a positive underlying has
     explosive = False  # whether the underlying's higher moments may be infinite
+    finite_below = math.inf  # the order from which they surely are
 
     def __init__(self, market: Market, grid: Grid, units: Units, device: torch.device) -> None:
         super().__init__(grid, units, device)
@@ -91,6 +93,10 @@ class SimulatedModel(Model, Dynamics):
         return torch.where(kept, near, even)
 
     @abstractmethod
+    def forwards(self) -> Array:
+        """The underlying's mean at each point."""
+
+    @abstractmethod
     def money(self) -> tuple[Array, float]:
         """The positions at the money, at some times, and how far the underlying moves from them."""
 
@@ -121,5 +127,5 @@ class SimulatedModel(Model, Dynamics):
         """In a scenario, define the state as `other` does, whose fits are to be used."""
 
     def curve_loadings(self) -> Array | None:
-        """[its points, points]: ∂log X/∂value for each point of a forward curve, if any."""
+        """[its points, points], for a forward curve: ∂X/∂value, in units of scale·tangent."""
         return None

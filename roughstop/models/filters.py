@@ -1,15 +1,12 @@
 """Causal linear filters: Cholesky factors, and averages of a forward curve."""
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from roughstop.arrays import Array, Indexes
 from roughstop.errors import PricingError
 from roughstop.grid import Grid
-
-# The state averages the forward curve with weights lag^(−power).
-_POWERS = (3.0, 1.0, 0.0)
+from roughstop.simulation.averages import average_weights
 
 
 def causal_factor(covariance: Array) -> Tensor:
@@ -28,18 +25,6 @@ def causal_factor(covariance: Array) -> Tensor:
         if not failed:
             return torch.as_tensor(factor, device="cpu")
     raise PricingError("the covariance is too close to singular; use fewer exercise_dates or steps")
-
-
-def average_weights(grid: Grid, device: torch.device) -> Tensor:
-    """[stages + 1, 3, stages]: for each stage, three sets of weights on the periods after it."""
-    times = grid.times[grid.on_stages]
-    periods = np.diff(times)
-    first = np.append(periods, 1.0)[:, None]
-    lags = np.triu((times[1:] - times[:, None]) / first)  # in lengths of the coming period
-    lag = torch.tensor(lags, device=device, dtype=torch.float32)
-    length = lag.new_tensor(np.triu(periods / first))
-    weights = torch.stack([lag.clamp_min(1).pow(-power) * length for power in _POWERS], 1)
-    return weights.div_(weights.sum(2, keepdim=True).clamp_min(1))
 
 
 def forward_averages(grid: Grid, curve: Tensor) -> Tensor:

@@ -82,3 +82,7 @@ class HasLaws(ABC):
     @abstractmethod
     def law_at(self, point: int) -> Law:
         """The law at a simulated point."""
+
+    def means(self, points: int) -> Array:
+        """Of the first so many."""
+        return np.array([self.law_at(at).polynomial(np.arange(2.0))[0] for at in range(points)])

@@ -13,7 +13,7 @@ from roughstop.contracts.terms import Payoff
 from roughstop.errors import FieldError
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
-from roughstop.planning.checks import NOT_POSITIVE, growth_faults, policy_faults
+from roughstop.planning.checks import growth_faults, policy_faults, strike_faults
 from roughstop.planning.dated import (
     contract_time_faults,
     double_exercise_faults,
@@ -112,8 +112,7 @@ def book_faults(
     yield from policy_faults(request)
     yield from (unplaced := list(market_time_faults(request)))
     for number, option in zip(numbers, options, strict=True):
-        if request.model.positive and option.strike <= 0:
-            yield FieldError(f"/options/{number}/strike", NOT_POSITIVE)
+        yield from strike_faults(request, f"/options/{number}/strike", option.strike)
     groups = list(_groups(request))
     yield from (too_large := list(_size_faults(request, len(groups))))
     for group, rows in groups:

@@ -7,11 +7,16 @@ import numpy as np
 from roughstop.errors import FieldError
 from roughstop.market.market import Market
 from roughstop.planning.plan import policy_kind, settings_in_use
+from roughstop.planning.swing import swing_faults
+from roughstop.schema.power import RoughElectricity
 from roughstop.schema.request import PriceRequest
 
 _MAX_GROWTH = 20.0  # of |rate|·maturity, so that discount factors stay well inside float32
 
-NOT_POSITIVE = "must be above 0, as this model's spot is"
+
+def strike_faults(request: PriceRequest, pointer: str, strike: float) -> Iterator[FieldError]:
+    if (model := request.model).positive and strike <= 0:
+        yield FieldError(pointer, f"must be above 0, as this model's spot is{model.if_negative}")
 
 
 def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
@@ -20,8 +25,7 @@ def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
         if request.strikes is None:
             yield FieldError("/strikes", f"is required for a {payoff}")
         for index, strike in enumerate(request.strikes or []):
-            if request.model.positive and strike <= 0:
-                yield FieldError(f"/strikes/{index}", NOT_POSITIVE)
+            yield from strike_faults(request, f"/strikes/{index}", strike)
     elif request.strikes is not None:
         yield FieldError("/strikes", f"would be ignored: the {payoff} payoff has no strike")
     polynomial = request.polynomial
@@ -29,9 +33,18 @@ def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
         yield FieldError("/polynomial", "would be ignored: set payoff to 'polynomial'")
     elif payoff == "polynomial" and not (polynomial and polynomial.terminal + polynomial.running):
         yield FieldError("/polynomial", "needs 'terminal' or 'running' coefficients")
+    elif polynomial and isinstance(model := request.model, RoughElectricity) and model.spikes:
+        for name, terms in polynomial:
+            degree = max(np.flatnonzero(terms), default=0)
+            if model.spikes.intensity and degree * model.spikes.mean >= 1:
+                yield FieldError(
+                    f"/polynomial/{name}",
+                    "has no finite mean under these spikes: its degree must be below 1/spikes.mean",
+                )
 
 
 def policy_faults(request: PriceRequest) -> Iterator[FieldError]:
+    yield from swing_faults(request)
     kind, used = policy_kind(request), settings_in_use(request)
     for name in request.settings.model_dump(exclude_none=True):
         if name not in used:

@@ -25,7 +25,8 @@ def _states(method: Method, grid: Grid) -> float:
     """At which the value function is evaluated, for each path and stage."""
     sizes = method.sizes
     if not sizes.branches:
-        return 22 * (1 + (grid.steps > grid.stages))
+        tables = 3 if method.channels > 2 else 1  # spikes are an exact model's second channel
+        return 22 * tables * (1 + (grid.steps > grid.stages))
     return sizes.ring + 3 if grid.steps == grid.stages else sizes.branches + 4
 
 
@@ -44,6 +45,12 @@ def seconds_per_row_path(method: Method, grid: Grid) -> float:
 
 def seconds_per_pricing_path(method: Method, grid: Grid) -> float:
     return seconds_per_shared_path(method, grid) + seconds_per_row_path(method, grid)
+
+
+def seconds_per_node_path(method: Method, grid: Grid, branches: int = 0) -> float:
+    """Of a swing, for one move at one node of its ladder, with so many continuations if any."""
+    states = branches or (_states(method, grid) if method.sizes.upper_paths else 0)
+    return (15 + states * (1 + 0.12 * method.sizes.fit_units)) * NANOSECOND
 
 
 def fit_seconds(method: Method, grid: Grid) -> float:

@@ -9,10 +9,11 @@ from roughstop.market.calendar import Calendar
 from roughstop.market.market import Points
 from roughstop.schema.calibration import CalibrationRequest, ShareToFit
 from roughstop.schema.fields import MAX_YEARS
+from roughstop.schema.history import HistoryRequest
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.request import PriceRequest
 
-_Dated = PriceRequest | CalibrationRequest
+_Dated = PriceRequest | CalibrationRequest | HistoryRequest
 
 _LEAST_MATURITY = 1e-6
 _ZERO_CURVES = ("/rate", "/model/dividend_yield")
@@ -96,7 +97,13 @@ def exercise_faults(request: PriceRequest, calendar: Calendar) -> Iterator[Field
     """What is wrong with `exercise`, in the light of the model and the maturity."""
     style, maturity = request.exercise, calendar.years(request.expiry)
     yield from double_exercise_faults(request)
-    if style == "american" and not isinstance(request.model, EquityParameters):
+    if style == "american" and request.swing:
+        yield FieldError(
+            "/exercise",
+            "cannot be american in a swing, whose limits are for each date. List the contract's "
+            "exercise times, or give exercise_dates",
+        )
+    elif style == "american" and not isinstance(request.model, EquityParameters):
         reason = (
             "sample paths are known only at their own points"
             if request.model.conditioning == "none"

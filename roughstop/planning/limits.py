@@ -9,7 +9,7 @@ import numpy as np
 
 from roughstop.errors import FieldError
 from roughstop.methods.method import SIGNATURE_ROWS
-from roughstop.methods.presets import rows_to_imitate
+from roughstop.methods.presets import paths_for_a_ladder, rows_to_imitate
 from roughstop.planning.book import Book
 from roughstop.planning.cost import (
     BASE_BYTES,
@@ -21,6 +21,7 @@ from roughstop.planning.cost import (
     numbers_per_fit_path,
 )
 from roughstop.planning.plan import Plan
+from roughstop.planning.swing import ladder_of, limit_faults
 from roughstop.planning.work import batch_rows, estimated_seconds
 from roughstop.schema.request import MAX_STEPS
 
@@ -28,6 +29,7 @@ MAX_CORE_SECONDS = 2 * 3600
 MAX_BOOK_SECONDS = 12 * 3600
 MAX_LINEAR_FEATURES = 1100
 
+_PER_NODE_AND_PATH, _PER_NODE = 12, 8  # numbers of a swing: in fitting, and for each weight
 _CONCURRENT = 4  # threads, at most
 
 
@@ -40,6 +42,12 @@ def estimated_bytes(plan: Plan) -> int:
     else:
         training = method.sizes.train_paths * points * (method.held_features + TRAINING_OVERHEAD)
     fitting = method.sizes.fit_paths * numbers_per_fit_path(method, grid)
+    if plan.contract.limits:
+        sizes, paths = ladder_of(plan.contract.limits).sizes, method.sizes.fit_paths
+        widest = int(sizes.max())
+        paths = paths_for_a_ladder(method.sizes, widest) if plan.shape else paths
+        fitting = paths * (numbers_per_fit_path(method, grid) + _PER_NODE_AND_PATH * widest)
+        fitting += _PER_NODE * (method.sizes.fit_units + 16) * int(sizes.sum())
     hidden = ("width" in method.kind.settings) * method.width * (method.hidden_layers + 3)
     network = _CONCURRENT * (batch_rows(plan) * hidden + 12 * network_weights(method))
     if plan.shape:
@@ -76,7 +84,9 @@ def result_bytes(book: Book) -> int:
 def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
     """The limits that the plan breaks, each with what to reduce."""
     method = plan.method
-    if plan.shape and plan.shape.steps > MAX_STEPS:
+    if plan.contract.limits and (faults := list(limit_faults(plan.contract.limits))):
+        yield from faults
+    elif plan.shape and plan.shape.steps > MAX_STEPS:
         yield FieldError(
             "/model/id", f"the set has {plan.shape.steps:,} steps; the limit is {MAX_STEPS:,}"
         )

@@ -16,12 +16,12 @@ from roughstop.planning.limits import exceeded_limits, exceeded_work
 from roughstop.planning.own_paths import path_faults
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
-from roughstop.schema.messages import explain
+from roughstop.schema.messages import MAX_ERRORS, explain
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.storage import PathShape
 
-_MAX_ERRORS, _MAX_ERRORS_OF_A_ROW = 20, 4
+_MAX_ERRORS_OF_A_ROW = 4
 
 PathLookup = Callable[[str], PathShape | None]
 
@@ -108,6 +108,6 @@ def _refusal(faults: Iterable[FieldError]) -> InvalidRequest:
     kept = []
     for fault in dict.fromkeys(faults):
         counts[row := row_of(fault)] += 1
-        if counts[row] <= (_MAX_ERRORS if row is None else _MAX_ERRORS_OF_A_ROW):
+        if counts[row] <= (MAX_ERRORS if row is None else _MAX_ERRORS_OF_A_ROW):
             kept.append((-1 if row is None else row, fault))
     return InvalidRequest(fault for _, fault in sorted(kept, key=lambda each: each[0]))

@@ -13,6 +13,7 @@ from roughstop.methods.presets import (
     TRAINING_NUMBERS,
     Preset,
     for_a_band,
+    for_a_swing,
     for_dividends,
     for_few_stages,
     for_imitation,
@@ -25,7 +26,7 @@ from roughstop.planning.american import american_dates, carry_bound, dividend_ti
 from roughstop.planning.cost import TRAINING_OVERHEAD, most_fit_paths, most_pricing_paths
 from roughstop.planning.grids import Grids, Resolution, american_grids, listed_grids
 from roughstop.planning.own_paths import own_paths_grid
-from roughstop.planning.terms import contract_of, market_of
+from roughstop.planning.terms import contract_of, limits_of, market_of
 from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.schema.policies import PolicyKind, kind_of
 from roughstop.schema.request import PriceRequest, Settings
@@ -82,7 +83,8 @@ class Plan:
 
 
 def policy_kind(request: PriceRequest) -> PolicyKind:
-    return kind_of(request.policy, request.settings.memory, isinstance(request.model, OwnPaths))
+    own_paths, swing = isinstance(request.model, OwnPaths), request.swing is not None
+    return kind_of(request.policy, request.settings.memory, own_paths, swing)
 
 
 def settings_in_use(request: PriceRequest) -> frozenset[str]:
@@ -101,6 +103,9 @@ def make_plan(
         grids = Grids(own_paths_grid(contract.exercise, shape))
     elif grids is None:
         grids = choose_grids(request, market, contract.exercise)
+    if request.swing:
+        limits = limits_of(request.swing, grids.own.dates + contract.exercise.today)
+        contract = replace(contract, limits=limits)
     return Plan(request, shape, market, contract, grids, _method(request, shape, market, grids.own))
 
 
@@ -149,7 +154,7 @@ def _stride(request: PriceRequest, exercise: Exercise) -> int | None:
 def _method(request: PriceRequest, shape: PathShape | None, market: Market, grid: Grid) -> Method:
     model, given, kind = request.model, request.settings, policy_kind(request)
     level = request.N or kind.default_level
-    channels = 1 + (shape.channels if shape else model.channels)
+    channels = 1 + (shape.channels if shape else len(model.observed))
     width = min(log_signature_size(channels, level) + _PAPER_EXTRA_WIDTH, 1024)
     method = Method(
         kind=kind,
@@ -164,6 +169,10 @@ def _method(request: PriceRequest, shape: PathShape | None, market: Market, grid
         upper_bound=request.upper_bound,
         tolerance=given.tolerance,
     )
+    if request.swing:
+        method = replace(
+            method, sizes=for_a_swing(method.sizes, model.conditioning, request.accuracy)
+        )
     if market.dividends:
         method = replace(method, sizes=for_dividends(method.sizes))
     method = replace(method, sizes=_sizes(request, shape, method, grid))
@@ -182,7 +191,9 @@ def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid:
     held = (grid.dates + 1) * (method.held_features + TRAINING_OVERHEAD)
     if shape:
         train, validation, price = OwnPaths.split(shape.paths)
-        if method.kind.on_the_value:  # it takes no more paths than it can use, or hold
+        if request.swing:
+            train = min(train, preset.fit_paths, TRAINING_NUMBERS["high"] // (2 * held))
+        elif method.kind.on_the_value:  # it takes no more paths than it can use, or hold
             size, steps = lookahead_batches(train, grid.dates, preset.train_steps)
             train = min(train, max(size * steps, 1024), TRAINING_NUMBERS["high"] // held)
         return replace(preset, train_paths=train, validation_paths=validation, price_paths=price)
@@ -191,7 +202,7 @@ def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid:
         preset = for_many_dates(preset)
     if preset.branches:
         preset = for_spread(preset, _spread(request, grid.maturity), request.exercise == "american")
-    elif request.payoff in ("put", "call"):
+    elif request.payoff in ("put", "call") and not request.swing:
         preset = for_few_stages(for_a_band(preset), grid.stages)
 
     def affordable(paths: int, numbers_per_path: int) -> int:

@@ -1,7 +1,10 @@
 """The market and the contract of a request, in years."""
 
+import math
+
 import numpy as np
 
+from roughstop.contracts.ladder import Limits
 from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff, Polynomials, Vanilla
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
@@ -9,6 +12,7 @@ from roughstop.market.curves import forward_rates
 from roughstop.market.market import Market, cash_before, read_curve
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.swing import Swing
 from roughstop.storage import PathShape
 
 
@@ -24,6 +28,11 @@ def market_of(request: PriceRequest) -> Market:
 
 def contract_of(request: PriceRequest, calendar: Calendar, shape: PathShape | None) -> Contract:
     return Contract(_payoffs(request), _exercise(request, calendar, shape))
+
+
+def limits_of(swing: Swing, chances: int) -> Limits:
+    (least, most), (low, high) = swing.per_date, swing.total or (0.0, math.inf)
+    return Limits((least, most), (low, high), swing.min_gap, chances)
 
 
 def _payoffs(request: PriceRequest) -> tuple[Payoff, ...]:

@@ -1,22 +1,30 @@
 """The estimated core time of a plan, by its parts."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
-from roughstop.methods.presets import IMITATION_ROWS
+from roughstop.contracts.ladder import Ladder
+from roughstop.grid import Grid
+from roughstop.methods.presets import IMITATION_ROWS, paths_for_a_ladder, paths_for_the_dual
 from roughstop.planning.bands import by_band
 from roughstop.planning.cost import (
     MAX_TOLERANCE_SECONDS,
     NANOSECOND,
     fit_seconds,
     network_weights,
+    seconds_per_node_path,
+    seconds_per_pricing_path,
     seconds_per_row_path,
     seconds_per_shared_path,
 )
 from roughstop.planning.plan import Plan
+from roughstop.planning.swing import ladder_of
 
 _ROW_SECONDS = 1e-3  # for the figures of a row, however few its paths
 _GREEK_WALKS, _DELTA_WALKS = 6.5, 2.5  # over the paths of each
+_SWING_WALK, _SWING_FIT = 2.0, 2.0  # beside those of one right, whatever the ladder
+_SWING_NODES = 20  # the cost of a stage of the dual, in nodes
 _REFINING = 1.5  # times the least paths, that an American's rows take on average
 
 
@@ -45,6 +53,8 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     """For so many rows of the plan, which share their paths, and may be `held` to maturity."""
     method, grid, sizes = plan.method, plan.grid, plan.method.sizes
     grids = [grid, plan.grids.companion] if plan.grids.companion else [grid]
+    if plan.contract.limits:
+        return _swing_work(plan, ladder_of(plan.contract.limits), grids)
     sharing = rows / math.ceil(rows / method.rows_at_once(grid))
     own, *others = (
         seconds_per_shared_path(method, each) / sharing + seconds_per_row_path(method, each)
@@ -70,6 +80,28 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     return Work(
         sum(fit_seconds(method, each) for each in grids), european, training, pricing, greeks
     )
+
+
+def _swing_work(plan: Plan, ladder: Ladder, grids: list[Grid]) -> Work:
+    """Each row has a fit of its own."""
+    method, grid, sizes = plan.method, plan.grid, plan.method.sizes
+    visits, fit_paths = int(ladder.sizes.sum()) * ladder.kinds, sizes.train_paths
+    if plan.shape:
+        fit_paths = paths_for_a_ladder(sizes, int(ladder.sizes.max()))
+    method = replace(method, sizes=replace(sizes, fit_paths=fit_paths))
+    path = sum(_SWING_WALK * seconds_per_pricing_path(method, each) for each in grids)
+    fit = sum(
+        _SWING_FIT * fit_seconds(method, each)
+        + visits * fit_paths * seconds_per_node_path(method, each)
+        for each in grids
+    )
+    pricing = sizes.price_paths * path + (MAX_TOLERANCE_SECONDS if method.tolerance else 0)
+    if method.upper_bound and not plan.shape:
+        nodes = visits + _SWING_NODES * grid.stages
+        each = path + nodes * seconds_per_node_path(method, grid, sizes.upper_branches)
+        pricing += paths_for_the_dual(sizes, int(ladder.sizes.sum())) * each
+    greeks = (3 * fit + sizes.greek_paths * _GREEK_WALKS * path) * plan.request.greeks
+    return Work(0.0, 0.0, fit + sizes.validation_paths * path, pricing, greeks * (not plan.shape))
 
 
 def estimated_seconds(plan: Plan) -> float:

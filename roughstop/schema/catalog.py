@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from roughstop.schema.models import MODELS, ModelParameters
+from roughstop.schema.models import MODELS
 
 
 class ParameterInfo(BaseModel):
@@ -14,9 +14,12 @@ class ParameterInfo(BaseModel):
     required: bool
     default: Any = Field(description="Null if there is none.")
     description: str
-    kind: Literal["number", "choice", "string", "curve", "number_or_curve", "dividends", "numbers"]
+    kind: Literal[
+        "number", "choice", "string", "curve", "number_or_curve", "dividends", "numbers", "object"
+    ]
     choices: list[str] = Field([], description="Only for the kind `choice`.")
     range: str | None = Field(description="For people to read, such as `(0, 1]`.")
+    parameters: list["ParameterInfo"] = Field([], description="Only for the kind `object`.")
 
 
 class ModelInfo(BaseModel):
@@ -38,22 +41,21 @@ def describe_models() -> list[dict[str, Any]]:
             "title": model.title,
             "description": model.__doc__,
             "equation": model.equation,
-            "parameters": _parameters(model),
+            "parameters": _parameters(schema := model.model_json_schema(), schema.get("$defs", {})),
             "example": {**model.example, "model": {"type": name, **model.example["model"]}},
         }
         for name, model in MODELS.items()
     ]
 
 
-def _parameters(model: type[ModelParameters]) -> list[dict[str, Any]]:
-    schema = model.model_json_schema()
+def _parameters(schema: dict[str, Any], parts: dict[str, Any]) -> list[dict[str, Any]]:
     parameters = [
         {
             "name": name,
             "required": name in schema["required"],
             "default": field.get("default"),
             "description": field["description"],
-            **_kind(field),
+            **_kind(field, parts),
         }
         for name, field in schema["properties"].items()
         if name != "type"
@@ -66,8 +68,11 @@ def _options(field: dict[str, Any]) -> list[dict[str, Any]]:
     return [option for member in members for option in _options(member)] if members else [field]
 
 
-def _kind(field: dict[str, Any]) -> dict[str, Any]:
-    options = {option["type"]: option for option in _options(field)}
+def _kind(field: dict[str, Any], parts: dict[str, Any]) -> dict[str, Any]:
+    options = {option.get("type"): option for option in _options(field)}
+    if part := options.get(None):
+        members = _parameters(parts[part["$ref"].rpartition("/")[2]], parts)
+        return {"kind": "object", "range": None, "parameters": members}
     if "enum" in field:
         return {"kind": "choice", "choices": field["enum"], "range": ", ".join(field["enum"])}
     if number := options.get("number"):

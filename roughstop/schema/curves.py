@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
-from roughstop.schema.fields import MAX_AMOUNT, AnyCase, Part, PositiveAmount, Range, Rate, Variance
+from roughstop.schema.fields import MAX_AMOUNT, Amount, AnyCase, Part, Range, Rate, Variance
 from roughstop.schema.times import Time
 
 MAX_CURVE_POINTS = 5000
@@ -16,7 +16,7 @@ class PricePoint(Part):
     """A point of a forward curve."""
 
     time: Time
-    value: PositiveAmount
+    value: Amount
 
 
 class VariancePoint(Part):

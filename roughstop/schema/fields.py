@@ -14,6 +14,12 @@ class Part(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
 
 
+class Answer(BaseModel):
+    """Part of an answer. It ignores unknown fields, so that a client can read a newer service's."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
 @dataclass(frozen=True)
 class Range:
     """Annotates a number with its bounds. `true`, strings, NaN and infinity are no numbers.

@@ -2,17 +2,13 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
-from roughstop.schema.fields import if_known
+from roughstop.schema.fields import Answer, if_known
 from roughstop.schema.result import ResultWarning
 
 
-class _Answer(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-
-class Misfit(_Answer):
+class Misfit(Answer):
     """How far the model lies from the mids, in volatility, as decimals."""
 
     rmse: float = Field(description="Each expiry weighs the same.")
@@ -37,7 +33,7 @@ class QuoteFit(Misfit):
     fitted: list[str] = Field(description="What was fitted or implied; the rest was held.")
 
 
-class FittedQuote(_Answer):
+class FittedQuote(Answer):
     """A quote beside the model. Volatilities are net of the early-exercise premium."""
 
     payoff: Literal["put", "call"] | None = None
@@ -56,13 +52,32 @@ class FittedQuote(_Answer):
     reason: str | None = Field(default=None, description="Why it was left out, if it was.")
 
 
-class CalibrationResult(_Answer):
+class VariogramPoint(Answer):
+    """Half the mean square of a move over a lag, of the log-price (or asinh) less its pattern."""
+
+    lag: float = Field(description="In years.")
+    data: float
+    model: float
+
+
+class HistoryFit(Answer):
+    """How well a history tells the power model."""
+
+    stderr: dict[str, float] = Field(description="Of each fitted parameter, such as spikes.mean.")
+    variogram: list[VariogramPoint]
+    used: int = Field(description="The number of prices that were fitted.")
+    fitted: list[str] = Field(description="What was fitted; the rest was held.")
+    weekdays: list[float] | None = Field(description="The pattern's mean price, from Monday on.")
+    months: list[float] | None = Field(description="From January on, if it has a yearly part.")
+
+
+class CalibrationResult(Answer):
     """A fitted market, and how well it fits."""
 
     market: dict[str, Any] = Field(description="Add a contract, and it is a request to /price.")
-    exercise: Literal["american", "european"] = Field(description="Of the quotes.")
-    fit: QuoteFit
+    exercise: Literal["american", "european"] | None = if_known("Of the quotes, if it has any.")
+    fit: QuoteFit | HistoryFit
     warnings: list[ResultWarning]
     seconds: float
     version: str
-    quotes: list[FittedQuote] = Field(description="In the order of the request.")
+    quotes: list[FittedQuote] = Field(default=[], description="In the order of the request.")

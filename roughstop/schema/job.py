@@ -7,8 +7,9 @@ client can talk to a newer service.
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
+from roughstop.schema.fields import Answer
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.result import PriceResult
 
@@ -16,18 +17,20 @@ JobStatus = Literal["queued", "running", "succeeded", "failed", "canceled"]
 JobKind = Literal["price", "calibration"]
 
 
-class _Answer(BaseModel):
-    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+class _Whole(Answer):
+    """One whose fields are all there in every answer."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
 
 
-class FieldProblem(_Answer):
+class FieldProblem(_Whole):
     """One fault in a request."""
 
     pointer: str = Field(description="JSON pointer to the field; empty for the body as a whole.")
     detail: str
 
 
-class Problem(_Answer):
+class Problem(_Whole):
     """An error, as RFC 9457 lays it out."""
 
     type: str = "about:blank"
@@ -35,17 +38,17 @@ class Problem(_Answer):
     status: int
     code: str = Field("error", description="A stable name for the cause, for programs to test.")
     detail: str = Field(description="The cause, and what to change.")
-    errors: list[FieldProblem] = []
+    errors: list[FieldProblem] = Field(default=[])
 
 
-class Progress(_Answer):
+class Progress(_Whole):
     """How far a job has come."""
 
     stage: str
     fraction: float = Field(ge=0, le=1, description="Of the whole job.")
 
 
-class Job(_Answer):
+class Job(_Whole):
     """A request to price or to calibrate, and what became of it."""
 
     id: str
@@ -69,14 +72,14 @@ class Job(_Answer):
         return self.status not in ("queued", "running")
 
 
-class JobPage(_Answer):
+class JobPage(_Whole):
     """Jobs, newest first."""
 
     jobs: list[Job]
     next_cursor: str | None = Field(None, description="Pass as `cursor` for the next page.")
 
 
-class PathSetInfo(_Answer):
+class PathSetInfo(_Whole):
     """An uploaded set of sample paths."""
 
     id: str
@@ -90,14 +93,14 @@ class PathSetInfo(_Answer):
     notes: list[str] = Field([], description="What was worked out in reading the file.")
 
 
-class PathSetPage(_Answer):
+class PathSetPage(_Whole):
     """Uploaded sets, in the order of their ids."""
 
     paths: list[PathSetInfo]
     next_cursor: str | None = Field(None, description="Pass as `cursor` for the next page.")
 
 
-class PolicyInfo(_Answer):
+class PolicyInfo(_Whole):
     """A stored exercise policy, and what it was trained for."""
 
     id: str
@@ -110,7 +113,7 @@ class PolicyInfo(_Answer):
     exercise_times: list[float] = Field([], description="Those on which it may end, after today.")
 
 
-class PolicyPage(_Answer):
+class PolicyPage(_Whole):
     """Stored policies, in the order of their ids."""
 
     policies: list[PolicyInfo]

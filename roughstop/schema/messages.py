@@ -4,13 +4,15 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any, get_args
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from roughstop.errors import FieldError
+from roughstop.errors import FieldError, InvalidRequest
 from roughstop.schema.fields import describe
 from roughstop.schema.models import MODELS
 from roughstop.schema.request import PriceRequest, Settings
+
+MAX_ERRORS = 20
 
 _LONGEST_ECHO = 60
 _UNION_TAGS = ("<number>", "<curve>", "<name>", "<list>")
@@ -47,7 +49,7 @@ def explain(
     path = [part for part in location if part not in _UNION_TAGS]
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        return _unknown_field(path, owner, request)
+        return _unknown_field(path, owner, request, bool(models))
     if kind.startswith("union_tag"):
         hint = _suggestion(str(context.get("tag", "")), models)
         return FieldError("/model/type", f"must be one of {', '.join(models)}{hint}")
@@ -67,6 +69,14 @@ def explain(
     return FieldError(pointer(path), detail if path else f"the request {detail}")
 
 
+def refusal(
+    error: ValidationError, request: type[BaseModel], models: Mapping[str, type[BaseModel]]
+) -> InvalidRequest:
+    """With the first of its errors."""
+    errors = error.errors(include_url=False)[:MAX_ERRORS]
+    return InvalidRequest(explain(each, request, models) for each in errors)
+
+
 def pointer(path: Iterable[str | int]) -> str:
     """The JSON pointer of a location (RFC 6901), safe to print whatever the keys hold."""
     parts = (str(part)[:_LONGEST_ECHO].encode(errors="replace").decode() for part in path)
@@ -79,10 +89,11 @@ def field_names(model: type[BaseModel]) -> list[str]:
 
 
 def _unknown_field(
-    path: list[str | int], owner: type[BaseModel], request: type[BaseModel]
+    path: list[str | int], owner: type[BaseModel], request: type[BaseModel], tagged: bool
 ) -> FieldError:
+    """A `tagged` model has been made the `owner` already."""
     for part in path[:-1]:
-        if isinstance(part, str) and part in owner.model_fields and part != "model":
+        if isinstance(part, str) and part in owner.model_fields and (part != "model" or not tagged):
             owner = _part_within(owner.model_fields[part].annotation) or owner
     name, known = str(path[-1]), field_names(owner)
     hint = _suggestion(name, known)

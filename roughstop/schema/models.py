@@ -1,8 +1,4 @@
-"""The parameters of each model, and the one line that registers it.
-
-A parameter type also carries what must be known without torch: defaults, cost and where
-the simulator and the European pricer live.
-"""
+"""The parameters of each model, and the one line that registers it."""
 
 import math
 from collections.abc import Iterator
@@ -16,74 +12,28 @@ from roughstop.schema.curves import (
     MAX_DIVIDENDS,
     CurveShape,
     Dividend,
-    PriceCurve,
     Variances,
     ZeroRates,
 )
 from roughstop.schema.fields import (
     MAX_AMOUNT,
     Amount,
-    AnyCase,
-    Part,
     PositiveAmount,
     Range,
     Variance,
     Volatility,
 )
-
-# Beyond this standard deviation of the log-spot, no feasible sample represents the law.
-MAX_LOG_DEVIATION = 5.0
+from roughstop.schema.parameters import MAX_LOG_DEVIATION, REACH, SPOT_MOVE, ModelParameters
+from roughstop.schema.power import RoughElectricity
 
 # Where a fit depends on the spot, it is made for one that is rounded to this step in the logarithm.
 SPOT_STEP = math.log(10) / 6
-# One fit covers strikes so many standard deviations out, also after the spot has made this move.
-_REACH, _SPOT_MOVE = 3.5, 0.06
-
-# How conditional means are taken for the martingale: in closed form along one normal, by fresh
-# continuations, or not at all.
-Conditioning = Literal["exact", "nested", "none"]
 
 Eta = Annotated[float, Range(0, 10, "[)", percent_from=10)]
 BergomiRho = Annotated[
     float, Range(-1, 0, why="with a positive correlation the spot is no martingale")
 ]
 Kappa = Annotated[float, Range(0, 100)]
-
-
-class ModelParameters(Part):
-    """Base of all parameter types."""
-
-    simulator: ClassVar[str]
-    pricer: ClassVar[str] = "roughstop.european.closed_form:europeans"
-    title: ClassVar[str]
-    equation: ClassVar[str]
-    example: ClassVar[dict[str, Any]]
-    conditioning: ClassVar[Conditioning] = "exact"
-    channels: ClassVar[int] = 1  # of the path whose signature is taken, without time
-    row: ClassVar[str] = ""  # what an observed point holds, for messages
-    default_dates: ClassVar[int] = 50
-    default_steps: ClassVar[dict[str, int]] = {}  # least steps to maturity, by accuracy
-    positive: ClassVar[bool] = True  # whether the underlying cannot be negative
-
-    def step_demand(self, maturity: float) -> float:
-        """How many times the default steps these parameters need for the usual accuracy."""
-        return 1.0
-
-    def fit_spot(self, pays_cash: bool) -> float:
-        """The spot for which value functions are fitted, and which serves this one."""
-        return 1.0
-
-    def strike_position(self, strike: float) -> float:
-        """A strike on the scale on which options are alike, wherever the spot is."""
-        raise NotImplementedError
-
-    def strike_reach(self, maturity: float) -> tuple[float, float]:
-        """The least and the greatest position of the strikes that one fit serves."""
-        raise NotImplementedError
-
-    def faults(self, maturity: float) -> Iterator[FieldError]:
-        """What is wrong with the parameters in the light of the maturity."""
-        yield from ()
 
 
 class Fbm(ModelParameters):
@@ -98,7 +48,6 @@ class Fbm(ModelParameters):
         "maturity": 1.0,
     }
     default_dates = 100
-    positive = False
 
     type: Literal["fbm"]
     hurst: Annotated[float, Range(0, 1)] = Field(description="Hurst exponent H.")
@@ -107,6 +56,10 @@ class Fbm(ModelParameters):
     )
     spot: Amount = Field(default=0.0, description="The value today.")
 
+    @property
+    def positive(self) -> bool:
+        return False
+
     def fit_spot(self, pays_cash: bool) -> float:
         return 0.0
 
@@ -114,52 +67,8 @@ class Fbm(ModelParameters):
         return strike - self.spot
 
     def strike_reach(self, maturity: float) -> tuple[float, float]:
-        reach = _REACH * max(self.sigma * float(maturity**self.hurst), 1e-15) if self.sigma else 1.0
+        reach = REACH * max(self.sigma * float(maturity**self.hurst), 1e-15) if self.sigma else 1.0
         return -reach, reach
-
-
-class RoughElectricity(ModelParameters):
-    """Bennedsen's rough, mean-reverting power price, the paper's second example."""
-
-    simulator = "roughstop.models.gaussian.electricity:ElectricityModel"
-    title = "Rough electricity"
-    equation = "S_t = spot·exp(Z_t), Z_t ∝ ∫(t − s)^alpha·exp(−lambda·(t − s))dW_s, Z_0 = 0"
-    example: ClassVar[dict[str, Any]] = {
-        "model": {"spot": 100, "alpha": -0.4, "lambda": 0.02, "sigma": 0.2},
-        "strikes": [80, 90, 100, 110, 120],
-        "maturity": 1.0,
-        "rate": 0.05,
-    }
-    default_dates = 100
-
-    type: Literal["rough_electricity"]
-    spot: PositiveAmount = Field(description="The price today.")
-    alpha: Annotated[float, Range(-0.5, 0.5, "()")] = Field(
-        description="Roughness; paths are as rough as fBm with H = alpha + 1/2."
-    )
-    decay: Annotated[float, Range(0, 1e6, "(]")] = Field(
-        alias="lambda", description="Speed of mean reversion, per year."
-    )
-    sigma: Volatility = Field(description="Stationary standard deviation of the log-price.")
-    autocorrelation: Annotated[Literal["matern", "damped"], AnyCase] = Field(
-        default="matern",
-        description="`matern` is the model's own; `damped` reproduces the paper's table.",
-    )
-    forward_curve: PriceCurve | None = Field(
-        default=None, description="E[S_t] for t > 0, flat outside its points."
-    )
-    curve_shape: CurveShape = "linear"
-
-    def fit_spot(self, pays_cash: bool) -> float:
-        return self.forward_curve[0].value if self.forward_curve else 1.0
-
-    def strike_position(self, strike: float) -> float:
-        return math.log(strike / (self.fit_spot(False) if self.forward_curve else self.spot))
-
-    def strike_reach(self, maturity: float) -> tuple[float, float]:
-        money = [self.strike_position(point.value) for point in self.forward_curve or []] or [0.0]
-        reach = _REACH * self.sigma + _SPOT_MOVE
-        return min(money) - reach, max(money) + reach
 
 
 class EquityParameters(ModelParameters):
@@ -174,6 +83,10 @@ class EquityParameters(ModelParameters):
         default=[], max_length=MAX_DIVIDENDS, description="Cash dividends, by ex-date or in years."
     )
 
+    @property
+    def observed(self) -> tuple[str, ...]:
+        return ("spot", "variance") if self.conditioning == "nested" else ("spot",)
+
     def peak_variance(self) -> float:
         """A bound on the expected variance per year."""
         raise NotImplementedError
@@ -185,7 +98,7 @@ class EquityParameters(ModelParameters):
         return math.log(strike / self.spot)
 
     def strike_reach(self, maturity: float) -> tuple[float, float]:
-        reach = _REACH * math.sqrt(self.peak_variance() * maturity) + _SPOT_MOVE
+        reach = REACH * math.sqrt(self.peak_variance() * maturity) + SPOT_MOVE
         return -reach, reach
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
@@ -246,8 +159,6 @@ class RoughBergomi(EquityParameters):
         "exercise_dates": 12,
     }
     conditioning = "nested"
-    channels = 2
-    row = ", [spot, variance],"
     default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 192, "high": 480}
 
     type: Literal["rough_bergomi"]
@@ -288,8 +199,6 @@ class RoughHeston(EquityParameters):
         "exercise_dates": 12,
     }
     conditioning = "nested"
-    channels = 2
-    row = ", [spot, variance],"
     default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 128, "high": 256}
 
     type: Literal["rough_heston"]
@@ -336,7 +245,6 @@ class OwnPaths(ModelParameters):
         "maturity": 1.0,
     }
     conditioning = "none"
-    positive = False
 
     type: Literal["paths"]
     id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,64}$")] | None = Field(
@@ -346,6 +254,10 @@ class OwnPaths(ModelParameters):
         Annotated[list[Annotated[float, Range(-1e6, 1e6)]], Field(min_length=1, max_length=7)]
         | None
     ) = Field(default=None, description="One for each channel: 1, -2 is power less twice gas.")
+
+    @property
+    def positive(self) -> bool:
+        return False
 
     @staticmethod
     def split(paths: int) -> tuple[int, int, int]:

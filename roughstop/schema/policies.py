@@ -69,11 +69,14 @@ _ON_OWN_PATHS = PolicyKind(
     memory="fading",
     on_the_value=True,
 )
+_SWING_ON_OWN_PATHS = replace(
+    POLICIES["regression"], settings=frozenset({"memory"}), memory="fading"
+)
 ALL_KINDS = [*POLICIES.values(), _FADING, _ON_OWN_PATHS]
 
 
-def kind_of(policy: str, memory: str | None, own_paths: bool) -> PolicyKind:
-    """What a request's policy is, given its `settings.memory` and its model."""
+def kind_of(policy: str, memory: str | None, own_paths: bool, swing: bool) -> PolicyKind:
+    """What a request's policy is, given its `settings.memory`, its model and its contract."""
     if policy == "regression" and own_paths:
-        return _ON_OWN_PATHS
+        return _SWING_ON_OWN_PATHS if swing else _ON_OWN_PATHS
     return _FADING if policy == "deep" and memory != "none" else POLICIES[policy]

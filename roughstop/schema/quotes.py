@@ -2,11 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from roughstop.schema.fields import (
     MAX_AMOUNT,
     MAX_YEARS,
+    Answer,
     AnyCase,
     Part,
     PositiveAmount,
@@ -46,20 +47,16 @@ class Quote(Part):
         return self
 
 
-class Skipped(BaseModel):
-    """What a file held that could not be read as a quote."""
-
-    model_config = ConfigDict(frozen=True)
+class Skipped(Answer):
+    """What a file held that could not be read."""
 
     reason: str
-    count: int = Field(description="A row with both a call and a put counts as two.")
+    count: int = Field(description="In a chain, a row with a call and a put counts as two.")
     first_row: int | None = Field(default=None, description="In the file, counted from 1.")
 
 
-class Chain(BaseModel):
+class Chain(Answer):
     """An option chain, as it was read from a file."""
-
-    model_config = ConfigDict(frozen=True)
 
     valuation_date: str | None = Field(description="Null if the file does not say.")
     spot: float | None = Field(description="Null if the file does not say.")

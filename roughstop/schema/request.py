@@ -25,9 +25,11 @@ from roughstop.schema.fields import (
     Range,
     describe,
     fold_case,
+    if_known,
 )
 from roughstop.schema.models import AnyModel
 from roughstop.schema.policies import POLICIES
+from roughstop.schema.swing import Swing
 from roughstop.schema.times import Date, Maturity, Time
 
 MAX_STRIKES = 100
@@ -169,6 +171,7 @@ class PriceRequest(Part):
         )
     )
     polynomial: Polynomial | None = None
+    swing: Swing | None = if_known("Makes it a swing contract. Its default policy is regression.")
     valuation_date: Date | None = Field(
         default=None, description="With it, every time may be a date. A bare date means 16:00."
     )
@@ -204,8 +207,12 @@ class PriceRequest(Part):
 
     @model_validator(mode="before")
     @classmethod
-    def _policy_of_a_book(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or data.get("options") is None or "policy" in data:
+    def _default_policy(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or "policy" in data:
+            return data
+        if data.get("swing") is not None:
+            return data | {"policy": "regression"}
+        if data.get("options") is None:
             return data
         model = data.get("model")
         kind = model.get("type") if isinstance(model, dict) else getattr(model, "type", None)

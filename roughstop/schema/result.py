@@ -1,25 +1,23 @@
 """What pricing and exercise decisions return."""
 
+import math
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from roughstop.schema.fields import Answer, if_known
 
 Rule = Literal["policy", "hold", "now"]
 
 
-class _Answer(BaseModel):
-    # Unknown fields are ignored, so that a client can read a newer service's answers.
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-
-class Estimate(_Answer):
+class Estimate(Answer):
     """A value and its standard error, which is 0 for a closed form."""
 
     value: float
     stderr: float
 
 
-class ResultWarning(_Answer):
+class ResultWarning(Answer):
     """Something to know before relying on the numbers."""
 
     code: str
@@ -37,7 +35,7 @@ class CurveDelta(Estimate):
     time: float | str = Field(description="As in the request.")
 
 
-class Greeks(_Answer):
+class Greeks(Answer):
     """Derivatives of `fair_value`, per unit; null where one has no meaning."""
 
     delta: Estimate | None = None
@@ -53,14 +51,19 @@ class Greeks(_Answer):
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 
-class PriceRow(_Answer):
+class PriceRow(Answer):
     """The answer for one strike or option, per unit."""
 
     strike: float | None = Field(description="Null for identity and polynomial payoffs.")
     price: Estimate = Field(description="Low-biased: the value of `rule` on fresh paths.")
     upper: Estimate | None = Field(description="High-biased: the dual bound.")
-    european: Estimate = Field(description="The value of holding to maturity.")
-    delta: Estimate | None = Field(description="The derivative of the value in the spot.")
+    european: Estimate = Field(
+        description="The value of holding to maturity; of a swing, the best plan fixed today."
+    )
+    delta: Estimate | None = Field(
+        description="The derivative of the value in the spot. A `forward_curve` moves with it, in "
+        "proportion, or with a `sinh_scale` in parallel. `greeks.curve` has the curve's deltas."
+    )
     early_exercise_premium: float
     implied_volatility: float | None = Field(
         default=None, description="Black volatility of `european`, for equity puts and calls."
@@ -82,6 +85,7 @@ class PriceRow(_Answer):
         default=None, description="The number to mark with; null for your own paths."
     )
     exercise_times: list[float] = Field(default=[], description="In years.")
+    expected_volumes: list[float] | None = if_known("Of a swing, one for each of `exercise_times`.")
     greeks: Greeks | None = Field(default=None, description="If they were asked for.")
     id: str | None = Field(default=None, description="This and the rest: only in a book.")
     payoff: Literal["put", "call"] | None = None
@@ -91,21 +95,21 @@ class PriceRow(_Answer):
     multiplier: float | None = None
 
 
-class Totals(_Answer):
+class Totals(Answer):
     """A book's sums, by quantity times multiplier. Their errors allow for shared paths."""
 
     fair_value: Estimate | None = Field(description="Null for your own paths.")
     greeks: Greeks | None = Field(default=None, description="If they were asked for.")
 
 
-class SamplePaths(_Answer):
+class SamplePaths(Answer):
     """A few paths of the underlying today and on the exercise dates, for plots."""
 
     times: list[float]
     values: list[list[float]]
 
 
-class Seconds(_Answer):
+class Seconds(Answer):
     """Wall-clock time spent."""
 
     training: float
@@ -113,7 +117,7 @@ class Seconds(_Answer):
     total: float
 
 
-class PriceResult(_Answer):
+class PriceResult(Answer):
     """The answer to a request: one row per strike or option, in the request's order."""
 
     prices: list[PriceRow]
@@ -123,6 +127,9 @@ class PriceResult(_Answer):
     device: str
     version: str
     totals: Totals | None = Field(default=None, description="Only for a book.")
+    notes: list[str] = Field(
+        default=[], description="How to read these figures.", exclude_if=lambda notes: not notes
+    )
 
     def rows(self) -> list[dict[str, float | str | bool | None]]:
         """Flat records, one per row, as `pandas.DataFrame` takes them."""
@@ -143,6 +150,8 @@ def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
     add("fair_value", row.fair_value)
     for name in GREEKS if row.greeks else ():
         add(f"greeks_{name}", getattr(row.greeks, name))
+    if row.expected_volumes:
+        flat["expected_volume"] = math.fsum(row.expected_volumes)
     if row.payoff:
         listed = (
             " ".join(map(str, row.exercise)) if isinstance(row.exercise, list) else row.exercise
@@ -152,7 +161,7 @@ def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
     return flat
 
 
-class Decision(_Answer):
+class Decision(Answer):
     """Whether to exercise, given the path so far."""
 
     exercise: bool = Field(description="True once `stop_probability` has reached one half.")
@@ -165,3 +174,4 @@ class Decision(_Answer):
         description="The path has left the range that the policy was trained on, so its answer "
         "is a guess. Price again from the present spot.",
     )
+    volume: float | None = if_known("Of a swing: what to take now. Above 0, `exercise` is true.")

@@ -58,6 +58,15 @@ class Noise:
     def uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self._generator, device=self.device, dtype=torch.float32)
 
+    def waits(self, *shape: int) -> Tensor:
+        """Standard exponentials, in float64: the times between jumps."""
+        empty = torch.empty(shape, device=self.device, dtype=torch.float64)
+        return empty.exponential_(generator=self._generator)
+
+    def sizes(self, *shape: int) -> Tensor:
+        """The same, for the jumps themselves."""
+        return self.waits(*shape)
+
     def digital_shifts(self, paths: int, dimensions: int = _QUASI_DIMENSIONS) -> Tensor:
         """For `spread_normal`. They have a source of their own, and so are alike on two grids."""
         shape, source = (dimensions, 1, paths), self._shifting

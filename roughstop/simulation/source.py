@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 from torch import Tensor
 
 from roughstop.grid import Grid
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.frame import Frame
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
@@ -27,16 +28,6 @@ class Cloud(NamedTuple):
     weights: Tensor
     spline: Tensor | None = None
     between: Tensor | None = None
-
-
-class Branching(NamedTuple):
-    """For conditional means by simulation: continuations per path and period.
-
-    A period of one step takes a `ring` of so many instead, unless that is 0.
-    """
-
-    draws: int
-    ring: int = 0
 
 
 class PathSource(Frame, ABC):

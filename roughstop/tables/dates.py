@@ -2,19 +2,30 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 from dateutil import parser
+
+from roughstop.errors import InvalidRequest
+from roughstop.tables.cells import quoted
 
 _NUMERIC = re.compile(r"(\d{1,2})\s?([./-])\s?(\d{1,2})\s?\2\s?(\d{4}|\d{2})(?!\d)")
 _YEAR_FIRST = re.compile(r"\d{4}([./-]\d{1,2}[./-]\d{1,2}|[01]\d[0-3]\d(?![\d.,]))")
 _SERIALS = (20_000, 110_000)  # of Excel's days, from 1954 to 2201
+_UNIX_SECONDS = (1e9, 4e9)
 _EXCEL_EPOCH = date(1899, 12, 30)
 _LONGEST = 60
 
 
 class AmbiguousDate(ValueError):
     """Its day and month could be swapped."""
+
+
+def ambiguous_date(cell: str) -> InvalidRequest:
+    return InvalidRequest.at(
+        "/day_first",
+        f"{quoted(cell)} may have its day or its month first. Set day_first to true or false",
+    )
 
 
 def day_comes_first(cells: Iterable[str]) -> bool | None:
@@ -31,6 +42,15 @@ def from_serial(number: float) -> str | None:
     if not _SERIALS[0] <= number <= _SERIALS[1]:
         return None
     return _iso(datetime.combine(_EXCEL_EPOCH, time()) + timedelta(minutes=round(number * 1440)))
+
+
+def date_of_number(number: float) -> str | None:
+    """The same, or seconds since 1970, or digits such as 20270319."""
+    for seconds in (number, number / 1000):
+        if _UNIX_SECONDS[0] <= seconds <= _UNIX_SECONDS[1]:
+            return _iso(datetime.fromtimestamp(seconds, UTC))
+    whole = number % 1 == 0 and number > 1e7
+    return read_date(f"{number:.0f}", None) if whole else from_serial(number)
 
 
 def read_date(cell: str, day_first: bool | None) -> str | None:

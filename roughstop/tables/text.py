@@ -24,6 +24,10 @@ class Row(NamedTuple):
     number: int
     cells: list[str]
 
+    def at(self, place: int | None) -> str:
+        """The cell there, or nothing."""
+        return self.cells[place] if place is not None and place < len(self.cells) else ""
+
 
 def encoding_of(data: bytes) -> str:
     """By its mark or its zeros; else UTF-8."""

@@ -24,6 +24,7 @@ QUICK = {"policy": "regression", "accuracy": "fast"}
 POLICIES = ["deep", "linear", "regression", "expected_signature"]
 SIGMAS = 4  # a sound estimate fails such a test once in 16,000 times
 CASH = [{"time": 0.3, "amount": 2}, {"time": 0.55, "amount": 1}]
+_SPIKY = {"spot": 5, "sinh_scale": 40, "spikes": {"intensity": 4, "mean": 0.2, "decay": 6}}
 
 # One small request per model, each with several steps per date and worth exercising early.
 SMALL = {
@@ -31,6 +32,7 @@ SMALL = {
     for name, request in {
         "fbm": cases.fbm(0.2),
         "electricity": cases.electricity([100]),
+        "spiky": cases.electricity([10], model=_SPIKY),
         "black_scholes": cases.black_scholes(38, model={"dividends": CASH[:1]}, rate=0.12),
         "bergomi": cases.bergomi([110], rate=0.1),
         "heston": cases.rough_heston(),

@@ -36,9 +36,9 @@ router = APIRouter(
     "/price",
     **ACCEPTING,
     openapi_extra=json_body(
-        PriceRequest,
         # The example of `paths` cannot work as it stands: it needs the id of an upload.
         {m["type"]: m["example"] for m in describe_models() if m["type"] != "paths"},
+        PriceRequest,
     ),
 )
 async def submit_job(submit: Submit) -> Job:

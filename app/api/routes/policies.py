@@ -30,6 +30,9 @@ class ObservedPath(BaseModel):
         description="The underlying at each simulated point, from time 0 to an exercise date. "
         "For a model with several channels, a row for each point."
     )
+    taken: list[float] | None = Field(
+        default=None, description="For a swing, the volume of each earlier exercise date."
+    )
 
 
 @router.get("")
@@ -60,30 +63,38 @@ def delete_policy(policy_id: str, store: CallersStore) -> None:
 @router.post(
     "/{policy_id}/decision",
     responses=errors(404, 413, 415),
-    openapi_extra=json_body(ObservedPath, {"two dates on": {"path": [100, 97.5, 91.2]}}),
+    openapi_extra=json_body({"two dates on": {"path": [100, 97.5, 91.2]}}, ObservedPath),
 )
 async def decide(policy_id: str, request: Request, owner: Owner, services: Shared) -> Decision:
-    """Whether to exercise now, given the path observed so far."""
-    path = await run_in_threadpool(_path_of, await json_bytes(request))
-    return await services.decider.decide(owner, policy_id, path)
+    """Whether to exercise now, or how much of a swing to take, given the path so far."""
+    seen = await run_in_threadpool(_observed, await json_bytes(request))
+    return await services.decider.decide(owner, policy_id, seen)
 
 
-def _path_of(data: bytes) -> list[object]:
-    """The list in the body. The library, which knows the policy, checks its shape."""
+def _observed(data: bytes) -> dict[str, object]:
+    """The lists in the body. The library, which knows the policy, checks their shapes."""
     body = decode_json(data)
     if not isinstance(body, dict):
         raise InvalidRequest.at("", 'must be an object such as {"path": [100, 97.5, 91.2]}')
-    unknown = [name for name in body if name != "path"]
-    faults = [FieldError(pointer([name]), "is unknown; send only path") for name in unknown]
+    unknown = [name for name in body if name not in ObservedPath.model_fields]
+    faults = [
+        FieldError(pointer([name]), "is unknown; send only path, and for a swing taken")
+        for name in unknown
+    ]
     if not isinstance(body.get("path"), list):
         faults.append(FieldError("/path", "must be a list of the values observed since time 0"))
+    if not isinstance(taken := body.get("taken"), list | None):
+        faults.append(FieldError("/taken", "must be a list of the volumes taken so far"))
     if faults:
         raise InvalidRequest(faults)
     for index, point in enumerate(body["path"]):
         # NumPy would quietly read true as 1.
         if any(type(value) not in (int, float) for value in _listed(point)):
             raise InvalidRequest.at(f"/path/{index}", "must be a number, or a row of numbers")
-    return list(body["path"])
+    for index, volume in enumerate(taken or []):
+        if type(volume) not in (int, float):
+            raise InvalidRequest.at(f"/taken/{index}", "must be a number")
+    return {"path": body["path"], "taken": taken}
 
 
 def _listed(point: object) -> list[object]:

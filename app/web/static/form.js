@@ -32,11 +32,13 @@ function schemaFields(pointer, property, schemas) {
   return [field];
 }
 
-function parameterField({ name, kind, choices, range, description, default: fallback }) {
+function parameterFields({ name, kind, choices, range, description, default: fallback, parameters }) {
+  if (kind === "object") return parameters.flatMap((each) => parameterFields({ ...each, name: `${name}/${each.name}` }));
   // Limits such as 1e+15 only guard against overflow, and would crowd out the description.
   const limits = range && kind !== "choice" && !range.includes("e+") ? ` In\u00a0${range.replace(" ", "\u00a0")}.` : "";
   const hint = description.replaceAll("`", "") + limits;
-  return new Field({ pointer: `/model/${name}`, label: name, kind, choices, fallback, hint, wide: kind === "choice" });
+  const label = name.replace("/", " ");
+  return [new Field({ pointer: `/model/${name}`, label, kind, choices, fallback, hint, wide: kind === "choice" })];
 }
 
 export class RequestForm {
@@ -88,7 +90,7 @@ export class RequestForm {
 
   fill(request) {
     const model = this.#model(request.model.type);
-    this.#parameters = model.parameters.map(parameterField);
+    this.#parameters = model.parameters.flatMap(parameterFields);
     find("#model-fields").replaceChildren(...this.#parameters.map((field) => field.node));
     find("#model-description").textContent = model.description;
     find("#model-equation").textContent = model.equation;

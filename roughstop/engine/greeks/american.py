@@ -7,7 +7,7 @@ import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.engine.fits import Fit, fit_values
-from roughstop.engine.greeks.risk import Risk, lasts_a_day, nudges
+from roughstop.engine.greeks.risk import Risk, bump_of, lasts_a_day, nudges
 from roughstop.engine.marks import doubt_of
 from roughstop.engine.problem import Problem
 from roughstop.grid import SAME_TIME
@@ -33,7 +33,6 @@ from roughstop.simulation.moments import Moments
 from roughstop.simulation.runtime import Report, Runner
 
 _NARROW = 0.01  # the least bump of the spot, in its range
-_BUMP_GRAIN = 2.0**-16  # bumps are multiples of this, in the model's units, and so exact in float32
 _NUDGE = 0.002
 _MILD_SQUEEZE = 0.15
 _ALMOST = 0.999
@@ -69,7 +68,9 @@ class Scenarios:
         if (loadings := self._model.curve_loadings()) is None:
             return risks
         deltas = [each.figures["delta"] for each in risks]
-        curves = curve_deltas(base[0], loadings, deltas, self._method, self._runner)
+        curves = curve_deltas(
+            self._model, base[0].slopes, loadings, deltas, self._method, self._runner
+        )
         return [replace(risk, curve=curve) for risk, curve in zip(risks, curves, strict=True)]
 
     def _risk(self, unit: float, total: Moments) -> Risk:
@@ -93,20 +94,16 @@ class Scenarios:
 
     def _at(self, base: Scenario, shift: Shift, refit: bool = False) -> list[Level]:
         if shift not in self._shifted:
-            scenario, values = self._problem.shifted(shift), self._fit.values
-            if refit:
-                values = fit_values(scenario, self._fit.band, self._runner)
-            else:
-                for part, fitted in zip(scenario.parts, self._problem.parts, strict=True):
-                    part.dynamics.take_state_from(fitted.dynamics)
+            scenario = (self._problem.shifted if refit else self._problem.shifted_in_place)(shift)
+            values = (
+                fit_values(scenario, self._fit.band, self._runner) if refit else self._fit.values
+            )
             self._shifted[shift] = scenario, values
         scenario, values = self._shifted[shift]
         return scenario.levels(base[0].claim.terms, values)
 
     def _pair(self, base: Scenario, share: float, refit: bool = False) -> Pair:
-        grain = _BUMP_GRAIN * self._model.units.scale
-        size = max(round(share * self._model.spot_range / grain), 1) * grain
-        size = min(size, self._model.spot_range / 2)
+        size = bump_of(self._model, share)
         up, down = (self._at(base, Shift(spot=each), refit) for each in (size, -size))
         return Pair(size, up, down)
 

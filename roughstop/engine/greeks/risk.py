@@ -9,9 +9,11 @@ from roughstop.engine.problem import Problem
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
+from roughstop.models.base import SimulatedModel
 from roughstop.simulation.estimates import Figure
 
 _NONE = (0.0, 0.0)
+_BUMP_GRAIN = 2.0**-16  # bumps are multiples of this, in the model's units, and so exact in float32
 # Gamma jumps to 0 at the exercise boundary. Within this share of the spot's range the dates and
 # the bumps blur that jump, and right at it by up to the second share of gamma.
 _BLURRED, _BLUR = 0.025, 0.3
@@ -39,6 +41,19 @@ def nudges(problem: Problem, share: float) -> dict[str, tuple[float, Shift]]:
     return {"vega": (volatility, Shift(volatility=volatility)), "rho": (rate, Shift(rate=rate))}
 
 
+def bump_of(model: SimulatedModel, share: float) -> float:
+    """A move of the spot by about this share of its range."""
+    grain = _BUMP_GRAIN * model.units.scale
+    return min(max(round(share * model.spot_range / grain), 1) * grain, model.spot_range / 2)
+
+
+def spot_tomorrow(problem: Problem) -> float:
+    """After any dividend in between."""
+    spot = problem.model.units.spot
+    assert spot is not None
+    return max(spot + problem.plan.market.shifted(Shift(years=DAY)).shift.spot, min(spot, 0.0))
+
+
 def lasts_a_day(problem: Problem) -> bool:
     return problem.plan.grid.maturity > DAY + 2 * SAME_TIME
 
@@ -58,9 +73,7 @@ def greeks_of(
         curve, waiting = curve and [_NONE] * len(curve), min(waiting, payoff)
     elif claim.between_dates:
         figures = figures | {"gamma": _doubted(figures, slope, problem.dynamics.spot_range)}
-    # Tomorrow the holder chooses again, after any dividend in between.
-    tomorrow = max(spot + problem.plan.market.shifted(Shift(years=DAY)).shift.spot, min(spot, 0.0))
-    later, stderr = claim.today(tomorrow)[0], 0.0
+    later, stderr = claim.today(spot_tomorrow(problem))[0], 0.0  # the holder chooses again
     if risk.change is not None:
         stopping = later if claim.exercise.later(DAY).today else -math.inf
         if waiting + risk.change[0] > stopping + (0.0 if waits else 2 * risk.change[1]):

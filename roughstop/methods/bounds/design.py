@@ -16,7 +16,7 @@ class Design:
 
     def __init__(self, inputs: Tensor, underlying: Tensor, factors: int) -> None:
         """`inputs` holds the `factors` of the state, and then the strike if that matters."""
-        self._box = torch.stack(inputs[:factors].aminmax(dim=1, keepdim=True))
+        self.box = torch.stack(inputs[:factors].aminmax(dim=1, keepdim=True))
         self._unused = factors + 1 - len(inputs)
         raw = torch.cat([inputs, underlying[None]]).double()
         self._mean = raw.mean(1)
@@ -32,6 +32,11 @@ class Design:
         white = (self._whitening @ centred).float()
         self.rows = torch.cat([white[:-1], torch.ones_like(white[:1]), white[-1:]])
 
+    def as_affine(self) -> tuple[Tensor, Tensor]:
+        """A centre and a matrix that give `rows` from the raw ones, but for the row of ones."""
+        white = self._whitening.float()
+        return self._mean.float(), torch.cat([white[:-1], torch.zeros_like(white[:1]), white[-1:]])
+
     def in_raw_units(self, hidden: Tensor, outer: Tensor, constant: Tensor) -> Network:
         """The network of the raw inputs that equals one with these weights on `rows`."""
         hidden, (units, skip) = hidden.double(), outer.double().tensor_split([len(hidden)])
@@ -41,14 +46,20 @@ class Design:
         constant = constant + skip[-2] - linear @ self._mean
         row = torch.cat([units, pad(linear[:-1], (0, self._unused)), linear[-1:], constant[None]])
         hidden = torch.cat([pad(weight, (0, self._unused)), bias[:, None]], 1)
-        return Network(hidden.float(), row.float(), self._box)
+        return Network(hidden.float(), row.float(), self.box)
 
 
 class Data(NamedTuple):
-    """`rows` are x̃, 1, ũ and the target. Each path's residual counts with its weight."""
+    """`rows` are x̃, 1, ũ and the `targets`. Each path's residual counts with its weight."""
 
     rows: Tensor
     weights: Tensor
+    targets: int = 1
+
+    @property
+    def state(self) -> Tensor:
+        """x̃."""
+        return self.rows[: -2 - self.targets]
 
     def gram(self, hidden: Tensor, outer: Tensor | None = None) -> Tensor:
         """The weighted mean products, in float64, of the hidden units and the rows.
@@ -61,7 +72,7 @@ class Data(NamedTuple):
             known = rows.new_empty(0) if outer is None else outer
             tensors = hidden, known, rows, self.weights, rows.new_empty(0, dtype=precision)
             return torch.from_numpy(gram(*arrays(*tensors)))
-        before = hidden @ rows[:-2]
+        before = hidden @ rows[: hidden.shape[1]]
         active = before.square().add_(1).sqrt_()
         table = torch.cat([active, rows]).to(precision).mul_(self.weights)
         if outer is not None:

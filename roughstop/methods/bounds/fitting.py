@@ -5,14 +5,16 @@ import torch
 from torch import Tensor
 
 from roughstop.contracts.claims import Claim
+from roughstop.grid import Grid
 from roughstop.methods.bounds.design import Design
 from roughstop.methods.bounds.regression import Regression
 from roughstop.methods.bounds.value import StageValue, ValueFunction
 from roughstop.methods.method import Method
+from roughstop.methods.presets import Preset
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.runtime import Report
 from roughstop.simulation.sampling import Chunk
-from roughstop.simulation.source import Branching, Cloud, Dynamics
+from roughstop.simulation.source import Cloud, Dynamics
 
 # The share of a path's residual that the next target back takes over, unless the policy stops it.
 # It is less where simulated conditional means add their noise to each residual: there a residual
@@ -68,11 +70,10 @@ def fit_value(
     paths, levels = model.explore_strikes(chunk, *band) if band else (model.explore(chunk), None)
     seen = _FromStrikes(None if levels is None else model.strike_axis(levels), model.strike_matters)
     noise = Noise(method.seed, Stream.FIT, 1, model.device)
-    clouds = model.clouds(paths, Branching(sizes.branches, sizes.ring), noise)
+    clouds = model.clouds(paths, method.branching, noise)
     regression = Regression(sizes.fit_units, Noise(method.seed, Stream.WEIGHTS, 0, model.device))
-    accrued, steps = claim.accrued(paths), _steps(model, sizes.fit_iterations)
-    noisy = float(np.clip(1 - 1 / (_LASTING * grid.stages), *_CARRIED_IF_NOISY))
-    carried = noisy if sizes.branches else _CARRIED
+    accrued, steps = claim.accrued(paths), descent_steps(grid, model.jumps(), sizes.fit_iterations)
+    carried = carried_share(sizes, grid)
 
     later, networks = StageValue(claim, grid.stages, None), []
     inputs = seen.inputs(paths.state_at(grid.stages))
@@ -97,12 +98,16 @@ def fit_value(
     return ValueFunction(networks[::-1])
 
 
-def _steps(model: Dynamics, least: int) -> list[int]:
+def carried_share(sizes: Preset, grid: Grid) -> float:
+    noisy = float(np.clip(1 - 1 / (_LASTING * grid.stages), *_CARRIED_IF_NOISY))
+    return noisy if sizes.branches else _CARRIED
+
+
+def descent_steps(grid: Grid, jump_points: set[int], least: int) -> list[int]:
     """Gauss-Newton steps for each stage, by how far its fit lies from the next stage's."""
-    grid = model.grid
     times = grid.times[grid.on_stages]
     newness = np.diff(times) / (grid.maturity - times[:-1])
-    jumps = np.isin(grid.stage_points[:-1], list(model.jumps()))
+    jumps = np.isin(grid.stage_points[:-1], list(jump_points))
     # Going back, the value before a jump is as young as it is at maturity.
     for stage in np.flatnonzero(jumps):
         age = times[stage] - times[:stage]

@@ -23,7 +23,7 @@ _LEAST_RIDGE = 2e-8  # below it, units that cancel each other grow until the ste
 _RESEED_EVERY = 2  # stages
 
 
-class _Fit(NamedTuple):
+class Solution(NamedTuple):
     """Weights on the whitened regressors, with the mean squared residual that they leave.
 
     Each has a first axis of candidates.
@@ -43,7 +43,7 @@ class Regression:
 
     def __init__(self, units: int, noise: Noise) -> None:
         self._units, self._noise = units, noise
-        self._last: _Fit | None = None
+        self._last: Solution | None = None
         self._count = 0
         self._trials, self._next, self._damping = (
             torch.tensor(each, device=noise.device, dtype=torch.float64)
@@ -58,21 +58,27 @@ class Regression:
         mean = (weights.square() * target).mean()
         spread = ((target - mean) * weights).std().clamp_min(1e-6 * mean.abs() + 1e-12)
         data = Data(torch.cat([design.rows, ((target - mean) / spread)[None]]), weights)
+        hidden, _ = self.shape(data, ahead, steps)
+        assert self._last is not None
+        return design.in_raw_units(hidden, self._last.outer[0] * spread, mean)
+
+    def shape(self, data: Data, ahead: Tensor, steps: int) -> tuple[Tensor, Tensor]:
+        """The hidden layer for standardised targets, and the ridge on its outer weights."""
         if self._last:
             hidden, noise = self._last.hidden[0], self._last.loss
         else:
-            hidden, noise = self._first_layer(design.rows, ahead), self._damping.square()
+            hidden, noise = self._first_layer(data.state, ahead), self._damping.square()
         # Sized as a prior, the ridge keeps weights that noise alone would drive from growing.
-        ridge = _LEAST_RIDGE + noise / len(target)
+        ridge = _LEAST_RIDGE + noise / len(ahead)
         self._count += 1
         if not self._count % _RESEED_EVERY:
             hidden = reseeded(hidden, data, ridge, self._noise)
-        self._last = fit = self._descend(hidden, data, ridge, steps)
-        return design.in_raw_units(fit.hidden[0], fit.outer[0] * spread, mean)
+        self._last = self._descend(hidden, data, ridge, steps)
+        return self._last.hidden[0], ridge
 
-    def _first_layer(self, rows: Tensor, ahead: Tensor) -> Tensor:
+    def _first_layer(self, state: Tensor, ahead: Tensor) -> Tensor:
         """Ridges across the direction that predicts `ahead`; half are sharp, at its zero."""
-        state, sharp, device = rows[:-2], self._units // 2, rows.device
+        sharp, device = self._units // 2, state.device
         centred = ahead - ahead.mean()
         direction = state @ centred / len(ahead) + 1e-15
         size, unknown = direction.norm(), (centred - direction @ state).std()
@@ -85,20 +91,20 @@ class Regression:
         hidden += 0.3 * self._noise.normal(*hidden.shape)
         return torch.cat([hidden, -(slopes * centres)[:, None]], 1)
 
-    def _descend(self, hidden: Tensor, data: Data, ridge: Tensor, steps: int) -> _Fit:
+    def _descend(self, hidden: Tensor, data: Data, ridge: Tensor, steps: int) -> Solution:
         """The fit that so many steps reach from this hidden layer."""
         if runs_on(hidden):
-            start, rows, weights = arrays(hidden, *data)
+            start, rows, weights = arrays(hidden, data.rows, data.weights)
             found = descent.descend(
                 start, rows, weights, ridge.item(), self._damping.numpy(), steps
             )
-            return _Fit(*(torch.from_numpy(np.array([each])) for each in found))
+            return Solution(*(torch.from_numpy(np.array([each])) for each in found))
         fit = _project(hidden[None], data, ridge)
         for _ in range(steps):
             fit = self._improve(fit, data, ridge)
         return fit
 
-    def _improve(self, fit: _Fit, data: Data, ridge: Tensor) -> _Fit:
+    def _improve(self, fit: Solution, data: Data, ridge: Tensor) -> Solution:
         """One damped Gauss-Newton step on the hidden layer, if one lowers the loss."""
         gram, size = data.gram(fit.hidden[0], fit.outer[0]), fit.hidden.numel()
         gram.diagonal().mul_(1 + descent.ROUGH).add_(ridge)
@@ -107,25 +113,30 @@ class Regression:
         scale = scale + descent.IDLE * scale.mean()
         curvature = gram[:-1, :-1].repeat(len(self._trials), 1, 1)
         curvature.diagonal(0, 1, 2)[:, :size] += torch.outer(self._damping * self._trials, scale)
-        steps = _solve(curvature, gram[:-1, -1:])[:, :size]
-        trials = _project(fit.hidden + steps.view(-1, *fit.hidden.shape[1:]), data, ridge)
-        every = _Fit(*map(torch.cat, zip(fit, trials, strict=True)))
+        steps = solve(curvature, gram[:-1, -1:])[:, :size, 0]
+        moved = fit.hidden + steps.view(-1, *fit.hidden.shape[1:])
+        return self._best(fit, _project(moved, data, ridge))
+
+    def _best(self, fit: Solution, trials: Solution) -> Solution:
+        """Which of them it is sets the next damping."""
+        every = Solution(*map(torch.cat, zip(fit, trials, strict=True)))
         best = every.loss.nan_to_num(torch.inf).argmin(0, keepdim=True)
         self._damping = (self._damping * self._next[best]).clamp_(descent.LEAST_DAMPING, 1.0)
-        return _Fit(*(each[best] for each in every))
+        return Solution(*(each[best] for each in every))
 
 
-def _solve(matrices: Tensor, right: Tensor) -> Tensor:
+def solve(matrices: Tensor, right: Tensor) -> Tensor:
+    """For positive definite matrices in float64. The answer is in float32."""
     factor = torch.linalg.cholesky_ex(matrices).L
     half = torch.linalg.solve_triangular(factor, right, upper=False)
     found: Tensor = torch.linalg.solve_triangular(factor.mT, half, upper=True)
-    return found[..., 0].float()
+    return found.float()
 
 
-def _project(hidden: Tensor, data: Data, ridge: Tensor) -> _Fit:
+def _project(hidden: Tensor, data: Data, ridge: Tensor) -> Solution:
     """The best outer weights for each hidden layer; the loss includes their penalty."""
     gram = torch.stack([data.gram(each) for each in hidden])
     gram.diagonal(0, 1, 2)[:, :-1].mul_(1 + descent.FINE).add_(ridge)
-    outer = _solve(gram[:, :-1, :-1], gram[:, :-1, -1:])
+    outer = solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
     residual = pad(outer, (0, 1), value=-1.0).double()[:, None]
-    return _Fit(hidden, outer, (residual @ gram @ residual.mT).flatten().abs_())
+    return Solution(hidden, outer, (residual @ gram @ residual.mT).flatten().abs_())

@@ -14,11 +14,22 @@ def recent_inputs(paths: Paths, memory: bool) -> Tensor:
 
     The exercise boundary moves fastest near maturity, so two of the clocks run faster there.
     """
-    grid, seen = paths.grid, paths.channels
+    grid = paths.grid
     left = 1 - grid.times[grid.date_points[:-1]] / grid.maturity
-    clocks = seen.new_tensor(np.c_[left, np.sqrt(left), np.log(np.arange(grid.dates, 0, -1))])
-    parts = [clocks[:, :, None].expand(-1, -1, paths.count), seen[grid.on_dates][:-1] - seen[0]]
-    return torch.cat([*parts, memory_of(paths)] if memory else parts, 1)
+    clocks = paths.underlying.new_tensor(
+        np.c_[left, np.sqrt(left), np.log(np.arange(grid.dates, 0, -1))]
+    )
+    return torch.cat([clocks[:, :, None].expand(-1, -1, paths.count), *_seen(paths, memory)], 1)
+
+
+def present_and_past(paths: Paths, memory: bool) -> Tensor:
+    """The same without the clocks."""
+    return torch.cat(_seen(paths, memory), 1)
+
+
+def _seen(paths: Paths, memory: bool) -> list[Tensor]:
+    present = paths.channels[paths.grid.on_dates][:-1] - paths.channels[0]
+    return [present, memory_of(paths)] if memory else [present]
 
 
 def memory_of(paths: Paths) -> Tensor:

@@ -64,6 +64,9 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         spot = self.advance(paths.underlying[start], start, end, returns)
         return Line(self.log_spot(spot)[None], normal)
 
+    def forwards(self) -> Array:
+        return self.means(self.grid.steps + 1)
+
     def law_at(self, point: int) -> Law:
         if not point:
             return Lognormals(np.array([self.start]), 0.0, tangents=np.ones(1))

@@ -18,12 +18,14 @@ from roughstop.market.market import Market
 from roughstop.models.conditioning.branching import Branches, Rings, sampled
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.equity.variance_scheme import VarianceScheme
-from roughstop.models.filters import apply_causal, average_weights, forward_averages
+from roughstop.models.filters import apply_causal, forward_averages
 from roughstop.schema.models import EquityParameters
+from roughstop.simulation.averages import average_weights
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.runtime import block_of
-from roughstop.simulation.source import Branching, Cloud
+from roughstop.simulation.source import Cloud
 
 # Continuations are drawn in blocks that stay in cache, yet are wide enough for a step by step
 # scheme to outweigh the interpreter.

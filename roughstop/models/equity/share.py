@@ -147,3 +147,10 @@ class EquityModel(SimulatedModel):
         """E[S_T], leaving aside that dividends cannot take the spot below zero."""
         paid = sum(drop * math.exp(-self.drift[point]) for point, drop in self.drops.items())
         return (self.start - paid) * math.exp(self.drift[-1])
+
+    def forwards(self) -> Array:
+        """The same at each point, but never below zero."""
+        paid = np.zeros_like(self.drift)
+        for point, drop in self.drops.items():
+            paid[point + 1] = drop * math.exp(-self.drift[point])
+        return np.asarray(np.maximum(self.start - paid.cumsum(), 0.0) * np.exp(self.drift))

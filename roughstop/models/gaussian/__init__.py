@@ -1,1 +1,1 @@
-"""Functions of a Gaussian process: fractional Brownian motion and rough electricity."""
+"""Functions of a Gaussian process, and fractional Brownian motion as the simplest of them."""

@@ -1,9 +1,12 @@
 """Models driven by a Gaussian process G = L·z, sampled exactly through its Cholesky factor."""
 
 from abc import abstractmethod
+from functools import cached_property
+from typing import Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from roughstop.arrays import Array
 from roughstop.grid import Grid
@@ -38,18 +41,39 @@ class GaussianModel(LineModel, HasLaws):
         self._mean = self.tensor(mean[:, None])
         self._factor = self.tensor(self._exact_factor)
         self._stride = stride = grid.steps // grid.dates  # every period has as many steps
-        on_dates = self._factor[stride - 1 :: stride]
-        self._averages = forward_averages(grid, on_dates)
+        self._on_dates = self._factor[stride - 1 :: stride]
+        self._averages = forward_averages(grid, self._on_dates)
+        self._offsets: Tensor | None = None  # of the averages, in a scenario
         self._size = float(max(covariance.diagonal().max() ** 0.5, abs(mean).max(), 1e-12))
 
-        # Per period: the loadings of the state on the period's own normals, and the unit
-        # combination of those normals that moves the underlying.
-        periods = torch.arange(grid.dates, device=device)
-        own = self._averages[1:].view(grid.dates, -1, grid.dates, stride)[periods, :, periods]
-        first = on_dates.reshape(grid.dates, grid.dates, stride)[periods, periods]
-        self._loadings = torch.cat([first[:, None], own], 1)
-        direction = first.double() + 1e-30
-        self._direction = (direction / direction.norm(dim=1, keepdim=True)).float()
+    @cached_property
+    def _loadings(self) -> Tensor:
+        """[periods, factors, steps of one]: of the state on each period's own normals."""
+        dates, stride = self.grid.dates, self._stride
+        periods = torch.arange(dates, device=self.device)
+        own = self._averages[1:].view(dates, -1, dates, stride)[periods, :, periods]
+        first = self._on_dates.reshape(dates, dates, stride)[periods, periods]
+        return torch.cat([first[:, None], own], 1)
+
+    @cached_property
+    def _direction(self) -> Tensor:
+        """The unit combination of those normals that moves the underlying."""
+        direction = self._loadings[:, 0].double() + 1e-30
+        return direction.div_(direction.norm(dim=1, keepdim=True)).float()
+
+    def take_state_from(self, other: Self) -> None:
+        """The averages may lie on a line with the first factor, and a fit knows nothing beside it.
+
+        So they are given the regression on that factor that they have in `other`.
+        """
+        own, usual = self._slopes(), other._slopes()
+        self._averages[1:] += (usual - own) * self._on_dates[:, None]
+        moved = (self._mean - other._mean)[self._stride :: self._stride, None]
+        self._offsets = pad(usual * moved, (0, 0, 0, 0, 1, 0))
+
+    def _slopes(self) -> Tensor:
+        first = self._on_dates[:, :, None]
+        return self._averages[1:] @ first / first.square().sum(1, keepdim=True).clamp_min(1e-30)
 
     @abstractmethod
     def _tangent(self, underlying: Tensor) -> Tensor:
@@ -64,8 +88,10 @@ class GaussianModel(LineModel, HasLaws):
         return self._paths(apply_causal(self._factor, driver), driver)
 
     def observe(self, values: Array) -> Paths:
-        observed = self._first_factor(self.observed_underlying(values))
-        moves = (torch.from_numpy(observed) - self._exact_mean)[1:, None]
+        return self._observed(self._first_factor(self.observed_underlying(values)))
+
+    def _observed(self, first_factor: Array) -> Paths:
+        moves = (torch.from_numpy(first_factor) - self._exact_mean)[1:, None]
         driver = torch.zeros_like(moves)
         if self._exact_factor[0, 0] > 0:
             driver = torch.linalg.solve_triangular(self._exact_factor, moves, upper=False)
@@ -74,9 +100,10 @@ class GaussianModel(LineModel, HasLaws):
     def _paths(self, moves: Tensor, driver: Tensor) -> Paths:
         stride = self._stride
         level = torch.cat([torch.zeros_like(moves[:1]), moves]).add_(self._mean)
-        state = torch.cat(
-            [level[::stride, None], apply_causal(self._averages, driver, self.grid.stage_points)], 1
-        )
+        averages = apply_causal(self._averages, driver, self.grid.stage_points)
+        if self._offsets is not None:
+            averages += self._offsets
+        state = torch.cat([level[::stride, None], averages], 1)
         underlying = self.underlying_of(level)
         return Paths(
             self.grid,
@@ -87,6 +114,9 @@ class GaussianModel(LineModel, HasLaws):
             self._tangent(underlying),
             driver,
         )
+
+    def forwards(self) -> Array:
+        return self.means(self.grid.steps + 1)
 
     def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
         stride = self._stride

@@ -34,7 +34,7 @@ def test_all_that_a_file_lacks_is_asked_for_at_once(chain):
     ("flags", "words"),
     [
         (["--rate", "5"], "--rate: must be"),
-        (["--kappa", "1"], "--kappa: unknown field"),
+        (["--kappa", "1"], "--kappa: has no part in fitting this model"),
         (["--dividend", "soon"], "--dividend: must be an ex-date"),
         (["--max-maturity", "0.01"], "too few"),
     ],
@@ -83,3 +83,18 @@ def test_the_manuals_chain_prices_its_book(tmp_path):
     assert row["exercise"] == "american"
     assert quote["bid"] < row["fair_value"]["value"] < quote["ask"]
     assert row["implied_volatility"] == pytest.approx(quote["model_volatility"], abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--eta", "2"], "--eta: has no part in fitting this model"),
+        (["--payoff", "put"], "--payoff: is for a chain"),
+        (["--column", "gas"], "--column: must name one"),
+        (["--alpha", "0.7"], "--alpha: must be a number"),
+    ],
+)
+def test_a_fault_with_a_history_names_its_flag(flags, words):
+    done = roughstop("calibrate", ROOT / "examples" / "power" / "history.csv", *flags)
+    assert done.returncode == 2
+    assert words in done.stderr

@@ -11,8 +11,8 @@ from roughstop.methods.policies.ascent import Examples, Objective
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.soap import Soap
 from roughstop.simulation import runtime
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.runtime import Runner, pick_device
-from roughstop.simulation.source import Branching
 from tests.support.library import (
     POLICIES,
     SMALL,

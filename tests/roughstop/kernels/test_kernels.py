@@ -16,8 +16,8 @@ from roughstop.methods.bounds.design import Data, Design
 from roughstop.methods.bounds.network import Network
 from roughstop.methods.bounds.outlook import Outlooks
 from roughstop.methods.bounds.regression import Regression
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.noise import Noise, Stream
-from roughstop.simulation.source import Branching
 from tests.support.library import (
     CASH,
     QUICK,

@@ -11,8 +11,8 @@ from benchmarks.quadrature import bermudan
 from roughstop.exact import fbm_zero_hurst_value
 from roughstop.methods.bounds.value import ValueFunction
 from roughstop.methods.valuation import Extrapolation, value_strategies
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.runtime import Runner
-from roughstop.simulation.source import Branching
 from tests.support.library import (
     QUICK,
     SIGMAS,

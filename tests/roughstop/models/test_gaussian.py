@@ -10,7 +10,7 @@ from scipy.special import gamma
 
 import roughstop
 from benchmarks import cases
-from roughstop.models.gaussian.electricity import matern_variogram
+from roughstop.models.power.matern import matern_variogram
 from tests.support.library import (
     QUICK,
     assert_agrees,

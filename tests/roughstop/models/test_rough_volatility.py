@@ -11,9 +11,9 @@ import roughstop
 from benchmarks import cases, hybrid, published
 from roughstop.european.base import Effort
 from roughstop.european.conditional import conditional_european
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.runtime import Runner
-from roughstop.simulation.source import Branching
 from tests.support.library import (
     CASH,
     QUICK,

@@ -6,21 +6,26 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from roughstop.chainfiles import read_quotes
+from app.cli.files import json_object
+from roughstop.chainfiles import is_chain, read_quotes
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.jsonio import decode_json
+from roughstop.historyfiles import is_history, read_history
+from roughstop.schema.history import History
 from roughstop.schema.quotes import Chain
 
 _JSON = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # after any mark of its encoding
 _FLAGGED = re.compile(
     r"/(?:model/)?(type|spot|dividend_yield|dividends|hurst|eta|rho|sigma|kappa|exercise|rate|seed"
-    r"|valuation_date|min_maturity|max_maturity|min_delta|weighting)\b.*"
+    r"|valuation_date|min_maturity|max_maturity|min_delta|weighting|alpha|lambda|sinh_scale"
+    r"|column|period)\b.*"
 )
+_OF_A_CHAIN, _OF_A_HISTORY = {"payoff", "maturity", "volatilities"}, {"period", "column"}
 _RENAMED = {"type": "model", "dividends": "dividend"}
 _ADVICE = {
     "Set day_first to true or false": "Say which, with --day-first or --month-first",
     "set volatilities to true": "add --volatilities",
     "decimal to": "--decimal to",
+    "Set column": "Set --column",
     "set payoff": "set --payoff",
     "set maturity": "set --maturity",
 }
@@ -53,21 +58,38 @@ def request_of(
 ) -> dict[str, Any]:
     """Flags win over what is `given` as JSON, and that over the file."""
     if _JSON.match(data):
-        from_file = _object(data)
-        if "skipped" in from_file:  # as POST /quotes answers
+        from_file = json_object(data)
+        if "skipped" in from_file:  # as POST /quotes or POST /history answers
             from_file = _parts_of(from_file)
     else:
-        from_file = _parts_of(dict(chain := read_quotes(data, **reading)))
-        _tell(name, chain)
-    request: dict[str, Any] = {"model": {"type": "rough_bergomi"}}
-    for layer in (from_file, _object(given) if isinstance(given, bytes) else {}, flags):
+        from_file = _parts_of(dict(_read(name, data, _present(reading), flags)))
+    usual = "rough_electricity" if "history" in from_file else "rough_bergomi"
+    request: dict[str, Any] = {"model": {"type": usual}}
+    for layer in (from_file, json_object(given) if isinstance(given, bytes) else {}, flags):
         model = layer.get("model", {})
         if not isinstance(model, dict):
             raise InvalidRequest.at("/model", "must be an object")
         request |= _present(layer) | {"model": request["model"] | _present(model)}
-    if missing := list(_missing(request)):
+    if "history" not in request and (missing := list(_missing(request))):
         raise InvalidRequest(missing)
     return request
+
+
+def _read(
+    name: str, data: bytes, reading: dict[str, Any], flags: dict[str, Any]
+) -> Chain | History:
+    """The model says which it is, or else the file's headings."""
+    model = (flags["model"]["type"] or "").strip().lower()
+    unnamed = not (model or flags["exercise"] or is_chain(data)) and is_history(data)
+    history = model == "rough_electricity" or unnamed
+    if idle := reading.keys() & (_OF_A_CHAIN if history else _OF_A_HISTORY):
+        kinds = ("history", "chain") if history else ("chain", "history")
+        raise InvalidRequest.at(
+            f"--{min(idle)}", "is for a {1}, and {2} is read as a {0}".format(*kinds, name)
+        )
+    found = read_history(data, **reading) if history else read_quotes(data, **reading)
+    _tell(name, found)
+    return found
 
 
 @contextlib.contextmanager
@@ -80,37 +102,35 @@ def naming_flags(name: str) -> Iterator[None]:
 
 def _named(name: str, fault: FieldError) -> FieldError:
     pointer, detail = fault
-    if found := _FLAGGED.fullmatch(pointer):
-        return FieldError("--" + _RENAMED.get(found[1], found[1]).replace("_", "-"), detail)
     for advice, flag in _ADVICE.items():
         detail = detail.replace(advice, flag)
+    if found := _FLAGGED.fullmatch(pointer):
+        if detail.startswith("unknown field"):
+            detail = "has no part in fitting this model"
+        return FieldError("--" + _RENAMED.get(found[1], found[1]).replace("_", "-"), detail)
     of_the_file = pointer in ("", "/decimal", "/day_first", "/payoff", "/maturity")
-    if pointer == "/quotes":
-        return FieldError(f"the quotes of {name}", detail)
+    if pointer in ("/quotes", "/history"):
+        return FieldError(f"the {pointer[1:]} of {name}", detail)
     return FieldError(
         name if of_the_file and not detail.startswith("cannot read") else pointer, detail
     )
 
 
-def _parts_of(chain: Mapping[str, Any]) -> dict[str, Any]:
-    parts = {name: chain.get(name) for name in ("valuation_date", "quotes")}
-    return parts | {"model": {"spot": chain.get("spot")}}
-
-
-def _object(data: bytes) -> dict[str, Any]:
-    if not isinstance(found := decode_json(data), dict):
-        raise InvalidRequest.at("", "the request must be a JSON object")
-    return found
+def _parts_of(found: Mapping[str, Any]) -> dict[str, Any]:
+    if "history" in found:
+        return {"history": found["history"]}
+    parts = {name: found.get(name) for name in ("valuation_date", "quotes")}
+    return parts | {"model": {"spot": found.get("spot")}}
 
 
 def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def _tell(name: str, chain: Chain) -> None:
-    for note in chain.notes:
+def _tell(name: str, found: Chain | History) -> None:
+    for note in found.notes:
         print(f"note: {name}: {note}", file=sys.stderr)
-    for each in chain.skipped:
+    for each in found.skipped:
         skipped = f"{each.count:,} skipped, from row {each.first_row} on"
         print(f"note: {name}: {skipped}: {each.reason}", file=sys.stderr)
 

@@ -1,0 +1,50 @@
+"""The contract that the flags of `roughstop price` describe, as fields of its request."""
+
+from datetime import date, timedelta
+from typing import Any
+
+from roughstop.errors import InvalidRequest
+
+_MOST_DAYS = 36_500
+
+
+def contract_of(
+    payoff: str | None,
+    strikes: list[float] | None,
+    delivery: str | None,
+    per_date: str | None,
+    total: str | None,
+    min_gap: int | None,
+) -> dict[str, Any]:
+    """Only the fields that some flag gives."""
+    swing = {"per_date": _ends("--per-date", per_date), "total": _ends("--total", total)}
+    limits = {
+        name: each for name, each in (swing | {"min_gap": min_gap}).items() if each is not None
+    }
+    fields: dict[str, Any] = {"payoff": payoff, "strikes": strikes, "swing": limits}
+    if delivery is not None:
+        days = _days(delivery)
+        fields |= {"exercise": days, "maturity": days[-1]}
+    return {name: value for name, value in fields.items() if value}
+
+
+def _ends(flag: str, text: str | None) -> list[float] | None:
+    try:
+        ends = None if text is None else [float(each) for each in text.split(":")]
+    except ValueError:
+        ends = []
+    if ends is not None and len(ends) != 2:
+        raise InvalidRequest.at(flag, "must be the least and the most volume, as 0:24")
+    return ends
+
+
+def _days(text: str) -> list[str]:
+    try:
+        first, last = map(date.fromisoformat, text.split(":"))
+    except ValueError:
+        first, last = date.max, date.min
+    if not 0 <= (last - first).days <= _MOST_DAYS:
+        raise InvalidRequest.at(
+            "--delivery", "must be the first and the last day, as 2027-01-01:2027-01-31"
+        )
+    return [(first + timedelta(day)).isoformat() for day in range((last - first).days + 1)]

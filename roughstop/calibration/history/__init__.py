@@ -1,0 +1,1 @@
+"""Fitting the power model to a price history."""

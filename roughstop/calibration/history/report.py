@@ -1,0 +1,100 @@
+"""From the fitted parameters to a market, and to what shows how well they fit."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from roughstop.arrays import Array, Indexes
+from roughstop.calibration.history.likelihood import Guess, Likelihood
+from roughstop.calibration.history.plan import HistoryPlan
+from roughstop.calibration.history.series import YEAR, days_of
+from roughstop.market.calendar import DAY
+from roughstop.schema.curves import MAX_CURVE_POINTS
+from roughstop.schema.fitted import HistoryFit, VariogramPoint
+
+_HORIZON = 2.0  # years of a forward curve that is built
+_LAGS = 24
+_LEAST_PAIRS = 20
+
+
+class Fitted:
+    """A history beside the model that was fitted to it."""
+
+    def __init__(self, plan: HistoryPlan, likelihood: Likelihood, guess: Guess) -> None:
+        self.plan, self.guess, self._likelihood, self._series = plan, guess, likelihood, plan.series
+        series = plan.series
+        self._residuals = guess.factor(series.prices) - likelihood.pattern(guess, series.steps)
+
+    def mean_prices(self, steps: Indexes) -> Array:
+        """The pattern in money: its mean over the history's own residuals (Duan's smearing).
+
+        That needs no sigma, which a history tells poorly if the price reverts slowly.
+        """
+        up, down = (math.log(np.exp(sign * self._residuals).mean()) for sign in (1, -1))
+        pattern = self._likelihood.pattern(self.guess, steps)
+        if not self.guess.sinh_scale:
+            return np.exp(pattern + up)
+        return math.exp((up + down) / 2) * self.guess.price(pattern + (up - down) / 2)
+
+    def market(self) -> dict[str, Any]:
+        """What is to be posted to /price, with a contract."""
+        request, guess, held = self.plan.request, self.guess, self.plan.request.model
+        model = {"type": held.type, "spot": float(self._series.prices[-1]), "alpha": guess.alpha}
+        model |= {"lambda": guess.decay, "sigma": guess.sigma}
+        given = held.model_dump(mode="json", exclude_none=True, exclude={"spikes"})
+        model |= {"spikes": dict(guess.spikes)} if guess.spikes else {}
+        model |= {"sinh_scale": guess.sinh_scale} if guess.sinh_scale else {}
+        model |= given if held.forward_curve else given | {"forward_curve": self._curve()}
+        rate = request.model_dump(mode="json", include={"rate"})["rate"] or 0.0
+        return {"valuation_date": self.plan.valuation_date, "rate": rate, "model": model}
+
+    def _curve(self) -> list[dict[str, float | str]]:
+        series, given = self._series, self.plan.request.valuation_date
+        today = int(series.steps[-1])
+        if given and series.dated:
+            today = math.floor(days_of(given) * series.per_day + 1e-6)
+        steps = today + np.arange(min(round(_HORIZON / series.step) + 1, MAX_CURVE_POINTS))
+        pairs = zip(steps.tolist(), self.mean_prices(steps).tolist(), strict=True)
+        return [
+            {"time": series.time_of(step), "value": float(f"{mean:.6g}")} for step, mean in pairs
+        ]
+
+    def fit(self, stderr: dict[str, float]) -> HistoryFit:
+        series, weekdays, months = self._series, None, None
+        year = series.steps[-1] - np.arange(round(1 / series.step))
+        if series.dated:
+            means = self.mean_prices(year)
+            weekdays = _means_by(series.weekday_of(year), means)
+            if series.yearly:
+                months = _means_by(
+                    (year / series.per_day % YEAR * 12 // YEAR).astype(np.intp), means
+                )
+        return HistoryFit(
+            stderr=stderr,
+            variogram=list(self._variogram()),
+            used=len(series.steps),
+            fitted=list(stderr),
+            weekdays=weekdays,
+            months=months,
+        )
+
+    def _variogram(self) -> Iterator[VariogramPoint]:
+        series = self._series
+        values = np.full(np.ptp(series.steps) + 1, np.nan)
+        values[series.steps - series.steps[0]] = self._residuals
+        least = int(np.diff(series.steps).min())
+        longest = max(min(len(values) / 4, 91 * DAY / series.step) / least, 8)
+        lags = least * np.unique(np.geomspace(1, longest, _LAGS).round().astype(np.intp))
+        for lag, model in zip(
+            lags.tolist(), self.guess.variogram(lags.astype(float) * series.step), strict=True
+        ):
+            moves = values[lag:] - values[:-lag]
+            if (moves := moves[~np.isnan(moves)]).size >= _LEAST_PAIRS:
+                data = float(np.square(moves).mean()) / 2
+                yield VariogramPoint(lag=lag * series.step, data=data, model=model)
+
+
+def _means_by(groups: Indexes, values: Array) -> list[float]:
+    return list((np.bincount(groups, values) / np.bincount(groups)).tolist())

@@ -1,0 +1,34 @@
+"""One history, from its plan to its result."""
+
+import time
+
+from roughstop._version import __version__
+from roughstop.calibration.history.fitting import best_form
+from roughstop.calibration.history.likelihood import Likelihood
+from roughstop.calibration.history.plan import HistoryPlan
+from roughstop.calibration.history.report import Fitted
+from roughstop.calibration.history.warnings import warnings_of
+from roughstop.schema.fitted import CalibrationResult
+from roughstop.schema.result import ResultWarning
+from roughstop.simulation.progress import Progress
+from roughstop.simulation.runtime import Runner
+
+_SEARCHING = 0.7  # of the time
+
+
+def fit_history(plan: HistoryPlan, runner: Runner, tracker: Progress) -> CalibrationResult:
+    began, likelihood = time.perf_counter(), Likelihood(plan.series)
+    with tracker.stage("fitting", _SEARCHING) as report:
+        found = best_form(likelihood, plan.request.model, runner.check, report)
+    with tracker.stage("refining", 1 - _SEARCHING):
+        stderr = found.search.stderrs(found)
+    fitted = Fitted(plan, likelihood, found.guess)
+    fit = fitted.fit(stderr)
+    tracker.finish("refining")
+    return CalibrationResult(
+        market=fitted.market(),
+        fit=fit,
+        warnings=[ResultWarning(code=c, detail=d) for c, d in warnings_of(plan, found.guess, fit)],
+        seconds=time.perf_counter() - began,
+        version=__version__,
+    )

@@ -1,0 +1,74 @@
+"""What to know before relying on a model that was fitted to a history."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from roughstop.calibration.history.likelihood import Guess
+from roughstop.calibration.history.plan import HistoryPlan
+from roughstop.calibration.history.search import MOST_ALPHA
+from roughstop.calibration.history.series import days_of
+from roughstop.market.calendar import DAY
+from roughstop.schema.fitted import HistoryFit
+
+_STALE_DAYS = 3
+_MISFIT, _JUDGED = 1.5, 14  # a ratio of variograms, up to a lag of so many steps
+
+
+def warnings_of(plan: HistoryPlan, guess: Guess, fit: HistoryFit) -> Iterator[tuple[str, str]]:
+    """Each as its code and its text."""
+    yield from _of_the_market(plan)
+    series, stderr = plan.series, fit.stderr
+    if "lambda" in stderr and (guess.decay - 1.96 * stderr["lambda"]) * series.years < 1:
+        yield (
+            "undetermined_parameter",
+            "The history says little of lambda, nor therefore of sigma; it does fix how far the "
+            "price moves in a few days. Values over months depend on both. Give a longer history, "
+            "or hold lambda.",
+        )
+    if "alpha" in stderr and abs(guess.alpha) > MOST_ALPHA - 1e-3:
+        yield (
+            "parameter_at_limit",
+            f"alpha lies at the end of its range, {guess.alpha:.2f}: the model fits badly.",
+        )
+    if guess.spikes and guess.spikes.mean >= 0.5:
+        yield (
+            "heavy_tails",
+            "The spikes' mean is 0.5 or more, so that the price has no finite variance.",
+        )
+    near = [each.data / each.model for each in fit.variogram if each.lag <= _JUDGED * series.step]
+    if near and not 1 / _MISFIT < (ratio := float(np.median(near))) < _MISFIT:
+        yield (
+            "poor_fit",
+            f"At short lags the history's variogram is {ratio:.2g} times the model's. Look for "
+            "wrong prices, a change of regime, or a held parameter that does not suit it.",
+        )
+
+
+def _of_the_market(plan: HistoryPlan) -> Iterator[tuple[str, str]]:
+    request, series = plan.request, plan.series
+    if request.model.forward_curve is None:
+        pattern = f", with its weekly {'and yearly ' * series.yearly}pattern"
+        detail = (
+            f"The forward curve is the history's mean{pattern if series.per_day else ''}. It is no "
+            "market price: give the market's as model.forward_curve before you trade on a value."
+        )
+        if not series.yearly:
+            detail += " It has no seasons, which take two years of prices."
+        if series.per_day and len(series.weekdays) < 7:
+            detail += " Weekdays that the history lacks have the mean of the others."
+        yield "curve_from_history", detail
+    if request.rate is None:
+        yield (
+            "rate_assumed",
+            "No rate follows from a history, so it is 0. Give rate, if that matters.",
+        )
+    if plan.later:
+        yield "later_prices", f"{plan.later:,} prices lie after valuation_date, and were left out."
+    if request.valuation_date and series.dated and request.model.spot is None:
+        age = days_of(request.valuation_date) - series.steps[-1] * series.step / DAY
+        if age > _STALE_DAYS:
+            yield (
+                "stale_spot",
+                f"The spot is the last price, which is {age:.0f} days old. Give model.spot.",
+            )

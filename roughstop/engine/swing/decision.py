@@ -1,0 +1,109 @@
+"""How much to take today, given the path and the volumes so far."""
+
+import math
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from roughstop.arrays import Array
+from roughstop.contracts.ladder import SAME_VOLUME, Ladder, Limits
+from roughstop.contracts.swing import Choices
+from roughstop.contracts.terms import Vanilla
+from roughstop.engine.problem import Problem
+from roughstop.engine.stored import Parts
+from roughstop.engine.swing.fitted import Fitted
+from roughstop.errors import InvalidRequest
+from roughstop.methods.swing.forecasts import Forecasting
+from roughstop.methods.swing.walking import choose
+from roughstop.schema.result import Rule
+from roughstop.simulation.paths import Paths
+
+_SLACK = 1e-6  # of the largest take: by so much a volume may have been rounded
+_DIGITS = 12
+
+
+def volume_to_take(
+    problem: Problem, parts: Parts, rule: Rule, paths: Paths, date: int, taken: ArrayLike | None
+) -> float:
+    """On a date of the grid. Whatever was `taken` before, the answer keeps within the limits."""
+    terms = problem.plan.payoffs[0]
+    assert isinstance(terms, Vanilla)
+    fitted = Fitted.restore(problem, terms, parts)
+    holding = fitted.holdings[0]
+    swing, limits = holding.swing, holding.swing.limits
+    chance = swing.today + date - 1
+    volumes = _volumes(limits, taken, max(chance, 0))
+    if chance < 0:
+        return 0.0
+    level, wait = _state(limits, volumes)
+    ladder = Ladder(limits, level)
+    node = int(ladder.locate(chance, np.array([level]), np.array([wait])).below[0])
+    if rule == "hold":
+        share = float(ladder.best_plan(swing.payoffs_at(fitted.forwards), chance, node)[0])
+    else:
+        if isinstance(holding.model, Forecasting):
+            paths = holding.model.with_state(paths)
+        stage, device = int(swing.stages[chance]), paths.underlying.device
+        fit = holding.fit(holding.value.core, stage, paths)
+        outer = swing.rungs.spread(chance + 1, fit.outer, ladder)
+        choices = Choices.of(step := ladder.step(chance), device).at(torch.tensor([node]))
+        payoff = swing.payoff(stage, paths.underlying_at(stage))
+        rough = float(choose(choices, payoff, outer, fit.seen(paths, stage))[0])
+        share = float(min(step.volumes[:, node], key=lambda exact: abs(exact - rough)))
+    return _within(limits, volumes, share * limits.unit)
+
+
+def _volumes(limits: Limits, taken: ArrayLike | None, count: int) -> Array:
+    try:
+        volumes = np.asarray([] if taken is None else taken)
+    except ValueError:  # ragged
+        volumes = np.empty((0, 0))
+    if volumes.dtype.kind not in "iuf" or volumes.shape != (count,):
+        raise InvalidRequest.at(
+            "/taken",
+            f"must list a volume for each exercise date before the path's last point: {count:,} "
+            "in all, with 0 where nothing was taken",
+        )
+    (least, most), slack = limits.per_date, _SLACK * limits.unit
+    if (bad := np.flatnonzero(~((least - slack <= volumes) & (volumes <= most + slack)))).size:
+        raise InvalidRequest.at(
+            f"/taken/{bad[0]}", f"must be in [{least:g}, {most:g}], as per_date"
+        )
+    return volumes.astype(np.float64)
+
+
+def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
+    """The level and the wait, from which the limits can still be met."""
+    takes, done = np.flatnonzero(volumes > SAME_VOLUME * limits.unit), len(volumes)
+    if (close := np.flatnonzero(np.diff(takes) < limits.gap)).size:
+        raise InvalidRequest.at(
+            f"/taken/{takes[close[0] + 1]}", f"follows a take by less than min_gap, {limits.gap}"
+        )
+    wait = max(int(takes[-1]) + limits.gap - done, 0) if takes.size and limits.gap > 1 else 0
+    wait, total = min(wait, limits.chances - 1), float(volumes.sum())
+    left, slack = max(-((done + wait - limits.chances) // limits.gap), 0), _SLACK * limits.unit
+    least = total + (limits.chances - done) * limits.per_date[0]
+    if least > limits.total[1] + slack or least + left * limits.full < limits.total[0] - slack:
+        raise InvalidRequest.at(
+            "/taken",
+            f"sums to {total:g}, from which the dates that are left cannot reach a total in "
+            f"[{limits.total[0]:g}, {limits.total[1]:g}]. Price the rest as a new contract",
+        )
+    low, high = limits.ends
+    return min(max(limits.level(total, done), low - left, 0.0), high, len(takes)), wait
+
+
+def _within(limits: Limits, volumes: Array, volume: float) -> float:
+    """Free of the rounding of levels, so that a caller's own sum meets the limits."""
+    (least, most), left = limits.per_date, limits.chances - len(volumes) - 1
+    volume, before = float(f"{volume:.{_DIGITS}g}"), volumes.tolist()
+    # What is still to come, if each end of the total is to be just met.
+    forced = [most] * (left // limits.gap), [least] * left
+    for end, side, later in zip(limits.total, (-1, 1), forced, strict=True):
+        excess = sum([*before, volume, *later]) - end
+        if volume > SAME_VOLUME * limits.unit and abs(excess) < _SLACK * limits.unit:
+            volume -= excess
+            while side * (sum([*before, volume, *later]) - end) > 0:
+                volume -= side * math.ulp(end)
+    return min(max(volume, least), most)

@@ -1,0 +1,1 @@
+"""Swing contracts: a value for each volume taken so far, its policy, and both bounds."""

@@ -1,0 +1,111 @@
+"""Spikes Y: exponential jumps at Poisson times, each of which then decays.
+
+Over a time t, Y becomes e^(−decay·t)·Y + W, where W is what is left of the jumps in between.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from scipy.special import exp1
+from torch import Tensor
+
+from roughstop.arrays import Array
+from roughstop.grid import Grid
+from roughstop.schema.power import Spikes
+from roughstop.simulation.noise import Noise
+
+_JUMPS_AT_ONCE = 128
+_NEGLIGIBLE = 32.0  # −log of a chance
+_CELLS_OF_A_JUMP, _CELLS = 400, (2**12, 2**18)
+
+
+def simulate_spikes(spikes: Spikes, grid: Grid, count: int, noise: Noise) -> Tensor:
+    """Y on [points, paths], exactly: each jump has a time of its own.
+
+    The times count back from maturity, so that a scenario a day later has the same jumps.
+    """
+    expected = spikes.intensity * grid.maturity
+    most = math.ceil(expected + 8 * math.sqrt(expected) + 8) if expected else 0  # but for 1e-14
+    times = torch.tensor(grid.times, device=noise.device)
+    reached, Y = times[-1:, None], times.new_zeros(grid.steps + 1, count)
+    for start in range(0, most, _JUMPS_AT_ONCE):
+        shape = min(_JUMPS_AT_ONCE, most - start), count
+        when = reached - noise.waits(*shape).cumsum_(0).div_(spikes.intensity)
+        reached, points = when[-1:], torch.bucketize(when, times)
+        left = (when - times[points]).mul_(spikes.decay).clamp_min_(-700).exp_()
+        Y.scatter_add_(0, points, left.mul_(noise.sizes(*shape)).mul_(spikes.mean))
+    Y[0] = 0  # which has gathered the jumps before today
+    rows = Y.unbind()
+    for before, row, length in zip(rows, rows[1:], grid.lengths.tolist(), strict=False):
+        row.add_(before, alpha=math.exp(-spikes.decay * length))
+    return Y.float()
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """The law of W after so many `years`."""
+
+    spikes: Spikes
+    years: float
+
+    @property
+    def chance(self) -> float:
+        """Of any jump."""
+        return -math.expm1(-self.spikes.intensity * self.years)
+
+    def log_moment(self, power: float) -> float:
+        return self.spikes.log_moment(power, self.years)
+
+    @cached_property
+    def lattice(self) -> tuple[Array, Array]:
+        """Evenly spaced values and their chances, for the means of functions that are bounded.
+
+        Each jump is shared between its two neighbours so that e^W keeps its mean, and the jumps
+        are compounded by a Fourier transform. Its error is a few millionths of the strike.
+        """
+        if not self.chance:
+            return np.zeros(1), np.ones(1)
+        mean = self.spikes.mean
+        powers = np.array([0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9]) / mean
+        top = min((self.log_moment(each) + _NEGLIGIBLE) / each for each in powers.tolist())
+        cells = int(np.clip(2 ** math.ceil(math.log2(_CELLS_OF_A_JUMP * top / mean)), *_CELLS))
+        values, step = np.linspace(0, top, cells + 1, retstep=True)
+        mass, growth = (-np.diff(self._jumps_above(values, power)) for power in (0, 1))
+        upper = (growth * np.exp(-values[:-1]) - mass) / math.expm1(step)
+        rates = mass - upper + np.append(0.0, upper[:-1])
+        chances = np.fft.irfft(np.exp(np.fft.rfft(rates) - rates.sum()))
+        return values[:-1], chances
+
+    def _jumps_above(self, sizes: Array, power: int) -> Array:
+        """E Σ e^(power·x), over the jumps of which more is left, x, than each size from 0 up."""
+        intensity, mean, decay = self.spikes.intensity, self.spikes.mean, self.spikes.decay
+        oldest = math.exp(min(decay * self.years, 600)) / mean
+        found = exp1(sizes[1:] * (1 / mean - power)) - exp1(sizes[1:] * (oldest - power))
+        every = intensity * self.years + self.log_moment(power)
+        return np.append(every, intensity / decay * found)
+
+    def quantile(self, share: float) -> float:
+        """Of W, given that there is a jump."""
+        values, chances = self.lattice
+        above = np.cumsum(chances[::-1])[::-1]
+        return float(values[max(int((above > (1 - share) * self.chance).sum()) - 1, 0)])
+
+    def hat_means(self, knots: Array) -> Array:
+        """Weights on rising knots that give the mean of a function of W, from its values there.
+
+        The function is linear in e^W between the knots, and beyond them.
+        """
+        (values, chances), growth = self.lattice, np.exp(knots)
+        below = np.searchsorted(values, knots[1:-1])
+        near = slice(int(below[-1]))
+        mass, mean = (
+            np.append(0.0, np.cumsum(each))[below]
+            for each in (chances[near], chances[near] * np.exp(values[near]))
+        )
+        # It is its last piece, plus a hinge (knot − e^W)⁺ at each inner knot.
+        slopes = np.diff(np.eye(len(knots)), axis=0) / np.diff(growth)[:, None]
+        last = np.eye(len(knots))[-1] + (math.exp(self.log_moment(1)) - growth[-1]) * slopes[-1]
+        return np.asarray(last + (growth[1:-1] * mass - mean) @ np.diff(slopes, axis=0))

@@ -1,0 +1,78 @@
+"""Checking a swing: that it can be priced so, that its limits can be met, and its size."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from roughstop.contracts.ladder import SAME_VOLUME, Ladder, Limits
+from roughstop.errors import FieldError
+from roughstop.schema.request import PriceRequest
+
+MAX_LEVELS, MAX_LEVELS_IN_ALL = 2000, 500_000  # on one date, and summed over the dates
+
+ladder_of = lru_cache(maxsize=8)(Ladder)
+
+
+def swing_faults(request: PriceRequest) -> Iterator[FieldError]:
+    if request.swing is None:
+        return
+    if request.payoff not in ("put", "call"):
+        yield FieldError("/payoff", "must be 'put' or 'call' in a swing contract")
+    if request.policy != "regression":
+        yield FieldError(
+            "/policy",
+            f"must be regression for a swing: the {request.policy} policy reads a signature to "
+            "stop once, and cannot choose volumes. Leave policy out",
+        )
+
+
+def limit_faults(limits: Limits) -> Iterator[FieldError]:
+    """The first thing that keeps the limits from being met, or from being priced."""
+    (least, most), (low, high), count = limits.per_date, limits.total, limits.chances
+    dates = f"{count:,} exercise date{'s' * (count > 1)}"
+    if least and limits.gap > 1 and count > 1:
+        yield FieldError(
+            "/swing/min_gap",
+            f"must be 1, since per_date demands {least:g} on each date; or start per_date at 0",
+        )
+    elif count * least > high + SAME_VOLUME * least:
+        yield FieldError(
+            "/swing/total/1",
+            f"cannot be met: {dates} of at least {least:g} make {count * least:g}. Raise it, or "
+            "lower the first number of per_date",
+        )
+    elif limits.takes * most < low - SAME_VOLUME * most:
+        remedy = "lower min_gap" if limits.gap > 1 else "add dates"
+        allowed = dates if limits.gap == 1 else f"the {limits.takes:,} takes that min_gap allows"
+        yield FieldError(
+            "/swing/total/0",
+            f"cannot be met: {allowed} of at most {most:g} make {limits.takes * most:g}. Lower it, "
+            f"raise the second number of per_date, or {remedy}",
+        )
+    elif limits.unit <= 0:
+        yield FieldError("/swing/total/1", "allows no volume at all; raise it")
+    else:
+        yield from _size_faults(limits)
+
+
+def _size_faults(limits: Limits) -> Iterator[FieldError]:
+    widest = min(limits.gap, limits.chances)  # at least
+    every = widest * limits.chances
+    if every <= MAX_LEVELS_IN_ALL:
+        sizes = ladder_of(limits).sizes
+        widest, every = int(sizes.max()), int(sizes.sum())
+    if widest <= MAX_LEVELS and every <= MAX_LEVELS_IN_ALL:
+        return
+    remedies = ["use fewer exercise dates, each with a larger per_date"]
+    if limits.gap > 1:
+        remedies.append("lower min_gap")
+    if any(SAME_VOLUME < end % 1 < 1 - SAME_VOLUME for end in limits.ends if abs(end) < 1e300):
+        start = limits.chances * limits.per_date[0]
+        remedies.append(
+            f"make both ends of total {f'{start:g} plus ' if start else ''}a multiple of "
+            f"{limits.full:g}"
+        )
+    yield FieldError(
+        "/swing",
+        f"needs {every:,} volume levels over all dates and {widest:,} on one, or more; the limits "
+        f"are {MAX_LEVELS_IN_ALL:,} and {MAX_LEVELS:,}. To need fewer, {', or '.join(remedies)}",
+    )

@@ -1,0 +1,146 @@
+"""The parameters of the power model."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from roughstop.errors import FieldError
+from roughstop.schema.curves import CurveShape, PriceCurve
+from roughstop.schema.fields import (
+    MAX_AMOUNT,
+    Amount,
+    AnyCase,
+    Part,
+    PositiveAmount,
+    Range,
+    Volatility,
+    if_known,
+)
+from roughstop.schema.parameters import MAX_LOG_DEVIATION, REACH, SPOT_MOVE, ModelParameters
+
+MAX_JUMPS = 2000  # expected on a path
+_MOST_SCALES = 1e9
+
+Alpha = Annotated[float, Range(-0.5, 0.5, "()")]
+Reversion = Annotated[float, Range(0, 1e6, "(]")]
+Intensity = Annotated[float, Range(0, 1e4)]
+JumpMean = Annotated[
+    float, Range(1e-6, 1, "[)", why="it is in log units, not in money; 0.3 is a lift of 43%")
+]
+SpikeDecay = Annotated[float, Range(0.01, 1e6)]
+
+
+class Spikes(Part):
+    """Y, which starts at 0, jumps up by exponential amounts, and decays in between."""
+
+    intensity: Intensity = Field(description="Spikes a year.")
+    mean: JumpMean = Field(description="The mean jump of the log-price.")
+    decay: SpikeDecay = Field(description="Per year; 253 is a half-life of a day.")
+
+    def overlap(self, years: float) -> float:
+        """E[Y] after so long, in mean jumps."""
+        return -self.intensity * math.expm1(-self.decay * years) / self.decay
+
+    def log_moment(self, power: float, years: float) -> float:
+        """log E e^(power·Y) after so long, for a power below 1/mean."""
+        if not self.intensity:
+            return 0.0
+        odds = power * self.mean / (1 - power * self.mean)
+        return self.intensity / self.decay * math.log1p(-odds * math.expm1(-self.decay * years))
+
+
+class RoughElectricity(ModelParameters):
+    """Bennedsen's rough, mean-reverting power price, the paper's second example."""
+
+    simulator = "roughstop.models.power.spiky:electricity"
+    title = "Rough electricity"
+    equation = "S_t = spot·exp(Z_t), Z_t ∝ ∫(t − s)^alpha·exp(−lambda·(t − s))dW_s, Z_0 = 0"
+    example: ClassVar[dict[str, Any]] = {
+        "model": {"spot": 100, "alpha": -0.4, "lambda": 0.02, "sigma": 0.2},
+        "strikes": [80, 90, 100, 110, 120],
+        "maturity": 1.0,
+        "rate": 0.05,
+    }
+    default_dates = 100
+    if_negative = "; for prices at or below 0, give the model a sinh_scale"
+
+    type: Literal["rough_electricity"]
+    spot: Amount = Field(description="The price today; above 0, unless there is a sinh_scale.")
+    alpha: Alpha = Field(description="Roughness; paths are as rough as fBm with H = alpha + 1/2.")
+    decay: Reversion = Field(alias="lambda", description="Speed of mean reversion, per year.")
+    sigma: Volatility = Field(description="Stationary standard deviation of the log-price.")
+    autocorrelation: Annotated[Literal["matern", "damped"], AnyCase] = Field(
+        default="matern",
+        description="`matern` is the model's own; `damped` reproduces the paper's table.",
+    )
+    forward_curve: PriceCurve | None = Field(
+        default=None, description="E[S_t] for t > 0, flat outside its points."
+    )
+    curve_shape: CurveShape = "linear"
+    spikes: Spikes | None = if_known("Upward jumps of the log-price, which then decay.")
+    sinh_scale: PositiveAmount | None = if_known(
+        "b, in money: the price is b·sinh in place of spot·exp, and may be negative."
+    )
+
+    @property
+    def positive(self) -> bool:
+        return self.sinh_scale is None
+
+    @property
+    def observed(self) -> tuple[str, ...]:
+        return ("price", "Y") if self.spikes else ("price",)
+
+    @property
+    def deviation(self) -> float:
+        """The scale on which the log-price moves."""
+        return math.hypot(self.sigma, self.spikes.mean if self.spikes else 0.0)
+
+    def fit_spot(self, pays_cash: bool) -> float:
+        if self.forward_curve:
+            return self.forward_curve[0].value
+        return self.spot if self.sinh_scale else 1.0
+
+    def strike_position(self, strike: float) -> float:
+        centre = self.fit_spot(False) if self.forward_curve else self.spot
+        if scale := self.sinh_scale:
+            return math.asinh(strike / scale) - math.asinh(centre / scale)
+        return math.log(strike / centre)
+
+    def strike_reach(self, maturity: float) -> tuple[float, float]:
+        money = [self.strike_position(point.value) for point in self.forward_curve or []] or [0.0]
+        move = min(SPOT_MOVE, self.deviation or math.inf) if self.sinh_scale else SPOT_MOVE
+        reach = REACH * self.sigma + move
+        low, high = min(money) - reach, max(money) + reach
+        if spikes := self.spikes:
+            # A curve is the mean with the spikes, so that the calm price lies below it.
+            overlap = spikes.overlap(maturity)
+            low -= spikes.log_moment(1, maturity) if self.forward_curve else 0.0
+            high += spikes.mean * (overlap + REACH * math.sqrt(overlap + 1))
+        return low, high
+
+    def faults(self, maturity: float) -> Iterator[FieldError]:
+        prices = {"spot": self.spot}
+        for index, point in enumerate(self.forward_curve or []):
+            prices[f"forward_curve/{index}/value"] = point.value
+        for name, price in prices.items() if self.positive else ():
+            if price < 1 / MAX_AMOUNT:
+                yield FieldError(f"/model/{name}", f"must be above 0{self.if_negative}")
+        if self.sinh_scale and max(map(abs, prices.values())) > _MOST_SCALES * self.sinh_scale:
+            yield FieldError(
+                "/model/sinh_scale",
+                f"must be at least {1 / _MOST_SCALES:g} of the prices; leave it out for spot·exp",
+            )
+        if self.spikes and self.spikes.intensity * maturity > MAX_JUMPS:
+            yield FieldError(
+                "/model/spikes/intensity",
+                f"gives {self.spikes.intensity * maturity:,.0f} spikes until the maturity; the "
+                f"limit is {MAX_JUMPS:,}. It counts spikes a year",
+            )
+        elif self.spikes and self.spikes.log_moment(1, maturity) > MAX_LOG_DEVIATION:
+            yield FieldError(
+                "/model/spikes",
+                f"pile up, and lift the mean price more than e^{MAX_LOG_DEVIATION:g} times. Lower "
+                "intensity or mean, or raise decay: it is per year, so a half-life of a day is 253",
+            )

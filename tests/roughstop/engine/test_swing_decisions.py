@@ -1,0 +1,137 @@
+"""Following a swing's decisions, on paths that the library did not make."""
+
+import math
+
+import numpy as np
+import pytest
+import torch
+
+import roughstop
+from benchmarks.following import follow, fresh_paths
+from benchmarks.swings import SPIKES, daily, power, rights
+from roughstop.engine.stored import parts_of
+from roughstop.engine.swing.fitted import Fitted
+from tests.support.library import MemoryStore, assert_agrees, draw, in_money, problem_of, row
+
+FAST = {"accuracy": "fast"}
+MODEL = power(50, 40, 0.4)
+BOUND = (
+    daily(MODEL, "call", 50, 5, rate=0.03, swing={"per_date": [1, 4], "total": [9.5, 13]}) | FAST
+)
+SPACED = (
+    daily(MODEL, "put", 50, 6, swing={"per_date": [0, 3], "total": [4, 7], "min_gap": 2}) | FAST
+)
+
+
+def stored(request, paths=None):
+    store = MemoryStore()
+    priced = row(request, store=store, paths=paths)
+    return priced, store.policies[priced.policy_id]
+
+
+def assert_within_limits(volumes, terms):
+    (least, most), (low, high) = terms["per_date"], terms["total"]
+    assert all(least <= volume <= most for volume in volumes)
+    assert low <= sum(volumes) <= high
+    assert (np.diff(np.flatnonzero(volumes)) >= terms.get("min_gap", 1)).all()
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        BOUND,
+        SPACED,
+        BOUND | {"model": MODEL | {"spikes": SPIKES | {"intensity": 60}, "alpha": -0.3}},
+    ],
+    ids=["bound", "spaced", "spiky"],
+)
+def test_the_decisions_earn_the_price_and_take_the_expected_volumes(request_):
+    priced, policy = stored(request_)
+    earned, volumes = zip(
+        *(follow(request_, policy, each) for each in fresh_paths(request_, 250, 0)), strict=True
+    )
+    assert_agrees(
+        priced.price,
+        roughstop.Estimate(value=np.mean(earned), stderr=np.std(earned) / math.sqrt(250)),
+    )
+    errors = (np.mean(volumes, 0) - priced.expected_volumes) / (np.std(volumes, 0) / math.sqrt(250))
+    assert np.abs(errors).max() < 4.5
+    for each in volumes:
+        assert_within_limits(each, request_["swing"])
+
+
+@pytest.mark.parametrize("request_", [BOUND, SPACED], ids=["bound", "spaced"])
+def test_after_takes_of_ones_own_and_on_wild_paths_the_limits_still_hold(request_):
+    rng, (_, policy), terms = np.random.default_rng(1), stored(request_), request_["swing"]
+    for _ in range(40):
+        path = 50 * np.exp(np.append(0, rng.normal(0, 2, len(request_["exercise"]))))
+        taken = [rng.uniform(*terms["per_date"])]
+        for date in range(2, len(path)):
+            taken.append(roughstop.decide(policy, path[: date + 1], taken).volume)
+        assert_within_limits(taken, terms)
+
+
+def test_todays_volume_is_asked_for_with_the_spot_alone():
+    request = BOUND | {"exercise": None, "exercise_dates": 5, "strikes": [30], "swing": rights(2)}
+    for spot, volume in ((50, 0), (90, 1)):
+        priced, policy = stored(request | {"model": MODEL | {"spot": spot}})
+        decision = roughstop.decide(policy, [spot])
+        assert (decision.volume, decision.exercise, decision.date_index) == (
+            volume,
+            bool(volume),
+            0,
+        )
+        assert priced.expected_volumes[0] == volume
+    assert roughstop.decide(stored(BOUND)[1], [50], []).volume == 0  # today is no exercise date
+
+
+def test_a_fixed_plan_is_followed_and_made_anew_after_a_departure():
+    curve = [{"time": day / 365, "value": value} for day, value in enumerate([55, 70, 60], 1)]
+    request = daily(power(50, 20, 0, forward_curve=curve), "call", 50, 3) | FAST
+    priced, policy = stored(request | {"swing": {"per_date": [0, 2], "total": [0, 3]}})
+    assert (priced.rule, priced.expected_volumes) == ("hold", [0, 2, 1])
+    assert roughstop.decide(policy, [50, 55, 70], [0]).volume == 2
+    assert roughstop.decide(policy, [50, 55, 70], [1.5]).volume == 1.5
+
+
+def test_own_paths_decide_as_they_were_priced():
+    paths = fresh_paths(BOUND, 4000, 2)
+    request = BOUND | {"model": {"type": "paths"}}
+    priced, policy = stored(request, paths)
+    volumes = [follow(request, policy, each)[1] for each in fresh_paths(BOUND, 150, 3)]
+    assert np.mean(volumes, 0) == pytest.approx(priced.expected_volumes, abs=0.5)
+    for each in volumes:
+        assert_within_limits(each, BOUND["swing"])
+
+
+@pytest.mark.parametrize(
+    ("request_", "taken", "pointer", "words"),
+    [
+        (BOUND, None, "/taken", "3 in all"),
+        (BOUND, [1, 1], "/taken", "3 in all"),
+        (BOUND, ["1", 1, 1], "/taken", "must list"),
+        (BOUND, [1, 5, 1], "/taken/1", "[1, 4]"),
+        (BOUND, [1, math.nan, 1], "/taken/1", "[1, 4]"),
+        (BOUND, [4, 4, 4], "/taken", "sums to 12"),
+        (SPACED, [3, 1, 0], "/taken/1", "min_gap"),
+        (SPACED, [0, 0, 0.5], "/taken", "cannot reach"),
+        (BOUND | {"swing": None, "policy": "regression"}, [0, 0, 0], "/taken", "single right"),
+    ],
+)
+def test_volumes_that_do_not_fit_are_refused(request_, taken, pointer, words):
+    with pytest.raises(roughstop.InvalidRequest) as caught:
+        roughstop.decide(stored(request_)[1], [50, 51, 52, 53, 54], taken)
+    assert caught.value.errors[0].pointer == pointer
+    assert words in caught.value.errors[0].detail
+
+
+@pytest.mark.parametrize("request_", [BOUND, SPACED], ids=["bound", "spaced"])
+def test_the_decisions_are_those_that_were_priced(request_):
+    (_, policy), problem = stored(request_), problem_of(request_)
+    holding = Fitted.restore(problem, problem.plan.payoffs[0], parts_of(policy, "cpu")).holdings[0]
+    paths = draw(problem.model, 60)[0]
+    priced = torch.stack(holding.follow(paths).volumes).T * holding.swing.limits.unit
+    for path, volumes in zip(in_money(problem.model, paths.underlying).T, priced, strict=True):
+        assert follow(request_, policy, path.numpy())[1] == pytest.approx(
+            volumes.tolist(), abs=1e-5
+        )
