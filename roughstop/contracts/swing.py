@@ -77,7 +77,7 @@ class Swing:
     least, between_dates = -math.inf, False
 
     def __init__(self, terms: Vanilla, limits: Limits, frame: Frame, market: Market) -> None:
-        self.terms, self.limits, self.grid = terms, limits, frame.grid
+        self.terms, self.limits, self.grid, self.units = terms, limits, frame.grid, frame.units
         self.unit = frame.units.scale * limits.unit
         self.rungs = rungs_of(limits, frame.device)
         self.level = (terms.strike - frame.units.origin) / frame.units.scale

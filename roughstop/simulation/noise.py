@@ -60,12 +60,13 @@ class Noise:
 
     def waits(self, *shape: int) -> Tensor:
         """Standard exponentials, in float64: the times between jumps."""
-        empty = torch.empty(shape, device=self.device, dtype=torch.float64)
-        return empty.exponential_(generator=self._generator)
+        source, device = self._generator, self.device
+        uniforms = torch.rand(shape, generator=source, device=device, dtype=torch.float64)
+        return uniforms.neg_().log1p_().neg_()
 
-    def sizes(self, *shape: int) -> Tensor:
-        """The same, for the jumps themselves."""
-        return self.waits(*shape)
+    def jumps(self, mean: float, *shape: int) -> Tensor:
+        """The same with this mean, for the jumps of a log-price themselves."""
+        return self.waits(*shape).mul_(mean)
 
     def digital_shifts(self, paths: int, dimensions: int = _QUASI_DIMENSIONS) -> Tensor:
         """For `spread_normal`. They have a source of their own, and so are alike on two grids."""

@@ -14,14 +14,20 @@ from roughstop.methods.bounds.network import Network
 class Design:
     """One stage's regressors, whitened: rows x̃, 1 and ũ."""
 
-    def __init__(self, inputs: Tensor, underlying: Tensor, factors: int) -> None:
-        """`inputs` holds the `factors` of the state, and then the strike if that matters."""
+    def __init__(
+        self, inputs: Tensor, underlying: Tensor, factors: int, weights: Tensor | None = None
+    ) -> None:
+        """`inputs` holds the `factors` of the state, and then the strike if that matters.
+
+        With `weights`, whose mean square is 1, a few far paths do not set the scale.
+        """
         self.box = torch.stack(inputs[:factors].aminmax(dim=1, keepdim=True))
         self._unused = factors + 1 - len(inputs)
         raw = torch.cat([inputs, underlying[None]]).double()
-        self._mean = raw.mean(1)
+        self._mean = (raw if weights is None else raw * weights.square()).mean(1)
         centred = raw - self._mean[:, None]
-        covariance = centred @ centred.T / raw.shape[1]
+        weighed = centred if weights is None else centred * weights
+        covariance = weighed @ weighed.T / raw.shape[1]
         covariance[-1, :-1].zero_()  # the underlying is only scaled; the factor reads this half
         # Directions that vary little, beside the other factors or beside their own size, stay
         # small: whitening them fully would blow up float32 rounding.

@@ -78,7 +78,7 @@ class Induction:
         underlying = paths.underlying_at(stage)
         fitted = fit.outer @ fit.regressors(paths.state_at(stage), underlying)
         # Far out a fit is right only in proportion, and its residuals would drown the others.
-        carried = self._carried * _nearness(underlying) if self._clouds else self._carried
+        carried = self._carried * self._nearness(underlying) if self._clouds else self._carried
         found = fitted.lerp(aimed, carried)
         for chance in swing.chances_at(stage):
             found = _chosen(choices[chance], swing.payoff(stage, underlying), fitted, found)
@@ -91,10 +91,11 @@ class Induction:
         underlying, ahead = (
             torch.cat([each.underlying_at(at) for each in self._parts]) for at in (stage, stage + 1)
         )
-        design, weights = Design(state, underlying, len(state)), _nearness(underlying)
+        weights = self._nearness(underlying)
         if self._clouds:  # a target then hardly depends on the next state, but its noise does
-            weights = weights.minimum(_nearness(ahead))
+            weights = weights.minimum(self._nearness(ahead))
         weights /= weights.square().mean().sqrt()
+        design = Design(state, underlying, len(state), weights)
         shaping = _standardised(self._shaping(stage, targets), weights)
         data = Data(torch.cat([design.rows, shaping]), weights, len(shaping))
         hidden, ridge = layer.shape(data, self._swing.payoff(stage + 1, ahead), steps)
@@ -106,12 +107,21 @@ class Induction:
             targets.new_empty(0, len(hidden) + len(design.rows)),
         )
         basis = (fit.regressors(state, underlying) * weights).double()
-        gram, mean = basis @ basis.T / len(weights), targets.mean(1, keepdim=True)
+        gram, mean = (
+            basis @ basis.T / len(weights),
+            (targets @ weights.square()[:, None]) / len(weights),
+        )
         gram.diagonal().mul_(1 + descent.FINE).add_(ridge)
         products = basis.mul_(weights / len(weights)) @ (targets - mean).double().T
         outer = solve(gram, products).T.contiguous()
         outer[:, -2:-1] += mean
         return fit._replace(outer=outer)
+
+    def _nearness(self, underlying: Tensor) -> Tensor:
+        """1 for a usual price, and falling like 1/distance, lest a few spikes rule the fit."""
+        distance = (underlying - underlying.median()).abs_()
+        usual = (_FAR * distance.median()).clamp_min_(self._swing.units.move)
+        return distance.div_(usual).square_().add_(1).rsqrt_()
 
     def _shaping(self, stage: int, targets: Tensor) -> tuple[Tensor, Tensor]:
         """Some marginal values, on which decisions turn, and the mean value."""
@@ -139,16 +149,9 @@ def _chosen(choices: Choices, payoff: Tensor, fitted: Tensor, later: Tensor) -> 
     return found
 
 
-def _nearness(underlying: Tensor) -> Tensor:
-    """From 1 for a usual price, falling like 1/distance. A few spikes would else rule the fit."""
-    distance = (underlying - underlying.median()).abs_()
-    usual = _FAR * distance.median() + 1e-3 * distance.mean() + 1e-30
-    return distance.div_(usual).square_().add_(1).rsqrt_()
-
-
 def _standardised(groups: tuple[Tensor, Tensor], weights: Tensor) -> Tensor:
     """The marginal values with a variance of 1 in all, and the mean value with less."""
-    found, size = [], groups[1].abs().mean()
+    found, size = [], (groups[1].abs() * weights).mean()
     for group, share in zip(groups, (1.0, _LEVEL), strict=True):
         centred = group - (group * weights.square()).mean(1, keepdim=True)
         spread = (centred * weights).square().mean(1).sum().sqrt()

@@ -23,7 +23,9 @@ from roughstop.simulation.source import Cloud
 _COARSE = np.array([-4.5, -2.75, -1.625, -0.75, 0.0, 0.75, 1.625, 2.75, 4.5])
 _FINE = np.linspace(-4.5, 4.5, 65)  # exact in binary, so that rounding cannot bias the mean
 _WIDEST = 1.5
-_LARGE_JUMPS, _LARGEST_JUMP = 0.4, 12.0  # their share on the last path, and their reach in means
+# On the last path this share of the jumps is evenly spread, up to so many means. Jumps beyond the
+# largest would take more of a fit than they are ever worth.
+_LARGE_JUMPS, _REACH, _LARGEST_JUMP = 0.4, 12.0, 3.0
 
 
 class Line(NamedTuple):
@@ -62,10 +64,12 @@ class _WideNoise(Noise):
     def normal(self, *shape: int) -> Tensor:
         return super().normal(*shape).mul_(self._boldness(shape[-1]).mul_(_WIDEST - 1).add_(1))
 
-    def sizes(self, *shape: int) -> Tensor:
+    def jumps(self, mean: float, *shape: int) -> Tensor:
         choice, size = self.uniform(2, *shape)
         large = choice < self._boldness(shape[-1]).mul_(_LARGE_JUMPS)
-        return torch.where(large, size.mul_(_LARGEST_JUMP), super().sizes(*shape))
+        return torch.where(
+            large, size.mul_(min(_REACH * mean, _LARGEST_JUMP)), super().jumps(mean, *shape)
+        )
 
     def _boldness(self, paths: int) -> Tensor:
         return torch.linspace(0, 1, paths, device=self.device).pow_(3)

@@ -26,7 +26,7 @@ from roughstop.simulation.paths import Paths
 from roughstop.simulation.source import Cloud
 
 _RARE = 1e-6  # the share of jumps beyond each end of the knots
-_WIDEST = 3.5  # of the knots, beyond a typical jump: a spline cannot follow e^W further
+_WIDEST = 5.0  # of the knots, beyond a typical jump: a spline cannot follow e^W further
 _NARROWEST = 1e-3  # of the knots, so that float32 tells them apart
 
 

@@ -8,6 +8,7 @@ import roughstop
 from benchmarks import cases
 from roughstop import InvalidRequest, decide
 from roughstop.models.bergomi.model import BergomiModel
+from roughstop.models.power.spiky import SpikyModel
 from tests.support.library import (
     QUICK,
     SIGMAS,
@@ -27,6 +28,9 @@ def observations(model, paths):
     """What a user would see of simulated paths, [paths, points] or [paths, points, 2]."""
     seen = model.grid.observed
     spots = in_money(model, paths.underlying)[seen]
+    if isinstance(model, SpikyModel):
+        spikes = paths.channels[seen, 1] * model._spike_size
+        return torch.stack([spots, spikes], 2).transpose(0, 1).numpy()
     if not hasattr(model, "scheme"):
         return spots.T.numpy()
     curve = model.scheme.matrix @ paths.driver

@@ -97,6 +97,14 @@ def test_the_papers_rough_parameters_are_bracketed_tightly():
     assert gap(priced) < 0.002 * priced.price.value
 
 
+@pytest.mark.parametrize(("sigma", "mean"), [(0.0, 0.3), (0.25, 0.49)])
+def test_spikes_alone_and_large_ones_are_bracketed_tightly(sigma, mean):
+    model = power(50, 20, sigma, spikes={"intensity": 40, "mean": mean, "decay": 200})
+    priced = row(daily(model, "call", 50, 20, swing=rights(5)) | FAST)
+    noise = SIGMAS * math.sqrt(priced.upper.stderr**2 - priced.price.stderr**2)
+    assert gap(priced) < 0.005 * priced.price.value + noise < 0.03 * priced.price.value
+
+
 def test_without_a_total_it_is_a_strip_of_europeans():
     model = power(50, 20, 0.25, alpha=-0.3, spikes=SPIKES, sinh_scale=30)
     request = daily(model, "call", 55, 6, rate=0.03) | FAST
