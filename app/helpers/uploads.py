@@ -2,16 +2,20 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from models_store import ModelsStore, QuotaExceeded
 from roughstop.errors import InvalidRequest, StoreError
-from roughstop.pathfiles import read_path_set
+from roughstop.pathfiles import PathSet, read_path_set
 from roughstop.pathfiles.options import times_from_text
 from worker.child import Message, Parent
 from worker.problems import invalid_request, problem
 
+_PREVIEW_PATHS, _PREVIEW_POINTS = 16, 250
+
 
 def save_upload(upload: Message, store: ModelsStore) -> Message:
-    """From `{"file", "layout", "owner", "max_total_mb"}` to one `info` or `error`."""
+    """From `{"file", "layout", "owner", "max_total_mb", "preview"}` to one `info` or `error`."""
     try:
         layout = upload["layout"]
         layout |= {"times": None if layout["times"] is None else times_from_text(layout["times"])}
@@ -24,8 +28,18 @@ def save_upload(upload: Message, store: ModelsStore) -> Message:
     except StoreError as error:
         fault = problem(503, "store_unavailable", str(error))
     else:
-        return {"info": info.model_dump()}
+        return {
+            "info": info.model_dump() | {"preview": _preview(paths) if upload["preview"] else None}
+        }
     return {"error": fault.model_dump()}
+
+
+def _preview(paths: PathSet) -> list[Message]:
+    points = paths.values.shape[1]
+    kept = np.linspace(0, points - 1, min(points, _PREVIEW_POINTS)).round().astype(np.intp)
+    times = np.array(paths.times or np.linspace(0, 1, points))[kept].tolist()
+    channels = np.atleast_3d(paths.values)[:_PREVIEW_PATHS, kept].transpose(2, 0, 1)
+    return [{"times": times, "values": each} for each in channels.tolist()]
 
 
 def main() -> None:

@@ -43,6 +43,11 @@ class BookFile:
         column = f"column {quoted(self._headings[name])}" if name in self._headings else name
         return FieldError(f"{place}, {column}", self._faults.get((index, name), fault.detail))
 
+    def unreadable(self) -> Iterator[FieldError]:
+        """The cells that could not be read, as `located` gives them."""
+        faults = (FieldError(f"/options/{index}/{name}", "") for index, name in self._faults)
+        return filter(None, map(self.located, faults))
+
     def rows(self, indexes: list[int]) -> list[int]:
         """The file's rows that hold these options."""
         return [self._rows[index] for index in indexes]

@@ -6,11 +6,12 @@ from contextlib import AbstractContextManager
 
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.batch import Batches
+from roughstop.engine.boundary import boundaries
 from roughstop.engine.cache import Cache
 from roughstop.engine.findings import Finding
 from roughstop.engine.fits import Fit, fit_spot, fit_values
 from roughstop.engine.problem import Problem
-from roughstop.engine.rows import make_row
+from roughstop.engine.rows import Plots, make_row
 from roughstop.engine.samples import sample_stops
 from roughstop.engine.stored import Records
 from roughstop.planning.bands import Band
@@ -103,11 +104,15 @@ class BandPricer:
             europeans = problem.europeans(problem.claim(payoffs), problem.effort(runner, report))
         outcomes = (batches.held if self._held else batches.stopped)(payoffs, europeans, stage)
         tracker.skip(left)
-        stops: Sequence[list[int] | None] = [None] * len(payoffs)
+        plots: Sequence[Plots | None] = [None] * len(payoffs)
         if not self._brief:
-            level = problem.levels(payoffs, fit.values)[0]
-            stops = sample_stops(problem, level, [each.strategy for each in outcomes])
+            level, strategies = (
+                problem.levels(payoffs, fit.values)[0],
+                [each.strategy for each in outcomes],
+            )
+            stops = sample_stops(problem, level, strategies)
+            plots = list(map(Plots, stops, boundaries(problem, level, strategies)))
         return [
-            make_row(problem, each, self._records.policy_id(each.claim.strike), stops[row])
+            make_row(problem, each, self._records.policy_id(each.claim.strike), plots[row])
             for row, each in enumerate(outcomes)
         ]

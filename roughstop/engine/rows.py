@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
@@ -33,10 +34,15 @@ class Outcome:
     risk: Risk | None = None
 
 
-def make_row(
-    problem: Problem, outcome: Outcome, policy_id: str, stops: list[int] | None
-) -> Finding:
-    """`stops` are those of the sample paths; without them the row leaves out its lists by date."""
+class Plots(NamedTuple):
+    """Where the sample paths stop, and the exercise boundary on each date."""
+
+    stops: list[int]
+    boundary: list[float | None]
+
+
+def make_row(problem: Problem, outcome: Outcome, policy_id: str, plots: Plots | None) -> Finding:
+    """Without `plots`, the row leaves out its lists by date."""
     strategy, european, valuation = outcome.strategy, outcome.european, outcome.valuation
     claim, grid = outcome.claim, problem.plan.grid
     marks, trained = settle(claim, strategy.rule, valuation, problem), strategy.policy is not None
@@ -51,7 +57,7 @@ def make_row(
 
     reference, bias = money((european.value, european.stderr)), european.grid_bias
     delta = outcome.delta or valuation.delta
-    listed = slice(0) if stops is None else slice(int(not claim.exercise.today), None)
+    listed = slice(0) if plots is None else slice(int(not claim.exercise.today), None)
     row = PriceRow(
         strike=claim.strike,
         price=money(marks.price, simulated=strategy.rule == "policy"),
@@ -62,7 +68,8 @@ def make_row(
         implied_volatility=implied_volatility(problem.model, claim, european),
         grid_bias=estimate((claim.unit * bias[0], claim.unit * bias[1])) if bias else None,
         exercise_probabilities=valuation.probabilities[listed],
-        sample_exercise_dates=stops or [],
+        sample_exercise_dates=plots.stops if plots else [],
+        exercise_boundary=plots.boundary[listed] if plots else [],
         rule=strategy.rule,
         policy_id=policy_id,
         cached=outcome.cached,

@@ -29,13 +29,13 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
     if isinstance(model := request.model, RoughElectricity) and model.forward_curve:
         how = "by as much" if model.sinh_scale else "in proportion"
         yield (
-            f"delta moves the whole forward curve with the spot, {how}. The spot alone moves only "
-            "what is exercised today. With greeks, greeks.curve has a delta for each point."
+            f"This delta moves the whole forward curve with the spot, {how}: the spot alone moves "
+            "only what is exercised today. The Greeks have a delta for each point of the curve."
         )
     if request.swing:
         yield (
-            "A swing's figures are for all its volume. european is the best plan fixed today (the "
-            "intrinsic value), and early_exercise_premium what deciding day by day adds."
+            "A swing's figures are for all its volume. Its intrinsic value (european) is that of "
+            "the best plan fixed today, and its premium is what deciding day by day adds."
         )
 
 

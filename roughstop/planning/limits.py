@@ -76,7 +76,7 @@ def result_bytes(book: Book) -> int:
     request = book.request
     column = 26 * (max(plan.grid.dates for plan in book.plans) + 1)
     curve = 120 * len((request.greeks and getattr(request.model, "forward_curve", None)) or [])
-    row = 2200 if book.brief else 2200 + 4 * column + curve
+    row = 2200 if book.brief else 2200 + 5 * column + curve
     own = sum(len(each.model_dump_json()) for each in request.options or [])
     return 4000 + 10 * column + curve + own + len(book.places) * row
 

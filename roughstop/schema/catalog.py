@@ -30,6 +30,7 @@ class ModelInfo(BaseModel):
     description: str
     equation: str
     parameters: list[ParameterInfo]
+    exercise_dates: int = Field(description="If a request names no exercise, but for `paths`.")
     example: dict[str, Any] = Field(description="A whole request.")
 
 
@@ -42,6 +43,7 @@ def describe_models() -> list[dict[str, Any]]:
             "description": model.__doc__,
             "equation": model.equation,
             "parameters": _parameters(schema := model.model_json_schema(), schema.get("$defs", {})),
+            "exercise_dates": model.default_dates,
             "example": {**model.example, "model": {"type": name, **model.example["model"]}},
         }
         for name, model in MODELS.items()

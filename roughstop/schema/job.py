@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from roughstop.schema.fields import Answer
+from roughstop.schema.fields import Answer, if_known
 from roughstop.schema.fitted import CalibrationResult
-from roughstop.schema.result import PriceResult
+from roughstop.schema.result import PriceResult, SamplePaths
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "canceled"]
 JobKind = Literal["price", "calibration"]
@@ -91,6 +91,14 @@ class PathSetInfo(_Whole):
         None, description="Of the points, as shares of the last; null if they are evenly spaced."
     )
     notes: list[str] = Field([], description="What was worked out in reading the file.")
+
+
+class UploadedPathSet(PathSetInfo):
+    """A set that has just been uploaded."""
+
+    preview: list[SamplePaths] | None = if_known(
+        "If it was asked for: the first few paths of each channel, at times that are shares of 1."
+    )
 
 
 class PathSetPage(_Whole):

@@ -50,7 +50,7 @@ class Fbm(ModelParameters):
     default_dates = 100
 
     type: Literal["fbm"]
-    hurst: Annotated[float, Range(0, 1)] = Field(description="Hurst exponent H.")
+    hurst: Annotated[float, Range(0, 1)] = Field(description="Below 0.5 paths are rough.")
     sigma: Annotated[float, Range(0, MAX_AMOUNT)] = Field(
         default=1.0, description="Standard deviation after one year, in the units of the spot."
     )
@@ -162,10 +162,10 @@ class RoughBergomi(EquityParameters):
     default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 192, "high": 480}
 
     type: Literal["rough_bergomi"]
-    hurst: Annotated[float, Range(0, 1, "()")] = Field(description="Hurst exponent H.")
+    hurst: Annotated[float, Range(0, 1, "()")] = Field(description="Roughness of the variance.")
     eta: Eta = Field(description="Volatility of variance.")
     rho: BergomiRho = Field(description="Correlation of spot and variance.")
-    xi: Variances = Field(description="Forward variance E[V_t]: a number or a curve.")
+    xi: Variances = Field(description="Forward variance: a volatility of 20% is 0.04.")
     curve_shape: CurveShape = "linear"
 
     def peak_variance(self) -> float:
@@ -202,7 +202,9 @@ class RoughHeston(EquityParameters):
     default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 128, "high": 256}
 
     type: Literal["rough_heston"]
-    hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(description="Hurst exponent H.")
+    hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(
+        description="Roughness; 0.5 is Heston's model."
+    )
     v0: Variance | None = Field(default=None, description="The variance today, unless xi is given.")
     kappa: Kappa = Field(description="Speed of mean reversion.")
     theta: Variance | None = Field(
@@ -211,7 +213,7 @@ class RoughHeston(EquityParameters):
     sigma: Volatility = Field(description="Volatility of variance.")
     rho: Annotated[float, Range(-1, 1)] = Field(description="Correlation of spot and variance.")
     xi: Variances | None = Field(
-        default=None, description="Forward variance E[V_t], in place of v0 and theta."
+        default=None, description="Forward variance, in place of v0 and theta."
     )
     curve_shape: CurveShape = "linear"
 
@@ -233,7 +235,7 @@ class RoughHeston(EquityParameters):
 
 
 class OwnPaths(ModelParameters):
-    """Your own sample paths, from today to the maturity. Upload them to /paths."""
+    """Your own sample paths, from today to the maturity."""
 
     simulator = "roughstop.models.own_paths:OwnPathsModel"
     pricer = "roughstop.european.simulated:europeans"
@@ -248,7 +250,7 @@ class OwnPaths(ModelParameters):
 
     type: Literal["paths"]
     id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,64}$")] | None = Field(
-        default=None, description="The id that POST /paths gave; not needed in process."
+        default=None, description="Of an uploaded set."
     )
     weights: (
         Annotated[list[Annotated[float, Range(-1e6, 1e6)]], Field(min_length=1, max_length=7)]

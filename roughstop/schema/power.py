@@ -67,21 +67,21 @@ class RoughElectricity(ModelParameters):
     if_negative = "; for prices at or below 0, give the model a sinh_scale"
 
     type: Literal["rough_electricity"]
-    spot: Amount = Field(description="The price today; above 0, unless there is a sinh_scale.")
-    alpha: Alpha = Field(description="Roughness; paths are as rough as fBm with H = alpha + 1/2.")
+    spot: Amount = Field(description="The price today.")
+    alpha: Alpha = Field(description="Roughness: the Hurst exponent less 0.5.")
     decay: Reversion = Field(alias="lambda", description="Speed of mean reversion, per year.")
-    sigma: Volatility = Field(description="Stationary standard deviation of the log-price.")
+    sigma: Volatility = Field(description="Long-run spread of the log-price.")
     autocorrelation: Annotated[Literal["matern", "damped"], AnyCase] = Field(
         default="matern",
         description="`matern` is the model's own; `damped` reproduces the paper's table.",
     )
     forward_curve: PriceCurve | None = Field(
-        default=None, description="E[S_t] for t > 0, flat outside its points."
+        default=None, description="The mean price after today; flat outside its points."
     )
     curve_shape: CurveShape = "linear"
     spikes: Spikes | None = if_known("Upward jumps of the log-price, which then decay.")
     sinh_scale: PositiveAmount | None = if_known(
-        "b, in money: the price is b·sinh in place of spot·exp, and may be negative."
+        "In money. It lets prices be negative: below it they move by amounts, not by shares."
     )
 
     @property

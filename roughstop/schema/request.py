@@ -189,7 +189,7 @@ class PriceRequest(Part):
     )
     exercise_dates: Annotated[int, Range(1, MAX_DATES, whole=True)] | None = Field(
         default=None,
-        description="In place of exercise, J: it is allowed at jT/J for j = 0…J, so today too.",
+        description="In place of exercise: so many evenly spaced dates up to maturity, and today.",
     )
     policy: Annotated[Literal[tuple(POLICIES)], AnyCase] = "deep"  # type: ignore[valid-type]
     N: Annotated[int, Range(1, _MAX_LEVEL, whole=True, why=_LEVELS)] | None = Field(

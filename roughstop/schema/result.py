@@ -85,6 +85,11 @@ class PriceRow(Answer):
         default=None, description="The number to mark with; null for your own paths."
     )
     exercise_times: list[float] = Field(default=[], description="In years.")
+    exercise_boundary: list[float | None] = Field(
+        default=[],
+        description="Of a put or call, at each of `exercise_times`: roughly the level at which the "
+        "rule exercises. Null where too few paths tell it.",
+    )
     expected_volumes: list[float] | None = if_known("Of a swing, one for each of `exercise_times`.")
     greeks: Greeks | None = Field(default=None, description="If they were asked for.")
     id: str | None = Field(default=None, description="This and the rest: only in a book.")

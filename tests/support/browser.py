@@ -8,6 +8,15 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.stack import PATIENCE
 
+_WATCH_CHARTS = """() => {
+    window.charts = {};
+    window.uPlot = new Proxy(uPlot, {
+        construct: (Chart, args) => (charts[args[2].parentNode.id] = new Chart(...args)),
+    });
+}"""
+_ALL_WITHIN = """() => [...document.querySelectorAll("main :is(td, th, dd, canvas, input, button)")]
+    .every((node) => node.getBoundingClientRect().right <= document.documentElement.clientWidth)"""
+
 
 def find_chromium():
     names = [os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"]
@@ -36,9 +45,39 @@ def error_beside(page, pointer):
     return page.locator("#field" + pointer.replace("/", "-") + "-error")
 
 
-def press_price(page):
-    page.get_by_role("button", name="Price", exact=True).click()
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
 
 
 def await_status(page, status):
     expect(page.locator("#job-status")).to_have_text(status)
+
+
+def visit(page, service):
+    """Open the page, and keep each chart as uPlot builds it, so that `drawn` can read it."""
+    page.goto(service.url)
+    page.evaluate(_WATCH_CHARTS)
+
+
+def drawn(page, figure):
+    return page.evaluate("(figure) => charts[figure].data", figure)
+
+
+def shown_job(page, client, part):
+    """The job that was just submitted, once this part of its result shows."""
+    expect(page.locator("#job")).to_be_focused()
+    expect(page.locator(part)).to_be_visible()
+    return client.job(page.url.partition("?job=")[2])
+
+
+def downloaded(page, label):
+    """The name and the path of the file that a button saves."""
+    with page.expect_download() as download:
+        press(page, label)
+    return download.value.suggested_filename, download.value.path()
+
+
+def assert_nothing_is_clipped(page):
+    for width in (390, 1366):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.wait_for_function(_ALL_WITHIN, timeout=5000)

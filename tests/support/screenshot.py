@@ -4,7 +4,7 @@ import tempfile
 
 from playwright.sync_api import expect
 
-from tests.support.browser import await_status, chromium, press_price
+from tests.support.browser import await_status, chromium, press
 from tests.support.stack import ROOT, running_stack
 
 
@@ -13,7 +13,7 @@ def main():
         with chromium() as browser:
             page = browser.new_page(viewport={"width": 1360, "height": 1120})
             page.goto(stack.url)
-            press_price(page)
+            press(page, "Price")
             expect(page.locator("#result")).to_be_visible(timeout=900_000)
             await_status(page, "succeeded")
             expect(page.locator("#recent .status")).to_have_text("succeeded")

@@ -13,7 +13,8 @@ from app.api.services import Shared
 from app.api.uploads import Reader, file_body, read_upload
 from app.helpers.uploads import save_upload
 from roughstop.pathfiles import MAX_BYTES, MAX_CHANNELS, MIN_PATHS
-from roughstop.schema.job import PathSetInfo, PathSetPage
+from roughstop.schema.job import PathSetInfo, PathSetPage, UploadedPathSet
+from worker.child import Message
 from worker.problems import problem
 
 router = APIRouter(prefix="/paths", tags=["paths"], responses=errors(401, 403, 422, 503))
@@ -40,6 +41,7 @@ class Layout(BaseModel):
     )
     day_first: bool | None = Field(None, description="The order of dates such as 03/04/2027.")
     sheet: str | None = Field(None, max_length=100, description="The one sheet to read.")
+    preview: bool = Field(False, description="Answer with a few of the paths too, for a plot.")
 
 
 @router.post("", status_code=201, responses=errors(413, 415), openapi_extra=_BODY)
@@ -49,15 +51,16 @@ async def upload_paths(
     owner: Owner,
     services: Shared,
     layout: Annotated[Layout, Query()],
-) -> PathSetInfo:
+) -> UploadedPathSet:
     """Store sample paths for the `paths` model. The same values and times get the same id."""
     here = partial(save_upload, store=services.store)
     reader = Reader("app.helpers.uploads", here, _SMALL_BYTES, MAX_BYTES)
-    order = {"layout": layout.model_dump(), "owner": owner}
+    order: Message = {"layout": layout.model_dump(exclude={"preview"}), "owner": owner}
+    order |= {"preview": layout.preview}
     answer = await read_upload(
         request, services, reader, order | {"max_total_mb": services.settings.max_paths_mb}
     )
-    info = PathSetInfo(**answer["info"])
+    info = UploadedPathSet(**answer["info"])
     response.headers["Location"] = f"/paths/{info.id}"
     return info
 

@@ -37,9 +37,9 @@ export async function call(path, { headers = {}, ...options } = {}) {
 
 export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 
-export function submit(request) {
+export function submit(route, request) {
   const headers = { "Content-Type": "application/json" };
-  return call("price", { method: "POST", headers, body: JSON.stringify(request) });
+  return call(route, { method: "POST", headers, body: JSON.stringify(request) });
 }
 
 /** A POSIX shell command that submits the request. It names the key's variable, never the key. */

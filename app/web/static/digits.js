@@ -37,3 +37,11 @@ export function formatEstimate(estimate) {
   const stderr = Math.max(estimate.stderr, 10 ** -decimals);
   return [rounded(estimate.value, decimals), estimate.stderr === 0 ? "" : rounded(stderr, decimals)];
 }
+
+/** A given number as it was typed; a computed one to six significant digits. */
+export function short(number) {
+  const text = String(number);
+  return typeof number !== "number" || Number.isInteger(number) || text.length <= 10 ? text : String(Number(number.toPrecision(EXACT_DIGITS)));
+}
+
+export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;

@@ -14,3 +14,18 @@ export function element(tag, attributes = {}, ...children) {
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
+
+/** Figures as the tiles of a list. Each is a name, a value, and perhaps its standard error. */
+export function fillTiles(list, figures) {
+  const tile = ([name, value, stderr]) =>
+    element("div", {}, element("dt", {}, name), element("dd", {}, value, stderr ? element("span", { class: "stderr" }, ` ± ${stderr}`) : ""));
+  list.replaceChildren(...figures.map(tile));
+  list.hidden = !figures.length;
+}
+
+/** Hands the browser a text to save. */
+export function save(name, text) {
+  const href = URL.createObjectURL(new Blob([text], { type: name.endsWith(".csv") ? "text/csv" : "application/json" }));
+  element("a", { href, download: name }).click();
+  URL.revokeObjectURL(href);
+}

@@ -1,55 +1,105 @@
-// One labelled field of the form, tied to a place in the request by its JSON pointer.
+// One labelled field of a form, tied to a place in the request by its JSON pointer.
 
 import { element } from "./dom.js";
+import { isDay } from "./times.js";
 import { KINDS } from "./values.js";
 
+const MOST_LINES = 4;
+const LONGEST_DAY = 12; // letters; a time of day needs more room
+
 export class Field {
-  /** `choices` makes it a menu; `fallback` is what the service assumes if it is left empty. */
-  constructor({ pointer, label, kind, choices, fallback = null, hint = "", wide = false }) {
+  #given = null;
+  #wide;
+
+  /**
+   * `choices` makes it a menu. `fallback` is what the service assumes if it is left empty, and
+   * `empty` says that in words where it is no one value. `scope` begins the ids.
+   */
+  constructor({ pointer, label, kind = "choice", choices, fallback = null, empty = "", hint = "", wide = false, scope = "field" }) {
     this.pointer = pointer;
     this.path = pointer.split("/").slice(1);
     this.kind = KINDS[kind];
     this.fallback = fallback;
-    const id = `field${pointer.replaceAll("/", "-")}`;
-    this.control = this.#control(choices ?? this.kind.choices);
+    this.edited = false;
+    this.#wide = wide || Boolean(this.kind.wide);
+    const id = `${scope}${pointer.replaceAll("/", "-")}`;
+    this.control = this.#control(choices ?? this.kind.choices, empty);
     this.control.id = id;
     this.control.setAttribute("aria-describedby", `${id}-error ${id}-hint`);
     this.error = element("p", { id: `${id}-error`, class: "error" });
     this.node = element(
       "div",
-      { class: wide || this.kind.wide ? "field wide" : "field" },
+      { class: "field" },
       element("label", { for: id }, label),
-      this.control,
+      this.kind.dated ? this.#withCalendar(label) : this.control,
       this.error,
       element("p", { id: `${id}-hint`, class: "muted" }, [hint, this.kind.hint].filter(Boolean).join(" ")),
     );
-    this.control.addEventListener("input", () => this.clearError());
+    this.control.addEventListener("input", () => {
+      this.edited = true;
+      this.#changed();
+    });
+    this.#changed();
   }
 
-  #control(choices) {
+  #control(choices, empty) {
     if (choices) {
       const options = choices.map((choice) => (Array.isArray(choice) ? choice : [choice, choice]));
-      if (this.fallback === null) options.unshift(["", "default"]);
+      if (this.fallback === null) options.unshift(["", empty]);
       return element("select", {}, ...options.map(([value, text]) => element("option", { value }, text)));
     }
-    const placeholder = this.fallback === null ? "" : this.kind.write(this.fallback);
-    const attributes = { placeholder, autocomplete: "off", spellcheck: "false" };
-    return this.kind.lines ? element("textarea", { ...attributes, rows: 2 }) : element("input", attributes);
+    const placeholder = this.fallback === null ? empty : this.kind.write(this.fallback);
+    return element(this.kind.lines ? "textarea" : "input", { placeholder, autocomplete: "off", spellcheck: "false" });
+  }
+
+  /** The text stays what counts, since it may also be years, or have a time of day. */
+  #withCalendar(label) {
+    const calendar = element("input", { type: "date", tabindex: -1, "aria-label": `Calendar for ${label.toLowerCase()}` });
+    calendar.addEventListener("click", () => {
+      const day = this.control.value.slice(0, 10);
+      calendar.value = isDay(day) ? day : "";
+    });
+    calendar.addEventListener("change", () => {
+      this.control.value = calendar.value;
+      for (const name of ["input", "picked"]) this.control.dispatchEvent(new Event(name, { bubbles: true }));
+    });
+    return element("div", { class: "dated" }, this.control, calendar);
+  }
+
+  #changed() {
+    const lines = this.control.value.split("\n").length;
+    if (this.kind.lines) this.control.rows = Math.min(lines, MOST_LINES);
+    this.node.classList.toggle("wide", this.#wide || lines > 1 || (Boolean(this.kind.dated) && this.text.length > LONGEST_DAY));
+    this.clearError();
+  }
+
+  get text() {
+    return this.control.value.trim();
+  }
+
+  /** Shows a value, rounded. Until it is edited, the field stands for all its digits. */
+  set(value) {
+    value ??= this.control.tagName === "SELECT" ? this.fallback : null;
+    this.control.value = value === null ? "" : this.kind.write(value);
+    this.#given = { text: this.text, value };
+    this.#changed();
   }
 
   /** Shows the request's value for this field, or the default if it has none. */
   fill(request) {
-    const isMenu = this.control.tagName === "SELECT";
-    const value = this.path.reduce((part, name) => part?.[name], request) ?? (isMenu ? this.fallback : null);
-    this.control.value = value === null ? "" : this.kind.write(value);
-    this.clearError();
+    this.set(this.path.reduce((part, name) => part?.[name], request));
   }
 
-  /** Puts this field's value, if it has one, in the request. Throws `Unreadable`. */
+  /** Null if it is empty or hidden. Throws `Unreadable`. */
+  get value() {
+    if (!this.text || this.node.hidden) return null;
+    return this.text === this.#given?.text ? this.#given.value : this.kind.read(this.text);
+  }
+
+  /** Puts this field's value, if it has one, in the request. */
   addTo(request) {
-    const text = this.control.value.trim();
-    if (!text || this.node.hidden) return;
-    const value = this.kind.read(text);
+    const { value } = this;
+    if (value === null) return;
     const parent = this.path.slice(0, -1).reduce((part, name) => (part[name] ??= {}), request);
     parent[this.path.at(-1)] = value;
   }
@@ -61,7 +111,7 @@ export class Field {
   /** A pointer below the field, such as /strikes/1, is worded as "number 2". */
   showError({ pointer, detail }) {
     const [index, member] = pointer.split("/").slice(this.path.length + 1);
-    const place = index === undefined ? "" : `${this.kind.item} ${Number(index) + 1}${member ? `, ${member}` : ""}: `;
+    const place = index === undefined ? "" : `${this.kind.item ?? "date"} ${Number(index) + 1}${member ? `, ${member}` : ""}: `;
     this.error.append(`${this.error.textContent ? "\n" : ""}${place}${detail}`);
     this.control.setAttribute("aria-invalid", "true");
     this.node.closest("details")?.setAttribute("open", "");

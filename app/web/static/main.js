@@ -1,19 +1,25 @@
 // Ties the parts of the page together. The address, ?job=ID, says which job is open.
 
-import { apiKey, call, curlCommand, Problem, setApiKey, submit } from "./api.js";
+import { apiKey, call, Problem, setApiKey, submit } from "./api.js";
 import { find } from "./dom.js";
-import { RequestForm } from "./form.js";
-import { closeJob, followJob, jobLink } from "./job.js";
+import { ChainForm, HistoryForm } from "./fit-forms.js";
+import { suggestedContract } from "./fit-result.js";
+import { closeJob, followJob, jobLink, openJob } from "./job.js";
+import { PriceForm } from "./price-form.js";
 import { refreshRecent } from "./recent.js";
-import { watchUploads } from "./upload.js";
 
 const FIRST_EXAMPLE = "rough_electricity";
 
-let form = null;
+const tabs = [...document.querySelectorAll("[role=tab]")];
+let forms = null;
 
-function showCurl() {
-  const { request, errors } = form.read();
-  find("#curl pre").textContent = errors.length ? "# A field of the form cannot be read." : curlCommand(request);
+function showForm(form) {
+  for (const each of Object.values(forms)) {
+    const tab = find(`#${each.node.id}-tab`);
+    each.node.hidden = each !== form;
+    tab.ariaSelected = String(each === form);
+    tab.tabIndex = each === form ? 0 : -1;
+  }
 }
 
 function showKeyForm(visible) {
@@ -22,31 +28,68 @@ function showKeyForm(visible) {
   if (visible) find("#key").focus();
 }
 
-/** Opens the job in the address, and puts its request in the form to be varied. */
+function bringJobIntoView() {
+  find("#job").focus({ preventScroll: true });
+  find("#job").scrollIntoView();
+}
+
+/** Opens the job in the address, and puts its request in its form to be varied. */
 function openAddress() {
   const id = new URLSearchParams(location.search).get("job");
   refreshRecent();
   if (!id) return closeJob();
   let filled = false;
-  followJob(id, (job) => {
+  followJob(id, ({ request }) => {
     if (filled) return refreshRecent();
     filled = true;
-    form.fill(job.request);
-    showCurl();
+    const form = request.quotes ? forms.chain : request.history ? forms.history : forms.request;
+    showForm(form);
+    form.fill(request);
+    bringJobIntoView();
   });
-  find("#job").focus();
+}
+
+async function send(form) {
+  // A disabled button would lose the keyboard's focus.
+  const button = form.node.querySelector(".primary");
+  if (button.ariaDisabled === "true") return;
+  const { request, errors } = form.read();
+  form.showErrors(errors);
+  if (errors.length) return;
+  button.ariaDisabled = "true";
+  try {
+    const job = await submit(form.route, request);
+    history.pushState(null, "", jobLink(job.id));
+    followJob(job.id, refreshRecent);
+    bringJobIntoView();
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    button.scrollIntoView({ block: "nearest" });
+    form.showErrors(error.errors.length ? error.errors : [{ pointer: "", detail: error.message }]);
+  } finally {
+    button.ariaDisabled = "false";
+  }
+}
+
+function buildForms(models) {
+  forms = { request: new PriceForm(models), chain: new ChainForm(), history: new HistoryForm() };
+  forms.request.fillExample(FIRST_EXAMPLE);
+  for (const form of Object.values(forms)) {
+    find(`#${form.node.id}-tab`).addEventListener("click", () => showForm(form));
+    form.node.addEventListener("submit", (event) => {
+      event.preventDefault();
+      send(form);
+    });
+  }
+  showForm(forms.request);
+  find("#forms").hidden = false;
 }
 
 async function load() {
   find("#page-error").textContent = "";
   try {
-    if (!form) {
-      const [models, openapi] = await Promise.all([call("models"), call("openapi.json")]);
-      form = new RequestForm(models, openapi.components.schemas);
-      form.fillExample(FIRST_EXAMPLE);
-      find("#request").hidden = find("#curl").hidden = false;
-    }
-    showCurl();
+    if (!forms) buildForms(await call("models"));
+    forms.request.node.dispatchEvent(new Event("input")); // the curl command depends on the key
     openAddress();
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
@@ -54,35 +97,18 @@ async function load() {
   }
 }
 
-async function price(event) {
-  event.preventDefault();
-  // A disabled button would lose the keyboard's focus.
-  const button = find("#request .primary");
-  if (button.ariaDisabled === "true") return;
-  const { request, errors } = form.read();
-  form.showErrors(errors);
-  if (errors.length) return;
-  button.ariaDisabled = "true";
-  try {
-    const job = await submit(request);
-    history.pushState(null, "", jobLink(job.id));
-    followJob(job.id, refreshRecent);
-    find("#job").focus({ preventScroll: true });
-    const { top } = find("#job").getBoundingClientRect();
-    if (top < 0 || top > innerHeight / 2) find("#job").scrollIntoView();
-  } catch (error) {
-    if (!(error instanceof Problem)) throw error;
-    form.showErrors(error.errors.length ? error.errors : [{ pointer: "", detail: error.message }]);
-  } finally {
-    button.ariaDisabled = "false";
-  }
-}
+find("[role=tablist]").addEventListener("keydown", ({ key, target }) => {
+  const step = { ArrowRight: 1, ArrowLeft: -1 }[key];
+  const next = step && tabs.at((tabs.indexOf(target) + step) % tabs.length);
+  next?.focus();
+  next?.click();
+});
 
-find("#request").addEventListener("submit", price);
-find("#request").addEventListener("input", showCurl);
-watchUploads((id) => {
-  form.field("/model/id")?.fill({ model: { id } });
-  showCurl();
+find("#use-fit").addEventListener("click", () => {
+  const { result } = openJob();
+  showForm(forms.request);
+  forms.request.useMarket(result.market, suggestedContract(result));
+  send(forms.request);
 });
 
 find("#recent").addEventListener("click", (event) => {
@@ -93,6 +119,11 @@ find("#recent").addEventListener("click", (event) => {
   openAddress();
 });
 window.addEventListener("popstate", openAddress);
+
+// A file that misses its place would otherwise replace the page.
+for (const name of ["dragover", "drop"]) {
+  window.addEventListener(name, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+}
 
 find("#key-toggle").addEventListener("click", () => showKeyForm(find("#key-form").hidden));
 find("#key-form").addEventListener("submit", (event) => {

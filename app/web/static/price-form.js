@@ -1,140 +1,131 @@
-// The request form. Models come from /models, and the other fields from the OpenAPI document.
+// The form of a request to price.
 
-import { element, find } from "./dom.js";
+import { curlCommand } from "./api.js";
+import { ContractFields } from "./contract-fields.js";
+import { find } from "./dom.js";
 import { Field } from "./field.js";
-import { Unreadable } from "./values.js";
+import { Form } from "./form.js";
+import { ModelFields } from "./model-fields.js";
+import { today } from "./times.js";
 
-const SECTIONS = {
-  "#contract-fields": ["payoff", "strikes", "polynomial", "valuation_date", "maturity", "rate", "exercise", "exercise_dates"],
-  "#method-fields": ["policy", "accuracy", "greeks"],
-  "#settings-fields": ["N", "seed", "upper_bound", "settings"],
-};
+const POLICIES = [
+  ["regression", "regression: tightest bounds"],
+  ["deep", "deep: reads the path’s signature"],
+  ["linear", "linear: as in the paper"],
+  ["expected_signature", "expected signature: for study"],
+];
+const BY_ACCURACY = "by accuracy";
 
-// Fields that take more than one type of JSON value.
-const KINDS = { "/valuation_date": "date", "/maturity": "time", "/rate": "number_or_curve", "/exercise": "exercise" };
+const METHOD = [
+  { pointer: "/valuation_date", label: "Valuation date", kind: "date", hint: "Needed for any other date." },
+  { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", fallback: 0, hint: "5% is 0.05." },
+  { pointer: "/policy", label: "Exercise policy", choices: POLICIES, empty: "deep; regression for a book or swing", wide: true },
+  { pointer: "/accuracy", label: "Accuracy", choices: ["fast", "standard", "high"], fallback: "standard" },
+  { pointer: "/greeks", label: "Greeks", kind: "boolean", fallback: false },
+];
+const SETTINGS = [
+  { pointer: "/upper_bound", label: "Upper bound", kind: "boolean", fallback: true },
+  { pointer: "/seed", label: "Random seed", fallback: 0 },
+  { pointer: "/settings/tolerance", label: "Tolerance", empty: "none", hint: "Prices on until the standard error is below it." },
+  { pointer: "/settings/price_paths", label: "Pricing paths", empty: BY_ACCURACY },
+  { pointer: "/settings/train_paths", label: "Training paths", empty: BY_ACCURACY },
+  { pointer: "/settings/steps_per_date", label: "Steps between dates", empty: BY_ACCURACY },
+  { pointer: "/N", label: "Signature level", empty: "usually 3", hint: "From here on: for signature policies." },
+  { pointer: "/settings/train_steps", label: "Training steps", empty: BY_ACCURACY },
+  { pointer: "/settings/hidden_layers", label: "Hidden layers", empty: "2" },
+  { pointer: "/settings/width", label: "Their width", empty: "by the level" },
+  { pointer: "/settings/memory", label: "Memory", kind: "choice", choices: ["fading", "none"], empty: "the policy’s own" },
+  { pointer: "/settings/randomization", label: "Randomization", kind: "choice", choices: [["log_logistic", "log-logistic"], "exponential"], empty: "the usual one" },
+].map((field) => ({ kind: "number", ...field }));
 
 // A job's request has its preset spelled out, which would override a later change to these.
-const PRESET_INPUTS = ["/policy", "/accuracy", "/N", "/exercise"];
+const PRESET_INPUTS = ["/model/type", "/kind", "/style", "/exercise", "/first_day", "/policy", "/accuracy", "/N"];
 
-/** The fields for one property of a JSON schema; an object gives one for each of its members. */
-function schemaFields(pointer, property, schemas) {
-  const label = pointer.split("/").at(-1);
-  const hint = property.description?.replaceAll("`", "");
-  if (pointer in KINDS) return [new Field({ pointer, label, kind: KINDS[pointer], fallback: property.default, hint })];
-  const option = (property.anyOf ?? property.oneOf ?? [property])[0];
-  const type = option.$ref ? schemas[option.$ref.split("/").at(-1)] : option;
-  if (type.properties) {
-    return Object.entries(type.properties).flatMap(([name, member]) => schemaFields(`${pointer}/${name}`, member, schemas));
-  }
-  const kind = type.enum ? "choice" : ({ array: "numbers", boolean: "boolean" }[type.type] ?? "number");
-  const field = new Field({ pointer, label, kind, choices: type.enum, fallback: property.default, hint });
-  if (kind === "number" && property.anyOf) field.control.placeholder = "default";
-  return [field];
-}
-
-function parameterFields({ name, kind, choices, range, description, default: fallback, parameters }) {
-  if (kind === "object") return parameters.flatMap((each) => parameterFields({ ...each, name: `${name}/${each.name}` }));
-  // Limits such as 1e+15 only guard against overflow, and would crowd out the description.
-  const limits = range && kind !== "choice" && !range.includes("e+") ? ` In\u00a0${range.replace(" ", "\u00a0")}.` : "";
-  const hint = description.replaceAll("`", "") + limits;
-  const label = name.replace("/", " ");
-  return [new Field({ pointer: `/model/${name}`, label, kind, choices, fallback, hint, wide: kind === "choice" })];
-}
-
-export class RequestForm {
-  #models;
-  #type;
-  #parameters = [];
-  #others = [];
+export class PriceForm extends Form {
+  route = "price";
   #spelledOut = new Set();
+  #spot = null;
 
-  constructor(models, schemas) {
-    this.#models = models;
-    const choices = models.map((model) => [model.type, model.title]);
-    this.#type = new Field({ pointer: "/model/type", label: "type", kind: "choice", choices, fallback: models[0].type, wide: true });
-    find("#model-choice").replaceChildren(this.#type.node);
-    for (const [section, names] of Object.entries(SECTIONS)) {
-      const fields = names.flatMap((name) => schemaFields(`/${name}`, schemas.PriceRequest.properties[name], schemas));
-      find(section).replaceChildren(...fields.map((field) => field.node));
-      this.#others.push(...fields);
-    }
+  constructor(models) {
+    super(find("#request"));
+    this.model = new ModelFields(models);
+    this.contract = new ContractFields();
+    const [method, settings] = [METHOD, SETTINGS].map((fields) => fields.map((field) => new Field(field)));
+    find("#method-fields").replaceChildren(...method.map((field) => field.node));
+    find("#settings-fields").replaceChildren(...settings.map((field) => field.node));
+    this.method = [...method, ...settings];
 
-    this.#type.control.addEventListener("input", () => this.fillExample(this.#type.control.value));
-    this.field("/payoff").control.addEventListener("input", () => this.#showPayoffFields());
-    // Each of the two takes the other's place.
-    const styles = ["/exercise", "/exercise_dates"].map((pointer) => this.field(pointer));
-    styles.forEach((field, index) => field.control.addEventListener("input", () => styles[1 - index].fill({})));
-    for (const field of this.#others) {
-      field.control.addEventListener("input", () => {
-        this.#spelledOut.delete(field);
-        if (PRESET_INPUTS.includes(field.pointer)) this.#spelledOut.forEach((setting) => setting.fill({}));
-      });
-    }
+    this.model.type.control.addEventListener("input", () => this.#changeModel());
+    this.contract.kind.control.addEventListener("input", () => this.#changeKind());
+    find("#load-example").addEventListener("click", () => this.fillExample(this.model.type.text));
+    this.node.addEventListener("picked", () => this.field("/valuation_date").text || this.field("/valuation_date").set(today()));
+    this.node.addEventListener("input", ({ target }) => {
+      const field = this.fields.find((each) => each.control === target);
+      this.#spelledOut.delete(field);
+      if (PRESET_INPUTS.includes(field?.pointer)) this.#spelledOut.forEach((setting) => setting.set(null));
+      this.#refresh();
+    });
   }
 
-  get #fields() {
-    return [this.#type, ...this.#parameters, ...this.#others];
+  get fields() {
+    return [...this.model.fields, ...this.contract.fields, ...this.method];
   }
 
-  field(pointer) {
-    return this.#fields.find((field) => field.pointer === pointer);
+  /** A contract of the user's own stays, and so does the spot that its strikes were chosen for. */
+  #changeModel() {
+    const own = this.contract.edited;
+    this.model.show(own && this.#spot > 0 ? { spot: this.#spot } : {});
+    if (own) return;
+    const { example } = this.model.model;
+    this.contract.fill(example);
+    if (!this.field("/rate").edited) this.field("/rate").fill(example);
   }
 
-  #model(type) {
-    return this.#models.find((model) => model.type === type);
+  /** What a book and a swing usually need, unless the user has chosen otherwise. */
+  #changeKind() {
+    const suggest = (pointer, value) => this.field(pointer).edited || this.field(pointer).set(value);
+    const { kind, style } = this.contract;
+    if (kind.text === "strikes") return;
+    suggest("/policy", null);
+    if (kind.text === "swing" && style.text === "american") style.set("even");
+    if (kind.text !== "book") return;
+    suggest("/greeks", true);
+    suggest("/accuracy", "fast");
+    if (style.text === "even" && this.field("/model/dividends")) suggest("/style", "american");
+  }
+
+  #refresh() {
+    const { request, errors } = this.read();
+    this.#spot = request.model.spot ?? this.#spot;
+    this.contract.dates.control.placeholder = request.model.type === "paths" ? "one for each step" : this.model.model.exercise_dates;
+    find("#curl pre").textContent = errors.length ? "# A field of the form cannot be read." : curlCommand(request);
   }
 
   fillExample(type) {
-    this.fill(this.#model(type).example);
+    const { example } = this.model.models.find((model) => model.type === type);
+    this.fill({ ...example, model: { ...example.model, id: null } });
+    for (const field of this.fields) field.edited = false;
   }
 
   fill(request) {
-    const model = this.#model(request.model.type);
-    this.#parameters = model.parameters.flatMap(parameterFields);
-    find("#model-fields").replaceChildren(...this.#parameters.map((field) => field.node));
-    find("#model-description").textContent = model.description;
-    find("#model-equation").textContent = model.equation;
-    find("#upload").hidden = model.type !== "paths";
-    find("#request-error").replaceChildren();
-    for (const field of this.#fields) field.fill(request);
-    this.#spelledOut = new Set(this.#others.filter((field) => field.path[0] === "settings" && field.control.value));
-    this.#showPayoffFields();
+    this.model.fill(request);
+    this.contract.fill(request);
+    for (const field of this.method) field.fill(request);
+    this.contract.edited = this.field("/rate").edited = true;
+    for (const each of [this.contract.kind, this.contract.style]) each.edited = false;
+    this.#spelledOut = new Set(this.method.filter((field) => field.path[0] === "settings" && field.text));
+    this.showErrors([]);
+    this.#refresh();
   }
 
-  #showPayoffFields() {
-    const payoff = this.field("/payoff").control.value;
-    this.field("/strikes").node.hidden = !["put", "call"].includes(payoff);
-    for (const field of this.#others) {
-      if (field.path[0] === "polynomial") field.node.hidden = payoff !== "polynomial";
-    }
-  }
-
-  /** The request as typed, and an error for each field that could not be read. */
-  read() {
-    const [request, errors] = [{}, []];
-    for (const field of this.#fields) {
-      try {
-        field.addTo(request);
-      } catch (error) {
-        if (!(error instanceof Unreadable)) throw error;
-        errors.push({ pointer: field.pointer, detail: error.message });
-      }
-    }
-    return { request, errors };
-  }
-
-  /** Puts each error beside its field, or above the button if it has none; focuses the first. */
-  showErrors(errors) {
-    for (const field of this.#fields) field.clearError();
-    const general = [];
-    for (const error of errors) {
-      const field = this.#fields.find((candidate) => candidate.owns(error.pointer));
-      if (field) field.showError(error);
-      else general.push(error.pointer ? `${error.pointer.slice(1)}: ${error.detail}` : error.detail);
-    }
-    find("#request-error").replaceChildren(...general.map((text) => element("div", {}, text)));
-    const first = this.#fields.find((field) => field.error.textContent);
-    first?.control.focus();
-    first?.node.scrollIntoView({ block: "nearest" });
+  /** Takes a fitted market. A book or a swing that suits it stays; else it gets the `suggested` contract. */
+  useMarket(market, suggested) {
+    const { kind, book } = this.contract;
+    if (suggested.swing ? kind.text !== "swing" : kind.text !== "book" || !book.value) return this.fill({ ...market, ...suggested });
+    this.model.fill(market);
+    for (const pointer of ["/valuation_date", "/rate"]) this.field(pointer).fill(market);
+    if (!suggested.swing && !this.contract.style.edited) this.contract.style.set(suggested.exercise);
+    this.#spelledOut.forEach((setting) => setting.set(null));
+    this.node.querySelector("#contract-fields").dispatchEvent(new Event("input", { bubbles: true }));
   }
 }

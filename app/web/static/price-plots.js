@@ -1,122 +1,106 @@
-// The three plots of a result, drawn with uPlot.
+// The plots of a priced job.
 
-import { formatEstimate } from "./digits.js";
+import { bars, colour, draw, line, PATH_COLOURS, percent, timeAxis } from "./charts.js";
+import { formatLike, short } from "./digits.js";
 import { element, find } from "./dom.js";
+import { timeText } from "./times.js";
 
-const HEIGHT = 250;
-const PATH_COLOURS = ["#3b82d6", "#e07b28", "#2e9e6b", "#b062c9", "#d1495b", "#1ba3b5", "#9a8a1f", "#7d8798"];
-
-const charts = new Map();
+const choice = find("#strike-choice select");
 let shown = null;
 
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
+const fromZero = (values) => [1.05 * Math.min(0, ...values), 1.05 * Math.max(...values, 0) || 1];
 
-// uPlot's own labels follow the locale and stop at three decimals, which would show 0.0004 as 0.
-const plain = (number) => String(Number(number.toPrecision(10)));
-const percent = (share) => `${Number((100 * share).toPrecision(3))}%`;
-const readout = (format) => (_chart, value, _series, index) => (value == null ? "" : format(value, index));
-
-function axis(label, format = plain) {
-  const line = { stroke: colour("--line"), width: 1 };
-  return {
-    label,
-    labelSize: 20,
-    labelFont: "12px system-ui, sans-serif",
-    stroke: colour("--muted"),
-    grid: line,
-    ticks: { ...line, size: 4 },
-    values: (_chart, ticks) => ticks.map(format),
-  };
-}
-
-function draw(figure, { x, y, series, data, legend = true, hooks = {} }) {
-  const widest = (_chart, labels) => 16 + 7 * Math.max(2, ...(labels ?? []).map((text) => text.length));
-  const options = {
-    width: figure.clientWidth,
-    height: HEIGHT,
-    padding: [10, 16, 0, 0],
-    scales: { x: { time: false, range: x.range }, y: y.range ? { range: y.range } : {} },
-    axes: [{ ...axis(x.label), size: 26, space: 60 }, { ...axis(y.label, y.format), size: widest }],
-    series: [{ label: x.label.split(",")[0], value: readout((value) => plain(Number(value.toPrecision(6)))) }, ...series],
-    cursor: { show: legend, drag: { x: false }, y: false },
-    legend: { show: legend, markers: { fill: (chart, index) => chart.series[index].stroke(chart) } },
-    hooks,
-  };
-  const place = figure.querySelector(".plot");
-  charts.get(figure)?.destroy();
-  charts.set(figure, new uPlot(options, data, place));
-  const canvas = place.querySelector("canvas");
-  canvas.setAttribute("role", "img");
-  canvas.setAttribute("aria-label", figure.querySelector("h3").textContent);
-}
-
-function drawPrices(figure, prices) {
-  const rows = prices.toSorted((a, b) => a.strike - b.strike);
-  const curves = [
-    { name: "price", label: "American", stroke: colour("--accent"), size: 8 },
-    { name: "upper", label: "Upper", stroke: colour("--upper"), size: 4, dash: [5, 6] },
-    { name: "european", label: "European", stroke: colour("--muted"), size: 6 },
-  ].filter(({ name }) => rows.some((row) => row[name]));
-  const [low, high] = [rows[0].strike, rows.at(-1).strike];
-  const margin = 0.04 * (high - low || Math.abs(high) || 1);
+function drawPremium(figure, { result }) {
+  const rows = result.prices.toSorted((a, b) => a.strike - b.strike);
+  // A book's rows have different expiries, which this plot would not tell apart.
+  if (rows.length < 2 || result.totals) return;
+  const premia = rows.map((row) => (row.fair_value ?? row.price).value - row.european.value);
+  const swing = rows[0].expected_volumes;
+  figure.querySelector("h3").textContent = swing ? "Value above the intrinsic, by strike" : "Early-exercise premium by strike";
   draw(figure, {
-    x: { label: "Strike", range: [low - margin, high + margin] },
-    y: { label: "Value today" },
-    series: curves.map(({ name, size, ...style }) => ({
-      ...style,
-      width: 1.75,
-      points: { show: true, size, fill: style.stroke },
-      value: readout((_value, index) => formatEstimate(rows[index][name])[0]),
-    })),
-    data: [rows.map((row) => row.strike), ...curves.map(({ name }) => rows.map((row) => row[name]?.value ?? null))],
+    x: { label: "Strike", values: rows.map((row) => row.strike), margin: true },
+    y: { label: "Premium", range: fromZero(premia) },
+    series: [line("Premium", "--accent", { points: { show: true, size: 7 }, format: (premium, index) => formatLike(premium, rows[index].price) })],
+    data: [premia],
+    caption: `The ${rows[0].fair_value ? "fair value" : "price"} less the ${swing ? "intrinsic value" : "European"}.`,
   });
 }
 
-function drawExercise(figure, row, request) {
+function drawBoundary(figure, { request }, row) {
+  const levels = row.exercise_boundary ?? [];
+  if (levels.filter((level) => level !== null).length < 3) return;
+  const side = (row.payoff ?? request.payoff) === "put" ? "below" : "above";
+  const rough = request.model.type === "black_scholes" ? "" : " The past matters too, so that is a typical level and no sharp one.";
+  draw(figure, {
+    x: { ...timeAxis([0, ...row.exercise_times.filter(Boolean)], request.valuation_date), margin: true },
+    y: { label: "Underlying" },
+    series: [line("Boundary", "--upper", { spanGaps: false, points: { show: true, size: 3, space: 0 } }), line("Strike", "--muted", { width: 1, dash: [6, 5] })],
+    data: [row.exercise_times[0] ? [null, ...levels] : levels, [0, ...row.exercise_times.filter(Boolean)].map(() => row.strike)],
+    caption: `The policy exercises ${side} the line, which has gaps where hardly a path gets there.${rough}`,
+  });
+}
+
+function drawExercise(figure, { request }, row) {
   // The last probability is that of holding to maturity, which would dwarf the others as a bar.
   const early = row.exercise_probabilities.slice(0, -1);
+  if (!early.length) return;
   // Results from before their times were given all have even dates.
-  const times = row.exercise_times.length ? row.exercise_times : [...early, 0].map((_share, date) => (date * request.maturity) / early.length);
-  figure.hidden = early.length === 0;
-  if (figure.hidden) return;
-  const maturity = times.at(-1);
-  const step = maturity / Math.max(early.length, 4);
-  const total = early.reduce((sum, share) => sum + share, 0);
-  draw(figure, {
-    x: { label: "Time, years", range: [-step / 2, maturity] },
-    y: { label: "Chance of exercise", format: percent, range: [0, 1.05 * Math.max(...early, 0.001)] },
-    series: [
-      {
-        label: "Chance on that date",
-        stroke: colour("--accent"),
-        fill: colour("--accent"),
-        width: 0,
-        paths: uPlot.paths.bars({ size: [0.85, 40, 1] }),
-        points: { show: false },
-        value: readout(percent),
-      },
-    ],
-    data: [times.slice(0, -1), early],
-  });
+  const times = row.exercise_times.length ? row.exercise_times.slice(0, -1) : early.map((_share, date) => (date * request.maturity) / early.length);
   const share = (number) => `${(100 * number).toFixed(1)}%`;
-  figure.querySelector("figcaption").textContent =
-    `${share(total)} exercised early, ${share(row.exercise_probabilities.at(-1))} held to maturity.`;
+  // An American's dates are uneven, so that bars would show their spacing more than the chance.
+  const summed = (row.exercise ?? request.exercise) === "american";
+  let sum = 0;
+  const chances = summed ? early.map((chance) => (sum += chance)) : early;
+  draw(figure, {
+    x: { ...timeAxis(times, request.valuation_date), margin: true },
+    y: { label: "Chance of exercise", format: percent, range: fromZero([...chances, 0.001]) },
+    series: [summed ? line("Chance by that date", "--accent") : bars("Chance on that date", "--accent")],
+    data: [chances],
+    caption: `${share(early.reduce((total, each) => total + each))} exercised early, ${share(row.exercise_probabilities.at(-1))} held to maturity.`,
+  });
 }
 
-function drawPaths(figure, row, { times, values }) {
-  const colours = values.map((_path, index) => PATH_COLOURS[index % PATH_COLOURS.length]);
-  const last = times.length - 1;
-  const dates = row.sample_exercise_dates;
+function drawVolumes(figure, { request }, row) {
+  if (!row.expected_volumes?.length) return;
+  const [least, most] = request.swing.per_date;
+  draw(figure, {
+    x: { ...timeAxis(row.exercise_times, request.valuation_date), margin: true },
+    y: { label: "Volume", range: fromZero([...row.expected_volumes, Math.min(most, request.swing.total?.[1] ?? most)]) },
+    series: [bars("Expected volume", "--accent")],
+    data: [row.expected_volumes],
+    caption: `The mean over all paths, of ${short(least)} to ${short(most)} on each date.`,
+  });
+}
+
+function drawCurveDeltas(figure, { request }, row) {
+  const curve = row.greeks?.curve ?? [];
+  const x = timeAxis(curve.map((point) => point.time), request.valuation_date);
+  const points = curve.map(({ value }, index) => [x.values[index], value]).filter(([, value]) => value).sort(([a], [b]) => a - b);
+  if (points.length < 2) return;
+  const deltas = points.map(([, value]) => value);
+  draw(figure, {
+    x: { ...x, values: points.map(([time]) => time), margin: true },
+    y: { label: "Delta", range: fromZero(deltas) },
+    series: [bars("Delta", "--good")],
+    data: [deltas],
+    caption: "Selling so much forward for each point hedges the contract.",
+  });
+}
+
+function drawPaths(figure, { request, result }, row) {
+  const stops = row.sample_exercise_dates;
+  if (!result.sample_paths || (result.totals && !stops.length)) return;
+  const { times, values } = result.sample_paths;
+  const [x, last, colours] = [timeAxis(times, request.valuation_date), times.length - 1, values.map((_path, index) => PATH_COLOURS[index % PATH_COLOURS.length])];
 
   function markExercise(chart) {
     const { ctx } = chart;
     ctx.save();
     ctx.setLineDash([]);
     ctx.lineWidth = 2 * uPlot.pxRatio;
-    dates.forEach((date, path) => {
-      const [x, y] = [chart.valToPos(times[date], "x", true), chart.valToPos(values[path][date], "y", true)];
+    stops.forEach((date, path) => {
       ctx.beginPath();
-      ctx.arc(x, y, 5 * uPlot.pxRatio, 0, 2 * Math.PI);
+      ctx.arc(chart.valToPos(x.values[date], "x", true), chart.valToPos(values[path][date], "y", true), 5 * uPlot.pxRatio, 0, 2 * Math.PI);
       ctx.fillStyle = date < last ? colours[path] : colour("--card");
       ctx.strokeStyle = date < last ? colour("--text") : colours[path];
       ctx.fill();
@@ -127,55 +111,43 @@ function drawPaths(figure, row, { times, values }) {
 
   // Each path is drawn twice: faintly in full, and strongly while the option is alive.
   const lines = values.flatMap((path, index) => [
-    { stroke: `${colours[index]}30`, width: 1, points: path },
-    { stroke: colours[index], width: 1.5, points: path.map((value, date) => (date <= dates[index] ? value : null)) },
+    [line("", `${colours[index]}30`, { width: 1 }), path],
+    [line("", colours[index], { width: 1.5 }), path.map((value, date) => (date <= (stops[index] ?? last) ? value : null))],
   ]);
-  if (row.strike !== null) {
-    lines.push({ stroke: colour("--text"), width: 1, dash: [6, 5], points: times.map(() => row.strike) });
-  }
+  if (row.strike !== null) lines.push([line("", "--text", { width: 1, dash: [6, 5] }), times.map(() => row.strike)]);
+  const dots = stops.length ? "A filled dot is an early exercise, after which the path fades; a hollow dot is a path held to maturity. " : "";
   draw(figure, {
-    x: { label: "Time, years", range: [0, times[last]] },
+    x,
     y: { label: "Underlying" },
-    series: lines.map((line) => ({ ...line, points: { show: false } })),
-    data: [times, ...lines.map((line) => line.points)],
+    series: lines.map(([series]) => series),
+    data: lines.map(([, points]) => points),
     legend: false,
     hooks: { draw: [markExercise] },
+    caption: dots + (row.strike === null ? "" : `The dashed line is the strike, ${short(row.strike)}.`),
   });
-  const strike = row.strike === null ? "" : ` The dashed line is the strike, ${row.strike}.`;
-  figure.querySelector("figcaption").textContent =
-    `A filled dot is an early exercise, after which the path fades; a hollow dot is a path held to maturity.${strike}`;
 }
 
-const choice = find("#strike-choice select");
+const PLOTS = { premium: drawPremium, boundary: drawBoundary, exercise: drawExercise, volume: drawVolumes, curve: drawCurveDeltas, paths: drawPaths };
 
 function drawAll() {
-  if (!shown) return;
-  const { request, result } = shown;
-  const row = result.prices[choice.selectedIndex];
-  const [byStrike, exercise, paths] = ["#strike-plot", "#exercise-plot", "#paths-plot"].map(find);
-  byStrike.hidden = row.strike === null;
-  paths.hidden = !result.sample_paths;
-  if (!byStrike.hidden) drawPrices(byStrike, result.prices);
-  drawExercise(exercise, row, request);
-  if (!paths.hidden) drawPaths(paths, row, result.sample_paths);
+  for (const [name, plot] of Object.entries(PLOTS)) {
+    const figure = find(`#${name}-plot`);
+    figure.hidden = true;
+    plot(figure, shown, shown.result.prices[choice.selectedIndex]);
+  }
 }
 
 /** Draws a succeeded job, at first for its middle strike. Its panel must be visible. */
 export function showPlots(job) {
   shown = job;
-  const rows = job.result.prices;
-  choice.replaceChildren(...rows.map((row) => element("option", {}, String(row.strike))));
-  choice.selectedIndex = Math.floor(rows.length / 2);
+  // The rows of a large book have no lists by date.
+  const all = job.result.prices;
+  const rows = job.result.totals && !all[0].exercise_times.length ? all.slice(0, 1) : all;
+  const name = (row) => (row.payoff ? [row.id, `${row.payoff} ${short(row.strike)}`, timeText(row.maturity)].filter(Boolean).join(", ") : `strike ${short(row.strike)}`);
+  choice.replaceChildren(...rows.map((row) => element("option", {}, name(row))));
+  choice.selectedIndex = job.result.totals ? 0 : Math.floor(rows.length / 2);
   find("#strike-choice").hidden = rows.length === 1;
   drawAll();
 }
 
 choice.addEventListener("change", drawAll);
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawAll);
-
-const resizing = new ResizeObserver((entries) => {
-  for (const { target } of entries) {
-    if (target.clientWidth) charts.get(target)?.setSize({ width: target.clientWidth, height: HEIGHT });
-  }
-});
-for (const figure of document.querySelectorAll("figure")) resizing.observe(figure);

@@ -2,7 +2,8 @@
 
 import { call } from "./api.js";
 import { element, find } from "./dom.js";
-import { isActive, jobLink, jobTitle, showStatus } from "./job.js";
+import { isActive, jobLink, showStatus } from "./job.js";
+import { jobTitle } from "./words.js";
 
 const PAGE = 8;
 const MOST = 100;
@@ -21,7 +22,7 @@ function item(job) {
     "li",
     {},
     link,
-    element("span", { class: "muted" }, `${job.request.policy} · ${when}`),
+    element("span", { class: "muted" }, `${job.request.policy ?? "calibration"} · ${when}`),
     showStatus(element("span", { class: "status" }), job.status),
   );
 }
@@ -30,7 +31,7 @@ function item(job) {
 export async function refreshRecent() {
   const turn = ++refreshes;
   clearTimeout(timer);
-  const { jobs = [], next_cursor, error } = await call(`jobs?limit=${limit}`).catch((error) => ({ error }));
+  const { jobs = [], next_cursor, error } = await call(`jobs?kind=all&limit=${limit}`).catch((error) => ({ error }));
   if (turn !== refreshes) return;
 
   const focused = list.contains(document.activeElement) ? document.activeElement.href : null;

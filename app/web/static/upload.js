@@ -1,54 +1,140 @@
-// Uploading a file of sample paths, for the `paths` model.
+// A place to drop a file, which the service reads at once.
 
 import { call, Problem } from "./api.js";
-import { find } from "./dom.js";
+import { element } from "./dom.js";
 import { Field } from "./field.js";
+import { Unreadable } from "./values.js";
 
-const OPTIONS = [
-  { label: "transpose", kind: "boolean", hint: "Each column is a path." },
-  { label: "header", kind: "boolean", hint: "The first row holds labels." },
-  { label: "index", kind: "boolean", hint: "The first column holds labels." },
-  { label: "decimal", kind: "choice", choices: [[".", "point (.)"], [",", "comma (,)"]], hint: "The decimal mark." },
-  { label: "channels", kind: "choice", choices: [..."1234567"], hint: "How many prices each path has." },
-  { label: "times", kind: "string", hint: "Those of the points, with commas between; or true or false, for whether the labels hold them." },
-  { label: "day_first", kind: "boolean", hint: "The order of dates such as 03/04/2027." },
-  { label: "sheet", kind: "string", hint: "The one sheet of a workbook to read." },
-].map((option) => new Field({ pointer: `/${option.label}`, wide: true, ...option }));
+const MOST_FAULTS = 12;
+const PASTING_MS = 400;
 
-const [input, status, failure] = ["#upload-file", "#upload-status", "#upload-error"].map(find);
-let uploading = new AbortController();
+export const WORKED_OUT = "worked out from the file";
+export const DECIMAL = { name: "decimal", label: "Decimal mark", choices: [[".", "point (1.5)"], [",", "comma (1,5)"]] };
+export const DAY_FIRST = { name: "day_first", label: "03/04/2027 is", kind: "boolean", choices: [["true", "3 April"], ["false", "4 March"]] };
 
-async function upload(onId) {
-  uploading.abort();
-  const { signal } = (uploading = new AbortController());
-  // Should this upload fail, the set before it must not be priced in its place.
-  onId(null);
-  const [body] = input.files;
-  [status.textContent, failure.textContent] = [body ? "Uploading…" : "", ""];
-  if (!body) return;
-  const layout = {};
-  for (const option of OPTIONS) {
-    option.clearError();
-    option.addTo(layout);
+/** In a form it acts as a field, whose value is the member `name` of what was read. */
+export class Upload {
+  value = null;
+  #file = null;
+  #reading = new AbortController();
+
+  /** `onRead` gets null when a reading starts, and then the answer; it returns lines that say what was read. */
+  constructor({ id, name, label, route, query = {}, options, paste = "", onRead, place = () => "" }) {
+    Object.assign(this, { pointer: `/${name}`, name, route, query, onRead, place });
+    this.control = element("input", { id: `${id}-file`, type: "file", "aria-describedby": `${id}-status ${id}-error` });
+    this.status = element("ul", { id: `${id}-status`, class: "read", role: "status" });
+    this.error = element("p", { id: `${id}-error`, class: "error", role: "alert" });
+    this.options = options.map((option) => new Field({ pointer: `/${option.name}`, scope: id, empty: WORKED_OUT, wide: true, ...option }));
+    this.pasted = paste && element("textarea", { id: `${id}-text`, rows: 2, placeholder: paste, "aria-label": paste, spellcheck: "false", wrap: "off" });
+    this.preview = element("figure", { id: `${id}-preview`, hidden: "" });
+    const zone = element("label", { class: "drop" }, element("strong", {}, label), this.control);
+    const details = element("details", {}, element("summary", {}, "How to read the file"), element("div", { class: "fields" }, ...this.options.map((each) => each.node)));
+    this.node = element("div", { class: "upload wide" }, zone, this.pasted, this.error, this.status, this.preview, details);
+    this.#listen(zone, details);
   }
-  try {
-    const headers = { "Content-Type": "application/octet-stream" };
-    const { id, paths, steps, channels, notes } = await call(`paths?${new URLSearchParams(layout)}`, { method: "POST", headers, body, signal });
-    status.textContent = [`Read ${paths} paths of ${steps} steps${channels > 1 ? `, with ${channels} channels` : ""}.`, ...notes].join(" ");
-    onId(id);
-  } catch (error) {
-    if (signal.aborted) return;
-    if (!(error instanceof Problem)) throw error;
-    status.textContent = "";
-    const [fault = { detail: error.message }] = error.errors;
-    const option = OPTIONS.find(({ pointer }) => pointer === fault.pointer);
-    option?.showError(fault);
-    failure.textContent = option ? `Choose “${option.path[0]}” below to read this file.` : fault.detail;
-  }
-}
 
-/** Uploads whenever the file or an option changes. `onId` gets null, then the new set's id. */
-export function watchUploads(onId) {
-  find("#upload .fields").replaceChildren(...OPTIONS.map((option) => option.node));
-  find("#upload").addEventListener("change", () => upload(onId));
+  #listen(zone, details) {
+    const take = (file) => {
+      if (this.pasted) this.pasted.value = "";
+      this.#read(file);
+    };
+    this.control.addEventListener("change", () => take(this.control.files[0] ?? null));
+    details.addEventListener("change", () => this.#read(this.#file));
+    for (const name of ["dragover", "dragleave", "drop"]) {
+      this.node.addEventListener(name, (event) => {
+        if (!event.dataTransfer.types.includes("Files")) return;
+        event.preventDefault();
+        zone.classList.toggle("over", name === "dragover");
+        if (name !== "drop") return;
+        this.control.files = event.dataTransfer.files;
+        take(this.control.files[0]);
+      });
+    }
+    if (!this.pasted) return;
+    this.pasted.addEventListener("input", () => {
+      this.control.value = "";
+      this.#read(this.pasted.value.trim() ? new Blob([this.pasted.value]) : null, PASTING_MS);
+    });
+  }
+
+  async #read(file, pause = 0) {
+    const signal = this.#forget();
+    this.#file = file;
+    if (!file) return;
+    this.#say(["Reading…"]);
+    await new Promise((resolve) => setTimeout(resolve, pause));
+    try {
+      const query = { ...this.query };
+      for (const option of this.options) option.addTo(query);
+      const headers = { "Content-Type": "application/octet-stream" };
+      const answer = await call(`${this.route}?${new URLSearchParams(query)}`, { method: "POST", headers, body: file, signal });
+      this.#show(answer);
+    } catch (error) {
+      if (signal.aborted) return;
+      if (!(error instanceof Problem)) throw error;
+      this.#say([]);
+      for (const fault of error.errors.length ? error.errors : [{ detail: error.message }]) {
+        const option = this.options.find(({ pointer }) => pointer === fault.pointer);
+        option?.showError(fault);
+        this.showError(option ? { detail: `Choose “${option.node.firstChild.textContent}” below to read this file.` } : { detail: fault.detail });
+      }
+    }
+  }
+
+  /** Should a reading fail, the file before it must not be used in its place. */
+  #forget() {
+    this.#reading.abort();
+    this.#reading = new AbortController();
+    this.value = null;
+    this.preview.hidden = true;
+    for (const each of [this, ...this.options]) each.clearError();
+    this.#say([]);
+    this.onRead(null);
+    return this.#reading.signal;
+  }
+
+  #show(answer) {
+    this.value = answer[this.name];
+    this.clearError();
+    const skipped = (answer.skipped ?? []).map((each) => `${each.count.toLocaleString("en")} skipped, from row ${each.first_row} on: ${each.reason}`);
+    const notes = (answer.notes ?? []).map((note) => note[0].toUpperCase() + note.slice(1));
+    this.#say([...this.onRead(answer), ...skipped, ...notes]);
+    this.node.dispatchEvent(new Event("input", { bubbles: true }));
+  }
+
+  #say(lines) {
+    this.status.replaceChildren(...lines.map((line) => element("li", {}, line)));
+  }
+
+  /** Takes its value from a request, unless it has just that already. */
+  fill(request) {
+    const value = request[this.name] ?? null;
+    if (JSON.stringify(value) === JSON.stringify(this.value)) return;
+    this.#forget();
+    this.#file = null;
+    this.control.value = "";
+    if (this.pasted) this.pasted.value = "";
+    if (value) this.#show({ [this.name]: value });
+  }
+
+  addTo(request) {
+    if (this.node.hidden) return;
+    if (!this.value) throw new Unreadable(this.status.textContent ? "The file is still being read." : this.error.textContent || "Choose a file first.");
+    request[this.name] = this.value;
+  }
+
+  owns(pointer) {
+    return !this.node.hidden && `${pointer}/`.startsWith(`${this.pointer}/`);
+  }
+
+  showError({ pointer = "", detail }) {
+    const [index, member] = pointer.split("/").slice(2);
+    const lines = this.error.childNodes.length;
+    const text = index === undefined ? detail : `${this.place(Number(index)) || `entry ${Number(index) + 1}`}${member ? `, ${member}` : ""}: ${detail}`;
+    if (lines <= MOST_FAULTS) this.error.append(`${lines ? "\n" : ""}${lines < MOST_FAULTS ? text : "… and more"}`);
+  }
+
+  clearError() {
+    this.error.replaceChildren();
+  }
 }

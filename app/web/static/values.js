@@ -1,6 +1,8 @@
 // Between what is typed in a field and the JSON it stands for. Each kind has `read` and `write`.
 // `read` refuses what could mean two things; ranges are left to the service, which explains them.
 
+import { short } from "./digits.js";
+
 /** Text that cannot be read as the field's kind. */
 export class Unreadable extends Error {}
 
@@ -48,32 +50,30 @@ function pairs(name) {
       if (typeof number !== "number" || more.length) throw new Unreadable(`line ${index + 1} must be a time and its ${name}`);
       return { time, [name]: number };
     });
-  const write = (points) => points.map((point) => `${point.time} ${point[name]}`).join("\n");
-  return { read, write, lines: true, wide: true, item: "line", hint: `A date or a time in years, and its ${name}, on each line.` };
+  const write = (points) => points.map((point) => `${short(point.time)} ${short(point[name])}`).join("\n");
+  return { read, write, lines: true, wide: true, item: "line", hint: `A date (or years) and its ${name} on each line.` };
 }
 
 const curve = pairs("value");
+const listed = (values) => values.map(short).join(", ");
 
 export const KINDS = {
-  date: { read: String, write: String },
+  date: { read: (text) => (/^\d{4}-/.test(text) ? text : readTime(text)), write: String, dated: true },
   string: { read: String, write: String, wide: true },
   choice: { read: String, write: String },
-  boolean: { read: (text) => text === "true", write: String, choices: ["true", "false"] },
-  number: { read: readNumber, write: String },
-  numbers: { read: readNumbers, write: (numbers) => numbers.join(", "), wide: true, item: "number" },
-  time: { read: readTime, write: String },
-  exercise: {
-    read: (text) => (/^[a-z]+$/i.test(text) ? text : readTimes(text)),
-    write: (value) => (Array.isArray(value) ? value.join(", ") : value),
-    wide: true,
-    item: "time",
-  },
+  boolean: { read: (text) => text === "true", write: String, choices: [["true", "yes"], ["false", "no"]] },
+  number: { read: readNumber, write: short },
+  numbers: { read: readNumbers, write: listed, wide: true, item: "number" },
+  ends: { read: (text) => readNumbers(text.replace(/\s*(:|\bto\b)\s*/, " ")), write: listed, item: "number" },
+  time: { read: readTime, write: short, dated: true },
+  times: { read: readTimes, write: listed, wide: true, item: "time" },
   curve,
   dividends: pairs("amount"),
   number_or_curve: {
-    ...curve,
     read: (text) => (/[\s;]/.test(text) ? curve.read(text) : readNumber(text)),
-    write: (value) => (Array.isArray(value) ? curve.write(value) : String(value)),
-    hint: "For a curve, a date or a time in years, and its value, on each line.",
+    write: (value) => (Array.isArray(value) ? curve.write(value) : short(value)),
+    lines: true,
+    item: "line",
+    hint: "Or a curve: a date and a value on each line.",
   },
 };

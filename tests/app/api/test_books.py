@@ -48,3 +48,20 @@ def test_a_running_book_is_canceled(http):
     await_computing(http, job)
     http.post(f"/jobs/{job}/cancel")
     assert finished(http, job)["status"] == "canceled"
+
+
+def test_a_books_file_is_read_and_its_faults_are_told_by_their_rows(http):
+    book = http.post(
+        "/options", content=b"Strike;Expiry;Qty;Desk\n\n97,5;19.03.2027;(10);A\n"
+    ).json()
+    assert book["options"] == [{"strike": 97.5, "maturity": "2027-03-19", "quantity": -10}]
+    assert (book["rows"], book["notes"]) == ([3], ["these columns were not read: 'Desk'"])
+    faults = problem(http.post("/options", content=b"strike,qty\n1,x\n2,3\n4,y\n"), 422)["errors"]
+    assert [each["detail"].partition(":")[0] for each in faults] == [
+        "row 2, column 'qty'",
+        "row 4, column 'qty'",
+    ]
+    assert (
+        "limit is 5,000"
+        in problem(http.post("/options", content=b"strike\n" + b"1\n" * 5001), 422)["detail"]
+    )

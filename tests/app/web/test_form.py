@@ -1,6 +1,7 @@
 """The web page's form, in Chromium."""
 
 import json
+import re
 import shutil
 import subprocess
 
@@ -10,7 +11,7 @@ from playwright.sync_api import expect
 
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.catalog import describe_models
-from tests.support.browser import await_status, error_beside, field, press_price
+from tests.support.browser import await_status, error_beside, field, press
 from tests.support.clients import KEY, PUT, environment, sample_paths
 from tests.support.stack import PATIENCE
 
@@ -31,7 +32,7 @@ def form(page, idle_service):
 def submitted(page):
     """Press Price, and return the request of the job that the service made."""
     with page.expect_response("**/price") as answer:
-        press_price(page)
+        press(page, "Price")
     assert answer.value.status == 202, answer.value.text()
     await_status(page, "queued")
     return answer.value.json()["request"]
@@ -43,15 +44,66 @@ def test_each_model_starts_as_its_example(form):
     for model in models:
         field(form, "/model/type").select_option(model["type"])
         expect(form.locator("#model-equation")).to_have_text(model["equation"])
-        labels = [parameter["name"] for parameter in model["parameters"]]
-        expect(form.locator("#model-fields label")).to_have_text(labels)
+        for parameter in model["parameters"]:
+            expect(form.locator(f"[id^=field-model-{parameter['name']}]").first).to_be_attached()
         if model["type"] != "paths":
             assert submitted(form) == parse_request(model["example"]).to_json()
+
+
+def test_another_model_keeps_the_contract_and_the_method(form):
+    typed = {"/strikes": "95, 105", "/maturity": "0.5", "/rate": "0.01", "/model/spot": "101"}
+    for pointer, text in typed.items():
+        field(form, pointer).fill(text)
+    field(form, "/accuracy").select_option("high")
+    field(form, "/model/type").select_option("black_scholes")
+    request = submitted(form)
+    assert (request["strikes"], request["maturity"], request["rate"]) == ([95, 105], 0.5, 0.01)
+    assert (request["model"]["spot"], request["accuracy"]) == (101, "high")
+
+
+@pytest.mark.parametrize(("width", "height"), [(1366, 768), (390, 844)])
+def test_the_contract_is_on_the_first_screen_and_the_button_ends_the_form(form, width, height):
+    form.set_viewport_size({"width": width, "height": height})
+    form.evaluate("scrollTo(0, 0)")
+    expect(field(form, "/strikes")).to_be_in_viewport()
+    button = form.get_by_role("button", name="Price", exact=True).bounding_box()
+    assert button["y"] > field(form, "/accuracy").bounding_box()["y"]
+    texts = form.locator("#request").evaluate("(node) => node.innerHTML")
+    assert not re.search(r'>default<|"default"|jT/J|in process', texts)
+
+
+def test_a_calendar_sets_a_date_and_the_valuation_that_it_needs(form):
+    form.get_by_label("Calendar for maturity").fill("2099-03-19")
+    expect(field(form, "/maturity")).to_have_value("2099-03-19")
+    expect(field(form, "/valuation_date")).to_have_value(re.compile(r"20\d\d-\d\d-\d\d"))
+
+
+def test_a_pasted_books_faults_are_told_by_their_rows(form):
+    field(form, "/model/type").select_option("black_scholes")
+    field(form, "/kind").select_option("book")
+    press(form, "Price")
+    expect(form.locator("#book-error")).to_have_text("Choose a file first.")
+    form.locator("#book-text").fill("Strike\tExpiry\tQty\n\n38\t0.5\t<b>x</b>\n")
+    expect(form.locator("#book-error")).to_contain_text("row 3, column 'Qty': '<b>x</b>'")
+    form.locator("#book-text").fill("Strike\tExpiry\tQty\n\n38\t0.5\t2\n-4\t1\t(3)")
+    expect(form.locator("#book-status")).to_contain_text("Read 2 options")
+    press(form, "Price")
+    expect(form.locator("#book-error")).to_contain_text("row 4, strike: must be above 0")
+    form.locator("#book-text").fill("Strike\tExpiry\tQty\n40\t1\t(3)")
+    expect(form.locator("#book-status")).to_contain_text("Read 1 option")
+    request = submitted(form)
+    assert (request["exercise"], request["greeks"], request["policy"]) == (
+        "american",
+        True,
+        "regression",
+    )
+    assert request["options"] == [{"strike": 40, "maturity": 1, "quantity": -3, "multiplier": 1}]
 
 
 def test_curves_dividends_and_polynomials_are_typed_as_numbers(form):
     field(form, "/model/type").select_option("rough_bergomi")
     field(form, "/model/xi").fill("0 0.04\n\n1, 0.09\n")
+    form.locator("#model-more summary").click()
     field(form, "/model/dividends").fill("0.5\t2")
     field(form, "/model/rho").fill(" −.5 ")
     field(form, "/payoff").select_option("polynomial")
@@ -69,11 +121,11 @@ def test_dates_are_typed_wherever_a_time_goes(form):
     field(form, "/model/type").select_option("black_scholes")
     field(form, "/valuation_date").fill("2027-01-04")
     field(form, "/maturity").fill("19.03.2027")
-    press_price(form)
+    press(form, "Price")
     expect(error_beside(form, "/maturity")).to_contain_text("year first")
     field(form, "/maturity").fill("2027-03-19")
     field(form, "/rate").fill("2027-02-01\t0.03\n2027-06-01 12:00, 0.04")
-    field(form, "/exercise").fill("American")
+    field(form, "/style").select_option("American")
     request = submitted(form)
     assert (request["maturity"], request["exercise"]) == ("2027-03-19", "american")
     assert [point["time"] for point in request["rate"]] == ["2027-02-01", "2027-06-01T12:00:00"]
@@ -85,7 +137,7 @@ def test_the_services_errors_stand_beside_their_fields(form):
     form.get_by_text("More settings").click()
     field(form, "/settings/width").fill("0")
     form.get_by_text("More settings").click()
-    press_price(form)
+    press(form, "Price")
     expect(error_beside(form, "/model/alpha")).to_contain_text("0.5")
     expect(error_beside(form, "/strikes")).to_contain_text("number 2: ")
     expect(error_beside(form, "/settings/width")).to_be_visible()
@@ -98,6 +150,8 @@ def test_the_services_errors_stand_beside_their_fields(form):
 
 def test_text_that_could_mean_two_things_is_refused(form):
     form.get_by_text("More settings").click()
+    form.locator("#model-more summary").click()
+    field(form, "/style").select_option("listed")
     for pointer, text, cause in [
         ("/strikes", "99,5", "unclear"),
         ("/strikes", "1,000", "unclear"),
@@ -110,7 +164,7 @@ def test_text_that_could_mean_two_things_is_refused(form):
         ("/seed", "9007199254740993", "too large"),
     ]:
         field(form, pointer).fill(text)
-        press_price(form)
+        press(form, "Price")
         expect(error_beside(form, pointer)).to_contain_text(cause)
     expect(form.locator("#job")).to_be_hidden()
 
@@ -118,9 +172,10 @@ def test_text_that_could_mean_two_things_is_refused(form):
 def test_users_text_stays_text(form, idle_service):
     markup = "<b>bold</b>"
     field(form, "/maturity").fill(markup)
-    press_price(form)
+    press(form, "Price")
     expect(error_beside(form, "/maturity")).to_contain_text(markup)
     field(form, "/model/type").select_option("paths")
+    field(form, "/maturity").fill("1")
     field(form, "/model/id").fill(markup)
     expect(form.locator("#curl pre")).to_contain_text(markup)
     assert form.locator("#request b, #curl b").count() == 0
@@ -169,6 +224,7 @@ def test_uploading_paths_fills_in_their_id(form, tmp_path):
     field(form, "/model/type").select_option("paths")
     form.locator("#upload-file").set_input_files(tmp_path / "good.csv")
     expect(form.locator("#upload-status")).to_contain_text("512 paths of 4 steps")
+    expect(form.locator("#upload-preview")).to_contain_text("The first 16 paths")
     assert submitted(form)["exercise_dates"] == 4
     form.locator("#upload-file").set_input_files(tmp_path / "ragged.csv")
     expect(form.locator("#upload-error")).to_contain_text("3")
@@ -180,8 +236,8 @@ def test_an_ambiguous_upload_asks_beside_the_option_that_settles_it(form, tmp_pa
     np.save(tmp_path / "numbered.npy", numbered)
     field(form, "/model/type").select_option("paths")
     form.locator("#upload-file").set_input_files(tmp_path / "numbered.npy")
-    expect(error_beside(form, "/index")).to_be_visible()
-    field(form, "/index").select_option("true")
+    expect(form.locator("#upload-index-error")).to_be_visible()
+    form.locator("#upload-index").select_option("yes")
     expect(form.locator("#upload-status")).to_contain_text("512 paths of 4 steps")
 
 

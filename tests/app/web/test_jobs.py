@@ -7,26 +7,21 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from app.cli.output import render
-from tests.support.browser import await_status, field, press_price
+from tests.support.browser import (
+    assert_nothing_is_clipped,
+    await_status,
+    downloaded,
+    drawn,
+    field,
+    press,
+    visit,
+)
 from tests.support.clients import DATED, ENDLESS, PUT
-
-# Keeps each chart as uPlot builds it, so that tests can read what is drawn.
-WATCH_CHARTS = """() => {
-    window.charts = {};
-    window.uPlot = new Proxy(uPlot, {
-        construct: (Chart, args) => (charts[args[2].parentNode.id] = new Chart(...args)),
-    });
-}"""
 
 
 def open_job(page, service, job):
-    page.goto(service.url)
-    page.evaluate(WATCH_CHARTS)
+    visit(page, service)
     page.locator(f"#recent a[href='?job={job.id}']").click()
-
-
-def drawn(page, figure):
-    return page.evaluate("(figure) => charts[figure].data", figure)
 
 
 def tab_to(page, target):
@@ -43,7 +38,7 @@ def test_a_put_is_priced_from_the_keyboard_alone(page, service, client):
         "/model/type": "Black",
         "/strikes": "40, 36, 38.5",
         "/exercise_dates": "10",
-        "/policy": "regression",
+        "/policy": "regr",
         "/accuracy": "fast",
     }
     for pointer, text in typed.items():
@@ -66,13 +61,12 @@ def test_the_plots_hold_the_results_numbers(page, service, priced):
     open_job(page, service, priced)
     await_status(page, "succeeded")
     rows = sorted(priced.result.prices, key=lambda row: row.strike)
-    assert drawn(page, "strike-plot") == [
-        [36, 38.5, 40],
-        *([getattr(row, name).value for row in rows] for name in ("price", "upper", "european")),
-    ]
+    premia = [row.fair_value.value - row.european.value for row in rows]
+    assert drawn(page, "premium-plot") == [[36, 38.5, 40], premia]
 
     row, samples = rows[1], priced.result.sample_paths
-    page.locator("#strike-choice select").select_option("38.5")
+    page.locator("#strike-choice select").select_option("strike 38.5")
+    assert drawn(page, "boundary-plot")[:2] == [row.exercise_times, row.exercise_boundary]
     times, chances = drawn(page, "exercise-plot")
     assert [round(time, 9) for time in times] == [date / 10 for date in range(10)]
     assert chances == row.exercise_probabilities[:-1]
@@ -92,16 +86,15 @@ def test_a_payoff_without_strikes_has_no_strike_column_or_plot(page, service, cl
     await_status(page, "succeeded")
     headings = page.locator("#prices thead th").all_inner_texts()
     assert headings[:2] == ["Price", "Fair value"]
-    expect(page.locator("#strike-plot")).to_be_hidden()
+    expect(page.locator("#premium-plot")).to_be_hidden()
     expect(page.locator("#paths-plot canvas")).to_be_visible()
 
 
 def test_the_csv_is_the_command_lines(page, service, priced):
     open_job(page, service, priced)
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download CSV").click()
-    expected = pd.read_csv(io.StringIO(render(priced.result, "csv")))
-    saved = pd.read_csv(download.value.path())
+    name, file = downloaded(page, "Download CSV")
+    assert name == f"black-scholes-put-{priced.created_at:%Y-%m-%d}-prices.csv"
+    saved, expected = pd.read_csv(file), pd.read_csv(io.StringIO(render(priced.result, "csv")))
     pd.testing.assert_frame_equal(saved, expected, check_dtype=False, check_exact=True)
 
 
@@ -118,7 +111,7 @@ def test_a_running_job_shows_progress_and_can_be_canceled(page, service, client)
 
 def test_a_failed_job_shows_its_error(page, hasty_service):
     page.goto(hasty_service.url)
-    press_price(page)
+    press(page, "Price")
     await_status(page, "failed")
     expect(page.locator("#job-error")).to_contain_text("ran longer")
 
@@ -149,6 +142,7 @@ def test_a_job_has_a_link_of_its_own_and_back_closes_it(page, service, priced):
 def test_nothing_overflows_a_narrow_screen(page, service, priced):
     open_job(page, service, priced)
     await_status(page, "succeeded")
+    assert_nothing_is_clipped(page)
     page.set_viewport_size({"width": 320, "height": 640})
     for summary in page.locator("summary:visible").all():
         summary.click()
@@ -165,13 +159,11 @@ def test_a_dated_job_shows_its_greeks_and_goes_back_into_the_form(page, service,
     assert [re.findall(r"-?\d\S*", row) for row in rows] == [
         numbers for line in lines if (numbers := re.findall(r"-?\d\S*", line))
     ]
-    assert drawn(page, "exercise-plot")[0] == job.result.prices[1].exercise_times[:-1]
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download CSV").click()
-    ours = pd.read_csv(io.StringIO(render(job.result, "csv")))
-    pd.testing.assert_frame_equal(pd.read_csv(download.value.path()), ours, check_dtype=False)
+    assert drawn(page, "exercise-plot")[1] == job.result.prices[1].exercise_probabilities[:-1]
+    saved, ours = downloaded(page, "Download CSV")[1], io.StringIO(render(job.result, "csv"))
+    pd.testing.assert_frame_equal(pd.read_csv(saved), pd.read_csv(ours), check_dtype=False)
     with page.expect_response("**/price") as answer:
-        press_price(page)
+        press(page, "Price")
     assert answer.value.json()["request"] == job.request
 
 
@@ -181,13 +173,24 @@ def test_a_book_shows_its_ids_as_text_and_its_total(page, service, client):
     job = client.wait(client.submit(PUT | {"strikes": None, "options": options}))
     open_job(page, service, job)
     expect(page.locator("#prices td.id")).to_have_text(ids)
-    expect(page.locator("#result-note")).to_contain_text("The book's fair value: -")
-    expect(page.locator(".plots")).to_be_hidden()
-    with page.expect_download() as download:
-        page.click("#download")
-    saved, printed = (
-        pd.read_csv(each)
-        for each in (download.value.path(), io.StringIO(render(job.result, "csv")))
-    )
+    expect(page.locator("#totals")).to_contain_text("fair value-")
+    expect(page.locator("#premium-plot")).to_be_hidden()
+    assert page.locator("#job b").count() == 0
+    files = downloaded(page, "Download CSV")[1], io.StringIO(render(job.result, "csv"))
+    saved, printed = map(pd.read_csv, files)
     pd.testing.assert_frame_equal(saved, printed, check_dtype=False)
     assert saved["id"][1] == "'" + ids[1]
+
+
+def test_a_job_is_named_by_its_maturity_and_keeps_digits_that_it_does_not_show(
+    page, service, client
+):
+    job = client.wait(client.submit(PUT | {"maturity": 88 / 365}))
+    open_job(page, service, job)
+    expect(page.locator("#job-title")).to_have_text(
+        "Black-Scholes: put, 3 strikes from 36 to 40, 88 days"
+    )
+    expect(field(page, "/maturity")).to_have_value("0.241096")
+    with page.expect_response("**/price") as answer:
+        press(page, "Price")
+    assert answer.value.json()["request"]["maturity"] == 88 / 365

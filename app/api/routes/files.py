@@ -1,0 +1,85 @@
+"""Reading the tables that a desk has: chains, histories and books. Nothing is stored."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.api.access import Owner
+from app.api.openapi import errors
+from app.api.services import Services, Shared
+from app.api.uploads import Reader, file_body, read_upload
+from app.helpers.tables import read_file
+from roughstop.schema.books import ReadBook
+from roughstop.schema.history import History
+from roughstop.schema.quotes import Chain
+from roughstop.tables.sheets import MAX_BYTES
+
+router = APIRouter(tags=["files"], responses=errors(401, 403, 413, 415, 422, 503))
+
+_TABLES = Reader("app.helpers.tables", read_file, 2**18, MAX_BYTES)
+_CHAIN = "expiry,strike,type,bid,ask\n2027-03-19,95,put,1.52,1.58\n2027-03-19,105,call,1.21,1.27\n"
+_PRICES = "date,price\n2027-01-04,81.20\n2027-01-05,-3.75\n2027-01-06,64.10\n"
+_BOOK = "id,payoff,strike,maturity,quantity\nhedge,put,95,2027-03-19,-10\n"
+
+
+class TableOptions(BaseModel):
+    """How to read the file. What is left out is worked out, or asked for if it is ambiguous."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of a CSV file.")
+    day_first: bool | None = Field(None, description="The order of dates such as 03/04/2027.")
+
+
+class ChainOptions(TableOptions):
+    payoff: Literal["put", "call"] | None = Field(None, description="If the file does not say.")
+    maturity: str | None = Field(None, max_length=60, description="If the file does not say.")
+    volatilities: bool | None = Field(None, description="Its bids and asks are volatilities.")
+
+
+class HistoryOptions(TableOptions):
+    period: Literal["day", "hour"] = Field("day", description="What the prices are averaged to.")
+    column: str | None = Field(None, max_length=200, description="The prices' heading or number.")
+
+
+@router.post(
+    "/quotes",
+    response_model=Chain,
+    openapi_extra=file_body("An option chain as CSV or .xlsx.", _CHAIN),
+)
+async def read_quotes(
+    request: Request, _: Owner, services: Shared, options: Annotated[ChainOptions, Query()]
+) -> Response:
+    """Read an option chain as it was downloaded."""
+    return await _read("quotes", request, services, options)
+
+
+@router.post(
+    "/history",
+    response_model=History,
+    openapi_extra=file_body("Hourly or daily prices as CSV or .xlsx.", _PRICES),
+)
+async def read_history(
+    request: Request, _: Owner, services: Shared, options: Annotated[HistoryOptions, Query()]
+) -> Response:
+    """Read a price history as it was downloaded."""
+    return await _read("history", request, services, options)
+
+
+@router.post(
+    "/options",
+    response_model=ReadBook,
+    openapi_extra=file_body("A book of options as CSV or .xlsx.", _BOOK),
+)
+async def read_options(
+    request: Request, _: Owner, services: Shared, options: Annotated[TableOptions, Query()]
+) -> Response:
+    """Read a book, with a row of headings and a row for each option."""
+    return await _read("options", request, services, options)
+
+
+async def _read(kind: str, request: Request, services: Services, options: TableOptions) -> Response:
+    order = {"kind": kind, "options": options.model_dump()}
+    answer = await read_upload(request, services, _TABLES, order)
+    return Response(answer["found"], media_type="application/json")

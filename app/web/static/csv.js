@@ -1,0 +1,55 @@
+// Results as CSV, unrounded.
+
+import { clockAfter, clockText } from "./times.js";
+
+export const GREEKS = ["delta", "gamma", "vega", "theta", "rho"];
+
+const both = (name, estimate) => [[name, estimate?.value], [`${name}_stderr`, estimate?.stderr]];
+
+/** Each record is a list of a heading and a cell. */
+function csv(records) {
+  const lines = [records[0].map(([name]) => name), ...records.map((record) => record.map(([, value]) => value ?? ""))];
+  return lines.map((line) => `${line.join(",")}\n`).join("");
+}
+
+/** A text must never act as a formula, nor end its cell. */
+function guarded(id) {
+  const text = /^\s*[-=+@＝＋－＠]/.test(id) ? `'${id}` : id;
+  return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+function bookCells({ id, payoff, maturity, exercise, quantity, multiplier }) {
+  const listed = Array.isArray(exercise) ? exercise.join(" ") : exercise;
+  return Object.entries({ id: id && guarded(id), payoff, maturity, exercise: listed, quantity, multiplier });
+}
+
+export const wholeVolume = (row) => row.expected_volumes.reduce((sum, volume) => sum + volume, 0);
+
+/** With the columns of `PriceResult.rows`. */
+export function pricesCsv(rows) {
+  return csv(
+    rows.map((row) => [
+      ["strike", row.strike],
+      ...["price", "upper", "european", "delta", "grid_bias"].flatMap((name) => both(name, row[name])),
+      ...["early_exercise_premium", "implied_volatility", "rule", "policy_id", "cached"].map((name) => [name, row[name]]),
+      ...both("fair_value", row.fair_value),
+      ...(row.greeks ? GREEKS : []).flatMap((name) => both(`greeks_${name}`, row.greeks[name])),
+      ...(row.expected_volumes?.length ? [["expected_volume", wholeVolume(row)]] : []),
+      ...(row.payoff ? bookCells(row) : []),
+    ]),
+  );
+}
+
+export const totalsCsv = ({ fair_value, greeks }) => csv([[...both("fair_value", fair_value), ...(greeks ? GREEKS : []).flatMap((name) => both(name, greeks[name]))]]);
+
+export function volumesCsv(rows, valuation) {
+  const when = (years) => (valuation ? ["date", clockText(clockAfter(valuation, years))] : ["years", years]);
+  return csv(rows.flatMap((row) => row.expected_volumes.map((volume, date) => [["strike", row.strike], when(row.exercise_times[date]), ["expected_volume", volume]])));
+}
+
+export const curveCsv = (rows) => csv(rows.flatMap((row) => row.greeks.curve.map((point) => [["strike", row.strike], ["time", point.time], ...both("delta", point)])));
+
+export function quotesCsv(quotes) {
+  const names = ["payoff", "strike", "maturity", "bid", "ask", "bid_volatility", "ask_volatility", "model_volatility", "model_price", "early_exercise_premium"];
+  return csv(quotes.map((quote) => [...names.map((name) => [name, quote[name]]), ["reason", quote.reason && guarded(quote.reason)]]));
+}

@@ -1,0 +1,104 @@
+// The result of a calibration: its parameters, how well they fit, and a first contract to price.
+
+import { bars, dots, draw, line, percent, timeAxis } from "./charts.js";
+import { quotesCsv } from "./csv.js";
+import { count, formatEstimate, short } from "./digits.js";
+import { element, fillTiles, find } from "./dom.js";
+import { dayAfter, daysFrom, timeText } from "./times.js";
+import { spaced } from "./words.js";
+
+const SUGGESTED_STRIKES = 7;
+const SUGGESTED_YEARS = 0.25;
+const SHOWN_POINTS = 57;
+
+const choice = find("#expiry-choice select");
+const points = (volatility) => (100 * volatility).toFixed(2);
+const fittedAt = ({ quotes }, expiry) => quotes.filter((quote) => quote.maturity === expiry.maturity && !quote.reason).sort((a, b) => a.strike - b.strike);
+const nearest = ({ expiries }) => expiries.reduce((a, b) => (Math.abs(b.years - SUGGESTED_YEARS) < Math.abs(a.years - SUGGESTED_YEARS) ? b : a));
+
+function parameters({ market: { model }, fit }) {
+  const spikes = Object.entries(model.spikes ?? {}).map(([name, value]) => [`spikes.${name}`, value]);
+  return [...Object.entries(model), ...spikes].filter(([, value]) => typeof value === "number").map(([name, value]) => {
+    if (fit.stderr?.[name]) return [spaced(name), ...formatEstimate({ value, stderr: fit.stderr[name] })];
+    return fit.fitted.includes(name) ? [spaced(name), value.toPrecision(3)] : [name === "spot" ? name : `${spaced(name)}, held`, short(value)];
+  });
+}
+
+function drawSmile(result) {
+  const expiry = result.fit.expiries[choice.selectedIndex];
+  const quotes = fittedAt(result, expiry);
+  draw(find("#smile-plot"), {
+    x: { label: "Strike", values: quotes.map((quote) => quote.strike), margin: true },
+    y: { label: "Implied volatility", format: percent },
+    series: [dots("Bid", "--accent", quotes.length > 60 ? 3 : 6), dots("Ask", "--upper", quotes.length > 60 ? 3 : 6), line("Model", "--text", { width: 1.5 })],
+    data: ["bid", "ask", "model"].map((side) => quotes.map((quote) => quote[`${side}_volatility`])),
+    caption: `${count(expiry.used, "quote")}, missed by ${points(expiry.rmse)} points; the forward is ${short(expiry.forward)}.${result.exercise === "american" ? " Volatilities are net of the early-exercise premium." : ""}`,
+  });
+}
+
+function showChain(result) {
+  const { fit, market, quotes } = result;
+  choice.replaceChildren(...fit.expiries.map((expiry) => element("option", {}, timeText(expiry.maturity))));
+  choice.selectedIndex = fit.expiries.indexOf(nearest(fit));
+  choice.onchange = () => drawSmile(result);
+  drawSmile(result);
+  const misses = fit.expiries.map((expiry) => 100 * expiry.rmse);
+  draw(find("#misfit-plot"), {
+    x: { ...timeAxis(fit.expiries.map((expiry) => expiry.years), market.valuation_date), margin: true },
+    y: { label: "Volatility points", range: [0, 1.05 * Math.max(...misses, 0.01)] },
+    series: [misses.length > 12 ? dots("Misfit", "--accent") : bars("Misfit", "--accent")],
+    data: [misses],
+    caption: "The root mean square distance from the mids.",
+  });
+  const inside = `${Math.round(100 * fit.inside_spread)}% of them lie inside their spread`;
+  return `${fit.used.toLocaleString("en")} of ${count(quotes.length, "quote")} were fitted, to ${points(fit.rmse)} volatility points and at worst ${points(fit.max_error)}; ${inside}.`;
+}
+
+function showHistory({ fit, market }, request) {
+  const [data, model] = ["data", "model"].map((name) => fit.variogram.map((point) => point[name]));
+  const days = fit.variogram.map((point) => 365 * point.lag);
+  draw(find("#variogram-plot"), {
+    x: { label: "Lag, days", values: days, log: true, range: [days[0] / 1.15, days.at(-1) * 1.15] },
+    y: { label: "Half the mean square move", range: [0, 1.08 * Math.max(...data, ...model)] },
+    series: [dots("History", "--accent"), line("Model", "--text", { width: 1.5 })],
+    data: [data, model],
+    caption: "How far the log-price moves over a lag, without its pattern. The longest lags rest on few moves.",
+  });
+  // Without seasons, a curve that was built from the history only repeats its week.
+  const repeats = !request.model.forward_curve && !fit.months;
+  const curve = market.model.forward_curve.toSorted((a, b) => (a.time < b.time ? -1 : 1)).slice(0, repeats ? Math.max(SHOWN_POINTS, Math.round(14 / days[0])) : undefined);
+  if (curve.length > 1) {
+    const x = timeAxis(curve.map((point) => point.time), market.valuation_date);
+    draw(find("#forward-plot"), { x, y: { label: "Price" }, series: [line("Forward", "--accent", { width: 1 })], data: [curve.map((point) => point.value)] });
+  }
+  return `${count(fit.used, "price")} were fitted. ± is one standard error.`;
+}
+
+/** Its panel must be visible. Returns its downloads, as `showPrices` does. */
+export function showFit({ request, result }) {
+  const ofQuotes = Boolean(result.fit.expiries);
+  for (const figure of document.querySelectorAll("#fit figure")) figure.hidden = true;
+  find("#expiry-choice").hidden = !ofQuotes;
+  fillTiles(find("#parameters"), parameters(result));
+  find("#fit-note").textContent = `${(ofQuotes ? showChain : showHistory)(result, request)} Took ${result.seconds.toFixed(1)} s.`;
+  const market = ["Download market", "market.json", () => JSON.stringify(result.market, null, 1)];
+  return ofQuotes ? [market, ["Download quotes", "quotes.csv", () => quotesCsv(result.quotes)]] : [market];
+}
+
+/** Puts on one of the chain's expiries, or a swing over the next calendar month. */
+export function suggestedContract(result) {
+  if (result.fit.expiries) {
+    const expiry = nearest(result.fit);
+    const quoted = fittedAt(result, expiry).map((quote) => quote.strike);
+    const strikes = new Set(Array.from({ length: SUGGESTED_STRIKES }, (_each, index) => quoted[Math.round((index * (quoted.length - 1)) / (SUGGESTED_STRIKES - 1))]));
+    return { payoff: "put", strikes: [...strikes], maturity: expiry.maturity, exercise: result.exercise, policy: "regression", accuracy: "fast", greeks: true };
+  }
+  const { valuation_date, model } = result.market;
+  const firstOfNext = (day) => `${dayAfter(`${day.slice(0, 7)}-01`, 31).slice(0, 7)}-01`;
+  const first = valuation_date && firstOfNext(valuation_date);
+  const exercise = first ? daysFrom(first, dayAfter(firstOfNext(first), -1)) : Array.from({ length: 30 }, (_day, index) => (index + 1) / 365);
+  const during = model.forward_curve.filter((point) => exercise.includes(point.time));
+  const forwards = (during.length ? during : model.forward_curve).map((point) => point.value);
+  const strike = Number((forwards.reduce((sum, value) => sum + value) / forwards.length).toPrecision(2));
+  return { payoff: "call", strikes: [strike], maturity: exercise.at(-1), exercise, swing: { per_date: [0, 24], total: [240, 480] }, accuracy: "fast", greeks: true };
+}

@@ -1,0 +1,53 @@
+// The result of a priced job.
+
+import { curveCsv, GREEKS, pricesCsv, totalsCsv, volumesCsv, wholeVolume } from "./csv.js";
+import { formatEstimate, short } from "./digits.js";
+import { element, fillTiles, find } from "./dom.js";
+import { showPlots } from "./price-plots.js";
+import { capitalised, fillTables } from "./table.js";
+
+const FIRST_ROWS = 50;
+
+/** A book's totals, or what matters most of a single swing. */
+function headline({ prices: [row, ...others], totals }) {
+  const estimates = (figures) => Object.entries(figures).filter(([, each]) => each).map(([name, each]) => [name, ...formatEstimate(each)]);
+  if (totals) return estimates({ "The book’s fair value": totals.fair_value, ...Object.fromEntries(GREEKS.map((name) => [capitalised(name), totals.greeks?.[name]])) });
+  if (!row.expected_volumes || others.length) return [];
+  const now = row.exercise_times[0] === 0 ? [["Take today", short(row.expected_volumes[0])]] : [];
+  const values = estimates({ [row.fair_value ? "Fair value" : "Worth at least"]: row.fair_value ?? row.price, "Intrinsic value": row.european });
+  return [...values, ["Expected volume", short(Number(wholeVolume(row).toPrecision(4)))], ...now];
+}
+
+function notes({ prices, totals, notes: given = [], seconds, device }) {
+  const claim = prices.some((row) => row.upper) ? "lies between the price and the upper bound" : "is at least the price";
+  // Results from before fair values were given still hold the grid's bias.
+  const errors = prices.some((row) => row.grid_bias && !row.fair_value) ? "sampling error and grid bias" : "sampling error";
+  const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
+  const units = totals ? " Rows are per unit, and totals count quantity and multiplier." : "";
+  const greeks = prices[0].greeks?.delta ? " Vega and rho are for a change of 1, not of 1%, and theta is for a year." : "";
+  const took = `Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
+  return [`The true value ${claim}, up to ${errors}. ± is one standard error.${units}${greeks} ${took}`, ...given];
+}
+
+/** Its panel must be visible. Returns its downloads: a label, the end of a file's name, and what makes its text. */
+export function showPrices(job) {
+  const { request, result } = job;
+  const { prices, totals } = result;
+  const more = find("#more-rows");
+  fillTiles(find("#totals"), headline(result));
+  fillTables(prices.slice(0, FIRST_ROWS), request);
+  more.hidden = prices.length <= FIRST_ROWS;
+  more.textContent = `Show all ${prices.length.toLocaleString("en")} rows`;
+  more.onclick = () => {
+    fillTables(prices, request);
+    more.hidden = true;
+  };
+  find("#notes").replaceChildren(...notes(result).map((note) => element("li", {}, note)));
+  showPlots(job);
+  return [
+    ["Download CSV", totals ? "marks.csv" : "prices.csv", () => pricesCsv(prices)],
+    totals?.fair_value && ["Download totals", "totals.csv", () => totalsCsv(totals)],
+    prices[0].expected_volumes?.length && ["Download volumes", "volumes.csv", () => volumesCsv(prices, request.valuation_date)],
+    prices[0].greeks?.curve?.length && ["Download curve deltas", "curve-deltas.csv", () => curveCsv(prices)],
+  ].filter(Boolean);
+}

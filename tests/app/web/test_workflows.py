@@ -1,0 +1,127 @@
+"""From a chain and a book to marks, and from a history to a swing's value, in Chromium."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.browser import (
+    assert_nothing_is_clipped,
+    downloaded,
+    drawn,
+    field,
+    press,
+    shown_job,
+    visit,
+)
+from tests.support.stack import ROOT
+
+EXAMPLES = ROOT / "examples"
+DROP = """([zone, name, text]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], name));
+    const event = new DragEvent("drop", { dataTransfer, bubbles: true });
+    document.querySelector(zone).dispatchEvent(event);
+}"""
+
+
+def drop(page, form, file):
+    page.evaluate(DROP, [f"#{form} .drop", file.name, file.read_text()])
+
+
+def test_from_a_chain_and_a_book_to_marks_and_risk(page, service, client):
+    visit(page, service)
+    page.get_by_role("tab", name="Fit an option chain").click()
+    drop(page, "chain", EXAMPLES / "chain.csv")
+    expect(page.locator("#chain-status")).to_contain_text("Read 74 quotes on 4 expiries")
+    expect(page.locator("#chain-field-model-spot")).to_have_value("187.3")
+    press(page, "Calibrate")
+    expect(page.locator("#chain-field-exercise-error")).to_have_text("is required")
+    page.locator("#chain-field-exercise").select_option("American")
+    page.locator("#chain-field-model-dividends").fill("2027-02-08 0.26\n2027-05-10 0.26")
+    press(page, "Calibrate")
+    fitted = shown_job(page, client, "#fit").result
+    expiry = fitted.fit.expiries[0].maturity
+    page.locator("#expiry-choice select").select_option(expiry)
+    quotes = sorted(
+        (q for q in fitted.quotes if q.maturity == expiry and not q.reason), key=lambda q: q.strike
+    )
+    names = "strike", "bid_volatility", "ask_volatility", "model_volatility"
+    assert drawn(page, "smile-plot") == [[getattr(q, name) for q in quotes] for name in names]
+    name, file = downloaded(page, "Download market")
+    assert (name, json.loads(file.read_text())) == (
+        "rough-bergomi-2027-01-04-market.json",
+        fitted.market,
+    )
+    assert_nothing_is_clipped(page)
+
+    press(page, "Price with this model")
+    puts = shown_job(page, client, "#result")
+    assert fitted.market["model"].items() <= puts.request["model"].items()
+    assert (puts.request["rate"], puts.request["exercise"]) == (fitted.market["rate"], "american")
+    assert not re.search(
+        r"\.\d{10}", page.locator("main").inner_text() + field(page, "/model/xi").input_value()
+    )
+
+    field(page, "/kind").select_option("book")
+    drop(page, "contract-fields", EXAMPLES / "book" / "options.csv")
+    expect(page.locator("#book-status")).to_contain_text(
+        "Read 3 options: 2 puts, 1 call, 2 expiries"
+    )
+    press(page, "Price")
+    totals = shown_job(page, client, "#totals").result.totals
+    expect(page.locator("#totals dt")).to_have_text(
+        ["The book’s fair value", "Delta", "Gamma", "Vega", "Theta", "Rho"]
+    )
+    name, file = downloaded(page, "Download totals")
+    saved = pd.read_csv(file).iloc[0]
+    assert name == "rough-bergomi-book-2027-01-04-totals.csv"
+    assert [saved["fair_value"], saved["vega"]] == pytest.approx(
+        [totals.fair_value.value, totals.greeks.vega.value]
+    )
+    expect(page.locator("#recent li a").first).to_have_text(
+        "Rough Bergomi: book of 3, 2027-03-19 to 2027-06-18"
+    )
+    assert_nothing_is_clipped(page)
+
+
+def test_from_a_history_to_a_swings_value(page, service, client, tmp_path):
+    lines = (EXAMPLES / "power" / "history.csv").read_text().splitlines()
+    (file := tmp_path / "history.csv").write_text(
+        "\n".join([lines[0], *lines[-200:], "2026-12-31,-"])
+    )
+    visit(page, service)
+    page.get_by_role("tab", name="Fit a price history").click()
+    drop(page, "history", file)
+    expect(page.locator("#history-status li")).to_have_text(
+        [re.compile("Read 200 prices .* to 2026-12-30"), re.compile("1 skipped")]
+    )
+    assert drawn(page, "history-preview")[1] == [float(line.split(",")[1]) for line in lines[-200:]]
+    press(page, "Calibrate")
+    fit = shown_job(page, client, "#fit").result.fit
+    assert drawn(page, "variogram-plot")[1:] == [
+        [getattr(p, name) for p in fit.variogram] for name in ("data", "model")
+    ]
+    expect(page.locator("#warnings")).to_contain_text("no market price")
+
+    press(page, "Price with this model")
+    swing = shown_job(page, client, "#result")
+    assert swing.request["exercise"] == [f"2027-01-{day:02}" for day in range(1, 32)]
+    assert drawn(page, "volume-plot")[1] == swing.result.prices[0].expected_volumes
+    expect(page.locator("#notes")).to_contain_text("delta moves the whole forward curve")
+    volumes = pd.read_csv(downloaded(page, "Download volumes")[1])
+    assert volumes["date"].tolist() == swing.request["exercise"]
+    assert_nothing_is_clipped(page)
+
+    for pointer, text in {
+        "/first_day": "2026-12-30",
+        "/maturity": "2027-01-02",
+        "/swing/total": "96 to 96",
+    }.items():
+        field(page, pointer).fill(text)
+    field(page, "/greeks").select_option("no")
+    press(page, "Price")
+    expect(page.locator("#totals div").last).to_have_text("Take today24")
+    expect(page.locator("#prices thead")).to_contain_text("Delta, with the curve")
