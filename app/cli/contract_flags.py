@@ -9,7 +9,7 @@ _MOST_DAYS = 36_500
 
 
 def contract_of(
-    payoff: str | None,
+    call: bool | None,
     strikes: list[float] | None,
     delivery: str | None,
     per_date: str | None,
@@ -21,7 +21,11 @@ def contract_of(
     limits = {
         name: each for name, each in (swing | {"min_gap": min_gap}).items() if each is not None
     }
-    fields: dict[str, Any] = {"payoff": payoff, "strikes": strikes, "swing": limits}
+    fields: dict[str, Any] = {
+        "payoff": {True: "call", False: "put", None: None}[call],
+        "strikes": strikes,
+        "swing": limits,
+    }
     if delivery is not None:
         days = _days(delivery)
         fields |= {"exercise": days, "maturity": days[-1]}

@@ -42,10 +42,10 @@ def price(
     options: Annotated[
         str | None, option("--options", "FILE", "A book as CSV or .xlsx, in place of strikes.")
     ] = None,
-    given: Annotated[
-        str | None, option("--given", "FILE", "Further fields as JSON, such as a contract.")
+    contract: Annotated[
+        str | None, option("--contract", "FILE", "Further fields of the request, as JSON.")
     ] = None,
-    payoff: Annotated[str | None, option("--payoff", "put|call", "In place of FILE's.")] = None,
+    call: Annotated[bool | None, option("--call/--put", None, "In place of FILE's payoff.")] = None,
     strikes: Annotated[
         list[float] | None, option("--strike", "X", "In place of FILE's. It may be repeated.")
     ] = None,
@@ -58,6 +58,12 @@ def price(
     total: Annotated[str | None, option("--total", "LEAST:MOST", "And over all dates.")] = None,
     min_gap: Annotated[
         int | None, option("--min-gap", "N", "Exercise dates from one of its takes to the next.")
+    ] = None,
+    greeks: Annotated[
+        bool | None, option("--greeks/--no-greeks", None, "In place of FILE's.")
+    ] = None,
+    accuracy: Annotated[
+        str | None, option("--accuracy", "fast|standard|high", "In place of FILE's.")
     ] = None,
     day_first: Annotated[
         bool | None,
@@ -94,9 +100,9 @@ def price(
 
     The result goes to standard output; progress and warnings go to standard error.
     """
-    if [file, paths, options, given].count("-") > 1:
+    if [file, paths, options, contract].count("-") > 1:
         raise InvalidRequest.at(
-            "", "only one of FILE, --given, --paths and --options can be standard input"
+            "", "only one of FILE, --contract, --paths and --options can be standard input"
         )
     flags = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
     more = {"channels": channels, "times": times, "sheet": sheet, "day_first": day_first}
@@ -111,8 +117,11 @@ def price(
         )
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
-    contract = contract_of(payoff, strikes, delivery, per_date, total, min_gap)
-    request = _read_request(file, given, contract)
+    terms = contract_of(call, strikes, delivery, per_date, total, min_gap)
+    method = {"greeks": greeks, "accuracy": accuracy}
+    request = _read_request(
+        file, contract, terms | {k: v for k, v in method.items() if v is not None}
+    )
     _check_paths(request, has_paths=paths is not None, remote=url is not None)
     path_file = None if paths is None else PathFile(paths, read(paths), layout)
     book = None if options is None else _add_book(request, options, decimal, day_first)
@@ -155,12 +164,12 @@ def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | N
     return f"{name} {', '.join(map(str, numbers[:_NAMED_ROWS]))}{more}: "
 
 
-def _read_request(name: str, given: str | None, contract: dict[str, Any]) -> dict[str, Any]:
-    """Flags win over what is `given`, and that over the file; objects are merged field by field."""
+def _read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """Flags win over the contract, and that over the file; objects are merged field by field."""
     request = json_object(read(name))
     if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
         request = {"exercise": request.get("exercise")} | request["market"]
-    for layer in (json_object(read(given)) if given else {}, contract):
+    for layer in (json_object(read(contract)) if contract else {}, flags):
         if layer.keys() & _EXERCISE:
             request = {field: value for field, value in request.items() if field not in _EXERCISE}
         for field, value in layer.items():

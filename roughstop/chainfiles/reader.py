@@ -16,7 +16,7 @@ from roughstop.errors import InvalidRequest
 from roughstop.schema.quotes import MAX_QUOTES, Chain, Quote, Skipped
 from roughstop.tables.cells import quoted
 from roughstop.tables.sheets import headed_sheets
-from roughstop.tables.skips import Skip, tallied
+from roughstop.tables.skips import Skip
 from roughstop.tables.text import Row
 
 _MOST_SECTIONS = 2000
@@ -67,9 +67,7 @@ def read_quotes(
     if any(isinstance(each.maturity, str) and OPENING in each.maturity for each in found):
         notes.append("options that settle in the morning expire at 09:30")
     quotes_read = list(_checked(found, skips))
-    skipped = [
-        Skipped(reason=why, count=count, first_row=row) for why, count, row in tallied(skips)
-    ]
+    skipped = Skipped.tally(skips)
     if not quotes_read:
         raise InvalidRequest.at(
             "", f"has no quote that can be read; row {skipped[0].first_row}: {skipped[0].reason}"

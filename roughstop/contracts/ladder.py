@@ -9,7 +9,7 @@ Free of torch.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,10 @@ class Limits:
     def takes(self) -> int:
         """The most that the gap allows."""
         return -(-self.chances // self.gap)
+
+    def takes_after(self, done: Any, wait: Any) -> Any:
+        """The most that are left after so many chances and such a wait, for numbers or arrays."""
+        return np.maximum(-((done + wait - self.chances) // self.gap), 0)
 
     @property
     def full(self) -> float:
@@ -109,7 +113,7 @@ class Ladder:
 
         # Each of these is [layers, waits], and counts in `levels`.
         done, wait = np.ogrid[: limits.chances + 1, :gap]
-        left = np.maximum(-((done + wait - limits.chances) // gap), 0)
+        left = limits.takes_after(done, wait)
         self._first = np.maximum(self._from(low - left), self._until(np.zeros(1)))
         self._last = np.minimum(self._until(np.array([high])), self._from((done + wait) // gap))
         self._last[0, 1:] = -1

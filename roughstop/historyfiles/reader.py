@@ -12,7 +12,6 @@ from roughstop.schema.history import MAX_PRICES, History
 from roughstop.schema.quotes import Skipped
 from roughstop.tables.cells import quoted
 from roughstop.tables.sheets import headed_sheets
-from roughstop.tables.skips import tallied
 
 
 def read_history(
@@ -60,9 +59,7 @@ def read_history(
             "",
             f"has prices for {len(prices):,} {period}s; the limit is {MAX_PRICES:,}",
         )
-    skipped = [
-        Skipped(reason=why, count=count, first_row=row) for why, count, row in tallied(skips)
-    ]
+    skipped = Skipped.tally(skips)
     return History(history=prices, skipped=skipped, notes=notes)
 
 

@@ -15,9 +15,9 @@ from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
 from roughstop.simulation.source import Dynamics
 
-_SIGNIFICANCE = 2.0  # standard errors by which the policy must win
+SIGNIFICANCE = 2.0  # standard errors by which the policy must win
 FEW_EXERCISES = 30  # paths that stop early; fewer tell nothing of what early exercise adds
-_ROUNDING = 1e-6  # of float32 sums, relative to the values compared
+ROUNDING = 1e-6  # of float32 sums, relative to the values compared
 
 
 def validate(
@@ -53,10 +53,10 @@ def _rule(claim: Claim, moments: Moments, european: European) -> Rule:
     now = moments.estimate(now=1)[0]
     # A simulated European is itself reported, so it must not take part in the choice.
     hold, hold_stderr = moments.estimate(hold=1) if european.stderr else (european.value, 0.0)
-    rounding = _ROUNDING * max(abs(now), abs(hold), 0.1)
+    rounding = ROUNDING * max(abs(now), abs(hold), 0.1)
 
     def wins(lead: float, stderr: float) -> bool:
-        return lead > _SIGNIFICANCE * stderr + rounding
+        return lead > SIGNIFICANCE * stderr + rounding
 
     now_matters = moments.estimate(now_matters=1)[0] > 0
     now_wins = (now_matters and now > hold + 1e-3 * rounding) or wins(now - hold, hold_stderr)

@@ -25,7 +25,7 @@ from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
 
-_UPPER_DRAWS = 2**15  # continuations in memory at once, for each row
+UPPER_DRAWS = 2**15  # continuations in memory at once, for each row
 _FEWER_IF_NOW = 8
 _CAUTION, _LARGE_STEP = 0.6, 3e-4
 _COUNT_BITS = 2**30
@@ -260,6 +260,6 @@ def _duality_gaps(level: Level, method: Method, runner: Runner, report: Report) 
         walk = level.walk(chunk, Branching(sizes.upper_branches), runner)
         return Moments.by_row({"gap": walk.dual() - walk.greedy, "shortfall": walk.shortfall()})
 
-    size = max(_UPPER_DRAWS // sizes.upper_branches, 8)
+    size = max(UPPER_DRAWS // sizes.upper_branches, 8)
     budget = Budget(method.seed, Stream.UPPER, size, sizes.upper_paths)
     return sample(runner, budget, range(len(level.claim)), measure, report=report)

@@ -1,5 +1,6 @@
 """Checking a swing: that it can be priced so, that its limits can be met, and its size."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -65,7 +66,7 @@ def _size_faults(limits: Limits) -> Iterator[FieldError]:
     remedies = ["use fewer exercise dates, each with a larger per_date"]
     if limits.gap > 1:
         remedies.append("lower min_gap")
-    if any(SAME_VOLUME < end % 1 < 1 - SAME_VOLUME for end in limits.ends if abs(end) < 1e300):
+    if any(SAME_VOLUME < end % 1 < 1 - SAME_VOLUME for end in limits.ends if math.isfinite(end)):
         start = limits.chances * limits.per_date[0]
         remedies.append(
             f"make both ends of total {f'{start:g} plus ' if start else ''}a multiple of "

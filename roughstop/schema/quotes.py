@@ -1,5 +1,7 @@
 """Quotes of options, as a chain's file holds them and a calibration takes them."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -15,6 +17,7 @@ from roughstop.schema.fields import (
     if_known,
 )
 from roughstop.schema.times import DateOr
+from roughstop.tables.skips import Skip
 
 MAX_QUOTES = 50_000
 MAX_QUOTED_VOLATILITY = 1000.0
@@ -53,6 +56,13 @@ class Skipped(Answer):
     reason: str
     count: int = Field(description="In a chain, a row with a call and a put counts as two.")
     first_row: int | None = Field(default=None, description="In the file, counted from 1.")
+
+    @classmethod
+    def tally(cls, skips: Sequence[Skip]) -> list[Self]:
+        """One for each reason, the most common first."""
+        first = {reason: row for row, reason in reversed(skips)}
+        counts = Counter(each.reason for each in skips).most_common()
+        return [cls(reason=why, count=count, first_row=first[why]) for why, count in counts]
 
 
 class Chain(Answer):

@@ -1,4 +1,4 @@
-"""Every name, argument, flag and route of the first release is still there."""
+"""Every name, argument, flag and route of a release is still there."""
 
 import json
 
@@ -11,7 +11,8 @@ FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def test_nothing_released_is_gone(tmp_path):
-    released = set((FIXTURES / "interface_v1.txt").read_text().splitlines())
+    files = FIXTURES.glob("interface_v*.txt")
+    released = {line for file in files for line in file.read_text().splitlines()}
     with running_stack(tmp_path, workers=0) as stack:
         assert not released - set(interface(stack))
 

@@ -33,7 +33,6 @@ from roughstop.simulation.moments import Moments
 from roughstop.simulation.runtime import Report, Runner
 
 _NARROW = 0.01  # the least bump of the spot, in its range
-_NUDGE = 0.002
 _MILD_SQUEEZE = 0.15
 _ALMOST = 0.999
 _BUMP_ERROR = 3e-4  # relative: what the finite size of the bumps leaves
@@ -58,7 +57,7 @@ class Scenarios:
 
     def risks(self, base: list[Level], report: Report) -> list[Risk]:
         wanted: list[Difference] = [self._spot(base, gamma=True)]
-        for name, (size, shift) in nudges(self._problem, _NUDGE).items():
+        for name, (size, shift) in nudges(self._problem).items():
             wanted.append(Nudge(name, size, self._at(base, shift)))
         if lasts_a_day(self._problem):
             wanted.append(self._day(base))

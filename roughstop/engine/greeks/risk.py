@@ -33,7 +33,7 @@ class Risk:
     curve: list[Figure] | None = None
 
 
-def nudges(problem: Problem, share: float) -> dict[str, tuple[float, Shift]]:
+def nudges(problem: Problem, share: float = 0.002) -> dict[str, tuple[float, Shift]]:
     """For vega and rho, shifts that move the underlying by about this share of its spread."""
     model, maturity = problem.dynamics, problem.plan.grid.maturity
     volatility = share * model.volatility_range

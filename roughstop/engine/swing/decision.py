@@ -82,7 +82,7 @@ def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
         )
     wait = max(int(takes[-1]) + limits.gap - done, 0) if takes.size and limits.gap > 1 else 0
     wait, total = min(wait, limits.chances - 1), float(volumes.sum())
-    left, slack = max(-((done + wait - limits.chances) // limits.gap), 0), _SLACK * limits.unit
+    left, slack = int(limits.takes_after(done, wait)), _SLACK * limits.unit
     least = total + (limits.chances - done) * limits.per_date[0]
     if least > limits.total[1] + slack or least + left * limits.full < limits.total[0] - slack:
         raise InvalidRequest.at(

@@ -19,7 +19,6 @@ from roughstop.methods.valuation import Valuation
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Chunk
 
-_NUDGE = 0.002
 # The least bumps, in the spot's range. Below the second, two fits' errors would outweigh gamma.
 _NARROWEST, _NARROWEST_REFITTED = 0.04, 0.1
 _BUMP_ERRORS = {"delta": 1e-3, "gamma": 0.01}  # relative: what the bump's size leaves
@@ -81,6 +80,6 @@ def _scenarios(problem: Problem, base: list[Holding], runner: Runner, report: Re
     least = _NARROWEST if model.spot_is_state else _NARROWEST_REFITTED
     bump = bump_of(model, min(max(first, least), _NARROWEST_REFITTED))
     up, down = (at(Shift(spot=each), not model.spot_is_state) for each in (bump, -bump))
-    nudged = {name: (size, at(shift)) for name, (size, shift) in nudges(problem, _NUDGE).items()}
+    nudged = {name: (size, at(shift)) for name, (size, shift) in nudges(problem).items()}
     later = at(Shift(years=DAY), True) if lasts_a_day(problem) else []
     return Scenarios(base, bump, up, down, nudged, later)

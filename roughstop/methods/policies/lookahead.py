@@ -21,6 +21,11 @@ _OUTLIER = 200.0  # in the model's units, beyond which a payoff is cut off
 _SHARPENING = 1000.0
 
 
+def carried_on_samples(dates: int) -> float:
+    """λ: the share of the next date's residual that a target takes over."""
+    return 1 - 1 / max(_LEAST_REACH, _REACH * dates)
+
+
 def learn_advantage(
     layers: list[Tensor],
     inputs: Tensor,
@@ -40,7 +45,7 @@ def learn_advantage(
     today = payoff[:, :1]
     losses = (today - payoff).clamp_(-_OUTLIER, _OUTLIER).diff(dim=1)
     losses /= losses.square().mean().sqrt() + 1e-20
-    carried = 1 - 1 / max(_LEAST_REACH, _REACH * dates)
+    carried = carried_on_samples(dates)
 
     def errors(step: int, forward: Callable[[Tensor], Tensor]) -> Tensor:
         start = min(step % -(-count // size) * size, count - size)

@@ -21,7 +21,7 @@ from roughstop.simulation.source import Cloud, Dynamics
 
 Clouds = Callable[[int], Cloud]
 
-_PARTS = 2  # of the paths, for as many cores
+PARTS = 2  # of the paths, for as many cores
 _MARGINS = 12  # marginal values that shape the hidden layer
 _LEVEL = 0.25  # and the weight of the values' mean beside them
 _FAR = 4.0  # typical distances from the usual payoff, at which a path's weight has fallen by 30%
@@ -32,8 +32,8 @@ def fit_swing(
 ) -> SwingValue:
     """As for one right, each target is V − ΔM, which has V's conditional mean and little noise."""
     sizes, parts, clouds = method.sizes, [], []
-    for part in range(_PARTS):
-        chunk = Chunk(method.seed, Stream.FIT, 2 * part, 0, sizes.fit_paths // _PARTS)
+    for part in range(PARTS):
+        chunk = Chunk(method.seed, Stream.FIT, 2 * part, 0, sizes.fit_paths // PARTS)
         noise = Noise(method.seed, Stream.FIT, 2 * part + 1, model.device)
         parts.append(model.explore(chunk))
         clouds.append(model.clouds(parts[-1], method.branching, noise))

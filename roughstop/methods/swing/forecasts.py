@@ -9,9 +9,10 @@ from torch.nn.functional import pad
 from roughstop.contracts.swing import Swing
 from roughstop.methods.bounds.regression import solve
 from roughstop.methods.method import Method
+from roughstop.methods.policies.lookahead import carried_on_samples
 from roughstop.methods.policies.recent import present_and_past
 from roughstop.methods.presets import paths_for_a_ladder
-from roughstop.methods.swing.fitting import Induction
+from roughstop.methods.swing.fitting import PARTS, Induction
 from roughstop.methods.swing.value import SwingValue
 from roughstop.simulation.averages import average_weights
 from roughstop.simulation.noise import Noise, Stream
@@ -21,8 +22,6 @@ from roughstop.simulation.sampling import Budget, Chunk
 from roughstop.simulation.source import PathSource
 
 _RIDGE = 0.04  # in paths
-_LEAST_REACH, _REACH = 3.0, 1 / 30  # how far a target looks ahead: in dates, and as a share of all
-_PARTS = 2
 
 
 class Forecasting(PathSource):
@@ -67,9 +66,9 @@ def fit_on_samples(
     gram = gram.clone()
     gram.diagonal(0, 1, 2).mul_(1 + _RIDGE / count).add_(1e-9 * count)
     model = Forecasting(source, method, solve(gram, right).mT.contiguous())
-    halves = Budget(method.seed, Stream.TRAIN, -(-count // _PARTS), count).chunks(count)
+    halves = Budget(method.seed, Stream.TRAIN, -(-count // PARTS), count).chunks(count)
     parts = [_joined(model, half, method.chunk_size(grid)) for half in halves]
-    carried = 1 - 1 / max(_LEAST_REACH, _REACH * grid.dates)
+    carried = carried_on_samples(grid.dates)
     steps = [method.sizes.fit_iterations] * grid.stages
     return model, Induction(swing, parts, None, carried, runner).run(method, steps, report)
 

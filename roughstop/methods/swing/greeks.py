@@ -51,7 +51,9 @@ def differences(wanted: Scenarios, method: Method, runner: Runner, report: Repor
 
         for index, holding in enumerate(wanted.base):
             base, route = walk(holding, chunk, None, False)
-            up, down = (walk(each[index], chunk, route, False)[0] for each in wanted[2:4])
+            up, down = (
+                walk(each[index], chunk, route, False)[0] for each in (wanted.up, wanted.down)
+            )
             found = {"delta": (up - down) / (2 * wanted.bump), "change": -base}
             found["gamma"] = (up + down - 2 * base) / wanted.bump**2
             for name, (size, moved) in wanted.nudged.items():

@@ -12,7 +12,8 @@ from roughstop.arrays import Array
 from roughstop.methods.method import Method
 from roughstop.methods.presets import paths_for_the_dual
 from roughstop.methods.swing.walking import Holding
-from roughstop.methods.valuation import Valuation
+from roughstop.methods.validation import ROUNDING, SIGNIFICANCE
+from roughstop.methods.valuation import UPPER_DRAWS, Valuation
 from roughstop.schema.result import Rule
 from roughstop.simulation.branching import Branching
 from roughstop.simulation.estimates import Figure
@@ -21,10 +22,6 @@ from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
 from roughstop.simulation.source import Dynamics
-
-_SIGNIFICANCE = 2.0  # standard errors by which the policy must win under a model
-_ROUNDING = 1e-6
-_DUAL_DRAWS = 2**15  # continuations in memory at once
 
 
 class FixedPlan(NamedTuple):
@@ -64,7 +61,7 @@ class Valuer:
         if self._plan.value is None:  # these are noisy, and a doubtful policy is the better bet
             return "policy" if found.estimate(policy=1, plan=-1)[0] > 0 else "hold"
         value, stderr = found.estimate(policy=1)
-        least = _SIGNIFICANCE * stderr + _ROUNDING * abs(value)
+        least = SIGNIFICANCE * stderr + ROUNDING * abs(value)
         return "policy" if value - self._plan.value > least else "hold"
 
     def value(self, rule: Rule, report: Report) -> SwingValuation:
@@ -138,6 +135,6 @@ class Valuer:
             return Moments.by_row({"gap": found["dual"] - found["price"]})
 
         paths = paths_for_the_dual(sizes, int(holding.swing.rungs.core.sizes.sum()))
-        size = _DUAL_DRAWS // sizes.upper_branches if sizes.upper_branches else self._size
+        size = UPPER_DRAWS // sizes.upper_branches if sizes.upper_branches else self._size
         budget = Budget(method.seed, Stream.UPPER, min(size, paths // 2, self._size), paths)
         return sample(self._runner, budget, [0], measure, report=report)[0].estimate(gap=1)

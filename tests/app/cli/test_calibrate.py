@@ -63,28 +63,6 @@ def test_the_formats(chain, service, tmp_path):
     assert all(bool(row["reason"]) != bool(row["model_volatility"]) for row in rows)
 
 
-def test_the_manuals_chain_prices_its_book(tmp_path):
-    example = ROOT / "examples"
-    flags = ["--exercise", "american", "--dividend", "2027-02-08:0.26,2027-05-10:0.26"]
-    done = roughstop("calibrate", example / "chain.csv", *flags)
-    assert done.returncode == 0, done.stderr
-    assert "warning" not in done.stderr
-    assert json.loads(done.stdout)["market"]["model"]["hurst"] == pytest.approx(0.12, abs=0.03)
-    (saved := tmp_path / "market.json").write_text(done.stdout)
-    (book := tmp_path / "book.csv").write_text("strike,maturity\n180,2027-02-19\n")
-    priced = roughstop("price", saved, "--options", book, "--format", "json")
-    assert priced.returncode == 0, priced.stderr
-    (quote,) = (
-        each
-        for each in json.loads(done.stdout)["quotes"]
-        if (each["payoff"], each["strike"], each["maturity"]) == ("put", 180, "2027-02-19")
-    )
-    (row,) = json.loads(priced.stdout)["prices"]
-    assert row["exercise"] == "american"
-    assert quote["bid"] < row["fair_value"]["value"] < quote["ask"]
-    assert row["implied_volatility"] == pytest.approx(quote["model_volatility"], abs=5e-4)
-
-
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

@@ -6,6 +6,7 @@ import pytest
 import torch
 
 import roughstop
+from roughstop.engine.swing.fitted import fit_values, holdings_of
 from roughstop.methods.measuring import earnings
 from roughstop.methods.policies.ascent import Examples, Objective
 from roughstop.methods.policies.perceptron import Perceptron
@@ -18,6 +19,7 @@ from tests.support.library import (
     SMALL,
     assert_agrees,
     fresh_chunk,
+    problem_of,
     row,
     trained,
     with_policy,
@@ -44,6 +46,20 @@ def test_pricing_runs_wholly_on_another_device(name, policy):
     walk = level.walk(fresh_chunk(64), Branching(4), Runner())
     samples, stops = earnings(level, [replace(strategy, rule="policy")], walk, dual=True)
     assert {tensor.device.type for tensor in [stops, *samples.values()]} == {"meta"}
+
+
+@pytest.mark.parametrize("name", ["spiky", "bergomi"])
+def test_a_swing_is_fitted_and_walked_wholly_on_another_device(name):
+    request = SMALL[name] | {"policy": "regression", "swing": {"per_date": [0, 2], "total": [1, 5]}}
+    problem, runner = (
+        problem_of(request | {"exercise_dates": 2, "settings": {"train_paths": 64}}, "meta"),
+        Runner(),
+    )
+    terms = problem.plan.payoffs[0]
+    holding = holdings_of(problem, terms, fit_values(problem, terms, runner))[0]
+    drawn = holding.draw(fresh_chunk(64))
+    found = holding.hedged(drawn, holding.follow(drawn[0]), Branching(4), runner, dual=True)
+    assert {tensor.device.type for tensor in found.values()} == {"meta"}
 
 
 def test_training_steps_run_wholly_on_another_device():
