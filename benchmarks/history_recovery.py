@@ -64,7 +64,7 @@ def main():
                 parameters,
             ),
             "The paper's lambda is a half-life of decades, which three years cannot tell from "
-            "one of a few months. Its sigma is then too low by more than the standard error says, "
+            "one of a few months. Its sigma is then too low, often by over two standard errors, "
             "and `undetermined_parameter` warns of that.",
             table(["model", "with spikes", "with a sinh", "warned", "seconds on a core"], forms),
         ],

@@ -6,16 +6,18 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import solve_toeplitz, toeplitz
+from scipy.stats import iqr
 
 from roughstop.arrays import Array, Indexes
 from roughstop.calibration.history.series import Series
 from roughstop.kernels.filtering import log_likelihood
+from roughstop.market.calendar import DAY
 from roughstop.models.power.matern import decorrelation
 from roughstop.schema.power import Spikes
 
 _LAGS = 32  # steps of the past that foretell Z
 _AGES, _SHARES = np.polynomial.legendre.leggauss(3)  # of a jump, at the end of its step
-_VAGUE = 25.0  # the prior variance of the pattern's coefficients, in that of the series
+_VAGUE = 25.0  # the prior variance of the level and the yearly waves, in that of the prices
 _MOST_CHANCE = 0.999
 
 
@@ -55,6 +57,16 @@ class Likelihood:
         self.series, self._seen = series, series.steps - series.steps[0]
         self._regressors = series.regressors(np.arange(series.steps[0], series.steps[-1] + 1))
         self.slope = lru_cache(maxsize=16)(self._slope)
+        days = len(series.weekdays)
+        self._averaging = self._regressors[self._seen].T.copy()
+        self._averaging[:days] /= self._averaging[:days].sum(1, keepdims=True)
+        self._averaging[days:] = 0
+        # In money. The weekdays' levels may be anywhere together, but apart they stay near their
+        # means. Else the filter would take an early spike for its weekday's level, for good.
+        spread = float(iqr(series.prices, scale="normal")) or float(series.prices.std())
+        apart = np.median(np.diff(series.prices) ** 2) + spread**2 * 7 * DAY / series.years
+        self.prior = _VAGUE * spread**2 * np.eye(len(self._averaging))
+        self.prior[:days, :days] = _VAGUE * spread**2 + apart * np.eye(days)
 
     def _slope(self, sinh_scale: float | None) -> float:
         """The geometric mean of the factor's derivative in the price."""
@@ -74,31 +86,31 @@ class Likelihood:
         series, spikes, count = self.series, guess.spikes, self._regressors.shape[1]
         factor, slope = guess.factor(series.prices), self.slope(guess.sinh_scale)
         values = np.full(len(self._regressors), np.nan)
-        values[self._seen] = factor - factor.mean() - series.daily_shape(factor, series.steps)
+        values[self._seen] = factor - series.daily_shape(factor, series.steps)
 
-        correlations = np.append(
-            1.0, 1 - guess.decorrelation(series.step * np.arange(1.0, _LAGS + 1))
-        )
-        lags = solve_toeplitz(correlations[:-1], correlations[1:])
-        innovation = guess.sigma**2 * max(1 - float(lags @ correlations[1:]), 1e-14)
-        mean, variances = np.zeros(_LAGS + 1 + count), np.zeros(_LAGS + 1 + count)
-        variances[-count:] = _VAGUE * (slope * float(series.prices.std())) ** 2
+        # What Z keeps over the whole history is part of the pattern's level. Without it, the last
+        # few steps foretell the rest far better.
+        lengths = np.append(np.arange(1.0, _LAGS + 1), max(len(values), 4 * _LAGS))
+        *near, far = guess.sigma**2 * guess.decorrelation(series.step * lengths)
+        covariances = far - np.append(0.0, near)
+        lags = solve_toeplitz(covariances[:-1], covariances[1:])
+        innovation = max(far - float(lags @ covariances[1:]), 1e-14 * far)
+        mean = np.concatenate([np.zeros(_LAGS + 1), self._averaging @ values[self._seen]])
+        covariance = np.zeros((len(mean), len(mean)))
+        covariance[:_LAGS, :_LAGS] = toeplitz(covariances[:-1])
+        covariance[-count:, -count:] = slope**2 * self.prior
         kept, chances, sizes = 0.0, np.zeros(0), np.zeros(0)
         if spikes:
             mean[_LAGS] = spikes.overlap(math.inf) * spikes.mean
-            variances[_LAGS] = mean[_LAGS] * spikes.mean
+            covariance[_LAGS, _LAGS] = mean[_LAGS] * spikes.mean
             kept, (chances, sizes) = (
                 math.exp(-spikes.decay * series.step),
                 _jumps(spikes, series.step),
             )
-        covariance = np.diag(variances)
-        covariance[:_LAGS, :_LAGS] = guess.sigma**2 * toeplitz(correlations[:-1])
         found = log_likelihood(
             values, self._regressors, lags, innovation, kept, chances, sizes, mean, covariance
         )
-        coefficients = mean[-count:].copy()
-        coefficients[: len(series.weekdays)] += factor.mean()
-        return found + len(factor) * math.log(slope), coefficients
+        return found + len(factor) * math.log(slope), mean[-count:]
 
 
 def _jumps(spikes: Spikes, step: float) -> tuple[Array, Array]:

@@ -69,7 +69,7 @@ class Search:
         logarithmic, fastest = Axis.logarithmic, min(8 / step, 1e6)
         axes = {
             "alpha": (held.alpha, Axis(-MOST_ALPHA, MOST_ALPHA, 0.0, 1.0)),
-            "lambda": (held.decay, logarithmic(LEAST_DECAY, fastest, 5.0, 3.5)),
+            "lambda": (held.decay, logarithmic(LEAST_DECAY, fastest, 1.0, 5.0)),
             "sigma": (held.sigma, logarithmic(1e-4 * move, 10 * move, move / 2, 5.0)),
         }
         if spiky:
@@ -128,7 +128,12 @@ class Search:
     def _loss(self, coordinates: Array) -> float:
         self._check()
         prior = float(np.square((coordinates - self._centres) / self._widths).sum()) / 2
-        found = prior - self._likelihood(self.guess(coordinates))
+        guess = self.guess(coordinates)
+        if "spikes.mean" in self.axes:  # beyond its cap nothing else would lead the search back
+            unit = self._likelihood.slope(guess.sinh_scale) / MOST_MEAN
+            beyond = coordinates[list(self.axes).index("spikes.mean")] + math.log(unit)
+            prior += (max(beyond, 0.0) / _BLUNT) ** 2
+        found = prior - self._likelihood(guess)
         return found if math.isfinite(found) else 1e100
 
     def best(self, near: Found | None = None) -> Found:

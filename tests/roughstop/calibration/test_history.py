@@ -14,6 +14,7 @@ from benchmarks.histories import WEEK, as_history, flattened, prices, rough_proc
 from roughstop.calibration.history.likelihood import Guess, Likelihood
 from roughstop.calibration.plan import plan_calibration
 from roughstop.kernels.filtering import _jump
+from roughstop.schema.power import Spikes
 from tests.support.library import SIGMAS, codes, row
 
 ROUGH = {"alpha": -0.25, "lambda": 30, "sigma": 0.3}
@@ -40,9 +41,9 @@ def test_without_spikes_the_filter_gives_the_normal_density():
     x = 200 * np.arange(1, 90) / 365
     correlations = toeplitz(np.append(1, 2**0.7 / gamma(0.3) * x**0.3 * kv(0.3, x)))
     seen, weekdays = series.steps - series.steps[0], np.eye(7)[series.steps % 7]
-    vague = 25 * (series.prices.std() / stats.gmean(series.prices)) ** 2 * weekdays @ weekdays.T
+    vague = weekdays @ likelihood.prior @ weekdays.T / stats.gmean(series.prices) ** 2
     law = stats.multivariate_normal(cov=0.09 * correlations[np.ix_(seen, seen)] + vague)
-    exact = law.logpdf(logs - logs.mean()) - logs.sum()
+    exact = law.logpdf(logs - weekdays @ (logs @ weekdays / weekdays.sum(0))) - logs.sum()
     assert likelihood(Guess(-0.2, 200, 0.3)) == pytest.approx(exact, abs=1e-6)
 
 
@@ -85,6 +86,17 @@ def test_three_years_give_the_parameters_the_pattern_and_a_market():
 def test_spikes_are_found():
     truth = ROUGH | {"spikes": {"intensity": 15, "mean": 0.6, "decay": 150}}
     assert_recovered(fitted(as_history(prices(truth, 700, 2))), truth)
+
+
+def test_a_spike_in_the_first_week_is_as_likely_as_a_later_one():
+    guess, days = Guess(-0.25, 30, 0.3, Spikes(intensity=10, mean=0.4, decay=150)), np.arange(300)
+
+    def likelihood(day):
+        spike = 2 * np.exp(-150 * (days - day).clip(min=0) / 365) * (days >= day)
+        history = as_history(prices(ROUGH, 300, 2) * np.exp(spike))
+        return Likelihood(plan_calibration({"model": CALM, "history": history}).series)(guess)
+
+    assert likelihood(3) == pytest.approx(likelihood(150), abs=4)
 
 
 def test_negative_days_bring_a_sinh():
