@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import roughstop
-from app.cli.contract_flags import contract_of
-from app.cli.files import json_object, read, write
+from app.cli.files import read, write
 from app.cli.flags import option
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
+from app.cli.price_request import check_paths, contract_of, read_request
 from app.cli.progress import Report, progress_bar
 from app.settings import load_settings
 from roughstop import InvalidRequest
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from roughstop.schema.result import PriceResult
 
 _NAMED_ROWS = 8
-_EXERCISE = {"exercise", "exercise_dates"}  # each takes the place of the other
 
 
 def price(
@@ -119,10 +118,10 @@ def price(
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
     terms = contract_of(call, strikes, delivery, per_date, total, min_gap)
     method = {"greeks": greeks, "accuracy": accuracy}
-    request = _read_request(
+    request = read_request(
         file, contract, terms | {k: v for k, v in method.items() if v is not None}
     )
-    _check_paths(request, has_paths=paths is not None, remote=url is not None)
+    check_paths(request, has_paths=paths is not None, remote=url is not None)
     path_file = None if paths is None else PathFile(paths, read(paths), layout)
     book = None if options is None else _add_book(request, options, decimal, day_first)
     with progress_bar() as report, book.naming_rows() if book else nullcontext():
@@ -162,30 +161,6 @@ def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | N
     more = f" and {len(rows) - _NAMED_ROWS:,} more" if len(rows) > _NAMED_ROWS else ""
     name = ("row" if book else "option") + "s" * (len(rows) > 1)
     return f"{name} {', '.join(map(str, numbers[:_NAMED_ROWS]))}{more}: "
-
-
-def _read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict[str, Any]:
-    """Flags win over the contract, and that over the file; objects are merged field by field."""
-    request = json_object(read(name))
-    if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
-        request = {"exercise": request.get("exercise")} | request["market"]
-    for layer in (json_object(read(contract)) if contract else {}, flags):
-        if layer.keys() & _EXERCISE:
-            request = {field: value for field, value in request.items() if field not in _EXERCISE}
-        for field, value in layer.items():
-            merging = isinstance(value, dict) and isinstance(request.get(field), dict)
-            request[field] = request[field] | value if merging else value
-    return request
-
-
-def _check_paths(request: dict[str, Any], *, has_paths: bool, remote: bool) -> None:
-    model = request.get("model")
-    model = model if isinstance(model, dict) else {}
-    needs_paths = str(model.get("type")).strip().lower() == "paths"
-    if has_paths and not needs_paths:
-        raise InvalidRequest.at("/model/type", "must be paths, or --paths would be ignored")
-    if needs_paths and not has_paths and not (remote and model.get("id")):
-        raise InvalidRequest.at("/model", "needs sample paths: name their file with --paths")
 
 
 def _price_here(

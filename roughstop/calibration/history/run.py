@@ -3,10 +3,11 @@
 import time
 
 from roughstop._version import __version__
-from roughstop.calibration.history.fitting import best_form
 from roughstop.calibration.history.likelihood import Likelihood
 from roughstop.calibration.history.plan import HistoryPlan
+from roughstop.calibration.history.posterior import stderrs
 from roughstop.calibration.history.report import Fitted
+from roughstop.calibration.history.search import best_form
 from roughstop.calibration.history.warnings import warnings_of
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.result import ResultWarning
@@ -21,7 +22,7 @@ def fit_history(plan: HistoryPlan, runner: Runner, tracker: Progress) -> Calibra
     with tracker.stage("fitting", _SEARCHING) as report:
         found = best_form(likelihood, plan.request.model, runner.check, report)
     with tracker.stage("refining", 1 - _SEARCHING):
-        stderr = found.search.stderrs(found)
+        stderr = stderrs(found.form, found.place)
     fitted = Fitted(plan, likelihood, found.guess)
     fit = fitted.fit(stderr)
     tracker.finish("refining")

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from roughstop.calibration.history.forms import MOST_ALPHA
 from roughstop.calibration.history.likelihood import Guess
 from roughstop.calibration.history.plan import HistoryPlan
-from roughstop.calibration.history.search import MOST_ALPHA
 from roughstop.calibration.history.series import days_of
 from roughstop.market.calendar import DAY
 from roughstop.schema.fitted import HistoryFit

@@ -120,6 +120,11 @@ def test_what_is_given_is_held():
     assert not {"curve_from_history", "rate_assumed"} & set(codes(result))
 
 
+def test_every_parameter_may_be_held():
+    result = fitted(as_history(prices(ROUGH, 60, 4)), CALM | ROUGH | {"sinh_scale": 5})
+    assert (result.fit.stderr, result.market["model"]["lambda"]) == ({}, 30)
+
+
 def test_working_days_in_any_order_up_to_a_valuation():
     history = [
         each for day, each in enumerate(as_history(prices(ROUGH, 500, 5, season=0))) if day % 7 < 5

@@ -1,11 +1,37 @@
-"""The contract that the flags of `roughstop price` describe, as fields of its request."""
+"""From the files and the flags of `roughstop price` to its request."""
 
 from datetime import date, timedelta
 from typing import Any
 
+from app.cli.files import json_object, read
 from roughstop.errors import InvalidRequest
 
 _MOST_DAYS = 36_500
+_EXERCISE = {"exercise", "exercise_dates"}  # each takes the place of the other
+
+
+def read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """Flags win over the contract, and that over the file; objects are merged field by field."""
+    request = json_object(read(name))
+    if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
+        request = {"exercise": request.get("exercise")} | request["market"]
+    for layer in (json_object(read(contract)) if contract else {}, flags):
+        if layer.keys() & _EXERCISE:
+            request = {field: value for field, value in request.items() if field not in _EXERCISE}
+        for field, value in layer.items():
+            merging = isinstance(value, dict) and isinstance(request.get(field), dict)
+            request[field] = request[field] | value if merging else value
+    return request
+
+
+def check_paths(request: dict[str, Any], *, has_paths: bool, remote: bool) -> None:
+    model = request.get("model")
+    model = model if isinstance(model, dict) else {}
+    needs_paths = str(model.get("type")).strip().lower() == "paths"
+    if has_paths and not needs_paths:
+        raise InvalidRequest.at("/model/type", "must be paths, or --paths would be ignored")
+    if needs_paths and not has_paths and not (remote and model.get("id")):
+        raise InvalidRequest.at("/model", "needs sample paths: name their file with --paths")
 
 
 def contract_of(

@@ -1,0 +1,40 @@
+"""The request that the files and the flags of `roughstop price` make."""
+
+import json
+
+import pytest
+
+from app.cli.price_request import contract_of, read_request
+from roughstop import InvalidRequest
+
+
+def test_flags_win_over_the_contract_and_that_over_the_file(tmp_path):
+    files = {
+        "market": {"model": {"type": "fbm", "hurst": 0.1}, "exercise_dates": 5, "strikes": [1]},
+        "contract": {"model": {"hurst": 0.3}, "swing": {"total": [0, 9], "min_gap": 2}},
+    }
+    for name, fields in files.items():
+        (tmp_path / name).write_text(json.dumps(fields))
+    flags = contract_of(False, [0.0], "2027-02-27:2027-03-01", None, "1:2.5", None)
+    assert read_request(str(tmp_path / "market"), str(tmp_path / "contract"), flags) == {
+        "model": {"type": "fbm", "hurst": 0.3},
+        "payoff": "put",
+        "strikes": [0],
+        "exercise": ["2027-02-27", "2027-02-28", "2027-03-01"],
+        "maturity": "2027-03-01",
+        "swing": {"total": [1, 2.5], "min_gap": 2},
+    }
+
+
+@pytest.mark.parametrize(
+    ("delivery", "total", "flag"),
+    [
+        ("2027-03-01:2027-02-01", None, "--delivery"),
+        ("March", None, "--delivery"),
+        (None, "240", "--total"),
+        (None, "a:b", "--total"),
+    ],
+)
+def test_a_range_that_cannot_be_read_names_its_flag(delivery, total, flag):
+    with pytest.raises(InvalidRequest, match=flag):
+        contract_of(None, None, delivery, None, total, None)
