@@ -9,7 +9,7 @@ import pytest
 from tests.support.clients import environment
 from tests.support.stack import PATIENCE, ROOT
 
-NUMBER = r"-?\d[\d,]*\.?\d*(?:e[-+]\d+)?"
+NUMBER = r"-?\d+(?:,\d{3})*\.?\d*(?:e[-+]\d+)?"
 
 
 def steps(guide):

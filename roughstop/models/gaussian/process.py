@@ -48,6 +48,10 @@ class GaussianModel(LineModel, HasLaws):
 
     @cached_property
     def _loadings(self) -> Tensor:
+        # Not to be extended through super(), whose result other threads would see for a moment.
+        return self._period_loadings()
+
+    def _period_loadings(self) -> Tensor:
         """[periods, factors, steps of one]: of the state on each period's own normals."""
         dates, stride = self.grid.dates, self._stride
         periods = torch.arange(dates, device=self.device)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,9 +79,8 @@ class SpikyModel(ElectricityModel):
             tangent=self._tangent(underlying),
         )
 
-    @cached_property
-    def _loadings(self) -> Tensor:
-        calm = super()._loadings
+    def _period_loadings(self) -> Tensor:
+        calm = super()._period_loadings()
         return torch.cat([calm, calm[:, :1]], 1)
 
     def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:

@@ -147,6 +147,7 @@ def test_above_a_hundred_rows_the_lists_by_date_are_empty():
     request = {"model": SHARE, "maturity": 1, "rate": 0.05, "exercise": [0.3, 0.6]} | QUICK
     long, short = (roughstop.price(request | {"options": options[:n]}).prices for n in (101, 100))
     lists = {"exercise_probabilities", "exercise_times", "sample_exercise_dates", "exercise"}
+    lists.add("exercise_boundary")
     assert all(getattr(each, name) == [] for each in long for name in lists)
     assert all(getattr(each, name) for each in short for name in lists)
     assert [r.model_dump(exclude=lists) for r in long[:100]] == [
