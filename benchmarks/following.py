@@ -57,9 +57,7 @@ def follow(request, policy, path):
     volumes = []
     for date in range(1, len(path)):
         volumes.append(roughstop.decide(policy, path[: date + 1], volumes).volume)
-    prices, sign = (
-        path[1:] if path.ndim == 1 else path[1:, 0],
-        1 if request["payoff"] == "call" else -1,
-    )
+    prices = path[1:] if path.ndim == 1 else path[1:, 0]
+    sign = 1 if request["payoff"] == "call" else -1
     discounts = np.exp(-request.get("rate", 0.0) * np.array(request["exercise"]))
     return float(sign * (prices - request["strikes"][0]) * discounts @ volumes), volumes

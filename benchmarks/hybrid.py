@@ -29,10 +29,8 @@ def smile(request, log_strikes, steps, pairs):
     dt, lags = maturity / steps, torch.arange(steps, dtype=torch.float64)
     kernel = math.sqrt(2 * H) / (H + 0.5) * dt**H * (lags ** (H + 0.5)).diff(prepend=lags[:1])
     rest = math.sqrt(dt ** (2 * H) - kernel[1] ** 2) * (lags > 0)  # of the last step's integral
-    spectrum, compensator = (
-        torch.fft.rfft(kernel.float(), 2 * steps),
-        (eta * lags**H * dt**H) ** 2 / 2,
-    )
+    spectrum = torch.fft.rfft(kernel.float(), 2 * steps)
+    compensator = (eta * lags**H * dt**H) ** 2 / 2
     generator, values = torch.Generator().manual_seed(steps), []
     for _ in range(pairs // _BATCH):
         dW, extra = torch.randn(2, _BATCH, steps, generator=generator)

@@ -1,10 +1,6 @@
 """What a worker and its child processes need to know."""
 
-import contextlib
-import math
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -21,12 +17,3 @@ class WorkerConfig:
     log_level: str
     log_format: str
     quick: bool = False  # takes only jobs of a few seconds
-
-
-def available_cores() -> int:
-    """The cores that this process may use, a container's CPU quota taken into account."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with contextlib.suppress(OSError, ValueError):  # no cgroup, or its quota is "max"
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores or 1, math.ceil(quota / period))
-    return cores or 1

@@ -35,9 +35,7 @@ def connect(url: str) -> redis.Redis:
         )
         pool = client.connection_pool
         pool.connection_kwargs["decode_responses"] = False
-        pool.connection_class(
-            **pool.connection_kwargs
-        )  # options are otherwise checked at first use
+        pool.connection_class(**pool.connection_kwargs)  # or options are checked at first use
     except Exception as error:  # its text may quote a password
         if option := re.search(r"(?:keyword argument|value for) '(\w+)'", str(error)):
             reason = f"has an unknown or invalid option, {option[1]}: remove or correct it"

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import roughstop
-from app.cli.files import read, write
+from app.cli.files import read, tell, write
 from app.cli.flags import option
 from app.cli.progress import progress_bar
 
@@ -143,4 +143,4 @@ def calibrate(
     if form != "table":
         print(render(result, "table").splitlines()[-1], file=sys.stderr)
     for warning in result.warnings:
-        print(f"warning: {warning.detail}", file=sys.stderr)
+        tell("warning", warning.detail)

@@ -21,6 +21,12 @@ def json_object(data: bytes) -> dict[str, Any]:
     return found
 
 
+def tell(kind: str, text: str) -> None:
+    """A note or a warning, on standard error. It may quote a file, and so is kept to one line."""
+    shown = "".join(each if each.isprintable() else " " for each in text)
+    print(f"{kind}: {shown}", file=sys.stderr)
+
+
 def write(output: str | bytes) -> None:
     """Files are UTF-8 whatever the locale, since an id may hold any letter."""
     sys.stdout.flush()

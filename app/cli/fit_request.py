@@ -2,11 +2,10 @@
 
 import contextlib
 import re
-import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from app.cli.files import json_object
+from app.cli.files import json_object, tell
 from roughstop.chainfiles import is_chain, read_quotes
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.historyfiles import is_history, read_history
@@ -129,10 +128,10 @@ def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 def _tell(name: str, found: Chain | History) -> None:
     for note in found.notes:
-        print(f"note: {name}: {note}", file=sys.stderr)
+        tell("note", f"{name}: {note}")
     for each in found.skipped:
         skipped = f"{each.count:,} skipped, from row {each.first_row} on"
-        print(f"note: {name}: {skipped}: {each.reason}", file=sys.stderr)
+        tell("note", f"{name}: {skipped}: {each.reason}")
 
 
 def _missing(request: dict[str, Any]) -> Iterator[FieldError]:

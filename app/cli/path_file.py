@@ -2,11 +2,11 @@
 
 import contextlib
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from app.cli.files import tell
 from roughstop.errors import FieldError, InvalidRequest
 
 if TYPE_CHECKING:
@@ -45,8 +45,7 @@ class PathFile:
 
     def _tell(self, notes: Sequence[str]) -> None:
         for note in notes:
-            shown = "".join(each if each.isprintable() else " " for each in note)
-            print(f"note: {self.name}: {shown}", file=sys.stderr)
+            tell("note", f"{self.name}: {note}")
 
     @contextlib.contextmanager
     def _naming_flags(self) -> Iterator[None]:

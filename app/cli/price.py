@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import roughstop
-from app.cli.files import read, write
+from app.cli.files import read, tell, write
 from app.cli.flags import option
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
@@ -134,9 +134,9 @@ def price(
                 result = client.price(request, progress=report)
     write(render(result, form, request.get("valuation_date")))
     for note in result.notes:
-        print(f"note: {note}", file=sys.stderr)
+        tell("note", note)
     for warning in result.warnings:
-        print(f"warning: {_where(warning.rows, result, book)}{warning.detail}", file=sys.stderr)
+        tell("warning", f"{_where(warning.rows, result, book)}{warning.detail}")
 
 
 def _add_book(
@@ -149,7 +149,7 @@ def _add_book(
     found = OptionsFile(name, read(name), decimal, day_first)
     request["options"] = found.book.options
     for note in found.notes:
-        print(f"warning: {note}", file=sys.stderr)
+        tell("warning", note)
     return found
 
 

@@ -138,7 +138,7 @@ def _decimal(table: Table) -> str:
         for row, cell in _cells(table, name)
         if not isinstance(cell, Number)
     ]
-    return find_decimal(sample, "," if table.separator == ";" else ".")
+    return find_decimal(sample, table.separator)
 
 
 def _add(book: BookFile, table: Table, row: Row, reading: Reading) -> None:

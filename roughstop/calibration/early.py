@@ -22,7 +22,7 @@ class Stopping:
     """Rows are options with `signs` and strikes at `levels` spots. Money is that of maturity."""
 
     def __init__(self, model: RoughVolatilityModel, signs: Array, levels: Array) -> None:
-        grid, self._signs, self._levels = model.grid, signs, levels
+        grid = model.grid
         # The volatility moves with the driver times this power of itself.
         self._power = 1 if isinstance(model, BergomiModel) else -1
         discount, growth = model.market.discount(grid.times), np.exp(model.drift[-1] - model.drift)

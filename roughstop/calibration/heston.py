@@ -3,9 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from roughstop.arrays import Array
+from roughstop.arrays import Array, ComplexArray
 from roughstop.calibration.surface import Shape, Surface
 from roughstop.european.fourier_inversion import Inversion, panel_edges, panel_nodes, put_weights
 from roughstop.market.curves import Curve
@@ -23,7 +22,7 @@ class HestonSurface(Surface):
         return HestonLaw(shape["hurst"], shape["kappa"], shape["sigma"], shape["rho"], xi, maturity)
 
     @cached_property
-    def _inversion(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    def _inversion(self) -> tuple[ComplexArray, ComplexArray]:
         deviations = self.nodes.smiles.at_the_money * np.sqrt(self.nodes.years)
         edges = np.append(0.0, 2.0 ** np.arange(0, np.log2(_FURTHEST / deviations.min()) + 1))
         return panel_nodes(edges).ravel(), put_weights(edges, self.nodes.k)

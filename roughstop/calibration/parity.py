@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array, Indexes, Mask
 from roughstop.calibration.carry import Carry
 from roughstop.calibration.premia import Premia
-from roughstop.calibration.quotes import Mask, Quotes
+from roughstop.calibration.quotes import Quotes
 
 # The least bid of the cheaper option of a pair, as a share of that at the money. It is higher
 # beside an American put in the money, which is soon mostly premium.
@@ -83,11 +83,9 @@ def implied_carry(
 
 def _medians(quotes: Quotes, values: Array, among: Mask | Indexes) -> Array:
     """By expiry, of the values of those quotes."""
-    expiries, values, found = (
-        quotes.expiries[among],
-        values[among],
-        np.full(len(quotes.years), np.nan),
-    )
+    expiries = quotes.expiries[among]
+    values = values[among]
+    found = np.full(len(quotes.years), np.nan)
     for expiry in np.unique(expiries):
         found[expiry] = np.median(values[expiries == expiry])
     return found

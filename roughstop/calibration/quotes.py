@@ -6,15 +6,12 @@ from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
 from roughstop.market.calendar import Calendar
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.quotes import Quote
-
-Mask = NDArray[np.bool_]
 
 _SIGNS = {"call": 1, "put": -1, None: 0}
 _SHORTEST = 1e-5  # in years: some five minutes

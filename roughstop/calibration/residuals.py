@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from roughstop.arrays import Array
+from roughstop.arrays import Array, Mask
 from roughstop.calibration.black import call_delta, vega
-from roughstop.calibration.quotes import Mask
 from roughstop.calibration.smiles import Smiles
 
 _NEIGHBOURS, _LEAST_QUOTES = 7, 4

@@ -9,11 +9,10 @@ import torch
 from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array, Indexes, Mask
 from roughstop.calibration.carry import Carry
 from roughstop.calibration.early import Stopping
 from roughstop.calibration.premia import Premia
-from roughstop.calibration.quotes import Mask
 from roughstop.calibration.smiles import Smiles
 from roughstop.european.quasi_random import QuasiRandomSteps
 from roughstop.grid import Grid
@@ -172,10 +171,8 @@ def _cash_effect(model: RoughVolatilityModel, paths: Paths, levels: Array) -> Ar
     if not model.drops:
         return np.zeros((len(levels), 1))
     assert paths.tangent is not None
-    spot, plain = (
-        paths.underlying[-1],
-        paths.tangent[-1] * (model.forward() / math.exp(model.drift[-1])),
-    )
+    spot = paths.underlying[-1]
+    plain = paths.tangent[-1] * (model.forward() / math.exp(model.drift[-1]))
     strikes, control = model.tensor(levels[:, None]), spot - plain
     effect = (strikes - spot).relu_() - (strikes - plain).relu_()
     centred = control - control.mean()

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array, Indexes, Mask
 from roughstop.calibration.black import call_delta, deviation_of
 from roughstop.calibration.carry import Carry
-from roughstop.calibration.quotes import Mask, Quotes
+from roughstop.calibration.quotes import Quotes
 from roughstop.schema.calibration import CalibrationRequest
 
 STALE = "it seems stale: it lies far from its neighbours"

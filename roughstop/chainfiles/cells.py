@@ -7,6 +7,7 @@ from functools import cache
 from roughstop.chainfiles.sections import Section
 from roughstop.tables.cells import bare_number, find_decimal, read_number, unguarded
 from roughstop.tables.dates import (
+    TENOR_YEARS,
     AmbiguousDate,
     ambiguous_date,
     date_of_number,
@@ -16,7 +17,6 @@ from roughstop.tables.dates import (
 from roughstop.tables.workbook import Number
 
 _TENOR = re.compile(r"(\d+)\s?([dwmy])", re.IGNORECASE)
-_TENOR_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 _SAMPLE = 2000  # rows of a section, for the decimal mark
 
 
@@ -50,7 +50,7 @@ class Cells:
     def maturity(self, cell: str) -> str | float | None:
         """A date, or years: a number or a tenor such as 3M."""
         if tenor := _TENOR.fullmatch(cell[:10]):
-            return int(tenor[1]) * _TENOR_YEARS[tenor[2].lower()]
+            return int(tenor[1]) * TENOR_YEARS[tenor[2].lower()]
         return self.date(cell) or self.number(cell)
 
     def _read_number(self, cell: str) -> float | None:
@@ -76,4 +76,4 @@ def _decimal(sections: Sequence[Section]) -> str:
             for at in places:
                 if not isinstance(cell := row.at(at), Number) and cell not in sample:
                     sample[cell] = row.number, at + 1, bare_number(cell.removesuffix("%"))
-    return find_decimal(list(sample.values()), "," if sections[0].separator == ";" else ".")
+    return find_decimal(list(sample.values()), sections[0].separator)

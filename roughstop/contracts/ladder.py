@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array, Indexes, Mask
 
 SAME_VOLUME = 1e-9  # in full takes
 
@@ -79,8 +79,8 @@ class Step(NamedTuple):
 
     moves: Indexes
     volumes: Array
-    spare: NDArray[np.bool_]
-    ample: NDArray[np.bool_]
+    spare: Mask
+    ample: Mask
 
 
 class Blend(NamedTuple):

@@ -106,10 +106,8 @@ class BandPricer:
         tracker.skip(left)
         plots: Sequence[Plots | None] = [None] * len(payoffs)
         if not self._brief:
-            level, strategies = (
-                problem.levels(payoffs, fit.values)[0],
-                [each.strategy for each in outcomes],
-            )
+            level = problem.levels(payoffs, fit.values)[0]
+            strategies = [each.strategy for each in outcomes]
             stops = sample_stops(problem, level, strategies)
             plots = list(map(Plots, stops, boundaries(problem, level, strategies)))
         return [

@@ -33,10 +33,8 @@ def boundaries(
         underlying = paths.on_dates[1:-1].cpu().numpy()
         order = np.argsort(-claim.sign * underlying, 1)  # deepest in the money first
         ranked = np.take_along_axis(underlying, order, 1)
-        dates, left = (
-            np.arange(len(ranked)),
-            survivals(strategies, Outlooks(claim, level.value, paths)),
-        )
+        dates = np.arange(len(ranked))
+        left = survivals(strategies, Outlooks(claim, level.value, paths))
         for row, survival in enumerate(left.transpose(0, 1).cpu().numpy()):
             stopping = (survival[:-1] - survival[1:]).sum(1, keepdims=True)
             alive = np.take_along_axis(survival[:-1], order, 1).cumsum(1)

@@ -68,10 +68,8 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
             outlooks, volume = _outlooks(problem, policy, tensors, paths), None
             survival = survivals([restore(problem, policy)], outlooks)
             stopped = 1 - float(survival[date, 0, 0]) if date < grid.dates else 1.0
-        seen, (low, high) = (
-            paths.on_dates[: date + 1, 0],
-            tensors["paths"]["familiar"][:, : date + 1],
-        )
+        seen = paths.on_dates[: date + 1, 0]
+        low, high = tensors["paths"]["familiar"][:, : date + 1]
         extrapolated = bool(((seen < low) | (seen > high)).any())
     if not 0 <= stopped <= 1:
         raise InvalidRequest.at("/path", "lies too far from the paths that the policy knows")

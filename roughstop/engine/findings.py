@@ -8,7 +8,7 @@ from roughstop.arrays import Array
 from roughstop.schema.result import PriceRow
 
 
-class Noise(NamedTuple):
+class PackedNoise(NamedTuple):
     """A `Moments.noise` in money, as its norm and its direction in bytes, which store compactly."""
 
     size: float
@@ -26,26 +26,28 @@ class Noise(NamedTuple):
         return parts * (min(self.size, stderr) / (float(np.linalg.norm(parts)) or 1.0))
 
 
-class Notes(NamedTuple):
+class Details(NamedTuple):
     """In money."""
 
     margin: float  # by which the bounds were widened for the grid's sake
     american_gain: float  # roughly what exercise at any time would add
     early: float  # the chance of exercise before maturity
-    noise: dict[str, Noise]  # of the fair value and of each Greek
+    noise: dict[str, PackedNoise]  # of the fair value and of each Greek
 
 
 class Finding(NamedTuple):
     row: PriceRow
-    notes: Notes
+    details: Details
 
     def to_json(self) -> dict[str, Any]:
-        notes = self.notes._asdict() | {"noise": {k: list(v) for k, v in self.notes.noise.items()}}
+        notes = self.details._asdict() | {
+            "noise": {k: list(v) for k, v in self.details.noise.items()}
+        }
         return self.row.model_dump(mode="json", exclude_defaults=True) | {"notes": notes}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         """As a later request gets it."""
-        noise = {name: Noise(*each) for name, each in data["notes"]["noise"].items()}
+        noise = {name: PackedNoise(*each) for name, each in data["notes"]["noise"].items()}
         row = PriceRow.model_validate(data | {"cached": True})
-        return cls(row, Notes(**data["notes"] | {"noise": noise}))
+        return cls(row, Details(**data["notes"] | {"noise": noise}))

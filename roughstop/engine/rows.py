@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
-from roughstop.engine.findings import Finding, Noise, Notes
+from roughstop.engine.findings import Details, Finding, PackedNoise
 from roughstop.engine.greeks.risk import Risk, greeks_of
 from roughstop.engine.marks import Marks, settle
 from roughstop.engine.problem import Problem
@@ -84,8 +84,11 @@ def make_row(problem: Problem, outcome: Outcome, policy_id: str, plots: Plots | 
     noise = {"fair_value": claim.unit * valuation.noise} | (
         outcome.risk.noise if outcome.risk else {}
     )
-    early, noises = 1 - valuation.probabilities[-1], {k: Noise.of(v) for k, v in noise.items()}
-    return Finding(row, Notes(claim.unit * marks.margin, claim.unit * gain, early, noises))
+    early, noises = (
+        1 - valuation.probabilities[-1],
+        {k: PackedNoise.of(v) for k, v in noise.items()},
+    )
+    return Finding(row, Details(claim.unit * marks.margin, claim.unit * gain, early, noises))
 
 
 def _greeks(problem: Problem, outcome: Outcome, marks: Marks) -> Greeks:

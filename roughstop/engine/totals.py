@@ -43,7 +43,7 @@ def _total(
     for (units, group, finding), estimate in zip(positions, estimates, strict=True):
         if estimate is None:
             return None
-        known = finding.notes.noise.get(name)
+        known = finding.details.noise.get(name)
         noise = known.within(estimate.stderr) if known else no_noise()
         terms.append(units * estimate.value)
         sampling += units * noise

@@ -86,7 +86,7 @@ def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
 
 def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[ResultWarning]:
     """What to know about this row. Texts that name no strike are the same for all rows."""
-    model, method, (row, notes) = problem.model, problem.plan.method, finding
+    model, method, (row, details) = problem.model, problem.plan.method, finding
     limits = problem.plan.contract.limits
     # A put that must be taken loses without bound, as a call gains.
     growth = max(claim.growth, int(bool(limits and limits.per_date[0] + limits.total[0])))
@@ -109,7 +109,7 @@ def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[R
             detail=f"The standard error{where} is {row.price.stderr:.2g}: reaching "
             f"{tolerance:g} would take more than the limit on work.",
         )
-    exercises = notes.early * method.sizes.price_paths
+    exercises = details.early * method.sizes.price_paths
     far_out = row.strike is not None and _FAR_OUT[0] < row.european.value / claim.unit < _FAR_OUT[1]
     if far_out and exercises < FEW_EXERCISES and not (claim.never_early or limits):
         yield ResultWarning(
@@ -120,14 +120,14 @@ def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[R
     upper = row.upper or row.price
     gap = upper.value - row.price.value
     width = gap + 2 * (upper.stderr + row.price.stderr)  # of the 95% interval
-    if notes.margin:
+    if details.margin:
         yield ResultWarning(
             code="grid_bias",
             detail=f"The simulation grid's effect{where} is too large to remove with certainty, so "
-            f"each bound was moved out by up to {notes.margin:.2g}. Raise accuracy or "
+            f"each bound was moved out by up to {details.margin:.2g}. Raise accuracy or "
             "settings.steps_per_date.",
         )
-    request, gain = problem.plan.request, notes.american_gain
+    request, gain = problem.plan.request, details.american_gain
     least = min(
         max(_MATERIAL_SHARE * row.price.value, _LEAST_GAIN * claim.unit), _SURE_GAIN * claim.unit
     )

@@ -24,9 +24,7 @@ class Effort:
     tolerance: float | None = None
     seconds: float = 0.0
     chunk_size: int = 4096
-    companion: Grid | None = (
-        None  # against which the grid's bias is measured, where it is simulated
-    )
+    companion: Grid | None = None  # against which a simulated grid's bias is measured
 
 
 # Takes a model of the kind that registered it. A reference must not depend on the other rows.

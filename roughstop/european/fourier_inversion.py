@@ -15,12 +15,11 @@ from typing import Self
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 from scipy.special import spherical_jn
 
-_Real = NDArray[np.float64]
-_Complex = NDArray[np.complex128]
-Exponent = Callable[[_Complex], _Complex]
+from roughstop.arrays import Array, ComplexArray
+
+Exponent = Callable[[ComplexArray], ComplexArray]
 
 _DEGREES = np.arange(16)
 _NODES, _WEIGHTS = legendre.leggauss(len(_DEGREES))
@@ -31,19 +30,19 @@ _EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-1, 37)])
 _NEGLIGIBLE_EXPONENT = -25.0
 
 
-def panel_edges(exponent: Exponent) -> _Real:
+def panel_edges(exponent: Exponent) -> Array:
     """The edges of the panels on which |E[S^z]| matters; a rough `exponent` will do."""
     negligible = np.flatnonzero(exponent(0.5 + 1j * _EDGES[1:]).real < _NEGLIGIBLE_EXPONENT)
     return _EDGES[: negligible.min(initial=len(_EDGES)) + 2]
 
 
-def panel_nodes(edges: _Real) -> _Complex:
+def panel_nodes(edges: Array) -> ComplexArray:
     """z, [panels, degrees]."""
     centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     return np.asarray(0.5 + 1j * (centres[:, None] + radii[:, None] * _NODES))
 
 
-def put_weights(edges: _Real, log_strikes: _Real) -> _Complex:
+def put_weights(edges: Array, log_strikes: Array) -> ComplexArray:
     """w […, nodes], such that a put is K − Re Σ w·E[S^z] over the `panel_nodes`.
 
     They serve any law. Since E[S^z] keeps its own wave, they are less exact than an `Inversion`.
@@ -60,13 +59,13 @@ def put_weights(edges: _Real, log_strikes: _Real) -> _Complex:
 class Inversion:
     """Both integrands, panel by panel, as a wave times a Legendre series."""
 
-    centres: _Real  # [panels]
-    radii: _Real  # [panels]
-    frequencies: _Real  # [panels]
-    series: _Complex  # [put or delta, panels, degrees]
+    centres: Array  # [panels]
+    radii: Array  # [panels]
+    frequencies: Array  # [panels]
+    series: ComplexArray  # [put or delta, panels, degrees]
 
     @classmethod
-    def of(cls, exponent: Exponent, edges: _Real) -> Self:
+    def of(cls, exponent: Exponent, edges: Array) -> Self:
         """Evaluate `exponent`, whose imaginary part must be continuous, on the given panels."""
         centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
         offsets, z = radii[:, None] * _NODES, panel_nodes(edges)
@@ -81,7 +80,7 @@ class Inversion:
         """An estimate of the quadrature's error in a put, over √K, from its last coefficients."""
         return float(np.abs(self.series[0, :, -2:]).sum(axis=1) @ self.radii)
 
-    def put(self, strike: float) -> _Real:
+    def put(self, strike: float) -> Array:
         """[value, delta] at a positive strike, by ∫_{−1}^1 P_n(x)·e^(iwx) dx = 2·i^n·j_n(w)."""
         log_strike = np.log(strike)
         waves = (self.frequencies - log_strike) * self.radii

@@ -4,16 +4,15 @@ import math
 from functools import lru_cache, partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from roughstop.arrays import Array
 from roughstop.errors import PricingError
 from roughstop.european.fourier_inversion import Inversion, panel_edges
 from roughstop.grid import Grid
 from roughstop.models.heston.law import HestonLaw
 from roughstop.models.heston.riccati import riccati_exponent
 from roughstop.models.heston.scheme import scheme_coefficients, scheme_exponent
-
-_Real = NDArray[np.float64]
 
 _REFINEMENTS = (1, 2, 4, 8, 16, 32)
 _VALUE_TOLERANCE = 5e-7
@@ -24,7 +23,7 @@ _RESOLUTION = 1e-10
 
 def forward_puts(
     law: HestonLaw, strikes: ArrayLike, grid: Grid | None = None
-) -> tuple[_Real, _Real]:
+) -> tuple[Array, Array]:
     """E[(K − F·S_T)⁺] and its derivative in the forward F, at F = 1 and undiscounted.
 
     A strike's figures do not depend on the other strikes. Calls follow by parity: add 1 − K to
@@ -62,7 +61,7 @@ def _put(law: HestonLaw, strike: float, grid: Grid | None) -> tuple[float, float
     return min(value, strike), min(max(delta, -1.0), 0.0)
 
 
-def _extrapolated_put(law: HestonLaw, strike: float) -> _Real:
+def _extrapolated_put(law: HestonLaw, strike: float) -> Array:
     """Double the mesh, removing its two leading errors by Richardson's rule, until it settles."""
     tolerance = np.array([_VALUE_TOLERANCE, _DELTA_TOLERANCE]) * math.sqrt(max(strike, 1.0))
     puts = []
@@ -77,7 +76,7 @@ def _extrapolated_put(law: HestonLaw, strike: float) -> _Real:
 
 
 @lru_cache(maxsize=64)
-def _riccati_edges(law: HestonLaw) -> _Real:
+def _riccati_edges(law: HestonLaw) -> Array:
     return panel_edges(partial(riccati_exponent, law, 1))
 
 

@@ -27,7 +27,10 @@ def implied_volatility(model: Model, claim: Claim, european: European) -> float 
 
 
 def black_deviation(value: float, sign: int, forward: float, level: float) -> float | None:
-    """The σ√T at which Black's undiscounted formula gives `value`, if there is one."""
+    """The σ√T at which Black's undiscounted formula gives `value`, if there is one.
+
+    Calibration inverts whole arrays, whose steps would make a row depend on its neighbours.
+    """
 
     if forward <= 0 or not max(sign * (forward - level), 0.0) < value:
         return None

@@ -96,7 +96,7 @@ def _decimal(layout: Layout, separator: str) -> str:
     rows = layout.rows[:: len(layout.rows) * len(layout.prices) // _SAMPLE + 1]
     cells = ((row.number, place + 1, row.at(place)) for row in rows for place in layout.prices)
     sample = [(r, c, bare_number(cell)) for r, c, cell in cells if not isinstance(cell, Number)]
-    return find_decimal(sample, "," if separator == ";" else ".")
+    return find_decimal(sample, separator)
 
 
 def _of_one_series(layout: Layout, notes: list[str]) -> list[Row]:

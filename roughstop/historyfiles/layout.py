@@ -10,6 +10,8 @@ from roughstop.historyfiles.stamps import Hour, hour_of, looks_dated
 from roughstop.tables.cells import Kind, bare_number, kind_of, quoted
 from roughstop.tables.text import Row
 
+NO_HISTORY = "has no rows of a date and a price. Head its columns date and price"
+
 _TIME = re.compile(
     r"date|datum|time|zeit|day\b(?!.ahead)|tag\b|jour|fecha|mtu|delivery|utc|period", re.I
 )
@@ -99,9 +101,7 @@ def _body(rows: Sequence[Row]) -> tuple[list[str], list[Row], int]:
         if alike == len(following) and len(row.cells) > 1 and not _is_title(row, time):
             width = min(max(len(each.cells) for each in rows[index : index + _SAMPLE]), 256)
             return _headings(rows[max(index - 3, 0) : index], width), list(rows[index:]), time
-    raise InvalidRequest.at(
-        "", "has no rows of a date and a price. Head its columns date and price"
-    )
+    raise InvalidRequest.at("", NO_HISTORY)
 
 
 def _is_title(row: Row, time: int) -> bool:

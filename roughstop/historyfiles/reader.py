@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from roughstop.errors import InvalidRequest
 from roughstop.historyfiles.entries import Entries
-from roughstop.historyfiles.layout import Layout, recognised
+from roughstop.historyfiles.layout import NO_HISTORY, Layout, recognised
 from roughstop.historyfiles.periods import Days
 from roughstop.schema.history import MAX_PRICES, History
 from roughstop.schema.quotes import Skipped
@@ -37,9 +37,7 @@ def read_history(
     if period not in ("day", "hour"):
         raise InvalidRequest.at("/period", "must be day or hour")
     if not (sheets := headed_sheets(data, recognised)):
-        raise InvalidRequest.at(
-            "", "has no rows of a date and a price. Head its columns date and price"
-        )
+        raise InvalidRequest.at("", NO_HISTORY)
     sheet = max(sheets, key=lambda each: len(each.rows))
     entries = Entries(sheet, Layout.of(sheet.rows, column), decimal, day_first)
     skips, notes = entries.skips, [*sheet.notes, *entries.notes]

@@ -43,11 +43,9 @@ def time_values(
     for row in range(len(strikes)):
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
-            forward, log, variance = (
-                forwards[row, start:],
-                logs[row, start:],
-                variances[row, start:],
-            )
+            forward = forwards[row, start:]
+            log = logs[row, start:]
+            variance = variances[row, start:]
             for i in range(size):
                 root = np.sqrt(variance[i] + f(1e-20))
                 halves[i], inverses[i] = f(0.5) * root, f(1) / root

@@ -42,10 +42,8 @@ def _describe(
         deltas[i] = f(1) - tail if distance > 0 else tail
         shares[i] = (f(0.5) * (distance + size) + f(0.4) * decay) * deviation * level
     for i in range(len(premium)):
-        gain, payoff = (
-            gain_slope * forward[i] + gain_level,
-            payoff_slope * forward[i] + payoff_level,
-        )
+        gain = gain_slope * forward[i] + gain_level
+        payoff = payoff_slope * forward[i] + payoff_level
         size = shares[i] + abs(gain) + f(1e-12)
         weight = f(1) / (size + f(_LEAST_SIZE) * far[i] * left * level)
         weights[i] = weight if gain > 0 and payoff > 0 else f(0)
@@ -67,12 +65,10 @@ def _regress(
     products = np.zeros((count + 2, count + 2))
     for start in range(0, len(premium), _PATHS):
         block, size = slice(start, start + _PATHS), min(_PATHS, len(premium) - start)
-        gains, shares, sizes, weights = (
-            seen[0, block],
-            seen[1, block],
-            seen[2, block],
-            seen[3, block],
-        )
+        gains = seen[0, block]
+        shares = seen[1, block]
+        sizes = seen[2, block]
+        weights = seen[3, block]
         for i in range(size):
             table[0, i] = sizes[i] * weights[i]
         # Powers of the opposite option's share, and that share times the two volatilities.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Self
 
-from roughstop.schema.times import read_date
+from roughstop.schema.times import from_iso
 
 DAY = 1 / 365
 _YEAR = timedelta(days=365)
@@ -21,12 +21,12 @@ class Calendar:
     def of(cls, valuation_date: str | None) -> Self:
         if valuation_date is None:
             return cls()
-        found = read_date(valuation_date)
+        found = from_iso(valuation_date)
         return cls(found if isinstance(found, datetime) else datetime.combine(found, _CLOSE))
 
     def years(self, when: float | str) -> float:
         """Raises `ValueError` with what to change, if the time cannot be placed."""
-        return self._years(read_date(when)) if isinstance(when, str) else when
+        return self._years(from_iso(when)) if isinstance(when, str) else when
 
     def date_at(self, years: float) -> str:
         """The inverse of `years`, to the minute: a bare date for 16:00."""

@@ -42,7 +42,7 @@ def curve_deltas(
         return torch.stack(found).cpu()
 
     count = _MORE_PATHS * method.sizes.greek_paths
-    budget = Budget(method.seed, Stream.GRID, method.chunk_size(model.grid), count)
+    budget = Budget(method.seed, Stream.CURVE, method.chunk_size(model.grid), count)
     means = torch.stack(list(runner.map(sums, budget.chunks(count)))).sum(0).numpy() / count
     rows = []
     for (mean, square, product), (total, stderr) in zip(means, totals, strict=True):

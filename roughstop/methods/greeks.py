@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.grid import Grid
 from roughstop.methods.bounds.outlook import Outlooks
 from roughstop.methods.hedging import Level, Walk
 from roughstop.methods.method import Method
@@ -188,18 +189,25 @@ def differences(
         total: dict[str, Tensor] = {}
         for index, level in enumerate(base):
             for name, found in (each for part in wanted for each in part(sampler, index)):
-                for key, weight in (
-                    (name, level.weight),
-                    (f"{name}_step", level.weight - (index == 0)),
-                ):
-                    total[key] = total.get(key, 0.0) + weight * found
+                accumulate(total, name, found, index, level.weight)
             if index == 0 and any(isinstance(part, Nudge) for part in wanted):
                 controls = _controls(sampler.unshifted(0))
                 total |= {f"control {number}": each for number, each in enumerate(controls)}
         return Moments.by_row(total)
 
-    # At least two chunks, for two cores; the size must not depend on how many there are.
-    size = min(method.chunk_size(base[0].model.grid), max(paths // 2, 512))
-    return sample(
-        runner, Budget(method.seed, Stream.GREEKS, size, paths), rows, measure, report=report
-    )
+    budget = budget_of(method, base[0].model.grid, paths)
+    return sample(runner, budget, rows, measure, report=report)
+
+
+def accumulate(
+    total: dict[str, Tensor], name: str, found: Tensor, level: int, weight: float
+) -> None:
+    """Add a level's samples, and as NAME_step what they add to those of the first level."""
+    for key, share in ((name, weight), (f"{name}_step", weight - (level == 0))):
+        total[key] = total.get(key, 0.0) + share * found
+
+
+def budget_of(method: Method, grid: Grid, paths: int) -> Budget:
+    """At least two chunks, for two cores; the size must not depend on how many there are."""
+    size = min(method.chunk_size(grid), max(paths // 2, 512))
+    return Budget(method.seed, Stream.GREEKS, size, paths)

@@ -158,7 +158,8 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
     },
 }
 
-IMITATION_ROWS = 768  # (path, date) pairs of a gradient step
+# (path, date) pairs of a gradient step. The widest serve where the targets are noisy.
+IMITATION_ROWS, USUAL_ROWS, WIDEST_ROWS = 768, 3200, 12800
 _MOST_BATCHES, _PASSES = 512, 6
 _FULL_SPREAD = 0.25
 _LEAST_EUROPEAN_PATHS = 4096
@@ -197,7 +198,7 @@ def rows_to_imitate(steps: int) -> int:
 
 def lookahead_batches(paths: int, dates: int, steps: int) -> tuple[int, int]:
     """The paths of a batch and the steps, on so many own paths. More passes would overfit them."""
-    rows = min(max(_PASSES * paths * dates // steps, 1600), 12800)
+    rows = min(max(_PASSES * paths * dates // steps, 1600), WIDEST_ROWS)
     size = min(max(rows // dates, 16), paths)
     return size, min(steps, max(_PASSES * paths // size, 100))
 

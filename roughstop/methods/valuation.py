@@ -154,10 +154,8 @@ class _Case:
 
     def waiting_stderr(self, moments: Moments) -> float:
         """The part of it that more paths reduce, counted up where extrapolation adds its doubt."""
-        stderr, step = (
-            moments.estimate(**self.weights(moments, "greedy", True))[1],
-            abs(moments.estimate(**self.step(moments))[0]),
-        )
+        stderr = moments.estimate(**self.weights(moments, "greedy", True))[1]
+        step = abs(moments.estimate(**self.step(moments))[0])
         return stderr * (1 + _CAUTION * step / (step + _LARGE_STEP))
 
     def valuation(self, moments: Moments, upper: Figure | None, dual: Moments) -> Valuation:

@@ -42,10 +42,8 @@ class OwnPathsModel(Model):
     ) -> None:
         """Without `data` the model can only observe."""
         self._fingerprint, self._data, self._weights = fingerprint, data, parameters.weights
-        self._origins, self._scales = (
-            np.array(fingerprint["origins"]),
-            np.array(fingerprint["scales"]),
-        )
+        self._origins = np.array(fingerprint["origins"])
+        self._scales = np.array(fingerprint["scales"])
         origin, scale = float(self._origins[0]), float(self._scales[0])
         self._rows = _split(len(data), seed) if data is not None else {}
         one_start = (

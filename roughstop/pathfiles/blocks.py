@@ -45,8 +45,6 @@ class Blocks:
         titles = [each for each in self._titles if each]
         numbers = np.arange(1.0, len(self._titles) + 1)
         named = len(set(titles)) == len(self._titles)
-        place, codes = (
-            f"the header that row {self._rows[0]} repeats",
-            np.searchsorted(self._rows, rows),
-        )
+        place = f"the header that row {self._rows[0]} repeats"
+        codes = np.searchsorted(self._rows, rows)
         return [Level("", place, codes, titles if named else numbers).take(slice(None))]

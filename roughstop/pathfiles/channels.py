@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
 from roughstop.pathfiles.arrays import MAX_CHANNELS, MIN_PATHS, refusal
 from roughstop.pathfiles.levels import CHANNEL_NAME, Level
 from roughstop.pathfiles.options import Options
-from roughstop.pathfiles.times import MOST_LABELS, Flags, best_reading
+from roughstop.pathfiles.times import MOST_LABELS, best_reading
 from roughstop.tables.cells import quoted
 
 _BATCH_NAME = re.compile(r"(batch|seed|run|set|group|chunk|file|case|remark|note|comment)s?", re.I)
@@ -39,7 +39,7 @@ def split_of(channel: Level, along: Level, stacked: bool) -> Split:
     return Split(entries[:, order], stacked, names, channel.place)
 
 
-def side_by_side(levels: Sequence[Level], starts: Flags, options: Options) -> Split | None:
+def side_by_side(levels: Sequence[Level], starts: Mask, options: Options) -> Split | None:
     """By the labels of the points."""
     filled = [each.filled() for each in levels if each.size <= MOST_LABELS]
     stamps = best_reading(filled, starts, options.day_first)
@@ -170,7 +170,7 @@ def _start_apart(channel: Level, first: Array) -> bool:
     return bool(np.ptp(starts) and (starts[channel.codes] == first).all())
 
 
-def unlabelled(first: Array, starts: Flags, dated: bool, options: Options) -> Split | None:
+def unlabelled(first: Array, starts: Mask, dated: bool, options: Options) -> Split | None:
     """By where the paths start afresh. That is never sure, so it takes the `channels` option."""
     count, points, wanted = len(first), len(starts), options.channels
     found = []

@@ -48,7 +48,7 @@ def decimal_of(sample: Sample, separator: str) -> str:
     """The decimal mark of a file with this separator."""
     if separator == ",":
         _refuse_split_numbers(sample)
-    return find_decimal(sample, "," if separator == ";" else ".")
+    return find_decimal(sample, separator)
 
 
 def _refuse_split_numbers(sample: Sample) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from roughstop.arrays import Array
 from roughstop.errors import InvalidRequest
 from roughstop.pathfiles.arrays import MIN_PATHS, refusal
 from roughstop.pathfiles.levels import CHANNEL_NAME, INDEX_NAME, TIME_NAME, Level
@@ -25,8 +25,6 @@ from roughstop.pathfiles.patterns import (
 )
 from roughstop.pathfiles.table import Table, bad_cell
 from roughstop.tables.cells import Kind, kind_of
-
-_Real = NDArray[np.float64]
 
 _MAX_INDEX_COLUMNS = 8
 
@@ -57,7 +55,7 @@ def with_numeric_labels(table: Table, options: Options) -> Table:
     return table
 
 
-def refuse_labels(values: _Real, *, transpose: bool, header: bool, index: bool) -> None:
+def refuse_labels(values: Array, *, transpose: bool, header: bool, index: bool) -> None:
     """For a binary array, where nothing is dropped unasked: query a clear header or index."""
     if header and _judge_row(values, transpose) is Verdict.LABEL:
         raise _question("header", "row 1", values[0], not transpose)
@@ -116,7 +114,7 @@ def _below_header(table: Table) -> Table:
     )
 
 
-def _judge_row(values: _Real, transpose: bool, uneven: bool = False) -> Verdict:
+def _judge_row(values: Array, transpose: bool, uneven: bool = False) -> Verdict:
     """With `uneven`, times need not be evenly spaced to be clear."""
     if transpose:
         return judge_path_numbers(values.T)
@@ -124,7 +122,7 @@ def _judge_row(values: _Real, transpose: bool, uneven: bool = False) -> Verdict:
     return Verdict.LABEL if verdict is Verdict.UNSURE and uneven and set_apart(values) else verdict
 
 
-def _suspects(values: _Real, names: Sequence[str], options: Options) -> Iterator[Verdict]:
+def _suspects(values: Array, names: Sequence[str], options: Options) -> Iterator[Verdict]:
     """The verdicts on the columns at the left, up to the first that holds data."""
     for column in range(min(_MAX_INDEX_COLUMNS, values.shape[1] - 1) if len(values) > 1 else 0):
         line, name = values[:, column], names[column].strip() if names else "0"
@@ -178,7 +176,7 @@ def _refuse_text_among_numbers(table: Table) -> None:
 
 
 def _question(
-    option: str, place: str, line: _Real, holds_times: bool, *, used: bool = False
+    option: str, place: str, line: Array, holds_times: bool, *, used: bool = False
 ) -> InvalidRequest:
     """Ask about a line; `used` says that the option has already removed another one."""
     shown = ", ".join(f"{value:g}" for value in line[:4]) + (", …" if len(line) > 4 else "")

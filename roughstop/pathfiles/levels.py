@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array, Indexes, Mask
 from roughstop.pathfiles.arrays import MAX_CHANNELS, refusal
 from roughstop.pathfiles.patterns import whole
 from roughstop.tables.cells import quoted
@@ -82,7 +81,7 @@ class Level:
     def labels(self) -> list[str]:
         return [self.label(code) for code in range(self.size)]
 
-    def take(self, entries: Indexes | slice | NDArray[np.bool_]) -> Self:
+    def take(self, entries: Indexes | slice | Mask) -> Self:
         """Of some rows or columns, without the labels that only others have."""
         kept, codes = np.unique(self.codes[entries], return_inverse=True)
         if isinstance(self.distinct, np.ndarray):

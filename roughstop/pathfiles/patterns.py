@@ -7,11 +7,9 @@ probability of at most 1/n. Each test here asks for such a pattern.
 from enum import Enum, auto
 
 import numpy as np
-from numpy.typing import NDArray
 
+from roughstop.arrays import Array, Mask
 from roughstop.pathfiles.arrays import MAX_CHANNELS, MIN_PATHS
-
-_Real = NDArray[np.float64]
 
 _COMPARED_VALUES = 2**18
 
@@ -24,7 +22,7 @@ class Verdict(Enum):
     LABEL = auto()
 
 
-def judge_times(values: _Real) -> Verdict:
+def judge_times(values: Array) -> Verdict:
     """Whether the first row of [paths, points] holds times."""
     if min(values.shape) < 2:
         return Verdict.DATA
@@ -49,7 +47,7 @@ def judge_times(values: _Real) -> Verdict:
     return Verdict.UNSURE if apart and len(others) > 1 else Verdict.DATA
 
 
-def judge_path_numbers(values: _Real) -> Verdict:
+def judge_path_numbers(values: Array) -> Verdict:
     """Whether the first column of [paths, points] holds the paths' numbers."""
     if len(values) < 3 or values.shape[1] < 2 or constant(values[:, 0]):
         return Verdict.DATA
@@ -64,11 +62,11 @@ def judge_path_numbers(values: _Real) -> Verdict:
     return Verdict.UNSURE if _monotone(first) and not _monotone(second) else Verdict.DATA
 
 
-def repeats(line: _Real) -> bool:
+def repeats(line: Array) -> bool:
     return len(one_run(line)) < len(line)
 
 
-def one_run(line: _Real) -> _Real:
+def one_run(line: Array) -> Array:
     """The rising line of which this one holds several copies, in turn or entry by entry."""
     run = np.unique(line)
     copies, left = divmod(len(line), len(run))
@@ -78,31 +76,31 @@ def one_run(line: _Real) -> _Real:
     return run if copied else line
 
 
-def _few(line: _Real) -> bool:
+def _few(line: Array) -> bool:
     """Whether it has no more different values than there can be channels."""
     return len(np.unique(line)) <= min(MAX_CHANNELS, max(len(line) // MIN_PATHS, 1))
 
 
-def set_apart(values: _Real) -> bool:
+def set_apart(values: Array) -> bool:
     """Whether the first row rises, from a start that the others' few starts do not include."""
     return _few(values[1:, 0]) and values[0, 0] not in values[1:, 0] and rises(values[0])
 
 
-def rises(line: _Real) -> bool:
+def rises(line: Array) -> bool:
     return bool((np.diff(line) > 0).all())
 
 
-def counts(line: _Real) -> bool:
+def counts(line: Array) -> bool:
     """Whether the line is 0, 1, 2, … or 1, 2, 3, …."""
     return bool(line[0] in (0, 1) and (np.diff(line) == 1).all())
 
 
-def constant(line: _Real) -> bool:
+def constant(line: Array) -> bool:
     """Whether all values are the same."""
     return bool((line == line[0]).all())
 
 
-def evenly_spaced(line: _Real) -> bool:
+def evenly_spaced(line: Array) -> bool:
     """Whether the line rises in equal steps, up to the rounding of its printed digits."""
     step = (line[-1] - line[0]) / (len(line) - 1)
     unit = next((10.0**-digits for digits in range(1, 7) if _round(line, digits).all()), 0.0)
@@ -111,15 +109,15 @@ def evenly_spaced(line: _Real) -> bool:
     return bool(step > 0 and np.abs(line - straight).max() <= tolerance)
 
 
-def _monotone(lines: _Real) -> NDArray[np.bool_]:
+def _monotone(lines: Array) -> Mask:
     steps = np.diff(lines)
     one_way = (steps >= 0).all(axis=-1) | (steps <= 0).all(axis=-1)
     return np.asarray(one_way & (lines[..., 0] != lines[..., -1]))
 
 
-def _round(values: _Real, digits: int) -> NDArray[np.bool_]:
+def _round(values: Array, digits: int) -> Mask:
     return np.asarray(np.abs(values - np.round(values, digits)) < 1e-11)
 
 
-def whole(values: _Real) -> bool:
+def whole(values: Array) -> bool:
     return bool((values == np.rint(values)).all())

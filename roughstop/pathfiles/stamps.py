@@ -11,6 +11,7 @@ from dateutil import parser
 from roughstop.arrays import Array
 from roughstop.pathfiles.levels import Level
 from roughstop.tables.cells import read_number
+from roughstop.tables.dates import TENOR_YEARS
 
 EPOCH = datetime(1899, 12, 30, tzinfo=UTC)  # from which spreadsheets count their days
 
@@ -45,7 +46,6 @@ _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", re.IGNORECASE)
 _TENOR = re.compile(
     r"(?<![\d.])(\d+(?:\.\d+)?) ?(d|w|m|y)(?:ays?|eeks?|onths?|ears?)?(?![a-z])", re.I
 )
-_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 _TODAY = re.compile(r"(?<![a-z])(spot|today|now|start|initial)$", re.IGNORECASE)
 _TIME_WORD = re.compile(r"(?<![a-z])(t|time|day|step|month|week|hour|period)[-+_=. (\[]*$", re.I)
 _EDGES = " _-.,:;/|()[]=@'\""
@@ -90,7 +90,7 @@ def readings(level: Level, day_first: bool | None) -> Iterator[Stamps]:
         return
     tenors = [_TENOR.search(label) for label in labels]
     if len({match[2].lower() for match in tenors if match}) > 1:
-        years = [float(m[1]) * _YEARS[m[2].lower()] if m else np.nan for m in tenors]
+        years = [float(m[1]) * TENOR_YEARS[m[2].lower()] if m else np.nan for m in tenors]
         zeros = [re.search(rf"(?<!\d)0$|{_TODAY.pattern}", label, re.I) for label in labels]
         years = [0.0 if zero and np.isnan(y) else y for y, zero in zip(years, zeros, strict=True)]
         either = [tenor or zero for tenor, zero in zip(tenors, zeros, strict=True)]

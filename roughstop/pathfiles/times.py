@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
 from roughstop.pathfiles.levels import Level
 from roughstop.pathfiles.options import Options
@@ -20,8 +19,6 @@ MOST_LABELS = 2**16  # beyond that no set can be priced, and its labels are not 
 _HOLIDAYS = 0.08  # the share of business days that a trading calendar may lack
 _LAST = re.compile(r"(?<![a-z])(.?T|(?i:maturity|expiry|final|end|terminal|last))\W*$")
 _FIRST_YEAR = 1900
-
-Flags = NDArray[np.bool_]
 
 
 class Timing(NamedTuple):
@@ -39,7 +36,7 @@ class Timing(NamedTuple):
         return PathSet(values, times, names, calendar, [*notes, *self.notes])
 
 
-def best_reading(levels: Sequence[Level], starts: Flags, day_first: bool | None) -> Stamps | None:
+def best_reading(levels: Sequence[Level], starts: Mask, day_first: bool | None) -> Stamps | None:
     """`starts` marks the points at which all paths agree, as they do at the earliest time."""
 
     def merit(stamps: Stamps) -> tuple[bool, bool, bool, int]:
@@ -51,7 +48,7 @@ def best_reading(levels: Sequence[Level], starts: Flags, day_first: bool | None)
     return max((each for each in found if merit(each)[-1] > 1), key=merit, default=None)
 
 
-def timing(levels: Sequence[Level], starts: Flags, options: Options, long: bool = False) -> Timing:
+def timing(levels: Sequence[Level], starts: Mask, options: Options, long: bool = False) -> Timing:
     """In a `long` table the order of the rows says nothing."""
     stamps = best_reading(levels, starts, options.day_first)
     if stamps is None and options.times is True:
@@ -117,7 +114,7 @@ def _day_and_month(stamps: Stamps, options: Options) -> Stamps:
     return stamps if own >= other else stamps._replace(values=stamps.swapped)
 
 
-def _completed(stamps: Stamps, starts: Flags, options: Options) -> Array | None:
+def _completed(stamps: Stamps, starts: Mask, options: Options) -> Array | None:
     """With a time for a first label such as "spot"; None where only its place tells its time."""
     values, level = stamps.values.copy(), stamps.level
     if np.isnan(values[0]) and not stamps.dated and 0 < np.nanmin(values) < _FIRST_YEAR:
@@ -140,7 +137,7 @@ def _completed(stamps: Stamps, starts: Flags, options: Options) -> Array | None:
 
 
 def _ordered(
-    stamps: Stamps, values: Array, starts: Flags, options: Options, long: bool
+    stamps: Stamps, values: Array, starts: Mask, options: Options, long: bool
 ) -> tuple[Array, Indexes | None]:
     level, order = stamps.level, np.argsort(values, kind="stable")
     if (again := np.flatnonzero(np.diff(values[order]) == 0)).size:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from roughstop.cores import MAX_THREADS
 from roughstop.errors import FieldError
 from roughstop.methods.method import SIGNATURE_ROWS
 from roughstop.methods.presets import paths_for_a_ladder, rows_to_imitate
@@ -30,7 +31,6 @@ MAX_BOOK_SECONDS = 12 * 3600
 MAX_LINEAR_FEATURES = 1100
 
 _PER_NODE_AND_PATH, _PER_NODE = 12, 8  # numbers of a swing: in fitting, and for each weight
-_CONCURRENT = 4  # threads, at most
 
 
 def estimated_bytes(plan: Plan) -> int:
@@ -49,21 +49,21 @@ def estimated_bytes(plan: Plan) -> int:
         fitting = paths * (numbers_per_fit_path(method, grid) + _PER_NODE_AND_PATH * widest)
         fitting += _PER_NODE * (method.sizes.fit_units + 16) * int(sizes.sum())
     hidden = ("width" in method.kind.settings) * method.width * (method.hidden_layers + 3)
-    network = _CONCURRENT * (batch_rows(plan) * hidden + 12 * network_weights(method))
+    network = MAX_THREADS * (batch_rows(plan) * hidden + 12 * network_weights(method))
     if plan.shape:
         model = 3 * plan.shape.paths * (plan.shape.steps + 1) * plan.shape.channels
     else:
         model = numbers_of_a_model(grid)
     # Each thread may hold a block of continuations, 4,096 draws wide.
     longest = int(np.diff(grid.stage_points).max())
-    branching = _CONCURRENT * bool(method.sizes.branches) * 8 * 4096 * longest
+    branching = MAX_THREADS * bool(method.sizes.branches) * 8 * 4096 * longest
     return BASE_BYTES + BYTES_PER_NUMBER * (max(training + network, fitting, branching) + model)
 
 
 def fit_side_by_side(plans: Sequence[Plan]) -> bool:
     """Whether memory allows a group on each thread."""
     most = max(map(estimated_bytes, plans)) - BASE_BYTES
-    return BASE_BYTES + min(len(plans), _CONCURRENT) * most <= MAX_MEMORY_BYTES
+    return BASE_BYTES + min(len(plans), MAX_THREADS) * most <= MAX_MEMORY_BYTES
 
 
 def likely_seconds(book: Book) -> float:

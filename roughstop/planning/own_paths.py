@@ -12,7 +12,8 @@ from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.calendar import Calendar
 from roughstop.pathfiles.pathset import TimedShape
 from roughstop.schema.models import OwnPaths
-from roughstop.schema.request import MAX_DATES, PriceRequest
+from roughstop.schema.request import PriceRequest
+from roughstop.schema.times import MAX_DATES
 from roughstop.storage import PathShape
 
 _ON_A_POINT, _ROUNDED = 1e-4, 0.02  # in steps

@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 from roughstop.contracts.ladder import Ladder
 from roughstop.grid import Grid
-from roughstop.methods.presets import IMITATION_ROWS, paths_for_a_ladder, paths_for_the_dual
+from roughstop.methods.presets import (
+    IMITATION_ROWS,
+    USUAL_ROWS,
+    WIDEST_ROWS,
+    paths_for_a_ladder,
+    paths_for_the_dual,
+)
 from roughstop.planning.bands import by_band
 from roughstop.planning.cost import (
     MAX_TOLERANCE_SECONDS,
@@ -45,8 +51,10 @@ class Work(NamedTuple):
 def batch_rows(plan: Plan) -> int:
     """At least the (path, date) pairs of a gradient step."""
     if plan.method.kind.on_the_value:
-        return max(12800, 16 * plan.grid.dates) if plan.shape else IMITATION_ROWS
-    return max(12800 if plan.shape else 3200, (32 if plan.shape else 8) * plan.grid.dates)
+        return max(WIDEST_ROWS, 16 * plan.grid.dates) if plan.shape else IMITATION_ROWS
+    return max(
+        WIDEST_ROWS if plan.shape else USUAL_ROWS, (32 if plan.shape else 8) * plan.grid.dates
+    )
 
 
 def work_of(plan: Plan, rows: int, held: bool = False) -> Work:

@@ -30,12 +30,11 @@ from roughstop.schema.fields import (
 from roughstop.schema.models import AnyModel
 from roughstop.schema.policies import POLICIES
 from roughstop.schema.swing import Swing
-from roughstop.schema.times import Date, Maturity, Time
+from roughstop.schema.times import MAX_DATES, Date, Maturity, Time
 
 MAX_STRIKES = 100
 MAX_OPTIONS = 5000
 MAX_ID_LENGTH = 200
-MAX_DATES = 2500
 MAX_STEPS = 5000
 MAX_DEGREE = 6
 MAX_TRAIN_PATHS = 2**22

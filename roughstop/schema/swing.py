@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from roughstop.schema.fields import MAX_AMOUNT, Part, Range, if_known
+from roughstop.schema.times import MAX_DATES
 
 
 def _two(value: object) -> object:
@@ -36,6 +37,6 @@ class Swing(Part):
         default=[0.0, 1.0], description="The least and the most volume on one date."
     )
     total: Volumes | None = if_known("The least and the most over all dates.")
-    min_gap: Annotated[int, Range(1, 2500, whole=True)] = Field(
+    min_gap: Annotated[int, Range(1, MAX_DATES, whole=True)] = Field(
         default=1, description="The least distance between two takes, in exercise dates."
     )

@@ -11,13 +11,15 @@ from pydantic_core import CoreSchema, core_schema
 
 from roughstop.schema.fields import MAX_YEARS, Range, describe
 
+MAX_DATES = 2500  # of exercise
+
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+-]\d\d(:?\d\d)?)?)?$"
 _EXAMPLE = 'an ISO date such as "2027-03-19", or a date-time such as "2027-03-19T09:30:00-05:00"'
 _FIRST_YEAR, _LAST_YEAR = 1800, 2400
 _LONGEST = 1000
 
 
-def read_date(text: str) -> date:
+def from_iso(text: str) -> date:
     """A `datetime` if the text has a time of day."""
     return (
         datetime.fromisoformat(text) if len(text) > len("2027-03-19") else date.fromisoformat(text)
@@ -29,7 +31,7 @@ def _as_iso(text: str) -> str | None:
     if not re.fullmatch(_ISO, text := text.strip().upper(), re.ASCII):
         return None
     try:
-        found = read_date(text)
+        found = from_iso(text)
     except ValueError as error:
         raise ValueError(f"is no date: {error}") from None
     if not _FIRST_YEAR <= found.year <= _LAST_YEAR:

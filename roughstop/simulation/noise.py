@@ -26,7 +26,7 @@ class Stream(IntEnum):
     EUROPEAN = 5
     SAMPLE = 6
     WEIGHTS = 7
-    GRID = 8
+    CURVE = 8
     GREEKS = 9
     CALIBRATE = 10
     PREMIUM = 11

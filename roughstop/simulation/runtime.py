@@ -7,7 +7,6 @@ numbers then do not depend on how many cores there are.
 
 import functools
 import logging
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -18,6 +17,7 @@ from typing import Any, TypeVar
 
 import torch
 
+from roughstop.cores import MAX_THREADS, available_cores
 from roughstop.errors import Canceled, PricingError
 
 _log = logging.getLogger(__name__)
@@ -26,9 +26,6 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 Report = Callable[[float], None]  # takes the share of a stage that is done, from any thread
-
-# Each thread holds a chunk in memory, and beyond this many the interpreter lock limits the gain.
-MAX_THREADS = 4
 
 _thread = local()
 
@@ -128,14 +125,10 @@ def _set_up_thread() -> None:
     torch.set_flush_denormal(True)  # survival probabilities underflow, and denormals are slow
 
 
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def running(threads: int | None, canceled: Callable[[], bool] | None = None) -> Iterator[Runner]:
     """A runner on `threads` cores, by default all; torch's settings are put back afterwards."""
-    threads = min(threads or _usable_cores(), MAX_THREADS)
+    threads = min(threads or available_cores(), MAX_THREADS)
     pool = ThreadPoolExecutor(threads, initializer=_set_up_pooled_thread) if threads > 1 else None
     runner = Runner(pool, canceled)
     torch_threads = torch.get_num_threads()

@@ -83,13 +83,14 @@ def unguarded(cell: str) -> str:
     return cell[1:] if re.match(r"'[-=+@]", cell) else cell
 
 
-def find_decimal(sample: Sample, usual: str) -> str:
+def find_decimal(sample: Sample, separator: str) -> str:
     """The mark by which more cells can be read; an error if that leaves a factor 1,000 open."""
     readings = [(read_number(cell, "."), read_number(cell, ",")) for _, _, cell in sample]
     points = sum(by_comma is None for by_point, by_comma in readings if by_point is not None)
     commas = sum(by_point is None for by_point, by_comma in readings if by_comma is not None)
     if points or commas:
         return "." if points >= commas else ","
+    usual = "," if separator == ";" else "."
     for (row, column, cell), (by_point, by_comma) in zip(sample, readings, strict=True):
         if by_point != by_comma and usual not in cell:
             raise InvalidRequest.at(

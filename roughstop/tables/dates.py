@@ -9,6 +9,8 @@ from dateutil import parser
 from roughstop.errors import InvalidRequest
 from roughstop.tables.cells import quoted
 
+TENOR_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+
 _NUMERIC = re.compile(r"(\d{1,2})\s?([./-])\s?(\d{1,2})\s?\2\s?(\d{4}|\d{2})(?!\d)")
 _YEAR_FIRST = re.compile(r"\d{4}([./-]\d{1,2}[./-]\d{1,2}|[01]\d[0-3]\d(?![\d.,]))")
 _SERIALS = (20_000, 110_000)  # of Excel's days, from 1954 to 2201

@@ -1,10 +1,26 @@
-"""The examples of docs/paper.md give what they show."""
+"""The examples in docstrings and in docs/paper.md give what they show."""
 
 import doctest
-from pathlib import Path
+from importlib import import_module
+
+import pytest
+
+from tests.support.stack import ROOT
+
+WITH_EXAMPLES = [
+    ".".join(each.relative_to(ROOT).with_suffix("").parts)
+    for each in sorted((ROOT / "roughstop").rglob("*.py"))
+    if ">>> " in each.read_text(encoding="utf-8")
+]
 
 
-def test_the_page_s_examples():
-    page = Path(__file__).parents[2] / "docs" / "paper.md"
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_a_modules_examples(name):
+    failed, attempted = doctest.testmod(import_module(name))
+    assert failed == 0 < attempted
+
+
+def test_the_papers_page():
+    page = ROOT / "docs" / "paper.md"
     failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert failed == 0 < attempted

@@ -19,4 +19,4 @@ def test_no_cached_property_extends_another():
         if isinstance(member, cached_property)
     }
     assert cached
-    assert not [name for name, source in cached.items() if "super()" in source]
+    assert not [name for name, source in cached.items() if "super()." in source]

@@ -11,7 +11,7 @@ from app.api.openapi import errors
 from app.api.problems import ApiError
 from app.api.services import Shared
 from app.api.uploads import Reader, file_body, read_upload
-from app.helpers.uploads import save_upload
+from app.helpers.paths import save_upload
 from roughstop.pathfiles import MAX_BYTES, MAX_CHANNELS, MIN_PATHS
 from roughstop.schema.job import PathSetInfo, PathSetPage, UploadedPathSet
 from worker.child import Message
@@ -54,7 +54,7 @@ async def upload_paths(
 ) -> UploadedPathSet:
     """Store sample paths for the `paths` model. The same values and times get the same id."""
     here = partial(save_upload, store=services.store)
-    reader = Reader("app.helpers.uploads", here, _SMALL_BYTES, MAX_BYTES)
+    reader = Reader("app.helpers.paths", here, _SMALL_BYTES, MAX_BYTES)
     order: Message = {"layout": layout.model_dump(exclude={"preview"}), "owner": owner}
     order |= {"preview": layout.preview}
     answer = await read_upload(

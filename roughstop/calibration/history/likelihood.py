@@ -103,10 +103,8 @@ class Likelihood:
         if spikes:
             mean[_LAGS] = spikes.overlap(math.inf) * spikes.mean
             covariance[_LAGS, _LAGS] = mean[_LAGS] * spikes.mean
-            kept, (chances, sizes) = (
-                math.exp(-spikes.decay * series.step),
-                _jumps(spikes, series.step),
-            )
+            kept = math.exp(-spikes.decay * series.step)
+            chances, sizes = _jumps(spikes, series.step)
         found = log_likelihood(
             values, self._regressors, lags, innovation, kept, chances, sizes, mean, covariance
         )

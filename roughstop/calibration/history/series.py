@@ -92,10 +92,8 @@ class Series:
         """At some steps: how far that hour of the week lies from its day's mean, in `values`."""
         if self.per_day <= 1:
             return np.zeros(len(steps))
-        week, (_, day) = (
-            7 * self.per_day,
-            np.unique(self.steps // self.per_day, return_inverse=True),
-        )
+        week = 7 * self.per_day
+        _, day = np.unique(self.steps // self.per_day, return_inverse=True)
         apart = values - (np.bincount(day, values) / np.bincount(day))[day]
         counts = np.bincount(self.steps % week, minlength=week)
         shape: Array = np.bincount(self.steps % week, apart, week) / counts.clip(min=1)

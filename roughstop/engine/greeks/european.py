@@ -38,10 +38,8 @@ def european_risks(
     values, deltas = {}, {}
     for done, (name, scenario) in enumerate(scenarios.items(), 1):
         effort.runner.check()
-        claim, part = (
-            scenario.claim(payoffs),
-            replace(fewer, companion=scenario.plan.grids.companion),
-        )
+        claim = scenario.claim(payoffs)
+        part = replace(fewer, companion=scenario.plan.grids.companion)
         found = scenario.europeans(claim, part) if simulated or name != "base" else europeans
         values[name] = claim.unit * np.array([[each.value, *each.noise] for each in found])
         deltas[name] = np.array([[_delta(each, scenario), *each.delta_noise] for each in found])

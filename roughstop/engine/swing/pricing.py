@@ -2,7 +2,7 @@
 
 from roughstop.contracts.terms import Payoff, Vanilla
 from roughstop.engine.cache import Cache
-from roughstop.engine.findings import Finding, Noise, Notes
+from roughstop.engine.findings import Details, Finding, PackedNoise
 from roughstop.engine.greeks.risk import Risk
 from roughstop.engine.marks import settle
 from roughstop.engine.problem import Problem
@@ -102,5 +102,5 @@ class SwingPricer:
             greeks=greeks if problem.plan.request.greeks else None,
         )
         noise = {"fair_value": swing.unit * figures.noise} | (risk.noise if risk else {})
-        noises = {name: Noise.of(each) for name, each in noise.items()}
-        return Finding(row, Notes(swing.unit * marks.margin, 0.0, 1.0, noises))
+        noises = {name: PackedNoise.of(each) for name, each in noise.items()}
+        return Finding(row, Details(swing.unit * marks.margin, 0.0, 1.0, noises))

@@ -7,6 +7,7 @@ leaves behind has no gradient to follow it by.
 import torch
 from torch import Tensor
 
+from roughstop.kernels import descent
 from roughstop.methods.bounds.design import Data
 from roughstop.simulation.noise import Noise
 
@@ -18,7 +19,7 @@ def reseeded(hidden: Tensor, data: Data, ridge: Tensor, noise: Noise) -> Tensor:
     """The layer, with the one swap of a unit for a random spare that lowers the loss most."""
     units, spare = len(hidden), _spare_units(hidden, data, noise)
     gram, old = data.gram(torch.cat([spare, hidden])), slice(_SPARE_UNITS, aims := -data.targets)
-    gram.diagonal()[:aims].mul_(1 + 1e-13).add_(ridge)
+    gram.diagonal()[:aims].mul_(1 + descent.FINE).add_(ridge)
     factor = torch.linalg.cholesky_ex(gram[old, old]).L
     identity = torch.eye(len(factor), device=factor.device, dtype=factor.dtype)
     root = torch.linalg.solve_triangular(factor, identity, upper=False)

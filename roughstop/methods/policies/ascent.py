@@ -11,7 +11,7 @@ from torch import Tensor
 
 from roughstop.methods.policies.base import survive
 from roughstop.methods.policies.perceptron import Perceptron, check_finite
-from roughstop.methods.policies.soap import Soap, scheduled
+from roughstop.methods.policies.soap import Optimiser
 from roughstop.schema.request import Randomization
 from roughstop.simulation.runtime import Report
 
@@ -103,13 +103,10 @@ def ascend(
         (range(imitation), objective.imitation_gradients),
         (range(imitation, steps), objective.gradients),
     ):
-        optimisers = [Soap(layer) for layer in layers]
+        optimiser = Optimiser(layers, learning_rate)
         for step in phase:
             report(step / steps)
-            rate = learning_rate * scheduled(step - phase.start, step / steps)
-            found = gradients(training[step % len(training)])
-            for optimiser, gradient in zip(optimisers, found, strict=True):
-                optimiser.step(gradient, rate)
+            optimiser.step(gradients(training[step % len(training)]), step / steps)
             if validation and (steps - 1 - step) % math.ceil(steps / _CHECKPOINTS) == 0:
                 value = float(sum(map(objective.value, validation)))
                 if value > best_value:

@@ -9,6 +9,7 @@ from roughstop.methods.method import Method
 from roughstop.methods.policies.network import ALL, Dates
 from roughstop.methods.policies.perceptron import random_layers
 from roughstop.methods.policies.signature import SignaturePolicy
+from roughstop.methods.presets import USUAL_ROWS
 from roughstop.signatures.lyndon import lyndon_words
 from roughstop.signatures.prefix import prefix_log_signatures
 from roughstop.simulation.noise import Noise
@@ -19,7 +20,7 @@ class DeepPolicy(SignaturePolicy):
     """θ is the network's output; the inputs are standardised, which the paper does not do."""
 
     learning_rate = 0.025
-    batch_rows = 3200
+    batch_rows = USUAL_ROWS
 
     @classmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor:

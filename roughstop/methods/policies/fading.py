@@ -11,10 +11,10 @@ from roughstop.methods.method import Method
 from roughstop.methods.policies.base import Training, may_stop
 from roughstop.methods.policies.deep import DeepPolicy
 from roughstop.methods.policies.imitation import close_decisions, imitate
+from roughstop.methods.policies.inputs import recent_inputs, scaling_over_all_dates
 from roughstop.methods.policies.lookahead import learn_advantage
 from roughstop.methods.policies.network import NetworkPolicy, by_depth
 from roughstop.methods.policies.perceptron import random_layers
-from roughstop.methods.policies.recent import recent_inputs, scaling_over_all_dates
 from roughstop.methods.presets import rows_to_imitate
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths

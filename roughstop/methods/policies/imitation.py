@@ -11,8 +11,8 @@ from torch import Tensor
 
 from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.policies.base import may_stop
-from roughstop.methods.policies.descent import descend
 from roughstop.methods.policies.perceptron import Perceptron
+from roughstop.methods.policies.supervised import learn
 from roughstop.methods.presets import IMITATION_ROWS, rows_to_imitate
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.runtime import Report
@@ -53,5 +53,5 @@ def imitate(
         batch = order[step % len(order)]
         return chances[batch] - forward(inputs.index_select(0, batch).float().T).sigmoid_()
 
-    descend(Perceptron(layers, IMITATION_ROWS), errors, steps, _RATE, report)
+    learn(Perceptron(layers, IMITATION_ROWS), errors, steps, _RATE, report)
     layers[-1] *= _SHARPENING

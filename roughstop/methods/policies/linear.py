@@ -6,9 +6,10 @@ import torch
 from torch import Tensor
 
 from roughstop.methods.method import Method
+from roughstop.methods.policies.inputs import memory_of
 from roughstop.methods.policies.network import ALL, Dates
-from roughstop.methods.policies.recent import memory_of
 from roughstop.methods.policies.signature import SignaturePolicy
+from roughstop.methods.presets import WIDEST_ROWS
 from roughstop.signatures.prefix import prefix_signatures
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
@@ -18,7 +19,7 @@ class LinearPolicy(SignaturePolicy):
     """The signature is whitened over all dates at once: a change of basis, so θ stays linear."""
 
     learning_rate = 0.03
-    batch_rows = 12800
+    batch_rows = WIDEST_ROWS
 
     @classmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor:

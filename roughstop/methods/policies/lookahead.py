@@ -10,8 +10,8 @@ from collections.abc import Callable
 from torch import Tensor
 from torch.nn.functional import pad
 
-from roughstop.methods.policies.descent import descend
 from roughstop.methods.policies.perceptron import Perceptron
+from roughstop.methods.policies.supervised import learn
 from roughstop.methods.presets import lookahead_batches
 from roughstop.simulation.runtime import Report
 
@@ -55,7 +55,7 @@ def learn_advantage(
         own = losses[batch] + (1 - carried) * waits * pad(fitted[:, 1:], (0, 1))
         return _summed_back(own, waits.mul_(carried)).sub_(fitted).flatten()
 
-    descend(Perceptron(layers, size * dates), errors, steps, _RATE, report)
+    learn(Perceptron(layers, size * dates), errors, steps, _RATE, report)
     layers[-1] *= _SHARPENING
 
 

@@ -8,12 +8,6 @@ from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.policies.base import Policy, Training, may_stop
 
 
-def greedy_survival(outlook: Outlook) -> Tensor:
-    """1 until the first date at which Y_j > C_j, and 0 from then on."""
-    stops = (outlook.advantage[:-1] > 0) & may_stop(outlook)
-    return (~stops).float().cumprod(0)
-
-
 class RegressionPolicy(Policy):
     """It has no weights of its own: the value function is fitted for the martingale anyway."""
 
@@ -24,4 +18,6 @@ class RegressionPolicy(Policy):
         return [cls(training.method, {}) for _ in training.claim.terms]
 
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
-        return greedy_survival(outlook)
+        """1 until the first date at which Y_j > C_j, and 0 from then on."""
+        stops = (outlook.advantage[:-1] > 0) & may_stop(outlook)
+        return (~stops).float().cumprod(0)

@@ -15,9 +15,18 @@ _POWER_STEPS = 4
 _WARM_UP = 20  # steps
 
 
-def scheduled(step: int, done: float) -> float:
-    """The share of the learning rate: it rises at first, and then falls with the share `done`."""
-    return min((step + 1) / _WARM_UP, 1 - done)
+class Optimiser:
+    """Of a network's layers, in place. Its rate rises at first, and falls as the work is done."""
+
+    def __init__(self, layers: list[Tensor], rate: float) -> None:
+        self._each, self._rate, self._steps = list(map(Soap, layers)), rate, 0
+
+    def step(self, gradients: list[Tensor], done: float) -> None:
+        """Up the gradients, with this share of the work `done`."""
+        self._steps += 1
+        rate = self._rate * min(self._steps / _WARM_UP, 1 - done)
+        for soap, gradient in zip(self._each, gradients, strict=True):
+            soap.step(gradient, rate)
 
 
 class Soap:

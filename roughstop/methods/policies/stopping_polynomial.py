@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, minimize
 from scipy.sparse import csr_array
 
+from roughstop.arrays import Array
 from roughstop.signatures.sizes import signature_size
 from roughstop.words import word
 
-_Real = NDArray[np.float64]
 _Word = tuple[int, ...]
 # For each monomial, as the sorted positions of its variables, a combination of equally long words.
-_Series = dict[tuple[int, ...], _Real]
+_Series = dict[tuple[int, ...], Array]
 
 _SCREENED_STARTS = 32
 _CLIMBED_STARTS = 3
@@ -39,10 +39,10 @@ class StoppingPolynomial:
 
     variables: int
     factors: NDArray[np.int64]  # [monomials, greatest degree]
-    coefficients: _Real  # [monomials]
+    coefficients: Array  # [monomials]
 
     @classmethod
-    def of(cls, expected: _Real, channels: int, level: int, degree: int) -> Self:
+    def of(cls, expected: Array, channels: int, level: int, degree: int) -> Self:
         """P for l up to `degree` letters, from [words] up to `level`; the last channel pays.
 
         The shuffle exponential F solves F = ∅ − (F ⧢ l ⧢ l)0, as G′ = −θ²G does for the survival
@@ -72,7 +72,7 @@ class StoppingPolynomial:
             row[: len(monomial)] = monomial
         return cls(len(words), factors, np.array(list(terms.values())))
 
-    def __call__(self, l: _Real) -> tuple[float, _Real]:
+    def __call__(self, l: Array) -> tuple[float, Array]:
         """The value and the gradient at [variables]."""
         values = np.append(l, 1.0)[self.factors]
         others = np.repeat(self.coefficients[:, None], values.shape[1], axis=1)
@@ -81,7 +81,7 @@ class StoppingPolynomial:
         gradient = np.bincount(self.factors.ravel(), others.ravel(), self.variables + 1)
         return float((others[:, 0] * values[:, 0]).sum()), np.asarray(gradient[:-1], np.float64)
 
-    def maximise(self, radius: float) -> _Real:
+    def maximise(self, radius: float) -> Array:
         """The best of several local maxima on the ball Σ|l_w| ≤ radius.
 
         Written as l = radius·(a − b) with a, b ≥ 0, the ball is a simplex, which SLSQP handles.
@@ -90,13 +90,13 @@ class StoppingPolynomial:
         # Maxima on an ℓ¹ ball tend to be sparse, and so are these starts.
         starts = np.random.default_rng(0).dirichlet(np.full(2 * size, 1 / size), _SCREENED_STARTS)
 
-        def coefficients(split: _Real) -> _Real:
+        def coefficients(split: Array) -> Array:
             return np.asarray(radius * (split[:size] - split[size:]) / max(split.sum(), 1.0))
 
         gains = np.array([self(coefficients(start))[0] for start in starts]) - self.coefficients[0]
         unit = float(np.abs(gains).mean()) or 1.0
 
-        def loss(split: _Real) -> tuple[float, _Real]:
+        def loss(split: Array) -> tuple[float, Array]:
             value, gradient = self(radius * (split[:size] - split[size:]))
             slope = np.concatenate([-gradient, gradient]) * (radius / unit)
             return (self.coefficients[0] - value) / unit, slope

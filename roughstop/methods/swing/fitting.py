@@ -107,10 +107,8 @@ class Induction:
             targets.new_empty(0, len(hidden) + len(design.rows)),
         )
         basis = (fit.regressors(state, underlying) * weights).double()
-        gram, mean = (
-            basis @ basis.T / len(weights),
-            (targets @ weights.square()[:, None]) / len(weights),
-        )
+        gram = basis @ basis.T / len(weights)
+        mean = (targets @ weights.square()[:, None]) / len(weights)
         gram.diagonal().mul_(1 + descent.FINE).add_(ridge)
         products = basis.mul_(weights / len(weights)) @ (targets - mean).double().T
         outer = solve(gram, products).T.contiguous()

@@ -9,8 +9,8 @@ from torch.nn.functional import pad
 from roughstop.contracts.swing import Swing
 from roughstop.methods.bounds.regression import solve
 from roughstop.methods.method import Method
+from roughstop.methods.policies.inputs import present_and_past
 from roughstop.methods.policies.lookahead import carried_on_samples
-from roughstop.methods.policies.recent import present_and_past
 from roughstop.methods.presets import paths_for_a_ladder
 from roughstop.methods.swing.fitting import PARTS, Induction
 from roughstop.methods.swing.value import SwingValue

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from roughstop.methods.greeks import accumulate, budget_of
 from roughstop.methods.method import Method
 from roughstop.methods.swing.walking import Holding, Route
 from roughstop.simulation.moments import Moments
-from roughstop.simulation.noise import Stream
 from roughstop.simulation.runtime import Report, Runner
-from roughstop.simulation.sampling import Budget, Chunk, sample
+from roughstop.simulation.sampling import Chunk, sample
 
 Scenario = Sequence[Holding]  # on the own grid, and perhaps on the companion
 
@@ -44,11 +44,6 @@ def differences(wanted: Scenarios, method: Method, runner: Runner, report: Repor
 
     def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
         total: dict[str, Tensor] = {}
-
-        def add(name: str, found: Tensor, index: int, weight: float) -> None:
-            for key, share in ((name, weight), (f"{name}_step", weight - (index == 0))):
-                total[key] = total.get(key, 0.0) + share * found
-
         for index, holding in enumerate(wanted.base):
             base, route = walk(holding, chunk, None, False)
             up, down = (
@@ -59,12 +54,10 @@ def differences(wanted: Scenarios, method: Method, runner: Runner, report: Repor
             for name, (size, moved) in wanted.nudged.items():
                 found[name] = (walk(moved[index], chunk, route, True)[0] - base) / size
             for name, samples in found.items():
-                add(name, samples, index, holding.weight)
+                accumulate(total, name, samples, index, holding.weight)
         for index, holding in enumerate(wanted.later):
-            add("change", walk(holding, chunk, None, False)[0], index, holding.weight)
+            accumulate(total, "change", walk(holding, chunk, None, False)[0], index, holding.weight)
         return Moments.by_row(total)
 
-    paths = method.sizes.greek_paths
-    size = min(method.chunk_size(wanted.base[0].model.grid), max(paths // 2, 512))
-    budget = Budget(method.seed, Stream.GREEKS, size, paths)
+    budget = budget_of(method, wanted.base[0].model.grid, method.sizes.greek_paths)
     return sample(runner, budget, [0], measure, report=report)[0]

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from roughstop.arrays import Array
+from roughstop.arrays import Array, ComplexArray
 from roughstop.market.curves import Curve
 
 _TALBOT_NODES = 28
@@ -60,9 +59,7 @@ def mean_variance(hurst: float, v0: float, kappa: float, theta: float, maturity:
     return Curve(tuple(times.tolist()), tuple(values.clip(min=0).tolist()))
 
 
-def inverse_laplace(
-    transform: Callable[[NDArray[np.complex128]], NDArray[np.complex128]], times: Array
-) -> Array:
+def inverse_laplace(transform: Callable[[ComplexArray], ComplexArray], times: Array) -> Array:
     """To about 13 digits, on Talbot's contour as Weideman tuned it (SIAM J. Numer. Anal. 44)."""
     angle = np.pi * np.arange(1, _TALBOT_NODES, 2) / _TALBOT_NODES
     cotangent = 1 / np.tan(0.6407 * angle)

@@ -8,16 +8,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from roughstop.arrays import Array, ComplexArray
 from roughstop.market.curves import Curve
 from roughstop.models.heston.law import HestonLaw
 
-_Real = NDArray[np.float64]
-_Complex = NDArray[np.complex128]
 
-
-def riccati_exponent(law: HestonLaw, refinement: int, z: _Complex) -> _Complex:
+def riccati_exponent(law: HestonLaw, refinement: int, z: ComplexArray) -> ComplexArray:
     """log E[S_T^z] = ∫xi(T − t)·(F(h) + kappa·h) dt, for z of shape [nodes] with real part ½.
 
     Here h = K ∗ F(h) and F(h) = (z² − z)/2 + (rho·sigma·z − kappa)·h + sigma²h²/2. F is taken to
@@ -29,8 +26,8 @@ def riccati_exponent(law: HestonLaw, refinement: int, z: _Complex) -> _Complex:
 
 
 def riccati_exponents(
-    law: HestonLaw, refinement: int, z: _Complex, maturities: Sequence[float]
-) -> _Complex:
+    law: HestonLaw, refinement: int, z: ComplexArray, maturities: Sequence[float]
+) -> ComplexArray:
     """The same at several maturities up to the law's, [maturities, nodes], from one solution."""
     alpha, sigma = law.alpha, law.sigma
     times = _mesh(law, refinement, float(np.abs(z).max()))
@@ -53,7 +50,7 @@ def riccati_exponents(
     return np.asarray(by_maturity @ (F + law.kappa * h).view(np.float64)).view(np.complex128)
 
 
-def _variance_weights(xi: Curve, maturities: _Real, times: _Real) -> _Real:
+def _variance_weights(xi: Curve, maturities: Array, times: Array) -> Array:
     """For each T of a column, w with ∫xi(T − t)·f(t) dt = Σ w_j·f(t_j) for piecewise linear f.
 
     Gauss's rule is exact between the times and xi's own knots.
@@ -73,7 +70,7 @@ def _variance_weights(xi: Curve, maturities: _Real, times: _Real) -> _Real:
     return weights.reshape(rows, -1)
 
 
-def _mesh(law: HestonLaw, refinement: int, largest: float) -> _Real:
+def _mesh(law: HestonLaw, refinement: int, largest: float) -> Array:
     """Times that crowd quadratically in the layer where h settles, and spread geometrically after.
 
     The layer's width is about (sigma·|z| + kappa)^(−1/α).
@@ -86,7 +83,7 @@ def _mesh(law: HestonLaw, refinement: int, largest: float) -> _Real:
     return np.asarray(law.maturity * shape / shape[-1])
 
 
-def _fractional_weights(times: _Real, alpha: float) -> _Real:
+def _fractional_weights(times: Array, alpha: float) -> Array:
     """Lower triangular W with (K ∗ f)(t_i) = Σ_j W_ij·f(t_j) for piecewise linear f."""
     rows, columns = np.tril_indices(len(times), -1)
     distance = times[rows] - times[columns]

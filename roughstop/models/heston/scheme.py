@@ -8,21 +8,18 @@ Z_i = ∫√V dW. In resolvent form it reads
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
+from roughstop.arrays import Array, ComplexArray
 from roughstop.errors import PricingError
 from roughstop.grid import Grid
 from roughstop.models.heston.law import HestonLaw, inverse_laplace
-
-_Real = NDArray[np.float64]
-_Complex = NDArray[np.complex128]
 
 _BLOCK = 64
 _KNOTS_PER_FACTOR_E = 100
 
 
-def scheme_coefficients(law: HestonLaw, grid: Grid) -> tuple[_Real, _Real]:
+def scheme_coefficients(law: HestonLaw, grid: Grid) -> tuple[Array, Array]:
     """u [steps] and the lower triangular r [steps, steps], both non-negative.
 
     Mean reversion is solved exactly, so that no kappa·dt is too large: V_t = xi(t) +
@@ -47,7 +44,7 @@ def scheme_coefficients(law: HestonLaw, grid: Grid) -> tuple[_Real, _Real]:
     return law.xi.integrals(grid.times), np.maximum(r, 0.0, out=r)
 
 
-def scheme_exponent(u: _Real, r: _Real, rho: float, z: _Complex) -> _Complex:
+def scheme_exponent(u: Array, r: Array, rho: float, z: ComplexArray) -> ComplexArray:
     """log E[S_T^z] under the scheme, for z of shape [nodes] with real part in [0, 1].
 
     By the inverse Gaussian's Laplace transform, step i turns E[exp(a·U_i + b·Z_i)] into

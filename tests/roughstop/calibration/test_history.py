@@ -49,11 +49,9 @@ def test_without_spikes_the_filter_gives_the_normal_density():
 
 @pytest.mark.parametrize("error", [-3.0, 0.0, 0.2, 1.0, 9.0])
 def test_a_jumps_posterior_is_that_of_quadrature(error):
-    chances, sizes, jumps = (
-        np.array([0.02, 0.05]),
-        np.array([0.1, 0.6]),
-        np.linspace(0, 12, 600_001),
-    )
+    chances = np.array([0.02, 0.05])
+    sizes = np.array([0.1, 0.6])
+    jumps = np.linspace(0, 12, 600_001)
     weights = (
         (chances / sizes) @ np.exp(-jumps / sizes[:, None]) * stats.norm.pdf(error - jumps, 0, 0.1)
     )

@@ -51,10 +51,8 @@ def test_pricing_runs_wholly_on_another_device(name, policy):
 @pytest.mark.parametrize("name", ["spiky", "bergomi"])
 def test_a_swing_is_fitted_and_walked_wholly_on_another_device(name):
     request = SMALL[name] | {"policy": "regression", "swing": {"per_date": [0, 2], "total": [1, 5]}}
-    problem, runner = (
-        problem_of(request | {"exercise_dates": 2, "settings": {"train_paths": 64}}, "meta"),
-        Runner(),
-    )
+    problem = problem_of(request | {"exercise_dates": 2, "settings": {"train_paths": 64}}, "meta")
+    runner = Runner()
     terms = problem.plan.payoffs[0]
     holding = holdings_of(problem, terms, fit_values(problem, terms, runner))[0]
     drawn = holding.draw(fresh_chunk(64))

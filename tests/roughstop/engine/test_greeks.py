@@ -232,10 +232,8 @@ def test_own_paths_have_neither_a_fair_value_nor_greeks():
 
 def test_heston_greeks_are_steady_where_the_variance_reaches_zero():
     request = contract(111) | {"policy": "regression", "accuracy": "fast", "greeks": True}
-    greeks, truth = (
-        row(request | {"upper_bound": False}).greeks,
-        reference(contract(111))["converged"],
-    )
+    greeks = row(request | {"upper_bound": False}).greeks
+    truth = reference(contract(111))["converged"]
     for name in ("vega", "theta"):
         found = getattr(greeks, name)
         assert abs(found.value - truth[name]) < 4 * found.stderr < 0.4 * abs(truth[name])

@@ -175,10 +175,8 @@ def test_bad_parameters_are_refused_with_a_remedy(model, contract, pointer, word
 
 
 def test_a_decision_says_that_it_needs_the_spikes():
-    store, request = (
-        MemoryStore(),
-        daily(power(50, 20, 0.25, spikes=SPIKES), "call", 50, 20) | QUICK,
-    )
+    store = MemoryStore()
+    request = daily(power(50, 20, 0.25, spikes=SPIKES), "call", 50, 20) | QUICK
     priced = row(request, store=store)
     policy = store.policies[priced.policy_id]
     with pytest.raises(roughstop.InvalidRequest, match=r"\[price, Y\].*left of spikes"):

@@ -10,10 +10,8 @@ from roughstop.signatures.fading import above_mean, fading_memory, time_scales
 def test_it_is_the_integral_on_uneven_times():
     times = np.array([0, 0.01, 0.3, 0.35, 1.2, 2])
     path = torch.randn(6, 2, 3, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
-    found, slopes = (
-        fading_memory(path, times),
-        np.diff(path, axis=0) / np.diff(times)[:, None, None],
-    )
+    found = fading_memory(path, times)
+    slopes = np.diff(path, axis=0) / np.diff(times)[:, None, None]
     for point, now in enumerate(times):
         for scale, tau in enumerate(time_scales(times)):
             weights = [

@@ -5,20 +5,17 @@ from collections.abc import Callable
 from torch import Tensor
 
 from roughstop.methods.policies.perceptron import Perceptron, check_finite
-from roughstop.methods.policies.soap import Soap, scheduled
+from roughstop.methods.policies.soap import Optimiser
 from roughstop.simulation.runtime import Report
 
 Errors = Callable[[int, Callable[[Tensor], Tensor]], Tensor]
 
 
-def descend(network: Perceptron, errors: Errors, steps: int, rate: float, report: Report) -> None:
+def learn(network: Perceptron, errors: Errors, steps: int, rate: float, report: Report) -> None:
     """In place. `errors(step, forward)` runs a batch, and gives how far each output should rise."""
-    optimisers = [Soap(layer) for layer in network.layers]
+    optimiser = Optimiser(network.layers, rate)
     for step in range(steps):
         report(step / steps)
         found = errors(step, network.forward)
-        for optimiser, gradient in zip(
-            optimisers, network.backward(found / len(found)), strict=True
-        ):
-            optimiser.step(gradient, rate * scheduled(step, step / steps))
+        optimiser.step(network.backward(found / len(found)), step / steps)
     check_finite(network.layers)
