@@ -26,14 +26,6 @@ def idle_service(tmp_path_factory):
         yield stack
 
 
-@pytest.fixture(scope="session")
-def hasty_service(tmp_path_factory):
-    """A service whose time limit fails every job that is not over at once."""
-    folder = tmp_path_factory.mktemp("hasty")
-    with running_stack(folder, threads=1, job_timeout_seconds=0.1) as stack:
-        yield stack
-
-
 @pytest.fixture
 def http(service):
     return service.http

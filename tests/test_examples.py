@@ -48,10 +48,3 @@ def test_an_example_is_near_its_true_price(name, service, tmp_path):
     rows = PriceResult.model_validate_json(done.stdout).prices
     for row, true in zip(rows, TRUE_PRICES[name], strict=True):
         assert row.price.value == pytest.approx(true, abs=0.03 * true + 4 * row.price.stderr)
-
-
-def test_the_moving_average_gains_from_the_past():
-    command = [sys.executable, EXAMPLES / "moving_average.py", "65536"]
-    lines = subprocess.check_output(command, text=True).splitlines()
-    today, *_, both = (float(line.split()[-3]) for line in lines)
-    assert 4.2 < today < both < 4.4

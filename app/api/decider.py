@@ -27,7 +27,7 @@ class Decider:
     def __init__(self, config: WorkerConfig) -> None:
         self._config = config
         self._child: Child | None = None
-        self._started = -math.inf
+        self._started = time.monotonic()  # it waits its turn, so that workers are ready sooner
         self._in_use = threading.Lock()
         self._turn = anyio.CapacityLimiter(1)
 

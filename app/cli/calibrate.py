@@ -134,7 +134,8 @@ def calibrate(
         with progress_bar() as report:
             if url is None:
                 # `calibrate` would check this too, but only after torch's seconds of loading.
-                result = roughstop.calibrate(plan_calibration(request).request, progress=report)
+                checked = plan_calibration(request).request
+                result = roughstop.calibrate(checked, progress=report)
             else:
                 with roughstop.Client(url, api_key=api_key) as client:
                     result = client.calibrate(request, progress=report)

@@ -17,6 +17,7 @@ from roughstop.planning.parsing import parse_request
 from tests.support.clients import (
     ENDLESS,
     EUROPEAN_AT_40,
+    FAILING,
     KEY,
     ON_PATHS,
     PUT,
@@ -87,9 +88,9 @@ def test_price_raises_if_somebody_cancels_its_job(client, service):
     thread.join()
 
 
-def test_price_raises_the_error_of_a_failed_job(hasty_service):
-    with Client(hasty_service.url) as client, pytest.raises(PricingError, match="ran longer"):
-        client.price(ENDLESS, timeout=PATIENCE)
+def test_price_raises_the_error_of_a_failed_job(client):
+    with pytest.raises(PricingError, match="steps are too long"):
+        client.price(FAILING, timeout=PATIENCE)
 
 
 def test_a_key_is_sent_and_its_absence_is_explained(idle_service):

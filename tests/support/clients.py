@@ -40,6 +40,22 @@ DATED = {
 # Trains for far longer than any test waits.
 ENDLESS = {**PUT, "strikes": [40], "policy": "deep", "settings": {"train_steps": 200_000}}
 
+# Is accepted, but its one step is too long to simulate.
+FAILING = {
+    **PUT,
+    "model": {
+        "type": "rough_heston",
+        "spot": 36,
+        "hurst": 0.1,
+        "xi": 0.04,
+        "kappa": 0,
+        "sigma": 3,
+        "rho": 0.9,
+    },
+    "exercise_dates": 1,
+    "settings": {"steps_per_date": 1},
+}
+
 ON_PATHS = {
     "model": {"type": "paths"},
     "strikes": [40],

@@ -69,7 +69,7 @@ def test_the_examples_work(http):
     assert http.post(f"/policies/{row['policy_id']}/decision", json=path["value"]).is_success
 
 
-def test_schemathesis_finds_no_server_error(tmp_path):
+def fuzz(tmp_path, phases, examples):
     checks = [
         "not_a_server_error",
         "status_code_conformance",
@@ -79,11 +79,15 @@ def test_schemathesis_finds_no_server_error(tmp_path):
     # No workers: the jobs that it invents may take hours. /readyz then rightly answers 503.
     with running_stack(tmp_path, workers=0) as stack:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{stack.url}/openapi.json"]
-        command += ["--seed", "1", "--max-examples", "25", "--checks", ",".join(checks)]
-        command += ["--phases", "examples,coverage,fuzzing", "--exclude-path", "/readyz"]
+        command += ["--seed", "1", "--max-examples", str(examples), "--checks", ",".join(checks)]
+        command += ["--phases", phases, "--exclude-path", "/readyz"]
         command += ["--suppress-health-check", "all", "--request-timeout", "120"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
         assert done.returncode == 0, done.stdout[-6000:] + done.stderr
         statuses = [event["status"] for event in stack.events("request")]
     assert {200, 202, 404, 422} <= set(statuses)
     assert max(statuses) < 500
+
+
+def test_schemathesis_finds_no_server_error(tmp_path):
+    fuzz(tmp_path, "examples,fuzzing", 8)

@@ -42,13 +42,14 @@ def test_an_id_is_no_formula_in_csv_on_a_service(files, service):
     assert {float(row["quantity"]) for row in rows} == {-2}
 
 
-def test_an_id_is_text_in_xlsx_and_that_file_is_a_book_again(files, tmp_path):
-    data = subprocess.check_output([*COMMAND, *files, "--format", "xlsx"], env=environment())
+def test_an_id_is_text_in_xlsx_and_that_file_is_a_book_again(files, tmp_path, service):
+    url = ["--url", service.url]
+    data = subprocess.check_output([*COMMAND, *files, *url, "--format", "xlsx"], env=environment())
     sheet = openpyxl.load_workbook(io.BytesIO(data)).active
     columns = {cells[0].value: cells[1:] for cells in sheet.columns}
     assert [(cell.value, cell.data_type) for cell in columns["id"]] == [(each, "s") for each in IDS]
     (tmp_path / "again.xlsx").write_bytes(data)
-    again = json.loads(roughstop(*files[:3], str(tmp_path / "again.xlsx"), "--format=json").stdout)
+    again = json.loads(roughstop(*files[:3], tmp_path / "again.xlsx", *url, "--format=json").stdout)
     assert [row["id"] for row in again["prices"]] == IDS
     values = [row["fair_value"]["value"] for row in again["prices"]]
     assert values == pytest.approx([cell.value for cell in columns["fair_value"]])

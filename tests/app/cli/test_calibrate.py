@@ -40,9 +40,10 @@ def test_all_that_a_file_lacks_is_asked_for_at_once(chain):
     ],
 )
 def test_a_fault_names_its_flag(chain, flags, words):
-    done = roughstop("calibrate", chain, *FLAGS, *flags)
+    done = roughstop("calibrate", chain, *FLAGS, *flags, PYTHONPROFILEIMPORTTIME="1")
     assert done.returncode == 2
     assert words in done.stderr
+    assert "| torch" not in done.stderr  # which takes seconds to load
 
 
 def test_the_formats(chain, service, tmp_path):

@@ -17,6 +17,7 @@ from tests.support.clients import (
     COMMAND,
     DATED,
     ENDLESS,
+    FAILING,
     KEY,
     ON_PATHS,
     PUT,
@@ -138,8 +139,8 @@ def test_bad_input_is_one_line_that_names_its_cause(text, options, cause):
     assert_one_line(roughstop("price", "-", *options, stdin=text), 2, cause)
 
 
-def test_a_failed_job_is_not_bad_input(hasty_service):
-    assert_one_line(price(ENDLESS, "--url", hasty_service.url), 1, "ran longer")
+def test_a_failed_job_is_not_bad_input(service):
+    assert_one_line(price(FAILING, "--url", service.url), 1, "steps are too long")
 
 
 def test_a_file_of_paths_prices_alike_here_and_over_http(service, tmp_path):

@@ -16,7 +16,7 @@ from tests.support.browser import (
     press,
     visit,
 )
-from tests.support.clients import DATED, ENDLESS, PUT
+from tests.support.clients import DATED, ENDLESS, FAILING, PUT
 
 
 def open_job(page, service, job):
@@ -109,11 +109,10 @@ def test_a_running_job_shows_progress_and_can_be_canceled(page, service, client)
     assert client.job(job).status == "canceled"
 
 
-def test_a_failed_job_shows_its_error(page, hasty_service):
-    page.goto(hasty_service.url)
-    press(page, "Price")
+def test_a_failed_job_shows_its_error(page, service, client):
+    open_job(page, service, client.submit(FAILING))
     await_status(page, "failed")
-    expect(page.locator("#job-error")).to_contain_text("ran longer")
+    expect(page.locator("#job-error")).to_contain_text("steps are too long")
 
 
 def test_a_job_is_followed_through_an_outage(page, service, client):

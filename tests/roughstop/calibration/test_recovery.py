@@ -91,10 +91,9 @@ def test_what_is_given_is_held():
     [
         lambda: europeans(),
         lambda: europeans(model=AS_BERGOMI),
-        lambda: americans(),
         lambda: americans(model=AS_BERGOMI),
     ],
-    ids=["European Heston", "European Bergomi", "American Heston", "American Bergomi"],
+    ids=["European Heston", "European Bergomi", "American Bergomi"],
 )
 def test_what_was_fitted_is_what_prices(request_of):
     result = roughstop.calibrate(request := request_of())

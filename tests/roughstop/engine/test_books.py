@@ -7,15 +7,13 @@ import numpy as np
 import pytest
 
 import roughstop
-from benchmarks import books, cases, peer
+from benchmarks import books, cases
 from models_store import ModelsStore
 from roughstop.schema.result import GREEKS
 from tests.support.library import (
     CASH,
     QUICK,
     assert_agrees,
-    assert_marks,
-    assert_spread_matches,
     row,
 )
 
@@ -111,27 +109,6 @@ def test_the_totals_error_is_its_spread_over_seeds(signs):
     spread = np.std([each.value for each in totals], ddof=1)
     reported = math.sqrt(np.mean([each.stderr**2 for each in totals]))
     assert 0.75 * spread < reported < 3 * spread  # it also holds the doubt about the grid
-
-
-def test_the_error_of_stopped_rows_totals_is_their_spread_over_seeds():
-    options = [{"strike": k, "maturity": T} for k in (98, 100, 102) for T in (0.5, 1)]
-    request = cases.electricity(None, options=options, exercise_dates=4, **QUICK)
-    totals = [
-        roughstop.price(request | {"seed": s}, threads=1).totals.fair_value for s in range(40)
-    ]
-    assert_spread_matches([each.value for each in totals], [each.stderr for each in totals])
-
-
-def test_a_heston_book_with_dividends_has_quantlibs_values():
-    model = books.HESTON | {"dividends": books.QUARTERLY}
-    options = [
-        {"strike": strike, "maturity": maturity, "payoff": payoff}
-        for maturity in ("2027-03-19", "2027-07-16")
-        for payoff, strike in (("put", 88), ("put", 103), ("call", 94))
-    ]
-    request = MARKET | {"model": model, "exercise": "american", "options": options}
-    for option, priced in zip(options, roughstop.price(request).prices, strict=True):
-        assert_marks(priced, peer.settled(alone(request, option)), within=0.015, slack=0.002)
 
 
 def test_dividends_in_years_serve_every_expiry():

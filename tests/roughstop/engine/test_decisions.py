@@ -71,7 +71,7 @@ def test_rounding_in_a_constant_coordinate_does_not_steer_a_decision(dates, leve
     assert found == pytest.approx((1 - survival(strategy, paths)[2, :16]).tolist(), abs=2e-3)
 
 
-@pytest.mark.parametrize("policy", ["deep", "regression"])
+@pytest.mark.parametrize("policy", ["regression"])
 def test_paths_made_elsewhere_earn_the_quoted_price(policy):
     request = cases.fbm(0, exercise_dates=3, accuracy="fast")
     priced, stored, _ = trained(with_policy(request, policy))

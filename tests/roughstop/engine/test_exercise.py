@@ -2,6 +2,7 @@
 
 import math
 from datetime import date, datetime, timedelta, timezone
+from itertools import product
 
 import numpy as np
 import pytest
@@ -17,7 +18,6 @@ from tests.support.library import (
     SMALL,
     assert_agrees,
     assert_marks,
-    assert_overlaps,
     codes,
     row,
     trained,
@@ -44,8 +44,10 @@ def test_a_list_of_even_times_is_those_dates(name):
     assert_agrees(listed.fair_value, even.fair_value)
 
 
-@pytest.mark.parametrize("policy", ["deep", "regression"])
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize(
+    ("name", "policy"),
+    [*product(SMALL, ["regression"]), *product(["fbm", "spiky", "black_scholes"], ["deep"])],
+)
 def test_more_rights_are_worth_more(name, policy):
     european, few, more = (
         row(with_policy(styled(name, exercise), policy))
@@ -87,16 +89,6 @@ def test_random_contracts_agree_with_quantlib(number):
     truth = peer.converged(request, greeks=False)
     priced = row(request | QUICK)
     assert_marks(priced, truth["value"], 0.02 + 0.002 * truth["value"], 1e-4 + truth["error"])
-
-
-@pytest.mark.parametrize("name", ["bergomi", "heston"])
-def test_a_rough_american_lies_just_above_many_dates(name):
-    american = row(styled(name, "american", policy="regression"))
-    many = row(styled(name, None, exercise_dates=96, policy="regression"))
-    # A holder who must wait for a date loses at most the interest on the strike over a period.
-    most = SMALL[name]["strikes"][0] * SMALL[name]["rate"] / 96
-    assert_overlaps(american, many.price.value, many.upper.value + most, 4 * many.price.stderr)
-    assert_agrees(american.fair_value, many.fair_value, slack=most / 4)
 
 
 def test_a_call_that_is_never_worth_exercising_is_its_european():

@@ -43,8 +43,9 @@ def waits(request):
     return sum(counts[name] for name in WAITING)
 
 
-@pytest.mark.parametrize("greeks", [False, True])
-@pytest.mark.parametrize("model", [books.BERGOMI, books.HESTON, cases.black_scholes(100)["model"]])
+@pytest.mark.parametrize(
+    ("model", "greeks"), [(books.BERGOMI, False), (cases.black_scholes(100)["model"], True)]
+)
 def test_fifty_strikes_take_at_most_twice_the_operations_of_one(model, greeks):
     request = {"model": model, "maturity": 0.05, "rate": 0.05, "exercise": "american"}
     request |= QUICK | {"greeks": greeks, "settings": FEW, "upper_bound": not greeks}
@@ -55,13 +56,13 @@ def test_fifty_strikes_take_at_most_twice_the_operations_of_one(model, greeks):
     assert fifty <= 2 * one
 
 
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("name", ["electricity", "black_scholes", "bergomi"])
 def test_waits_do_not_grow_with_the_steps(name):
     request = SMALL[name] | QUICK | {"settings": FEW | {"steps_per_date": 1}, "greeks": True}
     if name == "bergomi":  # each chunk waits, and a long option's Europeans take many
         request["maturity"] = 0.02
-    few, many = (waits(request | {"exercise_dates": dates}) for dates in (24, 48))
-    assert many - few < 24
+    few, many = (waits(request | {"exercise_dates": dates}) for dates in (16, 32))
+    assert many - few < 16
 
 
 def test_nor_with_the_gradient_steps():

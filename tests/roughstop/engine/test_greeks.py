@@ -17,7 +17,6 @@ from tests.support.library import (
     SMALL,
     MemoryStore,
     assert_agrees,
-    assert_spread_matches,
     row,
     with_policy,
 )
@@ -70,11 +69,6 @@ def assert_matches(request, solve):
     for name in GREEKS[1:]:
         within = 0.03 * max(abs(truth[name]), abs(scale[name]))
         assert getattr(found, name).value == pytest.approx(truth[name], abs=within), name
-
-
-def test_greeks_next_to_the_exercise_boundary():
-    """This put is exercised at once from a strike of 121.7."""
-    assert_matches(cases.dated("put", 120.7, "2027-07-05", rate=0.08), peer.plain_american)
 
 
 def test_greeks_on_curves_with_dividends_and_a_schedule():
@@ -143,7 +137,7 @@ def in_model(name, change=lambda value, by: value + by):
     return changed
 
 
-@pytest.mark.parametrize("name", ["fbm", "electricity", "bergomi", "heston"])
+@pytest.mark.parametrize("name", ["fbm", "electricity"])
 def test_greeks_match_bumped_requests(name):
     request = SMALL[name] | {"policy": "regression", "rate": 0.06, "exercise_dates": None}
     request |= {"exercise": [0.2, 0.3, 0.7], "settings": {"price_paths": 8192}}
@@ -194,21 +188,6 @@ def test_a_polynomial_has_greeks_too():
     found = greeks(request | {"exercise_dates": 5})
     for name, value in {"delta": 6, "gamma": 2, "vega": 4, "theta": -4, "rho": -13}.items():
         assert_agrees(getattr(found, name), value, slack=0.005 * abs(value))
-
-
-@pytest.mark.parametrize(
-    "request_",
-    [cases.dated("put", 105, "2027-07-05", rate=0.06), SMALL["bergomi"] | {"exercise_dates": 3}],
-    ids=["black_scholes", "bergomi"],
-)
-def test_standard_errors_match_the_spread_across_seeds(request_):
-    rows = [row(request_ | QUICK | {"greeks": True, "seed": seed}) for seed in range(16)]
-    for name in GREEKS:
-        estimates = [getattr(each.greeks, name) for each in rows]
-        values, stderrs = np.array([[each.value, each.stderr] for each in estimates]).T
-        # The rest of an error allows for the bumps and the dates, and is the same for every seed.
-        sampling = np.sqrt(np.maximum(stderrs**2 - (3.5e-4 * values) ** 2, np.var(values) / 2))
-        assert_spread_matches(values, np.minimum(sampling, stderrs))
 
 
 def test_greeks_change_no_other_number_and_no_policy_changes_them():

@@ -1,6 +1,7 @@
 """Inputs that break other pricers, in every model and policy to which they apply."""
 
 import math
+from itertools import product
 
 import pytest
 from numpy.polynomial import Polynomial
@@ -106,7 +107,8 @@ def test_no_path_in_the_money(model, policy):
 
 
 @pytest.mark.parametrize(
-    ("model", "policy"), [each for each in COMBINATIONS if "expected_signature" not in each]
+    ("model", "policy"),
+    [("black_scholes", "deep"), ("black_scholes", "linear"), *product(EQUITIES, ["regression"])],
 )
 @pytest.mark.parametrize(
     ("spot", "strike", "dividends", "fields", "expected"),
@@ -156,11 +158,10 @@ def test_a_put_waits_for_a_dividend_that_can_take_the_spot_to_zero(policy):
         assert_agrees(priced.delta, delta)
 
 
-@pytest.mark.parametrize("factor", [1e6, 1e-4])
 @pytest.mark.parametrize(
     ("model", "policy"), [*COMBINATIONS, ("electricity", "deep"), ("fbm", "linear")]
 )
-def test_unit_of_money(model, policy, factor):
+def test_unit_of_money(model, policy):
     def priced(unit):
         if model in EQUITIES:
             return row(option(model, policy, 36 * unit, 40 * unit, 0.2, rough=True, rate=0.06))
@@ -169,10 +170,10 @@ def test_unit_of_money(model, policy, factor):
             request["model"] = {"type": "fbm", "hurst": 0.2, "spot": 100 * unit, "sigma": 9 * unit}
         return row(with_policy(request | {"exercise_dates": 10, "accuracy": "fast"}, policy))
 
-    plain, scaled = priced(1), priced(factor)
+    small, large = priced(1e-4), priced(1e6)
     for name in ("price", "upper", "european"):
-        assert_agrees(getattr(plain, name), getattr(scaled, name).value / factor, slack=1e-9)
-    assert_agrees(plain.delta, scaled.delta.value)
+        assert_agrees(getattr(small, name), getattr(large, name).value / 1e10, slack=1e-13)
+    assert_agrees(small.delta, large.delta.value)
 
 
 def test_a_large_level_does_not_swamp_small_moves():

@@ -132,11 +132,13 @@ def test_progress_rises_through_the_stages_to_one():
 
 
 def test_canceling_stops_training_and_puts_torchs_settings_back():
-    deadline, threads = time.monotonic() + 1.5, torch.get_num_threads()
+    deadline, usual = time.monotonic() + 1.5, torch.get_num_threads()
+    torch.set_num_threads(3)
     request = with_policy(SMALL["electricity"] | {"strikes": [90, 100]}, "deep", train_steps=10**6)
     with pytest.raises(roughstop.Canceled):
         roughstop.price(request, canceled=lambda: time.monotonic() > deadline)
-    assert torch.get_num_threads() == threads
+    assert torch.get_num_threads() == 3
+    torch.set_num_threads(usual)
     assert torch.tensor(1e-40) * 1 > 0
 
 

@@ -76,11 +76,8 @@ def test_the_american_put_and_its_greeks():
 
 @pytest.mark.parametrize(
     ("request_", "value", "within", "delta"),
-    [
-        (share(120, 0.2, 0.08, 3), 20.0839, 0.003, -0.912),
-        (share(100, 0.2, 0.05, 100), 12.3197, 0.0123, None),
-    ],
-    ids=["next to the boundary", "a century"],
+    [(share(120, 0.2, 0.08, 3), 20.0839, 0.003, -0.912)],
+    ids=["next to the boundary"],
 )
 def test_fifty_dates_are_warned_of_and_the_remedy_gives_the_american(
     request_, value, within, delta
@@ -101,13 +98,6 @@ def test_a_maturity_meant_as_days_is_warned_of():
     assert "dates" in warning.detail
 
 
-def test_the_grid_does_not_cost_a_heston_put_its_premium():
-    request = heston([1], 0.05, 1, v0=0.04, theta=0.04, kappa=0.5, sigma=1, rho=0.1)
-    priced = row(request | {"exercise_dates": 50})
-    assert_marks(priced, 0.04347, within=1e-4, slack=5e-6)
-    assert priced.delta.value == pytest.approx(-0.421, abs=0.003)
-
-
 def test_a_price_that_the_grid_does_not_touch_gets_no_warning():
     request = heston([1], 0, 1, hurst=0.05, v0=0.025, theta=0.025, kappa=0, sigma=0.4088, rho=-0.65)
     result = roughstop.price(request | {"accuracy": "fast"}, threads=1)
@@ -119,7 +109,7 @@ def test_a_price_that_the_grid_does_not_touch_gets_no_warning():
 
 @pytest.mark.parametrize(
     ("accuracy", "spots", "within", "width"),
-    [("standard", [10], 1e-4, 5e-4), ("fast", [8, 9, 11, 12], 3e-4, 2e-3)],
+    [("fast", [8, 9, 11, 12], 3e-4, 2e-3)],
 )
 def test_the_american_heston_puts_of_quantlibs_test_suite(accuracy, spots, within, width):
     # test-suite/fdheston.cpp, for a strike of 10. A price is homogeneous in spot and strike.

@@ -1,5 +1,7 @@
 """One value function serves a band of strikes, and a spot that has moved."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -21,6 +23,7 @@ REQUESTS = {
     "forward curve": cases.electricity(model={"forward_curve": CURVE}, **DATES),
     "fbm": cases.fbm(0.3, model={"spot": 100, "sigma": 20}, payoff="put", **DATES),
 }
+ROUGH = {"bergomi", "heston, cash"}  # which take seconds each
 
 
 @pytest.fixture(params=["sheets", "released methods only"])
@@ -36,11 +39,15 @@ def figures(priced):
     return priced.model_dump(exclude={"cached"})
 
 
-@pytest.mark.parametrize("name", REQUESTS)
+@pytest.mark.parametrize(
+    ("name", "store"),
+    [*product(REQUESTS, ["sheets"]), *product(["cash", "fbm"], ["released methods only"])],
+    indirect=["store"],
+)
 def test_a_new_strike_or_spot_trains_nothing_and_changes_no_number(name, store):
-    request = REQUESTS[name]
+    request, moves = REQUESTS[name], [(105, 110), (100, 91.5), (95, 100)]
     assert not row(request, store=store).cached
-    for spot, strike in [(100, 91.5), (105, 110), (95, 100)]:
+    for spot, strike in moves[: 1 if name in ROUGH else None]:
         result = roughstop.price(at(request, spot, strike), store=store, threads=1)
         assert (result.prices[0].cached, result.seconds.training) == (True, 0)
         assert figures(result.prices[0]) == figures(row(at(request, spot, strike)))

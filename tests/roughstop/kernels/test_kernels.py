@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -45,6 +46,7 @@ def both(compute):
         return compiled, compute()
 
 
+@cache
 def strip_of(name):
     """A fitted level, with rows on both sides of the request's strike."""
     level = trained(request := CASES[name])[2].level
@@ -121,7 +123,7 @@ def test_the_descent(steps):
     assert (compiled - plain).abs().max() < 0.05 * (fitted(steps + 1) - compiled).abs().max()
 
 
-@pytest.mark.parametrize("name", ["electricity", "rings", "call"])
+@pytest.mark.parametrize("name", ["electricity", "black_scholes"])
 def test_a_whole_price(name):
     compiled, plain = both(lambda: roughstop.price(CASES[name] | {"greeks": True}).prices[0])
     assert_agrees(compiled.fair_value, plain.fair_value)

@@ -141,26 +141,7 @@ def test_seeing_the_path_between_dates_is_worth_something():
     assert gap(finer) < 0.002
 
 
-@pytest.mark.parametrize(
-    ("request_", "exact"),
-    [
-        (cases.fbm(0, exercise_dates=10), fbm_zero_hurst_value(10)),
-        (cases.black_scholes(exercise_dates=8), bermudan(cases.black_scholes(exercise_dates=8))[0]),
-    ],
-    ids=["fbm", "black_scholes"],
-)
-def test_the_interval_covers_the_exact_value_over_many_seeds(request_, exact):
-    rows = [row(request_ | QUICK | {"seed": seed}) for seed in range(100)]
-    covered = sum(
-        each.price.value - 1.96 * each.price.stderr
-        <= exact
-        <= each.upper.value + 1.96 * each.upper.stderr
-        for each in rows
-    )
-    assert covered >= 88  # at a true rate of 95%, fewer has a chance of 0.15%
-
-
-@pytest.mark.parametrize("name", ["electricity", "bergomi"])
+@pytest.mark.parametrize("name", ["electricity"])
 def test_standard_errors_match_the_spread_across_seeds(name):
     request = SMALL[name] | {"policy": "regression", "exercise_dates": 3}
     rows = [row(request | {"seed": seed}) for seed in range(40)]

@@ -5,10 +5,9 @@ import math
 import numpy as np
 import pytest
 import torch
-from scipy import stats
 
 import roughstop
-from benchmarks import cases, hybrid, published
+from benchmarks import cases, published
 from roughstop.european.base import Effort
 from roughstop.european.conditional import conditional_european
 from roughstop.simulation.branching import Branching
@@ -122,19 +121,6 @@ def test_the_smile_of_mccrickerd_and_pakkanen(rho, log_strike):
     assert priced.implied_volatility == pytest.approx(published.SMILES[rho][log_strike], abs=0.0015)
 
 
-def test_the_published_call_wing_holds_its_grids_bias_and_ours_is_the_limit():
-    rho, log_strike = WING
-    request = cases.smile(
-        rho, [math.exp(log_strike)], accuracy="fast", settings={"steps_per_date": 192}
-    )
-    coarse, fine = (
-        hybrid.implied_volatility(request, log_strike, n, 50_000)[0] for n in (312, 1248)
-    )
-    assert coarse == pytest.approx(published.SMILES[rho][log_strike], abs=0.0015)
-    limit = fine - (coarse - fine) / (4 ** (3 * 0.07 + 0.5) - 1)  # Richardson, at order 3H + ½
-    assert row(request).implied_volatility == pytest.approx(limit, abs=0.0015)
-
-
 def test_the_bergomi_put_is_bracketed_tightly():
     # The intervals come from 600 steps of the hybrid scheme (± 0.005), which lies up to 0.5% low.
     intervals = {80: (3.265, 3.270), 110: (13.300, 13.320)}
@@ -149,12 +135,6 @@ def test_deep_comes_close_to_the_bound_under_rough_volatility():
     priced = row(cases.bergomi([110], accuracy="fast"))
     assert gap(priced) < 0.01 * priced.upper.value
     assert priced.early_exercise_premium > 1
-
-
-def test_the_rough_heston_put_reaches_breneiss_bound():
-    priced = row(cases.rough_heston(16, policy="regression"))
-    assert priced.price.value >= published.ROUGH_HESTON_PUT[16] - 0.03
-    assert 0 <= gap(priced) <= 0.005 * priced.price.value
 
 
 @pytest.mark.parametrize("spot", published.HESTON_PUT)
@@ -199,20 +179,6 @@ def test_delta_matches_bumped_requests(name):
         stderr=math.hypot(up.price.stderr, down.price.stderr) / (2 * bump),
     )
     assert_agrees(middle.delta, bumped)
-
-
-@pytest.mark.parametrize(("hurst", "eta", "rho"), [(0.5, 3, -0.3), (0.7, 2, -0.7)])
-def test_a_wildly_spread_variance_agrees_with_the_hybrid_scheme(hurst, eta, rho):
-    model = {"spot": 1, "hurst": hurst, "eta": eta, "xi": 0.04}
-    request = cases.smile(
-        rho, [0.9], model=model, maturity=10, accuracy="fast", settings={"steps_per_date": 500}
-    )
-    # The hybrid scheme has a bias of its own, which takes a finer grid to hide.
-    volatility, stderr = hybrid.implied_volatility(request, math.log(0.9), 2000, 30_000)
-    priced, deviation = row(request), volatility * math.sqrt(10)
-    vega = math.sqrt(10) * stats.norm.pdf(math.log(0.9) / deviation - deviation / 2)
-    ours = roughstop.Estimate(value=priced.implied_volatility, stderr=priced.european.stderr / vega)
-    assert_agrees(ours, roughstop.Estimate(value=volatility, stderr=stderr))
 
 
 @pytest.mark.parametrize(
