@@ -11,12 +11,6 @@ from tests.roughstop.engine.test_reference_contracts import heston, share
 from tests.support.library import assert_marks, row
 
 
-def test_fifty_dates_over_a_century():
-    contracts.test_fifty_dates_are_warned_of_and_the_remedy_gives_the_american(
-        share(100, 0.2, 0.05, 100), 12.3197, 0.0123, None
-    )
-
-
 def test_a_heston_put_at_standard():
     contracts.test_the_american_heston_puts_of_quantlibs_test_suite("standard", [10], 1e-4, 5e-4)
 
@@ -43,3 +37,28 @@ def test_a_heston_book_with_dividends_has_quantlibs_values():
     request = MARKET | {"model": model, "exercise": "american", "options": options}
     for option, priced in zip(options, roughstop.price(request).prices, strict=True):
         assert_marks(priced, peer.settled(alone(request, option)), within=0.015, slack=0.002)
+
+
+@pytest.mark.parametrize(
+    ("request_", "value", "within", "delta"),
+    [
+        (share(120, 0.2, 0.08, 3), 20.0839, 0.003, -0.912),
+        (share(100, 0.2, 0.05, 100), 12.3197, 0.0123, None),
+    ],
+    ids=["next to the boundary", "a century"],
+)
+def test_fifty_dates_are_warned_of_and_the_remedy_gives_the_american(
+    request_, value, within, delta
+):
+    plain = roughstop.price(request_, threads=1)
+    assert len(plain.prices[0].exercise_times) == 51
+    assert plain.prices[0].upper.value < value - 0.05
+    (warning,) = (each for each in plain.warnings if each.code == "american_higher")
+    assert '"exercise": "american"' in warning.detail
+    american = row(request_ | {"exercise": "american"})
+    assert_marks(american, value, within)
+    assert delta is None or american.delta.value == pytest.approx(delta, abs=0.003)
+
+
+def test_a_put_on_a_curve():
+    contracts.test_black_scholes("put on a curve")

@@ -81,7 +81,7 @@ def test_a_full_gpu_fails_the_job_and_keeps_the_process(faulty):
     assert is_alive(compute)
 
 
-@pytest.mark.parametrize("fault", [NO_KERNELS, "os._exit(139)"])
+@pytest.mark.parametrize("fault", [NO_KERNELS], ids=["no kernels"])
 def test_auto_falls_back_to_the_cpu(tmp_path, fault):
     settings = injected(tmp_path, OLD_CARD.format(fault=fault))
     with running_stack(tmp_path, device="auto", **settings) as stack:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import solve_toeplitz, toeplitz
-from scipy.stats import iqr
+from scipy.special import ndtri
 
 from roughstop.arrays import Array, Indexes
 from roughstop.calibration.history.series import Series
@@ -63,7 +63,8 @@ class Likelihood:
         self._averaging[days:] = 0
         # In money. The weekdays' levels may be anywhere together, but apart they stay near their
         # means. Else the filter would take an early spike for its weekday's level, for good.
-        spread = float(iqr(series.prices, scale="normal")) or float(series.prices.std())
+        quartiles = np.percentile(series.prices, [25, 75])
+        spread = float(np.ptp(quartiles) / (2 * ndtri(0.75))) or float(series.prices.std())
         apart = np.median(np.diff(series.prices) ** 2) + spread**2 * 7 * DAY / series.years
         self.prior = _VAGUE * spread**2 * np.eye(len(self._averaging))
         self.prior[:days, :days] = _VAGUE * spread**2 + apart * np.eye(days)

@@ -4,7 +4,7 @@ import math
 from itertools import combinations
 
 import numpy as np
-from scipy.stats import norm, qmc
+from scipy.special import ndtri
 
 from roughstop.arrays import Array
 from roughstop.calibration.history.forms import Form
@@ -39,10 +39,12 @@ def _draws(form: Form, place: Array) -> tuple[Array, Array]:
 
     They are normal, but a share of them has any lambda below the estimate.
     """
+    from scipy.stats import qmc  # slow to load
+
     series, root = form.likelihood.series, _WIDER * _spread(form, place)
     count = 2 ** int(np.clip(math.log2(_DRAWN_STEPS * series.step / series.years), *_DRAWS))
     uniforms, covariance = qmc.Sobol(len(place), rng=0).random(count), root @ root.T
-    draws = place + norm.ppf(uniforms) @ root.T
+    draws = place + ndtri(uniforms) @ root.T
     names, slow = form.names, int(_SLOW_SHARE * count)
     if "lambda" in names and len(names) > 1:
         at, others = names.index("lambda"), [i for i, n in enumerate(names) if n != "lambda"]

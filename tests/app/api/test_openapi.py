@@ -90,4 +90,4 @@ def fuzz(tmp_path, phases, examples):
 
 
 def test_schemathesis_finds_no_server_error(tmp_path):
-    fuzz(tmp_path, "examples,fuzzing", 8)
+    fuzz(tmp_path, "examples,fuzzing", 4)

@@ -121,19 +121,20 @@ def test_a_service_without_workers_and_a_worker_that_joins_it(tmp_path):
         problem(http.get("/readyz"), 503)
 
 
-def test_a_data_folder_with_a_space_in_the_sockets_path():
-    # pytest's own folders are so long that the socket would be put elsewhere.
-    with tempfile.TemporaryDirectory(" é", dir="/tmp") as folder, running_stack(folder) as stack:
-        assert (stack.data_dir / "valkey" / "valkey.sock").is_socket()
-        price(stack.http, cheap())
-
-
 def test_health_checks_may_use_head(http):
     assert [http.head(route).status_code for route in ("/healthz", "/readyz")] == [200, 200]
 
 
-def test_ctrl_c_stops_everything_and_keeps_the_running_job(tmp_path):
-    with running_stack(tmp_path, lease_seconds=3600) as stack:
+@pytest.fixture
+def short_folder():
+    """With a space. pytest's own folders are so long that the socket would be put elsewhere."""
+    with tempfile.TemporaryDirectory(" é", dir="/tmp") as folder:
+        yield folder
+
+
+def test_ctrl_c_stops_everything_and_keeps_the_running_job(short_folder):
+    with running_stack(short_folder, lease_seconds=3600) as stack:
+        assert (stack.data_dir / "valkey" / "valkey.sock").is_socket()
         job_id = submit(stack.http, endless())
         await_computing(stack.http, job_id)
         family = stack.descendants()
@@ -141,7 +142,9 @@ def test_ctrl_c_stops_everything_and_keeps_the_running_job(tmp_path):
         assert stack.process.wait(PATIENCE) == 0
         eventually(lambda: not any(map(is_alive, family)), "all processes to end")
         assert "Traceback" not in stack.log
-    with running_stack(tmp_path, workers=0, retention_days=1 / 86400, max_paths_mb=0.001) as stack:
+    with running_stack(
+        short_folder, workers=0, retention_days=1 / 86400, max_paths_mb=0.001
+    ) as stack:
         upload = stack.http.post("/paths", content="36,31\n36,38\n" * 200)
         assert "limit of 0.001 MB" in problem(upload, 413)["detail"]
         assert fetch(stack.http, job_id)["status"] == "queued"

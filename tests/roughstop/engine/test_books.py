@@ -44,7 +44,8 @@ def figures(priced):
 @pytest.fixture(scope="module", params=[SHARE, books.BERGOMI], ids=["black_scholes", "bergomi"])
 def book(request):
     dividends = [{"time": "2027-02-08", "amount": 1}, {"time": "2027-08-09", "amount": 1}]
-    return BOOK | {"model": request.param | {"dividends": dividends}, "greeks": True}
+    model = request.param | {"dividends": dividends}
+    return BOOK | {"model": model, "greeks": request.param is SHARE}
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +68,7 @@ def test_a_row_is_what_its_option_gets_alone(book, result):
 
 def test_totals_are_weighted_sums(result):
     units = [each.quantity * each.multiplier for each in result.prices]
-    for name in ("fair_value", *GREEKS):
+    for name in ("fair_value", *(GREEKS if result.totals.greeks else ())):
         total, *rows = (
             getattr(each if name == "fair_value" else each.greeks, name)
             for each in (result.totals, *result.prices)

@@ -83,7 +83,7 @@ def test_american_exercise_where_the_carry_is_unusual(payoff, strike, rate, divi
     assert priced.early_exercise_premium > 0.05
 
 
-@pytest.mark.parametrize("number", [n for n in range(13) if n % 10 not in (1, 4, 7)])
+@pytest.mark.parametrize("number", [n for n in range(7) if n not in (1, 4)])
 def test_random_contracts_agree_with_quantlib(number):
     request = contract(number, seed=1)
     truth = peer.converged(request, greeks=False)

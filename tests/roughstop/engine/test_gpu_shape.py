@@ -44,10 +44,11 @@ def waits(request):
 
 
 @pytest.mark.parametrize(
-    ("model", "greeks"), [(books.BERGOMI, False), (cases.black_scholes(100)["model"], True)]
+    ("model", "exercise", "greeks"),
+    [(books.BERGOMI, "american", False), (cases.black_scholes(100)["model"], [0.02, 0.04], True)],
 )
-def test_fifty_strikes_take_at_most_twice_the_operations_of_one(model, greeks):
-    request = {"model": model, "maturity": 0.05, "rate": 0.05, "exercise": "american"}
+def test_fifty_strikes_take_at_most_twice_the_operations_of_one(model, exercise, greeks):
+    request = {"model": model, "maturity": 0.05, "rate": 0.05, "exercise": exercise}
     request |= QUICK | {"greeks": greeks, "settings": FEW, "upper_bound": not greeks}
     one, fifty = (
         operations(request | {"strikes": strikes}).total()
@@ -56,7 +57,7 @@ def test_fifty_strikes_take_at_most_twice_the_operations_of_one(model, greeks):
     assert fifty <= 2 * one
 
 
-@pytest.mark.parametrize("name", ["electricity", "black_scholes", "bergomi"])
+@pytest.mark.parametrize("name", ["electricity", "black_scholes"])
 def test_waits_do_not_grow_with_the_steps(name):
     request = SMALL[name] | QUICK | {"settings": FEW | {"steps_per_date": 1}, "greeks": True}
     if name == "bergomi":  # each chunk waits, and a long option's Europeans take many

@@ -108,7 +108,7 @@ def test_no_path_in_the_money(model, policy):
 
 @pytest.mark.parametrize(
     ("model", "policy"),
-    [("black_scholes", "deep"), ("black_scholes", "linear"), *product(EQUITIES, ["regression"])],
+    [*product(["black_scholes"], POLICIES[:3]), ("rough_bergomi", "regression")],
 )
 @pytest.mark.parametrize(
     ("spot", "strike", "dividends", "fields", "expected"),

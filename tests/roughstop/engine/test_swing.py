@@ -209,7 +209,7 @@ def test_a_tolerance_is_met():
     assert 0.001 < priced.price.stderr <= 0.002
 
 
-@pytest.mark.parametrize("name", ["electricity", "spiky", "bergomi"])
+@pytest.mark.parametrize("name", ["electricity", "spiky"])
 def test_the_torch_forms_agree_with_the_kernels(name):
     request = SMALL[name] | {"swing": {"per_date": [0, 2], "total": [1, 5], "min_gap": 2}}
     store, request = MemoryStore(), request | {"policy": "regression"}

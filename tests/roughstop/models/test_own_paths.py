@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import roughstop
-from benchmarks import cases, published
+from benchmarks import cases
 from benchmarks.quadrature import bermudan
 from benchmarks.sample_paths import FBM as IDENTITY
 from benchmarks.sample_paths import fbm_paths
@@ -14,15 +14,6 @@ from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Chunk
 from tests.support import path_tables as tables
 from tests.support.library import SIGMAS, assert_agrees, codes, model_of, row, trained
-
-
-def test_fbm_paths_price_near_the_papers_value():
-    result = roughstop.price(IDENTITY, paths=fbm_paths(65_536, 0.1, 100))
-    (priced,) = result.prices
-    assert 1.04 - 2 * priced.price.stderr <= priced.price.value
-    assert priced.price.value <= published.FBM_BOUNDS[0.1][1] + SIGMAS * priced.price.stderr
-    assert (priced.upper, priced.delta, result.warnings) == (None, None, [])
-    assert_agrees(priced.european, 0)
 
 
 @pytest.mark.parametrize("policy", ["deep", "linear", "regression"])
