@@ -53,6 +53,19 @@ def electricity():
     ]
 
 
+def more_dates():
+    put = {"strikes": [100], "model": {"autocorrelation": "matern"}}
+    rows = [
+        [dates, *bounds(priced(cases.electricity(**put, exercise_dates=dates))[0], 4)]
+        for dates in (25, 100, 400)
+    ]
+    return [
+        "## The same put with more dates",
+        "At strike 100, with `matern`.",
+        table(["dates", *BOUNDS], rows),
+    ]
+
+
 def black_scholes():
     rows = []
     for case in product((36, 40, 44), (0.2, 0.4), (1, 2)):
@@ -142,7 +155,7 @@ def main():
         "seed 0. Each ± is one standard error, and the gap is upper − price. The requests are in "
         "`benchmarks/cases.py`, and the sources of others' figures in `benchmarks/published.py`."
     )
-    sections = (fbm, electricity, black_scholes, bergomi, heston)
+    sections = (fbm, electricity, more_dates, black_scholes, bergomi, heston)
     parts = [part for section in sections for part in section()]
     write_page("accuracy.md", ["# Accuracy of the bounds", introduction, *parts])
 

@@ -8,7 +8,7 @@ import { Unreadable } from "./values.js";
 const MOST_FAULTS = 12;
 const PASTING_MS = 400;
 
-export const WORKED_OUT = "worked out from the file";
+const WORKED_OUT = "worked out from the file";
 export const DECIMAL = { name: "decimal", label: "Decimal mark", choices: [[".", "point (1.5)"], [",", "comma (1,5)"]] };
 export const DAY_FIRST = { name: "day_first", label: "03/04/2027 is", kind: "boolean", choices: [["true", "3 April"], ["false", "4 March"]] };
 
