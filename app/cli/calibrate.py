@@ -110,7 +110,7 @@ def calibrate(
     Saved to a file, the output is what `roughstop price FILE` takes, with a book or a contract.
     """
     from app.cli import fit_request
-    from app.cli.fit_output import render
+    from app.cli.fit_output import left_out, render
     from roughstop.calibration.plan import plan_calibration
 
     reading = {"payoff": payoff, "maturity": maturity, "volatilities": volatilities}
@@ -143,5 +143,7 @@ def calibrate(
     write(render(result, form))
     if form != "table":
         print(render(result, "table").splitlines()[-1], file=sys.stderr)
+    for line in left_out(result):
+        tell("note", line)
     for warning in result.warnings:
         tell("warning", warning.detail)

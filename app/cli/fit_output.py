@@ -4,12 +4,14 @@ import calendar
 import csv
 import io
 import json
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 from pydantic import BaseModel
 
 from app.cli.columns import align, table
+from app.cli.digits import format_estimate
 from roughstop.market.calendar import DAY
 from roughstop.schema.fitted import (
     CalibrationResult,
@@ -18,6 +20,7 @@ from roughstop.schema.fitted import (
     QuoteFit,
     VariogramPoint,
 )
+from roughstop.schema.result import Estimate
 
 _DAYS, _MONTHS = list(calendar.day_abbr), list(calendar.month_abbr)[1:]
 
@@ -38,6 +41,12 @@ def render(result: CalibrationResult, form: str) -> str:
     )
 
 
+def left_out(result: CalibrationResult) -> list[str]:
+    """A line for each reason why quotes took no part in the fit."""
+    reasons = Counter(each.reason for each in result.quotes if each.reason)
+    return [f"{count:,} left out: {reason}" for reason, count in reasons.most_common()]
+
+
 def _as_csv(kind: type[BaseModel], rows: Iterable[BaseModel]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -49,12 +58,16 @@ def _as_csv(kind: type[BaseModel], rows: Iterable[BaseModel]) -> str:
 def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
     numbers = {name: value for name, value in model.items() if isinstance(value, int | float)}
     numbers |= {f"spikes.{name}": value for name, value in model.get("spikes", {}).items()}
+    estimates = {
+        name: format_estimate(Estimate(value=numbers[name], stderr=stderr))
+        for name, stderr in fit.stderr.items()
+    }
     parameters = {
         model["type"]: list(numbers),
-        "value": _cells(numbers.values(), ".4g"),
-        "stderr": align(
-            [f"{fit.stderr[name]:.2g}" if name in fit.stderr else "" for name in numbers]
+        "value": align(
+            [estimates[k][0] if k in estimates else f"{v:g}" for k, v in numbers.items()]
         ),
+        "stderr": align([estimates.get(name, ("", ""))[1] for name in numbers]),
     }
     variogram = {
         "lag in days": _cells((each.lag / DAY for each in fit.variogram), ".3g"),
@@ -66,7 +79,7 @@ def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
         for title, names, means in (("day", _DAYS, fit.weekdays), ("month", _MONTHS, fit.months))
         if means
     ]
-    found = ", ".join(f"{k} {numbers[k]:.3g} ± {each:.2g}" for k, each in fit.stderr.items())
+    found = ", ".join(f"{name} {value} ± {stderr}" for name, (value, stderr) in estimates.items())
     summary = f"{fit.used:,} prices fitted: {found or 'every parameter was held'}\n"
     return "\n".join([*map(table, (parameters, *patterns, variogram)), summary])
 

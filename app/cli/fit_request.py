@@ -130,7 +130,7 @@ def _tell(name: str, found: Chain | History) -> None:
     for note in found.notes:
         tell("note", f"{name}: {note}")
     for each in found.skipped:
-        skipped = f"{each.count:,} skipped, from row {each.first_row} on"
+        skipped = f"{each.count:,} skipped, the first in row {each.first_row}"
         tell("note", f"{name}: {skipped}: {each.reason}")
 
 

@@ -26,7 +26,10 @@ def render(result: PriceResult, form: Format, today: str | None = None) -> str |
         tables += [_greeks(result.prices), _curve_deltas(result.prices)]
     if result.totals:
         tables += _totals(result.totals)
-    return "\n".join(filter(None, map(table, tables)))
+    texts = list(map(table, tables))
+    if result.totals and result.totals.fair_value and all(r.multiplier == 1 for r in result.prices):
+        texts[-1] += "A contract counts as 1 unit. If it has 100, give that as its multiplier.\n"
+    return "\n".join(filter(None, texts))
 
 
 def _names(rows: Sequence[PriceRow]) -> Columns:

@@ -11,7 +11,7 @@ from app.cli.files import read, tell, write
 from app.cli.flags import option
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
-from app.cli.price_request import check_paths, contract_of, read_request
+from app.cli.price_request import check_paths, contract_of, naming_flags, read_request
 from app.cli.progress import Report, progress_bar
 from app.settings import load_settings
 from roughstop import InvalidRequest
@@ -124,7 +124,11 @@ def price(
     check_paths(request, has_paths=paths is not None, remote=url is not None)
     path_file = None if paths is None else PathFile(paths, read(paths), layout)
     book = None if options is None else _add_book(request, options, decimal, day_first)
-    with progress_bar() as report, book.naming_rows() if book else nullcontext():
+    with (
+        progress_bar() as report,
+        naming_flags(terms),
+        book.naming_rows() if book else nullcontext(),
+    ):
         if url is None:
             result = _price_here(request, path_file, device, report)
         else:

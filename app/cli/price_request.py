@@ -1,10 +1,13 @@
 """From the files and the flags of `roughstop price` to its request."""
 
+import contextlib
+import re
+from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import Any
 
 from app.cli.files import json_object, read
-from roughstop.errors import InvalidRequest
+from roughstop.errors import FieldError, InvalidRequest
 
 _MOST_DAYS = 36_500
 _EXERCISE = {"exercise", "exercise_dates"}  # each takes the place of the other
@@ -56,6 +59,23 @@ def contract_of(
         days = _days(delivery)
         fields |= {"exercise": days, "maturity": days[-1]}
     return {name: value for name, value in fields.items() if value}
+
+
+@contextlib.contextmanager
+def naming_flags(terms: dict[str, Any]) -> Iterator[None]:
+    """A fault in a swing's limit that one of `contract_of`'s flags gave names that flag."""
+    try:
+        yield
+    except InvalidRequest as refusal:
+        faults = []
+        for pointer, detail in refusal.errors:
+            limit = re.match(r"/swing/(\w+)(?:/([01]))?$", pointer)
+            if limit and limit[1] in terms.get("swing", {}):
+                end = {None: "", "0": ", its least", "1": ", its most"}[limit[2]]
+                faults.append(FieldError(f"--{limit[1].replace('_', '-')}{end}", detail))
+            else:
+                faults.append(FieldError(pointer, detail))
+        raise InvalidRequest(faults) from None
 
 
 def _ends(flag: str, text: str | None) -> list[float] | None:

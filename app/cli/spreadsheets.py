@@ -3,7 +3,7 @@
 import csv
 import io
 
-from roughstop.schema.result import PriceResult
+from roughstop.schema.result import GREEKS, PriceResult
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -35,6 +35,13 @@ def as_xlsx(result: PriceResult) -> bytes:
             cell = sheet.cell(number, column, value)
             if isinstance(value, str):
                 cell.data_type, cell.number_format = "s", "@"
+    if result.totals and result.totals.fair_value:
+        totals = workbook.create_sheet("totals")
+        totals.append(["total", "value", "stderr"])
+        greeks = {name: getattr(result.totals.greeks, name, None) for name in GREEKS}
+        for name, each in ({"fair_value": result.totals.fair_value} | greeks).items():
+            if each:
+                totals.append([name, each.value, each.stderr])
     if result.notes:
         notes = workbook.create_sheet("notes")
         for note in result.notes:

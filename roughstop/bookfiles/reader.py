@@ -174,4 +174,4 @@ def _notes(table: Table) -> Iterator[str]:
     for name in ("quantity", "multiplier"):
         filled = {row for row, _ in _cells(table, name)}
         if name in table.columns and (empty := [r for r, _ in table.rows if r not in filled]):
-            yield f"{name} is empty in {len(empty):,} rows, from row {empty[0]} on, and taken as 1"
+            yield f"{name} is empty in {len(empty):,} rows, first in row {empty[0]}, and taken as 1"

@@ -58,13 +58,14 @@ def make_row(problem: Problem, outcome: Outcome, policy_id: str, plots: Plots | 
     reference, bias = money((european.value, european.stderr)), european.grid_bias
     delta = outcome.delta or valuation.delta
     listed = slice(0) if plots is None else slice(int(not claim.exercise.today), None)
+    price = money(marks.price, simulated=strategy.rule == "policy")
     row = PriceRow(
         strike=claim.strike,
-        price=money(marks.price, simulated=strategy.rule == "policy"),
+        price=price,
         upper=money(marks.upper, simulated=trained) if marks.upper else None,
         european=reference,
         delta=estimate(delta) if delta else None,
-        early_exercise_premium=money(valuation.price).value - reference.value,
+        early_exercise_premium=price.value - reference.value,
         implied_volatility=implied_volatility(problem.model, claim, european),
         grid_bias=estimate((claim.unit * bias[0], claim.unit * bias[1])) if bias else None,
         exercise_probabilities=valuation.probabilities[listed],

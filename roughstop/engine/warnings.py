@@ -34,8 +34,9 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
         )
     if request.swing:
         yield (
-            "A swing's figures are for all its volume. Its intrinsic value (european) is that of "
-            "the best plan fixed today, and its premium is what deciding day by day adds."
+            "A swing's figures are for all its volume. Its intrinsic value (european, in JSON and "
+            "CSV) is that of the best plan fixed today, and its premium is what deciding day by "
+            "day adds."
         )
 
 

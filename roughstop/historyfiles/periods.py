@@ -65,6 +65,8 @@ class Days:
                 continue
             short += hours[day] < usual - (day.weekday() == _SUNDAY)
             yield PastPrice(time=day.isoformat(), value=_mean(entries))
+        if usual > 1:
+            self._notes.append("each day has the mean of its hours; period hour keeps them apart")
         if short:
             self._notes.append(f"{short:,} days lack a few hours, and have the mean of the others")
 

@@ -39,7 +39,7 @@ def limit_faults(limits: Limits) -> Iterator[FieldError]:
         yield FieldError(
             "/swing/total/1",
             f"cannot be met: {dates} of at least {least:g} make {count * least:g}. Raise it, or "
-            "lower the first number of per_date",
+            "lower the least volume on a date (per_date)",
         )
     elif limits.takes * most < low - SAME_VOLUME * most:
         remedy = "lower min_gap" if limits.gap > 1 else "add dates"
@@ -47,7 +47,7 @@ def limit_faults(limits: Limits) -> Iterator[FieldError]:
         yield FieldError(
             "/swing/total/0",
             f"cannot be met: {allowed} of at most {most:g} make {limits.takes * most:g}. Lower it, "
-            f"raise the second number of per_date, or {remedy}",
+            f"raise the most on a date (per_date), or {remedy}",
         )
     elif limits.unit <= 0:
         yield FieldError("/swing/total/1", "allows no volume at all; raise it")

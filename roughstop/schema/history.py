@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from roughstop.schema.curves import CurveShape, PriceCurve, ZeroRates
+from roughstop.schema.curves import PriceCurve, ZeroRates
 from roughstop.schema.fields import MAX_YEARS, Amount, Answer, AnyCase, Part, PositiveAmount, Range
 from roughstop.schema.power import Alpha, Intensity, JumpMean, Reversion, SpikeDecay
 from roughstop.schema.quotes import Skipped
@@ -55,7 +55,12 @@ class ElectricityToFit(Part):
     forward_curve: PriceCurve | None = Field(
         default=None, description="The market's. By default one is built from the history."
     )
-    curve_shape: CurveShape | None = Field(default=None, description="Of a given forward curve.")
+    curve_shape: Annotated[Literal["linear", "steps", "pattern"], AnyCase] | None = Field(
+        default=None,
+        description="Of a given forward curve. With `pattern`, a value is the mean until the next "
+        "point, and the history's pattern is laid over it.",
+        exclude_if=lambda shape: shape == "linear",
+    )
 
 
 class HistoryRequest(Part):

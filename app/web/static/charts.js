@@ -64,7 +64,7 @@ function build(figure, { x, y, series, data, legend = true, hooks = {} }) {
   const options = {
     width: figure.clientWidth || 300,
     height: HEIGHT,
-    padding: [10, 20, 0, 0],
+    padding: [10, 28, 0, 0],
     tzDate: (seconds) => uPlot.tzDate(new Date(1000 * seconds), "Etc/UTC"),
     scales: { x: scale(x), y: scale(y) },
     axes: [{ ...axis(x), size: 26, space: 70 }, { ...axis(y), size: widest }],

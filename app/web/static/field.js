@@ -111,7 +111,8 @@ export class Field {
   /** A pointer below the field, such as /strikes/1, is worded as "number 2". */
   showError({ pointer, detail }) {
     const [index, member] = pointer.split("/").slice(this.path.length + 1);
-    const place = index === undefined ? "" : `${this.kind.item ?? "date"} ${Number(index) + 1}${member ? `, ${member}` : ""}: `;
+    const item = this.kind.items?.[index] ?? `${this.kind.item ?? "date"} ${Number(index) + 1}`;
+    const place = index === undefined ? "" : `${item}${member ? `, ${member}` : ""}: `;
     this.error.append(`${this.error.textContent ? "\n" : ""}${place}${detail}`);
     this.control.setAttribute("aria-invalid", "true");
     this.node.closest("details")?.setAttribute("open", "");

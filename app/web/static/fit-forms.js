@@ -10,6 +10,7 @@ import { DAY_FIRST, DECIMAL, Upload } from "./upload.js";
 import { spaced } from "./words.js";
 
 const IMPLIED = "as the quotes imply";
+const SHAPES = [["pattern", "each is a mean, with the pattern"], ["steps", "each holds until the next"], ["linear", "it is linear"]];
 const held = (name, empty = "fitted") => ({ pointer: `/model/${name}`, label: spaced(name), kind: "number", empty });
 
 const CHAIN = {
@@ -27,7 +28,7 @@ const CHAIN = {
   },
   first: [
     { pointer: "/model/type", label: "Model", choices: [["rough_bergomi", "Rough Bergomi"], ["rough_heston", "Rough Heston"]], fallback: "rough_bergomi" },
-    { pointer: "/exercise", label: "The quoted options are", choices: [["american", "American"], ["european", "European"]], empty: "choose…", hint: "Shares and funds are mostly American, and indexes European." },
+    { pointer: "/exercise", label: "Quotes’ exercise", choices: [["american", "American"], ["european", "European"]], empty: "choose…", hint: "Shares and funds are mostly American, and indexes European." },
     { pointer: "/model/spot", label: "Spot", kind: "number", hint: "When the quotes were taken." },
     { pointer: "/valuation_date", label: "Valuation date", kind: "date" },
     { pointer: "/model/dividends", label: "Cash dividends", kind: "dividends", empty: "none" },
@@ -57,7 +58,7 @@ const HISTORY = {
   },
   first: [
     { pointer: "/model/forward_curve", label: "The market’s forward curve", kind: "curve", empty: "else the history’s pattern stands in" },
-    { pointer: "/model/curve_shape", label: "Between its points", choices: [["steps", "each holds until the next"]], empty: "it is linear", wide: true },
+    { pointer: "/model/curve_shape", label: "Between its points", choices: SHAPES, fallback: "pattern", wide: true },
     { pointer: "/valuation_date", label: "Valuation date", kind: "date", empty: "the last day" },
     { pointer: "/model/spot", label: "Spot", kind: "number", empty: "the last price" },
     { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", empty: "0", hint: "5% is 0.05." },
@@ -129,7 +130,13 @@ export class HistoryForm extends FitForm {
 
   read() {
     const { request, errors } = super.read();
+    if (!request.model.forward_curve) delete request.model.curve_shape;
     return { request: { ...request, model: { type: "rough_electricity", ...request.model } }, errors };
+  }
+
+  fill(request) {
+    super.fill(request);
+    if (request.model.forward_curve) this.field("/model/curve_shape").set(request.model.curve_shape ?? "linear");
   }
 
   onRead({ history }) {

@@ -36,6 +36,12 @@ function drawSmile(result) {
   });
 }
 
+function leftOut(quotes) {
+  const counts = new Map();
+  for (const { reason } of quotes) if (reason) counts.set(reason, 1 + (counts.get(reason) ?? 0));
+  return [...counts].sort(([, a], [, b]) => b - a).map(([reason, number]) => ` ${number.toLocaleString("en")} left out: ${reason}.`).join("");
+}
+
 function showChain(result) {
   const { fit, market, quotes } = result;
   choice.replaceChildren(...fit.expiries.map((expiry) => element("option", {}, timeText(expiry.maturity))));
@@ -51,7 +57,7 @@ function showChain(result) {
     caption: "The root mean square distance from the mids.",
   });
   const inside = `${Math.round(100 * fit.inside_spread)}% of them lie inside their spread`;
-  return `${fit.used.toLocaleString("en")} of ${count(quotes.length, "quote")} were fitted, to ${points(fit.rmse)} volatility points and at worst ${points(fit.max_error)}; ${inside}.`;
+  return `${fit.used.toLocaleString("en")} of ${count(quotes.length, "quote")} were fitted, to ${points(fit.rmse)} volatility points and at worst ${points(fit.max_error)}; ${inside}.${leftOut(quotes)}`;
 }
 
 function showHistory({ fit, market }, request) {

@@ -14,7 +14,7 @@ function drawPremium(figure, { result }) {
   const rows = result.prices.toSorted((a, b) => a.strike - b.strike);
   // A book's rows have different expiries, which this plot would not tell apart.
   if (rows.length < 2 || result.totals) return;
-  const premia = rows.map((row) => (row.fair_value ?? row.price).value - row.european.value);
+  const premia = rows.map((row) => row.early_exercise_premium);
   const swing = rows[0].expected_volumes;
   figure.querySelector("h3").textContent = swing ? "Value above the intrinsic, by strike" : "Early-exercise premium by strike";
   draw(figure, {
@@ -22,7 +22,7 @@ function drawPremium(figure, { result }) {
     y: { label: "Premium", range: fromZero(premia) },
     series: [line("Premium", "--accent", { points: { show: true, size: 7 }, format: (premium, index) => formatLike(premium, rows[index].price) })],
     data: [premia],
-    caption: `The ${rows[0].fair_value ? "fair value" : "price"} less the ${swing ? "intrinsic value" : "European"}.`,
+    caption: `The price less the ${swing ? "intrinsic value" : "European"}.`,
   });
 }
 
@@ -123,7 +123,7 @@ function drawPaths(figure, { request, result }, row) {
     data: lines.map(([, points]) => points),
     legend: false,
     hooks: { draw: [markExercise] },
-    caption: dots + (row.strike === null ? "" : `The dashed line is the strike, ${short(row.strike)}.`),
+    caption: `${dots}${times[1] > 3 * (times[2] - times[1]) ? "Up to the first exercise date the paths are drawn straight. " : ""}` + (row.strike === null ? "" : `The dashed line is the strike, ${short(row.strike)}.`),
   });
 }
 

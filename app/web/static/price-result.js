@@ -23,7 +23,8 @@ function notes({ prices, totals, notes: given = [], seconds, device }) {
   // Results from before fair values were given still hold the grid's bias.
   const errors = prices.some((row) => row.grid_bias && !row.fair_value) ? "sampling error and grid bias" : "sampling error";
   const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
-  const units = totals ? " Rows are per unit, and totals count quantity and multiplier." : "";
+  const single = prices.every((row) => row.multiplier === 1) ? " A contract counts as 1 unit: if it has 100, give the book a column “multiplier”." : "";
+  const units = totals ? ` Rows are per unit, and totals count quantity and multiplier.${single}` : "";
   const greeks = prices[0].greeks?.delta ? " Vega and rho are for a change of 1, not of 1%, and theta is for a year." : "";
   const took = `Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
   return [`The true value ${claim}, up to ${errors}. ± is one standard error.${units}${greeks} ${took}`, ...given];

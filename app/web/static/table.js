@@ -18,7 +18,7 @@ const NAMES = [["id", "Id", plain], ["payoff", "Payoff", plain], ["maturity", "M
 function columnsOf({ swing, model }) {
   return [
     ...NAMES,
-    ["quantity", "Quantity", plain],
+    ["quantity", "Quantity", (quantity, { multiplier }) => [multiplier === 1 ? short(quantity) : `${short(quantity)} × ${short(multiplier)}`]],
     ["price", "Price", formatEstimate],
     ["upper", "Upper bound", formatEstimate],
     ["fair_value", "Fair value", formatEstimate],
@@ -46,7 +46,9 @@ function cells(rows, [name, title, format]) {
   const errors = align(texts.map(([, stderr = ""]) => stderr));
   return align(texts.map(([value]) => value)).map((value, index) => {
     if (name === "strike") return element("th", { ...attributes, scope: "row" }, value.trimEnd());
-    const error = errors[index] && element("span", { class: "stderr" }, ` ± ${errors[index]}`);
+    // An exact value keeps its place above the others.
+    const room = errors.find(Boolean) ? element("span", { class: "room", "data-text": ` ± ${errors.find(Boolean)}` }) : "";
+    const error = errors[index] ? element("span", { class: "stderr" }, ` ± ${errors[index]}`) : room;
     return element("td", attributes, value, error);
   });
 }

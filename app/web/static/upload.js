@@ -6,6 +6,7 @@ import { Field } from "./field.js";
 import { Unreadable } from "./values.js";
 
 const MOST_FAULTS = 12;
+const MOST_LINES = 8;
 const PASTING_MS = 400;
 
 const WORKED_OUT = "worked out from the file";
@@ -53,6 +54,7 @@ export class Upload {
     if (!this.pasted) return;
     this.pasted.addEventListener("input", () => {
       this.control.value = "";
+      this.pasted.rows = Math.min(this.pasted.value.split("\n").length + 1, MOST_LINES);
       this.#read(this.pasted.value.trim() ? new Blob([this.pasted.value]) : null, PASTING_MS);
     });
   }
@@ -96,7 +98,7 @@ export class Upload {
   #show(answer) {
     this.value = answer[this.name];
     this.clearError();
-    const skipped = (answer.skipped ?? []).map((each) => `${each.count.toLocaleString("en")} skipped, from row ${each.first_row} on: ${each.reason}`);
+    const skipped = (answer.skipped ?? []).map((each) => `${each.count.toLocaleString("en")} skipped, the first in row ${each.first_row}: ${each.reason}`);
     const notes = (answer.notes ?? []).map((note) => note[0].toUpperCase() + note.slice(1));
     this.#say([...this.onRead(answer), ...skipped, ...notes]);
     this.node.dispatchEvent(new Event("input", { bubbles: true }));

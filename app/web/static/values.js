@@ -64,7 +64,7 @@ export const KINDS = {
   boolean: { read: (text) => text === "true", write: String, choices: [["true", "yes"], ["false", "no"]] },
   number: { read: readNumber, write: short },
   numbers: { read: readNumbers, write: listed, wide: true, item: "number" },
-  ends: { read: (text) => readNumbers(text.replace(/\s*(:|\bto\b)\s*/, " ")), write: listed, item: "number" },
+  ends: { read: (text) => readNumbers(text.replace(/\s*(:|\bto\b)\s*/, " ")), write: listed, item: "number", items: ["the least", "the most"] },
   time: { read: readTime, write: short, dated: true },
   times: { read: readTimes, write: listed, wide: true, item: "time" },
   curve,

@@ -37,7 +37,8 @@ class HistoryPlan:
     @property
     def result_bytes(self) -> int:
         """An upper estimate of the result's size as JSON."""
-        curve = 350_000 if self.series.per_day > 1 else 60_000
+        long = self.series.per_day > 1 or self.request.model.curve_shape == "pattern"
+        curve = 350_000 if long else 60_000
         return 12_000 + curve + 2 * len(self.request.model_dump_json(exclude={"history"}))
 
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from roughstop.arrays import Array, Indexes
+from roughstop.calibration.history.curves import own_curve, patterned_curve
 from roughstop.calibration.history.likelihood import Guess, Likelihood
 from roughstop.calibration.history.plan import HistoryPlan
-from roughstop.calibration.history.series import YEAR, days_of
+from roughstop.calibration.history.series import YEAR
 from roughstop.market.calendar import DAY
-from roughstop.schema.curves import MAX_CURVE_POINTS
 from roughstop.schema.fitted import HistoryFit, VariogramPoint
 
-_HORIZON = 2.0  # years of a forward curve that is built
 _LAGS = 24
 _LEAST_PAIRS = 20
 
@@ -46,20 +45,20 @@ class Fitted:
         given = held.model_dump(mode="json", exclude_none=True, exclude={"spikes"})
         model |= {"spikes": dict(guess.spikes)} if guess.spikes else {}
         model |= {"sinh_scale": guess.sinh_scale} if guess.sinh_scale else {}
-        model |= given if held.forward_curve else given | {"forward_curve": self._curve()}
+        model |= given
+        if not held.forward_curve:
+            model["forward_curve"] = own_curve(self.plan, self.mean_prices)
+        elif held.curve_shape == "pattern":
+            del model["curve_shape"]
+            model["forward_curve"] = patterned_curve(
+                self.plan, held.forward_curve, self.mean_prices, additive=bool(guess.sinh_scale)
+            )
         rate = request.model_dump(mode="json", include={"rate"})["rate"] or 0.0
         return {"valuation_date": self.plan.valuation_date, "rate": rate, "model": model}
 
-    def _curve(self) -> list[dict[str, float | str]]:
-        series, given = self._series, self.plan.request.valuation_date
-        today = int(series.steps[-1])
-        if given and series.dated:
-            today = math.floor(days_of(given) * series.per_day + 1e-6)
-        steps = today + np.arange(min(round(_HORIZON / series.step) + 1, MAX_CURVE_POINTS))
-        pairs = zip(steps.tolist(), self.mean_prices(steps).tolist(), strict=True)
-        return [
-            {"time": series.time_of(step), "value": float(f"{mean:.6g}")} for step, mean in pairs
-        ]
+    def week(self) -> Array:
+        """The mean price at each step of the last week; nothing if no week is known."""
+        return self.mean_prices(self._series.steps[-1] - np.arange(7 * self._series.per_day))
 
     def fit(self, stderr: dict[str, float]) -> HistoryFit:
         series, weekdays, months = self._series, None, None

@@ -29,7 +29,7 @@ def fit_history(plan: HistoryPlan, runner: Runner, tracker: Progress) -> Calibra
     return CalibrationResult(
         market=fitted.market(),
         fit=fit,
-        warnings=[ResultWarning(code=c, detail=d) for c, d in warnings_of(plan, found.guess, fit)],
+        warnings=[ResultWarning(code=c, detail=d) for c, d in warnings_of(fitted, fit)],
         seconds=time.perf_counter() - began,
         version=__version__,
     )

@@ -4,20 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from roughstop.calibration.history.curves import step_at
 from roughstop.calibration.history.forms import MOST_ALPHA
-from roughstop.calibration.history.likelihood import Guess
 from roughstop.calibration.history.plan import HistoryPlan
+from roughstop.calibration.history.report import Fitted
 from roughstop.calibration.history.series import days_of
 from roughstop.market.calendar import DAY
 from roughstop.schema.fitted import HistoryFit
 
 _STALE_DAYS = 3
+_MARKED_PATTERN = 0.1  # a week's range, as a share of its prices
 _MISFIT, _JUDGED = 1.5, 14  # a ratio of variograms, up to a lag of so many steps
 
 
-def warnings_of(plan: HistoryPlan, guess: Guess, fit: HistoryFit) -> Iterator[tuple[str, str]]:
+def warnings_of(fitted: Fitted, fit: HistoryFit) -> Iterator[tuple[str, str]]:
     """Each as its code and its text."""
+    plan, guess = fitted.plan, fitted.guess
     yield from _of_the_market(plan)
+    yield from _of_a_given_curve(fitted)
     series, stderr = plan.series, fit.stderr
     if "lambda" in stderr and (guess.decay - 1.96 * stderr["lambda"]) * series.years < 1:
         yield (
@@ -45,13 +49,29 @@ def warnings_of(plan: HistoryPlan, guess: Guess, fit: HistoryFit) -> Iterator[tu
         )
 
 
+def _of_a_given_curve(fitted: Fitted) -> Iterator[tuple[str, str]]:
+    plan, model = fitted.plan, fitted.plan.request.model
+    if not model.forward_curve or model.curve_shape == "pattern" or not plan.series.per_day:
+        return
+    gaps = np.diff(sorted(step_at(plan, each.time) for each in model.forward_curve))
+    week, unit = fitted.week(), "day" if plan.series.per_day == 1 else "hour"
+    coarse = not gaps.size or np.median(gaps) > 1
+    if coarse and np.ptp(week) > _MARKED_PATTERN * np.abs(week).mean():
+        yield (
+            "coarse_curve",
+            f"Within a week the mean price runs from {week.min():.4g} to {week.max():.4g}, but the "
+            f"given curve has no point for each {unit}, so a swing would be valued without that. "
+            'Set curve_shape to "pattern" to lay it over the curve.',
+        )
+
+
 def _of_the_market(plan: HistoryPlan) -> Iterator[tuple[str, str]]:
     request, series = plan.request, plan.series
     if request.model.forward_curve is None:
         pattern = f", with its weekly {'and yearly ' * series.yearly}pattern"
         detail = (
             f"The forward curve is the history's mean{pattern if series.per_day else ''}. It is no "
-            "market price: give the market's as model.forward_curve before you trade on a value."
+            "market price: give the market's forward_curve before you trade on a value."
         )
         if not series.yearly:
             detail += " It has no seasons, which take two years of prices."

@@ -85,13 +85,14 @@ class SwingPricer:
 
         intrinsic, listed = money(valuation.intrinsic, False), slice(0 if self._brief else None)
         greeks = as_greeks(problem, risk.figures, risk.curve) if risk else Greeks()
+        price = money(marks.price, rule == "policy")
         row = PriceRow(
             strike=self._terms.strike,
-            price=money(marks.price, rule == "policy"),
+            price=price,
             upper=marks.upper and money(marks.upper),
             european=intrinsic,
             delta=figures.delta and estimate(figures.delta),
-            early_exercise_premium=money(figures.price).value - intrinsic.value,
+            early_exercise_premium=price.value - intrinsic.value,
             exercise_probabilities=[],
             rule=rule,
             policy_id=self._records.policy_id(self._terms.strike),

@@ -32,6 +32,7 @@ def test_the_table_names_each_option_and_ends_with_the_totals(files):
     assert prices[0].split()[:5] == ["id", "payoff", "maturity", "strike", "quantity"]
     assert [line.split()[0] for line in prices[2:]] == IDS
     assert [line.split()[0] for line in totals[2:4]] == ["fair", "delta"]
+    assert totals[-1].startswith("A contract counts as 1 unit")
 
 
 def test_an_id_is_no_formula_in_csv_on_a_service(files, service):
@@ -45,8 +46,10 @@ def test_an_id_is_no_formula_in_csv_on_a_service(files, service):
 def test_an_id_is_text_in_xlsx_and_that_file_is_a_book_again(files, tmp_path, service):
     url = ["--url", service.url]
     data = subprocess.check_output([*COMMAND, *files, *url, "--format", "xlsx"], env=environment())
-    sheet = openpyxl.load_workbook(io.BytesIO(data)).active
-    columns = {cells[0].value: cells[1:] for cells in sheet.columns}
+    workbook = openpyxl.load_workbook(io.BytesIO(data))
+    columns = {cells[0].value: cells[1:] for cells in workbook.active.columns}
+    total = -2 * sum(cell.value for cell in columns["fair_value"])
+    assert list(workbook["totals"].values)[1][:2] == ("fair_value", pytest.approx(total))
     assert [(cell.value, cell.data_type) for cell in columns["id"]] == [(each, "s") for each in IDS]
     (tmp_path / "again.xlsx").write_bytes(data)
     again = json.loads(roughstop(*files[:3], tmp_path / "again.xlsx", *url, "--format=json").stdout)

@@ -53,6 +53,7 @@ def test_the_formats(chain, service, tmp_path):
     def output(form):
         done = roughstop("calibrate", chain, *flags, "--url", service.url, "--format", form)
         assert done.returncode == 0, done.stderr
+        assert "left out: it is in the money" in done.stderr
         return done.stdout
 
     model = json.loads(output("market"))["model"]
@@ -77,3 +78,10 @@ def test_a_fault_with_a_history_names_its_flag(flags, words):
     done = roughstop("calibrate", ROOT / "examples" / "power" / "history.csv", *flags)
     assert done.returncode == 2
     assert words in done.stderr
+
+
+def test_a_swings_limit_that_cannot_be_met_names_its_flag():
+    swing = ["--per-date", "0:1", "--total", "500:600"]
+    done = roughstop("price", ROOT / "examples" / "black_scholes.json", *swing)
+    assert done.returncode == 2
+    assert "--total, its least: cannot be met" in done.stderr

@@ -55,6 +55,7 @@ def test_from_a_chain_and_a_book_to_marks_and_risk(page, service, client):
         "rough-bergomi-2027-01-04-market.json",
         fitted.market,
     )
+    expect(page.locator("#fit-note")).to_contain_text("left out: it is in the money")
     assert_nothing_is_clipped(page)
 
     press(page, "Price with this model")
@@ -105,6 +106,12 @@ def test_from_a_history_to_a_swings_value(page, service, client, tmp_path):
         [getattr(p, name) for p in fit.variogram] for name in ("data", "model")
     ]
     expect(page.locator("#warnings")).to_contain_text("no market price")
+    page.locator("#history-field-model-forward_curve").fill("2027-01-01 74.5\n2027-02-01 71.2")
+    press(page, "Calibrate")
+    expect(page.locator("#job-summary")).to_contain_text("curve shape pattern")
+    curve = shown_job(page, client, "#fit").result.market["model"]["forward_curve"]
+    january = [each["value"] for each in curve if each["time"].startswith("2027-01")]
+    assert sum(january) / 31 == pytest.approx(74.5, abs=1e-3)
 
     press(page, "Price with this model")
     swing = shown_job(page, client, "#result")

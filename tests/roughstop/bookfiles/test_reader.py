@@ -94,7 +94,7 @@ def test_exercise_styles_lists_years_and_times_of_day():
 def test_what_is_left_out_or_assumed_is_said():
     text = "strike,quantty,multiplier,id\n90,5,100,é\n95,5,,b\nSource: the desk\n"
     notes = " ".join(read_book(text.encode("cp1252")).notes)
-    for words in ("1252", "'quantty'", "row 4", "multiplier is empty in 1 rows, from row 3"):
+    for words in ("1252", "'quantty'", "row 4", "multiplier is empty in 1 rows, first in row 3"):
         assert words in notes
 
 

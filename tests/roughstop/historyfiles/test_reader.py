@@ -144,7 +144,8 @@ def test_daylight_saving_gaps_and_placeholders():
     found = read_history(data := lines(ENTSOE, entsoe, points))
     assert [each.value for each in found.history] == [31, 4, 5]
     assert [(each.count, each.first_row) for each in found.skipped] == [(21, 4), (6, 75)]
-    assert "1 days lack a few hours" in found.notes[0]
+    assert "each day has the mean of its hours" in found.notes[0]
+    assert "1 days lack a few hours" in found.notes[1]
     hours = {each.time: each.value for each in read_history(data, period="hour").history}
     assert hours["2027-10-31T02:00:00"] == 50
     assert "2027-03-28T02:00:00" not in hours

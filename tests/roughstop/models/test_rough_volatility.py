@@ -151,6 +151,7 @@ def test_a_coarse_grid_is_reported():
     coarse, fine = result.prices[0], row(request | {"settings": {"steps_per_date": 48}})
     assert abs(coarse.european.value - fine.european.value) < coarse.grid_bias.value / 2
     assert_overlaps(coarse, fine.price.value, fine.upper.value)
+    assert coarse.early_exercise_premium == coarse.price.value - coarse.european.value
 
 
 def test_the_bergomi_scheme_converges_at_first_order_and_its_bias_is_removed():
