@@ -19,6 +19,7 @@ import torch
 
 from roughstop.cores import MAX_THREADS, available_cores
 from roughstop.errors import Canceled, PricingError
+from roughstop.simulation import heap
 
 _log = logging.getLogger(__name__)
 
@@ -85,6 +86,7 @@ class Runner:
 
         def run(item: _Item) -> _Result:
             self.check()
+            heap.trim()
             with torch.inference_mode():
                 return task(item)
 

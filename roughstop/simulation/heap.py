@@ -1,0 +1,31 @@
+"""Handing freed memory back to the system.
+
+glibc keeps what a thread has freed for that thread, in holes between blocks that are still in use.
+Over a long job on several threads, that can come to twice what the job holds.
+"""
+
+import ctypes
+import mmap
+from pathlib import Path
+
+_SIZES = Path("/proc/self/statm")
+_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if _SIZES.exists() else None
+# Touching pages anew takes time, so a process keeps them unless it is large and has grown.
+_LARGE, _GROWTH = 1e9, 0.2e9
+
+_least = 0  # resident bytes since the last trim
+
+
+def resident_bytes() -> int:
+    return int(_SIZES.read_bytes().split()[1]) * mmap.PAGESIZE
+
+
+def trim() -> None:
+    global _least
+    if not _TRIM:
+        return
+    now = resident_bytes()
+    _least = min(_least, now)
+    if now > max(_LARGE, _least + _GROWTH):
+        _TRIM(ctypes.c_size_t(0))
+        _least = resident_bytes()
