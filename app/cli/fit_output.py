@@ -79,7 +79,9 @@ def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
         for title, names, means in (("day", _DAYS, fit.weekdays), ("month", _MONTHS, fit.months))
         if means
     ]
-    found = ", ".join(f"{name} {value} ± {stderr}" for name, (value, stderr) in estimates.items())
+    found = ", ".join(
+        f"{name} {value} ± {error or 0}" for name, (value, error) in estimates.items()
+    )
     summary = f"{fit.used:,} prices fitted: {found or 'every parameter was held'}\n"
     return "\n".join([*map(table, (parameters, *patterns, variogram)), summary])
 

@@ -85,10 +85,8 @@ def make_row(problem: Problem, outcome: Outcome, policy_id: str, plots: Plots | 
     noise = {"fair_value": claim.unit * valuation.noise} | (
         outcome.risk.noise if outcome.risk else {}
     )
-    early, noises = (
-        1 - valuation.probabilities[-1],
-        {k: PackedNoise.of(v) for k, v in noise.items()},
-    )
+    early = 1 - valuation.probabilities[-1]
+    noises = {name: PackedNoise.of(each) for name, each in noise.items()}
     return Finding(row, Details(claim.unit * marks.margin, claim.unit * gain, early, noises))
 
 

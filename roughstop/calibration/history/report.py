@@ -57,7 +57,7 @@ class Fitted:
         return {"valuation_date": self.plan.valuation_date, "rate": rate, "model": model}
 
     def week(self) -> Array:
-        """The mean price at each step of the last week; nothing if no week is known."""
+        """The mean price at each step of the last week."""
         return self.mean_prices(self._series.steps[-1] - np.arange(7 * self._series.per_day))
 
     def fit(self, stderr: dict[str, float]) -> HistoryFit:
