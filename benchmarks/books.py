@@ -3,6 +3,7 @@
 import math
 import time
 from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 import QuantLib as ql  # noqa: N813
@@ -45,14 +46,39 @@ def alone(request, option):
     return rest | {"strikes": [option["strike"]], "maturity": option["maturity"]}
 
 
+def quantlib_puts(request):
+    """Under classical Heston, with one PDE solve on 100 × 100 × 50 points for each expiry.
+
+    Without cash dividends P(S, K) = K/S · P(S²/K, S), so the put at the money gives all strikes.
+    """
+    process, spot, variance = (
+        peer.process_of(request | {"model": HESTON}),
+        HESTON["spot"],
+        HESTON["v0"],
+    )
+    today, count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+
+    @cache
+    def solved(maturity):
+        expiry = peer.ql_date(maturity)
+        years, money = count.yearFraction(today, expiry), math.log(spot)
+        reach = 6.5 * math.sqrt(variance * years) + request["rate"] * years
+        grid = ql.FdmMesherComposite(
+            ql.Concentrating1dMesher(money - reach, money + reach, 100, (money, 0.15), True),
+            ql.FdmHestonVarianceMesher(50, process, years),
+        )
+        put = ql.FdmLogInnerValue(ql.PlainVanillaPayoff(ql.Option.Put, spot), grid, 0)
+        early = ql.FdmStepConditionComposite.vanillaComposite(
+            ql.DividendSchedule(), ql.AmericanExercise(today, expiry), grid, put, today, count
+        )
+        pde = ql.FdmSolverDesc(grid, ql.FdmBoundaryConditionSet(), early, put, years, 100, 0)
+        return ql.FdmHestonSolver(process, pde)
+
+    terms = ((each["maturity"], each["strike"]) for each in request["options"])
+    return [K / spot * solved(day).valueAt(spot**2 / K, variance) for day, K in terms]
+
+
 def quantlib_seconds(request):
-    """For `FdHestonVanillaEngine` on 100 × 100 × 50 points, under classical Heston."""
-    process = peer.process_of(request | {"model": HESTON})
-    engine = ql.FdHestonVanillaEngine(ql.HestonModel(process), 100, 100, 50)
-    today, began = ql.Settings.instance().evaluationDate, time.perf_counter()
-    for each in request["options"]:
-        exercise = ql.AmericanExercise(today, peer.ql_date(each["maturity"]))
-        option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, each["strike"]), exercise)
-        option.setPricingEngine(engine)
-        option.NPV()
+    began = time.perf_counter()
+    quantlib_puts(request)
     return time.perf_counter() - began

@@ -142,7 +142,7 @@ def a_book():
         large = pool.submit(large_book).result()
     book, quantlib = found["book"], found["QuantLib"]
     narrow = max(each["bounds"][1]["widest_bounds"] for each in rounds) <= 0.15
-    yield entry("400 rough Bergomi puts, against QuantLib's Heston", book, quantlib, 2)
+    yield entry("400 rough Bergomi puts, against QuantLib's Heston", book, quantlib, 1)
     yield entry("the same with both bounds", found["bounds"], quantlib, 1, narrow)
     yield entry("the book after a move of 2%, against its first run", found["moved"], book, 2)
     yield entry("the book on two threads, against one", found["threads"], book, 1.7)

@@ -19,10 +19,12 @@ from roughstop.errors import (
 
 if TYPE_CHECKING:
     from roughstop.calibration.run import calibrate
-    from roughstop.chainfiles import read_quotes
     from roughstop.client import Client
     from roughstop.engine import decide, price
-    from roughstop.historyfiles import read_history
+    from roughstop.files.books.reader import read_book
+    from roughstop.files.chains.reader import read_quotes
+    from roughstop.files.forwards import read_forwards
+    from roughstop.files.histories.reader import read_history
     from roughstop.schema.fitted import CalibrationResult
     from roughstop.schema.request import PriceRequest
     from roughstop.schema.result import Decision, Estimate, Greeks, PriceResult, PriceRow
@@ -47,6 +49,8 @@ __all__ = [
     "calibrate",
     "decide",
     "price",
+    "read_book",
+    "read_forwards",
     "read_history",
     "read_quotes",
 ]
@@ -63,8 +67,10 @@ _LAZY = {
     "calibrate": "roughstop.calibration.run",
     "decide": "roughstop.engine",
     "price": "roughstop.engine",
-    "read_history": "roughstop.historyfiles",
-    "read_quotes": "roughstop.chainfiles",
+    "read_book": "roughstop.files.books.reader",
+    "read_forwards": "roughstop.files.forwards",
+    "read_history": "roughstop.files.histories.reader",
+    "read_quotes": "roughstop.files.chains.reader",
 }
 
 

@@ -19,10 +19,14 @@ from numpy.typing import ArrayLike
 
 from roughstop._transport import Transport, invalid_request
 from roughstop.errors import Canceled, InvalidRequest, PricingError, ServiceError, WaitTimeout
+from roughstop.files.paths.options import times_as_text
+from roughstop.files.sheets import Source, bytes_of
+from roughstop.inputs import Inputs
 from roughstop.jsonio import plain_value
-from roughstop.pathfiles import PathSet
-from roughstop.pathfiles.options import times_as_text
+from roughstop.pathset import PathSet
+from roughstop.schema.books import ReadBook
 from roughstop.schema.fitted import CalibrationResult
+from roughstop.schema.forwards import Forward, Forwards
 from roughstop.schema.history import History, PastPrice
 from roughstop.schema.job import (
     Job,
@@ -35,12 +39,12 @@ from roughstop.schema.job import (
 )
 from roughstop.schema.quotes import Chain, Quote
 from roughstop.schema.request import PriceRequest
-from roughstop.schema.result import Decision, PriceResult
+from roughstop.schema.result import Decision, PriceResult, ResultWarning
 
 __all__ = ["Client"]
 
 _Page = TypeVar("_Page", JobPage, PolicyPage, PathSetPage)
-_File = TypeVar("_File", Chain, History)
+_File = TypeVar("_File", Chain, History, ReadBook, Forwards)
 _Result = TypeVar("_Result", PriceResult, CalibrationResult)
 
 _PAGE_SIZE = 100
@@ -108,7 +112,7 @@ class Client:
 
     def read_quotes(
         self,
-        file: bytes | str | os.PathLike[str],
+        file: Source,
         *,
         decimal: str | None = None,
         day_first: bool | None = None,
@@ -116,7 +120,7 @@ class Client:
         maturity: str | None = None,
         volatilities: bool | None = None,
     ) -> Chain:
-        """Have the service read a chain, given by its file's name or as bytes.
+        """Have the service read a chain, given as a path, bytes or a DataFrame.
 
         The options are those of `roughstop.read_quotes`.
         """
@@ -126,16 +130,46 @@ class Client:
 
     def read_history(
         self,
-        file: bytes | str | os.PathLike[str],
+        file: Source,
         *,
         period: str = "day",
         column: str | None = None,
+        time_column: str | None = None,
+        where: str | None = None,
         decimal: str | None = None,
         day_first: bool | None = None,
     ) -> History:
         """The same for a price history, with the options of `roughstop.read_history`."""
         options = {"period": period, "column": column, "decimal": decimal, "day_first": day_first}
+        options |= {"time_column": time_column, "where": where}
         return self._read("history", History, file, options)
+
+    def read_book(
+        self,
+        file: Source,
+        *,
+        underlying: str | None = None,
+        valuation_date: str | None = None,
+        timezone: str | None = None,
+        decimal: str | None = None,
+        day_first: bool | None = None,
+    ) -> ReadBook:
+        """The same for a book, with the options of `roughstop.read_book`."""
+        options = {"underlying": underlying, "decimal": decimal, "day_first": day_first}
+        options |= {"valuation_date": valuation_date, "timezone": timezone}
+        return self._read("options", ReadBook, file, options)
+
+    def read_forwards(
+        self,
+        file: Source,
+        *,
+        column: str | None = None,
+        decimal: str | None = None,
+        day_first: bool | None = None,
+    ) -> Forwards:
+        """The same for forward quotes, with the options of `roughstop.read_forwards`."""
+        options = {"column": column, "decimal": decimal, "day_first": day_first}
+        return self._read("forwards", Forwards, file, options)
 
     def calibrate(
         self,
@@ -277,7 +311,7 @@ class Client:
         self,
         route: str,
         answer: type[_File],
-        file: bytes | str | os.PathLike[str],
+        file: Source,
         options: Mapping[str, Any],
     ) -> _File:
         return self._transport.call(
@@ -286,15 +320,19 @@ class Client:
             answer,
             params={name: value for name, value in options.items() if value is not None},
             headers={"Content-Type": "application/octet-stream"},
-            content=file if isinstance(file, bytes) else Path(file).read_bytes(),
+            content=bytes_of(
+                Path(file).read_bytes() if isinstance(file, str | os.PathLike) else file
+            ),
         )
 
     def _submit(self, route: str, body: Mapping[str, Any], idempotency_key: str | None) -> Job:
         key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
         if not (key and key.isascii() and key.isprintable() and key == key.strip()):
             raise InvalidRequest.at("", "an idempotency key is a word of printable ASCII")
-        headers = _JSON | {"Idempotency-Key": key}
-        return self._transport.call("POST", route, Job, headers=headers, content=_encode(body))
+        headers, inputs = _JSON | {"Idempotency-Key": key}, Inputs(body)
+        with inputs.naming_rows():
+            content = _encode(inputs.data)
+            return self._transport.call("POST", route, Job, headers=headers, content=content)
 
     def _result(
         self,
@@ -348,7 +386,7 @@ def _encode(body: object) -> bytes:
 def _json_data(value: object) -> object:
     if hasattr(value, "tolist"):
         return plain_value(value)
-    if isinstance(value, Quote | PastPrice):
+    if isinstance(value, Quote | PastPrice | Forward | ResultWarning):
         return value.model_dump()
     if isinstance(value, date):
         return value.isoformat()

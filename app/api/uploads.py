@@ -16,8 +16,8 @@ from app.api.bodies import limited_chunks, media_type
 from app.api.problems import ApiError
 from app.api.services import Services
 from roughstop.errors import StoreError
+from roughstop.files.workbook import XLSX_MAGIC
 from roughstop.schema.job import Problem
-from roughstop.tables.workbook import XLSX_MAGIC
 from worker.child import Child, ChildDied, Message
 from worker.problems import problem
 

@@ -40,6 +40,12 @@ def calibrate(
     valuation_date: Annotated[
         str | None, option("--valuation-date", "DATE", "Or date-time; in place of the file's.")
     ] = None,
+    timezone: Annotated[
+        str | None, option("--timezone", "ZONE", "Where bare dates close, as America/New_York.")
+    ] = None,
+    underlying: Annotated[
+        str | None, option("--underlying", "NAME", "If the file does not say.")
+    ] = None,
     rate: Annotated[float | None, option("--rate", "X", "In place of the implied one.")] = None,
     dividend_yield: Annotated[
         float | None, option("--dividend-yield", "X", "In place of the implied one.")
@@ -58,7 +64,7 @@ def calibrate(
     sinh_scale: Annotated[float | None, _held("sinh-scale")] = None,
     given: Annotated[
         str | None,
-        option("--given", "FILE", "Further fields of the request, as JSON: curves, say."),
+        option("--given", "FILE", "Further fields of the request as JSON, or forward quotes."),
     ] = None,
     min_maturity: Annotated[
         str | None, option("--min-maturity", "YEARS|DATE", "By default a week.")
@@ -87,6 +93,12 @@ def calibrate(
     column: Annotated[
         str | None, option("--column", "NAME|N", "Of its prices, if it has several.")
     ] = None,
+    time_column: Annotated[
+        str | None, option("--time-column", "NAME|N", "Of its times, if it has several.")
+    ] = None,
+    where: Annotated[
+        str | None, option("--where", "COLUMN:VALUE", "The rows of one series, if it has several.")
+    ] = None,
     day_first: Annotated[
         bool | None, option("--day-first/--month-first", None, "How its dates are written.")
     ] = None,
@@ -104,6 +116,9 @@ def calibrate(
     ] = None,
     url: Annotated[str | None, option("--url", "URL", "Fit on this service.")] = None,
     api_key: Annotated[str | None, option("--api-key", "KEY", "The service's key.")] = None,
+    threads: Annotated[
+        int | None, option("--threads", "N", "In this process: the cores to use.", min=1)
+    ] = None,
 ) -> None:
     """Fit a rough model to an option chain, or to a history of power prices.
 
@@ -115,6 +130,7 @@ def calibrate(
 
     reading = {"payoff": payoff, "maturity": maturity, "volatilities": volatilities}
     reading |= {"day_first": day_first, "decimal": decimal, "period": period, "column": column}
+    reading |= {"time_column": time_column, "where": where}
     parameters = {"type": model, "spot": spot, "dividend_yield": dividend_yield, "hurst": hurst}
     parameters |= {"eta": eta, "rho": rho, "sigma": sigma, "kappa": kappa}
     parameters |= {"alpha": alpha, "lambda": decay, "sinh_scale": sinh_scale}
@@ -122,6 +138,8 @@ def calibrate(
         "model": parameters | {"dividends": dividends and fit_request.dividends_of(dividends)},
         "exercise": exercise,
         "valuation_date": valuation_date,
+        "timezone": timezone,
+        "underlying": underlying,
         "rate": rate,
         "min_maturity": fit_request.time_of(min_maturity),
         "max_maturity": fit_request.time_of(max_maturity),
@@ -130,12 +148,12 @@ def calibrate(
         "seed": seed,
     }
     with fit_request.naming_flags(file):
-        request = fit_request.request_of(file, read(file), reading, given and read(given), flags)
+        request = fit_request.request_of(file, read(file), reading, given, flags)
         with progress_bar() as report:
             if url is None:
                 # `calibrate` would check this too, but only after torch's seconds of loading.
                 checked = plan_calibration(request).request
-                result = roughstop.calibrate(checked, progress=report)
+                result = roughstop.calibrate(checked, progress=report, threads=threads)
             else:
                 with roughstop.Client(url, api_key=api_key) as client:
                     result = client.calibrate(request, progress=report)

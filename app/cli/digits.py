@@ -1,5 +1,7 @@
 """How many digits a number deserves. The web page follows the same rules (digits.js)."""
 
+import math
+
 from roughstop.schema.result import Estimate
 
 _EXACT_DIGITS = 6
@@ -13,8 +15,10 @@ def format_estimate(estimate: Estimate) -> tuple[str, str]:
     value = _rounded(estimate.value, decimals)
     if estimate.stderr == 0:
         return value, ""
-    # An error too small for the digits shown is rounded up, so that it never reads as 0.
-    return value, _rounded(max(estimate.stderr, 10.0**-decimals), decimals)
+    # An error that is left with one digit or none is rounded up, so that it never reads too small.
+    units = estimate.stderr * 10.0**decimals
+    shown = max(math.ceil(units - 1e-9), 1) / 10.0**decimals if units < 10 else estimate.stderr
+    return value, _rounded(shown, decimals)
 
 
 def format_like(number: float, estimate: Estimate) -> str:

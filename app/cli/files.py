@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from roughstop.errors import InvalidRequest
+from roughstop.errors import FieldError, InvalidRequest
 from roughstop.jsonio import decode_json
 
 
@@ -15,9 +15,14 @@ def read(name: str) -> bytes:
         raise InvalidRequest.at("", f"cannot read {name}: {error.strerror}") from None
 
 
-def json_object(data: bytes) -> dict[str, Any]:
-    if not isinstance(found := decode_json(data), dict):
-        raise InvalidRequest.at("", "the request must be a JSON object")
+def json_object(data: bytes, name: str) -> dict[str, Any]:
+    """A fault in its syntax names the file, since a command may have several."""
+    try:
+        found = decode_json(data)
+    except InvalidRequest as refusal:
+        raise InvalidRequest(FieldError(at or name, why) for at, why in refusal.errors) from None
+    if not isinstance(found, dict):
+        raise InvalidRequest.at(name, "the request must be a JSON object")
     return found
 
 

@@ -71,7 +71,9 @@ def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
     }
     variogram = {
         "lag in days": _cells((each.lag / DAY for each in fit.variogram), ".3g"),
-        "variogram": _cells((each.data for each in fit.variogram), "#.3g"),
+        f"variogram of the {'asinh' if 'sinh_scale' in model else 'log-price'}": _cells(
+            (each.data for each in fit.variogram), "#.3g"
+        ),
         "of the model": _cells((each.model for each in fit.variogram), "#.3g"),
     }
     patterns = [
@@ -83,6 +85,8 @@ def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
         f"{name} {value} ± {error or 0}" for name, (value, error) in estimates.items()
     )
     summary = f"{fit.used:,} prices fitted: {found or 'every parameter was held'}\n"
+    if fit.spread:
+        summary = f"In money, sigma is a spread of about {fit.spread:.3g} either way.\n{summary}"
     return "\n".join([*map(table, (parameters, *patterns, variogram)), summary])
 
 

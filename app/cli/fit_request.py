@@ -5,29 +5,24 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from app.cli.files import json_object, tell
-from roughstop.chainfiles import is_chain, read_quotes
+from app.cli.files import json_object, read
+from app.cli.table_files import add_forwards, in_flags, pass_on
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.historyfiles import is_history, read_history
+from roughstop.files.chains.reader import is_chain, read_quotes
+from roughstop.files.histories.reader import is_history, read_history
 from roughstop.schema.history import History
+from roughstop.schema.names import name_key
 from roughstop.schema.quotes import Chain
 
 _JSON = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # after any mark of its encoding
 _FLAGGED = re.compile(
     r"/(?:model/)?(type|spot|dividend_yield|dividends|hurst|eta|rho|sigma|kappa|exercise|rate|seed"
     r"|valuation_date|min_maturity|max_maturity|min_delta|weighting|alpha|lambda|sinh_scale"
-    r"|column|period)\b.*"
+    r"|column|period|time_column|where|timezone|underlying)\b.*"
 )
-_OF_A_CHAIN, _OF_A_HISTORY = {"payoff", "maturity", "volatilities"}, {"period", "column"}
+_OF_A_CHAIN = {"payoff", "maturity", "volatilities"}
+_OF_A_HISTORY = {"period", "column", "time_column", "where"}
 _RENAMED = {"type": "model", "dividends": "dividend"}
-_ADVICE = {
-    "Set day_first to true or false": "Say which, with --day-first or --month-first",
-    "set volatilities to true": "add --volatilities",
-    "decimal to": "--decimal to",
-    "Set column": "Set --column",
-    "set payoff": "set --payoff",
-    "set maturity": "set --maturity",
-}
 
 
 def time_of(text: str | None) -> float | str | None:
@@ -52,26 +47,40 @@ def request_of(
     name: str,
     data: bytes,
     reading: dict[str, Any],
-    given: bytes | str | None,
+    given: str | None,
     flags: dict[str, Any],
 ) -> dict[str, Any]:
-    """Flags win over what is `given` as JSON, and that over the file."""
+    """Flags win over what is in the `given` file, and that over the file."""
     if _JSON.match(data):
-        from_file = json_object(data)
+        from_file = json_object(data, name)
         if "skipped" in from_file:  # as POST /quotes or POST /history answers
             from_file = _parts_of(from_file)
     else:
-        from_file = _parts_of(dict(_read(name, data, _present(reading), flags)))
+        found = _read(name, data, _present(reading), flags)
+        pass_on(name, found, from_file := _parts_of(dict(found) | {"warnings": None}))
+    extra = _given(given) if given else {}
+    named, own = flags["underlying"] or extra.get("underlying"), from_file.get("underlying")
+    if isinstance(named, str) and isinstance(own, str) and name_key(named) != name_key(own):
+        raise InvalidRequest.at("/underlying", f"is {named}, but the file is on {own}")
     usual = "rough_electricity" if "history" in from_file else "rough_bergomi"
     request: dict[str, Any] = {"model": {"type": usual}}
-    for layer in (from_file, json_object(given) if isinstance(given, bytes) else {}, flags):
+    for layer in (from_file, extra, flags):
         model = layer.get("model", {})
         if not isinstance(model, dict):
             raise InvalidRequest.at("/model", "must be an object")
+        if isinstance(more := layer.get("warnings"), list):
+            layer["warnings"] = request.get("warnings", []) + more
         request |= _present(layer) | {"model": request["model"] | _present(model)}
     if "history" not in request and (missing := list(_missing(request))):
         raise InvalidRequest(missing)
     return request
+
+
+def _given(name: str) -> dict[str, Any]:
+    if _JSON.match(data := read(name)):
+        return json_object(data, name)
+    add_forwards(fields := dict[str, Any](), name, data)
+    return fields
 
 
 def _read(
@@ -84,11 +93,10 @@ def _read(
     if idle := reading.keys() & (_OF_A_CHAIN if history else _OF_A_HISTORY):
         kinds = ("history", "chain") if history else ("chain", "history")
         raise InvalidRequest.at(
-            f"--{min(idle)}", "is for a {1}, and {2} is read as a {0}".format(*kinds, name)
+            "--" + min(idle).replace("_", "-"),
+            "is for a {1}, and {2} is read as a {0}".format(*kinds, name),
         )
-    found = read_history(data, **reading) if history else read_quotes(data, **reading)
-    _tell(name, found)
-    return found
+    return read_history(data, **reading) if history else read_quotes(data, **reading)
 
 
 @contextlib.contextmanager
@@ -100,9 +108,7 @@ def naming_flags(name: str) -> Iterator[None]:
 
 
 def _named(name: str, fault: FieldError) -> FieldError:
-    pointer, detail = fault
-    for advice, flag in _ADVICE.items():
-        detail = detail.replace(advice, flag)
+    pointer, detail = fault.pointer, in_flags(fault.detail)
     if found := _FLAGGED.fullmatch(pointer):
         if detail.startswith("unknown field"):
             detail = "has no part in fitting this model"
@@ -117,21 +123,15 @@ def _named(name: str, fault: FieldError) -> FieldError:
 
 def _parts_of(found: Mapping[str, Any]) -> dict[str, Any]:
     if "history" in found:
-        return {"history": found["history"]}
-    parts = {name: found.get(name) for name in ("valuation_date", "quotes")}
+        return {"history": found["history"], "warnings": found.get("warnings")}
+    parts = {
+        name: found.get(name) for name in ("underlying", "valuation_date", "quotes", "warnings")
+    }
     return parts | {"model": {"spot": found.get("spot")}}
 
 
 def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
-
-
-def _tell(name: str, found: Chain | History) -> None:
-    for note in found.notes:
-        tell("note", f"{name}: {note}")
-    for each in found.skipped:
-        skipped = f"{each.count:,} skipped, the first in row {each.first_row}"
-        tell("note", f"{name}: {skipped}: {each.reason}")
 
 
 def _missing(request: dict[str, Any]) -> Iterator[FieldError]:

@@ -1,27 +1,30 @@
 """A result as a table for people, or as JSON or CSV for programs."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
 
 from app.cli.columns import Columns, align, table
 from app.cli.digits import format_estimate, format_like
-from app.cli.spreadsheets import as_csv, as_xlsx
+from app.spreadsheets import as_csv, as_xlsx
 from roughstop.market.calendar import Calendar
-from roughstop.schema.result import GREEKS, Estimate, PriceResult, PriceRow, Totals
+from roughstop.schema.result import GREEKS, CurveDelta, Estimate, PriceResult, PriceRow, Totals
 
 Format = Literal["table", "json", "csv", "xlsx"]
 
 _MANY_POINTS = 40
 
 
-def render(result: PriceResult, form: Format, today: str | None = None) -> str | bytes:
-    """What to print. Only the table rounds, and has dates for years if it knows `today`."""
+def render(
+    result: PriceResult, form: Format, request: Mapping[str, Any] | None = None
+) -> str | bytes:
+    """What to print. Only the table rounds, and has dates for years if the request has any."""
     if form == "json":
         return result.model_dump_json(indent=2) + "\n"
     if form != "table":
         return as_csv(result) if form == "csv" else as_xlsx(result)
-    tables = [_prices(result.prices), _volumes(result.prices, today)]
+    calendar = Calendar.of(*((request or {}).get(each) for each in ("valuation_date", "timezone")))
+    tables = [_prices(result.prices), _volumes(result.prices, calendar)]
     if any(row.greeks for row in result.prices):
         tables += [_greeks(result.prices), _curve_deltas(result.prices)]
     if result.totals:
@@ -49,7 +52,7 @@ def _totals(totals: Totals) -> list[Columns]:
     figures = {name: getattr(totals.greeks, name, None) for name in GREEKS}
     known = {k: each for k, each in ({"fair value": totals.fair_value} | figures).items() if each}
     curve = (totals.greeks and totals.greeks.curve) or []
-    known |= {f"delta at {each.time}": each for each in curve}
+    known |= {f"delta {'for' if each.to else 'at'} {_period(each)}": each for each in curve}
     return [{"book": list(known), "total": _estimates(known.values())}] if known else []
 
 
@@ -74,7 +77,7 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
     }
 
 
-def _volumes(rows: Sequence[PriceRow], today: str | None) -> Columns:
+def _volumes(rows: Sequence[PriceRow], calendar: Calendar) -> Columns:
     """A swing's expected volumes, with a column for each strike."""
     times = rows[0].exercise_times
     if not rows[0].expected_volumes or rows[0].payoff:  # a book's rows have different dates
@@ -86,9 +89,9 @@ def _volumes(rows: Sequence[PriceRow], today: str | None) -> Columns:
         f"volume at {row.strike:g}": align([f"{v:.{digits}f}" for v in row.expected_volumes or []])
         for row in rows
     }
-    if today is None:
+    if calendar.valuation is None:
         return {"years": align([f"{each:.4f}" for each in times]), **volumes}
-    return {"date": list(map(Calendar.of(today).date_at, times)), **volumes}
+    return {"date": list(map(calendar.date_at, times)), **volumes}
 
 
 def _greeks(rows: Sequence[PriceRow]) -> Columns:
@@ -104,9 +107,13 @@ def _curve_deltas(rows: Sequence[PriceRow]) -> Columns:
         return {}
     return {
         **_names([row for row, _ in points]),
-        "forward at": [str(each.time) for _, each in points],
+        "quote" if points[0][1].to else "forward at": [_period(each) for _, each in points],
         "delta": _estimates(each for _, each in points),
     }
+
+
+def _period(delta: CurveDelta) -> str:
+    return f"{delta.time} to {delta.to}" if delta.to else str(delta.time)
 
 
 def _plain(numbers: Iterable[float | None]) -> list[str]:

@@ -38,7 +38,7 @@ class PathFile:
         return found.id
 
     def _options(self) -> dict[str, Any]:
-        from roughstop.pathfiles.options import times_from_text
+        from roughstop.files.paths.options import times_from_text
 
         times = self.layout.get("times")
         return self.layout | ({} if times is None else {"times": times_from_text(times)})

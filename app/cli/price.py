@@ -11,13 +11,20 @@ from app.cli.files import read, tell, write
 from app.cli.flags import option
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
-from app.cli.price_request import check_paths, contract_of, naming_flags, read_request
+from app.cli.price_request import (
+    check_paths,
+    contract_of,
+    name_it,
+    naming_flags,
+    overlaid,
+    read_request,
+)
 from app.cli.progress import Report, progress_bar
 from app.settings import load_settings
 from roughstop import InvalidRequest
 
 if TYPE_CHECKING:
-    from app.cli.book_file import OptionsFile
+    from app.cli.table_files import OptionsFile
     from roughstop.schema.result import PriceResult
 
 _NAMED_ROWS = 8
@@ -41,6 +48,18 @@ def price(
     options: Annotated[
         str | None, option("--options", "FILE", "A book as CSV or .xlsx, in place of strikes.")
     ] = None,
+    underlying: Annotated[
+        str | None, option("--underlying", "NAME", "The one name of that book to price.")
+    ] = None,
+    forwards: Annotated[
+        str | None, option("--forwards", "FILE", "Forward quotes, in place of FILE's curve.")
+    ] = None,
+    column: Annotated[
+        str | None, option("--column", "NAME|N", "Of their prices, if there are several.")
+    ] = None,
+    timezone: Annotated[
+        str | None, option("--timezone", "ZONE", "Where bare dates close, as Europe/Berlin.")
+    ] = None,
     contract: Annotated[
         str | None, option("--contract", "FILE", "Further fields of the request, as JSON.")
     ] = None,
@@ -51,6 +70,9 @@ def price(
     delivery: Annotated[
         str | None, option("--delivery", "FIRST:LAST", "Exercise on each day between two dates.")
     ] = None,
+    hourly: Annotated[
+        bool, option("--hourly/--daily", None, "Whether --delivery names every hour of its days.")
+    ] = False,
     per_date: Annotated[
         str | None, option("--per-date", "LEAST:MOST", "A swing's volume on one date.")
     ] = None,
@@ -66,7 +88,7 @@ def price(
     ] = None,
     day_first: Annotated[
         bool | None,
-        option("--day-first/--month-first", None, "How either file's dates are written."),
+        option("--day-first/--month-first", None, "How the files' dates are written."),
     ] = None,
     paths: Annotated[
         str | None,
@@ -89,79 +111,84 @@ def price(
     ] = None,
     sheet: Annotated[str | None, option("--sheet", "NAME", "The one sheet of it to read.")] = None,
     decimal: Annotated[
-        Literal[".", ","] | None, option("--decimal", ".|,", "The decimal mark of either file.")
+        Literal[".", ","] | None, option("--decimal", ".|,", "The decimal mark of the files.")
     ] = None,
     device: Annotated[
         str | None, option("--device", "TEXT", "In this process: auto, cpu, cuda or cuda:K.")
+    ] = None,
+    threads: Annotated[
+        int | None, option("--threads", "N", "In this process: the cores to use.", min=1)
     ] = None,
 ) -> None:
     """Price a request file.
 
     The result goes to standard output; progress and warnings go to standard error.
     """
-    if [file, paths, options, contract].count("-") > 1:
-        raise InvalidRequest.at(
-            "", "only one of FILE, --contract, --paths and --options can be standard input"
-        )
+    if [file, paths, options, contract, forwards].count("-") > 1:
+        raise InvalidRequest.at("", "only one of the files can be standard input")
     flags = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
     more = {"channels": channels, "times": times, "sheet": sheet, "day_first": day_first}
     layout = {name: value for name, value in (flags | more).items() if value is not None}
-    if paths is None and (idle := layout.keys() - {"day_first", "decimal" if options else ""}):
+    if paths is None and (
+        idle := layout.keys() - {"day_first", "decimal" if options or forwards else ""}
+    ):
         raise InvalidRequest.at(
             "", f"--{min(idle)} describes the file of --paths, and there is none"
         )
-    if day_first is not None and options is None and paths is None:
+    if day_first is not None and not (options or paths or forwards):
         raise InvalidRequest.at(
-            "", "the order of dates is for --options or --paths, and there is no such file"
+            "", "the order of dates is for --options, --forwards or --paths, and there is none"
         )
+    if column is not None and forwards is None:
+        raise InvalidRequest.at("", "--column describes the file of --forwards, and there is none")
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
-    terms = contract_of(call, strikes, delivery, per_date, total, min_gap)
-    method = {"greeks": greeks, "accuracy": accuracy}
-    request = read_request(
-        file, contract, terms | {k: v for k, v in method.items() if v is not None}
-    )
+    given = {"greeks": greeks, "accuracy": accuracy, "timezone": timezone}
+    request = read_request(file, contract, {k: v for k, v in given.items() if v is not None})
+    zone = request.get("timezone")
+    terms = contract_of(call, strikes, delivery, per_date, total, min_gap, hourly, zone)
+    request = overlaid(request, terms)
+    name_it(request, underlying)
     check_paths(request, has_paths=paths is not None, remote=url is not None)
     path_file = None if paths is None else PathFile(paths, read(paths), layout)
-    book = None if options is None else _add_book(request, options, decimal, day_first)
+    book, reading = None, {"decimal": decimal, "day_first": day_first}
+    if options is not None or forwards is not None:
+        from app.cli.table_files import OptionsFile, add_forwards
+
+        if forwards is not None:
+            add_forwards(request, forwards, read(forwards), column=column, **reading)
+        if options is not None:
+            book = OptionsFile(request, options, underlying=underlying, **reading)
     with (
         progress_bar() as report,
         naming_flags(terms),
         book.naming_rows() if book else nullcontext(),
     ):
         if url is None:
-            result = _price_here(request, path_file, device, report)
+            result = _price_here(request, path_file, device, threads, report)
         else:
             with roughstop.Client(url, api_key=api_key) as client:
                 if path_file:
                     request["model"]["id"] = path_file.upload(client)
                 result = client.price(request, progress=report)
-    write(render(result, form, request.get("valuation_date")))
+    write(render(result, form, request))
     for note in result.notes:
         tell("note", note)
     for warning in result.warnings:
-        tell("warning", f"{_where(warning.rows, result, book)}{warning.detail}")
-
-
-def _add_book(
-    request: dict[str, Any], name: str, decimal: str | None, day_first: bool | None
-) -> "OptionsFile":
-    from app.cli.book_file import OptionsFile
-
-    if request.get("options") is not None:
-        raise InvalidRequest.at("/options", "would be replaced by --options; keep one of the two")
-    found = OptionsFile(name, read(name), decimal, day_first)
-    request["options"] = found.book.options
-    for note in found.notes:
-        tell("warning", note)
-    return found
+        where = "" if warning.code == "file_reading" else _where(warning.rows, result, book)
+        tell("warning", where + warning.detail)
 
 
 def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | None") -> str:
     """The options of a book that a warning is about, by their rows in the file if there is one."""
-    if not rows or result.totals is None or len(rows) == len(result.prices):
+    if (
+        not rows
+        or result.totals is None
+        or max(rows) >= len(result.prices)
+        or len(rows) == len(result.prices)
+    ):
         return ""
-    numbers = book.book.rows(rows) if book else rows
+    numbers = [book.rows[index] for index in rows] if book else rows
     more = f" and {len(rows) - _NAMED_ROWS:,} more" if len(rows) > _NAMED_ROWS else ""
     name = ("row" if book else "option") + "s" * (len(rows) > 1)
     return f"{name} {', '.join(map(str, numbers[:_NAMED_ROWS]))}{more}: "
@@ -171,9 +198,10 @@ def _price_here(
     request: dict[str, Any],
     path_file: PathFile | None,
     device: str | None,
+    threads: int | None,
     report: Report | None,
 ) -> "PriceResult":
-    from roughstop.pathfiles.pathset import TimedShape
+    from roughstop.pathset import TimedShape
     from roughstop.planning.parsing import checked_book, read_fields
 
     device = load_settings(device=device).device
@@ -181,4 +209,4 @@ def _price_here(
     paths = path_file.read() if path_file else None
     # `price` would check this too, but only after the seconds that importing torch takes.
     checked_book(fields, TimedShape.of(paths) if paths else None)
-    return roughstop.price(fields, paths=paths, progress=report, device=device)
+    return roughstop.price(fields, paths=paths, progress=report, device=device, threads=threads)

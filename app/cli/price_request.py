@@ -3,27 +3,38 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
+
+from pydantic import TypeAdapter, ValidationError
 
 from app.cli.files import json_object, read
 from roughstop.errors import FieldError, InvalidRequest
+from roughstop.schema.names import TimeZone, name_key
 
 _MOST_DAYS = 36_500
+_END = r"(\d{4}-\d\d-\d\d)(?:[T ](\d\d)(?::00){0,2})?"
+_DELIVERY = re.compile(rf"{_END}[:/]{_END}")
 _EXERCISE = {"exercise", "exercise_dates"}  # each takes the place of the other
 
 
 def read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict[str, Any]:
     """Flags win over the contract, and that over the file; objects are merged field by field."""
-    request = json_object(read(name))
+    request = json_object(read(name), name)
     if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
         request = {"exercise": request.get("exercise")} | request["market"]
-    for layer in (json_object(read(contract)) if contract else {}, flags):
-        if layer.keys() & _EXERCISE:
-            request = {field: value for field, value in request.items() if field not in _EXERCISE}
-        for field, value in layer.items():
-            merging = isinstance(value, dict) and isinstance(request.get(field), dict)
-            request[field] = request[field] | value if merging else value
+    return overlaid(
+        overlaid(request, json_object(read(contract), contract) if contract else {}), flags
+    )
+
+
+def overlaid(request: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
+    replaced = _EXERCISE if layer.keys() & _EXERCISE else set()
+    request = {field: value for field, value in request.items() if field not in replaced}
+    for field, value in layer.items():
+        merging = isinstance(value, dict) and isinstance(request.get(field), dict)
+        request[field] = request[field] | value if merging else value
     return request
 
 
@@ -44,6 +55,8 @@ def contract_of(
     per_date: str | None,
     total: str | None,
     min_gap: int | None,
+    hourly: bool = False,
+    timezone: object = None,
 ) -> dict[str, Any]:
     """Only the fields that some flag gives."""
     swing = {"per_date": _ends("--per-date", per_date), "total": _ends("--total", total)}
@@ -54,10 +67,8 @@ def contract_of(
         "payoff": {True: "call", False: "put", None: None}[call],
         "strikes": strikes,
         "swing": limits,
+        **_delivery(delivery, hourly, timezone),
     }
-    if delivery is not None:
-        days = _days(delivery)
-        fields |= {"exercise": days, "maturity": days[-1]}
     return {name: value for name, value in fields.items() if value}
 
 
@@ -88,13 +99,50 @@ def _ends(flag: str, text: str | None) -> list[float] | None:
     return ends
 
 
-def _days(text: str) -> list[str]:
+def _delivery(text: str | None, hourly: bool, timezone: object) -> dict[str, Any]:
+    """Each day from the first to the last, or each hour. An end with an hour implies the latter."""
+    if text is None:
+        if hourly:
+            raise InvalidRequest.at("--hourly", "is for --delivery, and there is none")
+        return {}
+    found = _DELIVERY.fullmatch(text.strip())
     try:
-        first, last = map(date.fromisoformat, text.split(":"))
+        first, start, last, end = found.groups() if found else [""] * 4
+        begins = datetime.combine(date.fromisoformat(first), time(int(start or 0)))
+        ends = datetime.combine(date.fromisoformat(last), time(int(end or 23)))
+        if not 0 <= (ends - begins).days <= _MOST_DAYS:
+            raise ValueError(text)
     except ValueError:
-        first, last = date.max, date.min
-    if not 0 <= (last - first).days <= _MOST_DAYS:
         raise InvalidRequest.at(
-            "--delivery", "must be the first and the last day, as 2027-01-01:2027-01-31"
+            "--delivery",
+            "must be the first and the last day, as 2027-01-01:2027-01-31, or the first and the "
+            "last hour, as 2027-01-01T06:00:2027-01-08T05:00",
+        ) from None
+    times = [
+        (begins + timedelta(day)).date().isoformat() for day in range((ends - begins).days + 1)
+    ]
+    if hourly or start or end:
+        times = _hours(begins, ends, timezone)
+    return {"exercise": times, "maturity": times[-1]}
+
+
+def _hours(first: datetime, last: datetime, timezone: object) -> list[str]:
+    """In a time zone they carry their offsets, since a day there may have 23 or 25 of them."""
+    try:
+        zone = (
+            None if timezone is None else ZoneInfo(TypeAdapter(TimeZone).validate_python(timezone))
         )
-    return [(first + timedelta(day)).isoformat() for day in range((last - first).days + 1)]
+    except ValidationError:
+        zone = None  # the request's own check says what is wrong with it
+    start, end = (each.replace(tzinfo=zone or UTC).astimezone(UTC) for each in (first, last))
+    hours = (start + timedelta(hours=n) for n in range((end - start) // timedelta(hours=1) + 1))
+    return [(h.astimezone(zone) if zone else h.replace(tzinfo=None)).isoformat() for h in hours]
+
+
+def name_it(request: dict[str, Any], underlying: str | None) -> None:
+    """`--underlying` picks from the book. It cannot make a market that of another name."""
+    own = request.get("underlying")
+    if underlying and isinstance(own, str) and name_key(own) != name_key(underlying):
+        raise InvalidRequest.at("--underlying", f"is {underlying}, but the market is that of {own}")
+    if underlying and own is None:
+        request["underlying"] = underlying

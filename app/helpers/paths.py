@@ -6,8 +6,8 @@ import numpy as np
 
 from models_store import ModelsStore, QuotaExceeded
 from roughstop.errors import InvalidRequest, StoreError
+from roughstop.files.paths.options import times_from_text
 from roughstop.pathfiles import PathSet, read_path_set
-from roughstop.pathfiles.options import times_from_text
 from worker.child import Message, Parent
 from worker.problems import invalid_request, problem
 

@@ -1,37 +1,23 @@
-"""Read an uploaded chain, history or book. For a large file the API runs this as a process."""
+"""Read an uploaded table. For a large file the API runs this as a process."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel
 
-from roughstop.bookfiles import read_book
-from roughstop.chainfiles import read_quotes
-from roughstop.errors import FieldError, InvalidRequest
-from roughstop.historyfiles import read_history
-from roughstop.schema.books import ReadBook
-from roughstop.schema.request import MAX_OPTIONS
+from roughstop.errors import InvalidRequest
+from roughstop.files.books.reader import read_book
+from roughstop.files.chains.reader import read_quotes
+from roughstop.files.forwards import read_forwards
+from roughstop.files.histories.reader import read_history
 from worker.child import Message, Parent
 from worker.problems import invalid_request
-
-
-def _read_options(data: bytes, **options: Any) -> ReadBook:
-    book = read_book(data, **options)
-    if len(book.options) > MAX_OPTIONS:
-        raise InvalidRequest.at(
-            "", f"has {len(book.options):,} options; the limit is {MAX_OPTIONS:,}"
-        )
-    if faults := [FieldError("", f"{place}: {detail}") for place, detail in book.unreadable()]:
-        raise InvalidRequest(faults)
-    rows = book.rows(list(range(len(book.options))))
-    return ReadBook(options=book.options, rows=rows, notes=book.notes)
-
 
 _READERS: dict[str, Callable[..., BaseModel]] = {
     "quotes": read_quotes,
     "history": read_history,
-    "options": _read_options,
+    "options": read_book,
+    "forwards": read_forwards,
 }
 
 

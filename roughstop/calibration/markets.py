@@ -29,4 +29,5 @@ def market_json(plan: Calibration, guess: Guess, carry: Carry) -> dict[str, Any]
     if not model["dividends"]:
         del model["dividends"]
     rate = given.get("rate", curve(carry.rates))
-    return {"valuation_date": request.valuation_date, "rate": rate, "model": model}
+    names = {name: given[name] for name in ("underlying", "timezone") if name in given}
+    return names | {"valuation_date": request.valuation_date, "rate": rate, "model": model}

@@ -91,7 +91,7 @@ def _is_a_history(data: object) -> bool:
 def _plan_quotes(request: CalibrationRequest) -> Calibration:
     if faults := [*market_time_faults(request), *_model_faults(request), *_unit_faults(request)]:
         raise InvalidRequest(faults)
-    calendar = Calendar.of(request.valuation_date)
+    calendar = Calendar.for_request(request)
     quotes = Quotes.of(request, calendar)
     if len(quotes) < LEAST_QUOTES:
         raise _too_few(len(quotes), LEAST_QUOTES, Counter(quotes.refused.values()))

@@ -14,9 +14,11 @@ from roughstop.calibration.markets import market_json
 from roughstop.calibration.plan import plan_calibration
 from roughstop.calibration.report import fitted_quotes, misfit
 from roughstop.calibration.warnings import warnings_of
+from roughstop.inputs import Inputs
 from roughstop.kernels.black import time_values
 from roughstop.kernels.filtering import log_likelihood
 from roughstop.kernels.premium import stop_early
+from roughstop.planning.dated import clock_warnings
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.history import HistoryRequest
@@ -35,6 +37,7 @@ def calibrate(
 
     Args:
         request: The data, the model, and whatever is to be held; see docs/calibration.md.
+            `quotes` or `history` may be a path, a DataFrame, or what a reader has returned.
         progress: Called with the stage and the share done, perhaps from other threads.
         canceled: Polled often; once it returns true, `Canceled` is raised.
         threads: Cores to use, by default all up to four. The numbers do not depend on it.
@@ -43,7 +46,7 @@ def calibrate(
         InvalidRequest: The request is wrong, or too little of its data can be fitted.
     """
     began, tracker = time.perf_counter(), Progress(progress)
-    plan = plan_calibration(request)
+    plan = plan_calibration(Inputs(request).data)
     with running(threads, canceled) as runner:
         if isinstance(plan, HistoryPlan):
             return fit_history(plan, runner, tracker)
@@ -56,7 +59,11 @@ def calibrate(
         market=market_json(plan, fitting.found.guess, fitting.parity.carry),
         exercise=plan.request.exercise,
         fit=fit,
-        warnings=warnings_of(fitting, fit),
+        warnings=[
+            *(each.repeated() for each in plan.request.warnings),
+            *clock_warnings(plan.request, plan.quotes.maturities),
+            *warnings_of(fitting, fit),
+        ],
         seconds=time.perf_counter() - began,
         version=__version__,
         quotes=quotes,

@@ -35,6 +35,7 @@ def rows_of(book: Book, groups: Sequence[GroupResult]) -> Iterator[PriceRow]:
         option, request = options[index], book.plans[group].request
         changes: dict[str, Any] = {"payoff": request.payoff, "maturity": request.maturity}
         changes |= {"id": option.id, "quantity": option.quantity, "multiplier": option.multiplier}
+        changes["underlying"] = option.underlying
         inherited_list = option.exercise is None and isinstance(request.exercise, list)
         changes["exercise"] = [] if book.brief and inherited_list else request.exercise
         if group != plotted:
@@ -75,4 +76,5 @@ def warnings_of(book: Book, groups: Sequence[GroupResult]) -> list[ResultWarning
             warning.model_copy(update={"detail": warning.detail + more, "rows": rows[key]})
         )
     failures = [each for group in groups for each in group.failures]
-    return ([] if merged else list(dict.fromkeys(groups[0].warnings))) + found + failures[:1]
+    shared = [] if merged else list(dict.fromkeys(groups[0].warnings))
+    return [each.repeated() for each in book.request.warnings] + shared + found + failures[:1]

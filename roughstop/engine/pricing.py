@@ -15,7 +15,8 @@ from roughstop.engine.problem import Task
 from roughstop.engine.samples import sample_paths
 from roughstop.engine.warnings import notes_on, request_warnings, row_warnings
 from roughstop.errors import PricingError
-from roughstop.pathfiles import PathSet
+from roughstop.inputs import Inputs
+from roughstop.pathset import PathSet
 from roughstop.planning.limits import fit_side_by_side
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.work import estimated_seconds
@@ -41,7 +42,8 @@ def price(
     """Price a request, given as it would be posted to the service.
 
     Args:
-        request: The model, the contract and the method; see docs/api.md.
+        request: The model, the contract and the method; see docs/api.md. `options` and
+            `model.forwards` may be a path, a DataFrame, or what a reader has returned.
         store: Keeps policies and rows, so that a later call reuses them.
         paths: For the `paths` model: [paths, points], [paths, points, channels] or a `PathSet`.
         progress: Called with the stage and the share done, perhaps from other threads.
@@ -54,8 +56,9 @@ def price(
         PricingError: Training diverged, or memory ran out.
     """
     began = time.perf_counter()
-    parsed, tracker = read_fields(request), Progress(progress)
-    with running(threads, canceled) as runner, _reporting_memory():
+    inputs, tracker = Inputs(request), Progress(progress)
+    with inputs.naming_rows(), running(threads, canceled) as runner, _reporting_memory():
+        parsed = read_fields(inputs.data)
         task = Task.of(parsed, pick_device(device), store, paths)
         groups = _price_groups(task, store, runner, tracker)
     book, stages = task.book, tracker.seconds

@@ -23,7 +23,7 @@ from roughstop.methods.hedging import Level
 from roughstop.methods.valuation import Extrapolation
 from roughstop.models.base import Model, SimulatedModel
 from roughstop.models.own_paths import OwnPathsModel
-from roughstop.pathfiles.pathset import PathSet, TimedShape, as_path_set
+from roughstop.pathset import PathSet, TimedShape, as_path_set
 from roughstop.planning.book import Book
 from roughstop.planning.cost import MAX_TOLERANCE_SECONDS
 from roughstop.planning.grids import Grids

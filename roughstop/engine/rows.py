@@ -15,6 +15,7 @@ from roughstop.european.implied import implied_volatility
 from roughstop.methods.between_dates import gain_today
 from roughstop.methods.strategy import Strategy
 from roughstop.methods.valuation import Valuation
+from roughstop.schema.power import RoughElectricity
 from roughstop.schema.result import CurveDelta, Estimate, Greeks, PriceRow
 from roughstop.simulation.estimates import European, Figure
 
@@ -99,14 +100,20 @@ def _greeks(problem: Problem, outcome: Outcome, marks: Marks) -> Greeks:
 
 
 def as_greeks(problem: Problem, figures: dict[str, Figure], curve: list[Figure] | None) -> Greeks:
-    """`curve` is in the order of time, and is given back in the request's."""
+    """A curve's deltas come in the order of time, and those of quotes in the request's."""
     if curve is None:
         return Greeks.model_validate({name: estimate(each) for name, each in figures.items()})
     figures["delta"] = math.fsum(delta for delta, _ in curve), figures["delta"][1]
-    times = [point.time for point in getattr(problem.plan.request.model, "forward_curve", [])]
-    rank = sorted(times, key=problem.plan.market.calendar.years)
-    by_time = dict(zip(rank, map(estimate, curve), strict=True))
-    deltas = [CurveDelta(time=time, **by_time[time].model_dump()) for time in times]
+    model, deltas = problem.plan.request.model, []
+    assert isinstance(model, RoughElectricity)
+    if model.forwards:
+        for quote, delta in zip(model.forwards, map(estimate, curve), strict=True):
+            deltas.append(CurveDelta(time=quote.first, to=quote.to, **delta.model_dump()))
+    else:
+        times = [point.time for point in model.forward_curve or []]
+        rank = sorted(times, key=problem.plan.market.calendar.years)
+        by_time = dict(zip(rank, map(estimate, curve), strict=True))
+        deltas = [CurveDelta(time=time, **by_time[time].model_dump()) for time in times]
     found = {name: estimate(each) for name, each in figures.items()}
     return Greeks.model_validate(found | {"curve": deltas})
 

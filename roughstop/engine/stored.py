@@ -26,6 +26,8 @@ _NOT_TRAINING = {
     "strikes": True,
     "upper_bound": True,
     "greeks": True,
+    "underlying": True,
+    "warnings": True,
     "settings": {"price_paths", "tolerance"},
 }
 _GRIDS = ("value", "companion")
@@ -78,7 +80,7 @@ class Records:
         if fit.values and plan.method.kind.features is None:
             parts["value"] = fit.values[0].tensors
         meta = {
-            "request": self._filled.model_copy(update={"strikes": None}).to_json(),
+            "request": self._filled.model_copy(update={"strikes": None, "warnings": []}).to_json(),
             "model": problem.model.fingerprint(),
             "grid": plan.grid.to_json(),
             "trained": trained,

@@ -59,6 +59,7 @@ def _curve(positions: Sequence[Position]) -> list[CurveDelta] | None:
     totals = [
         CurveDelta(
             time=points[0].time,
+            to=points[0].to,
             value=math.fsum(n * point.value for n, point in zip(units, points, strict=True)) + 0.0,
             stderr=math.fsum(abs(n) * point.stderr for n, point in zip(units, points, strict=True)),
         )

@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator
 
 from roughstop.contracts.claims import Claim
+from roughstop.engine.curve_warnings import curve_warnings
 from roughstop.engine.findings import Finding
 from roughstop.engine.problem import Problem
 from roughstop.grid import SAME_TIME
 from roughstop.methods.validation import FEW_EXERCISES
+from roughstop.planning.dated import clock_warnings
 from roughstop.planning.own_paths import place_of
 from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
+from roughstop.schema.names import name_key
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
@@ -21,16 +24,17 @@ _REACH = 4.0
 # An American gain is material above this share of the price, within these limits in spots.
 _MATERIAL_SHARE, _LEAST_GAIN, _SURE_GAIN = 0.0025, 1e-4, 5e-4
 _MANY_YEARS = 10
-_LONG_CURVE = 60  # points; such a curve has a pattern, which its last value does not continue
+_CASH_INDEXES = {"SPX", "XSP", "NDX", "RUT", "DJX", "VIX"}  # whose listed options are European
 
 
 def notes_on(request: PriceRequest) -> Iterator[str]:
     """What some figures of this request mean, where their names could mislead."""
-    if isinstance(model := request.model, RoughElectricity) and model.forward_curve:
+    if isinstance(model := request.model, RoughElectricity) and model.forward_prices:
+        each = "quote" if model.forwards else "point of the curve"
         how = "by as much" if model.sinh_scale else "in proportion"
         yield (
             f"This delta moves the whole forward curve with the spot, {how}: the spot alone moves "
-            "only what is exercised today. The Greeks have a delta for each point of the curve."
+            f"only what is exercised today. The Greeks have a delta for each {each}."
         )
     if request.swing:
         yield (
@@ -59,18 +63,16 @@ def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
                 detail="A dividend at the maturity has no effect, since the spot drops just after "
                 "it. If it should count, give its ex-date as a date, or a slightly earlier time.",
             )
-    if (
-        isinstance(model, RoughElectricity)
-        and len(curve := model.forward_curve or []) > _LONG_CURVE
-    ):
-        *_, before, last = sorted(calendar.years(each.time) for each in curve)
-        if maturity > last + 2 * (last - before):
-            yield ResultWarning(
-                code="curve_ended",
-                detail=f"The forward curve ends {(maturity - last) * 365:.3g} days before the "
-                "maturity, and stays at its last value from there on.",
-            )
+    if isinstance(model, RoughElectricity):
+        yield from (ResultWarning(code=c, detail=d) for c, d in curve_warnings(problem.plan, model))
+    if request.exercise != "european" and name_key(request.underlying or "") in _CASH_INDEXES:
+        yield ResultWarning(
+            code="european_index",
+            detail=f"Listed options on {request.underlying} are European, but these were priced "
+            "with early exercise. Set exercise to european if they are the listed ones.",
+        )
     listed = request.exercise if isinstance(request.exercise, list) else []
+    yield from clock_warnings(request, [request.expiry, *listed])
     if past := sum(calendar.years(time) < -SAME_TIME for time in listed):
         yield ResultWarning(
             code="past_exercise",

@@ -1,8 +1,9 @@
 """From dates to years: actual days over 365, with a bare date at 16:00."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
-from typing import Self
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Protocol, Self
+from zoneinfo import ZoneInfo
 
 from roughstop.schema.times import from_iso
 
@@ -11,46 +12,85 @@ _YEAR = timedelta(days=365)
 _CLOSE = time(16)
 
 
+class Dated(Protocol):
+    """A request of any kind."""
+
+    @property
+    def valuation_date(self) -> str | None: ...
+
+    @property
+    def timezone(self) -> str | None: ...
+
+
 @dataclass(frozen=True)
 class Calendar:
-    """Times count from `valuation`; without one, they must be numbers already."""
+    """Times count from `valuation`; without one, they must be numbers already.
+
+    A time without an offset is on the valuation's clock: that of the request's `timezone` if it
+    has one, and else that of the valuation's own offset.
+    """
 
     valuation: datetime | None = None
 
     @classmethod
-    def of(cls, valuation_date: str | None) -> Self:
+    def of(cls, valuation_date: str | None, timezone: str | None = None) -> Self:
         if valuation_date is None:
             return cls()
-        found = from_iso(valuation_date)
-        return cls(found if isinstance(found, datetime) else datetime.combine(found, _CLOSE))
+        moment = _moment(from_iso(valuation_date))
+        if timezone is None:
+            return cls(moment)
+        zone = ZoneInfo(timezone)
+        return cls(moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone))
+
+    @classmethod
+    def for_request(cls, request: Dated) -> Self:
+        return cls.of(request.valuation_date, request.timezone)
 
     def years(self, when: float | str) -> float:
         """Raises `ValueError` with what to change, if the time cannot be placed."""
         return self._years(from_iso(when)) if isinstance(when, str) else when
 
-    def date_at(self, years: float) -> str:
-        """The inverse of `years`, to the minute: a bare date for 16:00."""
+    def clock_at(self, years: float) -> datetime:
+        """The inverse of `years`: what the valuation's clock shows then, to the minute."""
         assert self.valuation is not None
-        moment = (self.valuation + years * _YEAR + timedelta(seconds=30)).replace(tzinfo=None)
-        return moment.isoformat(timespec="minutes").removesuffix(f"T{_CLOSE:%H:%M}")
+        zone, passed = self.valuation.tzinfo, years * _YEAR + timedelta(seconds=30)
+        moment = _fixed(self.valuation) + passed
+        return (moment.astimezone(zone) if zone else moment).replace(tzinfo=None)
+
+    def date_at(self, years: float) -> str:
+        """The same as text: a bare date for 16:00."""
+        return self.clock_at(years).isoformat(timespec="minutes").removesuffix(f"T{_CLOSE:%H:%M}")
+
+    def midnight(self, day: date) -> float:
+        """The start of a day, in years."""
+        return self._years(datetime.combine(day, time()))
 
     def ex_time(self, ex_date: str, maturity: float) -> float | None:
         """When the spot drops; None for an ex-date up to today or after maturity."""
         day = date.fromisoformat(ex_date[:10])
-        midnight = self._years(datetime.combine(day, time()))
-        return max(self._years(day - timedelta(1)), 0.0) if 0 < midnight <= maturity else None
+        passes = 0 < self.midnight(day) <= maturity
+        return max(self._years(day - timedelta(1)), 0.0) if passes else None
 
     def _years(self, when: date) -> float:
         if self.valuation is None:
             raise ValueError(
                 "is a date, so the request needs a valuation_date; add one, or give years"
             )
-        moment = when if isinstance(when, datetime) else datetime.combine(when, _CLOSE)
+        moment = _moment(when)
         if moment.tzinfo is None:
             moment = moment.replace(tzinfo=self.valuation.tzinfo)
         elif self.valuation.tzinfo is None:
             raise ValueError(
                 "has a time zone and valuation_date has none; give that one too, as in "
-                f'"{self.valuation.isoformat()}-05:00", or leave this one out'
+                f'"{self.valuation.isoformat()}-05:00", or a timezone, or leave this one out'
             )
-        return (moment - self.valuation) / _YEAR
+        return (_fixed(moment) - _fixed(self.valuation)) / _YEAR
+
+
+def _moment(when: date) -> datetime:
+    return when if isinstance(when, datetime) else datetime.combine(when, _CLOSE)
+
+
+def _fixed(moment: datetime) -> datetime:
+    """Within one zone Python reckons by the clock, which misses a change to summer time."""
+    return moment.astimezone(UTC) if moment.tzinfo else moment

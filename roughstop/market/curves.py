@@ -43,6 +43,14 @@ class Curve:
         values = np.array(self.values)
         return np.asarray(values[left] + weight * (values[right] - values[left]))
 
+    def slopes(self, times: Array) -> Array:
+        """[points, times]: the derivative of the value at each time in each point."""
+        left, right, weight = self.neighbours(times)
+        found = np.zeros((len(self.times), len(times)))
+        found[left, np.arange(len(times))] = 1 - weight
+        found[right, np.arange(len(times))] += weight
+        return found
+
     def pieces(self, edges: Array) -> tuple[Array, Indexes]:
         """`edges` with the curve's own times put in, and where each of its intervals now starts."""
         knots = np.union1d(edges, np.clip(self.times, edges[0], edges[-1]))

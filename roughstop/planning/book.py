@@ -20,10 +20,12 @@ from roughstop.planning.dated import (
     exercise_faults,
     market_time_faults,
 )
+from roughstop.planning.forwards import forward_faults
 from roughstop.planning.own_paths import path_faults
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
 from roughstop.schema.models import EquityParameters, OwnPaths
+from roughstop.schema.names import name_key
 from roughstop.schema.request import BookOption, PriceRequest
 from roughstop.storage import PathShape
 
@@ -80,6 +82,7 @@ def _groups(request: PriceRequest) -> Iterator[tuple[PriceRequest, list[int]]]:
         changes: dict[str, Any] = {"payoff": payoff, "maturity": maturity, "options": None}
         if (own := options[rows[0]].exercise) is not None:
             changes |= {"exercise": own, "exercise_dates": None}
+        changes["underlying"] = request.underlying or options[rows[0]].underlying
         strikes = [options[row].strike for row in rows]
         yield request.model_copy(update=changes | {"strikes": strikes}), rows
 
@@ -88,7 +91,7 @@ def _without_later_dividends(group: PriceRequest) -> PriceRequest:
     """One schedule serves every expiry of a book, also where it is given in years."""
     if not isinstance(model := group.model, EquityParameters):
         return group
-    end = Calendar.of(group.valuation_date).years(group.expiry) + SAME_TIME
+    end = Calendar.for_request(group).years(group.expiry) + SAME_TIME
     kept = [each for each in model.dividends if isinstance(each.time, str) or each.time <= end]
     return group.model_copy(update={"model": model.model_copy(update={"dividends": kept})})
 
@@ -113,12 +116,27 @@ def book_faults(
     yield from (unplaced := list(market_time_faults(request)))
     for number, option in zip(numbers, options, strict=True):
         yield from strike_faults(request, f"/options/{number}/strike", option.strike)
+    yield from _name_faults(request, numbers)
     groups = list(_groups(request))
     yield from (too_large := list(_size_faults(request, len(groups))))
     for group, rows in groups:
         faults = list(_group_faults(group, groups[0][0], shape, not (unplaced or too_large)))
         for row in rows:
             yield from (_in_row(fault, numbers[row], options[row]) for fault in faults[:4])
+
+
+def _name_faults(request: PriceRequest, numbers: Sequence[int]) -> Iterator[FieldError]:
+    """A model is that of one underlying: the request's, or else the first that a row names."""
+    rows = zip(numbers, request.options or [], strict=True)
+    named = [(number, each.underlying) for number, each in rows if each.underlying]
+    own = request.underlying or (named[0][1] if named else "")
+    whose = "the market is that of" if request.underlying else "other options are on"
+    for number, name in named:
+        if name_key(name) != name_key(own):
+            yield FieldError(
+                f"/options/{number}/underlying",
+                f"is {name}, but {whose} {own}; price each underlying on its own market",
+            )
 
 
 def _size_faults(request: PriceRequest, groups: int) -> Iterator[FieldError]:
@@ -128,11 +146,11 @@ def _size_faults(request: PriceRequest, groups: int) -> Iterator[FieldError]:
             f"has {groups:,} different combinations of maturity, payoff and exercise, each of "
             f"which needs a fit; the limit is {MAX_GROUPS}. Split the book",
         )
-    curve = getattr(request.model, "forward_curve", None) if request.greeks else None
+    curve = getattr(request.model, "forward_prices", None) if request.greeks else None
     if (deltas := len(curve or []) * len(request.options or [])) > MAX_CURVE_DELTAS:
         yield FieldError(
             "/options",
-            f"times the forward curve's points makes {deltas:,} deltas; the limit is "
+            f"times the forward quotes or points makes {deltas:,} deltas; the limit is "
             f"{MAX_CURVE_DELTAS:,}. Split the book, or leave out greeks",
         )
 
@@ -146,13 +164,14 @@ def _group_faults(
     if faults := list(contract_time_faults(group)):
         yield from faults
         return
-    calendar = Calendar.of(group.valuation_date)
+    calendar = Calendar.for_request(group)
     maturity = calendar.years(group.maturity)
     yield from exercise_faults(group, calendar)
     yield from path_faults(group, shape, calendar)
     yield from _without_later_dividends(group).model.faults(maturity)
     if with_market:
         yield from growth_faults(market_of(group), maturity)
+        yield from forward_faults(group, calendar)
     if isinstance(group.model, OwnPaths) and group.maturity != first.maturity:
         yield FieldError(
             "/options/maturity", "must be the same in all rows, since the set's paths end there"

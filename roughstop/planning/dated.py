@@ -12,16 +12,17 @@ from roughstop.schema.fields import MAX_YEARS
 from roughstop.schema.history import HistoryRequest
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.result import ResultWarning
+from roughstop.schema.times import LEAST_MATURITY
 
 _Dated = PriceRequest | CalibrationRequest | HistoryRequest
 
-_LEAST_MATURITY = 1e-6
 _ZERO_CURVES = ("/rate", "/model/dividend_yield")
 
 
 def _curves(request: _Dated) -> dict[str, Points]:
     fields = {"/rate": request.rate} | {f"/model/{name}": value for name, value in request.model}
-    for other in ("/model/dividends", "/model/weights"):
+    for other in ("/model/dividends", "/model/weights", "/model/forwards"):
         fields.pop(other, None)
     return {pointer: value for pointer, value in fields.items() if isinstance(value, list)}
 
@@ -60,14 +61,14 @@ def contract_time_faults(request: PriceRequest) -> Iterator[FieldError]:
 def _placing(
     request: _Dated, times: Iterable[tuple[str, float | str]], curves: bool
 ) -> Iterator[FieldError]:
-    calendar = Calendar.of(request.valuation_date)
+    calendar = Calendar.for_request(request)
     for pointer, time in times:
         try:
             years = calendar.years(time)
         except ValueError as error:
             yield FieldError(pointer, str(error))
             return  # one remedy serves them all
-        if pointer == "/maturity" and years < _LEAST_MATURITY:
+        if pointer == "/maturity" and years < LEAST_MATURITY:
             assert calendar.valuation is not None
             yield FieldError(
                 pointer,
@@ -86,6 +87,24 @@ def _placing(
             if later - earlier <= SAME_TIME:
                 yield FieldError(pointer, f"has two points at time {name}; keep one")
                 break
+
+
+def clock_warnings(request: _Dated, times: Iterable[float | str]) -> Iterator[ResultWarning]:
+    """Where the expiries and exercise times may not lie at the hour that was meant."""
+    clocks = {each[11:19] for each in times if isinstance(each, str)}
+    in_utc = (request.valuation_date or "").endswith("+00:00")
+    if "" in clocks and in_utc and request.timezone is None:
+        yield ResultWarning(
+            code="utc_close",
+            detail="The valuation is in UTC, so dates without a time close at 16:00 UTC. Give the "
+            'market\'s timezone, such as "America/New_York", to have them close at 16:00 there.',
+        )
+    if clocks == {"00:00:00"}:
+        yield ResultWarning(
+            code="midnight",
+            detail="The contract's times are at 00:00, the start of their day. For its close at "
+            "16:00, give the dates without a time.",
+        )
 
 
 def double_exercise_faults(request: PriceRequest) -> Iterator[FieldError]:

@@ -75,9 +75,9 @@ def result_bytes(book: Book) -> int:
     """An upper estimate of the result's size as JSON."""
     request = book.request
     column = 26 * (max(plan.grid.dates for plan in book.plans) + 1)
-    curve = 120 * len((request.greeks and getattr(request.model, "forward_curve", None)) or [])
+    curve = 120 * len((request.greeks and getattr(request.model, "forward_prices", None)) or [])
     row = 2200 if book.brief else 2200 + 5 * column + curve
-    own = sum(len(each.model_dump_json()) for each in request.options or [])
+    own = sum(len(each.model_dump_json()) for each in (*(request.options or []), *request.warnings))
     return 4000 + 10 * column + curve + own + len(book.places) * row
 
 

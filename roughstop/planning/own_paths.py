@@ -10,7 +10,7 @@ from roughstop.contracts.terms import Exercise
 from roughstop.errors import FieldError
 from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.calendar import Calendar
-from roughstop.pathfiles.pathset import TimedShape
+from roughstop.pathset import TimedShape
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.times import MAX_DATES

@@ -12,6 +12,7 @@ from roughstop.jsonio import plain_data
 from roughstop.planning.book import Book, book_faults, make_book, row_of
 from roughstop.planning.checks import growth_faults, payoff_faults, policy_faults
 from roughstop.planning.dated import calendar_faults, exercise_faults
+from roughstop.planning.forwards import forward_faults
 from roughstop.planning.limits import exceeded_limits, exceeded_work
 from roughstop.planning.own_paths import path_faults
 from roughstop.planning.plan import Plan, make_plan
@@ -81,7 +82,7 @@ def checked_plan(request: PriceRequest, shape: PathShape | None) -> Plan:
         *path_faults(request, shape, market.calendar),
         *request.model.faults(maturity),
     ]
-    if not faults:
+    if not (faults := faults or list(forward_faults(request, market.calendar))):
         plan = make_plan(request, shape)
         faults = list(exceeded_limits(plan)) or list(exceeded_work([plan], book=False))
         if not faults:

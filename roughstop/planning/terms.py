@@ -17,7 +17,7 @@ from roughstop.storage import PathShape
 
 
 def market_of(request: PriceRequest) -> Market:
-    calendar = Calendar.of(request.valuation_date)
+    calendar = Calendar.for_request(request)
     rate = forward_rates(read_curve(request.rate, calendar))
     if not isinstance(model := request.model, EquityParameters):
         return Market(rate, calendar=calendar)

@@ -2,14 +2,41 @@
 
 from typing import Any
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from roughstop.schema.fields import Answer
+from roughstop.schema.fields import Answer, Part
+from roughstop.schema.names import TimeZone
+from roughstop.schema.reading import Reading
+from roughstop.schema.times import Date
 
 
-class ReadBook(Answer):
+class Clock(Part):
+    """The time at which a book is read, which tells the options that have expired."""
+
+    valuation_date: Date | None
+    timezone: TimeZone | None
+
+
+class Shares(Answer):
+    """A position in the underlying itself."""
+
+    underlying: str | None = Field(description="Null if the file does not name it.")
+    quantity: float
+    id: str | None
+
+
+class ReadBook(Reading):
     """Its options are checked once they are priced."""
 
+    model_config = ConfigDict(serialize_by_alias=True)
+
     options: list[dict[str, Any]] = Field(description="As a request to /price takes them.")
-    rows: list[int] = Field(description="The file's row of each option, counted from 1.")
-    notes: list[str] = Field(description="What was left out or assumed.")
+    file_rows: list[int] = Field(
+        alias="rows", description="The file's row of each option, counted from 1."
+    )
+    shares: list[Shares] = Field(default=[], description="Which /price does not take.")
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One record for each option and then for the shares, as `pandas.DataFrame` takes them."""
+        shares = (each.model_dump() | {"payoff": "share"} for each in self.shares)
+        return [*map(dict, self.options), *shares]

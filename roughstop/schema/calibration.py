@@ -13,9 +13,12 @@ from roughstop.schema.fields import (
     Range,
     Variance,
     Volatility,
+    if_known,
 )
 from roughstop.schema.models import BergomiRho, Eta, Kappa
+from roughstop.schema.names import TimeZone, Underlying
 from roughstop.schema.quotes import MAX_QUOTES, Quote
+from roughstop.schema.reading import InputWarnings
 from roughstop.schema.request import fold_type
 from roughstop.schema.times import Date, DateOr
 
@@ -70,6 +73,9 @@ class CalibrationRequest(Part):
     valuation_date: Date | None = Field(
         default=None, description="When the quotes were taken. A bare date means 16:00."
     )
+    timezone: TimeZone | None = if_known("An IANA name. Bare dates close at 16:00 there.")
+    underlying: Underlying | None = if_known("For the market, which then prices no other.")
+    warnings: InputWarnings = Field(default=[])
     exercise: Annotated[Literal["american", "european"], AnyCase] = Field(
         description="Of the quoted options."
     )

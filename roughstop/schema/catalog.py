@@ -15,7 +15,15 @@ class ParameterInfo(BaseModel):
     default: Any = Field(description="Null if there is none.")
     description: str
     kind: Literal[
-        "number", "choice", "string", "curve", "number_or_curve", "dividends", "numbers", "object"
+        "number",
+        "choice",
+        "string",
+        "curve",
+        "number_or_curve",
+        "dividends",
+        "forwards",
+        "numbers",
+        "object",
     ]
     choices: list[str] = Field([], description="Only for the kind `choice`.")
     range: str | None = Field(description="For people to read, such as `(0, 1]`.")
@@ -87,6 +95,7 @@ def _kind(field: dict[str, Any], parts: dict[str, Any]) -> dict[str, Any]:
     if array := options.get("array"):
         if "$ref" not in array["items"]:
             return {"kind": "numbers", "range": None}
-        is_dividend = array["items"]["$ref"].endswith("Dividend")
-        return {"kind": "dividends" if is_dividend else "curve", "range": None}
+        item = array["items"]["$ref"].rpartition("/")[2]
+        kinds = {"Dividend": "dividends", "Forward": "forwards"}
+        return {"kind": kinds.get(item, "curve"), "range": None}
     return {"kind": "string", "range": None}

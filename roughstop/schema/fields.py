@@ -1,6 +1,7 @@
 """Building blocks of the request: strict numbers that explain their range, and names."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -18,6 +19,26 @@ class Answer(BaseModel):
     """Part of an answer. It ignores unknown fields, so that a client can read a newer service's."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Brief(Answer):
+    """An answer that can be long. It prints its numbers and words, and only counts its lists."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {', '.join(self._summary())}>"
+
+    __str__ = __repr__
+
+    def _summary(self) -> Iterator[str]:
+        for name, value in self:
+            if name == "warnings" and value:
+                yield f"warnings: {' '.join(dict.fromkeys(each.code for each in value))}"
+            elif name == "skipped" and value:
+                yield f"{sum(each.count for each in value):,} skipped"
+            elif isinstance(value, list) and value and name not in ("notes", "file_rows"):
+                yield f"{len(value):,} {name}"
+            elif isinstance(value, str | float) and name not in ("version", "seconds"):
+                yield f"{name} {value}"
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """What a calibration returns."""
 
+from collections.abc import Iterator
 from typing import Any, Literal
 
 from pydantic import Field
 
-from roughstop.schema.fields import Answer, if_known
+from roughstop.schema.fields import Answer, Brief, if_known
 from roughstop.schema.result import ResultWarning
 
 
@@ -69,9 +70,12 @@ class HistoryFit(Answer):
     fitted: list[str] = Field(description="What was fitted; the rest was held.")
     weekdays: list[float] | None = Field(description="The pattern's mean price, from Monday on.")
     months: list[float] | None = Field(description="From January on, if it has a yearly part.")
+    spread: float | None = if_known(
+        "Sigma in money: half the range from one sigma below the usual price to one above it."
+    )
 
 
-class CalibrationResult(Answer):
+class CalibrationResult(Brief):
     """A fitted market, and how well it fits."""
 
     market: dict[str, Any] = Field(description="Add a contract, and it is a request to /price.")
@@ -81,3 +85,16 @@ class CalibrationResult(Answer):
     seconds: float
     version: str
     quotes: list[FittedQuote] = Field(default=[], description="In the order of the request.")
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A record for each quote, or for each lag of a history's variogram."""
+        points = self.fit.variogram if isinstance(self.fit, HistoryFit) else self.quotes
+        return [dict(each) for each in points]
+
+    def _summary(self) -> Iterator[str]:
+        model = self.market["model"]
+        yield model["type"]
+        yield from (f"{name} {value:.4g}" for name, value in model.items() if type(value) is float)
+        if isinstance(self.fit, QuoteFit):
+            yield f"rmse {self.fit.rmse:.2%}"
+        yield from super()._summary()

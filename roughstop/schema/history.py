@@ -5,9 +5,19 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from roughstop.schema.curves import PriceCurve, ZeroRates
-from roughstop.schema.fields import MAX_YEARS, Amount, Answer, AnyCase, Part, PositiveAmount, Range
+from roughstop.schema.fields import (
+    MAX_YEARS,
+    Amount,
+    AnyCase,
+    Part,
+    PositiveAmount,
+    Range,
+    if_known,
+)
+from roughstop.schema.forwards import ForwardQuotes, Pattern
+from roughstop.schema.names import TimeZone, Underlying
 from roughstop.schema.power import Alpha, Intensity, JumpMean, Reversion, SpikeDecay
-from roughstop.schema.quotes import Skipped
+from roughstop.schema.reading import InputWarnings, Reading
 from roughstop.schema.request import fold_type
 from roughstop.schema.times import Date, DateOr
 
@@ -23,12 +33,14 @@ class PastPrice(Part):
     value: Amount
 
 
-class History(Answer):
+class History(Reading):
     """A price history, as it was read from a file."""
 
     history: list[PastPrice]
-    skipped: list[Skipped]
-    notes: list[str] = Field(default=[], description="What was worked out in reading the file.")
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One record for each price, as `pandas.DataFrame` takes them."""
+        return [each.model_dump() for each in self.history]
 
 
 class SpikesToFit(Part):
@@ -55,6 +67,8 @@ class ElectricityToFit(Part):
     forward_curve: PriceCurve | None = Field(
         default=None, description="The market's. By default one is built from the history."
     )
+    forwards: ForwardQuotes | None = if_known("The market's quotes, which the fit passes on.")
+    pattern: Pattern | None = if_known("By default the history's.")
     curve_shape: Annotated[Literal["linear", "steps", "pattern"], AnyCase] | None = Field(
         default=None,
         description="Of a given forward curve. With `pattern`, a value is the mean until the next "
@@ -70,6 +84,9 @@ class HistoryRequest(Part):
     valuation_date: Date | None = Field(
         default=None, description="By default the last price's time. Later prices are left out."
     )
+    timezone: TimeZone | None = if_known("For the market: that of the history's clock.")
+    underlying: Underlying | None = if_known("For the market.")
+    warnings: InputWarnings = Field(default=[])
     rate: ZeroRates | None = Field(default=None, description="For the market; by default 0.")
     history: list[PastPrice] = Field(min_length=1, max_length=MAX_PRICES)
 

@@ -71,6 +71,9 @@ class Job(_Whole):
         """Whether the job has reached a status that never changes."""
         return self.status not in ("queued", "running")
 
+    def __repr__(self) -> str:
+        return f"<Job {self.id}: {self.kind}, {self.status}>"
+
 
 class JobPage(_Whole):
     """Jobs, newest first."""

@@ -32,6 +32,8 @@ _SYNONYMS = {
     "ex_date": "time",
     "date": "time",
     "qty": "quantity",
+    "ticker": "underlying",
+    "tz": "timezone",
     "level": "N",
     "n": "N",
 }

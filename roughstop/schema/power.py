@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from roughstop.errors import FieldError
 from roughstop.schema.curves import CurveShape, PriceCurve
@@ -18,6 +19,7 @@ from roughstop.schema.fields import (
     Volatility,
     if_known,
 )
+from roughstop.schema.forwards import ForwardQuotes, Pattern
 from roughstop.schema.parameters import MAX_LOG_DEVIATION, REACH, SPOT_MOVE, ModelParameters
 
 MAX_JUMPS = 2000  # expected on a path
@@ -36,7 +38,7 @@ class Spikes(Part):
     """Y, which starts at 0, jumps up by exponential amounts, and decays in between."""
 
     intensity: Intensity = Field(description="Spikes a year.")
-    mean: JumpMean = Field(description="The mean jump of the log-price.")
+    mean: JumpMean = Field(description="The mean jump of the log-price, or of its asinh.")
     decay: SpikeDecay = Field(description="Per year; 253 is a half-life of a day.")
 
     def overlap(self, years: float) -> float:
@@ -70,11 +72,17 @@ class RoughElectricity(ModelParameters):
     spot: Amount = Field(description="The price today.")
     alpha: Alpha = Field(description="Roughness: the Hurst exponent less 0.5.")
     decay: Reversion = Field(alias="lambda", description="Speed of mean reversion, per year.")
-    sigma: Volatility = Field(description="Long-run spread of the log-price.")
+    sigma: Volatility = Field(
+        description="Long-run spread of the log-price, or with sinh_scale of the asinh."
+    )
     autocorrelation: Annotated[Literal["matern", "damped"], AnyCase] = Field(
         default="matern",
         description="`matern` is the model's own; `damped` reproduces the paper's table.",
     )
+    forwards: ForwardQuotes | None = if_known(
+        "Quotes for delivery periods, which may nest. They override forward_curve."
+    )
+    pattern: Pattern | None = if_known("It shapes each quote's period. A history's fit gives it.")
     forward_curve: PriceCurve | None = Field(
         default=None, description="The mean price after today; flat outside its points."
     )
@@ -83,6 +91,31 @@ class RoughElectricity(ModelParameters):
     sinh_scale: PositiveAmount | None = if_known(
         "In money. It lets prices be negative: below it they move by amounts, not by shares."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _quotes_override_the_curve(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("forwards") is not None:
+            return {
+                k: each for k, each in data.items() if k not in ("forward_curve", "curve_shape")
+            }
+        return data
+
+    @property
+    def forward_prices(self) -> list[float]:
+        """Those that each get a delta: the quotes, or the curve's points."""
+        return [each.value for each in self.forwards or self.forward_curve or []]
+
+    @property
+    def forward_range(self) -> list[float]:
+        """The same, with about the lowest and the highest that the pattern makes of them."""
+        prices = self.forward_prices
+        if not (self.forwards and self.pattern):
+            return prices
+        week, ends = self.pattern.week, (min, max)
+        if self.sinh_scale:
+            return prices + [end(prices) + end(week) - fmean(week) for end in ends]
+        return prices + [end(prices) * end(week) / fmean(week) for end in ends]
 
     @property
     def positive(self) -> bool:
@@ -98,32 +131,34 @@ class RoughElectricity(ModelParameters):
         return math.hypot(self.sigma, self.spikes.mean if self.spikes else 0.0)
 
     def fit_spot(self, pays_cash: bool) -> float:
-        if self.forward_curve:
-            return self.forward_curve[0].value
+        if points := self.forwards or self.forward_curve:
+            return points[0].value
         return self.spot if self.sinh_scale else 1.0
 
     def strike_position(self, strike: float) -> float:
-        centre = self.fit_spot(False) if self.forward_curve else self.spot
+        centre = self.fit_spot(False) if self.forwards or self.forward_curve else self.spot
         if scale := self.sinh_scale:
             return math.asinh(strike / scale) - math.asinh(centre / scale)
         return math.log(strike / centre)
 
     def strike_reach(self, maturity: float) -> tuple[float, float]:
-        money = [self.strike_position(point.value) for point in self.forward_curve or []] or [0.0]
+        money = [self.strike_position(price) for price in self.forward_range] or [0.0]
         move = min(SPOT_MOVE, self.deviation or math.inf) if self.sinh_scale else SPOT_MOVE
         reach = REACH * self.sigma + move
         low, high = min(money) - reach, max(money) + reach
         if spikes := self.spikes:
             # A curve is the mean with the spikes, so that the calm price lies below it.
             overlap = spikes.overlap(maturity)
-            low -= spikes.log_moment(1, maturity) if self.forward_curve else 0.0
+            low -= spikes.log_moment(1, maturity) if self.forward_prices else 0.0
             high += spikes.mean * (overlap + REACH * math.sqrt(overlap + 1))
         return low, high
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
         prices = {"spot": self.spot}
-        for index, point in enumerate(self.forward_curve or []):
-            prices[f"forward_curve/{index}/value"] = point.value
+        for index, price in enumerate(self.forward_prices):
+            prices[f"{'forwards' if self.forwards else 'forward_curve'}/{index}/value"] = price
+        if self.forwards and self.pattern:
+            prices["pattern"] = min(self.pattern.week + (self.pattern.months or []))
         for name, price in prices.items() if self.positive else ():
             if price < 1 / MAX_AMOUNT:
                 yield FieldError(f"/model/{name}", f"must be above 0{self.if_negative}")

@@ -1,23 +1,20 @@
 """Quotes of options, as a chain's file holds them and a calibration takes them."""
 
-from collections import Counter
-from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from roughstop.schema.fields import (
     MAX_AMOUNT,
     MAX_YEARS,
-    Answer,
     AnyCase,
     Part,
     PositiveAmount,
     Range,
     if_known,
 )
+from roughstop.schema.reading import Reading
 from roughstop.schema.times import DateOr
-from roughstop.tables.skips import Skip
 
 MAX_QUOTES = 50_000
 MAX_QUOTED_VOLATILITY = 1000.0
@@ -50,26 +47,14 @@ class Quote(Part):
         return self
 
 
-class Skipped(Answer):
-    """What a file held that could not be read."""
-
-    reason: str
-    count: int = Field(description="In a chain, a row with a call and a put counts as two.")
-    first_row: int | None = Field(default=None, description="In the file, counted from 1.")
-
-    @classmethod
-    def tally(cls, skips: Sequence[Skip]) -> list[Self]:
-        """One for each reason, the most common first."""
-        first = {reason: row for row, reason in reversed(skips)}
-        counts = Counter(each.reason for each in skips).most_common()
-        return [cls(reason=why, count=count, first_row=first[why]) for why, count in counts]
-
-
-class Chain(Answer):
+class Chain(Reading):
     """An option chain, as it was read from a file."""
 
+    underlying: str | None = Field(default=None, description="Null if the file does not say.")
     valuation_date: str | None = Field(description="Null if the file does not say.")
     spot: float | None = Field(description="Null if the file does not say.")
     quotes: list[Quote]
-    skipped: list[Skipped]
-    notes: list[str] = Field(default=[], description="What was worked out in reading the file.")
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One record for each quote, as `pandas.DataFrame` takes them."""
+        return [each.model_dump() for each in self.quotes]

@@ -1,10 +1,8 @@
 """The request. `parse_request` checks it as a whole and fills in its defaults."""
 
-import unicodedata
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
@@ -23,18 +21,18 @@ from roughstop.schema.fields import (
     Part,
     PositiveAmount,
     Range,
-    describe,
     fold_case,
     if_known,
 )
 from roughstop.schema.models import AnyModel
+from roughstop.schema.names import Id, TimeZone, Underlying
 from roughstop.schema.policies import POLICIES
+from roughstop.schema.reading import InputWarnings
 from roughstop.schema.swing import Swing
 from roughstop.schema.times import MAX_DATES, Date, Maturity, Time
 
 MAX_STRIKES = 100
 MAX_OPTIONS = 5000
-MAX_ID_LENGTH = 200
 MAX_STEPS = 5000
 MAX_DEGREE = 6
 MAX_TRAIN_PATHS = 2**22
@@ -123,28 +121,6 @@ _LEVELS = ", ".join(
 )
 
 
-def _as_text(value: object) -> object:
-    """A whole number is an id too, and becomes its digits."""
-    if isinstance(value, int) and not isinstance(value, bool) and abs(value) < 10**30:
-        return str(value)
-    if not isinstance(value, str):
-        raise ValueError(f"must be a string, not {describe(value)}")
-    if len(value) > MAX_ID_LENGTH:
-        raise ValueError(f"may have at most {MAX_ID_LENGTH} characters")
-    return value
-
-
-def _printable(text: str) -> str:
-    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
-        raise ValueError("must be one line of text, without control characters")
-    return text
-
-
-Id = Annotated[
-    str, Field(max_length=MAX_ID_LENGTH), BeforeValidator(_as_text), AfterValidator(_printable)
-]
-
-
 class BookOption(Part):
     """One row of a book. The request's own payoff, maturity and exercise are its defaults."""
 
@@ -155,6 +131,7 @@ class BookOption(Part):
     quantity: Amount = Field(default=1.0, description="Negative for a short position.")
     multiplier: PositiveAmount = Field(default=1.0, description="Units in one contract.")
     id: Id | None = Field(default=None, description="Your own name for it, repeated in its row.")
+    underlying: Underlying | None = if_known("It must be the same as the request's.")
 
 
 class PriceRequest(Part):
@@ -174,6 +151,8 @@ class PriceRequest(Part):
     valuation_date: Date | None = Field(
         default=None, description="With it, every time may be a date. A bare date means 16:00."
     )
+    timezone: TimeZone | None = if_known("An IANA name. Bare dates close at 16:00 there.")
+    underlying: Underlying | None = if_known("The model's. Options on another are refused.")
     maturity: Maturity | None = Field(
         default=None,
         validate_default=True,
@@ -203,6 +182,7 @@ class PriceRequest(Part):
         exclude_if=lambda wanted: not wanted,
     )
     seed: Annotated[int, Range(0, 2**63 - 1, whole=True)] = 0
+    warnings: InputWarnings = Field(default=[])
 
     @model_validator(mode="before")
     @classmethod

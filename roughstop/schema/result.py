@@ -1,11 +1,12 @@
 """What pricing and exercise decisions return."""
 
 import math
-from typing import Literal
+from collections.abc import Iterator
+from typing import Any, Literal
 
 from pydantic import Field
 
-from roughstop.schema.fields import Answer, if_known
+from roughstop.schema.fields import Answer, Brief, if_known
 
 Rule = Literal["policy", "hold", "now"]
 
@@ -30,9 +31,10 @@ class ResultWarning(Answer):
 
 
 class CurveDelta(Estimate):
-    """The derivative in one point of the forward curve."""
+    """The derivative in one forward quote, or in one point of the forward curve."""
 
-    time: float | str = Field(description="As in the request.")
+    time: float | str = Field(description="As in the request; of a quote, its first day.")
+    to: str | None = if_known("A quote's last day.")
 
 
 class Greeks(Answer):
@@ -44,7 +46,7 @@ class Greeks(Answer):
     theta: Estimate | None = Field(default=None, description="365 times the next day's change.")
     rho: Estimate | None = Field(default=None, description="For a parallel shift of zero rates.")
     curve: list[CurveDelta] | None = Field(
-        default=None, description="With a forward curve, a delta for each point; they sum to delta."
+        default=None, description="A delta for each forward quote or point; they sum to delta."
     )
 
 
@@ -61,7 +63,7 @@ class PriceRow(Answer):
         description="The value of holding to maturity; of a swing, the best plan fixed today."
     )
     delta: Estimate | None = Field(
-        description="The derivative of the value in the spot. A `forward_curve` moves with it, in "
+        description="The derivative of the value in the spot. Forward prices move with it, in "
         "proportion, or with a `sinh_scale` in parallel. `greeks.curve` has the curve's deltas."
     )
     early_exercise_premium: float
@@ -98,6 +100,7 @@ class PriceRow(Answer):
     exercise: str | list[float | str] | None = None
     quantity: float | None = None
     multiplier: float | None = None
+    underlying: str | None = if_known()
 
 
 class Totals(Answer):
@@ -122,7 +125,7 @@ class Seconds(Answer):
     total: float
 
 
-class PriceResult(Answer):
+class PriceResult(Brief):
     """The answer to a request: one row per strike or option, in the request's order."""
 
     prices: list[PriceRow]
@@ -139,6 +142,14 @@ class PriceResult(Answer):
     def rows(self) -> list[dict[str, float | str | bool | None]]:
         """Flat records, one per row, as `pandas.DataFrame` takes them."""
         return [_flatten(row) for row in self.prices]
+
+    def _summary(self) -> Iterator[str]:
+        first = self.prices[0].fair_value or self.prices[0].price
+        if total := self.totals and self.totals.fair_value:
+            yield f"total {total.value:.6g} ± {total.stderr:.2g}"
+        elif len(self.prices) == 1:
+            yield f"value {first.value:.6g} ± {first.stderr:.2g}"
+        yield from super()._summary()
 
 
 def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
@@ -163,6 +174,8 @@ def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
         )
         flat |= {"id": row.id, "payoff": row.payoff, "maturity": row.maturity, "exercise": listed}
         flat |= {"quantity": row.quantity, "multiplier": row.multiplier}
+        units, value = (row.quantity or 0.0) * (row.multiplier or 1.0), row.fair_value or row.price
+        flat |= {"underlying": row.underlying, "position_value": units * value.value + 0.0}
     return flat
 
 
@@ -180,3 +193,7 @@ class Decision(Answer):
         "is a guess. Price again from the present spot.",
     )
     volume: float | None = if_known("Of a swing: what to take now. Above 0, `exercise` is true.")
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Its one record, as `pandas.DataFrame` takes it."""
+        return [self.model_dump()]

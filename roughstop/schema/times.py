@@ -12,6 +12,7 @@ from pydantic_core import CoreSchema, core_schema
 from roughstop.schema.fields import MAX_YEARS, Range, describe
 
 MAX_DATES = 2500  # of exercise
+LEAST_MATURITY = 1e-6  # years
 
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+-]\d\d(:?\d\d)?)?)?$"
 _EXAMPLE = 'an ISO date such as "2027-03-19", or a date-time such as "2027-03-19T09:30:00-05:00"'
@@ -70,4 +71,4 @@ class DateOr:
 
 Date = Annotated[str, DateOr(None)]
 Time = Annotated[float | str, DateOr(Range(0, MAX_YEARS))]
-Maturity = Annotated[float | str, DateOr(Range(1e-6, MAX_YEARS))]
+Maturity = Annotated[float | str, DateOr(Range(LEAST_MATURITY, MAX_YEARS))]

@@ -1,4 +1,7 @@
-"""Reading the tables that a desk has: chains, histories and books. Nothing is stored."""
+"""Reading the tables that a desk has: chains, histories, books and forward quotes.
+
+Nothing is stored.
+"""
 
 from typing import Annotated, Literal
 
@@ -10,10 +13,11 @@ from app.api.openapi import errors
 from app.api.services import Services, Shared
 from app.api.uploads import Reader, file_body, read_upload
 from app.helpers.tables import read_file
+from roughstop.files.sheets import MAX_BYTES
 from roughstop.schema.books import ReadBook
+from roughstop.schema.forwards import Forwards
 from roughstop.schema.history import History
 from roughstop.schema.quotes import Chain
-from roughstop.tables.sheets import MAX_BYTES
 
 router = APIRouter(tags=["files"], responses=errors(401, 403, 413, 415, 422, 503))
 
@@ -21,6 +25,7 @@ _TABLES = Reader("app.helpers.tables", read_file, 2**18, MAX_BYTES)
 _CHAIN = "expiry,strike,type,bid,ask\n2027-03-19,95,put,1.52,1.58\n2027-03-19,105,call,1.21,1.27\n"
 _PRICES = "date,price\n2027-01-04,81.20\n2027-01-05,-3.75\n2027-01-06,64.10\n"
 _BOOK = "id,payoff,strike,maturity,quantity\nhedge,put,95,2027-03-19,-10\n"
+_FORWARDS = "period,price\nJan-27,110\nQ1-27,98.5\nCal-28,84\n"
 
 
 class TableOptions(BaseModel):
@@ -38,9 +43,24 @@ class ChainOptions(TableOptions):
     volatilities: bool | None = Field(None, description="Its bids and asks are volatilities.")
 
 
-class HistoryOptions(TableOptions):
-    period: Literal["day", "hour"] = Field("day", description="What the prices are averaged to.")
+class PriceOptions(TableOptions):
     column: str | None = Field(None, max_length=200, description="The prices' heading or number.")
+
+
+class HistoryOptions(PriceOptions):
+    period: Literal["day", "hour"] = Field("day", description="What the prices are averaged to.")
+    time_column: str | None = Field(None, max_length=200, description="That of their times.")
+    where: str | None = Field(
+        None, max_length=400, description="COLUMN:VALUE, which keeps the rows of one series."
+    )
+
+
+class BookOptions(TableOptions):
+    underlying: str | None = Field(None, max_length=200, description="The one name to keep.")
+    valuation_date: str | None = Field(
+        None, max_length=60, description="Options that have expired by then are left out."
+    )
+    timezone: str | None = Field(None, max_length=64, description="As in a request.")
 
 
 @router.post(
@@ -73,10 +93,22 @@ async def read_history(
     openapi_extra=file_body("A book of options as CSV or .xlsx.", _BOOK),
 )
 async def read_options(
-    request: Request, _: Owner, services: Shared, options: Annotated[TableOptions, Query()]
+    request: Request, _: Owner, services: Shared, options: Annotated[BookOptions, Query()]
 ) -> Response:
-    """Read a book, with a row of headings and a row for each option."""
+    """Read a book, or a broker's export of positions."""
     return await _read("options", request, services, options)
+
+
+@router.post(
+    "/forwards",
+    response_model=Forwards,
+    openapi_extra=file_body("Forward quotes as CSV, .xlsx or plain text.", _FORWARDS),
+)
+async def read_forwards(
+    request: Request, _: Owner, services: Shared, options: Annotated[PriceOptions, Query()]
+) -> Response:
+    """Read forward quotes, with their periods as traders write them."""
+    return await _read("forwards", request, services, options)
 
 
 async def _read(kind: str, request: Request, services: Services, options: TableOptions) -> Response:

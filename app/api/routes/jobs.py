@@ -4,9 +4,11 @@ from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Owner
 from app.api.openapi import errors, json_body
+from app.api.problems import ApiError
 from app.api.services import Shared
 from app.api.submitting import (
     ACCEPTING,
@@ -19,13 +21,23 @@ from app.api.submitting import (
     never_cached,
     not_found,
 )
+from app.spreadsheets import as_csv, as_xlsx
 from models_store import OwnerStore
+from roughstop.errors import InvalidRequest
 from roughstop.jsonio import decode_json
 from roughstop.planning.limits import likely_seconds, result_bytes
 from roughstop.planning.parsing import plan_request, read_fields
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.job import Job, JobPage, JobStatus
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.result import PriceResult
+from worker.problems import problem
+
+_MEDIA = {
+    "json": "application/json",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 
 router = APIRouter(
     tags=["jobs"], responses=errors(401, 403, 422, 503), dependencies=[Depends(never_cached)]
@@ -75,6 +87,34 @@ async def get_job(
     if not job.finished:
         response.headers.update(POLL_AGAIN)
     return job
+
+
+@router.get(
+    "/jobs/{job_id}/result",
+    response_class=Response,
+    responses={200: {"content": {each: {} for each in _MEDIA.values()}}, **errors(404, 409)},
+)
+async def get_result(
+    job_id: str,
+    request: Request,
+    owner: Owner,
+    services: Shared,
+    form: Annotated[Literal["json", "csv", "xlsx"], Query(alias="format")] = "json",
+) -> Response:
+    """A job's result alone, as a file. That of a calibration comes only as JSON."""
+    job = await fetch(services, job_id, owner)
+    request.state.job_id = job.id
+    if (result := job.result) is None:
+        raise ApiError(problem(409, "no_result", f"the job has no result: it is {job.status}"))
+    if form == "json":
+        content: str | bytes = await run_in_threadpool(result.model_dump_json)
+    elif isinstance(result, PriceResult):
+        content = await run_in_threadpool(as_csv if form == "csv" else as_xlsx, result)
+    else:
+        raise InvalidRequest.at("/format", "must be json for a calibration")
+    name = f'attachment; filename="roughstop-{job.id[:8]}.{form}"'
+    headers = {"Content-Disposition": name, "Cache-Control": "no-store"}
+    return Response(content, media_type=_MEDIA[form], headers=headers)
 
 
 @router.post("/jobs/{job_id}/cancel", responses=errors(404))

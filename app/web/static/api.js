@@ -18,12 +18,13 @@ export class Problem extends Error {
 export const apiKey = () => sessionStorage.getItem(KEY) ?? "";
 export const setApiKey = (key) => sessionStorage.setItem(KEY, key);
 
-/** The JSON answer to a request. A refused key is also announced as an `unauthorized` event. */
-export async function call(path, { headers = {}, ...options } = {}) {
+/** The JSON answer to a request, or its `file`. A refused key is also announced as an `unauthorized` event. */
+export async function call(path, { headers = {}, file = false, ...options } = {}) {
   if (apiKey()) headers.Authorization = `Bearer ${apiKey()}`;
   let response, text;
   try {
     response = await fetch(path, { headers, ...options });
+    if (file && response.ok) return await response.blob();
     text = await response.text();
   } catch (error) {
     if (options.signal?.aborted) throw error;

@@ -21,13 +21,14 @@ export const percent = (share) => `${Number((100 * share).toPrecision(3))}%`;
 
 /** Each makes a series; `tone` names a colour of the page, or is one. */
 export const line = (label, tone, more = {}) => ({ label, tone, width: 1.75, points: { show: false }, ...more });
+export const steps = (label, tone) => line(label, tone, { width: 1.25, paths: uPlot.paths.stepped({ align: 1 }) });
 export const dots = (label, tone, size = 6) => ({ label, tone, width: 1, paths: () => null, points: { show: true, size, space: 0 } });
 export const bars = (label, tone) => ({ label, tone, width: 0, filled: true, paths: uPlot.paths.bars({ size: [0.85, 40, 1] }), points: { show: false } });
 
-/** An x axis for a request's times, which are dates or years. With a valuation, it shows dates. */
-export function timeAxis(times, valuation = null) {
-  if (!valuation && times.some((time) => typeof time !== "string")) return { label: "Years", values: times };
-  const clocks = times.map((time) => (typeof time === "string" ? clockOf(time) : clockAfter(valuation, time)) / 1000);
+/** An x axis for a request's times, which are dates or years. If the market has a valuation date, it shows dates. */
+export function timeAxis(times, market = {}) {
+  if (!market.valuation_date && times.some((time) => typeof time !== "string")) return { label: "Years", values: times };
+  const clocks = times.map((time) => (typeof time === "string" ? clockOf(time) : clockAfter(market, time)) / 1000);
   // Where all are bare dates, each stands at its day's tick.
   const shift = clocks.slice(1).every((clock) => clock % (24 * HOUR) === CLOSE) ? CLOSE : 0;
   return { label: "Date", dated: true, values: clocks.map((clock) => clock - shift), format: (clock) => clockText(1000 * (clock + shift)) };
@@ -48,7 +49,8 @@ function axis({ label, format = plain, dated, log }) {
 function scale({ range, log, dated, values, margin }) {
   if (margin) {
     const [low, high] = [values[0], values.at(-1)];
-    const room = values.length > 1 ? (0.7 * (high - low)) / Math.max(values.length - 1, 12) * (values.length < 12 ? 2 : 1) : dated ? 24 * HOUR : Math.abs(high) / 20 || 1;
+    // uPlot would look for ticks without end in a range of no width.
+    const room = high > low ? (0.7 * (high - low)) / Math.max(values.length - 1, 12) * (values.length < 12 ? 2 : 1) : dated ? 24 * HOUR : Math.abs(high) / 20 || 1;
     range = [low - room, high + room];
   }
   return { time: Boolean(dated), ...(range && { range }), ...(log && { distr: 3 }) };

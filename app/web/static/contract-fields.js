@@ -1,15 +1,17 @@
 // The contract's part of the form: options by strike, a book or a swing, and when they may be exercised.
 
 import { count } from "./digits.js";
-import { find } from "./dom.js";
+import { element, find } from "./dom.js";
 import { Field } from "./field.js";
-import { dayAfter, daysFrom, isDay } from "./times.js";
+import { bookText } from "./tables-as-text.js";
+import { daysFrom, hoursFrom, isDay } from "./times.js";
 import { DAY_FIRST, DECIMAL, Upload } from "./upload.js";
 import { Unreadable } from "./values.js";
 
-const MOST_DAYS = 36_500;
+const MOST_DAYS = { daily: 36_500, hourly: 366 };
+const MOST_NAMES = 60;
 const KINDS = [["strikes", "options"], ["book", "a book"], ["swing", "a swing"]];
-const STYLES = [["even", "on even dates"], ["american", "American"], ["european", "European"], ["daily", "on each day"], ["listed", "on listed dates"]];
+const STYLES = [["even", "on even dates"], ["american", "American"], ["european", "European"], ["daily", "on each day"], ["hourly", "in each hour"], ["listed", "on listed dates"]];
 
 const FIELDS = {
   kind: { pointer: "/kind", label: "What", choices: KINDS, fallback: "strikes" },
@@ -27,90 +29,117 @@ const FIELDS = {
   gap: { pointer: "/swing/min_gap", label: "Dates between takes", kind: "number", fallback: 1, hint: "1 allows each date." },
 };
 
-function styleOf({ exercise, maturity }) {
+/** The times of a style that goes by the calendar; none if the days are no dates, or too far apart. */
+function timesOf(style, first, last, timezone) {
+  if (!(isDay(first) && isDay(last) && Date.parse(last) - Date.parse(first) < MOST_DAYS[style] * 86_400_000)) return [];
+  return style === "daily" ? daysFrom(first, last) : hoursFrom(first, last, timezone);
+}
+
+const dayOf = (time) => String(time).slice(0, 10);
+const namesIn = (options) => [...new Set(options.map((each) => each.underlying).filter(Boolean))];
+
+function styleOf({ exercise, maturity, timezone }) {
   if (!Array.isArray(exercise)) return exercise ?? "even";
-  const daily = exercise.length > 1 && exercise.at(-1) === maturity && isDay(exercise[0]);
-  return daily && exercise.every((day, index) => day === dayAfter(exercise[0], index)) ? "daily" : "listed";
+  const fits = (style) => exercise.length > 1 && exercise.at(-1) === maturity && String(timesOf(style, dayOf(exercise[0]), dayOf(maturity), timezone)) === String(exercise);
+  return ["daily", "hourly"].find(fits) ?? "listed";
 }
 
 export class ContractFields {
-  #rows = null;
+  #form;
 
-  constructor() {
-    for (const [name, field] of Object.entries(FIELDS)) this[name] = new Field(field);
-    this.book = new Upload({
+  constructor(form) {
+    this.#form = form;
+    for (const [name, field] of Object.entries(FIELDS)) this[name] = new Field(form, field);
+    this.book = new Upload(form, {
       id: "book",
-      name: "options",
-      label: "Drop a book here (CSV or .xlsx)",
+      pointer: "/options",
+      label: "Drop a book or a broker’s export here (CSV or .xlsx)",
       paste: "Or paste it, with its headings:\nstrike, maturity, payoff, quantity",
       route: "options",
+      query: () => Object.fromEntries(["underlying", "valuation_date", "timezone"].map((name) => [name, form.field(`/${name}`).text]).filter(([, text]) => text)),
       options: [DECIMAL, DAY_FIRST],
-      onRead: (book) => this.#onBook(book),
-      place: (index) => this.#rows && `row ${this.#rows[index]}`,
+      asText: bookText,
+      describe: (book) => this.#describe(book),
     });
     this.#tieMenus();
     const { kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, perDate, total, gap } = this;
     this.fields = [kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, perDate, total, gap];
     find("#contract-fields").replaceChildren(...this.fields.map((field) => field.node));
-    find("#contract-fields").addEventListener("input", () => this.#showWhatApplies());
   }
 
-  /** These three are no fields of the request, but say what goes into it. */
+  /** Some fields are none of the request's, but say what goes into it. Others must not be left empty. */
   #tieMenus() {
-    const { kind, style, first, maturity } = this;
+    const { kind, style, first, maturity, listed, book } = this;
     kind.addTo = (request) => {
       if (kind.text === "swing") request.swing = {};
     };
     style.addTo = (request) => {
       if (["american", "european"].includes(style.text)) request.exercise = style.text;
     };
-    style.owns = (pointer) => /^\/exercise(\/|$)/.test(pointer) && first.node.hidden && this.listed.node.hidden;
+    style.owns = (pointer) => /^\/exercise(\/|$)/.test(pointer) && !first.applies && !listed.applies;
     first.addTo = (request) => {
-      if (first.node.hidden) return;
-      const days = Date.parse(maturity.text) - Date.parse(first.text) < MOST_DAYS * 86_400_000 ? daysFrom(first.text, maturity.text) : [];
-      if (!days.length) throw new Unreadable("must be a date such as 2027-03-01, and the maturity a date from then on");
-      request.exercise = days;
+      try {
+        request.exercise = timesOf(style.text, first.text, maturity.text, this.#form.field("/timezone").text);
+      } catch (error) {
+        throw error instanceof RangeError ? new Unreadable("needs a time zone that is known, such as Europe/Berlin") : error;
+      }
+      if (!request.exercise.length) throw new Unreadable(`must be a date such as 2027-03-01, and the maturity a date within ${count(MOST_DAYS[style.text], "day")} from then`);
+      request.maturity = request.exercise.at(-1);
     };
-    first.owns = (pointer) => !first.node.hidden && /^\/(first_day|exercise(\/|$))/.test(pointer);
+    first.owns = (pointer) => /^\/(first_day|exercise(\/|$))/.test(pointer);
+    listed.addTo = (request) => {
+      request.exercise = listed.value;
+      if (!request.exercise?.length) throw new Unreadable("list at least one, or choose another way to exercise");
+    };
+    book.addTo = (request) => {
+      Upload.prototype.addTo.call(book, request);
+      if (!request.options.length) throw new Unreadable("The file has only shares, and no option to price.");
+      if (namesIn(request.options).length > 1 && !this.#form.field("/underlying").text) throw new Unreadable("The book has several underlyings. Choose the one that the model is for.");
+    };
   }
 
-  #onBook(book) {
-    this.#rows = book?.rows;
-    if (!book) return [];
-    const sides = ["put", "call"].map((side) => [book.options.filter((each) => each.payoff === side).length, side]);
-    const expiries = new Set(book.options.map((each) => each.maturity).filter(Boolean)).size;
+  #describe({ options }) {
+    const sides = ["put", "call"].map((side) => [options.filter((each) => each.payoff === side).length, side]);
+    const expiries = new Set(options.map((each) => each.maturity).filter(Boolean)).size;
     const parts = [...sides.filter(([number]) => number).map((each) => count(...each)), ...(expiries ? [`${expiries} ${expiries > 1 ? "expiries" : "expiry"}`] : [])];
-    return [`Read ${count(book.options.length, "option")}${parts.length ? `: ${parts.join(", ")}` : ""}`, "The fields here stand in for what a row leaves out"];
+    const names = namesIn(options);
+    const pick = (name) => {
+      const [button, field] = [element("button", { type: "button" }, name), this.#form.field("/underlying")];
+      button.addEventListener("click", () => {
+        field.set(name, "user");
+        this.#form.edited(field);
+      });
+      return button;
+    };
+    const read = `Read ${count(options.length, "option")}${names.length === 1 ? ` on ${names[0]}` : ""}${parts.length ? `: ${parts.join(", ")}` : ""}`;
+    return names.length > 1 ? [read, element("span", {}, "Price those on: ", ...names.slice(0, MOST_NAMES).map(pick))] : [read];
   }
 
-  get edited() {
-    return this.fields.some((field) => field.edited);
+  /** Whether any of it is the user's, and no model's example. */
+  get own() {
+    return this.fields.some((field) => this.#form.state.isOwn(field.key));
   }
 
-  set edited(edited) {
-    for (const field of this.fields) field.edited = edited;
-  }
-
-  fill(request) {
-    for (const field of this.fields) if (field !== this.listed) field.fill(request);
+  fill(request, by) {
+    for (const field of this.fields) if (field !== this.listed) field.fill(request, by);
     const style = styleOf(request);
-    this.kind.set(request.options ? "book" : request.swing ? "swing" : "strikes");
-    this.style.set(style);
-    this.first.set(style === "daily" ? request.exercise[0] : null);
-    this.listed.set(style === "listed" ? request.exercise : null);
-    this.#showWhatApplies();
+    this.kind.set(request.options ? "book" : request.swing ? "swing" : "strikes", by);
+    this.style.set(style, by);
+    this.first.set(style in MOST_DAYS ? dayOf(request.exercise[0]) : null, by);
+    this.listed.set(style === "listed" ? request.exercise : null, by);
+    if (style === "hourly") this.maturity.set(dayOf(request.maturity), by);
   }
 
-  #showWhatApplies() {
+  arrange() {
     const [kind, payoff, style] = [this.kind, this.payoff, this.style].map((field) => field.text);
     const show = (visible, ...fields) => fields.forEach((field) => (field.node.hidden = !visible));
     show(kind === "book", this.book);
     show(kind !== "book" && ["put", "call"].includes(payoff), this.strikes);
     show(payoff === "polynomial", this.terminal, this.running);
     show(style === "even", this.dates);
-    show(style === "daily", this.first);
+    show(style in MOST_DAYS, this.first);
     show(style === "listed", this.listed);
     // A book of swings can only have come from elsewhere, and keeps its limits.
-    show(kind === "swing" || (kind === "book" && this.perDate.text && !this.kind.edited), this.perDate, this.total, this.gap);
+    show(kind === "swing" || (kind === "book" && this.perDate.text && this.kind.by === "job"), this.perDate, this.total, this.gap);
   }
 }

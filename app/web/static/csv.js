@@ -1,4 +1,4 @@
-// Results as CSV, unrounded.
+// Parts of results as CSV, unrounded. The rows themselves come from the service.
 
 import { clockAfter, clockText } from "./times.js";
 
@@ -18,36 +18,16 @@ function guarded(id) {
   return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-function bookCells({ id, payoff, maturity, exercise, quantity, multiplier }) {
-  const listed = Array.isArray(exercise) ? exercise.join(" ") : exercise;
-  return Object.entries({ id: id && guarded(id), payoff, maturity, exercise: listed, quantity, multiplier });
-}
-
 export const wholeVolume = (row) => row.expected_volumes.reduce((sum, volume) => sum + volume, 0);
-
-/** With the columns of `PriceResult.rows`. */
-export function pricesCsv(rows) {
-  return csv(
-    rows.map((row) => [
-      ["strike", row.strike],
-      ...["price", "upper", "european", "delta", "grid_bias"].flatMap((name) => both(name, row[name])),
-      ...["early_exercise_premium", "implied_volatility", "rule", "policy_id", "cached"].map((name) => [name, row[name]]),
-      ...both("fair_value", row.fair_value),
-      ...(row.greeks ? GREEKS : []).flatMap((name) => both(`greeks_${name}`, row.greeks[name])),
-      ...(row.expected_volumes?.length ? [["expected_volume", wholeVolume(row)]] : []),
-      ...(row.payoff ? bookCells(row) : []),
-    ]),
-  );
-}
 
 export const totalsCsv = ({ fair_value, greeks }) => csv([[...both("fair_value", fair_value), ...(greeks ? GREEKS : []).flatMap((name) => both(name, greeks[name]))]]);
 
-export function volumesCsv(rows, valuation) {
-  const when = (years) => (valuation ? ["date", clockText(clockAfter(valuation, years))] : ["years", years]);
+export function volumesCsv(rows, request) {
+  const when = (years) => (request.valuation_date ? ["date", clockText(clockAfter(request, years))] : ["years", years]);
   return csv(rows.flatMap((row) => row.expected_volumes.map((volume, date) => [["strike", row.strike], when(row.exercise_times[date]), ["expected_volume", volume]])));
 }
 
-export const curveCsv = (rows) => csv(rows.flatMap((row) => row.greeks.curve.map((point) => [["strike", row.strike], ["time", point.time], ...both("delta", point)])));
+export const curveCsv = (rows) => csv(rows.flatMap((row) => row.greeks.curve.map((point) => [["strike", row.strike], ["time", point.time], ...(point.to ? [["to", point.to]] : []), ...both("delta", point)])));
 
 export function quotesCsv(quotes) {
   const names = ["payoff", "strike", "maturity", "bid", "ask", "bid_volatility", "ask_volatility", "model_volatility", "model_price", "early_exercise_premium"];

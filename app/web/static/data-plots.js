@@ -1,7 +1,7 @@
 // Plots of what was read from a file.
 
-import { dots, draw, line, PATH_COLOURS, percent, timeAxis } from "./charts.js";
-import { timeText } from "./times.js";
+import { dots, draw, line, PATH_COLOURS, percent, steps, timeAxis } from "./charts.js";
+import { dayAfter, timeText } from "./times.js";
 
 const EXPIRIES = 4;
 const DASHES = [[], [6, 4], [2, 3]];
@@ -24,6 +24,16 @@ export function drawHistory(figure, history) {
   const sorted = history.toSorted((a, b) => (a.time < b.time ? -1 : 1));
   const x = timeAxis(sorted.map((point) => point.time));
   draw(figure, { x, y: { label: "Price" }, series: [line("Price", "--accent", { width: 1 })], data: [sorted.map((point) => point.value)] });
+}
+
+/** At each day the shortest quote that holds it, as steps. */
+export function drawQuotes(figure, quotes) {
+  const byLength = quotes.toSorted((a, b) => Date.parse(a.to) - Date.parse(a.from) - Date.parse(b.to) + Date.parse(b.from));
+  const edges = [...new Set(quotes.flatMap(({ from, to }) => [from, dayAfter(to, 1)]))].sort();
+  const at = (day) => byLength.find(({ from, to }) => from <= day && day <= to)?.value ?? null;
+  // A step ends at the next point, so a period before a gap needs one at its own last day.
+  const days = edges.flatMap((day, index) => (at(day) === null && dayAfter(day, -1) !== edges[index - 1] ? [dayAfter(day, -1), day] : [day]));
+  draw(figure, { x: timeAxis(days), y: { label: "Price" }, series: [steps("Quote", "--accent")], data: [days.map(at)], legend: false });
 }
 
 /** The cheaper of the call and the put at each strike, or its volatility, for a few expiries. */

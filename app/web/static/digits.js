@@ -33,8 +33,9 @@ export const formatLike = (number, estimate) => rounded(number, decimalsOf(estim
 /** The value and its standard error as text; the second is empty if the value is exact. */
 export function formatEstimate(estimate) {
   const decimals = decimalsOf(estimate);
-  // An error too small for the digits shown is rounded up, so that it never reads as 0.
-  const stderr = Math.max(estimate.stderr, 10 ** -decimals);
+  // An error that is left with one digit or none is rounded up, so that it never reads too small.
+  const units = estimate.stderr * 10 ** decimals;
+  const stderr = units < 10 ? Math.max(Math.ceil(units - 1e-9), 1) / 10 ** decimals : estimate.stderr;
   return [rounded(estimate.value, decimals), estimate.stderr === 0 ? "" : rounded(stderr, decimals)];
 }
 

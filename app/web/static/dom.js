@@ -23,9 +23,9 @@ export function fillTiles(list, figures) {
   list.hidden = !figures.length;
 }
 
-/** Hands the browser a text to save. */
-export function save(name, text) {
-  const href = URL.createObjectURL(new Blob([text], { type: name.endsWith(".csv") ? "text/csv" : "application/json" }));
+/** Hands the browser a text or a file to save. */
+export function save(name, content) {
+  const href = URL.createObjectURL(content instanceof Blob ? content : new Blob([content], { type: name.endsWith(".csv") ? "text/csv" : "application/json" }));
   element("a", { href, download: name }).click();
   URL.revokeObjectURL(href);
 }

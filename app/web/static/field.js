@@ -1,6 +1,7 @@
-// One labelled field of a form, tied to a place in the request by its JSON pointer.
+// One labelled field of a form, which shows an entry of its state and is tied to a place in the request by a JSON pointer.
 
 import { element } from "./dom.js";
+import { nameField } from "./messages.js";
 import { isDay } from "./times.js";
 import { KINDS } from "./values.js";
 
@@ -8,19 +9,21 @@ const MOST_LINES = 4;
 const LONGEST_DAY = 12; // letters; a time of day needs more room
 
 export class Field {
-  #given = null;
+  #form;
+  #drawn = null;
   #wide;
 
   /**
    * `choices` makes it a menu. `fallback` is what the service assumes if it is left empty, and
-   * `empty` says that in words where it is no one value. `scope` begins the ids.
+   * `empty` says that in words where it is no one value. `scope` begins the ids, and `key` names its entry.
    */
-  constructor({ pointer, label, kind = "choice", choices, fallback = null, empty = "", hint = "", wide = false, scope = "field" }) {
-    this.pointer = pointer;
+  constructor(form, { pointer, label, kind = "choice", choices, fallback = null, empty = "", hint = "", wide = false, scope = "field", key = scope + pointer }) {
+    Object.assign(this, { pointer, label, key });
+    this.#form = form;
     this.path = pointer.split("/").slice(1);
     this.kind = KINDS[kind];
     this.fallback = fallback;
-    this.edited = false;
+    nameField(this.path.at(-1), label);
     this.#wide = wide || Boolean(this.kind.wide);
     const id = `${scope}${pointer.replaceAll("/", "-")}`;
     this.control = this.#control(choices ?? this.kind.choices, empty);
@@ -36,10 +39,9 @@ export class Field {
       element("p", { id: `${id}-hint`, class: "muted" }, [hint, this.kind.hint].filter(Boolean).join(" ")),
     );
     this.control.addEventListener("input", () => {
-      this.edited = true;
-      this.#changed();
+      form.state.set(key, { text: this.control.value, by: "user" });
+      form.edited(this);
     });
-    this.#changed();
   }
 
   #control(choices, empty) {
@@ -66,34 +68,49 @@ export class Field {
     return element("div", { class: "dated" }, this.control, calendar);
   }
 
-  #changed() {
-    const lines = this.control.value.split("\n").length;
-    if (this.kind.lines) this.control.rows = Math.min(lines, MOST_LINES);
+  render() {
+    const entry = this.#form.state.get(this.key);
+    if (entry === this.#drawn) return;
+    this.#drawn = entry;
+    const text = this.control.tagName === "SELECT" ? this.text : entry.text;
+    if (this.control.value !== text) this.control.value = text;
+    const lines = text.split("\n", MOST_LINES).length;
+    if (this.kind.lines) this.control.rows = lines;
     this.node.classList.toggle("wide", this.#wide || lines > 1 || (Boolean(this.kind.dated) && this.text.length > LONGEST_DAY));
     this.clearError();
   }
 
+  /** A menu without an empty choice shows its fallback. */
   get text() {
-    return this.control.value.trim();
+    const text = this.#form.state.get(this.key).text.trim();
+    return text || (this.control.tagName === "SELECT" && this.fallback !== null ? this.kind.write(this.fallback) : "");
   }
 
-  /** Shows a value, rounded. Until it is edited, the field stands for all its digits. */
-  set(value) {
-    value ??= this.control.tagName === "SELECT" ? this.fallback : null;
-    this.control.value = value === null ? "" : this.kind.write(value);
-    this.#given = { text: this.text, value };
-    this.#changed();
+  get by() {
+    return this.#form.state.get(this.key).by;
   }
 
-  /** Shows the request's value for this field, or the default if it has none. */
-  fill(request) {
-    this.set(this.path.reduce((part, name) => part?.[name], request));
+  get applies() {
+    return !this.node.hidden;
   }
 
-  /** Null if it is empty or hidden. Throws `Unreadable`. */
+  /** Takes a value, which is shown rounded. Until it is edited, the field stands for all its digits. */
+  set(value, by) {
+    if (value == null) this.clear();
+    else this.#form.state.set(this.key, { text: this.kind.write(value), value, by });
+  }
+
+  clear() {
+    this.#form.state.delete(this.key);
+  }
+
+  fill(request, by) {
+    this.set(this.path.reduce((part, name) => part?.[name], request), by);
+  }
+
+  /** Null if it is empty. Throws `Unreadable`. */
   get value() {
-    if (!this.text || this.node.hidden) return null;
-    return this.text === this.#given?.text ? this.#given.value : this.kind.read(this.text);
+    return this.text ? (this.#form.state.get(this.key).value ?? this.kind.read(this.text)) : null;
   }
 
   /** Puts this field's value, if it has one, in the request. */
@@ -105,7 +122,7 @@ export class Field {
   }
 
   owns(pointer) {
-    return !this.node.hidden && `${pointer}/`.startsWith(`${this.pointer}/`);
+    return `${pointer}/`.startsWith(`${this.pointer}/`);
   }
 
   /** A pointer below the field, such as /strikes/1, is worded as "number 2". */

@@ -2,20 +2,22 @@
 
 import { drawChain, drawHistory } from "./data-plots.js";
 import { count, short } from "./digits.js";
-import { element, find } from "./dom.js";
+import { element, find, setText } from "./dom.js";
 import { Field } from "./field.js";
 import { Form } from "./form.js";
+import { forwardsField } from "./forwards-field.js";
 import { timeText } from "./times.js";
-import { DAY_FIRST, DECIMAL, Upload } from "./upload.js";
+import { COLUMN, DAY_FIRST, DECIMAL, Upload } from "./upload.js";
 import { spaced } from "./words.js";
 
 const IMPLIED = "as the quotes imply";
 const SHAPES = [["pattern", "each is a mean, with the pattern"], ["steps", "each holds until the next"], ["linear", "it is linear"]];
+const middleStrike = ({ quotes }) => quotes.map((quote) => quote.strike).sort((a, b) => a - b)[quotes.length >> 1];
 const held = (name, empty = "fitted") => ({ pointer: `/model/${name}`, label: spaced(name), kind: "number", empty });
 
 const CHAIN = {
   upload: {
-    name: "quotes",
+    pointer: "/quotes",
     label: "Drop an option chain here, as it was downloaded (CSV or .xlsx)",
     route: "quotes",
     options: [
@@ -31,6 +33,8 @@ const CHAIN = {
     { pointer: "/exercise", label: "Quotes’ exercise", choices: [["american", "American"], ["european", "European"]], empty: "choose…", hint: "Shares and funds are mostly American, and indexes European." },
     { pointer: "/model/spot", label: "Spot", kind: "number", hint: "When the quotes were taken." },
     { pointer: "/valuation_date", label: "Valuation date", kind: "date" },
+    { pointer: "/underlying", label: "Underlying", kind: "word", empty: "not named" },
+    { pointer: "/timezone", label: "Time zone", kind: "word", empty: "the valuation’s", hint: "Where dates close, as America/New_York." },
     { pointer: "/model/dividends", label: "Cash dividends", kind: "dividends", empty: "none" },
   ],
   more: [
@@ -46,19 +50,19 @@ const CHAIN = {
 
 const HISTORY = {
   upload: {
-    name: "history",
+    pointer: "/history",
     label: "Drop hourly or daily power prices here (CSV or .xlsx)",
     route: "history",
     options: [
-      { name: "column", label: "Column of the prices", kind: "string", hint: "Its heading, or its number." },
+      COLUMN,
+      { name: "time_column", label: "Column of the times", kind: "string", hint: "Likewise." },
+      { name: "where", label: "Rows of one series", kind: "string", hint: "A column and its value, as Country:France." },
       { name: "period", label: "Average them to", choices: [["hour", "hours"]], empty: "days" },
       DECIMAL,
       DAY_FIRST,
     ],
   },
   first: [
-    { pointer: "/model/forward_curve", label: "The market’s forward curve", kind: "curve", empty: "else the history’s pattern stands in" },
-    { pointer: "/model/curve_shape", label: "Between its points", choices: SHAPES, fallback: "pattern", wide: true },
     { pointer: "/valuation_date", label: "Valuation date", kind: "date", empty: "the last day" },
     { pointer: "/model/spot", label: "Spot", kind: "number", empty: "the last price" },
     { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", empty: "0", hint: "5% is 0.05." },
@@ -68,58 +72,86 @@ const HISTORY = {
     held("sinh_scale", "if needed"),
     { ...held("spikes/intensity", "if any"), hint: "0 rules spikes out." },
     ...["spikes/mean", "spikes/decay"].map((name) => held(name, "if any")),
+    { pointer: "/timezone", label: "Time zone", kind: "word", empty: "none", hint: "Of the prices’ clock, as Europe/Berlin." },
+    { pointer: "/model/forward_curve", label: "A forward curve, point by point", kind: "curve", empty: "in place of quotes" },
+    { pointer: "/model/curve_shape", label: "Between its points", choices: SHAPES, fallback: "pattern", wide: true },
   ],
 };
 
+// What is about the model or the fit, and so may stay when another file takes the place of the last.
+const OF_THE_METHOD = /^\/(model\/type|min_delta|quotes|history)$/;
+
 class FitForm extends Form {
   route = "calibrate";
+  #typedBefore = new Map(); // the state when the file was chosen
 
   constructor(id, { upload, first, more }) {
     super(find(`#${id}`));
-    this.upload = new Upload({ ...upload, id, onRead: (found) => (found ? this.onRead(found) : []) });
-    const [usual, others] = [first, more].map((fields) => fields.map((field) => new Field({ ...field, scope: `${id}-field` })));
+    this.upload = new Upload(this, { ...upload, id, describe: (found) => this.describe(found), onRead: (found, before) => this.onRead(found, before) });
+    const [usual, others] = [first, more].map((fields) => fields.map((field) => new Field(this, { ...field, scope: `${id}-field` })));
+    if (id === "history") usual.unshift(forwardsField(this, "history-forwards"));
     this.fields = [this.upload, ...usual, ...others];
+    this.notice = element("p", { class: "notice", role: "status" });
     const grid = (fields) => element("div", { class: "fields" }, ...fields.map((field) => field.node));
     const submit = element("div", { class: "submit" }, element("p", { class: "error", role: "alert" }), element("button", { class: "primary" }, "Calibrate"));
     this.node.replaceChildren(
       element("fieldset", { class: "double" }, element("legend", {}, "File"), this.upload.node),
-      element("fieldset", {}, element("legend", {}, "What the file does not say"), grid(usual), element("details", {}, element("summary", {}, "Hold a parameter, and more"), grid(others)), submit),
+      element("fieldset", {}, element("legend", {}, "What the file does not say"), this.notice, grid(usual), element("details", {}, element("summary", {}, "Hold a parameter, and more"), grid(others)), submit),
     );
   }
 
-  fill(request) {
-    for (const field of this.fields) field.fill(request);
-    this.showErrors([]);
+  /** What was typed for one file does not hold for the next, unless that is the same file, corrected. */
+  onRead(found, before) {
+    if (!before || (!before.renamed && this.sameMarket(found, before.answer))) return;
+    const typed = this.fields.filter((field) => !OF_THE_METHOD.test(field.pointer) && this.state.isOwn(field.key) && (field.text || field.given) && this.state.get(field.key) === this.#typedBefore.get(field.key));
+    const names = typed.filter((field) => field.by !== "file").map((field) => `“${field.label ?? "Forward quotes"}”`);
+    for (const field of typed) field.clear();
+    this.state.set("notice", { text: names.length ? `Cleared, since they were for the last file: ${names.join(", ")}.` : "" });
+  }
+
+  edited(field) {
+    if (field === this.upload) {
+      this.#typedBefore = this.state.snapshot();
+      this.state.delete("notice");
+    }
+    super.edited(field);
+  }
+
+  arrange() {
+    setText(this.notice, this.state.get("notice").text);
   }
 }
 
 export class ChainForm extends FitForm {
   constructor() {
     super("chain", CHAIN);
-    this.field("/model/type").control.addEventListener("input", () => this.#showParameters());
-    this.#showParameters();
   }
 
-  #showParameters() {
+  arrange() {
+    super.arrange();
     const bergomi = this.field("/model/type").text === "rough_bergomi";
     for (const name of ["eta", "sigma", "kappa"]) this.field(`/model/${name}`).node.hidden = bergomi !== (name === "eta");
   }
 
-  /** A new file's own spot and date replace the last one's, but not what the user has typed instead. */
-  onRead({ quotes, spot, valuation_date }) {
-    for (const [pointer, value] of [["/model/spot", spot], ["/valuation_date", valuation_date]]) {
-      if (value || !this.field(pointer).edited) this.field(pointer).set(value);
+  sameMarket(one, other) {
+    return ["underlying", "spot", "valuation_date"].every((name) => one[name] === other[name]) && Math.abs(Math.log(middleStrike(one) / middleStrike(other))) < 0.1;
+  }
+
+  /** The file's own name, spot and date never replace what the user has typed for it. */
+  onRead(found, before) {
+    super.onRead(found, before);
+    for (const [pointer, value] of [["/underlying", found.underlying], ["/model/spot", found.spot], ["/valuation_date", found.valuation_date]]) {
+      const field = this.field(pointer);
+      if (field.by !== "user" || !field.text) field.set(value, "file");
     }
+  }
+
+  describe({ quotes }) {
     const expiries = [...new Set(quotes.map((quote) => quote.maturity))].sort((a, b) => (a < b ? -1 : 1));
     const strikes = quotes.map((quote) => quote.strike).sort((a, b) => a - b);
     drawChain(this.upload.preview, quotes, expiries);
     const range = `${timeText(expiries[0])} to ${timeText(expiries.at(-1))}, at strikes from ${short(strikes[0])} to ${short(strikes.at(-1))}`;
     return [`Read ${count(quotes.length, "quote")} on ${expiries.length} ${expiries.length > 1 ? "expiries" : "expiry"}, ${range}`];
-  }
-
-  fill(request) {
-    super.fill(request);
-    this.#showParameters();
   }
 }
 
@@ -130,16 +162,26 @@ export class HistoryForm extends FitForm {
 
   read() {
     const { request, errors } = super.read();
-    if (!request.model.forward_curve) delete request.model.curve_shape;
     return { request: { ...request, model: { type: "rough_electricity", ...request.model } }, errors };
   }
 
-  fill(request) {
-    super.fill(request);
-    if (request.model.forward_curve) this.field("/model/curve_shape").set(request.model.curve_shape ?? "linear");
+  arrange() {
+    super.arrange();
+    const curve = this.field("/model/forward_curve");
+    curve.node.hidden = this.field("/model/forwards").given;
+    this.field("/model/curve_shape").node.hidden = !(curve.applies && curve.text);
   }
 
-  onRead({ history }) {
+  take(request, by) {
+    super.take(request, by);
+    if (request.model.forward_curve) this.field("/model/curve_shape").set(request.model.curve_shape ?? "linear", by);
+  }
+
+  sameMarket() {
+    return true;
+  }
+
+  describe({ history }) {
     const values = history.map((point) => point.value).sort((a, b) => a - b);
     const [low, high] = [values[0], values.at(-1)].map((value) => short(Number(value.toPrecision(4))));
     const negative = values.filter((value) => value < 0).length;

@@ -1,10 +1,11 @@
 // The result of a calibration: its parameters, how well they fit, and a first contract to price.
 
-import { bars, dots, draw, line, percent, timeAxis } from "./charts.js";
+import { bars, dots, draw, line, percent, steps, timeAxis } from "./charts.js";
 import { quotesCsv } from "./csv.js";
+import { drawQuotes } from "./data-plots.js";
 import { count, formatEstimate, short } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
-import { dayAfter, daysFrom, timeText } from "./times.js";
+import { dayAfter, daysFrom, hoursFrom, timeText } from "./times.js";
 import { spaced } from "./words.js";
 
 const SUGGESTED_STRIKES = 7;
@@ -18,10 +19,12 @@ const nearest = ({ expiries }) => expiries.reduce((a, b) => (Math.abs(b.years - 
 
 function parameters({ market: { model }, fit }) {
   const spikes = Object.entries(model.spikes ?? {}).map(([name, value]) => [`spikes.${name}`, value]);
-  return [...Object.entries(model), ...spikes].filter(([, value]) => typeof value === "number").map(([name, value]) => {
+  const spread = fit.spread ? [["spread, in money", fit.spread.toPrecision(3)]] : [];
+  const numbers = [...Object.entries(model), ...spikes].filter(([, value]) => typeof value === "number").map(([name, value]) => {
     if (fit.stderr?.[name]) return [spaced(name), ...formatEstimate({ value, stderr: fit.stderr[name] })];
     return fit.fitted.includes(name) ? [spaced(name), value.toPrecision(3)] : [name === "spot" ? name : `${spaced(name)}, held`, short(value)];
   });
+  return [...numbers, ...spread];
 }
 
 function drawSmile(result) {
@@ -50,7 +53,7 @@ function showChain(result) {
   drawSmile(result);
   const misses = fit.expiries.map((expiry) => 100 * expiry.rmse);
   draw(find("#misfit-plot"), {
-    x: { ...timeAxis(fit.expiries.map((expiry) => expiry.years), market.valuation_date), margin: true },
+    x: { ...timeAxis(fit.expiries.map((expiry) => expiry.years), market), margin: true },
     y: { label: "Volatility points", range: [0, 1.05 * Math.max(...misses, 0.01)] },
     series: [misses.length > 12 ? dots("Misfit", "--accent") : bars("Misfit", "--accent")],
     data: [misses],
@@ -63,21 +66,26 @@ function showChain(result) {
 function showHistory({ fit, market }, request) {
   const [data, model] = ["data", "model"].map((name) => fit.variogram.map((point) => point[name]));
   const days = fit.variogram.map((point) => 365 * point.lag);
+  const { sinh_scale, forwards, curve_shape } = market.model;
+  const moving = sinh_scale ? `asinh(price / ${short(Number(sinh_scale.toPrecision(3)))})` : "the log-price";
   draw(find("#variogram-plot"), {
     x: { label: "Lag, days", values: days, log: true, range: [days[0] / 1.15, days.at(-1) * 1.15] },
     y: { label: "Half the mean square move", range: [0, 1.08 * Math.max(...data, ...model)] },
     series: [dots("History", "--accent"), line("Model", "--text", { width: 1.5 })],
     data: [data, model],
-    caption: "How far the log-price moves over a lag, without its pattern. The longest lags rest on few moves.",
+    caption: `How far ${moving} moves over a lag, without its pattern. The longest lags rest on few moves.`,
   });
   // Without seasons, a curve that was built from the history only repeats its week.
   const repeats = !request.model.forward_curve && !fit.months;
   const curve = market.model.forward_curve.toSorted((a, b) => (a.time < b.time ? -1 : 1)).slice(0, repeats ? Math.max(SHOWN_POINTS, Math.round(14 / days[0])) : undefined);
-  if (curve.length > 1) {
-    const x = timeAxis(curve.map((point) => point.time), market.valuation_date);
-    draw(find("#forward-plot"), { x, y: { label: "Price" }, series: [line("Forward", "--accent", { width: 1 })], data: [curve.map((point) => point.value)] });
+  const sloping = request.model.forward_curve && !curve_shape?.startsWith("step") && request.model.curve_shape !== "pattern";
+  if (forwards) drawQuotes(find("#forward-plot"), forwards);
+  else if (curve.length > 1) {
+    const x = timeAxis(curve.map((point) => point.time), market);
+    draw(find("#forward-plot"), { x, y: { label: "Price" }, series: [sloping ? line("Forward", "--accent", { width: 1 }) : steps("Forward", "--accent")], data: [curve.map((point) => point.value)] });
   }
-  return `${count(fit.used, "price")} were fitted. ± is one standard error.`;
+  const spread = fit.spread ? ` Sigma is the long-run spread of ${moving}: in money, about ${fit.spread.toPrecision(3)} either side of the usual price, without spikes.` : "";
+  return `${count(fit.used, "price")} were fitted. ± is one standard error.${spread}`;
 }
 
 /** Its panel must be visible. Returns its downloads, as `showPrices` does. */
@@ -91,7 +99,7 @@ export function showFit({ request, result }) {
   return ofQuotes ? [market, ["Download quotes", "quotes.csv", () => quotesCsv(result.quotes)]] : [market];
 }
 
-/** Puts on one of the chain's expiries, or a swing over the next calendar month. */
+/** Puts on one of the chain's expiries, or a swing over the next month; for an hourly model, over its first week. */
 export function suggestedContract(result) {
   if (result.fit.expiries) {
     const expiry = nearest(result.fit);
@@ -99,12 +107,16 @@ export function suggestedContract(result) {
     const strikes = new Set(Array.from({ length: SUGGESTED_STRIKES }, (_each, index) => quoted[Math.round((index * (quoted.length - 1)) / (SUGGESTED_STRIKES - 1))]));
     return { payoff: "put", strikes: [...strikes], maturity: expiry.maturity, exercise: result.exercise, policy: "regression", accuracy: "fast", greeks: true };
   }
-  const { valuation_date, model } = result.market;
+  const { valuation_date, timezone, model } = result.market;
   const firstOfNext = (day) => `${dayAfter(`${day.slice(0, 7)}-01`, 31).slice(0, 7)}-01`;
-  const first = valuation_date && firstOfNext(valuation_date);
-  const exercise = first ? daysFrom(first, dayAfter(firstOfNext(first), -1)) : Array.from({ length: 30 }, (_day, index) => (index + 1) / 365);
-  const during = model.forward_curve.filter((point) => exercise.includes(point.time));
+  const quote = model.forwards?.filter(({ to }) => to > valuation_date).toSorted((a, b) => (a.from + a.to < b.from + b.to ? -1 : 1)).find(({ from }, index, all) => from > valuation_date || index === all.length - 1);
+  const first = quote ? [quote.from, dayAfter(valuation_date.slice(0, 10), 1)].sort()[1] : valuation_date && firstOfNext(valuation_date);
+  const hourly = model.pattern?.week.length > 7;
+  const last = first && [hourly ? dayAfter(first, 6) : dayAfter(firstOfNext(first), -1), quote?.to ?? "9"].sort()[0];
+  const exercise = first ? (hourly ? hoursFrom : daysFrom)(first, last, timezone) : Array.from({ length: 30 }, (_day, index) => (index + 1) / 365);
+  const during = quote ? [quote] : model.forward_curve.filter((point) => exercise.includes(point.time));
   const forwards = (during.length ? during : model.forward_curve).map((point) => point.value);
   const strike = Number((forwards.reduce((sum, value) => sum + value) / forwards.length).toPrecision(2));
-  return { payoff: "call", strikes: [strike], maturity: exercise.at(-1), exercise, swing: { per_date: [0, 24], total: [240, 480] }, accuracy: "fast", greeks: true };
+  const [most, third] = [hourly ? 1 : 24, Math.max(Math.floor(exercise.length / 3), 1)];
+  return { payoff: "call", strikes: [strike], maturity: exercise.at(-1), exercise, swing: { per_date: [0, most], total: [most * third, 2 * most * third] }, accuracy: "fast", greeks: true };
 }

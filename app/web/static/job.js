@@ -3,6 +3,7 @@
 import { call, jobPath, Problem } from "./api.js";
 import { element, find, save, setText } from "./dom.js";
 import { showFit } from "./fit-result.js";
+import { worded } from "./messages.js";
 import { showPrices } from "./price-result.js";
 import { fileName, jobSummary, jobTitle } from "./words.js";
 
@@ -11,6 +12,7 @@ const RETRY_MS = 2000;
 
 let following = new AbortController();
 let shown = null;
+let failed = ""; // what the last Cancel or download met, which outlasts the next poll
 
 export const jobLink = (id) => `?job=${encodeURIComponent(id)}`;
 export const isActive = (job) => job.status === "queued" || job.status === "running";
@@ -22,16 +24,27 @@ export function showStatus(node, status) {
   return node;
 }
 
+async function attempt(what, action) {
+  try {
+    failed = "";
+    await action();
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    failed = `${what}: ${error.message}`;
+  }
+  setText(find("#job-error"), failed);
+}
+
 function showResult(job) {
-  const button = ([label, ending, text]) => {
+  const button = ([label, ending, content]) => {
     const node = element("button", { type: "button" }, label);
-    node.addEventListener("click", () => save(fileName(job, ending), text()));
+    node.addEventListener("click", () => attempt("The download failed", async () => save(fileName(job, ending), await content())));
     return node;
   };
   const fitted = job?.result && job.kind === "calibration";
   find("#fit").hidden = find("#use-fit").hidden = !fitted;
   find("#result").hidden = !job?.result || fitted;
-  find("#warnings").replaceChildren(...(job?.result?.warnings ?? []).map(({ detail }) => element("li", {}, detail)));
+  find("#warnings").replaceChildren(...(job?.result?.warnings ?? []).map(({ detail }) => element("li", {}, worded(detail))));
   find("#downloads").replaceChildren(...(job?.result ? (fitted ? showFit : showPrices)(job).map(button) : []));
 }
 
@@ -43,7 +56,8 @@ function show(job, error = job?.error?.detail ?? "") {
   find("#job").hidden = false;
   setText(find("#job-title"), job ? jobTitle(job) : "Job");
   setText(find("#job-summary"), job ? jobSummary(job) : "");
-  setText(find("#job-error"), error);
+  if (!active) failed = "";
+  setText(find("#job-error"), [failed, worded(error)].filter(Boolean).join(" "));
   find("#job-status").hidden = find("#job-link").hidden = !job;
   find("#cancel").hidden = find("#job-progress").hidden = !active;
   showResult(job);
@@ -87,6 +101,4 @@ export async function followJob(id, onStatus) {
   }
 }
 
-find("#cancel").addEventListener("click", () => {
-  call(`${jobPath(shown.id)}/cancel`, { method: "POST" }).catch((error) => setText(find("#job-error"), error.message));
-});
+find("#cancel").addEventListener("click", () => attempt("The job was not canceled", () => call(`${jobPath(shown.id)}/cancel`, { method: "POST" })));

@@ -12,8 +12,12 @@ const FIRST_EXAMPLE = "rough_electricity";
 
 const tabs = [...document.querySelectorAll("[role=tab]")];
 let forms = null;
+// The forms as they were left at each entry of the browser's history, and as they were sent for each job.
+const [drafts, sent] = [new Map(), new Map()];
+let entry = null;
 
 function showForm(form) {
+  find("#form-note").textContent = "";
   for (const each of Object.values(forms)) {
     const tab = find(`#${each.node.id}-tab`);
     each.node.hidden = each !== form;
@@ -33,18 +37,41 @@ function bringJobIntoView() {
   find("#job").scrollIntoView();
 }
 
-/** Opens the job in the address, and puts its request in its form to be varied. */
+function keepDraft() {
+  const shown = Object.values(forms).find((form) => !form.node.hidden);
+  if (entry) drafts.set(entry, { shown, snapshots: Object.values(forms).map((form) => [form, form.state.snapshot()]) });
+}
+
+/** Gives the history's present entry a name, if it has none yet. */
+function enter() {
+  entry = history.state?.entry ?? `${Date.now()} ${Math.random()}`;
+  history.replaceState({ entry }, "");
+}
+
+/** Opens the job in the address. The forms are as they were left there, or else hold that job's request. */
 function openAddress() {
-  const id = new URLSearchParams(location.search).get("job");
+  if (!forms) return;
+  keepDraft();
+  enter();
+  const [id, draft] = [new URLSearchParams(location.search).get("job"), drafts.get(entry)];
+  if (draft) {
+    showForm(draft.shown);
+    for (const [form, snapshot] of draft.snapshots) form.restore(snapshot);
+  }
   refreshRecent();
   if (!id) return closeJob();
-  let filled = false;
+  const own = entry;
+  let opened = false;
+  if (!draft) entry = null; // until the job has come, the forms hold nothing of this entry
   followJob(id, ({ request }) => {
-    if (filled) return refreshRecent();
-    filled = true;
+    if (opened) return refreshRecent();
+    [opened, entry] = [true, own];
     const form = request.quotes ? forms.chain : request.history ? forms.history : forms.request;
-    showForm(form);
-    form.fill(request);
+    if (!draft) {
+      showForm(form);
+      if (sent.has(id)) form.restore(sent.get(id));
+      else form.fill(request);
+    }
     bringJobIntoView();
   });
 }
@@ -53,13 +80,20 @@ async function send(form) {
   // A disabled button would lose the keyboard's focus.
   const button = form.node.querySelector(".primary");
   if (button.ariaDisabled === "true") return;
-  const { request, errors } = form.read();
-  form.showErrors(errors);
-  if (errors.length) return;
   button.ariaDisabled = "true";
   try {
+    await form.settled();
+    const [{ request, errors }, snapshot] = [form.read(), form.state.snapshot()];
+    form.showErrors(errors);
+    if (errors.length) return;
     const job = await submit(form.route, request);
+    sent.set(job.id, snapshot);
+    // The edits have become a job of their own, so the entry of the last job goes back to that one's.
+    if (new URLSearchParams(location.search).has("job")) drafts.delete(entry);
+    else keepDraft();
     history.pushState(null, "", jobLink(job.id));
+    enter();
+    find("#form-note").textContent = "";
     followJob(job.id, refreshRecent);
     bringJobIntoView();
   } catch (error) {
@@ -81,6 +115,7 @@ function buildForms(models) {
       send(form);
     });
   }
+  for (const form of [forms.chain, forms.history]) form.render();
   showForm(forms.request);
   find("#forms").hidden = false;
 }
@@ -89,7 +124,7 @@ async function load() {
   find("#page-error").textContent = "";
   try {
     if (!forms) buildForms(await call("models"));
-    forms.request.node.dispatchEvent(new Event("input")); // the curl command depends on the key
+    forms.request.render(); // the curl command depends on the key
     openAddress();
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
@@ -107,8 +142,10 @@ find("[role=tablist]").addEventListener("keydown", ({ key, target }) => {
 find("#use-fit").addEventListener("click", () => {
   const { result } = openJob();
   showForm(forms.request);
-  forms.request.useMarket(result.market, suggestedContract(result));
-  send(forms.request);
+  if (forms.request.useMarket(result.market, suggestedContract(result))) return send(forms.request);
+  find("#form-note").textContent = "The fitted model is in the form, beside the contract that was there. Check that it is the one you mean, and press Price.";
+  find("#forms").scrollIntoView();
+  find("#field-kind").focus({ preventScroll: true });
 });
 
 find("#recent").addEventListener("click", (event) => {

@@ -4,11 +4,12 @@ import { drawPreview } from "./data-plots.js";
 import { count } from "./digits.js";
 import { find } from "./dom.js";
 import { Field } from "./field.js";
+import { forwardsField } from "./forwards-field.js";
 import { DAY_FIRST, DECIMAL, Upload } from "./upload.js";
 import { spaced } from "./words.js";
 
 const LAYOUT = [
-  { name: "transpose", label: "Each path is", kind: "boolean", choices: [["true", "a column"]], empty: "a row" },
+  { name: "transpose", label: "Each column is a path", kind: "boolean", empty: "no" },
   { name: "header", label: "The first row holds labels", kind: "boolean" },
   { name: "index", label: "The first column holds labels", kind: "boolean" },
   DECIMAL,
@@ -17,27 +18,59 @@ const LAYOUT = [
   DAY_FIRST,
   { name: "sheet", label: "The one sheet to read", kind: "string" },
 ];
-
-function fieldsOf({ name, kind, choices, range, description, default: fallback, parameters }) {
-  if (kind === "object") return parameters.flatMap((each) => fieldsOf({ ...each, name: `${name}/${each.name}` }));
-  // Limits such as 1e+15 only guard against overflow, and would crowd out the description.
-  const [, low, high] = range?.match(/^.([^e]+), ([^e]+).$/) ?? [];
-  const hint = description.replaceAll("`", "") + (kind !== "choice" && high ? ` From\u00a0${low}\u00a0to\u00a0${high}.` : "");
-  return [new Field({ pointer: `/model/${name}`, label: spaced(name), kind, choices: kind === "choice" ? choices : undefined, fallback, hint })];
-}
+// These describe the market, so all models that have them share them. A sigma or a rho is each model's own.
+const OF_THE_MARKET = ["spot", "dividends", "dividend_yield", "xi"];
 
 export class ModelFields {
+  #form;
   #byType = new Map();
+  #shown = null;
 
-  constructor(models) {
+  constructor(form, models) {
+    this.#form = form;
     this.models = models;
     const choices = models.map((model) => [model.type, model.title]);
-    this.type = new Field({ pointer: "/model/type", label: "Type", choices, fallback: models[0].type, wide: true });
-    const label = "Drop sample paths here (CSV, .xlsx or .npy)";
-    this.upload = new Upload({ id: "upload", name: "id", label, route: "paths", query: { preview: true }, options: LAYOUT, onRead: (set) => this.#onPaths(set) });
+    this.type = new Field(form, { pointer: "/model/type", label: "Type", choices, fallback: models[0].type, wide: true });
+    this.upload = this.#pathsField();
+    this.forwards = forwardsField(form, "field-model-forwards", "Forward quotes");
+    for (const model of models) this.#byType.set(model.type, model.parameters.flatMap((parameter) => this.#fieldsOf(model, parameter)));
     find("#model-choice").replaceChildren(this.type.node);
     find("#upload").replaceChildren(this.upload.node);
-    find("#model-more").addEventListener("input", () => this.#countGiven());
+  }
+
+  #fieldsOf(model, { name, kind, choices, range, description, default: fallback, parameters }) {
+    if (kind === "forwards") return [this.forwards];
+    if (kind === "object") return parameters.flatMap((each) => this.#fieldsOf(model, { ...each, name: `${name}/${each.name}` }));
+    // Limits such as 1e+15 only guard against overflow, and would crowd out the description.
+    const [, low, high] = range?.match(/^.([^e]+), ([^e]+).$/) ?? [];
+    const hint = description.replaceAll("`", "").replaceAll("_", " ") + (kind !== "choice" && high ? ` From\u00a0${low}\u00a0to\u00a0${high}.` : "");
+    const shared = OF_THE_MARKET.includes(name) || (name === "curve_shape" && model.parameters.some((each) => each.name === "xi"));
+    const [pointer, key] = [`/model/${name}`, `${shared ? "market" : model.type}/${name}`];
+    return [new Field(this.#form, { pointer, key, label: spaced(name), kind, choices: kind === "choice" ? choices : undefined, fallback, hint })];
+  }
+
+  /** The request names the paths by their id, which has a field of its own. */
+  #pathsField() {
+    const upload = new Upload(this.#form, {
+      id: "upload",
+      pointer: "/paths",
+      label: "Drop sample paths here (CSV, .xlsx or .npy)",
+      route: "paths",
+      query: () => ({ preview: true }),
+      options: LAYOUT,
+      optional: true,
+      onRead: (set) => this.#id.set(set.id, "file"),
+      describe(set) {
+        drawPreview(upload.preview, set);
+        return [`Read ${count(set.paths, "path")} of ${count(set.steps, "step")}${set.channels > 1 ? `, with ${set.channels} channels` : ""}`];
+      },
+    });
+    upload.addTo = () => {};
+    return upload;
+  }
+
+  get #id() {
+    return this.#byType.get("paths").find((field) => field.pointer === "/model/id");
   }
 
   get model() {
@@ -45,43 +78,42 @@ export class ModelFields {
   }
 
   get fields() {
-    return [this.type, ...this.#byType.get(this.type.text)];
+    return [this.type, this.upload, ...this.#byType.get(this.type.text)];
   }
 
-  #onPaths(set) {
-    this.#byType.get("paths")?.find((field) => field.pointer === "/model/id").set(set?.id);
-    if (!set) return [];
-    drawPreview(this.upload.preview, set);
-    return [`Read ${count(set.paths, "path")} of ${count(set.steps, "step")}${set.channels > 1 ? `, with ${set.channels} channels` : ""}`];
+  /** The file and the id must be of the same paths. */
+  edited(field) {
+    if (field === this.#id) this.upload.clear();
+    else if (field === this.upload || this.upload.options.includes(field)) this.#id.clear();
   }
 
-  /** Shows the chosen model's fields as they were left; at first, its example's with these changes. */
-  show(changes = {}) {
-    const { type, parameters, example, description, equation } = this.model;
-    if (!this.#byType.has(type)) {
-      this.#byType.set(type, parameters.flatMap(fieldsOf));
-      for (const field of this.#byType.get(type)) field.fill({ model: { ...example.model, id: null, ...changes } });
+  /** After a change of model: its example fills what the user has not given, but for the spot if that is to stay. */
+  fillGaps(keepSpot) {
+    const { state } = this.#form;
+    const variance = state.isOwn("market/xi") && state.get("market/xi").text && this.fields.some((field) => field.key === "market/xi");
+    for (const field of this.fields.filter((each) => each instanceof Field && each !== this.type && !state.isOwn(each.key))) {
+      if (variance && ["v0", "theta"].includes(field.path[1])) field.clear();
+      else if (!(keepSpot && field.key === "market/spot" && Number(field.text) > 0)) field.fill({ model: { ...this.model.example.model, id: null } }, "example");
     }
-    const [first, more] = [true, false].map((usual) => this.#byType.get(type).filter((field) => field.path[1] in example.model === usual));
-    find("#model-fields").replaceChildren(...first.map((field) => field.node));
-    find("#model-more .fields").replaceChildren(...more.map((field) => field.node));
-    find("#model-description").textContent = description;
-    find("#model-equation").textContent = equation;
-    find("#upload").hidden = type !== "paths";
-    this.#countGiven();
   }
 
-  fill(request) {
-    this.type.fill(request);
-    this.show();
-    for (const field of this.fields) field.fill(request);
-    this.#countGiven();
-  }
-
-  #countGiven() {
-    const more = this.fields.filter((field) => find("#model-more").contains(field.node));
-    const given = more.filter((field) => field.text && field.text !== field.kind.write(field.fallback ?? []));
-    const names = new Set((given.length ? given : more).map((field) => spaced(field.path[1])));
+  arrange() {
+    const { type, example, description, equation } = this.model;
+    const own = this.#byType.get(type);
+    const [first, more] = [true, false].map((usual) => own.filter((field) => (field === this.forwards || field.path[1] in example.model) === usual));
+    if (this.#shown !== type) {
+      this.#shown = type;
+      find("#model-fields").replaceChildren(...first.map((field) => field.node));
+      find("#model-more .fields").replaceChildren(...more.map((field) => field.node));
+      find("#model-description").textContent = description;
+      find("#model-equation").textContent = equation;
+    }
+    find("#upload").hidden = this.upload.node.hidden = type !== "paths";
+    const quoted = own.includes(this.forwards) && this.forwards.given;
+    for (const field of more) field.node.hidden = quoted && ["forward_curve", "curve_shape"].includes(field.path[1]);
+    const applying = more.filter((field) => field.applies);
+    const given = applying.filter((field) => field.text && field.text !== field.kind.write(field.fallback ?? []));
+    const names = new Set((given.length ? given : applying).map((field) => spaced(field.path[1])));
     find("#model-more summary").textContent = `${given.length ? "Also given" : "More"}: ${[...names].join(", ") || "its equation"}`;
   }
 }

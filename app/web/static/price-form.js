@@ -17,6 +17,8 @@ const POLICIES = [
 const BY_ACCURACY = "by accuracy";
 
 const METHOD = [
+  { pointer: "/underlying", label: "Underlying", kind: "word", empty: "any", hint: "Of a book, only its options are priced." },
+  { pointer: "/timezone", label: "Time zone", kind: "word", empty: "the valuation’s", hint: "Where dates close, as America/New_York." },
   { pointer: "/valuation_date", label: "Valuation date", kind: "date", hint: "Needed for any other date." },
   { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", fallback: 0, hint: "5% is 0.05." },
   { pointer: "/policy", label: "Exercise policy", choices: POLICIES, empty: "deep; regression for a book or swing", wide: true },
@@ -38,32 +40,25 @@ const SETTINGS = [
   { pointer: "/settings/randomization", label: "Randomization", kind: "choice", choices: [["log_logistic", "log-logistic"], "exponential"], empty: "the usual one" },
 ].map((field) => ({ kind: "number", ...field }));
 
-// A job's request has its preset spelled out, which would override a later change to these.
-const PRESET_INPUTS = ["/model/type", "/kind", "/style", "/exercise", "/first_day", "/policy", "/accuracy", "/N"];
+// A job's request has its preset spelled out, which would override a later change to any field but these.
+const LEAVE_THE_PRESET = /^\/(strikes|seed|greeks|upper_bound|underlying|settings\/.*)$/;
+const SET_THE_LEVEL = ["/model/type", "/kind", "/policy"];
+const MARKET = ["/underlying", "/timezone", "/valuation_date", "/rate"];
 
 export class PriceForm extends Form {
   route = "price";
-  #spelledOut = new Set();
-  #spot = null;
 
   constructor(models) {
     super(find("#request"));
-    this.model = new ModelFields(models);
-    this.contract = new ContractFields();
-    const [method, settings] = [METHOD, SETTINGS].map((fields) => fields.map((field) => new Field(field)));
+    const [method, settings] = [METHOD, SETTINGS].map((fields) => fields.map((field) => new Field(this, field)));
     find("#method-fields").replaceChildren(...method.map((field) => field.node));
     find("#settings-fields").replaceChildren(...settings.map((field) => field.node));
-    this.method = [...method, ...settings];
+    Object.assign(this, { method: [...method, ...settings], settings, contract: new ContractFields(this), model: new ModelFields(this, models) });
 
-    this.model.type.control.addEventListener("input", () => this.#changeModel());
-    this.contract.kind.control.addEventListener("input", () => this.#changeKind());
     find("#load-example").addEventListener("click", () => this.fillExample(this.model.type.text));
-    this.node.addEventListener("picked", () => this.field("/valuation_date").text || this.field("/valuation_date").set(today()));
-    this.node.addEventListener("input", ({ target }) => {
-      const field = this.fields.find((each) => each.control === target);
-      this.#spelledOut.delete(field);
-      if (PRESET_INPUTS.includes(field?.pointer)) this.#spelledOut.forEach((setting) => setting.set(null));
-      this.#refresh();
+    this.node.addEventListener("picked", () => {
+      if (!this.field("/valuation_date").text) this.field("/valuation_date").set(today(), "user");
+      this.render();
     });
   }
 
@@ -71,61 +66,86 @@ export class PriceForm extends Form {
     return [...this.model.fields, ...this.contract.fields, ...this.method];
   }
 
+  edited(field) {
+    this.model.edited(field);
+    if (field === this.model.type) this.#changeModel();
+    if (field === this.contract.kind) this.#changeKind();
+    if (!LEAVE_THE_PRESET.test(field.pointer)) this.#dropPreset();
+    if (SET_THE_LEVEL.includes(field.pointer) && this.field("/N").by === "job") this.field("/N").clear();
+    super.edited(field);
+  }
+
+  #dropPreset() {
+    for (const setting of this.settings) if (setting.by === "preset") setting.clear();
+  }
+
   /** A contract of the user's own stays, and so does the spot that its strikes were chosen for. */
   #changeModel() {
-    const own = this.contract.edited;
-    this.model.show(own && this.#spot > 0 ? { spot: this.#spot } : {});
-    if (own) return;
+    this.model.fillGaps(this.contract.own);
+    if (this.contract.own) return;
     const { example } = this.model.model;
-    this.contract.fill(example);
-    if (!this.field("/rate").edited) this.field("/rate").fill(example);
+    this.contract.fill(example, "example");
+    if (!this.state.isOwn(this.field("/rate").key)) this.field("/rate").fill(example, "example");
   }
 
   /** What a book and a swing usually need, unless the user has chosen otherwise. */
   #changeKind() {
-    const suggest = (pointer, value) => this.field(pointer).edited || this.field(pointer).set(value);
-    const { kind, style } = this.contract;
+    const suggest = (pointer, value) => this.field(pointer).by === "user" || this.field(pointer).set(value, "example");
+    const { kind, style, payoff, maturity } = this.contract;
     if (kind.text === "strikes") return;
     suggest("/policy", null);
-    if (kind.text === "swing" && style.text === "american") style.set("even");
+    if (kind.text === "swing" && style.text === "american") style.set("even", "example");
     if (kind.text !== "book") return;
+    // A row that lacks its expiry must not take that of an example.
+    if (maturity.by === "example") maturity.clear();
+    if (!["put", "call"].includes(payoff.text)) payoff.clear();
     suggest("/greeks", true);
     suggest("/accuracy", "fast");
     if (style.text === "even" && this.field("/model/dividends")) suggest("/style", "american");
   }
 
-  #refresh() {
+  arrange() {
+    this.model.arrange();
+    this.contract.arrange();
+    const given = this.settings.filter((field) => field.text && field.text !== String(field.fallback));
+    find("#settings-summary").textContent = `More settings${given.length ? `: ${given.map((field) => field.label.toLowerCase()).join(", ")}` : ""}`;
+    this.contract.dates.control.placeholder = this.model.type.text === "paths" ? "one for each step" : this.model.model.exercise_dates;
+  }
+
+  render() {
+    super.render();
     const { request, errors } = this.read();
-    this.#spot = request.model.spot ?? this.#spot;
-    this.contract.dates.control.placeholder = request.model.type === "paths" ? "one for each step" : this.model.model.exercise_dates;
     find("#curl pre").textContent = errors.length ? "# A field of the form cannot be read." : curlCommand(request);
   }
 
   fillExample(type) {
     const { example } = this.model.models.find((model) => model.type === type);
-    this.fill({ ...example, model: { ...example.model, id: null } });
-    for (const field of this.fields) field.edited = false;
+    this.fill({ ...example, model: { ...example.model, id: null } }, "example");
   }
 
-  fill(request) {
-    this.model.fill(request);
-    this.contract.fill(request);
-    for (const field of this.method) field.fill(request);
-    this.contract.edited = this.field("/rate").edited = true;
-    for (const each of [this.contract.kind, this.contract.style]) each.edited = false;
-    this.#spelledOut = new Set(this.method.filter((field) => field.path[0] === "settings" && field.text));
-    this.showErrors([]);
-    this.#refresh();
+  take(request, by) {
+    for (const field of [this.model.type, ...this.method]) field.fill(request, by);
+    for (const field of this.model.fields) field.fill(request, by);
+    this.contract.fill(request, by);
+    // A book's request has only the settings that were given.
+    const spelledOut = request.options ? [] : this.settings.filter((field) => field.path[0] === "settings" && field.path[1] !== "tolerance");
+    for (const field of spelledOut) field.fill(request, "preset");
   }
 
-  /** Takes a fitted market. A book or a swing that suits it stays; else it gets the `suggested` contract. */
+  /**
+   * Takes a fitted market, and returns whether the form is ready to be sent: that is, with the `suggested`
+   * contract. A book or a swing that suits the market stays instead, for the user to look over.
+   */
   useMarket(market, suggested) {
-    const { kind, book } = this.contract;
-    if (suggested.swing ? kind.text !== "swing" : kind.text !== "book" || !book.value) return this.fill({ ...market, ...suggested });
-    this.model.fill(market);
-    for (const pointer of ["/valuation_date", "/rate"]) this.field(pointer).fill(market);
-    if (!suggested.swing && !this.contract.style.edited) this.contract.style.set(suggested.exercise);
-    this.#spelledOut.forEach((setting) => setting.set(null));
-    this.node.querySelector("#contract-fields").dispatchEvent(new Event("input", { bubbles: true }));
+    const { kind, book, style } = this.contract;
+    const stays = suggested.swing ? kind.text === "swing" : kind.text === "book" && book.given;
+    const kept = [...(stays ? [...this.contract.fields, ...this.method] : []), book, ...book.options].filter((field) => !MARKET.includes(field.pointer));
+    const entries = kept.map((field) => [field.key, this.state.get(field.key)]);
+    this.fill({ ...market, ...suggested });
+    for (const [key, entry] of entries) this.state.set(key, entry);
+    if (stays && !suggested.swing) style.set(suggested.exercise, "job");
+    this.#dropPreset();
+    this.render();
+    return !stays;
   }
 }

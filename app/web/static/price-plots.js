@@ -11,7 +11,7 @@ let shown = null;
 const fromZero = (values) => [1.05 * Math.min(0, ...values), 1.05 * Math.max(...values, 0) || 1];
 
 function drawPremium(figure, { result }) {
-  const rows = result.prices.toSorted((a, b) => a.strike - b.strike);
+  const rows = [...new Map(result.prices.map((row) => [row.strike, row])).values()].sort((a, b) => a.strike - b.strike);
   // A book's rows have different expiries, which this plot would not tell apart.
   if (rows.length < 2 || result.totals) return;
   const premia = rows.map((row) => row.early_exercise_premium);
@@ -32,7 +32,7 @@ function drawBoundary(figure, { request }, row) {
   const side = (row.payoff ?? request.payoff) === "put" ? "below" : "above";
   const rough = request.model.type === "black_scholes" ? "" : " The past matters too, so that is a typical level and no sharp one.";
   draw(figure, {
-    x: { ...timeAxis([0, ...row.exercise_times.filter(Boolean)], request.valuation_date), margin: true },
+    x: { ...timeAxis([0, ...row.exercise_times.filter(Boolean)], request), margin: true },
     y: { label: "Underlying" },
     series: [line("Boundary", "--upper", { spanGaps: false, points: { show: true, size: 3, space: 0 } }), line("Strike", "--muted", { width: 1, dash: [6, 5] })],
     data: [row.exercise_times[0] ? [null, ...levels] : levels, [0, ...row.exercise_times.filter(Boolean)].map(() => row.strike)],
@@ -52,7 +52,7 @@ function drawExercise(figure, { request }, row) {
   let sum = 0;
   const chances = summed ? early.map((chance) => (sum += chance)) : early;
   draw(figure, {
-    x: { ...timeAxis(times, request.valuation_date), margin: true },
+    x: { ...timeAxis(times, request), margin: true },
     y: { label: "Chance of exercise", format: percent, range: fromZero([...chances, 0.001]) },
     series: [summed ? line("Chance by that date", "--accent") : bars("Chance on that date", "--accent")],
     data: [chances],
@@ -64,7 +64,7 @@ function drawVolumes(figure, { request }, row) {
   if (!row.expected_volumes?.length) return;
   const [least, most] = request.swing.per_date;
   draw(figure, {
-    x: { ...timeAxis(row.exercise_times, request.valuation_date), margin: true },
+    x: { ...timeAxis(row.exercise_times, request), margin: true },
     y: { label: "Volume", range: fromZero([...row.expected_volumes, Math.min(most, request.swing.total?.[1] ?? most)]) },
     series: [bars("Expected volume", "--accent")],
     data: [row.expected_volumes],
@@ -74,9 +74,10 @@ function drawVolumes(figure, { request }, row) {
 
 function drawCurveDeltas(figure, { request }, row) {
   const curve = row.greeks?.curve ?? [];
-  const x = timeAxis(curve.map((point) => point.time), request.valuation_date);
+  const x = timeAxis(curve.map((point) => point.time), request);
   const points = curve.map(({ value }, index) => [x.values[index], value]).filter(([, value]) => value).sort(([a], [b]) => a - b);
-  if (points.length < 2) return;
+  // Quotes have a table, since their periods may nest.
+  if (points.length < 2 || curve[0].to) return;
   const deltas = points.map(([, value]) => value);
   draw(figure, {
     x: { ...x, values: points.map(([time]) => time), margin: true },
@@ -91,7 +92,7 @@ function drawPaths(figure, { request, result }, row) {
   const stops = row.sample_exercise_dates;
   if (!result.sample_paths || (result.totals && !stops.length)) return;
   const { times, values } = result.sample_paths;
-  const [x, last, colours] = [timeAxis(times, request.valuation_date), times.length - 1, values.map((_path, index) => PATH_COLOURS[index % PATH_COLOURS.length])];
+  const [x, last, colours] = [timeAxis(times, request), times.length - 1, values.map((_path, index) => PATH_COLOURS[index % PATH_COLOURS.length])];
 
   function markExercise(chart) {
     const { ctx } = chart;

@@ -1,8 +1,10 @@
 // The result of a priced job.
 
-import { curveCsv, GREEKS, pricesCsv, totalsCsv, volumesCsv, wholeVolume } from "./csv.js";
+import { call, jobPath } from "./api.js";
+import { curveCsv, GREEKS, totalsCsv, volumesCsv, wholeVolume } from "./csv.js";
 import { formatEstimate, short } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
+import { worded } from "./messages.js";
 import { showPlots } from "./price-plots.js";
 import { capitalised, fillTables } from "./table.js";
 
@@ -27,28 +29,30 @@ function notes({ prices, totals, notes: given = [], seconds, device }) {
   const units = totals ? ` Rows are per unit, and totals count quantity and multiplier.${single}` : "";
   const greeks = prices[0].greeks?.delta ? " Vega and rho are for a change of 1, not of 1%, and theta is for a year." : "";
   const took = `Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
-  return [`The true value ${claim}, up to ${errors}. ± is one standard error.${units}${greeks} ${took}`, ...given];
+  return [`The true value ${claim}, up to ${errors}. ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
 }
 
-/** Its panel must be visible. Returns its downloads: a label, the end of a file's name, and what makes its text. */
+/** Its panel must be visible. Returns its downloads: a label, the end of a file's name, and what makes its content. */
 export function showPrices(job) {
   const { request, result } = job;
   const { prices, totals } = result;
   const more = find("#more-rows");
   fillTiles(find("#totals"), headline(result));
-  fillTables(prices.slice(0, FIRST_ROWS), request);
+  fillTables(prices.slice(0, FIRST_ROWS), job);
   more.hidden = prices.length <= FIRST_ROWS;
   more.textContent = `Show all ${prices.length.toLocaleString("en")} rows`;
   more.onclick = () => {
-    fillTables(prices, request);
+    fillTables(prices, job);
     more.hidden = true;
   };
   find("#notes").replaceChildren(...notes(result).map((note) => element("li", {}, note)));
   showPlots(job);
+  const whole = (label, format) => [label, `${totals ? "marks" : "prices"}.${format}`, () => call(`${jobPath(job.id)}/result?format=${format}`, { file: true })];
   return [
-    ["Download CSV", totals ? "marks.csv" : "prices.csv", () => pricesCsv(prices)],
+    whole("Download workbook", "xlsx"),
+    whole("Download CSV", "csv"),
     totals?.fair_value && ["Download totals", "totals.csv", () => totalsCsv(totals)],
-    prices[0].expected_volumes?.length && ["Download volumes", "volumes.csv", () => volumesCsv(prices, request.valuation_date)],
+    prices[0].expected_volumes?.length && ["Download volumes", "volumes.csv", () => volumesCsv(prices, request)],
     prices[0].greeks?.curve?.length && ["Download curve deltas", "curve-deltas.csv", () => curveCsv(prices)],
   ].filter(Boolean);
 }

@@ -7,7 +7,7 @@ import { timeText } from "./times.js";
 
 const RULES = { policy: "policy", hold: "hold to maturity", now: "exercise now" };
 const DIGIT_WIDE_SPACE = "\u2007";
-const TEXTS = ["id", "payoff", "maturity", "rule"];
+const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned"];
 
 export const capitalised = (name) => name[0].toUpperCase() + name.slice(1);
 
@@ -22,13 +22,15 @@ function columnsOf({ swing, model }) {
     ["price", "Price", formatEstimate],
     ["upper", "Upper bound", formatEstimate],
     ["fair_value", "Fair value", formatEstimate],
+    ["position", "Position’s value", formatEstimate],
     ["european", swing ? "Intrinsic" : "European", formatEstimate],
     ["early_exercise_premium", "Premium", (premium, row) => [formatLike(premium, row.price)]],
-    ["delta", model.forward_curve ? "Delta, with the curve" : "Delta", formatEstimate],
+    ["delta", model.forward_curve || model.forwards ? "Delta, with the curve" : "Delta", formatEstimate],
     ["expected_volumes", "Volume", (volumes, row) => [volumes.length ? short(Number(wholeVolume(row).toPrecision(5))) : "–"]],
     ["implied_volatility", "European vol", (volatility) => [`${(100 * volatility).toFixed(2)}%`]],
     ["grid_bias", "Grid bias", formatEstimate],
     ["rule", "Rule", (rule) => [swing && rule === "hold" ? "fixed plan" : RULES[rule]]],
+    ["warned", "Warning", plain],
   ];
 }
 
@@ -59,7 +61,7 @@ function fillTable(table, rows, known) {
   const columns = shown.map((column) => cells(rows, column));
   table.replaceChildren(
     element("thead", {}, element("tr", {}, ...shown.map(([, title]) => element("th", { scope: "col" }, title)))),
-    element("tbody", {}, ...rows.map((_row, index) => element("tr", {}, ...columns.map((column) => column[index])))),
+    element("tbody", {}, ...rows.map((row, index) => element("tr", row.warned ? { class: "warned" } : {}, ...columns.map((column) => column[index])))),
   );
   fit(table.parentNode);
 }
@@ -72,8 +74,21 @@ function fit(sheet) {
   }
 }
 
-/** The second table is hidden unless there are Greeks, whose delta then is the only one shown. */
-export function fillTables(rows, request) {
+/** A book's row with the value of the whole position, and any row with the numbers of its warnings. */
+function extended(row, index, warned) {
+  const [units, each] = [row.quantity * row.multiplier, row.fair_value ?? row.price];
+  const position = row.payoff ? { value: units * each.value + 0, stderr: Math.abs(units) * each.stderr } : null;
+  const numbers = warned.flatMap((rows, number) => (rows.has(index) ? [number + 1] : []));
+  return { ...row, position, warned: numbers.length ? `⚠ ${numbers.join(", ")}` : null };
+}
+
+/** The second table is hidden unless there are Greeks, whose delta then is the only one shown. The third is for forward quotes. */
+export function fillTables(shown, { request, result }) {
+  const warned = result.warnings.map((warning) => new Set(warning.rows));
+  const rows = shown.map((row, index) => extended(row, index, warned));
+  const deltas = (result.totals ? [result.totals] : rows).flatMap(({ strike, greeks }) => (greeks?.curve ?? []).filter((each) => each.to).map((delta) => ({ strike, delta, period: `${delta.time} to ${delta.to}` })));
+  find("#quote-deltas").parentNode.hidden = !deltas.length;
+  fillTable(find("#quote-deltas"), deltas, [["strike", "Strike", plain], ["period", "Forward quote", plain], ["delta", "Delta", formatEstimate]]);
   const hasGreeks = Boolean(rows[0].greeks?.delta);
   find("#greeks").parentNode.hidden = !hasGreeks;
   fillTable(find("#prices"), rows, columnsOf(request).filter(([name]) => name !== "delta" || !hasGreeks));

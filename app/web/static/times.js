@@ -4,6 +4,9 @@ import { count, short } from "./digits.js";
 
 const DAY_MS = 86_400_000;
 const CLOSE_MS = 16 * 3_600_000;
+const QUARTER_MS = 900_000;
+
+const zones = new Map();
 
 export const isDay = (time) => /^\d{4}-\d\d-\d\d$/.test(time);
 export const dayAfter = (day, days) => new Date(Date.parse(day) + days * DAY_MS).toISOString().slice(0, 10);
@@ -15,11 +18,39 @@ export function daysFrom(first, last) {
   return Array.from({ length: length > 0 ? length : 0 }, (_day, index) => dayAfter(first, index));
 }
 
+/** Each hour of those days. In a time zone they carry their offsets, since a day there may have 23 or 25. */
+export function hoursFrom(first, last, timeZone) {
+  const days = daysFrom(first, last);
+  if (!timeZone) return days.flatMap((day) => Array.from({ length: 24 }, (_each, hour) => `${day}T${String(hour).padStart(2, "0")}:00:00`));
+  const hours = [];
+  for (let instant = Date.parse(first) - DAY_MS; days.length && instant < Date.parse(last) + 2 * DAY_MS; instant += QUARTER_MS) {
+    const time = inZone(instant, timeZone);
+    if (time.slice(14, 16) !== "00") continue;
+    if (first <= time && time.slice(0, 10) <= last) hours.push(time);
+    instant += 3 * QUARTER_MS;
+  }
+  return hours;
+}
+
+/** As ISO text with its offset. Throws a `RangeError` for a zone that is not known. */
+function inZone(instant, timeZone) {
+  if (!zones.has(timeZone)) zones.set(timeZone, new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" }));
+  const [offset = "+00:00", sign, hours = 0, minutes = 0] = zones.get(timeZone).format(instant).match(/([+-])(\d\d):(\d\d)/) ?? [];
+  return new Date(instant + (sign === "-" ? -1 : 1) * (60 * hours + Number(minutes)) * 60_000).toISOString().slice(0, 19) + offset;
+}
+
 /** Milliseconds by the clock as it is written, whatever its zone. */
 export const clockOf = (time) => (isDay(time) ? Date.parse(time) + CLOSE_MS : Date.parse(`${time.slice(0, 19)}Z`));
 
-/** The same for so many years after a valuation. */
-export const clockAfter = (valuation, years) => clockOf(valuation) + Math.round((years * 365 * DAY_MS) / 60_000) * 60_000;
+/** The same for so many years after a request's valuation, on the clock of its time zone if it has one. */
+export function clockAfter({ valuation_date: valuation, timezone }, years) {
+  const passed = Math.round((years * 365 * DAY_MS) / 60_000) * 60_000;
+  if (!timezone) return clockOf(valuation) + passed;
+  const offsetAt = (instant) => clockOf(inZone(instant, timezone)) - instant;
+  const written = clockOf(valuation);
+  const start = /T.*[+-]/.test(valuation) ? Date.parse(valuation) : written - offsetAt(written - offsetAt(written));
+  return clockOf(inZone(start + passed, timezone));
+}
 
 export const clockText = (clock) => new Date(clock).toISOString().slice(0, 16).replace("T16:00", "").replace("T", " ");
 

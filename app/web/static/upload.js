@@ -1,142 +1,235 @@
-// A place to drop a file, which the service reads at once.
+// A place to drop or paste a file, which the service reads at once.
 
 import { call, Problem } from "./api.js";
-import { element } from "./dom.js";
+import { element, setText } from "./dom.js";
 import { Field } from "./field.js";
+import { worded } from "./messages.js";
 import { Unreadable } from "./values.js";
 
 const MOST_FAULTS = 12;
 const MOST_LINES = 8;
-const PASTING_MS = 400;
+const TYPING_MS = 400;
+const COPIED_BYTES = 2 ** 25;
 
 const WORKED_OUT = "worked out from the file";
 export const DECIMAL = { name: "decimal", label: "Decimal mark", choices: [[".", "point (1.5)"], [",", "comma (1,5)"]] };
 export const DAY_FIRST = { name: "day_first", label: "03/04/2027 is", kind: "boolean", choices: [["true", "3 April"], ["false", "4 March"]] };
+export const COLUMN = { name: "column", label: "Column of the prices", kind: "string", hint: "Its heading, or its number." };
 
-/** In a form it acts as a field, whose value is the member `name` of what was read. */
+const sentence = (text) => worded(text[0].toUpperCase() + text.slice(1));
+
+/**
+ * In a form it acts as a field. Its entry in the state has the `source`, which is a file or pasted text,
+ * and the `answer` or the `faults` that the service gave to the query `asked`. Whenever the source or
+ * the query is another, it is read again, and until then the field has no value.
+ */
 export class Upload {
-  value = null;
-  #file = null;
-  #reading = new AbortController();
+  #reading = null;
+  #drawn = null;
 
-  /** `onRead` gets null when a reading starts, and then the answer; it returns lines that say what was read. */
-  constructor({ id, name, label, route, query = {}, options, paste = "", onRead, place = () => "" }) {
-    Object.assign(this, { pointer: `/${name}`, name, route, query, onRead, place });
+  /**
+   * `describe` draws an answer, and returns lines that say what was read. `onRead` may put more of it
+   * into the state. `asText` writes a request's value as text that can be edited. A `folded` one shows
+   * only that title until it is used.
+   */
+  constructor(form, { id, pointer, label, route, query = () => ({}), options, paste = "", optional = false, folded = "", describe, onRead = () => {}, asText }) {
+    const path = pointer.split("/").slice(1);
+    Object.assign(this, { form, key: id, pointer, path, route, query, optional, describe, onRead, asText });
     this.control = element("input", { id: `${id}-file`, type: "file", "aria-describedby": `${id}-status ${id}-error` });
+    this.name = element("span", { id: `${id}-name` });
+    this.remove = element("button", { type: "button", class: "remove" }, "Remove");
     this.status = element("ul", { id: `${id}-status`, class: "read", role: "status" });
     this.error = element("p", { id: `${id}-error`, class: "error", role: "alert" });
-    this.options = options.map((option) => new Field({ pointer: `/${option.name}`, scope: id, empty: WORKED_OUT, wide: true, ...option }));
+    this.options = options.map((option) => new Field(form, { pointer: `/${option.name}`, scope: id, empty: WORKED_OUT, wide: true, ...option }));
     this.pasted = paste && element("textarea", { id: `${id}-text`, rows: 2, placeholder: paste, "aria-label": paste, spellcheck: "false", wrap: "off" });
     this.preview = element("figure", { id: `${id}-preview`, hidden: "" });
     const zone = element("label", { class: "drop" }, element("strong", {}, label), this.control);
     const details = element("details", {}, element("summary", {}, "How to read the file"), element("div", { class: "fields" }, ...this.options.map((each) => each.node)));
-    this.node = element("div", { class: "upload wide" }, zone, this.pasted, this.error, this.status, this.preview, details);
-    this.#listen(zone, details);
+    this.chosen = element("p", { class: "chosen" }, this.name, this.remove);
+    this.node = element("div", { class: "upload wide" }, zone, this.chosen, this.pasted, this.error, this.status, this.preview, details);
+    if (folded) this.node = element("details", { class: "wide" }, element("summary", {}, folded), this.node);
+    this.#listen(zone);
   }
 
-  #listen(zone, details) {
-    const take = (file) => {
-      if (this.pasted) this.pasted.value = "";
-      this.#read(file);
-    };
-    this.control.addEventListener("change", () => take(this.control.files[0] ?? null));
-    details.addEventListener("change", () => this.#read(this.#file));
+  #listen(zone) {
+    this.control.addEventListener("change", () => {
+      const [file] = this.control.files;
+      this.control.value = ""; // or the browser would ignore a corrected file of the same name
+      if (file) this.#choose(file);
+    });
     for (const name of ["dragover", "dragleave", "drop"]) {
       this.node.addEventListener(name, (event) => {
         if (!event.dataTransfer.types.includes("Files")) return;
         event.preventDefault();
         zone.classList.toggle("over", name === "dragover");
-        if (name !== "drop") return;
-        this.control.files = event.dataTransfer.files;
-        take(this.control.files[0]);
+        if (name === "drop" && event.dataTransfer.files.length) this.#choose(event.dataTransfer.files[0]);
       });
     }
-    if (!this.pasted) return;
-    this.pasted.addEventListener("input", () => {
-      this.control.value = "";
-      this.pasted.rows = Math.min(this.pasted.value.split("\n").length + 1, MOST_LINES);
-      this.#read(this.pasted.value.trim() ? new Blob([this.pasted.value]) : null, PASTING_MS);
+    this.remove.addEventListener("click", () => this.#replace(null));
+    if (this.pasted) this.pasted.addEventListener("input", () => this.#replace(this.pasted.value ? { text: this.pasted.value } : null));
+  }
+
+  /** A copy can be read again with other options, even if the file has since changed. */
+  #choose(file) {
+    const copy = () => file.arrayBuffer().then((bytes) => new Blob([bytes]), () => file);
+    this.#replace({ name: file.name, body: file.size > COPIED_BYTES ? file : copy() });
+  }
+
+  /** How the last file was to be read says nothing about another. */
+  #replace(source) {
+    const { source: last, answer, before } = this.#entry;
+    if (last && last.name !== source?.name) for (const option of this.options) option.clear();
+    this.form.state.set(this.key, { source, by: "user", before: answer ? { name: last?.name, answer } : before });
+    this.form.edited(this);
+  }
+
+  get #entry() {
+    return this.form.state.get(this.key);
+  }
+
+  get #asking() {
+    const query = this.query();
+    for (const option of this.options) if (option.text) query[option.path[0]] = option.text;
+    return String(new URLSearchParams(query));
+  }
+
+  get #stale() {
+    const { source, asked } = this.#entry;
+    return Boolean(source?.name ?? source?.text.trim()) && asked !== this.#asking;
+  }
+
+  get applies() {
+    return !this.node.hidden;
+  }
+
+  /** What was read from the file as it now stands, or null. */
+  get answer() {
+    return (!this.#stale && this.#entry.answer) || null;
+  }
+
+  get given() {
+    return Boolean(this.#entry.answer || this.#entry.source?.name || this.#entry.source?.text.trim());
+  }
+
+  render() {
+    const { source, faults } = this.#entry;
+    const stale = this.#stale;
+    if (this.#reading && (!stale || this.#reading.source !== source || this.#reading.asked !== this.#asking)) this.#stop();
+    if (stale && this.applies && !this.#reading) this.#start(source);
+    for (const option of this.options) option.render();
+    setText(this.name, source?.name ?? "");
+    this.chosen.hidden = !source?.name;
+    if (this.pasted) {
+      if (this.pasted.value !== (source?.text ?? "")) this.pasted.value = source?.text ?? "";
+      this.pasted.rows = Math.min(this.pasted.value.split("\n", MOST_LINES).length + 1, MOST_LINES);
+    }
+    const shown = stale ? "reading" : (this.answer ?? faults ?? null);
+    if (shown === this.#drawn) return;
+    this.#drawn = shown;
+    if (shown) this.node.closest("details")?.setAttribute("open", "");
+    this.preview.hidden = true;
+    this.clearError();
+    this.status.replaceChildren(...(stale ? [element("li", {}, "Reading…")] : this.answer ? this.#lines(this.answer) : []));
+  }
+
+  #lines(answer) {
+    const warnings = (answer.warnings ?? []).map(({ detail }) => detail);
+    const unsaid = (text) => !warnings.some((warning) => warning.includes(text));
+    const skipped = (answer.skipped ?? []).filter(({ reason }) => unsaid(reason)).map((each) => `${each.count.toLocaleString("en")} skipped, the first in row ${each.first_row}: ${each.reason}`);
+    return [
+      ...this.describe(answer).map((line) => element("li", {}, line)),
+      ...warnings.map((text) => element("li", { class: "warning" }, sentence(text))),
+      ...[...skipped, ...(answer.notes ?? []).filter(unsaid)].map((text) => element("li", {}, sentence(text))),
+    ];
+  }
+
+  #stop() {
+    this.#reading.abort.abort();
+    this.#reading = null;
+  }
+
+  #start(source) {
+    const reading = { source, asked: this.#asking, abort: new AbortController() };
+    this.#reading = reading;
+    reading.done = this.#ask(reading, source.text !== undefined || this.#entry.asked !== undefined).then((found) => {
+      if (this.#reading !== reading) return;
+      const { before } = this.#entry;
+      this.form.state.set(this.key, { source, by: "user", asked: reading.asked, before: found.answer ? undefined : before, ...found });
+      if (found.answer) this.onRead(found.answer, before && { ...before, renamed: before.name !== source.name });
+      this.form.render();
     });
   }
 
-  async #read(file, pause = 0) {
-    const signal = this.#forget();
-    this.#file = file;
-    if (!file) return;
-    this.#say(["Reading…"]);
-    await new Promise((resolve) => setTimeout(resolve, pause));
+  async #ask({ source, asked, abort: { signal } }, typing) {
+    await new Promise((resolve) => setTimeout(resolve, typing ? TYPING_MS : 0));
     try {
-      const query = { ...this.query };
-      for (const option of this.options) option.addTo(query);
-      const headers = { "Content-Type": "application/octet-stream" };
-      const answer = await call(`${this.route}?${new URLSearchParams(query)}`, { method: "POST", headers, body: file, signal });
-      this.#show(answer);
+      const [headers, body] = [{ "Content-Type": "application/octet-stream" }, source.text ?? (await source.body)];
+      const answer = await call(`${this.route}?${asked}`, { method: "POST", headers, body, signal });
+      const inherited = (source.warnings ?? []).filter((old) => !answer.warnings.some(({ detail }) => detail === old.detail));
+      return { answer: inherited.length ? { ...answer, warnings: [...inherited, ...answer.warnings] } : answer };
     } catch (error) {
-      if (signal.aborted) return;
+      if (signal.aborted) return {};
       if (!(error instanceof Problem)) throw error;
-      this.#say([]);
-      for (const fault of error.errors.length ? error.errors : [{ detail: error.message }]) {
-        const option = this.options.find(({ pointer }) => pointer === fault.pointer);
-        option?.showError(fault);
-        this.showError(option ? { detail: `Choose “${option.node.firstChild.textContent}” below to read this file.` } : { detail: fault.detail });
-      }
+      return { faults: error.errors.length ? error.errors : [{ detail: error.message }], temporary: error.temporary || error.status === 401 };
     }
   }
 
-  /** Should a reading fail, the file before it must not be used in its place. */
-  #forget() {
-    this.#reading.abort();
-    this.#reading = new AbortController();
-    this.value = null;
-    this.preview.hidden = true;
-    for (const each of [this, ...this.options]) each.clearError();
-    this.#say([]);
-    this.onRead(null);
-    return this.#reading.signal;
+  /** A reading that the service failed to answer is tried again. */
+  async settled() {
+    if (this.#entry.temporary) {
+      this.form.state.set(this.key, { ...this.#entry, asked: null });
+      this.form.render();
+    }
+    while (this.#reading) await this.#reading.done;
   }
 
-  #show(answer) {
-    this.value = answer[this.name];
-    this.clearError();
-    const skipped = (answer.skipped ?? []).map((each) => `${each.count.toLocaleString("en")} skipped, the first in row ${each.first_row}: ${each.reason}`);
-    const notes = (answer.notes ?? []).map((note) => note[0].toUpperCase() + note.slice(1));
-    this.#say([...this.onRead(answer), ...skipped, ...notes]);
-    this.node.dispatchEvent(new Event("input", { bubbles: true }));
+  clear() {
+    this.form.state.delete(this.key);
   }
 
-  #say(lines) {
-    this.status.replaceChildren(...lines.map((line) => element("li", {}, line)));
+  fill(request, by) {
+    const value = this.path.reduce((part, name) => part?.[name], request);
+    if (!value) return this.clear();
+    const source = this.asText && { text: this.asText(value) };
+    this.form.state.set(this.key, { source, by, asked: this.#asking, answer: { [this.path.at(-1)]: value } });
   }
 
-  /** Takes its value from a request, unless it has just that already. */
-  fill(request) {
-    const value = request[this.name] ?? null;
-    if (JSON.stringify(value) === JSON.stringify(this.value)) return;
-    this.#forget();
-    this.#file = null;
-    this.control.value = "";
-    if (this.pasted) this.pasted.value = "";
-    if (value) this.#show({ [this.name]: value });
+  /** Takes a job's warnings as its own, until its text is edited. Their rows hold only for that job. */
+  inherit(warnings) {
+    const { source, answer } = this.#entry;
+    const kept = source && { ...source, warnings: warnings.map(({ code, detail }) => ({ code, detail })) };
+    this.form.state.set(this.key, { ...this.#entry, source: kept, asked: this.#asking, answer: { ...answer, warnings } });
   }
 
   addTo(request) {
-    if (this.node.hidden) return;
-    if (!this.value) throw new Unreadable(this.status.textContent ? "The file is still being read." : this.error.textContent || "Choose a file first.");
-    request[this.name] = this.value;
+    if (this.optional && !this.given) return;
+    if (!this.answer) throw new Unreadable(this.#stale ? "The file is still being read." : this.given ? "" : "Choose a file first.");
+    const parent = this.path.slice(0, -1).reduce((part, name) => (part[name] ??= {}), request);
+    parent[this.path.at(-1)] = this.answer[this.path.at(-1)];
+    if (this.answer.warnings?.length) request.warnings = [...(request.warnings ?? []), ...this.answer.warnings];
   }
 
   owns(pointer) {
-    return !this.node.hidden && `${pointer}/`.startsWith(`${this.pointer}/`);
+    return `${pointer}/`.startsWith(`${this.pointer}/`);
   }
 
   showError({ pointer = "", detail }) {
-    const [index, member] = pointer.split("/").slice(2);
+    if (!detail) return;
+    const [index, member] = pointer.split("/").slice(this.path.length + 1);
+    const row = this.answer?.rows?.[index];
+    const place = index === undefined ? "" : `${row ? `row ${row}` : `entry ${Number(index) + 1}`}${member ? `, ${member}` : ""}: `;
     const lines = this.error.childNodes.length;
-    const text = index === undefined ? detail : `${this.place(Number(index)) || `entry ${Number(index) + 1}`}${member ? `, ${member}` : ""}: ${detail}`;
-    if (lines <= MOST_FAULTS) this.error.append(`${lines ? "\n" : ""}${lines < MOST_FAULTS ? text : "… and more"}`);
+    if (lines <= MOST_FAULTS) this.error.append(`${lines ? "\n" : ""}${lines < MOST_FAULTS ? place + detail : "… and more"}`);
   }
 
+  /** What is wrong with the file itself stays. */
   clearError() {
     this.error.replaceChildren();
+    for (const option of this.options) option.clearError();
+    for (const { pointer, detail } of (!this.#stale && this.#entry.faults) || []) {
+      const [option, other] = [this.options.find((each) => each.pointer === pointer), pointer && this.form.field(pointer)];
+      option?.showError({ pointer, detail: worded(detail) });
+      this.showError({ detail: option ? `Choose “${option.label}” below to read this file.` : `${other ? `“${other.label}”: ` : ""}${worded(detail)}` });
+    }
   }
 }

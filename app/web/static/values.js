@@ -60,6 +60,7 @@ const listed = (values) => values.map(short).join(", ");
 export const KINDS = {
   date: { read: (text) => (/^\d{4}-/.test(text) ? text : readTime(text)), write: String, dated: true },
   string: { read: String, write: String, wide: true },
+  word: { read: String, write: String },
   choice: { read: String, write: String },
   boolean: { read: (text) => text === "true", write: String, choices: [["true", "yes"], ["false", "no"]] },
   number: { read: readNumber, write: short },

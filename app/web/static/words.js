@@ -32,6 +32,7 @@ export function jobTitle({ request }) {
 
 function named([name, value]) {
   if (Array.isArray(value)) return `${spaced(name)} (${value.length} given)`;
+  if (name === "pattern") return value.week.length > 7 ? "hourly pattern" : "daily pattern";
   return typeof value === "object" ? `${spaced(name)} (${terms(value)})` : `${spaced(name)} ${short(value)}`;
 }
 
@@ -41,8 +42,8 @@ function terms(fields) {
 }
 
 export function jobSummary({ kind, request }) {
-  const { model, valuation_date, rate, exercise, exercise_dates, swing, policy, accuracy } = request;
-  const market = terms({ valued: valuation_date && timeText(valuation_date), rate, exercise });
+  const { model, underlying, timezone, valuation_date, rate, exercise, exercise_dates, swing, policy, accuracy } = request;
+  const market = terms({ on: underlying, valued: valuation_date && timeText(valuation_date), in: timezone, rate, exercise });
   if (kind === "calibration") return [terms(model), market].filter(Boolean).join(" · ");
   const volumes = swing && [`${swing.per_date.map(short).join(" to ")} on a date`, swing.total && `${swing.total.map(short).join(" to ")} in all`];
   const contract = [market, exercise_dates && count(exercise_dates, "exercise date"), ...(volumes ?? []), swing?.min_gap > 1 && `${swing.min_gap} dates apart`];

@@ -49,7 +49,7 @@ def step_at(plan: HistoryPlan, time: float | str) -> int:
     series = plan.series
     if series.dated and isinstance(time, str):
         return math.floor(days_of(time) * series.per_day + _ROUNDING)
-    years = Calendar.of(plan.valuation_date).years(time)
+    years = Calendar.of(plan.valuation_date, plan.request.timezone).years(time)
     return _today(plan) + math.ceil(years / series.step - _ROUNDING)
 
 

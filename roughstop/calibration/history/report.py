@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,8 @@ class Fitted:
     def market(self) -> dict[str, Any]:
         """What is to be posted to /price, with a contract."""
         request, guess, held = self.plan.request, self.guess, self.plan.request.model
-        model = {"type": held.type, "spot": float(self._series.prices[-1]), "alpha": guess.alpha}
-        model |= {"lambda": guess.decay, "sigma": guess.sigma}
+        model: dict[str, Any] = {"type": held.type, "spot": float(self._series.prices[-1])}
+        model |= {"alpha": guess.alpha, "lambda": guess.decay, "sigma": guess.sigma}
         given = held.model_dump(mode="json", exclude_none=True, exclude={"spikes"})
         model |= {"spikes": dict(guess.spikes)} if guess.spikes else {}
         model |= {"sinh_scale": guess.sinh_scale} if guess.sinh_scale else {}
@@ -53,8 +54,31 @@ class Fitted:
             model["forward_curve"] = patterned_curve(
                 self.plan, held.forward_curve, self.mean_prices, additive=bool(guess.sinh_scale)
             )
-        rate = request.model_dump(mode="json", include={"rate"})["rate"] or 0.0
-        return {"valuation_date": self.plan.valuation_date, "rate": rate, "model": model}
+        if self._series.dated:
+            pattern = model.get("pattern") or self._pattern()
+            pattern.pop("stand_in", None)
+            if not held.forward_curve:
+                pattern["stand_in"] = fmean(each["value"] for each in model["forward_curve"])
+            model["pattern"] = pattern
+        given = request.model_dump(mode="json", include={"rate", "underlying", "timezone"})
+        rest = {"valuation_date": self.plan.valuation_date, "rate": given["rate"] or 0.0}
+        return given | rest | {"model": model}
+
+    def _pattern(self) -> dict[str, Any]:
+        """The mean price at each step of the week over the last year, and in each month."""
+        series, week = self._series, 7 * self._series.per_day
+        steps = series.steps[-1] - np.arange(52 * week)
+        prices = self.mean_prices(steps)
+        found = {"week": _means_by(steps % week, prices)}
+        if series.yearly:
+            found["months"] = self._months()
+        return {name: [float(f"{p:.6g}") for p in values] for name, values in found.items()}
+
+    def _months(self) -> list[float]:
+        series = self._series
+        year = series.steps[-1] - np.arange(round(1 / series.step))
+        months = (year / series.per_day % YEAR * 12 // YEAR).astype(np.intp)
+        return _means_by(months, self.mean_prices(year))
 
     def week(self) -> Array:
         """The mean price at each step of the last week."""
@@ -64,12 +88,8 @@ class Fitted:
         series, weekdays, months = self._series, None, None
         year = series.steps[-1] - np.arange(round(1 / series.step))
         if series.dated:
-            means = self.mean_prices(year)
-            weekdays = _means_by(series.weekday_of(year), means)
-            if series.yearly:
-                months = _means_by(
-                    (year / series.per_day % YEAR * 12 // YEAR).astype(np.intp), means
-                )
+            weekdays = _means_by(series.weekday_of(year), self.mean_prices(year))
+            months = self._months() if series.yearly else None
         return HistoryFit(
             stderr=stderr,
             variogram=list(self._variogram()),
@@ -77,7 +97,13 @@ class Fitted:
             fitted=list(stderr),
             weekdays=weekdays,
             months=months,
+            spread=self._spread(),
         )
+
+    def _spread(self) -> float:
+        guess = self.guess
+        usual = float(np.median(guess.factor(self._series.prices)))
+        return float(np.ptp(guess.price(np.array([usual - guess.sigma, usual + guess.sigma])))) / 2
 
     def _variogram(self) -> Iterator[VariogramPoint]:
         series = self._series

@@ -26,10 +26,11 @@ def fit_history(plan: HistoryPlan, runner: Runner, tracker: Progress) -> Calibra
     fitted = Fitted(plan, likelihood, found.guess)
     fit = fitted.fit(stderr)
     tracker.finish("refining")
+    own = [ResultWarning(code=code, detail=detail) for code, detail in warnings_of(fitted, fit)]
     return CalibrationResult(
         market=fitted.market(),
         fit=fit,
-        warnings=[ResultWarning(code=c, detail=d) for c, d in warnings_of(fitted, fit)],
+        warnings=[each.repeated() for each in plan.request.warnings] + own,
         seconds=time.perf_counter() - began,
         version=__version__,
     )

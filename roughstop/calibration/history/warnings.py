@@ -61,17 +61,17 @@ def _of_a_given_curve(fitted: Fitted) -> Iterator[tuple[str, str]]:
             "coarse_curve",
             f"Within a week the mean price runs from {week.min():.4g} to {week.max():.4g}, but the "
             f"given curve has no point for each {unit}, so a swing would be valued without that. "
-            'Set curve_shape to "pattern" to lay it over the curve.',
+            "Give the quotes as forwards, over which the pattern is laid.",
         )
 
 
 def _of_the_market(plan: HistoryPlan) -> Iterator[tuple[str, str]]:
     request, series = plan.request, plan.series
-    if request.model.forward_curve is None:
+    if not (request.model.forward_curve or request.model.forwards):
         pattern = f", with its weekly {'and yearly ' * series.yearly}pattern"
         detail = (
             f"The forward curve is the history's mean{pattern if series.per_day else ''}. It is no "
-            "market price: give the market's forward_curve before you trade on a value."
+            "market price: give the market's quotes as forwards before you trade on a value."
         )
         if not series.yearly:
             detail += " It has no seasons, which take two years of prices."

@@ -13,6 +13,8 @@ from torch import Tensor
 
 from roughstop.arrays import Array
 from roughstop.grid import Grid
+from roughstop.market.curves import Curve
+from roughstop.market.forwards import QuotedCurve
 from roughstop.market.market import Market
 from roughstop.models.gaussian.process import GaussianModel
 from roughstop.models.laws import Law, Lognormals
@@ -38,10 +40,17 @@ class ElectricityModel(GaussianModel):
         covariance *= (parameters.sigma + market.shift.volatility) ** 2
         self._variance = np.append(0.0, covariance.diagonal())
         self._link, scale = _link_of(parameters)
-        self._curve, self._forward = None, np.full_like(grid.times, parameters.spot)
-        if parameters.forward_curve:
+        self._forward = np.full_like(grid.times, parameters.spot)
+        self._curve: Curve | QuotedCurve | None = None
+        if parameters.forwards:
+            additive, times = not parameters.positive, grid.times[1:] + market.shift.years
+            quotes, pattern = parameters.forwards, parameters.pattern
+            self._curve = QuotedCurve.of(quotes, pattern, additive, market.calendar)
+            self._forward[1:] = self._curve.at(times, market.shift.spot)
+        elif parameters.forward_curve:
             self._curve = market.curve(parameters.forward_curve, parameters.curve_shape)
             self._forward[1:] = self._curve.at(grid.times[1:]) + market.shift.spot
+        self._passed = market.shift.years if parameters.forwards else 0.0
         self._season, self._drift = self._seasons(parameters, market, grid, scale)
         if sinh_scale := parameters.sinh_scale:
             slope = math.hypot(np.abs(self._forward[1:]).min(), sinh_scale)
@@ -78,14 +87,10 @@ class ElectricityModel(GaussianModel):
     def curve_loadings(self) -> Array | None:
         if self._curve is None:
             return None
-        left, right, weight = self._curve.neighbours(self.grid.times[1:])
         # The move of a forward that goes with a move of the spot by 1 in the model's units.
         moves = self.units.scale if self._link.floor else self._forward[1:]
-        loadings = np.zeros((len(self._curve.times), self.grid.steps + 1))
-        points = np.arange(1, self.grid.steps + 1)
-        loadings[left, points] = (1 - weight) / moves
-        loadings[right, points] += weight / moves
-        return loadings
+        slopes = self._curve.slopes(self.grid.times[1:] + self._passed)
+        return np.pad(slopes / moves, ((0, 0), (1, 0)))
 
     def money(self) -> tuple[Array, float]:
         return self._season[1:] + self.anchor, math.sqrt(self.log_variance)
@@ -112,6 +117,6 @@ def _link_of(parameters: RoughElectricity) -> tuple[Link, float]:
     if not (sinh_scale := parameters.sinh_scale):
         return Exponential(), parameters.spot
     centre = parameters.fit_spot(False)
-    largest = max((abs(each.value) for each in parameters.forward_curve or []), default=abs(centre))
+    largest = max(map(abs, parameters.forward_range), default=abs(centre))
     scale = max(largest, sinh_scale * min(parameters.deviation or 1.0, 1.0))
     return Sinh(sinh_scale / scale, math.asinh(centre / sinh_scale)), scale

@@ -65,3 +65,32 @@ def test_a_books_file_is_read_and_its_faults_are_told_by_their_rows(http):
         "limit is 5,000"
         in problem(http.post("/options", content=b"strike\n" + b"1\n" * 5001), 422)["detail"]
     )
+
+
+def test_an_export_gives_names_shares_and_warnings_that_a_request_can_pass_on(http):
+    text = b"Symbol,Qty\nXYZ,200\nXYZ270319P95,-2\nABC270319P9,1\nTotal,199\n"
+    book = http.post("/options", content=text).json()
+    assert [each["underlying"] for each in book["options"]] == ["XYZ", "ABC"]
+    assert book["shares"] == [{"underlying": "XYZ", "quantity": 200, "id": "XYZ"}]
+    assert book["skipped"] == [{"reason": "it is a total", "count": 1, "first_row": 5}]
+    model = {"type": "black_scholes", "spot": 100, "sigma": 0.2}
+    request = {"model": model, "valuation_date": "2027-01-04", "exercise": "european"}
+    refused = problem(http.post("/price", json=request | {"options": book["options"]}), 422)
+    assert refused["errors"][0]["pointer"] == "/options/1/underlying"
+
+    book = http.post("/options?underlying=XYZ", content=text).json()
+    request |= {name: book[name] for name in ("options", "warnings")}
+    job = http.post("/price", json=request, headers={"Prefer": "wait=60"}).json()
+    assert job["result"]["warnings"] == book["warnings"] != []
+    assert http.get(f"/jobs/{job['id']}/result").json() == job["result"]
+    marks = http.get(f"/jobs/{job['id']}/result?format=csv")
+    assert marks.text.splitlines()[0].endswith("underlying,position_value")
+
+
+def test_forward_quotes_and_one_series_of_a_history_are_read(http):
+    found = http.post("/forwards", content=b"01.2027 110").json()
+    assert found["forwards"] == [{"from": "2027-01-01", "to": "2027-01-31", "value": 110}]
+    text = b"Area,Date,Price\nA,2027-01-04,1\nB,2027-01-04,2\n"
+    assert problem(http.post("/history", content=text), 422)["errors"][0]["pointer"] == "/where"
+    history = http.post("/history?where=Area:B&time_column=Date", content=text).json()["history"]
+    assert history == [{"time": "2027-01-04", "value": 2}]

@@ -19,8 +19,8 @@ IDS = ["007", "=1+1", "@cmd", "a;=b", "Zürich"]
 @pytest.fixture
 def files(tmp_path):
     (tmp_path / "request.json").write_text(json.dumps(REQUEST))
-    rows = [f"{name},{95 + at},2027-03-19,-2,desk\n" for at, name in enumerate(IDS)]
-    (tmp_path / "book.csv").write_text("id,strike,expiry,qty,owner\n" + "".join(rows), "utf-8")
+    rows = [f"{name},{95 + at},2027-03-19,-2,desk,put\n" for at, name in enumerate(IDS)]
+    (tmp_path / "book.csv").write_text("id,strike,expiry,qty,owner,type\n" + "".join(rows), "utf-8")
     return "price", str(tmp_path / "request.json"), "--options", str(tmp_path / "book.csv")
 
 
@@ -60,10 +60,30 @@ def test_an_id_is_text_in_xlsx_and_that_file_is_a_book_again(files, tmp_path, se
 
 @pytest.mark.parametrize("remote", [False, True])
 def test_faults_name_their_rows(files, tmp_path, remote, request):
-    (tmp_path / "book.csv").write_text("Book\nK,Expiry\n90,2026-03-20\n95,1\nabc,1\n")
     url = ["--url", request.getfixturevalue("service").url] if remote else []
-    done = roughstop(*files, *url)
-    first, second = done.stderr.splitlines()
-    assert (done.returncode, done.stdout) == (2, "")
-    assert "book.csv, row 3, column 'Expiry': the option has expired" in first
-    assert "book.csv, row 5, column 'K': 'abc' is no number" in second
+    for row, fault in (("abc,1", "column 'K': 'abc' is no number"), ("-1,1", "strike: must be")):
+        (tmp_path / "book.csv").write_text(f"Book\nK,Expiry\n90,2026-03-20\n95,1\n{row}\n")
+        done = roughstop(*files, *url)
+        assert (done.returncode, done.stdout) == (2, "")
+        assert f"book.csv, row 5, {fault}" in done.stderr
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_one_name_of_an_export_is_priced_and_the_result_says_what_is_not(
+    files, tmp_path, remote, request
+):
+    url = ["--url", request.getfixturevalue("service").url] if remote else ["--threads", "1"]
+    rows = "Symbol,Qty\nXYZ,200\nXYZ270104C90,1\nXYZ270319P95,-2\nABC270319P9,1\n"
+    (tmp_path / "book.csv").write_text(rows)
+    assert "on XYZ, ABC; pick one with --underlying" in roughstop(*files, *url).stderr
+    done = roughstop(*files, *url, "--underlying", "XYZ", "--format", "json")
+    result = json.loads(done.stdout)
+    assert [(row["id"], row["multiplier"]) for row in result["prices"]] == [("XYZ270319P95", 100)]
+    details = [each["detail"] for each in result["warnings"]]
+    assert [each.rpartition(" ")[2] for each in details] == ["5.", "3.", "2."]
+    assert done.stderr.splitlines() == [f"warning: {each}" for each in details]
+
+    (tmp_path / "request.json").write_text(json.dumps(REQUEST | {"underlying": "SPY"}))
+    assert "market is that of SPY" in roughstop(*files, *url, "--underlying", "XYZ").stderr
+    (tmp_path / "book.csv").write_text("Symbol,Qty\nQQQ270319P95,1\n")
+    assert "row 2, underlying: is QQQ, but the market" in roughstop(*files, *url).stderr

@@ -106,16 +106,21 @@ def test_from_a_history_to_a_swings_value(page, service, client, tmp_path):
         [getattr(p, name) for p in fit.variogram] for name in ("data", "model")
     ]
     expect(page.locator("#warnings")).to_contain_text("no market price")
-    page.locator("#history-field-model-forward_curve").fill("2027-01-01 74.5\n2027-02-01 71.2")
+    expect(page.locator("#fit-note")).to_contain_text(f"in money, about {fit.spread:.3g}")
+    page.locator("#history-forwards-text").fill("Jan-27 74.5\n02.2027 71.2")
     press(page, "Calibrate")
-    expect(page.locator("#job-summary")).to_contain_text("curve shape pattern")
-    curve = shown_job(page, client, "#fit").result.market["model"]["forward_curve"]
-    january = [each["value"] for each in curve if each["time"].startswith("2027-01")]
-    assert sum(january) / 31 == pytest.approx(74.5, abs=1e-3)
+    expect(page.locator("#job-summary")).to_contain_text("forwards (2 given)")
+    expect(page.locator("#forward-plot canvas")).to_be_visible()
+    assert drawn(page, "forward-plot")[1] == [74.5, 71.2, 71.2, None]
 
     press(page, "Price with this model")
     swing = shown_job(page, client, "#result")
     assert swing.request["exercise"] == [f"2027-01-{day:02}" for day in range(1, 32)]
+    assert [each["value"] for each in swing.request["model"]["forwards"]] == [74.5, 71.2]
+    assert (len(swing.request["model"]["pattern"]["week"]), swing.result.warnings) == (7, [])
+    expect(page.locator("#quote-deltas tbody tr")).to_contain_text(
+        ["2027-01-01 to 2027-01-31", "2027-02-01 to 2027-02-28"]
+    )
     assert drawn(page, "volume-plot")[1] == swing.result.prices[0].expected_volumes
     expect(page.locator("#notes")).to_contain_text("delta moves the whole forward curve")
     volumes = pd.read_csv(downloaded(page, "Download volumes")[1])
@@ -130,5 +135,9 @@ def test_from_a_history_to_a_swings_value(page, service, client, tmp_path):
         field(page, pointer).fill(text)
     field(page, "/greeks").select_option("no")
     press(page, "Price")
+    expect(error := page.locator("#field-model-forwards-error")).to_contain_text("2026-12-31")
+    page.locator("#field-model-forwards-text").fill("2026-12-31 70\nJan-27 74.5")
+    press(page, "Price")
+    expect(error).to_be_hidden()
     expect(page.locator("#totals div").last).to_have_text("Take today24")
     expect(page.locator("#prices thead")).to_contain_text("Delta, with the curve")

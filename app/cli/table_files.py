@@ -1,0 +1,102 @@
+"""The book that `--options` names, and the quotes of `--forwards`."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from app.cli.files import read, tell
+from roughstop.errors import FieldError, InvalidRequest
+from roughstop.files.books.reader import read_book
+from roughstop.files.forwards import read_forwards
+from roughstop.schema.names import name_key
+from roughstop.schema.reading import Reading
+
+_NAMED = 10
+_ADVICE = {
+    "Set day_first to true or false": "Say which, with --day-first or --month-first",
+    "set volatilities to true": "add --volatilities",
+    "decimal to": "--decimal to",
+    "Set column": "Set --column",
+    "Set where": "Set --where",
+    "set payoff": "set --payoff",
+    "set maturity": "set --maturity",
+    "as forwards when": "with --forwards when",
+}
+
+
+def in_flags(detail: str) -> str:
+    """A reader's advice, with flags for its options."""
+    for advice, flag in _ADVICE.items():
+        detail = detail.replace(advice, flag)
+    return detail
+
+
+def pass_on(name: str, found: Reading, request: dict[str, Any]) -> None:
+    """Its warnings go into the request, and so onto the result. The rest is told at once."""
+    warnings = [each.model_dump() for each in found.warnings]
+    if warnings and isinstance(given := request.get("warnings") or [], list):
+        request["warnings"] = given + warnings
+    said = " ".join(each.detail for each in found.warnings)
+    for note in (each for each in found.notes if each not in said):
+        tell("note", f"{name}: {note}")
+    for each in (each for each in found.skipped if each.reason not in said):
+        skipped = f"{each.count:,} skipped, the first in row {each.first_row}"
+        tell("note", f"{name}: {skipped}: {each.reason}")
+
+
+def add_forwards(request: dict[str, Any], name: str, data: bytes, **reading: Any) -> None:
+    with _naming(name):
+        found = read_forwards(data, **reading)
+    if isinstance(model := request.setdefault("model", {}), dict):
+        model["forwards"] = found.rows()
+    pass_on(name, found, request)
+
+
+class OptionsFile:
+    """It puts its options into a request. Their faults carry the file's name and their row."""
+
+    def __init__(self, request: dict[str, Any], name: str, **reading: Any) -> None:
+        if request.get("options") is not None:
+            raise InvalidRequest.at("/options", "would be replaced by --options; keep one of them")
+        when = {field: request.get(field) for field in ("valuation_date", "timezone")}
+        data, self._name = read(name), name
+        with _naming(name):
+            book = read_book(data, **when, **reading)
+        names = {name_key(own): own for each in book.options if (own := each.get("underlying"))}
+        if len(names) > 1:
+            listed = ", ".join(list(names.values())[:_NAMED]) + ", …" * (len(names) > _NAMED)
+            raise InvalidRequest.at(name, f"has options on {listed}; pick one with --underlying")
+        if not book.options:
+            raise InvalidRequest.at(name, "has only shares, and no option to price")
+        self.rows, request["options"] = book.file_rows, book.options
+        pass_on(name, book, request)
+
+    @contextlib.contextmanager
+    def naming_rows(self) -> Iterator[None]:
+        try:
+            yield
+        except InvalidRequest as refusal:
+            raise InvalidRequest(map(self._named, refusal.errors)) from None
+
+    def _named(self, fault: FieldError) -> FieldError:
+        if found := re.match(r"/options/(\d+)(?:/([a-z]+))?", fault.pointer):
+            place = [self._name, f"row {self.rows[int(found[1])]}", found[2]]
+            return FieldError(", ".join(filter(None, place)), fault.detail)
+        return FieldError(self._name, fault.detail) if fault.pointer == "/options" else fault
+
+
+@contextlib.contextmanager
+def _naming(name: str) -> Iterator[None]:
+    def named(fault: FieldError) -> FieldError:
+        if fault.pointer in ("/valuation_date", "/timezone"):
+            return fault
+        if found := re.match(r"(row \d+(?:, column '.*?')?): (.*)", fault.detail):
+            return FieldError(f"{name}, {found[1]}", in_flags(found[2]))
+        flag = fault.pointer in ("/underlying", "/column") and "Set" not in fault.detail
+        return FieldError(f"--{fault.pointer[1:]}" if flag else name, in_flags(fault.detail))
+
+    try:
+        yield
+    except InvalidRequest as refusal:
+        raise InvalidRequest(map(named, refusal.errors)) from None

@@ -1,0 +1,70 @@
+"""A result's rows for a spreadsheet, in which a user's text must never act as a formula."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from roughstop.schema.result import GREEKS, PriceResult
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_TEXTS = ("id", "underlying")
+_POSITION = ("id", "underlying", "payoff", "strike", "maturity", "quantity", "multiplier")
+_LEADING = (*_POSITION, "fair_value", "fair_value_stderr", "position_value")
+
+
+def as_csv(result: PriceResult) -> str:
+    """CSV has no types, so a name that begins like a formula gets an apostrophe in front."""
+    rows, text = result.rows(), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    # A spreadsheet that parts cells at semicolons must not find a cell inside a name.
+    quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    writer.writerow(rows[0])
+    for row in rows:
+        names = {key: name for key in _TEXTS if isinstance(name := row.get(key), str)}
+        row |= {
+            k: "'" + name for k, name in names.items() if name.lstrip().startswith(_FORMULA_STARTS)
+        }
+        cells = (str(v).lower() if isinstance(v, bool) else v for v in row.values())
+        (quoting if ";" in "".join(names.values()) else writer).writerow(cells)
+    return text.getvalue()
+
+
+def as_xlsx(result: PriceResult) -> bytes:
+    """A book leads with each position and its value. A row's `warnings` are on their own sheet."""
+    import openpyxl  # slow to load
+
+    workbook, rows, data = openpyxl.Workbook(), result.rows(), io.BytesIO()
+    for row in rows if result.warnings else ():
+        row["warnings"] = ""
+    for warning in result.warnings:
+        for row in (rows[index] for index in warning.rows or () if index < len(rows)):
+            row["warnings"] = f"{row['warnings']} {warning.code}".strip()
+    names = list(dict.fromkeys([*(_LEADING if result.totals else ()), *rows[0]]))
+    sheet = workbook.worksheets[0]
+    sheet.title, sheet.freeze_panes = "prices", "A2"
+    _fill(sheet, [names, *([row[name] for name in names] for row in rows)])
+    if result.totals and result.totals.fair_value:
+        greeks = {name: getattr(result.totals.greeks, name, None) for name in GREEKS}
+        figures = {"fair_value": result.totals.fair_value} | greeks
+        totals = [(name, each.value, each.stderr) for name, each in figures.items() if each]
+        _fill(workbook.create_sheet("totals"), [("total", "value", "stderr"), *totals])
+    if result.warnings:
+        _fill(workbook.create_sheet("warnings"), ((w.code, w.detail) for w in result.warnings))
+    if result.notes:
+        _fill(workbook.create_sheet("notes"), ([note] for note in result.notes))
+    workbook.save(data)
+    return data.getvalue()
+
+
+def _fill(sheet: Any, rows: Iterable[Iterable[object]]) -> None:
+    """Every string is a cell of text, so that an id such as 007 or =A1 stays as it is."""
+    for number, values in enumerate(rows, 1):
+        for column, value in enumerate(values, 1):
+            if isinstance(value, str):
+                cell = sheet.cell(number, column, _NOT_XML.sub(" ", value))
+                cell.data_type, cell.number_format = "s", "@"
+            else:
+                sheet.cell(number, column, value)

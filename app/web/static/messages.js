@@ -1,0 +1,36 @@
+// The service's messages, in the page's words: they name fields of JSON, and the page has labels.
+
+import { spaced } from "./words.js";
+
+const labels = new Map();
+
+const PHRASES = [
+  [/add "exercise": "american"/, "choose “American” under “Exercise”"],
+  [/Set exercise to european/, "Choose “European” under “Exercise”"],
+  [/Set day_first to true or false|Set day_first=true or day_first=false/, "Choose which"],
+  [/Set decimal to "\." for the first or to "," for the second/, "Choose the point for the first, or the comma for the second"],
+  [/ \(european, in JSON and CSV\)/, ""],
+  [/as POST \/history does/, "under “How to read the file”"],
+  [/\bas forwards\b/, "under “Forward quotes”"],
+  [/\bas exercise\b/, "under “Exercise”"],
+  [/\bthe request's\b/g, "the form’s"],
+  [/\bthe request\b/g, "the form"],
+];
+// Text in single quotes is the user's own. Then come name=value, a name after "set", and names that are no words.
+const NAMES = /(?<!\w)'[^']*'|\b([a-z_]+)=(\w+)|(?<=\b[Ss]et )([a-z_]+)(?= to\b|$)|\b(?:settings|model)\.([a-z_]+)|\b([a-z]+(?:_[a-z]+)+)\b/g;
+const ANSWERS = { true: "yes", false: "no" };
+
+/** The first field of a name gives it its label. */
+export function nameField(name, label) {
+  if (!labels.has(name)) labels.set(name, label);
+}
+
+export function worded(message) {
+  const label = (name) => (labels.has(name) ? `“${labels.get(name)}”` : spaced(name));
+  const phrased = PHRASES.reduce((text, [phrase, words]) => text.replace(phrase, words), message);
+  return phrased.replace(NAMES, (found, assigned, value, ...names) => {
+    if (assigned) return `${label(assigned)} to ${ANSWERS[value] ?? value}`;
+    const name = names.slice(0, 3).find(Boolean);
+    return name ? label(name) : found;
+  });
+}

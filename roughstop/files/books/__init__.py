@@ -1,0 +1,1 @@
+"""A book of positions, as desks write it and brokers export it."""

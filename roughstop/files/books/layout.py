@@ -1,0 +1,203 @@
+"""Where a book's positions stand: in which of a file's tables, and in which columns."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from roughstop.files.cells import is_number, quoted
+from roughstop.files.headings import SCALED, meaning, places_of, words_of
+from roughstop.files.report import Report
+from roughstop.files.sheets import Source, headed_sheets
+from roughstop.files.symbols import read_words
+from roughstop.files.text import Row, refusal
+from roughstop.files.workbook import Sheet
+
+_NAMES = {"contract", "symbol", "description", "underlying", "id"}
+_SIZES = {"quantity", "long", "short"}
+_TRADES = re.compile(r"\b(trades|history|orders|transactions?|executions|exercises)\b", re.I)
+_REPORTS = re.compile(r"summary|information|profit|performance|change|prior|mark.to", re.I)
+_OTHER_ROWS = 20_000  # of a statement, that may stand above its first table
+_NAMED_SECTIONS = 10
+NAMING = ("contract", "symbol", "underlying", "root", "description", "id")
+_VALUES = ("strike", "maturity", "years", "days", "quantity", "long", "short", "multiplier")
+_OTHERS = ("exercise", "level", "reported")
+# Words by which an unknown heading looks like that of a field, and words by which it does not.
+_LIKE = {
+    "quantity": {"qty", "quantity", "contracts", "lots", "position", "pos", "volume", "notional"},
+    "maturity": {"exp", "expiry", "expiration", "expires", "expire", "maturity", "mat"},
+    "payoff": {"barrier", "knock", "rebate", "averaging", "payoff", "exotic"},
+}
+_UNLIKE = re.compile(r"(?i)val|price|cost|delta|gamma|vega|theta|effect|limit|\bid\b|p/?l|%|\$")
+
+
+class Rank(NamedTuple):
+    """Of a statement's tables, those that come first in this order are its positions."""
+
+    foreign: bool
+    trades: bool
+    unsized: bool
+    report: bool
+    vague: bool
+
+
+@dataclass
+class Table:
+    """`title` is the line above its headings, or the sheet's name."""
+
+    title: str
+    headings: Row
+    separator: str
+    rows: list[Row]
+
+    @property
+    def rank(self) -> Rank:
+        fields, titled = _fields(self.headings), "position" in self.title.lower()
+        trades = "execution" in fields or bool(_TRADES.search(self.title) and not titled)
+        report = bool(_REPORTS.search(self.title)) or (_names_itself(self.headings) and not titled)
+        return Rank(
+            not _recognised(self.headings),
+            trades,
+            not fields & _SIZES,
+            report,
+            not fields & {"strike", "contract", "symbol"},
+        )
+
+
+def find_tables(source: Source, report: Report) -> list[Table]:
+    """The rows of all other tables are counted as skipped."""
+    sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS)
+    if not sheets:
+        raise refusal(
+            "has no row of headings with a column 'strike', or with 'symbol' and 'quantity'. "
+            "Further columns may be maturity, payoff, exercise, multiplier, underlying and id"
+        )
+    found = [(sheet.name, each) for sheet in sheets for each in _tables(sheet) if each.rows]
+    best = min((each.rank for _, each in found), default=None)
+    if best is None or best.foreign:
+        raise refusal("has no options below its headings")
+    if len(names := list(dict.fromkeys(name for name, each in found if each.rank == best))) > 1:
+        first, second, *_ = map(quoted, names)
+        raise refusal(f"the sheets {first} and {second} both hold options; hide or remove one")
+    if best.trades:
+        report.doubt("there are trades and no positions, so the trades were added up")
+    others = [each for _, each in found if each.rank != best]
+    for number, table in enumerate(others):
+        named = table.title and number < _NAMED_SECTIONS
+        reason = f"it is in {f'the section {quoted(table.title)}' if named else 'another section'}"
+        warn = not table.rank.foreign or bool(_fields(table.headings) & (_NAMES | _SIZES))
+        for row in table.rows:
+            text = sum(map(bool, row.cells)) == 1
+            report.skip(row.number, "it is a line of text" if text else reason, warn=warn > text)
+    return [each for _, each in found if each.rank == best]
+
+
+def _fields(row: Row) -> set[str | None]:
+    unlike = any(map(is_number, row.cells)) or (len(row.cells) == 1 and len(row.cells[0]) > 16)
+    return set() if unlike else {meaning(cell).field for cell in row.cells}
+
+
+def _recognised(row: Row) -> int:
+    fields = _fields(row) - {None}
+    return len(fields) if "strike" in fields or (fields & _NAMES and fields & _SIZES) else 0
+
+
+def _names_itself(row: Row) -> bool:
+    """Interactive Brokers begins each row with its section's name, and then "Header" or "Data"."""
+    return row.at(1) == "Header"
+
+
+def _tables(sheet: Sheet) -> Iterator[Table]:
+    """Headings that are not a book's begin a table only below a title."""
+    table, above = Table("", Row(0, []), sheet.separator, []), Row(0, [sheet.name])
+    for row in sheet.rows:
+        filled, titled = list(filter(None, row.cells)), sum(map(bool, above.cells)) == 1
+        wordy = len(filled) > 2 and not any(re.search(r"(?i)\d|--|^(put|call)$", c) for c in filled)
+        if _recognised(row) or _names_itself(row) or (titled and wordy):
+            yield table
+            title = "".join(above.cells) if titled else table.title * (row[1] == table.headings[1])
+            table = Table(row.cells[0] if _names_itself(row) else title, row, sheet.separator, [])
+        elif table.headings.cells or len(filled) > 1:
+            table.rows.append(row)
+        above = row
+    yield table
+
+
+class Columns:
+    """`places` has each field's column.
+
+    `worded` has the columns of words such as "Put" or "Short", each with the field that all its
+    cells must give, if there is one.
+    """
+
+    def __init__(self, table: Table, report: Report) -> None:
+        self._table, self._report, self.headings = table, report, table.headings.cells
+        self._found = [meaning(cell) for cell in self.headings]
+        self.places, self.worded = dict[str, int](), dict[int, str | None]()
+        for at, each in enumerate(self._found):
+            if each.field in ("payoff", "type", "side", "quantity"):
+                self._add_words(at, each.field)
+        found = [meaning("") if at in self.worded else e for at, e in enumerate(self._found)]
+        for field in NAMING + _VALUES + _OTHERS:
+            if len(best := places_of(field, found)) > 1 and field not in NAMING:
+                raise refusal(
+                    f"row {table.headings.number}: columns {best[0] + 1} and {best[1] + 1} are "
+                    f"both headed {quoted(self.headings[best[0]])}; keep one"
+                )
+            self.places |= {field: best[0]} if best else {}
+        if timed := [
+            self.places.pop(each) for each in ("maturity", "years") if each in self.places
+        ]:
+            self.places["maturity"] = timed[0]
+        for at in self.unread:
+            self._weigh(at)
+
+    @property
+    def unread(self) -> list[int]:
+        used = {*self.places.values(), *self.worded}
+        return [at for at in range(len(self.headings)) if at not in used and self._cells(at)]
+
+    @property
+    def payoff(self) -> str | None:
+        """The one that a heading such as "Call Strike" names."""
+        return next(filter(None, (self._found[at].side for at in self.places.values())), None)
+
+    def _cells(self, at: int) -> list[str]:
+        return [cell for row in self._table.rows if (cell := row.at(at)).strip("-")]
+
+    def _said(self, at: int) -> tuple[Counter[str], int]:
+        """How many of its cells give each field, and how many there are."""
+        cells = self._cells(at)
+        return Counter(name for cell in cells for name in read_words(cell) or ()), len(cells)
+
+    def _add_words(self, at: int, field: str) -> None:
+        said, count = self._said(at)
+        most = next((each for each in ("payoff", "side") if 2 * said[each] > count), None)
+        if field == "side" and not said["payoff"]:
+            self.worded[at] = "side"
+        elif field != "quantity" or most:
+            self.worded[at] = "payoff" if field == "payoff" else most
+
+    def _weigh(self, at: int) -> None:
+        """One that looks like a side, a payoff, a quantity or an expiry is read or reported."""
+        (said, count), heading, cells = self._said(at), self.headings[at], set(self._cells(at))
+        name, words = quoted(heading), set() if _UNLIKE.search(heading) else set(words_of(heading))
+        field = next((f for f, like in _LIKE.items() if words & like), self._found[at].field)
+        spelt = max(map(len, cells)) > 1
+        if most := next((each for each, n in said.most_common() if 2 * n > count), None):
+            taken = {each for other in self.worded for each in self._said(other)[0]}
+            named = most == "payoff" and self.places.keys() & {"contract", "symbol"}
+            if most not in taken and (spelt or (len(cells) == 2 and not named)):
+                self.worded[at] = most if most in ("payoff", "side") else None
+                self._report.doubt(f"column {name} was read as the {most}, by its cells")
+            elif most == "side":
+                self._report.doubt(f"column {name} looks like a side, and was not read")
+        elif field in ("quantity", "maturity") and not self.places.keys() & {field, "long"}:
+            if SCALED.search(heading):
+                raise refusal(f"column {name} may be in another unit; convert it to plain {field}")
+            if field == "maturity" or any(map(is_number, cells)):
+                self.places[field] = at
+                self._report.doubt(f"column {name} was read as the {field}")
+        elif field in _LIKE and self._cells(at) != self._cells(self.places.get(field, at + 999)):
+            self._report.doubt(f"column {name} looks like a part of the {field}, and was not read")

@@ -1,0 +1,171 @@
+"""From a file to the `options` of a request, with all that the result must say about it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+
+from pydantic import ValidationError
+
+from roughstop.errors import InvalidRequest
+from roughstop.files.books.layout import NAMING, Columns, Table, find_tables
+from roughstop.files.books.rows import Position, RowReader
+from roughstop.files.books.values import Values
+from roughstop.files.cells import quoted
+from roughstop.files.headings import listed
+from roughstop.files.report import Report
+from roughstop.files.sheets import Source
+from roughstop.files.text import refusal
+from roughstop.market.calendar import Calendar
+from roughstop.schema.books import Clock, ReadBook, Shares
+from roughstop.schema.messages import explain
+from roughstop.schema.names import name_key
+from roughstop.schema.request import MAX_OPTIONS
+from roughstop.schema.times import LEAST_MATURITY
+
+MAX_POSITIONS = 50_000
+_MOST_TABLES, _MOST_FAULTS = 1000, 200
+_NUMBERS = ("strike", "quantity", "long", "short", "multiplier", "maturity")
+_CONTRACT = ("underlying", "payoff", "strike", "maturity")
+_DEFAULTS = {
+    "payoff": "nothing says put or call, so the request's payoff holds, which is put by default",
+    "maturity": "nothing gives an expiry, so the request's maturity holds",
+    "quantity": "nothing gives a quantity, so it is 1",
+    "multiplier": "nothing gives a multiplier, so a contract is 1 unit and not 100",
+}
+
+
+def read_book(
+    data: Source,
+    *,
+    underlying: str | None = None,
+    valuation_date: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+) -> ReadBook:
+    """Read a book or a broker's export: a file's path, its bytes, or a DataFrame.
+
+    The answer can stand for `options` in a request, whose result then has its warnings.
+
+    Args:
+        underlying: the one name whose positions to keep.
+        valuation_date, timezone: as in a request. Options that have expired by then are left out.
+        decimal: the decimal mark of its text, "." or ","; by default it is worked out.
+        day_first: whether 03/04/2027 is in April; likewise.
+
+    Raises:
+        InvalidRequest: with the row and the column of each cell that cannot be read.
+
+    >>> read_book(b"Strike;Expiry;Qty\\n97,5;19.03.2027;(10)\\n").options
+    [{'strike': 97.5, 'maturity': '2027-03-19', 'quantity': -10.0}]
+    """
+    calendar, report = _calendar(valuation_date, timezone), Report()
+    tables = find_tables(data, report)
+    if sum(len(each.rows) for each in tables) > MAX_POSITIONS or len(tables) > _MOST_TABLES:
+        raise refusal(f"is above the limits of {MAX_POSITIONS:,} rows and {_MOST_TABLES:,} tables")
+    found = list(_positions(tables, report, decimal, day_first))
+    found = _of_one_name(found, underlying, report) if underlying else found
+    if faults := [fault for each in found for fault in each.faults]:
+        raise InvalidRequest(faults[:_MOST_FAULTS])
+    options, shares = [], []
+    for each in _without_lots(found, report):
+        if "strike" not in each.fields:
+            shares.append(each)
+        elif _has_expired(each, calendar):
+            report.skip(each.row, "it has expired by the valuation", warn=True)
+        else:
+            options.append(each)
+    if len(options) > MAX_OPTIONS:
+        raise refusal(f"has {len(options):,} options; the limit is {MAX_OPTIONS:,}")
+    if not (options or shares):
+        raise refusal(f"has no options below its headings{report.commonest_skip}")
+    _doubt_defaults(options, report)
+    report.unpriced("it holds shares, which are not priced", [each.row for each in shares])
+    return ReadBook(
+        options=[each.fields for each in options],
+        rows=[each.row for each in options],
+        shares=[Shares(**each.fields) for each in shares],
+        **report.fields({each.row: index for index, each in enumerate(options)}),
+    )
+
+
+def _calendar(valuation_date: str | None, timezone: str | None) -> Calendar:
+    try:
+        return Calendar.for_request(Clock(valuation_date=valuation_date, timezone=timezone))
+    except ValidationError as error:
+        raise InvalidRequest(map(explain, error.errors())) from None
+
+
+def _positions(
+    tables: list[Table], report: Report, decimal: str | None, day_first: bool | None
+) -> Iterator[Position]:
+    laid_out = [(table, Columns(table, report)) for table in tables]
+
+    def cells(*names: str) -> list[tuple[Table, int]]:
+        return [(t, c.places[name]) for t, c in laid_out for name in names if name in c.places]
+
+    numbers = ((row, at) for table, at in cells(*_NUMBERS) for row in table.rows)
+    dates = (r.at(at) for t, at in cells("maturity", "exercise", *NAMING[:2]) for r in t.rows)
+    values = Values(numbers, dates, tables[0].separator, decimal, day_first)
+    if len(days := {r.at(at) for t, at in cells("reported") for r in t.rows} - {""}) > 1:
+        raise refusal(f"has the positions of {len(days):,} days; keep those of one")
+    for table, columns in laid_out:
+        yield from RowReader(table, values, columns, report)
+        if unread := [at for at in columns.unread if columns.headings[at]]:
+            report.notes.append(f"these columns were not read: {listed(columns.headings, unread)}")
+
+
+def _of_one_name(found: list[Position], name: str, report: Report) -> list[Position]:
+    """A row that names no underlying is kept."""
+    names, kept = {each.fields.get("underlying") or "" for each in found}, []
+    if "" not in names and name_key(name) not in map(name_key, names):
+        others = ", ".join(map(quoted, sorted(names)[:20]))
+        raise InvalidRequest.at("/underlying", f"the file has nothing on it, only on {others}")
+    for each in found:
+        if name_key(each.fields.get("underlying") or name) == name_key(name):
+            kept.append(each)
+        else:
+            report.skip(each.row, f"it is on another underlying than {quoted(name)}", warn=True)
+    return kept
+
+
+def _without_lots(found: list[Position], report: Report) -> list[Position]:
+    """Lots are left to their summary. Where nothing tells the two apart, that is a doubt."""
+    contracts, lots = defaultdict[str, list[Position]](list), set[int]()
+    for each in found:
+        contracts[repr([each.fields.get(name) for name in _CONTRACT])].append(each)
+    for same in (each for each in contracts.values() if len(each) > 1):
+        sizes = [each.fields.get("quantity", 1.0) for each in same]
+        if any("summary" in each.level for each in same):
+            lots |= {each.row for each in same if "lot" in each.level}
+        elif not any(each.named or each.level for each in same) and any(
+            size and math.isclose(2 * size, sum(sizes)) for size in (sizes[0], sizes[-1])
+        ):
+            rows = (each.row for each in same)
+            report.doubt("one row may repeat others or sum their lots, and all count", *rows)
+    for row in sorted(lots):
+        report.skip(row, "it is a lot of a position that has a row of its own")
+    return [each for each in found if each.row not in lots]
+
+
+def _has_expired(option: Position, calendar: Calendar) -> bool:
+    with suppress(ValueError):  # the request says what keeps a date from being placed
+        years = calendar.years(option.fields.get("maturity", 1.0))
+        return calendar.valuation is not None and years < LEAST_MATURITY
+    return False
+
+
+def _doubt_defaults(options: list[Position], report: Report) -> None:
+    """A book that names no underlying and no multiplier at all is taken to be in units."""
+    given = {name for each in options for name in each.fields}
+    for name, text in _DEFAULTS.items():
+        rows = [each.row for each in options if name not in each.fields]
+        if rows and (name != "multiplier" or given & {"multiplier", "underlying"}):
+            report.doubt(text, *rows, noted=name in given)
+    unnamed = [each.row for each in options if "underlying" not in each.fields]
+    if unnamed and "underlying" in given:
+        report.doubt("nothing names the underlying, so it is taken as the market's", *unnamed)
+    years = [(each.row, each.fields.get("maturity")) for each in options]
+    if rows := [row for row, t in years if isinstance(t, float) and t > 5 and t.is_integer()]:
+        report.doubt("a whole number was read as years, and not as days", *rows)

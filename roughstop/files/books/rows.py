@@ -1,0 +1,270 @@
+"""From a book's row to an option, to shares, or to the reason why it is neither."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from roughstop.errors import FieldError, InvalidRequest
+from roughstop.files.books.layout import NAMING, Columns, Table
+from roughstop.files.books.values import Values
+from roughstop.files.cells import Kind, is_number, kind_of, quoted, unguarded
+from roughstop.files.dates import looks_dated
+from roughstop.files.report import Report
+from roughstop.files.symbols import (
+    Symbol,
+    at_its_hour,
+    is_adjusted,
+    is_monthly,
+    read_symbol,
+    read_ticker,
+    read_words,
+)
+from roughstop.files.text import Row
+from roughstop.schema.names import name_key, underlying_of
+
+_TOTAL = r"(?i:(grand |sub-?|overall |account |positions? )?(totals?|summe|gesamt))|[Ss]um"
+_CASH = re.compile(r"(?i)^(cash|usd|eur|gbp|chf|jpy|cad|aud|pending)\b|\*\*$|money market|sweep")
+_FUTURE = re.compile(r"^\.?/\w|^1/\d|\bFOP\b")
+_OPTION = re.compile(r"(?i)\d.*\b(put|call|[cp])\b|\b(put|call)\b.*\d|\d[cp]\d")
+
+
+@dataclass
+class Position:
+    """`fields` are those of an option in a request, or of shares."""
+
+    row: int
+    fields: dict[str, Any] = field(default_factory=dict)
+    faults: list[FieldError] = field(default_factory=list)
+    level: str = ""  # "summary" or "lot", where a broker lists both
+    named: bool = False  # by the user, so that a row like it is another position
+
+
+class RowReader:
+    """Reads one table from the top, since a line may name the underlying of those below it."""
+
+    def __init__(self, table: Table, values: Values, columns: Columns, report: Report) -> None:
+        self._table, self._values, self._columns, self._report = table, values, columns, report
+        self._group, self._held, self._caption = "", 0.0, read_words(table.title) or {}
+        self._signed = any(re.search(r"[-−(].*\d|\d-", self._at(r, "quantity")) for r in table.rows)
+
+    def __iter__(self) -> Iterator[Position]:
+        for row in self._table.rows:
+            self._found = Position(row.number, level=self._at(row, "level").lower())
+            if self._read(row):
+                yield self._found
+
+    def _at(self, row: Row, name: str) -> str:
+        cell = row.at(self._columns.places.get(name))
+        return unguarded(cell) if cell.strip("-–") else ""
+
+    def _fault(self, row: Row, place: int | None, detail: str, pointer: str = "") -> None:
+        column = "" if place is None else f", column {quoted(self._columns.headings[place])}"
+        self._found.faults.append(FieldError(pointer, f"row {row.number}{column}: {detail}"))
+
+    def _skip(self, row: Row, reason: str, warn: bool = False) -> bool:
+        self._report.skip(row.number, reason, warn=warn)
+        return False
+
+    def _read(self, row: Row) -> bool:
+        """Whether it is a position, or else a row that has to be refused."""
+        filled = [cell for cell in row.cells if cell.strip("-–=:_ ")]
+        names = [self._at(row, each) for each in NAMING if self._at(row, each)]
+        symbol = self._symbol(row)
+        if not symbol and self._is_text(row, filled):
+            return self._text(row, " ".join(filled))
+        whole = symbol or (is_number(self._at(row, "strike")) and self._at(row, "maturity"))
+        others = [cell for cell in filled[:3] if not (whole and cell == self._at(row, "id"))]
+        if any(re.fullmatch(rf"({_TOTAL}):?", cell) for cell in others) or (
+            not whole and re.search(rf"^({_TOTAL})\b|\b({_TOTAL})$", filled[0])
+        ):
+            return self._skip(row, "it is a total")
+        said, faults = self._words(row)
+        asset = said.get("asset") or ("future option" if any(map(_FUTURE.search, names)) else "")
+        struck = kind_of(cell := self._at(row, "strike")) is not Kind.MISSING and cell.strip("0.")
+        dated = kind_of(self._at(row, "maturity")) is not Kind.MISSING
+        if asset in ("", "option"):
+            worded = names and _OPTION.search(names[0])
+            is_option = struck or dated or worded or asset or "payoff" in said
+        else:  # a desk may file an option under its underlying's class
+            is_option = "payoff" in said and (struck or (dated and asset == "share"))
+        if symbol or is_option:
+            for place, detail in faults:
+                self._fault(row, place, detail)
+            self._option(row, symbol, said, asset)
+            return self._whole(row)
+        return self._other(row, asset, names, said)
+
+    def _is_text(self, row: Row, filled: list[str]) -> bool:
+        if row.cells[0].startswith("#") and len(row.cells) < len(self._columns.headings):
+            return True
+        data = (
+            is_number(c) or looks_dated(c) or (any(row.cells[1:]) and read_words(c)) for c in filled
+        )
+        return not any(data)
+
+    def _text(self, row: Row, text: str) -> bool:
+        """A caption such as "Short positions", or a ticker, holds for the rows below it."""
+        if caption := read_words(text):
+            self._caption = caption
+        elif text.isupper() and (ticker := read_ticker(text)):
+            self._group, self._held, caption = ticker, 0.0, {"underlying": ticker}
+        prose = not text or caption or (" " in text and not re.search(r"[,;|\t]\d", text))
+        return self._skip(row, "it is a line of text", not prose or bool(_OPTION.search(text)))
+
+    def _symbol(self, row: Row) -> Symbol | None:
+        """A description or an id counts only where nothing else gives the option."""
+        for name in NAMING[:3] if self._at(row, "strike") else NAMING:
+            if found := read_symbol(cell := self._at(row, name), self._values.day_first):
+                if self._values.day_first is None and read_symbol(cell, True) not in (None, found):
+                    self._report.doubt("symbols were read with their month first", row.number)
+                return found
+        return None
+
+    def _words(self, row: Row) -> tuple[dict[str, str], list[tuple[int, str]]]:
+        """What its words say, and what is wrong with them if it is an option."""
+        said, faults = dict[str, str](), []
+        for place, needed in self._columns.worded.items():
+            cell = row.at(place) if row.at(place).strip("-") else ""
+            signs = {"1": "long", "+1": "long", "-1": "short"} if needed == "side" else {}
+            own = read_words(signs.get(cell, cell)) if cell else {}
+            if own is None and needed is None:
+                name = quoted(self._columns.headings[place])
+                self._report.doubt(f"column {name} has words that were not understood", row.number)
+            elif own is None:
+                allowed = "put or call" if needed == "payoff" else "buy, sell, long or short"
+                faults.append((place, f"must be {allowed}, not {quoted(cell)}"))
+            elif needed == "side" and not cell and not self._signed:
+                self._report.doubt("a side is empty, and was taken as long", row.number)
+            for name, value in (own or {}).items():
+                if said.setdefault(name, value) != value and name != "asset":
+                    faults.append((place, f"says {value}, and another column {said[name]}"))
+        return said, faults
+
+    def _value(self, row: Row, name: str) -> Any:
+        try:
+            return self._values.read(name, row.at(self._columns.places[name]))
+        except InvalidRequest as asking:
+            self._fault(row, self._columns.places[name], *reversed(asking.errors[0]))
+        except ValueError as error:
+            self._fault(row, self._columns.places[name], str(error))
+        return None
+
+    def _given(self, row: Row, *names: str) -> dict[str, Any]:
+        found = {name: self._value(row, name) for name in names if self._at(row, name)}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def _quantity(self, row: Row, said: dict[str, str]) -> float | None:
+        given = self._given(row, "quantity", "long", "short")
+        size: float | None = given.get("quantity")
+        if size is None and given:
+            size = given.get("long", 0.0) - abs(given.get("short", 0.0))
+        side = said.get("side") or (None if self._signed else self._caption.get("side"))
+        if side == "long" and size and size < 0:
+            self._fault(row, self._columns.places.get("quantity"), "is negative in a purchase")
+        if side == "short" and size and size > 0 and (self._signed or "side" not in said):
+            self._report.doubt("a quantity above 0 was taken as short, by its side", row.number)
+        return -abs(1.0 if size is None else size) if side == "short" else size
+
+    def _option(self, row: Row, symbol: Symbol | None, said: dict[str, str], asset: str) -> None:
+        fields, doubt = self._found.fields, self._report.doubt
+        fields |= self._given(row, "id", "strike", "maturity", "exercise", "multiplier")
+        fields |= {name: said[name] for name in ("payoff", "exercise") if name in said}
+        self._found.named = "id" in fields
+        if symbol:
+            self._agree(row, symbol)
+            if symbol.multiplier and asset in ("", "option", "share"):
+                fields.setdefault("multiplier", symbol.multiplier)
+        elif "strike" not in fields and not self._found.faults:
+            name = next((self._at(row, each) for each in NAMING[:2] if self._at(row, each)), "")
+            hint = f", and {quoted(name)} is no option symbol that is known" * bool(name)
+            self._fault(row, self._columns.places.get("strike"), f"has no strike{hint}")
+        if "maturity" not in fields and (days := self._given(row, "days")):
+            fields["maturity"] = days["days"] / 365
+            doubt("expiries are in days, which were counted from the valuation", row.number)
+        if payoff := self._columns.payoff or self._caption.get("payoff"):
+            fields.setdefault("payoff", payoff)
+        if (quantity := self._quantity(row, said)) is not None:
+            fields["quantity"] = quantity
+        if root := self._root(row, symbol, asset):
+            self._place(row, root, bool(symbol and symbol.root))
+
+    def _agree(self, row: Row, symbol: Symbol) -> None:
+        """A broker may list the last day of trading, which for some series precedes the expiry."""
+        fields = self._found.fields
+        for name in ("payoff", "strike", "maturity"):
+            own, listed = getattr(symbol, name), fields.setdefault(name, getattr(symbol, name))
+            if name == "maturity" and self._values.is_near(listed, own):
+                fields[name] = listed if str(listed).startswith(own) else own
+            elif listed != own:
+                self._fault(row, None, f"its symbol has the {name} {own}, and its column {listed}")
+        cells = (self._at(row, each) for each in NAMING)
+        name = next(cell for cell in cells if read_symbol(cell, self._values.day_first) == symbol)
+        fields.setdefault("id", name if symbol.root else f"{self._group} {name}".strip())
+
+    def _root(self, row: Row, symbol: Symbol | None, asset: str) -> str:
+        """The series' own name, as SPXW, or else that of its underlying."""
+        stated = next((c for c in (self._at(row, "root"), self._at(row, "underlying")) if c), "")
+        stated = "" if is_number(stated) or read_symbol(stated) else read_ticker(stated) or stated
+        if symbol and symbol.root and not (stated and asset == "future option"):
+            other = read_ticker(stated) and name_key(stated) != name_key(symbol.root)
+            if other and not is_adjusted(symbol.root):
+                self._report.doubt("a symbol is on another underlying than its row", row.number)
+            return symbol.root
+        if (own := read_symbol(self._at(row, "id"))) and underlying_of(own.root) == stated:
+            return own.root
+        first = re.match(
+            r"\.?(/\w+|[$^]?[A-Z][A-Z.]{0,5}\d?$|[A-Z]+(?= ))", self._at(row, "symbol")
+        )
+        return stated or (first[1] if first else self._group)
+
+    def _place(self, row: Row, root: str, of_symbol: bool) -> None:
+        fields, text = self._found.fields, " ".join(row.cells).lower()
+        fields["underlying"] = underlying_of(root)
+        if is_adjusted(root) and of_symbol:
+            self._report.doubt(
+                "an adjusted series, whose deliverable may differ, has its root as its underlying",
+                row.number,
+            )
+        maturity = fields.get("maturity", 0.0)
+        if of_symbol or (is_monthly(maturity) and not re.search(r"weekly|\[pm]", text)):
+            named = root if of_symbol else root.lstrip("$^.")
+            if (timed := at_its_hour(maturity, named, "[am]" in text)) != maturity:
+                fields["maturity"] = timed
+                self._report.notes.append("options that settle in the morning expire at 09:30")
+                if not of_symbol:
+                    self._report.doubt("an index option was taken as a morning series", row.number)
+
+    def _other(self, row: Row, asset: str, names: list[str], said: dict[str, str]) -> bool:
+        """thinkorswim gives a ticker a line, and then its company another with the same shares."""
+        tickers = (read_ticker(self._at(row, each)) for each in NAMING[:3])
+        ticker = next(filter(None, tickers), None)
+        cash = any(map(_CASH.search, names)) or (not ticker and any(map(_CASH.search, row.cells)))
+        if asset == "cash" or (cash and asset != "share"):
+            return self._skip(row, "it is cash")
+        company = not ticker and self._group and names and " " in names[0] and asset == ""
+        quantity = self._quantity(row, said)
+        if ticker:
+            self._group, self._held = ticker, quantity or 0.0
+        if not self._found.faults and (not quantity or (company and quantity == self._held)):
+            return self._skip(row, "it holds no position of its own")
+        if asset not in ("share", "") or not (ticker or company or asset):
+            if asset or self._at(row, "symbol"):
+                return self._skip(row, "it is neither shares nor an option that is known", True)
+            self._fault(row, self._columns.places.get("strike"), "has no strike")
+        given = self._given(row, "id", "multiplier")
+        held = (quantity or 0.0) * (given.get("multiplier") or 1) - self._held * bool(company)
+        name = ticker or self._at(row, "underlying") or (self._group if company else None)
+        self._found.fields = {"underlying": name and underlying_of(name), "quantity": held}
+        self._found.fields["id"] = given.get("id") or name
+        return self._whole(row)
+
+    def _whole(self, row: Row) -> bool:
+        """Cells that have slipped would be read under the wrong headings."""
+        columns, separator = self._columns, self._table.separator
+        width, last = len(columns.headings), max([*columns.places.values(), *columns.worded])
+        if separator and (any(row.cells[width:]) or len(row.cells) <= last):
+            self._found.faults.clear()
+            advice = f"mend the row, and put any cell that holds {separator!r} in quotation marks"
+            self._fault(row, None, f"has {len(row.cells)} cells under {width} headings; {advice}")
+        return True

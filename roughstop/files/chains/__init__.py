@@ -1,0 +1,1 @@
+"""An option chain, as vendors write it."""

@@ -1,0 +1,208 @@
+"""Dates, times of day and delivery periods, as people write them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, time, timedelta, timezone
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+from roughstop.errors import InvalidRequest
+
+TENOR_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+EXCEL_EPOCH, MINUTES_A_DAY = date(1899, 12, 30), 1440
+
+_MONTH_NAMES = (
+    "jan january januar janv janvier enero, feb february februar févr février febrero,"
+    "mar march mär märz mrz mars marzo, apr april avr avril abril, may mai mayo,"
+    "jun june juni juin junio, jul july juli juil juillet julio, aug august août agosto,"
+    "sep sept september septembre septiembre, oct october okt oktober octobre octubre,"
+    "nov november novembre noviembre, dec december dez dezember déc décembre diciembre"
+)
+_MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
+_HOURS = {"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
+_HOURS |= {"UTC": 0, "GMT": 0, "Z": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
+
+MONTH = rf"(?<![^\W\d_])(?P<name>{'|'.join(_MONTHS)})(?![^\W\d_])"
+_YEAR, _ANY_YEAR = r"(?P<year>(19|2[01])\d\d)", r"(?P<year>(19|2[01])?\d\d)"
+_DAY = r"(?P<day>\d\d?)(st|nd|rd|th|er)?"
+DAYS = (
+    rf"{_YEAR}(?P<mark>[-/._]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d)",
+    r"(?P<year>\d{4})(?P<mark>[-/._])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+    rf"(?P<one>\d\d?) ?(?P<mark>[-/.]) ?(?P<other>\d\d?) ?(?P=mark) ?{_ANY_YEAR}",
+    rf"{_DAY}[-/. ]*(de )?{MONTH}[-/.,' ]*(de )?{_ANY_YEAR}",
+    rf"{MONTH}[-/. ]*{_DAY}[-/,'\s]+{_ANY_YEAR}",
+    rf"{_YEAR}[-/. ]*{MONTH}[-/. ]*{_DAY}",
+)
+PERIODS = (
+    rf"{_YEAR}[-/._m ]?(?P<month>0\d|1[0-2])",
+    rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+    rf"{_YEAR}[-_/ ]?q(?P<quarter>[1-4])",
+    rf"q(?P<quarter>[1-4])[-_/ ']*{_ANY_YEAR}",
+    rf"(?P<quarter>[1-4])q[-_/ ']*{_ANY_YEAR}",
+    rf"{MONTH}[-_/.' ]*{_YEAR}",
+    rf"{_YEAR}[-_ ]*{MONTH}",
+)
+CLOCK = (
+    r"(?P<hour>\d\d?)(:|(?<=T\d\d))(?P<minute>[0-5]\d)(:?(?P<second>[0-5]\d(\.\d+)?))?"
+    r"(\s?(?P<half>[ap])m)?"
+)
+_ZONE = r"\s*(?P<zone>(UTC|GMT)?[-+−]\d\d?(:?\d\d)?|(?-i:[A-Z]{2,5}\b)|Z)"
+_AND_CLOCK = rf"((T|[\s,]+(at |à |um |@ )?){CLOCK}({_ZONE})?)?"
+MOMENTS = [re.compile(rf"(?<!\d){each}(?!\d){_AND_CLOCK}", re.I) for each in DAYS]
+
+_TRADED = (
+    rf"{MONTH}[-_/.' ]*(?P<year>\d\d)",
+    rf"(?P<season>sum(mer)?|win(ter)?)[-_/' ]*{_ANY_YEAR}(/\d\d)?",
+    rf"(cal(endar)?|cy|y|yr|year|jahr)[-_/' ]*{_ANY_YEAR}",
+    _YEAR,
+)
+_PERIODS = [re.compile(each, re.I) for each in PERIODS + _TRADED]
+_CLOCK = re.compile(rf"{CLOCK}({_ZONE})?", re.I)
+_INTERVAL = re.compile(r"\s+(?:[-–]|to|bis)\s+|(?<=^\d\d:\d\d)[-–]")
+_WEEKDAY = re.compile(
+    r"^(mo|tu|we|th|fr|s[aouá]|d[io]|m[aie]|lu|j[eu]|v[ei])[^\W\d]*\.?,?\s+", re.I
+)
+_SERIALS = (20_000, 110_000)  # of Excel's days, from 1954 to 2201
+_UNIX_SECONDS, _UNIX_EPOCH = (1e9, 4e9), date(1970, 1, 1)
+_LONGEST = 120
+
+Parts = Mapping[str, str | None]  # the named groups of a pattern above
+
+
+class Stamp(NamedTuple):
+    """`minute` of the day is None for a whole day, and 1440 for 24:00. `zone` is as written."""
+
+    day: date
+    minute: float | None = None
+    zone: str = ""
+
+    @classmethod
+    def of(cls, parts: Parts, day_first: bool | None) -> Self:
+        """A part that is missing is the first. Raises `ValueError` where there is no such day."""
+        given = {name: text for name, text in parts.items() if text}
+        if "one" in given:
+            one, other = int(given["one"]), int(given["other"])
+            if day_first is None and one != other and max(one, other) <= 12:
+                raise InvalidRequest.at(
+                    "/day_first",
+                    f"'{given['mark'].join(given[each] for each in ('one', 'other', 'year'))}' may "
+                    "have its day or its month first. Set day_first to true or false",
+                )
+            order = 1 if day_first or (day_first is None and one > 12) else -1
+            given["day"], given["month"] = [given["one"], given["other"]][::order]
+        month = int(given.get("month", 3 * int(given.get("quarter", 1)) - 2))
+        month = _MONTHS.get(given["name"].lower(), 0) if "name" in given else month
+        year = int(given.get("year", 2001))
+        year += 0 if year > 99 else 1900 if year >= 80 else 2000
+        day = date(year, month, int(given.get("day", 1)))
+        return cls(day, _minute(given) if "hour" in given else None, given.get("zone", ""))
+
+    @classmethod
+    def of_number(cls, number: float) -> Self | None:
+        """A spreadsheet's count of days, or seconds since 1970 or their thousandths."""
+        if _SERIALS[0] <= number <= _SERIALS[1]:
+            days, minute = divmod(round(number * MINUTES_A_DAY), MINUTES_A_DAY)
+            return cls(EXCEL_EPOCH + timedelta(days), minute if number % 1 else None)
+        for seconds in (number / 1000**power for power in range(4)):
+            if _UNIX_SECONDS[0] <= seconds <= _UNIX_SECONDS[1]:
+                days, second = divmod(int(seconds), 60 * MINUTES_A_DAY)
+                return cls(_UNIX_EPOCH + timedelta(days), second / 60, "Z")
+        return None
+
+    @property
+    def moment(self) -> datetime:
+        """With its zone, where that fixes an offset from UTC."""
+        hours: float | None = _HOURS.get(self.zone.upper())
+        if shift := re.search(r"([-+−])([01]?\d):?([0-5]\d)?$", self.zone):
+            hours = (int(shift[2]) + int(shift[3] or 0) / 60) * (1 if shift[1] == "+" else -1)
+        zone = None if hours is None else timezone(timedelta(hours=hours))
+        return datetime.combine(self.day, time(), zone) + timedelta(minutes=self.minute or 0)
+
+    @property
+    def iso(self) -> str:
+        """As a request takes it. Midnight stands for the bare date."""
+        return (self.moment if self.minute else self.day).isoformat()
+
+
+def _minute(parts: Parts) -> float:
+    hour, half = int(parts["hour"] or 0), (parts.get("half") or "").lower()
+    hour = hour % 12 + 12 * (half == "p") if half else hour
+    minute = 60 * hour + int(parts["minute"] or 0) + float(parts.get("second") or 0) / 60
+    if minute > MINUTES_A_DAY:
+        raise ValueError("there is no such time of day")
+    return minute
+
+
+def _first_part(cell: str) -> str:
+    """Without remarks in brackets; of an interval, its start."""
+    return _INTERVAL.split(re.sub(r"\s*\([^()]*\)", "", cell[:_LONGEST]).strip(), 1)[0]
+
+
+def _whole(cell: str) -> re.Match[str] | None:
+    texts = (first := _first_part(cell)), _WEEKDAY.sub("", first)
+    return next(filter(None, (form.fullmatch(text) for text in texts for form in MOMENTS)), None)
+
+
+def stamp_of(found: re.Match[str] | None, day_first: bool | None) -> Stamp | None:
+    """Of a match of `MOMENTS`. If its day and month could be swapped, it asks for `day_first`."""
+    try:
+        stamp = found and Stamp.of(found.groupdict(), day_first)
+    except InvalidRequest:
+        raise
+    except ValueError:
+        return None
+    return stamp if stamp and stamp.day.year < date.max.year else None
+
+
+@lru_cache(maxsize=4096)  # a chain or a book repeats a few dates thousands of times
+def read_stamp(cell: str, day_first: bool | None) -> Stamp | None:
+    """None unless the cell is a whole date, with or without a time of day."""
+    return stamp_of(_whole(cell), day_first)
+
+
+def looks_dated(cell: str) -> bool:
+    found = _whole(cell)
+    return any(stamp_of(found, day_first) for day_first in (True, False))
+
+
+def read_clock(cell: str) -> float | None:
+    """The minute of the day, for a cell such as 13:00 or 13:00 - 14:00."""
+    found = _CLOCK.fullmatch(_first_part(cell))
+    try:
+        return _minute(found.groupdict()) if found else None
+    except ValueError:
+        return None
+
+
+def day_comes_first(cells: Iterable[str]) -> bool | None:
+    """By the cells that can be read in one way only; dotted dates have their day first."""
+    found = [match for cell in cells if (match := MOMENTS[2].search(cell[:_LONGEST]))]
+    pairs = {(int(each["one"]) > 12, int(each["other"]) > 12) for each in found if each["one"]}
+    orders = {first for first, second in pairs if first != second}
+    if not orders and found and all(each["mark"] == "." for each in found):
+        return True
+    return orders.pop() if len(orders) == 1 else None
+
+
+def months_from(first: date, count: int) -> tuple[date, date]:
+    """The first and the last day of so many months."""
+    years, month = divmod(first.month - 1 + count, 12)
+    return first, date(first.year + years, month + 1, 1) - timedelta(1)
+
+
+def read_period(cell: str) -> tuple[date, date] | None:
+    """A month, a quarter, a year, or a season as Europe trades it: summer is April to September.
+
+    >>> [str(read_period(each)[1]) for each in ("Feb-28", "01.2027", "Q3-27", "Cal-28", "Win-27")]
+    ['2028-02-29', '2027-01-31', '2027-09-30', '2028-12-31', '2028-03-31']
+    """
+    if not (found := next(filter(None, (p.fullmatch(cell[:_LONGEST]) for p in _PERIODS)), None)):
+        return None
+    parts = found.groupdict()
+    months = 3 if "quarter" in parts else 1 if parts.keys() & {"month", "name"} else 12
+    if season := parts.get("season"):
+        parts["month"], months = "4" if season[0] in "sS" else "10", 6
+    try:
+        return months_from(Stamp.of(parts, None).day, months)
+    except ValueError:
+        return None

@@ -1,0 +1,164 @@
+"""Forward quotes, from a file or pasted text, with periods as traders write them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date
+from statistics import fmean
+
+from roughstop.errors import FieldError, InvalidRequest
+from roughstop.files.cells import Cells, Kind, is_number, kind_of, quoted
+from roughstop.files.dates import looks_dated, months_from, read_period
+from roughstop.files.headings import meaning, places_of, price_column
+from roughstop.files.report import Report
+from roughstop.files.sheets import Source, bytes_of, headed_sheets
+from roughstop.files.text import Row, read_lines, refusal
+from roughstop.files.workbook import XLSX_MAGIC
+from roughstop.schema.forwards import MAX_FORWARDS, Forwards
+
+_RANGE = re.compile(r"\s+(?:[-–]|to|bis)\s+|\s?\.\.\s?|(?<=\d{4}-\d\d-\d\d)[:/\s]+(?=\d{4})")
+_EARLIEST, _LATEST = date(1900, 1, 1), date(2400, 1, 1)
+_BASE = re.compile(r"(?i)[-\s]*\b(base(\s?load)?|bl)\b[-\s]*")
+_PEAK = re.compile(r"(?i)\b(off.?)?peak")
+_NO_DELIVERY = re.compile(r"(?i)trad|as.?of|quote.?d|valuation|expir|updat")
+_SPACED = re.compile(
+    r"(?P<period>[^\t;|]{4,80}?)[\s:=,]*\s(?P<price>[-−$€£]*\d[\d.,]*\s?[$€£]?)\s*"
+)
+
+
+def read_forwards(
+    data: Source,
+    *,
+    column: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+) -> Forwards:
+    """Read base-load forward quotes: a file's path, its bytes, or a DataFrame.
+
+    The answer can stand for `model.forwards`. The options are those of `read_history`.
+
+    >>> read_forwards(b"Q1-27 98,5\\n").forwards[0].model_dump()
+    {'from': '2027-01-01', 'to': '2027-03-31', 'value': 98.5}
+    """
+    sheets = headed_sheets(_tabbed(bytes_of(data)), _recognised, report := Report())
+    if len(sheets) != 1:
+        raise refusal(
+            "must have one table of delivery periods and prices, in rows such as 'Jan-27, 110', "
+            "'Q2-27, 85' or '2027-07-01, 2027-07-15, 70'"
+        )
+    rows = sheets[0].rows
+    start = next(index for index, row in enumerate(rows) if _recognised(row))
+    rows, width = rows[start:], min(max(len(row.cells) for row in rows), 256)
+    if len(rows) > MAX_FORWARDS:
+        raise refusal(f"has {len(rows):,} rows; the limit is {MAX_FORWARDS:,}")
+    above = sheets[0].rows[start - 1] if start else Row(0, [])
+    headings = [above.at(at) if len(above.cells) > 1 else "" for at in range(width)]
+    periods, prices = _columns(headings, rows, column, report)
+    dates = (part for row in rows for at in periods for part in _RANGE.split(row.at(at)))
+    numbers = ((row, at) for row in rows for at in prices)
+    cells = Cells(numbers, dates, sheets[0].separator, decimal, day_first)
+    if above.at(periods[0]) and all(is_number(above.at(at)) for at in prices):
+        rows = [above, *rows]  # no headings, but a quote whose period cannot be read
+    found = _by_period(list(_quotes(rows, periods, prices, cells, report)), report)
+    if not found:
+        raise refusal(f"has no quote that can be read{report.commonest_skip}")
+    quotes = [{"from": str(a), "to": str(b), "value": value} for (a, b), value in found.items()]
+    return Forwards.model_validate({"forwards": quotes, **report.fields()})
+
+
+def _is_period(cell: str) -> bool:
+    first = _RANGE.split(_BASE.sub("", _PEAK.sub("", cell[:120])).strip())[0]
+    return bool(read_period(first) or looks_dated(first) or re.fullmatch(r"[45]\d{4}", cell))
+
+
+def _recognised(row: Row) -> int:
+    at = next((at for at, cell in enumerate(row.cells[:12]) if _is_period(cell)), None)
+    others = [cell for place, cell in enumerate(row.cells) if place != at]
+    priced = any(is_number(cell) or (cell and kind_of(cell) is Kind.MISSING) for cell in others)
+    return len(row.cells) if at is not None and priced else 0
+
+
+def _tabbed(data: bytes) -> bytes:
+    """Typed text may have only a space before each price."""
+    if data.startswith(XLSX_MAGIC) or len(data) > 100 * MAX_FORWARDS or b"\xd0\xcf" in data[:2]:
+        return data
+    lines = [(line.text, _SPACED.fullmatch(line.text.strip())) for line in read_lines(data)]
+    if not any(found and _is_period(found["period"]) for _, found in lines):
+        return data
+    return "\n".join("\t".join(found.groups()) if found else text for text, found in lines).encode()
+
+
+def _columns(
+    headings: list[str], rows: Sequence[Row], name: str | None, report: Report
+) -> tuple[list[int], list[int]]:
+    """Those of the period, or of its first and last day; and of the price, or its bid and ask."""
+    cells = [[row.at(at) for row in rows if row.at(at)] for at in range(len(headings))]
+    numeric = [at for at, own in enumerate(cells) if 2 * sum(map(is_number, own)) > len(own)]
+    dated = [at for at, own in enumerate(cells) if 2 * sum(map(_is_period, own)) > len(own)]
+    dated = [at for at in dated if at not in numeric] or dated[: min(2, len(numeric) - 1)]
+    dated = [at for at in dated if not _NO_DELIVERY.search(headings[at])] or dated
+    dated = [at for at in dated if len(set(cells[at])) > 1] or dated
+    days = [at for at in dated if looks_dated(cells[at][0])]
+    periods = days if len(days) == 2 else [at for at in dated if at not in days] or days
+    numeric = [at for at in numeric if at not in dated]
+    numeric = [at for at in numeric if headings[at] or not any(headings)] or numeric
+    if not (1 <= len(periods) <= 2 and numeric):
+        raise refusal("must have a column of periods, or two of days, and a column of prices")
+    found = [meaning(each) for each in headings]
+    sides = [*places_of("bid", found), *places_of("ask", found)]
+    if name is None and len(sides) == 2 and not places_of("price", found):
+        report.notes.append("each quote is the mean of its bid and its ask")
+        return periods, sides
+    if _PEAK.search(headings[price := price_column(headings, numeric, name, report.notes)]):
+        report.doubt("the prices are for peak or off-peak hours, and were taken for all hours")
+    return periods, [price]
+
+
+def _quotes(
+    rows: Sequence[Row], periods: list[int], prices: list[int], cells: Cells, report: Report
+) -> Iterator[tuple[int, date, date, float]]:
+    faults = []
+    for row in rows:
+        texts = [_BASE.sub("", part) for at in periods for part in _RANGE.split(row.at(at)[:120])]
+        days = [(s.day, s.day) if (s := cells.stamp(t)) else read_period(t) for t in texts]
+        values = [cells.number(row.at(at)) for at in prices]
+        known, priced = [each for each in days if each], [v for v in values if v is not None]
+        if any(map(_PEAK.search, row.cells)):
+            report.skip(row.number, "it is not for base load", warn=True)
+        elif not (known or priced):
+            report.skip(row.number, "it is no quote", warn=bool(re.search(r"\d", "".join(texts))))
+        elif (
+            len(known) < len(days)
+            or len(days) > 2
+            or not _EARLIEST < known[0][0] <= known[-1][1] < _LATEST
+        ):
+            faults.append(f"row {row.number}: {quoted(' '.join(texts))} is no delivery period")
+        elif any(kind_of(row.at(at)) is Kind.MISSING for at in prices):
+            report.skip(row.number, "it has no price", warn=True)
+        elif len(priced) < len(values) or max(map(abs, priced)) > 1e15:
+            faults.append(f"row {row.number}: {quoted(row.at(prices[0]))} is no price")
+        else:
+            if re.match("(?i)sum|win", texts[0]):
+                report.doubt("summer was read as April to September, as in Europe", row.number)
+            yield row.number, known[0][0], known[-1][1], fmean(priced)
+    if faults:
+        raise InvalidRequest(FieldError("", each) for each in faults[:20])
+
+
+def _by_period(
+    quotes: list[tuple[int, date, date, float]], report: Report
+) -> dict[tuple[date, date], float]:
+    """A spreadsheet turns Jan-27 into the first of that month."""
+    days = [(row, first) for row, first, last, _ in quotes if first == last]
+    if monthly := bool(days) and all(day.day == 1 for _, day in days):
+        report.doubt("the first day of a month was read as that month", *(row for row, _ in days))
+    found: dict[tuple[date, date], tuple[int, float]] = {}
+    for row, first, last, value in quotes:
+        if first.day == last.day == 1 and first < last:
+            report.doubt("a period ends on the first of a month, which it includes", row)
+        period = months_from(first, 1) if monthly and first == last else (first, last)
+        earlier, same = found.setdefault(period, (row, value))
+        if same != value:
+            raise refusal(f"rows {earlier} and {row} give different prices for the same period")
+        if earlier != row:
+            report.skip(row, "it repeats an earlier row")
+    return {period: value for period, (_, value) in found.items()}

@@ -1,0 +1,172 @@
+"""The vocabulary of headings: what a column holds, in any kind of file."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from roughstop.errors import InvalidRequest
+from roughstop.files.cells import quoted
+from roughstop.files.symbols import PAYOFFS
+
+# Each field's headings without case, spaces or marks; an earlier one wins over a later one.
+_HEADINGS = {
+    "bid": "bid bidprice bestbid bidpremium pricebid bids bidquote geld geldkurs",
+    "ask": "ask askprice bestask offer offerprice bestoffer askpremium priceask asks askquote "
+    "brief briefkurs",
+    "bid_volatility": "bidvolatility volatilitybid",
+    "ask_volatility": "askvolatility volatilityask offervolatility",
+    "price": "mid midprice midpoint midquote mark markprice settle settlement settlementprice "
+    "settleprice optionprice premium marketprice price close last lastprice lastsale ltp",
+    "volatility": "midvolatility volatilitymid impliedvolatility markvolatility volatility sigma",
+    "contract": "contractsymbol optionsymbol occsymbol osi optioncode localsymbol contractname "
+    "contract contractid optionticker option",
+    "symbol": "symbol instrument instrumentname financialinstrument security sym",
+    "description": "description securitydescription instrumentdescription contractdescription",
+    "underlying": "underlyingsymbol underlyingticker underlying underlier basiswert ticker",
+    "root": "root optionroot rootsymbol",
+    "strike": "strike strikes strikeprice exerciseprice strk k basispreis",
+    "maturity": "expiration expirationdate expiry expirydate expiredate expirdate maturitydate "
+    "maturity expdate expires exp exdate expirationdatetime expirationtimestamp verfall tenor term",
+    "years": "years tyears yearstoexpiry yearstoexpiration yearstomaturity expiryyears "
+    "maturityyears timetoexpiry timetoexpiration timetomaturity texp ttm tte tau yte t",
+    "days": "days tdays dte daystoexpiry daystoexpiration daystomaturity expirydays maturitydays "
+    "timetoexpirydays timetomaturitydays ttmdays",
+    "payoff": "payoff putcall callput putorcall callorput optiontype opttype cpflag cp pc right",
+    "type": "contracttype type kind flag typ assetclass assetcategory assettype securitytype "
+    "sectype instrumenttype producttype",
+    "side": "buysell longshort shortlong side direction bs ls action positiontype",
+    "quantity": "quantity netposition netquantity position pos contracts lots units anzahl stück "
+    "menge size holding net amount",
+    "long": "longquantity quantitylong longposition buyquantity long bought",
+    "short": "shortquantity quantityshort shortposition sellquantity short sold",
+    "multiplier": "multiplier mult contractmultiplier contractsize lotsize sharespercontract",
+    "exercise": "exercise exercisestyle exercisetype optionstyle style exercisedates",
+    "id": "id optionid tradeid positionid dealid identifier reference ref name label",
+    "level": "levelofdetail datadiscriminator",
+    "execution": "exectime executiontime ordertype transactiontype commission ibcommission",
+    "forward": "forward forwardprice fwd fwdprice impliedforward f",
+    "spot": "spot spotprice stock stockprice indexprice underlyingprice underlyinglast "
+    "underlyinglastprice underlyingclose underlyingspot underlyingmid activeunderlyingprice "
+    "stkprice undprice shareprice indexlevel s s0",
+    "spot_bid": "underlyingbid",
+    "spot_ask": "underlyingask",
+    "reported": "reportdate positiondate",
+    "valuation": "valuationdate quotedatetime quotereadtime quotedate asofdate asof datadate "
+    "pricingdate snapshotdate snapshottime snapshot date tradedate quotetime timestamp datetime",
+    "morning": "amsettlement amsetflag",
+}
+_RANKS = {
+    heading: (field, rank)
+    for field, headings in _HEADINGS.items()
+    for rank, heading in enumerate(headings.split())
+}
+_WORD = re.compile(r"[A-Z]+(?![a-zü])|[A-Z]?[a-zü]+|\d+")
+_UNITS = {"usd", "eur", "gbp", "chf", "jpy", "pct", "percent", "eod", "1545", "in", "utc", "et"}
+_SPELLINGS = {"dt": "date", "yrs": "years", "yr": "years", "prc": "price", "undl": "underlying"}
+_VOLATILITY = re.compile(r"(impl?(ied)?|i)?vol(atility)?(?!u)|(^|(?<=bid|ask|mid|ark|fer))iv")
+_FILLERS = re.compile(
+    "option|opt|contract|best|nbbo|market|current|closing|quoted?|price|px|value|level|of|the"
+    "|asset|index|dollars|points|ind|indicator|no|num|number|held|signed"
+)
+SCALED = re.compile(r"%|pct|percent|day|week|month|000|\bcent|thousand|\([km]\)", re.IGNORECASE)
+_LONGEST = 60
+
+# Of histories and forward quotes, whose headings are too many to list.
+TIME = re.compile(
+    r"date|datum|time|zeit|day\b(?!.ahead)|tag\b|jour|fecha|mtu|delivery|utc|period|_dt\b", re.I
+)
+_PRICES = (  # by falling preference
+    r"day.?ahead.*(price|preis)",
+    r"^(close|settle)|base|^mid",
+    r"pri[cx]|preis|precio|lmp|spot|/\s?mwh|^rrp$",
+    r"^(last|value|quote|forward|fwd|mark)\b",
+)
+
+
+class Heading(NamedTuple):
+    """`side` is the payoff that it names; that may be all it says, as over Cboe's symbols."""
+
+    field: str | None
+    rank: int = 0
+    side: str | None = None
+
+
+def words_of(heading: str) -> list[str]:
+    """pandas tells repeated headings apart by a number, which is dropped."""
+    words = [each.lower() for each in _WORD.findall(re.sub(r"\.\d$", "", heading[:_LONGEST]))]
+    return [_SPELLINGS.get(each, each) for each in words if each not in _UNITS]
+
+
+@lru_cache(maxsize=1024)
+def meaning(heading: str) -> Heading:
+    """As it stands, or else without remarks and the words that say little, which ranks lower."""
+    plain = heading if SCALED.search(heading) else re.sub(r"(?<=.)[(\[].*", "", heading[:_LONGEST])
+    terse = [each for each in words_of(plain) if not _FILLERS.fullmatch(each)]
+    for step, words in enumerate((words_of(heading), words_of(plain), terse)):
+        field, rank, side = _meaning(words)
+        relative = field == "strike" and re.search("%|pct|percent", heading, re.IGNORECASE)
+        money = field in ("quantity", "long", "short") and re.search("(?i)[%$€]|val|pri", heading)
+        if (field or side) and not (relative or money):
+            return Heading(field, rank + step * len(_RANKS), side)
+    return Heading(None)
+
+
+def _known(words: str) -> tuple[str, int] | None:
+    words = words.replace("qty", "quantity").replace("px", "price")
+    plain = _VOLATILITY.sub("volatility", words)
+    found = _RANKS.get(words) or _RANKS.get(plain) or _RANKS.get(words + "ition")
+    return ("volatility", len(_RANKS)) if words == "vol" else found  # it may be the volume
+
+
+def _meaning(words: list[str]) -> Heading:
+    if found := _known(whole := "".join(words)):
+        return Heading(*found)
+    for side, payoff in sorted(PAYOFFS.items(), reverse=True):  # plurals first
+        named = side in words or (len(side) > 2 and whole.startswith(side))
+        rest = "".join(each for each in words if each != side).removeprefix(side * (len(side) > 2))
+        if named and (found := _known(rest)):
+            return Heading(*found, payoff)
+        if named and not rest:
+            return Heading(None, 0, payoff)
+    return Heading(None)
+
+
+def places_of(field: str, found: Sequence[Heading]) -> list[int]:
+    """The columns with the best heading for a field."""
+    best = min((each.rank for each in found if each.field == field), default=0)
+    return [at for at, each in enumerate(found) if each[:2] == (field, best)]
+
+
+def listed(headings: Sequence[str], places: Sequence[int]) -> str:
+    return ", ".join(quoted(headings[at]) if headings[at] else str(at + 1) for at in places[:20])
+
+
+def named_column(headings: Sequence[str], usual: Sequence[int], name: str, option: str) -> int:
+    """By its heading, its number, or a part of one of the `usual` headings as messages show it."""
+    wanted = re.sub(r"(…|\.\.\.)$", "", name.strip().strip("'\"")).casefold()
+    exact = [at for at, each in enumerate(headings) if wanted in (each.casefold(), str(at + 1))]
+    starts = [at for at in usual if headings[at].casefold().startswith(wanted)]
+    found = exact or starts or [at for at in usual if wanted in headings[at].casefold()]
+    if len(found) != 1:
+        choices = listed(headings, usual)
+        raise InvalidRequest.at(option, f"must name one of the columns {choices}, or its number")
+    return found[0]
+
+
+def price_column(
+    headings: Sequence[str], numeric: Sequence[int], name: str | None, notes: list[str]
+) -> int:
+    """The one that the user names, the only one, or the one that its heading marks out."""
+    if name is not None:
+        return named_column(headings, numeric, name, "/column")
+    matches = ([at for at in numeric if re.search(each, headings[at], re.I)] for each in _PRICES)
+    found, choices = next(filter(None, matches), numeric), listed(headings, numeric)
+    if len(found) > 1:
+        detail = f"the prices may be in any of the columns {choices}. Set column to one of them"
+        raise InvalidRequest.at("/column", detail)
+    if len(numeric) > 1:
+        notes.append(
+            f"of its columns {choices}, the prices were taken from {listed(headings, found)}"
+        )
+    return found[0]

@@ -1,0 +1,1 @@
+"""A price history, as exchanges and spreadsheets write it."""

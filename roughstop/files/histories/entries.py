@@ -1,0 +1,110 @@
+"""A table's prices, each with a time that lies within its period."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date, timedelta
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from roughstop.files.cells import Cells, Kind, kind_of
+from roughstop.files.dates import MINUTES_A_DAY, Stamp
+from roughstop.files.histories.layout import END, START, UTC, Hour, Layout, hour_of
+from roughstop.files.report import Report
+from roughstop.schema.fields import MAX_AMOUNT
+
+_SAMPLE = 2000
+_PERIODS = {25: 60, 50: 30, 100: 15, 300: 5}  # the most that a day has, and their minutes
+
+
+class Entry(NamedTuple):
+    """`number` is that of its period within the day, until that has become a minute."""
+
+    row: int
+    stamp: Stamp
+    price: float  # NaN for a period that has none
+    number: int | None
+
+
+def entries_of(
+    layout: Layout, separator: str, decimal: str | None, day_first: bool | None, report: Report
+) -> list[Entry]:
+    """In the order of the file."""
+    rows = layout.rows[:: len(layout.rows) * len(layout.prices) // _SAMPLE + 1]
+    numbers = ((row, place) for row in rows for place in layout.prices)
+    dates = (row.at(layout.time)[:24] for row in layout.rows)
+    cells = Cells(numbers, dates, separator, decimal, day_first)
+    entries = list(_read(layout, cells, separator, report))
+    heading = " ".join(layout.headings[at] for at in (layout.time, *layout.hours[:1]))
+    if any(each.number is not None for each in entries):
+        entries = list(_numbered(entries))
+    elif entries and any(each.stamp.minute for each in entries):
+        entries = _from_their_ends(entries, heading, report)
+    zones = {each.stamp.zone.strip("+0:") for each in entries if each.stamp.minute}
+    if zones and (zones <= {"Z", "UTC", "GMT"} or UTC.search(heading)):
+        report.doubt("the times are in UTC, so its days and hours are not those of the market")
+    return [each for each in entries if not math.isnan(each.price)]
+
+
+def _read(layout: Layout, cells: Cells, separator: str, report: Report) -> Iterator[Entry]:
+    hours, last = cache(hour_of), max(layout.prices)
+    within = [hours(row.at(at)) for at in layout.hours[1:] for row in layout.rows]
+    parts = max((each.number or 1 for each in within if each), default=1)
+    cut = separator == "," and layout.headings[last] and not any(layout.headings[last + 1 :])
+    for row in layout.rows:
+        stamp, times = cells.stamp(row.at(layout.time)), [hours(row.at(at)) for at in layout.hours]
+        if stamp is None or None in times:
+            priced = any(cells.number(row.at(at)) is not None for at in layout.prices)
+            report.skip(row.number, "it has no date or time that can be read", warn=priced)
+            continue
+        for place, own in layout.prices.items():
+            hour, cell = own or next(iter(times), None) or Hour(stamp.minute), row.at(place)
+            number, price = hour.number, cells.number(cell)
+            if number is not None and times[1:] and times[1] and times[1].number:
+                number = (number - 1) * parts + times[1].number
+            if kind_of(cell) is Kind.MISSING:
+                if not (own and re.search("[bB]$|25$", layout.headings[place])):
+                    report.skip(row.number, "it has no price, or only a placeholder")
+            elif price is None or abs(price) > MAX_AMOUNT or (cut and row.at(last + 1).isdigit()):
+                report.skip(row.number, "its price is no number that can be read", warn=True)
+                price = None
+            timed = stamp._replace(minute=hour.minute)
+            yield Entry(row.number, timed, math.nan if price is None else price, number)
+
+
+def _numbered(entries: list[Entry]) -> Iterator[Entry]:
+    """Periods count from 1, unless there is a period 0. Their length may change with the day."""
+    first, highest = min(1, *(each.number or 0 for each in entries)), defaultdict[date, int](int)
+    for each in entries:
+        highest[each.stamp.day] = max(highest[each.stamp.day], (each.number or 0) + 1 - first)
+    length = next((m for most, m in _PERIODS.items() if max(highest.values()) <= most), 1)
+    lengths = {}
+    for day, count in sorted(highest.items()):  # a day that is not whole is like the one before
+        length = next((m for most, m in _PERIODS.items() if 0.92 <= count / most <= 1), length)
+        lengths[day] = length
+    for each in entries:
+        # The day on which clocks go back has more periods than a clock has hours.
+        minute = min(((each.number or 0) - first) * lengths[each.stamp.day], MINUTES_A_DAY - 1)
+        yield each._replace(stamp=each.stamp._replace(minute=minute))
+
+
+def _from_their_ends(entries: list[Entry], heading: str, report: Report) -> list[Entry]:
+    """Times are ends by their heading, by a 24:00, or where whole days end on a midnight."""
+    for index, (before, each) in enumerate(pairwise(entries[:]), 1):
+        late = before.stamp.day == each.stamp.day and (before.stamp.minute or 0) >= 23 * 60
+        if late and each.stamp.minute == 0 and entries[index - 2].stamp.day == each.stamp.day:
+            entries[index] = each._replace(stamp=each.stamp._replace(minute=MINUTES_A_DAY))
+    times = sorted({(each.stamp.day, each.stamp.minute or 0) for each in entries})
+    minutes = {minute for _, minute in times}
+    shaped = len(times) > 2 and times[-1][1] == 0 and times[1][1] == 2 * times[0][1] > 0
+    sure = END.search(heading) or (MINUTES_A_DAY in minutes and 0 not in minutes)
+    if ends := bool((sure or shaped) and not START.search(heading)):
+        say = report.notes.append if sure else report.doubt
+        say("the times were read as the ends of their periods, so midnight closes a day")
+    for index, each in enumerate(entries) if ends or MINUTES_A_DAY in minutes else ():
+        days, minute = divmod((each.stamp.minute or 0) - ends / 2, MINUTES_A_DAY)
+        stamp = Stamp(each.stamp.day + timedelta(days), minute, each.stamp.zone)
+        entries[index] = each._replace(stamp=stamp)
+    return entries

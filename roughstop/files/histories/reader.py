@@ -1,0 +1,153 @@
+"""From a file to a `History`, with one price for each day or hour."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from statistics import fmean, median
+from typing import Literal
+
+from pydantic import ValidationError
+
+from roughstop.errors import InvalidRequest
+from roughstop.files.cells import quoted
+from roughstop.files.histories.entries import Entry, entries_of
+from roughstop.files.histories.layout import NO_HISTORY, Layout, recognised
+from roughstop.files.report import Report
+from roughstop.files.sheets import Source, headed_sheets
+from roughstop.files.text import refusal
+from roughstop.schema.history import MAX_PRICES, History, PastPrice
+
+_ENOUGH = 0.75  # of the hours that a day usually has
+_WHOLE_DAYS = {23, 24, 25, 46, 48, 50, 92, 96, 100}  # of prices
+_SUNDAY, _LAST_MINUTE = 6, 1439
+
+
+def read_history(
+    data: Source,
+    *,
+    period: Literal["day", "hour"] = "day",
+    column: str | None = None,
+    time_column: str | None = None,
+    where: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    day_first: bool | None = None,
+) -> History:
+    """Read a price history: a file's path, its bytes, or a DataFrame.
+
+    What an argument leaves open is worked out, or asked for.
+
+    Args:
+        period: what its prices are averaged to.
+        column, time_column: the heading, or the number from 1, of the prices and of their times.
+        where: as "Country:France", the rows of one series.
+        decimal: the decimal mark of the file's text.
+        day_first: whether 03/04/2027 is in April.
+
+    >>> found = read_history(b"Zeit;Preis\\n19.03.2027 00:00;-1,5\\n19.03.2027 01:00;4,5\\n")
+    >>> found.history[0].model_dump()
+    {'time': '2027-03-19', 'value': 1.5}
+    """
+    if period not in ("day", "hour"):
+        raise InvalidRequest.at("/period", "must be day or hour")
+    if not (sheets := headed_sheets(data, recognised, report := Report())):
+        raise refusal(NO_HISTORY)
+    sheet = max(sheets, key=lambda each: len(each.rows))
+    if len(sheets) > 1:
+        report.doubt(f"only the longest sheet was read, {quoted(sheet.name)}")
+    layout = Layout(sheet.rows, column, time_column, report)
+    layout.keep(where)
+    if not (entries := entries_of(layout, sheet.separator, decimal, day_first, report)):
+        raise refusal(f"has no price that can be read{report.commonest_skip}")
+    days = Days(entries, report)
+    try:
+        prices = list(days.by_day() if period == "day" else days.by_hour())
+    except ValidationError as error:
+        raise refusal(f"a date {error.errors()[0]['ctx']['error']}") from None
+    if len(prices) > MAX_PRICES:
+        raise refusal(f"has prices for {len(prices):,} {period}s; the limit is {MAX_PRICES:,}")
+    return History(history=prices, **report.fields())
+
+
+def is_history(data: bytes) -> bool:
+    """Whether it begins as one does."""
+    return bool(headed_sheets(data, recognised, Report()))
+
+
+class Days:
+    """The entries of each day, in the order of time and without those that repeat another."""
+
+    def __init__(self, entries: list[Entry], report: Report) -> None:
+        self._report, found = report, defaultdict[date, list[Entry]](list)
+        for entry in entries:
+            found[entry.stamp.day].append(entry)
+        self._timed = any(each.stamp.minute for each in entries)
+        if not self._timed and median(map(len, found.values())) in _WHOLE_DAYS:
+            report.doubt("no hours are named, so each day's rows were read as its periods in turn")
+            found, self._timed = defaultdict(list, {d: _spread(e) for d, e in found.items()}), True
+        self._days = {day: list(self._distinct(found[day])) for day in sorted(found)}
+
+    def _distinct(self, entries: list[Entry]) -> Iterator[Entry]:
+        by_time = defaultdict[tuple[float, str], list[Entry]](list)
+        for entry in entries:
+            by_time[entry.stamp.minute or 0, entry.stamp.zone].append(entry)
+        repeated = {minute // 60 for (minute, _), same in by_time.items() if len(same) > 1}
+        # Clocks go back in the small hours of a Sunday, which then has one hour twice.
+        sunday = self._timed and entries[0].stamp.day.weekday() == _SUNDAY
+        for (minute, _), same in sorted(by_time.items()):
+            twice = (sunday and minute < 4 * 60) or minute == _LAST_MINUTE
+            kept = list({each.price: each for each in reversed(same)}.values())
+            if twice and len(repeated) == 1 and len(same) == 2:
+                kept = same
+            elif len(kept) > 1 + twice:
+                first, second = sorted(each.row for each in kept)[:2]
+                raise refusal(
+                    f"rows {first} and {second} give different prices for the same time. Keep one "
+                    "series, and one of the two"
+                )
+            yield from kept
+            for each in (each for each in same if each not in kept):
+                self._report.skip(each.row, "it repeats an earlier row")
+
+    def by_day(self) -> Iterator[PastPrice]:
+        """The plain mean of each day's prices, which is its base load."""
+        hours = {
+            day: len({(e.stamp.minute or 0) // 60 for e in own}) for day, own in self._days.items()
+        }
+        usual, short = median(hours.values()), 0
+        for day, entries in self._days.items():
+            if hours[day] < math.floor(_ENOUGH * usual):
+                for each in entries:
+                    self._report.skip(each.row, "its day lacks too many hours for a mean")
+                continue
+            short += hours[day] < usual - (day.weekday() == _SUNDAY)
+            yield PastPrice(time=day.isoformat(), value=_mean(entries))
+        if usual > 1:
+            self._report.notes.append(
+                "each day has the mean of its hours; period hour keeps them apart"
+            )
+        if short:
+            self._report.notes.append(f"{short:,} days lack a few hours, and have the others' mean")
+
+    def by_hour(self) -> Iterator[PastPrice]:
+        """By the clock as it is written, so that an hour which it repeats has the mean of both."""
+        if not self._timed:
+            raise InvalidRequest.at("/period", "must be day, as the file has one price a day")
+        for day, entries in self._days.items():
+            hours = defaultdict[int, list[Entry]](list)
+            for entry in entries:
+                hours[int(entry.stamp.minute or 0) // 60].append(entry)
+            for hour, own in hours.items():
+                yield PastPrice(time=f"{day.isoformat()}T{hour:02}:00:00", value=_mean(own))
+
+
+def _spread(entries: list[Entry]) -> list[Entry]:
+    minutes = (index * 1440 // len(entries) for index in range(len(entries)))
+    return [
+        e._replace(stamp=e.stamp._replace(minute=m)) for e, m in zip(entries, minutes, strict=True)
+    ]
+
+
+def _mean(entries: list[Entry]) -> float:
+    """To twelve digits, which drops the noise of the sum."""
+    return float(f"{fmean(each.price for each in entries):.12g}")

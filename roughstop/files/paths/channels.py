@@ -1,0 +1,222 @@
+"""Several channels in a table with a path on each row: side by side, or one below the other."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from roughstop.arrays import Array, Indexes, Mask
+from roughstop.errors import InvalidRequest
+from roughstop.files.cells import quoted
+from roughstop.files.paths.levels import CHANNEL_NAME, Level
+from roughstop.files.paths.options import Options
+from roughstop.files.paths.times import MOST_LABELS, best_reading
+from roughstop.files.text import refusal
+from roughstop.pathset import MAX_CHANNELS, MIN_PATHS
+
+_BATCH_NAME = re.compile(r"(batch|seed|run|set|group|chunk|file|case|remark|note|comment)s?", re.I)
+_MANGLED = re.compile(r"\.\d+$")  # how pandas tells equal names apart
+_NUMBERED = re.compile(
+    r"(.*?[^\d\W_].*?)[\W_]*(?:(?:path|sim|scenario|p)[\W_]*)?(\d+)|(\d+)[\W_]+(.+)", re.I
+)
+
+
+class Split(NamedTuple):
+    """`entries` [paths or points, channels] picks rows if `stacked`, and else columns."""
+
+    entries: Indexes
+    stacked: bool
+    names: list[str] | None
+    evidence: str
+
+
+def split_of(channel: Level, along: Level, stacked: bool) -> Split:
+    """Channels keep the order of the file."""
+    entries = along.table(channel)
+    order = np.argsort(entries.min(0))
+    named = not channel.numeric and all(channel.labels)
+    names = [channel.label(code) for code in order] if named else None
+    return Split(entries[:, order], stacked, names, channel.place)
+
+
+def side_by_side(levels: Sequence[Level], starts: Mask, options: Options) -> Split | None:
+    """By the labels of the points."""
+    filled = [each.filled() for each in levels if each.size <= MOST_LABELS]
+    stamps = best_reading(filled, starts, options.day_first)
+    if stamps and not np.isnan(stamps.values).any():
+        time = Level.of_numbers("", stamps.level.place, stamps.values)
+        if time.size == len(time.codes):
+            return None
+        for channel in (*filled, stamps.rest):
+            if channel is not stamps.level and channel.crosses(time):
+                return _in_file_order(split_of(channel, time, stacked=False))
+        again = time.occurrences()
+        if again.crosses(time) and (
+            stamps.dated or starts[stamps.values == stamps.values.min()].all()
+        ):
+            return _in_file_order(split_of(again, time, stacked=False))
+        for channel in (*filled, stamps.rest):
+            if stamps.dated and channel.may_be_channels and channel is not stamps.level:
+                refuse_gaps(
+                    channel, stamps.level if channel is not stamps.rest else time, stamps.level
+                )
+    for level in (each for each in filled if not each.numeric):
+        labels = [_MANGLED.sub("", label) for label in level.labels]
+        channel = Level.of_text("", level.place, (labels[code] for code in level.codes))
+        if channel.may_be_channels and channel.crosses(turn := channel.occurrences()):
+            split = split_of(channel, turn, stacked=False)
+            if turn.size > 1 and (starts[split.entries[0]].all() or not starts.any()):
+                return split
+    return None
+
+
+def _in_file_order(split: Split) -> Split:
+    return split._replace(entries=split.entries[np.argsort(split.entries[:, 0])])
+
+
+def check_size(channel: Level) -> None:
+    if channel.size > MAX_CHANNELS:
+        raise refusal(
+            f"{channel.described} has {channel.size:,} channels; the limit is {MAX_CHANNELS}"
+        )
+
+
+def check_count(found: int, options: Options) -> None:
+    if options.channels not in (None, found):
+        raise InvalidRequest.at("/channels", f"is {options.channels}, but the file has {found}")
+
+
+def note_on(count: int, names: Sequence[str] | None, evidence: str) -> str:
+    listed = f": {', '.join(names)}" if names else ""
+    return (
+        f"By {evidence} there are {count} channels{listed}. The first is the underlying, unless "
+        "model.weights is given."
+    )
+
+
+def refuse_gaps(channel: Level, along: Level, labels: Level | None = None) -> None:
+    """Name a pair of their labels that is missing or doubled. `labels` has those of `along`."""
+    found, counts = np.unique(channel.with_each(along).codes, return_counts=True)
+    if counts.max() > 1:
+        pair, fault = found[counts.argmax()], "more than once"
+    else:
+        gaps = np.flatnonzero(found != np.arange(len(found)))
+        pair, fault = gaps[0] if gaps.size else len(found), "nowhere"
+    own, other = divmod(int(pair), along.size)
+    if own < channel.size:
+        labels = labels or along
+        label = labels.label(labels.codes[(along.codes == other).argmax()])
+        raise refusal(
+            f"{quoted(channel.label(own))} of {channel.place} stands {fault} with {quoted(label)} "
+            f"of {labels.place}; each pair must stand once"
+        )
+
+
+def stacked(levels: Sequence[Level], first: Array, options: Options) -> Split | None:
+    """By the labels of the paths. `first` holds the value with which each starts."""
+    levels = [part for level in levels for part in _parts(level)]
+    for channel in sorted(levels, key=lambda each: not CHANNEL_NAME.fullmatch(each.name)):
+        named = bool(CHANNEL_NAME.fullmatch(channel.name))
+        if named and any(map(channel.crosses, levels)):
+            check_size(channel)
+        if not channel.may_be_channels or options.channels not in (None, channel.size):
+            continue
+        apart = _start_apart(channel, first)
+        paths = next(
+            (each for each in levels if each.size >= MIN_PATHS and each.crosses(channel)), None
+        )
+        if paths is None and (named or apart):
+            for each in levels:
+                if MIN_PATHS <= each.size < 0.6 * len(first):
+                    refuse_gaps(channel, each)
+        along = paths or channel.occurrences()
+        if not along.crosses(channel):
+            if named:
+                raise refusal(f"the channels of {channel.described} have unequal numbers of paths")
+            continue
+        batches = bool(_BATCH_NAME.fullmatch(channel.name))
+        if options.channels or named or (apart and not batches and not _is_scenario(channel)):
+            return split_of(channel, along, stacked=True)
+        if apart or (not batches and (paths or channel.place.startswith("the "))):
+            labels = ", ".join(map(quoted, channel.labels))
+            raise _question(
+                f"{channel.described} parts the paths into {labels}", channel.size, "paths"
+            )
+    return None
+
+
+def _is_scenario(level: Level) -> bool:
+    return "scenario" in level.name.lower()
+
+
+def _parts(level: Level) -> Iterator[Level]:
+    """The level, and the two that labels such as "power 17" hold."""
+    yield level.filled() if level.size <= MAX_CHANNELS + 1 else level
+    if level.numeric or level.size < 2 * MIN_PATHS:
+        return
+    matches = [_NUMBERED.fullmatch(label) for label in level.labels]
+    if len(found := [m for m in matches if m]) == len(matches):
+        words = Level.of_text("", level.place, (m[1] or m[4] for m in found))
+        if words.may_be_channels:
+            numbers = np.array([float(m[2] or m[3]) for m in found])
+            yield words.take(level.codes)
+            yield Level.of_numbers("", level.place, numbers[level.codes])
+
+
+def _start_apart(channel: Level, first: Array) -> bool:
+    """Whether each channel has a start of its own, and not all the same one."""
+    starts = np.empty(channel.size)
+    starts[channel.codes] = first
+    return bool(np.ptp(starts) and (starts[channel.codes] == first).all())
+
+
+def unlabelled(first: Array, starts: Mask, dated: bool, options: Options) -> Split | None:
+    """By where the paths start afresh. That is never sure, so it takes the `channels` option."""
+    count, points, wanted = len(first), len(starts), options.channels
+    found = []
+    for size in [wanted] if wanted else range(MAX_CHANNELS, 1, -1):
+        for entries in _cuts(points, size) if points >= 2 * size and not dated else ():
+            if starts[entries[0]].all() and not starts[entries[1:]].any():
+                found.append(
+                    (entries, False, f"the paths all meet again at their point {entries[0, 1] + 1}")
+                )
+        for entries in _cuts(count, size) if count >= MIN_PATHS * size else ():
+            own = first[entries]
+            if (own == own[0]).all() and len(np.unique(own[0])) > 1:
+                found.append(
+                    (
+                        entries,
+                        True,
+                        f"the paths start at {own[0, 0]:g} or at {own[0, 1]:g}, in equal numbers",
+                    )
+                )
+    if found and not wanted:
+        entries, one_below, sign = found[0]
+        raise _question(sign, entries.shape[1], "paths" if one_below else "points")
+    if not wanted:
+        return None
+    if found:
+        return Split(found[0][0], found[0][1], None, "the channels option")
+    # Channels side by side would show by their starts, if the paths had a common one.
+    one_below = bool(starts[0]) and not starts[1:].any()
+    if entries_found := _cuts(count if one_below else points, wanted):
+        return Split(entries_found[0], one_below, None, "the channels option")
+    raise InvalidRequest.at(
+        "/channels", f"{count:,} paths of {points:,} points do not fall into {wanted} channels"
+    )
+
+
+def _cuts(count: int, channels: int) -> list[Indexes]:
+    """Into whole blocks, and in turns."""
+    if count % channels:
+        return []
+    return [np.arange(count).reshape(channels, -1).T, np.arange(count).reshape(-1, channels)]
+
+
+def _question(sign: str, size: int, otherwise: str) -> InvalidRequest:
+    return InvalidRequest.at(
+        "/channels",
+        f"{sign}. Set channels={size} if these are {size} prices on the same paths, or channels=1 "
+        f"if they are more {otherwise} of one price",
+    )

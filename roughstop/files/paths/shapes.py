@@ -1,0 +1,182 @@
+"""From a table to paths. A wide one has a row for each path, and a long one for each point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from roughstop.arrays import Array
+from roughstop.files.paths import channels
+from roughstop.files.paths.labels import with_numeric_labels
+from roughstop.files.paths.levels import (
+    CHANNEL_NAME,
+    INDEX_NAME,
+    TIME_NAME,
+    Level,
+    names_a_label,
+    refuse_summaries,
+)
+from roughstop.files.paths.options import Options
+from roughstop.files.paths.patterns import counts
+from roughstop.files.paths.table import Table
+from roughstop.files.paths.times import MOST_LABELS, best_reading, readings, timing
+from roughstop.files.text import refusal
+from roughstop.pathset import MAX_CHANNELS, PathSet, check_orientation, check_paths
+
+_MOST_COLUMNS = 24
+_UNNAMED_LABELS = 3  # columns of numbers at the left that may be labels without a name
+
+
+def read_wide(table: Table, options: Options) -> PathSet:
+    table = with_numeric_labels(table, options)
+    values, of_paths, of_points = table.values, table.beside, table.above
+    if options.transpose:
+        values, of_paths, of_points = values.T, of_points, of_paths
+    if min(values.shape) < 2:
+        check_paths(values)
+    starts, split, several = np.ptp(values, axis=0) == 0, None, options.channels != 1
+    if several:
+        split = channels.side_by_side(of_points, starts, options)
+        split = split or channels.stacked(of_paths, values[:, 0], options)
+    _refuse_summaries(table, split.evidence if split else None)
+    if several and not split:
+        check_orientation(values)
+        stamps = best_reading(of_points, starts, options.day_first)
+        dated = bool(stamps and stamps.dated and stamps.rest.size == 1 and not options.channels)
+        split = channels.unlabelled(values[:, 0], starts, dated, options)
+
+    if split is None:
+        values = values[:, :, None]
+    elif split.stacked:
+        values = values[split.entries].transpose(0, 2, 1)
+    else:
+        values = values[:, split.entries]
+        of_points = [each.filled().take(split.entries[:, 0]) for each in of_points]
+    check_orientation(values[:, :, 0])
+    channels.check_count(count := values.shape[2], options)
+    notes = [channels.note_on(count, split.names, split.evidence)] if split else []
+    found = timing(of_points, np.ptp(values[:, :, 0], axis=0) == 0, options)
+    return found.of(values, split.names if split else None, notes)
+
+
+def _refuse_summaries(table: Table, of_channels: str | None) -> None:
+    """A channel may well be called "average" or "payoff"."""
+    for level in (each for each in table.beside if each.place != of_channels):
+        refuse_summaries(level, "row", table.rows)
+    for level in (each for each in table.above if each.place != of_channels):
+        refuse_summaries(level, "column", table.columns)
+
+
+def read_long(table: Table, options: Options) -> PathSet | None:
+    """None unless a column of times repeats for each path."""
+    if len(table.columns) > _MOST_COLUMNS or table.corner:
+        return None
+    numeric = {column: table.level_of(column) for column in _possible_labels(table)}
+    levels = [*(each.filled() for each in table.beside), *numeric.values()]
+    repeating = [each for each in levels if 2 <= each.size <= len(table.values) // 2]
+    narrow = len(table.columns) <= MAX_CHANNELS + len(numeric)
+    keys = _by_name(repeating, narrow, options) or _by_shape(repeating, numeric, table.values)
+    if keys is None:
+        return None
+    path, time = keys
+    point = path.with_each(time)
+    channel = next((each for each in levels if each.may_be_channels and each.crosses(point)), None)
+    if channel is None and not path.crosses(time):
+        _refuse_gaps(path, time, levels)
+    table = table.with_labels(
+        [
+            column
+            for column, level in numeric.items()
+            if level in (path, time, channel) or _is_label(level, time, table.values[:, column])
+        ]
+    )
+    _refuse_weights(table)
+
+    names, evidence = [each.strip() for each in table.names], "the columns"
+    if channel:
+        split, evidence = channels.split_of(channel, point, stacked=True), channel.place
+        values = table.values[split.entries].reshape(path.size, time.size, -1)
+        endings = [f" {name}" for name in names] if len(table.columns) > 1 else [""]
+        names = [own + ending for own in split.names or [] for ending in endings]
+    else:
+        values = table.values[path.table(time)]
+    channels.check_count(count := values.shape[2], options)
+    named = names if names and all(names) else None
+    notes = [f"Each row is a point of the path in {path.described}, at {time.described}."]
+    notes += [channels.note_on(count, named, evidence)] * (count > 1)
+    # Where steps are counted beside dates, the dates say more.
+    rows = np.unique(time.codes, return_index=True)[1]
+    of_points = [each.take(rows) for each in levels if each.follows(time)]
+    starts = np.ptp(values[:, :, :1], axis=(0, 2)) == 0 if count else np.zeros(time.size, bool)
+    return timing(of_points, starts, options, long=True).of(values, named, notes)
+
+
+def _possible_labels(table: Table) -> list[int]:
+    names = table.names or [""] * len(table.columns)
+    return [
+        column
+        for column, name in enumerate(names)
+        if column < min(_UNNAMED_LABELS, len(names) - 1) or names_a_label(name)
+    ]
+
+
+def _by_name(levels: list[Level], narrow: bool, options: Options) -> tuple[Level, Level] | None:
+    """The levels of the path and of the time, where the latter has a name or holds dates."""
+
+    def dated(level: Level) -> bool:
+        small = not level.numeric and level.size <= MOST_LABELS
+        return small and any(each.dated for each in readings(level, options.day_first))
+
+    times = [each for each in levels if TIME_NAME.fullmatch(each.name) or dated(each)]
+    if not times:
+        return None
+    time = max(times, key=lambda each: each.size)
+    others = [each for each in levels if each.whole and not each.follows(time)]
+    named = [each for each in others if each.name and INDEX_NAME.fullmatch(each.name)]
+    if named and (narrow or TIME_NAME.fullmatch(time.name)):
+        return max(named, key=lambda each: each.size), time
+    if not narrow or options.transpose:
+        return None
+    many = [e for e in others if e.size > MAX_CHANNELS and not CHANNEL_NAME.fullmatch(e.name)]
+    unnumbered = replace(time.occurrences(), place="the order of the rows")
+    return (many[0] if many else unnumbered), time
+
+
+def _by_shape(
+    levels: list[Level], numeric: dict[int, Level], values: Array
+) -> tuple[Level, Level] | None:
+    """The same where two columns cross, and the paths share their first value but not their last.
+
+    Were the second the numbers of stacked channels, the next column would be all their starts.
+    """
+    for path in (each for each in levels if each.size > MAX_CHANNELS and each.whole):
+        for time in (each for each in numeric.values() if each in levels and each.crosses(path)):
+            after = max(column for column, each in numeric.items() if each in (path, time)) + 1
+            if after < values.shape[1] and not CHANNEL_NAME.fullmatch(time.name):
+                first, last = (values[time.codes == code, after] for code in (0, time.size - 1))
+                if np.ptp(last) and (not np.ptp(first) or time.size > MAX_CHANNELS):
+                    return path, time
+    return None
+
+
+def _is_label(level: Level, time: Level, line: Array) -> bool:
+    """Whether a column of numbers counts something, or says the time in another way."""
+    if TIME_NAME.fullmatch(level.name):
+        return level.follows(time)
+    unique = not level.name and level.size == len(line)
+    return counts(line) or (level.whole and (unique or names_a_label(level.name)))
+
+
+def _refuse_gaps(path: Level, time: Level, levels: list[Level]) -> None:
+    for channel in (each for each in levels if CHANNEL_NAME.fullmatch(each.name)):
+        channels.check_size(channel)
+        for own in (channel.codes == code for code in range(channel.size)):
+            channels.refuse_gaps(*(replace(each, codes=each.codes[own]) for each in (path, time)))
+    channels.refuse_gaps(path, time)
+
+
+def _refuse_weights(table: Table) -> None:
+    for name, column in zip(table.names, table.columns, strict=False):
+        if name.strip().lower() in ("weight", "probability", "prob"):
+            raise refusal(
+                f"column {column} is named {name.strip()!r}, but all paths count alike; remove it"
+            )

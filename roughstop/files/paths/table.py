@@ -1,0 +1,201 @@
+"""The numbers and labels of a table, read in batches so that memory follows the file's size."""
+
+import math
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roughstop.errors import InvalidRequest
+from roughstop.files.cells import Kind, kind_of, quoted, read_number
+from roughstop.files.paths.layout import Blocks, Layout, decimal_of, find_layout, find_separator
+from roughstop.files.paths.levels import Level
+from roughstop.files.paths.options import Options
+from roughstop.files.text import Line, refusal, split
+from roughstop.pathset import MAX_MAGNITUDE, MAX_NAME, MAX_VALUES, in_range
+
+_PROBE_LINES = 200
+_BATCH_CHARACTERS = 2**18
+_JOINT = "\x1f"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's numbers, of which the outer rows and columns may yet turn out to be labels."""
+
+    values: NDArray[np.float64]  # [rows, columns]
+    rows: Sequence[int]  # where each stands in the file
+    columns: Sequence[int]
+    names: Sequence[str]  # of the columns, from a header of text; or nothing
+    beside: list[Level]  # labels of the rows
+    above: list[Level]  # and of the columns
+    corner: Sequence[str]  # cells before the first row's first number; NaN in `values`
+    text_columns: Sequence[int]
+    header_skipped: bool  # whether the option has removed a row of numbers already
+    index_skipped: bool
+
+    def level_of(self, column: int) -> Level:
+        """A column of numbers as labels."""
+        name = self.names[column] if self.names else ""
+        return Level.of_numbers(name, f"column {self.columns[column]}", self.values[:, column])
+
+    def with_labels(self, columns: Sequence[int]) -> "Table":
+        """With these columns of numbers moved to the labels."""
+        kept = np.setdiff1d(np.arange(len(self.columns)), columns)
+        together = len(kept) and kept[-1] - kept[0] == len(kept) - 1
+        return replace(
+            self,
+            values=self.values[:, slice(kept[0], kept[-1] + 1) if together else kept],
+            columns=[self.columns[each] for each in kept],
+            names=self.names and [self.names[each] for each in kept],
+            beside=self.beside + [self.level_of(each) for each in columns],
+            above=[each.take(kept) for each in self.above],
+        )
+
+
+def read_table(lines: Iterator[Line], options: Options, separator: str | None = None) -> Table:
+    """Parse the lines of a CSV file, or of a sheet."""
+    probe = _probe(lines)
+    layout = find_layout(probe, separator or find_separator(probe), options)
+    if not layout.columns or layout.skipped_lines >= len(probe):
+        raise refusal("no numbers are left beside the file's header and index")
+    parser = _Parser(layout, options.decimal)
+
+    first, *others = probe[layout.skipped_lines :]
+    corner = list(takewhile(lambda cell: kind_of(cell) is not Kind.NUMBER, parser.keep(first)))
+    numbers = bytearray(parser.exactly(first, start=len(corner)))
+    blocks = Blocks(probe, layout, bool(corner))
+    for batch in _batches(blocks.without_headers(chain(others, lines))):
+        numbers += parser.batch(batch).tobytes()
+        if len(numbers) > 8 * MAX_VALUES:
+            raise refusal(f"the file has more than {MAX_VALUES:,} values, which is the limit")
+    columns = parser.columns
+    return Table(
+        np.frombuffer(numbers).reshape(-1, len(columns)),
+        rows=parser.rows,
+        columns=[each + 1 for each in columns],
+        names=layout.names and [layout.names[each] for each in columns],
+        beside=[*parser.levels(), *blocks.levels(parser.rows)],
+        above=[
+            Level.of_text("", f"row {row}", (cells[each][:MAX_NAME] for each in columns))
+            for row, cells in layout.headers.items()
+        ],
+        corner=corner,
+        text_columns=[each + 1 for each in layout.labels if parser.has_text(each)],
+        header_skipped=layout.header_skipped,
+        index_skipped=layout.index_skipped,
+    )
+
+
+def bad_cell(row: int, column: int, cell: str, decimal: str = ".") -> InvalidRequest:
+    """The error for a cell that should be a number."""
+    if not cell.strip():
+        cause = "the cell is empty; fill the gap or leave that path out"
+    elif kind_of(cell) is Kind.MISSING:
+        cause = f"{quoted(cell)} is a missing or infinite value; fill it or leave that path out"
+    elif read_number(cell, decimal, certain=False) is not None:
+        cause = f"{quoted(cell)} is beyond ±{MAX_MAGNITUDE:g}"
+    elif any(read_number(cell, mark) is not None for mark in ".,"):
+        cause = (
+            f'{quoted(cell)} does not fit the decimal mark "{decimal}". Write all numbers alike, '
+            "or set decimal if this one has a thousands separator"
+        )
+    else:
+        cause = f"{quoted(cell)} is not a plain number"
+    return refusal(f"row {row}, column {column}: {cause}")
+
+
+class _Parser:
+    """It keeps the number and the labels of each row that it reads."""
+
+    def __init__(self, layout: Layout, decimal: str | None) -> None:
+        self._layout, self.columns, self._certain = layout, layout.columns, decimal is not None
+        self._decimal = decimal or decimal_of(layout.sample, layout.separator)
+        self.rows = array("q")
+        self._labels: dict[int, dict[str, int]] = {column: {} for column in layout.labels}
+        self._codes = {column: array("q") for column in layout.labels}
+
+    def keep(self, line: Line) -> list[str]:
+        """The cells of a new row that should be numbers."""
+        cells = split(line, self._layout.separator)
+        self.rows.append(line.row)
+        for column, seen in self._labels.items():
+            label = cells[column].strip()[:MAX_NAME] if column < len(cells) else ""
+            self._codes[column].append(seen.setdefault(label, len(seen)))
+        return self._numbers(cells)
+
+    def _numbers(self, cells: list[str]) -> list[str]:
+        for column in reversed(self._layout.labels):
+            del cells[column : column + 1]
+        return cells
+
+    def has_text(self, column: int) -> bool:
+        return any(self._labels[column])
+
+    def levels(self) -> Iterator[Level]:
+        names = self._layout.names or [""] * self._layout.width
+        for column in filter(self.has_text, self._labels):
+            codes, labels = np.array(self._codes[column], np.intp), list(self._labels[column])
+            yield Level(names[column].strip(), f"column {column + 1}", codes, labels)
+
+    def batch(self, lines: list[Line]) -> NDArray[np.float64]:
+        """[lines, columns], by NumPy's parser if that finds nothing unusual."""
+        texts = [_JOINT.join(self.keep(line)) for line in lines]
+        if self._decimal == ",":
+            texts = [text.replace(".", "?").replace(",", ".") for text in texts]
+        if all(texts) and not any(_JOINT in line.text for line in lines):
+            try:
+                values = np.loadtxt(texts, delimiter=_JOINT, comments=None, ndmin=2)
+            except ValueError:
+                pass
+            else:
+                if values.shape == (len(lines), len(self.columns)) and in_range(values):
+                    return values
+        return np.array([self.exactly(line) for line in lines])
+
+    def exactly(self, line: Line, *, start: int = 0) -> NDArray[np.float64]:
+        """[columns], NaN before `start`; cell by cell, so that a fault has a place."""
+        cells, columns = self._numbers(split(line, self._layout.separator)), self.columns
+        found, expected = len(cells), len(columns)
+        values = np.full(expected, math.nan)
+        for position in range(start, min(found, expected)):
+            value = read_number(cells[position], self._decimal, certain=self._certain)
+            if value is None or abs(value) > MAX_MAGNITUDE:
+                raise bad_cell(line.row, columns[position] + 1, cells[position], self._decimal)
+            values[position] = value
+        if found != expected:
+            column = columns[found] if found < expected else self._layout.width
+            raise refusal(
+                f"row {line.row}, column {column + 1}: the row has {found:,} values where the "
+                f"others have {expected:,}"
+                + (f", and begins with {quoted(cells[0])}" if cells else "")
+            )
+        return values
+
+
+def _probe(lines: Iterator[Line]) -> list[Line]:
+    """The first lines: enough to get past any titles, but fewer where they are very long."""
+    probe, characters = [], 0
+    for line in lines:
+        probe.append(line)
+        characters += len(line.text)
+        if len(probe) == _PROBE_LINES or (len(probe) >= 12 and characters > _BATCH_CHARACTERS * 8):
+            break
+    if not probe:
+        raise refusal("the file is empty")
+    return probe
+
+
+def _batches(lines: Iterable[Line]) -> Iterator[list[Line]]:
+    batch, characters = [], 0
+    for line in lines:
+        batch.append(line)
+        characters += len(line.text)
+        if characters >= _BATCH_CHARACTERS:
+            yield batch
+            batch, characters = [], 0
+    if batch:
+        yield batch

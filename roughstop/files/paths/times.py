@@ -1,0 +1,272 @@
+"""From the labels of a channel's points to their times, their order and their spacing."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from roughstop.arrays import Array, Indexes, Mask
+from roughstop.errors import InvalidRequest
+from roughstop.files.cells import quoted, read_number
+from roughstop.files.dates import CLOCK, DAYS, EXCEL_EPOCH, MONTH, PERIODS, TENOR_YEARS, Stamp
+from roughstop.files.paths.levels import Level
+from roughstop.files.paths.options import Options
+from roughstop.files.paths.patterns import evenly_spaced, rises
+from roughstop.pathset import PathSet
+
+_TIME = rf"{CLOCK}(?P<zone>z| ?[+-]\d\d:?\d\d)?"
+_YEARLESS = (rf"(?P<day>\d\d?)[-. ]*{MONTH}", rf"{MONTH}([-_' ]*(?P<short>\d\d?))?", _TIME)
+_DATES = [
+    re.compile(rf"(?<!\d)(?:{pattern})(?!\d)", re.IGNORECASE)
+    for pattern in (*(rf"{each}([t ]{_TIME})?" for each in DAYS), *PERIODS, *_YEARLESS)
+]
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", re.IGNORECASE)
+_TENOR = re.compile(
+    r"(?<![\d.])(\d+(?:\.\d+)?) ?(d|w|m|y)(?:ays?|eeks?|onths?|ears?)?(?![a-z])", re.I
+)
+_TODAY = re.compile(r"(?<![a-z])(spot|today|now|start|initial)$", re.IGNORECASE)
+_TIME_WORD = re.compile(r"(?<![a-z])(t|time|day|step|month|week|hour|period)[-+_=. (\[]*$", re.I)
+_EDGES = " _-.,:;/|()[]=@'\""
+_SERIALS = (36_526, 73_051)  # the years 2000 to 2099
+MOST_LABELS = 2**16  # beyond that no set can be priced, and its labels are not read
+_HOLIDAYS = 0.08  # the share of business days that a trading calendar may lack
+_LAST = re.compile(r"(?<![a-z])(.?T|(?i:maturity|expiry|final|end|terminal|last))\W*$")
+_FIRST_YEAR = 1900
+
+
+class Stamps(NamedTuple):
+    """One reading of a level, for each of its rows or columns.
+
+    values: NaN where a label has no time. Dates are days since `EXCEL_EPOCH`.
+    rest: what else each label says.
+    swapped: the values if the day comes second, where both orders give dates.
+    """
+
+    level: Level
+    values: Array
+    rest: Level
+    dated: bool = False
+    hinted: bool = False  # by a word such as "t" or "day"
+    swapped: Array | None = None
+
+
+def readings(level: Level, day_first: bool | None) -> Iterator[Stamps]:
+    """The ways in which most of its labels hold a time. With several numbers, each is one."""
+    labels = level.labels
+
+    def stamps(values: Sequence[float], rests: Sequence[str], **known: bool) -> Stamps:
+        rest = Level.of_text("", level.place, (rests[code].strip(_EDGES) for code in level.codes))
+        return Stamps(level, np.array(values)[level.codes], rest)._replace(**known)  # type: ignore[arg-type]
+
+    for pattern in _DATES:
+        matches = [pattern.search(label) for label in labels]
+        if 2 * sum(map(bool, matches)) > len(labels) and (orders := _days(matches, day_first)):
+            found = stamps(orders[0], _rests(labels, matches), dated=True)
+            yield found._replace(swapped=np.array(orders[1])[level.codes]) if orders[1:] else found
+            return
+    plain = [_plain(label) for label in labels]
+    if 2 * sum(each is not None for each in plain) > len(labels):
+        numbers = np.array([np.nan if each is None else each for each in plain])
+        serial = _SERIALS[0] <= np.nanmin(numbers) and np.nanmax(numbers) < _SERIALS[1]
+        yield stamps(list(numbers), [""] * len(labels), dated=bool(serial))
+        return
+    tenors = [_TENOR.search(label) for label in labels]
+    if len({match[2].lower() for match in tenors if match}) > 1:
+        years = [float(m[1]) * TENOR_YEARS[m[2].lower()] if m else np.nan for m in tenors]
+        zeros = [re.search(rf"(?<!\d)0$|{_TODAY.pattern}", label, re.I) for label in labels]
+        years = [0.0 if zero and np.isnan(y) else y for y, zero in zip(years, zeros, strict=True)]
+        either = [tenor or zero for tenor, zero in zip(tenors, zeros, strict=True)]
+        yield stamps(years, _rests(labels, either), hinted=True)
+        return
+    every = [list(_NUMBER.finditer(label)) for label in labels]
+    most = int(np.bincount(list(map(len, every))).argmax())
+    for place in range(min(most, 3)):
+        picked = [each[place] if len(each) == most else None for each in every]
+        values = [float(m[0].replace(",", ".")) if m else np.nan for m in picked]
+        hinted = any(m and _TIME_WORD.search(m.string[: m.start()]) for m in picked[-1:])
+        yield stamps(values, _rests(labels, picked), hinted=hinted)
+
+
+def _plain(label: str) -> float | None:
+    number = read_number(label, ".", certain=False)
+    return read_number(label, ",") if number is None else number
+
+
+def _rests(labels: Sequence[str], matches: Sequence[re.Match[str] | None]) -> list[str]:
+    return [
+        f"{_TIME_WORD.sub('', label[: m.start()]).rstrip(_EDGES)} {label[m.end() :]}"
+        if m
+        else label
+        for label, m in zip(labels, matches, strict=True)
+    ]
+
+
+def _days(matches: Sequence[re.Match[str] | None], day_first: bool | None) -> list[list[float]]:
+    """Under each order of day and month that makes dates of them all; the day first comes first."""
+    fields = [match.groupdict() if match else None for match in matches]
+    known = [each for each in fields if each]
+    orders = [True]
+    if "one" in known[0]:
+        orders = [True, False] if day_first is None else [day_first]
+    # "Jan 27" is a day where its month occurs with another number too, and else a year.
+    pairs = {(each.get("name"), each.get("short")) for each in known}
+    short = "day" if len({name for name, _ in pairs}) < min(len(pairs), 12) else "year"
+    found = []
+    for first in orders:
+        try:
+            days = [_day(each, first, short) if each else np.nan for each in fields]
+        except (ValueError, OverflowError):
+            continue
+        yearless = not known[0].get("year") and not (short == "year" and known[0].get("short"))
+        found.append(_rolled(days, "name" in known[0]) if yearless else days)
+    return found[:1] if known[0].get("mark") == "." else found
+
+
+def _day(parts: dict[str, str | None], day_first: bool, short: str) -> float:
+    stamp = Stamp.of(parts | {short: parts.get(short) or parts.get("short")}, day_first)
+    moment = stamp.moment if stamp.moment.tzinfo else stamp.moment.replace(tzinfo=UTC)
+    return (moment - datetime.combine(EXCEL_EPOCH, datetime.min.time(), UTC)) / timedelta(1)
+
+
+def _rolled(days: list[float], by_year: bool) -> list[float]:
+    """Dates without a year, or clock times without a day, each taken as at or after the first."""
+    first, period = next(each for each in days if not np.isnan(each)), 365 if by_year else 1
+    return [first + (each - first) % period for each in days]
+
+
+class Timing(NamedTuple):
+    """`order` sorts the points, if they need it. The others are as in `PathSet`."""
+
+    order: Indexes | None = None
+    times: Array | None = None
+    calendar: Array | None = None
+    notes: Sequence[str] = ()
+
+    def of(self, values: Array, names: Sequence[str] | None, notes: Sequence[str]) -> PathSet:
+        """The set of these [paths, points, channels], whose points are in the file's order."""
+        times, calendar = (None if t is None else t.tolist() for t in (self.times, self.calendar))
+        values = values if self.order is None else values[:, self.order]
+        return PathSet(values, times, names, calendar, [*notes, *self.notes])
+
+
+def best_reading(levels: Sequence[Level], starts: Mask, day_first: bool | None) -> Stamps | None:
+    """`starts` marks the points at which all paths agree, as they do at the earliest time."""
+
+    def merit(stamps: Stamps) -> tuple[bool, bool, bool, int]:
+        fits = bool(starts[stamps.values == np.nanmin(stamps.values)].all())
+        return stamps.dated, fits, stamps.hinted, len(np.unique(stamps.values))
+
+    usable = (each for each in levels if 1 < each.size <= MOST_LABELS)
+    found = (each for level in usable for each in readings(level, day_first))
+    return max((each for each in found if merit(each)[-1] > 1), key=merit, default=None)
+
+
+def timing(levels: Sequence[Level], starts: Mask, options: Options, long: bool = False) -> Timing:
+    """In a `long` table the order of the rows says nothing."""
+    stamps = best_reading(levels, starts, options.day_first)
+    if stamps is None and options.times is True:
+        raise InvalidRequest.at("/times", "the file's labels hold no times; list them instead")
+    if stamps is None or not (options.reads_times or long):
+        return Timing()
+    stamps = _day_and_month(stamps, options)
+    values, order, notes = _completed(stamps, starts, options), None, []
+    if values is None:
+        return Timing(
+            notes=[f"The points were taken as evenly spaced, as {stamps.level.place} suggests."]
+        )
+    if not rises(values):
+        values, order = _ordered(stamps, values, starts, options, long)
+        notes += [f"The points were put in the order of {stamps.level.place}."] * (
+            order is not None
+        )
+    if not options.reads_times or _even(values, stamps.dated):
+        return Timing(order, notes=notes)
+    if stamps.dated and (unit := _calendar_unit(values)):
+        notes.append(f"The dates are consecutive {unit}, and were taken as evenly spaced.")
+        return Timing(order, calendar=values, notes=notes)
+    notes.append(f"The times in {stamps.level.place} are uneven, and were kept.")
+    return Timing(order, times=values, notes=notes)
+
+
+def _even(values: Array, dated: bool) -> bool:
+    steps = np.diff(values)
+    return bool(np.ptp(steps) < 1e-3 * steps[0]) if dated else evenly_spaced(values)
+
+
+def _calendar_unit(days: Array) -> str | None:
+    """Months or business days, if the dates follow each other in those."""
+    dates = np.datetime64(EXCEL_EPOCH) + np.floor(days).astype("timedelta64[D]")
+    months, steps = np.diff(dates.astype("datetime64[M]")).astype(int), np.diff(days)
+    if months[0] and (months == months[0]).all() and np.abs(steps - 30.44 * months).max() < 6:
+        return "months" if months[0] == 1 else f"steps of {months[0]} months"
+    if not np.is_busday(dates).all() or np.ptp(days % 1) > 0.05:
+        return None
+    counts = np.busday_count(dates[:-1], dates[1:])
+    missing = counts.sum() - len(counts)
+    if counts.min() == 1 and counts.max() <= 4 and missing <= _HOLIDAYS * len(counts):
+        return "business days" + ", but for holidays" * bool(missing)
+    return None
+
+
+def _day_and_month(stamps: Stamps, options: Options) -> Stamps:
+    """Where both orders give dates, the one that gives consecutive ones, or else rising ones."""
+    if stamps.swapped is None or np.array_equal(stamps.values, stamps.swapped, equal_nan=True):
+        return stamps
+
+    def merit(values: Array) -> tuple[bool, bool]:
+        days = np.unique(values[~np.isnan(values)])
+        return _even(days, True) or bool(_calendar_unit(days)), rises(values[~np.isnan(values)])
+
+    own, other = merit(stamps.values), merit(stamps.swapped)
+    if own == other and not own[0]:
+        raise InvalidRequest.at(
+            "/day_first",
+            f"the dates in {stamps.level.place} can be read with the day or the month first. Set "
+            "day_first=true or day_first=false",
+        )
+    return stamps if own >= other else stamps._replace(values=stamps.swapped)
+
+
+def _completed(stamps: Stamps, starts: Mask, options: Options) -> Array | None:
+    """With a time for a first label such as "spot"; None where only its place tells its time."""
+    values, level = stamps.values.copy(), stamps.level
+    if np.isnan(values[0]) and not stamps.dated and 0 < np.nanmin(values) < _FIRST_YEAR:
+        values[0] = 0
+    if not (lacking := np.flatnonzero(np.isnan(values))).size:
+        return values
+    known = values[~np.isnan(values)]
+    regular = rises(known) and (
+        _even(known, stamps.dated) or (stamps.dated and _calendar_unit(known))
+    )
+    for point in lacking:
+        label = level.label(level.codes[point])
+        if not (regular and (point == 0 or (point == len(values) - 1 and _LAST.search(label)))):
+            raise _question(
+                f"{quoted(label)} in {level.place} is no time, as the others are",
+                options,
+                "Remove what it labels if that is no price, or set",
+            )
+    return None
+
+
+def _ordered(
+    stamps: Stamps, values: Array, starts: Mask, options: Options, long: bool
+) -> tuple[Array, Indexes | None]:
+    level, order = stamps.level, np.argsort(values, kind="stable")
+    if (again := np.flatnonzero(np.diff(values[order]) == 0)).size:
+        label = quoted(level.label(level.codes[order[again[0]]]))
+        raise _question(f"{label} stands twice in {level.place}", options, "Mend that, or set")
+    if long or starts[order[0]] or (stamps.dated and not starts[0]):
+        return values[order], order
+    if starts[0] and rises(-values) and not stamps.dated:  # the time that is left
+        return -values, None
+    raise _question(f"the times in {level.place} do not rise", options, "Sort them, or set")
+
+
+def _question(fault: str, options: Options, remedy: str) -> InvalidRequest:
+    return InvalidRequest.at(
+        f"/{options.time_option}",
+        f"{fault}. {remedy} times=false to take the points as they stand, evenly spaced",
+    )

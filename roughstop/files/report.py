@@ -1,0 +1,62 @@
+"""What a reader has to say about a file: the rows that it left out, and what it assumed."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from roughstop.schema.reading import Skipped
+from roughstop.schema.result import ResultWarning
+
+_NAMED_ROWS, _MOST_WARNINGS = 8, 40
+
+
+class Report:
+    """A note is for information. A doubt could change a total, and so is a warning too."""
+
+    def __init__(self) -> None:
+        self.notes, self._left_out = list[str](), dict[str, list[int]]()
+        self._skips, self._doubts = dict[str, list[int]](), dict[str, list[int]]()
+
+    def skip(self, row: int, reason: str, *, warn: bool = False) -> None:
+        self._skips.setdefault(reason, []).append(row)
+        self.unpriced(reason, [row] * warn)
+
+    def unpriced(self, reason: str, rows: list[int]) -> None:
+        self._left_out.setdefault(reason, []).extend(rows)
+
+    def doubt(self, text: str, *rows: int, noted: bool = True) -> None:
+        self.notes += [text] if noted and text not in self._doubts else []
+        self._doubts.setdefault(text, []).extend(rows)
+
+    @property
+    def commonest_skip(self) -> str:
+        reason, rows = max(self._skips.items(), key=lambda e: len(e[1]), default=("", []))
+        return f"; row {min(rows)}: {reason}" if rows else ""
+
+    def fields(self, indexes: Mapping[int, int] | None = None) -> dict[str, Any]:
+        """Those that every answer has. `indexes` gives the option that a book's row has become."""
+        skips = sorted(self._skips.items(), key=lambda each: -len(each[1]))
+        notes, warnings = list(dict.fromkeys(self.notes)), []
+        for reason, rows in (each for each in self._left_out.items() if each[1]):
+            detail = f"Left out, since {reason}: {_named(rows)}."
+            warnings.append(ResultWarning(code="rows_left_out", detail=detail))
+        for text, rows in self._doubts.items():
+            own = [row for row in rows if indexes is None or row in indexes]
+            if rows and not own:
+                notes = [each for each in notes if each != text]
+            else:
+                marked = sorted({indexes[row] for row in own}) if indexes and own else None
+                detail = f"In the file, {text}: {_named(own)}." if own else f"In the file, {text}."
+                warnings.append(ResultWarning(code="file_reading", detail=detail, rows=marked))
+        skipped = [Skipped(reason=why, count=len(rows), first_row=min(rows)) for why, rows in skips]
+        return {"skipped": skipped, "notes": notes, "warnings": _at_most(warnings)}
+
+
+def _at_most(warnings: list[ResultWarning]) -> list[ResultWarning]:
+    more = ResultWarning(code="file_reading", detail="The file has more doubts; see its notes.")
+    return warnings if len(warnings) <= _MOST_WARNINGS else [*warnings[:_MOST_WARNINGS], more]
+
+
+def _named(rows: Sequence[int]) -> str:
+    rows = sorted(set(rows))
+    more = f" and {len(rows) - _NAMED_ROWS:,} more" * (len(rows) > _NAMED_ROWS)
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_NAMED_ROWS]))}{more}"

@@ -1,0 +1,75 @@
+"""Any table as sheets of rows: a workbook, text or a DataFrame."""
+
+import contextlib
+import os
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from roughstop.errors import InvalidRequest
+from roughstop.files.report import Report
+from roughstop.files.text import SEPARATORS, Row, encoding_of, refusal, rows_of
+from roughstop.files.workbook import XLSX_MAGIC, Sheet, sheets_of
+
+MAX_BYTES = 16 * 2**20
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+Source = bytes | str | os.PathLike[str] | Any  # the last is a DataFrame of pandas or Polars
+
+
+def is_source(value: object) -> bool:
+    framed = hasattr(value, "to_csv") or hasattr(value, "write_csv")
+    return framed or isinstance(value, bytes | str | os.PathLike)
+
+
+def bytes_of(source: Source) -> bytes:
+    """A DataFrame becomes CSV, so its first row is row 2. An index that only counts is dropped."""
+    if isinstance(source, str | os.PathLike):
+        try:
+            return Path(source).read_bytes()
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise refusal(f"cannot read {os.fspath(source)[:200]}: {cause}") from None
+    if hasattr(source, "to_csv"):
+        index: Any = source.index
+        labelled = any(index.names) or index.dtype.kind not in "iu"
+        return str(source.to_csv(index=labelled)).encode()
+    if hasattr(source, "write_csv"):
+        return str(source.write_csv()).encode()
+    if not isinstance(source, bytes | bytearray):
+        raise refusal(f"must be a file's path, its bytes or a DataFrame, not {type(source)}")
+    return bytes(source)
+
+
+def headed_sheets(
+    source: Source, recognised: Callable[[Row], int], report: Report, within: int = 50
+) -> list[Sheet]:
+    """Those with a row of headings `within` so many rows of their top.
+
+    `recognised` counts the known headings of such a row, and is 0 for any other. Text is cut at
+    the separator that brings out the most.
+    """
+    if len(data := bytes_of(source)) > MAX_BYTES:
+        raise refusal(f"has {len(data):,} bytes; the limit is {MAX_BYTES // 2**20} MiB")
+    if data.startswith(OLD_EXCEL):
+        raise refusal("is an .xls or a protected workbook; save it as .xlsx or CSV")
+    if data.startswith(XLSX_MAGIC):
+        sheets = sheets_of(data, recognised, within)
+        for number in (r.number for each in sheets for r in each.rows if r.number in each.hidden):
+            report.doubt("hidden rows were read like any other", number)
+        return sheets
+
+    def headings(separator: str) -> int:
+        return next(filter(None, map(recognised, islice(rows_of(data, separator), within))), 0)
+
+    counts = dict.fromkeys(SEPARATORS, 0)
+    for separator in SEPARATORS:
+        with contextlib.suppress(InvalidRequest):  # quotation marks may fit only the right one
+            counts[separator] = headings(separator)
+    # Commas also stand within headings and numbers, so they lose a tie.
+    if not headings(best := max(SEPARATORS, key=lambda s: (counts[s], counts[s] > 1 and s != ","))):
+        return []
+    if encoding_of(data) == "cp1252":
+        report.notes.append("it is not UTF-8, and was read in the Windows-1252 code page")
+    return [Sheet("", list(rows_of(data, best)), best)]

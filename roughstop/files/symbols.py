@@ -1,0 +1,127 @@
+"""The vocabulary of cells: option symbols, tickers, and words for payoffs, sides and assets."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from roughstop.files.dates import MOMENTS, read_stamp, stamp_of
+from roughstop.schema.names import underlying_of
+
+PAYOFFS = dict.fromkeys(("p", "put", "puts", "pe"), "put")
+PAYOFFS |= dict.fromkeys(("c", "call", "calls", "ce"), "call")
+LISTED_MULTIPLIER = 100.0
+OPENING = "T09:30:00"
+
+# Index options that settle at the opening prices of their expiry. Their weeklies have other roots.
+_MORNING_ROOTS = frozenset({"SPX", "NDX", "RUT", "DJX"})
+_WORDS = {
+    ("payoff", "put"): "p|puts?|pe",
+    ("payoff", "call"): "c|calls?|ce",
+    ("side", "long"): "b|buy|bought|bot|l|long|bt[oc]|kauf|held",
+    ("side", "short"): "s|sell|sold|sld|short|st[oc]|ss|verkauf|written|writer?",
+    ("exercise", "american"): "american",
+    ("exercise", "european"): "european",
+    ("", ""): "to|open|close|options?|equity|index|positions?|margin|cash|covered|naked|vanilla",
+}
+_ASSETS = {
+    "option": "optn?|((equity|index|stock|etf|listed)( and index)? )?options?",
+    "future option": "fs?f?op|futures? options?|options? on futures?",
+    "share": "stk|stocks?|shares?|equit(y|ies)|etfs?( &.*)?|common( stock)?|underlying|adr|aktien?",
+    "cash": "cash .+|money market.*|forex|currency",
+    "other": "fut|futures?|forwards?|swaps?|bonds?|bills?|treasury.*|fixed income|(mutual )?funds?"
+    "|war|warrants?|cfds?|crypto.*",
+}
+_ROOT = r"(?P<root>[A-Z][A-Z./]{0,5}\d?)"
+_COMPACT = re.compile(
+    rf"(O:|[-+.])?{_ROOT}(?P<mark>_|[ -]*)(?P<day>\d{{6}}) ?(?P<payoff>[CP]) ?(?P<strike>[\d.]+)"
+)
+_START = re.compile(rf"(?P<size>\d+) |[$^]?{_ROOT}[ -]|(?P<tight>[A-Z]+)(?=\d)")
+_REMARK = re.compile(r"\((?i:weeklys?|quarterlys?|eom)\)|\[[AP]M\]|@\w+|\b(US|(?i:equity|index))\b")
+_TERMS = re.compile(
+    r"(?P<before>[a-z]*) ?\$?(?P<strike>[\d,]*\.?\d+) ?(?P<after>[a-z]*)( option)?", re.IGNORECASE
+)
+_TICKER = re.compile(
+    r"([$^]?[A-Z][A-Z\d]{0,5}([./ -][A-Z]|\.[A-Z]{2})?|[a-z]{1,5})"
+    r"( (US|[A-Z]{2} Equity|Equity|Index|NASDAQ\S*|NYSE|ARCA|AMEX|BATS|Stock))?"
+)
+
+
+class Symbol(NamedTuple):
+    """`root` is empty where a line above names it. An exchange for coins has no multiplier."""
+
+    root: str
+    maturity: str
+    payoff: str
+    strike: float
+    multiplier: float | None = LISTED_MULTIPLIER
+
+
+@lru_cache(maxsize=4096)
+def read_symbol(cell: str, day_first: bool | None = None) -> Symbol | None:
+    """In the form of the Options Clearing Corporation, in a broker's short form, or in words.
+
+    >>> forms = "XYZ   270319P00095000", "-XYZ270319P95", "XYZ 19MAR27 95 P", "XYZ 3/19/27 $95 Put"
+    >>> {read_symbol(each) for each in forms}
+    {Symbol(root='XYZ', maturity='2027-03-19', payoff='put', strike=95.0, multiplier=100.0)}
+    """
+    if len(cell) > 80:
+        return None
+    if found := _COMPACT.fullmatch(cell):
+        digits, strike = found["day"], found["strike"]
+        digits = digits[4:] + digits[:4] if found["mark"] == "_" else digits  # TD Ameritrade
+        if not (stamp := read_stamp(f"20{digits}", None)) or strike.count(".") > 1 or strike == ".":
+            return None
+        value = float(strike) / (1000 if len(strike) == 8 and strike.isdigit() else 1)
+        return Symbol(found["root"], stamp.iso, PAYOFFS[found["payoff"].lower()], value)
+    if not (start := _START.match(cell)):
+        return None
+    root, rest = start["root"] or start["tight"] or "", _REMARK.sub(" ", cell[start.end() :])
+    if (own := re.match(r"\((\w+)\)", rest)) and underlying_of(own[1]) == root:
+        root, rest = own[1], rest[own.end() :]
+    for found in filter(None, (each.search(rest) for each in MOMENTS)):
+        others = f"{rest[: found.start()]} {rest[found.end() :]}".replace("-", " ")
+        terms = _TERMS.fullmatch(" ".join(others.split()))
+        payoff = terms and PAYOFFS.get((terms["before"] + terms["after"]).lower())
+        # The brokers who write dates in digits are American.
+        stamp = stamp_of(found, day_first or (found.groupdict().get("mark") == "."))
+        if terms and payoff and stamp and not re.search(r",(?!\d{3})", terms["strike"]):
+            size = float(start["size"] or LISTED_MULTIPLIER) if start[0][-1] != "-" else None
+            return Symbol(root, stamp.iso, payoff, float(terms["strike"].replace(",", "")), size)
+    return None
+
+
+def read_ticker(cell: str) -> str | None:
+    """Without the name of its exchange."""
+    return found[1].upper() if (found := _TICKER.fullmatch(cell)) else None
+
+
+def is_adjusted(root: str) -> bool:
+    """A digit marks a series that a split or a merger has left with another deliverable."""
+    return bool(re.fullmatch(r"[A-Z.]+\d", root))
+
+
+def at_its_hour(maturity: str | float, root: str, morning: bool = False) -> str | float:
+    """A bare date, at 09:30 if the series settles in the `morning` or its root says so."""
+    bare = isinstance(maturity, str) and "T" not in maturity
+    return f"{maturity}{OPENING}" if bare and (morning or root in _MORNING_ROOTS) else maturity
+
+
+def is_monthly(maturity: str | float) -> bool:
+    """Whether it is the third Friday of its month, on which the standard series expire."""
+    day = date.fromisoformat(maturity[:10]) if isinstance(maturity, str) else date.min
+    return day.weekday() == 4 and 15 <= day.day <= 21
+
+
+@lru_cache(maxsize=4096)
+def read_words(cell: str) -> dict[str, str] | None:
+    """What a cell such as "Short Put" or "Equity" says; None if it has an unknown word."""
+    text, said = " ".join(re.split(r"[\s_]+", cell[:80].lower())), dict[str, str]()
+    for asset, pattern in _ASSETS.items():
+        if re.fullmatch(pattern, text):
+            return {"asset": asset}
+    for word in text.split():
+        fact = next((each for each, words in _WORDS.items() if re.fullmatch(words, word)), None)
+        if fact is None or said.setdefault(*fact) != fact[1]:
+            return None
+    return {name: value for name, value in said.items() if name}

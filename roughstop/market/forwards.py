@@ -1,0 +1,142 @@
+"""The forward curve that a desk's quotes imply, shaped by a history's pattern.
+
+A day belongs to the shortest quoted period that holds it. If a period of n hours is quoted at q,
+and shorter ones within it hold n_c hours at q_c, then its own days have the mean
+
+    M = (n·q − Σ n_c·q_c) / (n − Σ n_c).
+
+On those days E[S_t] = M·p(t)/p̄, or with a sinh M + p(t) − p̄, where p is the pattern and p̄ its
+mean over them. Days up to the valuation's do not count, so a period that has begun is quoted for
+what is left of it.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from roughstop.arrays import Array, Indexes, Mask
+from roughstop.market.calendar import DAY, Calendar
+from roughstop.schema.forwards import Forward, Pattern
+
+_FLAT = Pattern(week=[1.0] * 7)
+
+
+class QuotedCurve:
+    """`means` has each quote's M, which is NaN if it has no day of its own that is still to come.
+
+    `implied` has the mean that the curve gives each period. That is the quote, unless shorter
+    quotes cover the period wholly.
+    """
+
+    def __init__(
+        self, quotes: Sequence[Forward], pattern: Pattern | None, additive: bool, calendar: Calendar
+    ) -> None:
+        self._pattern, self._additive, self._calendar = pattern or _FLAT, additive, calendar
+        self._today = calendar.clock_at(0.0).date()
+        spans = [(max(self._day(q.first), 0), max(self._day(q.to) + 1, 0)) for q in quotes]
+        sizes, sums = self._daily_sums(max(1, *(end for _, end in spans)))
+        if (0, 1) not in spans:  # today counts only for a quote that ends with it
+            sizes[0] = sums[0] = 0.0
+
+        # From the shortest period on, each takes the days that are still free.
+        self._owner = np.full(len(sizes), -1)
+        self._slopes, values = dict[int, dict[int, float]](), [each.value for each in quotes]
+        self._norms, self.means, self.implied = np.full((3, len(quotes)), np.nan)
+        own_sizes = dict[int, float]()
+        for index in sorted(range(len(quotes)), key=lambda at: _length(quotes[at])):
+            days = slice(*spans[index])
+            free, inner = self._owner[days] < 0, defaultdict[int, float](float)  # n_c by quote
+            for other in np.unique(self._owner[days][~free]).tolist():
+                for quote, slope in self._slopes[other].items():
+                    inner[quote] += slope * own_sizes[other]
+            whole, own = float(sizes[days].sum()), float(sizes[days][free].sum())
+            if own:
+                slopes = {index: whole / own} | {at: -n / own for at, n in inner.items() if n > 0.5}
+                self._owner[days][free], self._slopes[index], own_sizes[index] = index, slopes, own
+                self._norms[index] = sums[days][free].sum() / own
+                self.means[index] = sum(values[at] * slope for at, slope in slopes.items())
+                self.implied[index] = values[index]
+            elif whole:
+                self.implied[index] = sum(values[at] * n for at, n in inner.items()) / whole
+        self._quoted = np.flatnonzero(self._owner >= 0)
+
+    @classmethod
+    def of(
+        cls, quotes: Sequence[Forward], pattern: Pattern | None, additive: bool, calendar: Calendar
+    ) -> "QuotedCurve":
+        """The same, built once for all of a request's checks, groups and scenarios."""
+        text = pattern and pattern.model_dump_json()
+        return _cached(tuple(quotes), text, additive, repr(calendar), calendar)
+
+    def covers(self, times: Array) -> Mask:
+        return np.isin(self._clocks(times)[0], self._quoted)
+
+    def at(self, times: Array, shift: float = 0.0) -> Array:
+        """E[S_t], with every quote raised by `shift`. Between periods, the next one's holds."""
+        owners, shapes = self._shapes(times)
+        means = self.means[owners] + shift
+        return np.asarray(means + shapes if self._additive else means * shapes)
+
+    def slopes(self, times: Array) -> Array:
+        """[quotes, times]: the derivative of E[S_t] in each quote."""
+        owners, shapes = self._shapes(times)
+        found = np.zeros((len(self.means), len(times)))
+        for owner in np.unique(owners).tolist():
+            for quote, slope in self._slopes[owner].items():
+                found[quote, owners == owner] = slope
+        return found if self._additive else found * shapes
+
+    def _day(self, text: str) -> int:
+        return (date.fromisoformat(text) - self._today).days
+
+    def _clocks(self, times: Array) -> tuple[Indexes, Array]:
+        """The day of each time, counted from today, and the pattern there."""
+        clocks = [self._calendar.clock_at(time) for time in times.tolist()]
+        days = np.array([(each.date() - self._today).days for each in clocks], np.intp)
+        return days, np.array([self._value(each) for each in clocks])
+
+    def _shapes(self, times: Array) -> tuple[Indexes, Array]:
+        days, values = self._clocks(times)
+        nearest = np.searchsorted(self._quoted, days).clip(max=len(self._quoted) - 1)
+        norms = self._norms[owners := self._owner[self._quoted[nearest]]]
+        return owners, values - norms if self._additive else values / norms
+
+    def _value(self, clock: datetime) -> float:
+        week, months = self._pattern.week, self._pattern.months
+        value = week[24 * clock.weekday() + clock.hour if self._pattern.hourly else clock.weekday()]
+        if months is None:
+            return value
+        return (
+            value + months[clock.month - 1] if self._additive else value * months[clock.month - 1]
+        )
+
+    def _daily_sums(self, count: int) -> tuple[Array, Array]:
+        """For so many days from today: their number of steps, and the pattern's sum over them."""
+        days = [self._today + timedelta(each) for each in range(count + 1)]
+        starts, known, found = map(self._calendar.midnight, days), dict[object, float](), []
+        for day, (start, end) in zip(days, pairwise(starts), strict=False):
+            steps = round(24 * (end - start) / DAY) if self._pattern.hourly else 1
+            # Where the clock changes, a day has 23 or 25 hours.
+            if (key := (day.weekday(), day.month) if steps in (1, 24) else day) not in known:
+                middles = start + (end - start) * (np.arange(steps) + 0.5) / steps
+                known[key] = float(self._clocks(middles)[1].sum())
+            found.append((steps, known[key]))
+        sizes, sums = np.array(found).T
+        return sizes, sums
+
+
+@lru_cache(maxsize=8)
+def _cached(
+    quotes: tuple[Forward, ...], pattern: str | None, additive: bool, _: str, calendar: Calendar
+) -> QuotedCurve:
+    """Calendars of one instant are equal on any clock, so the calendar's text is in the key."""
+    shape = Pattern.model_validate_json(pattern) if pattern else None
+    return QuotedCurve(quotes, shape, additive, calendar)
+
+
+def _length(quote: Forward) -> timedelta:
+    return date.fromisoformat(quote.to) - date.fromisoformat(quote.first)

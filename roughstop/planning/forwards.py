@@ -1,0 +1,55 @@
+"""Checking forward quotes against the calendar and the contract."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from roughstop.errors import FieldError
+from roughstop.market.calendar import DAY, Calendar
+from roughstop.market.forwards import QuotedCurve
+from roughstop.planning.terms import contract_of
+from roughstop.schema.fields import MAX_AMOUNT
+from roughstop.schema.power import RoughElectricity
+from roughstop.schema.request import PriceRequest
+
+MAX_QUOTED_YEARS = 30
+
+
+def quoted_curve(model: object, calendar: Calendar) -> QuotedCurve | None:
+    if not (isinstance(model, RoughElectricity) and model.forwards):
+        return None
+    return QuotedCurve.of(model.forwards, model.pattern, not model.positive, calendar)
+
+
+def forward_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldError]:
+    """Of a request whose own times can be placed."""
+    if not (isinstance(model := request.model, RoughElectricity) and model.forwards):
+        return
+    if calendar.valuation is None:
+        yield FieldError("/valuation_date", "is required, since the forward quotes have dates")
+        return
+    if calendar.years(max(each.to for each in model.forwards)) > MAX_QUOTED_YEARS:
+        yield FieldError("/model/forwards", f"must end within {MAX_QUOTED_YEARS} years")
+        return
+    if any(model.faults(0.0)):
+        return
+    curve, times = (
+        quoted_curve(model, calendar),
+        contract_of(request, calendar, None).exercise.times,
+    )
+    assert curve is not None
+    for index in np.flatnonzero(curve.means < 1 / MAX_AMOUNT) if model.positive else ():
+        yield FieldError(
+            f"/model/forwards/{index}/value",
+            f"leaves {curve.means[index]:.4g} for the days that no shorter quote covers, and "
+            f"that must be above 0{model.if_negative}",
+        )
+    if request.polynomial and request.polynomial.running:  # it is paid all the time
+        times = (*np.arange(DAY, times[-1], DAY), times[-1])
+    if lacking := [times[at] for at in np.flatnonzero(~curve.covers(np.array(times)))]:
+        days = f"{calendar.clock_at(lacking[0]):%Y-%m-%d}"
+        if len(lacking) > 1:
+            days = f"{len(lacking):,} exercise times, from {days} to "
+            days += f"{calendar.clock_at(lacking[-1]):%Y-%m-%d}"
+        even = ", or list the days of delivery as exercise" * (request.exercise is None)
+        yield FieldError("/model/forwards", f"has no quote for {days}; add one{even}")

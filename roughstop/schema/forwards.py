@@ -1,0 +1,88 @@
+"""Forward quotes for delivery periods, and the pattern that shapes the prices within them."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from roughstop.schema.fields import Amount, Part, if_known
+from roughstop.schema.reading import Reading
+from roughstop.schema.times import Date
+
+MAX_FORWARDS = 2000
+HOURS_A_WEEK = 168
+
+
+def _whole_day(time: str) -> str:
+    if "T" in time and time[10:19] != "T00:00:00":
+        raise ValueError('must be a day without a time, such as "2027-01-31"')
+    return time[:10]
+
+
+def _days_or_hours(week: list[float]) -> list[float]:
+    if len(week) not in (7, HOURS_A_WEEK):
+        raise ValueError(f"must have 7 or {HOURS_A_WEEK} values, and has {len(week)}")
+    return week
+
+
+class Forward(Part):
+    """The price of delivering one unit in every hour of a period."""
+
+    first: Annotated[Date, AfterValidator(_whole_day)] = Field(alias="from")
+    to: Annotated[Date, AfterValidator(_whole_day)] = Field(description="This day is included.")
+    value: Amount
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.to < self.first:
+            raise ValueError(f"ends on {self.to}, before it begins")
+        return self
+
+
+def _nested(quotes: list[Forward]) -> list[Forward]:
+    """Two periods may lie apart, or one within the other."""
+    around: list[Forward] = []
+    for each in sorted(sorted(quotes, key=lambda q: q.to, reverse=True), key=lambda q: q.first):
+        while around and around[-1].to < each.first:
+            around.pop()
+        if around and (around[-1].first, around[-1].to) == (each.first, each.to):
+            raise ValueError(f"has two quotes for {each.first} to {each.to}; keep one")
+        if around and around[-1].to < each.to:
+            raise ValueError(
+                f"has periods that partly overlap, {around[-1].first} to {around[-1].to} and "
+                f"{each.first} to {each.to}. Both ends are included; drop or shorten one"
+            )
+        around.append(each)
+    return quotes
+
+
+ForwardQuotes = Annotated[
+    list[Forward], Field(min_length=1, max_length=MAX_FORWARDS), AfterValidator(_nested)
+]
+
+
+class Pattern(Part):
+    """A history's mean prices. Only their ratios count, or with a sinh their differences."""
+
+    week: Annotated[
+        list[Amount], Field(max_length=HOURS_A_WEEK), AfterValidator(_days_or_hours)
+    ] = Field(description="For each of its 7 days or 168 hours, from the start of Monday.")
+    months: Annotated[list[Amount], Field(min_length=12, max_length=12)] | None = if_known(
+        "From January on."
+    )
+    stand_in: Amount | None = if_known(
+        "The mean of the forward_curve that the fit made up, by which a result can warn of it."
+    )
+
+    @property
+    def hourly(self) -> bool:
+        return len(self.week) == HOURS_A_WEEK
+
+
+class Forwards(Reading):
+    """Forward quotes, as they were read from a file."""
+
+    forwards: list[Forward]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One record for each quote, as `pandas.DataFrame` takes them."""
+        return [each.model_dump() for each in self.forwards]
