@@ -135,7 +135,7 @@ def _minute(parts: Parts) -> float:
 
 def _first_part(cell: str) -> str:
     """Without remarks in brackets; of an interval, its start."""
-    return _INTERVAL.split(re.sub(r"\s*\([^()]*\)", "", cell[:_LONGEST]).strip(), 1)[0]
+    return _INTERVAL.split(" ".join(re.sub(r"\([^()]*\)", "", cell[:_LONGEST]).split()), 1)[0]
 
 
 def _whole(cell: str) -> re.Match[str] | None:

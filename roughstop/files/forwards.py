@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, timedelta
 from statistics import fmean
 
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.files.cells import Cells, Kind, is_number, kind_of, quoted
 from roughstop.files.dates import looks_dated, months_from, read_period
-from roughstop.files.headings import meaning, places_of, price_column
+from roughstop.files.headings import SERIES, meaning, places_of, price_column
 from roughstop.files.report import Report
 from roughstop.files.sheets import Source, bytes_of, headed_sheets
 from roughstop.files.text import Row, read_lines, refusal
@@ -18,10 +18,10 @@ from roughstop.schema.forwards import MAX_FORWARDS, Forwards
 _RANGE = re.compile(r"\s+(?:[-–]|to|bis)\s+|\s?\.\.\s?|(?<=\d{4}-\d\d-\d\d)[:/\s]+(?=\d{4})")
 _EARLIEST, _LATEST = date(1900, 1, 1), date(2400, 1, 1)
 _BASE = re.compile(r"(?i)[-\s]*\b(base(\s?load)?|bl)\b[-\s]*")
-_PEAK = re.compile(r"(?i)\b(off.?)?peak")
+_PEAK = re.compile(r"(?i)\b(o(n|ff).?)?(peak|pk\b)|\b(5x16|2x16|7x8)\b")
 _NO_DELIVERY = re.compile(r"(?i)trad|as.?of|quote.?d|valuation|expir|updat")
 _SPACED = re.compile(
-    r"(?P<period>[^\t;|]{4,80}?)[\s:=,]*\s(?P<price>[-−$€£]*\d[\d.,]*\s?[$€£]?)\s*"
+    r"(?P<period>[^\t;|]{1,80}?)[\s:=,]*\s(?P<price>[-−$€£]*\d[\d.,]*\s?[$€£]?)\s*"
 )
 
 
@@ -46,18 +46,24 @@ def read_forwards(
             "'Q2-27, 85' or '2027-07-01, 2027-07-15, 70'"
         )
     rows = sheets[0].rows
-    start = next(index for index, row in enumerate(rows) if _recognised(row))
-    rows, width = rows[start:], min(max(len(row.cells) for row in rows), 256)
+    start = next(at for at, row in enumerate(rows) if _recognised(row) or _is_quoted(row))
+    while start and rows[start - 1].cells[0] and any(map(is_number, rows[start - 1].cells[1:])):
+        start -= 1  # no headings, but a quote whose period cannot be read
+    titles, rows = rows[:start], rows[start:]
     if len(rows) > MAX_FORWARDS:
         raise refusal(f"has {len(rows):,} rows; the limit is {MAX_FORWARDS:,}")
-    above = sheets[0].rows[start - 1] if start else Row(0, [])
-    headings = [above.at(at) if len(above.cells) > 1 else "" for at in range(width)]
+    above = titles.pop() if titles and len(titles[-1].cells) > 1 else Row(0, [])
+    headings = [above.at(at) for at in range(min(max(len(row.cells) for row in rows), 256))]
+    if any(_PEAK.search(cell) for row in titles for cell in row.cells):
+        report.doubt("a title speaks of peak hours, and the quotes were taken for all hours")
+    _join_years(headings, rows)
     periods, prices = _columns(headings, rows, column, report)
     dates = (part for row in rows for at in periods for part in _RANGE.split(row.at(at)))
     numbers = ((row, at) for row in rows for at in prices)
     cells = Cells(numbers, dates, sheets[0].separator, decimal, day_first)
-    if above.at(periods[0]) and all(is_number(above.at(at)) for at in prices):
-        rows = [above, *rows]  # no headings, but a quote whose period cannot be read
+    for at in (at for at, each in enumerate(headings) if SERIES.search(each)):
+        if len({row.at(at) for row in rows} - {""}) > 1:
+            raise refusal(f"has several markets under {quoted(headings[at])}; keep those of one")
     found = _by_period(list(_quotes(rows, periods, prices, cells, report)), report)
     if not found:
         raise refusal(f"has no quote that can be read{report.commonest_skip}")
@@ -68,6 +74,11 @@ def read_forwards(
 def _is_period(cell: str) -> bool:
     first = _RANGE.split(_BASE.sub("", _PEAK.sub("", cell[:120])).strip())[0]
     return bool(read_period(first) or looks_dated(first) or re.fullmatch(r"[45]\d{4}", cell))
+
+
+def _is_quoted(row: Row) -> bool:
+    """Whether it is meant as a quote, though its price cannot be read."""
+    return _is_period(row.cells[0]) and any(re.search(r"\d", cell) for cell in row.cells[1:])
 
 
 def _recognised(row: Row) -> int:
@@ -87,18 +98,31 @@ def _tabbed(data: bytes) -> bytes:
     return "\n".join("\t".join(found.groups()) if found else text for text, found in lines).encode()
 
 
+def _join_years(headings: list[str], rows: Sequence[Row]) -> None:
+    """A column of years beside one of months or quarters makes one column of periods."""
+    names = [each.lower() for each in headings]
+    for part in {"month", "quarter"} & set(names) if "year" in names else ():
+        year, own = names.index("year"), names.index(part)
+        for row in (each for each in rows if each.at(year) and not _is_period(each.at(own))):
+            mark = "Q" * (part == "quarter" and row.at(own).isdigit())
+            row.cells[year] = f"{mark}{row.at(own)}-{row.at(year)}".lstrip("-")
+            row.cells[own : own + 1] = [""]
+
+
 def _columns(
     headings: list[str], rows: Sequence[Row], name: str | None, report: Report
 ) -> tuple[list[int], list[int]]:
     """Those of the period, or of its first and last day; and of the price, or its bid and ask."""
     cells = [[row.at(at) for row in rows if row.at(at)] for at in range(len(headings))]
     numeric = [at for at, own in enumerate(cells) if 2 * sum(map(is_number, own)) > len(own)]
-    dated = [at for at, own in enumerate(cells) if 2 * sum(map(_is_period, own)) > len(own)]
+    dated = [at for at, own in enumerate(cells) if 2 * sum(map(_is_period, own)) >= len(own) > 0]
     dated = [at for at in dated if at not in numeric] or dated[: min(2, len(numeric) - 1)]
-    dated = [at for at in dated if not _NO_DELIVERY.search(headings[at])] or dated
+    dated = [at for at in dated if not _NO_DELIVERY.search(headings[at])]
     dated = [at for at in dated if len(set(cells[at])) > 1] or dated
     days = [at for at in dated if looks_dated(cells[at][0])]
     periods = days if len(days) == 2 else [at for at in dated if at not in days] or days
+    if len(periods) == 2 and re.search(r"(?i)\b(to|end|last|bis)\b", headings[periods[0]]):
+        periods.reverse()
     numeric = [at for at in numeric if at not in dated]
     numeric = [at for at in numeric if headings[at] or not any(headings)] or numeric
     if not (1 <= len(periods) <= 2 and numeric):
@@ -116,15 +140,18 @@ def _columns(
 def _quotes(
     rows: Sequence[Row], periods: list[int], prices: list[int], cells: Cells, report: Report
 ) -> Iterator[tuple[int, date, date, float]]:
-    faults = []
+    faults, peak = [], False
     for row in rows:
         texts = [_BASE.sub("", part) for at in periods for part in _RANGE.split(row.at(at)[:120])]
         days = [(s.day, s.day) if (s := cells.stamp(t)) else read_period(t) for t in texts]
         values = [cells.number(row.at(at)) for at in prices]
         known, priced = [each for each in days if each], [v for v in values if v is not None]
-        if any(map(_PEAK.search, row.cells)):
+        if not (known or priced) and any(_PEAK.search(c) or _BASE.search(c) for c in row.cells):
+            peak = any(map(_PEAK.search, row.cells))  # a caption holds for the rows below it
+        minutes = [stamp.minute for stamp in map(cells.stamp, texts) if stamp]
+        if peak or any(map(_PEAK.search, row.cells)):
             report.skip(row.number, "it is not for base load", warn=True)
-        elif not (known or priced):
+        elif not (known or priced) or re.fullmatch("(?i)total|sum|average|mean", "".join(texts)):
             report.skip(row.number, "it is no quote", warn=bool(re.search(r"\d", "".join(texts))))
         elif (
             len(known) < len(days)
@@ -132,11 +159,15 @@ def _quotes(
             or not _EARLIEST < known[0][0] <= known[-1][1] < _LATEST
         ):
             faults.append(f"row {row.number}: {quoted(' '.join(texts))} is no delivery period")
+        elif any(minutes[:1]) or any(0 < (each or 0) < 23 * 60 for each in minutes):
+            faults.append(f"row {row.number}: a quote must be for whole days, from midnight on")
         elif any(kind_of(row.at(at)) is Kind.MISSING for at in prices):
             report.skip(row.number, "it has no price", warn=True)
         elif len(priced) < len(values) or max(map(abs, priced)) > 1e15:
             faults.append(f"row {row.number}: {quoted(row.at(prices[0]))} is no price")
         else:
+            if 0 in priced:
+                report.doubt("a price of 0 was taken as a quote, and not as a gap", row.number)
             if re.match("(?i)sum|win", texts[0]):
                 report.doubt("summer was read as April to September, as in Europe", row.number)
             yield row.number, known[0][0], known[-1][1], fmean(priced)
@@ -147,15 +178,20 @@ def _quotes(
 def _by_period(
     quotes: list[tuple[int, date, date, float]], report: Report
 ) -> dict[tuple[date, date], float]:
-    """A spreadsheet turns Jan-27 into the first of that month."""
+    """A spreadsheet turns Jan-27 into the first of that month, and pandas into its last."""
     days = [(row, first) for row, first, last, _ in quotes if first == last]
-    if monthly := bool(days) and all(day.day == 1 for _, day in days):
-        report.doubt("the first day of a month was read as that month", *(row for row, _ in days))
+    ends = len(days) > 1 and all((day + timedelta(1)).day == 1 for _, day in days)
+    if monthly := ends or (bool(days) and all(day.day == 1 for _, day in days)):
+        report.doubt(
+            "a month's first or last day was read as that month", *(row for row, _ in days)
+        )
     found: dict[tuple[date, date], tuple[int, float]] = {}
     for row, first, last, value in quotes:
-        if first.day == last.day == 1 and first < last:
-            report.doubt("a period ends on the first of a month, which it includes", row)
-        period = months_from(first, 1) if monthly and first == last else (first, last)
+        if first < last and (first.day == last.day or (last - first).days == 7):
+            report.doubt("a period may end before its last day, which was included", row)
+        period = (
+            months_from(first.replace(day=1), 1) if monthly and first == last else (first, last)
+        )
         earlier, same = found.setdefault(period, (row, value))
         if same != value:
             raise refusal(f"rows {earlier} and {row} give different prices for the same period")

@@ -23,11 +23,13 @@ _HEADINGS = {
     "contract contractid optionticker option",
     "symbol": "symbol instrument instrumentname financialinstrument security sym",
     "description": "description securitydescription instrumentdescription contractdescription",
-    "underlying": "underlyingsymbol underlyingticker underlying underlier basiswert ticker",
+    "underlying": "underlyingsymbol underlyingticker underlying underlier basiswert "
+    "chainsymbol ticker",
     "root": "root optionroot rootsymbol",
     "strike": "strike strikes strikeprice exerciseprice strk k basispreis",
     "maturity": "expiration expirationdate expiry expirydate expiredate expirdate maturitydate "
-    "maturity expdate expires exp exdate expirationdatetime expirationtimestamp verfall tenor term",
+    "maturity expdate expires exp exdate expirationdatetime expirationtimestamp expmat verfall "
+    "lasttradedateorcontractmonth tenor term",
     "years": "years tyears yearstoexpiry yearstoexpiration yearstomaturity expiryyears "
     "maturityyears timetoexpiry timetoexpiration timetomaturity texp ttm tte tau yte t",
     "days": "days tdays dte daystoexpiry daystoexpiration daystomaturity expirydays maturitydays "
@@ -35,23 +37,25 @@ _HEADINGS = {
     "payoff": "payoff putcall callput putorcall callorput optiontype opttype cpflag cp pc right",
     "type": "contracttype type kind flag typ assetclass assetcategory assettype securitytype "
     "sectype instrumenttype producttype",
-    "side": "buysell longshort shortlong side direction bs ls action positiontype",
+    "side": "buysell longshort shortlong buyorsell longorshort side tradeside direction bs ls "
+    "action positiontype",
     "quantity": "quantity netposition netquantity position pos contracts lots units anzahl stück "
-    "menge size holding net amount",
+    "menge shares size holding net amount",
     "long": "longquantity quantitylong longposition buyquantity long bought",
     "short": "shortquantity quantityshort shortposition sellquantity short sold",
-    "multiplier": "multiplier mult contractmultiplier contractsize lotsize sharespercontract",
-    "exercise": "exercise exercisestyle exercisetype optionstyle style exercisedates",
+    "multiplier": "multiplier mult contractmultiplier contractsize lotsize sharespercontract "
+    "sharescontract pointvalue contractvaluefactor",
+    "exercise": "exercise exercisestyle exercisetype optionstyle style exercisedates ae",
     "id": "id optionid tradeid positionid dealid identifier reference ref name label",
     "level": "levelofdetail datadiscriminator",
-    "execution": "exectime executiontime ordertype transactiontype commission ibcommission",
+    "execution": "exectime executiontime ordertype transactiontype transcode feescomm ibcommission",
     "forward": "forward forwardprice fwd fwdprice impliedforward f",
     "spot": "spot spotprice stock stockprice indexprice underlyingprice underlyinglast "
     "underlyinglastprice underlyingclose underlyingspot underlyingmid activeunderlyingprice "
     "stkprice undprice shareprice indexlevel s s0",
     "spot_bid": "underlyingbid",
     "spot_ask": "underlyingask",
-    "reported": "reportdate positiondate",
+    "reported": "reportdate",
     "valuation": "valuationdate quotedatetime quotereadtime quotedate asofdate asof datadate "
     "pricingdate snapshotdate snapshottime snapshot date tradedate quotetime timestamp datetime",
     "morning": "amsettlement amsetflag",
@@ -69,13 +73,17 @@ _FILLERS = re.compile(
     "option|opt|contract|best|nbbo|market|current|closing|quoted?|price|px|value|level|of|the"
     "|asset|index|dollars|points|ind|indicator|no|num|number|held|signed"
 )
-SCALED = re.compile(r"%|pct|percent|day|week|month|000|\bcent|thousand|\([km]\)", re.IGNORECASE)
+SCALED = re.compile(r"(?i)%|pct|percent|day|week|month|000|\bcent|thousand|llion|\([dwkmb][mn]?\)")
 _LONGEST = 60
 
 # Of histories and forward quotes, whose headings are too many to list.
 TIME = re.compile(
     r"date|datum|time|zeit|day\b(?!.ahead)|tag\b|jour|fecha|mtu|delivery|utc|period|_dt\b", re.I
 )
+SERIES = re.compile(
+    r"(?i)^((bidding|price) ?)?(zone|area|country|region|market|hub|p?node)[ _a-z]{0,5}$"
+)
+_NO_PRICE = re.compile(r"(?i)volum|change|chg|prev|prior|interest|qty|%")
 _PRICES = (  # by falling preference
     r"day.?ahead.*(price|preis)",
     r"^(close|settle)|base|^mid",
@@ -160,8 +168,9 @@ def price_column(
     """The one that the user names, the only one, or the one that its heading marks out."""
     if name is not None:
         return named_column(headings, numeric, name, "/column")
-    matches = ([at for at in numeric if re.search(each, headings[at], re.I)] for each in _PRICES)
-    found, choices = next(filter(None, matches), numeric), listed(headings, numeric)
+    usable = [at for at in numeric if not _NO_PRICE.search(headings[at])] or numeric
+    matches = ([at for at in usable if re.search(each, headings[at], re.I)] for each in _PRICES)
+    found, choices = next(filter(None, matches), usable), listed(headings, numeric)
     if len(found) > 1:
         detail = f"the prices may be in any of the columns {choices}. Set column to one of them"
         raise InvalidRequest.at("/column", detail)

@@ -18,8 +18,8 @@ _MORNING_ROOTS = frozenset({"SPX", "NDX", "RUT", "DJX"})
 _WORDS = {
     ("payoff", "put"): "p|puts?|pe",
     ("payoff", "call"): "c|calls?|ce",
-    ("side", "long"): "b|buy|bought|bot|l|long|bt[oc]|kauf|held",
-    ("side", "short"): "s|sell|sold|sld|short|st[oc]|ss|verkauf|written|writer?",
+    ("side", "long"): "b|buy(er)?|bought|bot|l|longs?|bt[oc]|purchased?|held|kauf|achat|compra",
+    ("side", "short"): "s|sell(er)?|sold|sale|sld|shorts?|st[oc]|ss|writ(ten|er?)|verkauf|vent[ae]",
     ("exercise", "american"): "american",
     ("exercise", "european"): "european",
     ("", ""): "to|open|close|options?|equity|index|positions?|margin|cash|covered|naked|vanilla",

@@ -16,7 +16,8 @@ from roughstop.files.workbook import Sheet
 
 _NAMES = {"contract", "symbol", "description", "underlying", "id"}
 _SIZES = {"quantity", "long", "short"}
-_TRADES = re.compile(r"\b(trades|history|orders|transactions?|executions|exercises)\b", re.I)
+_TRADES = re.compile(r"(?i)\b(trades|history|orders|transactions?|executions|exercises)\b")
+_ENDED = re.compile(r"(?i)\b(closed|reali[sz]ed|expired|cancell?ed|exercised|assigned)\b")
 _REPORTS = re.compile(r"summary|information|profit|performance|change|prior|mark.to", re.I)
 _OTHER_ROWS = 20_000  # of a statement, that may stand above its first table
 _NAMED_SECTIONS = 10
@@ -25,11 +26,18 @@ _VALUES = ("strike", "maturity", "years", "days", "quantity", "long", "short", "
 _OTHERS = ("exercise", "level", "reported")
 # Words by which an unknown heading looks like that of a field, and words by which it does not.
 _LIKE = {
-    "quantity": {"qty", "quantity", "contracts", "lots", "position", "pos", "volume", "notional"},
-    "maturity": {"exp", "expiry", "expiration", "expires", "expire", "maturity", "mat"},
-    "payoff": {"barrier", "knock", "rebate", "averaging", "payoff", "exotic"},
+    "quantity": "qty|quantity|contracts|lots|position|pos|volume|notional|ratio",
+    "maturity": "exp|expiry|expiration|expires?|maturity|mat|tenor",
+    "multiplier": "multiplier|deliverable",
+    "underlying": "symbol|ticker|underlying|stock",
+    "payoff": "barrier|knock|rebate|averaging|payoff|strike",
+    "side": "side|sign|short|long|buy(er)?|sell(er)?|written",
 }
-_UNLIKE = re.compile(r"(?i)val|price|cost|delta|gamma|vega|theta|effect|limit|\bid\b|p/?l|%|\$")
+_UNLIKE = re.compile(
+    r"(?i)\bval|price|cost|delta|gamma|vega|theta|effect|limit|gain|\bid\b|\bp[/&n]?l\b|%|\$"
+)
+_NO_SIDE = re.compile(r"(?i)term|period|view|horizon")
+_EXOTIC = re.compile(r"(?i)\b(digital|binary|asian|barrier|knock|lookback|quanto)\b")
 
 
 class Rank(NamedTuple):
@@ -55,6 +63,7 @@ class Table:
     def rank(self) -> Rank:
         fields, titled = _fields(self.headings), "position" in self.title.lower()
         trades = "execution" in fields or bool(_TRADES.search(self.title) and not titled)
+        trades |= bool(_ENDED.search(self.title))
         report = bool(_REPORTS.search(self.title)) or (_names_itself(self.headings) and not titled)
         return Rank(
             not _recognised(self.headings),
@@ -81,12 +90,12 @@ def find_tables(source: Source, report: Report) -> list[Table]:
         first, second, *_ = map(quoted, names)
         raise refusal(f"the sheets {first} and {second} both hold options; hide or remove one")
     if best.trades:
-        report.doubt("there are trades and no positions, so the trades were added up")
+        report.doubt("there are only trades or closed positions, and these were added up")
     others = [each for _, each in found if each.rank != best]
     for number, table in enumerate(others):
         named = table.title and number < _NAMED_SECTIONS
         reason = f"it is in {f'the section {quoted(table.title)}' if named else 'another section'}"
-        warn = not table.rank.foreign or bool(_fields(table.headings) & (_NAMES | _SIZES))
+        warn = not table.rank.foreign or bool(_fields(table.headings) & _SIZES)
         for row in table.rows:
             text = sum(map(bool, row.cells)) == 1
             report.skip(row.number, "it is a line of text" if text else reason, warn=warn > text)
@@ -150,8 +159,19 @@ class Columns:
             self.places.pop(each) for each in ("maturity", "years") if each in self.places
         ]:
             self.places["maturity"] = timed[0]
+        if "quantity" in self.places:
+            self.places = {k: at for k, at in self.places.items() if k not in ("long", "short")}
+        sizes = self._cells(self.places.get("quantity"))
+        self.signed = any(re.search(r"[-−(].*\d|\d-", cell) for cell in sizes)
+        self._priced = any(each.field == "price" for each in found)
         for at in self.unread:
             self._weigh(at)
+            self._look_for_other_contracts(at)
+        if self._is_money(self.places.get("quantity")):
+            report.doubt("the quantity was taken from a column that may be an amount of money")
+
+    def _is_money(self, at: int | None) -> bool:
+        return self._priced and self._table.headings.at(at).lower() in ("amount", "net")
 
     @property
     def unread(self) -> list[int]:
@@ -163,7 +183,7 @@ class Columns:
         """The one that a heading such as "Call Strike" names."""
         return next(filter(None, (self._found[at].side for at in self.places.values())), None)
 
-    def _cells(self, at: int) -> list[str]:
+    def _cells(self, at: int | None) -> list[str]:
         return [cell for row in self._table.rows if (cell := row.at(at)).strip("-")]
 
     def _said(self, at: int) -> tuple[Counter[str], int]:
@@ -174,7 +194,11 @@ class Columns:
     def _add_words(self, at: int, field: str) -> None:
         said, count = self._said(at)
         most = next((each for each in ("payoff", "side") if 2 * said[each] > count), None)
-        if field == "side" and not said["payoff"]:
+        if (
+            field == "side"
+            and not said["payoff"]
+            and (said or "action" not in self.headings[at].lower())
+        ):
             self.worded[at] = "side"
         elif field != "quantity" or most:
             self.worded[at] = "payoff" if field == "payoff" else most
@@ -182,22 +206,49 @@ class Columns:
     def _weigh(self, at: int) -> None:
         """One that looks like a side, a payoff, a quantity or an expiry is read or reported."""
         (said, count), heading, cells = self._said(at), self.headings[at], set(self._cells(at))
-        name, words = quoted(heading), set() if _UNLIKE.search(heading) else set(words_of(heading))
-        field = next((f for f, like in _LIKE.items() if words & like), self._found[at].field)
-        spelt = max(map(len, cells)) > 1
+        name, words = quoted(heading), [] if _UNLIKE.search(heading) else words_of(heading)
+        like = (f for f, known in _LIKE.items() if any(re.fullmatch(known, w) for w in words))
+        field = next(like, "side" if heading == "+/-" else self._found[at].field)
+        numeric, symbols = any(map(is_number, cells)), self.places.keys() & {"contract", "symbol"}
+        repeated = self._cells(at) == self._cells(self.places.get(field or ""))
         if most := next((each for each, n in said.most_common() if 2 * n > count), None):
             taken = {each for other in self.worded for each in self._said(other)[0]}
-            named = most == "payoff" and self.places.keys() & {"contract", "symbol"}
-            if most not in taken and (spelt or (len(cells) == 2 and not named)):
+            taken |= {"payoff"} if symbols else set()
+            taken |= {"side"} if self.signed or _NO_SIDE.search(heading) else set()
+            if most not in taken and (max(map(len, cells)) > 1 or len(cells) == 2):
                 self.worded[at] = most if most in ("payoff", "side") else None
                 self._report.doubt(f"column {name} was read as the {most}, by its cells")
             elif most == "side":
                 self._report.doubt(f"column {name} looks like a side, and was not read")
-        elif field in ("quantity", "maturity") and not self.places.keys() & {field, "long"}:
+        elif field == "underlying":
+            if not (numeric or symbols or field in self.places):
+                self.places[field] = at
+        elif field in ("quantity", "maturity", "multiplier") and not (
+            self.places.keys() & {field, "long" if field == "quantity" else field}
+        ):
             if SCALED.search(heading):
                 raise refusal(f"column {name} may be in another unit; convert it to plain {field}")
-            if field == "maturity" or any(map(is_number, cells)):
-                self.places[field] = at
-                self._report.doubt(f"column {name} was read as the {field}")
-        elif field in _LIKE and self._cells(at) != self._cells(self.places.get(field, at + 999)):
+            read = field == "maturity" or all(map(is_number, cells))
+            self.places |= {field: at} if read else {}
+            self._report.doubt(f"column {name} was {'read' if read else 'not read'} as the {field}")
+        elif field in _LIKE and not (repeated or self._is_money(at)):
             self._report.doubt(f"column {name} looks like a part of the {field}, and was not read")
+
+    def _look_for_other_contracts(self, at: int) -> None:
+        """Its cells may say that a row is no plain option, or no longer held."""
+        name, words = quoted(self.headings[at]), set(words_of(self.headings[at]))
+        closing = "date" in words and words & {"close", "closed", "closing", "sold"}
+        for row in (each for each in self._table.rows if each.at(at).strip("-")):
+            if _EXOTIC.search(row.at(at)):
+                self._report.doubt(
+                    f"column {name} names no plain option, and was not read", row.number
+                )
+            elif closing or _ENDED.fullmatch(row.at(at)):
+                self._report.doubt(
+                    f"column {name} says that a position has ended, yet it counts", row.number
+                )
+        if (
+            "".join(words_of(self.headings[at])).startswith(("asof", "positiondate", "valuation"))
+            and len(set(self._cells(at))) > 1
+        ):
+            self._report.doubt(f"column {name} has several days, and the positions of all count")

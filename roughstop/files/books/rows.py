@@ -1,6 +1,7 @@
 """From a book's row to an option, to shares, or to the reason why it is neither."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,6 +27,10 @@ from roughstop.schema.names import name_key, underlying_of
 _TOTAL = r"(?i:(grand |sub-?|overall |account |positions? )?(totals?|summe|gesamt))|[Ss]um"
 _CASH = re.compile(r"(?i)^(cash|usd|eur|gbp|chf|jpy|cad|aud|pending)\b|\*\*$|money market|sweep")
 _FUTURE = re.compile(r"^\.?/\w|^1/\d|\bFOP\b")
+_SOLD = re.compile(r"(?i)(short(?!.term)|sold|sell|written)\b")
+_TELLING = re.compile(r"(?i)^.{0,40}\b(shorts?|sold|written|closed)\b")
+# Roots of futures and of foreign indexes, whose options are not for 100 units.
+_OTHER_SIZES = re.compile(r"M?(ES|NQ|CL|GC)|RTY|YM|NG|SI|Z[BCNSW]|O?DAX|ESTX\d*|SX5E|(BANK)?NIFTY")
 _OPTION = re.compile(r"(?i)\d.*\b(put|call|[cp])\b|\b(put|call)\b.*\d|\d[cp]\d")
 
 
@@ -45,8 +50,9 @@ class RowReader:
 
     def __init__(self, table: Table, values: Values, columns: Columns, report: Report) -> None:
         self._table, self._values, self._columns, self._report = table, values, columns, report
-        self._group, self._held, self._caption = "", 0.0, read_words(table.title) or {}
-        self._signed = any(re.search(r"[-−(].*\d|\d-", self._at(r, "quantity")) for r in table.rows)
+        self._group, self._held, self._caption = "", 0.0, dict[str, str]()
+        self._signed = columns.signed
+        self._take_caption(table.title)
 
     def __iter__(self) -> Iterator[Position]:
         for row in self._table.rows:
@@ -104,13 +110,22 @@ class RowReader:
         return not any(data)
 
     def _text(self, row: Row, text: str) -> bool:
-        """A caption such as "Short positions", or a ticker, holds for the rows below it."""
-        if caption := read_words(text):
-            self._caption = caption
-        elif text.isupper() and (ticker := read_ticker(text)):
-            self._group, self._held, caption = ticker, 0.0, {"underlying": ticker}
-        prose = not text or caption or (" " in text and not re.search(r"[,;|\t]\d", text))
+        """A ticker on a line of its own names the underlying of symbols that lack one."""
+        grouped = self._at(row, "symbol") == text and text.isupper() and read_ticker(text)
+        if grouped:
+            self._group, self._held = grouped, 0.0
+        last = row is self._table.rows[-1]  # then it is the next table's title, or a footer
+        known = grouped or (text.isalpha() if last else self._take_caption(text))
+        prose = not text or known or (" " in text and not re.search(r"[,;|\t]\d", text))
         return self._skip(row, "it is a line of text", not prose or bool(_OPTION.search(text)))
+
+    def _take_caption(self, text: str) -> bool:
+        """One such as "Short positions" holds for the rows below it."""
+        if caption := len(text) > 3 and read_words(text):
+            self._caption = caption
+        elif _TELLING.search(text) and not (self._signed and "closed" not in text.lower()):
+            self._report.doubt(f"the line {quoted(text)} was not applied to the rows below it")
+        return bool(caption)
 
     def _symbol(self, row: Row) -> Symbol | None:
         """A description or an id counts only where nothing else gives the option."""
@@ -126,8 +141,8 @@ class RowReader:
         said, faults = dict[str, str](), []
         for place, needed in self._columns.worded.items():
             cell = row.at(place) if row.at(place).strip("-") else ""
-            signs = {"1": "long", "+1": "long", "-1": "short"} if needed == "side" else {}
-            own = read_words(signs.get(cell, cell)) if cell else {}
+            sign = self._values.number(cell) if needed == "side" else None
+            own = read_words({1.0: "long", -1.0: "short"}.get(sign or 0, cell)) if cell else {}
             if own is None and needed is None:
                 name = quoted(self._columns.headings[place])
                 self._report.doubt(f"column {name} has words that were not understood", row.number)
@@ -160,6 +175,8 @@ class RowReader:
         if size is None and given:
             size = given.get("long", 0.0) - abs(given.get("short", 0.0))
         side = said.get("side") or (None if self._signed else self._caption.get("side"))
+        if not (side or self._signed) and (size or 0) > 0 and any(map(_SOLD.match, row.cells)):
+            self._report.doubt("a cell speaks of a sale, yet the quantity is above 0", row.number)
         if side == "long" and size and size < 0:
             self._fault(row, self._columns.places.get("quantity"), "is negative in a purchase")
         if side == "short" and size and size > 0 and (self._signed or "side" not in said):
@@ -174,6 +191,8 @@ class RowReader:
         if symbol:
             self._agree(row, symbol)
             if symbol.multiplier and asset in ("", "option", "share"):
+                if "multiplier" not in fields and _OTHER_SIZES.fullmatch(symbol.root):
+                    doubt("a symbol may be no share's, yet its multiplier is 100", row.number)
                 fields.setdefault("multiplier", symbol.multiplier)
         elif "strike" not in fields and not self._found.faults:
             name = next((self._at(row, each) for each in NAMING[:2] if self._at(row, each)), "")
@@ -213,10 +232,10 @@ class RowReader:
             return symbol.root
         if (own := read_symbol(self._at(row, "id"))) and underlying_of(own.root) == stated:
             return own.root
-        first = re.match(
-            r"\.?(/\w+|[$^]?[A-Z][A-Z.]{0,5}\d?$|[A-Z]+(?= ))", self._at(row, "symbol")
-        )
-        return stated or (first[1] if first else self._group)
+        cell = unicodedata.normalize("NFKC", self._at(row, "symbol"))
+        first = re.match(r"\.?(/\w+|[A-Z]+(?= .*\d))", cell)
+        named = read_ticker(cell) or (first[1] if first else cell * (not re.search(r"\d", cell)))
+        return stated or (self._group if symbol else named)
 
     def _place(self, row: Row, root: str, of_symbol: bool) -> None:
         fields, text = self._found.fields, " ".join(row.cells).lower()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import Kind, bare_number, is_number, kind_of, quoted
 from roughstop.files.dates import looks_dated, read_clock, read_period
-from roughstop.files.headings import TIME, named_column, price_column
+from roughstop.files.headings import SERIES, TIME, named_column, price_column
 from roughstop.files.report import Report
 from roughstop.files.text import Row, refusal
 
@@ -107,6 +107,9 @@ class Layout:
             if len(names := {r.at(at) for r in self.rows if re.search(r"\d", r.at(at))}) > 1:
                 self._report.notes.append(f"of its auctions, {quoted(min(names))} was read")
                 self._drop(at, names - {min(names)}, "it is of another auction")
+        for at in (at for at, each in enumerate(self.headings) if SERIES.search(each)):
+            if len({row.at(at) for row in self.rows if not is_number(row.at(at))} - {""}) > 1:
+                self._report.doubt(f"{quoted(self.headings[at])} changes, and all its rows count")
         times = [self.time, *self.hours]
         distinct = len({tuple(map(row.at, times)) for row in self.rows})
         for at in range(len(self.headings)) if distinct < 0.9 * len(self.rows) else ():

@@ -228,13 +228,35 @@ def test_a_caption_holds_for_the_rows_below_it():
         ),
         ("strike,type,T,qty\n90,put,1,3\n95,warrant,1,2", "neither shares nor an option"),
         ("strike,type,T,Notional\n90,put,1,3", "'Notional' was read as the quantity"),
+        ("strike,type,T,qty,Is Short\n90,put,1,2,TRUE", "'Is Short' looks like a part of the side"),
+        ("strike,type,T,qty,Short Qty\n90,put,1,0,5", "'Short Qty' looks like"),
+        ("strike,type,T,qty,Product\n90,put,1,2,Digital", "names no plain option"),
+        ("strike,type,T,qty,Status\n90,put,1,2,Open\n95,put,1,2,Exercised", "counts: row 3"),
+        ("symbol,qty,As Of\nXYZ270319P95,1,1/4/27\nXYZ270319P95,2,1/5/27", "several days"),
+        ("symbol,price,amount\nXYZ270319P95,3.1,620", "an amount of money"),
+        ("Options sold (covered)\nsymbol,qty\nXYZ270319P95,1", "was not applied"),
+        ("symbol,qty\nES 19MAR27 5000 P,1", "yet its multiplier is 100"),
+        ("strike,type,T,qty,Description\n90,put,1,2,Short put for May", "speaks of a sale"),
         ("symbol,qty\nXYZ1270319P95,1", "adjusted series"),
         ("symbol,qty\nXYZ 03/04/2027 95 P,1", "month first"),
-        ("Trades\nsymbol,qty\nXYZ270319P95,1", "trades were added up"),
+        ("Trades\nsymbol,qty\nXYZ270319P95,1", "these were added up"),
     ],
 )
 def test_whatever_could_change_a_total_is_a_warning(text, words):
     assert words in said(read_book(text.encode()))
+
+
+@pytest.mark.parametrize("name", ["XYZ", "xyz", "Xyz", "ＸＹＺ", "XYZ US Equity"])
+def test_a_ticker_names_the_underlying_however_it_is_typed(name):
+    (option,) = read_book(f"symbol,strike\n{name},90\n".encode()).options
+    assert option["underlying"].upper() == "XYZ"
+
+
+@pytest.mark.parametrize("heading", ["Term", "Holding Period"])
+def test_short_may_be_a_length_of_time(heading):
+    book = read_book(f"strike,expiry,qty,{heading}\n90,1,2,Short\n95,2,3,Long\n".encode())
+    assert [each["quantity"] for each in book.options] == [2, 3]
+    assert "looks like a side" in said(book)
 
 
 def test_a_plain_book_has_no_warning():

@@ -191,6 +191,20 @@ def test_an_option_on_a_future_is_not_for_100_shares():
     assert "multiplier" in book.warnings[0].detail
 
 
+def test_a_ticker_s_line_is_no_caption():
+    rows = (f"{name},,\n100 19 MAR 27 40 PUT,+2,74\n" for name in ("BAC", "C", "S"))
+    book = read_book(("Instrument,Qty,Days\n" + "".join(rows)).encode())
+    found = [(each["underlying"], each["quantity"]) for each in book.options]
+    assert found == [("BAC", 2), ("C", 2), ("S", 2)]
+
+
+def test_closed_positions_and_dollar_amounts_do_not_count():
+    table = "Symbol,Shares,Price,Amount\nXYZ270319P95,2,3.1,620\n"
+    book = read_book(f"Open positions\n{table}\nClosed positions\n{table}".encode())
+    assert [each["quantity"] for each in book.options] == [2]
+    assert [each.code for each in book.warnings] == ["rows_left_out"]
+
+
 def test_prices_tell_what_the_comma_in_a_quantity_means():
     book = read_book(b'Symbol,Quantity,Price\nXYZ270319P95,"1,000",$2.80\n')
     assert book.options[0]["quantity"] == 1000

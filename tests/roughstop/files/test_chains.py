@@ -92,6 +92,9 @@ LAYOUTS = {
     "wordy": plain("Expiry Dt (UTC),opt_strike_px,OptionRight,best_bid_price,Closing Offer"),
     "full-width digits": plain().replace(b",90,", ",９０,".encode()),
     "Cboe": cboe(),
+    "no-break spaces": cboe()
+    .replace(b"Fri ", "Fri\xa0".encode())
+    .replace(b"r 19", "r\xa019".encode()),
     "UTF-16": plain().decode().encode("utf-16"),
     "Windows": b"\xef\xbb\xbf" + plain().replace(b"\n", b"\r\n").replace(b",", b"\t"),
     "German": text(
