@@ -1,33 +1,29 @@
 """The Python client of the service. It does not import torch."""
 
 import contextlib
-import io
-import json
 import os
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import date
 from itertools import islice
 from math import inf
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 from urllib.parse import quote
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from roughstop._bodies import as_json, as_npy
 from roughstop._transport import Transport, invalid_request
 from roughstop.errors import Canceled, InvalidRequest, PricingError, ServiceError, WaitTimeout
 from roughstop.files.paths.options import times_as_text
 from roughstop.files.sheets import Source, bytes_of
 from roughstop.inputs import Inputs
-from roughstop.jsonio import plain_value
 from roughstop.pathset import PathSet
 from roughstop.schema.books import ReadBook
 from roughstop.schema.fitted import CalibrationResult
-from roughstop.schema.forwards import Forward, Forwards
-from roughstop.schema.history import History, PastPrice
+from roughstop.schema.forwards import Forwards
+from roughstop.schema.history import History
 from roughstop.schema.job import (
     Job,
     JobPage,
@@ -37,9 +33,9 @@ from roughstop.schema.job import (
     PolicyInfo,
     PolicyPage,
 )
-from roughstop.schema.quotes import Chain, Quote
+from roughstop.schema.quotes import Chain
 from roughstop.schema.request import PriceRequest
-from roughstop.schema.result import Decision, PriceResult, ResultWarning
+from roughstop.schema.result import Decision, PriceResult
 
 __all__ = ["Client"]
 
@@ -275,7 +271,7 @@ class Client:
             PathSetInfo,
             params={k: v for k, v in (*layout.items(), ("channels", channels)) if v is not None},
             headers={"Content-Type": "application/octet-stream"},
-            content=paths if isinstance(paths, bytes) else _as_npy(paths),
+            content=paths if isinstance(paths, bytes) else as_npy(paths),
         )
 
     def list_paths(self) -> list[PathSetInfo]:
@@ -304,7 +300,7 @@ class Client:
         For a swing, `taken` has the volume of each earlier exercise date.
         """
         route = _route("policies", policy_id) + "/decision"
-        body = _encode({"path": path} | ({} if taken is None else {"taken": taken}))
+        body = as_json({"path": path} | ({} if taken is None else {"taken": taken}))
         return self._transport.call("POST", route, Decision, headers=_JSON, content=body)
 
     def _read(
@@ -331,7 +327,7 @@ class Client:
             raise InvalidRequest.at("", "an idempotency key is a word of printable ASCII")
         headers, inputs = _JSON | {"Idempotency-Key": key}, Inputs(body)
         with inputs.naming_rows():
-            content = _encode(inputs.data)
+            content = as_json(inputs.data)
             return self._transport.call("POST", route, Job, headers=headers, content=content)
 
     def _result(
@@ -376,31 +372,3 @@ def _job_id(job: Job | str) -> str:
 
 def _job_path(job: Job | str) -> str:
     return _route("jobs", _job_id(job))
-
-
-def _encode(body: object) -> bytes:
-    # NaN is sent on purpose: the service's refusal says which field holds it.
-    return json.dumps(body, default=_json_data).encode()
-
-
-def _json_data(value: object) -> object:
-    if hasattr(value, "tolist"):
-        return plain_value(value)
-    if isinstance(value, Quote | PastPrice | Forward | ResultWarning):
-        return value.model_dump()
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, range):
-        return list(value)
-    raise InvalidRequest.at("", f"a {type(value).__name__} cannot be sent as JSON")
-
-
-def _as_npy(paths: ArrayLike) -> bytes:
-    file = io.BytesIO()
-    try:
-        np.save(file, np.asarray(paths), allow_pickle=False)
-    except ValueError as cause:
-        raise InvalidRequest.at("", "the paths must be a rectangular array of numbers") from cause
-    return file.getvalue()

@@ -33,7 +33,7 @@ export function drawQuotes(figure, quotes) {
   const at = (day) => byLength.find(({ from, to }) => from <= day && day <= to)?.value ?? null;
   // A step ends at the next point, so a period before a gap needs one at its own last day.
   const days = edges.flatMap((day, index) => (at(day) === null && dayAfter(day, -1) !== edges[index - 1] ? [dayAfter(day, -1), day] : [day]));
-  draw(figure, { x: timeAxis(days), y: { label: "Price" }, series: [steps("Quote", "--accent")], data: [days.map(at)], legend: false });
+  draw(figure, { x: timeAxis(days), y: { label: "Price" }, series: [steps("Quote", "--accent")], data: [days.map(at)], legend: false, caption: "The shortest quote for each day." });
 }
 
 /** The cheaper of the call and the put at each strike, or its volatility, for a few expiries. */

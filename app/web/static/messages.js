@@ -11,6 +11,8 @@ const PHRASES = [
   [/Set decimal to "\." for the first or to "," for the second/, "Choose the point for the first, or the comma for the second"],
   [/ \(european, in JSON and CSV\)/, ""],
   [/as POST \/history does/, "under “How to read the file”"],
+  [/period hour keeps/, "“Average them to” hours keeps"],
+  [/Give rate\b/, "Give “Interest rate”"],
   [/\bas forwards\b/, "under “Forward quotes”"],
   [/\bas exercise\b/, "under “Exercise”"],
   [/\bthe request's\b/g, "the form’s"],

@@ -143,7 +143,7 @@ export class PriceForm extends Form {
     const entries = kept.map((field) => [field.key, this.state.get(field.key)]);
     this.fill({ ...market, ...suggested });
     for (const [key, entry] of entries) this.state.set(key, entry);
-    if (stays && !suggested.swing) style.set(suggested.exercise, "job");
+    if (stays && !suggested.swing && style.by !== "user") style.set(suggested.exercise, "job");
     this.#dropPreset();
     this.render();
     return !stays;

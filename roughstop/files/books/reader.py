@@ -8,8 +8,9 @@ from contextlib import suppress
 from pydantic import ValidationError
 
 from roughstop.errors import InvalidRequest
-from roughstop.files.books.layout import NAMING, Columns, Table, find_tables
+from roughstop.files.books.columns import NAMING, Columns
 from roughstop.files.books.rows import Position, RowReader
+from roughstop.files.books.tables import Table, find_tables
 from roughstop.files.books.values import Values
 from roughstop.files.cells import quoted
 from roughstop.files.headings import listed

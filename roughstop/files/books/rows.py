@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.files.books.layout import NAMING, Columns, Table
+from roughstop.files.books.columns import NAMING, Columns
+from roughstop.files.books.tables import Table
 from roughstop.files.books.values import Values
 from roughstop.files.cells import Kind, is_number, kind_of, quoted, unguarded
 from roughstop.files.dates import looks_dated

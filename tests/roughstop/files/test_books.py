@@ -199,6 +199,10 @@ def test_a_side_a_payoff_a_quantity_and_an_expiry_are_known_by_their_meaning(hea
     assert terms(read_book(f"strike,{headings}\n95,{put}\n110,{call}\n".encode())) == TWO
 
 
+def test_a_ticker_does_not_keep_an_unknown_heading_from_giving_the_payoff():
+    assert read_book(b"Symbol,Strike,Art\nXYZ,90,Call\n").options[0]["payoff"] == "call"
+
+
 def test_a_caption_holds_for_the_rows_below_it():
     rows = "Short puts\nstrike,expiry,qty\n95,3/19/27,2\nLong calls\n110,6/18/27,3\n"
     book = read_book(rows.encode())

@@ -148,6 +148,14 @@ def test_a_curve_that_may_not_be_the_one_meant_is_a_warning(model, exercise, exp
     assert codes(roughstop.price(request)) == expected
 
 
+def test_a_stored_policy_decides_on_its_quotes(client):
+    """Tomorrow is quoted far above today, so a call's holder waits for it."""
+    model = {"forwards": quoted((*JANUARY[:2], 90), (*FEBRUARY[:2], 200))}
+    request = strip(["2027-01-31", "2027-02-01"], model, swing=None, policy="regression")
+    policy = client.price(request | {"timezone": "Europe/Berlin"}).prices[0].policy_id
+    assert not client.decide(policy, [80, 95]).exercise
+
+
 def test_new_quotes_need_no_new_fit():
     """They give what a fit with those quotes as its patterned curve gives."""
     history = pd.read_csv(ROOT / "examples" / "power" / "history.csv").tail(300)

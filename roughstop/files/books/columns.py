@@ -1,26 +1,15 @@
-"""Where a book's positions stand: in which of a file's tables, and in which columns."""
+"""Which columns of a book hold what: by their headings, and by their cells where those say more."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
+from roughstop.files.books.tables import ENDED, Table
 from roughstop.files.cells import is_number, quoted
 from roughstop.files.headings import SCALED, meaning, places_of, words_of
 from roughstop.files.report import Report
-from roughstop.files.sheets import Source, headed_sheets
-from roughstop.files.symbols import read_words
-from roughstop.files.text import Row, refusal
-from roughstop.files.workbook import Sheet
+from roughstop.files.symbols import read_symbol, read_words
+from roughstop.files.text import refusal
 
-_NAMES = {"contract", "symbol", "description", "underlying", "id"}
-_SIZES = {"quantity", "long", "short"}
-_TRADES = re.compile(r"(?i)\b(trades|history|orders|transactions?|executions|exercises)\b")
-_ENDED = re.compile(r"(?i)\b(closed|reali[sz]ed|expired|cancell?ed|exercised|assigned)\b")
-_REPORTS = re.compile(r"summary|information|profit|performance|change|prior|mark.to", re.I)
-_OTHER_ROWS = 20_000  # of a statement, that may stand above its first table
-_NAMED_SECTIONS = 10
 NAMING = ("contract", "symbol", "underlying", "root", "description", "id")
 _VALUES = ("strike", "maturity", "years", "days", "quantity", "long", "short", "multiplier")
 _OTHERS = ("exercise", "level", "reported")
@@ -38,99 +27,6 @@ _UNLIKE = re.compile(
 )
 _NO_SIDE = re.compile(r"(?i)term|period|view|horizon")
 _EXOTIC = re.compile(r"(?i)\b(digital|binary|asian|barrier|knock|lookback|quanto)\b")
-
-
-class Rank(NamedTuple):
-    """Of a statement's tables, those that come first in this order are its positions."""
-
-    foreign: bool
-    trades: bool
-    unsized: bool
-    report: bool
-    vague: bool
-
-
-@dataclass
-class Table:
-    """`title` is the line above its headings, or the sheet's name."""
-
-    title: str
-    headings: Row
-    separator: str
-    rows: list[Row]
-
-    @property
-    def rank(self) -> Rank:
-        fields, titled = _fields(self.headings), "position" in self.title.lower()
-        trades = "execution" in fields or bool(_TRADES.search(self.title) and not titled)
-        trades |= bool(_ENDED.search(self.title))
-        report = bool(_REPORTS.search(self.title)) or (_names_itself(self.headings) and not titled)
-        return Rank(
-            not _recognised(self.headings),
-            trades,
-            not fields & _SIZES,
-            report,
-            not fields & {"strike", "contract", "symbol"},
-        )
-
-
-def find_tables(source: Source, report: Report) -> list[Table]:
-    """The rows of all other tables are counted as skipped."""
-    sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS)
-    if not sheets:
-        raise refusal(
-            "has no row of headings with a column 'strike', or with 'symbol' and 'quantity'. "
-            "Further columns may be maturity, payoff, exercise, multiplier, underlying and id"
-        )
-    found = [(sheet.name, each) for sheet in sheets for each in _tables(sheet) if each.rows]
-    best = min((each.rank for _, each in found), default=None)
-    if best is None or best.foreign:
-        raise refusal("has no options below its headings")
-    if len(names := list(dict.fromkeys(name for name, each in found if each.rank == best))) > 1:
-        first, second, *_ = map(quoted, names)
-        raise refusal(f"the sheets {first} and {second} both hold options; hide or remove one")
-    if best.trades:
-        report.doubt("there are only trades or closed positions, and these were added up")
-    others = [each for _, each in found if each.rank != best]
-    for number, table in enumerate(others):
-        named = table.title and number < _NAMED_SECTIONS
-        reason = f"it is in {f'the section {quoted(table.title)}' if named else 'another section'}"
-        warn = not table.rank.foreign or bool(_fields(table.headings) & _SIZES)
-        for row in table.rows:
-            text = sum(map(bool, row.cells)) == 1
-            report.skip(row.number, "it is a line of text" if text else reason, warn=warn > text)
-    return [each for _, each in found if each.rank == best]
-
-
-def _fields(row: Row) -> set[str | None]:
-    unlike = any(map(is_number, row.cells)) or (len(row.cells) == 1 and len(row.cells[0]) > 16)
-    return set() if unlike else {meaning(cell).field for cell in row.cells}
-
-
-def _recognised(row: Row) -> int:
-    fields = _fields(row) - {None}
-    return len(fields) if "strike" in fields or (fields & _NAMES and fields & _SIZES) else 0
-
-
-def _names_itself(row: Row) -> bool:
-    """Interactive Brokers begins each row with its section's name, and then "Header" or "Data"."""
-    return row.at(1) == "Header"
-
-
-def _tables(sheet: Sheet) -> Iterator[Table]:
-    """Headings that are not a book's begin a table only below a title."""
-    table, above = Table("", Row(0, []), sheet.separator, []), Row(0, [sheet.name])
-    for row in sheet.rows:
-        filled, titled = list(filter(None, row.cells)), sum(map(bool, above.cells)) == 1
-        wordy = len(filled) > 2 and not any(re.search(r"(?i)\d|--|^(put|call)$", c) for c in filled)
-        if _recognised(row) or _names_itself(row) or (titled and wordy):
-            yield table
-            title = "".join(above.cells) if titled else table.title * (row[1] == table.headings[1])
-            table = Table(row.cells[0] if _names_itself(row) else title, row, sheet.separator, [])
-        elif table.headings.cells or len(filled) > 1:
-            table.rows.append(row)
-        above = row
-    yield table
 
 
 class Columns:
@@ -155,10 +51,8 @@ class Columns:
                     f"both headed {quoted(self.headings[best[0]])}; keep one"
                 )
             self.places |= {field: best[0]} if best else {}
-        if timed := [
-            self.places.pop(each) for each in ("maturity", "years") if each in self.places
-        ]:
-            self.places["maturity"] = timed[0]
+        if (years := self.places.pop("years", None)) is not None:
+            self.places.setdefault("maturity", years)
         if "quantity" in self.places:
             self.places = {k: at for k, at in self.places.items() if k not in ("long", "short")}
         sizes = self._cells(self.places.get("quantity"))
@@ -194,11 +88,8 @@ class Columns:
     def _add_words(self, at: int, field: str) -> None:
         said, count = self._said(at)
         most = next((each for each in ("payoff", "side") if 2 * said[each] > count), None)
-        if (
-            field == "side"
-            and not said["payoff"]
-            and (said or "action" not in self.headings[at].lower())
-        ):
+        vague = not said and "action" in self.headings[at].lower()  # it may say roll or hold
+        if field == "side" and not (said["payoff"] or vague):
             self.worded[at] = "side"
         elif field != "quantity" or most:
             self.worded[at] = "payoff" if field == "payoff" else most
@@ -213,7 +104,10 @@ class Columns:
         repeated = self._cells(at) == self._cells(self.places.get(field or ""))
         if most := next((each for each, n in said.most_common() if 2 * n > count), None):
             taken = {each for other in self.worded for each in self._said(other)[0]}
-            taken |= {"payoff"} if symbols else set()
+            options = (
+                read_symbol(cell) for each in symbols for cell in self._cells(self.places[each])
+            )
+            taken |= {"payoff"} if any(options) else set()
             taken |= {"side"} if self.signed or _NO_SIDE.search(heading) else set()
             if most not in taken and (max(map(len, cells)) > 1 or len(cells) == 2):
                 self.worded[at] = most if most in ("payoff", "side") else None
@@ -236,19 +130,16 @@ class Columns:
 
     def _look_for_other_contracts(self, at: int) -> None:
         """Its cells may say that a row is no plain option, or no longer held."""
-        name, words = quoted(self.headings[at]), set(words_of(self.headings[at]))
-        closing = "date" in words and words & {"close", "closed", "closing", "sold"}
+        column, words = f"column {quoted(self.headings[at])}", words_of(self.headings[at])
+        closing = "date" in words and {"close", "closed", "closing", "sold"} & set(words)
+        doubt = self._report.doubt
         for row in (each for each in self._table.rows if each.at(at).strip("-")):
             if _EXOTIC.search(row.at(at)):
-                self._report.doubt(
-                    f"column {name} names no plain option, and was not read", row.number
-                )
-            elif closing or _ENDED.fullmatch(row.at(at)):
-                self._report.doubt(
-                    f"column {name} says that a position has ended, yet it counts", row.number
-                )
+                doubt(f"{column} names no plain option, and was not read", row.number)
+            elif closing or ENDED.fullmatch(row.at(at)):
+                doubt(f"{column} says that a position has ended, yet it counts", row.number)
         if (
-            "".join(words_of(self.headings[at])).startswith(("asof", "positiondate", "valuation"))
+            re.match("asof|positiondate|valuation", "".join(words))
             and len(set(self._cells(at))) > 1
         ):
-            self._report.doubt(f"column {name} has several days, and the positions of all count")
+            doubt(f"{column} has several days, and the positions of all count")

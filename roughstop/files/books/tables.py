@@ -1,0 +1,114 @@
+"""Finding the tables of positions in a file, which may be a statement with many sections."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from roughstop.files.cells import is_number, quoted
+from roughstop.files.headings import meaning
+from roughstop.files.report import Report
+from roughstop.files.sheets import Source, headed_sheets
+from roughstop.files.text import Row, refusal
+from roughstop.files.workbook import Sheet
+
+_NAMES = {"contract", "symbol", "description", "underlying", "id"}
+_SIZES = {"quantity", "long", "short"}
+_TRADES = re.compile(r"(?i)\b(trades|history|orders|transactions?|executions|exercises)\b")
+ENDED = re.compile(r"(?i)\b(closed|reali[sz]ed|expired|cancell?ed|exercised|assigned)\b")
+_REPORTS = re.compile(r"summary|information|profit|performance|change|prior|mark.to", re.I)
+_OTHER_ROWS = 20_000  # of a statement, that may stand above its first table
+_NAMED_SECTIONS = 10
+
+
+class Rank(NamedTuple):
+    """Of a statement's tables, those that come first in this order are its positions."""
+
+    foreign: bool
+    trades: bool
+    unsized: bool
+    report: bool
+    vague: bool
+
+
+@dataclass
+class Table:
+    """`title` is the line above its headings, or the sheet's name."""
+
+    title: str
+    headings: Row
+    separator: str
+    rows: list[Row]
+
+    @property
+    def rank(self) -> Rank:
+        fields, titled = _fields(self.headings), "position" in self.title.lower()
+        trades = "execution" in fields or bool(_TRADES.search(self.title) and not titled)
+        trades |= bool(ENDED.search(self.title))
+        report = bool(_REPORTS.search(self.title)) or (_names_itself(self.headings) and not titled)
+        return Rank(
+            not _recognised(self.headings),
+            trades,
+            not fields & _SIZES,
+            report,
+            not fields & {"strike", "contract", "symbol"},
+        )
+
+
+def find_tables(source: Source, report: Report) -> list[Table]:
+    """The rows of all other tables are counted as skipped."""
+    sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS)
+    if not sheets:
+        raise refusal(
+            "has no row of headings with a column 'strike', or with 'symbol' and 'quantity'. "
+            "Further columns may be maturity, payoff, exercise, multiplier, underlying and id"
+        )
+    found = [(sheet.name, each) for sheet in sheets for each in _tables(sheet) if each.rows]
+    best = min((each.rank for _, each in found), default=None)
+    if best is None or best.foreign:
+        raise refusal("has no options below its headings")
+    if len(names := list(dict.fromkeys(name for name, each in found if each.rank == best))) > 1:
+        first, second, *_ = map(quoted, names)
+        raise refusal(f"the sheets {first} and {second} both hold options; hide or remove one")
+    if best.trades:
+        report.doubt("there are only trades or closed positions, and these were added up")
+    others = [each for _, each in found if each.rank != best]
+    for number, table in enumerate(others):
+        named = table.title and number < _NAMED_SECTIONS
+        reason = f"it is in {f'the section {quoted(table.title)}' if named else 'another section'}"
+        warn = not table.rank.foreign or bool(_fields(table.headings) & _SIZES)
+        for row in table.rows:
+            text = sum(map(bool, row.cells)) == 1
+            report.skip(row.number, "it is a line of text" if text else reason, warn=warn > text)
+    return [each for _, each in found if each.rank == best]
+
+
+def _fields(row: Row) -> set[str | None]:
+    unlike = any(map(is_number, row.cells)) or (len(row.cells) == 1 and len(row.cells[0]) > 16)
+    return set() if unlike else {meaning(cell).field for cell in row.cells}
+
+
+def _recognised(row: Row) -> int:
+    fields = _fields(row) - {None}
+    return len(fields) if "strike" in fields or (fields & _NAMES and fields & _SIZES) else 0
+
+
+def _names_itself(row: Row) -> bool:
+    """Interactive Brokers begins each row with its section's name, and then "Header" or "Data"."""
+    return row.at(1) == "Header"
+
+
+def _tables(sheet: Sheet) -> Iterator[Table]:
+    """Headings that are not a book's begin a table only below a title."""
+    table, above = Table("", Row(0, []), sheet.separator, []), Row(0, [sheet.name])
+    for row in sheet.rows:
+        filled, titled = list(filter(None, row.cells)), sum(map(bool, above.cells)) == 1
+        wordy = len(filled) > 2 and not any(re.search(r"(?i)\d|--|^(put|call)$", c) for c in filled)
+        if _recognised(row) or _names_itself(row) or (titled and wordy):
+            yield table
+            title = "".join(above.cells) if titled else table.title * (row[1] == table.headings[1])
+            table = Table(row.cells[0] if _names_itself(row) else title, row, sheet.separator, [])
+        elif table.headings.cells or len(filled) > 1:
+            table.rows.append(row)
+        above = row
+    yield table
