@@ -14,7 +14,7 @@ from roughstop.errors import FieldError, InvalidRequest
 from roughstop.schema.names import TimeZone, name_key
 
 _MOST_DAYS = 36_500
-_END = r"(\d{4}-\d\d-\d\d)(?:[T ](\d\d)(?::00){0,2})?"
+_END = r"(\d{4}[-W\d]{3,6})(?:[T ](\d\d)(?::00){0,2})?"
 _DELIVERY = re.compile(rf"{_END}[:/]{_END}")
 _EXERCISE = {"exercise", "exercise_dates"}  # each takes the place of the other
 
@@ -24,12 +24,13 @@ def read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict
     request = json_object(read(name), name)
     if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
         request = {"exercise": request.get("exercise")} | request["market"]
-    return overlaid(
-        overlaid(request, json_object(read(contract), contract) if contract else {}), flags
-    )
+    if contract:
+        request = overlaid(request, json_object(read(contract), contract))
+    return overlaid(request, flags)
 
 
 def overlaid(request: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
+    """The layer's fields win, and an object is merged with the request's."""
     replaced = _EXERCISE if layer.keys() & _EXERCISE else set()
     request = {field: value for field, value in request.items() if field not in replaced}
     for field, value in layer.items():
@@ -129,11 +130,9 @@ def _delivery(text: str | None, hourly: bool, timezone: object) -> dict[str, Any
 def _hours(first: datetime, last: datetime, timezone: object) -> list[str]:
     """In a time zone they carry their offsets, since a day there may have 23 or 25 of them."""
     try:
-        zone = (
-            None if timezone is None else ZoneInfo(TypeAdapter(TimeZone).validate_python(timezone))
-        )
+        zone = ZoneInfo(TypeAdapter(TimeZone).validate_python(timezone))
     except ValidationError:
-        zone = None  # the request's own check says what is wrong with it
+        zone = None  # there is none, or the request's own check says what is wrong with it
     start, end = (each.replace(tzinfo=zone or UTC).astimezone(UTC) for each in (first, last))
     hours = (start + timedelta(hours=n) for n in range((end - start) // timedelta(hours=1) + 1))
     return [(h.astimezone(zone) if zone else h.replace(tzinfo=None)).isoformat() for h in hours]

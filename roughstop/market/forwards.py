@@ -6,8 +6,8 @@ and shorter ones within it hold n_c hours at q_c, then its own days have the mea
     M = (n·q − Σ n_c·q_c) / (n − Σ n_c).
 
 On those days E[S_t] = M·p(t)/p̄, or with a sinh M + p(t) − p̄, where p is the pattern and p̄ its
-mean over them. Days up to the valuation's do not count, so a period that has begun is quoted for
-what is left of it.
+mean over them. Past days do not count, so a period that has begun is quoted for what is left of
+it. Today counts only if a period begins or ends with it.
 """
 
 from collections import defaultdict
@@ -39,7 +39,7 @@ class QuotedCurve:
         self._today = calendar.clock_at(0.0).date()
         spans = [(max(self._day(q.first), 0), max(self._day(q.to) + 1, 0)) for q in quotes]
         sizes, sums = self._daily_sums(max(1, *(end for _, end in spans)))
-        if (0, 1) not in spans:  # today counts only for a quote that ends with it
+        if not any(self._today.isoformat() in (each.first, each.to) for each in quotes):
             sizes[0] = sums[0] = 0.0
 
         # From the shortest period on, each takes the days that are still free.

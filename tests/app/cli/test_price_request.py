@@ -26,6 +26,11 @@ def test_flags_win_over_the_contract_and_that_over_the_file(tmp_path):
     }
 
 
+def test_days_of_delivery_may_be_in_any_iso_form():
+    found = contract_of(None, None, "20270103:2027-W01-1", None, None, None)
+    assert found["exercise"] == ["2027-01-03", "2027-01-04"]
+
+
 @pytest.mark.parametrize(
     ("delivery", "total", "flag"),
     [

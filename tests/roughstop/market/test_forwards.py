@@ -60,6 +60,14 @@ def test_the_mean_over_each_period_is_its_quote(seed, week, additive):
         )
 
 
+@pytest.mark.parametrize(("today", "first"), [("01", "01"), ("10", "11"), ("31", "31")])
+def test_a_period_that_has_begun_is_quoted_for_what_is_left(today, first):
+    calendar, quote = Calendar.of(f"2027-01-{today}T00:00"), Forward(**quoted(JANUARY)[0])
+    times = np.array([calendar.years(day) for day in days(f"2027-01-{first}", quote.to)])
+    curve = QuotedCurve([quote], Pattern(week=WEEK), False, calendar)
+    assert curve.at(times).mean() == pytest.approx(110)
+
+
 def test_a_strip_is_worth_its_quote_and_has_one_delta_for_each():
     """February has what January leaves of the quarter: (90·100 − 31·110) / 59."""
     request = strip(days(*FEBRUARY[:2]), {"forwards": quoted(Q1, JANUARY)}, greeks=True)
