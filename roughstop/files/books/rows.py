@@ -259,7 +259,7 @@ class RowReader:
         """thinkorswim gives a ticker a line, and then its company another with the same shares."""
         tickers = (read_ticker(self._at(row, each)) for each in NAMING[:3])
         ticker = next(filter(None, tickers), None)
-        cash = any(map(_CASH.search, names)) or (not ticker and any(map(_CASH.search, row.cells)))
+        cash = any(map(_CASH.search, names[:1] if ticker else row.cells))
         if asset == "cash" or (cash and asset != "share"):
             return self._skip(row, "it is cash")
         company = not ticker and self._group and names and " " in names[0] and asset == ""

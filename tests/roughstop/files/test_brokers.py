@@ -205,6 +205,11 @@ def test_closed_positions_and_dollar_amounts_do_not_count():
     assert [each.code for each in book.warnings] == ["rows_left_out"]
 
 
+def test_a_company_s_name_does_not_make_its_shares_cash():
+    book = read_book(b"Symbol,Description,Qty\nUSDP,USD PARTNERS,5\nUSD,US dollars,100\n")
+    assert [each.underlying for each in book.shares] == ["USDP"]
+
+
 def test_prices_tell_what_the_comma_in_a_quantity_means():
     book = read_book(b'Symbol,Quantity,Price\nXYZ270319P95,"1,000",$2.80\n')
     assert book.options[0]["quantity"] == 1000
