@@ -22,7 +22,7 @@ from roughstop.jsonio import plain_data
 from roughstop.schema.books import ReadBook
 from roughstop.schema.forwards import Forwards
 from roughstop.schema.history import History
-from roughstop.schema.names import name_key
+from roughstop.schema.names import names_differ
 from roughstop.schema.quotes import Chain
 from roughstop.schema.reading import MAX_WARNINGS, Reading
 
@@ -84,8 +84,7 @@ class Inputs:
 
     def _take(self, chain: Chain) -> object:
         """What the request says wins over the chain, but it cannot rename it."""
-        named = self.data.get("underlying")
-        if isinstance(named, str) and name_key(named) != name_key(chain.underlying or named):
+        if names_differ(self.data.get("underlying"), chain.underlying):
             raise InvalidRequest.at("/underlying", f"must be the chain's, {chain.underlying}")
         for name in ("underlying", "valuation_date"):
             self.data[name] = self.data.get(name) or getattr(chain, name)

@@ -11,7 +11,7 @@ from roughstop.errors import FieldError, InvalidRequest
 from roughstop.files.chains.reader import is_chain, read_quotes
 from roughstop.files.histories.reader import is_history, read_history
 from roughstop.schema.history import History
-from roughstop.schema.names import name_key
+from roughstop.schema.names import names_differ
 from roughstop.schema.quotes import Chain
 
 _JSON = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # after any mark of its encoding
@@ -60,7 +60,7 @@ def request_of(
         pass_on(name, found, from_file := _parts_of(dict(found) | {"warnings": None}))
     extra = _given(given) if given else {}
     named, own = flags["underlying"] or extra.get("underlying"), from_file.get("underlying")
-    if isinstance(named, str) and isinstance(own, str) and name_key(named) != name_key(own):
+    if names_differ(named, own):
         raise InvalidRequest.at("/underlying", f"is {named}, but the file is on {own}")
     usual = "rough_electricity" if "history" in from_file else "rough_bergomi"
     request: dict[str, Any] = {"model": {"type": usual}}

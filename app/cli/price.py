@@ -27,8 +27,6 @@ if TYPE_CHECKING:
     from app.cli.table_files import OptionsFile
     from roughstop.schema.result import PriceResult
 
-_NAMED_ROWS = 8
-
 
 def price(
     file: Annotated[
@@ -181,6 +179,8 @@ def price(
 
 def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | None") -> str:
     """The options of a book that a warning is about, by their rows in the file if there is one."""
+    from roughstop.files.report import named_rows
+
     if (
         not rows
         or result.totals is None
@@ -189,9 +189,7 @@ def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | N
     ):
         return ""
     numbers = [book.rows[index] for index in rows] if book else rows
-    more = f" and {len(rows) - _NAMED_ROWS:,} more" if len(rows) > _NAMED_ROWS else ""
-    name = ("row" if book else "option") + "s" * (len(rows) > 1)
-    return f"{name} {', '.join(map(str, numbers[:_NAMED_ROWS]))}{more}: "
+    return f"{named_rows(numbers, 'row' if book else 'option')}: "
 
 
 def _price_here(

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from app.cli.files import json_object, read
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.schema.names import TimeZone, name_key
+from roughstop.schema.names import TimeZone, names_differ
 
 _MOST_DAYS = 36_500
 _END = r"(\d{4}[-W\d]{3,6})(?:[T ](\d\d)(?::00){0,2})?"
@@ -141,7 +141,7 @@ def _hours(first: datetime, last: datetime, timezone: object) -> list[str]:
 def name_it(request: dict[str, Any], underlying: str | None) -> None:
     """`--underlying` picks from the book. It cannot make a market that of another name."""
     own = request.get("underlying")
-    if underlying and isinstance(own, str) and name_key(own) != name_key(underlying):
+    if underlying and names_differ(own, underlying):
         raise InvalidRequest.at("--underlying", f"is {underlying}, but the market is that of {own}")
     if underlying and own is None:
         request["underlying"] = underlying

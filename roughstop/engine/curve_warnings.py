@@ -7,7 +7,7 @@ import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.market.calendar import DAY, Calendar
-from roughstop.planning.forwards import quoted_curve
+from roughstop.market.forwards import QuotedCurve
 from roughstop.planning.plan import Plan
 from roughstop.schema.power import RoughElectricity
 
@@ -41,8 +41,7 @@ def curve_warnings(plan: Plan, model: RoughElectricity) -> Iterator[tuple[str, s
 def _of_quotes(
     model: RoughElectricity, calendar: Calendar, times: Array
 ) -> Iterator[tuple[str, str]]:
-    quotes, curve = model.forwards or [], quoted_curve(model, calendar)
-    assert curve is not None
+    quotes, curve = model.forwards or [], QuotedCurve.of(model, calendar)
     for quote, implied in zip(quotes, curve.implied.tolist(), strict=True):
         if abs(implied - quote.value) > _DISAGREEING:
             yield (

@@ -10,9 +10,10 @@ from roughstop.files.cells import Cells, Kind, is_number, kind_of, quoted
 from roughstop.files.dates import looks_dated, months_from, read_period
 from roughstop.files.headings import SERIES, meaning, places_of, price_column
 from roughstop.files.report import Report
-from roughstop.files.sheets import Source, bytes_of, headed_sheets
+from roughstop.files.sheets import OLD_EXCEL, Source, bytes_of, headed_sheets
 from roughstop.files.text import Row, read_lines, refusal
 from roughstop.files.workbook import XLSX_MAGIC
+from roughstop.schema.fields import MAX_AMOUNT
 from roughstop.schema.forwards import MAX_FORWARDS, Forwards
 
 _RANGE = re.compile(r"\s+(?:[-–]|to|bis)\s+|\s?\.\.\s?|(?<=\d{4}-\d\d-\d\d)[:/\s]+(?=\d{4})")
@@ -90,7 +91,7 @@ def _recognised(row: Row) -> int:
 
 def _tabbed(data: bytes) -> bytes:
     """Typed text may have only a space before each price."""
-    if data.startswith(XLSX_MAGIC) or len(data) > 100 * MAX_FORWARDS or b"\xd0\xcf" in data[:2]:
+    if data.startswith((XLSX_MAGIC, OLD_EXCEL)) or len(data) > 100 * MAX_FORWARDS:
         return data
     lines = [(line.text, _SPACED.fullmatch(line.text.strip())) for line in read_lines(data)]
     if not any(found and _is_period(found["period"]) for _, found in lines):
@@ -163,7 +164,7 @@ def _quotes(
             faults.append(f"row {row.number}: a quote must be for whole days, from midnight on")
         elif any(kind_of(row.at(at)) is Kind.MISSING for at in prices):
             report.skip(row.number, "it has no price", warn=True)
-        elif len(priced) < len(values) or max(map(abs, priced)) > 1e15:
+        elif len(priced) < len(values) or max(map(abs, priced)) > MAX_AMOUNT:
             faults.append(f"row {row.number}: {quoted(row.at(prices[0]))} is no price")
         else:
             if 0 in priced:

@@ -37,7 +37,7 @@ class Report:
         skips = sorted(self._skips.items(), key=lambda each: -len(each[1]))
         notes, warnings = list(dict.fromkeys(self.notes)), []
         for reason, rows in (each for each in self._left_out.items() if each[1]):
-            detail = f"Left out, since {reason}: {_named(rows)}."
+            detail = f"Left out, since {reason}: {named_rows(rows)}."
             warnings.append(ResultWarning(code="rows_left_out", detail=detail))
         for text, rows in self._doubts.items():
             own = [row for row in rows if indexes is None or row in indexes]
@@ -45,7 +45,9 @@ class Report:
                 notes = [each for each in notes if each != text]
             else:
                 marked = sorted({indexes[row] for row in own}) if indexes and own else None
-                detail = f"In the file, {text}: {_named(own)}." if own else f"In the file, {text}."
+                detail = (
+                    f"In the file, {text}: {named_rows(own)}." if own else f"In the file, {text}."
+                )
                 warnings.append(ResultWarning(code="file_reading", detail=detail, rows=marked))
         skipped = [Skipped(reason=why, count=len(rows), first_row=min(rows)) for why, rows in skips]
         return {"skipped": skipped, "notes": notes, "warnings": _at_most(warnings)}
@@ -56,7 +58,8 @@ def _at_most(warnings: list[ResultWarning]) -> list[ResultWarning]:
     return warnings if len(warnings) <= _MOST_WARNINGS else [*warnings[:_MOST_WARNINGS], more]
 
 
-def _named(rows: Sequence[int]) -> str:
+def named_rows(rows: Sequence[int], noun: str = "row") -> str:
+    """The first few by their numbers, and the count of the rest."""
     rows = sorted(set(rows))
     more = f" and {len(rows) - _NAMED_ROWS:,} more" * (len(rows) > _NAMED_ROWS)
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_NAMED_ROWS]))}{more}"
+    return f"{noun}{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_NAMED_ROWS]))}{more}"

@@ -68,7 +68,8 @@ def headed_sheets(
         with contextlib.suppress(InvalidRequest):  # quotation marks may fit only the right one
             counts[separator] = headings(separator)
     # Commas also stand within headings and numbers, so they lose a tie.
-    if not headings(best := max(SEPARATORS, key=lambda s: (counts[s], counts[s] > 1 and s != ","))):
+    best = max(SEPARATORS, key=lambda s: (counts[s], counts[s] > 1 and s != ","))
+    if not (counts[best] or headings(best)):  # where none fits, this raises what stood in the way
         return []
     if encoding_of(data) == "cp1252":
         report.notes.append("it is not UTF-8, and was read in the Windows-1252 code page")

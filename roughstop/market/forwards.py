@@ -21,6 +21,7 @@ import numpy as np
 from roughstop.arrays import Array, Indexes, Mask
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.schema.forwards import Forward, Pattern
+from roughstop.schema.power import RoughElectricity
 
 _FLAT = Pattern(week=[1.0] * 7)
 
@@ -64,13 +65,12 @@ class QuotedCurve:
                 self.implied[index] = sum(values[at] * n for at, n in inner.items()) / whole
         self._quoted = np.flatnonzero(self._owner >= 0)
 
-    @classmethod
-    def of(
-        cls, quotes: Sequence[Forward], pattern: Pattern | None, additive: bool, calendar: Calendar
-    ) -> "QuotedCurve":
-        """The same, built once for all of a request's checks, groups and scenarios."""
-        text = pattern and pattern.model_dump_json()
-        return _cached(tuple(quotes), text, additive, repr(calendar), calendar)
+    @staticmethod
+    def of(model: RoughElectricity, calendar: Calendar) -> "QuotedCurve":
+        """That of a model with `forwards`, built once for a request's checks and scenarios."""
+        pattern = model.pattern and model.pattern.model_dump_json()
+        quotes = tuple(model.forwards or ())
+        return _cached(quotes, pattern, not model.positive, repr(calendar), calendar)
 
     def covers(self, times: Array) -> Mask:
         return np.isin(self._clocks(times)[0], self._quoted)

@@ -25,7 +25,7 @@ from roughstop.planning.own_paths import path_faults
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
 from roughstop.schema.models import EquityParameters, OwnPaths
-from roughstop.schema.names import name_key
+from roughstop.schema.names import names_differ
 from roughstop.schema.request import BookOption, PriceRequest
 from roughstop.storage import PathShape
 
@@ -132,7 +132,7 @@ def _name_faults(request: PriceRequest, numbers: Sequence[int]) -> Iterator[Fiel
     own = request.underlying or (named[0][1] if named else "")
     whose = "the market is that of" if request.underlying else "other options are on"
     for number, name in named:
-        if name_key(name) != name_key(own):
+        if names_differ(name, own):
             yield FieldError(
                 f"/options/{number}/underlying",
                 f"is {name}, but {whose} {own}; price each underlying on its own market",

@@ -15,12 +15,6 @@ from roughstop.schema.request import PriceRequest
 MAX_QUOTED_YEARS = 30
 
 
-def quoted_curve(model: object, calendar: Calendar) -> QuotedCurve | None:
-    if not (isinstance(model, RoughElectricity) and model.forwards):
-        return None
-    return QuotedCurve.of(model.forwards, model.pattern, not model.positive, calendar)
-
-
 def forward_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldError]:
     """Of a request whose own times can be placed."""
     if not (isinstance(model := request.model, RoughElectricity) and model.forwards):
@@ -33,11 +27,8 @@ def forward_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldE
         return
     if any(model.faults(0.0)):
         return
-    curve, times = (
-        quoted_curve(model, calendar),
-        contract_of(request, calendar, None).exercise.times,
-    )
-    assert curve is not None
+    curve = QuotedCurve.of(model, calendar)
+    times = contract_of(request, calendar, None).exercise.times
     for index in np.flatnonzero(curve.means < 1 / MAX_AMOUNT) if model.positive else ():
         yield FieldError(
             f"/model/forwards/{index}/value",

@@ -51,6 +51,11 @@ def name_key(name: str) -> str:
     return re.sub(r"(?<=.)[-./\s]", "", underlying_of(name)).upper()
 
 
+def names_differ(one: object, other: object) -> bool:
+    """Whether both are given, and are the names of different underlyings."""
+    return isinstance(one, str) and isinstance(other, str) and name_key(one) != name_key(other)
+
+
 @cache
 def _zones() -> dict[str, str]:
     return {name.lower(): name for name in zoneinfo.available_timezones() - {"localtime"}}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from statistics import fmean
 from typing import Any
 
@@ -67,18 +68,21 @@ class Fitted:
     def _pattern(self) -> dict[str, Any]:
         """The mean price at each step of the week over the last year, and in each month."""
         series, week = self._series, 7 * self._series.per_day
-        steps = series.steps[-1] - np.arange(52 * week)
-        prices = self.mean_prices(steps)
-        found = {"week": _means_by(steps % week, prices)}
+        (steps, prices), whole_weeks = self._last_year, slice(52 * week)
+        found = {"week": _means_by(steps[whole_weeks] % week, prices[whole_weeks])}
         if series.yearly:
             found["months"] = self._months()
         return {name: [float(f"{p:.6g}") for p in values] for name, values in found.items()}
 
+    @cached_property
+    def _last_year(self) -> tuple[Indexes, Array]:
+        """Its steps, from the latest back, and the mean price at each."""
+        steps = self._series.steps[-1] - np.arange(round(1 / self._series.step))
+        return steps, self.mean_prices(steps)
+
     def _months(self) -> list[float]:
-        series = self._series
-        year = series.steps[-1] - np.arange(round(1 / series.step))
-        months = (year / series.per_day % YEAR * 12 // YEAR).astype(np.intp)
-        return _means_by(months, self.mean_prices(year))
+        steps, prices = self._last_year
+        return _means_by((steps / self._series.per_day % YEAR * 12 // YEAR).astype(np.intp), prices)
 
     def week(self) -> Array:
         """The mean price at each step of the last week."""
@@ -86,9 +90,9 @@ class Fitted:
 
     def fit(self, stderr: dict[str, float]) -> HistoryFit:
         series, weekdays, months = self._series, None, None
-        year = series.steps[-1] - np.arange(round(1 / series.step))
         if series.dated:
-            weekdays = _means_by(series.weekday_of(year), self.mean_prices(year))
+            steps, prices = self._last_year
+            weekdays = _means_by(series.weekday_of(steps), prices)
             months = self._months() if series.yearly else None
         return HistoryFit(
             stderr=stderr,

@@ -52,7 +52,6 @@ class RowReader:
     def __init__(self, table: Table, values: Values, columns: Columns, report: Report) -> None:
         self._table, self._values, self._columns, self._report = table, values, columns, report
         self._group, self._held, self._caption = "", 0.0, dict[str, str]()
-        self._signed = columns.signed
         self._take_caption(table.title)
 
     def __iter__(self) -> Iterator[Position]:
@@ -124,7 +123,7 @@ class RowReader:
         """One such as "Short positions" holds for the rows below it."""
         if caption := len(text) > 3 and read_words(text):
             self._caption = caption
-        elif _TELLING.search(text) and not (self._signed and "closed" not in text.lower()):
+        elif _TELLING.search(text) and not (self._columns.signed and "closed" not in text.lower()):
             self._report.doubt(f"the line {quoted(text)} was not applied to the rows below it")
         return bool(caption)
 
@@ -150,7 +149,7 @@ class RowReader:
             elif own is None:
                 allowed = "put or call" if needed == "payoff" else "buy, sell, long or short"
                 faults.append((place, f"must be {allowed}, not {quoted(cell)}"))
-            elif needed == "side" and not cell and not self._signed:
+            elif needed == "side" and not cell and not self._columns.signed:
                 self._report.doubt("a side is empty, and was taken as long", row.number)
             for name, value in (own or {}).items():
                 if said.setdefault(name, value) != value and name != "asset":
@@ -175,12 +174,16 @@ class RowReader:
         size: float | None = given.get("quantity")
         if size is None and given:
             size = given.get("long", 0.0) - abs(given.get("short", 0.0))
-        side = said.get("side") or (None if self._signed else self._caption.get("side"))
-        if not (side or self._signed) and (size or 0) > 0 and any(map(_SOLD.match, row.cells)):
+        side = said.get("side") or (None if self._columns.signed else self._caption.get("side"))
+        if (
+            not (side or self._columns.signed)
+            and (size or 0) > 0
+            and any(map(_SOLD.match, row.cells))
+        ):
             self._report.doubt("a cell speaks of a sale, yet the quantity is above 0", row.number)
         if side == "long" and size and size < 0:
             self._fault(row, self._columns.places.get("quantity"), "is negative in a purchase")
-        if side == "short" and size and size > 0 and (self._signed or "side" not in said):
+        if side == "short" and size and size > 0 and (self._columns.signed or "side" not in said):
             self._report.doubt("a quantity above 0 was taken as short, by its side", row.number)
         return -abs(1.0 if size is None else size) if side == "short" else size
 

@@ -29,19 +29,19 @@ _LONGEST = 500
 
 
 def name_of(sections: Sequence[Section], cells: Cells) -> str | None:
-    """By its own column, or else by the symbols. An adjusted series counts only if it is alone."""
+    """By the symbols, or else by its own column. An adjusted series counts only if it is alone."""
     symbols = {r.at(leg.symbol) for s in sections for r in s.rows for leg in s.layout.legs}
     roots = {found.root for found in map(read_symbol, symbols) if found and found.root}
     stated = {c for c in column(sections, "underlying") if not (cells.number(c) or read_symbol(c))}
     tickers = {each for each in map(read_ticker, symbols) if each and "." not in each[:-2]}
-    for names in (roots or stated or tickers,):
-        plain = {each for each in names if not is_adjusted(each)} or names
-        distinct = {name_key(e): e for e in sorted(plain) if not (e[-1] == "W" and e[:-1] in plain)}
-        if len(distinct) > 1:
-            first, second, *_ = map(quoted, distinct.values())
-            raise refusal(
-                f"has options on {first} and on {second}, but a chain has one underlying; split it"
-            )
+    names = roots or stated or tickers
+    plain = {each for each in names if not is_adjusted(each)} or names
+    distinct = {name_key(e): e for e in sorted(plain) if not (e[-1] == "W" and e[:-1] in plain)}
+    if len(distinct) > 1:
+        first, second, *_ = map(quoted, distinct.values())
+        raise refusal(
+            f"has options on {first} and on {second}, but a chain has one underlying; split it"
+        )
     usable = roots or {each for each in map(read_ticker, stated) if each} or tickers
     return underlying_of(min(usable, key=lambda each: (len(each), each))) if usable else None
 

@@ -62,8 +62,8 @@ class RowReader:
         for row in self._section.rows:
             ragged = any(row.cells[self._width :]) or len(row.cells) <= self._last
             for number, leg in enumerate(self._legs):
-                found = self._quote(row, number, leg)
-                root = self._root(row, read_symbol(row.at(leg.symbol)))
+                symbol = read_symbol(row.at(leg.symbol))
+                found, root = self._quote(row, number, leg, symbol), self._root(row, symbol)
                 if is_adjusted(root) and root != underlying:
                     found = "its series is adjusted, and has another deliverable"
                 if ragged and self._section.separator:
@@ -79,9 +79,8 @@ class RowReader:
     def _cell(self, row: Row, field: str) -> str:
         return row.at(self._columns.get(field))
 
-    def _quote(self, row: Row, number: int, leg: Leg) -> Found | str:
-        cells, symbol = self._cells, read_symbol(row.at(leg.symbol))
-        cell = self._cell(row, "strike")
+    def _quote(self, row: Row, number: int, leg: Leg, symbol: Symbol | None) -> Found | str:
+        cells, cell = self._cells, self._cell(row, "strike")
         suffixed = re.fullmatch(r"(.*\d) ?([CP])", cell)  # as Barchart writes them
         strike = cells.number(suffixed[1] if suffixed else cell)
         if symbol and "strike" not in self._columns:

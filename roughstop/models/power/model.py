@@ -43,9 +43,8 @@ class ElectricityModel(GaussianModel):
         self._forward = np.full_like(grid.times, parameters.spot)
         self._curve: Curve | QuotedCurve | None = None
         if parameters.forwards:
-            additive, times = not parameters.positive, grid.times[1:] + market.shift.years
-            quotes, pattern = parameters.forwards, parameters.pattern
-            self._curve = QuotedCurve.of(quotes, pattern, additive, market.calendar)
+            self._curve = QuotedCurve.of(parameters, market.calendar)
+            times = grid.times[1:] + market.shift.years
             self._forward[1:] = self._curve.at(times, market.shift.spot)
         elif parameters.forward_curve:
             self._curve = market.curve(parameters.forward_curve, parameters.curve_shape)
