@@ -185,6 +185,8 @@ class RowReader:
             self._fault(row, self._columns.places.get("quantity"), "is negative in a purchase")
         if side == "short" and size and size > 0 and (self._columns.signed or "side" not in said):
             self._report.doubt("a quantity above 0 was taken as short, by its side", row.number)
+        if side == "short" and size is None:
+            self._report.doubt("nothing gives a sale's quantity, so it is 1", row.number)
         return -abs(1.0 if size is None else size) if side == "short" else size
 
     def _option(self, row: Row, symbol: Symbol | None, said: dict[str, str], asset: str) -> None:

@@ -241,6 +241,7 @@ def test_a_caption_holds_for_the_rows_below_it():
         ("Options sold (covered)\nsymbol,qty\nXYZ270319P95,1", "was not applied"),
         ("symbol,qty\nES 19MAR27 5000 P,1", "yet its multiplier is 100"),
         ("strike,type,T,qty,Description\n90,put,1,2,Short put for May", "speaks of a sale"),
+        ("strike,type,T,side,qty\n90,put,1,sell,", "a sale's quantity, so it is 1: row 2"),
         ("symbol,qty\nXYZ1270319P95,1", "adjusted series"),
         ("symbol,qty\nXYZ 03/04/2027 95 P,1", "month first"),
         ("Trades\nsymbol,qty\nXYZ270319P95,1", "these were added up"),
