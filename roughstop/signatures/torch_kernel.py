@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from roughstop.products import batched_product
 from roughstop.signatures.lyndon import projections
 from roughstop.signatures.sizes import log_signature_size, signature_size
 
@@ -49,7 +50,8 @@ def log_signatures(increments: Tensor, level: int, stride: int) -> Tensor:
     for rows, series in _prefixes(increments.double(), level, stride):
         logarithm = _logarithm(series)
         for length, sources, targets, matrices in blocks:
-            result[rows, targets] = (matrices @ logarithm[length - 1][:, sources]).to(result.dtype)
+            brackets = batched_product(matrices, logarithm[length - 1][:, sources])
+            result[rows, targets] = brackets.to(result.dtype)
     return result
 
 

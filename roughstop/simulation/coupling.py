@@ -14,8 +14,14 @@ def coarsened(normals: Tensor, fine: Grid, coarse: Grid) -> Tensor:
     within = np.searchsorted(coarse.times, fine.times[:-1] + fine.lengths / 2) - 1
     shares = normals.new_tensor(np.sqrt(fine.lengths / coarse.lengths[within]))
     parts = normals * shares.view(-1, *[1] * (normals.ndim - 1))
-    rows = torch.as_tensor(within, device=normals.device)
-    return normals.new_zeros(coarse.steps, *normals.shape[1:]).index_add_(0, rows, parts)
+    starts = np.searchsorted(within, np.arange(coarse.steps + 1))
+    # Each step takes its parts in turn: CUDA would add them all in an order that varies.
+    sums = normals.new_zeros(coarse.steps, *normals.shape[1:])
+    for rank in range(int(np.diff(starts).max())):
+        steps = np.flatnonzero(np.diff(starts) > rank)
+        rows, later = torch.as_tensor(np.stack([steps, starts[steps] + rank]), device=sums.device)
+        sums.index_add_(0, rows, parts[later])
+    return sums
 
 
 class CoarseNoise(Noise):

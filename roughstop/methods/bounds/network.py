@@ -13,6 +13,7 @@ from torch import Tensor
 
 from roughstop.kernels.compiling import arrays, runs_on
 from roughstop.kernels.network import evaluate
+from roughstop.products import batched_product
 
 
 class Network(NamedTuple):
@@ -47,7 +48,8 @@ class Network(NamedTuple):
         # The linear part is one more unit, without the activation.
         linear = torch.cat([self.outer[units:-2], self.outer[-1:]])
         weights = torch.cat([self.hidden, linear[None]])[:, None]
-        z = (weights[..., :1] * (first - shift)).add_(weights[..., used] @ rest.to(weights.dtype))
+        shared = batched_product(weights[..., used], rest.to(weights.dtype))
+        z = (weights[..., :1] * (first - shift)).add_(shared)
         z += weights[..., -2:-1] * strike + weights[..., -1:]
         z[:-1].square_().add_(1).sqrt_().mul_(self.outer[:units, None, None])
         found: Tensor = z.sum(0) * scale + self.outer[-2] * (underlying - level)

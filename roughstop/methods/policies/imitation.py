@@ -36,7 +36,8 @@ def close_decisions(outlook: Outlook, count: int) -> tuple[Tensor, Tensor, Tenso
     closeness = (advantage / typical).square_().add_(1).reciprocal_().add_(_FAR).mul_(allowed.T)
     weights = closeness.div_(missed.div_(_OVERRUN * typical).square_().add_(1))
 
-    total = weights.flatten().nan_to_num_().cumsum(0, dtype=torch.float64)
+    # CUDA sums a single row in an order that varies from run to run, and two in a fixed one.
+    total = weights.flatten().nan_to_num_().expand(2, -1).cumsum(1, dtype=torch.float64)[0]
     places = torch.arange(count, device=total.device, dtype=torch.float64).add_(0.5)
     drawn = torch.searchsorted(total, places.mul_(total[-1] / count))
     chances = (advantage.take(drawn) * (2 / typical)).sigmoid_().nan_to_num_()

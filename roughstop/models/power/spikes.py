@@ -36,7 +36,10 @@ def simulate_spikes(spikes: Spikes, grid: Grid, count: int, noise: Noise) -> Ten
         when = reached - noise.waits(*shape).cumsum_(0).div_(spikes.intensity)
         reached, points = when[-1:], torch.bucketize(when, times)
         left = (when - times[points]).mul_(spikes.decay).clamp_min_(-700).exp_()
-        Y.scatter_add_(0, points, left.mul_(noise.jumps(spikes.mean, *shape)))
+        left.mul_(noise.jumps(spikes.mean, *shape))
+        # One jump of each path at a time: CUDA adds to one cell in an order that varies.
+        for point, size in zip(points[:, None], left[:, None], strict=True):
+            Y.scatter_add_(0, point, size)
     Y[0] = 0  # which has gathered the jumps before today
     rows = Y.unbind()
     for before, row, length in zip(rows, rows[1:], grid.lengths.tolist(), strict=False):
