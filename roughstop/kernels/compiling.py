@@ -1,21 +1,18 @@
 """How kernels are compiled, and when they are used."""
 
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numpy.typing import NDArray
 from torch import Tensor
 
+from roughstop.kernels.keeping import keep_machine_code
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 BLOCK = 256  # paths at a time, so that a kernel's scratch arrays stay in the nearest cache
-
-# Numba notices a change only in a kernel's own file, and not in those of the kernels that it calls.
-_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 _switched_off = False
 
@@ -24,7 +21,7 @@ def kernel(function: _Function) -> _Function:
     """Compile at the first call, to run without the interpreter lock.
 
     Sums keep the order that is written, so that a row's numbers do not depend on its place in a
-    vector. The machine code is kept beside the source, or else in the user's cache folder.
+    vector.
     """
     return _compiled(function, {"contract"})
 
@@ -35,12 +32,9 @@ def reordering_kernel(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, liberties: set[str]) -> _Function:
-    options: dict[str, Any] = {"nogil": True, "fastmath": liberties, "error_model": "numpy"}
-    function.__qualname__ += f"_{_SOURCES:x}"  # which names the file of its machine code
-    try:
-        return cast(_Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # neither folder is writable
-        return cast(_Function, numba.njit(function, **options))
+    dispatcher = numba.njit(function, nogil=True, fastmath=liberties, error_model="numpy")
+    keep_machine_code(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def arrays(*tensors: Tensor) -> list[NDArray[Any]]:

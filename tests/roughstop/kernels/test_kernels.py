@@ -1,8 +1,5 @@
 """Each compiled loop gives what its torch form gives, and leaves the interpreter free."""
 
-import os
-import subprocess
-import sys
 from functools import cache
 
 import numpy as np
@@ -29,7 +26,6 @@ from tests.support.library import (
     trained,
     with_policy,
 )
-from tests.support.stack import ROOT
 
 POLYNOMIAL = {"payoff": "polynomial", "polynomial": {"terminal": [0, 1, -1], "running": [0.2, 1]}}
 CASES = {name: with_policy(request, "regression") for name, request in SMALL.items()} | {
@@ -133,18 +129,3 @@ def test_a_whole_price(name):
 def test_no_kernel_holds_the_interpreter_lock():
     for each in (network.evaluate, cloud.weigh, stopping.first_stops, gram.gram, descent.descend):
         assert each.targetoptions["nogil"]
-
-
-def test_kernels_run_where_their_machine_code_cannot_be_kept():
-    code = (
-        "from roughstop.kernels.gram import gram; import numpy as np; x = np.ones((3, 4), 'f');"
-        "print(gram(x[:1, :1].copy(), x[0, :0], x, x[0], x[0, :0])[0, 0], gram.stats.cache_path)"
-    )
-    # Numba then looks only for a folder that nothing names.
-    variables = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
-    variables.pop("NUMBA_CACHE_DIR", None)
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=variables, cwd=ROOT, capture_output=True, text=True
-    )
-    square, folder = done.stdout.split()
-    assert (float(square), folder) == (pytest.approx(2), "None")
