@@ -1,7 +1,9 @@
 """The exception tree: everything that roughstop raises on purpose is a `RoughstopError`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
+
+MAX_FAULTS = 200  # that one error lists
 
 
 class RoughstopError(Exception):
@@ -26,6 +28,12 @@ class InvalidRequest(RoughstopError, ValueError):
     def at(cls, pointer: str, detail: str) -> Self:
         """The error for a single fault."""
         return cls([FieldError(pointer, detail)])
+
+    @classmethod
+    def of_the_first(cls, faults: Sequence[FieldError]) -> Self:
+        """The error for any number of faults. It says so if it leaves some out."""
+        more = FieldError("", f"there are more faults than these {MAX_FAULTS}")
+        return cls([*faults[:MAX_FAULTS], more] if len(faults) > MAX_FAULTS else faults)
 
     def __str__(self) -> str:
         return "; ".join(f"{at}: {detail}" if at else detail for at, detail in self.errors)

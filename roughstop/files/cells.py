@@ -11,6 +11,8 @@ from roughstop.files.text import Row
 from roughstop.files.workbook import Number
 
 _LONGEST_NUMBER = 400
+_PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
+_SIGNED = re.compile(r"[-+−–(]|.*-$", re.DOTALL)
 _TENOR = re.compile(r"(\d{1,5})\s?([dwmy])", re.IGNORECASE)
 _CURRENCY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY)\b")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
@@ -54,7 +56,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def is_number(cell: str) -> bool:
-    return kind_of(bare_number(cell)) is Kind.NUMBER
+    return bool(_PLAIN.fullmatch(cell)) or kind_of(bare_number(cell)) is Kind.NUMBER
 
 
 def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | None:
@@ -79,6 +81,8 @@ def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | Non
 def bare_number(cell: str) -> str:
     """Without its currency, and with an accountant's minus in front."""
     cell = _CURRENCY.sub("", unguarded(cell)).strip().translate(_FULL_WIDTH)
+    if not _SIGNED.match(cell):
+        return cell
     if negative := re.fullmatch(r"\((.*)\)|(.*)-", cell):
         cell = "-" + (negative[1] or negative[2] or "").strip()
     return re.sub(r"^([-+−–])\s*", lambda sign: "" if sign[1] == "+" else "-", cell)
@@ -86,6 +90,8 @@ def bare_number(cell: str) -> str:
 
 def unguarded(cell: str) -> str:
     """Without what made a spreadsheet take it for text."""
+    if not cell.startswith(("=", "'")):
+        return cell
     if formula := re.fullmatch(r'="(.*)"', cell):
         return formula[1].replace('""', '"')
     return cell[1:] if re.match(r"'[-=+@]", cell) else cell

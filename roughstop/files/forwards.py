@@ -40,7 +40,9 @@ def read_forwards(
     >>> read_forwards(b"Q1-27 98,5\\n").forwards[0].model_dump()
     {'from': '2027-01-01', 'to': '2027-03-31', 'value': 98.5}
     """
-    sheets = headed_sheets(_tabbed(bytes_of(data)), _recognised, report := Report())
+    sheets = headed_sheets(
+        _tabbed(bytes_of(data)), _recognised, report := Report(), most_rows=2 * MAX_FORWARDS
+    )
     if len(sheets) != 1:
         raise refusal(
             "must have one table of delivery periods and prices, in rows such as 'Jan-27, 110', "

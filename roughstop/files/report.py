@@ -6,7 +6,7 @@ from typing import Any
 from roughstop.schema.reading import Skipped
 from roughstop.schema.result import ResultWarning
 
-_NAMED_ROWS, _MOST_WARNINGS = 8, 40
+_NAMED_ROWS, _MOST_WARNINGS, _MOST_NOTES, _MOST_REASONS = 8, 40, 100, 40
 
 
 class Report:
@@ -49,6 +49,10 @@ class Report:
                     f"In the file, {text}: {named_rows(own)}." if own else f"In the file, {text}."
                 )
                 warnings.append(ResultWarning(code="file_reading", detail=detail, rows=marked))
+        if rest := [row for _, rows in skips[_MOST_REASONS:] for row in rows]:
+            skips[_MOST_REASONS:] = [("there are further reasons", rest)]
+        if len(notes) > _MOST_NOTES:
+            notes[_MOST_NOTES:] = [f"there are {len(notes) - _MOST_NOTES:,} more notes"]
         skipped = [Skipped(reason=why, count=len(rows), first_row=min(rows)) for why, rows in skips]
         return {"skipped": skipped, "notes": notes, "warnings": _at_most(warnings)}
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from roughstop.errors import InvalidRequest
 from roughstop.files.report import Report
-from roughstop.files.text import SEPARATORS, Row, encoding_of, refusal, rows_of
+from roughstop.files.text import MAX_ROWS, SEPARATORS, Row, at_most, encoding_of, refusal, rows_of
 from roughstop.files.workbook import XLSX_MAGIC, Sheet, sheets_of
 
 MAX_BYTES = 16 * 2**20
@@ -43,7 +43,11 @@ def bytes_of(source: Source) -> bytes:
 
 
 def headed_sheets(
-    source: Source, recognised: Callable[[Row], int], report: Report, within: int = 50
+    source: Source,
+    recognised: Callable[[Row], int],
+    report: Report,
+    within: int = 50,
+    most_rows: int = MAX_ROWS,
 ) -> list[Sheet]:
     """Those with a row of headings `within` so many rows of their top.
 
@@ -55,7 +59,7 @@ def headed_sheets(
     if data.startswith(OLD_EXCEL):
         raise refusal("is an .xls or a protected workbook; save it as .xlsx or CSV")
     if data.startswith(XLSX_MAGIC):
-        sheets = sheets_of(data, recognised, within)
+        sheets = sheets_of(data, recognised, within, most_rows)
         for number in (r.number for each in sheets for r in each.rows if r.number in each.hidden):
             report.doubt("hidden rows were read like any other", number)
         return sheets
@@ -73,4 +77,4 @@ def headed_sheets(
         return []
     if encoding_of(data) == "cp1252":
         report.notes.append("it is not UTF-8, and was read in the Windows-1252 code page")
-    return [Sheet("", list(rows_of(data, best)), best)]
+    return [Sheet("", at_most(rows_of(data, best), most_rows), best)]

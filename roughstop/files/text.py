@@ -3,7 +3,8 @@
 import codecs
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from roughstop.errors import InvalidRequest
@@ -105,6 +106,13 @@ def rows_of(data: bytes, separator: str) -> Iterator[Row]:
             number = reader.line_num + 1
     except csv.Error:
         raise _unclosed(number) from None
+
+
+def at_most(rows: Iterable[Row], most: int) -> list[Row]:
+    """Reading stops at the first row too many."""
+    if len(found := list(islice(rows, most + 1))) > most:
+        raise refusal(f"has more than {most:,} rows, which is the limit")
+    return found
 
 
 def _unclosed(row: int) -> InvalidRequest:

@@ -6,11 +6,11 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from roughstop.errors import InvalidRequest
-from roughstop.files.text import Row, refusal
+from roughstop.files.text import MAX_ROWS, Row, at_most, refusal
 
 XLSX_MAGIC = b"PK\x03\x04"
 MAX_UNPACKED_BYTES = 64 * 2**20
@@ -45,7 +45,10 @@ class Sheet(NamedTuple):
 
 
 def sheets_of(
-    data: bytes, wanted: Callable[[Row], int] | None = None, within: int = 0
+    data: bytes,
+    wanted: Callable[[Row], int] | None = None,
+    within: int = 0,
+    most_rows: int = MAX_ROWS,
 ) -> list[Sheet]:
     """The visible sheets that have a `wanted` row `within` their first ones.
 
@@ -70,7 +73,9 @@ def sheets_of(
                 head = list(islice(rows, within))
                 if not wanted or any(map(wanted, head)):
                     hidden = frozenset(map(int, _HIDDEN.findall(xml)))
-                    found.append(Sheet(sheet.title, [*head, *rows], hidden=hidden))
+                    found.append(
+                        Sheet(sheet.title, at_most(chain(head, rows), most_rows), hidden=hidden)
+                    )
             return found
     except (InvalidRequest, MemoryError):
         raise

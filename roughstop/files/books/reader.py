@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from pydantic import ValidationError
 
-from roughstop.errors import InvalidRequest
+from roughstop.errors import MAX_FAULTS, FieldError, InvalidRequest
 from roughstop.files.books.columns import NAMING, Columns
 from roughstop.files.books.rows import Position, RowReader
 from roughstop.files.books.tables import Table, find_tables
@@ -25,7 +25,7 @@ from roughstop.schema.request import MAX_OPTIONS
 from roughstop.schema.times import LEAST_MATURITY
 
 MAX_POSITIONS = 50_000
-_MOST_TABLES, _MOST_FAULTS = 1000, 200
+_MOST_TABLES = 1000
 _NUMBERS = ("strike", "quantity", "long", "short", "multiplier", "maturity")
 _CONTRACT = ("underlying", "payoff", "strike", "maturity")
 _DEFAULTS = {
@@ -65,10 +65,8 @@ def read_book(
     tables = find_tables(data, report)
     if sum(len(each.rows) for each in tables) > MAX_POSITIONS or len(tables) > _MOST_TABLES:
         raise refusal(f"is above the limits of {MAX_POSITIONS:,} rows and {_MOST_TABLES:,} tables")
-    found = list(_positions(tables, report, decimal, day_first))
+    found = _within_limits(_positions(tables, report, decimal, day_first), underlying, calendar)
     found = _of_one_name(found, underlying, report) if underlying else found
-    if faults := [fault for each in found for fault in each.faults]:
-        raise InvalidRequest(faults[:_MOST_FAULTS])
     options, shares = [], []
     for each in _without_lots(found, report):
         if "strike" not in each.fields:
@@ -117,14 +115,41 @@ def _positions(
             report.notes.append(f"these columns were not read: {listed(columns.headings, unread)}")
 
 
+def _within_limits(
+    positions: Iterator[Position], name: str | None, calendar: Calendar
+) -> list[Position]:
+    """Reading stops as soon as the book is sure to be refused."""
+    found, faults, options = [], list[FieldError](), 0
+    for each in positions:
+        found.append(each)
+        if name and not _is_on(each, name):
+            continue
+        faults += each.faults
+        if len(faults) > MAX_FAULTS:
+            break
+        counts = "strike" in each.fields and "lot" not in each.level and not faults
+        options += counts and not _has_expired(each, calendar)
+        if options > MAX_OPTIONS:
+            raise refusal(
+                f"has too many options from row {each.row} on; the limit is {MAX_OPTIONS:,}"
+            )
+    if faults:
+        raise InvalidRequest.of_the_first(faults)
+    return found
+
+
+def _is_on(position: Position, name: str) -> bool:
+    """A row that names no underlying is taken to be."""
+    return name_key(position.fields.get("underlying") or name) == name_key(name)
+
+
 def _of_one_name(found: list[Position], name: str, report: Report) -> list[Position]:
-    """A row that names no underlying is kept."""
     names, kept = {each.fields.get("underlying") or "" for each in found}, []
     if "" not in names and name_key(name) not in map(name_key, names):
         others = ", ".join(map(quoted, sorted(names)[:20]))
         raise InvalidRequest.at("/underlying", f"the file has nothing on it, only on {others}")
     for each in found:
-        if name_key(each.fields.get("underlying") or name) == name_key(name):
+        if _is_on(each, name):
             kept.append(each)
         else:
             report.skip(each.row, f"it is on another underlying than {quoted(name)}", warn=True)

@@ -16,8 +16,10 @@ _NAMES = {"contract", "symbol", "description", "underlying", "id"}
 _SIZES = {"quantity", "long", "short"}
 _TRADES = re.compile(r"(?i)\b(trades|history|orders|transactions?|executions|exercises)\b")
 ENDED = re.compile(r"(?i)\b(closed|reali[sz]ed|expired|cancell?ed|exercised|assigned)\b")
+_DATA = re.compile(r"(?i)\d|--|^(put|call)$")
 _REPORTS = re.compile(r"summary|information|profit|performance|change|prior|mark.to", re.I)
 _OTHER_ROWS = 20_000  # of a statement, that may stand above its first table
+_MOST_ROWS = 100_000  # in all its tables
 _NAMED_SECTIONS = 10
 
 
@@ -57,7 +59,7 @@ class Table:
 
 def find_tables(source: Source, report: Report) -> list[Table]:
     """The rows of all other tables are counted as skipped."""
-    sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS)
+    sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS, _MOST_ROWS)
     if not sheets:
         raise refusal(
             "has no row of headings with a column 'strike', or with 'symbol' and 'quantity'. "
@@ -84,7 +86,7 @@ def find_tables(source: Source, report: Report) -> list[Table]:
 
 
 def _fields(row: Row) -> set[str | None]:
-    unlike = any(map(is_number, row.cells)) or (len(row.cells) == 1 and len(row.cells[0]) > 16)
+    unlike = (len(row.cells) == 1 and len(row.cells[0]) > 16) or any(map(is_number, row.cells))
     return set() if unlike else {meaning(cell).field for cell in row.cells}
 
 
@@ -103,8 +105,8 @@ def _tables(sheet: Sheet) -> Iterator[Table]:
     table, above = Table("", Row(0, []), sheet.separator, []), Row(0, [sheet.name])
     for row in sheet.rows:
         filled, titled = list(filter(None, row.cells)), sum(map(bool, above.cells)) == 1
-        wordy = len(filled) > 2 and not any(re.search(r"(?i)\d|--|^(put|call)$", c) for c in filled)
-        if _recognised(row) or _names_itself(row) or (titled and wordy):
+        wordy = titled and len(filled) > 2 and not any(map(_DATA.search, filled))
+        if _recognised(row) or _names_itself(row) or wordy:
             yield table
             title = "".join(above.cells) if titled else table.title * (row[1] == table.headings[1])
             table = Table(row.cells[0] if _names_itself(row) else title, row, sheet.separator, [])

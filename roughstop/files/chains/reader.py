@@ -85,7 +85,7 @@ def _numbers(sections: Sequence[Section]) -> Iterator[tuple[Row, int]]:
 
 
 def _sections(data: Source, report: Report) -> list[Section]:
-    sheets = headed_sheets(data, recognised, report)
+    sheets = headed_sheets(data, recognised, report, most_rows=2 * MAX_QUOTES)
     if not sheets:
         raise refusal(
             "has no row of headings with a strike and a bid and ask. Head its columns expiry, "

@@ -13,7 +13,9 @@ from roughstop.files.cells import Cells, Kind, kind_of
 from roughstop.files.dates import MINUTES_A_DAY, Stamp
 from roughstop.files.histories.layout import END, START, UTC, Hour, Layout, hour_of
 from roughstop.files.report import Report
+from roughstop.files.text import refusal
 from roughstop.schema.fields import MAX_AMOUNT
+from roughstop.schema.history import MAX_PRICES
 
 _SAMPLE = 2000
 _PERIODS = {25: 60, 50: 30, 100: 15, 300: 5}  # the most that a day has, and their minutes
@@ -29,14 +31,19 @@ class Entry(NamedTuple):
 
 
 def entries_of(
-    layout: Layout, separator: str, decimal: str | None, day_first: bool | None, report: Report
+    layout: Layout,
+    period: str,
+    separator: str,
+    decimal: str | None,
+    day_first: bool | None,
+    report: Report,
 ) -> list[Entry]:
     """In the order of the file."""
     rows = layout.rows[:: len(layout.rows) * len(layout.prices) // _SAMPLE + 1]
     numbers = ((row, place) for row in rows for place in layout.prices)
     dates = (row.at(layout.time)[:24] for row in layout.rows)
     cells = Cells(numbers, dates, separator, decimal, day_first)
-    entries = list(_read(layout, cells, separator, report))
+    entries = list(_within_limit(_read(layout, cells, separator, report), period))
     heading = " ".join(layout.headings[at] for at in (layout.time, *layout.hours[:1]))
     if any(each.number is not None for each in entries):
         entries = list(_numbered(entries))
@@ -46,6 +53,17 @@ def entries_of(
     if zones and (zones <= {"Z", "UTC", "GMT"} or UTC.search(heading)):
         report.doubt("the times are in UTC, so its days and hours are not those of the market")
     return [each for each in entries if not math.isnan(each.price)]
+
+
+def _within_limit(entries: Iterator[Entry], period: str) -> Iterator[Entry]:
+    """Reading stops at the first day or hour too many."""
+    seen = set[tuple[date, float]]()
+    for each in entries:
+        if not math.isnan(each.price):
+            seen.add((each.stamp.day, (each.stamp.minute or 0) // 60 * (period == "hour")))
+        if len(seen) > MAX_PRICES:
+            raise refusal(f"has prices for more than {MAX_PRICES:,} {period}s, which is the limit")
+        yield each
 
 
 def _read(layout: Layout, cells: Cells, separator: str, report: Report) -> Iterator[Entry]:

@@ -57,7 +57,7 @@ def read_history(
         report.doubt(f"only the longest sheet was read, {quoted(sheet.name)}")
     layout = Layout(sheet.rows, column, time_column, report)
     layout.keep(where)
-    if not (entries := entries_of(layout, sheet.separator, decimal, day_first, report)):
+    if not (entries := entries_of(layout, period, sheet.separator, decimal, day_first, report)):
         raise refusal(f"has no price that can be read{report.commonest_skip}")
     days = Days(entries, report)
     try:
