@@ -36,7 +36,8 @@ class Settings(BaseSettings):
     store: str | None = Field(
         None,
         repr=False,
-        description="Folder or fsspec URL for policies and path sets [default: DATA_DIR/store].",
+        description="Folder or fsspec URL for policies, path sets and large results "
+        "[default: DATA_DIR/store].",
     )
     device: str = Field("auto", description="auto, cpu, cuda or cuda:K.")
     threads: int | None = Field(
@@ -80,6 +81,9 @@ class Settings(BaseSettings):
     )
     max_queue: int = Field(10_000, ge=1, description="Jobs that may wait; one more gets a 429.")
     max_paths_mb: float = Field(4096, gt=0, description="Size of one key's uploaded path sets.")
+    max_redis_mb: float | None = Field(
+        None, ge=16, description="Memory of the embedded Valkey [default: half of the machine's]."
+    )
     retention_days: float = Field(
         30, gt=0, le=36500, description="How long a finished job and its result are kept."
     )
@@ -119,8 +123,12 @@ class Settings(BaseSettings):
 
     @property
     def store_url(self) -> str:
-        """Where policies and path sets live."""
+        """Where policies, path sets and large results live."""
         return self.store or str(self.data_dir / "store")
+
+    @property
+    def retention_seconds(self) -> float:
+        return self.retention_days * 86400
 
 
 def load_settings(**flags: Any) -> Settings:

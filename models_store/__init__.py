@@ -6,6 +6,7 @@ A store is a folder or an fsspec URL that any number of processes share without 
     OWNER/policies/ID/rows/KEY.json         result rows priced with that policy
     OWNER/policies/ID/used                  empty; its time is the policy's last use
     OWNER/paths/ID.safetensors              an uploaded set of paths
+    jobs/                                   the large requests and results of finished jobs
 """
 
 from models_store.path_sets import QuotaExceeded

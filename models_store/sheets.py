@@ -59,6 +59,12 @@ class Sheets:
         for name in merged.keys() - {written}:
             self.shelf.remove(sheet.id, name)
 
+    def ids(self, sheet_id: str) -> set[str]:
+        """Those of the sheet's policies."""
+        pages = self._pages(sheet_id, self._listed(sheet_id))
+        found = {policy_id for _, page in pages for policy_id in page.content["rows"]}
+        return found if found and self.shelf.header(sheet_id) else set()
+
     def members(self, sheet_id: str, only: str | None = None) -> dict[str, StoredPolicy]:
         """The sheet's policies, each whole, or `only` the one with that id."""
         pages = self._pages(sheet_id, self._listed(sheet_id))

@@ -1,7 +1,7 @@
 """What can be stored and looked up, one owner at a time."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from heapq import merge
 from itertools import islice
@@ -90,6 +90,13 @@ class OwnerStore:
 
     def save_sheet(self, sheet: StoredPolicy, key: str, rows: Rows) -> None:
         self._sheets.save(sheet, key, rows)
+
+    def absent_policies(self, policy_ids: Iterable[str]) -> set[str]:
+        """Those of these that the store does not hold, or no longer."""
+        absent = set(policy_ids)
+        for sheet_id in set(map(sheet_of, absent)):
+            absent -= self._sheets.ids(sheet_id)
+        return {each for each in absent if not self._policies.header(each)}
 
     def policy_info(self, policy_id: str) -> PolicyInfo | None:
         """What a policy was trained for; None unless it is there and intact."""

@@ -48,6 +48,9 @@ class Transport:
         """The typed answer to one request; `_send` has the options."""
         return self._parse(self._send(method, path, **options), answer)
 
+    def content(self, path: str, **options: Any) -> bytes:
+        return self._send("GET", path, **options).content
+
     def delete(self, path: str) -> None:
         self._send("DELETE", path)
 

@@ -27,7 +27,10 @@ from roughstop.schema.history import History
 from roughstop.schema.job import (
     Job,
     JobPage,
+    JobState,
     JobStatus,
+    JobSummary,
+    JobSummaryPage,
     PathSetInfo,
     PathSetPage,
     PolicyInfo,
@@ -39,12 +42,14 @@ from roughstop.schema.result import Decision, PriceResult
 
 __all__ = ["Client"]
 
-_Page = TypeVar("_Page", JobPage, PolicyPage, PathSetPage)
+_Page = TypeVar("_Page", JobPage, JobSummaryPage, PolicyPage, PathSetPage)
+_State = TypeVar("_State", Job, JobSummary)
 _File = TypeVar("_File", Chain, History, ReadBook, Forwards)
 _Result = TypeVar("_Result", PriceResult, CalibrationResult)
 
 _PAGE_SIZE = 100
 _JSON = {"Content-Type": "application/json"}
+_SUMMARY = {"view": "summary"}
 _LONGEST_HOLD = 20  # seconds; shorter than the idle timeouts of common proxies
 _LEAST_POLL_INTERVAL = 0.1
 _CANCEL_SECONDS = 2.0
@@ -93,7 +98,9 @@ class Client:
 
         Raises `PricingError` if the job fails, and `Canceled` if somebody cancels it.
         """
-        return self._result(self.submit(request), PriceResult, timeout, progress)
+        return self._result(
+            self._submit("price", request, JobSummary), PriceResult, timeout, progress
+        )
 
     def submit(
         self, request: Mapping[str, Any] | PriceRequest, *, idempotency_key: str | None = None
@@ -103,8 +110,7 @@ class Client:
         Submitting it again with the same `idempotency_key` returns the same job. The default is
         a new key, which covers this call's own retries.
         """
-        body = request.to_json() if isinstance(request, PriceRequest) else request
-        return self._submit("price", body, idempotency_key)
+        return self._submit("price", request, Job, idempotency_key)
 
     def read_quotes(
         self,
@@ -175,21 +181,30 @@ class Client:
         progress: Callable[[str, float], None] | None = None,
     ) -> CalibrationResult:
         """Fit a model to quotes or a history on the service; it waits as `price` does."""
-        return self._result(self.submit_calibration(request), CalibrationResult, timeout, progress)
+        job = self._submit("calibrate", request, JobSummary)
+        return self._result(job, CalibrationResult, timeout, progress)
 
     def submit_calibration(
         self, request: Mapping[str, Any], *, idempotency_key: str | None = None
     ) -> Job:
         """Queue a calibration as `submit` does a request to price."""
-        return self._submit("calibrate", request, idempotency_key)
+        return self._submit("calibrate", request, Job, idempotency_key)
 
-    def job(self, job: Job | str) -> Job:
+    def job(self, job: JobState | str) -> Job:
         """The present state of a job, given as an earlier state or by its id."""
         return self._transport.call("GET", _job_path(job), Job)
 
+    def summary(self, job: JobState | str) -> JobSummary:
+        """The same with a title, and without the request and the result, which can be large."""
+        return self._transport.call("GET", _job_path(job), JobSummary, params=_SUMMARY)
+
+    def download(self, job: JobState | str, file_type: Literal["json", "csv", "xlsx"]) -> bytes:
+        """A job's result as a file. That of a calibration comes only as JSON."""
+        return self._transport.content(f"{_job_path(job)}/result", params={"format": file_type})
+
     def wait(
         self,
-        job: Job | str,
+        job: JobState | str,
         *,
         timeout: float | None = None,
         progress: Callable[[str, float], None] | None = None,
@@ -199,27 +214,9 @@ class Client:
         Calls `progress(stage, fraction)` about once a second. After `timeout` seconds it raises
         `WaitTimeout`, and the job goes on running.
         """
-        deadline = inf if timeout is None else time.monotonic() + timeout
-        longest_hold = 1 if progress else _LONGEST_HOLD
-        too_late = f"job {_job_id(job)} has not ended after {timeout} s"
-        while True:
-            asked = time.monotonic()
-            hold = int(max(0, min(longest_hold, deadline - asked)))
-            try:
-                job = self._transport.call("GET", _job_path(job), Job, hold=hold, deadline=deadline)
-            except ServiceError as error:
-                if error.status is None and time.monotonic() >= deadline:
-                    raise WaitTimeout(f"{too_late}: {error}") from error
-                raise
-            if progress:
-                progress(job.progress.stage, job.progress.fraction)
-            if job.finished:
-                return job
-            if time.monotonic() >= deadline:
-                raise WaitTimeout(f"{too_late}: it is {job.status}")
-            time.sleep(max(0, asked + _LEAST_POLL_INTERVAL - time.monotonic()))
+        return self.job(self._finished(job, timeout, progress))
 
-    def cancel(self, job: Job | str) -> Job:
+    def cancel(self, job: JobState | str) -> Job:
         """Cancel a job. One that has already ended is returned as it is."""
         return self._transport.call("POST", f"{_job_path(job)}/cancel", Job)
 
@@ -231,11 +228,22 @@ class Client:
         kind: Literal["price", "calibration", "all"] = "price",
     ) -> list[Job]:
         """Your jobs of a kind, newest first: all of them, or the first `limit`."""
-        size = max(1, min(_PAGE_SIZE, _PAGE_SIZE if limit is None else limit))
-        pages = self._pages("jobs", JobPage, status=status, limit=size, kind=kind)
+        pages = self._pages("jobs", JobPage, status=status, limit=_page_size(limit), kind=kind)
         return list(islice((job for page in pages for job in page.jobs), limit))
 
-    def delete_job(self, job: Job | str) -> None:
+    def list_summaries(
+        self,
+        *,
+        status: JobStatus | None = None,
+        limit: int | None = None,
+        kind: Literal["price", "calibration", "all"] = "price",
+    ) -> list[JobSummary]:
+        """The same as summaries, which is quick however large the jobs are."""
+        query = {"status": status, "limit": _page_size(limit), "kind": kind, **_SUMMARY}
+        pages = self._pages("jobs", JobSummaryPage, **query)
+        return list(islice((job for page in pages for job in page.jobs), limit))
+
+    def delete_job(self, job: JobState | str) -> None:
         """Remove a finished job and its result. One that has not finished raises `ServiceError`."""
         self._transport.delete(_job_path(job))
 
@@ -321,31 +329,72 @@ class Client:
             ),
         )
 
-    def _submit(self, route: str, body: Mapping[str, Any], idempotency_key: str | None) -> Job:
+    def _submit(
+        self,
+        route: str,
+        request: Mapping[str, Any] | PriceRequest,
+        answer: type[_State],
+        idempotency_key: str | None = None,
+    ) -> _State:
+        body = request.to_json() if isinstance(request, PriceRequest) else request
         key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
         if not (key and key.isascii() and key.isprintable() and key == key.strip()):
             raise InvalidRequest.at("", "an idempotency key is a word of printable ASCII")
         headers, inputs = _JSON | {"Idempotency-Key": key}, Inputs(body)
         with inputs.naming_rows():
-            content = as_json(inputs.data)
-            return self._transport.call("POST", route, Job, headers=headers, content=content)
+            content, view = as_json(inputs.data), _SUMMARY if answer is JobSummary else None
+            return self._transport.call(
+                "POST", route, answer, params=view, headers=headers, content=content
+            )
+
+    def _finished(
+        self,
+        job: JobState | str,
+        timeout: float | None,
+        progress: Callable[[str, float], None] | None,
+    ) -> JobSummary:
+        deadline = inf if timeout is None else time.monotonic() + timeout
+        longest_hold = 1 if progress else _LONGEST_HOLD
+        too_late = f"job {_job_id(job)} has not ended after {timeout} s"
+        while True:
+            asked = time.monotonic()
+            hold = int(max(0, min(longest_hold, deadline - asked)))
+            try:
+                job = self._transport.call(
+                    "GET", _job_path(job), JobSummary, params=_SUMMARY, hold=hold, deadline=deadline
+                )
+            except ServiceError as error:
+                if error.status is None and time.monotonic() >= deadline:
+                    raise WaitTimeout(f"{too_late}: {error}") from error
+                raise
+            if progress:
+                progress(job.progress.stage, job.progress.fraction)
+            if job.finished:
+                return job
+            if time.monotonic() >= deadline:
+                raise WaitTimeout(f"{too_late}: it is {job.status}")
+            time.sleep(max(0, asked + _LEAST_POLL_INTERVAL - time.monotonic()))
 
     def _result(
         self,
-        job: Job,
+        job: JobSummary,
         kind: type[_Result],
         timeout: float | None,
         progress: Callable[[str, float], None] | None,
     ) -> _Result:
         try:
-            job = self.wait(job, timeout=timeout, progress=progress)
+            job = self._finished(job, timeout, progress)
         except KeyboardInterrupt:
             with contextlib.suppress(ServiceError):
                 deadline = time.monotonic() + _CANCEL_SECONDS
-                self._transport.call("POST", f"{_job_path(job)}/cancel", Job, deadline=deadline)
+                route = f"{_job_path(job)}/cancel"
+                self._transport.call("POST", route, JobSummary, params=_SUMMARY, deadline=deadline)
             raise
-        if isinstance(job.result, kind):
-            return job.result
+        if job.status == "succeeded":
+            # A service without titles is too old to have the result's own route.
+            if not job.title and isinstance(result := self.job(job).result, kind):
+                return result
+            return self._transport.call("GET", f"{_job_path(job)}/result", kind)
         if job.status == "canceled" or job.error is None:
             raise Canceled(f"job {job.id} was canceled")
         if job.error.errors:
@@ -366,9 +415,13 @@ def _route(collection: str, name: str) -> str:
     return f"{collection}/{quote(name, safe='')}"
 
 
-def _job_id(job: Job | str) -> str:
-    return job.id if isinstance(job, Job) else job
+def _page_size(limit: int | None) -> int:
+    return max(1, min(_PAGE_SIZE, _PAGE_SIZE if limit is None else limit))
 
 
-def _job_path(job: Job | str) -> str:
+def _job_id(job: JobState | str) -> str:
+    return job.id if isinstance(job, JobState) else job
+
+
+def _job_path(job: JobState | str) -> str:
     return _route("jobs", _job_id(job))

@@ -123,6 +123,8 @@ class Parent:
 def _environment() -> dict[str, str]:
     variables = dict(os.environ)
     variables.pop("ROUGHSTOP_API_KEYS", None)
+    # Or torch may run an operation on CUDA through Triton, which needs a C compiler.
+    variables.setdefault("TORCH_DISABLE_NATIVE_JIT", "1")
     root = str(Path(__file__).resolve().parents[1])
     if root not in site.getsitepackages():  # a checkout, which the child must import too
         variables["PYTHONPATH"] = os.pathsep.join(filter(None, [root, os.getenv("PYTHONPATH")]))

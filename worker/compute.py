@@ -1,28 +1,37 @@
 """The process that holds torch and runs one job at a time for its worker.
 
-It names its `device`, and is then `ready` or has a `fatal` fault. It is sent `{"job_id",
-"request_id", "owner", "kind", "request", "default_exercise"}`, answers with any number of
-`progress` messages and then one `result`, `error`, `canceled` or `broken`. Any message during a job
-cancels that job. With `within`, it only answers whether the job is `short`: estimated at so many
-seconds.
+It names its `device`, and is then `ready` or has a `fatal` fault. It is sent a job as
+`worker.runner` writes it, answers with any number of `progress` messages and then one `result`,
+`error`, `canceled` or `broken`. Any message during a job cancels that job. With `within`, it only
+answers whether the job is `short`: estimated at so many seconds.
 """
 
+import json
 import logging
 import re
+from base64 import b64decode, b64encode
+from collections.abc import Callable
 from typing import Any
 
 import torch
 
 import roughstop
 from models_store import ModelsStore, OwnerStore
+from models_store.job_files import JobFiles
 from roughstop.calibration import run as calibration
 from roughstop.calibration.plan import plan_calibration
 from roughstop.engine import fits_within, warm_up
+from roughstop.engine.warming import import_parts
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
 from roughstop.planning.parsing import parse_request
+from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.job import Problem
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.result import PriceResult
 from worker.child import Message, Parent
+from worker.documents import pack, unpack
+from worker.filing import file_large, large
+from worker.idling import messages
 from worker.logs import bind_log_fields
 from worker.problems import invalid_request, problem
 
@@ -35,7 +44,9 @@ _PATHS_GONE = (
 )
 
 
-def run_job(job: Message, store: OwnerStore, parent: Parent, device: str) -> Message:
+def run_job(
+    job: Message, store: OwnerStore, files: JobFiles, parent: Parent, device: str
+) -> Message:
     """Run one request, and return the last message about it."""
 
     def report(stage: str, fraction: float) -> None:
@@ -45,7 +56,7 @@ def run_job(job: Message, store: OwnerStore, parent: Parent, device: str) -> Mes
     shared["canceled"] = lambda: not parent.inbox.empty()
     try:
         result = (
-            calibration.calibrate(job["request"], **shared)
+            calibration.calibrate(_json(job), **shared)
             if job["kind"] == "calibration"
             else roughstop.price(_request(job, store), store=store, device=device, **shared)
         )
@@ -53,14 +64,34 @@ def run_job(job: Message, store: OwnerStore, parent: Parent, device: str) -> Mes
         return {"canceled": True}
     except Exception as error:
         return _broken(error) or {"error": _explain(error).model_dump()}
-    return {"result": result.model_dump(mode="json")}
+    return {"result": _delivered(result, job, files)}
+
+
+def _delivered(result: PriceResult | CalibrationResult, job: Message, files: JobFiles) -> Message:
+    """The fields of `worker.outcomes.Result`."""
+    text, names = result.model_dump_json().encode(), {}
+    document = text if job["plain"] else pack(text)
+    documents = {"request": b64decode(job["request"]), "result": document}
+    try:
+        if large(documents) and files.has_mark(job["store_mark"]):
+            names = file_large(files, job["job_id"], documents, job["retention_seconds"])
+    except StoreError as error:
+        _log.warning("result left in Redis", extra={"cause": str(error)})
+    cached = [row.cached for row in result.prices] if isinstance(result, PriceResult) else []
+    return {
+        "document": "" if "result" in names else b64encode(document).decode(),
+        "size": len(text),
+        "files": names,
+        "cache_hits": cached.count(True),
+        "cache_misses": cached.count(False),
+    }
 
 
 def examine(job: Message, store: OwnerStore, device: str) -> Message:
     """Say whether a job is short."""
     try:
         if job["kind"] == "calibration":
-            return {"short": plan_calibration(job["request"]).seconds <= job["within"]}
+            return {"short": plan_calibration(_json(job)).seconds <= job["within"]}
         return {"short": fits_within(job["within"], _request(job, store), store, device)}
     except InvalidRequest:
         return {"short": True}  # it fails at once
@@ -69,8 +100,12 @@ def examine(job: Message, store: OwnerStore, device: str) -> Message:
         return _broken(error) or {"short": False}
 
 
+def _json(job: Message) -> Any:
+    return json.loads(unpack(b64decode(job["request"])))
+
+
 def _request(job: Message, store: OwnerStore) -> PriceRequest:
-    request = parse_request(job["request"], store.path_shape)
+    request = parse_request(_json(job), store.path_shape)
     if job["default_exercise"]:  # so that it is warned, if the American value is higher
         return request.model_copy(update={"exercise_dates": None})
     return request
@@ -120,9 +155,11 @@ def main() -> None:
     config = parent.config
     try:
         store = ModelsStore(config.store_url, max_policies_mb=config.max_policies_mb)
+        files = JobFiles(config.store_url)
         parent.send({"device": (device := _device(config.device))})
-        warm_up(device)
-        calibration.warm_up()
+        import_parts()
+        if device != "cpu":  # it compiles nothing, and a card that fails must do so now
+            warm_up(device)
     except RoughstopError as error:
         parent.send({"fatal": str(error)})
         return
@@ -131,13 +168,20 @@ def main() -> None:
         parent.send({"fatal": f"cannot compute on --device {config.device}: {_first_line(error)}"})
         return
     parent.send({"ready": True})
-    while True:
-        job = parent.inbox.get()
+
+    def warm_all(canceled: Callable[[], bool]) -> None:
+        bind_log_fields()
+        warm_up(device, canceled)
+        calibration.warm_up(canceled)
+
+    for job in messages(parent, warm_all, "kernels ready"):
         if "request" in job:  # else a cancellation, whose job is over by now
             bind_log_fields(job_id=job["job_id"], request_id=job["request_id"])
             own = store.of(job["owner"])
             parent.send(
-                examine(job, own, device) if "within" in job else run_job(job, own, parent, device)
+                examine(job, own, device)
+                if "within" in job
+                else run_job(job, own, files, parent, device)
             )
 
 

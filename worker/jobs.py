@@ -6,10 +6,9 @@ Every method raises `redis.RedisError` while Redis is away, and can then simply 
 import functools
 import hashlib
 import json
-import math
 import uuid
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import rq
@@ -18,11 +17,12 @@ from rq.job import Job as Ticket
 from rq.serializers import JSONSerializer
 
 from roughstop.errors import RoughstopError
-from roughstop.schema.job import Job, JobKind, JobPage, JobStatus, Problem, Progress
+from roughstop.schema.job import JobKind, JobStatus, Progress
 from worker import transitions
-from worker.problems import problem
-from worker.records import FORMATS, KINDS, Record, to_job
-from worker.transitions import MAX_CRASHES, PREFIX
+from worker.documents import pack
+from worker.outcomes import Outcome, Result, crashed
+from worker.records import FORMATS, Record
+from worker.transitions import PREFIX
 from worker.turns import QUEUED, UNEXAMINED
 
 QUEUE_NAME = "roughstop"
@@ -31,7 +31,8 @@ QUICK_SUFFIX = "/quick"  # of a quick worker's name
 SHORT_SECONDS = 5  # of estimated core time: what a quick worker takes
 
 _BELL_SECONDS = 1
-_PAGE_BYTES = 16 * 2**20  # after which a page of jobs ends, however many were asked for
+_PACKED_SHARE = 0.5  # of a result's size: a decimal digit holds less than half a byte
+_PAGE_BYTES = 16 * 2**20  # after which a page of whole jobs ends, however many were asked for
 
 
 class QueueFull(RoughstopError):
@@ -51,25 +52,28 @@ class IdempotencyConflict(RoughstopError):
 
 
 @dataclass(frozen=True)
+class Order:
+    """A checked request, ready to be queued.
+
+    It is accepted only if Redis has room for `result_bytes`, beside the results that it already
+    owes. `seconds` is its estimated core time from a cold cache.
+    """
+
+    kind: JobKind
+    title: str
+    request: bytes  # JSON, with its defaults filled in
+    result_bytes: int
+    seconds: float
+    default_exercise: bool = False
+
+
+@dataclass(frozen=True)
 class Claim:
     """One worker's right to run one job, for as long as it renews the lease."""
 
     job_id: str
     token: str
     record: Record
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How an attempt ended. After the last three kinds the job runs again.
-
-    `overran` is for a job that took a quick worker too long, and now waits for an ordinary one.
-    """
-
-    kind: Literal["succeeded", "failed", "crashed", "returned", "overran"]
-    result: dict[str, Any] | None = None
-    error: Problem | None = None
-    stage: str = ""  # the last one of a job that has succeeded
 
 
 @dataclass(frozen=True)
@@ -84,26 +88,11 @@ class Census:
     counters: dict[str, float]
 
 
-def crashed(how: str) -> Outcome:
-    """The outcome of an attempt whose process died; the error is shown if it happens too often."""
-    detail = (
-        f"the job's worker died {MAX_CRASHES} times (the last time it {how}), most likely for lack "
-        "of memory: lower settings.train_paths, exercise_dates or N, or give workers more memory"
-    )
-    return Outcome("crashed", error=problem(500, "worker_died", detail))
-
-
-def device_failed(cause: str) -> Outcome:
-    """The outcome of an attempt that met an error of the GPU."""
-    detail = (
-        f"the job's worker failed {MAX_CRASHES} times, the last time on its GPU ({cause}): have "
-        "the card and its driver checked, or start the workers with --device cpu"
-    )
-    return Outcome("crashed", error=problem(500, "worker_died", detail))
-
-
 class JobQueue:
-    """Jobs in Redis. `worker.transitions` holds the rules."""
+    """Jobs in Redis. `worker.transitions` holds the rules.
+
+    A record comes with its documents only where `whole` asks for them.
+    """
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
@@ -112,7 +101,7 @@ class JobQueue:
 
     def submit(
         self,
-        request: dict[str, Any],
+        order: Order,
         *,
         owner: str,
         request_id: str,
@@ -120,32 +109,31 @@ class JobQueue:
         retention_seconds: float,
         idempotency_key: str | None = None,
         body: bytes = b"",
-        default_exercise: bool = False,
-        result_bytes: int = 0,
-        seconds: float = math.inf,
-        kind: JobKind = "price",
-    ) -> Job:
+        store_mark: str = "",
+    ) -> Record:
         """Queue a job, or return the one that was queued with the same idempotency key.
 
-        `body` is the request as it was sent, by which `repeated` knows it. The job is accepted
-        only if Redis has room for `result_bytes`, beside the results that it already owes.
-        `seconds` is its estimated core time from a cold cache.
+        `body` is the request as it was sent, by which `repeated` knows it. The record is whole
+        unless the job has finished.
         """
-        job_id = uuid.uuid4().hex
+        job_id, request = uuid.uuid4().hex, pack(order.request)
         record = {
-            "format": FORMATS[kind],
+            "format": FORMATS[order.kind],
             "owner": owner,
             "request_id": request_id,
-            "request": json.dumps(request),
+            "title": order.title,
+            "request_sha1": hashlib.sha1(order.request, usedforsecurity=False).hexdigest(),
+            "size": str(len(order.request)),
+            "store_mark": store_mark,
             "status": "queued",
             "stage": "queued",
             "fraction": "0",
             "retention_seconds": str(retention_seconds),
-            "result_bytes": str(result_bytes),
+            "result_bytes": str(int(order.result_bytes * _PACKED_SHARE)),
         }
-        if seconds <= SHORT_SECONDS:
+        if order.seconds <= SHORT_SECONDS:
             record["seems_short"] = "1"
-        if default_exercise:
+        if order.default_exercise:
             record["default_exercise"] = "1"
         if idempotency_key is not None:
             record["idempotency"] = _idempotency_name(owner, idempotency_key)
@@ -153,45 +141,47 @@ class JobQueue:
         ticket = self.tickets.create_job("worker.compute.run_job", job_id=job_id, timeout=-1)
         fields = [part for pair in ticket.to_dict().items() for part in pair]
         verdict, *job = self._run(
-            transitions.SUBMIT, job_id, max_queue, json.dumps(record), *fields
+            transitions.SUBMIT, job_id, max_queue, json.dumps(record), request, *fields
         )
         if verdict == b"full":
             raise QueueFull(f"the queue is at its limit of {max_queue} waiting jobs: retry later")
         if verdict == b"no room":
             raise RedisFull(
                 "the job queue (Redis) is out of memory, and keeps what is left for the jobs that "
-                "it has accepted: delete finished jobs, or have its maxmemory raised"
+                "it has accepted: delete finished jobs, or have its maxmemory raised "
+                "(--max-redis-mb)"
             )
         if verdict == b"conflict":
             raise IdempotencyConflict(
                 "this Idempotency-Key was first used with another request: send a new key"
             )
-        return to_job(job[0].decode(), _pairs(job[1]))
+        found = Record.of(*job)
+        return found if found.finished else replace(found, documents={"request": request})
 
     def repeated(
         self,
         owner: str,
         idempotency_key: str,
         body: bytes,
-        alike: Callable[[Job], bool] | None = None,
-    ) -> Job | None:
+        alike: Callable[[dict[str, Any]], bool] | None = None,
+    ) -> Record | None:
         """The job that was submitted with this key and these very bytes, if there is one.
 
-        For a job of the first release, which had other defaults, `alike` may say so too.
+        For a job of the first release, which had other defaults, `alike` may say so of its request.
         """
-        found = _identified(
-            self._run(transitions.LOOK_UP, _idempotency_name(owner, idempotency_key))
-        )
-        if not found:
-            return None
-        job, record = to_job(*found), found[1]
-        same = record.get("body_sha256") == hashlib.sha256(body).hexdigest()
-        return job if same or ("result_bytes" not in record and alike and alike(job)) else None
+        record = self._record(transitions.LOOK_UP, _idempotency_name(owner, idempotency_key))
+        if record is None or record.fields.get("body_sha256") == hashlib.sha256(body).hexdigest():
+            return record
+        if record.of_release_1 and alike and (whole := self.get(record.id, owner, whole=True)):
+            return record if alike(json.loads(whole.documents["request"])) else None
+        return None
 
-    def get(self, job_id: str, owner: str) -> Job | None:
+    def get(self, job_id: str, owner: str, *, whole: bool = False) -> Record | None:
         """The job, if it exists and belongs to the owner."""
-        record = _pairs(self._run(transitions.READ, job_id))
-        return to_job(job_id, record) if record.get("owner") == owner else None
+        return self._record(transitions.READ, job_id, owner, int(whole))
+
+    def exists(self, job_id: str) -> bool:
+        return bool(self._run(transitions.EXISTS, job_id))
 
     def page(
         self,
@@ -200,21 +190,20 @@ class JobQueue:
         limit: int,
         cursor: str | None,
         kind: JobKind | Literal["all"] = "price",
-    ) -> JobPage:
-        """The owner's jobs that were created before the cursor, newest first."""
+        *,
+        whole: bool = False,
+    ) -> tuple[list[Record], str | None]:
+        """The owner's jobs that were created before the cursor, newest first; the next cursor."""
         before = f"({cursor}" if cursor else "+inf"
-        wanted = before, limit, _PAGE_BYTES, kind, status or ""
-        found, more = self._run(transitions.PAGE, owner, *wanted)
-        records = {job_id.decode(): _pairs(fields) for job_id, _, fields in found}
+        wanted = before, limit, _PAGE_BYTES, kind, status or "", int(whole)
+        found, last = self._run(transitions.PAGE, owner, *wanted)
         # A record that has expired is in the index until the next reaping.
-        jobs = [to_job(*job) for job in records.items() if job[1].get("format") in KINDS]
-        following = f"{float(found[-1][1]):.0f}" if more else None
-        return JobPage(jobs=jobs, next_cursor=following)
+        records = [record for each in found if (record := Record.of(*each)).readable]
+        return records, f"{float(last):.0f}" if last else None
 
-    def cancel(self, job_id: str, owner: str) -> Job | None:
+    def cancel(self, job_id: str, owner: str) -> Record | None:
         """Cancel a job unless it has finished. Its worker finds out when it next renews."""
-        record = _pairs(self._run(transitions.CANCEL, job_id, owner))
-        return to_job(job_id, record) if record else None
+        return self._record(transitions.CANCEL, job_id, owner)
 
     def delete(self, job_id: str, owner: str) -> bool:
         """Forget a finished job and its idempotency key; False if there is no such job."""
@@ -223,14 +212,27 @@ class JobQueue:
             raise JobUnfinished(f"the job is {status.decode()}: cancel it first, or let it finish")
         return status is not None
 
+    def set_title(self, job_id: str, title: str) -> None:
+        """For a job of format 1, which has none."""
+        self._run(transitions.SET_TITLE, job_id, title)
+
+    def next_unfiled(self) -> Record | None:
+        """A finished job, whole, that still has a large document in Redis."""
+        return self._record(transitions.NEXT_UNFILED, "")
+
+    def note_filed(self, job_id: str, files: Mapping[str, str]) -> set[str]:
+        """Replace documents by their names in the store; return the names that the job now has."""
+        record = self._record(transitions.NOTE_FILED, job_id, json.dumps(files))
+        return set(record.files.values()) if record else set()
+
     def claim(self, token: str, lease_seconds: float, job_id: str = "") -> Claim | None:
         """Start the job whose turn it is, or the one that is named, if that is still waiting."""
-        found = _identified(self._run(transitions.CLAIM, job_id, token, lease_seconds))
-        return Claim(found[0], token, found[1]) if found else None
+        record = self._record(transitions.CLAIM, job_id, token, lease_seconds)
+        return Claim(record.id, token, record) if record else None
 
-    def next_unexamined(self) -> tuple[str, Record] | None:
-        """A waiting job that no quick worker has been given before. It goes on waiting."""
-        return _identified(self._run(transitions.EXAMINE, ""))
+    def next_unexamined(self) -> Record | None:
+        """A waiting job, whole, that no quick worker has been given before. It goes on waiting."""
+        return self._record(transitions.EXAMINE, "")
 
     def await_work(self, *, quick: bool) -> None:
         """Return when a job may have arrived, and after a second at the latest."""
@@ -244,9 +246,10 @@ class JobQueue:
 
     def settle(self, claim: Claim, outcome: Outcome) -> bool:
         """Record how an attempt ended; False if the claim no longer counts."""
-        document = outcome.error.model_dump_json() if outcome.error else json.dumps(outcome.result)
-        cached = [row["cached"] for row in (outcome.result or {}).get("prices", [])]
-        arguments = (outcome.kind, document, outcome.stage, cached.count(True), cached.count(False))
+        result = outcome.result or Result(b"")
+        document = outcome.error.model_dump_json() if outcome.error else result.document
+        counts = result.cache_hits, result.cache_misses, result.size
+        arguments = (outcome.kind, document, outcome.stage, *counts, json.dumps(result.files))
         return bool(self._run(transitions.SETTLE, claim.job_id, claim.token, *arguments))
 
     def reap(self, lease_seconds: float) -> list[str]:
@@ -263,7 +266,7 @@ class JobQueue:
     def census(self) -> Census:
         """Count what is waiting, running and done."""
         queued, running, wait, workers, counters = self._run(transitions.CENSUS, "")
-        totals = {name: float(value) for name, value in _pairs(counters).items()}
+        totals = {k.decode(): float(v) for k, v in zip(counters[::2], counters[1::2], strict=True)}
         names = [name.decode() for name in workers]
         quick = [name for name in names if name.endswith(QUICK_SUFFIX)]
         ordinary = [name for name in names if name not in quick]
@@ -274,6 +277,10 @@ class JobQueue:
         self._run(transitions.PROBE, "")
         self._redis.blpop([f"{PREFIX}probe"], 0.01)
 
+    def _record(self, script: str, job_id: str, *arguments: Any) -> Record | None:
+        found = self._run(script, job_id, *arguments)
+        return Record.of(*found) if found and found[1] else None
+
     def _run(self, script: str, job_id: str, *arguments: Any) -> Any:
         return self._script(script)(
             keys=[self.tickets.key, self.tickets.intermediate_queue_key],
@@ -283,13 +290,3 @@ class JobQueue:
 
 def _idempotency_name(owner: str, key: str) -> str:
     return f"{PREFIX}idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}"
-
-
-def _pairs(flat: list[bytes]) -> dict[str, str]:
-    return {
-        name.decode(): value.decode() for name, value in zip(flat[::2], flat[1::2], strict=True)
-    }
-
-
-def _identified(answer: list[Any]) -> tuple[str, Record] | None:
-    return (answer[0].decode(), _pairs(answer[1])) if answer else None

@@ -137,9 +137,8 @@ class _PricingWorker(SimpleWorker):
             if claim := self._jobs.claim(token, lease):
                 return claim
         elif waiting := self._jobs.next_unexamined():
-            job_id, record = waiting
-            if self._runner.is_short(job_id, record, self.heartbeat):
-                return self._insist(lambda: self._jobs.claim(token, lease, job_id))
+            if self._runner.is_short(waiting, self.heartbeat):
+                return self._insist(lambda: self._jobs.claim(token, lease, waiting.id))
             return None
         self._reaper.tick()
         self._jobs.await_work(quick=self._config.quick)
@@ -149,8 +148,8 @@ class _PricingWorker(SimpleWorker):
         """Run the job that was claimed, and hold its outcome until Redis has taken it."""
         claim = self._claim
         assert claim is not None
-        bind_log_fields(job_id=claim.job_id, request_id=claim.record.get("request_id", ""))
-        _log.info("job started", extra={"attempt": int(claim.record["attempts"])})
+        bind_log_fields(job_id=claim.job_id, request_id=claim.record.fields.get("request_id", ""))
+        _log.info("job started", extra={"attempt": int(claim.record.fields["attempts"])})
         started = time.monotonic()
         outcome = self._runner.run(claim, lambda progress: self._renew(claim, progress))
         fields = {"seconds": round(time.monotonic() - started, 3)}

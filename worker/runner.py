@@ -1,18 +1,19 @@
 """Run claimed jobs in the warm compute process, and watch over them."""
 
 import contextlib
-import json
 import logging
 import threading
 import time
+from base64 import b64decode, b64encode
 from collections.abc import Callable
 
 from roughstop.schema.job import Problem, Progress
 from worker.child import Child, ChildDied, Message
 from worker.config import WorkerConfig
-from worker.jobs import SHORT_SECONDS, Claim, Outcome, crashed, device_failed
+from worker.jobs import SHORT_SECONDS, Claim
+from worker.outcomes import Outcome, Result, crashed, device_failed
 from worker.problems import problem
-from worker.records import KINDS, Record, UnknownFormat, check_format
+from worker.records import Record, UnknownFormat
 from worker.warming import Warmer
 
 _log = logging.getLogger(__name__)
@@ -46,12 +47,12 @@ class Runner:
         self.close()
         self._child = self._warmer.start(while_waiting)
 
-    def is_short(self, job_id: str, record: Record, while_waiting: Callable[[], None]) -> bool:
+    def is_short(self, record: Record, while_waiting: Callable[[], None]) -> bool:
         """Whether a job is estimated at a few seconds, given what the store holds for it."""
         assert self._child is not None
-        if record["format"] not in KINDS:
+        if not record.readable:
             return False
-        self._child.send(_order(job_id, record) | {"within": SHORT_SECONDS})
+        self._child.send(_order(record) | {"within": SHORT_SECONDS})
         deadline = time.monotonic() + _OVERRUN_SECONDS
         try:
             while time.monotonic() < deadline and not self._stopping.is_set():
@@ -68,12 +69,10 @@ class Runner:
     def run(self, claim: Claim, renew: Callable[[Progress], bool]) -> Outcome | None:
         """Run a job to its end. None if `renew` found that the job is no longer ours."""
         assert self._child is not None
-        record = claim.record
         try:
-            check_format(record)
+            self._child.send(_order(claim.record))
         except UnknownFormat as error:
             return Outcome("failed", error=problem(501, "unknown_format", str(error)))
-        self._child.send(_order(claim.job_id, record))
         try:
             return self._watch(self._child, renew)
         except ChildDied as death:
@@ -94,7 +93,8 @@ class Runner:
             if "progress" in message:
                 progress = Progress(**message["progress"])
             elif "result" in message:
-                return Outcome("succeeded", result=message["result"], stage=progress.stage)
+                result = Result(b64decode(message["result"].pop("document")), **message["result"])
+                return Outcome("succeeded", result, stage=progress.stage)
             elif "error" in message:
                 return Outcome("failed", error=Problem(**message["error"]))
             elif "broken" in message:
@@ -136,12 +136,15 @@ class Runner:
         return problem(422, "timed_out", detail)
 
 
-def _order(job_id: str, record: Record) -> Message:
+def _order(record: Record) -> Message:
     return {
-        "job_id": job_id,
-        "request_id": record["request_id"],
-        "owner": record["owner"],
-        "kind": KINDS[record["format"]],
-        "request": json.loads(record["request"]),
-        "default_exercise": "default_exercise" in record,
+        "job_id": record.id,
+        "kind": record.kind,
+        "request_id": record.fields["request_id"],
+        "owner": record.fields["owner"],
+        "request": b64encode(record.documents["request"]).decode(),
+        "default_exercise": "default_exercise" in record.fields,
+        "plain": record.plain,
+        "store_mark": record.fields.get("store_mark", ""),
+        "retention_seconds": float(record.fields["retention_seconds"]),
     }

@@ -15,18 +15,21 @@ from worker.turns import TURNS
 
 PREFIX = "roughstop:"
 MAX_CRASHES = 3
+MAX_HELD_BYTES = 16_384  # of a finished job's packed request or result; a larger one is filed
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
 
 _NAMES = f"""
-local P, MAX_CRASHES = '{PREFIX}', {MAX_CRASHES}
+local P, MAX_CRASHES, MAX_HELD = '{PREFIX}', {MAX_CRASHES}, {MAX_HELD_BYTES}
 local BUCKETS = {{{", ".join(map(str, DURATION_BUCKETS))}}}
 local queue, dequeued, tickets, id = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
 local leases, counters, reserved = P .. 'leases', P .. 'counters', P .. 'reserved'
+local unfiled = P .. 'unfiled'
 local clock = redis.call('TIME')
 local now = clock[1] * 1e6 + clock[2]
 
 local function whole(number) return string.format('%.0f', number) end
 local function get(id, field) return redis.call('HGET', P .. 'job:' .. id, field) end
+local function length(id, field) return redis.call('HSTRLEN', P .. 'job:' .. id, field) end
 local function set(id, ...) redis.call('HSET', P .. 'job:' .. id, ...) end
 """
 
@@ -43,13 +46,26 @@ local function observe(histogram, since)
     count(histogram .. '_sum', seconds)
 end
 
-local function shown(id)
-    local record = redis.call('HGETALL', P .. 'job:' .. id)
-    if get(id, 'status') == 'queued' then
-        table.insert(record, 'queue_position')
-        table.insert(record, whole(position(id)))
+-- The job's id and its record. Lua would copy a document, so it is not read unless it is wanted.
+local function shown(id, with_documents)
+    local record = {}
+    local function add(field, value) table.insert(record, field) table.insert(record, value) end
+    for _, field in ipairs(redis.call('HKEYS', P .. 'job:' .. id)) do
+        if with_documents or (field ~= 'request' and field ~= 'result') then
+            add(field, get(id, field))
+        end
     end
-    return record
+    if get(id, 'status') == 'queued' then add('queue_position', whole(position(id))) end
+    return {id, record}
+end
+
+-- `files` is JSON: the name in the store of each document that has been put there.
+local function note_filed(id, files)
+    for document, name in pairs(cjson.decode(files)) do
+        if redis.call('HDEL', P .. 'job:' .. id, document) == 1 then
+            set(id, document .. '_file', name)
+        end
+    end
 end
 
 local function move(id, status)
@@ -88,6 +104,9 @@ local function finish(id, status)
     redis.call('ZADD', P .. 'expiry', expiry, get(id, 'owner') .. ':' .. status .. ':' .. id)
     local idempotency = get(id, 'idempotency')
     if idempotency then redis.call('PEXPIREAT', idempotency, expiry) end
+    if get(id, 'size') and math.max(length(id, 'request'), length(id, 'result')) > MAX_HELD then
+        redis.call('ZADD', unfiled, whole(now), id)
+    end
     count('finished:' .. status)
     if status ~= 'canceled' and get(id, 'started_at') then
         observe('duration', get(id, 'started_at'))
@@ -118,6 +137,7 @@ end
 local function unlist(owner, status, id)
     redis.call('ZREM', P .. 'jobs:' .. owner, id)
     redis.call('ZREM', P .. 'calibrations:' .. owner, id)
+    redis.call('ZREM', unfiled, id)
     redis.call('ZREM', P .. 'jobs:' .. owner .. ':' .. status, id)
     redis.call('ZREM', P .. 'expiry', owner .. ':' .. status .. ':' .. id)
 end
@@ -144,14 +164,15 @@ local memory = redis.pcall('INFO', 'memory')
 if type(memory) == 'string' then {_OPENING} end
 """
 
-# ARGV: the longest queue, the record as JSON, then the ticket's fields and values.
+# ARGV: the longest queue, the record as JSON, its request, then the ticket's fields and values.
 SUBMIT = _script(
     """
 local record = cjson.decode(ARGV[4])
 local known = record.idempotency and redis.call('GET', record.idempotency) or id
 if get(known, 'status') then
-    if get(known, 'request') ~= record.request then return {'conflict'} end
-    return {'accepted', known, shown(known)}
+    local sha1 = get(known, 'request_sha1') or redis.sha1hex(get(known, 'request'))
+    if sha1 ~= record.request_sha1 then return {'conflict'} end
+    return {'accepted', unpack(shown(known))}
 end
 local first = redis.call('EXISTS', line('queued', record.owner)) == 0
 if redis.call('LLEN', queue) >= tonumber(ARGV[3]) and not first then return {'full'} end
@@ -159,7 +180,7 @@ if redis.call('LLEN', queue) >= tonumber(ARGV[3]) and not first then return {'fu
 if type(memory) == 'string' then
     local function bytes(name) return tonumber(string.match(memory, name .. ':(%d+)') or 0) end
     local used = bytes('used_memory') - bytes('mem_not_counted_for_evict')
-    local needed = math.max(redis.call('GET', reserved) or 0, 0) + record.result_bytes
+    local needed = math.max(redis.call('GET', reserved) or 0, 0) + record.result_bytes + #ARGV[5]
     if bytes('maxmemory') > 0 and used + needed > bytes('maxmemory') then return {'no room'} end
 end
 
@@ -167,39 +188,61 @@ end
 local index = P .. 'jobs:' .. record.owner
 local newest = redis.call('ZRANGE', index, -1, -1, 'WITHSCORES')[2]
 record.created_at = whole(math.max(now, (newest or 0) + 1))
-record.request_sha1 = redis.sha1hex(record.request)
+record.request = ARGV[5]
 for field, value in pairs(record) do set(id, field, value) end
 redis.call('ZADD', index, record.created_at, id)
 if calibrates(id) then
     redis.call('ZADD', P .. 'calibrations:' .. record.owner, record.created_at, id)
 end
 if record.idempotency then redis.call('SET', record.idempotency, id) end
-redis.call('HSET', tickets .. id, unpack(ARGV, 5))
+redis.call('HSET', tickets .. id, unpack(ARGV, 6))
 redis.call('RPUSH', queue, id)
 redis.call('INCRBY', reserved, record.result_bytes)
 join('queued', id)
 join('unexamined', id)
 count('submitted')
-return {'accepted', id, shown(id)}
+return {'accepted', unpack(shown(id))}
 """,
     _ASKING_FOR_MEMORY,
 )
 
-READ = _script("return shown(id)")
+# ARGV: owner, and 1 for the documents too.
+READ = _script("return get(id, 'owner') == ARGV[3] and shown(id, ARGV[4] == '1')")
+
+EXISTS = _script("return get(id, 'status')")
+
+# ARGV: the title.
+SET_TITLE = _script("if get(id, 'status') then set(id, 'title', ARGV[3]) end")
+
+NEXT_UNFILED = _script("""
+while true do
+    id = redis.call('ZRANGE', unfiled, 0, 0)[1]
+    if not id or get(id, 'status') then return id and shown(id, true) end
+    redis.call('ZREM', unfiled, id)  -- it has expired
+end
+""")
+
+# ARGV: the files.
+NOTE_FILED = _script("""
+note_filed(id, ARGV[3])
+redis.call('ZREM', unfiled, id)
+return shown(id)
+""")
 
 # The id is the Redis key of an idempotency key here.
 LOOK_UP = _script("""
 local known = redis.call('GET', id)
-return known and {known, shown(known)} or {}
+return known and shown(known)
 """)
 
-# The id is an owner here. ARGV: the newest time, how many jobs, about how many bytes, the kind, and
-# the status or nothing. Pricing jobs are far the more, so only calibrations have an index.
+# The id is an owner here. ARGV: the newest time, how many jobs, about how many bytes, the kind, the
+# status or nothing, and 1 for the documents too. Returns the jobs, and if there are more, the time
+# of the last. Pricing jobs are far the more, so only calibrations have an index.
 PAGE = _script("""
 local jobs, room, kind, status = {}, tonumber(ARGV[5]), ARGV[6], ARGV[7]
 local index = P .. 'jobs:' .. id .. (status == '' and '' or ':' .. status)
 if kind == 'calibration' then index = P .. 'calibrations:' .. id end
-local before = ARGV[3]
+local before, with_documents, last = ARGV[3], ARGV[8] == '1', false
 repeat
     local found = redis.call('ZREVRANGEBYSCORE', index, before, 0, 'WITHSCORES', 'LIMIT', 0, 128)
     for i = 1, #found, 2 do
@@ -207,21 +250,22 @@ repeat
         before = '(' .. found[i + 1]
         local other = kind == 'price' and calibrates(job)
         if not other and (status == '' or get(job, 'status') == status) then
-            if #jobs == tonumber(ARGV[4]) or room <= 0 then return {jobs, 1} end
-            table.insert(jobs, {job, found[i + 1], shown(job)})
-            for _, name in ipairs({'request', 'result'}) do
-                room = room - redis.call('HSTRLEN', P .. 'job:' .. job, name)
+            if #jobs == tonumber(ARGV[4]) or room <= 0 then return {jobs, last} end
+            table.insert(jobs, shown(job, with_documents))
+            last = found[i + 1]
+            if with_documents then
+                room = room - (get(job, 'size') or length(job, 'request') + length(job, 'result'))
             end
         end
     end
 until #found == 0
-return {jobs, 0}
+return {jobs, false}
 """)
 
 # If the reply is lost, the job merely waits for its turn with an ordinary worker.
 EXAMINE = _script("""
 id = take_turn('unexamined')
-return id and {id, redis.call('HGETALL', P .. 'job:' .. id)} or {}
+return id and shown(id, true)
 """)
 
 # An empty id stands for the job whose turn it is. ARGV: token, lease.
@@ -243,7 +287,7 @@ if get(id, 'status') == 'queued' then
 end
 if not holds(ARGV[3]) then return {} end
 lease(id, ARGV[4])
-return {id, redis.call('HGETALL', P .. 'job:' .. id)}
+return shown(id, true)
 """)
 
 # ARGV: token, lease, stage, fraction.
@@ -254,12 +298,15 @@ set(id, 'stage', ARGV[5], 'fraction', ARGV[6])
 return 1
 """)
 
-# ARGV: token, outcome, its result or problem, the last stage, cache hits, cache misses.
+# ARGV: token, outcome, its result or problem, the last stage, cache hits, cache misses, the
+# result's size as JSON, the files.
 SETTLE = _script("""
 if not holds(ARGV[3]) then return 0 end
 local outcome, document = ARGV[4], ARGV[5]
 if outcome == 'succeeded' then
     set(id, 'result', document, 'stage', ARGV[6], 'fraction', 1)
+    if get(id, 'size') then redis.call('HINCRBY', P .. 'job:' .. id, 'size', ARGV[9]) end
+    note_filed(id, ARGV[10])
     count('cache:hit', ARGV[7])
     count('cache:miss', ARGV[8])
     reexamine_copies(id)

@@ -7,7 +7,7 @@ from app import web
 from app.api.openapi import add_schemas
 from app.api.problems import install_handlers
 from app.api.request_log import RequestLog
-from app.api.routes import calibration, files, jobs, paths, policies, service
+from app.api.routes import calibration, files, jobs, paths, policies, results, service
 from app.api.services import Services
 from roughstop import __version__
 from roughstop.schema.calibration import CalibrationRequest
@@ -16,8 +16,8 @@ from roughstop.schema.request import PriceRequest
 
 _DESCRIPTION = """\
 Prices American options under rough models. `POST /price` and `POST /calibrate` queue a job; poll
-`GET /jobs/{id}`, or send `Prefer: wait=50` to have the answer held until the job has finished.
-Every error is an `application/problem+json` document.
+`GET /jobs/{id}?view=summary`, or send `Prefer: wait=50` to have the answer held until the job has
+finished. Every error is an `application/problem+json` document.
 """
 
 
@@ -35,7 +35,7 @@ def create_app(services: Services) -> FastAPI:
     app.state.services = services
     app.add_middleware(RequestLog)
     install_handlers(app)
-    for routes in (jobs, calibration, files, policies, paths, service):
+    for routes in (jobs, results, calibration, files, policies, paths, service):
         app.include_router(routes.router)
     web.mount(app)
     add_schemas(app, PriceRequest, CalibrationRequest, HistoryRequest, policies.ObservedPath)

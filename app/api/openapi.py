@@ -22,6 +22,7 @@ _MEANINGS = {
     403: "The service has no keys, and the call came from another site's web page.",
     404: "No such thing, for this key.",
     409: "The job has not finished.",
+    410: "The job's file in the store is missing or damaged.",
     413: "Too large; the answer names the limit.",
     415: "The wrong Content-Type.",
     422: "Invalid input; `errors` names each field.",

@@ -14,8 +14,10 @@ from app.api.decider import Decider
 from app.api.waiting import Waiters
 from app.settings import Settings
 from models_store import ModelsStore
+from models_store.job_files import JobFiles
 from worker.config import WorkerConfig
 from worker.connection import connect
+from worker.filing import Archivist
 from worker.jobs import JobQueue
 from worker.reaper import Reaper
 
@@ -33,9 +35,12 @@ class Services:
         self.config = config
         self.jobs = JobQueue(connect(config.redis_url))
         self.store = ModelsStore(config.store_url, max_policies_mb=config.max_policies_mb)
+        self.job_files = JobFiles(config.store_url)
+        self.archivist = Archivist(self.jobs, self.job_files, settings.retention_seconds)
         self.waiters = Waiters(connect(config.redis_url), stopping)
         self.decider = Decider(config)
-        self.upload_turn = anyio.Lock()
+        self.small_upload_turn, self.large_upload_turn = anyio.Lock(), anyio.Lock()
+        self.export_turn = anyio.Lock()
         self.stopping = stopping
         self._redis_threads = anyio.CapacityLimiter(16)
 
@@ -49,6 +54,7 @@ class Services:
         """The application's lifespan."""
         self.waiters.start()
         threading.Thread(target=self._maintain, daemon=True).start()
+        threading.Thread(target=self.archivist.run, args=[self.stopping], daemon=True).start()
         try:
             yield
         finally:

@@ -9,9 +9,9 @@ from collections.abc import Awaitable, Callable
 
 from redis import Redis
 
-from roughstop.schema.job import Job
 from worker.connection import Outages
 from worker.jobs import FINISHED_CHANNEL
+from worker.records import Record
 
 _RECHECK_SECONDS = 1  # announcements are lost while the subscription is down
 _RENEW_SECONDS = 30  # nothing tells a subscriber that its node has been demoted
@@ -31,7 +31,9 @@ class Waiters:
         loop = asyncio.get_running_loop()
         threading.Thread(target=self._listen, args=(loop,), daemon=True).start()
 
-    async def wait(self, job: Job, seconds: float, fetch: Callable[[], Awaitable[Job]]) -> Job:
+    async def wait(
+        self, job: Record, seconds: float, fetch: Callable[[], Awaitable[Record]]
+    ) -> Record:
         """The job once it has finished, the time is up, or the service is stopping."""
         if job.finished or not seconds:
             return job

@@ -22,6 +22,7 @@ _SERVE_ONLY = [
     "allowed_hosts",
     "max_queue",
     "max_paths_mb",
+    "max_redis_mb",
     "retention_days",
 ]
 _WORKER_ONLY = ["quick"]

@@ -4,6 +4,7 @@ It is sent `{"owner", "policy_id", "path", "taken"}`, and answers with one `deci
 """
 
 import logging
+from functools import partial
 
 import torch
 
@@ -12,6 +13,7 @@ from models_store import ModelsStore, OwnerStore
 from roughstop.engine import warm_up
 from roughstop.errors import InvalidRequest, StoreError
 from worker.child import Message, Parent
+from worker.idling import messages
 from worker.problems import invalid_request, no_such_policy, problem
 
 _log = logging.getLogger("app.helpers.decisions")
@@ -40,10 +42,7 @@ def main() -> None:
     parent = Parent()
     torch.set_num_threads(1)  # one path is too little to share out, and workers need the cores
     store = ModelsStore(parent.config.store_url)
-    warm_up("cpu")
-    _log.info("decisions ready")
-    while True:
-        question = parent.inbox.get()
+    for question in messages(parent, partial(warm_up, "cpu"), "decisions ready"):
         parent.send(_answer(question, store.of(question["owner"])))
 
 

@@ -6,6 +6,7 @@ import gc
 import ipaddress
 import logging
 import socket
+import sys
 import threading
 from dataclasses import replace
 
@@ -32,6 +33,9 @@ _CHECK_URL = "start it, or correct --redis-url"
 # Longer than the 60 s for which balancers keep an idle connection. Were we to close it first, a
 # request on its way would get a 502.
 _KEEP_ALIVE_SECONDS = 75
+# A poll needs the interpreter's lock a dozen times, and would wait 5 ms each time for a thread that
+# checks a large request. Set by benchmarks.load.
+_SWITCH_SECONDS = 0.0005
 
 
 def serve(settings: Settings) -> None:
@@ -49,7 +53,8 @@ def serve(settings: Settings) -> None:
         check_store(config.store_url)
         app = create_app(Services(settings, config, stopping))
         if settings.redis_url is None:
-            stack.enter_context(supervised_valkey(EmbeddedValkey(settings.data_dir)))
+            valkey = EmbeddedValkey(settings.data_dir, settings.max_redis_mb)
+            stack.enter_context(supervised_valkey(valkey))
         else:
             require_redis(config.redis_url, _CHECK_URL)
         quick = (
@@ -69,6 +74,7 @@ def serve(settings: Settings) -> None:
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=5,
         )
+        sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # or each full collection would walk all imported code, and stall requests
         _Server(options, stopping).run([listener])
     _log.info("stopped")

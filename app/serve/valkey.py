@@ -43,7 +43,9 @@ def embedded_url(data_dir: Path) -> str:
 class EmbeddedValkey:
     """Start it with the data folder locked."""
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, max_mb: float | None = None) -> None:
+        # Rewriting its log forks the server, which can take as much again.
+        self._max_bytes = int(max_mb * 2**20) if max_mb else _available_memory() // 2
         self._program = valkey_program()
         self._folder = data_dir / "valkey"
         self._socket = _socket_path(data_dir)
@@ -59,7 +61,7 @@ class EmbeddedValkey:
         """Start the server, and return once it has loaded its data."""
         self.stop()
         log_path = self._folder / "valkey.log"
-        options = {**_OPTIONS, "unixsocket": str(self._socket)}
+        options = {**_OPTIONS, "unixsocket": str(self._socket), "maxmemory": str(self._max_bytes)}
         arguments = [part for name, value in options.items() for part in (f"--{name}", value)]
         self._folder.mkdir(mode=0o700, exist_ok=True)
         with (self._folder / "valkey.lock").open("a") as lock, log_path.open("ab") as log:
@@ -102,6 +104,14 @@ class EmbeddedValkey:
         with contextlib.suppress(RedisError):
             return bool(self._client.ping())
         return False
+
+
+def _available_memory() -> int:
+    """In bytes, a container's limit taken into account."""
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with contextlib.suppress(OSError, ValueError):  # no cgroup, or its limit is "max"
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return memory
 
 
 def _socket_path(data_dir: Path) -> Path:

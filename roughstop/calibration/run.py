@@ -23,7 +23,7 @@ from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.history import HistoryRequest
 from roughstop.simulation.progress import Listener, Progress
-from roughstop.simulation.runtime import running
+from roughstop.simulation.runtime import Runner, running
 
 
 def calibrate(
@@ -70,10 +70,12 @@ def calibrate(
     )
 
 
-def warm_up() -> None:
+def warm_up(canceled: Callable[[], bool] | None = None) -> None:
     """Compile the kernels, or load them, for which a first calibration would otherwise wait."""
-    ones = np.ones((2, 8, 8), np.float32)
+    ones, one, none = np.ones((2, 8, 8), np.float32), np.ones(1), np.zeros(0)
+    check = Runner(canceled=canceled).check
     time_values(ones[0], ones[0], ones[0], ones[0])
+    check()
     stop_early(ones, ones[0], ones[0, 0].copy(), ones[0].copy())
-    one, none = np.ones(1), np.zeros(0)
+    check()
     log_likelihood(one, one[None], one, 1.0, 0.0, none, none, np.zeros(3), np.eye(3))

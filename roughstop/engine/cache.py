@@ -1,7 +1,7 @@
 """The engine's view of the store: a failure there costs the cache, never the price."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from roughstop.contracts.terms import Payoff
@@ -10,8 +10,24 @@ from roughstop.engine.fits import Fit
 from roughstop.engine.stored import Parts, Records
 from roughstop.errors import StoreError
 from roughstop.methods.strategy import Strategy
-from roughstop.schema.result import ResultWarning, Rule
+from roughstop.schema.result import PriceRow, ResultWarning, Rule
 from roughstop.storage import SheetStore, Store, StoredPolicy
+
+
+def eviction_warnings(store: Store | None, rows: Sequence[PriceRow]) -> Iterator[ResultWarning]:
+    """For a store that can say which of a result's policies it has already let go."""
+    absent: set[str] = set()
+    if absent_policies := getattr(store, "absent_policies", None):
+        with suppress(StoreError):  # what it has taken is there once it is back
+            absent = absent_policies(row.policy_id for row in rows)
+    if lost := [index for index, row in enumerate(rows) if row.policy_id in absent]:
+        yield ResultWarning(
+            code="policies_evicted",
+            detail=f"The policies of {len(lost):,} of the {len(rows):,} rows have already left the "
+            "store, which is at its cap. The prices hold, but those ids answer no decision. Price "
+            "these rows apart, or have --max-policies-mb raised.",
+            rows=lost,
+        )
 
 
 class Cache:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from roughstop._version import __version__
 from roughstop.engine.assembly import GroupResult, book_totals, plotted_group, rows_of, warnings_of
+from roughstop.engine.cache import eviction_warnings
 from roughstop.engine.group import Group
 from roughstop.engine.problem import Task
 from roughstop.engine.samples import sample_paths
@@ -20,12 +21,10 @@ from roughstop.pathset import PathSet
 from roughstop.planning.limits import fit_side_by_side
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.work import estimated_seconds
-from roughstop.schema.models import MODELS
-from roughstop.schema.policies import ALL_KINDS
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult, Seconds
 from roughstop.simulation.progress import Listener, Progress
-from roughstop.simulation.runtime import Runner, pick_device, resolve, running
+from roughstop.simulation.runtime import Runner, pick_device, running
 from roughstop.storage import Store
 
 
@@ -63,12 +62,15 @@ def price(
         groups = _price_groups(task, store, runner, tracker)
     book, stages = task.book, tracker.seconds
     rows, totals = list(rows_of(book, groups)), book_totals(book, groups)
+    warnings = warnings_of(book, groups)
+    if not any(group.failures for group in groups):
+        warnings += eviction_warnings(store, rows)
     tracker.finish("greeks" if parsed.greeks else "pricing")
     total = time.perf_counter() - began
     overlap = max(sum(stages.values()) / total, 1.0)  # of groups that ran side by side
     return PriceResult(
         prices=rows,
-        warnings=warnings_of(book, groups),
+        warnings=warnings,
         sample_paths=groups[plotted_group(book)].sample_paths,
         seconds=Seconds(
             training=stages["training"] / overlap,
@@ -117,26 +119,3 @@ def _reporting_memory() -> Iterator[None]:
                 "memory ran out; lower settings.train_paths, exercise_dates, N or settings.width"
             ) from error
         raise
-
-
-def warm_up(device: str) -> None:
-    """Load and exercise all that a first request would otherwise wait for."""
-    request = {
-        "model": {"type": "rough_electricity", "spot": 1, "alpha": 0, "lambda": 1, "sigma": 0.2},
-        "strikes": [1],
-        "maturity": 1,
-        "exercise_dates": 3,
-        "accuracy": "fast",
-        "settings": {"train_paths": 64, "price_paths": 64, "train_steps": 6},
-    }
-    price(request, device=device, threads=1)
-    # Gamma takes the kernels in float64, which is compiled apart.
-    share = {"type": "black_scholes", "spot": 1, "sigma": 0.2}
-    greeks = {"model": share, "rate": 0.1, "policy": "regression", "greeks": True, "settings": {}}
-    price(request | greeks, device=device, threads=1)
-    price(request | {"swing": {"total": [1, 2]}, "settings": {}}, device=device, threads=1)
-    for model in MODELS.values():
-        resolve(model.simulator)
-        resolve(model.pricer)
-    for kind in ALL_KINDS:
-        resolve(kind.implementation)

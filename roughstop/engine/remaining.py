@@ -2,7 +2,6 @@
 
 from roughstop.engine.group import Group
 from roughstop.engine.problem import Task
-from roughstop.planning.limits import likely_seconds
 from roughstop.schema.request import PriceRequest
 from roughstop.simulation.runtime import pick_device, running
 from roughstop.storage import Store
@@ -12,7 +11,7 @@ def fits_within(seconds: float, request: PriceRequest, store: Store, device: str
     """Whether the work that the store does not spare is estimated at so many core seconds."""
     with running(threads=1):
         task = Task.of(request, pick_device(device), store)
-        if likely_seconds(task.book) <= seconds:
+        if task.book.seconds <= seconds:
             return True
         for index in range(len(task.book.plans)):
             seconds -= Group(task.problem(index), store, task.book.brief).seconds

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Protocol, Self
 from zoneinfo import ZoneInfo
 
+from roughstop.schema.remembering import remembered
 from roughstop.schema.times import from_iso
 
 DAY = 1 / 365
@@ -33,6 +34,7 @@ class Calendar:
     valuation: datetime | None = None
 
     @classmethod
+    @remembered
     def of(cls, valuation_date: str | None, timezone: str | None = None) -> Self:
         if valuation_date is None:
             return cls()
@@ -48,7 +50,7 @@ class Calendar:
 
     def years(self, when: float | str) -> float:
         """Raises `ValueError` with what to change, if the time cannot be placed."""
-        return self._years(from_iso(when)) if isinstance(when, str) else when
+        return self._years_of(when) if isinstance(when, str) else when
 
     def clock_at(self, years: float) -> datetime:
         """The inverse of `years`: what the valuation's clock shows then, to the minute."""
@@ -67,9 +69,18 @@ class Calendar:
 
     def ex_time(self, ex_date: str, maturity: float) -> float | None:
         """When the spot drops; None for an ex-date up to today or after maturity."""
+        midnight, eve = self._around(ex_date)
+        return max(eve, 0.0) if 0 < midnight <= maturity else None
+
+    @remembered
+    def _around(self, ex_date: str) -> tuple[float, float]:
+        """The start of that day, and the close before it."""
         day = date.fromisoformat(ex_date[:10])
-        passes = 0 < self.midnight(day) <= maturity
-        return max(self._years(day - timedelta(1)), 0.0) if passes else None
+        return self.midnight(day), self._years(day - timedelta(1))
+
+    @remembered
+    def _years_of(self, text: str) -> float:
+        return self._years(from_iso(text))
 
     def _years(self, when: date) -> float:
         if self.valuation is None:

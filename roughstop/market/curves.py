@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -30,9 +31,13 @@ class Curve:
     def flat(cls, value: float) -> Self:
         return cls((0.0,), (value,), True)
 
+    @cached_property
+    def _arrays(self) -> tuple[Array, Array]:
+        return np.array(self.times), np.array(self.values)
+
     def neighbours(self, times: Array) -> tuple[Indexes, Indexes, Array]:
         """The two points that make up the value at each time, and the second one's weight."""
-        knots = np.array(self.times)
+        knots = self._arrays[0]
         after = np.searchsorted(knots, times + SAME_TIME * self.steps, side="right")
         left, right = np.maximum(after - 1, 0), np.minimum(after, len(knots) - 1)
         span = np.where((right > left) & (not self.steps), knots[right] - knots[left], np.inf)
@@ -40,7 +45,7 @@ class Curve:
 
     def at(self, times: Array) -> Array:
         left, right, weight = self.neighbours(times)
-        values = np.array(self.values)
+        values = self._arrays[1]
         return np.asarray(values[left] + weight * (values[right] - values[left]))
 
     def slopes(self, times: Array) -> Array:
@@ -53,7 +58,8 @@ class Curve:
 
     def pieces(self, edges: Array) -> tuple[Array, Indexes]:
         """`edges` with the curve's own times put in, and where each of its intervals now starts."""
-        knots = np.union1d(edges, np.clip(self.times, edges[0], edges[-1]))
+        first, last = np.searchsorted(times := self._arrays[0], edges[[0, -1]])
+        knots = np.union1d(edges, times[first:last])
         return knots, np.searchsorted(knots, edges[:-1])
 
     def integrals(self, edges: Array) -> Array:

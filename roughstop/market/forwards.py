@@ -22,6 +22,7 @@ from roughstop.arrays import Array, Indexes, Mask
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.schema.forwards import Forward, Pattern
 from roughstop.schema.power import RoughElectricity
+from roughstop.schema.remembering import remembered
 
 _FLAT = Pattern(week=[1.0] * 7)
 
@@ -66,6 +67,7 @@ class QuotedCurve:
         self._quoted = np.flatnonzero(self._owner >= 0)
 
     @staticmethod
+    @remembered
     def of(model: RoughElectricity, calendar: Calendar) -> "QuotedCurve":
         """That of a model with `forwards`, built once for a request's checks and scenarios."""
         pattern = model.pattern and model.pattern.model_dump_json()

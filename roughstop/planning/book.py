@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 from roughstop.contracts.terms import Payoff
@@ -24,6 +25,7 @@ from roughstop.planning.forwards import forward_faults
 from roughstop.planning.own_paths import path_faults
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
+from roughstop.planning.work import estimated_seconds
 from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.schema.names import names_differ
 from roughstop.schema.request import BookOption, PriceRequest
@@ -52,6 +54,11 @@ class Book:
     @property
     def brief(self) -> bool:
         return len(self.places) > LISTED_ROWS
+
+    @cached_property
+    def seconds(self) -> float:
+        """Rough core time of the request from a cold cache."""
+        return sum(map(estimated_seconds, self.plans))
 
     def filled_request(self) -> PriceRequest:
         """The request with its defaults written out. A book's sizes differ from group to group."""

@@ -9,10 +9,17 @@ from roughstop.market.calendar import DAY, Calendar
 from roughstop.market.forwards import QuotedCurve
 from roughstop.planning.terms import contract_of
 from roughstop.schema.fields import MAX_AMOUNT
+from roughstop.schema.forwards import Forward
 from roughstop.schema.power import RoughElectricity
+from roughstop.schema.remembering import remembered
 from roughstop.schema.request import PriceRequest
 
 MAX_QUOTED_YEARS = 30
+
+
+@remembered
+def _last_day(quotes: list[Forward]) -> str:
+    return max(each.to for each in quotes)
 
 
 def forward_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldError]:
@@ -22,7 +29,7 @@ def forward_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldE
     if calendar.valuation is None:
         yield FieldError("/valuation_date", "is required, since the forward quotes have dates")
         return
-    if calendar.years(max(each.to for each in model.forwards)) > MAX_QUOTED_YEARS:
+    if calendar.years(_last_day(model.forwards)) > MAX_QUOTED_YEARS:
         yield FieldError("/model/forwards", f"must end within {MAX_QUOTED_YEARS} years")
         return
     if any(model.faults(0.0)):

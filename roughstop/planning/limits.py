@@ -23,7 +23,7 @@ from roughstop.planning.cost import (
 )
 from roughstop.planning.plan import Plan
 from roughstop.planning.swing import ladder_of, limit_faults
-from roughstop.planning.work import batch_rows, estimated_seconds
+from roughstop.planning.work import batch_rows
 from roughstop.schema.request import MAX_STEPS
 
 MAX_CORE_SECONDS = 2 * 3600
@@ -66,11 +66,6 @@ def fit_side_by_side(plans: Sequence[Plan]) -> bool:
     return BASE_BYTES + min(len(plans), MAX_THREADS) * most <= MAX_MEMORY_BYTES
 
 
-def likely_seconds(book: Book) -> float:
-    """Rough core time of the request from a cold cache."""
-    return sum(map(estimated_seconds, book.plans))
-
-
 def result_bytes(book: Book) -> int:
     """An upper estimate of the result's size as JSON."""
     request = book.request
@@ -104,13 +99,14 @@ def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
         )
 
 
-def exceeded_work(plans: Sequence[Plan], book: bool) -> Iterator[FieldError]:
+def exceeded_work(book: Book) -> Iterator[FieldError]:
     """The limit on work is for the request as a whole."""
-    limit = MAX_BOOK_SECONDS if book else MAX_CORE_SECONDS
-    rows = "options, accuracy" if book else "strikes"
-    if (seconds := sum(map(estimated_seconds, plans))) > limit:
+    listed = book.request.options is not None
+    limit = MAX_BOOK_SECONDS if listed else MAX_CORE_SECONDS
+    rows = "options, accuracy" if listed else "strikes"
+    if (seconds := book.seconds) > limit:
         yield FieldError(
-            "/options" if book else "/settings",
+            "/options" if listed else "/settings",
             f"the estimated work is {seconds:,.0f} core seconds; the limit is {limit:,}. Reduce "
             f"{rows}, paths, train_steps, exercise_dates or N",
         )

@@ -19,6 +19,7 @@ from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
 from roughstop.schema.messages import MAX_ERRORS, explain
 from roughstop.schema.models import OwnPaths
+from roughstop.schema.remembering import remembering
 from roughstop.schema.request import PriceRequest
 from roughstop.storage import PathShape
 
@@ -55,6 +56,7 @@ def read_fields(body: object) -> PriceRequest:
     raise _refusal([*faults, *_faults_of_other_rows(data, faults)])
 
 
+@remembering()
 def checked_book(request: PriceRequest, shape: PathShape | None) -> Book:
     """Check the fields against each other and against the limits."""
     if request.options is None:
@@ -63,7 +65,7 @@ def checked_book(request: PriceRequest, shape: PathShape | None) -> Book:
         raise _refusal(faults)
     book = make_book(request, shape)
     faults = [fault for plan in book.plans for fault in exceeded_limits(plan)][:1]
-    if faults := faults or list(exceeded_work(book.plans, book=True)):
+    if faults := faults or list(exceeded_work(book)):
         raise _refusal(faults)
     return book
 
@@ -84,12 +86,13 @@ def checked_plan(request: PriceRequest, shape: PathShape | None) -> Plan:
     ]
     if not (faults := faults or list(forward_faults(request, market.calendar))):
         plan = make_plan(request, shape)
-        faults = list(exceeded_limits(plan)) or list(exceeded_work([plan], book=False))
+        faults = list(exceeded_limits(plan)) or list(exceeded_work(Book.of(plan)))
         if not faults:
             return plan
     raise _refusal(faults)
 
 
+@remembering()
 def _faults_of_other_rows(data: Any, faults: list[FieldError]) -> list[FieldError]:
     """If only some rows of a book are malformed, what is wrong with the rest."""
     faulty = set(map(row_of, faults))
@@ -111,4 +114,4 @@ def _refusal(faults: Iterable[FieldError]) -> InvalidRequest:
         counts[row := row_of(fault)] += 1
         if counts[row] <= (MAX_ERRORS if row is None else _MAX_ERRORS_OF_A_ROW):
             kept.append((-1 if row is None else row, fault))
-    return InvalidRequest(fault for _, fault in sorted(kept, key=lambda each: each[0]))
+    return InvalidRequest.of_the_first([fault for _, fault in sorted(kept, key=lambda e: e[0])])

@@ -8,9 +8,10 @@ from roughstop.contracts.ladder import Limits
 from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff, Polynomials, Vanilla
 from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
-from roughstop.market.curves import forward_rates
-from roughstop.market.market import Market, cash_before, read_curve
+from roughstop.market.curves import Curve, forward_rates
+from roughstop.market.market import Market, Points, cash_before, read_curve
 from roughstop.schema.models import EquityParameters
+from roughstop.schema.remembering import remembered
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.swing import Swing
 from roughstop.storage import PathShape
@@ -18,12 +19,17 @@ from roughstop.storage import PathShape
 
 def market_of(request: PriceRequest) -> Market:
     calendar = Calendar.for_request(request)
-    rate = forward_rates(read_curve(request.rate, calendar))
+    rate = _forward_rates(request.rate, calendar)
     if not isinstance(model := request.model, EquityParameters):
         return Market(rate, calendar=calendar)
     dividends = cash_before(calendar.years(request.expiry), model.dividends, calendar)
-    dividend_yield = forward_rates(read_curve(model.dividend_yield, calendar))
+    dividend_yield = _forward_rates(model.dividend_yield, calendar)
     return Market(rate, dividend_yield, dividends, calendar)
+
+
+@remembered
+def _forward_rates(zero_rates: float | Points, calendar: Calendar) -> Curve:
+    return forward_rates(read_curve(zero_rates, calendar))
 
 
 def contract_of(request: PriceRequest, calendar: Calendar, shape: PathShape | None) -> Contract:

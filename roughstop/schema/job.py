@@ -48,8 +48,8 @@ class Progress(_Whole):
     fraction: float = Field(ge=0, le=1, description="Of the whole job.")
 
 
-class Job(_Whole):
-    """A request to price or to calibrate, and what became of it."""
+class JobState(_Whole):
+    """Where a job stands."""
 
     id: str
     kind: JobKind = "price"
@@ -59,9 +59,7 @@ class Job(_Whole):
     started_at: datetime | None = None
     finished_at: datetime | None = None
     attempts: int = Field(0, description="How often a worker has started this job.")
-    request: dict[str, Any] = Field(description="With all defaults filled in; can be posted again.")
     error: Problem | None = None
-    result: PriceResult | CalibrationResult | None = Field(None, union_mode="left_to_right")
     queue_position: int | None = Field(
         None, description="While it is queued: its place in the order of starting, from 1."
     )
@@ -72,13 +70,33 @@ class Job(_Whole):
         return self.status not in ("queued", "running")
 
     def __repr__(self) -> str:
-        return f"<Job {self.id}: {self.kind}, {self.status}>"
+        return f"<{type(self).__name__} {self.id}: {self.kind}, {self.status}>"
+
+
+class Job(JobState):
+    """A request to price or to calibrate, and what became of it."""
+
+    request: dict[str, Any] = Field(description="With all defaults filled in; can be posted again.")
+    result: PriceResult | CalibrationResult | None = Field(None, union_mode="left_to_right")
+
+
+class JobSummary(JobState):
+    """A job without its request and its result, which can be large."""
+
+    title: str = Field("", description="A headline, and after each ` · ` one of the job's terms.")
 
 
 class JobPage(_Whole):
     """Jobs, newest first."""
 
     jobs: list[Job]
+    next_cursor: str | None = Field(None, description="Pass as `cursor` for the next page.")
+
+
+class JobSummaryPage(_Whole):
+    """Summaries of jobs, newest first."""
+
+    jobs: list[JobSummary]
     next_cursor: str | None = Field(None, description="Pass as `cursor` for the next page.")
 
 

@@ -25,6 +25,7 @@ from roughstop.schema.fields import (
 )
 from roughstop.schema.parameters import MAX_LOG_DEVIATION, REACH, SPOT_MOVE, ModelParameters
 from roughstop.schema.power import RoughElectricity
+from roughstop.schema.remembering import remembered
 
 # Where a fit depends on the spot, it is made for one that is rounded to this step in the logarithm.
 SPOT_STEP = math.log(10) / 6
@@ -137,6 +138,7 @@ class BlackScholes(EquityParameters):
         return self.sigma**2
 
 
+@remembered
 def _peak(xi: Variances) -> float:
     return max(point.value for point in xi) if isinstance(xi, list) else xi
 

@@ -21,6 +21,7 @@ from roughstop.schema.fields import (
 )
 from roughstop.schema.forwards import ForwardQuotes, Pattern
 from roughstop.schema.parameters import MAX_LOG_DEVIATION, REACH, SPOT_MOVE, ModelParameters
+from roughstop.schema.remembering import remembered
 
 MAX_JUMPS = 2000  # expected on a path
 _MOST_SCALES = 1e9
@@ -107,9 +108,10 @@ class RoughElectricity(ModelParameters):
         return [each.value for each in self.forwards or self.forward_curve or []]
 
     @property
+    @remembered
     def forward_range(self) -> list[float]:
-        """The same, with about the lowest and the highest that the pattern makes of them."""
-        prices = self.forward_prices
+        """The lowest and the highest of those, and about those that the pattern makes of them."""
+        prices = [end(given) for end in (min, max)] if (given := self.forward_prices) else []
         if not (self.forwards and self.pattern):
             return prices
         week, ends = self.pattern.week, (min, max)
@@ -149,24 +151,31 @@ class RoughElectricity(ModelParameters):
         if spikes := self.spikes:
             # A curve is the mean with the spikes, so that the calm price lies below it.
             overlap = spikes.overlap(maturity)
-            low -= spikes.log_moment(1, maturity) if self.forward_prices else 0.0
+            low -= spikes.log_moment(1, maturity) if self.forward_range else 0.0
             high += spikes.mean * (overlap + REACH * math.sqrt(overlap + 1))
         return low, high
 
-    def faults(self, maturity: float) -> Iterator[FieldError]:
+    @remembered
+    def _price_faults(self) -> list[FieldError]:
         prices = {"spot": self.spot}
         for index, price in enumerate(self.forward_prices):
             prices[f"{'forwards' if self.forwards else 'forward_curve'}/{index}/value"] = price
         if self.forwards and self.pattern:
             prices["pattern"] = min(self.pattern.week + (self.pattern.months or []))
-        for name, price in prices.items() if self.positive else ():
-            if price < 1 / MAX_AMOUNT:
-                yield FieldError(f"/model/{name}", f"must be above 0{self.if_negative}")
+        faults = [
+            FieldError(f"/model/{name}", f"must be above 0{self.if_negative}")
+            for name, price in prices.items()
+            if self.positive and price < 1 / MAX_AMOUNT
+        ]
         if self.sinh_scale and max(map(abs, prices.values())) > _MOST_SCALES * self.sinh_scale:
-            yield FieldError(
-                "/model/sinh_scale",
-                f"must be at least {1 / _MOST_SCALES:g} of the prices; leave it out for spot·exp",
+            detail = (
+                f"must be at least {1 / _MOST_SCALES:g} of the prices; leave it out for spot·exp"
             )
+            faults.append(FieldError("/model/sinh_scale", detail))
+        return faults
+
+    def faults(self, maturity: float) -> Iterator[FieldError]:
+        yield from self._price_faults()
         if self.spikes and self.spikes.intensity * maturity > MAX_JUMPS:
             yield FieldError(
                 "/model/spikes/intensity",

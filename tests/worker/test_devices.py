@@ -26,10 +26,10 @@ from roughstop import engine
 torch.cuda.is_available = lambda: True
 warm_up = engine.warm_up
 
-def faulty(device):
+def faulty(device, canceled=None):
     if device != "cpu":
         {fault}
-    warm_up(device)
+    warm_up(device, canceled)
 
 engine.warm_up = faulty
 """

@@ -13,7 +13,8 @@ from roughstop.schema.job import Progress
 from tests.support.service import outside_redis
 from tests.support.stack import eventually
 from worker.connection import connect
-from worker.jobs import JobQueue, JobUnfinished, Outcome, QueueFull, RedisFull, crashed
+from worker.jobs import JobQueue, JobUnfinished, Order, QueueFull, RedisFull
+from worker.outcomes import Outcome, Result, crashed
 from worker.problems import problem
 from worker.reaper import Reaper
 from worker.records import UnknownFormat
@@ -34,9 +35,14 @@ def jobs(redis):
     return JobQueue(redis)
 
 
-def add(jobs, **options):
+def add(jobs, request=None, result_bytes=0, seconds=99, **options):
     defaults = {"owner": "me", "request_id": "r", "max_queue": 100, "retention_seconds": 3600}
-    return jobs.submit(**{"request": {}} | defaults | options).id
+    order = Order("price", "title", json.dumps(request or {}).encode(), result_bytes, seconds)
+    return jobs.submit(order, **defaults | options).id
+
+
+def state(jobs, job_id, owner="me"):
+    return jobs.get(job_id, owner).summary()
 
 
 def run_all(jobs):
@@ -52,7 +58,7 @@ def test_keys_take_turns(jobs):
     many = [add(jobs, owner="busy", max_queue=2000) for _ in range(1000)]
     assert jobs.claim("first", 60).job_id == many[0]
     few = [add(jobs, max_queue=2000) for _ in range(2)]
-    assert [jobs.get(each, "me").queue_position for each in few] == [1, 3]
+    assert [state(jobs, each).queue_position for each in few] == [1, 3]
     assert run_all(jobs) == [few[0], many[1], few[1], *many[2:]]
 
 
@@ -63,7 +69,7 @@ def test_a_key_that_sends_one_job_at_a_time_gets_no_more_than_its_turn(jobs):
         claim = jobs.claim(str(turn), 60)
         order.append(claim.job_id)
         jobs.settle(claim, FAILURE)
-        if claim.record["owner"] == "me":
+        if claim.record.fields["owner"] == "me":
             add(jobs)
     assert order[::2] == many
 
@@ -77,13 +83,13 @@ def test_positions_foretell_the_order(jobs, seed):
             waiting[add(jobs, owner=owner)] = owner
         elif draw < 0.7:
             job_id = chance.choice(list(waiting))
-            assert jobs.cancel(job_id, waiting.pop(job_id)).queue_position is None
+            assert jobs.cancel(job_id, waiting.pop(job_id)).summary().queue_position is None
         elif draw < 0.8:
             jobs.settle(jobs.claim(str(step), 60), Outcome("returned"))
         else:
             del waiting[jobs.claim(str(step), 60).job_id]
     positions = {
-        job_id: jobs.get(job_id, owner).queue_position for job_id, owner in waiting.items()
+        job_id: state(jobs, job_id, owner).queue_position for job_id, owner in waiting.items()
     }
     assert [positions[each] for each in run_all(jobs)] == list(range(1, len(waiting) + 1))
 
@@ -101,7 +107,7 @@ def test_each_job_is_examined_once_and_in_turns(jobs):
     first, second, taken = (add(jobs, owner="busy", seconds=1) for _ in range(3))
     mine = add(jobs)
     claim = jobs.claim("token", 60, taken)
-    assert [jobs.next_unexamined()[0] for _ in range(3)] == [first, mine, second]
+    assert [jobs.next_unexamined().id for _ in range(3)] == [first, mine, second]
     jobs.settle(claim, Outcome("overran"))
     assert jobs.next_unexamined() is None
     assert sorted(run_all(jobs)) == sorted([first, second, taken, mine])
@@ -111,9 +117,9 @@ def test_short_jobs_are_examined_first_and_copies_of_a_priced_job_again(jobs):
     priced, copy = add(jobs), add(jobs)
     other, short = add(jobs, request={"seed": 1}), add(jobs, request={"seed": 2}, seconds=1)
     claim = jobs.claim("token", 60, priced)
-    assert [jobs.next_unexamined()[0] for _ in range(3)] == [short, other, copy]
-    jobs.settle(claim, Outcome("succeeded", result={"prices": []}))
-    assert (jobs.next_unexamined()[0], jobs.next_unexamined()) == (copy, None)
+    assert [jobs.next_unexamined().id for _ in range(3)] == [short, other, copy]
+    jobs.settle(claim, Outcome("succeeded", Result(b"{}")))
+    assert (jobs.next_unexamined().id, jobs.next_unexamined()) == (copy, None)
 
 
 def test_a_job_that_a_worker_of_release_1_dequeued_but_never_claimed_runs(jobs, redis):
@@ -128,7 +134,7 @@ def test_a_job_that_a_worker_of_release_1_dequeued_but_never_claimed_runs(jobs, 
 def test_only_one_claim_wins_and_repeating_it_is_harmless(jobs):
     job_id, behind = add(jobs), add(jobs)
     assert jobs.claim("token", 60) == jobs.claim("token", 60) == jobs.claim("token", 60, job_id)
-    assert jobs.get(job_id, "me").attempts == 1
+    assert state(jobs, job_id).attempts == 1
     assert jobs.claim("other", 60, job_id) is None
     assert run_all(jobs) == [behind]
 
@@ -142,7 +148,7 @@ def test_a_worker_that_lost_its_lease_cannot_touch_the_job(jobs):
     assert not jobs.renew(stale, 60, PROGRESS)
     assert not jobs.settle(stale, FAILURE)
     assert jobs.renew(fresh, 60, PROGRESS)
-    assert (jobs.get(job_id, "me").status, jobs.get(job_id, "me").progress) == ("running", PROGRESS)
+    assert (state(jobs, job_id).status, state(jobs, job_id).progress) == ("running", PROGRESS)
 
 
 def test_a_final_status_never_changes(jobs):
@@ -159,19 +165,19 @@ def test_a_final_status_never_changes(jobs):
 def test_a_crash_reported_twice_counts_once_and_a_return_not_at_all(jobs):
     job_id = add(jobs)
     for attempt, outcome in enumerate([Outcome("returned")] * 4 + [crashed("died")] * 3):
-        assert jobs.get(job_id, "me").status == "queued"
+        assert state(jobs, job_id).status == "queued"
         claim = jobs.claim(str(attempt), 60)
         assert (jobs.settle(claim, outcome), jobs.settle(claim, outcome)) == (True, False)
-    assert jobs.get(job_id, "me").error.code == "worker_died"
+    assert state(jobs, job_id).error.code == "worker_died"
 
 
 def test_room_is_kept_for_the_results_of_accepted_jobs(jobs, redis):
     redis.config_set("maxmemory", redis.info()["used_memory"] + 35_000_000)
-    first, *_ = (add(jobs, result_bytes=10**7) for _ in range(3))
+    first, *_ = (add(jobs, result_bytes=2 * 10**7) for _ in range(3))
     with pytest.raises(RedisFull):
-        add(jobs, result_bytes=10**7)
+        add(jobs, result_bytes=2 * 10**7)
     jobs.cancel(first, "me")
-    add(jobs, result_bytes=10**7)
+    add(jobs, result_bytes=2 * 10**7)
 
 
 def test_a_full_redis_refuses_nothing_but_new_jobs(jobs, redis):
@@ -183,13 +189,13 @@ def test_a_full_redis_refuses_nothing_but_new_jobs(jobs, redis):
     jobs.probe()
     jobs.announce("worker", 60)
     jobs.await_work(quick=False)
-    assert jobs.next_unexamined()[0] == last
+    assert jobs.next_unexamined().id == last
     assert jobs.renew(jobs.claim("token", 60), 0, PROGRESS)
     assert jobs.reap(60) == [lost]
-    assert jobs.cancel(canceled, "me").status == "canceled"
+    assert jobs.cancel(canceled, "me").summary().status == "canceled"
     assert jobs.delete(canceled, "me")
     assert run_all(jobs) == [lost, last]
-    assert [job.id for job in jobs.page("me", "failed", 9, None).jobs] == [last, lost]
+    assert [job.id for job in jobs.page("me", "failed", 9, None)[0]] == [last, lost]
     assert jobs.census().workers == ["worker"]
 
 
@@ -206,7 +212,7 @@ def test_the_reaper_waits_a_whole_lease_after_it_first_reaches_redis(jobs):
     job_id = add(jobs)
     jobs.claim("token", lease_seconds=0)
     reaper, started = Reaper(jobs, lease_seconds=1), time.monotonic()
-    eventually(lambda: reaper.tick() or jobs.get(job_id, "me").status == "queued")
+    eventually(lambda: reaper.tick() or state(jobs, job_id).status == "queued")
     assert time.monotonic() - started > 1
 
 
@@ -220,26 +226,27 @@ def test_an_expired_job_leaves_nothing_behind(jobs, redis):
 
 @pytest.mark.parametrize("status", ["queued", "succeeded", "failed"])
 def test_records_of_format_1_can_be_read(jobs, redis, status):
-    record = json.loads((FIXTURES / f"{status}.json").read_text())
-    redis.hset("roughstop:job:old", mapping=record)
-    job = jobs.get("old", "public")
-    assert (job.status, job.request["model"]["spot"], job.created_at.year) == (status, 36, 2026)
+    stored = json.loads((FIXTURES / f"{status}.json").read_text())
+    redis.hset("roughstop:job:old", mapping=stored)
+    record = jobs.get("old", "public", whole=True)
+    job = record.summary()
+    assert (job.status, job.created_at.year) == (status, 2026)
     assert (job.error is not None) == (status == "failed")
-    if status == "succeeded":
-        stored = json.loads(record["result"])["prices"][0]["price"]
-        assert job.result.prices[0].price.model_dump() == stored
+    assert record.documents == {k: stored[k].encode() for k in ("request", "result") if k in stored}
+    assert not jobs.get("old", "public").documents
 
 
 def test_a_record_of_a_later_format_is_not_misread(jobs, redis):
     job_id = add(jobs)
-    redis.hset(f"roughstop:job:{job_id}", "format", "2")
-    with pytest.raises(UnknownFormat, match="format 2"):
-        jobs.get(job_id, "me")
+    redis.hset(f"roughstop:job:{job_id}", "format", "3")
+    with pytest.raises(UnknownFormat, match="format 3"):
+        state(jobs, job_id)
 
 
 def test_a_page_of_large_jobs_ends_early_and_the_next_goes_on(jobs):
     added = [add(jobs, request={"padding": "x" * 6 * 2**20}) for _ in range(4)]
-    first = jobs.page("me", None, 100, None)
-    second = jobs.page("me", None, 100, first.next_cursor)
-    assert [[job.id for job in page.jobs] for page in (first, second)] == [added[:0:-1], added[:1]]
-    assert second.next_cursor is None
+    first, cursor = jobs.page("me", None, 100, None, whole=True)
+    second, cursor = jobs.page("me", None, 100, cursor, whole=True)
+    assert [[job.id for job in page] for page in (first, second)] == [added[:0:-1], added[:1]]
+    assert cursor is None
+    assert len(jobs.page("me", None, 100, None)[0]) == 4

@@ -1,14 +1,17 @@
 """Fitting a model to quotes or to a history."""
 
-from fastapi import APIRouter, Depends
+import json
+
+from fastapi import APIRouter, Response
 
 from app.api.openapi import errors, json_body
-from app.api.submitting import ACCEPTING, Order, Submit, never_cached
+from app.api.submitting import ACCEPTING, Checked, Submit
+from app.titles import title_of
 from roughstop.calibration.plan import plan_calibration
 from roughstop.jsonio import decode_json
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.history import HistoryRequest
-from roughstop.schema.job import Job
+from worker.jobs import Order
 
 router = APIRouter(tags=["calibration"], responses=errors(401, 403, 422, 503))
 
@@ -28,14 +31,15 @@ _EXAMPLE = {
 @router.post(
     "/calibrate",
     **ACCEPTING,
-    dependencies=[Depends(never_cached)],
     openapi_extra=json_body({"volatilities": _EXAMPLE}, CalibrationRequest, HistoryRequest),
 )
-async def submit_calibration(submit: Submit) -> Job:
+async def submit_calibration(submit: Submit) -> Response:
     """Check a model with its quotes or its history, and queue them for fitting."""
     return await submit("calibration", _checked)
 
 
-def _checked(body: bytes) -> Order:
+def _checked(body: bytes) -> Checked:
     plan = plan_calibration(decode_json(body))
-    return Order(plan.request.to_json(), plan.result_bytes, plan.seconds)
+    filled = plan.request.to_json()
+    text = json.dumps(filled).encode()
+    return Checked(Order("calibration", title_of(filled), text, plan.result_bytes, plan.seconds))

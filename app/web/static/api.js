@@ -40,7 +40,7 @@ export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 
 export function submit(route, request) {
   const headers = { "Content-Type": "application/json" };
-  return call(route, { method: "POST", headers, body: JSON.stringify(request) });
+  return call(`${route}?view=summary`, { method: "POST", headers, body: JSON.stringify(request) });
 }
 
 /** A POSIX shell command that submits the request. It names the key's variable, never the key. */

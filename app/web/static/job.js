@@ -5,7 +5,7 @@ import { element, find, save, setText } from "./dom.js";
 import { showFit } from "./fit-result.js";
 import { worded } from "./messages.js";
 import { showPrices } from "./price-result.js";
-import { fileName, jobSummary, jobTitle } from "./words.js";
+import { fileName, titleParts } from "./words.js";
 
 const POLL_MS = 400;
 const RETRY_MS = 2000;
@@ -54,8 +54,9 @@ function show(job, error = job?.error?.detail ?? "") {
   // Hiding the focused button would send a keyboard user back to the top of the page.
   if (!active && document.activeElement === find("#cancel")) find("#job").focus();
   find("#job").hidden = false;
-  setText(find("#job-title"), job ? jobTitle(job) : "Job");
-  setText(find("#job-summary"), job ? jobSummary(job) : "");
+  const { headline, terms } = titleParts(job ?? { title: "Job" });
+  setText(find("#job-title"), headline);
+  setText(find("#job-summary"), terms.join(" · "));
   if (!active) failed = "";
   setText(find("#job-error"), [failed, worded(error)].filter(Boolean).join(" "));
   find("#job-status").hidden = find("#job-link").hidden = !job;
@@ -75,6 +76,14 @@ export function closeJob() {
   find("#job").hidden = true;
 }
 
+/** A job's summary, with its request from the first call on, and with its result once it has one. */
+async function look(id, known, signal) {
+  const summary = await call(`${jobPath(id)}?view=summary`, { signal });
+  if (!known) return { ...summary, ...(await call(jobPath(id), { signal })) };
+  const result = summary.status === "succeeded" ? await call(`${jobPath(id)}/result`, { signal }) : null;
+  return { ...summary, request: known.request, result };
+}
+
 /** Shows a job until it ends or another is opened; calls `onStatus(job)` when its status changes. */
 export async function followJob(id, onStatus) {
   following.abort();
@@ -85,7 +94,7 @@ export async function followJob(id, onStatus) {
   while (!signal.aborted) {
     let pause = POLL_MS;
     try {
-      const latest = await call(jobPath(id), { signal });
+      const latest = await look(id, job, signal);
       show(latest);
       if (latest.status !== job?.status) onStatus(latest);
       job = latest;
@@ -101,4 +110,4 @@ export async function followJob(id, onStatus) {
   }
 }
 
-find("#cancel").addEventListener("click", () => attempt("The job was not canceled", () => call(`${jobPath(shown.id)}/cancel`, { method: "POST" })));
+find("#cancel").addEventListener("click", () => attempt("The job was not canceled", () => call(`${jobPath(shown.id)}/cancel?view=summary`, { method: "POST" })));

@@ -6,7 +6,7 @@ import { ChainForm, HistoryForm } from "./fit-forms.js";
 import { suggestedContract } from "./fit-result.js";
 import { closeJob, followJob, jobLink, openJob } from "./job.js";
 import { PriceForm } from "./price-form.js";
-import { refreshRecent } from "./recent.js";
+import { refreshRecent, showNewest } from "./recent.js";
 
 const FIRST_EXAMPLE = "rough_electricity";
 
@@ -94,6 +94,7 @@ async function send(form) {
     history.pushState(null, "", jobLink(job.id));
     enter();
     find("#form-note").textContent = "";
+    showNewest();
     followJob(job.id, refreshRecent);
     bringJobIntoView();
   } catch (error) {

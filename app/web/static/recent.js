@@ -3,27 +3,37 @@
 import { call } from "./api.js";
 import { element, find } from "./dom.js";
 import { isActive, jobLink, showStatus } from "./job.js";
-import { jobTitle } from "./words.js";
+import { titleParts } from "./words.js";
 
-const PAGE = 8;
-const MOST = 100;
+const FIRST_PAGE = 8;
+const OLDER_PAGE = 50;
 const REFRESH_MS = 3000;
 
-const [list, note, more] = ["#recent ol", "#recent p", "#recent button"].map(find);
-let limit = PAGE;
+const [list, note, newer, older] = ["#recent ol", "#recent p", "#newer", "#older"].map(find);
+const cursors = []; // of the pages from the second to the one that is shown
+let following = null;
 let refreshes = 0;
 let timer;
 
-function item(job) {
-  const link = element("a", { href: jobLink(job.id) }, jobTitle(job));
+/** The terms in which a job differs from the others with its headline; its digest if those do not tell it from all. */
+function variant(job, jobs) {
+  const { headline, terms, digest } = titleParts(job);
+  const others = jobs.map(titleParts).filter((other) => other.headline === headline && other.digest !== digest);
+  const own = terms.filter((term) => others.some((other) => !other.terms.includes(term)));
+  return [...own, ...(others.some((other) => String(other.terms) === String(terms)) ? [digest] : [])].join(" · ");
+}
+
+function item(job, _index, jobs) {
+  const link = element("a", { href: jobLink(job.id) }, titleParts(job).headline);
   if (new URLSearchParams(location.search).get("job") === job.id) link.setAttribute("aria-current", "page");
   const when = new Date(job.created_at).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   return element(
     "li",
     {},
     link,
-    element("span", { class: "muted" }, `${job.request.policy ?? "calibration"} · ${when}`),
+    element("span", { class: "muted" }, when),
     showStatus(element("span", { class: "status" }), job.status),
+    ...[variant(job, jobs)].filter(Boolean).map((terms) => element("span", { class: "muted variant" }, terms)),
   );
 }
 
@@ -31,18 +41,31 @@ function item(job) {
 export async function refreshRecent() {
   const turn = ++refreshes;
   clearTimeout(timer);
-  const { jobs = [], next_cursor, error } = await call(`jobs?kind=all&limit=${limit}`).catch((error) => ({ error }));
+  const page = cursors.length ? `limit=${OLDER_PAGE}&cursor=${cursors.at(-1)}` : `limit=${FIRST_PAGE}`;
+  const { jobs = [], next_cursor, error } = await call(`jobs?view=summary&kind=all&${page}`).catch((error) => ({ error }));
   if (turn !== refreshes) return;
 
   const focused = list.contains(document.activeElement) ? document.activeElement.href : null;
   list.replaceChildren(...jobs.map(item));
   [...list.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
   note.textContent = error?.message ?? (jobs.length ? "" : "None yet.");
-  more.hidden = !next_cursor || limit === MOST;
+  following = next_cursor;
+  const pressed = [newer, older].find((button) => button === document.activeElement);
+  [newer.hidden, older.hidden] = [!cursors.length, !following];
+  if (pressed?.hidden) list.querySelector("a")?.focus();
   if (error?.temporary || jobs.some(isActive)) timer = setTimeout(refreshRecent, REFRESH_MS);
 }
 
-more.addEventListener("click", () => {
-  limit = Math.min(MOST, 3 * limit);
+/** Goes back to the first page, where a job that has just been sent is. */
+export function showNewest() {
+  cursors.length = 0;
+}
+
+older.addEventListener("click", () => {
+  if (following && following !== cursors.at(-1)) cursors.push(following);
+  refreshRecent();
+});
+newer.addEventListener("click", () => {
+  cursors.pop();
   refreshRecent();
 });

@@ -28,7 +28,7 @@ from tests.support.service import (
 )
 from tests.support.stack import eventually
 from worker.connection import connect
-from worker.jobs import JobQueue
+from worker.jobs import JobQueue, Order
 
 
 @pytest.fixture
@@ -184,10 +184,12 @@ def test_an_idempotency_key_gives_one_job_even_under_concurrency(http):
 
 
 def test_a_key_that_release_1_stored_with_its_quotes_still_finds_its_job(service, http):
-    body, key = json.dumps(request := cheap()).encode(), f'"{uuid.uuid4()}"'
+    body, key = json.dumps(cheap()).encode(), f'"{uuid.uuid4()}"'
     terms = {"owner": "public", "request_id": "r", "max_queue": 99, "retention_seconds": 99}
     with connect(embedded_url(service.data_dir)) as redis:
-        job = JobQueue(redis).submit(request, idempotency_key=key, body=body, **terms)
+        job = JobQueue(redis).submit(
+            Order("price", "put", body, 0, 1), idempotency_key=key, body=body, **terms
+        )
     again = http.post("/price", content=body, headers=JSON | {"Idempotency-Key": key})
     assert again.json()["id"] == finished(http, job.id)["id"]
 

@@ -31,11 +31,12 @@ def form(page, idle_service):
 
 def submitted(page):
     """Press Price, and return the request of the job that the service made."""
-    with page.expect_response("**/price") as answer:
+    with page.expect_response("**/price?view=summary") as answer:
         press(page, "Price")
     assert answer.value.status == 202, answer.value.text()
     await_status(page, "queued")
-    return answer.value.json()["request"]
+    job = answer.value.url.replace("price?view=summary", f"jobs/{answer.value.json()['id']}")
+    return page.request.get(job, headers=AUTHORIZED).json()["request"]
 
 
 def test_each_model_starts_as_its_example(form):
@@ -241,10 +242,21 @@ def test_an_ambiguous_upload_asks_beside_the_option_that_settles_it(form, tmp_pa
     expect(form.locator("#upload-status")).to_contain_text("512 paths of 4 steps")
 
 
-def test_older_jobs_are_shown_on_request(form, idle_service):
-    for _ in range(9):
-        idle_service.http.post("/price", json=PUT, headers=AUTHORIZED)
+def test_the_list_reaches_every_job_and_tells_variants_apart(form, idle_service):
+    requests = [PUT | {"seed": seed, "strikes": [41]} for seed in range(1, 110)]
+    requests += [PUT | {"settings": {"price_paths": paths}} for paths in (512, 1024)]
+    ids = [
+        idle_service.http.post("/price", json=r, headers=AUTHORIZED).json()["id"] for r in requests
+    ]
+    addresses = []
+    form.on("request", lambda request: addresses.append(request.url))
     form.reload()
     expect(form.locator("#recent li")).to_have_count(8)
-    form.get_by_role("button", name="Show older jobs").click()
-    expect(form.locator("#recent li").nth(8)).to_be_visible()
+    expect(form.locator("#recent .variant").nth(2)).to_have_text("seed 109")
+    assert len(set(form.locator("#recent .variant").all_inner_texts())) == 8
+    for newest in (ids[-9], ids[-59], ids[-109]):
+        press(form, "Older jobs")
+        expect(form.locator("#recent li a").first).to_have_attribute("href", f"?job={newest}")
+    press(form, "Newer jobs")
+    expect(form.locator("#recent li a").first).to_have_attribute("href", f"?job={ids[-59]}")
+    assert all("view=summary" in each for each in addresses if "/jobs" in each)

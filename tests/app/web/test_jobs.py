@@ -161,9 +161,9 @@ def test_a_dated_job_shows_its_greeks_and_goes_back_into_the_form(page, service,
     assert drawn(page, "exercise-plot")[1] == job.result.prices[1].exercise_probabilities[:-1]
     saved, ours = downloaded(page, "Download CSV")[1], io.StringIO(render(job.result, "csv"))
     pd.testing.assert_frame_equal(pd.read_csv(saved), pd.read_csv(ours), check_dtype=False)
-    with page.expect_response("**/price") as answer:
+    with page.expect_response("**/price?view=summary") as answer:
         press(page, "Price")
-    assert answer.value.json()["request"] == job.request
+    assert client.job(answer.value.json()["id"]).request == job.request
 
 
 def test_a_book_shows_its_ids_as_text_and_its_total(page, service, client):
@@ -190,6 +190,6 @@ def test_a_job_is_named_by_its_maturity_and_keeps_digits_that_it_does_not_show(
         "Black-Scholes: put, 3 strikes from 36 to 40, 88 days"
     )
     expect(field(page, "/maturity")).to_have_value("0.241096")
-    with page.expect_response("**/price") as answer:
+    with page.expect_response("**/price?view=summary") as answer:
         press(page, "Price")
-    assert answer.value.json()["request"]["maturity"] == 88 / 365
+    assert client.job(answer.value.json()["id"]).request["maturity"] == 88 / 365

@@ -33,7 +33,7 @@ def choose(page, upload, name, text):
 
 def sent(page, button="Price"):
     """The request that pressing the button posts."""
-    with page.expect_response(re.compile("/(price|calibrate)$")) as answer:
+    with page.expect_response(re.compile("/(price|calibrate)[?]view=summary$")) as answer:
         press(page, button)
     assert answer.value.status == 202, answer.value.text()
     page.wait_for_url(f"**{answer.value.json()['id']}")
@@ -173,10 +173,10 @@ def test_a_failed_cancel_says_so_for_longer_than_a_poll(page, service, client):
     job = client.submit(ENDLESS)
     visit(page, service)
     open_job(page, job)
-    page.route("**/cancel", lambda route: route.abort())
+    page.route("**/cancel?*", lambda route: route.abort())
     press(page, "Cancel")
     for _ in range(3):
-        with page.expect_response(f"**/jobs/{job.id}"):
+        with page.expect_response(f"**/jobs/{job.id}?view=summary"):
             expect(page.locator("#job-error")).to_contain_text("The job was not canceled")
     client.cancel(job)
 

@@ -83,7 +83,7 @@ def test_from_a_chain_and_a_book_to_marks_and_risk(page, service, client):
         [totals.fair_value.value, totals.greeks.vega.value]
     )
     expect(page.locator("#recent li a").first).to_have_text(
-        "Rough Bergomi: book of 3, 2027-03-19 to 2027-06-18"
+        "Rough Bergomi on XYZ: book of 3, 2027-03-19 to 2027-06-18"
     )
     assert_nothing_is_clipped(page)
 

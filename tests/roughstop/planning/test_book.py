@@ -1,5 +1,9 @@
 """Checking a book, and its limits."""
 
+import cProfile
+import pstats
+from datetime import date, timedelta
+
 import pytest
 
 from benchmarks import books
@@ -94,3 +98,25 @@ def test_5000_options_at_standard_with_greeks_are_accepted(model, dividends):
 def test_the_work_of_all_groups_counts():
     request = books.book(strikes=625, accuracy="high", greeks=True, policy="deep")
     assert "Reduce options" in faults(request)["/options"]
+
+
+@pytest.mark.parametrize("model", ["rough_bergomi", "forward_curve", "forwards"])
+def test_a_curve_is_read_once_however_many_expiries_share_it(model):
+    days = [(date(2027, 1, 5) + timedelta(each)).isoformat() for each in range(300)]
+
+    def calls(points, expiries):
+        curve = [{"time": day, "value": 0.04} for day in days[:points]]
+        quotes = [{"from": day, "to": day, "value": 1} for day in days[:points]]
+        power = {"type": "rough_electricity", "spot": 1, "alpha": 0, "lambda": 1, "sigma": 0.2}
+        share = {"type": model, "spot": 1, "hurst": 0.1, "eta": 1, "rho": 0, "xi": curve}
+        models = {"forward_curve": power | {model: curve}, "forwards": power | {model: quotes}}
+        request = {"model": models.get(model, share | {"dividend_yield": curve}), "rate": curve}
+        request |= {"valuation_date": "2027-01-04", "exercise": "european"}
+        request["options"] = [{"strike": 1, "maturity": day} for day in days[:expiries]]
+        parse_request(request)  # which fills the caches that outlast a request
+        with cProfile.Profile() as profile:
+            parse_request(request)
+        return pstats.Stats(profile).total_calls
+
+    few, many = (calls(points, 41) - calls(points, 1) for points in (50, 300))
+    assert many < 1.05 * few

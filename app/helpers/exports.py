@@ -1,0 +1,20 @@
+"""Turn a stored result into a spreadsheet. For a large result the API runs this as a process."""
+
+from base64 import b64decode, b64encode
+
+from app.spreadsheets import as_csv, as_xlsx
+from roughstop.schema.result import PriceResult
+from worker.child import Parent
+from worker.documents import unpack
+
+
+def export(document: bytes, form: str) -> bytes:
+    """As `csv` or `xlsx`."""
+    result = PriceResult.model_validate_json(unpack(document))
+    return as_csv(result).encode() if form == "csv" else as_xlsx(result)
+
+
+if __name__ == "__main__":
+    parent = Parent()
+    order = parent.inbox.get()
+    parent.send({"file": b64encode(export(b64decode(order["result"]), order["form"])).decode()})

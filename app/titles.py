@@ -1,0 +1,111 @@
+"""A job's title: a headline, and after it the terms that tell the job from its variants.
+
+    Black-Scholes: put, strike 40, 1 year · spot 36 · sigma 0.2 · rate 0.06 · … · fast · #3fa9c1
+
+Curves, books and settings are too long to spell out, so the title ends with a digest of the whole
+request. Two jobs thus share a title only if they have the same request.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+Fields = Mapping[str, Any]
+
+_MODELS = {
+    "fbm": "Fractional Brownian motion",
+    "rough_electricity": "Rough electricity",
+    "black_scholes": "Black-Scholes",
+    "rough_bergomi": "Rough Bergomi",
+    "rough_heston": "Rough Heston",
+    "paths": "Your own paths",
+}
+_IN_THE_HEADLINE = {"underlying", "payoff", "strikes", "maturity", "options", "quotes", "history"}
+_UNNAMED = {"type", "settings", "warnings"}
+_SELF_EXPLAINING = {"exercise", "policy", "accuracy"}
+_DEFAULTS = {
+    "rate": 0,
+    "seed": 0,
+    "upper_bound": True,
+    "greeks": False,
+    "dividend_yield": 0,
+    "min_gap": 1,
+    "min_maturity": 7 / 365,
+    "max_maturity": 2,
+}
+_LISTED = 4  # numbers or dates, above which a list is only counted
+
+
+def title_of(request: Fields) -> str:
+    """Of a request to price or to calibrate, as a job holds it."""
+    rest = {name: value for name, value in request.items() if name not in _IN_THE_HEADLINE}
+    digest = hashlib.sha256(json.dumps(request).encode()).hexdigest()[:6]
+    return " · ".join([_headline(request), *_terms(rest), f"#{digest}"])
+
+
+def _headline(request: Fields) -> str:
+    model = _MODELS.get(request["model"]["type"], request["model"]["type"])
+    if underlying := request.get("underlying"):
+        model += f" on {underlying}"
+    if quotes := request.get("quotes"):
+        return f"{model}: fit to a chain of {_count(len(quotes), 'quote')}"
+    if history := request.get("history"):
+        return f"{model}: fit to a history of {_count(len(history), 'price')}"
+    swing = "swing " * bool(request.get("swing"))
+    if options := request.get("options"):
+        expiries = {each.get("maturity") or request["maturity"] for each in options}
+        ordered = sorted(expiries, key=lambda time: (isinstance(time, str), time))
+        span = " to ".join(dict.fromkeys(map(_time, (ordered[0], ordered[-1]))))
+        return f"{model}: {swing}book of {len(options):,}, {span}"
+    parts = [swing + request["payoff"], *_strikes(request.get("strikes") or [])]
+    return f"{model}: {', '.join([*parts, _time(request['maturity'])])}"
+
+
+def _strikes(strikes: list[float]) -> Iterator[str]:
+    if len(strikes) == 1:
+        yield f"strike {_text(strikes[0])}"
+    elif strikes:
+        yield f"{len(strikes)} strikes from {_text(min(strikes))} to {_text(max(strikes))}"
+
+
+def _terms(fields: Fields, prefix: str = "") -> Iterator[str]:
+    for name, value in fields.items():
+        if name in _UNNAMED or value in (None, [], _DEFAULTS.get(name)):
+            continue
+        label = prefix + name.replace("_", " ")
+        if name == "pattern":
+            yield "hourly pattern" if len(value["week"]) > 7 else "daily pattern"
+        elif isinstance(value, Mapping):
+            yield from _terms(value, "" if name in ("model", "swing") else f"{label} ")
+        elif isinstance(value, bool):
+            yield label if value else f"no {label}"
+        elif name in ("per_date", "total"):
+            yield f"{' to '.join(map(_text, value))} {'in all' if name == 'total' else 'on a date'}"
+        elif not isinstance(value, list):
+            yield _text(value) if name in _SELF_EXPLAINING else f"{label} {_text(value)}"
+        elif len(value) > _LISTED or isinstance(value[0], Mapping):
+            yield f"{label} ({len(value):,} given)"
+        else:
+            yield f"{label} {', '.join(map(_text, value))}"
+
+
+def _text(value: float | str) -> str:
+    """A number as it was typed, or if it was computed to six digits."""
+    if isinstance(value, str):
+        return _time(value) if value[4:5] == "-" else value
+    typed = repr(value).removesuffix(".0")
+    return typed if len(typed) <= 10 or typed.isdigit() else f"{value:.6g}"
+
+
+def _time(time: float | str) -> str:
+    """A date as it is, and years as days where they are whole ones."""
+    if isinstance(time, str):
+        return f"{time[:10]} {time[11:16]}{time[16:].removeprefix(':00')}".strip()
+    if time < 1 and round(days := 365 * time) and abs(days - round(days)) < 1e-6:
+        return _count(round(days), "day")
+    return f"{time:.4g} year{'s' * (time != 1)}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

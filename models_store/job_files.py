@@ -1,0 +1,57 @@
+"""The large requests and results of finished jobs. Unlike policies, they are not a cache.
+
+A file is named `jobs/JOB.EXPIRY.DIGEST.json.gz`: its job's id, when that job expires in seconds
+since the epoch, and the start of the file's SHA-256.
+"""
+
+import hashlib
+import re
+import time
+import uuid
+
+from models_store.files import Files
+from models_store.shelf import checked
+
+_FOLDER = "jobs"
+_MARK = f"{_FOLDER}/mark"
+_NAME = re.compile(rf"{_FOLDER}/([0-9a-z]+)\.(\d+)\.[0-9a-f]{{32}}\.json\.gz")
+
+
+class JobFiles:
+    """Every method raises `StoreError` while the store is away."""
+
+    def __init__(self, url: str) -> None:
+        self._files = Files(url)
+
+    def save(self, job_id: str, data: bytes, keep_seconds: float) -> str:
+        """The name under which the data are now stored."""
+        name = f"{_FOLDER}/{checked(job_id)}.{time.time() + keep_seconds:.0f}{_ending(data)}"
+        self._files.write(name, data)
+        return name
+
+    def load(self, name: str) -> bytes | None:
+        """None unless the file is there and intact."""
+        data = self._files.read(name) if _NAME.fullmatch(name) else None
+        return data if data is not None and name.endswith(_ending(data)) else None
+
+    def remove(self, name: str) -> None:
+        if _NAME.fullmatch(name):
+            self._files.remove(name)
+
+    def expired(self) -> list[tuple[str, str]]:
+        """The job's id and the name of each file whose time is up."""
+        found = (_NAME.fullmatch(entry.name) for entry in self._files.below(_FOLDER))
+        return [(each[1], each[0]) for each in found if each and int(each[2]) < time.time()]
+
+    def mark(self) -> str:
+        """A random word by which two processes can tell that they see the same store."""
+        if not (found := self._files.read(_MARK)):
+            self._files.write(_MARK, found := uuid.uuid4().hex.encode())
+        return found.hex()
+
+    def has_mark(self, mark: str) -> bool:
+        return bool(mark) and (self._files.read(_MARK) or b"").hex() == mark
+
+
+def _ending(data: bytes) -> str:
+    return f".{hashlib.sha256(data).hexdigest()[:32]}.json.gz"

@@ -1,0 +1,37 @@
+"""Do ahead of time what a first request would otherwise wait for."""
+
+from collections.abc import Callable
+
+from roughstop.engine.pricing import price
+from roughstop.schema.models import MODELS
+from roughstop.schema.policies import ALL_KINDS
+from roughstop.simulation.runtime import resolve
+
+_DEEP = {
+    "model": {"type": "rough_electricity", "spot": 1, "alpha": 0, "lambda": 1, "sigma": 0.2},
+    "strikes": [1],
+    "maturity": 1,
+    "exercise_dates": 3,
+    "accuracy": "fast",
+    "settings": {"train_paths": 64, "price_paths": 64, "train_steps": 6},
+}
+# Gamma takes the kernels in float64, which is compiled apart.
+_GREEKS = _DEEP | {"model": {"type": "black_scholes", "spot": 1, "sigma": 0.2}, "rate": 0.1}
+_GREEKS |= {"policy": "regression", "greeks": True, "settings": {}}
+_SWING = _DEEP | {"swing": {"total": [1, 2]}, "settings": {}}
+
+
+def import_parts() -> None:
+    """The modules of every model and policy."""
+    for model in MODELS.values():
+        resolve(model.simulator)
+        resolve(model.pricer)
+    for kind in ALL_KINDS:
+        resolve(kind.implementation)
+
+
+def warm_up(device: str, canceled: Callable[[], bool] | None = None) -> None:
+    """Compile the kernels, or load them: the commonest first. Raises `Canceled`."""
+    import_parts()
+    for request in (_DEEP, _GREEKS, _SWING):
+        price(request, device=device, threads=1, canceled=canceled)

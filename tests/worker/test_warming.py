@@ -1,0 +1,16 @@
+"""A worker with no compiled kernels takes a job at once, and compiles the others when idle."""
+
+from tests.support.service import cheap, expected_numbers, numbers, price
+from tests.support.stack import running_stack
+
+
+def test_a_first_job_does_not_wait_for_kernels_that_it_does_not_need(tmp_path):
+    folder, request = tmp_path / "kernels", cheap(exercise="european", exercise_dates=None)
+    with running_stack(tmp_path, threads=1, env={"NUMBA_CACHE_DIR": str(folder)}) as stack:
+        assert numbers(price(stack.http, request)) == expected_numbers(request)
+        assert not stack.events("kernels ready")
+        assert not list(folder.rglob("filtering.*"))
+        (compute,) = stack.descendants("worker.compute")
+        assert compute.environ()["TORCH_DISABLE_NATIVE_JIT"] == "1"
+        stack.await_event("kernels ready")
+    assert list(folder.rglob("filtering.*"))

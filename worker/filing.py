@@ -1,0 +1,80 @@
+"""Keep the large documents of finished jobs in the store, and not in the memory of Redis.
+
+A request stays in Redis until its job has finished, so that no job needs the store to run. The
+worker then files the request and the result, if they are large and its store is the API's. What it
+could not file, it leaves in Redis, and the API's `Archivist` moves that once the store answers.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Mapping
+
+from models_store.job_files import JobFiles
+from roughstop.errors import StoreError
+from worker.connection import Outages
+from worker.jobs import JobQueue
+from worker.transitions import MAX_HELD_BYTES
+
+_log = logging.getLogger(__name__)
+
+_PAUSE_SECONDS = 0.5
+_RETRY_SECONDS = 5
+_SWEEP_SECONDS = 3600
+
+
+def large(documents: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Those that belong in the store."""
+    return {name: data for name, data in documents.items() if len(data) > MAX_HELD_BYTES}
+
+
+def file_large(
+    files: JobFiles, job_id: str, documents: Mapping[str, bytes], keep_seconds: float
+) -> dict[str, str]:
+    """Store them, and return their names there."""
+    return {name: files.save(job_id, data, keep_seconds) for name, data in large(documents).items()}
+
+
+class Archivist:
+    """Files what is left in Redis, and removes the files of jobs that have expired.
+
+    Each API runs one; any number may run at once.
+    """
+
+    def __init__(self, jobs: JobQueue, files: JobFiles, retention_seconds: float) -> None:
+        self._jobs = jobs
+        self._files = files
+        self._sweep_seconds = min(retention_seconds, _SWEEP_SECONDS)
+        self._swept = -math.inf
+        self._outages = Outages("cannot look for jobs to file")
+        self.store_mark = ""  # until the store has answered
+
+    def run(self, stopping: threading.Event) -> None:
+        failing = False
+        while not stopping.is_set():
+            try:
+                with self._outages:
+                    self._tick()
+                failing = False
+            except Exception as error:
+                if not failing:
+                    cause = None if isinstance(error, StoreError) else error
+                    _log.warning("jobs not filed", extra={"cause": str(error)}, exc_info=cause)
+                failing = True
+            stopping.wait(_RETRY_SECONDS if failing else _PAUSE_SECONDS)
+
+    def _tick(self) -> None:
+        self.store_mark = self.store_mark or self._files.mark()
+        while record := self._jobs.next_unfiled():
+            self.store_mark = self._files.mark()  # in case it was deleted
+            keep = float(record.fields["retention_seconds"])
+            names = file_large(self._files, record.id, record.documents, keep)
+            kept = self._jobs.note_filed(record.id, names)
+            for name in set(names.values()) - kept:  # the job was deleted, or filed by another API
+                self._files.remove(name)
+        if time.monotonic() - self._swept > self._sweep_seconds:
+            for job_id, name in self._files.expired():
+                if not self._jobs.exists(job_id):  # its result may have waited for Redis
+                    self._files.remove(name)
+            self._swept = time.monotonic()
