@@ -7,7 +7,6 @@ request. Two jobs thus share a title only if they have the same request.
 """
 
 import hashlib
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -37,10 +36,10 @@ _DEFAULTS = {
 _LISTED = 4  # numbers or dates, above which a list is only counted
 
 
-def title_of(request: Fields) -> str:
-    """Of a request to price or to calibrate, as a job holds it."""
+def title_of(request: Fields, text: bytes) -> str:
+    """Of a request to price or to calibrate; `text` is its JSON, as a job holds it."""
     rest = {name: value for name, value in request.items() if name not in _IN_THE_HEADLINE}
-    digest = hashlib.sha256(json.dumps(request).encode()).hexdigest()[:6]
+    digest = hashlib.sha256(text).hexdigest()[:6]
     return " · ".join([_headline(request), *_terms(rest), f"#{digest}"])
 
 

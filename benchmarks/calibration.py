@@ -6,6 +6,7 @@ writes (about 6 minutes). Everything is timed on one core, in three rounds that 
 
 import statistics
 import sys
+import tempfile
 import time
 from collections import Counter
 from pathlib import Path
@@ -17,6 +18,7 @@ import roughstop
 from benchmarks import recovery
 from benchmarks.report import DOCS, hardware, table
 from benchmarks.speed import one_core
+from tests.support.stack import running_stack
 
 MODELS = ("rough_bergomi", "rough_heston")
 # The fund goes ex on the third Friday of each quarter's last month. The amount is the first one's,
@@ -40,6 +42,13 @@ def timed(request, **model):
     began = time.perf_counter()
     result = roughstop.calibrate(request | {"model": request["model"] | model}, threads=1)
     return time.perf_counter() - began, result
+
+
+def served(client, request, **model):
+    """The same for a client that shows the progress, as the command line does."""
+    began = time.perf_counter()
+    client.calibrate(request | {"model": request["model"] | model}, progress=lambda *_: None)
+    return time.perf_counter() - began
 
 
 def quantlib_heston(result):
@@ -139,11 +148,22 @@ def main(spx, spy, aapl, volatilities):
         "SPX in volatilities": request_of(volatilities, "european", "2023-02-15", spot=4147.6),
     }
     runs, peer = {(name, model): [] for name in requests for model in MODELS}, []
-    with one_core():
+    by_service = {model: [] for model in MODELS}
+    with (
+        one_core(),
+        tempfile.TemporaryDirectory() as folder,
+        running_stack(folder, threads=1) as stack,
+        roughstop.Client(stack.url) as client,
+    ):
+        stack.await_event("kernels ready")
+        stack.await_event("decisions ready")
+        served(client, requests["AAPL"], type=MODELS[0])
         timed(requests["AAPL"], type=MODELS[0])
         for _ in range(ROUNDS):
             for (name, model), found in runs.items():
                 found.append(timed(requests[name], type=model))
+            for model, found in by_service.items():
+                found.append(served(client, requests["SPX"], type=model))
             peer.append(quantlib_heston(runs["SPX", MODELS[0]][0][1]))
     seconds = {key: statistics.median(each[0] for each in found) for key, found in runs.items()}
     results = {key: found[0][1] for key, found in runs.items()}
@@ -164,6 +184,7 @@ def main(spx, spy, aapl, volatilities):
     )
     ratios = [
         [model, f"{theirs / seconds['SPX', model]:.1f}×"]
+        + [f"{theirs / statistics.median(by_service[model]):.1f}×"]
         + [f"{seconds[name, model] / seconds['SPX', model]:.1f}×" for name in list(requests)[1:3]]
         for model in MODELS
     ]
@@ -180,7 +201,14 @@ def main(spx, spy, aapl, volatilities):
                 ["chain", "model", "quotes on expiries", "parameters", *MISFIT, "seconds"], fits
             ),
             ratios=table(
-                ["model", "QuantLib over SPX", "SPY over SPX", "without dividends"], ratios
+                [
+                    "model",
+                    "QuantLib over SPX",
+                    "through the service",
+                    "SPY over SPX",
+                    "without dividends",
+                ],
+                ratios,
             ),
             across=table(["model", *MISFIT], across),
             back=table(["chain", "model", "quotes", "rmse", "max", "standard error"], back),
@@ -211,7 +239,9 @@ Each is fitted with the default filter and nothing held. SPY is given a dividend
 
 QuantLib fits its five parameters to the same volatilities, forwards and weights, with
 `HestonModelHelper`, `AnalyticHestonEngine` and Levenberg-Marquardt. Its time leaves out the
-forwards and the choice of quotes. The goals are at least 4×, and at most 5×:
+forwards and the choice of quotes. The goals are at least 4× for the first two ratios, and at most
+5× for the others. Through the service, the client, the API, Valkey and the worker share that one
+core, and the request is checked twice: before it is accepted, and again by the worker.
 
 {ratios}
 

@@ -1,6 +1,6 @@
 """The exception tree: everything that roughstop raises on purpose is a `RoughstopError`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 MAX_FAULTS = 200  # that one error lists
@@ -18,22 +18,19 @@ class FieldError(NamedTuple):
 
 
 class InvalidRequest(RoughstopError, ValueError):
-    """The input cannot be priced as it stands; `errors` lists each fault."""
+    """The input cannot be priced as it stands; `errors` lists each fault, up to `MAX_FAULTS`."""
 
     def __init__(self, errors: Iterable[FieldError]) -> None:
         self.errors = list(errors)
+        if len(self.errors) > MAX_FAULTS:
+            more = FieldError("", f"there are more faults than these {MAX_FAULTS}")
+            self.errors[MAX_FAULTS:] = [more]
         super().__init__(self.errors)
 
     @classmethod
     def at(cls, pointer: str, detail: str) -> Self:
         """The error for a single fault."""
         return cls([FieldError(pointer, detail)])
-
-    @classmethod
-    def of_the_first(cls, faults: Sequence[FieldError]) -> Self:
-        """The error for any number of faults. It says so if it leaves some out."""
-        more = FieldError("", f"there are more faults than these {MAX_FAULTS}")
-        return cls([*faults[:MAX_FAULTS], more] if len(faults) > MAX_FAULTS else faults)
 
     def __str__(self) -> str:
         return "; ".join(f"{at}: {detail}" if at else detail for at, detail in self.errors)

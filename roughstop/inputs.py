@@ -18,7 +18,7 @@ from roughstop.files.chains.reader import read_quotes
 from roughstop.files.forwards import read_forwards
 from roughstop.files.histories.reader import read_history
 from roughstop.files.sheets import is_source
-from roughstop.jsonio import plain_data
+from roughstop.jsonio import SCALARS, plain_data
 from roughstop.schema.books import ReadBook
 from roughstop.schema.forwards import Forwards
 from roughstop.schema.history import History
@@ -140,6 +140,8 @@ def _is_hourly(data: dict[str, Any]) -> bool:
 def _with_bare_dates(value: Any) -> Any:
     """A list of times, or of a curve's points, changes only if all its datetimes are midnights."""
     if isinstance(value, dict):
+        if SCALARS.issuperset(map(type, value.values())):  # as each of a chain's many quotes is
+            return value
         return {key: e if key == "forwards" else _with_bare_dates(e) for key, e in value.items()}
     if isinstance(value, list):
         times = (each for each in map(_time_of, value) if isinstance(each, datetime))

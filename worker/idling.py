@@ -4,6 +4,7 @@ Compiling all kernels takes half a minute, and a job needs only some. So a job t
 for the one kernel that is being compiled, and then compiles what it lacks itself.
 """
 
+import gc
 import logging
 from collections.abc import Callable, Iterator
 
@@ -17,10 +18,12 @@ def messages(
     parent: Parent, warm_up: Callable[[Callable[[], bool]], None], event: str
 ) -> Iterator[Message]:
     """All that the parent sends. `warm_up(canceled)` runs in between, and `event` is its end."""
+    gc.freeze()
     while True:
         try:
             if parent.inbox.empty():
                 warm_up(lambda: not parent.inbox.empty())
+                gc.freeze()  # or each full collection would walk all of torch and numba
                 _log.info(event)
                 break
         except Canceled:

@@ -52,6 +52,8 @@ class Runner:
         assert self._child is not None
         if not record.readable:
             return False
+        if "seems_short" in record.fields:  # even with an empty store
+            return True
         self._child.send(_order(record) | {"within": SHORT_SECONDS})
         deadline = time.monotonic() + _OVERRUN_SECONDS
         try:

@@ -61,7 +61,7 @@ async def summary_of(services: Services, record: Record) -> JobSummary:
 
 
 def _title(request: bytes) -> str:
-    return title_of(json.loads(unpack(request)))
+    return title_of(json.loads(text := unpack(request)), text)
 
 
 async def completed(

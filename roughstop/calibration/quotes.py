@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -71,10 +71,13 @@ class Quotes:
         )
         sound: dict[tuple[float, float, int], tuple[int, float, float]] = {}
         named: dict[float, tuple[float, float | str]] = {}
-        seen, refused, years_of = set(), {}, cache(calendar.years)
+        seen, refused, placed = set(), {}, dict[float | str, tuple[float, float]]()
         for place, quote in enumerate(request.quotes):
-            years = _years(years_of, quote.maturity, f"/quotes/{place}/maturity")
-            seen.add(key := (round(years, _DIGITS), quote.strike, _SIGNS[quote.payoff]))
+            if (maturity := quote.maturity) not in placed:
+                years = _years(calendar.years, maturity, f"/quotes/{place}/maturity")
+                placed[maturity] = years, round(years, _DIGITS)
+            years, rounded = placed[maturity]
+            seen.add(key := (rounded, quote.strike, _SIGNS[quote.payoff]))
             bid, ask = _sides(quote)
             if reason := _fault(years, bid, ask, shortest, longest):
                 refused[place] = reason

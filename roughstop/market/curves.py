@@ -67,6 +67,12 @@ class Curve:
         knots, starts = self.pieces(edges)
         return np.add.reduceat(np.diff(knots) * self.at((knots[1:] + knots[:-1]) / 2), starts)
 
+    def absolute_integral(self, end: float) -> float:
+        """∫|value| from 0 to `end`, of a stepped curve."""
+        times, values = self._arrays
+        edges = np.concatenate([[0.0], times[1:].clip(0.0, end), [end]])
+        return float(np.diff(edges) @ np.abs(values))
+
     def extremes(self, edges: Array) -> tuple[Array, Array]:
         """The least and the greatest value of a stepped curve on each such interval."""
         knots, starts = self.pieces(edges)

@@ -63,8 +63,7 @@ def policy_faults(request: PriceRequest) -> Iterator[FieldError]:
 
 def growth_faults(market: Market, maturity: float) -> Iterator[FieldError]:
     curves = filter(None, (market.rate, market.dividend_yield))
-    whole = np.array([0.0, maturity])
-    if sum(np.abs(each.integrals(each.pieces(whole)[0])).sum() for each in curves) > _MAX_GROWTH:
+    if sum(each.absolute_integral(maturity) for each in curves) > _MAX_GROWTH:
         yield FieldError(
             "/maturity", f"(|rate| + |dividend_yield|) × maturity must be at most {_MAX_GROWTH:g}"
         )

@@ -114,4 +114,4 @@ def _refusal(faults: Iterable[FieldError]) -> InvalidRequest:
         counts[row := row_of(fault)] += 1
         if counts[row] <= (MAX_ERRORS if row is None else _MAX_ERRORS_OF_A_ROW):
             kept.append((-1 if row is None else row, fault))
-    return InvalidRequest.of_the_first([fault for _, fault in sorted(kept, key=lambda e: e[0])])
+    return InvalidRequest(fault for _, fault in sorted(kept, key=lambda each: each[0]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
@@ -64,8 +65,15 @@ class Range:
     def _expected(self) -> str:
         return f"must be a {'whole ' if self.whole else ''}number in {self}"
 
+    @cached_property
+    def _plain(self) -> tuple[float, float]:
+        """Floats between these need no further look, as most of a chain's 60,000 do not."""
+        return max(self.low, 0), 0 if self.whole else min(self.high, self.percent_from)
+
     def check(self, value: object) -> float:
         """The value as a float, or as an int if `whole`."""
+        if type(value) is float and self._plain[0] < value < self._plain[1]:
+            return value
         if isinstance(value, bool) or not isinstance(value, (int, float)):
             raise ValueError(f"{self._expected}, not {describe(value)}")
         if self.percent_from <= abs(value) <= 1000:

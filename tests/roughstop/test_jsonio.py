@@ -63,6 +63,15 @@ def test_the_nesting_limit_counts_brackets_outside_strings_only():
         decode_json(f"[{deepest}]".encode())
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["1e400", "-1E+400", "9" * 310, "9" * 300 + ".0e99", "-Infinity", '"\\uDC00"'],
+)
+def test_what_has_no_safe_meaning_is_refused_however_it_is_written(text):
+    with pytest.raises(InvalidRequest, match=r"/a/0: (must be a finite|holds half)"):
+        decode_json(f'{{"a": [{text}]}}'.encode())
+
+
 @settings(derandomize=True, deadline=None, database=None)
 @given(st.binary() | st.text('{}[]",:\\u0d8e1.- ').map(str.encode))
 def test_any_bytes_are_read_as_python_reads_them_or_refused(data):

@@ -42,4 +42,5 @@ def _checked(body: bytes) -> Checked:
     plan = plan_calibration(decode_json(body))
     filled = plan.request.to_json()
     text = json.dumps(filled).encode()
-    return Checked(Order("calibration", title_of(filled), text, plan.result_bytes, plan.seconds))
+    title = title_of(filled, text)
+    return Checked(Order("calibration", title, text, plan.result_bytes, plan.seconds))

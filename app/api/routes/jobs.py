@@ -103,10 +103,11 @@ def _checked(store: OwnerStore, body: bytes) -> Checked:
     sent = read_fields(decode_json(body))
     plan = plan_request(sent, store.path_shape)
     filled = plan.filled_request().to_json()
+    text = json.dumps(filled).encode()
     order = Order(
         "price",
-        title_of(filled),
-        json.dumps(filled).encode(),
+        title_of(filled, text),
+        text,
         result_bytes(plan),
         plan.seconds,
         default_exercise=sent.exercise is None and sent.exercise_dates is None,

@@ -134,7 +134,7 @@ def _within_limits(
                 f"has too many options from row {each.row} on; the limit is {MAX_OPTIONS:,}"
             )
     if faults:
-        raise InvalidRequest.of_the_first(faults)
+        raise InvalidRequest(faults)
     return found
 
 

@@ -15,7 +15,8 @@ from tests.support.service import cheap, endless, finished, problem, submit
 
 
 def title(request):
-    return title_of(json.loads(json.dumps(parse_request(request).to_json())))
+    text = json.dumps(parse_request(request).to_json()).encode()
+    return title_of(json.loads(text), text)
 
 
 @pytest.mark.parametrize("request_", [PUT, FAILING])
@@ -78,4 +79,4 @@ def test_a_variant_has_another_title(change, words):
 @pytest.mark.parametrize("model", describe_models(), ids=lambda model: model["type"])
 def test_every_model_has_a_name_in_titles(model):
     filled = parse_request(model["example"], lambda _: PathShape(512, 50, 1)).to_json()
-    assert title_of(filled)[0].isupper()
+    assert title_of(filled, b"")[0].isupper()
