@@ -1,14 +1,19 @@
-FROM python:3.11-slim
+ARG BASE=python:3.11-slim
+FROM ${BASE}
 
 # `cuda` serves CPU and GPU workers, and `cpu` is gigabytes smaller. TORCH_INDEX_URL names a mirror
 # of PyTorch's CPU wheels, and implies `cpu`.
 ARG TORCH_BUILD=cuda
 ARG TORCH_INDEX_URL=""
 
+# The kernels are compiled for the processor that runs them, and kept on the volume for the next
+# container. The last variable keeps torch from Triton, which needs a C compiler.
 ENV PYTHONUNBUFFERED=1 \
     PIP_NO_CACHE_DIR=1 \
     PIP_DISABLE_PIP_VERSION_CHECK=1 \
-    ROUGHSTOP_DATA_DIR=/data
+    ROUGHSTOP_DATA_DIR=/data \
+    NUMBA_CACHE_DIR=/data/kernels \
+    TORCH_DISABLE_NATIVE_JIT=1
 
 WORKDIR /src
 

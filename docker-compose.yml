@@ -81,7 +81,16 @@ services:
 
   redis:
     image: valkey/valkey:9
-    command: [valkey-server, --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction]
+    command:
+      - valkey-server
+      - --appendonly
+      - "yes"
+      - --appendfsync
+      - always
+      - --maxmemory
+      - ${ROUGHSTOP_MAX_REDIS_MB:-2048}mb
+      - --maxmemory-policy
+      - noeviction
     restart: unless-stopped
     volumes:
       - redis:/data

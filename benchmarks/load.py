@@ -7,99 +7,77 @@ The exit code is 1 if a job was lost, left unfinished, or gave other numbers whe
 
 import argparse
 import contextlib
-import http.client
-import itertools
 import json
 import random
 import sys
-import tempfile
 import threading
 import time
-import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import psutil
 
+from benchmarks import workloads
+from benchmarks.calling import GIVE_UP_SECONDS, Caller, Figures, percentiles, service
+from benchmarks.sizing import held_bytes
+from benchmarks.workloads import put as request
 from roughstop.schema.job import Job
-from tests.support.stack import ROOT, Stack, eventually, running_stack
+from tests.support.service import numbers
+from tests.support.stack import ROOT, Stack, eventually
 from tests.support.valkey import Pair, replicated
 from worker.jobs import JobQueue
 
-Figures = dict[str, Any]
-
-POLL_SECONDS = 0.5
 KILL_SECONDS = (4, 10)
 FULL_SECONDS = 5
-GIVE_UP_SECONDS = 900
-
-_seeds = itertools.count()
+READERS = 3
 
 
-def request(**changes: Any) -> dict[str, Any]:
-    """A small put that is not in the cache."""
-    model = {"type": "black_scholes", "spot": 36, "sigma": 0.2}
-    terms = {"strikes": [40], "maturity": 1, "rate": 0.06, "exercise_dates": 12}
-    method = {"policy": "regression", "accuracy": "fast", "seed": next(_seeds)}
-    return {"model": model, **terms, **method, **changes}
+def run_mix(callers: list[Caller], jobs: int) -> list[Any]:
+    """Each client submits a job, polls until it has ended, reads it, and submits the next."""
+    deadline = time.monotonic() + GIVE_UP_SECONDS
+    bodies = [workloads.mixed(index) for index in range(jobs)]
+    random.Random(0).shuffle(bodies)
+
+    def work(index: int) -> list[Any]:
+        time.sleep(index / len(callers))  # clients arrive over a second, not in one instant
+        caller = callers[index]
+        return [caller.finish(caller.submit(b), deadline) for b in bodies[index :: len(callers)]]
+
+    with ThreadPoolExecutor(len(callers)) as pool:
+        return [job for share in pool.map(work, range(len(callers))) for job in share]
 
 
-class Caller:
-    """One keep-alive connection. httpx would take more of the CPU than the service does."""
+def large(jobs: int, clients: int) -> Figures:
+    """The same clients, beside three that read a job of 32 MB over and over."""
+    with service(2, threads=1) as stack, ThreadPoolExecutor(READERS) as pool:
+        caller, done = Caller(stack), threading.Event()
+        job_id = caller.follow(caller.submit(workloads.book_on_an_hourly_curve()), wait=60)["id"]
+        held = held_bytes(stack, job_id)
 
-    def __init__(self, stack: Stack) -> None:
-        self._connection = http.client.HTTPConnection(stack.url.removeprefix("http://"), timeout=90)
-        self.milliseconds: dict[str, list[float]] = {"GET": [], "POST": [], "DELETE": []}
+        def read() -> list[int]:
+            reader, sizes = Caller(stack), []
+            while not done.is_set():
+                sizes.append(reader.drain(f"/jobs/{job_id}"))
+            return sizes
 
-        self.refused: Counter[str] = Counter()
-
-    def call(self, method: str, path: str, body: object = None, wait: int = 0) -> Any:
-        """Repeats the call for as long as it gets a 503, as `roughstop.Client` does."""
-        headers = {"Content-Type": "application/json", "Prefer": f"wait={wait}"}
-        headers["Idempotency-Key"] = uuid.uuid4().hex
-        for _ in range(GIVE_UP_SECONDS):
-            started = time.perf_counter()
-            self._connection.request(method, path, body and json.dumps(body).encode(), headers)
-            response = self._connection.getresponse()
-            data = response.read()
-            self.milliseconds[method].append(1000 * (time.perf_counter() - started))
-            if response.status != 503:
-                break
-            self.refused[method] += 1
-            time.sleep(random.uniform(1, 2))
-        return json.loads(data or "null") if response.status < 300 else {"status": response.status}
-
-    def submit(self, body: object) -> str:
-        return str(self.call("POST", "/price", body)["id"])
-
-    def finish(self, job_id: str, deadline: float, wait: int = 0) -> Any:
-        """Poll until the job has ended, cannot be found, or the deadline has passed."""
-        while True:
-            job = self.call("GET", f"/jobs/{job_id}", wait=wait)
-            if job["status"] not in ("queued", "running") or time.monotonic() > deadline:
-                return job
-            time.sleep(0 if wait else POLL_SECONDS * random.uniform(0.5, 1.5))
-
-    def price(self, body: object) -> Any:
-        return self.finish(self.submit(body), time.monotonic() + GIVE_UP_SECONDS, wait=60)
-
-
-@contextlib.contextmanager
-def service(workers: int, **settings: Any) -> Iterator[Stack]:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        running_stack(folder, workers=workers, **{"quick_workers": ""} | settings) as stack,
-    ):
-        stack.await_event("decisions ready")
-        yield stack
-
-
-def percentiles(milliseconds: list[float]) -> Figures:
-    p50, p99 = np.percentile(milliseconds, [50, 99]).round(1).tolist()
-    return {"calls": len(milliseconds), "p50_ms": p50, "p99_ms": p99}
+        readers = [pool.submit(read) for _ in range(READERS)]
+        callers, started = [Caller(stack) for _ in range(clients)], time.monotonic()
+        try:
+            ended = run_mix(callers, jobs)
+        finally:
+            done.set()
+        sizes = [size for each in readers for size in each.result()]
+        return {
+            "bytes": {"answer": sizes[0], "in_redis": held},
+            "reads_a_second": round(len(sizes) / (time.monotonic() - started), 1),
+            "lost_or_unfinished": sum(job["status"] != "succeeded" for job in ended),
+            "submit": percentiles(callers, "submit"),
+            "poll": percentiles(callers, "poll"),
+            "api_gb": round(psutil.Process(stack.process.pid).memory_info().rss / 1e9, 2),
+        }
 
 
 def faults(jobs: int, clients: int, pair: Pair | None = None) -> Figures:
@@ -108,20 +86,13 @@ def faults(jobs: int, clients: int, pair: Pair | None = None) -> Figures:
     A `pair` of Redis servers also fills up and fails over.
     """
     settings = {"threads": 1, "redis_url": pair.url if pair else ""}
-    with service(2, **settings) as stack, ThreadPoolExecutor(clients + 2) as pool:
+    with service(2, **settings) as stack, ThreadPoolExecutor(2) as pool:
         callers = [Caller(stack) for _ in range(clients)]
         started, done = time.monotonic(), threading.Event()
-        deadline = started + GIVE_UP_SECONDS
-
-        def work(index: int) -> list[Any]:
-            time.sleep(index / clients)  # clients arrive over a second, not in one instant
-            caller, share = callers[index], range(index, jobs, clients)
-            return [caller.finish(caller.submit(request()), deadline) for _ in share]
-
         killer = pool.submit(kill_at_random, stack, done)
         trouble = pair and pool.submit(trouble_redis, pair, jobs, done)
         try:
-            ended = [job for share in pool.map(work, range(clients)) for job in share]
+            ended = run_mix(callers, jobs)
         finally:
             done.set()
         seconds = time.monotonic() - started
@@ -138,8 +109,8 @@ def faults(jobs: int, clients: int, pair: Pair | None = None) -> Figures:
             "lost_or_unfinished": statuses.total(),
             "run_again": len(rerun),
             "other_numbers": sum(not reproduces(Caller(stack), job) for job in rerun),
-            "submit": percentiles([ms for c in callers for ms in c.milliseconds["POST"]]),
-            "poll": percentiles([ms for c in callers for ms in c.milliseconds["GET"]]),
+            "submit": percentiles(callers, "submit"),
+            "poll": percentiles(callers, "poll"),
         }
 
 
@@ -187,10 +158,13 @@ def kill_at_random(stack: Stack, done: threading.Event) -> int:
 
 
 def reproduces(caller: Caller, job: Any) -> bool:
-    (row,) = job["result"]["prices"]
-    caller.call("DELETE", f"/policies/{row['policy_id']}")
-    (fresh,) = caller.price(job["request"])["result"]["prices"]
-    return bool(fresh == row | {"cached": False})
+    if job["kind"] == "calibration":
+        return bool(caller.price(job["request"])["result"]["market"] == job["result"]["market"])
+    for row in job["result"]["prices"]:
+        caller.call("DELETE", f"/policies/{row['policy_id']}")
+    fresh = caller.price(job["request"])["result"]
+    trained = not any(row["cached"] for row in fresh["prices"])
+    return trained and numbers(fresh) == numbers(job["result"])
 
 
 def scaling(jobs: int) -> Figures:
@@ -253,7 +227,7 @@ def reactions() -> Figures:
                 assert "exercise" in asker.call(
                     "POST", f"/policies/{row['policy_id']}/decision", body
                 )
-            return percentiles(asker.milliseconds["POST"])
+            return percentiles([asker], "other")
 
         def computing(attempt: int) -> bool:
             job = caller.call("GET", f"/jobs/{job_id}")
@@ -284,12 +258,16 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1000)
     parser.add_argument("--clients", type=int, default=50)
     parser.add_argument("--scaling-jobs", type=int, default=40)
-    parser.add_argument("--only", choices=["faults", "redis", "beside", "scaling", "reactions"])
+    parser.add_argument("--large-jobs", type=int, default=150)
+    parser.add_argument(
+        "--only", choices=["faults", "redis", "large", "beside", "scaling", "reactions"]
+    )
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     parts: dict[str, Callable[[], Figures]] = {
         "faults": lambda: faults(options.jobs, options.clients),
         "redis": lambda: redis_faults(options.jobs, options.clients),
+        "large": lambda: large(options.large_jobs, options.clients),
         "beside": beside_a_long_job,
         "scaling": lambda: scaling(options.scaling_jobs),
         "reactions": reactions,

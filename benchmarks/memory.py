@@ -67,6 +67,7 @@ def heaviest(name: str) -> dict[str, Any]:
 def measure(request: dict[str, Any]) -> tuple[str, int]:
     """The job's status, and the peak resident bytes of its compute process."""
     with tempfile.TemporaryDirectory() as folder, running_stack(folder, threads=THREADS) as stack:
+        stack.await_event("kernels ready")
         job = stack.http.post("/price", json=request).raise_for_status().json()
         while job["finished_at"] is None:
             job = stack.http.get(f"/jobs/{job['id']}", headers={"Prefer": "wait=60"}).json()

@@ -50,6 +50,7 @@ def service():
         running_stack(folder) as stack,
         roughstop.Client(stack.url) as client,
     ):
+        stack.await_event("kernels ready")
         client.price(cases.black_scholes(policy="regression", accuracy="fast"))
         yield client.price
 
