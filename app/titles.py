@@ -45,8 +45,9 @@ def title_of(request: Fields, text: bytes) -> str:
 
 def _headline(request: Fields) -> str:
     model = _MODELS.get(request["model"]["type"], request["model"]["type"])
-    if underlying := request.get("underlying"):
-        model += f" on {underlying}"
+    names = (each.get("underlying") for each in (request, *(request.get("options") or ())))
+    if underlying := next(filter(None, names), None):
+        model += f" on {underlying.replace('·', '-')}"
     if quotes := request.get("quotes"):
         return f"{model}: fit to a chain of {_count(len(quotes), 'quote')}"
     if history := request.get("history"):
@@ -103,7 +104,7 @@ def _time(time: float | str) -> str:
         return f"{time[:10]} {time[11:16]}{time[16:].removeprefix(':00')}".strip()
     if time < 1 and round(days := 365 * time) and abs(days - round(days)) < 1e-6:
         return _count(round(days), "day")
-    return f"{time:.4g} year{'s' * (time != 1)}"
+    return "1 year" if time == 1 else f"{_text(time)} years"
 
 
 def _count(number: int, noun: str) -> str:

@@ -44,13 +44,12 @@ class JobFiles:
         return [(each[1], each[0]) for each in found if each and int(each[2]) < time.time()]
 
     def mark(self) -> str:
-        """A random word by which two processes can tell that they see the same store."""
-        if not (found := self._files.read(_MARK)):
-            self._files.write(_MARK, found := uuid.uuid4().hex.encode())
-        return found.hex()
+        """The word by which a process tells this store from another; empty if it has none."""
+        return (self._files.read(_MARK) or b"").decode(errors="replace").strip()
 
-    def has_mark(self, mark: str) -> bool:
-        return bool(mark) and (self._files.read(_MARK) or b"").hex() == mark
+    def new_mark(self) -> str:
+        self._files.write(_MARK, (word := uuid.uuid4().hex).encode())
+        return word
 
 
 def _ending(data: bytes) -> str:

@@ -3,7 +3,8 @@
 It names its `device`, and is then `ready` or has a `fatal` fault. It is sent a job as
 `worker.runner` writes it, answers with any number of `progress` messages and then one `result`,
 `error`, `canceled` or `broken`. Any message during a job cancels that job. With `within`, it only
-answers whether the job is `short`: estimated at so many seconds.
+answers whether the job is `short`: estimated at so many seconds. At any time it may say that it has
+begun or ended `compiling` a kernel.
 """
 
 import json
@@ -23,6 +24,7 @@ from roughstop.calibration.plan import plan_calibration
 from roughstop.engine import fits_within, warm_up
 from roughstop.engine.warming import import_parts
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
+from roughstop.kernels.compiling import on_compiling
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.job import Problem
@@ -73,7 +75,7 @@ def _delivered(result: PriceResult | CalibrationResult, job: Message, files: Job
     document = text if job["plain"] else pack(text)
     documents = {"request": b64decode(job["request"]), "result": document}
     try:
-        if large(documents) and files.has_mark(job["store_mark"]):
+        if large(documents) and job["store_mark"] and files.mark() == job["store_mark"]:
             names = file_large(files, job["job_id"], documents, job["retention_seconds"])
     except StoreError as error:
         _log.warning("result left in Redis", extra={"cause": str(error)})
@@ -168,6 +170,7 @@ def main() -> None:
         parent.send({"fatal": f"cannot compute on --device {config.device}: {_first_line(error)}"})
         return
     parent.send({"ready": True})
+    on_compiling(lambda busy: parent.send({"compiling": busy}))
 
     def warm_all(canceled: Callable[[], bool]) -> None:
         bind_log_fields()

@@ -1,8 +1,11 @@
 """Keep the large documents of finished jobs in the store, and not in the memory of Redis.
 
 A request stays in Redis until its job has finished, so that no job needs the store to run. The
-worker then files the request and the result, if they are large and its store is the API's. What it
-could not file, it leaves in Redis, and the API's `Archivist` moves that once the store answers.
+worker then files the request and the result, if they are large. What it could not file, it leaves
+in Redis, and the API's `Archivist` moves that once the store answers.
+
+Nothing is filed in a store that lacks the mark which Redis remembers. A worker's own folder, or the
+empty one that a lost mount leaves, would otherwise take results that no API could read afterwards.
 """
 
 import logging
@@ -39,16 +42,18 @@ def file_large(
 class Archivist:
     """Files what is left in Redis, and removes the files of jobs that have expired.
 
-    Each API runs one; any number may run at once.
+    It first compresses the large jobs of format 1, which could fill Redis. They stay there, since
+    the store was only a cache when they were written. Each API runs one, and any number may run
+    at once.
     """
 
     def __init__(self, jobs: JobQueue, files: JobFiles, retention_seconds: float) -> None:
         self._jobs = jobs
         self._files = files
         self._sweep_seconds = min(retention_seconds, _SWEEP_SECONDS)
-        self._swept = -math.inf
+        self._mark_seconds = retention_seconds + 2 * _SWEEP_SECONDS  # beyond the last job filed
+        self._swept, self._repacked = -math.inf, False
         self._outages = Outages("cannot look for jobs to file")
-        self.store_mark = ""  # until the store has answered
 
     def run(self, stopping: threading.Event) -> None:
         failing = False
@@ -65,16 +70,31 @@ class Archivist:
             stopping.wait(_RETRY_SECONDS if failing else _PAUSE_SECONDS)
 
     def _tick(self) -> None:
-        self.store_mark = self.store_mark or self._files.mark()
+        if not self._repacked:
+            for old in self._jobs.large_plain_jobs():
+                if old.readable and old.plain:
+                    self._jobs.repack(old)
+            self._repacked = True
+        if time.monotonic() - self._swept > self._sweep_seconds:  # first, in case the store is full
+            self._check_mark()
+            for job_id, name in self._files.expired():
+                if not self._jobs.exists(job_id):  # its result may have waited for Redis
+                    self._files.remove(name)
+            self._swept = time.monotonic()
         while record := self._jobs.next_unfiled():
-            self.store_mark = self._files.mark()  # in case it was deleted
+            self._check_mark()
             keep = float(record.fields["retention_seconds"])
             names = file_large(self._files, record.id, record.documents, keep)
             kept = self._jobs.note_filed(record.id, names)
             for name in set(names.values()) - kept:  # the job was deleted, or filed by another API
                 self._files.remove(name)
-        if time.monotonic() - self._swept > self._sweep_seconds:
-            for job_id, name in self._files.expired():
-                if not self._jobs.exists(job_id):  # its result may have waited for Redis
-                    self._files.remove(name)
-            self._swept = time.monotonic()
+
+    def _check_mark(self) -> None:
+        known = self._jobs.store_mark(own := self._files.mark(), self._mark_seconds)
+        if not known:
+            known = self._jobs.store_mark(own := self._files.new_mark(), self._mark_seconds)
+        if own != known:
+            raise StoreError(
+                "this store is not the one that holds the large jobs: bring back its folder "
+                f"jobs/, or if that is gone for good, write {known} into the file jobs/mark"
+            )

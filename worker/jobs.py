@@ -7,7 +7,7 @@ import functools
 import hashlib
 import json
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -109,7 +109,6 @@ class JobQueue:
         retention_seconds: float,
         idempotency_key: str | None = None,
         body: bytes = b"",
-        store_mark: str = "",
     ) -> Record:
         """Queue a job, or return the one that was queued with the same idempotency key.
 
@@ -124,7 +123,6 @@ class JobQueue:
             "title": order.title,
             "request_sha1": hashlib.sha1(order.request, usedforsecurity=False).hexdigest(),
             "size": str(len(order.request)),
-            "store_mark": store_mark,
             "status": "queued",
             "stage": "queued",
             "fraction": "0",
@@ -215,6 +213,33 @@ class JobQueue:
     def set_title(self, job_id: str, title: str) -> None:
         """For a job of format 1, which has none."""
         self._run(transitions.SET_TITLE, job_id, title)
+
+    def store_mark(self, offered: str, keep_seconds: float) -> str:
+        """That of the store in which jobs are filed: the one offered, if Redis knows of no other.
+
+        Redis forgets it once it has not been offered for so long.
+        """
+        found = self._run(transitions.STORE_MARK, "", offered, round(1000 * keep_seconds))
+        return str(found.decode()) if found else ""
+
+    def large_plain_jobs(self) -> Iterator[Record]:
+        """The finished jobs of format 1 that have a large document, each whole."""
+        cursor = 0
+        while True:
+            cursor, entries = self._run(transitions.LARGE_PLAIN, "", cursor)
+            yield from filter(
+                None, (self.get(i.decode(), o.decode(), whole=True) for o, i in entries)
+            )
+            if not int(cursor):
+                return
+
+    def repack(self, record: Record) -> None:
+        """Give such a job the present format, in which it takes a tenth of the room."""
+        size = sum(map(len, record.documents.values()))
+        packed = (part for name, text in record.documents.items() for part in (name, pack(text)))
+        self._run(
+            transitions.REPACK, record.id, "format", FORMATS[record.kind], "size", size, *packed
+        )
 
     def next_unfiled(self) -> Record | None:
         """A finished job, whole, that still has a large document in Redis."""

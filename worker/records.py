@@ -6,7 +6,6 @@ title                                what it is called in a summary
 request, result                      see `worker.documents`
 request_file, result_file            in their place, once they are in the store: `worker.filing`
 size                                 the bytes of the two as JSON
-store_mark                           tells a worker whether its store is the API's
 error                                JSON
 default_exercise                     if the request had named no exercise before it was filled in
 status, stage, fraction              where it stands
@@ -19,9 +18,9 @@ seems_short                          for quick workers: see `worker.turns`
 idempotency                          the Redis key that points at it, and expires with it
 body_sha256                          with an idempotency key: of the request as it was sent
 
-Format 1 has its request and result as plain JSON, always in Redis, and no `size` or `store_mark`.
-It gets a `title` when one is first asked for. A queued job is read with its `queue_position`, which
-is not stored.
+Format 1 has its request and result as plain JSON, always in Redis, and no `size`. It gets a `title`
+when one is first asked for. Two fields are read with a job, and not stored in it: while it is
+queued its `queue_position`, and with its documents the `store_mark` of `worker.filing`.
 """
 
 from collections.abc import Mapping

@@ -31,6 +31,7 @@ class Runner:
         self._stopping = stopping
         self._warmer = Warmer(config, stopping)
         self._child: Child | None = None
+        self._compiling = False
 
     @property
     def device(self) -> str:
@@ -45,7 +46,7 @@ class Runner:
     def warm_up(self, while_waiting: Callable[[], None] = lambda: None) -> None:
         """Start a compute process, and return once it is ready or the worker is stopping."""
         self.close()
-        self._child = self._warmer.start(while_waiting)
+        self._child, self._compiling = self._warmer.start(while_waiting), False
 
     def is_short(self, record: Record, while_waiting: Callable[[], None]) -> bool:
         """Whether a job is estimated at a few seconds, given what the store holds for it."""
@@ -58,7 +59,9 @@ class Runner:
         deadline = time.monotonic() + _OVERRUN_SECONDS
         try:
             while time.monotonic() < deadline and not self._stopping.is_set():
-                if message := self._child.receive(_RENEW_SECONDS):
+                if self._compiling:
+                    deadline = time.monotonic() + _OVERRUN_SECONDS
+                if message := self._receive(self._child, _RENEW_SECONDS):
                     if "short" in message:
                         return bool(message["short"])
                     break
@@ -87,11 +90,20 @@ class Runner:
             self._child.stop()
             self._child = None
 
+    def _receive(self, child: Child, timeout: float) -> Message:
+        """Empty if there is none, or if it only says whether a kernel is being compiled."""
+        message = child.receive(timeout) or {}
+        self._compiling = message.pop("compiling", self._compiling)
+        return message
+
     def _watch(self, child: Child, renew: Callable[[Progress], bool]) -> Outcome | None:
         progress = Progress(stage="starting", fraction=0)
         started = renewed = time.monotonic()
         while True:
-            message = child.receive(_RENEW_SECONDS / 2) or {}
+            compiling, asked = self._compiling, time.monotonic()
+            message = self._receive(child, _RENEW_SECONDS / 2)
+            if compiling:  # that time is not the job's
+                started += time.monotonic() - asked
             if "progress" in message:
                 progress = Progress(**message["progress"])
             elif "result" in message:
@@ -123,8 +135,8 @@ class Runner:
         deadline = time.monotonic() + _CANCEL_SECONDS
         with contextlib.suppress(ChildDied):
             while (left := deadline - time.monotonic()) > 0:
-                message = child.receive(left)
-                if message and "broken" in message:
+                message = self._receive(child, left)
+                if "broken" in message:
                     break
                 if message and "progress" not in message:
                     return

@@ -23,7 +23,7 @@ local P, MAX_CRASHES, MAX_HELD = '{PREFIX}', {MAX_CRASHES}, {MAX_HELD_BYTES}
 local BUCKETS = {{{", ".join(map(str, DURATION_BUCKETS))}}}
 local queue, dequeued, tickets, id = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
 local leases, counters, reserved = P .. 'leases', P .. 'counters', P .. 'reserved'
-local unfiled = P .. 'unfiled'
+local unfiled, store_mark = P .. 'unfiled', P .. 'store_mark'
 local clock = redis.call('TIME')
 local now = clock[1] * 1e6 + clock[2]
 
@@ -56,7 +56,14 @@ local function shown(id, with_documents)
         end
     end
     if get(id, 'status') == 'queued' then add('queue_position', whole(position(id))) end
+    if with_documents and #record > 0 then
+        add('store_mark', redis.call('GET', store_mark) or '')
+    end
     return {id, record}
+end
+
+local function is_large(id)
+    return math.max(length(id, 'request'), length(id, 'result')) > MAX_HELD
 end
 
 -- `files` is JSON: the name in the store of each document that has been put there.
@@ -104,9 +111,7 @@ local function finish(id, status)
     redis.call('ZADD', P .. 'expiry', expiry, get(id, 'owner') .. ':' .. status .. ':' .. id)
     local idempotency = get(id, 'idempotency')
     if idempotency then redis.call('PEXPIREAT', idempotency, expiry) end
-    if get(id, 'size') and math.max(length(id, 'request'), length(id, 'result')) > MAX_HELD then
-        redis.call('ZADD', unfiled, whole(now), id)
-    end
+    if get(id, 'size') and is_large(id) then redis.call('ZADD', unfiled, whole(now), id) end
     count('finished:' .. status)
     if status ~= 'canceled' and get(id, 'started_at') then
         observe('duration', get(id, 'started_at'))
@@ -213,6 +218,26 @@ EXISTS = _script("return get(id, 'status')")
 
 # ARGV: the title.
 SET_TITLE = _script("if get(id, 'status') then set(id, 'title', ARGV[3]) end")
+
+# ARGV: a store's mark or nothing, and for how many milliseconds it is remembered.
+STORE_MARK = _script("""
+local known = redis.call('GET', store_mark) or ARGV[3]
+if known == ARGV[3] and known ~= '' then redis.call('SET', store_mark, known, 'PX', ARGV[4]) end
+return known
+""")
+
+# ARGV: a cursor. Returns the next one, and the owners and ids of some jobs.
+LARGE_PLAIN = _script("""
+local scan, jobs = redis.call('ZSCAN', P .. 'expiry', ARGV[3], 'COUNT', 200), {}
+for i = 1, #scan[2], 2 do
+    local owner, _, job = string.match(scan[2][i], '(.*):(.*):(.*)')
+    if not get(job, 'size') and is_large(job) then table.insert(jobs, {owner, job}) end
+end
+return {scan[1], jobs}
+""")
+
+# ARGV: fields and values.
+REPACK = _script("if get(id, 'status') and not get(id, 'size') then set(id, unpack(ARGV, 3)) end")
 
 NEXT_UNFILED = _script("""
 while true do

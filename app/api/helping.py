@@ -30,7 +30,7 @@ async def ask_helper(
         child = await run_in_threadpool(Child, module, services.config)
         try:
             child.lower_priority(_NICENESS)
-            child.send(order)
+            await run_in_threadpool(child.send, order)  # a large one waits for the imports
             while not services.stopping.is_set():
                 if answer := await run_in_threadpool(child.receive, _POLL_SECONDS):
                     return answer

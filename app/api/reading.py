@@ -9,6 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 from app.api.problems import ApiError
 from app.api.services import Services
 from app.titles import title_of
+from roughstop.errors import StoreError
 from roughstop.schema.job import JobSummary
 from roughstop.schema.result import PriceResult
 from worker.documents import unpack
@@ -17,14 +18,19 @@ from worker.records import DOCUMENTS, Record
 
 _log = logging.getLogger(__name__)
 
+_OTHER_STORE = (
+    "the store lacks its folder jobs/, in which this job is kept: the operator must bring that "
+    "back, and give every `serve` the same --store"
+)
+
 
 class DocumentLost(ApiError):
     """The store answers, but has no intact file of a job's request or result."""
 
-    def __init__(self, document: str) -> None:
+    def __init__(self, job_id: str, document: str) -> None:
         detail = (
-            f"the job's {document} is missing from the store, or damaged: post the request again. "
-            "Every `serve` on one Redis must have the same --store, and its folder jobs/ be kept"
+            f"the {document} of job {job_id} is missing from the store, or damaged: delete the "
+            "job, and post the request again"
         )
         super().__init__(problem(410, "job_lost", detail))
 
@@ -75,8 +81,11 @@ async def completed(
     for name in record.files.keys() & names:
         data = await run_in_threadpool(services.job_files.load, record.files[name])
         if data is None:
+            mark = await run_in_threadpool(services.job_files.mark)
+            if record.fields["store_mark"] not in ("", mark):
+                raise StoreError(_OTHER_STORE)
             _log.error("stored file lost", extra={"file": record.files[name]})
-            raise DocumentLost(name)
+            raise DocumentLost(record.id, name)
         documents[name] = data
     if "result" in documents and record.of_release_1 and record.kind == "price":
         documents["result"] = await run_in_threadpool(_with_later_fields, documents["result"])
@@ -84,4 +93,4 @@ async def completed(
 
 
 def _with_later_fields(result: bytes) -> bytes:
-    return PriceResult.model_validate_json(result).model_dump_json().encode()
+    return PriceResult.model_validate_json(unpack(result)).model_dump_json().encode()

@@ -36,7 +36,6 @@ class Services:
         self.jobs = JobQueue(connect(config.redis_url))
         self.store = ModelsStore(config.store_url, max_policies_mb=config.max_policies_mb)
         self.job_files = JobFiles(config.store_url)
-        self.archivist = Archivist(self.jobs, self.job_files, settings.retention_seconds)
         self.waiters = Waiters(connect(config.redis_url), stopping)
         self.decider = Decider(config)
         self.small_upload_turn, self.large_upload_turn = anyio.Lock(), anyio.Lock()
@@ -54,7 +53,8 @@ class Services:
         """The application's lifespan."""
         self.waiters.start()
         threading.Thread(target=self._maintain, daemon=True).start()
-        threading.Thread(target=self.archivist.run, args=[self.stopping], daemon=True).start()
+        archivist = Archivist(self.jobs, self.job_files, self.settings.retention_seconds)
+        threading.Thread(target=archivist.run, args=[self.stopping], daemon=True).start()
         try:
             yield
         finally:

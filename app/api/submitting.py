@@ -127,7 +127,6 @@ class Submission:
                 retention_seconds=services.settings.retention_seconds,
                 idempotency_key=key,
                 body=body,
-                store_mark=services.archivist.store_mark,
             )
         except IdempotencyConflict:
             # And when an upgrade has changed the default settings.

@@ -55,6 +55,11 @@ def kind_of(cell: str) -> Kind:
     return Kind.NUMBER if _DECORATED.fullmatch(cell) and not _DATE.fullmatch(cell) else Kind.TEXT
 
 
+def has_number(cells: Sequence[str]) -> bool:
+    """Plain ones are looked for first, which is many times quicker."""
+    return any(map(_PLAIN.fullmatch, cells)) or any(map(is_number, cells))
+
+
 def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell)) or kind_of(bare_number(cell)) is Kind.NUMBER
 

@@ -68,7 +68,7 @@ def headed_sheets(
         return next(filter(None, map(recognised, islice(rows_of(data, separator), within))), 0)
 
     counts = dict.fromkeys(SEPARATORS, 0)
-    for separator in SEPARATORS:
+    for separator in (each for each in SEPARATORS if each == "," or each.encode() in data):
         with contextlib.suppress(InvalidRequest):  # quotation marks may fit only the right one
             counts[separator] = headings(separator)
     # Commas also stand within headings and numbers, so they lose a tie.

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -35,6 +36,28 @@ def _compiled(function: _Function, liberties: set[str]) -> _Function:
     dispatcher = numba.njit(function, nogil=True, fastmath=liberties, error_model="numpy")
     keep_machine_code(dispatcher)
     return cast(_Function, dispatcher)
+
+
+class _Compilations(event.Listener):
+    """They nest, and numba's own lock keeps those of other threads out."""
+
+    def __init__(self, tell: Callable[[bool], object]) -> None:
+        self._tell, self._depth = tell, 0
+
+    def on_start(self, event: object) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._tell(True)
+
+    def on_end(self, event: object) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self._tell(False)
+
+
+def on_compiling(tell: Callable[[bool], object]) -> None:
+    """From now on, call this with True when a compilation begins, and with False when it ends."""
+    event.register("numba:compile", _Compilations(tell))  # type: ignore[no-untyped-call]
 
 
 def arrays(*tensors: Tensor) -> list[NDArray[Any]]:

@@ -7,7 +7,7 @@ import pytest
 
 from tests.promises.test_jobs_1 import FIXTURES, contains
 from tests.support.service import cheap, finished, outside_redis
-from tests.support.stack import running_stack
+from tests.support.stack import eventually, running_stack
 from worker.connection import connect
 
 
@@ -20,8 +20,11 @@ def restored(request, tmp_path_factory):
     with outside_redis(folder / "redis") as (_, url), connect(url) as redis:
         for key, dumped in json.loads((sample / "keys.json").read_text()).items():
             redis.restore(key, 0, bytes.fromhex(dumped))
+        answers = json.loads((sample / "answers.json").read_text())
+        # The samples leave out when their jobs expire, which has passed.
+        redis.zadd("roughstop:expiry", {f"public:succeeded:{answers['book']['id']}": 2**50})
         with running_stack(folder, redis_url=url, store=folder / "store", threads=1) as stack:
-            yield stack.http, json.loads((sample / "answers.json").read_text()), redis
+            yield stack.http, answers, redis
 
 
 @pytest.mark.parametrize("name", ["put", "book", "calibration"])
@@ -34,6 +37,14 @@ def test_a_finished_job_is_read_whole_and_has_a_title(restored, name):
     summary = http.get(f"{route}?view=summary").json()
     assert summary in listed
     assert {"put": "put, strike 40", "book": "book of 4"}.get(name, "chain") in summary["title"]
+
+
+def test_a_large_job_takes_less_room_and_reads_the_same(restored):
+    http, answers, redis = restored
+    key = f"roughstop:job:{answers['book']['id']}"
+    eventually(lambda: redis.hget(key, "format") == b"2", "the migration")
+    assert redis.memory_usage(key, samples=0) < len(json.dumps(answers["book"])) / 2
+    assert contains(http.get(f"/jobs/{answers['book']['id']}").json(), answers["book"])
 
 
 def test_a_waiting_job_runs_and_keeps_its_key_and_its_format(restored):

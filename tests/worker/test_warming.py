@@ -6,8 +6,10 @@ from tests.support.stack import running_stack
 
 def test_a_first_job_does_not_wait_for_kernels_that_it_does_not_need(tmp_path):
     folder, request = tmp_path / "kernels", cheap(exercise="european", exercise_dates=None)
-    with running_stack(tmp_path, threads=1, env={"NUMBA_CACHE_DIR": str(folder)}) as stack:
+    settings = {"env": {"NUMBA_CACHE_DIR": str(folder)}, "job_timeout_seconds": 10}
+    with running_stack(tmp_path, threads=1, **settings) as stack:
         assert numbers(price(stack.http, request)) == expected_numbers(request)
+        price(stack.http, cheap(greeks=True))  # which compiles for longer than it may run
         assert not stack.events("kernels ready")
         assert not list(folder.rglob("filtering.*"))
         (compute,) = stack.descendants("worker.compute")

@@ -73,4 +73,4 @@ async def _exported(result: bytes, form: str, request: Request, services: Servic
     except HelperLost as cause:
         detail = f"the file was not written: {cause}"
         raise ApiError(problem(503, "export_failed", detail)) from None
-    return b64decode(answer["file"])
+    return await run_in_threadpool(b64decode, answer["file"])

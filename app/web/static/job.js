@@ -54,9 +54,9 @@ function show(job, error = job?.error?.detail ?? "") {
   // Hiding the focused button would send a keyboard user back to the top of the page.
   if (!active && document.activeElement === find("#cancel")) find("#job").focus();
   find("#job").hidden = false;
-  const { headline, terms } = titleParts(job ?? { title: "Job" });
+  const { headline, terms, digest } = titleParts(job ?? { title: "Job" });
   setText(find("#job-title"), headline);
-  setText(find("#job-summary"), terms.join(" · "));
+  setText(find("#job-summary"), [...terms, digest].join(" · "));
   if (!active) failed = "";
   setText(find("#job-error"), [failed, worded(error)].filter(Boolean).join(" "));
   find("#job-status").hidden = find("#job-link").hidden = !job;

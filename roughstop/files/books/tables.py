@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from roughstop.files.cells import is_number, quoted
+from roughstop.files.cells import has_number, quoted
 from roughstop.files.headings import meaning
 from roughstop.files.report import Report
 from roughstop.files.sheets import Source, headed_sheets
@@ -86,7 +86,7 @@ def find_tables(source: Source, report: Report) -> list[Table]:
 
 
 def _fields(row: Row) -> set[str | None]:
-    unlike = (len(row.cells) == 1 and len(row.cells[0]) > 16) or any(map(is_number, row.cells))
+    unlike = (len(row.cells) == 1 and len(row.cells[0]) > 16) or has_number(row.cells)
     return set() if unlike else {meaning(cell).field for cell in row.cells}
 
 

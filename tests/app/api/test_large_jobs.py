@@ -108,6 +108,21 @@ def test_while_the_store_is_away_a_filed_job_has_its_summary_and_is_not_deleted(
     assert len(http.get(f"{route}/result").json()["prices"]) == 1500
 
 
+def test_nothing_is_filed_in_the_empty_folder_that_a_lost_mount_leaves(service, http):
+    earlier, folder = finished(http, submit(http, BOOK)), service.data_dir / "store" / "jobs"
+    aside = folder.rename(service.data_dir / "aside")
+    try:
+        job = finished(http, submit(http, BOOK))
+        word = (aside / "mark").read_text()
+        eventually(lambda: word in str(service.events("jobs not filed")), "the warning")
+        assert not folder.exists()
+        assert "jobs/" in problem(http.get(f"/jobs/{earlier['id']}"), 503)["detail"]
+    finally:
+        aside.rename(folder)
+    eventually(lambda: len(files(service, job["id"])) == 2, "the job to be filed")
+    assert [http.get(f"/jobs/{each['id']}").json() for each in (earlier, job)] == [earlier, job]
+
+
 def test_the_request_of_a_canceled_job_is_filed_too(service, http):
     await_computing(http, blocker := submit(http, endless()))
     job = http.post(f"/jobs/{submit(http, BOOK)}/cancel").json()

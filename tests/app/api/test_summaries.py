@@ -66,6 +66,8 @@ def test_a_title_has_the_terms_as_they_were_typed():
         ({"seed": 2**62}, f"seed {2**62}"),
         ({"upper_bound": False}, "no upper bound"),
         ({"swing": {"per_date": [0, 2], "total": [1, 5]}}, "0 to 2 on a date · 1 to 5 in all"),
+        ({"underlying": "A · B"}, "on A - B: put"),
+        ({"maturity": 1.00004}, "1.00004 years"),
         ({"maturity": 88 / 365}, "88 days"),
         ({"strikes": [40, 36, 38]}, "#"),
         ({"settings": {"price_paths": 999}}, "#"),
