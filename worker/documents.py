@@ -4,12 +4,12 @@ zlib releases the interpreter's lock, so a thread can unpack a result while the 
 """
 
 import gzip
-import io
+import zlib
 from collections.abc import Iterator
 
 _MAGIC = b"\x1f\x8b"  # with which no JSON begins
 _LEVEL = 3
-_PIECE_BYTES = 2**18
+_PIECE_BYTES, _PACKED_PIECE_BYTES = 2**19, 2**16
 
 
 def pack(text: bytes) -> bytes:
@@ -31,7 +31,15 @@ def unpacked_size(document: bytes) -> int:
 
 def unpacked_pieces(document: bytes) -> Iterator[bytes]:
     """The JSON, without ever holding all of it."""
-    source = io.BytesIO(document)
-    with gzip.GzipFile(fileobj=source) if is_packed(document) else source as file:
-        while piece := file.read(_PIECE_BYTES):
+    if not is_packed(document):
+        yield from _cut(document, _PIECE_BYTES)
+        return
+    unpacker = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)  # as gzip
+    for rest in _cut(document, _PACKED_PIECE_BYTES):
+        while piece := unpacker.decompress(rest, _PIECE_BYTES):
             yield piece
+            rest = unpacker.unconsumed_tail
+
+
+def _cut(data: bytes, size: int) -> Iterator[bytes]:
+    return (data[start : start + size] for start in range(0, len(data), size))

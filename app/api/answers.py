@@ -1,7 +1,10 @@
 """Answers about jobs. A whole job's JSON is spliced from its state and its stored documents."""
 
+import asyncio
 import json
-from collections.abc import Iterable, Iterator, Mapping
+import time
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Literal
 
 from fastapi import Query, Response
@@ -23,6 +26,11 @@ View = Annotated[
 
 _AT_ONCE_BYTES = 2**17  # which take a fraction of a millisecond to unpack
 _POLL_AGAIN = {"Retry-After": "1"}
+
+# All readers of large answers share one thread, which rests for so many times as long as it works.
+# On two cores, polls would otherwise wait three times as long. Set by benchmarks.load.
+_REST = 2
+_unpacking = ThreadPoolExecutor(1, "unpacking")
 
 
 async def job_answer(services: Services, record: Record, view: View) -> Response:
@@ -63,7 +71,7 @@ def json_answer(parts: list[bytes], headers: Mapping[str, str] | None = None) ->
     if size <= _AT_ONCE_BYTES:
         return Response(b"".join(map(unpack, parts)), headers=headers, media_type=JSON)
     headers["Content-Length"] = str(size)
-    return StreamingResponse(_pieces(parts), headers=headers, media_type=JSON)
+    return StreamingResponse(_streamed(parts), headers=headers, media_type=JSON)
 
 
 def _spliced(state: JobState, documents: Mapping[str, bytes]) -> list[bytes]:
@@ -72,12 +80,25 @@ def _spliced(state: JobState, documents: Mapping[str, bytes]) -> list[bytes]:
     return [opening.encode(), request, b',"result":', result, b"}"]
 
 
+async def _streamed(parts: Iterable[bytes]) -> AsyncIterator[bytes]:
+    pieces, loop = _pieces(parts), asyncio.get_running_loop()
+    while piece := await loop.run_in_executor(_unpacking, _next_and_rest, pieces):
+        yield piece
+
+
+def _next_and_rest(pieces: Iterator[bytes]) -> bytes:
+    began = time.thread_time()
+    piece = next(pieces, b"")
+    time.sleep(_REST * (time.thread_time() - began))
+    return piece
+
+
 def _pieces(parts: Iterable[bytes]) -> Iterator[bytes]:
-    gathered = bytearray()
-    for part in parts:
-        for piece in unpacked_pieces(part):
-            gathered += piece
-            if len(gathered) > _AT_ONCE_BYTES:
-                yield bytes(gathered)
-                gathered.clear()
-    yield bytes(gathered)
+    """Small ones are joined, or a page of jobs would take a thread's turn for each comma."""
+    gathered, size = [], 0
+    for piece in (piece for part in parts for piece in unpacked_pieces(part)):
+        gathered.append(piece)
+        if (size := size + len(piece)) > _AT_ONCE_BYTES:
+            yield b"".join(gathered)
+            gathered, size = [], 0
+    yield b"".join(gathered)
