@@ -4,6 +4,7 @@ import random
 import time
 from math import inf
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
@@ -127,6 +128,10 @@ class Transport:
         if status in _BAD_INPUT:
             return invalid_request(problem)
         return ServiceError(problem.detail, status)
+
+
+def route_of(collection: str, name: str) -> str:
+    return f"{collection}/{quote(name, safe='')}"
 
 
 def invalid_request(problem: Problem) -> InvalidRequest:

@@ -1,21 +1,18 @@
 """The Python client of the service. It does not import torch."""
 
-import contextlib
 import os
-import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
-from math import inf
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
-from urllib.parse import quote
 
 from numpy.typing import ArrayLike
 
 from roughstop._bodies import as_json, as_npy
-from roughstop._transport import Transport, invalid_request
-from roughstop.errors import Canceled, InvalidRequest, PricingError, ServiceError, WaitTimeout
+from roughstop._following import SUMMARY, await_end, await_result, job_path
+from roughstop._transport import Transport, route_of
+from roughstop.errors import InvalidRequest
 from roughstop.files.paths.options import times_as_text
 from roughstop.files.sheets import Source, bytes_of
 from roughstop.inputs import Inputs
@@ -45,14 +42,9 @@ __all__ = ["Client"]
 _Page = TypeVar("_Page", JobPage, JobSummaryPage, PolicyPage, PathSetPage)
 _State = TypeVar("_State", Job, JobSummary)
 _File = TypeVar("_File", Chain, History, ReadBook, Forwards)
-_Result = TypeVar("_Result", PriceResult, CalibrationResult)
 
 _PAGE_SIZE = 100
 _JSON = {"Content-Type": "application/json"}
-_SUMMARY = {"view": "summary"}
-_LONGEST_HOLD = 20  # seconds; shorter than the idle timeouts of common proxies
-_LEAST_POLL_INTERVAL = 0.1
-_CANCEL_SECONDS = 2.0
 
 
 class Client:
@@ -98,8 +90,12 @@ class Client:
 
         Raises `PricingError` if the job fails, and `Canceled` if somebody cancels it.
         """
-        return self._result(
-            self._submit("price", request, JobSummary), PriceResult, timeout, progress
+        return await_result(
+            self._transport,
+            self._submit("price", request, JobSummary),
+            PriceResult,
+            timeout,
+            progress,
         )
 
     def submit(
@@ -182,7 +178,7 @@ class Client:
     ) -> CalibrationResult:
         """Fit a model to quotes or a history on the service; it waits as `price` does."""
         job = self._submit("calibrate", request, JobSummary)
-        return self._result(job, CalibrationResult, timeout, progress)
+        return await_result(self._transport, job, CalibrationResult, timeout, progress)
 
     def submit_calibration(
         self, request: Mapping[str, Any], *, idempotency_key: str | None = None
@@ -192,15 +188,15 @@ class Client:
 
     def job(self, job: JobState | str) -> Job:
         """The present state of a job, given as an earlier state or by its id."""
-        return self._transport.call("GET", _job_path(job), Job)
+        return self._transport.call("GET", job_path(job), Job)
 
     def summary(self, job: JobState | str) -> JobSummary:
         """The same with a title, and without the request and the result, which can be large."""
-        return self._transport.call("GET", _job_path(job), JobSummary, params=_SUMMARY)
+        return self._transport.call("GET", job_path(job), JobSummary, params=SUMMARY)
 
     def download(self, job: JobState | str, file_type: Literal["json", "csv", "xlsx"]) -> bytes:
         """A job's result as a file. That of a calibration comes only as JSON."""
-        return self._transport.content(f"{_job_path(job)}/result", params={"format": file_type})
+        return self._transport.content(f"{job_path(job)}/result", params={"format": file_type})
 
     def wait(
         self,
@@ -214,11 +210,11 @@ class Client:
         Calls `progress(stage, fraction)` about once a second. After `timeout` seconds it raises
         `WaitTimeout`, and the job goes on running.
         """
-        return self.job(self._finished(job, timeout, progress))
+        return self.job(await_end(self._transport, job, timeout, progress))
 
     def cancel(self, job: JobState | str) -> Job:
         """Cancel a job. One that has already ended is returned as it is."""
-        return self._transport.call("POST", f"{_job_path(job)}/cancel", Job)
+        return self._transport.call("POST", f"{job_path(job)}/cancel", Job)
 
     def list_jobs(
         self,
@@ -239,13 +235,13 @@ class Client:
         kind: Literal["price", "calibration", "all"] = "price",
     ) -> list[JobSummary]:
         """The same as summaries, which is quick however large the jobs are."""
-        query = {"status": status, "limit": _page_size(limit), "kind": kind, **_SUMMARY}
+        query = {"status": status, "limit": _page_size(limit), "kind": kind, **SUMMARY}
         pages = self._pages("jobs", JobSummaryPage, **query)
         return list(islice((job for page in pages for job in page.jobs), limit))
 
     def delete_job(self, job: JobState | str) -> None:
         """Remove a finished job and its result. One that has not finished raises `ServiceError`."""
-        self._transport.delete(_job_path(job))
+        self._transport.delete(job_path(job))
 
     def upload_paths(
         self,
@@ -288,7 +284,7 @@ class Client:
 
     def delete_paths(self, paths: PathSetInfo | str) -> None:
         """Remove an uploaded set. Policies that were trained on it stay."""
-        self._transport.delete(_route("paths", paths if isinstance(paths, str) else paths.id))
+        self._transport.delete(route_of("paths", paths if isinstance(paths, str) else paths.id))
 
     def list_policies(self) -> list[PolicyInfo]:
         """Your stored policies."""
@@ -296,18 +292,20 @@ class Client:
 
     def policy(self, policy_id: str) -> PolicyInfo:
         """What a stored policy was trained for, and when its decisions observe the path."""
-        return self._transport.call("GET", _route("policies", policy_id), PolicyInfo)
+        return self._transport.call("GET", route_of("policies", policy_id), PolicyInfo)
 
     def delete_policy(self, policy: PolicyInfo | str) -> None:
         """Remove a stored policy. The next request that needs it trains it again."""
-        self._transport.delete(_route("policies", policy if isinstance(policy, str) else policy.id))
+        self._transport.delete(
+            route_of("policies", policy if isinstance(policy, str) else policy.id)
+        )
 
     def decide(self, policy_id: str, path: ArrayLike, taken: ArrayLike | None = None) -> Decision:
         """Whether a stored policy exercises now, given the path from time 0 to an exercise date.
 
         For a swing, `taken` has the volume of each earlier exercise date.
         """
-        route = _route("policies", policy_id) + "/decision"
+        route = route_of("policies", policy_id) + "/decision"
         body = as_json({"path": path} | ({} if taken is None else {"taken": taken}))
         return self._transport.call("POST", route, Decision, headers=_JSON, content=body)
 
@@ -342,64 +340,10 @@ class Client:
             raise InvalidRequest.at("", "an idempotency key is a word of printable ASCII")
         headers, inputs = _JSON | {"Idempotency-Key": key}, Inputs(body)
         with inputs.naming_rows():
-            content, view = as_json(inputs.data), _SUMMARY if answer is JobSummary else None
+            content, view = as_json(inputs.data), SUMMARY if answer is JobSummary else None
             return self._transport.call(
                 "POST", route, answer, params=view, headers=headers, content=content
             )
-
-    def _finished(
-        self,
-        job: JobState | str,
-        timeout: float | None,
-        progress: Callable[[str, float], None] | None,
-    ) -> JobSummary:
-        deadline = inf if timeout is None else time.monotonic() + timeout
-        longest_hold = 1 if progress else _LONGEST_HOLD
-        too_late = f"job {_job_id(job)} has not ended after {timeout} s"
-        while True:
-            asked = time.monotonic()
-            hold = int(max(0, min(longest_hold, deadline - asked)))
-            try:
-                job = self._transport.call(
-                    "GET", _job_path(job), JobSummary, params=_SUMMARY, hold=hold, deadline=deadline
-                )
-            except ServiceError as error:
-                if error.status is None and time.monotonic() >= deadline:
-                    raise WaitTimeout(f"{too_late}: {error}") from error
-                raise
-            if progress:
-                progress(job.progress.stage, job.progress.fraction)
-            if job.finished:
-                return job
-            if time.monotonic() >= deadline:
-                raise WaitTimeout(f"{too_late}: it is {job.status}")
-            time.sleep(max(0, asked + _LEAST_POLL_INTERVAL - time.monotonic()))
-
-    def _result(
-        self,
-        job: JobSummary,
-        kind: type[_Result],
-        timeout: float | None,
-        progress: Callable[[str, float], None] | None,
-    ) -> _Result:
-        try:
-            job = self._finished(job, timeout, progress)
-        except KeyboardInterrupt:
-            with contextlib.suppress(ServiceError):
-                deadline = time.monotonic() + _CANCEL_SECONDS
-                route = f"{_job_path(job)}/cancel"
-                self._transport.call("POST", route, JobSummary, params=_SUMMARY, deadline=deadline)
-            raise
-        if job.status == "succeeded":
-            # A service without titles is too old to have the result's own route.
-            if not job.title and isinstance(result := self.job(job).result, kind):
-                return result
-            return self._transport.call("GET", f"{_job_path(job)}/result", kind)
-        if job.status == "canceled" or job.error is None:
-            raise Canceled(f"job {job.id} was canceled")
-        if job.error.errors:
-            raise invalid_request(job.error)
-        raise PricingError(job.error.detail)
 
     def _pages(self, route: str, answer: type[_Page], **query: object) -> Iterator[_Page]:
         params = {name: value for name, value in query.items() if value is not None}
@@ -411,17 +355,5 @@ class Client:
             params["cursor"] = page.next_cursor
 
 
-def _route(collection: str, name: str) -> str:
-    return f"{collection}/{quote(name, safe='')}"
-
-
 def _page_size(limit: int | None) -> int:
     return max(1, min(_PAGE_SIZE, _PAGE_SIZE if limit is None else limit))
-
-
-def _job_id(job: JobState | str) -> str:
-    return job.id if isinstance(job, JobState) else job
-
-
-def _job_path(job: JobState | str) -> str:
-    return _route("jobs", _job_id(job))

@@ -18,7 +18,7 @@ from models_store.job_files import JobFiles
 from roughstop.errors import StoreError
 from worker.connection import Outages
 from worker.jobs import JobQueue
-from worker.transitions import MAX_HELD_BYTES
+from worker.steps import MAX_HELD_BYTES
 
 _log = logging.getLogger(__name__)
 

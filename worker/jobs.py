@@ -22,7 +22,7 @@ from worker import transitions
 from worker.documents import pack
 from worker.outcomes import Outcome, Result, crashed
 from worker.records import FORMATS, Record
-from worker.transitions import PREFIX
+from worker.steps import PREFIX
 from worker.turns import QUEUED, UNEXAMINED
 
 QUEUE_NAME = "roughstop"

@@ -6,7 +6,7 @@ from typing import Literal
 
 from roughstop.schema.job import Problem
 from worker.problems import problem
-from worker.transitions import MAX_CRASHES
+from worker.steps import MAX_CRASHES
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from worker.jobs import Census
-from worker.transitions import DURATION_BUCKETS
+from worker.steps import DURATION_BUCKETS
 
 
 def render(census: Census) -> bytes:
