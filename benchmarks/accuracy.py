@@ -7,9 +7,9 @@ import math
 from itertools import product
 
 import roughstop
-from benchmarks import cases, hybrid, published
-from benchmarks.quadrature import bermudan
 from benchmarks.report import figure, table, write_page
+from references import cases, hybrid, published
+from references.quadrature import bermudan
 from roughstop.exact import fbm_zero_hurst_value
 
 BOUNDS = ["price", "upper", "gap"]
@@ -118,7 +118,7 @@ def bergomi():
         "Implied volatilities in per cent, for T = 0.25, xi = 0.235² and rate 0:",
         table(["rho", "log-strike", "roughstop", "McCrickerd and Pakkanen"], smiles),
         "The call wing at rho −0.9 is where the two differ. A left-point scheme converges slowly "
-        "there: the hybrid scheme, written independently in `benchmarks/hybrid.py`, gives the "
+        "there: the hybrid scheme, written independently in `references/hybrid.py`, gives the "
         "published figure on a grid of 312 steps, and falls towards roughstop's on finer ones.",
         table(["scheme", "steps", "volatility at log-strike 0.1041"], wing()),
     ]
@@ -153,7 +153,7 @@ def main():
     introduction = (
         "Written by `python -m benchmarks.accuracy`: the `regression` policy at `standard`, with "
         "seed 0. Each ± is one standard error, and the gap is upper − price. The requests are in "
-        "`benchmarks/cases.py`, and the sources of others' figures in `benchmarks/published.py`."
+        "`references/cases.py`, and the sources of others' figures in `references/published.py`."
     )
     sections = (fbm, electricity, more_dates, black_scholes, bergomi, heston)
     parts = [part for section in sections for part in section()]

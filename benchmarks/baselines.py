@@ -10,7 +10,7 @@ import numpy as np
 import QuantLib as ql  # noqa: N813
 import torch
 
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.planning.grids import Grids
 from roughstop.planning.parsing import checked_plan, read_fields
 from roughstop.simulation.noise import Stream
@@ -132,7 +132,7 @@ def longstaff_schwartz(request, stderr):
     began = time.perf_counter()
     plan = checked_plan(read_fields(request | {"policy": "regression"}), None)
     grid = replace(plan.grid, stage_points=plan.grid.date_points)  # it needs no state in between
-    model = Problem.simulated(replace(plan, grids=Grids(grid)), torch.device("cpu")).model
+    model = PricingProblem.simulated(replace(plan, grids=Grids(grid)), torch.device("cpu")).model
     dates, strikes = model.grid.dates, torch.tensor(request["strikes"])[:, None] / model.units.scale
     discount = math.exp(-request["rate"] * request["maturity"] / dates)
 

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import roughstop
-from benchmarks import books, peer
 from benchmarks.report import table, write_page
+from references import books, peer
 
 SEEDS = range(10)
 _REFERENCE_SEED = 1000

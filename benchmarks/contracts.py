@@ -14,9 +14,9 @@ from pathlib import Path
 
 import roughstop
 from benchmarks import bergomi_checks
-from benchmarks.random_contracts import COUNT, VALUATION, contract
-from benchmarks.references import reference
 from benchmarks.report import hardware, table, write_page
+from references.converged import reference
+from references.random_contracts import COUNT, VALUATION, contract
 from roughstop.engine import warm_up
 from roughstop.schema.result import GREEKS
 
@@ -140,10 +140,10 @@ def random_section(cases):
     exact = sum(case.row.fair_value.stderr == 0 for case in cases)
     return [
         f"## {len(cases)} random contracts against QuantLib",
-        "`benchmarks/random_contracts.py` draws puts and calls on a spot of 100: American, "
+        "`references/random_contracts.py` draws puts and calls on a spot of 100: American, "
         "European or on a schedule, with rate and yield curves, cash dividends and negative rates. "
         "Most of the Heston models violate the Feller condition. The truth is QuantLib's finite "
-        "differences, extrapolated in the time step and the mesh (`benchmarks/peer.py`). Its own "
+        "differences, extrapolated in the time step and the mesh (`references/peer.py`). Its own "
         "error is taken as its distance from the same on grids two thirds as fine. An option "
         "that is held to maturity and sees no cash dividend takes its value from QuantLib's "
         "analytic engines, and no value is taken below their European: where the Feller condition "

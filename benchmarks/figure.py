@@ -6,8 +6,8 @@ Writes docs/images/figure1.png.
 from matplotlib.figure import Figure
 
 import roughstop
-from benchmarks import cases, published
 from benchmarks.report import DOCS
+from references import cases, published
 
 
 def main():

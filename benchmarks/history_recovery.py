@@ -6,8 +6,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import roughstop
-from benchmarks.histories import as_history, flattened, prices
 from benchmarks.report import hardware, table, write_page
+from references.histories import as_history, flattened, prices
 
 _SEEDS, _DAYS = 60, 1095
 _MODELS = {

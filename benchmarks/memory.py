@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks import cases
+from references import cases
 from roughstop.errors import InvalidRequest
 from roughstop.planning.cost import MAX_MEMORY_BYTES
 from roughstop.planning.parsing import parse_request

@@ -6,8 +6,8 @@ Writes docs/policy-accuracy.md.
 from concurrent.futures import ProcessPoolExecutor
 
 import roughstop
-from benchmarks import cases, published, sample_paths
 from benchmarks.report import figure, table, write_page
+from references import cases, published, sample_paths
 
 MODELS = {f"fBm, H = {hurst}": cases.fbm(hurst) for hurst in cases.HURSTS if hurst != 0.5}
 MODELS |= {f"fBm, H = {H}, 1,000 dates": cases.fbm(H, exercise_dates=1000) for H in (0.1, 0.7)}

@@ -10,11 +10,11 @@ import numpy as np
 import QuantLib as ql  # noqa: N813
 
 import roughstop
-from benchmarks import cases
-from benchmarks.following import follow, fresh_paths, read_spikes
 from benchmarks.report import figure, hardware, table, write_page
 from benchmarks.speed import clock, one_core, timed
-from benchmarks.swings import REFERENCES, SPIKES, daily, power, rights, sixty_days
+from references import cases
+from references.following import follow, fresh_paths, read_spikes
+from references.swings import REFERENCES, SPIKES, daily, power, rights, sixty_days
 from roughstop.engine import warm_up
 from tests.support.library import MemoryStore
 
@@ -121,7 +121,7 @@ def main():
         "swing-accuracy.md",
         [
             "# Swings: accuracy and speed",
-            f"From `python -m benchmarks.power`, on {hardware()}. `benchmarks/swings.py` has the "
+            f"From `python -m benchmarks.power`, on {hardware()}. `references/swings.py` has the "
             "contracts. Their reference values are by dynamic programming, those with spikes to "
             "0.1% and the year's to ± 2.",
             "## Bounds at `standard`",

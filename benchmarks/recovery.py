@@ -6,8 +6,8 @@ It draws each kind of market at random, and prints a table of the worst errors (
 import numpy as np
 
 import roughstop
-from benchmarks import chains
 from benchmarks.report import table
+from references import chains
 
 MARKETS = 6
 

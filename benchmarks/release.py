@@ -1,4 +1,4 @@
-"""Timing a request on the code of another commit, and on this one in the same way."""
+"""Running a script on the library of another commit, and on this one in the same way."""
 
 import json
 import os
@@ -10,31 +10,40 @@ from pathlib import Path
 FIRST = "8cdd467"
 
 _ROOT = Path(__file__).resolve().parents[1]
-_SCRIPT = """
+_TIMING = """
 import json, sys, time
 import roughstop
 from roughstop.engine import warm_up
 warm_up("cpu")
 began = time.perf_counter()
-rows = roughstop.price(json.load(sys.stdin), device="cpu").prices
-details = {"prices": [row.price.value for row in rows], "code": roughstop.__file__}
-print(json.dumps([time.perf_counter() - began, details]))
+prices = [row.price.value for row in roughstop.price(json.load(sys.stdin), device="cpu").prices]
+seconds = time.perf_counter() - began
+print(json.dumps({"seconds": seconds, "prices": prices, "code": roughstop.__file__}))
 """
 
 
-def timed_at(commit, request):
-    """The seconds and the prices, in a warm process of its own. None is the working tree."""
+def run_at(commit, script, data):
+    """What a script prints as JSON for this input, in its own process. None is the working tree.
+
+    The script names the library that it has imported as `code`.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         folder = scratch if commit else str(_ROOT)
         if commit:
             archive = subprocess.check_output(["git", "archive", commit, "roughstop"], cwd=_ROOT)
             subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
         output = subprocess.check_output(
-            [sys.executable, "-c", _SCRIPT],
-            input=json.dumps(request).encode(),
+            [sys.executable, "-c", script],
+            input=json.dumps(data).encode(),
             cwd=folder,
             env=os.environ | {"PYTHONPATH": folder},
         )
-    seconds, details = json.loads(output)
-    assert details.pop("code").startswith(os.path.realpath(folder))
-    return seconds, details
+    found = json.loads(output)
+    assert found.pop("code").startswith(os.path.realpath(folder))
+    return found
+
+
+def timed_at(commit, request):
+    """The seconds and the prices, in a warm process."""
+    found = run_at(commit, _TIMING, request)
+    return found.pop("seconds"), found

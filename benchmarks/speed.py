@@ -20,9 +20,10 @@ from pathlib import Path
 import torch
 
 import roughstop
-from benchmarks import baselines, books, cases, release
+from benchmarks import baselines, release
 from benchmarks.report import DOCS, hardware, table
 from models_store import ModelsStore
+from references import books, cases
 from roughstop.engine import warm_up
 from tests.support.stack import running_stack
 

@@ -6,8 +6,8 @@ Writes docs/paper-tables.md.
 import sys
 
 import roughstop
-from benchmarks import cases, published
 from benchmarks.report import table, write_page
+from references import cases, published
 
 FBM_ALLOWANCE, ELECTRICITY_ALLOWANCE = 0.002, 0.02
 _DEFAULT = "deep N = 3, with memory"

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from benchmarks import books, histories
+from references import books, histories
 
 SHARE = {"type": "black_scholes", "spot": 100, "sigma": 0.25}
 POWER = {"type": "rough_electricity", "spot": 60, "alpha": -0.3, "lambda": 5, "sigma": 0.3}

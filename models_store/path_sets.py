@@ -7,7 +7,7 @@ from models_store.files import Files
 from models_store.formats import Document
 from models_store.shelf import NAME, checked, last_part, read_document, read_header
 from roughstop.errors import StoreError
-from roughstop.pathset import PathSet, TimedShape
+from roughstop.files.pathset import PathSet, TimedShape
 from roughstop.schema.job import PathSetInfo, PathSetPage
 
 _MB = 2**20

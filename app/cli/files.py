@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.jsonio import decode_json
+from roughstop.schema.jsonio import decode_json
 
 
 def read(name: str) -> bytes:

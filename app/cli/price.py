@@ -199,7 +199,7 @@ def _price_here(
     threads: int | None,
     report: Report | None,
 ) -> "PriceResult":
-    from roughstop.pathset import TimedShape
+    from roughstop.files.pathset import TimedShape
     from roughstop.planning.parsing import checked_book, read_fields
 
     device = load_settings(device=device).device

@@ -19,7 +19,7 @@ from app.serve.supervisor import supervised_valkey, supervised_workers
 from app.serve.valkey import EmbeddedValkey, embedded_url
 from app.settings import Settings
 from models_store.checks import check_store
-from roughstop.cores import available_cores
+from roughstop.runtime.cores import available_cores
 from worker.config import WorkerConfig
 from worker.connection import StartupError
 from worker.logs import configure_logs

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 import roughstop
-from benchmarks import books, published
-from benchmarks.sample_paths import FBM as IDENTITY
-from benchmarks.sample_paths import fbm_paths
+from references import books, published
+from references.sample_paths import FBM as IDENTITY
+from references.sample_paths import fbm_paths
 from tests.app.api.test_openapi import fuzz
 from tests.roughstop.calibration import test_recovery
 from tests.roughstop.engine import test_decisions, test_gpu_shape, test_swing

@@ -3,7 +3,7 @@
 import pytest
 
 import roughstop
-from benchmarks import cases, published
+from references import cases, published
 from tests.support.library import SIGMAS
 from tests.support.stack import running_stack
 

@@ -3,7 +3,7 @@
 import pytest
 
 import roughstop
-from benchmarks import books, cases, peer
+from references import books, cases, peer
 from tests.roughstop.engine import test_reference_contracts as contracts
 from tests.roughstop.engine.test_books import MARKET, alone
 from tests.roughstop.engine.test_greeks import assert_matches

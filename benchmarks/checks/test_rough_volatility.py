@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import roughstop
-from benchmarks import cases, hybrid, published
+from references import cases, hybrid, published
 from tests.roughstop.engine import test_greeks
 from tests.roughstop.engine.test_exercise import styled
 from tests.roughstop.models.test_rough_volatility import WING

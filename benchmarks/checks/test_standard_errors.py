@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import roughstop
-from benchmarks import cases
-from benchmarks.quadrature import bermudan
+from references import cases
+from references.quadrature import bermudan
 from roughstop.exact import fbm_zero_hurst_value
 from roughstop.schema.result import GREEKS
 from tests.roughstop.methods import test_bounds

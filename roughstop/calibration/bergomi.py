@@ -17,14 +17,14 @@ from torch import Tensor
 from roughstop.arrays import Array
 from roughstop.calibration.surface import Shape, Surface
 from roughstop.european.quasi_random import QuasiRandomSteps
-from roughstop.grid import Grid
 from roughstop.kernels.black import time_values
 from roughstop.kernels.compiling import arrays
 from roughstop.market.curves import Curve
 from roughstop.models.bergomi.scheme import driver_kernel, skew_matching, step_correlations
+from roughstop.runtime.progress import Report
 from roughstop.simulation.coupling import coarsened
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
-from roughstop.simulation.runtime import Report
 
 _CPU = torch.device("cpu")
 _QUICK, _QUICK_PAIRS = Grid.even(1.0, 24), 512

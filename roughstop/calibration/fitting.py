@@ -21,9 +21,9 @@ from roughstop.calibration.search import Found, Search
 from roughstop.calibration.simulated import premia_of
 from roughstop.calibration.smiles import Nodes, Smiles
 from roughstop.calibration.surface import Surface
+from roughstop.runtime.progress import ProgressMeter, Report
+from roughstop.runtime.threads import Runner
 from roughstop.schema.models import RoughBergomi, RoughHeston
-from roughstop.simulation.progress import Progress
-from roughstop.simulation.runtime import Report, Runner
 
 _SURFACES = {"rough_bergomi": BergomiSurface, "rough_heston": HestonSurface}
 _ROUGH_ROUNDS, _PRECISE_ROUNDS = 6, 3
@@ -47,7 +47,7 @@ class Fitting:
         self._take(plan.smiles)
         self.settled = self._checked_joins = False
 
-    def run(self, tracker: Progress) -> None:
+    def run(self, tracker: ProgressMeter) -> None:
         share = 0.3 if self.plan.simulated else 0.5
         with tracker.stage("fitting", share) as report:
             self._search(_LOOSE, robust=True)
@@ -140,7 +140,7 @@ class Fitting:
         discounts = np.log(self.parity.carry.discounts / carry.discounts)
         return float(np.hypot(_rms(change), _rms(discounts) / 2)) if len(common) else np.inf
 
-    def _measure(self, tracker: Progress, share: float) -> None:
+    def _measure(self, tracker: ProgressMeter, share: float) -> None:
         with tracker.stage("refining", share * (0.25 if self.plan.simulated else 1)) as report:
             self._measure_defects(report)
         if self.plan.simulated:

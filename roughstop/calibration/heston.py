@@ -10,7 +10,7 @@ from roughstop.european.fourier_inversion import Inversion, panel_edges, panel_n
 from roughstop.market.curves import Curve
 from roughstop.models.heston.law import HestonLaw
 from roughstop.models.heston.riccati import riccati_exponents
-from roughstop.simulation.runtime import Report
+from roughstop.runtime.progress import Report
 
 _QUICK, _PRECISE = 2, 6  # refinements of the mesh
 _FURTHEST = 200  # frequency of the quick inversion, times the least deviation

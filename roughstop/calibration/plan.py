@@ -10,18 +10,18 @@ from pydantic import ValidationError
 
 from roughstop.arrays import Array
 from roughstop.calibration.carry import Carry
-from roughstop.calibration.history.plan import HistoryPlan, plan_history
 from roughstop.calibration.parity import Parity, implied_carry, rough_forwards
 from roughstop.calibration.premia import Premia
 from roughstop.calibration.quotes import Quotes
 from roughstop.calibration.smiles import Smiles
 from roughstop.calibration.unknowns import Unknowns
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.jsonio import plain_data
+from roughstop.history.plan import HistoryPlan, plan_history
 from roughstop.market.calendar import Calendar
 from roughstop.planning.dated import market_time_faults
 from roughstop.schema.calibration import MODELS_TO_FIT, CalibrationRequest
 from roughstop.schema.history import HistoryRequest
+from roughstop.schema.jsonio import plain_data
 from roughstop.schema.messages import refusal
 from roughstop.schema.request import fold_type
 

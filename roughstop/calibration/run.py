@@ -8,22 +8,22 @@ import numpy as np
 
 from roughstop._version import __version__
 from roughstop.calibration.fitting import Fitting
-from roughstop.calibration.history.plan import HistoryPlan
-from roughstop.calibration.history.run import fit_history
 from roughstop.calibration.markets import market_json
 from roughstop.calibration.plan import plan_calibration
 from roughstop.calibration.report import fitted_quotes, misfit
 from roughstop.calibration.warnings import warnings_of
-from roughstop.inputs import Inputs
+from roughstop.files.inputs import Inputs
+from roughstop.history.plan import HistoryPlan
+from roughstop.history.run import fit_history
 from roughstop.kernels.black import time_values
 from roughstop.kernels.filtering import log_likelihood
 from roughstop.kernels.premium import stop_early
 from roughstop.planning.dated import clock_warnings
+from roughstop.runtime.progress import Listener, ProgressMeter
+from roughstop.runtime.threads import Runner, running
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.history import HistoryRequest
-from roughstop.simulation.progress import Listener, Progress
-from roughstop.simulation.runtime import Runner, running
 
 
 def calibrate(
@@ -45,7 +45,7 @@ def calibrate(
     Raises:
         InvalidRequest: The request is wrong, or too little of its data can be fitted.
     """
-    began, tracker = time.perf_counter(), Progress(progress)
+    began, tracker = time.perf_counter(), ProgressMeter(progress)
     plan = plan_calibration(Inputs(request).data)
     with running(threads, canceled) as runner:
         if isinstance(plan, HistoryPlan):

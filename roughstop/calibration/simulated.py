@@ -15,15 +15,17 @@ from roughstop.calibration.early import Stopping
 from roughstop.calibration.premia import Premia
 from roughstop.calibration.smiles import Smiles
 from roughstop.european.quasi_random import QuasiRandomSteps
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.planning.american import dividend_times
+from roughstop.runtime.loading import resolve
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.schema.models import RoughBergomi, RoughHeston
 from roughstop.simulation.coupling import coarsened
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.runtime import Report, Runner, resolve
 
 _CPU = torch.device("cpu")
 _NODES, _FURTHER_NODES = 5, 3  # strikes of a payoff: among the fitted ones, and on to the pairs

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from roughstop.arrays import Array
 from roughstop.calibration.smiles import Nodes
 from roughstop.market.curves import Curve
-from roughstop.simulation.runtime import Report, Runner
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 
 Shape = Mapping[str, float]  # a model's parameters but for the forward variance
 

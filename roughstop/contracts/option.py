@@ -29,7 +29,7 @@ class Option(Claim):
         self._never_early = self.grid.dates == 1
         # The stages just before a call loses a dividend.
         drops = list(market.drops(self.grid)) if self.sign > 0 else []
-        self.eves = np.searchsorted(self.grid.stage_points, drops)
+        self.cum_dividend_stages = np.searchsorted(self.grid.stage_points, drops)
         self._gain: Tensor | None = None
         self._carry: Tensor | None = None
         self._first_carry = np.zeros(2)
@@ -62,22 +62,22 @@ class Option(Claim):
             self._first_carry, self._carry = carry[:, 1], frame.tensor(carry[:, :, None, None])
 
     @property
-    def levels(self) -> Array:
+    def scaled_strikes(self) -> Array:
         strikes = np.array([each.strike for each in self.terms], dtype=np.float64)
         return (strikes - self.units.origin) / self.units.scale
 
     @property
-    def level(self) -> float:
-        return float(self.levels[0])
+    def scaled_strike(self) -> float:
+        return float(self.scaled_strikes[0])
 
     @property
     def first_carry(self) -> float:
         """`carry` on the first date, if the spot has not moved."""
-        return max(float(self._first_carry @ [1.0, self.level]), 0.0)
+        return max(float(self._first_carry @ [1.0, self.scaled_strike]), 0.0)
 
     @cached_property
     def axis(self) -> Tensor:
-        return self.frame.strike_axis(torch.tensor(self.levels, device=self.frame.device))
+        return self.frame.strike_axis(torch.tensor(self.scaled_strikes, device=self.frame.device))
 
     @cached_property
     def most(self) -> Tensor:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from roughstop.contracts.ladder import Limits
-from roughstop.grid import SAME_TIME
+from roughstop.contracts.volumes import Limits
+from roughstop.schema.times import SAME_TIME
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,18 @@ from roughstop.engine.cache import Cache
 from roughstop.engine.fits import Fit
 from roughstop.engine.greeks.american import Scenarios
 from roughstop.engine.greeks.european import european_risks
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.engine.rows import Outcome
 from roughstop.engine.stored import restore
-from roughstop.methods.hedging import Level
+from roughstop.methods.bounds import value_strategies
+from roughstop.methods.martingale import GridFit
 from roughstop.methods.plain import plain_strategy, plain_valuation
 from roughstop.methods.policies.base import Training
 from roughstop.methods.strategy import Strategy, policy_class
 from roughstop.methods.validation import validate
-from roughstop.methods.valuation import value_strategies
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.estimates import European
-from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.source import Dynamics
 
 
@@ -32,7 +33,7 @@ class Stages(Protocol):
 class Batches:
     """Prices batches of rows with one fit."""
 
-    def __init__(self, problem: Problem, fit: Fit, cache: Cache, runner: Runner) -> None:
+    def __init__(self, problem: PricingProblem, fit: Fit, cache: Cache, runner: Runner) -> None:
         self._problem, self._fit, self._cache, self._runner = problem, fit, cache, runner
         self._model, self._method = problem.model, problem.plan.method
         modelled = isinstance(problem.model, Dynamics)
@@ -85,7 +86,7 @@ class Batches:
         return [replace(each, risk=risk) for each, risk in zip(outcomes, risks, strict=True)]
 
     def _choose(
-        self, level: Level, europeans: list[European], stage: Stages
+        self, level: GridFit, europeans: list[European], stage: Stages
     ) -> tuple[list[Strategy], list[bool]]:
         """Each row's strategy, and whether it took no training."""
         method, runner, strikes = self._method, self._runner, [t.strike for t in level.claim.terms]

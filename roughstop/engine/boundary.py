@@ -3,9 +3,9 @@
 import numpy as np
 
 from roughstop.contracts.option import Option
-from roughstop.engine.problem import Problem
-from roughstop.methods.bounds.outlook import Outlooks
-from roughstop.methods.hedging import Level
+from roughstop.engine.problem import PricingProblem
+from roughstop.methods.martingale import GridFit
+from roughstop.methods.outlook import Outlooks
 from roughstop.methods.strategy import Strategy, survivals
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Chunk
@@ -15,7 +15,7 @@ _SHARE = 2  # times fewer than price the rule
 
 
 def boundaries(
-    problem: Problem, level: Level, strategies: list[Strategy]
+    problem: PricingProblem, level: GridFit, strategies: list[Strategy]
 ) -> list[list[float | None]]:
     """For each row and date, the level beyond which as many unstopped paths lie as stop there.
 
@@ -45,6 +45,6 @@ def boundaries(
             middle = (ranked[dates, ends[0]] + ranked[dates, ends[1]]) / 2
             known = (stopping[:, 0] > 0.5) & (alive[:, -1] > stopping[:, 0] + 0.5)
             found[1:-1, row] = np.where(known, middle, np.nan)
-    found[-1] = claim.levels
+    found[-1] = claim.scaled_strikes
     levels = (units.origin + units.scale * found.T).tolist()
     return [[float(f"{x:.6g}") if np.isfinite(x) else None for x in row] for row in levels]

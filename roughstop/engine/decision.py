@@ -8,24 +8,24 @@ import torch
 from numpy.typing import ArrayLike
 
 from roughstop.arrays import Array
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.engine.stored import Parts, parts_of, restore
 from roughstop.engine.swing.decision import volume_to_take
 from roughstop.errors import InvalidRequest
-from roughstop.grid import Grid
-from roughstop.methods.bounds.outlook import Outlooks
-from roughstop.methods.bounds.per_strike import PerStrikeOutlooks
-from roughstop.methods.bounds.value import ValueFunction
+from roughstop.methods.outlook import Outlooks
+from roughstop.methods.regression.per_strike import PerStrikeOutlooks
+from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import survivals
 from roughstop.models.own_paths import OwnPathsModel
 from roughstop.planning.grids import Grids, stored_grid
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.plan import Plan, make_plan
+from roughstop.runtime.threads import running
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.result import Decision
 from roughstop.simulation.frame import Units
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.runtime import running
 from roughstop.storage import PathShape, StoredPolicy
 
 _SAME_SPOT = 1e-6
@@ -82,7 +82,9 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
     )
 
 
-def _outlooks(problem: Problem, policy: StoredPolicy, tensors: Parts, paths: Paths) -> Outlooks:
+def _outlooks(
+    problem: PricingProblem, policy: StoredPolicy, tensors: Parts, paths: Paths
+) -> Outlooks:
     claim, weights = problem.claim(problem.plan.payoffs), tensors["value"]
     if problem.plan.method.features or not weights:
         return Outlooks(claim, None, paths)
@@ -92,7 +94,7 @@ def _outlooks(problem: Problem, policy: StoredPolicy, tensors: Parts, paths: Pat
 
 
 @lru_cache(maxsize=4)
-def _problem(description: str) -> Problem:
+def _problem(description: str) -> PricingProblem:
     """Kept between calls, since a fine grid takes a while to factorise."""
     request, shape, fingerprint, grid = json.loads(description)
     if request["policy"] == "deep":  # those that were stored without the setting have no memory
@@ -100,8 +102,10 @@ def _problem(description: str) -> Problem:
     plan = make_plan(read_fields(request), shape and PathShape(*shape), Grids(Grid.from_json(grid)))
     device = torch.device("cpu")
     if isinstance(parameters := plan.request.model, OwnPaths):
-        return Problem(plan, OwnPathsModel(parameters, plan.market, plan.grid, device, fingerprint))
-    return Problem.simulated(plan, device)
+        return PricingProblem(
+            plan, OwnPathsModel(parameters, plan.market, plan.grid, device, fingerprint)
+        )
+    return PricingProblem.simulated(plan, device)
 
 
 def _observations(plan: Plan, path: ArrayLike) -> Array:

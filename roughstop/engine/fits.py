@@ -2,23 +2,24 @@
 
 from dataclasses import dataclass
 
-from roughstop.engine.problem import Problem
-from roughstop.methods.bounds.fitting import fit_value
-from roughstop.methods.bounds.value import ValueFunction
-from roughstop.planning.bands import Band
-from roughstop.simulation.runtime import Report, Runner
+from roughstop.engine.problem import PricingProblem
+from roughstop.methods.regression.fitting import fit_value
+from roughstop.methods.regression.value import ValueFunction
+from roughstop.planning.buckets import Band
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 
 
 @dataclass(frozen=True)
 class Fit:
     """On the problem's own grid and on its companion; none where there is nothing to fit."""
 
-    band: Band | None
+    bucket: Band | None
     values: list[ValueFunction]
     cached: bool = False
 
 
-def fit_spot(problem: Problem) -> float | None:
+def fit_spot(problem: PricingProblem) -> float | None:
     """The spot that stands for the request's in a fit, or None if only its own will do."""
     plan = problem.plan
     if plan.shape or plan.payoffs[0].strike is None:
@@ -27,7 +28,7 @@ def fit_spot(problem: Problem) -> float | None:
 
 
 def fit_values(
-    problem: Problem, band: Band | None, runner: Runner, report: Report = lambda _: None
+    problem: PricingProblem, bucket: Band | None, runner: Runner, report: Report = lambda _: None
 ) -> list[ValueFunction]:
     """For each of the problem's parts."""
     stages = [part.plan.grid.stages for part in problem.parts]
@@ -41,6 +42,6 @@ def fit_values(
 
         part = problem.parts[index]
         claim = part.claim(part.plan.payoffs[:1])
-        return fit_value(part.dynamics, part.plan.method, claim, band, tell)
+        return fit_value(part.dynamics, part.plan.method, claim, bucket, tell)
 
     return list(runner.map(fit, range(len(stages))))

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from roughstop.contracts.terms import Payoff
-from roughstop.engine.band import BandPricer
+from roughstop.engine.bucket import BandPricer
 from roughstop.engine.findings import Finding
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.engine.swing.pricing import SwingPricer
-from roughstop.planning.bands import by_band
+from roughstop.planning.buckets import by_band
+from roughstop.runtime.progress import ProgressMeter
+from roughstop.runtime.threads import Runner
 from roughstop.schema.result import ResultWarning
-from roughstop.simulation.progress import Progress
-from roughstop.simulation.runtime import Runner
 from roughstop.simulation.source import Dynamics
 from roughstop.storage import Store
 
@@ -18,7 +18,7 @@ from roughstop.storage import Store
 class Group:
     """It reads the store at once. A `brief` group's rows leave out their lists by date."""
 
-    def __init__(self, problem: Problem, store: Store | None, brief: bool) -> None:
+    def __init__(self, problem: PricingProblem, store: Store | None, brief: bool) -> None:
         self.problem, self.claim = problem, problem.claim(problem.plan.payoffs)
         self.failures: list[ResultWarning] = []  # of the store
         # Sample paths have no exact European, so a choice today is theirs to validate.
@@ -32,8 +32,10 @@ class Group:
             ]
             return
         self._bands = [
-            BandPricer(problem, band, some, held, brief, store, self.failures)
-            for band, some in ({None: payoffs} if held else by_band(problem.plan, payoffs)).items()
+            BandPricer(problem, bucket, some, held, brief, store, self.failures)
+            for bucket, some in (
+                {None: payoffs} if held else by_band(problem.plan, payoffs)
+            ).items()
         ]
 
     @property
@@ -41,7 +43,9 @@ class Group:
         """The estimated work that is left."""
         return sum(each.seconds for each in self._bands)
 
-    def findings(self, runner: Runner, tracker: Progress, share: float) -> dict[Payoff, Finding]:
+    def findings(
+        self, runner: Runner, tracker: ProgressMeter, share: float
+    ) -> dict[Payoff, Finding]:
         """`share` is the group's part of the request's progress."""
         found: dict[Payoff, Finding] = {}
         seconds = self.seconds

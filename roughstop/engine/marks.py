@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from roughstop.contracts.claims import Claim
-from roughstop.contracts.swing import Swing
-from roughstop.engine.problem import Problem
-from roughstop.methods.valuation import Valuation
+from roughstop.contracts.swing import SwingClaim
+from roughstop.engine.problem import PricingProblem
+from roughstop.methods.bounds import Valuation
 from roughstop.schema.result import Rule
 from roughstop.simulation.estimates import Figure
 
@@ -29,7 +29,7 @@ class Marks(NamedTuple):
     margin: float = 0.0
 
 
-def doubt_of(step: Figure, problem: Problem) -> float:
+def doubt_of(step: Figure, problem: PricingProblem) -> float:
     """How far an extrapolation may have missed, from the part of it that is no noise."""
     plan, share = problem.plan, _DOUBT_OF_DATES
     if problem.stepped:
@@ -40,7 +40,9 @@ def doubt_of(step: Figure, problem: Problem) -> float:
     return share * max(abs(step[0]) - step[1], 0.0)
 
 
-def settle(claim: Claim | Swing, rule: Rule, valuation: Valuation, problem: Problem) -> Marks:
+def settle(
+    claim: Claim | SwingClaim, rule: Rule, valuation: Valuation, problem: PricingProblem
+) -> Marks:
     price, upper = valuation.price, valuation.upper
     if upper and upper[0] < price[0]:
         # Only noise can do this. Raising a high-biased estimate leaves it high-biased.

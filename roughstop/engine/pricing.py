@@ -16,15 +16,16 @@ from roughstop.engine.problem import Task
 from roughstop.engine.samples import sample_paths
 from roughstop.engine.warnings import notes_on, request_warnings, row_warnings
 from roughstop.errors import PricingError
-from roughstop.inputs import Inputs
-from roughstop.pathset import PathSet
+from roughstop.files.inputs import Inputs
+from roughstop.files.pathset import PathSet
 from roughstop.planning.limits import fit_side_by_side
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.work import estimated_seconds
+from roughstop.runtime.devices import pick_device
+from roughstop.runtime.progress import Listener, ProgressMeter
+from roughstop.runtime.threads import Runner, running
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult, Seconds
-from roughstop.simulation.progress import Listener, Progress
-from roughstop.simulation.runtime import Runner, pick_device, running
 from roughstop.storage import Store
 
 
@@ -55,7 +56,7 @@ def price(
         PricingError: Training diverged, or memory ran out.
     """
     began = time.perf_counter()
-    inputs, tracker = Inputs(request), Progress(progress)
+    inputs, tracker = Inputs(request), ProgressMeter(progress)
     with inputs.naming_rows(), running(threads, canceled) as runner, _reporting_memory():
         parsed = read_fields(inputs.data)
         task = Task.of(parsed, pick_device(device), store, paths)
@@ -85,7 +86,7 @@ def price(
 
 
 def _price_groups(
-    task: Task, store: Store | None, runner: Runner, tracker: Progress
+    task: Task, store: Store | None, runner: Runner, tracker: ProgressMeter
 ) -> list[GroupResult]:
     """The longest go first, so that the threads end together."""
     book, plotted = task.book, plotted_group(task.book)

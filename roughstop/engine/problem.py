@@ -16,29 +16,31 @@ from roughstop.contracts.polynomial import PolynomialClaim
 from roughstop.contracts.terms import Payoff, Polynomials, Vanilla
 from roughstop.errors import InvalidRequest
 from roughstop.european.base import Effort, Pricer
-from roughstop.grid import Grid
+from roughstop.files.pathset import PathSet, TimedShape, as_path_set
 from roughstop.market.market import Shift
-from roughstop.methods.bounds.value import ValueFunction
-from roughstop.methods.hedging import Level
-from roughstop.methods.valuation import Extrapolation
+from roughstop.methods.bounds import Extrapolation
+from roughstop.methods.martingale import GridFit
+from roughstop.methods.regression.value import ValueFunction
 from roughstop.models.base import Model, SimulatedModel
 from roughstop.models.own_paths import OwnPathsModel
-from roughstop.pathset import PathSet, TimedShape, as_path_set
 from roughstop.planning.book import Book
 from roughstop.planning.cost import MAX_TOLERANCE_SECONDS
 from roughstop.planning.grids import Grids
 from roughstop.planning.parsing import checked_book
 from roughstop.planning.plan import Plan
 from roughstop.planning.scenarios import shifted_plan
+from roughstop.runtime.loading import resolve
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.simulation.estimates import European
-from roughstop.simulation.runtime import Report, Runner, resolve
+from roughstop.simulation.grid import Grid
 from roughstop.storage import Store
 
 
 @dataclass(frozen=True)
-class Problem:
+class PricingProblem:
     """A checked request, ready to be priced."""
 
     plan: Plan
@@ -59,13 +61,13 @@ class Problem:
         return Option(options, exercise, self.model, market)
 
     @property
-    def parts(self) -> list["Problem"]:
+    def parts(self) -> list["PricingProblem"]:
         """Itself and, if it has a companion grid, the same request on that."""
         return [self, self._companion] if self._companion else [self]
 
     @cached_property
-    def _companion(self) -> "Problem | None":
-        grid = self.plan.grids.companion
+    def _companion(self) -> "PricingProblem | None":
+        grid = self.plan.grids.second
         return self._variant(replace(self.plan, grids=Grids(grid))) if grid else None
 
     @property
@@ -88,30 +90,30 @@ class Problem:
         lift, doubt = ((1 + weight) * own - weight * other).tolist()
         return Extrapolation(weight, lift, abs(doubt))
 
-    def shifted(self, shift: Shift) -> "Problem":
+    def shifted(self, shift: Shift) -> "PricingProblem":
         """The same request in a scenario."""
         return self._variant(shifted_plan(self.plan, shift))
 
-    def shifted_in_place(self, shift: Shift) -> "Problem":
+    def shifted_in_place(self, shift: Shift) -> "PricingProblem":
         """A scenario in which this problem's fits are to be used."""
         scenario = self.shifted(shift)
         for part, fitted in zip(scenario.parts, self.parts, strict=True):
             part.dynamics.take_state_from(fitted.dynamics)
         return scenario
 
-    def at_spot(self, spot: float) -> "Problem":
+    def at_spot(self, spot: float) -> "PricingProblem":
         """The same request on the same grids, in the units of another spot."""
         request = self.plan.request
         model = request.model.model_copy(update={"spot": spot})
         plan = replace(self.plan, request=request.model_copy(update={"model": model}))
         return self.simulated(plan, self.model.device)
 
-    def levels(self, payoffs: Sequence[Payoff], values: Sequence[ValueFunction]) -> list[Level]:
+    def levels(self, payoffs: Sequence[Payoff], values: Sequence[ValueFunction]) -> list[GridFit]:
         """Its own grid and its companion, given the value function on each, if there are any."""
         if not values:
-            return [Level(self.model, self.claim(payoffs), None)]
+            return [GridFit(self.model, self.claim(payoffs), None)]
         return [
-            Level(each.model, each.claim(payoffs), fitted, share, self.finest)
+            GridFit(each.model, each.claim(payoffs), fitted, share, self.finest)
             for each, fitted, share in zip(self.parts, values, self.weights, strict=False)
         ]
 
@@ -124,7 +126,7 @@ class Problem:
     def finest(self) -> Grid:
         return max((each.plan.grid for each in self.parts), key=lambda grid: grid.steps)
 
-    def _variant(self, plan: Plan) -> "Problem":
+    def _variant(self, plan: Plan) -> "PricingProblem":
         found = self.simulated(plan, self.model.device)
         found.model.units = self.model.units
         return found
@@ -140,7 +142,7 @@ class Problem:
             method.tolerance,
             MAX_TOLERANCE_SECONDS / 4,
             method.chunk_size(self.plan.grid),
-            self.plan.grids.companion,
+            self.plan.grids.second,
         )
 
     def europeans(self, claim: Claim, effort: Effort) -> list[European]:
@@ -178,12 +180,12 @@ class Task(NamedTuple):
         found = as_path_set(paths)
         return cls(checked_book(request, TimedShape.of(found)), device, found.values)
 
-    def problem(self, group: int) -> Problem:
+    def problem(self, group: int) -> PricingProblem:
         plan, device = self.book.plans[group], self.device
         plan = replace(plan, method=replace(plan.method, on_gpu=device.type != "cpu"))
         if self.paths is None:
-            return Problem.simulated(plan, device)
+            return PricingProblem.simulated(plan, device)
         parameters, seed = plan.request.model, plan.method.seed
         assert isinstance(parameters, OwnPaths)
         model = OwnPathsModel.of(parameters, plan.market, plan.grid, device, self.paths, seed)
-        return Problem(plan, model)
+        return PricingProblem(plan, model)

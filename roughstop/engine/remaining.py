@@ -2,8 +2,9 @@
 
 from roughstop.engine.group import Group
 from roughstop.engine.problem import Task
+from roughstop.runtime.devices import pick_device
+from roughstop.runtime.threads import running
 from roughstop.schema.request import PriceRequest
-from roughstop.simulation.runtime import pick_device, running
 from roughstop.storage import Store
 
 

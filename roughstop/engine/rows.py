@@ -9,12 +9,12 @@ from roughstop.contracts.option import Option
 from roughstop.engine.findings import Details, Finding, PackedNoise
 from roughstop.engine.greeks.risk import Risk, greeks_of
 from roughstop.engine.marks import Marks, settle
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.errors import PricingError
 from roughstop.european.implied import implied_volatility
 from roughstop.methods.between_dates import gain_today
+from roughstop.methods.bounds import Valuation
 from roughstop.methods.strategy import Strategy
-from roughstop.methods.valuation import Valuation
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.result import CurveDelta, Estimate, Greeks, PriceRow
 from roughstop.simulation.estimates import European, Figure
@@ -42,7 +42,9 @@ class Plots(NamedTuple):
     boundary: list[float | None]
 
 
-def make_row(problem: Problem, outcome: Outcome, policy_id: str, plots: Plots | None) -> Finding:
+def make_row(
+    problem: PricingProblem, outcome: Outcome, policy_id: str, plots: Plots | None
+) -> Finding:
     """Without `plots`, the row leaves out its lists by date."""
     strategy, european, valuation = outcome.strategy, outcome.european, outcome.valuation
     claim, grid = outcome.claim, problem.plan.grid
@@ -91,7 +93,7 @@ def make_row(problem: Problem, outcome: Outcome, policy_id: str, plots: Plots | 
     return Finding(row, Details(claim.unit * marks.margin, claim.unit * gain, early, noises))
 
 
-def _greeks(problem: Problem, outcome: Outcome, marks: Marks) -> Greeks:
+def _greeks(problem: PricingProblem, outcome: Outcome, marks: Marks) -> Greeks:
     claim, waiting = outcome.claim, outcome.valuation.waiting
     if outcome.risk is None or waiting is None:
         return Greeks()
@@ -99,7 +101,9 @@ def _greeks(problem: Problem, outcome: Outcome, marks: Marks) -> Greeks:
     return as_greeks(problem, *greeks_of(problem, claim, outcome.risk, value, marks.waits))
 
 
-def as_greeks(problem: Problem, figures: dict[str, Figure], curve: list[Figure] | None) -> Greeks:
+def as_greeks(
+    problem: PricingProblem, figures: dict[str, Figure], curve: list[Figure] | None
+) -> Greeks:
     """A curve's deltas come in the order of time, and those of quotes in the request's."""
     if curve is None:
         return Greeks.model_validate({name: estimate(each) for name, each in figures.items()})

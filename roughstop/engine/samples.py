@@ -2,9 +2,9 @@
 
 import torch
 
-from roughstop.engine.problem import Problem
-from roughstop.methods.bounds.outlook import Outlooks
-from roughstop.methods.hedging import Level
+from roughstop.engine.problem import PricingProblem
+from roughstop.methods.martingale import GridFit
+from roughstop.methods.outlook import Outlooks
 from roughstop.methods.strategy import Strategy, survivals
 from roughstop.schema.result import SamplePaths
 from roughstop.simulation.noise import Noise, Stream
@@ -14,17 +14,19 @@ from roughstop.simulation.sampling import Chunk
 _PATHS = 8
 
 
-def _paths(problem: Problem) -> Paths:
+def _paths(problem: PricingProblem) -> Paths:
     return problem.model.draw(Chunk(problem.plan.method.seed, Stream.SAMPLE, 0, 0, _PATHS))[0]
 
 
-def sample_paths(problem: Problem) -> SamplePaths:
+def sample_paths(problem: PricingProblem) -> SamplePaths:
     units, grid = problem.model.units, problem.plan.grid
     values = units.origin + units.scale * _paths(problem).on_dates.T.double().nan_to_num()
     return SamplePaths(times=grid.times[grid.on_dates].tolist(), values=values.tolist())
 
 
-def sample_stops(problem: Problem, level: Level, strategies: list[Strategy]) -> list[list[int]]:
+def sample_stops(
+    problem: PricingProblem, level: GridFit, strategies: list[Strategy]
+) -> list[list[int]]:
     """For each row the date of each path, given the path's own draw of the randomization."""
     outlooks, dates = Outlooks(level.claim, level.value, _paths(problem)), problem.plan.grid.dates
     if (policy := strategies[0].policy) and policy.greedy:

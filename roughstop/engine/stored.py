@@ -12,10 +12,10 @@ from torch import Tensor
 
 from roughstop._version import __version__
 from roughstop.engine.fits import Fit, fit_spot
-from roughstop.engine.problem import Problem
-from roughstop.methods.bounds.value import ValueFunction
+from roughstop.engine.problem import PricingProblem
+from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import Strategy, familiar_range, policy_class
-from roughstop.planning.bands import Band
+from roughstop.planning.buckets import Band
 from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
 
 # Part of every cache key. Raise it with any change that alters the numbers of a request, so
@@ -38,14 +38,14 @@ Parts = Mapping[str, dict[str, Tensor]]
 class Records:
     """Keys and stored forms for the rows of one problem that lie in one band."""
 
-    def __init__(self, problem: Problem, band: Band | None, brief: bool) -> None:
+    def __init__(self, problem: PricingProblem, bucket: Band | None, brief: bool) -> None:
         plan, model = problem.plan, problem.model
-        self._problem, self._band, self._filled = problem, band, plan.filled_request()
+        self._problem, self._band, self._filled = problem, bucket, plan.filled_request()
         request = self._filled.model_dump(mode="json", exclude=_NOT_TRAINING)  # type: ignore[arg-type]
         request["model"].pop("id", None)  # a path set counts by its content
         if plan.request.policy == "regression":
             del request["N"]
-        rest = {"band": band, "device": model.device.type, "method": METHOD_VERSION}
+        rest = {"band": bucket, "device": model.device.type, "method": METHOD_VERSION}
         training = {"request": request, "model": model.fingerprint(), **rest}
         self.sheet_id = _digest(training)[:SHEET_ID_LENGTH]
         if (spot := fit_spot(problem)) is not None:
@@ -111,7 +111,7 @@ class Records:
         return familiar_range(self._problem.model, self._problem.plan.method)
 
 
-def restore(problem: Problem, stored: StoredPolicy) -> Strategy:
+def restore(problem: PricingProblem, stored: StoredPolicy) -> Strategy:
     method, meta = problem.plan.method, stored.meta
     weights = parts_of(stored, problem.model.device)["policy"]
     policy = policy_class(method)(method, weights) if meta.get("trained", True) else None

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from roughstop.engine.pricing import price
+from roughstop.runtime.loading import resolve
 from roughstop.schema.models import MODELS
 from roughstop.schema.policies import ALL_KINDS
-from roughstop.simulation.runtime import resolve
 
 _DEEP = {
     "model": {"type": "rough_electricity", "spot": 1, "alpha": 0, "lambda": 1, "sigma": 0.2},

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from roughstop.contracts.claims import Claim
 from roughstop.engine.curve_warnings import curve_warnings
 from roughstop.engine.findings import Finding
-from roughstop.engine.problem import Problem
-from roughstop.grid import SAME_TIME
+from roughstop.engine.problem import PricingProblem
 from roughstop.methods.validation import FEW_EXERCISES
 from roughstop.planning.dated import clock_warnings
 from roughstop.planning.own_paths import place_of
@@ -16,6 +15,7 @@ from roughstop.schema.names import name_key
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
+from roughstop.schema.times import SAME_TIME
 
 _FAR_OUT = (1e-14, 1e-3)  # Europeans, in spots, of options that few paths reach but some do
 _WIDE_BOUNDS = 0.05  # as a share of the upper bound
@@ -44,7 +44,7 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
         )
 
 
-def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
+def request_warnings(problem: PricingProblem) -> Iterator[ResultWarning]:
     """What to know about the request as a whole."""
     request, calendar = problem.plan.request, problem.plan.market.calendar
     model, maturity = request.model, problem.plan.grid.maturity
@@ -87,7 +87,9 @@ def request_warnings(problem: Problem) -> Iterator[ResultWarning]:
         )
 
 
-def row_warnings(problem: Problem, claim: Claim, finding: Finding) -> Iterator[ResultWarning]:
+def row_warnings(
+    problem: PricingProblem, claim: Claim, finding: Finding
+) -> Iterator[ResultWarning]:
     """What to know about this row. Texts that name no strike are the same for all rows."""
     model, method, (row, details) = problem.model, problem.plan.method, finding
     limits = problem.plan.contract.limits

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from roughstop.contracts.claims import Claim
-from roughstop.grid import Grid
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.estimates import European
-from roughstop.simulation.runtime import Report, Runner
+from roughstop.simulation.grid import Grid
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Effort:
     tolerance: float | None = None
     seconds: float = 0.0
     chunk_size: int = 4096
-    companion: Grid | None = None  # against which a simulated grid's bias is measured
+    second: Grid | None = None  # against which a simulated grid's bias is measured
 
 
 # Takes a model of the kind that registered it. A reference must not depend on the other rows.

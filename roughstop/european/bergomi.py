@@ -5,7 +5,7 @@ from dataclasses import replace
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
 from roughstop.european.base import Effort
-from roughstop.european.conditional import Companion, conditional_european, polynomial_europeans
+from roughstop.european.conditional import SecondGrid, conditional_european, polynomial_europeans
 from roughstop.models.bergomi.model import BergomiModel
 from roughstop.models.bergomi.scheme import BergomiScheme
 from roughstop.simulation.estimates import European
@@ -17,9 +17,9 @@ def europeans(model: BergomiModel, claim: Claim, effort: Effort) -> list[Europea
     """The pricer of `rough_bergomi`."""
     if not isinstance(claim, Option):
         return polynomial_europeans(model, claim, effort)
-    grid = effort.companion
+    grid = effort.second
     assert grid is not None
-    other = Companion(grid, BergomiScheme(model.parameters, model.xi, grid, model.device))
+    other = SecondGrid(grid, BergomiScheme(model.parameters, model.xi, grid, model.device))
     return [
         replace(each, doubt=_DOUBT * abs(each.grid_bias[0])) if each.grid_bias else each
         for each in conditional_european(model, claim, effort, other=other)

@@ -24,7 +24,7 @@ def closed_form(claim: Claim, law_at: Callable[[int], Law]) -> European:
     last = claim.grid.steps
     terms = np.zeros((last + 1, 2))  # each point's part in the value and in the delta
     if isinstance(claim, Option):
-        terms[last], drift = law_at(last).option(claim.sign, claim.level), 0.0
+        terms[last], drift = law_at(last).option(claim.sign, claim.scaled_strike), 0.0
     else:
         assert isinstance(claim, PolynomialClaim)
         terminal, running = map(claim.in_underlying, (claim.terminal, claim.running))

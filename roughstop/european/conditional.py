@@ -19,13 +19,13 @@ from roughstop.european.base import Effort
 from roughstop.european.closed_form import closed_form
 from roughstop.european.quasi_random import QuasiRandomSteps
 from roughstop.european.simulated import simulated_european
-from roughstop.grid import Grid
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.equity.variance_scheme import Steps, VarianceScheme
 from roughstop.models.laws import Lognormals
 from roughstop.simulation.coupling import coarsened
 from roughstop.simulation.estimates import European
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.moments import BATCHES, Moments
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.sampling import Budget, Chunk, sample
@@ -79,7 +79,7 @@ class Like(NamedTuple):
     @classmethod
     def of(cls, model: EquityModel, option: Option) -> Self:
         forward = max(model.start, 1e-12) * math.exp(model.drift[-1])
-        levels = 1 + (option.levels - model.forward()) / forward
+        levels = 1 + (option.scaled_strikes - model.forward()) / forward
         return cls(levels.clip(min=1e-12), forward * float(option.discount[-1]))
 
 
@@ -98,7 +98,7 @@ def conditional_forward(steps: Steps, start: int = 0) -> tuple[Tensor, Tensor]:
     return mean.exp_(), free
 
 
-class Companion(NamedTuple):
+class SecondGrid(NamedTuple):
     """The scheme on another grid, against which a grid's bias is measured, at first order."""
 
     grid: Grid
@@ -109,7 +109,7 @@ class _Sampler:
     """Replicates of antithetic pairs. Tensors are [rows if any, pair, replicates·points]."""
 
     def __init__(
-        self, model: RoughVolatilityModel, option: Option, other: Companion | None, points: int
+        self, model: RoughVolatilityModel, option: Option, other: SecondGrid | None, points: int
     ) -> None:
         self._model, self._option, self._other, self._points = model, option, other, points
         self._finest = max([model.grid, other.grid if other else model.grid], key=lambda g: g.steps)
@@ -119,7 +119,8 @@ class _Sampler:
     def __call__(self, chunk: Chunk, rows: list[int], known: Array | None) -> list[Moments]:
         model, noise = self._model, chunk.noise(self._model.device)
         levels, like = (
-            model.tensor(each[rows, None, None]) for each in (self._option.levels, self._like)
+            model.tensor(each[rows, None, None])
+            for each in (self._option.scaled_strikes, self._like)
         )
         normals = self._steps.draw(noise, chunk.size, self._points)
         steps = self._run(model.scheme, model.grid, normals)
@@ -184,7 +185,7 @@ def conditional_european(
     option: Option,
     effort: Effort,
     known: Array | None = None,
-    other: Companion | None = None,
+    other: SecondGrid | None = None,
 ) -> list[European]:
     """With controls of known mean; on the model's grid, unless `other` takes out its bias.
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from roughstop.arrays import Array
 from roughstop.errors import PricingError
 from roughstop.european.fourier_inversion import Inversion, panel_edges
-from roughstop.grid import Grid
 from roughstop.models.heston.law import HestonLaw
 from roughstop.models.heston.riccati import riccati_exponent
 from roughstop.models.heston.scheme import scheme_coefficients, scheme_exponent
+from roughstop.simulation.grid import Grid
 
 _REFINEMENTS = (1, 2, 4, 8, 16, 32)
 _VALUE_TOLERANCE = 5e-7

@@ -19,10 +19,10 @@ def implied_volatility(model: Model, claim: Claim, european: European) -> float 
     if not isinstance(model, EquityModel) or not isinstance(claim, Option):
         return None
     discount, forward = float(claim.discount[-1]), model.forward()
-    time_value = european.value - discount * max(claim.sign * (forward - claim.level), 0.0)
-    if time_value <= max(3 * european.stderr, _LEAST_TIME_VALUE * max(claim.level, 1.0)):
+    time_value = european.value - discount * max(claim.sign * (forward - claim.scaled_strike), 0.0)
+    if time_value <= max(3 * european.stderr, _LEAST_TIME_VALUE * max(claim.scaled_strike, 1.0)):
         return None
-    deviation = black_deviation(european.value / discount, claim.sign, forward, claim.level)
+    deviation = black_deviation(european.value / discount, claim.sign, forward, claim.scaled_strike)
     return deviation and deviation / math.sqrt(model.grid.maturity)
 
 

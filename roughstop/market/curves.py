@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from roughstop.arrays import Array, Indexes
-from roughstop.grid import SAME_TIME
+from roughstop.schema.times import SAME_TIME
 
 _PIECES = 32  # of each linear stretch, where a curved function of it is tabulated
 _MOST_KNOTS = 8192

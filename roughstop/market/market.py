@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.calendar import Calendar
 from roughstop.market.curves import Curve
 from roughstop.schema.curves import Dividend, PricePoint, RatePoint, VariancePoint
+from roughstop.schema.times import SAME_TIME
+from roughstop.simulation.grid import Grid
 
 Points = Sequence[PricePoint | VariancePoint | RatePoint]
 

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from roughstop.contracts.option import Option
-from roughstop.methods.hedging import Walk
+from roughstop.methods.martingale import Walk
 
 # A Bermudan boundary lies this many deviations of a period inside the American one (Siegmund).
 # On the American one, waiting for the next date costs the second figure, in a period's carry.
@@ -35,7 +35,7 @@ def gain_between_dates(walk: Walk) -> Tensor:
     assert isinstance(claim, Option)
     assert walk.value is not None
     gain = claim.carry_at(paths, stop).mul_(stop < grid.dates).div_(4)
-    for stage in np.setdiff1d(claim.eves, grid.date_stages).tolist():
+    for stage in np.setdiff1d(claim.cum_dividend_stages, grid.date_stages).tolist():
         date = int(np.searchsorted(grid.date_stages, stage)) - 1
         waiting = walk.value.at(claim, stage).along(paths)
         best = torch.maximum(waiting, claim.immediate(stage, paths.underlying_at(stage)[None]))

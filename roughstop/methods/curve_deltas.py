@@ -8,10 +8,10 @@ from torch import Tensor
 
 from roughstop.arrays import Array
 from roughstop.methods.method import Method
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.estimates import Figure
 from roughstop.simulation.frame import Frame
 from roughstop.simulation.noise import Stream
-from roughstop.simulation.runtime import Runner
 from roughstop.simulation.sampling import Budget, Chunk
 
 _MORE_PATHS = 8  # than other Greeks take; these need no martingale, and have none to help them

@@ -12,17 +12,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from roughstop.grid import Grid
-from roughstop.methods.bounds.outlook import Outlooks
-from roughstop.methods.hedging import Level, Walk
+from roughstop.methods.martingale import GridFit, Walk
 from roughstop.methods.method import Method
+from roughstop.methods.outlook import Outlooks
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
-from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
 from roughstop.simulation.source import Dynamics
 
-Scenario = Sequence[Level]
+Scenario = Sequence[GridFit]
 
 _TIME_POWERS, _POWERS = 3, 4
 
@@ -32,10 +33,10 @@ class Sampler:
 
     def __init__(self, base: Scenario, chunk: Chunk, method: Method, runner: Runner) -> None:
         self.base, self.chunk, self._runner = base, chunk, runner
-        self._branching = method.branching
+        self._branching = method.nesting
         self._walked: dict[int, Walk] = {}
 
-    def walk(self, level: Level, until: int | None = None) -> Walk:
+    def walk(self, level: GridFit, until: int | None = None) -> Walk:
         return level.walk(self.chunk, self._branching, self._runner, until)
 
     def unshifted(self, index: int) -> Walk:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from roughstop.methods.hedging import Level, Walk
+from roughstop.methods.martingale import GridFit, Walk
 from roughstop.methods.strategy import Strategy, survivals
 from roughstop.simulation.source import Dynamics
 
@@ -19,7 +19,7 @@ def stop_probabilities(survival: Tensor) -> Tensor:
 
 
 def earnings(
-    level: Level, strategies: Sequence[Strategy], walk: Walk, dual: bool
+    level: GridFit, strategies: Sequence[Strategy], walk: Walk, dual: bool
 ) -> tuple[Samples, Tensor]:
     """Quantities [rows, paths], and the summed chance [rows, dates + 1] that each policy stops.
 

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from roughstop.grid import Grid
 from roughstop.methods.presets import Preset
 from roughstop.schema.policies import PolicyKind
 from roughstop.schema.request import Randomization
 from roughstop.signatures.sizes import memory_size, present_size
-from roughstop.simulation.branching import Branching
+from roughstop.simulation.grid import Grid
+from roughstop.simulation.nesting import Nesting
 
 # The numbers that a chunk's paths may hold, the most paths, and the numbers of its martingales.
 # A GPU gains from long operations; a core only from those that stay in its cache.
@@ -38,9 +38,9 @@ class Method:
     on_gpu: bool = False
 
     @property
-    def branching(self) -> Branching:
+    def nesting(self) -> Nesting:
         """In fitting and pricing."""
-        return Branching(self.sizes.branches, self.sizes.ring, self.sizes.thinning)
+        return Nesting(self.sizes.inner_paths, self.sizes.cubature_nodes, self.sizes.thinning)
 
     @property
     def features(self) -> int:
@@ -69,7 +69,7 @@ class Method:
 
     def _paths_for(self, grid: Grid, inputs: int) -> int:
         room, most, _ = _ON_A_GPU if self.on_gpu else _ON_A_CORE
-        by_stage = _NESTED_STAGE if self.sizes.branches else _EXACT_STAGE
+        by_stage = _NESTED_STAGE if self.sizes.inner_paths else _EXACT_STAGE
         numbers = inputs + grid.stages * by_stage + grid.steps * 4 * self.channels
         return min(1 << max(round(math.log2(room / numbers)), 5), most)
 

@@ -1,8 +1,8 @@
 """Claims with no choice after today, which need no policy: the European is all there is to them."""
 
 from roughstop.contracts.claims import Claim
+from roughstop.methods.bounds import Valuation, certain_stop
 from roughstop.methods.strategy import Strategy
-from roughstop.methods.valuation import Valuation, certain_stop
 from roughstop.simulation.estimates import European
 
 _ROUNDING = 1e-9

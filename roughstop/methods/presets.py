@@ -52,10 +52,10 @@ class Preset:
     # Nested models only: continuations per path and date, in fitting and pricing, and for
     # the upper bound, which takes paths of its own.
     stages: int = 0  # at least, to maturity
-    branches: int = 0
-    ring: int = 0  # in their place, where a period is one step
+    inner_paths: int = 0
+    cubature_nodes: int = 0  # in their place, where a period is one step
     upper_paths: int = 0
-    upper_branches: int = 0
+    upper_inner_paths: int = 0
     thinning: int = 1  # see `Branching`
     european_paths: int = 0  # antithetic pairs, where the reference is simulated
 
@@ -109,10 +109,10 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             delta_paths=384,
             greek_paths=1536,
             wide_bump=0.1,
-            branches=16,
-            ring=4,
+            inner_paths=16,
+            cubature_nodes=4,
             upper_paths=256,
-            upper_branches=256,
+            upper_inner_paths=256,
             european_paths=2**17,
         ),
         "standard": Preset(
@@ -126,10 +126,10 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             stages=32,
             delta_paths=2048,
             greek_paths=8192,
-            branches=32,
-            ring=6,
+            inner_paths=32,
+            cubature_nodes=6,
             upper_paths=1024,
-            upper_branches=512,
+            upper_inner_paths=512,
             european_paths=2**19,
         ),
         "high": Preset(
@@ -143,10 +143,10 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
             stages=48,
             delta_paths=8192,
             greek_paths=32768,
-            branches=64,
-            ring=8,
+            inner_paths=64,
+            cubature_nodes=8,
             upper_paths=2048,
-            upper_branches=2048,
+            upper_inner_paths=2048,
             european_paths=2**21,
         ),
     },
@@ -173,7 +173,7 @@ def for_many_dates(preset: Preset) -> Preset:
 
     A date's fit starts close to its end, so a step is better spent on more of the noisy targets.
     """
-    if preset.branches and preset.fit_iterations > 1:
+    if preset.inner_paths and preset.fit_iterations > 1:
         preset = replace(
             preset, fit_paths=2 * preset.fit_paths, fit_iterations=preset.fit_iterations - 1
         )
@@ -181,7 +181,7 @@ def for_many_dates(preset: Preset) -> Preset:
         preset,
         price_paths=preset.price_paths // 2,
         validation_paths=preset.validation_paths // 2,
-        upper_branches=preset.upper_branches // 4,
+        upper_inner_paths=preset.upper_inner_paths // 4,
         european_paths=preset.european_paths // 4,
     )
 
@@ -260,6 +260,6 @@ def paths_for_the_dual(preset: Preset, nodes: int) -> int:
     return max(preset.upper_paths >> halvings, _LEAST_DUAL_PATHS)
 
 
-def paths_for_a_ladder(preset: Preset, width: int) -> int:
+def own_paths_for_a_swing(preset: Preset, width: int) -> int:
     """Of the user's own, to train on, with a target for each of so many nodes."""
     return min(preset.train_paths, _LADDER_NUMBERS // width)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
-from roughstop.methods.bounds.outlook import Outlooks
 from roughstop.methods.method import Method
+from roughstop.methods.outlook import Outlooks
 from roughstop.methods.policies.base import Policy
+from roughstop.runtime.loading import resolve
 from roughstop.schema.result import Rule
 from roughstop.simulation.noise import Stream
-from roughstop.simulation.runtime import resolve
 from roughstop.simulation.sampling import Chunk
 from roughstop.simulation.source import PathSource
 

@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 from roughstop.contracts.claims import Claim
-from roughstop.methods.hedging import Level
+from roughstop.methods.martingale import GridFit
 from roughstop.methods.measuring import earnings
 from roughstop.methods.method import Method
 from roughstop.methods.strategy import Strategy
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.schema.result import Rule
 from roughstop.simulation.estimates import European
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
-from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk, sample
 from roughstop.simulation.source import Dynamics
 
@@ -21,7 +22,7 @@ ROUNDING = 1e-6  # of float32 sums, relative to the values compared
 
 
 def validate(
-    level: Level,
+    level: GridFit,
     method: Method,
     strategies: list[Strategy],
     europeans: list[European],
@@ -32,7 +33,7 @@ def validate(
     sizes, level = method.sizes, level._replace(finest=None)
 
     def measure(chunk: Chunk, _: list[Strategy]) -> list[Moments]:
-        walk = level.walk(chunk, method.branching, runner)
+        walk = level.walk(chunk, method.nesting, runner)
         return Moments.by_row(earnings(level, strategies, walk, dual=not sizes.upper_paths)[0])
 
     size = method.chunk_size(level.model.grid)

@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.schema.result import ResultWarning
 from roughstop.simulation.coupling import CoarseNoise
 from roughstop.simulation.frame import Units
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
@@ -79,7 +79,7 @@ class SimulatedModel(Model, Dynamics):
     def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
         noise = self.exploring(chunk)
         positions = self._positions(chunk, low, high)
-        return self.simulate(chunk.size, noise), self.level_at(positions)
+        return self.simulate(chunk.size, noise), self.strike_at(positions)
 
     def _positions(self, chunk: Chunk, low: float, high: float) -> Tensor:
         """Of a strike for each path: most near the money, and the others evenly spread."""
@@ -101,7 +101,7 @@ class SimulatedModel(Model, Dynamics):
         """The positions at the money, at some times, and how far the underlying moves from them."""
 
     @abstractmethod
-    def level_at(self, positions: Tensor) -> Tensor:
+    def strike_at(self, positions: Tensor) -> Tensor:
         """The strikes at positions, as the parameters' `strike_position` defines them."""
 
     def slow_bias(self, sign: int) -> tuple[float, float]:

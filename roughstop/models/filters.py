@@ -5,8 +5,8 @@ from torch import Tensor
 
 from roughstop.arrays import Array, Indexes
 from roughstop.errors import PricingError
-from roughstop.grid import Grid
 from roughstop.simulation.averages import average_weights
+from roughstop.simulation.grid import Grid
 
 
 def causal_factor(covariance: Array) -> Tensor:

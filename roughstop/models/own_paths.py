@@ -9,12 +9,12 @@ import numpy as np
 import torch
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.base import Model
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.result import ResultWarning
 from roughstop.simulation.frame import Units
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk

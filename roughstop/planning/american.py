@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.grid import SAME_TIME
 from roughstop.market.market import Market
 from roughstop.methods.presets import AmericanDates
+from roughstop.schema.times import SAME_TIME
 
 _TABLE = np.linspace(0, 1, 4097) ** 4  # shares of the maturity
 _RAMP = 0.2  # the share of the maturity over which the periods grow to their full length

@@ -12,7 +12,6 @@ from typing import Any, Self
 
 from roughstop.contracts.terms import Payoff
 from roughstop.errors import FieldError
-from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
 from roughstop.planning.checks import growth_faults, policy_faults, strike_faults
 from roughstop.planning.dated import (
@@ -29,6 +28,7 @@ from roughstop.planning.work import estimated_seconds
 from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.schema.names import names_differ
 from roughstop.schema.request import BookOption, PriceRequest
+from roughstop.schema.times import SAME_TIME
 from roughstop.storage import PathShape
 
 MAX_GROUPS = 500

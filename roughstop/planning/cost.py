@@ -2,9 +2,9 @@
 
 import math
 
-from roughstop.grid import Grid
 from roughstop.methods.method import Method
 from roughstop.schema.request import MAX_PRICE_PATHS
+from roughstop.simulation.grid import Grid
 
 MAX_TOLERANCE_SECONDS = 300  # per strike
 NANOSECOND = 1e-9
@@ -24,15 +24,15 @@ def network_weights(method: Method) -> int:
 def _states(method: Method, grid: Grid) -> float:
     """At which the value function is evaluated, for each path and stage."""
     sizes = method.sizes
-    if not sizes.branches:
+    if not sizes.inner_paths:
         tables = 3 if method.channels > 2 else 1  # spikes are an exact model's second channel
         return 22 * tables * (1 + (grid.steps > grid.stages))
-    return sizes.ring + 3 if grid.steps == grid.stages else sizes.branches + 4
+    return sizes.cubature_nodes + 3 if grid.steps == grid.stages else sizes.inner_paths + 4
 
 
 def seconds_per_shared_path(method: Method, grid: Grid) -> float:
     """To simulate one path with its continuations and signatures, which strikes share."""
-    continuing = 15 * _states(method, grid) if method.sizes.branches else 150
+    continuing = 15 * _states(method, grid) if method.sizes.inner_paths else 150
     return grid.steps * (40 + 0.15 * grid.steps + continuing + 15 * method.features) * NANOSECOND
 
 
@@ -47,9 +47,9 @@ def seconds_per_pricing_path(method: Method, grid: Grid) -> float:
     return seconds_per_shared_path(method, grid) + seconds_per_row_path(method, grid)
 
 
-def seconds_per_node_path(method: Method, grid: Grid, branches: int = 0) -> float:
+def seconds_per_node_path(method: Method, grid: Grid, inner_paths: int = 0) -> float:
     """Of a swing, for one move at one node of its ladder, with so many continuations if any."""
-    states = branches or (_states(method, grid) if method.sizes.upper_paths else 0)
+    states = inner_paths or (_states(method, grid) if method.sizes.upper_paths else 0)
     return (15 + states * (1 + 0.12 * method.sizes.fit_units)) * NANOSECOND
 
 
@@ -74,7 +74,7 @@ def numbers_of_a_model(grid: Grid) -> int:
 
 def numbers_per_fit_path(method: Method, grid: Grid) -> int:
     kept = (grid.dates + 1) * 2 * TRAINING_OVERHEAD + 16 * grid.steps
-    return kept + 600 + 16 * method.sizes.branches
+    return kept + 600 + 16 * method.sizes.inner_paths
 
 
 def most_fit_paths(method: Method, grid: Grid) -> int:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
 from roughstop.errors import FieldError
-from roughstop.grid import SAME_TIME
 from roughstop.market.calendar import Calendar
 from roughstop.market.market import Points
 from roughstop.schema.calibration import CalibrationRequest, ShareToFit
@@ -13,7 +12,7 @@ from roughstop.schema.history import HistoryRequest
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
-from roughstop.schema.times import LEAST_MATURITY
+from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 
 _Dated = PriceRequest | CalibrationRequest | HistoryRequest
 

@@ -9,9 +9,10 @@ import numpy as np
 from roughstop.arrays import Array, Indexes
 from roughstop.contracts.terms import Exercise
 from roughstop.errors import InvalidRequest
-from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.market import Market
 from roughstop.schema.request import MAX_STEPS
+from roughstop.schema.times import SAME_TIME
+from roughstop.simulation.grid import Grid
 
 _LEAST_RATIO = 1.5  # of two grids' steps, below which their difference says too little
 _AT_ONCE = 0.01  # of a step
@@ -36,8 +37,8 @@ class Resolution:
 class Grids(NamedTuple):
     """A figure x on `own` and x′ on `companion` extrapolate to x + weight·(x − x′)."""
 
-    own: Grid
-    companion: Grid | None = None
+    main: Grid
+    second: Grid | None = None
     weight: float = 0.0
 
 

@@ -7,10 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from roughstop.cores import MAX_THREADS
 from roughstop.errors import FieldError
 from roughstop.methods.method import SIGNATURE_ROWS
-from roughstop.methods.presets import paths_for_a_ladder, rows_to_imitate
+from roughstop.methods.presets import own_paths_for_a_swing, rows_to_imitate
 from roughstop.planning.book import Book
 from roughstop.planning.cost import (
     BASE_BYTES,
@@ -22,8 +21,9 @@ from roughstop.planning.cost import (
     numbers_per_fit_path,
 )
 from roughstop.planning.plan import Plan
-from roughstop.planning.swing import ladder_of, limit_faults
+from roughstop.planning.swing import limit_faults, volume_grid_of
 from roughstop.planning.work import batch_rows
+from roughstop.runtime.cores import MAX_THREADS
 from roughstop.schema.request import MAX_STEPS
 
 MAX_CORE_SECONDS = 2 * 3600
@@ -43,9 +43,9 @@ def estimated_bytes(plan: Plan) -> int:
         training = method.sizes.train_paths * points * (method.held_features + TRAINING_OVERHEAD)
     fitting = method.sizes.fit_paths * numbers_per_fit_path(method, grid)
     if plan.contract.limits:
-        sizes, paths = ladder_of(plan.contract.limits).sizes, method.sizes.fit_paths
+        sizes, paths = volume_grid_of(plan.contract.limits).sizes, method.sizes.fit_paths
         widest = int(sizes.max())
-        paths = paths_for_a_ladder(method.sizes, widest) if plan.shape else paths
+        paths = own_paths_for_a_swing(method.sizes, widest) if plan.shape else paths
         fitting = paths * (numbers_per_fit_path(method, grid) + _PER_NODE_AND_PATH * widest)
         fitting += _PER_NODE * (method.sizes.fit_units + 16) * int(sizes.sum())
     hidden = ("width" in method.kind.settings) * method.width * (method.hidden_layers + 3)
@@ -56,8 +56,8 @@ def estimated_bytes(plan: Plan) -> int:
         model = numbers_of_a_model(grid)
     # Each thread may hold a block of continuations, 4,096 draws wide.
     longest = int(np.diff(grid.stage_points).max())
-    branching = MAX_THREADS * bool(method.sizes.branches) * 8 * 4096 * longest
-    return BASE_BYTES + BYTES_PER_NUMBER * (max(training + network, fitting, branching) + model)
+    nesting = MAX_THREADS * bool(method.sizes.inner_paths) * 8 * 4096 * longest
+    return BASE_BYTES + BYTES_PER_NUMBER * (max(training + network, fitting, nesting) + model)
 
 
 def fit_side_by_side(plans: Sequence[Plan]) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.contracts.terms import Exercise
 from roughstop.errors import FieldError
-from roughstop.grid import SAME_TIME, Grid
+from roughstop.files.pathset import TimedShape
 from roughstop.market.calendar import Calendar
-from roughstop.pathset import TimedShape
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
-from roughstop.schema.times import MAX_DATES
+from roughstop.schema.times import MAX_DATES, SAME_TIME
+from roughstop.simulation.grid import Grid
 from roughstop.storage import PathShape
 
 _ON_A_POINT, _ROUNDED = 1e-4, 0.02  # in steps

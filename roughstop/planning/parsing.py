@@ -8,7 +8,6 @@ from typing import Any
 from pydantic import ValidationError
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.jsonio import plain_data
 from roughstop.planning.book import Book, book_faults, make_book, row_of
 from roughstop.planning.checks import growth_faults, payoff_faults, policy_faults
 from roughstop.planning.dated import calendar_faults, exercise_faults
@@ -17,6 +16,7 @@ from roughstop.planning.limits import exceeded_limits, exceeded_work
 from roughstop.planning.own_paths import path_faults
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import market_of
+from roughstop.schema.jsonio import plain_data
 from roughstop.schema.messages import MAX_ERRORS, explain
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.remembering import remembering

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 from roughstop.contracts.terms import Contract, Exercise, Payoff
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.methods.method import Method
 from roughstop.methods.presets import (
@@ -31,6 +30,7 @@ from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.schema.policies import PolicyKind, kind_of
 from roughstop.schema.request import PriceRequest, Settings
 from roughstop.signatures.sizes import log_signature_size
+from roughstop.simulation.grid import Grid
 from roughstop.storage import PathShape
 
 _WEAK_POLICY_PATHS = 4  # times more: the martingale takes less noise out of a weak policy
@@ -52,7 +52,7 @@ class Plan:
 
     @property
     def grid(self) -> Grid:
-        return self.grids.own
+        return self.grids.main
 
     @property
     def payoffs(self) -> list[Payoff]:
@@ -104,9 +104,11 @@ def make_plan(
     elif grids is None:
         grids = choose_grids(request, market, contract.exercise)
     if request.swing:
-        limits = limits_of(request.swing, grids.own.dates + contract.exercise.today)
+        limits = limits_of(request.swing, grids.main.dates + contract.exercise.today)
         contract = replace(contract, limits=limits)
-    return Plan(request, shape, market, contract, grids, _method(request, shape, market, grids.own))
+    return Plan(
+        request, shape, market, contract, grids, _method(request, shape, market, grids.main)
+    )
 
 
 def choose_grids(request: PriceRequest, market: Market, exercise: Exercise) -> Grids:
@@ -200,7 +202,7 @@ def _sizes(request: PriceRequest, shape: PathShape | None, method: Method, grid:
 
     if request.exercise == "american":
         preset = for_many_dates(preset)
-    if preset.branches:
+    if preset.inner_paths:
         preset = for_spread(preset, _spread(request, grid.maturity), request.exercise == "american")
     elif request.payoff in ("put", "call") and not request.swing:
         preset = for_few_stages(for_a_band(preset), grid.stages)

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from roughstop.contracts.terms import Exercise
-from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.planning.american import dividend_times
 from roughstop.planning.grids import Grids
 from roughstop.planning.plan import Plan, choose_grids
+from roughstop.schema.times import SAME_TIME
+from roughstop.simulation.grid import Grid
 
 # Time passes by squeezing the start of the grid. A quarter of it gave the least noise.
 _SQUEEZED_SHARE, _LEAST_SQUEEZED = 0.25, 30 * DAY
@@ -33,8 +34,8 @@ def shifted_plan(plan: Plan, shift: Shift) -> Plan:
             return grid.at_times(grid.times - years * np.minimum(grid.times / span, 1.0))
 
         if years < span - SAME_TIME:
-            companion = grids.companion and squeezed(grids.companion)
-            grids = Grids(squeezed(grids.own), companion, grids.weight)
+            second = grids.second and squeezed(grids.second)
+            grids = Grids(squeezed(grids.main), second, grids.weight)
         else:
             grids = choose_grids(plan.filled_request(), market, exercise)
     contract = replace(plan.contract, exercise=exercise)

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
-from roughstop.contracts.ladder import SAME_VOLUME, Ladder, Limits
+from roughstop.contracts.volumes import SAME_VOLUME, Limits, VolumeGrid
 from roughstop.errors import FieldError
 from roughstop.schema.request import PriceRequest
 
 MAX_LEVELS, MAX_LEVELS_IN_ALL = 2000, 500_000  # on one date, and summed over the dates
 
-ladder_of = lru_cache(maxsize=8)(Ladder)
+volume_grid_of = lru_cache(maxsize=8)(VolumeGrid)
 
 
 def swing_faults(request: PriceRequest) -> Iterator[FieldError]:
@@ -28,7 +28,7 @@ def swing_faults(request: PriceRequest) -> Iterator[FieldError]:
 
 def limit_faults(limits: Limits) -> Iterator[FieldError]:
     """The first thing that keeps the limits from being met, or from being priced."""
-    (least, most), (low, high), count = limits.per_date, limits.total, limits.chances
+    (least, most), (low, high), count = limits.per_date, limits.total, limits.exercises
     dates = f"{count:,} exercise date{'s' * (count > 1)}"
     if least and limits.gap > 1 and count > 1:
         yield FieldError(
@@ -41,13 +41,15 @@ def limit_faults(limits: Limits) -> Iterator[FieldError]:
             f"cannot be met: {dates} of at least {least:g} make {count * least:g}. Raise it, or "
             "lower the least volume on a date (per_date)",
         )
-    elif limits.takes * most < low - SAME_VOLUME * most:
+    elif limits.nominations * most < low - SAME_VOLUME * most:
         remedy = "lower min_gap" if limits.gap > 1 else "add dates"
-        allowed = dates if limits.gap == 1 else f"the {limits.takes:,} takes that min_gap allows"
+        allowed = (
+            dates if limits.gap == 1 else f"the {limits.nominations:,} takes that min_gap allows"
+        )
         yield FieldError(
             "/swing/total/0",
-            f"cannot be met: {allowed} of at most {most:g} make {limits.takes * most:g}. Lower it, "
-            f"raise the most on a date (per_date), or {remedy}",
+            f"cannot be met: {allowed} of at most {most:g} make {limits.nominations * most:g}. "
+            f"Lower it, raise the most on a date (per_date), or {remedy}",
         )
     elif limits.unit <= 0:
         yield FieldError("/swing/total/1", "allows no volume at all; raise it")
@@ -56,10 +58,10 @@ def limit_faults(limits: Limits) -> Iterator[FieldError]:
 
 
 def _size_faults(limits: Limits) -> Iterator[FieldError]:
-    widest = min(limits.gap, limits.chances)  # at least
-    every = widest * limits.chances
+    widest = min(limits.gap, limits.exercises)  # at least
+    every = widest * limits.exercises
     if every <= MAX_LEVELS_IN_ALL:
-        sizes = ladder_of(limits).sizes
+        sizes = volume_grid_of(limits).sizes
         widest, every = int(sizes.max()), int(sizes.sum())
     if widest <= MAX_LEVELS and every <= MAX_LEVELS_IN_ALL:
         return
@@ -67,7 +69,7 @@ def _size_faults(limits: Limits) -> Iterator[FieldError]:
     if limits.gap > 1:
         remedies.append("lower min_gap")
     if any(SAME_VOLUME < end % 1 < 1 - SAME_VOLUME for end in limits.ends if math.isfinite(end)):
-        start = limits.chances * limits.per_date[0]
+        start = limits.exercises * limits.per_date[0]
         remedies.append(
             f"make both ends of total {f'{start:g} plus ' if start else ''}a multiple of "
             f"{limits.full:g}"

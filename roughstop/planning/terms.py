@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from roughstop.contracts.ladder import Limits
 from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff, Polynomials, Vanilla
-from roughstop.grid import SAME_TIME
+from roughstop.contracts.volumes import Limits
 from roughstop.market.calendar import Calendar
 from roughstop.market.curves import Curve, forward_rates
 from roughstop.market.market import Market, Points, cash_before, read_curve
@@ -14,6 +13,7 @@ from roughstop.schema.models import EquityParameters
 from roughstop.schema.remembering import remembered
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.swing import Swing
+from roughstop.schema.times import SAME_TIME
 from roughstop.storage import PathShape
 
 
@@ -36,9 +36,9 @@ def contract_of(request: PriceRequest, calendar: Calendar, shape: PathShape | No
     return Contract(_payoffs(request), _exercise(request, calendar, shape))
 
 
-def limits_of(swing: Swing, chances: int) -> Limits:
+def limits_of(swing: Swing, exercises: int) -> Limits:
     (least, most), (low, high) = swing.per_date, swing.total or (0.0, math.inf)
-    return Limits((least, most), (low, high), swing.min_gap, chances)
+    return Limits((least, most), (low, high), swing.min_gap, exercises)
 
 
 def _payoffs(request: PriceRequest) -> tuple[Payoff, ...]:

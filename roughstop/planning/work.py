@@ -4,16 +4,15 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from roughstop.contracts.ladder import Ladder
-from roughstop.grid import Grid
+from roughstop.contracts.volumes import VolumeGrid
 from roughstop.methods.presets import (
     IMITATION_ROWS,
     USUAL_ROWS,
     WIDEST_ROWS,
-    paths_for_a_ladder,
+    own_paths_for_a_swing,
     paths_for_the_dual,
 )
-from roughstop.planning.bands import by_band
+from roughstop.planning.buckets import by_band
 from roughstop.planning.cost import (
     MAX_TOLERANCE_SECONDS,
     NANOSECOND,
@@ -25,7 +24,8 @@ from roughstop.planning.cost import (
     seconds_per_shared_path,
 )
 from roughstop.planning.plan import Plan
-from roughstop.planning.swing import ladder_of
+from roughstop.planning.swing import volume_grid_of
+from roughstop.simulation.grid import Grid
 
 _ROW_SECONDS = 1e-3  # for the figures of a row, however few its paths
 _GREEK_WALKS, _DELTA_WALKS = 6.5, 2.5  # over the paths of each
@@ -60,9 +60,9 @@ def batch_rows(plan: Plan) -> int:
 def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     """For so many rows of the plan, which share their paths, and may be `held` to maturity."""
     method, grid, sizes = plan.method, plan.grid, plan.method.sizes
-    grids = [grid, plan.grids.companion] if plan.grids.companion else [grid]
+    grids = [grid, plan.grids.second] if plan.grids.second else [grid]
     if plan.contract.limits:
-        return _swing_work(plan, ladder_of(plan.contract.limits), grids)
+        return _swing_work(plan, volume_grid_of(plan.contract.limits), grids)
     sharing = rows / math.ceil(rows / method.rows_at_once(grid))
     own, *others = (
         seconds_per_shared_path(method, each) / sharing + seconds_per_row_path(method, each)
@@ -77,8 +77,8 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
         return Work(0.0, european, 0.0, 0.0, 2 * european * plan.request.greeks)
     paths = sizes.price_paths * (_REFINING if method.aim else 1) + sizes.delta_paths * _DELTA_WALKS
     pricing = paths * both + (MAX_TOLERANCE_SECONDS if method.tolerance else 0)
-    if method.upper_bound and sizes.branches:
-        pricing += own * sizes.upper_paths * sizes.upper_branches / (sizes.ring + 3)
+    if method.upper_bound and sizes.inner_paths:
+        pricing += own * sizes.upper_paths * sizes.upper_inner_paths / (sizes.cubature_nodes + 3)
     training = (sizes.validation_paths + bool(method.features) * sizes.train_paths / 4) * own
     if "train_steps" in method.kind.settings:
         step = (batch_rows(plan) + 8 * method.width + method.features) * network_weights(method) / 6
@@ -90,12 +90,12 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     )
 
 
-def _swing_work(plan: Plan, ladder: Ladder, grids: list[Grid]) -> Work:
+def _swing_work(plan: Plan, volume_grid: VolumeGrid, grids: list[Grid]) -> Work:
     """Each row has a fit of its own."""
     method, grid, sizes = plan.method, plan.grid, plan.method.sizes
-    visits, fit_paths = int(ladder.sizes.sum()) * ladder.kinds, sizes.train_paths
+    visits, fit_paths = int(volume_grid.sizes.sum()) * volume_grid.kinds, sizes.train_paths
     if plan.shape:
-        fit_paths = paths_for_a_ladder(sizes, int(ladder.sizes.max()))
+        fit_paths = own_paths_for_a_swing(sizes, int(volume_grid.sizes.max()))
     method = replace(method, sizes=replace(sizes, fit_paths=fit_paths))
     path = sum(_SWING_WALK * seconds_per_pricing_path(method, each) for each in grids)
     fit = sum(
@@ -106,8 +106,8 @@ def _swing_work(plan: Plan, ladder: Ladder, grids: list[Grid]) -> Work:
     pricing = sizes.price_paths * path + (MAX_TOLERANCE_SECONDS if method.tolerance else 0)
     if method.upper_bound and not plan.shape:
         nodes = visits + _SWING_NODES * grid.stages
-        each = path + nodes * seconds_per_node_path(method, grid, sizes.upper_branches)
-        pricing += paths_for_the_dual(sizes, int(ladder.sizes.sum())) * each
+        each = path + nodes * seconds_per_node_path(method, grid, sizes.upper_inner_paths)
+        pricing += paths_for_the_dual(sizes, int(volume_grid.sizes.sum())) * each
     greeks = (3 * fit + sizes.greek_paths * _GREEK_WALKS * path) * plan.request.greeks
     return Work(0.0, 0.0, fit + sizes.validation_paths * path, pricing, greeks * (not plan.shape))
 

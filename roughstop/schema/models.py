@@ -7,7 +7,6 @@ from typing import Annotated, Any, ClassVar, Literal, get_args
 from pydantic import Field
 
 from roughstop.errors import FieldError
-from roughstop.grid import SAME_TIME
 from roughstop.schema.curves import (
     MAX_DIVIDENDS,
     CurveShape,
@@ -26,6 +25,7 @@ from roughstop.schema.fields import (
 from roughstop.schema.parameters import MAX_LOG_DEVIATION, REACH, SPOT_MOVE, ModelParameters
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.remembering import remembered
+from roughstop.schema.times import SAME_TIME
 
 # Where a fit depends on the spot, it is made for one that is rounded to this step in the logarithm.
 SPOT_STEP = math.log(10) / 6

@@ -13,6 +13,7 @@ from roughstop.schema.fields import MAX_YEARS, Range, describe
 
 MAX_DATES = 2500  # of exercise
 LEAST_MATURITY = 1e-6  # years
+SAME_TIME = 1e-9  # years; two times that are closer than this count as one
 
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+-]\d\d(:?\d\d)?)?)?$"
 _EXAMPLE = 'an ISO date such as "2027-03-19", or a date-time such as "2027-03-19T09:30:00-05:00"'

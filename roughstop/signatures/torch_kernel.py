@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from roughstop.products import batched_product
+from roughstop.runtime.devices import batched_product
 from roughstop.signatures.lyndon import projections
 from roughstop.signatures.sizes import log_signature_size, signature_size
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from roughstop.grid import Grid
+from roughstop.simulation.grid import Grid
 
 _POWERS = (3.0, 1.0, 0.0)  # the weights are lag^(−power)
 

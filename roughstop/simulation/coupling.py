@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from roughstop.grid import Grid
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.sampling import Chunk
 

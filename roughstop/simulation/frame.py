@@ -6,7 +6,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from roughstop.grid import Grid
+from roughstop.simulation.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from roughstop.grid import Grid, picker
+from roughstop.simulation.grid import Grid, picker
 
 
 @dataclass(frozen=True)

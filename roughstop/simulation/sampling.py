@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeVar
 
 import torch
 
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Noise, Stream
-from roughstop.simulation.runtime import Report, Runner
 
 _Claim = TypeVar("_Claim")
 

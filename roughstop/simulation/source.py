@@ -6,15 +6,15 @@ from typing import ClassVar, NamedTuple
 
 from torch import Tensor
 
-from roughstop.grid import Grid
-from roughstop.simulation.branching import Branching
 from roughstop.simulation.frame import Frame
+from roughstop.simulation.grid import Grid
+from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
 
 
-class Cloud(NamedTuple):
+class InnerSamples(NamedTuple):
     """Σ weights·V(points) stands for V − E[V | past] at a stage, and has mean zero for any V.
 
     states: [factors, states, paths], at which C is evaluated, and `underlying` [states, paths].
@@ -59,7 +59,9 @@ class Dynamics(PathSource):
         """Such paths, and for each a strike's level from between two positions."""
 
     @abstractmethod
-    def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:
+    def inner_samples(
+        self, paths: Paths, nesting: Nesting, noise: Noise
+    ) -> Callable[[int], InnerSamples]:
         """The cloud of each stage. No strike has a part in it."""
 
     @property

@@ -3,7 +3,7 @@
 import copy
 import functools
 
-from benchmarks import chains
+from references import chains
 
 ROUGH = {"type": "rough_heston", "spot": 100, "hurst": 0.15, "v0": 0.035, "theta": 0.05}
 ROUGH |= {"kappa": 1.2, "sigma": 0.45, "rho": -0.65, "dividend_yield": 0.012}

@@ -8,16 +8,16 @@ import pytest
 import torch
 
 import roughstop
-from benchmarks import cases
+from references import cases
 from roughstop.engine.problem import Task
 from roughstop.engine.stored import parts_of, restore
-from roughstop.methods.bounds.outlook import Outlooks
-from roughstop.methods.bounds.value import ValueFunction
-from roughstop.methods.hedging import Level
+from roughstop.methods.martingale import GridFit
+from roughstop.methods.outlook import Outlooks
+from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import Strategy
 from roughstop.planning.parsing import read_fields
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.noise import Stream
-from roughstop.simulation.runtime import Runner
 from roughstop.simulation.sampling import Chunk
 
 QUICK = {"policy": "regression", "accuracy": "fast"}
@@ -108,7 +108,7 @@ class Trained(NamedTuple):
     """A row's strategy, and the model, claim and value function that it is followed with."""
 
     strategy: Strategy
-    level: Level
+    level: GridFit
 
 
 def trained(request, paths=None, device="cpu"):
@@ -118,7 +118,7 @@ def trained(request, paths=None, device="cpu"):
     stored, problem = store.policies[priced.policy_id], problem_of(request, device, paths)
     weights = parts_of(store.policies[stored.meta["fit"]], problem.model.device)["value"]
     value = ValueFunction.from_tensors(weights) if weights else None
-    level = Level(problem.model, first_claim(problem), value)
+    level = GridFit(problem.model, first_claim(problem), value)
     return priced, stored, Trained(restore(problem, stored), level)
 
 

@@ -8,9 +8,9 @@ from app.api.openapi import errors, json_body
 from app.api.submitting import ACCEPTING, Checked, Submit
 from app.titles import title_of
 from roughstop.calibration.plan import plan_calibration
-from roughstop.jsonio import decode_json
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.history import HistoryRequest
+from roughstop.schema.jsonio import decode_json
 from worker.jobs import Order
 
 router = APIRouter(tags=["calibration"], responses=errors(401, 403, 422, 503))

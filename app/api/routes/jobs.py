@@ -16,11 +16,11 @@ from app.api.services import Shared
 from app.api.submitting import ACCEPTING, Checked, Submit, Wait
 from app.titles import title_of
 from models_store import OwnerStore
-from roughstop.jsonio import decode_json
 from roughstop.planning.limits import result_bytes
 from roughstop.planning.parsing import plan_request, read_fields
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.job import Job, JobPage, JobStatus, JobSummary, JobSummaryPage
+from roughstop.schema.jsonio import decode_json
 from roughstop.schema.request import PriceRequest
 from worker.jobs import Order
 

@@ -12,8 +12,8 @@ from app.api.openapi import errors, json_body
 from app.api.problems import ApiError
 from app.api.services import Shared
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.jsonio import decode_json
 from roughstop.schema.job import PolicyInfo, PolicyPage
+from roughstop.schema.jsonio import decode_json
 from roughstop.schema.messages import pointer
 from roughstop.schema.result import Decision
 from worker.problems import no_such_policy

@@ -9,11 +9,9 @@ from roughstop.arrays import Array
 from roughstop.engine.fits import Fit, fit_values
 from roughstop.engine.greeks.risk import Risk, bump_of, lasts_a_day, nudges
 from roughstop.engine.marks import doubt_of
-from roughstop.engine.problem import Problem
-from roughstop.grid import SAME_TIME
+from roughstop.engine.problem import PricingProblem
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
-from roughstop.methods.bounds.value import ValueFunction
 from roughstop.methods.curve_deltas import curve_deltas
 from roughstop.methods.greeks import (
     Difference,
@@ -26,11 +24,14 @@ from roughstop.methods.greeks import (
     controlled,
     differences,
 )
-from roughstop.methods.hedging import Level
+from roughstop.methods.martingale import GridFit
+from roughstop.methods.regression.value import ValueFunction
 from roughstop.planning.scenarios import squeezed_span
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
+from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.estimates import Figure
 from roughstop.simulation.moments import Moments
-from roughstop.simulation.runtime import Report, Runner
 
 _NARROW = 0.01  # the least bump of the spot, in its range
 _MILD_SQUEEZE = 0.15
@@ -44,18 +45,18 @@ class Scenarios:
     They are set up once, for any rows of the fit's band.
     """
 
-    def __init__(self, problem: Problem, fit: Fit, runner: Runner) -> None:
+    def __init__(self, problem: PricingProblem, fit: Fit, runner: Runner) -> None:
         self._problem, self._fit, self._runner = problem, fit, runner
         self._model, self._method = problem.dynamics, problem.plan.method
-        self._shifted: dict[Shift, tuple[Problem, list[ValueFunction]]] = {}
+        self._shifted: dict[Shift, tuple[PricingProblem, list[ValueFunction]]] = {}
 
-    def deltas(self, base: list[Level], report: Report) -> list[Figure]:
+    def deltas(self, base: list[GridFit], report: Report) -> list[Figure]:
         """Delta alone, on few paths."""
         wanted, paths = [self._spot(base, gamma=False)], self._method.sizes.delta_paths
         totals = differences(base, wanted, self._method, paths, self._runner, report)
         return [self._figure(base[0].claim.unit, total, "delta") for total in totals]
 
-    def risks(self, base: list[Level], report: Report) -> list[Risk]:
+    def risks(self, base: list[GridFit], report: Report) -> list[Risk]:
         wanted: list[Difference] = [self._spot(base, gamma=True)]
         for name, (size, shift) in nudges(self._problem).items():
             wanted.append(Nudge(name, size, self._at(base, shift)))
@@ -91,11 +92,11 @@ class Scenarios:
         doubt = doubt_of(total.estimate(**{f"{name}_step": 1}), self._problem)
         return unit * value, unit * math.hypot(stderr, doubt, _BUMP_ERROR * value)
 
-    def _at(self, base: Scenario, shift: Shift, refit: bool = False) -> list[Level]:
+    def _at(self, base: Scenario, shift: Shift, refit: bool = False) -> list[GridFit]:
         if shift not in self._shifted:
             scenario = (self._problem.shifted if refit else self._problem.shifted_in_place)(shift)
             values = (
-                fit_values(scenario, self._fit.band, self._runner) if refit else self._fit.values
+                fit_values(scenario, self._fit.bucket, self._runner) if refit else self._fit.values
             )
             self._shifted[shift] = scenario, values
         scenario, values = self._shifted[shift]

@@ -6,7 +6,7 @@ import numpy as np
 
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.risk import Risk, lasts_a_day, nudges
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.european.base import Effort
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
@@ -19,7 +19,7 @@ _FEWER_PATHS = 4
 
 
 def european_risks(
-    problem: Problem, payoffs: list[Payoff], europeans: list[European], effort: Effort
+    problem: PricingProblem, payoffs: list[Payoff], europeans: list[European], effort: Effort
 ) -> list[Risk]:
     """A simulated pricer has one seed for all scenarios, so that their noise mostly cancels."""
     problem = replace(problem, plan=held_to_maturity(problem.plan))
@@ -39,7 +39,7 @@ def european_risks(
     for done, (name, scenario) in enumerate(scenarios.items(), 1):
         effort.runner.check()
         claim = scenario.claim(payoffs)
-        part = replace(fewer, companion=scenario.plan.grids.companion)
+        part = replace(fewer, second=scenario.plan.grids.second)
         found = scenario.europeans(claim, part) if simulated or name != "base" else europeans
         values[name] = claim.unit * np.array([[each.value, *each.noise] for each in found])
         deltas[name] = np.array([[_delta(each, scenario), *each.delta_noise] for each in found])
@@ -63,7 +63,7 @@ def european_risks(
     return risks
 
 
-def _delta(european: European, scenario: Problem) -> float:
+def _delta(european: European, scenario: PricingProblem) -> float:
     """In the spot, or in the forward curve that moves in its place."""
     if (weights := scenario.dynamics.curve_loadings()) is None:
         assert european.delta is not None

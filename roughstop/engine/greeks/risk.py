@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from roughstop.arrays import Array
 from roughstop.contracts.claims import Claim
-from roughstop.engine.problem import Problem
-from roughstop.grid import SAME_TIME
+from roughstop.engine.problem import PricingProblem
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.models.base import SimulatedModel
+from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.estimates import Figure
 
 _NONE = (0.0, 0.0)
@@ -33,7 +33,7 @@ class Risk:
     curve: list[Figure] | None = None
 
 
-def nudges(problem: Problem, share: float = 0.002) -> dict[str, tuple[float, Shift]]:
+def nudges(problem: PricingProblem, share: float = 0.002) -> dict[str, tuple[float, Shift]]:
     """For vega and rho, shifts that move the underlying by about this share of its spread."""
     model, maturity = problem.dynamics, problem.plan.grid.maturity
     volatility = share * model.volatility_range
@@ -47,19 +47,19 @@ def bump_of(model: SimulatedModel, share: float) -> float:
     return min(max(round(share * model.spot_range / grain), 1) * grain, model.spot_range / 2)
 
 
-def spot_tomorrow(problem: Problem) -> float:
+def spot_tomorrow(problem: PricingProblem) -> float:
     """After any dividend in between."""
     spot = problem.model.units.spot
     assert spot is not None
     return max(spot + problem.plan.market.shifted(Shift(years=DAY)).shift.spot, min(spot, 0.0))
 
 
-def lasts_a_day(problem: Problem) -> bool:
+def lasts_a_day(problem: PricingProblem) -> bool:
     return problem.plan.grid.maturity > DAY + 2 * SAME_TIME
 
 
 def greeks_of(
-    problem: Problem, claim: Claim, risk: Risk, waiting: float, waits: bool
+    problem: PricingProblem, claim: Claim, risk: Risk, waiting: float, waits: bool
 ) -> tuple[dict[str, Figure], list[Figure] | None]:
     """The five Greeks and the curve's deltas. `waiting` is the value of waiting, in money."""
     spot = claim.units.spot

@@ -7,15 +7,15 @@ import torch
 from numpy.typing import ArrayLike
 
 from roughstop.arrays import Array
-from roughstop.contracts.ladder import SAME_VOLUME, Ladder, Limits
 from roughstop.contracts.swing import Choices
 from roughstop.contracts.terms import Vanilla
-from roughstop.engine.problem import Problem
+from roughstop.contracts.volumes import SAME_VOLUME, Limits, VolumeGrid
+from roughstop.engine.problem import PricingProblem
 from roughstop.engine.stored import Parts
 from roughstop.engine.swing.fitted import Fitted
 from roughstop.errors import InvalidRequest
 from roughstop.methods.swing.forecasts import Forecasting
-from roughstop.methods.swing.walking import choose
+from roughstop.methods.swing.martingale import choose
 from roughstop.schema.result import Rule
 from roughstop.simulation.paths import Paths
 
@@ -24,7 +24,12 @@ _DIGITS = 12
 
 
 def volume_to_take(
-    problem: Problem, parts: Parts, rule: Rule, paths: Paths, date: int, taken: ArrayLike | None
+    problem: PricingProblem,
+    parts: Parts,
+    rule: Rule,
+    paths: Paths,
+    date: int,
+    taken: ArrayLike | None,
 ) -> float:
     """On a date of the grid. Whatever was `taken` before, the answer keeps within the limits."""
     terms = problem.plan.payoffs[0]
@@ -32,22 +37,22 @@ def volume_to_take(
     fitted = Fitted.restore(problem, terms, parts)
     holding = fitted.holdings[0]
     swing, limits = holding.swing, holding.swing.limits
-    chance = swing.today + date - 1
-    volumes = _volumes(limits, taken, max(chance, 0))
-    if chance < 0:
+    exercise = swing.today + date - 1
+    volumes = _volumes(limits, taken, max(exercise, 0))
+    if exercise < 0:
         return 0.0
     level, wait = _state(limits, volumes)
-    ladder = Ladder(limits, level)
-    node = int(ladder.locate(chance, np.array([level]), np.array([wait])).below[0])
+    volume_grid = VolumeGrid(limits, level)
+    node = int(volume_grid.locate(exercise, np.array([level]), np.array([wait])).below[0])
     if rule == "hold":
-        share = float(ladder.best_plan(swing.payoffs_at(fitted.forwards), chance, node)[0])
+        share = float(volume_grid.best_plan(swing.payoffs_at(fitted.forwards), exercise, node)[0])
     else:
         if isinstance(holding.model, Forecasting):
             paths = holding.model.with_state(paths)
-        stage, device = int(swing.stages[chance]), paths.underlying.device
+        stage, device = int(swing.stages[exercise]), paths.underlying.device
         fit = holding.fit(holding.value.core, stage, paths)
-        outer = swing.rungs.spread(chance + 1, fit.outer, ladder)
-        choices = Choices.of(step := ladder.step(chance), device).at(torch.tensor([node]))
+        outer = swing.volume_grids.spread(exercise + 1, fit.outer, volume_grid)
+        choices = Choices.of(step := volume_grid.step(exercise), device).at(torch.tensor([node]))
         payoff = swing.payoff(stage, paths.underlying_at(stage))
         rough = float(choose(choices, payoff, outer, fit.seen(paths, stage))[0])
         share = float(min(step.volumes[:, node], key=lambda exact: abs(exact - rough)))
@@ -75,15 +80,20 @@ def _volumes(limits: Limits, taken: ArrayLike | None, count: int) -> Array:
 
 def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
     """The level and the wait, from which the limits can still be met."""
-    takes, done = np.flatnonzero(volumes > SAME_VOLUME * limits.unit), len(volumes)
-    if (close := np.flatnonzero(np.diff(takes) < limits.gap)).size:
+    nominations, done = np.flatnonzero(volumes > SAME_VOLUME * limits.unit), len(volumes)
+    if (close := np.flatnonzero(np.diff(nominations) < limits.gap)).size:
         raise InvalidRequest.at(
-            f"/taken/{takes[close[0] + 1]}", f"follows a take by less than min_gap, {limits.gap}"
+            f"/taken/{nominations[close[0] + 1]}",
+            f"follows a take by less than min_gap, {limits.gap}",
         )
-    wait = max(int(takes[-1]) + limits.gap - done, 0) if takes.size and limits.gap > 1 else 0
-    wait, total = min(wait, limits.chances - 1), float(volumes.sum())
-    left, slack = int(limits.takes_after(done, wait)), _SLACK * limits.unit
-    least = total + (limits.chances - done) * limits.per_date[0]
+    wait = (
+        max(int(nominations[-1]) + limits.gap - done, 0)
+        if nominations.size and limits.gap > 1
+        else 0
+    )
+    wait, total = min(wait, limits.exercises - 1), float(volumes.sum())
+    left, slack = int(limits.nominations_after(done, wait)), _SLACK * limits.unit
+    least = total + (limits.exercises - done) * limits.per_date[0]
     if least > limits.total[1] + slack or least + left * limits.full < limits.total[0] - slack:
         raise InvalidRequest.at(
             "/taken",
@@ -91,12 +101,12 @@ def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
             f"[{limits.total[0]:g}, {limits.total[1]:g}]. Price the rest as a new contract",
         )
     low, high = limits.ends
-    return min(max(limits.level(total, done), low - left, 0.0), high, len(takes)), wait
+    return min(max(limits.level(total, done), low - left, 0.0), high, len(nominations)), wait
 
 
 def _within(limits: Limits, volumes: Array, volume: float) -> float:
     """Free of the rounding of levels, so that a caller's own sum meets the limits."""
-    (least, most), left = limits.per_date, limits.chances - len(volumes) - 1
+    (least, most), left = limits.per_date, limits.exercises - len(volumes) - 1
     volume, before = float(f"{volume:.{_DIGITS}g}"), volumes.tolist()
     # What is still to come, if each end of the total is to be just met.
     forced = [most] * (left // limits.gap), [least] * left

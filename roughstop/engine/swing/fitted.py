@@ -7,40 +7,43 @@ import numpy as np
 import torch
 
 from roughstop.arrays import Array
-from roughstop.contracts.swing import Swing
+from roughstop.contracts.swing import SwingClaim
 from roughstop.contracts.terms import Vanilla
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.engine.stored import Parts
+from roughstop.methods.swing.bounds import FixedPlan
 from roughstop.methods.swing.fitting import fit_swing
 from roughstop.methods.swing.forecasts import Forecasting, fit_on_samples
-from roughstop.methods.swing.valuation import FixedPlan
+from roughstop.methods.swing.martingale import SwingGridFit
 from roughstop.methods.swing.value import SwingValue
-from roughstop.methods.swing.walking import Holding
 from roughstop.models.base import SimulatedModel
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.noise import Stream
-from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget
 
 _GRIDS = ("swing", "swing_companion")
 
 
-def swing_of(problem: Problem, terms: Vanilla) -> Swing:
+def swing_of(problem: PricingProblem, terms: Vanilla) -> SwingClaim:
     limits = problem.plan.contract.limits
     assert limits is not None
-    return Swing(terms, limits, problem.model, problem.plan.market)
+    return SwingClaim(terms, limits, problem.model, problem.plan.market)
 
 
-def holdings_of(problem: Problem, terms: Vanilla, values: list[SwingValue]) -> list[Holding]:
+def holdings_of(
+    problem: PricingProblem, terms: Vanilla, values: list[SwingValue]
+) -> list[SwingGridFit]:
     """On its own grid and its companion, as far as there are values."""
     pairs = zip(problem.parts[: len(values)], values, problem.weights, strict=False)
     return [
-        Holding(part.model, swing_of(part, terms), value, weight, problem.finest)
+        SwingGridFit(part.model, swing_of(part, terms), value, weight, problem.finest)
         for part, value, weight in pairs
     ]
 
 
 def fit_values(
-    problem: Problem, terms: Vanilla, runner: Runner, report: Report = lambda _: None
+    problem: PricingProblem, terms: Vanilla, runner: Runner, report: Report = lambda _: None
 ) -> list[SwingValue]:
     """For each part of a model's problem."""
     parts, method = problem.parts, problem.plan.method
@@ -58,11 +61,11 @@ def fit_values(
 class Fitted:
     """`forwards` are the underlying's means by stage, from which a fixed plan follows."""
 
-    holdings: list[Holding]
+    holdings: list[SwingGridFit]
     forwards: Array
 
     @classmethod
-    def train(cls, problem: Problem, terms: Vanilla, runner: Runner, report: Report) -> Self:
+    def train(cls, problem: PricingProblem, terms: Vanilla, runner: Runner, report: Report) -> Self:
         model, method, grid = problem.model, problem.plan.method, problem.plan.grid
         if isinstance(model, SimulatedModel):
             values = fit_values(problem, terms, runner, report)
@@ -71,12 +74,12 @@ class Fitted:
         source, value = fit_on_samples(model, swing, method, runner, report)
         chunks = Budget(method.seed, Stream.TRAIN, method.chunk_size(grid), count).chunks(count)
         sums = [model.draw(each)[0].on_dates.double().sum(1).cpu().numpy() for each in chunks]
-        return cls([Holding(source, swing, value)], np.sum(sums, 0) / count)
+        return cls([SwingGridFit(source, swing, value)], np.sum(sums, 0) / count)
 
     def plan(self) -> FixedPlan:
         own = self.holdings[0]
         payoffs = own.swing.payoffs_at(self.forwards)
-        volumes = own.swing.rungs.whole.best_plan(payoffs)
+        volumes = own.swing.volume_grids.whole.best_plan(payoffs)
         exact = isinstance(own.model, SimulatedModel)
         return FixedPlan(volumes, float(volumes @ payoffs) if exact else None)
 
@@ -90,7 +93,7 @@ class Fitted:
         return found
 
     @classmethod
-    def restore(cls, problem: Problem, terms: Vanilla, parts: Parts) -> Self:
+    def restore(cls, problem: PricingProblem, terms: Vanilla, parts: Parts) -> Self:
         values = [
             SwingValue.from_tensors(swing_of(part, terms), parts[name])
             for part, name in zip(problem.parts, _GRIDS, strict=False)

@@ -8,15 +8,16 @@ from torch import Tensor
 
 from roughstop.engine.greeks.risk import Risk, bump_of, lasts_a_day, nudges, spot_tomorrow
 from roughstop.engine.marks import doubt_of
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.engine.swing.fitted import fit_values, holdings_of
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
+from roughstop.methods.bounds import Valuation
 from roughstop.methods.curve_deltas import curve_deltas
 from roughstop.methods.swing.greeks import Scenarios, differences
-from roughstop.methods.swing.walking import Holding
-from roughstop.methods.valuation import Valuation
-from roughstop.simulation.runtime import Report, Runner
+from roughstop.methods.swing.martingale import SwingGridFit
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.sampling import Chunk
 
 # The least bumps, in the spot's range. Below the second, two fits' errors would outweigh gamma.
@@ -26,7 +27,11 @@ _FITTING = 0.5  # of the work
 
 
 def swing_risk(
-    problem: Problem, base: list[Holding], valuation: Valuation, runner: Runner, report: Report
+    problem: PricingProblem,
+    base: list[SwingGridFit],
+    valuation: Valuation,
+    runner: Runner,
+    report: Report,
 ) -> Risk:
     """With all five Greeks among its figures."""
     swing, method = base[0].swing, problem.plan.method
@@ -44,7 +49,7 @@ def swing_risk(
     (change, stderr), noise["theta"] = figures.pop("change"), noise.pop("change") / DAY
     if not wanted.later:
         payoff = swing.terms.sign * (spot_tomorrow(problem) - swing.terms.strike)
-        volumes = swing.rungs.whole.best_plan(np.full(swing.limits.chances, payoff))
+        volumes = swing.volume_grids.whole.best_plan(np.full(swing.limits.exercises, payoff))
         change += swing.limits.unit * payoff * float(volumes.sum())
     # The two days' policies fall short by different amounts.
     figures["theta"] = change / DAY, math.hypot(stderr, swing.unit * valuation.shortfall / 10) / DAY
@@ -59,11 +64,13 @@ def swing_risk(
     return Risk(figures, None, noise, curve)
 
 
-def _scenarios(problem: Problem, base: list[Holding], runner: Runner, report: Report) -> Scenarios:
+def _scenarios(
+    problem: PricingProblem, base: list[SwingGridFit], runner: Runner, report: Report
+) -> Scenarios:
     model, grid, terms = problem.dynamics, problem.plan.grid, base[0].swing.terms
     done, refits = 0, 1 if model.spot_is_state else 3
 
-    def at(shift: Shift, refit: bool = False) -> list[Holding]:
+    def at(shift: Shift, refit: bool = False) -> list[SwingGridFit]:
         nonlocal done
         if not refit:
             return holdings_of(

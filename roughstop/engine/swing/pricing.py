@@ -5,18 +5,18 @@ from roughstop.engine.cache import Cache
 from roughstop.engine.findings import Details, Finding, PackedNoise
 from roughstop.engine.greeks.risk import Risk
 from roughstop.engine.marks import settle
-from roughstop.engine.problem import Problem
+from roughstop.engine.problem import PricingProblem
 from roughstop.engine.rows import as_greeks, estimate
 from roughstop.engine.stored import Records, parts_of
 from roughstop.engine.swing.fitted import Fitted
 from roughstop.engine.swing.greeks import swing_risk
 from roughstop.engine.swing.lift import lifted
-from roughstop.methods.swing.valuation import SwingValuation, Valuer
+from roughstop.methods.swing.bounds import SwingValuation, Valuer
 from roughstop.planning.work import work_of
+from roughstop.runtime.progress import ProgressMeter
+from roughstop.runtime.threads import Runner
 from roughstop.schema.result import Estimate, Greeks, PriceRow, ResultWarning, Rule
 from roughstop.simulation.estimates import Figure
-from roughstop.simulation.progress import Progress
-from roughstop.simulation.runtime import Runner
 from roughstop.storage import Store
 
 _VALIDATING = 0.1  # of the work of training
@@ -28,7 +28,7 @@ class SwingPricer:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: PricingProblem,
         terms: Payoff,
         brief: bool,
         store: Store | None,
@@ -45,7 +45,9 @@ class SwingPricer:
         """The estimated work that is left, if no policy is stored."""
         return 0.0 if self._found else self._work.per_row
 
-    def findings(self, runner: Runner, tracker: Progress, pace: float) -> dict[Payoff, Finding]:
+    def findings(
+        self, runner: Runner, tracker: ProgressMeter, pace: float
+    ) -> dict[Payoff, Finding]:
         if self._found:
             return self._found
         problem, terms, work = self._problem, self._terms, self._work

@@ -12,8 +12,8 @@ from roughstop.files.cells import quoted
 from roughstop.files.paths.levels import CHANNEL_NAME, Level
 from roughstop.files.paths.options import Options
 from roughstop.files.paths.times import MOST_LABELS, best_reading
+from roughstop.files.pathset import MAX_CHANNELS, MIN_PATHS
 from roughstop.files.text import refusal
-from roughstop.pathset import MAX_CHANNELS, MIN_PATHS
 
 _BATCH_NAME = re.compile(r"(batch|seed|run|set|group|chunk|file|case|remark|note|comment)s?", re.I)
 _MANGLED = re.compile(r"\.\d+$")  # how pandas tells equal names apart

@@ -24,8 +24,8 @@ from roughstop.files.paths.patterns import (
     whole,
 )
 from roughstop.files.paths.table import Table, bad_cell
+from roughstop.files.pathset import MIN_PATHS
 from roughstop.files.text import refusal
-from roughstop.pathset import MIN_PATHS
 
 _MAX_INDEX_COLUMNS = 8
 

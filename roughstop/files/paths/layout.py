@@ -12,8 +12,8 @@ from roughstop.files.cells import Kind, Sample, find_decimal, kind_of, quoted, r
 from roughstop.files.paths.levels import INDEX_NAME, TIME_NAME, Level, names_a_label
 from roughstop.files.paths.options import Options
 from roughstop.files.paths.patterns import counts, repeats
+from roughstop.files.pathset import MAX_CHANNELS
 from roughstop.files.text import Line, read_lines, refusal, split
-from roughstop.pathset import MAX_CHANNELS
 
 _SNIFFED_CHARACTERS = 1000
 _LEADING_ZERO = re.compile(r"0\d+(\.\d*)?")

@@ -10,8 +10,8 @@ import numpy as np
 from roughstop.arrays import Array, Indexes, Mask
 from roughstop.files.cells import quoted
 from roughstop.files.paths.patterns import whole
+from roughstop.files.pathset import MAX_CHANNELS
 from roughstop.files.text import refusal
-from roughstop.pathset import MAX_CHANNELS
 
 _NUMBERED = r"[ _]?(id|no\.?|nr\.?|num|number|idx|index|#)?"
 TIME_NAME = re.compile(

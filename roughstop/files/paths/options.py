@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from urllib.parse import quote
 
 from roughstop.errors import InvalidRequest
-from roughstop.pathset import MAX_CHANNELS
+from roughstop.files.pathset import MAX_CHANNELS
 
 _MAX_TIMES_TEXT = 60_000  # characters, which a URL can hold
 

@@ -9,7 +9,7 @@ from enum import Enum, auto
 import numpy as np
 
 from roughstop.arrays import Array, Mask
-from roughstop.pathset import MAX_CHANNELS, MIN_PATHS
+from roughstop.files.pathset import MAX_CHANNELS, MIN_PATHS
 
 _COMPARED_VALUES = 2**18
 

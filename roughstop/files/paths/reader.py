@@ -18,10 +18,10 @@ from roughstop.files.paths.layout import lines_of
 from roughstop.files.paths.options import Options
 from roughstop.files.paths.shapes import read_long, read_wide
 from roughstop.files.paths.table import read_table
+from roughstop.files.pathset import MIN_PATHS, PathSet, check_layout, check_paths
 from roughstop.files.sheets import OLD_EXCEL
 from roughstop.files.text import Line, Row, refusal
 from roughstop.files.workbook import XLSX_MAGIC, Number, sheets_of
-from roughstop.pathset import MIN_PATHS, PathSet, check_layout, check_paths
 
 MAX_BYTES = 256 * 2**20
 

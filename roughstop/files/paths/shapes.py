@@ -19,8 +19,8 @@ from roughstop.files.paths.options import Options
 from roughstop.files.paths.patterns import counts
 from roughstop.files.paths.table import Table
 from roughstop.files.paths.times import MOST_LABELS, best_reading, readings, timing
+from roughstop.files.pathset import MAX_CHANNELS, PathSet, check_orientation, check_paths
 from roughstop.files.text import refusal
-from roughstop.pathset import MAX_CHANNELS, PathSet, check_orientation, check_paths
 
 _MOST_COLUMNS = 24
 _UNNAMED_LABELS = 3  # columns of numbers at the left that may be labels without a name

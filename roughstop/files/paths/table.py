@@ -14,8 +14,8 @@ from roughstop.files.cells import Kind, kind_of, quoted, read_number
 from roughstop.files.paths.layout import Blocks, Layout, decimal_of, find_layout, find_separator
 from roughstop.files.paths.levels import Level
 from roughstop.files.paths.options import Options
+from roughstop.files.pathset import MAX_MAGNITUDE, MAX_NAME, MAX_VALUES, in_range
 from roughstop.files.text import Line, refusal, split
-from roughstop.pathset import MAX_MAGNITUDE, MAX_NAME, MAX_VALUES, in_range
 
 _PROBE_LINES = 200
 _BATCH_CHARACTERS = 2**18

@@ -14,7 +14,7 @@ from roughstop.files.dates import CLOCK, DAYS, EXCEL_EPOCH, MONTH, PERIODS, TENO
 from roughstop.files.paths.levels import Level
 from roughstop.files.paths.options import Options
 from roughstop.files.paths.patterns import evenly_spaced, rises
-from roughstop.pathset import PathSet
+from roughstop.files.pathset import PathSet
 
 _TIME = rf"{CLOCK}(?P<zone>z| ?[+-]\d\d:?\d\d)?"
 _YEARLESS = (rf"(?P<day>\d\d?)[-. ]*{MONTH}", rf"{MONTH}([-_' ]*(?P<short>\d\d?))?", _TIME)

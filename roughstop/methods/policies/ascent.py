@@ -12,8 +12,8 @@ from torch import Tensor
 from roughstop.methods.policies.base import survive
 from roughstop.methods.policies.perceptron import Perceptron, check_finite
 from roughstop.methods.policies.soap import Optimiser
+from roughstop.runtime.progress import Report
 from roughstop.schema.request import Randomization
-from roughstop.simulation.runtime import Report
 
 _CHECKPOINTS = 30
 _IMITATION_STEPS = 80

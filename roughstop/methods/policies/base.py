@@ -10,13 +10,14 @@ import torch
 from torch import Tensor
 
 from roughstop.contracts.claims import Claim
-from roughstop.methods.bounds.outlook import Outlook, Outlooks
-from roughstop.methods.bounds.value import ValueFunction
 from roughstop.methods.method import Method
+from roughstop.methods.outlook import Outlook, Outlooks
+from roughstop.methods.regression.value import ValueFunction
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.schema.request import Randomization
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk
 from roughstop.simulation.source import PathSource
 

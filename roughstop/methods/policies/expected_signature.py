@@ -15,7 +15,7 @@ from torch import Tensor
 
 from roughstop.contracts.terms import IDENTITY
 from roughstop.errors import PricingError
-from roughstop.methods.bounds.outlook import Outlook
+from roughstop.methods.outlook import Outlook
 from roughstop.methods.policies.base import Policy, Training, may_stop, survive
 from roughstop.methods.policies.stopping_polynomial import StoppingPolynomial
 from roughstop.signatures.expected import dilation, expected_signature

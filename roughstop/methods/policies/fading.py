@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.method import Method
+from roughstop.methods.outlook import Outlook
 from roughstop.methods.policies.base import Training, may_stop
 from roughstop.methods.policies.deep import DeepPolicy
 from roughstop.methods.policies.imitation import close_decisions, imitate

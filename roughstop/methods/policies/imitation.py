@@ -9,13 +9,13 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from roughstop.methods.bounds.outlook import Outlook
+from roughstop.methods.outlook import Outlook
 from roughstop.methods.policies.base import may_stop
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.supervised import learn
 from roughstop.methods.presets import IMITATION_ROWS, rows_to_imitate
+from roughstop.runtime.progress import Report
 from roughstop.simulation.noise import Noise
-from roughstop.simulation.runtime import Report
 
 _RATE = 0.04
 _FAR = 0.03  # the weight of a decision that is not close

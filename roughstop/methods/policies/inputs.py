@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from roughstop.grid import picker
 from roughstop.signatures.fading import above_mean, fading_memory
+from roughstop.simulation.grid import picker
 from roughstop.simulation.paths import Paths
 
 

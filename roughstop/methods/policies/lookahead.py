@@ -13,7 +13,7 @@ from torch.nn.functional import pad
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.supervised import learn
 from roughstop.methods.presets import lookahead_batches
-from roughstop.simulation.runtime import Report
+from roughstop.runtime.progress import Report
 
 _RATE = 0.02
 _LEAST_REACH, _REACH = 3.0, 1 / 30  # how far a target looks ahead: in dates, and as a share of all

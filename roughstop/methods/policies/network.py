@@ -5,8 +5,8 @@ from abc import abstractmethod
 import torch
 from torch import Tensor
 
-from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.method import Method
+from roughstop.methods.outlook import Outlook
 from roughstop.methods.policies.base import Policy, may_stop, survive
 from roughstop.simulation.paths import Paths
 

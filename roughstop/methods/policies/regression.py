@@ -4,7 +4,7 @@ from typing import Self
 
 from torch import Tensor
 
-from roughstop.methods.bounds.outlook import Outlook
+from roughstop.methods.outlook import Outlook
 from roughstop.methods.policies.base import Policy, Training, may_stop
 
 

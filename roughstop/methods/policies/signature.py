@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from roughstop.methods.bounds.outlook import Outlook
 from roughstop.methods.method import Method
+from roughstop.methods.outlook import Outlook
 from roughstop.methods.policies.ascent import Examples, ascend, batches
 from roughstop.methods.policies.base import Training, may_stop
 from roughstop.methods.policies.network import NetworkPolicy, by_depth

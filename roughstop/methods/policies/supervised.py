@@ -6,7 +6,7 @@ from torch import Tensor
 
 from roughstop.methods.policies.perceptron import Perceptron, check_finite
 from roughstop.methods.policies.soap import Optimiser
-from roughstop.simulation.runtime import Report
+from roughstop.runtime.progress import Report
 
 Errors = Callable[[int, Callable[[Tensor], Tensor]], Tensor]
 

@@ -5,21 +5,22 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from roughstop.contracts.swing import Choices, Swing
+from roughstop.contracts.swing import Choices, SwingClaim
 from roughstop.kernels import descent
-from roughstop.methods.bounds.design import Data, Design
-from roughstop.methods.bounds.fitting import carried_share, descent_steps
-from roughstop.methods.bounds.regression import solve
 from roughstop.methods.method import Method
+from roughstop.methods.regression.design import Data, Design
+from roughstop.methods.regression.fitting import carried_share, descent_steps
+from roughstop.methods.regression.least_squares import solve
 from roughstop.methods.swing.layer import SharedLayer
-from roughstop.methods.swing.value import Fit, SwingValue, increments
+from roughstop.methods.swing.value import StageFit, SwingValue, increments
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Chunk
-from roughstop.simulation.source import Cloud, Dynamics
+from roughstop.simulation.source import Dynamics, InnerSamples
 
-Clouds = Callable[[int], Cloud]
+InnerSampler = Callable[[int], InnerSamples]
 
 PARTS = 2  # of the paths, for as many cores
 _MARGINS = 12  # marginal values that shape the hidden layer
@@ -28,18 +29,18 @@ _FAR = 4.0  # typical distances from the usual payoff, at which a path's weight 
 
 
 def fit_swing(
-    model: Dynamics, swing: Swing, method: Method, runner: Runner, report: Report
+    model: Dynamics, swing: SwingClaim, method: Method, runner: Runner, report: Report
 ) -> SwingValue:
     """As for one right, each target is V − ΔM, which has V's conditional mean and little noise."""
-    sizes, parts, clouds = method.sizes, [], []
+    sizes, parts, inner_samples = method.sizes, [], []
     for part in range(PARTS):
         chunk = Chunk(method.seed, Stream.FIT, 2 * part, 0, sizes.fit_paths // PARTS)
         noise = Noise(method.seed, Stream.FIT, 2 * part + 1, model.device)
         parts.append(model.explore(chunk))
-        clouds.append(model.clouds(parts[-1], method.branching, noise))
+        inner_samples.append(model.inner_samples(parts[-1], method.nesting, noise))
     steps = descent_steps(model.grid, model.jumps(), sizes.fit_iterations)
     carried = carried_share(sizes, model.grid)
-    return Induction(swing, parts, clouds, carried, runner).run(method, steps, report)
+    return Induction(swing, parts, inner_samples, carried, runner).run(method, steps, report)
 
 
 class Induction:
@@ -50,19 +51,19 @@ class Induction:
 
     def __init__(
         self,
-        swing: Swing,
+        swing: SwingClaim,
         parts: Sequence[Paths],
-        clouds: Sequence[Clouds] | None,
+        inner_samples: Sequence[InnerSampler] | None,
         carried: float,
         runner: Runner,
     ) -> None:
-        self._swing, self._parts, self._clouds = swing, parts, clouds
+        self._swing, self._parts, self._inner_samples = swing, parts, inner_samples
         self._carried, self._runner = carried, runner
 
     def run(self, method: Method, steps: list[int], report: Report) -> SwingValue:
         swing, last, device = self._swing, self._swing.grid.stages, self._parts[0].underlying.device
         layer = SharedLayer(method.sizes.fit_units, Noise(method.seed, Stream.WEIGHTS, 0, device))
-        fit = Fit.final(swing, self._parts[0].state_at(last))
+        fit = StageFit.final(swing, self._parts[0].state_at(last))
         targets = [fit.outer.new_zeros(len(fit.outer), each.count) for each in self._parts]
         fits = []
         for stage in reversed(range(last)):
@@ -72,27 +73,35 @@ class Induction:
             report(1 - stage / last)
         return SwingValue(swing, fits[::-1])
 
-    def _targets(self, part: int, stage: int, fit: Fit, aimed: Tensor) -> Tensor:
+    def _targets(self, part: int, stage: int, fit: StageFit, aimed: Tensor) -> Tensor:
         """For the stage before one whose `fit` has `aimed` at these targets."""
-        swing, paths, choices = self._swing, self._parts[part], self._swing.rungs.core_choices
+        swing, paths, choices = (
+            self._swing,
+            self._parts[part],
+            self._swing.volume_grids.core_choices,
+        )
         underlying = paths.underlying_at(stage)
         fitted = fit.outer @ fit.regressors(paths.state_at(stage), underlying)
         # Far out a fit is right only in proportion, and its residuals would drown the others.
-        carried = self._carried * self._nearness(underlying) if self._clouds else self._carried
+        carried = (
+            self._carried * self._nearness(underlying) if self._inner_samples else self._carried
+        )
         found = fitted.lerp(aimed, carried)
-        for chance in swing.chances_at(stage):
-            found = _chosen(choices[chance], swing.payoff(stage, underlying), fitted, found)
-        if self._clouds:
-            found -= increments(swing, stage, fit, self._clouds[part](stage), choices, None)
+        for exercise in swing.exercises_at(stage):
+            found = _chosen(choices[exercise], swing.payoff(stage, underlying), fitted, found)
+        if self._inner_samples:
+            found -= increments(swing, stage, fit, self._inner_samples[part](stage), choices, None)
         return found
 
-    def _fit(self, layer: SharedLayer, stage: int, targets: Tensor, steps: int) -> Fit:
+    def _fit(self, layer: SharedLayer, stage: int, targets: Tensor, steps: int) -> StageFit:
         state = torch.cat([each.state_at(stage) for each in self._parts], 1)
         underlying, ahead = (
             torch.cat([each.underlying_at(at) for each in self._parts]) for at in (stage, stage + 1)
         )
         weights = self._nearness(underlying)
-        if self._clouds:  # a target then hardly depends on the next state, but its noise does
+        if (
+            self._inner_samples
+        ):  # a target then hardly depends on the next state, but its noise does
             weights = weights.minimum(self._nearness(ahead))
         weights /= weights.square().mean().sqrt()
         design = Design(state, underlying, len(state), weights)
@@ -100,7 +109,7 @@ class Induction:
         data = Data(torch.cat([design.rows, shaping]), weights, len(shaping))
         hidden, ridge = layer.shape(data, self._swing.payoff(stage + 1, ahead), steps)
 
-        fit = Fit(
+        fit = StageFit(
             *design.as_affine(),
             hidden,
             design.box,
@@ -124,8 +133,8 @@ class Induction:
     def _shaping(self, stage: int, targets: Tensor) -> tuple[Tensor, Tensor]:
         """Some marginal values, on which decisions turn, and the mean value."""
         mean, layer = targets.mean(0, keepdim=True), self._swing.layers[stage]
-        moves = self._swing.rungs.core_choices[max(layer, 1) - 1].moves
-        choosers = self._swing.rungs.core.choosers(max(layer, 1) - 1)
+        moves = self._swing.volume_grids.core_choices[max(layer, 1) - 1].moves
+        choosers = self._swing.volume_grids.core.choosers(max(layer, 1) - 1)
         picks = torch.linspace(0, choosers - 1, min(choosers, _MARGINS), device=moves.device)
         least, most = moves[[0, -1]][:, picks.round_().long()].clamp_max(len(targets) - 1)
         return targets[most] - targets[least], mean

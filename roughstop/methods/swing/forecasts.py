@@ -6,18 +6,19 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from roughstop.contracts.swing import Swing
-from roughstop.methods.bounds.regression import solve
+from roughstop.contracts.swing import SwingClaim
 from roughstop.methods.method import Method
 from roughstop.methods.policies.inputs import present_and_past
 from roughstop.methods.policies.lookahead import carried_on_samples
-from roughstop.methods.presets import paths_for_a_ladder
+from roughstop.methods.presets import own_paths_for_a_swing
+from roughstop.methods.regression.least_squares import solve
 from roughstop.methods.swing.fitting import PARTS, Induction
 from roughstop.methods.swing.value import SwingValue
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.averages import average_weights
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Budget, Chunk
 from roughstop.simulation.source import PathSource
 
@@ -51,9 +52,12 @@ def _inputs(paths: Paths, method: Method) -> Tensor:
 
 
 def fit_on_samples(
-    source: PathSource, swing: Swing, method: Method, runner: Runner, report: Report
+    source: PathSource, swing: SwingClaim, method: Method, runner: Runner, report: Report
 ) -> tuple[Forecasting, SwingValue]:
-    grid, count = source.grid, paths_for_a_ladder(method.sizes, int(swing.rungs.core.sizes.max()))
+    grid, count = (
+        source.grid,
+        own_paths_for_a_swing(method.sizes, int(swing.volume_grids.core.sizes.max())),
+    )
     chunks = Budget(method.seed, Stream.TRAIN, method.chunk_size(grid), count).chunks(count)
     averages = average_weights(grid, source.device)[:-1]
 

@@ -7,12 +7,13 @@ from torch import Tensor
 
 from roughstop.methods.greeks import accumulate, budget_of
 from roughstop.methods.method import Method
-from roughstop.methods.swing.walking import Holding, Route
+from roughstop.methods.swing.martingale import Route, SwingGridFit
+from roughstop.runtime.progress import Report
+from roughstop.runtime.threads import Runner
 from roughstop.simulation.moments import Moments
-from roughstop.simulation.runtime import Report, Runner
 from roughstop.simulation.sampling import Chunk, sample
 
-Scenario = Sequence[Holding]  # on the own grid, and perhaps on the companion
+Scenario = Sequence[SwingGridFit]  # on the own grid, and perhaps on the companion
 
 
 class Scenarios(NamedTuple):
@@ -36,11 +37,11 @@ def differences(wanted: Scenarios, method: Method, runner: Runner, report: Repor
     """The extrapolated samples, and as NAME_step what extrapolation has added."""
 
     def walk(
-        holding: Holding, chunk: Chunk, like: Route | None, held: bool
+        holding: SwingGridFit, chunk: Chunk, like: Route | None, held: bool
     ) -> tuple[Tensor, Route]:
         drawn = holding.draw(chunk)
         route = like if like and held else holding.follow(drawn[0], like)
-        return holding.hedged(drawn, route, method.branching, runner)["price"], route
+        return holding.hedged(drawn, route, method.nesting, runner)["price"], route
 
     def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
         total: dict[str, Tensor] = {}

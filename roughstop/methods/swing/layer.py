@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from roughstop.kernels import descent
-from roughstop.methods.bounds.design import Data
-from roughstop.methods.bounds.regression import Regression, Solution, solve
+from roughstop.methods.regression.design import Data
+from roughstop.methods.regression.least_squares import Regression, Solution, solve
 
 
 class SharedLayer(Regression):

@@ -8,16 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from roughstop.contracts.swing import Choices, Swing
+from roughstop.contracts.swing import Choices, SwingClaim
 from roughstop.kernels.compiling import arrays, runs_on
 from roughstop.kernels.swing import regressors, weigh_choices
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.source import Cloud
+from roughstop.simulation.source import InnerSamples
 
 _NUMBERS_AT_ONCE = 2**26  # in the torch form of an increment
 
 
-class Fit(NamedTuple):
+class StageFit(NamedTuple):
     """C = outer·regressors at one stage.
 
     centre, whitening: turn the state and the underlying into the rows x̃, 1 and ũ of a `Design`.
@@ -32,9 +32,9 @@ class Fit(NamedTuple):
     outer: Tensor
 
     @classmethod
-    def final(cls, swing: Swing, like: Tensor) -> Self:
+    def final(cls, swing: SwingClaim, like: Tensor) -> Self:
         """After the last chance nothing is left. `like` is a state."""
-        factors, nodes = len(like), swing.rungs.whole.sizes[-1]
+        factors, nodes = len(like), swing.volume_grids.whole.sizes[-1]
         shapes = [(factors + 1,), (factors + 2, factors + 1), (0, factors + 1), (2, factors, 1)]
         return cls(*map(like.new_zeros, [*shapes, (nodes, factors + 2)]))
 
@@ -55,37 +55,39 @@ class Fit(NamedTuple):
         state = paths.state_at(stage).clamp(*self.box)
         return self.regressors(state, paths.underlying_of(state[0]))
 
-    def change(self, cloud: Cloud, payoffs: Tensor, moves: Tensor, volumes: Tensor) -> Tensor:
+    def change(
+        self, inner: InnerSamples, payoffs: Tensor, moves: Tensor, volumes: Tensor
+    ) -> Tensor:
         """The martingale's increment Σ weights·V(points), [rows, paths].
 
         V is the most that a move gives: volume·payoff + C. `payoffs` are those at the cloud's
         points, and the others are [moves, rows, 1 or paths]. The first move's part is linear in
         the regressors, so that only the others' gains over it are formed at every point.
         """
-        by_state, spline = cloud.weights, cloud.spline
+        by_state, spline = inner.weights, inner.spline
         if spline is not None:
             by_state = (spline.T @ torch.unflatten(by_state, 0, (-1, len(spline)))).flatten(0, 1)
         weigh = self._compiled if runs_on(payoffs) else self._in_torch
-        means, found = weigh(cloud, by_state, payoffs, moves, volumes)
-        found.addcmul_(volumes[0], (cloud.weights * payoffs).sum(0))
+        means, found = weigh(inner, by_state, payoffs, moves, volumes)
+        found.addcmul_(volumes[0], (inner.weights * payoffs).sum(0))
         if moves.shape[2] == 1:
             return found.addmm_(self.outer[moves[0, :, 0]], means)
         return found.add_((self.outer[moves[0]] * means.T).sum(2))
 
     def _compiled(
-        self, cloud: Cloud, by_state: Tensor, payoffs: Tensor, moves: Tensor, volumes: Tensor
+        self, inner: InnerSamples, by_state: Tensor, payoffs: Tensor, moves: Tensor, volumes: Tensor
     ) -> tuple[Tensor, Tensor]:
-        raw, count = torch.cat([cloud.states, cloud.underlying[None]]), payoffs.shape[1]
-        spline = payoffs.new_empty(0, 0) if cloud.spline is None else cloud.spline
+        raw, count = torch.cat([inner.states, inner.underlying[None]]), payoffs.shape[1]
+        spline = payoffs.new_empty(0, 0) if inner.spline is None else inner.spline
         means, gains = (payoffs.new_zeros(each.shape[1], count) for each in (self.outer, moves))
-        tensors = raw, *self[:3], self.outer, spline, payoffs, cloud.weights, by_state
+        tensors = raw, *self[:3], self.outer, spline, payoffs, inner.weights, by_state
         weigh_choices(*arrays(*tensors, moves, volumes, means, gains))
         return means, gains
 
     def _in_torch(
-        self, cloud: Cloud, by_state: Tensor, payoffs: Tensor, moves: Tensor, volumes: Tensor
+        self, inner: InnerSamples, by_state: Tensor, payoffs: Tensor, moves: Tensor, volumes: Tensor
     ) -> tuple[Tensor, Tensor]:
-        table = self.regressors(cloud.states.flatten(1), cloud.underlying.flatten())
+        table = self.regressors(inner.states.flatten(1), inner.underlying.flatten())
         table = table.view(-1, *by_state.shape)
         means, gains = (table - table[:, :1]).mul_(by_state).sum(1), []
         rows = max(_NUMBERS_AT_ONCE // (len(moves) * payoffs.numel()), 1)
@@ -94,56 +96,63 @@ class Fit(NamedTuple):
         ):
             apart = self.outer[to] - self.outer[to[0]]
             gaps = torch.einsum("mrpf,fsp->mrsp", apart, table)
-            if cloud.spline is not None:
-                runs = torch.unflatten(gaps, 2, (-1, cloud.spline.shape[1]))
-                gaps = (cloud.spline @ runs).flatten(2, 3)
+            if inner.spline is not None:
+                runs = torch.unflatten(gaps, 2, (-1, inner.spline.shape[1]))
+                gaps = (inner.spline @ runs).flatten(2, 3)
             best = gaps.addcmul((volume - volume[0])[:, :, None], payoffs).amax(0)
-            gains.append(best.mul_(cloud.weights).sum(1))
+            gains.append(best.mul_(inner.weights).sum(1))
         return means, torch.cat(gains)
 
 
 def increments(
-    swing: Swing, stage: int, fit: Fit, cloud: Cloud, choices: list[Choices], nodes: Tensor | None
+    swing: SwingClaim,
+    stage: int,
+    fit: StageFit,
+    inner: InnerSamples,
+    choices: list[Choices],
+    nodes: Tensor | None,
 ) -> Tensor:
     """ΔM into a stage after today: [nodes, paths] for all of a ladder, or [1, paths] at `nodes`."""
-    payoffs = swing.payoff(stage, cloud.underlying if cloud.between is None else cloud.between)
-    if chances := swing.chances_at(stage):
+    payoffs = swing.payoff(stage, inner.underlying if inner.between is None else inner.between)
+    if exercises := swing.exercises_at(stage):
         moves, volumes = (
             each[:, :, None] if nodes is None else each[:, None, nodes]
-            for each in choices[chances[0]][:2]
+            for each in choices[exercises[0]][:2]
         )
-        return fit.change(cloud, payoffs, moves, volumes)
+        return fit.change(inner, payoffs, moves, volumes)
     every = torch.arange(len(fit.outer), device=payoffs.device)
     stay = every[None, :, None] if nodes is None else nodes[None, None]
-    return fit.change(cloud, payoffs, stay, torch.zeros_like(stay, dtype=torch.float32))
+    return fit.change(inner, payoffs, stay, torch.zeros_like(stay, dtype=torch.float32))
 
 
 @dataclass(frozen=True)
 class SwingValue:
     """The fits of the stages before maturity, with an output for each node of the core ladder."""
 
-    swing: Swing
-    core: list[Fit]
+    swing: SwingClaim
+    core: list[StageFit]
 
     @cached_property
-    def whole(self) -> list[Fit]:
+    def whole(self) -> list[StageFit]:
         """The same on the whole ladder."""
-        if not (rungs := self.swing.rungs).differ:
+        if not (volume_grids := self.swing.volume_grids).differ:
             return self.core
         pairs = zip(self.core, self.swing.layers, strict=False)
-        return [fit._replace(outer=rungs.spread(layer, fit.outer)) for fit, layer in pairs]
+        return [fit._replace(outer=volume_grids.spread(layer, fit.outer)) for fit, layer in pairs]
 
     def tensors(self) -> dict[str, Tensor]:
         """The core's fields, stacked by stage."""
         *shared, outer = zip(*self.core, strict=True)
-        return dict(zip(Fit._fields, [*map(torch.stack, shared), torch.cat(outer)], strict=True))
+        return dict(
+            zip(StageFit._fields, [*map(torch.stack, shared), torch.cat(outer)], strict=True)
+        )
 
     @classmethod
-    def from_tensors(cls, swing: Swing, tensors: dict[str, Tensor]) -> Self:
-        sizes = swing.rungs.core.sizes[swing.layers[:-1]].tolist()
+    def from_tensors(cls, swing: SwingClaim, tensors: dict[str, Tensor]) -> Self:
+        sizes = swing.volume_grids.core.sizes[swing.layers[:-1]].tolist()
         fields = [
-            *(tensors[name] for name in Fit._fields[:-1]),
+            *(tensors[name] for name in StageFit._fields[:-1]),
             torch.split(tensors["outer"], sizes),
         ]
         # Each stage gets memory of its own, as in fitting: alignment can change a sum's rounding.
-        return cls(swing, [Fit(*map(torch.clone, each)) for each in zip(*fields, strict=True)])
+        return cls(swing, [StageFit(*map(torch.clone, each)) for each in zip(*fields, strict=True)])

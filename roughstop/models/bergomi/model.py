@@ -3,11 +3,11 @@
 import numpy as np
 import torch
 
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.bergomi.scheme import BergomiScheme
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.schema.models import RoughBergomi
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.paths import Paths
 
 # The scheme restores a European's skew by raising the correlation, by a share that falls like

@@ -16,11 +16,11 @@ from scipy.special import hyp2f1
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.curves import Curve
 from roughstop.models.equity.variance_scheme import Steps, VarianceScheme
 from roughstop.models.filters import apply_causal
 from roughstop.schema.models import RoughBergomi
+from roughstop.simulation.grid import Grid
 
 _BLOCK = 256
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)

@@ -12,11 +12,11 @@ from scipy.special import ndtr
 from torch import Tensor
 
 from roughstop.models.base import SimulatedModel
-from roughstop.simulation.branching import Branching
+from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
-from roughstop.simulation.source import Cloud
+from roughstop.simulation.source import InnerSamples
 
 # C is smooth on the scale of one period's noise, so the network is evaluated on a few coarse
 # knots and a spline fills in the fine ones. The kink of max(Y, C) is formed on those.
@@ -51,8 +51,10 @@ class LineModel(SimulatedModel):
     def exploring(self, chunk: Chunk) -> Noise:
         return _WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
 
-    def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:
-        return partial(_tabulated, self, paths, branching.thinning)
+    def inner_samples(
+        self, paths: Paths, nesting: Nesting, noise: Noise
+    ) -> Callable[[int], InnerSamples]:
+        return partial(_tabulated, self, paths, nesting.thinning)
 
 
 class _WideNoise(Noise):
@@ -97,8 +99,8 @@ def _knots(device: torch.device, dense: bool, thinning: int) -> Knots:
     return Knots(*(torch.tensor(each, device=device, dtype=torch.float32) for each in arrays))
 
 
-def _tabulated(model: LineModel, paths: Paths, thinning: int, stage: int) -> Cloud:
-    return cloud_of(model, *along_the_normal(model, paths, thinning, stage))
+def _tabulated(model: LineModel, paths: Paths, thinning: int, stage: int) -> InnerSamples:
+    return inner_samples_of(model, *along_the_normal(model, paths, thinning, stage))
 
 
 def along_the_normal(
@@ -130,9 +132,13 @@ def hats(means: Tensor, left: Tensor, fraction: Tensor) -> Tensor:
     return weights.scatter_add_(0, index, torch.stack([1 - fraction, fraction]))
 
 
-def cloud_of(model: LineModel, runs: list[Tensor], weights: Tensor, knots: Knots) -> Cloud:
+def inner_samples_of(
+    model: LineModel, runs: list[Tensor], weights: Tensor, knots: Knots
+) -> InnerSamples:
     """From runs of states [factors, coarse knots, paths], and weights on all their fine knots."""
     states = torch.cat(runs, 1)
     between = (knots.spline @ torch.unflatten(states[0], 0, (len(runs), -1))).flatten(0, 1)
     underlying_of = model.underlying_of
-    return Cloud(states, underlying_of(states[0]), weights, knots.spline, underlying_of(between))
+    return InnerSamples(
+        states, underlying_of(states[0]), weights, knots.spline, underlying_of(between)
+    )

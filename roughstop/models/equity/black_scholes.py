@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.conditioning.line import Line, LineModel
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.laws import HasLaws, Law, Lognormals
 from roughstop.schema.models import BlackScholes
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 

@@ -13,24 +13,25 @@ from scipy.sparse import csr_array
 from torch import Tensor
 
 from roughstop.arrays import Array, Indexes
-from roughstop.grid import SAME_TIME, Grid
 from roughstop.market.market import Market
-from roughstop.models.conditioning.branching import Branches, Rings, sampled
+from roughstop.models.conditioning.nested import Cubature, InnerPaths, sampled
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.equity.variance_scheme import VarianceScheme
 from roughstop.models.filters import apply_causal, forward_averages
+from roughstop.runtime.devices import block_of
 from roughstop.schema.models import EquityParameters
+from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.averages import average_weights
-from roughstop.simulation.branching import Branching
+from roughstop.simulation.grid import Grid
+from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.runtime import block_of
-from roughstop.simulation.source import Cloud
+from roughstop.simulation.source import InnerSamples
 
 # Continuations are drawn in blocks that stay in cache, yet are wide enough for a step by step
 # scheme to outweigh the interpreter.
 _BLOCK_NUMBERS, _LEAST_DRAWS = 2**18, 2**12
-_RING_PERIODS = 16  # at once, for the device's block of paths
+_CUBATURE_PERIODS = 16  # at once, for the device's block of paths
 _HORIZON = 0.25  # of the volatility channel, as a share of the maturity
 
 
@@ -123,23 +124,27 @@ class RoughVolatilityModel(EquityModel):
 
         return Paths(grid, spot, signal, state, self.underlying_of, tangent, driver)
 
-    def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:
+    def inner_samples(
+        self, paths: Paths, nesting: Nesting, noise: Noise
+    ) -> Callable[[int], InnerSamples]:
         shifts = noise.digital_shifts(paths.count)
 
-        def cloud(stage: int, draws: int = branching.draws) -> Cloud:
+        def inner(stage: int, draws: int = nesting.draws) -> InnerSamples:
             start = self.grid.period(stage)[0]
             spot, past = paths.underlying[start], paths.innovations(0, start)
-            branches = self._branches(stage, spot, past, shifts, draws, noise)
-            states, weights = sampled(paths.state_at(stage)[:, None], branches)
-            return Cloud(states, self.underlying_of(states[0]), weights)
+            inner_paths = self._inner_paths(stage, spot, past, shifts, draws, noise)
+            states, weights = sampled(paths.state_at(stage)[:, None], inner_paths)
+            return InnerSamples(states, self.underlying_of(states[0]), weights)
 
-        if not branching.ring or self.grid.steps > (last := self.grid.stages):
-            return cloud
-        ringed = self._ring_clouds(paths, Rings(branching.ring, noise.spread_uniform(last, shifts)))
+        if not nesting.cubature_nodes or self.grid.steps > (last := self.grid.stages):
+            return inner
+        ringed = self._cubature_samples(
+            paths, Cubature(nesting.cubature_nodes, noise.spread_uniform(last, shifts))
+        )
         # A ring does badly on the payoff's kink, where draws cost little, as no network is run.
-        return lambda stage: ringed(stage) if stage < last else cloud(stage, 2 * branching.draws)
+        return lambda stage: ringed(stage) if stage < last else inner(stage, 2 * nesting.draws)
 
-    def _ring_clouds(self, paths: Paths, rings: Rings) -> Callable[[int], Cloud]:
+    def _cubature_samples(self, paths: Paths, cubature: Cubature) -> Callable[[int], InnerSamples]:
         """Where each step is a period, the clouds of several are made at once."""
         assert paths.state is not None
         grid, driver, realised = self.grid, paths.innovations(0, self.grid.steps), paths.state[1:]
@@ -147,12 +152,12 @@ class RoughVolatilityModel(EquityModel):
         own = self._averages[1:].diagonal(0, 0, 2).T[:, :, None, None]
         ahead = apply_causal(self._averages, driver, grid.stage_points)[1:, :, None]
         ahead.addcmul_(own, driver[:, None, None], value=-1)
-        size = max(_RING_PERIODS * block_of(self.device) // paths.count, 1)
+        size = max(_CUBATURE_PERIODS * block_of(self.device) // paths.count, 1)
 
         @lru_cache(maxsize=1)
-        def block(number: int) -> list[Cloud]:
+        def block(number: int) -> list[InnerSamples]:
             part = slice(number * size, (number + 1) * size)
-            shared, free, weights = rings(part)
+            shared, free, weights = cubature(part)
             steps = self.scheme.single_steps(part, curves[part], shared)
             spot = self.each_advance(paths.underlying, part, steps.each_return(free))
             spot = torch.cat([paths.underlying[1:][part, None], spot], 1)
@@ -160,7 +165,7 @@ class RoughVolatilityModel(EquityModel):
             states[:, 0], states[:, :, 0] = self.log_spot(spot), realised[part]
             curve = torch.addcmul(ahead[part], own[part], steps.driver[:, None])
             states[:, 1:, 1:] = self.scheme.volatility(self._expected[1:][part, :, None], curve)
-            return list(map(Cloud, states, spot, weights))
+            return list(map(InnerSamples, states, spot, weights))
 
         return lambda stage: block((stage - 1) // size)[(stage - 1) % size]
 
@@ -173,7 +178,7 @@ class RoughVolatilityModel(EquityModel):
         factors = self.scheme.volatility(self._expected[stage, :, None], moved.add_(ahead[:, None]))
         return torch.cat([self.log_spot(self.advance(spot, start, end, returns))[None], factors])
 
-    def _branches(
+    def _inner_paths(
         self,
         stage: int,
         spot: Tensor,
@@ -181,7 +186,7 @@ class RoughVolatilityModel(EquityModel):
         shifts: Tensor,
         draws: int,
         noise: Noise,
-    ) -> Branches:
+    ) -> InnerPaths:
         start, end = self.grid.period(stage)
         numbers = max(_BLOCK_NUMBERS // (end - start), _LEAST_DRAWS)
         block = numbers // draws or 1 if spot.is_cpu else len(spot)
@@ -193,9 +198,9 @@ class RoughVolatilityModel(EquityModel):
         ]
         if len(parts) == 1:
             return parts[0]
-        return Branches(*(torch.cat(each, -1) for each in zip(*parts, strict=True)))
+        return InnerPaths(*(torch.cat(each, -1) for each in zip(*parts, strict=True)))
 
-    def _continue(self, spot: Tensor, past: Tensor, stage: int, normals: Tensor) -> Branches:
+    def _continue(self, spot: Tensor, past: Tensor, stage: int, normals: Tensor) -> InnerPaths:
         start, end = self.grid.period(stage)
         # The second normal moves the spot alone.
         own, shared = normals[1], normals[:1]
@@ -210,7 +215,7 @@ class RoughVolatilityModel(EquityModel):
         moves, still = self._probes[stage - 1].expand(2, len(spot)), steps.driver[:, :2] * 0
         distance = 2 * math.sinh(self._period_deviation[stage - 1])
         probes = self._states(stage, spot, moves, still, ahead)
-        return Branches(states, probes, returns.expm1_().mean(0) / distance)
+        return InnerPaths(states, probes, returns.expm1_().mean(0) / distance)
 
 
 @lru_cache(maxsize=32)

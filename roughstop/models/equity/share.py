@@ -9,11 +9,11 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.base import SimulatedModel
 from roughstop.schema.models import SPOT_STEP, EquityParameters
 from roughstop.simulation.frame import Units
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
@@ -79,14 +79,14 @@ class EquityModel(SimulatedModel):
         noise = self.exploring(chunk)
         spread = noise.uniform(chunk.size).sub_(0.5).mul_(1.2 * SPOT_STEP * self.strike_matters)
         start = spread.sub_(self.anchor).exp_()
-        levels = self.level_at(self._positions(chunk, low, high)).mul_(start)
+        levels = self.strike_at(self._positions(chunk, low, high)).mul_(start)
         return self.simulate_from(start, noise), levels
 
     def money(self) -> tuple[Array, float]:
         forward = math.log(max(self.forward(), 0.05 * math.exp(self.drift[-1])))
         return np.linspace(0, forward, 16), math.sqrt(self.log_variance)
 
-    def level_at(self, positions: Tensor) -> Tensor:
+    def strike_at(self, positions: Tensor) -> Tensor:
         return positions.exp()
 
     def placed(self, levels: Tensor) -> tuple[Tensor, Tensor]:

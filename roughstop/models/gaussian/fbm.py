@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.gaussian.process import GaussianModel
 from roughstop.models.laws import Law, Normal
 from roughstop.schema.models import Fbm
 from roughstop.simulation.frame import Units
+from roughstop.simulation.grid import Grid
 
 
 class FbmModel(GaussianModel):
@@ -39,7 +39,7 @@ class FbmModel(GaussianModel):
     def money(self) -> tuple[Array, float]:
         return np.zeros(1), self.units.scale
 
-    def level_at(self, positions: Tensor) -> Tensor:
+    def strike_at(self, positions: Tensor) -> Tensor:
         return positions / self.units.scale
 
     def underlying_of(self, first_factor: Tensor) -> Tensor:

@@ -9,12 +9,12 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.conditioning.line import Line, LineModel
 from roughstop.models.filters import apply_causal, causal_factor, forward_averages
 from roughstop.models.laws import HasLaws
 from roughstop.simulation.frame import Units
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 

@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.market import Market
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.models.equity.variance_scheme import Steps, VarianceScheme
@@ -18,6 +17,7 @@ from roughstop.models.heston.law import HestonLaw, mean_variance
 from roughstop.models.heston.scheme import scheme_coefficients
 from roughstop.schema.models import RoughHeston
 from roughstop.schema.result import ResultWarning
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
 
 _BLOCK = 16  # steps whose older history is summed in one matrix product

@@ -12,8 +12,8 @@ from scipy.interpolate import CubicSpline
 
 from roughstop.arrays import Array, ComplexArray
 from roughstop.errors import PricingError
-from roughstop.grid import Grid
 from roughstop.models.heston.law import HestonLaw, inverse_laplace
+from roughstop.simulation.grid import Grid
 
 _BLOCK = 64
 _KNOTS_PER_FACTOR_E = 100

@@ -12,7 +12,6 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.curves import Curve
 from roughstop.market.forwards import QuotedCurve
 from roughstop.market.market import Market
@@ -23,6 +22,7 @@ from roughstop.models.power.links import Exponential, Link, Sinh
 from roughstop.models.power.matern import decorrelation
 from roughstop.schema.power import RoughElectricity
 from roughstop.simulation.frame import Units
+from roughstop.simulation.grid import Grid
 
 
 class ElectricityModel(GaussianModel):
@@ -94,7 +94,7 @@ class ElectricityModel(GaussianModel):
     def money(self) -> tuple[Array, float]:
         return self._season[1:] + self.anchor, math.sqrt(self.log_variance)
 
-    def level_at(self, positions: Tensor) -> Tensor:
+    def strike_at(self, positions: Tensor) -> Tensor:
         return self._link.price(positions - self.anchor)
 
     def placed(self, levels: Tensor) -> tuple[Tensor, Tensor]:

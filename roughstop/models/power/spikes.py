@@ -13,8 +13,8 @@ from scipy.special import exp1
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.schema.power import Spikes
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 
 _JUMPS_AT_ONCE = 128

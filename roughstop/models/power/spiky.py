@@ -11,19 +11,19 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.grid import Grid
 from roughstop.market.market import Market
-from roughstop.models.conditioning.line import along_the_normal, cloud_of, hats
+from roughstop.models.conditioning.line import along_the_normal, hats, inner_samples_of
 from roughstop.models.laws import Law
 from roughstop.models.power.law import PowerLaw
 from roughstop.models.power.model import ElectricityModel
 from roughstop.models.power.spikes import Arrivals, simulate_spikes
 from roughstop.schema.power import RoughElectricity, Spikes
 from roughstop.schema.result import ResultWarning
-from roughstop.simulation.branching import Branching
+from roughstop.simulation.grid import Grid
+from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.source import Cloud
+from roughstop.simulation.source import InnerSamples
 
 _RARE = 1e-6  # the share of jumps beyond each end of the knots
 _WIDEST = 5.0  # of the knots, beyond a typical jump: a spline cannot follow e^W further
@@ -83,10 +83,12 @@ class SpikyModel(ElectricityModel):
         calm = super()._period_loadings()
         return torch.cat([calm, calm[:, :1]], 1)
 
-    def clouds(self, paths: Paths, branching: Branching, noise: Noise) -> Callable[[int], Cloud]:
-        return partial(self._cloud, paths, branching.thinning)
+    def inner_samples(
+        self, paths: Paths, nesting: Nesting, noise: Noise
+    ) -> Callable[[int], InnerSamples]:
+        return partial(self._inner, paths, nesting.thinning)
 
-    def _cloud(self, paths: Paths, thinning: int, stage: int) -> Cloud:
+    def _inner(self, paths: Paths, thinning: int, stage: int) -> InnerSamples:
         """V is tabulated along the period's jumps W, and twice along its normal.
 
         The first table gives V less its mean over W. The others stand for that mean, as a mix of
@@ -98,7 +100,7 @@ class SpikyModel(ElectricityModel):
             self._spikes, float(f"{end - start:.12g}"), len(knots.spline), self.device
         )
         if jumps is None:
-            return cloud_of(self, sides, weights, knots)
+            return inner_samples_of(self, sides, weights, knots)
         state, kept = paths.state_at(stage), math.exp(-self._spikes.decay * (end - start))
         before = paths.state_at(stage - 1)
         W = (state[0] - state[-1]).sub_(before[0] - before[-1], alpha=kept).clamp_min_(0)
@@ -110,7 +112,7 @@ class SpikyModel(ElectricityModel):
         sizes = jumps.at(knots.shares[:, None])
         runs.append(torch.addcmul(state[:, None], self._moved, sizes - W))
         mixed = [weights * (1 - jumps.chance), weights * jumps.chance, jumps.weights(W)]
-        return cloud_of(self, runs, torch.cat(mixed), knots)
+        return inner_samples_of(self, runs, torch.cat(mixed), knots)
 
     def law_at(self, point: int) -> Law:
         season, variance = float(self._season[point]), float(self._variance[point])

@@ -4,7 +4,7 @@ import json
 
 import jsonschema
 
-from benchmarks import books
+from references import books
 from roughstop.planning.limits import result_bytes
 from roughstop.planning.parsing import plan_request, read_fields
 from tests.support.service import await_computing, finished, price, problem, submit

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.histories import as_history, prices
+from references.histories import as_history, prices
 from tests.support.service import problem
 
 HISTORY = as_history(

@@ -6,7 +6,7 @@ import json
 
 import pytest
 
-from benchmarks.chains import TODAY
+from references.chains import TODAY
 from tests.support.chains import ROUGH, as_csv, europeans
 from tests.support.clients import roughstop
 from tests.support.stack import ROOT

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import roughstop
-from benchmarks import chains
+from references import chains
 from roughstop import InvalidRequest, calibrate
 from tests.support.chains import RATE, ROUGH, americans, europeans
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import roughstop
-from benchmarks import chains, peer
+from references import chains, peer
 from tests.support.chains import CLASSICAL, RATE, ROUGH, americans, europeans
 
 BERGOMI = {"hurst": 0.12, "eta": 1.7, "rho": -0.75, "xi": 0.05}

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import roughstop
-from benchmarks import books, cases
 from models_store import ModelsStore
+from references import books, cases
 from roughstop.schema.result import GREEKS
 from tests.support.library import (
     CASH,

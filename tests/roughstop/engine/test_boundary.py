@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from benchmarks import cases
+from references import cases
 from tests.support.library import QUICK, row, with_policy
 
 

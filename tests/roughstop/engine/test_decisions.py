@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import roughstop
-from benchmarks import cases
+from references import cases
 from roughstop import InvalidRequest, decide
 from roughstop.models.bergomi.model import BergomiModel
 from roughstop.models.power.spiky import SpikyModel

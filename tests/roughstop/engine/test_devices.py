@@ -11,9 +11,10 @@ from roughstop.methods.measuring import earnings
 from roughstop.methods.policies.ascent import Examples, Objective
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.soap import Soap
-from roughstop.simulation import runtime
-from roughstop.simulation.branching import Branching
-from roughstop.simulation.runtime import Runner, pick_device
+from roughstop.runtime import devices
+from roughstop.runtime.devices import pick_device
+from roughstop.runtime.threads import Runner
+from roughstop.simulation.nesting import Nesting
 from tests.support.library import (
     POLICIES,
     SMALL,
@@ -43,7 +44,7 @@ def test_pricing_runs_wholly_on_another_device(name, policy):
     """Meta tensors refuse to mix with the CPU's, as CUDA's do."""
     request = with_policy(SMALL[name], policy)
     strategy, level = trained(request, device="meta")[2]
-    walk = level.walk(fresh_chunk(64), Branching(4), Runner())
+    walk = level.walk(fresh_chunk(64), Nesting(4), Runner())
     samples, stops = earnings(level, [replace(strategy, rule="policy")], walk, dual=True)
     assert {tensor.device.type for tensor in [stops, *samples.values()]} == {"meta"}
 
@@ -56,7 +57,7 @@ def test_a_swing_is_fitted_and_walked_wholly_on_another_device(name):
     terms = problem.plan.payoffs[0]
     holding = holdings_of(problem, terms, fit_values(problem, terms, runner))[0]
     drawn = holding.draw(fresh_chunk(64))
-    found = holding.hedged(drawn, holding.follow(drawn[0]), Branching(4), runner, dual=True)
+    found = holding.hedged(drawn, holding.follow(drawn[0]), Nesting(4), runner, dual=True)
     assert {tensor.device.type for tensor in found.values()} == {"meta"}
 
 
@@ -94,6 +95,6 @@ def test_auto_takes_the_cpu_when_the_gpu_cannot_compute(monkeypatch, caplog):
 
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch, "ones", ones)
-    monkeypatch.setattr(runtime, "_gpu_works", runtime._gpu_works.__wrapped__)
-    assert runtime.pick_device("auto").type == "cpu"
+    monkeypatch.setattr(devices, "_gpu_works", devices._gpu_works.__wrapped__)
+    assert pick_device("auto").type == "cpu"
     assert "no kernel image is available): using the CPU" in caplog.text

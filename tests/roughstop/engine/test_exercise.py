@@ -9,8 +9,8 @@ import pytest
 import torch
 
 import roughstop
-from benchmarks import cases, peer
-from benchmarks.random_contracts import contract
+from references import cases, peer
+from references.random_contracts import contract
 from roughstop import decide
 from tests.support.library import (
     POLICIES,

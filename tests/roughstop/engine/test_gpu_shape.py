@@ -9,11 +9,11 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import roughstop
-from benchmarks import books, cases
+from references import books, cases
 from roughstop.engine.fits import fit_values
 from roughstop.kernels.compiling import torch_forms
-from roughstop.planning.bands import by_band
-from roughstop.simulation.runtime import Runner
+from roughstop.planning.buckets import by_band
+from roughstop.runtime.threads import Runner
 from tests.support.library import CASH, QUICK, SMALL, problem_of, with_policy
 
 # Operations that read a number off the device, or put one on it from the host.
@@ -77,8 +77,8 @@ def test_nor_with_the_gradient_steps():
 )
 def test_a_whole_fit_runs_on_a_device_that_holds_no_numbers(request_):
     problem = problem_of(request_ | QUICK, "meta")
-    (band,) = by_band(problem.plan, problem.plan.payoffs)
-    for value in fit_values(problem, band, Runner()):
+    (bucket,) = by_band(problem.plan, problem.plan.payoffs)
+    for value in fit_values(problem, bucket, Runner()):
         assert {each.device.type for each in value.tensors.values()} == {"meta"}
 
 

@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import norm
 
 import roughstop
-from benchmarks import cases, peer
-from benchmarks.random_contracts import contract
-from benchmarks.references import reference
+from references import cases, peer
+from references.converged import reference
+from references.random_contracts import contract
 from roughstop.schema.result import GREEKS
 from tests.support.library import (
     QUICK,

@@ -6,8 +6,8 @@ from itertools import product
 import pytest
 from numpy.polynomial import Polynomial
 
-from benchmarks import cases
-from benchmarks.quadrature import bermudan
+from references import cases
+from references.quadrature import bermudan
 from tests.support.library import POLICIES, assert_agrees, assert_overlaps, gap, row, with_policy
 
 EQUITIES = ["black_scholes", "rough_bergomi", "rough_heston"]

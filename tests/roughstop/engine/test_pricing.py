@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roughstop
-from benchmarks import cases
+from references import cases
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Noise, Stream
 from tests.support.library import POLICIES, QUICK, SIGMAS, SMALL, MemoryStore, row, with_policy

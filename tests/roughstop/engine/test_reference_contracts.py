@@ -3,7 +3,7 @@
 import pytest
 
 import roughstop
-from benchmarks import cases
+from references import cases
 from tests.support.library import assert_agrees, assert_marks, codes, gap, row
 
 CURVE = [

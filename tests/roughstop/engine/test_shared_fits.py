@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import roughstop
-from benchmarks import cases
-from benchmarks.quadrature import bermudan
 from models_store import ModelsStore
+from references import cases
+from references.quadrature import bermudan
 from tests.support.library import CASH, QUICK, MemoryStore, assert_marks, row
 
 CURVE = [{"time": 0.5, "value": 110}, {"time": 1, "value": 95}]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import roughstop
-from benchmarks import cases
-from benchmarks.swing_oracle import swing_value
-from benchmarks.swings import REFERENCES, SPIKES, daily, power, rights
+from references import cases
+from references.swing_oracle import swing_value
+from references.swings import REFERENCES, SPIKES, daily, power, rights
 from roughstop.kernels.compiling import torch_forms
 from roughstop.planning.parsing import parse_request
 from tests.support.library import (

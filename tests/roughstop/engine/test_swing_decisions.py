@@ -7,8 +7,8 @@ import pytest
 import torch
 
 import roughstop
-from benchmarks.following import follow, fresh_paths
-from benchmarks.swings import SPIKES, daily, power, rights
+from references.following import follow, fresh_paths
+from references.swings import SPIKES, daily, power, rights
 from roughstop.engine.stored import parts_of
 from roughstop.engine.swing.fitted import Fitted
 from tests.support.library import MemoryStore, assert_agrees, draw, in_money, problem_of, row

@@ -11,9 +11,9 @@ from scipy.linalg import solve_triangular, toeplitz
 
 from roughstop.errors import PricingError
 from roughstop.european import heston_fourier
-from roughstop.grid import Grid
 from roughstop.models.heston import scheme
 from roughstop.models.heston.law import HestonLaw, mean_variance
+from roughstop.simulation.grid import Grid
 
 
 @dataclass(frozen=True)

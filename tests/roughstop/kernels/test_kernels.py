@@ -7,14 +7,14 @@ import pytest
 import torch
 
 import roughstop
-from benchmarks import cases
-from roughstop.kernels import cloud, descent, gram, network, stopping
+from references import cases
+from roughstop.kernels import descent, gram, increment, network, stopping
 from roughstop.kernels.compiling import torch_forms
-from roughstop.methods.bounds.design import Data, Design
-from roughstop.methods.bounds.network import Network
-from roughstop.methods.bounds.outlook import Outlooks
-from roughstop.methods.bounds.regression import Regression
-from roughstop.simulation.branching import Branching
+from roughstop.methods.outlook import Outlooks
+from roughstop.methods.regression.design import Data, Design
+from roughstop.methods.regression.least_squares import Regression
+from roughstop.methods.regression.network import Network
+from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise, Stream
 from tests.support.library import (
     CASH,
@@ -70,9 +70,9 @@ def test_the_network(precision, factors, states, own):
 def test_the_martingales_increments(name):
     level = strip_of(name)
     paths, noise = draw(level.model, 777)
-    clouds = level.model.clouds(paths, Branching(16, 4), noise)
+    inner_samples = level.model.inner_samples(paths, Nesting(16, 4), noise)
     for stage in range(1, level.model.grid.stages + 1):
-        value, states = level.value.at(level.claim, stage), clouds(stage)
+        value, states = level.value.at(level.claim, stage), inner_samples(stage)
         compiled, plain = both(lambda value=value, states=states: value.change(states))
         # A small ring has large weights, which scale the rounding of V.
         assert ((compiled - plain).abs() <= 5e-6 * states.weights.abs().sum(0)).all()
@@ -127,5 +127,11 @@ def test_a_whole_price(name):
 
 
 def test_no_kernel_holds_the_interpreter_lock():
-    for each in (network.evaluate, cloud.weigh, stopping.first_stops, gram.gram, descent.descend):
+    for each in (
+        network.evaluate,
+        increment.weigh,
+        stopping.first_stops,
+        gram.gram,
+        descent.descend,
+    ):
         assert each.targetoptions["nogil"]

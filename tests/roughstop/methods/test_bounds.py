@@ -6,13 +6,13 @@ import pytest
 import torch
 
 import roughstop
-from benchmarks import cases, published
-from benchmarks.quadrature import bermudan
+from references import cases, published
+from references.quadrature import bermudan
 from roughstop.exact import fbm_zero_hurst_value
-from roughstop.methods.bounds.value import ValueFunction
-from roughstop.methods.valuation import Extrapolation, value_strategies
-from roughstop.simulation.branching import Branching
-from roughstop.simulation.runtime import Runner
+from roughstop.methods.bounds import Extrapolation, value_strategies
+from roughstop.methods.regression.value import ValueFunction
+from roughstop.runtime.threads import Runner
+from roughstop.simulation.nesting import Nesting
 from tests.support.library import (
     QUICK,
     SIGMAS,
@@ -98,7 +98,7 @@ def spoiled(restored):
 def test_the_martingale_has_mean_zero_given_the_past_even_with_a_wrong_fit(name, steps_per_date):
     request = with_policy(SMALL[name], "regression", steps_per_date=steps_per_date)
     level = spoiled(trained(request)[2]).level
-    model, walk = level.model, level.walk(fresh_chunk(60_000), Branching(4, 4), Runner())
+    model, walk = level.model, level.walk(fresh_chunk(60_000), Nesting(4, 4), Runner())
     for start, change in zip(
         model.grid.stage_points, walk.by_stage[:, 0].diff(dim=0), strict=False
     ):

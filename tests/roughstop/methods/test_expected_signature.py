@@ -10,7 +10,7 @@ import torch
 from scipy import stats
 
 import roughstop
-from roughstop.methods.bounds.outlook import Outlooks
+from roughstop.methods.outlook import Outlooks
 from roughstop.methods.policies.expected_signature import (
     ExpectedSignaturePolicy,
     _series,

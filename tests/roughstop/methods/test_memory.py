@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import roughstop
-from benchmarks import cases, published
-from benchmarks.sample_paths import FBM, MAX_CALL, fbm_paths, max_call_paths
+from references import cases, published
+from references.sample_paths import FBM, MAX_CALL, fbm_paths, max_call_paths
 from roughstop.planning.parsing import parse_request
 from tests.support.library import SIGMAS, SMALL, assert_agrees, row, trained
 

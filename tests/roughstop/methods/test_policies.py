@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import roughstop
-from benchmarks import cases
+from references import cases
 from roughstop.methods.policies.ascent import Examples, Objective, ascend
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.simulation.noise import Noise, Stream

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.special import gamma
 
 import roughstop
-from benchmarks import cases
+from references import cases
 from roughstop.models.power.matern import matern_variogram
 from tests.support.library import (
     QUICK,

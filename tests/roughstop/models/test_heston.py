@@ -8,7 +8,7 @@ import torch
 from scipy import stats
 
 import roughstop
-from benchmarks import cases
+from references import cases
 from roughstop.models.heston.inverse_gaussian import relative_excess
 from tests.support.library import QUICK, assert_agrees, codes, row
 

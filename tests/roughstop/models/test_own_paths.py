@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import roughstop
-from benchmarks import cases
-from benchmarks.quadrature import bermudan
-from benchmarks.sample_paths import FBM as IDENTITY
-from benchmarks.sample_paths import fbm_paths
+from references import cases
+from references.quadrature import bermudan
+from references.sample_paths import FBM as IDENTITY
+from references.sample_paths import fbm_paths
 from roughstop.pathfiles import PathSet, read_path_set
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Chunk

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import roughstop
-from benchmarks.following import fresh_paths
-from benchmarks.histories import spikes_at
-from benchmarks.swings import SPIKES, daily, power
+from references.following import fresh_paths
+from references.histories import spikes_at
+from references.swings import SPIKES, daily, power
 from roughstop.models.power.spikes import Arrivals
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.power import Spikes

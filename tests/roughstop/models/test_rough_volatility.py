@@ -7,12 +7,12 @@ import pytest
 import torch
 
 import roughstop
-from benchmarks import cases, published
+from references import cases, published
 from roughstop.european.base import Effort
 from roughstop.european.conditional import conditional_european
-from roughstop.simulation.branching import Branching
+from roughstop.runtime.threads import Runner
+from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise, Stream
-from roughstop.simulation.runtime import Runner
 from tests.support.library import (
     CASH,
     QUICK,
@@ -86,7 +86,7 @@ def test_continuations_have_the_law_of_the_paths(name):
     model = model_of(SMALL[name] | {"model": SMALL[name]["model"] | {"dividends": CASH}})
     paths, noise = draw(model, 60_000)
     for stage in 1 + np.searchsorted(model.grid.stage_points, list(model.drops)):
-        states = model.clouds(paths, Branching(4), noise)(stage).states[:, 1:5]
+        states = model.inner_samples(paths, Nesting(4), noise)(stage).states[:, 1:5]
         for f in (lambda x: x, torch.square, lambda x: x * x[0], lambda x: x.sin().abs()):
             for realised, drawn in zip(f(paths.state[stage]), f(states).mean(1), strict=True):
                 assert_agrees(mean_of(realised - drawn), 0, slack=1e-4)
@@ -195,12 +195,15 @@ def test_no_drift_gathers_over_many_steps(request_):
     """Rings are unbiased for the simulated law, so their means show a drift of 1e-8 a step."""
     model = model_of(request_ | QUICK)
     paths, noise = draw(model, 1024)
-    clouds, spots = model.clouds(paths, Branching(16, 6), noise), paths.underlying.double()
+    inner_samples, spots = (
+        model.inner_samples(paths, Nesting(16, 6), noise),
+        paths.underlying.double(),
+    )
     excess = 0
     for step in range(model.grid.steps - 1):
-        cloud, growth = clouds(step + 1), math.exp(model.drift[step + 1] - model.drift[step])
+        inner, growth = inner_samples(step + 1), math.exp(model.drift[step + 1] - model.drift[step])
         forward = (spots[step] - model.drops.get(step, 0)).relu() * growth
-        excess -= ((cloud.underlying[1:] - forward) * cloud.weights[1:]).sum(0)
+        excess -= ((inner.underlying[1:] - forward) * inner.weights[1:]).sum(0)
     mean = mean_of(excess)
     assert mean.stderr < 3e-5
     assert_agrees(mean, 0, slack=5e-6)

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from benchmarks import books
+from references import books
 from roughstop import InvalidRequest
 from roughstop.planning.book import MAX_GROUPS
 from roughstop.planning.parsing import parse_request

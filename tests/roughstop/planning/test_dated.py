@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import cases
+from references import cases
 from roughstop import InvalidRequest
 from roughstop.planning.parsing import parse_request
 

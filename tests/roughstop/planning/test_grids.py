@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.random_contracts import contract
-from roughstop.grid import Grid
+from references.random_contracts import contract
 from roughstop.planning.parsing import checked_plan, read_fields
+from roughstop.simulation.grid import Grid
 
 
 def holds(times, wanted):

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks import cases
+from references import cases
 from roughstop import InvalidRequest
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.catalog import describe_models

@@ -1,0 +1,149 @@
+"""A request as Python callers write it: with files, DataFrames and datetimes among its data.
+
+Only the library's entry points and the client come through here. The service takes JSON alone, so
+no request to it can name a file.
+"""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from roughstop.errors import FieldError, InvalidRequest
+from roughstop.files.books.reader import read_book
+from roughstop.files.chains.reader import read_quotes
+from roughstop.files.forwards import read_forwards
+from roughstop.files.histories.reader import read_history
+from roughstop.files.sheets import is_source
+from roughstop.schema.books import ReadBook
+from roughstop.schema.forwards import Forwards
+from roughstop.schema.history import History
+from roughstop.schema.jsonio import SCALARS, plain_data
+from roughstop.schema.names import names_differ
+from roughstop.schema.quotes import Chain
+from roughstop.schema.reading import MAX_WARNINGS, Reading
+
+_Read = TypeVar("_Read", bound=Reading)
+
+_BARE_DATES = {
+    "code": "bare_dates",
+    "detail": "Datetimes at midnight were read as bare dates, which stand for 16:00. If midnight "
+    'is meant, give the time as text, such as "2027-03-19T00:00".',
+}
+
+
+class Inputs:
+    """`data` is the request with its files read, and with their warnings as its own."""
+
+    def __init__(self, request: object) -> None:
+        self.data: Any = request
+        self.book: ReadBook | None = None
+        if not isinstance(request, Mapping):
+            return
+        self.data, self._warnings = dict(request), list[object]()
+        tables = {name: self.data.pop(name, None) for name in ("options", "quotes", "history")}
+        if isinstance(model := self.data.get("model"), Mapping):
+            self.data["model"] = model = dict(model)
+            if found := self._read(
+                model.get("forwards"), Forwards, read_forwards, "model/forwards"
+            ):
+                model["forwards"] = found.rows()
+        if chain := self._read(tables["quotes"], Chain, read_quotes, "quotes"):
+            tables["quotes"] = self._take(chain)
+        if history := self._read(tables["history"], History, read_history, "history"):
+            tables["history"] = history.history
+        options = tables.pop("options")
+        self.data = plain_data(
+            self.data | tables | {"options": None if _is_file(options) else options}
+        )
+        if not _is_hourly(self.data) and (bare := _with_bare_dates(self.data)) != self.data:
+            self.data = bare
+            self._warnings.append(_BARE_DATES)
+        self._add_book(options)
+        if self._warnings and isinstance(given := self.data.get("warnings", []), list):
+            self.data["warnings"] = [*given, *self._warnings][:MAX_WARNINGS]
+
+    def _read(
+        self, value: object, kind: type[_Read], reader: Callable[[Any], _Read], field: str
+    ) -> _Read | None:
+        if not _is_file(value):
+            return None
+        try:
+            found = value if isinstance(value, kind) else reader(value)
+        except InvalidRequest as refusal:
+            own = ("/underlying", "/valuation_date", "/timezone")
+            faults = (
+                FieldError(at if at in own else f"/{field}", why) for at, why in refusal.errors
+            )
+            raise InvalidRequest(faults) from None
+        self._warnings += [each.model_dump() for each in found.warnings]
+        return found
+
+    def _take(self, chain: Chain) -> object:
+        """What the request says wins over the chain, but it cannot rename it."""
+        if names_differ(self.data.get("underlying"), chain.underlying):
+            raise InvalidRequest.at("/underlying", f"must be the chain's, {chain.underlying}")
+        for name in ("underlying", "valuation_date"):
+            self.data[name] = self.data.get(name) or getattr(chain, name)
+        if isinstance(model := self.data.get("model"), dict) and model.get("spot") is None:
+            model["spot"] = chain.spot
+        return chain.quotes
+
+    def _add_book(self, options: object) -> None:
+        when = {name: self.data.get(name) for name in ("valuation_date", "timezone")}
+        self.book = self._read(options, ReadBook, lambda file: read_book(file, **when), "options")
+        if self.book:
+            self.data["options"] = self.book.options
+
+    @contextlib.contextmanager
+    def naming_rows(self) -> Iterator[None]:
+        """A fault in an option of a file says which row that is."""
+        try:
+            yield
+        except InvalidRequest as refusal:
+            raise InvalidRequest(map(self._located, refusal.errors)) from None
+
+    def _located(self, fault: FieldError) -> FieldError:
+        if self.book and (found := re.match(r"/options/(\d+)", fault.pointer)):
+            return fault._replace(
+                detail=f"row {self.book.file_rows[int(found[1])]}: {fault.detail}"
+            )
+        return fault
+
+
+def _is_file(value: Any) -> bool:
+    """A Series of records is a list, and no table."""
+    listed = getattr(value, "ndim", 2) == 1 and isinstance(
+        next(iter(value), 0), Mapping | BaseModel
+    )
+    return isinstance(value, Reading) or (is_source(value) and not listed)
+
+
+def _time_of(entry: object) -> object:
+    return entry.get("time") if isinstance(entry, dict) else entry
+
+
+def _is_midnight(time: object) -> bool:
+    return isinstance(time, datetime) and time.hour == time.minute == time.second == 0
+
+
+def _is_hourly(data: dict[str, Any]) -> bool:
+    """Where exercise or a history goes by the clock, midnight is one of its hours."""
+    lists = [data.get("exercise"), data.get("history")]
+    times = (_time_of(each) for own in lists if isinstance(own, list) for each in own)
+    return any(re.search(r"[T ](?!00:00)\d\d:", str(each)) for each in times)
+
+
+def _with_bare_dates(value: Any) -> Any:
+    """A list of times, or of a curve's points, changes only if all its datetimes are midnights."""
+    if isinstance(value, dict):
+        if SCALARS.issuperset(map(type, value.values())):  # as each of a chain's many quotes is
+            return value
+        return {key: e if key == "forwards" else _with_bare_dates(e) for key, e in value.items()}
+    if isinstance(value, list):
+        times = (each for each in map(_time_of, value) if isinstance(each, datetime))
+        return list(map(_with_bare_dates, value)) if all(map(_is_midnight, times)) else value
+    return value.date() if _is_midnight(value) else value

@@ -1,0 +1,68 @@
+"""Forward curves with a point for each step of a history: its own, or the market's reshaped."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from roughstop.arrays import Array, Indexes
+from roughstop.history.plan import HistoryPlan
+from roughstop.history.series import days_of
+from roughstop.market.calendar import Calendar
+from roughstop.schema.curves import MAX_CURVE_POINTS, PricePoint
+
+Points = list[dict[str, float | str]]
+MeanPrices = Callable[[Indexes], Array]
+
+_HORIZON = 2.0  # years, at least
+_ROUNDING = 1e-6  # in steps
+
+
+def own_curve(plan: HistoryPlan, mean_prices: MeanPrices) -> Points:
+    steps = _today(plan) + np.arange(_length(plan, 0))
+    return _points(plan, steps, mean_prices(steps))
+
+
+def patterned_curve(
+    plan: HistoryPlan, quotes: Sequence[PricePoint], mean_prices: MeanPrices, additive: bool
+) -> Points:
+    """The pattern, moved so that each quote is its mean from that quote's time to the next one's.
+
+    Before the first quote and from the last, no period has an end, and each week stands for one.
+    """
+    starts, values = np.array(sorted((step_at(plan, q.time), q.value) for q in quotes)).T
+    today, week = _today(plan), max(7 * plan.series.per_day, 1)
+    length = _length(plan, int(starts[-1]) - today)
+    steps = today + np.arange(3 * length)  # so that the last period shown is whole
+    quote = np.searchsorted(starts, steps, side="right") - 1
+    since = starts[quote.clip(min=0)]
+    endless = (quote < 0) | (quote == len(starts) - 1)
+    _, period = np.unique(since + endless * ((steps - since) // week * week), return_inverse=True)
+    pattern, quoted = mean_prices(steps), values[quote.clip(min=0)]
+    means = (np.bincount(period, pattern) / np.bincount(period))[period]
+    prices = quoted + (pattern - means) if additive else quoted * (pattern / means)
+    return _points(plan, steps[:length], prices[:length])
+
+
+def step_at(plan: HistoryPlan, time: float | str) -> int:
+    """The step that holds a time of a curve. A bare date counts from its midnight."""
+    series = plan.series
+    if series.dated and isinstance(time, str):
+        return math.floor(days_of(time) * series.per_day + _ROUNDING)
+    years = Calendar.of(plan.valuation_date, plan.request.timezone).years(time)
+    return _today(plan) + math.ceil(years / series.step - _ROUNDING)
+
+
+def _today(plan: HistoryPlan) -> int:
+    given = plan.request.valuation_date
+    return step_at(plan, given) if given and plan.series.dated else int(plan.series.steps[-1])
+
+
+def _length(plan: HistoryPlan, last_quote: int) -> int:
+    year = 1 / plan.series.step
+    return min(round(max(_HORIZON * year, last_quote + year)) + 1, MAX_CURVE_POINTS)
+
+
+def _points(plan: HistoryPlan, steps: Indexes, prices: Array) -> Points:
+    pairs = zip(steps.tolist(), prices.tolist(), strict=True)
+    return [{"time": plan.series.time_of(step), "value": float(f"{p:.6g}")} for step, p in pairs]

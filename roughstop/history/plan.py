@@ -1,0 +1,69 @@
+"""From JSON data to a checked history. It needs no torch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import ValidationError
+
+from roughstop.errors import FieldError, InvalidRequest
+from roughstop.history.series import Series
+from roughstop.planning.dated import market_time_faults
+from roughstop.schema.history import HistoryRequest
+from roughstop.schema.messages import refusal
+
+LEAST_PRICES = 56  # days; of hourly prices, four times as many
+
+_SECONDS_A_STEP = 0.004
+
+
+@dataclass(frozen=True)
+class HistoryPlan:
+    """`later` prices lie after the valuation, and are not in the series."""
+
+    request: HistoryRequest
+    series: Series
+    later: int
+
+    @property
+    def valuation_date(self) -> str | None:
+        last = self.series.time_of(self.series.steps[-1])
+        return self.request.valuation_date or (last if isinstance(last, str) else None)
+
+    @property
+    def seconds(self) -> float:
+        """Rough core time."""
+        return 1 + _SECONDS_A_STEP * self.series.years / self.series.step
+
+    @property
+    def result_bytes(self) -> int:
+        """An upper estimate of the result's size as JSON."""
+        long = self.series.per_day > 1 or self.request.model.curve_shape == "pattern"
+        curve = 350_000 if long else 60_000
+        return 12_000 + curve + 2 * len(self.request.model_dump_json(exclude={"history"}))
+
+
+def plan_history(data: object) -> HistoryPlan:
+    """Raises `InvalidRequest`."""
+    try:
+        request = HistoryRequest.model_validate(data)
+    except ValidationError as error:
+        raise refusal(error, HistoryRequest, {}) from None
+    whole, series = Series.of(request.history), Series.of(request.history, request.valuation_date)
+    plan = HistoryPlan(request, series, len(whole.steps) - len(series.steps))
+    if len(series.steps) < (least := LEAST_PRICES * (4 if series.per_day > 1 else 1)):
+        until = " up to valuation_date" if plan.later else ""
+        raise InvalidRequest.at(
+            "/history", f"has {len(series.steps)} prices{until}, and a fit needs {least} or more"
+        )
+    faults = list(
+        market_time_faults(request.model_copy(update={"valuation_date": plan.valuation_date}))
+    )
+    if request.model.curve_shape and request.model.forward_curve is None:
+        faults.append(FieldError("/model/curve_shape", "is that of a given forward_curve"))
+    moves = np.abs(np.diff(series.prices)) > 1e-9 * np.abs(series.prices).max()
+    if moves.mean() < 0.25:
+        detail = "hardly moves: most of its prices repeat the one before, and the model's never do"
+        faults.append(FieldError("/history", detail))
+    if faults:
+        raise InvalidRequest(faults)
+    return plan

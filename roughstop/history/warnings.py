@@ -1,0 +1,94 @@
+"""What to know before relying on a model that was fitted to a history."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from roughstop.history.curves import step_at
+from roughstop.history.forms import MOST_ALPHA
+from roughstop.history.plan import HistoryPlan
+from roughstop.history.report import Fitted
+from roughstop.history.series import days_of
+from roughstop.market.calendar import DAY
+from roughstop.schema.fitted import HistoryFit
+
+_STALE_DAYS = 3
+_MARKED_PATTERN = 0.1  # a week's range, as a share of its prices
+_MISFIT, _JUDGED = 1.5, 14  # a ratio of variograms, up to a lag of so many steps
+
+
+def warnings_of(fitted: Fitted, fit: HistoryFit) -> Iterator[tuple[str, str]]:
+    """Each as its code and its text."""
+    plan, guess = fitted.plan, fitted.guess
+    yield from _of_the_market(plan)
+    yield from _of_a_given_curve(fitted)
+    series, stderr = plan.series, fit.stderr
+    if "lambda" in stderr and (guess.decay - 1.96 * stderr["lambda"]) * series.years < 1:
+        yield (
+            "undetermined_parameter",
+            "The history says little of lambda, nor therefore of sigma; it does fix how far the "
+            "price moves in a few days. Values over months depend on both. Give a longer history, "
+            "or hold lambda.",
+        )
+    if "alpha" in stderr and abs(guess.alpha) > MOST_ALPHA - 1e-3:
+        yield (
+            "parameter_at_limit",
+            f"alpha lies at the end of its range, {guess.alpha:.2f}: the model fits badly.",
+        )
+    if guess.spikes and guess.spikes.mean >= 0.5:
+        yield (
+            "heavy_tails",
+            "The spikes' mean is 0.5 or more, so that the price has no finite variance.",
+        )
+    near = [each.data / each.model for each in fit.variogram if each.lag <= _JUDGED * series.step]
+    if near and not 1 / _MISFIT < (ratio := float(np.median(near))) < _MISFIT:
+        yield (
+            "poor_fit",
+            f"At short lags the history's variogram is {ratio:.2g} times the model's. Look for "
+            "wrong prices, a change of regime, or a held parameter that does not suit it.",
+        )
+
+
+def _of_a_given_curve(fitted: Fitted) -> Iterator[tuple[str, str]]:
+    plan, model = fitted.plan, fitted.plan.request.model
+    if not model.forward_curve or model.curve_shape == "pattern" or not plan.series.per_day:
+        return
+    gaps = np.diff(sorted(step_at(plan, each.time) for each in model.forward_curve))
+    week, unit = fitted.week(), "day" if plan.series.per_day == 1 else "hour"
+    coarse = not gaps.size or np.median(gaps) > 1
+    if coarse and np.ptp(week) > _MARKED_PATTERN * np.abs(week).mean():
+        yield (
+            "coarse_curve",
+            f"Within a week the mean price runs from {week.min():.4g} to {week.max():.4g}, but the "
+            f"given curve has no point for each {unit}, so a swing would be valued without that. "
+            "Give the quotes as forwards, over which the pattern is laid.",
+        )
+
+
+def _of_the_market(plan: HistoryPlan) -> Iterator[tuple[str, str]]:
+    request, series = plan.request, plan.series
+    if not (request.model.forward_curve or request.model.forwards):
+        pattern = f", with its weekly {'and yearly ' * series.yearly}pattern"
+        detail = (
+            f"The forward curve is the history's mean{pattern if series.per_day else ''}. It is no "
+            "market price: give the market's quotes as forwards before you trade on a value."
+        )
+        if not series.yearly:
+            detail += " It has no seasons, which take two years of prices."
+        if series.per_day and len(series.weekdays) < 7:
+            detail += " Weekdays that the history lacks have the mean of the others."
+        yield "curve_from_history", detail
+    if request.rate is None:
+        yield (
+            "rate_assumed",
+            "No rate follows from a history, so it is 0. Give rate, if that matters.",
+        )
+    if plan.later:
+        yield "later_prices", f"{plan.later:,} prices lie after valuation_date, and were left out."
+    if request.valuation_date and series.dated and request.model.spot is None:
+        age = days_of(request.valuation_date) - series.steps[-1] * series.step / DAY
+        if age > _STALE_DAYS:
+            yield (
+                "stale_spot",
+                f"The spot is the last price, which is {age:.0f} days old. Give model.spot.",
+            )

@@ -1,0 +1,1 @@
+"""Where and how a computation runs: devices, threads, memory, progress and cancellation."""
