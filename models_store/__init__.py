@@ -5,6 +5,7 @@ A store is a folder or an fsspec URL that any number of processes share without 
     OWNER/policies/ID/policy.safetensors    the tensors, and a JSON description in the header
     OWNER/policies/ID/rows/KEY.json         result rows priced with that policy
     OWNER/policies/ID/used                  empty; its time is the policy's last use
+    OWNER/sheets/ID/, OWNER/fits/ID/        laid out as a policy is: see `roughstop.storage`
     OWNER/paths/ID.safetensors              an uploaded set of paths
     jobs/                                   the large requests and results of finished jobs
 """

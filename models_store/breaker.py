@@ -1,4 +1,4 @@
-"""Fail at once while a remote store is away, instead of waiting for it in every call."""
+"""A circuit breaker: while a remote store is unreachable, calls fail at once instead of waiting."""
 
 import contextlib
 import logging
@@ -16,10 +16,10 @@ _PAUSE_SECONDS = 1
 
 
 class Breaker:
-    """Once tripped, it lets calls through again only after `probe` has succeeded.
+    """After `trip`, rejects every call until `probe` has succeeded.
 
-    It probes when a call comes, and between calls too, since a far store may answer too slowly for
-    the first call after an outage.
+    The store is probed on each call, and also by a background thread, because a distant store may
+    answer too slowly for the first call after an outage.
     """
 
     def __init__(self, probe: Callable[[], object]) -> None:
@@ -28,14 +28,14 @@ class Breaker:
         self._probing = threading.Lock()
 
     def trip(self, cause: str) -> None:
-        """Note that the store has not answered."""
+        """Record that the store has not answered, and start probing it."""
         known, self._cause = self._cause, cause
         if known is None:
             _log.warning("store unreachable", extra={"cause": cause})
             threading.Thread(target=self._watch, args=[weakref.ref(self)], daemon=True).start()
 
     def check(self, action: str) -> None:
-        """Raise `StoreError` if the store is still away. This takes a moment at most."""
+        """Raise `StoreError` if the store is still unreachable. Waits only briefly for a probe."""
         if self._cause is not None and self._probing.acquire(blocking=False):
             thread = threading.Thread(target=self._try_for_a_call, daemon=True)
             thread.start()
@@ -47,7 +47,7 @@ class Breaker:
     def _watch(reference: "weakref.ref[Breaker]") -> None:
         while (breaker := reference()) and breaker._cause is not None:
             breaker._try()
-            del breaker  # a store that nobody uses any more is let go
+            del breaker  # so that a store that nobody uses can be garbage-collected
             time.sleep(_PAUSE_SECONDS)
 
     def _try_for_a_call(self) -> None:

@@ -1,4 +1,4 @@
-"""Try a store when a service starts."""
+"""The check of the store that `serve` and `worker` make at start-up."""
 
 import logging
 import uuid
@@ -10,7 +10,11 @@ _log = logging.getLogger(__name__)
 
 
 def check_store(url: str) -> None:
-    """Raise `StoreError` if the URL is wrong, and warn of all else: pricing needs no store."""
+    """Write, read and delete a test file.
+
+    A wrong URL or a missing bucket raises `StoreError`. Any other failure is only logged, because
+    pricing works without a store.
+    """
     files = Files(url)
     if not files.atomic:
         _log.warning(

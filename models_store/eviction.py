@@ -1,4 +1,4 @@
-"""Keep the stored policies of all owners under one size cap, least recently used out first."""
+"""Keep the policies of all owners under one size cap, by evicting the least recently used."""
 
 import logging
 import re
@@ -12,8 +12,8 @@ from roughstop.errors import StoreError
 
 _log = logging.getLogger(__name__)
 
-# Listing a large store is slow, so a process recounts only once it has written this share of the
-# cap, and then makes twice that much room.
+# Listing a large store is slow. So a process recounts only after it has written this fraction of
+# the cap, and an eviction frees twice this fraction.
 _SLACK = 0.05
 _ABANDONED_SECONDS = 3600
 
@@ -25,7 +25,7 @@ _POLICY_FILE = re.compile(
 
 
 def policy_folders(entries: Iterable[Entry]) -> list[Entry]:
-    """One entry for each folder, with its total size and the time of its newest file."""
+    """One entry for each policy's folder, with its total size and the time of its newest file."""
     members = defaultdict(list)
     for entry in entries:
         if match := _POLICY_FILE.fullmatch(entry.name):
@@ -37,7 +37,7 @@ def policy_folders(entries: Iterable[Entry]) -> list[Entry]:
 
 
 class SizeCap:
-    """One process's view of how full the store is."""
+    """Enforces the cap for one process, which tracks its own writes between two counts."""
 
     def __init__(self, files: Files, max_bytes: float) -> None:
         self._files = files
@@ -58,6 +58,7 @@ class SizeCap:
                     self._room = min(self._max_bytes - total, _SLACK * self._max_bytes)
 
     def _evict(self, sparing: str) -> int:
+        """Bring the store under its cap without removing `sparing`; return the bytes left."""
         entries = self._files.below()
         folders = policy_folders(entries)
         total = sum(folder.size for folder in folders)

@@ -27,8 +27,8 @@ _S3_LIMITS = {
     "read_timeout": 5,
     "retries": {"mode": "standard", "total_max_attempts": 2},
 }
-# Errors that are no sign of an outage.
-_ANSWERS = (FileNotFoundError, NotADirectoryError, PermissionError, MemoryError)
+# Errors that do not indicate an outage, and so do not trip the breaker.
+_NOT_OUTAGES = (FileNotFoundError, NotADirectoryError, PermissionError, MemoryError)
 
 
 class NoSuchBucket(StoreError):
@@ -78,7 +78,7 @@ class Files:
         return None
 
     def write(self, name: str, data: bytes) -> None:
-        """Replace the file; if `atomic`, a reader sees either all of the old one or of the new."""
+        """Replace the file. If `atomic`, a reader sees the whole old file or the whole new one."""
         path = self._root + name
         with self._doing("write to"):
             if self._local:
@@ -110,17 +110,18 @@ class Files:
 
     @contextlib.contextmanager
     def _doing(self, action: str) -> Iterator[None]:
+        """Run one operation behind the circuit breaker; `action` is the verb for its error."""
         self._breaker.check(action)
         with _failing_to(action):
             try:
                 yield
             except Exception as error:
-                if not self._local and not isinstance(error, _ANSWERS):
+                if not self._local and not isinstance(error, _NOT_OUTAGES):
                     self._breaker.trip(_cause(error))
                 raise
 
     def _probe(self) -> None:
-        with contextlib.suppress(*_ANSWERS):
+        with contextlib.suppress(*_NOT_OUTAGES):
             self._system.cat_file(self._root + "probe", end=1)
 
     def _modified(self, path: str, info: dict[str, Any]) -> float:
@@ -144,6 +145,7 @@ def _replace(path: Path, data: bytes) -> None:
 
 @contextlib.contextmanager
 def _unless_absent() -> Iterator[None]:
+    """Ignore a missing file, but not a missing bucket."""
     try:
         yield
     except (FileNotFoundError, NotADirectoryError) as error:
@@ -153,6 +155,7 @@ def _unless_absent() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _failing_to(action: str) -> Iterator[None]:
+    """Turn any backend's exception into the `StoreError` "cannot ACTION the store"."""
     try:
         yield
     except MemoryError:
@@ -168,5 +171,5 @@ def _lacks_bucket(error: Exception) -> bool:
 
 
 def _cause(error: Exception) -> str:
-    # `strerror` leaves out the path, which is none of a caller's business.
+    # `strerror` leaves out the server's path, which must not reach a client.
     return getattr(error, "strerror", None) or str(error) or type(error).__name__

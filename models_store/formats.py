@@ -1,8 +1,8 @@
-"""The bytes of stored files.
+"""How stored files are encoded and verified.
 
-Every file holds a JSON envelope `{"format", "sha256", "content"}`. A row file is just that. A
-tensor file is safetensors with the envelope in its header, so that one atomic write stores the
-tensors together with their description, and the checksum covers both.
+Every file holds a JSON envelope `{"format", "sha256", "content"}`. A file of rows is the envelope
+alone. A tensor file is safetensors with the envelope in its header, so that one atomic write stores
+the tensors with their description, and the checksum covers both.
 """
 
 import hashlib
@@ -29,7 +29,7 @@ class Unreadable(Exception):
 
 @dataclass(frozen=True)
 class Document:
-    """What a file holds."""
+    """The contents of a stored file: JSON, and optionally tensors."""
 
     content: dict[str, Any]
     tensors: Tensors = field(default_factory=dict)
@@ -44,7 +44,7 @@ class Document:
 
 
 def encode_json(document: Document) -> bytes:
-    """The envelope of a document."""
+    """The document's JSON envelope, without its tensors."""
     envelope = {
         "format": FORMAT_VERSION,
         "sha256": document.checksum(),

@@ -18,19 +18,19 @@ _NAME = re.compile(rf"{_FOLDER}/([0-9a-z]+)\.(\d+)\.[0-9a-f]{{32}}\.json\.gz")
 
 
 class JobFiles:
-    """Every method raises `StoreError` while the store is away."""
+    """The store's folder `jobs/`. Every method raises `StoreError` during an outage."""
 
     def __init__(self, url: str) -> None:
         self._files = Files(url)
 
     def save(self, job_id: str, data: bytes, keep_seconds: float) -> str:
-        """The name under which the data are now stored."""
+        """Store a job's request or result, and return the file's name."""
         name = f"{_FOLDER}/{checked(job_id)}.{time.time() + keep_seconds:.0f}{_ending(data)}"
         self._files.write(name, data)
         return name
 
     def load(self, name: str) -> bytes | None:
-        """None unless the file is there and intact."""
+        """The file's bytes, or None if it is missing or does not match the digest in its name."""
         data = self._files.read(name) if _NAME.fullmatch(name) else None
         return data if data is not None and name.endswith(_ending(data)) else None
 
@@ -39,15 +39,16 @@ class JobFiles:
             self._files.remove(name)
 
     def expired(self) -> list[tuple[str, str]]:
-        """The job's id and the name of each file whose time is up."""
+        """The job id and the name of each file that has passed its expiry."""
         found = (_NAME.fullmatch(entry.name) for entry in self._files.below(_FOLDER))
         return [(each[1], each[0]) for each in found if each and int(each[2]) < time.time()]
 
     def mark(self) -> str:
-        """The word by which a process tells this store from another; empty if it has none."""
+        """The random token that identifies this store (see `worker.filing`); empty if none."""
         return (self._files.read(_MARK) or b"").decode(errors="replace").strip()
 
     def new_mark(self) -> str:
+        """Give the store a new identifying token, and return it."""
         self._files.write(_MARK, (word := uuid.uuid4().hex).encode())
         return word
 

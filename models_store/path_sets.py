@@ -1,4 +1,4 @@
-"""One owner's sets of sample paths. Unlike policies they are no cache, and are never evicted."""
+"""Uploaded sets of sample paths. Unlike policies, they are not a cache and are never evicted."""
 
 from typing import Any
 
@@ -18,13 +18,21 @@ class QuotaExceeded(StoreError):
 
 
 class PathSets:
-    """What a file said of its set beyond values and uneven times is no part of the id."""
+    """One owner's path sets.
+
+    A set's id is a digest of its values and, if they are uneven, of its times. Channel names, dates
+    and the reader's notes are stored with the set, but do not affect its id.
+    """
 
     def __init__(self, files: Files, owner: str) -> None:
         self._files, self._folder = files, f"{owner}/paths"
 
     def save(self, paths: PathSet, max_total_mb: float) -> PathSetInfo:
-        """Names and dates replace those of an earlier upload, which stay where these are none."""
+        """Store a set, unless the owner's sets would then exceed `max_total_mb`.
+
+        If the same set was uploaded before, new channel names and dates replace the stored ones.
+        Where the new upload has none, the stored ones stay.
+        """
         content: dict[str, Any] = TimedShape.of(paths)._asdict()
         content |= {"times": paths.times} if paths.times else {}
         tensors, size = {"paths": paths.values}, paths.values.nbytes
@@ -63,6 +71,7 @@ class PathSets:
         return _info(set_id, content) if content else None
 
     def page(self, limit: int, after: str) -> PathSetPage:
+        """Up to `limit` sets whose ids sort after `after`."""
         files, sets = self._files.below(self._folder), list[PathSetInfo]()
         for set_id in sorted(last_part(file).removesuffix(".safetensors") for file in files):
             if set_id > after and (info := self.info(set_id)):
@@ -78,6 +87,7 @@ class PathSets:
         return True
 
     def _content(self, set_id: str) -> dict[str, Any] | None:
+        """A set's description, read from its file's header alone."""
         header = read_header(self._files, self._file(set_id)) if NAME.fullmatch(set_id) else None
         return header[0] if header else None
 

@@ -1,7 +1,8 @@
-"""Policies that differ in their strike and rule alone, and are stored together.
+"""Sheets: policies that differ only in strike and rule, and so share one copy of their tensors.
 
-A sheet's folder holds what they share, and pages of finished rows. A policy exists while a page has
-a row of it. Saving only adds a page, so that workers who save at the same time lose nothing.
+A sheet's folder holds the shared tensors, and pages (JSON files) of finished rows. A policy exists
+for as long as some page has a row of it. Saving adds a page and overwrites no other, so workers
+that save at the same time lose nothing.
 """
 
 import hashlib
@@ -15,13 +16,15 @@ from models_store.formats import Document
 from models_store.shelf import Shelf, document_of, last_part
 from roughstop.storage import SHEET_ID_LENGTH, Rows, StoredPolicy
 
-_KEY_LENGTH = 12  # a page's name begins with so much of its key's digest
-_SMALL_PAGE, _MOST_SMALL_PAGES = 2**15, 16  # beyond which they are merged
+_KEY_LENGTH = 12  # characters of its key's digest with which a page's name begins
+# Once a key has this many pages of fewer than this many bytes, the next save merges them.
+_MOST_SMALL_PAGES, _SMALL_PAGE = 16, 2**15
 
 _deleting = threading.Lock()
 
 
 def sheet_of(policy_id: str) -> str:
+    """The id of the sheet that would hold this policy."""
     return policy_id[:SHEET_ID_LENGTH]
 
 
@@ -30,13 +33,13 @@ def _digest(text: str) -> str:
 
 
 class Sheets:
-    """One owner's."""
+    """One owner's sheets."""
 
     def __init__(self, shelf: Shelf) -> None:
         self.shelf = shelf
 
     def rows(self, sheet_id: str, key: str) -> Rows:
-        """Those under a key that were priced with the very sheet that is still there."""
+        """The rows saved under `key`, except any that were priced with other tensors."""
         pages = [page for _, page in self._pages(sheet_id, self._listed(sheet_id, key))]
         if not pages or (sheet := self.shelf.read(sheet_id)) is None:
             return {}
@@ -46,6 +49,7 @@ class Sheets:
         return {policy_id: row for page in kept for policy_id, row in page["rows"].items()}
 
     def save(self, sheet: StoredPolicy, key: str, rows: Rows) -> None:
+        """Add a page of rows under `key`, and write the sheet unless it is stored unchanged."""
         checksum, there = document_of(sheet).checksum(), self.shelf.read(sheet.id)
         if there is None or there.checksum() != checksum:
             self.shelf.save(sheet)
@@ -60,13 +64,13 @@ class Sheets:
             self.shelf.remove(sheet.id, name)
 
     def ids(self, sheet_id: str) -> set[str]:
-        """Those of the sheet's policies."""
+        """The ids of the sheet's policies."""
         pages = self._pages(sheet_id, self._listed(sheet_id))
         found = {policy_id for _, page in pages for policy_id in page.content["rows"]}
         return found if found and self.shelf.header(sheet_id) else set()
 
     def members(self, sheet_id: str, only: str | None = None) -> dict[str, StoredPolicy]:
-        """The sheet's policies, each whole, or `only` the one with that id."""
+        """The sheet's policies by id, each complete with its tensors; or `only` one of them."""
         pages = self._pages(sheet_id, self._listed(sheet_id))
         rows = {k: row for _, page in pages for k, row in page.content["rows"].items()}
         rows = {k: row for k, row in rows.items() if only in (None, k)}
@@ -76,7 +80,7 @@ class Sheets:
         return {k: sheet.member(k, row["strike"], row["rule"]) for k, row in rows.items()}
 
     def delete(self, policy_id: str) -> bool:
-        """False if there was no such policy. The last one takes its sheet along."""
+        """Remove a policy's rows, and the sheet if no other policy is left; False if absent."""
         sheet_id, found, others = sheet_of(policy_id), False, False
         with _deleting:
             for name, page in list(self._pages(sheet_id, self._listed(sheet_id))):
@@ -93,6 +97,7 @@ class Sheets:
         return found
 
     def _listed(self, sheet_id: str, key: str | None = None) -> list[Entry]:
+        """The files of the sheet's pages: all of them, or those of one key."""
         start = "" if key is None else _digest(key)[:_KEY_LENGTH]
         pages = (each for each in self.shelf.files(sheet_id) if each.name.endswith(".json"))
         return [each for each in pages if last_part(each).startswith(start)]
@@ -103,6 +108,7 @@ class Sheets:
                 yield name, page
 
     def _write(self, sheet_id: str, key_digest: str, checksum: str, rows: Rows) -> str:
+        """Write a page, named after its key and its policies' ids, and return that name."""
         name = (
             f"rows/{key_digest[:_KEY_LENGTH]}{_digest(json.dumps(list(rows)))[_KEY_LENGTH:]}.json"
         )

@@ -1,4 +1,4 @@
-"""Folders that each hold one stored policy and its rows, and that are evicted whole."""
+"""The folder layout that policies, fits and sheets share: one folder for each, evicted whole."""
 
 import contextlib
 import logging
@@ -15,7 +15,7 @@ from roughstop.storage import StoredPolicy
 
 _log = logging.getLogger(__name__)
 
-NAME = re.compile(r"[0-9a-z]{1,128}")  # ids become file names, so nothing else is an id
+NAME = re.compile(r"[0-9a-z]{1,128}")  # a valid id or owner: safe to use as a file name
 POLICY_FILE = "policy.safetensors"
 
 _FIRST_READ = 16_384  # holds the whole header of all but unusual files
@@ -25,6 +25,7 @@ Decoder = Callable[[bytes], Document]
 
 
 def checked(name: str) -> str:
+    """The name unchanged, if it is a valid id or owner. Raises `StoreError` otherwise."""
     if not NAME.fullmatch(name):
         raise StoreError(f"{name!r} cannot name anything in the store")
     return name
@@ -35,7 +36,7 @@ def last_part(entry: Entry) -> str:
 
 
 def read_document(files: Files, name: str, decode: Decoder) -> Document | None:
-    """None if the file is absent or damaged."""
+    """The decoded file, or None if it is absent or damaged."""
     data = files.read(name)
     try:
         return None if data is None else decode(data)
@@ -45,7 +46,7 @@ def read_document(files: Files, name: str, decode: Decoder) -> Document | None:
 
 
 def read_header(files: Files, name: str) -> tuple[dict[str, Any], str] | None:
-    """A tensor file's content and its recorded checksum."""
+    """A tensor file's description and recorded checksum, without reading its tensors."""
     start = files.read(name, _FIRST_READ)
     if start and len(start) < formats.header_length(start) <= _MAX_HEADER:
         start = files.read(name, formats.header_length(start))
@@ -56,7 +57,7 @@ def read_header(files: Files, name: str) -> tuple[dict[str, Any], str] | None:
 
 
 def as_cache(lookup: Callable[[], Any]) -> Any:
-    """What is looked up, or None if the store cannot be read."""
+    """The result of `lookup()`, or None if the store cannot be read: an outage is a cache miss."""
     try:
         return lookup()
     except StoreError as error:
@@ -65,7 +66,7 @@ def as_cache(lookup: Callable[[], Any]) -> Any:
 
 
 class Shelf:
-    """The folders below one root. What is no id is absent, and cannot be written."""
+    """The folders below one root, by id. An invalid id reads as absent and cannot be written."""
 
     def __init__(self, files: Files, cap: SizeCap, root: str) -> None:
         self._files, self._cap, self._root = files, cap, root
@@ -83,7 +84,7 @@ class Shelf:
         return read_header(self._files, self._path(id_, POLICY_FILE))
 
     def load(self, id_: str) -> StoredPolicy | None:
-        """The folder's policy, which counts as a use of it."""
+        """The folder's policy, or None. Loading counts as a use, which delays its eviction."""
         if (document := as_cache(lambda: self.read(id_))) is None:
             return None
         self.mark_used(id_)
@@ -93,7 +94,7 @@ class Shelf:
         self.write(policy.id, POLICY_FILE, formats.encode_tensors(document_of(policy)))
 
     def write(self, id_: str, name: str, data: bytes) -> None:
-        """It evicts other folders if the store is over its cap."""
+        """Write a file into the folder, and evict other folders if the store is over its cap."""
         self._files.write(self._path(id_, name), data)
         self._cap.note_write(len(data), self._path(id_))
 

@@ -1,4 +1,4 @@
-"""What can be stored and looked up, one owner at a time."""
+"""The store's public classes: `ModelsStore`, and the `OwnerStore` of each API key."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -32,15 +32,15 @@ class ModelsStore:
         self._cap = SizeCap(self._files, max_policies_mb * _MB)
 
     def of(self, owner: str) -> "OwnerStore":
-        """The part that belongs to one owner."""
+        """The policies and path sets of one owner, who cannot reach any other's."""
         return OwnerStore(self._files, self._cap, checked(owner))
 
 
 class OwnerStore:
     """One owner's policies and path sets; implements `roughstop.storage.SheetStore`.
 
-    Policies and rows are a cache: whatever keeps one from being read makes it absent. The other
-    methods raise `StoreError` when the store cannot be reached.
+    Policies, fits and rows are a cache: their `load_*` methods treat any failure to read as a miss.
+    The other methods raise `StoreError` when the store cannot be reached.
     """
 
     def __init__(self, files: Files, cap: SizeCap, owner: str) -> None:
@@ -50,7 +50,7 @@ class OwnerStore:
         self._sheets = Sheets(Shelf(files, cap, f"{owner}/sheets"))
 
     def load_policy(self, policy_id: str) -> StoredPolicy | None:
-        """The policy, which counts as a use of it; None unless it is there and intact."""
+        """The policy, or None if it is absent or damaged. Loading delays its eviction."""
         if policy := self._policies.load(policy_id):
             return policy
         members = as_cache(lambda: self._sheets.members(sheet_of(policy_id), policy_id)) or {}
@@ -63,7 +63,7 @@ class OwnerStore:
         self._policies.save(policy)
 
     def load_row(self, policy_id: str, key: str) -> dict[str, Any] | None:
-        """A finished row, provided that the very policy it was priced with is still intact."""
+        """A finished row, if the policy that priced it is still stored, intact and unchanged."""
         row = as_cache(lambda: self._policies.read(policy_id, _row_file(key)))
         policy = row and as_cache(lambda: self._policies.read(policy_id))
         if not row or not policy or row.content["policy_sha256"] != policy.checksum():
@@ -72,13 +72,13 @@ class OwnerStore:
         return dict(row.content["row"])
 
     def save_row(self, policy_id: str, key: str, row: dict[str, Any]) -> None:
-        """Store a finished row beside its policy; without that policy there is nothing to do."""
+        """Store a finished row beside its policy. Does nothing if that policy is not stored."""
         if header := self._policies.header(policy_id):
             data = formats.encode_json(Document({"policy_sha256": header[1], "row": row}))
             self._policies.write(policy_id, _row_file(key), data)
 
     def load_fit(self, fit_id: str) -> StoredPolicy | None:
-        """The value functions of a band of strikes. No policy needs them to decide."""
+        """The value functions of a moneyness bucket. Exercise decisions do not need them."""
         return self._fits.load(fit_id)
 
     def save_fit(self, fit: StoredPolicy) -> None:
@@ -92,7 +92,7 @@ class OwnerStore:
         self._sheets.save(sheet, key, rows)
 
     def absent_policies(self, policy_ids: Iterable[str]) -> set[str]:
-        """Those of these that the store does not hold, or no longer."""
+        """The ids among `policy_ids` that the store does not hold, as after an eviction."""
         absent = set(policy_ids)
         for sheet_id in set(map(sheet_of, absent)):
             absent -= self._sheets.ids(sheet_id)
@@ -126,15 +126,16 @@ class OwnerStore:
         return PolicyPage(policies=found[:limit], next_cursor=found[-2].id if more else None)
 
     def _on_sheet(self, folder: Entry, first: str) -> Iterator[PolicyInfo]:
-        """Its policies from an id on, in order. Each has an equal share of its size."""
+        """A sheet's policies in order, from the id `first` on. Its size is split equally."""
         members = self._sheets.members(last_part(folder))
-        share = Entry(folder.name, folder.size // (len(members) or 1), folder.modified)
-        return (_policy_info(k, share, members[k].meta) for k in sorted(members) if k >= first)
+        portion = Entry(folder.name, folder.size // (len(members) or 1), folder.modified)
+        return (_policy_info(k, portion, members[k].meta) for k in sorted(members) if k >= first)
 
     def delete_policy(self, policy_id: str) -> bool:
         """Remove a policy and its rows; False if there was none.
 
-        One on a sheet is nothing but its fit, so that goes too. The others keep their sheet's copy.
+        A policy on a sheet could be rebuilt from its bucket's fit without training, so that fit is
+        removed too. The sheet's other policies still work, from the sheet's own copy of it.
         """
         if self._policies.files(policy_id):
             self._policies.remove(policy_id)
@@ -155,7 +156,7 @@ class OwnerStore:
         return found.values if found else None
 
     def load_path_set(self, set_id: str) -> PathSet | None:
-        """The same, with its times and names."""
+        """A path set with its times and channel names; None unless it is there and intact."""
         return self._paths.load(set_id)
 
     def path_shape(self, set_id: str) -> PathShape | None:
@@ -163,7 +164,7 @@ class OwnerStore:
         return self._paths.shape(set_id)
 
     def path_info(self, set_id: str) -> PathSetInfo | None:
-        """All that the service tells of it."""
+        """A path set's size, channel names and times, as `GET /paths/{id}` gives them."""
         return self._paths.info(set_id)
 
     def list_paths(self, limit: int, after: str = "") -> PathSetPage:

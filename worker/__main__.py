@@ -1,4 +1,4 @@
-"""A worker that `roughstop serve` has started, and that ends when `serve` does."""
+"""The entry point of a worker that `roughstop serve` starts. It ends when `serve` does."""
 
 import threading
 

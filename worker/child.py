@@ -1,6 +1,6 @@
 """Python child processes that exchange JSON messages with their parent and never outlive it.
 
-The channel is also the lifeline: the kernel closes it when the parent dies, even of SIGKILL.
+A child ends when its channel closes. The kernel closes it if the parent dies, even of SIGKILL.
 """
 
 import contextlib
@@ -25,7 +25,7 @@ Message = dict[str, Any]
 
 
 class ChildDied(Exception):
-    """The child has ended; the text says how."""
+    """The child process has ended. The message gives its exit code or signal."""
 
     def __init__(self, code: int) -> None:
         super().__init__(_describe_exit(code))
@@ -33,13 +33,13 @@ class ChildDied(Exception):
 
 
 class Child:
-    """The parent's end: runs `python -m module`, whose `main` opens a `Parent`."""
+    """The parent's end of the channel. Runs `python -m module`, which must open a `Parent`."""
 
     def __init__(self, module: str, config: WorkerConfig) -> None:
         self._channel, theirs = Pipe()
         with theirs:
             # -P keeps a folder named `app` or `worker` in the current one from shadowing ours. A
-            # process group of its own leaves it to the parent to pass on Ctrl-C, in good order.
+            # process group of its own shields the child from Ctrl-C: the parent stops it in order.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", module, str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
@@ -50,7 +50,7 @@ class Child:
         self.send(asdict(config))  # not as arguments, where `ps` would show a password
 
     def lower_priority(self, by: int) -> None:
-        """Done by the parent, so that it holds for the seconds of the child's imports too."""
+        """Raise the child's niceness. The parent does it, so that it covers the imports too."""
         with contextlib.suppress(OSError):
             own = os.getpriority(os.PRIO_PROCESS, 0)
             os.setpriority(os.PRIO_PROCESS, self._process.pid, own + by)
@@ -88,7 +88,10 @@ class Child:
 
 
 class Parent:
-    """The child's end. `on_hang_up` runs in another thread; by default the process just exits."""
+    """The child's end of the channel. Messages from the parent arrive in `inbox`.
+
+    When the channel closes, `on_hang_up` runs in another thread; by default the process exits.
+    """
 
     def __init__(self, on_hang_up: Callable[[], object] = lambda: os._exit(0)) -> None:
         # A service manager signals every process at once. Dying of that would look like a crash.
@@ -123,7 +126,7 @@ class Parent:
 def _environment() -> dict[str, str]:
     variables = dict(os.environ)
     variables.pop("ROUGHSTOP_API_KEYS", None)
-    # Or torch may run an operation on CUDA through Triton, which needs a C compiler.
+    # Otherwise torch may run a CUDA operation through Triton, which needs a C compiler.
     variables.setdefault("TORCH_DISABLE_NATIVE_JIT", "1")
     root = str(Path(__file__).resolve().parents[1])
     if root not in site.getsitepackages():  # a checkout, which the child must import too

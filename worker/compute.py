@@ -1,10 +1,13 @@
 """The process that holds torch and runs one job at a time for its worker.
 
-It names its `device`, and is then `ready` or has a `fatal` fault. It is sent a job as
-`worker.runner` writes it, answers with any number of `progress` messages and then one `result`,
-`error`, `canceled` or `broken`. Any message during a job cancels that job. With `within`, it only
-answers whether the job is `short`: estimated at so many seconds. At any time it may say that it has
-begun or ended `compiling` a kernel.
+It exchanges these messages with the worker (`worker.runner`), named here by their keys:
+
+- At start-up it sends its `device`, and then `ready`, or `fatal` with the reason.
+- Given a job, it sends any number of `progress`, and then one `result`, `error`, `canceled` or
+  `broken` (the GPU has failed). Any message that arrives during a job cancels that job.
+- Given a job with `within`, it only answers `short`: whether the job's estimated time is within
+  that many seconds.
+- At any time it may send `compiling`, when it begins or ends compiling a kernel.
 """
 
 import json
@@ -49,7 +52,7 @@ _PATHS_GONE = (
 def run_job(
     job: Message, store: OwnerStore, files: JobFiles, parent: Parent, device: str
 ) -> Message:
-    """Run one request, and return the last message about it."""
+    """Price or calibrate, and return the job's final message."""
 
     def report(stage: str, fraction: float) -> None:
         parent.send({"progress": {"stage": stage, "fraction": min(max(float(fraction), 0), 1)}})
@@ -70,7 +73,10 @@ def run_job(
 
 
 def _delivered(result: PriceResult | CalibrationResult, job: Message, files: JobFiles) -> Message:
-    """The fields of `worker.outcomes.Result`."""
+    """Pack the result, and put large documents in the store if it can be reached.
+
+    Returns the fields of `worker.outcomes.Result`.
+    """
     text, names = result.model_dump_json().encode(), {}
     document = text if job["plain"] else pack(text)
     documents = {"request": b64decode(job["request"]), "result": document}
@@ -90,7 +96,7 @@ def _delivered(result: PriceResult | CalibrationResult, job: Message, files: Job
 
 
 def examine(job: Message, store: OwnerStore, device: str) -> Message:
-    """Say whether a job is short."""
+    """Answer whether the job's estimated time is within `job["within"]` seconds."""
     try:
         if job["kind"] == "calibration":
             return {"short": plan_calibration(_json(job)).seconds <= job["within"]}
@@ -108,13 +114,16 @@ def _json(job: Message) -> Any:
 
 def _request(job: Message, store: OwnerStore) -> PriceRequest:
     request = parse_request(_json(job), store.path_shape)
-    if job["default_exercise"]:  # so that it is warned, if the American value is higher
+    if job["default_exercise"]:  # undo the default, or `american_higher` is never warned of
         return request.model_copy(update={"exercise_dates": None})
     return request
 
 
 def _broken(error: BaseException | None) -> Message | None:
-    """After any CUDA error but a refused allocation, the process's context is dead."""
+    """The message `broken` if the error or one of its causes is CUDA's; otherwise None.
+
+    After any CUDA error but a refused allocation, this process cannot use the GPU again.
+    """
     while error is not None and not isinstance(error, torch.OutOfMemoryError):
         of_cuda = isinstance(error, RuntimeError) and _CUDA_ERROR.search(str(error))
         if of_cuda or isinstance(error, torch.AcceleratorError):
@@ -125,8 +134,9 @@ def _broken(error: BaseException | None) -> Message | None:
 
 
 def _explain(error: Exception) -> Problem:
+    """The problem document that a failed job shows for an exception."""
     if isinstance(error, InvalidRequest):
-        # The API has checked the set, and its id stands for its values.
+        # The API checked the path set, and an id fixes the values, so the set must have gone.
         gone = any(fault.pointer == "/model/id" for fault in error.errors)
         return invalid_request(InvalidRequest.at("/model/id", _PATHS_GONE) if gone else error)
     if isinstance(error, StoreError):
@@ -160,7 +170,7 @@ def main() -> None:
         files = JobFiles(config.store_url)
         parent.send({"device": (device := _device(config.device))})
         import_parts()
-        if device != "cpu":  # it compiles nothing, and a card that fails must do so now
+        if device != "cpu":  # quick, as nothing is compiled; a faulty GPU must fail before a job
             warm_up(device)
     except RoughstopError as error:
         parent.send({"fatal": str(error)})
@@ -178,7 +188,7 @@ def main() -> None:
         calibration.warm_up(canceled)
 
     for job in messages(parent, warm_all, "kernels ready"):
-        if "request" in job:  # else a cancellation, whose job is over by now
+        if "request" in job:  # anything else cancels a job that has already ended
             bind_log_fields(job_id=job["job_id"], request_id=job["request_id"])
             own = store.of(job["owner"])
             parent.send(

@@ -1,4 +1,4 @@
-"""What a worker and its child processes need to know."""
+"""The configuration that a worker and every child process is started with."""
 
 from dataclasses import dataclass, field
 

@@ -35,7 +35,7 @@ def connect(url: str) -> redis.Redis:
         )
         pool = client.connection_pool
         pool.connection_kwargs["decode_responses"] = False
-        pool.connection_class(**pool.connection_kwargs)  # or options are checked at first use
+        pool.connection_class(**pool.connection_kwargs)  # check the URL's options at once
     except Exception as error:  # its text may quote a password
         if option := re.search(r"(?:keyword argument|value for) '(\w+)'", str(error)):
             reason = f"has an unknown or invalid option, {option[1]}: remove or correct it"
@@ -46,9 +46,9 @@ def connect(url: str) -> redis.Redis:
 
 
 class Outages:
-    """A `with` block that ends a Redis error, and logs it.
+    """A context manager that suppresses Redis errors and logs them as `event`.
 
-    One that lasts is logged once a minute, and its end too.
+    A lasting outage is logged once a minute, and once more when it ends.
     """
 
     def __init__(self, event: str) -> None:

@@ -1,19 +1,20 @@
-"""A job's request and result as bytes: JSON that is compressed with gzip, or plain in format 1.
+"""A job's documents (its request and its result) as bytes.
 
-zlib releases the interpreter's lock, so a thread can unpack a result while the API answers others.
+A document is JSON compressed with gzip ("packed"), or plain JSON in jobs of format 1. zlib releases
+the GIL, so a thread can unpack a result while the API answers other requests.
 """
 
 import gzip
 import zlib
 from collections.abc import Iterator
 
-_MAGIC = b"\x1f\x8b"  # with which no JSON begins
-_LEVEL = 3
+_MAGIC = b"\x1f\x8b"  # the start of a gzip stream; no JSON text begins so
+_COMPRESSION = 3
 _PIECE_BYTES, _PACKED_PIECE_BYTES = 2**19, 2**16
 
 
 def pack(text: bytes) -> bytes:
-    return gzip.compress(text, _LEVEL, mtime=0)
+    return gzip.compress(text, _COMPRESSION, mtime=0)
 
 
 def is_packed(document: bytes) -> bool:
@@ -25,12 +26,12 @@ def unpack(document: bytes) -> bytes:
 
 
 def unpacked_size(document: bytes) -> int:
-    """The last four bytes of gzip hold it."""
+    """The length of the document's JSON, which gzip records in its last four bytes."""
     return int.from_bytes(document[-4:], "little") if is_packed(document) else len(document)
 
 
 def unpacked_pieces(document: bytes) -> Iterator[bytes]:
-    """The JSON, without ever holding all of it."""
+    """The document's JSON in pieces, so that the whole is never in memory."""
     if not is_packed(document):
         yield from _cut(document, _PIECE_BYTES)
         return

@@ -1,11 +1,12 @@
-"""Keep the large documents of finished jobs in the store, and not in the memory of Redis.
+"""Move the large documents of finished jobs from the memory of Redis to the store ("filing").
 
 A request stays in Redis until its job has finished, so that no job needs the store to run. The
-worker then files the request and the result, if they are large. What it could not file, it leaves
-in Redis, and the API's `Archivist` moves that once the store answers.
+worker then files the request and the result, if they are large. Whatever it cannot file stays in
+Redis, until the API's `Archivist` finds the store working again.
 
-Nothing is filed in a store that lacks the mark which Redis remembers. A worker's own folder, or the
-empty one that a lost mount leaves, would otherwise take results that no API could read afterwards.
+The store holds a random token, its mark, of which Redis keeps a copy. Nothing is filed in a store
+without that mark. Otherwise results could go to a worker's private folder, or to the empty folder
+that a lost mount leaves, where no API could read them.
 """
 
 import logging
@@ -28,30 +29,30 @@ _SWEEP_SECONDS = 3600
 
 
 def large(documents: Mapping[str, bytes]) -> dict[str, bytes]:
-    """Those that belong in the store."""
+    """The documents that are too large to stay in Redis."""
     return {name: data for name, data in documents.items() if len(data) > MAX_HELD_BYTES}
 
 
 def file_large(
     files: JobFiles, job_id: str, documents: Mapping[str, bytes], keep_seconds: float
 ) -> dict[str, str]:
-    """Store them, and return their names there."""
+    """Save the large documents in the store, and return the file name of each."""
     return {name: files.save(job_id, data, keep_seconds) for name, data in large(documents).items()}
 
 
 class Archivist:
-    """Files what is left in Redis, and removes the files of jobs that have expired.
+    """Files the large documents still in Redis, and removes the files of expired jobs.
 
-    It first compresses the large jobs of format 1, which could fill Redis. They stay there, since
-    the store was only a cache when they were written. Each API runs one, and any number may run
-    at once.
+    At start-up it compresses the large jobs of format 1, which could otherwise fill Redis. Those
+    are not filed, because the store was only a cache when they were written. Each API process runs
+    an archivist, and any number may run at once.
     """
 
     def __init__(self, jobs: JobQueue, files: JobFiles, retention_seconds: float) -> None:
         self._jobs = jobs
         self._files = files
         self._sweep_seconds = min(retention_seconds, _SWEEP_SECONDS)
-        self._mark_seconds = retention_seconds + 2 * _SWEEP_SECONDS  # beyond the last job filed
+        self._mark_seconds = retention_seconds + 2 * _SWEEP_SECONDS  # outlasts every filed job
         self._swept, self._repacked = -math.inf, False
         self._outages = Outages("cannot look for jobs to file")
 
@@ -90,6 +91,10 @@ class Archivist:
                 self._files.remove(name)
 
     def _check_mark(self) -> None:
+        """Raise `StoreError` unless the store has the mark that Redis remembers.
+
+        If neither has a mark yet, make one.
+        """
         known = self._jobs.store_mark(own := self._files.mark(), self._mark_seconds)
         if not known:
             known = self._jobs.store_mark(own := self._files.new_mark(), self._mark_seconds)

@@ -14,7 +14,7 @@ from worker.jobs import JobQueue
 
 
 def main() -> str | None:
-    """What is wrong, if anything."""
+    """The reason why the check fails, or None if it passes."""
     if not (url := os.environ.get("ROUGHSTOP_REDIS_URL")):
         return "set ROUGHSTOP_REDIS_URL"
     try:

@@ -1,7 +1,7 @@
-"""Warm a process up while it has nothing else to do.
+"""Compile kernels while a process has no job.
 
-Compiling all kernels takes half a minute, and a job needs only some. So a job that arrives waits
-for the one kernel that is being compiled, and then compiles what it lacks itself.
+Compiling all kernels takes half a minute, and a job needs only some. A job that arrives therefore
+waits only for the kernel in progress, and then compiles any others that it needs.
 """
 
 import gc
@@ -17,7 +17,10 @@ _log = logging.getLogger(__name__)
 def messages(
     parent: Parent, warm_up: Callable[[Callable[[], bool]], None], event: str
 ) -> Iterator[Message]:
-    """All that the parent sends. `warm_up(canceled)` runs in between, and `event` is its end."""
+    """Yield the parent's messages, and run `warm_up(canceled)` while none is waiting.
+
+    A message interrupts the warm-up, which starts again afterwards. `event` is logged when it ends.
+    """
     gc.freeze()
     while True:
         try:

@@ -1,6 +1,6 @@
-"""The job queue: all that the API and the workers ask of Redis.
+"""The job queue, through which the API and the workers do all their work in Redis.
 
-Every method raises `redis.RedisError` while Redis is away, and can then simply be called again.
+Every method raises `redis.RedisError` while Redis is unreachable, and is safe to call again.
 """
 
 import functools
@@ -27,12 +27,12 @@ from worker.turns import QUEUED, UNEXAMINED
 
 QUEUE_NAME = "roughstop"
 FINISHED_CHANNEL = PREFIX + "finished"
-QUICK_SUFFIX = "/quick"  # of a quick worker's name
-SHORT_SECONDS = 5  # of estimated core time: what a quick worker takes
+QUICK_SUFFIX = "/quick"  # ends the name of a quick worker
+SHORT_SECONDS = 5  # the most estimated core time of a job that a quick worker takes
 
-_BELL_SECONDS = 1
-_PACKED_SHARE = 0.5  # of a result's size: a decimal digit holds less than half a byte
-_PAGE_BYTES = 16 * 2**20  # after which a page of whole jobs ends, however many were asked for
+_BELL_SECONDS = 1  # the longest that an idle worker blocks before it looks for a job again
+_PACKED_FRACTION = 0.5  # packed size over JSON size: a decimal digit holds less than half a byte
+_PAGE_BYTES = 16 * 2**20  # a page of jobs ends once its documents reach this size
 
 
 class QueueFull(RoughstopError):
@@ -55,8 +55,9 @@ class IdempotencyConflict(RoughstopError):
 class Order:
     """A checked request, ready to be queued.
 
-    It is accepted only if Redis has room for `result_bytes`, beside the results that it already
-    owes. `seconds` is its estimated core time from a cold cache.
+    The order is accepted only if Redis has room for a result of `result_bytes`, beside the room
+    reserved for unfinished jobs. `seconds` is the estimated core time with an empty store.
+    `default_exercise` says that the request named no exercise before its defaults were filled in.
     """
 
     kind: JobKind
@@ -78,7 +79,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Census:
-    """The state of the whole cluster."""
+    """The counts of jobs and workers over the whole cluster, for /metrics and /readyz."""
 
     queued: int
     running: int
@@ -89,9 +90,10 @@ class Census:
 
 
 class JobQueue:
-    """Jobs in Redis. `worker.transitions` holds the rules.
+    """The jobs in Redis. Each method runs one script of `worker.transitions`.
 
-    A record comes with its documents only where `whole` asks for them.
+    A record is called whole if it includes its documents (the request and the result). They are
+    read only where a method says so, or is passed `whole=True`.
     """
 
     def __init__(self, redis: Redis) -> None:
@@ -112,8 +114,8 @@ class JobQueue:
     ) -> Record:
         """Queue a job, or return the one that was queued with the same idempotency key.
 
-        `body` is the request as it was sent, by which `repeated` knows it. The record is whole
-        unless the job has finished.
+        `body` is the request as the client sent it, by which `repeated` recognises a retry. The
+        record includes the request unless the job has finished.
         """
         job_id, request = uuid.uuid4().hex, pack(order.request)
         record = {
@@ -127,7 +129,7 @@ class JobQueue:
             "stage": "queued",
             "fraction": "0",
             "retention_seconds": str(retention_seconds),
-            "result_bytes": str(int(order.result_bytes * _PACKED_SHARE)),
+            "result_bytes": str(int(order.result_bytes * _PACKED_FRACTION)),
         }
         if order.seconds <= SHORT_SECONDS:
             record["seems_short"] = "1"
@@ -163,9 +165,10 @@ class JobQueue:
         body: bytes,
         alike: Callable[[dict[str, Any]], bool] | None = None,
     ) -> Record | None:
-        """The job that was submitted with this key and these very bytes, if there is one.
+        """The job that was submitted with this key and exactly this body, if there is one.
 
-        For a job of the first release, which had other defaults, `alike` may say so of its request.
+        Release 1 kept no digest of the body, and had other defaults. One of its jobs matches if
+        `alike` accepts its stored request.
         """
         record = self._record(transitions.LOOK_UP, _idempotency_name(owner, idempotency_key))
         if record is None or record.fields.get("body_sha256") == hashlib.sha256(body).hexdigest():
@@ -191,7 +194,7 @@ class JobQueue:
         *,
         whole: bool = False,
     ) -> tuple[list[Record], str | None]:
-        """The owner's jobs that were created before the cursor, newest first; the next cursor."""
+        """A page of the owner's jobs from before the cursor, newest first, and the next cursor."""
         before = f"({cursor}" if cursor else "+inf"
         wanted = before, limit, _PAGE_BYTES, kind, status or "", int(whole)
         found, last = self._run(transitions.PAGE, owner, *wanted)
@@ -211,13 +214,14 @@ class JobQueue:
         return status is not None
 
     def set_title(self, job_id: str, title: str) -> None:
-        """For a job of format 1, which has none."""
+        """Give a title to a job of format 1, which was stored without one."""
         self._run(transitions.SET_TITLE, job_id, title)
 
     def store_mark(self, offered: str, keep_seconds: float) -> str:
-        """That of the store in which jobs are filed: the one offered, if Redis knows of no other.
+        """The mark of the store in which jobs are filed (see `worker.filing`); empty if none.
 
-        Redis forgets it once it has not been offered for so long.
+        Redis adopts `offered` if it knows no mark, and forgets a mark that has not been offered for
+        `keep_seconds`.
         """
         found = self._run(transitions.STORE_MARK, "", offered, round(1000 * keep_seconds))
         return str(found.decode()) if found else ""
@@ -234,7 +238,7 @@ class JobQueue:
                 return
 
     def repack(self, record: Record) -> None:
-        """Give such a job the present format, in which it takes a tenth of the room."""
+        """Compress the documents of a job of format 1, which then take a tenth of the room."""
         size = sum(map(len, record.documents.values()))
         packed = (part for name, text in record.documents.items() for part in (name, pack(text)))
         self._run(
@@ -246,7 +250,7 @@ class JobQueue:
         return self._record(transitions.NEXT_UNFILED, "")
 
     def note_filed(self, job_id: str, files: Mapping[str, str]) -> set[str]:
-        """Replace documents by their names in the store; return the names that the job now has."""
+        """Replace documents in Redis by their file names; return all of the job's file names."""
         record = self._record(transitions.NOTE_FILED, job_id, json.dumps(files))
         return set(record.files.values()) if record else set()
 
@@ -256,7 +260,7 @@ class JobQueue:
         return Claim(record.id, token, record) if record else None
 
     def next_unexamined(self) -> Record | None:
-        """A waiting job, whole, that no quick worker has been given before. It goes on waiting."""
+        """The next waiting job, whole, that no quick worker has examined. It stays queued."""
         return self._record(transitions.EXAMINE, "")
 
     def await_work(self, *, quick: bool) -> None:
@@ -270,7 +274,7 @@ class JobQueue:
         return bool(self._run(transitions.RENEW, claim.job_id, *arguments))
 
     def settle(self, claim: Claim, outcome: Outcome) -> bool:
-        """Record how an attempt ended; False if the claim no longer counts."""
+        """Record how an attempt ended; False if the job was canceled or has another worker."""
         result = outcome.result or Result(b"")
         document = outcome.error.model_dump_json() if outcome.error else result.document
         counts = result.cache_hits, result.cache_misses, result.size
@@ -285,11 +289,11 @@ class JobQueue:
         return [job_id.decode() for job_id in ids]
 
     def announce(self, worker_name: str, seconds: float) -> None:
-        """Count a worker as present for so long; 0 takes it off the list."""
+        """Count a worker as alive for the next `seconds`; 0 takes it off the list."""
         self._run(transitions.ANNOUNCE, worker_name, seconds)
 
     def census(self) -> Census:
-        """Count what is waiting, running and done."""
+        """Count the waiting and running jobs and the workers, and read the counters."""
         queued, running, wait, workers, counters = self._run(transitions.CENSUS, "")
         totals = {k.decode(): float(v) for k, v in zip(counters[::2], counters[1::2], strict=True)}
         names = [name.decode() for name in workers]

@@ -13,8 +13,8 @@ from worker.steps import MAX_CRASHES
 class Result:
     """What a job that has succeeded leaves in its record."""
 
-    document: bytes  # empty if it is among the `files`
-    size: int = 0  # as JSON
+    document: bytes  # empty if the result is in the store, and so named in `files`
+    size: int = 0  # bytes of the result as JSON
     files: Mapping[str, str] = field(default_factory=dict)  # see `Record.files`
     cache_hits: int = 0
     cache_misses: int = 0
@@ -22,19 +22,20 @@ class Result:
 
 @dataclass(frozen=True)
 class Outcome:
-    """After the last three kinds the job runs again.
+    """How one attempt at a job ended.
 
-    `overran` is for a job that took a quick worker too long, and now waits for an ordinary one.
+    After `crashed`, `returned` (the worker is stopping) or `overran` the job is queued again.
+    `overran` means that it took a quick worker too long, and must wait for an ordinary one.
     """
 
     kind: Literal["succeeded", "failed", "crashed", "returned", "overran"]
     result: Result | None = None
     error: Problem | None = None
-    stage: str = ""  # the last one of a job that has succeeded
+    stage: str = ""  # the last stage of progress, for a job that has succeeded
 
 
 def crashed(how: str) -> Outcome:
-    """The outcome of an attempt whose process died; the error is shown if it happens too often."""
+    """The outcome of an attempt whose process died. Its error shows after `MAX_CRASHES` deaths."""
     detail = (
         f"the job's worker died {MAX_CRASHES} times (the last time it {how}), most likely for lack "
         "of memory: lower settings.train_paths, exercise_dates or N, or give workers more memory"

@@ -1,4 +1,4 @@
-"""Problem documents that both the API and the workers write."""
+"""Problem documents (the JSON of an HTTP error) that both the API and the workers write."""
 
 from http import HTTPStatus
 
@@ -18,6 +18,6 @@ def invalid_request(error: InvalidRequest) -> Problem:
 
 
 def no_such_policy() -> Problem:
-    """The 404 for a policy."""
+    """The 404 for a policy that is not in the store."""
     detail = "no such policy; it may have been evicted or deleted: price again to train it anew"
     return problem(404, "not_found", detail)

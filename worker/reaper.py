@@ -11,7 +11,10 @@ _log = logging.getLogger(__name__)
 
 
 class Reaper:
-    """The API and every idle worker tick one of these; any number may run at once."""
+    """Requeues the jobs whose lease has run out.
+
+    The API and every idle worker each run a reaper, and any number may run at once.
+    """
 
     def __init__(self, jobs: JobQueue, lease_seconds: float) -> None:
         self._jobs = jobs
@@ -20,7 +23,7 @@ class Reaper:
         self._outages = Outages("cannot look for lost workers")
 
     def tick(self) -> None:
-        """Call this several times a lease."""
+        """Look for expired leases once. Call this several times in the length of a lease."""
         # No worker can renew while Redis is away, so an outage makes them all look dead. Leases
         # count only once Redis has answered steadily for a whole lease.
         previous, self._last_contact = self._last_contact, -math.inf

@@ -1,26 +1,26 @@
 """The stored form of a job: a Redis hash.
 
 format                               one of KINDS, which also tells the job's kind
-owner, request_id                    who submitted it, and in which HTTP request
-title                                what it is called in a summary
+owner, request_id                    who submitted the job, and in which HTTP request
+title                                the job's name in a summary: see `app.titles`
 request, result                      see `worker.documents`
-request_file, result_file            in their place, once they are in the store: `worker.filing`
-size                                 the bytes of the two as JSON
-error                                JSON
-default_exercise                     if the request had named no exercise before it was filled in
-status, stage, fraction              where it stands
+request_file, result_file            file names that replace those two: see `worker.filing`
+size                                 bytes of the request and the result, as JSON
+error                                a failed job's problem document
+default_exercise                     set if the request, as it was sent, named no exercise
+status, stage, fraction              the job's status and progress
 created_at, started_at, finished_at  microseconds since the epoch
-attempts, crashes, token             claims so far, those that died, and the current one
-retention_seconds                    how long it is kept once it has finished
-result_bytes                         the room that Redis keeps for it until then
-request_sha1                         of its JSON: for idempotency, and for `worker.turns`
-seems_short                          for quick workers: see `worker.turns`
-idempotency                          the Redis key that points at it, and expires with it
-body_sha256                          with an idempotency key: of the request as it was sent
+attempts, crashes, token             claims so far, how many crashed, and the current claim's token
+retention_seconds                    how long the job is kept once it has finished
+result_bytes                         the room that Redis reserves for the result until the job ends
+request_sha1                         digest of the request, for idempotency and for `worker.turns`
+seems_short                          set if a quick worker can take the job even with an empty store
+idempotency                          the Redis key that points at the job, and expires with it
+body_sha256                          with an idempotency key: digest of the body as it was sent
 
 Format 1 has its request and result as plain JSON, always in Redis, and no `size`. It gets a `title`
-when one is first asked for. Two fields are read with a job, and not stored in it: while it is
-queued its `queue_position`, and with its documents the `store_mark` of `worker.filing`.
+when one is first asked for. Two fields are not stored, but added when a job is read: a queued job's
+`queue_position`, and, along with the documents, the `store_mark` of `worker.filing`.
 """
 
 from collections.abc import Mapping
@@ -47,7 +47,7 @@ class UnknownFormat(RoughstopError):
 
 @dataclass(frozen=True)
 class Record:
-    """`documents` has those of the request and the result that were read from Redis."""
+    """A job as read from Redis. `documents` holds its request and result, if they were read."""
 
     id: str
     fields: Mapping[str, str]
@@ -55,19 +55,19 @@ class Record:
 
     @classmethod
     def of(cls, job_id: bytes, flat: list[bytes]) -> Self:
-        """From names and values in turn, as Redis gives a hash."""
+        """Build a record from the alternating names and values in which Redis returns a hash."""
         found = dict(zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True))
         documents = {name: found.pop(name) for name in DOCUMENTS if name in found}
         return cls(job_id.decode(), {k: v.decode() for k, v in found.items()}, documents)
 
     @property
     def readable(self) -> bool:
-        """Whether this version knows its format."""
+        """Whether this release knows the record's format."""
         return self.fields.get("format") in KINDS
 
     @property
     def kind(self) -> JobKind:
-        """Raises `UnknownFormat`."""
+        """Whether the job prices or calibrates. Raises `UnknownFormat`."""
         if not self.readable:
             raise UnknownFormat(
                 f"the job is stored in format {self.fields['format']}, and this version of "
@@ -77,12 +77,12 @@ class Record:
 
     @property
     def plain(self) -> bool:
-        """Whether it has format 1, whose API could read no other result than plain JSON."""
+        """Whether the job has format 1, whose API can read a result only as plain JSON."""
         return self.fields["format"] in _PLAIN
 
     @property
     def of_release_1(self) -> bool:
-        """That release had other default settings, and fewer fields in a result."""
+        """Whether release 1 wrote the job. It had other defaults, and fewer fields in a result."""
         return "result_bytes" not in self.fields
 
     @property
@@ -91,11 +91,11 @@ class Record:
 
     @property
     def files(self) -> dict[str, str]:
-        """The names in the store of the documents that are there."""
+        """The file name of each document that has been moved to the store."""
         return {each: name for each in DOCUMENTS if (name := self.fields.get(f"{each}_file"))}
 
     def summary(self) -> JobSummary:
-        """The job as its owner sees it, but for its documents."""
+        """The job as its owner sees it, without its request and result."""
         kind, fields = self.kind, self.fields
         times = {
             name: _EPOCH + timedelta(microseconds=int(fields[name]))

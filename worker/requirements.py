@@ -1,4 +1,4 @@
-"""Check, at the start, that a Redis can hold the queue."""
+"""The check at start-up that a Redis server can hold the queue."""
 
 import logging
 import re
@@ -20,9 +20,10 @@ _CLUSTER = "Redis is in cluster mode, which roughstop cannot use: give --redis-u
 
 
 def require_redis(url: str, advice: str, patience: float = 3) -> None:
-    """Raise `StartupError` unless Redis soon does all that we need; warn if it may forget jobs.
+    """Raise `StartupError` unless Redis answers and permits every command that the queue uses.
 
-    `advice` says what to do if nothing answers.
+    A connection is retried for `patience` seconds, and `advice` ends the message if none is made.
+    Settings under which Redis may lose jobs are logged as warnings.
     """
     deadline = time.monotonic() + patience
     with connect(url) as client:
@@ -61,6 +62,7 @@ def _check(client: redis.Redis) -> None:
 
 
 def _explain(error: Exception, advice: str) -> str:
+    """One line that tells the operator what is wrong and what to change."""
     cause = " ".join(str(error).split()).partition(" script: ")[0].rstrip(".")
     if "cluster" in cause.lower() and isinstance(error, redis.ResponseError):
         return _CLUSTER

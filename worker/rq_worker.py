@@ -1,4 +1,4 @@
-"""The RQ worker: takes jobs in their turn, and sees each through to its record."""
+"""The worker's main loop: claim a job, run it in the compute process, and record its outcome."""
 
 import contextlib
 import logging
@@ -45,9 +45,10 @@ def run_worker(config: WorkerConfig, stopping: threading.Event) -> None:
 
 
 class _PricingWorker(SimpleWorker):
-    """RQ's loop and registration, with our turns and leases in place of its order and registries.
+    """An RQ worker that keeps RQ's loop and registration, but not its ordering or registries.
 
-    RQ's own workers either lose their warm state with every job, or send no heartbeat during one.
+    `worker.turns` orders the jobs, and leases detect dead workers. RQ's own workers either lose
+    their warm state with every job, or send no heartbeat during one.
     """
 
     def __init__(self, config: WorkerConfig, runner: Runner, stopping: threading.Event) -> None:
@@ -72,20 +73,20 @@ class _PricingWorker(SimpleWorker):
         self._claim: Claim | None = None
 
     def bootstrap(self, *_: object, **__: object) -> None:
-        """A full Redis refuses RQ's registration, so that is left to `heartbeat`."""
+        """Do nothing. A full Redis refuses RQ's registration, so `heartbeat` retries that."""
 
     def _install_signal_handlers(self) -> None:
-        """Signals set `stopping`. RQ's handlers raise, perhaps with a job in hand."""
+        """Install none. Signals set `stopping`; RQ's handlers would raise, even during a job."""
 
     def _set_ip_address(self, connection: Redis) -> None:
-        """RQ would ask CLIENT INFO, which redis-py cannot parse if a socket's path has a space."""
+        """Skip RQ's CLIENT INFO, which redis-py cannot parse if a socket's path has a space."""
         self.ip_address = "unknown"
 
     def check_for_suspension(self, burst: bool) -> None:
         """`rq suspend` is not used."""
 
     def run_maintenance_tasks(self) -> None:
-        """The reaper does this job; RQ would fail tickets that it finds unattended."""
+        """Do nothing. `Reaper` recovers lost jobs, whereas RQ would mark them as failed."""
 
     def heartbeat(self, *_: object, **__: object) -> None:
         """Tell /readyz and RQ that this worker is alive."""
@@ -132,6 +133,7 @@ class _PricingWorker(SimpleWorker):
         raise StopRequested
 
     def _next_claim(self, token: str) -> Claim | None:
+        """Claim a job, or return None. With no job to look at, wait briefly for one first."""
         lease = self._config.lease_seconds
         if not self._config.quick:
             if claim := self._jobs.claim(token, lease):
@@ -176,7 +178,7 @@ class _PricingWorker(SimpleWorker):
         return held
 
     def _insist(self, action: Callable[[], T]) -> T | None:
-        """Repeat until Redis answers; None if it has not by the time the worker must stop."""
+        """Repeat `action` until Redis answers. Returns None if the worker must stop first."""
         last_try, outages = None, Outages("waiting for Redis")
         while True:
             with outages:

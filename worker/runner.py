@@ -1,4 +1,4 @@
-"""Run claimed jobs in the warm compute process, and watch over them."""
+"""Run a claimed job in the compute process: relay its progress, and enforce its time limits."""
 
 import contextlib
 import logging
@@ -19,8 +19,8 @@ from worker.warming import Warmer
 _log = logging.getLogger(__name__)
 
 _RENEW_SECONDS = 0.25  # also how soon progress shows, and a cancellation is noticed
-_CANCEL_SECONDS = 1.5  # after which a job that will not stop is killed
-_OVERRUN_SECONDS = 20  # after which a quick worker gives up a job that was misjudged
+_CANCEL_SECONDS = 1.5  # a canceled job that has not stopped by then is killed
+_OVERRUN_SECONDS = 20  # a quick worker hands back a job that runs longer than this
 
 
 class Runner:
@@ -35,7 +35,7 @@ class Runner:
 
     @property
     def device(self) -> str:
-        """On which jobs run."""
+        """The device on which jobs run."""
         return self._warmer.device
 
     @property
@@ -55,7 +55,7 @@ class Runner:
             return False
         if "seems_short" in record.fields:  # even with an empty store
             return True
-        self._child.send(_order(record) | {"within": SHORT_SECONDS})
+        self._child.send(_job_message(record) | {"within": SHORT_SECONDS})
         deadline = time.monotonic() + _OVERRUN_SECONDS
         try:
             while time.monotonic() < deadline and not self._stopping.is_set():
@@ -72,10 +72,10 @@ class Runner:
         return False
 
     def run(self, claim: Claim, renew: Callable[[Progress], bool]) -> Outcome | None:
-        """Run a job to its end. None if `renew` found that the job is no longer ours."""
+        """Run a job to its end. Returns None if `renew` reports that the claim was lost."""
         assert self._child is not None
         try:
-            self._child.send(_order(claim.record))
+            self._child.send(_job_message(claim.record))
         except UnknownFormat as error:
             return Outcome("failed", error=problem(501, "unknown_format", str(error)))
         try:
@@ -91,7 +91,7 @@ class Runner:
             self._child = None
 
     def _receive(self, child: Child, timeout: float) -> Message:
-        """Empty if there is none, or if it only says whether a kernel is being compiled."""
+        """The child's next message; empty if none comes in time, or if it is only `compiling`."""
         message = child.receive(timeout) or {}
         self._compiling = message.pop("compiling", self._compiling)
         return message
@@ -102,7 +102,7 @@ class Runner:
         while True:
             compiling, asked = self._compiling, time.monotonic()
             message = self._receive(child, _RENEW_SECONDS / 2)
-            if compiling:  # that time is not the job's
+            if compiling:  # compiling does not count towards the job's time limits
                 started += time.monotonic() - asked
             if "progress" in message:
                 progress = Progress(**message["progress"])
@@ -131,6 +131,7 @@ class Runner:
                 renewed = time.monotonic()
 
     def _interrupt(self, child: Child) -> None:
+        """Cancel the running job, and kill the process if the job does not stop in time."""
         child.send({"cancel": True})
         deadline = time.monotonic() + _CANCEL_SECONDS
         with contextlib.suppress(ChildDied):
@@ -150,7 +151,8 @@ class Runner:
         return problem(422, "timed_out", detail)
 
 
-def _order(record: Record) -> Message:
+def _job_message(record: Record) -> Message:
+    """The message that describes a job to `worker.compute`."""
     return {
         "job_id": record.id,
         "kind": record.kind,

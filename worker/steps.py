@@ -1,14 +1,14 @@
-"""The names and steps in Lua with which each script of `worker.transitions` begins.
+"""The Lua constants and helper functions that precede each script of `worker.transitions`.
 
-KEYS are RQ's queue and its list of dequeued tickets, which only workers of release 1 fill. ARGV[1]
-is the prefix of RQ's ticket keys, and ARGV[2] the job's id.
+KEYS are RQ's queue and its list of dequeued tickets, which only workers of release 1 fill. A ticket
+is RQ's own entry for a job. ARGV[1] is the prefix of the tickets' keys, and ARGV[2] the job's id.
 """
 
 from worker.turns import TURNS
 
 PREFIX = "roughstop:"
 MAX_CRASHES = 3
-MAX_HELD_BYTES = 16_384  # of a finished job's packed request or result; a larger one is filed
+MAX_HELD_BYTES = 16_384  # a finished job's packed request or result is filed if it is larger
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
 
 _NAMES = f"""
@@ -39,7 +39,7 @@ local function observe(histogram, since)
     count(histogram .. '_sum', seconds)
 end
 
--- The job's id and its record. Lua would copy a document, so it is not read unless it is wanted.
+-- The job's id and its record. Documents are read only on request, because Lua copies them.
 local function shown(id, with_documents)
     local record = {}
     local function add(field, value) table.insert(record, field) table.insert(record, value) end
@@ -82,6 +82,7 @@ local function withdraw_ticket(id)
     if get(id, 'status') == 'queued' then redis.call('LREM', queue, 1, id) end
 end
 
+-- Puts a job back in the queue. A `long` one has overrun, and is not offered to quick workers.
 local function requeue(id, long)
     withdraw_ticket(id)
     move(id, 'queued')
@@ -153,4 +154,5 @@ end
 
 
 def script(body: str, opening: str = OPENING) -> str:
+    """A complete Lua script: the shared definitions, then `opening`, then `body`."""
     return _NAMES + TURNS + _STEPS + opening + body

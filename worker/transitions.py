@@ -2,10 +2,12 @@
 
     queued ⇄ running → succeeded | failed        queued | running → canceled
 
-A job's record is the only truth. RQ's queue holds a ticket with the same id for as long as the job
-waits, but `worker.turns` says which is next. A claim gives its worker a token and a lease; whoever
-no longer holds the token cannot touch the job. A reply can be lost with the connection, so every
-script is safe to repeat. All times come from the clock of Redis.
+A job's record alone decides its state. RQ's queue holds a ticket with the same id while the job
+waits, but `worker.turns` decides which job is next. A claim gives its worker a token and a lease,
+and a worker that has lost the token cannot change the job. A reply can be lost with the connection,
+so every script is safe to repeat. All times come from the clock of Redis.
+
+The comment above a script lists its arguments from ARGV[3] on; `worker.steps` has the first two.
 """
 
 from worker.steps import OPENING, script
@@ -16,7 +18,7 @@ local memory = redis.pcall('INFO', 'memory')
 if type(memory) == 'string' then {OPENING} end
 """
 
-# ARGV: the longest queue, the record as JSON, its request, then the ticket's fields and values.
+# ARGV: the queue's limit, the record as JSON, its request, then the ticket's fields and values.
 SUBMIT = script(
     """
 local record = cjson.decode(ARGV[4])
@@ -73,7 +75,8 @@ if known == ARGV[3] and known ~= '' then redis.call('SET', store_mark, known, 'P
 return known
 """)
 
-# ARGV: a cursor. Returns the next one, and the owners and ids of some jobs.
+# Scans for large finished jobs of format 1. ARGV: a cursor. Returns the next cursor, and the owner
+# and id of each job found.
 LARGE_PLAIN = script("""
 local scan, jobs = redis.call('ZSCAN', P .. 'expiry', ARGV[3], 'COUNT', 200), {}
 for i = 1, #scan[2], 2 do
@@ -83,7 +86,7 @@ end
 return {scan[1], jobs}
 """)
 
-# ARGV: fields and values.
+# ARGV: the fields and values that turn a job of format 1 into one of the current format.
 REPACK = script("if get(id, 'status') and not get(id, 'size') then set(id, unpack(ARGV, 3)) end")
 
 NEXT_UNFILED = script("""
@@ -94,22 +97,23 @@ while true do
 end
 """)
 
-# ARGV: the files.
+# ARGV: the file name of each document that was filed, as JSON.
 NOTE_FILED = script("""
 note_filed(id, ARGV[3])
 redis.call('ZREM', unfiled, id)
 return shown(id)
 """)
 
-# The id is the Redis key of an idempotency key here.
+# In place of a job's id, this takes the Redis key under which an idempotency key is kept.
 LOOK_UP = script("""
 local known = redis.call('GET', id)
 return known and shown(known)
 """)
 
-# The id is an owner here. ARGV: the newest time, how many jobs, about how many bytes, the kind, the
-# status or nothing, and 1 for the documents too. Returns the jobs, and if there are more, the time
-# of the last. Pricing jobs are far the more, so only calibrations have an index.
+# In place of a job's id, this takes an owner. ARGV: the latest creation time, the most jobs, a soft
+# limit on bytes, the kind, the status or nothing, and 1 for the documents too. Returns the jobs
+# and, if there are more, the creation time of the last. Nearly all jobs are pricing jobs, so only
+# calibrations have an index of their own.
 PAGE = script("""
 local jobs, room, kind, status = {}, tonumber(ARGV[5]), ARGV[6], ARGV[7]
 local index = P .. 'jobs:' .. id .. (status == '' and '' or ':' .. status)
@@ -134,7 +138,8 @@ until #found == 0
 return {jobs, false}
 """)
 
-# If the reply is lost, the job merely waits for its turn with an ordinary worker.
+# Gives a quick worker the next job to examine. If the reply is lost, that job merely waits for an
+# ordinary worker.
 EXAMINE = script("""
 id = take_turn('unexamined')
 return id and shown(id, true)
@@ -237,7 +242,7 @@ redis.call('ZREMRANGEBYSCORE', P .. 'workers', 0, whole(now))
 return crashed
 """)
 
-# The id is a worker's name here. ARGV: for how many seconds it vouches that it is alive.
+# In place of a job's id, this takes a worker's name. ARGV: for how many seconds it counts as alive.
 ANNOUNCE = script("redis.call('ZADD', P .. 'workers', whole(now + ARGV[3] * 1e6), id)")
 
 CENSUS = script("""
@@ -246,7 +251,7 @@ local waiting, running = redis.call('LLEN', queue), redis.call('ZCARD', leases)
 return {waiting, running, tostring(longest_wait()), workers, redis.call('HGETALL', counters)}
 """)
 
-# Fails, at the start, on a server that would fail a job halfway.
+# Run at start-up, so that a server that forbids these commands is refused before it has a job.
 PROBE = script("""
 redis.call('ZPOPMIN', P .. 'probe')
 redis.call('LREM', queue, 1, '')

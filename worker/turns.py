@@ -1,17 +1,22 @@
-"""Which waiting job is next: definitions in Lua for `worker.transitions`.
+"""The order in which waiting jobs run, as Lua functions for `worker.transitions`.
 
-Owners take turns, and each gives the first job of its line. There are two lanes, each with its own
-turns. `queued` holds every waiting job, oldest first. `unexamined` holds those that no quick worker
-has looked at yet: first those that seem short, and then the others, newest first, so that a stored
-request is found at once behind a thousand long ones.
+Each owner has a line of jobs. Owners take turns, and a turn takes the first job of that owner's
+line. There are two lanes, each with its own lines and turns:
+
+- `queued` holds every waiting job, oldest first. Ordinary workers take from it.
+- `unexamined` holds the jobs that no quick worker has looked at. Jobs that seem short come first.
+  The others follow newest first, so that a request whose result is stored is found at once, even
+  behind a thousand long jobs.
+
+A lane's bell is a list on which idle workers block.
 """
 
 QUEUED, UNEXAMINED = "queued", "unexamined"
 
 TURNS = """
 local function line(lane, owner) return P .. 'jobs:' .. owner .. ':' .. lane end
--- Owners by the time of their last turn. One stays here while it has no job, or it would be a
--- newcomer with every job that it sends.
+-- Owners by the time of their last turn. An owner without jobs stays listed: otherwise it would go
+-- to the front, as a newcomer, with every job that it sends.
 local function turns(lane) return P .. 'turns:' .. lane end
 local function owners(lane) return redis.call('ZRANGE', turns(lane), 0, -1) end
 
@@ -20,12 +25,12 @@ local function join(lane, id)
     local rank = tonumber(get(id, 'created_at'))
     if lane == 'unexamined' then rank = get(id, 'seems_short') and rank - 2^53 or -rank end
     redis.call('ZADD', line(lane, owner), whole(rank), id)
-    redis.call('ZADD', turns(lane), 'NX', whole(now / 2), owner)  -- ahead of all who have had one
+    redis.call('ZADD', turns(lane), 'NX', whole(now / 2), owner)  -- ahead of all who had a turn
     redis.call('LPUSH', bell, '')  -- wakes one idle worker
     redis.call('PEXPIRE', bell, 1000)
 end
 
--- Once a job has been priced, its waiting copies are short.
+-- Once a job has been priced, waiting jobs with the same request are short: the store has the rows.
 local function reexamine_copies(id)
     local request = get(id, 'request_sha1')
     for _, other in ipairs(redis.call('ZRANGE', line('queued', get(id, 'owner')), 0, 199)) do
@@ -33,7 +38,7 @@ local function reexamine_copies(id)
     end
 end
 
--- Release 1 has put its jobs in RQ's queue, and their owners in no turns.
+-- Brings into the lanes any jobs that release 1 has put only in RQ's queue.
 local function adopt()
     local known = 0
     for _, owner in ipairs(owners('queued')) do

@@ -1,4 +1,4 @@
-"""Start a compute process, on the CPU if `auto` finds a GPU that does not work."""
+"""Start a compute process, and fall back to the CPU if `--device auto` finds a faulty GPU."""
 
 import logging
 import threading
@@ -11,12 +11,12 @@ from worker.connection import StartupError
 
 _log = logging.getLogger(__name__)
 
-_TRIES = 3  # for a process that dies by itself
+_TRIES = 3  # starts of a process that keeps dying by itself, before the worker gives up
 _POLL_SECONDS = 0.25
 
 
 class Warmer:
-    """Remembers the device on which the last process started."""
+    """Starts compute processes. `device` is the one that the latest of them chose."""
 
     def __init__(self, config: WorkerConfig, stopping: threading.Event) -> None:
         self._config = config
@@ -62,6 +62,7 @@ class Warmer:
         return None
 
     def _fall_back(self, cause: str) -> bool:
+        """Switch to the CPU if the GPU was chosen by `auto`; return whether it did."""
         if self._config.device != "auto" or not self.device.startswith("cuda"):
             return False
         _log.warning("the GPU does not work: using the CPU", extra={"cause": cause})
