@@ -1,4 +1,4 @@
-"""A result's rows for a spreadsheet, in which a user's text must never act as a formula."""
+"""Write a result as CSV or as a workbook, in which a user's text never acts as a formula."""
 
 import csv
 import io
@@ -16,10 +16,14 @@ _LEADING = (*_POSITION, "fair_value", "fair_value_stderr", "position_value")
 
 
 def as_csv(result: PriceResult) -> str:
-    """CSV has no types, so a name that begins like a formula gets an apostrophe in front."""
+    """The result's rows as CSV.
+
+    CSV has no types, so an id or an underlying that begins like a formula gets a leading
+    apostrophe.
+    """
     rows, text = result.rows(), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    # A spreadsheet that parts cells at semicolons must not find a cell inside a name.
+    # A spreadsheet that splits cells at semicolons must not find a cell inside a name.
     quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
     writer.writerow(rows[0])
     for row in rows:
@@ -33,7 +37,11 @@ def as_csv(result: PriceResult) -> str:
 
 
 def as_xlsx(result: PriceResult) -> bytes:
-    """A book leads with each position and its value. A row's `warnings` are on their own sheet."""
+    """The result as a workbook, with the sheets `prices`, `totals`, `warnings` and `notes`.
+
+    A sheet with nothing to show is left out. A book's rows begin with the position and its value.
+    The column `warnings` has the codes of a row's warnings, and the sheet `warnings` their texts.
+    """
     import openpyxl  # slow to load
 
     workbook, rows, data = openpyxl.Workbook(), result.rows(), io.BytesIO()
@@ -60,7 +68,7 @@ def as_xlsx(result: PriceResult) -> bytes:
 
 
 def _fill(sheet: Any, rows: Iterable[Iterable[object]]) -> None:
-    """Every string is a cell of text, so that an id such as 007 or =A1 stays as it is."""
+    """Write rows into a worksheet. Strings are typed as text, so that 007 or =A1 stays as it is."""
     for number, values in enumerate(rows, 1):
         for column, value in enumerate(values, 1):
             if isinstance(value, str):

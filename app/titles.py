@@ -33,17 +33,18 @@ _DEFAULTS = {
     "min_maturity": 7 / 365,
     "max_maturity": 2,
 }
-_LISTED = 4  # numbers or dates, above which a list is only counted
+_LISTED = 4  # a longer list of numbers or dates is counted, not spelled out
 
 
 def title_of(request: Fields, text: bytes) -> str:
-    """Of a request to price or to calibrate; `text` is its JSON, as a job holds it."""
+    """The title of a request to price or to calibrate. `text` is its JSON as the job holds it."""
     rest = {name: value for name, value in request.items() if name not in _IN_THE_HEADLINE}
     digest = hashlib.sha256(text).hexdigest()[:6]
     return " · ".join([_headline(request), *_terms(rest), f"#{digest}"])
 
 
 def _headline(request: Fields) -> str:
+    """The model and the contract, or the model and what it is fitted to."""
     model = _MODELS.get(request["model"]["type"], request["model"]["type"])
     names = (each.get("underlying") for each in (request, *(request.get("options") or ())))
     if underlying := next(filter(None, names), None):
@@ -70,6 +71,7 @@ def _strikes(strikes: list[float]) -> Iterator[str]:
 
 
 def _terms(fields: Fields, prefix: str = "") -> Iterator[str]:
+    """A short phrase for each field, nested ones included, that is not at its default."""
     for name, value in fields.items():
         if name in _UNNAMED or value in (None, [], _DEFAULTS.get(name)):
             continue
@@ -91,7 +93,7 @@ def _terms(fields: Fields, prefix: str = "") -> Iterator[str]:
 
 
 def _text(value: float | str) -> str:
-    """A number as it was typed, or if it was computed to six digits."""
+    """A value as text: a short number as it was typed, and a long one to six digits."""
     if isinstance(value, str):
         return _time(value) if value[4:5] == "-" else value
     typed = repr(value).removesuffix(".0")
@@ -99,7 +101,7 @@ def _text(value: float | str) -> str:
 
 
 def _time(time: float | str) -> str:
-    """A date as it is, and years as days where they are whole ones."""
+    """A time as text: a date as given, whole days under a year as days, and otherwise years."""
     if isinstance(time, str):
         return f"{time[:10]} {time[11:16]}{time[16:].removeprefix(':00')}".strip()
     if time < 1 and round(days := 365 * time) and abs(days - round(days)) < 1e-6:

@@ -1,4 +1,8 @@
-"""Who may call: API keys, or without keys, anyone but the web pages of other sites."""
+"""Who may call the API, and which owner a caller is.
+
+If the service has API keys, each key is one owner. Without keys all callers are the owner `public`,
+and only calls from the web pages of other sites are refused.
+"""
 
 import hashlib
 import hmac
@@ -60,7 +64,10 @@ def _digest(key: bytes) -> str:
 
 
 def _refuse_other_sites(request: Request, settings: Settings) -> None:
-    """A browser lets any page post to localhost, and read from it too by rebinding a DNS name."""
+    """Refuse a call that another site's page may have made through the user's browser.
+
+    A browser lets any page post to localhost, and read from it too by rebinding a DNS name.
+    """
     host = request.headers.get("host", "").lower()
     name = re.sub(r":[0-9]*$", "", host).strip("[]")
     if not _cannot_be_rebound(name) and name not in map(str.lower, settings.allowed_hosts):
@@ -79,6 +86,7 @@ def _refuse_other_sites(request: Request, settings: Settings) -> None:
 
 
 def _cannot_be_rebound(name: str) -> bool:
+    """Whether the host is an IP address or a local name, which no outside DNS controls."""
     try:
         ipaddress.ip_address(name)
     except ValueError:

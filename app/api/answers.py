@@ -1,4 +1,8 @@
-"""Answers about jobs. A whole job's JSON is spliced from its state and its stored documents."""
+"""Build the HTTP answers about jobs.
+
+A job's JSON is spliced together from its state and the bytes of its stored request and result, so
+the API does not parse them.
+"""
 
 import asyncio
 import json
@@ -24,17 +28,17 @@ View = Annotated[
     Query(description="A `summary` has a `title`, and leaves out `request` and `result`."),
 ]
 
-_AT_ONCE_BYTES = 2**17  # which take a fraction of a millisecond to unpack
+_AT_ONCE_BYTES = 2**17  # a smaller answer is unpacked inline, in a fraction of a millisecond
 _POLL_AGAIN = {"Retry-After": "1"}
 
-# All readers of large answers share one thread, which rests for so many times as long as it works.
-# On two cores, polls would otherwise wait three times as long. Set by benchmarks.load.
+# One thread unpacks all large answers, and rests `_REST` times as long as it works. On two cores,
+# polls would otherwise wait three times as long. Set by benchmarks.load.
 _REST = 2
 _unpacking = ThreadPoolExecutor(1, "unpacking")
 
 
 async def job_answer(services: Services, record: Record, view: View) -> Response:
-    """With status 200. The record's documents are read if the view needs them."""
+    """A 200 answer with the job. Its request and result are fetched if the view needs them."""
     if view == "summary":
         parts = [(await summary_of(services, record)).model_dump_json().encode()]
     else:
@@ -48,7 +52,10 @@ async def job_answer(services: Services, record: Record, view: View) -> Response
 async def page_answer(
     services: Services, records: list[Record], next_cursor: str | None, view: View
 ) -> Response:
-    """A job whose file is lost is listed with that as its `error`, and does not hide the others."""
+    """A 200 answer with a page of jobs.
+
+    A job whose file is lost is listed with that loss as its `error`, so it does not hide the rest.
+    """
     if view == "summary":
         jobs = [await summary_of(services, record) for record in records]
         page = JobSummaryPage(jobs=jobs, next_cursor=next_cursor)
@@ -66,7 +73,10 @@ async def page_answer(
 
 
 def json_answer(parts: list[bytes], headers: Mapping[str, str] | None = None) -> Response:
-    """Parts may be packed. A large answer is unpacked by a thread, as fast as the client reads."""
+    """An answer whose JSON is the concatenation of `parts`, any of which may be packed.
+
+    A large answer is streamed: a thread unpacks it only as fast as the client reads.
+    """
     size, headers = sum(map(unpacked_size, parts)), NEVER_CACHED | dict(headers or {})
     if size <= _AT_ONCE_BYTES:
         return Response(b"".join(map(unpack, parts)), headers=headers, media_type=JSON)
@@ -75,6 +85,7 @@ def json_answer(parts: list[bytes], headers: Mapping[str, str] | None = None) ->
 
 
 def _spliced(state: JobState, documents: Mapping[str, bytes]) -> list[bytes]:
+    """The parts of a job's JSON: its state, with the request and the result inserted."""
     opening = state.model_dump_json(exclude={"title"}).removesuffix("}") + ',"request":'
     request, result = documents.get("request", b"{}"), documents.get("result", b"null")
     return [opening.encode(), request, b',"result":', result, b"}"]
@@ -94,7 +105,7 @@ def _next_and_rest(pieces: Iterator[bytes]) -> bytes:
 
 
 def _pieces(parts: Iterable[bytes]) -> Iterator[bytes]:
-    """Small ones are joined, or a page of jobs would take a thread's turn for each comma."""
+    """The unpacked parts in pieces. Small ones are joined, to save hand-offs to the thread."""
     gathered, size = [], 0
     for piece in (piece for part in parts for piece in unpacked_pieces(part)):
         gathered.append(piece)

@@ -1,4 +1,4 @@
-"""The HTTP application."""
+"""Assemble the FastAPI application."""
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
@@ -22,7 +22,7 @@ finished. Every error is an `application/problem+json` document.
 
 
 def create_app(services: Services) -> FastAPI:
-    """All routes, the documentation pages and the web page."""
+    """The application, with all API routes, the documentation pages and the web page."""
     app = FastAPIOffline(
         title="roughstop",
         version=__version__,

@@ -1,4 +1,4 @@
-"""Read request bodies, never more of one than its limit."""
+"""Read request bodies, and stop reading as soon as one exceeds its size limit."""
 
 from collections.abc import AsyncIterator
 
@@ -16,7 +16,7 @@ def media_type(request: Request) -> str:
 
 
 async def limited_chunks(request: Request, limit: int) -> AsyncIterator[bytes]:
-    """The body in pieces. One that announces or reaches too great a size is refused at once."""
+    """Yield the body in chunks. Raises a 413 once its declared or actual size exceeds `limit`."""
     detail = f"the body is larger than the limit of {limit / 2**20:g} MiB ({limit:,} bytes)"
     too_large = ApiError(problem(413, "body_too_large", detail))
     if float(request.headers.get("content-length", 0)) > limit:
@@ -33,7 +33,7 @@ async def limited_chunks(request: Request, limit: int) -> AsyncIterator[bytes]:
 
 
 async def json_bytes(request: Request) -> bytes:
-    """A body that is declared to be JSON."""
+    """The whole body, unparsed. Raises a 415 unless its Content-Type is JSON."""
     declared = media_type(request)
     if declared != "application/json" and not declared.endswith("+json"):
         found = f"is {declared}" if declared else "is missing"

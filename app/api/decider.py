@@ -22,17 +22,20 @@ _RESTART_SECONDS = 10
 
 
 class Decider:
-    """Decisions take milliseconds, so one process answers them in turn."""
+    """Starts the decision process and passes it one question at a time.
+
+    A decision takes milliseconds, so one process is enough.
+    """
 
     def __init__(self, config: WorkerConfig) -> None:
         self._config = config
         self._child: Child | None = None
-        self._started = time.monotonic()  # it waits its turn, so that workers are ready sooner
+        self._started = time.monotonic()  # delays the first start, so that workers are ready sooner
         self._in_use = threading.Lock()
         self._turn = anyio.CapacityLimiter(1)
 
     async def decide(self, owner: str, policy_id: str, seen: Message) -> Decision:
-        """Ask the stored policy about a `path` and what was `taken`. Raises `ApiError`."""
+        """The policy's decision for `seen`: a `path`, and a swing's `taken`. Raises `ApiError`."""
         question = {"owner": owner, "policy_id": policy_id, **seen}
         answer = await anyio.to_thread.run_sync(self._ask, question, limiter=self._turn)
         if "error" in answer:
@@ -40,7 +43,7 @@ class Decider:
         return Decision(**answer["decision"])
 
     def keep_warm(self) -> None:
-        """Start the process if it is not running, so that no caller has to wait for that."""
+        """Start the process if it is not running, so that no caller waits for torch to load."""
         due = time.monotonic() - self._started > _RESTART_SECONDS
         if due and self._in_use.acquire(blocking=False):
             try:

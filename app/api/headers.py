@@ -1,11 +1,11 @@
-"""Read the request headers that have a syntax of their own."""
+"""Parse the request headers `Prefer` and `Idempotency-Key`."""
 
 import re
 
 MAX_WAIT_SECONDS = 60
 MAX_KEY_LENGTH = 255
 
-# RFC 7240: commas part preferences, and what follows a semicolon is a parameter of one.
+# RFC 7240: commas separate preferences, and a semicolon introduces a preference's parameter.
 _PREFERENCE = re.compile(r'(?:"(?:[^"\\]|\\.)*"?|[^,"])+')
 _WAIT = re.compile(r"\s*wait\s*(?:=([^;]*))?(?:;.*)?", re.IGNORECASE)
 _SECONDS = re.compile(r"[0-9]+(?:\.[0-9]+)?")

@@ -1,7 +1,7 @@
-"""Hand heavy work on a file to a process of its own, and end that if the client goes away.
+"""Run heavy work on a file in a helper process, which is ended if the client disconnects.
 
-Such work holds the interpreter's lock for seconds and takes several times the file's size in
-memory, and other requests must feel neither.
+Such work holds the GIL for seconds and takes several times the file's size in memory. In the API's
+own process it would hold up every other request.
 """
 
 import anyio
@@ -17,20 +17,23 @@ _NICENESS = 2  # behind the API, and ahead of the jobs
 
 
 class HelperLost(Exception):
-    """It gave no answer; the text says why."""
+    """The helper process gave no answer. The message says why."""
 
 
 async def ask_helper(
     module: str, order: Message, turn: anyio.Lock, request: Request, services: Services
 ) -> Message:
-    """The answer of `python -m module`. With one at a time in each `turn`, memory is bounded."""
+    """Start `python -m module`, send it `order`, and return its one answer.
+
+    The lock `turn` admits one helper at a time, which bounds the memory that helpers take.
+    """
     async with turn:
         if await request.is_disconnected():
             raise ClientDisconnect
         child = await run_in_threadpool(Child, module, services.config)
         try:
             child.lower_priority(_NICENESS)
-            await run_in_threadpool(child.send, order)  # a large one waits for the imports
+            await run_in_threadpool(child.send, order)  # may block while the child imports
             while not services.stopping.is_set():
                 if answer := await run_in_threadpool(child.receive, _POLL_SECONDS):
                     return answer

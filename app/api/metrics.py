@@ -29,7 +29,7 @@ class _CensusCollector(Collector):
         yield Gauge("roughstop_jobs_running", "Jobs that a worker has taken.", census.running)
         yield Gauge("roughstop_workers", "Workers that are alive.", len(census.workers))
         yield Gauge(
-            "roughstop_quick_workers", "Further ones, for short jobs.", len(census.quick_workers)
+            "roughstop_quick_workers", "Live workers for short jobs.", len(census.quick_workers)
         )
         yield Gauge(
             "roughstop_longest_wait_seconds", "The oldest waiting job's age.", census.longest_wait

@@ -1,7 +1,7 @@
 """The parts of the OpenAPI document that FastAPI cannot infer.
 
-Routes read their own bodies, to limit their size and to explain bad JSON, so bodies are described
-here; so are errors, which have a media type of their own.
+Routes read their own bodies, in order to limit the size and to explain bad JSON, so the bodies are
+described here. So are the errors, which have a media type of their own.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ _REFERENCE = "#/components/schemas/{model}"
 _MEANINGS = {
     401: "The API key is missing or unknown.",
     403: "The service has no keys, and the call came from another site's web page.",
-    404: "No such thing, for this key.",
+    404: "It does not exist, or belongs to another API key.",
     409: "The job has not finished.",
     410: "The job's file in the store is missing or damaged.",
     413: "Too large; the answer names the limit.",
@@ -38,7 +38,10 @@ def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def json_body(examples: dict[str, object], *models: type[BaseModel]) -> dict[str, Any]:
-    """The `openapi_extra` of a route that reads one of these; `add_schemas` needs them too."""
+    """The `openapi_extra` of a route whose body is any one of `models`.
+
+    Pass the same models to `add_schemas`, which defines what this refers to.
+    """
     media = {
         "schema": _any_of(*models),
         "examples": {name: {"value": value} for name, value in examples.items()},
@@ -53,7 +56,8 @@ def add_schemas(app: FastAPI, *models: type[BaseModel]) -> None:
     document["components"]["schemas"] = schemas = (
         schema["$defs"] | document["components"]["schemas"]
     )
-    # In Python it stays plain data, so that a client can read the jobs of a newer service.
+    # `Job.request` is typed only here. In Python it is plain data, so that a client can read the
+    # jobs of a newer service.
     job = schemas[Job.__name__]["properties"]
     kinds = _any_of(PriceRequest, CalibrationRequest, HistoryRequest)
     job["request"] = kinds | {"description": job["request"]["description"]}

@@ -76,7 +76,7 @@ def _describe(error: Exception) -> Problem:
         case IdempotencyConflict():
             fault = invalid_request(InvalidRequest.at("", str(error)))
             return fault.model_copy(update={"code": "idempotency_conflict"})
-        case RequestValidationError():  # bodies are not FastAPI's to check, so it is a parameter
+        case RequestValidationError():  # FastAPI checks only parameters, never our bodies
             faults = (f"{f['loc'][0]} parameter {f['loc'][1]}: {f['msg']}" for f in error.errors())
             return invalid_request(InvalidRequest.at("", "; ".join(faults)))
         case RedisFull():

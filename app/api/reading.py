@@ -40,6 +40,7 @@ async def fetch(services: Services, job_id: str, owner: str, *, whole: bool = Fa
 
 
 def found(record: Record | None, services: Services) -> Record:
+    """The record, or a 404 if there is none."""
     if record is None:
         raise not_found(services)
     return record
@@ -52,7 +53,7 @@ def not_found(services: Services) -> ApiError:
 
 
 async def summary_of(services: Services, record: Record) -> JobSummary:
-    """A job of an earlier release gets its title here, once."""
+    """The job's summary. A job that was stored without a title is given one, which is saved."""
     summary = record.summary()
     if summary.title:
         return summary
@@ -73,9 +74,9 @@ def _title(request: bytes) -> str:
 async def completed(
     services: Services, record: Record, names: tuple[str, ...] = DOCUMENTS
 ) -> Record:
-    """A record that was read whole, with those of these documents too that are in the store.
+    """A whole record, with those of the named documents that are in the store loaded into it.
 
-    Raises `DocumentLost`, and `StoreError` while the store is away.
+    Raises `DocumentLost`, or `StoreError` while the store is unreachable.
     """
     documents = dict(record.documents)
     for name in record.files.keys() & names:
@@ -93,4 +94,5 @@ async def completed(
 
 
 def _with_later_fields(result: bytes) -> bytes:
+    """A result of release 1, with the defaults of the fields that were added since."""
     return PriceResult.model_validate_json(unpack(result)).model_dump_json().encode()

@@ -1,4 +1,4 @@
-"""What the routes work with: the queue, the store, and the helpers that live beside the API."""
+"""The objects that all routes share: the queue, the store and the helper processes."""
 
 import contextlib
 import logging
@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 class Services:
-    """One per API process."""
+    """The connections and background threads of one API process."""
 
     def __init__(self, settings: Settings, config: WorkerConfig, stopping: threading.Event) -> None:
         self.settings = settings
@@ -44,13 +44,13 @@ class Services:
         self._redis_threads = anyio.CapacityLimiter(16)
 
     async def ask_redis(self, call: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """Run a call to the queue on threads of its own, where a slow store cannot hold it up."""
+        """Call a method of the queue on dedicated threads, which a slow store cannot hold up."""
         work = partial(call, *args, **kwargs)
         return await anyio.to_thread.run_sync(work, limiter=self._redis_threads)
 
     @contextlib.asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
-        """The application's lifespan."""
+        """The application's lifespan: start the background threads, and stop them at the end."""
         self.waiters.start()
         threading.Thread(target=self._maintain, daemon=True).start()
         archivist = Archivist(self.jobs, self.job_files, self.settings.retention_seconds)

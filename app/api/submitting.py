@@ -38,7 +38,7 @@ Alike = Callable[[dict[str, Any]], bool]
 
 async def _wait(
     request: Request,
-    prefer: Annotated[  # for the OpenAPI document: it would hold only the first line
+    prefer: Annotated[  # only for the OpenAPI document: it misses further `Prefer` lines
         str | None,
         Header(description=f"`wait=N` waits for the job's end, {MAX_WAIT_SECONDS} s at most."),
     ] = None,
@@ -58,7 +58,11 @@ IdempotencyKey = Annotated[
 
 
 class Checked(NamedTuple):
-    """`alike` says whether an earlier job's request was the same, under other defaults."""
+    """A request that has passed its checks.
+
+    `alike` tells whether an earlier job's request is this same one, filled in with the defaults of
+    an earlier release.
+    """
 
     order: Order
     alike: Alike | None = None
@@ -66,7 +70,10 @@ class Checked(NamedTuple):
 
 @dataclass(frozen=True)
 class Submission:
-    """One call that is to queue a job."""
+    """One HTTP request to queue a job.
+
+    `seconds` is how long the caller prefers to wait, and `header` its `Idempotency-Key` as sent.
+    """
 
     request: Request
     owner: str
@@ -94,6 +101,7 @@ class Submission:
         return response
 
     async def _accept(self, kind: JobKind, check: Callable[[bytes], Checked]) -> Record:
+        """Queue a new job, or return the job that this idempotency key already has."""
         services, header = self.services, self.header
         key = header and unquoted(header)
         if key is not None and not 1 <= len(key) <= MAX_KEY_LENGTH:
@@ -129,7 +137,7 @@ class Submission:
                 body=body,
             )
         except IdempotencyConflict:
-            # And when an upgrade has changed the default settings.
+            # A repeat also gets its job when an upgrade has changed the default settings.
             if job := await repeated(key, alike):
                 return job
             raise

@@ -1,4 +1,4 @@
-"""Uploaded files: each waits on disk, and a large one is read by a process of its own."""
+"""Receive an upload into a temporary file, and read it in a thread or in a helper process."""
 
 import tempfile
 from collections.abc import Callable
@@ -19,7 +19,11 @@ from worker.problems import problem
 
 
 class Reader(NamedTuple):
-    """`module` is run as a process; `here` does the same for a file of `small_bytes` at most."""
+    """How one kind of upload is read.
+
+    A file of up to `small_bytes` is read by the function `here`, in the API's process. A larger
+    file, or any workbook, is read by `python -m module`. A file over `max_bytes` is refused.
+    """
 
     module: str
     here: Callable[[Message], Message]
@@ -39,7 +43,10 @@ def file_body(description: str, example: str) -> dict[str, Any]:
 async def read_upload(
     request: Request, services: Services, reader: Reader, order: Message
 ) -> Message:
-    """The reader's answer to the order and the body's `file`, unless that is an `error`."""
+    """Save the body to a file, and return the reader's answer to `order` with that `file` added.
+
+    An `error` from the reader is raised as an `ApiError`.
+    """
     if media_type(request).startswith("multipart/"):
         detail = "send the file as the raw body, not as a form: curl --data-binary @FILE"
         raise ApiError(problem(415, "unsupported_media_type", detail))

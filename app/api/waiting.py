@@ -34,7 +34,7 @@ class Waiters:
     async def wait(
         self, job: Record, seconds: float, fetch: Callable[[], Awaitable[Record]]
     ) -> Record:
-        """The job once it has finished, the time is up, or the service is stopping."""
+        """The job's latest record, once it has finished, the time is up or the service stops."""
         if job.finished or not seconds:
             return job
         deadline = time.monotonic() + seconds

@@ -14,6 +14,7 @@ FitFormat = Literal["table", "json", "market", "csv"]
 
 
 def _held(name: str) -> Any:
+    """The flag that holds a model's parameter fixed."""
     return option(f"--{name}", "X", f"Hold {name} at this value.")
 
 
@@ -30,25 +31,34 @@ def calibrate(
         option(
             "--model",
             "NAME",
-            "For a chain rough_bergomi (the default) or rough_heston; else rough_electricity.",
+            "rough_bergomi (the default) or rough_heston for a chain; rough_electricity for a "
+            "history.",
         ),
     ] = None,
     exercise: Annotated[
-        str | None, option("--exercise", "american|european", "Required for a chain.")
+        str | None,
+        option(
+            "--exercise", "american|european", "The quoted options' exercise. Required for a chain."
+        ),
     ] = None,
-    spot: Annotated[float | None, option("--spot", "X", "In place of the file's.")] = None,
+    spot: Annotated[
+        float | None, option("--spot", "X", "The spot, in place of the file's.")
+    ] = None,
     valuation_date: Annotated[
-        str | None, option("--valuation-date", "DATE", "Or date-time; in place of the file's.")
+        str | None,
+        option("--valuation-date", "DATE", "A date or date-time, in place of the file's."),
     ] = None,
     timezone: Annotated[
         str | None, option("--timezone", "ZONE", "Where bare dates close, as America/New_York.")
     ] = None,
     underlying: Annotated[
-        str | None, option("--underlying", "NAME", "If the file does not say.")
+        str | None, option("--underlying", "NAME", "The underlying, if the file does not name it.")
     ] = None,
-    rate: Annotated[float | None, option("--rate", "X", "In place of the implied one.")] = None,
+    rate: Annotated[
+        float | None, option("--rate", "X", "The interest rate, in place of the implied one.")
+    ] = None,
     dividend_yield: Annotated[
-        float | None, option("--dividend-yield", "X", "In place of the implied one.")
+        float | None, option("--dividend-yield", "X", "The yield, in place of the implied one.")
     ] = None,
     dividends: Annotated[
         list[str] | None,
@@ -67,50 +77,62 @@ def calibrate(
         option("--given", "FILE", "Further fields of the request as JSON, or forward quotes."),
     ] = None,
     min_maturity: Annotated[
-        str | None, option("--min-maturity", "YEARS|DATE", "By default a week.")
+        str | None,
+        option("--min-maturity", "YEARS|DATE", "The first expiry to fit; by default a week."),
     ] = None,
     max_maturity: Annotated[
-        str | None, option("--max-maturity", "YEARS|DATE", "By default two years.")
+        str | None,
+        option("--max-maturity", "YEARS|DATE", "The last expiry to fit; by default two years."),
     ] = None,
-    min_delta: Annotated[float | None, option("--min-delta", "X", "By default 0.05.")] = None,
+    min_delta: Annotated[
+        float | None,
+        option("--min-delta", "X", "The least delta of a quote to fit; by default 0.05."),
+    ] = None,
     weighting: Annotated[
-        str | None, option("--weighting", "expiry|quote|spread", "By default expiry.")
+        str | None,
+        option("--weighting", "expiry|quote|spread", "How quotes are weighted; by default expiry."),
     ] = None,
-    seed: Annotated[int | None, option("--seed", "N", "Of the simulations.")] = None,
+    seed: Annotated[
+        int | None, option("--seed", "N", "The random seed of the simulations.")
+    ] = None,
     payoff: Annotated[
-        Literal["put", "call"] | None, option("--payoff", "put|call", "If the file does not say.")
+        Literal["put", "call"] | None,
+        option("--payoff", "put|call", "The payoff, if the file does not say."),
     ] = None,
     maturity: Annotated[
         str | None, option("--maturity", "DATE", "The expiry, if the file does not say.")
     ] = None,
     volatilities: Annotated[
-        bool | None, option("--volatilities/--prices", None, "What its bids and asks are.")
+        bool | None, option("--volatilities/--prices", None, "What the chain's bids and asks are.")
     ] = None,
     period: Annotated[
         Literal["day", "hour"] | None,
         option("--period", "day|hour", "What a history is averaged to."),
     ] = None,
     column: Annotated[
-        str | None, option("--column", "NAME|N", "Of its prices, if it has several.")
+        str | None,
+        option("--column", "NAME|N", "The history's column of prices, if it has several."),
     ] = None,
     time_column: Annotated[
-        str | None, option("--time-column", "NAME|N", "Of its times, if it has several.")
+        str | None,
+        option("--time-column", "NAME|N", "The history's column of times, if it has several."),
     ] = None,
     where: Annotated[
-        str | None, option("--where", "COLUMN:VALUE", "The rows of one series, if it has several.")
+        str | None,
+        option("--where", "COLUMN:VALUE", "Keep one series of a history that has several."),
     ] = None,
     day_first: Annotated[
-        bool | None, option("--day-first/--month-first", None, "How its dates are written.")
+        bool | None, option("--day-first/--month-first", None, "How the file's dates are written.")
     ] = None,
     decimal: Annotated[
-        Literal[".", ","] | None, option("--decimal", ".|,", "Its decimal mark.")
+        Literal[".", ","] | None, option("--decimal", ".|,", "The file's decimal mark.")
     ] = None,
     form: Annotated[
         FitFormat | None,
         option(
             "--format",
             "table|json|market|csv",
-            "A table on a terminal, and else json. csv lists the quotes, or the variogram.",
+            "By default table on a terminal, else json. csv lists the quotes or the variogram.",
             case_sensitive=False,
         ),
     ] = None,

@@ -1,4 +1,4 @@
-"""Columns of text, set as a table."""
+"""Lay out columns of text as a table for the terminal."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,7 +6,7 @@ Columns = Mapping[str, Sequence[str]]
 
 
 def table(columns: Columns) -> str:
-    """Without its empty columns."""
+    """The columns side by side under their titles. A column with no text is left out."""
     shown = [_column(title, cells) for title, cells in columns.items() if "".join(cells).strip()]
     return "".join("  ".join(line).rstrip() + "\n" for line in zip(*shown, strict=True))
 

@@ -1,4 +1,4 @@
-"""How many digits a number deserves. The web page follows the same rules (digits.js)."""
+"""Round estimates for display. The web page follows the same rules (digits.js)."""
 
 import math
 
@@ -27,7 +27,10 @@ def format_like(number: float, estimate: Estimate) -> str:
 
 
 def _decimals_of(estimate: Estimate) -> int:
-    """Down to the standard error's second digit; a value without one has six significant digits."""
+    """The decimals to show: down to the standard error's second significant digit.
+
+    That is cut to seven significant digits of the value. An exact value shows six.
+    """
     value, stderr = estimate.value, estimate.stderr
     if stderr == 0:
         return 0 if value == 0 else _decimals_for(value, _EXACT_DIGITS)
@@ -41,6 +44,7 @@ def _decimals_for(number: float, digits: int) -> int:
 
 
 def _exponent(number: float, digits: int) -> int:
+    """The number's power of ten, once it is rounded to `digits` significant digits."""
     return int(f"{number:.{digits - 1}e}".partition("e")[2])
 
 

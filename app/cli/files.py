@@ -1,4 +1,4 @@
-"""The commands' input and output."""
+"""Read the commands' input files, and write their output and messages."""
 
 import sys
 from pathlib import Path
@@ -9,6 +9,7 @@ from roughstop.schema.jsonio import decode_json
 
 
 def read(name: str) -> bytes:
+    """The bytes of a file, or of standard input if the name is "-"."""
     try:
         return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
     except OSError as error:
@@ -16,7 +17,7 @@ def read(name: str) -> bytes:
 
 
 def json_object(data: bytes, name: str) -> dict[str, Any]:
-    """A fault in its syntax names the file, since a command may have several."""
+    """Parse a JSON object. A syntax error names the file, since a command may read several."""
     try:
         found = decode_json(data)
     except InvalidRequest as refusal:
@@ -27,13 +28,13 @@ def json_object(data: bytes, name: str) -> dict[str, Any]:
 
 
 def tell(kind: str, text: str) -> None:
-    """A note or a warning, on standard error. It may quote a file, and so is kept to one line."""
+    """Print a note or a warning to standard error, on one line even if it quotes a file."""
     shown = "".join(each if each.isprintable() else " " for each in text)
     print(f"{kind}: {shown}", file=sys.stderr)
 
 
 def write(output: str | bytes) -> None:
-    """Files are UTF-8 whatever the locale, since an id may hold any letter."""
+    """Write to standard output: UTF-8 unless it is a terminal, as an id may hold any letter."""
     sys.stdout.flush()
     if isinstance(output, str):
         output = output.encode(sys.stdout.encoding if sys.stdout.isatty() else "utf-8", "replace")

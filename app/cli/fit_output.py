@@ -26,7 +26,7 @@ _DAYS, _MONTHS = list(calendar.day_abbr), list(calendar.month_abbr)[1:]
 
 
 def render(result: CalibrationResult, form: str) -> str:
-    """Only the table rounds. Its last line sums up the fit."""
+    """The result in the given format. Only the table rounds, and its last line sums up the fit."""
     if form == "json":
         return result.model_dump_json(indent=1) + "\n"
     if form == "market":
@@ -56,6 +56,7 @@ def _as_csv(kind: type[BaseModel], rows: Iterable[BaseModel]) -> str:
 
 
 def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
+    """The tables of a fit to a price history: parameters, seasonal means and variogram."""
     numbers = {name: value for name, value in model.items() if isinstance(value, int | float)}
     numbers |= {f"spikes.{name}": value for name, value in model.get("spikes", {}).items()}
     estimates = {
@@ -91,6 +92,7 @@ def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
 
 
 def _chain(fit: QuoteFit, model: dict[str, Any], quotes: int) -> str:
+    """The tables of a fit to an option chain: parameters, and the errors at each expiry."""
     numbers = {name: value for name, value in model.items() if isinstance(value, int | float)}
     parameters = {
         model["type"]: list(numbers),

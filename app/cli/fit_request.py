@@ -1,4 +1,7 @@
-"""From the file and the flags of `roughstop calibrate` to its request, and from faults to flags."""
+"""Build the request of `roughstop calibrate` from its file and flags.
+
+Faults in the request are reworded to name the flag or the file that the user must change.
+"""
 
 import contextlib
 import re
@@ -14,7 +17,7 @@ from roughstop.schema.history import History
 from roughstop.schema.names import names_differ
 from roughstop.schema.quotes import Chain
 
-_JSON = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # after any mark of its encoding
+_JSON = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # a brace, after any byte-order mark
 _FLAGGED = re.compile(
     r"/(?:model/)?(type|spot|dividend_yield|dividends|hurst|eta|rho|sigma|kappa|exercise|rate|seed"
     r"|valuation_date|min_maturity|max_maturity|min_delta|weighting|alpha|lambda|sinh_scale"
@@ -26,7 +29,7 @@ _RENAMED = {"type": "model", "dividends": "dividend"}
 
 
 def time_of(text: str | None) -> float | str | None:
-    """Years if it is a number; the request checks the rest."""
+    """A number of years if the text is a number; otherwise the text, to be checked as a date."""
     try:
         return None if text is None else float(text)
     except ValueError:
@@ -34,6 +37,7 @@ def time_of(text: str | None) -> float | str | None:
 
 
 def dividends_of(flags: list[str]) -> list[dict[str, Any]]:
+    """The dividends that the values of `--dividend` give, each as DATE:AMOUNT."""
     found = []
     for each in ",".join(flags).split(","):
         parts = re.fullmatch(r"(.+)[:=]\s*(\d*\.?\d+)", each.strip())
@@ -50,7 +54,11 @@ def request_of(
     given: str | None,
     flags: dict[str, Any],
 ) -> dict[str, Any]:
-    """Flags win over what is in the `given` file, and that over the file."""
+    """The calibration request for the file `name`, whose bytes are `data`.
+
+    `reading` holds the options of the file's reader. Fields from `flags` override those of the file
+    `given`, which override those of the main file.
+    """
     if _JSON.match(data):
         from_file = json_object(data, name)
         if "skipped" in from_file:  # as POST /quotes or POST /history answers
@@ -77,6 +85,7 @@ def request_of(
 
 
 def _given(name: str) -> dict[str, Any]:
+    """The fields that the file of `--given` adds: a JSON object, or a table of forward quotes."""
     if _JSON.match(data := read(name)):
         return json_object(data, name)
     add_forwards(fields := dict[str, Any](), name, data)
@@ -86,7 +95,7 @@ def _given(name: str) -> dict[str, Any]:
 def _read(
     name: str, data: bytes, reading: dict[str, Any], flags: dict[str, Any]
 ) -> Chain | History:
-    """The model says which it is, or else the file's headings."""
+    """Read the file as a chain or a history, as `--model` implies or else its headings do."""
     model = (flags["model"]["type"] or "").strip().lower()
     unnamed = not (model or flags["exercise"] or is_chain(data)) and is_history(data)
     history = model == "rough_electricity" or unnamed
@@ -101,6 +110,7 @@ def _read(
 
 @contextlib.contextmanager
 def naming_flags(name: str) -> Iterator[None]:
+    """Reword an `InvalidRequest` from the block, so that it names flags and the file `name`."""
     try:
         yield
     except InvalidRequest as refusal:
@@ -122,6 +132,7 @@ def _named(name: str, fault: FieldError) -> FieldError:
 
 
 def _parts_of(found: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a calibration request that a chain or a history supplies."""
     if "history" in found:
         return {"history": found["history"], "warnings": found.get("warnings")}
     parts = {
@@ -135,7 +146,7 @@ def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _missing(request: dict[str, Any]) -> Iterator[FieldError]:
-    """All at once, so that one more try is enough."""
+    """Every required field that a chain's request lacks, so that one more try is enough."""
     if "exercise" not in request:
         yield FieldError(
             "/exercise", "is required: american for most shares and funds, european for indexes"

@@ -1,4 +1,4 @@
-"""Flags, each of which has an environment variable."""
+"""Declare a command's flags, each with its ROUGHSTOP_* environment variable."""
 
 from typing import Any
 

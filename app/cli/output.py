@@ -12,13 +12,16 @@ from roughstop.schema.result import GREEKS, CurveDelta, Estimate, PriceResult, P
 
 Format = Literal["table", "json", "csv", "xlsx"]
 
-_MANY_POINTS = 40
+_MANY_POINTS = 40  # with more curve deltas than this, those that are zero are left out
 
 
 def render(
     result: PriceResult, form: Format, request: Mapping[str, Any] | None = None
 ) -> str | bytes:
-    """What to print. Only the table rounds, and has dates for years if the request has any."""
+    """The result in the given format.
+
+    Only the table rounds. It shows dates in place of years if `request` has a valuation date.
+    """
     if form == "json":
         return result.model_dump_json(indent=2) + "\n"
     if form != "table":
@@ -49,6 +52,7 @@ def _names(rows: Sequence[PriceRow]) -> Columns:
 
 
 def _totals(totals: Totals) -> list[Columns]:
+    """A book's total value and Greeks, as a list of one table or none."""
     figures = {name: getattr(totals.greeks, name, None) for name in GREEKS}
     known = {k: each for k, each in ({"fair value": totals.fair_value} | figures).items() if each}
     curve = (totals.greeks and totals.greeks.curve) or []
@@ -57,6 +61,7 @@ def _totals(totals: Totals) -> list[Columns]:
 
 
 def _prices(rows: Sequence[PriceRow]) -> Columns:
+    """The main table, with a line for each row of the result."""
     multiplied = any(row.multiplier != 1 for row in rows)
     swing = rows[0].expected_volumes is not None
     volatilities = [row.implied_volatility for row in rows]
@@ -100,6 +105,7 @@ def _greeks(rows: Sequence[PriceRow]) -> Columns:
 
 
 def _curve_deltas(rows: Sequence[PriceRow]) -> Columns:
+    """The delta for each forward quote or point of the forward curve."""
     points = [(row, each) for row in rows if row.greeks for each in row.greeks.curve or []]
     if len(points) > _MANY_POINTS:  # a daily curve mostly lies outside the contract
         points = [(row, each) for row, each in points if each.value or each.stderr]
@@ -121,6 +127,7 @@ def _plain(numbers: Iterable[float | None]) -> list[str]:
 
 
 def _estimates(estimates: Iterable[Estimate | None]) -> list[str]:
+    """Cells of the form "value ± stderr", aligned on their decimal points."""
     values, errors = zip(*(format_estimate(e) if e else ("", "") for e in estimates), strict=True)
     cells = zip(align(values), align(errors), strict=True)
     return [f"{value} {'±' if error.strip() else ' '} {error}".rstrip() for value, error in cells]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PathFile:
-    """Its contents, and the options of `read_path_set` that the user gave."""
+    """A file of paths: its name, its bytes, and the user's options for `read_path_set`."""
 
     name: str
     data: bytes
@@ -31,7 +31,7 @@ class PathFile:
         return found
 
     def upload(self, client: "Client") -> str:
-        """The id of these paths on the service."""
+        """Upload the paths to a service, and return their id there."""
         with self._naming_flags():
             found = client.upload_paths(self.data, **self._options())
         self._tell(found.notes)

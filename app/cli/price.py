@@ -14,10 +14,10 @@ from app.cli.path_file import PathFile
 from app.cli.price_request import (
     check_paths,
     contract_of,
-    name_it,
     naming_flags,
     overlaid,
     read_request,
+    set_underlying,
 )
 from app.cli.progress import Report, progress_bar
 from app.settings import load_settings
@@ -41,19 +41,26 @@ def price(
     api_key: Annotated[str | None, option("--api-key", "KEY", "The service's key.")] = None,
     form: Annotated[
         Format,
-        option("--format", "table|json|csv|xlsx", "Only a table rounds.", case_sensitive=False),
+        option(
+            "--format",
+            "table|json|csv|xlsx",
+            "The output's format. Only the table rounds.",
+            case_sensitive=False,
+        ),
     ] = "table",
     options: Annotated[
         str | None, option("--options", "FILE", "A book as CSV or .xlsx, in place of strikes.")
     ] = None,
     underlying: Annotated[
-        str | None, option("--underlying", "NAME", "The one name of that book to price.")
+        str | None,
+        option("--underlying", "NAME", "Price only the book's options on this underlying."),
     ] = None,
     forwards: Annotated[
         str | None, option("--forwards", "FILE", "Forward quotes, in place of FILE's curve.")
     ] = None,
     column: Annotated[
-        str | None, option("--column", "NAME|N", "Of their prices, if there are several.")
+        str | None,
+        option("--column", "NAME|N", "The forward quotes' column of prices, if there are several."),
     ] = None,
     timezone: Annotated[
         str | None, option("--timezone", "ZONE", "Where bare dates close, as Europe/Berlin.")
@@ -63,7 +70,8 @@ def price(
     ] = None,
     call: Annotated[bool | None, option("--call/--put", None, "In place of FILE's payoff.")] = None,
     strikes: Annotated[
-        list[float] | None, option("--strike", "X", "In place of FILE's. It may be repeated.")
+        list[float] | None,
+        option("--strike", "X", "A strike, in place of FILE's. It may be repeated."),
     ] = None,
     delivery: Annotated[
         str | None, option("--delivery", "FIRST:LAST", "Exercise on each day between two dates.")
@@ -72,17 +80,22 @@ def price(
         bool, option("--hourly/--daily", None, "Whether --delivery names every hour of its days.")
     ] = False,
     per_date: Annotated[
-        str | None, option("--per-date", "LEAST:MOST", "A swing's volume on one date.")
+        str | None,
+        option("--per-date", "LEAST:MOST", "A swing's limits on the volume of one date."),
     ] = None,
-    total: Annotated[str | None, option("--total", "LEAST:MOST", "And over all dates.")] = None,
+    total: Annotated[
+        str | None, option("--total", "LEAST:MOST", "A swing's limits on its total volume.")
+    ] = None,
     min_gap: Annotated[
-        int | None, option("--min-gap", "N", "Exercise dates from one of its takes to the next.")
+        int | None,
+        option("--min-gap", "N", "The least distance between a swing's nominations, in dates."),
     ] = None,
     greeks: Annotated[
-        bool | None, option("--greeks/--no-greeks", None, "In place of FILE's.")
+        bool | None,
+        option("--greeks/--no-greeks", None, "Whether to compute Greeks, whatever FILE says."),
     ] = None,
     accuracy: Annotated[
-        str | None, option("--accuracy", "fast|standard|high", "In place of FILE's.")
+        str | None, option("--accuracy", "fast|standard|high", "The accuracy, in place of FILE's.")
     ] = None,
     day_first: Annotated[
         bool | None,
@@ -93,21 +106,30 @@ def price(
         option("--paths", "FILE", "CSV, .xlsx or .npy sample paths, for the paths model."),
     ] = None,
     transpose: Annotated[
-        bool, option("--transpose/--no-transpose", None, "Each column of that file is a path.")
+        bool, option("--transpose/--no-transpose", None, "Each column of --paths is a path.")
     ] = False,
     header: Annotated[
-        bool | None, option("--header/--no-header", None, "Whether its first row is labels.")
+        bool | None, option("--header/--no-header", None, "Whether --paths has a header row.")
     ] = None,
     index: Annotated[
-        bool | None, option("--index/--no-index", None, "Whether its first column is labels.")
+        bool | None,
+        option("--index/--no-index", None, "Whether --paths starts with a column of labels."),
     ] = None,
     channels: Annotated[
-        int | None, option("--channels", "K", "How many prices each of its paths has.")
+        int | None,
+        option("--channels", "K", "How many prices --paths has at each point of a path."),
     ] = None,
     times: Annotated[
-        str | None, option("--times", "T0,T1,…|true|false", "Its times, or whether it has them.")
+        str | None,
+        option(
+            "--times",
+            "T0,T1,…|true|false",
+            "The times of --paths, or whether its labels are times.",
+        ),
     ] = None,
-    sheet: Annotated[str | None, option("--sheet", "NAME", "The one sheet of it to read.")] = None,
+    sheet: Annotated[
+        str | None, option("--sheet", "NAME", "The only worksheet of --paths to read.")
+    ] = None,
     decimal: Annotated[
         Literal[".", ","] | None, option("--decimal", ".|,", "The decimal mark of the files.")
     ] = None,
@@ -146,7 +168,7 @@ def price(
     zone = request.get("timezone")
     terms = contract_of(call, strikes, delivery, per_date, total, min_gap, hourly, zone)
     request = overlaid(request, terms)
-    name_it(request, underlying)
+    set_underlying(request, underlying)
     check_paths(request, has_paths=paths is not None, remote=url is not None)
     path_file = None if paths is None else PathFile(paths, read(paths), layout)
     book, reading = None, {"decimal": decimal, "day_first": day_first}
@@ -178,7 +200,10 @@ def price(
 
 
 def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | None") -> str:
-    """The options of a book that a warning is about, by their rows in the file if there is one."""
+    """A prefix that names a warning's options, by their rows in the file if there is one.
+
+    It is empty unless the warning is about some, but not all, options of a book.
+    """
     from roughstop.files.report import named_rows
 
     if (

@@ -1,4 +1,4 @@
-"""From the files and the flags of `roughstop price` to its request."""
+"""Build the request of `roughstop price` from its files and flags."""
 
 import contextlib
 import re
@@ -16,11 +16,14 @@ from roughstop.schema.names import TimeZone, names_differ
 _MOST_DAYS = 36_500
 _END = r"(\d{4}[-W\d]{3,6})(?:[T ](\d\d)(?::00){0,2})?"
 _DELIVERY = re.compile(rf"{_END}[:/]{_END}")
-_EXERCISE = {"exercise", "exercise_dates"}  # each takes the place of the other
+_EXERCISE = {"exercise", "exercise_dates"}  # giving either field removes the other
 
 
 def read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict[str, Any]:
-    """Flags win over the contract, and that over the file; objects are merged field by field."""
+    """The request in the file `name`, overlaid by the file `contract` and then by `flags`.
+
+    The file may also be the output of `roughstop calibrate`, whose market is then used.
+    """
     request = json_object(read(name), name)
     if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
         request = {"exercise": request.get("exercise")} | request["market"]
@@ -30,7 +33,7 @@ def read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict
 
 
 def overlaid(request: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
-    """The layer's fields win, and an object is merged with the request's."""
+    """The request with the layer's fields in place of its own. Objects merge field by field."""
     replaced = _EXERCISE if layer.keys() & _EXERCISE else set()
     request = {field: value for field, value in request.items() if field not in replaced}
     for field, value in layer.items():
@@ -40,6 +43,7 @@ def overlaid(request: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_paths(request: dict[str, Any], *, has_paths: bool, remote: bool) -> None:
+    """Refuse `--paths` without the paths model, and the paths model without any paths."""
     model = request.get("model")
     model = model if isinstance(model, dict) else {}
     needs_paths = str(model.get("type")).strip().lower() == "paths"
@@ -59,7 +63,7 @@ def contract_of(
     hourly: bool = False,
     timezone: object = None,
 ) -> dict[str, Any]:
-    """Only the fields that some flag gives."""
+    """The request's fields that the contract's flags give. An absent flag gives no field."""
     swing = {"per_date": _ends("--per-date", per_date), "total": _ends("--total", total)}
     limits = {
         name: each for name, each in (swing | {"min_gap": min_gap}).items() if each is not None
@@ -75,7 +79,7 @@ def contract_of(
 
 @contextlib.contextmanager
 def naming_flags(terms: dict[str, Any]) -> Iterator[None]:
-    """A fault in a swing's limit that one of `contract_of`'s flags gave names that flag."""
+    """Reword a fault in a swing's limit to name its flag, if `terms` has it from a flag."""
     try:
         yield
     except InvalidRequest as refusal:
@@ -91,6 +95,7 @@ def naming_flags(terms: dict[str, Any]) -> Iterator[None]:
 
 
 def _ends(flag: str, text: str | None) -> list[float] | None:
+    """The two numbers of LEAST:MOST."""
     try:
         ends = None if text is None else [float(each) for each in text.split(":")]
     except ValueError:
@@ -101,7 +106,10 @@ def _ends(flag: str, text: str | None) -> list[float] | None:
 
 
 def _delivery(text: str | None, hourly: bool, timezone: object) -> dict[str, Any]:
-    """Each day from the first to the last, or each hour. An end with an hour implies the latter."""
+    """The `exercise` and `maturity` that `--delivery FIRST:LAST` stands for.
+
+    The exercise dates are each day of the range, or each hour if `hourly` or if an end has an hour.
+    """
     if text is None:
         if hourly:
             raise InvalidRequest.at("--hourly", "is for --delivery, and there is none")
@@ -128,7 +136,10 @@ def _delivery(text: str | None, hourly: bool, timezone: object) -> dict[str, Any
 
 
 def _hours(first: datetime, last: datetime, timezone: object) -> list[str]:
-    """In a time zone they carry their offsets, since a day there may have 23 or 25 of them."""
+    """Each hour from `first` to `last`, as ISO text.
+
+    In a time zone the hours carry their offsets, since a day there may have 23 or 25 of them.
+    """
     try:
         zone = ZoneInfo(TypeAdapter(TimeZone).validate_python(timezone))
     except ValidationError:
@@ -138,8 +149,8 @@ def _hours(first: datetime, last: datetime, timezone: object) -> list[str]:
     return [(h.astimezone(zone) if zone else h.replace(tzinfo=None)).isoformat() for h in hours]
 
 
-def name_it(request: dict[str, Any], underlying: str | None) -> None:
-    """`--underlying` picks from the book. It cannot make a market that of another name."""
+def set_underlying(request: dict[str, Any], underlying: str | None) -> None:
+    """Set the request's underlying from `--underlying`. Refuses one that is not the market's."""
     own = request.get("underlying")
     if underlying and names_differ(own, underlying):
         raise InvalidRequest.at("--underlying", f"is {underlying}, but the market is that of {own}")

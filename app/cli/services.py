@@ -42,6 +42,7 @@ def _with_flags(names: Iterable[str]) -> Callable[[_Command], _Command]:
 
 
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+    """The option for one field of `Settings`, as a parameter that typer understands."""
     # Values stay text and absent flags None: `Settings` alone parses, and reads the environment.
     default = field.get_default(call_default_factory=True)
     shown = "" if default in (None, []) or default is False else f"; default: {default}"

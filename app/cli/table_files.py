@@ -1,4 +1,4 @@
-"""The book that `--options` names, and the quotes of `--forwards`."""
+"""Read the book of `--options` and the quotes of `--forwards` into a request."""
 
 import contextlib
 import re
@@ -12,7 +12,7 @@ from roughstop.files.forwards import read_forwards
 from roughstop.schema.names import name_key
 from roughstop.schema.reading import Reading
 
-_NAMED = 10
+_NAMED = 10  # the most underlyings that a message lists
 _ADVICE = {
     "Set day_first to true or false": "Say which, with --day-first or --month-first",
     "set volatilities to true": "add --volatilities",
@@ -26,14 +26,17 @@ _ADVICE = {
 
 
 def in_flags(detail: str) -> str:
-    """A reader's advice, with flags for its options."""
+    """A reader's message, with the names of its options replaced by the command's flags."""
     for advice, flag in _ADVICE.items():
         detail = detail.replace(advice, flag)
     return detail
 
 
 def pass_on(name: str, found: Reading, request: dict[str, Any]) -> None:
-    """Its warnings go into the request, and so onto the result. The rest is told at once."""
+    """Report what a reader had to say about the file `name`.
+
+    Its warnings go into the request, and so reach the result. Notes and skipped rows are printed.
+    """
     warnings = [each.model_dump() for each in found.warnings]
     if warnings and isinstance(given := request.get("warnings") or [], list):
         request["warnings"] = given + warnings
@@ -46,6 +49,7 @@ def pass_on(name: str, found: Reading, request: dict[str, Any]) -> None:
 
 
 def add_forwards(request: dict[str, Any], name: str, data: bytes, **reading: Any) -> None:
+    """Read a file of forward quotes into the request's model."""
     with _naming(name):
         found = read_forwards(data, **reading)
     if isinstance(model := request.setdefault("model", {}), dict):
@@ -54,7 +58,7 @@ def add_forwards(request: dict[str, Any], name: str, data: bytes, **reading: Any
 
 
 class OptionsFile:
-    """It puts its options into a request. Their faults carry the file's name and their row."""
+    """A book's file. Constructing it puts the file's options into the request."""
 
     def __init__(self, request: dict[str, Any], name: str, **reading: Any) -> None:
         if request.get("options") is not None:
@@ -74,6 +78,7 @@ class OptionsFile:
 
     @contextlib.contextmanager
     def naming_rows(self) -> Iterator[None]:
+        """Reword a fault in an option, so that it names the file and the option's row."""
         try:
             yield
         except InvalidRequest as refusal:
@@ -88,6 +93,8 @@ class OptionsFile:
 
 @contextlib.contextmanager
 def _naming(name: str) -> Iterator[None]:
+    """Reword a reader's faults, so that they name the file or the flag to change."""
+
     def named(fault: FieldError) -> FieldError:
         if fault.pointer in ("/valuation_date", "/timezone"):
             return fault

@@ -40,7 +40,7 @@ def _answer(question: Message, store: OwnerStore) -> Message:
 def main() -> None:
     """Serve the parent until it hangs up."""
     parent = Parent()
-    torch.set_num_threads(1)  # one path is too little to share out, and workers need the cores
+    torch.set_num_threads(1)  # one path gains nothing from threads, and workers need the cores
     store = ModelsStore(parent.config.store_url)
     for question in messages(parent, partial(warm_up, "cpu"), "decisions ready"):
         parent.send(_answer(question, store.of(question["owner"])))

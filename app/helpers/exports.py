@@ -9,7 +9,7 @@ from worker.documents import unpack
 
 
 def export(document: bytes, form: str) -> bytes:
-    """As `csv` or `xlsx`."""
+    """The bytes of a stored result as a file, where `form` is `csv` or `xlsx`."""
     result = PriceResult.model_validate_json(unpack(document))
     return as_csv(result).encode() if form == "csv" else as_xlsx(result)
 

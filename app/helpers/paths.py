@@ -15,7 +15,11 @@ _PREVIEW_PATHS, _PREVIEW_POINTS = 16, 250
 
 
 def save_upload(upload: Message, store: ModelsStore) -> Message:
-    """From `{"file", "layout", "owner", "max_total_mb", "preview"}` to one `info` or `error`."""
+    """Read a file of paths, and store them as a path set.
+
+    `upload` has `file`, `layout`, `owner`, `max_total_mb` and `preview`. The answer has either the
+    set's `info` or an `error`.
+    """
     try:
         layout = upload["layout"]
         layout |= {"times": None if layout["times"] is None else times_from_text(layout["times"])}
@@ -35,6 +39,7 @@ def save_upload(upload: Message, store: ModelsStore) -> Message:
 
 
 def _preview(paths: PathSet) -> list[Message]:
+    """For each channel, the first few paths at a limited number of points, for a plot."""
     points = paths.values.shape[1]
     kept = np.linspace(0, points - 1, min(points, _PREVIEW_POINTS)).round().astype(np.intp)
     times = np.array(paths.times or np.linspace(0, 1, points))[kept].tolist()

@@ -22,7 +22,10 @@ _READERS: dict[str, Callable[..., BaseModel]] = {
 
 
 def read_file(upload: Message) -> Message:
-    """From `{"kind", "file", "options"}` to what was `found`, as JSON text, or an `error`."""
+    """Read the upload's `file` with the reader of its `kind` and with its `options`.
+
+    The answer has either what was `found`, as JSON text, or an `error`.
+    """
     try:
         found = _READERS[upload["kind"]](Path(upload["file"]).read_bytes(), **upload["options"])
     except InvalidRequest as error:

@@ -11,7 +11,7 @@ from worker.connection import StartupError
 
 
 def try_lock(file: IO[str]) -> bool:
-    """Lock an open file, unless another process has."""
+    """Lock an open file without waiting; False if another process holds the lock."""
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -36,7 +36,7 @@ def exclusive_folder(folder: Path) -> Iterator[None]:
                 f"the data folder {folder} is in use by another `roughstop serve` (process "
                 f"{file.read() or 'unknown'}): stop that one, or choose another --data-dir"
             )
-        with contextlib.suppress(OSError):  # the number is only a courtesy; the disk may be full
+        with contextlib.suppress(OSError):  # the id only serves that message; the disk may be full
             file.truncate(0)
             os.write(file.fileno(), str(os.getpid()).encode())
         yield

@@ -30,11 +30,11 @@ from worker.signals import stop_on_signals
 _log = logging.getLogger(__name__)
 
 _CHECK_URL = "start it, or correct --redis-url"
-# Longer than the 60 s for which balancers keep an idle connection. Were we to close it first, a
-# request on its way would get a 502.
+# Longer than the 60 s for which load balancers keep an idle connection. If the API closed it first,
+# a request already on its way would get a 502.
 _KEEP_ALIVE_SECONDS = 75
-# A poll needs the interpreter's lock a dozen times, and would wait 5 ms each time for a thread that
-# checks a large request. Set by benchmarks.load.
+# A poll takes the GIL a dozen times. With Python's default it would wait 5 ms each time behind a
+# thread that checks a large request. Set by benchmarks.load.
 _SWITCH_SECONDS = 0.0005
 
 
@@ -45,7 +45,7 @@ def serve(settings: Settings) -> None:
     """
     stopping = _prepare(settings)
     config = _worker_config(settings, sharing=max(settings.workers, 1))
-    # Left in reverse order: the API ends, workers hand back their jobs, and Valkey goes last.
+    # The stack unwinds in reverse: the API ends, workers hand back their jobs, Valkey goes last.
     with contextlib.ExitStack() as stack:
         address = _resolve(settings)
         stack.enter_context(exclusive_folder(settings.data_dir))
@@ -113,6 +113,7 @@ def _prepare(settings: Settings) -> threading.Event:
 
 
 def _worker_config(settings: Settings, sharing: int) -> WorkerConfig:
+    """A worker's configuration, where `sharing` workers divide the machine's cores."""
     return WorkerConfig(
         redis_url=settings.redis_url or embedded_url(settings.data_dir),
         store_url=settings.store_url,
@@ -127,6 +128,7 @@ def _worker_config(settings: Settings, sharing: int) -> WorkerConfig:
 
 
 def _resolve(settings: Settings) -> tuple[socket.AddressFamily, str, int]:
+    """The address to listen on. Beyond loopback, that needs API keys or explicit consent."""
     try:
         found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):

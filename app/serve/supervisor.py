@@ -51,7 +51,8 @@ def supervised_workers(configs: list[WorkerConfig], stopping: threading.Event) -
     """Run a worker for each config until `stopping` is set, replacing those that die.
 
     A worker that cannot start at all, as on a device that is not there, sets `stopping` and makes
-    the block raise `StartupError`. A quick one is done without: a GPU may admit only one process.
+    the block raise `StartupError`. If that happens to a quick worker, the service runs without it,
+    because a GPU may admit only one process.
     """
     reasons: list[str] = []
 

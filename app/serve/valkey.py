@@ -41,10 +41,10 @@ def embedded_url(data_dir: Path) -> str:
 
 
 class EmbeddedValkey:
-    """Start it with the data folder locked."""
+    """The Valkey server of one data folder. Lock that folder before starting it."""
 
     def __init__(self, data_dir: Path, max_mb: float | None = None) -> None:
-        # Rewriting its log forks the server, which can take as much again.
+        # Half by default: the server forks to rewrite its log, which can double its memory.
         self._max_bytes = int(max_mb * 2**20) if max_mb else _available_memory() // 2
         self._program = valkey_program()
         self._folder = data_dir / "valkey"
@@ -107,7 +107,7 @@ class EmbeddedValkey:
 
 
 def _available_memory() -> int:
-    """In bytes, a container's limit taken into account."""
+    """The machine's memory in bytes, or the container's limit if that is lower."""
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     with contextlib.suppress(OSError, ValueError):  # no cgroup, or its limit is "max"
         memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
@@ -115,6 +115,7 @@ def _available_memory() -> int:
 
 
 def _socket_path(data_dir: Path) -> Path:
+    """The server's socket: in the data folder, or under /tmp if that path would be too long."""
     path = data_dir / "valkey" / "valkey.sock"
     if len(os.fsencode(path)) <= _MAX_SOCKET_PATH:
         return path

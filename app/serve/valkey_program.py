@@ -1,4 +1,4 @@
-"""Which build of the Valkey server `serve` runs."""
+"""Choose the Valkey executable that `serve` runs."""
 
 import re
 import shutil
@@ -27,7 +27,7 @@ def valkey_program() -> str:
 
 
 def _major_version(program: str) -> int:
-    """0 for a program that does not run, or names no version."""
+    """The program's major version; 0 if it does not run, or prints no version."""
     try:
         answer = subprocess.run(
             [program, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=10

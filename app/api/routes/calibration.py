@@ -1,4 +1,4 @@
-"""Fitting a model to quotes or to a history."""
+"""The route that queues a calibration to option quotes or to a price history."""
 
 import json
 

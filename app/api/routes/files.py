@@ -1,4 +1,4 @@
-"""Reading the tables that a desk has: chains, histories, books and forward quotes.
+"""Routes that turn an uploaded table into JSON: a chain, a history, a book or forward quotes.
 
 Nothing is stored.
 """
@@ -38,29 +38,43 @@ class TableOptions(BaseModel):
 
 
 class ChainOptions(TableOptions):
-    payoff: Literal["put", "call"] | None = Field(None, description="If the file does not say.")
-    maturity: str | None = Field(None, max_length=60, description="If the file does not say.")
-    volatilities: bool | None = Field(None, description="Its bids and asks are volatilities.")
+    payoff: Literal["put", "call"] | None = Field(
+        None, description="The options' payoff, if the file does not give it."
+    )
+    maturity: str | None = Field(
+        None, max_length=60, description="The options' expiry, if the file does not give it."
+    )
+    volatilities: bool | None = Field(
+        None, description="Whether the bids and asks are volatilities."
+    )
 
 
 class PriceOptions(TableOptions):
-    column: str | None = Field(None, max_length=200, description="The prices' heading or number.")
+    column: str | None = Field(
+        None, max_length=200, description="The heading or number of the column of prices."
+    )
 
 
 class HistoryOptions(PriceOptions):
     period: Literal["day", "hour"] = Field("day", description="What the prices are averaged to.")
-    time_column: str | None = Field(None, max_length=200, description="That of their times.")
+    time_column: str | None = Field(
+        None, max_length=200, description="The heading or number of the column of times."
+    )
     where: str | None = Field(
         None, max_length=400, description="COLUMN:VALUE, which keeps the rows of one series."
     )
 
 
 class BookOptions(TableOptions):
-    underlying: str | None = Field(None, max_length=200, description="The one name to keep.")
+    underlying: str | None = Field(
+        None, max_length=200, description="Keep only the rows on this underlying."
+    )
     valuation_date: str | None = Field(
         None, max_length=60, description="Options that have expired by then are left out."
     )
-    timezone: str | None = Field(None, max_length=64, description="As in a request.")
+    timezone: str | None = Field(
+        None, max_length=64, description="The IANA time zone in which bare dates close."
+    )
 
 
 @router.post(

@@ -31,7 +31,7 @@ router = APIRouter(tags=["jobs"], responses=errors(401, 403, 422, 503))
     "/price",
     **ACCEPTING,
     openapi_extra=json_body(
-        # The example of `paths` cannot work as it stands: it needs the id of an upload.
+        # The example of `paths` is left out, because it needs the id of an upload.
         {m["type"]: m["example"] for m in describe_models() if m["type"] != "paths"},
         PriceRequest,
     ),
@@ -100,6 +100,7 @@ async def delete_job(job_id: str, request: Request, owner: Owner, services: Shar
 
 
 def _checked(store: OwnerStore, body: bytes) -> Checked:
+    """Parse and plan a request to price, and make its order. Raises `InvalidRequest`."""
     sent = read_fields(decode_json(body))
     plan = plan_request(sent, store.path_shape)
     filled = plan.filled_request().to_json()
@@ -116,6 +117,6 @@ def _checked(store: OwnerStore, body: bytes) -> Checked:
 
 
 def _alike(filled: dict[str, Any], sent: PriceRequest, earlier: dict[str, Any]) -> bool:
-    """Whether an earlier request is this one, but for the settings that were left to defaults."""
+    """Whether an earlier job's request equals this one, apart from settings left to defaults."""
     settings, given = earlier.get("settings", {}), sent.settings.model_dump(exclude_none=True)
     return earlier == filled | {"settings": settings | given}

@@ -1,4 +1,4 @@
-"""Sets of the user's own sample paths."""
+"""Routes that upload, list and delete sets of the user's own sample paths."""
 
 from functools import partial
 from typing import Annotated, Literal
@@ -34,13 +34,18 @@ class Layout(BaseModel):
     header: bool | None = Field(None, description="The first row holds labels, even if numeric.")
     index: bool | None = Field(None, description="The first column holds labels, even if numeric.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of a CSV file.")
-    channels: int | None = Field(None, ge=1, le=MAX_CHANNELS, description="Prices on each path.")
+    channels: int | None = Field(
+        None, ge=1, le=MAX_CHANNELS, description="The number of prices at each point of a path."
+    )
     times: str | None = Field(
         None,
-        description="Those of the points, with commas between; or whether the labels hold them.",
+        description="The points' times, separated by commas; or true or false, for whether the "
+        "labels are times.",
     )
     day_first: bool | None = Field(None, description="The order of dates such as 03/04/2027.")
-    sheet: str | None = Field(None, max_length=100, description="The one sheet to read.")
+    sheet: str | None = Field(
+        None, max_length=100, description="The name of the only worksheet to read."
+    )
     preview: bool = Field(False, description="Answer with a few of the paths too, for a plot.")
 
 

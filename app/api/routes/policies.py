@@ -1,4 +1,4 @@
-"""Stored policies, and the decisions they make."""
+"""Routes that list and delete stored policies, and ask them for exercise decisions."""
 
 from typing import Annotated
 
@@ -22,7 +22,7 @@ router = APIRouter(prefix="/policies", tags=["policies"], responses=errors(401, 
 
 
 class ObservedPath(BaseModel):
-    """What has been seen so far."""
+    """The path observed so far, and for a swing the volumes already nominated."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -66,13 +66,13 @@ def delete_policy(policy_id: str, store: CallersStore) -> None:
     openapi_extra=json_body({"two dates on": {"path": [100, 97.5, 91.2]}}, ObservedPath),
 )
 async def decide(policy_id: str, request: Request, owner: Owner, services: Shared) -> Decision:
-    """Whether to exercise now, or how much of a swing to take, given the path so far."""
+    """Whether to exercise now, or what volume of a swing to nominate, given the path so far."""
     seen = await run_in_threadpool(_observed, await json_bytes(request))
     return await services.decider.decide(owner, policy_id, seen)
 
 
 def _observed(data: bytes) -> dict[str, object]:
-    """The lists in the body. The library, which knows the policy, checks their shapes."""
+    """The body's `path` and `taken`, checked for type. The library checks their shapes."""
     body = decode_json(data)
     if not isinstance(body, dict):
         raise InvalidRequest.at("", 'must be an object such as {"path": [100, 97.5, 91.2]}')

@@ -1,4 +1,4 @@
-"""A job's result alone, as a file."""
+"""The route that downloads a job's result as JSON, CSV or a workbook."""
 
 import re
 from base64 import b64decode, b64encode
@@ -26,7 +26,7 @@ _MEDIA = {
     "csv": "text/csv",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
-_SMALL_BYTES = 2**18  # of JSON, which a thread converts sooner than a process could start
+_SMALL_BYTES = 2**18  # a thread converts a result up to this size faster than a process starts
 _TAKES_GZIP = re.compile(r"(^|,)\s*gzip\s*(;\s*q=(1|0\.0*[1-9])[\d.]*)?\s*(,|$)", re.IGNORECASE)
 
 
@@ -42,7 +42,7 @@ async def get_result(
     services: Shared,
     form: Annotated[Literal["json", "csv", "xlsx"], Query(alias="format")] = "json",
 ) -> Response:
-    """A job's result alone, as a file. That of a calibration comes only as JSON."""
+    """Download a job's result as a file. A calibration's result is available only as JSON."""
     record = await fetch(services, job_id, owner, whole=True)
     request.state.job_id = record.id
     if (status := record.summary().status) != "succeeded":

@@ -1,4 +1,4 @@
-"""What the service offers, and how it is doing."""
+"""Routes about the service itself: its models, its health and its metrics."""
 
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse

@@ -18,7 +18,7 @@ export class Problem extends Error {
 export const apiKey = () => sessionStorage.getItem(KEY) ?? "";
 export const setApiKey = (key) => sessionStorage.setItem(KEY, key);
 
-/** The JSON answer to a request, or its `file`. A refused key is also announced as an `unauthorized` event. */
+/** Returns the answer's JSON, or a Blob if `file` is set. Throws a `Problem`; a refused key also fires an `unauthorized` event. */
 export async function call(path, { headers = {}, file = false, ...options } = {}) {
   if (apiKey()) headers.Authorization = `Bearer ${apiKey()}`;
   let response, text;

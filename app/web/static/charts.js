@@ -17,9 +17,9 @@ export const colour = (name) => getComputedStyle(document.documentElement).getPr
 
 // uPlot's own labels follow the locale and stop at three decimals, which would show 0.0004 as 0.
 export const plain = (number) => String(Number(number.toPrecision(5)));
-export const percent = (share) => `${Number((100 * share).toPrecision(3))}%`;
+export const percent = (fraction) => `${Number((100 * fraction).toPrecision(3))}%`;
 
-/** Each makes a series; `tone` names a colour of the page, or is one. */
+// The four styles of a series. `tone` is a colour, or the name of one of the page's CSS variables.
 export const line = (label, tone, more = {}) => ({ label, tone, width: 1.75, points: { show: false }, ...more });
 export const steps = (label, tone) => line(label, tone, { width: 1.25, paths: uPlot.paths.stepped({ align: 1 }) });
 export const dots = (label, tone, size = 6) => ({ label, tone, width: 1, paths: () => null, points: { show: true, size, space: 0 } });
@@ -29,7 +29,7 @@ export const bars = (label, tone) => ({ label, tone, width: 0, filled: true, pat
 export function timeAxis(times, market = {}) {
   if (!market.valuation_date && times.some((time) => typeof time !== "string")) return { label: "Years", values: times };
   const clocks = times.map((time) => (typeof time === "string" ? clockOf(time) : clockAfter(market, time)) / 1000);
-  // Where all are bare dates, each stands at its day's tick.
+  // A bare date means 16:00. If all times are bare dates, shift them back onto their days' ticks.
   const shift = clocks.slice(1).every((clock) => clock % (24 * HOUR) === CLOSE) ? CLOSE : 0;
   return { label: "Date", dated: true, values: clocks.map((clock) => clock - shift), format: (clock) => clockText(1000 * (clock + shift)) };
 }

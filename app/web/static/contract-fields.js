@@ -11,14 +11,14 @@ import { Unreadable } from "./values.js";
 const MOST_DAYS = { daily: 36_500, hourly: 366 };
 const MOST_NAMES = 60;
 const KINDS = [["strikes", "options"], ["book", "a book"], ["swing", "a swing"]];
-const STYLES = [["even", "on even dates"], ["american", "American"], ["european", "European"], ["daily", "on each day"], ["hourly", "in each hour"], ["listed", "on listed dates"]];
+const STYLES = [["even", "Bermudan, evenly spaced"], ["american", "American"], ["european", "European"], ["daily", "on each day"], ["hourly", "in each hour"], ["listed", "Bermudan, listed dates"]];
 
 const FIELDS = {
   kind: { pointer: "/kind", label: "What", choices: KINDS, fallback: "strikes" },
   payoff: { pointer: "/payoff", label: "Payoff", choices: ["put", "call", ["identity", "the underlying"], "polynomial"], fallback: "put" },
   strikes: { pointer: "/strikes", label: "Strikes", kind: "numbers" },
   terminal: { pointer: "/polynomial/terminal", label: "Paid on exercise", kind: "numbers", hint: "Coefficients, from degree 0 up." },
-  running: { pointer: "/polynomial/running", label: "Paid each year until then", kind: "numbers", hint: "Likewise." },
+  running: { pointer: "/polynomial/running", label: "Paid each year until then", kind: "numbers", hint: "Coefficients, from degree 0 up." },
   maturity: { pointer: "/maturity", label: "Maturity", kind: "time", hint: "A date, or years." },
   style: { pointer: "/style", label: "Exercise", choices: STYLES, fallback: "even" },
   dates: { pointer: "/exercise_dates", label: "Number of dates", kind: "number", hint: "Evenly spaced up to maturity. Today counts too." },
@@ -26,10 +26,10 @@ const FIELDS = {
   listed: { pointer: "/exercise", label: "Exercise dates", kind: "times", hint: "Dates or years. The maturity is always one." },
   perDate: { pointer: "/swing/per_date", label: "Volume on a date", kind: "ends", fallback: [0, 1], hint: "The least, and the most." },
   total: { pointer: "/swing/total", label: "Volume in all", kind: "ends", empty: "no limit", hint: "The least, and the most." },
-  gap: { pointer: "/swing/min_gap", label: "Dates between takes", kind: "number", fallback: 1, hint: "1 allows each date." },
+  gap: { pointer: "/swing/min_gap", label: "Dates between nominations", kind: "number", fallback: 1, hint: "1 allows each date." },
 };
 
-/** The times of a style that goes by the calendar; none if the days are no dates, or too far apart. */
+/** The exercise times of the daily or the hourly style; none if `first` or `last` is not a date, or they are too far apart. */
 function timesOf(style, first, last, timezone) {
   if (!(isDay(first) && isDay(last) && Date.parse(last) - Date.parse(first) < MOST_DAYS[style] * 86_400_000)) return [];
   return style === "daily" ? daysFrom(first, last) : hoursFrom(first, last, timezone);
@@ -38,6 +38,7 @@ function timesOf(style, first, last, timezone) {
 const dayOf = (time) => String(time).slice(0, 10);
 const namesIn = (options) => [...new Set(options.map((each) => each.underlying).filter(Boolean))];
 
+/** The entry of the Exercise menu that would produce a request's `exercise`. */
 function styleOf({ exercise, maturity, timezone }) {
   if (!Array.isArray(exercise)) return exercise ?? "even";
   const fits = (style) => exercise.length > 1 && exercise.at(-1) === maturity && String(timesOf(style, dayOf(exercise[0]), dayOf(maturity), timezone)) === String(exercise);
@@ -67,7 +68,7 @@ export class ContractFields {
     find("#contract-fields").replaceChildren(...this.fields.map((field) => field.node));
   }
 
-  /** Some fields are none of the request's, but say what goes into it. Others must not be left empty. */
+  /** Overrides `addTo` for the fields that are not simply copied into the request, or that must not be left empty. */
   #tieMenus() {
     const { kind, style, first, maturity, listed, book } = this;
     kind.addTo = (request) => {
@@ -115,7 +116,7 @@ export class ContractFields {
     return names.length > 1 ? [read, element("span", {}, "Price those on: ", ...names.slice(0, MOST_NAMES).map(pick))] : [read];
   }
 
-  /** Whether any of it is the user's, and no model's example. */
+  /** Whether any field of the contract comes from the user, rather than from a model's example. */
   get own() {
     return this.fields.some((field) => this.#form.state.isOwn(field.key));
   }

@@ -1,4 +1,5 @@
-// Parts of results as CSV, unrounded. The rows themselves come from the service.
+// The downloads that the page writes itself, as unrounded CSV: totals, volumes, curve deltas and quotes.
+// The file of a result's rows comes from the service.
 
 import { clockAfter, clockText } from "./times.js";
 
@@ -6,13 +7,13 @@ export const GREEKS = ["delta", "gamma", "vega", "theta", "rho"];
 
 const both = (name, estimate) => [[name, estimate?.value], [`${name}_stderr`, estimate?.stderr]];
 
-/** Each record is a list of a heading and a cell. */
+/** CSV text from records, each of which is a list of [heading, value] pairs. */
 function csv(records) {
   const lines = [records[0].map(([name]) => name), ...records.map((record) => record.map(([, value]) => value ?? ""))];
   return lines.map((line) => `${line.join(",")}\n`).join("");
 }
 
-/** A text must never act as a formula, nor end its cell. */
+/** Text as a CSV cell, escaped so that a spreadsheet neither runs it as a formula nor splits it. */
 function guarded(id) {
   const text = /^\s*[-=+@＝＋－＠]/.test(id) ? `'${id}` : id;
   return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;

@@ -11,7 +11,7 @@ export function drawPreview(figure, { preview, names }) {
   const lines = preview.flatMap(({ values }, channel) => values.map((path, index) => [path, PATH_COLOURS[(several ? channel : index) % PATH_COLOURS.length], channel]));
   const channels = preview.map((_paths, channel) => `${names?.[channel] ?? `channel ${channel + 1}`} in ${["blue", "orange", "green", "violet", "red", "teal", "olive"][channel]}`);
   draw(figure, {
-    x: { label: "Share of the time to maturity", values: preview[0].times },
+    x: { label: "Fraction of the time to maturity", values: preview[0].times },
     y: { label: "Value" },
     series: lines.map(([, tone, channel]) => line("", tone, { width: 1, dash: DASHES[channel % DASHES.length] })),
     data: lines.map(([path]) => path),
@@ -26,7 +26,7 @@ export function drawHistory(figure, history) {
   draw(figure, { x, y: { label: "Price" }, series: [line("Price", "--accent", { width: 1 })], data: [sorted.map((point) => point.value)] });
 }
 
-/** At each day the shortest quote that holds it, as steps. */
+/** Draws forward quotes as steps. Where periods overlap, a day shows the shortest one that covers it. */
 export function drawQuotes(figure, quotes) {
   const byLength = quotes.toSorted((a, b) => Date.parse(a.to) - Date.parse(a.from) - Date.parse(b.to) + Date.parse(b.from));
   const edges = [...new Set(quotes.flatMap(({ from, to }) => [from, dayAfter(to, 1)]))].sort();
@@ -36,7 +36,7 @@ export function drawQuotes(figure, quotes) {
   draw(figure, { x: timeAxis(days), y: { label: "Price" }, series: [steps("Quote", "--accent")], data: [days.map(at)], legend: false, caption: "The shortest quote for each day." });
 }
 
-/** The cheaper of the call and the put at each strike, or its volatility, for a few expiries. */
+/** Draws a few expiries of a chain: at each strike the lower of the call's and the put's mid, as a price or a volatility. */
 export function drawChain(figure, quotes, expiries) {
   const shown = [...new Set(Array.from({ length: EXPIRIES }, (_each, index) => expiries[Math.floor(((index + 0.5) * expiries.length) / EXPIRIES)]))];
   const inMoney = quotes[0].ask != null;

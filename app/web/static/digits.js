@@ -1,4 +1,4 @@
-// How many digits a number deserves. The command line follows the same rules (app/cli/digits.py).
+// Rounds estimates for display. The command line follows the same rules (app/cli/digits.py).
 
 const EXACT_DIGITS = 6;
 const MOST_DIGITS = 7;
@@ -20,7 +20,7 @@ function rounded(number, decimals) {
   return Number(text) === 0 ? text.replace("-", "") : text;
 }
 
-/** Down to the standard error's second digit; a value without one has six significant digits. */
+/** The decimals to show: down to the standard error's second significant digit. An exact value has six significant digits. */
 function decimalsOf({ value, stderr }) {
   if (stderr === 0) return value === 0 ? 0 : decimalsFor(value, EXACT_DIGITS);
   const decimals = decimalsFor(stderr, 2);
@@ -39,7 +39,7 @@ export function formatEstimate(estimate) {
   return [rounded(estimate.value, decimals), estimate.stderr === 0 ? "" : rounded(stderr, decimals)];
 }
 
-/** A given number as it was typed; a computed one to six significant digits. */
+/** A value as text: a short number as it was typed, and a long one to six significant digits. */
 export function short(number) {
   const text = String(number);
   return typeof number !== "number" || Number.isInteger(number) || text.length <= 10 ? text : String(Number(number.toPrecision(EXACT_DIGITS)));

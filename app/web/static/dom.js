@@ -1,4 +1,4 @@
-// Building the page. Strings only ever become text nodes, so nobody's text is read as markup.
+// Helpers that build the page's elements. Strings only ever become text nodes, so no user's text is read as markup.
 
 export const find = (selector) => document.querySelector(selector);
 
@@ -15,7 +15,7 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-/** Figures as the tiles of a list. Each is a name, a value, and perhaps its standard error. */
+/** Fills a <dl> with a tile for each figure, given as [name, value, standard error if any]. */
 export function fillTiles(list, figures) {
   const tile = ([name, value, stderr]) =>
     element("div", {}, element("dt", {}, name), element("dd", {}, value, stderr ? element("span", { class: "stderr" }, ` ± ${stderr}`) : ""));

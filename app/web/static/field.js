@@ -6,7 +6,7 @@ import { isDay } from "./times.js";
 import { KINDS } from "./values.js";
 
 const MOST_LINES = 4;
-const LONGEST_DAY = 12; // letters; a time of day needs more room
+const LONGEST_DAY = 12; // characters; a longer date has a time of day, and needs a wide field
 
 export class Field {
   #form;
@@ -15,7 +15,8 @@ export class Field {
 
   /**
    * `choices` makes it a menu. `fallback` is what the service assumes if it is left empty, and
-   * `empty` says that in words where it is no one value. `scope` begins the ids, and `key` names its entry.
+   * `empty` describes that default where it is not a single value. `scope` is the prefix of the elements' ids,
+   * and `key` names the field's entry in the form's state.
    */
   constructor(form, { pointer, label, kind = "choice", choices, fallback = null, empty = "", hint = "", wide = false, scope = "field", key = scope + pointer }) {
     Object.assign(this, { pointer, label, key });
@@ -54,7 +55,7 @@ export class Field {
     return element(this.kind.lines ? "textarea" : "input", { placeholder, autocomplete: "off", spellcheck: "false" });
   }
 
-  /** The text stays what counts, since it may also be years, or have a time of day. */
+  /** The control with a date picker beside it. The text remains the value, since it may also be years or have a time of day. */
   #withCalendar(label) {
     const calendar = element("input", { type: "date", tabindex: -1, "aria-label": `Calendar for ${label.toLowerCase()}` });
     calendar.addEventListener("click", () => {
@@ -80,7 +81,7 @@ export class Field {
     this.clearError();
   }
 
-  /** A menu without an empty choice shows its fallback. */
+  /** The field's trimmed text. A menu that has no empty choice gives its fallback until another is chosen. */
   get text() {
     const text = this.#form.state.get(this.key).text.trim();
     return text || (this.control.tagName === "SELECT" && this.fallback !== null ? this.kind.write(this.fallback) : "");
@@ -94,7 +95,7 @@ export class Field {
     return !this.node.hidden;
   }
 
-  /** Takes a value, which is shown rounded. Until it is edited, the field stands for all its digits. */
+  /** Sets the value. It is shown rounded, but the request gets all its digits until the user edits the field. */
   set(value, by) {
     if (value == null) this.clear();
     else this.#form.state.set(this.key, { text: this.kind.write(value), value, by });
@@ -108,7 +109,7 @@ export class Field {
     this.set(this.path.reduce((part, name) => part?.[name], request), by);
   }
 
-  /** Null if it is empty. Throws `Unreadable`. */
+  /** The field's JSON value, or null if it is empty. Throws `Unreadable`. */
   get value() {
     return this.text ? (this.#form.state.get(this.key).value ?? this.kind.read(this.text)) : null;
   }
@@ -125,7 +126,7 @@ export class Field {
     return `${pointer}/`.startsWith(`${this.pointer}/`);
   }
 
-  /** A pointer below the field, such as /strikes/1, is worded as "number 2". */
+  /** Shows an error under the field. A pointer into a list, such as /strikes/1, is worded as "number 2". */
   showError({ pointer, detail }) {
     const [index, member] = pointer.split("/").slice(this.path.length + 1);
     const item = this.kind.items?.[index] ?? `${this.kind.item ?? "date"} ${Number(index) + 1}`;

@@ -55,7 +55,7 @@ const HISTORY = {
     route: "history",
     options: [
       COLUMN,
-      { name: "time_column", label: "Column of the times", kind: "string", hint: "Likewise." },
+      { name: "time_column", label: "Column of the times", kind: "string", hint: "Its heading, or its number." },
       { name: "where", label: "Rows of one series", kind: "string", hint: "A column and its value, as Country:France." },
       { name: "period", label: "Average them to", choices: [["hour", "hours"]], empty: "days" },
       DECIMAL,
@@ -78,7 +78,7 @@ const HISTORY = {
   ],
 };
 
-// What is about the model or the fit, and so may stay when another file takes the place of the last.
+// The fields that do not describe one file's market, and so are kept when another file is chosen.
 const OF_THE_METHOD = /^\/(model\/type|min_delta|quotes|history)$/;
 
 class FitForm extends Form {
@@ -100,7 +100,7 @@ class FitForm extends Form {
     );
   }
 
-  /** What was typed for one file does not hold for the next, unless that is the same file, corrected. */
+  /** Clears what was typed for the previous file, unless the new file is a corrected copy of it. */
   onRead(found, before) {
     if (!before || (!before.renamed && this.sameMarket(found, before.answer))) return;
     const typed = this.fields.filter((field) => !OF_THE_METHOD.test(field.pointer) && this.state.isOwn(field.key) && (field.text || field.given) && this.state.get(field.key) === this.#typedBefore.get(field.key));
@@ -137,7 +137,7 @@ export class ChainForm extends FitForm {
     return ["underlying", "spot", "valuation_date"].every((name) => one[name] === other[name]) && Math.abs(Math.log(middleStrike(one) / middleStrike(other))) < 0.1;
   }
 
-  /** The file's own name, spot and date never replace what the user has typed for it. */
+  /** Fills in the file's underlying, spot and date, except where the user has typed them. */
   onRead(found, before) {
     super.onRead(found, before);
     for (const [pointer, value] of [["/underlying", found.underlying], ["/model/spot", found.spot], ["/valuation_date", found.valuation_date]]) {

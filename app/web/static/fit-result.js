@@ -88,7 +88,7 @@ function showHistory({ fit, market }, request) {
   return `${count(fit.used, "price")} were fitted. ± is one standard error.${spread}`;
 }
 
-/** Its panel must be visible. Returns its downloads, as `showPrices` does. */
+/** Shows a calibration's result, in a panel that must be visible. Returns its downloads, as `showPrices` does. */
 export function showFit({ request, result }) {
   const ofQuotes = Boolean(result.fit.expiries);
   for (const figure of document.querySelectorAll("#fit figure")) figure.hidden = true;
@@ -99,7 +99,10 @@ export function showFit({ request, result }) {
   return ofQuotes ? [market, ["Download quotes", "quotes.csv", () => quotesCsv(result.quotes)]] : [market];
 }
 
-/** Puts on one of the chain's expiries, or a swing over the next month; for an hourly model, over its first week. */
+/**
+ * A first contract to price with a fitted model. For a chain, that is puts on one of its expiries. For a history, it is
+ * a swing over the next month, or over that month's first week if the model is hourly.
+ */
 export function suggestedContract(result) {
   if (result.fit.expiries) {
     const expiry = nearest(result.fit);

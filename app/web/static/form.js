@@ -32,14 +32,14 @@ export class Form {
     for (const field of this.fields) field.render();
   }
 
-  /** Starts afresh from a snapshot of its own. */
+  /** Replaces the form's state with one of its earlier snapshots. */
   restore(snapshot) {
     this.state.restore(snapshot);
     this.render();
     this.showErrors([]);
   }
 
-  /** Starts afresh from a request. Its warnings stay with the file that they are about. */
+  /** Replaces the form's state with a request. The request's warnings are attached to the file that they are about. */
   fill(request, by = "job") {
     this.state.restore();
     this.take(request, by);

@@ -1,4 +1,4 @@
-// The panel of the open job, which follows it until it ends.
+// The panel of the open job, which is polled until it ends.
 
 import { call, jobPath, Problem } from "./api.js";
 import { element, find, save, setText } from "./dom.js";
@@ -12,7 +12,7 @@ const RETRY_MS = 2000;
 
 let following = new AbortController();
 let shown = null;
-let failed = ""; // what the last Cancel or download met, which outlasts the next poll
+let failed = ""; // the error of the last Cancel or download, kept here so that a poll does not erase it
 
 export const jobLink = (id) => `?job=${encodeURIComponent(id)}`;
 export const isActive = (job) => job.status === "queued" || job.status === "running";
@@ -76,7 +76,7 @@ export function closeJob() {
   find("#job").hidden = true;
 }
 
-/** A job's summary, with its request from the first call on, and with its result once it has one. */
+/** Polls a job's summary. Its request is fetched only on the first call, and its result only once it has succeeded. */
 async function look(id, known, signal) {
   const summary = await call(`${jobPath(id)}?view=summary`, { signal });
   if (!known) return { ...summary, ...(await call(jobPath(id), { signal })) };

@@ -42,13 +42,13 @@ function keepDraft() {
   if (entry) drafts.set(entry, { shown, snapshots: Object.values(forms).map((form) => [form, form.state.snapshot()]) });
 }
 
-/** Gives the history's present entry a name, if it has none yet. */
+/** Gives the current entry of the browser's history an id, if it has none, under which its draft is kept. */
 function enter() {
   entry = history.state?.entry ?? `${Date.now()} ${Math.random()}`;
   history.replaceState({ entry }, "");
 }
 
-/** Opens the job in the address. The forms are as they were left there, or else hold that job's request. */
+/** Opens the job that the address names. The forms get this entry's draft if it has one, and otherwise the job's request. */
 function openAddress() {
   if (!forms) return;
   keepDraft();
@@ -88,7 +88,7 @@ async function send(form) {
     if (errors.length) return;
     const job = await submit(form.route, request);
     sent.set(job.id, snapshot);
-    // The edits have become a job of their own, so the entry of the last job goes back to that one's.
+    // The edits belong to the new job, so Back should show the previous job's request without them.
     if (new URLSearchParams(location.search).has("job")) drafts.delete(entry);
     else keepDraft();
     history.pushState(null, "", jobLink(job.id));
@@ -158,7 +158,7 @@ find("#recent").addEventListener("click", (event) => {
 });
 window.addEventListener("popstate", openAddress);
 
-// A file that misses its place would otherwise replace the page.
+// A file dropped outside a drop zone would otherwise replace the page.
 for (const name of ["dragover", "drop"]) {
   window.addEventListener(name, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
 }

@@ -1,4 +1,4 @@
-// The service's messages, in the page's words: they name fields of JSON, and the page has labels.
+// Rewords the service's messages for the page: the names of JSON fields become the labels of the form's fields.
 
 import { spaced } from "./words.js";
 
@@ -18,11 +18,12 @@ const PHRASES = [
   [/\bthe request's\b/g, "the form’s"],
   [/\bthe request\b/g, "the form"],
 ];
-// Text in single quotes is the user's own. Then come name=value, a name after "set", and names that are no words.
+// Matches, in order: the user's own text in single quotes, which is left alone; name=value; a name after "set";
+// settings.name or model.name; and any name with an underscore.
 const NAMES = /(?<!\w)'[^']*'|\b([a-z_]+)=(\w+)|(?<=\b[Ss]et )([a-z_]+)(?= to\b|$)|\b(?:settings|model)\.([a-z_]+)|\b([a-z]+(?:_[a-z]+)+)\b/g;
 const ANSWERS = { true: "yes", false: "no" };
 
-/** The first field of a name gives it its label. */
+/** Records the label for a JSON name. If several fields have that name, the first one's label is used. */
 export function nameField(name, label) {
   if (!labels.has(name)) labels.set(name, label);
 }

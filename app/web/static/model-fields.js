@@ -14,7 +14,7 @@ const LAYOUT = [
   { name: "index", label: "The first column holds labels", kind: "boolean" },
   DECIMAL,
   { name: "channels", label: "Prices on each path", choices: [..."1234567"] },
-  { name: "times", label: "Times of the points", kind: "string", hint: "With commas between; or true or false, for whether the labels hold them." },
+  { name: "times", label: "Times of the points", kind: "string", hint: "Separated by commas; or true or false, for whether the labels are times." },
   DAY_FIRST,
   { name: "sheet", label: "The one sheet to read", kind: "string" },
 ];
@@ -49,7 +49,7 @@ export class ModelFields {
     return [new Field(this.#form, { pointer, key, label: spaced(name), kind, choices: kind === "choice" ? choices : undefined, fallback, hint })];
   }
 
-  /** The request names the paths by their id, which has a field of its own. */
+  /** The upload of sample paths. It adds nothing to the request itself, but fills in the field of the paths' id. */
   #pathsField() {
     const upload = new Upload(this.#form, {
       id: "upload",
@@ -81,13 +81,13 @@ export class ModelFields {
     return [this.type, this.upload, ...this.#byType.get(this.type.text)];
   }
 
-  /** The file and the id must be of the same paths. */
+  /** Editing either the file of paths or their id clears the other, so that the two never disagree. */
   edited(field) {
     if (field === this.#id) this.upload.clear();
     else if (field === this.upload || this.upload.options.includes(field)) this.#id.clear();
   }
 
-  /** After a change of model: its example fills what the user has not given, but for the spot if that is to stay. */
+  /** Fills the fields that the user has not given from the new model's example, except the spot if `keepSpot`. */
   fillGaps(keepSpot) {
     const { state } = this.#form;
     const variance = state.isOwn("market/xi") && state.get("market/xi").text && this.fields.some((field) => field.key === "market/xi");

@@ -28,11 +28,11 @@ const METHOD = [
 const SETTINGS = [
   { pointer: "/upper_bound", label: "Upper bound", kind: "boolean", fallback: true },
   { pointer: "/seed", label: "Random seed", fallback: 0 },
-  { pointer: "/settings/tolerance", label: "Tolerance", empty: "none", hint: "Prices on until the standard error is below it." },
+  { pointer: "/settings/tolerance", label: "Tolerance", empty: "none", hint: "Adds paths until the standard error is below this." },
   { pointer: "/settings/price_paths", label: "Pricing paths", empty: BY_ACCURACY },
   { pointer: "/settings/train_paths", label: "Training paths", empty: BY_ACCURACY },
   { pointer: "/settings/steps_per_date", label: "Steps between dates", empty: BY_ACCURACY },
-  { pointer: "/N", label: "Signature level", empty: "usually 3", hint: "From here on: for signature policies." },
+  { pointer: "/N", label: "Signature level", empty: "usually 3", hint: "This and the fields after it are for signature policies." },
   { pointer: "/settings/train_steps", label: "Training steps", empty: BY_ACCURACY },
   { pointer: "/settings/hidden_layers", label: "Hidden layers", empty: "2" },
   { pointer: "/settings/width", label: "Their width", empty: "by the level" },
@@ -40,7 +40,8 @@ const SETTINGS = [
   { pointer: "/settings/randomization", label: "Randomization", kind: "choice", choices: [["log_logistic", "log-logistic"], "exponential"], empty: "the usual one" },
 ].map((field) => ({ kind: "number", ...field }));
 
-// A job's request has its preset spelled out, which would override a later change to any field but these.
+// A job's request spells out the settings that its accuracy preset chose. Editing any field but these clears those
+// settings, which would otherwise override the preset for the new request.
 const LEAVE_THE_PRESET = /^\/(strikes|seed|greeks|upper_bound|underlying|settings\/.*)$/;
 const SET_THE_LEVEL = ["/model/type", "/kind", "/policy"];
 const MARKET = ["/underlying", "/timezone", "/valuation_date", "/rate"];
@@ -79,7 +80,7 @@ export class PriceForm extends Form {
     for (const setting of this.settings) if (setting.by === "preset") setting.clear();
   }
 
-  /** A contract of the user's own stays, and so does the spot that its strikes were chosen for. */
+  /** Loads the new model's example, but keeps a contract that the user has entered, and the spot that its strikes go with. */
   #changeModel() {
     this.model.fillGaps(this.contract.own);
     if (this.contract.own) return;
@@ -88,7 +89,7 @@ export class PriceForm extends Form {
     if (!this.state.isOwn(this.field("/rate").key)) this.field("/rate").fill(example, "example");
   }
 
-  /** What a book and a swing usually need, unless the user has chosen otherwise. */
+  /** Switches to the usual settings of a book or a swing, except those that the user has chosen. */
   #changeKind() {
     const suggest = (pointer, value) => this.field(pointer).by === "user" || this.field(pointer).set(value, "example");
     const { kind, style, payoff, maturity } = this.contract;
@@ -133,8 +134,8 @@ export class PriceForm extends Form {
   }
 
   /**
-   * Takes a fitted market, and returns whether the form is ready to be sent: that is, with the `suggested`
-   * contract. A book or a swing that suits the market stays instead, for the user to look over.
+   * Fills the form with a fitted market and the `suggested` contract, and returns true. If the form already has a book
+   * or a swing that suits the market, that contract is kept for the user to check, and the result is false.
    */
   useMarket(market, suggested) {
     const { kind, book, style } = this.contract;

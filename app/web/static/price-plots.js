@@ -27,16 +27,16 @@ function drawPremium(figure, { result }) {
 }
 
 function drawBoundary(figure, { request }, row) {
-  const levels = row.exercise_boundary ?? [];
-  if (levels.filter((level) => level !== null).length < 3) return;
+  const boundary = row.exercise_boundary ?? [];
+  if (boundary.filter((spot) => spot !== null).length < 3) return;
   const side = (row.payoff ?? request.payoff) === "put" ? "below" : "above";
-  const rough = request.model.type === "black_scholes" ? "" : " The past matters too, so that is a typical level and no sharp one.";
+  const rough = request.model.type === "black_scholes" ? "" : " The path’s past matters too, so the boundary is typical rather than sharp.";
   draw(figure, {
     x: { ...timeAxis([0, ...row.exercise_times.filter(Boolean)], request), margin: true },
     y: { label: "Underlying" },
     series: [line("Boundary", "--upper", { spanGaps: false, points: { show: true, size: 3, space: 0 } }), line("Strike", "--muted", { width: 1, dash: [6, 5] })],
-    data: [row.exercise_times[0] ? [null, ...levels] : levels, [0, ...row.exercise_times.filter(Boolean)].map(() => row.strike)],
-    caption: `The policy exercises ${side} the line, which has gaps where hardly a path gets there.${rough}`,
+    data: [row.exercise_times[0] ? [null, ...boundary] : boundary, [0, ...row.exercise_times.filter(Boolean)].map(() => row.strike)],
+    caption: `The policy exercises ${side} the line, which has gaps where too few paths reach it.${rough}`,
   });
 }
 
@@ -44,19 +44,19 @@ function drawExercise(figure, { request }, row) {
   // The last probability is that of holding to maturity, which would dwarf the others as a bar.
   const early = row.exercise_probabilities.slice(0, -1);
   if (!early.length) return;
-  // Results from before their times were given all have even dates.
-  const times = row.exercise_times.length ? row.exercise_times.slice(0, -1) : early.map((_share, date) => (date * request.maturity) / early.length);
-  const share = (number) => `${(100 * number).toFixed(1)}%`;
-  // An American's dates are uneven, so that bars would show their spacing more than the chance.
+  // A result without `exercise_times` comes from a release in which all dates were evenly spaced.
+  const times = row.exercise_times.length ? row.exercise_times.slice(0, -1) : early.map((_probability, date) => (date * request.maturity) / early.length);
+  const percentage = (number) => `${(100 * number).toFixed(1)}%`;
+  // An American option's dates are uneven, so bars would mostly show their spacing. Its probabilities are summed instead.
   const summed = (row.exercise ?? request.exercise) === "american";
   let sum = 0;
-  const chances = summed ? early.map((chance) => (sum += chance)) : early;
+  const probabilities = summed ? early.map((each) => (sum += each)) : early;
   draw(figure, {
     x: { ...timeAxis(times, request), margin: true },
-    y: { label: "Chance of exercise", format: percent, range: fromZero([...chances, 0.001]) },
-    series: [summed ? line("Chance by that date", "--accent") : bars("Chance on that date", "--accent")],
-    data: [chances],
-    caption: `${share(early.reduce((total, each) => total + each))} exercised early, ${share(row.exercise_probabilities.at(-1))} held to maturity.`,
+    y: { label: "Probability of exercise", format: percent, range: fromZero([...probabilities, 0.001]) },
+    series: [summed ? line("Probability by that date", "--accent") : bars("Probability on that date", "--accent")],
+    data: [probabilities],
+    caption: `${percentage(early.reduce((total, each) => total + each))} exercised early, ${percentage(row.exercise_probabilities.at(-1))} held to maturity.`,
   });
 }
 
@@ -84,7 +84,7 @@ function drawCurveDeltas(figure, { request }, row) {
     y: { label: "Delta", range: fromZero(deltas) },
     series: [bars("Delta", "--good")],
     data: [deltas],
-    caption: "Selling so much forward for each point hedges the contract.",
+    caption: "Selling this volume forward at each point hedges the contract.",
   });
 }
 

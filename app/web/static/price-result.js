@@ -10,12 +10,12 @@ import { capitalised, fillTables } from "./table.js";
 
 const FIRST_ROWS = 50;
 
-/** A book's totals, or what matters most of a single swing. */
+/** The tiles above the table: a book's totals, or the main figures of a single swing. */
 function headline({ prices: [row, ...others], totals }) {
   const estimates = (figures) => Object.entries(figures).filter(([, each]) => each).map(([name, each]) => [name, ...formatEstimate(each)]);
   if (totals) return estimates({ "The book’s fair value": totals.fair_value, ...Object.fromEntries(GREEKS.map((name) => [capitalised(name), totals.greeks?.[name]])) });
   if (!row.expected_volumes || others.length) return [];
-  const now = row.exercise_times[0] === 0 ? [["Take today", short(row.expected_volumes[0])]] : [];
+  const now = row.exercise_times[0] === 0 ? [["Nominate today", short(row.expected_volumes[0])]] : [];
   const values = estimates({ [row.fair_value ? "Fair value" : "Worth at least"]: row.fair_value ?? row.price, "Intrinsic value": row.european });
   return [...values, ["Expected volume", short(Number(wholeVolume(row).toPrecision(4)))], ...now];
 }
@@ -32,7 +32,10 @@ function notes({ prices, totals, notes: given = [], seconds, device }) {
   return [`The true value ${claim}, up to ${errors}. ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
 }
 
-/** Its panel must be visible. Returns its downloads: a label, the end of a file's name, and what makes its content. */
+/**
+ * Shows a job's prices, in a panel that must be visible. Returns its downloads, each as
+ * [label, the end of the file's name, a function that makes the content].
+ */
 export function showPrices(job) {
   const { request, result } = job;
   const { prices, totals } = result;

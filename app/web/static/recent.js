@@ -10,12 +10,12 @@ const OLDER_PAGE = 50;
 const REFRESH_MS = 3000;
 
 const [list, note, newer, older] = ["#recent ol", "#recent p", "#newer", "#older"].map(find);
-const cursors = []; // of the pages from the second to the one that is shown
+const cursors = []; // the cursor of each page after the first, up to the one that is shown
 let following = null;
 let refreshes = 0;
 let timer;
 
-/** The terms in which a job differs from the others with its headline; its digest if those do not tell it from all. */
+/** What tells a job from the others with the same headline: the terms that differ, and its digest if those are not enough. */
 function variant(job, jobs) {
   const { headline, terms, digest } = titleParts(job);
   const others = jobs.map(titleParts).filter((other) => other.headline === headline && other.digest !== digest);

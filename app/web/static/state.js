@@ -1,4 +1,4 @@
-// All that a form holds. Its controls, its request and its place in the history derive from this.
+// A form's state, from which its controls, its request and its drafts in the browser's history are all derived.
 
 const NOTHING = Object.freeze({ text: "" });
 

@@ -11,7 +11,7 @@ const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned"];
 
 export const capitalised = (name) => name[0].toUpperCase() + name.slice(1);
 
-// The row's member, the heading, and the text with its standard error, if it has one.
+// A column is [the row's field, its heading, a function that gives the cell's text and its standard error, if any].
 const plain = (value) => [short(value)];
 const NAMES = [["id", "Id", plain], ["payoff", "Payoff", plain], ["maturity", "Maturity", (time) => [timeText(time)]], ["strike", "Strike", plain]];
 
@@ -55,7 +55,7 @@ function cells(rows, [name, title, format]) {
   });
 }
 
-/** A column of nulls is left out, and so is the rule if it is always the policy. */
+/** Fills a table with the `known` columns. A column of nulls is left out, and so is the rule if it is always the policy. */
 function fillTable(table, rows, known) {
   const shown = known.filter(([name]) => rows.some((row) => row[name] != null && (name !== "rule" || row.rule !== "policy")));
   const columns = shown.map((column) => cells(rows, column));
@@ -66,7 +66,7 @@ function fillTable(table, rows, known) {
   fit(table.parentNode);
 }
 
-/** Standard errors move below their values if that is enough, and else the rows become cards. */
+/** Makes a table fit its width: first by moving standard errors below their values, then by turning rows into cards. */
 function fit(sheet) {
   for (const form of ["", "tight", "cards"]) {
     sheet.dataset.form = form;
@@ -74,7 +74,7 @@ function fit(sheet) {
   }
 }
 
-/** A book's row with the value of the whole position, and any row with the numbers of its warnings. */
+/** The row with two more fields: `position`, the value of a book's whole position, and `warned`, the numbers of its warnings. */
 function extended(row, index, warned) {
   const [units, each] = [row.quantity * row.multiplier, row.fair_value ?? row.price];
   const position = row.payoff ? { value: units * each.value + 0, stderr: Math.abs(units) * each.stderr } : null;
@@ -82,7 +82,7 @@ function extended(row, index, warned) {
   return { ...row, position, warned: numbers.length ? `⚠ ${numbers.join(", ")}` : null };
 }
 
-/** The second table is hidden unless there are Greeks, whose delta then is the only one shown. The third is for forward quotes. */
+/** Fills the tables of prices, of Greeks and of the forward quotes' deltas. With Greeks, the table of prices has no delta. */
 export function fillTables(shown, { request, result }) {
   const warned = result.warnings.map((warning) => new Set(warning.rows));
   const rows = shown.map((row, index) => extended(row, index, warned));

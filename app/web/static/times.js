@@ -12,13 +12,13 @@ export const isDay = (time) => /^\d{4}-\d\d-\d\d$/.test(time);
 export const dayAfter = (day, days) => new Date(Date.parse(day) + days * DAY_MS).toISOString().slice(0, 10);
 export const today = () => new Date(Date.now() - new Date().getTimezoneOffset() * 60_000).toISOString().slice(0, 10);
 
-/** Each day from the first to the last; none if either is no date. */
+/** Each day from the first to the last; none if either is not a date. */
 export function daysFrom(first, last) {
   const length = isDay(first) && isDay(last) ? (Date.parse(last) - Date.parse(first)) / DAY_MS + 1 : 0;
   return Array.from({ length: length > 0 ? length : 0 }, (_day, index) => dayAfter(first, index));
 }
 
-/** Each hour of those days. In a time zone they carry their offsets, since a day there may have 23 or 25. */
+/** Each hour from the first day to the last. In a time zone the hours carry their offsets, since a day there may have 23 or 25. */
 export function hoursFrom(first, last, timeZone) {
   const days = daysFrom(first, last);
   if (!timeZone) return days.flatMap((day) => Array.from({ length: 24 }, (_each, hour) => `${day}T${String(hour).padStart(2, "0")}:00:00`));
@@ -32,17 +32,17 @@ export function hoursFrom(first, last, timeZone) {
   return hours;
 }
 
-/** As ISO text with its offset. Throws a `RangeError` for a zone that is not known. */
+/** An instant as ISO text in a time zone, with its offset. Throws a `RangeError` for a zone that is not known. */
 function inZone(instant, timeZone) {
   if (!zones.has(timeZone)) zones.set(timeZone, new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" }));
   const [offset = "+00:00", sign, hours = 0, minutes = 0] = zones.get(timeZone).format(instant).match(/([+-])(\d\d):(\d\d)/) ?? [];
   return new Date(instant + (sign === "-" ? -1 : 1) * (60 * hours + Number(minutes)) * 60_000).toISOString().slice(0, 19) + offset;
 }
 
-/** Milliseconds by the clock as it is written, whatever its zone. */
+/** A time's wall-clock reading, in milliseconds as if it were UTC. Any offset is ignored. */
 export const clockOf = (time) => (isDay(time) ? Date.parse(time) + CLOSE_MS : Date.parse(`${time.slice(0, 19)}Z`));
 
-/** The same for so many years after a request's valuation, on the clock of its time zone if it has one. */
+/** The wall-clock reading (see `clockOf`) `years` after a request's valuation, in the request's time zone if it has one. */
 export function clockAfter({ valuation_date: valuation, timezone }, years) {
   const passed = Math.round((years * 365 * DAY_MS) / 60_000) * 60_000;
   if (!timezone) return clockOf(valuation) + passed;
@@ -54,7 +54,7 @@ export function clockAfter({ valuation_date: valuation, timezone }, years) {
 
 export const clockText = (clock) => new Date(clock).toISOString().slice(0, 16).replace("T16:00", "").replace("T", " ");
 
-/** A date as it is, and years as days where they are whole ones. */
+/** A time as text: a date as given, whole days under a year as days, and otherwise years. */
 export function timeText(time) {
   if (typeof time === "string") return time.replace(/T(\d\d:\d\d):00/, " $1");
   const days = 365 * time;

@@ -19,9 +19,9 @@ export const COLUMN = { name: "column", label: "Column of the prices", kind: "st
 const sentence = (text) => worded(text[0].toUpperCase() + text.slice(1));
 
 /**
- * In a form it acts as a field. Its entry in the state has the `source`, which is a file or pasted text,
+ * An upload acts as one field of its form. Its entry in the state has the `source`, which is a file or pasted text,
  * and the `answer` or the `faults` that the service gave to the query `asked`. Whenever the source or
- * the query is another, it is read again, and until then the field has no value.
+ * the query changes, the source is read again, and until then the field has no value.
  */
 export class Upload {
   #reading = null;
@@ -69,13 +69,13 @@ export class Upload {
     if (this.pasted) this.pasted.addEventListener("input", () => this.#replace(this.pasted.value ? { text: this.pasted.value } : null));
   }
 
-  /** A copy can be read again with other options, even if the file has since changed. */
+  /** Keeps a copy of the file, unless it is large, so that it can be read with other options even after it has changed on disk. */
   #choose(file) {
     const copy = () => file.arrayBuffer().then((bytes) => new Blob([bytes]), () => file);
     this.#replace({ name: file.name, body: file.size > COPIED_BYTES ? file : copy() });
   }
 
-  /** How the last file was to be read says nothing about another. */
+  /** Sets a new source. The options for reading the last file are cleared, unless the new one has the same name. */
   #replace(source) {
     const { source: last, answer, before } = this.#entry;
     if (last && last.name !== source?.name) for (const option of this.options) option.clear();
@@ -174,7 +174,7 @@ export class Upload {
     }
   }
 
-  /** A reading that the service failed to answer is tried again. */
+  /** Waits until the source has been read. If the service failed to answer last time, it is asked again. */
   async settled() {
     if (this.#entry.temporary) {
       this.form.state.set(this.key, { ...this.#entry, asked: null });
@@ -194,7 +194,7 @@ export class Upload {
     this.form.state.set(this.key, { source, by, asked: this.#asking, answer: { [this.path.at(-1)]: value } });
   }
 
-  /** Takes a job's warnings as its own, until its text is edited. Their rows hold only for that job. */
+  /** Keeps a job's warnings until the text is edited, but drops their row numbers, which hold only for that job. */
   inherit(warnings) {
     const { source, answer } = this.#entry;
     const kept = source && { ...source, warnings: warnings.map(({ code, detail }) => ({ code, detail })) };
@@ -222,7 +222,7 @@ export class Upload {
     if (lines <= MOST_FAULTS) this.error.append(`${lines ? "\n" : ""}${lines < MOST_FAULTS ? place + detail : "… and more"}`);
   }
 
-  /** What is wrong with the file itself stays. */
+  /** Clears the errors of the last submission, and shows again any faults in the file itself. */
   clearError() {
     this.error.replaceChildren();
     for (const option of this.options) option.clearError();

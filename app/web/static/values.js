@@ -1,5 +1,5 @@
-// Between what is typed in a field and the JSON it stands for. Each kind has `read` and `write`.
-// `read` refuses what could mean two things; ranges are left to the service, which explains them.
+// Converts between a field's text and the JSON that it stands for. Each kind has `read` and `write`.
+// `read` refuses ambiguous text; ranges are left to the service, which explains them.
 
 import { short } from "./digits.js";
 
@@ -42,7 +42,7 @@ function readTimes(text) {
   return text.split(DATE).flatMap((part, index) => (index % 2 ? part : readNumbers(part.replace(/^[\s,;]+|[\s,;]+$/g, ""))));
 }
 
-/** Lines of a time, and the member with this name. */
+/** The kind of field that has a time and a number on each line, read as [{ time, [name]: number }]. */
 function pairs(name) {
   const read = (text) =>
     text.split(/\s*\n\s*/).map((line, index) => {

@@ -8,7 +8,7 @@ export function titleParts({ title }) {
   return { headline, digest: terms.pop(), terms };
 }
 
-/** Such as rough-bergomi-book-2027-01-04-marks.csv. The date is the valuation's, or else the job's. */
+/** A download's name, such as rough-bergomi-book-2027-01-04-marks.csv. The date is the valuation's, or else the job's. */
 export function fileName({ kind, request, result, created_at }, ending) {
   const what = kind === "calibration" ? [] : [request.options ? "book" : request.swing ? "swing" : request.payoff];
   const day = (request.valuation_date ?? result.market?.valuation_date ?? created_at).slice(0, 10);

@@ -139,5 +139,5 @@ def test_from_a_history_to_a_swings_value(page, service, client, tmp_path):
     page.locator("#field-model-forwards-text").fill("2026-12-31 70\nJan-27 74.5")
     press(page, "Price")
     expect(error).to_be_hidden()
-    expect(page.locator("#totals div").last).to_have_text("Take today24")
+    expect(page.locator("#totals div").last).to_have_text("Nominate today24")
     expect(page.locator("#prices thead")).to_contain_text("Delta, with the curve")
