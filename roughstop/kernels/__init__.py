@@ -1,1 +1,5 @@
-"""Compiled loops for the CPU. Each has a torch form beside its caller, which other devices run."""
+"""Loops compiled by numba for the CPU.
+
+Each kernel that pricing calls has a torch form beside its caller, which other devices run and
+against which the kernel is tested.
+"""

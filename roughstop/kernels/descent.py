@@ -1,7 +1,7 @@
-"""A stage's Levenberg-Marquardt steps, in one call.
+"""All Levenberg-Marquardt steps of one stage's fit, in one compiled call.
 
-As torch operations they are a third of all that a book makes. Each is tiny and hands over the
-interpreter lock, so that two threads would mostly wait for each other.
+As torch operations, these steps are a third of all the operations in pricing a book. Each is tiny
+and hands over the interpreter lock, so two threads would mostly wait for each other.
 """
 
 from typing import Any
@@ -15,17 +15,21 @@ from roughstop.kernels.gram import gram
 _Numbers = NDArray[Any]
 
 LEAST_DAMPING = 1e-7
-# Each step tries its damping times both of the first figures. The others scale it for the next
-# step, if neither helped, if the bold one was best, or the timid one.
-TRIALS, NEXT_DAMPING = (1.0, 16.0), (64.0, 0.25, 4.0)
-# Shares of the diagonal that are added to it, for sums taken in float32 and in float64.
-ROUGH, FINE = 1e-6, 1e-13
-IDLE = 0.01  # of the mean curvature, so that an idle unit is damped too
+TRIAL_DAMPING = (1.0, 16.0)  # each step tries both of these multiples of its damping
+# The factor on the damping after a step: if neither trial helped, if the first won, or the second.
+NEXT_DAMPING = (64.0, 0.25, 4.0)
+# The fraction by which a Gram matrix's diagonal is raised, by the precision of its sums.
+JITTER_FLOAT32, JITTER_FLOAT64 = 1e-6, 1e-13
+IDLE_CURVATURE = 0.01  # of the mean curvature, added to each so that an idle unit is damped too
 
 
 @reordering_kernel
 def _solved(products: _Numbers) -> _Numbers:
-    """The least-squares weights for a Gram matrix whose last row is the target's."""
+    """The least-squares weights G⁻¹·g, [n], by Cholesky's factorisation.
+
+    `products` [n + 1, n + 1] is the regressors' Gram matrix G, bordered by their products g with
+    the target. Only its lower triangle is read.
+    """
     factor, size = products.copy(), len(products) - 1
     for i in range(size + 1):
         row = factor[i]
@@ -46,9 +50,10 @@ def _solved(products: _Numbers) -> _Numbers:
 def _project(
     hidden: _Numbers, rows: _Numbers, weights: _Numbers, ridge: float
 ) -> tuple[_Numbers, float]:
+    """The outer weights of the ridge regression on one hidden layer, and their penalised loss."""
     products = gram(hidden, np.empty(0, np.float32), rows, weights, np.empty(0))
     for i in range(len(products) - 1):
-        products[i, i] = products[i, i] * (1 + FINE) + ridge
+        products[i, i] = products[i, i] * (1 + JITTER_FLOAT64) + ridge
     outer = _solved(products)
     loss = products[-1, -1]
     for i in range(len(outer)):
@@ -63,25 +68,30 @@ def _project(
 def descend(
     hidden: _Numbers, rows: _Numbers, weights: _Numbers, ridge: float, damping: _Numbers, steps: int
 ) -> tuple[_Numbers, _Numbers, float]:
-    """What `Regression._descend` gives. The one number in `damping` is updated."""
+    """The hidden layer, the outer weights and the loss after `steps` Levenberg-Marquardt steps.
+
+    `hidden` is [units, inputs + 1], and `rows` and `weights` are those of a `Data` with one target.
+    `damping` [1] is updated in place. `Regression._improve` is the torch form of a step, and gives
+    its equations.
+    """
     (outer, loss), size = _project(hidden, rows, weights, ridge), hidden.size
     for _ in range(steps):
         products, start, best, mean = gram(hidden, outer, rows, weights, outer), hidden, 0, 0.0
         for i in range(len(products)):
-            products[i, i] = products[i, i] * (1 + ROUGH) + ridge
+            products[i, i] = products[i, i] * (1 + JITTER_FLOAT32) + ridge
         for i in range(size, len(products) - 1):
             products[-1, i] = 0
         for i in range(size):
             mean += products[i, i] / size
-        for number, trial in enumerate(TRIALS):
+        for number, trial in enumerate(TRIAL_DAMPING):
             damped, moved = products.copy(), start.copy()
             for i in range(size):
-                damped[i, i] += damping[0] * trial * (products[i, i] + IDLE * mean)
+                damped[i, i] += damping[0] * trial * (products[i, i] + IDLE_CURVATURE * mean)
             step, flat = _solved(damped), moved.reshape(size)
             for i in range(size):
                 flat[i] += step[i]
-            tried, left = _project(moved, rows, weights, ridge)
-            if left < (np.inf if np.isnan(loss) else loss):
-                hidden, outer, loss, best = moved, tried, left, number + 1
+            trial_outer, trial_loss = _project(moved, rows, weights, ridge)
+            if trial_loss < (np.inf if np.isnan(loss) else loss):
+                hidden, outer, loss, best = moved, trial_outer, trial_loss, number + 1
         damping[0] = min(max(damping[0] * NEXT_DAMPING[best], LEAST_DAMPING), 1.0)
     return hidden, outer, loss

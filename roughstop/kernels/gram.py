@@ -9,12 +9,17 @@ from roughstop.kernels.compiling import kernel, reordering_kernel
 
 _Numbers = NDArray[Any]
 
-_PATHS, _TILE = 512, 3
+_PATHS = 512  # at a time
+_TILE = 3  # the side of a tile of products, which `add_products` writes out
 
 
 @reordering_kernel
 def add_products(table: _Numbers, size: int, out: _Numbers) -> None:
-    """The lower triangle of table·tableᵀ, in tiles whose nine sums stay in registers."""
+    """Add the lower triangle of T·Tᵀ to `out`, for the first `size` columns T of `table`.
+
+    It works in 3 × 3 tiles, whose nine sums stay in registers, so the table's length must be a
+    multiple of 3.
+    """
     zero = table.dtype.type(0)
     for i in range(0, len(table), _TILE):
         for j in range(0, i + 1, _TILE):
@@ -31,47 +36,53 @@ def add_products(table: _Numbers, size: int, out: _Numbers) -> None:
 
 @kernel
 def gram(
-    hidden: _Numbers, outer: _Numbers, given: _Numbers, weights: _Numbers, like: _Numbers
+    hidden: _Numbers, outer: _Numbers, rows: _Numbers, weights: _Numbers, like: _Numbers
 ) -> _Numbers:
-    """As `Data.gram` describes, with each block's sums in the precision of `like`."""
+    """The Gram matrix that `Data.gram` defines, in float64.
+
+    hidden: [units, inputs + 1].
+    outer: [regressors] for the matrix of a Gauss-Newton step, and otherwise empty.
+    rows, weights: those of the `Data`.
+    like: an array in whose precision each block of paths is summed.
+    """
     (units, inputs), one = hidden.shape, np.float32(1)
-    first = units * inputs if len(outer) else 0
-    size = first + units + len(given)
+    derivatives = units * inputs if len(outer) else 0
+    size = derivatives + units + len(rows)
     padded = -(-size // _TILE) * _TILE
     table, out = np.zeros((padded, _PATHS + 16), like.dtype), np.zeros((padded, padded))
     z, residual = np.empty(_PATHS, np.float32), table[size - 1]
-    for start in range(0, given.shape[1], _PATHS):
-        count, block = min(_PATHS, given.shape[1] - start), table[first + units :]
-        share = weights[start:]
-        for row in range(len(given)):
-            values = given[row, start:]
+    for start in range(0, rows.shape[1], _PATHS):
+        count, block = min(_PATHS, rows.shape[1] - start), table[derivatives + units :]
+        path_weights = weights[start:]
+        for row in range(len(rows)):
+            values = rows[row, start:]
             for n in range(count):
-                block[row, n] = like.dtype.type(values[n]) * share[n]
+                block[row, n] = like.dtype.type(values[n]) * path_weights[n]
         for unit in range(units):
             z.fill(0)
             for row in range(inputs):
-                weight, values = hidden[unit, row], given[row, start:]
+                weight, values = hidden[unit, row], rows[row, start:]
                 for n in range(count):
                     z[n] += weight * values[n]
-            active = table[first + unit]
+            activation = table[derivatives + unit]
             for n in range(count):
-                active[n] = np.sqrt(one + z[n] * z[n])
-            weight = outer[unit] if first else one
+                activation[n] = np.sqrt(one + z[n] * z[n])
+            weight = outer[unit] if derivatives else one
             for n in range(count):
-                z[n] *= weight / np.float32(active[n])
-                active[n] *= share[n]
-            if first:
+                z[n] *= weight / np.float32(activation[n])
+                activation[n] *= path_weights[n]
+            if derivatives:
                 for row in range(inputs):
                     slope, values = table[unit * inputs + row], block[row]
                     for n in range(count):
                         slope[n] = z[n] * values[n]
         for row in range(len(outer)):
-            weight, values = outer[row], table[first + row]
+            weight, values = outer[row], table[derivatives + row]
             for n in range(count):
                 residual[n] -= weight * values[n]
         add_products(table, count, out)
     found = np.empty((size, size))
     for i in range(size):
         for j in range(i + 1):
-            found[i, j] = found[j, i] = out[i, j] / given.shape[1]
+            found[i, j] = found[j, i] = out[i, j] / rows.shape[1]
     return found

@@ -1,4 +1,4 @@
-"""The weighted sum of V = max(Y, C) over a cloud of states, for many strikes."""
+"""The martingale's increment for many strikes: a weighted sum of V over inner samples."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,44 +10,51 @@ _Numbers = NDArray[np.float32]
 
 @kernel
 def weigh(
-    waiting: _Numbers,
+    continuation: _Numbers,
     spline: _Numbers,
     argument: _Numbers,
     weights: _Numbers,
-    levels: _Numbers,
+    strikes: _Numbers,
     most: _Numbers,
     constants: _Numbers,
     out: _Numbers,
 ) -> None:
-    """Fill `out` [rows, paths] as `StageValue.change` describes.
+    """Fill `out` [rows, paths] with Σ_p weights_p·(V_p − V_centre) over the inner samples p.
 
-    `waiting` [rows, states, paths] has no states at maturity, and `spline` is empty if there is
-    none. With `constants` as named below, Y = max(slope·(argument − level), floor) + barred.
+    The torch form is in `StageValue.change`. Here
+
+        Y = max(slope·(argument − strike), floor) + barred,    V = clamp(max(Y, C), least, most).
+
+    continuation: C, [rows, states, paths]. It has no states at maturity, where V is Y.
+    spline: [fine, coarse], which interpolates C from states to samples; empty if they are the same.
+    argument, weights: [samples, paths].
+    strikes, most: [rows].
+    constants: slope, floor, barred and least. `barred` is 0 on an exercise date, and else −∞.
     """
     slope, floor, barred, least = constants[0], constants[1], constants[2], constants[3]
-    points, (fine, coarse) = len(weights), spline.shape
+    samples, (fine, coarse) = len(weights), spline.shape
     values, centre = np.full(BLOCK, -np.inf, np.float32), np.empty(BLOCK, np.float32)
     total, value = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
     for start in range(0, out.shape[1], BLOCK):
         size = min(BLOCK, out.shape[1] - start)
         for row in range(len(out)):
-            level, cap = levels[row], most[row]
+            strike, cap = strikes[row], most[row]
             total.fill(0)
-            for turn in range(points):
-                point = (turn + (fine or points) // 2) % points
+            for turn in range(samples):
+                sample = (turn + (fine or samples) // 2) % samples  # the central one comes first
                 found = values
-                if waiting.shape[1] and not fine:
-                    found = waiting[row, point, start:]
-                elif waiting.shape[1]:
+                if continuation.shape[1] and not fine:
+                    found = continuation[row, sample, start:]
+                elif continuation.shape[1]:
                     values.fill(0)
                     for knot in range(coarse):
-                        share = spline[point % fine, knot]
-                        known = waiting[row, point // fine * coarse + knot, start:]
+                        coefficient = spline[sample % fine, knot]
+                        at_knot = continuation[row, sample // fine * coarse + knot, start:]
                         for i in range(size):
-                            values[i] += share * known[i]
-                underlying, weight = argument[point, start:], weights[point, start:]
+                            values[i] += coefficient * at_knot[i]
+                underlying, weight = argument[sample, start:], weights[sample, start:]
                 for i in range(size):
-                    payoff = slope * (underlying[i] - level)
+                    payoff = slope * (underlying[i] - strike)
                     payoff = (floor if floor > payoff else payoff) + barred
                     best = found[i] if found[i] > payoff else payoff
                     best = least if least > best else best

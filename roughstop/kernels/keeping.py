@@ -1,8 +1,8 @@
-"""Keep the kernels' machine code on disk. Whatever goes wrong there only costs a compilation.
+"""A disk cache of the kernels' machine code, in which any failure only costs a compilation.
 
-Numba's own files have no checksum, so a damaged one raises or crashes. They also share an index,
-over which processes that compile at once race, and they expire with the source's time stamp, and
-so with every new image. Here each signature of a kernel has one file, with a checksum.
+Numba's own cache files have no checksum, so a damaged one raises or crashes. They share an index,
+over which processes that compile at once race. And they expire with the source's time stamp, and so
+with every new image. Here each signature of a kernel has one file, with a checksum.
 """
 
 import hashlib
@@ -26,7 +26,7 @@ _DIGEST_BYTES = 32
 
 
 def keep_machine_code(dispatcher: Any) -> None:
-    """In NUMBA_CACHE_DIR, or else beside the source, or else in the user's cache folder."""
+    """Cache a kernel in NUMBA_CACHE_DIR, else beside the source, else in the user's cache."""
     # RuntimeError: no folder is writable. AttributeError: a later numba has other internals.
     with suppress(RuntimeError, AttributeError):
         cache: Any = FunctionCache(dispatcher.py_func)  # type: ignore[no-untyped-call]
@@ -36,7 +36,10 @@ def keep_machine_code(dispatcher: Any) -> None:
 
 
 class _Files:
-    """Stands in for numba's `IndexDataCacheFile`. A key has the signature and the processor."""
+    """One kernel's cache files, in place of numba's `IndexDataCacheFile`.
+
+    A key names the signature and the processor. A file is a SHA-256 digest and then pickled code.
+    """
 
     def __init__(self, folder: Path, kernel: str) -> None:
         self._folder, self._kernel = folder, kernel
@@ -65,7 +68,7 @@ class _Files:
                 draft.unlink()
 
     def flush(self) -> None:
-        """Files are never out of date, since their names cover all that they depend on."""
+        """Do nothing: no file is ever out of date, since its name covers all that it depends on."""
 
     def _path(self, key: object) -> Path:
         digest = hashlib.sha256(repr((key, _SOURCES, numba.__version__)).encode()).hexdigest()

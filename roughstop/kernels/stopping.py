@@ -1,4 +1,7 @@
-"""Where the regression policy stops puts or calls. Only paths that might stop reach the network."""
+"""The first date on which the regression policy stops a put or a call.
+
+The network is evaluated only on paths that have not yet stopped, and where stopping may pay.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,38 +26,48 @@ def first_stops(
     axis: _Numbers,
     out: NDArray[np.int64],
 ) -> None:
-    """Lower `out` [rows, paths] from maturity to the first of `dates` on which a path stops.
+    """Lower `out` [rows, paths] from maturity to the first of `dates` on which Y > C.
 
-    states, and the networks' weights and boxes: by stage, the latter from stage 1 on.
-    underlying, stages: by date.
-    terms: [3, dates + 1], the payoff's slope, and a and b of `Option.stopping_margin`.
+    The torch form is in `Outlooks.first_stop`. As in `StageValue.advantage`, each state is clamped
+    to the range of the fit's data.
+
+    dates: the dates to try, rising.
+    stages: [dates + 1], the stage of each date.
+    states: [stages + 1, factors, paths].
+    underlying: [dates + 1, paths].
+    terms: [3, dates + 1], from `Option.stopping_terms`. With its slope, a and b, a path may stop
+        where slope·(S − K) > 0 and a·S + b·K > 0.
+    hidden, outer, boxes: the fields of each `Network`, stacked from stage 1 on. `boxes` is
+        [stages − 1, 2, factors].
     edges: [stages − 1, 2, rows], the underlying at the ends of each box.
+    axis: [4, rows], from `Frame.strike_axis`.
     """
     factors, count = states.shape[1], states.shape[2]
-    chosen = np.empty(count + 1, np.int64)
+    candidates = np.empty(count + 1, np.int64)
     for date in dates:
         stage, slope, a, b = stages[date], terms[0, date], terms[1, date], terms[2, date]
         spots, state, box = underlying[date], states[stage], boxes[stage - 1]
         for row in range(len(out)):
-            shift, level, stop, size = axis[0, row], axis[3, row], out[row], np.uint64(0)
+            shift, strike, stop, size = axis[0, row], axis[3, row], out[row], np.uint64(0)
             for i in range(count):
-                chosen[size] = i
-                may = (slope * (spots[i] - level) > 0) & (spots[i] * a > -(level * b))
-                size += np.uint64(may & (stop[i] > date))
+                candidates[size] = i
+                may_stop = (slope * (spots[i] - strike) > 0) & (spots[i] * a > -(strike * b))
+                size += np.uint64(may_stop & (stop[i] > date))
             if not size:
                 continue
-            seen = np.empty((factors + 2, np.int64(size)), np.float32)
+            # The candidates' factors and underlying, and a last row for C.
+            clamped = np.empty((factors + 2, np.int64(size)), np.float32)
             for factor in range(factors + 1):
                 if factor < factors:
                     low, high, values = box[0, factor], box[1, factor], state[factor]
                     low, high = (low, high) if factor else (low + shift, high + shift)
                 else:
                     low, high, values = edges[stage - 1, 0, row], edges[stage - 1, 1, row], spots
-                for i in range(seen.shape[1]):
-                    seen[factor, i] = min(max(values[chosen[i]], low), high)
-            spot, waiting, strike = seen[-2:-1], seen[-1:], axis[:, row : row + 1].copy()
-            weights = hidden[stage - 1], outer[stage - 1]
-            evaluate(seen[:1], seen[1:-2], spot, weights[0], weights[1], strike, waiting)
-            for i in range(seen.shape[1]):
-                if max(slope * (spot[0, i] - level), np.float32(0)) > waiting[0, i]:
-                    stop[chosen[i]] = date
+                for i in range(clamped.shape[1]):
+                    clamped[factor, i] = min(max(values[candidates[i]], low), high)
+            first, rest, spot = clamped[:1], clamped[1:-2], clamped[-2:-1]
+            continuation, row_axis = clamped[-1:], axis[:, row : row + 1].copy()
+            evaluate(first, rest, spot, hidden[stage - 1], outer[stage - 1], row_axis, continuation)
+            for i in range(clamped.shape[1]):
+                if max(slope * (spot[0, i] - strike), np.float32(0)) > continuation[0, i]:
+                    stop[candidates[i]] = date

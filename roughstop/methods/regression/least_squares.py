@@ -1,8 +1,8 @@
-"""Fitting the network of one stage after another, by Levenberg-Marquardt.
+"""Fits the network of each stage by Levenberg-Marquardt steps with variable projection.
 
-So few weights allow Gauss-Newton steps, which fit a smooth function of a few variables to four
-digits. Starting from the later stage's weights, a stage needs only a step or two. No choice here
-reads a number off the device, so a GPU never waits.
+A network has few enough weights for Gauss-Newton steps, which fit a smooth function of a few
+variables to four digits. Starting from the later stage's weights, a stage needs only a step or two.
+No choice here reads a number off the device, so a GPU never waits.
 """
 
 from typing import NamedTuple
@@ -24,9 +24,11 @@ _RESEED_EVERY = 2  # stages
 
 
 class Solution(NamedTuple):
-    """Weights on the whitened regressors, with the mean squared residual that they leave.
+    """Candidate weights on the whitened regressors, and the loss of each candidate.
 
-    Each has a first axis of candidates.
+    hidden: [candidates, units, inputs + 1].
+    outer: [candidates, units + inputs + 2], with a last axis of targets if there are several.
+    loss: [candidates], the weighted mean squared residual plus the ridge penalty.
     """
 
     hidden: Tensor
@@ -35,56 +37,69 @@ class Solution(NamedTuple):
 
 
 class Regression:
-    """Fits one stage after another, each from the hidden layer at which the last one ended.
+    """Fits one stage after another, each starting from the hidden layer of the previous fit.
 
-    The outer weights are always solved for exactly (Golub and Pereyra's variable projection),
-    so a step on the hidden layer that fails costs nothing.
+    The outer weights are always solved for exactly (the variable projection of Golub and Pereyra,
+    1973), so a failed step on the hidden layer costs nothing.
     """
 
     def __init__(self, units: int, noise: Noise) -> None:
         self._units, self._noise = units, noise
         self._last: Solution | None = None
-        self._count = 0
-        self._trials, self._next, self._damping = (
+        self._stages_fitted = 0
+        self._trials, self._next_damping, self._damping = (
             torch.tensor(each, device=noise.device, dtype=torch.float64)
-            for each in (descent.TRIALS, descent.NEXT_DAMPING, [1e-2])
+            for each in (descent.TRIAL_DAMPING, descent.NEXT_DAMPING, [1e-2])
         )
 
     def fit(
-        self, design: Design, target: Tensor, weights: Tensor, ahead: Tensor, steps: int
+        self, design: Design, target: Tensor, weights: Tensor, next_moneyness: Tensor, steps: int
     ) -> Network:
-        """The weighted fit of `target` [paths], which bends where `ahead` is expected at 0."""
+        """The network that minimises the mean of (weights·(target − C))², as far as `steps` reach.
+
+        `target`, `weights` and `next_moneyness` are [paths]. The last is zero at the payoff's kink
+        on the next stage, and places the hidden units of the first fit.
+        """
         weights = weights / weights.square().mean().sqrt()
         mean = (weights.square() * target).mean()
         spread = ((target - mean) * weights).std().clamp_min(1e-6 * mean.abs() + 1e-12)
         data = Data(torch.cat([design.rows, ((target - mean) / spread)[None]]), weights)
-        hidden, _ = self.shape(data, ahead, steps)
+        hidden, _ = self.fit_hidden_layer(data, next_moneyness, steps)
         assert self._last is not None
         return design.in_raw_units(hidden, self._last.outer[0] * spread, mean)
 
-    def shape(self, data: Data, ahead: Tensor, steps: int) -> tuple[Tensor, Tensor]:
-        """The hidden layer for standardised targets, and the ridge on its outer weights."""
+    def fit_hidden_layer(
+        self, data: Data, next_moneyness: Tensor, steps: int
+    ) -> tuple[Tensor, Tensor]:
+        """The hidden layer [units, inputs + 1] for standardised targets, and the ridge it used.
+
+        The ridge penalises the outer weights. It is about σ²/paths, for the previous fit's loss σ²,
+        as a standard normal prior would give. That keeps noise alone from driving weights up.
+        """
         if self._last:
-            hidden, noise = self._last.hidden[0], self._last.loss
+            hidden, loss = self._last.hidden[0], self._last.loss
         else:
-            hidden, noise = self._first_layer(data.state, ahead), self._damping.square()
-        # Sized as a prior, the ridge keeps weights that noise alone would drive from growing.
-        ridge = _LEAST_RIDGE + noise / len(ahead)
-        self._count += 1
-        if not self._count % _RESEED_EVERY:
+            hidden, loss = self._initial_layer(data.state, next_moneyness), self._damping.square()
+        ridge = _LEAST_RIDGE + loss / len(next_moneyness)
+        self._stages_fitted += 1
+        if not self._stages_fitted % _RESEED_EVERY:
             hidden = reseeded(hidden, data, ridge, self._noise)
         self._last = self._descend(hidden, data, ridge, steps)
         return self._last.hidden[0], ridge
 
-    def _first_layer(self, state: Tensor, ahead: Tensor) -> Tensor:
-        """Ridges across the direction that predicts `ahead`; half are sharp, at its zero."""
+    def _initial_layer(self, state: Tensor, next_moneyness: Tensor) -> Tensor:
+        """A hidden layer whose units vary along the direction that predicts `next_moneyness`.
+
+        Half of the units bend where the prediction is zero, with slopes from 1 up to the sharpest
+        that its error allows. The others are soft, and spread over ±2.5 standard deviations.
+        """
         sharp, device = self._units // 2, state.device
-        centred = ahead - ahead.mean()
-        direction = state @ centred / len(ahead) + 1e-15
-        size, unknown = direction.norm(), (centred - direction @ state).std()
-        sharpest = (2 * size / (unknown + 1e-15)).clamp(2, 300)
+        centred = next_moneyness - next_moneyness.mean()
+        direction = state @ centred / len(next_moneyness) + 1e-15
+        size, error = direction.norm(), (centred - direction @ state).std()
+        sharpest = (2 * size / (error + 1e-15)).clamp(2, 300)
         soft = torch.linspace(-2.5, 2.5, self._units - sharp, device=device)
-        centres = torch.cat([(-ahead.mean() / size).clamp(-3, 3).expand(sharp), soft])
+        centres = torch.cat([(-next_moneyness.mean() / size).clamp(-3, 3).expand(sharp), soft])
         slopes = sharpest ** torch.linspace(0, 1, sharp, device=device)
         slopes = torch.cat([slopes, torch.full_like(soft, 1.5)])
         hidden = torch.outer(slopes, direction / size)
@@ -92,7 +107,7 @@ class Regression:
         return torch.cat([hidden, -(slopes * centres)[:, None]], 1)
 
     def _descend(self, hidden: Tensor, data: Data, ridge: Tensor, steps: int) -> Solution:
-        """The fit that so many steps reach from this hidden layer."""
+        """The fit that `steps` Levenberg-Marquardt steps reach from this hidden layer."""
         if runs_on(hidden):
             start, rows, weights = arrays(hidden, data.rows, data.weights)
             found = descent.descend(
@@ -105,12 +120,17 @@ class Regression:
         return fit
 
     def _improve(self, fit: Solution, data: Data, ridge: Tensor) -> Solution:
-        """One damped Gauss-Newton step on the hidden layer, if one lowers the loss."""
+        """The fit after one Levenberg-Marquardt step, or the same fit if no trial lowers the loss.
+
+        For the Jacobian J in all weights and the residual r, each trial damping μ solves
+        (JᵀJ + μ·D)·δ = Jᵀr. D is about the diagonal of JᵀJ for the hidden weights, and zero for the
+        outer ones. Only the hidden part of δ is kept, and the outer weights are solved anew.
+        """
         gram, size = data.gram(fit.hidden[0], fit.outer[0]), fit.hidden.numel()
-        gram.diagonal().mul_(1 + descent.ROUGH).add_(ridge)
+        gram.diagonal().mul_(1 + descent.JITTER_FLOAT32).add_(ridge)
         gram[size:-1, -1].zero_()  # the outer weights are optimal already
         scale = gram.diagonal()[:size]
-        scale = scale + descent.IDLE * scale.mean()
+        scale = scale + descent.IDLE_CURVATURE * scale.mean()
         curvature = gram[:-1, :-1].repeat(len(self._trials), 1, 1)
         curvature.diagonal(0, 1, 2)[:, :size] += torch.outer(self._damping * self._trials, scale)
         steps = solve(curvature, gram[:-1, -1:])[:, :size, 0]
@@ -118,15 +138,20 @@ class Regression:
         return self._best(fit, _project(moved, data, ridge))
 
     def _best(self, fit: Solution, trials: Solution) -> Solution:
-        """Which of them it is sets the next damping."""
+        """The candidate with the least loss. Which one wins sets the damping of the next step."""
         every = Solution(*map(torch.cat, zip(fit, trials, strict=True)))
         best = every.loss.nan_to_num(torch.inf).argmin(0, keepdim=True)
-        self._damping = (self._damping * self._next[best]).clamp_(descent.LEAST_DAMPING, 1.0)
+        damping = self._damping * self._next_damping[best]
+        self._damping = damping.clamp_(descent.LEAST_DAMPING, 1.0)
         return Solution(*(each[best] for each in every))
 
 
 def solve(matrices: Tensor, right: Tensor) -> Tensor:
-    """For positive definite matrices in float64. The answer is in float32."""
+    """A⁻¹·B in float32, by Cholesky's factorisation in float64.
+
+    matrices: A, […, n, n] and positive definite.
+    right: B, […, n, columns].
+    """
     factor = torch.linalg.cholesky_ex(matrices).L
     half = torch.linalg.solve_triangular(factor, right, upper=False)
     found: Tensor = torch.linalg.solve_triangular(factor.mT, half, upper=True)
@@ -134,9 +159,13 @@ def solve(matrices: Tensor, right: Tensor) -> Tensor:
 
 
 def _project(hidden: Tensor, data: Data, ridge: Tensor) -> Solution:
-    """The best outer weights for each hidden layer; the loss includes their penalty."""
+    """The ridge regression of the target on each hidden layer of [candidates, units, inputs + 1].
+
+    The outer weights are (G + ridge·I)⁻¹·g, for the regressors' Gram matrix G and their products g
+    with the target.
+    """
     gram = torch.stack([data.gram(each) for each in hidden])
-    gram.diagonal(0, 1, 2)[:, :-1].mul_(1 + descent.FINE).add_(ridge)
+    gram.diagonal(0, 1, 2)[:, :-1].mul_(1 + descent.JITTER_FLOAT64).add_(ridge)
     outer = solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
     residual = pad(outer, (0, 1), value=-1.0).double()[:, None]
     return Solution(hidden, outer, (residual @ gram @ residual.mT).flatten().abs_())

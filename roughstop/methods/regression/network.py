@@ -1,8 +1,10 @@
-"""The continuation value of one stage, for all strikes: a network of one hidden layer.
+"""The continuation value of one stage, for all strikes: a network with one hidden layer.
 
-C = scale·(Σ_h v_h·√(1 + (w_h·x + b_h)²) + a·x + d) + c·(X − level), for the underlying X. The
-inputs x are the state, with its first factor measured from the strike, and the strike itself.
-A hyperbola has the shape of an option's value, and costs a single square root.
+    C = scale·(Σ_h v_h·√(1 + (w_h·x + b_h)²) + a·x + d) + c·(X − K),
+
+for the underlying X and the scaled strike K. The inputs x are the state, with its first factor
+measured from the strike, and then the strike itself. `scale` is the size of an option at that
+strike. A hyperbola has the shape of an option's value, and costs a single square root.
 """
 
 from typing import NamedTuple
@@ -17,9 +19,11 @@ from roughstop.runtime.devices import batched_product
 
 
 class Network(NamedTuple):
-    """hidden: [units, factors + 2], with the strike's column and b last. outer: v, a, c and d.
+    """The weights of C at one stage. The fields' names are those of the stored tensors.
 
-    box: [2, factors, 1], the least and the greatest value of each input that the fit saw.
+    hidden: [units, factors + 2], holding w, whose last column is the strike's, and then b.
+    outer: [units + factors + 3], holding v, a, c and d.
+    box: [2, factors, 1], the least and the greatest value of each factor in the fit's data.
     """
 
     hidden: Tensor
@@ -27,11 +31,12 @@ class Network(NamedTuple):
     box: Tensor
 
     def __call__(self, first: Tensor, rest: Tensor, underlying: Tensor, axis: Tensor) -> Tensor:
-        """C as [rows, …], for states in any shape.
+        """The continuation value C as [rows, …], for states in any shape.
 
-        first, underlying: [1 or rows, …].
-        rest: [factors − 1, …]. With one more row, that is each state's own strike.
-        axis: [4, rows], from `Frame.strike_axis`.
+        first, underlying: [1 or rows, …], the state's first factor and X.
+        rest: [factors − 1, …], the other factors. In fitting, each state's own strike may follow.
+        axis: [4, rows], from `Frame.strike_axis`. For each strike it holds the shift of the first
+            factor, the strike as an input, the scale, and K.
         """
         shape, count = (axis.shape[1], *first.shape[1:]), first.shape[1:].numel()
         if not runs_on(first):
@@ -44,13 +49,13 @@ class Network(NamedTuple):
 
     def _in_torch(self, first: Tensor, rest: Tensor, underlying: Tensor, axis: Tensor) -> Tensor:
         units, used = len(self.hidden), slice(1, len(rest) + 1)
-        shift, strike, scale, level = axis[:, :, None].to(self.hidden.dtype)
+        shift, strike_input, scale, strike = axis[:, :, None].to(self.hidden.dtype)
         # The linear part is one more unit, without the activation.
         linear = torch.cat([self.outer[units:-2], self.outer[-1:]])
         weights = torch.cat([self.hidden, linear[None]])[:, None]
         shared = batched_product(weights[..., used], rest.to(weights.dtype))
         z = (weights[..., :1] * (first - shift)).add_(shared)
-        z += weights[..., -2:-1] * strike + weights[..., -1:]
+        z += weights[..., -2:-1] * strike_input + weights[..., -1:]
         z[:-1].square_().add_(1).sqrt_().mul_(self.outer[:units, None, None])
-        found: Tensor = z.sum(0) * scale + self.outer[-2] * (underlying - level)
+        found: Tensor = z.sum(0) * scale + self.outer[-2] * (underlying - strike)
         return found.to(first.dtype)

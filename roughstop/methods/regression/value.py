@@ -1,4 +1,4 @@
-"""The fitted value V_j = max(Y_j, C_j) of a claim's rows."""
+"""Evaluates the fitted value V_j = max(Y_j, C_j) of a claim's rows, and its martingale."""
 
 import math
 from dataclasses import dataclass
@@ -16,14 +16,15 @@ from roughstop.methods.regression.network import Network
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.source import InnerSamples
 
-_LEEWAY = 0.05  # beyond what a claim can be worth, so that a fit's small errors stay smooth
+# How far V may pass the limits of what a claim can be worth, so that small misfits stay smooth.
+_LEEWAY = 0.05
 
 
 @dataclass(frozen=True)
 class StageValue:
-    """V at one stage as a function of the state, net of what has accrued.
+    """The value V at one stage as a function of the state, net of what has accrued.
 
-    It takes states [factors, …] and the underlying […], and gives [rows, …].
+    Called with states [factors, …] and the underlying […], it returns V as [rows, …].
     """
 
     claim: Claim
@@ -35,69 +36,78 @@ class StageValue:
         return self.stage in self.claim.grid.dated_stages
 
     def continuation(self, state: Tensor, underlying: Tensor) -> Tensor:
-        """C, before maturity."""
+        """The continuation value C, [rows, …]. There is none at maturity."""
         assert self.network is not None
         first, rest = state.tensor_split([1])
         return self.network(first, rest, underlying[None], self.claim.axis)
 
-    def best(self, waiting: Tensor | None, underlying: Tensor) -> Tensor:
-        """V, given C."""
+    def best(self, continuation: Tensor | None, underlying: Tensor) -> Tensor:
+        """V from C: max(Y, C) on an exercise date, C between dates, and Y at maturity.
+
+        V is clamped to what the claim can be worth, give or take `_LEEWAY`.
+        """
+        value = continuation
         if self.on_a_date:
             payoff = self.claim.immediate(self.stage, underlying.reshape(1, -1))
             payoff = payoff.view(-1, *underlying.shape)
-            waiting = payoff if waiting is None else torch.maximum(payoff, waiting, out=payoff)
-        assert waiting is not None
+            value = payoff if value is None else torch.maximum(payoff, value, out=payoff)
+        assert value is not None
         # A fit can be far off in a state that it never saw, and a rough variance leads to some.
         most = (self.claim.most + _LEEWAY).view(-1, *[1] * underlying.ndim)
-        return torch.minimum(waiting.clamp_min(self.claim.least - _LEEWAY), most)
+        return torch.minimum(value.clamp_min(self.claim.least - _LEEWAY), most)
 
     def __call__(self, state: Tensor, underlying: Tensor) -> Tensor:
         return self.best(self.continuation(state, underlying) if self.network else None, underlying)
 
     def along(self, paths: Paths) -> Tensor:
-        """V on each of the paths."""
+        """V on each of the paths, [rows, paths]."""
         return self(paths.state_at(self.stage), paths.underlying_at(self.stage))
 
     def advantage(self, paths: Paths) -> Tensor:
-        """Y − C on each of the paths, before maturity.
+        """The gain Y − C from stopping at this stage, before maturity, as [rows, paths].
 
-        It is a small difference, which the fit gets right only where it had data. A state beyond
-        that, as after a crash, is judged by the nearest one within.
+        This is a small difference, which the fit gets right only where it had data. A state outside
+        that range, as after a crash, is judged by the nearest state within it.
         """
         assert self.network is not None
         assert paths.underlying_of is not None
         state, box, axis = paths.state_at(self.stage), self.network.box, self.claim.axis
         edges = (box[:, 0] + axis[0])[:, :, None]
-        underlying = _within(paths.underlying_at(self.stage), paths.underlying_of(edges))
-        waiting = self.network(
-            _within(state[0], edges), _within(state[1:], box[:, 1:]), underlying, axis
+        underlying = _clamped(paths.underlying_at(self.stage), paths.underlying_of(edges))
+        continuation = self.network(
+            _clamped(state[0], edges), _clamped(state[1:], box[:, 1:]), underlying, axis
         )
-        return self.claim.immediate(self.stage, underlying).sub_(waiting)
+        return self.claim.immediate(self.stage, underlying).sub_(continuation)
 
     def change(self, inner: InnerSamples) -> Tensor:
-        """The martingale's increment Σ weights·V(points), [rows, paths].
+        """The martingale's increment ΔM = Σ_p weights_p·V_p over the inner samples, [rows, paths].
 
-        V is measured from its value at a central point, so that the weights' rounding is harmless.
+        The weights sum to zero, so V is measured from its value at a central sample, which makes
+        their rounding harmless. A spline interpolates C, and the maximum with Y is taken after.
         """
-        waiting = self.continuation(inner.states, inner.underlying) if self.network else None
+        continuation = self.continuation(inner.states, inner.underlying) if self.network else None
         underlying = inner.underlying if inner.between is None else inner.between
         if runs_on(underlying):
-            return self._compiled_change(inner, waiting, underlying)
-        if waiting is not None and inner.spline is not None:
-            runs = torch.unflatten(waiting, 1, (-1, inner.spline.shape[1]))
-            waiting = (inner.spline @ runs).flatten(1, 2)
-        values = self.best(waiting, underlying)
+            return self._compiled_change(inner, continuation, underlying)
+        if continuation is not None and inner.spline is not None:
+            runs = torch.unflatten(continuation, 1, (-1, inner.spline.shape[1]))
+            continuation = (inner.spline @ runs).flatten(1, 2)
+        values = self.best(continuation, underlying)
         centre = len(underlying if inner.spline is None else inner.spline) // 2
         return (values - values[:, centre, None]).mul_(inner.weights).sum(1)
 
     def _compiled_change(
-        self, inner: InnerSamples, waiting: Tensor | None, underlying: Tensor
+        self, inner: InnerSamples, continuation: Tensor | None, underlying: Tensor
     ) -> Tensor:
         claim, count = self.claim, underlying.shape[1]
         argument, slope = claim.as_ramp(self.stage, underlying)
         barred = 0.0 if self.on_a_date else -math.inf
         found, nothing = np.empty((len(claim), count), np.float32), np.empty((0, 0), np.float32)
-        values = nothing.reshape(len(claim), 0, count) if waiting is None else arrays(waiting)[0]
+        values = (
+            nothing.reshape(len(claim), 0, count)
+            if continuation is None
+            else arrays(continuation)[0]
+        )
         spline = nothing if inner.spline is None else arrays(inner.spline)[0]
         ramp, weights, axis, most = arrays(argument, inner.weights, claim.axis, claim.most)
         constants = np.array([slope, claim.least, barred, claim.least - _LEEWAY], np.float32)
@@ -105,13 +115,16 @@ class StageValue:
         return torch.from_numpy(found)
 
 
-def _within(values: Tensor, edges: Tensor) -> Tensor:
+def _clamped(values: Tensor, edges: Tensor) -> Tensor:
     return torch.maximum(values, edges[0]).clamp_max_(edges[1])
 
 
 @dataclass(frozen=True)
 class ValueFunction:
-    """The continuation values of the stages between today and maturity. Today's is never needed."""
+    """The fitted continuation values of all stages between today and maturity.
+
+    `networks[j − 1]` is C_j. Today's continuation value is never needed.
+    """
 
     networks: list[Network]
 
@@ -121,18 +134,18 @@ class ValueFunction:
         )
 
     def double(self) -> Self:
-        """The same function, with its sums taken in float64."""
+        """A copy with float64 weights, so that its sums are taken in float64."""
         wide = [Network(n.hidden.double(), n.outer.double(), n.box) for n in self.networks]
         return type(self)(wide)
 
     @cached_property
     def tensors(self) -> dict[str, Tensor]:
-        """The networks' fields, stacked by stage."""
+        """The tensors to store: each field of `Network`, stacked by stage."""
         stacked = map(torch.stack, zip(*self.networks, strict=True))
         return dict(zip(Network._fields, stacked, strict=False))
 
     @classmethod
     def from_tensors(cls, tensors: dict[str, Tensor]) -> Self:
         layers = (tensors.get(name, ()) for name in Network._fields)
-        # Each date gets memory of its own, as in fitting: alignment can change a sum's rounding.
+        # Each stage gets memory of its own, as in fitting: alignment can change a sum's rounding.
         return cls([Network(*map(torch.clone, each)) for each in zip(*layers, strict=True)])

@@ -1,1 +1,1 @@
-"""Swing contracts: a value for each volume taken so far, its policy, and both bounds."""
+"""Swing contracts: a value function on the volume grid, its policy, and both bounds."""

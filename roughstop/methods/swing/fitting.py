@@ -1,4 +1,8 @@
-"""Backward induction for a swing's continuation values, at all nodes at once."""
+"""Backward induction that fits a swing's continuation values, at all nodes of the volume grid.
+
+The nodes of a stage share one hidden layer, which is fitted to a few marginal values. Each node's
+outer weights then follow from a linear regression.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -9,7 +13,7 @@ from roughstop.contracts.swing import Choices, SwingClaim
 from roughstop.kernels import descent
 from roughstop.methods.method import Method
 from roughstop.methods.regression.design import Data, Design
-from roughstop.methods.regression.fitting import carried_share, descent_steps
+from roughstop.methods.regression.fitting import carried_fraction, descent_steps
 from roughstop.methods.regression.least_squares import solve
 from roughstop.methods.swing.layer import SharedLayer
 from roughstop.methods.swing.value import StageFit, SwingValue, increments
@@ -22,126 +26,145 @@ from roughstop.simulation.source import Dynamics, InnerSamples
 
 InnerSampler = Callable[[int], InnerSamples]
 
-PARTS = 2  # of the paths, for as many cores
-_MARGINS = 12  # marginal values that shape the hidden layer
-_LEVEL = 0.25  # and the weight of the values' mean beside them
-_FAR = 4.0  # typical distances from the usual payoff, at which a path's weight has fallen by 30%
+BATCHES = 2  # into which the training paths are split, for as many cores
+_MARGINAL_VALUES = 12  # the most to which the hidden layer is fitted
+_MEAN_WEIGHT = 0.25  # of the nodes' mean value, beside those marginal values
+_OUTLIER_DISTANCE = 4.0  # in median absolute deviations: where a path's weight has fallen by 30%
 
 
 def fit_swing(
     model: Dynamics, swing: SwingClaim, method: Method, runner: Runner, report: Report
 ) -> SwingValue:
-    """As for one right, each target is V − ΔM, which has V's conditional mean and little noise."""
-    sizes, parts, inner_samples = method.sizes, [], []
-    for part in range(PARTS):
-        chunk = Chunk(method.seed, Stream.FIT, 2 * part, 0, sizes.fit_paths // PARTS)
-        noise = Noise(method.seed, Stream.FIT, 2 * part + 1, model.device)
-        parts.append(model.explore(chunk))
-        inner_samples.append(model.inner_samples(parts[-1], method.nesting, noise))
+    """Fit a swing's continuation values under a model that has conditional means.
+
+    As in `fit_value`, each target is built on V − ΔM, which has V's conditional mean and little
+    noise.
+    """
+    sizes, batches, inner_samples = method.sizes, [], []
+    for batch in range(BATCHES):
+        chunk = Chunk(method.seed, Stream.FIT, 2 * batch, 0, sizes.fit_paths // BATCHES)
+        noise = Noise(method.seed, Stream.FIT, 2 * batch + 1, model.device)
+        batches.append(model.explore(chunk))
+        inner_samples.append(model.inner_samples(batches[-1], method.nesting, noise))
     steps = descent_steps(model.grid, model.jumps(), sizes.fit_iterations)
-    carried = carried_share(sizes, model.grid)
-    return Induction(swing, parts, inner_samples, carried, runner).run(method, steps, report)
+    carried = carried_fraction(sizes, model.grid)
+    return Induction(swing, batches, inner_samples, carried, runner).run(method, steps, report)
 
 
 class Induction:
-    """Over some batches of paths. Without their `clouds` it is Longstaff and Schwartz's method.
+    """The backward induction over some batches of paths.
 
-    A target takes over the share `carried` of the residual at the node that its path moves to.
+    Stage j regresses, for each node n that the holder may be at after it, the target
+
+        y_j(n) = q·Y_(j+1) + C_(j+1)(n′) + λ·(y_(j+1)(n′) − C_(j+1)(n′)) − ΔM_(j+1)(n).
+
+    Y is the payoff of a unit of volume, and q the nomination that maximises q·Y + C(n′), where n′
+    is the node that q leads to. λ is `carried`. Without `inner_samples` there is no ΔM, and the
+    method at λ = 1 is that of Longstaff and Schwartz (2001).
     """
 
     def __init__(
         self,
         swing: SwingClaim,
-        parts: Sequence[Paths],
+        batches: Sequence[Paths],
         inner_samples: Sequence[InnerSampler] | None,
         carried: float,
         runner: Runner,
     ) -> None:
-        self._swing, self._parts, self._inner_samples = swing, parts, inner_samples
+        self._swing, self._batches, self._inner_samples = swing, batches, inner_samples
         self._carried, self._runner = carried, runner
 
     def run(self, method: Method, steps: list[int], report: Report) -> SwingValue:
-        swing, last, device = self._swing, self._swing.grid.stages, self._parts[0].underlying.device
+        """Fit every stage before maturity, stage j with `steps[j]` Gauss-Newton steps."""
+        swing, last = self._swing, self._swing.grid.stages
+        device = self._batches[0].underlying.device
         layer = SharedLayer(method.sizes.fit_units, Noise(method.seed, Stream.WEIGHTS, 0, device))
-        fit = StageFit.final(swing, self._parts[0].state_at(last))
-        targets = [fit.outer.new_zeros(len(fit.outer), each.count) for each in self._parts]
+        fit = StageFit.final(swing, self._batches[0].state_at(last))
+        targets = [fit.outer.new_zeros(len(fit.outer), each.count) for each in self._batches]
         fits = []
         for stage in reversed(range(last)):
-            tasks = [(part, stage + 1, fit, each) for part, each in enumerate(targets)]
+            tasks = [(batch, stage + 1, fit, each) for batch, each in enumerate(targets)]
             targets = list(self._runner.map(lambda task: self._targets(*task), tasks))
             fits.append(fit := self._fit(layer, stage, torch.cat(targets, 1), steps[stage]))
             report(1 - stage / last)
         return SwingValue(swing, fits[::-1])
 
-    def _targets(self, part: int, stage: int, fit: StageFit, aimed: Tensor) -> Tensor:
-        """For the stage before one whose `fit` has `aimed` at these targets."""
-        swing, paths, choices = (
-            self._swing,
-            self._parts[part],
-            self._swing.volume_grids.core_choices,
-        )
+    def _targets(self, batch: int, stage: int, fit: StageFit, later_targets: Tensor) -> Tensor:
+        """The targets y of stage − 1, [nodes, paths], from the fit and the targets of `stage`."""
+        swing, paths = self._swing, self._batches[batch]
+        choices = swing.volume_grids.core_choices
         underlying = paths.underlying_at(stage)
         fitted = fit.outer @ fit.regressors(paths.state_at(stage), underlying)
-        # Far out a fit is right only in proportion, and its residuals would drown the others.
-        carried = (
-            self._carried * self._nearness(underlying) if self._inner_samples else self._carried
-        )
-        found = fitted.lerp(aimed, carried)
+        # Far out, a fit's error is in proportion to the price, and would drown the other residuals.
+        carried = self._carried * (self._robust_weights(underlying) if self._inner_samples else 1)
+        found = fitted.lerp(later_targets, carried)
         for exercise in swing.exercises_at(stage):
-            found = _chosen(choices[exercise], swing.payoff(stage, underlying), fitted, found)
+            payoff = swing.payoff(stage, underlying)
+            found = _after_nomination(choices[exercise], payoff, fitted, found)
         if self._inner_samples:
-            found -= increments(swing, stage, fit, self._inner_samples[part](stage), choices, None)
+            found -= increments(swing, stage, fit, self._inner_samples[batch](stage), choices, None)
         return found
 
     def _fit(self, layer: SharedLayer, stage: int, targets: Tensor, steps: int) -> StageFit:
-        state = torch.cat([each.state_at(stage) for each in self._parts], 1)
-        underlying, ahead = (
-            torch.cat([each.underlying_at(at) for each in self._parts]) for at in (stage, stage + 1)
+        """Fit a stage to `targets` [nodes, paths]: its hidden layer, then every node's output."""
+        state = torch.cat([each.state_at(stage) for each in self._batches], 1)
+        underlying, next_underlying = (
+            torch.cat([each.underlying_at(at) for each in self._batches])
+            for at in (stage, stage + 1)
         )
-        weights = self._nearness(underlying)
-        if (
-            self._inner_samples
-        ):  # a target then hardly depends on the next state, but its noise does
-            weights = weights.minimum(self._nearness(ahead))
+        weights = self._robust_weights(underlying)
+        if self._inner_samples:
+            # A target then hardly depends on the next state, but its noise does.
+            weights = weights.minimum(self._robust_weights(next_underlying))
         weights /= weights.square().mean().sqrt()
         design = Design(state, underlying, len(state), weights)
-        shaping = _standardised(self._shaping(stage, targets), weights)
-        data = Data(torch.cat([design.rows, shaping]), weights, len(shaping))
-        hidden, ridge = layer.shape(data, self._swing.payoff(stage + 1, ahead), steps)
+        layer_targets = _standardised(self._layer_targets(stage, targets), weights)
+        data = Data(torch.cat([design.rows, layer_targets]), weights, len(layer_targets))
+        next_payoff = self._swing.payoff(stage + 1, next_underlying)
+        hidden, ridge = layer.fit_hidden_layer(data, next_payoff, steps)
 
-        fit = StageFit(
-            *design.as_affine(),
-            hidden,
-            design.box,
-            targets.new_empty(0, len(hidden) + len(design.rows)),
-        )
+        no_outputs = targets.new_empty(0, len(hidden) + len(design.rows))
+        fit = StageFit(*design.as_affine(), hidden, design.box, no_outputs)
         basis = (fit.regressors(state, underlying) * weights).double()
         gram = basis @ basis.T / len(weights)
         mean = (targets @ weights.square()[:, None]) / len(weights)
-        gram.diagonal().mul_(1 + descent.FINE).add_(ridge)
+        gram.diagonal().mul_(1 + descent.JITTER_FLOAT64).add_(ridge)
         products = basis.mul_(weights / len(weights)) @ (targets - mean).double().T
         outer = solve(gram, products).T.contiguous()
         outer[:, -2:-1] += mean
         return fit._replace(outer=outer)
 
-    def _nearness(self, underlying: Tensor) -> Tensor:
-        """1 for a usual price, and falling like 1/distance, lest a few spikes rule the fit."""
-        distance = (underlying - underlying.median()).abs_()
-        usual = (_FAR * distance.median()).clamp_min_(self._swing.units.move)
-        return distance.div_(usual).square_().add_(1).rsqrt_()
+    def _robust_weights(self, underlying: Tensor) -> Tensor:
+        """The weights 1/√(1 + d²), [paths], which keep a few price spikes from ruling the fit.
 
-    def _shaping(self, stage: int, targets: Tensor) -> tuple[Tensor, Tensor]:
-        """Some marginal values, on which decisions turn, and the mean value."""
+        d is the underlying's distance from its median, in units of `_OUTLIER_DISTANCE` median
+        absolute deviations, or of the model's typical move if that is more.
+        """
+        distance = (underlying - underlying.median()).abs_()
+        unit = (_OUTLIER_DISTANCE * distance.median()).clamp_min_(self._swing.units.move)
+        return distance.div_(unit).square_().add_(1).rsqrt_()
+
+    def _layer_targets(self, stage: int, targets: Tensor) -> tuple[Tensor, Tensor]:
+        """What the hidden layer is fitted to: marginal values [some nodes, paths], and a mean.
+
+        A marginal value is the target after the greatest nomination less that after the least, and
+        decisions turn on it. The mean [1, paths] is that of the targets over all nodes.
+        """
         mean, layer = targets.mean(0, keepdim=True), self._swing.layers[stage]
         moves = self._swing.volume_grids.core_choices[max(layer, 1) - 1].moves
         choosers = self._swing.volume_grids.core.choosers(max(layer, 1) - 1)
-        picks = torch.linspace(0, choosers - 1, min(choosers, _MARGINS), device=moves.device)
+        count = min(choosers, _MARGINAL_VALUES)
+        picks = torch.linspace(0, choosers - 1, count, device=moves.device)
         least, most = moves[[0, -1]][:, picks.round_().long()].clamp_max(len(targets) - 1)
         return targets[most] - targets[least], mean
 
 
-def _chosen(choices: Choices, payoff: Tensor, fitted: Tensor, later: Tensor) -> Tensor:
-    """[nodes, paths]: the best take by the `fitted` values, and the `later` ones after it."""
+def _after_nomination(choices: Choices, payoff: Tensor, fitted: Tensor, later: Tensor) -> Tensor:
+    """q·payoff + later(n′) at each node, [nodes, paths], for the nomination q of the policy.
+
+    The policy maximises q·payoff + fitted(n′), where q leads to the node n′. `payoff` is [paths],
+    and `fitted` and `later` are [next nodes, paths].
+    """
     best = found = None
     for moves, volumes in zip(choices.moves, choices.volumes, strict=True):
         value, earned = (
@@ -157,10 +180,14 @@ def _chosen(choices: Choices, payoff: Tensor, fitted: Tensor, later: Tensor) -> 
 
 
 def _standardised(groups: tuple[Tensor, Tensor], weights: Tensor) -> Tensor:
-    """The marginal values with a variance of 1 in all, and the mean value with less."""
+    """The marginal values and the mean value, centred and stacked as [targets, paths].
+
+    The marginal values are scaled to a total variance of 1, and the mean value to a standard
+    deviation of `_MEAN_WEIGHT`.
+    """
     found, size = [], (groups[1].abs() * weights).mean()
-    for group, share in zip(groups, (1.0, _LEVEL), strict=True):
+    for group, norm in zip(groups, (1.0, _MEAN_WEIGHT), strict=True):
         centred = group - (group * weights.square()).mean(1, keepdim=True)
         spread = (centred * weights).square().mean(1).sum().sqrt()
-        found.append(centred.mul_(share / spread.clamp_min(1e-5 * size + 1e-12)))
+        found.append(centred.mul_(norm / spread.clamp_min(1e-5 * size + 1e-12)))
     return torch.cat(found)

@@ -1,4 +1,7 @@
-"""A state for sample paths, which come without one: what a regression foretells of their future."""
+"""Fits a swing on the user's own paths, which come without a state.
+
+Linear forecasts of the underlying's future averages take the place of a model's forward curve.
+"""
 
 from dataclasses import replace
 
@@ -9,10 +12,10 @@ from torch.nn.functional import pad
 from roughstop.contracts.swing import SwingClaim
 from roughstop.methods.method import Method
 from roughstop.methods.policies.inputs import present_and_past
-from roughstop.methods.policies.lookahead import carried_on_samples
+from roughstop.methods.policies.lookahead import td_lambda
 from roughstop.methods.presets import own_paths_for_a_swing
 from roughstop.methods.regression.least_squares import solve
-from roughstop.methods.swing.fitting import PARTS, Induction
+from roughstop.methods.swing.fitting import BATCHES, Induction
 from roughstop.methods.swing.value import SwingValue
 from roughstop.runtime.progress import Report
 from roughstop.runtime.threads import Runner
@@ -22,14 +25,15 @@ from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Budget, Chunk
 from roughstop.simulation.source import PathSource
 
-_RIDGE = 0.04  # in paths
+_RIDGE = 0.04  # the penalty on a forecast's weights, as a multiple of one path's part in the fit
 
 
 class Forecasting(PathSource):
-    """A source's paths, with the underlying, three forecasts and the other channels as their state.
+    """A source's paths with a state: the underlying, three forecasts, and the other channels.
 
-    The forecasts are of the averages that a model's state has of its forward curve. `weights`
-    [dates, 3, inputs + 1] gives them from the channels and their fading memory.
+    The forecasts are of the three averages that a model's state takes of its forward curve (see
+    `average_weights`). `weights` [dates, 3, inputs + 1] gives them from the channels, their fading
+    memory and a constant.
     """
 
     def __init__(self, source: PathSource, method: Method, weights: Tensor) -> None:
@@ -41,6 +45,7 @@ class Forecasting(PathSource):
         return self.with_state(paths), noise
 
     def with_state(self, paths: Paths) -> Paths:
+        """The paths with their state, [dates + 1, factors, paths]. At maturity forecasts are 0."""
         forecasts = pad(self.weights @ _inputs(paths, self._method), (0, 0, 0, 0, 0, 1))
         others = paths.channels[paths.grid.on_dates, 1:]
         state = torch.cat([paths.on_dates[:, None], forecasts, others], 1)
@@ -48,37 +53,41 @@ class Forecasting(PathSource):
 
 
 def _inputs(paths: Paths, method: Method) -> Tensor:
+    """The forecasts' regressors, [dates, inputs + 1, paths], of which the last is 1."""
     return pad(present_and_past(paths, method.memory == "fading"), (0, 0, 0, 1), value=1.0)
 
 
 def fit_on_samples(
     source: PathSource, swing: SwingClaim, method: Method, runner: Runner, report: Report
 ) -> tuple[Forecasting, SwingValue]:
-    grid, count = (
-        source.grid,
-        own_paths_for_a_swing(method.sizes, int(swing.volume_grids.core.sizes.max())),
-    )
+    """Fit the forecasts on the training paths, and then the swing's value on their state.
+
+    On each date the forecasts are a ridge regression of the underlying's realised future averages
+    on `_inputs`. Own paths have no conditional means, so the induction runs without a martingale.
+    """
+    grid = source.grid
+    count = own_paths_for_a_swing(method.sizes, int(swing.volume_grids.core.sizes.max()))
     chunks = Budget(method.seed, Stream.TRAIN, method.chunk_size(grid), count).chunks(count)
     averages = average_weights(grid, source.device)[:-1]
 
     def products(chunk: Chunk) -> Tensor:
         paths = source.draw(chunk)[0]
-        inputs, ahead = _inputs(paths, method), averages @ paths.channels[grid.on_dates, 0][1:]
-        return inputs.double() @ torch.cat([inputs, ahead], 1).double().mT
+        inputs, realised = _inputs(paths, method), averages @ paths.channels[grid.on_dates, 0][1:]
+        return inputs.double() @ torch.cat([inputs, realised], 1).double().mT
 
     gram, right = torch.stack(list(runner.map(products, chunks))).sum(0).tensor_split([-3], 2)
     gram = gram.clone()
     gram.diagonal(0, 1, 2).mul_(1 + _RIDGE / count).add_(1e-9 * count)
     model = Forecasting(source, method, solve(gram, right).mT.contiguous())
-    halves = Budget(method.seed, Stream.TRAIN, -(-count // PARTS), count).chunks(count)
-    parts = [_joined(model, half, method.chunk_size(grid)) for half in halves]
-    carried = carried_on_samples(grid.dates)
+    large_chunks = Budget(method.seed, Stream.TRAIN, -(-count // BATCHES), count).chunks(count)
+    batches = [_draw_in_pieces(model, each, method.chunk_size(grid)) for each in large_chunks]
+    carried = td_lambda(grid.dates)
     steps = [method.sizes.fit_iterations] * grid.stages
-    return model, Induction(swing, parts, None, carried, runner).run(method, steps, report)
+    return model, Induction(swing, batches, None, carried, runner).run(method, steps, report)
 
 
-def _joined(model: Forecasting, whole: Chunk, size: int) -> Paths:
-    """A chunk that is drawn in pieces, so that its far larger inputs are never held at once."""
+def _draw_in_pieces(model: Forecasting, whole: Chunk, size: int) -> Paths:
+    """A chunk's paths, drawn `size` at a time so as never to hold all their far larger inputs."""
     starts = range(0, whole.size, size)
     pieces = (
         whole._replace(start=whole.start + at, size=min(size, whole.size - at)) for at in starts

@@ -1,4 +1,7 @@
-"""A swing's continuation values: one hidden layer for each stage, and an output for each node."""
+"""Evaluates a swing's fitted continuation values, and the increments of their martingales.
+
+Each stage has one hidden layer, and a linear output for each node of the volume grid.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,14 +17,18 @@ from roughstop.kernels.swing import regressors, weigh_choices
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.source import InnerSamples
 
-_NUMBERS_AT_ONCE = 2**26  # in the torch form of an increment
+_NUMBERS_AT_ONCE = 2**26  # the most in one tensor of an increment's torch form
 
 
 class StageFit(NamedTuple):
-    """C = outer·regressors at one stage.
+    """The continuation values C = outer·regressors of one stage, at all of its nodes.
 
-    centre, whitening: turn the state and the underlying into the rows x̃, 1 and ũ of a `Design`.
-    hidden: [units, factors + 1]. box: [2, factors, 1], as a `Network` has it.
+    The fields' names are those of the stored tensors.
+
+    centre: [factors + 1], and `whitening` [factors + 2, factors + 1]. They turn the state and the
+        underlying into the rows x̃, 1 and ũ of a `Design`.
+    hidden: [units, factors + 1], the weights on x̃ and 1.
+    box: [2, factors, 1], the least and the greatest value of each factor in the fit's data.
     outer: [nodes, regressors].
     """
 
@@ -33,13 +40,16 @@ class StageFit(NamedTuple):
 
     @classmethod
     def final(cls, swing: SwingClaim, like: Tensor) -> Self:
-        """After the last chance nothing is left. `like` is a state."""
+        """The fit at maturity, where C = 0 at every node. `like` is any state [factors, paths]."""
         factors, nodes = len(like), swing.volume_grids.whole.sizes[-1]
         shapes = [(factors + 1,), (factors + 2, factors + 1), (0, factors + 1), (2, factors, 1)]
         return cls(*map(like.new_zeros, [*shapes, (nodes, factors + 2)]))
 
     def regressors(self, state: Tensor, underlying: Tensor) -> Tensor:
-        """The hidden units √(1 + z²), and then the rows, as [regressors, paths]."""
+        """The hidden units √(1 + (hidden·(x̃, 1))²), and then x̃, 1 and ũ, as [regressors, paths].
+
+        `state` is [factors, paths], and `underlying` [paths].
+        """
         raw = torch.cat([state, underlying[None]])
         if runs_on(raw):
             found = np.empty((self.outer.shape[1], raw.shape[1]), np.float32)
@@ -50,7 +60,11 @@ class StageFit(NamedTuple):
         return torch.cat([(self.hidden @ rows[:-1]).square_().add_(1).sqrt_(), rows])
 
     def seen(self, paths: Paths, stage: int) -> Tensor:
-        """The regressors on which to decide. Beyond its data a fit says nothing of differences."""
+        """The regressors on which the policy decides, [regressors, paths].
+
+        Each state is clamped to `box`, since outside its data a fit says nothing of the differences
+        between nodes.
+        """
         assert paths.underlying_of is not None
         state = paths.state_at(stage).clamp(*self.box)
         return self.regressors(state, paths.underlying_of(state[0]))
@@ -58,44 +72,66 @@ class StageFit(NamedTuple):
     def change(
         self, inner: InnerSamples, payoffs: Tensor, moves: Tensor, volumes: Tensor
     ) -> Tensor:
-        """The martingale's increment Σ weights·V(points), [rows, paths].
+        """The martingale's increment over the inner samples p, [rows, paths]:
 
-        V is the most that a move gives: volume·payoff + C. `payoffs` are those at the cloud's
-        points, and the others are [moves, rows, 1 or paths]. The first move's part is linear in
-        the regressors, so that only the others' gains over it are formed at every point.
+            ΔM = Σ_p weights_p·max_m (volumes_m·payoffs_p + C_p(moves_m)).
+
+        payoffs: [samples, paths], of a unit of volume.
+        moves, volumes: [moves, rows, 1 or paths], the next node and the nomination of each move m.
+            A row is a node from which the moves start.
+
+        The first move's term is linear in the regressors, so only the other moves' gains over it
+        are formed at every sample.
         """
-        by_state, spline = inner.weights, inner.spline
+        state_weights, spline = inner.weights, inner.spline
         if spline is not None:
-            by_state = (spline.T @ torch.unflatten(by_state, 0, (-1, len(spline)))).flatten(0, 1)
+            state_weights = (
+                spline.T @ torch.unflatten(state_weights, 0, (-1, len(spline)))
+            ).flatten(0, 1)
         weigh = self._compiled if runs_on(payoffs) else self._in_torch
-        means, found = weigh(inner, by_state, payoffs, moves, volumes)
+        means, found = weigh(inner, state_weights, payoffs, moves, volumes)
         found.addcmul_(volumes[0], (inner.weights * payoffs).sum(0))
         if moves.shape[2] == 1:
             return found.addmm_(self.outer[moves[0, :, 0]], means)
         return found.add_((self.outer[moves[0]] * means.T).sum(2))
 
     def _compiled(
-        self, inner: InnerSamples, by_state: Tensor, payoffs: Tensor, moves: Tensor, volumes: Tensor
+        self,
+        inner: InnerSamples,
+        state_weights: Tensor,
+        payoffs: Tensor,
+        moves: Tensor,
+        volumes: Tensor,
     ) -> tuple[Tensor, Tensor]:
         raw, count = torch.cat([inner.states, inner.underlying[None]]), payoffs.shape[1]
         spline = payoffs.new_empty(0, 0) if inner.spline is None else inner.spline
         means, gains = (payoffs.new_zeros(each.shape[1], count) for each in (self.outer, moves))
-        tensors = raw, *self[:3], self.outer, spline, payoffs, inner.weights, by_state
+        tensors = raw, *self[:3], self.outer, spline, payoffs, inner.weights, state_weights
         weigh_choices(*arrays(*tensors, moves, volumes, means, gains))
         return means, gains
 
     def _in_torch(
-        self, inner: InnerSamples, by_state: Tensor, payoffs: Tensor, moves: Tensor, volumes: Tensor
+        self,
+        inner: InnerSamples,
+        state_weights: Tensor,
+        payoffs: Tensor,
+        moves: Tensor,
+        volumes: Tensor,
     ) -> tuple[Tensor, Tensor]:
+        """The weighted sums over the inner samples that `change` needs.
+
+        They are those of the regressors, [regressors, paths], and of the best move's gain over the
+        first move, [rows, paths].
+        """
         table = self.regressors(inner.states.flatten(1), inner.underlying.flatten())
-        table = table.view(-1, *by_state.shape)
-        means, gains = (table - table[:, :1]).mul_(by_state).sum(1), []
+        table = table.view(-1, *state_weights.shape)
+        means, gains = (table - table[:, :1]).mul_(state_weights).sum(1), []
         rows = max(_NUMBERS_AT_ONCE // (len(moves) * payoffs.numel()), 1)
-        for to, volume in zip(
+        for nodes, volume in zip(
             torch.split(moves, rows, 1), torch.split(volumes, rows, 1), strict=True
         ):
-            apart = self.outer[to] - self.outer[to[0]]
-            gaps = torch.einsum("mrpf,fsp->mrsp", apart, table)
+            differences = self.outer[nodes] - self.outer[nodes[0]]
+            gaps = torch.einsum("mrpf,fsp->mrsp", differences, table)
             if inner.spline is not None:
                 runs = torch.unflatten(gaps, 2, (-1, inner.spline.shape[1]))
                 gaps = (inner.spline @ runs).flatten(2, 3)
@@ -112,7 +148,12 @@ def increments(
     choices: list[Choices],
     nodes: Tensor | None,
 ) -> Tensor:
-    """ΔM into a stage after today: [nodes, paths] for all of a ladder, or [1, paths] at `nodes`."""
+    """The martingale's increments ΔM into a stage after today.
+
+    They are [nodes, paths], at every node of the volume grid that `fit` and `choices` are for, or
+    [1, paths] at each path's own node, if `nodes` [paths] is given. On a stage that is no exercise
+    date, the only move is to stay.
+    """
     payoffs = swing.payoff(stage, inner.underlying if inner.between is None else inner.between)
     if exercises := swing.exercises_at(stage):
         moves, volumes = (
@@ -127,21 +168,28 @@ def increments(
 
 @dataclass(frozen=True)
 class SwingValue:
-    """The fits of the stages before maturity, with an output for each node of the core ladder."""
+    """A swing's fitted continuation values.
+
+    `core` has a fit for each stage before maturity, today included, with an output for each node of
+    the core volume grid.
+    """
 
     swing: SwingClaim
     core: list[StageFit]
 
     @cached_property
     def whole(self) -> list[StageFit]:
-        """The same on the whole ladder."""
+        """The fits with their outputs interpolated to the nodes of the whole volume grid."""
         if not (volume_grids := self.swing.volume_grids).differ:
             return self.core
         pairs = zip(self.core, self.swing.layers, strict=False)
         return [fit._replace(outer=volume_grids.spread(layer, fit.outer)) for fit, layer in pairs]
 
     def tensors(self) -> dict[str, Tensor]:
-        """The core's fields, stacked by stage."""
+        """The tensors to store: each field of the `core` fits, stacked by stage.
+
+        `outer` is concatenated instead, since stages differ in their number of nodes.
+        """
         *shared, outer = zip(*self.core, strict=True)
         return dict(
             zip(StageFit._fields, [*map(torch.stack, shared), torch.cat(outer)], strict=True)
