@@ -1,4 +1,4 @@
-"""What must be known of each policy without torch, and the one line that registers it."""
+"""The registry of policies: what validation and planning must know of each, without torch."""
 
 import math
 from collections.abc import Callable
@@ -9,21 +9,30 @@ from roughstop.signatures.sizes import log_signature_size, signature_size
 
 @dataclass(frozen=True)
 class PolicyKind:
-    """`features(channels, N)` counts its signature's coordinates for each path and date.
+    """The description of one policy.
 
-    It is None for a policy that reads the model's state and no signature.
+    implementation: its `Policy` class, as "module:name".
+    settings: the settings that it reads, beyond those that all policies share.
+    features: counts its signature's coordinates for each path and date, from the number of channels
+        and the truncation level N. It is None for a policy that reads the model's state.
+    default_level, min_level, max_level: the default and the limits of N.
+    strong_from: the N from which its price comes close to the true value.
+    caveat: the text of a warning that each of its results carries, if any.
+    memory: the default of `settings.memory`.
+    on_the_value: whether it learns from the advantage Y − C, and not by gradient ascent on the
+        smoothed value.
     """
 
     implementation: str
-    settings: frozenset[str]  # those that it reads, beyond the ones that all policies share
+    settings: frozenset[str]
     features: Callable[[int, int], int] | None
     default_level: int = 3
     min_level: int = 1
     max_level: int = 8
-    strong_from: float = 1  # the level from which it comes close to the true value
-    caveat: str = ""  # becomes a warning on every result
-    memory: str = "none"  # by default
-    on_the_value: bool = False  # whether it learns from values, and not by the paper's objective
+    strong_from: float = 1
+    caveat: str = ""
+    memory: str = "none"
+    on_the_value: bool = False
 
 
 POLICIES = {
@@ -55,6 +64,7 @@ POLICIES = {
     ),
 }
 
+# The variants that `kind_of` picks, which a request cannot name.
 _FADING = replace(
     POLICIES["deep"],
     implementation="roughstop.methods.policies.fading:FadingPolicy",
@@ -76,7 +86,7 @@ ALL_KINDS = [*POLICIES.values(), _FADING, _ON_OWN_PATHS]
 
 
 def kind_of(policy: str, memory: str | None, own_paths: bool, swing: bool) -> PolicyKind:
-    """What a request's policy is, given its `settings.memory`, its model and its contract."""
+    """The variant of a policy that serves a request's `settings.memory`, model and contract."""
     if policy == "regression" and own_paths:
         return _SWING_ON_OWN_PATHS if swing else _ON_OWN_PATHS
     return _FADING if policy == "deep" and memory != "none" else POLICIES[policy]

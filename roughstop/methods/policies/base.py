@@ -1,4 +1,4 @@
-"""What the engine asks of a stopping policy."""
+"""The interface of a stopping policy, what it is trained from, and the randomized stopping rule."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Training:
-    """The rows to train for, with their value function if the model has one."""
+    """What a policy is trained from: a claim's rows, and their value function if there is one."""
 
     model: PathSource
     method: Method
@@ -38,7 +38,7 @@ class Training:
     def scan(
         self, read: Callable[[Paths, list[Outlook]], _Result], stream: Stream = Stream.TRAIN
     ) -> Iterator[_Result]:
-        """What `read` makes of each chunk of training (or validation) paths, in order."""
+        """Yield `read(paths, outlooks by row)` for each chunk of training or validation paths."""
         sizes = self.method.sizes
         count = sizes.train_paths if stream is Stream.TRAIN else sizes.validation_paths
 
@@ -52,24 +52,28 @@ class Training:
         return self.runner.map(run, budget.chunks(count))
 
     def reports_by_row(self, before: float) -> list[Report]:
-        """For rows that train side by side, after a share of the work that they had in common."""
+        """A progress report for each of the rows, which train side by side.
+
+        `before` is the fraction of the work that they had in common, and that is done.
+        """
         done = [0.0] * len(self.claim)
 
-        def report(row: int, share: float) -> None:
+        def report(row: int, fraction: float) -> None:
             self.runner.check()
-            done[row] = share
+            done[row] = fraction
             self.report(before + (1 - before) * sum(done) / len(done))
 
         return [partial(report, row) for row in range(len(done))]
 
 
 class Policy(ABC):
-    """A rule for stopping one row. `tensors` is all that is stored of it.
+    """A rule for stopping one row of a claim. `tensors` is all that is stored of it.
 
-    No policy stops today, where there is nothing to observe: the `now` rule covers that.
+    No policy stops today, when there is nothing to observe: the `now` rule covers that.
     """
 
-    greedy: ClassVar[bool] = False  # whether it stops where `Outlooks.first_stop` does
+    # Whether this is the regression policy, which stops where `Outlooks.first_stop` says.
+    greedy: ClassVar[bool] = False
 
     def __init__(self, method: Method, tensors: dict[str, Tensor]) -> None:
         self.method = method
@@ -78,30 +82,37 @@ class Policy(ABC):
     @classmethod
     @abstractmethod
     def train(cls, training: Training) -> list[Self]:
-        """One policy per row, each the same whichever other rows are trained with it."""
+        """Train one policy per row. Each is the same whichever other rows are trained with it."""
 
     @classmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor | None:
-        """What the policy reads of the paths, so far as all strikes share it."""
+        """The features of the paths that all rows share, or None if the policy needs none."""
         return None
 
     @abstractmethod
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
-        """G_j, the chance of not having stopped after date j < J, as [dates, paths].
+        """G_j, the probability of not having stopped by date j, as [dates, paths].
 
-        Row j may depend on the paths up to date j only.
+        It covers the dates before maturity. G_j may depend on the paths up to date j only.
         """
 
 
 def may_stop(outlook: Outlook) -> Tensor:
-    """Where a policy may stop, [dates, paths]: after today, where waiting is not surely as good."""
+    """Where a policy may stop, as a mask [dates, paths].
+
+    That is after today, wherever waiting is not provably as good.
+    """
     allowed = outlook.worth_stopping[:-1].clone()
     allowed[0] = False
     return allowed
 
 
 def survive(hazard: Tensor, randomization: Randomization, dim: int = 0) -> Tensor:
-    """G = 1 − F_Z(Σθ²), from the hazards θ² along `dim` (appendix C.1 of the paper)."""
+    """The survival probability G_j = 1 − F_Z(H_j), for H_j = Σ_(i≤j) θ_i² along `dim` of `hazard`.
+
+    G is exp(−H) for an exponential Z, and 1/(1 + H) for a log-logistic one (Bayer et al., appendix
+    C.1).
+    """
     total = hazard.cumsum(dim)
     if randomization == "exponential":
         return total.clamp_max_(80).neg_().exp_()

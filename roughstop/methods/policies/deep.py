@@ -1,4 +1,4 @@
-"""`deep` without memory: a ReLU network on the log-signature (section 7 of the paper)."""
+"""The `deep` policy without memory: a network on the log-signature (Bayer et al., section 7)."""
 
 import math
 
@@ -17,7 +17,7 @@ from roughstop.simulation.paths import Paths
 
 
 class DeepPolicy(SignaturePolicy):
-    """θ is the network's output; the inputs are standardised, which the paper does not do."""
+    """θ is the output of a ReLU network. Unlike in Bayer et al., its inputs are standardised."""
 
     learning_rate = 0.025
     batch_rows = USUAL_ROWS
@@ -28,10 +28,14 @@ class DeepPolicy(SignaturePolicy):
 
     @classmethod
     def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
-        """Each coordinate is standardised date by date, except time, which would vanish."""
+        """The `mean` and `gain` [dates, features, 1] that standardise each coordinate by date.
+
+        Time would vanish that way, so it is standardised as a uniform variable on [0, 1].
+        """
         spread, mean = torch.std_mean(inputs, dim=2, keepdim=True)
         # Some coordinates are constant at the first dates, and hold only rounding error, which
-        # differs from kernel to kernel. It goes with the product of the increments in their word.
+        # differs from kernel to kernel. That error scales with the product of the increments in
+        # their word. They get a gain of 0.
         moves = inputs[:, : method.channels].square().mean(2, keepdim=True).sqrt()
         words = lyndon_words(method.channels, method.level)
         sizes = [moves[:, list(word)].prod(1) / math.factorial(len(word)) for word in words]

@@ -1,8 +1,8 @@
 """The `expected_signature` policy: θ = ⟨l, signature⟩, with l from a deterministic problem.
 
 The expected signature of (time, underlying, payoff) is estimated once. It turns the policy's value
-into a polynomial in l, which is maximised under an ℓ¹ constraint (the corollary of section 6 and
-appendix C.3 of the paper). The polynomial is a truncated series that holds only for small l, which
+into a polynomial in l, which is maximised under an ℓ¹ constraint (Bayer et al., the corollary of
+section 6 and appendix C.3). The polynomial is a truncated series that holds only for small l, which
 is why the policy is weak.
 """
 
@@ -27,15 +27,19 @@ from roughstop.simulation.paths import Paths
 # happens depends on the model and, erratically, on the level. So the maximisers for each of these
 # radii and each level up to N compete on sample paths.
 _RADII = (1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0)
-_DEGREE = 2
+_DEGREE = 2  # the length of the longest words in l
 # The signature is estimated on one training path in eight; the others judge the maximisers.
-_ESTIMATING = 8
+_ESTIMATION_RATIO = 8
 # It is taken on at most this many evenly spread dates, since so smooth a θ gains little from more.
 _ESTIMATED_DATES = 25
 
 
 class ExpectedSignaturePolicy(Policy):
-    """Stores `functional`: l on the empty word, and then on the words of up to two letters."""
+    """A linear policy with the hazard θ²·dt and an exponential Z.
+
+    It stores l as `functional`: the empty word's coefficient, and then those of the words of up to
+    two letters.
+    """
 
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
         return _survival(self.tensors["functional"], _features(outlook), may_stop(outlook))
@@ -66,45 +70,47 @@ def _series(outlook: Outlook) -> Tensor:
 
 
 def _staircase(series: Tensor) -> Tensor:
-    """The path on which time passes first and the rest jumps after, [2·dates + 1, …].
+    """The path on which time moves first and the other channels after, [2·dates + 1, …].
 
-    Along it ∫G dY is the discrete problem's Σ G_j·(Y_(j+1) − Y_j). Along straight lines, G would
-    see part of the very move that it weighs, and a martingale would seem worth stopping.
+    Along this path ∫G dY is the discrete problem's Σ G_j·(Y_(j+1) − Y_j). Along straight lines, G
+    would see part of the very move that it weighs, and a martingale would seem worth stopping.
     """
     doubled = series[:, None].expand(-1, 2, -1, -1).flatten(0, 1)
     return torch.cat([doubled[1:, :1], doubled[:-1, 1:]], 1)
 
 
 def _features(outlook: Outlook) -> Tensor:
-    """The signature at each date before maturity, [dates, words, paths]."""
+    """The staircase's signature up to each date before maturity, [dates, words, paths]."""
     return prefix_signatures(_staircase(_series(outlook)[:-1]), _DEGREE, stride=2)
 
 
 def _survival(functional: Tensor, features: Tensor, allowed: Tensor) -> Tensor:
-    """The polynomial has ∫θ²dt where a policy has Σθ², hence the factor dt = 1/dates."""
+    """The survival probability G_j = exp(−Σ_(i≤j) θ_i²·dt) over allowed dates, [dates, paths].
+
+    The factor dt = 1/dates is there because the polynomial has ∫θ²dt, where other policies have
+    Σθ².
+    """
     theta = torch.bmm(functional[1:].expand(len(features), 1, -1), features)[:, 0]
     hazard = theta.add_(functional[0]).square_().mul_(allowed).div_(len(features))
     return survive(hazard, "exponential")
 
 
-def _estimating(paths: Paths) -> int:
-    return -(-paths.count // _ESTIMATING)
+def _estimation_paths(paths: Paths) -> int:
+    """The number of a chunk's first paths on which the expected signature is estimated."""
+    return -(-paths.count // _ESTIMATION_RATIO)
 
 
 def _estimate(training: Training) -> list[tuple[Tensor, Tensor]]:
-    """For each claim, the expected signature and the size of each channel, on the CPU."""
-    method = training.method
-    dates = (
-        np.linspace(
-            0, training.model.grid.dates, min(training.model.grid.dates, _ESTIMATED_DATES) + 1
-        )
-        .round()
-        .astype(int)
-    )
+    """For each row, the expected signature [words] and the channels' sizes [channels], on the CPU.
+
+    A channel's size is its greatest root mean square distance from its start.
+    """
+    method, last = training.method, training.model.grid.dates
+    dates = np.linspace(0, last, min(last, _ESTIMATED_DATES) + 1).round().astype(int)
 
     def sums(outlook: Outlook) -> Tensor:
         training.runner.check()
-        count = _estimating(outlook.paths)
+        count = _estimation_paths(outlook.paths)
         series = _series(outlook)[dates.tolist(), :, :count]
         squares = (series - series[0]).double().square().mean(2).amax(0)
         means = [squares.new_ones(1), squares, expected_signature(_staircase(series), method.level)]
@@ -113,7 +119,9 @@ def _estimate(training: Training) -> list[tuple[Tensor, Tensor]]:
     total = torch.zeros((), dtype=torch.float64, device="cpu")
     for chunk in training.scan(lambda _, outlooks: torch.stack([sums(o) for o in outlooks])):
         total = total + chunk
-        training.report(0.6 * min(1, _ESTIMATING * float(total[0, 0]) / method.sizes.train_paths))
+        training.report(
+            0.6 * min(1, _ESTIMATION_RATIO * float(total[0, 0]) / method.sizes.train_paths)
+        )
     if not total.isfinite().all():
         raise PricingError("the expected signature overflows; lower N, or use another policy")
     channels = 2 if training.claim.terms[0] is IDENTITY else 3
@@ -124,7 +132,10 @@ def _estimate(training: Training) -> list[tuple[Tensor, Tensor]]:
 def _maximisers(
     expected: Tensor, sizes: Tensor, level: int, training: Training
 ) -> Iterator[Tensor]:
-    """l = 0, and the maximiser for each degree, level and radius, in the units of `_features`."""
+    """Yield the candidates for l, each [words + 1] and in the units of `_features`.
+
+    They are l = 0, and the polynomial's maximiser for each degree, truncation level and radius.
+    """
     channels = len(sizes)
     # The ℓ¹ ball depends on units: it is taken where each channel moves by about 1.
     factors = torch.where(sizes > 1e-9, sizes, 1.0).reciprocal()
@@ -142,11 +153,14 @@ def _maximisers(
 
 
 def _best(training: Training, candidates: list[Tensor]) -> list[Tensor]:
-    """For each claim, the row of [candidates, words + 1] that earns most on the other paths."""
+    """For each row, the best l of its `candidates` [candidates, words + 1].
+
+    Each is judged by its smoothed value on the training paths that the estimate did not use.
+    """
 
     def earnings(outlook: Outlook, functionals: Tensor) -> Tensor:
         training.runner.check()
-        start = _estimating(outlook.paths)
+        start = _estimation_paths(outlook.paths)
         features = _features(outlook)[:, :, start:].contiguous()
         allowed = may_stop(outlook)[:, start:].float()
         gains = outlook.training_reward().diff(dim=0)[:, start:]

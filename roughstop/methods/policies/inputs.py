@@ -1,4 +1,4 @@
-"""Inputs that tell the present and the recent past, and how they are scaled."""
+"""Features of a path's present and recent past, which policies read beside its signature."""
 
 import numpy as np
 import torch
@@ -10,39 +10,53 @@ from roughstop.simulation.paths import Paths
 
 
 def recent_inputs(paths: Paths, memory: bool) -> Tensor:
-    """[dates, inputs, paths]: three clocks, the channels, and perhaps their fading memory.
+    """Three clocks and then `present_and_past`, as [dates, inputs, paths].
 
-    The exercise boundary moves fastest near maturity, so two of the clocks run faster there.
+    On date j of J the clocks are 1 − t/T, its root, and log(J − j). The exercise boundary moves
+    fastest near maturity, and so do the last two.
     """
     grid = paths.grid
     left = 1 - grid.times[grid.date_points[:-1]] / grid.maturity
     clocks = paths.underlying.new_tensor(
         np.c_[left, np.sqrt(left), np.log(np.arange(grid.dates, 0, -1))]
     )
-    return torch.cat([clocks[:, :, None].expand(-1, -1, paths.count), *_seen(paths, memory)], 1)
+    return torch.cat(
+        [clocks[:, :, None].expand(-1, -1, paths.count), *_path_features(paths, memory)], 1
+    )
 
 
 def present_and_past(paths: Paths, memory: bool) -> Tensor:
-    """The same without the clocks."""
-    return torch.cat(_seen(paths, memory), 1)
+    """The channels less their values today, and with `memory` their `memory_features`.
+
+    The result is [dates, inputs, paths], for the dates before maturity.
+    """
+    return torch.cat(_path_features(paths, memory), 1)
 
 
-def _seen(paths: Paths, memory: bool) -> list[Tensor]:
+def _path_features(paths: Paths, memory: bool) -> list[Tensor]:
     present = paths.channels[paths.grid.on_dates][:-1] - paths.channels[0]
-    return [present, memory_of(paths)] if memory else [present]
+    return [present, memory_features(paths)] if memory else [present]
 
 
-def memory_of(paths: Paths) -> Tensor:
-    """[dates, scales × channels, paths]. Each scale less the one before is far less like it."""
+def memory_features(paths: Paths) -> Tensor:
+    """The channels' fading memory, [dates, (scales + 1) × channels, paths].
+
+    For rising time scales τ it is m_τ = ∫e^(−(t − s)/τ) dX_s, and last the distance from the
+    running mean. Each is given less the one before, since the differences are far less correlated.
+    """
     grid = paths.grid
-    seen, times = paths.channels[picker(grid.observed)], grid.times[grid.observed]
-    scales = fading_memory(seen, times)[grid.observed_dates][:-1]
-    whole = above_mean(seen, times)[grid.observed_dates][:-1, None]
+    observed, times = paths.channels[picker(grid.observed)], grid.times[grid.observed]
+    scales = fading_memory(observed, times)[grid.observed_dates][:-1]
+    whole = above_mean(observed, times)[grid.observed_dates][:-1, None]
     return torch.cat([scales[:, :1], scales.diff(dim=1), whole - scales[:, -1:]], 1).flatten(1, 2)
 
 
 def scaling_over_all_dates(inputs: Tensor) -> dict[str, Tensor]:
-    """What the recent past foretells is the same on each date, and so is its scale."""
+    """The `mean` and `gain` that standardise `inputs` [dates, features, paths] over all dates.
+
+    Both are [dates, features, 1], and a constant feature gets a gain of 0. What the recent past
+    predicts is the same on each date, so its scale should be too.
+    """
     spread, mean = torch.std_mean(inputs, dim=(0, 2), keepdim=True)
     gain = (spread > 1e-5 * mean.abs() + 1e-7) / spread.clamp_min(1e-20)
     return {

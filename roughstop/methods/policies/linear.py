@@ -1,4 +1,4 @@
-"""The `linear` policy: θ = ⟨l, signature⟩ (section 5 of the paper)."""
+"""The `linear` policy: θ = ⟨l, signature⟩ (Bayer et al., section 5)."""
 
 import math
 
@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from roughstop.methods.method import Method
-from roughstop.methods.policies.inputs import memory_of
+from roughstop.methods.policies.inputs import memory_features
 from roughstop.methods.policies.network import ALL, Dates
 from roughstop.methods.policies.signature import SignaturePolicy
 from roughstop.methods.presets import WIDEST_ROWS
@@ -16,7 +16,10 @@ from roughstop.simulation.paths import Paths
 
 
 class LinearPolicy(SignaturePolicy):
-    """The signature is whitened over all dates at once: a change of basis, so θ stays linear."""
+    """θ is linear in the signature, and in the fading memory if there is one.
+
+    The features are whitened over all dates at once. That is a change of basis, so θ stays linear.
+    """
 
     learning_rate = 0.03
     batch_rows = WIDEST_ROWS
@@ -25,11 +28,18 @@ class LinearPolicy(SignaturePolicy):
     def inputs(cls, method: Method, paths: Paths) -> Tensor:
         signature = paths.prefixes(prefix_signatures, method.level)
         return (
-            torch.cat([signature, memory_of(paths)], 1) if method.memory == "fading" else signature
+            torch.cat([signature, memory_features(paths)], 1)
+            if method.memory == "fading"
+            else signature
         )
 
     @classmethod
     def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
+        """The `mean` [features, 1] and the `whitening` [features, features] of the inputs.
+
+        The whitening is Λ^(−1/2)·Uᵀ·S⁻¹, for the features' standard deviations S and their
+        correlation matrix U·Λ·Uᵀ.
+        """
         values = inputs.transpose(0, 1).flatten(1).double()
         mean = values.mean(1, keepdim=True)
         values -= mean

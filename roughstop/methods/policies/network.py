@@ -1,4 +1,4 @@
-"""A policy whose hazard of stopping is a network's output, on what it has seen of the path."""
+"""The base class of policies whose hazard of stopping is a network on features of the path."""
 
 from abc import abstractmethod
 
@@ -17,27 +17,31 @@ ALL = slice(None)
 
 
 class NetworkPolicy(Policy):
-    """Its tensors are the constants of `normalise`, and the layers by depth."""
+    """A policy with the hazard θ² = hazard(network(normalise(inputs))), for a ReLU network.
+
+    Its tensors are the constants of `normalise`, and the layers `layer0`, `layer1`, … in the form
+    that `Perceptron` has them.
+    """
 
     @classmethod
     @abstractmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor:
-        """[dates, features, paths]."""
+        """The raw features on each date before maturity, [dates, features, paths]."""
 
     @classmethod
     @abstractmethod
     def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
-        """The constants that `normalise` needs, from a sample of inputs."""
+        """The constants that `normalise` needs, fitted to a sample of `inputs`."""
 
     @staticmethod
     @abstractmethod
     def normalise(inputs: Tensor, scaling: dict[str, Tensor], dates: Dates = ALL) -> Tensor:
-        """An affine map of the inputs, of the same shape. They are those of these `dates`."""
+        """An affine map of `inputs` [dates, features, paths], which belong to these `dates`."""
 
     @staticmethod
     @abstractmethod
     def hazard(output: Tensor) -> Tensor:
-        """θ², in place."""
+        """The hazard θ² from the network's output, which is overwritten."""
 
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
         assert inputs is not None
@@ -56,4 +60,5 @@ class NetworkPolicy(Policy):
 
 
 def by_depth(layers: list[Tensor]) -> dict[str, Tensor]:
+    """The layers under the names by which they are stored."""
     return {f"layer{depth}": layer for depth, layer in enumerate(layers)}

@@ -12,7 +12,10 @@ from roughstop.simulation.noise import Noise
 
 
 def random_layers(method: Method, noise: Noise, output: float) -> list[Tensor]:
-    """Of the method's sizes, with an `output` of about this size."""
+    """Normal weights of variance 1/inputs, for a network of the method's width and depth.
+
+    The last layer is scaled by `output`, which is then about the size of the network's output.
+    """
     sizes = [method.features, *[method.width] * method.hidden_layers, 1]
     layers = [noise.normal(out, size + 1) / math.sqrt(size) for size, out in pairwise(sizes)]
     layers[-1] *= output
@@ -28,31 +31,32 @@ def check_finite(layers: list[Tensor]) -> None:
 
 
 class Perceptron:
-    """Each layer is a matrix [outputs, inputs + 1] whose last column is the bias.
+    """A ReLU network with one output, for batches of a fixed number of samples.
 
-    Activations are [inputs + 1, rows] with a last row of ones, in buffers that are reused.
+    Each layer is a matrix [outputs, inputs + 1] whose last column is the bias. Activations are
+    [inputs + 1, samples] with a last row of ones, in buffers that every pass reuses.
     """
 
-    def __init__(self, layers: list[Tensor], rows: int) -> None:
+    def __init__(self, layers: list[Tensor], samples: int) -> None:
         self.layers = layers
-        self._hidden = [layer.new_ones(len(layer) + 1, rows) for layer in layers[:-1]]
+        self._hidden = [layer.new_ones(len(layer) + 1, samples) for layer in layers[:-1]]
         self._inputs = self._hidden
 
     def forward(self, inputs: Tensor) -> Tensor:
-        """The output [rows] for inputs [features + 1, rows]."""
+        """The output [samples], for inputs [features + 1, samples]."""
         self._inputs = [inputs, *self._hidden]
         for layer, below, above in zip(self.layers, self._inputs, self._hidden, strict=False):
             torch.mm(layer, below, out=above[:-1]).relu_()
         return (self.layers[-1] @ self._inputs[-1])[0]
 
-    def backward(self, by_output: Tensor) -> list[Tensor]:
-        """The gradient of each layer, given that of the last `forward`'s output."""
-        signal, gradients = by_output[None], []
+    def backward(self, output_gradient: Tensor) -> list[Tensor]:
+        """Each layer's gradient, given the gradient [samples] in the last `forward`'s output."""
+        signal, gradients = output_gradient[None], []
         for depth in range(len(self.layers) - 1, -1, -1):
             below = self._inputs[depth]
             gradients.append(signal @ below.T)
             if depth:
                 weight = self.layers[depth][:, :-1].T
-                spread = weight * signal if len(signal) == 1 else weight @ signal
-                signal = torch.ops.aten.threshold_backward(spread, below[:-1], 0)
+                propagated = weight * signal if len(signal) == 1 else weight @ signal
+                signal = torch.ops.aten.threshold_backward(propagated, below[:-1], 0)
         return gradients[::-1]

@@ -9,7 +9,10 @@ from roughstop.methods.policies.base import Policy, Training, may_stop
 
 
 class RegressionPolicy(Policy):
-    """It has no weights of its own: the value function is fitted for the martingale anyway."""
+    """The policy that stops on the first date with Y_j > C_j (Longstaff and Schwartz, 2001).
+
+    It has no weights of its own, since the value function is fitted for the martingale anyway.
+    """
 
     greedy = True
 
@@ -18,6 +21,6 @@ class RegressionPolicy(Policy):
         return [cls(training.method, {}) for _ in training.claim.terms]
 
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
-        """1 until the first date at which Y_j > C_j, and 0 from then on."""
+        """G as [dates, paths]: 1 before the first allowed date with Y_j > C_j, and then 0."""
         stops = (outlook.advantage[:-1] > 0) & may_stop(outlook)
         return (~stops).float().cumprod(0)

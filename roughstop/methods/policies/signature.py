@@ -1,4 +1,8 @@
-"""The paper's policies: θ is a function of the (log-)signature, trained on the smoothed value."""
+"""Training for the policies of Bayer et al., whose θ is a function of the (log-)signature.
+
+The features of all training paths are collected once. Each row then maximises its smoothed value by
+`ascend`.
+"""
 
 from abc import abstractmethod
 from typing import ClassVar, Self
@@ -14,21 +18,24 @@ from roughstop.methods.policies.network import NetworkPolicy, by_depth
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
 
-_LEAST_BATCH = 8
+_LEAST_BATCH = 8  # paths
 _UNHEDGED_BATCH = 4  # times larger, where no martingale takes the noise out of the reward
-_COLLECTING = 0.2  # share of training's time
+_COLLECTING = 0.2  # the fraction of training's progress that collecting the features counts for
 
 
 class SignaturePolicy(NetworkPolicy):
-    """Subclasses choose the features, their normalisation and the layers that give θ."""
+    """A policy whose network gives θ, and which is trained on the smoothed value.
+
+    Subclasses choose the features, their normalisation and the layers.
+    """
 
     learning_rate: ClassVar[float]
-    batch_rows: ClassVar[int]
+    batch_rows: ClassVar[int]  # (path, date) pairs in a gradient step
 
     @classmethod
     @abstractmethod
     def initial_layers(cls, method: Method, dates: int, noise: Noise) -> list[Tensor]:
-        """Weights with which Σθ² is about 1 at maturity; at θ = 0 the gradient would vanish."""
+        """First weights, with which Σθ² is about 1 at maturity; θ = 0 would have no gradient."""
 
     @staticmethod
     def hazard(output: Tensor) -> Tensor:
@@ -43,22 +50,22 @@ class SignaturePolicy(NetworkPolicy):
             max(cls.batch_rows // training.model.grid.dates, _LEAST_BATCH),
             len(examples[0][0].gains),
         )
-        checks: list[list[Examples]] = [[] for _ in examples]
+        validation: list[list[Examples]] = [[] for _ in examples]
         if training.value is None:  # the user's own paths: noisy, and few enough to overfit
-            checks = cls._collect(training, Stream.VALIDATE, scaling)
-            size = min(size * _UNHEDGED_BATCH, len(checks[0][0].gains))
+            validation = cls._collect(training, Stream.VALIDATE, scaling)
+            size = min(size * _UNHEDGED_BATCH, len(validation[0][0].gains))
         reports = training.reports_by_row(_COLLECTING)
 
-        def train_one(index: int) -> dict[str, Tensor]:
+        def train_one(row: int) -> dict[str, Tensor]:
             noise = Noise(method.seed, Stream.WEIGHTS, 1, training.model.device)
             layers = ascend(
                 cls.initial_layers(method, training.model.grid.dates, noise),
-                batches(examples[index], size),
-                batches(checks[index], size),
+                batches(examples[row], size),
+                batches(validation[row], size),
                 steps=method.sizes.train_steps,
                 learning_rate=cls.learning_rate,
                 randomization=method.randomization,
-                report=reports[index],
+                report=reports[row],
             )
             return scaling | by_depth(layers)
 
@@ -68,7 +75,10 @@ class SignaturePolicy(NetworkPolicy):
     def _collect(
         cls, training: Training, stream: Stream, scaling: dict[str, Tensor]
     ) -> list[list[Examples]]:
-        """Each claim's chunks, which share their inputs. An empty `scaling` is filled in."""
+        """For each row, the `Examples` of every chunk of a stream. The rows share their inputs.
+
+        An empty `scaling` is fitted to the first chunk, and filled in.
+        """
 
         def read(
             paths: Paths, outlooks: list[Outlook]
@@ -77,13 +87,13 @@ class SignaturePolicy(NetworkPolicy):
 
         examples: list[list[Examples]] = [[] for _ in training.claim.terms]
         collected = 0
-        for raw, by_claim in training.scan(read, stream):
+        for raw, by_row in training.scan(read, stream):
             if not scaling:
                 scaling.update(cls.fit_scaling(training.method, raw))
             dates, features, count = raw.shape
             inputs = raw.new_ones(features + 1, count, dates)
             inputs[:-1] = cls.normalise(raw, scaling).permute(1, 2, 0)
-            for chunks, (gains, advice) in zip(examples, by_claim, strict=True):
+            for chunks, (gains, advice) in zip(examples, by_row, strict=True):
                 chunks.append(Examples(inputs, gains, advice))
             collected += count
             training.report(_COLLECTING * collected / training.method.sizes.train_paths)
@@ -91,6 +101,7 @@ class SignaturePolicy(NetworkPolicy):
 
 
 def _gains_and_advice(outlook: Outlook) -> tuple[Tensor, Tensor]:
+    """One row's `Examples.gains` and `Examples.advice`, each [paths, dates]."""
     advice = may_stop(outlook).to(torch.int8)
     if outlook.whole.value is not None:
         advice *= (outlook.advantage[:-1] > 0).to(torch.int8).add_(1)

@@ -1,7 +1,8 @@
-"""SOAP: Adam in the eigenbasis of Shampoo's preconditioner (Vyas et al., arXiv:2409.11321).
+"""The SOAP optimiser: Adam in the eigenbasis of Shampoo's preconditioner.
 
-Signature coordinates are strongly dependent, and on networks this small the rotations cost
-little, so it reaches a given price in a fraction of Adam's steps.
+The source is Vyas et al. (2024, arXiv:2409.11321). Signature coordinates are strongly dependent,
+and on networks this small the rotations cost little, so SOAP reaches a given price in a fraction of
+Adam's steps.
 """
 
 import torch
@@ -9,20 +10,20 @@ from torch import Tensor
 
 from roughstop.kernels.compiling import runs_on
 
-_MOMENTUM = 0.9
-_MEMORY = 0.99
-_POWER_STEPS = 4
-_WARM_UP = 20  # steps
+_BETA_1 = 0.9  # the decay of the mean gradient
+_BETA_2 = 0.99  # the decay of its mean square, and of the covariances
+_POWER_STEPS = 4  # orthogonal iterations for each new eigenbasis, on a GPU
+_WARM_UP = 20  # steps over which the learning rate rises
 
 
 class Optimiser:
-    """Of a network's layers, in place. Its rate rises at first, and falls as the work is done."""
+    """SOAP on all of a network's layers, in place, with a linear warm-up and decay of its rate."""
 
     def __init__(self, layers: list[Tensor], rate: float) -> None:
         self._each, self._rate, self._steps = list(map(Soap, layers)), rate, 0
 
     def step(self, gradients: list[Tensor], done: float) -> None:
-        """Up the gradients, with this share of the work `done`."""
+        """Take one step up the gradients. `done` is the fraction of training that has passed."""
         self._steps += 1
         rate = self._rate * min(self._steps / _WARM_UP, 1 - done)
         for soap, gradient in zip(self._each, gradients, strict=True):
@@ -30,7 +31,11 @@ class Optimiser:
 
 
 class Soap:
-    """Gradient ascent on one weight matrix, in place."""
+    """Gradient ascent on one weight matrix W, in place.
+
+    Let L and R hold the eigenvectors of the running means of g·gᵀ and gᵀ·g, for the gradient g.
+    With Adam's bias-corrected moments m and v of Lᵀ·g·R, a step is W += rate·L·(m/√v)·Rᵀ.
+    """
 
     def __init__(self, weight: Tensor) -> None:
         self._weight = weight
@@ -41,20 +46,20 @@ class Soap:
         self._steps = 0
 
     def step(self, gradient: Tensor, rate: float) -> None:
-        self._covariances[0].addmm_(gradient, gradient.T, beta=_MEMORY)
-        self._covariances[1].addmm_(gradient.T, gradient, beta=_MEMORY)
+        self._covariances[0].addmm_(gradient, gradient.T, beta=_BETA_2)
+        self._covariances[1].addmm_(gradient.T, gradient, beta=_BETA_2)
         if self._steps % self._refresh_every == 4:
             self._refresh()
         self._steps += 1
         rotated = self._left.T @ gradient @ self._right
-        self._mean.lerp_(rotated, 1 - _MOMENTUM)
-        self._square.lerp_(rotated.square_(), 1 - _MEMORY)
+        self._mean.lerp_(rotated, 1 - _BETA_1)
+        self._square.lerp_(rotated.square_(), 1 - _BETA_2)
         direction = (self._square + 1e-20).rsqrt_().mul_(self._mean)
-        rate *= (1 - _MEMORY**self._steps) ** 0.5 / (1 - _MOMENTUM**self._steps)
+        rate *= (1 - _BETA_2**self._steps) ** 0.5 / (1 - _BETA_1**self._steps)
         self._weight.addmm_(self._left @ direction, self._right.T, alpha=rate)
 
     def _refresh(self) -> None:
-        """Move to the current eigenbasis, taking both moments along."""
+        """Move to the current eigenbasis, and rotate both moments into it."""
         left, right = map(_eigenvectors, self._covariances, (self._left, self._right))
         turn_left, turn_right = left.T @ self._left, self._right.T @ right
         self._mean = turn_left @ self._mean @ turn_right
@@ -63,7 +68,11 @@ class Soap:
 
 
 def _eigenvectors(covariance: Tensor, basis: Tensor) -> Tensor:
-    """`eigh` would wait for a GPU, so there the last basis is refined by orthogonal iteration."""
+    """The eigenvectors of a covariance matrix, as columns.
+
+    `eigh` would make the host wait for a GPU, so there the previous `basis` is refined by
+    orthogonal iteration instead.
+    """
     covariance, basis = covariance.nan_to_num().double(), basis.double()
     if runs_on(covariance):
         basis = torch.linalg.eigh(covariance).eigenvectors

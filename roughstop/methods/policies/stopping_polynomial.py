@@ -1,10 +1,10 @@
-"""The value of a linear stopping policy as a polynomial in its coefficients.
+"""The value of a linear stopping policy θ = ⟨l, signature⟩, as a polynomial in the coefficients l.
 
-With letter 0 for time and y for the payoff, the gain over stopping today is
+With the letter 0 for time and y for the payoff, the gain over stopping today is
 
     P(l) = ⟨exp⧢(−(l ⧢ l)0)·y, E[signature]⟩,
 
-truncated at the level of the expected signature (section 6 and appendix C.3 of the paper).
+truncated at the level of the expected signature (Bayer et al., section 6 and appendix C.3).
 """
 
 from collections import defaultdict
@@ -26,15 +26,16 @@ _Word = tuple[int, ...]
 # For each monomial, as the sorted positions of its variables, a combination of equally long words.
 _Series = dict[tuple[int, ...], Array]
 
-_SCREENED_STARTS = 32
-_CLIMBED_STARTS = 3
+_SCREENED_STARTS = 32  # random points at which P is evaluated
+_CLIMBED_STARTS = 3  # the best of them, from which it is maximised
 
 
 @dataclass(frozen=True)
 class StoppingPolynomial:
-    """Σ_m coefficients[m]·Π_i l[factors[m, i]], where the position `variables` stands for 1.
+    """The polynomial P(l) = Σ_m coefficients[m]·Π_i l[factors[m, i]].
 
-    The variables are the coefficients of the empty word and then of the signature's words.
+    l holds the coefficient of the empty word, and then those of the signature's words. A factor
+    equal to `variables` stands for 1, and pads a monomial of lower degree.
     """
 
     variables: int
@@ -43,10 +44,13 @@ class StoppingPolynomial:
 
     @classmethod
     def of(cls, expected: Array, channels: int, level: int, degree: int) -> Self:
-        """P for l up to `degree` letters, from [words] up to `level`; the last channel pays.
+        """Expand P for an l whose words have up to `degree` letters.
 
-        The shuffle exponential F solves F = ∅ − (F ⧢ l ⧢ l)0, as G′ = −θ²G does for the survival
-        probability. Each round of that equation adds the monomials of two more degrees.
+        `expected` [words] is the expected signature up to `level`, of a path whose first channel is
+        time and whose last is the payoff.
+
+        The shuffle exponential F solves F = ∅ − (F ⧢ l ⧢ l)0, as the survival probability solves
+        G′ = −θ²G. Each iteration of that equation adds the monomials of two more degrees.
         """
         words = [w for length in range(degree + 1) for w in product(range(channels), repeat=length)]
         # Keyed by length: the expected values of the words u0y, in the order of u.
@@ -73,7 +77,7 @@ class StoppingPolynomial:
         return cls(len(words), factors, np.array(list(terms.values())))
 
     def __call__(self, l: Array) -> tuple[float, Array]:
-        """The value and the gradient at [variables]."""
+        """P(l) and its gradient [variables], for l of shape [variables]."""
         values = np.append(l, 1.0)[self.factors]
         others = np.repeat(self.coefficients[:, None], values.shape[1], axis=1)
         others[:, 1:] *= values[:, :-1].cumprod(axis=1)
@@ -82,7 +86,7 @@ class StoppingPolynomial:
         return float((others[:, 0] * values[:, 0]).sum()), np.asarray(gradient[:-1], np.float64)
 
     def maximise(self, radius: float) -> Array:
-        """The best of several local maxima on the ball Σ|l_w| ≤ radius.
+        """The l [variables] with the best of several local maxima on the ball Σ|l_w| ≤ radius.
 
         Written as l = radius·(a − b) with a, b ≥ 0, the ball is a simplex, which SLSQP handles.
         """
@@ -116,18 +120,20 @@ class StoppingPolynomial:
         return max(found, key=lambda l: self(l)[0])
 
 
-def _length(monomial: tuple[int, ...], words: list[_Word], times: int) -> int:
-    """The length of a monomial's words: its variables' letters, and `times` letters 0."""
-    return times + sum(len(words[variable]) for variable in monomial)
+def _length(monomial: tuple[int, ...], words: list[_Word], time_letters: int) -> int:
+    """The length of a monomial's words: its variables' letters, and `time_letters` letters 0."""
+    return time_letters + sum(len(words[variable]) for variable in monomial)
 
 
-def _shuffled(series: _Series, words: list[_Word], channels: int, room: int, times: int) -> _Series:
-    """series ⧢ l, without the monomials whose variables have more than `room` letters."""
+def _shuffled(
+    series: _Series, words: list[_Word], channels: int, most_letters: int, time_letters: int
+) -> _Series:
+    """series ⧢ l, without the monomials whose variables have over `most_letters` letters."""
     result: _Series = defaultdict(lambda: np.zeros(1))
     for monomial, combination in series.items():
-        length = _length(monomial, words, times)
+        length = _length(monomial, words, time_letters)
         for variable, letters in enumerate(words):
-            if length - times + len(letters) > room:
+            if length - time_letters + len(letters) > most_letters:
                 break
             term = _shuffle_map(letters, length, channels) @ combination if letters else combination
             key = tuple(sorted((*monomial, variable)))
@@ -137,7 +143,7 @@ def _shuffled(series: _Series, words: list[_Word], channels: int, room: int, tim
 
 @lru_cache(maxsize=256)
 def _shuffle_map(letters: _Word, length: int, channels: int) -> "csr_array[np.float64]":
-    """The matrix of u ↦ u ⧢ letters on the words u of one length."""
+    """The sparse matrix of u ↦ u ⧢ letters, on the words u of this length."""
     longer = product(range(channels), repeat=length + len(letters))
     positions = {w: position for position, w in enumerate(longer)}
     entries = [

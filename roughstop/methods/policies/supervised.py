@@ -1,4 +1,4 @@
-"""Fitting a network to errors that are known row by row."""
+"""The training loop that `imitation` and `lookahead` share, for losses with a target per sample."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,11 @@ Errors = Callable[[int, Callable[[Tensor], Tensor]], Tensor]
 
 
 def learn(network: Perceptron, errors: Errors, steps: int, rate: float, report: Report) -> None:
-    """In place. `errors(step, forward)` runs a batch, and gives how far each output should rise."""
+    """Train the network in place by `steps` steps of SOAP, at the learning rate `rate`.
+
+    `errors(step, forward)` passes one batch through `forward`, and returns minus the derivative of
+    each sample's loss in its output, [samples]. For least squares that is target − output.
+    """
     optimiser = Optimiser(network.layers, rate)
     for step in range(steps):
         report(step / steps)
