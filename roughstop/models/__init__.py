@@ -1,1 +1,1 @@
-"""Models: from parameters, a market and a grid to paths, a state and conditional means."""
+"""The models, which simulate paths, give them a Markov state and take conditional means."""

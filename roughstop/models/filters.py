@@ -10,10 +10,11 @@ from roughstop.simulation.grid import Grid
 
 
 def causal_factor(covariance: Array) -> Tensor:
-    """Lower triangular L, in float64 on the CPU, with L·Lᵀ equal to the covariance.
+    """Return the lower triangular L with L·Lᵀ = `covariance`, in float64 on the CPU.
 
-    Singular covariances (H = 1, or nearly smooth paths) are common, so the diagonal is raised
-    by the least relative amount that lets the factorisation through: about its rounding error.
+    Singular covariances (H = 1, or nearly smooth paths) are common, so the diagonal is raised, in
+    place, by the least relative amount that lets the factorisation through: about its rounding
+    error.
     """
     matrix = torch.from_numpy(covariance)
     variance = matrix.diagonal().clone()
@@ -28,11 +29,11 @@ def causal_factor(covariance: Array) -> Tensor:
 
 
 def forward_averages(grid: Grid, curve: Tensor) -> Tensor:
-    """Loadings [stages + 1, 3, steps] of three weighted averages of the forward curve.
+    """Return the loadings [stages + 1, 3, steps] on the driver of three forward curve averages.
 
-    `curve` [stages, steps] loads the value of each period on the driver. Given the driver up to
-    a stage, the conditional means of the later periods form the forward curve. Its averages are
-    linear in that part of the driver, and are zero at maturity.
+    `curve` [stages, steps] holds the loadings of each period's value. Given the driver up to a
+    stage, the conditional means of the later periods form the forward curve. Its averages, weighted
+    by `average_weights`, are linear in that part of the driver, and are zero at maturity.
     """
     known_steps = torch.as_tensor(grid.stage_points, device=curve.device)
     known = torch.arange(grid.steps, device=curve.device) < known_steps[:, None, None]
@@ -40,9 +41,10 @@ def forward_averages(grid: Grid, curve: Tensor) -> Tensor:
 
 
 def apply_causal(loadings: Tensor, driver: Tensor, reach: Indexes | None = None) -> Tensor:
-    """loadings [rows, …, steps] times driver [steps, paths], skipping the blocks that are zero.
+    """Return `loadings` [rows, …, steps] times `driver` [steps, paths], as [rows, …, paths].
 
-    Row i may load only on the first `reach[i]` steps, by default i + 1.
+    Row i may load only on the first `reach[i]` steps, by default i + 1, so that the product can
+    skip the blocks that are zero.
     """
     rows = len(loadings)
     result = driver.new_empty(*loadings.shape[:-1], driver.shape[1])

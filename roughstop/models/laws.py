@@ -1,7 +1,4 @@
-"""Closed-form expectations under the normal law and mixtures of lognormal ones.
-
-Each method returns a value and its derivative in the spot, both in the model's units.
-"""
+"""The law of the underlying at one time, where European payoffs have closed-form means."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,28 +15,32 @@ _TINY = 1e-300
 
 
 class Law(Protocol):
-    """The law of the underlying at one time."""
+    """The law of the underlying X at one time, in the model's units."""
 
-    def option(self, sign: int, level: float) -> tuple[float, float]: ...
+    def option(self, sign: int, strike: float) -> tuple[float, float]:
+        """Return E(sign·(X − strike))⁺ and its derivative in the spot; `sign` is −1 for a put."""
 
-    def polynomial(self, coefficients: Array) -> tuple[float, float]: ...
+    def polynomial(self, coefficients: Array) -> tuple[float, float]:
+        """Return E Σ c_k·X^k and its derivative in the spot, for coefficients from degree 0 up."""
 
 
 @dataclass(frozen=True)
 class Normal:
-    """A normal, which the spot shifts."""
+    """A normal law, whose mean moves one for one with the spot."""
 
     variance: float
     mean: float = 0.0
 
-    def option(self, sign: int, level: float) -> tuple[float, float]:
-        deviation, level = math.sqrt(max(self.variance, _TINY)), level - self.mean
-        d = min(max(-sign * level / deviation, -40.0), 40.0)
+    def option(self, sign: int, strike: float) -> tuple[float, float]:
+        """Bachelier's formula: σ·(φ(d) + d·Φ(d)), with d = sign·(mean − strike)/σ."""
+        deviation, distance = math.sqrt(max(self.variance, _TINY)), strike - self.mean
+        d = min(max(-sign * distance / deviation, -40.0), 40.0)
         density = math.exp(-d * d / 2) / math.sqrt(2 * math.pi)
-        value = deviation * density * (self.variance > 0) - sign * level * float(ndtr(d))
+        value = deviation * density * (self.variance > 0) - sign * distance * float(ndtr(d))
         return max(value, 0.0), sign * float(ndtr(d))
 
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
+        """Expand about the mean, and use the central moments (k − 1)!!·σ^k of even order k."""
         coefficients = np.array(Polynomial(coefficients)(Polynomial([self.mean, 1.0])).coef, float)
         moments = np.zeros(len(coefficients))
         moments[::2] = np.cumprod(np.append(1.0, np.arange(1, len(moments) - 1, 2) * self.variance))
@@ -49,9 +50,10 @@ class Normal:
 
 @dataclass(frozen=True)
 class Lognormals:
-    """Lognormals with one log-variance and these `means`, mixed with these `weights`.
+    """A mixture of lognormal laws with one log-variance σ², the given `means` and `weights`.
 
-    `tangents` holds weight × ∂mean/∂spot, by default that of means proportional to the spot.
+    `tangents` holds weight × ∂mean/∂spot for each law. By default the means are proportional to the
+    spot.
     """
 
     means: Array
@@ -59,14 +61,19 @@ class Lognormals:
     weights: Array = field(default_factory=lambda: np.ones(1))
     tangents: Array | None = None
 
-    def option(self, sign: int, level: float) -> tuple[float, float]:
+    def option(self, sign: int, strike: float) -> tuple[float, float]:
+        """Black's formula for each mean F: sign·(F·Φ(sign·d) − strike·Φ(sign·(d − σ))).
+
+        Here d = log(F/strike)/σ + σ/2.
+        """
         deviation = math.sqrt(max(self.variance, _TINY))
-        d = np.log(np.maximum(self.means, _TINY) / level) / deviation + deviation / 2
+        d = np.log(np.maximum(self.means, _TINY) / strike) / deviation + deviation / 2
         slopes = sign * ndtr(sign * d)
-        values = self.means * slopes - sign * level * ndtr(sign * (d - deviation))
+        values = self.means * slopes - sign * strike * ndtr(sign * (d - deviation))
         return max(float(self.weights @ values), 0.0), float(self._tangents() @ slopes)
 
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
+        """Use E X^k = F^k·exp(k(k − 1)·σ²/2) for each mean F."""
         degrees = np.arange(len(coefficients))
         in_mean = Polynomial(coefficients * np.exp(degrees * (degrees - 1) * self.variance / 2))
         value = self.weights @ in_mean(self.means)
@@ -81,8 +88,8 @@ class HasLaws(ABC):
 
     @abstractmethod
     def law_at(self, point: int) -> Law:
-        """The law at a simulated point."""
+        """Return the underlying's law at a point of the grid."""
 
     def means(self, points: int) -> Array:
-        """Of the first so many."""
+        """Return the underlying's mean at each of the grid's first `points` points."""
         return np.array([self.law_at(at).polynomial(np.arange(2.0))[0] for at in range(points)])

@@ -1,4 +1,4 @@
-"""The user's own sample paths as a model."""
+"""The user's own sample paths, presented as a model that can draw and observe paths."""
 
 import hashlib
 import json
@@ -19,15 +19,17 @@ from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
 
-SMALL_SET = 10_000
-# In typical moves: as far as a policy sees, and from where a value is probably a mistake.
+_SMALL_SET = 10_000  # fewer paths get a warning
+# In typical moves from the start: a policy's inputs are clamped at _FEATURE_RANGE, and a value
+# beyond _OUTLIER is probably a mistake.
 _FEATURE_RANGE, _OUTLIER = 30.0, 1000.0
 
 
 class OwnPathsModel(Model):
-    """A seeded shuffle splits the set into training, validation and pricing paths.
+    """A fixed set of paths, which a seeded shuffle splits into training, validation and pricing.
 
-    Each channel is measured from its mean start, in units of its spread on the training paths.
+    Each channel is measured from its median start, in units of its typical move on the training
+    paths. The fingerprint holds these origins and scales, so that a stored policy needs no set.
     """
 
     def __init__(
@@ -40,14 +42,15 @@ class OwnPathsModel(Model):
         data: Array | None = None,
         seed: int = 0,
     ) -> None:
-        """Without `data` the model can only observe."""
+        """`data` is the set [paths, points, channels]; without it the model can only observe."""
         self._fingerprint, self._data, self._weights = fingerprint, data, parameters.weights
         self._origins = np.array(fingerprint["origins"])
         self._scales = np.array(fingerprint["scales"])
         origin, scale = float(self._origins[0]), float(self._scales[0])
         self._rows = _split(len(data), seed) if data is not None else {}
         one_start = (
-            data is not None and np.ptp(_weighted(data[:, 0], self._weights)[:, 0]) <= 1e-9 * scale
+            data is not None
+            and np.ptp(_underlying_first(data[:, 0], self._weights)[:, 0]) <= 1e-9 * scale
         )
         units = Units(origin, scale, spot=origin if one_start else None)
         super().__init__(market, grid, units, device)
@@ -62,8 +65,14 @@ class OwnPathsModel(Model):
         data: Array,
         seed: int,
     ) -> Self:
-        """The model of a set [paths, points, channels]."""
-        training = _weighted(data[_split(len(data), seed)[Stream.TRAIN][:4096]], parameters.weights)
+        """Build the model of a set [paths, points, channels], and measure its channels.
+
+        A channel's typical move is the largest, over the points, of the 90% quantile of its
+        distance from the start, over 1.645. For a centred normal that is the standard deviation.
+        """
+        training = _underlying_first(
+            data[_split(len(data), seed)[Stream.TRAIN][:4096]], parameters.weights
+        )
         origins = np.median(training[:, 0], axis=0)
         moves = np.abs(training - origins)
         # A quantile, since outliers would otherwise shrink all ordinary paths to nothing.
@@ -90,21 +99,21 @@ class OwnPathsModel(Model):
         return self._paths(values[None])
 
     def _paths(self, values: Array) -> Paths:
-        values = _weighted(values, self._weights)
+        values = _underlying_first(values, self._weights)
         channels = self.tensor(((values - self._origins) / self._scales).transpose(1, 2, 0))
         underlying = channels[:, 0].clone()
         channels.clamp_(-_FEATURE_RANGE, _FEATURE_RANGE)
-        channels[0] = 0.0  # a signature sees only increments, so it needs one start to see levels
+        channels[0] = 0.0  # a signature sees only increments, so it needs one start to see values
         return Paths(self.grid, underlying, lambda: channels)
 
     def warnings(self) -> Iterator[ResultWarning]:
         assert self._data is not None
-        if len(self._data) < SMALL_SET:
+        if len(self._data) < _SMALL_SET:
             yield ResultWarning(
                 code="few_paths",
                 detail=f"The set has only {len(self._data):,} paths, of which "
                 f"{len(self._rows[Stream.TRAIN]):,} train the policy, so the price is likely to be "
-                f"well below the true value. Use {SMALL_SET:,} paths or more.",
+                f"well below the true value. Use {_SMALL_SET:,} paths or more.",
             )
         underlying = self._data[:, :, 0] if self._weights is None else self._data @ self._weights
         extreme = max(underlying.min(), underlying.max(), key=lambda x: abs(x - self.units.origin))
@@ -123,8 +132,11 @@ class OwnPathsModel(Model):
             )
 
 
-def _weighted(values: Array, weights: list[float] | None) -> Array:
-    """The underlying first. It replaces its heaviest channel, which the others then determine."""
+def _underlying_first(values: Array, weights: list[float] | None) -> Array:
+    """Return `values` […, channels] with the underlying, their weighted sum, as the first channel.
+
+    The channel with the largest weight is dropped, since the others then determine it.
+    """
     if weights is None:
         return values
     others = np.delete(values, np.abs(weights).argmax(), axis=-1)
@@ -132,6 +144,7 @@ def _weighted(values: Array, weights: list[float] | None) -> Array:
 
 
 def _split(count: int, seed: int) -> dict[Stream, Any]:
+    """Return the rows of the set that each stream draws from."""
     order = np.random.default_rng(seed).permutation(count)
     train, validate, price = np.split(order, np.cumsum(OwnPaths.split(count)[:2]))
     return {

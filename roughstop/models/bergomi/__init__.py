@@ -1,1 +1,1 @@
-"""Rough Bergomi."""
+"""The rough Bergomi model and its simulation scheme."""

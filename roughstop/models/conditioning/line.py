@@ -1,4 +1,8 @@
-"""Conditional means in closed form, along one normal."""
+"""Conditional means in closed form, for models in which one normal z drives most of a period.
+
+The value V = max(Y, C), of the payoff Y and the continuation value C, is tabulated along z. Its
+piecewise linear interpolant g has a Gaussian mean in closed form, and ΔM = g(z) − E g.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -22,17 +26,17 @@ from roughstop.simulation.source import InnerSamples
 # knots and a spline fills in the fine ones. The kink of max(Y, C) is formed on those.
 _COARSE = np.array([-4.5, -2.75, -1.625, -0.75, 0.0, 0.75, 1.625, 2.75, 4.5])
 _FINE = np.linspace(-4.5, 4.5, 65)  # exact in binary, so that rounding cannot bias the mean
-_WIDEST = 1.5
-# On the last path this share of the jumps is evenly spread, up to so many means. Jumps beyond the
-# largest would take more of a fit than they are ever worth.
+_WIDEST = 1.5  # the standard deviation of the normals on the last training path of a chunk
+# On that path a fraction _LARGE_JUMPS of the jumps is uniform, up to _REACH mean jumps. Jumps
+# beyond _LARGEST_JUMP, in log units, would take more of a fit than they are ever worth.
 _LARGE_JUMPS, _REACH, _LARGEST_JUMP = 0.4, 12.0, 3.0
 
 
 class Line(NamedTuple):
     """The state at a stage as a function of one standard normal, independent of the past.
 
-    states: [factors, knots, paths], with the normal set to each knot and all else as it was.
-    normal: [paths], the value that it took.
+    states: [factors, knots, paths], with the normal set to each knot and all other noise as drawn.
+    normal: [paths], the value that the normal took.
     mirrored: like `states`, with the rest of the period's noise negated; None if there is none.
     """
 
@@ -46,7 +50,7 @@ class LineModel(SimulatedModel):
 
     @abstractmethod
     def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
-        """How the state at `stage` depends on the main normal of the period before it."""
+        """Return the state at `stage`, with its period's main normal set to each of `knots`."""
 
     def exploring(self, chunk: Chunk) -> Noise:
         return _WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
@@ -54,43 +58,52 @@ class LineModel(SimulatedModel):
     def inner_samples(
         self, paths: Paths, nesting: Nesting, noise: Noise
     ) -> Callable[[int], InnerSamples]:
-        return partial(_tabulated, self, paths, nesting.thinning)
+        return partial(_inner_samples_at, self, paths, nesting.thinning)
 
 
 class _WideNoise(Noise):
-    """Normals whose spread grows from path to path, so that a fit also sees the far tails.
+    """Noise whose spread grows from path to path, so that a fit also sees the far tails.
 
-    Each target is a conditional mean given its state, so the states may come from any law.
+    Each regression target is a conditional mean given its state, so the states may come from any
+    law.
     """
 
     def normal(self, *shape: int) -> Tensor:
-        return super().normal(*shape).mul_(self._boldness(shape[-1]).mul_(_WIDEST - 1).add_(1))
+        return super().normal(*shape).mul_(self._widening(shape[-1]).mul_(_WIDEST - 1).add_(1))
 
     def jumps(self, mean: float, *shape: int) -> Tensor:
         choice, size = self.uniform(2, *shape)
-        large = choice < self._boldness(shape[-1]).mul_(_LARGE_JUMPS)
+        large = choice < self._widening(shape[-1]).mul_(_LARGE_JUMPS)
         return torch.where(
             large, size.mul_(min(_REACH * mean, _LARGEST_JUMP)), super().jumps(mean, *shape)
         )
 
-    def _boldness(self, paths: int) -> Tensor:
+    def _widening(self, paths: int) -> Tensor:
+        """Return [paths] weights that rise as a cube, from 0 (the model's own law) to 1."""
         return torch.linspace(0, 1, paths, device=self.device).pow_(3)
 
 
 class Knots(NamedTuple):
-    """Values of the normal at which C is evaluated, and how they give the fine ones."""
+    """The values of the normal at which C is evaluated, and the rule that integrates over it."""
 
-    coarse: Tensor
-    spline: Tensor  # [fine, coarse]
-    weights: Tensor  # the Gaussian mean of a piecewise linear function, from its fine values
-    shares: Tensor  # how far each coarse knot lies from the first towards the last
+    coarse: Tensor  # [coarse]
+    spline: Tensor  # [fine, coarse]: turns values at the coarse knots into those at the fine ones
+    weights: Tensor  # [fine, 1]: give E g from the fine values of a piecewise linear g
+    fractions: Tensor  # [coarse]: how far each knot lies from the first towards the last
 
 
 @cache
 def _knots(device: torch.device, dense: bool, thinning: int) -> Knots:
+    """Return the knots, with one in `thinning` of the fine ones kept.
+
+    If `dense`, all the fine knots are kept, and C is evaluated at every second one. With fine knots
+    z_k and the slope s_k of g just after z_k, the weights give
+
+        E g = g(z_0) − z_0·s_0 + Σ_{k>0} (s_k − s_(k−1))·E(z − z_k)⁺,
+        E(z − z_k)⁺ = φ(z_k) − z_k·Φ(−z_k).
+    """
     coarse, fine = (_FINE[::2], _FINE) if dense else (_COARSE, _FINE[::thinning])
     spline = CubicSpline(coarse, np.eye(len(coarse)))(fine)
-    # The interpolant is its first piece plus a hinge at each inner knot, and E(z − k)⁺ is known.
     slopes = np.diff(np.eye(len(fine)), axis=0) / np.diff(fine)[:, None]
     inner = fine[1:-1]
     hinge_means = np.exp(-(inner**2) / 2) / np.sqrt(2 * np.pi) - inner * ndtr(-inner)
@@ -99,21 +112,26 @@ def _knots(device: torch.device, dense: bool, thinning: int) -> Knots:
     return Knots(*(torch.tensor(each, device=device, dtype=torch.float32) for each in arrays))
 
 
-def _tabulated(model: LineModel, paths: Paths, thinning: int, stage: int) -> InnerSamples:
-    return inner_samples_of(model, *along_the_normal(model, paths, thinning, stage))
+def _inner_samples_at(model: LineModel, paths: Paths, thinning: int, stage: int) -> InnerSamples:
+    return inner_samples_of(model, *tabulate_along_normal(model, paths, thinning, stage))
 
 
-def along_the_normal(
+def tabulate_along_normal(
     model: LineModel, paths: Paths, thinning: int, stage: int
 ) -> tuple[list[Tensor], Tensor, Knots]:
-    """The runs of states, and the weights, of g(z) − E g.
+    """Return the states, the weights and the knots that give ΔM at a stage.
 
-    g is the piecewise linear interpolant of V along the period's main normal z.
-    The rest w of the period's noise is symmetric and independent of z, so half the difference
-    of E g between w and −w has mean zero too, and takes up most of w's effect.
+    Let g(z, w) interpolate V along the period's main normal z. The rest w of the period's noise is
+    symmetric and independent of z, so
+
+        ΔM = g(z, w) − (E_z g(z, w) + E_z g(z, −w))/2
+
+    has mean zero, and takes up most of the effect of w too. The states are one run
+    [factors, coarse knots, paths] for w, and one for −w unless z is the period's only noise. The
+    weights are [runs·fine knots, paths].
     """
-    # C is sharp along a period that is longer than the next. So it is along the first one, which
-    # on smooth paths reveals far more than any other.
+    # The knots are dense where C bends sharply in z: after a period that is longer than the next,
+    # and after the first period, which on smooth paths reveals far more than any other.
     periods = np.diff(model.grid.times[model.grid.stage_points[stage - 1 : stage + 2]])
     knots = _knots(model.device, stage == 1 or bool(periods[0] > 1.5 * periods[-1]), thinning)
     line = model.line(paths, stage, knots.coarse)
@@ -122,11 +140,15 @@ def along_the_normal(
     left = position.floor().clamp_(0, cells - 1)
     sides = [line.states] if line.mirrored is None else [line.states, line.mirrored]
     means = (knots.weights / len(sides)).repeat(len(sides), 1)
-    return sides, hats(means, left, position - left), knots
+    return sides, centred_hat_weights(means, left, position - left), knots
 
 
-def hats(means: Tensor, left: Tensor, fraction: Tensor) -> Tensor:
-    """[knots, paths]: weights that interpolate beyond the `left` knots, less their `means`."""
+def centred_hat_weights(means: Tensor, left: Tensor, fraction: Tensor) -> Tensor:
+    """Return the weights [knots, paths] of a linear interpolant at one point, less its mean.
+
+    The point lies a `fraction` [paths] of the way from knot `left` [paths] to the next. `means`
+    [knots, 1] holds the mean of each knot's hat function.
+    """
     index = torch.stack([left, left + 1]).long()
     weights = means.neg().repeat(1, len(left))
     return weights.scatter_add_(0, index, torch.stack([1 - fraction, fraction]))
@@ -135,7 +157,7 @@ def hats(means: Tensor, left: Tensor, fraction: Tensor) -> Tensor:
 def inner_samples_of(
     model: LineModel, runs: list[Tensor], weights: Tensor, knots: Knots
 ) -> InnerSamples:
-    """From runs of states [factors, coarse knots, paths], and weights on all their fine knots."""
+    """Join runs of states [factors, coarse knots, paths], given weights on their fine knots."""
     states = torch.cat(runs, 1)
     between = (knots.spline @ torch.unflatten(states[0], 0, (len(runs), -1))).flatten(0, 1)
     underlying_of = model.underlying_of

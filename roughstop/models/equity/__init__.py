@@ -1,1 +1,1 @@
-"""A share: what Black-Scholes and the rough volatility models have in common."""
+"""Models of a share: Black-Scholes, and what rough Bergomi and rough Heston have in common."""

@@ -1,4 +1,8 @@
-"""Black-Scholes with a dividend yield and cash dividends, sampled exactly."""
+"""The model of Black and Scholes (1973) with a yield and cash dividends, sampled exactly.
+
+Between dividends dS/S = (rate − dividend_yield)·dt + sigma·dB, so the driftless log-return over a
+step of length Δ is sigma·√Δ·z − sigma²·Δ/2, with z standard normal.
+"""
 
 import math
 from bisect import bisect_left
@@ -19,24 +23,25 @@ from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 
+# The trapezoidal rule for a standard normal, which carries the spot's law between dividends.
 _NODES = np.linspace(-8, 8, 641)
 _NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-_ATOMS = 8192
+_ATOMS = 8192  # the bins into which that law is merged after each use of the rule
 
 
 class BlackScholesModel(EquityModel, LineModel, HasLaws):
-    """The state is the log-spot alone."""
+    """A share with constant volatility. The state [stages + 1, 1, paths] is the log-spot alone."""
 
     def __init__(
         self, parameters: BlackScholes, market: Market, grid: Grid, device: torch.device
     ) -> None:
         self._sigma = parameters.sigma + market.shift.volatility
         super().__init__(parameters, market, grid, device, self._sigma**2 * grid.maturity)
-        self._roots = self.tensor(np.sqrt(grid.lengths)[:, None])
+        self._root_lengths = self.tensor(np.sqrt(grid.lengths)[:, None])
 
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
         driver = noise.by_step(self.grid.steps, len(start))
-        deviations = self._sigma * self._roots
+        deviations = self._sigma * self._root_lengths
         returns = torch.addcmul(-deviations.square() / 2, driver, deviations)
         return self._paths(*self.spot_paths(start, returns), driver)
 
@@ -56,9 +61,10 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         )
 
     def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
+        """The main normal is the period's Brownian increment, which determines the state."""
         start, end = self.grid.period(stage)
         root = math.sqrt(self.grid.times[end] - self.grid.times[start])
-        normal = (paths.innovations(start, end) * self._roots[start:end]).sum(0).div_(root)
+        normal = (paths.innovations(start, end) * self._root_lengths[start:end]).sum(0).div_(root)
         deviation = self._sigma * root
         returns = (knots[:, None] - deviation / 2).mul_(deviation).repeat(1, paths.count)
         spot = self.advance(paths.underlying[start], start, end, returns)
@@ -68,6 +74,7 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         return self.means(self.grid.steps + 1)
 
     def law_at(self, point: int) -> Law:
+        """Return a mixture of lognormals, one for each atom just after the latest dividend."""
         if not point:
             return Lognormals(np.array([self.start]), 0.0, tangents=np.ones(1))
         starts = list(self._atoms)
@@ -79,7 +86,11 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
 
     @cached_property
     def _atoms(self) -> dict[int, tuple[Array, Array, Array]]:
-        """The spot's law just after each dividend, by quadrature: values, weights, tangents."""
+        """The spot's law today and just after each dividend, by point, as atoms from a quadrature.
+
+        Each law is three arrays [atoms]: the spots, their probabilities, and probability ×
+        ∂S/∂spot.
+        """
         atoms = {}
         spots, weights, tangents = np.array([self.start]), np.ones(1), np.ones(1)
         for start, end in pairwise(sorted({0, *self.drops, self.grid.steps})):
@@ -90,7 +101,7 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
                 deviation = self._sigma * math.sqrt(self.grid.times[end] - self.grid.times[start])
                 drift = self.drift[end] - self.drift[start]
                 growth = np.exp(drift + deviation * (_NODES - deviation / 2))
-                spots, weights, tangents = _thin_out(
+                spots, weights, tangents = _merge_atoms(
                     np.outer(spots, growth).ravel(),
                     np.outer(weights, _NODE_WEIGHTS).ravel(),
                     np.outer(tangents, growth * _NODE_WEIGHTS).ravel(),
@@ -98,8 +109,8 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         return atoms
 
 
-def _thin_out(spots: Array, weights: Array, tangents: Array) -> tuple[Array, Array, Array]:
-    """Merge atoms that lie close together, keeping the mass and the mean of each group."""
+def _merge_atoms(spots: Array, weights: Array, tangents: Array) -> tuple[Array, Array, Array]:
+    """Merge atoms into even bins of asinh(S/0.01), keeping each bin's mass, mean and tangent."""
     position = np.arcsinh(spots / 0.01)
     likely = position[weights > 1e-18]
     width = max(float(np.ptp(likely)), 1e-12) / _ATOMS

@@ -1,4 +1,7 @@
-"""A share whose variance follows a `VarianceScheme`."""
+"""A share whose variance follows a `VarianceScheme`: its paths, state and inner samples.
+
+The notation is that of variance_scheme.py: the driver Z moves the linear forward curve m.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +17,7 @@ from torch import Tensor
 
 from roughstop.arrays import Array, Indexes
 from roughstop.market.market import Market
-from roughstop.models.conditioning.nested import Cubature, InnerPaths, sampled
+from roughstop.models.conditioning.nested import Cubature, InnerPaths, sampling_rule
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.equity.variance_scheme import VarianceScheme
 from roughstop.models.filters import apply_causal, forward_averages
@@ -28,18 +31,19 @@ from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.source import InnerSamples
 
-# Continuations are drawn in blocks that stay in cache, yet are wide enough for a step by step
+# Inner paths are drawn in blocks that stay in cache, yet are wide enough for a step by step
 # scheme to outweigh the interpreter.
 _BLOCK_NUMBERS, _LEAST_DRAWS = 2**18, 2**12
-_CUBATURE_PERIODS = 16  # at once, for the device's block of paths
-_HORIZON = 0.25  # of the volatility channel, as a share of the maturity
+_CUBATURE_PERIODS = 16  # periods whose nodes are made at once, for the device's block of paths
+_HORIZON = 0.25  # how far ahead the volatility channel averages, as a fraction of the maturity
 
 
 class RoughVolatilityModel(EquityModel):
-    """The state is the log-spot and three averages of the forward variance.
+    """A share under rough volatility, whose forward variance curve is summarised in three averages.
 
-    The signature's volatility channel is such an average too. The spot variance itself is so
-    rough that it says little of the variance to come.
+    The state [stages + 1, 4, paths] is the log-spot and those averages, as volatilities. The
+    signature's channels [points, 2, paths] are the log-spot and one more such average. The spot
+    variance itself is so rough that it says little of the variance to come.
     """
 
     def __init__(
@@ -52,17 +56,20 @@ class RoughVolatilityModel(EquityModel):
     ) -> None:
         super().__init__(parameters, market, grid, device, float(scheme.expected.sum()))
         self.scheme, self.explosive = scheme, scheme.random
-        # Each step's weight in an average over time of the level of m.
-        self._weights = scheme.levels * grid.lengths
+        # Each step's weight in an average of m over time.
+        self._weights = scheme.curve_scales * grid.lengths
         starts, ends = grid.stage_points[:-1], grid.stage_points[1:]
         by_period, expected = self._time_averages(starts, ends)
-        self._averages = forward_averages(grid, by_period)
-        self._expected = average_weights(grid, device) @ expected
+        self._averages = forward_averages(grid, by_period)  # [stages + 1, 3, steps]
+        self._expected = average_weights(grid, device) @ expected  # [stages + 1, 3, 1]
         self._period_deviation = np.sqrt(np.add.reduceat(scheme.expected, starts)).clip(min=1e-4)
         self._probes = self.tensor(self._period_deviation[:, None, None] * [[-1], [1]])
 
     def _time_averages(self, starts: Indexes, ends: Indexes) -> tuple[Tensor, Tensor]:
-        """Of the loadings of m, [stretches, steps], and of `expected`, over stretches of steps."""
+        """Average m and `scheme.expected` over time, on each window from `starts` up to `ends`.
+
+        m's average is returned as loadings [windows, steps] on Z, and the other as [windows, 1].
+        """
         steps, times = np.arange(self.grid.steps), self.grid.times
         within = (starts[:, None] <= steps) & (steps < ends[:, None])
         lengths = np.maximum(times[ends] - times[starts], 1e-300)[:, None]
@@ -71,13 +78,17 @@ class RoughVolatilityModel(EquityModel):
 
     @cached_property
     def _channel(self) -> tuple[Tensor, Tensor]:
+        """The `_time_averages` over the horizon after each point, given the driver up to it."""
         times, steps = self.grid.times, self.grid.steps
         ends = np.searchsorted(times, times + _HORIZON * times[-1] - SAME_TIME).clip(max=steps)
         loadings, expected = self._time_averages(np.arange(steps + 1), ends)
         return loadings.tril_(-1), expected
 
     def take_state_from(self, other: Self) -> None:
-        """The three averages lie near a curve, and a fit says nothing of the states beside it."""
+        """Define the three averages as `other` does.
+
+        They lie near a one-dimensional curve, and a fit says nothing of the states off that curve.
+        """
         self._averages, self._expected = other._averages, other._expected
 
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
@@ -87,6 +98,11 @@ class RoughVolatilityModel(EquityModel):
         return self._paths(*self.spot_paths(start, returns[:, 0]), steps.driver[:, 0])
 
     def observe(self, values: Array) -> Paths:
+        """Recover the driver from `values` [points, 2], and return that path.
+
+        The channels are the spot, and the variance per year that is expected over the coming step.
+        The variance gives m, which is a triangular system in the driver.
+        """
         spot = self.tensor(self.observed_underlying(values)[:, None])
         curve = self.scheme.curve_of(values[:-1, 1] * self.grid.lengths)
         split, loadings = self._observation
@@ -95,18 +111,20 @@ class RoughVolatilityModel(EquityModel):
 
     @cached_property
     def _observation(self) -> tuple["csr_array[np.float64]", Array]:
-        """One unknown for each observed step but the last: its driver, and m's loadings on it.
+        """The linear system of `observe`, with one unknown for each observed step but the last.
 
-        A step that holds a dividend is two of the scheme's, which share their unknown.
+        It is the map [steps, unknowns] from the unknowns to Z, and the loadings
+        [unknowns, unknowns] of the observed m on them. An observed step that holds a dividend is
+        two of the scheme's steps, which have one unknown between them.
         """
         observed = self.grid.observed
         steps = np.arange(observed[-2])
         unknowns = np.searchsorted(observed, steps, side="right") - 1
         shape = self.grid.steps, len(observed) - 2
-        split = csr_array((self.scheme.shares[steps], (steps, unknowns)), shape=shape)
+        split = csr_array((self.scheme.driver_split[steps], (steps, unknowns)), shape=shape)
         loadings = np.asarray(self.scheme.matrix.cpu().numpy()[observed[1:-1]] @ split)
         diagonal = loadings.diagonal()
-        # Where the variance does not respond to its driver, it says nothing of it.
+        # Where the variance does not respond to the driver, a huge pivot sets that unknown to 0.
         silent = diagonal <= 1e-12 * np.abs(loadings).max(initial=0.0)
         np.fill_diagonal(loadings, np.where(silent, 1e300, diagonal))
         return split, loadings
@@ -127,43 +145,52 @@ class RoughVolatilityModel(EquityModel):
     def inner_samples(
         self, paths: Paths, nesting: Nesting, noise: Noise
     ) -> Callable[[int], InnerSamples]:
+        """Use cubature if `nesting` has nodes and each period is one step, else inner paths."""
         shifts = noise.digital_shifts(paths.count)
 
-        def inner(stage: int, draws: int = nesting.draws) -> InnerSamples:
+        def by_sampling(stage: int, draws: int = nesting.draws) -> InnerSamples:
             start = self.grid.period(stage)[0]
             spot, past = paths.underlying[start], paths.innovations(0, start)
             inner_paths = self._inner_paths(stage, spot, past, shifts, draws, noise)
-            states, weights = sampled(paths.state_at(stage)[:, None], inner_paths)
+            states, weights = sampling_rule(paths.state_at(stage)[:, None], inner_paths)
             return InnerSamples(states, self.underlying_of(states[0]), weights)
 
         if not nesting.cubature_nodes or self.grid.steps > (last := self.grid.stages):
-            return inner
-        ringed = self._cubature_samples(
+            return by_sampling
+        by_cubature = self._cubature_samples(
             paths, Cubature(nesting.cubature_nodes, noise.spread_uniform(last, shifts))
         )
-        # A ring does badly on the payoff's kink, where draws cost little, as no network is run.
-        return lambda stage: ringed(stage) if stage < last else inner(stage, 2 * nesting.draws)
+        # Cubature does badly on the payoff's kink at maturity, where inner paths cost little, as
+        # no network is run.
+        return lambda stage: (
+            by_cubature(stage) if stage < last else by_sampling(stage, 2 * nesting.draws)
+        )
 
     def _cubature_samples(self, paths: Paths, cubature: Cubature) -> Callable[[int], InnerSamples]:
-        """Where each step is a period, the clouds of several are made at once."""
+        """Return each stage's inner samples by cubature, on a grid whose periods are single steps.
+
+        The two normals are the variance's and the spot's own. The samples of several periods are
+        made at once, and the latest such block is kept.
+        """
         assert paths.state is not None
         grid, driver, realised = self.grid, paths.innovations(0, self.grid.steps), paths.state[1:]
         curves = apply_causal(self.scheme.matrix, driver)[:, None]
-        own = self._averages[1:].diagonal(0, 0, 2).T[:, :, None, None]
+        # Each stage's averages of m are `ahead`, known a step before, plus `latest` times Z.
+        latest = self._averages[1:].diagonal(0, 0, 2).T[:, :, None, None]
         ahead = apply_causal(self._averages, driver, grid.stage_points)[1:, :, None]
-        ahead.addcmul_(own, driver[:, None, None], value=-1)
+        ahead.addcmul_(latest, driver[:, None, None], value=-1)
         size = max(_CUBATURE_PERIODS * block_of(self.device) // paths.count, 1)
 
         @lru_cache(maxsize=1)
         def block(number: int) -> list[InnerSamples]:
             part = slice(number * size, (number + 1) * size)
-            shared, free, weights = cubature(part)
-            steps = self.scheme.single_steps(part, curves[part], shared)
-            spot = self.each_advance(paths.underlying, part, steps.each_return(free))
+            variance_normals, spot_normals, weights = cubature(part)
+            steps = self.scheme.single_steps(part, curves[part], variance_normals)
+            spot = self.each_advance(paths.underlying, part, steps.each_return(spot_normals))
             spot = torch.cat([paths.underlying[1:][part, None], spot], 1)
             states = spot.new_empty(len(spot), realised.shape[1], *spot.shape[1:])
             states[:, 0], states[:, :, 0] = self.log_spot(spot), realised[part]
-            curve = torch.addcmul(ahead[part], own[part], steps.driver[:, None])
+            curve = torch.addcmul(ahead[part], latest[part], steps.driver[:, None])
             states[:, 1:, 1:] = self.scheme.volatility(self._expected[1:][part, :, None], curve)
             return list(map(InnerSamples, states, spot, weights))
 
@@ -172,7 +199,13 @@ class RoughVolatilityModel(EquityModel):
     def _states(
         self, stage: int, spot: Tensor, returns: Tensor, driver: Tensor, ahead: Tensor
     ) -> Tensor:
-        """After draws of a period. `ahead` [3, paths] holds the averages of m before it."""
+        """Return the states [4, draws, paths] at `stage`, after draws of the period before it.
+
+        spot: [paths], at the period's start.
+        returns: [draws, paths], the period's driftless log-return.
+        driver: [steps, draws, paths], the period's Z.
+        ahead: [3, paths], the part of the averages of m that is known at the period's start.
+        """
         start, end = self.grid.period(stage)
         moved = (self._averages[stage, :, start:end] @ driver.flatten(1)).view(-1, *returns.shape)
         factors = self.scheme.volatility(self._expected[stage, :, None], moved.add_(ahead[:, None]))
@@ -187,39 +220,51 @@ class RoughVolatilityModel(EquityModel):
         draws: int,
         noise: Noise,
     ) -> InnerPaths:
+        """Draw inner paths over the period before `stage`, for one block of outer paths at a time.
+
+        `spot` [paths] and the driver's `past` [steps, paths] are as at the period's start. `shifts`
+        are each outer path's digital shifts of the Sobol points.
+        """
         start, end = self.grid.period(stage)
         numbers = max(_BLOCK_NUMBERS // (end - start), _LEAST_DRAWS)
         block = numbers // draws or 1 if spot.is_cpu else len(spot)
         blocks = (torch.split(each, block, -1) for each in (spot, past, shifts))
         shape = end - start + 1, draws // 2
         parts = [
-            self._continue(some, known, stage, noise.spread_normal(*shape, shifted, stage))
-            for some, known, shifted in zip(*blocks, strict=True)
+            self._continue(spots, pasts, stage, noise.spread_normal(*shape, shifted, stage))
+            for spots, pasts, shifted in zip(*blocks, strict=True)
         ]
         if len(parts) == 1:
             return parts[0]
         return InnerPaths(*(torch.cat(each, -1) for each in zip(*parts, strict=True)))
 
     def _continue(self, spot: Tensor, past: Tensor, stage: int, normals: Tensor) -> InnerPaths:
+        """Return antithetic pairs of inner paths, from `normals` [steps + 1, draws/2, paths].
+
+        The second normal moves the spot alone, and the others drive the variance through
+        `_cosines`. So the leading normals, which are quasi-random, are the ones that matter most.
+        """
         start, end = self.grid.period(stage)
-        # The second normal moves the spot alone.
-        own, shared = normals[1], normals[:1]
+        spot_normal, driving = normals[1], normals[:1]
         if end - start > 1:
-            shared = torch.cat([shared, normals[2:]])
-            shared = (_cosines(end - start, self.device) @ shared.flatten(1)).view_as(shared)
+            driving = torch.cat([driving, normals[2:]])
+            driving = (_cosines(end - start, self.device) @ driving.flatten(1)).view_as(driving)
         curve = (self.scheme.matrix[start:end, :start] @ past)[:, None]
-        steps = self.scheme.run(start, curve, shared, paired=True)
-        returns = steps.returns(0, end - start, torch.cat([own, -own]))
+        steps = self.scheme.run(start, curve, driving, paired=True)
+        returns = steps.returns(0, end - start, torch.cat([spot_normal, -spot_normal]))
         ahead = self._averages[stage, :, :start] @ past
         states = self._states(stage, spot, returns, steps.driver, ahead)
-        moves, still = self._probes[stage - 1].expand(2, len(spot)), steps.driver[:, :2] * 0
+        moves, no_driver = self._probes[stage - 1].expand(2, len(spot)), steps.driver[:, :2] * 0
         distance = 2 * math.sinh(self._period_deviation[stage - 1])
-        probes = self._states(stage, spot, moves, still, ahead)
+        probes = self._states(stage, spot, moves, no_driver, ahead)
         return InnerPaths(states, probes, returns.expm1_().mean(0) / distance)
 
 
 @lru_cache(maxsize=32)
 def _cosines(steps: int, device: torch.device) -> Tensor:
-    """A basis in which a period's first few normals carry most of its effect."""
+    """Return an orthonormal cosine basis [steps, steps], with the slowest waves first.
+
+    In this basis a period's first few normals carry most of its effect.
+    """
     basis = idct(np.eye(steps), axis=0, norm="ortho")
     return torch.tensor(basis, device=device, dtype=torch.float32)

@@ -1,4 +1,9 @@
-"""What the equity models share: drift, cash dividends and the spot as a state."""
+"""What all equity models have in common: the drift, cash dividends and the log-spot as a state.
+
+With the dividend D_i paid just after point i, and a model's driftless log-return X_i (E e^X = 1),
+
+    S_(i+1) = (S_i − D_i)⁺·exp(∫(rate − dividend_yield) dt + X_i).
+"""
 
 import math
 from abc import abstractmethod
@@ -21,13 +26,19 @@ from roughstop.simulation.sampling import Chunk
 # Dividends can take the spot to zero, so with them the state is log(S + this), in units of the
 # spot that fits are made for.
 _LOG_CUSHION = 0.05
-_SCATTER = 0.35  # of the starts that a fit sees, at most, in units of `spot_range`
+# The largest standard deviation of the spots at which training paths start, in `spot_range`s.
+_SCATTER = 0.35
 
 
 class EquityModel(SimulatedModel):
-    """A share in units of its spot. Subclasses supply the martingale part of its log-returns.
+    """A share in units of its spot. Subclasses supply the driftless log-returns.
 
     A dividend falls at the start of a period, since each is a stage of the grid.
+
+    start: the spot today, which is 1 unless a scenario shifts it.
+    drift: [points], ∫(rate − dividend_yield) dt from today to each point.
+    drops: the cash dividend just after each point that has one, in units of the spot.
+    log_variance: E∫V dt up to maturity.
     """
 
     spot_is_state = True
@@ -44,7 +55,7 @@ class EquityModel(SimulatedModel):
         spot, self.log_variance = parameters.spot, log_variance
         self.start = max(1 + market.shift.spot / spot, 0.0)
         drifts = market.rate.integrals(grid.times) - market.dividend_yield.integrals(grid.times)
-        self.drift = np.append(0.0, np.cumsum(drifts))  # from today to each point
+        self.drift = np.append(0.0, np.cumsum(drifts))
         self.drops = {point: cash / spot for point, cash in market.drops(grid).items()}
         self.strike_matters = bool(self.drops)
         self.anchor = math.log(spot / parameters.fit_spot(True)) if self.drops else 0.0
@@ -62,25 +73,29 @@ class EquityModel(SimulatedModel):
 
     @abstractmethod
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
-        """A path from each of these spots."""
+        """Simulate one path from each of the spots in `start` [paths]."""
 
     def simulate(self, count: int, noise: Noise) -> Paths:
         return self.simulate_from(self.tensor([self.start]).expand(count), noise)
 
     def explore(self, chunk: Chunk) -> Paths:
-        """The starts are scattered on all scales, so that a fit holds around the spot too."""
+        """Scatter the starts on all scales, so that a fit also holds for spots near today's."""
         noise = self.exploring(chunk)
         scatter = noise.normal(chunk.size).mul_(noise.uniform(chunk.size).square_())
         scatter *= _SCATTER * self.spot_range / self.units.scale
         return self.simulate_from(scatter.exp_().mul_(self.start), noise)
 
     def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
-        """Cash makes the size of the spot matter, so the starts then cover all that round alike."""
+        """Return training paths, and a scaled strike [paths] for each.
+
+        With cash dividends the value depends on the size of the spot, so the starts cover all the
+        spots that are rounded to the same `fit_spot`.
+        """
         noise = self.exploring(chunk)
         spread = noise.uniform(chunk.size).sub_(0.5).mul_(1.2 * SPOT_STEP * self.strike_matters)
         start = spread.sub_(self.anchor).exp_()
-        levels = self.strike_at(self._positions(chunk, low, high)).mul_(start)
-        return self.simulate_from(start, noise), levels
+        strikes = self.strike_at(self._positions(chunk, low, high)).mul_(start)
+        return self.simulate_from(start, noise), strikes
 
     def money(self) -> tuple[Array, float]:
         forward = math.log(max(self.forward(), 0.05 * math.exp(self.drift[-1])))
@@ -89,13 +104,14 @@ class EquityModel(SimulatedModel):
     def strike_at(self, positions: Tensor) -> Tensor:
         return positions.exp()
 
-    def placed(self, levels: Tensor) -> tuple[Tensor, Tensor]:
-        return self.log_spot(levels), levels + self._cushion
+    def placed(self, strikes: Tensor) -> tuple[Tensor, Tensor]:
+        return self.log_spot(strikes), strikes + self._cushion
 
     def jumps(self) -> set[int]:
         return set(self.drops)
 
     def per_strike_state(self, paths: Paths) -> Paths:
+        """Return the paths with a first factor whose cushion is in units of today's spot."""
         assert paths.state is not None
         first = self._channel_log(paths.underlying[self.grid.on_stages])
         return replace(
@@ -105,27 +121,35 @@ class EquityModel(SimulatedModel):
         )
 
     def spot_channel(self, spot: Tensor) -> Tensor:
-        """The log-spot as signature policies read it."""
+        """Return the log-spot as signature policies read it, in units of `log_size`."""
         return self._channel_log(spot) / self.log_size
 
     def _channel_log(self, spot: Tensor) -> Tensor:
         return (spot + (self._channel_cushion or 1e-30)).log_()
 
     def advance(self, spot: Tensor, start: int, end: int, log_return: Tensor) -> Tensor:
-        """The spot at point `end`, given the driftless log-return since the stage at `start`."""
+        """Return the spot at point `end`, from `spot` at point `start` and the driftless return.
+
+        Both points are stages. `spot` [paths] is cum-dividend, and `log_return` is [draws, paths].
+        """
         after_drop = (spot - self.drops[start]).relu_() if start in self.drops else spot
         return (log_return + float(self.drift[end] - self.drift[start])).exp_().mul_(after_drop)
 
     def each_advance(self, spot: Tensor, steps: slice, log_returns: Tensor) -> Tensor:
-        """[steps, draws, paths]: `advance` over each step, from the spot at every point.
+        """Return the spot [steps, draws, paths] at the end of each of these steps, taken singly.
 
-        The drift's own exponential would be rounded alike on all steps, and so add up.
+        `spot` is [points, paths], and `log_returns` [steps, draws, paths] are driftless. The drift
+        is added before the exponential: a factor of its own would be rounded alike on all steps,
+        and the errors would add up.
         """
         growth = (log_returns + self._drifts[steps, None]).exp_()
         return growth.mul_((spot[:-1][steps] - self._drops[steps]).relu_()[:, None])
 
     def spot_paths(self, start: Tensor, returns: Tensor) -> tuple[Tensor, Tensor]:
-        """The spot and its tangent at every point, from driftless log-returns [steps, paths]."""
+        """Return S and ∂S/∂spot, each [points, paths], from driftless log-returns [steps, paths].
+
+        With G_i the growth from today to point i, S_i = G_i·(S_0 − Σ_{j<i} D_j/G_j)⁺.
+        """
         growth = torch.cat([torch.zeros_like(returns[:1]), returns + self._drifts]).cumsum(0).exp_()
         if not self.drops:
             return growth * start, growth
@@ -136,7 +160,7 @@ class EquityModel(SimulatedModel):
         return growth * shares, growth * shares.sign()
 
     def log_spot(self, spot: Tensor) -> Tensor:
-        """The first factor of the state."""
+        """Return the first factor of the state: log(S + cushion), or without dividends log S."""
         return (spot + (self._cushion or 1e-30)).log_()
 
     def underlying_of(self, first_factor: Tensor) -> Tensor:
@@ -144,12 +168,12 @@ class EquityModel(SimulatedModel):
         return spot.sub_(self._cushion) if self._cushion else spot
 
     def forward(self) -> float:
-        """E[S_T], leaving aside that dividends cannot take the spot below zero."""
+        """Return E[S_T] = (S_0 − Σ D_j·e^(−drift_j))·e^(drift_T), ignoring the floor at 0."""
         paid = sum(drop * math.exp(-self.drift[point]) for point, drop in self.drops.items())
         return (self.start - paid) * math.exp(self.drift[-1])
 
     def forwards(self) -> Array:
-        """The same at each point, but never below zero."""
+        """Return the formula of `forward` at each point, [points], floored at 0."""
         paid = np.zeros_like(self.drift)
         for point, drop in self.drops.items():
             paid[point + 1] = drop * math.exp(-self.drift[point])

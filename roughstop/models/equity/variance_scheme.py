@@ -1,7 +1,7 @@
-"""What the rough volatility models have in common: a variance driven through a kernel.
+"""The interface of the rough volatility schemes: a variance that is driven through a kernel.
 
-A driver Z of martingale increments moves a linear forward curve, m_i = Σ_(j<i) k_ij·Z_j, and
-the variance expected over step i is a function of m_i.
+A driver Z of martingale increments moves a linear forward curve, m_i = Σ_{j<i} k_ij·Z_j, and the
+variance expected over step i is a function of m_i. Arguments named `curve` hold m or its averages.
 """
 
 from abc import ABC, abstractmethod
@@ -15,65 +15,76 @@ from roughstop.arrays import Array
 
 
 class Steps(NamedTuple):
-    """A stretch of the variance path. Given it, each log-return is normal.
+    """Consecutive steps of the variance, given which each log-return is normal.
 
-    All broadcast to [steps, …]. The return has mean `correlated − variance/2` and variance `free`.
+    A step's driftless log-return has the mean `correlated − variance/2` and the variance `free`.
+    All four tensors broadcast to [steps, draws, paths].
     """
 
-    driver: Tensor
+    driver: Tensor  # Z
     variance: Tensor  # ∫V dt over the step
-    correlated: Tensor
-    free: Tensor
+    correlated: Tensor  # the part of ∫√V dB that the driver determines
+    free: Tensor  # the variance of the rest of ∫√V dB
 
     def returns(self, start: int, end: int, normal: Tensor) -> Tensor:
-        """The driftless log-return over some of the steps, given one more normal."""
+        """Return the driftless log-return [draws, paths] from step `start` up to `end`.
+
+        `normal` [draws, paths] is standard, and independent of the driver.
+        """
         part = slice(start, end)
         mean = self.correlated[part].sum(0).sub_(self.variance[part].sum(0), alpha=0.5)
         return mean.addcmul_(self.free[part].sum(0).sqrt_(), normal)
 
     def each_return(self, normals: Tensor) -> Tensor:
-        """The driftless log-return of every step."""
+        """Return every step's driftless log-return, from independent normals of the same shape."""
         return (self.correlated - self.variance / 2).addcmul_(self.free.sqrt(), normals)
 
 
 class VarianceScheme(ABC):
-    """`kernel` [steps, steps] holds k below its diagonal; `expected` holds E∫V dt for each step.
+    """A simulation scheme for the variance on one grid.
 
-    `levels` turns each m_i into a level that does not depend on the length of its step, and
-    `shares` is how the driver over several steps is expected to be split among them.
+    matrix: [steps, steps], the kernel k, which is zero on and above the diagonal.
+    expected: [steps], E∫V dt over each step.
+    random: whether the variance depends on the driver at all.
+    curve_scales: [steps], factors that make each m_i independent of the length of its step.
+    driver_split: [steps], the proportions in which a move of the driver over several steps is
+        expected to be split among them.
     """
 
-    levels: Array
-    shares: Array
+    curve_scales: Array
+    driver_split: Array
 
     def __init__(self, kernel: Array, expected: Array, device: torch.device) -> None:
         self.expected, self.device, self.random = expected, device, bool(kernel.any())
         self.matrix = torch.as_tensor(kernel.astype(np.float32), device=device)
 
     def column(self, values: Array) -> Tensor:
-        """One number per step, shaped to scale [steps, draws, paths]."""
+        """Return one number per step as [steps, 1, 1], to scale [steps, draws, paths]."""
         return torch.tensor(values[:, None, None], device=self.device, dtype=torch.float32)
 
     @abstractmethod
     def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
-        """Simulate from point `start` on.
+        """Simulate consecutive steps from point `start` on.
 
-        curve: [steps, 1, paths], m as it stands at `start`; None at time 0.
-        normals: [steps, draws, paths]. If `paired`, their mirror images are added as more draws.
+        curve: [steps, 1, paths], the part of m that is known at `start`; None at time 0.
+        normals: [steps, draws, paths]. If `paired`, their antithetic draws are appended.
         """
 
     @abstractmethod
     def single_steps(self, steps: slice, curve: Tensor, normals: Tensor) -> Steps:
-        """Draws of each of these steps on its own, given m at its start as [steps, 1, paths]."""
+        """Simulate each of these steps on its own, from the m [steps, 1, paths] at its start.
+
+        `normals` is [steps, draws, paths].
+        """
 
     @abstractmethod
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
-        """A roughly normal measure of the variance, from averages of `expected` and of m."""
+        """Return a roughly normal measure of the variance, from averages of `expected` and m."""
 
     def volatility(self, expected: Tensor, curve: Tensor) -> Tensor:
-        """The same as a volatility, in which an option's value is nearly linear."""
+        """Return a volatility from averages of `expected` and m; prices are nearly linear in it."""
         return self.gauge(expected, curve)
 
     @abstractmethod
     def curve_of(self, variance: Array) -> Array:
-        """m_i, from the integrated variance that is expected over each step at its start."""
+        """Return m [steps], given the ∫V dt that is expected over each step at its start."""

@@ -1,6 +1,9 @@
-"""Fractional Brownian motion: Cov(B_s, B_t) = (s^2H + t^2H − |t − s|^2H)/2.
+"""The simulator of fractional Brownian motion, X_t = spot + sigma·B_t, where
 
-H = 0 is the limit of that kernel, and H = 1 a random straight line (section 8.1 of the paper).
+    Cov(B_s, B_t) = (s^2H + t^2H − |t − s|^2H)/2.
+
+H = 0 is the limit of that kernel, and H = 1 a random straight line. See section 8.1 of Bayer,
+Hager, Riedel and Schoenmakers, "Optimal stopping with signatures".
 """
 
 import numpy as np
@@ -17,21 +20,23 @@ from roughstop.simulation.grid import Grid
 
 
 class FbmModel(GaussianModel):
-    """X = spot + sigma·B^H, in units of its standard deviation at maturity."""
+    """Simulates X − spot, in units of its standard deviation at maturity."""
 
     def __init__(self, parameters: Fbm, market: Market, grid: Grid, device: torch.device) -> None:
         power, growth = 2 * parameters.hurst, grid.maturity**parameters.hurst
-        # A scenario keeps the units, and the floor keeps strikes, in those, within float32.
-        usual = parameters.sigma * (grid.maturity + market.shift.years) ** parameters.hurst
-        self.spot_range = scale = max(usual, 1e-15) if usual else 1.0
+        # A scenario keeps the unshifted model's units. The floor keeps scaled strikes in float32.
+        unshifted = parameters.sigma * (grid.maturity + market.shift.years) ** parameters.hurst
+        self.spot_range = scale = max(unshifted, 1e-15) if unshifted else 1.0
         self.volatility_range = parameters.sigma or 1.0
         deviation = (parameters.sigma + market.shift.volatility) * growth / scale
         variogram = grid.by_lag(lambda lags: deviation**2 * (lags / grid.maturity) ** power)
-        self._variance = later = variogram[:, 0].copy()
-        covariance = (later[:, None] + later - variogram - variogram.T)[1:, 1:] / 2
+        self._variance = variance = variogram[:, 0].copy()
+        covariance = (variance[:, None] + variance - variogram - variogram.T)[1:, 1:] / 2
         self._shift = market.shift.spot / scale
         units = Units(parameters.spot, scale, spot=parameters.spot)
-        super().__init__(market, grid, units, device, covariance, np.full_like(later, self._shift))
+        super().__init__(
+            market, grid, units, device, covariance, np.full_like(variance, self._shift)
+        )
 
     def law_at(self, point: int) -> Law:
         return Normal(float(self._variance[point]), self._shift)

@@ -1,4 +1,8 @@
-"""Models driven by a Gaussian process G = L·z, sampled exactly through its Cholesky factor."""
+"""Models driven by a Gaussian process G, which is sampled exactly on the grid.
+
+G = L·z, where L [steps, steps] is the Cholesky factor of G's covariance, and the driver z
+[steps, paths] holds independent standard normals.
+"""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -20,9 +24,10 @@ from roughstop.simulation.paths import Paths
 
 
 class GaussianModel(LineModel, HasLaws):
-    """The underlying is a function of mean + G, with G_0 = 0.
+    """A model whose underlying is a function of the first factor, mean + G, with G_0 = 0.
 
-    The state is mean + G itself and three averages of G's forward curve.
+    The state [dates + 1, 4, paths] is the first factor and three averages of the forward curve
+    E[G_s | past], over the later dates s. The signature's one channel is the first factor.
     """
 
     def __init__(
@@ -34,25 +39,26 @@ class GaussianModel(LineModel, HasLaws):
         covariance: Array,
         mean: Array,
     ) -> None:
-        """`covariance` covers the points after the first; `mean` covers them all."""
+        """`covariance` [steps, steps] is G's at the points after today; `mean` is [points]."""
         super().__init__(market, grid, units, device)
-        self._exact_factor = causal_factor(covariance)
+        self._exact_cholesky = causal_factor(covariance)
         self._exact_mean = torch.from_numpy(mean)
         self._mean = self.tensor(mean[:, None])
-        self._factor = self.tensor(self._exact_factor)
+        self._cholesky = self.tensor(self._exact_cholesky)
         self._stride = stride = grid.steps // grid.dates  # every period has as many steps
-        self._on_dates = self._factor[stride - 1 :: stride]
+        self._on_dates = self._cholesky[stride - 1 :: stride]
         self._averages = forward_averages(grid, self._on_dates)
-        self._offsets: Tensor | None = None  # of the averages, in a scenario
+        self._offsets: Tensor | None = None  # added to the averages in a scenario
         self._size = float(max(covariance.diagonal().max() ** 0.5, abs(mean).max(), 1e-12))
 
     @cached_property
     def _loadings(self) -> Tensor:
-        # Not to be extended through super(), whose result other threads would see for a moment.
+        # Subclasses extend `_period_loadings` instead: super() on a cached property would cache
+        # the base's result, which other threads would see for a moment.
         return self._period_loadings()
 
     def _period_loadings(self) -> Tensor:
-        """[periods, factors, steps of one]: of the state on each period's own normals."""
+        """Return [periods, factors, stride], the state's loadings on each period's own normals."""
         dates, stride = self.grid.dates, self._stride
         periods = torch.arange(dates, device=self.device)
         own = self._averages[1:].view(dates, -1, dates, stride)[periods, :, periods]
@@ -61,58 +67,64 @@ class GaussianModel(LineModel, HasLaws):
 
     @cached_property
     def _direction(self) -> Tensor:
-        """The unit combination of those normals that moves the underlying."""
+        """[periods, stride]: the unit vector of each period's normals that moves the underlying."""
         direction = self._loadings[:, 0].double() + 1e-30
         return direction.div_(direction.norm(dim=1, keepdim=True)).float()
 
     def take_state_from(self, other: Self) -> None:
-        """The averages may lie on a line with the first factor, and a fit knows nothing beside it.
+        """Give the averages the regression on the first factor that they have in `other`.
 
-        So they are given the regression on that factor that they have in `other`.
+        The averages may lie on a line with the first factor, and a fit says nothing of the states
+        off that line. With the slopes β of `_slopes`, each average A becomes
+
+            A + (β_other − β)·G + β_other·(mean − mean_other).
         """
-        own, usual = self._slopes(), other._slopes()
-        self._averages[1:] += (usual - own) * self._on_dates[:, None]
+        own, others = self._slopes(), other._slopes()
+        self._averages[1:] += (others - own) * self._on_dates[:, None]
         moved = (self._mean - other._mean)[self._stride :: self._stride, None]
-        self._offsets = pad(usual * moved, (0, 0, 0, 0, 1, 0))
+        self._offsets = pad(others * moved, (0, 0, 0, 0, 1, 0))
 
     def _slopes(self) -> Tensor:
+        """Return β = Cov(A, G)/Var(G) for each average A on each date, as [dates, 3, 1]."""
         first = self._on_dates[:, :, None]
         return self._averages[1:] @ first / first.square().sum(1, keepdim=True).clamp_min(1e-30)
 
     @abstractmethod
     def _tangent(self, underlying: Tensor) -> Tensor:
-        """∂X/∂spot along the paths."""
+        """Return ∂X/∂spot [points, paths], given the underlying X along the paths."""
 
     @abstractmethod
     def _first_factor(self, underlying: Array) -> Array:
-        """The inverse of `underlying_of`."""
+        """Return the first factor at these values of the underlying: invert `underlying_of`."""
 
     def simulate(self, count: int, noise: Noise) -> Paths:
         driver = noise.normal(self.grid.steps, count)
-        return self._paths(apply_causal(self._factor, driver), driver)
+        return self._paths(apply_causal(self._cholesky, driver), driver)
 
     def observe(self, values: Array) -> Paths:
         return self._observed(self._first_factor(self.observed_underlying(values)))
 
     def _observed(self, first_factor: Array) -> Paths:
+        """Return the path with this first factor [points], whose driver solves L·z = G."""
         moves = (torch.from_numpy(first_factor) - self._exact_mean)[1:, None]
         driver = torch.zeros_like(moves)
-        if self._exact_factor[0, 0] > 0:
-            driver = torch.linalg.solve_triangular(self._exact_factor, moves, upper=False)
+        if self._exact_cholesky[0, 0] > 0:
+            driver = torch.linalg.solve_triangular(self._exact_cholesky, moves, upper=False)
         return self._paths(self.tensor(moves), self.tensor(driver))
 
     def _paths(self, moves: Tensor, driver: Tensor) -> Paths:
+        """Assemble paths from G after today and its driver z, both [steps, paths]."""
         stride = self._stride
-        level = torch.cat([torch.zeros_like(moves[:1]), moves]).add_(self._mean)
+        first_factor = torch.cat([torch.zeros_like(moves[:1]), moves]).add_(self._mean)
         averages = apply_causal(self._averages, driver, self.grid.stage_points)
         if self._offsets is not None:
             averages += self._offsets
-        state = torch.cat([level[::stride, None], averages], 1)
-        underlying = self.underlying_of(level)
+        state = torch.cat([first_factor[::stride, None], averages], 1)
+        underlying = self.underlying_of(first_factor)
         return Paths(
             self.grid,
             underlying,
-            lambda: level[:, None] / self._size,
+            lambda: first_factor[:, None] / self._size,
             state,
             self.underlying_of,
             self._tangent(underlying),
@@ -123,6 +135,7 @@ class GaussianModel(LineModel, HasLaws):
         return self.means(self.grid.steps + 1)
 
     def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
+        """The main normal is the period's z along `_direction`, and the state is linear in it."""
         stride = self._stride
         normals = paths.innovations(*self.grid.period(stage))
         loadings, direction = self._loadings[stage - 1], self._direction[stage - 1]

@@ -1,1 +1,1 @@
-"""Rough Heston."""
+"""The rough Heston model, its simulation scheme and its characteristic function."""

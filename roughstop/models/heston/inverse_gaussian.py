@@ -1,13 +1,14 @@
 """Inverse Gaussian draws as a smooth, rising function of one normal.
 
-The usual method of Michael, Schucany and Haas picks one of two roots at random. That jump spoils
-antithetic and quasi-random draws, and the common random numbers of Greeks. So the quantile is
-tabulated instead: U = m·e^(2L) has mean m and variance r²·m, where L depends only on the normal
+The usual method of Michael, Schucany and Haas (1976) picks one of two roots at random. That jump
+spoils antithetic and quasi-random draws, and the common random numbers of Greeks. So the quantile
+is tabulated instead: U = m·e^(2L) has mean m and variance r²·m, where L depends only on the normal
 and on q = r/(2√m).
 
 Any error in U's mean is a drift of the spot, which grows with the root of the number of steps. So
-the table runs over the `size` s = √log(1 + 4q²) of a lognormal with the same variance. For that
-law 2L/s is the normal less s/2, which interpolation gets exactly, and short steps are close to it.
+the table runs over the `size` s = √log(1 + 4q²), the log-deviation of a lognormal with the same
+mean and variance. For that law 2L/s is the normal less s/2, which interpolation gets exactly, and
+short steps are close to it.
 """
 
 from functools import cache
@@ -20,11 +21,14 @@ from torch import Tensor
 from torch.nn.functional import grid_sample
 
 _NORMALS = np.linspace(-6, 6, 1537)
-_SIZES = np.linspace(0, 4.6, 641)  # beyond it m is under a billionth of r²
+_SIZES = np.linspace(0, 4.6, 641)  # beyond the last size, m is under a billionth of r²
 
 
 def relative_excess(normal: Tensor, q: Tensor) -> Tensor:
-    """U/m − 1, for tensors [draws, paths] with q above 0."""
+    """Return U/m − 1 = e^(2L) − 1 at the quantile Φ(normal), by bilinear interpolation.
+
+    The arguments and the result are [draws, paths], and q is above 0.
+    """
     size = q.square().mul_(4).log1p_().sqrt_().clamp_max_(_SIZES[-1])
     where = size.new_empty(2, *size.shape)
     torch.mul(normal, 1 / _NORMALS[-1], out=where[0])
@@ -38,7 +42,7 @@ def relative_excess(normal: Tensor, q: Tensor) -> Tensor:
 
 @cache
 def _table(device: torch.device) -> Tensor:
-    """2L/s, [1, 1, sizes, normals], which is the normal itself at q = 0."""
+    """Return 2L/s as [1, 1, sizes, normals]. At q = 0 it is the normal itself."""
     rows = [_NORMALS]
     for size in _SIZES[1:]:
         q = np.sqrt(np.expm1(size**2)) / 2

@@ -1,4 +1,4 @@
-"""The parameters that fix the law of a rough Heston forward at its maturity."""
+"""The law of a rough Heston forward: its parameters, and its forward variance curve."""
 
 import math
 from collections.abc import Callable
@@ -10,17 +10,19 @@ from roughstop.arrays import Array, ComplexArray
 from roughstop.market.curves import Curve
 
 _TALBOT_NODES = 28
-# Shares of the maturity. They crowd towards 0, where the mean variance moves as t^α.
+# The knots of `mean_variance`, as fractions of the maturity. They crowd towards 0, where the mean
+# variance moves as t^α.
 _KNOTS = np.append(0.0, np.geomspace(1e-4, 1, 4096) ** 2)
 
 
 @dataclass(frozen=True)
 class HestonLaw:
-    """dS = S√V dB with S_0 = 1 and d⟨B, W⟩ = rho·dt, up to `maturity`, where
+    """Rough Heston (El Euch and Rosenbaum, 2019) in forward variance form, up to `maturity`:
 
+        dS = S·√V dB,    S_0 = 1,    d⟨B, W⟩ = rho·dt,
         V_t = xi(t) + ∫ K(t − s)·(kappa·(xi(s) − V_s) ds + sigma·√V_s dW_s),
 
-    K(t) = t^(α−1)/Γ(α) and α = hurst + ½. A `hurst` of ½ is Heston's model.
+    where K(t) = t^(α−1)/Γ(α) and α = hurst + ½. A `hurst` of ½ is Heston's model.
     """
 
     hurst: float
@@ -50,7 +52,12 @@ class HestonLaw:
 
 
 def mean_variance(hurst: float, v0: float, kappa: float, theta: float, maturity: float) -> Curve:
-    """The xi of V_t = v0 + ∫K(t − s)·(kappa·(theta − V_s)ds + …), to seven digits of v0 − theta."""
+    """Return xi(t) = E[V_t] for V_t = v0 + ∫K(t − s)·(kappa·(theta − V_s) ds + sigma·√V_s dW_s).
+
+    With the Mittag-Leffler function E_α, xi(t) = v0 + (theta − v0)·(1 − E_α(−kappa·t^α)). The last
+    factor has the Laplace transform kappa/(s·(s^α + kappa)). The curve is right to seven digits of
+    v0 − theta.
+    """
     if v0 == theta or not kappa:
         return Curve.flat(v0)
     alpha, times = hurst + 0.5, maturity * _KNOTS
@@ -60,7 +67,11 @@ def mean_variance(hurst: float, v0: float, kappa: float, theta: float, maturity:
 
 
 def inverse_laplace(transform: Callable[[ComplexArray], ComplexArray], times: Array) -> Array:
-    """To about 13 digits, on Talbot's contour as Weideman tuned it (SIAM J. Numer. Anal. 44)."""
+    """Return f at positive `times` from its Laplace transform, to about 13 digits.
+
+    This is the midpoint rule on Talbot's contour, with the parameters of Weideman (2006, SIAM J.
+    Numer. Anal. 44). `transform` is called once, on [times, nodes].
+    """
     angle = np.pi * np.arange(1, _TALBOT_NODES, 2) / _TALBOT_NODES
     cotangent = 1 / np.tan(0.6407 * angle)
     contour = _TALBOT_NODES * (0.5017 * angle * cotangent - 0.6122 + 0.2645j * angle)

@@ -1,4 +1,7 @@
-"""Rough Heston (El Euch and Rosenbaum, 2019), on the scheme of scheme.py."""
+"""The simulator of rough Heston (El Euch and Rosenbaum, 2019).
+
+law.py states the model's equations, and scheme.py those of the scheme that is run here.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -21,20 +24,28 @@ from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
 
 _BLOCK = 16  # steps whose older history is summed in one matrix product
+# The paths on which `added_variance` is estimated, and the fraction below which it counts as 0.
 _FLOOR_PATHS, _NEGLIGIBLE_FLOOR = 1024, 1e-3
 
 
 class HestonScheme(VarianceScheme):
-    """Each step's integrated variance is inverse Gaussian, with mean `expected` + m."""
+    """The inverse Gaussian scheme, in which step i draws its integrated variance U_i:
+
+        m_i = Σ_{j<i} r_ij·Z_j,    μ_i = (u_i + m_i)⁺,
+        U_i ~ IG(mean μ_i, variance r_ii²·μ_i),    Z_i = (U_i − μ_i)/r_ii.
+
+    `expected` is u, and `matrix` is r below its diagonal. scheme.py writes m_i for this μ_i.
+    """
 
     def __init__(self, law: HestonLaw, grid: Grid, typical: float, device: torch.device) -> None:
-        """`typical` is a variance per year, against which the state is gauged."""
+        """`typical` is a variance per year, the unit in which the state measures variances."""
         expected, r = scheme_coefficients(law, grid)
         self._own_weights, self._rho = np.maximum(r.diagonal(), 1e-12).tolist(), law.rho
         np.fill_diagonal(r, 0.0)
         super().__init__(r, expected, device)
         self._expected, self._own = self.column(expected), self.column(np.array(self._own_weights))
-        self.levels, self.shares = 1 / (max(typical, 1e-18) * grid.lengths), grid.lengths
+        self.curve_scales = 1 / (max(typical, 1e-18) * grid.lengths)
+        self.driver_split = grid.lengths
 
     def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
         if paired:
@@ -67,7 +78,9 @@ class HestonScheme(VarianceScheme):
         return Steps(driver, variance, driver * self._rho, variance * (1 - self._rho**2))
 
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
-        # A scenario's averages can be slightly negative, and a kink would part the three.
+        """Return √(average forward variance/typical + 0.01)."""
+        # A scenario's averages can be slightly negative. The offset keeps them clear of the clamp,
+        # whose kink would move the three averages apart.
         return (expected + curve).add_(0.01).clamp_min_(1e-4).sqrt_()
 
     def curve_of(self, variance: Array) -> Array:
@@ -75,7 +88,7 @@ class HestonScheme(VarianceScheme):
 
 
 class HestonModel(RoughVolatilityModel):
-    """`law` is that of its forward at maturity, for Fourier inversion."""
+    """A share under rough Heston. `law` is the law of its forward, for Fourier inversion."""
 
     def __init__(
         self, parameters: RoughHeston, market: Market, grid: Grid, device: torch.device
@@ -91,12 +104,17 @@ class HestonModel(RoughVolatilityModel):
         typical = float(xi.integrals(whole - shift.years)[0] / whole[1])  # without the scenario
         xi = xi.with_root_shifted(shift.volatility)
         self.law = HestonLaw(p.hurst, p.kappa, p.sigma, p.rho, xi, grid.maturity)
-        self._free_curve = isinstance(p.xi, list)
+        self._xi_is_curve = isinstance(p.xi, list)
         scheme = HestonScheme(self.law, grid, typical, device)
         super().__init__(parameters, market, grid, device, scheme)
 
     def take_state_from(self, other: Self) -> None:
-        """Moved along that curve, so that a variance of 0 has the same state in both."""
+        """Use the averages of `other`, shifted so that a variance of 0 has the same state in both.
+
+        The first average keeps this model's expected value. The other two move with it as they
+        would with the latest step's driver, which keeps the state on the curve that the fit has
+        seen.
+        """
         offset = (self._expected - other._expected)[:, :1]
         super().take_state_from(other)
         points = torch.as_tensor(self.grid.stage_points, device=self.device)
@@ -109,7 +127,12 @@ class HestonModel(RoughVolatilityModel):
 
     @cached_property
     def added_variance(self) -> float:
-        if not self._free_curve or not self.log_variance:
+        """The fraction that the floor at 0 adds to the total variance: E Σ (u_i + m_i)⁻/Σ u_i.
+
+        It is estimated only where the request gives xi as a curve, since no other xi falls too
+        fast.
+        """
+        if not self._xi_is_curve or not self.log_variance:
             return 0.0
         normals = Noise(0, Stream.SAMPLE, 2, self.device).normal(self.grid.steps, 1, _FLOOR_PATHS)
         driver = self.scheme.run(0, None, normals, paired=False).driver[:, 0]

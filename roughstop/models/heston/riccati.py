@@ -15,12 +15,15 @@ from roughstop.models.heston.law import HestonLaw
 
 
 def riccati_exponent(law: HestonLaw, refinement: int, z: ComplexArray) -> ComplexArray:
-    """log E[S_T^z] = ∫xi(T − t)·(F(h) + kappa·h) dt, for z of shape [nodes] with real part ½.
+    """Return log E[S_T^z] at the law's maturity, for z of shape [nodes] with real part ½:
 
-    Here h = K ∗ F(h) and F(h) = (z² − z)/2 + (rho·sigma·z − kappa)·h + sigma²h²/2. F is taken to
-    be linear between the points of a mesh, and each implicit step is a quadratic equation, solved
-    exactly; explicit methods blow up at large |z|. The mesh has `refinement` times the least
-    stable number of steps, and the error is of order refinement^−2, then refinement^−(2+α).
+        log E[S_T^z] = ∫xi(T − t)·(F(h) + kappa·h) dt,    h = K ∗ F(h),
+        F(h) = (z² − z)/2 + (rho·sigma·z − kappa)·h + sigma²·h²/2.
+
+    F is taken to be linear between the points of a mesh, and each implicit step is a quadratic
+    equation, solved exactly; explicit methods blow up at large |z|. The mesh has `refinement` times
+    the least stable number of steps, and the error is of order refinement^−2, then
+    refinement^−(2+α).
     """
     return np.asarray(riccati_exponents(law, refinement, z, [law.maturity])[0])
 
@@ -28,7 +31,10 @@ def riccati_exponent(law: HestonLaw, refinement: int, z: ComplexArray) -> Comple
 def riccati_exponents(
     law: HestonLaw, refinement: int, z: ComplexArray, maturities: Sequence[float]
 ) -> ComplexArray:
-    """The same at several maturities up to the law's, [maturities, nodes], from one solution."""
+    """Return log E[S_T^z] as [maturities, nodes], for maturities T up to the law's.
+
+    One solution h of the equation in `riccati_exponent` serves them all.
+    """
     alpha, sigma = law.alpha, law.sigma
     times = _mesh(law, refinement, float(np.abs(z).max()))
     weights = _fractional_weights(times, alpha)
@@ -51,9 +57,10 @@ def riccati_exponents(
 
 
 def _variance_weights(xi: Curve, maturities: Array, times: Array) -> Array:
-    """For each T of a column, w with ∫xi(T − t)·f(t) dt = Σ w_j·f(t_j) for piecewise linear f.
+    """Return w [maturities, times] with ∫_0^T xi(T − t)·f(t) dt = Σ w_j·f(t_j) for each T.
 
-    Gauss's rule is exact between the times and xi's own knots.
+    `maturities` is a column, and f is linear between the `times`. The two-point Gauss rule is then
+    exact between those times and xi's own knots.
     """
     rows, size = len(maturities), len(maturities) * len(times)
     knots = np.hstack([np.tile(times, (rows, 1)), maturities - np.array(xi.times)])
@@ -64,16 +71,17 @@ def _variance_weights(xi: Curve, maturities: Array, times: Array) -> Array:
     for node in (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)):
         at = knots[:, :-1] + node * lengths
         mass = xi.at(maturities - at) * lengths / 2
-        share = (at - times[cell]) / np.diff(times)[cell]
-        weights += np.bincount(place, (mass * (1 - share)).ravel(), size)
-        weights += np.bincount(place + 1, (mass * share).ravel(), size)
+        fraction = (at - times[cell]) / np.diff(times)[cell]
+        weights += np.bincount(place, (mass * (1 - fraction)).ravel(), size)
+        weights += np.bincount(place + 1, (mass * fraction).ravel(), size)
     return weights.reshape(rows, -1)
 
 
 def _mesh(law: HestonLaw, refinement: int, largest: float) -> Array:
-    """Times that crowd quadratically in the layer where h settles, and spread geometrically after.
+    """Return times that crowd quadratically near 0, and spread geometrically after.
 
-    The layer's width is about (sigma·|z| + kappa)^(−1/α).
+    h settles within a boundary layer of width about (sigma·|z| + kappa)^(−1/α), which the mesh
+    resolves up to |z| = `largest`.
     """
     layers = law.maturity * (law.sigma * largest + law.kappa) ** (1 / law.alpha)
     stretch = math.asinh(math.sqrt(1 + layers))
@@ -84,16 +92,16 @@ def _mesh(law: HestonLaw, refinement: int, largest: float) -> Array:
 
 
 def _fractional_weights(times: Array, alpha: float) -> Array:
-    """Lower triangular W with (K ∗ f)(t_i) = Σ_j W_ij·f(t_j) for piecewise linear f."""
+    """Return the lower triangular W with (K ∗ f)(t_i) = Σ_j W_ij·f(t_j), for piecewise linear f."""
     rows, columns = np.tril_indices(len(times), -1)
     distance = times[rows] - times[columns]
-    share = np.diff(times)[columns] / distance
-    with np.errstate(divide="ignore"):  # the share of the newest interval is 1
-        remaining = np.log1p(-share)
+    fraction = np.diff(times)[columns] / distance
+    with np.errstate(divide="ignore"):  # the newest interval's fraction is 1
+        remaining = np.log1p(-fraction)
     mass = -np.expm1(alpha * remaining) / alpha
     moment = mass + np.expm1((alpha + 1) * remaining) / (alpha + 1)
     # The kernel's centre of mass in an interval; rounding can push it out of its true range.
-    centre = np.clip(moment / (mass * share), 0.5, 1 / (1 + alpha))
+    centre = np.clip(moment / (mass * fraction), 0.5, 1 / (1 + alpha))
     mass *= distance**alpha / math.gamma(alpha)
     weights = np.zeros((len(times), len(times)))
     weights[rows, columns] = mass * (1 - centre)

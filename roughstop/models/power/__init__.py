@@ -1,1 +1,1 @@
-"""A power price: a rough Gaussian process with a season, and perhaps spikes and negative values."""
+"""Power prices: a rough Gaussian process with a season, optional spikes and negative values."""

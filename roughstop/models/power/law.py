@@ -1,4 +1,4 @@
-"""The law of a power price with spikes or a sinh, at one time."""
+"""European payoffs on a power price that is not lognormal, because of spikes or a sinh link."""
 
 import math
 from dataclasses import dataclass
@@ -14,32 +14,43 @@ from roughstop.models.power.spikes import Arrivals
 
 @dataclass(frozen=True)
 class PowerLaw:
-    """Of the link's price at x = `mean` + a normal + W. `drift` is ∂mean/∂spot."""
+    """The law of the price a·e^x − b·e^(−x), where x = `mean` + σ·z + W.
+
+    a and b are the link's `up` and `down`, z is standard normal, σ² is `variance`, and W is the
+    spikes' part, with the law of `arrivals` or else 0. `mean_slope` is ∂mean/∂spot.
+    """
 
     link: Link
     mean: float
     variance: float
     arrivals: Arrivals | None
-    drift: float
+    mean_slope: float
 
-    def option(self, sign: int, level: float) -> tuple[float, float]:
-        """A call's mean may lie in jumps too large for any table, so parity gives it from a put."""
+    def option(self, sign: int, strike: float) -> tuple[float, float]:
+        """Return the option's value and delta, averaging over W's lattice the Black-like formula
+
+            ω·(a·e^(y + σ²/2)·Φ(ω(d + σ)) − b·e^(−y + σ²/2)·Φ(ω(d − σ)) − strike·Φ(ω·d)).
+
+        Here ω is the `sign`, y = mean + W, and d = (y − k)/σ for the factor k at which the price is
+        the strike. With spikes, a call's mean may lie in jumps too large for any lattice, so parity
+        gives it from the put.
+        """
         if sign > 0 and self.arrivals:
-            (put, delta), (up, down) = self.option(-1, level), self._parts()
-            return max(put + up - down - level, 0.0), delta + self.drift * (up + down)
-        jumps, chances = self.arrivals.lattice if self.arrivals else (np.zeros(1), np.ones(1))
-        strike = float(self.link.factor(torch.tensor(level, dtype=torch.float64, device="cpu")))
+            (put, delta), (up, down) = self.option(-1, strike), self._mean_terms()
+            return max(put + up - down - strike, 0.0), delta + self.mean_slope * (up + down)
+        jumps, masses = self.arrivals.lattice if self.arrivals else (np.zeros(1), np.ones(1))
+        threshold = float(self.link.factor(torch.tensor(strike, dtype=torch.float64, device="cpu")))
         deviation = math.sqrt(max(self.variance, 1e-300))
-        count = max(int(np.searchsorted(self.mean + jumps, strike + 10 * deviation)), 1)
-        x, chances = self.mean + jumps[:count], chances[:count]
-        d, half = (x - strike) / deviation, self.variance / 2
-        up = self.link.up * float(chances @ (np.exp(half + x) * ndtr(sign * (d + deviation))))
-        down = self.link.down * float(chances @ (np.exp(half - x) * ndtr(sign * (d - deviation))))
-        value = sign * (up - down - level * float(chances @ ndtr(sign * d)))
-        return max(value, 0.0), sign * self.drift * (up + down)
+        count = max(int(np.searchsorted(self.mean + jumps, threshold + 10 * deviation)), 1)
+        x, masses = self.mean + jumps[:count], masses[:count]
+        d, half = (x - threshold) / deviation, self.variance / 2
+        up = self.link.up * float(masses @ (np.exp(half + x) * ndtr(sign * (d + deviation))))
+        down = self.link.down * float(masses @ (np.exp(half - x) * ndtr(sign * (d - deviation))))
+        value = sign * (up - down - strike * float(masses @ ndtr(sign * d)))
+        return max(value, 0.0), sign * self.mean_slope * (up + down)
 
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
-        """By the binomial theorem, the price's powers are sums of moments of e^x."""
+        """Return a polynomial's value and delta, expanding the price's powers in e^(nx)."""
         value = slope = 0.0
         for degree in np.flatnonzero(coefficients).tolist():
             for downs in range(degree + 1 if self.link.down else 1):
@@ -47,11 +58,13 @@ class PowerLaw:
                 term = math.comb(degree, downs) * size * self._moment(degree - 2 * downs)
                 value += coefficients[degree] * term
                 slope += coefficients[degree] * term * (degree - 2 * downs)
-        return float(value), float(self.drift * slope)
+        return float(value), float(self.mean_slope * slope)
 
-    def _parts(self) -> tuple[float, float]:
+    def _mean_terms(self) -> tuple[float, float]:
+        """Return a·E e^x and b·E e^(−x), whose difference is the mean price."""
         return self.link.up * self._moment(1), self.link.down * self._moment(-1)
 
     def _moment(self, power: int) -> float:
+        """Return E e^(power·x) = exp(power·mean + power²·σ²/2)·E e^(power·W)."""
         spiky = self.arrivals.log_moment(power) if self.arrivals else 0.0
         return float(np.exp(power * self.mean + power**2 * self.variance / 2 + spiky))

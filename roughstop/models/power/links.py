@@ -1,4 +1,4 @@
-"""From the factor x to the price in the model's units: up·e^x − down·e^(−x)."""
+"""Link functions, which turn the first factor x into a power price in the model's units."""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,29 +10,35 @@ from roughstop.arrays import Array
 
 
 class Link(ABC):
-    """Its slope in x is √(price² + `floor`²)."""
+    """A rising function of the form price = `up`·e^x − `down`·e^(−x).
+
+    Its slope in x is √(price² + `floor`²), so `floor` is the least slope, and 0 for an exponential.
+    """
 
     up, down, floor = 1.0, 0.0, 0.0
 
     @abstractmethod
-    def price(self, factor: Tensor) -> Tensor: ...
+    def price(self, factor: Tensor) -> Tensor:
+        """Return the price at the factor x."""
 
     @abstractmethod
-    def slope(self, price: Tensor) -> Tensor: ...
+    def slope(self, price: Tensor) -> Tensor:
+        """Return ∂price/∂x at a price."""
 
     @abstractmethod
-    def factor(self, price: Tensor) -> Tensor: ...
+    def factor(self, price: Tensor) -> Tensor:
+        """Return the factor x at a price."""
 
     @abstractmethod
     def season(self, forward: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
-        """The m for which x = m + X has these mean prices, and ∂m/∂spot.
+        """Return the m at which the price at x = m + X has the mean `forward`, and ∂m/∂spot.
 
-        The other two arguments are the logarithms of E e^X and E e^(−X).
+        `log_up` is log E e^X, and `log_down` is log E e^(−X). All arrays are [points].
         """
 
 
 class Exponential(Link):
-    """The price is measured in spots, and so every forward moves in proportion to the spot."""
+    """price = e^x, in units of the spot, so every forward moves in proportion to the spot."""
 
     def price(self, factor: Tensor) -> Tensor:
         return factor.exp()
@@ -48,7 +54,7 @@ class Exponential(Link):
 
 
 class Sinh(Link):
-    """floor·sinh(x + centre). A price may be 0, so every forward moves as much as the spot."""
+    """price = floor·sinh(x + centre). Prices may be 0, so forwards move by as much as the spot."""
 
     def __init__(self, floor: float, centre: float) -> None:
         self.floor, self._centre = floor, centre
@@ -64,6 +70,10 @@ class Sinh(Link):
         return (price / self.floor).asinh_().sub_(self._centre)
 
     def season(self, forward: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
+        """Solve forward = floor·e^((u + d)/2)·sinh(m + centre + (u − d)/2) for m.
+
+        Here u is `log_up`, and d is `log_down`.
+        """
         floor = self.floor * np.exp((log_up + log_down) / 2)
         mean = np.arcsinh(forward / floor) - (log_up - log_down) / 2 - self._centre
         return mean, 1 / np.hypot(forward, floor)

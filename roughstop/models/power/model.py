@@ -1,7 +1,11 @@
-"""The rough electricity model of Bennedsen (2017), as in section 8.2 of the paper.
+"""The simulator of the rough electricity model of Bennedsen (2017), without spikes:
 
-S = spot·exp(m + Z), or b·sinh(m + Z). Z is stationary Gaussian of variance σ², conditioned on
-Z_0 = 0. With a forward curve, the season m makes E[S_t] equal the curve.
+    S_t = spot·exp(m_t + Z_t),    or with a `sinh_scale` b,    S_t = b·sinh(m_t + Z_t).
+
+Z is a stationary Gaussian process with the variance σ² and the correlation ρ of matern.py,
+conditioned on Z_0 = 0, so that Cov(Z_s, Z_t) = σ²·(ρ(t − s) − ρ(s)·ρ(t)). With a forward curve, the
+season m makes E[S_t] equal the curve. See also section 8.2 of Bayer, Hager, Riedel and
+Schoenmakers, "Optimal stopping with signatures".
 """
 
 import math
@@ -26,17 +30,22 @@ from roughstop.simulation.grid import Grid
 
 
 class ElectricityModel(GaussianModel):
-    """Without spikes. Its first factor is 0 at the spot, or with a sinh at the fit's spot."""
+    """A power price whose first factor is m + Z.
+
+    The factor is measured so that it is 0 at the spot, or with a sinh at the fit's spot.
+    """
 
     def __init__(
         self, parameters: RoughElectricity, market: Market, grid: Grid, device: torch.device
     ) -> None:
         damped = parameters.autocorrelation == "damped"
-        table = grid.by_lag(lambda h: decorrelation(h, parameters.alpha, parameters.decay, damped))
+        variogram = grid.by_lag(
+            lambda h: decorrelation(h, parameters.alpha, parameters.decay, damped)
+        )
         # ρ(t − s) − ρ(s)·ρ(t), written in 1 − ρ.
-        later, between = table[1:, 0], table[1:, 1:]
-        covariance = later[:, None] + later - np.outer(later, later) - between - between.T
-        usual = parameters.sigma * math.sqrt(covariance.diagonal().max())
+        today, between = variogram[1:, 0], variogram[1:, 1:]
+        covariance = today[:, None] + today - np.outer(today, today) - between - between.T
+        deviation = parameters.sigma * math.sqrt(covariance.diagonal().max())
         covariance *= (parameters.sigma + market.shift.volatility) ** 2
         self._variance = np.append(0.0, covariance.diagonal())
         self._link, scale = _link_of(parameters)
@@ -49,14 +58,14 @@ class ElectricityModel(GaussianModel):
         elif parameters.forward_curve:
             self._curve = market.curve(parameters.forward_curve, parameters.curve_shape)
             self._forward[1:] = self._curve.at(grid.times[1:]) + market.shift.spot
-        self._passed = market.shift.years if parameters.forwards else 0.0
-        self._season, self._drift = self._seasons(parameters, market, grid, scale)
+        self._years_passed = market.shift.years if parameters.forwards else 0.0
+        self._season, self._season_slope = self._seasons(parameters, market, grid, scale)
         if sinh_scale := parameters.sinh_scale:
             slope = math.hypot(np.abs(self._forward[1:]).min(), sinh_scale)
-            self.spot_range = max(slope * min(usual or 1e-3, 1.0), 1e-3 * scale)
+            self.spot_range = max(slope * min(deviation or 1e-3, 1.0), 1e-3 * scale)
             self.volatility_range = parameters.sigma or 0.01
         else:
-            self.spot_range = float(self._forward[1:].min()) * min(max(usual, 1e-3), 1.0)
+            self.spot_range = float(self._forward[1:].min()) * min(max(deviation, 1e-3), 1.0)
             self.volatility_range = max(parameters.sigma, 0.01)
             if self._curve:
                 self.anchor = math.log(parameters.spot / parameters.fit_spot(False))
@@ -69,26 +78,30 @@ class ElectricityModel(GaussianModel):
     def _seasons(
         self, parameters: RoughElectricity, market: Market, grid: Grid, scale: float
     ) -> tuple[Array, Array]:
-        """m at each point, and its derivative in the spot."""
-        spread = np.zeros((2, grid.steps + 1))
+        """Return the season m and ∂m/∂spot, each [points].
+
+        With a curve, m offsets the convexity of Z and of the spikes. Without one it is constant,
+        and the spot is the price at Z = 0.
+        """
+        log_moments = np.zeros((2, grid.steps + 1))
         if not self._curve:
-            return self._link.season((self._forward + market.shift.spot) / scale, *spread)
+            return self._link.season((self._forward + market.shift.spot) / scale, *log_moments)
         if spikes := parameters.spikes:
-            spread += [[spikes.log_moment(sign, t) for t in grid.times] for sign in (1, -1)]
-        return self._link.season(self._forward / scale, *(spread + self._variance / 2))
+            log_moments += [[spikes.log_moment(sign, t) for t in grid.times] for sign in (1, -1)]
+        return self._link.season(self._forward / scale, *(log_moments + self._variance / 2))
 
     def law_at(self, point: int) -> Law:
         season, variance = float(self._season[point]), float(self._variance[point])
         if isinstance(self._link, Exponential):
             return Lognormals(np.exp([season + variance / 2]), variance)
-        return PowerLaw(self._link, season, variance, None, float(self._drift[point]))
+        return PowerLaw(self._link, season, variance, None, float(self._season_slope[point]))
 
     def curve_loadings(self) -> Array | None:
         if self._curve is None:
             return None
         # The move of a forward that goes with a move of the spot by 1 in the model's units.
         moves = self.units.scale if self._link.floor else self._forward[1:]
-        slopes = self._curve.slopes(self.grid.times[1:] + self._passed)
+        slopes = self._curve.slopes(self.grid.times[1:] + self._years_passed)
         return np.pad(slopes / moves, ((0, 0), (1, 0)))
 
     def money(self) -> tuple[Array, float]:
@@ -97,8 +110,8 @@ class ElectricityModel(GaussianModel):
     def strike_at(self, positions: Tensor) -> Tensor:
         return self._link.price(positions - self.anchor)
 
-    def placed(self, levels: Tensor) -> tuple[Tensor, Tensor]:
-        return self._link.factor(levels), self._link.slope(levels)
+    def placed(self, strikes: Tensor) -> tuple[Tensor, Tensor]:
+        return self._link.factor(strikes), self._link.slope(strikes)
 
     def underlying_of(self, first_factor: Tensor) -> Tensor:
         return self._link.price(first_factor)
@@ -108,11 +121,14 @@ class ElectricityModel(GaussianModel):
 
     def _tangent(self, underlying: Tensor) -> Tensor:
         slope = self._link.slope(underlying)
-        return slope.mul_(self.tensor(self._drift[:, None])) if self._link.floor else slope
+        return slope.mul_(self.tensor(self._season_slope[:, None])) if self._link.floor else slope
 
 
 def _link_of(parameters: RoughElectricity) -> tuple[Link, float]:
-    """And the unit of prices. With a sinh that is the same for all spots that share a fit."""
+    """Return the link and the unit of prices.
+
+    The unit is the spot, or with a sinh an amount that is the same for all the spots of one fit.
+    """
     if not (sinh_scale := parameters.sinh_scale):
         return Exponential(), parameters.spot
     centre = parameters.fit_spot(False)

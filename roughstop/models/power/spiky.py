@@ -1,4 +1,8 @@
-"""The electricity model with spikes: x = m + Z + Y, where Y is known and part of the state."""
+"""The simulator of the rough electricity model with spikes.
+
+The price is the link's at x = m + Z + Y, with the season m and the Gaussian Z of model.py, and the
+spikes Y of spikes.py. The holder observes Y, so it is part of the state.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,7 +16,11 @@ from torch import Tensor
 
 from roughstop.arrays import Array
 from roughstop.market.market import Market
-from roughstop.models.conditioning.line import along_the_normal, hats, inner_samples_of
+from roughstop.models.conditioning.line import (
+    centred_hat_weights,
+    inner_samples_of,
+    tabulate_along_normal,
+)
 from roughstop.models.laws import Law
 from roughstop.models.power.law import PowerLaw
 from roughstop.models.power.model import ElectricityModel
@@ -25,22 +33,24 @@ from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.source import InnerSamples
 
-_RARE = 1e-6  # the share of jumps beyond each end of the knots
-_WIDEST = 5.0  # of the knots, beyond a typical jump: a spline cannot follow e^W further
-_NARROWEST = 1e-3  # of the knots, so that float32 tells them apart
+# The knots on which V is tabulated along a period's jumps W.
+_RARE = 1e-6  # the probability that W lies beyond each end of the knots, given a jump
+_WIDEST = 5.0  # their greatest reach beyond a typical jump: a spline cannot follow e^W further
+_NARROWEST = 1e-3  # their least span, so that float32 tells them apart
 
 
 def electricity(
     parameters: RoughElectricity, market: Market, grid: Grid, device: torch.device
 ) -> ElectricityModel:
-    """The simulator of `rough_electricity`."""
+    """Build the simulator of `rough_electricity`, with spikes if the parameters have them."""
     return (SpikyModel if parameters.spikes else ElectricityModel)(parameters, market, grid, device)
 
 
 class SpikyModel(ElectricityModel):
-    """The signature's channels are m + Z and Y. The state begins with x, and ends with m + Z.
+    """A power price with spikes, whose signature channels [points, 2, paths] are m + Z and Y.
 
-    So a spike moves the first factor alone, and one that is cut to a fit's range leaves a state
+    The state [dates + 1, 5, paths] is x, the three averages of Z's forward curve, and m + Z. So a
+    spike moves the first factor alone, and clamping that factor to a fit's range leaves a state
     that the model can be in.
     """
 
@@ -51,7 +61,7 @@ class SpikyModel(ElectricityModel):
         assert parameters.spikes is not None
         self._spikes = spikes = parameters.spikes
         self.finite_below = 1 / spikes.mean if spikes.intensity else math.inf
-        self._moved = self.tensor([1, 0, 0, 0, 0])[:, None, None]
+        self._spike_loading = self.tensor([1, 0, 0, 0, 0])[:, None, None]
         self._spike_size = spikes.mean * max(math.sqrt(spikes.overlap(grid.maturity)), 1.0)
         steepness = math.hypot(self.units.start, self._link.floor)
         move = max(self.units.move, min(steepness * self._spike_size, 1.0))
@@ -59,13 +69,15 @@ class SpikyModel(ElectricityModel):
 
     def simulate(self, count: int, noise: Noise) -> Paths:
         calm = super().simulate(count, noise)
-        return self._with(calm, simulate_spikes(self._spikes, self.grid, count, noise))
+        return self._with_spikes(calm, simulate_spikes(self._spikes, self.grid, count, noise))
 
     def observe(self, values: Array) -> Paths:
+        """Return the path with `values` [points, 2], whose channels are the price and Y."""
         factor = self._first_factor(self.observed_underlying(values))
-        return self._with(self._observed(factor - values[:, 1]), self.tensor(values[:, 1:]))
+        return self._with_spikes(self._observed(factor - values[:, 1]), self.tensor(values[:, 1:]))
 
-    def _with(self, calm: Paths, spikes: Tensor) -> Paths:
+    def _with_spikes(self, calm: Paths, spikes: Tensor) -> Paths:
+        """Add the spikes Y [points, paths] to paths of the model without them."""
         assert calm.state is not None
         state = torch.cat([calm.state, calm.state[:, :1]], 1)
         state[:, 0] += spikes[self.grid.on_stages]
@@ -86,38 +98,45 @@ class SpikyModel(ElectricityModel):
     def inner_samples(
         self, paths: Paths, nesting: Nesting, noise: Noise
     ) -> Callable[[int], InnerSamples]:
-        return partial(self._inner, paths, nesting.thinning)
+        return partial(self._inner_samples_at, paths, nesting.thinning)
 
-    def _inner(self, paths: Paths, thinning: int, stage: int) -> InnerSamples:
-        """V is tabulated along the period's jumps W, and twice along its normal.
+    def _inner_samples_at(self, paths: Paths, thinning: int, stage: int) -> InnerSamples:
+        """Return the inner samples of a stage, from three tables of V.
 
-        The first table gives V less its mean over W. The others stand for that mean, as a mix of
-        no jump and a typical one, and so depend on the normal alone.
+        One runs along the period's jumps W, and gives V less its mean over W. That mean depends on
+        the period's normal z alone, and is approximated by a mix of two tables along z: g_0 without
+        a jump, and g_1 with a typical one. With p the probability of a jump,
+
+            ΔM = V − E_W V + (1 − p)·(g_0(z) − E g_0) + p·(g_1(z) − E g_1).
         """
         start, end = self.grid.times[list(self.grid.period(stage))].tolist()
-        sides, weights, knots = along_the_normal(self, paths, thinning, stage)
+        sides, weights, knots = tabulate_along_normal(self, paths, thinning, stage)
         jumps = _jump_table(
             self._spikes, float(f"{end - start:.12g}"), len(knots.spline), self.device
         )
         if jumps is None:
             return inner_samples_of(self, sides, weights, knots)
-        state, kept = paths.state_at(stage), math.exp(-self._spikes.decay * (end - start))
+        state, decay_factor = paths.state_at(stage), math.exp(-self._spikes.decay * (end - start))
         before = paths.state_at(stage - 1)
-        W = (state[0] - state[-1]).sub_(before[0] - before[-1], alpha=kept).clamp_min_(0)
+        W = (state[0] - state[-1]).sub_(before[0] - before[-1], alpha=decay_factor).clamp_min_(0)
         runs = [
-            torch.addcmul(side, self._moved, size - W)
+            torch.addcmul(side, self._spike_loading, size - W)
             for size in (0.0, jumps.typical)
             for side in sides
         ]
-        sizes = jumps.at(knots.shares[:, None])
-        runs.append(torch.addcmul(state[:, None], self._moved, sizes - W))
-        mixed = [weights * (1 - jumps.chance), weights * jumps.chance, jumps.weights(W)]
+        sizes = jumps.at(knots.fractions[:, None])
+        runs.append(torch.addcmul(state[:, None], self._spike_loading, sizes - W))
+        mixed = [
+            weights * (1 - jumps.jump_probability),
+            weights * jumps.jump_probability,
+            jumps.weights(W),
+        ]
         return inner_samples_of(self, runs, torch.cat(mixed), knots)
 
     def law_at(self, point: int) -> Law:
         season, variance = float(self._season[point]), float(self._variance[point])
         arrivals = Arrivals(self._spikes, float(self.grid.times[point]))
-        return PowerLaw(self._link, season, variance, arrivals, float(self._drift[point]))
+        return PowerLaw(self._link, season, variance, arrivals, float(self._season_slope[point]))
 
     def money(self) -> tuple[Array, float]:
         middles, spikes = super().money()[0], self._spikes
@@ -136,38 +155,46 @@ class SpikyModel(ElectricityModel):
 
 
 class _JumpTable(NamedTuple):
-    """Knots for W, which crowd towards `low`, and the means of their hat functions of e^W."""
+    """Knots for a period's jumps W, from `low` over a `span`, which crowd towards `low`.
 
-    chance: float
+    jump_probability: the probability of at least one jump.
+    typical: the 60% quantile of W, given a jump.
+    means: [knots, 1], the mean of each knot's hat function, which is piecewise linear in e^W.
+    """
+
+    jump_probability: float
     typical: float
     low: float
     span: float
     means: Tensor
 
-    def at(self, shares: Tensor) -> Tensor:
-        """W at these shares of the way through the knots."""
-        return shares.square().mul_(self.span).add_(self.low)
+    def at(self, fractions: Tensor) -> Tensor:
+        """Return W = low + span·fraction², at fractions of the way through the knots."""
+        return fractions.square().mul_(self.span).add_(self.low)
 
     def weights(self, W: Tensor) -> Tensor:
-        """[knots, paths]: of the interpolant at W, less its mean."""
+        """Return the weights [knots, paths] of the interpolant at W [paths], less its mean."""
         cells = len(self.means) - 1
         left = (W - self.low).clamp_min_(0).div_(self.span).sqrt_().mul_(cells).floor_()
         left.clamp_max_(cells - 1)
         below, above = self.at(left / cells), self.at((left + 1) / cells)
-        return hats(self.means, left, (W - below).expm1_().div_((above - below).expm1_()))
+        return centred_hat_weights(
+            self.means, left, (W - below).expm1_().div_((above - below).expm1_())
+        )
 
 
 @lru_cache(maxsize=4096)
 def _jump_table(
     spikes: Spikes, years: float, knots: int, device: torch.device
 ) -> _JumpTable | None:
+    """Return the table for a period of `years`, or None if no jump can occur."""
     arrivals = Arrivals(spikes, years)
-    if not (chance := arrivals.chance):
+    if not (probability := arrivals.jump_probability):
         return None
     typical = arrivals.quantile(0.6)
-    low = arrivals.quantile(_RARE) if chance > 1 - _RARE else 0.0
+    low = arrivals.quantile(_RARE) if probability > 1 - _RARE else 0.0
     span = max(min(arrivals.quantile(1 - _RARE), typical + _WIDEST) - low, _NARROWEST)
     means = arrivals.hat_means(low + span * np.linspace(0, 1, knots) ** 2)
     return _JumpTable(
-        chance, typical, low, span, torch.tensor(means[:, None], device=device).float()
+        probability, typical, low, span, torch.tensor(means[:, None], device=device).float()
     )
