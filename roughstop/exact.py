@@ -7,7 +7,7 @@ __all__ = ["fbm_zero_hurst_value"]
 
 
 def fbm_zero_hurst_value(dates: int) -> float:
-    """sup E[X_τ] for fractional Brownian motion at H = 0, stopped at one of j = 0…J.
+    """Return sup E[X_τ] for fractional Brownian motion at H = 0, over dates j = 0…J = `dates`.
 
     There X_j = (ξ_j − ξ_0)/√2 with independent standard normals ξ, whatever the maturity. The
     value is μ_1/√2, where μ_J = 0 and

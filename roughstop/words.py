@@ -1,6 +1,6 @@
 """The algebra of words, whose elements are the linear functionals of a signature.
 
-Letters are channel numbers, counted from 0. Letter 0 is time, which the paper writes as 1.
+Letters are channel numbers, counted from 0. Letter 0 is time, which the reference writes as 1.
 
 >>> time, price = word(0), word(1)
 >>> time.shuffle(price)
@@ -8,8 +8,8 @@ word(0, 1) + word(1, 0)
 >>> price.shuffle_polynomial([3, 0, 1])
 3*word() + 2*word(1, 1)
 
-Reference: Bayer, Hager, Riedel and Schoenmakers, "Optimal stopping with signatures", sections 2
-and 6.
+Reference: Bayer, Hager, Riedel and Schoenmakers, "Optimal stopping with signatures", sections 2 and
+6.
 """
 
 import math
@@ -59,16 +59,19 @@ class Words:
         return math.fsum(map(abs, self._terms.values()))
 
     def truncate(self, level: int) -> "Words":
-        """Without the words of more than `level` letters."""
+        """Return the combination without its words of more than `level` letters."""
         return Words({w: a for w, a in self._terms.items() if len(w) <= level})
 
     def concatenate(self, other: "Words") -> "Words":
-        """Each word followed by each of `other`. A letter at the end integrates along it."""
+        """Return the concatenation product, in which each word is followed by each of `other`.
+
+        Appending a letter integrates along its channel: ⟨l·i, S_t⟩ = ∫_0^t ⟨l, S_s⟩ dX^i_s.
+        """
         pairs = product(self._terms.items(), other._terms.items())
         return _collect((u + v, a * b) for (u, a), (v, b) in pairs)
 
     def shuffle(self, other: "Words", level: int | None = None) -> "Words":
-        """The shuffle product, ui ⧢ vj = (u ⧢ vj)i + (ui ⧢ v)j, up to `level` letters if given.
+        """Return the shuffle product, ui ⧢ vj = (u ⧢ vj)i + (ui ⧢ v)j, cut at `level` if given.
 
         On a signature S it multiplies: ⟨l ⧢ m, S⟩ = ⟨l, S⟩·⟨m, S⟩.
         """
@@ -82,17 +85,20 @@ class Words:
     def shuffle_polynomial(
         self, coefficients: Sequence[float], level: int | None = None
     ) -> "Words":
-        """P(l) in shuffle powers: ⟨P(l), S⟩ = P(⟨l, S⟩). Coefficients go from degree 0 up."""
+        """Return P(l) = Σ c_r·l^⧢r for this combination l, so that ⟨P(l), S⟩ = P(⟨l, S⟩).
+
+        The coefficients c go from degree 0 up. Words beyond `level` letters, if given, are dropped.
+        """
         result = Words({})
         for coefficient in reversed(coefficients):
             result = result.shuffle(self, level) + Words({(): coefficient})
         return result
 
     def shuffle_exponential(self, level: int) -> "Words":
-        """The series Σ l^⧢r/r!, up to `level` letters. Paired with S, it nears exp⟨l, S⟩.
+        """Return Σ l^⧢r/r! up to `level` letters, whose pairing with S approximates exp⟨l, S⟩.
 
-        With a the coefficient of the empty word, x = |l|·max |S_w| over the words w of at most
-        deg l letters, the empty one included, and M = ⌊level/deg l⌋ + 1, the error is at most
+        With a the coefficient of the empty word, x = |l|·max |S_w| over the words w of at most deg
+        l letters, the empty one included, and M = ⌊level/deg l⌋ + 1, the error is at most
         4·e^a·x^M/M! once level > 2x·deg l.
         """
         if level < 0:
@@ -102,10 +108,10 @@ class Words:
         return math.exp(constant) * (self - constant * word()).shuffle_polynomial(series, level)
 
     def pair(self, signature: ArrayLike, channels: int) -> NDArray[np.float64]:
-        """⟨l, S⟩ for signatures [coordinates, ...]; the result has the remaining axes.
+        """Return ⟨l, S⟩ = Σ l_w·S_w for signatures [coordinates, ...], with their remaining axes.
 
-        Coordinates are ordered by length and then alphabetically, without the empty word, as in
-        one row of `roughstop.signatures.prefix.prefix_signatures` and in iisignature.
+        Coordinates are ordered by length and then alphabetically, without the empty word, as in one
+        row of `roughstop.signatures.prefix.prefix_signatures` and in iisignature.
         """
         values = np.atleast_1d(np.asarray(signature, dtype=np.float64))
         if channels < 1 or any(letter >= channels for w in self._terms for letter in w):
@@ -164,6 +170,7 @@ def _collect(terms: Iterable[tuple[_Word, float]]) -> Words:
 
 @lru_cache(maxsize=2**14)
 def _interleavings(u: _Word, v: _Word) -> Mapping[_Word, int]:
+    """Return the shuffle product u ⧢ v, as the number of times that each word occurs."""
     if not u or not v:
         return {u + v: 1}
     counts: Counter[_Word] = Counter()
@@ -174,7 +181,10 @@ def _interleavings(u: _Word, v: _Word) -> Mapping[_Word, int]:
 
 
 def _position(letters: _Word, channels: int) -> int:
-    """Words in order are the numbers 1, 2, 3, … written with the digits 1 to `channels`."""
+    """Return a word's index among the coordinates of a signature.
+
+    Words in order are the numbers 1, 2, 3, … written with the digits 1 to `channels`.
+    """
     number = 0
     for letter in letters:
         number = number * channels + letter + 1

@@ -1,12 +1,12 @@
-"""Puts on a unit forward from the exponent log E[S^z] on the line z = ½ + iu.
+"""Prices puts on a unit forward from the exponent log E[S^z] on the line z = ½ + iu.
 
-Lewis's formula gives, with I(f) = √K/π · Re ∫_0^∞ K^(−iu)·E[S^z]·f(z) du,
+The formula of Lewis (2001) gives, with I(f) = √K/π · Re ∫_0^∞ K^(−iu)·E[S^z]·f(z) du,
 
     put = K − I(1/(z(1 − z))),    ∂put/∂forward = −I(1/(1 − z)).
 
 The integrand can oscillate fast and decay over many powers of ten. So the axis is cut into panels
-that double in width, and on each the oscillation is integrated exactly against a Legendre series
-of the rest (Filon's method). The nodes are then the same for all strikes, however far out.
+that double in width, and on each the oscillation is integrated exactly against a Legendre series of
+the rest (Filon's method). The nodes are then the same for all strikes, however far out.
 """
 
 from collections.abc import Callable
@@ -27,25 +27,26 @@ _NODES, _WEIGHTS = legendre.leggauss(len(_DEGREES))
 _TO_SERIES = legendre.legvander(_NODES, _DEGREES[-1]) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
 # Whatever the law, the part of a price beyond the last edge is below √K/(π·2^36).
 _EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-1, 37)])
-_NEGLIGIBLE_EXPONENT = -25.0
+_NEGLIGIBLE_EXPONENT = -25.0  # the panels end at the first edge where log |E[S^z]| is below this
 
 
 def panel_edges(exponent: Exponent) -> Array:
-    """The edges of the panels on which |E[S^z]| matters; a rough `exponent` will do."""
+    """Return the edges in u of the panels where |E[S^z]| matters. A coarse `exponent` will do."""
     negligible = np.flatnonzero(exponent(0.5 + 1j * _EDGES[1:]).real < _NEGLIGIBLE_EXPONENT)
     return _EDGES[: negligible.min(initial=len(_EDGES)) + 2]
 
 
 def panel_nodes(edges: Array) -> ComplexArray:
-    """z, [panels, degrees]."""
+    """Return z = ½ + iu at each panel's Gauss-Legendre nodes, as [panels, degrees]."""
     centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     return np.asarray(0.5 + 1j * (centres[:, None] + radii[:, None] * _NODES))
 
 
 def put_weights(edges: Array, log_strikes: Array) -> ComplexArray:
-    """w […, nodes], such that a put is K − Re Σ w·E[S^z] over the `panel_nodes`.
+    """Return w [*strikes, nodes] with put = K − Re Σ w·E[S^z], over the flattened `panel_nodes`.
 
-    They serve any law. Since E[S^z] keeps its own wave, they are less exact than an `Inversion`.
+    The weights serve any law. They integrate only the oscillation of K^(−iu) exactly, and not that
+    of E[S^z], so they are less accurate than an `Inversion`.
     """
     centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     k, z = log_strikes[..., None, None], panel_nodes(edges)
@@ -57,11 +58,15 @@ def put_weights(edges: Array, log_strikes: Array) -> ComplexArray:
 
 @dataclass(frozen=True)
 class Inversion:
-    """Both integrands, panel by panel, as a wave times a Legendre series."""
+    """One law's integrands for the put and its delta, ready to be integrated at any strike.
+
+    On the panel u = centre + radius·x, each integrand without K^(−iu) is held as
+    e^(i·frequency·radius·x)·Σ series_n·P_n(x), with the Legendre polynomials P_n.
+    """
 
     centres: Array  # [panels]
     radii: Array  # [panels]
-    frequencies: Array  # [panels]
+    frequencies: Array  # [panels], the mean slope in u of the phase of E[S^z]
     series: ComplexArray  # [put or delta, panels, degrees]
 
     @classmethod
@@ -81,7 +86,11 @@ class Inversion:
         return float(np.abs(self.series[0, :, -2:]).sum(axis=1) @ self.radii)
 
     def put(self, strike: float) -> Array:
-        """[value, delta] at a positive strike, by ∫_{−1}^1 P_n(x)·e^(iwx) dx = 2·i^n·j_n(w)."""
+        """Return the put's [value, delta] at a positive strike.
+
+        Each term is integrated exactly: ∫_{−1}^1 P_n(x)·e^(iwx) dx = 2·i^n·j_n(w), with the
+        spherical Bessel function j_n.
+        """
         log_strike = np.log(strike)
         waves = (self.frequencies - log_strike) * self.radii
         moments = 2 * 1j**_DEGREES * spherical_jn(_DEGREES, waves[:, None])

@@ -14,7 +14,7 @@ from roughstop.models.heston.riccati import riccati_exponent
 from roughstop.models.heston.scheme import scheme_coefficients, scheme_exponent
 from roughstop.simulation.grid import Grid
 
-_REFINEMENTS = (1, 2, 4, 8, 16, 32)
+_REFINEMENTS = (1, 2, 4, 8, 16, 32)  # of the Riccati equation's mesh, tried in turn
 _VALUE_TOLERANCE = 5e-7
 _DELTA_TOLERANCE = 5e-5
 # What the inversion cannot tell from zero, over √K.
@@ -24,10 +24,10 @@ _RESOLUTION = 1e-10
 def forward_puts(
     law: HestonLaw, strikes: ArrayLike, grid: Grid | None = None
 ) -> tuple[Array, Array]:
-    """E[(K − F·S_T)⁺] and its derivative in the forward F, at F = 1 and undiscounted.
+    """Return E[(K − F·S_T)⁺] and its derivative in the forward F, at F = 1 and undiscounted.
 
-    A strike's figures do not depend on the other strikes. Calls follow by parity: add 1 − K to
-    the value and 1 to the delta.
+    A strike's figures do not depend on the other strikes. Calls follow by parity: add 1 − K to the
+    value and 1 to the delta.
 
     Args:
         strikes: any shape; each result has the same.
@@ -37,14 +37,18 @@ def forward_puts(
     Raises:
         PricingError: if that accuracy is not reached.
     """
-    levels = np.asarray(strikes, dtype=np.float64)
-    if not np.isfinite(levels).all():
-        raise ValueError(f"strikes must be finite, not {levels}")
-    rows = np.array([_put(law, float(strike), grid) for strike in levels.flat]).reshape(-1, 2)
-    return rows[:, 0].reshape(levels.shape), rows[:, 1].reshape(levels.shape)
+    K = np.asarray(strikes, dtype=np.float64)
+    if not np.isfinite(K).all():
+        raise ValueError(f"strikes must be finite, not {K}")
+    rows = np.array([_put(law, float(strike), grid) for strike in K.flat]).reshape(-1, 2)
+    return rows[:, 0].reshape(K.shape), rows[:, 1].reshape(K.shape)
 
 
 def _put(law: HestonLaw, strike: float, grid: Grid | None) -> tuple[float, float]:
+    """Return one put's value and delta, within their no-arbitrage bounds.
+
+    A figure that the inversion cannot tell from the intrinsic one is set to it.
+    """
     intrinsic = max(strike - 1, 0.0), -float(strike > 1)
     if strike <= 0 or not law.xi.integrals(np.array([0.0, law.maturity]))[0]:
         return intrinsic
@@ -62,7 +66,10 @@ def _put(law: HestonLaw, strike: float, grid: Grid | None) -> tuple[float, float
 
 
 def _extrapolated_put(law: HestonLaw, strike: float) -> Array:
-    """Double the mesh, removing its two leading errors by Richardson's rule, until it settles."""
+    """Return the continuous model's [value, delta], doubling the Riccati mesh until both settle.
+
+    Richardson extrapolation removes the mesh's two leading errors, of the orders 2 and 2 + α.
+    """
     tolerance = np.array([_VALUE_TOLERANCE, _DELTA_TOLERANCE]) * math.sqrt(max(strike, 1.0))
     puts = []
     for refinement in _REFINEMENTS:

@@ -1,4 +1,4 @@
-"""Normals for the steps of a grid, whose slow parts are spread evenly within each replicate."""
+"""Randomised quasi-Monte Carlo normals for the steps of a grid, for European prices."""
 
 import numpy as np
 import torch
@@ -7,11 +7,17 @@ from torch import Tensor
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 
-_WAVES = 48  # the rest of a Brownian path moves a European too little for its spread to matter
+# The cosines whose coefficients are quasi-random. The rest of a Brownian path moves a European too
+# little for even spacing to matter.
+_WAVES = 48
 
 
 class QuasiRandomSteps:
-    """The Brownian path's leading cosine coefficients are Sobol points, shifted per replicate."""
+    """Draws Brownian paths whose leading cosine coefficients are Sobol points.
+
+    Each replicate has a digital shift of its own, so the replicates are independent and their
+    spread gives a standard error.
+    """
 
     def __init__(self, grid: Grid, device: torch.device) -> None:
         middles = (grid.times[:-1] + grid.lengths / 2) / grid.maturity
@@ -22,7 +28,11 @@ class QuasiRandomSteps:
         self._basis = torch.where(triangle.diagonal() < 0, -basis, basis).to(device, torch.float32)
 
     def draw(self, noise: Noise, replicates: int, points: int) -> Tensor:
-        """[steps, replicates·points]. Each column is exactly standard normal."""
+        """Return normals [steps, replicates·points], of which each column is exactly standard.
+
+        A column is B·a + (I − B·Bᵀ)·n, for the orthonormal cosine basis B [steps, waves],
+        quasi-random normals a and pseudo-random normals n.
+        """
         steps, waves = self._basis.shape
         leading = noise.spread_normal(waves, points, noise.digital_shifts(replicates, waves))
         leading = leading.mT.flatten(1)

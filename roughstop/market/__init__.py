@@ -1,1 +1,1 @@
-"""Rates, yields and dividends, all in years. It knows no model, and needs no torch."""
+"""Rates, yields, dividends and forward curves, with times in years. Free of models and torch."""

@@ -1,4 +1,4 @@
-"""From dates to years: actual days over 365, with a bare date at 16:00."""
+"""Converts between dates and years: actual days over 365, with a bare date at the 16:00 close."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 from roughstop.schema.remembering import remembered
 from roughstop.schema.times import from_iso
 
-DAY = 1 / 365
+DAY = 1 / 365  # in years
 _YEAR = timedelta(days=365)
 _CLOSE = time(16)
 
 
 class Dated(Protocol):
-    """A request of any kind."""
+    """Any request that may state a valuation date and a time zone."""
 
     @property
     def valuation_date(self) -> str | None: ...
@@ -25,10 +25,10 @@ class Dated(Protocol):
 
 @dataclass(frozen=True)
 class Calendar:
-    """Times count from `valuation`; without one, they must be numbers already.
+    """Measures times in years from `valuation`; without a valuation, they must be numbers already.
 
-    A time without an offset is on the valuation's clock: that of the request's `timezone` if it
-    has one, and else that of the valuation's own offset.
+    A time without an offset is on the valuation's clock: the request's `timezone` if it has one,
+    and otherwise the valuation's own offset.
     """
 
     valuation: datetime | None = None
@@ -49,32 +49,42 @@ class Calendar:
         return cls.of(request.valuation_date, request.timezone)
 
     def years(self, when: float | str) -> float:
-        """Raises `ValueError` with what to change, if the time cannot be placed."""
+        """Return the years from the valuation to an ISO date or time, or a number unchanged.
+
+        Raises:
+            ValueError: with what to change, if the time cannot be placed.
+        """
         return self._years_of(when) if isinstance(when, str) else when
 
     def clock_at(self, years: float) -> datetime:
-        """The inverse of `years`: what the valuation's clock shows then, to the minute."""
+        """Return the local time `years` after the valuation, for reading to the nearest minute.
+
+        Half a minute is added, so that dropping the seconds rounds.
+        """
         assert self.valuation is not None
         zone, passed = self.valuation.tzinfo, years * _YEAR + timedelta(seconds=30)
-        moment = _fixed(self.valuation) + passed
+        moment = _in_utc(self.valuation) + passed
         return (moment.astimezone(zone) if zone else moment).replace(tzinfo=None)
 
     def date_at(self, years: float) -> str:
-        """The same as text: a bare date for 16:00."""
+        """Return the local time `years` after the valuation as ISO text: a bare date for 16:00."""
         return self.clock_at(years).isoformat(timespec="minutes").removesuffix(f"T{_CLOSE:%H:%M}")
 
     def midnight(self, day: date) -> float:
-        """The start of a day, in years."""
+        """Return the years from the valuation to the start of a day."""
         return self._years(datetime.combine(day, time()))
 
     def ex_time(self, ex_date: str, maturity: float) -> float | None:
-        """When the spot drops; None for an ex-date up to today or after maturity."""
-        midnight, eve = self._around(ex_date)
-        return max(eve, 0.0) if 0 < midnight <= maturity else None
+        """Return when the spot drops, in years: at the close of the last cum-dividend date.
+
+        That is 0 if the close has passed, and None for an ex-date up to today or after maturity.
+        """
+        midnight, last_close = self._midnight_and_last_close(ex_date)
+        return max(last_close, 0.0) if 0 < midnight <= maturity else None
 
     @remembered
-    def _around(self, ex_date: str) -> tuple[float, float]:
-        """The start of that day, and the close before it."""
+    def _midnight_and_last_close(self, ex_date: str) -> tuple[float, float]:
+        """Return the start of an ex-date and the close of the day before, in years."""
         day = date.fromisoformat(ex_date[:10])
         return self.midnight(day), self._years(day - timedelta(1))
 
@@ -95,13 +105,13 @@ class Calendar:
                 "has a time zone and valuation_date has none; give that one too, as in "
                 f'"{self.valuation.isoformat()}-05:00", or a timezone, or leave this one out'
             )
-        return (_fixed(moment) - _fixed(self.valuation)) / _YEAR
+        return (_in_utc(moment) - _in_utc(self.valuation)) / _YEAR
 
 
 def _moment(when: date) -> datetime:
     return when if isinstance(when, datetime) else datetime.combine(when, _CLOSE)
 
 
-def _fixed(moment: datetime) -> datetime:
-    """Within one zone Python reckons by the clock, which misses a change to summer time."""
+def _in_utc(moment: datetime) -> datetime:
+    """Convert to UTC: within one zone Python reckons by the clock, which misses summer time."""
     return moment.astimezone(UTC) if moment.tzinfo else moment

@@ -1,4 +1,4 @@
-"""Term structures as functions of years."""
+"""Term structures of rates, variances and prices, as functions of years."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,13 +10,17 @@ import numpy as np
 from roughstop.arrays import Array, Indexes
 from roughstop.schema.times import SAME_TIME
 
-_PIECES = 32  # of each linear stretch, where a curved function of it is tabulated
+# `with_root_shifted` cuts each linear stretch into _PIECES, or fewer to stay within _MOST_KNOTS.
+_PIECES = 32
 _MOST_KNOTS = 8192
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Linear between its points, or with `steps` constant until the next; flat outside."""
+    """A function of time through the points (`times`, `values`), which is flat outside them.
+
+    It is linear between two points, or with `steps` constant from each until the next.
+    """
 
     times: tuple[float, ...]
     values: tuple[float, ...]
@@ -24,6 +28,7 @@ class Curve:
 
     @classmethod
     def through(cls, points: Iterable[tuple[float, float]], steps: bool = False) -> Self:
+        """Return the curve through (time, value) pairs in any order."""
         times, values = zip(*sorted(points), strict=True)
         return cls(times, values, steps)
 
@@ -35,8 +40,8 @@ class Curve:
     def _arrays(self) -> tuple[Array, Array]:
         return np.array(self.times), np.array(self.values)
 
-    def neighbours(self, times: Array) -> tuple[Indexes, Indexes, Array]:
-        """The two points that make up the value at each time, and the second one's weight."""
+    def _neighbours(self, times: Array) -> tuple[Indexes, Indexes, Array]:
+        """Return the two points that give the value at each time, and the second one's weight."""
         knots = self._arrays[0]
         after = np.searchsorted(knots, times + SAME_TIME * self.steps, side="right")
         left, right = np.maximum(after - 1, 0), np.minimum(after, len(knots) - 1)
@@ -44,48 +49,48 @@ class Curve:
         return left, right, (times - knots[left]) / span
 
     def at(self, times: Array) -> Array:
-        left, right, weight = self.neighbours(times)
+        left, right, weight = self._neighbours(times)
         values = self._arrays[1]
         return np.asarray(values[left] + weight * (values[right] - values[left]))
 
     def slopes(self, times: Array) -> Array:
-        """[points, times]: the derivative of the value at each time in each point."""
-        left, right, weight = self.neighbours(times)
+        """Return [points, times], the derivative of the curve at each time in each of `values`."""
+        left, right, weight = self._neighbours(times)
         found = np.zeros((len(self.times), len(times)))
         found[left, np.arange(len(times))] = 1 - weight
         found[right, np.arange(len(times))] += weight
         return found
 
-    def pieces(self, edges: Array) -> tuple[Array, Indexes]:
-        """`edges` with the curve's own times put in, and where each of its intervals now starts."""
+    def _pieces(self, edges: Array) -> tuple[Array, Indexes]:
+        """Return `edges` merged with the curve's times, and the index there of each left edge."""
         first, last = np.searchsorted(times := self._arrays[0], edges[[0, -1]])
         knots = np.union1d(edges, times[first:last])
         return knots, np.searchsorted(knots, edges[:-1])
 
     def integrals(self, edges: Array) -> Array:
-        """Over each interval between rising `edges`."""
-        knots, starts = self.pieces(edges)
+        """Return the curve's exact integral over each interval between rising `edges`."""
+        knots, starts = self._pieces(edges)
         return np.add.reduceat(np.diff(knots) * self.at((knots[1:] + knots[:-1]) / 2), starts)
 
     def absolute_integral(self, end: float) -> float:
-        """∫|value| from 0 to `end`, of a stepped curve."""
+        """Return ∫|value| dt from 0 to `end`, for a stepped curve."""
         times, values = self._arrays
         edges = np.concatenate([[0.0], times[1:].clip(0.0, end), [end]])
         return float(np.diff(edges) @ np.abs(values))
 
     def extremes(self, edges: Array) -> tuple[Array, Array]:
-        """The least and the greatest value of a stepped curve on each such interval."""
-        knots, starts = self.pieces(edges)
+        """Return a stepped curve's least and greatest value on each interval between `edges`."""
+        knots, starts = self._pieces(edges)
         values = self.at((knots[1:] + knots[:-1]) / 2)
         return np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
 
     def shifted(self, amount: float = 0.0, years: float = 0.0) -> "Curve":
-        """The curve raised by `amount`, as it is seen `years` later."""
+        """Return the curve raised by `amount`, as it is seen `years` later."""
         times = tuple(time - years for time in self.times)
         return Curve(times, tuple(value + amount for value in self.values), self.steps)
 
     def with_root_shifted(self, amount: float) -> "Curve":
-        """(√value + amount)², for a curve of variances."""
+        """Return (√value + amount)², which shifts the volatility of a curve of variances."""
         if not amount:
             return self
         times = np.array(self.times)
@@ -97,7 +102,10 @@ class Curve:
 
 
 def forward_rates(zero_rates: Curve) -> Curve:
-    """The stepped forward rates whose discount factors are log-linear between the zero rates'."""
+    """Return the stepped forward rates that interpolate the discount factors log-linearly.
+
+    Between the zero rates z_i at t_i, the rate is (z_(i+1)·t_(i+1) − z_i·t_i)/(t_(i+1) − t_i).
+    """
     times, zeros = np.array(zero_rates.times), np.array(zero_rates.values)
     if not (later := times > SAME_TIME).any():
         return Curve.flat(float(zeros[-1]))

@@ -28,10 +28,11 @@ _FLAT = Pattern(week=[1.0] * 7)
 
 
 class QuotedCurve:
-    """`means` has each quote's M, which is NaN if it has no day of its own that is still to come.
+    """E[S_t] from forward quotes, which a pattern shapes by adding if `additive`, else by scaling.
 
-    `implied` has the mean that the curve gives each period. That is the quote, unless shorter
-    quotes cover the period wholly.
+    means: [quotes], each quote's M; NaN if it has no day of its own that is still to come.
+    implied: [quotes], the mean that the curve gives each period. That is the quote, unless shorter
+        quotes cover the period wholly.
     """
 
     def __init__(
@@ -44,10 +45,11 @@ class QuotedCurve:
         if not any(self._today.isoformat() in (each.first, each.to) for each in quotes):
             sizes[0] = sums[0] = 0.0
 
-        # From the shortest period on, each takes the days that are still free.
+        # From the shortest period on, each becomes the owner of the days that are still free.
+        # `_slopes` holds each owner's ∂M/∂quote, by quote, and `_pattern_means` its p̄.
         self._owner = np.full(len(sizes), -1)
         self._slopes, values = dict[int, dict[int, float]](), [each.value for each in quotes]
-        self._norms, self.means, self.implied = np.full((3, len(quotes)), np.nan)
+        self._pattern_means, self.means, self.implied = np.full((3, len(quotes)), np.nan)
         own_sizes = dict[int, float]()
         for index in sorted(range(len(quotes)), key=lambda at: _length(quotes[at])):
             days = slice(*spans[index])
@@ -59,7 +61,7 @@ class QuotedCurve:
             if own:
                 slopes = {index: whole / own} | {at: -n / own for at, n in inner.items() if n > 0.5}
                 self._owner[days][free], self._slopes[index], own_sizes[index] = index, slopes, own
-                self._norms[index] = sums[days][free].sum() / own
+                self._pattern_means[index] = sums[days][free].sum() / own
                 self.means[index] = sum(values[at] * slope for at, slope in slopes.items())
                 self.implied[index] = values[index]
             elif whole:
@@ -69,22 +71,23 @@ class QuotedCurve:
     @staticmethod
     @remembered
     def of(model: RoughElectricity, calendar: Calendar) -> "QuotedCurve":
-        """That of a model with `forwards`, built once for a request's checks and scenarios."""
+        """Return the curve of a model with `forwards`, built once for its checks and scenarios."""
         pattern = model.pattern and model.pattern.model_dump_json()
         quotes = tuple(model.forwards or ())
         return _cached(quotes, pattern, not model.positive, repr(calendar), calendar)
 
     def covers(self, times: Array) -> Mask:
-        return np.isin(self._clocks(times)[0], self._quoted)
+        """Return whether each time falls on a quoted day."""
+        return np.isin(self._days_and_pattern(times)[0], self._quoted)
 
     def at(self, times: Array, shift: float = 0.0) -> Array:
-        """E[S_t], with every quote raised by `shift`. Between periods, the next one's holds."""
+        """Return E[S_t] with every quote raised by `shift`. A gap takes the next period's mean."""
         owners, shapes = self._shapes(times)
         means = self.means[owners] + shift
         return np.asarray(means + shapes if self._additive else means * shapes)
 
     def slopes(self, times: Array) -> Array:
-        """[quotes, times]: the derivative of E[S_t] in each quote."""
+        """Return [quotes, times], the derivative of E[S_t] in each quote."""
         owners, shapes = self._shapes(times)
         found = np.zeros((len(self.means), len(times)))
         for owner in np.unique(owners).tolist():
@@ -95,19 +98,20 @@ class QuotedCurve:
     def _day(self, text: str) -> int:
         return (date.fromisoformat(text) - self._today).days
 
-    def _clocks(self, times: Array) -> tuple[Indexes, Array]:
-        """The day of each time, counted from today, and the pattern there."""
+    def _days_and_pattern(self, times: Array) -> tuple[Indexes, Array]:
+        """Return the day of each time, counted from today, and the pattern p at that time."""
         clocks = [self._calendar.clock_at(time) for time in times.tolist()]
         days = np.array([(each.date() - self._today).days for each in clocks], np.intp)
-        return days, np.array([self._value(each) for each in clocks])
+        return days, np.array([self._pattern_at(each) for each in clocks])
 
     def _shapes(self, times: Array) -> tuple[Indexes, Array]:
-        days, values = self._clocks(times)
+        """Return the quote that owns each time, and p(t)/p̄ there, or if additive p(t) − p̄."""
+        days, values = self._days_and_pattern(times)
         nearest = np.searchsorted(self._quoted, days).clip(max=len(self._quoted) - 1)
-        norms = self._norms[owners := self._owner[self._quoted[nearest]]]
+        norms = self._pattern_means[owners := self._owner[self._quoted[nearest]]]
         return owners, values - norms if self._additive else values / norms
 
-    def _value(self, clock: datetime) -> float:
+    def _pattern_at(self, clock: datetime) -> float:
         week, months = self._pattern.week, self._pattern.months
         value = week[24 * clock.weekday() + clock.hour if self._pattern.hourly else clock.weekday()]
         if months is None:
@@ -117,7 +121,10 @@ class QuotedCurve:
         )
 
     def _daily_sums(self, count: int) -> tuple[Array, Array]:
-        """For so many days from today: their number of steps, and the pattern's sum over them."""
+        """Return each day's number of steps and the pattern's sum over them, for `count` days.
+
+        The days start today. A step is an hour if the pattern is hourly, and otherwise the day.
+        """
         days = [self._today + timedelta(each) for each in range(count + 1)]
         starts, known, found = map(self._calendar.midnight, days), dict[object, float](), []
         for day, (start, end) in zip(days, pairwise(starts), strict=False):
@@ -125,7 +132,7 @@ class QuotedCurve:
             # Where the clock changes, a day has 23 or 25 hours.
             if (key := (day.weekday(), day.month) if steps in (1, 24) else day) not in known:
                 middles = start + (end - start) * (np.arange(steps) + 0.5) / steps
-                known[key] = float(self._clocks(middles)[1].sum())
+                known[key] = float(self._days_and_pattern(middles)[1].sum())
             found.append((steps, known[key]))
         sizes, sums = np.array(found).T
         return sizes, sums
@@ -135,7 +142,10 @@ class QuotedCurve:
 def _cached(
     quotes: tuple[Forward, ...], pattern: str | None, additive: bool, _: str, calendar: Calendar
 ) -> QuotedCurve:
-    """Calendars of one instant are equal on any clock, so the calendar's text is in the key."""
+    """Build a curve, cached on its arguments, of which the unnamed one is the calendar's repr.
+
+    Calendars of one instant compare equal in any time zone, and only that text tells them apart.
+    """
     shape = Pattern.model_validate_json(pattern) if pattern else None
     return QuotedCurve(quotes, shape, additive, calendar)
 

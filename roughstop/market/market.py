@@ -1,4 +1,4 @@
-"""The market in which an underlying trades, and the ways in which Greeks shift it."""
+"""The market in which an underlying trades, and the scenarios by which Greeks shift it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,7 @@ Points = Sequence[PricePoint | VariancePoint | RatePoint]
 
 
 class Cash(NamedTuple):
-    """A dividend, which leaves the spot just after `time`."""
+    """A cash dividend, which leaves the spot just after `time`."""
 
     time: float
     amount: float
@@ -25,17 +25,23 @@ class Cash(NamedTuple):
 
 @dataclass(frozen=True)
 class Shift:
-    """A scenario. A model keeps its units in it, so that a fit made without it still applies."""
+    """A scenario, as additive shifts of the market.
 
-    spot: float = 0.0  # in money; a forward curve moves in its place
+    A model keeps its units in a scenario, so that a fit made without the shift still applies.
+    """
+
+    spot: float = 0.0  # in money; where there is a forward curve, the curve moves instead
     volatility: float = 0.0
     rate: float = 0.0
-    years: float = 0.0  # that have passed, with forward rates and variances fixed by the calendar
+    years: float = 0.0  # the time that passes, while forward rates and variances keep their dates
 
 
 @dataclass(frozen=True)
 class Market:
-    """`rate` and `dividend_yield` are forward rates. Only a traded share has the latter."""
+    """The rates and dividends of an underlying, and the scenario `shift` that models apply.
+
+    `rate` and `dividend_yield` are instantaneous forward rates. Only a traded share has the latter.
+    """
 
     rate: Curve
     dividend_yield: Curve | None = None
@@ -44,13 +50,14 @@ class Market:
     shift: Shift = field(default_factory=Shift)
 
     def discount(self, times: Array) -> Array:
-        """To each of some rising times, of which the first is 0."""
+        """Return the discount factors exp(−∫rate dt) to rising `times`, of which the first is 0."""
         return np.asarray(np.exp(-np.append(0.0, np.cumsum(self.rate.integrals(times)))))
 
     def drops(self, grid: Grid) -> dict[int, float]:
-        """The cash that leaves the spot just after each point before maturity.
+        """Return the cash that leaves the spot just after each point before maturity, by point.
 
-        A grid has a point at each dividend, unless a policy of the first release brought it along.
+        A grid has a point at each dividend, unless it was stored with a policy of the first
+        release. A dividend then counts at the last point before it.
         """
         found: dict[int, float] = {}
         for time, amount in sorted(self.dividends):
@@ -59,11 +66,11 @@ class Market:
         return found
 
     def curve(self, given: float | Points, shape: str) -> Curve:
-        """A model's own curve, in years from now."""
+        """Return a curve among a model's parameters, in years from the scenario's today."""
         return read_curve(given, self.calendar, shape == "steps").shifted(years=self.shift.years)
 
     def shifted(self, shift: Shift) -> "Market":
-        """The market in a scenario. Dividends that it passes are taken out of the spot."""
+        """Return the market in a scenario. Dividends paid as time passes come out of the spot."""
         years = shift.years
         paid = sum(cash.amount for cash in self.dividends if cash.time < years - SAME_TIME)
         return Market(
@@ -81,7 +88,7 @@ class Market:
 def cash_before(
     maturity: float, dividends: Sequence[Dividend], calendar: Calendar
 ) -> tuple[Cash, ...]:
-    """Those of a request's dividends that an option of this maturity sees, in order."""
+    """Return those of a request's dividends that fall before `maturity`, in order of time."""
     found = []
     for each in dividends:
         time = calendar.ex_time(each.time, maturity) if isinstance(each.time, str) else each.time
@@ -91,7 +98,7 @@ def cash_before(
 
 
 def read_curve(given: float | Points, calendar: Calendar, steps: bool = False) -> Curve:
-    """A number or a list of points, as a request gives them."""
+    """Return the curve of a number or of a list of points, as a request gives them."""
     if isinstance(given, int | float):
         return Curve.flat(given)
     return Curve.through(((calendar.years(point.time), point.value) for point in given), steps)

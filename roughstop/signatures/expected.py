@@ -9,13 +9,13 @@ from roughstop.signatures import torch_kernel
 from roughstop.signatures.prefix import suits_pysiglib
 from roughstop.signatures.sizes import signature_size
 
-_BLOCK_NUMBERS = 1 << 20
+_BLOCK_NUMBERS = 1 << 20  # signature coordinates held at once
 
 
 def expected_signature(path: Tensor, level: int) -> Tensor:
-    """The mean signature of whole paths: [points, channels, paths] → [words], in float64.
+    """Return the mean signature [words] of whole paths [points, channels, paths], in float64.
 
-    For (t, B_t) with B a Brownian motion it tends to Fawcett's exp⊗(T·(e_0 + e_1⊗e_1/2)).
+    For (t, B_t) with B a Brownian motion it tends to exp⊗(T·(e_0 + e_1⊗e_1/2)) (Fawcett, 2003).
     """
     points, channels, paths = path.shape
     if points < 2 or paths < 1 or level < 1:
@@ -38,5 +38,8 @@ def expected_signature(path: Tensor, level: int) -> Tensor:
 
 
 def dilation(factors: Tensor, level: int) -> Tensor:
-    """What multiplies each word's coordinate when the channels are multiplied by `factors`."""
+    """Return [words], the factor on each coordinate when the channels are multiplied by `factors`.
+
+    For the word i_1…i_k it is factors[i_1]·…·factors[i_k].
+    """
     return torch.cat(list(accumulate([factors] * level, torch.kron)))

@@ -1,7 +1,7 @@
-"""A fading memory: the first level of signatures that forget, ∫e^(−(t − s)/τ) dX_s.
+"""A path's fading memory ∫e^(−(t − s)/τ) dX_s, on several time scales τ.
 
-A truncated signature weighs all of the past alike, while a rough path is foretold by its recent
-past on every scale.
+It is the first level of a signature that forgets. A truncated signature weighs all of the past
+alike, while a rough path is predicted by its recent past on every scale.
 """
 
 import numpy as np
@@ -13,28 +13,35 @@ from roughstop.signatures.sizes import MEMORY_SCALES
 
 
 def time_scales(times: Array) -> Array:
-    """The values of τ, from half of a typical step to a third of the whole."""
+    """Return the τ [scales], in geometric steps from half a median step to a third of the span."""
     step = float(np.median(np.diff(times)))
     return np.geomspace(step / 2, max((times[-1] - times[0]) / 3, 2 * step), MEMORY_SCALES)
 
 
 def fading_memory(path: Tensor, times: Array) -> Tensor:
-    """Of a piecewise linear [points, channels, paths], as [points, scales, channels, paths]."""
+    """Return the memory [points, scales, channels, paths] of a path [points, channels, paths].
+
+    The path is linear between its `times`. Over a step of length Δ, with u = Δ/τ, the memory M
+    becomes e^(−u)·M + (1 − e^(−u))/u·ΔX.
+    """
     lengths = np.diff(times)[:, None] / time_scales(times)
-    kept, taken = (
+    decays, gains = (
         path.new_tensor(each[:, :, None, None])
         for each in (np.exp(-lengths), -np.expm1(-lengths) / lengths)
     )
     memory = path.new_zeros(len(path), MEMORY_SCALES, *path.shape[1:])
-    torch.mul(path.diff(dim=0)[:, None], taken, out=memory[1:])
+    torch.mul(path.diff(dim=0)[:, None], gains, out=memory[1:])
     rows = memory.unbind()
-    for before, row, share in zip(rows, rows[1:], kept, strict=False):
-        row.addcmul_(before, share)
+    for before, row, decay in zip(rows, rows[1:], decays, strict=False):
+        row.addcmul_(before, decay)
     return memory
 
 
 def above_mean(path: Tensor, times: Array) -> Tensor:
-    """The path less its mean so far, ∫(s/t) dX_s: the memory whose scale is all of the past."""
+    """Return a path [points, channels, paths] less its running mean over time, in the same shape.
+
+    X_t − ∫X ds/t = ∫(s/t) dX_s, so this is the memory whose scale is all of the past.
+    """
     since = times - times[0]
     middles, ends = (
         path.new_tensor(each[:, None, None]) for each in ((since[1:] + since[:-1]) / 2, since[1:])

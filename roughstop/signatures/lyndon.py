@@ -27,18 +27,18 @@ class Projection:
 
 
 def lyndon_words(channels: int, level: int) -> list[_Word]:
-    """One for each coordinate of a log-signature, in their order."""
+    """Return the Lyndon words of up to `level` letters, in the order of a log-signature."""
     words = (product(range(channels), repeat=length) for length in range(1, level + 1))
     return list(filter(_is_lyndon, chain.from_iterable(words)))
 
 
 @cache
 def projections(channels: int, length: int) -> tuple[Projection, ...]:
-    """The map to bracket coordinates for words of one length.
+    """Return the map from a Lie element's words of one `length` to its bracket coordinates.
 
     A Lyndon word's bracket expands to that word plus later anagrams of it. So a Lie element is
     fixed by its coefficients on the Lyndon words, through one triangular system for each set of
-    anagrams, and the system's inverse has integer entries.
+    anagrams, and the system's inverse has integer entries. Systems of one size form a `Projection`.
     """
     words = enumerate(product(range(channels), repeat=length))
     lyndon = [(source, word) for source, word in words if _is_lyndon(word)]
@@ -69,7 +69,10 @@ def _is_lyndon(word: _Word) -> bool:
 
 
 def _expand(word: _Word) -> Counter[_Word]:
-    """A Lyndon word's bracket [u, v] = uv − vu in words, v being its least proper suffix."""
+    """Return the coefficient of each word in a Lyndon word's bracket [u, v] = u⊗v − v⊗u.
+
+    Here v is the word's least proper suffix, u is the rest, and both are bracketed in turn.
+    """
     if len(word) == 1:
         return Counter({word: 1})
     cut = min(range(1, len(word)), key=lambda start: word[start:])

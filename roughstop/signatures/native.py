@@ -56,7 +56,11 @@ _TABLES = _Tables()
 
 
 def log_signatures(path: Tensor, level: int, stride: int) -> Tensor:
-    """[steps + 1, channels, paths] → [steps/stride + 1, brackets, paths]; stride divides steps."""
+    """Return the log-signatures [steps/stride + 1, brackets, paths] of a path's prefixes.
+
+    `path` is [steps + 1, channels, paths], and `stride` divides its steps. Each step is joined on
+    by the Baker-Campbell-Hausdorff formula.
+    """
     points, channels, paths = path.shape
     size = log_signature_size(channels, level)
     values = path.numpy()
@@ -75,6 +79,6 @@ def log_signatures(path: Tensor, level: int, stride: int) -> Tensor:
 
 
 def signatures(path: Tensor, level: int) -> Tensor:
-    """[points, channels, paths] → [words, paths], for the whole paths only."""
+    """Return the signatures [words, paths] of whole paths [points, channels, paths]."""
     streams = path.permute(2, 0, 1).numpy().copy()
     return torch.from_numpy(pysiglib.sig(streams, level, scalar_term=False, n_jobs=1)).T

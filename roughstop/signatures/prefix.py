@@ -13,9 +13,9 @@ from torch import Tensor
 from roughstop.signatures import torch_kernel
 
 _HAS_PYSIGLIB = find_spec("pysiglib") is not None
-# pysiglib is called once per step, which pays off only when a step has this many words in all.
+# pysiglib is called once per step, which pays off only from this many top-level words × paths.
 _NATIVE_FROM = 4096
-# The time it takes to prepare its tables grows with the square of the words per path.
+# The most top-level words for pysiglib, whose tables take a time in their square to prepare.
 _NATIVE_WORDS = 1 << 13
 
 

@@ -1,6 +1,6 @@
-"""How many coordinates a truncated (log-)signature has."""
+"""How many inputs a policy reads: the coordinates of a (log-)signature, and those beside them."""
 
-MEMORY_SCALES = 6  # of a fading memory, for each channel
+MEMORY_SCALES = 6  # the time scales of each channel's fading memory
 
 
 def signature_size(channels: int, level: int) -> int:
@@ -9,19 +9,19 @@ def signature_size(channels: int, level: int) -> int:
 
 
 def memory_size(channels: int) -> int:
-    """Of a fading memory with the running mean. `channels` counts time, which needs none."""
+    """The size of a fading memory: the scales and the running mean of each channel but time."""
     return (MEMORY_SCALES + 1) * (channels - 1)
 
 
 def present_size(channels: int) -> int:
-    """Three clocks, and the other channels' values."""
+    """The inputs that describe the present: three functions of time, and each channel but time."""
     return channels + 2
 
 
 def log_signature_size(channels: int, level: int) -> int:
-    """The number of Lyndon words of 1 to `level` letters, which the paper calls η.
+    """The number of Lyndon words of 1 to `level` letters (η in "Optimal stopping with signatures").
 
-    The count L_n of length n follows from Witt's identity d^n = Σ_{k | n} k·L_k.
+    The count L_n of length n follows from Witt's identity d^n = Σ_{k | n} k·L_k, for d channels.
     """
     counts: dict[int, int] = {}
     for length in range(1, level + 1):

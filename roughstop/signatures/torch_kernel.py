@@ -19,7 +19,10 @@ _ACCELERATOR_BLOCK = 1 << 25
 
 
 def signatures(increments: Tensor, level: int, stride: int) -> Tensor:
-    """[steps, channels, paths] → [steps/stride + 1, words, paths]; stride divides steps."""
+    """Return the signatures [steps/stride + 1, words, paths] of a path's prefixes.
+
+    `increments` is [steps, channels, paths], and `stride` divides its steps.
+    """
     steps, channels, paths = increments.shape
     result = increments.new_empty(steps // stride + 1, signature_size(channels, level), paths)
     result[0] = 0
@@ -29,9 +32,10 @@ def signatures(increments: Tensor, level: int, stride: int) -> Tensor:
 
 
 def log_signatures(increments: Tensor, level: int, stride: int) -> Tensor:
-    """[steps, channels, paths] → [steps/stride + 1, brackets, paths]; stride divides steps.
+    """Return the log-signatures [steps/stride + 1, brackets, paths] of a path's prefixes.
 
-    It works in float64: the logarithm's terms cancel, which at level 8 can leave float32 no digit.
+    `increments` is [steps, channels, paths], and `stride` divides its steps. The work is done in
+    float64: the logarithm's terms cancel, which at level 8 can leave float32 no digit.
     """
     steps, channels, paths = increments.shape
     result = increments.new_empty(steps // stride + 1, log_signature_size(channels, level), paths)
@@ -83,7 +87,7 @@ def _prefixes(increments: Tensor, level: int, stride: int) -> Iterator[tuple[sli
 
 
 def _running_sum(initial: Tensor, gains: Tensor) -> Tensor:
-    """`initial`, and then `initial` plus each partial sum of `gains` along the first axis."""
+    """Return [steps + 1, …]: `initial`, then `initial` plus each partial sum of `gains`."""
     if gains.device.type != "cpu" or initial.numel() < 512:
         return torch.cat([initial[None], gains]).cumsum(0)
     # On the CPU, cumsum along an outer axis is not vectorised: whole rows are much faster.
@@ -96,11 +100,12 @@ def _running_sum(initial: Tensor, gains: Tensor) -> Tensor:
 
 
 def _outer(left: Tensor, right: Tensor) -> Tensor:
+    """Return the tensor product [rows, m·n, paths] of [rows, m, paths] and [rows, n, paths]."""
     return (left[:, :, None] * right[:, None]).flatten(1, 2)
 
 
 def _logarithm(series: list[Tensor]) -> list[Tensor]:
-    """log(1 + S) = S ⊗ (1 − S ⊗ (1/2 − S ⊗ (1/3 − …))), truncated at the level of S."""
+    """Return log(1 + S) = S ⊗ (1 − S ⊗ (1/2 − S ⊗ (1/3 − …))), truncated at the level of S."""
     level = len(series)
     tail: list[Tensor] = []
     for depth in range(level, 0, -1):

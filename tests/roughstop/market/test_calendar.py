@@ -1,4 +1,4 @@
-"""Dates in years, and when a dividend leaves the spot."""
+"""The calendar's conversion of dates to years, and the time at which a dividend leaves the spot."""
 
 import pytest
 

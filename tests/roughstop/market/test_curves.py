@@ -10,9 +10,9 @@ from roughstop.market.market import Market
 
 @pytest.mark.parametrize("seed", range(5))
 def test_discount_factors_are_quantlibs_log_linear_ones(seed):
-    chance, today = np.random.default_rng(seed), ql.Date(4, 1, 2027)
-    days = np.unique(chance.integers(1, 700, 1 + seed))
-    zeros = chance.uniform(-0.02, 0.08, len(days))
+    rng, today = np.random.default_rng(seed), ql.Date(4, 1, 2027)
+    days = np.unique(rng.integers(1, 700, 1 + seed))
+    zeros = rng.uniform(-0.02, 0.08, len(days))
     dates = [today + int(day) for day in (0, *days)]
     peer = ql.DiscountCurve(dates, [1, *np.exp(-zeros * days / 365)], ql.Actual365Fixed())
     market = Market(forward_rates(Curve.through(zip(days / 365, zeros, strict=True))))
@@ -29,8 +29,8 @@ def test_a_step_holds_from_its_time_until_the_next():
 @pytest.mark.parametrize("steps", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_integrals_and_shifts(seed, steps):
-    chance = np.random.default_rng(seed)
-    curve = Curve.through(chance.uniform(0.01, 1, (6, 2)).tolist(), steps)
+    rng = np.random.default_rng(seed)
+    curve = Curve.through(rng.uniform(0.01, 1, (6, 2)).tolist(), steps)
     edges = np.linspace(0, 1.2, 8)
     middles = (np.arange(70_000) + 0.5) * 1.2 / 70_000
     by_quadrature = curve.at(middles).reshape(7, -1).mean(1) * np.diff(edges)

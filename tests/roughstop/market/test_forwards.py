@@ -28,7 +28,7 @@ def days(first, last):
 
 
 def strip(exercise, model, **more):
-    """One unit must be taken on each date, at a strike of 4."""
+    """Return a request for a swing that must nominate one unit on each date, at a strike of 4."""
     contract = {"payoff": "call", "strikes": [4], "swing": {"per_date": [1, 1]}}
     dates = {"valuation_date": "2026-12-28", "exercise": exercise, "maturity": exercise[-1]}
     return {"model": MODEL | model, "accuracy": "fast", **contract, **dates, **more}
@@ -42,7 +42,7 @@ def codes(result):
 @pytest.mark.parametrize("week", [WEEK, HOURS], ids=["daily", "hourly"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_mean_over_each_period_is_its_quote(seed, week, additive):
-    """Also where the clocks change, and a day has 23 or 25 hours."""
+    """The periods include days on which the clocks change, with 23 or 25 hours."""
     rng, calendar = np.random.default_rng(seed), Calendar.of("2026-12-28", "Europe/Berlin")
     spans = [("01-01", "12-31"), ("01-01", "03-31"), ("03-01", "03-31"), ("03-27", "03-28")]
     spans += [("10-01", "10-31"), ("06-05", "06-05")]
@@ -165,7 +165,7 @@ def test_a_stored_policy_decides_on_its_quotes(client):
 
 
 def test_new_quotes_need_no_new_fit():
-    """They give what a fit with those quotes as its patterned curve gives."""
+    """Quotes added to a calibrated market price like a calibration with them as its curve."""
     history = pd.read_csv(ROOT / "examples" / "power" / "history.csv").tail(300)
     held = {"type": "rough_electricity", "spikes": {"intensity": 0}}
     market = roughstop.calibrate({"model": held, "history": history}).market

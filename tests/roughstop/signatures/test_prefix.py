@@ -1,4 +1,4 @@
-"""Both routes to prefix (log-)signatures, against iisignature."""
+"""Prefix (log-)signatures from the torch kernel and from pysiglib, against iisignature."""
 
 import os
 import subprocess
