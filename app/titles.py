@@ -10,16 +10,10 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from roughstop.schema.models import MODELS
+
 Fields = Mapping[str, Any]
 
-_MODELS = {
-    "fbm": "Fractional Brownian motion",
-    "rough_electricity": "Rough electricity",
-    "black_scholes": "Black-Scholes",
-    "rough_bergomi": "Rough Bergomi",
-    "rough_heston": "Rough Heston",
-    "paths": "Your own paths",
-}
 _IN_THE_HEADLINE = {"underlying", "payoff", "strikes", "maturity", "options", "quotes", "history"}
 _UNNAMED = {"type", "settings", "warnings"}
 _SELF_EXPLAINING = {"exercise", "policy", "accuracy"}
@@ -45,7 +39,7 @@ def title_of(request: Fields, text: bytes) -> str:
 
 def _headline(request: Fields) -> str:
     """The model and the contract, or the model and what it is fitted to."""
-    model = _MODELS.get(request["model"]["type"], request["model"]["type"])
+    model = MODELS[request["model"]["type"]].title
     names = (each.get("underlying") for each in (request, *(request.get("options") or ())))
     if underlying := next(filter(None, names), None):
         model += f" on {underlying.replace('·', '-')}"
