@@ -1,8 +1,11 @@
-"""The Docker files, as far as they can be checked without an engine."""
+"""The Docker files, as far as they can be checked without an engine.
+
+`scripts/check-image` builds the image, and checks its user and its behaviour from inside.
+"""
 
 import contextlib
 import os
-import re
+import runpy
 import subprocess
 import sys
 from importlib import metadata
@@ -23,7 +26,7 @@ SCRIPTS = Path(sys.executable).parent
 
 
 def compose_program():
-    """The one that scripts/test installs, or else that of compose-go."""
+    """The Docker Compose that scripts/test installs, or else the one in the package compose-go."""
     if (installed := SCRIPTS.parent / "programs/bin/docker-compose").exists():
         return installed
     # The package's console script exits with 0 whatever happens.
@@ -40,15 +43,24 @@ def services():
     return yaml.safe_load(done.stdout)["services"]
 
 
-def test_the_dockerfile_lints_and_drops_root():
+def test_the_dockerfile_passes_hadolint():
     done = subprocess.run([SCRIPTS / "hadolint", ROOT / "Dockerfile"], capture_output=True)
     assert done.returncode == 0, done.stdout
-    assert re.findall(r"^USER (.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE) == ["10001"]
+
+
+def instructions(keyword):
+    """The arguments of each of the Dockerfile's instructions of one kind."""
+    lines = (line.split() for line in (ROOT / "Dockerfile").read_text().splitlines())
+    return [words[1:] for words in lines if words[:1] == [keyword]]
+
+
+def test_the_dockerfile_drops_root_for_the_user_that_check_image_expects():
+    user = runpy.run_path(ROOT / "scripts" / "check-image")["USER"]
+    assert instructions("USER") == [[str(user)]] != [["0"]]
 
 
 def test_what_the_dockerfile_copies_exists_and_is_not_ignored():
-    lines = (ROOT / "Dockerfile").read_text().splitlines()
-    sources = {name for line in lines if line.startswith("COPY") for name in line.split()[1:-1]}
+    sources = {name for *names, _ in instructions("COPY") for name in names}
     let_in = {line[1:] for line in (ROOT / ".dockerignore").read_text().split() if line[0] == "!"}
     assert sources == let_in
     assert [name for name in sources if not (ROOT / name).exists()] == []

@@ -16,6 +16,10 @@ from tests.support.stack import ROOT
 
 SET_UP = "set -eu; root=$PWD; . scripts/environment.sh; once run pip_install torch"
 OTHER_VERSION = "import sys; sys.version_info = (3, 15, 0)"
+(_, OLDEST), *_, (_, NEWEST) = runpy.run_path(ROOT / "scripts" / "supported.py")["VERSIONS"]
+SUPPORTED = f"3.{OLDEST} to 3.{NEWEST}"
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="is about torch's wheels for Linux")
 
 
 def wheel(folder, name, version, requires=""):
@@ -38,7 +42,7 @@ def command(path, text):
 
 
 def disguised(path, code):
-    """An interpreter that runs `code` before any script."""
+    """Write a wrapper of this Python that runs `code` before any script, to fake a platform."""
     run = f"{code}; import runpy; runpy.run_path(sys.argv[1], run_name='__main__')"
     real = sys._base_executable
     return command(path, f'case $1 in -*) exec {real} "$@";; esac; exec {real} -c "{run}" "$@"')
@@ -83,7 +87,7 @@ def checkout(tmp_path):
     return Checkout(tmp_path)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere torch has one build")
+@on_linux
 def test_without_a_card_only_torch_comes_from_the_cpu_index(checkout):
     assert checkout.set_up().returncode == 0
     assert checkout.installed == {"torch-1.0+cpu", "helper-2.0"}
@@ -119,7 +123,7 @@ def test_an_environment_of_an_unsupported_python_is_replaced_and_no_index_is_no_
             "platform.system, platform.machine = lambda: 'Darwin', lambda: 'x86_64'",
             "Darwin on x86_64",
         ),
-        ("platform.libc_ver = lambda: ('', '')", "musl" if sys.platform == "linux" else ""),
+        pytest.param("platform.libc_ver = lambda: ('', '')", "musl", marks=on_linux),
     ],
 )
 def test_an_unsupported_python_is_refused_in_one_line(checkout, code, reason):
@@ -127,14 +131,12 @@ def test_an_unsupported_python_is_refused_in_one_line(checkout, code, reason):
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1
     assert reason in line
+    assert f"put Python {SUPPORTED} on PATH" in line
     assert not (checkout.root / ".venv").exists()
 
 
-def test_the_supported_versions_are_stated_alike():
-    (_, first), *_, (_, last) = runpy.run_path(ROOT / "scripts" / "supported.py")["VERSIONS"]
+def test_the_project_and_the_manual_state_the_supported_versions():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    assert project["requires-python"] == f">=3.{first}"
-    for name in ("README.md", "docs/clients.md", "scripts/environment.sh"):
-        assert set(re.findall(r"Python (3\S+ to 3\.\d+)", (ROOT / name).read_text())) == {
-            f"3.{first} to 3.{last}"
-        }
+    assert project["requires-python"] == f">=3.{OLDEST}"
+    for name in ("README.md", "docs/clients.md"):
+        assert set(re.findall(r"Python (3\S+ to 3\.\d+)", (ROOT / name).read_text())) == {SUPPORTED}

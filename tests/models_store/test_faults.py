@@ -27,7 +27,7 @@ DENIED = b"<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Err
 
 @pytest.fixture
 def endpoint(s3, monkeypatch):
-    """Points new stores at a port."""
+    """A function that points new stores at a loopback port, and returns a store's URL."""
 
     def point(port):
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
@@ -40,7 +40,7 @@ def endpoint(s3, monkeypatch):
 
 @pytest.fixture
 def gateway(s3):
-    """Stands before S3. Set `fault` to "away" or "no deletes"; `asked` lists the addresses."""
+    """A proxy for the mock S3. Set `fault` to "away" or "no deletes"; `asked` lists the URLs."""
     behind = httpx.Client(base_url=os.environ["AWS_ENDPOINT_URL"], trust_env=False)
 
     class Handler(BaseHTTPRequestHandler):
@@ -51,12 +51,8 @@ def gateway(s3):
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             if server.fault == "away":
                 self.close_connection = True
-            elif server.fault and self.command == "DELETE":
+            elif server.fault == "no deletes" and self.command == "DELETE":
                 self.answer(httpx.Response(403, content=DENIED))
-            elif server.fault and self.path.endswith("?delete"):  # S3 reports these with a 200
-                self.answer(
-                    httpx.Response(200, content=b"<DeleteResult>%b</DeleteResult>" % DENIED)
-                )
             else:
                 headers = dict(self.headers)
                 self.answer(behind.request(self.command, self.path, headers=headers, content=body))

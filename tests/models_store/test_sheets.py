@@ -42,7 +42,7 @@ def test_each_policy_is_whole_and_rows_are_kept_by_key(store):
     assert store.load_policy(*rows(95)) is store.load_policy(SHEET.id) is None
 
 
-def test_they_are_listed_in_order_among_the_others_and_a_fit_is_not(store):
+def test_a_sheets_policies_are_listed_in_order_among_the_others_and_a_fit_is_not(store):
     store.save_fit(FIT)
     store.save_sheet(SHEET, "plain", rows(90, 100, 110))
     for name in ("0" * 32, "b" * 32):

@@ -104,20 +104,24 @@ def test_no_truncation_and_no_flipped_bit_goes_unnoticed(tmp_path):
     store = ModelsStore(str(tmp_path)).of("me")
     store.save_policy(policy())
     store.save_row("a1", "key", {"price": 1.5})
-    for pattern, load in [
-        ("*.safetensors", lambda: store.load_policy("a1")),
-        ("*.json", lambda: store.load_row("a1", "key")),
+
+    def load_policy():
+        found = store.load_policy("a1")
+        return found and (found.meta, {name: v.tobytes() for name, v in found.tensors.items()})
+
+    for pattern, load, intact in [
+        ("*.safetensors", load_policy, (META, {"weights": policy().tensors["weights"].tobytes()})),
+        ("*.json", lambda: store.load_row("a1", "key"), {"price": 1.5}),
     ]:
         (file,) = tmp_path.rglob(pattern)
         data = file.read_bytes()
         for at in range(len(data)):
             for damaged in (data[:at], data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]):
                 file.write_bytes(damaged)
-                loaded = load()
                 # The last digit of a float can change and still spell the same float.
-                assert loaded is None or loaded.meta == META
+                assert load() in (None, intact)
         file.write_bytes(data)
-        assert load()
+        assert load() == intact
 
 
 def test_a_later_format_is_not_misread(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""Headless Chromium, as installed on the machine."""
+"""Start the machine's Chromium headless, and drive the web page in it."""
 
 import contextlib
 import os
@@ -64,7 +64,7 @@ def drawn(page, figure):
 
 
 def shown_job(page, client, part):
-    """The job that was just submitted, once this part of its result shows."""
+    """The job that was just submitted, once the element `part` of its result is visible."""
     expect(page.locator("#job")).to_be_focused()
     expect(page.locator(part)).to_be_visible()
     return client.job(page.url.partition("?job=")[2])

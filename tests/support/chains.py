@@ -13,12 +13,12 @@ RATE = 0.045
 
 
 def europeans(keep=None, **changes):
-    """Of ROUGH, with its kappa given."""
+    """A request to fit European quotes under ROUGH, with kappa held. `keep` filters quotes."""
     return _changed(_europeans(), keep, changes)
 
 
 def americans(keep=None, **changes):
-    """Of CLASSICAL, with its kappa and dividends given."""
+    """A request to fit American quotes under CLASSICAL, with its kappa and dividends held."""
     return _changed(_americans(), keep, changes)
 
 

@@ -1,4 +1,4 @@
-"""Requests and helpers that the tests of the three clients share."""
+"""Requests and helpers that the tests of the Python client, the command and the page share."""
 
 import contextlib
 import os
@@ -40,7 +40,7 @@ DATED = {
 # Trains for far longer than any test waits.
 ENDLESS = {**PUT, "strikes": [40], "policy": "deep", "settings": {"train_steps": 200_000}}
 
-# Is accepted, but its one step is too long to simulate.
+# The service accepts this request, but its one step is too long to simulate.
 FAILING = {
     **PUT,
     "model": {
@@ -70,7 +70,7 @@ COMMAND = [sys.executable, "-P", "-m", "app"]
 
 
 def sample_paths(count=512, steps=4):
-    """Paths of the model of PUT."""
+    """Black-Scholes paths with the parameters of PUT, of shape [count, steps + 1]."""
     shocks = np.random.default_rng(1).standard_normal((count, steps))
     returns = (0.06 - 0.02) / steps + 0.2 * shocks / np.sqrt(steps)
     return 36 * np.exp(np.pad(returns.cumsum(axis=1), [(0, 0), (1, 0)]))
@@ -82,7 +82,7 @@ def environment(**variables):
 
 
 def roughstop(*arguments, stdin="", **variables):
-    """Run the command to its end."""
+    """Run the `roughstop` command to its end, with these environment variables added."""
     return subprocess.run(
         [*COMMAND, *map(str, arguments)],
         input=stdin,
@@ -91,6 +91,13 @@ def roughstop(*arguments, stdin="", **variables):
         env=environment(**variables),
         timeout=3 * PATIENCE,
     )
+
+
+def imported(done):
+    """The modules that a command loaded, if it ran with PYTHONPROFILEIMPORTTIME=1."""
+    modules = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in modules, "the command has not listed its imports"
+    return modules
 
 
 @contextlib.contextmanager

@@ -59,7 +59,7 @@ def fetch(http, job_id):
 
 
 def finished(http, job_id):
-    """The job in its final state, sitting out an outage of Redis."""
+    """Wait for the job's final state and return it, even through an outage of Redis."""
 
     def final():
         response = http.get(f"/jobs/{job_id}", headers={"Prefer": "wait=5"})
@@ -91,7 +91,7 @@ def numbers(result):
 
 
 def expected_numbers(request):
-    """What the library gives in this process, on one thread as the tests' workers do."""
+    """The rows that the library gives in this process, on one thread like the tests' workers."""
     return _expected_numbers(json.dumps(request))
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -85,12 +84,12 @@ class Command:
                         found.append(child)
         return found
 
-    def stop(self, signal_number=signal.SIGTERM):
+    def stop(self):
         """Ask the command to end, and return its exit code. Nothing it started survives."""
         if self.process.poll() is not None:
             return self.process.returncode
         family = self.descendants()
-        self.process.send_signal(signal_number)
+        self.process.terminate()
         try:
             return self.process.wait(60)
         finally:

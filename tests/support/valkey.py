@@ -46,7 +46,10 @@ def valkey(*options):
 
 
 class Pair:
-    """`url` leads to the primary, as a DNS name would: open connections stay where they are."""
+    """A primary and its replica.
+
+    `url` leads to whichever is the primary, as a DNS name would: open connections do not follow it.
+    """
 
     def __init__(self, primary, replica):
         self.primary, self.replica = primary, replica

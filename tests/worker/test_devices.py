@@ -7,33 +7,30 @@ from tests.support.stack import ROOT, Stack, eventually, is_alive, refusal, runn
 
 # Each line of the file `faults` is raised from the middle of one job.
 FAULTY_JOBS = """
-import pathlib, torch
-from roughstop.engine.group import Group
-file, findings = pathlib.Path(__file__).with_name("faults"), Group.findings
+import pathlib, roughstop, torch
+file, price = pathlib.Path(__file__).with_name("faults"), roughstop.price
 
-def faulty(group, *arguments):
-    is_warm_up = group.problem.plan.request.seed == 0
-    if not is_warm_up and (faults := file.read_text().splitlines()):
+def fail(stage, fraction):
+    if faults := file.read_text().splitlines():
         file.write_text("\\n".join(faults[1:]))
         raise eval(faults[0])
-    return findings(group, *arguments)
 
-Group.findings = faulty
+roughstop.price = lambda request, **options: price(request, **options | {"progress": fail})
 """
+# A GPU that torch sees, but has no kernels for.
 OLD_CARD = """
-import os, torch
+import torch
 from roughstop import engine
 torch.cuda.is_available = lambda: True
 warm_up = engine.warm_up
 
 def faulty(device, canceled=None):
     if device != "cpu":
-        {fault}
+        raise RuntimeError("CUDA error: no kernel image is available for execution")
     warm_up(device, canceled)
 
 engine.warm_up = faulty
 """
-NO_KERNELS = "raise RuntimeError('CUDA error: no kernel image is available for execution')"
 
 
 def injected(folder, code):
@@ -81,16 +78,15 @@ def test_a_full_gpu_fails_the_job_and_keeps_the_process(faulty):
     assert is_alive(compute)
 
 
-@pytest.mark.parametrize("fault", [NO_KERNELS], ids=["no kernels"])
-def test_auto_falls_back_to_the_cpu(tmp_path, fault):
-    settings = injected(tmp_path, OLD_CARD.format(fault=fault))
+def test_auto_falls_back_to_the_cpu(tmp_path):
+    settings = injected(tmp_path, OLD_CARD)
     with running_stack(tmp_path, device="auto", **settings) as stack:
         assert price(stack.http, cheap())["device"] == "cpu"
         assert len(stack.events("the GPU does not work: using the CPU")) == 1
 
 
-def test_a_gpu_that_was_asked_for_does_not(tmp_path):
-    settings = injected(tmp_path, OLD_CARD.format(fault=NO_KERNELS))
+def test_a_faulty_gpu_that_was_asked_for_stops_the_service(tmp_path):
+    settings = injected(tmp_path, OLD_CARD)
     assert "no kernel image" in refusal(tmp_path, "serve", workers=1, device="cuda", **settings)
 
 

@@ -76,13 +76,13 @@ def test_a_key_that_sends_one_job_at_a_time_gets_no_more_than_its_turn(jobs):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_positions_foretell_the_order(jobs, seed):
-    chance, waiting = random.Random(seed), {}
+    rng, waiting = random.Random(seed), {}
     for step in range(80):
-        draw, owner = chance.random(), chance.choice("aaabbc")
+        draw, owner = rng.random(), rng.choice("aaabbc")
         if draw < 0.6 or not waiting:
             waiting[add(jobs, owner=owner)] = owner
         elif draw < 0.7:
-            job_id = chance.choice(list(waiting))
+            job_id = rng.choice(list(waiting))
             assert jobs.cancel(job_id, waiting.pop(job_id)).summary().queue_position is None
         elif draw < 0.8:
             jobs.settle(jobs.claim(str(step), 60), Outcome("returned"))

@@ -31,7 +31,7 @@ def test_a_chain_is_read(http, copies):
     assert [(each["reason"], each["count"]) for each in chain["skipped"]] == [("it has no bid", 1)]
 
 
-def test_a_chain_that_is_unclear_or_too_large_is_refused(http):
+def test_an_ambiguous_chain_a_misspelt_option_and_a_form_are_refused(http):
     data = b"expiry,strike,type,bid,ask\n03/04/2027,100,p,1,2\n"
     assert problem(http.post("/quotes", content=data), 422)["errors"][0]["pointer"] == "/day_first"
     assert (

@@ -69,14 +69,14 @@ def test_a_large_job_leaves_redis_and_comes_back_whole(service, http):
 @pytest.mark.parametrize(
     ("accepted", "sent"), [("br, gzip", "gzip"), ("identity", None), ("gzip;q=0", None)]
 )
-def test_its_result_is_sent_compressed_to_those_who_take_that(http, accepted, sent):
+def test_a_large_result_is_compressed_if_the_client_accepts_gzip(http, accepted, sent):
     job = finished(http, submit(http, BOOK))
     answer = http.get(f"/jobs/{job['id']}/result", headers={"Accept-Encoding": accepted})
     assert answer.headers.get("Content-Encoding") == sent
     assert answer.json() == job["result"]
 
 
-def test_its_spreadsheets_have_every_row(client):
+def test_the_spreadsheets_of_a_large_job_have_every_row(client):
     job = client.wait(client.submit(BOOK))
     values = [row.fair_value.value for row in job.result.prices]
     table = pd.read_csv(io.BytesIO(client.download(job, "csv")))

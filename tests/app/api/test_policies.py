@@ -116,7 +116,7 @@ def test_decisions_are_the_librarys_and_do_not_wait_for_training(service, http, 
 def test_a_bad_path_gets_a_422(http, body, pointer):
     policy_id = price(http, cheap(seed=1))["prices"][0]["policy_id"]
     errors = problem(http.post(f"/policies/{policy_id}/decision", json=body), 422)["errors"]
-    assert errors[0]["pointer"].startswith(pointer)
+    assert "/".join(errors[0]["pointer"].split("/")[:2]) == pointer  # the field, without an index
 
 
 def test_a_policy_tells_when_its_path_is_observed(http):

@@ -69,16 +69,23 @@ def test_a_title_has_the_terms_as_they_were_typed():
         ({"underlying": "A · B"}, "on A - B: put"),
         ({"maturity": 1.00004}, "1.00004 years"),
         ({"maturity": 88 / 365}, "88 days"),
-        ({"strikes": [40, 36, 38]}, "#"),
-        ({"settings": {"price_paths": 999}}, "#"),
     ],
 )
-def test_a_variant_has_another_title(change, words):
-    assert title(PUT | change) != title(PUT)
+def test_a_title_spells_out_what_a_variant_changes(change, words):
     assert words in title(PUT | change)
+    assert words not in title(PUT)
+
+
+@pytest.mark.parametrize("change", [{"strikes": [40, 36, 38]}, {"settings": {"price_paths": 999}}])
+def test_the_digest_tells_apart_variants_with_the_same_terms(change):
+    (terms, digest), (other_terms, other_digest) = (
+        title(r).split("#") for r in (PUT, PUT | change)
+    )
+    assert terms == other_terms
+    assert digest != other_digest
 
 
 @pytest.mark.parametrize("model", describe_models(), ids=lambda model: model["type"])
 def test_every_model_has_a_name_in_titles(model):
     filled = parse_request(model["example"], lambda _: PathShape(512, 50, 1)).to_json()
-    assert title_of(filled, b"")[0].isupper()
+    assert title_of(filled, b"").startswith(f"{model['title']}: ")

@@ -8,7 +8,7 @@ import pytest
 
 from references.chains import TODAY
 from tests.support.chains import ROUGH, as_csv, europeans
-from tests.support.clients import roughstop
+from tests.support.clients import imported, roughstop
 from tests.support.stack import ROOT
 
 FLAGS = ["--spot", "100", "--valuation-date", TODAY, "--exercise", "European"]
@@ -43,7 +43,7 @@ def test_a_fault_names_its_flag(chain, flags, words):
     done = roughstop("calibrate", chain, *FLAGS, *flags, PYTHONPROFILEIMPORTTIME="1")
     assert done.returncode == 2
     assert words in done.stderr
-    assert "| torch" not in done.stderr  # which takes seconds to load
+    assert "torch" not in imported(done)  # which takes seconds to load
 
 
 def test_the_formats(chain, service, tmp_path):

@@ -23,6 +23,7 @@ from tests.support.clients import (
     PUT,
     environment,
     held_port,
+    imported,
     roughstop,
     sample_paths,
 )
@@ -40,16 +41,11 @@ def assert_one_line(done, code, *words):
     assert all(word in line for word in words), line
 
 
-def imported(done):
-    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-
-
 @pytest.mark.parametrize("command", [[], ["serve"], ["worker"], ["price"]], ids=str)
 def test_help_loads_nothing_heavy(command):
     done = roughstop(*command, "--help", PYTHONPROFILEIMPORTTIME="1")
     assert done.returncode == 0
     assert done.stdout.startswith("Usage: roughstop")
-    assert "typer" in imported(done)
     assert not imported(done) & {"torch", "numpy", "scipy", "fastapi", "redis", "httpx"}
 
 

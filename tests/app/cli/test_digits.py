@@ -33,8 +33,8 @@ def test_a_premium_has_the_digits_of_its_price():
 
 
 @given(st.floats(1e-30, 1e15), st.just(0) | st.floats(1e-12, 1), st.sampled_from([-1, 1]))
-def test_rounding_is_small_beside_the_error_which_never_reads_as_zero(size, share, sign):
-    stderr = size * share
+def test_rounding_is_small_beside_the_error_which_never_reads_as_zero(size, fraction, sign):
+    stderr = size * fraction
     value_text, stderr_text = format_estimate(Estimate(value=sign * size, stderr=stderr))
     assert abs(float(value_text) - sign * size) <= max(stderr / 15, size * 1e-5)
     if stderr:

@@ -111,7 +111,8 @@ def test_a_service_without_workers_and_a_worker_that_joins_it(tmp_path):
             assert numbers(result) == expected_numbers(request)
             assert any("cannot write to the store" in w["detail"] for w in result["warnings"])
             assert all("the store does not work" in each.log for each in (s, worker))
-            assert problem(http.post("/paths", content="36,31\n36,38\n" * 200), 503)
+            upload = http.post("/paths", content="36,31\n36,38\n" * 200)
+            assert problem(upload, 503)["code"] == "store_unavailable"
 
             assert "limit of 5 s" in finished(http, second)["error"]["detail"]
             third = submit(http, endless())
@@ -127,7 +128,7 @@ def test_health_checks_may_use_head(http):
 
 @pytest.fixture
 def short_folder():
-    """With a space. pytest's own folders are so long that the socket would be put elsewhere."""
+    """A short path with a space. Under pytest's long paths the socket would go elsewhere."""
     with tempfile.TemporaryDirectory(" é", dir="/tmp") as folder:
         yield folder
 

@@ -67,9 +67,9 @@ def test_the_plots_hold_the_results_numbers(page, service, priced):
     row, samples = rows[1], priced.result.sample_paths
     page.locator("#strike-choice select").select_option("strike 38.5")
     assert drawn(page, "boundary-plot")[:2] == [row.exercise_times, row.exercise_boundary]
-    times, chances = drawn(page, "exercise-plot")
+    times, probabilities = drawn(page, "exercise-plot")
     assert [round(time, 9) for time in times] == [date / 10 for date in range(10)]
-    assert chances == row.exercise_probabilities[:-1]
+    assert probabilities == row.exercise_probabilities[:-1]
     held = f"{row.exercise_probabilities[-1]:.1%} held to maturity"
     expect(page.locator("#exercise-plot figcaption")).to_contain_text(held)
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -24,6 +25,8 @@ from tests.support.stack import PATIENCE, ROOT
 
 BOOK = "id,payoff,strike,maturity,quantity\n007,put,38,0.5,-2\n=1+1,call,40,0.5,3\n"
 CHAIN = (ROOT / "examples" / "chain.csv").read_text()
+
+needs_office = pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
 
 
 def choose(page, upload, name, text):
@@ -234,17 +237,27 @@ def test_hours_of_a_day_on_which_the_clocks_go_back(page, service, client):
     assert sent(page)["exercise"] == request["exercise"]
 
 
-def test_the_workbook_leads_with_the_id_and_has_each_position_s_value(book, client, tmp_path):
+def resaved(file):
+    """The workbook once LibreOffice has opened it and saved it again."""
+    profile = f"-env:UserInstallation={(file.parent / 'office').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "again", file]
+    subprocess.run(command, cwd=file.parent, check=True, capture_output=True, timeout=PATIENCE)
+    return file.parent / "again" / file.name
+
+
+@pytest.mark.parametrize(
+    "handled",
+    [Path, pytest.param(resaved, marks=needs_office)],
+    ids=["as downloaded", "saved again by a spreadsheet"],
+)
+def test_the_workbook_leads_with_the_id_and_has_each_position_s_value(
+    book, client, tmp_path, handled
+):
     book.locator("#book-text").fill(BOOK)
     press(book, "Price")
     result = shown_job(book, client, "#result").result
     name, file = downloaded(book, "Download workbook")
-    shutil.copy(file, file := tmp_path / name)
-    if office := shutil.which("soffice"):  # as a spreadsheet opens it, and saves it again
-        profile = f"-env:UserInstallation={(tmp_path / 'office').as_uri()}"
-        command = [office, profile, "--headless", "--convert-to", "xlsx", "--outdir", "again", name]
-        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=PATIENCE)
-        file = tmp_path / "again" / name
+    file = handled(shutil.copy(file, tmp_path / name))
     columns = {cells[0].value: cells[1:] for cells in openpyxl.load_workbook(file).active.columns}
     assert next(iter(columns)) == "id"
     assert [(cell.value, cell.data_type) for cell in columns["id"]] == [("007", "s"), ("=1+1", "s")]

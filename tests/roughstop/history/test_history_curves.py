@@ -5,9 +5,9 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from tests.roughstop.history.test_history import CALM, ROUGH, fitted
 
 from references.histories import WEEK, as_history, prices
+from tests.roughstop.history.test_history import CALM, ROUGH, fitted
 from tests.support.library import codes, row
 
 QUIET = ROUGH | {"sigma": 0.03}
