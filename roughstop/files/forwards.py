@@ -58,7 +58,7 @@ def read_forwards(
     above = titles.pop() if titles and len(titles[-1].cells) > 1 else Row(0, [])
     headings = [above.at(at) for at in range(min(max(len(row.cells) for row in rows), 256))]
     if any(_PEAK.search(cell) for row in titles for cell in row.cells):
-        report.doubt("a title speaks of peak hours, and the quotes were taken for all hours")
+        report.warn("a title speaks of peak hours, and the quotes were taken for all hours")
     _join_years(headings, rows)
     periods, prices = _columns(headings, rows, column, report)
     dates = (part for row in rows for at in periods for part in _RANGE.split(row.at(at)))
@@ -136,7 +136,7 @@ def _columns(
         report.notes.append("each quote is the mean of its bid and its ask")
         return periods, sides
     if _PEAK.search(headings[price := price_column(headings, numeric, name, report.notes)]):
-        report.doubt("the prices are for peak or off-peak hours, and were taken for all hours")
+        report.warn("the prices are for peak or off-peak hours, and were taken for all hours")
     return periods, [price]
 
 
@@ -170,9 +170,9 @@ def _quotes(
             faults.append(f"row {row.number}: {quoted(row.at(prices[0]))} is no price")
         else:
             if 0 in priced:
-                report.doubt("a price of 0 was taken as a quote, and not as a gap", row.number)
+                report.warn("a price of 0 was taken as a quote, and not as a gap", row.number)
             if re.match("(?i)sum|win", texts[0]):
-                report.doubt("summer was read as April to September, as in Europe", row.number)
+                report.warn("summer was read as April to September, as in Europe", row.number)
             yield row.number, known[0][0], known[-1][1], fmean(priced)
     if faults:
         raise InvalidRequest(FieldError("", each) for each in faults[:20])
@@ -185,13 +185,13 @@ def _by_period(
     days = [(row, first) for row, first, last, _ in quotes if first == last]
     ends = len(days) > 1 and all((day + timedelta(1)).day == 1 for _, day in days)
     if monthly := ends or (bool(days) and all(day.day == 1 for _, day in days)):
-        report.doubt(
+        report.warn(
             "a month's first or last day was read as that month", *(row for row, _ in days)
         )
     found: dict[tuple[date, date], tuple[int, float]] = {}
     for row, first, last, value in quotes:
         if first < last and (first.day == last.day or (last - first).days == 7):
-            report.doubt("a period may end before its last day, which was included", row)
+            report.warn("a period may end before its last day, which was included", row)
         period = (
             months_from(first.replace(day=1), 1) if monthly and first == last else (first, last)
         )

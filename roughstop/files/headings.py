@@ -47,7 +47,7 @@ _HEADINGS = {
     "sharescontract pointvalue contractvaluefactor",
     "exercise": "exercise exercisestyle exercisetype optionstyle style exercisedates ae",
     "id": "id optionid tradeid positionid dealid identifier reference ref name label",
-    "level": "levelofdetail datadiscriminator",
+    "detail": "levelofdetail datadiscriminator",
     "execution": "exectime executiontime ordertype transactiontype transcode feescomm ibcommission",
     "forward": "forward forwardprice fwd fwdprice impliedforward f",
     "spot": "spot spotprice stock stockprice indexprice underlyingprice underlyinglast "

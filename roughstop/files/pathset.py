@@ -23,7 +23,7 @@ _DIGITS = 12  # of a share, so that the unit of the times does not change a set'
 _LEAST_STEP = 1e-8  # as a share of all
 
 
-_refusal = partial(InvalidRequest.at, "")
+refusal = partial(InvalidRequest.at, "")
 
 
 def check_paths(array: ArrayLike) -> NDArray[np.float64]:
@@ -38,28 +38,28 @@ def check_paths(array: ArrayLike) -> NDArray[np.float64]:
     (16, 5, 1)
     """
     if np.ma.is_masked(array):
-        raise _refusal("the array has masked values; fill the gaps or leave those paths out")
+        raise refusal("the array has masked values; fill the gaps or leave those paths out")
     try:
         values = np.asarray(array)
     except (ValueError, TypeError, RuntimeError) as error:
-        raise _refusal(f"the paths must form one array, {_LAYOUT}: {error}") from error
+        raise refusal(f"the paths must form one array, {_LAYOUT}: {error}") from error
     check_layout(values.shape, values.dtype)
     values = values if values.ndim == 3 else values[:, :, None]
     paths, points, channels = values.shape
     if channels:
         check_orientation(values[:, :, 0])
     if points < 2:
-        raise _refusal(
+        raise refusal(
             f"a path needs at least 2 points, today's and a later one, but has {points}; "
             "give one row per path and one column per time"
         )
     if paths < MIN_PATHS:
-        raise _refusal(
+        raise refusal(
             f"at least {MIN_PATHS} paths are needed, but there are {paths}, of {points:,} points"
             + ("; if paths and points are swapped, see transpose" if points >= MIN_PATHS else "")
         )
     if not 1 <= channels <= MAX_CHANNELS:
-        raise _refusal(
+        raise refusal(
             f"there are {channels:,} channels; 1 to {MAX_CHANNELS} are allowed, on the last axis"
         )
     with np.errstate(over="ignore", invalid="ignore"):
@@ -67,7 +67,7 @@ def check_paths(array: ArrayLike) -> NDArray[np.float64]:
     if not in_range(values):
         usable = (values >= -MAX_MAGNITUDE) & (values <= MAX_MAGNITUDE)
         path, point, channel = np.unravel_index(usable.argmin(), values.shape)
-        raise _refusal(
+        raise refusal(
             f"path {path}, point {point}, channel {channel} (counting from 0) is "
             f"{values[path, point, channel]}; values must be finite and within ±{MAX_MAGNITUDE:g}"
         )
@@ -82,11 +82,11 @@ def in_range(values: NDArray[np.float64]) -> bool:
 def check_layout(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> None:
     """Refuse what can be told to be wrong before any value is read."""
     if dtype.kind not in "fiu":
-        raise _refusal(f"the paths must be real numbers, not of type {dtype.name}")
+        raise refusal(f"the paths must be real numbers, not of type {dtype.name}")
     if len(shape) not in (2, 3) or min(shape) < 0:
-        raise _refusal(f"the shape must be {_LAYOUT}, not {shape}")
+        raise refusal(f"the shape must be {_LAYOUT}, not {shape}")
     if np.prod([max(size, 1) for size in shape], dtype=object) > MAX_VALUES:
-        raise _refusal(f"the shape {shape} is above the limit of {MAX_VALUES:,} values")
+        raise refusal(f"the shape {shape} is above the limit of {MAX_VALUES:,} values")
 
 
 def check_orientation(values: NDArray[np.float64]) -> None:
@@ -134,9 +134,9 @@ class PathSet:
         return replace(
             self,
             values=values,
-            times=_uneven_shares(self.times, points),
+            times=_uneven_fractions(self.times, points),
             names=None if self.names is None else tuple(str(n)[:MAX_NAME] for n in self.names),
-            calendar=_uneven_shares(self.calendar, points),
+            calendar=_uneven_fractions(self.calendar, points),
         )
 
 
@@ -161,7 +161,7 @@ class TimedShape(PathShape):
         return cls(count, points - 1, channels).at(paths.times, paths.calendar)
 
 
-def _uneven_shares(times: Sequence[float] | None, points: int) -> tuple[float, ...] | None:
+def _uneven_fractions(times: Sequence[float] | None, points: int) -> tuple[float, ...] | None:
     if times is None:
         return None
     try:
@@ -173,10 +173,10 @@ def _uneven_shares(times: Sequence[float] | None, points: int) -> tuple[float, .
             "/times", f"has {given.size:,} entries, but each path has {points:,} points"
         )
     with np.errstate(all="ignore"):
-        shares = (given - given[0]) / abs(given[-1] - given[0])
-        if not (np.diff(shares) >= _LEAST_STEP).all():
+        fractions = (given - given[0]) / abs(given[-1] - given[0])
+        if not (np.diff(fractions) >= _LEAST_STEP).all():
             raise InvalidRequest.at(
                 "/times", f"must be finite, and each rise by {_LEAST_STEP:g} of their span or more"
             )
-    even = np.abs(shares * (points - 1) - np.arange(points)).max() < 1e-6
-    return None if even else tuple(shares.round(_DIGITS).tolist())
+    even = np.abs(fractions * (points - 1) - np.arange(points)).max() < 1e-6
+    return None if even else tuple(fractions.round(_DIGITS).tolist())

@@ -14,7 +14,7 @@ class Report:
 
     def __init__(self) -> None:
         self.notes, self._left_out = list[str](), dict[str, list[int]]()
-        self._skips, self._doubts = dict[str, list[int]](), dict[str, list[int]]()
+        self._skips, self._ambiguities = dict[str, list[int]](), dict[str, list[int]]()
 
     def skip(self, row: int, reason: str, *, warn: bool = False) -> None:
         self._skips.setdefault(reason, []).append(row)
@@ -23,9 +23,9 @@ class Report:
     def unpriced(self, reason: str, rows: list[int]) -> None:
         self._left_out.setdefault(reason, []).extend(rows)
 
-    def doubt(self, text: str, *rows: int, noted: bool = True) -> None:
-        self.notes += [text] if noted and text not in self._doubts else []
-        self._doubts.setdefault(text, []).extend(rows)
+    def warn(self, text: str, *rows: int, noted: bool = True) -> None:
+        self.notes += [text] if noted and text not in self._ambiguities else []
+        self._ambiguities.setdefault(text, []).extend(rows)
 
     @property
     def commonest_skip(self) -> str:
@@ -39,7 +39,7 @@ class Report:
         for reason, rows in (each for each in self._left_out.items() if each[1]):
             detail = f"Left out, since {reason}: {named_rows(rows)}."
             warnings.append(ResultWarning(code="rows_left_out", detail=detail))
-        for text, rows in self._doubts.items():
+        for text, rows in self._ambiguities.items():
             own = [row for row in rows if indexes is None or row in indexes]
             if rows and not own:
                 notes = [each for each in notes if each != text]
@@ -58,7 +58,7 @@ class Report:
 
 
 def _at_most(warnings: list[ResultWarning]) -> list[ResultWarning]:
-    more = ResultWarning(code="file_reading", detail="The file has more doubts; see its notes.")
+    more = ResultWarning(code="file_reading", detail="The file has more ambiguities; see its notes.")
     return warnings if len(warnings) <= _MOST_WARNINGS else [*warnings[:_MOST_WARNINGS], more]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from roughstop.errors import InvalidRequest
 from roughstop.files.report import Report
 from roughstop.files.text import MAX_ROWS, SEPARATORS, Row, at_most, encoding_of, refusal, rows_of
-from roughstop.files.workbook import XLSX_MAGIC, Sheet, sheets_of
+from roughstop.files.workbook import XLSX_MAGIC, Worksheet, sheets_of
 
 MAX_BYTES = 16 * 2**20
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -48,7 +48,7 @@ def headed_sheets(
     report: Report,
     within: int = 50,
     most_rows: int = MAX_ROWS,
-) -> list[Sheet]:
+) -> list[Worksheet]:
     """Those with a row of headings `within` so many rows of their top.
 
     `recognised` counts the known headings of such a row, and is 0 for any other. Text is cut at
@@ -61,7 +61,7 @@ def headed_sheets(
     if data.startswith(XLSX_MAGIC):
         sheets = sheets_of(data, recognised, within, most_rows)
         for number in (r.number for each in sheets for r in each.rows if r.number in each.hidden):
-            report.doubt("hidden rows were read like any other", number)
+            report.warn("hidden rows were read like any other", number)
         return sheets
 
     def headings(separator: str) -> int:
@@ -77,4 +77,4 @@ def headed_sheets(
         return []
     if encoding_of(data) == "cp1252":
         report.notes.append("it is not UTF-8, and was read in the Windows-1252 code page")
-    return [Sheet("", at_most(rows_of(data, best), most_rows), best)]
+    return [Worksheet("", at_most(rows_of(data, best), most_rows), best)]

@@ -22,7 +22,7 @@ _MARKS = {
 }
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     """Its number counts from 1, as in an editor or a spreadsheet."""
 
     row: int
@@ -61,7 +61,7 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def read_lines(data: bytes) -> Iterator[Line]:
+def read_lines(data: bytes) -> Iterator[TextLine]:
     """One at a time, so that a large file is never held as text."""
     with io.TextIOWrapper(io.BytesIO(data), encoding_of(data), errors="replace") as stream:
         for row, text in enumerate(iter(lambda: stream.readline(MAX_ROW_CHARACTERS + 1), ""), 1):
@@ -71,10 +71,10 @@ def read_lines(data: bytes) -> Iterator[Line]:
                 raise refusal(f"row {row} has over {MAX_ROW_CHARACTERS:,} characters, the limit")
             if "\0" in text:
                 raise refusal(f"row {row} holds binary data; save the file as CSV or .xlsx")
-            yield Line(row, text.replace("\ufeff", "").rstrip("\n\x1a"))  # DOS ends with \x1a
+            yield TextLine(row, text.replace("\ufeff", "").rstrip("\n\x1a"))  # DOS ends with \x1a
 
 
-def split(line: Line, separator: str) -> list[str]:
+def split(line: TextLine, separator: str) -> list[str]:
     """The line's cells, without empty ones at its end. A run of spaces is one separator."""
     text = line.text.strip() if separator == " " else line.text
     if '"' not in text:

@@ -35,7 +35,7 @@ class Percentage(Number):
     __slots__ = ()
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     """A text file is one sheet without a name, and a workbook's sheets have no `separator`."""
 
     name: str
@@ -49,7 +49,7 @@ def sheets_of(
     wanted: Callable[[Row], int] | None = None,
     within: int = 0,
     most_rows: int = MAX_ROWS,
-) -> list[Sheet]:
+) -> list[Worksheet]:
     """The visible sheets that have a `wanted` row `within` their first ones.
 
     Without that test, all of them, at any width and with the digits that a spreadsheet hides.
@@ -74,7 +74,7 @@ def sheets_of(
                 if not wanted or any(map(wanted, head)):
                     hidden = frozenset(map(int, _HIDDEN.findall(xml)))
                     found.append(
-                        Sheet(sheet.title, at_most(chain(head, rows), most_rows), hidden=hidden)
+                        Worksheet(sheet.title, at_most(chain(head, rows), most_rows), hidden=hidden)
                     )
             return found
     except (InvalidRequest, MemoryError):

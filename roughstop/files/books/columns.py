@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from roughstop.files.books.tables import ENDED, Table
+from roughstop.files.books.tables import ENDED, PositionTable
 from roughstop.files.cells import is_number, quoted
 from roughstop.files.headings import SCALED, meaning, places_of, words_of
 from roughstop.files.report import Report
@@ -12,7 +12,7 @@ from roughstop.files.text import refusal
 
 NAMING = ("contract", "symbol", "underlying", "root", "description", "id")
 _VALUES = ("strike", "maturity", "years", "days", "quantity", "long", "short", "multiplier")
-_OTHERS = ("exercise", "level", "reported")
+_OTHERS = ("exercise", "detail", "reported")
 # Words by which an unknown heading looks like that of a field, and words by which it does not.
 _LIKE = {
     "quantity": "qty|quantity|contracts|lots|position|pos|volume|notional|ratio",
@@ -29,14 +29,14 @@ _NO_SIDE = re.compile(r"(?i)term|period|view|horizon")
 _EXOTIC = re.compile(r"(?i)\b(digital|binary|asian|barrier|knock|lookback|quanto)\b")
 
 
-class Columns:
+class BookColumns:
     """`places` has each field's column.
 
     `worded` has the columns of words such as "Put" or "Short", each with the field that all its
     cells must give, if there is one.
     """
 
-    def __init__(self, table: Table, report: Report) -> None:
+    def __init__(self, table: PositionTable, report: Report) -> None:
         self._table, self._report, self.headings = table, report, table.headings.cells
         self._found = [meaning(cell) for cell in self.headings]
         self.places, self.worded = dict[str, int](), dict[int, str | None]()
@@ -59,10 +59,10 @@ class Columns:
         self.signed = any(re.search(r"[-−(].*\d|\d-", cell) for cell in sizes)
         self._priced = any(each.field == "price" for each in found)
         for at in self.unread:
-            self._weigh(at)
+            self._guess_field(at)
             self._look_for_other_contracts(at)
         if self._is_money(self.places.get("quantity")):
-            report.doubt("the quantity was taken from a column that may be an amount of money")
+            report.warn("the quantity was taken from a column that may be an amount of money")
 
     def _is_money(self, at: int | None) -> bool:
         return self._priced and self._table.headings.at(at).lower() in ("amount", "net")
@@ -94,7 +94,7 @@ class Columns:
         elif field != "quantity" or most:
             self.worded[at] = "payoff" if field == "payoff" else most
 
-    def _weigh(self, at: int) -> None:
+    def _guess_field(self, at: int) -> None:
         """One that looks like a side, a payoff, a quantity or an expiry is read or reported."""
         (said, count), heading, cells = self._said(at), self.headings[at], set(self._cells(at))
         name, words = quoted(heading), [] if _UNLIKE.search(heading) else words_of(heading)
@@ -111,9 +111,9 @@ class Columns:
             taken |= {"side"} if self.signed or _NO_SIDE.search(heading) else set()
             if most not in taken and (max(map(len, cells)) > 1 or len(cells) == 2):
                 self.worded[at] = most if most in ("payoff", "side") else None
-                self._report.doubt(f"column {name} was read as the {most}, by its cells")
+                self._report.warn(f"column {name} was read as the {most}, by its cells")
             elif most == "side":
-                self._report.doubt(f"column {name} looks like a side, and was not read")
+                self._report.warn(f"column {name} looks like a side, and was not read")
         elif field == "underlying":
             if not (numeric or symbols or field in self.places):
                 self.places[field] = at
@@ -124,22 +124,22 @@ class Columns:
                 raise refusal(f"column {name} may be in another unit; convert it to plain {field}")
             read = field == "maturity" or all(map(is_number, cells))
             self.places |= {field: at} if read else {}
-            self._report.doubt(f"column {name} was {'read' if read else 'not read'} as the {field}")
+            self._report.warn(f"column {name} was {'read' if read else 'not read'} as the {field}")
         elif field in _LIKE and not (repeated or self._is_money(at)):
-            self._report.doubt(f"column {name} looks like a part of the {field}, and was not read")
+            self._report.warn(f"column {name} looks like a part of the {field}, and was not read")
 
     def _look_for_other_contracts(self, at: int) -> None:
         """Its cells may say that a row is no plain option, or no longer held."""
         column, words = f"column {quoted(self.headings[at])}", words_of(self.headings[at])
         closing = "date" in words and {"close", "closed", "closing", "sold"} & set(words)
-        doubt = self._report.doubt
+        warn = self._report.warn
         for row in (each for each in self._table.rows if each.at(at).strip("-")):
             if _EXOTIC.search(row.at(at)):
-                doubt(f"{column} names no plain option, and was not read", row.number)
+                warn(f"{column} names no plain option, and was not read", row.number)
             elif closing or ENDED.fullmatch(row.at(at)):
-                doubt(f"{column} says that a position has ended, yet it counts", row.number)
+                warn(f"{column} says that a position has ended, yet it counts", row.number)
         if (
             re.match("asof|positiondate|valuation", "".join(words))
             and len(set(self._cells(at))) > 1
         ):
-            doubt(f"{column} has several days, and the positions of all count")
+            warn(f"{column} has several days, and the positions of all count")

@@ -8,10 +8,10 @@ from contextlib import suppress
 from pydantic import ValidationError
 
 from roughstop.errors import MAX_FAULTS, FieldError, InvalidRequest
-from roughstop.files.books.columns import NAMING, Columns
-from roughstop.files.books.rows import Position, RowReader
-from roughstop.files.books.tables import Table, find_tables
-from roughstop.files.books.values import Values
+from roughstop.files.books.columns import NAMING, BookColumns
+from roughstop.files.books.rows import BookPosition, PositionReader
+from roughstop.files.books.tables import PositionTable, find_tables
+from roughstop.files.books.values import BookCells
 from roughstop.files.cells import quoted
 from roughstop.files.headings import listed
 from roughstop.files.report import Report
@@ -79,7 +79,7 @@ def read_book(
         raise refusal(f"has {len(options):,} options; the limit is {MAX_OPTIONS:,}")
     if not (options or shares):
         raise refusal(f"has no options below its headings{report.commonest_skip}")
-    _doubt_defaults(options, report)
+    _warn_of_defaults(options, report)
     report.unpriced("it holds shares, which are not priced", [each.row for each in shares])
     return ReadBook(
         options=[each.fields for each in options],
@@ -97,27 +97,27 @@ def _calendar(valuation_date: str | None, timezone: str | None) -> Calendar:
 
 
 def _positions(
-    tables: list[Table], report: Report, decimal: str | None, day_first: bool | None
-) -> Iterator[Position]:
-    laid_out = [(table, Columns(table, report)) for table in tables]
+    tables: list[PositionTable], report: Report, decimal: str | None, day_first: bool | None
+) -> Iterator[BookPosition]:
+    laid_out = [(table, BookColumns(table, report)) for table in tables]
 
-    def cells(*names: str) -> list[tuple[Table, int]]:
+    def cells(*names: str) -> list[tuple[PositionTable, int]]:
         return [(t, c.places[name]) for t, c in laid_out for name in names if name in c.places]
 
     numbers = ((row, at) for table, at in cells(*_NUMBERS) for row in table.rows)
     dates = (r.at(at) for t, at in cells("maturity", "exercise", *NAMING[:2]) for r in t.rows)
-    values = Values(numbers, dates, tables[0].separator, decimal, day_first)
+    values = BookCells(numbers, dates, tables[0].separator, decimal, day_first)
     if len(days := {r.at(at) for t, at in cells("reported") for r in t.rows} - {""}) > 1:
         raise refusal(f"has the positions of {len(days):,} days; keep those of one")
     for table, columns in laid_out:
-        yield from RowReader(table, values, columns, report)
+        yield from PositionReader(table, values, columns, report)
         if unread := [at for at in columns.unread if columns.headings[at]]:
             report.notes.append(f"these columns were not read: {listed(columns.headings, unread)}")
 
 
 def _within_limits(
-    positions: Iterator[Position], name: str | None, calendar: Calendar
-) -> list[Position]:
+    positions: Iterator[BookPosition], name: str | None, calendar: Calendar
+) -> list[BookPosition]:
     """Reading stops as soon as the book is sure to be refused."""
     found, faults, options = [], list[FieldError](), 0
     for each in positions:
@@ -127,7 +127,7 @@ def _within_limits(
         faults += each.faults
         if len(faults) > MAX_FAULTS:
             break
-        counts = "strike" in each.fields and "lot" not in each.level and not faults
+        counts = "strike" in each.fields and "lot" not in each.detail and not faults
         options += counts and not _has_expired(each, calendar)
         if options > MAX_OPTIONS:
             raise refusal(
@@ -138,12 +138,12 @@ def _within_limits(
     return found
 
 
-def _is_on(position: Position, name: str) -> bool:
+def _is_on(position: BookPosition, name: str) -> bool:
     """A row that names no underlying is taken to be."""
     return name_key(position.fields.get("underlying") or name) == name_key(name)
 
 
-def _of_one_name(found: list[Position], name: str, report: Report) -> list[Position]:
+def _of_one_name(found: list[BookPosition], name: str, report: Report) -> list[BookPosition]:
     names, kept = {each.fields.get("underlying") or "" for each in found}, []
     if "" not in names and name_key(name) not in map(name_key, names):
         others = ", ".join(map(quoted, sorted(names)[:20]))
@@ -156,42 +156,42 @@ def _of_one_name(found: list[Position], name: str, report: Report) -> list[Posit
     return kept
 
 
-def _without_lots(found: list[Position], report: Report) -> list[Position]:
+def _without_lots(found: list[BookPosition], report: Report) -> list[BookPosition]:
     """Lots are left to their summary. Where nothing tells the two apart, that is a doubt."""
-    contracts, lots = defaultdict[str, list[Position]](list), set[int]()
+    contracts, lots = defaultdict[str, list[BookPosition]](list), set[int]()
     for each in found:
         contracts[repr([each.fields.get(name) for name in _CONTRACT])].append(each)
     for same in (each for each in contracts.values() if len(each) > 1):
         sizes = [each.fields.get("quantity", 1.0) for each in same]
-        if any("summary" in each.level for each in same):
-            lots |= {each.row for each in same if "lot" in each.level}
-        elif not any(each.named or each.level for each in same) and any(
+        if any("summary" in each.detail for each in same):
+            lots |= {each.row for each in same if "lot" in each.detail}
+        elif not any(each.named or each.detail for each in same) and any(
             size and math.isclose(2 * size, sum(sizes)) for size in (sizes[0], sizes[-1])
         ):
             rows = (each.row for each in same)
-            report.doubt("one row may repeat others or sum their lots, and all count", *rows)
+            report.warn("one row may repeat others or sum their lots, and all count", *rows)
     for row in sorted(lots):
         report.skip(row, "it is a lot of a position that has a row of its own")
     return [each for each in found if each.row not in lots]
 
 
-def _has_expired(option: Position, calendar: Calendar) -> bool:
+def _has_expired(option: BookPosition, calendar: Calendar) -> bool:
     with suppress(ValueError):  # the request says what keeps a date from being placed
         years = calendar.years(option.fields.get("maturity", 1.0))
         return calendar.valuation is not None and years < LEAST_MATURITY
     return False
 
 
-def _doubt_defaults(options: list[Position], report: Report) -> None:
+def _warn_of_defaults(options: list[BookPosition], report: Report) -> None:
     """A book that names no underlying and no multiplier at all is taken to be in units."""
     given = {name for each in options for name in each.fields}
     for name, text in _DEFAULTS.items():
         rows = [each.row for each in options if name not in each.fields]
         if rows and (name != "multiplier" or given & {"multiplier", "underlying"}):
-            report.doubt(text, *rows, noted=name in given)
+            report.warn(text, *rows, noted=name in given)
     unnamed = [each.row for each in options if "underlying" not in each.fields]
     if unnamed and "underlying" in given:
-        report.doubt("nothing names the underlying, so it is taken as the market's", *unnamed)
+        report.warn("nothing names the underlying, so it is taken as the market's", *unnamed)
     years = [(each.row, each.fields.get("maturity")) for each in options]
     if rows := [row for row, t in years if isinstance(t, float) and t > 5 and t.is_integer()]:
-        report.doubt("a whole number was read as years, and not as days", *rows)
+        report.warn("a whole number was read as years, and not as days", *rows)

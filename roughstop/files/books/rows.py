@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.files.books.columns import NAMING, Columns
-from roughstop.files.books.tables import Table
-from roughstop.files.books.values import Values
+from roughstop.files.books.columns import NAMING, BookColumns
+from roughstop.files.books.tables import PositionTable
+from roughstop.files.books.values import BookCells
 from roughstop.files.cells import Kind, is_number, kind_of, quoted, unguarded
 from roughstop.files.dates import looks_dated
 from roughstop.files.report import Report
@@ -36,27 +36,27 @@ _OPTION = re.compile(r"(?i)\d.*\b(put|call|[cp])\b|\b(put|call)\b.*\d|\d[cp]\d")
 
 
 @dataclass
-class Position:
+class BookPosition:
     """`fields` are those of an option in a request, or of shares."""
 
     row: int
     fields: dict[str, Any] = field(default_factory=dict)
     faults: list[FieldError] = field(default_factory=list)
-    level: str = ""  # "summary" or "lot", where a broker lists both
+    detail: str = ""  # "summary" or "lot", where a broker lists both
     named: bool = False  # by the user, so that a row like it is another position
 
 
-class RowReader:
+class PositionReader:
     """Reads one table from the top, since a line may name the underlying of those below it."""
 
-    def __init__(self, table: Table, values: Values, columns: Columns, report: Report) -> None:
+    def __init__(self, table: PositionTable, values: BookCells, columns: BookColumns, report: Report) -> None:
         self._table, self._values, self._columns, self._report = table, values, columns, report
         self._group, self._held, self._caption = "", 0.0, dict[str, str]()
         self._take_caption(table.title)
 
-    def __iter__(self) -> Iterator[Position]:
+    def __iter__(self) -> Iterator[BookPosition]:
         for row in self._table.rows:
-            self._found = Position(row.number, level=self._at(row, "level").lower())
+            self._found = BookPosition(row.number, detail=self._at(row, "detail").lower())
             if self._read(row):
                 yield self._found
 
@@ -78,7 +78,7 @@ class RowReader:
         names = [self._at(row, each) for each in NAMING if self._at(row, each)]
         symbol = self._symbol(row)
         if not symbol and self._is_text(row, filled):
-            return self._text(row, " ".join(filled))
+            return self._skip_text(row, " ".join(filled))
         whole = symbol or (is_number(self._at(row, "strike")) and self._at(row, "maturity"))
         others = [cell for cell in filled[:3] if not (whole and cell == self._at(row, "id"))]
         if any(re.fullmatch(rf"({_TOTAL}):?", cell) for cell in others) or (
@@ -97,9 +97,9 @@ class RowReader:
         if symbol or is_option:
             for place, detail in faults:
                 self._fault(row, place, detail)
-            self._option(row, symbol, said, asset)
-            return self._whole(row)
-        return self._other(row, asset, names, said)
+            self._read_option(row, symbol, said, asset)
+            return self._check_width(row)
+        return self._read_shares(row, asset, names, said)
 
     def _is_text(self, row: Row, filled: list[str]) -> bool:
         if row.cells[0].startswith("#") and len(row.cells) < len(self._columns.headings):
@@ -109,7 +109,7 @@ class RowReader:
         )
         return not any(data)
 
-    def _text(self, row: Row, text: str) -> bool:
+    def _skip_text(self, row: Row, text: str) -> bool:
         """A ticker on a line of its own names the underlying of symbols that lack one."""
         grouped = self._at(row, "symbol") == text and text.isupper() and read_ticker(text)
         if grouped:
@@ -124,7 +124,7 @@ class RowReader:
         if caption := len(text) > 3 and read_words(text):
             self._caption = caption
         elif _TELLING.search(text) and not (self._columns.signed and "closed" not in text.lower()):
-            self._report.doubt(f"the line {quoted(text)} was not applied to the rows below it")
+            self._report.warn(f"the line {quoted(text)} was not applied to the rows below it")
         return bool(caption)
 
     def _symbol(self, row: Row) -> Symbol | None:
@@ -132,7 +132,7 @@ class RowReader:
         for name in NAMING[:3] if self._at(row, "strike") else NAMING:
             if found := read_symbol(cell := self._at(row, name), self._values.day_first):
                 if self._values.day_first is None and read_symbol(cell, True) not in (None, found):
-                    self._report.doubt("symbols were read with their month first", row.number)
+                    self._report.warn("symbols were read with their month first", row.number)
                 return found
         return None
 
@@ -145,12 +145,12 @@ class RowReader:
             own = read_words({1.0: "long", -1.0: "short"}.get(sign or 0, cell)) if cell else {}
             if own is None and needed is None:
                 name = quoted(self._columns.headings[place])
-                self._report.doubt(f"column {name} has words that were not understood", row.number)
+                self._report.warn(f"column {name} has words that were not understood", row.number)
             elif own is None:
                 allowed = "put or call" if needed == "payoff" else "buy, sell, long or short"
                 faults.append((place, f"must be {allowed}, not {quoted(cell)}"))
             elif needed == "side" and not cell and not self._columns.signed:
-                self._report.doubt("a side is empty, and was taken as long", row.number)
+                self._report.warn("a side is empty, and was taken as long", row.number)
             for name, value in (own or {}).items():
                 if said.setdefault(name, value) != value and name != "asset":
                     faults.append((place, f"says {value}, and another column {said[name]}"))
@@ -180,25 +180,25 @@ class RowReader:
             and (size or 0) > 0
             and any(map(_SOLD.match, row.cells))
         ):
-            self._report.doubt("a cell speaks of a sale, yet the quantity is above 0", row.number)
+            self._report.warn("a cell speaks of a sale, yet the quantity is above 0", row.number)
         if side == "long" and size and size < 0:
             self._fault(row, self._columns.places.get("quantity"), "is negative in a purchase")
         if side == "short" and size and size > 0 and (self._columns.signed or "side" not in said):
-            self._report.doubt("a quantity above 0 was taken as short, by its side", row.number)
+            self._report.warn("a quantity above 0 was taken as short, by its side", row.number)
         if side == "short" and size is None:
-            self._report.doubt("nothing gives a sale's quantity, so it is 1", row.number)
+            self._report.warn("nothing gives a sale's quantity, so it is 1", row.number)
         return -abs(1.0 if size is None else size) if side == "short" else size
 
-    def _option(self, row: Row, symbol: Symbol | None, said: dict[str, str], asset: str) -> None:
-        fields, doubt = self._found.fields, self._report.doubt
+    def _read_option(self, row: Row, symbol: Symbol | None, said: dict[str, str], asset: str) -> None:
+        fields, warn = self._found.fields, self._report.warn
         fields |= self._given(row, "id", "strike", "maturity", "exercise", "multiplier")
         fields |= {name: said[name] for name in ("payoff", "exercise") if name in said}
         self._found.named = "id" in fields
         if symbol:
-            self._agree(row, symbol)
+            self._merge_symbol(row, symbol)
             if symbol.multiplier and asset in ("", "option", "share"):
                 if "multiplier" not in fields and _OTHER_SIZES.fullmatch(symbol.root):
-                    doubt("a symbol may be no share's, yet its multiplier is 100", row.number)
+                    warn("a symbol may be no share's, yet its multiplier is 100", row.number)
                 fields.setdefault("multiplier", symbol.multiplier)
         elif "strike" not in fields and not self._found.faults:
             name = next((self._at(row, each) for each in NAMING[:2] if self._at(row, each)), "")
@@ -206,15 +206,15 @@ class RowReader:
             self._fault(row, self._columns.places.get("strike"), f"has no strike{hint}")
         if "maturity" not in fields and (days := self._given(row, "days")):
             fields["maturity"] = days["days"] / 365
-            doubt("expiries are in days, which were counted from the valuation", row.number)
+            warn("expiries are in days, which were counted from the valuation", row.number)
         if payoff := self._columns.payoff or self._caption.get("payoff"):
             fields.setdefault("payoff", payoff)
         if (quantity := self._quantity(row, said)) is not None:
             fields["quantity"] = quantity
         if root := self._root(row, symbol, asset):
-            self._place(row, root, bool(symbol and symbol.root))
+            self._set_underlying(row, root, bool(symbol and symbol.root))
 
-    def _agree(self, row: Row, symbol: Symbol) -> None:
+    def _merge_symbol(self, row: Row, symbol: Symbol) -> None:
         """A broker may list the last day of trading, which for some series precedes the expiry."""
         fields = self._found.fields
         for name in ("payoff", "strike", "maturity"):
@@ -234,7 +234,7 @@ class RowReader:
         if symbol and symbol.root and not (stated and asset == "future option"):
             other = read_ticker(stated) and name_key(stated) != name_key(symbol.root)
             if other and not is_adjusted(symbol.root):
-                self._report.doubt("a symbol is on another underlying than its row", row.number)
+                self._report.warn("a symbol is on another underlying than its row", row.number)
             return symbol.root
         if (own := read_symbol(self._at(row, "id"))) and underlying_of(own.root) == stated:
             return own.root
@@ -243,11 +243,11 @@ class RowReader:
         named = read_ticker(cell) or (first[1] if first else cell * (not re.search(r"\d", cell)))
         return stated or (self._group if symbol else named)
 
-    def _place(self, row: Row, root: str, of_symbol: bool) -> None:
+    def _set_underlying(self, row: Row, root: str, of_symbol: bool) -> None:
         fields, text = self._found.fields, " ".join(row.cells).lower()
         fields["underlying"] = underlying_of(root)
         if is_adjusted(root) and of_symbol:
-            self._report.doubt(
+            self._report.warn(
                 "an adjusted series, whose deliverable may differ, has its root as its underlying",
                 row.number,
             )
@@ -258,9 +258,9 @@ class RowReader:
                 fields["maturity"] = timed
                 self._report.notes.append("options that settle in the morning expire at 09:30")
                 if not of_symbol:
-                    self._report.doubt("an index option was taken as a morning series", row.number)
+                    self._report.warn("an index option was taken as a morning series", row.number)
 
-    def _other(self, row: Row, asset: str, names: list[str], said: dict[str, str]) -> bool:
+    def _read_shares(self, row: Row, asset: str, names: list[str], said: dict[str, str]) -> bool:
         """thinkorswim gives a ticker a line, and then its company another with the same shares."""
         tickers = (read_ticker(self._at(row, each)) for each in NAMING[:3])
         ticker = next(filter(None, tickers), None)
@@ -282,9 +282,9 @@ class RowReader:
         name = ticker or self._at(row, "underlying") or (self._group if company else None)
         self._found.fields = {"underlying": name and underlying_of(name), "quantity": held}
         self._found.fields["id"] = given.get("id") or name
-        return self._whole(row)
+        return self._check_width(row)
 
-    def _whole(self, row: Row) -> bool:
+    def _check_width(self, row: Row) -> bool:
         """Cells that have slipped would be read under the wrong headings."""
         columns, separator = self._columns, self._table.separator
         width, last = len(columns.headings), max([*columns.places.values(), *columns.worded])

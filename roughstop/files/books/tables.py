@@ -10,7 +10,7 @@ from roughstop.files.headings import meaning
 from roughstop.files.report import Report
 from roughstop.files.sheets import Source, headed_sheets
 from roughstop.files.text import Row, refusal
-from roughstop.files.workbook import Sheet
+from roughstop.files.workbook import Worksheet
 
 _NAMES = {"contract", "symbol", "description", "underlying", "id"}
 _SIZES = {"quantity", "long", "short"}
@@ -23,7 +23,7 @@ _MOST_ROWS = 100_000  # in all its tables
 _NAMED_SECTIONS = 10
 
 
-class Rank(NamedTuple):
+class TableRank(NamedTuple):
     """Of a statement's tables, those that come first in this order are its positions."""
 
     foreign: bool
@@ -34,7 +34,7 @@ class Rank(NamedTuple):
 
 
 @dataclass
-class Table:
+class PositionTable:
     """`title` is the line above its headings, or the sheet's name."""
 
     title: str
@@ -43,12 +43,12 @@ class Table:
     rows: list[Row]
 
     @property
-    def rank(self) -> Rank:
+    def rank(self) -> TableRank:
         fields, titled = _fields(self.headings), "position" in self.title.lower()
         trades = "execution" in fields or bool(_TRADES.search(self.title) and not titled)
         trades |= bool(ENDED.search(self.title))
         report = bool(_REPORTS.search(self.title)) or (_names_itself(self.headings) and not titled)
-        return Rank(
+        return TableRank(
             not _recognised(self.headings),
             trades,
             not fields & _SIZES,
@@ -57,7 +57,7 @@ class Table:
         )
 
 
-def find_tables(source: Source, report: Report) -> list[Table]:
+def find_tables(source: Source, report: Report) -> list[PositionTable]:
     """The rows of all other tables are counted as skipped."""
     sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS, _MOST_ROWS)
     if not sheets:
@@ -73,7 +73,7 @@ def find_tables(source: Source, report: Report) -> list[Table]:
         first, second, *_ = map(quoted, names)
         raise refusal(f"the sheets {first} and {second} both hold options; hide or remove one")
     if best.trades:
-        report.doubt("there are only trades or closed positions, and these were added up")
+        report.warn("there are only trades or closed positions, and these were added up")
     others = [each for _, each in found if each.rank != best]
     for number, table in enumerate(others):
         named = table.title and number < _NAMED_SECTIONS
@@ -100,16 +100,16 @@ def _names_itself(row: Row) -> bool:
     return row.at(1) == "Header"
 
 
-def _tables(sheet: Sheet) -> Iterator[Table]:
+def _tables(sheet: Worksheet) -> Iterator[PositionTable]:
     """Headings that are not a book's begin a table only below a title."""
-    table, above = Table("", Row(0, []), sheet.separator, []), Row(0, [sheet.name])
+    table, above = PositionTable("", Row(0, []), sheet.separator, []), Row(0, [sheet.name])
     for row in sheet.rows:
         filled, titled = list(filter(None, row.cells)), sum(map(bool, above.cells)) == 1
         wordy = titled and len(filled) > 2 and not any(map(_DATA.search, filled))
         if _recognised(row) or _names_itself(row) or wordy:
             yield table
             title = "".join(above.cells) if titled else table.title * (row[1] == table.headings[1])
-            table = Table(row.cells[0] if _names_itself(row) else title, row, sheet.separator, [])
+            table = PositionTable(row.cells[0] if _names_itself(row) else title, row, sheet.separator, [])
         elif table.headings.cells or len(filled) > 1:
             table.rows.append(row)
         above = row

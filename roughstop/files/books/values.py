@@ -11,7 +11,7 @@ _STYLES = dict.fromkeys(("a", "am", "amer", "american"), "american")
 _STYLES |= dict.fromkeys(("e", "eu", "eur", "euro", "european"), "european")
 
 
-class Values(Cells):
+class BookCells(Cells):
     def read(self, field: str, cell: str) -> object:
         """Raises a `ValueError` that says what to write."""
         if cell == UNSAVED_FORMULA:

@@ -7,12 +7,12 @@ from statistics import median
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.files.chains.rows import Found
+from roughstop.files.chains.rows import RawQuote
 
 _AGREEING = 0.8  # share of the evidence that settles a question
 
 
-def _smiles(quotes: Iterable[Found]) -> Iterable[tuple[Array, Array, float | None]]:
+def _smiles(quotes: Iterable[RawQuote]) -> Iterable[tuple[Array, Array, float | None]]:
     """Each expiry's rising strikes, their asks, and its forward."""
     by_expiry = defaultdict(list)
     for each in quotes:
@@ -22,7 +22,7 @@ def _smiles(quotes: Iterable[Found]) -> Iterable[tuple[Array, Array, float | Non
         yield strikes, asks, smile[0].forward
 
 
-def payoff_by_slope(quotes: Sequence[Found]) -> str | None:
+def payoff_by_slope(quotes: Sequence[RawQuote]) -> str | None:
     """Calls lose value as the strike rises, and puts gain."""
     steps = np.concatenate(
         [np.sign(np.diff(asks)) for _, asks, _ in _smiles(quotes)] or [np.zeros(0)]
@@ -33,7 +33,7 @@ def payoff_by_slope(quotes: Sequence[Found]) -> str | None:
     return None
 
 
-def are_volatilities(quotes: Sequence[Found], spot: float | None) -> bool:
+def are_volatilities(quotes: Sequence[RawQuote], spot: float | None) -> bool:
     """Whether they can be the prices neither of calls, nor of puts, nor of the cheaper of the two.
 
     The first two would lie above their intrinsic value, and the last would peak at the money.

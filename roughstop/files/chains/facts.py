@@ -68,7 +68,7 @@ def spot_of(sections: Sequence[Section], cells: Cells, report: Report) -> float 
     agreed = sum(abs(each / usual - 1) < _SAME_SPOT for each in spots) >= _AGREEING * len(spots)
     if min(spots) < max(spots):
         taken = f"{usual:g}" if agreed else "none"
-        report.doubt(f"spots range from {min(spots):g} to {max(spots):g}, and {taken} was taken")
+        report.warn(f"spots range from {min(spots):g} to {max(spots):g}, and {taken} was taken")
     return usual if agreed else None
 
 
@@ -87,7 +87,7 @@ def valuation_date_of(sections: Sequence[Section], cells: Cells, report: Report)
     of_cboe = any(leg.payoff and leg.symbol is not None for leg in sections[0].layout.legs)
     found = moments[-1] if moments else valuation_of(sections[0].titles, cells.day_first, of_cboe)
     if found and date.fromisoformat(found[:10]).weekday() >= _SATURDAY:
-        report.doubt(
+        report.warn(
             f"{found[:10]} is on a weekend. If these are Friday's closing quotes, value them on "
             "Friday, or the shortest expiries' volatilities come out too high"
         )

@@ -10,7 +10,7 @@ from roughstop.files.headings import Heading, meaning, places_of
 from roughstop.files.report import Report
 from roughstop.files.symbols import PAYOFFS
 from roughstop.files.text import Row, refusal
-from roughstop.files.workbook import Sheet
+from roughstop.files.workbook import Worksheet
 
 _TERMS = ("strike", "maturity", "years", "days", "root", "morning")
 _MARKET = ("forward", "spot", "spot_bid", "spot_ask", "valuation", "underlying")
@@ -31,7 +31,7 @@ class Leg(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ChainLayout:
     """`columns` holds the places of what the `legs` of a row share."""
 
     headings: Row
@@ -53,7 +53,7 @@ def _bare_sides(found: list[Heading]) -> bool:
     return any(each.side and not each.field for each in found)
 
 
-def layout_of(headings: Row, above: Row | None) -> Layout:
+def layout_of(headings: Row, above: Row | None) -> ChainLayout:
     """`above` is the row before, which may say over which columns the calls and the puts stand."""
     found = [meaning(cell) for cell in headings.cells]
 
@@ -69,7 +69,7 @@ def layout_of(headings: Row, above: Row | None) -> Layout:
     if in_coins and (at := [a for a, c in enumerate(headings.cells) if c == "underlying_price"]):
         columns["forward"] = at[0]
     if fields is None:
-        return Layout(headings, columns, [Leg(side, at, at, False, None) for at, side in marks])
+        return ChainLayout(headings, columns, [Leg(side, at, at, False, None) for at, side in marks])
     bids, asks = places(fields[0]), places(fields[-1])
     if len(bids) != len(asks) or len(bids) > 2:
         raise refusal(
@@ -88,14 +88,14 @@ def layout_of(headings: Row, above: Row | None) -> Layout:
     symbols = symbols if len(symbols) == len(bids) else [None] * len(bids)
     in_volatility = "volatility" in fields[0]
     parts = zip(sides, bids, asks, symbols, strict=True)
-    return Layout(headings, columns, [Leg(s, b, a, in_volatility, at) for s, b, a, at in parts])
+    return ChainLayout(headings, columns, [Leg(s, b, a, in_volatility, at) for s, b, a, at in parts])
 
 
 @dataclass
 class Section:
     """Rows under one layout. `titles` are all the sheet's lines of text so far, its name first."""
 
-    layout: Layout
+    layout: ChainLayout
     titles: list[Row]
     separator: str
     rows: list[Row] = field(default_factory=list)
@@ -116,7 +116,7 @@ def column(sections: Sequence[Section], field: str) -> Iterator[str]:
             yield from filter(None, (row.at(place) for row in section.rows))
 
 
-def sections_of(sheet: Sheet, report: Report) -> Iterator[Section]:
+def sections_of(sheet: Worksheet, report: Report) -> Iterator[Section]:
     """A line of text or a row of headings begins a new one."""
     titles, section, above = [Row(0, [sheet.name])], None, None
     for row in sheet.rows:

@@ -10,7 +10,7 @@ from roughstop.files.cells import Cells, quoted
 from roughstop.files.chains.evidence import are_volatilities, in_percent, payoff_by_slope
 from roughstop.files.chains.facts import name_of, spot_of, valuation_date_of
 from roughstop.files.chains.layout import Section, column, recognised, sections_of
-from roughstop.files.chains.rows import Found, RowReader
+from roughstop.files.chains.rows import RawQuote, QuoteReader
 from roughstop.files.report import Report
 from roughstop.files.sheets import Source, headed_sheets
 from roughstop.files.symbols import OPENING
@@ -54,15 +54,15 @@ def read_quotes(
     expiry = maturity and cells.maturity(maturity)
     if maturity and not expiry:
         raise InvalidRequest.at("/maturity", "must be a date, such as 2027-03-19, or years")
-    found: list[Found] = []
+    found: list[RawQuote] = []
     for section in sections:
-        rows = RowReader(section, cells, payoff, expiry)
+        rows = QuoteReader(section, cells, payoff, expiry)
         if not rows.dated:
             raise InvalidRequest.at(
                 "/maturity", "the file names no expiry. Add a column 'expiry', or set maturity"
             )
         found += (quotes := list(rows.quotes(underlying, report)))
-        _settle(section, quotes, spot, volatilities, report)
+        _complete(section, quotes, spot, volatilities, report)
     if any(isinstance(each.maturity, str) and OPENING in each.maturity for each in found):
         report.notes.append("options that settle in the morning expire at 09:30")
     if not (read := list(_checked(found, report))):
@@ -115,8 +115,8 @@ def _refuse_bare_days(sections: Sequence[Section], cells: Cells) -> None:
             )
 
 
-def _settle(
-    section: Section, quotes: list[Found], spot: float | None, said: bool | None, report: Report
+def _complete(
+    section: Section, quotes: list[RawQuote], spot: float | None, said: bool | None, report: Report
 ) -> None:
     """Fill in what the headings have left open. `said` is whether the quotes are volatilities."""
     volatilities, note = said, report.notes.append
@@ -132,7 +132,7 @@ def _settle(
     unnamed = len(open_) == len(quotes) > 0
     if volatilities is None and unnamed and len(legs) == 1 and are_volatilities(quotes, spot):
         volatilities = True
-        report.doubt(f"{named} cannot be prices, and were read as volatilities")
+        report.warn(f"{named} cannot be prices, and were read as volatilities")
     for each in quotes:
         each.in_volatility |= bool(volatilities)
     if quotes and quotes[0].in_volatility:
@@ -141,10 +141,10 @@ def _settle(
             for each in quotes:
                 each.bid, each.ask = each.bid / 100, each.ask / 100
     elif unnamed:
-        report.doubt(_by_slope(quotes, len(legs)))
+        report.warn(_by_slope(quotes, len(legs)))
 
 
-def _by_slope(quotes: list[Found], legs: int) -> str:
+def _by_slope(quotes: list[RawQuote], legs: int) -> str:
     sides = [payoff_by_slope([each for each in quotes if each.leg == leg]) for leg in range(legs)]
     if set(sides) != {"put", "call"}:
         raise InvalidRequest.at(
@@ -157,7 +157,7 @@ def _by_slope(quotes: list[Found], legs: int) -> str:
     return f"by how they move with the strike, the {sides[0]}s stand left of the {sides[1]}s"
 
 
-def _checked(found: list[Found], report: Report) -> Iterator[Quote]:
+def _checked(found: list[RawQuote], report: Report) -> Iterator[Quote]:
     for each in found:
         fields: dict[str, Any] = {"bid": each.bid, "ask": each.ask}
         if each.in_volatility:

@@ -15,7 +15,7 @@ from roughstop.files.workbook import Percentage
 
 
 @dataclass
-class Found:
+class RawQuote:
     """A quote as its row gives it. `leg` is its place in the row."""
 
     row: int
@@ -29,7 +29,7 @@ class Found:
     forward: float | None
 
 
-class RowReader:
+class QuoteReader:
     """`payoff` and `maturity` stand in where neither a row nor a title has them."""
 
     def __init__(
@@ -57,7 +57,7 @@ class RowReader:
     def _legs(self) -> list[Leg]:
         return self._section.layout.legs
 
-    def quotes(self, underlying: str | None, report: Report) -> Iterator[Found]:
+    def quotes(self, underlying: str | None, report: Report) -> Iterator[RawQuote]:
         """That a quote lacks its bid or its ask is usual, and needs no warning."""
         for row in self._section.rows:
             ragged = any(row.cells[self._width :]) or len(row.cells) <= self._last
@@ -68,7 +68,7 @@ class RowReader:
                     found = "its series is adjusted, and has another deliverable"
                 if ragged and self._section.separator:
                     found = "its row has more or fewer cells than the headings"
-                if isinstance(found, Found):
+                if isinstance(found, RawQuote):
                     yield found
                 else:
                     report.skip(row.number, found, warn=not found.startswith("it has no "))
@@ -79,7 +79,7 @@ class RowReader:
     def _cell(self, row: Row, field: str) -> str:
         return row.at(self._columns.get(field))
 
-    def _quote(self, row: Row, number: int, leg: Leg, symbol: Symbol | None) -> Found | str:
+    def _quote(self, row: Row, number: int, leg: Leg, symbol: Symbol | None) -> RawQuote | str:
         cells, cell = self._cells, self._cell(row, "strike")
         suffixed = re.fullmatch(r"(.*\d) ?([CP])", cell)  # as Barchart writes them
         strike = cells.number(suffixed[1] if suffixed else cell)
@@ -105,7 +105,7 @@ class RowReader:
         forward = cells.number(self._cell(row, "forward")) if "forward" in self._columns else None
         payoff = payoff or (symbol.payoff if symbol else self._payoff)
         bid, ask = prices
-        return Found(
+        return RawQuote(
             row.number, number, payoff, strike, maturity, bid, ask, leg.in_volatility, forward
         )
 

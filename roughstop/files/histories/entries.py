@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from roughstop.files.cells import Cells, Kind, kind_of
 from roughstop.files.dates import MINUTES_A_DAY, Stamp
-from roughstop.files.histories.layout import END, START, UTC, Hour, Layout, hour_of
+from roughstop.files.histories.layout import END, START, UTC, Hour, HistoryLayout, hour_of
 from roughstop.files.report import Report
 from roughstop.files.text import refusal
 from roughstop.schema.fields import MAX_AMOUNT
@@ -21,7 +21,7 @@ _SAMPLE = 2000
 _PERIODS = {25: 60, 50: 30, 100: 15, 300: 5}  # the most that a day has, and their minutes
 
 
-class Entry(NamedTuple):
+class PriceEntry(NamedTuple):
     """`number` is that of its period within the day, until that has become a minute."""
 
     row: int
@@ -31,13 +31,13 @@ class Entry(NamedTuple):
 
 
 def entries_of(
-    layout: Layout,
+    layout: HistoryLayout,
     period: str,
     separator: str,
     decimal: str | None,
     day_first: bool | None,
     report: Report,
-) -> list[Entry]:
+) -> list[PriceEntry]:
     """In the order of the file."""
     rows = layout.rows[:: len(layout.rows) * len(layout.prices) // _SAMPLE + 1]
     numbers = ((row, place) for row in rows for place in layout.prices)
@@ -51,11 +51,11 @@ def entries_of(
         entries = _from_their_ends(entries, heading, report)
     zones = {each.stamp.zone.strip("+0:") for each in entries if each.stamp.minute}
     if zones and (zones <= {"Z", "UTC", "GMT"} or UTC.search(heading)):
-        report.doubt("the times are in UTC, so its days and hours are not those of the market")
+        report.warn("the times are in UTC, so its days and hours are not those of the market")
     return [each for each in entries if not math.isnan(each.price)]
 
 
-def _within_limit(entries: Iterator[Entry], period: str) -> Iterator[Entry]:
+def _within_limit(entries: Iterator[PriceEntry], period: str) -> Iterator[PriceEntry]:
     """Reading stops at the first day or hour too many."""
     seen = set[tuple[date, float]]()
     for each in entries:
@@ -66,7 +66,7 @@ def _within_limit(entries: Iterator[Entry], period: str) -> Iterator[Entry]:
         yield each
 
 
-def _read(layout: Layout, cells: Cells, separator: str, report: Report) -> Iterator[Entry]:
+def _read(layout: HistoryLayout, cells: Cells, separator: str, report: Report) -> Iterator[PriceEntry]:
     hours, last = cache(hour_of), max(layout.prices)
     within = [hours(row.at(at)) for at in layout.hours[1:] for row in layout.rows]
     parts = max((each.number or 1 for each in within if each), default=1)
@@ -89,10 +89,10 @@ def _read(layout: Layout, cells: Cells, separator: str, report: Report) -> Itera
                 report.skip(row.number, "its price is no number that can be read", warn=True)
                 price = None
             timed = stamp._replace(minute=hour.minute)
-            yield Entry(row.number, timed, math.nan if price is None else price, number)
+            yield PriceEntry(row.number, timed, math.nan if price is None else price, number)
 
 
-def _numbered(entries: list[Entry]) -> Iterator[Entry]:
+def _numbered(entries: list[PriceEntry]) -> Iterator[PriceEntry]:
     """Periods count from 1, unless there is a period 0. Their length may change with the day."""
     first, highest = min(1, *(each.number or 0 for each in entries)), defaultdict[date, int](int)
     for each in entries:
@@ -108,7 +108,7 @@ def _numbered(entries: list[Entry]) -> Iterator[Entry]:
         yield each._replace(stamp=each.stamp._replace(minute=minute))
 
 
-def _from_their_ends(entries: list[Entry], heading: str, report: Report) -> list[Entry]:
+def _from_their_ends(entries: list[PriceEntry], heading: str, report: Report) -> list[PriceEntry]:
     """Times are ends by their heading, by a 24:00, or where whole days end on a midnight."""
     for index, (before, each) in enumerate(pairwise(entries[:]), 1):
         late = before.stamp.day == each.stamp.day and (before.stamp.minute or 0) >= 23 * 60
@@ -119,7 +119,7 @@ def _from_their_ends(entries: list[Entry], heading: str, report: Report) -> list
     shaped = len(times) > 2 and times[-1][1] == 0 and times[1][1] == 2 * times[0][1] > 0
     sure = END.search(heading) or (MINUTES_A_DAY in minutes and 0 not in minutes)
     if ends := bool((sure or shaped) and not START.search(heading)):
-        say = report.notes.append if sure else report.doubt
+        say = report.notes.append if sure else report.warn
         say("the times were read as the ends of their periods, so midnight closes a day")
     for index, each in enumerate(entries) if ends or MINUTES_A_DAY in minutes else ():
         days, minute = divmod((each.stamp.minute or 0) - ends / 2, MINUTES_A_DAY)

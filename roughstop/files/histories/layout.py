@@ -50,7 +50,7 @@ def recognised(row: Row) -> int:
     return len(cells) if dated or any(TIME.search(c) and len(c) < 40 for c in cells) else 0
 
 
-class Layout:
+class HistoryLayout:
     """`prices` has one column, or one for each hour of the day.
 
     `hours` are the columns of the hour and of the interval within it, as far as there are such.
@@ -109,7 +109,7 @@ class Layout:
                 self._drop(at, names - {min(names)}, "it is of another auction")
         for at in (at for at, each in enumerate(self.headings) if SERIES.search(each)):
             if len({row.at(at) for row in self.rows if not is_number(row.at(at))} - {""}) > 1:
-                self._report.doubt(f"{quoted(self.headings[at])} changes, and all its rows count")
+                self._report.warn(f"{quoted(self.headings[at])} changes, and all its rows count")
         times = [self.time, *self.hours]
         distinct = len({tuple(map(row.at, times)) for row in self.rows})
         for at in range(len(self.headings)) if distinct < 0.9 * len(self.rows) else ():

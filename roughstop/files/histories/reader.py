@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import quoted
-from roughstop.files.histories.entries import Entry, entries_of
-from roughstop.files.histories.layout import NO_HISTORY, Layout, recognised
+from roughstop.files.histories.entries import PriceEntry, entries_of
+from roughstop.files.histories.layout import NO_HISTORY, HistoryLayout, recognised
 from roughstop.files.report import Report
 from roughstop.files.sheets import Source, headed_sheets
 from roughstop.files.text import refusal
@@ -54,12 +54,12 @@ def read_history(
         raise refusal(NO_HISTORY)
     sheet = max(sheets, key=lambda each: len(each.rows))
     if len(sheets) > 1:
-        report.doubt(f"only the longest sheet was read, {quoted(sheet.name)}")
-    layout = Layout(sheet.rows, column, time_column, report)
+        report.warn(f"only the longest sheet was read, {quoted(sheet.name)}")
+    layout = HistoryLayout(sheet.rows, column, time_column, report)
     layout.keep(where)
     if not (entries := entries_of(layout, period, sheet.separator, decimal, day_first, report)):
         raise refusal(f"has no price that can be read{report.commonest_skip}")
-    days = Days(entries, report)
+    days = DailyEntries(entries, report)
     try:
         prices = list(days.by_day() if period == "day" else days.by_hour())
     except ValidationError as error:
@@ -74,21 +74,21 @@ def is_history(data: bytes) -> bool:
     return bool(headed_sheets(data, recognised, Report()))
 
 
-class Days:
+class DailyEntries:
     """The entries of each day, in the order of time and without those that repeat another."""
 
-    def __init__(self, entries: list[Entry], report: Report) -> None:
-        self._report, found = report, defaultdict[date, list[Entry]](list)
+    def __init__(self, entries: list[PriceEntry], report: Report) -> None:
+        self._report, found = report, defaultdict[date, list[PriceEntry]](list)
         for entry in entries:
             found[entry.stamp.day].append(entry)
         self._timed = any(each.stamp.minute for each in entries)
         if not self._timed and median(map(len, found.values())) in _WHOLE_DAYS:
-            report.doubt("no hours are named, so each day's rows were read as its periods in turn")
+            report.warn("no hours are named, so each day's rows were read as its periods in turn")
             found, self._timed = defaultdict(list, {d: _spread(e) for d, e in found.items()}), True
         self._days = {day: list(self._distinct(found[day])) for day in sorted(found)}
 
-    def _distinct(self, entries: list[Entry]) -> Iterator[Entry]:
-        by_time = defaultdict[tuple[float, str], list[Entry]](list)
+    def _distinct(self, entries: list[PriceEntry]) -> Iterator[PriceEntry]:
+        by_time = defaultdict[tuple[float, str], list[PriceEntry]](list)
         for entry in entries:
             by_time[entry.stamp.minute or 0, entry.stamp.zone].append(entry)
         repeated = {minute // 60 for (minute, _), same in by_time.items() if len(same) > 1}
@@ -134,20 +134,20 @@ class Days:
         if not self._timed:
             raise InvalidRequest.at("/period", "must be day, as the file has one price a day")
         for day, entries in self._days.items():
-            hours = defaultdict[int, list[Entry]](list)
+            hours = defaultdict[int, list[PriceEntry]](list)
             for entry in entries:
                 hours[int(entry.stamp.minute or 0) // 60].append(entry)
             for hour, own in hours.items():
                 yield PastPrice(time=f"{day.isoformat()}T{hour:02}:00:00", value=_mean(own))
 
 
-def _spread(entries: list[Entry]) -> list[Entry]:
+def _spread(entries: list[PriceEntry]) -> list[PriceEntry]:
     minutes = (index * 1440 // len(entries) for index in range(len(entries)))
     return [
         e._replace(stamp=e.stamp._replace(minute=m)) for e, m in zip(entries, minutes, strict=True)
     ]
 
 
-def _mean(entries: list[Entry]) -> float:
+def _mean(entries: list[PriceEntry]) -> float:
     """To twelve digits, which drops the noise of the sum."""
     return float(f"{fmean(each.price for each in entries):.12g}")

@@ -9,8 +9,8 @@ import numpy as np
 from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import quoted
-from roughstop.files.paths.levels import CHANNEL_NAME, Level
-from roughstop.files.paths.options import Options
+from roughstop.files.paths.label_lines import CHANNEL_NAME, LabelLine
+from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.times import MOST_LABELS, best_reading
 from roughstop.files.pathset import MAX_CHANNELS, MIN_PATHS
 from roughstop.files.text import refusal
@@ -22,7 +22,7 @@ _NUMBERED = re.compile(
 )
 
 
-class Split(NamedTuple):
+class ChannelSplit(NamedTuple):
     """`entries` [paths or points, channels] picks rows if `stacked`, and else columns."""
 
     entries: Indexes
@@ -31,39 +31,39 @@ class Split(NamedTuple):
     evidence: str
 
 
-def split_of(channel: Level, along: Level, stacked: bool) -> Split:
+def split_of(channel: LabelLine, along: LabelLine, stacked: bool) -> ChannelSplit:
     """Channels keep the order of the file."""
-    entries = along.table(channel)
+    entries = along.entries_by(channel)
     order = np.argsort(entries.min(0))
     named = not channel.numeric and all(channel.labels)
     names = [channel.label(code) for code in order] if named else None
-    return Split(entries[:, order], stacked, names, channel.place)
+    return ChannelSplit(entries[:, order], stacked, names, channel.place)
 
 
-def side_by_side(levels: Sequence[Level], starts: Mask, options: Options) -> Split | None:
+def side_by_side(lines: Sequence[LabelLine], starts: Mask, options: ReadOptions) -> ChannelSplit | None:
     """By the labels of the points."""
-    filled = [each.filled() for each in levels if each.size <= MOST_LABELS]
-    stamps = best_reading(filled, starts, options.day_first)
-    if stamps and not np.isnan(stamps.values).any():
-        time = Level.of_numbers("", stamps.level.place, stamps.values)
+    filled = [each.filled() for each in lines if each.size <= MOST_LABELS]
+    reading = best_reading(filled, starts, options.day_first)
+    if reading and not np.isnan(reading.values).any():
+        time = LabelLine.of_numbers("", reading.line.place, reading.values)
         if time.size == len(time.codes):
             return None
-        for channel in (*filled, stamps.rest):
-            if channel is not stamps.level and channel.crosses(time):
+        for channel in (*filled, reading.rest):
+            if channel is not reading.line and channel.crosses(time):
                 return _in_file_order(split_of(channel, time, stacked=False))
         again = time.occurrences()
         if again.crosses(time) and (
-            stamps.dated or starts[stamps.values == stamps.values.min()].all()
+            reading.dated or starts[reading.values == reading.values.min()].all()
         ):
             return _in_file_order(split_of(again, time, stacked=False))
-        for channel in (*filled, stamps.rest):
-            if stamps.dated and channel.may_be_channels and channel is not stamps.level:
+        for channel in (*filled, reading.rest):
+            if reading.dated and channel.may_be_channels and channel is not reading.line:
                 refuse_gaps(
-                    channel, stamps.level if channel is not stamps.rest else time, stamps.level
+                    channel, reading.line if channel is not reading.rest else time, reading.line
                 )
-    for level in (each for each in filled if not each.numeric):
-        labels = [_MANGLED.sub("", label) for label in level.labels]
-        channel = Level.of_text("", level.place, (labels[code] for code in level.codes))
+    for line in (each for each in filled if not each.numeric):
+        labels = [_MANGLED.sub("", label) for label in line.labels]
+        channel = LabelLine.of_text("", line.place, (labels[code] for code in line.codes))
         if channel.may_be_channels and channel.crosses(turn := channel.occurrences()):
             split = split_of(channel, turn, stacked=False)
             if turn.size > 1 and (starts[split.entries[0]].all() or not starts.any()):
@@ -71,18 +71,18 @@ def side_by_side(levels: Sequence[Level], starts: Mask, options: Options) -> Spl
     return None
 
 
-def _in_file_order(split: Split) -> Split:
+def _in_file_order(split: ChannelSplit) -> ChannelSplit:
     return split._replace(entries=split.entries[np.argsort(split.entries[:, 0])])
 
 
-def check_size(channel: Level) -> None:
+def check_size(channel: LabelLine) -> None:
     if channel.size > MAX_CHANNELS:
         raise refusal(
             f"{channel.described} has {channel.size:,} channels; the limit is {MAX_CHANNELS}"
         )
 
 
-def check_count(found: int, options: Options) -> None:
+def check_count(found: int, options: ReadOptions) -> None:
     if options.channels not in (None, found):
         raise InvalidRequest.at("/channels", f"is {options.channels}, but the file has {found}")
 
@@ -95,9 +95,9 @@ def note_on(count: int, names: Sequence[str] | None, evidence: str) -> str:
     )
 
 
-def refuse_gaps(channel: Level, along: Level, labels: Level | None = None) -> None:
+def refuse_gaps(channel: LabelLine, along: LabelLine, labels: LabelLine | None = None) -> None:
     """Name a pair of their labels that is missing or doubled. `labels` has those of `along`."""
-    found, counts = np.unique(channel.with_each(along).codes, return_counts=True)
+    found, counts = np.unique(channel.paired_with(along).codes, return_counts=True)
     if counts.max() > 1:
         pair, fault = found[counts.argmax()], "more than once"
     else:
@@ -113,21 +113,21 @@ def refuse_gaps(channel: Level, along: Level, labels: Level | None = None) -> No
         )
 
 
-def stacked(levels: Sequence[Level], first: Array, options: Options) -> Split | None:
+def stacked(lines: Sequence[LabelLine], first: Array, options: ReadOptions) -> ChannelSplit | None:
     """By the labels of the paths. `first` holds the value with which each starts."""
-    levels = [part for level in levels for part in _parts(level)]
-    for channel in sorted(levels, key=lambda each: not CHANNEL_NAME.fullmatch(each.name)):
+    lines = [part for line in lines for part in _parts(line)]
+    for channel in sorted(lines, key=lambda each: not CHANNEL_NAME.fullmatch(each.name)):
         named = bool(CHANNEL_NAME.fullmatch(channel.name))
-        if named and any(map(channel.crosses, levels)):
+        if named and any(map(channel.crosses, lines)):
             check_size(channel)
         if not channel.may_be_channels or options.channels not in (None, channel.size):
             continue
         apart = _start_apart(channel, first)
         paths = next(
-            (each for each in levels if each.size >= MIN_PATHS and each.crosses(channel)), None
+            (each for each in lines if each.size >= MIN_PATHS and each.crosses(channel)), None
         )
         if paths is None and (named or apart):
-            for each in levels:
+            for each in lines:
                 if MIN_PATHS <= each.size < 0.6 * len(first):
                     refuse_gaps(channel, each)
         along = paths or channel.occurrences()
@@ -146,32 +146,32 @@ def stacked(levels: Sequence[Level], first: Array, options: Options) -> Split | 
     return None
 
 
-def _is_scenario(level: Level) -> bool:
-    return "scenario" in level.name.lower()
+def _is_scenario(line: LabelLine) -> bool:
+    return "scenario" in line.name.lower()
 
 
-def _parts(level: Level) -> Iterator[Level]:
+def _parts(line: LabelLine) -> Iterator[LabelLine]:
     """The level, and the two that labels such as "power 17" hold."""
-    yield level.filled() if level.size <= MAX_CHANNELS + 1 else level
-    if level.numeric or level.size < 2 * MIN_PATHS:
+    yield line.filled() if line.size <= MAX_CHANNELS + 1 else line
+    if line.numeric or line.size < 2 * MIN_PATHS:
         return
-    matches = [_NUMBERED.fullmatch(label) for label in level.labels]
+    matches = [_NUMBERED.fullmatch(label) for label in line.labels]
     if len(found := [m for m in matches if m]) == len(matches):
-        words = Level.of_text("", level.place, (m[1] or m[4] for m in found))
+        words = LabelLine.of_text("", line.place, (m[1] or m[4] for m in found))
         if words.may_be_channels:
             numbers = np.array([float(m[2] or m[3]) for m in found])
-            yield words.take(level.codes)
-            yield Level.of_numbers("", level.place, numbers[level.codes])
+            yield words.take(line.codes)
+            yield LabelLine.of_numbers("", line.place, numbers[line.codes])
 
 
-def _start_apart(channel: Level, first: Array) -> bool:
+def _start_apart(channel: LabelLine, first: Array) -> bool:
     """Whether each channel has a start of its own, and not all the same one."""
     starts = np.empty(channel.size)
     starts[channel.codes] = first
     return bool(np.ptp(starts) and (starts[channel.codes] == first).all())
 
 
-def unlabelled(first: Array, starts: Mask, dated: bool, options: Options) -> Split | None:
+def unlabelled(first: Array, starts: Mask, dated: bool, options: ReadOptions) -> ChannelSplit | None:
     """By where the paths start afresh. That is never sure, so it takes the `channels` option."""
     count, points, wanted = len(first), len(starts), options.channels
     found = []
@@ -197,11 +197,11 @@ def unlabelled(first: Array, starts: Mask, dated: bool, options: Options) -> Spl
     if not wanted:
         return None
     if found:
-        return Split(found[0][0], found[0][1], None, "the channels option")
+        return ChannelSplit(found[0][0], found[0][1], None, "the channels option")
     # Channels side by side would show by their starts, if the paths had a common one.
     one_below = bool(starts[0]) and not starts[1:].any()
     if entries_found := _cuts(count if one_below else points, wanted):
-        return Split(entries_found[0], one_below, None, "the channels option")
+        return ChannelSplit(entries_found[0], one_below, None, "the channels option")
     raise InvalidRequest.at(
         "/channels", f"{count:,} paths of {points:,} points do not fall into {wanted} channels"
     )

@@ -8,8 +8,8 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import Kind, kind_of
-from roughstop.files.paths.levels import CHANNEL_NAME, INDEX_NAME, TIME_NAME, Level
-from roughstop.files.paths.options import Options
+from roughstop.files.paths.label_lines import CHANNEL_NAME, INDEX_NAME, TIME_NAME, LabelLine
+from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import (
     Verdict,
     constant,
@@ -23,14 +23,14 @@ from roughstop.files.paths.patterns import (
     set_apart,
     whole,
 )
-from roughstop.files.paths.table import Table, bad_cell
+from roughstop.files.paths.table import PathTable, bad_cell
 from roughstop.files.pathset import MIN_PATHS
 from roughstop.files.text import refusal
 
 _MAX_INDEX_COLUMNS = 8
 
 
-def with_numeric_labels(table: Table, options: Options) -> Table:
+def with_numeric_labels(table: PathTable, options: ReadOptions) -> PathTable:
     """The table whose values are all prices."""
     corner, first_row, index = table.corner, table.rows[0], options.declares("index")
     if _has_header(table, options):
@@ -64,13 +64,13 @@ def refuse_labels(values: Array, *, transpose: bool, header: bool, index: bool) 
         raise _question("index", "column 1", values[:, 0], transpose)
 
 
-def _two_headers(table: Table) -> bool:
+def _two_headers(table: PathTable) -> bool:
     """Whether the numbers of the channels and the times stand above each other."""
     values = table.values[:, len(table.corner) :]
     return len(values) > 2 and repeats(values[0]) and repeats(values[1]) and not whole(values[2:66])
 
 
-def _has_header(table: Table, options: Options) -> bool:
+def _has_header(table: PathTable, options: ReadOptions) -> bool:
     """Judge the first row beside the index, of which the rows below give a first opinion."""
     header, transpose = options.declares("header"), options.transpose
     if header is False:
@@ -92,7 +92,7 @@ def _has_header(table: Table, options: Options) -> bool:
     return verdict is not Verdict.DATA
 
 
-def _below_header(table: Table) -> Table:
+def _below_header(table: PathTable) -> PathTable:
     """With its first row among the labels, where it also names the columns of text."""
     header, names, row = table.values[0], list(table.names), table.rows[0]
     if table.corner:
@@ -109,7 +109,7 @@ def _below_header(table: Table) -> Table:
         replace(each, name=each.name or each.label(each.codes[0])).take(slice(1, None))
         for each in table.beside
     ]
-    above = [*table.above, Level.of_numbers("", f"row {row}", header)]
+    above = [*table.above, LabelLine.of_numbers("", f"row {row}", header)]
     return replace(
         table, values=table.values[1:], rows=table.rows[1:], names=names, beside=beside, above=above
     )
@@ -123,7 +123,7 @@ def _judge_row(values: Array, transpose: bool, uneven: bool = False) -> Verdict:
     return Verdict.LABEL if verdict is Verdict.UNSURE and uneven and set_apart(values) else verdict
 
 
-def _suspects(values: Array, names: Sequence[str], options: Options) -> Iterator[Verdict]:
+def _suspects(values: Array, names: Sequence[str], options: ReadOptions) -> Iterator[Verdict]:
     """The verdicts on the columns at the left, up to the first that holds data."""
     for column in range(min(_MAX_INDEX_COLUMNS, values.shape[1] - 1) if len(values) > 1 else 0):
         line, name = values[:, column], names[column].strip() if names else "0"
@@ -144,7 +144,7 @@ def _suspects(values: Array, names: Sequence[str], options: Options) -> Iterator
         yield verdict
 
 
-def _later_labels(table: Table, first: int, options: Options) -> list[int]:
+def _later_labels(table: PathTable, first: int, options: ReadOptions) -> list[int]:
     """The columns further right that are named as labels, or that count the paths at the end."""
     values, last = table.values, len(table.columns) - 1
     if options.index is False or len(values) < 2:
@@ -165,7 +165,7 @@ def _later_labels(table: Table, first: int, options: Options) -> list[int]:
     return found
 
 
-def _refuse_text_among_numbers(table: Table) -> None:
+def _refuse_text_among_numbers(table: PathTable) -> None:
     """Text may part two channels, each with its own start, but cannot stand for a price."""
     for column in table.text_columns:
         after = int(np.searchsorted(table.columns, column))
@@ -195,7 +195,7 @@ def _question(
     return InvalidRequest.at(f"/{option}", detail)
 
 
-def _refuse_trailing_path_numbers(table: Table) -> None:
+def _refuse_trailing_path_numbers(table: PathTable) -> None:
     if min(table.values.shape) > 1 and len(table.columns) >= MIN_PATHS and counts(table.values[-1]):
         raise InvalidRequest.at(
             "/header",

@@ -9,11 +9,11 @@ import numpy as np
 
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import Kind, Sample, find_decimal, kind_of, quoted, read_number
-from roughstop.files.paths.levels import INDEX_NAME, TIME_NAME, Level, names_a_label
-from roughstop.files.paths.options import Options
+from roughstop.files.paths.label_lines import INDEX_NAME, TIME_NAME, LabelLine, names_a_label
+from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import counts, repeats
 from roughstop.files.pathset import MAX_CHANNELS
-from roughstop.files.text import Line, read_lines, refusal, split
+from roughstop.files.text import TextLine, read_lines, refusal, split
 
 _SNIFFED_CHARACTERS = 1000
 _LEADING_ZERO = re.compile(r"0\d+(\.\d*)?")
@@ -21,26 +21,26 @@ _INSPECTED_CELLS = 64
 _REMARK = re.compile(r"|(remark|note|comment|description|label|tag|info)s?", re.IGNORECASE)
 
 
-def lines_of(data: bytes) -> Iterator[Line]:
+def lines_of(data: bytes) -> Iterator[TextLine]:
     """Those that are neither blank nor comments."""
     filled = (line for line in read_lines(data) if line.text.strip(' \t,;|"\xa0'))
     return (line for line in filled if not line.text.startswith(("# ", "```")))
 
 
-def find_separator(lines: Sequence[Line]) -> str:
+def find_separator(lines: Sequence[TextLine]) -> str:
     """A tab, semicolon or bar that splits most lines; else comma or space, by the numbers left."""
-    heads = [Line(line.row, line.text[:_SNIFFED_CHARACTERS]) for line in lines[-16:]]
+    heads = [TextLine(line.row, line.text[:_SNIFFED_CHARACTERS]) for line in lines[-16:]]
     for separator in "\t;|":
         if 2 * sum(len(split(line, separator)) > 1 for line in heads) > len(heads):
             return separator
 
-    def share_of_numbers(separator: str) -> float:
+    def fraction_of_numbers(separator: str) -> float:
         rows = [split(line, separator) for line in heads]
         cells = [cell for row in rows if len(row) > 1 for cell in row if cell.strip()]
         numbers = sum(any(read_number(cell, mark) is not None for mark in ".,") for cell in cells)
         return numbers / max(len(cells), 1)
 
-    return max(", ", key=share_of_numbers)
+    return max(", ", key=fraction_of_numbers)
 
 
 def decimal_of(sample: Sample, separator: str) -> str:
@@ -63,7 +63,7 @@ def _refuse_split_numbers(sample: Sample) -> None:
 
 
 @dataclass(frozen=True)
-class Layout:
+class PathLayout:
     """The shape of a file, as its first lines show it. Columns count from 0."""
 
     separator: str
@@ -82,7 +82,7 @@ class Layout:
         return sorted(set(range(self.width)) - set(self.labels))
 
 
-def find_layout(lines: Sequence[Line], separator: str, options: Options) -> Layout:
+def find_layout(lines: Sequence[TextLine], separator: str, options: ReadOptions) -> PathLayout:
     """Skip all text. If there is none where `header` or `index` is true, skip numbers instead."""
     rows = [split(line, separator) for line in lines]
     kinds = [[kind_of(cell) for cell in row[:_INSPECTED_CELLS]] for row in rows]
@@ -123,7 +123,7 @@ def find_layout(lines: Sequence[Line], separator: str, options: Options) -> Layo
         if column not in labels
     ]
     by_row = {lines[i].row: cells for i, cells in headers.items()}
-    return Layout(
+    return PathLayout(
         separator, width, start, labels, by_row, names, header_skipped, index_skipped, sample
     )
 
@@ -226,22 +226,22 @@ def _merged(row: list[str]) -> bool:
     )
 
 
-class Blocks:
+class RepeatedHeaders:
     """With a `corner`, the first line of numbers is the header."""
 
-    def __init__(self, probe: Sequence[Line], layout: Layout, corner: bool) -> None:
+    def __init__(self, probe: Sequence[TextLine], layout: PathLayout, corner: bool) -> None:
         self._separator, self._rows = layout.separator, list[int]()
         above = probe[: layout.skipped_lines + corner]
         headed = len(layout.headers) + corner == 1 and (corner or above[-1].row in layout.headers)
         self._header = above[-1].text if headed else None
         self._titles = [self._title(above[-2]) if headed and len(above) > 1 else None]
 
-    def _title(self, line: Line) -> str | None:
+    def _title(self, line: TextLine) -> str | None:
         cells = [cell.strip() for cell in split(line, self._separator) if cell.strip()]
         return cells[0] if len(cells) == 1 and kind_of(cells[0]) is Kind.TEXT else None
 
-    def without_headers(self, lines: Iterable[Line]) -> Iterator[Line]:
-        held: Line | None = None
+    def without_headers(self, lines: Iterable[TextLine]) -> Iterator[TextLine]:
+        held: TextLine | None = None
         for line in lines:
             repeated = line.text == self._header
             if repeated:
@@ -253,7 +253,7 @@ class Blocks:
         if held:
             yield held
 
-    def levels(self, rows: Sequence[int]) -> list[Level]:
+    def label_lines(self, rows: Sequence[int]) -> list[LabelLine]:
         """The block of each row, if there are several."""
         if not self._rows:
             return []
@@ -262,4 +262,4 @@ class Blocks:
         named = len(set(titles)) == len(self._titles)
         place = f"the header that row {self._rows[0]} repeats"
         codes = np.searchsorted(self._rows, rows)
-        return [Level("", place, codes, titles if named else numbers).take(slice(None))]
+        return [LabelLine("", place, codes, titles if named else numbers).take(slice(None))]

@@ -11,7 +11,7 @@ _MAX_TIMES_TEXT = 60_000  # characters, which a URL can hold
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ReadOptions:
     """As `read_path_set` describes them. Without `keeps_times`, the caller takes all as even."""
 
     transpose: bool = False

@@ -15,12 +15,12 @@ from roughstop.files.cells import quoted
 from roughstop.files.paths.channels import check_count, note_on
 from roughstop.files.paths.labels import refuse_labels
 from roughstop.files.paths.layout import lines_of
-from roughstop.files.paths.options import Options
+from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.shapes import read_long, read_wide
 from roughstop.files.paths.table import read_table
 from roughstop.files.pathset import MIN_PATHS, PathSet, check_layout, check_paths
 from roughstop.files.sheets import OLD_EXCEL
-from roughstop.files.text import Line, Row, refusal
+from roughstop.files.text import TextLine, Row, refusal
 from roughstop.files.workbook import XLSX_MAGIC, Number, sheets_of
 
 MAX_BYTES = 256 * 2**20
@@ -40,7 +40,7 @@ NPY_MAGIC = b"\x93NUMPY"
 _HEADER_BYTES = 2**14
 SEPARATOR = "\t"
 
-Reader = Callable[[Iterator[Line], Options, str], PathSet]
+Reader = Callable[[Iterator[TextLine], ReadOptions, str], PathSet]
 
 
 def read_path_set(
@@ -77,7 +77,7 @@ def read_path_set(
     >>> paths.values.shape, paths.times, paths.names
     ((16, 3, 2), (0.0, 0.25, 1.0), ('gas', 'coal'))
     """
-    layout = Options(transpose=transpose, header=header, index=index, decimal=decimal)
+    layout = ReadOptions(transpose=transpose, header=header, index=index, decimal=decimal)
     return _read(
         data, replace(layout, channels=channels, times=times, day_first=day_first, sheet=sheet)
     )
@@ -97,7 +97,7 @@ def read_paths(
     >>> read_paths(b"t0;t1\\n" + b"100;101,5\\n" * 16)[0].tolist()
     [[100.0], [101.5]]
     """
-    layout = Options(transpose=transpose, header=header, index=index, decimal=decimal)
+    layout = ReadOptions(transpose=transpose, header=header, index=index, decimal=decimal)
     paths = _read(data, replace(layout, channels=channels, keeps_times=False))
     if paths.times:
         warnings.warn(
@@ -108,7 +108,7 @@ def read_paths(
     return paths.values
 
 
-def _read(data: bytes, options: Options) -> PathSet:
+def _read(data: bytes, options: ReadOptions) -> PathSet:
     if len(data) > MAX_BYTES:
         raise refusal(
             f"the file has {len(data):,} bytes; the limit is {MAX_BYTES // 2**20} MiB. "
@@ -132,12 +132,12 @@ def _read(data: bytes, options: Options) -> PathSet:
     return replace(paths, times=options.times).checked()
 
 
-def _from_lines(lines: Iterator[Line], options: Options, separator: str | None = None) -> PathSet:
+def _from_lines(lines: Iterator[TextLine], options: ReadOptions, separator: str | None = None) -> PathSet:
     table = read_table(lines, options, separator)
     return (read_long(table, options) or read_wide(table, options)).checked()
 
 
-def _from_npy(data: bytes, options: Options) -> PathSet:
+def _from_npy(data: bytes, options: ReadOptions) -> PathSet:
     if options.decimal is not None:
         raise InvalidRequest.at("/decimal", "applies to CSV, but this is a .npy file")
     if options.times is True:
@@ -184,7 +184,7 @@ def read_npy(data: bytes) -> NDArray[np.generic]:
     return values.reshape(shape, order="F" if fortran_order else "C")
 
 
-def read_workbook(data: bytes, options: Options, read: Reader) -> PathSet:
+def read_workbook(data: bytes, options: ReadOptions, read: Reader) -> PathSet:
     """Sheets with too few numbers to hold paths, such as a description, are left out."""
     sheets = {each.name: each.rows for each in sheets_of(data)}
     listed = ", ".join(map(quoted, sheets))
@@ -227,14 +227,14 @@ def read_workbook(data: bytes, options: Options, read: Reader) -> PathSet:
 
 
 def _read_sheet(
-    name: str, rows: list[Row], options: Options, read: Reader, several: bool
+    name: str, rows: list[Row], options: ReadOptions, read: Reader, several: bool
 ) -> PathSet:
     def text(cell: str) -> str:
         if isinstance(cell, Number):
             return cell.replace(".", options.decimal or ".")
         return " ".join(cell.replace('"', "'").split())
 
-    lines = (Line(row.number, SEPARATOR.join(map(text, row.cells))) for row in rows)
+    lines = (TextLine(row.number, SEPARATOR.join(map(text, row.cells))) for row in rows)
     try:
         return read(lines, options, SEPARATOR)
     except InvalidRequest as error:

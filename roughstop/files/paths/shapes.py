@@ -7,17 +7,17 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.files.paths import channels
 from roughstop.files.paths.labels import with_numeric_labels
-from roughstop.files.paths.levels import (
+from roughstop.files.paths.label_lines import (
     CHANNEL_NAME,
     INDEX_NAME,
     TIME_NAME,
-    Level,
+    LabelLine,
     names_a_label,
     refuse_summaries,
 )
-from roughstop.files.paths.options import Options
+from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import counts
-from roughstop.files.paths.table import Table
+from roughstop.files.paths.table import PathTable
 from roughstop.files.paths.times import MOST_LABELS, best_reading, readings, timing
 from roughstop.files.pathset import MAX_CHANNELS, PathSet, check_orientation, check_paths
 from roughstop.files.text import refusal
@@ -26,7 +26,7 @@ _MOST_COLUMNS = 24
 _UNNAMED_LABELS = 3  # columns of numbers at the left that may be labels without a name
 
 
-def read_wide(table: Table, options: Options) -> PathSet:
+def read_wide(table: PathTable, options: ReadOptions) -> PathSet:
     table = with_numeric_labels(table, options)
     values, of_paths, of_points = table.values, table.beside, table.above
     if options.transpose:
@@ -40,8 +40,8 @@ def read_wide(table: Table, options: Options) -> PathSet:
     _refuse_summaries(table, split.evidence if split else None)
     if several and not split:
         check_orientation(values)
-        stamps = best_reading(of_points, starts, options.day_first)
-        dated = bool(stamps and stamps.dated and stamps.rest.size == 1 and not options.channels)
+        reading = best_reading(of_points, starts, options.day_first)
+        dated = bool(reading and reading.dated and reading.rest.size == 1 and not options.channels)
         split = channels.unlabelled(values[:, 0], starts, dated, options)
 
     if split is None:
@@ -58,35 +58,35 @@ def read_wide(table: Table, options: Options) -> PathSet:
     return found.of(values, split.names if split else None, notes)
 
 
-def _refuse_summaries(table: Table, of_channels: str | None) -> None:
+def _refuse_summaries(table: PathTable, of_channels: str | None) -> None:
     """A channel may well be called "average" or "payoff"."""
-    for level in (each for each in table.beside if each.place != of_channels):
-        refuse_summaries(level, "row", table.rows)
-    for level in (each for each in table.above if each.place != of_channels):
-        refuse_summaries(level, "column", table.columns)
+    for line in (each for each in table.beside if each.place != of_channels):
+        refuse_summaries(line, "row", table.rows)
+    for line in (each for each in table.above if each.place != of_channels):
+        refuse_summaries(line, "column", table.columns)
 
 
-def read_long(table: Table, options: Options) -> PathSet | None:
+def read_long(table: PathTable, options: ReadOptions) -> PathSet | None:
     """None unless a column of times repeats for each path."""
     if len(table.columns) > _MOST_COLUMNS or table.corner:
         return None
-    numeric = {column: table.level_of(column) for column in _possible_labels(table)}
-    levels = [*(each.filled() for each in table.beside), *numeric.values()]
-    repeating = [each for each in levels if 2 <= each.size <= len(table.values) // 2]
+    numeric = {column: table.as_labels(column) for column in _possible_labels(table)}
+    lines = [*(each.filled() for each in table.beside), *numeric.values()]
+    repeating = [each for each in lines if 2 <= each.size <= len(table.values) // 2]
     narrow = len(table.columns) <= MAX_CHANNELS + len(numeric)
     keys = _by_name(repeating, narrow, options) or _by_shape(repeating, numeric, table.values)
     if keys is None:
         return None
     path, time = keys
-    point = path.with_each(time)
-    channel = next((each for each in levels if each.may_be_channels and each.crosses(point)), None)
+    point = path.paired_with(time)
+    channel = next((each for each in lines if each.may_be_channels and each.crosses(point)), None)
     if channel is None and not path.crosses(time):
-        _refuse_gaps(path, time, levels)
+        _refuse_gaps(path, time, lines)
     table = table.with_labels(
         [
             column
-            for column, level in numeric.items()
-            if level in (path, time, channel) or _is_label(level, time, table.values[:, column])
+            for column, line in numeric.items()
+            if line in (path, time, channel) or _is_label(line, time, table.values[:, column])
         ]
     )
     _refuse_weights(table)
@@ -98,19 +98,19 @@ def read_long(table: Table, options: Options) -> PathSet | None:
         endings = [f" {name}" for name in names] if len(table.columns) > 1 else [""]
         names = [own + ending for own in split.names or [] for ending in endings]
     else:
-        values = table.values[path.table(time)]
+        values = table.values[path.entries_by(time)]
     channels.check_count(count := values.shape[2], options)
     named = names if names and all(names) else None
     notes = [f"Each row is a point of the path in {path.described}, at {time.described}."]
     notes += [channels.note_on(count, named, evidence)] * (count > 1)
     # Where steps are counted beside dates, the dates say more.
     rows = np.unique(time.codes, return_index=True)[1]
-    of_points = [each.take(rows) for each in levels if each.follows(time)]
+    of_points = [each.take(rows) for each in lines if each.follows(time)]
     starts = np.ptp(values[:, :, :1], axis=(0, 2)) == 0 if count else np.zeros(time.size, bool)
     return timing(of_points, starts, options, long=True).of(values, named, notes)
 
 
-def _possible_labels(table: Table) -> list[int]:
+def _possible_labels(table: PathTable) -> list[int]:
     names = table.names or [""] * len(table.columns)
     return [
         column
@@ -119,18 +119,18 @@ def _possible_labels(table: Table) -> list[int]:
     ]
 
 
-def _by_name(levels: list[Level], narrow: bool, options: Options) -> tuple[Level, Level] | None:
+def _by_name(lines: list[LabelLine], narrow: bool, options: ReadOptions) -> tuple[LabelLine, LabelLine] | None:
     """The levels of the path and of the time, where the latter has a name or holds dates."""
 
-    def dated(level: Level) -> bool:
-        small = not level.numeric and level.size <= MOST_LABELS
-        return small and any(each.dated for each in readings(level, options.day_first))
+    def dated(line: LabelLine) -> bool:
+        small = not line.numeric and line.size <= MOST_LABELS
+        return small and any(each.dated for each in readings(line, options.day_first))
 
-    times = [each for each in levels if TIME_NAME.fullmatch(each.name) or dated(each)]
+    times = [each for each in lines if TIME_NAME.fullmatch(each.name) or dated(each)]
     if not times:
         return None
     time = max(times, key=lambda each: each.size)
-    others = [each for each in levels if each.whole and not each.follows(time)]
+    others = [each for each in lines if each.whole and not each.follows(time)]
     named = [each for each in others if each.name and INDEX_NAME.fullmatch(each.name)]
     if named and (narrow or TIME_NAME.fullmatch(time.name)):
         return max(named, key=lambda each: each.size), time
@@ -142,14 +142,14 @@ def _by_name(levels: list[Level], narrow: bool, options: Options) -> tuple[Level
 
 
 def _by_shape(
-    levels: list[Level], numeric: dict[int, Level], values: Array
-) -> tuple[Level, Level] | None:
+    lines: list[LabelLine], numeric: dict[int, LabelLine], values: Array
+) -> tuple[LabelLine, LabelLine] | None:
     """The same where two columns cross, and the paths share their first value but not their last.
 
     Were the second the numbers of stacked channels, the next column would be all their starts.
     """
-    for path in (each for each in levels if each.size > MAX_CHANNELS and each.whole):
-        for time in (each for each in numeric.values() if each in levels and each.crosses(path)):
+    for path in (each for each in lines if each.size > MAX_CHANNELS and each.whole):
+        for time in (each for each in numeric.values() if each in lines and each.crosses(path)):
             after = max(column for column, each in numeric.items() if each in (path, time)) + 1
             if after < values.shape[1] and not CHANNEL_NAME.fullmatch(time.name):
                 first, last = (values[time.codes == code, after] for code in (0, time.size - 1))
@@ -158,23 +158,23 @@ def _by_shape(
     return None
 
 
-def _is_label(level: Level, time: Level, line: Array) -> bool:
+def _is_label(line: LabelLine, time: LabelLine, values: Array) -> bool:
     """Whether a column of numbers counts something, or says the time in another way."""
-    if TIME_NAME.fullmatch(level.name):
-        return level.follows(time)
-    unique = not level.name and level.size == len(line)
-    return counts(line) or (level.whole and (unique or names_a_label(level.name)))
+    if TIME_NAME.fullmatch(line.name):
+        return line.follows(time)
+    unique = not line.name and line.size == len(values)
+    return counts(values) or (line.whole and (unique or names_a_label(line.name)))
 
 
-def _refuse_gaps(path: Level, time: Level, levels: list[Level]) -> None:
-    for channel in (each for each in levels if CHANNEL_NAME.fullmatch(each.name)):
+def _refuse_gaps(path: LabelLine, time: LabelLine, lines: list[LabelLine]) -> None:
+    for channel in (each for each in lines if CHANNEL_NAME.fullmatch(each.name)):
         channels.check_size(channel)
         for own in (channel.codes == code for code in range(channel.size)):
             channels.refuse_gaps(*(replace(each, codes=each.codes[own]) for each in (path, time)))
     channels.refuse_gaps(path, time)
 
 
-def _refuse_weights(table: Table) -> None:
+def _refuse_weights(table: PathTable) -> None:
     for name, column in zip(table.names, table.columns, strict=False):
         if name.strip().lower() in ("weight", "probability", "prob"):
             raise refusal(

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import Kind, kind_of, quoted, read_number
-from roughstop.files.paths.layout import Blocks, Layout, decimal_of, find_layout, find_separator
-from roughstop.files.paths.levels import Level
-from roughstop.files.paths.options import Options
+from roughstop.files.paths.layout import RepeatedHeaders, PathLayout, decimal_of, find_layout, find_separator
+from roughstop.files.paths.label_lines import LabelLine
+from roughstop.files.paths.options import ReadOptions
 from roughstop.files.pathset import MAX_MAGNITUDE, MAX_NAME, MAX_VALUES, in_range
-from roughstop.files.text import Line, refusal, split
+from roughstop.files.text import TextLine, refusal, split
 
 _PROBE_LINES = 200
 _BATCH_CHARACTERS = 2**18
@@ -23,26 +23,26 @@ _JOINT = "\x1f"
 
 
 @dataclass(frozen=True)
-class Table:
+class PathTable:
     """A file's numbers, of which the outer rows and columns may yet turn out to be labels."""
 
     values: NDArray[np.float64]  # [rows, columns]
     rows: Sequence[int]  # where each stands in the file
     columns: Sequence[int]
     names: Sequence[str]  # of the columns, from a header of text; or nothing
-    beside: list[Level]  # labels of the rows
-    above: list[Level]  # and of the columns
+    beside: list[LabelLine]  # labels of the rows
+    above: list[LabelLine]  # and of the columns
     corner: Sequence[str]  # cells before the first row's first number; NaN in `values`
     text_columns: Sequence[int]
     header_skipped: bool  # whether the option has removed a row of numbers already
     index_skipped: bool
 
-    def level_of(self, column: int) -> Level:
+    def as_labels(self, column: int) -> LabelLine:
         """A column of numbers as labels."""
         name = self.names[column] if self.names else ""
-        return Level.of_numbers(name, f"column {self.columns[column]}", self.values[:, column])
+        return LabelLine.of_numbers(name, f"column {self.columns[column]}", self.values[:, column])
 
-    def with_labels(self, columns: Sequence[int]) -> "Table":
+    def with_labels(self, columns: Sequence[int]) -> "PathTable":
         """With these columns of numbers moved to the labels."""
         kept = np.setdiff1d(np.arange(len(self.columns)), columns)
         together = len(kept) and kept[-1] - kept[0] == len(kept) - 1
@@ -51,12 +51,12 @@ class Table:
             values=self.values[:, slice(kept[0], kept[-1] + 1) if together else kept],
             columns=[self.columns[each] for each in kept],
             names=self.names and [self.names[each] for each in kept],
-            beside=self.beside + [self.level_of(each) for each in columns],
+            beside=self.beside + [self.as_labels(each) for each in columns],
             above=[each.take(kept) for each in self.above],
         )
 
 
-def read_table(lines: Iterator[Line], options: Options, separator: str | None = None) -> Table:
+def read_table(lines: Iterator[TextLine], options: ReadOptions, separator: str | None = None) -> PathTable:
     """Parse the lines of a CSV file, or of a sheet."""
     probe = _probe(lines)
     layout = find_layout(probe, separator or find_separator(probe), options)
@@ -67,20 +67,20 @@ def read_table(lines: Iterator[Line], options: Options, separator: str | None = 
     first, *others = probe[layout.skipped_lines :]
     corner = list(takewhile(lambda cell: kind_of(cell) is not Kind.NUMBER, parser.keep(first)))
     numbers = bytearray(parser.exactly(first, start=len(corner)))
-    blocks = Blocks(probe, layout, bool(corner))
+    blocks = RepeatedHeaders(probe, layout, bool(corner))
     for batch in _batches(blocks.without_headers(chain(others, lines))):
         numbers += parser.batch(batch).tobytes()
         if len(numbers) > 8 * MAX_VALUES:
             raise refusal(f"the file has more than {MAX_VALUES:,} values, which is the limit")
     columns = parser.columns
-    return Table(
+    return PathTable(
         np.frombuffer(numbers).reshape(-1, len(columns)),
         rows=parser.rows,
         columns=[each + 1 for each in columns],
         names=layout.names and [layout.names[each] for each in columns],
-        beside=[*parser.levels(), *blocks.levels(parser.rows)],
+        beside=[*parser.label_lines(), *blocks.label_lines(parser.rows)],
         above=[
-            Level.of_text("", f"row {row}", (cells[each][:MAX_NAME] for each in columns))
+            LabelLine.of_text("", f"row {row}", (cells[each][:MAX_NAME] for each in columns))
             for row, cells in layout.headers.items()
         ],
         corner=corner,
@@ -111,14 +111,14 @@ def bad_cell(row: int, column: int, cell: str, decimal: str = ".") -> InvalidReq
 class _Parser:
     """It keeps the number and the labels of each row that it reads."""
 
-    def __init__(self, layout: Layout, decimal: str | None) -> None:
+    def __init__(self, layout: PathLayout, decimal: str | None) -> None:
         self._layout, self.columns, self._certain = layout, layout.columns, decimal is not None
         self._decimal = decimal or decimal_of(layout.sample, layout.separator)
         self.rows = array("q")
         self._labels: dict[int, dict[str, int]] = {column: {} for column in layout.labels}
         self._codes = {column: array("q") for column in layout.labels}
 
-    def keep(self, line: Line) -> list[str]:
+    def keep(self, line: TextLine) -> list[str]:
         """The cells of a new row that should be numbers."""
         cells = split(line, self._layout.separator)
         self.rows.append(line.row)
@@ -135,13 +135,13 @@ class _Parser:
     def has_text(self, column: int) -> bool:
         return any(self._labels[column])
 
-    def levels(self) -> Iterator[Level]:
+    def label_lines(self) -> Iterator[LabelLine]:
         names = self._layout.names or [""] * self._layout.width
         for column in filter(self.has_text, self._labels):
             codes, labels = np.array(self._codes[column], np.intp), list(self._labels[column])
-            yield Level(names[column].strip(), f"column {column + 1}", codes, labels)
+            yield LabelLine(names[column].strip(), f"column {column + 1}", codes, labels)
 
-    def batch(self, lines: list[Line]) -> NDArray[np.float64]:
+    def batch(self, lines: list[TextLine]) -> NDArray[np.float64]:
         """[lines, columns], by NumPy's parser if that finds nothing unusual."""
         texts = [_JOINT.join(self.keep(line)) for line in lines]
         if self._decimal == ",":
@@ -156,7 +156,7 @@ class _Parser:
                     return values
         return np.array([self.exactly(line) for line in lines])
 
-    def exactly(self, line: Line, *, start: int = 0) -> NDArray[np.float64]:
+    def exactly(self, line: TextLine, *, start: int = 0) -> NDArray[np.float64]:
         """[columns], NaN before `start`; cell by cell, so that a fault has a place."""
         cells, columns = self._numbers(split(line, self._layout.separator)), self.columns
         found, expected = len(cells), len(columns)
@@ -176,7 +176,7 @@ class _Parser:
         return values
 
 
-def _probe(lines: Iterator[Line]) -> list[Line]:
+def _probe(lines: Iterator[TextLine]) -> list[TextLine]:
     """The first lines: enough to get past any titles, but fewer where they are very long."""
     probe, characters = [], 0
     for line in lines:
@@ -189,7 +189,7 @@ def _probe(lines: Iterator[Line]) -> list[Line]:
     return probe
 
 
-def _batches(lines: Iterable[Line]) -> Iterator[list[Line]]:
+def _batches(lines: Iterable[TextLine]) -> Iterator[list[TextLine]]:
     batch, characters = [], 0
     for line in lines:
         batch.append(line)

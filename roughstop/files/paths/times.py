@@ -11,8 +11,8 @@ from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import quoted, read_number
 from roughstop.files.dates import CLOCK, DAYS, EXCEL_EPOCH, MONTH, PERIODS, TENOR_YEARS, Stamp
-from roughstop.files.paths.levels import Level
-from roughstop.files.paths.options import Options
+from roughstop.files.paths.label_lines import LabelLine
+from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import evenly_spaced, rises
 from roughstop.files.pathset import PathSet
 
@@ -36,7 +36,7 @@ _LAST = re.compile(r"(?<![a-z])(.?T|(?i:maturity|expiry|final|end|terminal|last)
 _FIRST_YEAR = 1900
 
 
-class Stamps(NamedTuple):
+class LabelTimes(NamedTuple):
     """One reading of a level, for each of its rows or columns.
 
     values: NaN where a label has no time. Dates are days since `EXCEL_EPOCH`.
@@ -44,33 +44,33 @@ class Stamps(NamedTuple):
     swapped: the values if the day comes second, where both orders give dates.
     """
 
-    level: Level
+    line: LabelLine
     values: Array
-    rest: Level
+    rest: LabelLine
     dated: bool = False
     hinted: bool = False  # by a word such as "t" or "day"
     swapped: Array | None = None
 
 
-def readings(level: Level, day_first: bool | None) -> Iterator[Stamps]:
+def readings(line: LabelLine, day_first: bool | None) -> Iterator[LabelTimes]:
     """The ways in which most of its labels hold a time. With several numbers, each is one."""
-    labels = level.labels
+    labels = line.labels
 
-    def stamps(values: Sequence[float], rests: Sequence[str], **known: bool) -> Stamps:
-        rest = Level.of_text("", level.place, (rests[code].strip(_EDGES) for code in level.codes))
-        return Stamps(level, np.array(values)[level.codes], rest)._replace(**known)  # type: ignore[arg-type]
+    def reading(values: Sequence[float], rests: Sequence[str], **known: bool) -> LabelTimes:
+        rest = LabelLine.of_text("", line.place, (rests[code].strip(_EDGES) for code in line.codes))
+        return LabelTimes(line, np.array(values)[line.codes], rest)._replace(**known)  # type: ignore[arg-type]
 
     for pattern in _DATES:
         matches = [pattern.search(label) for label in labels]
         if 2 * sum(map(bool, matches)) > len(labels) and (orders := _days(matches, day_first)):
-            found = stamps(orders[0], _rests(labels, matches), dated=True)
-            yield found._replace(swapped=np.array(orders[1])[level.codes]) if orders[1:] else found
+            found = reading(orders[0], _rests(labels, matches), dated=True)
+            yield found._replace(swapped=np.array(orders[1])[line.codes]) if orders[1:] else found
             return
     plain = [_plain(label) for label in labels]
     if 2 * sum(each is not None for each in plain) > len(labels):
         numbers = np.array([np.nan if each is None else each for each in plain])
         serial = _SERIALS[0] <= np.nanmin(numbers) and np.nanmax(numbers) < _SERIALS[1]
-        yield stamps(list(numbers), [""] * len(labels), dated=bool(serial))
+        yield reading(list(numbers), [""] * len(labels), dated=bool(serial))
         return
     tenors = [_TENOR.search(label) for label in labels]
     if len({match[2].lower() for match in tenors if match}) > 1:
@@ -78,7 +78,7 @@ def readings(level: Level, day_first: bool | None) -> Iterator[Stamps]:
         zeros = [re.search(rf"(?<!\d)0$|{_TODAY.pattern}", label, re.I) for label in labels]
         years = [0.0 if zero and np.isnan(y) else y for y, zero in zip(years, zeros, strict=True)]
         either = [tenor or zero for tenor, zero in zip(tenors, zeros, strict=True)]
-        yield stamps(years, _rests(labels, either), hinted=True)
+        yield reading(years, _rests(labels, either), hinted=True)
         return
     every = [list(_NUMBER.finditer(label)) for label in labels]
     most = int(np.bincount(list(map(len, every))).argmax())
@@ -86,7 +86,7 @@ def readings(level: Level, day_first: bool | None) -> Iterator[Stamps]:
         picked = [each[place] if len(each) == most else None for each in every]
         values = [float(m[0].replace(",", ".")) if m else np.nan for m in picked]
         hinted = any(m and _TIME_WORD.search(m.string[: m.start()]) for m in picked[-1:])
-        yield stamps(values, _rests(labels, picked), hinted=hinted)
+        yield reading(values, _rests(labels, picked), hinted=hinted)
 
 
 def _plain(label: str) -> float | None:
@@ -151,42 +151,42 @@ class Timing(NamedTuple):
         return PathSet(values, times, names, calendar, [*notes, *self.notes])
 
 
-def best_reading(levels: Sequence[Level], starts: Mask, day_first: bool | None) -> Stamps | None:
+def best_reading(lines: Sequence[LabelLine], starts: Mask, day_first: bool | None) -> LabelTimes | None:
     """`starts` marks the points at which all paths agree, as they do at the earliest time."""
 
-    def merit(stamps: Stamps) -> tuple[bool, bool, bool, int]:
-        fits = bool(starts[stamps.values == np.nanmin(stamps.values)].all())
-        return stamps.dated, fits, stamps.hinted, len(np.unique(stamps.values))
+    def merit(reading: LabelTimes) -> tuple[bool, bool, bool, int]:
+        fits = bool(starts[reading.values == np.nanmin(reading.values)].all())
+        return reading.dated, fits, reading.hinted, len(np.unique(reading.values))
 
-    usable = (each for each in levels if 1 < each.size <= MOST_LABELS)
-    found = (each for level in usable for each in readings(level, day_first))
+    usable = (each for each in lines if 1 < each.size <= MOST_LABELS)
+    found = (each for line in usable for each in readings(line, day_first))
     return max((each for each in found if merit(each)[-1] > 1), key=merit, default=None)
 
 
-def timing(levels: Sequence[Level], starts: Mask, options: Options, long: bool = False) -> Timing:
+def timing(lines: Sequence[LabelLine], starts: Mask, options: ReadOptions, long: bool = False) -> Timing:
     """In a `long` table the order of the rows says nothing."""
-    stamps = best_reading(levels, starts, options.day_first)
-    if stamps is None and options.times is True:
+    reading = best_reading(lines, starts, options.day_first)
+    if reading is None and options.times is True:
         raise InvalidRequest.at("/times", "the file's labels hold no times; list them instead")
-    if stamps is None or not (options.reads_times or long):
+    if reading is None or not (options.reads_times or long):
         return Timing()
-    stamps = _day_and_month(stamps, options)
-    values, order, notes = _completed(stamps, starts, options), None, []
+    reading = _day_and_month(reading, options)
+    values, order, notes = _completed(reading, starts, options), None, []
     if values is None:
         return Timing(
-            notes=[f"The points were taken as evenly spaced, as {stamps.level.place} suggests."]
+            notes=[f"The points were taken as evenly spaced, as {reading.line.place} suggests."]
         )
     if not rises(values):
-        values, order = _ordered(stamps, values, starts, options, long)
-        notes += [f"The points were put in the order of {stamps.level.place}."] * (
+        values, order = _ordered(reading, values, starts, options, long)
+        notes += [f"The points were put in the order of {reading.line.place}."] * (
             order is not None
         )
-    if not options.reads_times or _even(values, stamps.dated):
+    if not options.reads_times or _even(values, reading.dated):
         return Timing(order, notes=notes)
-    if stamps.dated and (unit := _calendar_unit(values)):
+    if reading.dated and (unit := _calendar_unit(values)):
         notes.append(f"The dates are consecutive {unit}, and were taken as evenly spaced.")
         return Timing(order, calendar=values, notes=notes)
-    notes.append(f"The times in {stamps.level.place} are uneven, and were kept.")
+    notes.append(f"The times in {reading.line.place} are uneven, and were kept.")
     return Timing(order, times=values, notes=notes)
 
 
@@ -210,41 +210,41 @@ def _calendar_unit(days: Array) -> str | None:
     return None
 
 
-def _day_and_month(stamps: Stamps, options: Options) -> Stamps:
+def _day_and_month(reading: LabelTimes, options: ReadOptions) -> LabelTimes:
     """Where both orders give dates, the one that gives consecutive ones, or else rising ones."""
-    if stamps.swapped is None or np.array_equal(stamps.values, stamps.swapped, equal_nan=True):
-        return stamps
+    if reading.swapped is None or np.array_equal(reading.values, reading.swapped, equal_nan=True):
+        return reading
 
     def merit(values: Array) -> tuple[bool, bool]:
         days = np.unique(values[~np.isnan(values)])
         return _even(days, True) or bool(_calendar_unit(days)), rises(values[~np.isnan(values)])
 
-    own, other = merit(stamps.values), merit(stamps.swapped)
+    own, other = merit(reading.values), merit(reading.swapped)
     if own == other and not own[0]:
         raise InvalidRequest.at(
             "/day_first",
-            f"the dates in {stamps.level.place} can be read with the day or the month first. Set "
+            f"the dates in {reading.line.place} can be read with the day or the month first. Set "
             "day_first=true or day_first=false",
         )
-    return stamps if own >= other else stamps._replace(values=stamps.swapped)
+    return reading if own >= other else reading._replace(values=reading.swapped)
 
 
-def _completed(stamps: Stamps, starts: Mask, options: Options) -> Array | None:
+def _completed(reading: LabelTimes, starts: Mask, options: ReadOptions) -> Array | None:
     """With a time for a first label such as "spot"; None where only its place tells its time."""
-    values, level = stamps.values.copy(), stamps.level
-    if np.isnan(values[0]) and not stamps.dated and 0 < np.nanmin(values) < _FIRST_YEAR:
+    values, line = reading.values.copy(), reading.line
+    if np.isnan(values[0]) and not reading.dated and 0 < np.nanmin(values) < _FIRST_YEAR:
         values[0] = 0
     if not (lacking := np.flatnonzero(np.isnan(values))).size:
         return values
     known = values[~np.isnan(values)]
     regular = rises(known) and (
-        _even(known, stamps.dated) or (stamps.dated and _calendar_unit(known))
+        _even(known, reading.dated) or (reading.dated and _calendar_unit(known))
     )
     for point in lacking:
-        label = level.label(level.codes[point])
+        label = line.label(line.codes[point])
         if not (regular and (point == 0 or (point == len(values) - 1 and _LAST.search(label)))):
             raise _question(
-                f"{quoted(label)} in {level.place} is no time, as the others are",
+                f"{quoted(label)} in {line.place} is no time, as the others are",
                 options,
                 "Remove what it labels if that is no price, or set",
             )
@@ -252,20 +252,20 @@ def _completed(stamps: Stamps, starts: Mask, options: Options) -> Array | None:
 
 
 def _ordered(
-    stamps: Stamps, values: Array, starts: Mask, options: Options, long: bool
+    reading: LabelTimes, values: Array, starts: Mask, options: ReadOptions, long: bool
 ) -> tuple[Array, Indexes | None]:
-    level, order = stamps.level, np.argsort(values, kind="stable")
+    line, order = reading.line, np.argsort(values, kind="stable")
     if (again := np.flatnonzero(np.diff(values[order]) == 0)).size:
-        label = quoted(level.label(level.codes[order[again[0]]]))
-        raise _question(f"{label} stands twice in {level.place}", options, "Mend that, or set")
-    if long or starts[order[0]] or (stamps.dated and not starts[0]):
+        label = quoted(line.label(line.codes[order[again[0]]]))
+        raise _question(f"{label} stands twice in {line.place}", options, "Mend that, or set")
+    if long or starts[order[0]] or (reading.dated and not starts[0]):
         return values[order], order
-    if starts[0] and rises(-values) and not stamps.dated:  # the time that is left
+    if starts[0] and rises(-values) and not reading.dated:  # the time that is left
         return -values, None
-    raise _question(f"the times in {level.place} do not rise", options, "Sort them, or set")
+    raise _question(f"the times in {line.place} do not rise", options, "Sort them, or set")
 
 
-def _question(fault: str, options: Options, remedy: str) -> InvalidRequest:
+def _question(fault: str, options: ReadOptions, remedy: str) -> InvalidRequest:
     return InvalidRequest.at(
         f"/{options.time_option}",
         f"{fault}. {remedy} times=false to take the points as they stand, evenly spaced",

@@ -35,7 +35,7 @@ _SUMMARY = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class LabelLine:
     """`codes` has an entry for each row or column, which picks its label from `distinct`.
 
     Numbers are coded in their order, and text in that of its first appearance.
@@ -100,32 +100,32 @@ class Level:
     def may_be_channels(self) -> bool:
         return 2 <= self.size <= MAX_CHANNELS
 
-    def crosses(self, other: "Level") -> bool:
+    def crosses(self, other: "LabelLine") -> bool:
         """Whether each pair of their labels occurs exactly once."""
         if self.size * other.size != len(self.codes):
             return False
-        return bool(np.bincount(self.with_each(other).codes).max() == 1)
+        return bool(np.bincount(self.paired_with(other).codes).max() == 1)
 
-    def with_each(self, other: "Level") -> "Level":
+    def paired_with(self, other: "LabelLine") -> "LabelLine":
         """Of the pairs of their labels, which have no text of their own."""
         count = self.size * other.size
         codes = self.codes * other.size + other.codes
-        return Level("", self.place, codes, np.broadcast_to(np.zeros(1), (count,)))
+        return LabelLine("", self.place, codes, np.broadcast_to(np.zeros(1), (count,)))
 
-    def follows(self, other: "Level") -> bool:
+    def follows(self, other: "LabelLine") -> bool:
         """Whether each label of the other goes with just one of its own."""
         own = np.empty(other.size, np.intp)
         own[other.codes] = self.codes
         return bool((own[other.codes] == self.codes).all())
 
-    def occurrences(self) -> "Level":
+    def occurrences(self) -> "LabelLine":
         """For each entry, how often its label has occurred before."""
         order = np.argsort(self.codes, kind="stable")
         ranked, before = self.codes[order], np.empty(len(order))
         before[order] = np.arange(len(order)) - np.searchsorted(ranked, ranked)
-        return Level.of_numbers("", self.place, before)
+        return LabelLine.of_numbers("", self.place, before)
 
-    def table(self, other: "Level") -> Indexes:
+    def entries_by(self, other: "LabelLine") -> Indexes:
         """[its labels, the other's]: the entry of each pair, where they cross."""
         found = np.empty((self.size, other.size), np.intp)
         found[self.codes, other.codes] = np.arange(len(self.codes))
@@ -143,11 +143,11 @@ def is_summary(label: str) -> bool:
     return bool(_SUMMARY.fullmatch(label.strip()))
 
 
-def refuse_summaries(level: Level, line: str, numbers: Sequence[int]) -> None:
+def refuse_summaries(line: LabelLine, noun: str, numbers: Sequence[int]) -> None:
     """`line` is "row" or "column", and `numbers` are those of the entries in the file."""
-    for code, label in enumerate([] if level.numeric else level.labels):
+    for code, label in enumerate([] if line.numeric else line.labels):
         if is_summary(label):
             raise refusal(
-                f"{line} {numbers[int((level.codes == code).argmax())]} is labelled "
+                f"{noun} {numbers[int((line.codes == code).argmax())]} is labelled "
                 f"{quoted(label)}, so it is not part of a path; remove it"
             )
