@@ -41,7 +41,7 @@ __all__ = ["Client"]
 
 _Page = TypeVar("_Page", JobPage, JobSummaryPage, PolicyPage, PathSetPage)
 _State = TypeVar("_State", Job, JobSummary)
-_File = TypeVar("_File", Chain, History, ReadBook, Forwards)
+_File = TypeVar("_File", Chain, History, ReadBook, Forwards, PathSetInfo)
 
 _PAGE_SIZE = 100
 _JSON = {"Content-Type": "application/json"}
@@ -90,13 +90,8 @@ class Client:
 
         Raises `PricingError` if the job fails, and `Canceled` if somebody cancels it.
         """
-        return await_result(
-            self._transport,
-            self._submit("price", request, JobSummary),
-            PriceResult,
-            timeout,
-            progress,
-        )
+        job = self._submit("price", request, JobSummary)
+        return await_result(self._transport, job, PriceResult, timeout, progress)
 
     def submit(
         self, request: Mapping[str, Any] | PriceRequest, *, idempotency_key: str | None = None
@@ -124,7 +119,7 @@ class Client:
         """
         options = {"decimal": decimal, "day_first": day_first, "payoff": payoff}
         options |= {"maturity": maturity, "volatilities": volatilities}
-        return self._read("quotes", Chain, file, options)
+        return self._post_file("quotes", Chain, file, options)
 
     def read_history(
         self,
@@ -140,7 +135,7 @@ class Client:
         """The same for a price history, with the options of `roughstop.read_history`."""
         options = {"period": period, "column": column, "decimal": decimal, "day_first": day_first}
         options |= {"time_column": time_column, "where": where}
-        return self._read("history", History, file, options)
+        return self._post_file("history", History, file, options)
 
     def read_book(
         self,
@@ -155,7 +150,7 @@ class Client:
         """The same for a book, with the options of `roughstop.read_book`."""
         options = {"underlying": underlying, "decimal": decimal, "day_first": day_first}
         options |= {"valuation_date": valuation_date, "timezone": timezone}
-        return self._read("options", ReadBook, file, options)
+        return self._post_file("options", ReadBook, file, options)
 
     def read_forwards(
         self,
@@ -167,7 +162,7 @@ class Client:
     ) -> Forwards:
         """The same for forward quotes, with the options of `roughstop.read_forwards`."""
         options = {"column": column, "decimal": decimal, "day_first": day_first}
-        return self._read("forwards", Forwards, file, options)
+        return self._post_file("forwards", Forwards, file, options)
 
     def calibrate(
         self,
@@ -269,14 +264,8 @@ class Client:
         if isinstance(paths, str | os.PathLike):
             paths = Path(paths).read_bytes()
         # An id is a digest of the values, so a repeated upload stores nothing new.
-        return self._transport.call(
-            "POST",
-            "paths",
-            PathSetInfo,
-            params={k: v for k, v in (*layout.items(), ("channels", channels)) if v is not None},
-            headers={"Content-Type": "application/octet-stream"},
-            content=paths if isinstance(paths, bytes) else as_npy(paths),
-        )
+        content = paths if isinstance(paths, bytes) else as_npy(paths)
+        return self._post_file("paths", PathSetInfo, content, layout | {"channels": channels})
 
     def list_paths(self) -> list[PathSetInfo]:
         """Your uploaded sets."""
@@ -309,12 +298,8 @@ class Client:
         body = as_json({"path": path} | ({} if taken is None else {"taken": taken}))
         return self._transport.call("POST", route, Decision, headers=_JSON, content=body)
 
-    def _read(
-        self,
-        route: str,
-        answer: type[_File],
-        file: Source,
-        options: Mapping[str, Any],
+    def _post_file(
+        self, route: str, answer: type[_File], file: Source, options: Mapping[str, Any]
     ) -> _File:
         return self._transport.call(
             "POST",

@@ -6,14 +6,13 @@ from enum import Enum, auto
 from functools import cache
 
 from roughstop.errors import InvalidRequest
-from roughstop.files.dates import TENOR_YEARS, Stamp, day_comes_first, read_stamp
+from roughstop.files.dates import TENOR, Stamp, day_comes_first, read_stamp, tenor_years
 from roughstop.files.text import Row
 from roughstop.files.workbook import Number
 
 _LONGEST_NUMBER = 400
 _PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 _SIGNED = re.compile(r"[-+−–(]|.*-$", re.DOTALL)
-_TENOR = re.compile(r"(\d{1,5})\s?([dwmy])", re.IGNORECASE)
 _CURRENCY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY)\b")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _MISSING = re.compile(
@@ -60,6 +59,10 @@ def has_number(cells: Sequence[str]) -> bool:
     return any(map(_PLAIN.fullmatch, cells)) or any(map(is_number, cells))
 
 
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
 def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell)) or kind_of(bare_number(cell)) is Kind.NUMBER
 
@@ -83,6 +86,15 @@ def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | Non
     return -value if cell[0] == "-" else value
 
 
+def is_readable(cell: str) -> bool:
+    return any(read_number(cell, mark) is not None for mark in ".,")
+
+
+def read_either_mark(cell: str) -> float | None:
+    number = read_number(cell, ".", certain=False)
+    return read_number(cell, ",") if number is None else number
+
+
 def bare_number(cell: str) -> str:
     """Without its currency, and with an accountant's minus in front."""
     cell = _CURRENCY.sub("", unguarded(cell)).strip().translate(_FULL_WIDTH)
@@ -100,6 +112,11 @@ def unguarded(cell: str) -> str:
     if formula := re.fullmatch(r'="(.*)"', cell):
         return formula[1].replace('""', '"')
     return cell[1:] if re.match(r"'[-=+@]", cell) else cell
+
+
+def check_decimal(decimal: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise InvalidRequest.at("/decimal", f'must be "." or ",", not {decimal!r}')
 
 
 def find_decimal(sample: Sample, separator: str) -> str:
@@ -158,8 +175,7 @@ class Cells:
         decimal: str | None,
         day_first: bool | None,
     ) -> None:
-        if decimal not in (None, ".", ","):
-            raise InvalidRequest.at("/decimal", f'must be "." or ",", not {decimal!r}')
+        check_decimal(decimal)
         self.decimal = decimal or _decimal(list(numbers), separator)
         self.day_first = day_comes_first(set(dates)) if day_first is None else day_first
         self._number = cache(lambda cell: read_number(bare_number(cell), self.decimal))
@@ -173,8 +189,8 @@ class Cells:
 
     def maturity(self, cell: str) -> str | float | None:
         """A date, or years: a number or a tenor such as 3M."""
-        if tenor := _TENOR.fullmatch(cell):
-            return int(tenor[1]) * TENOR_YEARS[tenor[2].lower()]
+        if tenor := TENOR.fullmatch(cell):
+            return tenor_years(tenor)
         return self.date(cell) or self.number(cell)
 
     def _stamp(self, cell: str) -> Stamp | None:

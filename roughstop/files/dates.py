@@ -1,14 +1,15 @@
 """Dates, times of day and delivery periods, as people write them."""
 
+import math
 import re
-from collections.abc import Iterable, Mapping
-from datetime import date, datetime, time, timedelta, timezone
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 from roughstop.errors import InvalidRequest
 
-TENOR_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+_TENOR_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 EXCEL_EPOCH, MINUTES_A_DAY = date(1899, 12, 30), 1440
 
 _MONTH_NAMES = (
@@ -22,43 +23,55 @@ _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), 1) for nam
 _HOURS = {"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
 _HOURS |= {"UTC": 0, "GMT": 0, "Z": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
 
-MONTH = rf"(?<![^\W\d_])(?P<name>{'|'.join(_MONTHS)})(?![^\W\d_])"
+_MONTH = rf"(?<![^\W\d_])(?P<name>{'|'.join(_MONTHS)})(?![^\W\d_])"
 _YEAR, _ANY_YEAR = r"(?P<year>(19|2[01])\d\d)", r"(?P<year>(19|2[01])?\d\d)"
 _DAY = r"(?P<day>\d\d?)(st|nd|rd|th|er)?"
-DAYS = (
+_DAYS = (
     rf"{_YEAR}(?P<mark>[-/._]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d)",
     r"(?P<year>\d{4})(?P<mark>[-/._])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
     rf"(?P<one>\d\d?) ?(?P<mark>[-/.]) ?(?P<other>\d\d?) ?(?P=mark) ?{_ANY_YEAR}",
-    rf"{_DAY}[-/. ]*(de )?{MONTH}[-/.,' ]*(de )?{_ANY_YEAR}",
-    rf"{MONTH}[-/. ]*{_DAY}[-/,'\s]+{_ANY_YEAR}",
-    rf"{_YEAR}[-/. ]*{MONTH}[-/. ]*{_DAY}",
+    rf"{_DAY}[-/. ]*(de )?{_MONTH}[-/.,' ]*(de )?{_ANY_YEAR}",
+    rf"{_MONTH}[-/. ]*{_DAY}[-/,'\s]+{_ANY_YEAR}",
+    rf"{_YEAR}[-/. ]*{_MONTH}[-/. ]*{_DAY}",
 )
-PERIODS = (
+_PERIODS = (
     rf"{_YEAR}[-/._m ]?(?P<month>0\d|1[0-2])",
     rf"(?P<month>\d\d?)[-/.]{_YEAR}",
     rf"{_YEAR}[-_/ ]?q(?P<quarter>[1-4])",
     rf"q(?P<quarter>[1-4])[-_/ ']*{_ANY_YEAR}",
     rf"(?P<quarter>[1-4])q[-_/ ']*{_ANY_YEAR}",
-    rf"{MONTH}[-_/.' ]*{_YEAR}",
-    rf"{_YEAR}[-_ ]*{MONTH}",
+    rf"{_MONTH}[-_/.' ]*{_YEAR}",
+    rf"{_YEAR}[-_ ]*{_MONTH}",
 )
-CLOCK = (
+_CLOCK = (
     r"(?P<hour>\d\d?)(:|(?<=T\d\d))(?P<minute>[0-5]\d)(:?(?P<second>[0-5]\d(\.\d+)?))?"
     r"(\s?(?P<half>[ap])m)?"
 )
 _ZONE = r"\s*(?P<zone>(UTC|GMT)?[-+−]\d\d?(:?\d\d)?|(?-i:[A-Z]{2,5}\b)|Z)"
-_AND_CLOCK = rf"((T|[\s,]+(at |à |um |@ )?){CLOCK}({_ZONE})?)?"
-MOMENTS = [re.compile(rf"(?<!\d){each}(?!\d){_AND_CLOCK}", re.I) for each in DAYS]
+_AND_CLOCK = rf"((T|[\s,]+(at |à |um |@ )?){_CLOCK}({_ZONE})?)?"
+MOMENTS = [re.compile(rf"(?<!\d){each}(?!\d){_AND_CLOCK}", re.I) for each in _DAYS]
+
+_LABEL_CLOCK = rf"{_CLOCK}(?P<zone>z| ?[+-]\d\d:?\d\d)?"
+_YEARLESS = (rf"(?P<day>\d\d?)[-. ]*{_MONTH}", rf"{_MONTH}([-_' ]*(?P<short>\d\d?))?", _LABEL_CLOCK)
+_IN_LABELS = [
+    re.compile(rf"(?<!\d)(?:{pattern})(?!\d)", re.IGNORECASE)
+    for pattern in (*(rf"{each}([t ]{_LABEL_CLOCK})?" for each in _DAYS), *_PERIODS, *_YEARLESS)
+]
+TENOR_IN_LABEL = re.compile(
+    r"(?<![\d.])(\d+(?:\.\d+)?) ?(d|w|m|y)(?:ays?|eeks?|onths?|ears?)?(?![a-z])", re.I
+)
+TENOR = re.compile(r"(\d{1,5})\s?([dwmy])", re.I)
 
 _TRADED = (
-    rf"{MONTH}[-_/.' ]*(?P<year>\d\d)",
+    rf"{_MONTH}[-_/.' ]*(?P<year>\d\d)",
     rf"(?P<season>sum(mer)?|win(ter)?)[-_/' ]*{_ANY_YEAR}(/\d\d)?",
     rf"(cal(endar)?|cy|y|yr|year|jahr)[-_/' ]*{_ANY_YEAR}",
     _YEAR,
 )
-_PERIODS = [re.compile(each, re.I) for each in PERIODS + _TRADED]
-_CLOCK = re.compile(rf"{CLOCK}({_ZONE})?", re.I)
-_INTERVAL = re.compile(r"\s+(?:[-–]|to|bis)\s+|(?<=^\d\d:\d\d)[-–]")
+_WHOLE_PERIODS = [re.compile(each, re.I) for each in _PERIODS + _TRADED]
+_WHOLE_CLOCK = re.compile(rf"{_CLOCK}({_ZONE})?", re.I)
+UNTIL = r"\s+(?:[-–]|to|bis)\s+"  # between the start and the end of an interval
+_INTERVAL = re.compile(UNTIL + r"|(?<=^\d\d:\d\d)[-–]")
 _WEEKDAY = re.compile(
     r"^(mo|tu|we|th|fr|s[aouá]|d[io]|m[aie]|lu|j[eu]|v[ei])[^\W\d]*\.?,?\s+", re.I
 )
@@ -67,6 +80,7 @@ _UNIX_SECONDS, _UNIX_EPOCH = (1e9, 4e9), date(1970, 1, 1)
 _LONGEST = 120
 
 Parts = Mapping[str, str | None]  # the named groups of a pattern above
+Matches = Sequence[re.Match[str] | None]  # one for each label
 
 
 class Stamp(NamedTuple):
@@ -167,7 +181,7 @@ def looks_dated(cell: str) -> bool:
 
 def read_clock(cell: str) -> float | None:
     """The minute of the day, for a cell such as 13:00 or 13:00 - 14:00."""
-    found = _CLOCK.fullmatch(_first_part(cell))
+    found = _WHOLE_CLOCK.fullmatch(_first_part(cell))
     try:
         return _minute(found.groupdict()) if found else None
     except ValueError:
@@ -196,7 +210,8 @@ def read_period(cell: str) -> tuple[date, date] | None:
     >>> [str(read_period(each)[1]) for each in ("Feb-28", "01.2027", "Q3-27", "Cal-28", "Win-27")]
     ['2028-02-29', '2027-01-31', '2027-09-30', '2028-12-31', '2028-03-31']
     """
-    if not (found := next(filter(None, (p.fullmatch(cell[:_LONGEST]) for p in _PERIODS)), None)):
+    matches = (each.fullmatch(cell[:_LONGEST]) for each in _WHOLE_PERIODS)
+    if not (found := next(filter(None, matches), None)):
         return None
     parts = found.groupdict()
     months = 3 if "quarter" in parts else 1 if parts.keys() & {"month", "name"} else 12
@@ -206,3 +221,50 @@ def read_period(cell: str) -> tuple[date, date] | None:
         return months_from(Stamp.of(parts, None).day, months)
     except ValueError:
         return None
+
+
+def tenor_years(tenor: re.Match[str]) -> float:
+    return float(tenor[1]) * _TENOR_YEARS[tenor[2].lower()]
+
+
+def dates_in_labels(
+    labels: Sequence[str], day_first: bool | None
+) -> tuple[Matches, list[list[float]]] | None:
+    for pattern in _IN_LABELS:
+        matches = [pattern.search(label) for label in labels]
+        if 2 * sum(map(bool, matches)) > len(labels) and (orders := _days(matches, day_first)):
+            return matches, orders
+    return None
+
+
+def _days(matches: Matches, day_first: bool | None) -> list[list[float]]:
+    """Under each order of day and month that makes dates of them all; the day first comes first."""
+    fields = [match.groupdict() if match else None for match in matches]
+    known = [each for each in fields if each]
+    orders = [True]
+    if "one" in known[0]:
+        orders = [True, False] if day_first is None else [day_first]
+    # "Jan 27" is a day where its month occurs with another number too, and else a year.
+    pairs = {(each.get("name"), each.get("short")) for each in known}
+    short = "day" if len({name for name, _ in pairs}) < min(len(pairs), 12) else "year"
+    found = []
+    for first in orders:
+        try:
+            days = [_day(each, first, short) if each else math.nan for each in fields]
+        except (ValueError, OverflowError):
+            continue
+        yearless = not known[0].get("year") and not (short == "year" and known[0].get("short"))
+        found.append(_rolled(days, "name" in known[0]) if yearless else days)
+    return found[:1] if known[0].get("mark") == "." else found
+
+
+def _day(parts: dict[str, str | None], day_first: bool, short: str) -> float:
+    stamp = Stamp.of(parts | {short: parts.get(short) or parts.get("short")}, day_first)
+    moment = stamp.moment if stamp.moment.tzinfo else stamp.moment.replace(tzinfo=UTC)
+    return (moment - datetime.combine(EXCEL_EPOCH, time(), UTC)) / timedelta(1)
+
+
+def _rolled(days: list[float], by_year: bool) -> list[float]:
+    """Dates without a year, or clock times without a day, each taken as at or after the first."""
+    first, period = next(each for each in days if not math.isnan(each)), 365 if by_year else 1
+    return [first + (each - first) % period for each in days]

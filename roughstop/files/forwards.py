@@ -6,17 +6,17 @@ from datetime import date, timedelta
 from statistics import fmean
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.files.cells import Cells, Kind, is_number, kind_of, quoted
-from roughstop.files.dates import looks_dated, months_from, read_period
+from roughstop.files.cells import Cells, Kind, is_number, kind_of, mostly_numbers, quoted
+from roughstop.files.dates import UNTIL, looks_dated, months_from, read_period
 from roughstop.files.headings import SERIES, meaning, places_of, price_column
 from roughstop.files.report import Report
 from roughstop.files.sheets import OLD_EXCEL, Source, bytes_of, headed_sheets
-from roughstop.files.text import Row, read_lines, refusal
+from roughstop.files.text import MAX_COLUMNS, Row, read_lines, refusal
 from roughstop.files.workbook import XLSX_MAGIC
 from roughstop.schema.fields import MAX_AMOUNT
 from roughstop.schema.forwards import MAX_FORWARDS, Forwards
 
-_RANGE = re.compile(r"\s+(?:[-–]|to|bis)\s+|\s?\.\.\s?|(?<=\d{4}-\d\d-\d\d)[:/\s]+(?=\d{4})")
+_RANGE = re.compile(UNTIL + r"|\s?\.\.\s?|(?<=\d{4}-\d\d-\d\d)[:/\s]+(?=\d{4})")
 _EARLIEST, _LATEST = date(1900, 1, 1), date(2400, 1, 1)
 _BASE = re.compile(r"(?i)[-\s]*\b(base(\s?load)?|bl)\b[-\s]*")
 _PEAK = re.compile(r"(?i)\b(o(n|ff).?)?(peak|pk\b)|\b(5x16|2x16|7x8)\b")
@@ -56,7 +56,7 @@ def read_forwards(
     if len(rows) > MAX_FORWARDS:
         raise refusal(f"has {len(rows):,} rows; the limit is {MAX_FORWARDS:,}")
     above = titles.pop() if titles and len(titles[-1].cells) > 1 else Row(0, [])
-    headings = [above.at(at) for at in range(min(max(len(row.cells) for row in rows), 256))]
+    headings = [above.at(at) for at in range(min(max(len(row.cells) for row in rows), MAX_COLUMNS))]
     if any(_PEAK.search(cell) for row in titles for cell in row.cells):
         report.warn("a title speaks of peak hours, and the quotes were taken for all hours")
     _join_years(headings, rows)
@@ -117,7 +117,7 @@ def _columns(
 ) -> tuple[list[int], list[int]]:
     """Those of the period, or of its first and last day; and of the price, or its bid and ask."""
     cells = [[row.at(at) for row in rows if row.at(at)] for at in range(len(headings))]
-    numeric = [at for at, own in enumerate(cells) if 2 * sum(map(is_number, own)) > len(own)]
+    numeric = [at for at, own in enumerate(cells) if mostly_numbers(own)]
     dated = [at for at, own in enumerate(cells) if 2 * sum(map(_is_period, own)) >= len(own) > 0]
     dated = [at for at in dated if at not in numeric] or dated[: min(2, len(numeric) - 1)]
     dated = [at for at in dated if not _NO_DELIVERY.search(headings[at])]
@@ -185,9 +185,7 @@ def _by_period(
     days = [(row, first) for row, first, last, _ in quotes if first == last]
     ends = len(days) > 1 and all((day + timedelta(1)).day == 1 for _, day in days)
     if monthly := ends or (bool(days) and all(day.day == 1 for _, day in days)):
-        report.warn(
-            "a month's first or last day was read as that month", *(row for row, _ in days)
-        )
+        report.warn("a month's first or last day was read as that month", *(row for row, _ in days))
     found: dict[tuple[date, date], tuple[int, float]] = {}
     for row, first, last, value in quotes:
         if first < last and (first.day == last.day or (last - first).days == 7):

@@ -91,6 +91,24 @@ _PRICES = (  # by falling preference
     r"^(last|value|quote|forward|fwd|mark)\b",
 )
 
+# In a table of paths, the headings of columns that hold labels and no prices.
+_NUMBERED = r"[ _]?(id|no\.?|nr\.?|num|number|idx|index|#)?"
+TIME_NAME = re.compile(
+    r"(t|(delivery|value|exercise|obs|observation)?[ _]?(time|date|day|month|week|hour|year|period)"
+    rf"s?|(time[ _]?)?step|date[ _]?time|timestamp|tenor|datum|zeit|tag){_NUMBERED}( ?[(\[].*)?",
+    re.IGNORECASE,
+)
+INDEX_NAME = re.compile(
+    r"|unnamed: ?\d+(\.\d+)?|level_\d|#|id|idx|index|no\.?|nr\.?|row|seed"
+    rf"|(path|sim|simulation|scenario|sample|run|trial|draw|pfad|szenario){_NUMBERED}",
+    re.IGNORECASE,
+)
+CHANNEL_NAME = re.compile(
+    r"(channel|commodity|asset|variable|ticker|symbol|underlying|(risk[ _]?)?factor|series|product"
+    rf"|share|stock|market|fuel|hub|curve|instrument)({_NUMBERED}|[ _]?name)",
+    re.IGNORECASE,
+)
+
 
 class Heading(NamedTuple):
     """`side` is the payoff that it names; that may be all it says, as over Cboe's symbols."""
@@ -138,6 +156,12 @@ def _meaning(words: list[str]) -> Heading:
         if named and not rest:
             return Heading(None, 0, payoff)
     return Heading(None)
+
+
+def names_a_label(name: str) -> bool:
+    """Whether a column of this name holds the times, the paths or the channels."""
+    patterns = TIME_NAME, INDEX_NAME, CHANNEL_NAME
+    return bool(name := name.strip()) and any(each.fullmatch(name) for each in patterns)
 
 
 def places_of(field: str, found: Sequence[Heading]) -> list[int]:

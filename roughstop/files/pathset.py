@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from roughstop.errors import InvalidRequest
+from roughstop.files.text import refusal
 from roughstop.storage import PathShape
 
 MIN_PATHS = 16
@@ -21,9 +21,6 @@ _LAYOUT = "paths × points or paths × points × channels"
 MAX_NAME = 100  # characters
 _DIGITS = 12  # of a share, so that the unit of the times does not change a set's id
 _LEAST_STEP = 1e-8  # as a share of all
-
-
-refusal = partial(InvalidRequest.at, "")
 
 
 def check_paths(array: ArrayLike) -> NDArray[np.float64]:

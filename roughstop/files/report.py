@@ -58,7 +58,9 @@ class Report:
 
 
 def _at_most(warnings: list[ResultWarning]) -> list[ResultWarning]:
-    more = ResultWarning(code="file_reading", detail="The file has more ambiguities; see its notes.")
+    more = ResultWarning(
+        code="file_reading", detail="The file has more ambiguities; see its notes."
+    )
     return warnings if len(warnings) <= _MOST_WARNINGS else [*warnings[:_MOST_WARNINGS], more]
 
 

@@ -12,6 +12,7 @@ PAYOFFS = dict.fromkeys(("p", "put", "puts", "pe"), "put")
 PAYOFFS |= dict.fromkeys(("c", "call", "calls", "ce"), "call")
 LISTED_MULTIPLIER = 100.0
 OPENING = "T09:30:00"
+MORNING_NOTE = "options that settle in the morning expire at 09:30"
 
 # Index options that settle at the opening prices of their expiry. Their weeklies have other roots.
 _MORNING_ROOTS = frozenset({"SPX", "NDX", "RUT", "DJX"})

@@ -11,6 +11,7 @@ from roughstop.errors import InvalidRequest
 
 MAX_ROWS = 2**22
 MAX_ROW_CHARACTERS = 2**23
+MAX_COLUMNS = 256  # read from a table with headings; a table of paths may be wider
 SEPARATORS = ",;\t|"
 
 _SNIFFED_BYTES = 2**24
@@ -36,6 +37,13 @@ class Row(NamedTuple):
     def at(self, place: int | None) -> str:
         """The cell there, or nothing."""
         return self.cells[place] if place is not None and place < len(self.cells) else ""
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+    def is_ragged(self, width: int, last: int) -> bool:
+        return any(self.cells[width:]) or len(self.cells) <= last
 
 
 def refusal(detail: str) -> InvalidRequest:

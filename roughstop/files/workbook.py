@@ -10,13 +10,13 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from roughstop.errors import InvalidRequest
-from roughstop.files.text import MAX_ROWS, Row, at_most, refusal
+from roughstop.files.text import MAX_COLUMNS, MAX_ROWS, Row, at_most, refusal
 
 XLSX_MAGIC = b"PK\x03\x04"
 MAX_UNPACKED_BYTES = 64 * 2**20
 UNSAVED_FORMULA = "#UNSAVED"  # stands for a formula whose value the file does not hold
 
-_MOST_COLUMNS, _MOST_CELLS = 256, 2**25
+_MOST_CELLS = 2**25
 # openpyxl's quick reader leaves these out, so they are taken from the XML.
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]+(\d{1,7})"')
 _HIDDEN = re.compile(rb'row (?=[^<>]{0,400}hidden="(?:1|true)")[^<>]{0,400}?\br="(\d{1,7})"')
@@ -90,7 +90,7 @@ def _rows(values: Any, formulas: Any, stale: bool, exact: bool) -> Iterator[Row]
     room = _MOST_CELLS
     both = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
     for number, (saved, written) in enumerate(both, 1):
-        shown = saved if exact else saved[:_MOST_COLUMNS]
+        shown = saved if exact else saved[:MAX_COLUMNS]
         cells = [_text(*pair, stale, exact) for pair in zip(shown, written, strict=False)]
         # A stray cell far to the right stands for a whole row of blanks.
         if (room := room - len(cells)) < 0:
@@ -105,7 +105,7 @@ def _merged_down(rows: Iterator[Row], xml: bytes) -> Iterator[Row]:
 
     starts, running = dict[int, dict[int, int]](), dict[int, tuple[int, str]]()
     for letters, first, last in _MERGED.findall(xml):
-        if (place := column_index_from_string(letters.decode()) - 1) < _MOST_COLUMNS:
+        if (place := column_index_from_string(letters.decode()) - 1) < MAX_COLUMNS:
             starts.setdefault(int(first), {})[place] = int(last)
     for row in rows:
         running = {place: each for place, each in running.items() if each[0] >= row.number}

@@ -14,6 +14,7 @@ from roughstop.files.cells import Kind, is_number, kind_of, quoted, unguarded
 from roughstop.files.dates import looks_dated
 from roughstop.files.report import Report
 from roughstop.files.symbols import (
+    MORNING_NOTE,
     Symbol,
     at_its_hour,
     is_adjusted,
@@ -49,7 +50,9 @@ class BookPosition:
 class PositionReader:
     """Reads one table from the top, since a line may name the underlying of those below it."""
 
-    def __init__(self, table: PositionTable, values: BookCells, columns: BookColumns, report: Report) -> None:
+    def __init__(
+        self, table: PositionTable, values: BookCells, columns: BookColumns, report: Report
+    ) -> None:
         self._table, self._values, self._columns, self._report = table, values, columns, report
         self._group, self._held, self._caption = "", 0.0, dict[str, str]()
         self._take_caption(table.title)
@@ -189,7 +192,9 @@ class PositionReader:
             self._report.warn("nothing gives a sale's quantity, so it is 1", row.number)
         return -abs(1.0 if size is None else size) if side == "short" else size
 
-    def _read_option(self, row: Row, symbol: Symbol | None, said: dict[str, str], asset: str) -> None:
+    def _read_option(
+        self, row: Row, symbol: Symbol | None, said: dict[str, str], asset: str
+    ) -> None:
         fields, warn = self._found.fields, self._report.warn
         fields |= self._given(row, "id", "strike", "maturity", "exercise", "multiplier")
         fields |= {name: said[name] for name in ("payoff", "exercise") if name in said}
@@ -256,7 +261,7 @@ class PositionReader:
             named = root if of_symbol else root.lstrip("$^.")
             if (timed := at_its_hour(maturity, named, "[am]" in text)) != maturity:
                 fields["maturity"] = timed
-                self._report.notes.append("options that settle in the morning expire at 09:30")
+                self._report.notes.append(MORNING_NOTE)
                 if not of_symbol:
                     self._report.warn("an index option was taken as a morning series", row.number)
 
@@ -288,7 +293,7 @@ class PositionReader:
         """Cells that have slipped would be read under the wrong headings."""
         columns, separator = self._columns, self._table.separator
         width, last = len(columns.headings), max([*columns.places.values(), *columns.worded])
-        if separator and (any(row.cells[width:]) or len(row.cells) <= last):
+        if separator and row.is_ragged(width, last):
             self._found.faults.clear()
             advice = f"mend the row, and put any cell that holds {separator!r} in quotation marks"
             self._fault(row, None, f"has {len(row.cells)} cells under {width} headings; {advice}")

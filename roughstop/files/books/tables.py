@@ -80,7 +80,7 @@ def find_tables(source: Source, report: Report) -> list[PositionTable]:
         reason = f"it is in {f'the section {quoted(table.title)}' if named else 'another section'}"
         warn = not table.rank.foreign or bool(_fields(table.headings) & _SIZES)
         for row in table.rows:
-            text = sum(map(bool, row.cells)) == 1
+            text = row.filled == 1
             report.skip(row.number, "it is a line of text" if text else reason, warn=warn > text)
     return [each for _, each in found if each.rank == best]
 
@@ -104,13 +104,19 @@ def _tables(sheet: Worksheet) -> Iterator[PositionTable]:
     """Headings that are not a book's begin a table only below a title."""
     table, above = PositionTable("", Row(0, []), sheet.separator, []), Row(0, [sheet.name])
     for row in sheet.rows:
-        filled, titled = list(filter(None, row.cells)), sum(map(bool, above.cells)) == 1
-        wordy = titled and len(filled) > 2 and not any(map(_DATA.search, filled))
+        titled = above.filled == 1
+        wordy = titled and row.filled > 2 and not any(map(_DATA.search, row.cells))
         if _recognised(row) or _names_itself(row) or wordy:
             yield table
-            title = "".join(above.cells) if titled else table.title * (row[1] == table.headings[1])
-            table = PositionTable(row.cells[0] if _names_itself(row) else title, row, sheet.separator, [])
-        elif table.headings.cells or len(filled) > 1:
+            title = (
+                "".join(above.cells)
+                if titled
+                else table.title * (row.cells == table.headings.cells)
+            )
+            table = PositionTable(
+                row.cells[0] if _names_itself(row) else title, row, sheet.separator, []
+            )
+        elif table.headings.cells or row.filled > 1:
             table.rows.append(row)
         above = row
     yield table

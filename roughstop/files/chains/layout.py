@@ -69,7 +69,9 @@ def layout_of(headings: Row, above: Row | None) -> ChainLayout:
     if in_coins and (at := [a for a, c in enumerate(headings.cells) if c == "underlying_price"]):
         columns["forward"] = at[0]
     if fields is None:
-        return ChainLayout(headings, columns, [Leg(side, at, at, False, None) for at, side in marks])
+        return ChainLayout(
+            headings, columns, [Leg(side, at, at, False, None) for at, side in marks]
+        )
     bids, asks = places(fields[0]), places(fields[-1])
     if len(bids) != len(asks) or len(bids) > 2:
         raise refusal(
@@ -88,7 +90,9 @@ def layout_of(headings: Row, above: Row | None) -> ChainLayout:
     symbols = symbols if len(symbols) == len(bids) else [None] * len(bids)
     in_volatility = "volatility" in fields[0]
     parts = zip(sides, bids, asks, symbols, strict=True)
-    return ChainLayout(headings, columns, [Leg(s, b, a, in_volatility, at) for s, b, a, at in parts])
+    return ChainLayout(
+        headings, columns, [Leg(s, b, a, in_volatility, at) for s, b, a, at in parts]
+    )
 
 
 @dataclass
@@ -121,7 +125,7 @@ def sections_of(sheet: Worksheet, report: Report) -> Iterator[Section]:
     titles, section, above = [Row(0, [sheet.name])], None, None
     for row in sheet.rows:
         numeric = any(map(_NUMBER.fullmatch, row.cells))
-        if section and numeric and sum(map(bool, row.cells)) > 2:
+        if section and numeric and row.filled > 2:
             section.rows.append(row)
         elif recognised(row):
             yield from [section] if section else []
@@ -140,6 +144,5 @@ def sections_of(sheet: Worksheet, report: Report) -> Iterator[Section]:
 
 def _is_quote(section: Section, row: Row) -> bool:
     """Whether a row with little in it is still meant as one."""
-    at, filled = section.layout.columns.get("strike"), sum(map(bool, row.cells))
-    struck = at is not None and at < len(row.cells) and bool(_NUMBER.fullmatch(row.cells[at]))
-    return struck or filled > max(len(section.layout.headings.cells) / 2, 2)
+    struck = bool(_NUMBER.fullmatch(row.at(section.layout.columns.get("strike"))))
+    return struck or row.filled > max(len(section.layout.headings.cells) / 2, 2)

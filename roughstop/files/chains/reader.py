@@ -10,10 +10,10 @@ from roughstop.files.cells import Cells, quoted
 from roughstop.files.chains.evidence import are_volatilities, in_percent, payoff_by_slope
 from roughstop.files.chains.facts import name_of, spot_of, valuation_date_of
 from roughstop.files.chains.layout import Section, column, recognised, sections_of
-from roughstop.files.chains.rows import RawQuote, QuoteReader
+from roughstop.files.chains.rows import QuoteReader, RawQuote
 from roughstop.files.report import Report
 from roughstop.files.sheets import Source, headed_sheets
-from roughstop.files.symbols import OPENING
+from roughstop.files.symbols import MORNING_NOTE, OPENING
 from roughstop.files.text import Row, refusal
 from roughstop.schema.quotes import MAX_QUOTES, Chain, Quote
 
@@ -64,7 +64,7 @@ def read_quotes(
         found += (quotes := list(rows.quotes(underlying, report)))
         _complete(section, quotes, spot, volatilities, report)
     if any(isinstance(each.maturity, str) and OPENING in each.maturity for each in found):
-        report.notes.append("options that settle in the morning expire at 09:30")
+        report.notes.append(MORNING_NOTE)
     if not (read := list(_checked(found, report))):
         raise refusal(f"has no quote that can be read{report.commonest_skip}")
     market = {"underlying": underlying, "valuation_date": valuation, "spot": spot}
@@ -116,10 +116,14 @@ def _refuse_bare_days(sections: Sequence[Section], cells: Cells) -> None:
 
 
 def _complete(
-    section: Section, quotes: list[RawQuote], spot: float | None, said: bool | None, report: Report
+    section: Section,
+    quotes: list[RawQuote],
+    spot: float | None,
+    volatilities: bool | None,
+    report: Report,
 ) -> None:
     """Fill in what the headings have left open. `said` is whether the quotes are volatilities."""
-    volatilities, note = said, report.notes.append
+    note = report.notes.append
     headings, legs = section.layout.headings.cells, section.layout.legs
     named = " and ".join(dict.fromkeys(quoted(headings[at]) for at in (legs[0].bid, legs[0].ask)))
     if legs[0].bid == legs[0].ask:
@@ -128,8 +132,7 @@ def _complete(
         note("its strikes are in thousandths, as OptionMetrics writes them, and were divided")
         for each in quotes:
             each.strike /= 1000
-    open_ = [each for each in quotes if not (each.payoff or each.in_volatility)]
-    unnamed = len(open_) == len(quotes) > 0
+    unnamed = bool(quotes) and not any(each.payoff or each.in_volatility for each in quotes)
     if volatilities is None and unnamed and len(legs) == 1 and are_volatilities(quotes, spot):
         volatilities = True
         report.warn(f"{named} cannot be prices, and were read as volatilities")

@@ -60,7 +60,7 @@ class QuoteReader:
     def quotes(self, underlying: str | None, report: Report) -> Iterator[RawQuote]:
         """That a quote lacks its bid or its ask is usual, and needs no warning."""
         for row in self._section.rows:
-            ragged = any(row.cells[self._width :]) or len(row.cells) <= self._last
+            ragged = row.is_ragged(self._width, self._last)
             for number, leg in enumerate(self._legs):
                 symbol = read_symbol(row.at(leg.symbol))
                 found, root = self._quote(row, number, leg, symbol), self._root(row, symbol)

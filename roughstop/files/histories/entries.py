@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from roughstop.files.cells import Cells, Kind, kind_of
 from roughstop.files.dates import MINUTES_A_DAY, Stamp
-from roughstop.files.histories.layout import END, START, UTC, Hour, HistoryLayout, hour_of
+from roughstop.files.histories.layout import END, START, UTC, HistoryLayout, Hour, hour_of
 from roughstop.files.report import Report
 from roughstop.files.text import refusal
 from roughstop.schema.fields import MAX_AMOUNT
@@ -28,6 +28,13 @@ class PriceEntry(NamedTuple):
     stamp: Stamp
     price: float  # NaN for a period that has none
     number: int | None
+
+    @property
+    def minute(self) -> float:
+        return self.stamp.minute or 0
+
+    def at(self, minute: float) -> Self:
+        return self._replace(stamp=self.stamp._replace(minute=minute))
 
 
 def entries_of(
@@ -47,7 +54,7 @@ def entries_of(
     heading = " ".join(layout.headings[at] for at in (layout.time, *layout.hours[:1]))
     if any(each.number is not None for each in entries):
         entries = list(_numbered(entries))
-    elif entries and any(each.stamp.minute for each in entries):
+    elif any(each.stamp.minute for each in entries):
         entries = _from_their_ends(entries, heading, report)
     zones = {each.stamp.zone.strip("+0:") for each in entries if each.stamp.minute}
     if zones and (zones <= {"Z", "UTC", "GMT"} or UTC.search(heading)):
@@ -60,13 +67,15 @@ def _within_limit(entries: Iterator[PriceEntry], period: str) -> Iterator[PriceE
     seen = set[tuple[date, float]]()
     for each in entries:
         if not math.isnan(each.price):
-            seen.add((each.stamp.day, (each.stamp.minute or 0) // 60 * (period == "hour")))
+            seen.add((each.stamp.day, each.minute // 60 * (period == "hour")))
         if len(seen) > MAX_PRICES:
             raise refusal(f"has prices for more than {MAX_PRICES:,} {period}s, which is the limit")
         yield each
 
 
-def _read(layout: HistoryLayout, cells: Cells, separator: str, report: Report) -> Iterator[PriceEntry]:
+def _read(
+    layout: HistoryLayout, cells: Cells, separator: str, report: Report
+) -> Iterator[PriceEntry]:
     hours, last = cache(hour_of), max(layout.prices)
     within = [hours(row.at(at)) for at in layout.hours[1:] for row in layout.rows]
     parts = max((each.number or 1 for each in within if each), default=1)
@@ -105,16 +114,16 @@ def _numbered(entries: list[PriceEntry]) -> Iterator[PriceEntry]:
     for each in entries:
         # The day on which clocks go back has more periods than a clock has hours.
         minute = min(((each.number or 0) - first) * lengths[each.stamp.day], MINUTES_A_DAY - 1)
-        yield each._replace(stamp=each.stamp._replace(minute=minute))
+        yield each.at(minute)
 
 
 def _from_their_ends(entries: list[PriceEntry], heading: str, report: Report) -> list[PriceEntry]:
     """Times are ends by their heading, by a 24:00, or where whole days end on a midnight."""
     for index, (before, each) in enumerate(pairwise(entries[:]), 1):
-        late = before.stamp.day == each.stamp.day and (before.stamp.minute or 0) >= 23 * 60
+        late = before.stamp.day == each.stamp.day and before.minute >= 23 * 60
         if late and each.stamp.minute == 0 and entries[index - 2].stamp.day == each.stamp.day:
-            entries[index] = each._replace(stamp=each.stamp._replace(minute=MINUTES_A_DAY))
-    times = sorted({(each.stamp.day, each.stamp.minute or 0) for each in entries})
+            entries[index] = each.at(MINUTES_A_DAY)
+    times = sorted({(each.stamp.day, each.minute) for each in entries})
     minutes = {minute for _, minute in times}
     shaped = len(times) > 2 and times[-1][1] == 0 and times[1][1] == 2 * times[0][1] > 0
     sure = END.search(heading) or (MINUTES_A_DAY in minutes and 0 not in minutes)
@@ -122,7 +131,7 @@ def _from_their_ends(entries: list[PriceEntry], heading: str, report: Report) ->
         say = report.notes.append if sure else report.warn
         say("the times were read as the ends of their periods, so midnight closes a day")
     for index, each in enumerate(entries) if ends or MINUTES_A_DAY in minutes else ():
-        days, minute = divmod((each.stamp.minute or 0) - ends / 2, MINUTES_A_DAY)
+        days, minute = divmod(each.minute - ends / 2, MINUTES_A_DAY)
         stamp = Stamp(each.stamp.day + timedelta(days), minute, each.stamp.zone)
         entries[index] = each._replace(stamp=stamp)
     return entries

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from roughstop.errors import InvalidRequest
-from roughstop.files.cells import Kind, bare_number, is_number, kind_of, quoted
+from roughstop.files.cells import Kind, bare_number, is_number, kind_of, mostly_numbers, quoted
 from roughstop.files.dates import looks_dated, read_clock, read_period
 from roughstop.files.headings import SERIES, TIME, named_column, price_column
 from roughstop.files.report import Report
-from roughstop.files.text import Row, refusal
+from roughstop.files.text import MAX_COLUMNS, Row, refusal
 
 NO_HISTORY = "has no rows of a date and a price. Head its columns date and price"
 UTC = re.compile(r"utc(?![+-]0?[1-9])|gmt(?![+-]0?[1-9])", re.I)
@@ -69,7 +69,7 @@ class HistoryLayout:
         cells = [[each for each in own if kind_of(each) is not Kind.MISSING] for own in cells]
         self.time = self._time(first, cells, time_column)
         others = [at for at in range(len(headings)) if at != self.time]
-        numeric = [at for at in others if 2 * sum(map(is_number, cells[at])) > len(cells[at])]
+        numeric = [at for at in others if mostly_numbers(cells[at])]
         self.hours, self.prices = list[int](), {at: hour_of(headings[at]) for at in others}
         self.prices = {at: hour for at, hour in self.prices.items() if hour}
         if len(self.prices.keys() & numeric) >= _LEAST_HOURS and column is None:
@@ -156,7 +156,7 @@ def _body(rows: Sequence[Row]) -> tuple[list[str], list[Row], int]:
         alike = all(looks_dated(each.at(time)) or is_number(each.at(time)) for each in following)
         others = (cell for place, cell in enumerate(row.cells) if place != time)
         if alike and any(kind_of(bare_number(cell)) is not Kind.TEXT for cell in others):
-            width = min(max(len(each.cells) for each in rows[index : index + _SAMPLE]), 256)
+            width = min(max(len(each.cells) for each in rows[index : index + _SAMPLE]), MAX_COLUMNS)
             return _headings(rows[max(index - 3, 0) : index], width), list(rows[index:]), time
     if sum(any(map(read_period, row.cells[:3])) for row in rows[:200]) > 1:
         raise refusal(
@@ -168,9 +168,9 @@ def _body(rows: Sequence[Row]) -> tuple[list[str], list[Row], int]:
 
 def _headings(above: Sequence[Row], width: int) -> list[str]:
     """Several rows of them, as for names and units, are joined."""
-    full = [row for row in above if 2 * sum(map(bool, row.cells)) >= max(width, 3) - (width < 3)]
+    full = [row for row in above if 2 * row.filled >= max(width, 3) - (width < 3)]
     full = [row for row in full if not row.cells[0].startswith("# ")] or full
-    full = [row for row in full if sum(map(bool, row.cells)) > 1] or full[-1:]
+    full = [row for row in full if row.filled > 1] or full[-1:]
     return [" ".join(filter(None, (row.at(place) for row in full))) for place in range(width)]
 
 

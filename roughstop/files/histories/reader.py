@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import quoted
+from roughstop.files.dates import MINUTES_A_DAY
 from roughstop.files.histories.entries import PriceEntry, entries_of
 from roughstop.files.histories.layout import NO_HISTORY, HistoryLayout, recognised
 from roughstop.files.report import Report
@@ -20,7 +21,7 @@ from roughstop.schema.history import MAX_PRICES, History, PastPrice
 
 _ENOUGH = 0.75  # of the hours that a day usually has
 _WHOLE_DAYS = {23, 24, 25, 46, 48, 50, 92, 96, 100}  # of prices
-_SUNDAY, _LAST_MINUTE = 6, 1439
+_SUNDAY, _LAST_MINUTE = 6, MINUTES_A_DAY - 1
 
 
 def read_history(
@@ -90,7 +91,7 @@ class DailyEntries:
     def _distinct(self, entries: list[PriceEntry]) -> Iterator[PriceEntry]:
         by_time = defaultdict[tuple[float, str], list[PriceEntry]](list)
         for entry in entries:
-            by_time[entry.stamp.minute or 0, entry.stamp.zone].append(entry)
+            by_time[entry.minute, entry.stamp.zone].append(entry)
         repeated = {minute // 60 for (minute, _), same in by_time.items() if len(same) > 1}
         # Clocks go back in the small hours of a Sunday, which then has one hour twice.
         sunday = self._timed and entries[0].stamp.day.weekday() == _SUNDAY
@@ -111,9 +112,7 @@ class DailyEntries:
 
     def by_day(self) -> Iterator[PastPrice]:
         """The plain mean of each day's prices, which is its base load."""
-        hours = {
-            day: len({(e.stamp.minute or 0) // 60 for e in own}) for day, own in self._days.items()
-        }
+        hours = {day: len({e.minute // 60 for e in own}) for day, own in self._days.items()}
         usual, short = median(hours.values()), 0
         for day, entries in self._days.items():
             if hours[day] < math.floor(_ENOUGH * usual):
@@ -136,16 +135,13 @@ class DailyEntries:
         for day, entries in self._days.items():
             hours = defaultdict[int, list[PriceEntry]](list)
             for entry in entries:
-                hours[int(entry.stamp.minute or 0) // 60].append(entry)
+                hours[int(entry.minute) // 60].append(entry)
             for hour, own in hours.items():
                 yield PastPrice(time=f"{day.isoformat()}T{hour:02}:00:00", value=_mean(own))
 
 
 def _spread(entries: list[PriceEntry]) -> list[PriceEntry]:
-    minutes = (index * 1440 // len(entries) for index in range(len(entries)))
-    return [
-        e._replace(stamp=e.stamp._replace(minute=m)) for e, m in zip(entries, minutes, strict=True)
-    ]
+    return [each.at(index * MINUTES_A_DAY // len(entries)) for index, each in enumerate(entries)]
 
 
 def _mean(entries: list[PriceEntry]) -> float:

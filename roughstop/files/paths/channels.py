@@ -9,7 +9,8 @@ import numpy as np
 from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import quoted
-from roughstop.files.paths.label_lines import CHANNEL_NAME, LabelLine
+from roughstop.files.headings import CHANNEL_NAME
+from roughstop.files.paths.label_lines import LabelLine
 from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.times import MOST_LABELS, best_reading
 from roughstop.files.pathset import MAX_CHANNELS, MIN_PATHS
@@ -40,7 +41,9 @@ def split_of(channel: LabelLine, along: LabelLine, stacked: bool) -> ChannelSpli
     return ChannelSplit(entries[:, order], stacked, names, channel.place)
 
 
-def side_by_side(lines: Sequence[LabelLine], starts: Mask, options: ReadOptions) -> ChannelSplit | None:
+def side_by_side(
+    lines: Sequence[LabelLine], starts: Mask, options: ReadOptions
+) -> ChannelSplit | None:
     """By the labels of the points."""
     filled = [each.filled() for each in lines if each.size <= MOST_LABELS]
     reading = best_reading(filled, starts, options.day_first)
@@ -58,12 +61,10 @@ def side_by_side(lines: Sequence[LabelLine], starts: Mask, options: ReadOptions)
             return _in_file_order(split_of(again, time, stacked=False))
         for channel in (*filled, reading.rest):
             if reading.dated and channel.may_be_channels and channel is not reading.line:
-                refuse_gaps(
-                    channel, reading.line if channel is not reading.rest else time, reading.line
-                )
+                along = time if channel is reading.rest else reading.line
+                refuse_gaps(channel, along, reading.line)
     for line in (each for each in filled if not each.numeric):
-        labels = [_MANGLED.sub("", label) for label in line.labels]
-        channel = LabelLine.of_text("", line.place, (labels[code] for code in line.codes))
+        channel = line.relabelled([_MANGLED.sub("", label) for label in line.labels])
         if channel.may_be_channels and channel.crosses(turn := channel.occurrences()):
             split = split_of(channel, turn, stacked=False)
             if turn.size > 1 and (starts[split.entries[0]].all() or not starts.any()):
@@ -171,33 +172,29 @@ def _start_apart(channel: LabelLine, first: Array) -> bool:
     return bool(np.ptp(starts) and (starts[channel.codes] == first).all())
 
 
-def unlabelled(first: Array, starts: Mask, dated: bool, options: ReadOptions) -> ChannelSplit | None:
+def unlabelled(
+    first: Array, starts: Mask, dated: bool, options: ReadOptions
+) -> ChannelSplit | None:
     """By where the paths start afresh. That is never sure, so it takes the `channels` option."""
     count, points, wanted = len(first), len(starts), options.channels
     found = []
     for size in [wanted] if wanted else range(MAX_CHANNELS, 1, -1):
         for entries in _cuts(points, size) if points >= 2 * size and not dated else ():
             if starts[entries[0]].all() and not starts[entries[1:]].any():
-                found.append(
-                    (entries, False, f"the paths all meet again at their point {entries[0, 1] + 1}")
-                )
+                sign = f"the paths all meet again at their point {entries[0, 1] + 1}"
+                found.append(ChannelSplit(entries, False, None, sign))
         for entries in _cuts(count, size) if count >= MIN_PATHS * size else ():
             own = first[entries]
             if (own == own[0]).all() and len(np.unique(own[0])) > 1:
-                found.append(
-                    (
-                        entries,
-                        True,
-                        f"the paths start at {own[0, 0]:g} or at {own[0, 1]:g}, in equal numbers",
-                    )
-                )
+                sign = f"the paths start at {own[0, 0]:g} or at {own[0, 1]:g}, in equal numbers"
+                found.append(ChannelSplit(entries, True, None, sign))
     if found and not wanted:
-        entries, one_below, sign = found[0]
+        entries, one_below, _, sign = found[0]
         raise _question(sign, entries.shape[1], "paths" if one_below else "points")
     if not wanted:
         return None
     if found:
-        return ChannelSplit(found[0][0], found[0][1], None, "the channels option")
+        return found[0]._replace(evidence="the channels option")
     # Channels side by side would show by their starts, if the paths had a common one.
     one_below = bool(starts[0]) and not starts[1:].any()
     if entries_found := _cuts(count if one_below else points, wanted):

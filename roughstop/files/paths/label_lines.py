@@ -13,22 +13,6 @@ from roughstop.files.paths.patterns import whole
 from roughstop.files.pathset import MAX_CHANNELS
 from roughstop.files.text import refusal
 
-_NUMBERED = r"[ _]?(id|no\.?|nr\.?|num|number|idx|index|#)?"
-TIME_NAME = re.compile(
-    r"(t|(delivery|value|exercise|obs|observation)?[ _]?(time|date|day|month|week|hour|year|period)"
-    rf"s?|(time[ _]?)?step|date[ _]?time|timestamp|tenor|datum|zeit|tag){_NUMBERED}( ?[(\[].*)?",
-    re.IGNORECASE,
-)
-INDEX_NAME = re.compile(
-    r"|unnamed: ?\d+(\.\d+)?|level_\d|#|id|idx|index|no\.?|nr\.?|row|seed"
-    rf"|(path|sim|simulation|scenario|sample|run|trial|draw|pfad|szenario){_NUMBERED}",
-    re.IGNORECASE,
-)
-CHANNEL_NAME = re.compile(
-    r"(channel|commodity|asset|variable|ticker|symbol|underlying|(risk[ _]?)?factor|series|product"
-    rf"|share|stock|market|fuel|hub|curve|instrument)({_NUMBERED}|[ _]?name)",
-    re.IGNORECASE,
-)
 _SUMMARY = re.compile(
     r"(grand )?total|sum|mean|average|avg|median|std|stdev|min|max|payoff|weight", re.IGNORECASE
 )
@@ -89,6 +73,9 @@ class LabelLine:
             return replace(self, codes=codes, distinct=self.distinct[kept])
         return replace(self, codes=codes, distinct=[self.distinct[code] for code in kept])
 
+    def relabelled(self, labels: Sequence[str]) -> Self:
+        return self.of_text("", self.place, (labels[code] for code in self.codes))
+
     def filled(self) -> Self:
         """With each blank standing for the label before it, as merged cells are saved."""
         if self.numeric or "" not in self.distinct or not self.label(self.codes[0]):
@@ -132,21 +119,10 @@ class LabelLine:
         return found
 
 
-def names_a_label(name: str) -> bool:
-    """Whether a column of this name holds the times, the paths or the channels."""
-    patterns = TIME_NAME, INDEX_NAME, CHANNEL_NAME
-    return bool(name := name.strip()) and any(each.fullmatch(name) for each in patterns)
-
-
-def is_summary(label: str) -> bool:
-    """Whether a label says that its row or column is neither a path nor a time."""
-    return bool(_SUMMARY.fullmatch(label.strip()))
-
-
 def refuse_summaries(line: LabelLine, noun: str, numbers: Sequence[int]) -> None:
     """`line` is "row" or "column", and `numbers` are those of the entries in the file."""
     for code, label in enumerate([] if line.numeric else line.labels):
-        if is_summary(label):
+        if _SUMMARY.fullmatch(label.strip()):
             raise refusal(
                 f"{noun} {numbers[int((line.codes == code).argmax())]} is labelled "
                 f"{quoted(label)}, so it is not part of a path; remove it"

@@ -8,7 +8,8 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import Kind, kind_of
-from roughstop.files.paths.label_lines import CHANNEL_NAME, INDEX_NAME, TIME_NAME, LabelLine
+from roughstop.files.headings import CHANNEL_NAME, INDEX_NAME, TIME_NAME
+from roughstop.files.paths.label_lines import LabelLine
 from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import (
     Verdict,

@@ -8,8 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from roughstop.errors import InvalidRequest
-from roughstop.files.cells import Kind, Sample, find_decimal, kind_of, quoted, read_number
-from roughstop.files.paths.label_lines import INDEX_NAME, TIME_NAME, LabelLine, names_a_label
+from roughstop.files.cells import (
+    Kind,
+    Sample,
+    find_decimal,
+    is_readable,
+    kind_of,
+    quoted,
+    read_number,
+)
+from roughstop.files.headings import INDEX_NAME, TIME_NAME, names_a_label
+from roughstop.files.paths.label_lines import LabelLine
 from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import counts, repeats
 from roughstop.files.pathset import MAX_CHANNELS
@@ -37,7 +46,7 @@ def find_separator(lines: Sequence[TextLine]) -> str:
     def fraction_of_numbers(separator: str) -> float:
         rows = [split(line, separator) for line in heads]
         cells = [cell for row in rows if len(row) > 1 for cell in row if cell.strip()]
-        numbers = sum(any(read_number(cell, mark) is not None for mark in ".,") for cell in cells)
+        numbers = sum(map(is_readable, cells))
         return numbers / max(len(cells), 1)
 
     return max(", ", key=fraction_of_numbers)
@@ -154,13 +163,13 @@ def _text_columns(rows: list[list[str]], width: int) -> tuple[int, set[int]]:
         return not kinds or kinds[Kind.TEXT] > kinds[Kind.NUMBER]
 
     left = next((column for column in range(width) if not holds_text(column)), width)
-    doubtful = {
+    candidates = {
         column
         for row in (rows[0], rows[-1])
         for column in range(left, width)
         if column >= len(row) or kind_of(row[column]) is not Kind.NUMBER
     }
-    few = sorted(doubtful)[:_INSPECTED_CELLS]
+    few = sorted(candidates)[:_INSPECTED_CELLS]
     return left, {column for column in few if holds_text(column)}
 
 

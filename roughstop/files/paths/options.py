@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from urllib.parse import quote
 
 from roughstop.errors import InvalidRequest
+from roughstop.files.cells import check_decimal
 from roughstop.files.pathset import MAX_CHANNELS
 
 _MAX_TIMES_TEXT = 60_000  # characters, which a URL can hold
@@ -25,8 +26,7 @@ class ReadOptions:
     keeps_times: bool = True
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InvalidRequest.at("/decimal", f'must be "." or ",", not {self.decimal!r}')
+        check_decimal(self.decimal)
         if self.channels not in (None, *range(1, MAX_CHANNELS + 1)):
             raise InvalidRequest.at("/channels", f"must be a whole number in [1, {MAX_CHANNELS}]")
 

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from roughstop.files.paths.shapes import read_long, read_wide
 from roughstop.files.paths.table import read_table
 from roughstop.files.pathset import MIN_PATHS, PathSet, check_layout, check_paths
 from roughstop.files.sheets import OLD_EXCEL
-from roughstop.files.text import TextLine, Row, refusal
+from roughstop.files.text import Row, TextLine, refusal
 from roughstop.files.workbook import XLSX_MAGIC, Number, sheets_of
 
 MAX_BYTES = 256 * 2**20
@@ -35,12 +35,9 @@ _OTHER_FORMATS = {
     b"[[": "JSON",
     b'{"': "JSON",
 }
-NPY_MAGIC = b"\x93NUMPY"
+_NPY_MAGIC = b"\x93NUMPY"
 
 _HEADER_BYTES = 2**14
-SEPARATOR = "\t"
-
-Reader = Callable[[Iterator[TextLine], ReadOptions, str], PathSet]
 
 
 def read_path_set(
@@ -77,10 +74,9 @@ def read_path_set(
     >>> paths.values.shape, paths.times, paths.names
     ((16, 3, 2), (0.0, 0.25, 1.0), ('gas', 'coal'))
     """
-    layout = ReadOptions(transpose=transpose, header=header, index=index, decimal=decimal)
-    return _read(
-        data, replace(layout, channels=channels, times=times, day_first=day_first, sheet=sheet)
-    )
+    options = ReadOptions(transpose=transpose, header=header, index=index, decimal=decimal)
+    options = replace(options, channels=channels, times=times, day_first=day_first, sheet=sheet)
+    return _read(data, options)
 
 
 def read_paths(
@@ -97,8 +93,8 @@ def read_paths(
     >>> read_paths(b"t0;t1\\n" + b"100;101,5\\n" * 16)[0].tolist()
     [[100.0], [101.5]]
     """
-    layout = ReadOptions(transpose=transpose, header=header, index=index, decimal=decimal)
-    paths = _read(data, replace(layout, channels=channels, keeps_times=False))
+    options = ReadOptions(transpose=transpose, header=header, index=index, decimal=decimal)
+    paths = _read(data, replace(options, channels=channels, keeps_times=False))
     if paths.times:
         warnings.warn(
             "the file's times are uneven, but an array is priced as evenly spaced; "
@@ -122,8 +118,8 @@ def _read(data: bytes, options: ReadOptions) -> PathSet:
     if options.sheet is not None and not zipped:
         raise InvalidRequest.at("/sheet", "applies to .xlsx, but this is no workbook")
     if zipped:
-        paths = read_workbook(data, options, _from_lines).checked()
-    elif data.startswith(NPY_MAGIC):
+        paths = _from_workbook(data, options).checked()
+    elif data.startswith(_NPY_MAGIC):
         paths = _from_npy(data, options)
     else:
         paths = _from_lines(lines_of(data), options)
@@ -132,7 +128,9 @@ def _read(data: bytes, options: ReadOptions) -> PathSet:
     return replace(paths, times=options.times).checked()
 
 
-def _from_lines(lines: Iterator[TextLine], options: ReadOptions, separator: str | None = None) -> PathSet:
+def _from_lines(
+    lines: Iterator[TextLine], options: ReadOptions, separator: str | None = None
+) -> PathSet:
     table = read_table(lines, options, separator)
     return (read_long(table, options) or read_wide(table, options)).checked()
 
@@ -143,7 +141,7 @@ def _from_npy(data: bytes, options: ReadOptions) -> PathSet:
     if options.times is True:
         raise InvalidRequest.at("/times", "a .npy file has no labels; list the times instead")
     transpose, header, index = options.transpose, options.header, options.index
-    array = read_npy(data)[int(bool(header)) :, int(bool(index)) :]
+    array = _npy_array(data)[int(bool(header)) :, int(bool(index)) :]
     paths = check_paths(array.swapaxes(0, 1) if transpose else array)
     underlying = paths[:, :, 0].T if transpose else paths[:, :, 0]
     refuse_labels(underlying, transpose=transpose, header=header is None, index=index is None)
@@ -151,7 +149,7 @@ def _from_npy(data: bytes, options: ReadOptions) -> PathSet:
     return PathSet(paths)
 
 
-def read_npy(data: bytes) -> NDArray[np.generic]:
+def _npy_array(data: bytes) -> NDArray[np.generic]:
     """A view of the file's array of real numbers, with two or three axes.
 
     `numpy.load` would allocate whatever shape the header claims; this allocates nothing.
@@ -184,7 +182,7 @@ def read_npy(data: bytes) -> NDArray[np.generic]:
     return values.reshape(shape, order="F" if fortran_order else "C")
 
 
-def read_workbook(data: bytes, options: ReadOptions, read: Reader) -> PathSet:
+def _from_workbook(data: bytes, options: ReadOptions) -> PathSet:
     """Sheets with too few numbers to hold paths, such as a description, are left out."""
     sheets = {each.name: each.rows for each in sheets_of(data)}
     listed = ", ".join(map(quoted, sheets))
@@ -199,7 +197,7 @@ def read_workbook(data: bytes, options: ReadOptions, read: Reader) -> PathSet:
         raise refusal("the file is empty")
     own = replace(options, decimal=options.decimal or ".")
     own = replace(own, channels=None) if len(names) > 1 else own
-    sets = [_read_sheet(name, sheets[name], own, read, len(names) > 1) for name in names]
+    sets = [_read_sheet(name, sheets[name], own, len(names) > 1) for name in names]
     first, notes = sets[0], list(sets[0].notes)
     if options.sheet is None and (others := [n for n in sheets if n not in names and sizes[n]]):
         notes.append(f"Left out, as too small for paths: sheet {', '.join(map(quoted, others))}.")
@@ -226,17 +224,15 @@ def read_workbook(data: bytes, options: ReadOptions, read: Reader) -> PathSet:
     return replace(first, values=values, names=names, notes=notes)
 
 
-def _read_sheet(
-    name: str, rows: list[Row], options: ReadOptions, read: Reader, several: bool
-) -> PathSet:
+def _read_sheet(name: str, rows: list[Row], options: ReadOptions, several: bool) -> PathSet:
     def text(cell: str) -> str:
         if isinstance(cell, Number):
             return cell.replace(".", options.decimal or ".")
         return " ".join(cell.replace('"', "'").split())
 
-    lines = (TextLine(row.number, SEPARATOR.join(map(text, row.cells))) for row in rows)
+    lines = (TextLine(row.number, "\t".join(map(text, row.cells))) for row in rows)
     try:
-        return read(lines, options, SEPARATOR)
+        return _from_lines(lines, options, "\t")
     except InvalidRequest as error:
         advice = ". To read one sheet alone, set sheet to its name" * several
         faults = (

@@ -5,16 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from roughstop.arrays import Array
+from roughstop.files.headings import CHANNEL_NAME, INDEX_NAME, TIME_NAME, names_a_label
 from roughstop.files.paths import channels
+from roughstop.files.paths.label_lines import LabelLine, refuse_summaries
 from roughstop.files.paths.labels import with_numeric_labels
-from roughstop.files.paths.label_lines import (
-    CHANNEL_NAME,
-    INDEX_NAME,
-    TIME_NAME,
-    LabelLine,
-    names_a_label,
-    refuse_summaries,
-)
 from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import counts
 from roughstop.files.paths.table import PathTable
@@ -119,7 +113,9 @@ def _possible_labels(table: PathTable) -> list[int]:
     ]
 
 
-def _by_name(lines: list[LabelLine], narrow: bool, options: ReadOptions) -> tuple[LabelLine, LabelLine] | None:
+def _by_name(
+    lines: list[LabelLine], narrow: bool, options: ReadOptions
+) -> tuple[LabelLine, LabelLine] | None:
     """The levels of the path and of the time, where the latter has a name or holds dates."""
 
     def dated(line: LabelLine) -> bool:

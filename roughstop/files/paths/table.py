@@ -10,9 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roughstop.errors import InvalidRequest
-from roughstop.files.cells import Kind, kind_of, quoted, read_number
-from roughstop.files.paths.layout import RepeatedHeaders, PathLayout, decimal_of, find_layout, find_separator
+from roughstop.files.cells import Kind, is_readable, kind_of, quoted, read_number
 from roughstop.files.paths.label_lines import LabelLine
+from roughstop.files.paths.layout import (
+    PathLayout,
+    RepeatedHeaders,
+    decimal_of,
+    find_layout,
+    find_separator,
+)
 from roughstop.files.paths.options import ReadOptions
 from roughstop.files.pathset import MAX_MAGNITUDE, MAX_NAME, MAX_VALUES, in_range
 from roughstop.files.text import TextLine, refusal, split
@@ -56,7 +62,9 @@ class PathTable:
         )
 
 
-def read_table(lines: Iterator[TextLine], options: ReadOptions, separator: str | None = None) -> PathTable:
+def read_table(
+    lines: Iterator[TextLine], options: ReadOptions, separator: str | None = None
+) -> PathTable:
     """Parse the lines of a CSV file, or of a sheet."""
     probe = _probe(lines)
     layout = find_layout(probe, separator or find_separator(probe), options)
@@ -98,7 +106,7 @@ def bad_cell(row: int, column: int, cell: str, decimal: str = ".") -> InvalidReq
         cause = f"{quoted(cell)} is a missing or infinite value; fill it or leave that path out"
     elif read_number(cell, decimal, certain=False) is not None:
         cause = f"{quoted(cell)} is beyond ±{MAX_MAGNITUDE:g}"
-    elif any(read_number(cell, mark) is not None for mark in ".,"):
+    elif is_readable(cell):
         cause = (
             f'{quoted(cell)} does not fit the decimal mark "{decimal}". Write all numbers alike, '
             "or set decimal if this one has a thousands separator"

@@ -2,30 +2,20 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
-from roughstop.files.cells import quoted, read_number
-from roughstop.files.dates import CLOCK, DAYS, EXCEL_EPOCH, MONTH, PERIODS, TENOR_YEARS, Stamp
+from roughstop.files.cells import quoted, read_either_mark
+from roughstop.files.dates import EXCEL_EPOCH, TENOR_IN_LABEL, Matches, dates_in_labels, tenor_years
 from roughstop.files.paths.label_lines import LabelLine
 from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import evenly_spaced, rises
 from roughstop.files.pathset import PathSet
 
-_TIME = rf"{CLOCK}(?P<zone>z| ?[+-]\d\d:?\d\d)?"
-_YEARLESS = (rf"(?P<day>\d\d?)[-. ]*{MONTH}", rf"{MONTH}([-_' ]*(?P<short>\d\d?))?", _TIME)
-_DATES = [
-    re.compile(rf"(?<!\d)(?:{pattern})(?!\d)", re.IGNORECASE)
-    for pattern in (*(rf"{each}([t ]{_TIME})?" for each in DAYS), *PERIODS, *_YEARLESS)
-]
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", re.IGNORECASE)
-_TENOR = re.compile(
-    r"(?<![\d.])(\d+(?:\.\d+)?) ?(d|w|m|y)(?:ays?|eeks?|onths?|ears?)?(?![a-z])", re.I
-)
 _TODAY = re.compile(r"(?<![a-z])(spot|today|now|start|initial)$", re.IGNORECASE)
 _TIME_WORD = re.compile(r"(?<![a-z])(t|time|day|step|month|week|hour|period)[-+_=. (\[]*$", re.I)
 _EDGES = " _-.,:;/|()[]=@'\""
@@ -56,25 +46,26 @@ def readings(line: LabelLine, day_first: bool | None) -> Iterator[LabelTimes]:
     """The ways in which most of its labels hold a time. With several numbers, each is one."""
     labels = line.labels
 
-    def reading(values: Sequence[float], rests: Sequence[str], **known: bool) -> LabelTimes:
-        rest = LabelLine.of_text("", line.place, (rests[code].strip(_EDGES) for code in line.codes))
-        return LabelTimes(line, np.array(values)[line.codes], rest)._replace(**known)  # type: ignore[arg-type]
+    def reading(
+        values: Sequence[float], rests: Sequence[str], dated: bool = False, hinted: bool = False
+    ) -> LabelTimes:
+        rest = line.relabelled([each.strip(_EDGES) for each in rests])
+        return LabelTimes(line, np.array(values)[line.codes], rest, dated, hinted)
 
-    for pattern in _DATES:
-        matches = [pattern.search(label) for label in labels]
-        if 2 * sum(map(bool, matches)) > len(labels) and (orders := _days(matches, day_first)):
-            found = reading(orders[0], _rests(labels, matches), dated=True)
-            yield found._replace(swapped=np.array(orders[1])[line.codes]) if orders[1:] else found
-            return
-    plain = [_plain(label) for label in labels]
+    if dates := dates_in_labels(labels, day_first):
+        matches, orders = dates
+        found = reading(orders[0], _rests(labels, matches), dated=True)
+        yield found._replace(swapped=np.array(orders[1])[line.codes]) if orders[1:] else found
+        return
+    plain = [read_either_mark(label) for label in labels]
     if 2 * sum(each is not None for each in plain) > len(labels):
         numbers = np.array([np.nan if each is None else each for each in plain])
         serial = _SERIALS[0] <= np.nanmin(numbers) and np.nanmax(numbers) < _SERIALS[1]
         yield reading(list(numbers), [""] * len(labels), dated=bool(serial))
         return
-    tenors = [_TENOR.search(label) for label in labels]
+    tenors = [TENOR_IN_LABEL.search(label) for label in labels]
     if len({match[2].lower() for match in tenors if match}) > 1:
-        years = [float(m[1]) * TENOR_YEARS[m[2].lower()] if m else np.nan for m in tenors]
+        years = [tenor_years(m) if m else np.nan for m in tenors]
         zeros = [re.search(rf"(?<!\d)0$|{_TODAY.pattern}", label, re.I) for label in labels]
         years = [0.0 if zero and np.isnan(y) else y for y, zero in zip(years, zeros, strict=True)]
         either = [tenor or zero for tenor, zero in zip(tenors, zeros, strict=True)]
@@ -89,51 +80,13 @@ def readings(line: LabelLine, day_first: bool | None) -> Iterator[LabelTimes]:
         yield reading(values, _rests(labels, picked), hinted=hinted)
 
 
-def _plain(label: str) -> float | None:
-    number = read_number(label, ".", certain=False)
-    return read_number(label, ",") if number is None else number
-
-
-def _rests(labels: Sequence[str], matches: Sequence[re.Match[str] | None]) -> list[str]:
+def _rests(labels: Sequence[str], matches: Matches) -> list[str]:
     return [
         f"{_TIME_WORD.sub('', label[: m.start()]).rstrip(_EDGES)} {label[m.end() :]}"
         if m
         else label
         for label, m in zip(labels, matches, strict=True)
     ]
-
-
-def _days(matches: Sequence[re.Match[str] | None], day_first: bool | None) -> list[list[float]]:
-    """Under each order of day and month that makes dates of them all; the day first comes first."""
-    fields = [match.groupdict() if match else None for match in matches]
-    known = [each for each in fields if each]
-    orders = [True]
-    if "one" in known[0]:
-        orders = [True, False] if day_first is None else [day_first]
-    # "Jan 27" is a day where its month occurs with another number too, and else a year.
-    pairs = {(each.get("name"), each.get("short")) for each in known}
-    short = "day" if len({name for name, _ in pairs}) < min(len(pairs), 12) else "year"
-    found = []
-    for first in orders:
-        try:
-            days = [_day(each, first, short) if each else np.nan for each in fields]
-        except (ValueError, OverflowError):
-            continue
-        yearless = not known[0].get("year") and not (short == "year" and known[0].get("short"))
-        found.append(_rolled(days, "name" in known[0]) if yearless else days)
-    return found[:1] if known[0].get("mark") == "." else found
-
-
-def _day(parts: dict[str, str | None], day_first: bool, short: str) -> float:
-    stamp = Stamp.of(parts | {short: parts.get(short) or parts.get("short")}, day_first)
-    moment = stamp.moment if stamp.moment.tzinfo else stamp.moment.replace(tzinfo=UTC)
-    return (moment - datetime.combine(EXCEL_EPOCH, datetime.min.time(), UTC)) / timedelta(1)
-
-
-def _rolled(days: list[float], by_year: bool) -> list[float]:
-    """Dates without a year, or clock times without a day, each taken as at or after the first."""
-    first, period = next(each for each in days if not np.isnan(each)), 365 if by_year else 1
-    return [first + (each - first) % period for each in days]
 
 
 class Timing(NamedTuple):
@@ -151,7 +104,9 @@ class Timing(NamedTuple):
         return PathSet(values, times, names, calendar, [*notes, *self.notes])
 
 
-def best_reading(lines: Sequence[LabelLine], starts: Mask, day_first: bool | None) -> LabelTimes | None:
+def best_reading(
+    lines: Sequence[LabelLine], starts: Mask, day_first: bool | None
+) -> LabelTimes | None:
     """`starts` marks the points at which all paths agree, as they do at the earliest time."""
 
     def merit(reading: LabelTimes) -> tuple[bool, bool, bool, int]:
@@ -163,24 +118,25 @@ def best_reading(lines: Sequence[LabelLine], starts: Mask, day_first: bool | Non
     return max((each for each in found if merit(each)[-1] > 1), key=merit, default=None)
 
 
-def timing(lines: Sequence[LabelLine], starts: Mask, options: ReadOptions, long: bool = False) -> Timing:
+def timing(
+    lines: Sequence[LabelLine], starts: Mask, options: ReadOptions, long: bool = False
+) -> Timing:
     """In a `long` table the order of the rows says nothing."""
     reading = best_reading(lines, starts, options.day_first)
     if reading is None and options.times is True:
         raise InvalidRequest.at("/times", "the file's labels hold no times; list them instead")
     if reading is None or not (options.reads_times or long):
         return Timing()
-    reading = _day_and_month(reading, options)
-    values, order, notes = _completed(reading, starts, options), None, []
+    reading = _day_and_month(reading)
+    values, order, notes = _completed(reading, options), None, []
     if values is None:
         return Timing(
             notes=[f"The points were taken as evenly spaced, as {reading.line.place} suggests."]
         )
     if not rises(values):
         values, order = _ordered(reading, values, starts, options, long)
-        notes += [f"The points were put in the order of {reading.line.place}."] * (
-            order is not None
-        )
+        if order is not None:
+            notes.append(f"The points were put in the order of {reading.line.place}.")
     if not options.reads_times or _even(values, reading.dated):
         return Timing(order, notes=notes)
     if reading.dated and (unit := _calendar_unit(values)):
@@ -193,6 +149,10 @@ def timing(lines: Sequence[LabelLine], starts: Mask, options: ReadOptions, long:
 def _even(values: Array, dated: bool) -> bool:
     steps = np.diff(values)
     return bool(np.ptp(steps) < 1e-3 * steps[0]) if dated else evenly_spaced(values)
+
+
+def _regular(values: Array, dated: bool) -> bool:
+    return _even(values, dated) or bool(dated and _calendar_unit(values))
 
 
 def _calendar_unit(days: Array) -> str | None:
@@ -210,14 +170,14 @@ def _calendar_unit(days: Array) -> str | None:
     return None
 
 
-def _day_and_month(reading: LabelTimes, options: ReadOptions) -> LabelTimes:
+def _day_and_month(reading: LabelTimes) -> LabelTimes:
     """Where both orders give dates, the one that gives consecutive ones, or else rising ones."""
     if reading.swapped is None or np.array_equal(reading.values, reading.swapped, equal_nan=True):
         return reading
 
     def merit(values: Array) -> tuple[bool, bool]:
-        days = np.unique(values[~np.isnan(values)])
-        return _even(days, True) or bool(_calendar_unit(days)), rises(values[~np.isnan(values)])
+        known = values[~np.isnan(values)]
+        return _regular(np.unique(known), dated=True), rises(known)
 
     own, other = merit(reading.values), merit(reading.swapped)
     if own == other and not own[0]:
@@ -229,7 +189,7 @@ def _day_and_month(reading: LabelTimes, options: ReadOptions) -> LabelTimes:
     return reading if own >= other else reading._replace(values=reading.swapped)
 
 
-def _completed(reading: LabelTimes, starts: Mask, options: ReadOptions) -> Array | None:
+def _completed(reading: LabelTimes, options: ReadOptions) -> Array | None:
     """With a time for a first label such as "spot"; None where only its place tells its time."""
     values, line = reading.values.copy(), reading.line
     if np.isnan(values[0]) and not reading.dated and 0 < np.nanmin(values) < _FIRST_YEAR:
@@ -237,9 +197,7 @@ def _completed(reading: LabelTimes, starts: Mask, options: ReadOptions) -> Array
     if not (lacking := np.flatnonzero(np.isnan(values))).size:
         return values
     known = values[~np.isnan(values)]
-    regular = rises(known) and (
-        _even(known, reading.dated) or (reading.dated and _calendar_unit(known))
-    )
+    regular = rises(known) and _regular(known, reading.dated)
     for point in lacking:
         label = line.label(line.codes[point])
         if not (regular and (point == 0 or (point == len(values) - 1 and _LAST.search(label)))):
