@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
-MAX_FAULTS = 200  # that one error lists
+MAX_FAULTS = 200  # the most that one `InvalidRequest` lists
 
 
 class RoughstopError(Exception):
@@ -45,7 +45,7 @@ class Canceled(RoughstopError):
 
 
 class StoreError(RoughstopError):
-    """The store could not read or keep something."""
+    """The store could not read or write a policy, a result or a set of paths."""
 
 
 class ServiceError(RoughstopError):

@@ -35,7 +35,10 @@ def await_end(
     timeout: float | None,
     progress: Callable[[str, float], None] | None,
 ) -> JobSummary:
-    """Each poll asks the service to hold its answer until the job has ended."""
+    """Poll a job until it has ended, and return its summary; or raise `WaitTimeout`.
+
+    Each poll asks the service to hold its answer until the job ends, for a limited time.
+    """
     deadline = inf if timeout is None else time.monotonic() + timeout
     longest_hold = 1 if progress else _LONGEST_HOLD
     too_late = f"job {_job_id(job)} has not ended after {timeout} s"
@@ -66,7 +69,7 @@ def await_result(
     timeout: float | None,
     progress: Callable[[str, float], None] | None,
 ) -> _Result:
-    """Ctrl-C cancels the job."""
+    """Wait for a job, and return its result or raise its error. Ctrl-C cancels the job."""
     try:
         job = await_end(transport, job, timeout, progress)
     except KeyboardInterrupt:

@@ -132,7 +132,7 @@ class Client:
         decimal: str | None = None,
         day_first: bool | None = None,
     ) -> History:
-        """The same for a price history, with the options of `roughstop.read_history`."""
+        """Have the service read a price history, with the options of `roughstop.read_history`."""
         options = {"period": period, "column": column, "decimal": decimal, "day_first": day_first}
         options |= {"time_column": time_column, "where": where}
         return self._post_file("history", History, file, options)
@@ -147,7 +147,7 @@ class Client:
         decimal: str | None = None,
         day_first: bool | None = None,
     ) -> ReadBook:
-        """The same for a book, with the options of `roughstop.read_book`."""
+        """Have the service read a book, with the options of `roughstop.read_book`."""
         options = {"underlying": underlying, "decimal": decimal, "day_first": day_first}
         options |= {"valuation_date": valuation_date, "timezone": timezone}
         return self._post_file("options", ReadBook, file, options)
@@ -160,7 +160,7 @@ class Client:
         decimal: str | None = None,
         day_first: bool | None = None,
     ) -> Forwards:
-        """The same for forward quotes, with the options of `roughstop.read_forwards`."""
+        """Have the service read forward quotes, with the options of `roughstop.read_forwards`."""
         options = {"column": column, "decimal": decimal, "day_first": day_first}
         return self._post_file("forwards", Forwards, file, options)
 
@@ -171,14 +171,14 @@ class Client:
         timeout: float | None = None,
         progress: Callable[[str, float], None] | None = None,
     ) -> CalibrationResult:
-        """Fit a model to quotes or a history on the service; it waits as `price` does."""
+        """Fit a model to quotes or a history, and wait for the result. Ctrl-C cancels the job."""
         job = self._submit("calibrate", request, JobSummary)
         return await_result(self._transport, job, CalibrationResult, timeout, progress)
 
     def submit_calibration(
         self, request: Mapping[str, Any], *, idempotency_key: str | None = None
     ) -> Job:
-        """Queue a calibration as `submit` does a request to price."""
+        """Queue a calibration, and return its job at once. `idempotency_key` is as in `submit`."""
         return self._submit("calibrate", request, Job, idempotency_key)
 
     def job(self, job: JobState | str) -> Job:
@@ -186,11 +186,11 @@ class Client:
         return self._transport.call("GET", job_path(job), Job)
 
     def summary(self, job: JobState | str) -> JobSummary:
-        """The same with a title, and without the request and the result, which can be large."""
+        """A job's state and title, without its request and its result, which can be large."""
         return self._transport.call("GET", job_path(job), JobSummary, params=SUMMARY)
 
     def download(self, job: JobState | str, file_type: Literal["json", "csv", "xlsx"]) -> bytes:
-        """A job's result as a file. That of a calibration comes only as JSON."""
+        """A job's result as the bytes of a file. A calibration's result comes only as JSON."""
         return self._transport.content(f"{job_path(job)}/result", params={"format": file_type})
 
     def wait(
@@ -200,7 +200,7 @@ class Client:
         timeout: float | None = None,
         progress: Callable[[str, float], None] | None = None,
     ) -> Job:
-        """The job once it has succeeded, failed or been canceled.
+        """Wait until a job has succeeded, failed or been canceled, and return it.
 
         Calls `progress(stage, fraction)` about once a second. After `timeout` seconds it raises
         `WaitTimeout`, and the job goes on running.
@@ -229,7 +229,7 @@ class Client:
         limit: int | None = None,
         kind: Literal["price", "calibration", "all"] = "price",
     ) -> list[JobSummary]:
-        """The same as summaries, which is quick however large the jobs are."""
+        """Summaries of your jobs of a kind, newest first. It is quick however large they are."""
         query = {"status": status, "limit": _page_size(limit), "kind": kind, **SUMMARY}
         pages = self._pages("jobs", JobSummaryPage, **query)
         return list(islice((job for page in pages for job in page.jobs), limit))
@@ -268,11 +268,11 @@ class Client:
         return self._post_file("paths", PathSetInfo, content, layout | {"channels": channels})
 
     def list_paths(self) -> list[PathSetInfo]:
-        """Your uploaded sets."""
+        """Your uploaded sets of sample paths."""
         return [each for page in self._pages("paths", PathSetPage) for each in page.paths]
 
     def delete_paths(self, paths: PathSetInfo | str) -> None:
-        """Remove an uploaded set. Policies that were trained on it stay."""
+        """Remove an uploaded set of paths. Policies that were trained on it stay."""
         self._transport.delete(route_of("paths", paths if isinstance(paths, str) else paths.id))
 
     def list_policies(self) -> list[PolicyInfo]:
@@ -292,7 +292,7 @@ class Client:
     def decide(self, policy_id: str, path: ArrayLike, taken: ArrayLike | None = None) -> Decision:
         """Whether a stored policy exercises now, given the path from time 0 to an exercise date.
 
-        For a swing, `taken` has the volume of each earlier exercise date.
+        For a swing, `taken` has the nomination on each earlier exercise date.
         """
         route = route_of("policies", policy_id) + "/decision"
         body = as_json({"path": path} | ({} if taken is None else {"taken": taken}))
@@ -331,6 +331,7 @@ class Client:
             )
 
     def _pages(self, route: str, answer: type[_Page], **query: object) -> Iterator[_Page]:
+        """Yield each page of a listing, following the service's cursors."""
         params = {name: value for name, value in query.items() if value is not None}
         while True:
             page = self._transport.call("GET", route, answer, params=params)

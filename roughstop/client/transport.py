@@ -46,7 +46,7 @@ class Transport:
         self._http.close()
 
     def call(self, method: str, path: str, answer: type[Answer], **options: Any) -> Answer:
-        """The typed answer to one request; `_send` has the options."""
+        """Send one request, and parse its answer as `answer`. The options are those of `_send`."""
         return self._parse(self._send(method, path, **options), answer)
 
     def content(self, path: str, **options: Any) -> bytes:
@@ -65,7 +65,7 @@ class Transport:
         headers: dict[str, str] | None = None,
         **options: Any,
     ) -> httpx.Response:
-        """A successful answer.
+        """Send a request, with retries and exponential backoff, and return its successful answer.
 
         The service may wait `hold` seconds for a job to end. `deadline`, on the monotonic clock,
         cuts both the timeout and the retries short.
@@ -131,6 +131,7 @@ class Transport:
 
 
 def route_of(collection: str, name: str) -> str:
+    """The path of one member of a collection, such as jobs/ID, with its name escaped."""
     return f"{collection}/{quote(name, safe='')}"
 
 

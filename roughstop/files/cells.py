@@ -1,4 +1,4 @@
-"""What one cell of a table holds, by the conventions of its file."""
+"""Reading one cell as a number, a date or a maturity, by the conventions of its file."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -55,7 +55,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def has_number(cells: Sequence[str]) -> bool:
-    """Plain ones are looked for first, which is many times quicker."""
+    """Whether any cell is a number. Plain numbers are sought first, which is many times quicker."""
     return any(map(_PLAIN.fullmatch, cells)) or any(map(is_number, cells))
 
 
@@ -64,14 +64,16 @@ def mostly_numbers(cells: Sequence[str]) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is meant as a number, such as 1.5, 1.234,50, ($12) or 5%."""
     return bool(_PLAIN.fullmatch(cell)) or kind_of(bare_number(cell)) is Kind.NUMBER
 
 
 def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | None:
-    """The cell's value, or None. Digits may be grouped in thousands.
+    """The cell's value, or None if it is no number. Digits may be grouped in thousands.
 
-    Unless the `decimal` mark is `certain`, the other mark alone, as in 1.234, is not taken for
-    grouping: it may be a stray decimal mark, and the value a thousand times too large.
+    Unless the `decimal` mark is `certain`, a cell with just one of the other mark, as 1.234 where
+    the mark is a comma, gives None: that may be a stray decimal mark, and the value read a thousand
+    times too large.
     """
     cell = cell.strip().replace("−", "-")
     match = _NUMBER[decimal].fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
@@ -87,16 +89,18 @@ def read_number(cell: str, decimal: str, *, certain: bool = True) -> float | Non
 
 
 def is_readable(cell: str) -> bool:
+    """Whether `read_number` gives a value under at least one decimal mark."""
     return any(read_number(cell, mark) is not None for mark in ".,")
 
 
 def read_either_mark(cell: str) -> float | None:
+    """The cell's value with a decimal point, or else with a decimal comma: 1,234 is 1.234."""
     number = read_number(cell, ".", certain=False)
     return read_number(cell, ",") if number is None else number
 
 
 def bare_number(cell: str) -> str:
-    """Without its currency, and with an accountant's minus in front."""
+    """The cell without its currency, and with any minus in front: ($12) and 12- become -12."""
     cell = _CURRENCY.sub("", unguarded(cell)).strip().translate(_FULL_WIDTH)
     if not _SIGNED.match(cell):
         return cell
@@ -106,7 +110,7 @@ def bare_number(cell: str) -> str:
 
 
 def unguarded(cell: str) -> str:
-    """Without what made a spreadsheet take it for text."""
+    """The cell without the guard that makes a spreadsheet keep it as text: ="007" or '-5."""
     if not cell.startswith(("=", "'")):
         return cell
     if formula := re.fullmatch(r'="(.*)"', cell):
@@ -120,7 +124,11 @@ def check_decimal(decimal: str | None) -> None:
 
 
 def find_decimal(sample: Sample, separator: str) -> str:
-    """The mark by which more cells can be read; an error if that leaves a factor 1,000 open."""
+    """The decimal mark under which more of the sample's cells are numbers.
+
+    If no cell tells the marks apart, the usual one is taken: a comma between semicolons, and else a
+    point. The user is asked if that would read a cell such as 1,234 as thousands.
+    """
     readings = [(read_number(cell, "."), read_number(cell, ",")) for _, _, cell in sample]
     points = sum(by_comma is None for by_point, by_comma in readings if by_point is not None)
     commas = sum(by_point is None for by_point, by_comma in readings if by_comma is not None)
@@ -144,7 +152,11 @@ def quoted(cell: str) -> str:
 
 
 def _decimal(numbers: list[tuple[Row, int]], separator: str) -> str:
-    """Where the cells that matter leave it open, the other numbers in their rows may settle it."""
+    """The decimal mark of the cells at these (row, column) places.
+
+    If those cells leave it open, the other numbers in their rows may settle it: a price of $2.80
+    shows that a quantity of 1,000 is a thousand.
+    """
 
     def sample(places: Iterable[tuple[Row, int]]) -> Sample:
         found: dict[str, tuple[int, int, str]] = {}
@@ -161,10 +173,11 @@ def _decimal(numbers: list[tuple[Row, int]], separator: str) -> str:
 
 
 class Cells:
-    """Reads the cells of one file. Each method gives None where a cell holds no such thing.
+    """Reads the cells of one file. Each method returns None if the cell holds no such value.
 
-    Unless they are given, the decimal mark is found from some rows and the places of their
-    `numbers`, and the order of day and month from the `dates`.
+    Unless they are given, the decimal mark is found from the cells at the (row, column) places in
+    `numbers`, and the order of day and month from `dates`. `stamp(cell)` reads a date that is
+    written out, or counted in a spreadsheet's days or in Unix time.
     """
 
     def __init__(
@@ -185,10 +198,11 @@ class Cells:
         return float(cell) if isinstance(cell, Number) else self._number(cell)
 
     def date(self, cell: str) -> str | None:
+        """The cell as an ISO date or date-time."""
         return stamp.iso if (stamp := self.stamp(cell)) else None
 
     def maturity(self, cell: str) -> str | float | None:
-        """A date, or years: a number or a tenor such as 3M."""
+        """The cell as an ISO date, or as years if it holds a number or a tenor such as 3M."""
         if tenor := TENOR.fullmatch(cell):
             return tenor_years(tenor)
         return self.date(cell) or self.number(cell)

@@ -1,4 +1,8 @@
-"""Dates, times of day and delivery periods, as people write them."""
+"""Dates, times of day, tenors and delivery periods, as people write them.
+
+One set of patterns serves whole cells (`read_stamp`, `read_period`), running text (`MOMENTS`) and
+the labels of sample paths (`dates_in_labels`).
+"""
 
 import math
 import re
@@ -26,6 +30,8 @@ _HOURS |= {"UTC": 0, "GMT": 0, "Z": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, 
 _MONTH = rf"(?<![^\W\d_])(?P<name>{'|'.join(_MONTHS)})(?![^\W\d_])"
 _YEAR, _ANY_YEAR = r"(?P<year>(19|2[01])\d\d)", r"(?P<year>(19|2[01])?\d\d)"
 _DAY = r"(?P<day>\d\d?)(st|nd|rd|th|er)?"
+# 2027-03-19 or 20270319; 2027-3-9; 19.03.27 or 3/19/2027; 19 Mar 27; March 19th, 2027; 2027 Mar 19.
+# The groups `one` and `other` are the day and the month, in an order yet to be found.
 _DAYS = (
     rf"{_YEAR}(?P<mark>[-/._]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d)",
     r"(?P<year>\d{4})(?P<mark>[-/._])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
@@ -34,6 +40,7 @@ _DAYS = (
     rf"{_MONTH}[-/. ]*{_DAY}[-/,'\s]+{_ANY_YEAR}",
     rf"{_YEAR}[-/. ]*{_MONTH}[-/. ]*{_DAY}",
 )
+# 2027-03; 3/2027; 2027Q1; Q1-27; 1Q27; Mar 2027; 2027 Mar.
 _PERIODS = (
     rf"{_YEAR}[-/._m ]?(?P<month>0\d|1[0-2])",
     rf"(?P<month>\d\d?)[-/.]{_YEAR}",
@@ -52,6 +59,7 @@ _AND_CLOCK = rf"((T|[\s,]+(at |à |um |@ )?){_CLOCK}({_ZONE})?)?"
 MOMENTS = [re.compile(rf"(?<!\d){each}(?!\d){_AND_CLOCK}", re.I) for each in _DAYS]
 
 _LABEL_CLOCK = rf"{_CLOCK}(?P<zone>z| ?[+-]\d\d:?\d\d)?"
+# 19 Mar; Mar, or Mar 27, where `short` is a day or a year; 13:00.
 _YEARLESS = (rf"(?P<day>\d\d?)[-. ]*{_MONTH}", rf"{_MONTH}([-_' ]*(?P<short>\d\d?))?", _LABEL_CLOCK)
 _IN_LABELS = [
     re.compile(rf"(?<!\d)(?:{pattern})(?!\d)", re.IGNORECASE)
@@ -62,6 +70,7 @@ TENOR_IN_LABEL = re.compile(
 )
 TENOR = re.compile(r"(\d{1,5})\s?([dwmy])", re.I)
 
+# Further periods in forward quotes: Mar-27; Win-27/28; Cal-28; 2028.
 _TRADED = (
     rf"{_MONTH}[-_/.' ]*(?P<year>\d\d)",
     rf"(?P<season>sum(mer)?|win(ter)?)[-_/' ]*{_ANY_YEAR}(/\d\d)?",
@@ -77,14 +86,19 @@ _WEEKDAY = re.compile(
 )
 _SERIALS = (20_000, 110_000)  # of Excel's days, from 1954 to 2201
 _UNIX_SECONDS, _UNIX_EPOCH = (1e9, 4e9), date(1970, 1, 1)
-_LONGEST = 120
+_LONGEST = 120  # characters of a cell that are looked at
 
 Parts = Mapping[str, str | None]  # the named groups of a pattern above
 Matches = Sequence[re.Match[str] | None]  # one for each label
 
 
 class Stamp(NamedTuple):
-    """`minute` of the day is None for a whole day, and 1440 for 24:00. `zone` is as written."""
+    """A date, perhaps with a time of day.
+
+    Attributes:
+        minute: Since midnight, so 1440 for 24:00; None for a bare date.
+        zone: As the file writes it, such as "CET" or "+01:00".
+    """
 
     day: date
     minute: float | None = None
@@ -92,7 +106,12 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of(cls, parts: Parts, day_first: bool | None) -> Self:
-        """A part that is missing is the first. Raises `ValueError` where there is no such day."""
+        """The stamp that a pattern's named groups spell. A missing day or month is the first.
+
+        Raises:
+            ValueError: if there is no such day or time.
+            InvalidRequest: if day and month could be swapped, and `day_first` is None.
+        """
         given = {name: text for name, text in parts.items() if text}
         if "one" in given:
             one, other = int(given["one"]), int(given["other"])
@@ -113,7 +132,11 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of_number(cls, number: float) -> Self | None:
-        """A spreadsheet's count of days, or seconds since 1970 or their thousandths."""
+        """The stamp that a number counts, or None if it counts no plausible date.
+
+        A spreadsheet counts days since `EXCEL_EPOCH`. Unix time counts seconds, milliseconds,
+        microseconds or nanoseconds since 1970.
+        """
         if _SERIALS[0] <= number <= _SERIALS[1]:
             days, minute = divmod(round(number * MINUTES_A_DAY), MINUTES_A_DAY)
             return cls(EXCEL_EPOCH + timedelta(days), minute if number % 1 else None)
@@ -125,7 +148,7 @@ class Stamp(NamedTuple):
 
     @property
     def moment(self) -> datetime:
-        """With its zone, where that fixes an offset from UTC."""
+        """The stamp as a datetime, which is naive unless its zone fixes an offset from UTC."""
         hours: float | None = _HOURS.get(self.zone.upper())
         if shift := re.search(r"([-+−])([01]?\d):?([0-5]\d)?$", self.zone):
             hours = (int(shift[2]) + int(shift[3] or 0) / 60) * (1 if shift[1] == "+" else -1)
@@ -134,7 +157,7 @@ class Stamp(NamedTuple):
 
     @property
     def iso(self) -> str:
-        """As a request takes it. Midnight stands for the bare date."""
+        """The stamp as ISO text, as a request takes it. Midnight becomes the bare date."""
         return (self.moment if self.minute else self.day).isoformat()
 
 
@@ -148,17 +171,22 @@ def _minute(parts: Parts) -> float:
 
 
 def _first_part(cell: str) -> str:
-    """Without remarks in brackets; of an interval, its start."""
+    """The cell without remarks in brackets and, if it holds an interval, without the end."""
     return _INTERVAL.split(" ".join(re.sub(r"\([^()]*\)", "", cell[:_LONGEST]).split()), 1)[0]
 
 
 def _whole(cell: str) -> re.Match[str] | None:
+    """The match of `MOMENTS` that covers the cell, apart from a weekday in front."""
     texts = (first := _first_part(cell)), _WEEKDAY.sub("", first)
     return next(filter(None, (form.fullmatch(text) for text in texts for form in MOMENTS)), None)
 
 
 def stamp_of(found: re.Match[str] | None, day_first: bool | None) -> Stamp | None:
-    """Of a match of `MOMENTS`. If its day and month could be swapped, it asks for `day_first`."""
+    """The stamp of a match of `MOMENTS`, or None if there is no such date.
+
+    Raises:
+        InvalidRequest: if day and month could be swapped, and `day_first` is None.
+    """
     try:
         stamp = found and Stamp.of(found.groupdict(), day_first)
     except InvalidRequest:
@@ -170,17 +198,18 @@ def stamp_of(found: re.Match[str] | None, day_first: bool | None) -> Stamp | Non
 
 @lru_cache(maxsize=4096)  # a chain or a book repeats a few dates thousands of times
 def read_stamp(cell: str, day_first: bool | None) -> Stamp | None:
-    """None unless the cell is a whole date, with or without a time of day."""
+    """The cell's date and any time of day; None unless the whole cell is such a date."""
     return stamp_of(_whole(cell), day_first)
 
 
 def looks_dated(cell: str) -> bool:
+    """Whether the cell is a date under either order of day and month."""
     found = _whole(cell)
     return any(stamp_of(found, day_first) for day_first in (True, False))
 
 
 def read_clock(cell: str) -> float | None:
-    """The minute of the day, for a cell such as 13:00 or 13:00 - 14:00."""
+    """The minutes since midnight of a cell such as 13:00 or 13:00 - 14:00, or else None."""
     found = _WHOLE_CLOCK.fullmatch(_first_part(cell))
     try:
         return _minute(found.groupdict()) if found else None
@@ -189,7 +218,11 @@ def read_clock(cell: str) -> float | None:
 
 
 def day_comes_first(cells: Iterable[str]) -> bool | None:
-    """By the cells that can be read in one way only; dotted dates have their day first."""
+    """Whether a file's dates have the day before the month; None if they do not tell.
+
+    Cells that can be read in one way only, such as 19/03/2027, decide. If there are none, dates
+    with dots have their day first.
+    """
     found = [match for cell in cells if (match := MOMENTS[2].search(cell[:_LONGEST]))]
     pairs = {(int(each["one"]) > 12, int(each["other"]) > 12) for each in found if each["one"]}
     orders = {first for first, second in pairs if first != second}
@@ -199,13 +232,15 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
 
 
 def months_from(first: date, count: int) -> tuple[date, date]:
-    """The first and the last day of so many months."""
+    """The first and the last day of the `count` months that begin on `first`."""
     years, month = divmod(first.month - 1 + count, 12)
     return first, date(first.year + years, month + 1, 1) - timedelta(1)
 
 
 def read_period(cell: str) -> tuple[date, date] | None:
-    """A month, a quarter, a year, or a season as Europe trades it: summer is April to September.
+    """The first and the last day of a month, quarter, year or season; None for any other cell.
+
+    Seasons are as Europe trades them: summer is April to September.
 
     >>> [str(read_period(each)[1]) for each in ("Feb-28", "01.2027", "Q3-27", "Cal-28", "Win-27")]
     ['2028-02-29', '2027-01-31', '2027-09-30', '2028-12-31', '2028-03-31']
@@ -224,12 +259,19 @@ def read_period(cell: str) -> tuple[date, date] | None:
 
 
 def tenor_years(tenor: re.Match[str]) -> float:
+    """The length in years of a match of `TENOR` or `TENOR_IN_LABEL`, such as 3M."""
     return float(tenor[1]) * _TENOR_YEARS[tenor[2].lower()]
 
 
 def dates_in_labels(
     labels: Sequence[str], day_first: bool | None
 ) -> tuple[Matches, list[list[float]]] | None:
+    """Find the dates within labels such as "gas 2027-03-19"; None unless most labels hold one.
+
+    Returns each label's match, and each label's days since `EXCEL_EPOCH`, NaN where it has no date.
+    There are two lists of days if both orders of day and month make dates of all matches; the list
+    with the day first then comes first.
+    """
     for pattern in _IN_LABELS:
         matches = [pattern.search(label) for label in labels]
         if 2 * sum(map(bool, matches)) > len(labels) and (orders := _days(matches, day_first)):
@@ -238,7 +280,7 @@ def dates_in_labels(
 
 
 def _days(matches: Matches, day_first: bool | None) -> list[list[float]]:
-    """Under each order of day and month that makes dates of them all; the day first comes first."""
+    """The matches as days, once for each order of day and month that makes dates of them all."""
     fields = [match.groupdict() if match else None for match in matches]
     known = [each for each in fields if each]
     orders = [True]
@@ -259,12 +301,13 @@ def _days(matches: Matches, day_first: bool | None) -> list[list[float]]:
 
 
 def _day(parts: dict[str, str | None], day_first: bool, short: str) -> float:
+    """Days since `EXCEL_EPOCH`, in UTC. `short` says if the 27 of Jan 27 is a day or a year."""
     stamp = Stamp.of(parts | {short: parts.get(short) or parts.get("short")}, day_first)
     moment = stamp.moment if stamp.moment.tzinfo else stamp.moment.replace(tzinfo=UTC)
     return (moment - datetime.combine(EXCEL_EPOCH, time(), UTC)) / timedelta(1)
 
 
 def _rolled(days: list[float], by_year: bool) -> list[float]:
-    """Dates without a year, or clock times without a day, each taken as at or after the first."""
+    """Move dates without a year, or clock times without a day, to the first one or after it."""
     first, period = next(each for each in days if not math.isnan(each)), 365 if by_year else 1
     return [first + (each - first) % period for each in days]

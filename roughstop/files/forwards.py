@@ -75,16 +75,18 @@ def read_forwards(
 
 
 def _is_period(cell: str) -> bool:
+    """Whether the cell begins with a delivery period or a date, or is a spreadsheet's day count."""
     first = _RANGE.split(_BASE.sub("", _PEAK.sub("", cell[:120])).strip())[0]
     return bool(read_period(first) or looks_dated(first) or re.fullmatch(r"[45]\d{4}", cell))
 
 
 def _is_quoted(row: Row) -> bool:
-    """Whether it is meant as a quote, though its price cannot be read."""
+    """Whether the row is meant as a quote: a period and then digits, even unreadable ones."""
     return _is_period(row.cells[0]) and any(re.search(r"\d", cell) for cell in row.cells[1:])
 
 
 def _recognised(row: Row) -> int:
+    """The number of cells in a row with a period and a price or a placeholder; else 0."""
     at = next((at for at, cell in enumerate(row.cells[:12]) if _is_period(cell)), None)
     others = [cell for place, cell in enumerate(row.cells) if place != at]
     priced = any(is_number(cell) or (cell and kind_of(cell) is Kind.MISSING) for cell in others)
@@ -92,7 +94,7 @@ def _recognised(row: Row) -> int:
 
 
 def _tabbed(data: bytes) -> bytes:
-    """Typed text may have only a space before each price."""
+    """The file with a tab before each price, if it is typed text such as "Q1 27 98.5"."""
     if data.startswith((XLSX_MAGIC, OLD_EXCEL)) or len(data) > 100 * MAX_FORWARDS:
         return data
     lines = [(line.text, _SPACED.fullmatch(line.text.strip())) for line in read_lines(data)]
@@ -102,7 +104,7 @@ def _tabbed(data: bytes) -> bytes:
 
 
 def _join_years(headings: list[str], rows: Sequence[Row]) -> None:
-    """A column of years beside one of months or quarters makes one column of periods."""
+    """Merge, in place, a column of years and one of months or quarters into one of periods."""
     names = [each.lower() for each in headings]
     for part in {"month", "quarter"} & set(names) if "year" in names else ():
         year, own = names.index("year"), names.index(part)
@@ -115,7 +117,11 @@ def _join_years(headings: list[str], rows: Sequence[Row]) -> None:
 def _columns(
     headings: list[str], rows: Sequence[Row], name: str | None, report: Report
 ) -> tuple[list[int], list[int]]:
-    """Those of the period, or of its first and last day; and of the price, or its bid and ask."""
+    """The columns that give the delivery period, and those that give the price.
+
+    A period has one column, or two for its first and last day. A price has one, or two for its bid
+    and ask. `name` is the user's choice of the price column.
+    """
     cells = [[row.at(at) for row in rows if row.at(at)] for at in range(len(headings))]
     numeric = [at for at, own in enumerate(cells) if mostly_numbers(own)]
     dated = [at for at, own in enumerate(cells) if 2 * sum(map(_is_period, own)) >= len(own) > 0]
@@ -143,6 +149,10 @@ def _columns(
 def _quotes(
     rows: Sequence[Row], periods: list[int], prices: list[int], cells: Cells, report: Report
 ) -> Iterator[tuple[int, date, date, float]]:
+    """Yield the row, first day, last day and price of each base-load quote.
+
+    Other rows are skipped. Quotes that cannot be read are refused together at the end.
+    """
     faults, peak = [], False
     for row in rows:
         texts = [_BASE.sub("", part) for at in periods for part in _RANGE.split(row.at(at)[:120])]
@@ -181,7 +191,11 @@ def _quotes(
 def _by_period(
     quotes: list[tuple[int, date, date, float]], report: Report
 ) -> dict[tuple[date, date], float]:
-    """A spreadsheet turns Jan-27 into the first of that month, and pandas into its last."""
+    """The price of each distinct (first day, last day).
+
+    A spreadsheet turns Jan-27 into the first of that month, and pandas into its last day. So quotes
+    for single days that all begin a month, or all end one, are read as those months.
+    """
     days = [(row, first) for row, first, last, _ in quotes if first == last]
     ends = len(days) > 1 and all((day + timedelta(1)).day == 1 for _, day in days)
     if monthly := ends or (bool(days) and all(day.day == 1 for _, day in days)):

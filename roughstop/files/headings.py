@@ -73,10 +73,12 @@ _FILLERS = re.compile(
     "option|opt|contract|best|nbbo|market|current|closing|quoted?|price|px|value|level|of|the"
     "|asset|index|dollars|points|ind|indicator|no|num|number|held|signed"
 )
+# A heading that states a unit, as "Strike %" or "Qty (000s)" does, which must not be dropped.
 SCALED = re.compile(r"(?i)%|pct|percent|day|week|month|000|\bcent|thousand|llion|\([dwkmb][mn]?\)")
 _LONGEST = 60
 
-# Of histories and forward quotes, whose headings are too many to list.
+# Histories and forward quotes have too many headings to list, so patterns find their columns of
+# times, of the names of markets, and of prices.
 TIME = re.compile(
     r"date|datum|time|zeit|day\b(?!.ahead)|tag\b|jour|fecha|mtu|delivery|utc|period|_dt\b", re.I
 )
@@ -111,7 +113,14 @@ CHANNEL_NAME = re.compile(
 
 
 class Heading(NamedTuple):
-    """`side` is the payoff that it names; that may be all it says, as over Cboe's symbols."""
+    """What a column's heading means.
+
+    Attributes:
+        field: What the column holds, such as "strike"; None if that is unknown.
+        rank: Of several columns for one field, the lowest rank wins.
+        side: The payoff that the heading names, as "Call Bid" does. That may be all it says, as
+            with "Calls" over Cboe's symbols.
+    """
 
     field: str | None
     rank: int = 0
@@ -119,14 +128,22 @@ class Heading(NamedTuple):
 
 
 def words_of(heading: str) -> list[str]:
-    """pandas tells repeated headings apart by a number, which is dropped."""
+    """The heading's words in lower case, without units: "BidPrice (USD)" gives bid, price.
+
+    The suffix by which pandas tells repeated headings apart, as in "Bid.1", is dropped.
+    """
     words = [each.lower() for each in _WORD.findall(re.sub(r"\.\d$", "", heading[:_LONGEST]))]
     return [_SPELLINGS.get(each, each) for each in words if each not in _UNITS]
 
 
 @lru_cache(maxsize=1024)
 def meaning(heading: str) -> Heading:
-    """As it stands, or else without remarks and the words that say little, which ranks lower."""
+    """What a heading means.
+
+    The heading is looked up as it stands, then without remarks in brackets, and then also without
+    words that say little, such as "option" or "current". Each later try ranks lower. A strike in
+    percent and a quantity in money are not taken for those fields.
+    """
     plain = heading if SCALED.search(heading) else re.sub(r"(?<=.)[(\[].*", "", heading[:_LONGEST])
     terse = [each for each in words_of(plain) if not _FILLERS.fullmatch(each)]
     for step, words in enumerate((words_of(heading), words_of(plain), terse)):
@@ -139,6 +156,7 @@ def meaning(heading: str) -> Heading:
 
 
 def _known(words: str) -> tuple[str, int] | None:
+    """The field and the rank of a heading whose words are joined, allowing for abbreviations."""
     words = words.replace("qty", "quantity").replace("px", "price")
     plain = _VOLATILITY.sub("volatility", words)
     found = _RANKS.get(words) or _RANKS.get(plain) or _RANKS.get(words + "ition")
@@ -146,6 +164,7 @@ def _known(words: str) -> tuple[str, int] | None:
 
 
 def _meaning(words: list[str]) -> Heading:
+    """Look the words up whole, or else without a "call" or "put" among them."""
     if found := _known(whole := "".join(words)):
         return Heading(*found)
     for side, payoff in sorted(PAYOFFS.items(), reverse=True):  # plurals first
@@ -159,23 +178,28 @@ def _meaning(words: list[str]) -> Heading:
 
 
 def names_a_label(name: str) -> bool:
-    """Whether a column of this name holds the times, the paths or the channels."""
+    """Whether a column with this heading labels the times, the paths or the channels."""
     patterns = TIME_NAME, INDEX_NAME, CHANNEL_NAME
     return bool(name := name.strip()) and any(each.fullmatch(name) for each in patterns)
 
 
 def places_of(field: str, found: Sequence[Heading]) -> list[int]:
-    """The columns with the best heading for a field."""
+    """The columns, counted from 0, that have the best-ranked heading for a field."""
     best = min((each.rank for each in found if each.field == field), default=0)
     return [at for at, each in enumerate(found) if each[:2] == (field, best)]
 
 
 def listed(headings: Sequence[str], places: Sequence[int]) -> str:
+    """These columns for a message: their quoted headings, or their numbers if they have none."""
     return ", ".join(quoted(headings[at]) if headings[at] else str(at + 1) for at in places[:20])
 
 
 def named_column(headings: Sequence[str], usual: Sequence[int], name: str, option: str) -> int:
-    """By its heading, its number, or a part of one of the `usual` headings as messages show it."""
+    """The column that the user names in the option at the pointer `option`.
+
+    `name` is a heading, a column's number from 1, or a part of the heading of one of the `usual`
+    columns, so that a heading which a message has shortened can be pasted back.
+    """
     wanted = re.sub(r"(…|\.\.\.)$", "", name.strip().strip("'\"")).casefold()
     exact = [at for at, each in enumerate(headings) if wanted in (each.casefold(), str(at + 1))]
     starts = [at for at in usual if headings[at].casefold().startswith(wanted)]
@@ -189,7 +213,11 @@ def named_column(headings: Sequence[str], usual: Sequence[int], name: str, optio
 def price_column(
     headings: Sequence[str], numeric: Sequence[int], name: str | None, notes: list[str]
 ) -> int:
-    """The one that the user names, the only one, or the one that its heading marks out."""
+    """Which of the `numeric` columns holds the prices.
+
+    That is the column that the user names, the only one, or the one whose heading `_PRICES`
+    prefers. The choice is added to `notes`; if there is a tie, the user is asked.
+    """
     if name is not None:
         return named_column(headings, numeric, name, "/column")
     usable = [at for at in numeric if not _NO_PRICE.search(headings[at])] or numeric

@@ -36,7 +36,12 @@ _BARE_DATES = {
 
 
 class Inputs:
-    """`data` is the request with its files read, and with their warnings as its own."""
+    """A request whose files and DataFrames have been read.
+
+    Attributes:
+        data: The request as plain data, with the warnings of its files added to its own.
+        book: The book, if `options` was a file.
+    """
 
     def __init__(self, request: object) -> None:
         self.data: Any = request
@@ -69,6 +74,7 @@ class Inputs:
     def _read(
         self, value: object, kind: type[_Read], reader: Callable[[Any], _Read], field: str
     ) -> _Read | None:
+        """Read the request's `field` if it holds a file, and keep its warnings; else None."""
         if not _is_file(value):
             return None
         try:
@@ -83,7 +89,10 @@ class Inputs:
         return found
 
     def _take(self, chain: Chain) -> object:
-        """What the request says wins over the chain, but it cannot rename it."""
+        """Fill the request's gaps from a chain, and return the chain's quotes.
+
+        What the request says wins, but it cannot name another underlying than the chain's.
+        """
         if names_differ(self.data.get("underlying"), chain.underlying):
             raise InvalidRequest.at("/underlying", f"must be the chain's, {chain.underlying}")
         for name in ("underlying", "valuation_date"):
@@ -100,7 +109,7 @@ class Inputs:
 
     @contextlib.contextmanager
     def naming_rows(self) -> Iterator[None]:
-        """A fault in an option of a file says which row that is."""
+        """Within this context, a fault in an option that came from a file names its row."""
         try:
             yield
         except InvalidRequest as refusal:
@@ -115,7 +124,7 @@ class Inputs:
 
 
 def _is_file(value: Any) -> bool:
-    """A Series of records is a list, and no table."""
+    """Whether the value is a table to read, or one already read. A Series of records is a list."""
     listed = getattr(value, "ndim", 2) == 1 and isinstance(
         next(iter(value), 0), Mapping | BaseModel
     )
@@ -131,14 +140,17 @@ def _is_midnight(time: object) -> bool:
 
 
 def _is_hourly(data: dict[str, Any]) -> bool:
-    """Where exercise or a history goes by the clock, midnight is one of its hours."""
+    """Whether the exercise times or the history have times of day, so that midnight is meant."""
     lists = [data.get("exercise"), data.get("history")]
     times = (_time_of(each) for own in lists if isinstance(own, list) for each in own)
     return any(re.search(r"[T ](?!00:00)\d\d:", str(each)) for each in times)
 
 
 def _with_bare_dates(value: Any) -> Any:
-    """A list of times, or of a curve's points, changes only if all its datetimes are midnights."""
+    """The data with its datetimes at midnight turned into dates.
+
+    A list of times, or of a curve's points, changes only if all its datetimes are at midnight.
+    """
     if isinstance(value, dict):
         if SCALARS.issuperset(map(type, value.values())):  # as each of a chain's many quotes is
             return value

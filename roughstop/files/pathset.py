@@ -1,4 +1,4 @@
-"""A set of the user's own paths, and what it must be, wherever it comes from."""
+"""A set of the user's own sample paths, and the checks that it must pass whatever its source."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,8 +19,8 @@ MAX_MAGNITUDE = 1e15
 
 _LAYOUT = "paths × points or paths × points × channels"
 MAX_NAME = 100  # characters
-_DIGITS = 12  # of a share, so that the unit of the times does not change a set's id
-_LEAST_STEP = 1e-8  # as a share of all
+_DIGITS = 12  # kept of a scaled time, so that the unit of the times does not change a set's id
+_LEAST_STEP = 1e-8  # as a fraction of the span of all times
 
 
 def check_paths(array: ArrayLike) -> NDArray[np.float64]:
@@ -77,7 +77,7 @@ def in_range(values: NDArray[np.float64]) -> bool:
 
 
 def check_layout(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> None:
-    """Refuse what can be told to be wrong before any value is read."""
+    """Refuse an array by its shape and type, before any value is read."""
     if dtype.kind not in "fiu":
         raise refusal(f"the paths must be real numbers, not of type {dtype.name}")
     if len(shape) not in (2, 3) or min(shape) < 0:
@@ -87,7 +87,10 @@ def check_layout(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> None:
 
 
 def check_orientation(values: NDArray[np.float64]) -> None:
-    """Refuse [paths, points] whose common starting value runs along the first path instead."""
+    """Refuse values [paths, points] that seem transposed.
+
+    The sign is a constant first path, which is really the common start of all paths.
+    """
     if min(values.shape) < 3 or not (values[0] == values[0, 0]).all():
         return
     others_move = (values[1:65] != values[1:65, :1]).any(axis=1).all()
@@ -106,10 +109,11 @@ class PathSet:
 
     Attributes:
         values: [paths, points, channels], or [paths, points].
-        times: Of the points, in any unit; None if they are evenly spaced. They are scaled to run
-            from today to the request's maturity.
-        names: Of the channels.
-        calendar: Where the dates lie that count as even, such as months. `exercise` may name them.
+        times: The points' times, in any unit; None if they are evenly spaced. They are scaled to
+            run from today to the request's maturity.
+        names: The channels' names.
+        calendar: The true times of points that are priced as evenly spaced, such as consecutive
+            months. A request's `exercise` may name them.
         notes: What was worked out in reading a file, for the user to check.
 
     >>> PathSet(np.ones((16, 3)), times=[10, 11, 14]).checked().times
@@ -123,7 +127,7 @@ class PathSet:
     notes: Sequence[str] = ()
 
     def checked(self) -> Self:
-        """With three axes, and times as shares of the last; or raise `InvalidRequest`."""
+        """The set with three axes and its times scaled to [0, 1]; or raise `InvalidRequest`."""
         values = check_paths(self.values)
         _, points, channels = values.shape
         if self.names is not None and len(self.names) != channels:
@@ -138,7 +142,7 @@ class PathSet:
 
 
 def as_path_set(paths: ArrayLike | PathSet) -> PathSet:
-    """Either, checked."""
+    """A checked `PathSet`, from an array or from a set."""
     return paths.checked() if isinstance(paths, PathSet) else PathSet(check_paths(paths))
 
 
@@ -149,6 +153,7 @@ class TimedShape(PathShape):
     calendar: Sequence[float] | None = None
 
     def at(self, times: Sequence[float] | None, calendar: Sequence[float] | None) -> Self:
+        """Set the times and the calendar, and return the shape itself."""
         self.times, self.calendar = times, calendar
         return self
 
@@ -159,6 +164,7 @@ class TimedShape(PathShape):
 
 
 def _uneven_fractions(times: Sequence[float] | None, points: int) -> tuple[float, ...] | None:
+    """The times as (t − t_first)/(t_last − t_first), or None if they are evenly spaced."""
     if times is None:
         return None
     try:

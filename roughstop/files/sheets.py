@@ -1,4 +1,4 @@
-"""Any table as sheets of rows: a workbook, text or a DataFrame."""
+"""Opening a workbook, a text file or a DataFrame as worksheets that have a row of headings."""
 
 import contextlib
 import os
@@ -19,12 +19,16 @@ Source = bytes | str | os.PathLike[str] | Any  # the last is a DataFrame of pand
 
 
 def is_source(value: object) -> bool:
+    """Whether the value is a file's path, its bytes or a DataFrame."""
     framed = hasattr(value, "to_csv") or hasattr(value, "write_csv")
     return framed or isinstance(value, bytes | str | os.PathLike)
 
 
 def bytes_of(source: Source) -> bytes:
-    """A DataFrame becomes CSV, so its first row is row 2. An index that only counts is dropped."""
+    """The bytes of a file, or of a DataFrame written as CSV.
+
+    A DataFrame's first row is therefore row 2. An unnamed index of integers is left out.
+    """
     if isinstance(source, str | os.PathLike):
         try:
             return Path(source).read_bytes()
@@ -49,10 +53,10 @@ def headed_sheets(
     within: int = 50,
     most_rows: int = MAX_ROWS,
 ) -> list[Worksheet]:
-    """Those with a row of headings `within` so many rows of their top.
+    """The worksheets that have a row of headings among their first `within` rows.
 
-    `recognised` counts the known headings of such a row, and is 0 for any other. Text is cut at
-    the separator that brings out the most.
+    `recognised` returns the number of known headings in such a row, and 0 for any other row. A text
+    file is one worksheet, cut at the separator that brings out the most headings.
     """
     if len(data := bytes_of(source)) > MAX_BYTES:
         raise refusal(f"has {len(data):,} bytes; the limit is {MAX_BYTES // 2**20} MiB")

@@ -49,7 +49,11 @@ _TICKER = re.compile(
 
 
 class Symbol(NamedTuple):
-    """`root` is empty where a line above names it. An exchange for coins has no multiplier."""
+    """The option that a symbol stands for.
+
+    `root` is empty if the symbol leaves it to a line above. `multiplier` is None for the hyphenated
+    symbols of crypto exchanges, such as BTC-26MAR27-90000-C.
+    """
 
     root: str
     maturity: str
@@ -60,7 +64,10 @@ class Symbol(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def read_symbol(cell: str, day_first: bool | None = None) -> Symbol | None:
-    """In the form of the Options Clearing Corporation, in a broker's short form, or in words.
+    """The option that a cell names, or None if the cell is no option symbol.
+
+    The symbol may be in the form of the Options Clearing Corporation, in a broker's short form, or
+    in words.
 
     >>> forms = "XYZ   270319P00095000", "-XYZ270319P95", "XYZ 19MAR27 95 P", "XYZ 3/19/27 $95 Put"
     >>> {read_symbol(each) for each in forms}
@@ -93,30 +100,40 @@ def read_symbol(cell: str, day_first: bool | None = None) -> Symbol | None:
 
 
 def read_ticker(cell: str) -> str | None:
-    """Without the name of its exchange."""
+    """The cell's ticker without its exchange, as XYZ for "XYZ US Equity"; None if it is none."""
     return found[1].upper() if (found := _TICKER.fullmatch(cell)) else None
 
 
 def is_adjusted(root: str) -> bool:
-    """A digit marks a series that a split or a merger has left with another deliverable."""
+    """Whether the root ends in a digit, as XYZ1 does.
+
+    That marks a series which a split or a merger has left with another deliverable.
+    """
     return bool(re.fullmatch(r"[A-Z.]+\d", root))
 
 
 def at_its_hour(maturity: str | float, root: str, morning: bool = False) -> str | float:
-    """A bare date, at 09:30 if the series settles in the `morning` or its root says so."""
+    """The maturity, with 09:30 added to a bare date if the series settles in the morning.
+
+    The caller says so by `morning`, or else the root does.
+    """
     bare = isinstance(maturity, str) and "T" not in maturity
     return f"{maturity}{OPENING}" if bare and (morning or root in _MORNING_ROOTS) else maturity
 
 
 def is_monthly(maturity: str | float) -> bool:
-    """Whether it is the third Friday of its month, on which the standard series expire."""
+    """Whether the maturity is a month's third Friday, on which the standard series expire."""
     day = date.fromisoformat(maturity[:10]) if isinstance(maturity, str) else date.min
     return day.weekday() == 4 and 15 <= day.day <= 21
 
 
 @lru_cache(maxsize=4096)
 def read_words(cell: str) -> dict[str, str] | None:
-    """What a cell such as "Short Put" or "Equity" says; None if it has an unknown word."""
+    """The payoff, side, exercise or asset that a cell names; None if a word is unknown.
+
+    >>> read_words("Short Put"), read_words("Equity")
+    ({'side': 'short', 'payoff': 'put'}, {'asset': 'share'})
+    """
     text, said = " ".join(re.split(r"[\s_]+", cell[:80].lower())), dict[str, str]()
     for asset, pattern in _ASSETS.items():
         if re.fullmatch(pattern, text):

@@ -24,25 +24,29 @@ _MARKS = {
 
 
 class TextLine(NamedTuple):
-    """Its number counts from 1, as in an editor or a spreadsheet."""
+    """A line of text. `row` counts from 1, as in an editor or a spreadsheet."""
 
     row: int
     text: str
 
 
 class Row(NamedTuple):
+    """The stripped cells of a table's row. `number` counts from 1, as in a spreadsheet."""
+
     number: int
     cells: list[str]
 
     def at(self, place: int | None) -> str:
-        """The cell there, or nothing."""
+        """The cell in column `place`, counted from 0; "" if the row has no such column."""
         return self.cells[place] if place is not None and place < len(self.cells) else ""
 
     @property
     def filled(self) -> int:
+        """The number of cells that are not empty."""
         return sum(map(bool, self.cells))
 
     def is_ragged(self, width: int, last: int) -> bool:
+        """Whether the row has text beyond `width` columns, or ends before the column `last`."""
         return any(self.cells[width:]) or len(self.cells) <= last
 
 
@@ -52,7 +56,11 @@ def refusal(detail: str) -> InvalidRequest:
 
 
 def encoding_of(data: bytes) -> str:
-    """By its mark or its zeros; else UTF-8 if it can be that, and else Windows' Western one."""
+    """The name of the file's encoding.
+
+    A byte-order mark decides, or else the zero bytes of UTF-16. Other text is UTF-8 if it decodes
+    as that, and Windows-1252 if not.
+    """
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -70,7 +78,7 @@ def encoding_of(data: bytes) -> str:
 
 
 def read_lines(data: bytes) -> Iterator[TextLine]:
-    """One at a time, so that a large file is never held as text."""
+    """Yield the file's lines one at a time, so that a large file is never held as text."""
     with io.TextIOWrapper(io.BytesIO(data), encoding_of(data), errors="replace") as stream:
         for row, text in enumerate(iter(lambda: stream.readline(MAX_ROW_CHARACTERS + 1), ""), 1):
             if row > MAX_ROWS:
@@ -83,7 +91,10 @@ def read_lines(data: bytes) -> Iterator[TextLine]:
 
 
 def split(line: TextLine, separator: str) -> list[str]:
-    """The line's cells, without empty ones at its end. A run of spaces is one separator."""
+    """The line's cells, without empty ones at its end. A run of spaces is one separator.
+
+    A quoted cell ends with its line. `rows_of` reads files in which a cell may span lines.
+    """
     text = line.text.strip() if separator == " " else line.text
     if '"' not in text:
         cells = text.split(None if separator == " " else separator)
@@ -98,7 +109,11 @@ def split(line: TextLine, separator: str) -> list[str]:
 
 
 def rows_of(data: bytes, separator: str) -> Iterator[Row]:
-    """Those that are not blank. A quoted cell may span lines, but must not swallow a row."""
+    """Yield the rows that are neither blank nor a Markdown code fence.
+
+    A quoted cell may span lines. One that runs to the end of the file, or holds a whole row's
+    separators, is refused: its quotation mark was left open, and has swallowed rows.
+    """
     texts = (line.text + "\n" for line in read_lines(data))
     reader, number, width = csv.reader(texts, delimiter=separator, skipinitialspace=True), 1, 0
     try:
@@ -117,7 +132,7 @@ def rows_of(data: bytes, separator: str) -> Iterator[Row]:
 
 
 def at_most(rows: Iterable[Row], most: int) -> list[Row]:
-    """Reading stops at the first row too many."""
+    """The rows as a list. Reading stops, and the file is refused, at the first row too many."""
     if len(found := list(islice(rows, most + 1))) > most:
         raise refusal(f"has more than {most:,} rows, which is the limit")
     return found

@@ -30,13 +30,16 @@ class Number(str):
 
 
 class Percentage(Number):
-    """One that the spreadsheet shows a hundred times as large."""
+    """A number that the spreadsheet shows in percent, and so a hundred times as large."""
 
     __slots__ = ()
 
 
 class Worksheet(NamedTuple):
-    """A text file is one sheet without a name, and a workbook's sheets have no `separator`."""
+    """The rows of a sheet that are not blank, and the numbers of its `hidden` rows.
+
+    A text file is one worksheet without a name. A workbook's sheets have no `separator`.
+    """
 
     name: str
     rows: list[Row]
@@ -50,9 +53,10 @@ def sheets_of(
     within: int = 0,
     most_rows: int = MAX_ROWS,
 ) -> list[Worksheet]:
-    """The visible sheets that have a `wanted` row `within` their first ones.
+    """The workbook's visible sheets that have a `wanted` row among their first `within` rows.
 
-    Without that test, all of them, at any width and with the digits that a spreadsheet hides.
+    Without `wanted`, as for sample paths, all visible sheets are returned, with all their columns
+    and with the digits that a spreadsheet does not show.
     """
     import openpyxl  # slow to load
 
@@ -85,6 +89,7 @@ def sheets_of(
 
 
 def _rows(values: Any, formulas: Any, stale: bool, exact: bool) -> Iterator[Row]:
+    """Yield the rows of a sheet, which is opened twice: for its saved values and its formulas."""
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some writers state them wrongly
     room = _MOST_CELLS
@@ -100,7 +105,7 @@ def _rows(values: Any, formulas: Any, stale: bool, exact: bool) -> Iterator[Row]
 
 
 def _merged_down(rows: Iterator[Row], xml: bytes) -> Iterator[Row]:
-    """A cell that is merged with those below it holds for each of their rows."""
+    """Copy each cell that is merged with those below it into all of their rows."""
     from openpyxl.utils import column_index_from_string
 
     starts, running = dict[int, dict[int, int]](), dict[int, tuple[int, str]]()
@@ -117,7 +122,11 @@ def _merged_down(rows: Iterator[Row], xml: bytes) -> Iterator[Row]:
 
 
 def _text(cell: Any, written: Any, stale: bool, exact: bool) -> str:
-    """A `stale` workbook was never calculated, and its writer stored 0 for each formula."""
+    """The text that stands for a cell's value. `written` is the same cell with its formula.
+
+    A `stale` workbook was never calculated, and its writer stored 0 for each formula. Numbers are
+    rounded to a spreadsheet's 15 digits unless they are to be `exact`.
+    """
     value = cell.value
     unsaved = cell.data_type != "str" if value is None else stale and value == 0
     if unsaved and written.data_type == "f":

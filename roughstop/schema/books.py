@@ -11,7 +11,7 @@ from roughstop.schema.times import Date
 
 
 class Clock(Part):
-    """The time at which a book is read, which tells the options that have expired."""
+    """The valuation time for reading a book, which decides the options that have expired."""
 
     valuation_date: Date | None
     timezone: TimeZone | None
@@ -26,15 +26,17 @@ class Shares(Answer):
 
 
 class ReadBook(Reading):
-    """Its options are checked once they are priced."""
+    """A book that was read from a file. Its options are checked only when they are priced."""
 
     model_config = ConfigDict(serialize_by_alias=True)
 
-    options: list[dict[str, Any]] = Field(description="As a request to /price takes them.")
+    options: list[dict[str, Any]] = Field(description="The options, as /price takes them.")
     file_rows: list[int] = Field(
         alias="rows", description="The file's row of each option, counted from 1."
     )
-    shares: list[Shares] = Field(default=[], description="Which /price does not take.")
+    shares: list[Shares] = Field(
+        default=[], description="Holdings of shares, which are not priced."
+    )
 
     def rows(self) -> list[dict[str, Any]]:
         """One record for each option and then for the shares, as `pandas.DataFrame` takes them."""

@@ -38,7 +38,9 @@ class ModelInfo(BaseModel):
     description: str
     equation: str
     parameters: list[ParameterInfo]
-    exercise_dates: int = Field(description="If a request names no exercise, but for `paths`.")
+    exercise_dates: int = Field(
+        description="The number of exercise dates if a request gives none; not for `paths`."
+    )
     example: dict[str, Any] = Field(description="A whole request.")
 
 
@@ -59,6 +61,10 @@ def describe_models() -> list[dict[str, Any]]:
 
 
 def _parameters(schema: dict[str, Any], parts: dict[str, Any]) -> list[dict[str, Any]]:
+    """The `ParameterInfo` data of an object's JSON schema, required parameters first.
+
+    `parts` holds the definitions to which the schema refers.
+    """
     parameters = [
         {
             "name": name,
@@ -74,11 +80,13 @@ def _parameters(schema: dict[str, Any], parts: dict[str, Any]) -> list[dict[str,
 
 
 def _options(field: dict[str, Any]) -> list[dict[str, Any]]:
+    """The alternatives of a field's schema, with nested unions flattened."""
     members = field.get("anyOf", field.get("oneOf"))
     return [option for member in members for option in _options(member)] if members else [field]
 
 
 def _kind(field: dict[str, Any], parts: dict[str, Any]) -> dict[str, Any]:
+    """The `kind` and `range` of a field's schema, with its choices or parameters if it has any."""
     options = {option.get("type"): option for option in _options(field)}
     if part := options.get(None):
         members = _parameters(parts[part["$ref"].rpartition("/")[2]], parts)

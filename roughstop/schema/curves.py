@@ -44,7 +44,7 @@ _Point = TypeVar("_Point", PricePoint, VariancePoint, RatePoint)
 
 
 def _in_time_order(points: Sequence[_Point]) -> list[_Point]:
-    """Dates are left as they are: their order is known only with the valuation date."""
+    """Sort a curve's points by time, unless any is a date: their order needs the valuation date."""
     if any(isinstance(point.time, str) for point in points):
         return list(points)
     return sorted(points, key=lambda point: point.time)

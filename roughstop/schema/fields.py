@@ -23,7 +23,7 @@ class Answer(BaseModel):
 
 
 class Brief(Answer):
-    """An answer that can be long. It prints its numbers and words, and only counts its lists."""
+    """An answer that can be long. Its repr shows numbers and words, and only counts its lists."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {', '.join(self._summary())}>"
@@ -67,11 +67,11 @@ class Range:
 
     @cached_property
     def _plain(self) -> tuple[float, float]:
-        """Floats between these need no further look, as most of a chain's 60,000 do not."""
+        """Floats strictly between these two are valid at once: a shortcut for a chain's many."""
         return max(self.low, 0), 0 if self.whole else min(self.high, self.percent_from)
 
     def check(self, value: object) -> float:
-        """The value as a float, or as an int if `whole`."""
+        """The value as a float, or as an int if `whole`; or a `ValueError` that gives the range."""
         if type(value) is float and self._plain[0] < value < self._plain[1]:
             return value
         if isinstance(value, bool) or not isinstance(value, (int, float)):
@@ -111,7 +111,7 @@ def describe(value: object) -> str:
 
 
 def fold_case(value: object) -> object:
-    """Names are read in any letter case."""
+    """A string stripped and in lower case, so that names match in any case; else the value."""
     return value.strip().lower() if isinstance(value, str) else value
 
 

@@ -39,7 +39,7 @@ class Forward(Part):
 
 
 def _nested(quotes: list[Forward]) -> list[Forward]:
-    """Two periods may lie apart, or one within the other."""
+    """Check that any two delivery periods differ, and lie apart or one within the other."""
     around: list[Forward] = []
     for each in sorted(sorted(quotes, key=lambda q: q.to, reverse=True), key=lambda q: q.first):
         while around and around[-1].to < each.first:
@@ -61,16 +61,20 @@ ForwardQuotes = Annotated[
 
 
 class Pattern(Part):
-    """A history's mean prices. Only their ratios count, or with a sinh their differences."""
+    """A history's mean prices over the week and the year, which shape prices within a period.
+
+    Only their ratios count, or their differences if the model has a `sinh_scale`.
+    """
 
     week: Annotated[
         list[Amount], Field(max_length=HOURS_A_WEEK), AfterValidator(_days_or_hours)
-    ] = Field(description="For each of its 7 days or 168 hours, from the start of Monday.")
+    ] = Field(description="The mean for each of 7 days or 168 hours, from the start of Monday.")
     months: Annotated[list[Amount], Field(min_length=12, max_length=12)] | None = if_known(
-        "From January on."
+        "The mean for each month, from January on."
     )
     stand_in: Amount | None = if_known(
-        "The mean of the forward_curve that the fit made up, by which a result can warn of it."
+        "The mean of the forward_curve that the fit made from the history. By it, a result can "
+        "warn that this curve is still in use."
     )
 
     @property

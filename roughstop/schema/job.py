@@ -18,7 +18,7 @@ JobKind = Literal["price", "calibration"]
 
 
 class _Whole(Answer):
-    """One whose fields are all there in every answer."""
+    """An answer whose schema marks all fields as required, since defaults are sent too."""
 
     model_config = ConfigDict(json_schema_serialization_defaults_required=True)
 
@@ -45,7 +45,7 @@ class Progress(_Whole):
     """How far a job has come."""
 
     stage: str
-    fraction: float = Field(ge=0, le=1, description="Of the whole job.")
+    fraction: float = Field(ge=0, le=1, description="The fraction of the whole job that is done.")
 
 
 class JobState(_Whole):
@@ -107,9 +107,9 @@ class PathSetInfo(_Whole):
     paths: int
     steps: int = Field(description="One less than the number of points on a path.")
     channels: int
-    names: list[str] | None = Field(None, description="Of the channels, if the file has them.")
+    names: list[str] | None = Field(None, description="The channels' names, if the file has them.")
     times: list[float] | None = Field(
-        None, description="Of the points, as shares of the last; null if they are evenly spaced."
+        None, description="The points' times, as fractions of the last; null if they are even."
     )
     notes: list[str] = Field([], description="What was worked out in reading the file.")
 
@@ -118,7 +118,7 @@ class UploadedPathSet(PathSetInfo):
     """A set that has just been uploaded."""
 
     preview: list[SamplePaths] | None = if_known(
-        "If it was asked for: the first few paths of each channel, at times that are shares of 1."
+        "If it was asked for: the first few paths of each channel, at times from 0 to 1."
     )
 
 
@@ -139,7 +139,7 @@ class PolicyInfo(_Whole):
     bytes: int = Field(description="Its size in the store, cached result rows included.")
     last_used_at: datetime
     times: list[float] = Field([], description="When a decision's path is observed, in years.")
-    exercise_times: list[float] = Field([], description="Those on which it may end, after today.")
+    exercise_times: list[float] = Field([], description="The exercise dates after today, in years.")
 
 
 class PolicyPage(_Whole):

@@ -62,7 +62,10 @@ def decode_json(data: bytes) -> object:
 
 
 def _decode_if_sound(text: str) -> object:
-    """Five times as fast. It raises `ValueError` for whatever may be a fault, and names none."""
+    """Decode the text five times as fast as the checked way, if it is plainly sound.
+
+    Anything that may be a fault raises a bare `ValueError`, and `decode_json` then names it.
+    """
     bare = _STRING.sub("", text).encode()
     brackets, shapes = bare.translate(_ROUND, _NO_BRACKETS), bare.translate(_SHAPES)
     for _ in range(MAX_NESTING):
@@ -108,6 +111,7 @@ def _parse_integer(digits: str) -> float:
 
 
 def _explain(error: json.JSONDecodeError) -> str:
+    """The message for a syntax error: its line and column, and the likeliest mistake."""
     before = error.doc[max(0, error.pos - 200) : error.pos]
     after = error.doc[error.pos : error.pos + 200]
     return f"invalid JSON at line {error.lineno}, column {error.colno}: " + next(
@@ -129,6 +133,7 @@ def _plain_cause(error: json.JSONDecodeError) -> str:
 
 
 def _checked(value: object, pointer: str) -> object:
+    """The value with its objects as dicts. Repeated names and unsafe values are refused."""
     if isinstance(value, _Members):
         members: dict[str, object] = {}
         for name, member in value:
@@ -150,14 +155,17 @@ def _checked(value: object, pointer: str) -> object:
 
 
 def plain_value(value: Any) -> Any:
-    """A NumPy or pandas value as Python's own. Nanoseconds would turn its dates into integers."""
+    """A NumPy or pandas value as Python's own.
+
+    Dates in nanoseconds are cut to microseconds first, or `tolist` would make integers of them.
+    """
     if getattr(getattr(value, "dtype", None), "str", "").endswith("M8[ns]"):
         value = value.astype("datetime64[us]")
     return value.tolist()
 
 
 def plain_data(value: object) -> object:
-    """JSON data from what Python callers pass: arrays, tuples, NumPy numbers; null is absent."""
+    """The value as JSON data: arrays and tuples become lists, and members that are None go."""
     if type(value) in SCALARS:
         return value
     if hasattr(value, "tolist"):

@@ -44,7 +44,10 @@ def explain(
     request: type[BaseModel] = PriceRequest,
     models: Mapping[str, type[BaseModel]] = MODELS,
 ) -> FieldError:
-    """An error in such a request, with such models, as a user should read it."""
+    """One of pydantic's errors as a JSON pointer and a sentence for the user.
+
+    `request` is the type that was validated, and `models` has the types that its `model` may name.
+    """
     location, owner = list(error["loc"]), request
     if len(location) > 1 and location[0] == "model" and location[1] in models:
         owner = models[str(location.pop(1))]
@@ -74,7 +77,7 @@ def explain(
 def refusal(
     error: ValidationError, request: type[BaseModel], models: Mapping[str, type[BaseModel]]
 ) -> InvalidRequest:
-    """With the first of its errors."""
+    """The `InvalidRequest` that explains the first `MAX_ERRORS` of pydantic's errors."""
     errors = error.errors(include_url=False)[:MAX_ERRORS]
     return InvalidRequest(explain(each, request, models) for each in errors)
 
@@ -93,7 +96,11 @@ def field_names(model: type[BaseModel]) -> list[str]:
 def _unknown_field(
     path: list[str | int], owner: type[BaseModel], request: type[BaseModel], tagged: bool
 ) -> FieldError:
-    """A `tagged` model has been made the `owner` already."""
+    """The fault for an unknown field, with the field or the place that was probably meant.
+
+    `owner` is the type in which the search along `path` begins. If models are `tagged` by their
+    type, the caller has already resolved `model` to that owner.
+    """
     for part in path[:-1]:
         if isinstance(part, str) and part in owner.model_fields and (part != "model" or not tagged):
             owner = _part_within(owner.model_fields[part].annotation) or owner
@@ -107,6 +114,7 @@ def _unknown_field(
 
 
 def _part_within(annotation: Any) -> type[BaseModel] | None:
+    """The first pydantic type in an annotation, such as `Swing` in `Swing | None`."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_part_within, get_args(annotation))), None)

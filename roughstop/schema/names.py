@@ -17,7 +17,7 @@ _SERIES = re.compile(r"(SPX|NDX|RUT|DJX|VIX)(W|P|Q|PM)")
 
 
 def _as_text(value: object) -> object:
-    """A whole number is an id too, and becomes its digits."""
+    """An id as a string of limited length. A whole number becomes its digits."""
     if isinstance(value, int) and not isinstance(value, bool) and abs(value) < 10**30:
         return str(value)
     if not isinstance(value, str):
@@ -47,7 +47,7 @@ def underlying_of(root: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """Equal for the spellings of one underlying, such as BRK.B, BRK/B and brkb."""
+    """A key that is equal for all spellings of one underlying, such as BRK.B, BRK/B and brkb."""
     return re.sub(r"(?<=.)[-./\s]", "", underlying_of(name)).upper()
 
 

@@ -1,4 +1,4 @@
-"""What is said about any file that was read, and how its warnings reach a result."""
+"""What every file reader reports, and the warnings that a request carries to its result."""
 
 from typing import Annotated
 
@@ -21,7 +21,7 @@ class Skipped(Answer):
 
 
 class Reading(Brief):
-    """Every row below a file's headings is either read or skipped."""
+    """What was skipped or assumed in a file. Every row below its headings is read or skipped."""
 
     skipped: list[Skipped]
     notes: list[str] = Field(default=[], description="What was worked out in reading the file.")
@@ -44,6 +44,7 @@ class InputWarning(Part):
     ) = if_known("Indexes of the request's options.")
 
     def repeated(self) -> ResultWarning:
+        """The warning as the result lists it."""
         return ResultWarning(**self.model_dump())
 
 
@@ -51,7 +52,7 @@ InputWarnings = Annotated[
     list[InputWarning],
     Field(
         max_length=MAX_WARNINGS,
-        description="Those that reading its files gave. The result repeats them.",
+        description="The warnings from reading the request's files. The result repeats them.",
         exclude_if=lambda warnings: not warnings,
     ),
 ]

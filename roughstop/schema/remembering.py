@@ -1,7 +1,7 @@
-"""Read each curve once while a book is checked, and not once for each of its expiries.
+"""Caching that reads each curve once while a book is checked, and not once for each expiry.
 
-The groups of a book are copies of its request, and share its lists of points. Those are told by
-their identity, which is safe only for as long as nobody can change them.
+The requests for a book's expiries are copies of one request, and share its lists of points. A list
+is recognised by its identity, which is safe only for as long as nobody can change it.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,6 +18,7 @@ _answers: ContextVar[dict[object, Any] | None] = ContextVar("answers", default=N
 
 @contextmanager
 def remembering() -> Iterator[None]:
+    """Within this context, `remembered` functions keep their results."""
     token = _answers.set({})
     try:
         yield
@@ -26,7 +27,11 @@ def remembering() -> Iterator[None]:
 
 
 def remembered(function: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Within `remembering`, it runs once for each first argument and each value of the others."""
+    """Cache a function within `remembering`.
+
+    The key is the identity of the first argument and the values of the others. A call with keyword
+    arguments is not cached.
+    """
 
     @wraps(function)
     def wrapper(*arguments: _P.args, **options: _P.kwargs) -> _T:

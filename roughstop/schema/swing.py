@@ -31,12 +31,13 @@ Volumes = Annotated[
 
 
 class Swing(Part):
-    """On each exercise date the holder takes a volume, and earns the payoff on each unit."""
+    """On each exercise date the holder nominates a volume, and earns the payoff on each unit."""
 
     per_date: Volumes = Field(
         default=[0.0, 1.0], description="The least and the most volume on one date."
     )
-    total: Volumes | None = if_known("The least and the most over all dates.")
+    total: Volumes | None = if_known("The least and the most volume over all dates.")
     min_gap: Annotated[int, Range(1, MAX_DATES, whole=True)] = Field(
-        default=1, description="The least distance between two takes, in exercise dates."
+        default=1,
+        description="The least distance between two nominations above 0, in exercise dates.",
     )

@@ -11,7 +11,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from roughstop.schema.fields import MAX_YEARS, Range, describe
 
-MAX_DATES = 2500  # of exercise
+MAX_DATES = 2500  # the most exercise dates of one contract
 LEAST_MATURITY = 1e-6  # years
 SAME_TIME = 1e-9  # years; two times that are closer than this count as one
 
@@ -22,7 +22,7 @@ _LONGEST = 1000
 
 
 def from_iso(text: str) -> date:
-    """A `datetime` if the text has a time of day."""
+    """Parse ISO text as a `datetime` if it has a time of day, and else as a `date`."""
     return (
         datetime.fromisoformat(text) if len(text) > len("2027-03-19") else date.fromisoformat(text)
     )
@@ -30,6 +30,7 @@ def from_iso(text: str) -> date:
 
 @lru_cache(maxsize=1024)  # a chain or a book repeats a few dates thousands of times
 def _as_iso(text: str) -> str | None:
+    """The text in canonical ISO form; None if it is not shaped like an ISO date or date-time."""
     if not re.fullmatch(_ISO, text := text.strip().upper(), re.ASCII):
         return None
     try:
@@ -43,7 +44,7 @@ def _as_iso(text: str) -> str | None:
 
 @dataclass(frozen=True)
 class DateOr:
-    """Annotates a date, kept as ISO text, for which a number of `years` may stand."""
+    """Annotates a date, kept as ISO text. If `years` is given, a number in that range will do."""
 
     years: Range | None
 

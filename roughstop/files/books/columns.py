@@ -10,6 +10,7 @@ from roughstop.files.report import Report
 from roughstop.files.symbols import read_symbol, read_words
 from roughstop.files.text import refusal
 
+# The fields that may name an option or its underlying, in the order in which they are tried.
 NAMING = ("contract", "symbol", "underlying", "root", "description", "id")
 _VALUES = ("strike", "maturity", "years", "days", "quantity", "long", "short", "multiplier")
 _OTHERS = ("exercise", "detail", "reported")
@@ -30,10 +31,13 @@ _EXOTIC = re.compile(r"(?i)\b(digital|binary|asian|barrier|knock|lookback|quanto
 
 
 class BookColumns:
-    """`places` has each field's column.
+    """The meaning of the columns in one table of positions.
 
-    `worded` has the columns of words such as "Put" or "Short", each with the field that all its
-    cells must give, if there is one.
+    Attributes:
+        places: The column of each field that the table has.
+        worded: The columns of words such as "Put" or "Short". Each maps to the field that all its
+            cells must give, or to None if they may say anything.
+        signed: Whether any quantity is negative, so that signs tell long from short.
     """
 
     def __init__(self, table: PositionTable, report: Report) -> None:
@@ -65,27 +69,33 @@ class BookColumns:
             report.warn("the quantity was taken from a column that may be an amount of money")
 
     def _is_money(self, at: int | None) -> bool:
+        """Whether the column is headed Amount or Net in a table that also has prices."""
         return self._priced and self._table.headings.at(at).lower() in ("amount", "net")
 
     @property
     def unread(self) -> list[int]:
+        """The columns that have content but give no field."""
         used = {*self.places.values(), *self.worded}
         return [at for at in range(len(self.headings)) if at not in used and self._cells(at)]
 
     @property
     def payoff(self) -> str | None:
-        """The one that a heading such as "Call Strike" names."""
+        """The payoff that a heading such as "Call Strike" names, if there is one."""
         return next(filter(None, (self._found[at].side for at in self.places.values())), None)
 
     def _cells(self, at: int | None) -> list[str]:
         return [cell for row in self._table.rows if (cell := row.at(at)).strip("-")]
 
     def _said(self, at: int) -> tuple[Counter[str], int]:
-        """How many of its cells give each field, and how many there are."""
+        """How many of the column's cells give each field, and how many cells are filled."""
         cells = self._cells(at)
         return Counter(name for cell in cells for name in read_words(cell) or ()), len(cells)
 
     def _add_words(self, at: int, field: str) -> None:
+        """Add a column to `worded`, with the field that its cells give.
+
+        The cells outweigh the heading: "Side" may hold Put and Call, and "Position" Long and Short.
+        """
         said, count = self._said(at)
         most = next((each for each in ("payoff", "side") if 2 * said[each] > count), None)
         vague = not said and "action" in self.headings[at].lower()  # it may say roll or hold
@@ -95,7 +105,11 @@ class BookColumns:
             self.worded[at] = "payoff" if field == "payoff" else most
 
     def _guess_field(self, at: int) -> None:
-        """One that looks like a side, a payoff, a quantity or an expiry is read or reported."""
+        """Read an unplaced column, or warn of it, if its cells or heading resemble a field.
+
+        A column of Buy and Sell is the side whatever its heading, unless the table already has one.
+        "Open Qty" is the quantity if no other column is.
+        """
         (said, count), heading, cells = self._said(at), self.headings[at], set(self._cells(at))
         name, words = quoted(heading), [] if _UNLIKE.search(heading) else words_of(heading)
         like = (f for f, known in _LIKE.items() if any(re.fullmatch(known, w) for w in words))
@@ -129,7 +143,7 @@ class BookColumns:
             self._report.warn(f"column {name} looks like a part of the {field}, and was not read")
 
     def _look_for_other_contracts(self, at: int) -> None:
-        """Its cells may say that a row is no plain option, or no longer held."""
+        """Warn if an unread column says that a row is exotic, closed, or held on another day."""
         column, words = f"column {quoted(self.headings[at])}", words_of(self.headings[at])
         closing = "date" in words and {"close", "closed", "closing", "sold"} & set(words)
         warn = self._report.warn

@@ -1,4 +1,4 @@
-"""From a file to the `options` of a request, with all that the result must say about it."""
+"""`read_book`: from a file to the `options` of a request, with its notes and warnings."""
 
 import math
 from collections import defaultdict
@@ -53,7 +53,7 @@ def read_book(
         underlying: the one name whose positions to keep.
         valuation_date, timezone: as in a request. Options that have expired by then are left out.
         decimal: the decimal mark of its text, "." or ","; by default it is worked out.
-        day_first: whether 03/04/2027 is in April; likewise.
+        day_first: whether 03/04/2027 is in April; by default it is worked out.
 
     Raises:
         InvalidRequest: with the row and the column of each cell that cannot be read.
@@ -99,6 +99,7 @@ def _calendar(valuation_date: str | None, timezone: str | None) -> Calendar:
 def _positions(
     tables: list[PositionTable], report: Report, decimal: str | None, day_first: bool | None
 ) -> Iterator[BookPosition]:
+    """Yield the positions of all tables, which share one decimal mark and one order of dates."""
     laid_out = [(table, BookColumns(table, report)) for table in tables]
 
     def cells(*names: str) -> list[tuple[PositionTable, int]]:
@@ -118,7 +119,10 @@ def _positions(
 def _within_limits(
     positions: Iterator[BookPosition], name: str | None, calendar: Calendar
 ) -> list[BookPosition]:
-    """Reading stops as soon as the book is sure to be refused."""
+    """List the positions, or raise the faults of those on the underlying `name`.
+
+    Reading stops as soon as the book is sure to be refused.
+    """
     found, faults, options = [], list[FieldError](), 0
     for each in positions:
         found.append(each)
@@ -139,11 +143,12 @@ def _within_limits(
 
 
 def _is_on(position: BookPosition, name: str) -> bool:
-    """A row that names no underlying is taken to be."""
+    """Whether the position is on the underlying `name`, or names none."""
     return name_key(position.fields.get("underlying") or name) == name_key(name)
 
 
 def _of_one_name(found: list[BookPosition], name: str, report: Report) -> list[BookPosition]:
+    """The positions on the underlying `name`. The others are skipped with a warning."""
     names, kept = {each.fields.get("underlying") or "" for each in found}, []
     if "" not in names and name_key(name) not in map(name_key, names):
         others = ", ".join(map(quoted, sorted(names)[:20]))
@@ -157,7 +162,11 @@ def _of_one_name(found: list[BookPosition], name: str, report: Report) -> list[B
 
 
 def _without_lots(found: list[BookPosition], report: Report) -> list[BookPosition]:
-    """Lots are left to their summary. Where nothing tells the two apart, that is a doubt."""
+    """The positions without the lots of any contract that also has a summary row.
+
+    Where rows are not marked as lots, but the first or last quantity of a contract equals the sum
+    of its others, all rows count and a warning says so.
+    """
     contracts, lots = defaultdict[str, list[BookPosition]](list), set[int]()
     for each in found:
         contracts[repr([each.fields.get(name) for name in _CONTRACT])].append(each)
@@ -183,7 +192,11 @@ def _has_expired(option: BookPosition, calendar: Calendar) -> bool:
 
 
 def _warn_of_defaults(options: list[BookPosition], report: Report) -> None:
-    """A book that names no underlying and no multiplier at all is taken to be in units."""
+    """Warn of the options whose missing fields take defaults, and of years that may be days.
+
+    A book that names no underlying and no multiplier at all is taken to be in units, with no
+    warning.
+    """
     given = {name for each in options for name in each.fields}
     for name, text in _DEFAULTS.items():
         rows = [each.row for each in options if name not in each.fields]

@@ -38,22 +38,30 @@ _OPTION = re.compile(r"(?i)\d.*\b(put|call|[cp])\b|\b(put|call)\b.*\d|\d[cp]\d")
 
 @dataclass
 class BookPosition:
-    """`fields` are those of an option in a request, or of shares."""
+    """An option or a holding of shares, as one row gives it.
+
+    `fields` are those of an option in a request, or of `Shares`. Only an option has a strike.
+    """
 
     row: int
     fields: dict[str, Any] = field(default_factory=dict)
     faults: list[FieldError] = field(default_factory=list)
     detail: str = ""  # "summary" or "lot", where a broker lists both
-    named: bool = False  # by the user, so that a row like it is another position
+    named: bool = False  # it has the user's own id, so an equal row is another position
 
 
 class PositionReader:
-    """Reads one table from the top, since a line may name the underlying of those below it."""
+    """Iterates over the positions of one table.
+
+    The order of the rows matters: a line may name the underlying, the side or the payoff of those
+    below it.
+    """
 
     def __init__(
         self, table: PositionTable, values: BookCells, columns: BookColumns, report: Report
     ) -> None:
         self._table, self._values, self._columns, self._report = table, values, columns, report
+        # The latest ticker with a line of its own, the shares on that line, and the latest caption.
         self._group, self._held, self._caption = "", 0.0, dict[str, str]()
         self._take_caption(table.title)
 
@@ -64,6 +72,7 @@ class PositionReader:
                 yield self._found
 
     def _at(self, row: Row, name: str) -> str:
+        """The row's cell for a field; "" if there is none, or only a dash."""
         cell = row.at(self._columns.places.get(name))
         return unguarded(cell) if cell.strip("-–") else ""
 
@@ -76,7 +85,7 @@ class PositionReader:
         return False
 
     def _read(self, row: Row) -> bool:
-        """Whether it is a position, or else a row that has to be refused."""
+        """Read the row into `_found`. False if it is skipped; True even if it has faults."""
         filled = [cell for cell in row.cells if cell.strip("-–=:_ ")]
         names = [self._at(row, each) for each in NAMING if self._at(row, each)]
         symbol = self._symbol(row)
@@ -105,6 +114,7 @@ class PositionReader:
         return self._read_shares(row, asset, names, said)
 
     def _is_text(self, row: Row, filled: list[str]) -> bool:
+        """Whether the row is a comment, or has no number, date or known word."""
         if row.cells[0].startswith("#") and len(row.cells) < len(self._columns.headings):
             return True
         data = (
@@ -113,7 +123,10 @@ class PositionReader:
         return not any(data)
 
     def _skip_text(self, row: Row, text: str) -> bool:
-        """A ticker on a line of its own names the underlying of symbols that lack one."""
+        """Skip a line of text, with a warning if it may be a damaged position.
+
+        A ticker on a line of its own names the underlying of the symbols below it that lack one.
+        """
         grouped = self._at(row, "symbol") == text and text.isupper() and read_ticker(text)
         if grouped:
             self._group, self._held = grouped, 0.0
@@ -123,7 +136,7 @@ class PositionReader:
         return self._skip(row, "it is a line of text", not prose or bool(_OPTION.search(text)))
 
     def _take_caption(self, text: str) -> bool:
-        """One such as "Short positions" holds for the rows below it."""
+        """Whether the text is a caption such as "Short positions", which then holds below it."""
         if caption := len(text) > 3 and read_words(text):
             self._caption = caption
         elif _TELLING.search(text) and not (self._columns.signed and "closed" not in text.lower()):
@@ -131,7 +144,7 @@ class PositionReader:
         return bool(caption)
 
     def _symbol(self, row: Row) -> Symbol | None:
-        """A description or an id counts only where nothing else gives the option."""
+        """The row's option symbol. A description or an id counts only if there is no strike."""
         for name in NAMING[:3] if self._at(row, "strike") else NAMING:
             if found := read_symbol(cell := self._at(row, name), self._values.day_first):
                 if self._values.day_first is None and read_symbol(cell, True) not in (None, found):
@@ -140,7 +153,7 @@ class PositionReader:
         return None
 
     def _words(self, row: Row) -> tuple[dict[str, str], list[tuple[int, str]]]:
-        """What its words say, and what is wrong with them if it is an option."""
+        """What the row's `worded` columns say, and the faults to raise if it is an option."""
         said, faults = dict[str, str](), []
         for place, needed in self._columns.worded.items():
             cell = row.at(place) if row.at(place).strip("-") else ""
@@ -169,10 +182,12 @@ class PositionReader:
         return None
 
     def _given(self, row: Row, *names: str) -> dict[str, Any]:
+        """The values of those of these fields that the row has. A bad cell adds a fault."""
         found = {name: self._value(row, name) for name in names if self._at(row, name)}
         return {name: value for name, value in found.items() if value is not None}
 
     def _quantity(self, row: Row, said: dict[str, str]) -> float | None:
+        """The row's quantity, negative if short; None if nothing gives one."""
         given = self._given(row, "quantity", "long", "short")
         size: float | None = given.get("quantity")
         if size is None and given:
@@ -195,6 +210,7 @@ class PositionReader:
     def _read_option(
         self, row: Row, symbol: Symbol | None, said: dict[str, str], asset: str
     ) -> None:
+        """Fill in an option's fields from its columns, its symbol and the caption above it."""
         fields, warn = self._found.fields, self._report.warn
         fields |= self._given(row, "id", "strike", "maturity", "exercise", "multiplier")
         fields |= {name: said[name] for name in ("payoff", "exercise") if name in said}
@@ -220,7 +236,10 @@ class PositionReader:
             self._set_underlying(row, root, bool(symbol and symbol.root))
 
     def _merge_symbol(self, row: Row, symbol: Symbol) -> None:
-        """A broker may list the last day of trading, which for some series precedes the expiry."""
+        """Take the payoff, strike and maturity from the symbol; columns must agree with it.
+
+        The expiry may be a day off, since a broker may list the last day of trading.
+        """
         fields = self._found.fields
         for name in ("payoff", "strike", "maturity"):
             own, listed = getattr(symbol, name), fields.setdefault(name, getattr(symbol, name))
@@ -233,7 +252,7 @@ class PositionReader:
         fields.setdefault("id", name if symbol.root else f"{self._group} {name}".strip())
 
     def _root(self, row: Row, symbol: Symbol | None, asset: str) -> str:
-        """The series' own name, as SPXW, or else that of its underlying."""
+        """The name of the row's option series, such as SPXW, or else that of its underlying."""
         stated = next((c for c in (self._at(row, "root"), self._at(row, "underlying")) if c), "")
         stated = "" if is_number(stated) or read_symbol(stated) else read_ticker(stated) or stated
         if symbol and symbol.root and not (stated and asset == "future option"):
@@ -249,6 +268,7 @@ class PositionReader:
         return stated or (self._group if symbol else named)
 
     def _set_underlying(self, row: Row, root: str, of_symbol: bool) -> None:
+        """Set the option's underlying from its root, and 09:30 for a morning-settled series."""
         fields, text = self._found.fields, " ".join(row.cells).lower()
         fields["underlying"] = underlying_of(root)
         if is_adjusted(root) and of_symbol:
@@ -266,7 +286,11 @@ class PositionReader:
                     self._report.warn("an index option was taken as a morning series", row.number)
 
     def _read_shares(self, row: Row, asset: str, names: list[str], said: dict[str, str]) -> bool:
-        """thinkorswim gives a ticker a line, and then its company another with the same shares."""
+        """Read a row that is no option as shares; False if it is cash or another asset.
+
+        thinkorswim gives a ticker one line, and its company's name another with the same shares,
+        which must not count twice.
+        """
         tickers = (read_ticker(self._at(row, each)) for each in NAMING[:3])
         ticker = next(filter(None, tickers), None)
         cash = any(map(_CASH.search, names[:1] if ticker else row.cells))
@@ -290,7 +314,10 @@ class PositionReader:
         return self._check_width(row)
 
     def _check_width(self, row: Row) -> bool:
-        """Cells that have slipped would be read under the wrong headings."""
+        """Replace the faults of a ragged row by one that says so, and return True.
+
+        Cells that have slipped would be read under the wrong headings.
+        """
         columns, separator = self._columns, self._table.separator
         width, last = len(columns.headings), max([*columns.places.values(), *columns.worded])
         if separator and row.is_ragged(width, last):

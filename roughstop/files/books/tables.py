@@ -24,18 +24,18 @@ _NAMED_SECTIONS = 10
 
 
 class TableRank(NamedTuple):
-    """Of a statement's tables, those that come first in this order are its positions."""
+    """The reasons against taking a table for the positions. The lowest tuple wins."""
 
-    foreign: bool
-    trades: bool
-    unsized: bool
-    report: bool
-    vague: bool
+    foreign: bool  # its headings are not a book's
+    trades: bool  # it lists trades or closed positions
+    unsized: bool  # it has no quantities
+    report: bool  # it is a summary, as of profit or performance
+    vague: bool  # it has neither strikes nor symbols
 
 
 @dataclass
 class PositionTable:
-    """`title` is the line above its headings, or the sheet's name."""
+    """One section of a file. `title` is the line above its headings, or the sheet's name."""
 
     title: str
     headings: Row
@@ -58,7 +58,7 @@ class PositionTable:
 
 
 def find_tables(source: Source, report: Report) -> list[PositionTable]:
-    """The rows of all other tables are counted as skipped."""
+    """The file's best-ranked tables. The rows of all other tables are counted as skipped."""
     sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS, _MOST_ROWS)
     if not sheets:
         raise refusal(
@@ -86,22 +86,31 @@ def find_tables(source: Source, report: Report) -> list[PositionTable]:
 
 
 def _fields(row: Row) -> set[str | None]:
+    """The fields that a row names as headings; none for a row with numbers or a line of prose."""
     unlike = (len(row.cells) == 1 and len(row.cells[0]) > 16) or has_number(row.cells)
     return set() if unlike else {meaning(cell).field for cell in row.cells}
 
 
 def _recognised(row: Row) -> int:
+    """The number of known headings, if they include a strike, or a name and a quantity; else 0."""
     fields = _fields(row) - {None}
     return len(fields) if "strike" in fields or (fields & _NAMES and fields & _SIZES) else 0
 
 
 def _names_itself(row: Row) -> bool:
-    """Interactive Brokers begins each row with its section's name, and then "Header" or "Data"."""
+    """Whether the row heads a section of an Interactive Brokers statement.
+
+    There each row begins with its section's name, and then "Header" or "Data".
+    """
     return row.at(1) == "Header"
 
 
 def _tables(sheet: Worksheet) -> Iterator[PositionTable]:
-    """Headings that are not a book's begin a table only below a title."""
+    """Cut a worksheet into tables at its rows of headings.
+
+    Headings that are not a book's begin a table only below a title. Repeated headings without a
+    title keep the previous table's.
+    """
     table, above = PositionTable("", Row(0, []), sheet.separator, []), Row(0, [sheet.name])
     for row in sheet.rows:
         titled = above.filled == 1

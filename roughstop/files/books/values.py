@@ -12,8 +12,10 @@ _STYLES |= dict.fromkeys(("e", "eu", "eur", "euro", "european"), "european")
 
 
 class BookCells(Cells):
+    """Reads a book's cells as the fields of a request's options."""
+
     def read(self, field: str, cell: str) -> object:
-        """Raises a `ValueError` that says what to write."""
+        """The cell's value for this field; or raise a `ValueError` that says what to write."""
         if cell == UNSAVED_FORMULA:
             raise ValueError(
                 "is a formula with no saved value; recalculate the workbook and save it"
@@ -27,7 +29,7 @@ class BookCells(Cells):
 
     @staticmethod
     def is_near(listed: str | float, day: str) -> bool:
-        """Years are not held against a date."""
+        """Whether the `listed` expiry is within a day of `day`. One in years always passes."""
         if not isinstance(listed, str):
             return True
         return abs(date.fromisoformat(listed[:10]) - date.fromisoformat(day[:10])).days <= 1
@@ -57,7 +59,7 @@ class BookCells(Cells):
 
 
 def _listed(cell: str, decimal: str) -> list[str]:
-    """The times in one cell, which spaces, semicolons, bars or commas part."""
+    """Split a cell of exercise times at its spaces, semicolons, bars or commas."""
     if isinstance(cell, Number):
         return [cell]
     marks = r"[;|]|,\s" if decimal == "," else "[;|,]"

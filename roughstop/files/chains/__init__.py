@@ -1,1 +1,5 @@
-"""An option chain, as vendors write it."""
+"""Reading an option chain, as vendors write it.
+
+`layout` finds the sections and their columns, `facts` the underlying, spot and time, and `rows` the
+quotes. `evidence` settles what the headings leave open, and `reader` assembles the chain.
+"""

@@ -9,11 +9,11 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.files.chains.rows import RawQuote
 
-_AGREEING = 0.8  # share of the evidence that settles a question
+_AGREEING = 0.8  # the fraction of the evidence that settles a question
 
 
 def _smiles(quotes: Iterable[RawQuote]) -> Iterable[tuple[Array, Array, float | None]]:
-    """Each expiry's rising strikes, their asks, and its forward."""
+    """Yield each expiry's rising strikes, their asks, and its forward if the file has one."""
     by_expiry = defaultdict(list)
     for each in quotes:
         by_expiry[each.maturity].append(each)
@@ -23,7 +23,7 @@ def _smiles(quotes: Iterable[RawQuote]) -> Iterable[tuple[Array, Array, float | 
 
 
 def payoff_by_slope(quotes: Sequence[RawQuote]) -> str | None:
-    """Calls lose value as the strike rises, and puts gain."""
+    """ "put" if the asks mostly rise with the strike, "call" if they mostly fall; else None."""
     steps = np.concatenate(
         [np.sign(np.diff(asks)) for _, asks, _ in _smiles(quotes)] or [np.zeros(0)]
     )
@@ -34,9 +34,10 @@ def payoff_by_slope(quotes: Sequence[RawQuote]) -> str | None:
 
 
 def are_volatilities(quotes: Sequence[RawQuote], spot: float | None) -> bool:
-    """Whether they can be the prices neither of calls, nor of puts, nor of the cheaper of the two.
+    """Whether the quotes cannot be prices, on most of the expiries that span the money.
 
-    The first two would lie above their intrinsic value, and the last would peak at the money.
+    Prices of calls, or of puts, would lie above their intrinsic value, and out-of-the-money prices
+    would peak at the money. A smile of volatilities does neither.
     """
     votes = []
     for strikes, asks, forward in _smiles(quotes):
@@ -48,4 +49,5 @@ def are_volatilities(quotes: Sequence[RawQuote], spot: float | None) -> bool:
 
 
 def in_percent(volatilities: Iterable[float]) -> bool:
+    """Whether the volatilities are percentages: the median of those that are not 0 exceeds 3."""
     return median([*filter(None, volatilities)] or [0]) > 3

@@ -15,8 +15,9 @@ from roughstop.files.symbols import is_adjusted, read_symbol, read_ticker
 from roughstop.files.text import Row, refusal
 from roughstop.schema.names import name_key, underlying_of
 
-_SAME_SPOT, _AGREEING = 0.003, 0.9  # so many of the rows must have so nearly the same spot
-_FURTHEST = 3.0  # from the strikes, for a spot in a title
+_SAME_SPOT = 0.003  # the relative distance from the median within which a row's spot agrees
+_AGREEING = 0.9  # the fraction of rows that must agree
+_FURTHEST = 3.0  # the factor by which a spot in a title may lie outside the strikes
 _SATURDAY = 5
 _SPOT = re.compile(
     r"\b(?:last(?: price| sale)?|spot(?: price)?|(?:underlying|stock|share)(?: price| last)?)"
@@ -29,7 +30,10 @@ _LONGEST = 500
 
 
 def name_of(sections: Sequence[Section], cells: Cells) -> str | None:
-    """By the symbols, or else by its own column. An adjusted series counts only if it is alone."""
+    """The chain's underlying, by its symbols or else by a column; None if neither names it.
+
+    An adjusted series counts only if there is no other. A file with two underlyings is refused.
+    """
     symbols = {r.at(leg.symbol) for s in sections for r in s.rows for leg in s.layout.legs}
     roots = {found.root for found in map(read_symbol, symbols) if found and found.root}
     stated = {c for c in column(sections, "underlying") if not (cells.number(c) or read_symbol(c))}
@@ -47,6 +51,12 @@ def name_of(sections: Sequence[Section], cells: Cells) -> str | None:
 
 
 def spot_of(sections: Sequence[Section], cells: Cells, report: Report) -> float | None:
+    """The median of a column of spots, or else the spot in a title.
+
+    None is returned if there is neither, if the rows disagree, or if the title's number is far from
+    the strikes.
+    """
+
     def numbers(field: str) -> list[float]:
         return [found for c in column(sections, field) if (found := cells.number(c)) and found > 0]
 
@@ -73,6 +83,10 @@ def spot_of(sections: Sequence[Section], cells: Cells, report: Report) -> float 
 
 
 def valuation_date_of(sections: Sequence[Section], cells: Cells, report: Report) -> str | None:
+    """The time of the quotes as ISO text: the latest in their column, or else a title's.
+
+    A file with quotes from several days is refused.
+    """
     moments = sorted(filter(None, map(cells.date, set(column(sections, "valuation")))))
     if moments and moments[0][:10] != moments[-1][:10]:
         raise refusal(
@@ -95,7 +109,10 @@ def valuation_date_of(sections: Sequence[Section], cells: Cells, report: Report)
 
 
 def spot_cell(titles: Sequence[Row]) -> str | None:
-    """As in "Last: 4505.10". Cboe's older files have a bare line of name, spot and change."""
+    """The text of the spot in a title such as "Last: 4505.10".
+
+    Cboe's older files have a bare line of name, spot and change.
+    """
     for line in map(_line, titles):
         if found := _SPOT.search(line) or re.fullmatch(r".+\(.+\)\t(\d+\.\d+)\t[+-]?[\d.]+", line):
             return found[1]
@@ -103,7 +120,11 @@ def spot_cell(titles: Sequence[Row]) -> str | None:
 
 
 def valuation_of(titles: Sequence[Row], day_first: bool | None, new_york: bool) -> str | None:
-    """Cboe writes the time of the download in the user's zone, and expiries in `new_york`'s."""
+    """The first date in the titles that is marked as the time of the quotes, as ISO text.
+
+    With `new_york` it is converted to that zone: Cboe writes the time of the download in the user's
+    zone, but expiries in New York's.
+    """
     for before, found in _moments(titles):
         of_quotes = _OF_QUOTES.search(before + found[0]) and not _OF_EXPIRY.search(before)
         if of_quotes and (stamp := stamp_of(found, day_first)):
@@ -114,7 +135,7 @@ def valuation_of(titles: Sequence[Row], day_first: bool | None, new_york: bool) 
 
 
 def expiry_cell(titles: Sequence[Row]) -> str | None:
-    """The latest date that is called an expiry, or that has a line to itself."""
+    """The text of the titles' last date that is called an expiry, or is bare and begins a line."""
     for before, found in reversed(list(_moments(titles))):
         if _OF_EXPIRY.search(before) or not (before.strip() or found["hour"]):
             return found[0]
@@ -126,7 +147,7 @@ def _line(row: Row) -> str:
 
 
 def _moments(titles: Sequence[Row]) -> Iterator[tuple[str, re.Match[str]]]:
-    """Each date, with the text between it and the one before."""
+    """Yield each date in the titles, after the text between it and the line's previous date."""
     for line in map(_line, titles):
         every, start = (found for each in MOMENTS for found in each.finditer(line)), 0
         for found in sorted(every, key=re.Match.start):

@@ -14,6 +14,7 @@ from roughstop.files.workbook import Worksheet
 
 _TERMS = ("strike", "maturity", "years", "days", "root", "morning")
 _MARKET = ("forward", "spot", "spot_bid", "spot_ask", "valuation", "underlying")
+# The fields that can give a quote, by falling preference.
 _VALUES = (("bid", "ask"), ("bid_volatility", "ask_volatility"), ("price",), ("volatility",))
 _SYMBOLS = ("contract", "symbol", "underlying")
 _NUMBER = re.compile(r"[-+($€£]*\s?[\d.,' \xa0\u202f]*\d[\d.,]*([eE][-+]?\d+)?\s?[%)€$]?")
@@ -21,7 +22,10 @@ _SIDE = re.compile(r"\b(call|put)s?\b", re.IGNORECASE)
 
 
 class Leg(NamedTuple):
-    """The columns of one quote in a row. A single price is both its bid and its ask."""
+    """The columns of one quote. A row has two legs if it holds a call and a put side by side.
+
+    A column of single prices is both the `bid` and the `ask`.
+    """
 
     payoff: str | None
     bid: int
@@ -32,7 +36,7 @@ class Leg(NamedTuple):
 
 @dataclass(frozen=True)
 class ChainLayout:
-    """`columns` holds the places of what the `legs` of a row share."""
+    """The columns under a row of headings. `columns` has the fields that a row's legs share."""
 
     headings: Row
     columns: dict[str, int]
@@ -40,7 +44,7 @@ class ChainLayout:
 
 
 def recognised(row: Row) -> int:
-    """The known headings of a row that has enough of them to head a chain; else 0."""
+    """The number of known headings, if they include quotes and a strike or a symbol; else 0."""
     if not any(cell[:1].isalpha() or cell[:1] == "[" for cell in row.cells):
         return 0
     found = [meaning(cell) for cell in row.cells if not cell[:1].isdigit()]
@@ -50,11 +54,15 @@ def recognised(row: Row) -> int:
 
 
 def _bare_sides(found: list[Heading]) -> bool:
+    """Whether a column is headed just "Call" or "Put"."""
     return any(each.side and not each.field for each in found)
 
 
 def layout_of(headings: Row, above: Row | None) -> ChainLayout:
-    """`above` is the row before, which may say over which columns the calls and the puts stand."""
+    """The layout that a row of headings describes.
+
+    `above` is the row before, which may say over which columns the calls and the puts stand.
+    """
     found = [meaning(cell) for cell in headings.cells]
 
     def places(*fields: str) -> list[int]:
@@ -97,7 +105,7 @@ def layout_of(headings: Row, above: Row | None) -> ChainLayout:
 
 @dataclass
 class Section:
-    """Rows under one layout. `titles` are all the sheet's lines of text so far, its name first."""
+    """Rows under one layout. `titles` are the sheet's name and the lines of text above them."""
 
     layout: ChainLayout
     titles: list[Row]
@@ -106,7 +114,7 @@ class Section:
 
     @property
     def payoff(self) -> str | None:
-        """The one that the latest title to speak of any names."""
+        """The payoff in the nearest title that speaks of calls or puts; None if it names both."""
         for title in reversed(self.titles):
             if named := {each.lower() for each in _SIDE.findall(" ".join(title.cells))}:
                 return PAYOFFS[named.pop()] if len(named) == 1 else None
@@ -114,14 +122,14 @@ class Section:
 
 
 def column(sections: Sequence[Section], field: str) -> Iterator[str]:
-    """The cells of a field that are not empty."""
+    """Yield the cells of a field in all sections, without the empty ones."""
     for section in sections:
         if (place := section.layout.columns.get(field)) is not None:
             yield from filter(None, (row.at(place) for row in section.rows))
 
 
 def sections_of(sheet: Worksheet, report: Report) -> Iterator[Section]:
-    """A line of text or a row of headings begins a new one."""
+    """Cut a worksheet into sections, at each row of headings and each line of text."""
     titles, section, above = [Row(0, [sheet.name])], None, None
     for row in sheet.rows:
         numeric = any(map(_NUMBER.fullmatch, row.cells))
@@ -143,6 +151,6 @@ def sections_of(sheet: Worksheet, report: Report) -> Iterator[Section]:
 
 
 def _is_quote(section: Section, row: Row) -> bool:
-    """Whether a row with little in it is still meant as one."""
+    """Whether a sparse row is meant as a quote: it has a strike, or fills most columns."""
     struck = bool(_NUMBER.fullmatch(row.at(section.layout.columns.get("strike"))))
     return struck or row.filled > max(len(section.layout.headings.cells) / 2, 2)

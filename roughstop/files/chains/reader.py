@@ -1,4 +1,4 @@
-"""From the bytes of a file to a `Chain`."""
+"""`read_quotes`: from a file to a `Chain`."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
@@ -19,7 +19,7 @@ from roughstop.schema.quotes import MAX_QUOTES, Chain, Quote
 
 _SAMPLE = 2000  # rows of a section, for the decimal mark
 _MOST_SECTIONS = 2000
-_SURELY_DAYS = 5  # whole numbers beyond this, in a column that names no unit
+_SURELY_DAYS = 5  # expiries that are whole numbers and reach beyond this are not years
 
 
 def read_quotes(
@@ -72,11 +72,12 @@ def read_quotes(
 
 
 def is_chain(data: bytes) -> bool:
-    """Whether it has the headings of one."""
+    """Whether the file has the headings of an option chain."""
     return bool(headed_sheets(data, recognised, Report()))
 
 
 def _numbers(sections: Sequence[Section]) -> Iterator[tuple[Row, int]]:
+    """Yield a sample of the (row, column) places of numbers, to find the decimal mark from."""
     for section in sections:
         layout, rows = section.layout, section.rows[:: len(section.rows) // _SAMPLE + 1]
         places = [at for leg in layout.legs for at in (leg.bid, leg.ask)]
@@ -104,6 +105,7 @@ def _sections(data: Source, report: Report) -> list[Section]:
 
 
 def _refuse_bare_days(sections: Sequence[Section], cells: Cells) -> None:
+    """Refuse expiries such as 30, 60 and 90 that would be read as years."""
     for field in ("maturity", "years"):
         times = {cells.maturity(cell) for cell in set(column(sections, field))} - {None}
         whole = [each for each in times if isinstance(each, float) and each.is_integer()]
@@ -122,7 +124,10 @@ def _complete(
     volatilities: bool | None,
     report: Report,
 ) -> None:
-    """Fill in what the headings have left open. `said` is whether the quotes are volatilities."""
+    """Settle, in place, what a section's headings leave open: units, and puts or calls.
+
+    `volatilities` is the user's word on whether the quotes are volatilities.
+    """
     note = report.notes.append
     headings, legs = section.layout.headings.cells, section.layout.legs
     named = " and ".join(dict.fromkeys(quoted(headings[at]) for at in (legs[0].bid, legs[0].ask)))
@@ -148,6 +153,7 @@ def _complete(
 
 
 def _by_slope(quotes: list[RawQuote], legs: int) -> str:
+    """Set each leg's payoff by the slope of its prices, and return the warning that says so."""
     sides = [payoff_by_slope([each for each in quotes if each.leg == leg]) for leg in range(legs)]
     if set(sides) != {"put", "call"}:
         raise InvalidRequest.at(
@@ -161,6 +167,7 @@ def _by_slope(quotes: list[RawQuote], legs: int) -> str:
 
 
 def _checked(found: list[RawQuote], report: Report) -> Iterator[Quote]:
+    """Yield the quotes that pass validation. The others are skipped with a warning."""
     for each in found:
         fields: dict[str, Any] = {"bid": each.bid, "ask": each.ask}
         if each.in_volatility:

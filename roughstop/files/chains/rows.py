@@ -1,4 +1,4 @@
-"""The quotes of one section's rows, or the reason why there is none."""
+"""Reading the quotes in one section of a chain, row by row."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ from roughstop.files.workbook import Percentage
 
 @dataclass
 class RawQuote:
-    """A quote as its row gives it. `leg` is its place in the row."""
+    """A quote as its row gives it, not yet validated. `leg` is its index within the row."""
 
     row: int
     leg: int
@@ -30,7 +30,10 @@ class RawQuote:
 
 
 class QuoteReader:
-    """`payoff` and `maturity` stand in where neither a row nor a title has them."""
+    """Reads the quotes of one section.
+
+    `payoff` stands in where neither a row nor a title has one, and `maturity` where a row has none.
+    """
 
     def __init__(
         self, section: Section, cells: Cells, payoff: str | None, maturity: str | float | None
@@ -58,7 +61,10 @@ class QuoteReader:
         return self._section.layout.legs
 
     def quotes(self, underlying: str | None, report: Report) -> Iterator[RawQuote]:
-        """That a quote lacks its bid or its ask is usual, and needs no warning."""
+        """Yield the quotes that can be read, and report the others as skipped.
+
+        A missing bid or ask is usual, and is skipped without a warning.
+        """
         for row in self._section.rows:
             ragged = row.is_ragged(self._width, self._last)
             for number, leg in enumerate(self._legs):
@@ -80,6 +86,7 @@ class QuoteReader:
         return row.at(self._columns.get(field))
 
     def _quote(self, row: Row, number: int, leg: Leg, symbol: Symbol | None) -> RawQuote | str:
+        """The quote in one leg of a row, or the reason for skipping it."""
         cells, cell = self._cells, self._cell(row, "strike")
         suffixed = re.fullmatch(r"(.*\d) ?([CP])", cell)  # as Barchart writes them
         strike = cells.number(suffixed[1] if suffixed else cell)
@@ -110,6 +117,7 @@ class QuoteReader:
         )
 
     def _expiry(self, row: Row, symbol: Symbol | None) -> str | float | None:
+        """The row's expiry as an ISO date or in years; None if it cannot be read."""
         cells, found = self._cells, symbol.maturity if symbol else self._maturity or None
         if "maturity" in self._columns:
             found = cells.maturity(cell) if (cell := self._cell(row, "maturity")) else found

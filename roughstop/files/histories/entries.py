@@ -1,4 +1,4 @@
-"""A table's prices, each with a time that lies within its period."""
+"""Reading a history's prices, each with a time that lies within its delivery period."""
 
 import math
 import re
@@ -18,11 +18,15 @@ from roughstop.schema.fields import MAX_AMOUNT
 from roughstop.schema.history import MAX_PRICES
 
 _SAMPLE = 2000
-_PERIODS = {25: 60, 50: 30, 100: 15, 300: 5}  # the most that a day has, and their minutes
+_PERIODS = {25: 60, 50: 30, 100: 15, 300: 5}  # most periods in a day: minutes in a period
 
 
 class PriceEntry(NamedTuple):
-    """`number` is that of its period within the day, until that has become a minute."""
+    """One price and its time.
+
+    `number` counts the period within the day, if the file numbers its periods. `_numbered` turns it
+    into the stamp's minute.
+    """
 
     row: int
     stamp: Stamp
@@ -31,9 +35,11 @@ class PriceEntry(NamedTuple):
 
     @property
     def minute(self) -> float:
+        """Minutes since midnight; 0 for a bare date."""
         return self.stamp.minute or 0
 
     def at(self, minute: float) -> Self:
+        """The entry at another minute of the same day."""
         return self._replace(stamp=self.stamp._replace(minute=minute))
 
 
@@ -45,7 +51,7 @@ def entries_of(
     day_first: bool | None,
     report: Report,
 ) -> list[PriceEntry]:
-    """In the order of the file."""
+    """The table's prices in the order of the file, without the periods that have none."""
     rows = layout.rows[:: len(layout.rows) * len(layout.prices) // _SAMPLE + 1]
     numbers = ((row, place) for row in rows for place in layout.prices)
     dates = (row.at(layout.time)[:24] for row in layout.rows)
@@ -63,7 +69,7 @@ def entries_of(
 
 
 def _within_limit(entries: Iterator[PriceEntry], period: str) -> Iterator[PriceEntry]:
-    """Reading stops at the first day or hour too many."""
+    """Pass the entries on, and refuse the file at the first day or hour too many."""
     seen = set[tuple[date, float]]()
     for each in entries:
         if not math.isnan(each.price):
@@ -76,9 +82,11 @@ def _within_limit(entries: Iterator[PriceEntry], period: str) -> Iterator[PriceE
 def _read(
     layout: HistoryLayout, cells: Cells, separator: str, report: Report
 ) -> Iterator[PriceEntry]:
+    """Yield an entry for each price cell of each row with a date, even if the cell is empty."""
     hours, last = cache(hour_of), max(layout.prices)
     within = [hours(row.at(at)) for at in layout.hours[1:] for row in layout.rows]
     parts = max((each.number or 1 for each in within if each), default=1)
+    # An unquoted decimal comma cuts the last column's price in two: 41,25 becomes 41 and 25.
     cut = separator == "," and layout.headings[last] and not any(layout.headings[last + 1 :])
     for row in layout.rows:
         stamp, times = cells.stamp(row.at(layout.time)), [hours(row.at(at)) for at in layout.hours]
@@ -92,6 +100,7 @@ def _read(
             if number is not None and times[1:] and times[1] and times[1].number:
                 number = (number - 1) * parts + times[1].number
             if kind_of(cell) is Kind.MISSING:
+                # The column of the hour that clocks repeat, 3B or 25, is empty on other days.
                 if not (own and re.search("[bB]$|25$", layout.headings[place])):
                     report.skip(row.number, "it has no price, or only a placeholder")
             elif price is None or abs(price) > MAX_AMOUNT or (cut and row.at(last + 1).isdigit()):
@@ -102,7 +111,11 @@ def _read(
 
 
 def _numbered(entries: list[PriceEntry]) -> Iterator[PriceEntry]:
-    """Periods count from 1, unless there is a period 0. Their length may change with the day."""
+    """Yield the entries with the numbers of their periods turned into minutes.
+
+    Periods count from 1, unless there is a period 0. Their length follows from their count, and may
+    change from day to day: 24 periods are hours, and 96 are quarter hours.
+    """
     first, highest = min(1, *(each.number or 0 for each in entries)), defaultdict[date, int](int)
     for each in entries:
         highest[each.stamp.day] = max(highest[each.stamp.day], (each.number or 0) + 1 - first)
@@ -118,7 +131,12 @@ def _numbered(entries: list[PriceEntry]) -> Iterator[PriceEntry]:
 
 
 def _from_their_ends(entries: list[PriceEntry], heading: str, report: Report) -> list[PriceEntry]:
-    """Times are ends by their heading, by a 24:00, or where whole days end on a midnight."""
+    """Move times that mark the ends of their periods back by half a minute, into those periods.
+
+    Times are ends if the heading says so, if they include 24:00 but not 00:00, or if the file runs
+    like 01:00, 02:00, … and stops at a midnight. A 00:00 that follows 23:00 under the same date is
+    read as 24:00.
+    """
     for index, (before, each) in enumerate(pairwise(entries[:]), 1):
         late = before.stamp.day == each.stamp.day and before.minute >= 23 * 60
         if late and each.stamp.minute == 0 and entries[index - 2].stamp.day == each.stamp.day:

@@ -34,7 +34,7 @@ class Hour(NamedTuple):
 
 
 def hour_of(cell: str) -> Hour | None:
-    """As 13:00, 13:00 - 14:00, 13 - 14, 14, H14 or Hour 3B."""
+    """The part of the day in a cell such as 13:00, 13:00 - 14:00, 13 - 14, 14, H14 or Hour 3B."""
     if (minute := read_clock(cell)) is not None:
         return Hour(minute)
     found = _HOUR.fullmatch(cell[:40].lower())
@@ -42,7 +42,7 @@ def hour_of(cell: str) -> Hour | None:
 
 
 def recognised(row: Row) -> int:
-    """For `headed_sheets`: above 0 for a row of a date and a price, or of headings for such."""
+    """The number of cells in a row with a date and a price, or with a time's heading; else 0."""
     cells = row.cells[:40]
     if sum(map(bool, cells)) < 2 or len(cells[0]) > 120:
         return 0
@@ -51,9 +51,13 @@ def recognised(row: Row) -> int:
 
 
 class HistoryLayout:
-    """`prices` has one column, or one for each hour of the day.
+    """The columns of a history, and the rows that hold its prices.
 
-    `hours` are the columns of the hour and of the interval within it, as far as there are such.
+    Attributes:
+        time: The column of dates, which may include the times of day.
+        hours: The columns of the hour and of the interval within it, as far as the table has them.
+        prices: The one column of prices, mapped to None. In a table with a row for each day and a
+            column for each hour, all those columns, each mapped to its hour.
     """
 
     def __init__(
@@ -88,7 +92,10 @@ class HistoryLayout:
         self.hours[1:] = [at for at in self.hours[1:] if 1 < len(set(cells[at])) <= 12][:1]
 
     def _time(self, first: int, cells: list[list[str]], name: str | None) -> int:
-        """Of several, the start of the delivery in local time."""
+        """The column of times: the one that the user names, or else the best by its heading.
+
+        The start of delivery in local time wins over its end, over UTC and over the time of trade.
+        """
         dated = [at for at, own in enumerate(cells) if at == first or (own and looks_dated(own[0]))]
         if name is not None:
             return named_column(self.headings, dated, name, "/time_column")
@@ -100,7 +107,11 @@ class HistoryLayout:
         return best
 
     def keep(self, where: str | None) -> None:
-        """The rows of one series. A table may stack several, which a column of text tells apart."""
+        """Keep the rows of one series, which `where` names as "column:value".
+
+        A table may stack several series, which a column of text tells apart. It is refused if
+        several remain. Of several auctions, the first is kept.
+        """
         if where is not None:
             self._keep_named(where)
         for at in (at for at, each in enumerate(self.headings) if "sequence" in each.lower()):
@@ -142,7 +153,10 @@ class HistoryLayout:
 
 
 def _body(rows: Sequence[Row]) -> tuple[list[str], list[Row], int]:
-    """The headings, which may be blank, the rows from the first price on, and their times."""
+    """The headings, the rows from the first price on, and the column of that price's date.
+
+    The headings are blank if the table has none.
+    """
     for index, row in enumerate(rows[:200]):
         time = next((place for place, cell in enumerate(row.cells[:6]) if looks_dated(cell)), None)
         above = rows[index - 1].cells if index else []
@@ -167,7 +181,7 @@ def _body(rows: Sequence[Row]) -> tuple[list[str], list[Row], int]:
 
 
 def _headings(above: Sequence[Row], width: int) -> list[str]:
-    """Several rows of them, as for names and units, are joined."""
+    """Each column's heading, joined from the header rows, as of names and units, in `above`."""
     full = [row for row in above if 2 * row.filled >= max(width, 3) - (width < 3)]
     full = [row for row in full if not row.cells[0].startswith("# ")] or full
     full = [row for row in full if row.filled > 1] or full[-1:]
@@ -175,6 +189,7 @@ def _headings(above: Sequence[Row], width: int) -> list[str]:
 
 
 def _are_hours(heading: str, cells: list[str]) -> bool:
+    """Whether a column holds times of day, or the numbers of a day's periods."""
     hours = [hour_of(cell) for cell in cells]
     if not hours or sum(each is None for each in hours) > len(hours) / 10:
         return False

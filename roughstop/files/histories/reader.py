@@ -1,4 +1,4 @@
-"""From a file to a `History`, with one price for each day or hour."""
+"""`read_history`: from a file to a `History`, with one price for each day or hour."""
 
 import math
 from collections import defaultdict
@@ -19,8 +19,9 @@ from roughstop.files.sheets import Source, headed_sheets
 from roughstop.files.text import refusal
 from roughstop.schema.history import MAX_PRICES, History, PastPrice
 
-_ENOUGH = 0.75  # of the hours that a day usually has
-_WHOLE_DAYS = {23, 24, 25, 46, 48, 50, 92, 96, 100}  # of prices
+_ENOUGH = 0.75  # the fraction of a day's usual hours that its mean needs
+# The hours, half hours or quarter hours in a day, including the days on which clocks change.
+_WHOLE_DAYS = {23, 24, 25, 46, 48, 50, 92, 96, 100}
 _SUNDAY, _LAST_MINUTE = 6, MINUTES_A_DAY - 1
 
 
@@ -39,7 +40,7 @@ def read_history(
     What an argument leaves open is worked out, or asked for.
 
     Args:
-        period: what its prices are averaged to.
+        period: whether the prices are averaged by day or by hour.
         column, time_column: the heading, or the number from 1, of the prices and of their times.
         where: as "Country:France", the rows of one series.
         decimal: the decimal mark of the file's text.
@@ -71,7 +72,7 @@ def read_history(
 
 
 def is_history(data: bytes) -> bool:
-    """Whether it begins as one does."""
+    """Whether the file begins as a price history does."""
     return bool(headed_sheets(data, recognised, Report()))
 
 
@@ -89,6 +90,7 @@ class DailyEntries:
         self._days = {day: list(self._distinct(found[day])) for day in sorted(found)}
 
     def _distinct(self, entries: list[PriceEntry]) -> Iterator[PriceEntry]:
+        """Yield one day's entries without repeats, and refuse two prices for the same time."""
         by_time = defaultdict[tuple[float, str], list[PriceEntry]](list)
         for entry in entries:
             by_time[entry.minute, entry.stamp.zone].append(entry)
@@ -111,7 +113,7 @@ class DailyEntries:
                 self._report.skip(each.row, "it repeats an earlier row")
 
     def by_day(self) -> Iterator[PastPrice]:
-        """The plain mean of each day's prices, which is its base load."""
+        """Yield the mean of each day's prices, its base load, unless it lacks too many hours."""
         hours = {day: len({e.minute // 60 for e in own}) for day, own in self._days.items()}
         usual, short = median(hours.values()), 0
         for day, entries in self._days.items():
@@ -129,7 +131,7 @@ class DailyEntries:
             self._report.notes.append(f"{short:,} days lack a few hours, and have the others' mean")
 
     def by_hour(self) -> Iterator[PastPrice]:
-        """By the clock as it is written, so that an hour which it repeats has the mean of both."""
+        """Yield the mean of each clock hour. An hour that the clocks repeat has one mean."""
         if not self._timed:
             raise InvalidRequest.at("/period", "must be day, as the file has one price a day")
         for day, entries in self._days.items():
@@ -141,9 +143,10 @@ class DailyEntries:
 
 
 def _spread(entries: list[PriceEntry]) -> list[PriceEntry]:
+    """One day's entries, spaced evenly over its 24 hours in the order of the file."""
     return [each.at(index * MINUTES_A_DAY // len(entries)) for index, each in enumerate(entries)]
 
 
 def _mean(entries: list[PriceEntry]) -> float:
-    """To twelve digits, which drops the noise of the sum."""
+    """The mean price to twelve digits, which drops the rounding noise of the sum."""
     return float(f"{fmean(each.price for each in entries):.12g}")

@@ -1,4 +1,4 @@
-"""Several channels in a table with a path on each row: side by side, or one below the other."""
+"""Finding the channels of a table with a path on each row: side by side, or stacked."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,12 @@ _NUMBERED = re.compile(
 
 
 class ChannelSplit(NamedTuple):
-    """`entries` [paths or points, channels] picks rows if `stacked`, and else columns."""
+    """How a table's rows or columns fall into channels.
+
+    Attributes:
+        entries: Indexes of rows [paths, channels] if `stacked`, else of columns [points, channels].
+        evidence: What shows the channels, in the words of a message, such as "row 1".
+    """
 
     entries: Indexes
     stacked: bool
@@ -33,7 +38,7 @@ class ChannelSplit(NamedTuple):
 
 
 def split_of(channel: LabelLine, along: LabelLine, stacked: bool) -> ChannelSplit:
-    """Channels keep the order of the file."""
+    """The split that two crossing lines of labels give. Channels keep the order of the file."""
     entries = along.entries_by(channel)
     order = np.argsort(entries.min(0))
     named = not channel.numeric and all(channel.labels)
@@ -44,7 +49,11 @@ def split_of(channel: LabelLine, along: LabelLine, stacked: bool) -> ChannelSpli
 def side_by_side(
     lines: Sequence[LabelLine], starts: Mask, options: ReadOptions
 ) -> ChannelSplit | None:
-    """By the labels of the points."""
+    """The channels that the labels of the points show, or None.
+
+    The labels may repeat their times ("gas 0, gas 1, coal 0, coal 1") or only their names ("gas,
+    gas.1, coal, coal.1"). `starts` [points] marks where all paths agree.
+    """
     filled = [each.filled() for each in lines if each.size <= MOST_LABELS]
     reading = best_reading(filled, starts, options.day_first)
     if reading and not np.isnan(reading.values).any():
@@ -77,6 +86,7 @@ def _in_file_order(split: ChannelSplit) -> ChannelSplit:
 
 
 def check_size(channel: LabelLine) -> None:
+    """Refuse a line of labels that names more channels than are allowed."""
     if channel.size > MAX_CHANNELS:
         raise refusal(
             f"{channel.described} has {channel.size:,} channels; the limit is {MAX_CHANNELS}"
@@ -84,11 +94,13 @@ def check_size(channel: LabelLine) -> None:
 
 
 def check_count(found: int, options: ReadOptions) -> None:
+    """Refuse a file that has another number of channels than the user has stated."""
     if options.channels not in (None, found):
         raise InvalidRequest.at("/channels", f"is {options.channels}, but the file has {found}")
 
 
 def note_on(count: int, names: Sequence[str] | None, evidence: str) -> str:
+    """The note that tells the user which channels were found, and by what evidence."""
     listed = f": {', '.join(names)}" if names else ""
     return (
         f"By {evidence} there are {count} channels{listed}. The first is the underlying, unless "
@@ -97,7 +109,10 @@ def note_on(count: int, names: Sequence[str] | None, evidence: str) -> str:
 
 
 def refuse_gaps(channel: LabelLine, along: LabelLine, labels: LabelLine | None = None) -> None:
-    """Name a pair of their labels that is missing or doubled. `labels` has those of `along`."""
+    """Refuse two lines of labels if a pair of their labels is missing or doubled.
+
+    The message names the pair. It takes the text for `along` from `labels`, if that is given.
+    """
     found, counts = np.unique(channel.paired_with(along).codes, return_counts=True)
     if counts.max() > 1:
         pair, fault = found[counts.argmax()], "more than once"
@@ -115,7 +130,12 @@ def refuse_gaps(channel: LabelLine, along: LabelLine, labels: LabelLine | None =
 
 
 def stacked(lines: Sequence[LabelLine], first: Array, options: ReadOptions) -> ChannelSplit | None:
-    """By the labels of the paths. `first` holds the value with which each starts."""
+    """The channels that the labels of the paths show, or None. `first` [paths] has the starts.
+
+    A column that parts the paths into a few equal groups gives the channels if it is headed like
+    "asset", if each group has its own start, or if the user has given their number. Where the
+    groups may as well be batches or scenarios of one price, the user is asked.
+    """
     lines = [part for line in lines for part in _parts(line)]
     for channel in sorted(lines, key=lambda each: not CHANNEL_NAME.fullmatch(each.name)):
         named = bool(CHANNEL_NAME.fullmatch(channel.name))
@@ -152,7 +172,7 @@ def _is_scenario(line: LabelLine) -> bool:
 
 
 def _parts(line: LabelLine) -> Iterator[LabelLine]:
-    """The level, and the two that labels such as "power 17" hold."""
+    """Yield the line itself and, for labels such as "power 17", its words and its numbers."""
     yield line.filled() if line.size <= MAX_CHANNELS + 1 else line
     if line.numeric or line.size < 2 * MIN_PATHS:
         return
@@ -175,7 +195,12 @@ def _start_apart(channel: LabelLine, first: Array) -> bool:
 def unlabelled(
     first: Array, starts: Mask, dated: bool, options: ReadOptions
 ) -> ChannelSplit | None:
-    """By where the paths start afresh. That is never sure, so it takes the `channels` option."""
+    """The channels of a table whose labels show none, found from where the paths start afresh.
+
+    That is never sure, so without the `channels` option the user is asked, or None is returned if
+    there is no such sign. `first` [paths] has the starts, and `starts` [points] marks where all
+    paths agree.
+    """
     count, points, wanted = len(first), len(starts), options.channels
     found = []
     for size in [wanted] if wanted else range(MAX_CHANNELS, 1, -1):
@@ -205,7 +230,10 @@ def unlabelled(
 
 
 def _cuts(count: int, channels: int) -> list[Indexes]:
-    """Into whole blocks, and in turns."""
+    """The two ways to deal `count` entries to channels: in whole blocks, and in turns.
+
+    Each is [count/channels, channels]. There are none if the count does not divide.
+    """
     if count % channels:
         return []
     return [np.arange(count).reshape(channels, -1).T, np.arange(count).reshape(-1, channels)]

@@ -1,4 +1,4 @@
-"""One line of labels, along the rows or the columns of a table, and what its name says."""
+"""A header row or an index column, coded so that two can be compared quickly."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -20,9 +20,11 @@ _SUMMARY = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class LabelLine:
-    """`codes` has an entry for each row or column, which picks its label from `distinct`.
+    """The labels in one header row or one index column.
 
-    Numbers are coded in their order, and text in that of its first appearance.
+    `codes` has an entry for each column or row that is labelled, and picks its label from
+    `distinct`: gas, coal, gas has the codes 0, 1, 0. Numbers are coded in rising order, and text in
+    the order of its first appearance.
     """
 
     name: str
@@ -43,6 +45,7 @@ class LabelLine:
 
     @property
     def size(self) -> int:
+        """The number of different labels."""
         return len(self.distinct)
 
     @property
@@ -51,7 +54,7 @@ class LabelLine:
 
     @property
     def whole(self) -> bool:
-        """Whether its labels can number things."""
+        """Whether the labels are text or whole numbers, and so can identify paths."""
         return not self.numeric or whole(np.asarray(self.distinct))
 
     @property
@@ -67,17 +70,18 @@ class LabelLine:
         return [self.label(code) for code in range(self.size)]
 
     def take(self, entries: Indexes | slice | Mask) -> Self:
-        """Of some rows or columns, without the labels that only others have."""
+        """The labels of these entries alone, coded afresh."""
         kept, codes = np.unique(self.codes[entries], return_inverse=True)
         if isinstance(self.distinct, np.ndarray):
             return replace(self, codes=codes, distinct=self.distinct[kept])
         return replace(self, codes=codes, distinct=[self.distinct[code] for code in kept])
 
     def relabelled(self, labels: Sequence[str]) -> Self:
+        """The line with `labels[code]` in place of each label. Equal labels merge."""
         return self.of_text("", self.place, (labels[code] for code in self.codes))
 
     def filled(self) -> Self:
-        """With each blank standing for the label before it, as merged cells are saved."""
+        """The line with each blank replaced by the label before it, as merged cells mean."""
         if self.numeric or "" not in self.distinct or not self.label(self.codes[0]):
             return self
         written = np.arange(len(self.codes)) * (self.codes != list(self.distinct).index(""))
@@ -88,39 +92,42 @@ class LabelLine:
         return 2 <= self.size <= MAX_CHANNELS
 
     def crosses(self, other: "LabelLine") -> bool:
-        """Whether each pair of their labels occurs exactly once."""
+        """Whether each pair of a label of this line and one of `other` occurs exactly once."""
         if self.size * other.size != len(self.codes):
             return False
         return bool(np.bincount(self.paired_with(other).codes).max() == 1)
 
     def paired_with(self, other: "LabelLine") -> "LabelLine":
-        """Of the pairs of their labels, which have no text of their own."""
+        """A line whose codes number the pairs of labels of both lines. It has no text."""
         count = self.size * other.size
         codes = self.codes * other.size + other.codes
         return LabelLine("", self.place, codes, np.broadcast_to(np.zeros(1), (count,)))
 
     def follows(self, other: "LabelLine") -> bool:
-        """Whether each label of the other goes with just one of its own."""
+        """Whether each label of `other` goes with just one label of this line."""
         own = np.empty(other.size, np.intp)
         own[other.codes] = self.codes
         return bool((own[other.codes] == self.codes).all())
 
     def occurrences(self) -> "LabelLine":
-        """For each entry, how often its label has occurred before."""
+        """A line that counts how often each entry's label came before: a, b, a gives 0, 0, 1."""
         order = np.argsort(self.codes, kind="stable")
         ranked, before = self.codes[order], np.empty(len(order))
         before[order] = np.arange(len(order)) - np.searchsorted(ranked, ranked)
         return LabelLine.of_numbers("", self.place, before)
 
     def entries_by(self, other: "LabelLine") -> Indexes:
-        """[its labels, the other's]: the entry of each pair, where they cross."""
+        """The entry of each pair of labels [size, other.size], for two lines that cross."""
         found = np.empty((self.size, other.size), np.intp)
         found[self.codes, other.codes] = np.arange(len(self.codes))
         return found
 
 
 def refuse_summaries(line: LabelLine, noun: str, numbers: Sequence[int]) -> None:
-    """`line` is "row" or "column", and `numbers` are those of the entries in the file."""
+    """Refuse a row or a column that is labelled as a summary, such as "mean" or "total".
+
+    `noun` is "row" or "column", and `numbers` has the number of each entry in the file.
+    """
     for code, label in enumerate([] if line.numeric else line.labels):
         if _SUMMARY.fullmatch(label.strip()):
             raise refusal(

@@ -1,4 +1,4 @@
-"""Finding the labels that are made of numbers, or asking when it is unclear."""
+"""Finding the header rows and index columns that consist of numbers, or asking if unclear."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ _MAX_INDEX_COLUMNS = 8
 
 
 def with_numeric_labels(table: PathTable, options: ReadOptions) -> PathTable:
-    """The table whose values are all prices."""
+    """The table with its numeric labels moved out of `values`, which then holds only prices."""
     corner, first_row, index = table.corner, table.rows[0], options.declares("index")
     if _has_header(table, options):
         doubled = _two_headers(table)
@@ -58,7 +58,10 @@ def with_numeric_labels(table: PathTable, options: ReadOptions) -> PathTable:
 
 
 def refuse_labels(values: Array, *, transpose: bool, header: bool, index: bool) -> None:
-    """For a binary array, where nothing is dropped unasked: query a clear header or index."""
+    """Ask about a binary array's first row or column if it clearly holds labels.
+
+    Nothing is dropped from an array unasked. `header` and `index` say which lines to check.
+    """
     if header and _judge_row(values, transpose) is Verdict.LABEL:
         raise _question("header", "row 1", values[0], not transpose)
     if index and _judge_row(values.T, not transpose) is Verdict.LABEL:
@@ -66,13 +69,16 @@ def refuse_labels(values: Array, *, transpose: bool, header: bool, index: bool) 
 
 
 def _two_headers(table: PathTable) -> bool:
-    """Whether the numbers of the channels and the times stand above each other."""
+    """Whether the first two rows are the channels' numbers and the times, in either order."""
     values = table.values[:, len(table.corner) :]
     return len(values) > 2 and repeats(values[0]) and repeats(values[1]) and not whole(values[2:66])
 
 
 def _has_header(table: PathTable, options: ReadOptions) -> bool:
-    """Judge the first row beside the index, of which the rows below give a first opinion."""
+    """Whether the first row of numbers is a header row. The user is asked if that is unclear.
+
+    The row is judged without the columns that the rows below it suggest are an index.
+    """
     header, transpose = options.declares("header"), options.transpose
     if header is False:
         return False
@@ -94,7 +100,7 @@ def _has_header(table: PathTable, options: ReadOptions) -> bool:
 
 
 def _below_header(table: PathTable) -> PathTable:
-    """With its first row among the labels, where it also names the columns of text."""
+    """The table with its first row moved to the labels. That row also names the index columns."""
     header, names, row = table.values[0], list(table.names), table.rows[0]
     if table.corner:
         # A corner such as "t" may name the header's own axis, and not the column below it.
@@ -117,7 +123,10 @@ def _below_header(table: PathTable) -> PathTable:
 
 
 def _judge_row(values: Array, transpose: bool, uneven: bool = False) -> Verdict:
-    """With `uneven`, times need not be evenly spaced to be clear."""
+    """Judge whether the first row holds times or, with `transpose`, the paths' numbers.
+
+    With `uneven`, times need not be evenly spaced to be a clear label.
+    """
     if transpose:
         return judge_path_numbers(values.T)
     verdict = judge_times(values)
@@ -125,7 +134,7 @@ def _judge_row(values: Array, transpose: bool, uneven: bool = False) -> Verdict:
 
 
 def _suspects(values: Array, names: Sequence[str], options: ReadOptions) -> Iterator[Verdict]:
-    """The verdicts on the columns at the left, up to the first that holds data."""
+    """Yield the verdicts on the columns from the left, up to the first that holds prices."""
     for column in range(min(_MAX_INDEX_COLUMNS, values.shape[1] - 1) if len(values) > 1 else 0):
         line, name = values[:, column], names[column].strip() if names else "0"
         verdict = _judge_row(values[:, column:].T, not options.transpose, options.keeps_times)
@@ -146,7 +155,7 @@ def _suspects(values: Array, names: Sequence[str], options: ReadOptions) -> Iter
 
 
 def _later_labels(table: PathTable, first: int, options: ReadOptions) -> list[int]:
-    """The columns further right that are named as labels, or that count the paths at the end."""
+    """The columns after `first` that are headed as labels, and a last one that counts the paths."""
     values, last = table.values, len(table.columns) - 1
     if options.index is False or len(values) < 2:
         return []
@@ -167,7 +176,7 @@ def _later_labels(table: PathTable, first: int, options: ReadOptions) -> list[in
 
 
 def _refuse_text_among_numbers(table: PathTable) -> None:
-    """Text may part two channels, each with its own start, but cannot stand for a price."""
+    """Refuse a column of text between prices, unless a channel's common start follows it."""
     for column in table.text_columns:
         after = int(np.searchsorted(table.columns, column))
         if 0 < after < len(table.columns) and not constant(table.values[:, after]):
@@ -180,7 +189,10 @@ def _refuse_text_among_numbers(table: PathTable) -> None:
 def _question(
     option: str, place: str, line: Array, holds_times: bool, *, used: bool = False
 ) -> InvalidRequest:
-    """Ask about a line; `used` says that the option has already removed another one."""
+    """The error that asks whether a line holds labels.
+
+    `used` says that the option has already removed another line, and so cannot remove this one.
+    """
     shown = ", ".join(f"{value:g}" for value in line[:4]) + (", …" if len(line) > 4 else "")
     detail = f"{place} ({shown}) may hold {'times' if holds_times else 'labels'} and not prices. "
     if used:

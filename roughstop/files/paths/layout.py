@@ -31,13 +31,17 @@ _REMARK = re.compile(r"|(remark|note|comment|description|label|tag|info)s?", re.
 
 
 def lines_of(data: bytes) -> Iterator[TextLine]:
-    """Those that are neither blank nor comments."""
+    """The file's lines that are neither blank nor comments."""
     filled = (line for line in read_lines(data) if line.text.strip(' \t,;|"\xa0'))
     return (line for line in filled if not line.text.startswith(("# ", "```")))
 
 
 def find_separator(lines: Sequence[TextLine]) -> str:
-    """A tab, semicolon or bar that splits most lines; else comma or space, by the numbers left."""
+    """The separator of a table of numbers, judged by the last of these lines.
+
+    A tab, semicolon or bar wins if it splits most lines. Otherwise the comma or the space wins,
+    whichever leaves the larger fraction of readable numbers.
+    """
     heads = [TextLine(line.row, line.text[:_SNIFFED_CHARACTERS]) for line in lines[-16:]]
     for separator in "\t;|":
         if 2 * sum(len(split(line, separator)) > 1 for line in heads) > len(heads):
@@ -60,7 +64,10 @@ def decimal_of(sample: Sample, separator: str) -> str:
 
 
 def _refuse_split_numbers(sample: Sample) -> None:
-    """Unquoted 100,05 or 1,002.5 between commas fall apart, and leave a telltale leading zero."""
+    """Refuse a file in which commas stand both within and between numbers.
+
+    Unquoted, 100,05 or 1,002.5 falls into two cells, of which the second has a leading zero.
+    """
     for row, column, cell in sample:
         if column > 1 and _LEADING_ZERO.fullmatch(cell):
             raise InvalidRequest.at(
@@ -77,22 +84,26 @@ class PathLayout:
 
     separator: str
     width: int  # cells in a row of data
-    skipped_lines: int
-    labels: list[int]  # the columns that hold text, or nothing
-    headers: dict[int, list[str]]  # by row, each of the full width
-    names: list[str]  # of the columns, or nothing
+    skipped_lines: int  # titles and header rows above the data
+    labels: list[int]  # the columns that hold text or are empty
+    headers: dict[int, list[str]]  # the header rows by their numbers, each of the full width
+    names: list[str]  # of the columns; empty if no header row names them
     header_skipped: bool  # whether the skipped lines include one of numbers, unread
-    index_skipped: bool
+    index_skipped: bool  # whether `labels` includes a column of numbers, unread
     sample: Sample  # some of the cells that hold data
 
     @property
     def columns(self) -> list[int]:
-        """Those that hold numbers."""
+        """The columns that hold numbers."""
         return sorted(set(range(self.width)) - set(self.labels))
 
 
 def find_layout(lines: Sequence[TextLine], separator: str, options: ReadOptions) -> PathLayout:
-    """Skip all text. If there is none where `header` or `index` is true, skip numbers instead."""
+    """Find the titles, header rows and columns of text around the numbers in the first lines.
+
+    If `header` or `index` is true and no text stands there, a row or a column of numbers is skipped
+    instead.
+    """
     rows = [split(line, separator) for line in lines]
     kinds = [[kind_of(cell) for cell in row[:_INSPECTED_CELLS]] for row in rows]
     numeric = [i for i, row in enumerate(kinds) if Kind.NUMBER in row]
@@ -138,14 +149,17 @@ def find_layout(lines: Sequence[TextLine], separator: str, options: ReadOptions)
 
 
 def _may_be_left_out(name: str, filled: bool) -> bool:
-    """A column that is named like a time or a price is one, whatever has become of its numbers."""
+    """Whether a column of text, or an empty one, is a label or a remark, by its heading.
+
+    A column headed like a point, such as "t5", holds prices even if its numbers are missing.
+    """
     if names_a_label(name) or _REMARK.fullmatch(name):
         return True
     return filled and not any(map(str.isdigit, name))
 
 
 def _width(rows: list[list[str]]) -> int:
-    """The usual one, or more where some rows end in a remark."""
+    """The commonest number of cells in a row, or more where some rows end in a remark."""
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     longer = (row for row in rows if len(row) > usual)
     remarks = (row for row in longer if all(kind_of(c) is not Kind.NUMBER for c in row[usual:]))
@@ -153,7 +167,7 @@ def _width(rows: list[list[str]]) -> int:
 
 
 def _text_columns(rows: list[list[str]], width: int) -> tuple[int, set[int]]:
-    """How many columns at the left are mostly text or wholly empty, and which others are."""
+    """The number of leading columns that are mostly text or empty, and the later such columns."""
 
     def cells(column: int) -> list[str]:
         return [row[column] for row in rows if len(row) > column and row[column].strip()]
@@ -185,7 +199,11 @@ def _is_title(kinds: list[Kind], left: int, others: set[int], width: int) -> boo
 
 
 def _headers_of_numbers(rows: list[list[str]], left: int, others: set[int]) -> int:
-    """How many lines are headers, from the first with numbers on, as the text around them shows."""
+    """How many of these rows, the first with numbers, are header rows by the text around them.
+
+    Examples are "0, 1, 2, path", a row "0, 1, 2, 3" that lacks the cell above the index, and
+    repeating numbers above a row of text.
+    """
     first, *below = (
         [cell for column, cell in enumerate(row) if column >= left and column not in others]
         for row in rows
@@ -206,7 +224,10 @@ def _headers_of_numbers(rows: list[list[str]], left: int, others: set[int]) -> i
 def _headers(
     rows: list[list[str]], width: int, cornerless: list[bool]
 ) -> tuple[dict[int, list[str]], list[str]]:
-    """The lines above the numbers that label their columns, and the name of each column."""
+    """The header rows among the rows above the numbers, by their index, and the columns' names.
+
+    A `cornerless` row lacks the cell above the index, and is shifted one column to the right.
+    """
     found: dict[int, list[str]] = {}
     for i, row in reversed(list(enumerate(rows))):
         if len(row) > width or sum(map(bool, row)) < 2:
@@ -228,7 +249,10 @@ def _headers(
 
 
 def _merged(row: list[str]) -> bool:
-    """Whether its labels have equal runs of blanks between them, but perhaps for a corner."""
+    """Whether the row was saved from merged cells, as "gas,,,coal,,," was.
+
+    Its labels then have equal runs of blanks between them, except perhaps after a corner cell.
+    """
     gaps = np.diff([column for column, cell in enumerate(row) if cell.strip()])
     return bool(
         gaps.size and gaps[-1] > 1 and (gaps[1:] == gaps[-1]).all() and len(gaps) <= MAX_CHANNELS
@@ -236,7 +260,10 @@ def _merged(row: list[str]) -> bool:
 
 
 class RepeatedHeaders:
-    """With a `corner`, the first line of numbers is the header."""
+    """Finds the blocks of a file that repeats its header row, each perhaps under a title.
+
+    With a `corner`, the first line of numbers is the header row.
+    """
 
     def __init__(self, probe: Sequence[TextLine], layout: PathLayout, corner: bool) -> None:
         self._separator, self._rows = layout.separator, list[int]()
@@ -250,6 +277,7 @@ class RepeatedHeaders:
         return cells[0] if len(cells) == 1 and kind_of(cells[0]) is Kind.TEXT else None
 
     def without_headers(self, lines: Iterable[TextLine]) -> Iterator[TextLine]:
+        """Yield the lines of data, and record each repeated header row and its title."""
         held: TextLine | None = None
         for line in lines:
             repeated = line.text == self._header
@@ -263,7 +291,7 @@ class RepeatedHeaders:
             yield held
 
     def label_lines(self, rows: Sequence[int]) -> list[LabelLine]:
-        """The block of each row, if there are several."""
+        """Label each row with the title or the number of its block, if there are several."""
         if not self._rows:
             return []
         titles = [each for each in self._titles if each]

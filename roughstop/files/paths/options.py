@@ -13,7 +13,10 @@ _MAX_TIMES_TEXT = 60_000  # characters, which a URL can hold
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """As `read_path_set` describes them. Without `keeps_times`, the caller takes all as even."""
+    """The options of `read_path_set`, which describes them.
+
+    `keeps_times` is False for `read_paths`, whose bare array is priced as evenly spaced.
+    """
 
     transpose: bool = False
     header: bool | None = None
@@ -32,7 +35,7 @@ class ReadOptions:
 
     @property
     def time_option(self) -> str:
-        """The one that speaks of the line in which times would stand."""
+        """The option, "header" or "index", for the line in which the times would stand."""
         return "index" if self.transpose else "header"
 
     @property
@@ -43,19 +46,19 @@ class ReadOptions:
         return self.times is True
 
     def declares(self, option: str) -> bool | None:
-        """`header` or `index`. That a line holds times also says that it is there."""
+        """The value of the option "header" or "index". times=true implies that of the times."""
         said: bool | None = getattr(self, option)
         return True if self.times is True and option == self.time_option else said
 
     def skips(self, option: str) -> bool:
-        """Whether that line is to be left out unread."""
+        """Whether the line that "header" or "index" declares is to be left out unread."""
         return bool(getattr(self, option)) and not (
             self.times is True and option == self.time_option
         )
 
 
 def times_from_text(text: str) -> bool | list[float]:
-    """The `times` option as a query or a command line has it."""
+    """Parse the `times` option of a query or a command line: true, false or "0,0.5,1"."""
     if (word := text.strip().lower()) in ("true", "false"):
         return word == "true"
     try:
@@ -67,7 +70,7 @@ def times_from_text(text: str) -> bool | list[float]:
 
 
 def times_as_text(times: bool | Sequence[float] | None) -> str | None:
-    """The reverse."""
+    """Write the `times` option for a query, as `times_from_text` reads it."""
     if times is None or isinstance(times, bool):
         return None if times is None else str(times).lower()
     if len(quote(text := ",".join(str(float(each)) for each in times))) > _MAX_TIMES_TEXT:

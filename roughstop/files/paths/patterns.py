@@ -1,7 +1,7 @@
 """Whether a line of numbers is a label: the times of the points, or the numbers of the paths.
 
-Sample paths are exchangeable, so a pattern that only the first of n paths shows is chance with a
-probability of at most 1/n. Each test here asks for such a pattern.
+Sample paths are exchangeable, so a pattern that only the first of n paths shows is an accident with
+a probability of at most 1/n. Each test here asks for such a pattern.
 """
 
 from enum import Enum, auto
@@ -15,7 +15,7 @@ _COMPARED_VALUES = 2**18
 
 
 class Verdict(Enum):
-    """What a line of numbers is."""
+    """What a line of numbers holds: prices, labels, or either, so that the user must be asked."""
 
     DATA = auto()
     UNSURE = auto()
@@ -23,7 +23,11 @@ class Verdict(Enum):
 
 
 def judge_times(values: Array) -> Verdict:
-    """Whether the first row of [paths, points] holds times."""
+    """Judge whether the first row of [paths, points] holds times.
+
+    A row such as 0, 1, 2, … or 0, 0.25, 0.5, … is a label if the other rows are unlike it. A row
+    that stands out in a weaker way, as by rising unevenly, is `UNSURE`.
+    """
     if min(values.shape) < 2:
         return Verdict.DATA
     first, others = values[0], values[1 : 2 + max(64, _COMPARED_VALUES // values.shape[1])]
@@ -48,7 +52,7 @@ def judge_times(values: Array) -> Verdict:
 
 
 def judge_path_numbers(values: Array) -> Verdict:
-    """Whether the first column of [paths, points] holds the paths' numbers."""
+    """Judge whether the first column of [paths, points] holds the paths' numbers."""
     if len(values) < 3 or values.shape[1] < 2 or constant(values[:, 0]):
         return Verdict.DATA
     first, second = values[:, 0], values[:, 1]
@@ -63,11 +67,15 @@ def judge_path_numbers(values: Array) -> Verdict:
 
 
 def repeats(line: Array) -> bool:
+    """Whether the line is several copies of one rising run; see `one_run`."""
     return len(one_run(line)) < len(line)
 
 
 def one_run(line: Array) -> Array:
-    """The rising line of which this one holds several copies, in turn or entry by entry."""
+    """The rising run of which the line holds several copies, or else the line itself.
+
+    Both 0, 1, 2, 0, 1, 2 and 0, 0, 1, 1, 2, 2 give 0, 1, 2.
+    """
     run = np.unique(line)
     copies, left = divmod(len(line), len(run))
     if left or copies < 2 or len(run) < 2 or min(copies, len(run)) > MAX_CHANNELS:
@@ -77,12 +85,12 @@ def one_run(line: Array) -> Array:
 
 
 def _few(line: Array) -> bool:
-    """Whether it has no more different values than there can be channels."""
+    """Whether the line has no more different values than there can be channels."""
     return len(np.unique(line)) <= min(MAX_CHANNELS, max(len(line) // MIN_PATHS, 1))
 
 
 def set_apart(values: Array) -> bool:
-    """Whether the first row rises, from a start that the others' few starts do not include."""
+    """Whether the first row rises, from a start that is none of the other rows' few starts."""
     return _few(values[1:, 0]) and values[0, 0] not in values[1:, 0] and rises(values[0])
 
 
@@ -96,7 +104,6 @@ def counts(line: Array) -> bool:
 
 
 def constant(line: Array) -> bool:
-    """Whether all values are the same."""
     return bool((line == line[0]).all())
 
 
@@ -110,6 +117,7 @@ def evenly_spaced(line: Array) -> bool:
 
 
 def _monotone(lines: Array) -> Mask:
+    """For each line along the last axis, whether it moves, and in one direction only."""
     steps = np.diff(lines)
     one_way = (steps >= 0).all(axis=-1) | (steps <= 0).all(axis=-1)
     return np.asarray(one_way & (lines[..., 0] != lines[..., -1]))

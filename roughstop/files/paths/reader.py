@@ -60,11 +60,11 @@ def read_path_set(
         transpose: each column is a path, where by default each row is.
         header: whether the file's first row labels the columns, even though it holds numbers.
             If true, any times that it holds are discarded.
-        index: the same for the first column.
+        index: whether the file's first column labels the rows, even though it holds numbers.
         decimal: the decimal mark of a CSV file, "." or ",".
         channels: how many prices each path has.
-        times: those of the points; or whether the file's labels hold them.
-        day_first: the order of dates such as 03/04/2027.
+        times: the times of the points; or whether the file's labels hold them.
+        day_first: whether 03/04/2027 is in April.
         sheet: the one sheet of a workbook to read.
 
     Raises:
@@ -88,7 +88,7 @@ def read_paths(
     decimal: str | None = None,
     channels: int | None = None,
 ) -> NDArray[np.float64]:
-    """The values [paths, points, channels] of `read_path_set`. It warns if their times are uneven.
+    """The values [paths, points, channels] of `read_path_set`, with a warning if times are uneven.
 
     >>> read_paths(b"t0;t1\\n" + b"100;101,5\\n" * 16)[0].tolist()
     [[100.0], [101.5]]
@@ -183,7 +183,10 @@ def _npy_array(data: bytes) -> NDArray[np.generic]:
 
 
 def _from_workbook(data: bytes, options: ReadOptions) -> PathSet:
-    """Sheets with too few numbers to hold paths, such as a description, are left out."""
+    """The paths on one worksheet, or on several that are the channels of one set.
+
+    Sheets with too few cells to hold paths, such as a description, are left out.
+    """
     sheets = {each.name: each.rows for each in sheets_of(data)}
     listed = ", ".join(map(quoted, sheets))
     if options.sheet is not None and options.sheet not in sheets:
@@ -225,6 +228,8 @@ def _from_workbook(data: bytes, options: ReadOptions) -> PathSet:
 
 
 def _read_sheet(name: str, rows: list[Row], options: ReadOptions, several: bool) -> PathSet:
+    """Read a worksheet's rows as lines of text with tabs. A fault names the sheet."""
+
     def text(cell: str) -> str:
         if isinstance(cell, Number):
             return cell.replace(".", options.decimal or ".")

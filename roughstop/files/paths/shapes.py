@@ -21,6 +21,7 @@ _UNNAMED_LABELS = 3  # columns of numbers at the left that may be labels without
 
 
 def read_wide(table: PathTable, options: ReadOptions) -> PathSet:
+    """The paths of a table with a row for each path or, if transposed, a column for each."""
     table = with_numeric_labels(table, options)
     values, of_paths, of_points = table.values, table.beside, table.above
     if options.transpose:
@@ -53,7 +54,10 @@ def read_wide(table: PathTable, options: ReadOptions) -> PathSet:
 
 
 def _refuse_summaries(table: PathTable, of_channels: str | None) -> None:
-    """A channel may well be called "average" or "payoff"."""
+    """Refuse rows and columns labelled as summaries, except in the line `of_channels`.
+
+    A channel may well be called "average" or "payoff".
+    """
     for line in (each for each in table.beside if each.place != of_channels):
         refuse_summaries(line, "row", table.rows)
     for line in (each for each in table.above if each.place != of_channels):
@@ -61,7 +65,10 @@ def _refuse_summaries(table: PathTable, of_channels: str | None) -> None:
 
 
 def read_long(table: PathTable, options: ReadOptions) -> PathSet | None:
-    """None unless a column of times repeats for each path."""
+    """The paths of a table with a row for each point, such as "path, time, price".
+
+    None is returned unless a column of times repeats for each path.
+    """
     if len(table.columns) > _MOST_COLUMNS or table.corner:
         return None
     numeric = {column: table.as_labels(column) for column in _possible_labels(table)}
@@ -105,6 +112,7 @@ def read_long(table: PathTable, options: ReadOptions) -> PathSet | None:
 
 
 def _possible_labels(table: PathTable) -> list[int]:
+    """The columns of numbers that may be labels: the first few, and those headed as labels."""
     names = table.names or [""] * len(table.columns)
     return [
         column
@@ -116,7 +124,11 @@ def _possible_labels(table: PathTable) -> list[int]:
 def _by_name(
     lines: list[LabelLine], narrow: bool, options: ReadOptions
 ) -> tuple[LabelLine, LabelLine] | None:
-    """The levels of the path and of the time, where the latter has a name or holds dates."""
+    """The columns of the path and of the time, if the time's is headed so or holds dates.
+
+    If no column numbers the paths, the k-th row with a given time belongs to path k. A `narrow`
+    table has no more columns of prices than there can be channels.
+    """
 
     def dated(line: LabelLine) -> bool:
         small = not line.numeric and line.size <= MOST_LABELS
@@ -140,9 +152,11 @@ def _by_name(
 def _by_shape(
     lines: list[LabelLine], numeric: dict[int, LabelLine], values: Array
 ) -> tuple[LabelLine, LabelLine] | None:
-    """The same where two columns cross, and the paths share their first value but not their last.
+    """The columns of the path and of the time, found from their numbers alone.
 
-    Were the second the numbers of stacked channels, the next column would be all their starts.
+    The two must cross, and the prices after them must differ at the last time. With few times, the
+    prices must also agree at the first: the "times" could otherwise number stacked channels, and
+    the next column hold their starts.
     """
     for path in (each for each in lines if each.size > MAX_CHANNELS and each.whole):
         for time in (each for each in numeric.values() if each in lines and each.crosses(path)):
@@ -155,7 +169,7 @@ def _by_shape(
 
 
 def _is_label(line: LabelLine, time: LabelLine, values: Array) -> bool:
-    """Whether a column of numbers counts something, or says the time in another way."""
+    """Whether a column of numbers counts something, or repeats the time in another unit."""
     if TIME_NAME.fullmatch(line.name):
         return line.follows(time)
     unique = not line.name and line.size == len(values)
@@ -163,6 +177,7 @@ def _is_label(line: LabelLine, time: LabelLine, values: Array) -> bool:
 
 
 def _refuse_gaps(path: LabelLine, time: LabelLine, lines: list[LabelLine]) -> None:
+    """Name a pair of a path and a time that is missing or doubled, within any one channel."""
     for channel in (each for each in lines if CHANNEL_NAME.fullmatch(each.name)):
         channels.check_size(channel)
         for own in (channel.codes == code for code in range(channel.size)):

@@ -33,23 +33,23 @@ class PathTable:
     """A file's numbers, of which the outer rows and columns may yet turn out to be labels."""
 
     values: NDArray[np.float64]  # [rows, columns]
-    rows: Sequence[int]  # where each stands in the file
-    columns: Sequence[int]
-    names: Sequence[str]  # of the columns, from a header of text; or nothing
-    beside: list[LabelLine]  # labels of the rows
-    above: list[LabelLine]  # and of the columns
+    rows: Sequence[int]  # the number of each row in the file, from 1
+    columns: Sequence[int]  # the number of each column in the file, from 1
+    names: Sequence[str]  # of the columns, from a header of text; empty if there is none
+    beside: list[LabelLine]  # the index columns, which label the rows
+    above: list[LabelLine]  # the header rows, which label the columns
     corner: Sequence[str]  # cells before the first row's first number; NaN in `values`
     text_columns: Sequence[int]
-    header_skipped: bool  # whether the option has removed a row of numbers already
-    index_skipped: bool
+    header_skipped: bool  # whether header=true has already removed a row of numbers
+    index_skipped: bool  # whether index=true has already removed a column of numbers
 
     def as_labels(self, column: int) -> LabelLine:
-        """A column of numbers as labels."""
+        """A column of `values`, read as labels of the rows."""
         name = self.names[column] if self.names else ""
         return LabelLine.of_numbers(name, f"column {self.columns[column]}", self.values[:, column])
 
     def with_labels(self, columns: Sequence[int]) -> "PathTable":
-        """With these columns of numbers moved to the labels."""
+        """The table with these columns of `values` moved to the labels `beside` it."""
         kept = np.setdiff1d(np.arange(len(self.columns)), columns)
         together = len(kept) and kept[-1] - kept[0] == len(kept) - 1
         return replace(
@@ -117,7 +117,7 @@ def bad_cell(row: int, column: int, cell: str, decimal: str = ".") -> InvalidReq
 
 
 class _Parser:
-    """It keeps the number and the labels of each row that it reads."""
+    """Turns lines into numbers, and records the row number and the text labels of each."""
 
     def __init__(self, layout: PathLayout, decimal: str | None) -> None:
         self._layout, self.columns, self._certain = layout, layout.columns, decimal is not None
@@ -127,7 +127,7 @@ class _Parser:
         self._codes = {column: array("q") for column in layout.labels}
 
     def keep(self, line: TextLine) -> list[str]:
-        """The cells of a new row that should be numbers."""
+        """Record a new row and its labels, and return its cells that should be numbers."""
         cells = split(line, self._layout.separator)
         self.rows.append(line.row)
         for column, seen in self._labels.items():
@@ -150,7 +150,10 @@ class _Parser:
             yield LabelLine(names[column].strip(), f"column {column + 1}", codes, labels)
 
     def batch(self, lines: list[TextLine]) -> NDArray[np.float64]:
-        """[lines, columns], by NumPy's parser if that finds nothing unusual."""
+        """Record these rows, and return their numbers [lines, columns].
+
+        NumPy's fast parser is tried first. If it meets anything unusual, `exactly` reads each line.
+        """
         texts = [_JOINT.join(self.keep(line)) for line in lines]
         if self._decimal == ",":
             texts = [text.replace(".", "?").replace(",", ".") for text in texts]
@@ -165,7 +168,7 @@ class _Parser:
         return np.array([self.exactly(line) for line in lines])
 
     def exactly(self, line: TextLine, *, start: int = 0) -> NDArray[np.float64]:
-        """[columns], NaN before `start`; cell by cell, so that a fault has a place."""
+        """The line's numbers [columns], NaN before `start`. A bad cell is refused by place."""
         cells, columns = self._numbers(split(line, self._layout.separator)), self.columns
         found, expected = len(cells), len(columns)
         values = np.full(expected, math.nan)

@@ -19,31 +19,37 @@ _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", re.IGNORECASE)
 _TODAY = re.compile(r"(?<![a-z])(spot|today|now|start|initial)$", re.IGNORECASE)
 _TIME_WORD = re.compile(r"(?<![a-z])(t|time|day|step|month|week|hour|period)[-+_=. (\[]*$", re.I)
 _EDGES = " _-.,:;/|()[]=@'\""
-_SERIALS = (36_526, 73_051)  # the years 2000 to 2099
+_SERIALS = (36_526, 73_051)  # numbers that are taken for a spreadsheet's days: 2000 to 2099
 MOST_LABELS = 2**16  # beyond that no set can be priced, and its labels are not read
-_HOLIDAYS = 0.08  # the share of business days that a trading calendar may lack
+_HOLIDAYS = 0.08  # the fraction of business days that a trading calendar may lack
 _LAST = re.compile(r"(?<![a-z])(.?T|(?i:maturity|expiry|final|end|terminal|last))\W*$")
-_FIRST_YEAR = 1900
+_FIRST_YEAR = 1900  # larger times may be calendar years, whose "spot" is not at 0
 
 
 class LabelTimes(NamedTuple):
-    """One reading of a level, for each of its rows or columns.
+    """One way to read a line of labels as times.
 
-    values: NaN where a label has no time. Dates are days since `EXCEL_EPOCH`.
-    rest: what else each label says.
-    swapped: the values if the day comes second, where both orders give dates.
+    Attributes:
+        values: The time of each entry; NaN if its label has none. Dates are days since
+            `EXCEL_EPOCH`.
+        rest: What else each label says, such as "gas" in "gas t=3".
+        swapped: The values with the month first, if both orders of day and month give dates.
     """
 
     line: LabelLine
     values: Array
     rest: LabelLine
     dated: bool = False
-    hinted: bool = False  # by a word such as "t" or "day"
+    hinted: bool = False  # whether a word such as "t" or "day", or a tenor, marks the times
     swapped: Array | None = None
 
 
 def readings(line: LabelLine, day_first: bool | None) -> Iterator[LabelTimes]:
-    """The ways in which most of its labels hold a time. With several numbers, each is one."""
+    """Yield the ways in which most of the line's labels hold a time.
+
+    The first of these that fits is taken: dates, plain numbers, tenors in mixed units (1W, 3M), and
+    numbers within text. In "asset 2 day 5", each of the numbers gives a reading.
+    """
     labels = line.labels
 
     def reading(
@@ -81,6 +87,7 @@ def readings(line: LabelLine, day_first: bool | None) -> Iterator[LabelTimes]:
 
 
 def _rests(labels: Sequence[str], matches: Matches) -> list[str]:
+    """Each label without its match, and without a word such as "t" or "day" before that."""
     return [
         f"{_TIME_WORD.sub('', label[: m.start()]).rstrip(_EDGES)} {label[m.end() :]}"
         if m
@@ -90,7 +97,11 @@ def _rests(labels: Sequence[str], matches: Matches) -> list[str]:
 
 
 class Timing(NamedTuple):
-    """`order` sorts the points, if they need it. The others are as in `PathSet`."""
+    """The order and the times of a set's points.
+
+    `order` sorts the points, and is None if they need no sorting. The other fields are as in
+    `PathSet`.
+    """
 
     order: Indexes | None = None
     times: Array | None = None
@@ -98,7 +109,7 @@ class Timing(NamedTuple):
     notes: Sequence[str] = ()
 
     def of(self, values: Array, names: Sequence[str] | None, notes: Sequence[str]) -> PathSet:
-        """The set of these [paths, points, channels], whose points are in the file's order."""
+        """The set with these values [paths, points, channels], given in the file's order."""
         times, calendar = (None if t is None else t.tolist() for t in (self.times, self.calendar))
         values = values if self.order is None else values[:, self.order]
         return PathSet(values, times, names, calendar, [*notes, *self.notes])
@@ -107,7 +118,11 @@ class Timing(NamedTuple):
 def best_reading(
     lines: Sequence[LabelLine], starts: Mask, day_first: bool | None
 ) -> LabelTimes | None:
-    """`starts` marks the points at which all paths agree, as they do at the earliest time."""
+    """The likeliest reading of any of these lines as times; None if there is none.
+
+    `starts` [points] marks where all paths agree, as they do at the earliest time. Dates win, then
+    a reading that begins at such a point, then a hinted one, then the one with most times.
+    """
 
     def merit(reading: LabelTimes) -> tuple[bool, bool, bool, int]:
         fits = bool(starts[reading.values == np.nanmin(reading.values)].all())
@@ -121,7 +136,10 @@ def best_reading(
 def timing(
     lines: Sequence[LabelLine], starts: Mask, options: ReadOptions, long: bool = False
 ) -> Timing:
-    """In a `long` table the order of the rows says nothing."""
+    """The order and the times of the points, from the lines that label them.
+
+    In a `long` table the order of the rows says nothing, so the points are always sorted.
+    """
     reading = best_reading(lines, starts, options.day_first)
     if reading is None and options.times is True:
         raise InvalidRequest.at("/times", "the file's labels hold no times; list them instead")
@@ -152,11 +170,12 @@ def _even(values: Array, dated: bool) -> bool:
 
 
 def _regular(values: Array, dated: bool) -> bool:
+    """Whether the times are evenly spaced, or are consecutive months or business days."""
     return _even(values, dated) or bool(dated and _calendar_unit(values))
 
 
 def _calendar_unit(days: Array) -> str | None:
-    """Months or business days, if the dates follow each other in those."""
+    """The unit in which the dates are consecutive, months or business days; else None."""
     dates = np.datetime64(EXCEL_EPOCH) + np.floor(days).astype("timedelta64[D]")
     months, steps = np.diff(dates.astype("datetime64[M]")).astype(int), np.diff(days)
     if months[0] and (months == months[0]).all() and np.abs(steps - 30.44 * months).max() < 6:
@@ -171,7 +190,10 @@ def _calendar_unit(days: Array) -> str | None:
 
 
 def _day_and_month(reading: LabelTimes) -> LabelTimes:
-    """Where both orders give dates, the one that gives consecutive ones, or else rising ones."""
+    """Choose the order of day and month that makes the dates regular, or else rising.
+
+    The user is asked if that does not decide.
+    """
     if reading.swapped is None or np.array_equal(reading.values, reading.swapped, equal_nan=True):
         return reading
 
@@ -190,7 +212,11 @@ def _day_and_month(reading: LabelTimes) -> LabelTimes:
 
 
 def _completed(reading: LabelTimes, options: ReadOptions) -> Array | None:
-    """With a time for a first label such as "spot"; None where only its place tells its time."""
+    """The times, with 0 for a first label such as "spot" that holds none.
+
+    If the first label, or a last one such as "maturity", still has no time and the others are
+    regular, None is returned, and the points count as evenly spaced. Any other gap is refused.
+    """
     values, line = reading.values.copy(), reading.line
     if np.isnan(values[0]) and not reading.dated and 0 < np.nanmin(values) < _FIRST_YEAR:
         values[0] = 0
@@ -212,6 +238,11 @@ def _completed(reading: LabelTimes, options: ReadOptions) -> Array | None:
 def _ordered(
     reading: LabelTimes, values: Array, starts: Mask, options: ReadOptions, long: bool
 ) -> tuple[Array, Indexes | None]:
+    """Rising times for labels that do not rise, and the order that sorts the points.
+
+    Falling numbers that begin at the paths' common start are times to maturity. They are negated,
+    and the order is None.
+    """
     line, order = reading.line, np.argsort(values, kind="stable")
     if (again := np.flatnonzero(np.diff(values[order]) == 0)).size:
         label = quoted(line.label(line.codes[order[again[0]]]))
