@@ -306,7 +306,7 @@ def test_a_percentage_is_no_strike():
 
 @pytest.mark.parametrize("calculated", [False, True])
 def test_a_formula_that_was_never_calculated_is_no_zero(calculated):
-    """XlsxWriter stores 0 for each, and asks the spreadsheet to calculate them."""
+    """XlsxWriter stores 0 for each formula, and asks the spreadsheet to calculate them."""
     data = io.BytesIO()
     with (
         zipfile.ZipFile(io.BytesIO(workbook([["strike", "qty"], [90, "=5*2"]]))) as old,

@@ -20,7 +20,7 @@ BOOK = pd.DataFrame(
 
 
 def call(hours, strike=100):
-    """Black and Scholes's."""
+    """The Black-Scholes price of a call that expires in `hours`."""
     deviation, discount = 0.3 * np.sqrt(hours / 8760), np.exp(-0.04 * hours / 8760)
     d1 = np.log(100 / (strike * discount)) / deviation + deviation / 2
     return 100 * norm.cdf(d1) - strike * discount * norm.cdf(d1 - deviation)

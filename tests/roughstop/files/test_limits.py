@@ -70,7 +70,7 @@ def test_a_list_of_faults_is_cut_and_says_so(refused):
     assert "more faults" in error.value.errors[-1].detail
 
 
-def test_so_are_notes_and_reasons_whose_rows_are_still_counted():
+def test_notes_and_reasons_are_cut_too_and_their_rows_are_still_counted():
     report = Report()
     for row in range(500):
         report.skip(row, f"reason {row}")

@@ -11,15 +11,15 @@ from roughstop.pathfiles import read_path_set
 from tests.support import path_tables as tables
 from tests.support.path_tables import DAYS, MONTHS, NAMES, UNEVEN, joined, long, stacked
 
-VALUES, SHARES = tables.prices(), np.array(DAYS) / 365
+VALUES, FRACTIONS = tables.prices(), np.array(DAYS) / 365
 TIMES = {
     "months": (MONTHS, None),
     "steps": (range(7), None),
     "named steps": ([f"t{step}" for step in range(7)], None),
-    "uneven dates": (UNEVEN, SHARES),
-    "german dates": (UNEVEN.strftime("%d.%m.%Y"), SHARES),
-    "uneven days": (DAYS, SHARES),
-    "uneven years": (SHARES.round(9), SHARES),
+    "uneven dates": (UNEVEN, FRACTIONS),
+    "german dates": (UNEVEN.strftime("%d.%m.%Y"), FRACTIONS),
+    "uneven days": (DAYS, FRACTIONS),
+    "uneven years": (FRACTIONS.round(9), FRACTIONS),
 }
 
 
@@ -114,26 +114,26 @@ def fault_of(data, **options):
     return caught.value.errors[0]
 
 
-def assert_is_the_set(found, shares=None, names=NAMES, values=VALUES):
+def assert_is_the_set(found, fractions=None, names=NAMES, values=VALUES):
     np.testing.assert_array_equal(found.values, values)
     assert found.names == names
-    assert found.times == (None if shares is None else pytest.approx(shares, abs=1e-8))
+    assert found.times == (None if fractions is None else pytest.approx(fractions, abs=1e-8))
 
 
 @pytest.mark.parametrize("times", TIMES)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(layout, times):
-    labels, shares = TIMES[times]
+    labels, fractions = TIMES[times]
     found = read(LAYOUTS[layout](labels))
-    assert_is_the_set(found, shares)
+    assert_is_the_set(found, fractions)
     assert "2 channels: power, gas" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize("times", TIMES)
 @pytest.mark.parametrize("layout", TRANSPOSED)
 def test_transposed_layouts(layout, times):
-    labels, shares = TIMES[times]
-    assert_is_the_set(read(TRANSPOSED[layout](labels), transpose=True), shares)
+    labels, fractions = TIMES[times]
+    assert_is_the_set(read(TRANSPOSED[layout](labels), transpose=True), fractions)
 
 
 @pytest.mark.parametrize("layout", ["side by side", "two headers", "stacked", "long"])
@@ -159,7 +159,7 @@ def test_channels_without_times_or_without_names():
     frame = tables.two_headers(VALUES, range(7))
     assert_is_the_set(read(frame.droplevel(1, axis=1).to_csv(index=False)))
     assert_is_the_set(read(frame.droplevel(0, axis=1).to_csv(index=False)), names=None)
-    assert_is_the_set(read(long(VALUES, DAYS).to_csv(header=False)), SHARES, None)
+    assert_is_the_set(read(long(VALUES, DAYS).to_csv(header=False)), FRACTIONS, None)
     numbered = tables.two_headers(VALUES, range(7), (0, 1))
     assert_is_the_set(read(numbered.to_csv(index=False)), names=None)
 
@@ -169,7 +169,9 @@ def test_two_tables_beside_each_other():
         each.to_csv(index_label="path").split()
         for each in tables.frames(VALUES, UNEVEN.date).values()
     )
-    assert_is_the_set(read("\n".join(map(",,".join, zip(left, right, strict=True)))), SHARES, None)
+    assert_is_the_set(
+        read("\n".join(map(",,".join, zip(left, right, strict=True)))), FRACTIONS, None
+    )
 
 
 @pytest.mark.parametrize(

@@ -128,18 +128,14 @@ def test_a_gap_in_the_first_cell_of_a_rising_path_drops_no_column(refused):
 
 
 @pytest.mark.parametrize("points", [2, 3, 5, 30])
-def test_clean_files_are_never_changed_and_seldom_asked_about(points):
-    questions = 0
+def test_clean_files_are_read_unchanged_and_without_a_question(points):
+    """By exchangeability about 1 such file in 64 at most draws a question; none of these does."""
     for seed in range(60):
         steps = np.random.default_rng(seed).normal(size=(64, points))
         steps[:, 0] = 100 * (seed % 2)
         paths = steps.cumsum(axis=1).round(2)
         text = "\n".join(",".join(map(str, path)) for path in paths)
-        try:
-            np.testing.assert_array_equal(read(text), paths)
-        except ValueError:
-            questions += 1
-    assert questions <= 3  # about 1 file in 64 at most, by exchangeability
+        np.testing.assert_array_equal(read(text), paths)
 
 
 @pytest.mark.parametrize("times", ["none", "from 0", "years", "names"])

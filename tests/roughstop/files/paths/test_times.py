@@ -10,7 +10,7 @@ from roughstop.errors import InvalidRequest
 from roughstop.pathfiles import PathSet, read_path_set, read_paths
 from tests.support.path_tables import DAYS, MONTHS, UNEVEN, prices
 
-SHARES = pytest.approx(np.array(DAYS) / 365, abs=1e-9)
+FRACTIONS = pytest.approx(np.array(DAYS) / 365, abs=1e-9)
 
 
 def table(times, transpose=False, start=85):
@@ -47,7 +47,7 @@ def fault_of(data, **options):
 def test_uneven_times_are_kept(times, transpose):
     found = read_path_set(table(times, transpose), transpose=transpose)
     np.testing.assert_array_equal(found.values, prices(40, starts=[85]))
-    assert found.times == SHARES
+    assert found.times == FRACTIONS
     discarding = {"index" if transpose else "header": True}
     assert read_path_set(table(times, transpose), transpose=transpose, **discarding).times is None
 
@@ -94,7 +94,7 @@ def test_points_are_sorted_by_their_times(times):
     for order in (slice(None, None, -1), [0, 1, 5, 2, 4, 6, 3]):
         found = read_path_set(frame.iloc[:, order].to_csv().encode())
         np.testing.assert_array_equal(found.values[:, :, 0], frame)
-        assert found.times == SHARES
+        assert found.times == FRACTIONS
 
 
 def test_a_day_and_a_month_that_could_be_swapped():
@@ -127,13 +127,13 @@ def test_a_first_line_that_may_be_a_path_is_asked_about(transpose):
     data = pd.DataFrame(lines.T if transpose else lines).to_csv(index=False, header=False).encode()
     assert "times=true" in fault_of(data, transpose=transpose).detail
     found = read_path_set(data, transpose=transpose, times=True)
-    assert (found.times, len(found.values)) == (SHARES, 40)
+    assert (found.times, len(found.values)) == (FRACTIONS, 40)
 
 
 def test_times_may_be_listed():
     np.save(file := io.BytesIO(), prices())
-    assert read_path_set(file.getvalue(), times=DAYS).times == SHARES
-    assert read_path_set(table(MONTHS), times=DAYS).times == SHARES
+    assert read_path_set(file.getvalue(), times=DAYS).times == FRACTIONS
+    assert read_path_set(table(MONTHS), times=DAYS).times == FRACTIONS
 
 
 @pytest.mark.parametrize("times", [DAYS[1:], DAYS[::-1], [0] * 7, [*DAYS[:6], np.nan], "abcdefg"])
