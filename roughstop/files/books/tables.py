@@ -117,14 +117,10 @@ def _tables(sheet: Worksheet) -> Iterator[PositionTable]:
         wordy = titled and row.filled > 2 and not any(map(_DATA.search, row.cells))
         if _recognised(row) or _names_itself(row) or wordy:
             yield table
-            title = (
-                "".join(above.cells)
-                if titled
-                else table.title * (row.cells == table.headings.cells)
-            )
-            table = PositionTable(
-                row.cells[0] if _names_itself(row) else title, row, sheet.separator, []
-            )
+            repeated = row.cells == table.headings.cells
+            title = "".join(above.cells) if titled else table.title * repeated
+            title = row.cells[0] if _names_itself(row) else title
+            table = PositionTable(title, row, sheet.separator, [])
         elif table.headings.cells or row.filled > 1:
             table.rows.append(row)
         above = row

@@ -77,9 +77,8 @@ def layout_of(headings: Row, above: Row | None) -> ChainLayout:
     if in_coins and (at := [a for a, c in enumerate(headings.cells) if c == "underlying_price"]):
         columns["forward"] = at[0]
     if fields is None:
-        return ChainLayout(
-            headings, columns, [Leg(side, at, at, False, None) for at, side in marks]
-        )
+        legs = [Leg(side, at, at, False, None) for at, side in marks]
+        return ChainLayout(headings, columns, legs)
     bids, asks = places(fields[0]), places(fields[-1])
     if len(bids) != len(asks) or len(bids) > 2:
         raise refusal(
@@ -98,9 +97,8 @@ def layout_of(headings: Row, above: Row | None) -> ChainLayout:
     symbols = symbols if len(symbols) == len(bids) else [None] * len(bids)
     in_volatility = "volatility" in fields[0]
     parts = zip(sides, bids, asks, symbols, strict=True)
-    return ChainLayout(
-        headings, columns, [Leg(s, b, a, in_volatility, at) for s, b, a, at in parts]
-    )
+    legs = [Leg(side, bid, ask, in_volatility, at) for side, bid, ask, at in parts]
+    return ChainLayout(headings, columns, legs)
 
 
 @dataclass
