@@ -1,13 +1,13 @@
 """Both bounds on every reference case: `python -m benchmarks.accuracy` (about 6 minutes).
 
-Writes docs/accuracy.md.
+Writes docs/validation/bounds.md.
 """
 
 import math
 from itertools import product
 
 import roughstop
-from benchmarks.report import figure, table, write_page
+from benchmarks.report import figure, hardware, table, write_page
 from references import cases, hybrid, published
 from references.quadrature import bermudan
 from roughstop.exact import fbm_zero_hurst_value
@@ -73,7 +73,7 @@ def black_scholes():
         (row,), (value, delta) = priced(request), bermudan(request)
         rows.append([*case, *bounds(row, 5), f"{value:.5f}", figure(row.delta, 4), f"{delta:.4f}"])
     return [
-        "## The Black-Scholes put: strike 40, rate 0.06, 50 dates a year",
+        "## The Bermudan Black-Scholes put: strike 40, rate 0.06, 50 dates a year",
         table(["spot", "σ", "T", *BOUNDS, "quadrature", "delta", "quadrature"], rows),
     ]
 
@@ -113,7 +113,7 @@ def bergomi():
     return [
         "## The rough Bergomi put, 12 dates",
         "Spot 100, hurst 0.07, eta 1.9, rho −0.9, xi 0.09, rate 0.05, one year. The last column "
-        "has 600 steps, against the default 192.",
+        "has the bounds on 600 steps, in place of the default 192.",
         table(["strike", *BOUNDS, "`deep`", "European", "grid bias", "600 steps"], rows),
         "Implied volatilities in per cent, for T = 0.25, xi = 0.235² and rate 0:",
         table(["rho", "log-strike", "roughstop", "McCrickerd and Pakkanen"], smiles),
@@ -151,13 +151,14 @@ def heston():
 
 def main():
     introduction = (
-        "Written by `python -m benchmarks.accuracy`: the `regression` policy at `standard`, with "
-        "seed 0. Each ± is one standard error, and the gap is upper − price. The requests are in "
-        "`references/cases.py`, and the sources of others' figures in `references/published.py`."
+        f"Written by `python -m benchmarks.accuracy` on {hardware()}: the `regression` policy at "
+        "`standard`, with seed 0. Each ± is one standard error, and the gap is upper − price. The "
+        "requests are in `references/cases.py`, and the sources of published figures in "
+        "`references/published.py`."
     )
     sections = (fbm, electricity, more_dates, black_scholes, bergomi, heston)
     parts = [part for section in sections for part in section()]
-    write_page("accuracy.md", ["# Accuracy of the bounds", introduction, *parts])
+    write_page("bounds.md", ["# Accuracy of the bounds", introduction, *parts])
 
 
 if __name__ == "__main__":

@@ -88,6 +88,6 @@ def section(rows):
         f"{_FINE_DATES * _FINE_STRIDE:,} steps. It is not extrapolated in the dates, and so lies "
         "up to about 0.002 below the American value.",
         table(["put", "dates", "bounds", "`fair_value`", "on the fine grid"], finer_grids(rows)),
-        "The Greeks, beside central differences of separate requests with seeds of their own:",
+        "Here are the Greeks, beside central differences of requests with seeds of their own:",
         table(["put", "", *GREEKS], greeks(rows)),
     ]

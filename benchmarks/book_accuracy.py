@@ -1,6 +1,6 @@
 """A book's fair values at `fast`: `python -m benchmarks.book_accuracy` (about an hour).
 
-Writes docs/book-accuracy.md. Given a folder, it keeps its reference values there.
+Writes docs/validation/books.md. Given a folder, it keeps its reference values there.
 """
 
 import hashlib
@@ -14,12 +14,11 @@ from pathlib import Path
 import numpy as np
 
 import roughstop
-from benchmarks.report import table, write_page
+from benchmarks.report import hardware, table, write_page
 from references import books, peer
 
 SEEDS = range(10)
 _REFERENCE_SEED = 1000
-_MOST, _RMS = 0.015, 0.005
 _OTHER = {"hurst": 0.07, "eta": 1.9, "rho": -0.9, "xi": 0.05}
 
 
@@ -69,22 +68,21 @@ def line(name, against, request, reference, pool, folder):
     found = pool.map(fair_values, [request | {"seed": seed} for seed in SEEDS])
     errors = np.array(list(found)) - json.loads(file.read_text())
     most, rms = np.abs(errors).max(1), np.sqrt(np.mean(errors**2, 1))
-    met = int(((most <= _MOST) & (rms <= _RMS)).sum())
     spans = (f"{each[0]:.4f}; {each.max():.4f}" for each in (most, rms))
-    return [name, errors.shape[1], against, *spans, f"{met} of {len(SEEDS)}"]
+    return [name, errors.shape[1], against, *spans]
 
 
 def main(folder):
     with ProcessPoolExecutor() as pool:
         lines = [line(*each, pool, folder) for each in BOOKS]
     introduction = (
-        "Written by `python -m benchmarks.book_accuracy`: the errors of `fair_value` at `fast`, "
-        "per 100 of spot, for [the book of the benchmarks](benchmarks.md#a-book) and two like it. "
-        f"Each pair is for seed 0, and the worst of {len(SEEDS)} seeds. The goals are {_MOST} and "
-        f"{_RMS}."
+        f"Written by `python -m benchmarks.book_accuracy` on {hardware()}: the errors of "
+        "`fair_value` at `fast`, per 100 of spot, for [the timed book](speed.md#a-book) and two "
+        "like it. Each cell has the error with seed 0, and then the worst over "
+        f"{len(SEEDS)} seeds."
     )
-    header = ["book", "options", "against", "largest", "root mean square", "seeds that meet both"]
-    write_page("book-accuracy.md", ["# Accuracy of a book", introduction, table(header, lines)])
+    header = ["book", "options", "against", "largest", "root mean square"]
+    write_page("books.md", ["# Accuracy of a book", introduction, table(header, lines)])
 
 
 if __name__ == "__main__":

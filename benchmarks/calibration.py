@@ -1,6 +1,6 @@
 """Fits and times on real chains: `python -m benchmarks.calibration SPX SPY AAPL VOLATILITIES`.
 
-The arguments are the paths of the four files that docs/calibration-accuracy.md names, which this
+The arguments are the paths of the four files named in docs/validation/calibration.md, which this
 writes (about 6 minutes). Everything is timed on one core, in three rounds that take turns.
 """
 
@@ -194,7 +194,7 @@ def main(spx, spy, aapl, volatilities):
         for model in MODELS
     ]
     across = [carried_over(requests["SPY"], results["SPX", model]) for model in MODELS]
-    (DOCS / "calibration-accuracy.md").write_text(
+    (DOCS / "validation" / "calibration.md").write_text(
         PAGE.format(
             hardware=hardware(),
             fits=table(
@@ -203,7 +203,7 @@ def main(spx, spy, aapl, volatilities):
             ratios=table(
                 [
                     "model",
-                    "QuantLib over SPX",
+                    "faster than QuantLib",
                     "through the service",
                     "SPY over SPX",
                     "without dividends",
@@ -233,15 +233,19 @@ Misfits are in volatility points. Times are medians of three, from JSON data to 
 | AAPL | yfinance's, of 28 September 2025 | luisseoanes/QuantOptionAnalisis |
 | SPX in volatilities | of 15 February 2023 | jgatheral/QuadraticRoughHeston |
 
-Each is fitted with the default filter and nothing held. SPY is given a dividend of 1.5 a quarter.
+Each is fitted with the default filter and no parameter held.
+SPY is given a dividend of 1.5 a quarter.
 
 {fits}
 
 QuantLib fits its five parameters to the same volatilities, forwards and weights, with
 `HestonModelHelper`, `AnalyticHestonEngine` and Levenberg-Marquardt. Its time leaves out the
-forwards and the choice of quotes. The goals are at least 4× for the first two ratios, and at most
-5× for the others. Through the service, the client, the API, Valkey and the worker share that one
-core, and the request is checked twice: before it is accepted, and again by the worker.
+forwards and the choice of quotes.
+
+The next table has ratios of times. The first two are QuantLib's time on SPX over roughstop's, in
+process and through the service. There the client, the API, Valkey and the worker share one core,
+and the request is checked twice: before it is accepted, and again by the worker. The last two are
+the time of the American SPY chain over that of SPX, with and without its dividends.
 
 {ratios}
 
@@ -251,7 +255,7 @@ The parameters, xi and the rate are held at SPX's. Only a yield beside the divid
 
 {across}
 
-## What was fitted is what prices
+## Repricing the fitted quotes
 
 `fair_value` at `standard` on the returned `market`, against `model_price`, for quotes of the first,
 a middle and the last expiry. The last column is the standard error of their difference.

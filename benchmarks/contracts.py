@@ -1,6 +1,7 @@
 """Fair values and Greeks of desk contracts: `python -m benchmarks.contracts` (about an hour).
 
-Writes docs/desk-accuracy.md. Given a file, it keeps its measurements there and goes on from them.
+Writes docs/validation/fair-values.md. Given a file, it keeps its measurements there and goes on
+from them.
 """
 
 import json
@@ -53,7 +54,7 @@ class Case:
 
     def __init__(self, number, entry):
         request, found = contract(number), reference(contract(number))
-        self.number, self.seconds, self.warnings = number, entry["seconds"], entry["warnings"]
+        self.seconds, self.warnings = entry["seconds"], entry["warnings"]
         self.row = roughstop.PriceRow.model_validate(entry["row"])
         self.truth, self.at_the_money = found["converged"], found["at_the_money"]
         self.years = (date.fromisoformat(request["maturity"]) - VALUATION).days / 365
@@ -65,7 +66,7 @@ class Case:
         return self.row.fair_value.value - self.truth["value"]
 
     def greek_error(self, name):
-        """Absolute for delta; else as a share of its value, or of the at-the-money one."""
+        """Absolute for delta; else as a fraction of its value, or of the at-the-money one."""
         scale = max(abs(self.truth[name]), abs(self.at_the_money[name]))
         error = getattr(self.row.greeks, name).value - self.truth[name]
         return error if name == "delta" else error / scale
@@ -77,39 +78,34 @@ class Case:
 
 
 def worst(cases, error, form):
-    if not cases:
-        return ""
-    case = max(cases, key=lambda case: abs(error(case)))
-    return f"{abs(error(case)):{form}} (no. {case.number})"
+    return f"{max(abs(error(case)) for case in cases):{form}}" if cases else ""
 
 
 def errors(groups):
-    def line(name, goal, error, form, wanted=lambda case: True):
-        return [name, goal, *(worst(list(filter(wanted, each)), error, form) for each in groups)]
+    def line(name, error, form, wanted=lambda case: True):
+        return [name, *(worst(list(filter(wanted, each)), error, form) for each in groups)]
 
     def greek(name):
-        goal, form = ("0.003", ".4f") if name == "delta" else ("3%", ".1%")
-        return line(name, goal, lambda c: c.greek_error(name), form, lambda c: name in c.truth)
+        form = ".4f" if name == "delta" else ".1%"
+        return line(name, lambda c: c.greek_error(name), form, lambda c: name in c.truth)
 
     return [
-        ["contracts", "", *map(len, groups)],
-        line("`fair_value`", "0.003; 0.01", lambda c: c.error, ".4f"),
+        ["contracts", *map(len, groups)],
+        line("`fair_value`", lambda c: c.error, ".4f"),
         line(
-            "the same, relative",
-            "0.1%",
+            "`fair_value`, relative",
             lambda c: c.error / c.truth["value"],
             ".3%",
             lambda c: c.years > 3,
         ),
         *map(greek, GREEKS),
         line(
-            "American bracket, to a year",
-            "0.05",
+            "upper − price of Americans, to a year",
             lambda c: c.row.upper.value - c.row.price.value,
             ".3f",
             lambda c: c.american and c.years <= 1,
         ),
-        line("QuantLib's own error", "", lambda c: c.truth["error"], ".4f"),
+        line("QuantLib's own error", lambda c: c.truth["error"], ".4f"),
     ]
 
 
@@ -141,19 +137,20 @@ def random_section(cases):
     return [
         f"## {len(cases)} random contracts against QuantLib",
         "`references/random_contracts.py` draws puts and calls on a spot of 100: American, "
-        "European or on a schedule, with rate and yield curves, cash dividends and negative rates. "
-        "Most of the Heston models violate the Feller condition. The truth is QuantLib's finite "
+        "European or Bermudan, with rate and yield curves, cash dividends and negative rates. "
+        "Most of the Heston models violate the Feller condition. The reference is QuantLib's finite "
         "differences, extrapolated in the time step and the mesh (`references/peer.py`). Its own "
-        "error is taken as its distance from the same on grids two thirds as fine. An option "
+        "error is taken as its distance from a solution on grids two thirds as fine. An option "
         "that is held to maturity and sees no cash dividend takes its value from QuantLib's "
         "analytic engines, and no value is taken below their European: where the Feller condition "
         "is far from met, the finite differences fall short of that by up to 0.013.",
-        "The worst errors. Those of gamma, vega, theta and rho are shares of their value, or of "
-        "the at-the-money one where that is larger. QuantLib gives a Heston vega only where v0 "
-        "equals theta.",
-        table(["", "goal", *KINDS], errors(groups)),
-        f"How many 95% intervals hold the truth; the goal is 185. For {exact} contracts the fair "
-        "value is exact and its interval a point, which QuantLib can meet only within its error.",
+        "The table has the worst errors. Those of gamma, vega, theta and rho are relative to the "
+        "Greek, or to the at-the-money one where that is larger. QuantLib gives a Heston vega "
+        "only where v0 equals theta.",
+        table(["", *KINDS], errors(groups)),
+        f"The next table counts the 95% intervals that hold the reference. For {exact} contracts "
+        "the fair value is exact and its interval a point, which QuantLib can meet only within "
+        "its error.",
         table(["interval", "allowing QuantLib's error", "not allowing it"], intervals(cases)),
         f"The median and the largest cost on one of {hardware()}, for contracts that take over "
         "half a second:",
@@ -174,9 +171,7 @@ def main(file):
         "seed 0. Each ± is one standard error."
     )
     sections = [*random_section(cases), *bergomi_checks.section(rows)]
-    write_page(
-        "desk-accuracy.md", ["# Accuracy of fair values and Greeks", introduction, *sections]
-    )
+    write_page("fair-values.md", ["# Accuracy of fair values and Greeks", introduction, *sections])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""`python -m benchmarks.history_recovery` writes docs/history-accuracy.md, in about 8 minutes."""
+"""Fits of simulated histories: `python -m benchmarks.history_recovery` (about 8 minutes).
+
+Writes docs/validation/histories.md.
+"""
 
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -51,14 +54,14 @@ def main():
                     figures = true, values.mean(), values.std(ddof=1), np.median(errors)
                     parameters.append([name, key, *(f"{x:.3g}" for x in figures), f"{covered:.0%}"])
     write_page(
-        "history-accuracy.md",
+        "histories.md",
         [
-            "# Histories: accuracy",
-            f"From `python -m benchmarks.history_recovery`, on {hardware()}. Each model has "
+            "# Fits of simulated price histories",
+            f"Written by `python -m benchmarks.history_recovery` on {hardware()}. Each model has "
             f"{_SEEDS} histories of three years of daily prices, with a weekly and a yearly "
-            "pattern, simulated without the library's code. Nothing is held. The last column is "
-            "the share of fits within 1.96 standard errors of the truth; by chance alone it varies "
-            "by 3 points around 95%.",
+            "pattern, simulated without the library's code. No parameter is held. The spread is "
+            "the estimates' standard deviation. The last column is the fraction of fits within "
+            "1.96 standard errors of the truth, which varies at random by 3 points around 95%.",
             table(
                 ["model", "parameter", "true", "mean", "spread", "median stderr", "covered"],
                 parameters,
@@ -66,6 +69,7 @@ def main():
             "The paper's lambda is a half-life of decades, which three years cannot tell from "
             "one of a few months. Its sigma is then too low, often by over two standard errors, "
             "and `undetermined_parameter` warns of that.",
+            "The next table counts the fits that chose spikes, chose a sinh, or had that warning.",
             table(["model", "with spikes", "with a sinh", "warned", "seconds on a core"], forms),
         ],
     )

@@ -1,12 +1,12 @@
 """What `deep` leaves on the table: `python -m benchmarks.policies` (about 10 minutes).
 
-Writes docs/policy-accuracy.md.
+Writes docs/validation/policies.md.
 """
 
 from concurrent.futures import ProcessPoolExecutor
 
 import roughstop
-from benchmarks.report import figure, table, write_page
+from benchmarks.report import figure, hardware, table, write_page
 from references import cases, published, sample_paths
 
 MODELS = {f"fBm, H = {hurst}": cases.fbm(hurst) for hurst in cases.HURSTS if hurst != 0.5}
@@ -60,16 +60,16 @@ def main():
         sets = [pool.submit(own, name, seed) for name in SETS for seed in SEEDS]
         modelled = [line for lines in pool.map(gaps, MODELS) for line in lines]
     write_page(
-        "policy-accuracy.md",
+        "policies.md",
         [
             "# Accuracy of the signature policy",
-            "Written by `python -m benchmarks.policies`: `standard`, N = 3 and seed 0. Each ± is "
-            "one standard error.",
+            f"Written by `python -m benchmarks.policies` on {hardware()}: `standard`, N = 3 and "
+            "seed 0. Each ± is one standard error.",
             "## `deep` under the models",
-            "The gap is how far `price` lies below `upper`. The last column has "
+            "The gap is how far `price` lies below `upper`. The last column is the gap with "
             '`"memory": "none"`, which is the paper\'s policy.',
             table(["case", "price", "upper", "gap", "without memory"], modelled),
-            f"## Your own paths: {COUNT:,} of them",
+            f"## Your own paths, {COUNT:,} in each set",
             table(
                 ["set", "its seed", "`deep`", "`regression`", "Becker, Cheridito, Jentzen"],
                 [each.result() for each in sets],

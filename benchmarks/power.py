@@ -1,4 +1,7 @@
-"""Swings: `python -m benchmarks.power` writes docs/swing-accuracy.md, in about 6 minutes."""
+"""Accuracy and speed of swings: `python -m benchmarks.power` (about 6 minutes).
+
+Writes docs/validation/swings.md.
+"""
 
 import math
 import multiprocessing
@@ -106,9 +109,9 @@ def following(count=1000):
     mean, loss = (f"{each.mean():.2f} ± {each.std() / count**0.5:.2f}" for each in (earned, lost))
     return (
         f"A rough, spiky call for 12 days (1 to 4 a day, 20 to 31 in all) is quoted at "
-        f"{figure(row.price, 2)}. On {count:,} paths from other code, `decide` earned {mean} and "
-        f"broke a limit on {broken}. With Y [read off the prices](power.md#decisions) it lost "
-        f"{loss} of that."
+        f"{figure(row.price, 2)}. On {count:,} independently simulated paths, `decide` earned "
+        f"{mean} and broke a limit on {broken}. With the spikes [read off the prices]"
+        f"(../reference/policies.md#reading-spikes-off-prices) it lost {loss} of that."
     )
 
 
@@ -118,19 +121,19 @@ def main():
     with one_core():
         against = list(race())
     write_page(
-        "swing-accuracy.md",
+        "swings.md",
         [
             "# Swings: accuracy and speed",
-            f"From `python -m benchmarks.power`, on {hardware()}. `references/swings.py` has the "
-            "contracts. Their reference values are by dynamic programming, those with spikes to "
-            "0.1% and the year's to ± 2.",
+            f"Written by `python -m benchmarks.power` on {hardware()}. `references/swings.py` has "
+            "the contracts. Their reference values come from dynamic programming, and are good to "
+            "0.1% with spikes and to ± 2 for the year of gas.",
             "## Bounds at `standard`",
-            table(["contract", "reference", "price", "upper", "bracket", "seconds"], rows),
+            table(["contract", "reference", "price", "upper", "gap", "seconds"], rows),
             f"The process's memory peaked at {memory:.2f} GB.",
             "## Against QuantLib",
             f"Five rights with spikes, on one core. QuantLib {ql.__version__}'s "
             f"`FdSimpleExtOUJumpSwingEngine` is refined until it is within {_WITHIN:.1%}.",
-            table(["engine", "error", "seconds", "times ours"], against),
+            table(["engine", "error", "seconds", "relative time"], against),
             "## Ten rights against one",
             table(["contract", "1 right, seconds", "10 rights", "ratio"], more_rights()),
             "## Following the decisions",

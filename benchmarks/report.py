@@ -24,7 +24,7 @@ def hardware():
 
 
 def write_page(name, sections):
-    """Write a page under docs/, and print it."""
+    """Write a page under docs/validation/, and print it."""
     text = "\n\n".join(sections) + "\n"
-    (DOCS / name).write_text(text, encoding="utf-8")
+    (DOCS / "validation" / name).write_text(text, encoding="utf-8")
     print(text)

@@ -1,12 +1,12 @@
 """Tables 2 and 3 of the paper, beside ours: `python -m benchmarks.tables` (about 15 minutes).
 
-Writes docs/paper-tables.md.
+Writes docs/validation/paper.md.
 """
 
 import sys
 
 import roughstop
-from benchmarks.report import table, write_page
+from benchmarks.report import hardware, table, write_page
 from references import cases, published
 
 FBM_ALLOWANCE, ELECTRICITY_ALLOWANCE = 0.002, 0.02
@@ -74,13 +74,13 @@ def main():
     ]
     columns = [f"{policy} N = {N}" for policy, N in published.FBM_COLUMNS]
     write_page(
-        "paper-tables.md",
+        "paper.md",
         [
             "# The paper's tables",
-            "Written by `python -m benchmarks.tables`. Each cell holds roughstop's price "
-            "with seed 0, and the paper's in brackets. The accuracy is `standard`; † marks a cell "
-            f"that needed `high` to come within {FBM_ALLOWANCE} (Table 2) or "
-            f"{ELECTRICITY_ALLOWANCE} (Table 3) of the paper. The paper gives no figures for "
+            f"Written by `python -m benchmarks.tables` on {hardware()}. Each cell holds "
+            "roughstop's price with seed 0, and the paper's in brackets. The accuracy is "
+            f"`standard`; † marks a cell that needed `high` to come within {FBM_ALLOWANCE} (Table "
+            f"2) or {ELECTRICITY_ALLOWANCE} (Table 3) of the paper. The paper gives no figures for "
             "`expected_signature`, which runs at its default N. The cells that it does give have "
             '`"memory": "none"`, its own policy; the column with memory is the default.',
             "## Table 2: fractional Brownian motion, 100 dates",

@@ -1,14 +1,19 @@
 """Each guide's commands run as they are written, and print what it shows."""
 
+import csv
+import json
 import re
+import shutil
 import subprocess
 import sys
 
 import pytest
 
 from tests.support.clients import environment
-from tests.support.stack import PATIENCE, ROOT
+from tests.support.stack import PATIENCE, ROOT, running_stack
 
+GUIDES = sorted((ROOT / "docs" / "guides").glob("*.md"))
+SERVICE_GUIDE, ADDRESS = ROOT / "docs" / "guides" / "service.md", "http://127.0.0.1:8000"
 NUMBER = r"-?\d+(?:,\d{3})*\.?\d*(?:e[-+]\d+)?"
 
 
@@ -31,32 +36,49 @@ def figures(line):
         yield pytest.approx(number, abs=4 * float(stderr or 0) + 0.03 * abs(number) + 0.02)
 
 
+def run(command, folder):
+    """The lines that a guide's command prints, in a folder that has the examples."""
+    if not (folder / "examples").exists():
+        (folder / "examples").symlink_to(ROOT / "examples")
+    command = command.replace(".venv/bin/python", f"'{sys.executable}'")
+    done = subprocess.run(
+        ["sh", "-ec", command.replace("scripts/run", f"'{sys.executable}' -m app")],
+        capture_output=True,
+        cwd=folder,
+        env=environment(),
+        text=True,
+        timeout=PATIENCE,
+    )
+    assert done.returncode == 0, done.stderr
+    return (done.stdout + done.stderr).splitlines()
+
+
 @pytest.mark.parametrize(
-    "guide", sorted((ROOT / "docs").glob("guide-*.md")), ids=lambda each: each.stem
+    "guide", [each for each in GUIDES if each != SERVICE_GUIDE], ids=lambda each: each.stem
 )
 def test_a_guide_runs(guide, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
     for command, shown in steps(guide):
-        done = subprocess.run(
-            ["sh", "-c", command.replace("scripts/run", f"'{sys.executable}' -m app")],
-            capture_output=True,
-            cwd=tmp_path,
-            env=environment(),
-            text=True,
-            timeout=PATIENCE,
-        )
-        assert done.returncode == 0, done.stderr
-        printed = (done.stdout + done.stderr).splitlines()
+        printed = run(command, tmp_path)
         for line in shown.splitlines():
             alike = [each for each in printed if words(each) == words(line)]
             found = [[figure.expected for figure in figures(each)] for each in alike]
             assert list(figures(line)) in found, line
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_the_service_guides_calls(tmp_path):
+    """Its other commands start services, for which one of the test's own stands in."""
+    with running_stack(tmp_path) as stack:
+        for command, _ in steps(SERVICE_GUIDE):
+            if ADDRESS in command:
+                run(command.replace(ADDRESS, stack.url), tmp_path)
+    assert json.loads((tmp_path / "job.json").read_text())["status"] == "succeeded"
+    (row,) = csv.DictReader((tmp_path / "prices.csv").read_text().splitlines())
+    assert row["cached"].lower() == "true"
+
+
 def test_the_readmes_workflows_are_the_guides():
-    guides = "".join(
-        each.read_text(encoding="utf-8") for each in (ROOT / "docs").glob("guide-*.md")
-    )
+    guides = "".join(each.read_text(encoding="utf-8") for each in GUIDES)
     _, *workflows = (command for command, _ in steps(ROOT / "README.md"))
     assert len(workflows) == 2
     for command in "".join(workflows).split("scripts/run ")[1:]:

@@ -9,7 +9,7 @@ from tests.support.clients import roughstop
 from tests.support.stack import ROOT
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def block(language):
@@ -47,7 +47,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(
         r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
@@ -55,3 +55,14 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_every_page_is_listed():
+    """The README lists the manual, and the validation index lists the tables."""
+    indexes = ROOT / "README.md", ROOT / "docs" / "validation" / "README.md"
+    listed = {
+        (index.parent / path).resolve()
+        for index in indexes
+        for path in re.findall(r"\]\(([^)#]+\.md)", index.read_text(encoding="utf-8"))
+    }
+    assert {page.resolve() for page in PAGES[1:]} <= listed

@@ -1,4 +1,4 @@
-"""The examples in docstrings and in docs/paper.md give what they show."""
+"""The examples in docstrings and in docs/reference/paper.md give what they show."""
 
 import doctest
 from importlib import import_module
@@ -21,6 +21,6 @@ def test_a_modules_examples(name):
 
 
 def test_the_papers_page():
-    page = ROOT / "docs" / "paper.md"
+    page = ROOT / "docs" / "reference" / "paper.md"
     failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert failed == 0 < attempted
