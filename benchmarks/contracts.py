@@ -138,12 +138,13 @@ def random_section(cases):
         f"## {len(cases)} random contracts against QuantLib",
         "`references/random_contracts.py` draws puts and calls on a spot of 100: American, "
         "European or Bermudan, with rate and yield curves, cash dividends and negative rates. "
-        "Most of the Heston models violate the Feller condition. The reference is QuantLib's finite "
-        "differences, extrapolated in the time step and the mesh (`references/peer.py`). Its own "
-        "error is taken as its distance from a solution on grids two thirds as fine. An option "
-        "that is held to maturity and sees no cash dividend takes its value from QuantLib's "
-        "analytic engines, and no value is taken below their European: where the Feller condition "
-        "is far from met, the finite differences fall short of that by up to 0.013.",
+        "Most of the Heston models violate the Feller condition. The reference is QuantLib's "
+        "finite differences, extrapolated in the time step and the mesh (`references/peer.py`). "
+        "Its own error is taken as its distance from a solution on grids two thirds as fine. An "
+        "option that is held to maturity and sees no cash dividend takes its value from "
+        "QuantLib's analytic engines, and no value is taken below their European: where the "
+        "Feller condition is far from met, the finite differences fall short of that by up to "
+        "0.013.",
         "The table has the worst errors. Those of gamma, vega, theta and rho are relative to the "
         "Greek, or to the at-the-money one where that is larger. QuantLib gives a Heston vega "
         "only where v0 equals theta.",
