@@ -12,7 +12,7 @@ import torch
 
 from roughstop.engine.problem import PricingProblem
 from roughstop.planning.grids import Grids
-from roughstop.planning.parsing import checked_plan, read_fields
+from roughstop.planning.parsing import checked_book, read_fields
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Budget
 
@@ -130,9 +130,9 @@ def longstaff_schwartz(request, stderr):
     on 2¹⁸ paths and scaled up until the largest standard error is `stderr`.
     """
     began = time.perf_counter()
-    plan = checked_plan(read_fields(request | {"policy": "regression"}), None)
+    plan = checked_book(read_fields(request | {"policy": "regression"}), None).plans[0]
     grid = replace(plan.grid, stage_points=plan.grid.date_points)  # it needs no state in between
-    model = PricingProblem.simulated(replace(plan, grids=Grids(grid)), torch.device("cpu")).model
+    model = PricingProblem.of(replace(plan, grids=Grids(grid)), torch.device("cpu")).model
     dates, strikes = model.grid.dates, torch.tensor(request["strikes"])[:, None] / model.units.scale
     discount = math.exp(-request["rate"] * request["maturity"] / dates)
 

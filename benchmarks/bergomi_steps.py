@@ -1,16 +1,18 @@
 """What the rough Bergomi scheme leaves in an American: `python -m benchmarks.bergomi_steps`.
 
-It sets `fast` against `high`, whose steps are about six times shorter, with and without the term
-for the slow bias. The last three cases took no part in choosing its constants. About 20 minutes.
+It sets `fast` against `high`, whose steps are about six times shorter, with and without the bias
+correction. The last three cases took no part in choosing its constants. About 20 minutes.
 """
 
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 import roughstop
 from benchmarks.report import table
 from roughstop.models.bergomi import model as bergomi
+from roughstop.simulation.allowances import ALLOWANCES
 
 # hurst, eta, rho and xi; the maturity, the payoff and the strikes. Only a call has a yield.
 CASES = [
@@ -23,7 +25,7 @@ CASES = [
     ((0.2, 2.8, -0.8, 0.09), 2, "put", (70, 100, 115)),
 ]
 _PATHS = {"price_paths": 2**16}
-_TERM = bergomi._SLOW_BIAS
+_UNCORRECTED = replace(ALLOWANCES, bergomi_slopes=((0.0, 0.0),))
 
 
 def values(case, accuracy, term):
@@ -33,7 +35,7 @@ def values(case, accuracy, term):
     request = {"model": model, "rate": 0.05 * (payoff == "put"), "maturity": maturity}
     request |= {"payoff": payoff, "strikes": strikes, "exercise": "american", "settings": _PATHS}
     request |= {"policy": "regression", "accuracy": accuracy, "upper_bound": False}
-    bergomi._SLOW_BIAS = _TERM if term else (_TERM[0], (0.0, 0.0))
+    bergomi.ALLOWANCES = ALLOWANCES if term else _UNCORRECTED
     return np.array([row.fair_value.value for row in roughstop.price(request, threads=1).prices])
 
 

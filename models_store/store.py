@@ -17,7 +17,7 @@ from models_store.path_sets import PathSets
 from models_store.sheets import Sheets, sheet_of
 from models_store.shelf import Shelf, as_cache, checked, last_part
 from roughstop.pathfiles import PathSet
-from roughstop.planning.grids import stored_grid
+from roughstop.planning.older import stored_grid
 from roughstop.schema.job import PathSetInfo, PathSetPage, PolicyInfo, PolicyPage
 from roughstop.storage import PathShape, Rows, StoredPolicy
 

@@ -28,7 +28,7 @@ from roughstop.engine import fits_within, warm_up
 from roughstop.engine.warming import import_parts
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
 from roughstop.kernels.compiling import on_compiling
-from roughstop.planning.parsing import parse_request
+from roughstop.planning.parsing import read_fields
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.job import Problem
 from roughstop.schema.request import PriceRequest
@@ -63,7 +63,7 @@ def run_job(
         result = (
             calibration.calibrate(_json(job), **shared)
             if job["kind"] == "calibration"
-            else roughstop.price(_request(job, store), store=store, device=device, **shared)
+            else roughstop.price(_request(job), store=store, device=device, **shared)
         )
     except Canceled:
         return {"canceled": True}
@@ -100,7 +100,7 @@ def examine(job: Message, store: OwnerStore, device: str) -> Message:
     try:
         if job["kind"] == "calibration":
             return {"short": plan_calibration(_json(job)).seconds <= job["within"]}
-        return {"short": fits_within(job["within"], _request(job, store), store, device)}
+        return {"short": fits_within(job["within"], _request(job), store, device)}
     except InvalidRequest:
         return {"short": True}  # it fails at once
     except Exception as error:
@@ -112,8 +112,8 @@ def _json(job: Message) -> Any:
     return json.loads(unpack(b64decode(job["request"])))
 
 
-def _request(job: Message, store: OwnerStore) -> PriceRequest:
-    request = parse_request(_json(job), store.path_shape)
+def _request(job: Message) -> PriceRequest:
+    request = read_fields(_json(job))
     if job["default_exercise"]:  # undo the default, or `american_higher` is never warned of
         return request.model_copy(update={"exercise_dates": None})
     return request

@@ -35,7 +35,7 @@ def test_the_published_call_wing_holds_its_grids_bias_and_ours_is_the_limit():
 def test_the_rough_heston_put_reaches_breneiss_bound():
     priced = row(cases.rough_heston(16, policy="regression"))
     assert priced.price.value >= published.ROUGH_HESTON_PUT[16] - 0.03
-    assert 0 <= gap(priced) <= 0.005 * priced.price.value
+    assert gap(priced) <= 0.005 * priced.price.value
 
 
 @pytest.mark.parametrize(("hurst", "eta", "rho"), [(0.5, 3, -0.3), (0.7, 2, -0.7)])

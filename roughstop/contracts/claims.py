@@ -1,8 +1,8 @@
-"""Discounted payoffs Y_j, in units that suit float32: money = offset + unit·Y."""
+"""Contracts with a single exercise: their discounted payoffs Y_j along paths."""
 
 import copy
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
@@ -10,7 +10,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from roughstop.contracts.terms import Exercise, Payoff
+from roughstop.contracts.base import GridContract
+from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
 from roughstop.simulation.frame import Frame
 from roughstop.simulation.paths import Paths
@@ -18,30 +19,19 @@ from roughstop.simulation.paths import Paths
 AT_ZERO = ((0.0,), (0.0,), (1.0,), (0.0,))  # the `axis` of one row that has no strike, or one of 0
 
 
-class Claim(ABC):
+class Claim(GridContract):
     """What the holder gets by stopping, for rows that differ in their strike alone.
 
-    Rows are the last axis but one of every tensor. What gives a number speaks of the first row.
+    Rows are the last axis but one of every tensor. A method that returns a number speaks of the
+    first row.
     """
 
-    offset = 0.0
-    least = -math.inf  # that it can be worth
-    between_dates = False  # whether the holder may gain by stopping between the grid's dates
-    growth: int  # the power of the underlying with which the payoff grows
-
-    def __init__(
-        self, terms: Sequence[Payoff], exercise: Exercise, frame: Frame, market: Market, unit: float
-    ) -> None:
-        self.terms, self.exercise, self.unit = list(terms), exercise, unit
-        self.frame, self.grid, self.units = frame, frame.grid, frame.units
-        self.discount = market.discount(self.grid.times)  # at every point
+    def __init__(self, contract: Contract, frame: Frame, market: Market) -> None:
+        super().__init__(contract, frame, market)
         self._date_discount = frame.tensor(self.discount[self.grid.on_dates, None, None])
 
-    def __len__(self) -> int:
-        return len(self.terms)
-
     def select(self, rows: Sequence[int]) -> Self:
-        """Some of the rows. It costs no work on the device until one of its tensors is read."""
+        """Returns the claim of some rows. No work is done on the device until a tensor is read."""
         found = copy.copy(self)
         found.terms = [self.terms[row] for row in rows]
         for name in ("axis", "most"):
@@ -51,89 +41,96 @@ class Claim(ABC):
     def rows(self) -> list[Self]:
         return [self.select([row]) for row in range(len(self))]
 
-    @property
-    def strike(self) -> float | None:
-        return self.terms[0].strike
-
     @cached_property
     def axis(self) -> Tensor:
-        """[4, rows]: the strikes as a value function reads them; see `Frame.strike_axis`."""
+        """[4, rows], the strikes as a value function reads them; see `Frame.strike_axis`."""
         return self.frame.tensor(AT_ZERO)
 
     @cached_property
     def most(self) -> Tensor:
-        """[rows]: the most that it can be worth."""
+        """[rows], the most that each row can be worth."""
         return torch.full_like(self.axis[0], math.inf)
 
     def struck_at_zero(self) -> Self:
-        """One row, for an underlying that is measured from the strike, in the strike's scale."""
+        """Returns one row, for an underlying that is measured from the strike, in its size."""
         return self
 
     @abstractmethod
     def immediate(self, stage: int, underlying: Tensor) -> Tensor:
-        """The part of the payoff at a stage that depends on the underlying [1 or rows, paths]."""
+        """Returns the part of Y at a stage that depends on the underlying there, [rows, paths].
+
+        `underlying` is [1 or rows, paths]. The rest of Y is what has `accrued`.
+        """
 
     def as_ramp(self, stage: int, underlying: Tensor) -> tuple[Tensor, float]:
-        """An argument and a slope: `immediate` is max(slope·(argument − level), `least`)."""
+        """Returns x and a slope, such that `immediate` is max(slope·(x − scaled strike), `least`).
+
+        The compiled kernels evaluate every payoff in this form.
+        """
         return self.immediate(stage, underlying), 1.0
 
     @abstractmethod
     def payoff(self, paths: Paths) -> Tensor:
-        """Y, [dates + 1, rows, paths]."""
+        """Returns Y on every date, [dates + 1, rows, paths]."""
 
     def payoff_at(self, paths: Paths, stop: Tensor) -> Tensor:
-        """Y on the dates `stop` [rows, paths]."""
+        """Returns Y_τ, [rows, paths], for the dates τ in `stop`."""
         return self.payoff(paths).gather(0, stop[None])[0]
 
     @abstractmethod
     def sensitivities(self, paths: Paths, stops: Tensor) -> Tensor:
-        """[points, rows, paths]: the derivative of the payoff in the underlying at each point.
+        """Returns [points, rows, paths]: ∂(expected payoff)/∂X at each point, both in money.
 
-        Both are in money. `stops` [dates + 1, rows, paths] is the chance of stopping on each date.
+        `stops` [dates + 1, rows, paths] is the probability of stopping on each date.
         """
 
     def delta_at(self, paths: Paths, stop: Tensor) -> Tensor:
-        """The derivative of `payoff_at` in the spot, in money."""
+        """Returns the pathwise delta ∂Y_τ/∂spot in money, with the dates τ in `stop` held."""
         assert paths.tangent is not None
         return self.sensitivities(paths, self.surely(stop)).mul_(paths.tangent[:, None]).sum(0)
 
     def surely(self, stop: Tensor) -> Tensor:
-        """The `stops` of a rule that stops on these dates."""
-        chances = stop.new_zeros(self.grid.dates + 1, *stop.shape, dtype=torch.float32)
-        return chances.scatter_(0, stop[None], 1.0)
+        """Returns the probabilities [dates + 1, rows, paths] of stopping surely on these dates."""
+        stops = stop.new_zeros(self.grid.dates + 1, *stop.shape, dtype=torch.float32)
+        return stops.scatter_(0, stop[None], 1.0)
 
     @abstractmethod
     def today(self, spot: float) -> tuple[float, float, float]:
-        """The payoff at a spot and its first two derivatives, in money and in float64."""
+        """Returns the payoff at a spot and its first two derivatives, in money and in float64."""
 
     def now(self) -> float:
-        """Y today at the spot, in float64; −∞ if the holder may not stop today, or spots differ."""
+        """Returns Y_0 in float64; −∞ if exercise is barred today, or the paths start apart."""
         if not self.exercise.today or self.units.spot is None:
             return -math.inf
         return (self.today(self.units.spot)[0] - self.offset) / self.unit
 
+    def expiry_payoff(self, spot: float) -> float:
+        return self.today(spot)[0]
+
     @property
     def never_early(self) -> bool:
-        """Whether `worth_stopping` rules out every date between today and maturity, on any path."""
         return self.grid.dates == 1
 
     def accrued(self, paths: Paths) -> Tensor | None:
-        """The payoff less its `immediate` part, [stages + 1, paths]; None if nothing accrues."""
+        """Returns Y less its `immediate` part, [stages + 1, paths]; None if nothing accrues."""
         return None
 
     def stopping_margin(self, paths: Paths, dates: slice) -> Tensor:
-        """[dates, rows, paths]: above 0 unless stopping is barred, or provably no better."""
+        """Returns [dates, rows, paths], which is above 0 wherever stopping may be optimal.
+
+        It is at most 0 where stopping is barred, or provably no better than waiting.
+        """
         margin = torch.ones_like(paths.on_dates[dates, None])
         if not dates.start and not self.exercise.today:
             margin[0] = 0
         return margin
 
     def worth_stopping(self, paths: Paths) -> Tensor:
-        """Where that is so, [dates + 1, rows, paths]. At maturity there is no choice."""
+        """Returns [dates + 1, rows, paths]: where `stopping_margin` is above 0, and at maturity."""
         allowed = self.stopping_margin(paths, slice(None)) > 0
         allowed[-1] = True
         return allowed
 
     def dual_payoff(self, paths: Paths) -> Tensor:
-        """What the dual bound maximises over the dates; −∞ on those that it may skip."""
+        """Returns the Y over which the dual bound maximises: −∞ on the dates that it may skip."""
         return self.payoff(paths).masked_fill_(~self.worth_stopping(paths), -torch.inf)

@@ -1,6 +1,5 @@
 """Puts and calls."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -10,24 +9,23 @@ from torch import Tensor
 
 from roughstop.arrays import Array
 from roughstop.contracts.claims import AT_ZERO, Claim
-from roughstop.contracts.terms import Exercise, Vanilla
+from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
 from roughstop.simulation.frame import Frame
 from roughstop.simulation.paths import Paths
 
 
 class Option(Claim):
-    """Calls (sign 1) or puts (sign −1), struck at `levels` in the model's units."""
+    """Calls (sign 1) or puts (sign −1): Y_j = e^(−∫r)·(sign·(X_j − K))⁺."""
 
     least = 0.0
 
-    def __init__(
-        self, terms: Sequence[Vanilla], exercise: Exercise, frame: Frame, market: Market
-    ) -> None:
-        super().__init__(terms, exercise, frame, market, frame.units.scale)
-        self.sign, self.growth = terms[0].sign, int(terms[0].sign > 0)
+    def __init__(self, contract: Contract, frame: Frame, market: Market) -> None:
+        super().__init__(contract, frame, market)
+        self.unit, self.sign = frame.units.scale, contract.kind.sign
+        self.growth = int(self.sign > 0)
         self._never_early = self.grid.dates == 1
-        # The stages just before a call loses a dividend.
+        # A call may be exercised just before each dividend.
         drops = list(market.drops(self.grid)) if self.sign > 0 else []
         self.cum_dividend_stages = np.searchsorted(self.grid.stage_points, drops)
         self._gain: Tensor | None = None
@@ -35,23 +33,29 @@ class Option(Claim):
         self._first_carry = np.zeros(2)
         self.on_a_share = market.dividend_yield is not None
         if self.on_a_share:
-            self._bound_waiting(frame, market)
+            self._bound_waiting(market)
 
-    def _bound_waiting(self, frame: Frame, market: Market) -> None:
-        """For a share, two bounds on what a period's wait costs, each as a·S + b·K by date.
+    def _bound_waiting(self, market: Market) -> None:
+        """Sets up two bounds a·S + b·K on what waiting for one period costs, for a share.
 
-        `_gain` is for the period after a date, by Jensen's inequality. `_carry` is for an American
-        holder who would have stopped at any time in the period before it.
+        `_gain` holds for the period after each date. By Jensen's inequality, waiting is worth at
+        least the discounted payoff of the forward, so exercise gains at most
+
+            sign·(S·(1 − e^(−∫q)) − K·(1 − e^(−∫r))).
+
+        `_carry` holds for the period before each date; see `carry_at`.
         """
         assert market.dividend_yield is not None
         grid, times = self.grid, self.grid.times[self.grid.on_dates]
-        kept = -np.expm1(-market.dividend_yield.integrals(times))
+        dividends = -np.expm1(-market.dividend_yield.integrals(times))
         interest = -np.expm1(-market.rate.integrals(times))
         if self.sign > 0:  # a cash dividend only helps a put that waits
-            kept[np.searchsorted(grid.date_points, list(market.drops(grid)), "right") - 1] = 1.0
-        gain = self.sign * np.stack([kept, -interest])
+            dividends[np.searchsorted(grid.date_points, list(market.drops(grid)), "right") - 1] = (
+                1.0
+            )
+        gain = self.sign * np.stack([dividends, -interest])
         self._never_early |= bool((gain[:, 1:] <= 0).all())
-        self._gain = frame.tensor(np.pad(gain, [(0, 0), (0, 1)])[:, :, None, None])
+        self._gain = self.frame.tensor(np.pad(gain, [(0, 0), (0, 1)])[:, :, None, None])
         earned, paid = (market.rate, market.dividend_yield)[:: -self.sign]
         most = np.expm1(earned.extremes(times)[1] * np.diff(times))
         least = paid.extremes(times)[0] * np.diff(times)
@@ -59,10 +63,12 @@ class Option(Claim):
         if max(a.max(), b.max()) > 0:
             self.between_dates = self.exercise.american
             carry = np.pad(np.stack([a, b]), [(0, 0), (1, 0)])
-            self._first_carry, self._carry = carry[:, 1], frame.tensor(carry[:, :, None, None])
+            self._first_carry = carry[:, 1]
+            self._carry = self.frame.tensor(carry[:, :, None, None])
 
     @property
     def scaled_strikes(self) -> Array:
+        """[rows], the strikes in the model's units."""
         strikes = np.array([each.strike for each in self.terms], dtype=np.float64)
         return (strikes - self.units.origin) / self.units.scale
 
@@ -72,7 +78,7 @@ class Option(Claim):
 
     @property
     def first_carry(self) -> float:
-        """`carry` on the first date, if the spot has not moved."""
+        """`carry_at` the first date after today, if the spot has not moved."""
         return max(float(self._first_carry @ [1.0, self.scaled_strike]), 0.0)
 
     @cached_property
@@ -126,10 +132,11 @@ class Option(Claim):
         return self._never_early and not self.between_dates
 
     def carry_at(self, paths: Paths, stop: Tensor) -> Tensor:
-        """The most that stopping since the date before could have saved, on the dates `stop`.
+        """Returns the most that exercise in the period before `stop` adds, [rows, paths].
 
-        A share's discounted forward is a martingale, so a put stopped at s is worth at most
-        (K·e^∫r − S·e^∫q)⁺ paid on the next date, with both integrals from s to that date.
+        A share's discounted forward is a martingale. So a put that is exercised at a time s is
+        worth at most (K·e^∫r − S·e^∫q)⁺ paid on the next date, with both integrals from s to that
+        date. The carry is the most by which that exceeds K − S. A call is the mirror image.
         """
         if self._carry is None:
             return torch.zeros_like(stop, dtype=torch.float32)
@@ -137,24 +144,23 @@ class Option(Claim):
         return a.mul_(paths.on_dates.gather(0, stop)).add_(b.mul_(self.axis[3, :, None])).relu_()
 
     def stopping_margin(self, paths: Paths, dates: slice) -> Tensor:
-        # Waiting one date is worth at least zero, and by Jensen's inequality at least the
-        # discounted payoff of the next date's forward.
-        underlying, levels = paths.on_dates[dates, None], self.axis[3, :, None]
-        margin = underlying - levels if self.sign > 0 else levels - underlying
+        """The lesser of the payoff and `_gain`, since exercise needs both to be above 0."""
+        underlying, strikes = paths.on_dates[dates, None], self.axis[3, :, None]
+        margin = underlying - strikes if self.sign > 0 else strikes - underlying
         if self._gain is not None:
-            margin.clamp_max_(underlying * self._gain[0, dates] + levels * self._gain[1, dates])
+            margin.clamp_max_(underlying * self._gain[0, dates] + strikes * self._gain[1, dates])
         if not dates.start and not self.exercise.today:
             margin[0] = 0
         return margin
 
     def stopping_terms(self) -> Tensor:
-        """[3, dates + 1]: the payoff's slope, and a and b such that a·S + b·K caps that margin."""
+        """Returns [3, dates + 1] for the kernel: the payoff's slope, and the a and b of `_gain`."""
         slope = self.sign * self._date_discount
         a, b = (slope, -slope) if self._gain is None else self._gain
         return torch.stack([slope, a, b]).flatten(1)
 
     def dual_payoff(self, paths: Paths) -> Tensor:
-        """Under American exercise, each date pays what stopping since the last one could have."""
+        """Under American exercise each date pays its carry too, so the dual bounds any time."""
         if not self.between_dates:
             return super().dual_payoff(paths)
         assert self._carry is not None

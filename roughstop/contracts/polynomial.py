@@ -11,23 +11,23 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from roughstop.contracts.claims import Claim
-from roughstop.contracts.terms import Exercise, Polynomials
+from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
 from roughstop.simulation.frame import Frame
 from roughstop.simulation.paths import Paths
 
 
 class PolynomialClaim(Claim):
-    """e^(−rt)·G(X_t) + ∫e^(−rs)·L(X_s)ds, by the trapezoid rule on the simulated points.
+    """Y_t = e^(−rt)·G(X_t) + ∫_0^t e^(−rs)·L(X_s)ds, by the trapezoid rule on the grid's points.
 
     `terminal` and `running` are G and L, less their values today, as polynomials in the move
-    since today. Those values make up `drift`. Both are found in float64, so that in float32 a
-    large level cannot swamp small moves.
+    since today. Those values make up the deterministic `drift`. The split is made in float64, so
+    that in float32 a large constant cannot swamp small moves.
     """
 
-    def __init__(
-        self, terms: Polynomials, exercise: Exercise, frame: Frame, market: Market
-    ) -> None:
+    def __init__(self, contract: Contract, frame: Frame, market: Market) -> None:
+        super().__init__(contract, frame, market)
+        terms = contract.payoffs[0]
         # A scenario keeps the units, also after time has passed.
         units, maturity = frame.units, frame.grid.maturity + market.shift.years
         in_money = Polynomial([units.origin + units.scale * units.start, units.scale * units.move])
@@ -35,9 +35,7 @@ class PolynomialClaim(Claim):
             Polynomial(each or [0.0])(in_money).coef for each in (terms.terminal, terms.running)
         )
         size = float(np.abs(G[1:]).sum() + maturity * np.abs(L[1:]).sum())
-        super().__init__(
-            [terms], exercise, frame, market, size or float(abs(G[0]) + abs(L[0])) or 1.0
-        )
+        self.unit = size or float(abs(G[0]) + abs(L[0])) or 1.0
         self.offset = float(G[0])
         self.terminal = np.append(0.0, G[1:]) / self.unit
         self.running = np.append(0.0, L[1:]) / self.unit
@@ -53,7 +51,7 @@ class PolynomialClaim(Claim):
         self._immediate = self._stage_coefficients()
 
     def in_underlying(self, coefficients: NDArray[Any]) -> NDArray[Any]:
-        """A polynomial in the move, as one in the underlying."""
+        """Returns the coefficients in the underlying of a polynomial that is given in the move."""
         move = Polynomial([-self.units.start, 1.0]) / self.units.move
         return Polynomial(coefficients)(move).coef
 
@@ -73,7 +71,7 @@ class PolynomialClaim(Claim):
         stopping[self.grid.on_dates] = stops[:, 0]
         found = self._horner(G, paths.underlying).mul_(stopping)
         if self.running.any():
-            # Each step that is still lived through adds half its length to both of its ends.
+            # Each step before the exercise adds half its length to both of its ends.
             lived = (1 - stopping.cumsum(0))[:-1].mul_(self._half_steps)
             weights = pad(lived, (0, 0, 1, 0)) + pad(lived, (0, 0, 0, 1))
             found.addcmul_(self._horner(L, paths.underlying), weights)
@@ -92,7 +90,7 @@ class PolynomialClaim(Claim):
         return value, slope, curvature
 
     def _stage_coefficients(self) -> NDArray[Any]:
-        """Those of `immediate`, [stages + 1, growth + 1]."""
+        """Returns the coefficients of `immediate` at each stage, [stages + 1, growth + 1]."""
         table = np.zeros((len(self._half_periods), self.growth + 1))
         table[:, : len(self.terminal)] = self.terminal
         table[:, : len(self.running)] += np.outer(self._half_periods, self.running)

@@ -1,6 +1,5 @@
-"""A swing contract on a grid: what a take pays, and the ladders of its volumes as tensors."""
+"""A swing contract on a grid: what a nomination pays, and its volume grids as tensors."""
 
-import math
 from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
@@ -9,9 +8,11 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.contracts.terms import Vanilla
+from roughstop.contracts.base import GridContract
+from roughstop.contracts.terms import Contract
 from roughstop.contracts.volumes import Blend, Limits, Step, VolumeGrid
 from roughstop.market.market import Market
+from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.frame import Frame
 
 
@@ -33,11 +34,15 @@ class Choices(NamedTuple):
 
 
 class VolumeGrids:
-    """The two ladders of some limits. Values are fitted on the `core`; paths walk the `whole`."""
+    """The two volume grids of a swing.
+
+    Values are fitted on the `core`, which has only the volumes at which they bend. Paths start from
+    a volume of 0, and so move on the `whole`, which also has the whole nominations from there.
+    """
 
     def __init__(self, limits: Limits, device: torch.device) -> None:
         self.core, self.whole, self._device = VolumeGrid(limits), VolumeGrid(limits, 0.0), device
-        self.differ = len(self.whole.levels) > len(self.core.levels)
+        self.differ = len(self.whole.cumulative) > len(self.core.cumulative)
         self.start = self.core.locate(0, np.zeros(1), np.zeros(1, np.intp))
 
     @cached_property
@@ -55,53 +60,63 @@ class VolumeGrids:
         ]
 
     def spread(self, layer: int, values: Tensor, over: VolumeGrid | None = None) -> Tensor:
-        """From [nodes, …] of the core to those of the whole ladder, or of another."""
+        """Interpolates values [nodes, …] of the core to the nodes of the whole grid, or `over`."""
         volume_grid = over or self.whole
         places, waits = volume_grid.nodes(layer)
-        return blended(self.core.locate(layer, volume_grid.levels[places], waits), values)
+        return blended(self.core.locate(layer, volume_grid.cumulative[places], waits), values)
 
 
 def blended(blend: Blend, values: Tensor) -> Tensor:
-    """[states, columns], from [nodes, columns]."""
+    """Interpolates values [nodes, columns] to states, as [states, columns]."""
     below, above = (values[torch.as_tensor(each, device=values.device)] for each in blend[:2])
-    return below.lerp_(above, values.new_tensor(blend.share[:, None]))
+    return below.lerp_(above, values.new_tensor(blend.fraction[:, None]))
 
 
 volume_grids_of = lru_cache(maxsize=2)(VolumeGrids)
 
 
-class SwingClaim:
-    """In units that suit float32: money = `unit`·Σ volume·payoff.
+class SwingClaim(GridContract):
+    """One swing: money = `unit`·Σ_j volume_j·Y_j, where Y_j = e^(−∫r)·sign·(X_j − K).
 
-    The last chances are the grid's dates after today. All others are today's: one or none, or in a
-    scenario those of the day that has passed too.
+    Attributes:
+        today: How many of its exercise dates are today: one or none, or in a scenario also those
+            of the day that has passed. The others are the grid's dates.
+        stages: [exercises], the stage of each exercise date.
+        layers: For each stage, the layer of the volume grid that the holder is in afterwards.
+        slopes: [stages + 1], ∂Y/∂X.
     """
 
-    least, between_dates = -math.inf, False
+    rounding = ALLOWANCES.swing_rounding
 
-    def __init__(self, terms: Vanilla, limits: Limits, frame: Frame, market: Market) -> None:
-        self.terms, self.limits, self.grid, self.units = terms, limits, frame.grid, frame.units
-        self.unit = frame.units.scale * limits.unit
+    def __init__(self, contract: Contract, frame: Frame, market: Market) -> None:
+        super().__init__(contract, frame, market)
+        limits, grid, self.sign = contract.limits, frame.grid, contract.kind.sign
+        assert limits is not None
+        assert self.strike is not None
+        self.limits, self.unit = limits, frame.units.scale * limits.unit
+        # A put that must be taken loses without bound, as a call gains.
+        self.growth = int(self.sign > 0 or limits.per_date[0] + limits.total[0] > 0)
         self.volume_grids = volume_grids_of(limits, frame.device)
-        self.scaled_strike = (terms.strike - frame.units.origin) / frame.units.scale
-        grid = frame.grid
-        self.slopes = terms.sign * market.discount(grid.times)[grid.on_stages]  # of the payoff
+        self.scaled_strike = (self.strike - frame.units.origin) / frame.units.scale
+        self.slopes = self.sign * self.discount[grid.on_stages]
         self.today = limits.exercises - grid.dates
-        self.stages = np.append(np.zeros(self.today, np.intp), grid.date_stages[1:])  # by chance
-        # The layer that the holder is in, having chosen at each stage.
+        self.stages = np.append(np.zeros(self.today, np.intp), grid.date_stages[1:])
         self.layers = np.searchsorted(self.stages, np.arange(grid.stages + 1), "right").tolist()
 
     def exercises_at(self, stage: int) -> range:
+        """Returns the exercise dates that fall on a stage."""
         return range(self.layers[stage - 1] if stage else 0, self.layers[stage])
 
     def payoff(self, stage: int, underlying: Tensor) -> Tensor:
-        """Of a unit of volume, discounted."""
+        """Returns Y at a stage: the discounted payoff of a unit of volume."""
         return (underlying - self.scaled_strike).mul_(float(self.slopes[stage]))
 
     def payoffs_at(self, underlying: Array) -> Array:
-        """The same for each chance, from the underlying at each stage."""
+        """Returns Y on each exercise date, given the underlying at each stage."""
         return np.asarray((self.slopes * (underlying - self.scaled_strike))[self.stages])
 
-    def now(self) -> float:
-        """As for a `Claim`: no choice today ends a swing."""
-        return -math.inf
+    def expiry_payoff(self, spot: float) -> float:
+        assert self.strike is not None
+        payoff = self.sign * (spot - self.strike)
+        volumes = self.volume_grids.whole.best_plan(np.full(self.limits.exercises, payoff))
+        return self.limits.unit * payoff * float(volumes.sum())

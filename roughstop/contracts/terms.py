@@ -3,35 +3,37 @@
 from dataclasses import dataclass
 
 from roughstop.contracts.volumes import Limits
+from roughstop.schema.payoffs import PAYOFFS, PayoffKind
 from roughstop.schema.times import SAME_TIME
 
 
 @dataclass(frozen=True)
-class Vanilla:
-    """A call (sign 1) or a put (sign −1)."""
+class Payoff:
+    """What one row pays. `name` is its key in `PAYOFFS`.
 
-    sign: int
-    strike: float
+    A polynomial G(X_t) + ∫L(X_s)ds has no strike, but the coefficients of G as `terminal` and of L
+    as `running`, from degree 0 up.
+    """
 
-
-@dataclass(frozen=True)
-class Polynomials:
-    """G(X_t) + ∫L(X_s)ds, by the coefficients of G and L from degree 0 up."""
-
-    terminal: tuple[float, ...]
+    name: str
+    strike: float | None = None
+    terminal: tuple[float, ...] = ()
     running: tuple[float, ...] = ()
-    strike = None
+
+    @property
+    def kind(self) -> PayoffKind:
+        return PAYOFFS[self.name]
 
 
-Payoff = Vanilla | Polynomials
-IDENTITY = Polynomials((0.0, 1.0))
+IDENTITY = Payoff("identity", terminal=(0.0, 1.0))
 
 
 @dataclass(frozen=True)
 class Exercise:
-    """When the holder may stop: at `times`, which rise to the maturity, and perhaps today.
+    """When the holder may exercise: at `times`, which rise to the maturity, and perhaps `today`.
 
-    An `american` holder may at any time. `even` times are the `exercise_dates` of a request.
+    An `american` holder may do so at any time. `even` says that the times are the evenly spaced
+    `exercise_dates` of a request.
     """
 
     times: tuple[float, ...]
@@ -44,7 +46,7 @@ class Exercise:
         return self.times[-1]
 
     def later(self, years: float) -> "Exercise":
-        """What is left after a time, which must end before maturity."""
+        """Returns the rights that are left after a time, which must end before maturity."""
         left = [time - years for time in self.times]
         today = self.american or self.even or any(abs(time) <= SAME_TIME for time in left)
         return Exercise(tuple(time for time in left if time > SAME_TIME), today, self.american)
@@ -52,8 +54,20 @@ class Exercise:
 
 @dataclass(frozen=True)
 class Contract:
-    """A payoff for each row, and when they may be taken: once, or within a swing's `limits`."""
+    """The payoffs of some rows, which differ in their strike alone, and when they may be taken.
+
+    The holder exercises once, or with `limits` nominates a volume on each date, as in a swing.
+    """
 
     payoffs: tuple[Payoff, ...]
     exercise: Exercise
     limits: Limits | None = None
+
+    @property
+    def kind(self) -> PayoffKind:
+        return self.payoffs[0].kind
+
+    @property
+    def is_vanilla(self) -> bool:
+        """Whether it is a put or a call with a single exercise, so that strikes can share a fit."""
+        return bool(self.kind.sign) and not self.limits

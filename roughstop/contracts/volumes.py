@@ -1,9 +1,9 @@
-"""The states that a swing's holder can be in, and the takes that lead from one to the next.
+"""The states that a swing's holder can be in, and the nominations that lead between them.
 
-Volume is counted in full takes, beyond the least that each date demands. As a function of the
-volume so far, the value bends only at whole takes from a limit on the total. So an optimal take is
-nothing, a full one, or one that leads to such a level (Bardou, Bouthemy and Pagès, 2010).
-Free of torch.
+Volume is counted in full nominations, beyond the least that each date demands. As a function of the
+cumulative volume, the value bends only at a whole number of nominations from a limit on the total.
+So an optimal nomination is the least, a full one, or one that leads to such a volume (Bardou,
+Bouthemy and Pagès, 2010). Free of torch.
 """
 
 import math
@@ -16,12 +16,19 @@ from numpy.typing import NDArray
 
 from roughstop.arrays import Array, Indexes, Mask
 
-SAME_VOLUME = 1e-9  # in full takes
+SAME_VOLUME = 1e-9  # in full nominations
 
 
 @dataclass(frozen=True)
 class Limits:
-    """Of the volume on each of so many `chances` to take one, and of their sum."""
+    """The limits of a swing.
+
+    Attributes:
+        per_date: The least and the most volume on one exercise date.
+        total: The least and the most over all of them.
+        gap: The least distance between two nominations, in exercise dates.
+        exercises: The number of exercise dates, with today if that is one.
+    """
 
     per_date: tuple[float, float]
     total: tuple[float, float]
@@ -30,16 +37,16 @@ class Limits:
 
     @property
     def nominations(self) -> int:
-        """The most that the gap allows."""
+        """The most nominations that the gap allows."""
         return -(-self.exercises // self.gap)
 
     def nominations_after(self, done: Any, wait: Any) -> Any:
-        """The most that are left after so many chances and such a wait, for numbers or arrays."""
+        """Returns the most nominations after `done` dates and a `wait`; numbers or arrays."""
         return np.maximum(-((done + wait - self.exercises) // self.gap), 0)
 
     @property
     def full(self) -> float:
-        """What a full take adds to the least."""
+        """What a full nomination adds to the least volume of a date."""
         least, most = self.per_date
         return max(min(most - least, self.total[1] - self.exercises * least), 0.0)
 
@@ -50,31 +57,33 @@ class Limits:
 
     @cached_property
     def ends(self) -> tuple[float, float]:
-        """The limits on the total, in full takes; infinite where one cannot bind."""
+        """The limits on the total, in full nominations; infinite where one cannot bind."""
         if self.full <= SAME_VOLUME * self.unit:
             return -math.inf, math.inf
-        low, high = (self.level(each, self.exercises) for each in self.total)
+        low, high = (self.in_nominations(each, self.exercises) for each in self.total)
         return (
             min(low, self.nominations) if low > SAME_VOLUME else -math.inf,
             high if high < self.nominations - SAME_VOLUME else math.inf,
         )
 
-    def level(self, volume: float, dates: int) -> float:
-        """A volume that was taken over so many dates, in full takes."""
+    def in_nominations(self, volume: float, dates: int) -> float:
+        """Returns a volume that was taken over a number of dates, in full nominations."""
         return (volume - dates * self.per_date[0]) / self.full if self.full else 0.0
 
-    def in_volumes(self, shares: list[float]) -> list[float]:
-        """From shares of the `unit` in single precision."""
-        volumes = np.clip(np.array(shares) * self.unit, *self.per_date)
+    def in_volumes(self, fractions: list[float]) -> list[float]:
+        """Returns volumes from fractions of the `unit`, without their float32 rounding."""
+        volumes = np.clip(np.array(fractions) * self.unit, *self.per_date)
         return [float(f"{each:.7g}") for each in volumes.tolist()]
 
 
 class Step(NamedTuple):
-    """The choices at one chance, as [moves, nodes] by rising volume; some may repeat.
+    """The choices on one exercise date, as [moves, nodes] by rising volume. Some may repeat.
 
-    moves: the node of the next layer. volumes: as shares of `Limits.unit`.
-    spare: [nodes], whether no obligation is left, so that a take at a loss cannot be right.
-    ample: [nodes], whether no right is scarce, so that a take at a profit cannot be wrong.
+    Attributes:
+        moves: The node of the next layer to which each leads.
+        volumes: Its volume, as a fraction of `Limits.unit`.
+        spare: [nodes], whether no obligation is left, so that nominating at a loss is wrong.
+        ample: [nodes], whether no right is scarce, so that nominating at a profit is right.
     """
 
     moves: Indexes
@@ -84,19 +93,20 @@ class Step(NamedTuple):
 
 
 class Blend(NamedTuple):
-    """Some states, each as a `share` of the way from one node to the next."""
+    """Some states, each a `fraction` of the way from the node `below` it to that `above`."""
 
     below: Indexes
     above: Indexes
-    share: Array
+    fraction: Array
 
 
 class VolumeGrid:
-    """Layer d holds the nodes before chance d: a level, and the dates to wait for the next take.
+    """The states of a swing. Layer d holds the nodes before exercise date d.
 
-    Levels from which no limit can bind are one node. The levels are those at which the value bends,
-    and with `through` those at whole takes from that one too. Without a gap the value is linear in
-    between. With one it is not, and so the levels go through 0 as well.
+    A node is a cumulative volume, and the number of dates to wait for the next nomination. Volumes
+    from which no limit can bind are merged into one node. The grid has the volumes at which the
+    value bends, and with `through` also those at whole nominations from that volume. Without a gap
+    the value is linear in between. With one it is not, and so the grid goes through 0 as well.
     """
 
     def __init__(self, limits: Limits, through: float | None = None) -> None:
@@ -106,12 +116,12 @@ class VolumeGrid:
         for each in (each % 1 for each in wanted if each is not None and math.isfinite(each)):
             if all(SAME_VOLUME < abs(each - other) < 1 - SAME_VOLUME for other in offsets):
                 offsets.append(each)
-        self.kinds = len(offsets) or 1  # levels to a full take
-        self.levels = np.add.outer(
+        self.kinds = len(offsets) or 1  # cumulative volumes in each full nomination
+        self.cumulative = np.add.outer(
             np.arange(-2, limits.nominations + 2), sorted(offsets or [0.0])
         ).ravel()
 
-        # Each of these is [layers, waits], and counts in `levels`.
+        # Each of these is [layers, waits], and holds indexes into `cumulative`.
         done, wait = np.ogrid[: limits.exercises + 1, :gap]
         left = limits.nominations_after(done, wait)
         self._first = np.maximum(self._from(low - left), self._until(np.zeros(1)))
@@ -123,20 +133,20 @@ class VolumeGrid:
         self._merged = np.maximum(self._ample - self._free, 0)
         self._counts = np.maximum(self._last - self._first + 1 - self._merged, 0)
         self._offsets = np.cumsum(self._counts, axis=1) - self._counts
-        self.sizes: Indexes = self._counts.sum(axis=1)  # of the layers
+        self.sizes: Indexes = self._counts.sum(axis=1)  # nodes in each layer
 
     def _from(self, volumes: NDArray[np.number]) -> Indexes:
-        return np.searchsorted(self.levels, volumes - SAME_VOLUME)
+        return np.searchsorted(self.cumulative, volumes - SAME_VOLUME)
 
     def _until(self, volumes: NDArray[np.number]) -> Indexes:
-        return np.searchsorted(self.levels, volumes + SAME_VOLUME) - 1
+        return np.searchsorted(self.cumulative, volumes + SAME_VOLUME) - 1
 
     def choosers(self, layer: int) -> int:
-        """So many nodes come first, and need not wait."""
+        """Returns the number of a layer's nodes that need not wait. They come first."""
         return int(self._counts[layer, 0])
 
     def nodes(self, layer: int) -> tuple[Indexes, Indexes]:
-        """Each node's place in `levels`, and its wait."""
+        """Returns each node's index in `cumulative`, and its wait."""
         waits = np.repeat(np.arange(self._counts.shape[1]), self._counts[layer])
         places = np.arange(len(waits)) - self._offsets[layer, waits] + self._first[layer, waits]
         return places + (places > self._free[layer, waits]) * self._merged[layer, waits], waits
@@ -148,14 +158,15 @@ class VolumeGrid:
         )
 
     def locate(self, layer: int, volumes: Array, waits: Indexes) -> Blend:
-        """Of states from which the limits can be met."""
+        """Places states between a layer's nodes. The limits must still be attainable from them."""
         ends = self._first[layer, waits], self._last[layer, waits]
         below, above = (np.clip(find(volumes), *ends) for find in (self._until, self._from))
-        span = np.where(above > below, self.levels[above] - self.levels[below], np.inf)
-        share = (volumes - self.levels[below]) / span
-        return Blend(self._node(layer, below, waits), self._node(layer, above, waits), share)
+        span = np.where(above > below, self.cumulative[above] - self.cumulative[below], np.inf)
+        fraction = (volumes - self.cumulative[below]) / span
+        return Blend(self._node(layer, below, waits), self._node(layer, above, waits), fraction)
 
     def step(self, exercise: int) -> Step:
+        """Returns the choices that each node has on an exercise date."""
         limits, (places, waits), after = self.limits, self.nodes(exercise), exercise + 1
         rises = np.arange(self.kinds + 1)[:, None]
         reached = places + rises
@@ -164,13 +175,19 @@ class VolumeGrid:
         possible &= (rises == 0) | (waits == 0)
         picks = np.maximum.accumulate(np.where(possible, rises, possible.argmax(0)))
         reached, later = (np.take_along_axis(each, picks, 0) for each in (reached, later))
-        volumes = limits.per_date[0] + limits.full * (self.levels[reached] - self.levels[places])
+        volumes = limits.per_date[0] + limits.full * (
+            self.cumulative[reached] - self.cumulative[places]
+        )
         ample = (places <= self._ample[exercise, waits]) & (self._counts.shape[1] == 1)
         moves = self._node(after, reached, later)
         return Step(moves, volumes / limits.unit, places >= self._spare, ample)
 
     def best_plan(self, payoffs: Array, start: int = 0, node: int = 0) -> Array:
-        """The volumes that earn most at known payoffs, by chance, from a node of a layer on."""
+        """Returns the volumes that earn most if each date's payoff is known: the intrinsic plan.
+
+        It solves V_d(n) = max over moves of (volume·payoff_d + V_(d+1)(next node)) backwards, and
+        follows the best moves from a `node` of the layer `start`.
+        """
         values, choices = np.zeros(self.sizes[-1]), []
         for exercise in reversed(range(start, self.limits.exercises)):
             step = self.step(exercise)

@@ -1,21 +1,22 @@
 """The engine's view of the store: a failure there costs the cache, never the price."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Finding
-from roughstop.engine.fits import Fit
-from roughstop.engine.stored import Parts, Records
+from roughstop.engine.records import Records, Tensors
 from roughstop.errors import StoreError
-from roughstop.methods.strategy import Strategy
+from roughstop.methods.regression.value import ValueFunction
 from roughstop.schema.result import PriceRow, ResultWarning, Rule
-from roughstop.storage import SheetStore, Store, StoredPolicy
+from roughstop.storage import Rows, SheetStore, Store, StoredPolicy
+
+_Answer = TypeVar("_Answer")
 
 
 def eviction_warnings(store: Store | None, rows: Sequence[PriceRow]) -> Iterator[ResultWarning]:
-    """For a store that can say which of a result's policies it has already let go."""
+    """Warns of a result's policies that the store has already evicted, if it can tell."""
     absent: set[str] = set()
     if absent_policies := getattr(store, "absent_policies", None):
         with suppress(StoreError):  # what it has taken is there once it is back
@@ -30,89 +31,92 @@ def eviction_warnings(store: Store | None, rows: Sequence[PriceRow]) -> Iterator
         )
 
 
-class Cache:
-    """Fits, policies and finished rows of one band. Failures go to `warnings`.
+class _WholePolicies:
+    """Makes a `SheetStore` of a store that only has whole policies, for these policy ids."""
 
-    Rows are on a `sheet` unless their policies have weights of their own.
-    """
+    def __init__(self, store: Store, ids: Sequence[str]) -> None:
+        self._store, self._ids = store, ids
+        self.load_policy = self.load_fit = store.load_policy
+        self.save_policy = self.save_fit = store.save_policy
+        self.save_row = store.save_row
+
+    def load_row(self, policy_id: str, key: str) -> dict[str, Any] | None:
+        return self._store.load_row(policy_id, key) if self.load_policy(policy_id) else None
+
+    def load_sheet(self, sheet_id: str, key: str) -> Rows:
+        return {each: row for each in self._ids if (row := self.load_row(each, key))}
+
+    def save_sheet(self, sheet: StoredPolicy, key: str, rows: Rows) -> None:
+        for policy_id, row in rows.items():
+            self.save_policy(sheet.member(policy_id, row["strike"], row["rule"]))
+            self.save_row(policy_id, key, row)
+
+
+class Cache:
+    """The stored fit, policies and rows of one bucket. The store's failures go to `warnings`."""
 
     def __init__(
-        self, store: Store | None, records: Records, sheet: bool, warnings: list[ResultWarning]
+        self,
+        store: Store | None,
+        records: Records,
+        payoffs: Sequence[Payoff],
+        warnings: list[ResultWarning],
     ) -> None:
-        self._store, self._records, self._on_a_sheet = store, records, sheet
-        self._sheets = store if isinstance(store, SheetStore) else None
-        self._warnings = warnings
+        self._records, self._warnings = records, warnings
+        self._ids = {each: records.policy_id(each.strike) for each in payoffs} if store else {}
+        self._store: SheetStore | _WholePolicies | None = None
+        if store:
+            ids = list(self._ids.values())
+            self._store = store if isinstance(store, SheetStore) else _WholePolicies(store, ids)
 
-    def fit(self) -> Fit | None:
-        if self._store:
-            load = self._sheets.load_fit if self._sheets else self._store.load_policy
-            with self._tolerating():
-                if stored := load(self._records.fit_id):
-                    return self._records.fit(stored)
-        return None
+    def fit(self) -> list[ValueFunction] | None:
+        stored = self._ask(lambda store: store.load_fit(self._records.fit_id))
+        return self._records.fit(stored) if stored else None
 
-    def save_fit(self, fit: Fit) -> None:
-        if self._store:
-            save = self._sheets.save_fit if self._sheets else self._store.save_policy
-            with self._tolerating():
-                save(self._records.of_fit(fit))
+    def save_fit(self, values: Sequence[ValueFunction]) -> None:
+        self._ask(lambda store: store.save_fit(self._records.of_fit(values)))
 
-    def policy(self, strike: float | None) -> StoredPolicy | None:
-        if self._store and not self._on_a_sheet:
-            with self._tolerating():
-                return self._store.load_policy(self._records.policy_id(strike))
-        return None
+    def policy(self, payoff: Payoff) -> StoredPolicy | None:
+        return self._ask(lambda store: store.load_policy(self._ids[payoff]))
 
-    def save_policy(self, strike: float | None, strategy: Strategy) -> None:
-        if self._store and not self._on_a_sheet:
-            with self._tolerating():
-                self._store.save_policy(self._records.of_strategy(strike, strategy))
+    def save_policy(self, payoff: Payoff, rule: Rule, tensors: Tensors, **meta: Any) -> None:
+        make = self._records.of_policy
+        self._ask(lambda store: store.save_policy(make(payoff.strike, rule, tensors, **meta)))
 
-    def save_whole(self, strike: float | None, rule: Rule, parts: Parts) -> None:
-        """A policy that shares no fit."""
-        if self._store:
-            with self._tolerating():
-                self._store.save_policy(self._records.of_parts(strike, rule, parts))
+    def rows(self, on_a_sheet: bool) -> dict[Payoff, Finding]:
+        """Returns the rows that are finished: from the bucket's sheet, or each by its policy."""
+        key, sheet_id, ids = self._records.row_key, self._records.sheet_id, self._ids
+        found = self._ask(
+            lambda store: (
+                store.load_sheet(sheet_id, key)
+                if on_a_sheet
+                else {each: row for each in ids.values() if (row := store.load_row(each, key))}
+            )
+        )
+        return {
+            each: Finding.from_json(found[id_])
+            for each, id_ in ids.items()
+            if found and id_ in found
+        }
 
-    def save_row(self, finding: Finding) -> None:
-        """Of such a policy."""
-        if self._store:
-            with self._tolerating():
-                self._store.save_row(
-                    finding.row.policy_id, self._records.row_key, finding.to_json()
-                )
+    def save_rows(
+        self, findings: Sequence[Finding], sheet: Callable[[], StoredPolicy] | None
+    ) -> None:
+        """Saves rows on a sheet, or without one each beside its policy."""
 
-    def rows(self, payoffs: Sequence[Payoff]) -> dict[Payoff, Finding]:
-        """Those that are finished."""
-        store, records = self._store, self._records
-        ids = {payoff: records.policy_id(payoff.strike) for payoff in payoffs} if store else {}
-        found: dict[str, Any] = {}
-        with self._tolerating():
-            if self._sheets and self._on_a_sheet:
-                found = self._sheets.load_sheet(records.sheet_id, records.row_key)
-            elif store:
-                there = (each for each in ids.values() if self._sheets or store.load_policy(each))
-                found = {each: store.load_row(each, records.row_key) for each in there}
-        return {each: Finding.from_json(found[id_]) for each, id_ in ids.items() if found.get(id_)}
+        def save(store: SheetStore | _WholePolicies) -> None:
+            key, rows = self._records.row_key, {f.row.policy_id: f.to_json() for f in findings}
+            if sheet:
+                store.save_sheet(sheet(), key, rows)
+            for policy_id, row in () if sheet else rows.items():
+                store.save_row(policy_id, key, row)
 
-    def save_rows(self, fit: Fit, trained: bool, findings: Sequence[Finding]) -> None:
-        if not self._store:
-            return
-        key, rows = self._records.row_key, {f.row.policy_id: f.to_json() for f in findings}
-        sheet = self._records.of_sheet(fit, trained) if self._on_a_sheet else None
-        with self._tolerating():
-            if self._sheets and sheet:
-                self._sheets.save_sheet(sheet, key, rows)
-                return
-            for policy_id, row in rows.items():
-                if sheet:
-                    self._store.save_policy(sheet.member(policy_id, row["strike"], row["rule"]))
-                self._store.save_row(policy_id, key, row)
+        self._ask(save)
 
-    @contextmanager
-    def _tolerating(self) -> Iterator[None]:
+    def _ask(self, action: Callable[[SheetStore | _WholePolicies], _Answer]) -> _Answer | None:
         try:
-            yield
+            return action(self._store) if self._store else None
         except StoreError as error:
             detail = f"The prices stand, but the policy store failed: {error}"
             self._warnings.append(ResultWarning(code="store_failed", detail=detail))
+            return None

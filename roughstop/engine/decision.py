@@ -8,18 +8,21 @@ import torch
 from numpy.typing import ArrayLike
 
 from roughstop.arrays import Array
+from roughstop.engine.nomination import volume_to_nominate
+from roughstop.engine.pricers.swing import stored_swing
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.stored import Parts, parts_of, restore
-from roughstop.engine.swing.decision import volume_to_take
+from roughstop.engine.records import Tensors, stored_strategy, tensors_of
 from roughstop.errors import InvalidRequest
 from roughstop.methods.outlook import Outlooks
 from roughstop.methods.regression.per_strike import PerStrikeOutlooks
 from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import survivals
 from roughstop.models.own_paths import OwnPathsModel
-from roughstop.planning.grids import Grids, stored_grid
+from roughstop.planning.grids import Grids
+from roughstop.planning.older import described, is_per_strike
 from roughstop.planning.parsing import read_fields
 from roughstop.planning.plan import Plan, make_plan
+from roughstop.planning.terms import Terms
 from roughstop.runtime.threads import running
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.result import Decision
@@ -33,7 +36,6 @@ _READING_SPIKES = (
     ". Y is the part of the log-price that is left of spikes: 0 at first, then shrinking by "
     "e^(−decay·step), and on a spike's day raised by the jump. See docs/power.md"
 )
-_FIRST_SHARED_FIT = 3  # the method version
 
 
 def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None) -> Decision:
@@ -48,25 +50,25 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
     """
     meta = policy.meta
     with running(1):
-        parts = [meta["request"], meta["shape"], meta["model"], stored_grid(meta).to_json()]
-        problem = _problem(json.dumps(parts))
+        problem = _problem(json.dumps([*described(meta), meta["shape"], meta["model"]]))
         plan, grid = problem.plan, problem.plan.grid
         values = _observations(plan, path)
-        if not plan.shape:
+        if problem.modelled:
             _check_values(plan, problem.model.units, values)
         date = int(np.searchsorted(grid.date_points, grid.observed[len(values) - 1]))
         # No policy looks ahead, so any continuation gives the same answer at this date.
         latest = np.searchsorted(grid.observed, np.arange(grid.steps + 1), side="right") - 1
         paths = problem.model.observe(values[latest.clip(max=len(values) - 1)])
-        tensors = parts_of(policy, problem.model.device)
+        tensors = tensors_of(policy, problem.model.device)
         if plan.contract.limits:
-            volume = volume_to_take(problem, tensors, meta["rule"], paths, date, taken)
+            fits, forwards = stored_swing(problem, plan.payoffs[0], tensors)
+            volume = volume_to_nominate(fits[0], forwards, meta["rule"], paths, date, taken)
             stopped = float(volume > 0)
         elif taken is not None:
             raise InvalidRequest.at("/taken", "is for a swing, and this policy has a single right")
         else:
             outlooks, volume = _outlooks(problem, policy, tensors, paths), None
-            survival = survivals([restore(problem, policy)], outlooks)
+            survival = survivals([stored_strategy(problem, policy)], outlooks)
             stopped = 1 - float(survival[date, 0, 0]) if date < grid.dates else 1.0
         seen = paths.on_dates[: date + 1, 0]
         low, high = tensors["paths"]["familiar"][:, : date + 1]
@@ -83,34 +85,34 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
 
 
 def _outlooks(
-    problem: PricingProblem, policy: StoredPolicy, tensors: Parts, paths: Paths
+    problem: PricingProblem, policy: StoredPolicy, tensors: Tensors, paths: Paths
 ) -> Outlooks:
+    """Returns the payoffs on the path, with the continuation values if the policy reads them."""
     claim, weights = problem.claim(problem.plan.payoffs), tensors["value"]
     if problem.plan.method.features or not weights:
         return Outlooks(claim, None, paths)
-    if policy.meta["method_version"] < _FIRST_SHARED_FIT:
+    if is_per_strike(policy.meta):
         return PerStrikeOutlooks(claim, weights, problem.dynamics.per_strike_state(paths))
     return Outlooks(claim, ValueFunction.from_tensors(weights), paths)
 
 
 @lru_cache(maxsize=4)
 def _problem(description: str) -> PricingProblem:
-    """Kept between calls, since a fine grid takes a while to factorise."""
-    request, shape, fingerprint, grid = json.loads(description)
-    if request["policy"] == "deep":  # those that were stored without the setting have no memory
-        request["settings"] = {"memory": "none"} | request["settings"]
-    plan = make_plan(read_fields(request), shape and PathShape(*shape), Grids(Grid.from_json(grid)))
+    """Builds a stored policy's problem, and keeps it: a fine grid takes a while to factorise."""
+    fields, grid, shape, fingerprint = json.loads(description)
+    request, grids = read_fields(fields), Grids(Grid.from_json(grid))
+    plan = make_plan(request, Terms.of(request), shape and PathShape(*shape), grids)
     device = torch.device("cpu")
-    if isinstance(parameters := plan.request.model, OwnPaths):
+    if isinstance(parameters := plan.model, OwnPaths):
         return PricingProblem(
             plan, OwnPathsModel(parameters, plan.market, plan.grid, device, fingerprint)
         )
-    return PricingProblem.simulated(plan, device)
+    return PricingProblem.of(plan, device)
 
 
 def _observations(plan: Plan, path: ArrayLike) -> Array:
-    """The path as [points, channels]."""
-    channels, names = plan.method.channels - 1, plan.request.model.observed
+    """Returns the path as [points, channels], or refuses one that ends on no exercise date."""
+    channels, names = plan.method.channels - 1, plan.model.observed
     entry = "a number" if channels == 1 else f"a row of {channels} numbers"
     entry += f", [{', '.join(names)}]," if len(names) > 1 else ""
     try:
@@ -139,9 +141,9 @@ def _observations(plan: Plan, path: ArrayLike) -> Array:
 
 
 def _check_values(plan: Plan, units: Units, values: Array) -> None:
-    """That a model can have made the path."""
+    """Refuses a path that the model cannot have made."""
     assert units.spot is not None
-    model = plan.request.model
+    model = plan.model
     if abs(values[0, 0] - units.spot) > _SAME_SPOT * max(abs(units.spot), units.scale):
         raise InvalidRequest.at(
             "/path/0", f"must be the spot that the policy was trained for, {units.spot:.10g}"

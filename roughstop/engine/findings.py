@@ -6,48 +6,47 @@ import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.schema.result import PriceRow
+from roughstop.simulation.estimates import Figure
 
 
-class PackedNoise(NamedTuple):
-    """A `Moments.noise` in money, as its norm and its direction in bytes, which store compactly."""
-
-    size: float
-    direction: str
-
-    @classmethod
-    def of(cls, parts: Array) -> Self:
-        parts = np.nan_to_num(parts)
-        digits = np.rint(parts * (127 / (np.abs(parts).max() or 1.0))).astype(np.int8)
-        return cls(float(np.linalg.norm(parts)), digits.tobytes().hex())
-
-    def within(self, stderr: float) -> Array:
-        """Its parts, scaled down if need be to a figure's whole error."""
-        parts = np.frombuffer(bytes.fromhex(self.direction), np.int8).astype(np.float64)
-        return parts * (min(self.size, stderr) / (float(np.linalg.norm(parts)) or 1.0))
+def packed_direction(figure: Figure) -> str:
+    """Returns the direction of a figure's errors by batch as hexadecimal bytes, to store it."""
+    parts = np.nan_to_num(figure.batch_errors)
+    return np.rint(parts * (127 / (np.abs(parts).max() or 1.0))).astype(np.int8).tobytes().hex()
 
 
 class Details(NamedTuple):
-    """In money."""
+    """What is known of a row beyond its fields.
 
-    margin: float  # by which the bounds were widened for the grid's sake
-    american_gain: float  # roughly what exercise at any time would add
-    early: float  # the chance of exercise before maturity
-    noise: dict[str, PackedNoise]  # of the fair value and of each Greek
+    Attributes:
+        margin: The money by which the bounds were widened for the grid's bias.
+        american_gain: Roughly the money that exercise at any time would add.
+        early: The probability of exercise before maturity.
+        directions: The `packed_direction` of the fair value and of each Greek, if it is sampled.
+    """
+
+    margin: float
+    american_gain: float
+    early: float
+    directions: dict[str, str]
+
+    def error_direction(self, name: str) -> Array:
+        """Returns [BATCHES], the unit vector along a figure's errors by batch."""
+        parts = np.frombuffer(bytes.fromhex(self.directions[name]), np.int8).astype(np.float64)
+        return parts / (float(np.linalg.norm(parts)) or 1.0)
 
 
 class Finding(NamedTuple):
+    """A row as the store keeps it."""
+
     row: PriceRow
     details: Details
 
     def to_json(self) -> dict[str, Any]:
-        notes = self.details._asdict() | {
-            "noise": {k: list(v) for k, v in self.details.noise.items()}
-        }
-        return self.row.model_dump(mode="json", exclude_defaults=True) | {"notes": notes}
+        row = self.row.model_dump(mode="json", exclude_defaults=True)
+        return row | {"notes": self.details._asdict()}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
-        """As a later request gets it."""
-        noise = {name: PackedNoise(*each) for name, each in data["notes"]["noise"].items()}
-        row = PriceRow.model_validate(data | {"cached": True})
-        return cls(row, Details(**data["notes"] | {"noise": noise}))
+        """Returns the stored row as a later request gets it, which is marked as `cached`."""
+        return cls(PriceRow.model_validate(data | {"cached": True}), Details(**data["notes"]))

@@ -1,29 +1,30 @@
-"""`price`: the whole of one request."""
+"""`price`: plan a request, price each of its parts, and assemble the result."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import accumulate
 from typing import Any
 
 import torch
 from numpy.typing import ArrayLike
 
 from roughstop._version import __version__
-from roughstop.engine.assembly import GroupResult, book_totals, plotted_group, rows_of, warnings_of
+from roughstop.engine.assembly import rows_of, warnings_of
 from roughstop.engine.cache import eviction_warnings
-from roughstop.engine.group import Group
-from roughstop.engine.problem import Task
-from roughstop.engine.samples import sample_paths
-from roughstop.engine.warnings import notes_on, request_warnings, row_warnings
-from roughstop.errors import PricingError
+from roughstop.engine.part import PartResult, Setting, parts_of, price_part, seconds_left
+from roughstop.engine.totals import totals_of
+from roughstop.errors import InvalidRequest, PricingError
 from roughstop.files.inputs import Inputs
-from roughstop.files.pathset import PathSet
+from roughstop.files.pathset import PathSet, TimedShape, as_path_set
+from roughstop.planning.book import Book
 from roughstop.planning.limits import fit_side_by_side
-from roughstop.planning.parsing import read_fields
-from roughstop.planning.work import estimated_seconds
+from roughstop.planning.parsing import checked_book, read_fields
+from roughstop.planning.warnings import notes_on
 from roughstop.runtime.devices import pick_device
 from roughstop.runtime.progress import Listener, ProgressMeter
 from roughstop.runtime.threads import Runner, running
+from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult, Seconds
 from roughstop.storage import Store
@@ -46,7 +47,7 @@ def price(
             `model.forwards` may be a path, a DataFrame, or what a reader has returned.
         store: Keeps policies and rows, so that a later call reuses them.
         paths: For the `paths` model: [paths, points], [paths, points, channels] or a `PathSet`.
-        progress: Called with the stage and the share done, perhaps from other threads.
+        progress: Called with the stage and the fraction done, perhaps from other threads.
         canceled: Polled often; once it returns true, `Canceled` is raised.
         device: `auto`, `cpu` or `cuda:K`.
         threads: Cores to use, by default all up to four. The numbers do not depend on it.
@@ -56,57 +57,69 @@ def price(
         PricingError: Training diverged, or memory ran out.
     """
     began = time.perf_counter()
-    inputs, tracker = Inputs(request), ProgressMeter(progress)
+    inputs, meter = Inputs(request), ProgressMeter(progress)
     with inputs.naming_rows(), running(threads, canceled) as runner, _reporting_memory():
-        parsed = read_fields(inputs.data)
-        task = Task.of(parsed, pick_device(device), store, paths)
-        groups = _price_groups(task, store, runner, tracker)
-    book, stages = task.book, tracker.seconds
-    rows, totals = list(rows_of(book, groups)), book_totals(book, groups)
-    warnings = warnings_of(book, groups)
-    if not any(group.failures for group in groups):
+        book, setting = _plan(read_fields(inputs.data), device, store, paths)
+        results = _price_parts(book, setting, runner, meter)
+    rows, warnings = list(rows_of(book, results)), warnings_of(book, results)
+    if not any(each.failures for each in results):
         warnings += eviction_warnings(store, rows)
-    tracker.finish("greeks" if parsed.greeks else "pricing")
-    total = time.perf_counter() - began
-    overlap = max(sum(stages.values()) / total, 1.0)  # of groups that ran side by side
+    totals, stages = totals_of(book, results), meter.seconds
+    meter.finish("greeks" if book.request.greeks else "pricing")
+    overlap = max(sum(stages.values()) / (time.perf_counter() - began), 1.0)  # of parts on threads
     return PriceResult(
         prices=rows,
         warnings=warnings,
-        sample_paths=groups[plotted_group(book)].sample_paths,
+        sample_paths=next(each.sample_paths for each in results if each.sample_paths),
         seconds=Seconds(
             training=stages["training"] / overlap,
             pricing=sum(stages[name] for name in ("european", "pricing", "greeks")) / overlap,
             total=time.perf_counter() - began,
         ),
-        device=str(task.device),
+        device=str(setting.device),
         version=__version__,
         totals=totals,
-        notes=list(notes_on(parsed)),
+        notes=list(notes_on(book.request)),
     )
 
 
-def _price_groups(
-    task: Task, store: Store | None, runner: Runner, tracker: ProgressMeter
-) -> list[GroupResult]:
-    """The longest go first, so that the threads end together."""
-    book, plotted = task.book, plotted_group(task.book)
-    seconds = list(map(estimated_seconds, book.plans))
+def fits_within(seconds: float, request: PriceRequest, store: Store, device: str) -> bool:
+    """Whether the work that the store does not spare is estimated at `seconds` of a core."""
+    with running(threads=1):
+        book, setting = _plan(request, device, store, None)
+        sums = accumulate(seconds_left(part, setting) for part in parts_of(book))
+        return book.seconds <= seconds or all(each <= seconds for each in sums)
 
-    def price_group(index: int) -> GroupResult:
-        group = Group(problem := task.problem(index), store, book.brief)
-        found = group.findings(runner, tracker, seconds[index] / sum(seconds))
-        remarks = {
-            claim.terms[0]: list(row_warnings(problem, claim, found[claim.terms[0]]))
-            for claim in group.claim.rows()
-        }
-        samples = sample_paths(problem) if index == plotted else None
-        return GroupResult(found, list(request_warnings(problem)), remarks, group.failures, samples)
 
-    order = sorted(range(len(seconds)), key=lambda index: -seconds[index])
-    together = task.device.type == "cpu" and fit_side_by_side(book.plans)
-    results = runner.map(price_group, order) if together else map(price_group, order)
+def _plan(
+    request: PriceRequest, device: str, store: Store | None, paths: ArrayLike | PathSet | None
+) -> tuple[Book, Setting]:
+    """Checks and plans a request, with the user's own paths as given or from the store."""
+    setting = Setting(pick_device(device), store)
+    if not isinstance(request.model, OwnPaths):
+        if paths is not None:
+            raise InvalidRequest.at("/model/type", "must be 'paths' when sample paths are given")
+        return checked_book(request, None), setting
+    if paths is None and store and request.model.id:
+        paths = getattr(store, "load_path_set", store.load_paths)(request.model.id)
+    if paths is None:
+        raise InvalidRequest.at(
+            "/model/id", "no such path set; upload one, or pass the paths themselves"
+        )
+    found = as_path_set(paths)
+    return checked_book(request, TimedShape.of(found)), setting._replace(paths=found.values)
+
+
+def _price_parts(
+    book: Book, setting: Setting, runner: Runner, meter: ProgressMeter
+) -> list[PartResult]:
+    """Prices the parts side by side where memory allows. The longest go first, to end together."""
+    parts = parts_of(book)
+    order = sorted(range(len(parts)), key=lambda index: -parts[index].fraction)
+    each = runner.map if setting.device.type == "cpu" and fit_side_by_side(book.plans) else map
+    results = each(lambda index: price_part(parts[index], setting, runner, meter), order)
     found = dict(zip(order, results, strict=True))
-    return [found[index] for index in range(len(order))]
+    return [found[index] for index in range(len(parts))]
 
 
 @contextmanager

@@ -1,132 +1,133 @@
-"""Result rows in money."""
+"""From what was computed for a row to its result, in money."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
-from roughstop.contracts.claims import Claim
+from roughstop.contracts.base import GridContract
 from roughstop.contracts.option import Option
-from roughstop.engine.findings import Details, Finding, PackedNoise
+from roughstop.engine.findings import Details, Finding, packed_direction
 from roughstop.engine.greeks.risk import Risk, greeks_of
-from roughstop.engine.marks import Marks, settle
 from roughstop.engine.problem import PricingProblem
+from roughstop.engine.quoting import Quotation, settle
 from roughstop.errors import PricingError
 from roughstop.european.implied import implied_volatility
 from roughstop.methods.between_dates import gain_today
-from roughstop.methods.bounds import Valuation
-from roughstop.methods.strategy import Strategy
+from roughstop.methods.valuation import Valuation
+from roughstop.planning.plan import Plan
 from roughstop.schema.power import RoughElectricity
-from roughstop.schema.result import CurveDelta, Estimate, Greeks, PriceRow
+from roughstop.schema.result import CurveDelta, Estimate, Greeks, GridBounds, PriceRow
 from roughstop.simulation.estimates import European, Figure
-
-_FLOAT32_ERROR = 3e-7  # relative; no simulated figure claims a smaller standard error
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """All that was computed for one row. `delta`, if there is one, replaces the valuation's."""
+    """All that was computed for one row, of any contract.
 
-    claim: Claim
-    strategy: Strategy
+    Attributes:
+        european: The value with no decisions after today; of a swing, its intrinsic value.
+        cached: Whether nothing had to be trained for it.
+        sampled: Whether its bounds come from paths, and not from the European alone.
+        stops: The date on which each of the result's sample paths is exercised.
+        boundary: The exercise boundary on each date, in money.
+    """
+
+    claim: GridContract
     european: European
     valuation: Valuation
     cached: bool
-    delta: Figure | None = None
+    sampled: bool = True
     risk: Risk | None = None
+    stops: list[int] = field(default_factory=list)
+    boundary: list[float | None] = field(default_factory=list)
 
 
-class Plots(NamedTuple):
-    """Where the sample paths stop, and the exercise boundary on each date."""
+def make_row(problem: PricingProblem, outcome: Outcome, policy_id: str, brief: bool) -> Finding:
+    """Returns the finished row. A `brief` one leaves out its lists by date."""
+    claim, european, valuation = outcome.claim, outcome.european, outcome.valuation
+    plan, rule, spot, now = problem.plan, valuation.rule, claim.units.spot, claim.now()
+    quoted = settle(claim, valuation, problem.stepped, plan.method.tolerance)
 
-    stops: list[int]
-    boundary: list[float | None]
+    def money(figure: Figure, sampled: bool = False) -> Estimate:
+        if sampled:
+            figure = figure.no_surer_than(claim.rounding * abs(figure.value))
+        if spot is not None and figure.value == now:  # free of the rounding of two conversions
+            return estimate(figure.times(claim.unit).at(claim.expiry_payoff(spot)))
+        return estimate(figure.times(claim.unit).at(claim.in_money(figure.value)))
 
-
-def make_row(
-    problem: PricingProblem, outcome: Outcome, policy_id: str, plots: Plots | None
-) -> Finding:
-    """Without `plots`, the row leaves out its lists by date."""
-    strategy, european, valuation = outcome.strategy, outcome.european, outcome.valuation
-    claim, grid = outcome.claim, problem.plan.grid
-    marks, trained = settle(claim, strategy.rule, valuation, problem), strategy.policy is not None
-    spot = claim.units.spot
-
-    def money(figure: Figure, simulated: bool = False) -> Estimate:
-        value, stderr = figure
-        stderr = max(stderr, simulated * _FLOAT32_ERROR * abs(value))
-        if spot is not None and value == claim.now():  # free of the rounding of two conversions
-            return estimate((claim.today(spot)[0], claim.unit * stderr))
-        return estimate((claim.offset + claim.unit * value, claim.unit * stderr))
-
-    reference, bias = money((european.value, european.stderr)), european.grid_bias
-    delta = outcome.delta or valuation.delta
-    listed = slice(0) if plots is None else slice(int(not claim.exercise.today), None)
-    price = money(marks.price, simulated=strategy.rule == "policy")
+    price, reference = money(quoted.price, rule == "policy"), money(european)
+    listed = slice(0) if brief else slice(int(not claim.exercise.today), None)
+    volumes, delta, bounds = valuation.volumes, valuation.delta, None
+    if valuation.on_grid:
+        lower, upper = valuation.on_grid
+        bounds = GridBounds(lower=money(lower), upper=money(upper) if upper else None)
+    greeks, risk = Greeks() if plan.method.greeks else None, None
+    if outcome.risk and valuation.continuation:
+        continuation = claim.in_money(valuation.continuation.value)
+        risk = greeks_of(problem, claim, outcome.risk, continuation, quoted.waits)
+        greeks = _as_greeks(plan, risk)
     row = PriceRow(
         strike=claim.strike,
         price=price,
-        upper=money(marks.upper, simulated=trained) if marks.upper else None,
+        upper=money(quoted.upper, outcome.sampled) if quoted.upper else None,
         european=reference,
-        delta=estimate(delta) if delta else None,
+        delta=estimate(delta) if delta and plan.contract.kind.continuous else None,
         early_exercise_premium=price.value - reference.value,
         implied_volatility=implied_volatility(problem.model, claim, european),
-        grid_bias=estimate((claim.unit * bias[0], claim.unit * bias[1])) if bias else None,
+        grid_bias=estimate(european.grid_bias.times(claim.unit)) if european.grid_bias else None,
         exercise_probabilities=valuation.probabilities[listed],
-        sample_exercise_dates=plots.stops if plots else [],
-        exercise_boundary=plots.boundary[listed] if plots else [],
-        rule=strategy.rule,
+        sample_exercise_dates=outcome.stops,
+        exercise_boundary=outcome.boundary[listed],
+        rule=rule,
         policy_id=policy_id,
         cached=outcome.cached,
-        fair_value=money(marks.fair, simulated=trained and marks.waits) if marks.fair else None,
-        exercise_times=grid.times[grid.date_points[listed]].tolist(),
-        greeks=_greeks(problem, outcome, marks) if problem.plan.request.greeks else None,
+        fair_value=money(quoted.fair, outcome.sampled and quoted.waits) if quoted.fair else None,
+        exercise_times=plan.grid.times[plan.grid.date_points[listed]].tolist(),
+        grid_bounds=bounds,
+        expected_volumes=[] if volumes and brief else volumes,
+        greeks=greeks,
     )
-    gain = 0.0
-    if valuation.waiting and marks.fair and isinstance(claim, Option):
-        waiting = valuation.waiting[0]
-        gain = max(waiting + valuation.between - marks.fair[0], gain_today(claim, waiting))
-    noise = {"fair_value": claim.unit * valuation.noise} | (
-        outcome.risk.noise if outcome.risk else {}
-    )
-    early = 1 - valuation.probabilities[-1]
-    noises = {name: PackedNoise.of(each) for name, each in noise.items()}
-    return Finding(row, Details(claim.unit * marks.margin, claim.unit * gain, early, noises))
+    return Finding(row, _details(outcome, quoted, risk))
 
 
-def _greeks(problem: PricingProblem, outcome: Outcome, marks: Marks) -> Greeks:
-    claim, waiting = outcome.claim, outcome.valuation.waiting
-    if outcome.risk is None or waiting is None:
-        return Greeks()
-    value = claim.offset + claim.unit * waiting[0]
-    return as_greeks(problem, *greeks_of(problem, claim, outcome.risk, value, marks.waits))
+def _details(outcome: Outcome, quoted: Quotation, risk: Risk | None) -> Details:
+    claim, valuation, gain = outcome.claim, outcome.valuation, 0.0
+    if valuation.continuation and quoted.fair and isinstance(claim, Option):
+        value = valuation.continuation.value
+        gain = max(value + valuation.between - quoted.fair.value, gain_today(claim, value))
+    figures = {"fair_value": quoted.fair} | (risk.figures if risk else {})
+    directions = {name: packed_direction(f) for name, f in figures.items() if f and f.error}
+    early = 1 - sum(valuation.probabilities[-1:])
+    return Details(claim.unit * quoted.margin, claim.unit * gain, early, directions)
 
 
-def as_greeks(
-    problem: PricingProblem, figures: dict[str, Figure], curve: list[Figure] | None
-) -> Greeks:
-    """A curve's deltas come in the order of time, and those of quotes in the request's."""
-    if curve is None:
-        return Greeks.model_validate({name: estimate(each) for name, each in figures.items()})
-    figures["delta"] = math.fsum(delta for delta, _ in curve), figures["delta"][1]
-    model, deltas = problem.plan.request.model, []
+def _as_greeks(plan: Plan, risk: Risk) -> Greeks:
+    """A curve's deltas come in the order of time, and are put in the request's."""
+    figures, model = {name: estimate(each) for name, each in risk.figures.items()}, plan.model
+    if risk.curve is None:
+        return Greeks.model_validate(figures)
     assert isinstance(model, RoughElectricity)
+    figures["delta"] = estimate(risk.figures["delta"].at(math.fsum(f.value for f in risk.curve)))
+    deltas = [vars(estimate(each)) for each in risk.curve]
     if model.forwards:
-        for quote, delta in zip(model.forwards, map(estimate, curve), strict=True):
-            deltas.append(CurveDelta(time=quote.first, to=quote.to, **delta.model_dump()))
+        pairs = zip(model.forwards, deltas, strict=True)
+        curve = [CurveDelta(time=quote.first, to=quote.to, **delta) for quote, delta in pairs]
     else:
         times = [point.time for point in model.forward_curve or []]
-        rank = sorted(times, key=problem.plan.market.calendar.years)
-        by_time = dict(zip(rank, map(estimate, curve), strict=True))
-        deltas = [CurveDelta(time=time, **by_time[time].model_dump()) for time in times]
-    found = {name: estimate(each) for name, each in figures.items()}
-    return Greeks.model_validate(found | {"curve": deltas})
+        by_time = dict(zip(sorted(times, key=plan.market.calendar.years), deltas, strict=True))
+        curve = [CurveDelta(time=time, **by_time[time]) for time in times]
+    return Greeks.model_validate(figures | {"curve": curve})
 
 
 def estimate(figure: Figure) -> Estimate:
-    value, stderr = figure
+    """Returns a figure as a result has it, or raises `PricingError` if it is not finite."""
+    value, stderr = figure.value + 0.0, figure.stderr
     if not math.isfinite(value + stderr):
         raise PricingError(
             "the payoff overflowed on simulated paths; lower the volatility, the maturity or "
             "the polynomial's degree"
         )
-    return Estimate(value=value + 0.0, stderr=stderr)
+    if not stderr:
+        return Estimate(value=value, stderr=0.0)
+    return Estimate(
+        value=value, stderr=stderr, sampling_error=figure.error, bias_allowance=figure.allowance
+    )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from roughstop.engine.pricing import price
 from roughstop.runtime.loading import resolve
 from roughstop.schema.models import MODELS
+from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.policies import ALL_KINDS
 
 _DEEP = {
@@ -22,12 +23,14 @@ _SWING = _DEEP | {"swing": {"total": [1, 2]}, "settings": {}}
 
 
 def import_parts() -> None:
-    """The modules of every model and policy."""
+    """Imports the modules of every model, payoff and policy."""
     for model in MODELS.values():
         resolve(model.simulator)
         resolve(model.pricer)
     for kind in ALL_KINDS:
         resolve(kind.implementation)
+    for payoff in PAYOFFS.values():
+        resolve(payoff.implementation)
 
 
 def warm_up(device: str, canceled: Callable[[], bool] | None = None) -> None:

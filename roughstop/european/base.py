@@ -1,11 +1,10 @@
-"""What a European pricer is."""
+"""What a European pricer is, and what it may spend."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from roughstop.contracts.claims import Claim
-from roughstop.runtime.progress import Report
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.estimates import European
 from roughstop.simulation.grid import Grid
@@ -21,12 +20,12 @@ class Effort:
     seed: int
     paths: int
     runner: Runner
-    report: Report = lambda _: None
     tolerance: float | None = None
     seconds: float = 0.0
     chunk_size: int = 4096
-    second: Grid | None = None  # against which a simulated grid's bias is measured
+    second: Grid | None = None  # the second grid, against which the main one's bias is measured
 
 
-# Takes a model of the kind that registered it. A reference must not depend on the other rows.
-Pricer = Callable[[Any, Claim, Effort], list[European]]
+# Takes a model of the kind that registered it, and returns None for a claim that it cannot price.
+# No row's value may depend on the other rows.
+Pricer = Callable[[Any, Claim, Effort], list[European] | None]

@@ -8,19 +8,20 @@ from roughstop.european.base import Effort
 from roughstop.european.conditional import SecondGrid, conditional_european, polynomial_europeans
 from roughstop.models.bergomi.model import BergomiModel
 from roughstop.models.bergomi.scheme import BergomiScheme
+from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import European
 
-_DOUBT = 0.25  # of the bias, which is of first order only once the steps are short
 
-
-def europeans(model: BergomiModel, claim: Claim, effort: Effort) -> list[European]:
+def europeans(model: BergomiModel, claim: Claim, effort: Effort) -> list[European] | None:
     """The pricer of `rough_bergomi`."""
     if not isinstance(claim, Option):
         return polynomial_europeans(model, claim, effort)
     grid = effort.second
     assert grid is not None
-    other = SecondGrid(grid, BergomiScheme(model.parameters, model.xi, grid, model.device))
+    second = SecondGrid(grid, BergomiScheme(model.parameters, model.xi, grid, model.device))
     return [
-        replace(each, doubt=_DOUBT * abs(each.grid_bias[0])) if each.grid_bias else each
-        for each in conditional_european(model, claim, effort, other=other)
+        replace(each, bias_left=ALLOWANCES.bergomi_european * abs(each.grid_bias.value))
+        if each.grid_bias
+        else each
+        for each in conditional_european(model, claim, effort, second=second)
     ]

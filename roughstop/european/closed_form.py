@@ -10,17 +10,22 @@ from roughstop.contracts.option import Option
 from roughstop.contracts.polynomial import PolynomialClaim
 from roughstop.european.base import Effort
 from roughstop.models.laws import HasLaws, Law
-from roughstop.simulation.estimates import European
+from roughstop.simulation.estimates import European, Figure
 
 
-def europeans(model: HasLaws, claim: Claim, effort: Effort) -> list[European]:
+def europeans(model: HasLaws, claim: Claim, effort: Effort) -> list[European] | None:
     """The pricer of the models that know their law."""
+    if not isinstance(claim, Option | PolynomialClaim):
+        return None
     law_at = cache(model.law_at)
     return [closed_form(row, law_at) for row in claim.rows()]
 
 
 def closed_form(claim: Claim, law_at: Callable[[int], Law]) -> European:
-    """One row's European reference, from the underlying's law at each simulated point."""
+    """Returns one row's European, E[Y_T], from the underlying's law at each simulated point.
+
+    A running payoff is summed over the points by the trapezoid rule, as it is on paths.
+    """
     last = claim.grid.steps
     terms = np.zeros((last + 1, 2))  # each point's part in the value and in the delta
     if isinstance(claim, Option):
@@ -35,4 +40,4 @@ def closed_form(claim: Claim, law_at: Callable[[int], Law]) -> European:
         drift = claim.drift[last]
     values, deltas = claim.discount * terms.T
     delta = float(deltas.sum()) * claim.unit / claim.units.scale
-    return European(float(values.sum() + drift), delta=(delta, 0.0), by_point=claim.unit * deltas)
+    return European(float(values.sum() + drift), delta=Figure(delta), by_point=claim.unit * deltas)

@@ -12,6 +12,8 @@ from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Budget, Chunk, sample
 
+_LEAST_PATHS = 2**16  # where no martingale takes out the noise
+
 
 def europeans(model: Model, claim: Claim, effort: Effort) -> list[European]:
     """The pricer of the user's own paths: the mean over those that price the policy."""
@@ -19,10 +21,20 @@ def europeans(model: Model, claim: Claim, effort: Effort) -> list[European]:
     return simulated_european(model, claim, budget, effort)
 
 
+def without_a_pricer(model: Model, claim: Claim, effort: Effort) -> list[European]:
+    """Prices a claim that the model's own pricer does not know, on the grid as it is simulated."""
+    budget = Budget(
+        effort.seed, Stream.EUROPEAN, effort.chunk_size, max(effort.paths, _LEAST_PATHS)
+    )
+    return [
+        replace(each, precise=False) for each in simulated_european(model, claim, budget, effort)
+    ]
+
+
 def simulated_european(
     model: Model, claim: Claim, budget: Budget, effort: Effort
 ) -> list[European]:
-    """The mean payoff at maturity, and its pathwise delta where the model has a spot."""
+    """Returns the mean payoff at maturity, and its pathwise delta where the model has a spot."""
 
     def measure(chunk: Chunk, rows: list[int]) -> list[Moments]:
         paths, wanted = model.draw(chunk)[0], claim.select(rows)
@@ -33,13 +45,9 @@ def simulated_european(
         return Moments.by_row(samples)
 
     def stderr(_: int, total: Moments) -> float:
-        return claim.unit * total.estimate(value=1)[1]
+        return claim.unit * total.estimate(value=1).error
 
-    found = []
-    for total in sample(effort.runner, budget, range(len(claim)), measure, stderr, effort.report):
-        european = European(*total.estimate(value=1), simulated=True, noise=total.noise(value=1))
-        if "delta" in total.names:
-            delta, noise = total.estimate(delta=1), total.noise(delta=1)
-            european = replace(european, delta=delta, delta_noise=noise)
-        found.append(european)
-    return found
+    return [
+        European.sampled(each.estimate(value=1), each.estimate(delta=1) if each.names[1:] else None)
+        for each in sample(effort.runner, budget, range(len(claim)), measure, stderr)
+    ]

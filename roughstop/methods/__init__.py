@@ -1,1 +1,1 @@
-"""Policies and bounds. They see paths and a claim, and never which model made the paths."""
+"""Policies, bounds and Greeks. They see paths and a contract, and never which model made them."""

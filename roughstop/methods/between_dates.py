@@ -13,9 +13,10 @@ _SHIFT, _COST_ON_THE_BOUNDARY = 0.5826, 0.594
 
 
 def gain_today(claim: Option, waiting: float) -> float:
-    """For a holder who stops today, but might not if the next date were nearer.
+    """Returns what American exercise would add for a Bermudan holder who exercises today.
 
-    At u deviations from its boundary, an American is worth u² carries more than its payoff.
+    At u standard deviations of a period from its boundary, an American is worth u² times a period's
+    carry more than its payoff. u is inferred from what waiting for the next date would cost.
     """
     cost = claim.now() - waiting
     if not 0 <= cost < _COST_ON_THE_BOUNDARY * claim.first_carry:
@@ -25,11 +26,11 @@ def gain_today(claim: Option, waiting: float) -> float:
 
 
 def gain_between_dates(walk: Walk) -> Tensor:
-    """[rows, paths], for a holder who waits today.
+    """Returns [rows, paths]: what American exercise would add, for a holder who waits today.
 
     A diffusion overshoots its exercise boundary with a variance of a quarter of a period's
-    (Siegmund), which costs a quarter of a period's carry. A call also misses the eve of each
-    dividend that falls between two dates.
+    (Siegmund), which costs a quarter of a period's carry. A call also misses the last cum-dividend
+    time of each dividend that falls between two dates.
     """
     claim, paths, grid, stop = walk.claim, walk.paths, walk.paths.grid, walk.stop
     assert isinstance(claim, Option)
@@ -45,14 +46,15 @@ def gain_between_dates(walk: Walk) -> Tensor:
 
 
 def carry_at_stake(walk: Walk) -> Tensor:
-    """[rows, paths]: the carry of a path's exercise, taken over the whole life of the option.
+    """Returns [rows, paths]: √(τ/T) times the carry of exercise at τ over the option's whole life.
 
-    It counts by the root of the time that has passed, over which a scheme's errors have gathered.
-    A path that stops on the first date was beyond the boundary all along, and has none at stake.
+    A model's `bias_correction` is in proportion to its mean. The root stands for how a scheme's
+    errors gather with time. A path that stops on the first date was beyond the boundary all along,
+    and like one that is held to maturity has nothing at stake.
     """
     claim, grid = walk.claim, walk.paths.grid
     assert isinstance(claim, Option)
-    shares = grid.times[grid.date_points] / grid.maturity
-    weights = np.sqrt(shares) / np.square(np.diff(shares)).sum()
+    fractions = grid.times[grid.date_points] / grid.maturity
+    weights = np.sqrt(fractions) / np.square(np.diff(fractions)).sum()
     weights[[1, -1]] = 0
     return claim.carry_at(walk.paths, walk.stop).mul_(claim.frame.tensor(weights).take(walk.stop))

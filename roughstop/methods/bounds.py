@@ -1,11 +1,15 @@
-"""Both bounds and the value of waiting, from fitted strategies on fresh paths."""
+"""The lower and the upper bound of claims with a single exercise, on fresh paths.
 
-import math
+    lower = E[Y_τ − M_τ],    upper = E[max_j (Y_j − M_j)],
+
+for the rule's stopping time τ and the martingale M of martingale.py (Rogers, 2002; Haugh and Kogan,
+2004). Holding to maturity on the same paths, whose mean is the European, is a control variate.
+"""
+
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from threading import Lock
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,83 +17,40 @@ from roughstop.arrays import Array
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
 from roughstop.methods.between_dates import carry_at_stake, gain_between_dates
+from roughstop.methods.earnings import Samples, earnings
+from roughstop.methods.extrapolation import Extrapolation
 from roughstop.methods.martingale import GridFit
-from roughstop.methods.measuring import Samples, earnings
 from roughstop.methods.method import Method
 from roughstop.methods.strategy import Strategy
-from roughstop.runtime.progress import Report
+from roughstop.methods.valuation import Valuation, certain_stop
 from roughstop.runtime.threads import Runner
-from roughstop.schema.result import Rule
-from roughstop.simulation.estimates import European, Figure, no_noise
+from roughstop.simulation.estimates import European, Figure
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Budget, Chunk, sample
 
-UPPER_DRAWS = 2**15  # continuations in memory at once, for each row
-_FEWER_IF_NOW = 8
+UPPER_DRAWS = 2**15  # inner paths in memory at once, for each row
+_FEWER_IF_NOW = 8  # times fewer paths for an American that is exercised today
+# An American aims at a sampling error up to 1.6 times lower where extrapolation adds this many
+# spots or more, to leave room for the allowance. `benchmarks.book_accuracy` set both.
 _CAUTION, _LARGE_STEP = 0.6, 3e-4
 _COUNT_BITS = 2**30
 
 
-@dataclass(frozen=True)
-class Valuation:
-    """In the claim's units, but for the pathwise `delta` of the rule, which is in money.
-
-    waiting: the value to a holder who waits today and then follows the regression policy.
-    step: what extrapolation from the companion grid has added to that. It is in the bounds too,
-        except under American exercise, where most of it is the worth of further dates.
-    doubt: how far the lift, and the European's correction as it is used here, may have missed.
-    held: what holding to maturity is surely worth, whatever the grid has done.
-    shortfall: the most that the policy's errors cost `waiting`; 0 where that was not measured.
-    between: for a share's evenly spaced dates, `gain_between_dates`.
-    noise: the `Moments.noise` of `waiting`.
-    """
-
-    price: Figure
-    upper: Figure | None
-    delta: Figure | None
-    probabilities: list[float]
-    waiting: Figure | None = None
-    step: Figure = (0.0, 0.0)
-    doubt: float = 0.0
-    held: float = -math.inf
-    shortfall: float = 0.0
-    between: float = 0.0
-    noise: Array = field(default_factory=no_noise)
-
-
-class Extrapolation(NamedTuple):
-    """x + weight·(x − x′) + lift·`carry_at_stake`, for x′ on the companion grid.
-
-    `doubt` is how far the lift may be off.
-    """
-
-    weight: float = 0.0
-    lift: float = 0.0
-    doubt: float = 0.0
-
-
-def certain_stop(claim: Claim, rule: Rule) -> list[float]:
-    """The exercise probabilities of a rule that follows no policy."""
-    probabilities = [0.0] * (claim.grid.dates + 1)
-    probabilities[0 if rule == "now" else -1] = 1.0
-    return probabilities
-
-
-class _Case:
-    """One row while it is being valued."""
+class _Row:
+    """Turns one row's sample moments into its estimates. `earnings` names the samples."""
 
     def __init__(
-        self, row: int, claim: Claim, strategy: Strategy, european: European, way: Extrapolation
+        self, index: int, claim: Claim, strategy: Strategy, european: European, way: Extrapolation
     ) -> None:
-        self.row, self.claim, self.strategy, self.european = row, claim, strategy, european
-        # With holding as a control, only the bias that the European does not share is left.
-        self.slope = slope = strategy.controls.get("greedy", 0.0)
-        parts = {"greedy": 1.0, "hold": -slope, "other_greedy": -1.0, "other_hold": slope}
-        self._step = {name: way.weight * part for name, part in parts.items() if way.weight}
-        self._step |= {"stake": way.lift} if way.doubt else {}
-        self._doubt = way.doubt
+        self.index, self.claim, self.strategy = index, claim, strategy
+        self._european, self._way = european, way
+        # With holding as a control, only the bias that the European does not share is extrapolated.
+        self._slope = slope = strategy.controls.get("greedy", 0.0)
+        parts = {"greedy": 1.0, "hold": -slope, "second_greedy": -1.0, "second_hold": slope}
+        self._added = {name: way.weight * part for name, part in parts.items() if way.weight}
+        self._added |= {"stake": way.correction} if way.correction_allowance else {}
         # Counted in integers, so that the order in which threads add cannot change the sum.
         self._stops, self._lock = np.zeros(claim.grid.dates + 1, dtype=np.int64), Lock()
 
@@ -97,168 +58,167 @@ class _Case:
         with self._lock:
             self._stops += np.rint(np.fmax(stops, 0) * _COUNT_BITS).astype(np.int64)
 
-    def probabilities(self) -> list[float]:
+    def price_stderr(self, moments: Moments) -> float:
+        """Returns the error in money that a tolerance limits."""
         if self.strategy.rule != "policy":
-            return certain_stop(self.claim, self.strategy.rule)
-        return list((self._stops / max(self._stops.sum(), 1)).tolist())
+            return 0.0
+        return self.claim.unit * self._bound(moments, "price").error
 
-    def step(self, moments: Moments) -> dict[str, float]:
-        """The weights of what extrapolation adds.
+    def continuation_stderr(self, moments: Moments) -> float:
+        """Returns the error in the claim's units that an American's aim limits."""
+        error = moments.estimate(**self._weights(moments, "greedy", True)).error
+        added = abs(moments.mean(**self._extrapolation(moments)))
+        return error * (1 + _CAUTION * added / (added + _LARGE_STEP))
 
-        Far beyond the boundary the companion's fit may wait by mistake, and that loss would be
-        added as a gain. Stopping on its first date is then the better rule, and stands in.
+    def valuation(self, moments: Moments, bounded: bool, gaps: Moments | None) -> Valuation:
+        """Returns all estimates. `gaps` has the duality gap, where that took paths of its own."""
+        rule, european = self.strategy.rule, self._european
+        if rule == "policy":
+            price, lower = self._bound(moments, "price"), self._on_grid(moments, "price")
+            probabilities = (self._stops / max(self._stops.sum(), 1)).tolist()
+        else:
+            price, lower = european, european.on_grid or european
+            if rule == "now":
+                known = self.claim.units.spot is not None
+                price = lower = Figure(self.claim.now()) if known else moments.estimate(now=1)
+            probabilities = certain_stop(self.claim, rule)
+        found = Valuation(rule, price, delta=self._delta(moments), probabilities=probabilities)
+        if "greedy" not in moments.names:
+            return found
+        upper = dual = None
+        if bounded:
+            name, gap = ("greedy", gaps.estimate(gap=1)) if gaps else ("dual", Figure(0.0))
+            upper, dual = (each(moments, name).plus(gap) for each in (self._bound, self._on_grid))
+        losses = gaps or moments
+        return replace(
+            found,
+            upper=upper,
+            on_grid=(lower, dual),
+            continuation=self._continuation(moments),
+            floor=european.value - european.bias_left,
+            shortfall=losses.mean(shortfall=1) if "shortfall" in losses.names else 0.0,
+            between=moments.mean(between=1) if "between" in moments.names else 0.0,
+        )
+
+    def _extrapolation(self, moments: Moments) -> dict[str, float]:
+        """Returns the weights of the samples in what extrapolation adds.
+
+        Far beyond the exercise boundary the second grid's fit may wait by mistake, and that loss
+        would be added as a gain. Exercise on its first date is then the better rule, and stands in.
         """
-        if (
-            "other_first" in moments.names
-            and moments.estimate(other_first=1, other_greedy=-1)[0] > 0
-        ):
-            return {
-                name.replace("other_greedy", "other_first"): w for name, w in self._step.items()
-            }
-        return self._step
+        if "second_first" in moments.names and moments.mean(second_first=1, second_greedy=-1) > 0:
+            return {k.replace("second_greedy", "second_first"): w for k, w in self._added.items()}
+        return self._added
 
-    def weights(self, moments: Moments, name: str, extrapolated: bool) -> dict[str, float]:
-        """Of a quantity, with the European on the same paths as its control variate."""
-        weights = defaultdict(float, self.step(moments) if extrapolated else {})
+    def _weights(self, moments: Moments, name: str, extrapolated: bool) -> dict[str, float]:
+        """Returns the weights of x − β·hold, for a sample x and its control's slope β."""
+        weights = defaultdict(float, self._extrapolation(moments) if extrapolated else {})
         weights[name] += 1
         weights["hold"] -= self.strategy.controls.get(name, 0.0)
         return weights
 
-    def controlled(self, moments: Moments, name: str, extrapolated: bool) -> Figure:
-        slope, european = self.strategy.controls.get(name, 0.0), self.european
-        value, stderr = moments.estimate(**self.weights(moments, name, extrapolated))
-        if extrapolated and european.grid_bias:
-            value += (slope - self.slope) * european.grid_bias[0]
-        return value + slope * european.value, math.hypot(stderr, slope * european.stderr)
+    def _controlled(self, moments: Moments, name: str, extrapolated: bool) -> Figure:
+        """Returns mean(x − β·hold) + β·European, which is free of β times the European's bias."""
+        slope, european = self.strategy.controls.get(name, 0.0), self._european
+        found = moments.estimate(**self._weights(moments, name, extrapolated))
+        if extrapolated and european.grid_bias:  # extrapolation has taken it out at its own slope
+            found = found.at(found.value + (slope - self._slope) * european.grid_bias.value)
+        return found.plus(european.times(slope))
 
-    def bound(self, moments: Moments, name: str) -> Figure:
-        return self.controlled(moments, name, not self.claim.between_dates)
+    def _bound(self, moments: Moments, name: str) -> Figure:
+        """An American's bounds are not extrapolated: most of that is the worth of further dates."""
+        return self._controlled(moments, name, not self.claim.between_dates)
 
-    def price(self, moments: Moments) -> Figure:
-        if self.strategy.rule == "hold":
-            return self.european.value, self.european.stderr
-        if self.strategy.rule == "now":
-            claim = self.claim
-            return moments.estimate(now=1) if claim.units.spot is None else (claim.now(), 0.0)
-        return self.bound(moments, "price")
+    def _on_grid(self, moments: Moments, name: str) -> Figure:
+        """Returns a sample's mean on the main grid, with the grid's own European as its control."""
+        slope, european = self.strategy.controls.get(name, 0.0), self._european
+        found = moments.estimate(**self._weights(moments, name, False))
+        return found.plus((european.on_grid or european).times(slope))
 
-    def delta(self, moments: Moments) -> Figure | None:
-        spot, held = self.claim.units.spot, self.european.delta
+    def _continuation(self, moments: Moments) -> Figure:
+        way, exposure = self._way, 1.0 if self.strategy.rule == "hold" else self._slope
+        return self._controlled(moments, "greedy", True).allowing(
+            way.allowance(moments.estimate(**self._extrapolation(moments))),
+            exposure * self._european.bias_left,
+            way.correction_allowance and way.correction_allowance * moments.mean(stake=1),
+        )
+
+    def _delta(self, moments: Moments) -> Figure | None:
+        spot, held = self.claim.units.spot, self._european.delta
         if self.strategy.rule == "now" and held and spot is not None:
-            return self.claim.today(spot)[1], 0.0
+            return Figure(self.claim.today(spot)[1])
         if self.strategy.rule == "hold" or "delta" not in moments.names:
             return held
         return moments.estimate(delta=1, hedge=-self.strategy.controls["delta"])
 
-    def price_stderr(self, moments: Moments) -> float:
-        return self.claim.unit * self.price(moments)[1] * (self.strategy.rule == "policy")
-
-    def waiting_stderr(self, moments: Moments) -> float:
-        """The part of it that more paths reduce, counted up where extrapolation adds its doubt."""
-        stderr = moments.estimate(**self.weights(moments, "greedy", True))[1]
-        step = abs(moments.estimate(**self.step(moments))[0])
-        return stderr * (1 + _CAUTION * step / (step + _LARGE_STEP))
-
-    def valuation(self, moments: Moments, upper: Figure | None, dual: Moments) -> Valuation:
-        found = Valuation(self.price(moments), upper, self.delta(moments), self.probabilities())
-        if "greedy" not in moments.names:
-            return found
-        return replace(
-            found,
-            waiting=self.controlled(moments, "greedy", True),
-            step=moments.estimate(**self.step(moments)),
-            doubt=math.hypot(
-                (1.0 if self.strategy.rule == "hold" else self.slope) * self.european.doubt,
-                self._doubt and self._doubt * moments.estimate(stake=1)[0],
-            ),
-            held=self.european.value - self.european.doubt,
-            shortfall=dual.estimate(shortfall=1)[0] if "shortfall" in dual.names else 0.0,
-            between=moments.estimate(between=1)[0] if "between" in moments.names else 0.0,
-            noise=moments.noise(**self.weights(moments, "greedy", True))
-            + self.slope * self.european.noise,
-        )
-
 
 def value_strategies(
-    levels: Sequence[GridFit],
+    fits: Sequence[GridFit],
     way: Extrapolation,
     method: Method,
     strategies: Sequence[Strategy],
     europeans: Sequence[European],
     runner: Runner,
-    report: Report,
 ) -> list[Valuation]:
-    """Stream the pricing paths through each row's strategy, and through the companion's fit."""
-    sizes, (own, *companions) = method.sizes, levels
-    claim, nesting = own.claim, method.nesting
-    rows = zip(claim.rows(), strategies, europeans, strict=True)
-    cases = [_Case(row, *parts, way) for row, parts in enumerate(rows)]
-    bounded = method.upper_bound and own.value is not None
-    share = 0.7 if bounded and sizes.upper_paths else 1.0
+    """Values each row's strategy on the pricing paths. `fits` are on the main and second grid."""
+    sizes, (main, *seconds), claim = method.sizes, fits, fits[0].claim
+    parts = zip(claim.rows(), strategies, europeans, strict=True)
+    rows = [_Row(index, *each, way) for index, each in enumerate(parts)]
+    bounded = method.upper_bound and main.value is not None
     even = isinstance(claim, Option) and claim.on_a_share and claim.exercise.even
 
-    def on_own_grid(chunk: Chunk, wanted: list[_Case]) -> Samples:
-        level = own.select([case.row for case in wanted])
-        walk, followed = level.walk(chunk, nesting, runner), [case.strategy for case in wanted]
-        samples, stops = earnings(level, followed, walk, dual=bounded and not sizes.upper_paths)
-        for case, counted in zip(wanted, stops.double().cpu().numpy(), strict=True):
-            case.count(counted)
+    def on_the_main_grid(chunk: Chunk, wanted: list[_Row]) -> Samples:
+        walk = main.select([row.index for row in wanted]).walk(chunk, method.nesting, runner)
+        followed = [row.strategy for row in wanted]
+        samples, stops = earnings(main, followed, walk, dual=bounded and not sizes.upper_paths)
+        for row, counted in zip(wanted, stops.double().cpu().numpy(), strict=True):
+            row.count(counted)
         if walk.value and not sizes.upper_paths:
             samples["shortfall"] = walk.shortfall()
-        if way.doubt:
+        if way.correction_allowance:
             samples["stake"] = carry_at_stake(walk)
         if even:
             samples["between"] = gain_between_dates(walk)
         return samples
 
-    def measure(chunk: Chunk, wanted: list[_Case]) -> list[Moments]:
-        samples = on_own_grid(chunk, wanted)
-        for second in companions:
-            walk = second.select([case.row for case in wanted]).walk(chunk, nesting, runner)
-            samples |= {"other_greedy": walk.greedy, "other_hold": walk.hedged_on(walk.last_date)}
+    def measure(chunk: Chunk, wanted: list[_Row]) -> list[Moments]:
+        samples = on_the_main_grid(chunk, wanted)
+        for second in seconds:
+            walk = second.select([row.index for row in wanted]).walk(chunk, method.nesting, runner)
+            samples |= {"second_greedy": walk.greedy, "second_hold": walk.hedged_on(walk.last_date)}
             if claim.between_dates:
-                samples["other_first"] = walk.hedged_on(1)
+                samples["second_first"] = walk.hedged_on(1)
         return Moments.by_row(samples)
 
-    size, most = method.chunk_size(own.model.grid), method.most_price_paths
+    size, aim = method.chunk_size(claim.grid), method.tolerance or method.aim
     budget = Budget(
-        method.seed, Stream.PRICE, size, sizes.price_paths, most, method.tolerance or method.aim
+        method.seed, Stream.PRICE, size, sizes.price_paths, method.most_price_paths, aim
     )
-    stderr = _Case.waiting_stderr if method.aim else _Case.price_stderr
-    # Most rows that stop today lie far beyond the boundary, where a few paths show that.
-    early = [case for case in cases if case.strategy.rule == "now" and method.aim]
-    others = [case for case in cases if case not in early]
+    stderr = _Row.continuation_stderr if method.aim else _Row.price_stderr
+    # Most rows that are exercised today lie far beyond the boundary, where a few paths show that.
+    early = [row for row in rows if row.strategy.rule == "now" and method.aim]
+    others = [row for row in rows if row not in early]
     fewer = replace(budget, paths=max(budget.paths // _FEWER_IF_NOW, 64))
-    found = dict(zip(early, sample(runner, fewer, early, measure, stderr), strict=True))
-    found |= zip(
-        others,
-        sample(runner, budget, others, measure, stderr, lambda f: report(share * f)),
-        strict=True,
-    )
-    totals = [found[case] for case in cases]
-    uppers: list[Figure | None] = [None] * len(cases)
-    gaps = totals
-    if bounded and sizes.upper_paths:
-        gaps = _duality_gaps(own, method, runner, lambda f: report(share + (1 - share) * f))
-        for index, (gap, gap_stderr) in enumerate(each.estimate(gap=1) for each in gaps):
-            lower, lower_stderr = cases[index].bound(totals[index], "greedy")
-            uppers[index] = lower + gap, math.hypot(lower_stderr, gap_stderr)
-    elif bounded:
-        uppers = [case.bound(total, "dual") for case, total in zip(cases, totals, strict=True)]
-    return list(map(_Case.valuation, cases, totals, uppers, gaps))
+    apart = bounded and sizes.upper_paths
+    lower, upper = runner.split(0.7 if apart else 1.0)
+    found = dict(zip(early, sample(runner.silent(), fewer, early, measure, stderr), strict=True))
+    found |= zip(others, sample(lower, budget, others, measure, stderr), strict=True)
+    gaps = _duality_gaps(main, method, upper) if apart else None
+    return [row.valuation(found[row], bounded, gaps[row.index] if gaps else None) for row in rows]
 
 
-def _duality_gaps(level: GridFit, method: Method, runner: Runner, report: Report) -> list[Moments]:
-    """How far the dual lies above the regression policy (Andersen and Broadie, 2004).
+def _duality_gaps(fit: GridFit, method: Method, runner: Runner) -> list[Moments]:
+    """Samples max_j (Y_j − M_j) − (Y_τ − M_τ) for the regression policy's τ, for each row.
 
-    A tight dual needs many continuations per path, but this difference needs few paths.
+    A tight dual needs many inner paths, but this difference needs few outer ones (Andersen and
+    Broadie, 2004).
     """
-    sizes, level = method.sizes, level._replace(finest=None)
+    sizes, fit = method.sizes, fit._replace(finest=None)
 
     def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
-        walk = level.walk(chunk, Nesting(sizes.upper_inner_paths), runner)
+        walk = fit.walk(chunk, Nesting(sizes.upper_inner_paths), runner)
         return Moments.by_row({"gap": walk.dual() - walk.greedy, "shortfall": walk.shortfall()})
 
     size = max(UPPER_DRAWS // sizes.upper_inner_paths, 8)
     budget = Budget(method.seed, Stream.UPPER, size, sizes.upper_paths)
-    return sample(runner, budget, range(len(level.claim)), measure, report=report)
+    return sample(runner, budget, range(len(fit.claim)), measure)

@@ -1,4 +1,10 @@
-"""A claim with its value function on one model, and its hedged payoffs along paths."""
+"""The martingale of a fitted value function along paths, and the payoffs that it hedges.
+
+    M_0 = 0,    M_j − M_(j−1) = V_j − E[V_j | stage j − 1].
+
+M is a martingale whatever V is. So Y − M has the mean of Y under any stopping rule, and with a good
+V almost no variance.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -22,9 +28,10 @@ _TABLE_NUMBERS = 1024  # for each path of the device's block, in a table by date
 
 
 class Walk(Outlooks):
-    """Outlooks with their martingale `by_stage` [stages + 1, rows, paths]; that is 0 without a fit.
+    """A batch of paths with their martingale `by_stage` [stages + 1, rows, paths].
 
-    A date or a figure for each row and path is [rows, paths].
+    Without a value function the martingale is 0. A date or a figure for each row and path is
+    [rows, paths]. The name `greedy` stands for the regression policy, which stops once Y > C.
     """
 
     def __init__(
@@ -35,35 +42,37 @@ class Walk(Outlooks):
 
     @property
     def martingale(self) -> Tensor:
-        """M on the dates."""
+        """M on the dates, [dates + 1, rows, paths]."""
         return self.by_stage[picker(self.paths.grid.date_stages)]
 
     @cached_property
     def hedged(self) -> Tensor:
-        """Y − M, which has Y's mean under any rule, and far less variance."""
+        """Y − M on the dates, [dates + 1, rows, paths]."""
         return self.payoff - self.martingale
 
     def martingale_at(self, stop: Tensor) -> Tensor:
         return self.martingale.gather(0, stop[None])[0]
 
     def hedged_at(self, stop: Tensor) -> Tensor:
+        """Returns Y − M on the dates `stop`."""
         return self.claim.payoff_at(self.paths, stop).sub_(self.martingale_at(stop))
 
     def hedged_on(self, date: int) -> Tensor:
+        """Returns Y − M on one date."""
         return self.hedged_at(torch.full_like(self.by_stage[0], date, dtype=torch.int64))
 
     @cached_property
     def stop(self) -> Tensor:
-        """The date at which the regression policy stops, having waited today."""
+        """The date τ at which the regression policy stops, having waited today."""
         return self.first_stop(range(1, self.last_date))
 
     @cached_property
     def greedy(self) -> Tensor:
-        """Y − M there."""
+        """Y_τ − M_τ under the regression policy."""
         return self.hedged_at(self.stop)
 
     def greedy_until(self, stage: int) -> Tensor:
-        """The same, with the fitted value in place of all that comes after a stage."""
+        """Returns `greedy`, with V − M at a stage on the paths that have not stopped before it."""
         assert self.value is not None
         fitted = self.value.at(self.claim, stage).along(self.paths) - self.by_stage[stage]
         if (accrued := self.claim.accrued(self.paths)) is not None:
@@ -72,14 +81,17 @@ class Walk(Outlooks):
         return torch.where(self.stop < dates_before, self.greedy, fitted)
 
     def dual(self) -> Tensor:
-        """max_j (Y_j − M_j), over the dates at which waiting is not provably as good.
+        """Returns max_j (Y_j − M_j), over the dates at which waiting is not provably as good.
 
-        Some optimal rule never stops on the others, so the bound holds, and is tighter.
+        Some optimal rule never stops on the others, so its mean is still an upper bound.
         """
         return self.in_blocks(lambda w: w.claim.dual_payoff(w.paths).sub_(w.martingale).amax(0))
 
     def shortfall(self) -> Tensor:
-        """Its mean bounds what a holder who waits today loses to the policy's errors."""
+        """Returns max_(j≥1) (Y_j − M_j) less `greedy`.
+
+        Its mean bounds what a holder who waits today loses to the policy's errors.
+        """
 
         def best(walk: Walk) -> Tensor:
             return walk.hedged.masked_fill(~walk.worth_stopping, -torch.inf)[1:].amax(0)
@@ -87,7 +99,7 @@ class Walk(Outlooks):
         return self.in_blocks(best).sub_(self.greedy)
 
     def in_blocks(self, read: Callable[["Walk"], Tensor]) -> Tensor:
-        """What `read` makes of a few rows at a time, so that its tables by date stay small."""
+        """Returns what `read` makes of a few rows at a time, so that tables by date stay small."""
         stages, rows, paths = self.by_stage.shape
         size = max(_TABLE_NUMBERS * block_of(self.by_stage.device) // (stages * paths), 1)
         found = []
@@ -102,10 +114,10 @@ class Walk(Outlooks):
 
 
 class GridFit(NamedTuple):
-    """A model on one grid, with a claim on it and the claim's value function.
+    """A claim with its value function, under a model on one grid.
 
-    A figure is extrapolated as the sum over its levels, by `weight`. Their paths are driven by one
-    Brownian path on the `finest` of their grids.
+    A figure is extrapolated as the sum over the main and the second grid, each by its `weight`.
+    Their paths are driven by one Brownian path, on the `finest` of the two.
     """
 
     model: PathSource
@@ -114,11 +126,15 @@ class GridFit(NamedTuple):
     weight: float = 1.0
     finest: Grid | None = None
 
+    def replay(self, chunk: Chunk, nesting: Nesting, runner: Runner, other: Walk) -> Tensor:
+        """Returns Y − M here, [rows, paths], on the dates at which another walk has stopped."""
+        return self.walk(chunk, nesting, runner).hedged_at(other.stop)
+
     def select(self, rows: Sequence[int]) -> Self:
         return self._replace(claim=self.claim.select(rows))
 
-    def slopes(self, chunk: Chunk) -> Iterator[Tensor]:
-        """For each row, each point's part [points, paths] in the policy's pathwise delta."""
+    def pathwise_deltas(self, chunk: Chunk) -> Iterator[Tensor]:
+        """Yields for each row each point's part [points, paths] in the policy's pathwise delta."""
         paths = self.model.draw(chunk)[0]
         assert paths.tangent is not None
         stops = Outlooks(self.claim, self.value, paths).first_stop(range(1, paths.grid.dates))
@@ -128,7 +144,7 @@ class GridFit(NamedTuple):
     def walk(
         self, chunk: Chunk, nesting: Nesting, runner: Runner, until: int | None = None
     ) -> Walk:
-        """On the chunk's paths, up to a stage or to maturity; hedged, if there is a fit."""
+        """Draws the chunk's paths, and forms their martingale up to a stage or to maturity."""
         model, grid, shape = self.model, self.model.grid, (len(self.claim), chunk.size)
         if self.value is None:
             paths, _ = model.draw(chunk)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from roughstop.methods.presets import Preset
 from roughstop.schema.policies import PolicyKind
-from roughstop.schema.request import Randomization
+from roughstop.schema.request import Accuracy, Randomization
 from roughstop.signatures.sizes import memory_size, present_size
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.nesting import Nesting
@@ -20,7 +20,11 @@ SIGNATURE_ROWS = 8  # are trained at once; more would raise the TRAINING_OVERHEA
 
 @dataclass(frozen=True)
 class Method:
-    """`sizes` is the preset with the request's overrides; `channels` counts time too."""
+    """A policy with its sample sizes.
+
+    `level` is the signature's truncation level N, and `channels` counts time too. `sizes` is the
+    accuracy's preset, as adapted to the contract and overridden by the request's settings.
+    """
 
     kind: PolicyKind
     level: int
@@ -29,9 +33,12 @@ class Method:
     width: int
     randomization: Randomization
     memory: str
+    accuracy: Accuracy
     sizes: Preset
+    steps_per_date: int | None
     seed: int
     upper_bound: bool
+    greeks: bool
     tolerance: float | None
     most_price_paths: int = 0  # where pricing to a tolerance or an aim gives up
     aim: float | None = None  # without a tolerance: for the fair value's standard error, in units
@@ -39,12 +46,12 @@ class Method:
 
     @property
     def nesting(self) -> Nesting:
-        """In fitting and pricing."""
+        """The size of the inner samples in fitting and pricing."""
         return Nesting(self.sizes.inner_paths, self.sizes.cubature_nodes, self.sizes.thinning)
 
     @property
     def features(self) -> int:
-        """The policy's inputs for each path and date; none if it reads the model's state."""
+        """The number of the policy's inputs for each path and date; 0 if it reads the state."""
         memory = memory_size(self.channels) if self.memory == "fading" else 0
         present = present_size(self.channels) if self.kind.on_the_value else 0
         return self.signature_features + present + memory
@@ -55,15 +62,15 @@ class Method:
 
     @property
     def held_features(self) -> int:
-        """The room that they take in training, in numbers of single precision."""
+        """The room that the inputs take in training, in numbers of single precision."""
         return -(-self.features // 2) if self.kind.on_the_value else self.features
 
     def chunk_size(self, grid: Grid) -> int:
-        """Paths per chunk: as many as keep its tensors to a fixed size."""
+        """Returns the paths of a chunk: as many as keep its tensors to a fixed size."""
         return self._paths_for(grid, 0)
 
     def paths_with_inputs(self, grid: Grid) -> int:
-        """How many of them may have the policy's inputs held at once."""
+        """Returns for how many paths the policy's inputs may be held at once."""
         prefixes = grid.dates if isinstance(grid.observed_dates, slice) else grid.steps
         return self._paths_for(grid, prefixes * 2 * self.features)
 
@@ -74,7 +81,7 @@ class Method:
         return min(1 << max(round(math.log2(room / numbers)), 5), most)
 
     def rows_at_once(self, grid: Grid) -> int:
-        """How many strikes share one pass over the paths. No number depends on it."""
+        """Returns how many strikes share one pass over the paths. No number depends on it."""
         if self.features:
             return SIGNATURE_ROWS
         room = (_ON_A_GPU if self.on_gpu else _ON_A_CORE)[2]

@@ -1,4 +1,4 @@
-"""What a claim and its value function say about a batch of paths."""
+"""Payoffs and fitted continuation values along a batch of paths, from which policies decide."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ from roughstop.simulation.paths import Paths
 
 
 class Outlooks:
-    """Of all rows. Tensors are [dates + 1, rows, paths], and computed when first read."""
+    """The figures of all rows. Each is [dates + 1, rows, paths], and computed when first read."""
 
     def __init__(self, claim: Claim, value: ValueFunction | None, paths: Paths) -> None:
         self.claim, self.value, self.paths = claim, value, paths
@@ -26,7 +26,7 @@ class Outlooks:
 
     @cached_property
     def payoff(self) -> Tensor:
-        """Y."""
+        """The discounted payoff Y."""
         return self.claim.payoff(self.paths)
 
     @cached_property
@@ -35,7 +35,7 @@ class Outlooks:
 
     @cached_property
     def advantage(self) -> Tensor:
-        """Y − C, the fitted gain from stopping; 0 today and at maturity."""
+        """Y − C, the fitted gain from stopping over continuing; 0 today and at maturity."""
         assert self.value is not None
         paths, stages = self.paths, self.paths.grid.date_stages.tolist()
         gain = paths.underlying.new_empty(len(stages), len(self.claim), paths.count)
@@ -45,9 +45,9 @@ class Outlooks:
         return gain
 
     def first_stop(self, dates: range) -> Tensor:
-        """[rows, paths]: the first of these dates on which the regression policy would stop.
+        """Returns [rows, paths]: the first of these dates on which Y > C and exercise may pay.
 
-        Where there is none, that is maturity.
+        That is the regression policy. Where there is no such date, it is maturity.
         """
         assert self.value is not None
         grid, rows = self.paths.grid, len(self.claim)
@@ -77,7 +77,7 @@ class Outlooks:
 
 @dataclass(frozen=True)
 class Outlook:
-    """One row of them, which is what a policy reads. Tensors are [dates + 1, paths]."""
+    """One row of `Outlooks`, which is what a policy reads. Tensors are [dates + 1, paths]."""
 
     whole: Outlooks
     row: int
@@ -99,7 +99,7 @@ class Outlook:
         return self.whole.advantage[:, self.row]
 
     def training_reward(self) -> Tensor:
-        """Y − M less a constant, with C_j standing in for E[V_(j+1) | past] in M.
+        """Returns Y − M less a constant, with C_j standing in for E[V_(j+1) | past] in M.
 
         That is −(V_j − Y_j) − Σ_(i<j)(V_i − C_i): the value thrown away by stopping at j. It
         needs no conditional means and has none of their noise. Pricing uses the exact M.

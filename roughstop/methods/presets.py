@@ -1,4 +1,8 @@
-"""What `fast`, `standard` and `high` mean. docs/benchmarks.md shows what they achieve."""
+"""The sample sizes that `fast`, `standard` and `high` stand for. Free of torch.
+
+They were set with `benchmarks.accuracy` and `benchmarks.contracts`, and for swings with
+`benchmarks.power`. planning/sizing.py adapts them to a contract.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,28 +19,28 @@ class AmericanDates:
     least: int  # periods of full length to maturity
     most: int
     crowding: float  # further dates for each factor e in the root of the time from today
-    stderr: float  # in spots, for which pricing goes on
-    refining: int  # up to so many times its paths
-    # Dates to one of the companion, under a noisy model. More of them add less noise to the value.
-    parts: int
+    stderr: float  # in spots: pricing goes on until the fair value's sampling error is below it
+    refining: int  # but with at most this many times its paths
+    # Dates to each of the second grid's, under rough volatility. More add less noise to the value.
+    ratio: int
 
 
 AMERICAN_DATES: dict[Accuracy, AmericanDates] = {
     "fast": AmericanDates(
-        width=1.4e-3, least=16, most=120, crowding=1, stderr=4.5e-5, refining=16, parts=4
+        width=1.4e-3, least=16, most=120, crowding=1, stderr=4.5e-5, refining=16, ratio=4
     ),
     "standard": AmericanDates(
-        width=4e-4, least=48, most=500, crowding=4, stderr=2e-5, refining=4, parts=3
+        width=4e-4, least=48, most=500, crowding=4, stderr=2e-5, refining=4, ratio=3
     ),
     "high": AmericanDates(
-        width=2e-4, least=96, most=1000, crowding=6, stderr=1e-5, refining=4, parts=3
+        width=2e-4, least=96, most=1000, crowding=6, stderr=1e-5, refining=4, ratio=3
     ),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
-    """Sample sizes of one accuracy level."""
+    """The sample sizes of one accuracy."""
 
     train_paths: int  # of a signature policy
     train_steps: int
@@ -49,14 +53,13 @@ class Preset:
     delta_paths: int = 0  # for the delta of a share
     greek_paths: int = 0
     wide_bump: float = 0.2  # of the spot's range: as far out as the fit can be relied on
-    # Nested models only: continuations per path and date, in fitting and pricing, and for
-    # the upper bound, which takes paths of its own.
+    # Where conditional means are simulated. The dual then takes paths of its own.
     stages: int = 0  # at least, to maturity
-    inner_paths: int = 0
+    inner_paths: int = 0  # for each path and stage, in fitting and pricing
     cubature_nodes: int = 0  # in their place, where a period is one step
     upper_paths: int = 0
     upper_inner_paths: int = 0
-    thinning: int = 1  # see `Branching`
+    thinning: int = 1  # see `Nesting`
     european_paths: int = 0  # antithetic pairs, where the reference is simulated
 
 
@@ -158,108 +161,50 @@ PRESETS: dict[Conditioning, dict[Accuracy, Preset]] = {
     },
 }
 
+# What a swing changes, where conditional means are exact and where there are none.
+_FOR_A_SWING: dict[tuple[Conditioning, Accuracy], dict[str, int]] = {
+    ("exact", "fast"): {"fit_paths": 1024, "fit_units": 10, "upper_paths": 512, "thinning": 2},
+    ("exact", "standard"): {"fit_paths": 2048, "fit_units": 16, "upper_paths": 2048, "thinning": 2},
+    ("exact", "high"): {"fit_paths": 8192, "fit_units": 24, "upper_paths": 8192, "thinning": 1},
+    ("none", "fast"): {"fit_paths": 2**13, "fit_units": 8, "fit_iterations": 1},
+    ("none", "standard"): {"fit_paths": 2**15, "fit_units": 12, "fit_iterations": 1},
+    ("none", "high"): {"fit_paths": 2**17, "fit_units": 16, "fit_iterations": 1},
+}
+SWING_PRESETS = {
+    kind: {name: replace(each, **_FOR_A_SWING.get((kind, name), {})) for name, each in by.items()}
+    for kind, by in PRESETS.items()
+}
+
 # (path, date) pairs of a gradient step. The widest serve where the targets are noisy.
 IMITATION_ROWS, USUAL_ROWS, WIDEST_ROWS = 768, 3200, 12800
 _MOST_BATCHES, _PASSES = 512, 6
-_FULL_SPREAD = 0.25
-_LEAST_EUROPEAN_PATHS = 4096
+_FEW_NODES, _LEAST_DUAL_PATHS, _SWING_NUMBERS = 1000, 128, 2**24
+
+# The standard deviation of the log-spot for which the presets of rough volatility are sized.
+FULL_SPREAD = 0.25
 
 # Default training sets shrink, for many dates or a long signature, to hold this many numbers.
 TRAINING_NUMBERS: dict[Accuracy, int] = {"fast": 2**24, "standard": 2**27, "high": 2**28}
 
 
-def for_many_dates(preset: Preset) -> Preset:
-    """For American exercise, whose dates make a fine hedge, and whose pricing can go on.
-
-    A date's fit starts close to its end, so a step is better spent on more of the noisy targets.
-    """
-    if preset.inner_paths and preset.fit_iterations > 1:
-        preset = replace(
-            preset, fit_paths=2 * preset.fit_paths, fit_iterations=preset.fit_iterations - 1
-        )
-    return replace(
-        preset,
-        price_paths=preset.price_paths // 2,
-        validation_paths=preset.validation_paths // 2,
-        upper_inner_paths=preset.upper_inner_paths // 4,
-        european_paths=preset.european_paths // 4,
-    )
-
-
-def for_imitation(preset: Preset) -> Preset:
-    """A policy that learns from the value function needs few paths and steps."""
-    return replace(preset, train_paths=preset.train_paths // 2, train_steps=preset.train_steps // 4)
-
-
 def rows_to_imitate(steps: int) -> int:
-    """(path, date) pairs. More steps than there are batches go through them again."""
+    """Returns the (path, date) pairs to train on. Further steps go through them again."""
     return min(steps, _MOST_BATCHES) * IMITATION_ROWS
 
 
 def lookahead_batches(paths: int, dates: int, steps: int) -> tuple[int, int]:
-    """The paths of a batch and the steps, on so many own paths. More passes would overfit them."""
+    """Returns a batch's paths and the steps, on the user's paths. More passes would overfit."""
     rows = min(max(_PASSES * paths * dates // steps, 1600), WIDEST_ROWS)
     size = min(max(rows // dates, 16), paths)
     return size, min(steps, max(_PASSES * paths // size, 100))
 
 
-def for_a_band(preset: Preset) -> Preset:
-    """An exact model's fit for all strikes has more to learn than that of a single payoff."""
-    return replace(preset, fit_paths=max(preset.fit_paths, 2048), fit_units=preset.fit_units + 8)
-
-
-def for_dividends(preset: Preset) -> Preset:
-    """Cash makes the strike one more input, and bends the value anew at each dividend."""
-    return replace(preset, fit_units=preset.fit_units + 6, fit_iterations=preset.fit_iterations + 1)
-
-
-def for_few_stages(preset: Preset, stages: int) -> Preset:
-    """Under an exact model, Greeks are noisier with few stages, and their paths cost little."""
-    return replace(preset, greek_paths=preset.greek_paths * min(max(24 // stages, 1), 3))
-
-
-def share_of_steps(spread: float) -> float:
-    """Errors go with the `spread` of the log-spot, so a short option needs fewer steps."""
-    return min(max(math.sqrt(spread / _FULL_SPREAD), 0.35), 1.0)
-
-
-def for_spread(preset: Preset, spread: float, refined: bool) -> Preset:
-    """And under a noisy model it needs fewer paths, to price too if those are `refined`."""
-    halvings = round(2 * math.log2(_FULL_SPREAD / min(max(spread, _FULL_SPREAD / 4), _FULL_SPREAD)))
-    return replace(
-        preset,
-        fit_paths=preset.fit_paths >> halvings // 3,
-        price_paths=preset.price_paths >> refined * (halvings // 3),
-        european_paths=max(preset.european_paths >> halvings, _LEAST_EUROPEAN_PATHS),
-    )
-
-
-# What a swing changes, where conditional means are exact and where there are none.
-_FOR_A_SWING: dict[Conditioning, dict[Accuracy, dict[str, int]]] = {
-    "exact": {
-        "fast": {"fit_paths": 1024, "fit_units": 10, "upper_paths": 512, "thinning": 2},
-        "standard": {"fit_paths": 2048, "fit_units": 16, "upper_paths": 2048, "thinning": 2},
-        "high": {"fit_paths": 8192, "fit_units": 24, "upper_paths": 8192, "thinning": 1},
-    },
-    "none": {
-        "fast": {"fit_paths": 2**13, "fit_units": 8, "fit_iterations": 1},
-        "standard": {"fit_paths": 2**15, "fit_units": 12, "fit_iterations": 1},
-        "high": {"fit_paths": 2**17, "fit_units": 16, "fit_iterations": 1},
-    },
-}
-_FEW_NODES, _LEAST_DUAL_PATHS, _LADDER_NUMBERS = 1000, 128, 2**24
-
-
-def for_a_swing(preset: Preset, conditioning: Conditioning, accuracy: Accuracy) -> Preset:
-    return replace(preset, **_FOR_A_SWING.get(conditioning, {}).get(accuracy, {}))
-
-
 def paths_for_the_dual(preset: Preset, nodes: int) -> int:
-    """It visits every node of a swing's ladder, and its gap varies less where there are many."""
+    """Returns the paths of a swing's dual. It visits every node, and varies less with many."""
     halvings = round(math.log(max(nodes / _FEW_NODES, 1.0), 4))
     return max(preset.upper_paths >> halvings, _LEAST_DUAL_PATHS)
 
 
 def own_paths_for_a_swing(preset: Preset, width: int) -> int:
-    """Of the user's own, to train on, with a target for each of so many nodes."""
-    return min(preset.train_paths, _LADDER_NUMBERS // width)
+    """Returns how many of the user's paths train a swing, whose layers have up to `width` nodes."""
+    return min(preset.train_paths, _SWING_NUMBERS // width)

@@ -18,10 +18,10 @@ from roughstop.simulation.source import PathSource
 
 @dataclass(frozen=True)
 class Strategy:
-    """`rule` says whether the policy is followed. A claim with no choice after today has none.
+    """A row's policy, the `rule` that says whether it is followed, and its control variates.
 
-    `controls` holds control variate coefficients. Like the rule they come from validation
-    paths, so that using them on the pricing paths adds no bias.
+    `controls` holds a slope for each sample of `earnings` that has one. A claim with no choice
+    after today has no policy.
     """
 
     policy: Policy | None
@@ -30,7 +30,7 @@ class Strategy:
 
 
 def survivals(strategies: Sequence[Strategy], outlooks: Outlooks) -> Tensor:
-    """G under each row's rule, [dates, rows, paths]."""
+    """Returns G_j, the probability of not having stopped after date j, as [dates, rows, paths]."""
     paths = outlooks.paths
     followed = [each.policy if each.rule == "policy" else None for each in strategies]
     reader = next(filter(None, followed), None)
@@ -48,7 +48,7 @@ def survivals(strategies: Sequence[Strategy], outlooks: Outlooks) -> Tensor:
 
 
 def familiar_range(model: PathSource, method: Method) -> Tensor:
-    """[2, dates + 1]: the range of the underlying that training can speak for.
+    """Returns [2, dates + 1]: the range of the underlying that training can speak for.
 
     It is that of some training paths, widened by a quarter on either side.
     """

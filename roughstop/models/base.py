@@ -20,16 +20,23 @@ from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
 from roughstop.simulation.source import Dynamics, PathSource
 
-_NEAR_SHARE, _NEAR_SPREAD = 0.85, 0.8  # the latter in standard deviations
-_MARGIN = 0.04  # of a band, beyond each of its ends
+# This fraction of a fit's strikes lies near the money, with this spread in deviations.
+_NEAR_FRACTION, _NEAR_SPREAD = 0.85, 0.8
+_MARGIN = 0.04  # of a bucket's width, by which a fit's strikes go beyond each of its ends
 
 
 class Model(PathSource):
-    """A model in a market, on a grid."""
+    """A model in a market, on a grid.
 
-    log_variance = 0.0  # the most that the logarithm of a positive underlying has
-    explosive = False  # whether the underlying's higher moments may be infinite
-    finite_below = math.inf  # the order from which they surely are
+    Attributes:
+        log_variance: The greatest variance of the logarithm of a positive underlying.
+        explosive: Whether the underlying's higher moments may be infinite.
+        finite_below: The order from which they surely are.
+    """
+
+    log_variance = 0.0
+    explosive = False
+    finite_below = math.inf
 
     def __init__(self, market: Market, grid: Grid, units: Units, device: torch.device) -> None:
         super().__init__(grid, units, device)
@@ -37,17 +44,17 @@ class Model(PathSource):
 
     @abstractmethod
     def observe(self, values: Array) -> Paths:
-        """The one path with these [points, channels] values.
+        """Returns the one path that has these values [points, channels], for a decision.
 
-        Only those at the grid's observed points mean anything.
+        Only the values at the grid's observed points mean anything.
         """
 
     def warnings(self) -> Iterator[ResultWarning]:
-        """What users should know about this model."""
+        """Yields what users should know about this model."""
         yield from ()
 
     def fingerprint(self) -> dict[str, Any]:
-        """What determines the model beyond its parameters, as JSON."""
+        """Returns, as JSON, what determines the model beyond its parameters."""
         return {}
 
 
@@ -61,11 +68,11 @@ class SimulatedModel(Model, Dynamics):
 
     @abstractmethod
     def simulate(self, count: int, noise: Noise) -> Paths:
-        """`count` independent paths."""
+        """Returns `count` independent paths."""
 
     @abstractmethod
     def underlying_of(self, first_factor: Tensor) -> Tensor:
-        """The underlying, from the first factor of the state."""
+        """Returns the underlying, from the first factor of the state."""
 
     def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
         noise = chunk.noise(self.device)
@@ -82,50 +89,54 @@ class SimulatedModel(Model, Dynamics):
         return self.simulate(chunk.size, noise), self.strike_at(positions)
 
     def _positions(self, chunk: Chunk, low: float, high: float) -> Tensor:
-        """Of a strike for each path: most near the money, and the others evenly spread."""
+        """Draws a strike's position for each path: most near the money, and the rest evenly."""
         noise = chunk._replace(number=2).noise(self.device)
         middles, deviation = self.money()
         margin = _MARGIN * (high - low)
         even = noise.uniform(chunk.size).mul_(high - low + 2 * margin).add_(low - margin)
         near = noise.normal(chunk.size).mul_(_NEAR_SPREAD * deviation)
         near += self.tensor(np.resize(middles, chunk.size))
-        kept = (noise.uniform(chunk.size) < _NEAR_SHARE) & (low < near) & (near < high)
+        kept = (noise.uniform(chunk.size) < _NEAR_FRACTION) & (low < near) & (near < high)
         return torch.where(kept, near, even)
 
     @abstractmethod
     def forwards(self) -> Array:
-        """The underlying's mean at each point."""
+        """Returns the underlying's mean at each point, in the model's units."""
 
     @abstractmethod
     def money(self) -> tuple[Array, float]:
-        """The positions at the money, at some times, and how far the underlying moves from them."""
+        """Returns positions of strikes at the money, and the underlying's spread about them."""
 
     @abstractmethod
     def strike_at(self, positions: Tensor) -> Tensor:
-        """The strikes at positions, as the parameters' `strike_position` defines them."""
+        """Returns the scaled strikes at positions: the inverse of `strike_position`."""
 
-    def slow_bias(self, sign: int) -> tuple[float, float]:
-        """What the scheme takes off early exercise that falls more slowly than its step.
+    def bias_correction(self, sign: int) -> tuple[float, float]:
+        """Returns a slope and its allowance, for the scheme's bias that extrapolation leaves.
 
-        It is a share, with its doubt, of `carry_at_stake` for a put (sign −1) or a call.
+        That is a bias in the early exercise of a put (sign −1) or a call which falls more slowly
+        than the step. It is taken to be the slope times the mean of `carry_at_stake`.
         """
         return 0.0, 0.0
 
     def per_strike_state(self, paths: Paths) -> Paths:
-        """The paths with the state that `bounds/per_strike.py` reads."""
+        """Returns the paths with the state that `methods/regression/per_strike.py` reads."""
         return paths
 
     def exploring(self, chunk: Chunk) -> Noise:
-        """The noise of `explore`. Simulated conditional means are too noisy for a wider law."""
+        """Returns the noise for `explore`. Simulated inner means are too noisy for a wider law."""
         return chunk.noise(self.device)
 
     def observed_underlying(self, values: Array) -> Array:
-        """The first channel in the model's units."""
+        """Returns the first channel of observed values in the model's units."""
         return (values[:, 0] - self.units.origin) / self.units.scale
 
     def take_state_from(self, other: Self) -> None:
-        """In a scenario, define the state as `other` does, whose fits are to be used."""
+        """In a scenario, defines the state as `other` does, so that the fits of `other` apply."""
 
     def curve_loadings(self) -> Array | None:
-        """[its points, points], for a forward curve: ∂X/∂value, in units of scale·tangent."""
+        """Returns [curve points, grid points] if the model has a forward curve, and else None.
+
+        Each entry is ∂X/∂(the curve's value), in units of scale·`Paths.tangent`.
+        """
         return None

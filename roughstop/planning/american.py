@@ -10,13 +10,13 @@ from roughstop.market.market import Market
 from roughstop.methods.presets import AmericanDates
 from roughstop.schema.times import SAME_TIME
 
-_TABLE = np.linspace(0, 1, 4097) ** 4  # shares of the maturity
-_RAMP = 0.2  # the share of the maturity over which the periods grow to their full length
-_FINEST = 2e-5  # and the share down to which they shrink geometrically towards today
+_TABLE = np.linspace(0, 1, 4097) ** 4  # fractions of the maturity
+_RAMP = 0.2  # the fraction of the maturity over which the periods grow to their full length
+_FINEST = 2e-5  # and the fraction down to which they shrink geometrically towards today
 
 
 def carry_bound(market: Market, sign: int, maturity: float, deviation: float) -> float:
-    """The most that putting exercise off costs a year, in spots; 0 if it never costs.
+    """Returns the most that putting exercise off costs a year, in spots; 0 if it never costs.
 
     That is the interest on a put's strike or the yield on a call's spot, for options as far in
     the money as any that are still held. `deviation` is that of the log-spot in the first year.
@@ -30,14 +30,15 @@ def carry_bound(market: Market, sign: int, maturity: float, deviation: float) ->
 
 
 def american_dates(
-    market: Market, maturity: float, carry: float, rule: AmericanDates, least: float, parts: int
+    market: Market, maturity: float, carry: float, rule: AmericanDates, least: float, ratio: int
 ) -> Array:
-    """Times from 0 to maturity, of which every `parts`-th one includes each dividend.
+    """Returns the Bermudan dates, from 0 to maturity, that stand for American exercise.
 
-    The others lie evenly between, so that extrapolation is exact where waiting costs the whole
-    carry. Their number is `least` or more, and keeps carry × period, which is about the width of
-    the bounds, near `rule.width`. They crowd towards today, so that a spot next to the exercise
-    boundary is seen as such.
+    Every `ratio`-th date makes the second grid, and those hold each dividend. The others lie evenly
+    between, so that extrapolation is exact where waiting costs the whole carry. Their number is
+    `least` or more, and keeps carry × period, which is about the width of the bounds, near
+    `rule.width`. They crowd towards today, so that a spot next to the exercise boundary is seen
+    as such.
     """
     # Beyond a year the bounds may be wider, and the extrapolated value needs few more dates.
     periods = carry * min(maturity, maturity**0.25) / rule.width
@@ -48,15 +49,15 @@ def american_dates(
     dates = [np.zeros(1)]
     for start, end in pairwise(ends):
         first, last = np.interp(np.array([start, end]) / maturity, _TABLE, counted)
-        numbers = np.linspace(first, last, math.ceil((last - first) / parts) + 1)[1:-1]
+        numbers = np.linspace(first, last, math.ceil((last - first) / ratio) + 1)[1:-1]
         coarse = np.concatenate([[start], maturity * np.interp(numbers, counted, _TABLE), [end]])
-        between = np.arange(1, parts * (len(coarse) - 1) + 1) / parts
+        between = np.arange(1, ratio * (len(coarse) - 1) + 1) / ratio
         dates.append(np.interp(between, np.arange(len(coarse)), coarse))
     return np.concatenate(dates)
 
 
 def dividend_times(market: Market) -> list[float]:
-    """The distinct ones after today."""
+    """Returns the distinct times of the cash dividends after today."""
     times = [0.0]
     for cash in market.dividends:
         if cash.time > times[-1] + SAME_TIME:

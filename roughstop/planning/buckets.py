@@ -1,40 +1,51 @@
-"""Bands of strikes, each served by one fit. They follow from the model, never from the rows."""
+"""Moneyness buckets: the strikes that one fit serves. The model sets them, and never the rows."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from roughstop.contracts.terms import Payoff
 from roughstop.planning.plan import Plan
 
-Band = tuple[float, float]  # the positions of its ends; see `ModelParameters.strike_position`
-
 _MOST_PAID = 0.9  # of the spot, that dividends are taken to remove
 
 
-def by_band(plan: Plan, payoffs: Iterable[Payoff]) -> dict[Band | None, list[Payoff]]:
-    """The first band lies around the money, and others of its width adjoin it without end.
+class Bucket(NamedTuple):
+    """Rows that are priced together.
 
-    A payoff without a strike has none, nor has one on the user's own paths.
+    `span` holds the lowest and the highest `ModelParameters.strike_position` that their fit serves.
+    It is None if the rows share no fit across strikes.
     """
-    found, model = defaultdict[Band | None, list[Payoff]](list), plan.request.model
-    if plan.shape or plan.contract.payoffs[0].strike is None:
-        return {None: list(payoffs)}
-    low, high = _around_the_money(plan)
+
+    payoffs: list[Payoff]
+    span: tuple[float, float] | None = None
+
+
+def buckets_of(plan: Plan, fitted: bool = True) -> list[Bucket]:
+    """Returns a plan's distinct payoffs by bucket, in the order of their strikes.
+
+    The first bucket lies around the money, and others of its width adjoin it without end. Puts and
+    calls that need no value function are all in one, and any other contract has one for each row.
+    """
+    payoffs = sorted(plan.payoffs, key=lambda each: each.strike or 0.0)
+    if not plan.contract.is_vanilla:
+        return [Bucket([each]) for each in payoffs]
+    if plan.shape or not fitted:
+        return [Bucket(payoffs)]
+    (low, high), found = _around_the_money(plan), defaultdict[int, list[Payoff]](list)
     for payoff in payoffs:
         assert payoff.strike is not None
-        shift = (high - low) * math.floor(
-            (model.strike_position(payoff.strike) - low) / (high - low)
-        )
-        found[low + shift, high + shift].append(payoff)
-    return dict(found)
+        position = plan.model.strike_position(payoff.strike)
+        found[math.floor((position - low) / (high - low))].append(payoff)
+    width = high - low
+    return [Bucket(rows, (low + width * at, high + width * at)) for at, rows in found.items()]
 
 
-def _around_the_money(plan: Plan) -> Band:
-    """For a share, that is from the spot to the forward."""
-    market, model, maturity = plan.market, plan.request.model, plan.grid.maturity
+def _around_the_money(plan: Plan) -> tuple[float, float]:
+    """Returns the span of the first bucket. For a share it holds both the spot and the forward."""
+    market, model, maturity = plan.market, plan.model, plan.grid.maturity
     low, high = model.strike_reach(maturity)
     if market.dividend_yield is None:
         return low, high

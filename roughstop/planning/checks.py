@@ -6,8 +6,9 @@ import numpy as np
 
 from roughstop.errors import FieldError
 from roughstop.market.market import Market
-from roughstop.planning.plan import policy_kind, settings_in_use
+from roughstop.planning.sizing import policy_kind, settings_in_use
 from roughstop.planning.swing import swing_faults
+from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.request import PriceRequest
 
@@ -20,8 +21,10 @@ def strike_faults(request: PriceRequest, pointer: str, strike: float) -> Iterato
 
 
 def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
-    payoff = request.payoff
-    if payoff in ("put", "call"):
+    payoff, kind = request.payoff, PAYOFFS[request.payoff]
+    if request.greeks and not kind.continuous:
+        yield FieldError("/greeks", f"cannot be taken of the {payoff} payoff, since it jumps")
+    if kind.struck:
         if request.strikes is None:
             yield FieldError("/strikes", f"is required for a {payoff}")
         for index, strike in enumerate(request.strikes or []):
@@ -62,6 +65,7 @@ def policy_faults(request: PriceRequest) -> Iterator[FieldError]:
 
 
 def growth_faults(market: Market, maturity: float) -> Iterator[FieldError]:
+    """Refuses rates at which discount factors would leave the range of float32."""
     curves = filter(None, (market.rate, market.dividend_yield))
     if sum(each.absolute_integral(maturity) for each in curves) > _MAX_GROWTH:
         yield FieldError(

@@ -1,4 +1,4 @@
-"""Rough core time of pricing, on a current server core, and the memory of fitting."""
+"""Rough core time of each step of pricing on a current server core, and the memory of fitting."""
 
 import math
 
@@ -22,7 +22,7 @@ def network_weights(method: Method) -> int:
 
 
 def _states(method: Method, grid: Grid) -> float:
-    """At which the value function is evaluated, for each path and stage."""
+    """Returns the number of states at which V is evaluated, for each path and stage."""
     sizes = method.sizes
     if not sizes.inner_paths:
         tables = 3 if method.channels > 2 else 1  # spikes are an exact model's second channel
@@ -31,13 +31,13 @@ def _states(method: Method, grid: Grid) -> float:
 
 
 def seconds_per_shared_path(method: Method, grid: Grid) -> float:
-    """To simulate one path with its continuations and signatures, which strikes share."""
+    """Returns the time to simulate one path with its inner samples and signatures."""
     continuing = 15 * _states(method, grid) if method.sizes.inner_paths else 150
     return grid.steps * (40 + 0.15 * grid.steps + continuing + 15 * method.features) * NANOSECOND
 
 
 def seconds_per_row_path(method: Method, grid: Grid) -> float:
-    """To value one strike on it."""
+    """Returns the time to value one strike on one path."""
     values = _states(method, grid) * (1.5 + 0.25 * method.sizes.fit_units)
     policy = 30 + network_weights(method) / 15 if method.features else 0
     return (grid.stages * values + grid.dates * policy) * NANOSECOND
@@ -48,13 +48,13 @@ def seconds_per_pricing_path(method: Method, grid: Grid) -> float:
 
 
 def seconds_per_node_path(method: Method, grid: Grid, inner_paths: int = 0) -> float:
-    """Of a swing, for one move at one node of its ladder, with so many continuations if any."""
+    """Returns the time for one move at one node of a swing, with `inner_paths` if it has any."""
     states = inner_paths or (_states(method, grid) if method.sizes.upper_paths else 0)
     return (15 + states * (1 + 0.12 * method.sizes.fit_units)) * NANOSECOND
 
 
 def fit_seconds(method: Method, grid: Grid) -> float:
-    """Of one value function."""
+    """Returns the time to fit one value function."""
     sizes = method.sizes
     weights = 7 * sizes.fit_units + 8
     step = 500_000 + sizes.fit_paths * (0.03 * weights**2 + 3 * weights)
@@ -64,7 +64,7 @@ def fit_seconds(method: Method, grid: Grid) -> float:
 
 
 def most_pricing_paths(method: Method, grid: Grid) -> int:
-    """Where pricing to a tolerance gives up. It must not depend on the other strikes."""
+    """Returns where pricing to a tolerance gives up. It must not depend on the other strikes."""
     return min(MAX_PRICE_PATHS, int(MAX_TOLERANCE_SECONDS / seconds_per_pricing_path(method, grid)))
 
 
@@ -78,6 +78,6 @@ def numbers_per_fit_path(method: Method, grid: Grid) -> int:
 
 
 def most_fit_paths(method: Method, grid: Grid) -> int:
-    """As many as the limit on memory allows, in whole blocks."""
+    """Returns as many fitting paths as the limit on memory allows, in whole blocks."""
     room = (MAX_MEMORY_BYTES - BASE_BYTES) // BYTES_PER_NUMBER - numbers_of_a_model(grid)
     return max(room // numbers_per_fit_path(method, grid) // 256, 1) * 256

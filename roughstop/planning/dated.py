@@ -6,10 +6,12 @@ from itertools import chain, pairwise
 from roughstop.errors import FieldError
 from roughstop.market.calendar import Calendar
 from roughstop.market.market import Points
+from roughstop.planning.terms import Terms
 from roughstop.schema.calibration import CalibrationRequest, ShareToFit
 from roughstop.schema.fields import MAX_YEARS
 from roughstop.schema.history import HistoryRequest
 from roughstop.schema.models import EquityParameters
+from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
 from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
@@ -20,6 +22,7 @@ _ZERO_CURVES = ("/rate", "/model/dividend_yield")
 
 
 def _curves(request: _Dated) -> dict[str, Points]:
+    """Returns each curve of the request by its JSON pointer."""
     fields = {"/rate": request.rate} | {f"/model/{name}": value for name, value in request.model}
     for other in ("/model/dividends", "/model/weights", "/model/forwards"):
         fields.pop(other, None)
@@ -36,30 +39,24 @@ def _market_times(request: _Dated) -> Iterator[tuple[str, float | str]]:
             yield f"/model/dividends/{index}/time", ex_date
 
 
-def _contract_times(request: PriceRequest) -> Iterator[tuple[str, float | str]]:
-    yield "/maturity", request.expiry
-    if isinstance(request.exercise, list):
-        yield from ((f"/exercise/{index}", time) for index, time in enumerate(request.exercise))
-
-
-def calendar_faults(request: PriceRequest) -> Iterator[FieldError]:
-    """What keeps the request from being put into years; the other checks need that."""
-    yield from _placing(request, chain(_contract_times(request), _market_times(request)), True)
-
-
 def market_time_faults(request: _Dated) -> Iterator[FieldError]:
-    """The part of that which all rows of a book share."""
+    """Yields what keeps the times of curves and dividends from being put into years."""
     yield from _placing(request, _market_times(request), True)
 
 
-def contract_time_faults(request: PriceRequest) -> Iterator[FieldError]:
-    """And the rest."""
-    yield from _placing(request, _contract_times(request), False)
+def contract_time_faults(
+    request: PriceRequest, terms: Terms, with_market: bool = False
+) -> Iterator[FieldError]:
+    """Yields what keeps a part's times, and perhaps the market's, from being put into years."""
+    listed = ((f"/exercise/{index}", time) for index, time in enumerate(terms.listed))
+    market = _market_times(request) if with_market else ()
+    yield from _placing(request, chain([("/maturity", terms.expiry)], listed, market), with_market)
 
 
 def _placing(
     request: _Dated, times: Iterable[tuple[str, float | str]], curves: bool
 ) -> Iterator[FieldError]:
+    """Yields the faults of times, given by pointer, and with `curves` any repeated point."""
     calendar = Calendar.for_request(request)
     for pointer, time in times:
         try:
@@ -89,7 +86,7 @@ def _placing(
 
 
 def clock_warnings(request: _Dated, times: Iterable[float | str]) -> Iterator[ResultWarning]:
-    """Where the expiries and exercise times may not lie at the hour that was meant."""
+    """Warns where the expiries and exercise times may not lie at the hour that was meant."""
     clocks = {each[11:19] for each in times if isinstance(each, str)}
     in_utc = (request.valuation_date or "").endswith("+00:00")
     if "" in clocks and in_utc and request.timezone is None:
@@ -106,15 +103,16 @@ def clock_warnings(request: _Dated, times: Iterable[float | str]) -> Iterator[Re
         )
 
 
-def double_exercise_faults(request: PriceRequest) -> Iterator[FieldError]:
-    if request.exercise is not None and request.exercise_dates is not None:
+def double_exercise_faults(terms: Terms) -> Iterator[FieldError]:
+    if terms.exercise is not None and terms.exercise_dates is not None:
         yield FieldError("/exercise_dates", "cannot stand beside exercise; keep one of the two")
 
 
-def exercise_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldError]:
-    """What is wrong with `exercise`, in the light of the model and the maturity."""
-    style, maturity = request.exercise, calendar.years(request.expiry)
-    yield from double_exercise_faults(request)
+def exercise_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
+    """Yields what is wrong with a part's `exercise`, in the light of the model and the maturity."""
+    calendar = Calendar.for_request(request)
+    style, maturity = terms.exercise, calendar.years(terms.expiry)
+    yield from double_exercise_faults(terms)
     if style == "american" and request.swing:
         yield FieldError(
             "/exercise",
@@ -132,15 +130,15 @@ def exercise_faults(request: PriceRequest, calendar: Calendar) -> Iterator[Field
             f"american is for equities only: {reason}. List the contract's exercise times, or "
             "give exercise_dates",
         )
-    elif style == "american" and request.payoff not in ("put", "call"):
+    elif style == "american" and not PAYOFFS[terms.payoff].sign:
         yield FieldError(
             "/exercise",
             "american is for puts and calls, whose cost of waiting for the next date has a known "
             "bound. List the exercise times, or give exercise_dates",
         )
-    for index, time in enumerate(style if isinstance(style, list) else []):
+    for index, time in enumerate(terms.listed):
         if calendar.years(time) > maturity + SAME_TIME:
             yield FieldError(
                 f"/exercise/{index}",
-                f"lies after the maturity, {request.expiry}; drop it, or move the maturity",
+                f"lies after the maturity, {terms.expiry}; drop it, or move the maturity",
             )

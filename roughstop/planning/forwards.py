@@ -7,7 +7,7 @@ import numpy as np
 from roughstop.errors import FieldError
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.market.forwards import QuotedCurve
-from roughstop.planning.terms import contract_of
+from roughstop.planning.terms import Terms, contract_of
 from roughstop.schema.fields import MAX_AMOUNT
 from roughstop.schema.forwards import Forward
 from roughstop.schema.power import RoughElectricity
@@ -22,8 +22,9 @@ def _last_day(quotes: list[Forward]) -> str:
     return max(each.to for each in quotes)
 
 
-def forward_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldError]:
-    """Of a request whose own times can be placed."""
+def forward_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
+    """Yields where the quotes leave a price below 0, or an exercise time without a price."""
+    calendar = Calendar.for_request(request)
     if not (isinstance(model := request.model, RoughElectricity) and model.forwards):
         return
     if calendar.valuation is None:
@@ -35,7 +36,7 @@ def forward_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldE
     if any(model.faults(0.0)):
         return
     curve = QuotedCurve.of(model, calendar)
-    times = contract_of(request, calendar, None).exercise.times
+    times = contract_of(request, terms, None).exercise.times
     for index in np.flatnonzero(curve.means < 1 / MAX_AMOUNT) if model.positive else ():
         yield FieldError(
             f"/model/forwards/{index}/value",
@@ -49,5 +50,5 @@ def forward_faults(request: PriceRequest, calendar: Calendar) -> Iterator[FieldE
         if len(lacking) > 1:
             days = f"{len(lacking):,} exercise times, from {days} to "
             days += f"{calendar.clock_at(lacking[-1]):%Y-%m-%d}"
-        even = ", or list the days of delivery as exercise" * (request.exercise is None)
+        even = ", or list the days of delivery as exercise" * (terms.exercise is None)
         yield FieldError("/model/forwards", f"has no quote for {days}; add one{even}")

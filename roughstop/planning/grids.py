@@ -1,16 +1,21 @@
-"""Choosing the grid of a contract, and the companion grid from which its errors are removed."""
+"""Choosing a contract's main grid, and the second grid for Richardson extrapolation."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from roughstop.arrays import Array, Indexes
-from roughstop.contracts.terms import Exercise
+from roughstop.contracts.terms import Contract, Exercise
 from roughstop.errors import InvalidRequest
 from roughstop.market.market import Market
-from roughstop.schema.request import MAX_STEPS
+from roughstop.methods.presets import AMERICAN_DATES, FULL_SPREAD, PRESETS
+from roughstop.planning.american import american_dates, carry_bound, dividend_times
+from roughstop.schema.models import EquityParameters
+from roughstop.schema.parameters import ModelParameters
+from roughstop.schema.request import MAX_STEPS, Accuracy
 from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.grid import Grid
 
@@ -22,10 +27,11 @@ _AT_ONCE = 0.01  # of a step
 class Resolution:
     """What a model and an accuracy ask of a grid.
 
-    steps: to maturity, at least; 0 for a model that is sampled exactly.
-    stages: to maturity, at least, as far as the steps allow.
-    stride: the request's `steps_per_date`.
-    demand: how many times `steps` the finer of the two grids should have.
+    Attributes:
+        steps: The least number to maturity; 0 for a model that is sampled exactly.
+        stages: The least number to maturity, as far as the steps allow.
+        stride: The request's `steps_per_date`.
+        demand: How many times `steps` the finer of the two grids should have.
     """
 
     steps: int = 0
@@ -35,59 +41,82 @@ class Resolution:
 
 
 class Grids(NamedTuple):
-    """A figure x on `own` and x′ on `companion` extrapolate to x + weight·(x − x′)."""
+    """A figure x on the `main` grid and x′ on the `second` extrapolate to x + weight·(x − x′).
+
+    That removes an error of first order in the step h if weight = h/(h′ − h).
+    """
 
     main: Grid
     second: Grid | None = None
     weight: float = 0.0
 
 
-def listed_grids(exercise: Exercise, market: Market, resolution: Resolution) -> Grids:
-    """For exercise at given times. Only a model with a step error gets a companion."""
+def choose_grids(
+    model: ModelParameters,
+    market: Market,
+    contract: Contract,
+    accuracy: Accuracy,
+    stride: int | None,
+) -> Grids:
+    """Returns the grids for a simulated model, with `stride` steps from date to date if given.
+
+    They depend on no strike, so that a row's numbers do not depend on its neighbours.
+    """
+    exercise, maturity, sign = contract.exercise, contract.exercise.maturity, contract.kind.sign
+    steps, demand = model.default_steps.get(accuracy, 0), model.step_demand(maturity)
+    if exercise.american:
+        assert isinstance(model, EquityParameters)
+        variance, rule = model.peak_variance(), AMERICAN_DATES[accuracy]
+        if carry := carry_bound(market, sign, maturity, math.sqrt(variance * min(maturity, 1.0))):
+            # Each step is a date, unless the request says otherwise: that is the cheapest to hedge.
+            # Errors are in proportion to the log-spot's spread, so a short option needs fewer.
+            fewer = min(max(math.sqrt(math.sqrt(variance * maturity) / FULL_SPREAD), 0.35), 1.0)
+            least, ratio = 0 if stride else steps * demand * fewer, rule.ratio if steps else 2
+            dates = american_dates(market, maturity, carry, rule, least, ratio)
+            return _american_grids(dates, market, stride or 1, ratio, sign)
+        # Waiting costs nothing but a call's cash dividends, so only the times before them matter.
+        exercise = replace(exercise, times=(*dividend_times(market), maturity))
+    stages = PRESETS[model.conditioning][accuracy].stages
+    return _bermudan_grids(exercise, market, Resolution(steps, stages, stride, demand))
+
+
+def _bermudan_grids(exercise: Exercise, market: Market, resolution: Resolution) -> Grids:
+    """Returns the grids for exercise at given times. Only a model with a step error gets two."""
     ends = np.array([0.0, *exercise.times])
     if resolution.stride:
         counts = np.full(len(exercise.times), resolution.stride)
     else:
-        shares = np.diff(ends) / exercise.maturity
-        counts = np.ceil(shares * resolution.steps - 1e-6).clip(min=1).astype(np.intp)
+        fractions = np.diff(ends) / exercise.maturity
+        counts = np.ceil(fractions * resolution.steps - 1e-6).clip(min=1).astype(np.intp)
     grid = _with_dividends(_subdivided(ends, _within_limit(counts)), market)
     if not resolution.steps:
         return Grids(grid)
     grid = _with_stages(grid, resolution)
-    # Further steps go to the companion, so that a decision's path does not depend on the demand.
-    other, parts = _coarser(grid), round(resolution.demand * resolution.steps / grid.steps)
-    if resolution.demand >= _LEAST_RATIO and parts > 1:
-        other = _finer(grid, parts)
-    elif other.typical_step < _LEAST_RATIO * grid.typical_step:
-        other = _finer(grid, 2)
-    weight = grid.typical_step / (other.typical_step - grid.typical_step)
-    return Grids(grid, other, weight)
+    # Further steps go to the second grid, so that a decision's path is the same at any demand.
+    second, ratio = _coarser(grid), round(resolution.demand * resolution.steps / grid.steps)
+    if resolution.demand >= _LEAST_RATIO and ratio > 1:
+        second = _finer(grid, ratio)
+    elif second.typical_step < _LEAST_RATIO * grid.typical_step:
+        second = _finer(grid, 2)
+    weight = grid.typical_step / (second.typical_step - grid.typical_step)
+    return Grids(grid, second, weight)
 
 
-def american_grids(dates: Array, market: Market, stride: int, parts: int, sign: int) -> Grids:
-    """For exercise at any time, on `dates` of which every `parts`-th one makes the companion.
+def _american_grids(dates: Array, market: Market, stride: int, ratio: int, sign: int) -> Grids:
+    """Returns the grids for exercise at any time. The second has one in `ratio` of the `dates`.
 
     Both the dates' error and the steps' are of first order, so one extrapolation removes them.
     """
     grid = _subdivided(dates, _within_limit(np.full(len(dates) - 1, stride)))
-    other = Grid.of(grid.times[::parts], grid.date_points[::parts] // parts)
+    second = Grid.of(grid.times[::ratio], grid.date_points[::ratio] // ratio)
     if sign < 0:
         # Many a put waits for a dividend and is exercised at once. A whole period's carry on all
         # of those would make a coarse grid stop today instead, which no extrapolation could undo.
         drops = np.array([each for each in market.drops(grid) if each], dtype=np.intp)
         after = grid.times[drops] + np.maximum(_AT_ONCE * grid.lengths[drops], 10 * SAME_TIME)
         after = after[after < grid.times[drops + 1] - 10 * SAME_TIME]
-        grid, other = _with_dates(grid, after), _with_dates(other, after)
-    return Grids(_with_dividends(grid, market), _with_dividends(other, market), 1 / (parts - 1))
-
-
-def stored_grid(meta: dict[str, Any]) -> Grid:
-    """The grid that a policy was trained on. Those of the first release were all even."""
-    if "grid" in meta:
-        return Grid.from_json(meta["grid"])
-    request, dates = meta["request"], meta["request"]["exercise_dates"]
-    stride = meta["shape"][1] // dates if meta["shape"] else request["settings"]["steps_per_date"]
-    return Grid.even(request["maturity"], dates, stride)
+        grid, second = _with_dates(grid, after), _with_dates(second, after)
+    return Grids(_with_dividends(grid, market), _with_dividends(second, market), 1 / (ratio - 1))
 
 
 def _within_limit(counts: Indexes) -> Indexes:
@@ -110,7 +139,7 @@ def _with_dates(grid: Grid, dates: Array) -> Grid:
 
 
 def _with_dividends(grid: Grid, market: Market) -> Grid:
-    """A stage at each dividend, on an unobserved point of its own where there is none."""
+    """Adds a stage at each dividend, on an unobserved point of its own where there is none."""
     times = grid.times
     for cash in market.dividends:
         if np.abs(times - cash.time).min() > SAME_TIME:
@@ -122,29 +151,29 @@ def _with_dividends(grid: Grid, market: Market) -> Grid:
 
 
 def _cut(points: Indexes, counts: Indexes) -> Indexes:
-    """The points, with each stretch between two cut into a count of nearly equal parts."""
-    parts = (
+    """Returns the points, with each stretch between two cut into `counts` nearly equal pieces."""
+    ratio = (
         np.linspace(a, b, count + 1) for (a, b), count in zip(pairwise(points), counts, strict=True)
     )
-    return np.unique(np.rint(np.concatenate(list(parts)))).astype(np.intp)
+    return np.unique(np.rint(np.concatenate(list(ratio)))).astype(np.intp)
 
 
 def _with_stages(grid: Grid, resolution: Resolution) -> Grid:
-    shares = np.diff(grid.times[grid.stage_points]) / grid.maturity
-    counts = np.rint(shares * resolution.stages).clip(min=1).astype(np.intp)
+    fractions = np.diff(grid.times[grid.stage_points]) / grid.maturity
+    counts = np.rint(fractions * resolution.stages).clip(min=1).astype(np.intp)
     return replace(grid, stage_points=_cut(grid.stage_points, counts))
 
 
 def _coarser(grid: Grid) -> Grid:
-    """The same dates and stages, on half the steps or fewer."""
+    """Returns a grid with the same dates and stages, on half the steps or fewer."""
     kept = _cut(grid.stage_points, np.maximum(np.diff(grid.stage_points) // 2, 1))
     dates, stages = (np.searchsorted(kept, each) for each in (grid.date_points, grid.stage_points))
     return Grid(grid.times[kept], dates, stages, np.arange(len(kept)))
 
 
-def _finer(grid: Grid, parts: int) -> Grid:
-    """The same dates and stages, with each step cut into parts."""
-    cut = _subdivided(grid.times, np.full(grid.steps, parts))
+def _finer(grid: Grid, ratio: int) -> Grid:
+    """Returns a grid with the same dates and stages, and each step cut into `ratio` pieces."""
+    cut = _subdivided(grid.times, np.full(grid.steps, ratio))
     return replace(
-        cut, date_points=parts * grid.date_points, stage_points=parts * grid.stage_points
+        cut, date_points=ratio * grid.date_points, stage_points=ratio * grid.stage_points
     )

@@ -54,14 +54,14 @@ def estimated_bytes(plan: Plan) -> int:
         model = 3 * plan.shape.paths * (plan.shape.steps + 1) * plan.shape.channels
     else:
         model = numbers_of_a_model(grid)
-    # Each thread may hold a block of continuations, 4,096 draws wide.
+    # Each thread may hold a block of inner paths, 4,096 draws wide.
     longest = int(np.diff(grid.stage_points).max())
-    nesting = MAX_THREADS * bool(method.sizes.inner_paths) * 8 * 4096 * longest
-    return BASE_BYTES + BYTES_PER_NUMBER * (max(training + network, fitting, nesting) + model)
+    inner = MAX_THREADS * bool(method.sizes.inner_paths) * 8 * 4096 * longest
+    return BASE_BYTES + BYTES_PER_NUMBER * (max(training + network, fitting, inner) + model)
 
 
 def fit_side_by_side(plans: Sequence[Plan]) -> bool:
-    """Whether memory allows a group on each thread."""
+    """Whether memory allows a part on each thread."""
     most = max(map(estimated_bytes, plans)) - BASE_BYTES
     return BASE_BYTES + min(len(plans), MAX_THREADS) * most <= MAX_MEMORY_BYTES
 
@@ -70,14 +70,14 @@ def result_bytes(book: Book) -> int:
     """An upper estimate of the result's size as JSON."""
     request = book.request
     column = 26 * (max(plan.grid.dates for plan in book.plans) + 1)
-    curve = 120 * len((request.greeks and getattr(request.model, "forward_prices", None)) or [])
-    row = 2200 if book.brief else 2200 + 5 * column + curve
+    curve = 200 * len((request.greeks and getattr(request.model, "forward_prices", None)) or [])
+    row = 3400 if book.brief else 3400 + 5 * column + curve
     own = sum(len(each.model_dump_json()) for each in (*(request.options or []), *request.warnings))
     return 4000 + 10 * column + curve + own + len(book.places) * row
 
 
 def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
-    """The limits that the plan breaks, each with what to reduce."""
+    """Yields the first limit that one part breaks, with what to reduce."""
     method = plan.method
     if plan.contract.limits and (faults := list(limit_faults(plan.contract.limits))):
         yield from faults
@@ -100,7 +100,7 @@ def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
 
 
 def exceeded_work(book: Book) -> Iterator[FieldError]:
-    """The limit on work is for the request as a whole."""
+    """Yields a fault if the request as a whole is too much work."""
     listed = book.request.options is not None
     limit = MAX_BOOK_SECONDS if listed else MAX_CORE_SECONDS
     rows = "options, accuracy" if listed else "strikes"

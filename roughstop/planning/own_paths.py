@@ -10,6 +10,7 @@ from roughstop.contracts.terms import Exercise
 from roughstop.errors import FieldError
 from roughstop.files.pathset import TimedShape
 from roughstop.market.calendar import Calendar
+from roughstop.planning.terms import Terms
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.times import MAX_DATES, SAME_TIME
@@ -28,13 +29,14 @@ class Place(NamedTuple):
 
 
 def times_of(shape: PathShape, maturity: float) -> Array:
+    """Returns the times of a set's points in years, when it ends at this maturity."""
     if isinstance(shape, TimedShape) and shape.times:
         return np.array(shape.times, dtype=np.float64) * np.float64(maturity)
     return np.linspace(0, maturity, shape.steps + 1)
 
 
 def place_of(time: float, shape: PathShape, maturity: float) -> Place:
-    """A time names a point by lying on it, up to rounding, or on the date that its file gave it."""
+    """Returns the point that a time names: by lying on it, or on the date that its file gave it."""
     points = np.arange(shape.steps + 1)
     own = float(np.interp(time, times_of(shape, maturity), points))
     dated = own
@@ -55,8 +57,9 @@ def own_paths_grid(exercise: Exercise, shape: PathShape) -> Grid:
 
 
 def path_faults(
-    request: PriceRequest, shape: PathShape | None, calendar: Calendar
+    request: PriceRequest, terms: Terms, shape: PathShape | None
 ) -> Iterator[FieldError]:
+    """Yields where the request does not fit the set: its weights, or its exercise times."""
     if not isinstance(model := request.model, OwnPaths):
         return
     if shape is None:
@@ -67,9 +70,10 @@ def path_faults(
             "/model/weights",
             f"must have one number for each of the set's {shape.channels} channels, not all 0",
         )
-    if isinstance(request.exercise, list):
-        maturity = calendar.years(request.expiry)
-        for index, time in enumerate(map(calendar.years, request.exercise)):
+    if isinstance(terms.exercise, list):
+        calendar = Calendar.for_request(request)
+        maturity = calendar.years(terms.expiry)
+        for index, time in enumerate(map(calendar.years, terms.exercise)):
             point, named, _ = place_of(time, shape, maturity)
             if not named or (point == 0 and time > SAME_TIME):
                 times = times_of(shape, maturity)
@@ -79,11 +83,11 @@ def path_faults(
                     f"must be one of the set's times; the nearest are {times[after - 1]:.9g} and "
                     f"{times[after]:.9g} years",
                 )
-    elif request.exercise is not None:
+    elif terms.exercise is not None:
         return
-    elif shape.steps % (request.exercise_dates or shape.steps):
+    elif shape.steps % (terms.exercise_dates or shape.steps):
         yield FieldError("/exercise_dates", f"must divide the set's {shape.steps} steps")
-    elif (request.exercise_dates or shape.steps) > MAX_DATES:
+    elif (terms.exercise_dates or shape.steps) > MAX_DATES:
         yield FieldError(
             "/exercise_dates",
             f"must be given, as a divisor of the set's {shape.steps} steps up to {MAX_DATES:,}",

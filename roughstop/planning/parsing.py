@@ -8,14 +8,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.planning.book import Book, book_faults, make_book, row_of
+from roughstop.planning.book import Book, make_book
+from roughstop.planning.book_checks import book_faults, row_of
 from roughstop.planning.checks import growth_faults, payoff_faults, policy_faults
-from roughstop.planning.dated import calendar_faults, exercise_faults
+from roughstop.planning.dated import contract_time_faults, exercise_faults
 from roughstop.planning.forwards import forward_faults
 from roughstop.planning.limits import exceeded_limits, exceeded_work
 from roughstop.planning.own_paths import path_faults
-from roughstop.planning.plan import Plan, make_plan
-from roughstop.planning.terms import market_of
+from roughstop.planning.terms import Terms, market_of
 from roughstop.schema.jsonio import plain_data
 from roughstop.schema.messages import MAX_ERRORS, explain
 from roughstop.schema.models import OwnPaths
@@ -37,7 +37,7 @@ def parse_request(body: object, path_shape: PathLookup | None = None) -> PriceRe
 
 
 def plan_request(request: PriceRequest, path_shape: PathLookup | None) -> Book:
-    """The checked plans of a request whose path set, if it has one, is stored."""
+    """Checks and plans a request whose path set, if it has one, is stored."""
     shape = None
     if isinstance(request.model, OwnPaths) and request.model.id and path_shape:
         shape = path_shape(request.model.id)
@@ -58,43 +58,40 @@ def read_fields(body: object) -> PriceRequest:
 
 @remembering()
 def checked_book(request: PriceRequest, shape: PathShape | None) -> Book:
-    """Check the fields against each other and against the limits."""
+    """Checks the fields against each other, plans the request, and checks it against the limits."""
     if request.options is None:
-        return Book.of(checked_plan(request, shape))
-    if faults := list(book_faults(request, range(len(request.options)), shape)):
-        raise _refusal(faults)
-    book = make_book(request, shape)
-    faults = [fault for plan in book.plans for fault in exceeded_limits(plan)][:1]
-    if faults := faults or list(exceeded_work(book)):
-        raise _refusal(faults)
-    return book
+        faults = _faults_of_one_part(request, shape)
+    else:
+        faults = list(book_faults(request, range(len(request.options)), shape))
+    if not faults:
+        book = make_book(request, shape)
+        faults = [fault for plan in book.plans for fault in exceeded_limits(plan)][:1]
+        if not (faults := faults or list(exceeded_work(book))):
+            return book
+    raise _refusal(faults)
 
 
-def checked_plan(request: PriceRequest, shape: PathShape | None) -> Plan:
-    """The same for a request that is no book."""
-    if faults := list(calendar_faults(request)):
-        raise _refusal(faults)
-    market = market_of(request)
-    maturity = market.calendar.years(request.expiry)
+def _faults_of_one_part(request: PriceRequest, shape: PathShape | None) -> list[FieldError]:
+    """Returns what is wrong with a request that is no book. Each round needs the one before."""
+    terms = Terms.of(request)
+    if faults := list(contract_time_faults(request, terms, with_market=True)):
+        return faults
+    market = market_of(request, terms)
+    maturity = market.calendar.years(terms.expiry)
     faults = [
-        *exercise_faults(request, market.calendar),
+        *exercise_faults(request, terms),
         *payoff_faults(request),
         *policy_faults(request),
         *growth_faults(market, maturity),
-        *path_faults(request, shape, market.calendar),
+        *path_faults(request, terms, shape),
         *request.model.faults(maturity),
     ]
-    if not (faults := faults or list(forward_faults(request, market.calendar))):
-        plan = make_plan(request, shape)
-        faults = list(exceeded_limits(plan)) or list(exceeded_work(Book.of(plan)))
-        if not faults:
-            return plan
-    raise _refusal(faults)
+    return faults or list(forward_faults(request, terms))
 
 
 @remembering()
 def _faults_of_other_rows(data: Any, faults: list[FieldError]) -> list[FieldError]:
-    """If only some rows of a book are malformed, what is wrong with the rest."""
+    """If only some rows of a book are malformed, returns what is wrong with the rest."""
     faulty = set(map(row_of, faults))
     if None not in faulty:
         rows = [row for row in range(len(data["options"])) if row not in faulty]
@@ -107,7 +104,7 @@ def _faults_of_other_rows(data: Any, faults: list[FieldError]) -> list[FieldErro
 
 
 def _refusal(faults: Iterable[FieldError]) -> InvalidRequest:
-    """With the first few faults of the request, and of each row of a book."""
+    """Returns the error, with the first few faults of the request and of each row of a book."""
     counts: Counter[int | None] = Counter()
     kept = []
     for fault in dict.fromkeys(faults):

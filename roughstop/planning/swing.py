@@ -8,7 +8,10 @@ from roughstop.contracts.volumes import SAME_VOLUME, Limits, VolumeGrid
 from roughstop.errors import FieldError
 from roughstop.schema.request import PriceRequest
 
-MAX_LEVELS, MAX_LEVELS_IN_ALL = 2000, 500_000  # on one date, and summed over the dates
+MAX_NODES, MAX_NODES_IN_ALL = (
+    2000,
+    500_000,
+)  # of the volume grid: on one date, and summed over the dates
 
 volume_grid_of = lru_cache(maxsize=8)(VolumeGrid)
 
@@ -27,7 +30,7 @@ def swing_faults(request: PriceRequest) -> Iterator[FieldError]:
 
 
 def limit_faults(limits: Limits) -> Iterator[FieldError]:
-    """The first thing that keeps the limits from being met, or from being priced."""
+    """Yields the first thing that keeps the limits from being met, or from being priced."""
     (least, most), (low, high), count = limits.per_date, limits.total, limits.exercises
     dates = f"{count:,} exercise date{'s' * (count > 1)}"
     if least and limits.gap > 1 and count > 1:
@@ -60,10 +63,10 @@ def limit_faults(limits: Limits) -> Iterator[FieldError]:
 def _size_faults(limits: Limits) -> Iterator[FieldError]:
     widest = min(limits.gap, limits.exercises)  # at least
     every = widest * limits.exercises
-    if every <= MAX_LEVELS_IN_ALL:
+    if every <= MAX_NODES_IN_ALL:
         sizes = volume_grid_of(limits).sizes
         widest, every = int(sizes.max()), int(sizes.sum())
-    if widest <= MAX_LEVELS and every <= MAX_LEVELS_IN_ALL:
+    if widest <= MAX_NODES and every <= MAX_NODES_IN_ALL:
         return
     remedies = ["use fewer exercise dates, each with a larger per_date"]
     if limits.gap > 1:
@@ -77,5 +80,5 @@ def _size_faults(limits: Limits) -> Iterator[FieldError]:
     yield FieldError(
         "/swing",
         f"needs {every:,} volume levels over all dates and {widest:,} on one, or more; the limits "
-        f"are {MAX_LEVELS_IN_ALL:,} and {MAX_LEVELS:,}. To need fewer, {', or '.join(remedies)}",
+        f"are {MAX_NODES_IN_ALL:,} and {MAX_NODES:,}. To need fewer, {', or '.join(remedies)}",
     )

@@ -1,15 +1,18 @@
-"""The market and the contract of a request, in years."""
+"""The contract terms of a request, and the market and the contract in years that they give."""
 
 import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
 
-from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff, Polynomials, Vanilla
+from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff
 from roughstop.contracts.volumes import Limits
 from roughstop.market.calendar import Calendar
 from roughstop.market.curves import Curve, forward_rates
 from roughstop.market.market import Market, Points, cash_before, read_curve
-from roughstop.schema.models import EquityParameters
+from roughstop.schema.models import AnyModel, EquityParameters
 from roughstop.schema.remembering import remembered
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.swing import Swing
@@ -17,14 +20,71 @@ from roughstop.schema.times import SAME_TIME
 from roughstop.storage import PathShape
 
 
-def market_of(request: PriceRequest) -> Market:
+@dataclass(frozen=True)
+class Terms:
+    """The options of one part, as the user wrote them. Each field is named as in a request."""
+
+    payoff: str
+    strikes: list[float] | None
+    maturity: float | str | None
+    exercise: Literal["american", "european"] | list[float | str] | None
+    exercise_dates: int | None
+    underlying: str | None
+
+    @classmethod
+    def of(cls, request: PriceRequest) -> Self:
+        """Returns the terms at the top of a request, which are all of one that is no book."""
+        return cls(*(getattr(request, name) for name in cls.__dataclass_fields__))
+
+    @property
+    def expiry(self) -> float | str:
+        """The maturity, once the checks have shown that there is one."""
+        assert self.maturity is not None
+        return self.maturity
+
+    @property
+    def listed(self) -> list[float | str]:
+        """The exercise times that the user has listed, if any."""
+        return self.exercise if isinstance(self.exercise, list) else []
+
+
+def parts_of(book: PriceRequest) -> list[tuple[Terms, list[int]]]:
+    """Groups a book's options by payoff, maturity and exercise, each group with its rows."""
+    options, inherited = book.options or [], repr(book.exercise)
+    members = defaultdict[tuple[str, float | str | None, str], list[int]](list)
+    for row, option in enumerate(options):
+        exercise = inherited if option.exercise is None else repr(option.exercise)
+        members[option.payoff or book.payoff, option.maturity or book.maturity, exercise].append(
+            row
+        )
+    found = []
+    for (payoff, maturity, _), rows in members.items():
+        first, strikes = options[rows[0]], [options[row].strike for row in rows]
+        style = (first.exercise, None) if first.exercise else (book.exercise, book.exercise_dates)
+        name = book.underlying or first.underlying
+        found.append((Terms(payoff, strikes, maturity, *style, name), rows))
+    return found
+
+
+def model_until(model: AnyModel, maturity: float) -> AnyModel:
+    """Returns the model without the dividends, given in years, that fall after a maturity.
+
+    One schedule thus serves every expiry of a book.
+    """
+    if not isinstance(model, EquityParameters):
+        return model
+    end = maturity + SAME_TIME
+    kept = [each for each in model.dividends if isinstance(each.time, str) or each.time <= end]
+    return model.model_copy(update={"dividends": kept})
+
+
+def market_of(request: PriceRequest, terms: Terms) -> Market:
     calendar = Calendar.for_request(request)
     rate = _forward_rates(request.rate, calendar)
     if not isinstance(model := request.model, EquityParameters):
         return Market(rate, calendar=calendar)
-    dividends = cash_before(calendar.years(request.expiry), model.dividends, calendar)
-    dividend_yield = _forward_rates(model.dividend_yield, calendar)
-    return Market(rate, dividend_yield, dividends, calendar)
+    dividends = cash_before(calendar.years(terms.expiry), model.dividends, calendar)
+    return Market(rate, _forward_rates(model.dividend_yield, calendar), dividends, calendar)
 
 
 @remembered
@@ -32,8 +92,15 @@ def _forward_rates(zero_rates: float | Points, calendar: Calendar) -> Curve:
     return forward_rates(read_curve(zero_rates, calendar))
 
 
-def contract_of(request: PriceRequest, calendar: Calendar, shape: PathShape | None) -> Contract:
-    return Contract(_payoffs(request), _exercise(request, calendar, shape))
+def contract_of(request: PriceRequest, terms: Terms, shape: PathShape | None) -> Contract:
+    """Returns the contract without a swing's limits, which depend on the grid's dates."""
+    payoffs = [Payoff(terms.payoff, strike) for strike in terms.strikes or []]
+    if given := request.polynomial:
+        payoffs = [Payoff(terms.payoff, None, tuple(given.terminal), tuple(given.running))]
+    elif not payoffs:
+        payoffs = [IDENTITY if terms.payoff == IDENTITY.name else Payoff(terms.payoff)]
+    default_dates = shape.steps if shape else request.model.default_dates
+    return Contract(tuple(payoffs), _exercise(terms, Calendar.for_request(request), default_dates))
 
 
 def limits_of(swing: Swing, exercises: int) -> Limits:
@@ -41,19 +108,10 @@ def limits_of(swing: Swing, exercises: int) -> Limits:
     return Limits((least, most), (low, high), swing.min_gap, exercises)
 
 
-def _payoffs(request: PriceRequest) -> tuple[Payoff, ...]:
-    if request.strikes:
-        sign = 1 if request.payoff == "call" else -1
-        return tuple(Vanilla(sign, strike) for strike in request.strikes)
-    if given := request.polynomial:
-        return (Polynomials(tuple(given.terminal), tuple(given.running)),)
-    return (IDENTITY,)
-
-
-def _exercise(request: PriceRequest, calendar: Calendar, shape: PathShape | None) -> Exercise:
-    maturity, style = calendar.years(request.expiry), request.exercise
+def _exercise(terms: Terms, calendar: Calendar, default_dates: int) -> Exercise:
+    maturity, style = calendar.years(terms.expiry), terms.exercise
     if style is None:
-        dates = request.exercise_dates or (shape.steps if shape else request.model.default_dates)
+        dates = terms.exercise_dates or default_dates
         return Exercise(tuple(np.linspace(0, maturity, dates + 1)[1:].tolist()), True, even=True)
     if isinstance(style, str):
         return Exercise((maturity,), style == "american", style == "american")

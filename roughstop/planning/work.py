@@ -1,4 +1,4 @@
-"""The estimated core time of a plan, by its parts."""
+"""The estimated core time of a plan. It orders the work, paces progress, and enforces limits."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,7 @@ from roughstop.methods.presets import (
     own_paths_for_a_swing,
     paths_for_the_dual,
 )
-from roughstop.planning.buckets import by_band
+from roughstop.planning.buckets import buckets_of
 from roughstop.planning.cost import (
     MAX_TOLERANCE_SECONDS,
     NANOSECOND,
@@ -29,7 +29,7 @@ from roughstop.simulation.grid import Grid
 
 _ROW_SECONDS = 1e-3  # for the figures of a row, however few its paths
 _GREEK_WALKS, _DELTA_WALKS = 6.5, 2.5  # over the paths of each
-_SWING_WALK, _SWING_FIT = 2.0, 2.0  # beside those of one right, whatever the ladder
+_SWING_WALK, _SWING_FIT = 2.0, 2.0  # beside those of one right, whatever the volume grid
 _SWING_NODES = 20  # the cost of a stage of the dual, in nodes
 _REFINING = 1.5  # times the least paths, that an American's rows take on average
 
@@ -49,7 +49,7 @@ class Work(NamedTuple):
 
 
 def batch_rows(plan: Plan) -> int:
-    """At least the (path, date) pairs of a gradient step."""
+    """Returns at least the number of (path, date) pairs in a gradient step."""
     if plan.method.kind.on_the_value:
         return max(WIDEST_ROWS, 16 * plan.grid.dates) if plan.shape else IMITATION_ROWS
     return max(
@@ -58,7 +58,7 @@ def batch_rows(plan: Plan) -> int:
 
 
 def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
-    """For so many rows of the plan, which share their paths, and may be `held` to maturity."""
+    """Returns the work for a number of rows that share their paths, or are `held` to maturity."""
     method, grid, sizes = plan.method, plan.grid, plan.method.sizes
     grids = [grid, plan.grids.second] if plan.grids.second else [grid]
     if plan.contract.limits:
@@ -72,9 +72,9 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     european = _ROW_SECONDS + sizes.european_paths * NANOSECOND * (
         30 + 15 * min(grid.steps, 192) / sharing
     )
-    greeks = sizes.greek_paths * _GREEK_WALKS * both * plan.request.greeks
+    greeks = sizes.greek_paths * _GREEK_WALKS * both * method.greeks
     if held or (grid.dates == 1 and not plan.shape):
-        return Work(0.0, european, 0.0, 0.0, 2 * european * plan.request.greeks)
+        return Work(0.0, european, 0.0, 0.0, 2 * european * method.greeks)
     paths = sizes.price_paths * (_REFINING if method.aim else 1) + sizes.delta_paths * _DELTA_WALKS
     pricing = paths * both + (MAX_TOLERANCE_SECONDS if method.tolerance else 0)
     if method.upper_bound and sizes.inner_paths:
@@ -91,7 +91,7 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
 
 
 def _swing_work(plan: Plan, volume_grid: VolumeGrid, grids: list[Grid]) -> Work:
-    """Each row has a fit of its own."""
+    """Returns the work for one swing. Its fit is its own, and so counts as training."""
     method, grid, sizes = plan.method, plan.grid, plan.method.sizes
     visits, fit_paths = int(volume_grid.sizes.sum()) * volume_grid.kinds, sizes.train_paths
     if plan.shape:
@@ -108,11 +108,11 @@ def _swing_work(plan: Plan, volume_grid: VolumeGrid, grids: list[Grid]) -> Work:
         nodes = visits + _SWING_NODES * grid.stages
         each = path + nodes * seconds_per_node_path(method, grid, sizes.upper_inner_paths)
         pricing += paths_for_the_dual(sizes, int(volume_grid.sizes.sum())) * each
-    greeks = (3 * fit + sizes.greek_paths * _GREEK_WALKS * path) * plan.request.greeks
+    greeks = (3 * fit + sizes.greek_paths * _GREEK_WALKS * path) * method.greeks
     return Work(0.0, 0.0, fit + sizes.validation_paths * path, pricing, greeks * (not plan.shape))
 
 
 def estimated_seconds(plan: Plan) -> float:
-    """From a cold cache."""
-    bands = by_band(plan, plan.payoffs).values()
-    return sum((work := work_of(plan, len(rows))).fit + len(rows) * work.per_row for rows in bands)
+    """Returns the core seconds of a whole plan, from a cold cache."""
+    sizes = [len(bucket.payoffs) for bucket in buckets_of(plan)]
+    return sum((work := work_of(plan, rows)).fit + rows * work.per_row for rows in sizes)

@@ -12,7 +12,7 @@ _log = logging.getLogger(__name__)
 
 
 def pick_device(name: str) -> torch.device:
-    """The device for `auto`, `cpu`, `cuda` or `cuda:K`."""
+    """Returns the device for `auto`, `cpu`, `cuda` or `cuda:K`."""
     if name == "auto":
         name = "cuda" if torch.cuda.is_available() and _gpu_works() else "cpu"
     kind, colon, index = name.partition(":")
@@ -25,7 +25,7 @@ def pick_device(name: str) -> torch.device:
 
 @functools.cache
 def _gpu_works() -> bool:
-    """torch also reports a card that it has no kernels for."""
+    """Tries a product on the GPU, since torch also reports a card that it has no kernels for."""
     try:
         ones = torch.ones(2, 2, device="cuda")
         (ones @ ones).sum().item()
@@ -36,7 +36,7 @@ def _gpu_works() -> bool:
 
 
 def block_of(device: torch.device) -> int:
-    """Paths for one pass over a wide table: what a CPU's cache holds, or all that a GPU takes."""
+    """Returns the paths for one pass over a wide table: what a CPU's cache holds, or a GPU."""
     return 2048 if device.type == "cpu" else 2**17
 
 

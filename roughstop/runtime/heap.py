@@ -21,6 +21,7 @@ def resident_bytes() -> int:
 
 
 def trim() -> None:
+    """Hands freed memory back, if the process is large and has grown since the last time."""
     global _least
     if not _TRIM:
         return

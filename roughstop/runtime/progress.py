@@ -13,7 +13,7 @@ _LEAST_STEP = 0.002
 
 
 class ProgressMeter:
-    """`seconds` adds up the time of the stages of each name."""
+    """Adds up the progress of a request's stages for a listener, and their time in `seconds`."""
 
     def __init__(self, listener: Listener | None) -> None:
         self._listener = listener
@@ -23,15 +23,15 @@ class ProgressMeter:
         self.seconds: dict[str, float] = defaultdict(float)
 
     @contextmanager
-    def stage(self, name: str, share: float) -> Iterator[Report]:
-        """Gives the function to which a share of the whole reports how much of it is done."""
+    def stage(self, name: str, fraction: float) -> Iterator[Report]:
+        """Times a stage that is a `fraction` of the request, and gives it a `Report` to call."""
         began, reached = time.perf_counter(), 0.0
 
         def report(done: float) -> None:
             nonlocal reached
             with self._lock:
                 done = min(max(done, reached), 1.0)
-                self._done += share * (done - reached)
+                self._done += fraction * (done - reached)
                 reached = done
                 self._tell(name, min(self._done, 1 - _LEAST_STEP), not done)
 
@@ -41,10 +41,10 @@ class ProgressMeter:
         with self._lock:
             self.seconds[name] += time.perf_counter() - began
 
-    def skip(self, share: float) -> None:
-        """For work that turned out not to be needed."""
+    def skip(self, fraction: float) -> None:
+        """Counts as done a fraction of the work that turned out not to be needed."""
         with self._lock:
-            self._done += share
+            self._done += fraction
 
     def finish(self, name: str) -> None:
         with self._lock:

@@ -1,10 +1,11 @@
-"""Where and how a request runs: device, threads, progress and cancellation.
+"""Running a request's tasks on threads, with progress and cancellation.
 
 Every torch operation runs on one thread, and cores are used by running independent chunks or
 strikes side by side. These tensors are too small to gain from splitting an operation, and the
 numbers then do not depend on how many cores there are.
 """
 
+import copy
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,6 +18,7 @@ import torch
 from roughstop.errors import Canceled
 from roughstop.runtime import heap
 from roughstop.runtime.cores import MAX_THREADS, available_cores
+from roughstop.runtime.progress import Report
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -26,7 +28,10 @@ _thread = local()
 
 
 class Runner:
-    """Runs tasks, on a pool if it has one, and lets them notice a cancellation."""
+    """Runs tasks, on a pool if it has one, and lets them notice a cancellation.
+
+    Work that is given a runner calls its `report` with the fraction that is done, from 0 to 1.
+    """
 
     def __init__(
         self, pool: ThreadPoolExecutor | None = None, canceled: Callable[[], bool] | None = None
@@ -34,6 +39,24 @@ class Runner:
         self._pool = pool
         self._canceled = canceled
         self.abandoned = Event()
+        self.report: Report = lambda _: None
+
+    def reporting(self, report: Report) -> "Runner":
+        """Returns a runner on the same threads, whose work tells its progress to `report`."""
+        other = copy.copy(self)
+        other.report = report
+        return other
+
+    def silent(self) -> "Runner":
+        """Returns a runner for work that is too short to report."""
+        return self.reporting(lambda _: None)
+
+    def split(self, fraction: float) -> tuple["Runner", "Runner"]:
+        """Returns runners for the first `fraction` of this one's work, and for the rest."""
+        return (
+            self.reporting(lambda done: self.report(fraction * done)),
+            self.reporting(lambda done: self.report(fraction + (1 - fraction) * done)),
+        )
 
     def check(self) -> None:
         """Raise `Canceled` if the caller has given up; long loops call this."""
@@ -41,7 +64,7 @@ class Runner:
             raise Canceled("pricing was canceled")
 
     def map(self, task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-        """Results in order, with a bounded number in flight. Tasks may call `map` themselves."""
+        """Yields the results in order, with few in flight. Tasks may call `map` themselves."""
 
         def run(item: _Item) -> _Result:
             self.check()
@@ -65,7 +88,11 @@ class Runner:
 def _first_result(
     pending: deque[tuple[Future[_Result], _Item]], run: Callable[[_Item], _Result]
 ) -> _Result:
-    """A thread of the pool does not wait for tasks that no other has begun, but runs them."""
+    """Returns the first pending result.
+
+    A thread of the pool does not wait for tasks that no other has begun, but runs them itself.
+    Nested calls of `map` would otherwise deadlock.
+    """
     for index in range(len(pending) if getattr(_thread, "pooled", False) else 0):
         future, item = pending[index]
         if pending[0][0].done():
@@ -88,7 +115,7 @@ def _set_up_thread() -> None:
 
 @contextmanager
 def running(threads: int | None, canceled: Callable[[], bool] | None = None) -> Iterator[Runner]:
-    """A runner on `threads` cores, by default all; torch's settings are put back afterwards."""
+    """Gives a runner on `threads` cores, by default all, and puts torch's settings back after."""
     threads = min(threads or available_cores(), MAX_THREADS)
     pool = ThreadPoolExecutor(threads, initializer=_set_up_pooled_thread) if threads > 1 else None
     runner = Runner(pool, canceled)

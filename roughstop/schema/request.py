@@ -26,6 +26,7 @@ from roughstop.schema.fields import (
 )
 from roughstop.schema.models import AnyModel
 from roughstop.schema.names import Id, TimeZone, Underlying
+from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.policies import POLICIES
 from roughstop.schema.reading import InputWarnings
 from roughstop.schema.swing import Swing
@@ -86,6 +87,7 @@ class Settings(Part):
 
 
 def fold_type(model: object) -> object:
+    """Lets a model's `type` be written in any letter case."""
     if isinstance(model, dict) and "type" in model:
         name = fold_case(model["type"])
         return {**model, "type": name if isinstance(name, str) else ""}
@@ -93,6 +95,7 @@ def fold_type(model: object) -> object:
 
 
 def _listed(value: object) -> object:
+    """Lets one strike be given without a list."""
     return [value] if isinstance(value, int | float) else value
 
 
@@ -138,7 +141,7 @@ class PriceRequest(Part):
     """American options, the model of their underlying, and how to price them."""
 
     model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(fold_type)]
-    payoff: Annotated[Literal["put", "call", "identity", "polynomial"], AnyCase] = "put"
+    payoff: Annotated[Literal[tuple(PAYOFFS)], AnyCase] = "put"  # type: ignore[valid-type]
     strikes: Strikes | None = Field(default=None, description="Required for puts and calls.")
     options: Annotated[list[BookOption], Field(min_length=1, max_length=MAX_OPTIONS)] | None = (
         Field(
@@ -187,6 +190,7 @@ class PriceRequest(Part):
     @model_validator(mode="before")
     @classmethod
     def _default_policy(cls, data: Any) -> Any:
+        """A swing, and a book under a model, take `regression` unless they name a policy."""
         if not isinstance(data, dict) or "policy" in data:
             return data
         if data.get("swing") is not None:
@@ -199,16 +203,10 @@ class PriceRequest(Part):
 
     @field_validator("maturity")
     @classmethod
-    def _unless_a_book(cls, maturity: float | str | None, info: ValidationInfo) -> Any:
+    def _required_outside_a_book(cls, maturity: float | str | None, info: ValidationInfo) -> Any:
         if maturity is None and info.data.get("options", "faulty") is None:
             raise ValueError("is required")
         return maturity
-
-    @property
-    def expiry(self) -> float | str:
-        """The maturity of a request that is no book."""
-        assert self.maturity is not None
-        return self.maturity
 
     def to_json(self) -> dict[str, Any]:
         """The request as JSON data, which can be posted as it is."""

@@ -12,10 +12,29 @@ Rule = Literal["policy", "hold", "now"]
 
 
 class Estimate(Answer):
-    """A value and its standard error, which is 0 for a closed form."""
+    """A value and its standard error, which is 0 for a closed form.
+
+    Any other has two parts, with stderr = √(sampling_error² + bias_allowance²). Results that an
+    earlier release stored lack them.
+    """
 
     value: float
     stderr: float
+    sampling_error: float | None = if_known("The Monte Carlo error, which more paths reduce.")
+    bias_allowance: float | None = if_known(
+        "An allowance for discretisation, a policy's errors and rounding. It is set by rules that "
+        "benchmarks have checked, and is not measured on this request."
+    )
+
+
+class GridBounds(Answer):
+    """The plain bounds for the model as it is simulated on the main grid.
+
+    Nothing is extrapolated, corrected or clamped, so noise can put `lower` above `upper`.
+    """
+
+    lower: Estimate = Field(description="Low-biased: what `rule` earns on fresh paths.")
+    upper: Estimate | None = Field(description="High-biased: the dual bound, if it was asked for.")
 
 
 class ResultWarning(Answer):
@@ -57,8 +76,13 @@ class PriceRow(Answer):
     """The answer for one strike or option, per unit."""
 
     strike: float | None = Field(description="Null for identity and polynomial payoffs.")
-    price: Estimate = Field(description="Low-biased: the value of `rule` on fresh paths.")
-    upper: Estimate | None = Field(description="High-biased: the dual bound.")
+    price: Estimate = Field(
+        description="The lower bound: what `rule` earns on fresh paths. Under rough volatility it "
+        "is an estimate for the continuous model, and `grid_bounds` has the plain bound."
+    )
+    upper: Estimate | None = Field(
+        description="The dual upper bound, which under rough volatility is estimated like `price`."
+    )
     european: Estimate = Field(
         description="The value of holding to maturity; of a swing, the best plan fixed today."
     )
@@ -92,6 +116,7 @@ class PriceRow(Answer):
         description="Of a put or call, at each of `exercise_times`: roughly the level at which the "
         "rule exercises. Null where too few paths tell it.",
     )
+    grid_bounds: GridBounds | None = if_known("Your own paths have none.")
     expected_volumes: list[float] | None = if_known("Of a swing, one for each of `exercise_times`.")
     greeks: Greeks | None = Field(default=None, description="If they were asked for.")
     id: str | None = Field(default=None, description="This and the rest: only in a book.")
@@ -176,6 +201,13 @@ def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
         flat |= {"quantity": row.quantity, "multiplier": row.multiplier}
         units, value = (row.quantity or 0.0) * (row.multiplier or 1.0), row.fair_value or row.price
         flat |= {"underlying": row.underlying, "position_value": units * value.value + 0.0}
+    if row.grid_bounds:
+        add("grid_lower", row.grid_bounds.lower)
+        add("grid_upper", row.grid_bounds.upper)
+        for name in ("price", "upper", "fair_value"):
+            for part in ("sampling_error", "bias_allowance"):
+                estimate = getattr(row, name)
+                flat[f"{name}_{part}"] = estimate and (getattr(estimate, part) or 0.0)
     return flat
 
 
@@ -184,7 +216,7 @@ class Decision(Answer):
 
     exercise: bool = Field(description="True once `stop_probability` has reached one half.")
     stop_probability: float = Field(
-        description="The chance that the randomized policy has stopped by this date."
+        description="The probability that the randomized policy has stopped by this date."
     )
     date_index: int
     extrapolated: bool = Field(
@@ -192,7 +224,9 @@ class Decision(Answer):
         description="The path has left the range that the policy was trained on, so its answer "
         "is a guess. Price again from the present spot.",
     )
-    volume: float | None = if_known("Of a swing: what to take now. Above 0, `exercise` is true.")
+    volume: float | None = if_known(
+        "Of a swing: the volume to nominate now. Above 0, `exercise` is true."
+    )
 
     def rows(self) -> list[dict[str, Any]]:
         """Its one record, as `pandas.DataFrame` takes it."""

@@ -1,1 +1,1 @@
-"""What models and methods share: paths, random numbers, sample moments and threads."""
+"""What models and methods share: grids, paths, random numbers, and estimates with their errors."""

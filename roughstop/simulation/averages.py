@@ -10,7 +10,12 @@ _POWERS = (3.0, 1.0, 0.0)  # the weights are lag^(−power)
 
 
 def average_weights(grid: Grid, device: torch.device) -> Tensor:
-    """[stages + 1, 3, stages]: for each stage, three sets of weights on the periods after it."""
+    """Returns [stages + 1, 3, stages]: at each stage, three averages over the periods after it.
+
+    A period that ends at a lag ℓ, counted in lengths of the coming period, has a weight in
+    proportion to its length times ℓ^(−p), for p = 3, 1 and 0. The first average thus looks just
+    ahead, and the last one as far as maturity.
+    """
     times = grid.times[grid.on_stages]
     periods = np.diff(times)
     first = np.append(periods, 1.0)[:, None]

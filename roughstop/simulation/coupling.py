@@ -10,10 +10,13 @@ from roughstop.simulation.sampling import Chunk
 
 
 def coarsened(normals: Tensor, fine: Grid, coarse: Grid) -> Tensor:
-    """The normals [steps, …] of a grid's steps, from those of a grid that has all its points."""
+    """Returns a coarse grid's normals [steps, …], from those of a grid that has all its points.
+
+    The Brownian increments add up, so Z_coarse = Σ √(Δt_fine/Δt_coarse)·Z_fine over each step.
+    """
     within = np.searchsorted(coarse.times, fine.times[:-1] + fine.lengths / 2) - 1
-    shares = normals.new_tensor(np.sqrt(fine.lengths / coarse.lengths[within]))
-    parts = normals * shares.view(-1, *[1] * (normals.ndim - 1))
+    weights = normals.new_tensor(np.sqrt(fine.lengths / coarse.lengths[within]))
+    parts = normals * weights.view(-1, *[1] * (normals.ndim - 1))
     starts = np.searchsorted(within, np.arange(coarse.steps + 1))
     # Each step takes its parts in turn: CUDA would add them all in an order that varies.
     sums = normals.new_zeros(coarse.steps, *normals.shape[1:])
@@ -25,7 +28,7 @@ def coarsened(normals: Tensor, fine: Grid, coarse: Grid) -> Tensor:
 
 
 class CoarseNoise(Noise):
-    """Gives the normals of each step of a grid as a chunk's own noise would on a finer one."""
+    """Draws a chunk's normals on a fine grid, and hands out those of a coarser one."""
 
     def __init__(self, chunk: Chunk, device: torch.device, fine: Grid, coarse: Grid) -> None:
         super().__init__(chunk.seed, chunk.stream, chunk.number, device)

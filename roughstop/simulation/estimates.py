@@ -1,36 +1,91 @@
-"""Simulated or exact figures, as the pricers hand them on."""
+"""Estimates as the library hands them on, with sampling error and allowance for bias apart."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.simulation.moments import BATCHES
 
-Figure = tuple[float, float]  # a value and its standard error
-
-
-def no_noise() -> Array:
-    """The `Moments.noise` of an exact figure."""
-    return np.zeros(BATCHES)
+BATCHES = 32  # path i belongs to batch i mod BATCHES
 
 
-@dataclass(frozen=True)
-class European:
-    """The value of holding to maturity, in the claim's units, and its delta in money.
+@dataclass(frozen=True, slots=True)
+class Figure:
+    """A value, its Monte Carlo standard `error`, and an `allowance` for bias.
 
-    `grid_bias` is the value on the simulated grid less this one, which is the continuous model's.
-    `doubt` is how far its removal may have missed, beyond sampling error.
-    `by_point` holds the derivative in money in a relative move of the underlying at each point.
-    `noise` and `delta_noise` are those of `Moments`.
+    `by_batch` [BATCHES] holds each batch of paths' part in the sampling error, and has that error
+    as its norm. Adding these vectors adds errors with their correlation. It is None if the figure
+    is exact, or if nothing will be added to it.
     """
 
     value: float
-    stderr: float = 0.0
+    error: float = 0.0
+    allowance: float = 0.0
+    by_batch: Array | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def stderr(self) -> float:
+        return math.hypot(self.error, self.allowance)
+
+    @property
+    def batch_errors(self) -> Array:
+        """`by_batch`, or zeros where there is none."""
+        return np.zeros(BATCHES) if self.by_batch is None else self.by_batch
+
+    def at(self, value: float) -> Self:
+        """Returns another value with the same errors."""
+        return replace(self, value=value)
+
+    def times(self, factor: float) -> "Figure":
+        """Returns the figure in other units; `factor` is positive."""
+        by_batch = None if self.by_batch is None else factor * self.by_batch
+        return Figure(factor * self.value, factor * self.error, factor * self.allowance, by_batch)
+
+    def plus(self, other: "Figure") -> "Figure":
+        """Returns the sum with an independent estimate."""
+        error = math.hypot(self.error, other.error)
+        both = self.by_batch is not None or other.by_batch is not None
+        by_batch = self.batch_errors + other.batch_errors if both else None
+        allowance = math.hypot(self.allowance, other.allowance)
+        return Figure(self.value + other.value, error, allowance, by_batch)
+
+    def allowing(self, *allowances: float) -> Self:
+        """Returns the figure with further allowances, which add in squares."""
+        return replace(self, allowance=math.hypot(self.allowance, *allowances))
+
+    def no_surer_than(self, stderr: float) -> Self:
+        """Returns the figure with its allowance raised, if need be, to reach a standard error."""
+        if stderr <= self.stderr:
+            return self
+        return replace(self, allowance=math.sqrt((stderr - self.error) * (stderr + self.error)))
+
+
+@dataclass(frozen=True, slots=True)
+class European(Figure):
+    """The value of holding to maturity under the continuous model, in the claim's units.
+
+    Attributes:
+        delta: Its derivative in the spot, in money.
+        grid_bias: The value on the simulated grid less this one, if the scheme has a bias.
+        on_grid: The value on the simulated grid, in the same case.
+        bias_left: How far the removal of that bias may have missed. It counts in the allowance of
+            each figure that is built on this one.
+        by_point: [points], the derivative in money for a relative move of the underlying at each
+            point, from which the deltas of a forward curve follow.
+        simulated: Whether it has sampling error, even if that came out as 0.
+        precise: Whether it is precise enough to serve as a control variate's mean.
+    """
+
     delta: Figure | None = None
     grid_bias: Figure | None = None
-    doubt: float = 0.0
+    on_grid: Figure | None = None
+    bias_left: float = 0.0
     by_point: Array | None = None
     simulated: bool = False
-    noise: Array = field(default_factory=no_noise)
-    delta_noise: Array = field(default_factory=no_noise)
+    precise: bool = True
+
+    @classmethod
+    def sampled(cls, value: Figure, delta: Figure | None) -> Self:
+        return cls(value.value, value.error, 0.0, value.by_batch, delta, simulated=True)

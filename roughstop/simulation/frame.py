@@ -21,9 +21,13 @@ class Units:
 
 
 class Frame:
-    """The grid, the units and the device of some paths."""
+    """The grid, the units and the device of some paths.
 
-    anchor = 0.0  # turns a first factor into what it would be at the spot that fits are made for
+    `anchor` is added to the state's first factor to give what it would be at the spot for which
+    fits are made.
+    """
+
+    anchor = 0.0
 
     def __init__(self, grid: Grid, units: Units, device: torch.device) -> None:
         self.grid, self.units, self.device = grid, units, device
@@ -32,11 +36,16 @@ class Frame:
         """Values as float32 on the device."""
         return torch.as_tensor(values, device=self.device, dtype=torch.float32).contiguous()
 
-    def placed(self, levels: Tensor) -> tuple[Tensor, Tensor]:
-        """The state's first factor at these strikes, and the size of an option struck there."""
-        return levels, torch.ones_like(levels)
+    def placed(self, strikes: Tensor) -> tuple[Tensor, Tensor]:
+        """Returns the state's first factor at these scaled strikes, and the options' size there."""
+        return strikes, torch.ones_like(strikes)
 
-    def strike_axis(self, levels: Tensor) -> Tensor:
-        """[4, strikes]: that first factor, the same from the `anchor`, that size, and the level."""
-        first, size = self.placed(levels)
-        return torch.stack([first, first + self.anchor, size, levels]).float()
+    def strike_axis(self, strikes: Tensor) -> Tensor:
+        """Returns [4, strikes]: how a value function that many strikes share reads each of them.
+
+        Row 0 is the first factor at the strike, from which moneyness is measured. Row 1 is the
+        same plus the `anchor`, which is the strike as an input. Row 2 is the size by which the
+        value is scaled, and row 3 the scaled strike itself.
+        """
+        first, size = self.placed(strikes)
+        return torch.stack([first, first + self.anchor, size, strikes]).float()

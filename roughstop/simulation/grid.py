@@ -1,4 +1,4 @@
-"""The simulated times, and the parts that they play."""
+"""The simulated times, and which of them are exercise dates, stages or observed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,10 +17,13 @@ _ROLES = ("date_points", "stage_points", "observed")
 class Grid:
     """A point is a simulated time. Each list of points below starts today and ends at maturity.
 
-    date_points: today and the exercise times.
-    stage_points: where the value function is fitted: the dates, the dividends, and more where
-        shorter periods make conditional means more precise.
-    observed: what a policy sees, and a decision's path holds; all but those added for dividends.
+    Attributes:
+        times: Of all points, in years.
+        date_points: Today, which is date 0, and the exercise dates.
+        stage_points: Where the value function is fitted: the dates, the dividends, and further
+            points where shorter periods make the conditional means more precise.
+        observed: What a policy sees, and a decision's path holds: all points but those that were
+            added for dividends.
     """
 
     times: Array
@@ -65,12 +68,12 @@ class Grid:
 
     @cached_property
     def lengths(self) -> Array:
-        """Of each step."""
+        """The length of each step, in years."""
         return np.diff(self.times)
 
     @property
     def typical_step(self) -> float:
-        """The mean length of the step that holds a random time; first-order errors go with it."""
+        """ΣΔt²/T, the mean length of the step at a random time. First-order errors go with it."""
         return float(self.lengths @ self.lengths) / self.maturity
 
     @cached_property
@@ -84,7 +87,7 @@ class Grid:
 
     @cached_property
     def on_dates(self) -> slice | Indexes:
-        """Picks the dates from anything that is indexed by point."""
+        """An index that picks the dates from anything that is indexed by point."""
         return picker(self.date_points)
 
     @cached_property
@@ -93,23 +96,23 @@ class Grid:
 
     @cached_property
     def observed_dates(self) -> slice | Indexes:
-        """Picks the dates from the observed points."""
+        """An index that picks the dates from the observed points."""
         return picker(np.searchsorted(self.observed, self.date_points))
 
     def period(self, stage: int) -> tuple[int, int]:
-        """The points of the stage before and of this one."""
+        """Returns the first and the last point of the period that ends at a stage."""
         return int(self.stage_points[stage - 1]), int(self.stage_points[stage])
 
     def point_at(self, time: float) -> int:
-        """The last point at or before a time."""
+        """Returns the last point at or before a time."""
         return int(np.searchsorted(self.times, time + SAME_TIME, side="right")) - 1
 
     def at_times(self, times: Array) -> Self:
-        """The same grid with its points moved."""
+        """Returns the same grid with its points moved to these times."""
         return replace(self, times=times)
 
     def by_lag(self, function: Callable[[Array], Array]) -> Array:
-        """[points, points]: function(t_i − t_j) below the diagonal, and 0 elsewhere."""
+        """Returns [points, points]: function(t_i − t_j) below the diagonal, and 0 elsewhere."""
         even = np.ptp(self.lengths) < 1e-12 * self.maturity
         values = function(self.times[1:]) if even else None
         table = np.zeros((len(self.times),) * 2)
@@ -120,6 +123,6 @@ class Grid:
 
 
 def picker(indexes: Indexes) -> slice | Indexes:
-    """A slice where one will do, since that copies nothing. `indexes` run from first to last."""
+    """Returns rising indexes from first to last as a slice if one will do, which copies nothing."""
     stride = int(indexes[1])
     return slice(None, None, stride) if (np.diff(indexes) == stride).all() else indexes

@@ -10,8 +10,7 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-
-BATCHES = 32  # path i belongs to batch i mod this
+from roughstop.simulation.estimates import BATCHES, Figure
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,10 @@ class Moments:
 
     @classmethod
     def by_row(cls, samples: Mapping[str, Tensor], first: int = 0) -> list[Self]:
-        """From one independent observation per path of each quantity, [1 or rows, paths].
+        """Returns the moments of each row, from samples [1 or rows, paths] of each quantity.
 
-        `first` is the number of the first path, where chunks may be smaller than `BATCHES`.
+        Paths must be independent. `first` is the number of the first path, which is needed where
+        chunks may be smaller than `BATCHES`.
         """
         rows = max(map(len, samples.values()))
         every = [sample.double().expand(rows, -1) for sample in samples.values()]
@@ -49,7 +49,7 @@ class Moments:
         return [cls(tuple(samples), count, *each) for each in parts]
 
     def merge(self, earlier: "Moments | None") -> "Moments":
-        """Both samples together (Chan, Golub and LeVeque's update)."""
+        """Returns the moments of both samples together, by Chan, Golub and LeVeque's update."""
         if earlier is None:
             return self
         count, shift = earlier.count + self.count, self.means - earlier.means
@@ -64,35 +64,35 @@ class Moments:
             vector[self.names.index(name)] = weight
         return vector
 
-    def estimate(self, **weights: float) -> tuple[float, float]:
-        """The mean of a weighted sum of the quantities, and its standard error."""
+    def mean(self, **weights: float) -> float:
+        """Returns the sample mean of a weighted sum of the quantities."""
+        return float(self._vector(weights) @ self.means)
+
+    def estimate(self, **weights: float) -> Figure:
+        """Returns that mean w·x̄ with its standard error √(wᵀΣw/n), and each batch's part in it."""
         vector = self._vector(weights)
         variance = max(float(vector @ self.products @ vector), 0.0) / (self.count - 1)
-        return float(vector @ self.means), math.sqrt(variance / self.count)
+        mean, error = float(vector @ self.means), math.sqrt(variance / self.count)
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = vector @ self.batches[1:] - mean * self.batches[0]
+            return Figure(mean, error, 0.0, parts * (error / (math.sqrt(parts @ parts) or 1.0)))
 
-    def noise(self, **weights: float) -> Array:
-        """Each batch's part in that mean's error, scaled so that their norm is its standard error.
+    def slopes(self, name: str, *controls: str, mean_error: float = 0.0) -> dict[str, float]:
+        """Returns β = Cov(c)⁻¹·Cov(c, x), the regression of a quantity x on control variates c.
 
-        A sum of such vectors has the norm of the error of the sum, whatever paths they share.
-        """
-        mean, stderr = self.estimate(**weights)
-        parts = self._vector(weights) @ self.batches[1:] - mean * self.batches[0]
-        return np.asarray(parts * (stderr / (math.sqrt(parts @ parts) or 1.0)))
-
-    def slopes(self, name: str, *controls: str, doubt: float = 0.0) -> dict[str, float]:
-        """The least-squares coefficients of a quantity on control variates.
-
-        `doubt` is how far the controls' means may be from zero, through rounding or a table.
+        `mean_error` is how far the controls' means may be from zero, through rounding or a table.
+        It acts as a ridge, so that no control is trusted beyond it.
         """
         rows = [self.names.index(control) for control in controls]
-        gram = self.products[np.ix_(rows, rows)] + (self.count * doubt) ** 2 * np.eye(len(rows))
+        ridge = (self.count * mean_error) ** 2 * np.eye(len(rows))
+        gram = self.products[np.ix_(rows, rows)] + ridge
         scale = np.sqrt(np.diag(gram))
         scale[scale < 1e-9 * math.sqrt(self.count)] = np.inf  # a constant controls nothing
         right = self.products[rows, self.names.index(name)] / scale
         gram = gram / np.outer(scale, scale) + 1e-9 * np.eye(len(rows))
         return dict(zip(controls, (np.linalg.solve(gram, right) / scale).tolist(), strict=True))
 
-    def controlled(self, name: str, *controls: str, doubt: float = 0.0) -> dict[str, float]:
-        """The weights of a quantity less what these control variates of mean zero explain."""
-        slopes = self.slopes(name, *controls, doubt=doubt) if controls else {}
+    def controlled(self, name: str, *controls: str, mean_error: float = 0.0) -> dict[str, float]:
+        """Returns the weights of x − β·c, for control variates c of mean zero."""
+        slopes = self.slopes(name, *controls, mean_error=mean_error) if controls else {}
         return {name: 1.0} | {control: -slope for control, slope in slopes.items()}

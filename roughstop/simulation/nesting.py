@@ -1,13 +1,16 @@
-"""The effort on a conditional mean. Free of torch."""
+"""How much work goes into a conditional mean. Free of torch."""
 
 from typing import NamedTuple
 
 
 class Nesting(NamedTuple):
-    """How finely conditional means are taken. By simulation, from `draws` per path and period.
+    """The size of the inner samples from which a model takes E[V | past].
 
-    A period of one step takes a `ring` of so many instead, unless that is 0. A table along a normal
-    keeps one in `thinning` of its knots.
+    Attributes:
+        draws: Inner paths for each path and period, where the mean is simulated.
+        cubature_nodes: Nodes that replace the inner paths where every period is a single step.
+            With 0, inner paths serve there too.
+        thinning: Where the mean is a table along one normal, it keeps one knot in this many.
     """
 
     draws: int

@@ -52,35 +52,38 @@ class Noise:
         )
 
     def by_step(self, *shape: int) -> Tensor:
-        """Normals whose first axis runs over all the steps of a grid."""
+        """Returns normals whose first axis runs over all the steps of a grid."""
         return self.normal(*shape)
 
     def uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self._generator, device=self.device, dtype=torch.float32)
 
     def waits(self, *shape: int) -> Tensor:
-        """Standard exponentials, in float64: the times between jumps."""
+        """Returns standard exponentials in float64, for the times between jumps."""
         source, device = self._generator, self.device
         uniforms = torch.rand(shape, generator=source, device=device, dtype=torch.float64)
         return uniforms.neg_().log1p_().neg_()
 
     def jumps(self, mean: float, *shape: int) -> Tensor:
-        """The same with this mean, for the jumps of a log-price themselves."""
+        """Returns exponentials of this mean in float64, for the sizes of jumps."""
         return self.waits(*shape).mul_(mean)
 
     def digital_shifts(self, paths: int, dimensions: int = _QUASI_DIMENSIONS) -> Tensor:
-        """For `spread_normal`. They have a source of their own, and so are alike on two grids."""
+        """Returns [dimensions, 1, paths] random integers, by which each path shifts Sobol points.
+
+        They have a generator of their own, and so are the same on both grids.
+        """
         shape, source = (dimensions, 1, paths), self._shifting
         return torch.randint(
             2**_QUASI_BITS, shape, generator=source, device=self.device, dtype=torch.int32
         )
 
     def spread_normal(self, dimensions: int, count: int, shifts: Tensor, turn: int = 0) -> Tensor:
-        """[dimensions, count, paths] normals that fill space evenly along `count`.
+        """Returns [dimensions, count, paths] normals that fill space evenly along `count`.
 
-        Each vector is exactly standard normal, so averages over `count` are unbiased, and paths
-        are independent. The leading dimensions are Sobol points with a digital shift per path.
-        Each `turn` with the same shifts fills the gaps of those before, so their errors cancel.
+        The leading dimensions are Sobol points with a digital shift for each path. Each vector is
+        exactly standard normal, so averages over `count` are unbiased, and paths are independent.
+        Each `turn` with the same shifts takes the sequence's next points, so that errors cancel.
         """
         quasi, paths, turn = min(dimensions, len(shifts)), shifts.shape[-1], int(turn) % _TURNS
         cells = _sobol_cells(len(shifts), count << turn.bit_length(), self.device)
@@ -92,7 +95,7 @@ class Noise:
         return torch.cat([leading, self.normal(dimensions - quasi, count, paths)])
 
     def spread_uniform(self, count: int, shifts: Tensor) -> Tensor:
-        """[2, count, paths] independent uniforms in (0, 1), each spread evenly along `count`."""
+        """Returns [2, count, paths] uniforms in (0, 1): a Kronecker lattice with random shifts."""
         turns = np.outer([_GOLDEN, _SILVER], np.arange(count)) % 1 * 2**_QUASI_BITS
         steps = torch.as_tensor(turns.astype(np.int32), device=self.device)[:, :, None]
         cells = (steps + shifts[:2]).bitwise_and_(2**_QUASI_BITS - 1)

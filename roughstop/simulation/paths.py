@@ -12,14 +12,15 @@ from roughstop.simulation.grid import Grid, picker
 
 @dataclass(frozen=True)
 class Paths:
-    """Paths lie along the last axis. `Grid` says what points, stages and dates are.
+    """A batch of paths, which lie along the last axis. `Grid` defines points, stages and dates.
 
-    underlying: [points, paths], as (X − origin)/scale in the model's units.
-    signal: makes `channels`, which only signature policies read.
-    state: [stages + 1, factors, paths], a summary of the past that predicts the future.
-    underlying_of: the underlying, from the first factor of a state.
-    tangent: [points, paths], ∂X/∂spot; None where there is no spot.
-    driver: [steps, paths], the innovations, from which the model continues a path.
+    Attributes:
+        underlying: [points, paths], as (X − origin)/scale in the model's units.
+        signal: Computes `channels`, which only signature policies read.
+        state: [stages + 1, factors, paths], a summary of the past that predicts the future.
+        underlying_of: Gives the underlying from the first factor of a state.
+        tangent: [points, paths], ∂X/∂spot; None where there is no spot.
+        driver: [steps, paths], the innovations from which the model continues a path.
     """
 
     grid: Grid
@@ -45,7 +46,7 @@ class Paths:
         return self.signal()
 
     def split(self, size: int) -> Iterator["Paths"]:
-        """Batches of so many paths, which cannot be continued."""
+        """Yields batches of `size` paths. They have no driver, and so cannot be continued."""
         for start in range(0, self.count, size):
             part = ..., slice(start, start + size)
             state = None if self.state is None else self.state[part]
@@ -53,9 +54,9 @@ class Paths:
             yield Paths(self.grid, self.underlying[part], channels, state, self.underlying_of)
 
     def prefixes(self, signatures: Callable[[Tensor, int, int], Tensor], level: int) -> Tensor:
-        """The `signatures` of the observed path up to each date before maturity.
+        """Returns [dates, words, paths]: the `signatures` of the path up to each earlier date.
 
-        Time, scaled to [0, 1], is its first channel.
+        The path is the observed one, with time scaled to [0, 1] as its first channel.
         """
         grid, channels = self.grid, self.channels[picker(self.grid.observed)]
         time = channels.new_tensor(grid.times[grid.observed] / grid.maturity)
@@ -65,15 +66,15 @@ class Paths:
         return signatures(path, level, 1)[dates[:-1]]
 
     def underlying_at(self, stage: int) -> Tensor:
-        """[paths]."""
+        """Returns the underlying at a stage, [paths]."""
         return self.underlying[int(self.grid.stage_points[stage])]
 
     def state_at(self, stage: int) -> Tensor:
-        """[factors, paths]."""
+        """Returns the state at a stage, [factors, paths]."""
         assert self.state is not None, "only models with a martingale have a state"
         return self.state[stage]
 
     def innovations(self, start: int, end: int) -> Tensor:
-        """The driver's steps from `start` up to `end`."""
+        """Returns the driver [steps, paths] between two points."""
         assert self.driver is not None, "only simulated paths can be continued"
         return self.driver[start:end]

@@ -1,4 +1,4 @@
-"""All that a method may ask of a model."""
+"""All that a method may ask of a model: paths, and inner samples for conditional means."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,12 +15,19 @@ from roughstop.simulation.sampling import Chunk
 
 
 class InnerSamples(NamedTuple):
-    """Σ weights·V(points) stands for V − E[V | past] at a stage, and has mean zero for any V.
+    """Weighted states from which a martingale increment is formed at one stage:
 
-    states: [factors, states, paths], at which C is evaluated, and `underlying` [states, paths].
-    weights: [points, paths]; they sum to zero.
-    spline: [fine, coarse], or None if the points are the states. It turns each run of `coarse`
-        values of C into `fine` ones, whose underlying is `between` [points, paths].
+        ΔM = Σ_k weights_k·V(point_k) ≈ V(realised state) − E[V | the stage before].
+
+    The sum has conditional mean zero for any function V, so a poor V cannot bias a bound.
+
+    Attributes:
+        states: [factors, states, paths], at which the continuation value C is evaluated.
+        underlying: [states, paths], the underlying in each of these states.
+        weights: [points, paths]. They sum to zero.
+        spline: [fine, coarse], or None if the points are the states themselves. It interpolates
+            each run of `coarse` values of C to `fine` points.
+        between: [points, paths], the underlying at the interpolated points.
     """
 
     states: Tensor
@@ -31,44 +38,50 @@ class InnerSamples(NamedTuple):
 
 
 class PathSource(Frame, ABC):
-    """Something that gives paths."""
+    """Anything that gives paths: a model, or the user's own sample."""
 
     @abstractmethod
     def draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
-        """The chunk's paths, and its random numbers for any further use."""
+        """Returns the chunk's paths, and its source of random numbers for any further use."""
 
 
 class Dynamics(PathSource):
-    """A source whose paths have a state, and which knows conditional means."""
+    """A source whose paths have a Markov state, and which can take conditional means.
 
-    # Whether a shifted spot only moves the state, so that a function fitted on `explore` holds.
+    Attributes:
+        spot_is_state: Whether a shifted spot only moves the state, so that a fit still holds.
+        spot_range: The distance in money over which prices bend with the spot.
+        strike_matters: Whether an option's value, measured from its strike and in units of it,
+            still depends on the strike. It does under cash dividends.
+    """
+
     spot_is_state: ClassVar[bool] = False
-    spot_range: float  # in money: the scale on which prices bend with the spot
-    strike_matters = True  # whether an option's value, in `strike_axis` terms, depends on it
+    spot_range: float
+    strike_matters = True
 
     @abstractmethod
     def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
-        """With `finest`, the paths follow those that the chunk has on that grid."""
+        """With `finest`, the paths follow the Brownian path that the chunk has on that grid."""
 
     @abstractmethod
     def explore(self, chunk: Chunk) -> Paths:
-        """Paths to fit a function of the state on; they need not have the model's law."""
+        """Returns paths to regress on. They may be spread more widely than the model's own."""
 
     @abstractmethod
     def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
-        """Such paths, and for each a strike's level from between two positions."""
+        """Returns paths to regress on, and for each a scaled strike from the bucket [low, high]."""
 
     @abstractmethod
     def inner_samples(
         self, paths: Paths, nesting: Nesting, noise: Noise
     ) -> Callable[[int], InnerSamples]:
-        """The cloud of each stage. No strike has a part in it."""
+        """Returns a function that gives the inner samples of a stage. All strikes share them."""
 
     @property
     def added_variance(self) -> float:
-        """The share by which its paths exceed the model's variance, however fine the grid."""
+        """The fraction by which its paths exceed the model's variance, however fine the grid."""
         return 0.0
 
     def jumps(self) -> set[int]:
-        """The points just after which the underlying jumps."""
+        """Returns the points just after which the underlying jumps, as at a cash dividend."""
         return set()

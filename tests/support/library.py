@@ -9,13 +9,14 @@ import torch
 
 import roughstop
 from references import cases
-from roughstop.engine.problem import Task
-from roughstop.engine.stored import parts_of, restore
+from roughstop.engine.problem import PricingProblem
+from roughstop.engine.records import stored_strategy, tensors_of
+from roughstop.files.pathset import TimedShape, as_path_set
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.outlook import Outlooks
 from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import Strategy
-from roughstop.planning.parsing import read_fields
+from roughstop.planning.parsing import checked_book, read_fields
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Chunk
@@ -74,7 +75,9 @@ def row(request, **options):
 
 
 def problem_of(request, device="cpu", paths=None):
-    return Task.of(read_fields(request), torch.device(device), paths=paths).problem(0)
+    found = None if paths is None else as_path_set(paths)
+    plan = checked_book(read_fields(request), found and TimedShape.of(found)).plans[0]
+    return PricingProblem.of(plan, torch.device(device), found and found.values)
 
 
 def model_of(request, paths=None):
@@ -87,7 +90,7 @@ def first_claim(problem):
 
 def european_of(request):
     problem = problem_of(request)
-    return problem.europeans(first_claim(problem), problem.effort(Runner(), lambda _: None))[0]
+    return problem.europeans(first_claim(problem), Runner())[0]
 
 
 def in_money(model, underlying):
@@ -108,7 +111,7 @@ class Trained(NamedTuple):
     """A row's strategy, and the model, claim and value function that it is followed with."""
 
     strategy: Strategy
-    level: GridFit
+    fit: GridFit
 
 
 def trained(request, paths=None, device="cpu"):
@@ -116,15 +119,15 @@ def trained(request, paths=None, device="cpu"):
     store = MemoryStore()
     priced = row(request, store=store, paths=paths)
     stored, problem = store.policies[priced.policy_id], problem_of(request, device, paths)
-    weights = parts_of(store.policies[stored.meta["fit"]], problem.model.device)["value"]
+    weights = tensors_of(store.policies[stored.meta["fit"]], problem.model.device)["value"]
     value = ValueFunction.from_tensors(weights) if weights else None
-    level = GridFit(problem.model, first_claim(problem), value)
-    return priced, stored, Trained(restore(problem, stored), level)
+    fit = GridFit(problem.model, first_claim(problem), value)
+    return priced, stored, Trained(stored_strategy(problem, stored), fit)
 
 
 def survival(restored, paths):
-    policy, level = restored.strategy.policy, restored.level
-    outlook = Outlooks(level.claim, level.value, paths)[0]
+    policy, fit = restored.strategy.policy, restored.fit
+    outlook = Outlooks(fit.claim, fit.value, paths)[0]
     return policy.survival(policy.inputs(policy.method, paths), outlook)
 
 
@@ -141,8 +144,16 @@ def assert_agrees(estimate, expected, slack=0.0):
     assert abs(estimate.value - value) <= SIGMAS * math.hypot(estimate.stderr, stderr) + slack
 
 
+def assert_ordered(priced):
+    """The plain dual is not below the plain lower bound. The quoted bounds are clamped to be so."""
+    lower, upper = priced.grid_bounds.lower, priced.grid_bounds.upper
+    rounding = 1e-6 * abs(lower.value)
+    assert upper.value >= lower.value - SIGMAS * math.hypot(lower.stderr, upper.stderr) - rounding
+
+
 def assert_overlaps(priced, low, high=None, slack=0.0):
-    """The bounds reach the interval, or the single value `low`."""
+    """The bounds reach the interval, or the single value `low`, and no clamp has made them."""
+    assert_ordered(priced)
     assert (
         priced.price.value - SIGMAS * priced.price.stderr <= (low if high is None else high) + slack
     )
@@ -150,9 +161,8 @@ def assert_overlaps(priced, low, high=None, slack=0.0):
 
 
 def assert_marks(priced, value, within, slack=5e-5):
-    """The bounds hold the value, and the fair value lies between them and near it."""
+    """The bounds hold the value, and the fair value is near it."""
     assert_overlaps(priced, value, slack=slack)
-    assert priced.price.value <= priced.fair_value.value <= priced.upper.value
     assert priced.fair_value.value == pytest.approx(value, abs=within)
     assert_agrees(priced.fair_value, value, slack=slack)
 
@@ -167,4 +177,6 @@ def codes(result):
 
 
 def gap(priced):
+    """The width of the quoted bounds, once the plain ones are seen to be in order."""
+    assert_ordered(priced)
     return priced.upper.value - priced.price.value

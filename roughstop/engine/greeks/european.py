@@ -1,17 +1,19 @@
 """The sensitivities of a claim that is held to maturity, from its European pricer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from roughstop.arrays import Array
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.risk import Risk, lasts_a_day, nudges
 from roughstop.engine.problem import PricingProblem
-from roughstop.european.base import Effort
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.planning.scenarios import held_to_maturity
-from roughstop.simulation.estimates import European
+from roughstop.runtime.threads import Runner
+from roughstop.simulation.estimates import European, Figure
 
 _EXACT_NUDGE, _SIMULATED_NUDGE = 3e-4, 5e-3  # the latter outweighs float32's rounding
 _EXACT_BUMP, _SIMULATED_BUMP = 0.003, 0.05  # of the spot's range
@@ -19,54 +21,63 @@ _FEWER_PATHS = 4
 
 
 def european_risks(
-    problem: PricingProblem, payoffs: list[Payoff], europeans: list[European], effort: Effort
+    problem: PricingProblem, payoffs: list[Payoff], europeans: list[European], runner: Runner
 ) -> list[Risk]:
-    """A simulated pricer has one seed for all scenarios, so that their noise mostly cancels."""
+    """Returns each row's sensitivities, as differences of the European between scenarios.
+
+    Gamma is the central difference of the pricer's own delta. Vega and rho are one-sided, since a
+    variance of 0 cannot be moved down: (V(h) − V)/h, or with the wider nudge h of a simulated
+    pricer 2·(V(h) − V)/h − (V(2h) − V)/2h, which is of second order. A simulated pricer has one
+    seed for all scenarios, so that their noise mostly cancels.
+    """
     problem = replace(problem, plan=held_to_maturity(problem.plan))
     model, simulated = problem.dynamics, europeans[0].simulated
     size = (_SIMULATED_BUMP if simulated else _EXACT_BUMP) * model.spot_range
-    moved = nudges(problem, share := _SIMULATED_NUDGE if simulated else _EXACT_NUDGE)
+    moved = nudges(problem, nudge := _SIMULATED_NUDGE if simulated else _EXACT_NUDGE)
     shifts = {"up": Shift(spot=size), "down": Shift(spot=-size)}
     shifts |= {name: shift for name, (_, shift) in moved.items()}
-    if simulated:  # for a difference of second order; a variance of 0 cannot be moved down
-        shifts |= {f"2 {name}": shift for name, (_, shift) in nudges(problem, 2 * share).items()}
+    if simulated:
+        shifts |= {f"2 {name}": shift for name, (_, shift) in nudges(problem, 2 * nudge).items()}
     shifts |= {"later": Shift(years=DAY)} if lasts_a_day(problem) else {}
     scenarios = {name: problem.shifted(shift) for name, shift in shifts.items()} | {"base": problem}
-    fewer = replace(
-        effort, paths=effort.paths // _FEWER_PATHS, tolerance=None, report=lambda _: None
-    )
+    # Each table holds, for each row, a figure and then its errors by batch.
     values, deltas = {}, {}
     for done, (name, scenario) in enumerate(scenarios.items(), 1):
-        effort.runner.check()
-        claim = scenario.claim(payoffs)
-        part = replace(fewer, second=scenario.plan.grids.second)
-        found = scenario.europeans(claim, part) if simulated or name != "base" else europeans
-        values[name] = claim.unit * np.array([[each.value, *each.noise] for each in found])
-        deltas[name] = np.array([[_delta(each, scenario), *each.delta_noise] for each in found])
-        effort.report(done / len(scenarios))
-
-    # Each of these holds, for each row, a figure and then its noise.
+        runner.check()
+        claim, found = scenario.claim(payoffs), europeans
+        if simulated or name != "base":
+            found = scenario.europeans(claim, runner.silent(), _FEWER_PATHS)
+        values[name] = claim.unit * _table(found)
+        deltas[name] = _table([_delta(each, scenario) for each in found])
+        runner.report(done / len(scenarios))
     tables = {"delta": deltas["base"], "gamma": (deltas["up"] - deltas["down"]) / (2 * size)}
     for name, (step, _) in moved.items():
         slope = (values[name] - values["base"]) / step
         wider = (values[f"2 {name}"] - values["base"]) / (2 * step) if simulated else slope
         tables[name] = 2 * slope - wider
-    tables["change"] = values.get("later", values["base"]) - values["base"]
+    if "later" in scenarios:
+        tables["change"] = values["later"] - values["base"]
     risks, loadings = [], model.curve_loadings()
     for row, european in enumerate(europeans):
-        noise = {name: table[row, 1:] for name, table in tables.items()}
-        figures = {k: (float(tables[k][row, 0]), float(np.linalg.norm(noise[k]))) for k in tables}
-        change, noise["theta"], curve = figures.pop("change"), noise.pop("change") / DAY, None
+        curve = None
         if loadings is not None and european.by_point is not None:
-            curve = [(delta, 0.0) for delta in (loadings @ european.by_point).tolist()]
-        risks.append(Risk(figures, change if "later" in scenarios else None, noise, curve))
+            curve = list(map(Figure, (loadings @ european.by_point).tolist()))
+        risks.append(Risk({name: _figure(table[row]) for name, table in tables.items()}, curve))
     return risks
 
 
-def _delta(european: European, scenario: PricingProblem) -> float:
-    """In the spot, or in the forward curve that moves in its place."""
+def _table(figures: Sequence[Figure]) -> Array:
+    return np.array([[each.value, *each.batch_errors] for each in figures])
+
+
+def _figure(row: Array) -> Figure:
+    return Figure(float(row[0]), float(np.linalg.norm(row[1:])), 0.0, row[1:])
+
+
+def _delta(european: European, scenario: PricingProblem) -> Figure:
+    """Returns the delta in the spot, or in the forward curve that moves in its place."""
     if (weights := scenario.dynamics.curve_loadings()) is None:
         assert european.delta is not None
-        return european.delta[0]
+        return european.delta
     assert european.by_point is not None
-    return float(weights.sum(axis=0) @ european.by_point)
+    return Figure(float(weights.sum(axis=0) @ european.by_point))

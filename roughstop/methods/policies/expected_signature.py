@@ -64,7 +64,7 @@ def _series(outlook: Outlook) -> Tensor:
     """
     paths, payoff = outlook.paths, outlook.payoff
     time = torch.linspace(0, 1, len(payoff), device=payoff.device)[:, None].expand_as(payoff)
-    if outlook.whole.claim.terms[0] is IDENTITY:
+    if outlook.whole.claim.terms[0] == IDENTITY:
         return torch.stack([time, payoff], 1)
     return torch.stack([time, paths.channels[paths.grid.on_dates, 0], payoff], 1)
 
@@ -124,7 +124,7 @@ def _estimate(training: Training) -> list[tuple[Tensor, Tensor]]:
         )
     if not total.isfinite().all():
         raise PricingError("the expected signature overflows; lower N, or use another policy")
-    channels = 2 if training.claim.terms[0] is IDENTITY else 3
+    channels = 2 if training.claim.terms[0] == IDENTITY else 3
     means = total[:, 1:] / total[:, :1]
     return [(row[channels:], row[:channels].sqrt()) for row in means]
 

@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.methods.bounds import UPPER_DRAWS, Valuation
+from roughstop.market.market import Market
+from roughstop.methods.bounds import UPPER_DRAWS
+from roughstop.methods.earnings import Samples
+from roughstop.methods.extrapolation import Extrapolation
 from roughstop.methods.method import Method
 from roughstop.methods.presets import paths_for_the_dual
 from roughstop.methods.swing.martingale import SwingGridFit
 from roughstop.methods.validation import ROUNDING, SIGNIFICANCE
-from roughstop.runtime.progress import Report
+from roughstop.methods.valuation import Valuation
 from roughstop.runtime.threads import Runner
 from roughstop.schema.result import Rule
-from roughstop.simulation.estimates import Figure
+from roughstop.simulation.estimates import European, Figure
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Stream
@@ -25,117 +28,143 @@ from roughstop.simulation.sampling import Budget, Chunk, sample
 from roughstop.simulation.source import Dynamics
 
 
-class FixedPlan(NamedTuple):
-    """The best volumes that can be fixed today, by chance, and their value if it is known."""
+class _Plan(NamedTuple):
+    """The best volumes that can be fixed today, and their value unless it must be sampled."""
 
     volumes: Array
     value: float | None
 
 
-class SwingValuation(NamedTuple):
-    """In the swing's units. `figures` has the expected volumes in place of probabilities."""
+class SwingBounds:
+    """Values one swing, given its fits on the main grid and perhaps on the second.
 
-    figures: Valuation
-    intrinsic: Figure
+    `forwards` are the underlying's means by stage. The plan that is best for them gives the
+    intrinsic value, which takes the European's part: the rule `hold` follows that plan.
+    """
 
+    def __init__(self, fits: Sequence[SwingGridFit], forwards: Array, method: Method) -> None:
+        (self._main, *self._seconds), self._method = fits, method
+        self._swing, model = fits[0].claim, fits[0].model
+        self._dynamics = model if isinstance(model, Dynamics) else None
+        self._size = method.chunk_size(model.grid)
+        payoffs = self._swing.payoffs_at(forwards)
+        volumes = self._swing.volume_grids.whole.best_plan(payoffs)
+        self._plan = _Plan(volumes, float(volumes @ payoffs) if self._dynamics else None)
 
-class Valuer:
-    """Of one swing, given its holding on the own grid and perhaps on the companion."""
-
-    def __init__(
-        self, holdings: Sequence[SwingGridFit], plan: FixedPlan, method: Method, runner: Runner
-    ) -> None:
-        self._own, *self._companions = holdings
-        self._plan, self._method, self._runner = plan, method, runner
-        self._modelled = isinstance(self._own.model, Dynamics)
-        self._size = method.chunk_size(self._own.model.grid)
-
-    def rule(self, report: Report) -> Rule:
-        """Whether the policy beats the fixed plan, on paths that price nothing."""
-        method, alone = self._method, self._own._replace(finest=None)
+    def rule(self, runner: Runner) -> Rule:
+        """Returns `policy` if that beats the fixed plan on validation paths, and else `hold`."""
+        method, alone = self._method, self._main._replace(finest=None)
         budget = Budget(method.seed, Stream.VALIDATE, self._size, method.sizes.validation_paths)
 
         def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
-            return Moments.by_row(self._earnings(alone, chunk, "policy")[0])
+            return Moments.by_row(self._earnings(alone, chunk, "policy", runner)[0])
 
-        (found,) = sample(self._runner, budget, [0], measure, report=report)
-        if self._plan.value is None:  # these are noisy, and a doubtful policy is the better bet
-            return "policy" if found.estimate(policy=1, plan=-1)[0] > 0 else "hold"
-        value, stderr = found.estimate(policy=1)
-        least = SIGNIFICANCE * stderr + ROUNDING * abs(value)
-        return "policy" if value - self._plan.value > least else "hold"
+        (found,) = sample(runner, budget, [0], measure)
+        if self._plan.value is None:  # own paths are noisy, so any lead will do
+            return "policy" if found.mean(policy=1, plan=-1) > 0 else "hold"
+        policy = found.estimate(policy=1)
+        least = SIGNIFICANCE * policy.error + ROUNDING * abs(policy.value)
+        return "policy" if policy.value - self._plan.value > least else "hold"
 
-    def value(self, rule: Rule, report: Report) -> SwingValuation:
-        method, own = self._method, self._own
-        bounded, taken = method.upper_bound and self._modelled, {}
-        step = {"policy": own.weight - 1, "other": 1 - own.weight} if self._companions else {}
-        weights = step | {"policy": own.weight}
+    def value(
+        self, rule: Rule, way: Extrapolation, market: Market, runner: Runner
+    ) -> tuple[Valuation, European]:
+        """Returns the valuation on the pricing paths, and the intrinsic value."""
+        method, main, taken = self._method, self._main, dict[int, Array]()
+        added = {"policy": main.weight - 1, "second": 1 - main.weight} if self._seconds else {}
+        weights = added | {"policy": main.weight}
 
         def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
-            samples, volumes = self._earnings(own, chunk, rule)
+            samples, volumes = self._earnings(main, chunk, rule, runner)
             taken[chunk.number] = volumes.double().mean(1).cpu().numpy() * chunk.size
-            for each in self._companions:
-                samples["other"] = self._earnings(each, chunk, rule)[0]["policy"]
+            for second in self._seconds:
+                samples["second"] = self._earnings(second, chunk, rule, runner)[0]["policy"]
             return Moments.by_row(samples)
 
         def stderr(_: int, moments: Moments) -> float:
-            return own.swing.unit * moments.estimate(**weights)[1] * (rule == "policy")
+            return self._swing.unit * moments.estimate(**weights).error * (rule == "policy")
 
-        paths, most, share = method.sizes.price_paths, method.most_price_paths, 1 - 0.4 * bounded
+        paths, most = method.sizes.price_paths, method.most_price_paths
         budget = Budget(method.seed, Stream.PRICE, self._size, paths, most, method.tolerance)
-        (found,) = sample(self._runner, budget, [0], measure, stderr, lambda f: report(share * f))
+        bounded = method.upper_bound and self._dynamics
+        lower, upper = runner.split(0.6 if bounded else 1.0)
+        (found,) = sample(lower, budget, [0], measure, stderr)
+        fractions = (np.sum([taken[k] for k in sorted(taken)], 0) / found.count).tolist()
         policy, exact = found.estimate(**weights), self._plan.value
-        intrinsic = found.estimate(plan=1) if exact is None else (exact, 0.0)
-        gap = self._gap(lambda f: report(share + (1 - share) * f)) if bounded else None
-        figures = Valuation(
-            price=policy if rule == "policy" else intrinsic,
-            upper=gap and (policy[0] + gap[0], math.hypot(policy[1], gap[1])),
-            delta=found.estimate(delta=1) if "delta" in found.names else None,
-            probabilities=(np.sum([taken[k] for k in sorted(taken)], 0) / found.count).tolist(),
-            waiting=policy if self._modelled else None,
-            step=found.estimate(**step),
-            doubt=self._inflation() * abs(policy[0] - intrinsic[0]),
-            held=intrinsic[0],
-            shortfall=max(gap[0], 0.0) if gap else 0.0,
-            noise=found.noise(**weights),
-        )
-        return SwingValuation(figures, intrinsic)
+        plan = European.sampled(found.estimate(plan=1), None) if exact is None else European(exact)
+        volumes = self._swing.limits.in_volumes(fractions)
+        valuation = Valuation(rule, policy if rule == "policy" else plan, volumes=volumes)
+        if not self._dynamics:
+            return valuation, plan
+        gap, plain = self._gap(upper) if bounded else None, found.estimate(policy=1)
+        correction, allowance = self._bias_correction(way, market, fractions)
+        # A scheme's added variance inflates the time value by as much.
+        inflation = self._dynamics.added_variance * abs(policy.value - plan.value)
+        policy = policy.at(policy.value + correction)
+        return replace(
+            valuation,
+            price=policy if rule == "policy" else plan,
+            upper=gap and policy.plus(gap),
+            on_grid=(plain if rule == "policy" else plan, gap and plain.plus(gap)),
+            continuation=policy.allowing(
+                way.allowance(found.estimate(**added)), inflation, allowance
+            ),
+            delta=found.estimate(delta=1),
+            floor=plan.value,
+            shortfall=max(gap.value, 0.0) if gap else 0.0,
+        ), plan
 
-    def _inflation(self) -> float:
-        """The share of a swing's time value that may come from a scheme's added variance."""
-        model = self._own.model
-        return model.added_variance if isinstance(model, Dynamics) else 0.0
+    def _bias_correction(
+        self, way: Extrapolation, market: Market, volumes: list[float]
+    ) -> tuple[float, float]:
+        """Returns the swing's part of the model's bias correction, and its allowance.
+
+        That corrects the value of timing. One right has all of it, and a strip of Europeans none.
+        Between the two it is interpolated, and what that may miss is added to the allowance.
+        """
+        swing, grid, limits = self._swing, self._swing.grid, self._swing.limits
+        if not way.correction_allowance or grid.dates < 3:
+            return 0.0, 0.0
+        curve, size = (
+            (market.rate, swing.scaled_strike) if swing.sign < 0 else (market.dividend_yield, 1.0)
+        )
+        assert curve is not None
+        carry = max(float(curve.integrals(grid.times).sum()), 0.0) * size
+        # As in `carry_at_stake`, by the root of the time, and without the first and the last date.
+        roots = np.sqrt(grid.times[grid.date_points[2:-1]] / grid.maturity)
+        stake = carry * float(roots @ volumes[swing.today + 1 : -1])
+        low, high = limits.ends
+        scarce = 1 - max(min(high, limits.nominations) - 1, 0) / (limits.exercises - 1)
+        part = scarce if math.isinf(low) else 0.5
+        interpolating = abs(way.correction) * 2 * part * (1 - part)
+        return stake * way.correction * part, stake * (
+            way.correction_allowance * part + interpolating
+        )
 
     def _earnings(
-        self, holding: SwingGridFit, chunk: Chunk, rule: Rule
-    ) -> tuple[dict[str, Tensor], Tensor]:
-        """Samples [1, paths], and the volumes [chances, paths or 1] that the rule takes.
+        self, fit: SwingGridFit, chunk: Chunk, rule: Rule, runner: Runner
+    ) -> tuple[Samples, Tensor]:
+        """Returns samples [1, paths], and the volumes [exercises, paths or 1] of the rule.
 
-        policy, plan: what each earns. delta: the pathwise derivative under the rule, in money.
+        `policy` and `plan` are what each earns. `delta` is the rule's pathwise delta, in money.
         """
-        drawn, fixed = holding.draw(chunk), holding.model.tensor(self._plan.volumes[:, None])
-        paths, route = drawn[0], holding.follow(drawn[0])
-        chosen = torch.stack(route.volumes)
-        volumes = chosen if rule == "policy" else fixed
-        if not self._modelled:
-            earned = {"policy": holding.earned(paths, chosen), "plan": holding.earned(paths, fixed)}
-            return earned, volumes
-        hedged = holding.hedged(drawn, route, self._method.nesting, self._runner)["price"]
-        delta = holding.slopes(paths, volumes).sum(0, keepdim=True)
-        return {"policy": hedged, "delta": delta}, volumes
+        fixed = fit.model.tensor(self._plan.volumes[:, None])
+        walk = fit.walk(chunk, self._method.nesting, runner)
+        volumes = walk.volumes if rule == "policy" else fixed
+        if not self._dynamics:
+            return {"policy": walk.greedy, "plan": fit.earned(walk.paths, fixed)}, volumes
+        delta = fit.delta_by_point(walk.paths, volumes).sum(0, keepdim=True)
+        return {"policy": walk.greedy, "delta": delta}, volumes
 
-    def _gap(self, report: Report) -> Figure:
-        """How far the dual lies above the policy. That difference needs few paths."""
-        method, holding = self._method, self._own._replace(finest=None)
-        sizes = method.sizes
+    def _gap(self, runner: Runner) -> Figure:
+        """Returns how far the dual lies above the policy. That difference needs few paths."""
+        method, fit, sizes = self._method, self._main._replace(finest=None), self._method.sizes
         nesting = Nesting(sizes.upper_inner_paths, 0, sizes.thinning)
 
         def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
-            drawn = holding.draw(chunk)
-            found = holding.hedged(drawn, holding.follow(drawn[0]), nesting, self._runner, True)
-            return Moments.by_row({"gap": found["dual"] - found["price"]})
+            return Moments.by_row({"gap": fit.duality_gap(chunk, nesting, runner)})
 
-        paths = paths_for_the_dual(sizes, int(holding.swing.volume_grids.core.sizes.sum()))
+        paths = paths_for_the_dual(sizes, int(self._swing.volume_grids.core.sizes.sum()))
         size = UPPER_DRAWS // sizes.upper_inner_paths if sizes.upper_inner_paths else self._size
         budget = Budget(method.seed, Stream.UPPER, min(size, paths // 2, self._size), paths)
-        return sample(self._runner, budget, [0], measure, report=report)[0].estimate(gap=1)
+        return sample(runner, budget, [0], measure)[0].estimate(gap=1)

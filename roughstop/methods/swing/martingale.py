@@ -1,4 +1,4 @@
-"""A swing's policy along paths: its takes, what they earn less the martingale, and the dual."""
+"""A swing's policy along paths: its nominations, their hedged earnings, and the dual."""
 
 from typing import NamedTuple
 
@@ -19,16 +19,16 @@ _BARRED = 1e30
 
 
 class Route(NamedTuple):
-    """For each chance the volumes [paths] that were taken, and for each layer the nodes."""
+    """The volumes [paths] that were nominated on each exercise date, and the nodes by layer."""
 
     volumes: list[Tensor]
     nodes: list[Tensor]
 
 
-def options(choices: Choices, payoff: Tensor, later: Tensor) -> Tensor:
-    """[moves, …]: what each move gives, from the values after it. They are changed in place.
+def move_values(choices: Choices, payoff: Tensor, later: Tensor) -> Tensor:
+    """Returns volume·Y + `later` for each move, [moves, …]. `later` is changed in place.
 
-    Moves that cannot be right are barred. That keeps a fit's errors out of decisions that need no
+    Moves that cannot be optimal are barred. That keeps a fit's errors out of decisions that need no
     fit, and tightens the dual.
     """
     profit = payoff > 0
@@ -39,54 +39,90 @@ def options(choices: Choices, payoff: Tensor, later: Tensor) -> Tensor:
 
 
 def choose(choices: Choices, payoff: Tensor, outer: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
-    """The volume and the next node for each path, whose `choices` and regressors these are."""
+    """Returns each path's best volume and next node, by the continuation values outer·seen."""
     weights = outer[choices.moves]
     return _best(choices, payoff, (weights - weights[0]).mul_(seen.T).sum(2))
 
 
 def _best(choices: Choices, payoff: Tensor, later: Tensor) -> tuple[Tensor, Tensor]:
-    best = options(choices, payoff, later).T.contiguous().argmax(1)[None]
+    best = move_values(choices, payoff, later).T.contiguous().argmax(1)[None]
     return choices.volumes.gather(0, best)[0], choices.moves.gather(0, best)[0]
 
 
 def _everywhere(choices: Choices, payoff: Tensor, later: Tensor) -> Tensor:
-    """The best that each node can do, [nodes, paths], given the values of the next layer's."""
+    """Returns the best that each node can do, [nodes, paths], given the next layer's values."""
     by_node = Choices(*(each[..., None] for each in choices))
-    return options(by_node, payoff, later[choices.moves]).amax(0)
+    return move_values(by_node, payoff, later[choices.moves]).amax(0)
+
+
+class SwingWalk(NamedTuple):
+    """The policy on some paths, with what it has earned less the martingale, [1, paths]."""
+
+    paths: Paths
+    route: Route
+    greedy: Tensor
+
+    @property
+    def volumes(self) -> Tensor:
+        """[exercises, paths]."""
+        return torch.stack(self.route.volumes)
 
 
 class SwingGridFit(NamedTuple):
-    """A swing on one model and grid, with its fitted values. The rest is as in a `Level`."""
+    """A swing with its value function on one grid. The fields are those of a `GridFit`."""
 
     model: PathSource
-    swing: SwingClaim
+    claim: SwingClaim
     value: SwingValue
     weight: float = 1.0
     finest: Grid | None = None
 
-    def draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
+    def walk(
+        self, chunk: Chunk, nesting: Nesting, runner: Runner, today_as: SwingWalk | None = None
+    ) -> SwingWalk:
+        """Follows the policy on the chunk's paths. With `today_as`, it starts as that walk did."""
+        paths, noise = self._draw(chunk)
+        route = self.follow(paths, today_as and today_as.route)
+        return SwingWalk(paths, route, self._hedged(paths, noise, route, nesting, runner)[0])
+
+    def replay(self, chunk: Chunk, nesting: Nesting, runner: Runner, other: SwingWalk) -> Tensor:
+        """Returns what another walk's nominations earn here, less the martingale."""
+        return self._hedged(*self._draw(chunk), other.route, nesting, runner)[0]
+
+    def duality_gap(self, chunk: Chunk, nesting: Nesting, runner: Runner) -> Tensor:
+        """Returns [1, paths]: the dual less what the policy earns."""
+        paths, noise = self._draw(chunk)
+        earned, dual = self._hedged(paths, noise, self.follow(paths), nesting, runner, dual=True)
+        return blended(self.claim.volume_grids.start, dual) - earned
+
+    def pathwise_deltas(self, chunk: Chunk) -> list[Tensor]:
+        """Returns each point's part [points, paths] in the policy's pathwise delta, as one row."""
+        paths = self._draw(chunk)[0]
+        return [self.delta_by_point(paths, torch.stack(self.follow(paths).volumes))]
+
+    def _draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
         if isinstance(self.model, Dynamics):
             return self.model.draw(chunk, self.finest)
         return self.model.draw(chunk)
 
     def follow(self, paths: Paths, today_as: Route | None = None) -> Route:
-        """What the policy does. With `today_as`, it starts like that route."""
-        swing, route = self.swing, today_as or self._opening(paths)
+        """Returns what the policy does on the paths. With `today_as`, it starts like that route."""
+        swing, route = self.claim, today_as or self._opening(paths)
         route = Route(route.volumes[: swing.today], route.nodes[: swing.today + 1])
         for exercise, stage in list(enumerate(swing.stages.tolist()))[swing.today :]:
             fit, choices = (
-                self.fit(self.value.whole, stage, paths),
+                self.stage_fit(self.value.whole, stage, paths),
                 swing.volume_grids.choices[exercise],
             )
             payoff = swing.payoff(stage, paths.underlying_at(stage))
-            taken = choose(choices.at(route.nodes[-1]), payoff, fit.outer, fit.seen(paths, stage))
-            for part, each in zip(route, taken, strict=True):
+            chosen = choose(choices.at(route.nodes[-1]), payoff, fit.outer, fit.seen(paths, stage))
+            for part, each in zip(route, chosen, strict=True):
                 part.append(each)
         return route
 
     def _opening(self, paths: Paths) -> Route:
-        """Today may hold several chances, between which nothing is learnt."""
-        swing, fit = self.swing, self.value.whole[0]
+        """Returns today's nominations. A scenario may have several, with no news between them."""
+        swing, fit = self.claim, self.value.whole[0]
         route = Route([], [torch.zeros_like(paths.underlying[0], dtype=torch.int64)])
         if not swing.today:
             return route
@@ -99,50 +135,57 @@ class SwingGridFit(NamedTuple):
             values.append(_everywhere(each, payoff, values[-1]))
         for each, later in zip(choices, reversed(values), strict=True):
             here = each.at(route.nodes[-1])
-            taken = _best(here, payoff, later.gather(0, here.moves))
-            for part, found in zip(route, taken, strict=True):
+            chosen = _best(here, payoff, later.gather(0, here.moves))
+            for part, found in zip(route, chosen, strict=True):
                 part.append(found)
         return route
 
     def earned(self, paths: Paths, volumes: Tensor) -> Tensor:
-        """[1, paths], in float64, from volumes [chances, paths or 1]."""
+        """Returns Σ_j volume_j·Y_j as [1, paths] in float64, for volumes [exercises, …]."""
         points, slopes = self._by_exercise(volumes)
         return (
-            slopes.T @ (paths.underlying[points] - self.swing.scaled_strike).mul_(volumes).double()
+            slopes.T @ (paths.underlying[points] - self.claim.scaled_strike).mul_(volumes).double()
         )
 
-    def slopes(self, paths: Paths, volumes: Tensor) -> Tensor:
-        """[points, paths]: each point's part in the derivative of that in the spot, in money."""
+    def delta_by_point(self, paths: Paths, volumes: Tensor) -> Tensor:
+        """Returns [points, paths]: each point's part in the pathwise delta of volumes, in money."""
         assert paths.tangent is not None
         points, slopes = self._by_exercise(volumes)
-        parts = paths.tangent[points] * volumes * (slopes.float() * self.swing.limits.unit)
+        parts = paths.tangent[points] * volumes * (slopes.float() * self.claim.limits.unit)
         return torch.zeros_like(paths.underlying).index_add_(0, points, parts)
 
     def _by_exercise(self, like: Tensor) -> tuple[Tensor, Tensor]:
-        swing = self.swing
+        swing = self.claim
         found = swing.grid.stage_points[swing.stages], swing.slopes[swing.stages, None]
         return torch.tensor(found[0], device=like.device), torch.tensor(
             found[1], device=like.device
         )
 
-    def hedged(
+    def _hedged(
         self,
-        drawn: tuple[Paths, Noise],
+        paths: Paths,
+        noise: Noise,
         route: Route,
         nesting: Nesting,
         runner: Runner,
         dual: bool = False,
-    ) -> dict[str, Tensor]:
-        """What a route earns less the martingale, as `price` [1, paths], and perhaps the `dual`.
+    ) -> tuple[Tensor, Tensor]:
+        """Returns what a route earns less its martingale, and if asked the dual [nodes, paths].
 
-        That is the most which a holder who knew the path could earn, when each period costs the
-        increment of the node that he is at (Brown, Smith and Sun; Schoenmakers).
+        The dual is the most that a holder who knew the path could earn, when each period costs the
+        martingale increment of the node that the holder is at (Brown, Smith and Sun, 2010;
+        Schoenmakers, 2012):
+
+            D_j(n) = max over moves to n′ of (volume·Y_j + D_(j+1)(n′) − ΔM_(j+1)(n′)).
+
+        The user's own paths have no martingale, and so no dual.
         """
-        assert isinstance(self.model, Dynamics)
-        (paths, noise), swing, volume_grids = drawn, self.swing, self.swing.volume_grids
-        inner_samples = self.model.inner_samples(paths, nesting, noise)
+        swing, volume_grids = self.claim, self.claim.volume_grids
         price = self.earned(paths, torch.stack(route.volumes))
         best = paths.underlying.new_zeros(volume_grids.core.sizes[-1], paths.count)
+        if not isinstance(self.model, Dynamics):
+            return price, best
+        inner_samples = self.model.inner_samples(paths, nesting, noise)
         for stage in reversed(range(swing.grid.stages + 1)):
             runner.check()
             for exercise in reversed(swing.exercises_at(stage)) if dual else ():
@@ -151,19 +194,15 @@ class SwingGridFit(NamedTuple):
             if not stage:
                 break
             inner, nodes = inner_samples(stage), route.nodes[swing.layers[stage - 1]]
-            fit = self.fit(self.value.whole, stage, paths)
+            fit = self.stage_fit(self.value.whole, stage, paths)
             price -= increments(swing, stage, fit, inner, volume_grids.choices, nodes)
             if dual:
-                fit = self.fit(self.value.core, stage, paths)
+                fit = self.stage_fit(self.value.core, stage, paths)
                 best -= increments(swing, stage, fit, inner, volume_grids.core_choices, None)
-        return (
-            {"price": price, "dual": blended(volume_grids.start, best)}
-            if dual
-            else {"price": price}
-        )
+        return price, best
 
-    def fit(self, fits: list[StageFit], stage: int, paths: Paths) -> StageFit:
-        """One of the value's, or that of maturity."""
+    def stage_fit(self, fits: list[StageFit], stage: int, paths: Paths) -> StageFit:
+        """Returns the fit of a stage from a list, or at maturity the fit that is zero."""
         return (
-            fits[stage] if stage < len(fits) else StageFit.final(self.swing, paths.state_at(stage))
+            fits[stage] if stage < len(fits) else StageFit.final(self.claim, paths.state_at(stage))
         )

@@ -7,18 +7,17 @@ from roughstop.market.market import Market
 from roughstop.models.bergomi.scheme import BergomiScheme
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.schema.models import RoughBergomi
+from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.paths import Paths
 
-# The scheme restores a European's skew by raising the correlation, by a share that falls like
-# step^(H + ½). Early exercise keeps an error in proportion, which depends on how the volatility
-# moves as the option gains: on −rho for a put, and on rho for a call. benchmarks/bergomi_steps.py
-# measures it against grids four times as fine.
-_SLOW_BIAS, _SLOW_DOUBT = ((0.0, 0.5), (-0.13, 0.37)), 0.1
-
 
 class BergomiModel(RoughVolatilityModel):
-    """A share on the scheme of scheme.py."""
+    """A share under rough Bergomi, simulated by the scheme of scheme.py:
+
+    dS/S = (r − q)dt + √V·dB,    V_t = ξ(t)·exp(η·Y_t − η²t^(2H)/2),
+    Y_t = √(2H)∫(t − s)^(H−½)dW_s,    d⟨B, W⟩ = ρ·dt.
+    """
 
     def __init__(
         self, parameters: RoughBergomi, market: Market, grid: Grid, device: torch.device
@@ -30,10 +29,16 @@ class BergomiModel(RoughVolatilityModel):
         self._matching = scheme.matching
         super().__init__(parameters, market, grid, device, scheme)
 
-    def slow_bias(self, sign: int) -> tuple[float, float]:
-        lacking = self._matching - 1
-        share = float(np.interp(sign * self.parameters.rho, *_SLOW_BIAS))
-        return share * lacking, _SLOW_DOUBT * lacking
+    def bias_correction(self, sign: int) -> tuple[float, float]:
+        """Returns (m − 1)·slope(sign·rho), and its allowance.
+
+        The scheme restores a European's skew by raising the correlation by a factor m, where m − 1
+        falls like step^(H + ½). Early exercise keeps an error in proportion. The slope depends on
+        how the volatility moves as the option gains, and was fitted against finer grids.
+        """
+        excess, (rhos, slopes) = self._matching - 1, np.array(ALLOWANCES.bergomi_slopes).T
+        slope = float(np.interp(sign * self.parameters.rho, rhos, slopes))
+        return slope * excess, ALLOWANCES.bergomi_correction * excess
 
     def per_strike_state(self, paths: Paths) -> Paths:
         paths = super().per_strike_state(paths)

@@ -6,8 +6,9 @@ import pytest
 import torch
 
 import roughstop
-from roughstop.engine.swing.fitted import fit_values, holdings_of
-from roughstop.methods.measuring import earnings
+from roughstop.engine.pricers.swing import SwingSolver
+from roughstop.engine.scenarios import Scenarios
+from roughstop.methods.earnings import earnings
 from roughstop.methods.policies.ascent import Examples, Objective
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.soap import Soap
@@ -43,9 +44,9 @@ def test_no_tensor_is_made_on_the_default_device(name, policy):
 def test_pricing_runs_wholly_on_another_device(name, policy):
     """Meta tensors refuse to mix with the CPU's, as CUDA's do."""
     request = with_policy(SMALL[name], policy)
-    strategy, level = trained(request, device="meta")[2]
-    walk = level.walk(fresh_chunk(64), Nesting(4), Runner())
-    samples, stops = earnings(level, [replace(strategy, rule="policy")], walk, dual=True)
+    strategy, fit = trained(request, device="meta")[2]
+    walk = fit.walk(fresh_chunk(64), Nesting(4), Runner())
+    samples, stops = earnings(fit, [replace(strategy, rule="policy")], walk, dual=True)
     assert {tensor.device.type for tensor in [stops, *samples.values()]} == {"meta"}
 
 
@@ -53,12 +54,9 @@ def test_pricing_runs_wholly_on_another_device(name, policy):
 def test_a_swing_is_fitted_and_walked_wholly_on_another_device(name):
     request = SMALL[name] | {"policy": "regression", "swing": {"per_date": [0, 2], "total": [1, 5]}}
     problem = problem_of(request | {"exercise_dates": 2, "settings": {"train_paths": 64}}, "meta")
-    runner = Runner()
-    terms = problem.plan.payoffs[0]
-    holding = holdings_of(problem, terms, fit_values(problem, terms, runner))[0]
-    drawn = holding.draw(fresh_chunk(64))
-    found = holding.hedged(drawn, holding.follow(drawn[0]), Nesting(4), runner, dual=True)
-    assert {tensor.device.type for tensor in found.values()} == {"meta"}
+    runner, solver = Runner(), SwingSolver(problem.plan.payoffs[0])
+    fit = Scenarios(problem, solver, solver.fit(problem, runner)).at(problem.plan.payoffs)[0]
+    assert fit.duality_gap(fresh_chunk(64), Nesting(4), runner).device.type == "meta"
 
 
 def test_training_steps_run_wholly_on_another_device():

@@ -10,9 +10,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import roughstop
 from references import books, cases
-from roughstop.engine.fits import fit_values
+from roughstop.engine.pricers.stopping import StoppingSolver
 from roughstop.kernels.compiling import torch_forms
-from roughstop.planning.buckets import by_band
+from roughstop.planning.buckets import buckets_of
 from roughstop.runtime.threads import Runner
 from tests.support.library import CASH, QUICK, SMALL, problem_of, with_policy
 
@@ -60,8 +60,6 @@ def test_fifty_strikes_take_at_most_twice_the_operations_of_one(model, exercise,
 @pytest.mark.parametrize("name", ["electricity", "black_scholes"])
 def test_waits_do_not_grow_with_the_steps(name):
     request = SMALL[name] | QUICK | {"settings": FEW | {"steps_per_date": 1}, "greeks": True}
-    if name == "bergomi":  # each chunk waits, and a long option's Europeans take many
-        request["maturity"] = 0.02
     few, many = (waits(request | {"exercise_dates": dates}) for dates in (16, 32))
     assert many - few < 16
 
@@ -77,8 +75,8 @@ def test_nor_with_the_gradient_steps():
 )
 def test_a_whole_fit_runs_on_a_device_that_holds_no_numbers(request_):
     problem = problem_of(request_ | QUICK, "meta")
-    (bucket,) = by_band(problem.plan, problem.plan.payoffs)
-    for value in fit_values(problem, bucket, Runner()):
+    (bucket,) = buckets_of(problem.plan)
+    for value in StoppingSolver(bucket).fit(problem, Runner()):
         assert {each.device.type for each in value.tensors.values()} == {"meta"}
 
 

@@ -9,8 +9,8 @@ import torch
 import roughstop
 from references.following import follow, fresh_paths
 from references.swings import SPIKES, daily, power, rights
-from roughstop.engine.stored import parts_of
-from roughstop.engine.swing.fitted import Fitted
+from roughstop.engine.pricers.swing import stored_swing
+from roughstop.engine.records import tensors_of
 from tests.support.library import MemoryStore, assert_agrees, draw, in_money, problem_of, row
 
 FAST = {"accuracy": "fast"}
@@ -128,9 +128,9 @@ def test_volumes_that_do_not_fit_are_refused(request_, taken, pointer, words):
 @pytest.mark.parametrize("request_", [BOUND, SPACED], ids=["bound", "spaced"])
 def test_the_decisions_are_those_that_were_priced(request_):
     (_, policy), problem = stored(request_), problem_of(request_)
-    holding = Fitted.restore(problem, problem.plan.payoffs[0], parts_of(policy, "cpu")).holdings[0]
+    fit = stored_swing(problem, problem.plan.payoffs[0], tensors_of(policy, "cpu"))[0][0]
     paths = draw(problem.model, 60)[0]
-    priced = torch.stack(holding.follow(paths).volumes).T * holding.swing.limits.unit
+    priced = torch.stack(fit.follow(paths).volumes).T * fit.swing.limits.unit
     for path, volumes in zip(in_money(problem.model, paths.underlying).T, priced, strict=True):
         assert follow(request_, policy, path.numpy())[1] == pytest.approx(
             volumes.tolist(), abs=1e-5

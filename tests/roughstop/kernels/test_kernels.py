@@ -45,7 +45,7 @@ def both(compute):
 @cache
 def strip_of(name):
     """A fitted level, with rows on both sides of the request's strike."""
-    level = trained(request := CASES[name])[2].level
+    level = trained(request := CASES[name])[2].fit
     if "strikes" not in request:
         return level
     problem = problem_of(request | {"strikes": np.outer([0.7, 1, 1.3], request["strikes"]).ravel()})

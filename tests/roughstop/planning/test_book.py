@@ -8,7 +8,7 @@ import pytest
 
 from references import books
 from roughstop import InvalidRequest
-from roughstop.planning.book import MAX_GROUPS
+from roughstop.planning.book_checks import MAX_PARTS
 from roughstop.planning.parsing import parse_request
 from roughstop.storage import PathShape
 
@@ -67,9 +67,9 @@ def test_every_faulty_row_is_listed_whatever_its_kind_of_fault():
             "lies after the maturity",
         ),
         (
-            {"options": [{"strike": 90, "maturity": 1 + n / 1000} for n in range(MAX_GROUPS + 1)]},
+            {"options": [{"strike": 90, "maturity": 1 + n / 1000} for n in range(MAX_PARTS + 1)]},
             "/options",
-            f"the limit is {MAX_GROUPS}",
+            f"the limit is {MAX_PARTS}",
         ),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from references.random_contracts import contract
-from roughstop.planning.parsing import checked_plan, read_fields
+from roughstop.planning.parsing import checked_book, read_fields
 from roughstop.simulation.grid import Grid
 
 
@@ -15,7 +15,7 @@ def holds(times, wanted):
 @pytest.mark.parametrize("number", range(60))
 def test_a_grid_and_its_companion_hold_every_event(number):
     request = contract(number, seed=2) | {"accuracy": ["fast", "standard", "high"][number % 3]}
-    plan = checked_plan(read_fields(request), None)
+    plan = checked_book(read_fields(request), None).plans[0]
     exercise, paid = plan.contract.exercise, [cash.time for cash in plan.market.dividends]
     grids = sorted(filter(None, plan.grids[:2]), key=lambda grid: grid.steps)
     assert holds(grids[-1].times, grids[0].times)
@@ -27,5 +27,5 @@ def test_a_grid_and_its_companion_hold_every_event(number):
         assert holds(grid.times[grid.date_points], paid if exercise.american else exercise.times)
         assert exercise.american or grid.dates == len(exercise.times)
         assert Grid.from_json(grid.to_json()).to_json() == grid.to_json()
-    other = checked_plan(read_fields(request | {"strikes": [1, 500]}), None)
+    other = checked_book(read_fields(request | {"strikes": [1, 500]}), None).plans[0]
     assert other.grid.to_json() == plan.grid.to_json()

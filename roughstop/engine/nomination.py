@@ -1,4 +1,4 @@
-"""How much to take today, given the path and the volumes so far."""
+"""How much of a swing to nominate today, given the path and the volumes so far."""
 
 import math
 
@@ -8,58 +8,50 @@ from numpy.typing import ArrayLike
 
 from roughstop.arrays import Array
 from roughstop.contracts.swing import Choices
-from roughstop.contracts.terms import Vanilla
 from roughstop.contracts.volumes import SAME_VOLUME, Limits, VolumeGrid
-from roughstop.engine.problem import PricingProblem
-from roughstop.engine.stored import Parts
-from roughstop.engine.swing.fitted import Fitted
 from roughstop.errors import InvalidRequest
 from roughstop.methods.swing.forecasts import Forecasting
-from roughstop.methods.swing.martingale import choose
+from roughstop.methods.swing.martingale import SwingGridFit, choose
 from roughstop.schema.result import Rule
 from roughstop.simulation.paths import Paths
 
-_SLACK = 1e-6  # of the largest take: by so much a volume may have been rounded
+_SLACK = 1e-6  # of the largest nomination: by this much a volume may have been rounded
 _DIGITS = 12
 
 
-def volume_to_take(
-    problem: PricingProblem,
-    parts: Parts,
-    rule: Rule,
-    paths: Paths,
-    date: int,
-    taken: ArrayLike | None,
+def volume_to_nominate(
+    fit: SwingGridFit, forwards: Array, rule: Rule, paths: Paths, date: int, taken: ArrayLike | None
 ) -> float:
-    """On a date of the grid. Whatever was `taken` before, the answer keeps within the limits."""
-    terms = problem.plan.payoffs[0]
-    assert isinstance(terms, Vanilla)
-    fitted = Fitted.restore(problem, terms, parts)
-    holding = fitted.holdings[0]
-    swing, limits = holding.swing, holding.swing.limits
+    """Returns the volume for a date of the grid. It keeps within the limits, whatever was `taken`.
+
+    The volumes so far need not be those of the policy, so the fitted values are interpolated to a
+    volume grid through their sum. The rule `hold` follows the best plan for the `forwards`.
+    """
+    swing, limits = fit.claim, fit.claim.limits
     exercise = swing.today + date - 1
     volumes = _volumes(limits, taken, max(exercise, 0))
     if exercise < 0:
         return 0.0
-    level, wait = _state(limits, volumes)
-    volume_grid = VolumeGrid(limits, level)
-    node = int(volume_grid.locate(exercise, np.array([level]), np.array([wait])).below[0])
+    cumulative, wait = _state(limits, volumes)
+    volume_grid = VolumeGrid(limits, cumulative)
+    node = int(volume_grid.locate(exercise, np.array([cumulative]), np.array([wait])).below[0])
     if rule == "hold":
-        share = float(volume_grid.best_plan(swing.payoffs_at(fitted.forwards), exercise, node)[0])
+        fraction = float(volume_grid.best_plan(swing.payoffs_at(forwards), exercise, node)[0])
     else:
-        if isinstance(holding.model, Forecasting):
-            paths = holding.model.with_state(paths)
-        stage, device = int(swing.stages[exercise]), paths.underlying.device
-        fit = holding.fit(holding.value.core, stage, paths)
-        outer = swing.volume_grids.spread(exercise + 1, fit.outer, volume_grid)
-        choices = Choices.of(step := volume_grid.step(exercise), device).at(torch.tensor([node]))
+        if isinstance(fit.model, Forecasting):
+            paths = fit.model.with_state(paths)
+        stage, step = int(swing.stages[exercise]), volume_grid.step(exercise)
+        values = fit.stage_fit(fit.value.core, stage, paths)
+        outer = swing.volume_grids.spread(exercise + 1, values.outer, volume_grid)
+        choices = Choices.of(step, paths.underlying.device).at(torch.tensor([node]))
         payoff = swing.payoff(stage, paths.underlying_at(stage))
-        rough = float(choose(choices, payoff, outer, fit.seen(paths, stage))[0])
-        share = float(min(step.volumes[:, node], key=lambda exact: abs(exact - rough)))
-    return _within(limits, volumes, share * limits.unit)
+        rounded = float(choose(choices, payoff, outer, values.seen(paths, stage))[0])
+        fraction = float(min(step.volumes[:, node], key=lambda exact: abs(exact - rounded)))
+    return _within(limits, volumes, fraction * limits.unit)
 
 
 def _volumes(limits: Limits, taken: ArrayLike | None, count: int) -> Array:
+    """Returns the volumes that were taken on the `count` earlier dates, checked one by one."""
     try:
         volumes = np.asarray([] if taken is None else taken)
     except ValueError:  # ragged
@@ -79,7 +71,7 @@ def _volumes(limits: Limits, taken: ArrayLike | None, count: int) -> Array:
 
 
 def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
-    """The level and the wait, from which the limits can still be met."""
+    """Returns the cumulative volume and the wait, or refuses if the limits cannot be met."""
     nominations, done = np.flatnonzero(volumes > SAME_VOLUME * limits.unit), len(volumes)
     if (close := np.flatnonzero(np.diff(nominations) < limits.gap)).size:
         raise InvalidRequest.at(
@@ -101,11 +93,13 @@ def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
             f"[{limits.total[0]:g}, {limits.total[1]:g}]. Price the rest as a new contract",
         )
     low, high = limits.ends
-    return min(max(limits.level(total, done), low - left, 0.0), high, len(nominations)), wait
+    return min(
+        max(limits.in_nominations(total, done), low - left, 0.0), high, len(nominations)
+    ), wait
 
 
 def _within(limits: Limits, volumes: Array, volume: float) -> float:
-    """Free of the rounding of levels, so that a caller's own sum meets the limits."""
+    """Returns the volume without the grid's rounding, so that a caller's sum meets the limits."""
     (least, most), left = limits.per_date, limits.exercises - len(volumes) - 1
     volume, before = float(f"{volume:.{_DIGITS}g}"), volumes.tolist()
     # What is still to come, if each end of the total is to be just met.

@@ -13,21 +13,24 @@ Samples = dict[str, Tensor]
 
 
 def stop_probabilities(survival: Tensor) -> Tensor:
-    """[dates + 1, …], from G [dates, …]; what is left stops at maturity."""
+    """Returns G_(j−1) − G_j as [dates + 1, …], from the survival G. The rest stops at maturity."""
     ones = torch.ones_like(survival[:1])
     return torch.cat([ones, survival]).sub_(torch.cat([survival, ones - 1]))
 
 
 def earnings(
-    level: GridFit, strategies: Sequence[Strategy], walk: Walk, dual: bool
+    fit: GridFit, strategies: Sequence[Strategy], walk: Walk, dual: bool
 ) -> tuple[Samples, Tensor]:
-    """Quantities [rows, paths], and the summed chance [rows, dates + 1] that each policy stops.
+    """Returns named samples [rows, paths], and the expected count of stops [rows, dates + 1].
 
-    price, hold, now: Y − M under the policy, at maturity, and today. For a row whose rule is not
-        to follow its policy, only the last two mean anything.
-    now_matters: whether stopping today is allowed, and waiting might be worse.
-    delta: the pathwise derivative, unless bumps give it. hedge: M where it stops, of mean zero.
-    greedy, dual: as `Walk` has them. early: whether `greedy` stops before maturity.
+    The samples, of which some are also the names of stored control slopes:
+        price: Y − M under the row's policy; a randomized one gives Σ_j P(τ = j)·(Y_j − M_j).
+        hold, now: Y − M at maturity, and today.
+        now_matters: Whether exercise today is allowed, and waiting might be worse.
+        delta: The pathwise delta, unless bumps give it.
+        hedge: M where the policy stops, which has mean zero and is delta's control variate.
+        greedy, dual: As `Walk` has them, if there is a value function.
+        early: Whether the regression policy stops before maturity.
     """
     claim, paths, last = walk.claim, walk.paths, walk.paths.grid.dates
     samples = {
@@ -35,7 +38,7 @@ def earnings(
         "now": walk.hedged_on(0),
         "now_matters": claim.stopping_margin(paths, slice(0, 1))[0] > 0,
     }
-    model, policy = level.model, strategies[0].policy
+    model, policy = fit.model, strategies[0].policy
     pathwise = isinstance(model, Dynamics) and not model.spot_is_state
     if policy and policy.greedy:
         samples["price"] = walk.greedy
@@ -62,5 +65,5 @@ def earnings(
 
 
 def _over_dates(values: Tensor) -> Tensor:
-    """The sum, in an order that does not depend on the number of rows, as that of `sum` does."""
+    """Sums over the first axis, in an order that does not depend on the number of rows."""
     return values.cumsum(0)[-1]

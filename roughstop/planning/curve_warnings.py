@@ -16,7 +16,7 @@ _USE_FORWARDS = "Give the market's quotes as forwards, each for its delivery per
 
 
 def curve_warnings(plan: Plan, model: RoughElectricity) -> Iterator[tuple[str, str]]:
-    """Each as its code and its text."""
+    """Yields the code and the text of each warning about a part's forward prices."""
     calendar, times = plan.market.calendar, np.array(plan.contract.exercise.times)
     knots = np.sort([calendar.years(each.time) for each in model.forward_curve or []])
     hourly = len(knots) > 24 and np.median(np.diff(knots)) < DAY / 12
@@ -27,7 +27,7 @@ def curve_warnings(plan: Plan, model: RoughElectricity) -> Iterator[tuple[str, s
         yield from _of_a_curve(model, calendar, times, knots)
     elif model.pattern:
         yield "pattern_unused", "The pattern shapes forward quotes, and there are none."
-    expiry = plan.request.expiry
+    expiry = plan.record.terms.expiry
     bare = isinstance(expiry, str) and "T" not in expiry
     if hourly and bare and (np.diff(times) > 0.9 * DAY).all():
         yield (
@@ -97,7 +97,11 @@ def _of_a_curve(
 
 
 def _is_stand_in(model: RoughElectricity, values: list[float]) -> bool:
-    """A fit says so in its pattern. One of an earlier release shows by repeating the same week."""
+    """Whether a forward curve is a history's mean, and no market's.
+
+    A fit records that mean in its pattern. A fit of an earlier release did not, and is told by
+    a curve that repeats the same week of hours.
+    """
     if model.pattern:
         mean = model.pattern.stand_in
         return mean is not None and bool(np.isclose(fmean(values), mean, rtol=1e-9))

@@ -1,0 +1,107 @@
+"""What every bucket goes through: look in the store, compute the rest, make rows, and save them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+from roughstop.contracts.base import GridContract
+from roughstop.contracts.terms import Payoff
+from roughstop.engine.cache import Cache
+from roughstop.engine.findings import Finding
+from roughstop.engine.plots import boundaries, sample_stops
+from roughstop.engine.problem import PricingProblem
+from roughstop.engine.records import Records, Tensors
+from roughstop.engine.rows import Outcome, make_row
+from roughstop.engine.schedule import Schedule
+from roughstop.methods.martingale import GridFit
+from roughstop.methods.strategy import Strategy
+from roughstop.planning.buckets import Bucket
+from roughstop.planning.work import work_of
+from roughstop.schema.result import ResultWarning
+from roughstop.storage import Store, StoredPolicy
+
+
+class BucketPricer(ABC):
+    """Prices one bucket. It reads the store at once, so that `seconds` knows what is left."""
+
+    trained: ClassVar[bool] = True  # whether its rows have a policy
+
+    def __init__(
+        self,
+        problem: PricingProblem,
+        bucket: Bucket,
+        brief: bool,
+        store: Store | None,
+        failures: list[ResultWarning],
+    ) -> None:
+        self.problem, self.bucket, self.brief = problem, bucket, brief
+        self.method, self._records = problem.plan.method, Records(problem, bucket, brief)
+        self.cache = Cache(store, self._records, bucket.payoffs, failures)
+        self._found = self.cache.rows(self.on_a_sheet)
+        self._missing = [each for each in bucket.payoffs if each not in self._found]
+        self.work = work_of(problem.plan, len(self._missing) or 1, held=not self.trained)
+
+    @cached_property
+    def claim(self) -> GridContract:
+        """All rows of the bucket, on the main grid."""
+        return self.problem.claim(self.bucket.payoffs)
+
+    @property
+    @abstractmethod
+    def on_a_sheet(self) -> bool:
+        """Whether its policies have no tensors of their own, and so are stored together."""
+
+    def sheet_tensors(self) -> Tensors:
+        """Returns the tensors by which the policies on its sheet decide."""
+        return {}
+
+    @property
+    def rows_at_once(self) -> int:
+        return self.method.rows_at_once(self.problem.plan.grid)
+
+    @property
+    def fit_seconds(self) -> float:
+        """The estimated work for what all rows share, unless the store has that."""
+        return 0.0
+
+    @abstractmethod
+    def outcomes(self, payoffs: list[Payoff], schedule: Schedule) -> list[Outcome]:
+        """Computes some rows, which share their paths. No row's numbers depend on the others."""
+
+    @property
+    def seconds(self) -> float:
+        """The estimated work that is left."""
+        return self.fit_seconds + len(self._missing) * self.work.per_row if self._missing else 0.0
+
+    def findings(self, schedule: Schedule) -> dict[Payoff, Finding]:
+        """Returns all rows. Those that the store lacks are computed and saved in equal batches."""
+        missing, records = self._missing, self._records
+        size = (
+            math.ceil(len(missing) / math.ceil(len(missing) / self.rows_at_once)) if missing else 1
+        )
+        for payoffs in (missing[at : at + size] for at in range(0, len(missing), size)):
+            found = [
+                make_row(self.problem, each, records.policy_id(each.claim.strike), self.brief)
+                for each in self.outcomes(payoffs, schedule)
+            ]
+            self.cache.save_rows(found, self._sheet if self.on_a_sheet else None)
+            self._found |= zip(payoffs, found, strict=True)
+        return self._found
+
+    def _sheet(self) -> StoredPolicy:
+        return self._records.of_sheet(self.sheet_tensors(), self.trained)
+
+    def with_plots(
+        self, outcomes: Sequence[Outcome], fit: GridFit, strategies: list[Strategy]
+    ) -> list[Outcome]:
+        """Adds where each row with a single exercise stops on the shown paths, and its boundary."""
+        if self.brief:
+            return list(outcomes)
+        plots = (each(self.problem, fit, strategies) for each in (sample_stops, boundaries))
+        return [
+            replace(each, stops=stops, boundary=boundary)
+            for each, stops, boundary in zip(outcomes, *plots, strict=True)
+        ]

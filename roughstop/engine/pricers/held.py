@@ -1,0 +1,41 @@
+"""Claims that are never exercised between today and maturity: the European is all there is."""
+
+from functools import cached_property
+
+from roughstop.contracts.terms import Payoff
+from roughstop.engine.greeks.european import european_risks
+from roughstop.engine.greeks.risk import Risk
+from roughstop.engine.pricers.base import BucketPricer
+from roughstop.engine.rows import Outcome
+from roughstop.engine.schedule import Schedule
+from roughstop.methods.martingale import GridFit
+from roughstop.methods.strategy import Strategy
+from roughstop.methods.valuation import held_valuation
+
+
+class HeldPricer(BucketPricer):
+    """Nothing is trained. An empty fit is stored, so that `cached` says the same as elsewhere."""
+
+    trained = False
+    on_a_sheet = True
+    rows_at_once = 128
+
+    @cached_property
+    def _cached(self) -> bool:
+        if not (found := self.cache.fit() is not None):
+            self.cache.save_fit([])
+        return found
+
+    def outcomes(self, payoffs: list[Payoff], schedule: Schedule) -> list[Outcome]:
+        problem, claim, outcomes = self.problem, self.problem.claim(payoffs), []
+        with schedule.stage("european", len(payoffs) * self.work.european) as runner:
+            europeans = problem.europeans(claim, runner)
+        risks: list[Risk | None] = [None] * len(payoffs)
+        if self.method.greeks and problem.modelled:
+            with schedule.stage("greeks", len(payoffs) * self.work.greeks) as runner:
+                risks = [*european_risks(problem, payoffs, europeans, runner)]
+        for row, european, risk in zip(claim.rows(), europeans, risks, strict=True):
+            valuation = held_valuation(row, european, problem.modelled, self.method.upper_bound)
+            outcomes.append(Outcome(row, european, valuation, self._cached, False, risk))
+        strategies = [Strategy(None, each.valuation.rule) for each in outcomes]
+        return self.with_plots(outcomes, GridFit(problem.model, claim, None), strategies)

@@ -1,0 +1,148 @@
+"""Claims with a single exercise: fit, train and validate policies, then bounds and Greeks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from roughstop.contracts.terms import Payoff
+from roughstop.engine.greeks.stopping import StoppingGreeks
+from roughstop.engine.pricers.base import BucketPricer
+from roughstop.engine.problem import PricingProblem
+from roughstop.engine.records import Tensors, stored_strategy
+from roughstop.engine.rows import Outcome
+from roughstop.engine.scenarios import Scenarios
+from roughstop.engine.schedule import Schedule
+from roughstop.methods.bounds import value_strategies
+from roughstop.methods.martingale import GridFit
+from roughstop.methods.policies.base import Training
+from roughstop.methods.regression.fitting import fit_value
+from roughstop.methods.regression.value import ValueFunction
+from roughstop.methods.strategy import Strategy, policy_class
+from roughstop.methods.validation import validate
+from roughstop.planning.buckets import Bucket
+from roughstop.runtime.threads import Runner
+from roughstop.simulation.estimates import European
+from roughstop.simulation.grid import Grid
+
+_TRAINING = 0.85  # of a signature policy's estimated training; the rest is validation
+_DELTA = 0.15  # of the estimated pricing, where delta is bumped
+
+
+class StoppingSolver(NamedTuple):
+    """The `Solver` of a single exercise. One value function serves all strikes of the bucket."""
+
+    bucket: Bucket
+
+    def fit(self, problem: PricingProblem, runner: Runner) -> list[ValueFunction]:
+        """Fits the grids side by side."""
+        grids = problem.on_each_grid
+        stages, done = [each.plan.grid.stages for each in grids], [0.0] * len(grids)
+
+        def fit(index: int) -> ValueFunction:
+            def report(fraction: float) -> None:
+                runner.check()
+                done[index] = fraction * stages[index]
+                runner.report(sum(done) / sum(stages))
+
+            own, (payoffs, span) = grids[index], self.bucket
+            return fit_value(own.dynamics, own.plan.method, own.claim(payoffs[:1]), span, report)
+
+        return list(runner.map(fit, range(len(grids))))
+
+    def on_grid(
+        self,
+        problem: PricingProblem,
+        payoffs: Sequence[Payoff],
+        value: ValueFunction,
+        weight: float,
+        finest: Grid,
+    ) -> GridFit:
+        return GridFit(problem.model, problem.claim(payoffs), value, weight, finest)
+
+
+class StoppingPricer(BucketPricer):
+    """The user's own paths have no value function, and so get a policy and a lower bound alone."""
+
+    _values: list[ValueFunction] | None = None
+
+    @property
+    def on_a_sheet(self) -> bool:
+        return not self.method.features
+
+    def sheet_tensors(self) -> Tensors:
+        return {"value": self._values[0].tensors} if self._values else {}
+
+    @cached_property
+    def _stored_values(self) -> list[ValueFunction] | None:
+        return self.cache.fit()
+
+    @property
+    def fit_seconds(self) -> float:
+        return self.work.fit if self._stored_values is None else 0.0
+
+    @cached_property
+    def _scenarios(self) -> Scenarios[ValueFunction, GridFit]:
+        return Scenarios(self.problem, StoppingSolver(self.bucket), self._values or [])
+
+    def outcomes(self, payoffs: list[Payoff], schedule: Schedule) -> list[Outcome]:
+        problem, work, count = self.problem, self.work, len(payoffs)
+        self._fit(schedule)
+        fits = self._scenarios.at(payoffs) or [GridFit(problem.model, problem.claim(payoffs), None)]
+        with schedule.stage("european", count * work.european) as runner:
+            europeans = problem.europeans(fits[0].claim, runner)
+        strategies, cached = self._strategies(fits[0], europeans, schedule)
+        with schedule.stage("pricing", count * work.pricing * (1 - _DELTA)) as runner:
+            way = problem.extrapolation
+            valuations = value_strategies(fits, way, self.method, strategies, europeans, runner)
+        # A share's pathwise delta is off in proportion to the policy's errors; bumps are not.
+        bumped = problem.modelled and problem.dynamics.spot_is_state
+        if bumped and (rows := [row for row in range(count) if strategies[row].rule == "policy"]):
+            with schedule.stage("pricing", count * work.pricing * _DELTA) as runner:
+                deltas = StoppingGreeks(
+                    self._scenarios, [payoffs[r] for r in rows], runner
+                ).deltas()
+            for row, delta in zip(rows, deltas, strict=True):
+                valuations[row] = replace(valuations[row], delta=delta)
+        outcomes = list(map(Outcome, fits[0].claim.rows(), europeans, valuations, cached))
+        if self.method.greeks and problem.modelled:
+            with schedule.stage("greeks", count * work.greeks) as runner:
+                risks = StoppingGreeks(self._scenarios, payoffs, runner).risks()
+            outcomes = [replace(each, risk=r) for each, r in zip(outcomes, risks, strict=True)]
+        return self.with_plots(outcomes, fits[0], strategies)
+
+    def _fit(self, schedule: Schedule) -> None:
+        """On the first call, takes the value functions from the store, or fits and saves them."""
+        if self._values is None:
+            self._values = self._stored_values
+        if self._values is None:
+            with schedule.stage("training", self.work.fit) as runner:
+                solver, problem = StoppingSolver(self.bucket), self.problem
+                self._values = solver.fit(problem.at_fit_spot(), runner) if problem.modelled else []
+                self.cache.save_fit(self._values)
+
+    def _strategies(
+        self, fit: GridFit, europeans: list[European], schedule: Schedule
+    ) -> tuple[list[Strategy], list[bool]]:
+        """Returns each row's strategy, and whether it took no training."""
+        method, payoffs, own_weights = self.method, fit.claim.terms, not self.on_a_sheet
+        stored = [self.cache.policy(each) if own_weights else None for each in payoffs]
+        found = {
+            row: stored_strategy(self.problem, each) for row, each in enumerate(stored) if each
+        }
+        if new := [row for row in range(len(payoffs)) if row not in found]:
+            # The regression policy is its value function, and is only validated.
+            name, seconds = "training" if own_weights else "pricing", len(new) * self.work.training
+            fit, fraction = fit.select(new), _TRAINING * own_weights
+            with schedule.stage(name, seconds) as runner:
+                first, rest = runner.split(fraction)
+                training = Training(fit.model, method, fit.claim, fit.value, first, first.report)
+                strategies = list(map(Strategy, policy_class(method).train(training)))
+                strategies = validate(fit, method, strategies, [europeans[r] for r in new], rest)
+            for row, each in zip(new, strategies, strict=True):
+                found[row] = each
+                if own_weights and each.policy:
+                    tensors = {"policy": each.policy.tensors}
+                    self.cache.save_policy(payoffs[row], each.rule, tensors, controls=each.controls)
+        untrained = self._stored_values is not None and not own_weights
+        return [found[row] for row in sorted(found)], [untrained or bool(each) for each in stored]

@@ -1,0 +1,122 @@
+"""The stored form of fits and policies, and the keys under which they and their rows are kept."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from roughstop._version import __version__
+from roughstop.engine.problem import PricingProblem
+from roughstop.methods.regression.value import ValueFunction
+from roughstop.methods.strategy import Strategy, familiar_range, policy_class
+from roughstop.planning.buckets import Bucket
+from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
+
+# Part of every cache key. Raise it with any change that alters the numbers of a request, so
+# that results never mix. Policies stored before stay readable, and still answer decisions.
+METHOD_VERSION = 6
+
+# Part of the rows' keys alone. Raise it when a stored row gains a field: rows are then priced again
+# from the stored fits.
+_ROW_FORMAT = 2
+
+_GRIDS = ("value", "companion")  # the stored names of the main and the second grid's fit
+
+Tensors = Mapping[str, dict[str, Tensor]]
+
+
+class Records:
+    """The keys and the stored forms of one bucket's fit, policies and rows.
+
+    A fit's id leaves out the spot where one fit serves many. A sheet's id has the spot, a policy's
+    adds the strike, and the key of its row adds what only pricing depends on.
+    """
+
+    def __init__(self, problem: PricingProblem, bucket: Bucket, brief: bool) -> None:
+        plan, model, method = problem.plan, problem.model, problem.plan.method
+        self._problem, request, kind = problem, plan.record.training(), plan.contract.kind
+        strikes = [bucket.payoffs[0].strike] if kind.struck and not kind.sign else bucket.span
+        rest = {"band": strikes, "device": model.device.type, "method": METHOD_VERSION}
+        training = {"request": request, "model": model.fingerprint(), **rest}
+        self.sheet_id = _digest(training)[:SHEET_ID_LENGTH]
+        if (spot := problem.fit_spot) is not None:
+            request["model"]["spot"] = spot
+        self.fit_id = _digest(training)
+        pricing = [method.sizes.price_paths, method.tolerance, method.upper_bound, method.greeks]
+        self.row_key = _digest([pricing, brief, __version__, _ROW_FORMAT])
+
+    def policy_id(self, strike: float | None) -> str:
+        """Returns a digest of all that determines training, which begins with the sheet's id."""
+        return self.sheet_id + _digest([self.sheet_id, strike])[SHEET_ID_LENGTH:]
+
+    def of_fit(self, values: Sequence[ValueFunction]) -> StoredPolicy:
+        tensors = {name: each.tensors for name, each in zip(_GRIDS, values, strict=False)}
+        return StoredPolicy(self.fit_id, {"grids": len(values)}, _flat(tensors))
+
+    def fit(self, stored: StoredPolicy) -> list[ValueFunction]:
+        tensors = tensors_of(stored, self._problem.model.device)
+        return [
+            ValueFunction.from_tensors(tensors[name]) for name in _GRIDS[: stored.meta["grids"]]
+        ]
+
+    def of_sheet(self, tensors: Tensors, trained: bool = True) -> StoredPolicy:
+        """Returns all of a policy that decides by these tensors, but for its strike and rule."""
+        plan = self._problem.plan
+        meta = {
+            "request": plan.record.description(),
+            "model": self._problem.model.fingerprint(),
+            "grid": plan.grid.to_json(),
+            "trained": trained,
+            "shape": plan.shape and list(plan.shape),
+            "fit": self.fit_id,
+            "method_version": METHOD_VERSION,
+            "version": __version__,
+        }
+        return StoredPolicy(
+            self.sheet_id, meta, _flat({"paths": {"familiar": self._familiar}, **tensors})
+        )
+
+    def of_policy(
+        self, strike: float | None, rule: str, tensors: Tensors, **meta: Any
+    ) -> StoredPolicy:
+        """Returns a policy that has tensors of its own, and so lies on no sheet."""
+        stored = self.of_sheet(tensors).member(self.policy_id(strike), strike, rule)
+        return StoredPolicy(stored.id, stored.meta | meta, stored.tensors)
+
+    @cached_property
+    def _familiar(self) -> Tensor:
+        return familiar_range(self._problem.model, self._problem.plan.method)
+
+
+def stored_strategy(problem: PricingProblem, stored: StoredPolicy) -> Strategy:
+    """Returns a stored policy with a single exercise, and its rule and control variates."""
+    method, meta = problem.plan.method, stored.meta
+    weights = tensors_of(stored, problem.model.device)["policy"]
+    policy = policy_class(method)(method, weights) if meta.get("trained", True) else None
+    return Strategy(policy, meta["rule"], meta.get("controls", {}))
+
+
+def tensors_of(stored: StoredPolicy, device: torch.device) -> dict[str, dict[str, Tensor]]:
+    """Returns the stored tensors by group and name. A group that is missing is empty."""
+    tensors: dict[str, dict[str, Tensor]] = defaultdict(dict)
+    for key, array in stored.tensors.items():
+        group, _, name = key.partition(".")
+        tensors[group][name] = torch.tensor(array, device=device)
+    return tensors
+
+
+def _flat(tensors: Tensors) -> dict[str, Any]:
+    return {
+        f"{group}.{name}": tensor.contiguous().cpu().numpy()
+        for group, named in tensors.items()
+        for name, tensor in named.items()
+    }
+
+
+def _digest(data: object) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:32]

@@ -1,1 +1,0 @@
-"""Swing contracts: from a plan to their rows, their stored policies, and decisions."""

@@ -1,0 +1,76 @@
+"""What to know about a request before relying on its result, whatever its numbers are."""
+
+from collections.abc import Iterator
+
+from roughstop.planning.curve_warnings import curve_warnings
+from roughstop.planning.dated import clock_warnings
+from roughstop.planning.own_paths import place_of
+from roughstop.planning.plan import Plan
+from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
+from roughstop.schema.names import name_key
+from roughstop.schema.power import RoughElectricity
+from roughstop.schema.request import PriceRequest
+from roughstop.schema.result import ResultWarning
+from roughstop.schema.times import SAME_TIME
+
+_MANY_YEARS = 10
+_CASH_INDEXES = {"SPX", "XSP", "NDX", "RUT", "DJX", "VIX"}  # whose listed options are European
+
+
+def notes_on(request: PriceRequest) -> Iterator[str]:
+    """Yields what some figures of this request mean, where their names could mislead."""
+    if isinstance(model := request.model, RoughElectricity) and model.forward_prices:
+        each = "quote" if model.forwards else "point of the curve"
+        how = "by as much" if model.sinh_scale else "in proportion"
+        yield (
+            f"This delta moves the whole forward curve with the spot, {how}: the spot alone moves "
+            f"only what is exercised today. The Greeks have a delta for each {each}."
+        )
+    if request.swing:
+        yield (
+            "A swing's figures are for all its volume. Its intrinsic value (european, in JSON and "
+            "CSV) is that of the best plan fixed today, and its premium is what deciding day by "
+            "day adds."
+        )
+
+
+def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
+    """Yields the warnings about one part's terms and market."""
+    terms, calendar = plan.record.terms, plan.market.calendar
+    model, maturity = plan.model, plan.grid.maturity
+    in_years = not isinstance(terms.maturity, str) and not isinstance(model, Fbm | OwnPaths)
+    if in_years and maturity > _MANY_YEARS:
+        yield ResultWarning(
+            code="long_maturity",
+            detail=f"The maturity was read as {maturity:g} years. If days were meant, give "
+            "valuation_date and the maturity as dates, or divide by 365.",
+        )
+    for each in model.dividends if isinstance(model, EquityParameters) else []:
+        if not isinstance(each.time, str) and each.amount and each.time >= maturity - SAME_TIME:
+            yield ResultWarning(
+                code="dividend_at_maturity",
+                detail="A dividend at the maturity has no effect, since the spot drops just after "
+                "it. If it should count, give its ex-date as a date, or a slightly earlier time.",
+            )
+    if isinstance(model, RoughElectricity):
+        yield from (ResultWarning(code=c, detail=d) for c, d in curve_warnings(plan, model))
+    if terms.exercise != "european" and name_key(terms.underlying or "") in _CASH_INDEXES:
+        yield ResultWarning(
+            code="european_index",
+            detail=f"Listed options on {terms.underlying} are European, but these were priced "
+            "with early exercise. Set exercise to european if they are the listed ones.",
+        )
+    listed = terms.listed
+    yield from clock_warnings(plan.record.request, [terms.expiry, *listed])
+    if past := sum(calendar.years(time) < -SAME_TIME for time in listed):
+        yield ResultWarning(
+            code="past_exercise",
+            detail=f"{past} of the exercise times lie before the valuation, and were left out.",
+        )
+    shape = plan.shape
+    if shape and any(place_of(calendar.years(each), shape, maturity).moved for each in listed):
+        yield ResultWarning(
+            code="exercise_moved",
+            detail="Some exercise times name points of the set that lie a little elsewhere, as "
+            "when months count as evenly spaced. exercise_times has the times that were used.",
+        )
