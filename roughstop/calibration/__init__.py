@@ -1,1 +1,5 @@
-"""From quotes to a market that prices. `plan` needs no torch; `run` does the fitting."""
+"""Calibration of a rough volatility model to option quotes.
+
+`plan` checks a request without torch, `fitting` fits the model, and `run` assembles the result.
+Only the files in `models` know one model from another.
+"""

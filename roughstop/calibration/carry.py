@@ -1,4 +1,4 @@
-"""Discount factors and forwards at the expiries, and the curves that give them."""
+"""The cost of carry: rates, yields and cash dividends, and the forwards that they give."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,17 +11,18 @@ from roughstop.market.calendar import Calendar
 from roughstop.market.curves import Curve, forward_rates
 from roughstop.market.market import Cash, Market, cash_before, read_curve
 from roughstop.schema.calibration import CalibrationRequest
-from roughstop.schema.curves import ZeroRates
 
-_MOST_RATE = 0.99  # that a request may hold
-_STEPS = 6
+_MOST_RATE = 0.99  # within what a request to price accepts
+_ITERATIONS = 6  # of `with_forwards`, since the worth of cash dividends moves with the curves
 
 
 @dataclass(frozen=True)
 class Carry:
-    """`rates` and `yields` are zero rates to each of `years`. A `held` curve came with the request.
+    """The spot, and what carries it to each expiry. Arrays and lists are [expiries].
 
-    `dividends` lists those that each expiry sees.
+    rates, yields: continuously compounded zero rates to each of `years`.
+    held_rate, held_yield: the forward rates of a curve that the request gave, or None.
+    dividends: the cash dividends before each expiry.
     """
 
     spot: float
@@ -35,21 +36,21 @@ class Carry:
 
     @classmethod
     def given(cls, request: CalibrationRequest, calendar: Calendar, years: Array) -> Self:
-        """With 0 for whatever is still to be implied."""
-
-        def held(zeros: ZeroRates | None) -> Curve | None:
-            return None if zeros is None else forward_rates(read_curve(zeros, calendar))
-
-        curves = held(request.rate), held(request.model.dividend_yield)
+        """Returns the request's own carry, with 0 for a rate or yield that is to be implied."""
+        held_rate, held_yield = held = [
+            None if zeros is None else forward_rates(read_curve(zeros, calendar))
+            for zeros in (request.rate, request.model.dividend_yield)
+        ]
         rates, yields = (
             np.cumsum(each.integrals(np.append(0.0, years))) / years if each else 0 * years
-            for each in curves
+            for each in held
         )
-        dividends = [cash_before(each, request.model.dividends, calendar) for each in years]
-        return cls(request.model.spot, years, rates, yields, *curves, dividends, calendar)
+        cash = [cash_before(each, request.model.dividends, calendar) for each in years]
+        return cls(request.model.spot, years, rates, yields, held_rate, held_yield, cash, calendar)
 
     @cached_property
     def _curves(self) -> tuple[Curve, Curve]:
+        """The rate and the yield as curves of forward rates."""
         rate, yield_ = (
             held or forward_rates(Curve(tuple(self.years.tolist()), tuple(zeros.tolist())))
             for held, zeros in ((self.held_rate, self.rates), (self.held_yield, self.yields))
@@ -57,6 +58,7 @@ class Carry:
         return rate, yield_
 
     def market(self, expiry: int) -> Market:
+        """Returns the market in which to simulate up to the expiry with this index."""
         return Market(*self._curves, self.dividends[expiry], self.calendar)
 
     @property
@@ -65,10 +67,10 @@ class Carry:
 
     @cached_property
     def net_spots(self) -> Array:
-        """The spot less what each expiry's dividends are worth today."""
-        times = np.unique([0.0, *(cash.time for each in self.dividends for cash in each)])
+        """spot − Σ D_i·exp(−∫(rate − yield)dt), over the dividends D_i before each expiry."""
         if not any(self.dividends):
             return np.full(len(self.years), self.spot)
+        times = np.unique([0.0, *(cash.time for each in self.dividends for cash in each)])
         rate, yield_ = (each.integrals(np.append(times, times[-1] + 1)) for each in self._curves)
         worth = dict(zip(times, np.exp(np.append(0.0, np.cumsum(yield_ - rate))), strict=False))
         paid = [sum(amount * worth[time] for time, amount in each) for each in self.dividends]
@@ -76,6 +78,7 @@ class Carry:
 
     @cached_property
     def forwards(self) -> Array:
+        """net spot·exp((rate − yield)·years)."""
         net = self.net_spots.clip(min=1e-6 * self.spot)
         return np.asarray(net * np.exp((self.rates - self.yields) * self.years))
 
@@ -83,15 +86,19 @@ class Carry:
         return replace(self, rates=rates.clip(-_MOST_RATE, _MOST_RATE))
 
     def with_forwards(self, forwards: Array) -> Self:
-        """The yield gives way, or the rate if the yield is held. At a NaN it is interpolated."""
-        known, found = np.isfinite(forwards), self
+        """Returns the carry whose yields give `forwards`; or whose rates do, if the yield is held.
+
+        Where a forward is NaN, zero rate·years is interpolated linearly between the other expiries,
+        and the zero rate is flat beyond them. If both curves are held, nothing changes.
+        """
+        known, carry = np.isfinite(forwards), self
         if not known.any() or (self.held_rate and self.held_yield):
             return self
         name, sign = ("rates", 1) if self.held_yield else ("yields", -1)
         years = self.years[known]
-        for _ in range(_STEPS if any(self.dividends) else 1):
-            gaps = np.log(forwards / found.forwards)[known] / years
-            zeros = (getattr(found, name)[known] + sign * gaps).clip(-_MOST_RATE, _MOST_RATE)
+        for _ in range(_ITERATIONS if any(self.dividends) else 1):
+            gaps = np.log(forwards / carry.forwards)[known] / years
+            zeros = (getattr(carry, name)[known] + sign * gaps).clip(-_MOST_RATE, _MOST_RATE)
             between = np.interp(self.years, years, zeros * years) / self.years.clip(*years[[0, -1]])
-            found = replace(found, **{name: between})
-        return found
+            carry = replace(carry, **{name: between})
+        return carry

@@ -12,11 +12,13 @@ from roughstop.calibration.quotes import Quotes
 
 @dataclass(frozen=True)
 class Premia:
-    """By quote and in money, as they were found under `carry`.
+    """Arrays [quotes] in money, as they were simulated under `carry`.
 
-    early: the early-exercise premium, with its `stderr`.
-    by_rate, by_forward: its derivatives in rate × maturity, and in the forward's logarithm.
-    cash: what cash dividends add to the European, beyond lowering its forward.
+    early, stderr: the early-exercise premium and its standard error.
+    by_rate: the premium's derivative in rate·maturity, with the forward held.
+    by_forward: its derivative in the logarithm of the forward.
+    cash, cash_stderr: what cash dividends add to the European beyond lowering its forward, and the
+        standard error of that.
     """
 
     carry: Carry
@@ -32,7 +34,7 @@ class Premia:
         return cls(carry, *np.zeros((6, len(quotes))))
 
     def under(self, quotes: Quotes, carry: Carry) -> Array:
-        """The early-exercise premium after a small change of the curves."""
+        """Returns the early-exercise premia under a nearby carry, to first order and at least 0."""
         rates = (carry.rates - self.carry.rates) * carry.years
         forwards = np.log(carry.forwards / self.carry.forwards)
         moved = self.by_rate * rates[quotes.expiries] + self.by_forward * forwards[quotes.expiries]

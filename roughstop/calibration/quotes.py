@@ -1,6 +1,5 @@
-"""A request's sound quotes as arrays, and why the others are left out."""
+"""A request's valid quotes as arrays, and the reasons why the others are left out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -11,27 +10,31 @@ from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
 from roughstop.market.calendar import Calendar
 from roughstop.schema.calibration import CalibrationRequest
-from roughstop.schema.quotes import Quote
 
 _SIGNS = {"call": 1, "put": -1, None: 0}
-_SHORTEST = 1e-5  # in years: some five minutes
-_DIGITS = 7  # of years, within which two maturities are one
+_EXPIRED_BELOW = 1e-5  # in years: some five minutes
+_DIGITS = 7  # maturities in years that agree to this many decimals are one expiry
 
 
 @dataclass(frozen=True)
 class Quotes:
-    """In the order of expiry and strike. `years` and `maturities` are by expiry.
+    """The quotes that are two-sided, uncrossed and within the request's range of maturities.
 
-    places: in the request.
+    Arrays are [quotes], sorted by expiry and strike, unless stated otherwise.
+
+    indexes: each quote's index in the request.
+    expiries: the index of its expiry in `years`.
     signs: 1 for a call, −1 for a put, and 0 for a volatility without a payoff.
-    partners: the sound quote of the other payoff at the same strike, or −1.
-    alone: whether the request has no quote at all of that other payoff.
-    forwards: those given beside volatilities, or NaN.
-    refused: for each place of the request that is not here, the reason.
-    american: whether any holds a premium. One in volatility is taken to be net of it.
+    bids, asks: in money, or where `in_volatility` in Black's volatility.
+    forwards: the forward that was given beside a volatility, or NaN.
+    partners: the index here of the other payoff at the same strike and expiry, or −1.
+    alone: whether the request has no quote of that other payoff, not even an invalid one.
+    years, maturities: [expiries], in years and as the request writes them.
+    refused: why each invalid quote was left out, by its index in the request.
+    american: whether any quote holds an early-exercise premium. A volatility is taken to hold none.
     """
 
-    places: Indexes
+    indexes: Indexes
     expiries: Indexes
     signs: Array
     strikes: Array
@@ -47,86 +50,85 @@ class Quotes:
     american: bool
 
     def __len__(self) -> int:
-        return len(self.places)
+        return len(self.indexes)
 
     @cached_property
     def mids(self) -> Array:
         return (self.bids + self.asks) / 2
 
     @cached_property
-    def roots(self) -> Array:
-        """Of each quote's maturity."""
+    def root_years(self) -> Array:
+        """√maturity for each quote, which turns its volatility into a deviation."""
         return np.sqrt(self.years)[self.expiries]
-
-    def sums(self, values: Array, among: Mask | Indexes) -> Array:
-        """By expiry, of values for those quotes."""
-        return np.bincount(self.expiries[among], values, len(self.years)).astype(np.float64)
 
     @classmethod
     def of(cls, request: CalibrationRequest, calendar: Calendar) -> Self:
-        """Raises `InvalidRequest` for a time that cannot be placed."""
-        shortest, longest = (
-            _years(calendar.years, getattr(request, name), f"/{name}")
-            for name in ("min_maturity", "max_maturity")
-        )
-        sound: dict[tuple[float, float, int], tuple[int, float, float]] = {}
-        named: dict[float, tuple[float, float | str]] = {}
-        seen, refused, placed = set(), {}, dict[float | str, tuple[float, float]]()
-        for place, quote in enumerate(request.quotes):
-            if (maturity := quote.maturity) not in placed:
-                years = _years(calendar.years, maturity, f"/quotes/{place}/maturity")
-                placed[maturity] = years, round(years, _DIGITS)
-            years, rounded = placed[maturity]
-            seen.add(key := (rounded, quote.strike, _SIGNS[quote.payoff]))
-            bid, ask = _sides(quote)
-            if reason := _fault(years, bid, ask, shortest, longest):
-                refused[place] = reason
-                continue
-            named.setdefault(key[0], (years, quote.maturity))
-            if (other := sound.get(key)) and other[2] - other[1] <= ask - bid:
-                refused[place] = "another quote of the same option is as tight"
-                continue
-            if other:
-                refused[other[0]] = "another quote of the same option is as tight"
-            sound[key] = place, bid, ask
+        """Reads the request's quotes. Of several for one option, the first tightest one is kept.
 
-        keys = sorted(sound)
-        order = {key: index for index, key in enumerate(keys)}
-        table = np.array([(*key, *sound[key]) for key in keys]).reshape(-1, 6).T
-        places, opposites = table[3].astype(np.intp), [(t, k, -sign) for t, k, sign in keys]
-        given = [request.quotes[place] for place in places.tolist()]
-        distinct, expiries = np.unique(table[0], return_inverse=True)
+        Raises:
+            InvalidRequest: if a maturity cannot be put into years.
+        """
+        shortest = _years(calendar, request.min_maturity, "/min_maturity")
+        longest = _years(calendar, request.max_maturity, "/max_maturity")
+        # An option is (rounded years, strike, sign), and its entry is (spread, index, bid, ask).
+        valid: dict[tuple[float, float, int], tuple[float, int, float, float]] = {}
+        written: dict[float, tuple[float, float | str]] = {}  # each expiry, by its rounded years
+        in_years: dict[float | str, tuple[float, float]] = {}
+        quoted, refused = set(), {}
+        for index, quote in enumerate(request.quotes):
+            if (maturity := quote.maturity) not in in_years:
+                years = _years(calendar, maturity, f"/quotes/{index}/maturity")
+                in_years[maturity] = years, round(years, _DIGITS)
+            years, rounded = in_years[maturity]
+            quoted.add(option := (rounded, quote.strike, _SIGNS[quote.payoff]))
+            bid = quote.bid or quote.bid_volatility or 0.0
+            ask = quote.ask or quote.ask_volatility or 0.0
+            if reason := _why_invalid(years, bid, ask, shortest, longest):
+                refused[index] = reason
+                continue
+            written.setdefault(rounded, (years, maturity))
+            entry = ask - bid, index, bid, ask
+            if option in valid:
+                entry, wider = sorted([entry, valid[option]])
+                refused[wider[1]] = "another quote of the same option is as tight"
+            valid[option] = entry
+
+        options = sorted(valid)
+        order: dict[object, int] = {option: index for index, option in enumerate(options)}
+        table = np.array([(*option, *valid[option]) for option in options]).reshape(-1, 7)
+        times, strikes, signs, _, indexes, bids, asks = table.T
+        given = [request.quotes[int(index)] for index in indexes]
+        opposites = [(time, strike, -sign) if sign else None for time, strike, sign in options]
+        distinct, expiries = np.unique(times, return_inverse=True)
         return cls(
-            places,
-            expiries,
-            table[2],
-            table[1],
-            table[4],
-            table[5],
-            np.array([each.ask is None for each in given], dtype=bool),
-            np.array([each.forward or np.nan for each in given]),
-            np.array([order.get(key, -1) if key[2] else -1 for key in opposites], dtype=np.intp),
-            np.array([not key[2] or key not in seen for key in opposites], dtype=bool),
-            np.array([named[each][0] for each in distinct.tolist()]),
-            [named[each][1] for each in distinct.tolist()],
-            refused,
-            request.exercise == "american" and any(each.ask for each in given),
+            indexes=indexes.astype(np.intp),
+            expiries=expiries,
+            signs=signs,
+            strikes=strikes,
+            bids=bids,
+            asks=asks,
+            in_volatility=np.array([each.ask is None for each in given], dtype=bool),
+            forwards=np.array([each.forward or np.nan for each in given]),
+            partners=np.array([order.get(each, -1) for each in opposites], dtype=np.intp),
+            alone=np.array([each not in quoted for each in opposites], dtype=bool),
+            years=np.array([written[each][0] for each in distinct]),
+            maturities=[written[each][1] for each in distinct],
+            refused=refused,
+            american=request.exercise == "american" and any(each.ask for each in given),
         )
 
 
-def _years(place: Callable[[float | str], float], time: float | str, pointer: str) -> float:
+def _years(calendar: Calendar, time: float | str, pointer: str) -> float:
     try:
-        return place(time)
+        return calendar.years(time)
     except ValueError as error:
         raise InvalidRequest.at(pointer, str(error)) from None
 
 
-def _sides(quote: Quote) -> tuple[float, float]:
-    return quote.bid or quote.bid_volatility or 0.0, quote.ask or quote.ask_volatility or 0.0
-
-
-def _fault(years: float, bid: float, ask: float, shortest: float, longest: float) -> str | None:
-    if years < _SHORTEST:
+def _why_invalid(
+    years: float, bid: float, ask: float, shortest: float, longest: float
+) -> str | None:
+    if years < _EXPIRED_BELOW:
         return "it has expired"
     if years < shortest - 10**-_DIGITS:
         return "it expires before min_maturity"

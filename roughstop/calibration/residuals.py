@@ -1,4 +1,7 @@
-"""What the misses of a fit say about the quotes: which are stale, and where a forward is off."""
+"""What a fit's residuals say about the quotes: which are stale, and where a forward is off.
+
+A residual is a quote's mid volatility less the model's, and `residuals` is [quotes].
+"""
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -7,50 +10,60 @@ from roughstop.arrays import Array, Mask
 from roughstop.calibration.black import call_delta, vega
 from roughstop.calibration.smiles import Smiles
 
-_NEIGHBOURS, _LEAST_QUOTES = 7, 4
-_FAR, _FAR_STEPS = 0.01, 6  # in volatility, and in usual steps of the miss from strike to strike
-_SIGNIFICANT = 3.0
+_WINDOW = 7  # strikes in the running median
+_LEAST_QUOTES = 4  # that a smile needs for any to be called stale
+_FAR = 0.01  # in volatility
+_FAR_STEPS = 6  # in usual changes of the residual from one strike to the next
+_SIGNIFICANT = 3.0  # standard errors
 
 
-def stale_quotes(smiles: Smiles, misses: Array) -> Mask:
-    """Those whose whole spread lies far from their neighbours, with the model's smile off and on.
+def stale_quotes(smiles: Smiles, residuals: Array) -> Mask:
+    """Returns, as [quotes], whether a quote's whole spread lies far from its neighbours.
 
-    The first test knows the shape of a smile. The second clears what is only the model's misfit.
+    A quote is suspect if its residual lies far from their running median, a test that allows for
+    the smile's shape. It is stale if its volatility also lies far from a parabola through the
+    nearest unsuspected quotes, a test that clears what is only the model's misfit.
     """
-    stale, halves = np.zeros(len(misses), dtype=bool), (smiles.asks - smiles.bids) / 2
-    for own in smiles.by_row:
+    stale, half_spreads = np.zeros(len(residuals), dtype=bool), (smiles.asks - smiles.bids) / 2
+    for own in smiles.by_smile:
         if len(own) < _LEAST_QUOTES:
             continue
-        size = min(_NEIGHBOURS, len(own) - 1 | 1)
-        off = np.abs(misses[own] - median_filter(misses[own], size, mode="mirror"))
-        far = max(_FAR, _FAR_STEPS * float(np.quantile(np.abs(np.diff(misses[own])), 0.4)))
-        suspect = off - halves[own] > far
-        sound = own[~suspect]
+        window = min(_WINDOW, (len(own) - 1) | 1)  # odd
+        off = np.abs(residuals[own] - median_filter(residuals[own], window, mode="mirror"))
+        far = max(_FAR, _FAR_STEPS * float(np.quantile(np.abs(np.diff(residuals[own])), 0.4)))
+        suspect = off - half_spreads[own] > far
+        trusted = own[~suspect]
         for each in own[suspect]:
-            distances = smiles.k[sound] - smiles.k[each]
+            distances = smiles.k[trusted] - smiles.k[each]
             near = np.abs(distances).argsort()[:_LEAST_QUOTES]
             powers = np.vander(distances[near], min(len(near), 3))
-            expected = np.linalg.lstsq(powers, smiles.mids[sound[near]])[0][-1:].sum()
-            stale[each] = abs(smiles.mids[each] - expected) - halves[each] > _FAR
+            expected = np.linalg.lstsq(powers, smiles.mids[trusted[near]])[0][-1:].sum()
+            stale[each] = abs(smiles.mids[each] - expected) - half_spreads[each] > _FAR
     return stale
 
 
-def forward_shifts(smiles: Smiles, misses: Array, among: Mask) -> Array:
-    """For those expiries: the change of the log-forward at which puts and calls make one smile.
+def forward_shifts(smiles: Smiles, residuals: Array, among: Mask) -> Array:
+    """Returns the change of each log-forward [expiries] at which puts and calls make one smile.
 
-    It is NaN where either side is missing, and 0 where their gap is lost in the misfit.
+    A forward that is too low by ε raises a price's implied volatility by ε·delta/vega, which jumps
+    where the puts give way to the calls. ε is the slope of the residuals on delta/vega, in a
+    regression that also holds a polynomial in the standardised log-strike.
+
+    The shift is 0 where it is not significant. It is NaN outside `among`, and where a smile has too
+    few puts or calls that are quoted in money.
     """
     quotes, shifts = smiles.quotes, np.full(len(among), np.nan)
-    for expiry, own in zip(smiles.expiries, smiles.by_row, strict=True):
+    for expiry, own in zip(smiles.expiries, smiles.by_smile, strict=True):
         signs = quotes.signs[own] * ~quotes.in_volatility[own]
         if not among[expiry] or min(np.sum(signs > 0), np.sum(signs < 0)) < 2 or len(own) < 5:
             continue
-        k, deviation = smiles.k[own], (smiles.mids * quotes.roots)[own]
-        slopes = (call_delta(k, deviation) - (signs < 0)) / vega(k, deviation) / quotes.roots[own]
+        k, root_years = smiles.k[own], quotes.root_years[own]
+        deviation = smiles.mids[own] * root_years
+        slopes = (call_delta(k, deviation) - (signs < 0)) / vega(k, deviation) / root_years
         smooth = np.vander(k / deviation, min(len(own) - 2, 5))
-        both = np.c_[slopes, misses[own]]
-        slopes, left = (both - smooth @ np.linalg.lstsq(smooth, both)[0]).T
-        shift = slopes @ left / (size := slopes @ slopes + 1e-12)
-        noise = np.sum((left - shift * slopes) ** 2) / (len(own) - smooth.shape[1] - 1)
-        shifts[expiry] = shift * (shift**2 > _SIGNIFICANT**2 * noise / size)
+        both = np.c_[slopes, residuals[own]]
+        x, y = (both - smooth @ np.linalg.lstsq(smooth, both)[0]).T
+        shift = x @ y / (information := x @ x + 1e-12)
+        variance = np.sum((y - shift * x) ** 2) / (len(own) - smooth.shape[1] - 1)
+        shifts[expiry] = shift * (shift**2 > _SIGNIFICANT**2 * variance / information)
     return shifts

@@ -1,4 +1,4 @@
-"""`calibrate`: the whole of one request."""
+"""`calibrate`, which takes a request to its result. It hands a price history to `history/`."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -33,30 +33,31 @@ def calibrate(
     canceled: Callable[[], bool] | None = None,
     threads: int | None = None,
 ) -> CalibrationResult:
-    """Fit a model to quotes or to a history, given as they would be posted. It runs on the CPU.
+    """Fit a model to option quotes or to a price history. It runs on the CPU.
 
     Args:
-        request: The data, the model, and whatever is to be held; see docs/calibration.md.
-            `quotes` or `history` may be a path, a DataFrame, or what a reader has returned.
-        progress: Called with the stage and the share done, perhaps from other threads.
+        request: The body of POST /calibrate: the data, the model, and whatever is to be held; see
+            docs/calibration.md. `quotes` or `history` may also be a path, a DataFrame, or what a
+            reader has returned.
+        progress: Called with the stage and the fraction done, perhaps from other threads.
         canceled: Polled often; once it returns true, `Canceled` is raised.
         threads: Cores to use, by default all up to four. The numbers do not depend on it.
 
     Raises:
         InvalidRequest: The request is wrong, or too little of its data can be fitted.
     """
-    began, tracker = time.perf_counter(), ProgressMeter(progress)
+    began, meter = time.perf_counter(), ProgressMeter(progress)
     plan = plan_calibration(Inputs(request).data)
     with running(threads, canceled) as runner:
         if isinstance(plan, HistoryPlan):
-            return fit_history(plan, runner, tracker)
+            return fit_history(plan, runner, meter)
         fitting = Fitting(plan, runner)
-        fitting.run(tracker)
-        model = fitting.volatilities()
-    fit, quotes = misfit(fitting, model), fitted_quotes(fitting, model)
-    tracker.finish("refining")
+        fitting.run(meter)
+        volatilities = fitting.volatilities()
+    fit, quotes = misfit(fitting, volatilities), fitted_quotes(fitting, volatilities)
+    meter.finish("refining")
     return CalibrationResult(
-        market=market_json(plan, fitting.found.guess, fitting.parity.carry),
+        market=market_json(plan, fitting.best, fitting.parity.carry),
         exercise=plan.request.exercise,
         fit=fit,
         warnings=[
@@ -71,7 +72,7 @@ def calibrate(
 
 
 def warm_up(canceled: Callable[[], bool] | None = None) -> None:
-    """Compile the kernels, or load them, for which a first calibration would otherwise wait."""
+    """Compile or load the kernels, for which the first call of `calibrate` would otherwise wait."""
     ones, one, none = np.ones((2, 8, 8), np.float32), np.ones(1), np.zeros(0)
     check = Runner(canceled=canceled).check
     time_values(ones[0], ones[0], ones[0], ones[0])

@@ -1,4 +1,4 @@
-"""The quotes that are fitted, as volatilities by expiry."""
+"""The quotes as implied volatilities, the choice of those to fit, and the strikes to price at."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,65 +8,82 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from roughstop.arrays import Array, Indexes, Mask
-from roughstop.calibration.black import call_delta, deviation_of
+from roughstop.calibration.black import call_delta, implied_deviation
 from roughstop.calibration.carry import Carry
 from roughstop.calibration.quotes import Quotes
 from roughstop.schema.calibration import CalibrationRequest
 
 STALE = "it seems stale: it lies far from its neighbours"
 
-_NODE_SPACING, _LEAST_NODES = 0.26, 5  # in asinh of the standardised log-strike
-_MARGIN = 0.08  # likewise; it takes in the quotes that a later round may add
-_HIGHEST = 4.0  # volatility
-_WIDEST = 2.0  # ask over bid, in volatility
+_MOST_VOLATILITY = 4.0
+_MOST_ASK_OVER_BID = 2.0  # in volatility
+# Distances between strike nodes are in the coordinate x of `StrikeNodes`.
+_NODE_SPACING, _LEAST_NODES = 0.26, 5
+_MARGIN = 0.08  # beyond the outermost used quotes, for those that a later round may add
 
 
 @dataclass(frozen=True)
 class Smiles:
-    """Each array runs over all the sound quotes. `reasons` is empty for those that are `used`.
+    """The valid quotes in Black's volatility, net of their early-exercise premia.
 
-    k is the logarithm of the strike over the forward.
+    The used quotes of one expiry are a smile. These arrays are [quotes]:
+
+    k: log(strike/forward).
+    units: discount·forward, the money that a value of 1 in `black.py` stands for.
+    intrinsic: the payoff at the forward, in those units.
+    bids, asks: volatilities, or NaN where a price has none.
+    reasons: why the quote is not fitted, or "" if it is used.
     """
 
     quotes: Quotes
     k: Array
+    units: Array
+    intrinsic: Array
     bids: Array
     asks: Array
     reasons: Array
 
     @classmethod
     def of(
-        cls, request: CalibrationRequest, quotes: Quotes, carry: Carry, early: Array, stale: Mask
+        cls,
+        request: CalibrationRequest,
+        quotes: Quotes,
+        carry: Carry,
+        early: Array,
+        stale: Mask | bool = False,
     ) -> Self:
-        """Net of the `early` premia. Of a call and a put, the one out of the money is taken."""
-        forward, discount = carry.forwards[quotes.expiries], carry.discounts[quotes.expiries]
-        k, unit = np.log(quotes.strikes / forward), forward * discount
-        floor = early + unit * (quotes.signs * -np.expm1(k)).clip(min=0)
-        bids, asks = (
-            np.where(
-                quotes.in_volatility, each, deviation_of(k, (each - floor) / unit) / quotes.roots
-            )
-            for each in (quotes.bids, quotes.asks)
-        )
+        """Takes the premia `early` [quotes] off the prices, inverts them, and picks those to use.
+
+        Of a call and a put at one strike, the one out of the money is used.
+        """
+        k = np.log(quotes.strikes / carry.forwards[quotes.expiries])
+        units = (carry.forwards * carry.discounts)[quotes.expiries]
+        intrinsic = (quotes.signs * -np.expm1(k)).clip(min=0)
+        floor = early + units * intrinsic
+        sides = np.array([quotes.bids, quotes.asks])
+        implied = [implied_deviation(k, (side - floor) / units) for side in sides]
+        bids, asks = np.where(quotes.in_volatility, sides, implied / quotes.root_years)
         # An American that could not be exercised today has the smaller premium of the two.
-        money = carry.spot if request.exercise == "american" else forward
-        inside = np.where(quotes.signs > 0, quotes.strikes < money, quotes.strikes >= money)
-        delta = call_delta(k, (bids + asks) / 2 * quotes.roots)
-        faults = {
-            "it is in the money; the other option at its strike stands for it": inside
-            & ~quotes.alone,
+        money = carry.spot if request.exercise == "american" else carry.forwards[quotes.expiries]
+        in_the_money = np.where(quotes.signs > 0, quotes.strikes < money, quotes.strikes >= money)
+        delta = call_delta(k, (bids + asks) / 2 * quotes.root_years)
+        tests = {
+            "it is in the money; the other option at its strike stands for it": (
+                in_the_money & ~quotes.alone
+            ),
             "its bid leaves no time value, or its ask exceeds any price": np.isnan(bids + asks),
             "its delta is below min_delta": np.minimum(delta, 1 - delta) < request.min_delta,
-            "its time value is mostly early-exercise premium": inside
-            & (2 * early > quotes.mids - floor + early),
-            "its spread is wider than its bid, in volatility": asks > _WIDEST * bids,
-            f"its volatility is above {_HIGHEST:.0%}": bids > _HIGHEST,
+            "its time value is mostly early-exercise premium": (
+                in_the_money & (early > quotes.mids - floor)
+            ),
+            "its spread is wider than its bid, in volatility": asks > _MOST_ASK_OVER_BID * bids,
+            f"its volatility is above {_MOST_VOLATILITY:.0%}": bids > _MOST_VOLATILITY,
             STALE: stale,
         }
         reasons = np.full(len(k), "", dtype=object)
-        for reason, among in reversed(faults.items()):
-            reasons[among] = reason
-        return cls(quotes, k, bids, asks, reasons)
+        for reason, failing in reversed(tests.items()):  # so that the first reason prevails
+            reasons[failing] = reason
+        return cls(quotes, k, units, intrinsic, bids, asks, reasons)
 
     @cached_property
     def used(self) -> Indexes:
@@ -78,65 +95,69 @@ class Smiles:
 
     @cached_property
     def expiries(self) -> Indexes:
-        """Those that have a used quote. Each is a row of the arrays below."""
+        """[smiles]: the expiries that have a used quote."""
         return np.unique(self.quotes.expiries[self.used])
 
     @cached_property
     def years(self) -> Array:
+        """[smiles]: the maturity of each smile."""
         return self.quotes.years[self.expiries]
 
     @cached_property
-    def by_row(self) -> list[Indexes]:
-        """The used quotes of each row, by strike."""
+    def smile_of(self) -> Indexes:
+        """[quotes]: each quote's smile; for an expiry without one, the next smile or the last."""
+        return np.searchsorted(self.expiries[:-1], self.quotes.expiries)
+
+    @cached_property
+    def by_smile(self) -> list[Indexes]:
+        """The used quotes of each smile, in the order of strike."""
         firsts = np.searchsorted(self.quotes.expiries[self.used], self.expiries[1:])
         return np.split(self.used, firsts)
 
     @cached_property
-    def rows(self) -> Indexes:
-        """Of each used quote."""
-        return np.searchsorted(self.expiries, self.quotes.expiries[self.used])
-
-    @cached_property
     def at_the_money(self) -> Array:
-        """Each row's volatility there, roughly."""
-        nearest = (each[np.abs(self.k[each]).argsort()[:3]] for each in self.by_row)
+        """[smiles]: the median volatility of the three quotes nearest the forward."""
+        nearest = (each[np.abs(self.k[each]).argsort()[:3]] for each in self.by_smile)
         return np.array([np.median(self.mids[each]) for each in nearest])
 
 
-class Nodes:
-    """A few log-strikes `k` [rows, nodes], between which a spline gives the model's smiles."""
+class StrikeNodes:
+    """The log-strikes `k` [smiles, nodes] at which a model is priced, in place of every quote's.
+
+    The nodes are evenly spaced in x = asinh(k/s), where s is the smile's deviation at the money
+    (`deviations`). A cubic spline in x carries volatilities from the nodes to the quotes.
+    """
 
     def __init__(self, smiles: Smiles) -> None:
         self.smiles, self.years = smiles, smiles.years
-        self._scales = smiles.at_the_money * np.sqrt(smiles.years)
-        ends = np.array([smiles.k[each[[0, -1]]] for each in smiles.by_row])
-        ends = np.arcsinh(ends / self._scales[:, None]) + np.array([-_MARGIN, _MARGIN])
-        self._first, self._span = ends[:, 0], ends[:, 1] - ends[:, 0]
-        count = max(int(self._span.max() / _NODE_SPACING) + 2, _LEAST_NODES)
-        shares = np.linspace(0, 1, count)
-        self.k = self._scales[:, None] * np.sinh(
-            self._first[:, None] + np.outer(self._span, shares)
-        )
-        self._spline = CubicSpline(shares, np.eye(count))
-        self._of_used = self._weights(smiles.used, smiles.rows)
+        self.deviations = smiles.at_the_money * np.sqrt(smiles.years)
+        ends = np.array([smiles.k[each[[0, -1]]] for each in smiles.by_smile])
+        ends = np.arcsinh(ends / self.deviations[:, None]) + np.array([-_MARGIN, _MARGIN])
+        first, span = ends[:, 0], ends[:, 1] - ends[:, 0]
+        fractions = np.linspace(0, 1, max(int(span.max() / _NODE_SPACING) + 2, _LEAST_NODES))
+        self.k = self.deviations[:, None] * np.sinh(first[:, None] + np.outer(span, fractions))
+        own = smiles.smile_of
+        places = (np.arcsinh(smiles.k / self.deviations[own]) - first[own]) / span[own]
+        self._weights = CubicSpline(fractions, np.eye(len(fractions)))(places.clip(0, 1))
 
-    def _weights(self, among: Indexes, rows: Indexes) -> Array:
-        places = np.arcsinh(self.smiles.k[among] / self._scales[rows])
-        return self._spline(((places - self._first[rows]) / self._span[rows]).clip(0, 1))
+    def at_quotes(self, values: Array, among: Indexes | slice = slice(None)) -> Array:
+        """Interpolates values [smiles, nodes] to some quotes, and is flat beyond the nodes.
 
-    def at_used(self, values: Array) -> Array:
-        return np.asarray(np.einsum("qn,qn->q", self._of_used, values[self.smiles.rows]))
-
-    def at_all(self, values: Array) -> Array:
-        """For every sound quote: one that is not used now may be used after the next round."""
-        expiries = self.smiles.quotes.expiries
-        rows = np.searchsorted(self.smiles.expiries, expiries).clip(max=len(values) - 1)
-        weights = self._weights(np.arange(len(rows)), rows)
-        return np.asarray(np.einsum("qn,qn->q", weights, values[rows]))
+        By default that is every valid quote, since the next round may use one that this does not.
+        """
+        own = values[self.smiles.smile_of[among]]
+        return np.asarray(np.einsum("qn,qn->q", self._weights[among], own))
 
     def volatilities(self, values: Array) -> Array:
-        """From time values […, rows, nodes]. What a pricer cannot resolve is kept in range."""
+        """Returns the implied volatilities of time values […, smiles, nodes].
+
+        A value that a pricer could not resolve is first clipped to where a volatility exists.
+        """
         most = 0.999 * np.exp(np.minimum(self.k, 0))
-        k = np.broadcast_to(self.k, values.shape)
-        found = deviation_of(k, np.nan_to_num(values).clip(1e-10 * most, most))
-        return np.asarray(found / np.sqrt(self.years)[:, None])
+        deviations = implied_deviation(self.k, np.nan_to_num(values).clip(1e-10 * most, most))
+        return np.asarray(deviations / np.sqrt(self.years)[:, None])
+
+    def volatilities_with_errors(self, values: Array, errors: Array) -> tuple[Array, Array]:
+        """Returns the volatilities of time values, and what the values' errors add to them."""
+        volatilities, higher = self.volatilities(np.array([values, values + errors]))
+        return volatilities, higher - volatilities

@@ -1,4 +1,4 @@
-"""From JSON data to a checked history. It needs no torch."""
+"""Recognises and checks a request to fit the power model to a history. It needs no torch."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,10 @@ from pydantic import ValidationError
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.history.series import Series
 from roughstop.planning.dated import market_time_faults
+from roughstop.schema.calibration import MODELS_TO_FIT
 from roughstop.schema.history import HistoryRequest
 from roughstop.schema.messages import refusal
+from roughstop.schema.request import fold_type
 
 LEAST_PRICES = 56  # days; of hourly prices, four times as many
 
@@ -42,8 +44,31 @@ class HistoryPlan:
         return 12_000 + curve + 2 * len(self.request.model_dump_json(exclude={"history"}))
 
 
+def is_a_history(data: object) -> bool:
+    """Returns whether a request to calibrate is for a history, by its model or else by its data.
+
+    Raises:
+        InvalidRequest: if it asks to fit the power model to option quotes.
+    """
+    if not isinstance(data, dict):
+        return isinstance(data, HistoryRequest)
+    model = fold_type(data.get("model"))
+    power = isinstance(model, dict) and model.get("type") == "rough_electricity"
+    if power and "quotes" in data and "history" not in data:
+        raise InvalidRequest.at(
+            "/model/type",
+            f"must be one of {', '.join(MODELS_TO_FIT)} for quotes; rough_electricity is fitted to "
+            "a history",
+        )
+    return power or ("history" in data and "quotes" not in data)
+
+
 def plan_history(data: object) -> HistoryPlan:
-    """Raises `InvalidRequest`."""
+    """Checks a request, as JSON data or parsed, and puts its prices on an even grid.
+
+    Raises:
+        InvalidRequest: if the request is wrong, or its history is too short or hardly moves.
+    """
     try:
         request = HistoryRequest.model_validate(data)
     except ValidationError as error:

@@ -1,9 +1,11 @@
-"""A request to fit a model to quotes. Whatever it gives is held fixed."""
+"""A request to fit a model to option quotes, and the list of the models that can be fitted."""
 
-from typing import Annotated, Any, Literal, get_args
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
+from roughstop.errors import FieldError
 from roughstop.schema.curves import MAX_DIVIDENDS, CurveShape, Dividend, Variances, ZeroRates
 from roughstop.schema.fields import (
     MAX_YEARS,
@@ -22,44 +24,103 @@ from roughstop.schema.reading import InputWarnings
 from roughstop.schema.request import fold_type
 from roughstop.schema.times import Date, DateOr
 
-_Limit = Annotated[float | str, DateOr(Range(0, MAX_YEARS))]
+_MaturityLimit = Annotated[float | str, DateOr(Range(0, MAX_YEARS))]
 
 
 class ShareToFit(Part):
-    """What both models have."""
+    """A model of a share. Whatever is given is held, and the rest is fitted or implied."""
+
+    smile_model: ClassVar[str]  # `module:name` of its class in calibration/models/
 
     spot: PositiveAmount = Field(description="The price when the quotes were taken.")
     dividend_yield: ZeroRates | None = Field(
-        default=None, description="Beside any cash; by default what the quotes imply."
+        default=None, description="Beside any cash dividends; by default what the quotes imply."
     )
     dividends: list[Dividend] = Field(
         default=[], max_length=MAX_DIVIDENDS, description="Cash dividends, by ex-date or in years."
     )
-    xi: Variances | None = Field(default=None, description="By default a step for each expiry.")
-    curve_shape: CurveShape | None = Field(default=None, description="Of a given xi.")
+    xi: Variances | None = Field(
+        default=None,
+        description="Forward variance; by default fitted, with a step for each expiry.",
+    )
+    curve_shape: CurveShape | None = Field(default=None, description="The shape of a given xi.")
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        """The model's parameters apart from xi: the value to hold, or None for one to fit."""
+        raise NotImplementedError
+
+    @property
+    def free(self) -> list[str]:
+        """The names of the parameters to fit."""
+        return [name for name, value in self.parameters.items() if value is None]
+
+    @property
+    def fits_xi(self) -> bool:
+        """Whether xi is fitted too, with a step for each expiry."""
+        return self.xi is None
+
+    def faults(self) -> Iterator[FieldError]:
+        """Yields the fields that contradict each other."""
+        if self.xi is None and self.curve_shape == "linear":
+            yield FieldError("/model/curve_shape", "is that of a given xi; a fitted one has steps")
 
 
 class RoughBergomiToFit(ShareToFit):
-    """Rough Bergomi, with those of its parameters that are known."""
+    """Rough Bergomi. A parameter that is given is held, and the others are fitted."""
+
+    smile_model = "roughstop.calibration.models.bergomi:BergomiSmileModel"
 
     type: Literal["rough_bergomi"]
     hurst: Annotated[float, Range(0, 1, "()")] | None = None
     eta: Eta | None = None
     rho: BergomiRho | None = None
 
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        return self.model_dump(include={"hurst", "eta", "rho"})
+
 
 class RoughHestonToFit(ShareToFit):
-    """Rough Heston, with those of its parameters that are known."""
+    """Rough Heston. A parameter that is given is held, and the others are fitted."""
+
+    smile_model = "roughstop.calibration.models.heston:HestonSmileModel"
 
     type: Literal["rough_heston"]
     hurst: Annotated[float, Range(0, 0.5, "(]")] | None = None
-    kappa: Kappa | None = Field(default=None, description="By default 0, unless hurst is 0.5.")
+    kappa: Kappa | None = Field(default=None, description="By default 0; fitted if hurst is 0.5.")
     sigma: Volatility | None = None
     rho: Annotated[float, Range(-1, 1)] | None = None
-    v0: Variance | None = Field(default=None, description="With it, theta takes the place of xi.")
-    theta: Variance | None = Field(default=None, description="With it, v0 takes the place of xi.")
+    v0: Variance | None = Field(
+        default=None, description="The variance today. With theta, it replaces xi."
+    )
+    theta: Variance | None = Field(
+        default=None, description="The long-run variance. With v0, it replaces xi."
+    )
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        values = self.model_dump(include={"hurst", "kappa", "sigma", "rho"})
+        if self.kappa is None and self.hurst != 0.5:
+            values["kappa"] = 0.0  # it would trade off against hurst
+        return values | ({"v0": self.v0, "theta": self.theta} if self._has_own_xi else {})
+
+    @property
+    def fits_xi(self) -> bool:
+        return self.xi is None and not self._has_own_xi
+
+    @property
+    def _has_own_xi(self) -> bool:
+        return self.v0 is not None or self.theta is not None
+
+    def faults(self) -> Iterator[FieldError]:
+        yield from super().faults()
+        for name in ("v0", "theta"):
+            if self.xi is not None and getattr(self, name) is not None:
+                yield FieldError(f"/model/{name}", "would be ignored: give v0 and theta, or xi")
 
 
+# A model is registered for calibration by its place in this union.
 ModelToFit = RoughBergomiToFit | RoughHestonToFit
 MODELS_TO_FIT: dict[str, type[Part]] = {
     get_args(model.model_fields["type"].annotation)[0]: model for model in get_args(ModelToFit)
@@ -74,14 +135,18 @@ class CalibrationRequest(Part):
         default=None, description="When the quotes were taken. A bare date means 16:00."
     )
     timezone: TimeZone | None = if_known("An IANA name. Bare dates close at 16:00 there.")
-    underlying: Underlying | None = if_known("For the market, which then prices no other.")
+    underlying: Underlying | None = if_known("Passed to the market, which then prices no other.")
     warnings: InputWarnings = Field(default=[])
     exercise: Annotated[Literal["american", "european"], AnyCase] = Field(
-        description="Of the quoted options."
+        description="The exercise style of the quoted options."
     )
     rate: ZeroRates | None = Field(default=None, description="By default what the quotes imply.")
-    min_maturity: _Limit = Field(default=7 / 365, description="In years, or a date.")
-    max_maturity: _Limit = Field(default=2.0, description="In years, or a date.")
+    min_maturity: _MaturityLimit = Field(
+        default=7 / 365, description="Earlier expiries are left out. In years, or a date."
+    )
+    max_maturity: _MaturityLimit = Field(
+        default=2.0, description="Later expiries are left out. In years, or a date."
+    )
     min_delta: Annotated[float, Range(0, 0.5, "[)", percent_from=1)] = Field(
         default=0.05, description="Quotes further out of the money are left out."
     )

@@ -5,7 +5,7 @@ import pytest
 import QuantLib as ql  # noqa: N813
 import torch
 
-from roughstop.calibration.black import deviation_of, time_value, vega
+from roughstop.calibration.black import implied_deviation, time_value, vega
 from roughstop.european.conditional import black_put
 from roughstop.kernels.black import time_values
 
@@ -18,10 +18,10 @@ def test_values_and_their_inverse():
     sides = [ql.Option.Call if each > 0 else ql.Option.Put for each in k]
     expected = map(ql.blackFormula, sides, np.exp(k), [1.0] * 500, deviations)
     assert values == pytest.approx(list(expected), rel=1e-5, abs=1e-13)
-    assert deviation_of(k, values) == pytest.approx(deviations, rel=1e-6)
+    assert implied_deviation(k, values) == pytest.approx(deviations, rel=1e-6)
     slopes = (time_value(k, deviations * (1 + 1e-6)) - values) / (1e-6 * deviations)
     assert vega(k, deviations) == pytest.approx(slopes, rel=1e-3)
-    assert np.isnan(deviation_of(np.zeros(3), np.array([0.0, -1.0, 1.0]))).all()
+    assert np.isnan(implied_deviation(np.zeros(3), np.array([0.0, -1.0, 1.0]))).all()
 
 
 @pytest.mark.parametrize("deviation", [0.0, 0.005, 0.2, 2.0])
