@@ -1,1 +1,5 @@
-"""Fitting the power model to a price history."""
+"""Estimation of the power model from a price history, by maximum likelihood with weak priors.
+
+The model is x = m + Z + Y, where the factor x is log(price), or asinh(price/sinh_scale); m is a
+weekly and yearly pattern; Z is rough, Gaussian and mean-reverting; and Y holds the spikes.
+"""

@@ -1,4 +1,4 @@
-"""Forward curves with a point for each step of a history: its own, or the market's reshaped."""
+"""Forward curves with a point for each step of a history's grid, which carry its pattern."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,13 +12,14 @@ from roughstop.market.calendar import Calendar
 from roughstop.schema.curves import MAX_CURVE_POINTS, PricePoint
 
 Points = list[dict[str, float | str]]
-MeanPrices = Callable[[Indexes], Array]
+MeanPrices = Callable[[Indexes], Array]  # the pattern's mean price at any steps
 
-_HORIZON = 2.0  # years, at least
+_HORIZON = 2.0  # a curve's least length in years, unless it would have too many points
 _ROUNDING = 1e-6  # in steps
 
 
 def own_curve(plan: HistoryPlan, mean_prices: MeanPrices) -> Points:
+    """Returns the history's own mean prices from today on, for a request without a curve."""
     steps = _today(plan) + np.arange(_length(plan, 0))
     return _points(plan, steps, mean_prices(steps))
 
@@ -26,9 +27,10 @@ def own_curve(plan: HistoryPlan, mean_prices: MeanPrices) -> Points:
 def patterned_curve(
     plan: HistoryPlan, quotes: Sequence[PricePoint], mean_prices: MeanPrices, additive: bool
 ) -> Points:
-    """The pattern, moved so that each quote is its mean from that quote's time to the next one's.
+    """Returns the pattern, moved so that each quote is its mean until the next quote's time.
 
-    Before the first quote and from the last, no period has an end, and each week stands for one.
+    The pattern is shifted if `additive`, and otherwise scaled. Before the first quote and from the
+    last one on, no delivery period has an end, and so each week is taken as one.
     """
     starts, values = np.array(sorted((step_at(plan, q.time), q.value) for q in quotes)).T
     today, week = _today(plan), max(7 * plan.series.per_day, 1)
@@ -45,7 +47,7 @@ def patterned_curve(
 
 
 def step_at(plan: HistoryPlan, time: float | str) -> int:
-    """The step that holds a time of a curve. A bare date counts from its midnight."""
+    """Returns the step that holds a curve point's time. A bare date counts from its midnight."""
     series = plan.series
     if series.dated and isinstance(time, str):
         return math.floor(days_of(time) * series.per_day + _ROUNDING)
@@ -59,6 +61,7 @@ def _today(plan: HistoryPlan) -> int:
 
 
 def _length(plan: HistoryPlan, last_quote: int) -> int:
+    """Returns the number of points, which reach a year beyond the last quote's step from today."""
     year = 1 / plan.series.step
     return min(round(max(_HORIZON * year, last_quote + year)) + 1, MAX_CURVE_POINTS)
 

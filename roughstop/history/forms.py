@@ -1,4 +1,4 @@
-"""One form of the model, as a function of coordinates that suit a search."""
+"""The model's forms, with or without spikes and a sinh, in coordinates that suit a search."""
 
 import math
 from collections.abc import Callable
@@ -8,34 +8,36 @@ from typing import NamedTuple
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.history.likelihood import Guess, Likelihood
+from roughstop.history.likelihood import Likelihood, PowerParameters
 from roughstop.schema.history import ElectricityToFit, SpikesToFit
 from roughstop.schema.power import Spikes
 
 MOST_ALPHA = 0.49
-_LEAST_DECAY, _MOST_MEAN, _MOST_SIGMA = 0.01, 0.95, 4.99
+_LEAST_DECAY, _MOST_JUMP_MEAN, _MOST_SIGMA = 0.01, 0.95, 4.99
+# A coordinate's usual error after a thousand steps: for alpha and sigma, and for the others.
 _SHARP, _BLUNT = 0.03, 0.3
 
 
-class Axis(NamedTuple):
-    """A coordinate's range, and a weak normal prior, at whose centre the search starts."""
+class _Coordinate(NamedTuple):
+    """A coordinate's bounds, and its weak normal prior, at whose centre the search starts."""
 
     low: float
     high: float
     centre: float
     width: float
 
-    @classmethod
-    def logarithmic(cls, low: float, high: float, centre: float, width: float) -> "Axis":
-        return cls(math.log(low), math.log(high), math.log(min(max(centre, low), high)), width)
+
+def _logarithmic(low: float, high: float, centre: float, width: float) -> _Coordinate:
+    return _Coordinate(math.log(low), math.log(high), math.log(min(max(centre, low), high)), width)
 
 
-class Form:
-    """With or without spikes, and with or without a sinh.
+class ModelForm:
+    """One form of the model, as a function of a coordinate for each parameter that is not held.
 
-    All coordinates but alpha are logarithms. Those of sigma and the spikes' mean are of a step's
-    move and of a jump in money, which the history tells whatever the other parameters are. `units`
-    are their usual errors after a thousand steps.
+    All coordinates but alpha's are logarithms. For sigma it is that of one step's move in money,
+    and for the spikes' mean that of a jump in money, since a history determines those whatever the
+    other parameters are. `names`, `low`, `high`, `centres`, `widths` and `usual_errors` have an
+    entry for each coordinate. `check` is called with every loss, so that a fit can be canceled.
     """
 
     def __init__(
@@ -50,24 +52,28 @@ class Form:
         self._spikes, self._sinh = (held.spikes or SpikesToFit()) if spiky else None, sinh
         prices, step = likelihood.series.prices, likelihood.series.step
         move, size = float(np.abs(np.diff(prices)).mean()), float(np.abs(prices).mean())
-        log, fastest, most = Axis.logarithmic, min(8 / step, 1e6), min(1 / step, 1e4)
+        fastest, most = min(8 / step, 1e6), min(1 / step, 1e4)  # bounds on a decay and an intensity
         axes = {
-            "alpha": (held.alpha, Axis(-MOST_ALPHA, MOST_ALPHA, 0.0, 1.0)),
-            "lambda": (held.decay, log(_LEAST_DECAY, fastest, 1.0, 5.0)),
-            "sigma": (held.sigma, log(1e-4 * move, 10 * move, move / 2, 5.0)),
+            "alpha": (held.alpha, _Coordinate(-MOST_ALPHA, MOST_ALPHA, 0.0, 1.0)),
+            "lambda": (held.decay, _logarithmic(_LEAST_DECAY, fastest, 1.0, 5.0)),
+            "sigma": (held.sigma, _logarithmic(1e-4 * move, 10 * move, move / 2, 5.0)),
         }
         if spikes := self._spikes:
-            axes["spikes.intensity"] = spikes.intensity, log(0.05, most, 0.03 * most, 2)
-            axes["spikes.mean"] = spikes.mean, log(0.1 * move, 100 * move, 4 * move, 2)
-            axes["spikes.decay"] = spikes.decay, log(1.0, fastest, 0.4 / step, 2)
+            axes["spikes.intensity"] = spikes.intensity, _logarithmic(0.05, most, 0.03 * most, 2)
+            axes["spikes.mean"] = spikes.mean, _logarithmic(0.1 * move, 100 * move, 4 * move, 2)
+            axes["spikes.decay"] = spikes.decay, _logarithmic(1.0, fastest, 0.4 / step, 2)
         if sinh:
-            axes["sinh_scale"] = held.sinh_scale, log(size / 100, 20 * size, size / 2, 3)
+            axes["sinh_scale"] = held.sinh_scale, _logarithmic(size / 100, 20 * size, size / 2, 3)
         free = {name: axis for name, (given, axis) in axes.items() if given is None}
         self.names = list(free)
         self.low, self.high, self.centres, self.widths = np.reshape([*free.values()], (-1, 4)).T
-        self.units = np.array([_SHARP if name in ("alpha", "sigma") else _BLUNT for name in free])
+        self.usual_errors = np.where(np.isin(self.names, ["alpha", "sigma"]), _SHARP, _BLUNT)
 
-    def guess(self, coordinates: Array) -> Guess:
+    def parameters(self, coordinates: Array) -> PowerParameters:
+        """Returns the held parameters, and the others at these coordinates.
+
+        With s = dx/dprice, sigma is s·move/√(1 − ρ(step)), and the spikes' mean is s·jump.
+        """
         held, at = self._held, dict(zip(self.names, coordinates.tolist(), strict=True))
 
         def value(name: str, given: float | None, unit: float = 1.0) -> float:
@@ -76,26 +82,26 @@ class Form:
         scale = value("sinh_scale", held.sinh_scale) if self._sinh else None
         alpha = at["alpha"] if held.alpha is None else held.alpha
         slope, damped = self.likelihood.slope(scale), held.autocorrelation == "damped"
-        found = Guess(alpha, value("lambda", held.decay), 1.0, None, scale, damped)
-        share = float(found.decorrelation(np.array([self.likelihood.series.step]))[0])
-        sigma = min(value("sigma", held.sigma, slope / share**0.5), _MOST_SIGMA)
+        unscaled = PowerParameters(alpha, value("lambda", held.decay), 1.0, None, scale, damped)
+        in_a_step = float(unscaled.decorrelation(np.array([self.likelihood.series.step]))[0])
+        sigma = min(value("sigma", held.sigma, slope / in_a_step**0.5), _MOST_SIGMA)
         if not (given := self._spikes):
-            return replace(found, sigma=sigma)
+            return replace(unscaled, sigma=sigma)
         spikes = Spikes.model_construct(
             intensity=value("spikes.intensity", given.intensity),
-            mean=given.mean or min(max(value("spikes.mean", None, slope), 1e-6), _MOST_MEAN),
+            mean=given.mean or min(max(value("spikes.mean", None, slope), 1e-6), _MOST_JUMP_MEAN),
             decay=value("spikes.decay", given.decay),
         )
-        return replace(found, sigma=sigma, spikes=spikes)
+        return replace(unscaled, sigma=sigma, spikes=spikes)
 
     def loss(self, coordinates: Array) -> float:
-        """Less the logarithm of the posterior."""
+        """Returns minus the log-posterior, up to a constant; or 1e100 where that is not finite."""
         self._check()
-        prior = float(np.square((coordinates - self.centres) / self.widths).sum()) / 2
-        guess = self.guess(coordinates)
-        if "spikes.mean" in self.names:  # beyond its cap nothing else would lead the search back
-            unit = self.likelihood.slope(guess.sinh_scale) / _MOST_MEAN
+        penalty = float(np.square((coordinates - self.centres) / self.widths).sum()) / 2
+        parameters = self.parameters(coordinates)
+        if "spikes.mean" in self.names:  # beyond its cap, nothing else would lead the search back
+            unit = self.likelihood.slope(parameters.sinh_scale) / _MOST_JUMP_MEAN
             beyond = coordinates[self.names.index("spikes.mean")] + math.log(unit)
-            prior += (max(beyond, 0.0) / _BLUNT) ** 2
-        found = prior - self.likelihood(guess)
-        return found if math.isfinite(found) else 1e100
+            penalty += (max(beyond, 0.0) / _BLUNT) ** 2
+        loss = penalty - self.likelihood(parameters)
+        return loss if math.isfinite(loss) else 1e100

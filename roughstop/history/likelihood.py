@@ -1,4 +1,4 @@
-"""How likely a history is under the power model, with its pattern unknown."""
+"""The likelihood of a price history under the power model, whose pattern is unknown."""
 
 import math
 from dataclasses import dataclass
@@ -9,21 +9,22 @@ from scipy.linalg import solve_toeplitz, toeplitz
 from scipy.special import ndtri
 
 from roughstop.arrays import Array, Indexes
-from roughstop.history.series import Series
+from roughstop.history.series import PriceSeries
 from roughstop.kernels.filtering import log_likelihood
 from roughstop.market.calendar import DAY
 from roughstop.models.power.matern import decorrelation
 from roughstop.schema.power import Spikes
 
-_LAGS = 32  # steps of the past that foretell Z
-_AGES, _SHARES = np.polynomial.legendre.leggauss(3)  # of a jump, at the end of its step
-_VAGUE = 25.0  # the prior variance of the level and the yearly waves, in that of the prices
-_MOST_CHANCE = 0.999
+_LAGS = 32  # the order of the autoregression that stands in for Z
+# Gauss-Legendre on [−1, 1], over the age that a jump has at the end of its step.
+_AGES, _AGE_WEIGHTS = np.polynomial.legendre.leggauss(3)
+_VAGUE = 25.0  # the prior variance of the pattern's mean and yearly waves, over that of the prices
+_MOST_PROBABILITY = 0.999  # of a jump in a step
 
 
 @dataclass(frozen=True)
-class Guess:
-    """Values of the parameters that a history can tell."""
+class PowerParameters:
+    """Values of those parameters of `RoughElectricity` that a history can determine."""
 
     alpha: float
     decay: float
@@ -33,36 +34,52 @@ class Guess:
     damped: bool = False
 
     def factor(self, prices: Array) -> Array:
-        """m + Z + Y."""
+        """Returns x = m + Z + Y at these prices; `price` is its inverse."""
         return np.arcsinh(prices / self.sinh_scale) if self.sinh_scale else np.log(prices)
 
     def price(self, factor: Array) -> Array:
         return self.sinh_scale * np.sinh(factor) if self.sinh_scale else np.exp(factor)
 
     def decorrelation(self, lags: Array) -> Array:
+        """Returns 1 − ρ, for the autocorrelation ρ of Z at lags in years."""
         return decorrelation(lags, self.alpha, self.decay, self.damped)
 
     def variogram(self, lags: Array) -> Array:
-        """Half the mean square of a move of Z + Y."""
-        found = self.sigma**2 * self.decorrelation(lags)
+        """Returns half the mean square of a move of Z + Y over each lag h.
+
+        That is sigma²·(1 − ρ(h)) + Var Y·(1 − e^(−β·h)), where β is the spikes' decay, and
+        Var Y = intensity·mean²/β.
+        """
+        values = self.sigma**2 * self.decorrelation(lags)
         if spikes := self.spikes:
-            found -= spikes.overlap(math.inf) * spikes.mean**2 * np.expm1(-spikes.decay * lags)
-        return found
+            values -= spikes.overlap(math.inf) * spikes.mean**2 * np.expm1(-spikes.decay * lags)
+        return values
+
+    def by_name(self) -> dict[str, float]:
+        """Returns the values under the names of a result's `stderr`, such as spikes.mean."""
+        values = {"alpha": self.alpha, "lambda": self.decay, "sigma": self.sigma}
+        values |= {f"spikes.{name}": value for name, value in self.spikes or ()}
+        return values | ({"sinh_scale": self.sinh_scale} if self.sinh_scale else {})
 
 
 class Likelihood:
-    """The pattern is integrated out, as in restricted maximum likelihood."""
+    """The log-likelihood of one history as a function of the parameters.
 
-    def __init__(self, series: Series) -> None:
+    The pattern's coefficients are integrated out, as in restricted maximum likelihood. `prior` is
+    their covariance, in money.
+    """
+
+    def __init__(self, series: PriceSeries) -> None:
         self.series, self._seen = series, series.steps - series.steps[0]
         self._regressors = series.regressors(np.arange(series.steps[0], series.steps[-1] + 1))
         self.slope = lru_cache(maxsize=16)(self._slope)
+        # From the factor to the coefficients' prior means: each weekday's mean, and 0 for a wave.
         days = len(series.weekdays)
         self._averaging = self._regressors[self._seen].T.copy()
         self._averaging[:days] /= self._averaging[:days].sum(1, keepdims=True)
         self._averaging[days:] = 0
-        # In money. The weekdays' levels may be anywhere together, but apart they stay near their
-        # means. Else the filter would take an early spike for its weekday's level, for good.
+        # The weekdays' constants may move far together, but only a little apart. Otherwise the
+        # filter would take an early spike for its weekday's constant, and never unlearn that.
         quartiles = np.percentile(series.prices, [25, 75])
         spread = float(np.ptp(quartiles) / (2 * ndtri(0.75))) or float(series.prices.std())
         apart = np.median(np.diff(series.prices) ** 2) + spread**2 * 7 * DAY / series.years
@@ -70,51 +87,60 @@ class Likelihood:
         self.prior[:days, :days] = _VAGUE * spread**2 + apart * np.eye(days)
 
     def _slope(self, sinh_scale: float | None) -> float:
-        """The geometric mean of the factor's derivative in the price."""
+        """Returns the geometric mean over the history of dx/dprice = 1/√(price² + sinh_scale²)."""
         return math.exp(-float(np.log(np.hypot(self.series.prices, sinh_scale or 0.0)).mean()))
 
-    def __call__(self, guess: Guess) -> float:
-        """Its logarithm, for the prices themselves."""
-        return self._filtered(guess)[0]
+    def __call__(self, parameters: PowerParameters) -> float:
+        """Returns the log-density of the prices, not of x, so that any two forms compare."""
+        return self._filter(parameters)[0]
 
-    def pattern(self, guess: Guess, steps: Indexes) -> Array:
-        """m at any steps, as the whole history tells it."""
-        series, (_, coefficients) = self.series, self._filtered(guess)
-        shape = series.daily_shape(guess.factor(series.prices), steps)
+    def pattern(self, parameters: PowerParameters, steps: Indexes) -> Array:
+        """Returns the posterior mean of m at any steps, given the whole history."""
+        series, (_, coefficients) = self.series, self._filter(parameters)
+        shape = series.daily_shape(parameters.factor(series.prices), steps)
         return np.asarray(series.regressors(steps) @ coefficients + shape)
 
-    def _filtered(self, guess: Guess) -> tuple[float, Array]:
-        series, spikes, count = self.series, guess.spikes, self._regressors.shape[1]
-        factor, slope = guess.factor(series.prices), self.slope(guess.sinh_scale)
+    def _filter(self, parameters: PowerParameters) -> tuple[float, Array]:
+        """Returns the log-likelihood, and the posterior means of the pattern's coefficients.
+
+        Z is replaced by the autoregression with its first `_LAGS` autocovariances (Yule-Walker).
+        Z and Y start in their stationary laws.
+        """
+        series, spikes, count = self.series, parameters.spikes, self._regressors.shape[1]
+        factor, slope = parameters.factor(series.prices), self.slope(parameters.sinh_scale)
         values = np.full(len(self._regressors), np.nan)
         values[self._seen] = factor - series.daily_shape(factor, series.steps)
 
-        # What Z keeps over the whole history is part of the pattern's level. Without it, the last
-        # few steps foretell the rest far better.
-        lengths = np.append(np.arange(1.0, _LAGS + 1), max(len(values), 4 * _LAGS))
-        *near, far = guess.sigma**2 * guess.decorrelation(series.step * lengths)
+        # The covariance that Z keeps over the whole history is left to the pattern's mean. The
+        # last few steps predict the rest of Z far better.
+        lags = np.append(np.arange(1.0, _LAGS + 1), max(len(values), 4 * _LAGS))
+        *near, far = parameters.sigma**2 * parameters.decorrelation(series.step * lags)
         covariances = far - np.append(0.0, near)
-        lags = solve_toeplitz(covariances[:-1], covariances[1:])
-        innovation = max(far - float(lags @ covariances[1:]), 1e-14 * far)
+        phi = solve_toeplitz(covariances[:-1], covariances[1:])
+        innovation = max(far - float(phi @ covariances[1:]), 1e-14 * far)
         mean = np.concatenate([np.zeros(_LAGS + 1), self._averaging @ values[self._seen]])
         covariance = np.zeros((len(mean), len(mean)))
         covariance[:_LAGS, :_LAGS] = toeplitz(covariances[:-1])
         covariance[-count:, -count:] = slope**2 * self.prior
-        kept, chances, sizes = 0.0, np.zeros(0), np.zeros(0)
+        kept, jumps = 0.0, (np.zeros(0), np.zeros(0))
         if spikes:
             mean[_LAGS] = spikes.overlap(math.inf) * spikes.mean
             covariance[_LAGS, _LAGS] = mean[_LAGS] * spikes.mean
-            kept = math.exp(-spikes.decay * series.step)
-            chances, sizes = _jumps(spikes, series.step)
-        found = log_likelihood(
-            values, self._regressors, lags, innovation, kept, chances, sizes, mean, covariance
+            kept, jumps = math.exp(-spikes.decay * series.step), _jump_mixture(spikes, series.step)
+        total = log_likelihood(
+            values, self._regressors, phi, innovation, kept, *jumps, mean, covariance
         )
-        return found + len(factor) * math.log(slope), mean[-count:]
+        return total + len(factor) * math.log(slope), mean[-count:]
 
 
-def _jumps(spikes: Spikes, step: float) -> tuple[Array, Array]:
-    """The chances and mean sizes of a step's jump, by its age. Two count as a larger one."""
-    chance = min(-math.expm1(-spikes.intensity * step), _MOST_CHANCE)
-    chances = chance * _SHARES / 2
+def _jump_mixture(spikes: Spikes, step: float) -> tuple[Array, Array]:
+    """Returns the probabilities and mean sizes [ages] of a step's jump, as its end sees it.
+
+    A step has at most one jump. The sizes are scaled to give Y its exact mean, so that two jumps
+    count as a larger one.
+    """
+    probability = min(-math.expm1(-spikes.intensity * step), _MOST_PROBABILITY)
+    probabilities = probability * _AGE_WEIGHTS / 2
     sizes = np.exp(-min(spikes.decay * step, 20.0) * (_AGES + 1) / 2)
-    return chances, sizes * (spikes.overlap(step) * spikes.mean / float(chances @ sizes))
+    sizes *= spikes.overlap(step) * spikes.mean / float(probabilities @ sizes)
+    return probabilities, sizes

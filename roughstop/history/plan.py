@@ -6,34 +6,34 @@ import numpy as np
 from pydantic import ValidationError
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.history.series import Series
+from roughstop.history.series import PriceSeries
 from roughstop.planning.dated import market_time_faults
 from roughstop.schema.calibration import MODELS_TO_FIT
 from roughstop.schema.history import HistoryRequest
 from roughstop.schema.messages import refusal
 from roughstop.schema.request import fold_type
 
-LEAST_PRICES = 56  # days; of hourly prices, four times as many
-
+_LEAST_PRICES = 56  # if they are daily; hourly ones must be four times as many
 _SECONDS_A_STEP = 0.004
 
 
 @dataclass(frozen=True)
 class HistoryPlan:
-    """`later` prices lie after the valuation, and are not in the series."""
+    """A checked request. `series` leaves out the `later` prices, those after the valuation."""
 
     request: HistoryRequest
-    series: Series
+    series: PriceSeries
     later: int
 
     @property
     def valuation_date(self) -> str | None:
+        """The request's valuation date, or else the time of the last price if that is a date."""
         last = self.series.time_of(self.series.steps[-1])
         return self.request.valuation_date or (last if isinstance(last, str) else None)
 
     @property
     def seconds(self) -> float:
-        """Rough core time."""
+        """An estimate of the fit's time on one core."""
         return 1 + _SECONDS_A_STEP * self.series.years / self.series.step
 
     @property
@@ -73,16 +73,16 @@ def plan_history(data: object) -> HistoryPlan:
         request = HistoryRequest.model_validate(data)
     except ValidationError as error:
         raise refusal(error, HistoryRequest, {}) from None
-    whole, series = Series.of(request.history), Series.of(request.history, request.valuation_date)
+    whole = PriceSeries.of(request.history)
+    series = PriceSeries.of(request.history, request.valuation_date)
     plan = HistoryPlan(request, series, len(whole.steps) - len(series.steps))
-    if len(series.steps) < (least := LEAST_PRICES * (4 if series.per_day > 1 else 1)):
+    if len(series.steps) < (least := _LEAST_PRICES * (4 if series.per_day > 1 else 1)):
         until = " up to valuation_date" if plan.later else ""
         raise InvalidRequest.at(
             "/history", f"has {len(series.steps)} prices{until}, and a fit needs {least} or more"
         )
-    faults = list(
-        market_time_faults(request.model_copy(update={"valuation_date": plan.valuation_date}))
-    )
+    dated = request.model_copy(update={"valuation_date": plan.valuation_date})
+    faults = list(market_time_faults(dated))
     if request.model.curve_shape and request.model.forward_curve is None:
         faults.append(FieldError("/model/curve_shape", "is that of a given forward_curve"))
     moves = np.abs(np.diff(series.prices)) > 1e-9 * np.abs(series.prices).max()

@@ -1,4 +1,4 @@
-"""The standard errors of a history's parameters."""
+"""The standard errors of a history's parameters, by importance sampling of their posterior."""
 
 import math
 from itertools import combinations
@@ -7,84 +7,85 @@ import numpy as np
 from scipy.special import ndtri
 
 from roughstop.arrays import Array
-from roughstop.history.forms import Form
-from roughstop.history.likelihood import Guess
+from roughstop.history.forms import ModelForm
 
-_WIDER = 1.25  # than the curvature says, are the draws behind the standard errors
-_DRAWN_STEPS, _DRAWS = 2**20, (7, 9)  # the latter as powers of 2
-_SLOW_SHARE = 0.25
+_WIDER = 1.25  # the spread of the draws, over the one that the curvature gives
+# The number of draws is a power of 2 with an exponent in this range, and otherwise such that they
+# take about this many steps of the filter in all.
+_DRAW_EXPONENTS, _FILTERED_STEPS = (7, 9), 2**20
+_SLOW_FRACTION = 0.25  # of the draws, which try any slower lambda
 
 
-def stderrs(form: Form, place: Array) -> dict[str, float]:
-    """Each is such that 1.96 of them, on both sides of the estimate, hold 95% of its posterior.
+def stderrs(form: ModelForm, mode: Array) -> dict[str, float]:
+    """Returns a standard error for each free parameter, given the coordinates of the mode.
 
-    The curvature alone misleads where a parameter is known on one side only, as a slow lambda
-    is. So it only spreads quasi-random draws, which are then weighted by their likelihood.
+    It is such that the estimate ± 1.96 of them holds 95% of the posterior. The curvature alone
+    misleads where a parameter is bounded on one side only, as a slow lambda is. So it only spreads
+    quasi-random draws, which are then weighted by the posterior.
     """
     if not form.names:
         return {}
-    draws, densities = _draws(form, place)
-    logs = -np.array(list(map(form.loss, draws))) - densities
-    # No single draw may outweigh many others (Ionides's truncated importance sampling).
-    weights = np.exp(logs - logs.max())
+    draws, log_densities = _draws(form, mode)
+    log_weights = -np.array(list(map(form.loss, draws))) - log_densities
+    # No single draw may outweigh many others (truncated importance sampling; Ionides, 2008).
+    weights = np.exp(log_weights - log_weights.max())
     weights = weights.clip(max=weights.mean() * math.sqrt(len(weights)))
-    values, best = [_values_of(form.guess(each)) for each in draws], _values_of(form.guess(place))
-    apart = np.abs([[each[name] - best[name] for each in values] for name in form.names])
-    reach = np.quantile(apart, 0.95, axis=1, weights=weights, method="inverted_cdf")
+    best, *drawn = (form.parameters(each).by_name() for each in (mode, *draws))
+    distances = np.abs([[each[name] - best[name] for each in drawn] for name in form.names])
+    reach = np.quantile(distances, 0.95, axis=1, weights=weights, method="inverted_cdf")
     return dict(zip(form.names, (reach / 1.96).tolist(), strict=True))
 
 
-def _draws(form: Form, place: Array) -> tuple[Array, Array]:
-    """Points within the ranges, and the logarithm of the density that they are drawn from.
+def _draws(form: ModelForm, mode: Array) -> tuple[Array, Array]:
+    """Returns Sobol draws [draws, coordinates] within the bounds, and their log-densities.
 
-    They are normal, but a share of them has any lambda below the estimate.
+    They are normal around the mode. In a fraction of them, log(lambda) is instead uniform from its
+    lower bound to 1 above the mode.
     """
     from scipy.stats import qmc  # slow to load
 
-    series, root = form.likelihood.series, _WIDER * _spread(form, place)
-    count = 2 ** int(np.clip(math.log2(_DRAWN_STEPS * series.step / series.years), *_DRAWS))
-    uniforms, covariance = qmc.Sobol(len(place), rng=0).random(count), root @ root.T
-    draws = place + ndtri(uniforms) @ root.T
-    names, slow = form.names, int(_SLOW_SHARE * count)
+    series, root = form.likelihood.series, _WIDER * _covariance_root(form, mode)
+    exponent = math.log2(_FILTERED_STEPS * series.step / series.years)
+    count = 2 ** int(np.clip(exponent, *_DRAW_EXPONENTS))
+    uniforms, covariance = qmc.Sobol(len(mode), rng=0).random(count), root @ root.T
+    draws = mode + ndtri(uniforms) @ root.T
+    names, slow = form.names, int(_SLOW_FRACTION * count)
     if "lambda" in names and len(names) > 1:
         at, others = names.index("lambda"), [i for i, n in enumerate(names) if n != "lambda"]
-        low, span = form.low[at], place[at] - form.low[at] + 1
+        low, span = form.low[at], mode[at] - form.low[at] + 1
         draws[:slow, at] = low + span * qmc.Sobol(1, rng=1).random(slow)[:, 0]
-        rest = _log_normal(draws[:, others] - place[others], covariance[np.ix_(others, others)])
-        rest += np.where(draws[:, at] < low + span, math.log(_SLOW_SHARE / span), -np.inf)
-        usual = _log_normal(draws - place, covariance) + math.log1p(-_SLOW_SHARE)
-        densities = np.logaddexp(usual, rest)
+        as_slow = _log_density(draws[:, others] - mode[others], covariance[np.ix_(others, others)])
+        as_slow += np.where(draws[:, at] < low + span, math.log(_SLOW_FRACTION / span), -np.inf)
+        as_normal = _log_density(draws - mode, covariance) + math.log1p(-_SLOW_FRACTION)
+        log_densities = np.logaddexp(as_normal, as_slow)
     else:
-        densities = _log_normal(draws - place, covariance)
+        log_densities = _log_density(draws - mode, covariance)
     inside = ((form.low <= draws) & (draws <= form.high)).all(axis=1)
-    return draws[inside], densities[inside]
+    return draws[inside], log_densities[inside]
 
 
-def _spread(form: Form, place: Array) -> Array:
-    """A root of the inverse of the loss's curvature, which is at least the priors'."""
-    steps = np.diag(form.units / 5)
-    middle = place.clip(form.low + steps.diagonal(), form.high - steps.diagonal())
+def _covariance_root(form: ModelForm, mode: Array) -> Array:
+    """Returns R such that R·Rᵀ is the inverse of the loss's Hessian, by central differences.
+
+    In every direction the curvature is raised to at least the priors'.
+    """
+    bumps = np.diag(form.usual_errors / 5)
+    middle = mode.clip(form.low + bumps.diagonal(), form.high - bumps.diagonal())
     twice = 2 * form.loss(middle)
 
-    def bend(step: Array) -> float:
-        return form.loss(middle + step) + form.loss(middle - step) - twice
+    def second_difference(bump: Array) -> float:
+        return form.loss(middle + bump) + form.loss(middle - bump) - twice
 
-    curvature = np.diag(list(map(bend, steps)))
-    for i, j in combinations(range(len(place)), 2):
-        both = bend(steps[i] + steps[j]) - curvature[i, i] - curvature[j, j]
-        curvature[i, j] = curvature[j, i] = both / 2
-    unit = form.widths / steps.diagonal()
-    bends, directions = np.linalg.eigh(curvature * np.outer(unit, unit))
-    return np.asarray(form.widths[:, None] * directions / np.sqrt(bends.clip(min=1.0)))
+    hessian = np.diag(list(map(second_difference, bumps)))
+    for i, j in combinations(range(len(mode)), 2):
+        both = second_difference(bumps[i] + bumps[j]) - hessian[i, i] - hessian[j, j]
+        hessian[i, j] = hessian[j, i] = both / 2
+    to_widths = form.widths / bumps.diagonal()
+    curvatures, directions = np.linalg.eigh(hessian * np.outer(to_widths, to_widths))
+    return np.asarray(form.widths[:, None] * directions / np.sqrt(curvatures.clip(min=1.0)))
 
 
-def _log_normal(apart: Array, covariance: Array) -> Array:
-    squares = (apart * np.linalg.solve(covariance, apart.T).T).sum(1)
+def _log_density(x: Array, covariance: Array) -> Array:
+    """Returns the log-density of a centred normal at each of x [draws, coordinates]."""
+    squares = (x * np.linalg.solve(covariance, x.T).T).sum(1)
     return np.asarray(-(squares + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2)
-
-
-def _values_of(guess: Guess) -> dict[str, float]:
-    """By the names of the coordinates."""
-    found = {"alpha": guess.alpha, "lambda": guess.decay, "sigma": guess.sigma}
-    found |= {f"spikes.{name}": value for name, value in guess.spikes or ()}
-    return found | ({"sinh_scale": guess.sinh_scale} if guess.sinh_scale else {})

@@ -1,4 +1,4 @@
-"""The form of the model that a history calls for, and its most likely parameters."""
+"""Chooses the form of the model that a history calls for, and finds its posterior mode."""
 
 import math
 from collections.abc import Callable
@@ -8,64 +8,74 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from roughstop.arrays import Array
-from roughstop.history.forms import Form
-from roughstop.history.likelihood import Guess, Likelihood
+from roughstop.history.forms import ModelForm
+from roughstop.history.likelihood import Likelihood, PowerParameters
 from roughstop.runtime.progress import Report
 from roughstop.schema.history import ElectricityToFit
 
-_FOR_SPIKES = 6.0  # the gain in log-likelihood that they need
-_SEARCHES, _AT_REST = 5, 0.02
+_FOR_SPIKES = 6.0  # the gain in log-likelihood that spikes must bring
+_MOST_SEARCHES, _AT_REST = 5, 0.02  # a search is repeated until its loss falls by less than this
 
 
-class Found(NamedTuple):
-    """`score` is the log-likelihood at the coordinates `place`."""
+class PosteriorMode(NamedTuple):
+    """The best `coordinates` of one form, with their parameters and log-likelihood."""
 
-    form: Form
-    place: Array
-    guess: Guess
-    score: float
+    form: ModelForm
+    coordinates: Array
+    parameters: PowerParameters
+    log_likelihood: float
 
 
 def best_form(
     likelihood: Likelihood, held: ElectricityToFit, check: Callable[[], None], report: Report
-) -> Found:
-    """Each addition must earn its parameters; a sinh, as Schwarz's criterion has it."""
+) -> PosteriorMode:
+    """Returns the mode of the simplest form that the history and the request allow.
+
+    Unless the request settles them, spikes and then a sinh are tried. Spikes must raise the
+    log-likelihood by `_FOR_SPIKES`, and a sinh by log(number of prices)/2 (Schwarz, 1978).
+    """
     prices = likelihood.series.prices
     given = [prices.min(), held.spot, *(point.value for point in held.forward_curve or [])]
-    needs_sinh = held.sinh_scale or any(each is not None and each <= 0 for each in given)
+    needs_sinh = bool(held.sinh_scale) or any(each is not None and each <= 0 for each in given)
     done = 0
 
-    def best(spiky: bool, sinh: bool, near: Found | None = None) -> Found:
+    def fit(spiky: bool, sinh: bool, near: PosteriorMode | None = None) -> PosteriorMode:
         nonlocal done
-        found, done = _best(Form(likelihood, held, spiky, sinh, check), near), done + 1
+        mode, done = _mode(ModelForm(likelihood, held, spiky, sinh, check), near), done + 1
         report(done / 3)
-        return found
+        return mode
 
-    found = best(held.spikes is not None and held.spikes.intensity != 0, bool(needs_sinh))
+    best = fit(held.spikes is not None and held.spikes.intensity != 0, needs_sinh)
     if held.spikes is None:
-        spiky = best(True, bool(needs_sinh), found)
-        found = spiky if spiky.score > found.score + _FOR_SPIKES else found
+        with_spikes = fit(True, needs_sinh, best)
+        if with_spikes.log_likelihood > best.log_likelihood + _FOR_SPIKES:
+            best = with_spikes
     if not needs_sinh:
-        bent = best(found.guess.spikes is not None, True, found)
-        found = bent if bent.score > found.score + math.log(len(prices)) / 2 else found
-    return found
+        with_sinh = fit(best.parameters.spikes is not None, True, best)
+        if with_sinh.log_likelihood > best.log_likelihood + math.log(len(prices)) / 2:
+            best = with_sinh
+    return best
 
 
-def _best(form: Form, near: Found | None) -> Found:
-    """From the priors' centres, as far as an earlier result knows no better."""
-    known = dict(zip(near.form.names, near.place, strict=True)) if near else {}
-    place = np.array([known.get(*each) for each in zip(form.names, form.centres, strict=True)])
-    loss, units = form.loss(place), form.units * math.sqrt(1000 / len(form.likelihood.series.steps))
+def _mode(form: ModelForm, near: PosteriorMode | None) -> PosteriorMode:
+    """Minimises the form's loss by L-BFGS-B, in units of each coordinate's expected error.
+
+    A coordinate starts at its value in `near`, or else at the centre of its prior.
+    """
+    known = dict(zip(near.form.names, near.coordinates, strict=True)) if near else {}
+    x = np.array([known.get(*each) for each in zip(form.names, form.centres, strict=True)])
+    loss = form.loss(x)
+    units = form.usual_errors * math.sqrt(1000 / len(form.likelihood.series.steps))
     # A first step that lands far out can end a search early, so it is repeated until it rests.
-    for _ in range(_SEARCHES if form.names else 0):
-        found = minimize(  # type: ignore[call-overload]
+    for _ in range(_MOST_SEARCHES if form.names else 0):
+        result = minimize(  # type: ignore[call-overload]
             lambda scaled: form.loss(scaled * units),
-            place / units,
+            x / units,
             method="L-BFGS-B",
             bounds=Bounds(form.low / units, form.high / units),
             options={"eps": 1e-4, "ftol": 1e-7, "gtol": 0.05, "maxiter": 100},
         )
-        place, gain, loss = found.x * units, loss - found.fun, found.fun
+        x, gain, loss = result.x * units, loss - result.fun, result.fun
         if gain < _AT_REST:
             break
-    return Found(form, place, guess := form.guess(place), form.likelihood(guess))
+    return PosteriorMode(form, x, parameters := form.parameters(x), form.likelihood(parameters))

@@ -1,4 +1,4 @@
-"""A history on an even grid of steps, with the regressors of its weekly and yearly pattern."""
+"""A price history on an even grid of steps, with the regressors of its pattern."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,36 +13,43 @@ from roughstop.errors import InvalidRequest
 from roughstop.market.calendar import DAY
 from roughstop.schema.history import PastPrice
 
-MAX_STEPS = 100_000  # from the first price to the last
 YEAR = 365.25  # days
-YEARS_FOR_A_PATTERN = 1.97
 
+_MOST_STEPS = 100_000  # from the first price to the last
+_YEARS_FOR_SEASONS = 1.97
 _MONDAY = datetime.fromisoformat("2001-01-01")
-_HARMONICS = 2
-_ON_A_STEP = 0.1
+_HARMONICS = 2  # of the yearly pattern
+_ON_A_STEP = 0.1  # how far a time may lie from its step, as a fraction of a step
 
 
 def days_of(time: str) -> float:
-    """Since a Monday, by the clock as it is written: a pattern follows local time."""
+    """Returns the days since `_MONDAY`, ignoring any time zone: a pattern follows local time."""
     return (datetime.fromisoformat(time).replace(tzinfo=None) - _MONDAY) / timedelta(1)
 
 
 @dataclass(frozen=True)
-class Series:
-    """`prices` were seen at these `steps`, which count from a Monday's start if it is `dated`.
+class PriceSeries:
+    """Prices in the order of time, on a grid that may have gaps.
 
-    `per_day` is the number of steps in a day: 1, 24, or else 0, and then no week is known.
+    steps: the step of each price. If the history is `dated`, they count from a Monday's midnight,
+        and otherwise from its first price.
+    step: the length of a step, in years.
+    per_day: the steps in a day: 1 or 24; or 0 for any other step, which has no weekly pattern.
     """
 
     steps: Indexes
     prices: Array
-    step: float  # in years
+    step: float
     per_day: int
     dated: bool
 
     @classmethod
     def of(cls, history: Sequence[PastPrice], until: str | None = None) -> Self:
-        """In the order of time, and without what lies after the day or hour of `until`."""
+        """Puts a history on its grid, without the prices after the day or hour of `until`.
+
+        Raises:
+            InvalidRequest: if its times are of mixed kinds, uneven, repeated or too far apart.
+        """
         dated = isinstance(history[0].time, str)
         for index, point in enumerate(history):
             if isinstance(point.time, str) != dated:
@@ -54,42 +61,50 @@ class Series:
         per_day, length = _step_of(days, dated)
         places = days / length if dated else (days - days.min()) / length
         steps = np.floor(places + _ON_A_STEP).astype(np.intp)
-        _check_places(times, steps, (places - steps) * (not dated or per_day > 1))
+        _check_times(times, steps, (places - steps) * (not dated or per_day > 1))
         kept = np.ones(len(steps), bool)
         if until and dated:
             kept = steps <= days_of(until if "T" in until else f"{until}T23:59") * per_day + 1e-6
-        # An hour that the clock repeats has one step.
-        distinct, places = np.unique(steps[kept], return_inverse=True)
-        sums = np.bincount(places, np.array([point.value for point in history])[kept])
-        return cls(distinct, sums / np.bincount(places), length * DAY, per_day, dated)
+        # An hour that the clock repeats has one step, with the mean of both prices.
+        distinct, groups = np.unique(steps[kept], return_inverse=True)
+        sums = np.bincount(groups, np.array([point.value for point in history])[kept])
+        return cls(distinct, sums / np.bincount(groups), length * DAY, per_day, dated)
 
     @property
     def years(self) -> float:
+        """The length of the history, gaps included."""
         return float(self.steps[-1] - self.steps[0] + 1) * self.step
 
     @property
     def yearly(self) -> bool:
-        """Whether it is long enough to tell a yearly pattern from a slow move."""
-        return self.years >= YEARS_FOR_A_PATTERN and self.step <= 32 * DAY
+        """Whether the history is long and fine enough to tell a yearly pattern from a slow move."""
+        return self.years >= _YEARS_FOR_SEASONS and self.step <= 32 * DAY
 
     @cached_property
     def weekdays(self) -> Indexes:
-        """Those that have a level of their own; all others share the mean of these."""
+        """The weekdays that are seen often enough to get their own constant in the pattern."""
         days, counts = np.unique(self.weekday_of(self.steps), return_counts=True)
         return days[counts >= min(3, counts.max())]
 
     def weekday_of(self, steps: Indexes) -> Indexes:
+        """Returns 0 for a Monday and 6 for a Sunday; or always 0 without a weekly pattern."""
         return steps // self.per_day % 7 if self.per_day else np.zeros_like(steps)
 
     def regressors(self, steps: Indexes) -> Array:
-        """[steps, coefficients]: one for each weekday, and the yearly waves."""
-        levels = (self.weekday_of(steps)[:, None] == self.weekdays).astype(np.float64)
-        levels[~levels.any(axis=1)] = 1 / len(self.weekdays)
+        """Returns [steps, coefficients]: indicators of `weekdays`, then yearly cosines and sines.
+
+        Any other weekday takes the mean of those weekdays' constants.
+        """
+        days = (self.weekday_of(steps)[:, None] == self.weekdays).astype(np.float64)
+        days[~days.any(axis=1)] = 1 / len(self.weekdays)
         turns = np.outer(steps * self.step / DAY / YEAR, np.arange(1, 1 + _HARMONICS * self.yearly))
-        return np.hstack([levels, np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
+        return np.hstack([days, np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
 
     def daily_shape(self, values: Array, steps: Indexes) -> Array:
-        """At some steps: how far that hour of the week lies from its day's mean, in `values`."""
+        """Returns, for each of `steps`, how far its hour of the week lies above its day's mean.
+
+        That is averaged over `values`, which has an entry for each price. It is 0 unless hourly.
+        """
         if self.per_day <= 1:
             return np.zeros(len(steps))
         week = 7 * self.per_day
@@ -100,7 +115,7 @@ class Series:
         return shape[steps % week]
 
     def time_of(self, step: int) -> float | str:
-        """As a request has it. Years count from the last price."""
+        """Returns a step's time as a request writes it: a date, or years from the last price."""
         if not self.dated:
             return float(step - self.steps[-1]) * self.step
         moment = _MONDAY + timedelta(hours=int(step) * 24 // self.per_day)
@@ -108,7 +123,7 @@ class Series:
 
 
 def _step_of(days: Array, dated: bool) -> tuple[int, float]:
-    """`per_day`, and a step's length in days."""
+    """Returns `per_day` and the length of a step in days, from the short gaps between `days`."""
     gaps = np.diff(np.unique(days))
     usual = float(np.quantile(gaps, 0.1, method="lower")) if len(gaps) else 1.0
     if dated:
@@ -125,11 +140,12 @@ def _step_of(days: Array, dated: bool) -> tuple[int, float]:
     return 0, float(gaps[gaps < 1.5 * usual].mean())
 
 
-def _check_places(times: Sequence[float | str], steps: Indexes, off: Array) -> None:
-    if np.ptp(steps) >= MAX_STEPS:
+def _check_times(times: Sequence[float | str], steps: Indexes, off: Array) -> None:
+    """Refuses too long a span, a time that is `off` its step, and a time that repeats."""
+    if np.ptp(steps) >= _MOST_STEPS:
         raise InvalidRequest.at(
             "/history",
-            f"spans {np.ptp(steps) + 1:,} steps, gaps included; the limit is {MAX_STEPS:,}. "
+            f"spans {np.ptp(steps) + 1:,} steps, gaps included; the limit is {_MOST_STEPS:,}. "
             "Average it to days, or drop its oldest prices",
         )
     if isinstance(times[0], str):  # hours may be stamped at any minute, but all at the same one

@@ -1,4 +1,4 @@
-"""What to know before relying on a model that was fitted to a history."""
+"""The warnings of a fit to a history. Each check yields pairs of a code and a text."""
 
 from collections.abc import Iterator
 
@@ -7,41 +7,42 @@ import numpy as np
 from roughstop.history.curves import step_at
 from roughstop.history.forms import MOST_ALPHA
 from roughstop.history.plan import HistoryPlan
-from roughstop.history.report import Fitted
+from roughstop.history.report import FittedHistory
 from roughstop.history.series import days_of
 from roughstop.market.calendar import DAY
 from roughstop.schema.fitted import HistoryFit
 
-_STALE_DAYS = 3
-_MARKED_PATTERN = 0.1  # a week's range, as a share of its prices
-_MISFIT, _JUDGED = 1.5, 14  # a ratio of variograms, up to a lag of so many steps
+_STALE_DAYS = 3  # the age beyond which the last price is a stale spot
+_MARKED_PATTERN = 0.1  # the range of a week's mean prices, as a fraction of their size
+_POOR_RATIO = 1.5  # of the history's variogram to the model's, or the reverse
+_SHORT_LAG = 14  # steps, up to which the variograms are compared
 
 
-def warnings_of(fitted: Fitted, fit: HistoryFit) -> Iterator[tuple[str, str]]:
-    """Each as its code and its text."""
-    plan, guess = fitted.plan, fitted.guess
-    yield from _of_the_market(plan)
-    yield from _of_a_given_curve(fitted)
+def warnings_of(fitted: FittedHistory, fit: HistoryFit) -> Iterator[tuple[str, str]]:
+    plan, parameters = fitted.plan, fitted.parameters
+    yield from _check_market(plan)
+    yield from _check_given_curve(fitted)
     series, stderr = plan.series, fit.stderr
-    if "lambda" in stderr and (guess.decay - 1.96 * stderr["lambda"]) * series.years < 1:
+    if "lambda" in stderr and (parameters.decay - 1.96 * stderr["lambda"]) * series.years < 1:
         yield (
             "undetermined_parameter",
             "The history says little of lambda, nor therefore of sigma; it does fix how far the "
             "price moves in a few days. Values over months depend on both. Give a longer history, "
             "or hold lambda.",
         )
-    if "alpha" in stderr and abs(guess.alpha) > MOST_ALPHA - 1e-3:
+    if "alpha" in stderr and abs(parameters.alpha) > MOST_ALPHA - 1e-3:
         yield (
             "parameter_at_limit",
-            f"alpha lies at the end of its range, {guess.alpha:.2f}: the model fits badly.",
+            f"alpha lies at the end of its range, {parameters.alpha:.2f}: the model fits badly.",
         )
-    if guess.spikes and guess.spikes.mean >= 0.5:
+    if parameters.spikes and parameters.spikes.mean >= 0.5:
         yield (
             "heavy_tails",
             "The spikes' mean is 0.5 or more, so that the price has no finite variance.",
         )
-    near = [each.data / each.model for each in fit.variogram if each.lag <= _JUDGED * series.step]
-    if near and not 1 / _MISFIT < (ratio := float(np.median(near))) < _MISFIT:
+    short = _SHORT_LAG * series.step
+    ratios = [each.data / each.model for each in fit.variogram if each.lag <= short]
+    if ratios and not 1 / _POOR_RATIO < (ratio := float(np.median(ratios))) < _POOR_RATIO:
         yield (
             "poor_fit",
             f"At short lags the history's variogram is {ratio:.2g} times the model's. Look for "
@@ -49,7 +50,8 @@ def warnings_of(fitted: Fitted, fit: HistoryFit) -> Iterator[tuple[str, str]]:
         )
 
 
-def _of_a_given_curve(fitted: Fitted) -> Iterator[tuple[str, str]]:
+def _check_given_curve(fitted: FittedHistory) -> Iterator[tuple[str, str]]:
+    """Warns if the request's forward curve is too coarse to hold a marked weekly pattern."""
     plan, model = fitted.plan, fitted.plan.request.model
     if not model.forward_curve or model.curve_shape == "pattern" or not plan.series.per_day:
         return
@@ -65,7 +67,8 @@ def _of_a_given_curve(fitted: Fitted) -> Iterator[tuple[str, str]]:
         )
 
 
-def _of_the_market(plan: HistoryPlan) -> Iterator[tuple[str, str]]:
+def _check_market(plan: HistoryPlan) -> Iterator[tuple[str, str]]:
+    """Warns of what the market takes from the history or assumes, for want of market data."""
     request, series = plan.request, plan.series
     if not (request.model.forward_curve or request.model.forwards):
         pattern = f", with its weekly {'and yearly ' * series.yearly}pattern"

@@ -12,8 +12,8 @@ from scipy.special import gamma, kv
 import roughstop
 from references.histories import WEEK, as_history, flattened, prices, rough_process
 from roughstop.calibration.plan import plan_calibration
-from roughstop.history.likelihood import Guess, Likelihood
-from roughstop.kernels.filtering import _jump
+from roughstop.history.likelihood import Likelihood, PowerParameters
+from roughstop.kernels.filtering import _jump_posterior
 from roughstop.schema.power import Spikes
 from tests.support.library import SIGMAS, codes, row
 
@@ -44,21 +44,25 @@ def test_without_spikes_the_filter_gives_the_normal_density():
     vague = weekdays @ likelihood.prior @ weekdays.T / stats.gmean(series.prices) ** 2
     law = stats.multivariate_normal(cov=0.09 * correlations[np.ix_(seen, seen)] + vague)
     exact = law.logpdf(logs - weekdays @ (logs @ weekdays / weekdays.sum(0))) - logs.sum()
-    assert likelihood(Guess(-0.2, 200, 0.3)) == pytest.approx(exact, abs=1e-6)
+    assert likelihood(PowerParameters(-0.2, 200, 0.3)) == pytest.approx(exact, abs=1e-6)
 
 
 @pytest.mark.parametrize("error", [-3.0, 0.0, 0.2, 1.0, 9.0])
 def test_a_jumps_posterior_is_that_of_quadrature(error):
-    chances = np.array([0.02, 0.05])
+    probabilities = np.array([0.02, 0.05])
     sizes = np.array([0.1, 0.6])
     jumps = np.linspace(0, 12, 600_001)
     weights = (
-        (chances / sizes) @ np.exp(-jumps / sizes[:, None]) * stats.norm.pdf(error - jumps, 0, 0.1)
+        (probabilities / sizes)
+        @ np.exp(-jumps / sizes[:, None])
+        * stats.norm.pdf(error - jumps, 0, 0.1)
     )
     total, first, second = (np.trapezoid(weights * jumps**power, jumps) for power in range(3))
     total += 0.93 * stats.norm.pdf(error, 0, 0.1)
     expected = math.log(total), first / total, second / total - (first / total) ** 2
-    assert _jump(error, 0.1, chances, sizes) == pytest.approx(expected, rel=1e-3, abs=1e-8)
+    assert _jump_posterior(error, 0.1, probabilities, sizes) == pytest.approx(
+        expected, rel=1e-3, abs=1e-8
+    )
 
 
 def test_three_years_give_the_parameters_the_pattern_and_a_market():
@@ -87,12 +91,15 @@ def test_spikes_are_found():
 
 
 def test_a_spike_in_the_first_week_is_as_likely_as_a_later_one():
-    guess, days = Guess(-0.25, 30, 0.3, Spikes(intensity=10, mean=0.4, decay=150)), np.arange(300)
+    parameters, days = (
+        PowerParameters(-0.25, 30, 0.3, Spikes(intensity=10, mean=0.4, decay=150)),
+        np.arange(300),
+    )
 
     def likelihood(day):
         spike = 2 * np.exp(-150 * (days - day).clip(min=0) / 365) * (days >= day)
         history = as_history(prices(ROUGH, 300, 2) * np.exp(spike))
-        return Likelihood(plan_calibration({"model": CALM, "history": history}).series)(guess)
+        return Likelihood(plan_calibration({"model": CALM, "history": history}).series)(parameters)
 
     assert likelihood(3) == pytest.approx(likelihood(150), abs=4)
 

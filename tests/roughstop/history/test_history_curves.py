@@ -40,7 +40,7 @@ def test_each_quote_is_the_mean_of_its_period(more):
     assert row(result.market | forward).european.value == pytest.approx(curve["2024-07-07"])
 
 
-def test_the_week_keeps_its_shares_or_with_a_sinh_its_amounts():
+def test_the_week_keeps_its_ratios_or_with_a_sinh_its_differences():
     assert date.fromisoformat("2024-07-01").weekday() == 0
     logs = np.log(curve_of(given(MONTHS))["2024-07-01":"2024-07-07"].to_numpy())
     assert logs - logs.mean() == pytest.approx(WEEK, abs=0.02)
