@@ -1,4 +1,4 @@
-"""What a calibration returns."""
+"""The result of a calibration, to option quotes or to a price history."""
 
 from collections.abc import Iterator
 from typing import Any, Literal
@@ -12,23 +12,25 @@ from roughstop.schema.result import ResultWarning
 class Misfit(Answer):
     """How far the model lies from the mids, in volatility, as decimals."""
 
-    rmse: float = Field(description="Each expiry weighs the same.")
+    rmse: float = Field(description="The root mean square error; each expiry weighs the same.")
     max_error: float
-    inside_spread: float = Field(description="The share of the quotes that the model lies within.")
+    inside_spread: float = Field(
+        description="The fraction of the quotes whose bid and ask enclose the model."
+    )
     used: int = Field(description="The number of quotes that were fitted.")
 
 
 class ExpiryFit(Misfit):
-    """The misfit at one expiry, and its place in the market."""
+    """The misfit at one expiry, with the market's forward and discount factor there."""
 
-    maturity: float | str = Field(description="As its quotes give it.")
+    maturity: float | str = Field(description="As the quotes write it.")
     years: float
     forward: float
     discount: float
 
 
 class QuoteFit(Misfit):
-    """The misfit as a whole."""
+    """The misfit over all expiries."""
 
     expiries: list[ExpiryFit]
     fitted: list[str] = Field(description="What was fitted or implied; the rest was held.")
@@ -47,10 +49,12 @@ class FittedQuote(Answer):
     ask_volatility: float | None = None
     model_volatility: float | None = None
     model_volatility_stderr: float | None = if_known()
-    model_price: float | None = if_known("With the premium; only for a quote in money.")
+    model_price: float | None = if_known(
+        "With any early-exercise premium; only for a quoted price."
+    )
     model_price_stderr: float | None = if_known()
     early_exercise_premium: float | None = if_known("In the fitted model; only if American.")
-    reason: str | None = Field(default=None, description="Why it was left out, if it was.")
+    reason: str | None = Field(default=None, description="Why the quote was left out, if it was.")
 
 
 class VariogramPoint(Answer):
@@ -62,16 +66,20 @@ class VariogramPoint(Answer):
 
 
 class HistoryFit(Answer):
-    """How well a history tells the power model."""
+    """How well the power model fits a history, and how well the history determines it."""
 
-    stderr: dict[str, float] = Field(description="Of each fitted parameter, such as spikes.mean.")
+    stderr: dict[str, float] = Field(
+        description="The standard error of each fitted parameter, by a name such as spikes.mean."
+    )
     variogram: list[VariogramPoint]
     used: int = Field(description="The number of prices that were fitted.")
     fitted: list[str] = Field(description="What was fitted; the rest was held.")
     weekdays: list[float] | None = Field(description="The pattern's mean price, from Monday on.")
-    months: list[float] | None = Field(description="From January on, if it has a yearly part.")
+    months: list[float] | None = Field(
+        description="The pattern's mean price from January on, if it has a yearly part."
+    )
     spread: float | None = if_known(
-        "Sigma in money: half the range from one sigma below the usual price to one above it."
+        "Sigma in money: half the range from one sigma below the median price to one above it."
     )
 
 
@@ -79,7 +87,9 @@ class CalibrationResult(Brief):
     """A fitted market, and how well it fits."""
 
     market: dict[str, Any] = Field(description="Add a contract, and it is a request to /price.")
-    exercise: Literal["american", "european"] | None = if_known("Of the quotes, if it has any.")
+    exercise: Literal["american", "european"] | None = if_known(
+        "The quotes' exercise style, unless a history was fitted."
+    )
     fit: QuoteFit | HistoryFit
     warnings: list[ResultWarning]
     seconds: float

@@ -44,7 +44,7 @@ class History(Reading):
 
 
 class SpikesToFit(Part):
-    """Those of the spikes' parameters that are known. An intensity of 0 rules spikes out."""
+    """The spikes' parameters to hold; the others are fitted. An intensity of 0 rules spikes out."""
 
     intensity: Intensity | None = None
     mean: JumpMean | None = None
@@ -52,7 +52,7 @@ class SpikesToFit(Part):
 
 
 class ElectricityToFit(Part):
-    """The power model, with those of its parameters that are known."""
+    """The power model. A parameter that is given is held, and the others are fitted."""
 
     type: Literal["rough_electricity"]
     spot: Amount | None = Field(default=None, description="By default the last price.")
@@ -60,19 +60,21 @@ class ElectricityToFit(Part):
     decay: Reversion | None = Field(default=None, alias="lambda")
     sigma: Annotated[float, Range(0, 5, "()", percent_from=5)] | None = None
     autocorrelation: Annotated[Literal["matern", "damped"], AnyCase] | None = None
-    spikes: SpikesToFit | None = Field(default=None, description="By default, if there are any.")
+    spikes: SpikesToFit | None = Field(
+        default=None, description="By default fitted, if the history shows spikes."
+    )
     sinh_scale: PositiveAmount | None = Field(
-        default=None, description="By default, if the prices call for it."
+        default=None, description="By default fitted, if the prices call for a sinh."
     )
     forward_curve: PriceCurve | None = Field(
-        default=None, description="The market's. By default one is built from the history."
+        default=None, description="The market's curve. By default one is built from the history."
     )
     forwards: ForwardQuotes | None = if_known("The market's quotes, which the fit passes on.")
-    pattern: Pattern | None = if_known("By default the history's.")
+    pattern: Pattern | None = if_known("By default the pattern of the history.")
     curve_shape: Annotated[Literal["linear", "steps", "pattern"], AnyCase] | None = Field(
         default=None,
-        description="Of a given forward curve. With `pattern`, a value is the mean until the next "
-        "point, and the history's pattern is laid over it.",
+        description="The shape of a given forward curve. With `pattern`, a value is the mean until "
+        "the next point, and the history's pattern is laid over it.",
         exclude_if=lambda shape: shape == "linear",
     )
 
@@ -84,10 +86,10 @@ class HistoryRequest(Part):
     valuation_date: Date | None = Field(
         default=None, description="By default the last price's time. Later prices are left out."
     )
-    timezone: TimeZone | None = if_known("For the market: that of the history's clock.")
-    underlying: Underlying | None = if_known("For the market.")
+    timezone: TimeZone | None = if_known("The zone of the history's times; passed to the market.")
+    underlying: Underlying | None = if_known("Passed to the market.")
     warnings: InputWarnings = Field(default=[])
-    rate: ZeroRates | None = Field(default=None, description="For the market; by default 0.")
+    rate: ZeroRates | None = Field(default=None, description="Passed to the market; by default 0.")
     history: list[PastPrice] = Field(min_length=1, max_length=MAX_PRICES)
 
     def to_json(self) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""The parameters of each model, and the one line that registers it."""
+"""The parameter type of each model, and the union `AnyModel` that registers them.
+
+Users see each model's docstring and field descriptions, through GET /models.
+"""
 
 import math
 from collections.abc import Iterator
@@ -27,7 +30,8 @@ from roughstop.schema.power import RoughElectricity
 from roughstop.schema.remembering import remembered
 from roughstop.schema.times import SAME_TIME
 
-# Where a fit depends on the spot, it is made for one that is rounded to this step in the logarithm.
+# Cash dividends make a fit depend on the spot. It is then made at a log-spot that is rounded to a
+# multiple of this step.
 SPOT_STEP = math.log(10) / 6
 
 Eta = Annotated[float, Range(0, 10, "[)", percent_from=10)]
@@ -38,7 +42,7 @@ Kappa = Annotated[float, Range(0, 100)]
 
 
 class Fbm(ModelParameters):
-    """Fractional Brownian motion, the paper's first example."""
+    """Fractional Brownian motion, the first example of the paper that roughstop reproduces."""
 
     simulator = "roughstop.models.gaussian.fbm:FbmModel"
     title = "Fractional Brownian motion"
@@ -51,7 +55,9 @@ class Fbm(ModelParameters):
     default_dates = 100
 
     type: Literal["fbm"]
-    hurst: Annotated[float, Range(0, 1)] = Field(description="Below 0.5 paths are rough.")
+    hurst: Annotated[float, Range(0, 1)] = Field(
+        description="The Hurst exponent. Below 0.5, paths are rough."
+    )
     sigma: Annotated[float, Range(0, MAX_AMOUNT)] = Field(
         default=1.0, description="Standard deviation after one year, in the units of the spot."
     )
@@ -73,7 +79,7 @@ class Fbm(ModelParameters):
 
 
 class EquityParameters(ModelParameters):
-    """A share that drifts at the rate, less its dividends."""
+    """A share whose price grows at the interest rate, less its dividends."""
 
     spot: PositiveAmount = Field(description="The price today.")
     dividend_yield: ZeroRates = Field(
@@ -89,7 +95,7 @@ class EquityParameters(ModelParameters):
         return ("spot", "variance") if self.conditioning == "nested" else ("spot",)
 
     def peak_variance(self) -> float:
-        """A bound on the expected variance per year."""
+        """Returns an upper bound on the expected variance per year, at any time."""
         raise NotImplementedError
 
     def fit_spot(self, pays_cash: bool) -> float:
@@ -164,7 +170,9 @@ class RoughBergomi(EquityParameters):
     default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 192, "high": 480}
 
     type: Literal["rough_bergomi"]
-    hurst: Annotated[float, Range(0, 1, "()")] = Field(description="Roughness of the variance.")
+    hurst: Annotated[float, Range(0, 1, "()")] = Field(
+        description="The variance's Hurst exponent: the lower, the rougher."
+    )
     eta: Eta = Field(description="Volatility of variance.")
     rho: BergomiRho = Field(description="Correlation of spot and variance.")
     xi: Variances = Field(description="Forward variance: a volatility of 20% is 0.04.")
@@ -205,7 +213,7 @@ class RoughHeston(EquityParameters):
 
     type: Literal["rough_heston"]
     hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(
-        description="Roughness; 0.5 is Heston's model."
+        description="The variance's Hurst exponent; 0.5 is Heston's model."
     )
     v0: Variance | None = Field(default=None, description="The variance today, unless xi is given.")
     kappa: Kappa = Field(description="Speed of mean reversion.")
@@ -223,7 +231,11 @@ class RoughHeston(EquityParameters):
         return max(self.v0 or 0.0, self.theta or 0.0, _peak(self.xi or 0.0))
 
     def step_demand(self, maturity: float) -> float:
-        # A variance that its noise takes to 0 within a few steps makes the premium converge slowly.
+        """Returns sigma²·maturity^(2·hurst)/(6·peak variance), kept within [1, 4].
+
+        Where its noise takes the variance to 0 within a few steps, the early-exercise premium
+        converges slowly.
+        """
         noise = self.sigma**2 * maturity ** (2 * self.hurst)
         return min(max(float(noise) / (6 * self.peak_variance() or math.inf), 1.0), 4.0)
 
@@ -252,12 +264,12 @@ class OwnPaths(ModelParameters):
 
     type: Literal["paths"]
     id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,64}$")] | None = Field(
-        default=None, description="Of an uploaded set."
+        default=None, description="The id of an uploaded set of paths."
     )
     weights: (
         Annotated[list[Annotated[float, Range(-1e6, 1e6)]], Field(min_length=1, max_length=7)]
         | None
-    ) = Field(default=None, description="One for each channel: 1, -2 is power less twice gas.")
+    ) = Field(default=None, description="A weight for each channel: 1, -2 is power less twice gas.")
 
     @property
     def positive(self) -> bool:
@@ -265,7 +277,7 @@ class OwnPaths(ModelParameters):
 
     @staticmethod
     def split(paths: int) -> tuple[int, int, int]:
-        """How many of a set's paths train, validate and price."""
+        """Returns how many of a set's paths are for training, for validation and for pricing."""
         return paths // 2, paths // 8, paths - paths // 2 - paths // 8
 
 

@@ -1,4 +1,4 @@
-"""What a model's parameter type tells without torch: defaults, cost, and where its code lives."""
+"""The base of the models' parameter types: what planning needs of a model, without torch."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar, Literal
@@ -9,26 +9,29 @@ from roughstop.schema.fields import Part
 # Beyond this standard deviation of the log-spot, no feasible sample represents the law.
 MAX_LOG_DEVIATION = 5.0
 
-# One fit covers strikes so many standard deviations out, also after the spot has made this move.
+# One fit serves the strikes within REACH standard deviations of the money, even after the log-spot
+# has moved by SPOT_MOVE.
 REACH, SPOT_MOVE = 3.5, 0.06
 
-# How conditional means are taken for the martingale: in closed form along one normal, by fresh
-# continuations, or not at all.
+# How the dual martingale's conditional means are taken: in closed form along one normal, over inner
+# paths, or not at all.
 Conditioning = Literal["exact", "nested", "none"]
 
 
 class ModelParameters(Part):
-    """Base of all parameter types."""
+    """The parameters of a model, as a request gives them."""
 
+    # The simulator's class and the European pricer, each as `module:name`.
     simulator: ClassVar[str]
     pricer: ClassVar[str] = "roughstop.european.closed_form:europeans"
+    # For GET /models, as is the class's docstring. `example` is a request without `model.type`.
     title: ClassVar[str]
     equation: ClassVar[str]
     example: ClassVar[dict[str, Any]]
     conditioning: ClassVar[Conditioning] = "exact"
-    default_dates: ClassVar[int] = 50
-    default_steps: ClassVar[dict[str, int]] = {}  # least steps to maturity, by accuracy
-    if_negative: ClassVar[str] = ""  # what to do about a price that must be above 0
+    default_dates: ClassVar[int] = 50  # exercise dates, if a request names no exercise
+    default_steps: ClassVar[dict[str, int]] = {}  # the least steps to maturity, by accuracy
+    if_negative: ClassVar[str] = ""  # advice to add when a price is refused for not being above 0
 
     @property
     def positive(self) -> bool:
@@ -37,25 +40,28 @@ class ModelParameters(Part):
 
     @property
     def observed(self) -> tuple[str, ...]:
-        """What each point of a path holds, besides its time."""
+        """The names of the values that a user's path gives at each point, besides the time."""
         return ("spot",)
 
     def step_demand(self, maturity: float) -> float:
-        """How many times the default steps these parameters need for the usual accuracy."""
+        """Returns the multiple of the default steps that these parameters need."""
         return 1.0
 
     def fit_spot(self, pays_cash: bool) -> float:
-        """The spot for which value functions are fitted, and which serves this one."""
+        """Returns the spot at which value functions are fitted, so that other spots can reuse them.
+
+        It is 1 where prices scale with the spot. `pays_cash` says whether there are cash dividends.
+        """
         return 1.0
 
     def strike_position(self, strike: float) -> float:
-        """A strike on the scale on which options are alike, wherever the spot is."""
+        """Returns a strike's moneyness, on the scale on which the model's buckets are laid out."""
         raise NotImplementedError
 
     def strike_reach(self, maturity: float) -> tuple[float, float]:
-        """The least and the greatest position of the strikes that one fit serves."""
+        """Returns the least and the greatest moneyness of the bucket around the money."""
         raise NotImplementedError
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
-        """What is wrong with the parameters in the light of the maturity."""
+        """Yields the faults that involve several parameters, or the maturity in years."""
         yield from ()

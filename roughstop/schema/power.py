@@ -1,4 +1,4 @@
-"""The parameters of the power model."""
+"""The parameters of the power model, with its optional spikes, forward curve and sinh."""
 
 import math
 from collections.abc import Iterator
@@ -24,30 +24,35 @@ from roughstop.schema.parameters import MAX_LOG_DEVIATION, REACH, SPOT_MOVE, Mod
 from roughstop.schema.remembering import remembered
 
 MAX_JUMPS = 2000  # expected on a path
-_MOST_SCALES = 1e9
+_MOST_SCALES = 1e9  # the greatest price, in units of sinh_scale
 
 Alpha = Annotated[float, Range(-0.5, 0.5, "()")]
 Reversion = Annotated[float, Range(0, 1e6, "(]")]
 Intensity = Annotated[float, Range(0, 1e4)]
 JumpMean = Annotated[
-    float, Range(1e-6, 1, "[)", why="it is in log units, not in money; 0.3 is a lift of 43%")
+    float, Range(1e-6, 1, "[)", why="it is in log units, not in money; 0.3 is a rise of 43%")
 ]
 SpikeDecay = Annotated[float, Range(0.01, 1e6)]
 
 
 class Spikes(Part):
-    """Y, which starts at 0, jumps up by exponential amounts, and decays in between."""
+    """Price spikes: a term Y that starts at 0, jumps up by exponential amounts, and decays."""
 
-    intensity: Intensity = Field(description="Spikes a year.")
+    intensity: Intensity = Field(description="The expected number of spikes a year.")
     mean: JumpMean = Field(description="The mean jump of the log-price, or of its asinh.")
-    decay: SpikeDecay = Field(description="Per year; 253 is a half-life of a day.")
+    decay: SpikeDecay = Field(
+        description="The rate of decay, per year; 253 is a half-life of a day."
+    )
 
     def overlap(self, years: float) -> float:
-        """E[Y] after so long, in mean jumps."""
+        """Returns E[Y_t]/mean = intensity·(1 − e^(−decay·t))/decay, at t = `years`."""
         return -self.intensity * math.expm1(-self.decay * years) / self.decay
 
     def log_moment(self, power: float, years: float) -> float:
-        """log E e^(power·Y) after so long, for a power below 1/mean."""
+        """Returns log E[e^(power·Y_t)] at t = `years`, for a power below 1/mean.
+
+        With p = power·mean, it is intensity/decay·log(1 + (1 − e^(−decay·t))·p/(1 − p)).
+        """
         if not self.intensity:
             return 0.0
         odds = power * self.mean / (1 - power * self.mean)
@@ -55,7 +60,7 @@ class Spikes(Part):
 
 
 class RoughElectricity(ModelParameters):
-    """Bennedsen's rough, mean-reverting power price, the paper's second example."""
+    """A rough, mean-reverting power price (Bennedsen), the reproduced paper's second example."""
 
     simulator = "roughstop.models.power.spiky:electricity"
     title = "Rough electricity"
@@ -74,7 +79,7 @@ class RoughElectricity(ModelParameters):
     alpha: Alpha = Field(description="Roughness: the Hurst exponent less 0.5.")
     decay: Reversion = Field(alias="lambda", description="Speed of mean reversion, per year.")
     sigma: Volatility = Field(
-        description="Long-run spread of the log-price, or with sinh_scale of the asinh."
+        description="Long-run standard deviation of the log-price, or with sinh_scale of its asinh."
     )
     autocorrelation: Annotated[Literal["matern", "damped"], AnyCase] = Field(
         default="matern",
@@ -83,14 +88,16 @@ class RoughElectricity(ModelParameters):
     forwards: ForwardQuotes | None = if_known(
         "Quotes for delivery periods, which may nest. They override forward_curve."
     )
-    pattern: Pattern | None = if_known("It shapes each quote's period. A history's fit gives it.")
+    pattern: Pattern | None = if_known(
+        "The shape of prices within each quote's period. A fit to a history gives one."
+    )
     forward_curve: PriceCurve | None = Field(
         default=None, description="The mean price after today; flat outside its points."
     )
     curve_shape: CurveShape = "linear"
     spikes: Spikes | None = if_known("Upward jumps of the log-price, which then decay.")
     sinh_scale: PositiveAmount | None = if_known(
-        "In money. It lets prices be negative: below it they move by amounts, not by shares."
+        "In money. It lets prices be negative: below it they move by amounts, not in proportion."
     )
 
     @model_validator(mode="before")
@@ -104,13 +111,16 @@ class RoughElectricity(ModelParameters):
 
     @property
     def forward_prices(self) -> list[float]:
-        """Those that each get a delta: the quotes, or the curve's points."""
+        """The prices that each get a delta: the forward quotes, or else the curve's points."""
         return [each.value for each in self.forwards or self.forward_curve or []]
 
     @property
     @remembered
     def forward_range(self) -> list[float]:
-        """The lowest and the highest of those, and about those that the pattern makes of them."""
+        """The lowest and highest of `forward_prices`, or nothing if there are none.
+
+        Where a pattern shapes the quotes, estimates of the shaped curve's two extremes follow.
+        """
         prices = [end(given) for end in (min, max)] if (given := self.forward_prices) else []
         if not (self.forwards and self.pattern):
             return prices
@@ -129,7 +139,7 @@ class RoughElectricity(ModelParameters):
 
     @property
     def deviation(self) -> float:
-        """The scale on which the log-price moves."""
+        """The typical size of a move of the log-price: √(sigma² + mean jump²)."""
         return math.hypot(self.sigma, self.spikes.mean if self.spikes else 0.0)
 
     def fit_spot(self, pays_cash: bool) -> float:
@@ -144,12 +154,13 @@ class RoughElectricity(ModelParameters):
         return math.log(strike / centre)
 
     def strike_reach(self, maturity: float) -> tuple[float, float]:
+        """Returns the forwards' range of moneyness, widened by REACH sigmas and for the spikes."""
         money = [self.strike_position(price) for price in self.forward_range] or [0.0]
         move = min(SPOT_MOVE, self.deviation or math.inf) if self.sinh_scale else SPOT_MOVE
         reach = REACH * self.sigma + move
         low, high = min(money) - reach, max(money) + reach
         if spikes := self.spikes:
-            # A curve is the mean with the spikes, so that the calm price lies below it.
+            # A forward curve includes the spikes' mean, so the price without spikes lies below it.
             overlap = spikes.overlap(maturity)
             low -= spikes.log_moment(1, maturity) if self.forward_range else 0.0
             high += spikes.mean * (overlap + REACH * math.sqrt(overlap + 1))
@@ -185,6 +196,6 @@ class RoughElectricity(ModelParameters):
         elif self.spikes and self.spikes.log_moment(1, maturity) > MAX_LOG_DEVIATION:
             yield FieldError(
                 "/model/spikes",
-                f"pile up, and lift the mean price more than e^{MAX_LOG_DEVIATION:g} times. Lower "
+                f"pile up, and raise the mean price more than e^{MAX_LOG_DEVIATION:g} times. Lower "
                 "intensity or mean, or raise decay: it is per year, so a half-life of a day is 253",
             )

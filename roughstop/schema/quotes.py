@@ -17,22 +17,21 @@ from roughstop.schema.reading import Reading
 from roughstop.schema.times import DateOr
 
 MAX_QUOTES = 50_000
-MAX_QUOTED_VOLATILITY = 1000.0
 
 _Price = Annotated[float, Range(0, MAX_AMOUNT)]
-_Volatility = Annotated[float, Range(0, MAX_QUOTED_VOLATILITY)]
+_Volatility = Annotated[float, Range(0, 1000.0)]
 
 
 class Quote(Part):
-    """A bid and an ask: in money with a payoff, or in Black's volatility."""
+    """An option's bid and ask: as prices, which need a payoff, or as Black's volatilities."""
 
     payoff: Annotated[Literal["put", "call"], AnyCase] | None = if_known("Required with prices.")
     strike: PositiveAmount
     maturity: Annotated[float | str, DateOr(Range(-MAX_YEARS, MAX_YEARS))] = Field(
         description="In years, or a date."
     )
-    bid: _Price | None = if_known("Per unit.")
-    ask: _Price | None = if_known("Per unit.")
+    bid: _Price | None = if_known("A price per unit of the underlying.")
+    ask: _Price | None = if_known("A price per unit of the underlying.")
     bid_volatility: _Volatility | None = if_known("As a decimal, in place of the bid.")
     ask_volatility: _Volatility | None = if_known("As a decimal, in place of the ask.")
     forward: PositiveAmount | None = if_known("The forward that the volatilities refer to.")
