@@ -31,7 +31,7 @@ def test_the_kernel(deviation):
     variances = (deviation * random.uniform(0.1, 1, forwards.shape)) ** 2
     strikes = np.exp(np.outer([1, 0.5], spread * np.linspace(-2.5, 2, 7)))
     given = [each.astype(np.float32) for each in (forwards, np.log(forwards), variances, strikes)]
-    forward, _, variance, levels = (torch.from_numpy(each).double() for each in given)
-    puts = black_put(forward[:, None], levels[:, :, None], variance[:, None])[0].mean(2)
-    expected = puts + (levels > 1) * (forward.mean(1, keepdim=True) - levels)
+    forward, _, variance, K = (torch.from_numpy(each).double() for each in given)
+    puts = black_put(forward[:, None], K[:, :, None], variance[:, None])[0].mean(2)
+    expected = puts + (K > 1) * (forward.mean(1, keepdim=True) - K)
     assert time_values(*given) == pytest.approx(expected.numpy(), rel=1e-4, abs=2e-5 * spread)

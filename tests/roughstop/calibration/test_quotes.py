@@ -1,4 +1,4 @@
-"""Bad quotes are withstood, the misfit is reported as it is, and doubts become warnings."""
+"""Bad quotes are withstood, the misfit is reported as it is, and weak evidence is warned of."""
 
 import math
 from collections import defaultdict
@@ -47,16 +47,20 @@ def test_bad_quotes_are_left_out_with_their_reasons():
     assert result.market["model"]["hurst"] == pytest.approx(ROUGH["hurst"], abs=0.005)
 
 
+def test_of_several_quotes_of_an_option_the_first_tightest_is_used():
+    request = europeans(model=ROUGH, rate=RATE)
+    good = request["quotes"][36]
+    quotes = [good | {"ask": good["ask"] + 1}, *request["quotes"], good]
+    found = calibrate(request | {"quotes": quotes}).quotes
+    repeats = [index for index, each in enumerate(found) if "as tight" in (each.reason or "")]
+    assert repeats == [0, len(quotes) - 1]
+
+
 def test_a_stale_expiry_does_not_bend_the_rate():
     request, noise = europeans(), np.random.default_rng(0)
     for quote in request["quotes"]:
-        tilt = (
-            0.01
-            * (quote["strike"] - 100)
-            * (quote["maturity"] == MIDDLE)
-            * (quote["payoff"] == "call")
-        )
-        shift = tilt + noise.normal(0, 0.001)
+        stale = (quote["maturity"], quote["payoff"]) == (MIDDLE, "call")
+        shift = stale * 0.01 * (quote["strike"] - 100) + noise.normal(0, 0.001)
         quote |= {side: max(quote[side] + shift, 0) for side in ("bid", "ask")}
     rates = [each["value"] for each in calibrate(request).market["rate"]]
     assert rates == pytest.approx([RATE] * 5, abs=0.004)  # that expiry's own is 0.086
@@ -133,9 +137,8 @@ def test_volatilities_need_no_payoff_and_give_no_rate():
 
 def with_less_variance(request):
     for quote in request["quotes"]:
-        quote["maturity"] = (
-            chains.day(100) if quote["maturity"] == chains.day(35) else quote["maturity"]
-        )
+        if quote["maturity"] == chains.day(35):
+            quote["maturity"] = chains.day(100)
     return request
 
 
@@ -198,30 +201,36 @@ def test_refusals(changes, pointer, words):
     assert words in refusal.value.errors[0].detail
 
 
-def test_progress_rises_and_a_calibration_can_be_canceled():
+def test_progress_is_spread_over_the_stages():
     seen = []
-    calibrate(americans(), progress=lambda _, fraction: seen.append(fraction))
-    assert seen == sorted(seen)
-    assert (len(set(seen)) > 8, seen[-1]) == (True, 1)
-    seen.clear()
+    calibrate(americans(), progress=lambda *report: seen.append(report))
+    stages, fractions = zip(*seen, strict=True)
+    assert list(dict.fromkeys(stages)) == ["fitting", "refining", "premia"]
+    assert len(set(fractions)) > 8
+    assert np.diff(fractions).max() < 0.25
+
+
+def test_a_calibration_can_be_canceled():
+    seen = []
     with pytest.raises(roughstop.Canceled):
         calibrate(americans(), progress=lambda _, f: seen.append(f), canceled=lambda: len(seen) > 3)
+    assert seen[-1] < 0.5
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_smiles_give_a_market_that_prices(seed):
     random = np.random.default_rng(seed)
-    level, skew, bend = np.exp(random.uniform(-3, 0.3)), *random.uniform([-0.4, -0.03], [0.3, 0.15])
+    base, skew, bend = np.exp(random.uniform(-3, 0.3)), *random.uniform([-0.4, -0.03], [0.3, 0.15])
     quotes = []
     for years in np.exp(random.uniform(-3.8, 0.6, random.integers(1, 5))):
-        own = level * np.exp(random.normal(0, 0.15))
+        own = base * np.exp(random.normal(0, 0.15))
         for z in np.linspace(-1.5, 1.2, 9):
             vol = own * (1 + skew * z + bend * z * z)
             place = {"strike": 50 * np.exp(z * own * years**0.5), "maturity": years}
             quotes.append(place | {"bid_volatility": 0.99 * vol, "ask_volatility": vol})
     model = {"type": ("rough_bergomi", "rough_heston")[seed % 2], "spot": 50}
     result = calibrate({"model": model, "exercise": "european", "quotes": quotes})
-    assert result.fit.rmse < 0.3 * level
+    assert result.fit.rmse < 0.3 * base
     assert "stale_quotes" not in codes(result)
     quote = min((q for q in result.quotes if not q.reason), key=lambda q: abs(q.strike - 50))
     option = {"strikes": [quote.strike], "maturity": quote.maturity, "exercise": "european"}

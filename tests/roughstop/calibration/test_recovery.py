@@ -7,13 +7,10 @@ import pytest
 import roughstop
 from references import chains, peer
 from tests.support.chains import CLASSICAL, RATE, ROUGH, americans, europeans
+from tests.support.library import codes
 
 BERGOMI = {"hurst": 0.12, "eta": 1.7, "rho": -0.75, "xi": 0.05}
 AS_BERGOMI = {"type": "rough_bergomi", "kappa": None}
-
-
-def codes(result):
-    return [each.code for each in result.warnings]
 
 
 def assert_recovers(result, truth, rate_error):
@@ -67,9 +64,8 @@ def test_rough_bergomi_from_the_hybrid_scheme():
 def test_kappa_is_fitted_only_where_hurst_is_held_at_a_half():
     assert roughstop.calibrate(europeans(model={"kappa": None})).market["model"]["kappa"] == 0
     quotes = chains.heston_europeans(ROUGH | {"hurst": 0.5}, RATE)
-    found = roughstop.calibrate(quotes | {"model": quotes["model"] | {"hurst": 0.5}}).market[
-        "model"
-    ]
+    quotes["model"]["hurst"] = 0.5
+    found = roughstop.calibrate(quotes).market["model"]
     assert (found["hurst"], found["kappa"]) == (0.5, pytest.approx(ROUGH["kappa"], rel=0.05))
 
 
@@ -89,7 +85,7 @@ def test_what_is_given_is_held():
 @pytest.mark.parametrize(
     "request_of",
     [
-        lambda: europeans(),
+        europeans,
         lambda: europeans(model=AS_BERGOMI),
         lambda: americans(model=AS_BERGOMI),
     ],
@@ -121,7 +117,6 @@ def test_the_numbers_depend_on_the_seed_alone():
 
 def test_a_yield_beside_cash_is_not_taken_for_a_lower_rate():
     request = chains.heston_americans(CLASSICAL | {"dividend_yield": 0.02}, RATE, days=(91, 365))
-    last = roughstop.calibrate(request | {"model": request["model"] | {"hurst": 0.5}}).fit.expiries[
-        -1
-    ]
+    request["model"]["hurst"] = 0.5
+    last = roughstop.calibrate(request).fit.expiries[-1]
     assert -math.log(last.discount) == pytest.approx(RATE, abs=0.003)
