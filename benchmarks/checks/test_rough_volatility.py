@@ -64,4 +64,7 @@ def test_a_rough_american_lies_just_above_many_dates(name):
 
 @pytest.mark.parametrize("name", ["bergomi", "heston"])
 def test_greeks_match_bumped_requests(name):
-    test_greeks.test_greeks_match_bumped_requests(name)
+    model = SMALL[name]["model"] | {"xi": 0.06}
+    model = {key: each for key, each in model.items() if key not in ("v0", "theta")}
+    volatility = test_greeks.in_model("xi", lambda xi, by: (math.sqrt(xi) + by) ** 2)
+    test_greeks.assert_greeks_match_bumps(SMALL[name] | {"model": model}, volatility)

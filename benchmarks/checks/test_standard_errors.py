@@ -32,7 +32,9 @@ def test_the_interval_covers_the_exact_value_over_many_seeds(request_, exact):
 
 
 def test_those_of_a_rough_price():
-    test_bounds.test_standard_errors_match_the_spread_across_seeds("bergomi")
+    test_bounds.test_standard_errors_match_the_spread_across_seeds(
+        "bergomi", ["price", "upper", "delta", "european"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,6 @@ CASES = json.loads((SAMPLE / "decisions.json").read_text())
 def test_decisions(name, tmp_path):
     case, store = CASES[name], ModelsStore(str(shutil.copytree(SAMPLE, tmp_path / "s")))
     policy = store.of("public").load_policy(case["id"])
-    for path, chances in zip(case["paths"], case["stop_probabilities"], strict=True):
+    for path, probabilities in zip(case["paths"], case["stop_probabilities"], strict=True):
         found = [roughstop.decide(policy, path[:end]).stop_probability for end in case["lengths"]]
-        assert found == pytest.approx(chances, abs=1e-3)
+        assert found == pytest.approx(probabilities, abs=1e-3)

@@ -9,6 +9,7 @@ import torch
 
 import roughstop
 from references import cases
+from roughstop.engine.part import Setting, price_part
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.records import stored_strategy, tensors_of
 from roughstop.files.pathset import TimedShape, as_path_set
@@ -17,7 +18,8 @@ from roughstop.methods.outlook import Outlooks
 from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import Strategy
 from roughstop.planning.parsing import checked_book, read_fields
-from roughstop.runtime.threads import Runner
+from roughstop.runtime.progress import ProgressMeter
+from roughstop.runtime.threads import Runner, running
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Chunk
 
@@ -78,6 +80,11 @@ def problem_of(request, device="cpu", paths=None):
     found = None if paths is None else as_path_set(paths)
     plan = checked_book(read_fields(request), found and TimedShape.of(found)).plans[0]
     return PricingProblem.of(plan, torch.device(device), found and found.values)
+
+
+def price_alone(part):
+    with running(1) as runner:
+        return price_part(part, Setting(torch.device("cpu")), runner, ProgressMeter(None))
 
 
 def model_of(request, paths=None):

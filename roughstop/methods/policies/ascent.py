@@ -26,13 +26,13 @@ class Examples(NamedTuple):
 
     inputs: [features + 1, paths, dates], normalised, with a last feature of ones.
     gains: [paths, dates], R_(j+1) − R_j.
-    advice: [paths, dates], a label for each decision. It is 0 where the policy may not stop, 2
+    labels: [paths, dates], a label for each decision. It is 0 where the policy may not stop, 2
         where the regression policy stops, and 1 elsewhere.
     """
 
     inputs: Tensor
     gains: Tensor
-    advice: Tensor
+    labels: Tensor
 
 
 def batches(chunks: list[Examples], size: int) -> list[Examples]:
@@ -44,9 +44,9 @@ def batches(chunks: list[Examples], size: int) -> list[Examples]:
         Examples(
             inputs[:, start : start + size],
             gains[start : start + size],
-            advice[start : start + size],
+            labels[start : start + size],
         )
-        for inputs, gains, advice in chunks
+        for inputs, gains, labels in chunks
         if len(gains) >= size
         for start in [*range(0, len(gains) - size, size), len(gains) - size]
     ]
@@ -63,7 +63,7 @@ class Objective:
     def _theta(self, batch: Examples) -> Tensor:
         """θ as [paths, dates], with 0 where the policy may not stop."""
         output = self.network.forward(batch.inputs.flatten(1))
-        return output.view_as(batch.gains).mul_(batch.advice.sign())
+        return output.view_as(batch.gains).mul_(batch.labels.sign())
 
     def value(self, batch: Examples) -> Tensor:
         """Σ_j G_j·gains_j/unit, summed over the paths."""
@@ -88,7 +88,7 @@ class Objective:
 
         θ* is `_STOPPING_THETA` where the regression policy stops, and 0 elsewhere.
         """
-        error = (batch.advice == 2) * _STOPPING_THETA - self._theta(batch)
+        error = (batch.labels == 2) * _STOPPING_THETA - self._theta(batch)
         return self.network.backward(error.flatten())
 
 

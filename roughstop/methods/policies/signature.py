@@ -83,7 +83,7 @@ class SignaturePolicy(NetworkPolicy):
         def read(
             paths: Paths, outlooks: list[Outlook]
         ) -> tuple[Tensor, list[tuple[Tensor, Tensor]]]:
-            return cls.inputs(training.method, paths), list(map(_gains_and_advice, outlooks))
+            return cls.inputs(training.method, paths), list(map(_gains_and_labels, outlooks))
 
         examples: list[list[Examples]] = [[] for _ in training.claim.terms]
         collected = 0
@@ -93,16 +93,16 @@ class SignaturePolicy(NetworkPolicy):
             dates, features, count = raw.shape
             inputs = raw.new_ones(features + 1, count, dates)
             inputs[:-1] = cls.normalise(raw, scaling).permute(1, 2, 0)
-            for chunks, (gains, advice) in zip(examples, by_row, strict=True):
-                chunks.append(Examples(inputs, gains, advice))
+            for chunks, (gains, labels) in zip(examples, by_row, strict=True):
+                chunks.append(Examples(inputs, gains, labels))
             collected += count
             training.report(_COLLECTING * collected / training.method.sizes.train_paths)
         return examples
 
 
-def _gains_and_advice(outlook: Outlook) -> tuple[Tensor, Tensor]:
-    """One row's `Examples.gains` and `Examples.advice`, each [paths, dates]."""
-    advice = may_stop(outlook).to(torch.int8)
+def _gains_and_labels(outlook: Outlook) -> tuple[Tensor, Tensor]:
+    """One row's `Examples.gains` and `Examples.labels`, each [paths, dates]."""
+    labels = may_stop(outlook).to(torch.int8)
     if outlook.whole.value is not None:
-        advice *= (outlook.advantage[:-1] > 0).to(torch.int8).add_(1)
-    return outlook.training_reward().diff(dim=0).T.contiguous(), advice.T.contiguous()
+        labels *= (outlook.advantage[:-1] > 0).to(torch.int8).add_(1)
+    return outlook.training_reward().diff(dim=0).T.contiguous(), labels.T.contiguous()

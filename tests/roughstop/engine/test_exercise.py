@@ -18,6 +18,7 @@ from tests.support.library import (
     SMALL,
     assert_agrees,
     assert_marks,
+    assert_ordered,
     codes,
     row,
     trained,
@@ -58,7 +59,7 @@ def test_more_rights_are_worth_more(name, policy):
     assert more.exercise_times == [0.13, 0.6, 0.77, 1]
     assert sum(more.exercise_probabilities) == pytest.approx(1)
     assert european.fair_value.value < few.fair_value.value < more.fair_value.value
-    assert more.price.value <= more.fair_value.value <= more.upper.value
+    assert_ordered(more)
 
 
 def test_today_counts_only_if_it_is_listed():

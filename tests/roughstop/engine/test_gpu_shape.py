@@ -57,9 +57,9 @@ def test_fifty_strikes_take_at_most_twice_the_operations_of_one(model, exercise,
     assert fifty <= 2 * one
 
 
-@pytest.mark.parametrize("name", ["electricity", "black_scholes"])
-def test_waits_do_not_grow_with_the_steps(name):
-    request = SMALL[name] | QUICK | {"settings": FEW | {"steps_per_date": 1}, "greeks": True}
+@pytest.mark.parametrize("request_", [SMALL["electricity"], SMALL["black_scholes"]])
+def test_waits_do_not_grow_with_the_steps(request_):
+    request = request_ | QUICK | {"settings": FEW | {"steps_per_date": 1}, "greeks": True}
     few, many = (waits(request | {"exercise_dates": dates}) for dates in (16, 32))
     assert many - few < 16
 

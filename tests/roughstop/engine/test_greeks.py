@@ -137,16 +137,22 @@ def in_model(name, change=lambda value, by: value + by):
     return changed
 
 
-@pytest.mark.parametrize("name", ["fbm", "electricity"])
-def test_greeks_match_bumped_requests(name):
-    request = SMALL[name] | {"policy": "regression", "rate": 0.06, "exercise_dates": None}
+@pytest.mark.parametrize(
+    "request_",
+    [
+        SMALL["fbm"]
+        | cases.fbm(0.2, model={"spot": 100, "sigma": 20}, payoff="put", strikes=[100]),
+        SMALL["electricity"],
+    ],
+    ids=["fbm", "electricity"],
+)
+def test_greeks_match_bumped_requests(request_):
+    assert_greeks_match_bumps(request_, in_model("sigma"))
+
+
+def assert_greeks_match_bumps(request, volatility):
+    request = request | {"policy": "regression", "rate": 0.06, "exercise_dates": None}
     request |= {"exercise": [0.2, 0.3, 0.7], "settings": {"price_paths": 8192}}
-    volatility = in_model("sigma")
-    if name == "fbm":
-        request |= cases.fbm(0.2, model={"spot": 100, "sigma": 20}, payoff="put", strikes=[100])
-    elif name in ("bergomi", "heston"):
-        request["model"] = request["model"] | {"v0": None, "theta": None, "xi": 0.06}
-        volatility = in_model("xi", lambda xi, by: (math.sqrt(xi) + by) ** 2)
 
     def later(request, by):
         return request | {"maturity": 1 - by, "exercise": [t - by for t in request["exercise"]]}

@@ -13,7 +13,7 @@ import roughstop
 from references import cases
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Noise, Stream
-from tests.support.library import POLICIES, QUICK, SIGMAS, SMALL, MemoryStore, row, with_policy
+from tests.support.library import POLICIES, QUICK, SIGMAS, SMALL, MemoryStore, gap, row, with_policy
 
 
 def numbers(result):
@@ -237,9 +237,9 @@ def test_any_price_is_consistent(model, payoff, strike, maturity, rate, dates):
     noise = (
         SIGMAS * math.hypot(priced.price.stderr, priced.european.stderr, priced.upper.stderr) + 1e-4
     )
-    assert priced.upper.value >= priced.price.value >= priced.european.value - noise
-    assert priced.upper.value >= intrinsic - noise
-    assert priced.upper.value - priced.price.value <= 0.01 * priced.price.value + 2 * noise + 0.01
+    assert priced.price.value >= priced.european.value - noise
+    assert priced.grid_bounds.upper.value >= intrinsic - noise
+    assert gap(priced) <= 0.01 * priced.price.value + 2 * noise + 0.01
     assert len(priced.exercise_probabilities) == dates + 1
     assert min(priced.exercise_probabilities) >= 0
     assert sum(priced.exercise_probabilities) == pytest.approx(1, abs=1e-12)

@@ -39,7 +39,7 @@ def test_the_bounds_hold_the_reference_value(name):
     priced = row(request | FAST)
     assert_overlaps(priced, value, slack=slack)
     assert gap(priced) < (0.005 if "spikes" in request["model"] else 0.001) * value
-    assert priced.price.value <= priced.fair_value.value <= priced.upper.value
+    assert_agrees(priced.fair_value, value, slack=slack)
 
 
 def random_swing(rng):

@@ -44,12 +44,12 @@ def both(compute):
 
 @cache
 def strip_of(name):
-    """A fitted level, with rows on both sides of the request's strike."""
-    level = trained(request := CASES[name])[2].fit
+    """A fit, with rows on both sides of the request's strike."""
+    fit = trained(request := CASES[name])[2].fit
     if "strikes" not in request:
-        return level
+        return fit
     problem = problem_of(request | {"strikes": np.outer([0.7, 1, 1.3], request["strikes"]).ravel()})
-    return level._replace(model=problem.model, claim=problem.claim(problem.plan.payoffs))
+    return fit._replace(model=problem.model, claim=problem.claim(problem.plan.payoffs))
 
 
 @pytest.mark.parametrize("precision", [torch.float32, torch.float64])
@@ -68,11 +68,11 @@ def test_the_network(precision, factors, states, own):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_martingales_increments(name):
-    level = strip_of(name)
-    paths, noise = draw(level.model, 777)
-    inner_samples = level.model.inner_samples(paths, Nesting(16, 4), noise)
-    for stage in range(1, level.model.grid.stages + 1):
-        value, states = level.value.at(level.claim, stage), inner_samples(stage)
+    fit = strip_of(name)
+    paths, noise = draw(fit.model, 777)
+    inner_samples = fit.model.inner_samples(paths, Nesting(16, 4), noise)
+    for stage in range(1, fit.model.grid.stages + 1):
+        value, states = fit.value.at(fit.claim, stage), inner_samples(stage)
         compiled, plain = both(lambda value=value, states=states: value.change(states))
         # A small ring has large weights, which scale the rounding of V.
         assert ((compiled - plain).abs() <= 5e-6 * states.weights.abs().sum(0)).all()
@@ -81,10 +81,10 @@ def test_the_martingales_increments(name):
 
 @pytest.mark.parametrize("name", [name for name in CASES if name not in ("fbm", "polynomial")])
 def test_the_first_stops(name):
-    level = strip_of(name)
-    paths, last = draw(level.model, 3001)[0], level.model.grid.dates
+    fit = strip_of(name)
+    paths, last = draw(fit.model, 3001)[0], fit.model.grid.dates
     for dates in (range(1, last), range(3, last - 1)):
-        outlooks = Outlooks(level.claim, level.value, paths)
+        outlooks = Outlooks(fit.claim, fit.value, paths)
         compiled, plain = both(lambda outlooks=outlooks, dates=dates: outlooks.first_stop(dates))
         # They may differ on ties, which rounding decides.
         gains = outlooks.advantage.gather(0, torch.minimum(compiled, plain)[None])[0]

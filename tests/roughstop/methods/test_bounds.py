@@ -139,14 +139,13 @@ def test_seeing_the_path_between_dates_is_worth_something():
     assert gap(finer) < 0.002
 
 
-@pytest.mark.parametrize("name", ["electricity"])
-def test_standard_errors_match_the_spread_across_seeds(name):
+@pytest.mark.parametrize(("name", "fields"), [("electricity", ["price", "upper", "delta"])])
+def test_standard_errors_match_the_spread_across_seeds(name, fields):
     request = SMALL[name] | {"policy": "regression", "exercise_dates": 3}
     rows = [row(request | {"seed": seed}) for seed in range(40)]
-    for field in ("price", "upper", "delta", "european"):
+    for field in fields:
         estimates = [getattr(each, field) for each in rows]
-        if estimates[0].stderr:
-            assert_spread_matches([e.value for e in estimates], [e.stderr for e in estimates])
+        assert_spread_matches([e.value for e in estimates], [e.stderr for e in estimates])
 
 
 def test_a_signature_policys_standard_error_matches_its_spread_across_pricing_seeds():

@@ -147,7 +147,9 @@ def test_a_call_on_a_mean_reverting_spot_earns_a_premium():
     model = {"type": "rough_electricity", "spot": 100, "alpha": -0.4, "lambda": 0.02, "sigma": 0.2}
     request = {"model": model, "payoff": "call", "strikes": [100], "exercise_dates": 25, "N": 6}
     (row,) = price(request | {"upper_bound": True}).prices
-    assert row.european.value + 10 * row.price.stderr < row.price.value < row.upper.value
+    assert (
+        row.european.value + 10 * row.price.stderr < row.price.value < row.grid_bounds.upper.value
+    )
 
 
 def test_polynomial_payoffs():

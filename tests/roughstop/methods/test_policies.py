@@ -67,7 +67,7 @@ def test_the_written_out_gradient_is_autograds(randomization):
     weights, x = [layer.clone().requires_grad_() for layer in layers], inputs[:-1].flatten(1)
     for depth, weight in enumerate(weights):
         x = weight[:, :-1] @ (x.relu() if depth else x) + weight[:, -1:]
-    total = (x.view(7, 9) ** 2 * (batch.advice > 0)).cumsum(1)
+    total = (x.view(7, 9) ** 2 * (batch.labels > 0)).cumsum(1)
     G = torch.exp(-total) if randomization == "exponential" else 1 / (1 + total)
     torch.testing.assert_close(
         found, list(torch.autograd.grad((G * batch.gains).sum() / 2, weights))

@@ -1,0 +1,35 @@
+"""A part and its result are plain data, so another process can price it."""
+
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+
+import roughstop
+from references import books, cases
+from roughstop.engine.assembly import rows_of, warnings_of
+from roughstop.engine.part import parts_of
+from roughstop.engine.totals import totals_of
+from roughstop.planning.parsing import plan_request, read_fields
+from tests.support.library import price_alone
+
+SHARE = cases.black_scholes(100)["model"] | {"dividends": [{"time": 0.07, "amount": 1}]}
+
+
+def test_a_book_priced_part_by_part_elsewhere_is_the_same():
+    options = [{"strike": 101, "maturity": years} for years in (0.05, 0.1)]
+    request = books.book(SHARE, options=[*options, options[1] | {"payoff": "call"}], greeks=True)
+    book = plan_request(read_fields(request), None)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        results = list(pool.map(price_alone, parts_of(book)))
+    whole = roughstop.price(request, threads=1)
+    assert list(rows_of(book, results)) == whole.prices
+    assert (totals_of(book, results), warnings_of(book, results)) == (whole.totals, whole.warnings)
+
+
+def test_a_part_travels_without_the_rest_of_its_book():
+    def size(others):
+        options = [{"strike": 50 + row / 100, "maturity": 0.2} for row in range(others)]
+        request = books.book(SHARE, options=[{"strike": 100, "maturity": 0.1}, *options])
+        return len(pickle.dumps(parts_of(plan_request(read_fields(request), None))[0]))
+
+    assert size(4000) == size(200)
