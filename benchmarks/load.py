@@ -148,11 +148,11 @@ def trouble_redis(pair: Pair, jobs: int, done: threading.Event) -> list[str]:
 
 
 def kill_at_random(stack: Stack, done: threading.Event) -> int:
-    chance, kills = random.Random(0), 0
-    while not done.wait(chance.uniform(*KILL_SECONDS)):
-        if victims := stack.descendants(chance.choice(["worker", "worker.compute"])):
+    rng, kills = random.Random(0), 0
+    while not done.wait(rng.uniform(*KILL_SECONDS)):
+        if victims := stack.descendants(rng.choice(["worker", "worker.compute"])):
             with contextlib.suppress(psutil.NoSuchProcess):
-                chance.choice(victims).kill()
+                rng.choice(victims).kill()
                 kills += 1
     return kills
 

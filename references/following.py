@@ -41,7 +41,7 @@ def _log_moment(spikes, power, years):
 
 
 def read_spikes(prices, times, model):
-    """Y from prices alone, by the rule in docs/power.md, for a flat curve."""
+    """Y from prices alone, by the rule in docs/reference/policies.md, for a flat curve."""
     scale, spikes, nu = model.get("sinh_scale"), model["spikes"], model["alpha"] + 0.5
     levels, Y = np.arcsinh(prices / scale) if scale else np.log(prices), [0.0]
     for move, step in zip(np.diff(levels), np.diff(times), strict=True):

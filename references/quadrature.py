@@ -8,8 +8,11 @@ from scipy.signal import fftconvolve
 _POINTS = 2**16 + 1
 
 
-def bermudan(request, early=True):
-    """The value and the delta of a `black_scholes` put or call with `exercise_dates`."""
+def bermudan(request, early=True, pays=None):
+    """The value and the delta of a `black_scholes` put or call with `exercise_dates`.
+
+    `pays(spots, strike)` replaces its payoff.
+    """
     model, maturity, dates = request["model"], request["maturity"], request["exercise_dates"]
     spot, sigma, rate = model["spot"], model["sigma"], request.get("rate", 0)
     sign = 1 if request.get("payoff") == "call" else -1
@@ -27,7 +30,8 @@ def bermudan(request, early=True):
 
     exercise = set(np.linspace(0, maturity, dates + 1).round(9))
     cash = {round(each["time"], 9): each["amount"] for each in model.get("dividends", [])}
-    value = payoff = np.maximum(sign * (spots - request["strikes"][0]), 0)
+    strike = request["strikes"][0]
+    value = payoff = 1.0 * pays(spots, strike) if pays else np.maximum(sign * (spots - strike), 0)
     for later, time in pairwise(sorted({*exercise, *cash}, reverse=True)):
         value = np.interp(spots - cash.get(time, 0), spots, earlier(value, later - time))
         if early and time in exercise:

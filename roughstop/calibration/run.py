@@ -37,8 +37,8 @@ def calibrate(
 
     Args:
         request: The body of POST /calibrate: the data, the model, and whatever is to be held; see
-            docs/calibration.md. `quotes` or `history` may also be a path, a DataFrame, or what a
-            reader has returned.
+            docs/reference/calibration.md. `quotes` or `history` may also be a path, a DataFrame,
+            or what a reader has returned.
         progress: Called with the stage and the fraction done, perhaps from other threads.
         canceled: Polled often; once it returns true, `Canceled` is raised.
         threads: Cores to use, by default all up to four. The numbers do not depend on it.

@@ -26,6 +26,7 @@ from roughstop.planning.american import dividend_times
 from roughstop.runtime.loading import resolve
 from roughstop.runtime.progress import Report
 from roughstop.schema.parameters import ModelParameters
+from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.coupling import coarsened
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
@@ -40,7 +41,6 @@ _LEAST_PATHS, _CHUNK, _MOST_CHUNKS = 2048, 8192, 6
 # maturities add up to more than `_MOST_YEARS` divide the paths of that many years among them.
 _PATHS_A_YEAR, _MOST_YEARS = 2**15, 4.0
 _LEAST_STEPS, _STEPS_IN_A_YEAR, _MOST_STEPS = 8, 24, 40  # of the coarser grid; they go as √maturity
-_ALLOWANCE = 0.03  # for the bias of the steps and the regression, as a fraction of the premium
 
 
 class _GivenNoise(Noise):
@@ -91,7 +91,9 @@ def simulate_premia(
     for done, _ in enumerate(model.runner.map(fill_in, expiries), 1):
         report(done / len(expiries))
     early, sampling, *rest = carry.spot * figures
-    return Premia(carry, early.clip(min=0), np.hypot(sampling, _ALLOWANCE * early), *rest)
+    return Premia(
+        carry, early.clip(min=0), np.hypot(sampling, ALLOWANCES.calibrated_premium * early), *rest
+    )
 
 
 def _grid(market: Market, years: float, refinement: int) -> Grid:

@@ -34,7 +34,7 @@ from roughstop.storage import PathShape, StoredPolicy
 _SAME_SPOT = 1e-6
 _READING_SPIKES = (
     ". Y is the part of the log-price that is left of spikes: 0 at first, then shrinking by "
-    "e^(−decay·step), and on a spike's day raised by the jump. See docs/power.md"
+    "e^(−decay·step), and on a spike's day raised by the jump. See docs/reference/policies.md"
 )
 
 

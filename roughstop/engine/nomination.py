@@ -76,7 +76,7 @@ def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
     if (close := np.flatnonzero(np.diff(nominations) < limits.gap)).size:
         raise InvalidRequest.at(
             f"/taken/{nominations[close[0] + 1]}",
-            f"follows a take by less than min_gap, {limits.gap}",
+            f"follows a nomination by less than min_gap, {limits.gap}",
         )
     wait = (
         max(int(nominations[-1]) + limits.gap - done, 0)

@@ -25,7 +25,7 @@ from roughstop.schema.result import ResultWarning, SamplePaths
 from roughstop.storage import Store
 
 
-class Part(NamedTuple):
+class BookPart(NamedTuple):
     """A plan, and what its request needs of it.
 
     Attributes:
@@ -65,16 +65,18 @@ class Setting(NamedTuple):
     paths: Array | None = None
 
 
-def parts_of(book: Book) -> list[Part]:
+def parts_of(book: Book) -> list[BookPart]:
     """Returns the parts of a planned request. The first of the longest is plotted."""
     plotted = max(range(len(book.plans)), key=lambda index: book.plans[index].grid.maturity)
     return [
-        Part(plan, book.brief, index == plotted, seconds / book.seconds)
+        BookPart(plan, book.brief, index == plotted, seconds / book.seconds)
         for index, (plan, seconds) in enumerate(zip(book.plans, book.part_seconds, strict=True))
     ]
 
 
-def price_part(part: Part, setting: Setting, runner: Runner, meter: ProgressMeter) -> PartResult:
+def price_part(
+    part: BookPart, setting: Setting, runner: Runner, meter: ProgressMeter
+) -> PartResult:
     """Prices a part, doing only what the store does not hold."""
     problem = PricingProblem.of(part.plan, setting.device, setting.paths)
     warnings = [*problem.model.warnings(), *part_warnings(part.plan)]
@@ -107,7 +109,7 @@ def _pricers(
     return [kind(problem, bucket, brief, store, failures) for bucket in buckets]
 
 
-def seconds_left(part: Part, setting: Setting) -> float:
+def seconds_left(part: BookPart, setting: Setting) -> float:
     """Returns the estimated core time of what the store does not hold of a part."""
     problem = PricingProblem.of(part.plan, setting.device, setting.paths)
     return sum(each.seconds for each in _pricers(problem, part.brief, setting.store, []))

@@ -43,7 +43,7 @@ def price(
     """Price a request, given as it would be posted to the service.
 
     Args:
-        request: The model, the contract and the method; see docs/api.md. `options` and
+        request: The model, the contract and the method; see docs/reference/. `options` and
             `model.forwards` may be a path, a DataFrame, or what a reader has returned.
         store: Keeps policies and rows, so that a later call reuses them.
         paths: For the `paths` model: [paths, points], [paths, points, channels] or a `PathSet`.

@@ -47,7 +47,9 @@ def limit_faults(limits: Limits) -> Iterator[FieldError]:
     elif limits.nominations * most < low - SAME_VOLUME * most:
         remedy = "lower min_gap" if limits.gap > 1 else "add dates"
         allowed = (
-            dates if limits.gap == 1 else f"the {limits.nominations:,} takes that min_gap allows"
+            dates
+            if limits.gap == 1
+            else f"the {limits.nominations:,} nominations that min_gap allows"
         )
         yield FieldError(
             "/swing/total/0",
@@ -79,6 +81,7 @@ def _size_faults(limits: Limits) -> Iterator[FieldError]:
         )
     yield FieldError(
         "/swing",
-        f"needs {every:,} volume levels over all dates and {widest:,} on one, or more; the limits "
-        f"are {MAX_NODES_IN_ALL:,} and {MAX_NODES:,}. To need fewer, {', or '.join(remedies)}",
+        f"needs {every:,} nodes of its volume grid over all dates and {widest:,} on one, or "
+        f"more; the limits are {MAX_NODES_IN_ALL:,} and {MAX_NODES:,}. To need fewer, "
+        f"{', or '.join(remedies)}",
     )

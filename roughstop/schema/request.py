@@ -170,7 +170,7 @@ class PriceRequest(Part):
     )
     exercise_dates: Annotated[int, Range(1, MAX_DATES, whole=True)] | None = Field(
         default=None,
-        description="In place of exercise: so many evenly spaced dates up to maturity, and today.",
+        description="In place of exercise: today, and this many evenly spaced dates to maturity.",
     )
     policy: Annotated[Literal[tuple(POLICIES)], AnyCase] = "deep"  # type: ignore[valid-type]
     N: Annotated[int, Range(1, _MAX_LEVEL, whole=True, why=_LEVELS)] | None = Field(

@@ -62,6 +62,13 @@ class Allowances:
     swing_theta: float = 0.1
     """Of a swing's duality gap, in its change over a day: each day's policy has its own loss."""
 
+    calibrated_smile: float = 0.2
+    """In a calibration, of what extrapolation adds to a rough Bergomi implied volatility.
+    `benchmarks.recovery` checks this and the next, against quotes from independent code."""
+
+    calibrated_premium: float = 0.03
+    """In a calibration, of an early exercise premium, for its steps and its regression."""
+
     rounding: float = 3e-7
     """Of any simulated figure: the least standard error that float32 can claim."""
 

@@ -138,5 +138,5 @@ def test_an_unsupported_python_is_refused_in_one_line(checkout, code, reason):
 def test_the_project_and_the_manual_state_the_supported_versions():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert project["requires-python"] == f">=3.{OLDEST}"
-    for name in ("README.md", "docs/clients.md"):
+    for name in ("README.md", "docs/reference/clients.md"):
         assert set(re.findall(r"Python (3\S+ to 3\.\d+)", (ROOT / name).read_text())) == {SUPPORTED}

@@ -25,6 +25,7 @@ from roughstop.kernels.compiling import arrays
 from roughstop.market.curves import Curve
 from roughstop.models.bergomi.scheme import driver_kernel, skew_matching, step_correlations
 from roughstop.runtime.progress import Report
+from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.coupling import coarsened
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
@@ -33,7 +34,6 @@ _CPU = torch.device("cpu")
 _QUICK, _QUICK_PAIRS = Grid.even(1.0, 24), 512  # a pair is a path and its antithetic
 # The grids of Richardson extrapolation. Finer ones were no nearer the limit, and noisier.
 _MAIN, _SECOND = Grid.even(1.0, 32), Grid.even(1.0, 16)
-_ALLOWANCE = 0.2  # for bias, as a fraction of what the extrapolation adds
 # Independent samples for the precise smiles, and the limits on each one's pairs.
 _REPLICATES, _MOST_PAIRS, _MOST_PAIRS_TIMES_EXPIRIES = 8, 2**13, 2**19
 _FEW_EXPIRIES = 16
@@ -82,7 +82,7 @@ class BergomiSmileModel(SmileModel):
         on_main, on_second = np.stack(list(self.runner.map(replicate, range(_REPLICATES))), 1)
         values = 2 * on_main - on_second
         sampling = values.std(0, ddof=1) / math.sqrt(_REPLICATES)
-        stderr = np.hypot(sampling, _ALLOWANCE * (on_main - on_second).mean(0))
+        stderr = np.hypot(sampling, ALLOWANCES.calibrated_smile * (on_main - on_second).mean(0))
         return self.nodes.volatilities_with_errors(values.mean(0), stderr)
 
     @cached_property

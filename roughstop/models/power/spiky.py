@@ -150,7 +150,7 @@ class SpikyModel(ElectricityModel):
                 code="heavy_tails",
                 detail="With a spikes.mean of 0.5 or more the price has an infinite variance, so "
                 "that the standard errors of a call's figures may be too small. It is in log "
-                "units: a mean of 0.3 lifts the price by 43% on average.",
+                "units: a mean of 0.3 raises the price by 43% on average.",
             )
 
 

@@ -222,7 +222,7 @@ def test_decide_exercises_deep_in_the_money_only(client, priced):
 
 
 def test_the_manuals_python_examples_run(service, capsys):
-    manual = (ROOT / "docs" / "clients.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "clients.md").read_text(encoding="utf-8")
     code = "".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL))
     exec(code.replace("http://127.0.0.1:8000", service.url), {})
     assert "exercise=True" in capsys.readouterr().out

@@ -138,19 +138,22 @@ def in_model(name, change=lambda value, by: value + by):
 
 
 @pytest.mark.parametrize(
-    "request_",
+    ("request_", "step"),
     [
-        SMALL["fbm"]
-        | cases.fbm(0.2, model={"spot": 100, "sigma": 20}, payoff="put", strikes=[100]),
-        SMALL["electricity"],
+        (
+            SMALL["fbm"]
+            | cases.fbm(0.2, model={"spot": 100, "sigma": 20}, payoff="put", strikes=[100]),
+            1,
+        ),
+        (SMALL["electricity"], 0.02),
     ],
     ids=["fbm", "electricity"],
 )
-def test_greeks_match_bumped_requests(request_):
-    assert_greeks_match_bumps(request_, in_model("sigma"))
+def test_greeks_match_bumped_requests(request_, step):
+    assert_greeks_match_bumps(request_, in_model("sigma"), step)
 
 
-def assert_greeks_match_bumps(request, volatility):
+def assert_greeks_match_bumps(request, volatility, step=0.02):
     request = request | {"policy": "regression", "rate": 0.06, "exercise_dates": None}
     request |= {"exercise": [0.2, 0.3, 0.7], "settings": {"price_paths": 8192}}
 
@@ -160,7 +163,7 @@ def assert_greeks_match_bumps(request, volatility):
     found = greeks(request)
     for estimate, expected in [
         (found.delta, bumped(request, in_model("spot"), 2)),
-        (found.vega, bumped(request, volatility, 1 if name == "fbm" else 0.02)),
+        (found.vega, bumped(request, volatility, step)),
         (found.rho, bumped(request, lambda r, by: r | {"rate": 0.06 + by}, 0.02)),
         (found.theta, bumped(request, later, 0.03)),
     ]:

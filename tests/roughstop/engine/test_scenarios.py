@@ -1,7 +1,5 @@
 """Fitted rows under a list of shifts, against quadrature."""
 
-import pytest
-
 from references import cases
 from references.quadrature import bermudan
 from roughstop.engine.pricers.stopping import StoppingSolver
@@ -32,11 +30,11 @@ def test_each_shifts_change_is_that_of_a_full_revaluation():
             assert_agrees(changes[name], bermudan(moved)[0] - bermudan(base)[0], slack=1e-4)
 
 
-def test_a_theta_across_an_exercise_date_has_an_error_of_its_own_size():
+def test_a_theta_across_an_exercise_date_has_no_false_allowance():
     """Tomorrow then has grids of its own, whose extrapolation must be set against today's."""
     terms = {"exercise": [0.5 / 365, 0.05], "exercise_dates": None, "maturity": 0.1}
     flat = cases.bergomi([100], model={"eta": 0, "xi": 0.04}, greeks=True, **terms, **QUICK)
     theta = row(flat).greeks.theta
     exact = row(flat | {"model": cases.black_scholes(100)["model"]}).greeks.theta
     assert_agrees(theta, exact)
-    assert theta.stderr == pytest.approx(0, abs=0.05 * abs(exact.value))
+    assert theta.bias_allowance < theta.sampling_error  # a constant variance has no step error

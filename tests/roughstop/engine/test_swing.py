@@ -235,7 +235,11 @@ def test_the_torch_forms_agree_with_the_kernels(name):
         ({"payoff": "identity", "strikes": None}, "/payoff", "'put' or 'call'"),
         ({"swing": {"per_date": [0, 2], "total": [25, 30]}}, "/swing/total/0", "make 24. Lower it"),
         ({"swing": {"per_date": [2, 3], "total": [0, 23]}}, "/swing/total/1", "make 24. Raise it"),
-        ({"swing": rights(9, 3) | {"total": [5, 9]}}, "/swing/total/0", "the 4 takes that min_gap"),
+        (
+            {"swing": rights(9, 3) | {"total": [5, 9]}},
+            "/swing/total/0",
+            "the 4 nominations that min_gap",
+        ),
         ({"swing": {"per_date": [1, 2], "min_gap": 2}}, "/swing/min_gap", "must be 1"),
         ({"swing": {"per_date": [3, 2]}}, "/swing/per_date", "least volume first"),
         ({"swing": {"per_date": [-1, 2]}}, "/swing/per_date/0", "not negative"),
