@@ -53,7 +53,7 @@ def _headline(request: Fields) -> str:
         ordered = sorted(expiries, key=lambda time: (isinstance(time, str), time))
         span = " to ".join(dict.fromkeys(map(_time, (ordered[0], ordered[-1]))))
         return f"{model}: {swing}book of {len(options):,}, {span}"
-    parts = [swing + request["payoff"], *_strikes(request.get("strikes") or [])]
+    parts = [swing + request["payoff"].replace("_", " "), *_strikes(request.get("strikes") or [])]
     return f"{model}: {', '.join([*parts, _time(request['maturity'])])}"
 
 

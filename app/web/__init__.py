@@ -1,11 +1,14 @@
 """The web page: static files that call the same API as any other client."""
 
+import json
 from pathlib import Path
 
 from fastapi import FastAPI
 from fastapi.responses import FileResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
+
+from roughstop.schema.payoffs import PAYOFFS
 
 __all__ = ["mount"]
 
@@ -33,5 +36,15 @@ def mount(app: FastAPI) -> None:
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     def page() -> FileResponse:
         return FileResponse(_STATIC / "index.html", headers=_HEADERS)
+
+    @app.get("/static/payoffs.js", include_in_schema=False)
+    async def payoffs() -> Response:
+        """The schema's payoffs as a script, so that a new payoff needs no change to the page."""
+        kinds = {
+            name: {"title": kind.title, "struck": kind.struck, "sign": kind.sign}
+            for name, kind in PAYOFFS.items()
+        }
+        script = f"export const PAYOFFS = {json.dumps(kinds)};\n"
+        return Response(script, headers=_HEADERS, media_type="text/javascript")
 
     app.mount("/static", _Assets(directory=_STATIC), name="static")

@@ -3,19 +3,21 @@
 import { count } from "./digits.js";
 import { element, find } from "./dom.js";
 import { Field } from "./field.js";
+import { PAYOFFS } from "./payoffs.js"; // written by the service, from its schema: see app/web/__init__.py
 import { bookText } from "./tables-as-text.js";
 import { daysFrom, hoursFrom, isDay } from "./times.js";
 import { DAY_FIRST, DECIMAL, Upload } from "./upload.js";
 import { Unreadable } from "./values.js";
+import { spaced } from "./words.js";
 
 const MOST_DAYS = { daily: 36_500, hourly: 366 };
 const MOST_NAMES = 60;
 const KINDS = [["strikes", "options"], ["book", "a book"], ["swing", "a swing"]];
-const STYLES = [["even", "Bermudan, evenly spaced"], ["american", "American"], ["european", "European"], ["daily", "on each day"], ["hourly", "in each hour"], ["listed", "Bermudan, listed dates"]];
+const STYLES = [["even", "Bermudan"], ["american", "American"], ["european", "European"], ["daily", "on each day"], ["hourly", "in each hour"], ["listed", "Bermudan, listed"]];
 
 const FIELDS = {
   kind: { pointer: "/kind", label: "What", choices: KINDS, fallback: "strikes" },
-  payoff: { pointer: "/payoff", label: "Payoff", choices: ["put", "call", ["identity", "the underlying"], "polynomial"], fallback: "put" },
+  payoff: { pointer: "/payoff", label: "Payoff", choices: Object.entries(PAYOFFS).map(([name, { title }]) => [name, title]), fallback: "put" },
   strikes: { pointer: "/strikes", label: "Strikes", kind: "numbers" },
   terminal: { pointer: "/polynomial/terminal", label: "Paid on exercise", kind: "numbers", hint: "Coefficients, from degree 0 up." },
   running: { pointer: "/polynomial/running", label: "Paid each year until then", kind: "numbers", hint: "Coefficients, from degree 0 up." },
@@ -100,9 +102,9 @@ export class ContractFields {
   }
 
   #describe({ options }) {
-    const sides = ["put", "call"].map((side) => [options.filter((each) => each.payoff === side).length, side]);
+    const payoffs = Object.keys(PAYOFFS).map((name) => [options.filter((each) => each.payoff === name).length, spaced(name)]);
     const expiries = new Set(options.map((each) => each.maturity).filter(Boolean)).size;
-    const parts = [...sides.filter(([number]) => number).map((each) => count(...each)), ...(expiries ? [`${expiries} ${expiries > 1 ? "expiries" : "expiry"}`] : [])];
+    const parts = [...payoffs.filter(([number]) => number).map((each) => count(...each)), ...(expiries ? [`${expiries} ${expiries > 1 ? "expiries" : "expiry"}`] : [])];
     const names = namesIn(options);
     const pick = (name) => {
       const [button, field] = [element("button", { type: "button" }, name), this.#form.field("/underlying")];
@@ -135,7 +137,7 @@ export class ContractFields {
     const [kind, payoff, style] = [this.kind, this.payoff, this.style].map((field) => field.text);
     const show = (visible, ...fields) => fields.forEach((field) => (field.node.hidden = !visible));
     show(kind === "book", this.book);
-    show(kind !== "book" && ["put", "call"].includes(payoff), this.strikes);
+    show(kind !== "book" && PAYOFFS[payoff].struck, this.strikes);
     show(payoff === "polynomial", this.terminal, this.running);
     show(style === "even", this.dates);
     show(style in MOST_DAYS, this.first);

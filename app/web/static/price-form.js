@@ -6,6 +6,7 @@ import { find } from "./dom.js";
 import { Field } from "./field.js";
 import { Form } from "./form.js";
 import { ModelFields } from "./model-fields.js";
+import { PAYOFFS } from "./payoffs.js";
 import { today } from "./times.js";
 
 const POLICIES = [
@@ -99,7 +100,7 @@ export class PriceForm extends Form {
     if (kind.text !== "book") return;
     // A row that lacks its expiry must not take that of an example.
     if (maturity.by === "example") maturity.clear();
-    if (!["put", "call"].includes(payoff.text)) payoff.clear();
+    if (!PAYOFFS[payoff.text].sign) payoff.clear(); // a book holds only puts and calls
     suggest("/greeks", true);
     suggest("/accuracy", "fast");
     if (style.text === "even" && this.field("/model/dividends")) suggest("/style", "american");

@@ -12,5 +12,5 @@ export function titleParts({ title }) {
 export function fileName({ kind, request, result, created_at }, ending) {
   const what = kind === "calibration" ? [] : [request.options ? "book" : request.swing ? "swing" : request.payoff];
   const day = (request.valuation_date ?? result.market?.valuation_date ?? created_at).slice(0, 10);
-  return [request.model.type.replaceAll("_", "-"), ...what, day, ending].join("-");
+  return [request.model.type, ...what, day, ending].join("-").replaceAll("_", "-");
 }

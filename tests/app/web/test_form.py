@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.catalog import describe_models
+from roughstop.schema.payoffs import PAYOFFS
 from tests.support.browser import await_status, error_beside, field, press
 from tests.support.clients import KEY, PUT, environment, sample_paths
 from tests.support.stack import PATIENCE
@@ -49,6 +50,14 @@ def test_each_model_starts_as_its_example(form):
             expect(form.locator(f"[id^=field-model-{parameter['name']}]").first).to_be_attached()
         if model["type"] != "paths":
             assert submitted(form) == parse_request(model["example"]).to_json()
+
+
+def test_the_payoffs_and_their_need_for_strikes_follow_the_schema(form):
+    titles = [kind.title for kind in PAYOFFS.values()]
+    expect(field(form, "/payoff").locator("option")).to_have_text(titles)
+    for name, kind in PAYOFFS.items():
+        field(form, "/payoff").select_option(name)
+        expect(field(form, "/strikes")).to_be_visible(visible=kind.struck)
 
 
 def test_another_model_keeps_the_contract_and_the_method(form):
