@@ -51,6 +51,8 @@ def as_xlsx(result: PriceResult) -> bytes:
         for row in (rows[index] for index in warning.rows or () if index < len(rows)):
             row["warnings"] = f"{row['warnings']} {warning.code}".strip()
     names = list(dict.fromkeys([*(_LEADING if result.totals else ()), *rows[0]]))
+    if result.warnings and "grid_lower" in names:  # `warnings` keeps its released position
+        names.insert(names.index("grid_lower"), names.pop())
     sheet = workbook.worksheets[0]
     sheet.title, sheet.freeze_panes = "prices", "A2"
     _fill(sheet, [names, *([row[name] for name in names] for row in rows)])

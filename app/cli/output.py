@@ -8,7 +8,15 @@ from app.cli.columns import Columns, align, table
 from app.cli.digits import format_estimate, format_like
 from app.spreadsheets import as_csv, as_xlsx
 from roughstop.market.calendar import Calendar
-from roughstop.schema.result import GREEKS, CurveDelta, Estimate, PriceResult, PriceRow, Totals
+from roughstop.schema.result import (
+    GREEKS,
+    CurveDelta,
+    Estimate,
+    GridBounds,
+    PriceResult,
+    PriceRow,
+    Totals,
+)
 
 Format = Literal["table", "json", "csv", "xlsx"]
 
@@ -27,7 +35,8 @@ def render(
     if form != "table":
         return as_csv(result) if form == "csv" else as_xlsx(result)
     calendar = Calendar.of(*((request or {}).get(each) for each in ("valuation_date", "timezone")))
-    tables = [_prices(result.prices), _volumes(result.prices, calendar)]
+    tables = [_prices(result.prices), _grid_bounds(result.prices)]
+    tables.append(_volumes(result.prices, calendar))
     if any(row.greeks for row in result.prices):
         tables += [_greeks(result.prices), _curve_deltas(result.prices)]
     if result.totals:
@@ -80,6 +89,29 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
         "grid bias": _estimates(row.grid_bias for row in rows),
         "rule": [row.rule for row in rows],
     }
+
+
+def _grid_bounds(rows: Sequence[PriceRow]) -> Columns:
+    """The plain bounds on the simulated grid, for the rows that quote corrected ones."""
+    found = [(row, plain) for row in rows if (plain := row.grid_bounds) and _corrected(row, plain)]
+    if not found:
+        return {}
+    return {
+        **_names([row for row, _ in found]),
+        "lower on the grid": _estimates(plain.lower for _, plain in found),
+        "upper on the grid": _estimates(plain.upper for _, plain in found),
+    }
+
+
+def _corrected(row: PriceRow, plain: GridBounds) -> bool:
+    """Whether `price` or `upper` differs from its plain bound in a digit that the table shows.
+
+    An upper bound that was only raised to the price, as noise may require, does not count.
+    """
+    pairs = [(row.price, plain.lower.value)]
+    if row.upper and plain.upper:
+        pairs.append((row.upper, max(plain.upper.value, plain.lower.value)))
+    return any(format_like(bound, each) != format_like(each.value, each) for each, bound in pairs)
 
 
 def _volumes(rows: Sequence[PriceRow], calendar: Calendar) -> Columns:

@@ -37,6 +37,21 @@ DATED = {
     "greeks": True,
 }
 
+# Under rough volatility, where `price` and `upper` differ from the bounds on the grid.
+BERGOMI = {
+    **PUT,
+    "model": {
+        "type": "rough_bergomi",
+        "spot": 36,
+        "hurst": 0.1,
+        "eta": 1.9,
+        "rho": -0.9,
+        "xi": 0.09,
+    },
+    "strikes": [36, 40],
+    "exercise_dates": 4,
+}
+
 # Trains for far longer than any test waits.
 ENDLESS = {**PUT, "strikes": [40], "policy": "deep", "settings": {"train_steps": 200_000}}
 

@@ -3,7 +3,8 @@
 import { bars, colour, draw, line, PATH_COLOURS, percent, timeAxis } from "./charts.js";
 import { formatLike, short } from "./digits.js";
 import { element, find } from "./dom.js";
-import { timeText } from "./times.js";
+import { PAYOFFS } from "./payoffs.js";
+import { rowName } from "./table.js";
 
 const choice = find("#strike-choice select");
 let shown = null;
@@ -29,7 +30,7 @@ function drawPremium(figure, { result }) {
 function drawBoundary(figure, { request }, row) {
   const boundary = row.exercise_boundary ?? [];
   if (boundary.filter((spot) => spot !== null).length < 3) return;
-  const side = (row.payoff ?? request.payoff) === "put" ? "below" : "above";
+  const side = { "-1": "below", 0: "beyond", 1: "above" }[PAYOFFS[row.payoff ?? request.payoff].sign];
   const rough = request.model.type === "black_scholes" ? "" : " The path’s past matters too, so the boundary is typical rather than sharp.";
   draw(figure, {
     x: { ...timeAxis([0, ...row.exercise_times.filter(Boolean)], request), margin: true },
@@ -144,8 +145,7 @@ export function showPlots(job) {
   // The rows of a large book have no lists by date.
   const all = job.result.prices;
   const rows = job.result.totals && !all[0].exercise_times.length ? all.slice(0, 1) : all;
-  const name = (row) => (row.payoff ? [row.id, `${row.payoff} ${short(row.strike)}`, timeText(row.maturity)].filter(Boolean).join(", ") : `strike ${short(row.strike)}`);
-  choice.replaceChildren(...rows.map((row) => element("option", {}, name(row))));
+  choice.replaceChildren(...rows.map((row) => element("option", {}, rowName(row))));
   choice.selectedIndex = job.result.totals ? 0 : Math.floor(rows.length / 2);
   find("#strike-choice").hidden = rows.length === 1;
   drawAll();

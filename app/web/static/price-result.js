@@ -5,10 +5,12 @@ import { curveCsv, GREEKS, totalsCsv, volumesCsv, wholeVolume } from "./csv.js";
 import { formatEstimate, short } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
 import { worded } from "./messages.js";
+import { showDetails } from "./price-details.js";
 import { showPlots } from "./price-plots.js";
 import { capitalised, fillTables } from "./table.js";
 
 const FIRST_ROWS = 50;
+const ROUGH_VOLATILITY = ["rough_bergomi", "rough_heston"];
 
 /** The tiles above the table: a book's totals, or the main figures of a single swing. */
 function headline({ prices: [row, ...others], totals }) {
@@ -20,16 +22,25 @@ function headline({ prices: [row, ...others], totals }) {
   return [...values, ["Expected volume", short(Number(wholeVolume(row).toPrecision(4)))], ...now];
 }
 
-function notes({ prices, totals, notes: given = [], seconds, device }) {
-  const claim = prices.some((row) => row.upper) ? "lies between the price and the upper bound" : "is at least the price";
-  // Results from before fair values were given still hold the grid's bias.
-  const errors = prices.some((row) => row.grid_bias && !row.fair_value) ? "sampling error and grid bias" : "sampling error";
+/** What the price and the upper bound say about the true value. */
+function meaning(prices, model) {
+  const bounded = prices.some((row) => row.upper);
+  if (ROUGH_VOLATILITY.includes(model.type) && prices[0].fair_value) {
+    const claim = bounded ? "the price and the upper bound are extrapolated estimates of bounds" : "the price is an extrapolated estimate of a lower bound";
+    return `Under rough volatility, ${claim} on the true value.`;
+  }
+  // A result without fair values comes from a release that did not extrapolate, and still holds the grid's bias.
+  const errors = prices.some((row) => row.grid_bias) ? "sampling error and grid bias" : "sampling error";
+  return `The true value ${bounded ? "lies between the price and the upper bound" : "is at least the price"}, up to ${errors}.`;
+}
+
+function notes({ prices, totals, notes: given = [], seconds, device }, { model }) {
   const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
   const single = prices.every((row) => row.multiplier === 1) ? " A contract counts as 1 unit: if it has 100, give the book a column “multiplier”." : "";
   const units = totals ? ` Rows are per unit, and totals count quantity and multiplier.${single}` : "";
   const greeks = prices[0].greeks?.delta ? " Vega and rho are for a change of 1, not of 1%, and theta is for a year." : "";
   const took = `Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
-  return [`The true value ${claim}, up to ${errors}. ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
+  return [`${meaning(prices, model)} ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
 }
 
 /**
@@ -48,7 +59,8 @@ export function showPrices(job) {
     fillTables(prices, job);
     more.hidden = true;
   };
-  find("#notes").replaceChildren(...notes(result).map((note) => element("li", {}, note)));
+  find("#notes").replaceChildren(...notes(result, request).map((note) => element("li", {}, note)));
+  showDetails(result);
   showPlots(job);
   const whole = (label, format) => [label, `${totals ? "marks" : "prices"}.${format}`, () => call(`${jobPath(job.id)}/result?format=${format}`, { file: true })];
   return [

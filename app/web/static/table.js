@@ -7,9 +7,12 @@ import { timeText } from "./times.js";
 
 const RULES = { policy: "policy", hold: "hold to maturity", now: "exercise now" };
 const DIGIT_WIDE_SPACE = "\u2007";
-const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned"];
+const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned", "figure"];
 
 export const capitalised = (name) => name[0].toUpperCase() + name.slice(1);
+
+/** What a row is called in a menu. */
+export const rowName = (row) => (row.payoff ? [row.id, `${row.payoff} ${short(row.strike)}`, timeText(row.maturity)].filter(Boolean).join(", ") : `strike ${short(row.strike)}`);
 
 // A column is [the row's field, its heading, a function that gives the cell's text and its standard error, if any].
 const plain = (value) => [short(value)];
@@ -56,7 +59,7 @@ function cells(rows, [name, title, format]) {
 }
 
 /** Fills a table with the `known` columns. A column of nulls is left out, and so is the rule if it is always the policy. */
-function fillTable(table, rows, known) {
+export function fillTable(table, rows, known) {
   const shown = known.filter(([name]) => rows.some((row) => row[name] != null && (name !== "rule" || row.rule !== "policy")));
   const columns = shown.map((column) => cells(rows, column));
   table.replaceChildren(

@@ -84,7 +84,7 @@ def test_an_export_gives_names_shares_and_warnings_that_a_request_can_pass_on(ht
     assert job["result"]["warnings"] == book["warnings"] != []
     assert http.get(f"/jobs/{job['id']}/result").json() == job["result"]
     marks = http.get(f"/jobs/{job['id']}/result?format=csv")
-    assert marks.text.splitlines()[0].endswith("underlying,position_value")
+    assert ",underlying,position_value,grid_lower," in marks.text.splitlines()[0]
 
 
 def test_forward_quotes_and_one_series_of_a_history_are_read(http):

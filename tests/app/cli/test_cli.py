@@ -209,5 +209,5 @@ def test_greeks_get_a_table_of_their_own_and_columns_after_the_released_ones(ser
     _, greeks = (part.splitlines() for part in table.stdout.split("\n\n"))
     assert greeks[0].split() == ["strike", "delta", "gamma", "vega", "theta", "rho"]
     first, _ = csv.DictReader(io.StringIO(as_csv.stdout))
-    assert list(first)[-13:-9] == ["cached", "fair_value", "fair_value_stderr", "greeks_delta"]
+    assert list(first)[15:19] == ["cached", "fair_value", "fair_value_stderr", "greeks_delta"]
     assert float(greeks[2].split()[1]) == pytest.approx(float(first["greeks_delta"]), abs=1e-3)

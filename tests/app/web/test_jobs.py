@@ -1,11 +1,14 @@
 """Jobs and their results on the web page, in Chromium."""
 
 import io
+import json
 import re
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
+from app.cli.digits import format_estimate
 from app.cli.output import render
 from tests.support.browser import (
     assert_nothing_is_clipped,
@@ -16,7 +19,7 @@ from tests.support.browser import (
     press,
     visit,
 )
-from tests.support.clients import DATED, ENDLESS, FAILING, PUT
+from tests.support.clients import BERGOMI, DATED, ENDLESS, FAILING, PUT
 
 
 def open_job(page, service, job):
@@ -193,3 +196,56 @@ def test_a_job_is_named_by_its_maturity_and_keeps_digits_that_it_does_not_show(
     with page.expect_response("**/price?view=summary") as answer:
         press(page, "Price")
     assert client.job(answer.value.json()["id"]).request["maturity"] == 88 / 365
+
+
+def details(page):
+    """The cells of the table of details, by the name of their figure."""
+    expect(page.locator("#estimates tbody tr").first).to_be_visible()
+    rows = (row.split("\t") for row in page.locator("#estimates tbody tr").all_inner_texts())
+    return {name: [" ".join(cell.split()) for cell in cells] for name, *cells in rows}
+
+
+def test_the_details_have_the_grids_bounds_and_the_parts_of_each_error(page, service, client):
+    job = client.wait(client.submit(BERGOMI))
+    open_job(page, service, job)
+    expect(page.locator("#notes")).to_contain_text("are extrapolated estimates of bounds")
+    expect(page.locator("#prices")).not_to_contain_text(re.compile("on the grid|Sampling"))
+    expect(page.locator("#estimates")).to_be_hidden()
+    page.locator("#details summary").click()
+    page.locator("#details select").select_option("strike 40")
+    row, shown = job.result.prices[1], details(page)
+    for name, estimate in {
+        "Fair value": row.fair_value,
+        "Lower bound on the grid": row.grid_bounds.lower,
+        "Upper bound on the grid": row.grid_bounds.upper,
+    }.items():
+        value, *parts = shown[name]
+        assert value == " ± ".join(format_estimate(estimate))
+        expected = [estimate.sampling_error, estimate.bias_allowance]
+        assert list(map(float, parts)) == pytest.approx(expected, rel=0.05)
+    assert_nothing_is_clipped(page)
+
+
+def test_a_books_details_begin_with_its_totals_and_may_lack_an_upper_bound(page, service, client):
+    book = {"strikes": None, "options": [{"strike": 38, "quantity": 3}], "upper_bound": False}
+    job = client.wait(client.submit(PUT | book))
+    open_job(page, service, job)
+    expect(page.locator("#notes")).to_contain_text("is at least the price")
+    page.locator("#details summary").click()
+    assert details(page)["Fair value"][0] == " ± ".join(
+        format_estimate(job.result.totals.fair_value)
+    )
+    page.locator("#details select").select_option(index=1)
+    assert [name for name in details(page) if "bound" in name] == ["Lower bound on the grid"]
+
+
+def test_a_result_of_an_earlier_release_offers_no_details(page, service, priced):
+    def without_later_fields(fields):
+        later = ("grid_bounds", "sampling_error", "bias_allowance")
+        return {name: value for name, value in fields.items() if name not in later}
+
+    earlier = json.loads(priced.model_dump_json(), object_hook=without_later_fields)
+    page.route(f"**/jobs/{priced.id}", lambda route: route.fulfill(json=earlier))
+    open_job(page, service, priced)
+    expect(page.locator("#prices tbody tr")).to_have_count(3)
+    expect(page.locator("#details")).to_be_hidden()
