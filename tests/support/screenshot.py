@@ -11,7 +11,7 @@ from tests.support.stack import ROOT, running_stack
 def main():
     with tempfile.TemporaryDirectory() as folder, running_stack(folder) as stack:
         with chromium() as browser:
-            page = browser.new_page(viewport={"width": 1366, "height": 1242})
+            page = browser.new_page(viewport={"width": 1366, "height": 1350})
             page.goto(stack.url)
             press(page, "Price")
             expect(page.locator("#result")).to_be_visible(timeout=900_000)
