@@ -12,6 +12,7 @@ from roughstop.simulation.frame import Frame
 from roughstop.simulation.paths import Paths
 
 _STEP = 1e-4  # of a central difference in float64, in typical moves of the underlying
+_ROUNDING = 2.0**-23
 
 
 class SpotPayoff(Claim):
@@ -59,4 +60,14 @@ class SpotPayoff(Claim):
         return value, (up - down) / (2 * step), (up + down - 2 * value) / step**2
 
     def _spots(self, underlying: Tensor) -> Tensor:
-        return self.units.origin + self.units.scale * underlying.double()
+        """Returns the underlying in money, and the strike itself within float32's rounding of it.
+
+        A quote that lies on the strike thus falls on the right side of a jump there.
+        """
+        moves = self.units.scale * underlying.double()
+        spots = self.units.origin + moves
+        if self.strike is None:
+            return spots
+        return spots.masked_fill_(
+            (spots - self.strike).abs() <= _ROUNDING * moves.abs(), self.strike
+        )

@@ -48,7 +48,8 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
     Raises:
         InvalidRequest: The path does not fit the policy.
     """
-    meta = policy.meta
+    if "request" not in (meta := policy.meta):
+        raise InvalidRequest.at("/policy", "is a fit; pass the policy of a row's policy_id")
     with running(1):
         problem = _problem(json.dumps([*described(meta), meta["shape"], meta["model"]]))
         plan, grid = problem.plan, problem.plan.grid

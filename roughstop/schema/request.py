@@ -142,7 +142,9 @@ class PriceRequest(Part):
 
     model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(fold_type)]
     payoff: Annotated[Literal[tuple(PAYOFFS)], AnyCase] = "put"  # type: ignore[valid-type]
-    strikes: Strikes | None = Field(default=None, description="Required for puts and calls.")
+    strikes: Strikes | None = Field(
+        default=None, description="Required, unless the payoff has none."
+    )
     options: Annotated[list[BookOption], Field(min_length=1, max_length=MAX_OPTIONS)] | None = (
         Field(
             default=None,

@@ -53,7 +53,7 @@ STRADDLE, DIGITAL_PUT = SHARE | {"payoff": "straddle"}, SHARE | {"payoff": "digi
 MODELS = ["fbm", "spiky", "bergomi"]
 REQUESTS = {
     "straddle": STRADDLE | {"strikes": [40, 46], "greeks": True},
-    "digital": DIGITAL_PUT | {"strikes": [36], "decide": [[40, 35.5], [40, 36.5]]},
+    "digital": DIGITAL_PUT | {"strikes": [36], "decide": [[40, 35.99], [40, 36], [40, 36.5]]},
     "deep": DIGITAL_PUT | {"strikes": [36], "policy": "deep"},
     "european": DIGITAL_PUT | {"strikes": [36], "exercise": "european", "exercise_dates": None},
     "own paths": STRADDLE
@@ -95,8 +95,8 @@ def test_a_digital_is_bracketed_and_has_no_delta(answers, name):
     assert priced.delta is None
 
 
-def test_a_digital_is_exercised_once_it_is_in_the_money(answers):
-    assert answers["digital"]["decisions"] == [True, False]
+def test_a_digital_is_exercised_below_the_strike_and_not_at_it(answers):
+    assert answers["digital"]["decisions"] == [True, False, False]
 
 
 def test_a_european_digital_agrees_with_its_closed_form(answers):

@@ -13,11 +13,13 @@ from tests.support.library import (
     QUICK,
     SIGMAS,
     SMALL,
+    MemoryStore,
     assert_agrees,
     draw,
     in_money,
     mean_of,
     model_of,
+    row,
     survival,
     trained,
     with_policy,
@@ -131,3 +133,10 @@ def test_a_path_that_does_not_fit_is_refused(name, path, words):
     stored = trained(with_policy(SMALL[name], "regression"))[1]
     with pytest.raises(InvalidRequest, match=words):
         roughstop.decide(stored, path)
+
+
+def test_a_fit_that_a_plain_store_holds_is_refused_as_a_policy():
+    store = MemoryStore()
+    policy = store.policies[row(SMALL["black_scholes"] | QUICK, store=store).policy_id]
+    with pytest.raises(roughstop.InvalidRequest, match="is a fit"):
+        roughstop.decide(store.policies[policy.meta["fit"]], [38])
