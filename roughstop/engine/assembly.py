@@ -16,7 +16,7 @@ def rows_of(book: Book, results: Sequence[PartResult]) -> Iterator[PriceRow]:
         if options is None:
             yield row
             continue
-        option, terms = options[index], book.plans[part].record.terms
+        option, terms = options[index], book.plans[part].origin.terms
         changes: dict[str, Any] = {"payoff": terms.payoff, "maturity": terms.maturity}
         changes |= {"id": option.id, "quantity": option.quantity, "multiplier": option.multiplier}
         changes["underlying"] = option.underlying
@@ -37,7 +37,7 @@ def warnings_of(book: Book, results: Sequence[PartResult]) -> list[ResultWarning
     varied: set[tuple[str, str]] = set()
     for index, (part, payoff) in enumerate(book.places):
         shared = results[part].warnings if merged else []
-        for warning in (*shared, *results[part].remarks[payoff]):
+        for warning in (*shared, *results[part].by_row[payoff]):
             key = warning.code, "" if merged else warning.detail
             if first.setdefault(key, warning).detail != warning.detail:
                 varied.add(key)

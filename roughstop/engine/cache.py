@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Finding
-from roughstop.engine.records import Records, Tensors
+from roughstop.engine.stored import StoredForms, Tensors
 from roughstop.errors import StoreError
 from roughstop.methods.regression.value import ValueFunction
 from roughstop.schema.result import PriceRow, ResultWarning, Rule
@@ -58,34 +58,34 @@ class Cache:
     def __init__(
         self,
         store: Store | None,
-        records: Records,
+        forms: StoredForms,
         payoffs: Sequence[Payoff],
         warnings: list[ResultWarning],
     ) -> None:
-        self._records, self._warnings = records, warnings
-        self._ids = {each: records.policy_id(each.strike) for each in payoffs} if store else {}
+        self._forms, self._warnings = forms, warnings
+        self._ids = {each: forms.policy_id(each.strike) for each in payoffs} if store else {}
         self._store: SheetStore | _WholePolicies | None = None
         if store:
             ids = list(self._ids.values())
             self._store = store if isinstance(store, SheetStore) else _WholePolicies(store, ids)
 
     def fit(self) -> list[ValueFunction] | None:
-        stored = self._ask(lambda store: store.load_fit(self._records.fit_id))
-        return self._records.fit(stored) if stored else None
+        stored = self._ask(lambda store: store.load_fit(self._forms.fit_id))
+        return self._forms.fit(stored) if stored else None
 
     def save_fit(self, values: Sequence[ValueFunction]) -> None:
-        self._ask(lambda store: store.save_fit(self._records.of_fit(values)))
+        self._ask(lambda store: store.save_fit(self._forms.of_fit(values)))
 
     def policy(self, payoff: Payoff) -> StoredPolicy | None:
         return self._ask(lambda store: store.load_policy(self._ids[payoff]))
 
     def save_policy(self, payoff: Payoff, rule: Rule, tensors: Tensors, **meta: Any) -> None:
-        make = self._records.of_policy
+        make = self._forms.of_policy
         self._ask(lambda store: store.save_policy(make(payoff.strike, rule, tensors, **meta)))
 
     def rows(self, on_a_sheet: bool) -> dict[Payoff, Finding]:
         """Returns the rows that are finished: from the bucket's sheet, or each by its policy."""
-        key, sheet_id, ids = self._records.row_key, self._records.sheet_id, self._ids
+        key, sheet_id, ids = self._forms.row_key, self._forms.sheet_id, self._ids
         found = self._ask(
             lambda store: (
                 store.load_sheet(sheet_id, key)
@@ -105,7 +105,7 @@ class Cache:
         """Saves rows on a sheet, or without one each beside its policy."""
 
         def save(store: SheetStore | _WholePolicies) -> None:
-            key, rows = self._records.row_key, {f.row.policy_id: f.to_json() for f in findings}
+            key, rows = self._forms.row_key, {f.row.policy_id: f.to_json() for f in findings}
             if sheet:
                 store.save_sheet(sheet(), key, rows)
             for policy_id, row in () if sheet else rows.items():

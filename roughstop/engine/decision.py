@@ -11,7 +11,7 @@ from roughstop.arrays import Array
 from roughstop.engine.nomination import volume_to_nominate
 from roughstop.engine.pricers.swing import stored_swing
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.records import Tensors, stored_strategy, tensors_of
+from roughstop.engine.stored import Tensors, stored_strategy, tensors_of
 from roughstop.errors import InvalidRequest
 from roughstop.methods.outlook import Outlooks
 from roughstop.methods.regression.per_strike import PerStrikeOutlooks

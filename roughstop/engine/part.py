@@ -7,13 +7,13 @@ import torch
 from roughstop.arrays import Array
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Finding
+from roughstop.engine.pacing import Pacer
 from roughstop.engine.plots import sample_paths
 from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.pricers.held import HeldPricer
 from roughstop.engine.pricers.stopping import StoppingPricer
 from roughstop.engine.pricers.swing import SwingPricer
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.schedule import Schedule
 from roughstop.engine.warnings import row_warnings
 from roughstop.planning.book import Book
 from roughstop.planning.buckets import buckets_of
@@ -46,18 +46,18 @@ class PartResult(NamedTuple):
     Attributes:
         findings: The row of each payoff.
         warnings: Those about the whole part.
-        remarks: Those about each row.
+        by_row: Those about each row.
         failures: Those about the store.
     """
 
     findings: dict[Payoff, Finding]
     warnings: list[ResultWarning]
-    remarks: dict[Payoff, list[ResultWarning]]
+    by_row: dict[Payoff, list[ResultWarning]]
     failures: list[ResultWarning]
     sample_paths: SamplePaths | None
 
 
-class Setting(NamedTuple):
+class Resources(NamedTuple):
     """What the process that prices a part brings to it. `paths` are the user's own, if any."""
 
     device: torch.device
@@ -75,20 +75,21 @@ def parts_of(book: Book) -> list[BookPart]:
 
 
 def price_part(
-    part: BookPart, setting: Setting, runner: Runner, meter: ProgressMeter
+    part: BookPart, resources: Resources, runner: Runner, meter: ProgressMeter
 ) -> PartResult:
     """Prices a part, doing only what the store does not hold."""
-    problem = PricingProblem.of(part.plan, setting.device, setting.paths)
+    problem = PricingProblem.of(part.plan, resources.device, resources.paths)
     warnings = [*problem.model.warnings(), *part_warnings(part.plan)]
     result = PartResult({}, warnings, {}, [], sample_paths(problem) if part.plotted else None)
-    pricers = _pricers(problem, part.brief, setting.store, result.failures)
-    schedule = Schedule(runner, meter, part.fraction, sum(each.seconds for each in pricers))
-    for pricer in pricers:
-        result.findings.update(pricer.findings(schedule))
+    pricers = _pricers(problem, part.brief, resources.store, result.failures)
+    pacer = Pacer(runner, meter, part.fraction, sum(each.seconds for each in pricers))
+    while pricers:  # each is let go when it is done, since its scenarios hold whole models
+        pricer = pricers.pop(0)
+        result.findings.update(pricer.findings(pacer))
         for row in pricer.claim.rows():
             payoff = row.terms[0]
-            result.remarks[payoff] = list(row_warnings(problem, row, result.findings[payoff]))
-    schedule.finish()
+            result.by_row[payoff] = list(row_warnings(problem, row, result.findings[payoff]))
+    pacer.finish()
     return result
 
 
@@ -109,7 +110,7 @@ def _pricers(
     return [kind(problem, bucket, brief, store, failures) for bucket in buckets]
 
 
-def seconds_left(part: BookPart, setting: Setting) -> float:
+def seconds_left(part: BookPart, resources: Resources) -> float:
     """Returns the estimated core time of what the store does not hold of a part."""
-    problem = PricingProblem.of(part.plan, setting.device, setting.paths)
-    return sum(each.seconds for each in _pricers(problem, part.brief, setting.store, []))
+    problem = PricingProblem.of(part.plan, resources.device, resources.paths)
+    return sum(each.seconds for each in _pricers(problem, part.brief, resources.store, []))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from roughstop._version import __version__
 from roughstop.engine.assembly import rows_of, warnings_of
 from roughstop.engine.cache import eviction_warnings
-from roughstop.engine.part import PartResult, Setting, parts_of, price_part, seconds_left
+from roughstop.engine.part import PartResult, Resources, parts_of, price_part, seconds_left
 from roughstop.engine.totals import totals_of
 from roughstop.errors import InvalidRequest, PricingError
 from roughstop.files.inputs import Inputs
@@ -59,8 +59,8 @@ def price(
     began = time.perf_counter()
     inputs, meter = Inputs(request), ProgressMeter(progress)
     with inputs.naming_rows(), running(threads, canceled) as runner, _reporting_memory():
-        book, setting = _plan(read_fields(inputs.data), device, store, paths)
-        results = _price_parts(book, setting, runner, meter)
+        book, resources = _plan(read_fields(inputs.data), device, store, paths)
+        results = _price_parts(book, resources, runner, meter)
     rows, warnings = list(rows_of(book, results)), warnings_of(book, results)
     if not any(each.failures for each in results):
         warnings += eviction_warnings(store, rows)
@@ -76,7 +76,7 @@ def price(
             pricing=sum(stages[name] for name in ("european", "pricing", "greeks")) / overlap,
             total=time.perf_counter() - began,
         ),
-        device=str(setting.device),
+        device=str(resources.device),
         version=__version__,
         totals=totals,
         notes=list(notes_on(book.request)),
@@ -86,20 +86,20 @@ def price(
 def fits_within(seconds: float, request: PriceRequest, store: Store, device: str) -> bool:
     """Whether the work that the store does not spare is estimated at `seconds` of a core."""
     with running(threads=1):
-        book, setting = _plan(request, device, store, None)
-        sums = accumulate(seconds_left(part, setting) for part in parts_of(book))
+        book, resources = _plan(request, device, store, None)
+        sums = accumulate(seconds_left(part, resources) for part in parts_of(book))
         return book.seconds <= seconds or all(each <= seconds for each in sums)
 
 
 def _plan(
     request: PriceRequest, device: str, store: Store | None, paths: ArrayLike | PathSet | None
-) -> tuple[Book, Setting]:
+) -> tuple[Book, Resources]:
     """Checks and plans a request, with the user's own paths as given or from the store."""
-    setting = Setting(pick_device(device), store)
+    resources = Resources(pick_device(device), store)
     if not isinstance(request.model, OwnPaths):
         if paths is not None:
             raise InvalidRequest.at("/model/type", "must be 'paths' when sample paths are given")
-        return checked_book(request, None), setting
+        return checked_book(request, None), resources
     if paths is None and store and request.model.id:
         paths = getattr(store, "load_path_set", store.load_paths)(request.model.id)
     if paths is None:
@@ -107,17 +107,17 @@ def _plan(
             "/model/id", "no such path set; upload one, or pass the paths themselves"
         )
     found = as_path_set(paths)
-    return checked_book(request, TimedShape.of(found)), setting._replace(paths=found.values)
+    return checked_book(request, TimedShape.of(found)), resources._replace(paths=found.values)
 
 
 def _price_parts(
-    book: Book, setting: Setting, runner: Runner, meter: ProgressMeter
+    book: Book, resources: Resources, runner: Runner, meter: ProgressMeter
 ) -> list[PartResult]:
     """Prices the parts side by side where memory allows. The longest go first, to end together."""
     parts = parts_of(book)
     order = sorted(range(len(parts)), key=lambda index: -parts[index].fraction)
-    each = runner.map if setting.device.type == "cpu" and fit_side_by_side(book.plans) else map
-    results = each(lambda index: price_part(parts[index], setting, runner, meter), order)
+    each = runner.map if resources.device.type == "cpu" and fit_side_by_side(book.plans) else map
+    results = each(lambda index: price_part(parts[index], resources, runner, meter), order)
     found = dict(zip(order, results, strict=True))
     return [found[index] for index in range(len(parts))]
 

@@ -12,7 +12,7 @@ from roughstop.arrays import Array
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.swing import SwingClaim
 from roughstop.contracts.terms import Payoff
-from roughstop.european.base import Effort, Pricer
+from roughstop.european.base import Effort, EuropeanPricer
 from roughstop.european.simulated import without_a_pricer
 from roughstop.market.market import Shift
 from roughstop.methods.extrapolation import Extrapolation
@@ -96,18 +96,18 @@ class PricingProblem:
     @property
     def extrapolation(self) -> Extrapolation:
         """The way to the continuous model, and for an American to exercise at any time."""
-        plan, miss = self.plan, ALLOWANCES.dates
+        plan, relative_allowance = self.plan, ALLOWANCES.dates
         weight, sign = plan.grids.weight, plan.contract.kind.sign
         if self.stepped:
             slow = plan.model.step_demand(plan.grid.maturity) > _SLOW_DEMAND
-            miss = ALLOWANCES.slow_steps if slow else ALLOWANCES.steps
+            relative_allowance = ALLOWANCES.slow_steps if slow else ALLOWANCES.steps
         if weight < 0:  # the second grid is the finer, and most of what is added only leads to it
-            miss *= 1 + 1 / weight
+            relative_allowance *= 1 + 1 / weight
         if not (weight and sign):
-            return Extrapolation(weight, miss)
+            return Extrapolation(weight, relative_allowance)
         main, second = (np.array(each.dynamics.bias_correction(sign)) for each in self.on_each_grid)
         correction, allowance = ((1 + weight) * main - weight * second).tolist()
-        return Extrapolation(weight, miss, correction, abs(allowance))
+        return Extrapolation(weight, relative_allowance, correction, abs(allowance))
 
     def shifted(self, shift: Shift, same_state: bool = False) -> "PricingProblem":
         """Returns the problem in a scenario. With `same_state`, this one's fits hold there too."""
@@ -148,5 +148,5 @@ class PricingProblem:
             method.chunk_size(self.plan.grid),
             self.plan.grids.second,
         )
-        pricer: Pricer = resolve(self.plan.model.pricer)
+        pricer: EuropeanPricer = resolve(self.plan.model.pricer)
         return pricer(self.model, claim, effort) or without_a_pricer(self.model, claim, effort)

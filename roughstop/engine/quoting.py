@@ -36,7 +36,8 @@ def settle(
        estimate leaves it high-biased.
     2. Under a `stepped` model the bounds are extrapolated, and may be off by the continuation
        value's allowance. Both are moved out by that margin if it is more than the sampling error,
-       or than the `tolerance` in money. A smaller margin only sets their least standard error.
+       or than the `tolerance` in money. A smaller margin is only a floor under the standard errors
+       of a policy's bounds.
     3. The fair value is max(continuation value, payoff today), kept between the bounds. Its
        allowance also covers what the policy may have lost. It has no error where exercise today
        wins by two standard errors.

@@ -47,7 +47,7 @@ class Scenarios(Generic[_Value, _Fit]):
     def __init__(
         self, problem: PricingProblem, solver: Solver[_Value, _Fit], values: Sequence[_Value]
     ) -> None:
-        self.problem, self._solver, self._way = problem, solver, problem.extrapolation
+        self.problem, self._solver, self._richardson = problem, solver, problem.extrapolation
         self._known: dict[tuple[Shift | None, bool], tuple[PricingProblem, Sequence[_Value]]]
         self._known = {(None, False): (problem, values)}
 
@@ -62,7 +62,7 @@ class Scenarios(Generic[_Value, _Fit]):
         key, base = (shift, refit is not None), self._known[None, False][1]
         if shift and key not in self._known:
             moved = self.problem.shifted(shift, same_state=not refit)
-            values = self._solver.fit(moved, refit.silent()) if refit else base
+            values = self._solver.fit(moved, refit) if refit else base
             self._known[key] = moved, values
         problem, values = self._known[key]
         return [
@@ -80,7 +80,8 @@ class Scenarios(Generic[_Value, _Fit]):
         These are full revaluations, in which each scenario has a fit of its own.
         """
         wanted = [
-            Revaluation(name, self.at(payoffs, each, runner)) for name, each in shifts.items()
+            Revaluation(name, self.at(payoffs, each, runner.silent()))
+            for name, each in shifts.items()
         ]
         return self.figures(self.at(payoffs), wanted, dict.fromkeys(shifts, 0.0), runner)
 
@@ -113,4 +114,4 @@ class Scenarios(Generic[_Value, _Fit]):
         controls = (each for each in total.names if each.startswith("control "))
         found = total.estimate(**total.controlled(name, *controls))
         added = total.estimate(**{f"{name}_step": 1})
-        return found.allowing(self._way.allowance(added), relative * found.value)
+        return found.allowing(self._richardson.allowance(added), relative * found.value)

@@ -59,7 +59,7 @@ def row_warnings(
             f"each bound was moved out by up to {details.margin:.2g}. Raise accuracy or "
             "settings.steps_per_date.",
         )
-    terms, gain = problem.plan.record.terms, details.american_gain
+    terms, gain = problem.plan.origin.terms, details.american_gain
     least = min(max(_MATERIAL * row.price.value, _LEAST_GAIN * claim.unit), _SURE_GAIN * claim.unit)
     if terms.exercise is None and terms.exercise_dates is None and gain > least:
         yield ResultWarning(

@@ -28,4 +28,4 @@ class Effort:
 
 # Takes a model of the kind that registered it, and returns None for a claim that it cannot price.
 # No row's value may depend on the other rows.
-Pricer = Callable[[Any, Claim, Effort], list[European] | None]
+EuropeanPricer = Callable[[Any, Claim, Effort], list[European] | None]

@@ -42,15 +42,22 @@ class _Row:
     """Turns one row's sample moments into its estimates. `earnings` names the samples."""
 
     def __init__(
-        self, index: int, claim: Claim, strategy: Strategy, european: European, way: Extrapolation
+        self,
+        index: int,
+        claim: Claim,
+        strategy: Strategy,
+        european: European,
+        richardson: Extrapolation,
     ) -> None:
         self.index, self.claim, self.strategy = index, claim, strategy
-        self._european, self._way = european, way
+        self._european, self._richardson = european, richardson
         # With holding as a control, only the bias that the European does not share is extrapolated.
         self._slope = slope = strategy.controls.get("greedy", 0.0)
         parts = {"greedy": 1.0, "hold": -slope, "second_greedy": -1.0, "second_hold": slope}
-        self._added = {name: way.weight * part for name, part in parts.items() if way.weight}
-        self._added |= {"stake": way.correction} if way.correction_allowance else {}
+        self._added = {
+            name: richardson.weight * part for name, part in parts.items() if richardson.weight
+        }
+        self._added |= {"stake": richardson.correction} if richardson.correction_allowance else {}
         # Counted in integers, so that the order in which threads add cannot change the sum.
         self._stops, self._lock = np.zeros(claim.grid.dates + 1, dtype=np.int64), Lock()
 
@@ -136,11 +143,15 @@ class _Row:
         return found.plus((european.on_grid or european).times(slope))
 
     def _continuation(self, moments: Moments) -> Figure:
-        way, exposure = self._way, 1.0 if self.strategy.rule == "hold" else self._slope
+        richardson, exposure = (
+            self._richardson,
+            1.0 if self.strategy.rule == "hold" else self._slope,
+        )
         return self._controlled(moments, "greedy", True).allowing(
-            way.allowance(moments.estimate(**self._extrapolation(moments))),
+            richardson.allowance(moments.estimate(**self._extrapolation(moments))),
             exposure * self._european.bias_left,
-            way.correction_allowance and way.correction_allowance * moments.mean(stake=1),
+            richardson.correction_allowance
+            and richardson.correction_allowance * moments.mean(stake=1),
         )
 
     def _delta(self, moments: Moments) -> Figure | None:
@@ -154,7 +165,7 @@ class _Row:
 
 def value_strategies(
     fits: Sequence[GridFit],
-    way: Extrapolation,
+    richardson: Extrapolation,
     method: Method,
     strategies: Sequence[Strategy],
     europeans: Sequence[European],
@@ -163,7 +174,7 @@ def value_strategies(
     """Values each row's strategy on the pricing paths. `fits` are on the main and second grid."""
     sizes, (main, *seconds), claim = method.sizes, fits, fits[0].claim
     parts = zip(claim.rows(), strategies, europeans, strict=True)
-    rows = [_Row(index, *each, way) for index, each in enumerate(parts)]
+    rows = [_Row(index, *each, richardson) for index, each in enumerate(parts)]
     bounded = method.upper_bound and main.value is not None
     even = isinstance(claim, Option) and claim.on_a_share and claim.exercise.even
 
@@ -175,7 +186,7 @@ def value_strategies(
             row.count(counted)
         if walk.value and not sizes.upper_paths:
             samples["shortfall"] = walk.shortfall()
-        if way.correction_allowance:
+        if richardson.correction_allowance:
             samples["stake"] = carry_at_stake(walk)
         if even:
             samples["between"] = gain_between_dates(walk)

@@ -12,16 +12,16 @@ class Extrapolation(NamedTuple):
 
     Attributes:
         weight: That of `Grids`; 0 without a second grid.
-        miss: The fraction of what is added by which it may be wrong.
+        relative_allowance: The fraction of what is added by which it may be wrong.
         correction: The slope of the model's `bias_correction` that is left after extrapolating.
         correction_allowance: How far that slope may be off; 0 if the model has no correction.
     """
 
     weight: float = 0.0
-    miss: float = 0.0
+    relative_allowance: float = 0.0
     correction: float = 0.0
     correction_allowance: float = 0.0
 
     def allowance(self, added: Figure) -> float:
-        """Returns miss·(|added| − its sampling error)⁺, for what extrapolation has added."""
-        return self.miss * max(abs(added.value) - added.error, 0.0)
+        """Returns `relative_allowance`·(|added| − its sampling error)⁺."""
+        return self.relative_allowance * max(abs(added.value) - added.error, 0.0)

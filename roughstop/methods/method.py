@@ -61,7 +61,7 @@ class Method:
         return self.kind.features(self.channels, self.level) if self.kind.features else 0
 
     @property
-    def held_features(self) -> int:
+    def training_room(self) -> int:
         """The room that the inputs take in training, in numbers of single precision."""
         return -(-self.features // 2) if self.kind.on_the_value else self.features
 

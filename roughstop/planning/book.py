@@ -5,7 +5,7 @@ from functools import cached_property
 
 from roughstop.contracts.terms import Payoff
 from roughstop.planning.plan import Plan, make_plan
-from roughstop.planning.terms import Terms, parts_of
+from roughstop.planning.terms import Terms, terms_by_part
 from roughstop.planning.work import estimated_seconds
 from roughstop.schema.request import PriceRequest
 from roughstop.storage import PathShape
@@ -39,7 +39,7 @@ class Book:
 
     def filled_request(self) -> PriceRequest:
         """Returns the request with its defaults written out, unless they differ among its parts."""
-        return self.request if self.request.options else self.plans[0].record.filled
+        return self.request if self.request.options else self.plans[0].origin.filled
 
 
 def make_book(request: PriceRequest, shape: PathShape | None) -> Book:
@@ -50,7 +50,7 @@ def make_book(request: PriceRequest, shape: PathShape | None) -> Book:
     shared = request.model_copy(update={"options": None})  # so that a plan travels without them
     plans: list[Plan] = []
     places: dict[int, tuple[int, Payoff]] = {}
-    for index, (terms, rows) in enumerate(parts_of(request)):
+    for index, (terms, rows) in enumerate(terms_by_part(request)):
         plans.append(plan := make_plan(shared, terms, shape))
         places |= {row: (index, p) for row, p in zip(rows, plan.contract.payoffs, strict=True)}
     return Book(request, plans, [places[row] for row in range(len(places))])

@@ -14,7 +14,7 @@ from roughstop.planning.dated import (
 )
 from roughstop.planning.forwards import forward_faults
 from roughstop.planning.own_paths import path_faults
-from roughstop.planning.terms import Terms, market_of, model_until, parts_of
+from roughstop.planning.terms import Terms, market_of, model_until, terms_by_part
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.names import names_differ
 from roughstop.schema.request import BookOption, PriceRequest
@@ -47,7 +47,7 @@ def book_faults(
     for number, option in zip(numbers, options, strict=True):
         yield from strike_faults(request, f"/options/{number}/strike", option.strike)
     yield from _name_faults(request, numbers)
-    parts = parts_of(request)
+    parts = terms_by_part(request)
     yield from (too_large := list(_size_faults(request, len(parts))))
     for terms, rows in parts:
         faults = list(_part_faults(request, terms, parts[0][0], shape, not (unplaced or too_large)))

@@ -27,7 +27,7 @@ def curve_warnings(plan: Plan, model: RoughElectricity) -> Iterator[tuple[str, s
         yield from _of_a_curve(model, calendar, times, knots)
     elif model.pattern:
         yield "pattern_unused", "The pattern shapes forward quotes, and there are none."
-    expiry = plan.record.terms.expiry
+    expiry = plan.origin.terms.expiry
     bare = isinstance(expiry, str) and "T" not in expiry
     if hourly and bare and (np.diff(times) > 0.9 * DAY).all():
         yield (

@@ -1,6 +1,6 @@
 """Limits on a request as a whole: its grid, its estimated work and its estimated memory.
 
-Limits on single fields stand with the fields, in request.py and models.py.
+Limits on single fields stand with the fields, in schema/.
 """
 
 from collections.abc import Iterator, Sequence
@@ -40,7 +40,7 @@ def estimated_bytes(plan: Plan) -> int:
     if method.kind.on_the_value and not plan.shape:  # each row keeps only its close decisions
         training = SIGNATURE_ROWS * rows_to_imitate(method.sizes.train_steps) * method.features
     else:
-        training = method.sizes.train_paths * points * (method.held_features + TRAINING_OVERHEAD)
+        training = method.sizes.train_paths * points * (method.training_room + TRAINING_OVERHEAD)
     fitting = method.sizes.fit_paths * numbers_per_fit_path(method, grid)
     if plan.contract.limits:
         sizes, paths = volume_grid_of(plan.contract.limits).sizes, method.sizes.fit_paths
@@ -70,7 +70,7 @@ def result_bytes(book: Book) -> int:
     """An upper estimate of the result's size as JSON."""
     request = book.request
     column = 26 * (max(plan.grid.dates for plan in book.plans) + 1)
-    curve = 200 * len((request.greeks and getattr(request.model, "forward_prices", None)) or [])
+    curve = 240 * len((request.greeks and getattr(request.model, "forward_prices", None)) or [])
     row = 3400 if book.brief else 3400 + 5 * column + curve
     own = sum(len(each.model_dump_json()) for each in (*(request.options or []), *request.warnings))
     return 4000 + 10 * column + curve + own + len(book.places) * row

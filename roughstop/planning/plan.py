@@ -6,8 +6,8 @@ from roughstop.contracts.terms import Contract, Payoff
 from roughstop.market.market import Market
 from roughstop.methods.method import Method
 from roughstop.planning.grids import Grids, choose_grids
+from roughstop.planning.origin import Origin
 from roughstop.planning.own_paths import own_paths_grid
-from roughstop.planning.record import Record
 from roughstop.planning.sizing import method_of, steps_per_date
 from roughstop.planning.terms import Terms, contract_of, limits_of, market_of, model_until
 from roughstop.schema.models import AnyModel
@@ -25,7 +25,7 @@ class Plan:
     Attributes:
         model: The model's parameters.
         shape: The size of the user's own paths, if those are the model.
-        record: How the part is described and keyed in the store.
+        origin: The request that it came from, which keys and describes it in the store.
     """
 
     model: AnyModel
@@ -34,7 +34,7 @@ class Plan:
     contract: Contract
     grids: Grids
     method: Method
-    record: Record
+    origin: Origin
 
     @property
     def grid(self) -> Grid:
@@ -61,5 +61,5 @@ def make_plan(
         limits = limits_of(request.swing, grids.main.dates + exercise.today)
         contract = replace(contract, limits=limits)
     method = method_of(request, market, contract, grids.main, shape)
-    record = Record(request, terms, model, method, len(exercise.times) if exercise.even else None)
-    return Plan(model, shape, market, contract, grids, method, record)
+    origin = Origin(request, terms, model, method, len(exercise.times) if exercise.even else None)
+    return Plan(model, shape, market, contract, grids, method, origin)

@@ -186,4 +186,4 @@ def _for_a_model(method: Method, given: Settings, grid: Grid) -> Preset:
 
 
 def _numbers_per_training_path(method: Method, grid: Grid) -> int:
-    return (grid.dates + 1) * (method.held_features + TRAINING_OVERHEAD)
+    return (grid.dates + 1) * (method.training_room + TRAINING_OVERHEAD)

@@ -49,7 +49,7 @@ def limit_faults(limits: Limits) -> Iterator[FieldError]:
         allowed = (
             dates
             if limits.gap == 1
-            else f"the {limits.nominations:,} nominations that min_gap allows"
+            else f"the {limits.nominations:,} exercise dates that min_gap leaves"
         )
         yield FieldError(
             "/swing/total/0",

@@ -48,7 +48,7 @@ class Terms:
         return self.exercise if isinstance(self.exercise, list) else []
 
 
-def parts_of(book: PriceRequest) -> list[tuple[Terms, list[int]]]:
+def terms_by_part(book: PriceRequest) -> list[tuple[Terms, list[int]]]:
     """Groups a book's options by payoff, maturity and exercise, each group with its rows."""
     options, inherited = book.options or [], repr(book.exercise)
     members = defaultdict[tuple[str, float | str | None, str], list[int]](list)

@@ -36,7 +36,7 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
 
 def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
     """Yields the warnings about one part's terms and market."""
-    terms, calendar = plan.record.terms, plan.market.calendar
+    terms, calendar = plan.origin.terms, plan.market.calendar
     model, maturity = plan.model, plan.grid.maturity
     in_years = not isinstance(terms.maturity, str) and not isinstance(model, Fbm | OwnPaths)
     if in_years and maturity > _MANY_YEARS:
@@ -61,7 +61,7 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
             "with early exercise. Set exercise to european if they are the listed ones.",
         )
     listed = terms.listed
-    yield from clock_warnings(plan.record.request, [terms.expiry, *listed])
+    yield from clock_warnings(plan.origin.request, [terms.expiry, *listed])
     if past := sum(calendar.years(time) < -SAME_TIME for time in listed):
         yield ResultWarning(
             code="past_exercise",

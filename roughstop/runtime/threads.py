@@ -48,7 +48,7 @@ class Runner:
         return other
 
     def silent(self) -> "Runner":
-        """Returns a runner for work that is too short to report."""
+        """Returns a runner for work that does not move this one's progress."""
         return self.reporting(lambda _: None)
 
     def split(self, fraction: float) -> tuple["Runner", "Runner"]:

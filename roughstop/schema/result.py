@@ -30,7 +30,8 @@ class Estimate(Answer):
 class GridBounds(Answer):
     """The plain bounds for the model as it is simulated on the main grid.
 
-    Nothing is extrapolated, corrected or clamped, so noise can put `lower` above `upper`.
+    Nothing is extrapolated, corrected or clamped, so noise can put `lower` above `upper`. For an
+    American, `upper` also covers exercise between the grid's dates.
     """
 
     lower: Estimate = Field(description="Low-biased: what `rule` earns on fresh paths.")

@@ -1,4 +1,4 @@
-"""Every hand-set allowance for bias that a standard error holds, with what checks it.
+"""The hand-set constants of the allowances for bias, each with what checks it.
 
 A figure's `stderr` is √(sampling error² + allowance²). The sampling error is measured. The
 allowance is not: it is one of these fractions of something that is measured, such as the size of

@@ -9,9 +9,9 @@ import torch
 
 import roughstop
 from references import cases
-from roughstop.engine.part import Setting, price_part
+from roughstop.engine.part import Resources, price_part
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.records import stored_strategy, tensors_of
+from roughstop.engine.stored import stored_strategy, tensors_of
 from roughstop.files.pathset import TimedShape, as_path_set
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.outlook import Outlooks
@@ -84,7 +84,7 @@ def problem_of(request, device="cpu", paths=None):
 
 def price_alone(part):
     with running(1) as runner:
-        return price_part(part, Setting(torch.device("cpu")), runner, ProgressMeter(None))
+        return price_part(part, Resources(torch.device("cpu")), runner, ProgressMeter(None))
 
 
 def model_of(request, paths=None):
@@ -154,8 +154,8 @@ def assert_agrees(estimate, expected, slack=0.0):
 def assert_ordered(priced):
     """The plain dual is not below the plain lower bound. The quoted bounds are clamped to be so."""
     lower, upper = priced.grid_bounds.lower, priced.grid_bounds.upper
-    rounding = 1e-6 * abs(lower.value)
-    assert upper.value >= lower.value - SIGMAS * math.hypot(lower.stderr, upper.stderr) - rounding
+    noise = SIGMAS * math.hypot(lower.stderr, upper.stderr) + 1e-6 * abs(lower.value)
+    assert upper.value >= lower.value - noise - 1e-12  # no path sees a value below that
 
 
 def assert_overlaps(priced, low, high=None, slack=0.0):

@@ -64,7 +64,7 @@ class StoppingGreeks:
         return list(map(Risk, found, curves))
 
     def _at(self, shift: Shift, refit: bool = False) -> Scenario:
-        return self._scenarios.at(self._payoffs, shift, self._runner if refit else None)
+        return self._scenarios.at(self._payoffs, shift, self._runner.silent() if refit else None)
 
     def _pair(self, fraction: float, refit: bool = False) -> Pair:
         size = bump_of(self._model, fraction)

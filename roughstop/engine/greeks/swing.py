@@ -18,6 +18,7 @@ from roughstop.simulation.allowances import ALLOWANCES
 # The least bumps, as fractions of the spot's range. Where each bump has a fit of its own, the two
 # fits' errors would outweigh gamma below the second.
 _NARROWEST, _NARROWEST_REFITTED = 0.04, 0.1
+_FITTING = 0.5  # of the work
 
 _ALLOWANCES = {"delta": ALLOWANCES.swing_delta, "gamma": ALLOWANCES.swing_gamma}
 _ALLOWANCES |= dict.fromkeys(("vega", "rho", "change"), 0.0)
@@ -31,10 +32,15 @@ def swing_risk(
     model, grid, swing = problem.dynamics, problem.plan.grid, base[0].claim
     # The value bends on the scale of the first period's move, if that date's nomination is open.
     first = math.sqrt(grid.times[grid.date_points[1]] / grid.maturity) / 2
-    least, refit = (_NARROWEST, None) if model.spot_is_state else (_NARROWEST_REFITTED, runner)
+    least = _NARROWEST if model.spot_is_state else _NARROWEST_REFITTED
     size = bump_of(model, min(max(first, least), _NARROWEST_REFITTED))
-    up, down = (scenarios.at([payoff], Shift(spot=each), refit) for each in (size, -size))
-    later = scenarios.at([payoff], Shift(years=DAY), runner) if lasts_a_day(problem) else []
+    fitting, runner = runner.split(_FITTING)
+    tomorrow, bumping = fitting.split(1.0 if model.spot_is_state else 1 / 3)
+    later = scenarios.at([payoff], Shift(years=DAY), tomorrow) if lasts_a_day(problem) else []
+    up, down = (
+        scenarios.at([payoff], Shift(spot=each), None if model.spot_is_state else refit)
+        for each, refit in zip((size, -size), bumping.split(0.5), strict=True)
+    )
     wanted: list[Difference[SwingWalk]] = [SwingBump(size, up, down), Revaluation("change", later)]
     for name, (step, shift) in nudges(problem).items():
         wanted.append(Nudge(name, step, scenarios.at([payoff], shift)))

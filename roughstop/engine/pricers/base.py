@@ -11,11 +11,11 @@ from roughstop.contracts.base import GridContract
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.cache import Cache
 from roughstop.engine.findings import Finding
+from roughstop.engine.pacing import Pacer
 from roughstop.engine.plots import boundaries, sample_stops
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.records import Records, Tensors
 from roughstop.engine.rows import Outcome, make_row
-from roughstop.engine.schedule import Schedule
+from roughstop.engine.stored import StoredForms, Tensors
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.strategy import Strategy
 from roughstop.planning.buckets import Bucket
@@ -38,8 +38,8 @@ class BucketPricer(ABC):
         failures: list[ResultWarning],
     ) -> None:
         self.problem, self.bucket, self.brief = problem, bucket, brief
-        self.method, self._records = problem.plan.method, Records(problem, bucket, brief)
-        self.cache = Cache(store, self._records, bucket.payoffs, failures)
+        self.method, self._forms = problem.plan.method, StoredForms(problem, bucket, brief)
+        self.cache = Cache(store, self._forms, bucket.payoffs, failures)
         self._found = self.cache.rows(self.on_a_sheet)
         self._missing = [each for each in bucket.payoffs if each not in self._found]
         self.work = work_of(problem.plan, len(self._missing) or 1, held=not self.trained)
@@ -68,7 +68,7 @@ class BucketPricer(ABC):
         return 0.0
 
     @abstractmethod
-    def outcomes(self, payoffs: list[Payoff], schedule: Schedule) -> list[Outcome]:
+    def outcomes(self, payoffs: list[Payoff], pacer: Pacer) -> list[Outcome]:
         """Computes some rows, which share their paths. No row's numbers depend on the others."""
 
     @property
@@ -76,23 +76,23 @@ class BucketPricer(ABC):
         """The estimated work that is left."""
         return self.fit_seconds + len(self._missing) * self.work.per_row if self._missing else 0.0
 
-    def findings(self, schedule: Schedule) -> dict[Payoff, Finding]:
+    def findings(self, pacer: Pacer) -> dict[Payoff, Finding]:
         """Returns all rows. Those that the store lacks are computed and saved in equal batches."""
-        missing, records = self._missing, self._records
+        missing, forms = self._missing, self._forms
         size = (
             math.ceil(len(missing) / math.ceil(len(missing) / self.rows_at_once)) if missing else 1
         )
         for payoffs in (missing[at : at + size] for at in range(0, len(missing), size)):
             found = [
-                make_row(self.problem, each, records.policy_id(each.claim.strike), self.brief)
-                for each in self.outcomes(payoffs, schedule)
+                make_row(self.problem, each, forms.policy_id(each.claim.strike), self.brief)
+                for each in self.outcomes(payoffs, pacer)
             ]
             self.cache.save_rows(found, self._sheet if self.on_a_sheet else None)
             self._found |= zip(payoffs, found, strict=True)
         return self._found
 
     def _sheet(self) -> StoredPolicy:
-        return self._records.of_sheet(self.sheet_tensors(), self.trained)
+        return self._forms.of_sheet(self.sheet_tensors(), self.trained)
 
     def with_plots(
         self, outcomes: Sequence[Outcome], fit: GridFit, strategies: list[Strategy]

@@ -5,9 +5,9 @@ from functools import cached_property
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.european import european_risks
 from roughstop.engine.greeks.risk import Risk
+from roughstop.engine.pacing import Pacer
 from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.rows import Outcome
-from roughstop.engine.schedule import Schedule
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.strategy import Strategy
 from roughstop.methods.valuation import held_valuation
@@ -26,13 +26,13 @@ class HeldPricer(BucketPricer):
             self.cache.save_fit([])
         return found
 
-    def outcomes(self, payoffs: list[Payoff], schedule: Schedule) -> list[Outcome]:
+    def outcomes(self, payoffs: list[Payoff], pacer: Pacer) -> list[Outcome]:
         problem, claim, outcomes = self.problem, self.problem.claim(payoffs), []
-        with schedule.stage("european", len(payoffs) * self.work.european) as runner:
+        with pacer.stage("european", len(payoffs) * self.work.european) as runner:
             europeans = problem.europeans(claim, runner)
         risks: list[Risk | None] = [None] * len(payoffs)
         if self.method.greeks and problem.modelled:
-            with schedule.stage("greeks", len(payoffs) * self.work.greeks) as runner:
+            with pacer.stage("greeks", len(payoffs) * self.work.greeks) as runner:
                 risks = [*european_risks(problem, payoffs, europeans, runner)]
         for row, european, risk in zip(claim.rows(), europeans, risks, strict=True):
             valuation = held_valuation(row, european, problem.modelled, self.method.upper_bound)

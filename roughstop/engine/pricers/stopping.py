@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.stopping import StoppingGreeks
+from roughstop.engine.pacing import Pacer
 from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.records import Tensors, stored_strategy
 from roughstop.engine.rows import Outcome
 from roughstop.engine.scenarios import Scenarios
-from roughstop.engine.schedule import Schedule
+from roughstop.engine.stored import Tensors, stored_strategy
 from roughstop.methods.bounds import value_strategies
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.policies.base import Training
@@ -85,20 +85,22 @@ class StoppingPricer(BucketPricer):
     def _scenarios(self) -> Scenarios[ValueFunction, GridFit]:
         return Scenarios(self.problem, StoppingSolver(self.bucket), self._values or [])
 
-    def outcomes(self, payoffs: list[Payoff], schedule: Schedule) -> list[Outcome]:
+    def outcomes(self, payoffs: list[Payoff], pacer: Pacer) -> list[Outcome]:
         problem, work, count = self.problem, self.work, len(payoffs)
-        self._fit(schedule)
+        self._fit(pacer)
         fits = self._scenarios.at(payoffs) or [GridFit(problem.model, problem.claim(payoffs), None)]
-        with schedule.stage("european", count * work.european) as runner:
+        with pacer.stage("european", count * work.european) as runner:
             europeans = problem.europeans(fits[0].claim, runner)
-        strategies, cached = self._strategies(fits[0], europeans, schedule)
-        with schedule.stage("pricing", count * work.pricing * (1 - _DELTA)) as runner:
-            way = problem.extrapolation
-            valuations = value_strategies(fits, way, self.method, strategies, europeans, runner)
+        strategies, cached = self._strategies(fits[0], europeans, pacer)
+        with pacer.stage("pricing", count * work.pricing * (1 - _DELTA)) as runner:
+            richardson = problem.extrapolation
+            valuations = value_strategies(
+                fits, richardson, self.method, strategies, europeans, runner
+            )
         # A share's pathwise delta is off in proportion to the policy's errors; bumps are not.
         bumped = problem.modelled and problem.dynamics.spot_is_state
         if bumped and (rows := [row for row in range(count) if strategies[row].rule == "policy"]):
-            with schedule.stage("pricing", count * work.pricing * _DELTA) as runner:
+            with pacer.stage("pricing", count * work.pricing * _DELTA) as runner:
                 deltas = StoppingGreeks(
                     self._scenarios, [payoffs[r] for r in rows], runner
                 ).deltas()
@@ -106,23 +108,23 @@ class StoppingPricer(BucketPricer):
                 valuations[row] = replace(valuations[row], delta=delta)
         outcomes = list(map(Outcome, fits[0].claim.rows(), europeans, valuations, cached))
         if self.method.greeks and problem.modelled:
-            with schedule.stage("greeks", count * work.greeks) as runner:
+            with pacer.stage("greeks", count * work.greeks) as runner:
                 risks = StoppingGreeks(self._scenarios, payoffs, runner).risks()
             outcomes = [replace(each, risk=r) for each, r in zip(outcomes, risks, strict=True)]
         return self.with_plots(outcomes, fits[0], strategies)
 
-    def _fit(self, schedule: Schedule) -> None:
+    def _fit(self, pacer: Pacer) -> None:
         """On the first call, takes the value functions from the store, or fits and saves them."""
         if self._values is None:
             self._values = self._stored_values
         if self._values is None:
-            with schedule.stage("training", self.work.fit) as runner:
+            with pacer.stage("training", self.work.fit) as runner:
                 solver, problem = StoppingSolver(self.bucket), self.problem
                 self._values = solver.fit(problem.at_fit_spot(), runner) if problem.modelled else []
                 self.cache.save_fit(self._values)
 
     def _strategies(
-        self, fit: GridFit, europeans: list[European], schedule: Schedule
+        self, fit: GridFit, europeans: list[European], pacer: Pacer
     ) -> tuple[list[Strategy], list[bool]]:
         """Returns each row's strategy, and whether it took no training."""
         method, payoffs, own_weights = self.method, fit.claim.terms, not self.on_a_sheet
@@ -134,7 +136,7 @@ class StoppingPricer(BucketPricer):
             # The regression policy is its value function, and is only validated.
             name, seconds = "training" if own_weights else "pricing", len(new) * self.work.training
             fit, fraction = fit.select(new), _TRAINING * own_weights
-            with schedule.stage(name, seconds) as runner:
+            with pacer.stage(name, seconds) as runner:
                 first, rest = runner.split(fraction)
                 training = Training(fit.model, method, fit.claim, fit.value, first, first.report)
                 strategies = list(map(Strategy, policy_class(method).train(training)))
@@ -144,5 +146,6 @@ class StoppingPricer(BucketPricer):
                 if own_weights and each.policy:
                     tensors = {"policy": each.policy.tensors}
                     self.cache.save_policy(payoffs[row], each.rule, tensors, controls=each.controls)
+        pacer.skip((len(payoffs) - len(new)) * self.work.training)
         untrained = self._stored_values is not None and not own_weights
         return [found[row] for row in sorted(found)], [untrained or bool(each) for each in stored]

@@ -10,12 +10,12 @@ from roughstop.arrays import Array
 from roughstop.contracts.swing import SwingClaim
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.swing import swing_risk
+from roughstop.engine.pacing import Pacer
 from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.records import Tensors, tensors_of
 from roughstop.engine.rows import Outcome
 from roughstop.engine.scenarios import Scenarios
-from roughstop.engine.schedule import Schedule
+from roughstop.engine.stored import Tensors, tensors_of
 from roughstop.methods.swing.bounds import SwingBounds
 from roughstop.methods.swing.fitting import fit_swing
 from roughstop.methods.swing.forecasts import Forecasting, fit_on_samples
@@ -64,25 +64,26 @@ class SwingPricer(BucketPricer):
     def claim(self) -> SwingClaim:
         return self.problem.swing(self.bucket.payoffs[0])
 
-    def outcomes(self, payoffs: list[Payoff], schedule: Schedule) -> list[Outcome]:
+    def outcomes(self, payoffs: list[Payoff], pacer: Pacer) -> list[Outcome]:
         problem, (payoff,), work = self.problem, payoffs, self.work
         if stored := self.cache.policy(payoff):
             fits, forwards = stored_swing(problem, payoff, tensors_of(stored, problem.model.device))
             bounds, rule = SwingBounds(fits, forwards, self.method), stored.meta["rule"]
+            pacer.skip(work.training)
         else:
-            with schedule.stage("training", work.training) as runner:
+            with pacer.stage("training", work.training) as runner:
                 fitting, validating = runner.split(_FITTING)
                 fits, forwards = self._train(payoff, fitting)
                 bounds = SwingBounds(fits, forwards, self.method)
                 rule = bounds.rule(validating)
             self.cache.save_policy(payoff, rule, _tensors(fits, forwards))
-        with schedule.stage("pricing", work.pricing) as runner:
+        with pacer.stage("pricing", work.pricing) as runner:
             found, intrinsic = bounds.value(
                 rule, problem.extrapolation, problem.plan.market, runner
             )
         risk = None
         if self.method.greeks and problem.modelled:
-            with schedule.stage("greeks", work.greeks) as runner:
+            with pacer.stage("greeks", work.greeks) as runner:
                 scenarios = Scenarios(problem, SwingSolver(payoff), [each.value for each in fits])
                 risk = swing_risk(scenarios, payoff, found.shortfall, runner)
         return [Outcome(self.claim, intrinsic, found, stored is not None, risk=risk)]

@@ -28,7 +28,7 @@ from roughstop.simulation.sampling import Budget, Chunk, sample
 from roughstop.simulation.source import Dynamics
 
 
-class _Plan(NamedTuple):
+class _FixedPlan(NamedTuple):
     """The best volumes that can be fixed today, and their value unless it must be sampled."""
 
     volumes: Array
@@ -49,7 +49,7 @@ class SwingBounds:
         self._size = method.chunk_size(model.grid)
         payoffs = self._swing.payoffs_at(forwards)
         volumes = self._swing.volume_grids.whole.best_plan(payoffs)
-        self._plan = _Plan(volumes, float(volumes @ payoffs) if self._dynamics else None)
+        self._plan = _FixedPlan(volumes, float(volumes @ payoffs) if self._dynamics else None)
 
     def rule(self, runner: Runner) -> Rule:
         """Returns `policy` if that beats the fixed plan on validation paths, and else `hold`."""
@@ -67,7 +67,7 @@ class SwingBounds:
         return "policy" if policy.value - self._plan.value > least else "hold"
 
     def value(
-        self, rule: Rule, way: Extrapolation, market: Market, runner: Runner
+        self, rule: Rule, richardson: Extrapolation, market: Market, runner: Runner
     ) -> tuple[Valuation, European]:
         """Returns the valuation on the pricing paths, and the intrinsic value."""
         method, main, taken = self._method, self._main, dict[int, Array]()
@@ -97,7 +97,7 @@ class SwingBounds:
         if not self._dynamics:
             return valuation, plan
         gap, plain = self._gap(upper) if bounded else None, found.estimate(policy=1)
-        correction, allowance = self._bias_correction(way, market, fractions)
+        correction, allowance = self._bias_correction(richardson, market, fractions)
         # A scheme's added variance inflates the time value by as much.
         inflation = self._dynamics.added_variance * abs(policy.value - plan.value)
         policy = policy.at(policy.value + correction)
@@ -107,7 +107,7 @@ class SwingBounds:
             upper=gap and policy.plus(gap),
             on_grid=(plain if rule == "policy" else plan, gap and plain.plus(gap)),
             continuation=policy.allowing(
-                way.allowance(found.estimate(**added)), inflation, allowance
+                richardson.allowance(found.estimate(**added)), inflation, allowance
             ),
             delta=found.estimate(delta=1),
             floor=plan.value,
@@ -115,7 +115,7 @@ class SwingBounds:
         ), plan
 
     def _bias_correction(
-        self, way: Extrapolation, market: Market, volumes: list[float]
+        self, richardson: Extrapolation, market: Market, volumes: list[float]
     ) -> tuple[float, float]:
         """Returns the swing's part of the model's bias correction, and its allowance.
 
@@ -123,7 +123,7 @@ class SwingBounds:
         Between the two it is interpolated, and what that may miss is added to the allowance.
         """
         swing, grid, limits = self._swing, self._swing.grid, self._swing.limits
-        if not way.correction_allowance or grid.dates < 3:
+        if not richardson.correction_allowance or grid.dates < 3:
             return 0.0, 0.0
         curve, size = (
             (market.rate, swing.scaled_strike) if swing.sign < 0 else (market.dividend_yield, 1.0)
@@ -136,9 +136,9 @@ class SwingBounds:
         low, high = limits.ends
         scarce = 1 - max(min(high, limits.nominations) - 1, 0) / (limits.exercises - 1)
         part = scarce if math.isinf(low) else 0.5
-        interpolating = abs(way.correction) * 2 * part * (1 - part)
-        return stake * way.correction * part, stake * (
-            way.correction_allowance * part + interpolating
+        interpolating = abs(richardson.correction) * 2 * part * (1 - part)
+        return stake * richardson.correction * part, stake * (
+            richardson.correction_allowance * part + interpolating
         )
 
     def _earnings(

@@ -1,16 +1,19 @@
 """A part and its result are plain data, so another process can price it."""
 
+import gc
 import multiprocessing
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 
 import roughstop
 from references import books, cases
+from references.swings import gas
 from roughstop.engine.assembly import rows_of, warnings_of
 from roughstop.engine.part import parts_of
+from roughstop.engine.scenarios import Scenarios
 from roughstop.engine.totals import totals_of
 from roughstop.planning.parsing import plan_request, read_fields
-from tests.support.library import price_alone
+from tests.support.library import QUICK, price_alone
 
 SHARE = cases.black_scholes(100)["model"] | {"dividends": [{"time": 0.07, "amount": 1}]}
 
@@ -33,3 +36,24 @@ def test_a_part_travels_without_the_rest_of_its_book():
         return len(pickle.dumps(parts_of(plan_request(read_fields(request), None))[0]))
 
     assert size(4000) == size(200)
+
+
+def test_a_finished_bucket_lets_go_of_its_scenarios():
+    alive = []
+
+    def count(stage, _):
+        if stage == "greeks":
+            gc.collect()
+            alive.append(sum(type(each) is Scenarios for each in gc.get_objects()))
+
+    request = cases.black_scholes(strikes=[10, 36, 150], maturity=0.1, exercise_dates=2, **QUICK)
+    roughstop.price(request | {"greeks": True}, threads=1, progress=count)
+    assert len(alive) >= 3
+    assert max(alive) == 1
+
+
+def test_a_swings_progress_moves_while_its_scenarios_are_fitted():
+    told = []
+    request = gas(12, [20, 45]) | QUICK | {"greeks": True}
+    roughstop.price(request, threads=1, progress=lambda *each: told.append(each))
+    assert sum(stage == "greeks" for stage, _ in told) > 3 * 10

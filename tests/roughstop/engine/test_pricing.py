@@ -159,7 +159,8 @@ def test_merged_moments_are_those_of_the_whole_sample():
     for part in x.split([1, 600, 399], 1):
         total = Moments.by_row({"a": part[:1], "b": part[1:]})[0].merge(total)
     difference = (x[0] - 2 * x[1]).numpy()
-    assert total.estimate(a=1, b=-2) == pytest.approx(
+    found = total.estimate(a=1, b=-2)
+    assert (found.value, found.error) == pytest.approx(
         (difference.mean(), difference.std(ddof=1) / math.sqrt(1000))
     )
 
@@ -237,7 +238,9 @@ def test_any_price_is_consistent(model, payoff, strike, maturity, rate, dates):
     noise = (
         SIGMAS * math.hypot(priced.price.stderr, priced.european.stderr, priced.upper.stderr) + 1e-4
     )
-    assert priced.price.value >= priced.european.value - noise
+    held = priced.european.value + (priced.grid_bias.value if priced.grid_bias else 0.0)
+    assert priced.grid_bounds.lower.value >= held - noise
+    assert priced.fair_value.value >= priced.european.value - noise
     assert priced.grid_bounds.upper.value >= intrinsic - noise
     assert gap(priced) <= 0.01 * priced.price.value + 2 * noise + 0.01
     assert len(priced.exercise_probabilities) == dates + 1

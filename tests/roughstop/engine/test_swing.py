@@ -238,7 +238,7 @@ def test_the_torch_forms_agree_with_the_kernels(name):
         (
             {"swing": rights(9, 3) | {"total": [5, 9]}},
             "/swing/total/0",
-            "the 4 nominations that min_gap",
+            "the 4 exercise dates that min_gap",
         ),
         ({"swing": {"per_date": [1, 2], "min_gap": 2}}, "/swing/min_gap", "must be 1"),
         ({"swing": {"per_date": [3, 2]}}, "/swing/per_date", "least volume first"),

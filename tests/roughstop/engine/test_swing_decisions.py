@@ -10,7 +10,7 @@ import roughstop
 from references.following import follow, fresh_paths
 from references.swings import SPIKES, daily, power, rights
 from roughstop.engine.pricers.swing import stored_swing
-from roughstop.engine.records import tensors_of
+from roughstop.engine.stored import tensors_of
 from tests.support.library import MemoryStore, assert_agrees, draw, in_money, problem_of, row
 
 FAST = {"accuracy": "fast"}
@@ -130,7 +130,7 @@ def test_the_decisions_are_those_that_were_priced(request_):
     (_, policy), problem = stored(request_), problem_of(request_)
     fit = stored_swing(problem, problem.plan.payoffs[0], tensors_of(policy, "cpu"))[0][0]
     paths = draw(problem.model, 60)[0]
-    priced = torch.stack(fit.follow(paths).volumes).T * fit.swing.limits.unit
+    priced = torch.stack(fit.follow(paths).volumes).T * fit.claim.limits.unit
     for path, volumes in zip(in_money(problem.model, paths.underlying).T, priced, strict=True):
         assert follow(request_, policy, path.numpy())[1] == pytest.approx(
             volumes.tolist(), abs=1e-5

@@ -153,6 +153,6 @@ def test_a_european_and_its_delta_match_plain_simulation(request_, payoff):
         return row(request_ | {"model": changed}).european.value
 
     reference = european_of(request_)
-    assert reference.delta[0] == pytest.approx(
+    assert reference.delta.value == pytest.approx(
         (european(1.002) - european(0.998)) / 0.008, abs=2e-3
     )

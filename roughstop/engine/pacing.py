@@ -7,7 +7,7 @@ from roughstop.runtime.progress import ProgressMeter
 from roughstop.runtime.threads import Runner
 
 
-class Schedule:
+class Pacer:
     """Spreads a `fraction` of the request's progress over `seconds` of estimated work."""
 
     def __init__(
@@ -23,6 +23,11 @@ class Schedule:
         with self._meter.stage(name, self._pace * seconds) as report:
             yield self._runner.reporting(report)
 
+    def skip(self, seconds: float) -> None:
+        """Counts as done some estimated work that the store has spared."""
+        self._left -= self._pace * seconds
+        self._meter.skip(self._pace * seconds)
+
     def finish(self) -> None:
-        """Counts as done the estimated work that turned out not to be needed."""
+        """Counts as done whatever else was estimated, and turned out not to be needed."""
         self._meter.skip(self._left)

@@ -30,7 +30,7 @@ _GRIDS = ("value", "companion")  # the stored names of the main and the second g
 Tensors = Mapping[str, dict[str, Tensor]]
 
 
-class Records:
+class StoredForms:
     """The keys and the stored forms of one bucket's fit, policies and rows.
 
     A fit's id leaves out the spot where one fit serves many. A sheet's id has the spot, a policy's
@@ -39,7 +39,7 @@ class Records:
 
     def __init__(self, problem: PricingProblem, bucket: Bucket, brief: bool) -> None:
         plan, model, method = problem.plan, problem.model, problem.plan.method
-        self._problem, request, kind = problem, plan.record.training(), plan.contract.kind
+        self._problem, request, kind = problem, plan.origin.training(), plan.contract.kind
         strikes = [bucket.payoffs[0].strike] if kind.struck and not kind.sign else bucket.span
         rest = {"band": strikes, "device": model.device.type, "method": METHOD_VERSION}
         training = {"request": request, "model": model.fingerprint(), **rest}
@@ -68,7 +68,7 @@ class Records:
         """Returns all of a policy that decides by these tensors, but for its strike and rule."""
         plan = self._problem.plan
         meta = {
-            "request": plan.record.description(),
+            "request": plan.origin.description(),
             "model": self._problem.model.fingerprint(),
             "grid": plan.grid.to_json(),
             "trained": trained,
