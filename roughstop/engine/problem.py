@@ -86,7 +86,7 @@ class PricingProblem:
 
     @property
     def weights(self) -> tuple[float, float]:
-        """Those of the main and the second grid in an extrapolated figure."""
+        """The weights of the main and the second grid in an extrapolated figure."""
         return 1 + self.plan.grids.weight, -self.plan.grids.weight
 
     @property

@@ -175,7 +175,7 @@ def value_strategies(
     sizes, (main, *seconds), claim = method.sizes, fits, fits[0].claim
     parts = zip(claim.rows(), strategies, europeans, strict=True)
     rows = [_Row(index, *each, richardson) for index, each in enumerate(parts)]
-    bounded = method.upper_bound and main.value is not None
+    bounded = method.upper_bound
     even = isinstance(claim, Option) and claim.on_a_share and claim.exercise.even
 
     def on_the_main_grid(chunk: Chunk, wanted: list[_Row]) -> Samples:

@@ -7,7 +7,6 @@ from torch import Tensor
 
 from roughstop.methods.martingale import GridFit, Walk
 from roughstop.methods.strategy import Strategy, survivals
-from roughstop.simulation.source import Dynamics
 
 Samples = dict[str, Tensor]
 
@@ -38,8 +37,10 @@ def earnings(
         "now": walk.hedged_on(0),
         "now_matters": claim.stopping_margin(paths, slice(0, 1))[0] > 0,
     }
-    model, policy = fit.model, strategies[0].policy
-    pathwise = isinstance(model, Dynamics) and not model.spot_is_state
+    policy, pathwise = (
+        strategies[0].policy,
+        paths.tangent is not None and not fit.model.spot_is_state,
+    )
     if policy and policy.greedy:
         samples["price"] = walk.greedy
         counts = walk.stop.new_zeros(len(claim), last + 1)

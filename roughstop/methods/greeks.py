@@ -12,7 +12,6 @@ from torch import Tensor
 from roughstop.methods.differences import Sampler
 from roughstop.methods.martingale import GridFit, Walk
 from roughstop.methods.outlook import Outlooks
-from roughstop.simulation.source import Dynamics
 
 Scenario = Sequence[GridFit]
 
@@ -79,7 +78,6 @@ class Squeeze:
     def __call__(self, sampler: Sampler[Walk]) -> None:
         index, base = sampler.index, sampler.base
         middle, own, last = self.halfway[index], self.own_dates[index], base.last_date
-        assert isinstance(middle.model, Dynamics)
         paths, _ = middle.model.draw(sampler.on_chunk[0], middle.finest)
         # The fit is in today's money, and so must be set against today's claim.
         shared = Outlooks(base.claim, base.value, paths).first_stop(range(own + 1, last))

@@ -45,6 +45,11 @@ class Method:
     on_gpu: bool = False
 
     @property
+    def takes_greeks(self) -> bool:
+        """Whether Greeks are asked for and can be had. The user's own paths have none."""
+        return self.greeks and bool(self.sizes.greek_paths)
+
+    @property
     def nesting(self) -> Nesting:
         """The size of the inner samples in fitting and pricing."""
         return Nesting(self.sizes.inner_paths, self.sizes.cubature_nodes, self.sizes.thinning)

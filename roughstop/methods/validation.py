@@ -13,7 +13,6 @@ from roughstop.simulation.estimates import European, Figure
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Budget, Chunk, sample
-from roughstop.simulation.source import Dynamics
 
 SIGNIFICANCE = 2.0  # standard errors by which the policy must win
 FEW_EXERCISES = 30  # paths that stop early; fewer tell nothing of what early exercise adds
@@ -40,7 +39,7 @@ def validate(
     size = method.chunk_size(fit.model.grid)
     budget = Budget(method.seed, Stream.VALIDATE, size, sizes.validation_paths)
     found = sample(runner, budget, strategies, measure)
-    inflated = isinstance(fit.model, Dynamics) and fit.model.added_variance > 0
+    inflated = fit.model.added_variance > 0
     return [
         replace(
             strategy,

@@ -90,7 +90,7 @@ class OwnPathsModel(Model):
     def fingerprint(self) -> dict[str, Any]:
         return self._fingerprint
 
-    def draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
+    def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
         assert self._data is not None
         rows = self._rows[chunk.stream][chunk.start : chunk.start + chunk.size]
         return self._paths(self._data[rows]), chunk.noise(self.device)

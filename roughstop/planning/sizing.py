@@ -73,7 +73,7 @@ def method_of(
         sizes=presets[model.conditioning][request.accuracy],
         steps_per_date=steps_per_date(request, contract.exercise),
         seed=request.seed,
-        upper_bound=request.upper_bound,
+        upper_bound=request.upper_bound and not shape,  # the dual needs a model's martingale
         greeks=request.greeks,
         tolerance=given.tolerance,
     )
@@ -114,7 +114,7 @@ def _on_own_paths(
 
 
 def _with_exact_means(sizes: Preset, contract: Contract, grid: Grid) -> Preset:
-    """For fBm, electricity and Black-Scholes."""
+    """Returns the sizes under fBm, electricity and Black-Scholes."""
     if contract.exercise.american:  # its many dates make a fine hedge, and pricing can go on
         sizes = replace(
             sizes, price_paths=sizes.price_paths // 2, validation_paths=sizes.validation_paths // 2
@@ -132,9 +132,10 @@ def _with_exact_means(sizes: Preset, contract: Contract, grid: Grid) -> Preset:
 
 
 def _with_inner_paths(sizes: Preset, contract: Contract, spread: float) -> Preset:
-    """For rough volatility. `spread` is the standard deviation of the log-spot at maturity.
+    """Returns the sizes under rough volatility.
 
-    Errors are in proportion to it, so a short option needs fewer paths.
+    Errors are in proportion to the `spread`, the log-spot's standard deviation at maturity, so
+    a short option needs fewer paths.
     """
     halvings = round(2 * math.log2(FULL_SPREAD / min(max(spread, FULL_SPREAD / 4), FULL_SPREAD)))
     if contract.exercise.american:

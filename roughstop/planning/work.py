@@ -104,12 +104,12 @@ def _swing_work(plan: Plan, volume_grid: VolumeGrid, grids: list[Grid]) -> Work:
         for each in grids
     )
     pricing = sizes.price_paths * path + (MAX_TOLERANCE_SECONDS if method.tolerance else 0)
-    if method.upper_bound and not plan.shape:
+    if method.upper_bound:
         nodes = visits + _SWING_NODES * grid.stages
         each = path + nodes * seconds_per_node_path(method, grid, sizes.upper_inner_paths)
         pricing += paths_for_the_dual(sizes, int(volume_grid.sizes.sum())) * each
-    greeks = (3 * fit + sizes.greek_paths * _GREEK_WALKS * path) * method.greeks
-    return Work(0.0, 0.0, fit + sizes.validation_paths * path, pricing, greeks * (not plan.shape))
+    greeks = (3 * fit + sizes.greek_paths * _GREEK_WALKS * path) * method.takes_greeks
+    return Work(0.0, 0.0, fit + sizes.validation_paths * path, pricing, greeks)
 
 
 def estimated_seconds(plan: Plan) -> float:

@@ -10,70 +10,75 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Allowances:
-    """The fractions. Each is documented below its field."""
+    """Each field is a fraction, and the text below it says of what."""
 
     dates: float = 0.1
-    """Of what Richardson extrapolation adds, where only the exercise dates are refined (an
-    American under Black-Scholes). `benchmarks.contracts` checks this and the next two."""
+    """The fraction of what Richardson extrapolation adds, where only the exercise dates are
+    refined: an American under Black-Scholes. `benchmarks.contracts` checks it."""
 
     steps: float = 0.2
-    """Of what it adds where a scheme's steps are refined, as under rough volatility."""
+    """The fraction of what extrapolation adds, where a scheme's steps are refined: under rough
+    volatility. `benchmarks.contracts` checks it."""
 
     slow_steps: float = 0.4
-    """Of what it adds where the scheme converges slowly: Heston's variance, often near zero."""
+    """The fraction of what extrapolation adds, where the scheme converges slowly: under a Heston
+    variance that is often near zero. `benchmarks.contracts` checks it."""
 
     policy: float = 0.4
-    """Of the most that the dual shows the policy to have lost. Two standard errors then span
-    most of that loss. `benchmarks.contracts` checks it."""
+    """The fraction of the most that the dual shows the policy to have lost. Two standard errors
+    then span most of that loss. `benchmarks.contracts` checks it."""
 
     bergomi_european: float = 0.25
-    """Of a rough Bergomi European's grid bias, which is of first order only once the steps are
-    short. `benchmarks.accuracy` compares finer grids."""
+    """The fraction of a rough Bergomi European's grid bias, which is of first order only once the
+    steps are short. `benchmarks.accuracy` compares finer grids."""
 
     heston_european: float = 0.2
-    """Of the grid bias of a similar put without dividends, where that stands in for the bias of
-    a Heston European with cash dividends. `benchmarks.contracts` checks it."""
-
-    bergomi_correction: float = 0.1
-    """The uncertainty in `bergomi_slopes`. `benchmarks.bergomi_steps` measures both."""
+    """The fraction of a similar put's grid bias, where that stands in for the bias of a Heston
+    European with cash dividends. `benchmarks.contracts` checks it."""
 
     bergomi_slopes: tuple[tuple[float, float], ...] = ((0.0, -0.13), (0.5, 0.37))
-    """No allowance, but the fitted correction that it goes with: the points (sign·rho, slope) of
-    the line in `BergomiModel.bias_correction`, which is flat outside them."""
+    """The points (sign·rho, slope) of the line in `BergomiModel.bias_correction`, which is flat
+    outside them. It is a correction, and no allowance. `benchmarks.bergomi_steps` set it."""
+
+    bergomi_correction: float = 0.1
+    """The uncertainty of that line's slope, which `benchmarks.bergomi_steps` measures too."""
 
     bump: float = 3e-4
-    """Of a Greek, for the finite size of its bump. `benchmarks.contracts` checks it."""
+    """The fraction of a Greek that the finite size of its bump may cost. `benchmarks.contracts`
+    checks it."""
 
     boundary_gamma: float = 0.3
-    """Of an American's gamma at the exercise boundary, where gamma jumps to 0, and dates and bumps
-    blur the jump. It falls linearly to 0 over `boundary_width`. `benchmarks.contracts` checks
-    both."""
+    """The fraction of an American's gamma at the exercise boundary, where gamma jumps to 0, and
+    dates and bumps blur the jump. `benchmarks.contracts` checks it."""
 
     boundary_width: float = 0.025
-    """That distance from the boundary, as a fraction of the model's `spot_range`."""
+    """The distance from the boundary over which `boundary_gamma` falls linearly to 0, as a fraction
+    of the model's `spot_range`."""
 
     swing_delta: float = 1e-3
-    """Of a swing's delta, for its bump. tests/roughstop/engine/test_swing.py checks this and the
-    next two against dynamic programming."""
+    """The fraction of a swing's delta that its bump may cost. tests/roughstop/engine/test_swing.py
+    checks a swing's Greeks against dynamic programming."""
 
     swing_gamma: float = 0.01
-    """Of a swing's gamma, for its bump."""
+    """The fraction of a swing's gamma that its bump may cost."""
 
     swing_theta: float = 0.1
-    """Of a swing's duality gap, in its change over a day: each day's policy has its own loss."""
+    """The fraction of a swing's duality gap by which its change over a day may be off, since each
+    day's policy has a loss of its own."""
 
     calibrated_smile: float = 0.2
-    """In a calibration, of what extrapolation adds to a rough Bergomi implied volatility.
-    `benchmarks.recovery` checks this and the next, against quotes from independent code."""
+    """The fraction of what extrapolation adds to a rough Bergomi implied volatility, in a
+    calibration. `benchmarks.recovery` checks it against quotes from independent code."""
 
     calibrated_premium: float = 0.03
-    """In a calibration, of an early exercise premium, for its steps and its regression."""
+    """The fraction of an early exercise premium that its steps and its regression may cost, in a
+    calibration. `benchmarks.recovery` checks it."""
 
     rounding: float = 3e-7
-    """Of any simulated figure: the least standard error that float32 can claim."""
+    """The least relative standard error that a simulated figure can claim in float32."""
 
     swing_rounding: float = 1e-6
-    """The same floor for a swing, whose value is a sum over many dates."""
+    """The least relative standard error of a swing, whose value is a sum over many dates."""
 
 
 ALLOWANCES = Allowances()

@@ -38,30 +38,37 @@ class InnerSamples(NamedTuple):
 
 
 class PathSource(Frame, ABC):
-    """Anything that gives paths: a model, or the user's own sample."""
+    """Anything that gives paths: a model, or the user's own sample.
+
+    `spot_is_state` says whether a shifted spot only moves the state, so that a fit still holds.
+    """
+
+    spot_is_state: ClassVar[bool] = False
 
     @abstractmethod
-    def draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
-        """Returns the chunk's paths, and its source of random numbers for any further use."""
+    def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
+        """Returns the chunk's paths, and its source of random numbers for any further use.
+
+        With `finest`, a model's paths follow the Brownian path that the chunk has on that grid.
+        """
+
+    @property
+    def added_variance(self) -> float:
+        """The fraction by which its paths exceed the model's variance, however fine the grid."""
+        return 0.0
 
 
 class Dynamics(PathSource):
     """A source whose paths have a Markov state, and which can take conditional means.
 
     Attributes:
-        spot_is_state: Whether a shifted spot only moves the state, so that a fit still holds.
         spot_range: The distance in money over which prices bend with the spot.
         strike_matters: Whether an option's value, measured from its strike and in units of it,
             still depends on the strike. It does under cash dividends.
     """
 
-    spot_is_state: ClassVar[bool] = False
     spot_range: float
     strike_matters = True
-
-    @abstractmethod
-    def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
-        """With `finest`, the paths follow the Brownian path that the chunk has on that grid."""
 
     @abstractmethod
     def explore(self, chunk: Chunk) -> Paths:
@@ -76,11 +83,6 @@ class Dynamics(PathSource):
         self, paths: Paths, nesting: Nesting, noise: Noise
     ) -> Callable[[int], InnerSamples]:
         """Returns a function that gives the inner samples of a stage. All strikes share them."""
-
-    @property
-    def added_variance(self) -> float:
-        """The fraction by which its paths exceed the model's variance, however fine the grid."""
-        return 0.0
 
     def jumps(self) -> set[int]:
         """Returns the points just after which the underlying jumps, as at a cash dividend."""

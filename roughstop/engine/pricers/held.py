@@ -31,7 +31,7 @@ class HeldPricer(BucketPricer):
         with pacer.stage("european", len(payoffs) * self.work.european) as runner:
             europeans = problem.europeans(claim, runner)
         risks: list[Risk | None] = [None] * len(payoffs)
-        if self.method.greeks and problem.modelled:
+        if self.method.takes_greeks:
             with pacer.stage("greeks", len(payoffs) * self.work.greeks) as runner:
                 risks = [*european_risks(problem, payoffs, europeans, runner)]
         for row, european, risk in zip(claim.rows(), europeans, risks, strict=True):

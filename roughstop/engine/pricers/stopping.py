@@ -98,8 +98,8 @@ class StoppingPricer(BucketPricer):
                 fits, richardson, self.method, strategies, europeans, runner
             )
         # A share's pathwise delta is off in proportion to the policy's errors; bumps are not.
-        bumped = problem.modelled and problem.dynamics.spot_is_state
-        if bumped and (rows := [row for row in range(count) if strategies[row].rule == "policy"]):
+        rows = [row for row in range(count) if strategies[row].rule == "policy"]
+        if rows and problem.model.spot_is_state:
             with pacer.stage("pricing", count * work.pricing * _DELTA) as runner:
                 deltas = StoppingGreeks(
                     self._scenarios, [payoffs[r] for r in rows], runner
@@ -107,7 +107,7 @@ class StoppingPricer(BucketPricer):
             for row, delta in zip(rows, deltas, strict=True):
                 valuations[row] = replace(valuations[row], delta=delta)
         outcomes = list(map(Outcome, fits[0].claim.rows(), europeans, valuations, cached))
-        if self.method.greeks and problem.modelled:
+        if self.method.takes_greeks:
             with pacer.stage("greeks", count * work.greeks) as runner:
                 risks = StoppingGreeks(self._scenarios, payoffs, runner).risks()
             outcomes = [replace(each, risk=r) for each, r in zip(outcomes, risks, strict=True)]

@@ -82,7 +82,7 @@ class SwingPricer(BucketPricer):
                 rule, problem.extrapolation, problem.plan.market, runner
             )
         risk = None
-        if self.method.greeks and problem.modelled:
+        if self.method.takes_greeks:
             with pacer.stage("greeks", work.greeks) as runner:
                 scenarios = Scenarios(problem, SwingSolver(payoff), [each.value for each in fits])
                 risk = swing_risk(scenarios, payoff, found.shortfall, runner)

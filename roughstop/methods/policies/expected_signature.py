@@ -101,7 +101,7 @@ def _estimation_paths(paths: Paths) -> int:
 
 
 def _estimate(training: Training) -> list[tuple[Tensor, Tensor]]:
-    """For each row, the expected signature [words] and the channels' sizes [channels], on the CPU.
+    """Returns each row's expected signature [words] and the channels' sizes [channels], on the CPU.
 
     A channel's size is its greatest root mean square distance from its start.
     """
@@ -153,7 +153,7 @@ def _maximisers(
 
 
 def _best(training: Training, candidates: list[Tensor]) -> list[Tensor]:
-    """For each row, the best l of its `candidates` [candidates, words + 1].
+    """Returns each row's best l of its `candidates` [candidates, words + 1].
 
     Each is judged by its smoothed value on the training paths that the estimate did not use.
     """

@@ -87,7 +87,7 @@ class RecentPolicy(NetworkPolicy):
 
     @classmethod
     def _close_decisions(cls, training: Training, scaling: dict[str, Tensor]) -> list[_TrainingSet]:
-        """For each row, the inputs and the labels of its close decisions, for `imitate`.
+        """Returns each row's inputs and the labels of its close decisions, for `imitate`.
 
         Only these leave the thread that draws a chunk, since the chunk is far larger. An empty
         `scaling` is fitted to the first chunk, and filled in.
@@ -113,7 +113,7 @@ class RecentPolicy(NetworkPolicy):
 
     @classmethod
     def _whole_paths(cls, training: Training, scaling: dict[str, Tensor]) -> list[_TrainingSet]:
-        """For each row, the inputs, the payoffs and where it may stop, for `learn_advantage`.
+        """Returns each row's inputs, the payoffs and where it may stop, for `learn_advantage`.
 
         All rows share one tensor of inputs. An empty `scaling` is fitted to the first chunk, and
         filled in.

@@ -75,7 +75,7 @@ class SignaturePolicy(NetworkPolicy):
     def _collect(
         cls, training: Training, stream: Stream, scaling: dict[str, Tensor]
     ) -> list[list[Examples]]:
-        """For each row, the `Examples` of every chunk of a stream. The rows share their inputs.
+        """Returns each row's `Examples` of every chunk of a stream. The rows share their inputs.
 
         An empty `scaling` is fitted to the first chunk, and filled in.
         """

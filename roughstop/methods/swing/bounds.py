@@ -86,7 +86,7 @@ class SwingBounds:
 
         paths, most = method.sizes.price_paths, method.most_price_paths
         budget = Budget(method.seed, Stream.PRICE, self._size, paths, most, method.tolerance)
-        bounded = method.upper_bound and self._dynamics
+        bounded = method.upper_bound
         lower, upper = runner.split(0.6 if bounded else 1.0)
         (found,) = sample(lower, budget, [0], measure, stderr)
         fractions = (np.sum([taken[k] for k in sorted(taken)], 0) / found.count).tolist()

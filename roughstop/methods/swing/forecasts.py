@@ -20,6 +20,7 @@ from roughstop.methods.swing.value import SwingValue
 from roughstop.runtime.progress import Report
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.averages import average_weights
+from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Budget, Chunk
@@ -40,7 +41,7 @@ class Forecasting(PathSource):
         super().__init__(source.grid, source.units, source.device)
         self._source, self._method, self.weights = source, method, weights
 
-    def draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
+    def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
         paths, noise = self._source.draw(chunk)
         return self.with_state(paths), noise
 

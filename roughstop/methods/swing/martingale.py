@@ -81,29 +81,24 @@ class SwingGridFit(NamedTuple):
         self, chunk: Chunk, nesting: Nesting, runner: Runner, today_as: SwingWalk | None = None
     ) -> SwingWalk:
         """Follows the policy on the chunk's paths. With `today_as`, it starts as that walk did."""
-        paths, noise = self._draw(chunk)
+        paths, noise = self.model.draw(chunk, self.finest)
         route = self.follow(paths, today_as and today_as.route)
         return SwingWalk(paths, route, self._hedged(paths, noise, route, nesting, runner)[0])
 
     def replay(self, chunk: Chunk, nesting: Nesting, runner: Runner, other: SwingWalk) -> Tensor:
         """Returns what another walk's nominations earn here, less the martingale."""
-        return self._hedged(*self._draw(chunk), other.route, nesting, runner)[0]
+        return self._hedged(*self.model.draw(chunk, self.finest), other.route, nesting, runner)[0]
 
     def duality_gap(self, chunk: Chunk, nesting: Nesting, runner: Runner) -> Tensor:
         """Returns [1, paths]: the dual less what the policy earns."""
-        paths, noise = self._draw(chunk)
+        paths, noise = self.model.draw(chunk, self.finest)
         earned, dual = self._hedged(paths, noise, self.follow(paths), nesting, runner, dual=True)
         return blended(self.claim.volume_grids.start, dual) - earned
 
     def pathwise_deltas(self, chunk: Chunk) -> list[Tensor]:
         """Returns each point's part [points, paths] in the policy's pathwise delta, as one row."""
-        paths = self._draw(chunk)[0]
+        paths = self.model.draw(chunk, self.finest)[0]
         return [self.delta_by_point(paths, torch.stack(self.follow(paths).volumes))]
-
-    def _draw(self, chunk: Chunk) -> tuple[Paths, Noise]:
-        if isinstance(self.model, Dynamics):
-            return self.model.draw(chunk, self.finest)
-        return self.model.draw(chunk)
 
     def follow(self, paths: Paths, today_as: Route | None = None) -> Route:
         """Returns what the policy does on the paths. With `today_as`, it starts like that route."""
