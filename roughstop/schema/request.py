@@ -210,6 +210,12 @@ class PriceRequest(Part):
             raise ValueError("is required")
         return maturity
 
+    @property
+    def expiry(self) -> float | str:
+        """The maturity of a request that is no book. It is a released name."""
+        assert self.maturity is not None
+        return self.maturity
+
     def to_json(self) -> dict[str, Any]:
         """The request as JSON data, which can be posted as it is."""
         return self.model_dump(mode="json", exclude_none=True)
