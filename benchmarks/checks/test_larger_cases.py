@@ -67,7 +67,7 @@ def test_fbm_paths_price_near_the_papers_value():
 
 
 def test_a_gpu_that_crashes_its_process_gives_way_to_the_cpu(tmp_path):
-    test_devices.test_auto_falls_back_to_the_cpu(tmp_path, "os._exit(139)")
+    test_devices.assert_falls_back_to_the_cpu(tmp_path, "os._exit(139)")
 
 
 def test_a_rough_swings_torch_forms():

@@ -19,18 +19,19 @@ roughstop.price = lambda request, **options: price(request, **options | {"progre
 """
 # A GPU that torch sees, but has no kernels for.
 OLD_CARD = """
-import torch
+import os, torch
 from roughstop import engine
 torch.cuda.is_available = lambda: True
 warm_up = engine.warm_up
 
 def faulty(device, canceled=None):
     if device != "cpu":
-        raise RuntimeError("CUDA error: no kernel image is available for execution")
+        {fault}
     warm_up(device, canceled)
 
 engine.warm_up = faulty
 """
+NO_KERNELS = "raise RuntimeError('CUDA error: no kernel image is available for execution')"
 
 
 def injected(folder, code):
@@ -79,14 +80,18 @@ def test_a_full_gpu_fails_the_job_and_keeps_the_process(faulty):
 
 
 def test_auto_falls_back_to_the_cpu(tmp_path):
-    settings = injected(tmp_path, OLD_CARD)
+    assert_falls_back_to_the_cpu(tmp_path, NO_KERNELS)
+
+
+def assert_falls_back_to_the_cpu(tmp_path, fault):
+    settings = injected(tmp_path, OLD_CARD.format(fault=fault))
     with running_stack(tmp_path, device="auto", **settings) as stack:
         assert price(stack.http, cheap())["device"] == "cpu"
         assert len(stack.events("the GPU does not work: using the CPU")) == 1
 
 
 def test_a_faulty_gpu_that_was_asked_for_stops_the_service(tmp_path):
-    settings = injected(tmp_path, OLD_CARD)
+    settings = injected(tmp_path, OLD_CARD.format(fault=NO_KERNELS))
     assert "no kernel image" in refusal(tmp_path, "serve", workers=1, device="cuda", **settings)
 
 
