@@ -1,6 +1,5 @@
 """Contracts with a single exercise: their discounted payoffs Y_j along paths."""
 
-import copy
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ import torch
 from torch import Tensor
 
 from roughstop.contracts.base import GridContract
-from roughstop.contracts.terms import Contract
+from roughstop.contracts.terms import Contract, Payoff
 from roughstop.market.market import Market
 from roughstop.simulation.frame import Frame
 from roughstop.simulation.paths import Paths
@@ -32,14 +31,18 @@ class Claim(GridContract):
 
     def select(self, rows: Sequence[int]) -> Self:
         """Returns the claim of some rows. No work is done on the device until a tensor is read."""
-        found = copy.copy(self)
-        found.terms = [self.terms[row] for row in rows]
-        for name in ("axis", "most"):
-            vars(found).pop(name, None)
+        return self.of_terms([self.terms[row] for row in rows])
+
+    def of_terms(self, payoffs: Sequence[Payoff]) -> Self:
+        """Returns the claim of other payoffs, which differ from its own in their strike alone."""
+        found = object.__new__(type(self))
+        found.__dict__ = attributes = self.__dict__ | {"terms": list(payoffs)}
+        attributes.pop("axis", None)
+        attributes.pop("most", None)
         return found
 
     def rows(self) -> list[Self]:
-        return [self.select([row]) for row in range(len(self))]
+        return [self.of_terms((each,)) for each in self.terms]
 
     @cached_property
     def axis(self) -> Tensor:

@@ -74,7 +74,9 @@ class Option(Claim):
 
     @property
     def scaled_strike(self) -> float:
-        return float(self.scaled_strikes[0])
+        strike = self.terms[0].strike
+        assert strike is not None
+        return float((strike - self.units.origin) / self.units.scale)
 
     @property
     def first_carry(self) -> float:
@@ -123,8 +125,9 @@ class Option(Claim):
         return self.payoff_at(paths, stop).sign_().mul_(slopes.gather(0, stop))
 
     def today(self, spot: float) -> tuple[float, float, float]:
-        assert self.strike is not None
-        value = max(self.sign * (spot - self.strike), 0.0)
+        strike = self.terms[0].strike
+        assert strike is not None
+        value = max(self.sign * (spot - strike), 0.0)
         return value, self.sign * float(value > 0), 0.0
 
     @property

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Finding
@@ -13,6 +13,9 @@ from roughstop.schema.result import PriceRow, ResultWarning, Rule
 from roughstop.storage import Rows, SheetStore, Store, StoredPolicy
 
 _Answer = TypeVar("_Answer")
+
+# What a `SheetStore` adds to a `Store`. To ask for these is far quicker than `isinstance`.
+_SHEET_METHODS = ("load_fit", "save_fit", "load_sheet", "save_sheet")
 
 
 def eviction_warnings(store: Store | None, rows: Sequence[PriceRow]) -> Iterator[ResultWarning]:
@@ -63,11 +66,12 @@ class Cache:
         warnings: list[ResultWarning],
     ) -> None:
         self._forms, self._warnings = forms, warnings
-        self._ids = {each: forms.policy_id(each.strike) for each in payoffs} if store else {}
+        self.ids = {each: forms.policy_id(each.strike) for each in payoffs}
         self._store: SheetStore | _WholePolicies | None = None
-        if store:
-            ids = list(self._ids.values())
-            self._store = store if isinstance(store, SheetStore) else _WholePolicies(store, ids)
+        if all(hasattr(store, name) for name in _SHEET_METHODS):
+            self._store = cast(SheetStore, store)
+        elif store:
+            self._store = _WholePolicies(store, list(self.ids.values()))
 
     def fit(self) -> list[ValueFunction] | None:
         stored = self._ask(lambda store: store.load_fit(self._forms.fit_id))
@@ -77,7 +81,7 @@ class Cache:
         self._ask(lambda store: store.save_fit(self._forms.of_fit(values)))
 
     def policy(self, payoff: Payoff) -> StoredPolicy | None:
-        return self._ask(lambda store: store.load_policy(self._ids[payoff]))
+        return self._ask(lambda store: store.load_policy(self.ids[payoff]))
 
     def save_policy(self, payoff: Payoff, rule: Rule, tensors: Tensors, **meta: Any) -> None:
         make = self._forms.of_policy
@@ -85,7 +89,7 @@ class Cache:
 
     def rows(self, on_a_sheet: bool) -> dict[Payoff, Finding]:
         """Returns the rows that are finished: from the bucket's sheet, or each by its policy."""
-        key, sheet_id, ids = self._forms.row_key, self._forms.sheet_id, self._ids
+        key, sheet_id, ids = self._forms.row_key, self._forms.sheet_id, self.ids
         found = self._ask(
             lambda store: (
                 store.load_sheet(sheet_id, key)
@@ -93,11 +97,9 @@ class Cache:
                 else {each: row for each in ids.values() if (row := store.load_row(each, key))}
             )
         )
-        return {
-            each: Finding.from_json(found[id_])
-            for each, id_ in ids.items()
-            if found and id_ in found
-        }
+        if not found:
+            return {}
+        return {each: Finding.from_json(found[id_]) for each, id_ in ids.items() if id_ in found}
 
     def save_rows(
         self, findings: Sequence[Finding], sheet: Callable[[], StoredPolicy] | None
@@ -105,7 +107,8 @@ class Cache:
         """Saves rows on a sheet, or without one each beside its policy."""
 
         def save(store: SheetStore | _WholePolicies) -> None:
-            key, rows = self._forms.row_key, {f.row.policy_id: f.to_json() for f in findings}
+            stored = [each.to_json() for each in findings]
+            key, rows = self._forms.row_key, {each["policy_id"]: each for each in stored}
             if sheet:
                 store.save_sheet(sheet(), key, rows)
             for policy_id, row in () if sheet else rows.items():

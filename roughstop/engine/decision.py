@@ -72,7 +72,8 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
             survival = survivals([stored_strategy(problem, policy)], outlooks)
             stopped = 1 - float(survival[date, 0, 0]) if date < grid.dates else 1.0
         seen = paths.on_dates[: date + 1, 0]
-        low, high = tensors["paths"]["familiar"][:, : date + 1]
+        familiar = tensors["paths"]["familiar"] if tensors["paths"] else problem.familiar
+        low, high = familiar[:, : date + 1]
         extrapolated = bool(((seen < low) | (seen > high)).any())
     if not 0 <= stopped <= 1:
         raise InvalidRequest.at("/path", "lies too far from the paths that the policy knows")

@@ -16,6 +16,7 @@ from roughstop.european.base import Effort, EuropeanPricer
 from roughstop.european.simulated import without_a_pricer
 from roughstop.market.market import Shift
 from roughstop.methods.extrapolation import Extrapolation
+from roughstop.methods.strategy import familiar_range
 from roughstop.models.base import Model, SimulatedModel
 from roughstop.models.own_paths import OwnPathsModel
 from roughstop.planning.cost import MAX_TOLERANCE_SECONDS
@@ -66,9 +67,23 @@ class PricingProblem:
 
     def claim(self, payoffs: Sequence[Payoff]) -> Claim:
         """Returns the claim with a single exercise that has a row for each payoff."""
+        if self.plan.contract.kind.sign:
+            return self._vanilla.of_terms(payoffs)
         contract = replace(self.plan.contract, payoffs=tuple(payoffs))
         found: Claim = resolve(contract.kind.implementation)(contract, self.model, self.plan.market)
         return found
+
+    @cached_property
+    def _vanilla(self) -> Claim:
+        """The plan's puts or calls, which are set up once for all strikes."""
+        contract = self.plan.contract
+        found: Claim = resolve(contract.kind.implementation)(contract, self.model, self.plan.market)
+        return found
+
+    @cached_property
+    def familiar(self) -> torch.Tensor:
+        """[2, dates + 1], the range of the underlying that training can speak for."""
+        return familiar_range(self.model, self.plan.method)
 
     def swing(self, payoff: Payoff) -> SwingClaim:
         contract = replace(self.plan.contract, payoffs=(payoff,))

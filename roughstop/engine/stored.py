@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import torch
@@ -13,7 +12,7 @@ from torch import Tensor
 from roughstop._version import __version__
 from roughstop.engine.problem import PricingProblem
 from roughstop.methods.regression.value import ValueFunction
-from roughstop.methods.strategy import Strategy, familiar_range, policy_class
+from roughstop.methods.strategy import Strategy, policy_class
 from roughstop.planning.buckets import Bucket
 from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
 
@@ -39,20 +38,21 @@ class StoredForms:
 
     def __init__(self, problem: PricingProblem, bucket: Bucket, brief: bool) -> None:
         plan, model, method = problem.plan, problem.model, problem.plan.method
-        self._problem, request, kind = problem, plan.origin.training(), plan.contract.kind
+        self._problem, request, kind = problem, plan.origin.training, plan.contract.kind
         strikes = [bucket.payoffs[0].strike] if kind.struck and not kind.sign else bucket.span
         rest = {"band": strikes, "device": model.device.type, "method": METHOD_VERSION}
         training = {"request": request, "model": model.fingerprint(), **rest}
         self.sheet_id = _digest(training)[:SHEET_ID_LENGTH]
         if (spot := problem.fit_spot) is not None:
-            request["model"]["spot"] = spot
+            training["request"] = request | {"model": request["model"] | {"spot": spot}}
         self.fit_id = _digest(training)
         pricing = [method.sizes.price_paths, method.tolerance, method.upper_bound, method.greeks]
         self.row_key = _digest([pricing, brief, __version__, _ROW_FORMAT])
 
     def policy_id(self, strike: float | None) -> str:
         """Returns a digest of all that determines training, which begins with the sheet's id."""
-        return self.sheet_id + _digest([self.sheet_id, strike])[SHEET_ID_LENGTH:]
+        written = "null" if strike is None else str(strike)  # as `_digest` would, but sooner
+        return self.sheet_id + _hashed(f'["{self.sheet_id}", {written}]')[SHEET_ID_LENGTH:]
 
     def of_fit(self, values: Sequence[ValueFunction]) -> StoredPolicy:
         tensors = {name: each.tensors for name, each in zip(_GRIDS, values, strict=False)}
@@ -68,7 +68,7 @@ class StoredForms:
         """Returns all of a policy that decides by these tensors, but for its strike and rule."""
         plan = self._problem.plan
         meta = {
-            "request": plan.origin.description(),
+            "request": plan.origin.description,
             "model": self._problem.model.fingerprint(),
             "grid": plan.grid.to_json(),
             "trained": trained,
@@ -77,9 +77,9 @@ class StoredForms:
             "method_version": METHOD_VERSION,
             "version": __version__,
         }
-        return StoredPolicy(
-            self.sheet_id, meta, _flat({"paths": {"familiar": self._familiar}, **tensors})
-        )
+        if not self._problem.modelled:  # a model's range is found again when a decision needs it
+            tensors = {"paths": {"familiar": self._problem.familiar}, **tensors}
+        return StoredPolicy(self.sheet_id, meta, _flat(tensors))
 
     def of_policy(
         self, strike: float | None, rule: str, tensors: Tensors, **meta: Any
@@ -87,10 +87,6 @@ class StoredForms:
         """Returns a policy that has tensors of its own, and so lies on no sheet."""
         stored = self.of_sheet(tensors).member(self.policy_id(strike), strike, rule)
         return StoredPolicy(stored.id, stored.meta | meta, stored.tensors)
-
-    @cached_property
-    def _familiar(self) -> Tensor:
-        return familiar_range(self._problem.model, self._problem.plan.method)
 
 
 def stored_strategy(problem: PricingProblem, stored: StoredPolicy) -> Strategy:
@@ -119,4 +115,8 @@ def _flat(tensors: Tensors) -> dict[str, Any]:
 
 
 def _digest(data: object) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:32]
+    return _hashed(json.dumps(data, sort_keys=True))
+
+
+def _hashed(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]

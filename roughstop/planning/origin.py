@@ -52,12 +52,14 @@ class Origin:
         changes |= {"exercise_dates": self.even_dates, "N": method.level}
         return self.request.model_copy(update=changes)
 
+    @cached_property
     def description(self) -> dict[str, Any]:
-        """Returns the request, without its strikes, as it is stored with a policy."""
+        """The request, without its strikes, as it is stored with a policy."""
         return self.filled.model_copy(update={"strikes": None, "warnings": []}).to_json()
 
+    @cached_property
     def training(self) -> dict[str, Any]:
-        """Returns the fields that determine training, from which the store's keys are made."""
+        """The fields that determine training, from which the store's keys are made."""
         fields = self.filled.model_dump(mode="json", exclude=_NOT_TRAINING)
         fields["model"].pop("id", None)  # a path set counts by its content
         if self.filled.policy == "regression":

@@ -36,7 +36,12 @@ class Figure:
 
     def at(self, value: float) -> Self:
         """Returns another value with the same errors."""
-        return replace(self, value=value)
+        return self._with(value, self.allowance)
+
+    def _with(self, value: float, allowance: float) -> Self:
+        if type(self) is Figure:  # a third of the time of `replace`, for several calls in each row
+            return type(self)(value, self.error, allowance, self.by_batch)
+        return replace(self, value=value, allowance=allowance)
 
     def times(self, factor: float) -> "Figure":
         """Returns the figure in other units; `factor` is positive."""
@@ -53,13 +58,13 @@ class Figure:
 
     def allowing(self, *allowances: float) -> Self:
         """Returns the figure with further allowances, which add in squares."""
-        return replace(self, allowance=math.hypot(self.allowance, *allowances))
+        return self._with(self.value, math.hypot(self.allowance, *allowances))
 
     def no_surer_than(self, stderr: float) -> Self:
         """Returns the figure with its allowance raised, if need be, to reach a standard error."""
         if stderr <= self.stderr:
             return self
-        return replace(self, allowance=math.sqrt((stderr - self.error) * (stderr + self.error)))
+        return self._with(self.value, math.sqrt((stderr - self.error) * (stderr + self.error)))
 
 
 @dataclass(frozen=True, slots=True)

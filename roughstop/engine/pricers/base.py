@@ -78,14 +78,14 @@ class BucketPricer(ABC):
 
     def findings(self, pacer: Pacer) -> dict[Payoff, Finding]:
         """Returns all rows. Those that the store lacks are computed and saved in equal batches."""
-        missing, forms = self._missing, self._forms
+        missing, ids = self._missing, self.cache.ids
         size = (
             math.ceil(len(missing) / math.ceil(len(missing) / self.rows_at_once)) if missing else 1
         )
         for payoffs in (missing[at : at + size] for at in range(0, len(missing), size)):
             found = [
-                make_row(self.problem, each, forms.policy_id(each.claim.strike), self.brief)
-                for each in self.outcomes(payoffs, pacer)
+                make_row(self.problem, each, ids[payoff], self.brief)
+                for payoff, each in zip(payoffs, self.outcomes(payoffs, pacer), strict=True)
             ]
             self.cache.save_rows(found, self._sheet if self.on_a_sheet else None)
             self._found |= zip(payoffs, found, strict=True)
