@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -74,15 +73,21 @@ class Files:
         # s3fs would first ask for the size, and that answer does not tell a missing bucket apart.
         options = {"max_concurrency": 1} if self._s3 else {}
         with self._doing("read"), _unless_absent():
+            if self._local:
+                with Path(self._root + name).open("rb") as file:
+                    return file.read(length)
             return bytes(self._system.cat_file(self._root + name, end=length, **options))
         return None
 
-    def write(self, name: str, data: bytes) -> None:
-        """Replace the file. If `atomic`, a reader sees the whole old file or the whole new one."""
+    def write(self, name: str, data: bytes, *, durable: bool = True) -> None:
+        """Replace the file. If `atomic`, a reader sees the whole old file or the whole new one.
+
+        Unless it is `durable`, a local file is not waited for, and a power cut may damage it.
+        """
         path = self._root + name
         with self._doing("write to"):
             if self._local:
-                _replace(Path(path), data)
+                _replace(Path(path), data, durable)
                 return
             if not self._flat:
                 self._system.makedirs(path.rpartition("/")[0], exist_ok=True)
@@ -102,6 +107,11 @@ class Files:
     def below(self, folder: str = "") -> list[Entry]:
         """All files in a folder and its subfolders."""
         with self._doing("list"):
+            if self._local:
+                return [
+                    Entry(path.removeprefix(self._root), status.st_size, status.st_mtime)
+                    for path, status in _local_files(self._root + folder)
+                ]
             found = self._system.find(self._root + folder, detail=True)
             return [
                 Entry(path.removeprefix(self._root), info["size"], self._modified(path, info))
@@ -129,18 +139,32 @@ class Files:
         return time.timestamp() if isinstance(time, datetime) else float(time)
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _replace(path: Path, data: bytes, durable: bool) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex}.part")
+    draft = path.with_name(f"{path.name}.{os.urandom(16).hex()}.part")
     try:
         with draft.open("wb") as file:
-            if data:
-                file.write(data)
+            file.write(data)
+            if data and durable:
                 file.flush()
                 os.fsync(file.fileno())
         draft.replace(path)
-    finally:
+    except BaseException:
         draft.unlink(missing_ok=True)
+        raise
+
+
+def _local_files(folder: str) -> Iterator[tuple[str, os.stat_result]]:
+    """The path and status of each file below a folder, in a tenth of the time of fsspec."""
+    found: list[os.DirEntry[str]] = []
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError, PermissionError):
+        found = sorted(os.scandir(folder), key=lambda each: each.name)
+    for each in found:
+        with contextlib.suppress(FileNotFoundError):  # it has just been removed
+            if each.is_dir(follow_symlinks=False):
+                yield from _local_files(each.path)
+            else:
+                yield each.path, each.stat()
 
 
 @contextlib.contextmanager

@@ -36,26 +36,30 @@ class Document:
 
     def checksum(self) -> str:
         """SHA-256 of the content and of each tensor's name, type, shape and bytes."""
-        digest = hashlib.sha256(json.dumps(self.content).encode())
-        for name, tensor in sorted(self.tensors.items()):
-            digest.update(json.dumps([name, tensor.dtype.name, tensor.shape]).encode())
-            digest.update(np.ascontiguousarray(tensor).reshape(-1).view(np.uint8).data)
-        return digest.hexdigest()
+        return _checksum(json.dumps(self.content).encode(), self.tensors)
+
+
+def _checksum(content: bytes, tensors: Tensors) -> str:
+    digest = hashlib.sha256(content)
+    for name, tensor in sorted(tensors.items()):
+        digest.update(json.dumps([name, tensor.dtype.name, tensor.shape]).encode())
+        digest.update(np.ascontiguousarray(tensor).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
 
 
 def encode_json(document: Document) -> bytes:
     """The document's JSON envelope, without its tensors."""
-    envelope = {
-        "format": FORMAT_VERSION,
-        "sha256": document.checksum(),
-        "content": document.content,
-    }
-    return json.dumps(envelope).encode()
+    content = json.dumps(document.content).encode()
+    checksum = _checksum(content, document.tensors).encode()
+    return b'{"format": %d, "sha256": "%s", "content": %s}' % (FORMAT_VERSION, checksum, content)
 
 
 def decode_json(data: bytes) -> Document:
     """The inverse of `encode_json`, for a document without tensors."""
-    return _verified(_envelope(data), {})
+    envelope = _envelope(data)
+    if _checksum(data.partition(b'"content": ')[2][:-1], {}) == envelope["sha256"]:
+        return Document(envelope["content"])  # as it was written, so it need not be encoded again
+    return _verified(envelope, {})
 
 
 def encode_tensors(document: Document) -> bytes:

@@ -3,12 +3,18 @@
 A sheet's folder holds the shared tensors, and pages (JSON files) of finished rows. A policy exists
 for as long as some page has a row of it. Saving adds a page and overwrites no other, so workers
 that save at the same time lose nothing.
+
+A page has the `strike` and `rule` of each policy, and its whole row as the text `json`. Only a
+request that is priced again has to parse that. Older pages have the row's fields in its place.
 """
 
 import hashlib
 import json
 import threading
 from collections.abc import Iterator
+from typing import Any
+
+import pydantic_core
 
 from models_store import formats
 from models_store.files import Entry
@@ -19,6 +25,8 @@ from roughstop.storage import SHEET_ID_LENGTH, Rows, StoredPolicy
 _KEY_LENGTH = 12  # characters of its key's digest with which a page's name begins
 # Once a key has this many pages of fewer than this many bytes, the next save merges them.
 _MOST_SMALL_PAGES, _SMALL_PAGE = 16, 2**15
+
+_MOST_REMEMBERED = 1024  # pages
 
 _deleting = threading.Lock()
 
@@ -32,11 +40,23 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
+def _entry(row: dict[str, Any]) -> dict[str, Any]:
+    text = pydantic_core.to_json(row).decode()  # which writes floats ten times as fast as `json`
+    return {"strike": row["strike"], "rule": row["rule"], "json": text}
+
+
+def _row(entry: dict[str, Any]) -> dict[str, Any]:
+    row: dict[str, Any] = pydantic_core.from_json(entry["json"]) if "json" in entry else entry
+    return row
+
+
 class Sheets:
     """One owner's sheets."""
 
     def __init__(self, shelf: Shelf) -> None:
         self.shelf = shelf
+        # The ids on the pages that were last read or written. A page's name is a digest of them.
+        self._ids: dict[str, list[str]] = {}
 
     def rows(self, sheet_id: str, key: str) -> Rows:
         """The rows saved under `key`, except any that were priced with other tensors."""
@@ -46,7 +66,7 @@ class Sheets:
         self.shelf.mark_used(sheet_id)
         checksum = sheet.checksum()
         kept = (page.content for page in pages if page.content["policy_sha256"] == checksum)
-        return {policy_id: row for page in kept for policy_id, row in page["rows"].items()}
+        return {policy_id: _row(each) for page in kept for policy_id, each in page["rows"].items()}
 
     def save(self, sheet: StoredPolicy, key: str, rows: Rows) -> None:
         """Add a page of rows under `key`, and write the sheet unless it is stored unchanged."""
@@ -58,15 +78,20 @@ class Sheets:
         merged = {
             name: p.content["rows"] for name, p in pages if p.content["policy_sha256"] == checksum
         }
-        rows = {k: row for page in (*merged.values(), rows) for k, row in page.items()}
-        written = self._write(sheet.id, _digest(key), checksum, rows)
+        entries = {k: each for page in merged.values() for k, each in page.items()}
+        entries |= {k: _entry(row) for k, row in rows.items()}
+        written = self._write(sheet.id, _digest(key), checksum, entries)
         for name in merged.keys() - {written}:
             self.shelf.remove(sheet.id, name)
 
     def ids(self, sheet_id: str) -> set[str]:
         """The ids of the sheet's policies."""
-        pages = self._pages(sheet_id, self._listed(sheet_id))
-        found = {policy_id for _, page in pages for policy_id in page.content["rows"]}
+        found: set[str] = set()
+        for each in self._listed(sheet_id):
+            if known := self._ids.get(f"rows/{last_part(each)}"):
+                found.update(known)
+            else:
+                found.update(*(page.content["rows"] for _, page in self._pages(sheet_id, [each])))
         return found if found and self.shelf.header(sheet_id) else set()
 
     def members(self, sheet_id: str, only: str | None = None) -> dict[str, StoredPolicy]:
@@ -105,7 +130,13 @@ class Sheets:
     def _pages(self, sheet_id: str, listed: list[Entry]) -> Iterator[tuple[str, Document]]:
         for name in (f"rows/{last_part(each)}" for each in listed):
             if page := self.shelf.read(sheet_id, name):
+                self._remember(name, page)
                 yield name, page
+
+    def _remember(self, name: str, page: Document) -> None:
+        if len(self._ids) >= _MOST_REMEMBERED:
+            self._ids.clear()
+        self._ids[name] = list(page.content["rows"])
 
     def _write(self, sheet_id: str, key_digest: str, checksum: str, rows: Rows) -> str:
         """Write a page, named after its key and its policies' ids, and return that name."""
@@ -114,4 +145,5 @@ class Sheets:
         )
         page = Document({"policy_sha256": checksum, "rows": rows})
         self.shelf.write(sheet_id, name, formats.encode_json(page))
+        self._remember(name, page)
         return name

@@ -94,8 +94,12 @@ class Shelf:
         self.write(policy.id, POLICY_FILE, formats.encode_tensors(document_of(policy)))
 
     def write(self, id_: str, name: str, data: bytes) -> None:
-        """Write a file into the folder, and evict other folders if the store is over its cap."""
-        self._files.write(self._path(id_, name), data)
+        """Write a file into the folder, and evict other folders if the store is over its cap.
+
+        The disk is not waited for: a file that a power cut has damaged fails its checksum, reads
+        as absent, and is computed again.
+        """
+        self._files.write(self._path(id_, name), data, durable=False)
         self._cap.note_write(len(data), self._path(id_))
 
     def mark_used(self, id_: str) -> None:

@@ -1,32 +1,43 @@
 """From the results of a request's parts to its rows and warnings, in the request's own order."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
+from pydantic import TypeAdapter
+
+from roughstop.engine.findings import Fields
 from roughstop.engine.part import PartResult
 from roughstop.planning.book import Book
 from roughstop.schema.result import PriceRow, ResultWarning
 
+_ROWS = TypeAdapter(list[PriceRow])
 
-def rows_of(book: Book, results: Sequence[PartResult]) -> Iterator[PriceRow]:
-    """Yields the result's rows. Those of a book also repeat their option's terms."""
-    options = book.request.options
-    for index, (part, payoff) in enumerate(book.places):
-        row = results[part].findings[payoff].row
-        if options is None:
-            yield row
-            continue
-        option, terms = options[index], book.plans[part].origin.terms
-        changes: dict[str, Any] = {"payoff": terms.payoff, "maturity": terms.maturity}
-        changes |= {"id": option.id, "quantity": option.quantity, "multiplier": option.multiplier}
-        changes["underlying"] = option.underlying
+
+def rows_of(book: Book, results: Sequence[PartResult]) -> list[PriceRow]:
+    """Returns the result's rows. Those of a book also repeat their option's terms."""
+    if book.request.options is None:
+        return _ROWS.validate_python(results[at].findings[each].row for at, each in book.places)
+    return _ROWS.validate_python(_with_terms(book, results))
+
+
+def _with_terms(book: Book, results: Sequence[PartResult]) -> Iterator[Fields]:
+    brief = book.brief
+    for option, (part, payoff) in zip(book.request.options or [], book.places, strict=True):
+        terms = book.plans[part].origin.terms
         inherited_list = option.exercise is None and terms.listed
-        changes["exercise"] = [] if book.brief and inherited_list else terms.exercise
+        row: Fields = results[part].findings[payoff].row | {
+            "id": option.id,
+            "payoff": terms.payoff,
+            "maturity": terms.maturity,
+            "exercise": [] if brief and inherited_list else terms.exercise,
+            "quantity": option.quantity,
+            "multiplier": option.multiplier,
+            "underlying": option.underlying,
+        }
         if not results[part].sample_paths:
-            changes["sample_exercise_dates"] = []
-        if book.brief and row.greeks and row.greeks.curve:
-            changes["greeks"] = row.greeks.model_copy(update={"curve": []})
-        yield row.model_copy(update=changes)
+            row.pop("sample_exercise_dates", None)
+        if brief and (greeks := row.get("greeks")) and greeks.get("curve"):
+            row["greeks"] = greeks | {"curve": []}
+        yield row
 
 
 def warnings_of(book: Book, results: Sequence[PartResult]) -> list[ResultWarning]:

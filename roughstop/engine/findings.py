@@ -1,18 +1,30 @@
 """A finished row, with what else warnings and totals need to know of it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.schema.result import PriceRow
-from roughstop.simulation.estimates import Figure
+from roughstop.simulation.estimates import BATCHES, Figure
+
+Fields = dict[str, Any]  # a type of schema/result.py as JSON data; a default may be left out
 
 
-def packed_direction(figure: Figure) -> str:
-    """Returns the direction of a figure's errors by batch as hexadecimal bytes, to store it."""
-    parts = np.nan_to_num(figure.batch_errors)
-    return np.rint(parts * (127 / (np.abs(parts).max() or 1.0))).astype(np.int8).tobytes().hex()
+def packed_directions(figures: Sequence[Figure]) -> list[str]:
+    """Returns the direction of each figure's errors by batch as hexadecimal bytes, to store it."""
+    parts = np.array([each.batch_errors for each in figures]).reshape(-1, BATCHES)
+    parts = np.nan_to_num(parts, copy=False)
+    largest = np.abs(parts).max(1, keepdims=True)
+    packed = np.rint(parts * (127 / np.where(largest, largest, 1.0))).astype(np.int8)
+    return bytes(packed.tobytes()).hex(" ", BATCHES).split()
+
+
+def unit_directions(packed: Sequence[str]) -> Array:
+    """Returns [figures, BATCHES], the unit vectors along `packed_directions`."""
+    parts = np.frombuffer(bytes.fromhex("".join(packed)), np.int8).reshape(-1, BATCHES)
+    norms = np.linalg.norm(parts.astype(np.float64), axis=1, keepdims=True)
+    return parts / np.where(norms, norms, 1.0)
 
 
 class Details(NamedTuple):
@@ -22,7 +34,7 @@ class Details(NamedTuple):
         margin: The money by which the bounds were widened for the grid's bias.
         american_gain: Roughly the money that exercise at any time would add.
         early: The probability of exercise before maturity.
-        directions: The `packed_direction` of the fair value and of each Greek, if it is sampled.
+        directions: The `packed_directions` of the fair value and of each Greek, if it is sampled.
     """
 
     margin: float
@@ -30,23 +42,18 @@ class Details(NamedTuple):
     early: float
     directions: dict[str, str]
 
-    def error_direction(self, name: str) -> Array:
-        """Returns [BATCHES], the unit vector along a figure's errors by batch."""
-        parts = np.frombuffer(bytes.fromhex(self.directions[name]), np.int8).astype(np.float64)
-        return parts / (float(np.linalg.norm(parts)) or 1.0)
-
 
 class Finding(NamedTuple):
-    """A row as the store keeps it."""
+    """A row as the store keeps it. It becomes a `PriceRow` only once, when it is assembled."""
 
-    row: PriceRow
+    row: Fields
     details: Details
 
     def to_json(self) -> dict[str, Any]:
-        row = self.row.model_dump(mode="json", exclude_defaults=True)
-        return row | {"notes": self.details._asdict()}
+        return self.row | {"notes": self.details._asdict()}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         """Returns the stored row as a later request gets it, which is marked as `cached`."""
-        return cls(PriceRow.model_validate(data | {"cached": True}), Details(**data["notes"]))
+        row: Fields = data | {"cached": True}
+        return cls(row, Details(**row.pop("notes")))

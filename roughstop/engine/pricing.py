@@ -61,7 +61,7 @@ def price(
     with inputs.naming_rows(), running(threads, canceled) as runner, _reporting_memory():
         book, resources = _plan(read_fields(inputs.data), device, store, paths)
         results = _price_parts(book, resources, runner, meter)
-    rows, warnings = list(rows_of(book, results)), warnings_of(book, results)
+    rows, warnings = rows_of(book, results), warnings_of(book, results)
     if not any(each.failures for each in results):
         warnings += eviction_warnings(store, rows)
     totals, stages = totals_of(book, results), meter.seconds

@@ -1,11 +1,12 @@
 """From what was computed for a row to its result, in money."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from roughstop.contracts.base import GridContract
 from roughstop.contracts.option import Option
-from roughstop.engine.findings import Details, Finding, packed_direction
+from roughstop.engine.findings import Details, Fields, Finding, packed_directions
 from roughstop.engine.greeks.risk import Risk, greeks_of
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.quoting import Quotation, settle
@@ -15,7 +16,6 @@ from roughstop.methods.between_dates import gain_today
 from roughstop.methods.valuation import Valuation
 from roughstop.planning.plan import Plan
 from roughstop.schema.power import RoughElectricity
-from roughstop.schema.result import CurveDelta, Estimate, Greeks, GridBounds, PriceRow
 from roughstop.simulation.estimates import European, Figure
 
 
@@ -41,93 +41,123 @@ class Outcome:
     boundary: list[float | None] = field(default_factory=list)
 
 
-def make_row(problem: PricingProblem, outcome: Outcome, policy_id: str, brief: bool) -> Finding:
-    """Returns the finished row. A `brief` one leaves out its lists by date."""
+def make_rows(
+    problem: PricingProblem, outcomes: Sequence[Outcome], policy_ids: Sequence[str], brief: bool
+) -> list[Finding]:
+    """Returns the finished rows. `brief` ones leave out their lists by date."""
+    made = [_row(problem, *each, brief) for each in zip(outcomes, policy_ids, strict=True)]
+    packed = iter(packed_directions([each for _, sampled in made for each in sampled.values()]))
+    for finding, sampled in made:
+        finding.details.directions.update(zip(sampled, packed, strict=False))
+    return [finding for finding, _ in made]
+
+
+def _row(
+    problem: PricingProblem, outcome: Outcome, policy_id: str, brief: bool
+) -> tuple[Finding, dict[str, Figure]]:
+    """Returns a row, and by name the figures whose directions its details still lack."""
     claim, european, valuation = outcome.claim, outcome.european, outcome.valuation
     plan, rule, spot, now = problem.plan, valuation.rule, claim.units.spot, claim.now()
-    quoted = settle(claim, valuation, problem.stepped, plan.method.tolerance)
+    quoted, unit = settle(claim, valuation, problem.stepped, plan.method.tolerance), claim.unit
 
-    def money(figure: Figure, sampled: bool = False) -> Estimate:
+    def money(figure: Figure, sampled: bool = False) -> Fields:
         if sampled:
             figure = figure.no_surer_than(claim.rounding * abs(figure.value))
-        if spot is not None and figure.value == now:  # free of the rounding of two conversions
-            return estimate(figure.times(claim.unit).at(claim.expiry_payoff(spot)))
-        return estimate(figure.times(claim.unit).at(claim.in_money(figure.value)))
+        if figure.value == now and spot is not None:  # free of the rounding of two conversions
+            value = claim.expiry_payoff(spot)
+        else:
+            value = claim.in_money(figure.value)
+        return _estimate(value, unit * figure.error, unit * figure.allowance)
 
     price, reference = money(quoted.price, rule == "policy"), money(european)
-    listed = slice(0) if brief else slice(int(not claim.exercise.today), None)
-    volumes, delta, bounds = valuation.volumes, valuation.delta, None
+    row = {
+        "strike": claim.strike,
+        "price": price,
+        "upper": money(quoted.upper, outcome.sampled) if quoted.upper else None,
+        "european": reference,
+        "delta": None,
+        "early_exercise_premium": price["value"] - reference["value"],
+        "implied_volatility": implied_volatility(problem.model, claim, european),
+        "exercise_probabilities": [],
+        "rule": rule,
+        "policy_id": policy_id,
+        "cached": bool(outcome.cached),
+    }
+    if valuation.delta and plan.contract.kind.continuous:
+        row["delta"] = estimate(valuation.delta)
+    if bias := european.grid_bias:
+        row["grid_bias"] = _estimate(unit * bias.value, unit * bias.error, unit * bias.allowance)
+    if outcome.stops:
+        row["sample_exercise_dates"] = outcome.stops
+    if not brief:
+        listed = slice(int(not claim.exercise.today), None)
+        row["exercise_probabilities"] = valuation.probabilities[listed]
+        row["exercise_times"] = plan.grid.times[plan.grid.date_points[listed]].tolist()
+        row["exercise_boundary"] = outcome.boundary[listed]
+    if valuation.volumes is not None:
+        row["expected_volumes"] = [] if brief else valuation.volumes
     if valuation.on_grid:
         lower, upper = valuation.on_grid
-        bounds = GridBounds(lower=money(lower), upper=money(upper) if upper else None)
-    greeks, risk = Greeks() if plan.method.greeks else None, None
+        row["grid_bounds"] = {"lower": money(lower), "upper": money(upper) if upper else None}
+    summed = {}
+    if quoted.fair:
+        row["fair_value"] = money(quoted.fair, outcome.sampled and quoted.waits)
+        summed["fair_value"] = quoted.fair
     if outcome.risk and valuation.continuation:
         continuation = claim.in_money(valuation.continuation.value)
         risk = greeks_of(problem, claim, outcome.risk, continuation, quoted.waits)
-        greeks = _as_greeks(plan, risk)
-    row = PriceRow(
-        strike=claim.strike,
-        price=price,
-        upper=money(quoted.upper, outcome.sampled) if quoted.upper else None,
-        european=reference,
-        delta=estimate(delta) if delta and plan.contract.kind.continuous else None,
-        early_exercise_premium=price.value - reference.value,
-        implied_volatility=implied_volatility(problem.model, claim, european),
-        grid_bias=estimate(european.grid_bias.times(claim.unit)) if european.grid_bias else None,
-        exercise_probabilities=valuation.probabilities[listed],
-        sample_exercise_dates=outcome.stops,
-        exercise_boundary=outcome.boundary[listed],
-        rule=rule,
-        policy_id=policy_id,
-        cached=outcome.cached,
-        fair_value=money(quoted.fair, outcome.sampled and quoted.waits) if quoted.fair else None,
-        exercise_times=plan.grid.times[plan.grid.date_points[listed]].tolist(),
-        grid_bounds=bounds,
-        expected_volumes=[] if volumes and brief else volumes,
-        greeks=greeks,
-    )
-    return Finding(row, _details(outcome, quoted, risk))
+        row["greeks"] = _as_greeks(plan, risk)
+        summed |= risk.figures
+    elif plan.method.greeks:
+        row["greeks"] = {}
+    sampled = {name: figure for name, figure in summed.items() if figure.error}
+    return Finding(row, _details(outcome, quoted)), sampled
 
 
-def _details(outcome: Outcome, quoted: Quotation, risk: Risk | None) -> Details:
+def _details(outcome: Outcome, quoted: Quotation) -> Details:
     claim, valuation, gain = outcome.claim, outcome.valuation, 0.0
     if valuation.continuation and quoted.fair and isinstance(claim, Option):
         value = valuation.continuation.value
         gain = max(value + valuation.between - quoted.fair.value, gain_today(claim, value))
-    figures = {"fair_value": quoted.fair} | (risk.figures if risk else {})
-    directions = {name: packed_direction(f) for name, f in figures.items() if f and f.error}
     early = 1 - sum(valuation.probabilities[-1:])
-    return Details(claim.unit * quoted.margin, claim.unit * gain, early, directions)
+    return Details(claim.unit * quoted.margin, claim.unit * gain, early, {})
 
 
-def _as_greeks(plan: Plan, risk: Risk) -> Greeks:
+def _as_greeks(plan: Plan, risk: Risk) -> Fields:
     """A curve's deltas come in the order of time, and are put in the request's."""
     figures, model = {name: estimate(each) for name, each in risk.figures.items()}, plan.model
     if risk.curve is None:
-        return Greeks.model_validate(figures)
+        return figures
     assert isinstance(model, RoughElectricity)
     figures["delta"] = estimate(risk.figures["delta"].at(math.fsum(f.value for f in risk.curve)))
-    deltas = [vars(estimate(each)) for each in risk.curve]
+    deltas = list(map(estimate, risk.curve))
     if model.forwards:
         pairs = zip(model.forwards, deltas, strict=True)
-        curve = [CurveDelta(time=quote.first, to=quote.to, **delta) for quote, delta in pairs]
+        curve = [delta | {"time": quote.first, "to": quote.to} for quote, delta in pairs]
     else:
         times = [point.time for point in model.forward_curve or []]
         by_time = dict(zip(sorted(times, key=plan.market.calendar.years), deltas, strict=True))
-        curve = [CurveDelta(time=time, **by_time[time]) for time in times]
-    return Greeks.model_validate(figures | {"curve": curve})
+        curve = [by_time[time] | {"time": time} for time in times]
+    return {**figures, "curve": curve}
 
 
-def estimate(figure: Figure) -> Estimate:
-    """Returns a figure as a result has it, or raises `PricingError` if it is not finite."""
-    value, stderr = figure.value + 0.0, figure.stderr
+def estimate(figure: Figure) -> Fields:
+    """Returns a figure as an `Estimate`'s fields, or raises `PricingError` if it is not finite."""
+    return _estimate(figure.value, figure.error, figure.allowance)
+
+
+def _estimate(value: float, error: float, allowance: float) -> Fields:
+    value, stderr = float(value) + 0.0, math.hypot(error, allowance)
     if not math.isfinite(value + stderr):
         raise PricingError(
             "the payoff overflowed on simulated paths; lower the volatility, the maturity or "
             "the polynomial's degree"
         )
     if not stderr:
-        return Estimate(value=value, stderr=0.0)
-    return Estimate(
-        value=value, stderr=stderr, sampling_error=figure.error, bias_allowance=figure.allowance
-    )
+        return {"value": value, "stderr": 0.0}
+    return {
+        "value": value,
+        "stderr": stderr,
+        "sampling_error": float(error),
+        "bias_allowance": float(allowance),
+    }

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roughstop.engine.findings import Finding
+from roughstop.engine.findings import Fields, Finding, unit_directions
 from roughstop.engine.part import PartResult
 from roughstop.engine.rows import estimate
 from roughstop.planning.book import Book
-from roughstop.schema.result import GREEKS, CurveDelta, Estimate, Greeks, Totals
-from roughstop.simulation.estimates import BATCHES, Figure
+from roughstop.schema.result import GREEKS, Totals
+from roughstop.simulation.estimates import Figure
 
 
 class _Holding(NamedTuple):
@@ -32,45 +32,45 @@ def totals_of(book: Book, results: Sequence[PartResult]) -> Totals | None:
         for option, (part, payoff) in zip(book.request.options, book.places, strict=True)
     ]
     rows = [each.finding.row for each in held]
-    fair = _total(held, "fair_value", [row.fair_value for row in rows])
-    if rows[0].greeks is None:
-        return Totals(fair_value=fair)
-    greeks = {name: _total(held, name, [getattr(r.greeks, name) for r in rows]) for name in GREEKS}
-    return Totals(fair_value=fair, greeks=Greeks(**greeks, curve=_curve(held)))
+    totals = {"fair_value": _total(held, "fair_value", rows)}
+    if rows[0].get("greeks") is not None:
+        greeks = [row["greeks"] for row in rows]
+        sums = {name: _total(held, name, greeks) for name in GREEKS}
+        totals["greeks"] = {**sums, "curve": _curve(held, greeks)}
+    return Totals.model_validate(totals)
 
 
-def _total(
-    held: Sequence[_Holding], name: str, estimates: Sequence[Estimate | None]
-) -> Estimate | None:
-    """Returns Σ n_i·x_i, for n_i units of each row's estimate x_i.
+def _total(held: Sequence[_Holding], name: str, owners: Sequence[Fields]) -> Fields | None:
+    """Returns Σ n_i·x_i, for n_i units of each row's estimate x_i, which is `owners[i][name]`.
 
     Sampling errors add batch by batch, which keeps their correlation. The bias of a part's grid
     and fit is taken to be common to its rows, and to add in the worst way between parts:
 
         allowance = Σ_parts |Σ_(i in the part) n_i·allowance_i|.
     """
-    terms, by_batch, allowances = [], np.zeros(BATCHES), defaultdict[int, float](float)
-    for (units, part, finding), each in zip(held, estimates, strict=True):
-        if each is None:
+    terms, errors, directions, allowances = [], [], [], defaultdict[int, float](float)
+    for (units, part, finding), owner in zip(held, owners, strict=True):
+        if (each := owner.get(name)) is None:
             return None
-        terms.append(units * each.value)
-        if each.sampling_error:
-            by_batch += units * each.sampling_error * finding.details.error_direction(name)
-        allowances[part] += units * (each.bias_allowance or 0.0)
+        terms.append(units * each["value"])
+        if error := each.get("sampling_error"):
+            errors.append(units * error)
+            directions.append(finding.details.directions[name])
+        allowances[part] += units * each.get("bias_allowance", 0.0)
+    by_batch = (np.array(errors)[:, None] * unit_directions(directions)).sum(0)
     error, allowance = float(np.linalg.norm(by_batch)), sum(map(abs, allowances.values()))
     return estimate(Figure(math.fsum(terms), error, allowance))
 
 
-def _curve(held: Sequence[_Holding]) -> list[CurveDelta] | None:
+def _curve(held: Sequence[_Holding], greeks: Sequence[Fields]) -> list[Fields] | None:
     """Sums the curve's deltas. The rows' errors are added in full, which can only overstate."""
-    curves = [greeks.curve or [] for each in held if (greeks := each.finding.row.greeks)]
     totals = []
-    for points in zip(*curves, strict=True):
+    for points in zip(*(each.get("curve") or [] for each in greeks), strict=True):
         pairs = [(each.units, point) for each, point in zip(held, points, strict=True)]
         total = Figure(
-            math.fsum(n * point.value for n, point in pairs),
-            math.fsum(abs(n) * (point.sampling_error or 0.0) for n, point in pairs),
-            math.fsum(abs(n) * (point.bias_allowance or 0.0) for n, point in pairs),
+            math.fsum(n * point["value"] for n, point in pairs),
+            math.fsum(abs(n) * point.get("sampling_error", 0.0) for n, point in pairs),
+            math.fsum(abs(n) * point.get("bias_allowance", 0.0) for n, point in pairs),
         )
-        totals.append(CurveDelta(time=points[0].time, to=points[0].to, **vars(estimate(total))))
+        totals.append(estimate(total) | {"time": points[0]["time"], "to": points[0].get("to")})
     return totals or None

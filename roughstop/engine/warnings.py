@@ -33,25 +33,27 @@ def row_warnings(
         )
     if method.kind.caveat and not claim.never_early:
         yield ResultWarning(code="weak_policy", detail=method.kind.caveat)
-    where = "" if row.strike is None else f" at strike {row.strike:g}"
+    strike, price, upper = row["strike"], row["price"], row["upper"] or row["price"]
+    where = "" if strike is None else f" at strike {strike:g}"
     tolerance = method.tolerance
-    if tolerance and row.price.stderr > tolerance:
+    if tolerance and price["stderr"] > tolerance:
         yield ResultWarning(
             code="tolerance_not_reached",
-            detail=f"The standard error{where} is {row.price.stderr:.2g}: reaching "
+            detail=f"The standard error{where} is {price['stderr']:.2g}: reaching "
             f"{tolerance:g} would take more than the limit on work.",
         )
     exercises = details.early * method.sizes.price_paths
-    far_out = row.strike is not None and _FAR_OUT[0] < row.european.value / claim.unit < _FAR_OUT[1]
+    far_out = (
+        strike is not None and _FAR_OUT[0] < row["european"]["value"] / claim.unit < _FAR_OUT[1]
+    )
     if far_out and exercises < FEW_EXERCISES and not (claim.never_early or limits):
         yield ResultWarning(
             code="rare_exercise",
             detail=f"Early exercise{where} is too rare to sample well, so both bounds may be off "
             "by more than their standard errors. Raise accuracy or settings.price_paths.",
         )
-    upper = row.upper or row.price
-    gap = upper.value - row.price.value
-    width = gap + 2 * (upper.stderr + row.price.stderr)  # of the 95% interval
+    gap = upper["value"] - price["value"]
+    width = gap + 2 * (upper["stderr"] + price["stderr"])  # of the 95% interval
     if details.margin:
         yield ResultWarning(
             code="grid_bias",
@@ -60,7 +62,7 @@ def row_warnings(
             "settings.steps_per_date.",
         )
     terms, gain = problem.plan.origin.terms, details.american_gain
-    least = min(max(_MATERIAL * row.price.value, _LEAST_GAIN * claim.unit), _SURE_GAIN * claim.unit)
+    least = min(max(_MATERIAL * price["value"], _LEAST_GAIN * claim.unit), _SURE_GAIN * claim.unit)
     if terms.exercise is None and terms.exercise_dates is None and gain > least:
         yield ResultWarning(
             code="american_higher",
@@ -72,7 +74,7 @@ def row_warnings(
         "A higher accuracy" if limits else "The regression policy, a higher N or a higher accuracy"
     )
     noise = 2 * (width - gap) + 1e-4 * claim.unit
-    if gap > _WIDE_BOUNDS * abs(upper.value - claim.offset) + noise:
+    if gap > _WIDE_BOUNDS * abs(upper["value"] - claim.offset) + noise:
         yield ResultWarning(
             code="wide_bounds",
             detail=f"The price{where} may be as much as {gap:.2g} below the true value. "

@@ -2,8 +2,6 @@
 
 import math
 
-from scipy.optimize import brentq
-
 from roughstop.contracts.base import GridContract
 from roughstop.contracts.option import Option
 from roughstop.models.base import Model
@@ -11,7 +9,9 @@ from roughstop.models.equity.share import EquityModel
 from roughstop.simulation.estimates import European
 
 _LEAST_TIME_VALUE = 1e-10
-_ROOT_2 = math.sqrt(2)
+_ROOT_2, _ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
+_LAST_STEP = 1e-6  # relative; the error that is left is about its cube
+_MOST_STEPS = 100  # three or four are usual
 
 
 def implied_volatility(model: Model, claim: GridContract, european: European) -> float | None:
@@ -19,10 +19,11 @@ def implied_volatility(model: Model, claim: GridContract, european: European) ->
     if not isinstance(model, EquityModel) or not isinstance(claim, Option):
         return None
     discount, forward = float(claim.discount[-1]), model.forward()
-    time_value = european.value - discount * max(claim.sign * (forward - claim.scaled_strike), 0.0)
-    if time_value <= max(3 * european.error, _LEAST_TIME_VALUE * max(claim.scaled_strike, 1.0)):
+    strike = claim.scaled_strike
+    time_value = european.value - discount * max(claim.sign * (forward - strike), 0.0)
+    if time_value <= max(3 * european.error, _LEAST_TIME_VALUE * max(strike, 1.0)):
         return None
-    deviation = black_deviation(european.value / discount, claim.sign, forward, claim.scaled_strike)
+    deviation = black_deviation(european.value / discount, claim.sign, forward, strike)
     return deviation and deviation / math.sqrt(model.grid.maturity)
 
 
@@ -31,17 +32,26 @@ def black_deviation(value: float, sign: int, forward: float, strike: float) -> f
 
     It solves each row alone. Calibration inverts whole arrays, whose steps would make a row
     depend on its neighbours.
+
+    With x = |ln(F/K)|, s = σ√T and a ≤ b for F and K, the time value is that of the option out of
+    the money, V(s) = a·N(s/2 − x/s) − b·N(−s/2 − x/s). Halley's steps on ln V, which is concave,
+    start below the root, since V/√(ab) is under both s/√(2π) and exp(−x²/2s²).
     """
-
-    if forward <= 0 or not max(sign * (forward - strike), 0.0) < value:
+    low, high = min(forward, strike), max(forward, strike)
+    wanted = value - max(sign * (forward - strike), 0.0)
+    if not 0 < wanted < low:
         return None
-    moneyness = math.log(forward / strike)
-
-    def excess(deviation: float) -> float:
-        d = -sign * (moneyness / deviation + deviation / 2) / _ROOT_2
-        shifted = d + sign * deviation / _ROOT_2
-        return sign * (forward * math.erfc(d) - strike * math.erfc(shifted)) / 2 - value
-
-    if not excess(1e-300) < 0 < excess(20.0):
-        return None
-    return float(brentq(excess, 1e-300, 20.0, xtol=1e-14))
+    x, size = math.log(high / low), wanted / math.sqrt(low * high)
+    s = max(_ROOT_2_PI * size, x / math.sqrt(-2 * math.log(size)) if size < 1 else 0.0)
+    for _ in range(_MOST_STEPS):
+        d = x / s - s / 2
+        found = (low * math.erfc(d / _ROOT_2) - high * math.erfc((d + s) / _ROOT_2)) / 2
+        if found <= 0:  # lost in rounding
+            return None
+        slope = low * math.exp(-d * d / 2) / (_ROOT_2_PI * found)
+        step = math.log(wanted / found) / slope
+        step /= max(1 + step * (x * x / s**3 - s / 4 - slope) / 2, 0.5)
+        s += step
+        if abs(step) < _LAST_STEP * s:
+            break
+    return s

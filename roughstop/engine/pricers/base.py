@@ -14,7 +14,7 @@ from roughstop.engine.findings import Finding
 from roughstop.engine.pacing import Pacer
 from roughstop.engine.plots import boundaries, sample_stops
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.rows import Outcome, make_row
+from roughstop.engine.rows import Outcome, make_rows
 from roughstop.engine.stored import StoredForms, Tensors
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.strategy import Strategy
@@ -83,10 +83,8 @@ class BucketPricer(ABC):
             math.ceil(len(missing) / math.ceil(len(missing) / self.rows_at_once)) if missing else 1
         )
         for payoffs in (missing[at : at + size] for at in range(0, len(missing), size)):
-            found = [
-                make_row(self.problem, each, ids[payoff], self.brief)
-                for payoff, each in zip(payoffs, self.outcomes(payoffs, pacer), strict=True)
-            ]
+            outcomes = self.outcomes(payoffs, pacer)
+            found = make_rows(self.problem, outcomes, [ids[each] for each in payoffs], self.brief)
             self.cache.save_rows(found, self._sheet if self.on_a_sheet else None)
             self._found |= zip(payoffs, found, strict=True)
         return self._found
