@@ -18,11 +18,13 @@ from numpy.polynomial import legendre
 from scipy.special import spherical_jn
 
 from roughstop.arrays import Array, ComplexArray
+from roughstop.kernels.filon import DEGREES, wave_integrals
 
 Exponent = Callable[[ComplexArray], ComplexArray]
 
-_DEGREES = np.arange(16)
+_DEGREES = np.arange(DEGREES)
 _NODES, _WEIGHTS = legendre.leggauss(len(_DEGREES))
+_MOMENTS = 2 * 1j**_DEGREES
 # From values at the nodes to Legendre coefficients.
 _TO_SERIES = legendre.legvander(_NODES, _DEGREES[-1]) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
 # Whatever the law, the part of a price beyond the last edge is below √K/(π·2^36).
@@ -50,7 +52,7 @@ def put_weights(edges: Array, log_strikes: Array) -> ComplexArray:
     """
     centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     k, z = log_strikes[..., None, None], panel_nodes(edges)
-    moments = 2 * 1j**_DEGREES * spherical_jn(_DEGREES, -k * radii[:, None])
+    moments = _MOMENTS * spherical_jn(_DEGREES, -k * radii[:, None])
     shifts = radii[:, None] * np.exp(k * (0.5 - 1j * centres[:, None])) / np.pi
     weights = (moments @ _TO_SERIES.T) * shifts / (z * (1 - z))
     return np.asarray(weights.reshape(*log_strikes.shape, -1))
@@ -85,15 +87,14 @@ class Inversion:
         """An estimate of the quadrature's error in a put, over √K, from its last coefficients."""
         return float(np.abs(self.series[0, :, -2:]).sum(axis=1) @ self.radii)
 
-    def put(self, strike: float) -> Array:
-        """Return the put's [value, delta] at a positive strike.
+    def puts(self, strikes: Array) -> Array:
+        """Return the puts' [value or delta, strikes], for a vector of positive strikes.
 
         Each term is integrated exactly: ∫_{−1}^1 P_n(x)·e^(iwx) dx = 2·i^n·j_n(w), with the
         spherical Bessel function j_n.
         """
-        log_strike = np.log(strike)
-        waves = (self.frequencies - log_strike) * self.radii
-        moments = 2 * 1j**_DEGREES * spherical_jn(_DEGREES, waves[:, None])
-        shifts = self.radii * np.exp(-1j * log_strike * self.centres)
-        integrals = ((self.series * moments).sum(axis=2) @ shifts).real
-        return np.asarray(np.array([strike, 0.0]) - np.sqrt(strike) / np.pi * integrals)
+        terms = np.ascontiguousarray((self.series * _MOMENTS).transpose(1, 2, 0)).view(np.float64)
+        found = wave_integrals(self.centres, self.radii, self.frequencies, terms, np.log(strikes))
+        found *= np.sqrt(strikes) / -np.pi
+        found[0] += strikes
+        return found

@@ -1,6 +1,5 @@
 """European prices under rough Heston, and under its simulation scheme, by Fourier inversion."""
 
-import math
 from functools import lru_cache, partial
 
 import numpy as np
@@ -40,45 +39,50 @@ def forward_puts(
     K = np.asarray(strikes, dtype=np.float64)
     if not np.isfinite(K).all():
         raise ValueError(f"strikes must be finite, not {K}")
-    rows = np.array([_put(law, float(strike), grid) for strike in K.flat]).reshape(-1, 2)
-    return rows[:, 0].reshape(K.shape), rows[:, 1].reshape(K.shape)
+    flat = K.ravel()
+    found = np.array([np.maximum(flat - 1, 0.0), np.where(flat > 1, -1.0, 0.0)])
+    if (live := flat > 0).any() and not law.certain:
+        found[:, live] = _puts(law, flat[live], grid, found[:, live])
+    return found[0].reshape(K.shape), found[1].reshape(K.shape)
 
 
-def _put(law: HestonLaw, strike: float, grid: Grid | None) -> tuple[float, float]:
-    """Return one put's value and delta, within their no-arbitrage bounds.
+def _puts(law: HestonLaw, strikes: Array, grid: Grid | None, intrinsic: Array) -> Array:
+    """Return [value or delta, strikes], within their no-arbitrage bounds.
 
-    A figure that the inversion cannot tell from the intrinsic one is set to it.
+    A figure that the inversion cannot tell from the `intrinsic` one is set to it.
     """
-    intrinsic = max(strike - 1, 0.0), -float(strike > 1)
-    if strike <= 0 or not law.xi.integrals(np.array([0.0, law.maturity]))[0]:
-        return intrinsic
     if grid is None:
-        value, delta = _extrapolated_put(law, strike)
+        found = _extrapolated_puts(law, strikes)
     else:
-        value, delta = _scheme_inversion(law, grid).put(strike)
-    if value - intrinsic[0] < -10 * _VALUE_TOLERANCE * math.sqrt(max(strike, 1.0)):
+        found = _scheme_inversion(law, grid).puts(strikes)
+    excess = found - intrinsic
+    if (excess[0] < -10 * _VALUE_TOLERANCE * np.sqrt(np.maximum(strikes, 1.0))).any():
         raise _no_convergence(law)
-    if value - intrinsic[0] < _RESOLUTION * math.sqrt(strike):
-        value = intrinsic[0]
-    if abs(delta - intrinsic[1]) < _RESOLUTION * math.sqrt(strike):
-        delta = intrinsic[1]
-    return min(value, strike), min(max(delta, -1.0), 0.0)
+    excess[1] = np.abs(excess[1])
+    values, deltas = np.where(excess < _RESOLUTION * np.sqrt(strikes), intrinsic, found)
+    return np.array([np.minimum(values, strikes), deltas.clip(-1.0, 0.0)])
 
 
-def _extrapolated_put(law: HestonLaw, strike: float) -> Array:
-    """Return the continuous model's [value, delta], doubling the Riccati mesh until both settle.
+def _extrapolated_puts(law: HestonLaw, strikes: Array) -> Array:
+    """Return the continuous model's [value or delta, strikes].
 
-    Richardson extrapolation removes the mesh's two leading errors, of the orders 2 and 2 + α.
+    Each strike doubles the Riccati mesh until both its figures settle. Richardson extrapolation
+    removes the mesh's two leading errors, of the orders 2 and 2 + α.
     """
-    tolerance = np.array([_VALUE_TOLERANCE, _DELTA_TOLERANCE]) * math.sqrt(max(strike, 1.0))
-    puts = []
-    for refinement in _REFINEMENTS:
-        puts.append(_riccati_inversion(law, refinement).put(strike))
-        table = np.array(puts)
+    tolerance = np.outer([_VALUE_TOLERANCE, _DELTA_TOLERANCE], np.sqrt(np.maximum(strikes, 1.0)))
+    puts, found = np.zeros((len(_REFINEMENTS), *tolerance.shape)), np.empty_like(tolerance)
+    left = np.ones(len(strikes), dtype=bool)
+    for level, refinement in enumerate(_REFINEMENTS):
+        puts[level][:, left] = _riccati_inversion(law, refinement).puts(strikes[left])
+        if level < 3:  # two extrapolated figures take four meshes
+            continue
+        table = puts[level - 3 : level + 1]
         for order in (2, 2 + law.alpha):
-            table = table[1:] + np.diff(table, axis=0) / (2**order - 1)
-        if len(table) > 1 and (np.abs(table[-1] - table[-2]) < tolerance).all():
-            return np.asarray(table[-1])
+            table = table[1:] + (table[1:] - table[:-1]) / (2**order - 1)
+        found[:, left] = table[1][:, left]
+        left &= ~(np.abs(table[1] - table[0]) < tolerance).all(axis=0)
+        if not left.any():
+            return found
     raise _no_convergence(law)
 
 

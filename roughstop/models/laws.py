@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -12,20 +11,27 @@ from scipy.special import ndtr
 from roughstop.arrays import Array
 
 _TINY = 1e-300
+_BLOCK_NUMBERS = 2**16  # strikes times lognormals that are held at once
 
 
-class Law(Protocol):
+class Law(ABC):
     """The law of the underlying X at one time, in the model's units."""
 
+    @abstractmethod
     def option(self, sign: int, strike: float) -> tuple[float, float]:
         """Return E(sign·(X − strike))⁺ and its derivative in the spot; `sign` is −1 for a put."""
 
+    def options(self, sign: int, strikes: Array) -> Array:
+        """Return `option` at each of a vector of strikes, as [value or derivative, strikes]."""
+        return np.array([self.option(sign, each) for each in strikes.tolist()]).reshape(-1, 2).T
+
+    @abstractmethod
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
         """Return E Σ c_k·X^k and its derivative in the spot, for coefficients from degree 0 up."""
 
 
 @dataclass(frozen=True)
-class Normal:
+class Normal(Law):
     """A normal law, whose mean moves one for one with the spot."""
 
     variance: float
@@ -49,7 +55,7 @@ class Normal:
 
 
 @dataclass(frozen=True)
-class Lognormals:
+class Lognormals(Law):
     """A mixture of lognormal laws with one log-variance σ², the given `means` and `weights`.
 
     `tangents` holds weight × ∂mean/∂spot for each law. By default the means are proportional to the
@@ -62,15 +68,25 @@ class Lognormals:
     tangents: Array | None = None
 
     def option(self, sign: int, strike: float) -> tuple[float, float]:
+        value, slope = self.options(sign, np.array([strike]))[:, 0].tolist()
+        return value, slope
+
+    def options(self, sign: int, strikes: Array) -> Array:
         """Black's formula for each mean F: sign·(F·Φ(sign·d) − strike·Φ(sign·(d − σ))).
 
         Here d = log(F/strike)/σ + σ/2.
         """
         deviation = math.sqrt(max(self.variance, _TINY))
-        d = np.log(np.maximum(self.means, _TINY) / strike) / deviation + deviation / 2
-        slopes = sign * ndtr(sign * d)
-        values = self.means * slopes - sign * strike * ndtr(sign * (d - deviation))
-        return max(float(self.weights @ values), 0.0), float(self._tangents() @ slopes)
+        found, size = np.empty((2, len(strikes))), max(_BLOCK_NUMBERS // len(self.means), 1)
+        for start in range(0, len(strikes), size):
+            strike = strikes[start : start + size, None]
+            d = np.log(np.maximum(self.means, _TINY) / strike) / deviation + deviation / 2
+            slopes = sign * ndtr(sign * d)
+            values = self.means * slopes - sign * strike * ndtr(sign * (d - deviation))
+            # Unlike a matrix product, these sums round alike however many strikes there are.
+            found[0, start : start + size] = (self.weights * values).sum(axis=1).clip(min=0)
+            found[1, start : start + size] = (self._tangents() * slopes).sum(axis=1)
+        return found
 
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
         """Use E X^k = F^k·exp(k(k − 1)·σ²/2) for each mean F."""

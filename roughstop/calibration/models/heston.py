@@ -74,7 +74,7 @@ class HestonSmileModel(SmileModel):
         for smile, exponent in enumerate(exponents):
             self.runner.check()
             inversion = Inversion.of(lambda _, known=exponent: known, edges)  # type: ignore[misc]
-            values[smile] += [inversion.put(each)[0] for each in strikes[smile]]
+            values[smile] += inversion.puts(strikes[smile])[0]
             report((smile + 1) / len(years))
         changes = np.abs((np.exp(exponents) - np.exp(fine)) / (z * (1 - z)))
         allowance = np.trapezoid(changes, z.imag)[:, None] * np.sqrt(strikes) / np.pi

@@ -16,17 +16,13 @@ from torch import Tensor
 from roughstop.arrays import Array
 from roughstop.market.market import Market
 from roughstop.models.conditioning.line import Line, LineModel
+from roughstop.models.equity.atoms import Atoms
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.laws import HasLaws, Law, Lognormals
 from roughstop.schema.models import BlackScholes
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
-
-# The trapezoidal rule for a standard normal, which carries the spot's law between dividends.
-_NODES = np.linspace(-8, 8, 641)
-_NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-_ATOMS = 8192  # the bins into which that law is merged after each use of the rule
 
 
 class BlackScholesModel(EquityModel, LineModel, HasLaws):
@@ -74,7 +70,10 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         return self.means(self.grid.steps + 1)
 
     def law_at(self, point: int) -> Law:
-        """Return a mixture of lognormals, one for each atom just after the latest dividend."""
+        """Return a mixture of lognormals, one for each atom just after the latest dividend.
+
+        The atoms are close enough for a polynomial at any point, and for an option at maturity.
+        """
         if not point:
             return Lognormals(np.array([self.start]), 0.0, tangents=np.ones(1))
         starts = list(self._atoms)
@@ -85,38 +84,13 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         return Lognormals(spots * growth, variance, weights, tangents * growth)
 
     @cached_property
-    def _atoms(self) -> dict[int, tuple[Array, Array, Array]]:
-        """The spot's law today and just after each dividend, by point, as atoms from a quadrature.
-
-        Each law is three arrays [atoms]: the spots, their probabilities, and probability ×
-        ∂S/∂spot.
-        """
-        atoms = {}
-        spots, weights, tangents = np.array([self.start]), np.ones(1), np.ones(1)
-        for start, end in pairwise(sorted({0, *self.drops, self.grid.steps})):
-            drop = self.drops.get(start, 0.0)
-            spots, tangents = np.maximum(spots - drop, 0.0), tangents * (spots > drop)
-            atoms[start] = spots, weights, tangents
-            if end < self.grid.steps:
-                deviation = self._sigma * math.sqrt(self.grid.times[end] - self.grid.times[start])
-                drift = self.drift[end] - self.drift[start]
-                growth = np.exp(drift + deviation * (_NODES - deviation / 2))
-                spots, weights, tangents = _merge_atoms(
-                    np.outer(spots, growth).ravel(),
-                    np.outer(weights, _NODE_WEIGHTS).ravel(),
-                    np.outer(tangents, growth * _NODE_WEIGHTS).ravel(),
-                )
+    def _atoms(self) -> dict[int, Atoms]:
+        """The spot's law today and just after each dividend, by point."""
+        points = sorted({0, *self.drops, self.grid.steps})
+        deviations = (self._sigma * np.sqrt(np.diff(self.grid.times[points]))).tolist()
+        today = Atoms(np.array([self.start]), np.ones(1), np.ones(1))
+        atoms = {0: today.less(self.drops.get(0, 0.0))}
+        for (start, end), both in zip(pairwise(points), pairwise(deviations), strict=False):
+            drift = self.drift[end] - self.drift[start]
+            atoms[end] = atoms[start].after(drift, both[0], self.drops[end], both[1])
         return atoms
-
-
-def _merge_atoms(spots: Array, weights: Array, tangents: Array) -> tuple[Array, Array, Array]:
-    """Merge atoms into even bins of asinh(S/0.01), keeping each bin's mass, mean and tangent."""
-    position = np.arcsinh(spots / 0.01)
-    likely = position[weights > 1e-18]
-    width = max(float(np.ptp(likely)), 1e-12) / _ATOMS
-    group = np.clip((position - likely.min()) / width, 0, _ATOMS).astype(np.intp)
-    mass, mean, tangent = (
-        np.bincount(group, each) for each in (weights, weights * spots, tangents)
-    )
-    kept = mass > 0
-    return mean[kept] / mass[kept], mass[kept].astype(float), tangent[kept].astype(float)

@@ -1,12 +1,13 @@
 """The law of a rough Heston forward: its parameters, and its forward variance curve."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from roughstop.arrays import Array, ComplexArray
+from roughstop.kernels.riccati import pole_sums
 from roughstop.market.curves import Curve
 
 _TALBOT_NODES = 28
@@ -33,7 +34,8 @@ class HestonLaw:
     maturity: float
 
     def __post_init__(self) -> None:
-        numbers = [self.kappa, self.sigma, *self.xi.values]
+        variances = self.xi_points[1]
+        numbers = [self.kappa, self.sigma, variances.min(), variances.max()]
         if not (
             0 < self.hurst <= 0.5
             and all(0 <= number < math.inf for number in numbers)
@@ -45,12 +47,29 @@ class HestonLaw:
                 "finite kappa, sigma and variances of at least 0"
             )
 
+    def __hash__(self) -> int:
+        """Leave out most of xi, which can have thousands of points."""
+        return hash(
+            (self.hurst, self.kappa, self.sigma, self.rho, self.maturity, self.xi.values[-1])
+        )
+
     @property
     def alpha(self) -> float:
         """The order α of the kernel's fractional integral."""
         return self.hurst + 0.5
 
+    @cached_property
+    def certain(self) -> bool:
+        """Whether there is no variance up to maturity."""
+        return not (self.xi_points[1].min() or self.xi.integrals(np.array([0.0, self.maturity]))[0])
 
+    @cached_property
+    def xi_points(self) -> tuple[Array, Array]:
+        """xi's times and values."""
+        return np.array(self.xi.times, float), np.array(self.xi.values, float)
+
+
+@lru_cache(maxsize=16)
 def mean_variance(hurst: float, v0: float, kappa: float, theta: float, maturity: float) -> Curve:
     """Return xi(t) = E[V_t] for V_t = v0 + ∫K(t − s)·(kappa·(theta − V_s) ds + sigma·√V_s dW_s).
 
@@ -61,20 +80,29 @@ def mean_variance(hurst: float, v0: float, kappa: float, theta: float, maturity:
     if v0 == theta or not kappa:
         return Curve.flat(v0)
     alpha, times = hurst + 0.5, maturity * _KNOTS
-    reached = inverse_laplace(lambda s: kappa / (s * (s**alpha + kappa)), times[1:]).clip(0, 1)
+    reached = (kappa * resolvent_integral(alpha, kappa, times[1:])).clip(0, 1)
     values = v0 + (theta - v0) * np.append(0.0, reached)
     return Curve(tuple(times.tolist()), tuple(values.clip(min=0).tolist()))
 
 
-def inverse_laplace(transform: Callable[[ComplexArray], ComplexArray], times: Array) -> Array:
-    """Return f at positive `times` from its Laplace transform, to about 13 digits.
+def resolvent_integral(alpha: float, kappa: float, times: Array) -> Array:
+    """Return the function with the Laplace transform 1/(s·(s^α + kappa)), to about 13 digits.
 
-    This is the midpoint rule on Talbot's contour, with the parameters of Weideman (2006, SIAM J.
-    Numer. Anal. 44). `transform` is called once, on [times, nodes].
+    With s = c/t, the inversion is t^α·Im Σ w/(c^α + kappa·t^α) over the nodes c of a contour.
+    `times` is a vector.
+    """
+    powers = times**alpha
+    return np.asarray(powers * pole_sums(*_talbot_terms(alpha), kappa * powers))
+
+
+@lru_cache(maxsize=16)
+def _talbot_terms(alpha: float) -> tuple[ComplexArray, ComplexArray]:
+    """Return w and −c^α for the midpoint rule on Talbot's contour.
+
+    The contour has the parameters of Weideman (2006, SIAM J. Numer. Anal. 44).
     """
     angle = np.pi * np.arange(1, _TALBOT_NODES, 2) / _TALBOT_NODES
     cotangent = 1 / np.tan(0.6407 * angle)
     contour = _TALBOT_NODES * (0.5017 * angle * cotangent - 0.6122 + 0.2645j * angle)
     slope = 0.5017 * (cotangent - 0.6407 * angle * (1 + cotangent**2)) + 0.2645j
-    terms = np.exp(contour) * slope * transform(contour / times[:, None])
-    return np.asarray(2 * terms.imag.sum(axis=1) / times)
+    return 2 * np.exp(contour) * slope / contour, -(contour**alpha)

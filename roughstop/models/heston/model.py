@@ -98,7 +98,8 @@ class HestonModel(RoughVolatilityModel):
         if p.xi is None:
             assert p.v0 is not None
             assert p.theta is not None
-            xi = mean_variance(p.hurst, p.v0, p.kappa, p.theta, whole[1]).shifted(years=shift.years)
+            xi = mean_variance(p.hurst, p.v0, p.kappa, p.theta, whole[1])
+            xi = xi.shifted(years=shift.years) if shift.years else xi
         else:
             xi = market.curve(p.xi, p.curve_shape)
         typical = float(xi.integrals(whole - shift.years)[0] / whole[1])  # without the scenario

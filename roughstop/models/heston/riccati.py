@@ -10,8 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from roughstop.arrays import Array, ComplexArray
-from roughstop.market.curves import Curve
+from roughstop.kernels.riccati import fractional_weights, riccati_steps, variance_weights
 from roughstop.models.heston.law import HestonLaw
+
+_BLOCK = 8  # steps whose older history is summed in one matrix product
 
 
 def riccati_exponent(law: HestonLaw, refinement: int, z: ComplexArray) -> ComplexArray:
@@ -35,46 +37,18 @@ def riccati_exponents(
 
     One solution h of the equation in `riccati_exponent` serves them all.
     """
-    alpha, sigma = law.alpha, law.sigma
     times = _mesh(law, refinement, float(np.abs(z).max()))
-    weights = _fractional_weights(times, alpha)
-    constant, linear = (z * z - z) / 2, law.rho * sigma * z - law.kappa
-    # linear² − 2·sigma²·constant, expanded because its terms in z² cancel at rho = ±1.
-    discriminant = law.kappa**2 + sigma * z * (
-        sigma - 2 * law.kappa * law.rho - sigma * (1 - law.rho**2) * z
-    )
-    h = np.zeros((len(times), len(z)), dtype=np.complex128)
-    F = np.empty_like(h)
-    F[0] = constant
-    for i in range(1, len(times)):
-        past = (weights[i, :i] @ F[:i].view(np.float64)).view(np.complex128)
-        w = weights[i, i]
-        root = np.sqrt(1 + w * (w * discriminant - 2 * linear - 2 * sigma**2 * past))
-        h[i] = 2 * (past + w * constant) / (1 - w * linear + root)
-        F[i] = (h[i] - past) / w
-    by_maturity = _variance_weights(law.xi, np.array(maturities)[:, None], times)
-    return np.asarray(by_maturity @ (F + law.kappa * h).view(np.float64)).view(np.complex128)
-
-
-def _variance_weights(xi: Curve, maturities: Array, times: Array) -> Array:
-    """Return w [maturities, times] with ∫_0^T xi(T − t)·f(t) dt = Σ w_j·f(t_j) for each T.
-
-    `maturities` is a column, and f is linear between the `times`. The two-point Gauss rule is then
-    exact between those times and xi's own knots.
-    """
-    rows, size = len(maturities), len(maturities) * len(times)
-    knots = np.hstack([np.tile(times, (rows, 1)), maturities - np.array(xi.times)])
-    knots = np.sort(knots).clip(0, np.minimum(maturities, times[-1]))
-    lengths = np.diff(knots)
-    cell = np.searchsorted(times[1:-1], knots[:, :-1], side="right")
-    place, weights = (cell + len(times) * np.arange(rows)[:, None]).ravel(), np.zeros(size)
-    for node in (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)):
-        at = knots[:, :-1] + node * lengths
-        mass = xi.at(maturities - at) * lengths / 2
-        fraction = (at - times[cell]) / np.diff(times)[cell]
-        weights += np.bincount(place, (mass * (1 - fraction)).ravel(), size)
-        weights += np.bincount(place + 1, (mass * fraction).ravel(), size)
-    return weights.reshape(rows, -1)
+    weights, parts = fractional_weights(times, law.alpha), np.array([z.real, z.imag])
+    F, constant = np.empty((len(times), 2, len(z))), (z * z - z) / 2
+    F[0], flat = (constant.real, constant.imag), F.reshape(len(times), -1)
+    numbers = float(law.kappa), float(law.sigma), float(law.rho)
+    for first in range(1, len(times), _BLOCK):
+        end = min(first + _BLOCK, len(times))
+        np.matmul(weights[first:end, :first], flat[:first], out=flat[first:end])
+        riccati_steps(F, weights, first, end, parts, *numbers)
+    on_mesh = variance_weights(*law.xi_points, law.xi.steps, np.array(maturities, float), times)
+    found = (on_mesh + law.kappa * (on_mesh @ weights)) @ flat  # as h = weights @ F
+    return np.asarray(found[:, : len(z)] + 1j * found[:, len(z) :])
 
 
 def _mesh(law: HestonLaw, refinement: int, largest: float) -> Array:
@@ -89,21 +63,3 @@ def _mesh(law: HestonLaw, refinement: int, largest: float) -> Array:
     steps = refinement * max(32, math.ceil(4 * stretch))
     shape = np.sinh(np.linspace(0, stretch, steps + 1)) ** 2
     return np.asarray(law.maturity * shape / shape[-1])
-
-
-def _fractional_weights(times: Array, alpha: float) -> Array:
-    """Return the lower triangular W with (K ∗ f)(t_i) = Σ_j W_ij·f(t_j), for piecewise linear f."""
-    rows, columns = np.tril_indices(len(times), -1)
-    distance = times[rows] - times[columns]
-    fraction = np.diff(times)[columns] / distance
-    with np.errstate(divide="ignore"):  # the newest interval's fraction is 1
-        remaining = np.log1p(-fraction)
-    mass = -np.expm1(alpha * remaining) / alpha
-    moment = mass + np.expm1((alpha + 1) * remaining) / (alpha + 1)
-    # The kernel's centre of mass in an interval; rounding can push it out of its true range.
-    centre = np.clip(moment / (mass * fraction), 0.5, 1 / (1 + alpha))
-    mass *= distance**alpha / math.gamma(alpha)
-    weights = np.zeros((len(times), len(times)))
-    weights[rows, columns] = mass * (1 - centre)
-    weights[rows, columns + 1] += mass * centre
-    return weights

@@ -7,16 +7,18 @@ Z_i = ∫√V dW. In resolvent form it reads
     Z_i = (U_i − m_i)/r_ii,              Δlog S = −U_i/2 + rho·Z_i + √((1 − rho²)·U_i)·N_i.
 """
 
+from functools import partial
+
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from roughstop.arrays import Array, ComplexArray
 from roughstop.errors import PricingError
-from roughstop.models.heston.law import HestonLaw, inverse_laplace
+from roughstop.kernels.riccati import scheme_steps
+from roughstop.models.heston.law import HestonLaw, resolvent_integral
 from roughstop.simulation.grid import Grid
 
-_BLOCK = 64
-_KNOTS_PER_FACTOR_E = 100
+_BLOCK = 16  # steps whose sum over all later ones is one matrix product
+_ALL_AT_ONCE = 256  # steps, up to which one call takes the lags of all points
 
 
 def scheme_coefficients(law: HestonLaw, grid: Grid) -> tuple[Array, Array]:
@@ -30,12 +32,14 @@ def scheme_coefficients(law: HestonLaw, grid: Grid) -> tuple[Array, Array]:
     Raises:
         PricingError: if rho·r_ii ≥ 1, where the simulated forward is no martingale.
     """
-    low, high = np.log(grid.lengths.min()) - 0.1, np.log(grid.maturity) + 0.1
-    knots = np.linspace(low, high, int(_KNOTS_PER_FACTOR_E * (high - low)))
-    integral = CubicSpline(
-        knots, inverse_laplace(lambda s: 1 / (s * (s**law.alpha + law.kappa)), np.exp(knots))
-    )
-    r = np.diff(grid.by_lag(lambda lags: law.sigma * integral(np.log(lags)))[:, :-1], axis=0)
+    integral = partial(resolvent_integral, law.alpha, law.kappa)
+    if grid.steps > _ALL_AT_ONCE:
+        integrals = grid.by_lag(integral)
+    else:
+        integrals = grid.times[:, None] - grid.times
+        later = integrals > 0
+        integrals[later], integrals[~later] = integral(integrals[later]), 0.0
+    r = law.sigma * np.diff(integrals[:, :-1], axis=0)
     if law.rho * r.diagonal().max() >= 1:
         raise PricingError(
             f"the steps are too long for rough Heston with sigma {law.sigma:g} and rho "
@@ -51,15 +55,11 @@ def scheme_exponent(u: Array, r: Array, rho: float, z: ComplexArray) -> ComplexA
     exp(ψ_i·m_i), where ψ_i = a + (b + r_ii·ψ_i)²/2. Here a = ((1 − rho²)z² − z)/2, and
     b = rho·z + Σ_(k>i) r_ki·ψ_k collects the later steps. The result is Σ ψ_i·u_i.
     """
-    psi = np.zeros((len(u), len(z)), dtype=np.complex128)
-    real, twice_a = psi.view(np.float64), (1 - rho**2) * z * z - z
+    psi, parts = np.empty((len(u), 2, len(z))), np.array([z.real, z.imag])
+    flat = psi.reshape(len(u), -1)
     for end in range(len(u), 0, -_BLOCK):
-        start = max(end - _BLOCK, 0)
-        # Each row holds its sum over later steps until ψ_i replaces it.
-        real[start:end] = r[end:, start:end].T @ real[end:]
-        for i in range(end - 1, start - 1, -1):
-            later = psi[i] + (r[i + 1 : end, i].copy() @ real[i + 1 : end]).view(np.complex128)
-            own, b = r[i, i], rho * z + later
-            root = np.sqrt(1 - 2 * own * b - own**2 * twice_a)
-            psi[i] = (z * z - z + later * (2 * rho * z + later)) / (1 - own * b + root)
-    return np.asarray(u @ psi, dtype=np.complex128)
+        first = max(end - _BLOCK, 0)
+        np.matmul(r[end:, first:end].T, flat[end:], out=flat[first:end])
+        scheme_steps(psi, r, first, end, parts, float(rho))
+    found = u @ flat
+    return np.asarray(found[: len(z)] + 1j * found[len(z) :])

@@ -8,12 +8,13 @@ import torch
 from scipy.special import ndtr
 
 from roughstop.arrays import Array
+from roughstop.models.laws import Law
 from roughstop.models.power.links import Link
 from roughstop.models.power.spikes import Arrivals
 
 
 @dataclass(frozen=True)
-class PowerLaw:
+class PowerLaw(Law):
     """The law of the price a·e^x − b·e^(−x), where x = `mean` + σ·z + W.
 
     a and b are the link's `up` and `down`, z is standard normal, σ² is `variance`, and W is the
