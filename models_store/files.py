@@ -1,17 +1,16 @@
 """Whole-file reads and atomic writes on a folder or any fsspec file system."""
 
 import contextlib
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
+from models_store import local
 from models_store.breaker import Breaker
 from roughstop.errors import StoreError
 
@@ -70,12 +69,12 @@ class Files:
 
     def read(self, name: str, length: int | None = None) -> bytes | None:
         """The file, or its first `length` bytes; None if there is no such file."""
+        if self._local:
+            with _failing_to("read"):
+                return local.read(self._root + name, length)
         # s3fs would first ask for the size, and that answer does not tell a missing bucket apart.
         options = {"max_concurrency": 1} if self._s3 else {}
         with self._doing("read"), _unless_absent():
-            if self._local:
-                with Path(self._root + name).open("rb") as file:
-                    return file.read(length)
             return bytes(self._system.cat_file(self._root + name, end=length, **options))
         return None
 
@@ -85,10 +84,10 @@ class Files:
         Unless it is `durable`, a local file is not waited for, and a power cut may damage it.
         """
         path = self._root + name
+        if self._local:
+            with _failing_to("write to"):
+                return local.replace(path, data, durable)
         with self._doing("write to"):
-            if self._local:
-                _replace(Path(path), data, durable)
-                return
             if not self._flat:
                 self._system.makedirs(path.rpartition("/")[0], exist_ok=True)
             self._system.pipe_file(path, data)
@@ -106,12 +105,13 @@ class Files:
 
     def below(self, folder: str = "") -> list[Entry]:
         """All files in a folder and its subfolders."""
-        with self._doing("list"):
-            if self._local:
+        if self._local:
+            with _failing_to("list"):
                 return [
                     Entry(path.removeprefix(self._root), status.st_size, status.st_mtime)
-                    for path, status in _local_files(self._root + folder)
+                    for path, status in local.below(self._root + folder)
                 ]
+        with self._doing("list"):
             found = self._system.find(self._root + folder, detail=True)
             return [
                 Entry(path.removeprefix(self._root), info["size"], self._modified(path, info))
@@ -137,34 +137,6 @@ class Files:
     def _modified(self, path: str, info: dict[str, Any]) -> float:
         time = info.get("mtime") or info.get("LastModified") or self._system.modified(path)
         return time.timestamp() if isinstance(time, datetime) else float(time)
-
-
-def _replace(path: Path, data: bytes, durable: bool) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{path.name}.{os.urandom(16).hex()}.part")
-    try:
-        with draft.open("wb") as file:
-            file.write(data)
-            if data and durable:
-                file.flush()
-                os.fsync(file.fileno())
-        draft.replace(path)
-    except BaseException:
-        draft.unlink(missing_ok=True)
-        raise
-
-
-def _local_files(folder: str) -> Iterator[tuple[str, os.stat_result]]:
-    """The path and status of each file below a folder, in a tenth of the time of fsspec."""
-    found: list[os.DirEntry[str]] = []
-    with contextlib.suppress(FileNotFoundError, NotADirectoryError, PermissionError):
-        found = sorted(os.scandir(folder), key=lambda each: each.name)
-    for each in found:
-        with contextlib.suppress(FileNotFoundError):  # it has just been removed
-            if each.is_dir(follow_symlinks=False):
-                yield from _local_files(each.path)
-            else:
-                yield each.path, each.stat()
 
 
 @contextlib.contextmanager

@@ -70,10 +70,11 @@ class Sheets:
 
     def save(self, sheet: StoredPolicy, key: str, rows: Rows) -> None:
         """Add a page of rows under `key`, and write the sheet unless it is stored unchanged."""
-        checksum, there = document_of(sheet).checksum(), self.shelf.read(sheet.id)
-        if there is None or there.checksum() != checksum:
-            self.shelf.save(sheet)
-        small = [each for each in self._listed(sheet.id, key) if each.size < _SMALL_PAGE]
+        listed, there = self._listed(sheet.id, key), self.shelf.read(sheet.id)
+        checksum = there.checksum() if there else None
+        if checksum is None or checksum != document_of(sheet).checksum():
+            checksum = self.shelf.save(sheet)
+        small = [each for each in listed if each.size < _SMALL_PAGE]
         pages = self._pages(sheet.id, small if len(small) >= _MOST_SMALL_PAGES else [])
         merged = {
             name: p.content["rows"] for name, p in pages if p.content["policy_sha256"] == checksum

@@ -90,8 +90,10 @@ class Shelf:
         self.mark_used(id_)
         return StoredPolicy(id_, document.content, dict(document.tensors))
 
-    def save(self, policy: StoredPolicy) -> None:
-        self.write(policy.id, POLICY_FILE, formats.encode_tensors(document_of(policy)))
+    def save(self, policy: StoredPolicy) -> str:
+        """Write the folder's policy, and return its checksum."""
+        self.write(policy.id, POLICY_FILE, data := formats.encode_tensors(document_of(policy)))
+        return formats.decode_header(data)[1]
 
     def write(self, id_: str, name: str, data: bytes) -> None:
         """Write a file into the folder, and evict other folders if the store is over its cap.

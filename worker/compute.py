@@ -13,6 +13,7 @@ It exchanges these messages with the worker (`worker.runner`), named here by the
 import json
 import logging
 import re
+import time
 from base64 import b64decode, b64encode
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +30,7 @@ from roughstop.engine.warming import import_parts
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
 from roughstop.kernels.compiling import on_compiling
 from roughstop.planning.parsing import read_fields
+from roughstop.runtime.progress import Listener
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.job import Problem
 from roughstop.schema.request import PriceRequest
@@ -42,6 +44,7 @@ from worker.problems import invalid_request, problem
 
 _log = logging.getLogger("worker.compute")
 
+_PROGRESS_SECONDS = 0.05  # the worker shows progress only a fifth as often
 _CUDA_ERROR = re.compile(r"CUDA (driver |kernel )?error|CUBLAS_|CUSOLVER_|cusolver|cuDNN|cuFFT")
 _PATHS_GONE = (
     "this path set was deleted, or damaged, after the job had been accepted: upload it again, "
@@ -53,11 +56,7 @@ def run_job(
     job: Message, store: OwnerStore, files: JobFiles, parent: Parent, device: str
 ) -> Message:
     """Price or calibrate, and return the job's final message."""
-
-    def report(stage: str, fraction: float) -> None:
-        parent.send({"progress": {"stage": stage, "fraction": min(max(float(fraction), 0), 1)}})
-
-    shared: dict[str, Any] = {"progress": report, "threads": parent.config.threads}
+    shared: dict[str, Any] = {"progress": _reporter(parent), "threads": parent.config.threads}
     shared["canceled"] = lambda: not parent.inbox.empty()
     try:
         result = (
@@ -70,6 +69,23 @@ def run_job(
     except Exception as error:
         return _broken(error) or {"error": _explain(error).model_dump()}
     return {"result": _delivered(result, job, files)}
+
+
+def _reporter(parent: Parent) -> Listener:
+    """Tells the worker of each new stage and of the end, and in between of a few fractions.
+
+    Every message wakes the worker, which may share this core.
+    """
+    told, due = "", 0.0
+
+    def report(stage: str, fraction: float) -> None:
+        nonlocal told, due
+        if stage != told or fraction >= 1 or time.monotonic() >= due:
+            told, due = stage, time.monotonic() + _PROGRESS_SECONDS
+            fraction = min(max(float(fraction), 0), 1)
+            parent.send({"progress": {"stage": stage, "fraction": fraction}})
+
+    return report
 
 
 def _delivered(result: PriceResult | CalibrationResult, job: Message, files: JobFiles) -> Message:

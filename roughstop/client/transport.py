@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from roughstop._version import __version__
 from roughstop.errors import FieldError, InvalidRequest, RoughstopError, ServiceError
+from roughstop.runtime.heap import without_collections
 from roughstop.schema.job import Problem
 
 Answer = TypeVar("Answer", bound=BaseModel)
@@ -114,7 +115,8 @@ class Transport:
 
     def _parse(self, response: httpx.Response, answer: type[Answer]) -> Answer:
         try:
-            return answer.model_validate_json(response.content)
+            with without_collections():
+                return answer.model_validate_json(response.content)
         except ValidationError as cause:
             message = f"{self._name} answered, but not as a roughstop service does: check the URL"
             raise ServiceError(message, response.status_code) from cause

@@ -53,16 +53,16 @@ class Option(Claim):
             dividends[np.searchsorted(grid.date_points, list(market.drops(grid)), "right") - 1] = (
                 1.0
             )
-        gain = self.sign * np.stack([dividends, -interest])
+        gain, none = self.sign * np.stack([dividends, -interest]), np.zeros((2, 1))
         self._never_early |= bool((gain[:, 1:] <= 0).all())
-        self._gain = self.frame.tensor(np.pad(gain, [(0, 0), (0, 1)])[:, :, None, None])
+        self._gain = self.frame.tensor(np.hstack([gain, none])[:, :, None, None])
         earned, paid = (market.rate, market.dividend_yield)[:: -self.sign]
         most = np.expm1(earned.extremes(times)[1] * np.diff(times))
         least = paid.extremes(times)[0] * np.diff(times)
         a, b = (most, -least) if self.sign > 0 else (-least, most)
         if max(a.max(), b.max()) > 0:
             self.between_dates = self.exercise.american
-            carry = np.pad(np.stack([a, b]), [(0, 0), (1, 0)])
+            carry = np.hstack([none, np.stack([a, b])])
             self._first_carry = carry[:, 1]
             self._carry = self.frame.tensor(carry[:, :, None, None])
 

@@ -1,14 +1,14 @@
 """The terms of a contract, in money and years. Free of torch."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from roughstop.contracts.volumes import Limits
 from roughstop.schema.payoffs import PAYOFFS, PayoffKind
 from roughstop.schema.times import SAME_TIME
 
 
-@dataclass(frozen=True)
-class Payoff:
+class Payoff(NamedTuple):
     """What one row pays. `name` is its key in `PAYOFFS`.
 
     A polynomial G(X_t) + ∫L(X_s)ds has no strike, but the coefficients of G as `terminal` and of L

@@ -7,11 +7,15 @@ from pydantic import TypeAdapter
 from roughstop.engine.findings import Fields
 from roughstop.engine.part import PartResult
 from roughstop.planning.book import Book
+from roughstop.runtime.heap import without_collections
 from roughstop.schema.result import PriceRow, ResultWarning
 
 _ROWS = TypeAdapter(list[PriceRow])
+# These are the defaults, of which pydantic would make a slow deep copy for each row.
+_NO_LISTS: Fields = {"sample_exercise_dates": [], "exercise_times": [], "exercise_boundary": []}
 
 
+@without_collections()
 def rows_of(book: Book, results: Sequence[PartResult]) -> list[PriceRow]:
     """Returns the result's rows. Those of a book also repeat their option's terms."""
     if book.request.options is None:
@@ -24,7 +28,9 @@ def _with_terms(book: Book, results: Sequence[PartResult]) -> Iterator[Fields]:
     for option, (part, payoff) in zip(book.request.options or [], book.places, strict=True):
         terms = book.plans[part].origin.terms
         inherited_list = option.exercise is None and terms.listed
-        row: Fields = results[part].findings[payoff].row | {
+        row: Fields = {
+            **_NO_LISTS,
+            **results[part].findings[payoff].row,
             "id": option.id,
             "payoff": terms.payoff,
             "maturity": terms.maturity,
@@ -34,7 +40,7 @@ def _with_terms(book: Book, results: Sequence[PartResult]) -> Iterator[Fields]:
             "underlying": option.underlying,
         }
         if not results[part].sample_paths:
-            row.pop("sample_exercise_dates", None)
+            row["sample_exercise_dates"] = []
         if brief and (greeks := row.get("greeks")) and greeks.get("curve"):
             row["greeks"] = greeks | {"curve": []}
         yield row

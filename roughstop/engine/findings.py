@@ -14,7 +14,7 @@ Fields = dict[str, Any]  # a type of schema/result.py as JSON data; a default ma
 def packed_directions(figures: Sequence[Figure]) -> list[str]:
     """Returns the direction of each figure's errors by batch as hexadecimal bytes, to store it."""
     parts = np.array([each.batch_errors for each in figures]).reshape(-1, BATCHES)
-    parts = np.nan_to_num(parts, copy=False)
+    parts = parts if np.isfinite(parts).all() else np.nan_to_num(parts)
     largest = np.abs(parts).max(1, keepdims=True)
     packed = np.rint(parts * (127 / np.where(largest, largest, 1.0))).astype(np.int8)
     return bytes(packed.tobytes()).hex(" ", BATCHES).split()

@@ -11,7 +11,7 @@ from roughstop.engine.greeks.risk import Risk, greeks_of
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.quoting import Quotation, settle
 from roughstop.errors import PricingError
-from roughstop.european.implied import implied_volatility
+from roughstop.european.implied import implied_volatilities
 from roughstop.methods.between_dates import gain_today
 from roughstop.methods.valuation import Valuation
 from roughstop.planning.plan import Plan
@@ -47,7 +47,10 @@ def make_rows(
     """Returns the finished rows. `brief` ones leave out their lists by date."""
     made = [_row(problem, *each, brief) for each in zip(outcomes, policy_ids, strict=True)]
     packed = iter(packed_directions([each for _, sampled in made for each in sampled.values()]))
-    for finding, sampled in made:
+    claims, europeans = [each.claim for each in outcomes], [each.european for each in outcomes]
+    volatilities = implied_volatilities(problem.model, claims, europeans)
+    for (finding, sampled), volatility in zip(made, volatilities, strict=True):
+        finding.row["implied_volatility"] = volatility
         finding.details.directions.update(zip(sampled, packed, strict=False))
     return [finding for finding, _ in made]
 
@@ -55,7 +58,7 @@ def make_rows(
 def _row(
     problem: PricingProblem, outcome: Outcome, policy_id: str, brief: bool
 ) -> tuple[Finding, dict[str, Figure]]:
-    """Returns a row, and by name the figures whose directions its details still lack."""
+    """Returns a row but for what `make_rows` adds, and the figures that need a direction."""
     claim, european, valuation = outcome.claim, outcome.european, outcome.valuation
     plan, rule, spot, now = problem.plan, valuation.rule, claim.units.spot, claim.now()
     quoted, unit = settle(claim, valuation, problem.stepped, plan.method.tolerance), claim.unit
@@ -77,7 +80,6 @@ def _row(
         "european": reference,
         "delta": None,
         "early_exercise_premium": price["value"] - reference["value"],
-        "implied_volatility": implied_volatility(problem.model, claim, european),
         "exercise_probabilities": [],
         "rule": rule,
         "policy_id": policy_id,

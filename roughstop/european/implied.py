@@ -1,6 +1,7 @@
 """Black's implied volatility of a European on a share."""
 
 import math
+from collections.abc import Sequence
 
 from roughstop.contracts.base import GridContract
 from roughstop.contracts.option import Option
@@ -14,17 +15,26 @@ _LAST_STEP = 1e-6  # relative; the error that is left is about its cube
 _MOST_STEPS = 100  # three or four are usual
 
 
-def implied_volatility(model: Model, claim: GridContract, european: European) -> float | None:
-    """Returns the Black volatility of a share's put or call; None if it is lost in the noise."""
-    if not isinstance(model, EquityModel) or not isinstance(claim, Option):
-        return None
-    discount, forward = float(claim.discount[-1]), model.forward()
-    strike = claim.scaled_strike
-    time_value = european.value - discount * max(claim.sign * (forward - strike), 0.0)
-    if time_value <= max(3 * european.error, _LEAST_TIME_VALUE * max(strike, 1.0)):
-        return None
-    deviation = black_deviation(european.value / discount, claim.sign, forward, strike)
-    return deviation and deviation / math.sqrt(model.grid.maturity)
+def implied_volatilities(
+    model: Model, claims: Sequence[GridContract], europeans: Sequence[European]
+) -> list[float | None]:
+    """Returns the Black volatility of each row of one part, if those are a share's puts or calls.
+
+    It is None where it is lost in the noise.
+    """
+    found: list[float | None] = [None] * len(claims)
+    if not isinstance(model, EquityModel):
+        return found
+    forward, root = float(model.forward()), math.sqrt(model.grid.maturity)
+    for row, (claim, european) in enumerate(zip(claims, europeans, strict=True)):
+        if not isinstance(claim, Option):
+            continue
+        discount, strike = claim.discount.item(-1), claim.scaled_strike
+        time_value = european.value - discount * max(claim.sign * (forward - strike), 0.0)
+        if time_value > max(3 * european.error, _LEAST_TIME_VALUE * max(strike, 1.0)):
+            deviation = black_deviation(european.value / discount, claim.sign, forward, strike)
+            found[row] = deviation and deviation / root
+    return found
 
 
 def black_deviation(value: float, sign: int, forward: float, strike: float) -> float | None:

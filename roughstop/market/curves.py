@@ -40,6 +40,11 @@ class Curve:
     def _arrays(self) -> tuple[Array, Array]:
         return np.array(self.times), np.array(self.values)
 
+    @property
+    def _is_flat(self) -> bool:
+        """Whether it is one number from today on, as most are, and so needs no search."""
+        return len(self.times) == 1 and self.times[0] <= 0
+
     def _neighbours(self, times: Array) -> tuple[Indexes, Indexes, Array]:
         """Return the two points that give the value at each time, and the second one's weight."""
         knots = self._arrays[0]
@@ -69,6 +74,8 @@ class Curve:
 
     def integrals(self, edges: Array) -> Array:
         """Return the curve's exact integral over each interval between rising `edges`."""
+        if self._is_flat:
+            return (edges[1:] - edges[:-1]) * self.values[0]
         knots, starts = self._pieces(edges)
         return np.add.reduceat(np.diff(knots) * self.at((knots[1:] + knots[:-1]) / 2), starts)
 
@@ -80,6 +87,9 @@ class Curve:
 
     def extremes(self, edges: Array) -> tuple[Array, Array]:
         """Return a stepped curve's least and greatest value on each interval between `edges`."""
+        if self._is_flat:
+            values = np.full(len(edges) - 1, float(self.values[0]))
+            return values, values
         knots, starts = self._pieces(edges)
         values = self.at((knots[1:] + knots[:-1]) / 2)
         return np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)

@@ -69,10 +69,13 @@ class Market:
         """Return a curve among a model's parameters, in years from the scenario's today."""
         return read_curve(given, self.calendar, shape == "steps").shifted(years=self.shift.years)
 
+    def paid_within(self, years: float) -> float:
+        """Return the cash dividends that are paid as this time passes."""
+        return sum(cash.amount for cash in self.dividends if cash.time < years - SAME_TIME)
+
     def shifted(self, shift: Shift) -> "Market":
         """Return the market in a scenario. Dividends paid as time passes come out of the spot."""
         years = shift.years
-        paid = sum(cash.amount for cash in self.dividends if cash.time < years - SAME_TIME)
         return Market(
             self.rate.shifted(shift.rate, years),
             self.dividend_yield and self.dividend_yield.shifted(years=years),
@@ -81,7 +84,7 @@ class Market:
                 for time, amount in self.dividends
             ),
             self.calendar,
-            replace(shift, spot=shift.spot - paid),
+            replace(shift, spot=shift.spot - self.paid_within(years)),
         )
 
 

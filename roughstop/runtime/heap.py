@@ -1,11 +1,14 @@
-"""Handing freed memory back to the system.
+"""Handing freed memory back to the system, and keeping the garbage collector from idle work.
 
 glibc keeps what a thread has freed for that thread, in holes between blocks that are still in use.
 Over a long job on several threads, that can come to twice what the job holds.
 """
 
 import ctypes
+import gc
 import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 _SIZES = Path("/proc/self/statm")
@@ -30,3 +33,18 @@ def trim() -> None:
     if now > max(_LARGE, _least + _GROWTH):
         _TRIM(ctypes.c_size_t(0))
         _least = resident_bytes()
+
+
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """Pauses the cycle collector for a short step that makes many objects, and keeps them all.
+
+    The rows of a large book would set off full collections, each of which walks all of torch.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()

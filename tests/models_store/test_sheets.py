@@ -95,3 +95,26 @@ def test_sheets_and_fits_count_towards_the_cap(tmp_path):
     assert sum(each.size for each in store._paths._files.below()) < 0.06 * 2**20
     assert store.load_fit(f"{9:032}")
     assert not store.load_fit(f"{0:032}")
+
+
+def test_policies_that_another_process_removed_are_absent_though_this_one_saved_them(url, store):
+    store.save_sheet(SHEET, "plain", rows(90, 100))
+    assert store.absent_policies(rows(90, 100, 110)) == set(rows(110))
+    other = ModelsStore(url).of("public")
+    assert other.delete_policy(*rows(90))
+    assert store.absent_policies(rows(90, 100)) == set(rows(90))
+    assert store.load_sheet(SHEET.id, "plain") == rows(100)
+    assert other.delete_policy(*rows(100))
+    assert store.absent_policies(rows(90, 100)) == set(rows(90, 100))
+
+
+def test_a_row_keeps_every_digit_and_a_changed_digit_is_noticed(tmp_path):
+    store = ModelsStore(str(tmp_path)).of("public")
+    rng = np.random.default_rng(0)
+    numbers = (rng.standard_normal(500) * 10.0 ** rng.integers(-300, 300, 500)).tolist()
+    saved = {name: row | {"numbers": [0.125, *numbers]} for name, row in rows(90).items()}
+    store.save_sheet(SHEET, "plain", saved)
+    assert store.load_sheet(SHEET.id, "plain") == saved
+    (page,) = tmp_path.rglob("*.json")
+    page.write_bytes(page.read_bytes().replace(b"0.125,", b"0.126,"))
+    assert store.load_sheet(SHEET.id, "plain") == {}

@@ -50,7 +50,7 @@ def spot_tomorrow(problem: PricingProblem) -> float:
     """Returns today's spot less any dividend that is paid within a day."""
     spot = problem.model.units.spot
     assert spot is not None
-    return max(spot + problem.plan.market.shifted(Shift(years=DAY)).shift.spot, min(spot, 0.0))
+    return max(spot - problem.plan.market.paid_within(DAY), min(spot, 0.0))
 
 
 def lasts_a_day(problem: PricingProblem) -> bool:
