@@ -86,7 +86,8 @@ class Files:
         path = self._root + name
         if self._local:
             with _failing_to("write to"):
-                return local.replace(path, data, durable)
+                local.replace(path, data, durable)
+            return
         with self._doing("write to"):
             if not self._flat:
                 self._system.makedirs(path.rpartition("/")[0], exist_ok=True)

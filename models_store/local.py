@@ -2,7 +2,6 @@
 
 A book writes some hundred small files, for which fsspec and pathlib take longer than the disk.
 """
-# ruff: noqa: PTH
 
 import contextlib
 import os

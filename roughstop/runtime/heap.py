@@ -41,10 +41,11 @@ def without_collections() -> Iterator[None]:
 
     The rows of a large book would set off full collections, each of which walks all of torch.
     """
-    collecting = gc.isenabled()
+    if not gc.isenabled():  # perhaps by another thread, which alone may then end the pause
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if collecting:
-            gc.enable()
+        gc.enable()

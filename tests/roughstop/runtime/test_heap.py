@@ -1,7 +1,7 @@
-import platform
-import subprocess
 import contextlib
 import gc
+import platform
+import subprocess
 import sys
 
 import pytest
