@@ -1,45 +1,72 @@
-"""QuantLib's figures for the random contracts: `python -m references.converged`.
+"""Reference figures for the random and the edge contracts: `python -m references.converged`.
 
 They take an hour, so they are kept in converged.jsonl, under a digest of each request. This
 computes those that the file lacks; delete it to compute them all.
 """
 
-import hashlib
-import json
 from pathlib import Path
 
-from references import peer
+from references import edge_contracts, kept, peer, rollback
 from references.random_contracts import COUNT, SPOT, contract
 
+CONTRACTS = [*map(contract, range(COUNT)), *edge_contracts.CONTRACTS.values()]
+
 _FILE = Path(__file__).with_suffix(".jsonl")
+_UNCONVERGED = 0.003
 
 
-def _digest(request):
-    return hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()[:16]
+def _by_engines(request):
+    money = peer.coarse(request | {"strikes": [SPOT]})
+    return {"converged": peer.converged(request), "at_the_money": money}
 
 
-def _rounded(figures):
-    return {name: float(f"{value:.9g}") for name, value in figures.items()}
+def _by_rollback(request):
+    figures, errors = rollback.converged(request)
+    money = rollback.on_one_grid(request | {"strikes": [SPOT]})
+    figures["error"] = errors.pop("value")
+    return {"converged": figures, "at_the_money": money, "errors": errors}
+
+
+def _checked(request, entry):
+    """Gives each of QuantLib's Greeks an error: its distance from `rollback`'s, plus that one's.
+
+    Where the distance is over `_UNCONVERGED` of the Greek or of the at-the-money one, and over
+    three of `rollback`'s errors, its Greek and error stand instead. `replaced` keeps the engines'.
+    """
+    theirs = entry["converged"]
+    figures, own = rollback.converged(request)
+    errors, replaced = {}, {}
+    for name in (each for each in figures if each != "value"):
+        distance = abs(figures[name] - theirs[name])
+        errors[name] = distance + own[name]
+        scale = max(abs(theirs[name]), abs(entry["at_the_money"][name]))
+        if distance > max(_UNCONVERGED * scale, 3 * own[name]):
+            replaced[name], errors[name] = theirs[name], own[name]
+    better = {name: figures[name] for name in replaced}
+    return entry | {"converged": theirs | better, "errors": errors, "replaced": replaced}
 
 
 def reference(request):
-    """`converged` holds the figures of the request, and `at_the_money` rough ones for scale."""
-    lines = _FILE.read_text().splitlines() if _FILE.exists() else []
-    kept = {entry["request"]: entry for entry in map(json.loads, lines)}
-    if (digest := _digest(request)) not in kept:
-        kept[digest] = {
-            "request": digest,
-            "converged": _rounded(peer.converged(request)),
-            "at_the_money": _rounded(peer.coarse(request | {"strikes": [SPOT]})),
-        }
-        with _FILE.open("a") as file:
-            file.write(json.dumps(kept[digest]) + "\n")
-    # Finite differences cut off the variance's tail, and so can end below the European.
-    figures = kept[digest]["converged"]
-    figures["value"] = max(figures["value"], peer.european(request) or 0.0)
-    return kept[digest]
+    """`converged` holds the figures of the request, with the value's `error`.
+
+    `at_the_money` holds rough figures for scale. `errors` holds those of the Greeks; a random
+    contract has them once `main` has checked it.
+    """
+    solver = _by_rollback if request in edge_contracts.CONTRACTS.values() else _by_engines
+    entry = kept.find(_FILE, request) or kept.keep(_FILE, request, solver(request))
+    if solver is _by_engines:
+        # Finite differences cut off the variance's tail, and so can end below the European.
+        figures = entry["converged"]
+        figures["value"] = max(figures["value"], peer.european(request) or 0.0)
+    return entry
+
+
+def main():
+    for number, request in enumerate(CONTRACTS):
+        if "errors" not in reference(request):
+            kept.keep(_FILE, request, _checked(request, kept.find(_FILE, request)))
+        print(number, reference(request)["converged"], flush=True)
 
 
 if __name__ == "__main__":
-    for number in range(COUNT):
-        print(number, reference(contract(number))["converged"], flush=True)
+    main()
