@@ -17,7 +17,7 @@ import QuantLib as ql  # noqa: N813
 import roughstop
 from benchmarks import recovery
 from benchmarks.report import DOCS, hardware, table
-from benchmarks.speed import one_core
+from benchmarks.timing import one_core
 from tests.support.stack import running_stack
 
 MODELS = ("rough_bergomi", "rough_heston")

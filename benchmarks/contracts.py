@@ -1,28 +1,33 @@
 """Fair values and Greeks of desk contracts: `python -m benchmarks.contracts` (about an hour).
 
-Writes docs/validation/fair-values.md. Given a file, it keeps its measurements there and goes on
-from them.
+Writes docs/validation/fair-values.md, and prints the worst contracts by number. With `--only`,
+`--every` or `--numbers` it measures just those, and writes no page. Given a file, it keeps its
+measurements there and goes on from them, so use a new one after a change to the library.
 """
 
+import argparse
 import json
 import statistics
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from datetime import date
+from functools import partial
 from pathlib import Path
 
 import roughstop
 from benchmarks import bergomi_checks
-from benchmarks.report import hardware, table, write_page
-from references.converged import reference
-from references.random_contracts import COUNT, VALUATION, contract
+from benchmarks.report import hardware, print_tables, table, write_page
+from references import edge_contracts, terms
+from references.converged import CONTRACTS, reference
+from references.random_contracts import COUNT
 from roughstop.engine import warm_up
 from roughstop.schema.result import GREEKS
 
 KINDS = ["Black-Scholes, to 3 years", "Heston, to 3 years", "Black-Scholes, 4 to 20 years"]
-_95 = 1.96
+KINDS += ["last hours and ex-dates"]
+_95, _MISS = 1.96, 0.03
+# References are stored to nine digits.
+_ROUNDING = 1e-8
 
 
 def measure(request):
@@ -37,12 +42,13 @@ def measure(request):
     return {"row": result.prices[0].model_dump(), "seconds": seconds, "warnings": codes}
 
 
-def measured(requests, file):
-    """`measure` of each request, on all cores."""
+def measured(requests, file, processes):
+    """`measure` of each request, by default on all cores."""
     lines = file.read_text().splitlines() if file.exists() else []
     kept = {json.dumps(entry["request"]): entry for entry in map(json.loads, lines)}
     missing = [each for each in requests if json.dumps(each) not in kept]
-    with ProcessPoolExecutor(initializer=warm_up, initargs=("cpu",)) as pool, file.open("a") as log:
+    pool = ProcessPoolExecutor(processes, initializer=warm_up, initargs=("cpu",))
+    with pool, file.open("a") as log:
         for request, found in zip(missing, pool.map(measure, missing), strict=True):
             kept[json.dumps(request)] = entry = {"request": request} | found
             print(json.dumps(entry), file=log, flush=True)
@@ -50,26 +56,40 @@ def measured(requests, file):
 
 
 class Case:
-    """One random contract, with roughstop's figures and QuantLib's."""
+    """One contract, with roughstop's figures and the reference's."""
 
     def __init__(self, number, entry):
-        request, found = contract(number), reference(contract(number))
+        request, found = CONTRACTS[number], reference(CONTRACTS[number])
+        self.number, self.errors = number, found.get("errors", {})
         self.seconds, self.warnings = entry["seconds"], entry["warnings"]
         self.row = roughstop.PriceRow.model_validate(entry["row"])
         self.truth, self.at_the_money = found["converged"], found["at_the_money"]
-        self.years = (date.fromisoformat(request["maturity"]) - VALUATION).days / 365
+        self.years = terms.read(request).expiry / terms.YEAR
         self.american = request["exercise"] == "american"
         self.kind = KINDS[2 if self.years > 3 else request["model"]["type"] == "rough_heston"]
+        self.title = f"{self.kind}: {request['payoff']}, {self.years:.2f} years"
+        if number >= COUNT:
+            self.kind, self.title = KINDS[3], list(edge_contracts.CONTRACTS)[number - COUNT]
+        self.greeks = [name for name in GREEKS if name in self.truth]
 
     @property
     def error(self):
         return self.row.fair_value.value - self.truth["value"]
 
     def greek_error(self, name):
-        """Absolute for delta; else as a fraction of its value, or of the at-the-money one."""
-        scale = max(abs(self.truth[name]), abs(self.at_the_money[name]))
-        error = getattr(self.row.greeks, name).value - self.truth[name]
-        return error if name == "delta" else error / scale
+        return getattr(self.row.greeks, name).value - self.truth[name]
+
+    def relative_error(self, name):
+        """As a fraction of the at-the-money Greek or, except for delta, of its own if larger."""
+        own = 0 if name == "delta" else abs(self.truth[name])
+        return self.greek_error(name) / max(own, abs(self.at_the_money[name]))
+
+    def misses(self):
+        return any(abs(self.relative_error(name)) > _MISS for name in self.greeks)
+
+    def greek_holds(self, name, allowing):
+        slack = allowing * self.errors.get(name, 0) + _ROUNDING * max(abs(self.truth[name]), 1)
+        return abs(self.greek_error(name)) <= _95 * getattr(self.row.greeks, name).stderr + slack
 
     def holds(self, low, high, allowing):
         slack = allowing * self.truth["error"]
@@ -86,8 +106,8 @@ def errors(groups):
         return [name, *(worst(list(filter(wanted, each)), error, form) for each in groups)]
 
     def greek(name):
-        form = ".4f" if name == "delta" else ".1%"
-        return line(name, lambda c: c.greek_error(name), form, lambda c: name in c.truth)
+        error, form = (Case.greek_error, ".4f") if name == "delta" else (Case.relative_error, ".1%")
+        return line(name, lambda c: error(c, name), form, lambda c: name in c.greeks)
 
     return [
         ["contracts", *map(len, groups)],
@@ -105,17 +125,18 @@ def errors(groups):
             ".3f",
             lambda c: c.american and c.years <= 1,
         ),
-        line("QuantLib's own error", lambda c: c.truth["error"], ".4f"),
+        line("the reference's own error", lambda c: c.truth["error"], ".4f"),
     ]
 
 
 def costs(groups):
     def line(name, figure, form):
-        trained = [[figure(c) for c in each if c.seconds[0] > 0.5] for each in groups]
-        return [name, *(f"{statistics.median(x):{form}}; {max(x):{form}}" for x in trained)]
+        early = [[figure(c) for c in each if c.row.rule == "policy"] for each in groups]
+        cells = (f"{statistics.median(x):{form}}; {max(x):{form}}" if x else "" for x in early)
+        return [name, *cells]
 
     return [
-        line("seconds for the price", lambda c: c.seconds[0], ".1f"),
+        line("seconds for the price", lambda c: c.seconds[0], ".2f"),
         line("with Greeks, times as long", lambda c: c.seconds[1] / c.seconds[0], ".1f"),
     ]
 
@@ -131,11 +152,62 @@ def intervals(cases):
     ]
 
 
+def _sets(cases):
+    drawn = [case for case in cases if case.number < COUNT]
+    sets = {"random": drawn, "at the edges": [case for case in cases if case.number >= COUNT]}
+    return {title: among for title, among in sets.items() if among}
+
+
+def greek_misses(cases):
+    def count(among, name):
+        return sum(abs(c.relative_error(name)) > _MISS for c in among if name in c.greeks)
+
+    return [
+        [f"{len(among)} {title}", *(count(among, n) for n in GREEKS), sum(map(Case.misses, among))]
+        for title, among in _sets(cases).items()
+    ]
+
+
+def greek_intervals(cases):
+    def share(among, name, allowing):
+        held = [case.greek_holds(name, allowing) for case in among if name in case.greeks]
+        return f"{statistics.mean(held):.1%}" if held else ""
+
+    return [
+        [f"{title}, {how}", *(share(among, name, allowing) for name in GREEKS)]
+        for title, among in _sets(cases).items()
+        for allowing, how in ((1, "allowing the reference's error"), (0, "not allowing it"))
+    ]
+
+
+def print_worst(cases, count):
+    """For the fair value and each Greek, the furthest contracts and all whose interval fails."""
+
+    def show(case, estimate, truth, error, share=""):
+        figures = f"{estimate.value:.5g} ± {estimate.stderr:.2g} for {truth:.5g} ± {error:.1g}"
+        print(f"  {case.number:3} {share}{figures}; `{case.row.rule}`; {case.title}")
+
+    failed = [c.number for c in cases if not c.holds(c.row.fair_value, c.row.fair_value, 1)]
+    print("fair_value; intervals fail for", *failed)
+    for case in sorted(cases, key=lambda c: -abs(c.error))[:count]:
+        show(case, case.row.fair_value, case.truth["value"], case.truth["error"])
+    for name in GREEKS:
+        known = [case for case in cases if name in case.greeks]
+        print(
+            f"{name}; intervals fail for", *(c.number for c in known if not c.greek_holds(name, 1))
+        )
+        for case in sorted(known, key=lambda c: -abs(c.relative_error(name)))[:count]:
+            found, share = getattr(case.row.greeks, name), f"{case.relative_error(name):+.1%}: "
+            show(case, found, case.truth[name], case.errors.get(name, 0), share)
+    print(f"A Greek is off by over {_MISS:.0%} for", *(c.number for c in cases if c.misses()), "\n")
+
+
 def random_section(cases):
     groups = [[case for case in cases if case.kind == kind] for kind in KINDS]
-    exact = sum(case.row.fair_value.stderr == 0 for case in cases)
+    drawn = [case for case in cases if case.number < COUNT]
+    exact = sum(case.row.fair_value.stderr == 0 for case in drawn)
     return [
-        f"## {len(cases)} random contracts against QuantLib",
+        f"## {len(drawn)} random contracts, and {len(groups[3])} at the edges",
         "`references/random_contracts.py` draws puts and calls on a spot of 100: American, "
         "European or Bermudan, with rate and yield curves, cash dividends and negative rates. "
         "Most of the Heston models violate the Feller condition. The reference is QuantLib's "
@@ -145,27 +217,67 @@ def random_section(cases):
         "QuantLib's analytic engines, and no value is taken below their European: where the "
         "Feller condition is far from met, the finite differences fall short of that by up to "
         "0.013.",
+        "`references/edge_contracts.py` lists Americans in their last minutes and hours, and "
+        "around ex-dates, under both models. QuantLib's engines take only whole days, so their "
+        "reference is a second solver, `references/rollback.py`. That also gives the error of each "
+        "of QuantLib's Greeks, and replaces one that is off by over 0.3%.",
         "The table has the worst errors. Those of gamma, vega, theta and rho are relative to the "
-        "Greek, or to the at-the-money one where that is larger. QuantLib gives a Heston vega "
-        "only where v0 equals theta.",
+        "Greek, or to the at-the-money one where that is larger. Delta misses if it is off by "
+        f"over {_MISS:.0%} of the at-the-money one. The reference has a Heston vega only where v0 "
+        "equals theta.",
         table(["", *KINDS], errors(groups)),
-        f"The next table counts the 95% intervals that hold the reference. For {exact} contracts "
-        "the fair value is exact and its interval a point, which QuantLib can meet only within "
-        "its error.",
-        table(["interval", "allowing QuantLib's error", "not allowing it"], intervals(cases)),
-        f"The median and the largest cost on one of {hardware()}, for contracts that take over "
-        "half a second:",
+        f"So many contracts miss a Greek by over {_MISS:.0%}:",
+        table(["contracts", *GREEKS, "any"], greek_misses(cases)),
+        "The next table counts the random contracts whose 95% interval holds the reference. For "
+        f"{exact} the fair value is exact and its interval a point, which QuantLib can meet only "
+        "within its error.",
+        table(["interval", "allowing QuantLib's error", "not allowing it"], intervals(drawn)),
+        "These are the shares of the Greeks' intervals, of ± 1.96 errors, that hold the reference:",
+        table(["contracts", *GREEKS], greek_intervals(cases)),
+        f"The median and the largest cost on one of {hardware()}, for contracts whose `rule` is "
+        "`policy`:",
         table(["", *KINDS], costs(groups)),
     ]
 
 
-def main(file):
-    method = {"policy": "regression", "greeks": True}
-    entries = measured([contract(number) | method for number in range(COUNT)], file)
-    cases = [Case(number, entry) for number, entry in enumerate(entries)]
+def _arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", nargs="?", type=Path, help="keeps the measurements")
+    parser.add_argument("--only", choices=["random", "edges", "black_scholes", "heston"])
+    parser.add_argument("--numbers", type=int, nargs="+", help="measure just these contracts")
+    parser.add_argument("--every", type=int, default=1, help="measure one in so many of them")
+    parser.add_argument("--worst", type=int, default=8, help="how many to list for each figure")
+    parser.add_argument("--processes", type=int, help="by default one for each core")
+    arguments, every = parser.parse_args(), range(len(CONTRACTS))
+    if arguments.every < 1 or not set(arguments.numbers or ()) <= set(every):
+        parser.error(f"--every is at least 1, and --numbers run from 0 to {every[-1]}")
+    chosen = (n for n in arguments.numbers or every if _chosen(n, arguments.only))
+    arguments.numbers = list(dict.fromkeys(chosen))[:: arguments.every]
+    if not arguments.numbers:
+        parser.error("none of those numbers is of that kind")
+    return arguments
+
+
+def _chosen(number, only):
+    if only in ("random", "edges"):
+        return (number >= COUNT) == (only == "edges")
+    return only is None or CONTRACTS[number]["model"]["type"].endswith(only)
+
+
+def main(folder):
+    arguments = _arguments()
+    file = arguments.file or folder / "measurements.jsonl"
+    run = partial(measured, file=file, processes=arguments.processes)
+    numbers = arguments.numbers
+    entries = run([CONTRACTS[n] | {"policy": "regression", "greeks": True} for n in numbers])
+    cases = list(map(Case, numbers, entries))
+    print_worst(cases, arguments.worst)
+    if len(cases) < len(CONTRACTS):
+        print_tables(random_section(cases))
+        return
 
     def rows(requests):
-        return [roughstop.PriceRow.model_validate(e["row"]) for e in measured(requests, file)]
+        return [roughstop.PriceRow.model_validate(entry["row"]) for entry in run(requests)]
 
     introduction = (
         "Written by `python -m benchmarks.contracts`: the `regression` policy at `standard`, with "
@@ -177,4 +289,4 @@ def main(file):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(sys.argv[1] if sys.argv[1:] else f"{folder}/measurements.jsonl"))
+        main(Path(folder))

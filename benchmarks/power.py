@@ -14,7 +14,7 @@ import QuantLib as ql  # noqa: N813
 
 import roughstop
 from benchmarks.report import figure, hardware, table, write_page
-from benchmarks.speed import clock, one_core, timed
+from benchmarks.timing import clock, one_core, timed
 from references import cases
 from references.following import follow, fresh_paths, read_spikes
 from references.swings import REFERENCES, SPIKES, daily, power, rights, sixty_days

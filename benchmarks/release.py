@@ -8,16 +8,22 @@ import tempfile
 from pathlib import Path
 
 FIRST = "8cdd467"
+# The last release whose puts and calls were priced by fitted value functions alone.
+VALUE_FUNCTIONS = "676a2c2"
 
 _ROOT = Path(__file__).resolve().parents[1]
 _TIMING = """
 import json, sys, time
 import roughstop
 from roughstop.engine import warm_up
+request, first, options = json.load(sys.stdin)
 warm_up("cpu")
+if first:
+    roughstop.price(first, device="cpu", **options)
 began = time.perf_counter()
-prices = [row.price.value for row in roughstop.price(json.load(sys.stdin), device="cpu").prices]
+rows = roughstop.price(request, device="cpu", **options).prices
 seconds = time.perf_counter() - began
+prices = [row.price.value for row in rows]
 print(json.dumps({"seconds": seconds, "prices": prices, "code": roughstop.__file__}))
 """
 
@@ -43,7 +49,7 @@ def run_at(commit, script, data):
     return found
 
 
-def timed_at(commit, request):
-    """The seconds and the prices, in a warm process."""
-    found = run_at(commit, _TIMING, request)
+def timed_at(commit, request, first=None, **options):
+    """The seconds and the prices, in a warm process that has also priced the request `first`."""
+    found = run_at(commit, _TIMING, [request, first, options])
     return found.pop("seconds"), found

@@ -23,6 +23,12 @@ def hardware():
     return f"{os.cpu_count()} cores of {names[0] if names else platform.machine()}"
 
 
+def print_tables(sections):
+    """Print just the tables of a page, of those that have rows."""
+    tables = (each for each in sections if each.startswith("|") and each.count("\n") > 1)
+    print(*tables, sep="\n\n")
+
+
 def write_page(name, sections):
     """Write a page under docs/validation/, and print it."""
     text = "\n\n".join(sections) + "\n"
