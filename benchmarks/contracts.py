@@ -220,7 +220,8 @@ def random_section(cases):
         "`references/edge_contracts.py` lists Americans in their last minutes and hours, and "
         "around ex-dates, under both models. QuantLib's engines take only whole days, so their "
         "reference is a second solver, `references/rollback.py`. That also gives the error of each "
-        "of QuantLib's Greeks, and replaces one that is off by over 0.3%.",
+        "of QuantLib's Greeks, and replaces one that is off by over 0.3%, or a value that is off "
+        "by over 0.002.",
         "The table has the worst errors. Those of gamma, vega, theta and rho are relative to the "
         "Greek, or to the at-the-money one where that is larger. Delta misses if it is off by "
         f"over {_MISS:.0%} of the at-the-money one. The reference has a Heston vega only where v0 "

@@ -13,7 +13,7 @@ _FILE = Path(__file__).with_suffix(".jsonl")
 _STEEPER = {"hurst": 0.07, "eta": 1.9, "rho": -0.9, "xi": 0.05}
 # Next to the exercise boundary, a value needs the finer grids to have an error below `_ENOUGH`,
 # and a Greek to have one below `_SHARE` of its size.
-_LEVELS, _ENOUGH, _SHARE = [(2, 3, 4), (3, 4, 6), (4, 6, 9)], 0.001, 0.02
+_ENOUGH, _SHARE = 0.001, 0.02
 
 REQUESTS = {
     "bergomi": books.book(),
@@ -52,7 +52,7 @@ def _payoff(option):
 
 
 def _value(option):
-    for levels in _LEVELS:
+    for levels in (None, *rollback.FINER):
         figures, errors = rollback.converged(option, greeks=False, levels=levels)
         if errors["value"] < _ENOUGH:
             break
@@ -62,11 +62,7 @@ def _value(option):
 def _risks(option):
     """The figures, their errors, and the figures at the money."""
     money = rollback.on_one_grid(option | {"strikes": [option["model"]["spot"]]}, 1)
-    for levels in _LEVELS[:2]:
-        figures, errors = rollback.converged(option, levels=levels)
-        if all(errors[k] < _SHARE * max(abs(figures[k]), abs(money[k])) for k in errors):
-            break
-    return figures, errors, money
+    return *rollback.refined(option, money, _SHARE), money
 
 
 def by_quantlib(request):
@@ -81,7 +77,7 @@ def by_quantlib(request):
     for _, group in itertools.groupby(options, lambda each: each["maturity"]):
         expiry = list(group)
         strikes = [each["strikes"][0] for each in expiry]
-        pairs += zip(*rollback.across_strikes(expiry[0], strikes, _LEVELS[-1]), strict=True)
+        pairs += zip(*rollback.across_strikes(expiry[0], strikes, rollback.FINER[-1]), strict=True)
     # The shared mesh is coarse far from the money, where a strike may lie on the boundary.
     return of_values(
         (max(value, _payoff(each)), error) if error < _ENOUGH else _value(each)

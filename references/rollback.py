@@ -15,6 +15,7 @@ from references.terms import DAY, read
 _STEPPERS = {"black_scholes": steppers.BlackScholes, "rough_heston": steppers.Heston}
 _BUMPS = {"vega": ("volatility", 5e-4), "rho": ("rate", 2e-4)}
 _ROUNDING = 1e-9
+FINER = [(3, 4, 6), (4, 6, 9)]
 
 
 def _between(spots, values, wanted):
@@ -98,6 +99,18 @@ def converged(request, greeks=True, levels=None):
         # Grids that disagree on exercising today have no common expansion.
         plain = found[2], abs(found[2] - found[1])
         figures[name], errors[name] = plain if any(now) else _extrapolated(levels, found)
+    return figures, errors
+
+
+def refined(request, money, share):
+    """`converged`, on finer grids while an error is over a `share` of its figure and of `money`'s.
+
+    That happens next to the exercise boundary. The finest grids take minutes.
+    """
+    for levels in (None, *FINER):
+        figures, errors = converged(request, levels=levels)
+        if all(errors[k] <= share * max(abs(figures[k]), abs(money[k])) for k in errors):
+            break
     return figures, errors
 
 
