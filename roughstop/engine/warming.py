@@ -20,6 +20,10 @@ _DEEP = {
 _GREEKS = _DEEP | {"model": {"type": "black_scholes", "spot": 1, "sigma": 0.2}, "rate": 0.1}
 _GREEKS |= {"policy": "regression", "greeks": True, "settings": {}}
 _SWING = _DEEP | {"swing": {"total": [1, 2]}, "settings": {}}
+_HELD = {"strikes": [1], "maturity": 1, "exercise": "european", "accuracy": "fast"}
+_ROUGH = {"spot": 1, "hurst": 0.1, "rho": -0.7, "xi": 0.04}
+_BERGOMI = _HELD | {"model": _ROUGH | {"type": "rough_bergomi", "eta": 1}}
+_HESTON = _HELD | {"model": _ROUGH | {"type": "rough_heston", "kappa": 1, "sigma": 0.3}}
 
 
 def import_parts() -> None:
@@ -36,5 +40,5 @@ def import_parts() -> None:
 def warm_up(device: str, canceled: Callable[[], bool] | None = None) -> None:
     """Compile the kernels, or load them: the commonest first. Raises `Canceled`."""
     import_parts()
-    for request in (_DEEP, _GREEKS, _SWING):
+    for request in (_DEEP, _GREEKS, _BERGOMI, _HESTON, _SWING):
         price(request, device=device, threads=1, canceled=canceled)

@@ -5,7 +5,7 @@ The variance paths are quasi-random, and each replicate of them is one observati
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -19,14 +19,15 @@ from roughstop.contracts.option import Option
 from roughstop.contracts.polynomial import PolynomialClaim
 from roughstop.european.base import Effort
 from roughstop.european.closed_form import closed_form
+from roughstop.european.controls import RowMoments
+from roughstop.european.given_variance import Stretches, mean_puts, replicate_means
 from roughstop.european.quasi_random import QuasiRandomSteps
 from roughstop.european.simulated import simulated_european
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.models.equity.share import EquityModel
-from roughstop.models.equity.variance_scheme import Steps, VarianceScheme
+from roughstop.models.equity.variance_scheme import VarianceScheme
 from roughstop.models.laws import Lognormals
-from roughstop.simulation.coupling import coarsened
-from roughstop.simulation.estimates import BATCHES, European
+from roughstop.simulation.estimates import BATCHES, European, Figure
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Noise, Stream
@@ -88,27 +89,6 @@ class SimilarPuts(NamedTuple):
         return cls(strikes.clip(min=1e-12), forward * float(option.discount[-1]))
 
 
-def black_put(forward: Tensor, strikes: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-    """Returns Black's undiscounted put K·Φ(−d₂) − F·Φ(−d₁), and its derivative in F, −Φ(−d₁).
-
-    Here d₁,₂ = (log(F/K) ± v/2)/√v, for the total `variance` v. The arguments broadcast.
-    """
-    root = (2 * variance).clamp_min_(1e-24).sqrt_()
-    d = (forward.clamp_min(1e-30).log_() - strikes.log()).div_(root)
-    below, slope = (d - root / 4).erfc_(), d.add_(root / 4).erfc_().mul_(-0.5)
-    return below.mul_(strikes / 2).add_(slope * forward), slope
-
-
-def conditional_forward(steps: Steps, start: int = 0) -> tuple[Tensor, Tensor]:
-    """Returns the spot's mean growth from step `start` on, and its log-variance, given V's path.
-
-    They are exp(∫ρ√V dW − ½∫ρ²V dt) and ∫(1 − ρ²)V dt. The growth leaves out the drift.
-    """
-    free = steps.free[start:].sum(0)
-    mean = steps.correlated[start:].sum(0) - (steps.variance[start:].sum(0) - free) / 2
-    return mean.exp_(), free
-
-
 class SecondGrid(NamedTuple):
     """The scheme on the second grid, against which the main grid's bias is measured."""
 
@@ -117,84 +97,119 @@ class SecondGrid(NamedTuple):
 
 
 class _Sampler:
-    """Draws replicates of antithetic pairs. Tensors are [rows if any, pair, replicates·points].
+    """Draws replicates of antithetic pairs, and returns their means as [1 or rows, replicates].
 
     Its samples are the `value` and `delta`, control variates of mean zero, and with a second grid
     the `change` in a similar put's value between the grids, whose own control is `forward`.
     """
 
     def __init__(
-        self, model: RoughVolatilityModel, option: Option, second: SecondGrid | None, points: int
+        self,
+        model: RoughVolatilityModel,
+        option: Option,
+        known: Array | None,
+        second: SecondGrid | None,
+        points: int,
     ) -> None:
-        self._model, self._option, self._second, self._points = model, option, second, points
-        self._finest = max(
-            [model.grid, second.grid if second else model.grid], key=lambda g: g.steps
-        )
-        self._steps = QuasiRandomSteps(self._finest, model.device)
-        self._similar = SimilarPuts.of(model, option).strikes
+        self._model, self._known, self._second, self._points = model, known, second, points
+        grids = [model.grid, *([second.grid] if second else [])]
+        finest = max(grids, key=lambda grid: grid.steps)
+        self._steps = QuasiRandomSteps(finest, model.device, whole=True)
+        self._sums = [
+            None if each is finest else model.tensor(_coarsening(finest, each)) for each in grids
+        ]
+        self._sign, self._ends = option.sign, sorted({*model.drops, model.grid.steps} - {0})
+        self._strikes = np.array([option.scaled_strikes, SimilarPuts.of(model, option).strikes])
 
-    def __call__(self, chunk: Chunk, rows: list[int], known: Array | None) -> list[Moments]:
-        model, noise = self._model, chunk.noise(self._model.device)
-        strikes, similar = (
-            model.tensor(each[rows, None, None])
-            for each in (self._option.scaled_strikes, self._similar)
-        )
-        normals = self._steps.draw(noise, chunk.size, self._points)
-        steps = self._run(model.scheme, model.grid, normals)
-        forward, free, martingale = self._forward(steps, noise)
+    def __call__(self, chunk: Chunk, rows: list[int]) -> dict[str, Array]:
+        model, noise, points = self._model, chunk.noise(self._model.device), self._points
+        strikes, similar = model.tensor(self._strikes[:, rows])
+        finest = self._steps.draw(noise, chunk.size, points)
+        normals = [finest if each is None else each @ finest for each in self._sums]
+        stretches = Stretches.of(model.scheme, normals[0], self._ends)
+        forward, free, martingale = self._forward(stretches, noise)
         growth = math.exp(model.drift[-1])
         size = max(model.start, 1e-12) * growth
-        value, slope = black_put(forward, strikes, free)
         tangent = martingale * growth * forward.sign()
-        samples = {"value": self._mean(value), "delta": self._mean(slope.mul_(tangent))}
+        value, delta = mean_puts(forward, free, tangent, strikes, points)
+        samples = {"value": value, "delta": delta}
         # ∫V dt has a known mean too, but so heavy a tail that it would bias the estimate.
-        samples["martingale"] = self._mean(martingale) - 1
-        samples["correlated"] = self._mean(steps.correlated.sum(0))
-        whole = conditional_forward(steps)
+        samples["martingale"] = replicate_means(martingale, points) - 1
+        samples["correlated"] = replicate_means(stretches.correlated.sum(0), points)
         if model.drops:
-            similar_put = self._mean(black_put(whole[0], similar, whole[1])[0])
-            # This takes out the noise of the spot's own moves up to the last dividend.
-            samples["own"] = self._mean(black_put(martingale, similar, free)[0]) - similar_put
+            log_whole, whole_free = stretches.log_growth()
+            whole = log_whole.exp_()
+            similar_put, slope = mean_puts(whole, whole_free, whole, similar, points)
+            # These take out the noise of the spot's own moves up to the last dividend.
+            own = mean_puts(martingale, free, martingale, similar, points)
+            samples["own"], samples["own slope"] = own[0] - similar_put, own[1] - slope
         else:
-            similar_put = samples["value"] / size
-        if known is not None:
-            samples["similar"] = similar_put - similar_put.new_tensor(known[rows, None])
+            whole, similar_put = martingale, value / size
+        if self._known is not None:
+            samples["similar"] = similar_put - self._known[rows, None]
         if self._second:
-            there = conditional_forward(self._run(self._second.scheme, self._second.grid, normals))
-            samples["forward"] = self._mean(there[0] - whole[0])
+            ends = [self._second.grid.steps]
+            log_there, free = Stretches.of(self._second.scheme, normals[1], ends).log_growth()
+            there = log_there.exp()
+            samples["forward"] = replicate_means(there - whole, points)
             if model.drops:
-                second = self._mean(black_put(there[0], similar, there[1])[0])
+                second = mean_puts(there, free, there, similar, points)[0]
             else:  # by the very arithmetic of the value, so that its rounding cancels
                 start = torch.full_like(free, model.start)
-                forward_there = model.advance(start, 0, model.grid.steps, there[0].log())
-                second = self._mean(black_put(forward_there, strikes, there[1])[0]) / size
+                there = model.advance(start, 0, model.grid.steps, log_there)
+                second = mean_puts(there, free, there, strikes, points)[0] / size
             samples["change"] = second - similar_put
-        if self._option.sign > 0:  # by parity, so that a call's unbounded tail is not sampled
-            rest = self._mean(forward - model.start * growth * (martingale - 1))
-            samples["value"] += rest - strikes[:, 0]
-            samples["delta"] += self._mean(tangent)
-        return Moments.by_row(samples, chunk.start)
+        if self._sign > 0:  # by parity, so that a call's unbounded tail is not sampled
+            rest = replicate_means(forward - model.start * growth * (martingale - 1), points)
+            value += rest - self._strikes[0, rows, None].astype(np.float32)
+            delta += replicate_means(tangent, points)
+        return samples
 
-    def _run(self, scheme: VarianceScheme, grid: Grid, normals: Tensor) -> Steps:
-        own = normals if grid is self._finest else coarsened(normals, self._finest, grid)
-        return scheme.run(0, None, own[:, None], paired=True)
-
-    def _forward(self, steps: Steps, noise: Noise) -> tuple[Tensor, Tensor, Tensor]:
+    def _forward(self, stretches: Stretches, noise: Noise) -> tuple[Tensor, Tensor, Tensor]:
         """Returns the forward, its log-variance and its martingale, as of the last dividend."""
-        model = self._model
-        *earlier, last = pairwise(sorted({0, *model.drops, model.grid.steps}))
-        returns = [steps.returns(a, b, noise.normal(*steps.free.shape[1:])) for a, b in earlier]
-        last_growth, free = conditional_forward(steps, last[0])
-        returns.append(last_growth.log())
+        model, earlier = self._model, len(self._ends) - 1
+        last, free = stretches.log_growth(earlier)
+        returns = [*stretches.returns(noise.normal(earlier, *free.shape))] if earlier else []
         forward = torch.full_like(free, model.start)
-        for (start, end), log_return in zip([*earlier, last], returns, strict=True):
-            forward = model.advance(forward, start, end, log_return)
-        return forward, free, torch.stack(returns).sum(0).exp_()
+        for (start, end), each in zip(pairwise([0, *self._ends]), [*returns, last], strict=True):
+            forward = model.advance(forward, start, end, each)
+        return forward, free, sum(returns, last).exp()
 
-    def _mean(self, values: Tensor) -> Tensor:
-        """Averages within each replicate, to [1 or rows, replicates]."""
-        shape = -1, 2, values.shape[-1] // self._points, self._points
-        return values.view(shape).mean(3).double().mean(1)
+
+def _coarsening(fine: Grid, coarse: Grid) -> Array:
+    """Returns the matrix [coarse steps, fine steps] of `simulation.coupling.coarsened`."""
+    within = np.searchsorted(coarse.times, fine.times[:-1] + fine.lengths / 2) - 1
+    weights = np.sqrt(fine.lengths / coarse.lengths[within])
+    return np.asarray((np.arange(coarse.steps)[:, None] == within) * weights)
+
+
+def _moments(parts: Sequence[dict[str, Array]], first: int = 0) -> list[Moments]:
+    """Returns each row's moments, from the samples of consecutive chunks."""
+    joined = {name: np.concatenate([each[name] for each in parts], 1) for name in parts[0]}
+    return Moments.by_row({name: torch.from_numpy(each) for name, each in joined.items()}, first)
+
+
+def _europeans(totals: Sequence[Moments], discount: float, bias: float) -> list[European]:
+    """Returns the controlled estimates. The main grid's bias is `bias` × `change`, if sampled."""
+    moments = RowMoments(totals)
+
+    def weights(name: str, size: float, *controls: str) -> Array:
+        sampled = [each for each in controls if each in moments.names]
+        return size * moments.controlled(name, sampled, _ROUNDING)
+
+    shared = "martingale", "correlated", "similar"
+    value = weights("value", discount, *shared, "own")
+    deltas = moments.estimates(weights("delta", discount, *shared, "own slope"))
+    on_grid: Sequence[Figure | None] = [None] * len(totals)
+    biases = on_grid
+    if "change" in moments.names:
+        removed = weights("change", bias, "forward")
+        biases, on_grid = moments.estimates(removed), moments.estimates(value)
+        value = value - removed
+    return [
+        European(max(own.value, 0.0), own.error, 0.0, own.by_batch, *others, simulated=True)
+        for own, *others in zip(moments.estimates(value), deltas, biases, on_grid, strict=True)
+    ]
 
 
 def conditional_european(
@@ -210,32 +225,31 @@ def conditional_european(
     `known` holds the exact values of the `SimilarPuts` on this grid, if there are any.
     """
     points = 1 << max(_paths(model, effort) // (2 * BATCHES), _LEAST_POINTS).bit_length() - 1
-    points, similar = min(points, _MOST_POINTS), SimilarPuts.of(model, option)
-    sampler = _Sampler(model, option, second, points)
+    points, weight = min(points, _MOST_POINTS), SimilarPuts.of(model, option).weight
+    sampler, budget = _Sampler(model, option, known, second, points), _budget(model, effort, points)
     discount, own = float(option.discount[-1]), model.grid.typical_step
-    bias = similar.weight * own / (second.grid.typical_step - own) if second else 0.0
+    bias = weight * own / (second.grid.typical_step - own) if second else 0.0
+    # All rows take the first round together, and the moments are formed once.
+    rows, chunks, parts = list(range(len(option))), budget.chunks(budget.paths), []
+    for part in effort.runner.map(lambda chunk: sampler(chunk, rows), chunks):
+        parts.append(part)
+        effort.runner.report(len(parts) / len(chunks))
+    found = _europeans(_moments(parts), discount, bias)
+    short = [row for row in rows if option.unit * found[row].error > (budget.tolerance or math.inf)]
+    if not short:
+        return found
+    drawn = dict(zip(chunks, parts, strict=True))
 
-    def weights(total: Moments, name: str, size: float) -> dict[str, float]:
-        controls = [each for each in total.names[2:] if each not in ("change", "forward")]
-        found = total.controlled(
-            name, *(["forward"] if name == "change" else controls), mean_error=_ROUNDING
-        )
-        return {each: size * weight for each, weight in found.items()}
+    def measure(chunk: Chunk, wanted: list[int]) -> list[Moments]:
+        if chunk not in drawn:
+            return _moments([sampler(chunk, wanted)], chunk.start)
+        every = _moments([drawn[chunk]], chunk.start)
+        return [every[row] for row in wanted]
 
-    def european(total: Moments) -> European:
-        value, delta = (weights(total, name, discount) for name in ("value", "delta"))
-        removed = weights(total, "change", bias) if second else {}
-        found = total.estimate(**value | {name: -weight for name, weight in removed.items()})
-        found = European.sampled(found.at(max(found.value, 0.0)), total.estimate(**delta))
-        if not second:
-            return found
-        return replace(found, grid_bias=total.estimate(**removed), on_grid=total.estimate(**value))
+    def stderr(_: int, total: Moments) -> float:
+        return option.unit * _europeans([total], discount, bias)[0].error
 
-    totals = sample(
-        effort.runner,
-        _budget(model, effort, points),
-        range(len(option)),
-        lambda chunk, rows: sampler(chunk, rows, known),
-        lambda _, total: option.unit * european(total).error,
-    )
-    return list(map(european, totals))
+    totals = sample(effort.runner, budget, short, measure, stderr)
+    for row, european in zip(short, _europeans(totals, discount, bias), strict=True):
+        found[row] = european
+    return found

@@ -10,6 +10,7 @@ from roughstop.simulation.noise import Noise
 # The cosines whose coefficients are quasi-random. The rest of a Brownian path moves a European too
 # little for even spacing to matter.
 _WAVES = 48
+_ALL_WAVES = 96  # steps, up to which that rest would cost more than quasi-random coefficients do
 
 
 class QuasiRandomSteps:
@@ -19,9 +20,11 @@ class QuasiRandomSteps:
     spread gives a standard error.
     """
 
-    def __init__(self, grid: Grid, device: torch.device) -> None:
+    def __init__(self, grid: Grid, device: torch.device, whole: bool = False) -> None:
+        """With `whole`, all coefficients are quasi-random unless the grid has many steps."""
         middles = (grid.times[:-1] + grid.lengths / 2) / grid.maturity
-        waves = np.cos(np.pi * np.outer(middles, np.arange(min(_WAVES, grid.steps))))
+        count = grid.steps if whole and grid.steps <= _ALL_WAVES else min(_WAVES, grid.steps)
+        waves = np.cos(np.pi * np.outer(middles, np.arange(count)))
         weighted = torch.from_numpy(waves * np.sqrt(grid.lengths)[:, None])
         basis, triangle = torch.linalg.qr(weighted)
         # With their signs fixed, grids that differ a little have nearly the same paths.
@@ -34,8 +37,7 @@ class QuasiRandomSteps:
         quasi-random normals a and pseudo-random normals n.
         """
         steps, waves = self._basis.shape
-        leading = noise.spread_normal(waves, points, noise.digital_shifts(replicates, waves))
-        leading = leading.mT.flatten(1)
+        leading = noise.replicated_normal(waves, replicates, points)
         if steps == waves:
             return self._basis @ leading
         rest = noise.normal(steps, replicates * points)

@@ -1,6 +1,6 @@
 """Black's formula averaged over paths, for several strikes and expiries.
 
-Its torch form is `black_put` in `european/conditional.py`.
+Its torch form is `black_put` in `european/given_variance.py`.
 """
 
 import numpy as np

@@ -8,6 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.kernels.compiling import arrays, runs_on
+from roughstop.kernels.conditional import sobol_normals
+
 _CHUNK_BITS = 28
 _QUASI_BITS = 23  # a cell's midpoint needs one more, and float32 has 24
 _QUASI_DIMENSIONS = 4
@@ -93,6 +96,14 @@ class Noise:
         if dimensions == quasi:
             return leading
         return torch.cat([leading, self.normal(dimensions - quasi, count, paths)])
+
+    def replicated_normal(self, dimensions: int, replicates: int, points: int) -> Tensor:
+        """Returns [dimensions, replicates·points]: Sobol normals, with a shift per replicate."""
+        shifts = self.digital_shifts(replicates, dimensions)
+        if not runs_on(shifts):
+            return self.spread_normal(dimensions, points, shifts).mT.flatten(1)
+        cells = _sobol_cells(1 << dimensions.bit_length(), points, self.device)[:dimensions]
+        return torch.from_numpy(sobol_normals(*arrays(cells, shifts[:, 0]), _QUASI_BITS))
 
     def spread_uniform(self, count: int, shifts: Tensor) -> Tensor:
         """Returns [2, count, paths] uniforms in (0, 1): a Kronecker lattice with random shifts."""

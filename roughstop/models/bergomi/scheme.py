@@ -58,6 +58,11 @@ class BergomiScheme(VarianceScheme):
         )
         self._root_scale = self.column(np.sqrt(self.expected) * np.exp(-self._log_variance / 4))
 
+    @property
+    def step_terms(self) -> Tensor:
+        """[3, steps] for kernels: the a with √U = a·exp(m/2), c, and 1 − c²."""
+        return torch.stack([self._root_scale, self._correlation, self._free_fraction]).flatten(1)
+
     def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
         part = slice(start, start + len(normals))
         moves = apply_causal(self.matrix[part, part], normals.flatten(1)).view_as(normals)

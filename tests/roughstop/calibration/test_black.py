@@ -6,7 +6,7 @@ import QuantLib as ql  # noqa: N813
 import torch
 
 from roughstop.calibration.black import implied_deviation, time_value, vega
-from roughstop.european.conditional import black_put
+from roughstop.european.given_variance import black_put
 from roughstop.kernels.black import time_values
 
 
