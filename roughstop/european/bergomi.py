@@ -1,6 +1,6 @@
 """Europeans under rough Bergomi: conditional Monte Carlo on two grids, and Richardson's rule."""
 
-from dataclasses import replace
+import math
 
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
@@ -11,6 +11,11 @@ from roughstop.models.bergomi.scheme import BergomiScheme
 from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import European
 
+# The exponential martingales that serve as controls, by their deviations. Together they mimic a put
+# that is hedged, and halve the error near the money on the books of `references/books.py`.
+_TILTS = 0.4, 1.3
+_LEAST_CORRELATION = 0.25  # below which rounding in 1 − rho² would move their means
+
 
 def europeans(model: BergomiModel, claim: Claim, effort: Effort) -> list[European] | None:
     """The pricer of `rough_bergomi`."""
@@ -18,10 +23,17 @@ def europeans(model: BergomiModel, claim: Claim, effort: Effort) -> list[Europea
         return polynomial_europeans(model, claim, effort)
     grid = effort.second
     assert grid is not None
-    second = SecondGrid(grid, BergomiScheme(model.parameters, model.xi, grid, model.device))
-    return [
-        replace(each, bias_left=ALLOWANCES.bergomi_european * abs(each.grid_bias.value))
-        if each.grid_bias
-        else each
-        for each in conditional_european(model, claim, effort, second=second)
-    ]
+    scheme = BergomiScheme(model.parameters, model.xi, grid, model.device)
+    second = SecondGrid(grid, scheme, ALLOWANCES.bergomi_european)
+    return conditional_european(model, claim, effort, second=second, tilts=_tilts(model))
+
+
+def _tilts(model: BergomiModel) -> list[float]:
+    """Returns tilts of the sign opposite to rho's, which make a control small where V is large.
+
+    With the other sign its tail would be so heavy that it would bias the estimate.
+    """
+    rho, deviation = model.parameters.rho, math.sqrt(model.log_variance)
+    if abs(rho) < _LEAST_CORRELATION or deviation < 1e-6:
+        return []
+    return [-each / (rho * deviation) for each in _TILTS]

@@ -6,6 +6,7 @@ The variance paths are quasi-random, and each replicate of them is one observati
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -33,16 +34,18 @@ from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.sampling import Budget, Chunk, sample
 
-_CHUNK_NUMBERS = 2**18
+# Steps × paths in a chunk on the CPU: of variances alone, which is fastest on the long expiries of
+# `references/books.py`, and of whole paths. A GPU takes more of either.
+_CHUNK_OF_VARIANCES, _CHUNK_OF_PATHS, _CHUNK_ON_A_GPU = 2**20, 2**18, 2**23
 _SECONDS_PER_STEP = 4e-8
 _ROUNDING = 3e-6  # in the mean of a control, which replicates can know better than that
 _LEAST_POINTS, _MOST_POINTS = 64, 2**12  # of a replicate
 
 
-def _budget(model: EquityModel, effort: Effort, points: int) -> Budget:
+def _budget(model: EquityModel, effort: Effort, points: int, on_cpu: int) -> Budget:
     """Returns the budget in replicates of `points` points, which a tolerance may raise."""
     steps = model.grid.steps
-    numbers = _CHUNK_NUMBERS * (1 if model.device.type == "cpu" else 32)
+    numbers = on_cpu if model.device.type == "cpu" else _CHUNK_ON_A_GPU
     size = 1 << max(numbers // (steps * points), 256 // points, 1).bit_length() - 1
     count = max(_paths(model, effort) // points, BATCHES)
     most = int(effort.seconds / (_SECONDS_PER_STEP * steps * points))
@@ -69,7 +72,7 @@ def polynomial_europeans(
                 claim, lambda i: Lognormals(model.start * growth[i], 0.0, tangents=growth[i])
             )
         ]
-    return simulated_european(model, claim, _budget(model, effort, 1), effort)
+    return simulated_european(model, claim, _budget(model, effort, 1, _CHUNK_OF_PATHS), effort)
 
 
 class SimilarPuts(NamedTuple):
@@ -90,17 +93,22 @@ class SimilarPuts(NamedTuple):
 
 
 class SecondGrid(NamedTuple):
-    """The scheme on the second grid, against which the main grid's bias is measured."""
+    """The scheme on the second grid, against which the main grid's bias is measured.
+
+    `left` is the share of that bias by which its removal may miss.
+    """
 
     grid: Grid
     scheme: VarianceScheme
+    left: float
 
 
 class _Sampler:
     """Draws replicates of antithetic pairs, and returns their means as [1 or rows, replicates].
 
     Its samples are the `value` and `delta`, control variates of mean zero, and with a second grid
-    the `change` in a similar put's value between the grids, whose own control is `forward`.
+    the `change` in a similar put's value between the grids, whose own controls' names start
+    with `change`.
     """
 
     def __init__(
@@ -109,6 +117,7 @@ class _Sampler:
         option: Option,
         known: Array | None,
         second: SecondGrid | None,
+        tilts: Sequence[float],
         points: int,
     ) -> None:
         self._model, self._known, self._second, self._points = model, known, second, points
@@ -118,6 +127,7 @@ class _Sampler:
         self._sums = [
             None if each is finest else model.tensor(_coarsening(finest, each)) for each in grids
         ]
+        self._tilts = model.tensor(np.array(tilts)[:, None, None]) if tilts else None
         self._sign, self._ends = option.sign, sorted({*model.drops, model.grid.steps} - {0})
         self._strikes = np.array([option.scaled_strikes, SimilarPuts.of(model, option).strikes])
 
@@ -136,22 +146,26 @@ class _Sampler:
         # ∫V dt has a known mean too, but so heavy a tail that it would bias the estimate.
         samples["martingale"] = replicate_means(martingale, points) - 1
         samples["correlated"] = replicate_means(stretches.correlated.sum(0), points)
+        tilted = self._tilted(stretches)
+        samples |= tilted
         if model.drops:
             log_whole, whole_free = stretches.log_growth()
             whole = log_whole.exp_()
             similar_put, slope = mean_puts(whole, whole_free, whole, similar, points)
             # These take out the noise of the spot's own moves up to the last dividend.
             own = mean_puts(martingale, free, martingale, similar, points)
-            samples["own"], samples["own slope"] = own[0] - similar_put, own[1] - slope
+            samples["own value"], samples["own slope"] = own[0] - similar_put, own[1] - slope
         else:
             whole, similar_put = martingale, value / size
         if self._known is not None:
             samples["similar"] = similar_put - self._known[rows, None]
         if self._second:
-            ends = [self._second.grid.steps]
-            log_there, free = Stretches.of(self._second.scheme, normals[1], ends).log_growth()
+            other = Stretches.of(self._second.scheme, normals[1], [self._second.grid.steps])
+            for name, each in self._tilted(other).items():
+                samples[f"change in {name}"] = each - tilted[name]
+            log_there, free = other.log_growth()
             there = log_there.exp()
-            samples["forward"] = replicate_means(there - whole, points)
+            samples["change in forward"] = replicate_means(there - whole, points)
             if model.drops:
                 second = mean_puts(there, free, there, similar, points)[0]
             else:  # by the very arithmetic of the value, so that its rounding cancels
@@ -164,6 +178,12 @@ class _Sampler:
             value += rest - self._strikes[0, rows, None].astype(np.float32)
             delta += replicate_means(tangent, points)
         return samples
+
+    def _tilted(self, stretches: Stretches) -> dict[str, Array]:
+        if self._tilts is None:
+            return {}
+        means = replicate_means(stretches.tilted(self._tilts), self._points)
+        return {f"tilt {index}": each[None] for index, each in enumerate(means)}
 
     def _forward(self, stretches: Stretches, noise: Noise) -> tuple[Tensor, Tensor, Tensor]:
         """Returns the forward, its log-variance and its martingale, as of the last dividend."""
@@ -189,26 +209,38 @@ def _moments(parts: Sequence[dict[str, Array]], first: int = 0) -> list[Moments]
     return Moments.by_row({name: torch.from_numpy(each) for name, each in joined.items()}, first)
 
 
-def _europeans(totals: Sequence[Moments], discount: float, bias: float) -> list[European]:
+def _europeans(
+    totals: Sequence[Moments], discount: float, bias: float, left: float
+) -> list[European]:
     """Returns the controlled estimates. The main grid's bias is `bias` × `change`, if sampled."""
     moments = RowMoments(totals)
 
     def weights(name: str, size: float, *controls: str) -> Array:
-        sampled = [each for each in controls if each in moments.names]
+        sampled = [each for each in moments.names if each.startswith(controls)]
         return size * moments.controlled(name, sampled, _ROUNDING)
 
-    shared = "martingale", "correlated", "similar"
-    value = weights("value", discount, *shared, "own")
+    shared = "martingale", "correlated", "tilt", "similar"
+    value = weights("value", discount, *shared, "own value")
     deltas = moments.estimates(weights("delta", discount, *shared, "own slope"))
     on_grid: Sequence[Figure | None] = [None] * len(totals)
     biases = on_grid
     if "change" in moments.names:
-        removed = weights("change", bias, "forward")
+        removed = weights("change", bias, "change in")
         biases, on_grid = moments.estimates(removed), moments.estimates(value)
         value = value - removed
+    rows = zip(moments.estimates(value), deltas, biases, on_grid, strict=True)
     return [
-        European(max(own.value, 0.0), own.error, 0.0, own.by_batch, *others, simulated=True)
-        for own, *others in zip(moments.estimates(value), deltas, biases, on_grid, strict=True)
+        European(
+            max(own.value, 0.0),
+            own.error,
+            by_batch=own.by_batch,
+            delta=delta,
+            grid_bias=grid_bias,
+            on_grid=there,
+            bias_left=left * abs(grid_bias.value) if grid_bias else 0.0,
+            simulated=True,
+        )
+        for own, delta, grid_bias, there in rows
     ]
 
 
@@ -218,23 +250,27 @@ def conditional_european(
     effort: Effort,
     known: Array | None = None,
     second: SecondGrid | None = None,
+    tilts: Sequence[float] = (),
 ) -> list[European]:
     """Returns the Europeans as E[Black(F(V), K, v(V))] over variance paths V, with controls.
 
     They are on the model's grid, unless a `second` grid takes out its bias at first order.
-    `known` holds the exact values of the `SimilarPuts` on this grid, if there are any.
+    `known` holds the exact values of the `SimilarPuts` on this grid, if there are any. Each of
+    the `tilts` adds a control, as in `Stretches.tilted`.
     """
     points = 1 << max(_paths(model, effort) // (2 * BATCHES), _LEAST_POINTS).bit_length() - 1
     points, weight = min(points, _MOST_POINTS), SimilarPuts.of(model, option).weight
-    sampler, budget = _Sampler(model, option, known, second, points), _budget(model, effort, points)
+    sampler = _Sampler(model, option, known, second, tilts, points)
+    budget = _budget(model, effort, points, _CHUNK_OF_VARIANCES)
     discount, own = float(option.discount[-1]), model.grid.typical_step
     bias = weight * own / (second.grid.typical_step - own) if second else 0.0
+    estimate = partial(_europeans, discount=discount, bias=bias, left=second.left if second else 0)
     # All rows take the first round together, and the moments are formed once.
     rows, chunks, parts = list(range(len(option))), budget.chunks(budget.paths), []
     for part in effort.runner.map(lambda chunk: sampler(chunk, rows), chunks):
         parts.append(part)
         effort.runner.report(len(parts) / len(chunks))
-    found = _europeans(_moments(parts), discount, bias)
+    found = estimate(_moments(parts))
     short = [row for row in rows if option.unit * found[row].error > (budget.tolerance or math.inf)]
     if not short:
         return found
@@ -247,9 +283,9 @@ def conditional_european(
         return [every[row] for row in wanted]
 
     def stderr(_: int, total: Moments) -> float:
-        return option.unit * _europeans([total], discount, bias)[0].error
+        return option.unit * estimate([total])[0].error
 
     totals = sample(effort.runner, budget, short, measure, stderr)
-    for row, european in zip(short, _europeans(totals, discount, bias), strict=True):
+    for row, european in zip(short, estimate(totals), strict=True):
         found[row] = european
     return found

@@ -37,11 +37,18 @@ class RowMoments:
         return weights
 
     def estimates(self, weights: Array) -> list[Figure]:
-        """Returns each row's weighted mean with its errors, as `Moments.estimate` does."""
+        """Returns each row's weighted mean with its errors, as `Moments.estimate` does.
+
+        All weights but one are taken to be fitted. With k of them and n observations, the residuals
+        are too small by (n − 1 − k)/(n − 1) in variance, and the weights' own errors add the factor
+        (n − 2)/(n − 2 − k). The errors allow for both.
+        """
         counts, across = self._counts, weights[:, None]
+        freedom = counts - np.maximum(np.count_nonzero(weights, axis=1), 1)
         with np.errstate(over="ignore", invalid="ignore"):  # the figures are checked in the end
             squares = ((self._products * across).sum(2) * weights).sum(1).clip(min=0)
-            means, errors = (weights * self._means).sum(1), np.sqrt(squares / (counts - 1) / counts)
+            errors = np.sqrt(squares / freedom * (counts - 2) / (freedom - 1) / counts)
+            means = (weights * self._means).sum(1)
             sums = (self._batches[:, :, 1:] * across).sum(2)
             parts = sums - means[:, None] * self._batches[:, :, 0]
             norms = np.sqrt((parts * parts).sum(1))

@@ -29,8 +29,10 @@ class Stretches(NamedTuple):
     def of(cls, scheme: VarianceScheme, normals: Tensor, ends: list[int]) -> Self:
         """Runs a scheme on `normals` [steps, paths]. The stretches end at the points `ends`."""
         if isinstance(scheme, BergomiScheme) and runs_on(normals):
-            moves = apply_causal(scheme.matrix, normals)
-            sums = bergomi_sums(*arrays(normals, moves, scheme.step_terms), np.array(ends))
+            z, moves, terms = arrays(
+                normals, apply_causal(scheme.matrix, normals), scheme.step_terms
+            )
+            sums = bergomi_sums(z, moves, terms, np.array(ends))
             return cls(*map(torch.from_numpy, sums))
         steps = scheme.run(0, None, normals[:, None], paired=True)
         return cls(
@@ -49,6 +51,14 @@ class Stretches(NamedTuple):
             each[first:].sum(0) if len(each) > first + 1 else each[first] for each in self
         )
         return torch.sub(correlated, variance - free, alpha=0.5), free
+
+    def tilted(self, tilts: Tensor) -> Tensor:
+        """Returns exp(a·I − a²·⟨I⟩/2) − 1 for I = ∫ρ√V dW and each a in `tilts` [count, 1, 1].
+
+        Its mean is 0 under a scheme whose steps in I are normal, given the earlier ones.
+        """
+        moved, squares = self.correlated.sum(0), (self.variance - self.free).sum(0)
+        return torch.addcmul(moved, tilts, squares, value=-0.5).mul_(tilts).exp_().sub_(1)
 
     def returns(self, normals: Tensor) -> Tensor:
         """Returns the driftless log-returns of as many leading stretches as `normals` has."""
@@ -74,7 +84,7 @@ def mean_puts(
     if runs_on(forward):
         floored = forward.clamp_min(1e-30)
         paths = torch.stack([forward, floored.log(), variance, tangent / floored])
-        return put_means(*arrays(paths, strikes), points)
+        return put_means(paths.numpy(), strikes.contiguous().numpy(), points)
     value, slope = black_put(forward, strikes[:, None, None], variance)
     return np.array([replicate_means(value, points), replicate_means(slope.mul_(tangent), points)])
 

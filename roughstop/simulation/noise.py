@@ -103,7 +103,8 @@ class Noise:
         if not runs_on(shifts):
             return self.spread_normal(dimensions, points, shifts).mT.flatten(1)
         cells = _sobol_cells(1 << dimensions.bit_length(), points, self.device)[:dimensions]
-        return torch.from_numpy(sobol_normals(*arrays(cells, shifts[:, 0]), _QUASI_BITS))
+        own, moved = arrays(cells, shifts[:, 0])
+        return torch.from_numpy(sobol_normals(own, moved, _QUASI_BITS))
 
     def spread_uniform(self, count: int, shifts: Tensor) -> Tensor:
         """Returns [2, count, paths] uniforms in (0, 1): a Kronecker lattice with random shifts."""

@@ -6,8 +6,9 @@ import torch
 from scipy import special
 
 from references import books
+from roughstop.european import bergomi
 from roughstop.european.controls import RowMoments
-from roughstop.european.given_variance import mean_puts
+from roughstop.european.given_variance import Stretches, mean_puts
 from roughstop.kernels.compiling import torch_forms
 from roughstop.kernels.conditional import sobol_normals
 from roughstop.runtime.threads import Runner
@@ -61,8 +62,9 @@ def test_the_algebra_of_many_rows_is_that_of_each():
     found = together.estimates(together.controlled("x", ["a", "flat", "b"], 1e-3))
     for own, row in zip(found, rows, strict=True):
         expected = row.estimate(**row.controlled("x", "a", "flat", "b", mean_error=1e-3))
-        assert (own.value, own.error) == pytest.approx((expected.value, expected.error))
-        np.testing.assert_allclose(own.by_batch, expected.by_batch, atol=1e-12)
+        wider = (47 / 45 * 46 / 44) ** 0.5  # for two fitted slopes
+        assert (own.value, own.error) == pytest.approx((expected.value, wider * expected.error))
+        np.testing.assert_allclose(own.by_batch, wider * expected.by_batch, atol=1e-12)
 
 
 @pytest.mark.parametrize("payoff", ["put", "call"])
@@ -82,3 +84,31 @@ def test_a_row_does_not_depend_on_the_others(model, settings):
         (alone,) = europeans(model, [strike], settings=settings)
         assert numbers(alone) == numbers(together[row])
         assert 100 * alone.error <= settings.get("tolerance", 1)
+
+
+@pytest.mark.parametrize("changes", [{}, {"rho": -1.0, "eta": 3.5}, {"rho": -0.25, "xi": 1.0}])
+def test_the_tilted_controls_have_mean_zero(changes):
+    request = {"model": books.BERGOMI | changes, "strikes": [100], "maturity": 1}
+    model = problem_of(request | {"accuracy": "fast"}).model
+    steps, tilts = model.grid.steps, torch.tensor(bergomi._tilts(model))[:, None, None]
+    normals = torch.randn(steps, 100_000, generator=torch.Generator().manual_seed(0))
+    pairs = Stretches.of(model.scheme, normals, [steps]).tilted(tilts).double().mean(1)
+    errors = pairs.std(1) / 100_000**0.5
+    assert (pairs.mean(1).abs() < 4 * errors).tolist() == [True, True]
+    assert errors.max() < 0.005
+
+
+@pytest.mark.parametrize("model", MODELS[:2])
+def test_the_tilts_cut_the_error_which_is_still_the_spread_over_seeds(model, monkeypatch):
+    def over_seeds():
+        runs = [europeans(model, [80, 100], maturity=0.75, seed=seed) for seed in range(60)]
+        figures = [[(x.value, x.error) for x in (*run, run[1].delta)] for run in runs]
+        values, errors = np.transpose(figures, (2, 0, 1))
+        return values, np.sqrt(np.mean(errors**2, 0))
+
+    values, errors = over_seeds()
+    monkeypatch.setattr(bergomi, "_TILTS", ())
+    plain, plain_errors = over_seeds()
+    np.testing.assert_allclose(values.std(0, ddof=1), errors, rtol=0.35)  # 60 seeds tell it to 9%
+    assert errors[1] < 0.75 * plain_errors[1]
+    assert (abs(np.mean(values - plain, 0)) < 0.5 * plain_errors).all()
