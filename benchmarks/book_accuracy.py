@@ -21,7 +21,6 @@ from roughstop.schema.result import GREEKS
 _HIGH = f"`high` of commit {release.VALUE_FUNCTIONS}"
 VALUES = {
     "bergomi": ("the rough Bergomi book", _HIGH),
-    "steeper_bergomi": ("hurst 0.07, eta 1.9, rho −0.9, xi 0.05, rate 0.03, 11 strikes", _HIGH),
     "heston": ("the book under classical Heston", "QuantLib"),
     "heston_with_dividends": ("the same with 0.6 paid each quarter, 11 strikes", "QuantLib"),
     "listed_heston": ("60 listed puts and calls under classical Heston", "QuantLib"),

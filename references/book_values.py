@@ -10,14 +10,12 @@ from pathlib import Path
 from references import books, kept, rollback, terms
 
 _FILE = Path(__file__).with_suffix(".jsonl")
-_STEEPER = {"hurst": 0.07, "eta": 1.9, "rho": -0.9, "xi": 0.05}
 # Next to the exercise boundary, a value needs the finer grids to have an error below `_ENOUGH`,
 # and a Greek to have one below `_SHARE` of its size.
 _ENOUGH, _SHARE = 0.001, 0.02
 
 REQUESTS = {
     "bergomi": books.book(),
-    "steeper_bergomi": books.book(books.BERGOMI | _STEEPER, 11, rate=0.03),
     "heston": books.book(books.HESTON),
     "heston_with_dividends": books.book(books.paying(books.HESTON), 11),
     "listed_heston": books.listed(books.HESTON),

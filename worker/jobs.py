@@ -19,7 +19,7 @@ from rq.serializers import JSONSerializer
 from roughstop.errors import RoughstopError
 from roughstop.schema.job import JobKind, JobStatus, Progress
 from worker import transitions
-from worker.documents import pack
+from worker.documents import pack, unpack
 from worker.outcomes import Outcome, Result, crashed
 from worker.records import FORMATS, Record
 from worker.steps import PREFIX
@@ -33,6 +33,8 @@ SHORT_SECONDS = 5  # the most estimated core time of a job that a quick worker t
 _BELL_SECONDS = 1  # the longest that an idle worker blocks before it looks for a job again
 _PACKED_FRACTION = 0.5  # packed size over JSON size: a decimal digit holds less than half a byte
 _PAGE_BYTES = 16 * 2**20  # a page of jobs ends once its documents reach this size
+
+_DEFAULTS = "3"  # raise it with any change to the default `settings` of a request
 
 
 class QueueFull(RoughstopError):
@@ -138,6 +140,7 @@ class JobQueue:
         if idempotency_key is not None:
             record["idempotency"] = _idempotency_name(owner, idempotency_key)
             record["body_sha256"] = hashlib.sha256(body).hexdigest()
+            record["defaults"] = _DEFAULTS
         ticket = self.tickets.create_job("worker.compute.run_job", job_id=job_id, timeout=-1)
         fields = [part for pair in ticket.to_dict().items() for part in pair]
         verdict, *job = self._run(
@@ -167,14 +170,16 @@ class JobQueue:
     ) -> Record | None:
         """The job that was submitted with this key and exactly this body, if there is one.
 
-        Release 1 kept no digest of the body, and had other defaults. One of its jobs matches if
-        `alike` accepts its stored request.
+        A job that was filled in with an earlier release's defaults also matches if `alike` accepts
+        its stored request.
         """
         record = self._record(transitions.LOOK_UP, _idempotency_name(owner, idempotency_key))
         if record is None or record.fields.get("body_sha256") == hashlib.sha256(body).hexdigest():
             return record
-        if record.of_release_1 and alike and (whole := self.get(record.id, owner, whole=True)):
-            return record if alike(json.loads(whole.documents["request"])) else None
+        older = record.fields.get("defaults") != _DEFAULTS
+        if older and alike and (whole := self.get(record.id, owner, whole=True)):
+            request = whole.documents.get("request")  # a large one has moved to the store
+            return record if request and alike(json.loads(unpack(request))) else None
         return None
 
     def get(self, job_id: str, owner: str, *, whole: bool = False) -> Record | None:

@@ -1,111 +1,120 @@
-"""Early-exercise premia of one expiry on a batch of paths, by least-squares Monte Carlo.
+"""The early-exercise premia of one expiry, by the value tables that also price Americans.
 
-Let F be the forward to maturity, and count money at maturity. By parity an option pays
-sign·(F_T − K) + O, where O is the payoff of the opposite option: the call for a put, and the put
-for a call. Exercise at time t pays sign·(F_t − K) + G_t, where the gain G is the carry that it
-earns: interest on the strike, or dividends. As F is a martingale, a stopping time τ has
+A table holds the value of waiting, C, and the European, E, with much the same errors. So
 
-    premium = E[(G_τ − O)·1(τ < T)].
+    premium = max(C − E, payoff − E),
 
-Where stopping is near, the opposite option is small and can be hedged, so this has little noise.
-`kernels/premium.py` finds τ by regression (Longstaff and Schwartz, 2001).
+where C − E and E are each extrapolated over the pricer's two grids.
 """
+
+import math
+from dataclasses import replace
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
 from roughstop.arrays import Array
-from roughstop.kernels.premium import stop_early
-from roughstop.models.equity.rough_volatility import RoughVolatilityModel
-from roughstop.simulation.paths import Paths
+from roughstop.contracts.option import Option
+from roughstop.contracts.terms import Contract, Exercise, Payoff
+from roughstop.market.market import Market
+from roughstop.methods.presets import TABLE_SIZES, TableSizes
+from roughstop.methods.table.fitting import Draws, fit_tables
+from roughstop.methods.table.value import ValueTables
+from roughstop.methods.table.walking import TableWalk
+from roughstop.models.equity.share import EquityModel
+from roughstop.planning.grids import choose_grids
+from roughstop.runtime.loading import resolve
+from roughstop.runtime.threads import Runner
+from roughstop.schema.models import EquityParameters
+from roughstop.simulation.grid import Grid
+from roughstop.simulation.noise import Noise, Stream
 
-_Floats = NDArray[np.float32]
+_CPU = torch.device("cpu")
+_PRECISE = TABLE_SIZES["nested"]["fast"]
+# For a fit's first rounds, and for the derivatives. `benchmarks.recovery` checks these.
+_QUICK = replace(_PRECISE, inside=20, outside=8, features=8, fit_paths=64)
+_NUDGE = 0.002  # of the rate and the yield
 
-# The columns of the kernel's `terms` that are read here.
-_SIGN, _STRIKE, _GAIN, _PAYOFF = 0, 1, slice(4, 6), slice(6, 8)
 
-
-class PremiumEstimator:
-    """Estimates the premia of several options that may be exercised at every point of a grid.
-
-    `signs` [options] is 1 for a call and −1 for a put, and `strikes` is in units of the spot.
-    `driver_power` is that of `SmileModel`.
-    """
+class EarlyExercise:
+    """The American puts (`sign` −1) or calls of one expiry. `strikes` are in units of the spot."""
 
     def __init__(
-        self, model: RoughVolatilityModel, driver_power: int, signs: Array, strikes: Array
+        self,
+        parameters: EquityParameters,
+        market: Market,
+        years: float,
+        sign: int,
+        strikes: Array,
+        seed: int,
+        runner: Runner,
     ) -> None:
-        grid, self._driver_power = model.grid, driver_power
-        discount, growth = model.market.discount(grid.times), np.exp(model.drift[-1] - model.drift)
-        drops = np.array([model.drops.get(point, 0.0) for point in range(grid.steps + 1)])
-        # F = spot·growth − ahead, where `ahead` holds the dividends to come, grown to maturity.
-        ahead = np.cumsum((drops * growth)[::-1])[::-1].copy()
-        self._growth, self._ahead = model.tensor(growth[:, None]), model.tensor(ahead[:, None])
-        self._discount, self._elapsed = float(discount[-1]), grid.times / grid.maturity
-        self._diffusive = (drops == 0) & (self._elapsed > 0) & (self._elapsed < 1)
-        # Exercise pays slope·F + intercept. A put waits for the day's dividend to drop.
-        sign, strike, interest = signs[:, None], strikes[:, None], discount / discount[-1]
-        slope = sign * interest / growth
-        intercept = sign * interest * (ahead / growth - drops * (sign < 0) - strike)
-        variance_left = np.cumsum(np.append(model.scheme.expected, 0)[::-1])[::-1]
-        deviation = np.sqrt(variance_left).clip(min=1e-6)
-        gain = slope - sign, intercept + sign * strike
-        terms = sign, strike, np.log(strike), deviation, *gain, slope, intercept
-        self._terms = np.stack(np.broadcast_arrays(*terms), 2)  # [options, points, 8]
+        name = "call" if sign > 0 else "put"
+        payoffs = tuple(Payoff(name, each) for each in (parameters.spot * strikes).tolist())
+        self._contract = Contract(payoffs, Exercise((years,), today=True, american=True))
+        self._parameters, self._market, self._sign = parameters, market, sign
+        self._strikes, self._seed, self._runner = strikes, seed, runner.silent()
 
-    def __call__(self, paths: Paths) -> tuple[Array, Array]:
-        """Returns the premia [options, paths], and `by_rate` and `by_forward` as [2, options].
+    def premia(self, paths: int) -> Array:
+        """Returns `early`, its error, `by_rate` and `by_forward` of `Premia`, as [4, strikes].
 
-        All are discounted and in units of the spot.
+        With `paths`, larger tables are fitted, and corrected on that many fresh paths.
         """
-        forwards, states = self._states(paths)
-        premia, slopes = np.empty((len(self._terms), paths.count)), np.empty((2, len(self._terms)))
-        for option, terms in enumerate(self._terms):
-            moneyness = terms[0, _SIGN] * (terms[0, _STRIKE] - forwards[-1])
-            opposite = moneyness.clip(min=0).astype(np.float32)
-            outcome = np.zeros((3, paths.count), np.float32)
-            premium, stop, delta = outcome
-            stop[:] = len(states)
-            stop_early(states, terms.astype(np.float32), opposite, outcome)
-            gain, payoff = (terms[0, line] @ [forwards[0, 0], 1] for line in (_GAIN, _PAYOFF))
-            if payoff > 0 and gain - opposite.mean() > premium.mean():  # exercise today
-                premium[:], stop[:], delta[:] = gain - opposite, 0, np.mean(moneyness > 0)
-            premia[option], slopes[:, option] = self._premia_and_slopes(terms, forwards, outcome)
-        return self._discount * premia, self._discount * slopes
+        market, found = self._market, np.zeros((4, len(self._strikes)))
+        if not len(self._strikes):
+            return found
+        main, second, weight = choose_grids(self._parameters, market, self._contract, "fast", None)
+        if main.dates == 1 and not market.dividends:  # waiting costs nothing
+            return found
+        assert second is not None
+        models = [self._model(market, grid) for grid in (main, second)]
+        quick = self._quick(models[0])
+        if paths:
+            values, variances = np.stack([self._corrected(each, paths) for each in models], 1)
+        else:
+            values, variances = np.stack([quick, self._quick(models[1])]), np.zeros((2, 2, 1))
+        weights = np.array([1 + weight, -weight])[:, None, None]
+        choices = self._choices((weights * values).sum(0))
+        errors = np.sqrt((weights**2 * variances).sum(0))
+        found[0], found[1] = choices.max(0), np.where(choices[0] < choices[1], errors[1], errors[0])
+        for row, shifts in ((2, (_NUDGE, _NUDGE)), (3, (0.0, -_NUDGE))):
+            moved = self._quick(self._model(_shifted(market, *shifts), main))
+            change = self._choices(moved).max(0) - self._choices(quick).max(0)
+            found[row] = change / (_NUDGE * main.maturity)
+        return found
 
-    def _states(self, paths: Paths) -> tuple[_Floats, _Floats]:
-        """Returns the forwards [points, paths], and the `states` that `stop_early` describes.
+    def _model(self, market: Market, grid: Grid) -> EquityModel:
+        parameters = self._parameters
+        found: EquityModel = resolve(parameters.simulator)(parameters, market, grid, _CPU)
+        return found
 
-        The near and the far volatility are the model's last two averages of the forward variance.
-        """
-        assert paths.state is not None
-        forwards = paths.underlying * self._growth - self._ahead
-        volatilities = paths.state[:-1, 2:]
-        near, far = (volatilities / volatilities.square().mean(2, keepdim=True).sqrt_()).unbind(1)
-        moves = forwards.diff(dim=0)
-        shocks = paths.innovations(0, paths.grid.steps) * far**self._driver_power
-        shocks *= (moves.abs().mean(1) / (shocks.abs().mean(1) + 1e-30))[:, None]
-        now = forwards[:-1]
-        states = now, now.clamp_min(1e-6).log_(), moves, far, far.log(), near.log(), shocks
-        return forwards.numpy(), torch.stack(states, 1).numpy()
+    def _choices(self, values: Array) -> Array:
+        """Returns the premia [2, strikes] of waiting and of exercise today, from C − E and E."""
+        return np.stack([values[0], self._sign * (1 - self._strikes) - values[1]])
 
-    def _premia_and_slopes(
-        self, terms: Array, forwards: _Floats, outcome: _Floats
-    ) -> tuple[Array, Array]:
-        """Returns one option's premia [paths], and its mean premium's two derivatives.
+    def _fit(self, model: EquityModel, sizes: TableSizes) -> tuple[ValueTables, Array]:
+        """Returns the tables, and their C − E and E as [2, strikes]."""
+        strikes, draws = self._strikes, Draws.of(model, self._seed, sizes.fit_paths)
+        own = strikes if model.drops else np.ones(1)
+        tables = fit_tables(model, self._sign, own, sizes, draws, self._runner)
+        waiting, held = tables.today.at(np.arange(len(strikes)) % len(own), 1 / strikes - 1)[0]
+        return tables, strikes * np.stack([waiting - held, held])
 
-        The derivatives are pathwise, with the stopping times held.
-        """
-        premia = outcome[0].astype(np.float64)
-        early = np.flatnonzero(outcome[1] < len(forwards) - 1)
-        stop = outcome[1, early].astype(np.intp)
-        forward, elapsed = forwards[stop, early], self._elapsed[stop]
-        # Between two dates a diffusion overshoots the exercise boundary. That costs a quarter of a
-        # period's carry, which continuous exercise would earn.
-        slope, intercept = -np.diff(terms[:, _GAIN], axis=0)[stop].T
-        premia[early] += (slope * forward + intercept).clip(min=0) * self._diffusive[stop] / 4
-        slope, intercept = terms[stop, _PAYOFF].T
-        by_rate = (1 - elapsed) @ (slope * forward + intercept) - premia.sum()
-        by_forward = (elapsed * slope - terms[0, _SIGN] * (1 - outcome[2, early])) @ forward
-        return premia, np.array([by_rate, by_forward]) / len(premia)
+    def _quick(self, model: EquityModel) -> Array:
+        return self._fit(model, _QUICK)[1]
+
+    def _corrected(self, model: EquityModel, paths: int) -> Array:
+        """Returns C − E and E, and their sampling variances, as [2, 2, strikes]."""
+        tables, values = self._fit(model, _PRECISE)
+        claim = Option(self._contract, model, model.market)
+        noise = Noise(self._seed, Stream.PREMIUM, model.grid.steps, _CPU)
+        walk = TableWalk.drawn(model, tables, claim, noise, paths, _PRECISE.branches)
+        samples = torch.stack([walk.earned - walk.held, walk.held]).double().numpy()
+        errors = self._strikes * samples.std(2, ddof=1) / math.sqrt(paths)
+        return np.stack([values + self._strikes * samples.mean(2), errors**2])
+
+
+def _shifted(market: Market, rate: float, dividend_yield: float) -> Market:
+    assert market.dividend_yield is not None
+    yields = market.dividend_yield.shifted(dividend_yield)
+    return replace(market, rate=market.rate.shifted(rate), dividend_yield=yields)

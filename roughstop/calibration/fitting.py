@@ -25,7 +25,7 @@ from roughstop.calibration.unknowns import Unknowns
 from roughstop.runtime.loading import resolve
 from roughstop.runtime.progress import ProgressMeter, Report
 from roughstop.runtime.threads import Runner
-from roughstop.schema.models import MODELS
+from roughstop.schema.models import MODELS, EquityParameters
 
 # Each pair is for the quick rounds and for the precise ones.
 _QUICK_ROUNDS, _PRECISE_ROUNDS = 6, 3
@@ -172,8 +172,10 @@ class Fitting:
         """
         plan, quotes, smiles, carry = self.plan, self.plan.quotes, self.smiles, self.parity.carry
         model, calls = market_json(plan, self.best, carry)["model"], paired_calls(quotes)
+        parameters = MODELS[model["type"]].model_validate(model)
+        assert isinstance(parameters, EquityParameters)
         self.premia = simulate_premia(
-            MODELS[model["type"]].model_validate(model),
+            parameters,
             self.model,
             smiles,
             carry,

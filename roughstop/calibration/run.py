@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from roughstop._version import __version__
+from roughstop.calibration.early import EarlyExercise
 from roughstop.calibration.fitting import Fitting
 from roughstop.calibration.markets import market_json
 from roughstop.calibration.plan import plan_calibration
@@ -17,13 +18,17 @@ from roughstop.history.plan import HistoryPlan
 from roughstop.history.run import fit_history
 from roughstop.kernels.black import time_values
 from roughstop.kernels.filtering import log_likelihood
-from roughstop.kernels.premium import stop_early
+from roughstop.market.curves import Curve
+from roughstop.market.market import Market
 from roughstop.planning.dated import clock_warnings
 from roughstop.runtime.progress import Listener, ProgressMeter
 from roughstop.runtime.threads import Runner, running
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.history import HistoryRequest
+from roughstop.schema.models import RoughBergomi
+
+_SHARE = {"type": "rough_bergomi", "spot": 1, "hurst": 0.1, "eta": 1, "rho": -0.7, "xi": 0.04}
 
 
 def calibrate(
@@ -74,9 +79,12 @@ def calibrate(
 def warm_up(canceled: Callable[[], bool] | None = None) -> None:
     """Compile or load the kernels, for which the first call of `calibrate` would otherwise wait."""
     ones, one, none = np.ones((2, 8, 8), np.float32), np.ones(1), np.zeros(0)
-    check = Runner(canceled=canceled).check
+    runner = Runner(canceled=canceled)
+    check = runner.check
     time_values(ones[0], ones[0], ones[0], ones[0])
     check()
-    stop_early(ones, ones[0], ones[0, 0].copy(), ones[0].copy())
+    share = RoughBergomi.model_validate(_SHARE)
+    market = Market(Curve.flat(0.1), Curve.flat(0.0))
+    EarlyExercise(share, market, 0.01, -1, one, 0, runner).premia(8)
     check()
     log_likelihood(one, one[None], one, 1.0, 0.0, none, none, np.zeros(3), np.eye(3))

@@ -1,14 +1,17 @@
 """The engine's view of the store: a failure there costs the cache, never the price."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
+from torch import Tensor
+
+from roughstop.arrays import Array
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Finding
 from roughstop.engine.stored import StoredForms, Tensors
 from roughstop.errors import StoreError
-from roughstop.methods.regression.value import ValueFunction
 from roughstop.schema.result import PriceRow, ResultWarning, Rule
 from roughstop.storage import Rows, SheetStore, Store, StoredPolicy
 
@@ -47,7 +50,8 @@ class _WholePolicies:
         return self._store.load_row(policy_id, key) if self.load_policy(policy_id) else None
 
     def load_sheet(self, sheet_id: str, key: str) -> Rows:
-        return {each: row for each in self._ids if (row := self.load_row(each, key))}
+        own = (each for each in self._ids if each.startswith(sheet_id))
+        return {each: row for each in own if (row := self.load_row(each, key))}
 
     def save_sheet(self, sheet: StoredPolicy, key: str, rows: Rows) -> None:
         for policy_id, row in rows.items():
@@ -62,23 +66,32 @@ class Cache:
         self,
         store: Store | None,
         forms: StoredForms,
-        payoffs: Sequence[Payoff],
+        sheets: Mapping[Payoff, int],
         warnings: list[ResultWarning],
     ) -> None:
+        """`sheets` has the number of each payoff's sheet."""
         self._forms, self._warnings = forms, warnings
-        self.ids = {each: forms.policy_id(each.strike) for each in payoffs}
+        self.ids = {each: forms.policy_id(each.strike, number) for each, number in sheets.items()}
+        self._sheets = dict(zip(self.ids.values(), sheets.values(), strict=True))
         self._store: SheetStore | _WholePolicies | None = None
         if all(hasattr(store, name) for name in _SHEET_METHODS):
             self._store = cast(SheetStore, store)
         elif store:
             self._store = _WholePolicies(store, list(self.ids.values()))
 
-    def fit(self) -> list[ValueFunction] | None:
+    def fit(self) -> list[dict[str, Tensor]] | None:
         stored = self._ask(lambda store: store.load_fit(self._forms.fit_id))
         return self._forms.fit(stored) if stored else None
 
-    def save_fit(self, values: Sequence[ValueFunction]) -> None:
+    def save_fit(self, values: Sequence[dict[str, Tensor]]) -> None:
         self._ask(lambda store: store.save_fit(self._forms.of_fit(values)))
+
+    def samples(self) -> dict[str, Array] | None:
+        stored = self._ask(lambda store: store.load_fit(self._forms.samples_id))
+        return stored.tensors if stored else None
+
+    def save_samples(self, samples: dict[str, Array]) -> None:
+        self._ask(lambda store: store.save_fit(StoredPolicy(self._forms.samples_id, {}, samples)))
 
     def policy(self, payoff: Payoff) -> StoredPolicy | None:
         return self._ask(lambda store: store.load_policy(self.ids[payoff]))
@@ -88,31 +101,34 @@ class Cache:
         self._ask(lambda store: store.save_policy(make(payoff.strike, rule, tensors, **meta)))
 
     def rows(self, on_a_sheet: bool) -> dict[Payoff, Finding]:
-        """Returns the rows that are finished: from the bucket's sheet, or each by its policy."""
-        key, sheet_id, ids = self._forms.row_key, self._forms.sheet_id, self.ids
-        found = self._ask(
-            lambda store: (
-                store.load_sheet(sheet_id, key)
-                if on_a_sheet
-                else {each: row for each in ids.values() if (row := store.load_row(each, key))}
-            )
-        )
+        """Returns the rows that are finished: from the bucket's sheets, or each by its policy."""
+        key, ids = self._forms.row_key, self.ids
+
+        def load(store: SheetStore | _WholePolicies) -> Rows:
+            if not on_a_sheet:
+                return {each: row for each in ids.values() if (row := store.load_row(each, key))}
+            sheets = map(self._forms.sheet_id, dict.fromkeys(self._sheets.values()))
+            return {id_: row for each in sheets for id_, row in store.load_sheet(each, key).items()}
+
+        found = self._ask(load)
         if not found:
             return {}
         return {each: Finding.from_json(found[id_]) for each, id_ in ids.items() if id_ in found}
 
     def save_rows(
-        self, findings: Sequence[Finding], sheet: Callable[[], StoredPolicy] | None
+        self, findings: Sequence[Finding], sheet: Callable[[int], StoredPolicy] | None
     ) -> None:
-        """Saves rows on a sheet, or without one each beside its policy."""
+        """Saves rows on their sheets, which `sheet` makes by number, or each beside its policy."""
 
         def save(store: SheetStore | _WholePolicies) -> None:
-            stored = [each.to_json() for each in findings]
-            key, rows = self._forms.row_key, {each["policy_id"]: each for each in stored}
-            if sheet:
-                store.save_sheet(sheet(), key, rows)
-            for policy_id, row in () if sheet else rows.items():
-                store.save_row(policy_id, key, row)
+            key, by_sheet = self._forms.row_key, defaultdict[int, dict[str, Any]](dict)
+            for row in (each.to_json() for each in findings):
+                by_sheet[self._sheets[row["policy_id"]]][row["policy_id"]] = row
+            for number, rows in by_sheet.items():
+                if sheet:
+                    store.save_sheet(sheet(number), key, rows)
+                for policy_id, row in () if sheet else rows.items():
+                    store.save_row(policy_id, key, row)
 
         self._ask(save)
 

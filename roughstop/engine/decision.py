@@ -12,11 +12,14 @@ from roughstop.engine.nomination import volume_to_nominate
 from roughstop.engine.pricers.swing import stored_swing
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.stored import Tensors, stored_strategy, tensors_of
+from roughstop.engine.tables import option_of, share_of
 from roughstop.errors import InvalidRequest
 from roughstop.methods.outlook import Outlooks
 from roughstop.methods.regression.per_strike import PerStrikeOutlooks
 from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import survivals
+from roughstop.methods.table.policy import policy_tables
+from roughstop.methods.table.walking import TableWalk
 from roughstop.models.own_paths import OwnPathsModel
 from roughstop.planning.grids import Grids
 from roughstop.planning.older import described, is_per_strike
@@ -68,7 +71,7 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
         elif taken is not None:
             raise InvalidRequest.at("/taken", "is for a swing, and this policy has a single right")
         else:
-            outlooks, volume = _outlooks(problem, policy, tensors, paths), None
+            outlooks, volume = stored_outlooks(problem, policy, tensors, paths), None
             survival = survivals([stored_strategy(problem, policy)], outlooks)
             stopped = 1 - float(survival[date, 0, 0]) if date < grid.dates else 1.0
         seen = paths.on_dates[: date + 1, 0]
@@ -86,11 +89,16 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
     )
 
 
-def _outlooks(
+def stored_outlooks(
     problem: PricingProblem, policy: StoredPolicy, tensors: Tensors, paths: Paths
 ) -> Outlooks:
     """Returns the payoffs on the path, with the continuation values if the policy reads them."""
     claim, weights = problem.claim(problem.plan.payoffs), tensors["value"]
+    if tensors["table"]:
+        option = option_of(problem, claim.terms)
+        dates = torch.as_tensor(claim.grid.date_points[1:-1])
+        tables = policy_tables(tensors["table"], dates, option.sign, policy.meta["strike"])
+        return TableWalk(share_of(problem), tables, option, paths)
     if problem.plan.method.features or not weights:
         return Outlooks(claim, None, paths)
     if is_per_strike(policy.meta):

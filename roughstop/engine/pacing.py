@@ -30,4 +30,4 @@ class Pacer:
 
     def finish(self) -> None:
         """Counts as done whatever else was estimated, and turned out not to be needed."""
-        self._meter.skip(self._left)
+        self._meter.skip(max(self._left, 0.0))

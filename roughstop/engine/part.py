@@ -13,6 +13,7 @@ from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.pricers.held import HeldPricer
 from roughstop.engine.pricers.stopping import StoppingPricer
 from roughstop.engine.pricers.swing import SwingPricer
+from roughstop.engine.pricers.table import TablePricer
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.warnings import row_warnings
 from roughstop.planning.book import Book
@@ -98,7 +99,7 @@ def _pricers(
 ) -> list[BucketPricer]:
     """Returns a pricer for each bucket, of the kind that the contract's decisions call for."""
     plan = problem.plan
-    kind: type[BucketPricer] = StoppingPricer
+    kind: type[BucketPricer] = TablePricer if plan.method.by_tables else StoppingPricer
     if plan.contract.limits:
         kind = SwingPricer
     elif problem.claim(plan.payoffs[:1]).never_early and (

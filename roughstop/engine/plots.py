@@ -1,17 +1,23 @@
 """What a result offers for plots: a few paths, where each row stops on them, and its boundary."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import torch
+from torch import Tensor
 
+from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
 from roughstop.engine.problem import PricingProblem
-from roughstop.methods.martingale import GridFit
-from roughstop.methods.outlook import Outlooks
-from roughstop.methods.strategy import Strategy, survivals
-from roughstop.schema.result import SamplePaths
+from roughstop.methods.valuation import certain_stop
+from roughstop.runtime.threads import Runner
+from roughstop.schema.result import Rule, SamplePaths
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
-from roughstop.simulation.sampling import Chunk
+from roughstop.simulation.sampling import Budget, Chunk
+
+# Returns [dates, rows, paths], the probability that each row has not stopped after each date.
+Survivals = Callable[[Paths], Tensor]
 
 _SHOWN_PATHS = 8
 _BOUNDARY_PATHS = 1024, 2048  # the least and the most; otherwise half the pricing paths
@@ -28,32 +34,48 @@ def sample_paths(problem: PricingProblem) -> SamplePaths:
     return SamplePaths(times=grid.times[grid.on_dates].tolist(), values=values.tolist())
 
 
-def sample_stops(
-    problem: PricingProblem, fit: GridFit, strategies: list[Strategy]
-) -> list[list[int]]:
+def sample_stops(problem: PricingProblem, survivals: Survivals) -> list[list[int]]:
     """Returns for each row the date on which each shown path stops, by its own random threshold."""
-    outlooks, dates = Outlooks(fit.claim, fit.value, _paths(problem)), problem.plan.grid.dates
-    if (policy := strategies[0].policy) and policy.greedy:
-        stops = outlooks.first_stop(range(1, dates)).tolist()
-        certain = {"now": [0] * _SHOWN_PATHS, "hold": [dates] * _SHOWN_PATHS}
-        return [certain.get(each.rule, own) for each, own in zip(strategies, stops, strict=True)]
     noise = Noise(problem.plan.method.seed, Stream.SAMPLE, 1, problem.model.device)
-    return torch.sum(survivals(strategies, outlooks) > noise.uniform(_SHOWN_PATHS), 0).tolist()
+    return torch.sum(survivals(_paths(problem)) > noise.uniform(_SHOWN_PATHS), 0).tolist()
+
+
+def exercise_probabilities(
+    problem: PricingProblem,
+    claim: Claim,
+    rules: Sequence[Rule],
+    survivals: Survivals,
+    count: int,
+    runner: Runner,
+) -> list[list[float]]:
+    """Returns each row's probability of stopping on each date from today on, from `count` paths."""
+    if "policy" not in rules:
+        return [certain_stop(claim, each) for each in rules]
+    method = problem.plan.method
+    chunks = Budget(method.seed, Stream.VALIDATE, method.chunk_size(claim.grid), count).chunks(
+        count
+    )
+    counts = runner.map(lambda chunk: survivals(problem.model.draw(chunk)[0]).sum(2), chunks)
+    alive = torch.stack(list(counts)).sum(0).cpu().numpy().astype(np.float64)
+    found: list[list[float]] = (
+        np.diff(-alive, axis=0, prepend=-count, append=0).T / count
+    ).tolist()
+    return found
 
 
 def boundaries(
-    problem: PricingProblem, fit: GridFit, strategies: list[Strategy]
+    problem: PricingProblem, claim: Claim, rules: Sequence[Rule], survivals: Survivals
 ) -> list[list[float | None]]:
     """Returns each row's exercise boundary in money, on each date.
 
     It is the underlying beyond which as many unexercised paths lie as are exercised on that date.
     If a rule reads the underlying alone, that is exact. It is None where no path stops.
     """
-    claim, method, units = fit.claim, problem.plan.method, problem.model.units
+    method, units = problem.plan.method, problem.model.units
     if not isinstance(claim, Option):
-        return [[] for _ in strategies]
-    found = np.full((claim.grid.dates + 1, len(strategies)), np.nan)
-    if any(each.rule == "policy" for each in strategies):
+        return [[] for _ in rules]
+    found = np.full((claim.grid.dates + 1, len(rules)), np.nan)
+    if "policy" in rules:
         count = min(
             int(np.clip(method.sizes.price_paths // 2, *_BOUNDARY_PATHS)),
             method.chunk_size(claim.grid),
@@ -63,7 +85,7 @@ def boundaries(
         order = np.argsort(-claim.sign * underlying, 1)  # deepest in the money first
         ranked = np.take_along_axis(underlying, order, 1)
         dates = np.arange(len(ranked))
-        left = survivals(strategies, Outlooks(claim, fit.value, paths))
+        left = survivals(paths)
         for row, survival in enumerate(left.transpose(0, 1).cpu().numpy()):
             stopping = (survival[:-1] - survival[1:]).sum(1, keepdims=True)
             alive = np.take_along_axis(survival[:-1], order, 1).cumsum(1)

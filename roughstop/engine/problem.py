@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -151,7 +151,9 @@ class PricingProblem:
         found.model.units = self.model.units
         return found
 
-    def europeans(self, claim: Claim, runner: Runner, fewer: int = 1) -> list[European]:
+    def europeans(
+        self, claim: Claim, runner: Runner, fewer: int = 1, shared: dict[str, Any] | None = None
+    ) -> list[European]:
         """Returns each row's European. With `fewer` times fewer paths, no tolerance applies."""
         method = self.plan.method
         effort = Effort(
@@ -162,6 +164,7 @@ class PricingProblem:
             MAX_TOLERANCE_SECONDS / 4,
             method.chunk_size(self.plan.grid),
             self.plan.grids.second,
+            shared,
         )
         pricer: EuropeanPricer = resolve(self.plan.model.pricer)
         return pricer(self.model, claim, effort) or without_a_pricer(self.model, claim, effort)

@@ -106,7 +106,8 @@ def _row(
         row["fair_value"] = money(quoted.fair, outcome.sampled and quoted.waits)
         summed["fair_value"] = quoted.fair
     if outcome.risk and valuation.continuation:
-        continuation = claim.in_money(valuation.continuation.value)
+        continuation = valuation.continuation.times(unit)
+        continuation = continuation.at(claim.offset + continuation.value)
         risk = greeks_of(problem, claim, outcome.risk, continuation, quoted.waits)
         row["greeks"] = _as_greeks(plan, risk)
         summed |= risk.figures

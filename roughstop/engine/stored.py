@@ -11,14 +11,13 @@ from torch import Tensor
 
 from roughstop._version import __version__
 from roughstop.engine.problem import PricingProblem
-from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import Strategy, policy_class
 from roughstop.planning.buckets import Bucket
 from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
 
 # Part of every cache key. Raise it with any change that alters the numbers of a request, so
 # that results never mix. Policies stored before stay readable, and still answer decisions.
-METHOD_VERSION = 6
+METHOD_VERSION = 7
 
 # Part of the rows' keys alone. Raise it when a stored row gains a field: rows are then priced again
 # from the stored fits.
@@ -33,7 +32,8 @@ class StoredForms:
     """The keys and the stored forms of one bucket's fit, policies and rows.
 
     A fit's id leaves out the spot where one fit serves many. A sheet's id has the spot, a policy's
-    adds the strike, and the key of its row adds what only pricing depends on.
+    adds the strike, and the key of its row adds what only pricing depends on. So does the
+    id of the samples that value tables take at their nodes.
     """
 
     def __init__(self, problem: PricingProblem, bucket: Bucket, brief: bool) -> None:
@@ -42,29 +42,35 @@ class StoredForms:
         strikes = [bucket.payoffs[0].strike] if kind.struck and not kind.sign else bucket.span
         rest = {"band": strikes, "device": model.device.type, "method": METHOD_VERSION}
         training = {"request": request, "model": model.fingerprint(), **rest}
-        self.sheet_id = _digest(training)[:SHEET_ID_LENGTH]
+        self._sheet_id = _digest(training)[:SHEET_ID_LENGTH]
         if (spot := problem.fit_spot) is not None:
             training["request"] = request | {"model": request["model"] | {"spot": spot}}
         self.fit_id = _digest(training)
         pricing = [method.sizes.price_paths, method.tolerance, method.upper_bound, method.greeks]
         self.row_key = _digest([pricing, brief, __version__, _ROW_FORMAT])
+        tolerance = method.tolerance and method.tolerance / model.units.scale
+        self.samples_id = _digest([self.fit_id, pricing[0], tolerance, pricing[2], __version__])
 
-    def policy_id(self, strike: float | None) -> str:
-        """Returns a digest of all that determines training, which begins with the sheet's id."""
+    def sheet_id(self, number: int = 0) -> str:
+        """Returns the id of a sheet. A bucket has several if its strikes have different tables."""
+        return _hashed(f"{self._sheet_id} {number}")[:SHEET_ID_LENGTH] if number else self._sheet_id
+
+    def policy_id(self, strike: float | None, number: int = 0) -> str:
+        """Returns a digest of all that determines training, which begins with its sheet's id."""
         written = "null" if strike is None else str(strike)  # as `_digest` would, but sooner
-        return self.sheet_id + _hashed(f'["{self.sheet_id}", {written}]')[SHEET_ID_LENGTH:]
+        sheet = self.sheet_id(number)
+        return sheet + _hashed(f'["{sheet}", {written}]')[SHEET_ID_LENGTH:]
 
-    def of_fit(self, values: Sequence[ValueFunction]) -> StoredPolicy:
-        tensors = {name: each.tensors for name, each in zip(_GRIDS, values, strict=False)}
+    def of_fit(self, values: Sequence[dict[str, Tensor]]) -> StoredPolicy:
+        tensors = dict(zip(_GRIDS, values, strict=False))
         return StoredPolicy(self.fit_id, {"grids": len(values)}, _flat(tensors))
 
-    def fit(self, stored: StoredPolicy) -> list[ValueFunction]:
+    def fit(self, stored: StoredPolicy) -> list[dict[str, Tensor]]:
+        """Returns the tensors of the fit on each grid."""
         tensors = tensors_of(stored, self._problem.model.device)
-        return [
-            ValueFunction.from_tensors(tensors[name]) for name in _GRIDS[: stored.meta["grids"]]
-        ]
+        return [tensors[name] for name in _GRIDS[: stored.meta["grids"]]]
 
-    def of_sheet(self, tensors: Tensors, trained: bool = True) -> StoredPolicy:
+    def of_sheet(self, tensors: Tensors, trained: bool = True, number: int = 0) -> StoredPolicy:
         """Returns all of a policy that decides by these tensors, but for its strike and rule."""
         plan = self._problem.plan
         meta = {
@@ -79,7 +85,7 @@ class StoredForms:
         }
         if not self._problem.modelled:  # a model's range is found again when a decision needs it
             tensors = {"paths": {"familiar": self._problem.familiar}, **tensors}
-        return StoredPolicy(self.sheet_id, meta, _flat(tensors))
+        return StoredPolicy(self.sheet_id(number), meta, _flat(tensors))
 
     def of_policy(
         self, strike: float | None, rule: str, tensors: Tensors, **meta: Any

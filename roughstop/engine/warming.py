@@ -16,14 +16,15 @@ _DEEP = {
     "accuracy": "fast",
     "settings": {"train_paths": 64, "price_paths": 64, "train_steps": 6},
 }
-# Gamma takes the kernels in float64, which is compiled apart.
-_GREEKS = _DEEP | {"model": {"type": "black_scholes", "spot": 1, "sigma": 0.2}, "rate": 0.1}
-_GREEKS |= {"policy": "regression", "greeks": True, "settings": {}}
+_TABLES = _DEEP | {"policy": "regression", "rate": 0.1, "settings": {}}
+_SHARE = _TABLES | {"model": {"type": "black_scholes", "spot": 1, "sigma": 0.2}}
+# A network's gamma takes the kernels in float64, which is compiled apart.
+_GREEKS = _SHARE | {"payoff": "polynomial", "polynomial": {"terminal": [0, 2, -1]}, "strikes": None}
+_GREEKS |= {"greeks": True}
 _SWING = _DEEP | {"swing": {"total": [1, 2]}, "settings": {}}
-_HELD = {"strikes": [1], "maturity": 1, "exercise": "european", "accuracy": "fast"}
 _ROUGH = {"spot": 1, "hurst": 0.1, "rho": -0.7, "xi": 0.04}
-_BERGOMI = _HELD | {"model": _ROUGH | {"type": "rough_bergomi", "eta": 1}}
-_HESTON = _HELD | {"model": _ROUGH | {"type": "rough_heston", "kappa": 1, "sigma": 0.3}}
+_BERGOMI = _TABLES | {"model": _ROUGH | {"type": "rough_bergomi", "eta": 1}}
+_HESTON = _TABLES | {"model": _ROUGH | {"type": "rough_heston", "kappa": 1, "sigma": 0.3}}
 
 
 def import_parts() -> None:
@@ -40,5 +41,5 @@ def import_parts() -> None:
 def warm_up(device: str, canceled: Callable[[], bool] | None = None) -> None:
     """Compile the kernels, or load them: the commonest first. Raises `Canceled`."""
     import_parts()
-    for request in (_DEEP, _GREEKS, _BERGOMI, _HESTON, _SWING):
+    for request in (_DEEP, _SHARE, _BERGOMI, _HESTON, _SWING, _GREEKS):
         price(request, device=device, threads=1, canceled=canceled)

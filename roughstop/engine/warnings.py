@@ -46,7 +46,11 @@ def row_warnings(
     far_out = (
         strike is not None and _FAR_OUT[0] < row["european"]["value"] / claim.unit < _FAR_OUT[1]
     )
-    if far_out and exercises < FEW_EXERCISES and not (claim.never_early or limits):
+    if (
+        far_out
+        and exercises < FEW_EXERCISES
+        and not (claim.never_early or limits or method.by_tables)
+    ):
         yield ResultWarning(
             code="rare_exercise",
             detail=f"Early exercise{where} is too rare to sample well, so both bounds may be off "

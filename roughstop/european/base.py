@@ -14,7 +14,9 @@ from roughstop.simulation.grid import Grid
 class Effort:
     """How much a simulated reference may take, and where it runs.
 
-    With a `tolerance`, sampling goes on until it is met, for about `seconds` at most.
+    With a `tolerance`, sampling goes on until it is met, for about `seconds` at most. Scenarios
+    that differ only in the spot or the rate may have one `shared` dictionary, in which a pricer
+    keeps what depends on neither.
     """
 
     seed: int
@@ -24,6 +26,7 @@ class Effort:
     seconds: float = 0.0
     chunk_size: int = 4096
     second: Grid | None = None  # the second grid, against which the main one's bias is measured
+    shared: dict[str, Any] | None = None
 
 
 # Takes a model of the kind that registered it, and returns None for a claim that it cannot price.

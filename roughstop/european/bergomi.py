@@ -1,11 +1,13 @@
 """Europeans under rough Bergomi: conditional Monte Carlo on two grids, and Richardson's rule."""
 
 import math
+from functools import partial
 
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
 from roughstop.european.base import Effort
-from roughstop.european.conditional import SecondGrid, conditional_european, polynomial_europeans
+from roughstop.european.conditional import conditional_european, polynomial_europeans
+from roughstop.european.variance_paths import SecondGrid
 from roughstop.models.bergomi.model import BergomiModel
 from roughstop.models.bergomi.scheme import BergomiScheme
 from roughstop.simulation.allowances import ALLOWANCES
@@ -23,7 +25,7 @@ def europeans(model: BergomiModel, claim: Claim, effort: Effort) -> list[Europea
         return polynomial_europeans(model, claim, effort)
     grid = effort.second
     assert grid is not None
-    scheme = BergomiScheme(model.parameters, model.xi, grid, model.device)
+    scheme = partial(BergomiScheme, model.parameters, model.xi, grid, model.device)
     second = SecondGrid(grid, scheme, ALLOWANCES.bergomi_european)
     return conditional_european(model, claim, effort, second=second, tilts=_tilts(model))
 

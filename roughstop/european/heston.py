@@ -20,20 +20,23 @@ def europeans(model: HestonModel, claim: Claim, effort: Effort) -> list[European
         return polynomial_europeans(model, claim, effort)
     strikes, weight = SimilarPuts.of(model, claim)
     values, deltas = forward_puts(model.law, strikes)
-    on_grid = forward_puts(model.law, strikes, model.grid)[0]
+    on_grid, slopes = forward_puts(model.law, strikes, model.grid)
     biases = (weight * (on_grid - values)).tolist()
     if model.drops:
         effort = replace(effort, paths=effort.paths // _FEWER_PATHS)
         simulated = conditional_european(model, claim, effort, on_grid)
+        left = ALLOWANCES.heston_european
+        slopes = ((slopes - deltas) * weight / max(model.start, 1e-12)).tolist()
         return [
             replace(
                 own,
+                delta=own.delta and own.delta.plus(Figure(-slope, 0.0, abs(left * slope))),
                 value=max(own.value - bias, 0.0),
                 grid_bias=Figure(bias),
                 on_grid=own,
-                bias_left=ALLOWANCES.heston_european * abs(bias),
+                bias_left=left * abs(bias),
             )
-            for own, bias in zip(simulated, biases, strict=True)
+            for own, bias, slope in zip(simulated, biases, slopes, strict=True)
         ]
     if claim.sign > 0:
         values, deltas = values + 1 - strikes, deltas + 1

@@ -46,7 +46,7 @@ def scaled_tail(x: f32) -> f32:
 
 
 @kernel
-def _logarithm(x: f32) -> f32:
+def logarithm(x: f32) -> f32:
     """Returns log x = n·log 2 + 2·artanh((m − 1)/(m + 1)), for x = m·2^n with √½ ≤ m < √2."""
     bits = f32(x).view(np.int32)
     n = np.int32(np.int32(bits - _ROOT_HALF) >> 23)
@@ -60,8 +60,34 @@ def _logarithm(x: f32) -> f32:
 @kernel
 def normal_quantile(u: f32) -> f32:
     """Returns Φ⁻¹((1 + u)/2) for |u| ≤ 1 − 2^−23, as u × a polynomial in 1/(6 − log(1 − u²))."""
-    t = f32(12) / (f32(6) - _logarithm((f32(1) - u) * (f32(1) + u))) - f32(1.25)
+    t = f32(12) / (f32(6) - logarithm((f32(1) - u) * (f32(1) + u))) - f32(1.25)
     total = _QUANTILE[0]
     for n in range(1, 13):
         total = total * t + _QUANTILE[n]
     return f32(total * u)
+
+
+@kernel
+def exp_minus_one(x: f32) -> f32:
+    """Returns e^x − 1, by Taylor's series near 0, where the difference would lose its digits."""
+    series = f32(1 / 24) + x * (f32(1 / 120) + x * (f32(1 / 720) + x * f32(1 / 5040)))
+    series = x + x * x * (f32(0.5) + x * (f32(1 / 6) + x * series))
+    power = power_of_two(min(max(x * f32(1.4426950408889634), f32(-126)), f32(126)))
+    return f32(series if abs(x) < f32(0.3) else power - f32(1))
+
+
+@kernel
+def log_one_plus(x: f32) -> f32:
+    """Returns log(1 + x) for x ≥ 0. The last term makes up for the rounding of 1 + x."""
+    whole = f32(1) + x
+    return f32(logarithm(whole) + (x - (whole - f32(1))) / whole)
+
+
+@kernel
+def quarter_turn(fraction: f32) -> tuple[f32, f32]:
+    """Returns the cosine and the sine of a fraction of π/2, by Taylor's series about π/4."""
+    x = (fraction - f32(0.5)) * f32(np.pi / 2)
+    y = x * x
+    cos = f32(1) + y * (f32(-1 / 2) + y * (f32(1 / 24) + y * (f32(-1 / 720) + y * f32(1 / 40320))))
+    sin = x * y * (f32(-1 / 6) + y * (f32(1 / 120) + y * (f32(-1 / 5040) + y * f32(1 / 362880))))
+    return (cos - sin - x) * f32(0.5**0.5), (cos + sin + x) * f32(0.5**0.5)

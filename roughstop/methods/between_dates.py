@@ -4,8 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
 from roughstop.methods.martingale import Walk
+from roughstop.simulation.paths import Paths
 
 # A Bermudan boundary lies this many deviations of a period inside the American one (Siegmund).
 # On the American one, waiting for the next date costs the second figure, in a period's carry.
@@ -25,17 +27,25 @@ def gain_today(claim: Option, waiting: float) -> float:
     return claim.first_carry * distance**2
 
 
+def overshoot(claim: Option, paths: Paths, stop: Tensor) -> Tensor:
+    """Returns [rows, paths]: what it costs to cross the exercise boundary between two dates.
+
+    A diffusion overshoots with a variance of a quarter of a period's (Siegmund), which costs a
+    quarter of a period's carry.
+    """
+    return claim.carry_at(paths, stop).mul_(stop < paths.grid.dates).div_(4)
+
+
 def gain_between_dates(walk: Walk) -> Tensor:
     """Returns [rows, paths]: what American exercise would add, for a holder who waits today.
 
-    A diffusion overshoots its exercise boundary with a variance of a quarter of a period's
-    (Siegmund), which costs a quarter of a period's carry. A call also misses the last cum-dividend
-    time of each dividend that falls between two dates.
+    Beside the `overshoot`, a call misses the last cum-dividend time of each dividend that falls
+    between two dates.
     """
     claim, paths, grid, stop = walk.claim, walk.paths, walk.paths.grid, walk.stop
     assert isinstance(claim, Option)
     assert walk.value is not None
-    gain = claim.carry_at(paths, stop).mul_(stop < grid.dates).div_(4)
+    gain = overshoot(claim, paths, stop)
     for stage in np.setdiff1d(claim.cum_dividend_stages, grid.date_stages).tolist():
         date = int(np.searchsorted(grid.date_stages, stage)) - 1
         waiting = walk.value.at(claim, stage).along(paths)
@@ -45,16 +55,16 @@ def gain_between_dates(walk: Walk) -> Tensor:
     return gain
 
 
-def carry_at_stake(walk: Walk) -> Tensor:
+def carry_at_stake(claim: Claim, paths: Paths, stop: Tensor) -> Tensor:
     """Returns [rows, paths]: √(τ/T) times the carry of exercise at τ over the option's whole life.
 
     A model's `bias_correction` is in proportion to its mean. The root stands for how a scheme's
     errors gather with time. A path that stops on the first date was beyond the boundary all along,
     and like one that is held to maturity has nothing at stake.
     """
-    claim, grid = walk.claim, walk.paths.grid
+    grid = paths.grid
     assert isinstance(claim, Option)
     fractions = grid.times[grid.date_points] / grid.maturity
     weights = np.sqrt(fractions) / np.square(np.diff(fractions)).sum()
     weights[[1, -1]] = 0
-    return claim.carry_at(walk.paths, walk.stop).mul_(claim.frame.tensor(weights).take(walk.stop))
+    return claim.carry_at(paths, stop).mul_(claim.frame.tensor(weights).take(stop))

@@ -187,7 +187,7 @@ def value_strategies(
         if walk.value and not sizes.upper_paths:
             samples["shortfall"] = walk.shortfall()
         if richardson.correction_allowance:
-            samples["stake"] = carry_at_stake(walk)
+            samples["stake"] = carry_at_stake(walk.claim, walk.paths, walk.stop)
         if even:
             samples["between"] = gain_between_dates(walk)
         return samples

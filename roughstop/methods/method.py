@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from roughstop.methods.presets import Preset
+from roughstop.methods.presets import Preset, TableSizes
 from roughstop.schema.policies import PolicyKind
 from roughstop.schema.request import Accuracy, Randomization
 from roughstop.signatures.sizes import memory_size, present_size
@@ -14,6 +14,7 @@ from roughstop.simulation.nesting import Nesting
 # A GPU gains from long operations; a core only from those that stay in its cache.
 _ON_A_CORE, _ON_A_GPU = (2**25, 2**11, 2**24), (2**28, 2**14, 2**27)
 _NESTED_STAGE, _EXACT_STAGE = 40, 10  # numbers for each path: its state, and what is read off it
+_TABLE_STATES = 150_000  # steps × branches × paths of a chunk; `benchmarks.speed` set it
 _MOST_ROWS = 128
 SIGNATURE_ROWS = 8  # are trained at once; more would raise the TRAINING_OVERHEAD
 
@@ -43,6 +44,17 @@ class Method:
     most_price_paths: int = 0  # where pricing to a tolerance or an aim gives up
     aim: float | None = None  # without a tolerance: for the fair value's standard error, in units
     on_gpu: bool = False
+    table: TableSizes | None = None  # for a share's puts and calls, whose Greeks come from tables
+
+    @property
+    def by_tables(self) -> bool:
+        """Whether value tables give the policy and the bounds too."""
+        return self.table is not None and not self.kind.features
+
+    @property
+    def table_sizes(self) -> TableSizes:
+        assert self.table is not None
+        return self.table
 
     @property
     def takes_greeks(self) -> bool:
@@ -73,6 +85,12 @@ class Method:
     def chunk_size(self, grid: Grid) -> int:
         """Returns the paths of a chunk: as many as keep its tensors to a fixed size."""
         return self._paths_for(grid, 0)
+
+    def table_chunk(self, grid: Grid) -> int:
+        """Returns the paths of a chunk that walks through value tables."""
+        room = _TABLE_STATES * (8 if self.on_gpu else 1)
+        states = room / (grid.steps * self.table_sizes.branches)
+        return min(max(round(states / 64), 1), 64 if self.on_gpu else 8) * 64
 
     def paths_with_inputs(self, grid: Grid) -> int:
         """Returns for how many paths the policy's inputs may be held at once."""

@@ -1,7 +1,8 @@
 """The sample sizes that `fast`, `standard` and `high` stand for. Free of torch.
 
-They were set with `benchmarks.accuracy` and `benchmarks.contracts`, and for swings with
-`benchmarks.power`. planning/sizing.py adapts them to a contract.
+They were set with `benchmarks.accuracy` and `benchmarks.contracts`, for value tables with
+`benchmarks.book_accuracy`, and for swings with `benchmarks.power`.
+planning/sizing.py adapts them to a contract.
 """
 
 import math
@@ -35,6 +36,119 @@ AMERICAN_DATES: dict[Accuracy, AmericanDates] = {
     "high": AmericanDates(
         width=2e-4, least=96, most=1000, crowding=6, stderr=1e-5, refining=4, ratio=3
     ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableSizes:
+    """The sizes of the value tables of a share's puts and calls; see methods/table/."""
+
+    inside: int  # intervals of the spot, in the money
+    outside: int
+    features: int
+    fit_paths: int  # the states of each regression; under Black-Scholes, its quadrature nodes
+    fit_circles: int  # of the cubature at each state
+    price_paths: int  # the least: each node goes on until its standard error meets the `aim`
+    most_paths: int
+    branches: int  # of the rule for each conditional mean
+    dual_paths: int
+    dual_branches: int
+    spacing: float  # of the strike nodes, in standard deviations of the log-spot
+    widest: float  # in the log-strike, with cash dividends
+    shown_paths: int  # for the exercise probabilities and the boundary
+    aim: float | None  # in spots
+
+
+_CONSTANT = TableSizes(
+    inside=128,
+    outside=48,
+    features=1,
+    fit_paths=64,
+    fit_circles=0,
+    price_paths=64,
+    most_paths=4096,
+    branches=24,
+    dual_paths=128,
+    dual_branches=24,
+    spacing=0.5,
+    widest=0.03,
+    shown_paths=2048,
+    aim=4e-5,
+)
+_RANDOM = TableSizes(
+    inside=42,
+    outside=16,
+    features=8,
+    fit_paths=96,
+    fit_circles=1,
+    price_paths=128,
+    most_paths=16384,
+    branches=4,
+    dual_paths=256,
+    dual_branches=16,
+    spacing=0.5,
+    widest=0.06,
+    shown_paths=2048,
+    aim=4e-5,
+)
+TABLE_SIZES: dict[Conditioning, dict[Accuracy, TableSizes]] = {
+    "exact": {
+        "fast": _CONSTANT,
+        "standard": replace(
+            _CONSTANT,
+            inside=320,
+            outside=96,
+            dual_paths=512,
+            widest=0.015,
+            shown_paths=8192,
+            aim=2e-5,
+        ),
+        "high": replace(
+            _CONSTANT,
+            inside=512,
+            outside=160,
+            fit_paths=128,
+            price_paths=256,
+            dual_paths=2048,
+            dual_branches=48,
+            widest=0.01,
+            aim=1e-5,
+            shown_paths=32768,
+        ),
+    },
+    "nested": {
+        "fast": _RANDOM,
+        "standard": replace(
+            _RANDOM,
+            inside=80,
+            outside=28,
+            features=16,
+            fit_paths=384,
+            price_paths=512,
+            most_paths=32768,
+            dual_paths=512,
+            dual_branches=32,
+            spacing=0.35,
+            widest=0.04,
+            aim=2e-5,
+            shown_paths=8192,
+        ),
+        "high": replace(
+            _RANDOM,
+            inside=128,
+            outside=40,
+            features=16,
+            fit_paths=1024,
+            price_paths=2048,
+            most_paths=131072,
+            dual_paths=1024,
+            dual_branches=64,
+            spacing=0.25,
+            widest=0.025,
+            aim=1e-5,
+            shown_paths=32768,
+        ),
+    },
 }
 
 

@@ -8,6 +8,7 @@ from roughstop.simulation.grid import Grid
 
 MAX_TOLERANCE_SECONDS = 300  # per strike
 NANOSECOND = 1e-9
+_USUAL_NODES = 12  # of value tables, that take further paths together
 TRAINING_OVERHEAD = 10  # numbers per path and date that training holds beside the policy's inputs
 
 MAX_MEMORY_BYTES = 4 * 2**30
@@ -43,7 +44,16 @@ def seconds_per_row_path(method: Method, grid: Grid) -> float:
     return (grid.stages * values + grid.dates * policy) * NANOSECOND
 
 
+def seconds_per_table_path(method: Method, grid: Grid, branches: int, spots: float) -> float:
+    """Returns the time to branch one path at each step, and look each branch up at some spots."""
+    features = method.table_sizes.features
+    shared = (0.15 * grid.steps + 40 * branches) if features > 1 else 10 * branches
+    return grid.steps * (shared + branches * spots * (5 + 0.3 * features)) * NANOSECOND
+
+
 def seconds_per_pricing_path(method: Method, grid: Grid) -> float:
+    if method.by_tables:
+        return seconds_per_table_path(method, grid, method.table_sizes.branches + 2, _USUAL_NODES)
     return seconds_per_shared_path(method, grid) + seconds_per_row_path(method, grid)
 
 

@@ -20,7 +20,7 @@ from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.grid import Grid
 
 _LEAST_RATIO = 1.5  # of two grids' steps, below which their difference says too little
-_AT_ONCE = 0.01  # of a step
+_AT_ONCE = 0.001  # of a step
 
 
 @dataclass(frozen=True)

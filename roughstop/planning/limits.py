@@ -22,7 +22,7 @@ from roughstop.planning.cost import (
 )
 from roughstop.planning.plan import Plan
 from roughstop.planning.swing import limit_faults, volume_grid_of
-from roughstop.planning.work import batch_rows
+from roughstop.planning.work import TABLE_NUMBERS, batch_rows, table_numbers
 from roughstop.runtime.cores import MAX_THREADS
 from roughstop.schema.request import MAX_STEPS
 
@@ -42,6 +42,10 @@ def estimated_bytes(plan: Plan) -> int:
     else:
         training = method.sizes.train_paths * points * (method.training_room + TRAINING_OVERHEAD)
     fitting = method.sizes.fit_paths * numbers_per_fit_path(method, grid)
+    if method.by_tables:  # the tables and a scenario's, and the random numbers of their fit
+        tables = max(TABLE_NUMBERS, 4 * table_numbers(plan)) if plan.market.dividends else 0
+        states = method.table_sizes.fit_paths * (16 * grid.steps + 256)
+        training, fitting = 0, 2 * (tables or table_numbers(plan)) + states
     if plan.contract.limits:
         sizes, paths = volume_grid_of(plan.contract.limits).sizes, method.sizes.fit_paths
         widest = int(sizes.max())

@@ -8,7 +8,7 @@ from roughstop.contracts.terms import Exercise
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.planning.american import dividend_times
-from roughstop.planning.grids import Grids, choose_grids
+from roughstop.planning.grids import Grids
 from roughstop.planning.plan import Plan
 from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.grid import Grid
@@ -19,33 +19,34 @@ _SQUEEZED_FRACTION, _LEAST_SQUEEZED = 0.25, 30 * DAY
 
 def squeezed_span(plan: Plan) -> float:
     """Returns the years at the grid's start that passing time shortens. They hold no event."""
-    exercise = plan.contract.exercise
-    longest = max(_SQUEEZED_FRACTION * exercise.maturity, _LEAST_SQUEEZED)
-    return min([longest, exercise.times[0], *dividend_times(plan.market)])
+    first = plan.contract.exercise.times[0]
+    return min([_longest_squeeze(plan), first, *dividend_times(plan.market)])
 
 
 def shifted_plan(plan: Plan, shift: Shift) -> Plan:
     """Returns the plan in a scenario, which must end before maturity.
 
-    Its grids keep their shape, so that both have the same random numbers, unless the time that
-    passes holds a dividend or an exercise date.
+    Its grids keep their shape, so that both can have the same random numbers. They lose their steps
+    up to the last dividend or exercise date that passes, and the next ones take up the rest.
     """
     market, contract, grids = plan.market.shifted(shift), plan.contract, plan.grids
     if years := shift.years:
+        events = [0.0, *contract.exercise.times, *dividend_times(plan.market)]
+        start = max(each for each in events if each <= years + SAME_TIME)
+        end = min(each for each in events if each > years + SAME_TIME)
+        end = min(end, max(_longest_squeeze(plan), 2 * years))
+
+        def later(grid: Grid) -> Grid:
+            grid, passed = grid.after(grid.point_at(start)), max(years - start, 0.0)
+            return grid.at_times(grid.times - passed * np.minimum(grid.times / (end - start), 1.0))
+
         contract = replace(contract, exercise=contract.exercise.later(years))
-        span, method = squeezed_span(plan), plan.method
-
-        def squeezed(grid: Grid) -> Grid:
-            return grid.at_times(grid.times - years * np.minimum(grid.times / span, 1.0))
-
-        if years < span - SAME_TIME:
-            second = grids.second and squeezed(grids.second)
-            grids = Grids(squeezed(grids.main), second, grids.weight)
-        else:
-            grids = choose_grids(
-                plan.model, market, contract, method.accuracy, method.steps_per_date
-            )
+        grids = Grids(later(grids.main), grids.second and later(grids.second), grids.weight)
     return replace(plan, market=market, contract=contract, grids=grids)
+
+
+def _longest_squeeze(plan: Plan) -> float:
+    return max(_SQUEEZED_FRACTION * plan.contract.exercise.maturity, _LEAST_SQUEEZED)
 
 
 def held_to_maturity(plan: Plan) -> Plan:

@@ -15,8 +15,10 @@ from roughstop.methods.presets import (
     FULL_SPREAD,
     PRESETS,
     SWING_PRESETS,
+    TABLE_SIZES,
     TRAINING_NUMBERS,
     Preset,
+    TableSizes,
     lookahead_batches,
 )
 from roughstop.planning.cost import TRAINING_OVERHEAD, most_fit_paths, most_pricing_paths
@@ -31,6 +33,9 @@ _WEAK_POLICY_PATHS = 4  # times more: the martingale takes less noise out of a w
 _PAPER_LAYERS, _PAPER_EXTRA_WIDTH = 2, 30
 _MOST_WIDTH = 48  # of a policy with memory, which gains nothing from more
 _LEAST_EUROPEAN_PATHS = 4096
+_SHORT_SPREAD = 0.15  # of the log-spot, below which fewer states do; `benchmarks.speed` set it
+_FINE_STEPS, _MOST_FINER = 256, 32
+_PATHS_PER_STATE, _STATES_PER_FEATURE = 64, 8
 _SHARED_SETTINGS = frozenset({"train_paths", "price_paths", "steps_per_date", "tolerance"})
 
 
@@ -89,12 +94,54 @@ def method_of(
         sizes = _with_inner_paths(sizes, contract, spread)
     else:
         sizes = _with_exact_means(sizes, contract, grid)
+    if isinstance(model, EquityParameters) and contract.is_vanilla:
+        method = replace(method, table=_table_sizes(method, model, grid))
+        if method.by_tables:
+            return _with_tables(replace(method, sizes=sizes), given, grid)
     method = replace(method, sizes=_for_a_model(replace(method, sizes=sizes), given, grid))
     if contract.exercise.american and not given.tolerance:
         rule = AMERICAN_DATES[request.accuracy]
         most = rule.refining * method.sizes.price_paths
         return replace(method, aim=rule.stderr, most_price_paths=most)
     return replace(method, most_price_paths=most_pricing_paths(method, grid))
+
+
+def _table_sizes(method: Method, model: EquityParameters, grid: Grid) -> TableSizes:
+    """Returns the sizes of the value tables of a share's puts or calls."""
+    table = TABLE_SIZES[model.conditioning][method.accuracy]
+    if table.features == 1:  # a long step needs a finer rule, and a grid of few steps can afford it
+        finer = min(max(_FINE_STEPS // grid.steps, 1), _MOST_FINER)
+        table = replace(
+            table,
+            fit_paths=table.fit_paths * finer,
+            branches=table.branches * min(finer, 4),
+            dual_branches=table.dual_branches * min(finer, 8),
+        )
+    elif model.peak_variance() * grid.maturity < _SHORT_SPREAD**2:
+        table = replace(table, fit_paths=table.fit_paths * 2 // 3)
+    return replace(
+        table,
+        branches=table.branches * model.finer_rule,
+        price_paths=table.price_paths // model.finer_rule,
+    )
+
+
+def _with_tables(method: Method, given: Settings, grid: Grid) -> Method:
+    """Applies the settings where the tables are the policy.
+
+    Each state of a fit is tried with the spot at every node, and so counts as many `train_paths`.
+    """
+    table = method.table_sizes
+    train = given.train_paths or table.fit_paths * _PATHS_PER_STATE
+    least = table.fit_paths if table.features == 1 else _STATES_PER_FEATURE * table.features
+    table = replace(table, fit_paths=max(train // _PATHS_PER_STATE, least))
+    if given.price_paths and given.price_paths != table.price_paths:
+        table = replace(table, price_paths=given.price_paths, aim=None)
+    sizes = replace(method.sizes, train_paths=train, price_paths=table.price_paths)
+    method = replace(method, sizes=sizes, table=table)
+    if not given.tolerance:
+        return method
+    return replace(method, table=replace(table, most_paths=most_pricing_paths(method, grid)))
 
 
 def _on_own_paths(

@@ -22,6 +22,7 @@ from roughstop.planning.cost import (
     seconds_per_pricing_path,
     seconds_per_row_path,
     seconds_per_shared_path,
+    seconds_per_table_path,
 )
 from roughstop.planning.plan import Plan
 from roughstop.planning.swing import volume_grid_of
@@ -31,17 +32,24 @@ _ROW_SECONDS = 1e-3  # for the figures of a row, however few its paths
 _GREEK_WALKS, _DELTA_WALKS = 6.5, 2.5  # over the paths of each
 _SWING_WALK, _SWING_FIT = 2.0, 2.0  # beside those of one right, whatever the volume grid
 _SWING_NODES = 20  # the cost of a stage of the dual, in nodes
+TABLE_NUMBERS = 2**26  # of all value tables that are held at once
+_NODES_OF_A_ROW, _NODES_OF_A_BUCKET = 4, 9  # the latter at a spacing of one standard deviation
+_TABLE_REFINING = 4  # times the least paths, that a table's nodes take on average
 _REFINING = 1.5  # times the least paths, that an American's rows take on average
 
 
 class Work(NamedTuple):
-    """Seconds for one fit, and for each of some rows: its European, policy, price and Greeks."""
+    """Seconds for one fit, and for each of some rows: its European, policy, price and Greeks.
+
+    Value tables also sample their strike `nodes`, once for all rows.
+    """
 
     fit: float
     european: float
     training: float
     pricing: float
     greeks: float
+    nodes: float = 0.0
 
     @property
     def per_row(self) -> float:
@@ -75,6 +83,11 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     greeks = sizes.greek_paths * _GREEK_WALKS * both * method.greeks
     if held or (grid.dates == 1 and not plan.shape):
         return Work(0.0, european, 0.0, 0.0, 2 * european * method.greeks)
+    if method.table:
+        tables = _table_work(plan, rows, grids, european)
+        if method.by_tables:
+            return tables
+        greeks = (tables.fit + tables.nodes) / sharing * method.greeks + tables.greeks
     paths = sizes.price_paths * (_REFINING if method.aim else 1) + sizes.delta_paths * _DELTA_WALKS
     pricing = paths * both + (MAX_TOLERANCE_SECONDS if method.tolerance else 0)
     if method.upper_bound and sizes.inner_paths:
@@ -88,6 +101,35 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     return Work(
         sum(fit_seconds(method, each) for each in grids), european, training, pricing, greeks
     )
+
+
+def table_numbers(plan: Plan) -> int:
+    """Returns the numbers of one value table, on both grids."""
+    sizes, steps = plan.method.table_sizes, sum(each.steps + 1 for each in plan.grids[:2] if each)
+    return steps * (sizes.inside + sizes.outside + 6) * 2 * sizes.features
+
+
+def _table_work(plan: Plan, rows: int, grids: list[Grid], european: float) -> Work:
+    """Returns the work for rows that value tables price."""
+    method, sizes = plan.method, plan.method.table_sizes
+    nodes = min(_NODES_OF_A_ROW * rows, _NODES_OF_A_BUCKET / sizes.spacing)
+    tables = nodes if plan.market.dividends else 1
+    nodes = tables if plan.market.dividends else _NODES_OF_A_BUCKET / sizes.spacing
+    spots, branches = sizes.inside + sizes.outside + 6, 1 + 4 * sizes.fit_circles
+
+    def walk(grid: Grid, branches: int, spots: float) -> float:
+        return seconds_per_table_path(method, grid, branches, spots)
+
+    fit = sum(sizes.fit_paths * walk(each, branches, tables * spots) for each in grids)
+    paths = sizes.price_paths * (_TABLE_REFINING if sizes.aim else 1)
+    sampled = sum(paths * walk(each, sizes.branches + 2, nodes) for each in grids)
+    sampled += (
+        sizes.dual_paths * walk(plan.grid, sizes.dual_branches + 2, nodes) * method.upper_bound
+    )
+    sampled += MAX_TOLERANCE_SECONDS if method.tolerance else 0
+    shown = sizes.shown_paths * walk(plan.grid, 2, rows) / rows
+    greeks = (3 * fit / rows + 2 * european) * method.greeks
+    return Work(fit, european, 0.0, shown, greeks, sampled)
 
 
 def _swing_work(plan: Plan, volume_grid: VolumeGrid, grids: list[Grid]) -> Work:
@@ -115,4 +157,6 @@ def _swing_work(plan: Plan, volume_grid: VolumeGrid, grids: list[Grid]) -> Work:
 def estimated_seconds(plan: Plan) -> float:
     """Returns the core seconds of a whole plan, from a cold cache."""
     sizes = [len(bucket.payoffs) for bucket in buckets_of(plan)]
-    return sum((work := work_of(plan, rows)).fit + rows * work.per_row for rows in sizes)
+    return sum(
+        (work := work_of(plan, rows)).fit + work.nodes + rows * work.per_row for rows in sizes
+    )

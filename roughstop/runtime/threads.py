@@ -53,10 +53,11 @@ class Runner:
 
     def split(self, fraction: float) -> tuple["Runner", "Runner"]:
         """Returns runners for the first `fraction` of this one's work, and for the rest."""
-        return (
-            self.reporting(lambda done: self.report(fraction * done)),
-            self.reporting(lambda done: self.report(fraction + (1 - fraction) * done)),
-        )
+        return self.between(0.0, fraction), self.between(fraction, 1.0)
+
+    def between(self, start: float, end: float) -> "Runner":
+        """Returns a runner for the work from one fraction of this one's to another."""
+        return self.reporting(lambda done: self.report(start + (end - start) * done))
 
     def check(self) -> None:
         """Raise `Canceled` if the caller has given up; long loops call this."""

@@ -168,6 +168,7 @@ class RoughBergomi(EquityParameters):
     }
     conditioning = "nested"
     default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 192, "high": 480}
+    simulated_european = True
 
     type: Literal["rough_bergomi"]
     hurst: Annotated[float, Range(0, 1, "()")] = Field(
@@ -210,6 +211,7 @@ class RoughHeston(EquityParameters):
     }
     conditioning = "nested"
     default_steps: ClassVar[dict[str, int]] = {"fast": 48, "standard": 128, "high": 256}
+    finer_rule = 2  # for its skewed steps; `benchmarks.speed` set it
 
     type: Literal["rough_heston"]
     hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(

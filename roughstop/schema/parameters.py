@@ -29,6 +29,8 @@ class ModelParameters(Part):
     equation: ClassVar[str]
     example: ClassVar[dict[str, Any]]
     conditioning: ClassVar[Conditioning] = "exact"
+    simulated_european: ClassVar[bool] = False  # even of a put without cash dividends
+    finer_rule: ClassVar[int] = 1  # times the branches of value tables, on that much fewer paths
     default_dates: ClassVar[int] = 50  # exercise dates, if a request names no exercise
     default_steps: ClassVar[dict[str, int]] = {}  # the least steps to maturity, by accuracy
     if_negative: ClassVar[str] = ""  # advice to add when a price is refused for not being above 0

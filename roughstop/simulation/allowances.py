@@ -43,6 +43,50 @@ class Allowances:
     bergomi_correction: float = 0.1
     """The uncertainty of that line's slope, which `benchmarks.bergomi_steps` measures too."""
 
+    interpolation: float = 0.5
+    """The fraction of the distance between a cubic and a line through the strike nodes, by which a
+    value table's correction may be off between them. `benchmarks.book_accuracy` checks it."""
+
+    table_nodes: float = 0.02
+    """The fraction of a value table's fourth difference by which its cubic may be off.
+    `benchmarks.book_accuracy` checks it."""
+
+    table_changes: float = 0.1
+    """The same fraction for a scenario's change to a table, which is rough next to the exercise
+    boundary. `benchmarks.book_accuracy` checks it."""
+
+    table_greeks: float = 1.0
+    """The multiple of a value table's error, times the fraction by which a scenario moves the
+    underlying's spread, by which the change in that scenario may be off. `benchmarks.contracts`
+    checks it."""
+
+    table_european: tuple[float, float] = (0.007, 0.03)
+    """The fractions by which a value table's own vega or rho of the European, and its theta, may be
+    off. They weigh it against a simulated pricer's. `benchmarks.book_accuracy` checks them."""
+
+    table_sums: float = 4e-6
+    """The fraction of a time value that float32 leaves uncertain in the sum of a table's residuals
+    over all steps. `benchmarks.contracts` checks it."""
+
+    table_rounding: float = 5e-7
+    """The same fraction for a scenario's change to a table, where most of it cancels."""
+
+    table_steepness: float = 2.0
+    """How many times a value table's error is likely to change by its own size, within a standard
+    deviation of the spot. `benchmarks.book_accuracy` checks it."""
+
+    table_delta: float = 3e-3
+    """The multiple of |delta|·(1 − |delta|) by which a regressed value table's delta may be off.
+    `benchmarks.contracts` checks it."""
+
+    table_gamma: float = 0.007
+    """The fraction of a regressed value table's gamma by which it may be off.
+    `benchmarks.contracts` checks it."""
+
+    table_step: float = 2e-3
+    """The fraction of a Greek that a one-sided difference of value tables, or gamma's step, may
+    cost. `benchmarks.contracts` checks it."""
+
     bump: float = 3e-4
     """The fraction of a Greek that the finite size of its bump may cost. `benchmarks.contracts`
     checks it."""

@@ -1,6 +1,7 @@
 """Estimates as the library hands them on, with sampling error and allowance for bias apart."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -94,3 +95,20 @@ class European(Figure):
     @classmethod
     def sampled(cls, value: Figure, delta: Figure | None) -> Self:
         return cls(value.value, value.error, 0.0, value.by_batch, delta, simulated=True)
+
+
+def packed(figures: Sequence[Figure]) -> Array:
+    """Returns [figures, 1 + BATCHES]: each value, and its errors by batch. They add linearly."""
+    found = np.zeros((len(figures), 1 + BATCHES))
+    found[:, 0] = [each.value for each in figures]
+    for row, each in zip(found, figures, strict=True):
+        if each.by_batch is not None:
+            row[1:] = each.by_batch
+    return found
+
+
+def figures_of(rows: Array, allowances: Array | None = None) -> list[Figure]:
+    """Returns the figures that `packed` rows stand for."""
+    errors = np.sqrt(np.square(rows[:, 1:]).sum(1)).tolist()
+    allowed = [0.0] * len(rows) if allowances is None else allowances.tolist()
+    return list(map(Figure, rows[:, 0].tolist(), errors, allowed, rows[:, 1:]))

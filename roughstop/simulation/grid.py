@@ -111,6 +111,12 @@ class Grid:
         """Returns the same grid with its points moved to these times."""
         return replace(self, times=times)
 
+    def after(self, point: int) -> Self:
+        """Returns what is left of the grid when this point is today."""
+        roles = self.date_points, self.stage_points, self.observed
+        left = (np.append(0, each[each > point] - point) for each in roles)
+        return type(self)(self.times[point:] - self.times[point], *left)
+
     def by_lag(self, function: Callable[[Array], Array]) -> Array:
         """Returns [points, points]: function(t_i − t_j) below the diagonal, and 0 elsewhere."""
         even = np.ptp(self.lengths) < 1e-12 * self.maturity

@@ -58,6 +58,12 @@ class Moments:
         products = earlier.products + self.products + between
         return Moments(self.names, count, means, products, earlier.batches + self.batches)
 
+    @property
+    def batch_errors(self) -> Array:
+        """[names, BATCHES], each batch's part in the error of each mean, which is their norm."""
+        parts = self.batches[1:] - self.means[:, None] * self.batches[0]
+        return np.asarray(parts * (math.sqrt(BATCHES / (BATCHES - 1)) / self.count))
+
     def _vector(self, weights: Mapping[str, float]) -> Array:
         vector = np.zeros(len(self.names))
         for name, weight in weights.items():

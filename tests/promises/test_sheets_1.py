@@ -1,4 +1,4 @@
-"""Fits, sheets and rows that the second release stored still decide, and spare the training."""
+"""Fits, sheets and rows that the second release stored still decide."""
 
 import json
 import shutil
@@ -7,6 +7,7 @@ import pytest
 
 import roughstop
 from models_store import ModelsStore
+from tests.support.library import assert_agrees
 from tests.support.stack import ROOT
 
 SAMPLE = ROOT / "tests" / "fixtures" / "sheets_v1"
@@ -33,10 +34,10 @@ def test_decisions(name, store):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_request_is_priced_again_from_its_stored_fit(name, store):
-    """Its stored rows lack fields that a result has today, and so are not served."""
+def test_the_request_is_priced_again_and_leaves_its_old_policies_alone(name, store):
+    """Today's method has other numbers, and so other ids."""
     result = roughstop.price(CASES[name]["request"], store=store, threads=1)
     for row, stored in zip(result.prices, CASES[name]["rows"], strict=True):
-        assert (row.policy_id, row.cached) == (stored["id"], True)
-        assert row.price.value == pytest.approx(stored["price"], abs=stored["stderr"])
-        assert row.grid_bounds is not None
+        assert row.policy_id != stored["id"]
+        assert_agrees(row.price, roughstop.Estimate(value=stored["price"], stderr=stored["stderr"]))
+    test_decisions(name, store)

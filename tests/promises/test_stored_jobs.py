@@ -53,7 +53,7 @@ def test_a_waiting_job_runs_and_keeps_its_key_and_its_format(restored):
     assert finished(http, job_id)["status"] == "succeeded"
     reordered = dict(reversed(cheap(seed=1).items()))
     again = http.post("/price", json=reordered, headers={"Idempotency-Key": "waiting"})
-    assert again.json()["id"] == job_id
+    assert again.json().get("id") == job_id, again.text
     # Workers are upgraded first, so the API that queued a job of format 1 must be able to read it.
     written, result = redis.hmget(f"roughstop:job:{job_id}", "format", "result")
     assert result.startswith(b"{") == (written == b"1")

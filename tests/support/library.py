@@ -1,6 +1,8 @@
 """Helpers for the tests of the pricing library."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +11,20 @@ import torch
 
 import roughstop
 from references import cases
+from roughstop.engine.decision import stored_outlooks
 from roughstop.engine.part import Resources, price_part
+from roughstop.engine.pricers.stopping import StoppingSolver
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.stored import stored_strategy, tensors_of
 from roughstop.files.pathset import TimedShape, as_path_set
+from roughstop.kernels.compiling import torch_forms
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.outlook import Outlooks
 from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import Strategy
+from roughstop.models.bergomi.model import BergomiModel
+from roughstop.models.power.spiky import SpikyModel
+from roughstop.planning.buckets import buckets_of
 from roughstop.planning.parsing import checked_book, read_fields
 from roughstop.runtime.progress import ProgressMeter
 from roughstop.runtime.threads import Runner, running
@@ -114,11 +122,37 @@ def draw(model, count, number=0):
     return model.draw(fresh_chunk(count, number))
 
 
+def observations(model, paths):
+    """What a user would see of simulated paths, [paths, points] or [paths, points, 2]."""
+    seen = model.grid.observed
+    spots = in_money(model, paths.underlying)[seen]
+    if isinstance(model, SpikyModel):
+        spikes = paths.channels[seen, 1] * model._spike_size
+        return torch.stack([spots, spikes], 2).transpose(0, 1).numpy()
+    if not hasattr(model, "scheme"):
+        return spots.T.numpy()
+    curve = model.scheme.matrix @ paths.driver
+    expected = curve + torch.from_numpy(model.scheme.expected)[:, None]
+    if isinstance(model, BergomiModel):
+        expected = model.scheme.run(0, None, paths.driver[:, None], False).variance[:, 0]
+    variance = expected.relu() / torch.from_numpy(model.grid.lengths)[:, None]
+    variance = torch.cat([variance, variance[-1:]])[seen]
+    return torch.stack([spots, variance], 2).transpose(0, 1).numpy()
+
+
+def both_forms(compute):
+    """What the compiled kernels give, and what their torch forms give."""
+    compiled = compute()
+    with torch_forms():
+        return compiled, compute()
+
+
 class Trained(NamedTuple):
-    """A row's strategy, and the model, claim and value function that it is followed with."""
+    """A row's strategy, its model, claim and value function, and its `outlooks` on some paths."""
 
     strategy: Strategy
     fit: GridFit
+    outlooks: Callable
 
 
 def trained(request, paths=None, device="cpu"):
@@ -126,16 +160,26 @@ def trained(request, paths=None, device="cpu"):
     store = MemoryStore()
     priced = row(request, store=store, paths=paths)
     stored, problem = store.policies[priced.policy_id], problem_of(request, device, paths)
+    strategy, claim = stored_strategy(problem, stored), first_claim(problem)
+    if problem.plan.method.by_tables:
+        outlooks = partial(stored_outlooks, problem, stored, tensors_of(stored, device))
+        return priced, stored, Trained(strategy, GridFit(problem.model, claim, None), outlooks)
     weights = tensors_of(store.policies[stored.meta["fit"]], problem.model.device)["value"]
     value = ValueFunction.from_tensors(weights) if weights else None
-    fit = GridFit(problem.model, first_claim(problem), value)
-    return priced, stored, Trained(stored_strategy(problem, stored), fit)
+    fit = GridFit(problem.model, claim, value)
+    return priced, stored, Trained(strategy, fit, partial(Outlooks, claim, value))
+
+
+def network_fit(request):
+    """The fitted network. A share's options have one only under a signature policy."""
+    problem = problem_of(request | {"policy": "deep"})
+    value = StoppingSolver(buckets_of(problem.plan)[0]).fit(problem.at_fit_spot(), Runner())[0]
+    return GridFit(problem.model, first_claim(problem), value)
 
 
 def survival(restored, paths):
-    policy, fit = restored.strategy.policy, restored.fit
-    outlook = Outlooks(fit.claim, fit.value, paths)[0]
-    return policy.survival(policy.inputs(policy.method, paths), outlook)
+    policy = restored.strategy.policy
+    return policy.survival(policy.inputs(policy.method, paths), restored.outlooks(paths)[0])
 
 
 def mean_of(sample):

@@ -57,7 +57,7 @@ def test_a_long_request_that_is_stored_is_short(http, occupy):
     request = cheap(strikes=[38, 40], settings={"tolerance": 1})
     first = price(http, request)
     occupy()
-    partly = submit(http, request | {"strikes": [38, 41]})
+    partly = submit(http, request | {"strikes": [38, 400]})  # in another bucket
     assert numbers(price(http, request)) == numbers(first)
     assert fetch(http, partly)["status"] == "queued"
 

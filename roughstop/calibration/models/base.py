@@ -33,8 +33,6 @@ class SmileModel(ABC):
     The volatilities are Black's, [smiles, nodes], of Europeans on a share without cash dividends.
     """
 
-    # The volatility σ moves as σ^driver_power times the increments of the simulator's driver.
-    driver_power: ClassVar[int]
     # The parameters that set how the smile changes with maturity, which one expiry cannot fix.
     term_parameters: ClassVar[tuple[str, ...]]
 

@@ -44,7 +44,6 @@ _EXACT_BELOW = 1.5  # expiries per Chebyshev node, below which nothing is interp
 class BergomiSmileModel(SmileModel):
     """Conditional Monte Carlo on quasi-random antithetic paths, the same ones in every call."""
 
-    driver_power = 1
     term_parameters = ("hurst",)
 
     @staticmethod

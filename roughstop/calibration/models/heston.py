@@ -30,7 +30,6 @@ _CUTOFF = 200  # the quick inversion's highest frequency, times the least deviat
 class HestonSmileModel(SmileModel):
     """Fourier inversion, which has no sampling error."""
 
-    driver_power = -1  # the driver is ∫√V dW
     term_parameters = ("hurst", "kappa")
 
     @staticmethod

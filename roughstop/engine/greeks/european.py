@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.planning.scenarios import held_to_maturity
 from roughstop.runtime.threads import Runner
+from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import European, Figure
 
 _EXACT_NUDGE, _SIMULATED_NUDGE = 3e-4, 5e-3  # the latter outweighs float32's rounding
@@ -21,32 +23,40 @@ _FEWER_PATHS = 4
 
 
 def european_risks(
-    problem: PricingProblem, payoffs: list[Payoff], europeans: list[European], runner: Runner
+    problem: PricingProblem,
+    payoffs: list[Payoff],
+    europeans: list[European],
+    runner: Runner,
+    spot_alone: bool = False,
 ) -> list[Risk]:
     """Returns each row's sensitivities, as differences of the European between scenarios.
 
     Gamma is the central difference of the pricer's own delta. Vega and rho are one-sided, since a
     variance of 0 cannot be moved down: (V(h) − V)/h, or with the wider nudge h of a simulated
     pricer 2·(V(h) − V)/h − (V(2h) − V)/2h, which is of second order. A simulated pricer has one
-    seed for all scenarios, so that their noise mostly cancels.
+    seed for all scenarios, so that their noise mostly cancels. With `spot_alone`, there are only
+    delta and gamma.
     """
     problem = replace(problem, plan=held_to_maturity(problem.plan))
     model, simulated = problem.dynamics, europeans[0].simulated
     size = (_SIMULATED_BUMP if simulated else _EXACT_BUMP) * model.spot_range
-    moved = nudges(problem, nudge := _SIMULATED_NUDGE if simulated else _EXACT_NUDGE)
+    nudge = _SIMULATED_NUDGE if simulated else _EXACT_NUDGE
+    moved = {} if spot_alone else nudges(problem, nudge)
     shifts = {"up": Shift(spot=size), "down": Shift(spot=-size)}
     shifts |= {name: shift for name, (_, shift) in moved.items()}
-    if simulated:
+    if simulated and moved:
         shifts |= {f"2 {name}": shift for name, (_, shift) in nudges(problem, 2 * nudge).items()}
-    shifts |= {"later": Shift(years=DAY)} if lasts_a_day(problem) else {}
+    shifts |= {"later": Shift(years=DAY)} if moved and lasts_a_day(problem) else {}
     scenarios = {name: problem.shifted(shift) for name, shift in shifts.items()} | {"base": problem}
     # Each table holds, for each row, a figure and then its errors by batch.
-    values, deltas = {}, {}
+    values, deltas, shared = {}, {}, dict[str, Any]()
     for done, (name, scenario) in enumerate(scenarios.items(), 1):
         runner.check()
         claim, found = scenario.claim(payoffs), europeans
-        if simulated or name != "base":
-            found = scenario.europeans(claim, runner.silent(), _FEWER_PATHS)
+        if (simulated and moved) or name != "base":
+            shift = shifts.get(name, Shift())
+            alike = None if shift.volatility or shift.years else shared
+            found = scenario.europeans(claim, runner.silent(), _FEWER_PATHS, alike)
         values[name] = claim.unit * _table(found)
         deltas[name] = _table([_delta(each, scenario) for each in found])
         runner.report(done / len(scenarios))
@@ -62,7 +72,10 @@ def european_risks(
         curve = None
         if loadings is not None and european.by_point is not None:
             curve = list(map(Figure, (loadings @ european.by_point).tolist()))
-        risks.append(Risk({name: _figure(table[row]) for name, table in tables.items()}, curve))
+        figures = {name: _figure(table[row]) for name, table in tables.items()}
+        for name in ("gamma", *moved):
+            figures[name] = figures[name].allowing(ALLOWANCES.bump * figures[name].value)
+        risks.append(Risk(figures, curve))
     return risks
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from roughstop.contracts.base import GridContract
 from roughstop.contracts.claims import Claim
+from roughstop.contracts.option import Option
 from roughstop.engine.problem import PricingProblem
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
@@ -58,9 +59,9 @@ def lasts_a_day(problem: PricingProblem) -> bool:
 
 
 def greeks_of(
-    problem: PricingProblem, claim: GridContract, risk: Risk, continuation: float, waits: bool
+    problem: PricingProblem, claim: GridContract, risk: Risk, today: Figure, waits: bool
 ) -> Risk:
-    """Returns the Greeks of the fair value, max(payoff today, `continuation`), in money.
+    """Returns the Greeks of the fair value, in money, from the continuation value `today`.
 
     A holder who exercises today has the payoff's Greeks. Theta is 365 times the change to
     tomorrow, when the holder chooses again. No choice today ends a swing, so its Greeks stand.
@@ -71,20 +72,27 @@ def greeks_of(
         assert change is not None
         return Risk(figures | {"theta": change.times(1 / DAY)}, curve)
     assert claim.units.spot is not None
-    payoff, slope, curvature = claim.today(claim.units.spot)
+    (_, slope, curvature), continuation = claim.today(claim.units.spot), today.value
     if not waits:
         moves = curve is None  # a forward curve moves without today's price
         figures = {"delta": Figure(slope * moves), "gamma": Figure(curvature * moves)}
-        figures |= {"vega": _ZERO, "rho": _ZERO}
-        curve, continuation = curve and [_ZERO] * len(curve), min(continuation, payoff)
-    elif claim.between_dates:
+        figures |= dict.fromkeys(("vega", "rho", "theta"), _ZERO)
+        return Risk(figures, curve and [_ZERO] * len(curve))
+    if isinstance(claim, Option) and claim.on_a_share:  # rounding must not turn a sign
+        for name, sign in (("gamma", 1), ("vega", 1), ("rho", claim.sign)):
+            figures[name] = figures[name].at(sign * max(sign * figures[name].value, 0.0))
+    if claim.between_dates:
         figures["gamma"] = _american_gamma(figures, slope, problem.dynamics.spot_range)
     later = Figure(claim.expiry_payoff(spot_tomorrow(problem)))
     if change is not None:
         stopping = later.value if claim.exercise.later(DAY).today else -math.inf
-        if continuation + change.value > stopping + (0.0 if waits else 2 * change.stderr):
+        if continuation + change.value > stopping:
             later = change.at(continuation + change.value)
-    theta = later.times(1 / DAY).at((later.value - (continuation if waits else payoff)) / DAY)
+        else:
+            change = None
+    # If tomorrow's value is the payoff, theta has all of the error of today's.
+    errors = later if change is not None else today
+    theta = errors.times(1 / DAY).at((later.value - continuation) / DAY)
     return Risk(figures | {"theta": theta}, curve)
 
 

@@ -2,22 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
 from roughstop.contracts.base import GridContract
+from roughstop.contracts.claims import Claim
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.cache import Cache
 from roughstop.engine.findings import Finding
 from roughstop.engine.pacing import Pacer
-from roughstop.engine.plots import boundaries, sample_stops
+from roughstop.engine.plots import Survivals, boundaries, sample_stops
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.rows import Outcome, make_rows
 from roughstop.engine.stored import StoredForms, Tensors
-from roughstop.methods.martingale import GridFit
-from roughstop.methods.strategy import Strategy
 from roughstop.planning.buckets import Bucket
 from roughstop.planning.work import work_of
 from roughstop.schema.result import ResultWarning
@@ -39,7 +38,8 @@ class BucketPricer(ABC):
     ) -> None:
         self.problem, self.bucket, self.brief = problem, bucket, brief
         self.method, self._forms = problem.plan.method, StoredForms(problem, bucket, brief)
-        self.cache = Cache(store, self._forms, bucket.payoffs, failures)
+        sheets = dict(zip(bucket.payoffs, self.sheet_numbers(bucket.payoffs), strict=True))
+        self.cache = Cache(store, self._forms, sheets, failures)
         self._found = self.cache.rows(self.on_a_sheet)
         self._missing = [each for each in bucket.payoffs if each not in self._found]
         self.work = work_of(problem.plan, len(self._missing) or 1, held=not self.trained)
@@ -54,8 +54,12 @@ class BucketPricer(ABC):
     def on_a_sheet(self) -> bool:
         """Whether its policies have no tensors of their own, and so are stored together."""
 
-    def sheet_tensors(self) -> Tensors:
-        """Returns the tensors by which the policies on its sheet decide."""
+    def sheet_numbers(self, payoffs: list[Payoff]) -> list[int]:
+        """Returns which of the bucket's sheets each payoff lies on."""
+        return [0] * len(payoffs)
+
+    def sheet_tensors(self, number: int) -> Tensors:
+        """Returns the tensors by which the policies on a sheet decide."""
         return {}
 
     @property
@@ -76,29 +80,35 @@ class BucketPricer(ABC):
         """The estimated work that is left."""
         return self.fit_seconds + len(self._missing) * self.work.per_row if self._missing else 0.0
 
+    def batches(self, payoffs: list[Payoff]) -> Iterator[list[Payoff]]:
+        """Yields the rows in batches of equal size."""
+        size = math.ceil(len(payoffs) / math.ceil(len(payoffs) / self.rows_at_once))
+        return (payoffs[at : at + size] for at in range(0, len(payoffs), size))
+
     def findings(self, pacer: Pacer) -> dict[Payoff, Finding]:
-        """Returns all rows. Those that the store lacks are computed and saved in equal batches."""
-        missing, ids = self._missing, self.cache.ids
-        size = (
-            math.ceil(len(missing) / math.ceil(len(missing) / self.rows_at_once)) if missing else 1
-        )
-        for payoffs in (missing[at : at + size] for at in range(0, len(missing), size)):
+        """Returns all rows. Those that the store lacks are computed and saved in batches."""
+        ids = self.cache.ids
+        for payoffs in self.batches(self._missing) if self._missing else ():
             outcomes = self.outcomes(payoffs, pacer)
             found = make_rows(self.problem, outcomes, [ids[each] for each in payoffs], self.brief)
             self.cache.save_rows(found, self._sheet if self.on_a_sheet else None)
             self._found |= zip(payoffs, found, strict=True)
         return self._found
 
-    def _sheet(self) -> StoredPolicy:
-        return self._forms.of_sheet(self.sheet_tensors(), self.trained)
+    def _sheet(self, number: int) -> StoredPolicy:
+        return self._forms.of_sheet(self.sheet_tensors(number), self.trained, number)
 
     def with_plots(
-        self, outcomes: Sequence[Outcome], fit: GridFit, strategies: list[Strategy]
+        self, outcomes: Sequence[Outcome], claim: Claim, survivals: Survivals
     ) -> list[Outcome]:
         """Adds where each row with a single exercise stops on the shown paths, and its boundary."""
         if self.brief:
             return list(outcomes)
-        plots = (each(self.problem, fit, strategies) for each in (sample_stops, boundaries))
+        rules = [each.valuation.rule for each in outcomes]
+        plots = (
+            sample_stops(self.problem, survivals),
+            boundaries(self.problem, claim, rules, survivals),
+        )
         return [
             replace(each, stops=stops, boundary=boundary)
             for each, stops, boundary in zip(outcomes, *plots, strict=True)

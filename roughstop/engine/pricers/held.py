@@ -8,8 +8,8 @@ from roughstop.engine.greeks.risk import Risk
 from roughstop.engine.pacing import Pacer
 from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.rows import Outcome
-from roughstop.methods.martingale import GridFit
-from roughstop.methods.strategy import Strategy
+from roughstop.methods.outlook import Outlooks
+from roughstop.methods.strategy import Strategy, survivals
 from roughstop.methods.valuation import held_valuation
 
 
@@ -38,4 +38,6 @@ class HeldPricer(BucketPricer):
             valuation = held_valuation(row, european, problem.modelled, self.method.upper_bound)
             outcomes.append(Outcome(row, european, valuation, self._cached, False, risk))
         strategies = [Strategy(None, each.valuation.rule) for each in outcomes]
-        return self.with_plots(outcomes, GridFit(problem.model, claim, None), strategies)
+        return self.with_plots(
+            outcomes, claim, lambda paths: survivals(strategies, Outlooks(claim, None, paths))
+        )

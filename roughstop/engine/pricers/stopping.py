@@ -7,22 +7,25 @@ from typing import NamedTuple
 
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.stopping import StoppingGreeks
+from roughstop.engine.greeks.table import table_risks
 from roughstop.engine.pacing import Pacer
 from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.rows import Outcome
 from roughstop.engine.scenarios import Scenarios
 from roughstop.engine.stored import Tensors, stored_strategy
+from roughstop.engine.tables import Solution, TableSolver, option_of
 from roughstop.methods.bounds import value_strategies
 from roughstop.methods.martingale import GridFit
+from roughstop.methods.outlook import Outlooks
 from roughstop.methods.policies.base import Training
 from roughstop.methods.regression.fitting import fit_value
 from roughstop.methods.regression.value import ValueFunction
-from roughstop.methods.strategy import Strategy, policy_class
+from roughstop.methods.strategy import Strategy, policy_class, survivals
 from roughstop.methods.validation import validate
 from roughstop.planning.buckets import Bucket
 from roughstop.runtime.threads import Runner
-from roughstop.simulation.estimates import European
+from roughstop.simulation.estimates import European, Figure
 from roughstop.simulation.grid import Grid
 
 _TRAINING = 0.85  # of a signature policy's estimated training; the rest is validation
@@ -70,12 +73,13 @@ class StoppingPricer(BucketPricer):
     def on_a_sheet(self) -> bool:
         return not self.method.features
 
-    def sheet_tensors(self) -> Tensors:
+    def sheet_tensors(self, number: int) -> Tensors:
         return {"value": self._values[0].tensors} if self._values else {}
 
     @cached_property
     def _stored_values(self) -> list[ValueFunction] | None:
-        return self.cache.fit()
+        found = self.cache.fit()
+        return None if found is None else list(map(ValueFunction.from_tensors, found))
 
     @property
     def fit_seconds(self) -> float:
@@ -97,21 +101,53 @@ class StoppingPricer(BucketPricer):
             valuations = value_strategies(
                 fits, richardson, self.method, strategies, europeans, runner
             )
-        # A share's pathwise delta is off in proportion to the policy's errors; bumps are not.
-        rows = [row for row in range(count) if strategies[row].rule == "policy"]
-        if rows and problem.model.spot_is_state:
-            with pacer.stage("pricing", count * work.pricing * _DELTA) as runner:
-                deltas = StoppingGreeks(
-                    self._scenarios, [payoffs[r] for r in rows], runner
-                ).deltas()
-            for row, delta in zip(rows, deltas, strict=True):
-                valuations[row] = replace(valuations[row], delta=delta)
         outcomes = list(map(Outcome, fits[0].claim.rows(), europeans, valuations, cached))
-        if self.method.takes_greeks:
-            with pacer.stage("greeks", count * work.greeks) as runner:
-                risks = StoppingGreeks(self._scenarios, payoffs, runner).risks()
-            outcomes = [replace(each, risk=r) for each, r in zip(outcomes, risks, strict=True)]
-        return self.with_plots(outcomes, fits[0], strategies)
+        if self.method.table:
+            outcomes = self._with_table_greeks(outcomes, pacer)
+        else:
+            outcomes = self._with_greeks(outcomes, pacer)
+        claim, value = fits[0].claim, fits[0].value
+        return self.with_plots(
+            outcomes, claim, lambda paths: survivals(strategies, Outlooks(claim, value, paths))
+        )
+
+    def _with_table_greeks(self, outcomes: list[Outcome], pacer: Pacer) -> list[Outcome]:
+        """Adds the delta of a share's puts or calls, and any other Greeks, from value tables."""
+        assert self.bucket.span is not None
+        count, work, found = len(outcomes), self.work, []
+        claim = option_of(self.problem, [each.claim.terms[0] for each in outcomes])
+        with pacer.stage("pricing", count * work.pricing * _DELTA) as runner:
+            solver = TableSolver(self.problem, claim.terms, self.bucket.span)
+            fitting, sampling = runner.split(0.5)
+            tables = solver.fit(fitting)
+            solver.crowd_nodes(tables[0])
+            samples = solver.sample(tables, False, sampling)
+        curves = solver.curves(tables, samples, claim, [each.european for each in outcomes])
+        for each, delta in zip(outcomes, curves.deltas, strict=True):
+            follows = each.valuation.rule == "policy"
+            found.append(_with_delta(each, delta) if follows else each)
+        if not self.method.greeks:
+            return found
+        with pacer.stage("greeks", count * work.greeks) as runner:
+            risks = table_risks(Solution(solver, tables, curves), runner)
+        return [replace(each, risk=risk) for each, risk in zip(found, risks, strict=True)]
+
+    def _with_greeks(self, outcomes: list[Outcome], pacer: Pacer) -> list[Outcome]:
+        """Adds the Greeks of any other claim, from its value function on fresh paths."""
+        count, work = len(outcomes), self.work
+        payoffs = [each.claim.terms[0] for each in outcomes]
+        # A share's pathwise delta is off in proportion to the policy's errors; bumps are not.
+        rows = [row for row in range(count) if outcomes[row].valuation.rule == "policy"]
+        if rows and self.problem.model.spot_is_state:
+            with pacer.stage("pricing", count * work.pricing * _DELTA) as runner:
+                greeks = StoppingGreeks(self._scenarios, [payoffs[r] for r in rows], runner)
+                for row, delta in zip(rows, greeks.deltas(), strict=True):
+                    outcomes[row] = _with_delta(outcomes[row], delta)
+        if not self.method.takes_greeks:
+            return outcomes
+        with pacer.stage("greeks", count * work.greeks) as runner:
+            risks = StoppingGreeks(self._scenarios, payoffs, runner).risks()
+        return [replace(each, risk=risk) for each, risk in zip(outcomes, risks, strict=True)]
 
     def _fit(self, pacer: Pacer) -> None:
         """On the first call, takes the value functions from the store, or fits and saves them."""
@@ -121,7 +157,7 @@ class StoppingPricer(BucketPricer):
             with pacer.stage("training", self.work.fit) as runner:
                 solver, problem = StoppingSolver(self.bucket), self.problem
                 self._values = solver.fit(problem.at_fit_spot(), runner) if problem.modelled else []
-                self.cache.save_fit(self._values)
+                self.cache.save_fit([each.tensors for each in self._values])
 
     def _strategies(
         self, fit: GridFit, europeans: list[European], pacer: Pacer
@@ -149,3 +185,7 @@ class StoppingPricer(BucketPricer):
         pacer.skip((len(payoffs) - len(new)) * self.work.training)
         untrained = self._stored_values is not None and not own_weights
         return [found[row] for row in sorted(found)], [untrained or bool(each) for each in stored]
+
+
+def _with_delta(outcome: Outcome, delta: Figure) -> Outcome:
+    return replace(outcome, valuation=replace(outcome.valuation, delta=delta))

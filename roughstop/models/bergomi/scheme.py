@@ -25,6 +25,7 @@ from scipy.special import hyp2f1
 from torch import Tensor
 
 from roughstop.arrays import Array
+from roughstop.kernels.branches import MOST_BITS
 from roughstop.market.curves import Curve
 from roughstop.models.equity.variance_scheme import Steps, VarianceScheme
 from roughstop.models.filters import apply_causal
@@ -48,6 +49,7 @@ class BergomiScheme(VarianceScheme):
         self.curve_scales, self.driver_split = np.ones(grid.steps), np.sqrt(grid.lengths)
         kernel = driver_kernel(H, eta, grid)
         super().__init__(kernel, xi.integrals(grid.times), device)
+        self.responses = self.expected
         self._log_variance = np.einsum("ij,ij->i", kernel, kernel)
         missing = eta**2 * grid.times[:-1] ** (2 * H) - self._log_variance
         self.matching = skew_matching(H, eta, kernel, grid)
@@ -62,6 +64,9 @@ class BergomiScheme(VarianceScheme):
     def step_terms(self) -> Tensor:
         """[3, steps] for kernels: the a with √U = a·exp(m/2), c, and 1 − c²."""
         return torch.stack([self._root_scale, self._correlation, self._free_fraction]).flatten(1)
+
+    def for_kernels(self) -> tuple[Tensor, Tensor]:
+        return self.matrix.new_empty(0, 0), self.step_terms.T
 
     def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
         part = slice(start, start + len(normals))
@@ -85,6 +90,15 @@ class BergomiScheme(VarianceScheme):
     def volatility(self, expected: Tensor, curve: Tensor) -> Tensor:
         """Return exp(m/2), the volatility up to a factor that is known today."""
         return (curve * (0.5 / math.log(2))).exp2_()  # which is faster than exp
+
+    def linearise(self, loadings: Tensor, expected: Tensor) -> Tensor:
+        """A window's variance is lognormal, with the mean `expected`. The forms are in base 2."""
+        mean = expected.clamp_min(1e-30)
+        loadings.div_(mean[..., None] * math.log(2))
+        return mean.log2() - loadings.square().sum(2) * (math.log(2) / 2)
+
+    def variances(self, linear: Tensor) -> Tensor:
+        return linear.clamp_max_(MOST_BITS).exp2_()
 
     def curve_of(self, variance: Array) -> Array:
         ratio = np.maximum(variance, 1e-300) / np.maximum(self.expected, 1e-300)

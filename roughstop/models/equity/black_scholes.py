@@ -17,9 +17,11 @@ from roughstop.arrays import Array
 from roughstop.market.market import Market
 from roughstop.models.conditioning.line import Line, LineModel
 from roughstop.models.equity.atoms import Atoms
+from roughstop.models.equity.branching import ConstantVariance
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.laws import HasLaws, Law, Lognormals
 from roughstop.schema.models import BlackScholes
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
@@ -34,6 +36,10 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         self._sigma = parameters.sigma + market.shift.volatility
         super().__init__(parameters, market, grid, device, self._sigma**2 * grid.maturity)
         self._root_lengths = self.tensor(np.sqrt(grid.lengths)[:, None])
+
+    @cached_property
+    def branching(self) -> Branching:
+        return ConstantVariance(self._sigma**2, self.grid, self.device)
 
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
         driver = noise.by_step(self.grid.steps, len(start))

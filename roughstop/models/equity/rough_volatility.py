@@ -17,7 +17,8 @@ from torch import Tensor
 
 from roughstop.arrays import Array, Indexes
 from roughstop.market.market import Market
-from roughstop.models.conditioning.nested import Cubature, InnerPaths, sampling_rule
+from roughstop.models.conditioning.nested import InnerPaths, sampling_rule
+from roughstop.models.equity.branching import RandomVariance
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.equity.variance_scheme import VarianceScheme
 from roughstop.models.filters import apply_causal, forward_averages
@@ -25,6 +26,8 @@ from roughstop.runtime.devices import block_of
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.averages import average_weights
+from roughstop.simulation.branching import Branching
+from roughstop.simulation.cubature import Cubature
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise
@@ -58,12 +61,33 @@ class RoughVolatilityModel(EquityModel):
         self.scheme, self.explosive = scheme, scheme.random
         # Each step's weight in an average of m over time.
         self._weights = scheme.curve_scales * grid.lengths
-        starts, ends = grid.stage_points[:-1], grid.stage_points[1:]
-        by_period, expected = self._time_averages(starts, ends)
-        self._averages = forward_averages(grid, by_period)  # [stages + 1, 3, steps]
-        self._expected = average_weights(grid, device) @ expected  # [stages + 1, 3, 1]
-        self._period_deviation = np.sqrt(np.add.reduceat(scheme.expected, starts)).clip(min=1e-4)
-        self._probes = self.tensor(self._period_deviation[:, None, None] * [[-1], [1]])
+
+    @cached_property
+    def _by_period(self) -> tuple[Tensor, Tensor]:
+        return self._time_averages(self.grid.stage_points[:-1], self.grid.stage_points[1:])
+
+    @cached_property
+    def _averages(self) -> Tensor:
+        """[stages + 1, 3, steps], the loadings on Z of the state's averages of m."""
+        return forward_averages(self.grid, self._by_period[0])
+
+    @cached_property
+    def _expected(self) -> Tensor:
+        """[stages + 1, 3, 1], the same averages of `scheme.expected`."""
+        return average_weights(self.grid, self.device) @ self._by_period[1]
+
+    @cached_property
+    def _period_deviation(self) -> Array:
+        variances = np.add.reduceat(self.scheme.expected, self.grid.stage_points[:-1])
+        return np.asarray(np.sqrt(variances).clip(min=1e-4))
+
+    @cached_property
+    def _probes(self) -> Tensor:
+        return self.tensor(self._period_deviation[:, None, None] * [[-1], [1]])
+
+    @cached_property
+    def branching(self) -> Branching:
+        return RandomVariance(self.scheme, self.grid)
 
     def _time_averages(self, starts: Indexes, ends: Indexes) -> tuple[Tensor, Tensor]:
         """Average m and `scheme.expected` over time, on each window from `starts` up to `ends`.

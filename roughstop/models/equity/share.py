@@ -17,6 +17,7 @@ from roughstop.arrays import Array
 from roughstop.market.market import Market
 from roughstop.models.base import SimulatedModel
 from roughstop.schema.models import SPOT_STEP, EquityParameters
+from roughstop.simulation.branching import Branching
 from roughstop.simulation.frame import Units
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
@@ -37,6 +38,7 @@ class EquityModel(SimulatedModel):
 
     start: the spot today, which is 1 unless a scenario shifts it.
     drift: [points], ∫(rate − dividend_yield) dt from today to each point.
+    step_drifts: [steps, 1], the same over each step.
     drops: the cash dividend just after each point that has one, in units of the spot.
     log_variance: E∫V dt up to maturity.
     """
@@ -68,12 +70,17 @@ class EquityModel(SimulatedModel):
         self.volatility_range = max(math.sqrt(log_variance / grid.maturity), 0.01)
         units = Units(0.0, spot, 1.0, min(max(self.log_size, 1e-4), 1.0), spot)
         super().__init__(market, grid, units, device)
-        self._drifts = self.tensor(drifts[:, None])
+        self.step_drifts = self.tensor(drifts[:, None])
         self._drops = self.tensor([[self.drops.get(point, 0.0)] for point in range(grid.steps)])
 
     @abstractmethod
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
         """Simulate one path from each of the spots in `start` [paths]."""
+
+    @property
+    @abstractmethod
+    def branching(self) -> Branching:
+        """The variance as value tables read it."""
 
     def simulate(self, count: int, noise: Noise) -> Paths:
         return self.simulate_from(self.tensor([self.start]).expand(count), noise)
@@ -142,7 +149,7 @@ class EquityModel(SimulatedModel):
         is added before the exponential: a factor of its own would be rounded alike on all steps,
         and the errors would add up.
         """
-        growth = (log_returns + self._drifts[steps, None]).exp_()
+        growth = (log_returns + self.step_drifts[steps, None]).exp_()
         return growth.mul_((spot[:-1][steps] - self._drops[steps]).relu_()[:, None])
 
     def spot_paths(self, start: Tensor, returns: Tensor) -> tuple[Tensor, Tensor]:
@@ -150,7 +157,9 @@ class EquityModel(SimulatedModel):
 
         With G_i the growth from today to point i, S_i = G_i·(S_0 − Σ_{j<i} D_j/G_j)⁺.
         """
-        growth = torch.cat([torch.zeros_like(returns[:1]), returns + self._drifts]).cumsum(0).exp_()
+        growth = (
+            torch.cat([torch.zeros_like(returns[:1]), returns + self.step_drifts]).cumsum(0).exp_()
+        )
         if not self.drops:
             return growth * start, growth
         sold = torch.zeros_like(growth)  # each dividend sells some of the growing shares

@@ -45,14 +45,18 @@ class VarianceScheme(ABC):
 
     matrix: [steps, steps], the kernel k, which is zero on and above the diagonal.
     expected: [steps], E∫V dt over each step.
+    reaches_zero: whether the variance can.
     random: whether the variance depends on the driver at all.
     curve_scales: [steps], factors that make each m_i independent of the length of its step.
     driver_split: [steps], the proportions in which a move of the driver over several steps is
         expected to be split among them.
+    responses: [steps], the derivative in m_i of the ∫V dt that is expected over step i.
     """
 
     curve_scales: Array
     driver_split: Array
+    responses: Array
+    reaches_zero = False
 
     def __init__(self, kernel: Array, expected: Array, device: torch.device) -> None:
         self.expected, self.device, self.random = expected, device, bool(kernel.any())
@@ -61,6 +65,10 @@ class VarianceScheme(ABC):
     def column(self, values: Array) -> Tensor:
         """Return one number per step as [steps, 1, 1], to scale [steps, draws, paths]."""
         return torch.tensor(values[:, None, None], device=self.device, dtype=torch.float32)
+
+    def for_kernels(self) -> tuple[Tensor, Tensor] | None:
+        """Return the `table` and `terms` of `kernels.branches.branch_steps`, if that knows it."""
+        return None
 
     @abstractmethod
     def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
@@ -84,6 +92,18 @@ class VarianceScheme(ABC):
     def volatility(self, expected: Tensor, curve: Tensor) -> Tensor:
         """Return a volatility from averages of `expected` and m; prices are nearly linear in it."""
         return self.gauge(expected, curve)
+
+    @abstractmethod
+    def linearise(self, loadings: Tensor, expected: Tensor) -> Tensor:
+        """Return the offsets for which `variances`(offset + loadings·Z) is a window's variance.
+
+        `expected` [points, windows] is each window's mean. `loadings` [points, windows, steps] come
+        as its first-order changes with Z, and are rescaled in place.
+        """
+
+    @abstractmethod
+    def variances(self, linear: Tensor) -> Tensor:
+        """Return the windows' variances, in place, from their linear forms; see `linearise`."""
 
     @abstractmethod
     def curve_of(self, variance: Array) -> Array:

@@ -20,8 +20,10 @@ from scipy.special import erfcx, ndtri_exp
 from torch import Tensor
 from torch.nn.functional import grid_sample
 
-_NORMALS = np.linspace(-6, 6, 1537)
-_SIZES = np.linspace(0, 4.6, 641)  # beyond the last size, m is under a billionth of r²
+from roughstop.kernels.branches import MOST_NORMAL, MOST_SIZE
+
+_NORMALS = np.linspace(-MOST_NORMAL, MOST_NORMAL, 1537)
+_SIZES = np.linspace(0, MOST_SIZE, 641)  # beyond the last size, m is under a billionth of r²
 
 
 def relative_excess(normal: Tensor, q: Tensor) -> Tensor:
@@ -33,7 +35,7 @@ def relative_excess(normal: Tensor, q: Tensor) -> Tensor:
     where = size.new_empty(2, *size.shape)
     torch.mul(normal, 1 / _NORMALS[-1], out=where[0])
     torch.mul(size, 2 / _SIZES[-1], out=where[1]).sub_(1)
-    table = _table(normal.device)
+    table = quantiles(normal.device)[None, None]
     found = grid_sample(
         table, where.movedim(0, -1)[None], padding_mode="border", align_corners=True
     )
@@ -41,8 +43,8 @@ def relative_excess(normal: Tensor, q: Tensor) -> Tensor:
 
 
 @cache
-def _table(device: torch.device) -> Tensor:
-    """Return 2L/s as [1, 1, sizes, normals]. At q = 0 it is the normal itself."""
+def quantiles(device: torch.device) -> Tensor:
+    """Return 2L/s as [sizes, normals]. At q = 0 it is the normal itself."""
     rows = [_NORMALS]
     for size in _SIZES[1:]:
         q = np.sqrt(np.expm1(size**2)) / 2
@@ -53,4 +55,4 @@ def _table(device: torch.device) -> Tensor:
         side = np.where(y > 0, -1.0, 1.0)
         normals = side * ndtri_exp(np.log((near + side * far) / 2) - y**2 / 2)
         rows.append(CubicSpline(normals, 2 * L / size)(_NORMALS))
-    return torch.tensor(np.stack(rows), device=device, dtype=torch.float32)[None, None]
+    return torch.tensor(np.stack(rows), device=device, dtype=torch.float32)

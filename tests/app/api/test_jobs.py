@@ -183,6 +183,12 @@ def test_an_idempotency_key_gives_one_job_even_under_concurrency(http):
     assert refusal["code"] == "idempotency_conflict"
 
 
+def test_a_setting_that_a_repeat_leaves_out_makes_it_another_request(http):
+    request, key = cheap(), {"Idempotency-Key": uuid.uuid4().hex}
+    finished(http, submit(http, request | {"settings": {"price_paths": 320}}, **key))
+    problem(http.post("/price", json=request, headers=key), 422)
+
+
 def test_a_key_that_release_1_stored_with_its_quotes_still_finds_its_job(service, http):
     body, key = json.dumps(cheap()).encode(), f'"{uuid.uuid4()}"'
     terms = {"owner": "public", "request_id": "r", "max_queue": 99, "retention_seconds": 99}

@@ -165,7 +165,9 @@ def test_a_book_on_own_paths_has_no_fair_value():
 
 def test_progress_follows_the_work():
     began, seen = time.process_time(), []
-    request = books.book(strikes=5, options=books.book(strikes=5)["options"][10:30])
+    request = books.book(
+        strikes=5, options=books.book(strikes=5)["options"][10:30], accuracy="standard"
+    )
     roughstop.price(request, threads=1, progress=lambda _, f: seen.append((time.process_time(), f)))
     times, fractions = np.array(seen).T
     assert (np.diff(fractions) >= 0).all()
@@ -179,7 +181,7 @@ def test_a_book_is_canceled_between_any_two_stages_of_its_work(threads):
     seen = []
     with pytest.raises(roughstop.Canceled):
         roughstop.price(
-            books.book(),
+            books.book(accuracy="standard"),
             threads=threads,
             progress=lambda _, fraction: seen.append(fraction),
             canceled=lambda: bool(seen) and seen[-1] > 0.03,

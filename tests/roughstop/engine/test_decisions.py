@@ -7,8 +7,6 @@ import torch
 import roughstop
 from references import cases
 from roughstop import InvalidRequest, decide
-from roughstop.models.bergomi.model import BergomiModel
-from roughstop.models.power.spiky import SpikyModel
 from tests.support.library import (
     QUICK,
     SIGMAS,
@@ -16,32 +14,14 @@ from tests.support.library import (
     MemoryStore,
     assert_agrees,
     draw,
-    in_money,
     mean_of,
     model_of,
+    observations,
     row,
     survival,
     trained,
     with_policy,
 )
-
-
-def observations(model, paths):
-    """What a user would see of simulated paths, [paths, points] or [paths, points, 2]."""
-    seen = model.grid.observed
-    spots = in_money(model, paths.underlying)[seen]
-    if isinstance(model, SpikyModel):
-        spikes = paths.channels[seen, 1] * model._spike_size
-        return torch.stack([spots, spikes], 2).transpose(0, 1).numpy()
-    if not hasattr(model, "scheme"):
-        return spots.T.numpy()
-    curve = model.scheme.matrix @ paths.driver
-    expected = curve + torch.from_numpy(model.scheme.expected)[:, None]
-    if isinstance(model, BergomiModel):
-        expected = model.scheme.run(0, None, paths.driver[:, None], False).variance[:, 0]
-    variance = expected.relu() / torch.from_numpy(model.grid.lengths)[:, None]
-    variance = torch.cat([variance, variance[-1:]])[seen]
-    return torch.stack([spots, variance], 2).transpose(0, 1).numpy()
 
 
 @pytest.mark.parametrize("policy", ["deep", "linear", "regression"])
@@ -137,6 +117,6 @@ def test_a_path_that_does_not_fit_is_refused(name, path, words):
 
 def test_a_fit_that_a_plain_store_holds_is_refused_as_a_policy():
     store = MemoryStore()
-    policy = store.policies[row(SMALL["black_scholes"] | QUICK, store=store).policy_id]
+    policy = store.policies[row(cases.black_scholes(**QUICK), store=store).policy_id]
     with pytest.raises(roughstop.InvalidRequest, match="is a fit"):
         roughstop.decide(store.policies[policy.meta["fit"]], [38])

@@ -44,7 +44,7 @@ def test_no_tensor_is_made_on_the_default_device(name, policy):
 def test_pricing_runs_wholly_on_another_device(name, policy):
     """Meta tensors refuse to mix with the CPU's, as CUDA's do."""
     request = with_policy(SMALL[name], policy)
-    strategy, fit = trained(request, device="meta")[2]
+    strategy, fit, _ = trained(request, device="meta")[2]
     walk = fit.walk(fresh_chunk(64), Nesting(4), Runner())
     samples, stops = earnings(fit, [replace(strategy, rule="policy")], walk, dual=True)
     assert {tensor.device.type for tensor in [stops, *samples.values()]} == {"meta"}

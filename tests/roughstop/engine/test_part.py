@@ -46,7 +46,7 @@ def test_a_finished_bucket_lets_go_of_its_scenarios():
             gc.collect()
             alive.append(sum(type(each) is Scenarios for each in gc.get_objects()))
 
-    request = cases.black_scholes(strikes=[10, 36, 150], maturity=0.1, exercise_dates=2, **QUICK)
+    request = cases.electricity([10, 100, 400], maturity=0.1, exercise_dates=2, **QUICK)
     roughstop.price(request | {"greeks": True}, threads=1, progress=count)
     assert len(alive) >= 3
     assert max(alive) == 1

@@ -92,13 +92,13 @@ def test_the_key_holds_all_that_determines_training_and_no_more():
 
 @pytest.mark.parametrize(
     ("name", "rate", "tolerance"),
-    [("electricity", 0.05, 0.001), ("bergomi", 0.1, 0.005), ("bergomi", 0, 0.004)],
+    [("electricity", 0.05, 0.001), ("bergomi", 0.1, 0.002), ("bergomi", 0, 0.002)],
 )
 def test_pricing_goes_on_until_the_tolerance_is_met(name, rate, tolerance):
     request = SMALL[name] | {"rate": rate, "upper_bound": False}
     assert row(with_policy(request, "regression")).price.stderr > tolerance
     refined = row(with_policy(request, "regression", tolerance=tolerance))
-    assert tolerance / 2 < refined.price.stderr <= tolerance
+    assert tolerance / 3 < refined.price.stderr <= tolerance
     assert refined.upper is None
 
 

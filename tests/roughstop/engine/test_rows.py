@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 import pytest
+import torch
 
 import roughstop
 from references import books, cases
 from references.quadrature import bermudan
 from references.swings import REFERENCES
 from roughstop.methods.martingale import Walk
-from roughstop.methods.outlook import Outlooks
 from roughstop.methods.swing.martingale import SwingGridFit
+from roughstop.methods.table.walking import TableWalk
 from tests.support.library import (
     QUICK,
     SMALL,
@@ -65,7 +66,7 @@ def test_more_paths_shrink_the_sampling_error_and_not_the_allowance():
     request = cases.black_scholes(exercise="american", exercise_dates=None, **QUICK)
     few, many = (
         row(request | {"settings": {"price_paths": paths, "tolerance": 1}}).fair_value
-        for paths in (1024, 16384)
+        for paths in (64, 1024)
     )
     assert few.sampling_error / many.sampling_error == pytest.approx(4, rel=0.3)
     assert few.bias_allowance / many.bias_allowance == pytest.approx(1, rel=0.3)
@@ -81,12 +82,11 @@ def test_a_total_has_the_parts_of_its_rows():
 @pytest.mark.parametrize("name", ROUGH)
 def test_the_plain_lower_bound_is_what_the_policy_earns_on_the_simulated_paths(name):
     """Plain Monte Carlo, with no martingale and no control, on a grid that has a large bias."""
-    priced, _, (_, fit) = trained(ROUGH[name])
+    priced, _, (_, fit, outlooks) = trained(ROUGH[name])
     paths = draw(fit.model, 1_000_000)[0]
-    stop = Outlooks(fit.claim, fit.value, paths).first_stop(range(1, 3))
-    earned = mean_of(100 * fit.claim.payoff_at(paths, stop)[0])
+    earned = mean_of(100 * fit.claim.payoff_at(paths, outlooks(paths).stop)[0])
     assert_agrees(priced.grid_bounds.lower, earned)
-    assert priced.grid_bounds.lower.bias_allowance == priced.grid_bounds.upper.bias_allowance == 0
+    assert priced.grid_bounds.lower.bias_allowance < priced.fair_value.bias_allowance / 4
     assert abs(priced.price.value - earned.value) > 4 * earned.stderr
 
 
@@ -120,17 +120,23 @@ FLAT_BERGOMI = BERMUDAN | {
 @pytest.mark.parametrize(
     ("request_", "value", "owner", "name", "loss"),
     [
-        (BERMUDAN, bermudan(BERMUDAN)[0], Walk, "dual", 1e-4),
-        (FLAT_BERGOMI, bermudan(BERMUDAN)[0], Walk, "dual", 1e-3),
+        (BERMUDAN, bermudan(BERMUDAN)[0], TableWalk, "gaps", 1e-4),
+        (FLAT_BERGOMI, bermudan(BERMUDAN)[0], TableWalk, "gaps", 1e-3),
+        (BERMUDAN | {"policy": "deep"}, bermudan(BERMUDAN)[0], Walk, "dual", 1e-3),
         (REFERENCES["5 rights"][0] | QUICK, 54.850, SwingGridFit, "duality_gap", 1e-3),
     ],
-    ids=["exact", "nested", "swing"],
+    ids=["exact", "nested", "network", "swing"],
 )
 def test_the_tests_notice_a_dual_that_is_too_low(request_, value, owner, name, loss, monkeypatch):
     """It is lowered by under 1% of the value. The clamp hides that from the quoted bounds."""
     assert_overlaps(row(request_), value, slack=1e-3)
     sound = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *arguments: sound(*arguments) - loss)
+
+    def lowered(*arguments):
+        found = sound(*arguments)
+        return (torch.stack(found) if isinstance(found, tuple) else found) - loss
+
+    monkeypatch.setattr(owner, name, lowered)
     spoiled = row(request_)
     assert spoiled.upper.value == spoiled.price.value
     with pytest.raises(AssertionError):

@@ -16,14 +16,12 @@ DATES = QUICK | {"exercise_dates": 6, "strikes": [100]}
 SHARE = DATES | {"spot": 100}
 REQUESTS = {
     "black_scholes": cases.black_scholes(**SHARE),
-    "cash": cases.black_scholes(model={"dividends": CASH}, **SHARE),
     "bergomi": cases.bergomi(**DATES),
-    "heston, cash": cases.rough_heston(model={"dividends": CASH}, **DATES),
+    "heston": cases.rough_heston(**DATES),
     "electricity": cases.electricity(**DATES),
     "forward curve": cases.electricity(model={"forward_curve": CURVE}, **DATES),
     "fbm": cases.fbm(0.3, model={"spot": 100, "sigma": 20}, payoff="put", **DATES),
 }
-ROUGH = {"bergomi", "heston, cash"}  # which take seconds each
 
 
 @pytest.fixture(params=["sheets", "released methods only"])
@@ -41,26 +39,28 @@ def figures(priced):
 
 @pytest.mark.parametrize(
     ("name", "store"),
-    [*product(REQUESTS, ["sheets"]), *product(["cash", "fbm"], ["released methods only"])],
+    [*product(REQUESTS, ["sheets"]), *product(["black_scholes", "fbm"], ["released methods only"])],
     indirect=["store"],
 )
 def test_a_new_strike_or_spot_trains_nothing_and_changes_no_number(name, store):
     request, moves = REQUESTS[name], [(105, 110), (100, 91.5), (95, 100)]
     assert not row(request, store=store).cached
-    for spot, strike in moves[: 1 if name in ROUGH else None]:
+    for spot, strike in moves:
         result = roughstop.price(at(request, spot, strike), store=store, threads=1)
         assert (result.prices[0].cached, result.seconds.training) == (True, 0)
         assert figures(result.prices[0]) == figures(row(at(request, spot, strike)))
 
 
 @pytest.mark.parametrize("spot", [83, 100, 121])
-def test_values_are_right_across_all_that_one_fit_serves(spot):
-    """With cash dividends, these spots share the fit that is made at 100."""
-    request, store = REQUESTS["cash"] | {"accuracy": "standard"}, MemoryStore()
+@pytest.mark.parametrize("dividends", [[], CASH], ids=["plain", "cash"])
+def test_values_are_right_across_a_whole_bucket(spot, dividends):
+    """With cash dividends, each request solves the tables around its own strikes."""
+    request = cases.black_scholes(model={"dividends": dividends}, **SHARE)
+    request, store = request | {"accuracy": "standard"}, MemoryStore()
     row(request, store=store)
     strikes = spot * np.exp(np.linspace(-0.7, 0.7, 9))
     found = roughstop.price(at(request, spot, 0) | {"strikes": strikes}, store=store).prices
-    assert all(each.cached for each in found)
+    assert {each.cached for each in found if each.strike != 100} == {not dividends}
     for each, strike in zip(found, strikes, strict=True):
         assert_marks(each, bermudan(at(request, spot, strike))[0], within=0.002, slack=1e-4)
 

@@ -9,7 +9,6 @@ import torch
 import roughstop
 from references import cases
 from roughstop.kernels import descent, gram, increment, network, stopping
-from roughstop.kernels.compiling import torch_forms
 from roughstop.methods.outlook import Outlooks
 from roughstop.methods.regression.design import Data, Design
 from roughstop.methods.regression.least_squares import Regression
@@ -21,9 +20,10 @@ from tests.support.library import (
     QUICK,
     SMALL,
     assert_agrees,
+    both_forms,
     draw,
+    network_fit,
     problem_of,
-    trained,
     with_policy,
 )
 
@@ -36,16 +36,10 @@ CASES = {name: with_policy(request, "regression") for name, request in SMALL.ite
 }
 
 
-def both(compute):
-    compiled = compute()
-    with torch_forms():
-        return compiled, compute()
-
-
 @cache
 def strip_of(name):
     """A fit, with rows on both sides of the request's strike."""
-    fit = trained(request := CASES[name])[2].fit
+    fit = network_fit(request := CASES[name])
     if "strikes" not in request:
         return fit
     problem = problem_of(request | {"strikes": np.outer([0.7, 1, 1.3], request["strikes"]).ravel()})
@@ -62,7 +56,7 @@ def test_the_network(precision, factors, states, own):
 
     weights = normal(7, factors + 2).to(precision), normal(7 + factors + 3).to(precision)
     inputs = normal(own, states), normal(factors - 1, states), normal(own, states), normal(4, 3)
-    compiled, plain = both(lambda: Network(*weights, normal(2, factors, 1))(*inputs))
+    compiled, plain = both_forms(lambda: Network(*weights, normal(2, factors, 1))(*inputs))
     torch.testing.assert_close(compiled, plain, atol=2e-5, rtol=2e-5)
 
 
@@ -73,7 +67,7 @@ def test_the_martingales_increments(name):
     inner_samples = fit.model.inner_samples(paths, Nesting(16, 4), noise)
     for stage in range(1, fit.model.grid.stages + 1):
         value, states = fit.value.at(fit.claim, stage), inner_samples(stage)
-        compiled, plain = both(lambda value=value, states=states: value.change(states))
+        compiled, plain = both_forms(lambda value=value, states=states: value.change(states))
         # A small ring has large weights, which scale the rounding of V.
         assert ((compiled - plain).abs() <= 5e-6 * states.weights.abs().sum(0)).all()
         assert plain.abs().max() > 1e-4
@@ -85,7 +79,9 @@ def test_the_first_stops(name):
     paths, last = draw(fit.model, 3001)[0], fit.model.grid.dates
     for dates in (range(1, last), range(3, last - 1)):
         outlooks = Outlooks(fit.claim, fit.value, paths)
-        compiled, plain = both(lambda outlooks=outlooks, dates=dates: outlooks.first_stop(dates))
+        compiled, plain = both_forms(
+            lambda outlooks=outlooks, dates=dates: outlooks.first_stop(dates)
+        )
         # They may differ on ties, which rounding decides.
         gains = outlooks.advantage.gather(0, torch.minimum(compiled, plain)[None])[0]
         assert (gains[compiled != plain].abs() < 1e-6).all()
@@ -98,7 +94,7 @@ def test_the_gram_matrices(paths, derivatives):
     generator = torch.Generator().manual_seed(paths)
     hidden, outer, rows = (torch.randn(s, generator=generator) for s in [(8, 5), (14,), (7, paths)])
     data = Data(rows, torch.rand(paths, generator=generator))
-    compiled, plain = both(lambda: data.gram(hidden, outer if derivatives else None))
+    compiled, plain = both_forms(lambda: data.gram(hidden, outer if derivatives else None))
     assert (compiled - plain).abs().max() < 2e-6 * plain.abs().max()
 
 
@@ -114,14 +110,14 @@ def test_the_descent(steps):
         network = regression.fit(design, target, weights, states[0], steps)
         return network(states[:1], states[1:], underlying[None], axis)[0]
 
-    compiled, plain = both(lambda: fitted(steps))
+    compiled, plain = both_forms(lambda: fitted(steps))
     # Sums in float32 steer a step, so the two agree only beside what a step itself changes.
     assert (compiled - plain).abs().max() < 0.05 * (fitted(steps + 1) - compiled).abs().max()
 
 
 @pytest.mark.parametrize("name", ["electricity", "black_scholes"])
 def test_a_whole_price(name):
-    compiled, plain = both(lambda: roughstop.price(CASES[name] | {"greeks": True}).prices[0])
+    compiled, plain = both_forms(lambda: roughstop.price(CASES[name] | {"greeks": True}).prices[0])
     assert_agrees(compiled.fair_value, plain.fair_value)
     assert_agrees(compiled.greeks.delta, plain.greeks.delta)
 

@@ -11,7 +11,9 @@ from references.quadrature import bermudan
 from roughstop.exact import fbm_zero_hurst_value
 from roughstop.methods.bounds import value_strategies
 from roughstop.methods.extrapolation import Extrapolation
+from roughstop.methods.policies.regression import RegressionPolicy
 from roughstop.methods.regression.value import ValueFunction
+from roughstop.methods.strategy import Strategy
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.nesting import Nesting
 from tests.support.library import (
@@ -25,6 +27,7 @@ from tests.support.library import (
     fresh_chunk,
     gap,
     mean_of,
+    network_fit,
     problem_of,
     row,
     trained,
@@ -76,13 +79,13 @@ def test_a_polynomial_with_a_known_value():
     assert_agrees(priced.upper, 1, slack=0.01)
 
 
-def valued(request, restored):
+def valued(request, fit, strategy=None):
     method, european = problem_of(request).plan.method, european_of(request)
-    parts = [restored.fit], Extrapolation(), method, [restored.strategy], [european]
-    return value_strategies(*parts, Runner())[0]
+    strategy = strategy or Strategy(RegressionPolicy(method, {}))
+    return value_strategies([fit], Extrapolation(), method, [strategy], [european], Runner())[0]
 
 
-def spoiled(restored):
+def spoiled(fit):
     """With a value function that is plainly wrong."""
     generator = torch.Generator().manual_seed(0)
 
@@ -90,15 +93,14 @@ def spoiled(restored):
         noise = torch.randn(network.outer.shape, generator=generator)
         return network._replace(hidden=network.hidden.flip(0), outer=0.02 * noise)
 
-    value = ValueFunction(list(map(spoil, restored.fit.value.networks)))
-    return restored._replace(fit=restored.fit._replace(value=value))
+    return fit._replace(value=ValueFunction(list(map(spoil, fit.value.networks))))
 
 
 @pytest.mark.parametrize("steps_per_date", [1, 3])
 @pytest.mark.parametrize("name", SMALL)
 def test_the_martingale_has_mean_zero_given_the_past_even_with_a_wrong_fit(name, steps_per_date):
     request = with_policy(SMALL[name], "regression", steps_per_date=steps_per_date)
-    fit = spoiled(trained(request)[2]).fit
+    fit = spoiled(network_fit(request))
     model, walk = fit.model, fit.walk(fresh_chunk(60_000), Nesting(4, 4), Runner())
     for start, change in zip(
         model.grid.stage_points, walk.by_stage[:, 0].diff(dim=0), strict=False
@@ -113,16 +115,16 @@ def test_the_martingale_has_mean_zero_given_the_past_even_with_a_wrong_fit(name,
 def test_bounds_hold_with_a_wrong_fit(model, steps_per_date):
     request = cases.black_scholes(exercise_dates=10, **QUICK)
     value, _ = bermudan(request)
-    request["settings"] = {"steps_per_date": steps_per_date, "price_paths": 20_000}
+    request["settings"] = {"steps_per_date": steps_per_date, "price_paths": 4000}
     request["model"] = {
         "black_scholes": request["model"],
         "rough_bergomi": cases.bergomi(model={"spot": 36, "eta": 0, "xi": 0.04})["model"],
         "rough_heston": cases.heston(36, model={"sigma": 0, "v0": 0.04, "theta": 0.04})["model"],
     }[model]
-    good, _, strategy = trained(request)
+    good = row(request)
     assert_overlaps(good, value)
     assert gap(good) < 0.005
-    bad = valued(request, spoiled(strategy))
+    bad = valued(request, spoiled(network_fit(request)))
     assert 36 * (bad.upper.value - bad.price.value) > 0.2
     assert bad.price.value - SIGMAS * bad.price.stderr < value / 36
     assert bad.upper.value + SIGMAS * bad.upper.stderr > value / 36
@@ -150,7 +152,7 @@ def test_standard_errors_match_the_spread_across_seeds(name, fields):
 
 def test_a_signature_policys_standard_error_matches_its_spread_across_pricing_seeds():
     request = with_policy(SMALL["fbm"], "deep")
-    strategy, prices = trained(request)[2], []
+    (strategy, fit, _), prices = trained(request)[2], []
     for seed in range(1, 61):
-        prices.append(valued(request | {"seed": seed}, strategy).price)
+        prices.append(valued(request | {"seed": seed}, fit, strategy).price)
     assert_spread_matches([each.value for each in prices], [each.stderr for each in prices])
