@@ -12,7 +12,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _TEXTS = ("id", "underlying")
 _POSITION = ("id", "underlying", "payoff", "strike", "maturity", "quantity", "multiplier")
-_LEADING = (*_POSITION, "fair_value", "fair_value_stderr", "position_value")
+_MARKING = ("mark", "mark_stderr", "bid", "ask", "against_spread")
+_LEADING = (*_POSITION, *_MARKING, "fair_value", "fair_value_stderr", "position_value")
 
 
 def as_csv(result: PriceResult) -> str:
@@ -39,7 +40,8 @@ def as_csv(result: PriceResult) -> str:
 def as_xlsx(result: PriceResult) -> bytes:
     """The result as a workbook, with the sheets `prices`, `totals`, `warnings` and `notes`.
 
-    A sheet with nothing to show is left out. A book's rows begin with the position and its value.
+    A sheet with nothing to show is left out. A book's rows begin with the position, and its
+    mark and value.
     The column `warnings` has the codes of a row's warnings, and the sheet `warnings` their texts.
     """
     import openpyxl  # slow to load
@@ -50,7 +52,8 @@ def as_xlsx(result: PriceResult) -> bytes:
     for warning in result.warnings:
         for row in (rows[index] for index in warning.rows or () if index < len(rows)):
             row["warnings"] = f"{row['warnings']} {warning.code}".strip()
-    names = list(dict.fromkeys([*(_LEADING if result.totals else ()), *rows[0]]))
+    leading = _LEADING if result.totals else ("strike", *_MARKING)
+    names = list(dict.fromkeys([*(each for each in leading if each in rows[0]), *rows[0]]))
     if result.warnings and "grid_lower" in names:  # `warnings` keeps its released position
         names.insert(names.index("grid_lower"), names.pop())
     sheet = workbook.worksheets[0]
@@ -58,7 +61,7 @@ def as_xlsx(result: PriceResult) -> bytes:
     _fill(sheet, [names, *([row[name] for name in names] for row in rows)])
     if result.totals and result.totals.fair_value:
         greeks = {name: getattr(result.totals.greeks, name, None) for name in GREEKS}
-        figures = {"fair_value": result.totals.fair_value} | greeks
+        figures = {"mark": result.totals.mark, "fair_value": result.totals.fair_value} | greeks
         totals = [(name, each.value, each.stderr) for name, each in figures.items() if each]
         _fill(workbook.create_sheet("totals"), [("total", "value", "stderr"), *totals])
     if result.warnings:

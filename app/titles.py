@@ -70,7 +70,9 @@ def _terms(fields: Fields, prefix: str = "") -> Iterator[str]:
         if name in _UNNAMED or value in (None, [], _DEFAULTS.get(name)):
             continue
         label = prefix + name.replace("_", " ")
-        if name == "pattern":
+        if name == "surface":
+            yield f"surface of {len(value):,} {'expiries' if len(value) > 1 else 'expiry'}"
+        elif name == "pattern":
             yield "hourly pattern" if len(value["week"]) > 7 else "daily pattern"
         elif isinstance(value, Mapping):
             yield from _terms(value, "" if name in ("model", "swing") else f"{label} ")

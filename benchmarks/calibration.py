@@ -139,14 +139,18 @@ def carried_over(spy, fitted):
     return [held["type"], *misfit(timed(request, **held)[1].fit)]
 
 
-def main(spx, spy, aapl, volatilities):
-    requests = {
+def requests_of(spx, spy, aapl, volatilities):
+    return {
         "SPX": request_of(spx, "european"),
         "SPY": request_of(spy, "american", dividends=SPY_DIVIDENDS),
         "SPY, without its dividends": request_of(spy, "american"),
         "AAPL": request_of(aapl, "american"),
         "SPX in volatilities": request_of(volatilities, "european", "2023-02-15", spot=4147.6),
     }
+
+
+def main(*paths):
+    requests = requests_of(*paths)
     runs, peer = {(name, model): [] for name in requests for model in MODELS}, []
     by_service = {model: [] for model in MODELS}
     with (
@@ -233,7 +237,8 @@ Misfits are in volatility points. Times are medians of three, from JSON data to 
 | AAPL | yfinance's, of 28 September 2025 | luisseoanes/QuantOptionAnalisis |
 | SPX in volatilities | of 15 February 2023 | jgatheral/QuadraticRoughHeston |
 
-Each is fitted with the default filter and no parameter held.
+Each is fitted with the default filter and no parameter held. The misfits are the model's alone; the
+times include the surface, whose figures are [with the marks](marks.md).
 SPY is given a dividend of 1.5 a quarter.
 
 {fits}

@@ -62,7 +62,14 @@ def calibrate(
     ] = None,
     dividends: Annotated[
         list[str] | None,
-        option("--dividend", "DATE:AMOUNT", "Cash on an ex-date. Repeat it, or list with commas."),
+        option(
+            "--dividend",
+            "DATE:AMOUNT",
+            "Cash, or as 2% a part of the spot, on an ex-date. Repeat it, or list with commas.",
+        ),
+    ] = None,
+    future: Annotated[
+        bool | None, option("--future/--share", None, "Whether the spot is a future's price.")
     ] = None,
     hurst: Annotated[float | None, _held("hurst")] = None,
     eta: Annotated[float | None, _held("eta")] = None,
@@ -78,15 +85,17 @@ def calibrate(
     ] = None,
     min_maturity: Annotated[
         str | None,
-        option("--min-maturity", "YEARS|DATE", "The first expiry to fit; by default a week."),
+        option("--min-maturity", "YEARS|DATE", "The parameters' first expiry; by default a week."),
     ] = None,
     max_maturity: Annotated[
         str | None,
-        option("--max-maturity", "YEARS|DATE", "The last expiry to fit; by default two years."),
+        option(
+            "--max-maturity", "YEARS|DATE", "The parameters' last expiry; by default two years."
+        ),
     ] = None,
     min_delta: Annotated[
         float | None,
-        option("--min-delta", "X", "The least delta of a quote to fit; by default 0.05."),
+        option("--min-delta", "X", "The least delta of the parameters' quotes; by default 0.05."),
     ] = None,
     weighting: Annotated[
         str | None,
@@ -154,7 +163,7 @@ def calibrate(
     reading |= {"day_first": day_first, "decimal": decimal, "period": period, "column": column}
     reading |= {"time_column": time_column, "where": where}
     parameters = {"type": model, "spot": spot, "dividend_yield": dividend_yield, "hurst": hurst}
-    parameters |= {"eta": eta, "rho": rho, "sigma": sigma, "kappa": kappa}
+    parameters |= {"eta": eta, "rho": rho, "sigma": sigma, "kappa": kappa, "future": future}
     parameters |= {"alpha": alpha, "lambda": decay, "sinh_scale": sinh_scale}
     flags = {
         "model": parameters | {"dividends": dividends and fit_request.dividends_of(dividends)},

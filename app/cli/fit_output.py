@@ -42,9 +42,12 @@ def render(result: CalibrationResult, form: str) -> str:
 
 
 def left_out(result: CalibrationResult) -> list[str]:
-    """A line for each reason why quotes took no part in the fit."""
+    """A line for each reason why quotes had no say in the model's parameters."""
     reasons = Counter(each.reason for each in result.quotes if each.reason)
-    return [f"{count:,} left out: {reason}" for reason, count in reasons.most_common()]
+    return [
+        f"of the model's own fit, {count:,} left out: {reason}"
+        for reason, count in reasons.most_common()
+    ]
 
 
 def _as_csv(kind: type[BaseModel], rows: Iterable[BaseModel]) -> str:
@@ -93,7 +96,7 @@ def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
 
 def _chain(fit: QuoteFit, model: dict[str, Any], quotes: int) -> str:
     """The tables of a fit to an option chain: parameters, and the errors at each expiry."""
-    numbers = {name: value for name, value in model.items() if isinstance(value, int | float)}
+    numbers = {name: value for name, value in model.items() if type(value) in (int, float)}
     parameters = {
         model["type"]: list(numbers),
         "value": _cells(numbers.values(), ".6g"),
@@ -109,13 +112,13 @@ def _chain(fit: QuoteFit, model: dict[str, Any], quotes: int) -> str:
         "quotes": _cells((each.used for each in fit.expiries), "d"),
         "rmse": _cells((each.rmse for each in fit.expiries), ".2%"),
         "max error": _cells((each.max_error for each in fit.expiries), ".2%"),
-        "inside spread": _cells((each.inside_spread for each in fit.expiries), ".0%"),
+        "model inside spread": _cells((each.inside_spread for each in fit.expiries), ".0%"),
     }
-    summary = (
+    summary = (  # for the result of an earlier release's service
         f"{fit.used:,} of {quotes:,} quotes fitted to {100 * fit.rmse:.2f} volatility "
         f"points (at most {100 * fit.max_error:.2f}); {fit.inside_spread:.0%} inside their spread"
     )
-    return "\n".join([table(parameters), table(expiries), summary + "\n"])
+    return "\n".join([table(parameters), table(expiries), (fit.summary or summary) + "\n"])
 
 
 def _cells(values: Iterable[float], form: str) -> list[str]:

@@ -21,7 +21,7 @@ _JSON = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # a brace, after any byte
 _FLAGGED = re.compile(
     r"/(?:model/)?(type|spot|dividend_yield|dividends|hurst|eta|rho|sigma|kappa|exercise|rate|seed"
     r"|valuation_date|min_maturity|max_maturity|min_delta|weighting|alpha|lambda|sinh_scale"
-    r"|column|period|time_column|where|timezone|underlying)\b.*"
+    r"|future|column|period|time_column|where|timezone|underlying)\b.*"
 )
 _OF_A_CHAIN = {"payoff", "maturity", "volatilities"}
 _OF_A_HISTORY = {"period", "column", "time_column", "where"}
@@ -37,13 +37,18 @@ def time_of(text: str | None) -> float | str | None:
 
 
 def dividends_of(flags: list[str]) -> list[dict[str, Any]]:
-    """The dividends that the values of `--dividend` give, each as DATE:AMOUNT."""
+    """The dividends that the values of `--dividend` give, each as DATE:AMOUNT or DATE:N%."""
     found = []
     for each in ",".join(flags).split(","):
-        parts = re.fullmatch(r"(.+)[:=]\s*(\d*\.?\d+)", each.strip())
+        parts = re.fullmatch(r"(.+)[:=]\s*(\d*\.?\d+)(%?)", each.strip())
         if not parts:
-            raise InvalidRequest.at("--dividend", "must be an ex-date and cash, as 2027-03-19:1.55")
-        found.append({"time": time_of(parts[1]), "amount": float(parts[2])})
+            raise InvalidRequest.at(
+                "--dividend",
+                "must be an ex-date and cash, as 2027-03-19:1.55, or a part of the spot, as "
+                "2027-03-19:2%",
+            )
+        paid = {"fraction": float(parts[2]) / 100} if parts[3] else {"amount": float(parts[2])}
+        found.append({"time": time_of(parts[1]), **paid})
     return found
 
 

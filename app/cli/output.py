@@ -35,7 +35,7 @@ def render(
     if form != "table":
         return as_csv(result) if form == "csv" else as_xlsx(result)
     calendar = Calendar.of(*((request or {}).get(each) for each in ("valuation_date", "timezone")))
-    tables = [_prices(result.prices), _grid_bounds(result.prices)]
+    tables = [_marks(result.prices), _prices(result.prices), _grid_bounds(result.prices)]
     tables.append(_volumes(result.prices, calendar))
     if any(row.greeks for row in result.prices):
         tables += [_greeks(result.prices), _curve_deltas(result.prices)]
@@ -63,17 +63,33 @@ def _names(rows: Sequence[PriceRow]) -> Columns:
 def _totals(totals: Totals) -> list[Columns]:
     """A book's total value and Greeks, as a list of one table or none."""
     figures = {name: getattr(totals.greeks, name, None) for name in GREEKS}
-    known = {k: each for k, each in ({"fair value": totals.fair_value} | figures).items() if each}
+    values = {"mark": totals.mark, "fair value": totals.fair_value}
+    known = {k: each for k, each in (values | figures).items() if each}
     curve = (totals.greeks and totals.greeks.curve) or []
     known |= {f"delta {'for' if each.to else 'at'} {_period(each)}": each for each in curve}
     return [{"book": list(known), "total": _estimates(known.values())}] if known else []
 
 
+def _marks(rows: Sequence[PriceRow]) -> Columns:
+    """Each mark against its bid and ask, in money and in volatility, if there is any of them."""
+    if not any(row.mark or row.bid is not None or row.ask is not None for row in rows):
+        return {}
+    return {
+        **_names(rows),
+        "mark": _estimates(row.mark for row in rows),
+        "bid": _plain(row.bid for row in rows),
+        "ask": _plain(row.ask for row in rows),
+        "spread": [row.against_spread or "" for row in rows],
+        "mark vol": _percents(row.mark_volatility for row in rows),
+        "bid vol": _percents(row.bid_volatility for row in rows),
+        "ask vol": _percents(row.ask_volatility for row in rows),
+    }
+
+
 def _prices(rows: Sequence[PriceRow]) -> Columns:
-    """The main table, with a line for each row of the result."""
+    """The model's values, with a line for each row of the result."""
     multiplied = any(row.multiplier != 1 for row in rows)
     swing = rows[0].expected_volumes is not None
-    volatilities = [row.implied_volatility for row in rows]
     return {
         **_names(rows),
         "quantity": _plain(row.quantity for row in rows),
@@ -85,7 +101,7 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
         "premium": align([format_like(row.early_exercise_premium, row.price) for row in rows]),
         "delta": _estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
         "volume": align([f"{sum(v):.5g}" if (v := row.expected_volumes) else "" for row in rows]),
-        "european vol": align(["" if v is None else f"{v:.2%}" for v in volatilities]),
+        "european vol": _percents(row.implied_volatility for row in rows),
         "grid bias": _estimates(row.grid_bias for row in rows),
         "rule": [row.rule for row in rows],
     }
@@ -156,6 +172,10 @@ def _period(delta: CurveDelta) -> str:
 
 def _plain(numbers: Iterable[float | None]) -> list[str]:
     return align(["" if each is None else repr(each).removesuffix(".0") for each in numbers])
+
+
+def _percents(numbers: Iterable[float | None]) -> list[str]:
+    return align(["" if each is None else f"{each:.2%}" for each in numbers])
 
 
 def _estimates(estimates: Iterable[Estimate | None]) -> list[str]:

@@ -65,6 +65,10 @@ def price(
     timezone: Annotated[
         str | None, option("--timezone", "ZONE", "Where bare dates close, as Europe/Berlin.")
     ] = None,
+    valuation_date: Annotated[
+        str | None, option("--valuation-date", "DATE", "A date or date-time, in place of FILE's.")
+    ] = None,
+    spot: Annotated[float | None, option("--spot", "X", "The spot, in place of FILE's.")] = None,
     contract: Annotated[
         str | None, option("--contract", "FILE", "Further fields of the request, as JSON.")
     ] = None,
@@ -164,6 +168,8 @@ def price(
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
     given = {"greeks": greeks, "accuracy": accuracy, "timezone": timezone}
+    moved: dict[str, Any] = {} if spot is None else {"model": {"spot": spot}}
+    given |= {"valuation_date": valuation_date} | moved
     request = read_request(file, contract, {k: v for k, v in given.items() if v is not None})
     zone = request.get("timezone")
     terms = contract_of(call, strikes, delivery, per_date, total, min_gap, hourly, zone)

@@ -1,7 +1,7 @@
 """The cost of carry: rates, yields and cash dividends, and the forwards that they give."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -22,7 +22,8 @@ class Carry:
 
     rates, yields: continuously compounded zero rates to each of `years`.
     held_rate, held_yield: the forward rates of a curve that the request gave, or None.
-    dividends: the cash dividends before each expiry.
+    dividends: those before each expiry.
+    future: whether the spot is a future's price, whose yields are the rates.
     """
 
     spot: float
@@ -33,6 +34,7 @@ class Carry:
     held_yield: Curve | None
     dividends: list[tuple[Cash, ...]]
     calendar: Calendar
+    future: bool
 
     @classmethod
     def given(cls, request: CalibrationRequest, calendar: Calendar, years: Array) -> Self:
@@ -46,7 +48,24 @@ class Carry:
             for each in held
         )
         cash = [cash_before(each, request.model.dividends, calendar) for each in years]
-        return cls(request.model.spot, years, rates, yields, held_rate, held_yield, cash, calendar)
+        spot, future = request.model.spot, request.model.future
+        yields = rates if future else yields
+        return cls(
+            spot,
+            years,
+            rates,
+            yields,
+            held_rate,
+            None if future else held_yield,
+            cash,
+            calendar,
+            future,
+        )
+
+    @property
+    def holds_forwards(self) -> bool:
+        """Whether the request leaves the quotes no say in the forwards."""
+        return self.future or bool(self.held_rate and self.held_yield)
 
     @cached_property
     def _curves(self) -> tuple[Curve, Curve]:
@@ -55,11 +74,11 @@ class Carry:
             held or forward_rates(Curve(tuple(self.years.tolist()), tuple(zeros.tolist())))
             for held, zeros in ((self.held_rate, self.rates), (self.held_yield, self.yields))
         )
-        return rate, yield_
+        return rate, rate if self.future else yield_
 
     def market(self, expiry: int) -> Market:
         """Returns the market in which to simulate up to the expiry with this index."""
-        return Market(*self._curves, self.dividends[expiry], self.calendar)
+        return Market(*self._curves, self.dividends[expiry], self.calendar, future=self.future)
 
     @property
     def discounts(self) -> Array:
@@ -67,14 +86,20 @@ class Carry:
 
     @cached_property
     def net_spots(self) -> Array:
-        """spot − Σ D_i·exp(−∫(rate − yield)dt), over the dividends D_i before each expiry."""
+        """spot − Σ D_i·exp(−∫(rate − yield)dt), over the dividends D_i before each expiry.
+
+        A proportional dividend takes its fraction of what is left by then.
+        """
         if not any(self.dividends):
             return np.full(len(self.years), self.spot)
         times = np.unique([0.0, *(cash.time for each in self.dividends for cash in each)])
         rate, yield_ = (each.integrals(np.append(times, times[-1] + 1)) for each in self._curves)
         worth = dict(zip(times, np.exp(np.append(0.0, np.cumsum(yield_ - rate))), strict=False))
-        paid = [sum(amount * worth[time] for time, amount in each) for each in self.dividends]
-        return np.asarray(self.spot - np.array(paid))
+
+        def after(left: float, paid: Cash) -> float:
+            return float((left - paid.amount * worth[paid.time]) * (1 - paid.fraction))
+
+        return np.array([reduce(after, each, self.spot) for each in self.dividends])
 
     @cached_property
     def forwards(self) -> Array:
@@ -83,7 +108,8 @@ class Carry:
         return np.asarray(net * np.exp((self.rates - self.yields) * self.years))
 
     def with_rates(self, rates: Array) -> Self:
-        return replace(self, rates=rates.clip(-_MOST_RATE, _MOST_RATE))
+        rates = rates.clip(-_MOST_RATE, _MOST_RATE)
+        return replace(self, rates=rates, yields=rates if self.future else self.yields)
 
     def with_forwards(self, forwards: Array) -> Self:
         """Returns the carry whose yields give `forwards`; or whose rates do, if the yield is held.
@@ -92,7 +118,7 @@ class Carry:
         and the zero rate is flat beyond them. If both curves are held, nothing changes.
         """
         known, carry = np.isfinite(forwards), self
-        if not known.any() or (self.held_rate and self.held_yield):
+        if not known.any() or self.holds_forwards:
             return self
         name, sign = ("rates", 1) if self.held_yield else ("yields", -1)
         years = self.years[known]

@@ -6,9 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 import torch
+from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 
 from roughstop.arrays import Array
+from roughstop.calibration.carry import Carry
+from roughstop.calibration.quotes import Quotes
+from roughstop.calibration.smiles import Smiles
 from roughstop.european.quasi_random import QuasiRandomSteps
 from roughstop.market.market import Market
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
@@ -22,8 +26,12 @@ from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
 
 _CPU = torch.device("cpu")
+_NODES = 10  # simulated strikes of an expiry
 _LEAST_PATHS, _CHUNK, _MOST_CHUNKS = 2048, 8192, 6
 _LEAST_STEPS, _STEPS_IN_A_YEAR, _MOST_STEPS = 8, 24, 40  # of the coarser grid; they go as √maturity
+# In volatility the noise grows with the maturity, and so do the paths. Expiries whose maturities
+# add up to more than `_MOST_YEARS` divide the paths of that many years among them.
+_PATHS_A_YEAR, _MOST_YEARS = 2**15, 4.0
 
 
 class _GivenNoise(Noise):
@@ -38,6 +46,45 @@ class _GivenNoise(Noise):
 
 def cash_effects(
     parameters: EquityParameters,
+    smiles: Smiles,
+    carry: Carry,
+    seed: int,
+    runner: Runner,
+    *,
+    precise: bool,
+) -> Array:
+    """Returns [2, quotes] in money: each quote's effect, and its standard error.
+
+    They are simulated over the strikes of the used quotes, and are flat beyond those.
+    """
+    quotes, found = smiles.quotes, np.zeros((2, len(smiles.quotes)))
+    strikes, paths = quotes.strikes / carry.spot, precise * _paths(quotes)
+
+    def fill_in(smile: int) -> None:
+        expiry, nodes = smiles.expiries[smile], np.unique(strikes[smiles.by_smile[smile]])
+        nodes = nodes if len(nodes) <= _NODES else np.geomspace(nodes[0], nodes[-1], _NODES)
+        market, years = carry.market(expiry), float(quotes.years[expiry])
+        effects = _at_strikes(parameters, market, years, nodes, paths[expiry], seed, runner)
+        among = quotes.expiries == expiry
+        if len(nodes) > 1:
+            effects = PchipInterpolator(nodes, effects, axis=1)(
+                strikes[among].clip(*nodes[[0, -1]])
+            )
+        found[:, among] = carry.spot * effects
+
+    for _ in runner.map(fill_in, reversed(range(len(smiles.expiries)))):
+        pass
+    return found
+
+
+def _paths(quotes: Quotes) -> Array:
+    """Returns [expiries], the paths of a precise simulation. Only the chosen ones need any."""
+    lengths = np.maximum(quotes.years, np.sqrt(quotes.years) / 2) * quotes.chosen
+    return np.asarray(_PATHS_A_YEAR * lengths / max(lengths.sum() / _MOST_YEARS, 1))
+
+
+def _at_strikes(
+    parameters: EquityParameters,
     market: Market,
     years: float,
     strikes: Array,
@@ -45,13 +92,13 @@ def cash_effects(
     seed: int,
     runner: Runner,
 ) -> Array:
-    """Returns `cash` of `Premia` and its sampling error, [2, strikes], in units of the spot.
+    """Returns the effect and its sampling error, [2, strikes], in units of the spot.
 
     About `paths` paths are extrapolated over two grids, as 2·main − second. If `paths` is 0, a
     small sample on the coarser grid stands in.
     """
     found = np.zeros((2, len(strikes)))
-    if not market.dividends:
+    if not any(each.amount and each.time for each in market.dividends):  # today's only lowers it
         return found
     weights = {2: 2.0, 1: -1.0} if paths else {1: 1.0}  # by the grid's refinement
     grids = [_grid(market, years, refinement) for refinement in weights]

@@ -28,7 +28,7 @@ def market_json(plan: ChainPlan, candidate: Candidate, carry: Carry) -> dict[str
         points = zip(candidate.xi.times, candidate.xi.values, strict=True)
         model["xi"] = [{"time": written.get(time, 0.0), "value": value} for time, value in points]
         model["curve_shape"] = "steps"
-    model |= {"dividend_yield": curve(carry.yields)} | given["model"]
+    model |= ({} if carry.future else {"dividend_yield": curve(carry.yields)}) | given["model"]
     if not model["dividends"]:
         del model["dividends"]
     rate = given.get("rate", curve(carry.rates))

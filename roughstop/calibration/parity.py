@@ -25,6 +25,7 @@ _NEAR, _NEAR_AMERICAN_PUT = 0.05, 0.3
 _PREMIUM_ERROR, _COMMON_PREMIUM_ERROR = 0.25, 0.1
 _BORROWING = 0.004  # the usual size of a yield beside cash dividends
 _NEWTON_STEPS, _REWEIGHTINGS = 3, 8
+_WITHIN_SPREADS = 0.5  # in errors: no pair that misses its forward by less is an outlier
 _CORRELATED = 3.0  # the factor on a rate's regression error, since neighbouring mids err alike
 # The prior of the zero rates: their usual size, and the deviation of their change in a year.
 _USUAL_RATE, _RATE_WALK = 0.2, 0.01
@@ -46,7 +47,7 @@ class Parity(NamedTuple):
     rate_errors: Array
 
 
-def paired_calls(quotes: Quotes) -> Indexes:
+def paired_calls(quotes: Quotes, spot: float) -> Indexes:
     """Returns the calls near the money that have a put at their strike, both quoted as prices."""
     priced = ~quotes.in_volatility
     calls = np.flatnonzero((quotes.signs > 0) & (quotes.partners >= 0) & priced)
@@ -59,6 +60,9 @@ def paired_calls(quotes: Quotes) -> Indexes:
         ranked = np.sort(cheaper[own])
         at_the_money = ranked[-1 - min(len(ranked) // 5, 2)]  # of many, not the very highest
         kept[own] = cheaper[own] >= near[own] * at_the_money
+        if quotes.american:  # before an ex-date, these may be the only calls that are not exercised
+            above = np.flatnonzero(own & (quotes.strikes[calls] >= spot))[:2]
+            kept[above] |= cheaper[above] >= _NEAR * at_the_money
     return calls[kept]
 
 
@@ -71,7 +75,7 @@ def median_forwards(
     """
     net = quotes.mids - premia.under(quotes, carry)
     each = quotes.strikes + (net - net[quotes.partners]) / carry.discounts[quotes.expiries]
-    paired = _medians(quotes, each.clip(min=1e-6 * carry.spot), paired_calls(quotes))
+    paired = _medians(quotes, each.clip(min=1e-6 * carry.spot), paired_calls(quotes, carry.spot))
     given = _medians(quotes, quotes.forwards, np.isfinite(quotes.forwards))
     return np.where(np.isnan(paired), np.where(np.isnan(given), fallback, given), paired)
 
@@ -119,23 +123,30 @@ class _ParityRegression:
     """
 
     def __init__(self, quotes: Quotes, premia: Premia) -> None:
-        self._quotes, self._premia, self._calls = quotes, premia, paired_calls(quotes)
+        self._quotes, self._premia, self._calls = (
+            quotes,
+            premia,
+            paired_calls(quotes, premia.carry.spot),
+        )
         self._puts, self._expiry = quotes.partners[self._calls], quotes.expiries[self._calls]
         self.counts = self._sums(np.ones(len(self._calls)))
 
     def forwards(self, carry: Carry) -> Array:
         """Returns the forwards [expiries] after one Gauss-Newton step in their logarithms.
 
-        The rates stay fixed, unless a held yield ties them to the forwards.
+        The rates stay fixed, unless a held yield ties them to the forwards. The premia at the spot
+        are taken as right, since there the puts must join the calls in one smile.
         """
-        residuals, by_rate, slopes, _ = self._linearised(carry)
+        residuals, by_rate, slopes, _ = self._linearised(carry, anchored=True)
         if carry.held_yield and not carry.held_rate:
             slopes = slopes + by_rate
         weights = np.ones(len(residuals))
         for step in range(_REWEIGHTINGS):
             information = self._sums(weights * slopes**2) + 1e-9
             shifts = self._sums(weights * slopes * residuals) / information
-            weights = _robust_weights(residuals - slopes * shifts[self._expiry], step)
+            weights = _robust_weights(
+                residuals - slopes * shifts[self._expiry], step, _WITHIN_SPREADS
+            )
         return np.asarray(carry.forwards * np.exp(shifts.clip(-0.5, 0.5)))
 
     def rates(self, carry: Carry) -> tuple[Array, Array]:
@@ -168,19 +179,27 @@ class _ParityRegression:
         """Sums values [pairs] within each expiry."""
         return np.bincount(self._expiry, values, len(self._quotes.years)).astype(np.float64)
 
-    def _linearised(self, carry: Carry) -> tuple[Array, Array, Array, Array]:
+    def _linearised(
+        self, carry: Carry, anchored: bool = False
+    ) -> tuple[Array, Array, Array, Array]:
         """Returns four arrays [pairs], each divided by the pair's expected error.
 
         They are the quoted call − put less the modelled one; the modelled one's derivatives in
         rate·maturity and in the log-forward; and the call's premium less the put's. The error comes
-        from the half-spreads and the premia, and has a floor.
+        from the half-spreads and the premia, and has a floor. If `anchored`, the premia count by
+        how far they lie from those of the first pair at or above the spot.
         """
         quotes, premia, calls, puts = self._quotes, self._premia, self._calls, self._puts
         early = premia.under(quotes, carry)
         discount, forward = carry.discounts[self._expiry], carry.forwards[self._expiry]
-        squares = ((quotes.asks - quotes.bids) / 2) ** 2 + (_PREMIUM_ERROR * early) ** 2
-        errors = np.sqrt(squares[calls] + squares[puts])
-        errors += 1e-6 * carry.spot + 0.2 * np.median(errors)
+        doubts = np.array([early[calls], early[puts]]) * (1.0 if anchored else _PREMIUM_ERROR)
+        if anchored:
+            below = self._sums(np.where(quotes.strikes[calls] < carry.spot, 1.0, 0.0))
+            anchors = self.counts.cumsum() - self.counts + np.minimum(below, self.counts - 1)
+            doubts = doubts - doubts[:, anchors[self._expiry].astype(np.intp)]
+        halves = (quotes.asks - quotes.bids)[np.array([calls, puts])] / 2
+        errors = np.sqrt((halves**2 + doubts**2).sum(0))
+        errors += 1e-6 * carry.spot + 0.2 * np.quantile(errors, 0.1 if anchored else 0.5)
         value = discount * (forward - quotes.strikes[calls])
         net, by_rate, by_forward, early = (
             each[calls] - each[puts]
@@ -194,12 +213,12 @@ class _ParityRegression:
         )
 
 
-def _robust_weights(residuals: Array, step: int) -> Array:
+def _robust_weights(residuals: Array, step: int, least: float = 1e-3) -> Array:
     """Returns Cauchy's weights 1/(1 + (residual/scale)²), under which outliers count for nothing.
 
     All but the last three steps take their square roots, which aim at the least absolute residuals.
     """
-    scale = 3 * np.median(np.abs(residuals)) + 1e-3
+    scale = 3 * np.median(np.abs(residuals)) + least
     weights = 1 / (1 + (residuals / scale) ** 2)
     return np.asarray(np.sqrt(weights) if step < _REWEIGHTINGS - 3 else weights)
 

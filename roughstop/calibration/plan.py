@@ -12,7 +12,7 @@ from roughstop.arrays import Array
 from roughstop.calibration.carry import Carry
 from roughstop.calibration.parity import Parity, implied_carry, median_forwards
 from roughstop.calibration.premia import Premia
-from roughstop.calibration.quotes import Quotes
+from roughstop.calibration.quotes import LEAST_NET_SPOT, MOST_EXPIRIES, Quotes
 from roughstop.calibration.smiles import Smiles
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.history.plan import HistoryPlan, is_a_history, plan_history
@@ -22,11 +22,9 @@ from roughstop.schema.calibration import MODELS_TO_FIT, CalibrationRequest
 from roughstop.schema.jsonio import plain_data
 from roughstop.schema.messages import refusal
 
-_MOST_EXPIRIES = 200
 _LEAST_QUOTES = 5
 _FIRST_RATE = 0.03  # for American quotes, whose parity gives no rate until their premia are known
 _PERCENT_FROM = 3.0  # a median volatility above this was typed as a percentage
-_LEAST_NET_SPOT = 0.2  # the fraction of the spot that the cash dividends must leave
 _SPOT_LEEWAY = 0.02  # in the logarithm of the forward
 
 
@@ -53,15 +51,14 @@ class ChainPlan:
     def result_bytes(self) -> int:
         """An upper estimate of the result's size as JSON."""
         held = len(self.request.model_dump_json(exclude={"quotes"}))
-        return 8000 + 2 * held + 600 * len(self.quotes.years) + 450 * len(self.request.quotes)
+        return 8000 + 2 * held + 2400 * len(self.quotes.years) + 550 * len(self.request.quotes)
 
     def check_enough(self, smiles: Smiles) -> None:
         """Raises `InvalidRequest` unless `smiles` uses more quotes than there are unknowns."""
         model = self.request.model
-        unknowns = len(model.free) + model.fits_xi * len(smiles.expiries)
-        if len(smiles.used) < (needed := max(unknowns + 1, _LEAST_QUOTES)):
-            reasons = Counter([*self.quotes.refused.values(), *filter(None, smiles.reasons)])
-            raise _too_few(len(smiles.used), needed, reasons)
+        unknowns = len(model.free) + model.fits_xi * int(smiles.chosen.sum())
+        if len(smiles.fitted) < (needed := max(unknowns + 1, _LEAST_QUOTES)):
+            raise _too_few(len(smiles.fitted), needed, self.quotes.left_out(smiles.reasons))
 
 
 def plan_calibration(body: object) -> ChainPlan | HistoryPlan:
@@ -85,24 +82,24 @@ def _plan_chain(request: CalibrationRequest) -> ChainPlan:
         raise InvalidRequest(faults)
     calendar = Calendar.for_request(request)
     quotes = Quotes.of(request, calendar)
-    if len(quotes) < _LEAST_QUOTES:
-        raise _too_few(len(quotes), _LEAST_QUOTES, Counter(quotes.refused.values()))
-    if len(quotes.years) > _MOST_EXPIRIES:
+    if (count := int(quotes.chosen[quotes.expiries].sum())) < _LEAST_QUOTES:
+        raise _too_few(count, _LEAST_QUOTES, quotes.left_out([""] * len(quotes)))
+    if len(quotes.years) > MOST_EXPIRIES:
         raise InvalidRequest.at(
             "/quotes",
-            f"have {len(quotes.years):,} maturities; the limit is {_MOST_EXPIRIES}. Give all "
+            f"have {len(quotes.years):,} maturities; the limit is {MOST_EXPIRIES}. Give all "
             "quotes of an expiry the same one, or narrow min_maturity and max_maturity",
         )
     carry = Carry.given(request, calendar, quotes.years)
-    if carry.net_spots.min() < _LEAST_NET_SPOT * carry.spot:
+    if carry.net_spots.min() < LEAST_NET_SPOT * carry.spot:
         raise InvalidRequest.at(
             "/model/dividends",
-            f"take over {1 - _LEAST_NET_SPOT:.0%} of the spot; give them per share, in its unit",
+            f"take over {1 - LEAST_NET_SPOT:.0%} of the spot; give them per share, in its unit",
         )
     if guessed := quotes.american and not carry.held_rate and (quotes.partners >= 0).any():
         carry = carry.with_rates(carry.rates + _FIRST_RATE)
     premia = Premia.none(quotes, carry)
-    _check_spot(carry, median_forwards(quotes, carry, premia))
+    _check_spot(carry, np.where(quotes.chosen, median_forwards(quotes, carry, premia), np.nan))
     parity = implied_carry(quotes, carry, premia, keep_rates=bool(guessed))
     smiles = Smiles.of(request, quotes, parity.carry, premia.early)
     plan = ChainPlan(request, quotes, parity, smiles)
@@ -110,8 +107,9 @@ def _plan_chain(request: CalibrationRequest) -> ChainPlan:
     return plan
 
 
-def _too_few(count: int, needed: int, reasons: Counter[str]) -> InvalidRequest:
-    why = "".join(f"; {n:,} left out as {reason}" for reason, n in reasons.most_common(3))
+def _too_few(count: int, needed: int, reasons: dict[int, str]) -> InvalidRequest:
+    commonest = Counter(reasons.values()).most_common(3)
+    why = "".join(f"; {n:,} left out as {reason}" for reason, n in commonest)
     return InvalidRequest.at(
         "/quotes",
         f"too few can be fitted: {count}, where {needed} are needed{why}. Give more, hold some "
@@ -122,7 +120,7 @@ def _too_few(count: int, needed: int, reasons: Counter[str]) -> InvalidRequest:
 def _check_spot(carry: Carry, forwards: Array) -> None:
     """Refuses a spot from which no yield within ±100% reaches the first three forwards."""
     first = np.flatnonzero(np.isfinite(forwards))[:3]
-    reached = replace(carry, held_yield=None).with_forwards(forwards).forwards
+    reached = replace(carry, held_yield=None, future=False).with_forwards(forwards).forwards
     if len(first) and np.median(np.abs(np.log(forwards / reached))[first]) > _SPOT_LEEWAY:
         raise InvalidRequest.at(
             "/model/spot",

@@ -1,4 +1,4 @@
-"""What the fitted model says that each quote is worth beyond a European on its forward."""
+"""What the fitted model says that each quote is worth beyond its European."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,13 +12,11 @@ from roughstop.calibration.quotes import Quotes
 
 @dataclass(frozen=True)
 class Premia:
-    """Arrays [quotes] in money, as they were simulated under `carry`.
+    """Arrays [quotes] in money, as they were found under `carry`.
 
     early, stderr: the early-exercise premium and its standard error.
     by_rate: the premium's derivative in rate·maturity, with the forward held.
     by_forward: its derivative in the logarithm of the forward.
-    cash, cash_stderr: what cash dividends add to the European beyond lowering its forward, and the
-        standard error of that.
     """
 
     carry: Carry
@@ -26,12 +24,10 @@ class Premia:
     stderr: Array
     by_rate: Array
     by_forward: Array
-    cash: Array
-    cash_stderr: Array
 
     @classmethod
     def none(cls, quotes: Quotes, carry: Carry) -> Self:
-        return cls(carry, *np.zeros((6, len(quotes))))
+        return cls(carry, *np.zeros((4, len(quotes))))
 
     def under(self, quotes: Quotes, carry: Carry) -> Array:
         """Returns the early-exercise premia under a nearby carry, to first order and at least 0."""

@@ -7,38 +7,46 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from roughstop.arrays import Array, Mask
-from roughstop.calibration.black import call_delta, vega
+from roughstop.calibration.calendars import FAR
 from roughstop.calibration.smiles import Smiles
+from roughstop.market.black import call_delta, vega
 
 _WINDOW = 7  # strikes in the running median
 _LEAST_QUOTES = 4  # that a smile needs for any to be called stale
-_FAR = 0.01  # in volatility
 _FAR_STEPS = 6  # in usual changes of the residual from one strike to the next
 _SIGNIFICANT = 3.0  # standard errors
 
 
 def stale_quotes(smiles: Smiles, residuals: Array) -> Mask:
-    """Returns, as [quotes], whether a quote's whole spread lies far from its neighbours.
+    """Returns, as [quotes], the used ones that are `stale_in_smile`."""
+    stale = np.zeros(len(residuals), dtype=bool)
+    for own in smiles.by_smile:
+        stale[own] = stale_in_smile(
+            smiles.k[own], smiles.bids[own], smiles.asks[own], residuals[own]
+        )
+    return stale
+
+
+def stale_in_smile(k: Array, bids: Array, asks: Array, residuals: Array) -> Mask:
+    """Returns whether a whole spread lies far from its neighbours, for one expiry and rising `k`.
 
     A quote is suspect if its residual lies far from their running median, a test that allows for
     the smile's shape. It is stale if its volatility also lies far from a parabola through the
     nearest unsuspected quotes, a test that clears what is only the model's misfit.
     """
-    stale, half_spreads = np.zeros(len(residuals), dtype=bool), (smiles.asks - smiles.bids) / 2
-    for own in smiles.by_smile:
-        if len(own) < _LEAST_QUOTES:
-            continue
-        window = min(_WINDOW, (len(own) - 1) | 1)  # odd
-        off = np.abs(residuals[own] - median_filter(residuals[own], window, mode="mirror"))
-        far = max(_FAR, _FAR_STEPS * float(np.quantile(np.abs(np.diff(residuals[own])), 0.4)))
-        suspect = off - half_spreads[own] > far
-        trusted = own[~suspect]
-        for each in own[suspect]:
-            distances = smiles.k[trusted] - smiles.k[each]
-            near = np.abs(distances).argsort()[:_LEAST_QUOTES]
-            powers = np.vander(distances[near], min(len(near), 3))
-            expected = np.linalg.lstsq(powers, smiles.mids[trusted[near]])[0][-1:].sum()
-            stale[each] = abs(smiles.mids[each] - expected) - half_spreads[each] > _FAR
+    stale, mids, halves = np.zeros(len(k), dtype=bool), (bids + asks) / 2, (asks - bids) / 2
+    if len(k) < _LEAST_QUOTES:
+        return stale
+    window = min(_WINDOW, (len(k) - 1) | 1)  # odd
+    off = np.abs(residuals - median_filter(residuals, window, mode="mirror"))
+    far = max(FAR, _FAR_STEPS * float(np.quantile(np.abs(np.diff(residuals)), 0.4)))
+    suspect = off - halves > far
+    for each in np.flatnonzero(suspect):
+        distances = k[~suspect] - k[each]
+        near = np.abs(distances).argsort()[:_LEAST_QUOTES]
+        powers = np.vander(distances[near], min(len(near), 3))
+        expected = np.linalg.lstsq(powers, mids[~suspect][near])[0][-1:].sum()
+        stale[each] = abs(mids[each] - expected) - halves[each] > FAR
     return stale
 
 

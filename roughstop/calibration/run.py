@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from roughstop._version import __version__
-from roughstop.calibration.early import EarlyExercise
+from roughstop.calibration.early import simulated_americans
 from roughstop.calibration.fitting import Fitting
 from roughstop.calibration.markets import market_json
+from roughstop.calibration.marking import Marking
 from roughstop.calibration.plan import plan_calibration
 from roughstop.calibration.report import fitted_quotes, misfit
 from roughstop.calibration.warnings import warnings_of
+from roughstop.contracts.terms import Exercise
 from roughstop.files.inputs import Inputs
 from roughstop.history.plan import HistoryPlan
 from roughstop.history.run import fit_history
@@ -20,7 +22,9 @@ from roughstop.kernels.black import time_values
 from roughstop.kernels.filtering import log_likelihood
 from roughstop.market.curves import Curve
 from roughstop.market.market import Market
-from roughstop.planning.dated import clock_warnings
+from roughstop.marks.lognormal import Lognormal
+from roughstop.planning.dated import clock_warnings, past_warnings
+from roughstop.runtime.heap import without_collections
 from roughstop.runtime.progress import Listener, ProgressMeter
 from roughstop.runtime.threads import Runner, running
 from roughstop.schema.calibration import CalibrationRequest
@@ -52,27 +56,30 @@ def calibrate(
         InvalidRequest: The request is wrong, or too little of its data can be fitted.
     """
     began, meter = time.perf_counter(), ProgressMeter(progress)
-    plan = plan_calibration(Inputs(request).data)
+    with without_collections():
+        plan = plan_calibration(Inputs(request).data)
     with running(threads, canceled) as runner:
         if isinstance(plan, HistoryPlan):
             return fit_history(plan, runner, meter)
         fitting = Fitting(plan, runner)
         fitting.run(meter)
-        volatilities = fitting.volatilities()
-    fit, quotes = misfit(fitting, volatilities), fitted_quotes(fitting, volatilities)
+        volatilities, marking = fitting.volatilities(), Marking(fitting, runner)
+    fit = misfit(fitting, volatilities, marking)
+    market = market_json(plan, fitting.best, fitting.parity.carry)
     meter.finish("refining")
     return CalibrationResult(
-        market=market_json(plan, fitting.best, fitting.parity.carry),
+        market=market | {"surface": marking.surface} if marking.surface else market,
         exercise=plan.request.exercise,
         fit=fit,
         warnings=[
             *(each.repeated() for each in plan.request.warnings),
+            *past_warnings(plan.request),
             *clock_warnings(plan.request, plan.quotes.maturities),
-            *warnings_of(fitting, fit),
+            *warnings_of(fitting, fit, marking),
         ],
         seconds=time.perf_counter() - began,
         version=__version__,
-        quotes=quotes,
+        quotes=fitted_quotes(fitting, volatilities, marking),
     )
 
 
@@ -85,6 +92,8 @@ def warm_up(canceled: Callable[[], bool] | None = None) -> None:
     check()
     share = RoughBergomi.model_validate(_SHARE)
     market = Market(Curve.flat(0.1), Curve.flat(0.0))
-    EarlyExercise(share, market, 0.01, -1, one, 0, runner).premia(8)
+    simulated_americans(share, market, 0.01, -1, one, 8, 0, runner)
+    check()
+    Lognormal(market, 1.0, Exercise((1.0,), True, True), -1, market.rate).values(one, one)
     check()
     log_likelihood(one, one[None], one, 1.0, 0.0, none, none, np.zeros(3), np.eye(3))

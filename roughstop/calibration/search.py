@@ -1,16 +1,17 @@
 """Weighted least squares in volatility, by a trust-region method on a model's quick smiles."""
 
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from roughstop.arrays import Array
-from roughstop.calibration.models.base import LEAST_VARIANCE, MOST_VARIANCE, SmileModel
-from roughstop.calibration.smiles import Smiles
+from roughstop.calibration.smiles import Smiles, StrikeNodes
 from roughstop.calibration.unknowns import Candidate, Unknowns
 from roughstop.market.curves import Curve
+from roughstop.smiles.base import LEAST_VARIANCE, MOST_VARIANCE, SmileModel
 
 _BUMP = 0.01  # for finite differences: of a parameter's scale, or of xi
 # A jump of xi by a factor e costs as much as this error on a whole smile. That settles the steps
@@ -20,6 +21,7 @@ _SMOOTHING = 0.002
 # breaks ties.
 _ANCHOR = 1e-4
 _OUTLYING = 0.02  # in a robust search, errors beyond this count less, as they may be stale quotes
+_NOT_CHOSEN = 0.003  # of a chosen expiry's weight
 _MOST_EVALUATIONS = 40
 _LAST_STEP = 0.03  # the search also ends at a step below this fraction of its whole move
 
@@ -49,14 +51,15 @@ class Search:
         self,
         unknowns: Unknowns,
         model: SmileModel,
+        nodes: StrikeNodes,
         corrections: Array,
         weighting: str,
         robust: bool,
     ) -> None:
         self._unknowns, self._model, self._robust = unknowns, model, robust
-        self._smiles = smiles = model.nodes.smiles
+        self._nodes, self._smiles, smiles = nodes, nodes.smiles, nodes.smiles
         self._targets, self._years = (smiles.mids - corrections)[smiles.used], smiles.years
-        self._root_weights = np.sqrt(_weights(smiles, weighting))
+        self._root_weights = np.sqrt(_weights(smiles, weighting, unknowns.stepped))
         ranges = np.reshape(list(unknowns.free.values()), (-1, 4))
         self._scales, self._count = ranges[:, 3], len(ranges)
         steps = len(self._years) * unknowns.stepped
@@ -65,7 +68,11 @@ class Search:
             for column, variance in enumerate((LEAST_VARIANCE, MOST_VARIANCE, 1.0))
         )
         identity = np.eye(self._count + steps)
-        jumps = np.diff(identity[self._count :], axis=0) * (_SMOOTHING / np.sqrt(len(self._years)))
+        jumps = np.diff(identity[self._count :], axis=0) * (
+            _SMOOTHING / np.sqrt(smiles.chosen.sum())
+        )
+        if steps:
+            jumps[~(smiles.chosen[1:] & smiles.chosen[:-1])] *= np.sqrt(_NOT_CHOSEN)
         self._penalty = np.concatenate([_ANCHOR * identity[: self._count], jumps])
         self._last: tuple[bytes, Array] = b"", np.empty(0)  # the Jacobian reuses these errors
 
@@ -101,7 +108,7 @@ class Search:
     def _errors(self, candidate: Candidate) -> Array:
         """Returns the candidate's errors in volatility times the roots of their weights, [used]."""
         self._model.runner.check()
-        quick = self._model.nodes.at_quotes(self._model.quick(*candidate), self._smiles.used)
+        quick = self._nodes.at_quotes(self._model.quick(*candidate), self._smiles.used)
         errors = quick - self._targets
         if self._robust:
             errors = _OUTLYING * np.arcsinh(errors / _OUTLYING)
@@ -136,17 +143,22 @@ class Search:
         return np.concatenate([np.hstack(columns), self._penalty])
 
 
-def _weights(smiles: Smiles, weighting: str) -> Array:
+def _weights(smiles: Smiles, weighting: str, stepped: bool) -> Array:
     """Returns the weights of the used quotes, which sum to 1.
 
     They are equal for each `expiry` or each `quote`, or by `spread` they go as
-    1/(spread² + (median spread/2)²).
+    1/(spread² + (median spread/2)²). Beside those, an expiry that was not chosen has a small weight
+    at the money, which its own step of xi meets in full.
     """
-    own = smiles.smile_of[smiles.used]
+    own = smiles.smile_of[smiles.fitted]
     weights = 1 / np.bincount(own)[own]
     if weighting == "quote":
         weights = np.ones(len(own))
     elif weighting == "spread":
-        spreads = (smiles.asks - smiles.bids)[smiles.used]
+        spreads = (smiles.asks - smiles.bids)[smiles.fitted]
         weights = 1 / (spreads**2 + (np.median(spreads) / 2) ** 2 + 1e-12)
-    return np.asarray(weights / weights.sum())
+    found = np.zeros(len(smiles.k))
+    found[smiles.fitted] = weights / weights.sum()
+    for nearest in compress(smiles.nearest, ~smiles.chosen & stepped):
+        found[nearest] = _NOT_CHOSEN / (len(nearest) * smiles.chosen.sum())
+    return found[smiles.used]

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from roughstop.arrays import Array, Indexes, Mask
-from roughstop.calibration.black import call_delta, implied_deviation
+from roughstop.calibration.calendars import AtTheMoney, current_expiries
 from roughstop.calibration.carry import Carry
 from roughstop.calibration.quotes import Quotes
+from roughstop.market.black import call_delta, implied_deviation
 from roughstop.schema.calibration import CalibrationRequest
+from roughstop.smiles.nodes import SmileNodes
 
 STALE = "it seems stale: it lies far from its neighbours"
 
@@ -26,13 +28,15 @@ _MARGIN = 0.08  # beyond the outermost used quotes, for those that a later round
 class Smiles:
     """The valid quotes in Black's volatility, net of their early-exercise premia.
 
-    The used quotes of one expiry are a smile. These arrays are [quotes]:
+    The used quotes of one expiry are a smile. Those of an expiry that was not chosen set its step
+    of xi, but no parameter. These arrays are [quotes]:
 
     k: log(strike/forward).
     units: discount·forward, the money that a value of 1 in `black.py` stands for.
     intrinsic: the payoff at the forward, in those units.
     bids, asks: volatilities, or NaN where a price has none.
-    reasons: why the quote is not fitted, or "" if it is used.
+    reasons: why the quote is not used, or "" if it is.
+    leading: whether it stands for its strike, however far out or wide it is.
     """
 
     quotes: Quotes
@@ -42,6 +46,7 @@ class Smiles:
     bids: Array
     asks: Array
     reasons: Array
+    leading: Mask
 
     @classmethod
     def of(
@@ -83,11 +88,23 @@ class Smiles:
         reasons = np.full(len(k), "", dtype=object)
         for reason, failing in reversed(tests.items()):  # so that the first reason prevails
             reasons[failing] = reason
-        return cls(quotes, k, units, intrinsic, bids, asks, reasons)
+        reasons[_out_of_line(quotes, k, bids, asks, reasons == "")] = STALE
+        leading = ~in_the_money | (quotes.alone & (early <= quotes.mids - floor))
+        return cls(quotes, k, units, intrinsic, bids, asks, reasons, leading)
 
     @cached_property
     def used(self) -> Indexes:
         return np.flatnonzero(self.reasons == "")
+
+    @cached_property
+    def fitted(self) -> Indexes:
+        """The used quotes of the chosen expiries."""
+        return self.used[self.quotes.chosen[self.quotes.expiries[self.used]]]
+
+    @cached_property
+    def chosen(self) -> Mask:
+        """[smiles]: whether the parameters are fitted to it."""
+        return self.quotes.chosen[self.expiries]
 
     @cached_property
     def mids(self) -> Array:
@@ -115,13 +132,28 @@ class Smiles:
         return np.split(self.used, firsts)
 
     @cached_property
+    def nearest(self) -> list[Indexes]:
+        """The three quotes of each smile that are nearest the forward."""
+        return [each[np.abs(self.k[each]).argsort()[:3]] for each in self.by_smile]
+
+    @cached_property
     def at_the_money(self) -> Array:
-        """[smiles]: the median volatility of the three quotes nearest the forward."""
-        nearest = (each[np.abs(self.k[each]).argsort()[:3]] for each in self.by_smile)
-        return np.array([np.median(self.mids[each]) for each in nearest])
+        """[smiles]: the median volatility of the `nearest` quotes."""
+        return np.array([np.median(self.mids[each]) for each in self.nearest])
 
 
-class StrikeNodes:
+def _out_of_line(quotes: Quotes, k: Array, bids: Array, asks: Array, used: Mask) -> Mask:
+    """Returns the quotes of the expiries that were not chosen, and that no xi could meet."""
+    if quotes.chosen.all():
+        return used & False
+    expiries, found = np.unique(quotes.expiries[used]), []
+    for expiry in expiries:
+        own, weight = used & (quotes.expiries == expiry), 1 + len(k) * quotes.chosen[expiry]
+        found.append(AtTheMoney.of(quotes.years[expiry], k[own], bids[own], asks[own], weight, 1))
+    return np.isin(quotes.expiries, expiries[~(current_expiries(found) | quotes.chosen[expiries])])
+
+
+class StrikeNodes(SmileNodes):
     """The log-strikes `k` [smiles, nodes] at which a model is priced, in place of every quote's.
 
     The nodes are evenly spaced in x = asinh(k/s), where s is the smile's deviation at the money
@@ -129,13 +161,13 @@ class StrikeNodes:
     """
 
     def __init__(self, smiles: Smiles) -> None:
-        self.smiles, self.years = smiles, smiles.years
-        self.deviations = smiles.at_the_money * np.sqrt(smiles.years)
+        self.smiles, deviations = smiles, smiles.at_the_money * np.sqrt(smiles.years)
         ends = np.array([smiles.k[each[[0, -1]]] for each in smiles.by_smile])
-        ends = np.arcsinh(ends / self.deviations[:, None]) + np.array([-_MARGIN, _MARGIN])
+        ends = np.arcsinh(ends / deviations[:, None]) + np.array([-_MARGIN, _MARGIN])
         first, span = ends[:, 0], ends[:, 1] - ends[:, 0]
         fractions = np.linspace(0, 1, max(int(span.max() / _NODE_SPACING) + 2, _LEAST_NODES))
-        self.k = self.deviations[:, None] * np.sinh(first[:, None] + np.outer(span, fractions))
+        k = deviations[:, None] * np.sinh(first[:, None] + np.outer(span, fractions))
+        super().__init__(smiles.years, deviations, k)
         own = smiles.smile_of
         places = (np.arcsinh(smiles.k / self.deviations[own]) - first[own]) / span[own]
         self._weights = CubicSpline(fractions, np.eye(len(fractions)))(places.clip(0, 1))
@@ -147,17 +179,3 @@ class StrikeNodes:
         """
         own = values[self.smiles.smile_of[among]]
         return np.asarray(np.einsum("qn,qn->q", self._weights[among], own))
-
-    def volatilities(self, values: Array) -> Array:
-        """Returns the implied volatilities of time values […, smiles, nodes].
-
-        A value that a pricer could not resolve is first clipped to where a volatility exists.
-        """
-        most = 0.999 * np.exp(np.minimum(self.k, 0))
-        deviations = implied_deviation(self.k, np.nan_to_num(values).clip(1e-10 * most, most))
-        return np.asarray(deviations / np.sqrt(self.years)[:, None])
-
-    def volatilities_with_errors(self, values: Array, errors: Array) -> tuple[Array, Array]:
-        """Returns the volatilities of time values, and what the values' errors add to them."""
-        volatilities, higher = self.volatilities(np.array([values, values + errors]))
-        return volatilities, higher - volatilities

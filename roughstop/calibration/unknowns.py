@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.calibration.models.base import LEAST_VARIANCE, MOST_VARIANCE, SmileModel
 from roughstop.calibration.plan import ChainPlan
 from roughstop.market.curves import Curve
 from roughstop.market.market import read_curve
+from roughstop.smiles.base import LEAST_VARIANCE, MOST_VARIANCE, SmileModel
 
 
 class Candidate(NamedTuple):
@@ -23,7 +23,7 @@ class Unknowns:
 
     def __init__(self, plan: ChainPlan, model: type[SmileModel]) -> None:
         given, calendar = plan.request.model, plan.parity.carry.calendar
-        ranges = model.ranges(float(np.median(plan.smiles.at_the_money) ** 2))
+        ranges = model.ranges(float(np.median(plan.smiles.at_the_money[plan.smiles.chosen]) ** 2))
         self.free = {name: ranges[name] for name in given.free}
         self._held = {name: value for name, value in given.parameters.items() if value is not None}
         self.stepped, self._own_xi = given.fits_xi, model.own_xi

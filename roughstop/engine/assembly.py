@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from pydantic import TypeAdapter
 
 from roughstop.engine.findings import Fields
+from roughstop.engine.marks import Marks
 from roughstop.engine.part import PartResult
 from roughstop.planning.book import Book
+from roughstop.planning.dated import past_warnings
 from roughstop.runtime.heap import without_collections
 from roughstop.schema.result import PriceRow, ResultWarning
 
@@ -16,11 +18,14 @@ _NO_LISTS: Fields = {"sample_exercise_dates": [], "exercise_times": [], "exercis
 
 
 @without_collections()
-def rows_of(book: Book, results: Sequence[PartResult]) -> list[PriceRow]:
+def rows_of(book: Book, results: Sequence[PartResult], marks: Marks) -> list[PriceRow]:
     """Returns the result's rows. Those of a book also repeat their option's terms."""
-    if book.request.options is None:
-        return _ROWS.validate_python(results[at].findings[each].row for at, each in book.places)
-    return _ROWS.validate_python(_with_terms(book, results))
+    rows: Iterator[Fields] = (results[at].findings[each].row for at, each in book.places)
+    if book.request.options is not None:
+        rows = _with_terms(book, results)
+    if marks.fields:
+        rows = (row | marks.fields.get(index, {}) for index, row in enumerate(rows))
+    return _ROWS.validate_python(rows)
 
 
 def _with_terms(book: Book, results: Sequence[PartResult]) -> Iterator[Fields]:
@@ -68,4 +73,5 @@ def warnings_of(book: Book, results: Sequence[PartResult]) -> list[ResultWarning
         )
     failures = [each for part in results for each in part.failures]
     shared = [] if merged else list(dict.fromkeys(results[0].warnings))
-    return [each.repeated() for each in book.request.warnings] + shared + found + failures[:1]
+    given = [*(each.repeated() for each in book.request.warnings), *past_warnings(book.request)]
+    return given + shared + found + failures[:1]

@@ -34,13 +34,16 @@ class Details(NamedTuple):
         margin: The money by which the bounds were widened for the grid's bias.
         american_gain: Roughly the money that exercise at any time would add.
         early: The probability of exercise before maturity.
-        directions: The `packed_directions` of the fair value and of each Greek, if it is sampled.
+        directions: The `packed_directions` of the fair value, the European and each Greek, if it is
+            sampled.
+        european_bias: The money by which the European may be biased.
     """
 
     margin: float
     american_gain: float
     early: float
     directions: dict[str, str]
+    european_bias: float
 
 
 class Finding(NamedTuple):

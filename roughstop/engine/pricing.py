@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from roughstop._version import __version__
 from roughstop.engine.assembly import rows_of, warnings_of
 from roughstop.engine.cache import eviction_warnings
+from roughstop.engine.marks import marks_of
 from roughstop.engine.part import PartResult, Resources, parts_of, price_part, seconds_left
 from roughstop.engine.totals import totals_of
 from roughstop.errors import InvalidRequest, PricingError
@@ -61,10 +62,11 @@ def price(
     with inputs.naming_rows(), running(threads, canceled) as runner, _reporting_memory():
         book, resources = _plan(read_fields(inputs.data), device, store, paths)
         results = _price_parts(book, resources, runner, meter)
-    rows, warnings = rows_of(book, results), warnings_of(book, results)
+        marks = marks_of(book, results, runner)
+    rows, warnings = rows_of(book, results, marks), warnings_of(book, results) + marks.warnings
     if not any(each.failures for each in results):
         warnings += eviction_warnings(store, rows)
-    totals, stages = totals_of(book, results), meter.seconds
+    totals, stages = totals_of(book, results, marks), meter.seconds
     meter.finish("greeks" if book.request.greeks else "pricing")
     overlap = max(sum(stages.values()) / (time.perf_counter() - began), 1.0)  # of parts on threads
     return PriceResult(

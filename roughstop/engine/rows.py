@@ -101,7 +101,7 @@ def _row(
     if valuation.on_grid:
         lower, upper = valuation.on_grid
         row["grid_bounds"] = {"lower": money(lower), "upper": money(upper) if upper else None}
-    summed = {}
+    summed: dict[str, Figure] = {"european": european}
     if quoted.fair:
         row["fair_value"] = money(quoted.fair, outcome.sampled and quoted.waits)
         summed["fair_value"] = quoted.fair
@@ -123,7 +123,8 @@ def _details(outcome: Outcome, quoted: Quotation) -> Details:
         value = valuation.continuation.value
         gain = max(value + valuation.between - quoted.fair.value, gain_today(claim, value))
     early = 1 - sum(valuation.probabilities[-1:])
-    return Details(claim.unit * quoted.margin, claim.unit * gain, early, {})
+    bias = claim.unit * outcome.european.bias_left
+    return Details(claim.unit * quoted.margin, claim.unit * gain, early, {}, bias)
 
 
 def _as_greeks(plan: Plan, risk: Risk) -> Fields:

@@ -25,6 +25,7 @@ _SWING = _DEEP | {"swing": {"total": [1, 2]}, "settings": {}}
 _ROUGH = {"spot": 1, "hurst": 0.1, "rho": -0.7, "xi": 0.04}
 _BERGOMI = _TABLES | {"model": _ROUGH | {"type": "rough_bergomi", "eta": 1}}
 _HESTON = _TABLES | {"model": _ROUGH | {"type": "rough_heston", "kappa": 1, "sigma": 0.3}}
+_MARKS = _BERGOMI | {"surface": [{"time": 1, "moneyness": [1], "volatilities": [0.2]}]}
 
 
 def import_parts() -> None:
@@ -41,5 +42,5 @@ def import_parts() -> None:
 def warm_up(device: str, canceled: Callable[[], bool] | None = None) -> None:
     """Compile the kernels, or load them: the commonest first. Raises `Canceled`."""
     import_parts()
-    for request in (_DEEP, _SHARE, _BERGOMI, _HESTON, _SWING, _GREEKS):
+    for request in (_DEEP, _SHARE, _MARKS, _HESTON, _SWING, _GREEKS):
         price(request, device=device, threads=1, canceled=canceled)

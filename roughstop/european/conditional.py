@@ -123,7 +123,11 @@ class _Sampler:
             samples["own value"], samples["own slope"] = own[0] - similar_put, own[1] - slope
         else:
             similar_put, slope = value / size, delta / growth
-        if self._known is not None:
+        if self._known is not None and model.added_variance:
+            # The scheme then misses the known mean, by as much as it misses the value. So the
+            # similar put is taken off in full, where a regression would take off a part.
+            samples["value"] = value = value - size * (similar_put - self._known[rows, None])
+        elif self._known is not None:
             samples["similar"] = similar_put - self._known[rows, None]
         if drawn.second:
             log_there, free = drawn.second

@@ -11,20 +11,28 @@ from roughstop.methods.presets import AmericanDates
 from roughstop.schema.times import SAME_TIME
 
 _TABLE = np.linspace(0, 1, 4097) ** 4  # fractions of the maturity
+_PERIODS = 32  # about as many as an American has at `fast`
 _RAMP = 0.2  # the fraction of the maturity over which the periods grow to their full length
 _FINEST = 2e-5  # and the fraction down to which they shrink geometrically towards today
 
 
 def carry_bound(market: Market, sign: int, maturity: float, deviation: float) -> float:
-    """Returns the most that putting exercise off costs a year, in spots; 0 if it never costs.
+    """Returns about the most that putting exercise off costs a year, in spots; 0 if it never does.
 
     That is the interest on a put's strike or the yield on a call's spot, for options as far in
     the money as any that are still held. `deviation` is that of the log-spot in the first year.
+    A rate that is higher for less than a period, as in a curve that was implied from daily
+    expiries, counts with its mean over that period.
     """
     assert market.dividend_yield is not None
     earned, paid = (market.rate, market.dividend_yield)[::-sign]
     whole = np.array([0.0, maturity])
     most, least = float(earned.extremes(whole)[1][0]), float(paid.extremes(whole)[0][0])
+    if len(earned.times) + len(paid.times) > 2:
+        edges = np.linspace(0.0, maturity, _PERIODS + 1)
+        means = [each.integrals(edges) * (_PERIODS / maturity) for each in (earned, paid)]
+        most = min(most, max(1.001 * float(means[0].max()), most / _PERIODS))
+        least = max(least, min(1.001 * float(means[1].min()), least / _PERIODS))
     depth = 1 + min(1.5 * deviation, 1.0)
     return max(most, 0.0) * depth + max(-least, 0.0)
 

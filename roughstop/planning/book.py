@@ -39,15 +39,20 @@ class Book:
 
     def filled_request(self) -> PriceRequest:
         """Returns the request with its defaults written out, unless they differ among its parts."""
-        return self.request if self.request.options else self.plans[0].origin.filled
+        if self.request.options:
+            return self.request
+        return self.plans[0].origin.filled.model_copy(update={"surface": self.request.surface})
 
 
 def make_book(request: PriceRequest, shape: PathShape | None) -> Book:
-    """Plans a request that has passed its checks."""
+    """Plans a request that has passed its checks.
+
+    Its plans leave out the options and the surface, on which no fit depends.
+    """
+    shared = request.model_copy(update={"options": None, "surface": None})
     if request.options is None:
-        plan = make_plan(request, Terms.of(request), shape)
+        plan = make_plan(shared, Terms.of(request), shape)
         return Book(request, [plan], [(0, payoff) for payoff in plan.contract.payoffs])
-    shared = request.model_copy(update={"options": None})  # so that a plan travels without them
     plans: list[Plan] = []
     places: dict[int, tuple[int, Payoff]] = {}
     for index, (terms, rows) in enumerate(terms_by_part(request)):

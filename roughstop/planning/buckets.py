@@ -50,7 +50,7 @@ def _around_the_money(plan: Plan) -> tuple[float, float]:
     if market.dividend_yield is None:
         return low, high
     whole = np.array([0.0, maturity])
-    drift = float((market.rate.integrals(whole) - market.dividend_yield.integrals(whole))[0])
+    drift = float(market.drifts(whole)[0])
     paid = sum(cash.amount for cash in market.dividends) / model.fit_spot(True)
     drift += math.log1p(-min(paid, _MOST_PAID))
     return low + min(drift, 0.0), high + max(drift, 0.0)

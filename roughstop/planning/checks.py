@@ -5,12 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from roughstop.errors import FieldError
+from roughstop.market.calendar import Calendar
 from roughstop.market.market import Market
 from roughstop.planning.sizing import policy_kind, settings_in_use
 from roughstop.planning.swing import swing_faults
+from roughstop.schema.fields import MAX_YEARS
+from roughstop.schema.models import EquityParameters
 from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.times import SAME_TIME
 
 _MAX_GROWTH = 20.0  # of |rate|·maturity, so that discount factors stay well inside float32
 
@@ -62,6 +66,28 @@ def policy_faults(request: PriceRequest) -> Iterator[FieldError]:
             f"must be a whole number in [{kind.min_level}, {kind.max_level}] "
             f"for the {request.policy} policy",
         )
+
+
+def surface_faults(request: PriceRequest) -> Iterator[FieldError]:
+    """Yields what is wrong with a surface as a whole. Arbitrage in it gets a warning instead."""
+    if request.surface and not isinstance(request.model, EquityParameters):
+        yield FieldError(
+            "/surface", "would be ignored: only a model of a share or a future has one"
+        )
+        return
+    calendar, before = Calendar.for_request(request), None
+    for index, smile in enumerate(request.surface or []):
+        pointer = f"/surface/{index}/time"
+        try:
+            years = calendar.years(smile.time)
+        except ValueError as error:
+            yield FieldError(pointer, str(error))
+            return
+        if years > MAX_YEARS or (smile.time == 0):
+            yield FieldError(pointer, f"must be above 0, and within {MAX_YEARS:g} years")
+        elif before and years <= before[0] + SAME_TIME:
+            yield FieldError(pointer, f"must be later than the one before, which is {before[1]}")
+        before = years, smile.time
 
 
 def growth_faults(market: Market, maturity: float) -> Iterator[FieldError]:

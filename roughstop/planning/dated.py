@@ -5,7 +5,7 @@ from itertools import chain, pairwise
 
 from roughstop.errors import FieldError
 from roughstop.market.calendar import Calendar
-from roughstop.market.market import Points
+from roughstop.market.market import Points, current_points
 from roughstop.planning.terms import Terms
 from roughstop.schema.calibration import CalibrationRequest, ShareToFit
 from roughstop.schema.fields import MAX_YEARS
@@ -73,16 +73,32 @@ def _placing(
             )
         elif pointer == "/maturity" and years > MAX_YEARS:
             yield FieldError(pointer, f"must be within {MAX_YEARS:g} years of valuation_date")
-        elif pointer.startswith(_ZERO_CURVES) and years < -SAME_TIME:
-            yield FieldError(
-                pointer, "lies before valuation_date, from which zero rates count; drop this point"
-            )
     for pointer, points in _curves(request).items() if curves else ():
-        placed = sorted((calendar.years(each.time), str(each.time)) for each in points)
+        current = current_points(points, calendar)
+        placed = sorted((calendar.years(each.time), str(each.time)) for each in current)
         for (earlier, _), (later, name) in pairwise(placed):
             if later - earlier <= SAME_TIME:
                 yield FieldError(pointer, f"has two points at time {name}; keep one")
                 break
+
+
+def past_warnings(request: _Dated) -> Iterator[ResultWarning]:
+    """Warns of zero rates and smiles whose dates have passed, as they do in an older market."""
+    calendar, curves = Calendar.for_request(request), _curves(request)
+    timed = {name: [each.time for each in curves.get(name, [])] for name in _ZERO_CURVES}
+    timed["/surface"] = [each.time for each in getattr(request, "surface", None) or []]
+    past = {
+        pointer.rpartition("/")[2]: sum(
+            isinstance(each, str) and calendar.years(each) < -SAME_TIME for each in times
+        )
+        for pointer, times in timed.items()
+    }
+    if counts := [f"{count:,} of {name}" for name, count in past.items() if count]:
+        yield ResultWarning(
+            code="past_points",
+            detail=f"Points before the valuation were left out: {', '.join(counts)}. The others "
+            "keep their rates and volatilities, so an earlier day's market may be out of date.",
+        )
 
 
 def clock_warnings(request: _Dated, times: Iterable[float | str]) -> Iterator[ResultWarning]:

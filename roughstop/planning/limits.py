@@ -76,6 +76,7 @@ def result_bytes(book: Book) -> int:
     column = 26 * (max(plan.grid.dates for plan in book.plans) + 1)
     curve = 240 * len((request.greeks and getattr(request.model, "forward_prices", None)) or [])
     row = 3400 if book.brief else 3400 + 5 * column + curve
+    row += 400  # for a mark and a quote
     own = sum(len(each.model_dump_json()) for each in (*(request.options or []), *request.warnings))
     return 4000 + 10 * column + curve + own + len(book.places) * row
 

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.planning.book import Book, make_book
 from roughstop.planning.book_checks import book_faults, row_of
-from roughstop.planning.checks import growth_faults, payoff_faults, policy_faults
+from roughstop.planning.checks import growth_faults, payoff_faults, policy_faults, surface_faults
 from roughstop.planning.dated import contract_time_faults, exercise_faults
 from roughstop.planning.forwards import forward_faults
 from roughstop.planning.limits import exceeded_limits, exceeded_work
@@ -63,7 +63,7 @@ def checked_book(request: PriceRequest, shape: PathShape | None) -> Book:
         faults = _faults_of_one_part(request, shape)
     else:
         faults = list(book_faults(request, range(len(request.options)), shape))
-    if not faults:
+    if not (faults := faults + list(surface_faults(request))):
         book = make_book(request, shape)
         faults = [fault for plan in book.plans for fault in exceeded_limits(plan)][:1]
         if not (faults := faults or list(exceeded_work(book))):

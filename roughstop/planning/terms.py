@@ -84,7 +84,8 @@ def market_of(request: PriceRequest, terms: Terms) -> Market:
     if not isinstance(model := request.model, EquityParameters):
         return Market(rate, calendar=calendar)
     dividends = cash_before(calendar.years(terms.expiry), model.dividends, calendar)
-    return Market(rate, _forward_rates(model.dividend_yield, calendar), dividends, calendar)
+    income = rate if model.future else _forward_rates(model.dividend_yield, calendar)
+    return Market(rate, income, dividends, calendar, future=model.future)
 
 
 @remembered

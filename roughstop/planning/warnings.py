@@ -26,6 +26,8 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
             f"This delta moves the whole forward curve with the spot, {how}: the spot alone moves "
             f"only what is exercised today. The Greeks have a delta for each {each}."
         )
+    if request.surface and (request.swing or request.payoff not in ("put", "call")):
+        yield "The surface marks only plain puts and calls, so these figures are the model's."
     if request.swing:
         yield (
             "A swing's figures are for all its volume. Its intrinsic value (european, in JSON and "
@@ -46,7 +48,8 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
             "valuation_date and the maturity as dates, or divide by 365.",
         )
     for each in model.dividends if isinstance(model, EquityParameters) else []:
-        if not isinstance(each.time, str) and each.amount and each.time >= maturity - SAME_TIME:
+        paid = each.amount or each.fraction
+        if not isinstance(each.time, str) and paid and each.time >= maturity - SAME_TIME:
             yield ResultWarning(
                 code="dividend_at_maturity",
                 detail="A dividend at the maturity has no effect, since the spot drops just after "

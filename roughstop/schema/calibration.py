@@ -1,12 +1,20 @@
 """A request to fit a model to option quotes, and the list of the models that can be fitted."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
 from roughstop.errors import FieldError
-from roughstop.schema.curves import MAX_DIVIDENDS, CurveShape, Dividend, Variances, ZeroRates
+from roughstop.schema.curves import (
+    MAX_DIVIDENDS,
+    CurveShape,
+    Dividend,
+    IsFuture,
+    Variances,
+    ZeroRates,
+    future_faults,
+)
 from roughstop.schema.fields import (
     MAX_YEARS,
     AnyCase,
@@ -30,15 +38,14 @@ _MaturityLimit = Annotated[float | str, DateOr(Range(0, MAX_YEARS))]
 class ShareToFit(Part):
     """A model of a share. Whatever is given is held, and the rest is fitted or implied."""
 
-    smile_model: ClassVar[str]  # `module:name` of its class in calibration/models/
-
     spot: PositiveAmount = Field(description="The price when the quotes were taken.")
     dividend_yield: ZeroRates | None = Field(
         default=None, description="Beside any cash dividends; by default what the quotes imply."
     )
     dividends: list[Dividend] = Field(
-        default=[], max_length=MAX_DIVIDENDS, description="Cash dividends, by ex-date or in years."
+        default=[], max_length=MAX_DIVIDENDS, description="By ex-date or in years."
     )
+    future: IsFuture = False
     xi: Variances | None = Field(
         default=None,
         description="Forward variance; by default fitted, with a step for each expiry.",
@@ -62,14 +69,14 @@ class ShareToFit(Part):
 
     def faults(self) -> Iterator[FieldError]:
         """Yields the fields that contradict each other."""
+        if self.future:
+            yield from future_faults(self.dividend_yield, self.dividends)
         if self.xi is None and self.curve_shape == "linear":
             yield FieldError("/model/curve_shape", "is that of a given xi; a fitted one has steps")
 
 
 class RoughBergomiToFit(ShareToFit):
     """Rough Bergomi. A parameter that is given is held, and the others are fitted."""
-
-    smile_model = "roughstop.calibration.models.bergomi:BergomiSmileModel"
 
     type: Literal["rough_bergomi"]
     hurst: Annotated[float, Range(0, 1, "()")] | None = None
@@ -83,8 +90,6 @@ class RoughBergomiToFit(ShareToFit):
 
 class RoughHestonToFit(ShareToFit):
     """Rough Heston. A parameter that is given is held, and the others are fitted."""
-
-    smile_model = "roughstop.calibration.models.heston:HestonSmileModel"
 
     type: Literal["rough_heston"]
     hurst: Annotated[float, Range(0, 0.5, "(]")] | None = None
@@ -142,13 +147,14 @@ class CalibrationRequest(Part):
     )
     rate: ZeroRates | None = Field(default=None, description="By default what the quotes imply.")
     min_maturity: _MaturityLimit = Field(
-        default=7 / 365, description="Earlier expiries are left out. In years, or a date."
+        default=7 / 365,
+        description="Earlier expiries have no say in the parameters. Years, or a date.",
     )
     max_maturity: _MaturityLimit = Field(
-        default=2.0, description="Later expiries are left out. In years, or a date."
+        default=2.0, description="Later expiries have no say in the parameters. Years, or a date."
     )
     min_delta: Annotated[float, Range(0, 0.5, "[)", percent_from=1)] = Field(
-        default=0.05, description="Quotes further out of the money are left out."
+        default=0.05, description="Quotes further out of the money have no say in the parameters."
     )
     weighting: Annotated[Literal["expiry", "quote", "spread"], AnyCase] = Field(
         default="expiry",

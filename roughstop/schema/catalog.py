@@ -17,6 +17,7 @@ class ParameterInfo(BaseModel):
     kind: Literal[
         "number",
         "choice",
+        "boolean",
         "string",
         "curve",
         "number_or_curve",
@@ -106,4 +107,4 @@ def _kind(field: dict[str, Any], parts: dict[str, Any]) -> dict[str, Any]:
         item = array["items"]["$ref"].rpartition("/")[2]
         kinds = {"Dividend": "dividends", "Forward": "forwards"}
         return {"kind": kinds.get(item, "curve"), "range": None}
-    return {"kind": "string", "range": None}
+    return {"kind": "boolean" if "boolean" in options else "string", "range": None}

@@ -1,11 +1,21 @@
-"""Term structures in a request: curves and cash dividends."""
+"""Term structures in a request: curves and dividends."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag, model_validator
 
-from roughstop.schema.fields import MAX_AMOUNT, Amount, AnyCase, Part, Range, Rate, Variance
+from roughstop.errors import FieldError
+from roughstop.schema.fields import (
+    MAX_AMOUNT,
+    Amount,
+    AnyCase,
+    Part,
+    Range,
+    Rate,
+    Variance,
+    if_known,
+)
 from roughstop.schema.times import Time
 
 MAX_CURVE_POINTS = 5000
@@ -34,10 +44,19 @@ class RatePoint(Part):
 
 
 class Dividend(Part):
-    """Cash that leaves the spot on an ex-date, or just after a number of years."""
+    """What leaves the spot on an ex-date, or just after a number of years."""
 
     time: Time
-    amount: Annotated[float, Range(0, MAX_AMOUNT)]
+    amount: Annotated[float, Range(0, MAX_AMOUNT)] | None = if_known("In cash, for one share.")
+    fraction: Annotated[float, Range(0, 1, "[)", percent_from=1)] | None = if_known(
+        "In place of amount: that share of the spot."
+    )
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if (self.amount is None) == (self.fraction is None):
+            raise ValueError("needs an amount of cash or a fraction of the spot, and not both")
+        return self
 
 
 _Point = TypeVar("_Point", PricePoint, VariancePoint, RatePoint)
@@ -77,3 +96,17 @@ CurveShape = Annotated[
         exclude_if=lambda shape: shape == "linear",
     ),
 ]
+IsFuture = Annotated[
+    StrictBool,
+    Field(
+        description="Whether the spot is a future's price, which has no drift.",
+        exclude_if=lambda future: not future,
+    ),
+]
+
+
+def future_faults(dividend_yield: object, dividends: Sequence[Dividend]) -> Iterator[FieldError]:
+    """Yields what a model whose spot is a future's price must not have."""
+    for name, given in (("dividend_yield", dividend_yield), ("dividends", dividends)):
+        if given:
+            yield FieldError(f"/model/{name}", "cannot stand beside future, which pays nothing")

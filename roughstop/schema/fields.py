@@ -122,6 +122,7 @@ MAX_YEARS = 100.0
 
 Amount = Annotated[float, Range(-MAX_AMOUNT, MAX_AMOUNT)]
 PositiveAmount = Annotated[float, Range(1 / MAX_AMOUNT, MAX_AMOUNT)]
+Price = Annotated[float, Range(0, MAX_AMOUNT)]
 Rate = Annotated[float, Range(-1, 1, "()", percent_from=1)]
 Volatility = Annotated[float, Range(0, 5, "[)", percent_from=5)]
 Variance = Annotated[float, Range(0, 4, "[)", percent_from=4, why="a variance is not negative")]

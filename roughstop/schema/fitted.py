@@ -29,11 +29,23 @@ class ExpiryFit(Misfit):
     discount: float
 
 
+class SurfaceFit(Answer):
+    """How the marks lie against all usable quotes."""
+
+    inside_spread: float = Field(description="The fraction whose bid and ask enclose the mark.")
+    used: int = Field(
+        description="The quotes with a bid, an ask and time value, neither expired nor stale."
+    )
+    stale: int = Field(description="The number of quotes that were left out as stale.")
+
+
 class QuoteFit(Misfit):
-    """The misfit over all expiries."""
+    """The model's misfit over all expiries that its parameters were fitted to."""
 
     expiries: list[ExpiryFit]
     fitted: list[str] = Field(description="What was fitted or implied; the rest was held.")
+    surface: SurfaceFit | None = if_known("Results of earlier releases lack it.")
+    summary: str | None = if_known("How good the fit is, in one sentence.")
 
 
 class FittedQuote(Answer):
@@ -54,7 +66,14 @@ class FittedQuote(Answer):
     )
     model_price_stderr: float | None = if_known()
     early_exercise_premium: float | None = if_known("In the fitted model; only if American.")
-    reason: str | None = Field(default=None, description="Why the quote was left out, if it was.")
+    reason: str | None = Field(
+        default=None, description="Why the model's parameters were not fitted to it, if so."
+    )
+    mark: float | None = if_known(
+        "Its price on the surface. Without a payoff, that of the option out of the money."
+    )
+    mark_volatility: float | None = if_known("The surface's volatility there.")
+    usable: bool | None = if_known("Whether it counts in fit.surface.")
 
 
 class VariogramPoint(Answer):
@@ -107,4 +126,6 @@ class CalibrationResult(Brief):
         yield from (f"{name} {value:.4g}" for name, value in model.items() if type(value) is float)
         if isinstance(self.fit, QuoteFit):
             yield f"rmse {self.fit.rmse:.2%}"
+            if surface := self.fit.surface:
+                yield f"{surface.inside_spread:.1%} of marks inside the spread"
         yield from super()._summary()

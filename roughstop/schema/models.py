@@ -14,8 +14,10 @@ from roughstop.schema.curves import (
     MAX_DIVIDENDS,
     CurveShape,
     Dividend,
+    IsFuture,
     Variances,
     ZeroRates,
+    future_faults,
 )
 from roughstop.schema.fields import (
     MAX_AMOUNT,
@@ -87,8 +89,12 @@ class EquityParameters(ModelParameters):
         description="Continuous yield, as a decimal: a number or a curve of zero rates.",
     )
     dividends: list[Dividend] = Field(
-        default=[], max_length=MAX_DIVIDENDS, description="Cash dividends, by ex-date or in years."
+        default=[], max_length=MAX_DIVIDENDS, description="By ex-date or in years."
     )
+    future: IsFuture = False
+
+    # `module:name` of its `SmileModel`; a model without one has a flat smile at its peak variance.
+    smile_model: ClassVar[str | None] = None
 
     @property
     def observed(self) -> tuple[str, ...]:
@@ -109,6 +115,8 @@ class EquityParameters(ModelParameters):
         return -reach, reach
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
+        if self.future:
+            yield from future_faults(self.dividend_yield, self.dividends)
         for index, dividend in enumerate(self.dividends):
             if not isinstance(dividend.time, str) and dividend.time > maturity + SAME_TIME:
                 yield FieldError(
@@ -154,6 +162,7 @@ class RoughBergomi(EquityParameters):
 
     simulator = "roughstop.models.bergomi.model:BergomiModel"
     pricer = "roughstop.european.bergomi:europeans"
+    smile_model = "roughstop.smiles.bergomi:BergomiSmileModel"
     title = "Rough Bergomi"
     equation = (
         "dS/S = (rate − dividend_yield)dt + √V·dB, V = xi·exp(eta·Y − eta²t^2H/2), "
@@ -188,6 +197,7 @@ class RoughHeston(EquityParameters):
 
     simulator = "roughstop.models.heston.model:HestonModel"
     pricer = "roughstop.european.heston:europeans"
+    smile_model = "roughstop.smiles.heston:HestonSmileModel"
     title = "Rough Heston"
     equation = (
         "dS/S = (rate − dividend_yield)dt + √V·dB, "

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from roughstop.schema.fields import (
-    MAX_AMOUNT,
     MAX_YEARS,
     AnyCase,
     Part,
     PositiveAmount,
+    Price,
     Range,
     if_known,
 )
@@ -18,7 +18,6 @@ from roughstop.schema.times import DateOr
 
 MAX_QUOTES = 50_000
 
-_Price = Annotated[float, Range(0, MAX_AMOUNT)]
 _Volatility = Annotated[float, Range(0, 1000.0)]
 
 
@@ -30,8 +29,8 @@ class Quote(Part):
     maturity: Annotated[float | str, DateOr(Range(-MAX_YEARS, MAX_YEARS))] = Field(
         description="In years, or a date."
     )
-    bid: _Price | None = if_known("A price per unit of the underlying.")
-    ask: _Price | None = if_known("A price per unit of the underlying.")
+    bid: Price | None = if_known("A price per unit of the underlying.")
+    ask: Price | None = if_known("A price per unit of the underlying.")
     bid_volatility: _Volatility | None = if_known("As a decimal, in place of the bid.")
     ask_volatility: _Volatility | None = if_known("As a decimal, in place of the ask.")
     forward: PositiveAmount | None = if_known("The forward that the volatilities refer to.")

@@ -1,6 +1,6 @@
 """The request. `parse_request` checks it as a whole and fills in its defaults."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -20,6 +20,7 @@ from roughstop.schema.fields import (
     AnyCase,
     Part,
     PositiveAmount,
+    Price,
     Range,
     fold_case,
     if_known,
@@ -29,6 +30,7 @@ from roughstop.schema.names import Id, TimeZone, Underlying
 from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.policies import POLICIES
 from roughstop.schema.reading import InputWarnings
+from roughstop.schema.surface import SmileList
 from roughstop.schema.swing import Swing
 from roughstop.schema.times import MAX_DATES, Date, Maturity, Time
 
@@ -135,6 +137,14 @@ class BookOption(Part):
     multiplier: PositiveAmount = Field(default=1.0, description="Units in one contract.")
     id: Id | None = Field(default=None, description="Your own name for it, repeated in its row.")
     underlying: Underlying | None = if_known("It must be the same as the request's.")
+    bid: Price | None = if_known("For one unit. Its row then has a bid_volatility.")
+    ask: Price | None = if_known("For one unit. Its row then has an ask_volatility.")
+
+    @model_validator(mode="after")
+    def _uncrossed(self) -> Self:
+        if self.bid and self.ask and self.bid > self.ask:
+            raise ValueError(f"has a bid of {self.bid:g}, above its ask of {self.ask:g}")
+        return self
 
 
 class PriceRequest(Part):
@@ -166,6 +176,9 @@ class PriceRequest(Part):
     rate: ZeroRates = Field(
         default=0.0,
         description="Continuously compounded, as a decimal: a number or a curve of zero rates.",
+    )
+    surface: SmileList | None = if_known(
+        "The market's European implied volatilities. With them, puts and calls get a mark."
     )
     exercise: ExerciseStyle | None = Field(
         default=None, description="american, european, or a list of times; maturity is always one."

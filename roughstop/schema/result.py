@@ -109,8 +109,12 @@ class PriceRow(Answer):
     policy_id: str
     cached: bool = Field(description="Whether nothing had to be trained for it.")
     fair_value: Estimate | None = Field(
-        default=None, description="The number to mark with; null for your own paths."
+        default=None, description="The model's value; null for your own paths."
     )
+    mark: Estimate | None = if_known(
+        "With a surface: its European, plus what early exercise adds at that level of volatility."
+    )
+    mark_volatility: float | None = if_known("The surface's volatility at this option.")
     exercise_times: list[float] = Field(default=[], description="In years.")
     exercise_boundary: list[float | None] = Field(
         default=[],
@@ -127,12 +131,20 @@ class PriceRow(Answer):
     quantity: float | None = None
     multiplier: float | None = None
     underlying: str | None = if_known()
+    bid: float | None = if_known()
+    ask: float | None = if_known()
+    bid_volatility: float | None = if_known("Net of early exercise, if the bid has time value.")
+    ask_volatility: float | None = if_known("Net of early exercise, if the ask has time value.")
+    against_spread: Literal["below", "inside", "above"] | None = if_known(
+        "Where the mark lies against the bid and the ask."
+    )
 
 
 class Totals(Answer):
     """A book's sums, by quantity times multiplier. Their errors allow for shared paths."""
 
     fair_value: Estimate | None = Field(description="Null for your own paths.")
+    mark: Estimate | None = if_known("With a surface. A row without one counts with fair_value.")
     greeks: Greeks | None = Field(default=None, description="If they were asked for.")
 
 
@@ -167,18 +179,33 @@ class PriceResult(Brief):
 
     def rows(self) -> list[dict[str, float | str | bool | None]]:
         """Flat records, one per row, as `pandas.DataFrame` takes them."""
-        return [_flatten(row) for row in self.prices]
+        marking = [
+            name for name in _MARKING if any(getattr(r, name) is not None for r in self.prices)
+        ]
+        return [_flatten(row, marking) for row in self.prices]
 
     def _summary(self) -> Iterator[str]:
-        first = self.prices[0].fair_value or self.prices[0].price
-        if total := self.totals and self.totals.fair_value:
+        first = self.prices[0].mark or self.prices[0].fair_value or self.prices[0].price
+        if total := self.totals and (self.totals.mark or self.totals.fair_value):
             yield f"total {total.value:.6g} ± {total.stderr:.2g}"
         elif len(self.prices) == 1:
             yield f"value {first.value:.6g} ± {first.stderr:.2g}"
         yield from super()._summary()
 
 
-def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
+_MARKING = (
+    "mark",
+    "mark_volatility",
+    "bid",
+    "ask",
+    "against_spread",
+    "bid_volatility",
+    "ask_volatility",
+)
+
+
+def _flatten(row: PriceRow, marking: list[str]) -> dict[str, float | str | bool | None]:
+    """`marking` names those of `_MARKING` that any row has. They come last, as the newest."""
     flat: dict[str, float | str | bool | None] = {"strike": row.strike}
 
     def add(name: str, estimate: Estimate | None) -> None:
@@ -200,7 +227,8 @@ def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
         )
         flat |= {"id": row.id, "payoff": row.payoff, "maturity": row.maturity, "exercise": listed}
         flat |= {"quantity": row.quantity, "multiplier": row.multiplier}
-        units, value = (row.quantity or 0.0) * (row.multiplier or 1.0), row.fair_value or row.price
+        units = (row.quantity or 0.0) * (row.multiplier or 1.0)
+        value = row.mark or row.fair_value or row.price
         flat |= {"underlying": row.underlying, "position_value": units * value.value + 0.0}
     if row.grid_bounds:
         add("grid_lower", row.grid_bounds.lower)
@@ -209,6 +237,11 @@ def _flatten(row: PriceRow) -> dict[str, float | str | bool | None]:
             for part in ("sampling_error", "bias_allowance"):
                 estimate = getattr(row, name)
                 flat[f"{name}_{part}"] = estimate and (getattr(estimate, part) or 0.0)
+    for name in marking:
+        if name == "mark":
+            add(name, row.mark)
+        else:
+            flat[name] = getattr(row, name)
     return flat
 
 

@@ -118,6 +118,14 @@ class Allowances:
     """The fraction of an early exercise premium that its steps and its regression may cost, in a
     calibration. `benchmarks.recovery` checks it."""
 
+    mark_level: float = 0.1
+    """The fraction of an early exercise premium's change, from the model's level of volatility to
+    the surface's, by which a mark may be off. `benchmarks.marks` checks it."""
+
+    mark_grid: float = 1e-3
+    """The fraction of that premium by which the finite differences of a mark may be off.
+    `benchmarks.marks` checks it."""
+
     rounding: float = 3e-7
     """The least relative standard error that a simulated figure can claim in float32."""
 

@@ -21,7 +21,7 @@ function guarded(id) {
 
 export const wholeVolume = (row) => row.expected_volumes.reduce((sum, volume) => sum + volume, 0);
 
-export const totalsCsv = ({ fair_value, greeks }) => csv([[...both("fair_value", fair_value), ...(greeks ? GREEKS : []).flatMap((name) => both(name, greeks[name]))]]);
+export const totalsCsv = ({ mark, fair_value, greeks }) => csv([[...(mark ? both("mark", mark) : []), ...both("fair_value", fair_value), ...(greeks ? GREEKS : []).flatMap((name) => both(name, greeks[name]))]]);
 
 export function volumesCsv(rows, request) {
   const when = (years) => (request.valuation_date ? ["date", clockText(clockAfter(request, years))] : ["years", years]);
@@ -32,5 +32,5 @@ export const curveCsv = (rows) => csv(rows.flatMap((row) => row.greeks.curve.map
 
 export function quotesCsv(quotes) {
   const names = ["payoff", "strike", "maturity", "bid", "ask", "bid_volatility", "ask_volatility", "model_volatility", "model_price", "early_exercise_premium"];
-  return csv(quotes.map((quote) => [...names.map((name) => [name, quote[name]]), ["reason", quote.reason && guarded(quote.reason)]]));
+  return csv(quotes.map((quote) => [...names.map((name) => [name, quote[name]]), ["reason", quote.reason && guarded(quote.reason)], ...["mark", "mark_volatility", "usable"].map((name) => [name, quote[name]])]));
 }

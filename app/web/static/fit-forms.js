@@ -40,6 +40,7 @@ const CHAIN = {
   more: [
     { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", empty: IMPLIED },
     { pointer: "/model/dividend_yield", label: "Dividend yield", kind: "number_or_curve", empty: IMPLIED },
+    { pointer: "/model/future", label: "The spot is a future’s price", kind: "boolean", empty: "no" },
     ...["hurst", "rho", "eta", "sigma"].map((name) => held(name)),
     held("kappa", "0"),
     { pointer: "/min_delta", label: "Least delta", kind: "number", fallback: 0.05 },

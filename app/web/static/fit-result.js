@@ -29,13 +29,13 @@ function parameters({ market: { model }, fit }) {
 
 function drawSmile(result) {
   const expiry = result.fit.expiries[choice.selectedIndex];
-  const quotes = fittedAt(result, expiry);
+  const [quotes, marked] = [fittedAt(result, expiry), Boolean(result.fit.surface)];
   draw(find("#smile-plot"), {
     x: { label: "Strike", values: quotes.map((quote) => quote.strike), margin: true },
     y: { label: "Implied volatility", format: percent },
-    series: [dots("Bid", "--accent", quotes.length > 60 ? 3 : 6), dots("Ask", "--upper", quotes.length > 60 ? 3 : 6), line("Model", "--text", { width: 1.5 })],
-    data: ["bid", "ask", "model"].map((side) => quotes.map((quote) => quote[`${side}_volatility`])),
-    caption: `${count(expiry.used, "quote")}, missed by ${points(expiry.rmse)} points; the forward is ${short(expiry.forward)}.${result.exercise === "american" ? " Volatilities are net of the early-exercise premium." : ""}`,
+    series: [dots("Bid", "--accent", quotes.length > 60 ? 3 : 6), dots("Ask", "--upper", quotes.length > 60 ? 3 : 6), line("Model", "--muted", { width: 1.25, dash: [4, 3] }), ...(marked ? [line("Mark", "--text", { width: 1.5 })] : [])],
+    data: ["bid", "ask", "model", ...(marked ? ["mark"] : [])].map((side) => quotes.map((quote) => quote[`${side}_volatility`])),
+    caption: `${count(expiry.used, "quote")}, which the model misses by ${points(expiry.rmse)} points; the forward is ${short(expiry.forward)}.${result.exercise === "american" ? " Volatilities are net of the early-exercise premium." : ""}`,
   });
 }
 
@@ -59,6 +59,7 @@ function showChain(result) {
     data: [misses],
     caption: "The root mean square distance from the mids.",
   });
+  if (fit.summary) return `${fit.summary}${leftOut(quotes).replace(" ", " Of the model’s own fit, ")}`;
   const inside = `${Math.round(100 * fit.inside_spread)}% of them lie inside their spread`;
   return `${fit.used.toLocaleString("en")} of ${count(quotes.length, "quote")} were fitted, to ${points(fit.rmse)} volatility points and at worst ${points(fit.max_error)}; ${inside}.${leftOut(quotes)}`;
 }

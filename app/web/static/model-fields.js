@@ -19,7 +19,7 @@ const LAYOUT = [
   { name: "sheet", label: "The one sheet to read", kind: "string" },
 ];
 // These describe the market, so all models that have them share them. A sigma or a rho is each model's own.
-const OF_THE_MARKET = ["spot", "dividends", "dividend_yield", "xi"];
+const OF_THE_MARKET = ["spot", "dividends", "dividend_yield", "future", "xi"];
 
 export class ModelFields {
   #form;

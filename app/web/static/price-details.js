@@ -20,6 +20,7 @@ const COLUMNS = [
 /** A line of the table for each estimate of a row or of a book's totals. Results of earlier releases lack the errors' parts. */
 function lines(row) {
   const estimates = {
+    Mark: row.mark,
     Price: row.price,
     "Upper bound": row.upper,
     "Fair value": row.fair_value,

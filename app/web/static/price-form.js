@@ -22,6 +22,7 @@ const METHOD = [
   { pointer: "/timezone", label: "Time zone", kind: "word", empty: "the valuation’s", hint: "Where dates close, as America/New_York." },
   { pointer: "/valuation_date", label: "Valuation date", kind: "date", hint: "Needed for any other date." },
   { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", fallback: 0, hint: "5% is 0.05." },
+  { pointer: "/surface", label: "Volatility surface", kind: "surface", empty: "none", hint: "With one, as a fit gives, puts and calls get a mark." },
   { pointer: "/policy", label: "Exercise policy", choices: POLICIES, empty: "deep; regression for a book or swing", wide: true },
   { pointer: "/accuracy", label: "Accuracy", choices: ["fast", "standard", "high"], fallback: "standard" },
   { pointer: "/greeks", label: "Greeks", kind: "boolean", fallback: false },
@@ -43,9 +44,9 @@ const SETTINGS = [
 
 // A job's request spells out the settings that its accuracy preset chose. Editing any field but these clears those
 // settings, which would otherwise override the preset for the new request.
-const LEAVE_THE_PRESET = /^\/(strikes|seed|greeks|upper_bound|underlying|settings\/.*)$/;
+const LEAVE_THE_PRESET = /^\/(strikes|seed|greeks|upper_bound|underlying|surface|settings\/.*)$/;
 const SET_THE_LEVEL = ["/model/type", "/kind", "/policy"];
-const MARKET = ["/underlying", "/timezone", "/valuation_date", "/rate"];
+const MARKET = ["/underlying", "/timezone", "/valuation_date", "/rate", "/surface"];
 
 export class PriceForm extends Form {
   route = "price";
@@ -109,6 +110,7 @@ export class PriceForm extends Form {
   arrange() {
     this.model.arrange();
     this.contract.arrange();
+    this.field("/surface").node.hidden = !this.field("/model/dividends"); // only a share has one
     const given = this.settings.filter((field) => field.text && field.text !== String(field.fallback));
     find("#settings-summary").textContent = `More settings${given.length ? `: ${given.map((field) => field.label.toLowerCase()).join(", ")}` : ""}`;
     this.contract.dates.control.placeholder = this.model.type.text === "paths" ? "one for each step" : this.model.model.exercise_dates;

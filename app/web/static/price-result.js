@@ -15,7 +15,7 @@ const ROUGH_VOLATILITY = ["rough_bergomi", "rough_heston"];
 /** The tiles above the table: a book's totals, or the main figures of a single swing. */
 function headline({ prices: [row, ...others], totals }) {
   const estimates = (figures) => Object.entries(figures).filter(([, each]) => each).map(([name, each]) => [name, ...formatEstimate(each)]);
-  if (totals) return estimates({ "The book’s fair value": totals.fair_value, ...Object.fromEntries(GREEKS.map((name) => [capitalised(name), totals.greeks?.[name]])) });
+  if (totals) return estimates({ "The book’s mark": totals.mark, "The book’s fair value": totals.fair_value, ...Object.fromEntries(GREEKS.map((name) => [capitalised(name), totals.greeks?.[name]])) });
   if (!row.expected_volumes || others.length) return [];
   const now = row.exercise_times[0] === 0 ? [["Nominate today", short(row.expected_volumes[0])]] : [];
   const values = estimates({ [row.fair_value ? "Fair value" : "Worth at least"]: row.fair_value ?? row.price, "Intrinsic value": row.european });
@@ -40,7 +40,8 @@ function notes({ prices, totals, notes: given = [], seconds, device }, { model }
   const units = totals ? ` Rows are per unit, and totals count quantity and multiplier.${single}` : "";
   const greeks = prices[0].greeks?.delta ? " Vega and rho are for a change of 1, not of 1%, and theta is for a year." : "";
   const took = `Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
-  return [`${meaning(prices, model)} ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
+  const marks = prices.some((row) => row.mark) ? ["A mark is the surface’s European, plus what the model says early exercise adds. The other figures are the model’s alone."] : [];
+  return [...marks, `${meaning(prices, model)} ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
 }
 
 /**

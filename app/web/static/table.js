@@ -7,7 +7,7 @@ import { timeText } from "./times.js";
 
 const RULES = { policy: "policy", hold: "hold to maturity", now: "exercise now" };
 const DIGIT_WIDE_SPACE = "\u2007";
-const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned", "figure"];
+const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned", "figure", "against_spread"];
 
 export const capitalised = (name) => name[0].toUpperCase() + name.slice(1);
 
@@ -16,12 +16,28 @@ export const rowName = (row) => (row.payoff ? [row.id, `${row.payoff} ${short(ro
 
 // A column is [the row's field, its heading, a function that gives the cell's text and its standard error, if any].
 const plain = (value) => [short(value)];
+const percent = (volatility) => [`${(100 * volatility).toFixed(2)}%`];
 const NAMES = [["id", "Id", plain], ["payoff", "Payoff", plain], ["maturity", "Maturity", (time) => [timeText(time)]], ["strike", "Strike", plain]];
+
+const QUANTITY = ["quantity", "Quantity", (quantity, { multiplier }) => [multiplier === 1 ? short(quantity) : `${short(quantity)} × ${short(multiplier)}`]];
+const MARKS = [
+  ...NAMES,
+  QUANTITY,
+  ["mark", "Mark", formatEstimate],
+  ["bid", "Bid", plain],
+  ["ask", "Ask", plain],
+  ["against_spread", "Spread", plain],
+  ["marked", "Position’s mark", formatEstimate],
+  ["mark_volatility", "Mark vol", percent],
+  ["bid_volatility", "Bid vol", percent],
+  ["ask_volatility", "Ask vol", percent],
+  ["warned", "Warning", plain],
+];
 
 function columnsOf({ swing, model }) {
   return [
     ...NAMES,
-    ["quantity", "Quantity", (quantity, { multiplier }) => [multiplier === 1 ? short(quantity) : `${short(quantity)} × ${short(multiplier)}`]],
+    QUANTITY,
     ["price", "Price", formatEstimate],
     ["upper", "Upper bound", formatEstimate],
     ["fair_value", "Fair value", formatEstimate],
@@ -30,7 +46,7 @@ function columnsOf({ swing, model }) {
     ["early_exercise_premium", "Premium", (premium, row) => [formatLike(premium, row.price)]],
     ["delta", model.forward_curve || model.forwards ? "Delta, with the curve" : "Delta", formatEstimate],
     ["expected_volumes", "Volume", (volumes, row) => [volumes.length ? short(Number(wholeVolume(row).toPrecision(5))) : "–"]],
-    ["implied_volatility", "European vol", (volatility) => [`${(100 * volatility).toFixed(2)}%`]],
+    ["implied_volatility", "European vol", percent],
     ["grid_bias", "Grid bias", formatEstimate],
     ["rule", "Rule", (rule) => [swing && rule === "hold" ? "fixed plan" : RULES[rule]]],
     ["warned", "Warning", plain],
@@ -77,21 +93,24 @@ function fit(sheet) {
   }
 }
 
-/** The row with two more fields: `position`, the value of a book's whole position, and `warned`, the numbers of its warnings. */
+/** The row with more fields: the value of a book's whole position as `marked` or else as `position`, and `warned`, the numbers of its warnings. */
 function extended(row, index, warned) {
-  const [units, each] = [row.quantity * row.multiplier, row.fair_value ?? row.price];
+  const [units, each] = [row.quantity * row.multiplier, row.mark ?? row.fair_value ?? row.price];
   const position = row.payoff ? { value: units * each.value + 0, stderr: Math.abs(units) * each.stderr } : null;
   const numbers = warned.flatMap((rows, number) => (rows.has(index) ? [number + 1] : []));
-  return { ...row, position, warned: numbers.length ? `⚠ ${numbers.join(", ")}` : null };
+  return { ...row, [row.mark ? "marked" : "position"]: position, warned: numbers.length ? `⚠ ${numbers.join(", ")}` : null };
 }
 
-/** Fills the tables of prices, of Greeks and of the forward quotes' deltas. With Greeks, the table of prices has no delta. */
+/** Fills the tables of marks, of prices, of Greeks and of the forward quotes' deltas. With Greeks, the table of prices has no delta. */
 export function fillTables(shown, { request, result }) {
   const warned = result.warnings.map((warning) => new Set(warning.rows));
   const rows = shown.map((row, index) => extended(row, index, warned));
   const deltas = (result.totals ? [result.totals] : rows).flatMap(({ strike, greeks }) => (greeks?.curve ?? []).filter((each) => each.to).map((delta) => ({ strike, delta, period: `${delta.time} to ${delta.to}` })));
   find("#quote-deltas").parentNode.hidden = !deltas.length;
   fillTable(find("#quote-deltas"), deltas, [["strike", "Strike", plain], ["period", "Forward quote", plain], ["delta", "Delta", formatEstimate]]);
+  const marked = result.prices.some((row) => row.mark || row.bid != null || row.ask != null);
+  find("#marks").parentNode.hidden = find("#model-heading").hidden = !marked;
+  fillTable(find("#marks"), marked ? rows : [], MARKS);
   const hasGreeks = Boolean(rows[0].greeks?.delta);
   find("#greeks").parentNode.hidden = !hasGreeks;
   fillTable(find("#prices"), rows, columnsOf(request).filter(([name]) => name !== "delta" || !hasGreeks));

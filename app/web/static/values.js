@@ -54,6 +54,38 @@ function pairs(name) {
   return { read, write, lines: true, wide: true, item: "line", hint: `A date (or years) and its ${name} on each line.` };
 }
 
+/** Cash as a number, or a part of the spot in per cent. */
+const dividends = {
+  ...pairs("amount"),
+  read(text) {
+    const percents = text.split(/\s*\n\s*/).map((line) => line.endsWith("%"));
+    const lines = pairs("amount").read(text.replace(/\s*%(?=\s*(\n|$))/g, ""));
+    return lines.map(({ time, amount }, index) => (percents[index] ? { time, fraction: amount / 100 } : { time, amount }));
+  },
+  write: (paid) => paid.map(({ time, amount, fraction }) => `${short(time)} ${fraction == null ? short(amount) : `${short(Number((100 * fraction).toPrecision(12)))}%`}`).join("\n"),
+  hint: "A date (or years) and its amount on each line; 2% is that part of the spot.",
+};
+
+/** A line for each point: its expiry, its moneyness and its volatility. Lines of one expiry stand together. */
+const surface = {
+  read(text) {
+    const smiles = [];
+    text.split(/\s*\n\s*/).forEach((line, index) => {
+      const [time, moneyness, volatility, ...more] = readTimes(line);
+      if (typeof moneyness !== "number" || typeof volatility !== "number" || more.length) throw new Unreadable(`line ${index + 1} must be an expiry, a moneyness and a volatility`);
+      if (smiles.at(-1)?.time !== time) smiles.push({ time, moneyness: [], volatilities: [] });
+      smiles.at(-1).moneyness.push(moneyness);
+      smiles.at(-1).volatilities.push(volatility);
+    });
+    return smiles;
+  },
+  write: (smiles) => smiles.flatMap(({ time, moneyness, volatilities }) => moneyness.map((each, index) => `${time} ${each} ${volatilities[index]}`)).join("\n"),
+  lines: true,
+  wide: true,
+  item: "expiry",
+  hint: "On each line an expiry, the strike over the forward, and the volatility.",
+};
+
 const curve = pairs("value");
 const listed = (values) => values.map(short).join(", ");
 
@@ -69,7 +101,8 @@ export const KINDS = {
   time: { read: readTime, write: short, dated: true },
   times: { read: readTimes, write: listed, wide: true, item: "time" },
   curve,
-  dividends: pairs("amount"),
+  dividends,
+  surface,
   number_or_curve: {
     read: (text) => (/[\s;]/.test(text) ? curve.read(text) : readNumber(text)),
     write: (value) => (Array.isArray(value) ? curve.write(value) : short(value)),

@@ -51,7 +51,7 @@ def spot_tomorrow(problem: PricingProblem) -> float:
     """Returns today's spot less any dividend that is paid within a day."""
     spot = problem.model.units.spot
     assert spot is not None
-    return max(spot - problem.plan.market.paid_within(DAY), min(spot, 0.0))
+    return max(problem.plan.market.after_dividends(spot, DAY), min(spot, 0.0))
 
 
 def lasts_a_day(problem: PricingProblem) -> bool:
@@ -79,7 +79,8 @@ def greeks_of(
         figures |= dict.fromkeys(("vega", "rho", "theta"), _ZERO)
         return Risk(figures, curve and [_ZERO] * len(curve))
     if isinstance(claim, Option) and claim.on_a_share:  # rounding must not turn a sign
-        for name, sign in (("gamma", 1), ("vega", 1), ("rho", claim.sign)):
+        by_rate = -1 if problem.plan.market.future else claim.sign
+        for name, sign in (("gamma", 1), ("vega", 1), ("rho", by_rate)):
             figures[name] = figures[name].at(sign * max(sign * figures[name].value, 0.0))
     if claim.between_dates:
         figures["gamma"] = _american_gamma(figures, slope, problem.dynamics.spot_range)

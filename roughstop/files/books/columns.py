@@ -14,6 +14,7 @@ from roughstop.files.text import refusal
 NAMING = ("contract", "symbol", "underlying", "root", "description", "id")
 _VALUES = ("strike", "maturity", "years", "days", "quantity", "long", "short", "multiplier")
 _OTHERS = ("exercise", "detail", "reported")
+_QUOTED = ("bid", "ask")
 # Words by which an unknown heading looks like that of a field, and words by which it does not.
 _LIKE = {
     "quantity": "qty|quantity|contracts|lots|position|pos|volume|notional|ratio",
@@ -55,6 +56,9 @@ class BookColumns:
                     f"both headed {quoted(self.headings[best[0]])}; keep one"
                 )
             self.places |= {field: best[0]} if best else {}
+        for field in _QUOTED:  # two such columns are those of calls and puts, or of two venues
+            if len(best := places_of(field, found)) == 1 and not found[best[0]].side:
+                self.places[field] = best[0]
         if (years := self.places.pop("years", None)) is not None:
             self.places.setdefault("maturity", years)
         if "quantity" in self.places:

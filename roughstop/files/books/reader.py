@@ -26,7 +26,7 @@ from roughstop.schema.times import LEAST_MATURITY
 
 MAX_POSITIONS = 50_000
 _MOST_TABLES = 1000
-_NUMBERS = ("strike", "quantity", "long", "short", "multiplier", "maturity")
+_NUMBERS = ("strike", "quantity", "long", "short", "multiplier", "maturity", "bid", "ask")
 _CONTRACT = ("underlying", "payoff", "strike", "maturity")
 _DEFAULTS = {
     "payoff": "nothing says put or call, so the request's payoff holds, which is put by default",

@@ -1,5 +1,6 @@
 """From a book's row to an option, to shares, or to the reason why it is neither."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -24,6 +25,7 @@ from roughstop.files.symbols import (
     read_words,
 )
 from roughstop.files.text import Row
+from roughstop.schema.fields import MAX_AMOUNT
 from roughstop.schema.names import name_key, underlying_of
 
 _TOTAL = r"(?i:(grand |sub-?|overall |account |positions? )?(totals?|summe|gesamt))|[Ss]um"
@@ -232,8 +234,21 @@ class PositionReader:
             fields.setdefault("payoff", payoff)
         if (quantity := self._quantity(row, said)) is not None:
             fields["quantity"] = quantity
+        fields |= self._quote(row)
         if root := self._root(row, symbol, asset):
             self._set_underlying(row, root, bool(symbol and symbol.root))
+
+    def _quote(self, row: Row) -> dict[str, float]:
+        """The row's bid and ask. A position needs neither, so one that is faulty is passed over."""
+        cells = {name: cell for name in ("bid", "ask") if (cell := self._at(row, name))}
+        numbers = {name: self._values.number(cell) for name, cell in cells.items()}
+        found = {name: x for name, x in numbers.items() if x is not None and 0 <= x <= MAX_AMOUNT}
+        if found.get("bid", 0.0) > (found.get("ask") or math.inf):
+            self._report.warn("a bid lies above its ask, so neither was read", row.number)
+            return {}
+        if any(kind_of(cells[name]) is not Kind.MISSING for name in cells.keys() - found):
+            self._report.warn("a bid or an ask is no price, and was not read", row.number)
+        return found
 
     def _merge_symbol(self, row: Row, symbol: Symbol) -> None:
         """Take the payoff, strike and maturity from the symbol; columns must agree with it.
@@ -319,7 +334,15 @@ class PositionReader:
         Cells that have slipped would be read under the wrong headings.
         """
         columns, separator = self._columns, self._table.separator
-        width, last = len(columns.headings), max([*columns.places.values(), *columns.worded])
+        width, last = (
+            len(columns.headings),
+            max(
+                [
+                    *(at for name, at in columns.places.items() if name not in ("bid", "ask")),
+                    *columns.worded,
+                ]
+            ),
+        )
         if separator and row.is_ragged(width, last):
             self._found.faults.clear()
             advice = f"mend the row, and put any cell that holds {separator!r} in quotation marks"

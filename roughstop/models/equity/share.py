@@ -3,6 +3,8 @@
 With the dividend D_i paid just after point i, and a model's driftless log-return X_i (E e^X = 1),
 
     S_(i+1) = (S_i − D_i)⁺·exp(∫(rate − dividend_yield) dt + X_i).
+
+A proportional dividend is a part of that drift, and has a D_i of 0.
 """
 
 import math
@@ -53,10 +55,9 @@ class EquityModel(SimulatedModel):
         device: torch.device,
         log_variance: float,
     ) -> None:
-        assert market.dividend_yield is not None
         spot, self.log_variance = parameters.spot, log_variance
-        self.start = max(1 + market.shift.spot / spot, 0.0)
-        drifts = market.rate.integrals(grid.times) - market.dividend_yield.integrals(grid.times)
+        self.start = market.kept * max(1 + market.shift.spot / spot, 0.0)
+        drifts = market.drifts(grid.times)
         self.drift = np.append(0.0, np.cumsum(drifts))
         self.drops = {point: cash / spot for point, cash in market.drops(grid).items()}
         self.strike_matters = bool(self.drops)

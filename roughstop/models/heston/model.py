@@ -172,6 +172,6 @@ class HestonModel(RoughVolatilityModel):
                 code="steep_xi",
                 detail="xi falls faster than a Heston variance can without turning negative. "
                 f"Simulated variances are floored at 0, which adds {added:.1%} to the total. Only "
-                "early exercise and the Greeks feel that, and their standard errors leave it out. "
-                "Smooth xi, raise kappa or lower sigma.",
+                "early exercise, the effect of cash dividends and the Greeks feel that, and their "
+                "standard errors leave it out. Smooth xi, raise kappa or lower sigma.",
             )

@@ -6,6 +6,7 @@ import json
 import subprocess
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from tests.support.clients import COMMAND, environment, roughstop
@@ -87,3 +88,29 @@ def test_one_name_of_an_export_is_priced_and_the_result_says_what_is_not(
     assert "market is that of SPY" in roughstop(*files, *url, "--underlying", "XYZ").stderr
     (tmp_path / "book.csv").write_text("Symbol,Qty\nQQQ270319P95,1\n")
     assert "row 2, underlying: is QQQ, but the market" in roughstop(*files, *url).stderr
+
+
+def test_a_workbook_leads_with_the_mark_against_the_bid_and_the_ask(tmp_path):
+    market = {"model": {"type": "black_scholes", "spot": 100, "sigma": 0.2}, "exercise": "european"}
+    market["surface"] = [{"time": 1, "moneyness": [1], "volatilities": [0.3]}]
+    (file := tmp_path / "market.json").write_text(json.dumps(market))
+    rows = [
+        "Strike;Type;Maturity;Qty;Bid;Ask",
+        "100;put;1;2;11,9;12",
+        "100;call;1;1;5;4",
+        "90;put;1;1;n/a;",
+    ]
+    (book := tmp_path / "book.csv").write_text("\n".join(rows))
+    command = [*COMMAND, "price", file, "--options", book, "--format", "xlsx"]
+    done = subprocess.run(command, capture_output=True, env=environment(), check=True)
+    assert b"a bid lies above its ask" in done.stderr
+    sheets = pd.read_excel(io.BytesIO(done.stdout), sheet_name=None)
+    first, black = sheets["prices"].iloc[0], 11.923538
+    assert list(first.index[7:12]) == ["mark", "mark_stderr", "bid", "ask", "against_spread"]
+    assert (first["mark"], first["position_value"]) == pytest.approx((black, 2 * black))
+    assert (first["bid"], first["against_spread"], sheets["prices"]["bid"].count()) == (
+        11.9,
+        "inside",
+        1,
+    )
+    assert sheets["totals"].iloc[0]["total"] == "mark"

@@ -59,7 +59,7 @@ def test_the_formats(chain, service, tmp_path):
     model = json.loads(output("market"))["model"]
     assert (model["kappa"], model["rho"]) == (1.2, -0.65)
     assert model["hurst"] == pytest.approx(ROUGH["hurst"], abs=0.005)
-    assert "of 80 quotes fitted to 0.00 volatility points" in output("table")
+    assert "inside the spread for 100% of 80 usable quotes" in output("table")
     rows = list(csv.DictReader(io.StringIO(output("csv"))))
     assert len(rows) == 80
     assert all(bool(row["reason"]) != bool(row["model_volatility"]) for row in rows)

@@ -48,13 +48,14 @@ def test_from_a_chain_and_a_book_to_marks_and_risk(page, service, client):
     quotes = sorted(
         (q for q in fitted.quotes if q.maturity == expiry and not q.reason), key=lambda q: q.strike
     )
-    names = "strike", "bid_volatility", "ask_volatility", "model_volatility"
+    names = "strike", "bid_volatility", "ask_volatility", "model_volatility", "mark_volatility"
     assert drawn(page, "smile-plot") == [[getattr(q, name) for q in quotes] for name in names]
     name, file = downloaded(page, "Download market")
     assert (name, json.loads(file.read_text())) == (
         "rough-bergomi-2027-01-04-market.json",
         fitted.market,
     )
+    expect(page.locator("#fit-note")).to_contain_text(fitted.fit.summary)
     expect(page.locator("#fit-note")).to_contain_text("left out: it is in the money")
     assert_nothing_is_clipped(page)
 
@@ -72,20 +73,45 @@ def test_from_a_chain_and_a_book_to_marks_and_risk(page, service, client):
         "Read 3 options: 2 puts, 1 call, 2 expiries"
     )
     press(page, "Price")
-    totals = shown_job(page, client, "#totals").result.totals
+    marked = shown_job(page, client, "#totals")
+    totals = marked.result.totals
+    assert marked.request["surface"] == fitted.market["surface"]
+    expect(page.locator("#marks .against_spread")).to_have_text(["inside", "–", "inside"])
+    expect(page.locator("#marks .bid").first).to_contain_text("3.99")
     expect(page.locator("#totals dt")).to_have_text(
-        ["The book’s fair value", "Delta", "Gamma", "Vega", "Theta", "Rho"]
+        ["The book’s mark", "The book’s fair value", "Delta", "Gamma", "Vega", "Theta", "Rho"]
     )
     name, file = downloaded(page, "Download totals")
     saved = pd.read_csv(file).iloc[0]
     assert name == "rough-bergomi-book-2027-01-04-totals.csv"
-    assert [saved["fair_value"], saved["vega"]] == pytest.approx(
-        [totals.fair_value.value, totals.greeks.vega.value]
+    assert [saved["mark"], saved["fair_value"], saved["vega"]] == pytest.approx(
+        [totals.mark.value, totals.fair_value.value, totals.greeks.vega.value]
     )
     expect(page.locator("#recent li a").first).to_have_text(
         "Rough Bergomi on XYZ: book of 3, 2027-03-19 to 2027-06-18"
     )
     assert_nothing_is_clipped(page)
+
+
+def test_a_surface_and_a_proportional_dividend_can_be_typed(page, service, client):
+    visit(page, service)
+    field(page, "/model/type").select_option("black_scholes")
+    page.locator("#model-more summary").click()
+    field(page, "/model/dividends").fill("0.3 2%\n0.6 0.5")
+    field(page, "/surface").fill("1 1.1 0.25\n1 0.9 0.3")
+    press(page, "Price")
+    expect(page.locator("#field-surface-error")).to_contain_text("expiry 1, moneyness: must rise")
+    field(page, "/surface").fill("1 0.9 0.3\n1 1.3 0.25")
+    press(page, "Price")
+    job = shown_job(page, client, "#result")
+    paid = [{"time": 0.3, "fraction": 0.02}, {"time": 0.6, "amount": 0.5}]
+    assert job.request["model"]["dividends"] == paid
+    assert job.request["surface"] == [
+        {"time": 1, "moneyness": [0.9, 1.3], "volatilities": [0.3, 0.25]}
+    ]
+    expect(page.locator("#marks .mark")).to_contain_text(
+        f"{job.result.prices[0].mark.value:.3f}"[:3]
+    )
 
 
 def test_from_a_history_to_a_swings_value(page, service, client, tmp_path):

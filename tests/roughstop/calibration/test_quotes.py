@@ -41,8 +41,9 @@ def test_bad_quotes_are_left_out_with_their_reasons():
     for words, quote in zip(added, result.quotes[len(quotes) :], strict=True):
         assert words in quote.reason
         assert quote.model_volatility is None
-    (warning,) = result.warnings
-    assert (warning.code, warning.rows) == ("stale_quotes", [2, 52, 77])
+    # A price of three months is stale at three days.
+    found = {each.code: each.rows for each in result.warnings}
+    assert found == {"stale_quotes": [2, 52, 77], "stale_expiry": [84]}
     assert result.fit.max_error < 2e-4
     assert result.market["model"]["hurst"] == pytest.approx(ROUGH["hurst"], abs=0.005)
 

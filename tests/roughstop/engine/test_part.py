@@ -9,10 +9,12 @@ import roughstop
 from references import books, cases
 from references.swings import gas
 from roughstop.engine.assembly import rows_of, warnings_of
+from roughstop.engine.marks import marks_of
 from roughstop.engine.part import parts_of
 from roughstop.engine.scenarios import Scenarios
 from roughstop.engine.totals import totals_of
 from roughstop.planning.parsing import plan_request, read_fields
+from roughstop.runtime.threads import Runner
 from tests.support.library import QUICK, price_alone
 
 SHARE = cases.black_scholes(100)["model"] | {"dividends": [{"time": 0.07, "amount": 1}]}
@@ -25,8 +27,12 @@ def test_a_book_priced_part_by_part_elsewhere_is_the_same():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         results = list(pool.map(price_alone, parts_of(book)))
     whole = roughstop.price(request, threads=1)
-    assert list(rows_of(book, results)) == whole.prices
-    assert (totals_of(book, results), warnings_of(book, results)) == (whole.totals, whole.warnings)
+    marks = marks_of(book, results, Runner())
+    assert list(rows_of(book, results, marks)) == whole.prices
+    assert (totals_of(book, results, marks), warnings_of(book, results)) == (
+        whole.totals,
+        whole.warnings,
+    )
 
 
 def test_a_part_travels_without_the_rest_of_its_book():

@@ -75,6 +75,19 @@ def test_a_curve_that_falls_too_fast_is_warned_of(later, warnings):
     assert codes(roughstop.price(request | QUICK | {"rate": 0})) == warnings
 
 
+def test_the_floor_s_variance_stays_out_of_a_european_with_cash_dividends():
+    request = on_curve(cases.rough_heston(1), curve([0, 0.5], [0.09, 0.01]), curve_shape="steps")
+    request |= QUICK | {"exercise": "european", "exercise_dates": None, "payoff": "call"}
+    model, request = request["model"], request | {"strikes": [1.2 * request["model"]["spot"]]}
+    paid = 0.005 * model["spot"]
+    paying, lower = (
+        roughstop.price(request | {"model": model | each}).prices[0].european
+        for each in ({"dividends": [{"time": 0, "amount": paid}]}, {"spot": model["spot"] - paid})
+    )
+    # The floor alone would add 0.06. What is left must be within the accuracy of `fast`.
+    assert paying.value == pytest.approx(lower.value, abs=0.015)
+
+
 def test_the_floor_s_variance_stays_out_of_an_option_that_is_hardly_exercised():
     request = on_curve(cases.rough_heston(12), curve([0, 0.5], [0.09, 0.03]), curve_shape="steps")
     result = roughstop.price(request | QUICK | {"rate": 1e-4})

@@ -35,7 +35,6 @@ def curve(*points):
             "needs a valuation_date",
         ),
         ({"rate": curve((0.5, 0.03), (1, 4.5))}, "/rate/1/value", "0.045 was probably meant"),
-        ({"rate": curve(("2026-06-01", 0.03))}, "/rate/0/time", "before valuation_date"),
         ({"rate": curve((1, 0.03), ("2028-01-04", 0.04))}, "/rate", "two points"),
         ({"rate": []}, "/rate", "at least 1"),
         ({"exercise": ["2027-03-01", "2027-06-19"]}, "/exercise/1", "after the maturity"),

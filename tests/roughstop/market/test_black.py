@@ -5,9 +5,9 @@ import pytest
 import QuantLib as ql  # noqa: N813
 import torch
 
-from roughstop.calibration.black import implied_deviation, time_value, vega
 from roughstop.european.given_variance import black_put
 from roughstop.kernels.black import time_values
+from roughstop.market.black import implied_deviation, time_value, vega
 
 
 def test_values_and_their_inverse():

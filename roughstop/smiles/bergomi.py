@@ -1,4 +1,4 @@
-"""Rough Bergomi for calibration: the smiles of all expiries from one Monte Carlo sample.
+"""Rough Bergomi's smiles of all expiries from one Monte Carlo sample.
 
 Given the variance's Brownian motion, the spot is lognormal, and an option's price is Black's
 (McCrickerd and Pakkanen, 2018). The driver is self-similar: on [0, T], eta·Y has the law of
@@ -18,7 +18,6 @@ from scipy.interpolate import BarycentricInterpolator
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.calibration.models.base import Parameters, SearchRange, SmileModel
 from roughstop.european.quasi_random import QuasiRandomSteps
 from roughstop.kernels.black import time_values
 from roughstop.kernels.compiling import arrays
@@ -29,6 +28,7 @@ from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.coupling import coarsened
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise, Stream
+from roughstop.smiles.base import Parameters, SearchRange, SmileModel
 
 _CPU = torch.device("cpu")
 _QUICK, _QUICK_PAIRS = Grid.even(1.0, 24), 512  # a pair is a path and its antithetic
@@ -36,7 +36,7 @@ _QUICK, _QUICK_PAIRS = Grid.even(1.0, 24), 512  # a pair is a path and its antit
 _MAIN, _SECOND = Grid.even(1.0, 32), Grid.even(1.0, 16)
 # Independent samples for the precise smiles, and the limits on each one's pairs.
 _REPLICATES, _MOST_PAIRS, _MOST_PAIRS_TIMES_EXPIRIES = 8, 2**13, 2**19
-_FEW_EXPIRIES = 16
+_FEW_EXPIRIES, _SHAPE_PAIRS = 16, 2048
 _BLOCK = 1024  # paths
 _EXACT_BELOW = 1.5  # expiries per Chebyshev node, below which nothing is interpolated
 
@@ -62,6 +62,16 @@ class BergomiSmileModel(SmileModel):
         """Returns the volatilities from one small sample on one grid."""
         loadings = _loadings(parameters, xi, self.nodes.years, _QUICK)
         return self.nodes.volatilities(self._time_values(loadings, self._quick_normals))
+
+    def shapes(self, parameters: Parameters, xi: Curve) -> Array:
+        """Returns the volatilities 2·main − second, from one small sample."""
+        normals, years = self._normals(_MAIN, _SHAPE_PAIRS, 0), self.nodes.years
+        values = [
+            self._time_values(_loadings(parameters, xi, years, grid), own)
+            for grid, own in ((_MAIN, normals), (_SECOND, coarsened(normals, _MAIN, _SECOND)))
+        ]
+        main, second = self.nodes.volatilities(np.array(values))
+        return np.asarray(main * (2 - second / main).clip(0.5, 2))
 
     def precise(self, parameters: Parameters, xi: Curve, report: Report) -> tuple[Array, Array]:
         """Returns the volatilities of the values 2·main − second, and their standard errors.

@@ -1,14 +1,14 @@
-"""The interface through which calibration sees a model."""
+"""The interface through which calibration and surfaces see a model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 from roughstop.arrays import Array
-from roughstop.calibration.smiles import StrikeNodes
 from roughstop.market.curves import Curve
 from roughstop.runtime.progress import Report
 from roughstop.runtime.threads import Runner
+from roughstop.smiles.nodes import SmileNodes
 
 Parameters = Mapping[str, float]  # by name, apart from the forward variance curve xi
 
@@ -36,7 +36,7 @@ class SmileModel(ABC):
     # The parameters that set how the smile changes with maturity, which one expiry cannot fix.
     term_parameters: ClassVar[tuple[str, ...]]
 
-    def __init__(self, nodes: StrikeNodes, seed: int, runner: Runner) -> None:
+    def __init__(self, nodes: SmileNodes, seed: int, runner: Runner) -> None:
         self.nodes, self.seed, self.runner = nodes, seed, runner
 
     @staticmethod
@@ -60,6 +60,10 @@ class SmileModel(ABC):
 
         They must be smooth in the arguments, and their error must hardly change with them.
         """
+
+    def shapes(self, parameters: Parameters, xi: Curve) -> Array:
+        """Returns the volatilities that a surface follows, at the cost of a few `quick` calls."""
+        return self.quick(parameters, xi)
 
     @abstractmethod
     def precise(self, parameters: Parameters, xi: Curve, report: Report) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Rough Heston for calibration: the smiles of all expiries from one Riccati solution.
+"""Rough Heston's smiles of all expiries from one Riccati solution.
 
 The fractional Riccati equation (El Euch and Rosenbaum, 2019) gives E[S^z] at every maturity, and
 Lewis's formula in `european/fourier_inversion.py` turns it into prices.
@@ -10,18 +10,18 @@ from functools import cached_property
 import numpy as np
 
 from roughstop.arrays import Array, ComplexArray
-from roughstop.calibration.models.base import (
+from roughstop.european.fourier_inversion import Inversion, panel_edges, panel_nodes, put_weights
+from roughstop.market.curves import Curve
+from roughstop.models.heston.law import HestonLaw, mean_variance
+from roughstop.models.heston.riccati import riccati_exponents
+from roughstop.runtime.progress import Report
+from roughstop.smiles.base import (
     LEAST_VARIANCE,
     MOST_VARIANCE,
     Parameters,
     SearchRange,
     SmileModel,
 )
-from roughstop.european.fourier_inversion import Inversion, panel_edges, panel_nodes, put_weights
-from roughstop.market.curves import Curve
-from roughstop.models.heston.law import HestonLaw, mean_variance
-from roughstop.models.heston.riccati import riccati_exponents
-from roughstop.runtime.progress import Report
 
 _QUICK, _PRECISE = 2, 6  # refinements of the Riccati mesh
 _CUTOFF = 200  # the quick inversion's highest frequency, times the least deviation of a smile
@@ -60,6 +60,24 @@ class HestonSmileModel(SmileModel):
         covered_calls = np.einsum("snz,sz->sn", weights, moments).real
         return self.nodes.volatilities(np.exp(self.nodes.k.clip(max=0)) - covered_calls)
 
+    def shapes(self, parameters: Parameters, xi: Curve) -> Array:
+        """Returns the volatilities on the quick mesh, without the weights that a search reuses."""
+        law, years = self._law(parameters, xi), self.nodes.years.tolist()
+        exponents = riccati_exponents(law, _QUICK, panel_nodes(self._edges).ravel(), years)
+        exponents -= exponents.real.clip(min=0)
+        return self.nodes.volatilities(self._time_values(exponents, self._edges, lambda _: None))
+
+    def _time_values(self, exponents: ComplexArray, edges: Array, report: Report) -> Array:
+        """Returns [smiles, nodes], from each smile's log E[S^z] on the panels with these edges."""
+        strikes = np.exp(self.nodes.k)
+        values = -(strikes - 1).clip(min=0)
+        for smile, exponent in enumerate(exponents):
+            self.runner.check()
+            inversion = Inversion.of(lambda _, known=exponent: known, edges)  # type: ignore[misc]
+            values[smile] += inversion.puts(strikes[smile])[0]
+            report((smile + 1) / len(exponents))
+        return np.asarray(values)
+
     def precise(self, parameters: Parameters, xi: Curve, report: Report) -> tuple[Array, Array]:
         """Returns the volatilities after Richardson extrapolation of log E[S^z] over two meshes.
 
@@ -69,12 +87,8 @@ class HestonSmileModel(SmileModel):
         edges = panel_edges(lambda z: riccati_exponents(law, 1, z, years[:1])[0])
         z, strikes = panel_nodes(edges).ravel(), np.exp(self.nodes.k)
         coarse, fine = (riccati_exponents(law, n, z, years) for n in (_PRECISE, 2 * _PRECISE))
-        exponents, values = fine + (fine - coarse) / 3, -(strikes - 1).clip(min=0)
-        for smile, exponent in enumerate(exponents):
-            self.runner.check()
-            inversion = Inversion.of(lambda _, known=exponent: known, edges)  # type: ignore[misc]
-            values[smile] += inversion.puts(strikes[smile])[0]
-            report((smile + 1) / len(years))
+        exponents = fine + (fine - coarse) / 3
+        values = self._time_values(exponents, edges, report)
         changes = np.abs((np.exp(exponents) - np.exp(fine)) / (z * (1 - z)))
         allowance = np.trapezoid(changes, z.imag)[:, None] * np.sqrt(strikes) / np.pi
         return self.nodes.volatilities_with_errors(values, allowance)
@@ -84,8 +98,11 @@ class HestonSmileModel(SmileModel):
         return HestonLaw(p["hurst"], p["kappa"], p["sigma"], p["rho"], xi, maturity)
 
     @cached_property
+    def _edges(self) -> Array:
+        highest = _CUTOFF / self.nodes.deviations.min()
+        return np.append(0.0, 2.0 ** np.arange(0, np.log2(highest) + 1))
+
+    @cached_property
     def _quadrature(self) -> tuple[ComplexArray, ComplexArray]:
         """The quick inversion's points z and weights w [smiles, nodes, z], which serve any law."""
-        highest = _CUTOFF / self.nodes.deviations.min()
-        edges = np.append(0.0, 2.0 ** np.arange(0, np.log2(highest) + 1))
-        return panel_nodes(edges).ravel(), put_weights(edges, self.nodes.k)
+        return panel_nodes(self._edges).ravel(), put_weights(self._edges, self.nodes.k)

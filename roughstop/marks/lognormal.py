@@ -1,0 +1,123 @@
+"""Early exercise on a share whose volatility is deterministic, by finite differences.
+
+The spot less the worth of its cash dividends is lognormal, so a European is Black's on the forward.
+Marks take only differences of these values, from one level of volatility to another.
+
+Time runs as θ, the fraction of ∫xi that has passed. In units of each option's own deviation, all
+options then share one grid and one linear system. A call is a put in units of the share, which
+keeps its values bounded. Values are undiscounted, and like strikes are in units of the forward.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from roughstop.arrays import Array, Mask
+from roughstop.contracts.terms import Exercise
+from roughstop.kernels.obstacle import roll_back
+from roughstop.market.black import time_value
+from roughstop.market.curves import Curve
+from roughstop.market.market import Market
+from roughstop.planning.american import carry_bound, dividend_times
+from roughstop.schema.times import SAME_TIME
+
+# The nodes crowd at today's spot, and the steps before each event. `benchmarks.marks` set these.
+_NODES = 0.6 * np.sinh(np.linspace(-1, 1, 73) * math.asinh(5 / 0.6))
+_STEPS, _LEAST_STEPS, _CROWDING = 24, 4, 1.5
+_MOST_GROWTH = 2.5  # of a step over the one before, beyond which the second order is unstable
+_PER_PREMIUM = 0.3  # as in `methods.table.curves.slopes_of`
+_BARRED, _WIDEST = -1e30, 12.0  # the latter a deviation
+
+
+class Lognormal:
+    """The puts (`sign` −1) or calls of one expiry. `forward` and `discount` are that expiry's."""
+
+    def __init__(
+        self, market: Market, spot: float, exercise: Exercise, sign: int, xi: Curve
+    ) -> None:
+        maturity, self.sign, self.today = exercise.maturity, sign, exercise.today
+        self.early = exercise.today or len(exercise.times) > 1
+        if self.early and not (sign > 0 and market.dividends):
+            self.early = carry_bound(market, sign, maturity, 0.0) > 0
+        listed = exercise.times if self.early else (maturity,)
+        events = np.unique([0.0, *dividend_times(market), *listed])
+        events = events[np.diff(events, append=np.inf) > SAME_TIME]
+        times = _times(events) if self.early else events
+        # Each array holds just before any dividend at its time.
+        discounts, growths = (
+            market.discount(times),
+            np.exp(np.append(0, market.drifts(times).cumsum())),
+        )
+        cash, kept = np.zeros(len(times)), np.ones(len(times))
+        for each in market.dividends:
+            cash[at := np.searchsorted(times, each.time - SAME_TIME)] += each.amount
+            kept[at] *= 1 - each.fraction
+        owed = (cash / growths)[::-1].cumsum()[::-1]
+        self.forward = max(spot - owed[0], 1e-6 * spot) * float(growths[-1])
+        self.discount, self.years = float(discounts[-1]), maturity
+        self._spot = spot / self.forward
+        if not self.early:
+            return
+        b, owed = discounts / self.discount, owed * growths
+        if exercise.american and sign < 0:  # a put is exercised just after a dividend
+            growths, owed = growths * kept, (owed - cash) * kept
+        a, c = b * growths / growths[-1], b * owed / self.forward
+        obstacle = np.array([a, 0 * a, -c, b] if sign > 0 else [b, -c, 0 * a, a])
+        allowed = exercise.american | np.isin(times, exercise.times)
+        instant = allowed & ((not exercise.american) | (sign > 0) & ((cash > 0) | (kept < 1)))
+        obstacle[1, ~allowed] = _BARRED
+        clock = np.append(0.0, (xi.integrals(times) + 1e-9 * np.diff(times)).cumsum())
+        self._steps = _steps(clock / clock[-1], np.isin(times, events), instant, obstacle)
+
+    def europeans(self, k: Array, deviations: Array) -> Array:
+        return np.asarray(time_value(k, deviations) + (-self.sign * np.expm1(k)).clip(min=0))
+
+    def payoffs(self, k: Array) -> Array:
+        """Returns what exercise pays today, whether or not that is allowed."""
+        return np.asarray((self.sign * (self._spot - np.exp(k))).clip(min=0) / self.discount)
+
+    def values(self, k: Array, deviations: Array) -> tuple[Array, Array]:
+        """Returns the values with early exercise and the Europeans, in the shape of `deviations`.
+
+        The grid's error in the European is taken out, as far as the option is like a European.
+        """
+        europeans = self.europeans(k, deviations)
+        if not self.early or not deviations.size:
+            return europeans, europeans
+        strikes = np.broadcast_to(np.exp(-self.sign * k), deviations.shape).flatten()
+        found = roll_back(_NODES, self._steps, strikes, deviations.clip(max=_WIDEST).flatten())
+        values, on_grid = (found / strikes if self.sign > 0 else found).reshape(
+            2, *deviations.shape
+        )
+        payoffs = self.payoffs(k)
+        time = (values - self.today * payoffs).clip(min=0) + 1e-14
+        alike = time / (time + (values - on_grid).clip(min=0) / _PER_PREMIUM)
+        values = np.maximum(values + alike * (europeans - on_grid), europeans)
+        return np.maximum(values, self.today * payoffs), europeans
+
+
+def _times(events: Array) -> Array:
+    """Returns the events, with steps between them that are shortest just before each."""
+    least = max(min(_LEAST_STEPS, 4 * _STEPS // len(events)), 1)
+    found = [events[:1]]
+    for start, end in pairwise(events.tolist()):
+        count = max(math.ceil(_STEPS * ((end - start) / events[-1]) ** 0.75), least)
+        found.append(end - (end - start) * (np.arange(count)[::-1] / count) ** _CROWDING)
+    return np.concatenate(found)
+
+
+def _steps(clock: Array, events: Mask, instant: Mask, obstacle: Array) -> Array:
+    """Returns the rows of `roll_back`, from maturity back to today.
+
+    A step is a backward difference of second order, or of first order just after an event. An
+    obstacle that holds for an `instant` alone gets a step of no length.
+    """
+    lengths = np.diff(clock)
+    ratios = lengths / np.append(lengths[1:], np.inf)
+    ratios *= ~events[1:] & (ratios < _MOST_GROWTH)
+    weights = np.array([lengths * (1 + ratios), (1 + ratios) ** 2, -(ratios**2)]) / (1 + 2 * ratios)
+    rows, at = np.vstack([weights, clock[:-1], obstacle[:, :-1]]).T, np.flatnonzero(instant[:-1])
+    instants = rows[at]
+    instants[:, :3], rows[at, -3] = (0.0, 1.0, 0.0), _BARRED
+    return np.insert(rows, at, instants, axis=0)[::-1].copy()
