@@ -46,10 +46,10 @@ def test_those_of_the_greeks(request_):
     rows = [row(request_ | QUICK | {"greeks": True, "seed": seed}) for seed in range(16)]
     for name in GREEKS:
         estimates = [getattr(each.greeks, name) for each in rows]
-        values, stderrs = np.array([[each.value, each.stderr] for each in estimates]).T
-        # The rest of an error allows for the bumps and the dates, and is the same for every seed.
-        sampling = np.sqrt(np.maximum(stderrs**2 - (3.5e-4 * values) ** 2, np.var(values) / 2))
-        assert_spread_matches(values, np.minimum(sampling, stderrs))
+        table = [[each.value, each.sampling_error or 0.0, each.stderr] for each in estimates]
+        values, sampling, stderrs = np.array(table).T
+        # The tables' own noise is in the allowance, so the spread lies between the two errors.
+        assert_spread_matches(values, np.clip(values.std(ddof=1), sampling, stderrs))
 
 
 def test_the_error_of_stopped_rows_totals_is_their_spread_over_seeds():
