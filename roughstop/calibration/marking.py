@@ -16,7 +16,7 @@ from roughstop.calibration.calendars import FAR, AtTheMoney, current_expiries
 from roughstop.calibration.fitting import Fitting
 from roughstop.calibration.residuals import stale_in_smile
 from roughstop.calibration.spline import Spreads, fit_smile
-from roughstop.market.black import implied_deviation, time_value
+from roughstop.market.black import implied_deviation, intrinsic_value, time_value
 from roughstop.marks.level import Levels
 from roughstop.marks.shapes import Shape, Shapes
 from roughstop.marks.surface import Points, Surface, points_of
@@ -90,7 +90,7 @@ class _Expiry:
         self.k = np.log(np.append(quotes.strikes[valid], others[:, 1]) / forward)
         signs = np.append(quotes.signs[valid], others[:, 2])
         self._signs = np.where(signs, signs, np.where(self.k < 0, -1, 1))
-        self._intrinsic = (-self._signs * np.expm1(self.k)).clip(min=0)
+        self._intrinsic = intrinsic_value(self.k, self._signs)
 
         def padded(values: Array | Mask) -> Array:
             return np.append(values[valid], np.zeros(len(others)))

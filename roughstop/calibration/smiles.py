@@ -11,7 +11,7 @@ from roughstop.arrays import Array, Indexes, Mask
 from roughstop.calibration.calendars import AtTheMoney, current_expiries
 from roughstop.calibration.carry import Carry
 from roughstop.calibration.quotes import Quotes
-from roughstop.market.black import call_delta, implied_deviation
+from roughstop.market.black import call_delta, implied_deviation, intrinsic_value
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.smiles.nodes import SmileNodes
 
@@ -63,7 +63,7 @@ class Smiles:
         """
         k = np.log(quotes.strikes / carry.forwards[quotes.expiries])
         units = (carry.forwards * carry.discounts)[quotes.expiries]
-        intrinsic = (quotes.signs * -np.expm1(k)).clip(min=0)
+        intrinsic = intrinsic_value(k, quotes.signs)
         floor = early + units * intrinsic
         sides = np.array([quotes.bids, quotes.asks])
         implied = [implied_deviation(k, (side - floor) / units) for side in sides]

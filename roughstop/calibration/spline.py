@@ -17,8 +17,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from roughstop.arrays import Array
-from roughstop.market.black import implied_deviation
-from roughstop.marks.convex import lowered_puts, puts
+from roughstop.marks.convex import without_butterflies
 from roughstop.marks.shapes import REACH, Shape
 from roughstop.marks.surface import Points
 
@@ -86,7 +85,7 @@ def fit_smile(shape: Shape, spreads: Spreads, later: list[Points]) -> Points:
     knots = k[::_CHECKS]
     volatilities = np.maximum(shape.at(knots) + found, 0.1 * mids.min())
     deviations = np.minimum(volatilities * root, guard.ceiling[::_CHECKS])
-    return Points(shape.years, knots, _convex(knots, deviations) / root)
+    return Points(shape.years, knots, without_butterflies(knots, deviations) / root)
 
 
 class _Guard:
@@ -106,11 +105,8 @@ class _Guard:
         rate = 1 / (shape.deviation * np.cosh(x))[:, None]
         both[2] = (both[2] - np.tanh(x)[:, None] * both[1]) * rate**2
         both[1] *= rate
-        self._basis, self._model, self._k = (
-            both[..., :-1],
-            both[..., -1],
-            shape.deviation * np.sinh(x),
-        )
+        self._basis, self._model = both[..., :-1], both[..., -1]
+        self._k = shape.deviation * np.sinh(x)
         self.ceiling, self._least = ceiling, 0.05 * self._model[0]
 
     def violated(self, values: Array) -> tuple[Array, Array]:
@@ -151,12 +147,3 @@ def _ceiling(k: Array, later: list[Points]) -> Array:
     for each in later:
         found = np.minimum(found, np.interp(k, each.k, each.deviations, np.inf, np.inf))
     return np.asarray(_CALENDAR * found)
-
-
-def _convex(k: Array, deviations: Array) -> Array:
-    """Returns the deviations, lowered wherever the penalties have left a butterfly."""
-    given = puts(k, deviations)
-    lowered = lowered_puts(k, given)
-    if (lowered >= given - 1e-13).all():
-        return deviations
-    return np.asarray(np.fmin(deviations, implied_deviation(k, lowered - np.expm1(k).clip(min=0))))

@@ -12,7 +12,13 @@ from scipy.special import erfcx, ndtr
 from roughstop.arrays import Array
 
 _ROOT_2, _ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
-_MOST_STEPS, _MOST_DEVIATION = 40, 12.0
+_MOST_STEPS = 40
+MOST_DEVIATION = 12.0  # at which an option is worth all that it can be
+
+
+def intrinsic_value(k: Array, sign: Array | int) -> Array:
+    """Returns the price less the time value, of a call (`sign` 1) or a put (−1)."""
+    return np.asarray((-sign * np.expm1(k)).clip(min=0))
 
 
 def time_value(k: Array, deviation: Array) -> Array:
@@ -43,7 +49,7 @@ def implied_deviation(k: Array, value: Array) -> Array:
     for _ in range(_MOST_STEPS):
         ratio, log_vega = _value_over_vega(k, deviation)
         step = (log_value - np.log(np.maximum(ratio, 1e-300)) - log_vega) * ratio
-        deviation = (deviation + step).clip(1e-12, _MOST_DEVIATION)
+        deviation = (deviation + step).clip(1e-12, MOST_DEVIATION)
         if (np.abs(step) <= 1e-7 * deviation).all():
             break
     return np.where(possible, deviation, np.nan)

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from roughstop.arrays import Array, Indexes
-from roughstop.market.black import implied_deviation, time_value
+from roughstop.market.black import MOST_DEVIATION, implied_deviation, intrinsic_value, time_value
 
-_WIDEST = 12.0  # a deviation at which an option is worth all that it can be
 _ROUNDING = 1e-13  # in forwards
 
 
@@ -24,7 +23,7 @@ def minorant(x: Array, y: Array) -> Array:
 
 def puts(k: Array, deviations: Array) -> Array:
     """Returns Black's undiscounted puts on a forward of 1."""
-    return np.asarray(time_value(k, deviations) + np.expm1(k).clip(min=0))
+    return np.asarray(time_value(k, deviations) + intrinsic_value(k, -1))
 
 
 def lowered_puts(k: Array, values: Array) -> Array:
@@ -58,7 +57,7 @@ def without_butterflies(k: Array, deviations: Array, kept: Indexes | None = None
     a tangent that lies below its neighbours. The smile is raised to those tangents, and then
     lowered to its greatest convex minorant, which they bound from below.
     """
-    deviations = deviations.clip(max=_WIDEST)
+    deviations = deviations.clip(max=MOST_DEVIATION)
     given = puts(k, deviations)
     found = lowered_puts(k, given)
     if kept is not None and (given[kept] - found[kept]).max() > _ROUNDING:
@@ -78,7 +77,7 @@ def without_butterflies(k: Array, deviations: Array, kept: Indexes | None = None
 def _changed(k: Array, deviations: Array, given: Array, found: Array) -> Array:
     """Returns the deviations of the puts `found`, which are as before where those are `given`."""
     if len(changed := np.flatnonzero(np.abs(found - given) > _ROUNDING)):
-        values = (found - np.expm1(k).clip(min=0))[changed]
+        values = (found - intrinsic_value(k, -1))[changed]
         implied, deviations = implied_deviation(k[changed], values), deviations.copy()
         deviations[changed] = np.where(np.isnan(implied), deviations[changed], implied)
     return deviations

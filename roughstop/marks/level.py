@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 
 from roughstop.arrays import Array, Indexes, Mask
-from roughstop.market.black import implied_deviation, vega
+from roughstop.market.black import implied_deviation, intrinsic_value, vega
 from roughstop.marks.lognormal import Lognormal
 from roughstop.simulation.allowances import ALLOWANCES
 
@@ -51,10 +51,8 @@ class Levels:
         if not self.lognormal.early:
             return europeans, europeans
         found = self.lognormal.values(self.k, deviations * np.exp(self.shifts))[0] + self.rests
-        return np.maximum(found, self.floors(europeans)), europeans
-
-    def floors(self, europeans: Array) -> Array:
-        return np.maximum(europeans, self.lognormal.today * self.lognormal.payoffs(self.k))
+        floors = np.maximum(europeans, self.lognormal.today * self.lognormal.payoffs(self.k))
+        return np.maximum(found, floors), europeans
 
     def implied(self, prices: Array) -> Array:
         """Returns the deviations at which the values are `prices`, or NaN where there is none.
@@ -63,7 +61,7 @@ class Levels:
         bisection takes over where they would leave the bracket.
         """
         lognormal, k = self.lognormal, self.k
-        found = implied_deviation(k, prices - (-lognormal.sign * np.expm1(k)).clip(min=0))
+        found = implied_deviation(k, prices - intrinsic_value(k, lognormal.sign))
         if not lognormal.early:
             return found
         least = self.values(np.full(len(k), _LEAST_DEVIATION))[0]
@@ -98,7 +96,7 @@ class Match:
 
     def __init__(self, lognormal: Lognormal, k: Array, values: Array, europeans: Array) -> None:
         self._lognormal, self._k = lognormal, k
-        self.time_values = (europeans - (-lognormal.sign * np.expm1(k)).clip(min=0)).clip(min=0)
+        self.time_values = (europeans - intrinsic_value(k, lognormal.sign)).clip(min=0)
         implied = implied_deviation(k, self.time_values)
         self.deviations = np.nan_to_num(implied, nan=_LEAST_DEVIATION)
         probed = np.outer([1.0, math.exp(_PROBE)], self.deviations)

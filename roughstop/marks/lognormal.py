@@ -16,7 +16,7 @@ import numpy as np
 from roughstop.arrays import Array, Mask
 from roughstop.contracts.terms import Exercise
 from roughstop.kernels.obstacle import roll_back
-from roughstop.market.black import time_value
+from roughstop.market.black import MOST_DEVIATION, intrinsic_value, time_value
 from roughstop.market.curves import Curve
 from roughstop.market.market import Market
 from roughstop.planning.american import carry_bound, dividend_times
@@ -27,7 +27,7 @@ _NODES = 0.6 * np.sinh(np.linspace(-1, 1, 73) * math.asinh(5 / 0.6))
 _STEPS, _LEAST_STEPS, _CROWDING = 24, 4, 1.5
 _MOST_GROWTH = 2.5  # of a step over the one before, beyond which the second order is unstable
 _PER_PREMIUM = 0.3  # as in `methods.table.curves.slopes_of`
-_BARRED, _WIDEST = -1e30, 12.0  # the latter a deviation
+_BARRED = -1e30
 
 
 class Lognormal:
@@ -45,10 +45,8 @@ class Lognormal:
         events = events[np.diff(events, append=np.inf) > SAME_TIME]
         times = _times(events) if self.early else events
         # Each array holds just before any dividend at its time.
-        discounts, growths = (
-            market.discount(times),
-            np.exp(np.append(0, market.drifts(times).cumsum())),
-        )
+        discounts = market.discount(times)
+        growths = np.exp(np.append(0, market.drifts(times).cumsum()))
         cash, kept = np.zeros(len(times)), np.ones(len(times))
         for each in market.dividends:
             cash[at := np.searchsorted(times, each.time - SAME_TIME)] += each.amount
@@ -71,7 +69,7 @@ class Lognormal:
         self._steps = _steps(clock / clock[-1], np.isin(times, events), instant, obstacle)
 
     def europeans(self, k: Array, deviations: Array) -> Array:
-        return np.asarray(time_value(k, deviations) + (-self.sign * np.expm1(k)).clip(min=0))
+        return np.asarray(time_value(k, deviations) + intrinsic_value(k, self.sign))
 
     def payoffs(self, k: Array) -> Array:
         """Returns what exercise pays today, whether or not that is allowed."""
@@ -86,7 +84,8 @@ class Lognormal:
         if not self.early or not deviations.size:
             return europeans, europeans
         strikes = np.broadcast_to(np.exp(-self.sign * k), deviations.shape).flatten()
-        found = roll_back(_NODES, self._steps, strikes, deviations.clip(max=_WIDEST).flatten())
+        bounded = deviations.clip(max=MOST_DEVIATION).flatten()
+        found = roll_back(_NODES, self._steps, strikes, bounded)
         values, on_grid = (found / strikes if self.sign > 0 else found).reshape(
             2, *deviations.shape
         )

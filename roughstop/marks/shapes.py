@@ -1,8 +1,7 @@
 """The model's own smiles, which a surface follows between and beyond its points.
 
 They come from the quick pricers of calibration, with a seed of their own. So a surface means the
-same at every `accuracy` and `seed`. Within two standard deviations of the money, its shape lies
-within about 0.2 volatility points of the model's exact one.
+same at every `accuracy` and `seed`. docs/mathematics.md gives their error.
 """
 
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from roughstop.market.market import cash_before, read_curve
 from roughstop.runtime.loading import resolve
 from roughstop.runtime.threads import Runner
 from roughstop.schema.models import EquityParameters
+from roughstop.schema.times import SAME_TIME
 from roughstop.smiles.base import SmileModel
 from roughstop.smiles.nodes import SmileNodes
 
@@ -29,11 +29,8 @@ _MONEY, _PRICED = 11, slice(3, 18)  # the node at 0, and those that are priced
 _SPLINE = CubicSpline(_NODES, np.eye(len(_NODES)), bc_type="natural").c
 LEAST_PART = 0.1  # of the volatility at the nearest point, below which no correction takes it
 _RESOLVED = 1e-4  # in deviations: the least time value that the quick pricers get right
-_LEAST_VOLATILITY, _FURTHEST, _STEEPEST = (
-    1e-3,
-    8.0,
-    0.5,
-)  # the last two in k, and in variance over k
+_LEAST_VOLATILITY = 1e-3
+_FURTHEST, _STEEPEST = 8.0, 0.5  # in k, and in variance over k
 
 
 @dataclass(frozen=True)
@@ -126,7 +123,7 @@ class Shapes:
         if not paid:
             return factors
         times, amounts, _ = np.array(paid).T
-        due = amounts * (times < years[:, None] - 1e-9)
+        due = amounts * (times < years[:, None] - SAME_TIME)
         fractions = due / (model.spot - due.sum(1, keepdims=True)).clip(min=0.2 * model.spot)
         passed = np.array([xi.integrals(np.array([0.0, each + 1e-12]))[0] for each in times])
         for d, w in zip(

@@ -153,7 +153,8 @@ class Surface:
         around = {i: self._section(self._years[i]).at(k) for i in (first, last) if self._has(i)}
         if len(around) == 2:
             found *= np.sqrt(self._ratios(shape, k, first))
-        for index, deviations in around.items() if len(around) == 1 else ():
+        else:  # before the first expiry, or after the last
+            [(index, deviations)] = around.items()
             volatilities = deviations / math.sqrt(self._years[index])
             added = volatilities - self.own_shapes[index].at(k)
             found = np.maximum(found + added * root, LEAST_PART * volatilities * root)
