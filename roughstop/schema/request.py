@@ -42,6 +42,7 @@ MAX_TRAIN_PATHS = 2**22
 MAX_PRICE_PATHS = 2**26
 
 Accuracy = Literal["fast", "standard", "high"]
+Seed = Annotated[int, Range(0, 2**63 - 1, whole=True)]
 Randomization = Literal["exponential", "log_logistic"]
 
 
@@ -126,12 +127,12 @@ _LEVELS = ", ".join(
 )
 
 
-class BookOption(Part):
-    """One row of a book. The request's own payoff, maturity and exercise are its defaults."""
+class Holding(Part):
+    """What a book's row and a position of a risk report have in common."""
 
-    strike: Amount
+    strike: Amount | None
     maturity: Maturity | None = Field(default=None, description="In years, or a date.")
-    payoff: Annotated[Literal["put", "call"], AnyCase] | None = None
+    payoff: str | None = None
     exercise: ExerciseStyle | None = None
     quantity: Amount = Field(default=1.0, description="Negative for a short position.")
     multiplier: PositiveAmount = Field(default=1.0, description="Units in one contract.")
@@ -145,6 +146,13 @@ class BookOption(Part):
         if self.bid and self.ask and self.bid > self.ask:
             raise ValueError(f"has a bid of {self.bid:g}, above its ask of {self.ask:g}")
         return self
+
+
+class BookOption(Holding):
+    """One row of a book. The request's own payoff, maturity and exercise are its defaults."""
+
+    strike: Amount
+    payoff: Annotated[Literal["put", "call"], AnyCase] | None = None
 
 
 class PriceRequest(Part):
@@ -199,7 +207,7 @@ class PriceRequest(Part):
         description="Whether to compute delta, gamma, vega, theta and rho.",
         exclude_if=lambda wanted: not wanted,
     )
-    seed: Annotated[int, Range(0, 2**63 - 1, whole=True)] = 0
+    seed: Seed = 0
     warnings: InputWarnings = Field(default=[])
 
     @model_validator(mode="before")
