@@ -1,12 +1,10 @@
 """`price`: plan a request, price each of its parts, and assemble the result."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from itertools import accumulate
 from typing import Any
 
-import torch
 from numpy.typing import ArrayLike
 
 from roughstop._version import __version__
@@ -15,14 +13,14 @@ from roughstop.engine.cache import eviction_warnings
 from roughstop.engine.marks import marks_of
 from roughstop.engine.part import PartResult, Resources, parts_of, price_part, seconds_left
 from roughstop.engine.totals import totals_of
-from roughstop.errors import InvalidRequest, PricingError
+from roughstop.errors import InvalidRequest
 from roughstop.files.inputs import Inputs
 from roughstop.files.pathset import PathSet, TimedShape, as_path_set
 from roughstop.planning.book import Book
 from roughstop.planning.limits import fit_side_by_side
 from roughstop.planning.parsing import checked_book, read_fields
 from roughstop.planning.warnings import notes_on
-from roughstop.runtime.devices import pick_device
+from roughstop.runtime.devices import pick_device, reporting_memory
 from roughstop.runtime.progress import Listener, ProgressMeter
 from roughstop.runtime.threads import Runner, running
 from roughstop.schema.models import OwnPaths
@@ -59,7 +57,7 @@ def price(
     """
     began = time.perf_counter()
     inputs, meter = Inputs(request), ProgressMeter(progress)
-    with inputs.naming_rows(), running(threads, canceled) as runner, _reporting_memory():
+    with inputs.naming_rows(), running(threads, canceled) as runner, reporting_memory():
         book, resources = _plan(read_fields(inputs.data), device, store, paths)
         results = _price_parts(book, resources, runner, meter)
         marks = marks_of(book, results, runner)
@@ -122,16 +120,3 @@ def _price_parts(
     results = each(lambda index: price_part(parts[index], resources, runner, meter), order)
     found = dict(zip(order, results, strict=True))
     return [found[index] for index in range(len(parts))]
-
-
-@contextmanager
-def _reporting_memory() -> Iterator[None]:
-    try:
-        yield
-    except (MemoryError, RuntimeError) as error:
-        # The CPU allocator raises a plain RuntimeError.
-        if isinstance(error, MemoryError | torch.OutOfMemoryError) or "alloc" in str(error):
-            raise PricingError(
-                "memory ran out; lower settings.train_paths, exercise_dates, N or settings.width"
-            ) from error
-        raise

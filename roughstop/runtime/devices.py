@@ -2,6 +2,8 @@
 
 import functools
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 from torch import Tensor
@@ -46,3 +48,17 @@ def batched_product(left: Tensor, right: Tensor) -> Tensor:
     On CUDA, torch hands such a batch to Triton, which needs a C compiler at run time.
     """
     return left * right if left.shape[-1] == 1 else left @ right
+
+
+@contextmanager
+def reporting_memory() -> Iterator[None]:
+    """Turns a failed allocation into a `PricingError` that says what to lower."""
+    try:
+        yield
+    except (MemoryError, RuntimeError) as error:
+        # The CPU allocator raises a plain RuntimeError.
+        if isinstance(error, MemoryError | torch.OutOfMemoryError) or "alloc" in str(error):
+            raise PricingError(
+                "memory ran out; lower settings.train_paths, exercise_dates, N or settings.width"
+            ) from error
+        raise
