@@ -1,6 +1,6 @@
 """American options under rough models, bracketed from below and above.
 
-Importing the package is cheap: torch is loaded by the first `price`, `decide` or `calibrate`.
+Importing the package is cheap: torch is loaded by the first call that computes.
 """
 
 from importlib import import_module
@@ -21,11 +21,13 @@ if TYPE_CHECKING:
     from roughstop.calibration.run import calibrate
     from roughstop.client import Client
     from roughstop.engine import decide, price
+    from roughstop.engine.risk.run import risk
     from roughstop.files.books.reader import read_book
     from roughstop.files.chains.reader import read_quotes
     from roughstop.files.forwards import read_forwards
     from roughstop.files.histories.reader import read_history
     from roughstop.schema.fitted import CalibrationResult
+    from roughstop.schema.report import RiskResult
     from roughstop.schema.request import PriceRequest
     from roughstop.schema.result import Decision, Estimate, Greeks, PriceResult, PriceRow
 
@@ -41,6 +43,7 @@ __all__ = [
     "PriceResult",
     "PriceRow",
     "PricingError",
+    "RiskResult",
     "RoughstopError",
     "ServiceError",
     "StoreError",
@@ -53,6 +56,7 @@ __all__ = [
     "read_forwards",
     "read_history",
     "read_quotes",
+    "risk",
 ]
 
 _LAZY = {
@@ -64,6 +68,7 @@ _LAZY = {
     "PriceRequest": "roughstop.schema.request",
     "PriceResult": "roughstop.schema.result",
     "PriceRow": "roughstop.schema.result",
+    "RiskResult": "roughstop.schema.report",
     "calibrate": "roughstop.calibration.run",
     "decide": "roughstop.engine",
     "price": "roughstop.engine",
@@ -71,6 +76,7 @@ _LAZY = {
     "read_forwards": "roughstop.files.forwards",
     "read_history": "roughstop.files.histories.reader",
     "read_quotes": "roughstop.files.chains.reader",
+    "risk": "roughstop.engine.risk.run",
 }
 
 

@@ -32,14 +32,15 @@ IDENTITY = Payoff("identity", terminal=(0.0, 1.0))
 class Exercise:
     """When the holder may exercise: at `times`, which rise to the maturity, and perhaps `today`.
 
-    An `american` holder may do so at any time. `even` says that the times are the evenly spaced
-    `exercise_dates` of a request.
+    An `american` holder may do so at any time from `start` on. `even` says that the times are the
+    evenly spaced `exercise_dates` of a request.
     """
 
     times: tuple[float, ...]
     today: bool
     american: bool = False
     even: bool = False
+    start: float = 0.0
 
     @property
     def maturity(self) -> float:

@@ -62,16 +62,16 @@ def marks_of(book: Book, results: Sequence[PartResult], runner: Runner) -> Marks
             found.figures[row], fields = marks[at], found.fields[row]
             fields |= {"mark": estimate(marks[at]), "mark_volatility": volatilities[at]}
             if "bid" in fields or "ask" in fields:
-                fields["against_spread"] = _against_spread(fields)
+                fields["against_spread"] = against_spread(marks[at].value, *map(fields.get, ("bid", "ask")))
         outside += [row for row, at in places.items() if beyond[at]]
     found.warnings.extend(arbitrage_warnings(smiles, surface.points))
-    found.warnings.extend(_outside_warnings(sorted(outside), bool(surface.points)))
+    found.warnings.extend(outside_warnings(sorted(outside), bool(surface.points)))
     return found
 
 
 def _ladders(
     book: Book, results: Sequence[PartResult], shapes: Shapes
-) -> Iterator[tuple["_Ladder", dict[int, int]]]:
+) -> Iterator[tuple["Ladder", dict[int, int]]]:
     """Yields each part of plain puts or calls, and the place of each of its rows' strikes."""
     members = defaultdict[int, dict[int, Payoff]](dict)
     for row, (part, payoff) in enumerate(book.places):
@@ -82,10 +82,10 @@ def _ladders(
             order = {each: at for at, each in enumerate(distinct)}
             findings = [results[part].findings[each] for each in distinct]
             places = {row: order[each] for row, each in payoffs.items()}
-            yield _Ladder(book.plans[part], findings, shapes), places
+            yield Ladder(book.plans[part], findings, shapes), places
 
 
-def _add_volatilities(fields: dict[int, Fields], ladder: "_Ladder", places: dict[int, int]) -> None:
+def _add_volatilities(fields: dict[int, Fields], ladder: "Ladder", places: dict[int, int]) -> None:
     """Adds the implied volatility of each bid and ask among the rows' `fields`."""
     own = [(row, side) for row in places for side in ("bid", "ask") if side in fields.get(row, ())]
     if own:
@@ -94,7 +94,7 @@ def _add_volatilities(fields: dict[int, Fields], ladder: "_Ladder", places: dict
             fields[row][f"{side}_volatility"] = volatility
 
 
-class _Ladder:
+class Ladder:
     """The distinct strikes of one part, in rising order, with the model's values for them."""
 
     def __init__(self, plan: Plan, findings: list[Finding], shapes: Shapes) -> None:
@@ -174,13 +174,13 @@ class _Ladder:
         return [None if math.isnan(each) else each for each in found]
 
 
-def _against_spread(fields: Fields) -> str:
-    """An ask of 0 stands for none, as it does in a chain."""
-    mark, ask = round(fields["mark"]["value"], _DECIMALS), fields.get("ask") or math.inf
-    return "below" if mark < fields.get("bid", 0.0) else "above" if mark > ask else "inside"
+def against_spread(mark: float, bid: float | None, ask: float | None) -> str:
+    """Returns where a mark lies. An ask of 0 stands for none, as it does in a chain."""
+    mark = round(mark, _DECIMALS)
+    return "below" if mark < (bid or 0.0) else "above" if mark > (ask or math.inf) else "inside"
 
 
-def _outside_warnings(rows: list[int], has_points: bool) -> Iterator[ResultWarning]:
+def outside_warnings(rows: list[int], has_points: bool) -> Iterator[ResultWarning]:
     if rows:
         yield ResultWarning(
             code="outside_quotes",

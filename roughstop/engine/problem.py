@@ -18,6 +18,7 @@ from roughstop.market.market import Shift
 from roughstop.methods.extrapolation import Extrapolation
 from roughstop.methods.strategy import familiar_range
 from roughstop.models.base import Model, SimulatedModel
+from roughstop.models.equity.share import EquityModel
 from roughstop.models.own_paths import OwnPathsModel
 from roughstop.planning.cost import MAX_TOLERANCE_SECONDS
 from roughstop.planning.grids import Grids
@@ -131,6 +132,11 @@ class PricingProblem:
             for moved, fitted in zip(scenario.on_each_grid, self.on_each_grid, strict=True):
                 moved.dynamics.take_state_from(fitted.dynamics)
         return scenario
+
+    def started_at(self, start: float) -> "PricingProblem":
+        """Returns a share's problem on its main grid, with the spot at `start` in the same units."""
+        assert isinstance(self.model, EquityModel)
+        return replace(self, model=self.model.started_at(start))
 
     @property
     def fit_spot(self) -> float | None:

@@ -72,19 +72,6 @@ class Scenarios(Generic[_Value, _Fit]):
             )
         ]
 
-    def changes(
-        self, payoffs: Sequence[Payoff], shifts: Mapping[str, Shift], runner: Runner
-    ) -> list[dict[str, Figure]]:
-        """Returns each row's change of continuation value under each named shift, in money.
-
-        These are full revaluations, in which each scenario has a fit of its own.
-        """
-        wanted = [
-            Revaluation(name, self.at(payoffs, each, runner.silent()))
-            for name, each in shifts.items()
-        ]
-        return self.figures(self.at(payoffs), wanted, dict.fromkeys(shifts, 0.0), runner)
-
     def figures(
         self,
         base: Sequence[_Fit],

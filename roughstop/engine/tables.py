@@ -5,6 +5,7 @@ strikes and spots, and the nodes cover the whole bucket. With them each node has
 and only the nodes around the rows are solved.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,6 +19,7 @@ from roughstop.arrays import Array, Indexes
 from roughstop.contracts.option import Option
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.problem import PricingProblem
+from roughstop.european.interpolated import EuropeanNodes
 from roughstop.methods.presets import AMERICAN_DATES
 from roughstop.methods.table.curves import Curves, NodeValues, slopes_of
 from roughstop.methods.table.fitting import Draws, fit_tables
@@ -29,6 +31,7 @@ from roughstop.runtime.threads import Runner
 from roughstop.simulation.estimates import European
 
 STENCIL = 4  # nodes that each row reads
+_FINER = 3  # nodes of a simulated European to each of the tables'
 _DOUBTFUL = 0.5  # of the target sampling error; `benchmarks.book_accuracy` set it
 _EVEN_WITHIN, _LEAST_DEVIATION = 2.5, 1e-5  # standard deviations of the log-spot, and the least one
 # The boundary is sought at these standard deviations in the money, where the time value falls below
@@ -58,15 +61,49 @@ def strike_nodes(problem: PricingProblem) -> StrikeNodes:
     return StrikeNodes(drift / 2, sizes.spacing * deviation, _EVEN_WITHIN * deviation)
 
 
+def payoffs_at(problem: PricingProblem, strikes: Array) -> list[Payoff]:
+    """Returns the part's payoff at these strikes, which are in spots."""
+    name, spot = problem.plan.contract.payoffs[0].name, problem.model.units.scale
+    return [Payoff(name, each) for each in (spot * strikes).tolist()]
+
+
+def european_nodes(problem: PricingProblem) -> StrikeNodes:
+    """Returns the nodes from which simulated Europeans are interpolated."""
+    nodes = strike_nodes(problem)
+    return nodes._replace(spacing=nodes.spacing / _FINER)
+
+
+def europeans_at_nodes(problem: PricingProblem, numbers: Indexes, runner: Runner) -> EuropeanNodes:
+    nodes = european_nodes(problem)
+    claim = problem.claim(payoffs_at(problem, nodes.strikes(numbers)))
+    return EuropeanNodes.of(nodes, numbers, problem.europeans(claim, runner))
+
+
+def europeans_from(
+    known: EuropeanNodes, problem: PricingProblem, claim: Option, runner: Runner
+) -> list[European]:
+    """Returns the Europeans: from the `known` nodes where those will do, or else directly."""
+    found = known.at(share_of(problem), claim)
+    rest = [row for row, each in enumerate(found) if each is None]
+    direct = iter(problem.europeans(claim.select(rest), runner) if rest else [])
+    return [each or next(direct) for each in found]
+
+
 class TableSolver:
-    """The tables of some rows of the bucket with this `span`, at the `nodes` with the `numbers`."""
+    """The tables of some rows, at the `nodes` with the `numbers`.
+
+    The nodes of a shared table cover the `span` of the rows' bucket, if one is given.
+    """
 
     def __init__(
-        self, problem: PricingProblem, payoffs: Sequence[Payoff], span: tuple[float, float]
+        self,
+        problem: PricingProblem,
+        payoffs: Sequence[Payoff],
+        span: tuple[float, float] | None = None,
     ) -> None:
         self.problem, self._span, self.nodes = problem, span, strike_nodes(problem)
         self.shared, self._sizes = not share_of(problem).drops, problem.plan.method.table_sizes
-        if self.shared:
+        if self.shared and span:
             self.numbers = self.nodes.covering(*span, STENCIL)
         else:
             strikes = option_of(problem, payoffs).scaled_strikes
@@ -74,10 +111,8 @@ class TableSolver:
 
     def larger(self, intervals: int = 1, states: int = 1) -> "TableSolver":
         """Returns a solver whose fits have so many times the intervals in the money, or states."""
-        found, sizes = (
-            TableSolver(self.problem, self.problem.plan.payoffs[:1], self._span),
-            self._sizes,
-        )
+        found, sizes = copy.copy(self), self._sizes
+        vars(found).pop("_draws", None)
         found._sizes = replace(
             sizes, inside=intervals * sizes.inside, fit_paths=states * sizes.fit_paths
         )
@@ -88,7 +123,7 @@ class TableSolver:
 
         The table's error changes fastest there.
         """
-        if not self.shared or not self.problem.plan.contract.exercise.american:
+        if not (self.shared and self._span and self.problem.plan.contract.exercise.american):
             return
         deviation = self.nodes.scale / _EVEN_WITHIN
         logs = -main.sign * deviation * _SEARCHED
@@ -153,23 +188,26 @@ class TableSolver:
         sign, sizes = problem.plan.contract.kind.sign, self._sizes
         return fit_tables(share_of(problem), sign, strikes, sizes, draws, runner, dates, kept)
 
-    def payoffs_at(self, strikes: Array) -> list[Payoff]:
-        """Returns the part's payoff at these strikes, which are in spots."""
-        name, spot = self.problem.plan.contract.payoffs[0].name, self.problem.model.units.scale
-        return [Payoff(name, each) for each in (spot * strikes).tolist()]
-
     def sample(
-        self, tables: Sequence[ValueTables], bounded: bool, runner: Runner, at: Array | None = None
+        self,
+        tables: Sequence[ValueTables],
+        bounded: bool,
+        runner: Runner,
+        at: Array | None = None,
+        start: float = 1.0,
     ) -> Array:
-        """Returns what `sample_nodes` finds on fresh paths: at the nodes, or `at` the strikes."""
+        """Returns what `sample_nodes` finds on fresh paths: at the nodes, or `at` the strikes.
+
+        The paths begin at `start`, in the model's units.
+        """
         problem, strikes = self.problem, self.nodes.strikes(self.numbers) if at is None else at
-        payoffs = self.payoffs_at(strikes)
+        payoffs = payoffs_at(problem, strikes)
         grids = [
-            GridTables(share_of(each), own, option_of(each, payoffs))
+            GridTables(share_of(each).started_at(start), own, option_of(each, payoffs))
             for each, own in zip(problem.on_each_grid, tables, strict=True)
         ]
         own = np.arange(len(strikes)) * (not self.shared)
-        slopes = slopes_of(tables[0].today.at(own, 1 / strikes - 1), self._inflated)
+        slopes = slopes_of(tables[0].today.at(own, start / strikes - 1), self._inflated)
         method = problem.plan.method
         return sample_nodes(grids, slopes, problem.extrapolation, method, bounded, runner)
 
@@ -182,13 +220,14 @@ class TableSolver:
         tables: Sequence[ValueTables],
         samples: Array,
         claim: Option,
-        europeans: Sequence[European],
+        europeans: Sequence[European] = (),
+        start: float | Array = 1.0,
     ) -> Curves:
         """Returns the estimates of the claim's rows."""
         todays, random = [each.today for each in tables], tables[0].values.shape[-1] > 1
         most = round(float((claim.discount * np.exp(share_of(self.problem).drift)).max()), 14)
         known = NodeValues(self.nodes, self.numbers, todays, samples, random, most)
-        return Curves(known, claim, europeans, self.problem.extrapolation, self._inflated)
+        return Curves(known, claim, europeans, self.problem.extrapolation, self._inflated, start)
 
     def refine(self, tables: Sequence[ValueTables], curves: Curves, runner: Runner) -> None:
         """Walks at the very strikes of any rows where a shared table is too rough."""

@@ -8,6 +8,7 @@ import contextlib
 import re
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
+from functools import partial
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -19,6 +20,7 @@ from roughstop.files.forwards import read_forwards
 from roughstop.files.histories.reader import read_history
 from roughstop.files.sheets import is_source
 from roughstop.schema.books import ReadBook
+from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.forwards import Forwards
 from roughstop.schema.history import History
 from roughstop.schema.jsonio import SCALARS, plain_data
@@ -40,7 +42,7 @@ class Inputs:
 
     Attributes:
         data: The request as plain data, with the warnings of its files added to its own.
-        book: The book, if `options` was a file.
+        book: The book, if `options` or `positions` was a file.
     """
 
     def __init__(self, request: object) -> None:
@@ -60,7 +62,11 @@ class Inputs:
             tables["quotes"] = self._take(chain)
         if history := self._read(tables["history"], History, read_history, "history"):
             tables["history"] = history.history
-        options = tables.pop("options")
+        options, positions = tables.pop("options"), self.data.pop("positions", None)
+        for name in self.data.keys() & {"markets", "previous"}:
+            if isinstance(markets := self.data[name], Mapping):
+                self.data[name] = {key: _as_market(each) for key, each in markets.items()}
+        tables["positions"] = None if _is_file(positions) else positions
         self.data = plain_data(
             self.data | tables | {"options": None if _is_file(options) else options}
         )
@@ -68,6 +74,7 @@ class Inputs:
             self.data = bare
             self._warnings.append(_BARE_DATES)
         self._add_book(options)
+        self._add_positions(positions)
         if self._warnings and isinstance(given := self.data.get("warnings", []), list):
             self.data["warnings"] = [*given, *self._warnings][:MAX_WARNINGS]
 
@@ -107,6 +114,13 @@ class Inputs:
         if self.book:
             self.data["options"] = self.book.options
 
+    def _add_positions(self, positions: object) -> None:
+        if isinstance(positions, ReadBook) and positions.shares:
+            detail = "was read for /price, with its shares apart; read it with positions=True"
+            raise InvalidRequest.at("/positions", detail)
+        if book := self._read(positions, ReadBook, partial(read_book, positions=True), "positions"):
+            self.book, self.data["positions"] = book, book.options
+
     @contextlib.contextmanager
     def naming_rows(self) -> Iterator[None]:
         """Within this context, a fault in an option that came from a file names its row."""
@@ -116,11 +130,18 @@ class Inputs:
             raise InvalidRequest(map(self._located, refusal.errors)) from None
 
     def _located(self, fault: FieldError) -> FieldError:
-        if self.book and (found := re.match(r"/options/(\d+)", fault.pointer)):
+        if self.book and (found := re.match(r"/(?:options|positions)/(\d+)", fault.pointer)):
             return fault._replace(
                 detail=f"row {self.book.file_rows[int(found[1])]}: {fault.detail}"
             )
         return fault
+
+
+def _as_market(market: object) -> object:
+    """The market of a calibration's result, with its quotes' exercise; or else what was given."""
+    if isinstance(market, CalibrationResult):
+        return {"exercise": market.exercise} | market.market
+    return market
 
 
 def _is_file(value: Any) -> bool:

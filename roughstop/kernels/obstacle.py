@@ -32,14 +32,15 @@ def _eliminated(z: Array, steps: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def roll_back(z: Array, steps: Array, strikes: Array, deviations: Array) -> Array:
+def roll_back(z: Array, steps: Array, strikes: Array, deviations: Array, cash: Array) -> Array:
     """Returns the values [2, options] at the middle node, with and without the obstacle.
 
     They solve u_θ + u_zz/2 = 0 from u = (K − M)⁺ at θ = 1, for M = exp(s·z − s²·θ/2), a
     strike K and a deviation s. The nodes `z` rise, and so run out of the money.
 
     A row of `steps` has its implicit length, the weights of the last two solutions, its θ, and the
-    terms of the obstacle a·K + b − (c·K + d)·M. That is met as in Brennan and Schwartz (1977).
+    terms of the obstacle a·K + b·u − (c·u·K + d)·M, where u is each option's unit of `cash`. That
+    is met as in Brennan and Schwartz (1977).
     """
     nodes, width = len(z), 2 * _LANES
     inverses, above, below = _eliminated(z, steps)
@@ -64,8 +65,9 @@ def roll_back(z: Array, steps: Array, strikes: Array, deviations: Array) -> Arra
             _, latest, earlier, theta, a, b, c, d = steps[step]
             for lane in range(count):
                 s, strike = deviations[first + lane], strikes[first + lane]
-                slopes[lane] = -(c * strike + d) * math.exp(-s * s * theta / 2)
-                offsets[lane] = a * strike + b
+                u = cash[first + lane]
+                slopes[lane] = -(c * u * strike + d) * math.exp(-s * s * theta / 2)
+                offsets[lane] = a * strike + b * u
             now, before = before, now
             for j in (0, nodes - 1):
                 for i in range(width):

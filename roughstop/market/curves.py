@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,14 @@ from roughstop.schema.times import SAME_TIME
 # `with_root_shifted` cuts each linear stretch into _PIECES, or fewer to stay within _MOST_KNOTS.
 _PIECES = 32
 _MOST_KNOTS = 8192
+_LEAST_LEFT = 0.1  # of a volatility, after any shift
+
+_Volatility = TypeVar("_Volatility", float, Array)
+
+
+def shifted_volatility(volatility: _Volatility, amount: float) -> _Volatility:
+    """Return the volatility plus `amount`, but at least a tenth of it."""
+    return volatility + np.maximum(amount, (_LEAST_LEFT - 1) * volatility)
 
 
 @dataclass(frozen=True)
@@ -100,14 +108,14 @@ class Curve:
         return Curve(times, tuple(value + amount for value in self.values), self.steps)
 
     def with_root_shifted(self, amount: float) -> "Curve":
-        """Return (√value + amount)², which shifts the volatility of a curve of variances."""
+        """Return a curve of variances whose roots are each a `shifted_volatility`."""
         if not amount:
             return self
         times = np.array(self.times)
         if not self.steps:
             count = min(_PIECES, max(_MOST_KNOTS // len(times), 1)) * (len(times) - 1) + 1
             times = np.interp(np.linspace(0, len(times) - 1, count), range(len(times)), times)
-        values = (np.sqrt(self.at(times)) + amount) ** 2
+        values = shifted_volatility(np.sqrt(self.at(times)), amount) ** 2
         return Curve(tuple(times.tolist()), tuple(values.tolist()), self.steps)
 
 

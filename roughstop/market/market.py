@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.grid import Grid
 
 Points = Sequence[PricePoint | VariancePoint | RatePoint]
+_Spot = TypeVar("_Spot", float, Array)
 
 
 class Cash(NamedTuple):
@@ -87,7 +88,7 @@ class Market:
         """Return a curve among a model's parameters, in years from the scenario's today."""
         return read_curve(given, self.calendar, shape == "steps").shifted(years=self.shift.years)
 
-    def after_dividends(self, spot: float, years: float) -> float:
+    def after_dividends(self, spot: _Spot, years: float) -> _Spot:
         """Return what is left of a spot after the dividends that are paid as this time passes."""
         for time, amount, fraction in self.dividends:
             if time < years - SAME_TIME:

@@ -43,7 +43,8 @@ class Levels:
         return cls(lognormal, k, 0 * k, 0 * k)
 
     def select(self, rows: Indexes | Mask) -> "Levels":
-        return Levels(self.lognormal, self.k[rows], self.shifts[rows], self.rests[rows])
+        own = self.lognormal.select(rows)
+        return Levels(own, self.k[rows], self.shifts[rows], self.rests[rows])
 
     def values(self, deviations: Array) -> tuple[Array, Array]:
         """Returns the values and the Europeans. No value is below its European or its payoff."""
@@ -140,5 +141,12 @@ class Match:
             rate = (_PROBE - shifts[rows]) / np.where(probed == now, np.inf, probed - now)
             moved = shifts[rows] + trust * rate * (height(wanted[rows], rows) - now)
             shifts[rows] = moved.clip(-_MOST_SHIFT, _MOST_SHIFT)
-            found[rows] = lognormal.values(k[rows], (self.deviations * np.exp(shifts))[rows])[0]
+            deviations = (self.deviations * np.exp(shifts))[rows]
+            found[rows] = lognormal.select(rows).values(k[rows], deviations)[0]
         return Levels(lognormal, k, shifts, wanted - found)
+
+    def with_shifts(self, shifts: Array, errors: Array) -> Levels:
+        """Returns the `Levels` that have these shifts. Unlike `levels`, it has no jumps."""
+        found = self._lognormal.values(self._k, self.deviations * np.exp(shifts))[0]
+        wanted = self._own + self.weights(errors) * self.gaps
+        return Levels(self._lognormal, self._k, shifts, wanted - found)

@@ -8,12 +8,13 @@ options then share one grid and one linear system. A call is a put in units of t
 keeps its values bounded. Values are undiscounted, and like strikes are in units of the forward.
 """
 
+import copy
 import math
 from itertools import pairwise
 
 import numpy as np
 
-from roughstop.arrays import Array, Mask
+from roughstop.arrays import Array, Indexes, Mask
 from roughstop.contracts.terms import Exercise
 from roughstop.kernels.obstacle import roll_back
 from roughstop.market.black import MOST_DEVIATION, intrinsic_value, time_value
@@ -31,16 +32,22 @@ _BARRED = -1e30
 
 
 class Lognormal:
-    """The puts (`sign` −1) or calls of one expiry. `forward` and `discount` are that expiry's."""
+    """The puts (`sign` −1) or calls of one expiry. `forward` and `discount` are that expiry's.
+
+    All options have one spot, unless `at` has given each its own.
+    """
+
+    forward: float | Array
+    _spot: float | Array
 
     def __init__(
         self, market: Market, spot: float, exercise: Exercise, sign: int, xi: Curve
     ) -> None:
         maturity, self.sign, self.today = exercise.maturity, sign, exercise.today
-        self.early = exercise.today or len(exercise.times) > 1
+        self.early = exercise.today or exercise.american or len(exercise.times) > 1
         if self.early and not (sign > 0 and market.dividends):
             self.early = carry_bound(market, sign, maturity, 0.0) > 0
-        listed = exercise.times if self.early else (maturity,)
+        listed = (exercise.start, *exercise.times) if self.early else (maturity,)
         events = np.unique([0.0, *dividend_times(market), *listed])
         events = events[np.diff(events, append=np.inf) > SAME_TIME]
         times = _times(events) if self.early else events
@@ -52,21 +59,35 @@ class Lognormal:
             cash[at := np.searchsorted(times, each.time - SAME_TIME)] += each.amount
             kept[at] *= 1 - each.fraction
         owed = (cash / growths)[::-1].cumsum()[::-1]
-        self.forward = max(spot - owed[0], 1e-6 * spot) * float(growths[-1])
+        self._owed, self._growth = float(owed[0]), float(growths[-1])
         self.discount, self.years = float(discounts[-1]), maturity
-        self._spot = spot / self.forward
+        self._place(spot)
         if not self.early:
             return
         b, owed = discounts / self.discount, owed * growths
         if exercise.american and sign < 0:  # a put is exercised just after a dividend
             growths, owed = growths * kept, (owed - cash) * kept
-        a, c = b * growths / growths[-1], b * owed / self.forward
+        a, c = b * growths / growths[-1], b * owed
         obstacle = np.array([a, 0 * a, -c, b] if sign > 0 else [b, -c, 0 * a, a])
-        allowed = exercise.american | np.isin(times, exercise.times)
+        allowed = exercise.american & (times >= exercise.start - SAME_TIME)
+        allowed |= np.isin(times, exercise.times)
         instant = allowed & ((not exercise.american) | (sign > 0) & ((cash > 0) | (kept < 1)))
         obstacle[1, ~allowed] = _BARRED
         clock = np.append(0.0, (xi.integrals(times) + 1e-9 * np.diff(times)).cumsum())
         self._steps = _steps(clock / clock[-1], np.isin(times, events), instant, obstacle)
+
+    def _place(self, spot: float | Array) -> None:
+        self.forward = np.maximum(spot - self._owed, 1e-6 * spot) * self._growth
+        self._spot = spot / self.forward
+
+    def at(self, spots: Array) -> "Lognormal":
+        """Returns the same options, each at its own spot."""
+        found = copy.copy(self)
+        found._place(spots)
+        return found
+
+    def select(self, rows: Indexes | Mask) -> "Lognormal":
+        return self.at(np.asarray(self._spot * self.forward)[rows]) if np.ndim(self.forward) else self
 
     def europeans(self, k: Array, deviations: Array) -> Array:
         return np.asarray(time_value(k, deviations) + intrinsic_value(k, self.sign))
@@ -85,7 +106,8 @@ class Lognormal:
             return europeans, europeans
         strikes = np.broadcast_to(np.exp(-self.sign * k), deviations.shape).flatten()
         bounded = deviations.clip(max=MOST_DEVIATION).flatten()
-        found = roll_back(_NODES, self._steps, strikes, bounded)
+        cash = np.broadcast_to(1 / self.forward, deviations.shape).flatten()
+        found = roll_back(_NODES, self._steps, strikes, bounded, cash)
         values, on_grid = (found / strikes if self.sign > 0 else found).reshape(
             2, *deviations.shape
         )

@@ -67,10 +67,12 @@ class Shape:
 
 
 class Shapes:
-    """The smiles of a model."""
+    """The smiles of a model, once some years have `passed` since its valuation."""
 
-    def __init__(self, model: EquityParameters, calendar: Calendar, runner: Runner) -> None:
-        self._model, self._calendar, self._runner = model, calendar, runner
+    def __init__(
+        self, model: EquityParameters, calendar: Calendar, runner: Runner, passed: float = 0.0
+    ) -> None:
+        self._model, self._calendar, self._runner, self._passed = model, calendar, runner, passed
         self._kind: type[SmileModel] | None = resolve(name) if (name := model.smile_model) else None
         # A rough model's smile widens with its deviation, and so does a surface's correction.
         self.stretch = float(self._kind is not None)
@@ -78,10 +80,10 @@ class Shapes:
 
     def xi(self, maturity: float) -> Curve:
         """Returns the forward variance, which holds at least up to this maturity."""
-        if self._given_xi is None:
+        if (found := self._given_xi) is None:
             assert self._kind is not None
-            return self._kind.own_xi(self._numbers, maturity)
-        return self._given_xi
+            found = self._kind.own_xi(self._numbers, maturity + self._passed)
+        return found.shifted(years=self._passed) if self._passed else found
 
     @cached_property
     def _given_xi(self) -> Curve | None:
@@ -119,10 +121,12 @@ class Shapes:
         fraction w of the variance, adds d·(1 − e^(−w·k))/k, which is about d·w·e^(−w·k/2).
         """
         factors, model = np.ones_like(k), self._model
-        paid = [c for c in cash_before(years[-1], model.dividends, self._calendar) if c.amount]
+        every = cash_before(years[-1] + self._passed, model.dividends, self._calendar)
+        paid = [(t - self._passed, cash) for t, cash, _ in every if t > self._passed - SAME_TIME]
+        paid = [each for each in paid if each[1]]
         if not paid:
             return factors
-        times, amounts, _ = np.array(paid).T
+        times, amounts = np.array(paid).T.clip(min=0)
         due = amounts * (times < years[:, None] - SAME_TIME)
         fractions = due / (model.spot - due.sum(1, keepdims=True)).clip(min=0.2 * model.spot)
         passed = np.array([xi.integrals(np.array([0.0, each + 1e-12]))[0] for each in times])

@@ -7,6 +7,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
+from threading import RLock
 from typing import NamedTuple
 
 import numpy as np
@@ -55,12 +56,12 @@ class Section(NamedTuple):
         return between_nodes(self.k, self.deviations, k, np.maximum(y[0], least / 2))
 
 
-def points_of(smiles: Sequence[Smile], calendar: Calendar) -> list[Points]:
-    """Returns the points of the expiries that have not passed."""
+def points_of(smiles: Sequence[Smile], calendar: Calendar, passed: float = 0.0) -> list[Points]:
+    """Returns the points of the expiries that are still to come, once some years have `passed`."""
     return [
         Points(years, np.log(each.moneyness), np.array(each.volatilities))
         for each in smiles
-        if (years := calendar.years(each.time)) >= LEAST_MATURITY
+        if (years := calendar.years(each.time) - passed) >= LEAST_MATURITY
     ]
 
 
@@ -78,6 +79,7 @@ class Surface:
         self._years = [each.years for each in points]
         self._sections: dict[float, Section] = {}
         self._floors: list[tuple[Array, Array]] = []
+        self._lock = RLock()
 
     @cached_property
     def own_shapes(self) -> list[Shape]:
@@ -85,7 +87,9 @@ class Surface:
         return self._known or self.shapes.at(np.array(self._years))
 
     def volatilities(self, years: float, k: Array) -> Array:
-        return self._section(years).at(k) / math.sqrt(years)
+        with self._lock:
+            section = self._section(years)
+        return section.at(k) / math.sqrt(years)
 
     def outside(self, years: float, k: Array) -> Array:
         """Returns whether each option lies beyond the expiries, or beyond the strikes around it."""

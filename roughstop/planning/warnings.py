@@ -14,7 +14,7 @@ from roughstop.schema.result import ResultWarning
 from roughstop.schema.times import SAME_TIME
 
 _MANY_YEARS = 10
-_CASH_INDEXES = {"SPX", "XSP", "NDX", "RUT", "DJX", "VIX"}  # whose listed options are European
+CASH_INDEXES = {"SPX", "XSP", "NDX", "RUT", "DJX", "VIX"}  # whose listed options are European
 
 
 def notes_on(request: PriceRequest) -> Iterator[str]:
@@ -57,7 +57,7 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
             )
     if isinstance(model, RoughElectricity):
         yield from (ResultWarning(code=c, detail=d) for c, d in curve_warnings(plan, model))
-    if terms.exercise != "european" and name_key(terms.underlying or "") in _CASH_INDEXES:
+    if terms.exercise != "european" and name_key(terms.underlying or "") in CASH_INDEXES:
         yield ResultWarning(
             code="european_index",
             detail=f"Listed options on {terms.underlying} are European, but these were priced "

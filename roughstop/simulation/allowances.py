@@ -126,6 +126,14 @@ class Allowances:
     """The fraction of that premium by which the finite differences of a mark may be off.
     `benchmarks.marks` checks it."""
 
+    mark_greeks: float = 0.05
+    """The fraction of the early exercise premium's Greek by which a mark's Greek may be off.
+    `benchmarks.risk_accuracy` checks it."""
+
+    critical_spot: float = 0.02
+    """The fraction of a critical spot's distance from the strike by which value tables may miss it.
+    `benchmarks.risk_accuracy` checks it."""
+
     rounding: float = 3e-7
     """The least relative standard error that a simulated figure can claim in float32."""
 

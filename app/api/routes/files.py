@@ -75,6 +75,9 @@ class BookOptions(TableOptions):
     timezone: str | None = Field(
         None, max_length=64, description="The IANA time zone in which bare dates close."
     )
+    positions: bool = Field(
+        False, description="Whether shares stand among the `options`, as /risk takes them."
+    )
 
 
 @router.post(

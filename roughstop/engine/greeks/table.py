@@ -7,6 +7,7 @@ scenario, on the same random numbers.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -44,10 +45,11 @@ def table_risks(solution: Solution, runner: Runner) -> list[Risk]:
     gammas, allowances = curves.gammas()
     slopes, own = curves.slopes[:, 0], figures_of(gammas / claim.unit, allowances / claim.unit)
     found = {"gamma": _controlled(own, slopes, [each.figures["gamma"] for each in held])}
-    wanted, richardson = _scenarios(problem), problem.extrapolation
-    every, roughness = _changes(solution, [each[1] for each in wanted.values()], rest)
+    wanted, richardson = table_scenarios(problem), problem.extrapolation
+    shifts = [each[1] for each in wanted.values()]
+    every, roughness = table_values(solution.solver, claim.scaled_strikes, shifts, rest, solution.tables)
     for (name, (step, _, fraction)), on_grids, rough in zip(
-        wanted.items(), every, roughness, strict=True
+        wanted.items(), every[1:] - every[0], roughness[1:], strict=True
     ):
         europeans, scale = [each.figures.get(name, Figure(0.0)) for each in held], claim.unit / step
         added = richardson.weight * (on_grids[0] - on_grids[-1])
@@ -83,7 +85,7 @@ def _controlled(own: list[Figure], slopes: Array, europeans: list[Figure]) -> li
     return [each.allowing(ALLOWANCES.table_step * each.value) for each in sums]
 
 
-def _scenarios(problem: PricingProblem) -> dict[str, tuple[float, Shift, float]]:
+def table_scenarios(problem: PricingProblem) -> dict[str, tuple[float, Shift, float]]:
     """Returns for each Greek a step, a shift, and the fraction of the tables' error that it moves.
 
     A day shortens the steps up to the first event, whose errors are a random part of the whole.
@@ -111,55 +113,63 @@ def _states(problem: PricingProblem) -> int:
     return min(math.ceil(model.grid.maturity / span / _SPANS), _MOST_STATES) if noisy else 1
 
 
-def _changes(solution: Solution, shifts: list[Shift], runner: Runner) -> tuple[Array, Array]:
-    """Returns the changes of both values [shifts, grids, 2, rows], and their roughness.
+def table_values(
+    solver: TableSolver,
+    strikes: Array,
+    shifts: list[Shift],
+    runner: Runner,
+    fitted: list[ValueTables] | None = None,
+    starts: Sequence[float] = (1.0,),
+) -> tuple[Array, Array]:
+    """Returns both values [cases, grids, 2, rows], and the roughness of their change since today.
 
-    Rows whose changes are too rough, which are next to the exercise boundary, take finer tables.
+    The cases are today's market at each of the `starts`, of which the first is 1, and then the
+    `table_scenarios` with these `shifts`. A shared table may be `fitted` already. Rows whose
+    changes are too rough, which are next to the exercise boundary, take finer tables.
     """
-    solver, strikes = solution.solver, solution.curves.claim.scaled_strikes
     scenarios, (first, rest) = list(map(solver.problem.shifted, shifts)), runner.split(0.6)
     solver = solver.larger(states=states) if (states := _states(solver.problem)) > 1 else solver
-    found, rough = _on_tables(solver, scenarios, strikes, first, solution.tables)
-    sizes = np.abs(found[:, 0]).max(1)
-    coarse = (ALLOWANCES.table_changes * rough > _TOO_ROUGH * sizes)[1:].any(0)
+    found, rough = _on_tables(solver, starts, scenarios, strikes, first, fitted)
+    sizes = np.abs(found[:, 0] - found[0, 0]).max(1)
+    coarse = (ALLOWANCES.table_changes * rough > _TOO_ROUGH * sizes)[len(starts) + 1 :].any(0)
     if len(rows := np.flatnonzero(coarse)):
         found[..., rows], rough[:, rows] = _on_tables(
-            solver.larger(_FINER), scenarios, strikes[rows], rest
+            solver.larger(_FINER), starts, scenarios, strikes[rows], rest
         )
     return found, rough
 
 
 def _on_tables(
     solver: TableSolver,
+    starts: Sequence[float],
     scenarios: list[PricingProblem],
     every: Array,
     runner: Runner,
     fitted: list[ValueTables] | None = None,
 ) -> tuple[Array, Array]:
-    """Returns the same for these strikes. A shared table may be `fitted` already.
+    """Returns the same for these strikes, from tables of one size.
 
     With cash dividends each strike gets tables of its own. Next to the exercise boundary, a change
     is too sharp a function of the dividends' size in strikes to be interpolated.
     """
     most = TABLE_NUMBERS // (4 * _FINER * table_numbers(solver.problem.plan))
-    size, changes, rough = len(every) if solver.shared else max(most, 1), [], []
+    size, cases = len(every) if solver.shared else max(most, 1), len(starts) + len(scenarios)
+    found = np.zeros((cases, len(solver.problem.on_each_grid), 2, len(every)))
+    rough = np.zeros((cases, len(every)))
     for first in range(0, len(every), size):
-        strikes = every[first : first + size]
+        strikes = every[rows := slice(first, first + size)]
         today = fitted if fitted and solver.shared else solver.fit(runner.silent(), None, strikes)
         own = np.arange(len(strikes)) % len(today[0].values)
-        before = np.array([each.today.at(own, 1 / strikes - 1)[0] for each in today])
+        for case, start in enumerate(starts):
+            found[case, ..., rows] = [each.today.at(own, start / strikes - 1)[0] for each in today]
         for done, scenario in enumerate(scenarios, 1):
             if scenario.plan.market.shift.years:
                 moved = solver.tomorrow(runner, scenario, strikes, today)
             else:
                 moved = solver.fit(runner.silent(), scenario, strikes)
-            excess = share_of(scenario).start / strikes - 1
-            changes.append(strikes * ([each.today.at(own, excess)[0] for each in moved] - before))
+            case, excess = len(starts) + done - 1, share_of(scenario).start / strikes - 1
+            found[case, ..., rows] = [each.today.at(own, excess)[0] for each in moved]
             change = today[0].today._replace(values=moved[0].today.values - today[0].today.values)
-            rough.append(strikes * change.roughness(own, 1 / strikes - 1))
+            rough[case, rows] = change.roughness(own, 1 / strikes - 1)
             runner.report((first + len(strikes) * done / len(scenarios)) / len(every))
-    a, b = (
-        np.stack([np.concatenate(each[at :: len(scenarios)], -1) for at in range(len(scenarios))])
-        for each in (changes, rough)
-    )
-    return a, b
+    return every * found, every * rough

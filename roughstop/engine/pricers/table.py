@@ -21,6 +21,9 @@ from roughstop.engine.tables import (
     STENCIL,
     Solution,
     TableSolver,
+    european_nodes,
+    europeans_at_nodes,
+    europeans_from,
     option_of,
     share_of,
     strike_nodes,
@@ -36,7 +39,6 @@ from roughstop.schema.result import Rule
 from roughstop.simulation.estimates import European
 from roughstop.simulation.paths import Paths
 
-_FINER = 3  # nodes of a simulated European to each of the tables'
 _MOST_ROWS = 512  # at once
 
 
@@ -141,25 +143,19 @@ class TablePricer(BucketPricer):
         first, rest = runner.split(0.4 * simulated)
         found = {"samples": solver.sample(tables, self.method.upper_bound, rest)}
         if simulated:
-            nodes, numbers = self._european_nodes
-            claim = self.problem.claim(solver.payoffs_at(nodes.strikes(numbers)))
-            europeans = self.problem.europeans(claim, first)
-            found["europeans"] = EuropeanNodes.of(nodes, numbers, europeans).table
+            found["europeans"] = europeans_at_nodes(self.problem, self._european_nodes[1], first).table
         return found
 
     @cached_property
     def _european_nodes(self) -> tuple[StrikeNodes, Indexes]:
-        nodes = self._nodes._replace(spacing=self._nodes.spacing / _FINER)
+        nodes = european_nodes(self.problem)
         return nodes, nodes.covering(*self._span, COUNT)
 
     def _europeans(self, claim: Option, table: Array | None, runner: Runner) -> list[European]:
-        """Returns the Europeans: from their nodes where those will do, or else directly."""
         if table is None:
             return self.problem.europeans(claim, runner)
-        found = EuropeanNodes(*self._european_nodes, table).at(share_of(self.problem), claim)
-        rest = [row for row, each in enumerate(found) if each is None]
-        direct = iter(self.problem.europeans(claim.select(rest), runner) if rest else [])
-        return [each or next(direct) for each in found]
+        known = EuropeanNodes(*self._european_nodes, table)
+        return europeans_from(known, self.problem, claim, runner)
 
     def outcomes(self, payoffs: list[Payoff], pacer: Pacer) -> list[Outcome]:
         problem, work, claim = self.problem, self.work, option_of(self.problem, payoffs)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -21,10 +22,9 @@ from roughstop.market.calendar import Calendar
 from roughstop.schema.books import Clock, ReadBook, Shares
 from roughstop.schema.messages import explain
 from roughstop.schema.names import name_key
-from roughstop.schema.request import MAX_OPTIONS
+from roughstop.schema.risk import MAX_POSITIONS
 from roughstop.schema.times import LEAST_MATURITY
 
-MAX_POSITIONS = 50_000
 _MOST_TABLES = 1000
 _NUMBERS = ("strike", "quantity", "long", "short", "multiplier", "maturity", "bid", "ask")
 _CONTRACT = ("underlying", "payoff", "strike", "maturity")
@@ -44,6 +44,7 @@ def read_book(
     timezone: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    positions: bool = False,
 ) -> ReadBook:
     """Read a book or a broker's export: a file's path, its bytes, or a DataFrame.
 
@@ -54,6 +55,7 @@ def read_book(
         valuation_date, timezone: as in a request. Options that have expired by then are left out.
         decimal: the decimal mark of its text, "." or ","; by default it is worked out.
         day_first: whether 03/04/2027 is in April; by default it is worked out.
+        positions: whether shares stand among the `options`, as `roughstop.risk` takes them.
 
     Raises:
         InvalidRequest: with the row and the column of each cell that cannot be read.
@@ -65,7 +67,7 @@ def read_book(
     tables = find_tables(data, report)
     if sum(len(each.rows) for each in tables) > MAX_POSITIONS or len(tables) > _MOST_TABLES:
         raise refusal(f"is above the limits of {MAX_POSITIONS:,} rows and {_MOST_TABLES:,} tables")
-    found = _within_limits(_positions(tables, report, decimal, day_first), underlying, calendar)
+    found = _without_faults(_positions(tables, report, decimal, day_first), underlying)
     found = _of_one_name(found, underlying, report) if underlying else found
     options, shares = [], []
     for each in _without_lots(found, report):
@@ -75,18 +77,22 @@ def read_book(
             report.skip(each.row, "it has expired by the valuation", warn=True)
         else:
             options.append(each)
-    if len(options) > MAX_OPTIONS:
-        raise refusal(f"has {len(options):,} options; the limit is {MAX_OPTIONS:,}")
     if not (options or shares):
         raise refusal(f"has no options below its headings{report.commonest_skip}")
     _warn_of_defaults(options, report)
+    if positions:
+        options, shares = sorted(options + shares, key=lambda each: each.row), []
     report.unpriced("it holds shares, which are not priced", [each.row for each in shares])
     return ReadBook(
-        options=[each.fields for each in options],
+        options=[each.fields if "strike" in each.fields else _as_position(each) for each in options],
         rows=[each.row for each in options],
         shares=[Shares(**each.fields) for each in shares],
         **report.fields({each.row: index for index, each in enumerate(options)}),
     )
+
+
+def _as_position(shares: BookPosition) -> dict[str, Any]:
+    return {k: each for k, each in shares.fields.items() if each is not None} | {"payoff": "share"}
 
 
 def _calendar(valuation_date: str | None, timezone: str | None) -> Calendar:
@@ -116,27 +122,15 @@ def _positions(
             report.notes.append(f"these columns were not read: {listed(columns.headings, unread)}")
 
 
-def _within_limits(
-    positions: Iterator[BookPosition], name: str | None, calendar: Calendar
-) -> list[BookPosition]:
-    """List the positions, or raise the faults of those on the underlying `name`.
-
-    Reading stops as soon as the book is sure to be refused.
-    """
-    found, faults, options = [], list[FieldError](), 0
+def _without_faults(positions: Iterator[BookPosition], name: str | None) -> list[BookPosition]:
+    """List the positions, or raise the faults of those on the underlying `name`."""
+    found, faults = [], list[FieldError]()
     for each in positions:
         found.append(each)
-        if name and not _is_on(each, name):
-            continue
-        faults += each.faults
+        if not name or _is_on(each, name):
+            faults += each.faults
         if len(faults) > MAX_FAULTS:
             break
-        counts = "strike" in each.fields and "lot" not in each.detail and not faults
-        options += counts and not _has_expired(each, calendar)
-        if options > MAX_OPTIONS:
-            raise refusal(
-                f"has too many options from row {each.row} on; the limit is {MAX_OPTIONS:,}"
-            )
     if faults:
         raise InvalidRequest(faults)
     return found

@@ -56,7 +56,10 @@ class NodeValues:
 
 
 class Curves:
-    """The estimates of some rows, in the model's units."""
+    """The estimates of some rows, in the model's units.
+
+    The samples come from paths that began at `start`. Only `continuations` holds for another than 1.
+    """
 
     def __init__(
         self,
@@ -65,10 +68,12 @@ class Curves:
         europeans: Sequence[European],
         richardson: Extrapolation,
         inflated: bool = False,
+        start: float | Array = 1.0,
     ) -> None:
         self._known, self.claim, self._richardson = known, claim, richardson
-        self.europeans, self._strikes = europeans, claim.scaled_strikes[:, None]
-        strikes, excess = claim.scaled_strikes, 1 / claim.scaled_strikes - 1
+        self.europeans = europeans
+        strikes = claim.scaled_strikes
+        self._strikes, excess = strikes[:, None], start / strikes - 1
         self._stencil = known.nodes.stencil(strikes, 4)
         self._read = [each.blended(self._stencil, known.numbers, excess) for each in known.todays]
         self.slopes = slopes_of(self._read[0], inflated)[:, None]
@@ -180,28 +185,47 @@ class Curves:
         found, allowance = self._derivative(2, both)
         return found, np.hypot(allowance, np.hypot(roughness, regression) / self._strikes[:, 0])
 
+    @property
+    def own_europeans(self) -> Array:
+        """[rows], the tables' own Europeans, extrapolated."""
+        on_grids = [each[0, 1] for each in self._read]
+        return np.asarray(self._strikes[:, 0] * (on_grids[0] + self._added(on_grids)))
+
+    @cached_property
+    def _extrapolated(self) -> tuple[Array, Array, Array, Array]:
+        """American − β·European on the main grid, what extrapolation adds, and two allowances.
+
+        The first allowance is for interpolation alone, and the second for all of that figure.
+        """
+        richardson, on_grids = self._richardson, self._values(self._samples)
+        stake = self._kept * self._strikes * self._samples["stake"]
+        added = self._added(on_grids) + richardson.correction * stake
+        straight = self._values(self._straight)[0]
+        interpolation = np.hypot(
+            ALLOWANCES.interpolation * (straight - on_grids[0])[:, 0], self.doubts
+        )
+        parts = self._allowance(added), richardson.correction_allowance * stake[:, 0]
+        rounding = ALLOWANCES.table_sums * self.time_values
+        allowances = np.sqrt(sum(np.square(each) for each in (*parts, interpolation, rounding)))
+        return on_grids[0], added, interpolation, allowances
+
+    def continuations(self, held: Array, bias_left: Array) -> tuple[Array, Array]:
+        """Returns the estimates of waiting and their allowances, given those of the Europeans."""
+        main, added, _, allowances = self._extrapolated
+        found = main + added + self.slopes * held
+        return found, np.hypot(allowances, self.slopes[:, 0] * bias_left)
+
     def valuations(self, bounded: bool, missed: Array) -> Iterator[Valuation]:
         """Yields each row's estimates, without probabilities.
 
         `missed` [rows] is what a call would gain by exercise before dividends between its dates.
         """
-        claim, richardson, slopes = self.claim, self._richardson, self.slopes
-        on_grids = self._values(self._samples)
-        stake = self._kept * self._strikes * self._samples["stake"]
-        added = self._added(on_grids) + richardson.correction * stake
-        held = packed(self.europeans)
-        on_grid = on_grids[0] + slopes * packed([each.on_grid or each for each in self.europeans])
-        continuation = on_grids[0] + added + slopes * held
+        claim, held, (main, added, interpolation, _) = self.claim, packed(self.europeans), self._extrapolated
+        on_grid = main + self.slopes * packed([each.on_grid or each for each in self.europeans])
+        bias_left = np.array([each.bias_left for each in self.europeans])
+        continuation, allowances = self.continuations(held, bias_left)
         price = continuation - added if claim.between_dates else continuation
         gap, shortfall, between = self._interpolated("gap", "shortfall", "between")
-        straight = self._values(self._straight)[0]
-        interpolation = np.hypot(
-            ALLOWANCES.interpolation * (straight - on_grids[0])[:, 0], self.doubts
-        )
-        bias_left = slopes[:, 0] * [each.bias_left for each in self.europeans]
-        parts = self._allowance(added), bias_left, richardson.correction_allowance * stake[:, 0]
-        rounding = ALLOWANCES.table_sums * self.time_values
-        allowances = np.sqrt(sum(np.square(each) for each in (*parts, interpolation, rounding)))
         estimates = price, on_grid, price - held, price + gap, on_grid + gap
         rows = zip(
             claim.rows(),

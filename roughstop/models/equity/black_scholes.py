@@ -8,12 +8,14 @@ import math
 from bisect import bisect_left
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
+from roughstop.market.curves import shifted_volatility
 from roughstop.market.market import Market
 from roughstop.models.conditioning.line import Line, LineModel
 from roughstop.models.equity.atoms import Atoms
@@ -33,13 +35,18 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
     def __init__(
         self, parameters: BlackScholes, market: Market, grid: Grid, device: torch.device
     ) -> None:
-        self._sigma = parameters.sigma + market.shift.volatility
+        self._sigma = float(shifted_volatility(parameters.sigma, market.shift.volatility))
         super().__init__(parameters, market, grid, device, self._sigma**2 * grid.maturity)
         self._root_lengths = self.tensor(np.sqrt(grid.lengths)[:, None])
 
     @cached_property
     def branching(self) -> Branching:
         return ConstantVariance(self._sigma**2, self.grid, self.device)
+
+    def started_at(self, start: float) -> Self:
+        found = super().started_at(start)
+        vars(found).pop("_atoms", None)
+        return found
 
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
         driver = noise.by_step(self.grid.steps, len(start))

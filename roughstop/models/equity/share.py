@@ -7,9 +7,11 @@ With the dividend D_i paid just after point i, and a model's driftless log-retur
 A proportional dividend is a part of that drift, and has a D_i of 0.
 """
 
+import copy
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import torch
@@ -82,6 +84,12 @@ class EquityModel(SimulatedModel):
     @abstractmethod
     def branching(self) -> Branching:
         """The variance as value tables read it."""
+
+    def started_at(self, start: float) -> Self:
+        """Return the same model with another spot today, in the same units."""
+        found = copy.copy(self)
+        found.start = start
+        return found
 
     def simulate(self, count: int, noise: Noise) -> Paths:
         return self.simulate_from(self.tensor([self.start]).expand(count), noise)

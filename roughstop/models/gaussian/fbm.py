@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
+from roughstop.market.curves import shifted_volatility
 from roughstop.market.market import Market
 from roughstop.models.gaussian.process import GaussianModel
 from roughstop.models.laws import Law, Normal
@@ -28,7 +29,7 @@ class FbmModel(GaussianModel):
         unshifted = parameters.sigma * (grid.maturity + market.shift.years) ** parameters.hurst
         self.spot_range = scale = max(unshifted, 1e-15) if unshifted else 1.0
         self.volatility_range = parameters.sigma or 1.0
-        deviation = (parameters.sigma + market.shift.volatility) * growth / scale
+        deviation = shifted_volatility(parameters.sigma, market.shift.volatility) * growth / scale
         variogram = grid.by_lag(lambda lags: deviation**2 * (lags / grid.maturity) ** power)
         self._variance = variance = variogram[:, 0].copy()
         covariance = (variance[:, None] + variance - variogram - variogram.T)[1:, 1:] / 2

@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
-from roughstop.market.curves import Curve
+from roughstop.market.curves import Curve, shifted_volatility
 from roughstop.market.forwards import QuotedCurve
 from roughstop.market.market import Market
 from roughstop.models.gaussian.process import GaussianModel
@@ -46,7 +46,7 @@ class ElectricityModel(GaussianModel):
         today, between = variogram[1:, 0], variogram[1:, 1:]
         covariance = today[:, None] + today - np.outer(today, today) - between - between.T
         deviation = parameters.sigma * math.sqrt(covariance.diagonal().max())
-        covariance *= (parameters.sigma + market.shift.volatility) ** 2
+        covariance *= shifted_volatility(parameters.sigma, market.shift.volatility) ** 2
         self._variance = np.append(0.0, covariance.diagonal())
         self._link, scale = _link_of(parameters)
         self._forward = np.full_like(grid.times, parameters.spot)

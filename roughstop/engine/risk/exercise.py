@@ -1,0 +1,111 @@
+"""Which options of a series are best exercised by today's close, if the spot stays where it is.
+
+At the last time today that allows it, a holder compares the payoff with the value of waiting: that
+of the same option, which cannot be exercised again before tomorrow's close.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from roughstop.arrays import Array
+from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, errors_of, exact
+from roughstop.engine.risk.revaluation import Desk, Revaluation, intrinsic, spot_of, strikes_of
+from roughstop.market.market import Shift
+from roughstop.planning.plan import Plan
+from roughstop.planning.revaluation import last_exercise_today, market_in, waiting_plan
+from roughstop.schema.models import EquityParameters
+from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
+from roughstop.simulation.allowances import ALLOWANCES
+
+# The tables' intervals, in the usual number; and the time value, in spots, above which an American
+# is too far from its boundary to be looked at. `benchmarks.risk_accuracy` set them.
+_FINER, _FAR = 2, 0.003
+_TIE = 1e-7  # in strikes: a smaller gain is rounding
+_ROUNDS, _PIECES = 3, 7  # in the search for a critical spot
+
+
+class Advice(NamedTuple):
+    """For one strike: the estimates [WIDTH] of the critical spot, and of a unit's cost of waiting."""
+
+    reason: str
+    critical_spot: Array | None
+    cost: Array
+
+
+def advice_on(plan: Plan, desk: Desk, values: Array) -> dict[int, Advice]:
+    """Returns the advice by the index of each strike that is best exercised.
+
+    `values` [strikes] are the options' values now.
+    """
+    if (years := last_exercise_today(plan)) is None:
+        return {}
+    sign, strikes = plan.contract.kind.sign, strikes_of(plan)
+    spot = plan.market.after_dividends(spot_of(plan), years)
+    payoffs = intrinsic(sign, spot, strikes)
+    if years > plan.grid.maturity - LEAST_MATURITY:
+        rows = np.flatnonzero(payoffs)
+        return {row: Advice("expiry", exact(strikes[row]), exact(payoffs[row])) for row in rows.tolist()}
+    near = payoffs > 0
+    if isinstance(plan.model, EquityParameters):
+        near &= values - payoffs < spot * (_FAR + math.sqrt(plan.model.peak_variance() * years))
+    if not near.any():
+        return {}
+    waiting = Revaluation(waiting_plan(plan, years), desk, _FINER)
+    most, ex_dividend = _most_gain(waiting.plan, spot, strikes)
+    if not len(rows := np.flatnonzero(near & (most > _TIE * np.abs(strikes)))):
+        return {}
+    costs = waiting.at(np.full(len(rows), spot), strikes[rows])
+    costs[:, :ALLOWANCE] *= -1
+    costs[:, VALUE] = np.minimum(costs[:, VALUE] + payoffs[rows], most[rows])
+    if not (best := costs[:, VALUE] > _TIE * np.abs(strikes[rows])).any():
+        return {}
+    rows, costs = rows[best], costs[best]
+    critical = _critical_spots(waiting, spot, strikes[rows], costs[:, VALUE])
+    reason = "dividend" if ex_dividend and sign > 0 else "carry"
+    return {
+        row: Advice(reason, own if np.isfinite(own).all() else None, cost)
+        for row, own, cost in zip(rows.tolist(), critical, costs, strict=True)
+    }
+
+
+def _most_gain(plan: Plan, spot: float, strikes: Array) -> tuple[Array, bool]:
+    """Returns the most that exercise can gain over waiting, and whether a dividend is at stake.
+
+    By Jensen's inequality, waiting for a share is worth at least the discounted payoff of its
+    forward, at the next time that allows exercise.
+    """
+    market, exercise = plan.market, plan.contract.exercise
+    if market.dividend_yield is None:
+        return np.full(len(strikes), np.inf), False
+    ends = np.array([0.0, exercise.start or exercise.times[0]])
+    paid = [each for each in market.dividends if each.time < ends[1] - SAME_TIME]
+    growth, discount = math.exp(market.drifts(ends)[0]), market.discount(ends)[1]
+    forward = growth * (spot - sum(each.amount for each in paid))
+    return plan.contract.kind.sign * (spot - strikes - discount * (forward - strikes)), bool(paid)
+
+
+def _critical_spots(waiting: Revaluation, spot: float, strikes: Array, gains: Array) -> Array:
+    """Returns the estimates of the spots, between today's and each strike, where exercise ties.
+
+    Each round cuts the bracket into pieces, and keeps the one nearest to the strike in which the
+    gain turns positive. The error is that of waiting, over the gain's slope.
+    """
+    sign, rows = waiting.plan.contract.kind.sign, np.arange(len(strikes))
+    ends = np.array([strikes, np.full(len(strikes), spot)])
+    known = np.array([np.full(len(strikes), -np.inf), gains])
+    for _ in range(_ROUNDS):
+        spots = np.linspace(*ends, _PIECES + 1)
+        inner = spots[1:-1].ravel()
+        found = waiting.at(inner, own := np.tile(strikes, _PIECES - 1), roughly=True)
+        gains = (intrinsic(sign, inner, own) - found[:, VALUE]).reshape(_PIECES - 1, -1)
+        gains = np.vstack([known[0], gains, known[1]])
+        first = (gains > 0).argmax(0)
+        ends, known = (np.array([each[first - 1, rows], each[first, rows]]) for each in (spots, gains))
+    slopes = (known[1] - known[0]) / np.abs(ends[1] - ends[0])
+    errors = np.hypot(errors_of(found), found[:, ALLOWANCE]).reshape(_PIECES - 1, -1).max(0)
+    critical = ends[1] + (ends[0] - ends[1]) * known[1] / (known[1] - known[0])
+    regression = ALLOWANCES.critical_spot * np.abs(critical - strikes)
+    allowances = np.hypot(np.minimum(errors / slopes, np.abs(spot - strikes)), regression)
+    return exact(np.where(np.isfinite(known[0]), critical, np.nan), allowances)

@@ -1,0 +1,171 @@
+"""A series' values in any market: marks where there is a surface, and else fair values."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+
+from roughstop.arrays import Array
+from roughstop.contracts.terms import Payoff
+from roughstop.engine.findings import Finding
+from roughstop.engine.part import BookPart, PartResult, Resources, price_part
+from roughstop.engine.risk.estimates import (
+    ALLOWANCE,
+    VALUE,
+    WIDTH,
+    errors_of,
+    exact,
+    of_findings,
+)
+from roughstop.engine.risk.waiting import Waiting
+from roughstop.market.calendar import Calendar
+from roughstop.market.curves import shifted_volatility
+from roughstop.marks.level import Levels, Match
+from roughstop.marks.lognormal import Lognormal
+from roughstop.marks.shapes import Shapes
+from roughstop.marks.surface import Surface, points_of
+from roughstop.planning.plan import Plan
+from roughstop.runtime.progress import ProgressMeter
+from roughstop.runtime.threads import Runner
+from roughstop.schema.models import EquityParameters, OwnPaths
+from roughstop.schema.request import PriceRequest
+from roughstop.simulation.allowances import ALLOWANCES
+
+# A walk takes the preset's least paths for each such variance of the log-spot, up to a limit.
+# `benchmarks.risk_accuracy` set both.
+_VARIANCE_PER_WALK, _MOST_WALKS = 0.012, 12
+
+
+@dataclass(frozen=True)
+class Desk:
+    """One name's market on one day, and where its series are valued. Threads may share it."""
+
+    market: PriceRequest
+    device: torch.device
+    runner: Runner
+    _surfaces: dict[float, Surface] = field(default_factory=dict)
+
+    def surface(self, passed: float = 0.0) -> Surface:
+        """Returns the surface after some years, in which each expiry keeps its volatilities.
+
+        It has no points if the market has no surface, or if all its expiries have passed.
+        """
+        if passed not in self._surfaces:
+            market, calendar = self.market, Calendar.for_request(self.market)
+            assert isinstance(market.model, EquityParameters)
+            points = points_of(market.surface or [], calendar, passed)
+            shapes = Shapes(market.model, calendar, self.runner, passed)
+            self._surfaces.setdefault(passed, Surface(points, shapes))
+        return self._surfaces[passed]
+
+    def priced(self, plan: Plan, greeks: bool = False) -> tuple[list[Finding], PartResult]:
+        """Returns the rows of /price for the `strikes_of` a plan, and all else that it finds."""
+        part = BookPart(replace(plan, method=replace(plan.method, greeks=greeks)), brief=True)
+        result = price_part(part, Resources(self.device), self.runner, ProgressMeter(None))
+        return [result.findings[each] for each in payoffs_of(plan)], result
+
+
+def payoffs_of(plan: Plan) -> list[Payoff]:
+    return sorted(plan.payoffs, key=lambda each: each.strike or 0.0)
+
+
+def strikes_of(plan: Plan) -> Array:
+    """Returns a series' distinct strikes, rising. Its figures come in this order."""
+    return np.array([each.strike for each in payoffs_of(plan)])
+
+
+def spot_of(of: Plan | PriceRequest) -> float:
+    assert not isinstance(of.model, OwnPaths)
+    return of.model.spot
+
+
+def intrinsic(sign: int, spots: Array | float, strikes: Array) -> Array:
+    return np.asarray((sign * (spots - strikes)).clip(min=0))
+
+
+class Revaluation:
+    """A plan, whose market may be shifted or from another day, valued at any spots.
+
+    Its tables have `finer` times the usual intervals in the money.
+    """
+
+    def __init__(self, plan: Plan, desk: Desk, finer: int = 1) -> None:
+        self.plan, self._desk, self._finer = plan, desk, finer
+        self._sign, self._exercise = plan.contract.kind.sign, plan.contract.exercise
+
+    @cached_property
+    def surface(self) -> Surface:
+        return self._desk.surface(self.plan.market.shift.years)
+
+    @cached_property
+    def lognormal(self) -> Lognormal:
+        plan, xi = self.plan, self.surface.shapes.xi(self._exercise.maturity)
+        return Lognormal(plan.market, spot_of(plan), self._exercise, self._sign, xi)
+
+    @cached_property
+    def waiting(self) -> Waiting:
+        plan, desk = self.plan, self._desk
+        assert isinstance(plan.model, EquityParameters)
+        variance = plan.model.peak_variance() * (plan.grid.maturity + plan.market.shift.years)
+        walks = min(math.ceil(variance / _VARIANCE_PER_WALK - 1e-6), _MOST_WALKS)
+        return Waiting(plan, desk.device, desk.runner, max(walks, 1), self._finer)
+
+    def deviations(self, k: Array) -> Array:
+        """Returns the surface's volatility·√maturity at these log-moneynesses, after any shift."""
+        years, shift = self._exercise.maturity, self.plan.market.shift.volatility
+        return shifted_volatility(self.surface.volatilities(years, k), shift) * math.sqrt(years)
+
+    def grid(self, spots: Array) -> Array:
+        """Returns the estimates [spots, strikes, WIDTH] of the plan's own strikes."""
+        strikes = strikes_of(self.plan)
+        found = self.at(spots.repeat(len(strikes)), np.tile(strikes, len(spots)))
+        return found.reshape(len(spots), len(strikes), WIDTH)
+
+    def at(self, spots: Array, strikes: Array, roughly: bool = False) -> Array:
+        """Returns the estimate for each pair of a spot and one of the plan's strikes.
+
+        `roughly`, a share's values come from its tables alone.
+        """
+        if not isinstance(self.plan.model, EquityParameters):
+            return self._priced(spots, strikes)
+        payoffs = self._exercise.today * intrinsic(self._sign, spots, strikes)
+        if self.surface.points:
+            found = self._marks(spots, strikes, payoffs, roughly)
+        else:
+            found = self.waiting.at(spots, strikes, not roughly, not roughly)[0]
+        exercised = (found[:, VALUE] <= payoffs * (1 + 1e-12)) & (payoffs > 0)
+        return np.where(exercised[:, None], exact(payoffs), found)
+
+    def _marks(self, spots: Array, strikes: Array, payoffs: Array, roughly: bool) -> Array:
+        """As in `engine/marks.py`, but the model's European need only match its American."""
+        lognormal = self.lognormal.at(spots)
+        k, unit = np.log(strikes / lognormal.forward), lognormal.forward * lognormal.discount
+        if not lognormal.early or self.waiting.held:
+            return exact(unit * Levels.plain(lognormal, k).values(self.deviations(k))[0])
+        found, europeans = self.waiting.at(spots, strikes, not roughly, priced=False)
+        values = np.maximum(found[:, VALUE], payoffs)
+        match = Match(lognormal, k, values / unit, europeans / unit)
+        errors = np.hypot(errors_of(found), found[:, ALLOWANCE]) / unit
+        marks, held = unit * np.array(match.levels(errors).values(self.deviations(k)))
+        change = np.minimum(np.abs(marks - held - (values - europeans)), marks - payoffs)
+        found *= match.weights(errors)[:, None]
+        found[:, VALUE] = marks
+        found[:, ALLOWANCE] = np.hypot(found[:, ALLOWANCE], ALLOWANCES.mark_level * change)
+        return found
+
+    def _priced(self, spots: Array, strikes: Array) -> Array:
+        """Prices any other model once for each spot. Its forward prices move in proportion."""
+        found, model = np.empty((len(spots), WIDTH)), self.plan.model
+        places = np.searchsorted(strikes_of(self.plan), strikes)
+        for spot in np.unique(spots).tolist():
+            moved: dict[str, Any] = {"spot": spot}
+            for name in ("forwards", "forward_curve"):
+                if points := getattr(model, name, None):
+                    factor = spot / (spot_of(self.plan) or 1.0) if spot else 1.0
+                    moved[name] = [p.model_copy(update={"value": factor * p.value}) for p in points]
+            findings = self._desk.priced(replace(self.plan, model=model.model_copy(update=moved)))[0]
+            found[spots == spot] = of_findings(findings, "fair_value")[places[spots == spot]]
+        return found

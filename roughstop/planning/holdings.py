@@ -1,0 +1,174 @@
+"""The positions on one name: their checks, and a plan for each expiry, payoff and exercise."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from roughstop.errors import FieldError, InvalidRequest
+from roughstop.market.calendar import Calendar
+from roughstop.planning.book_checks import book_faults
+from roughstop.planning.checks import surface_faults
+from roughstop.planning.plan import Plan, make_plan
+from roughstop.planning.terms import terms_by_part
+from roughstop.planning.warnings import CASH_INDEXES
+from roughstop.schema.messages import pointer
+from roughstop.schema.models import EquityParameters, OwnPaths
+from roughstop.schema.names import name_key
+from roughstop.schema.remembering import remembering
+from roughstop.schema.request import PriceRequest
+from roughstop.schema.risk import Position, RiskMarket, RiskRequest
+from roughstop.schema.times import LEAST_MATURITY
+
+_Options = dict[int, Position]  # by their index in the request
+
+
+class Series(NamedTuple):
+    """The options of one expiry, payoff and exercise, which are the positions `rows`.
+
+    There is no `plan` if they expired earlier today. `previous` is that in the previous market.
+    """
+
+    rows: list[int]
+    maturity: float | str
+    plan: Plan | None
+    previous: Plan | None
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """Positions on one name.
+
+    Attributes:
+        market, previous: Each market as a request to price, with the positions' defaults.
+        elapsed: The years from the previous market to today's.
+        lapsed: The options that expired before today.
+    """
+
+    name: str
+    market: PriceRequest
+    previous: PriceRequest | None
+    elapsed: float
+    series: list[Series]
+    shares: list[int]
+    lapsed: list[int]
+
+
+@remembering()
+def plan_holdings(request: RiskRequest, name: str, earlier: str | None, rows: Sequence[int]) -> Holdings:
+    """Checks and plans the positions `rows`, whose markets stand under `name` and `earlier`."""
+    given, positions = request.markets[name], {row: request.positions[row] for row in rows}
+    shares = [row for row, each in positions.items() if each.payoff == "share"]
+    market = _as_request(request, name, given, given)
+    calendar = Calendar.for_request(market)
+    options = {row: each for row, each in positions.items() if each.payoff != "share"}
+    ages = {row: _age(each.maturity or request.maturity, calendar) for row, each in options.items()}
+    options = {row: each for row, each in options.items() if ages[row] != "earlier"}
+    live = {row: each for row, each in options.items() if not ages[row]}
+    _check(market, live, pointer(["markets", name]), given)
+    plans, previous, elapsed, before = _plans(market, live), None, 0.0, {}
+    if request.previous and earlier:
+        place = pointer(["previous", earlier])
+        previous = _as_request(request, name, request.previous[earlier], given)
+        elapsed = _elapsed(previous, market, place)
+        previous = previous.model_copy(update=_from_before(previous, elapsed))
+        older = {k: v.model_copy(update=_from_before(v, elapsed)) for k, v in options.items()}
+        _check(previous, older, place, given)
+        before = _plans(previous, older)
+    series = [
+        Series(own, maturity, plans.get(own[0]), before.get(own[0]))
+        for maturity, own in _by_terms(market, options)
+    ]
+    lapsed = [row for row, age in ages.items() if age == "earlier"]
+    return Holdings(name, market, previous, elapsed, series, shares, lapsed)
+
+
+def _as_request(request: RiskRequest, name: str, own: RiskMarket, today: RiskMarket) -> PriceRequest:
+    """Returns a market as a request. The options' defaults are always those of `today`."""
+    listed = "european" if name_key(name) in CASH_INDEXES else "american"
+    fields: dict[str, Any] = dict(own) | {
+        "underlying": name,
+        "payoff": request.payoff,
+        "maturity": request.maturity,
+        "exercise": today.exercise or request.exercise or listed,
+        "accuracy": today.accuracy or request.accuracy,
+        "seed": request.seed,
+    }
+    return PriceRequest.model_construct(**fields, policy="regression", upper_bound=False)
+
+
+def _age(maturity: float | str | None, calendar: Calendar) -> str | None:
+    """Returns whether an option expired `today` or `earlier`; None if it has not."""
+    with suppress(ValueError):  # the checks say what keeps a date from being placed
+        if calendar.valuation and maturity and (years := calendar.years(maturity)) < LEAST_MATURITY:
+            return "today" if years >= calendar.midnight(calendar.valuation.date()) else "earlier"
+    return None
+
+
+def _elapsed(previous: PriceRequest, today: PriceRequest, place: str) -> float:
+    now = Calendar.for_request(today).valuation
+    if isinstance(previous.model, EquityParameters) != isinstance(today.model, EquityParameters) or (
+        not isinstance(today.model, EquityParameters) and previous.model.type != today.model.type
+    ):
+        raise InvalidRequest.at(
+            f"{place}/model/type", f"must be a model of the same kind as today's {today.model.type}"
+        )
+    if now is None or previous.valuation_date is None:
+        raise InvalidRequest.at(place, "needs a valuation_date, and so does today's market")
+    try:
+        years = Calendar.for_request(previous).years(now.isoformat())
+    except ValueError:
+        detail = "has no time zone, and today's has one; give both markets a timezone"
+        raise InvalidRequest.at(f"{place}/valuation_date", detail) from None
+    if years < 0:
+        detail = f"is later than today's, {today.valuation_date}; are the two markets swapped?"
+        raise InvalidRequest.at(f"{place}/valuation_date", detail)
+    return years
+
+
+def _from_before(terms: PriceRequest | Position, years: float) -> dict[str, Any]:
+    """Returns the maturity and the exercise as they were written these years ago."""
+
+    def earlier(time: Any) -> Any:
+        if isinstance(time, list):
+            return list(map(earlier, time))
+        return time + years if isinstance(time, float) else time
+
+    return {"maturity": earlier(terms.maturity), "exercise": earlier(terms.exercise)}
+
+
+def _book(market: PriceRequest, options: _Options) -> PriceRequest:
+    return market.model_copy(update={"options": list(options.values())})
+
+
+def _by_terms(market: PriceRequest, options: _Options) -> Iterator[tuple[float | str, list[int]]]:
+    rows = list(options)
+    for terms, own in terms_by_part(_book(market, options)):
+        yield terms.expiry, [rows[each] for each in own]
+
+
+def _plans(market: PriceRequest, options: _Options) -> dict[int, Plan]:
+    """Returns the plan of each series, by its first row."""
+    shared, rows = market.model_copy(update={"surface": None}), list(options)
+    parts = terms_by_part(_book(market, options))
+    return {rows[own[0]]: make_plan(shared, terms, None) for terms, own in parts}
+
+
+def _check(market: PriceRequest, options: _Options, place: str, today: RiskMarket) -> None:
+    """Raises what /price would refuse in this book, with pointers into the request for risk."""
+    if isinstance(market.model, OwnPaths):
+        detail = "cannot be paths, since sample paths have no fair value and no Greeks"
+        raise InvalidRequest.at(f"{place}/model/type", detail)
+
+    def placed(fault: FieldError) -> FieldError:
+        if fault.pointer == "/options":
+            return FieldError("/positions", f"on {market.underlying}: {fault.detail}")
+        if fault.pointer.startswith("/options/"):
+            return fault._replace(pointer=fault.pointer.replace("/options", "/positions", 1))
+        shared = re.match("/maturity" if today.exercise else "/(maturity|exercise)", fault.pointer)
+        return fault if shared else fault._replace(pointer=place + fault.pointer)
+
+    faults = [*book_faults(_book(market, options), list(options), None), *surface_faults(market)]
+    if faults:
+        raise InvalidRequest(dict.fromkeys(map(placed, faults)))

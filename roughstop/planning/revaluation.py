@@ -1,0 +1,119 @@
+"""A plan in a market that may be far from its own: a scenario, or another day's."""
+
+import math
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from roughstop.contracts.terms import Exercise
+from roughstop.market.calendar import DAY
+from roughstop.market.curves import shifted_volatility
+from roughstop.market.market import Cash, Market, Shift
+from roughstop.planning.grids import Grids, choose_grids
+from roughstop.planning.plan import Plan
+from roughstop.planning.scenarios import shifted_plan, squeezed_span
+from roughstop.planning.sizing import method_of
+from roughstop.schema.models import AnyModel, BlackScholes, EquityParameters
+from roughstop.schema.times import SAME_TIME
+from roughstop.simulation.grid import Grid
+
+# Today's grids serve until a scenario would take this many times their steps or dates, or has lost
+# this fraction of the time to the first event. `benchmarks.risk_accuracy` checks both.
+_MORE_STEPS, _MOST_SQUEEZED = 1.5, 0.5
+_FRIDAY = 4
+
+
+def market_in(market: Market, shift: Shift) -> Market:
+    """Returns the market in a scenario, without the dividends that are paid as its time passes.
+
+    The caller takes those out of the spot.
+    """
+    moved = market.shifted(shift)
+    left = tuple(each for each in moved.dividends if each.amount or each.fraction)
+    return replace(moved, dividends=left, shift=shift, kept=1.0)
+
+
+def plan_in(plan: Plan, shift: Shift) -> Plan:
+    """Returns the plan in a scenario that ends before maturity, and leaves the spot alone.
+
+    It keeps its grids, and so its random numbers, unless they no longer suit it.
+    """
+    if shift == Shift():
+        return plan
+    market = market_in(plan.market, shift)
+    anew = replanned(plan, market, plan.contract.exercise.later(shift.years))
+    if shift.years > _MOST_SQUEEZED * squeezed_span(plan):
+        return anew
+    if (_sizes(anew.grids) > _MORE_STEPS * _sizes(plan.grids)).any():
+        return anew
+    return replace(shifted_plan(plan, shift), market=market)
+
+
+def _sizes(grids: Grids) -> np.ndarray:
+    return np.array([(each.steps, each.dates) for each in grids[:2] if each]).max(0)
+
+
+def replanned(plan: Plan, market: Market, exercise: Exercise) -> Plan:
+    """Returns the plan with another market and other rights, on the grids that those call for."""
+    model = _as_volatile(plan.model, market.shift.volatility)
+    contract, accuracy = replace(plan.contract, exercise=exercise), plan.method.accuracy
+    if start := exercise.start:  # a dividend of 0 puts a date there
+        events = replace(market, dividends=tuple(sorted([*market.dividends, Cash(start, 0.0)])))
+        main, second, weight = choose_grids(model, events, contract, accuracy, None)
+        grids = Grids(_dated_from(main, start), second and _dated_from(second, start), weight)
+    else:
+        grids = choose_grids(model, market, contract, accuracy, None)
+    request = plan.origin.request.model_copy(update={"model": model})
+    method = method_of(request, market, contract, grids.main, None)
+    return replace(plan, market=market, contract=contract, grids=grids, method=method)
+
+
+def _as_volatile(model: AnyModel, amount: float) -> AnyModel:
+    """Returns a model with the peak variance of this one in a scenario, by which to size grids."""
+    if not (amount and isinstance(model, EquityParameters)):
+        return model
+    peak = float(shifted_volatility(math.sqrt(model.peak_variance()), amount))
+    if isinstance(model, BlackScholes):
+        return model.model_copy(update={"sigma": peak})
+    return model.model_copy(update={"xi": peak**2, "v0": None, "theta": None})
+
+
+def _dated_from(grid: Grid, start: float) -> Grid:
+    later = grid.date_points[grid.times[grid.date_points] >= start - SAME_TIME]
+    return replace(grid, date_points=np.append(0, later))
+
+
+def time_to_close(market: Market) -> float:
+    """Returns the years to today's 16:00; 0 if that has passed, or the market has no date."""
+    calendar = market.calendar
+    return max(calendar.years(str(calendar.valuation.date())), 0.0) if calendar.valuation else 0.0
+
+
+def last_exercise_today(plan: Plan) -> float | None:
+    """Returns the last time up to today's close at which the options may be exercised, if any."""
+    exercise, close = plan.contract.exercise, time_to_close(plan.market)
+    if exercise.american:
+        return min(close, exercise.maturity)
+    times = (*[0.0] * exercise.today, *exercise.times)
+    return max((each for each in times if each <= close + SAME_TIME), default=None)
+
+
+def waiting_plan(plan: Plan, years: float) -> Plan:
+    """Returns the plan after these years, for a holder who will not exercise again today.
+
+    An American can then be exercised from tomorrow's close on. Nobody can exercise at a weekend, so
+    before a Monday's ex-date that is Monday's close.
+    """
+    market, exercise = market_in(plan.market, Shift(years=years)), plan.contract.exercise
+    calendar, start = market.calendar, years + DAY
+    if calendar.valuation:
+        today = calendar.valuation.date()
+        following, monday = today + timedelta(1), today + timedelta(7 - today.weekday())
+        ex_monday = (0 <= each.time < calendar.midnight(monday) for each in plan.market.dividends)
+        following = monday if today.weekday() >= _FRIDAY and any(ex_monday) else following
+        start = calendar.years(str(following))
+    later = replace(exercise.later(years), today=False)
+    if later.american and start < exercise.maturity - SAME_TIME:
+        return replanned(plan, market, replace(later, start=start - years))
+    return replanned(plan, market, replace(later, american=False))
