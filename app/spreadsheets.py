@@ -3,20 +3,31 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from roughstop.schema.report import RiskResult
 from roughstop.schema.result import GREEKS, PriceResult
+
+_Sheet = tuple[str, Iterable[Iterable[object]]]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _TEXTS = ("id", "underlying")
 _POSITION = ("id", "underlying", "payoff", "strike", "maturity", "quantity", "multiplier")
 _MARKING = ("mark", "mark_stderr", "bid", "ask", "against_spread")
+_UNITS = (
+    "mark is for one unit. All other figures are for the whole position.",
+    "value, vega_per_point, theta_per_day, rho_per_bp, pnl and cost_of_waiting are money.",
+    "delta, sticky_strike_delta and gamma_per_percent are shares of the underlying.",
+    "A scenario's spot is relative, and its volatility and rate are added. All three are decimals.",
+    "An index, and a warning's positions, count the rows of the sheet positions from 0.",
+)
+_MOST_LISTED = 2000  # positions of a warning, so that they fit in a cell
 _LEADING = (*_POSITION, *_MARKING, "fair_value", "fair_value_stderr", "position_value")
 
 
-def as_csv(result: PriceResult) -> str:
+def as_csv(result: PriceResult | RiskResult) -> str:
     """The result's rows as CSV.
 
     CSV has no types, so an id or an underlying that begins like a formula gets a leading
@@ -37,47 +48,82 @@ def as_csv(result: PriceResult) -> str:
     return text.getvalue()
 
 
-def as_xlsx(result: PriceResult) -> bytes:
-    """The result as a workbook, with the sheets `prices`, `totals`, `warnings` and `notes`.
-
-    A sheet with nothing to show is left out. A book's rows begin with the position, and its
-    mark and value.
-    The column `warnings` has the codes of a row's warnings, and the sheet `warnings` their texts.
-    """
+def as_xlsx(result: PriceResult | RiskResult) -> bytes:
+    """The result as a workbook. A sheet with nothing to show is left out."""
     import openpyxl  # slow to load
+    from openpyxl.cell import WriteOnlyCell
 
-    workbook, rows, data = openpyxl.Workbook(), result.rows(), io.BytesIO()
+    def cell(sheet: Any, value: object) -> object:
+        """Strings are typed as text, so that 007 or =A1 stays as it is."""
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, _NOT_XML.sub(" ", value))
+        text.data_type, text.number_format = "s", "@"
+        return text
+
+    workbook, data = openpyxl.Workbook(write_only=True), io.BytesIO()
+    sheets = _of_risk(result) if isinstance(result, RiskResult) else _of_prices(result)
+    for title, rows in sheets:
+        sheet = workbook.create_sheet(title)
+        sheet.freeze_panes = None if title in ("totals", "warnings", "notes") else "A2"
+        for row in rows:
+            sheet.append([cell(sheet, value) for value in row])
+    workbook.save(data)
+    return data.getvalue()
+
+
+def _add_warnings(rows: Sequence[dict[str, Any]], result: PriceResult | RiskResult) -> None:
+    """Gives each row the codes of its warnings, if the result has any."""
     for row in rows if result.warnings else ():
         row["warnings"] = ""
     for warning in result.warnings:
         for row in (rows[index] for index in warning.rows or () if index < len(rows)):
             row["warnings"] = f"{row['warnings']} {warning.code}".strip()
+
+
+def _of_prices(result: PriceResult) -> Iterator[_Sheet]:
+    """Yields the sheets `prices`, `totals`, `warnings` and `notes`.
+
+    A book's rows begin with the position, and its mark and value.
+    """
+    _add_warnings(rows := result.rows(), result)
     leading = _LEADING if result.totals else ("strike", *_MARKING)
     names = list(dict.fromkeys([*(each for each in leading if each in rows[0]), *rows[0]]))
     if result.warnings and "grid_lower" in names:  # `warnings` keeps its released position
         names.insert(names.index("grid_lower"), names.pop())
-    sheet = workbook.worksheets[0]
-    sheet.title, sheet.freeze_panes = "prices", "A2"
-    _fill(sheet, [names, *([row[name] for name in names] for row in rows)])
+    yield "prices", [names, *([row[name] for name in names] for row in rows)]
     if result.totals and result.totals.fair_value:
         greeks = {name: getattr(result.totals.greeks, name, None) for name in GREEKS}
         figures = {"mark": result.totals.mark, "fair_value": result.totals.fair_value} | greeks
         totals = [(name, each.value, each.stderr) for name, each in figures.items() if each]
-        _fill(workbook.create_sheet("totals"), [("total", "value", "stderr"), *totals])
+        yield "totals", [("total", "value", "stderr"), *totals]
     if result.warnings:
-        _fill(workbook.create_sheet("warnings"), ((w.code, w.detail) for w in result.warnings))
+        yield "warnings", ((each.code, each.detail) for each in result.warnings)
     if result.notes:
-        _fill(workbook.create_sheet("notes"), ([note] for note in result.notes))
-    workbook.save(data)
-    return data.getvalue()
+        yield "notes", ([note] for note in result.notes)
 
 
-def _fill(sheet: Any, rows: Iterable[Iterable[object]]) -> None:
-    """Write rows into a worksheet. Strings are typed as text, so that 007 or =A1 stays as it is."""
-    for number, values in enumerate(rows, 1):
-        for column, value in enumerate(values, 1):
-            if isinstance(value, str):
-                cell = sheet.cell(number, column, _NOT_XML.sub(" ", value))
-                cell.data_type, cell.number_format = "s", "@"
-            else:
-                sheet.cell(number, column, value)
+def _of_risk(result: RiskResult) -> Iterator[_Sheet]:
+    """Yields a sheet for each of the report's tables, its `grid`, its `warnings` and `notes`."""
+    tables = result.tables()
+    _add_warnings(tables["positions"], result)
+    for title, rows in tables.items():
+        if title == "totals":
+            totals = ((name, each.value, each.stderr) for name, each in result.totals)
+            yield title, [("total", "value", "stderr"), *totals]
+            continue
+        yield title, [list(rows[0]), *(row.values() for row in rows)]
+        if title == "scenarios" and (grid := result.grid()):
+            lines = ([shift, *(each.value for each in pnl.values())] for shift, pnl in grid.items())
+            yield (
+                "grid",
+                [["pnl: volatility down, spot across", *next(iter(grid.values()))], *lines],
+            )
+    if result.warnings:
+        listed = (" ".join(map(str, (each.rows or [])[:_MOST_LISTED])) for each in result.warnings)
+        yield (
+            "warnings",
+            ((w.code, w.detail, rows) for w, rows in zip(result.warnings, listed, strict=True)),
+        )
+    day = [f"The markets are of {result.valuation_date}."] if result.valuation_date else []
+    yield "notes", ([note] for note in (*day, *_UNITS))

@@ -7,6 +7,7 @@ import typer
 
 from app.cli.calibrate import calibrate
 from app.cli.price import price
+from app.cli.risk import ListsOfFiles, risk
 from app.cli.services import serve, worker
 from app.settings import SettingsError
 from roughstop import InvalidRequest, RoughstopError, __version__
@@ -26,6 +27,7 @@ _commands = typer.Typer(
 )
 for _command in (serve, worker, price, calibrate):
     _commands.command()(_command)
+_commands.command(cls=ListsOfFiles)(risk)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,6 +1,9 @@
 """Lay out columns of text as a table for the terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+
+from app.cli.digits import format_estimate
+from roughstop.schema.result import Estimate
 
 Columns = Mapping[str, Sequence[str]]
 
@@ -24,3 +27,18 @@ def _column(title: str, cells: Sequence[str]) -> list[str]:
     width = max(body, len(title))
     padded = [(cell if cell.strip() else "-").ljust(body) for cell in cells]
     return [line.rjust(width) for line in (title, "-" * width, *padded)]
+
+
+def plain(numbers: Iterable[float | None]) -> list[str]:
+    return align(["" if each is None else repr(each).removesuffix(".0") for each in numbers])
+
+
+def percents(numbers: Iterable[float | None]) -> list[str]:
+    return align(["" if each is None else f"{each:.2%}" for each in numbers])
+
+
+def estimates(estimates: Iterable[Estimate | None]) -> list[str]:
+    """Cells of the form "value ± stderr", aligned on their decimal points."""
+    values, errors = zip(*(format_estimate(e) if e else ("", "") for e in estimates), strict=True)
+    cells = zip(align(values), align(errors), strict=True)
+    return [f"{value} {'±' if error.strip() else ' '} {error}".rstrip() for value, error in cells]

@@ -1,11 +1,15 @@
 """Read the commands' input files, and write their output and messages."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.schema.jsonio import decode_json
+
+if TYPE_CHECKING:
+    from roughstop.schema.result import ResultWarning
 
 
 def read(name: str) -> bytes:
@@ -31,6 +35,24 @@ def tell(kind: str, text: str) -> None:
     """Print a note or a warning to standard error, on one line even if it quotes a file."""
     shown = "".join(each if each.isprintable() else " " for each in text)
     print(f"{kind}: {shown}", file=sys.stderr)
+
+
+def tell_warnings(
+    warnings: Iterable["ResultWarning"], count: int, file_rows: list[int] | None, noun: str
+) -> None:
+    """Print the warnings about a book of `count` positions, or about no book if that is 0.
+
+    One that concerns some but not all of them names those: by their `file_rows` if there are any,
+    and otherwise as the `noun` with their indexes.
+    """
+    from roughstop.files.report import named_rows
+
+    for warning in warnings:
+        rows, where = warning.rows or [], ""
+        if warning.code != "file_reading" and 0 < len(rows) < count and max(rows) < count:
+            numbers = [file_rows[index] for index in rows] if file_rows else rows
+            where = f"{named_rows(numbers, 'row' if file_rows else noun)}: "
+        tell("warning", where + warning.detail)
 
 
 def write(output: str | bytes) -> None:

@@ -1,17 +1,16 @@
 """A result as a table for people, or as JSON or CSV for programs."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from app.cli.columns import Columns, align, table
-from app.cli.digits import format_estimate, format_like
+from app.cli.columns import Columns, align, estimates, percents, plain, table
+from app.cli.digits import format_like
 from app.spreadsheets import as_csv, as_xlsx
 from roughstop.market.calendar import Calendar
 from roughstop.schema.result import (
     GREEKS,
     CurveDelta,
-    Estimate,
     GridBounds,
     PriceResult,
     PriceRow,
@@ -56,7 +55,7 @@ def _names(rows: Sequence[PriceRow]) -> Columns:
         "id": [row.id or "" for row in rows],
         "payoff": [row.payoff or "" for row in rows],
         "maturity": [each or "" for each in maturities],
-        "strike": _plain(row.strike for row in rows),
+        "strike": plain(row.strike for row in rows),
     }
 
 
@@ -67,7 +66,7 @@ def _totals(totals: Totals) -> list[Columns]:
     known = {k: each for k, each in (values | figures).items() if each}
     curve = (totals.greeks and totals.greeks.curve) or []
     known |= {f"delta {'for' if each.to else 'at'} {_period(each)}": each for each in curve}
-    return [{"book": list(known), "total": _estimates(known.values())}] if known else []
+    return [{"book": list(known), "total": estimates(known.values())}] if known else []
 
 
 def _marks(rows: Sequence[PriceRow]) -> Columns:
@@ -76,13 +75,13 @@ def _marks(rows: Sequence[PriceRow]) -> Columns:
         return {}
     return {
         **_names(rows),
-        "mark": _estimates(row.mark for row in rows),
-        "bid": _plain(row.bid for row in rows),
-        "ask": _plain(row.ask for row in rows),
+        "mark": estimates(row.mark for row in rows),
+        "bid": plain(row.bid for row in rows),
+        "ask": plain(row.ask for row in rows),
         "spread": [row.against_spread or "" for row in rows],
-        "mark vol": _percents(row.mark_volatility for row in rows),
-        "bid vol": _percents(row.bid_volatility for row in rows),
-        "ask vol": _percents(row.ask_volatility for row in rows),
+        "mark vol": percents(row.mark_volatility for row in rows),
+        "bid vol": percents(row.bid_volatility for row in rows),
+        "ask vol": percents(row.ask_volatility for row in rows),
     }
 
 
@@ -92,41 +91,43 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
     swing = rows[0].expected_volumes is not None
     return {
         **_names(rows),
-        "quantity": _plain(row.quantity for row in rows),
-        "multiplier": _plain(row.multiplier if multiplied else None for row in rows),
-        "price": _estimates(row.price for row in rows),
-        "upper": _estimates(row.upper for row in rows),
-        "fair value": _estimates(row.fair_value for row in rows),
-        "intrinsic" if swing else "european": _estimates(row.european for row in rows),
+        "quantity": plain(row.quantity for row in rows),
+        "multiplier": plain(row.multiplier if multiplied else None for row in rows),
+        "price": estimates(row.price for row in rows),
+        "upper": estimates(row.upper for row in rows),
+        "fair value": estimates(row.fair_value for row in rows),
+        "intrinsic" if swing else "european": estimates(row.european for row in rows),
         "premium": align([format_like(row.early_exercise_premium, row.price) for row in rows]),
-        "delta": _estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
+        "delta": estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
         "volume": align([f"{sum(v):.5g}" if (v := row.expected_volumes) else "" for row in rows]),
-        "european vol": _percents(row.implied_volatility for row in rows),
-        "grid bias": _estimates(row.grid_bias for row in rows),
+        "european vol": percents(row.implied_volatility for row in rows),
+        "grid bias": estimates(row.grid_bias for row in rows),
         "rule": [row.rule for row in rows],
     }
 
 
 def _grid_bounds(rows: Sequence[PriceRow]) -> Columns:
     """The plain bounds on the simulated grid, for the rows that quote corrected ones."""
-    found = [(row, plain) for row in rows if (plain := row.grid_bounds) and _corrected(row, plain)]
+    found = [
+        (row, bounds) for row in rows if (bounds := row.grid_bounds) and _corrected(row, bounds)
+    ]
     if not found:
         return {}
     return {
         **_names([row for row, _ in found]),
-        "lower on the grid": _estimates(plain.lower for _, plain in found),
-        "upper on the grid": _estimates(plain.upper for _, plain in found),
+        "lower on the grid": estimates(bounds.lower for _, bounds in found),
+        "upper on the grid": estimates(bounds.upper for _, bounds in found),
     }
 
 
-def _corrected(row: PriceRow, plain: GridBounds) -> bool:
+def _corrected(row: PriceRow, bounds: GridBounds) -> bool:
     """Whether `price` or `upper` differs from its plain bound in a digit that the table shows.
 
     An upper bound that was only raised to the price, as noise may require, does not count.
     """
-    pairs = [(row.price, plain.lower.value)]
-    if row.upper and plain.upper:
-        pairs.append((row.upper, max(plain.upper.value, plain.lower.value)))
+    pairs = [(row.price, bounds.lower.value)]
+    if row.upper and bounds.upper:
+        pairs.append((row.upper, max(bounds.upper.value, bounds.lower.value)))
     return any(format_like(bound, each) != format_like(each.value, each) for each, bound in pairs)
 
 
@@ -148,7 +149,7 @@ def _volumes(rows: Sequence[PriceRow], calendar: Calendar) -> Columns:
 
 
 def _greeks(rows: Sequence[PriceRow]) -> Columns:
-    found = {name: _estimates(getattr(row.greeks, name) for row in rows) for name in GREEKS}
+    found = {name: estimates(getattr(row.greeks, name) for row in rows) for name in GREEKS}
     return {**_names(rows), **found} if any(found["delta"]) else {}
 
 
@@ -162,24 +163,9 @@ def _curve_deltas(rows: Sequence[PriceRow]) -> Columns:
     return {
         **_names([row for row, _ in points]),
         "quote" if points[0][1].to else "forward at": [_period(each) for _, each in points],
-        "delta": _estimates(each for _, each in points),
+        "delta": estimates(each for _, each in points),
     }
 
 
 def _period(delta: CurveDelta) -> str:
     return f"{delta.time} to {delta.to}" if delta.to else str(delta.time)
-
-
-def _plain(numbers: Iterable[float | None]) -> list[str]:
-    return align(["" if each is None else repr(each).removesuffix(".0") for each in numbers])
-
-
-def _percents(numbers: Iterable[float | None]) -> list[str]:
-    return align(["" if each is None else f"{each:.2%}" for each in numbers])
-
-
-def _estimates(estimates: Iterable[Estimate | None]) -> list[str]:
-    """Cells of the form "value ± stderr", aligned on their decimal points."""
-    values, errors = zip(*(format_estimate(e) if e else ("", "") for e in estimates), strict=True)
-    cells = zip(align(values), align(errors), strict=True)
-    return [f"{value} {'±' if error.strip() else ' '} {error}".rstrip() for value, error in cells]

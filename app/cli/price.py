@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import roughstop
-from app.cli.files import read, tell, write
+from app.cli.files import read, tell, tell_warnings, write
 from app.cli.flags import option
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
@@ -24,7 +24,6 @@ from app.settings import load_settings
 from roughstop import InvalidRequest
 
 if TYPE_CHECKING:
-    from app.cli.table_files import OptionsFile
     from roughstop.schema.result import PriceResult
 
 
@@ -200,27 +199,12 @@ def price(
     write(render(result, form, request))
     for note in result.notes:
         tell("note", note)
-    for warning in result.warnings:
-        where = "" if warning.code == "file_reading" else _where(warning.rows, result, book)
-        tell("warning", where + warning.detail)
-
-
-def _where(rows: list[int] | None, result: "PriceResult", book: "OptionsFile | None") -> str:
-    """A prefix that names a warning's options, by their rows in the file if there is one.
-
-    It is empty unless the warning is about some, but not all, options of a book.
-    """
-    from roughstop.files.report import named_rows
-
-    if (
-        not rows
-        or result.totals is None
-        or max(rows) >= len(result.prices)
-        or len(rows) == len(result.prices)
-    ):
-        return ""
-    numbers = [book.rows[index] for index in rows] if book else rows
-    return f"{named_rows(numbers, 'row' if book else 'option')}: "
+    tell_warnings(
+        result.warnings,
+        len(result.prices) * bool(result.totals),
+        book.rows if book else None,
+        "option",
+    )
 
 
 def _price_here(

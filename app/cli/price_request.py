@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from app.cli.files import json_object, read
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.schema.names import TimeZone, names_differ
+from roughstop.schema.risk import market_of_a_fit
 
 _MOST_DAYS = 36_500
 _END = r"(\d{4}[-W\d]{3,6})(?:[T ](\d\d)(?::00){0,2})?"
@@ -24,9 +25,7 @@ def read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict
 
     The file may also be the output of `roughstop calibrate`, whose market is then used.
     """
-    request = json_object(read(name), name)
-    if isinstance(request.get("market"), dict) and "fit" in request:  # from `roughstop calibrate`
-        request = {"exercise": request.get("exercise")} | request["market"]
+    request = market_of_a_fit(json_object(read(name), name))
     if contract:
         request = overlaid(request, json_object(read(contract), contract))
     return overlaid(request, flags)

@@ -57,13 +57,47 @@ def add_forwards(request: dict[str, Any], name: str, data: bytes, **reading: Any
     pass_on(name, found, request)
 
 
-class OptionsFile:
-    """A book's file. Constructing it puts the file's options into the request."""
+class BookFile:
+    """A file whose `rows` have become the request's `options` or `positions`."""
+
+    _name: str
+    rows: list[int]
+
+    @contextlib.contextmanager
+    def naming_rows(self) -> Iterator[None]:
+        """Reword a fault in a position, so that it names the file and the position's row."""
+        try:
+            yield
+        except InvalidRequest as refusal:
+            raise InvalidRequest(map(self._named, refusal.errors)) from None
+
+    def _named(self, fault: FieldError) -> FieldError:
+        if found := re.match(r"/(?:options|positions)/(\d+)(?:/([a-z]+))?", fault.pointer):
+            place = [self._name, f"row {self.rows[int(found[1])]}", found[2]]
+            return FieldError(", ".join(filter(None, place)), fault.detail)
+        whole = fault.pointer in ("/options", "/positions")
+        return FieldError(self._name, fault.detail) if whole else fault
+
+
+class PositionsFile(BookFile):
+    """A broker's export. Constructing it puts all its positions into a request for risk."""
+
+    def __init__(self, request: dict[str, Any], name: str, data: bytes, **reading: Any) -> None:
+        with _naming(name):
+            book = read_book(data, positions=True, **reading)
+        self._name, self.rows, request["positions"] = name, book.file_rows, book.options
+        pass_on(name, book, request)
+
+
+class OptionsFile(BookFile):
+    """A book on one name. Constructing it puts the file's options into a request to price."""
 
     def __init__(self, request: dict[str, Any], name: str, **reading: Any) -> None:
         if request.get("options") is not None:
             raise InvalidRequest.at("/options", "would be replaced by --options; keep one of them")
-        when = {field: request.get(field) for field in ("valuation_date", "timezone")}
+        when: dict[str, Any] = {
+            field: request.get(field) for field in ("valuation_date", "timezone")
+        }
         data, self._name = read(name), name
         with _naming(name):
             book = read_book(data, **when, **reading)
@@ -75,20 +109,6 @@ class OptionsFile:
             raise InvalidRequest.at(name, "has only shares, and no option to price")
         self.rows, request["options"] = book.file_rows, book.options
         pass_on(name, book, request)
-
-    @contextlib.contextmanager
-    def naming_rows(self) -> Iterator[None]:
-        """Reword a fault in an option, so that it names the file and the option's row."""
-        try:
-            yield
-        except InvalidRequest as refusal:
-            raise InvalidRequest(map(self._named, refusal.errors)) from None
-
-    def _named(self, fault: FieldError) -> FieldError:
-        if found := re.match(r"/options/(\d+)(?:/([a-z]+))?", fault.pointer):
-            place = [self._name, f"row {self.rows[int(found[1])]}", found[2]]
-            return FieldError(", ".join(filter(None, place)), fault.detail)
-        return FieldError(self._name, fault.detail) if fault.pointer == "/options" else fault
 
 
 @contextlib.contextmanager

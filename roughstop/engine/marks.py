@@ -62,7 +62,9 @@ def marks_of(book: Book, results: Sequence[PartResult], runner: Runner) -> Marks
             found.figures[row], fields = marks[at], found.fields[row]
             fields |= {"mark": estimate(marks[at]), "mark_volatility": volatilities[at]}
             if "bid" in fields or "ask" in fields:
-                fields["against_spread"] = against_spread(marks[at].value, *map(fields.get, ("bid", "ask")))
+                fields["against_spread"] = against_spread(
+                    marks[at].value, *map(fields.get, ("bid", "ask"))
+                )
         outside += [row for row, at in places.items() if beyond[at]]
     found.warnings.extend(arbitrage_warnings(smiles, surface.points))
     found.warnings.extend(outside_warnings(sorted(outside), bool(surface.points)))

@@ -134,7 +134,7 @@ class PricingProblem:
         return scenario
 
     def started_at(self, start: float) -> "PricingProblem":
-        """Returns a share's problem on its main grid, with the spot at `start` in the same units."""
+        """Returns a share's problem on its main grid, with the spot at `start` in its units."""
         assert isinstance(self.model, EquityModel)
         return replace(self, model=self.model.started_at(start))
 

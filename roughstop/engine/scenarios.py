@@ -11,7 +11,6 @@ from roughstop.market.market import Shift
 from roughstop.methods.differences import (
     Difference,
     FittedContract,
-    Revaluation,
     sample_differences,
 )
 from roughstop.runtime.threads import Runner

@@ -27,6 +27,7 @@ from roughstop.schema.jsonio import SCALARS, plain_data
 from roughstop.schema.names import names_differ
 from roughstop.schema.quotes import Chain
 from roughstop.schema.reading import MAX_WARNINGS, Reading
+from roughstop.schema.risk import market_of_a_fit
 
 _Read = TypeVar("_Read", bound=Reading)
 
@@ -139,9 +140,7 @@ class Inputs:
 
 def _as_market(market: object) -> object:
     """The market of a calibration's result, with its quotes' exercise; or else what was given."""
-    if isinstance(market, CalibrationResult):
-        return {"exercise": market.exercise} | market.market
-    return market
+    return market_of_a_fit(dict(market)) if isinstance(market, CalibrationResult) else market
 
 
 def _is_file(value: Any) -> bool:

@@ -13,6 +13,7 @@ from roughstop.files.text import MAX_ROWS, SEPARATORS, Row, at_most, encoding_of
 from roughstop.files.workbook import XLSX_MAGIC, Worksheet, sheets_of
 
 MAX_BYTES = 16 * 2**20
+MAX_BOOK_BYTES = 48 * 2**20  # 1,000 for each of the most positions
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 Source = bytes | str | os.PathLike[str] | Any  # the last is a DataFrame of pandas or Polars
@@ -52,14 +53,15 @@ def headed_sheets(
     report: Report,
     within: int = 50,
     most_rows: int = MAX_ROWS,
+    most_bytes: int = MAX_BYTES,
 ) -> list[Worksheet]:
     """The worksheets that have a row of headings among their first `within` rows.
 
     `recognised` returns the number of known headings in such a row, and 0 for any other row. A text
     file is one worksheet, cut at the separator that brings out the most headings.
     """
-    if len(data := bytes_of(source)) > MAX_BYTES:
-        raise refusal(f"has {len(data):,} bytes; the limit is {MAX_BYTES // 2**20} MiB")
+    if len(data := bytes_of(source)) > most_bytes:
+        raise refusal(f"has {len(data):,} bytes; the limit is {most_bytes // 2**20} MiB")
     if data.startswith(OLD_EXCEL):
         raise refusal("is an .xls or a protected workbook; save it as .xlsx or CSV")
     if data.startswith(XLSX_MAGIC):

@@ -20,7 +20,8 @@ _Volatility = TypeVar("_Volatility", float, Array)
 
 def shifted_volatility(volatility: _Volatility, amount: float) -> _Volatility:
     """Return the volatility plus `amount`, but at least a tenth of it."""
-    return volatility + np.maximum(amount, (_LEAST_LEFT - 1) * volatility)
+    found: _Volatility = volatility + np.maximum(amount, (_LEAST_LEFT - 1) * volatility)
+    return found
 
 
 @dataclass(frozen=True)

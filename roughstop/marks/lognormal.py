@@ -87,7 +87,9 @@ class Lognormal:
         return found
 
     def select(self, rows: Indexes | Mask) -> "Lognormal":
-        return self.at(np.asarray(self._spot * self.forward)[rows]) if np.ndim(self.forward) else self
+        return (
+            self.at(np.asarray(self._spot * self.forward)[rows]) if np.ndim(self.forward) else self
+        )
 
     def europeans(self, k: Array, deviations: Array) -> Array:
         return np.asarray(time_value(k, deviations) + intrinsic_value(k, self.sign))

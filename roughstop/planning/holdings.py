@@ -56,7 +56,9 @@ class Holdings:
 
 
 @remembering()
-def plan_holdings(request: RiskRequest, name: str, earlier: str | None, rows: Sequence[int]) -> Holdings:
+def plan_holdings(
+    request: RiskRequest, name: str, earlier: str | None, rows: Sequence[int]
+) -> Holdings:
     """Checks and plans the positions `rows`, whose markets stand under `name` and `earlier`."""
     given, positions = request.markets[name], {row: request.positions[row] for row in rows}
     shares = [row for row, each in positions.items() if each.payoff == "share"]
@@ -84,7 +86,9 @@ def plan_holdings(request: RiskRequest, name: str, earlier: str | None, rows: Se
     return Holdings(name, market, previous, elapsed, series, shares, lapsed)
 
 
-def _as_request(request: RiskRequest, name: str, own: RiskMarket, today: RiskMarket) -> PriceRequest:
+def _as_request(
+    request: RiskRequest, name: str, own: RiskMarket, today: RiskMarket
+) -> PriceRequest:
     """Returns a market as a request. The options' defaults are always those of `today`."""
     listed = "european" if name_key(name) in CASH_INDEXES else "american"
     fields: dict[str, Any] = dict(own) | {
@@ -108,7 +112,9 @@ def _age(maturity: float | str | None, calendar: Calendar) -> str | None:
 
 def _elapsed(previous: PriceRequest, today: PriceRequest, place: str) -> float:
     now = Calendar.for_request(today).valuation
-    if isinstance(previous.model, EquityParameters) != isinstance(today.model, EquityParameters) or (
+    if isinstance(previous.model, EquityParameters) != isinstance(
+        today.model, EquityParameters
+    ) or (
         not isinstance(today.model, EquityParameters) and previous.model.type != today.model.type
     ):
         raise InvalidRequest.at(

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from roughstop.arrays import Array
 from roughstop.contracts.terms import Exercise
 from roughstop.market.calendar import DAY
 from roughstop.market.curves import shifted_volatility
@@ -50,8 +51,8 @@ def plan_in(plan: Plan, shift: Shift) -> Plan:
     return replace(shifted_plan(plan, shift), market=market)
 
 
-def _sizes(grids: Grids) -> np.ndarray:
-    return np.array([(each.steps, each.dates) for each in grids[:2] if each]).max(0)
+def _sizes(grids: Grids) -> Array:
+    return np.asarray(np.max([(each.steps, each.dates) for each in grids[:2] if each], 0))
 
 
 def replanned(plan: Plan, market: Market, exercise: Exercise) -> Plan:

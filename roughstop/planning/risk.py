@@ -71,7 +71,9 @@ class RiskPlan:
     def part_bytes(self) -> int:
         """An upper estimate of the size of all parts' results."""
         request = self.request
-        return len(self.parts) * (8000 + 280 * len(request.scenarios)) + 600 * len(request.positions)
+        return len(self.parts) * (8000 + 280 * len(request.scenarios)) + 600 * len(
+            request.positions
+        )
 
 
 def read_risk(body: object) -> RiskRequest:
@@ -123,8 +125,8 @@ def plan_risk(body: object) -> RiskPlan:
         raise InvalidRequest.at(
             "/scenarios" if request.scenarios else "/positions",
             f"the estimated work is {seconds / 3600:,.0f} core hours; the limit is "
-            f"{MAX_RISK_SECONDS // 3600}. Lower the accuracy, split the book by name, or take fewer "
-            "different shifts of volatility, rate and days: more spots cost far less",
+            f"{MAX_RISK_SECONDS // 3600}. Lower the accuracy, split the book by name, or take "
+            "fewer different shifts of volatility, rate and days: more spots cost far less",
         )
     size = max(_PART_SECONDS, seconds / _MOST_CUTS)
     parts = [part for own in expiries for part in _joined(own, size)]
@@ -136,7 +138,9 @@ def _by_name(request: RiskRequest) -> list[dict[str, Any]]:
     today, previous = _keys(request.markets, "markets"), _keys(request.previous or {}, "previous")
     only = next(iter(today)) if len(today) == 1 else None
     rows, spelt = defaultdict[str, list[int]](list), dict[str, str]()
-    keys = {name: name_key(name) for name in {each.underlying for each in request.positions} if name}
+    keys = {
+        name: name_key(name) for name in {each.underlying for each in request.positions} if name
+    }
     faults = list(_day_faults(request.markets, "/markets"))
     faults += _day_faults(request.previous or {}, "/previous")
     for row, position in enumerate(request.positions):

@@ -177,6 +177,15 @@ class RiskResult(Brief):
         }
         return {name: rows for name, rows in found.items() if rows}
 
+    def grid(self) -> dict[float, dict[float, Estimate]] | None:
+        """The P&L by shift of volatility and then of spot, if the scenarios form such a grid."""
+        pnl = {(each.volatility, each.spot): each.pnl for each in self.scenarios}
+        volatilities, spots = (sorted({key[axis] for key in pnl}) for axis in (0, 1))
+        alike = len({(each.rate, each.days) for each in self.scenarios}) == 1
+        if not alike or not 1 < len(pnl) == len(self.scenarios) == len(volatilities) * len(spots):
+            return None
+        return {shift: {spot: pnl[shift, spot] for spot in spots} for shift in volatilities}
+
     def _summary(self) -> Iterator[str]:
         yield f"value {self.totals.value.value:.6g} ± {self.totals.value.stderr:.2g}"
         yield from (each.replace(" exercise", " to exercise") for each in super()._summary())

@@ -20,6 +20,13 @@ MAX_RISK_BYTES = 64 * 2**20  # of the request as JSON
 _ONLY_FOR_PRICES = ("greeks", "upper_bound")
 
 
+def market_of_a_fit(data: dict[str, Any]) -> dict[str, Any]:
+    """The market of a calibration's result, with its quotes' exercise; any other data as it is."""
+    if isinstance(market := data.get("market"), dict) and "fit" in data:
+        return {"exercise": data.get("exercise")} | market
+    return data
+
+
 class RiskMarket(Part):
     """One underlying on one day. The whole result of a calibration will do too."""
 
@@ -37,9 +44,7 @@ class RiskMarket(Part):
     def _of_a_calibration(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        if isinstance(data.get("market"), dict) and "fit" in data:
-            data = {"exercise": data.get("exercise")} | data["market"]
-        return {name: value for name, value in data.items() if name not in _ONLY_FOR_PRICES}
+        return {k: each for k, each in market_of_a_fit(data).items() if k not in _ONLY_FOR_PRICES}
 
 
 class Position(Holding):

@@ -13,7 +13,7 @@ from app.api.openapi import errors
 from app.api.services import Services, Shared
 from app.api.uploads import Reader, file_body, read_upload
 from app.helpers.tables import read_file
-from roughstop.files.sheets import MAX_BYTES
+from roughstop.files.sheets import MAX_BOOK_BYTES, MAX_BYTES
 from roughstop.schema.books import ReadBook
 from roughstop.schema.forwards import Forwards
 from roughstop.schema.history import History
@@ -21,7 +21,7 @@ from roughstop.schema.quotes import Chain
 
 router = APIRouter(tags=["files"], responses=errors(401, 403, 413, 415, 422, 503))
 
-_TABLES = Reader("app.helpers.tables", read_file, 2**18, MAX_BYTES)
+_SMALL_BYTES = 2**18
 _CHAIN = "expiry,strike,type,bid,ask\n2027-03-19,95,put,1.52,1.58\n2027-03-19,105,call,1.21,1.27\n"
 _PRICES = "date,price\n2027-01-04,81.20\n2027-01-05,-3.75\n2027-01-06,64.10\n"
 _BOOK = "id,payoff,strike,maturity,quantity\nhedge,put,95,2027-03-19,-10\n"
@@ -130,5 +130,7 @@ async def read_forwards(
 
 async def _read(kind: str, request: Request, services: Services, options: TableOptions) -> Response:
     order = {"kind": kind, "options": options.model_dump()}
-    answer = await read_upload(request, services, _TABLES, order)
+    limit = MAX_BOOK_BYTES if kind == "options" else MAX_BYTES
+    reader = Reader("app.helpers.tables", read_file, _SMALL_BYTES, limit)
+    answer = await read_upload(request, services, reader, order)
     return Response(answer["found"], media_type="application/json")

@@ -47,7 +47,9 @@ def table_risks(solution: Solution, runner: Runner) -> list[Risk]:
     found = {"gamma": _controlled(own, slopes, [each.figures["gamma"] for each in held])}
     wanted, richardson = table_scenarios(problem), problem.extrapolation
     shifts = [each[1] for each in wanted.values()]
-    every, roughness = table_values(solution.solver, claim.scaled_strikes, shifts, rest, solution.tables)
+    every, roughness = table_values(
+        solution.solver, claim.scaled_strikes, shifts, rest, solution.tables
+    )
     for (name, (step, _, fraction)), on_grids, rough in zip(
         wanted.items(), every[1:] - every[0], roughness[1:], strict=True
     ):

@@ -143,7 +143,9 @@ class TablePricer(BucketPricer):
         first, rest = runner.split(0.4 * simulated)
         found = {"samples": solver.sample(tables, self.method.upper_bound, rest)}
         if simulated:
-            found["europeans"] = europeans_at_nodes(self.problem, self._european_nodes[1], first).table
+            found["europeans"] = europeans_at_nodes(
+                self.problem, self._european_nodes[1], first
+            ).table
         return found
 
     @cached_property

@@ -80,7 +80,9 @@ def _positions(request: Fields, part: RiskPartResult) -> Iterator[tuple[int, Pos
             row["exercise"] = style if isinstance(style, str) else "bermudan"
             row["maturity"] = given.get("maturity") or request["maturity"]
         if ("bid" in row or "ask" in row) and not row["expired"]:
-            row["against_spread"] = against_spread(row["mark"]["value"], *map(row.get, ("bid", "ask")))
+            row["against_spread"] = against_spread(
+                row["mark"]["value"], *map(row.get, ("bid", "ask"))
+            )
         yield index, PositionRisk.model_validate(row)
 
 
@@ -88,7 +90,7 @@ def _underlying(parts: Sequence[RiskPartResult], sums: list[Fields]) -> Fields:
     vegas: dict[tuple[float, str], Array] = {}
     for part in parts:
         for (years, maturity), vega in zip(part.facts["expiries"], part.vegas, strict=True):
-            vegas[key] = vegas.get(key := (years, str(maturity)), 0.0) + vega
+            vegas[years, str(maturity)] = vegas.get((years, str(maturity)), 0.0) + vega
     return {
         **dict(zip(FIGURES, sums, strict=False)),
         **{name: parts[0].facts[name] for name in ("spot", "marked")},
@@ -120,7 +122,9 @@ def _name_of(scenario: Scenario) -> str:
 
 
 def _large(scenarios: Sequence[Scenario]) -> Iterator[ResultWarning]:
-    if large := [each for each in scenarios if max(each.spot, abs(each.volatility)) >= _LARGE_SHIFT]:
+    if large := [
+        each for each in scenarios if max(each.spot, abs(each.volatility)) >= _LARGE_SHIFT
+    ]:
         yield ResultWarning(
             code="large_shift",
             detail=f"A scenario has {_name_of(large[0])}. Shifts are decimals: if per cent or "

@@ -12,9 +12,8 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, errors_of, exact
 from roughstop.engine.risk.revaluation import Desk, Revaluation, intrinsic, spot_of, strikes_of
-from roughstop.market.market import Shift
 from roughstop.planning.plan import Plan
-from roughstop.planning.revaluation import last_exercise_today, market_in, waiting_plan
+from roughstop.planning.revaluation import last_exercise_today, waiting_plan
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 from roughstop.simulation.allowances import ALLOWANCES
@@ -27,7 +26,7 @@ _ROUNDS, _PIECES = 3, 7  # in the search for a critical spot
 
 
 class Advice(NamedTuple):
-    """For one strike: the estimates [WIDTH] of the critical spot, and of a unit's cost of waiting."""
+    """The estimates [WIDTH] of one strike's critical spot, and of a unit's cost of waiting."""
 
     reason: str
     critical_spot: Array | None
@@ -46,7 +45,9 @@ def advice_on(plan: Plan, desk: Desk, values: Array) -> dict[int, Advice]:
     payoffs = intrinsic(sign, spot, strikes)
     if years > plan.grid.maturity - LEAST_MATURITY:
         rows = np.flatnonzero(payoffs)
-        return {row: Advice("expiry", exact(strikes[row]), exact(payoffs[row])) for row in rows.tolist()}
+        return {
+            row: Advice("expiry", exact(strikes[row]), exact(payoffs[row])) for row in rows.tolist()
+        }
     near = payoffs > 0
     if isinstance(plan.model, EquityParameters):
         near &= values - payoffs < spot * (_FAR + math.sqrt(plan.model.peak_variance() * years))
@@ -96,13 +97,15 @@ def _critical_spots(waiting: Revaluation, spot: float, strikes: Array, gains: Ar
     ends = np.array([strikes, np.full(len(strikes), spot)])
     known = np.array([np.full(len(strikes), -np.inf), gains])
     for _ in range(_ROUNDS):
-        spots = np.linspace(*ends, _PIECES + 1)
+        spots = np.linspace(ends[0], ends[1], _PIECES + 1)
         inner = spots[1:-1].ravel()
         found = waiting.at(inner, own := np.tile(strikes, _PIECES - 1), roughly=True)
         gains = (intrinsic(sign, inner, own) - found[:, VALUE]).reshape(_PIECES - 1, -1)
         gains = np.vstack([known[0], gains, known[1]])
         first = (gains > 0).argmax(0)
-        ends, known = (np.array([each[first - 1, rows], each[first, rows]]) for each in (spots, gains))
+        ends, known = (
+            np.array([each[first - 1, rows], each[first, rows]]) for each in (spots, gains)
+        )
     slopes = (known[1] - known[0]) / np.abs(ends[1] - ends[0])
     errors = np.hypot(errors_of(found), found[:, ALLOWANCE]).reshape(_PIECES - 1, -1).max(0)
     critical = ends[1] + (ends[0] - ends[1]) * known[1] / (known[1] - known[0])

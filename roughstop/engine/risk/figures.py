@@ -131,8 +131,14 @@ def _sticky_deltas(today: Revaluation, findings: list[Finding], figures: dict[st
     ((delta, held), _), doubts = _derivatives(found[0], step * spot)
     higher = _derivatives(found[1], step * spot)[0][0, 0]
     stderr = np.hypot(errors_of(figures["value"]), figures["value"][:, ALLOWANCE])
-    level = (higher - delta) * stderr / np.maximum(found[1][0, 0] - found[0][0, 0], stderr / 10 + 1e-300)
-    allowance = np.sqrt(level**2 + doubts[0, 0] ** 2 + (ALLOWANCES.mark_greeks * (delta - held)) ** 2)
+    level = (
+        (higher - delta)
+        * stderr
+        / np.maximum(found[1][0, 0] - found[0][0, 0], stderr / 10 + 1e-300)
+    )
+    allowance = np.sqrt(
+        level**2 + doubts[0, 0] ** 2 + (ALLOWANCES.mark_greeks * (delta - held)) ** 2
+    )
     exercised = _is_exercised(plan, figures["value"][:, VALUE])
     return np.where(exercised[:, None], exact(float(lognormal.sign)), exact(delta, allowance))
 
@@ -160,7 +166,10 @@ def _greeks_of_marks(plan: Plan, desk: Desk, marks: Array) -> dict[str, Array]:
         cases.append(_Case(Revaluation(moved, desk), _spot_after(plan, shift)))
     rough = np.zeros((len(cases), len(strikes)))
     if today.lognormal.early and not problem.claim(plan.payoffs[:1]).never_early:
-        solver, shifts = TableSolver(problem, plan.payoffs[:1]), [each[1] for each in wanted.values()]
+        solver, shifts = (
+            TableSolver(problem, plan.payoffs[:1]),
+            [each[1] for each in wanted.values()],
+        )
         found, rough = table_values(solver, strikes / spot, shifts, desk.runner, None, starts)
         found = spot * (found[:, 0] + plan.grids.weight * (found[:, 0] - found[:, -1]))
         cases = [case._replace(values=own) for case, own in zip(cases, found, strict=True)]
@@ -170,7 +179,13 @@ def _greeks_of_marks(plan: Plan, desk: Desk, marks: Array) -> dict[str, Array]:
     if not lasts_a_day(problem):
         paid = intrinsic(today.lognormal.sign, _spot_after(plan, Shift(years=DAY)), strikes)
         changes["change"], doubts["change"] = paid - values[0], 0 * strikes
-    both = dict(zip(("delta", "gamma"), zip(*_derivatives(values[:5], step * spot), strict=True), strict=True))
+    both = dict(
+        zip(
+            ("delta", "gamma"),
+            zip(*_derivatives(values[:5], step * spot), strict=True),
+            strict=True,
+        )
+    )
     both = {name: (each, doubt[0]) for name, (each, doubt) in both.items()}
     for name, change in changes.items():
         size = DAY if name == "change" else wanted[name][0]

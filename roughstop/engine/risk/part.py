@@ -93,7 +93,9 @@ class _Valued:
 class _Part:
     """Values the holdings of one part."""
 
-    def __init__(self, request: RiskRequest, held: Holdings, device: torch.device, runner: Runner) -> None:
+    def __init__(
+        self, request: RiskRequest, held: Holdings, device: torch.device, runner: Runner
+    ) -> None:
         self._request, self._held, self._spot = request, held, spot_of(held.market)
         self.desk = Desk(held.market, device, runner.silent())
         self._before = held.previous and Desk(held.previous, device, runner.silent())
@@ -117,7 +119,9 @@ class _Part:
             terms = Terms("put", None, 1.0, None, None, None)
             return share_income(market_of(market, terms), spots, years)
 
-        moves, days = np.array([(each.spot, each.days) for each in self._request.scenarios]).reshape(-1, 2).T
+        moves, days = (
+            np.array([(each.spot, each.days) for each in self._request.scenarios]).reshape(-1, 2).T
+        )
         theta = income(held.market, np.array([spot]), np.array([DAY]))[0]
         own = {"value": spot, "delta": 1.0, "sticky_strike_delta": 1.0, "theta_per_day": theta}
         found.figures[:, 0, VALUE] = [own.get(name, 0.0) for name in FIGURES]
@@ -136,7 +140,9 @@ class _Part:
         given = [self._request.positions[row] for row in series.rows]
         strikes, places = np.unique([each.strike or 0.0 for each in given], return_inverse=True)
         plan, scenarios = series.plan, self._request.scenarios
-        found = self._blank(dict(zip(series.rows, places.tolist(), strict=True)), None if plan else "today")
+        found = self._blank(
+            dict(zip(series.rows, places.tolist(), strict=True)), None if plan else "today"
+        )
         if plan is None:
             sign = 1 if (given[0].payoff or self._request.payoff) == "call" else -1
             found.figures[0] = exact(intrinsic(sign, self._spot, strikes))
@@ -154,7 +160,9 @@ class _Part:
             found.advice = advice_on(plan, self.desk, own["value"][:, VALUE])
             if scenarios:
                 paced = runner.between(0.3, 0.7 if series.previous else 1.0)
-                found.pnl[: len(scenarios)] = scenario_pnl(plan, self.desk, scenarios, own["value"], paced)
+                found.pnl[: len(scenarios)] = scenario_pnl(
+                    plan, self.desk, scenarios, own["value"], paced
+                )
         if series.previous and self._before:
             found.pnl[len(scenarios) :] = explained(
                 series.previous, self._before, plan, self.desk, found.figures[0], self._held.elapsed
@@ -187,14 +195,16 @@ def value_part(
 
     valued = list(runner.map(options, range(len(seconds))))
     meter.skip(fraction * (not valued))
-    valued += [make() for make, rows in ((part.shares, held.shares), (part.lapsed, held.lapsed)) if rows]
+    valued += [
+        make() for make, rows in ((part.shares, held.shares), (part.lapsed, held.lapsed)) if rows
+    ]
     units = np.array([each.quantity * each.multiplier for each in request.positions])
     positions, sums = np.zeros((len(units), 1 + len(FIGURES), 3)), []
     for each in valued:
         rows, places = list(each.rows), list(each.rows.values())
         figures = each.figures[:, places].swapaxes(0, 1)
         positions[rows] = brief(np.hstack([figures[:, :1], figures * units[rows, None, None]]))
-        held_of_each = np.bincount(places, units[rows])
+        held_of_each = np.bincount(places, units[rows]).astype(float)
         sums.append(summed(np.concatenate([each.figures, each.pnl]), held_of_each))
     live = [at for at, each in enumerate(held.series) if each.plan]
     vegas = np.array([sums[at][FIGURES.index("vega_per_point")] for at in live]).reshape(-1, WIDTH)

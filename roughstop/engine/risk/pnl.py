@@ -33,7 +33,9 @@ def share_income(market: Market, spots: Array, years: Array) -> Array:
     """
     if market.dividend_yield is None or market.future:
         return 0 * spots
-    yields = [market.dividend_yield.integrals(np.array([0.0, each]))[0] if each else 0.0 for each in years]
+    yields = [
+        market.dividend_yield.integrals(np.array([0.0, each]))[0] if each else 0.0 for each in years
+    ]
     return np.asarray(spots * np.expm1(yields))
 
 
@@ -60,7 +62,9 @@ def _apart(plan: Plan, shift: Shift, moves: Array) -> Array:
     maturity, volatility = plan.grid.maturity, 0.0
     if isinstance(plan.model, EquityParameters):
         volatility = math.sqrt(plan.model.peak_variance())
-    spread = (np.abs(moves) + abs(shift.rate) * maturity) / math.sqrt(maturity) + abs(shift.volatility)
+    spread = (np.abs(moves) + abs(shift.rate) * maturity) / math.sqrt(maturity) + abs(
+        shift.volatility
+    )
     return np.asarray((spread / (volatility + 1e-12) + shift.years / maturity).clip(max=1))
 
 
@@ -88,7 +92,9 @@ def scenario_pnl(
         if done == 1:
             base = values[-1]
             usual = _time_values(plan, np.array([spot]), base[:, VALUE]) + 1e-300
-        left = _time_values(plan, _spots_after(plan, spot * (1 + moves), shift.years), values[..., VALUE])
+        left = _time_values(
+            plan, _spots_after(plan, spot * (1 + moves), shift.years), values[..., VALUE]
+        )
         kept = 2 * left * usual / (left**2 + usual**2 + 1e-300)
         kept = np.where(left + usual > 1e-12 * abs(spot), kept, 1.0)[..., None]
         before = kept * base + (1 - kept) * today
@@ -128,7 +134,11 @@ def _since_then(
     previous: Plan, before: Desk, plan: Plan, desk: Desk, passing: Shift, spot: float
 ) -> list[Array]:
     """Returns what the spot, the volatility and the carry add, once the time has passed."""
-    market, exercise, now = market_in(previous.market, passing), plan.contract.exercise, np.array([spot])
+    market, exercise, now = (
+        market_in(previous.market, passing),
+        plan.contract.exercise,
+        np.array([spot]),
+    )
     rolled = Revaluation(replanned(previous, market, exercise), before)
     old_carry = replace(market, calendar=plan.market.calendar, shift=Shift())
     left = _spots_after(previous, np.array([spot_of(previous)]), passing.years)
@@ -137,7 +147,10 @@ def _since_then(
     else:  # its forward prices count with the spot
         prices = {name: value for name, value in plan.model if name in _PRICES}
         moved = replace(plan, model=previous.model.model_copy(update=prices))
-        steps = [*rolled.grid(left), *Revaluation(replanned(moved, old_carry, exercise), desk).grid(now)]
+        steps = [
+            *rolled.grid(left),
+            *Revaluation(replanned(moved, old_carry, exercise), desk).grid(now),
+        ]
     steps += [*Revaluation(replanned(plan, old_carry, exercise), desk).grid(now)]
     steps += [*Revaluation(plan, desk).grid(now)]
     scale = _time_values(plan, now, steps[-1][:, VALUE])[0] + 1e-300

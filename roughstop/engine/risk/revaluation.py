@@ -166,6 +166,8 @@ class Revaluation:
                 if points := getattr(model, name, None):
                     factor = spot / (spot_of(self.plan) or 1.0) if spot else 1.0
                     moved[name] = [p.model_copy(update={"value": factor * p.value}) for p in points]
-            findings = self._desk.priced(replace(self.plan, model=model.model_copy(update=moved)))[0]
+            findings = self._desk.priced(replace(self.plan, model=model.model_copy(update=moved)))[
+                0
+            ]
             found[spots == spot] = of_findings(findings, "fair_value")[places[spots == spot]]
         return found

@@ -44,7 +44,10 @@ def risk(
     with running(threads, canceled) as runner, reporting_memory():
         each = runner.map if chosen.type == "cpu" else map
         results = list(
-            each(lambda own: job.value(own.spec, chosen, runner, meter, own.seconds / seconds), plan.parts)
+            each(
+                lambda own: job.value(own.spec, chosen, runner, meter, own.seconds / seconds),
+                plan.parts,
+            )
         )
     result = assemble(job.data, results)
     meter.finish("revaluing")

@@ -78,7 +78,11 @@ class Waiting:
             found, held = self._from(1.0, strikes / spots, walked, priced)
             return spots[:, None] * found, spots * held
         starts, strikes = spots / self._unit, strikes / self._unit
-        found, held, shared = np.empty((len(spots), WIDTH)), np.empty(len(spots)), dict[str, object]()
+        found, held, shared = (
+            np.empty((len(spots), WIDTH)),
+            np.empty(len(spots)),
+            dict[str, object](),
+        )
         for start in np.unique(starts).tolist():
             self._runner.check()
             own = starts == start

@@ -84,7 +84,9 @@ def read_book(
         options, shares = sorted(options + shares, key=lambda each: each.row), []
     report.unpriced("it holds shares, which are not priced", [each.row for each in shares])
     return ReadBook(
-        options=[each.fields if "strike" in each.fields else _as_position(each) for each in options],
+        options=[
+            each.fields if "strike" in each.fields else _as_position(each) for each in options
+        ],
         rows=[each.row for each in options],
         shares=[Shares(**each.fields) for each in shares],
         **report.fields({each.row: index for index, each in enumerate(options)}),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from roughstop.files.cells import has_number, quoted
 from roughstop.files.headings import meaning
 from roughstop.files.report import Report
-from roughstop.files.sheets import Source, headed_sheets
+from roughstop.files.sheets import MAX_BOOK_BYTES, Source, headed_sheets
 from roughstop.files.text import Row, refusal
 from roughstop.files.workbook import Worksheet
 
@@ -59,7 +59,7 @@ class PositionTable:
 
 def find_tables(source: Source, report: Report) -> list[PositionTable]:
     """The file's best-ranked tables. The rows of all other tables are counted as skipped."""
-    sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS, _MOST_ROWS)
+    sheets = headed_sheets(source, _recognised, report, _OTHER_ROWS, _MOST_ROWS, MAX_BOOK_BYTES)
     if not sheets:
         raise refusal(
             "has no row of headings with a column 'strike', or with 'symbol' and 'quantity'. "

@@ -58,7 +58,7 @@ class NodeValues:
 class Curves:
     """The estimates of some rows, in the model's units.
 
-    The samples come from paths that began at `start`. Only `continuations` holds for another than 1.
+    The samples' paths began at `start`. If that is not 1, only `continuations` holds.
     """
 
     def __init__(
@@ -220,7 +220,11 @@ class Curves:
 
         `missed` [rows] is what a call would gain by exercise before dividends between its dates.
         """
-        claim, held, (main, added, interpolation, _) = self.claim, packed(self.europeans), self._extrapolated
+        claim, held, (main, added, interpolation, _) = (
+            self.claim,
+            packed(self.europeans),
+            self._extrapolated,
+        )
         on_grid = main + self.slopes * packed([each.on_grid or each for each in self.europeans])
         bias_left = np.array([each.bias_left for each in self.europeans])
         continuation, allowances = self.continuations(held, bias_left)

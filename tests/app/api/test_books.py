@@ -62,8 +62,8 @@ def test_a_books_file_is_read_and_its_faults_are_told_by_their_rows(http):
         "row 4, column 'qty'",
     ]
     assert (
-        "limit is 5,000"
-        in problem(http.post("/options", content=b"strike\n" + b"1\n" * 5001), 422)["detail"]
+        "limits of 50,000 rows"
+        in problem(http.post("/options", content=b"strike\n" + b"1\n" * 50_001), 422)["detail"]
     )
 
 

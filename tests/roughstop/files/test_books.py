@@ -164,7 +164,7 @@ def bomb():
         (lambda: workbook(TYPED)[:900], "no whole .xlsx"),
         (lambda: workbook(TYPED, TYPED), "both hold options"),
         (bomb, "unpacks to over 64 MiB"),
-        (lambda: bytes(17 * 2**20), "the limit is 16 MiB"),
+        (lambda: bytes(49 * 2**20), "the limit is 48 MiB"),
     ],
 )
 def test_refusals(make, words):

@@ -36,10 +36,10 @@ def test_rows_of_a_workbook():
         roughstop.read_forwards(data.getvalue())
 
 
-def test_options_count_only_if_they_are_kept():
+def test_faults_count_only_in_the_rows_that_are_kept():
     rows = [f"{name},{strike + 1},2027-03-19" for name in "AB" for strike in range(3000)]
     data = "\n".join(["underlying,strike,maturity", *rows, "B,wrong,2027-03-19"]).encode()
-    with pytest.raises(InvalidRequest, match="from row 5002 on; the limit is 5,000"):
+    with pytest.raises(InvalidRequest, match="row 6002"):
         roughstop.read_book(data)
     assert len(roughstop.read_book(data, underlying="A").options) == 3000
 
