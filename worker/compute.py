@@ -5,6 +5,9 @@ It exchanges these messages with the worker (`worker.runner`), named here by the
 - At start-up it sends its `device`, and then `ready`, or `fatal` with the reason.
 - Given a job, it sends any number of `progress`, and then one `result`, `error`, `canceled` or
   `broken` (the GPU has failed). Any message that arrives during a job cancels that job.
+- A job with a `part` is one part of a split job: it has a `spec`, or for the assembly the other
+  parts' `results`. Its `request` is null if the last final message listed the job as `held`.
+  `forget` lets go of all that are held.
 - Given a job with `within`, it only answers `short`: whether the job's estimated time is within
   that many seconds.
 - At any time it may send `compiling`, when it begins or ends compiling a kernel.
@@ -26,6 +29,7 @@ from models_store.job_files import JobFiles
 from roughstop.calibration import run as calibration
 from roughstop.calibration.plan import plan_calibration
 from roughstop.engine import fits_within, warm_up
+from roughstop.engine.pieces import BookJob
 from roughstop.engine.warming import import_parts
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
 from roughstop.kernels.compiling import on_compiling
@@ -38,6 +42,7 @@ from roughstop.schema.result import PriceResult
 from worker.child import Message, Parent
 from worker.documents import pack, unpack
 from worker.filing import file_large, large
+from worker.holding import Holder
 from worker.idling import messages
 from worker.logs import bind_log_fields
 from worker.problems import invalid_request, problem
@@ -51,24 +56,43 @@ _PATHS_GONE = (
     "and post the request again"
 )
 
+_Result = PriceResult | CalibrationResult
+_held = Holder[BookJob]()
+
 
 def run_job(
     job: Message, store: OwnerStore, files: JobFiles, parent: Parent, device: str
 ) -> Message:
-    """Price or calibrate, and return the job's final message."""
+    """Run a job or a part of one, and return its final message."""
     shared: dict[str, Any] = {"progress": _reporter(parent), "threads": parent.config.threads}
     shared["canceled"] = lambda: not parent.inbox.empty()
     try:
-        result = (
-            calibration.calibrate(_json(job), **shared)
-            if job["kind"] == "calibration"
-            else roughstop.price(_request(job), store=store, device=device, **shared)
-        )
+        result = (_part if "part" in job else _whole)(job, store, device, shared)
     except Canceled:
         return {"canceled": True}
     except Exception as error:
         return _broken(error) or {"error": _explain(error).model_dump()}
+    if isinstance(result, bytes):
+        return {"result": {"document": b64encode(result).decode()}}
     return {"result": _delivered(result, job, files)}
+
+
+def _whole(job: Message, store: OwnerStore, device: str, shared: dict[str, Any]) -> _Result:
+    if job["kind"] == "calibration":
+        return calibration.calibrate(_json(job), **shared)
+    return roughstop.price(_request(job), store=store, device=device, **shared)
+
+
+def _part(job: Message, store: OwnerStore, device: str, shared: dict[str, Any]) -> bytes | _Result:
+    """The result of one part as bytes, or for the assembly that of the job."""
+
+    def planned() -> BookJob:
+        return BookJob(_request(job), store, device)
+
+    split = _held.take(job["job_id"], planned, keep="spec" in job)
+    if "spec" in job:
+        return split.part(json.loads(job["spec"]), **shared)
+    return split.assemble(list(map(b64decode, job.pop("results"))), **shared)
 
 
 def _reporter(parent: Parent) -> Listener:
@@ -88,7 +112,7 @@ def _reporter(parent: Parent) -> Listener:
     return report
 
 
-def _delivered(result: PriceResult | CalibrationResult, job: Message, files: JobFiles) -> Message:
+def _delivered(result: _Result, job: Message, files: JobFiles) -> Message:
     """Pack the result, and put large documents in the store if it can be reached.
 
     Returns the fields of `worker.outcomes.Result`.
@@ -204,13 +228,15 @@ def main() -> None:
         calibration.warm_up(canceled)
 
     for job in messages(parent, warm_all, "kernels ready"):
-        if "request" in job:  # anything else cancels a job that has already ended
+        if "forget" in job:
+            _held.clear()
+        elif "request" in job:  # anything else cancels a job that has already ended
             bind_log_fields(job_id=job["job_id"], request_id=job["request_id"])
             own = store.of(job["owner"])
             parent.send(
                 examine(job, own, device)
                 if "within" in job
-                else run_job(job, own, files, parent, device)
+                else run_job(job, own, files, parent, device) | {"held": _held.ids}
             )
 
 

@@ -4,14 +4,18 @@ Compiling all kernels takes half a minute, and a job needs only some. A job that
 waits only for the kernel in progress, and then compiles any others that it needs.
 """
 
+import contextlib
 import gc
 import logging
+import queue
 from collections.abc import Callable, Iterator
 
 from roughstop.errors import Canceled
 from worker.child import Message, Parent
 
 _log = logging.getLogger(__name__)
+
+_PAUSE_SECONDS = 0.1  # after a job, before the warm-up resumes: the next part follows at once
 
 
 def messages(
@@ -35,5 +39,8 @@ def messages(
             _log.exception("warm-up raised")
             break
         yield parent.inbox.get()
+        with contextlib.suppress(queue.Empty):
+            while True:
+                yield parent.inbox.get(timeout=_PAUSE_SECONDS)
     while True:
         yield parent.inbox.get()

@@ -8,8 +8,8 @@ import hashlib
 import json
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import rq
 from redis import Redis
@@ -17,12 +17,13 @@ from rq.job import Job as Ticket
 from rq.serializers import JSONSerializer
 
 from roughstop.errors import RoughstopError
-from roughstop.schema.job import JobKind, JobStatus, Progress
+from roughstop.schema.job import JobStatus, ListedKinds, Progress
 from worker import transitions
 from worker.documents import pack, unpack
+from worker.orders import Census, Claim, Order
 from worker.outcomes import Outcome, Result, crashed
 from worker.records import FORMATS, Record
-from worker.steps import PREFIX
+from worker.steps import PART_QUEUE_NAME, PREFIX
 from worker.turns import QUEUED, UNEXAMINED
 
 QUEUE_NAME = "roughstop"
@@ -31,8 +32,8 @@ QUICK_SUFFIX = "/quick"  # ends the name of a quick worker
 SHORT_SECONDS = 5  # the most estimated core time of a job that a quick worker takes
 
 _BELL_SECONDS = 1  # the longest that an idle worker blocks before it looks for a job again
-_PACKED_FRACTION = 0.5  # packed size over JSON size: a decimal digit holds less than half a byte
 _PAGE_BYTES = 16 * 2**20  # a page of jobs ends once its documents reach this size
+_READ_BYTES = 4 * 2**20  # of parts' results in one script, during which Redis answers nobody else
 
 _DEFAULTS = "3"  # raise it with any change to the default `settings` of a request
 
@@ -53,44 +54,6 @@ class IdempotencyConflict(RoughstopError):
     """The idempotency key was first used for another request."""
 
 
-@dataclass(frozen=True)
-class Order:
-    """A checked request, ready to be queued.
-
-    The order is accepted only if Redis has room for a result of `result_bytes`, beside the room
-    reserved for unfinished jobs. `seconds` is the estimated core time with an empty store.
-    `default_exercise` says that the request named no exercise before its defaults were filled in.
-    """
-
-    kind: JobKind
-    title: str
-    request: bytes  # JSON, with its defaults filled in
-    result_bytes: int
-    seconds: float
-    default_exercise: bool = False
-
-
-@dataclass(frozen=True)
-class Claim:
-    """One worker's right to run one job, for as long as it renews the lease."""
-
-    job_id: str
-    token: str
-    record: Record
-
-
-@dataclass(frozen=True)
-class Census:
-    """The counts of jobs and workers over the whole cluster, for /metrics and /readyz."""
-
-    queued: int
-    running: int
-    longest_wait: float
-    workers: list[str]
-    quick_workers: list[str]
-    counters: dict[str, float]
-
-
 class JobQueue:
     """The jobs in Redis. Each method runs one script of `worker.transitions`.
 
@@ -101,6 +64,7 @@ class JobQueue:
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
         self.tickets = rq.Queue(QUEUE_NAME, connection=redis, serializer=JSONSerializer)
+        self.part_tickets = rq.Queue(PART_QUEUE_NAME, connection=redis, serializer=JSONSerializer)
         self._script = functools.cache(redis.register_script)
 
     def submit(
@@ -131,7 +95,7 @@ class JobQueue:
             "stage": "queued",
             "fraction": "0",
             "retention_seconds": str(retention_seconds),
-            "result_bytes": str(int(order.result_bytes * _PACKED_FRACTION)),
+            **order.sizing_fields(),
         }
         if order.seconds <= SHORT_SECONDS:
             record["seems_short"] = "1"
@@ -195,7 +159,7 @@ class JobQueue:
         status: JobStatus | None,
         limit: int,
         cursor: str | None,
-        kind: JobKind | Literal["all"] = "price",
+        kind: ListedKinds = "price",
         *,
         whole: bool = False,
     ) -> tuple[list[Record], str | None]:
@@ -260,9 +224,26 @@ class JobQueue:
         return set(record.files.values()) if record else set()
 
     def claim(self, token: str, lease_seconds: float, job_id: str = "") -> Claim | None:
-        """Start the job whose turn it is, or the one that is named, if that is still waiting."""
+        """Start the job or part whose turn it is, or all of the named job if it still waits."""
         record = self._record(transitions.CLAIM, job_id, token, lease_seconds)
-        return Claim(record.id, token, record) if record else None
+        return Claim(record.id, token, record, in_turn=not job_id) if record else None
+
+    def request_of(self, claim: Claim, lease_seconds: float) -> bytes | None:
+        """The packed request of a part's job; None if the claim is lost. It renews the lease."""
+        found: bytes | None = self._run(
+            transitions.READ_REQUEST, claim.ticket_id, claim.token, lease_seconds
+        )
+        return found
+
+    def results_for(self, claim: Claim, lease_seconds: float) -> list[bytes] | None:
+        """Likewise the results of all other parts, in their order, for the assembly."""
+        results: list[bytes] = []
+        while len(results) < (claim.part or 0):
+            arguments = claim.token, lease_seconds, len(results), _READ_BYTES
+            if not (found := self._run(transitions.READ_RESULTS, claim.ticket_id, *arguments)):
+                return None
+            results += found
+        return results
 
     def next_unexamined(self) -> Record | None:
         """The next waiting job, whole, that no quick worker has examined. It stays queued."""
@@ -276,7 +257,7 @@ class JobQueue:
     def renew(self, claim: Claim, lease_seconds: float, progress: Progress) -> bool:
         """Extend the lease; False if the job was canceled or has passed to another worker."""
         arguments = (claim.token, lease_seconds, progress.stage, progress.fraction)
-        return bool(self._run(transitions.RENEW, claim.job_id, *arguments))
+        return bool(self._run(transitions.RENEW, claim.ticket_id, *arguments))
 
     def settle(self, claim: Claim, outcome: Outcome) -> bool:
         """Record how an attempt ended; False if the job was canceled or has another worker."""
@@ -284,10 +265,13 @@ class JobQueue:
         document = outcome.error.model_dump_json() if outcome.error else result.document
         counts = result.cache_hits, result.cache_misses, result.size
         arguments = (outcome.kind, document, outcome.stage, *counts, json.dumps(result.files))
-        return bool(self._run(transitions.SETTLE, claim.job_id, claim.token, *arguments))
+        seconds = f"{outcome.seconds * claim.in_turn:.6f}"
+        return bool(
+            self._run(transitions.SETTLE, claim.ticket_id, claim.token, *arguments, seconds)
+        )
 
     def reap(self, lease_seconds: float) -> list[str]:
-        """Take back the jobs whose lease has run out, and return their ids."""
+        """Take back the jobs and parts whose lease has run out, and return the jobs' ids."""
         error = crashed("stopped answering").error
         assert error is not None
         ids = self._run(transitions.REAP, "", lease_seconds, error.model_dump_json())
@@ -299,12 +283,12 @@ class JobQueue:
 
     def census(self) -> Census:
         """Count the waiting and running jobs and the workers, and read the counters."""
-        queued, running, wait, workers, counters = self._run(transitions.CENSUS, "")
+        queued, running, parts, wait, workers, counters = self._run(transitions.CENSUS, "")
         totals = {k.decode(): float(v) for k, v in zip(counters[::2], counters[1::2], strict=True)}
         names = [name.decode() for name in workers]
         quick = [name for name in names if name.endswith(QUICK_SUFFIX)]
         ordinary = [name for name in names if name not in quick]
-        return Census(queued, running, float(wait), ordinary, quick, totals)
+        return Census(queued, running, parts[0], parts[1], float(wait), ordinary, quick, totals)
 
     def probe(self) -> None:
         """Try each kind of command that the queue needs, and change nothing."""
@@ -317,7 +301,7 @@ class JobQueue:
 
     def _run(self, script: str, job_id: str, *arguments: Any) -> Any:
         return self._script(script)(
-            keys=[self.tickets.key, self.tickets.intermediate_queue_key],
+            keys=[self.tickets.key, self.tickets.intermediate_queue_key, self.part_tickets.key],
             args=[Ticket.redis_job_namespace_prefix, job_id, *arguments],
         )
 

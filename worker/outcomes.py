@@ -11,7 +11,7 @@ from worker.steps import MAX_CRASHES
 
 @dataclass(frozen=True)
 class Result:
-    """What a job that has succeeded leaves in its record."""
+    """What a job that has succeeded leaves in its record. A part leaves only a `document`."""
 
     document: bytes  # empty if the result is in the store, and so named in `files`
     size: int = 0  # bytes of the result as JSON
@@ -32,6 +32,7 @@ class Outcome:
     result: Result | None = None
     error: Problem | None = None
     stage: str = ""  # the last stage of progress, for a job that has succeeded
+    seconds: float = 0.0  # how long it ran, without compiling
 
 
 def crashed(how: str) -> Outcome:

@@ -17,6 +17,10 @@ request_sha1                         digest of the request, for idempotency and 
 seems_short                          set if a quick worker can take the job even with an empty store
 idempotency                          the Redis key that points at the job, and expires with it
 body_sha256                          with an idempotency key: digest of the body as it was sent
+cut                                  until the job is split: its parts' weights and specs, as JSON
+parts, parts_done                    once it is split (see `worker.parts`): how many, and how far
+earlier_attempts, spent_seconds      its attempts before that, and its finished parts' running time
+credit                               seconds for which its parts keep their turn: see `worker.turns`
 
 Format 1 has its request and result as plain JSON, always in Redis, and no `size`. It gets a `title`
 when one is first asked for. Two fields are not stored, but added when a job is read: a queued job's
@@ -33,7 +37,11 @@ from roughstop.schema.job import JobKind, JobSummary, Problem
 
 FORMAT_VERSION = "2"
 # The kind is part of the format, so that a worker that lacks it asks for an upgrade.
-FORMATS: dict[JobKind, str] = {"price": FORMAT_VERSION, "calibration": "calibration 2"}
+FORMATS: dict[JobKind, str] = {
+    "price": FORMAT_VERSION,
+    "calibration": "calibration 2",
+    "risk": "risk 2",
+}
 _PLAIN: dict[str, JobKind] = {"1": "price", "calibration 1": "calibration"}
 KINDS = _PLAIN | {written: kind for kind, written in FORMATS.items()}
 DOCUMENTS = ("request", "result")
@@ -67,7 +75,7 @@ class Record:
 
     @property
     def kind(self) -> JobKind:
-        """Whether the job prices or calibrates. Raises `UnknownFormat`."""
+        """What the job computes. Raises `UnknownFormat`."""
         if not self.readable:
             raise UnknownFormat(
                 f"the job is stored in format {self.fields['format']}, and this version of "
@@ -102,13 +110,14 @@ class Record:
             for name in ("created_at", "started_at", "finished_at")
             if name in fields
         }
+        progress = {name: fields.get(name) for name in ("stage", "fraction", "parts", "parts_done")}
         return JobSummary.model_validate(
             {
                 "id": self.id,
                 "kind": kind,
                 "title": fields.get("title", ""),
                 "status": fields["status"],
-                "progress": {"stage": fields["stage"], "fraction": float(fields["fraction"])},
+                "progress": progress,
                 "queue_position": fields.get("queue_position"),
                 "attempts": int(fields.get("attempts", 0)),
                 "error": Problem.model_validate_json(text)

@@ -8,6 +8,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from redis import Redis
@@ -19,10 +20,13 @@ from rq.serializers import JSONSerializer
 from roughstop.schema.job import Progress
 from worker.config import WorkerConfig
 from worker.connection import Outages, StartupError, connect
-from worker.jobs import QUEUE_NAME, QUICK_SUFFIX, Claim, JobQueue
+from worker.jobs import QUEUE_NAME, QUICK_SUFFIX, JobQueue
 from worker.logs import bind_log_fields
+from worker.orders import Claim
+from worker.outcomes import Outcome
 from worker.reaper import Reaper
 from worker.runner import Runner
+from worker.steps import PART_QUEUE_NAME
 
 _log = logging.getLogger(__name__)
 
@@ -54,7 +58,7 @@ class _PricingWorker(SimpleWorker):
     def __init__(self, config: WorkerConfig, runner: Runner, stopping: threading.Event) -> None:
         name = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:6]}"
         super().__init__(
-            [QUEUE_NAME],
+            [QUEUE_NAME] if config.quick else [QUEUE_NAME, PART_QUEUE_NAME],
             name=name + QUICK_SUFFIX * config.quick,
             connection=connect(config.redis_url),  # one of its own: RQ lengthens its timeout
             serializer=JSONSerializer,
@@ -124,10 +128,12 @@ class _PricingWorker(SimpleWorker):
             if not self._runner.warm:
                 self._replace_compute_process()
                 continue
+            self._runner.tidy()
             with self._outages:
                 if claim := self._next_claim(token):
                     self._claim = claim
-                    return Ticket(claim.job_id, connection=self.connection), self.queues[0]
+                    queue = self.queues[claim.part is not None]
+                    return Ticket(claim.ticket_id, connection=self.connection), queue
                 continue
             self._stopping.wait(_RETRY_SECONDS)
         raise StopRequested
@@ -147,21 +153,43 @@ class _PricingWorker(SimpleWorker):
         return None
 
     def execute_job(self, job: Ticket, queue: Queue) -> None:
-        """Run the job that was claimed, and hold its outcome until Redis has taken it."""
+        """Run the job or part that was claimed, and hold its outcome until Redis has taken it."""
         claim = self._claim
         assert claim is not None
         bind_log_fields(job_id=claim.job_id, request_id=claim.record.fields.get("request_id", ""))
-        _log.info("job started", extra={"attempt": int(claim.record.fields["attempts"])})
+        noun, part = ("job", {}) if claim.part is None else ("part", {"part": claim.part})
+        _log.info(
+            "%s started", noun, extra={"attempt": int(claim.record.fields["attempts"])} | part
+        )
         started = time.monotonic()
-        outcome = self._runner.run(claim, lambda progress: self._renew(claim, progress))
-        fields = {"seconds": round(time.monotonic() - started, 3)}
+        outcome = self._run(claim)
+        seconds = time.monotonic() - started
         if outcome is None:
-            _log.info("job stopped", extra=fields)
+            _log.info("%s stopped", noun, extra={"seconds": round(seconds, 3)} | part)
         else:
             self._insist(lambda: self._jobs.settle(claim, outcome))
             cause = {"code": outcome.error.code} if outcome.error else {}
-            _log.info("job %s", outcome.kind, extra={**fields, **cause})
+            _log.info(
+                "%s %s", noun, outcome.kind, extra={"seconds": round(seconds, 3), **part, **cause}
+            )
+            ends_job = outcome.kind == "failed" or (claim.assembles and outcome.kind == "succeeded")
+            if part and ends_job:
+                fields = {"seconds": round(claim.spent_seconds + seconds, 3), **cause}
+                _log.info("job %s", outcome.kind, extra=fields)
         bind_log_fields()
+
+    def _run(self, claim: Claim) -> Outcome | None:
+        """Read what a part needs of its job, and run the claim. None if that has been lost."""
+        lease, request, results = self._config.lease_seconds, None, None
+        if self._runner.lacks_request(claim):
+            request = self._insist(lambda: self._jobs.request_of(claim, lease))
+            if request is None:
+                return None
+        if claim.assembles:
+            results = self._insist(lambda: self._jobs.results_for(claim, lease))
+            if results is None:
+                return None
+        return self._runner.run(claim, partial(self._renew, claim), request, results or ())
 
     def _replace_compute_process(self) -> None:
         try:

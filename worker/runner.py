@@ -5,12 +5,14 @@ import logging
 import threading
 import time
 from base64 import b64decode, b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from roughstop.schema.job import Problem, Progress
 from worker.child import Child, ChildDied, Message
 from worker.config import WorkerConfig
-from worker.jobs import SHORT_SECONDS, Claim
+from worker.jobs import SHORT_SECONDS
+from worker.orders import Claim
 from worker.outcomes import Outcome, Result, crashed, device_failed
 from worker.problems import problem
 from worker.records import Record, UnknownFormat
@@ -21,6 +23,7 @@ _log = logging.getLogger(__name__)
 _RENEW_SECONDS = 0.25  # also how soon progress shows, and a cancellation is noticed
 _CANCEL_SECONDS = 1.5  # a canceled job that has not stopped by then is killed
 _OVERRUN_SECONDS = 20  # a quick worker hands back a job that runs longer than this
+_HOLD_SECONDS = 30  # the planned requests of split jobs are let go after this long without a part
 
 
 class Runner:
@@ -32,6 +35,8 @@ class Runner:
         self._warmer = Warmer(config, stopping)
         self._child: Child | None = None
         self._compiling = False
+        self._held: list[str] = []  # the split jobs whose requests the compute process has
+        self._last_part = self._started = 0.0
 
     @property
     def device(self) -> str:
@@ -55,6 +60,8 @@ class Runner:
             return False
         if "seems_short" in record.fields:  # even with an empty store
             return True
+        if record.kind == "risk":  # the store spares it nothing
+            return False
         self._child.send(_job_message(record) | {"within": SHORT_SECONDS})
         deadline = time.monotonic() + _OVERRUN_SECONDS
         try:
@@ -71,39 +78,70 @@ class Runner:
         self.close()
         return False
 
-    def run(self, claim: Claim, renew: Callable[[Progress], bool]) -> Outcome | None:
-        """Run a job to its end. Returns None if `renew` reports that the claim was lost."""
+    def lacks_request(self, claim: Claim) -> bool:
+        """Whether a part needs its job's request. The assembly always does, in order to file it."""
+        return claim.part is not None and (claim.assembles or claim.job_id not in self._held)
+
+    def run(
+        self,
+        claim: Claim,
+        renew: Callable[[Progress], bool],
+        request: bytes | None = None,
+        results: Sequence[bytes] = (),
+    ) -> Outcome | None:
+        """Run a job or a part to its end. Returns None if `renew` reports that the claim was lost.
+
+        A part is given the `request` if it lacks it, and an assembly the other parts' `results`.
+        """
         assert self._child is not None
+        self._started = time.monotonic()
+        if (limit := self._config.job_timeout_seconds - claim.spent_seconds) <= 0:
+            return Outcome("failed", error=self._timed_out())
         try:
-            self._child.send(_job_message(claim.record))
+            whole = claim.part is None
+            self._child.send(
+                _job_message(claim.record) if whole else _part_message(claim, request, results)
+            )
         except UnknownFormat as error:
             return Outcome("failed", error=problem(501, "unknown_format", str(error)))
         try:
-            return self._watch(self._child, renew)
+            outcome = self._watch(self._child, renew, limit)
         except ChildDied as death:
             _log.warning("compute process lost", extra={"cause": str(death)})
-            return crashed(str(death))
+            outcome = crashed(str(death))
+        if not whole:
+            self._last_part = time.monotonic()
+        return outcome and replace(outcome, seconds=time.monotonic() - self._started)
+
+    def tidy(self) -> None:
+        """Between jobs: have the compute process let go of requests that are no longer in use."""
+        if self._child and self._held and time.monotonic() - self._last_part > _HOLD_SECONDS:
+            self._child.send({"forget": True})
+            self._held = []
 
     def close(self) -> None:
         """End the compute process."""
         if self._child is not None:
             self._child.stop()
-            self._child = None
+            self._child, self._held = None, []
 
     def _receive(self, child: Child, timeout: float) -> Message:
         """The child's next message; empty if none comes in time, or if it is only `compiling`."""
         message = child.receive(timeout) or {}
         self._compiling = message.pop("compiling", self._compiling)
+        self._held = message.pop("held", self._held)
         return message
 
-    def _watch(self, child: Child, renew: Callable[[Progress], bool]) -> Outcome | None:
+    def _watch(
+        self, child: Child, renew: Callable[[Progress], bool], limit: float
+    ) -> Outcome | None:
         progress = Progress(stage="starting", fraction=0)
-        started = renewed = time.monotonic()
+        renewed = time.monotonic()
         while True:
             compiling, asked = self._compiling, time.monotonic()
             message = self._receive(child, _RENEW_SECONDS / 2)
             if compiling:  # compiling does not count towards the job's time limits
-                started += time.monotonic() - asked
+                self._started += time.monotonic() - asked
             if "progress" in message:
                 progress = Progress(**message["progress"])
             elif "result" in message:
@@ -118,10 +156,10 @@ class Runner:
             if self._stopping.is_set():
                 self.close()
                 return Outcome("returned")
-            if time.monotonic() - started > self._config.job_timeout_seconds:
+            if time.monotonic() - self._started > limit:
                 self._interrupt(child)
                 return Outcome("failed", error=self._timed_out())
-            if self._config.quick and time.monotonic() - started > _OVERRUN_SECONDS:
+            if self._config.quick and time.monotonic() - self._started > _OVERRUN_SECONDS:
                 self._interrupt(child)
                 return Outcome("overran")
             if time.monotonic() - renewed > _RENEW_SECONDS:
@@ -151,14 +189,22 @@ class Runner:
         return problem(422, "timed_out", detail)
 
 
-def _job_message(record: Record) -> Message:
+def _part_message(claim: Claim, request: bytes | None, results: Sequence[bytes]) -> Message:
+    message = _job_message(claim.record, request) | {"part": claim.part}
+    if claim.assembles:
+        return message | {"results": [b64encode(each).decode() for each in results]}
+    return message | {"spec": claim.record.fields["spec"]}
+
+
+def _job_message(record: Record, request: bytes | None = None) -> Message:
     """The message that describes a job to `worker.compute`."""
+    request = request or record.documents.get("request")
     return {
+        "request": request and b64encode(request).decode(),
         "job_id": record.id,
         "kind": record.kind,
         "request_id": record.fields["request_id"],
         "owner": record.fields["owner"],
-        "request": b64encode(record.documents["request"]).decode(),
         "default_exercise": "default_exercise" in record.fields,
         "plain": record.plain,
         "store_mark": record.fields.get("store_mark", ""),

@@ -1,12 +1,15 @@
 """The Lua constants and helper functions that precede each script of `worker.transitions`.
 
-KEYS are RQ's queue and its list of dequeued tickets, which only workers of release 1 fill. A ticket
-is RQ's own entry for a job. ARGV[1] is the prefix of the tickets' keys, and ARGV[2] the job's id.
+KEYS are RQ's queue, its list of dequeued tickets, which only workers of release 1 fill, and RQ's
+queue of parts. A ticket is RQ's own entry for a job or a part. ARGV[1] is the prefix of the
+tickets' keys, and ARGV[2] the id of the job or the part.
 """
 
+from worker.parts import PARTS
 from worker.turns import TURNS
 
 PREFIX = "roughstop:"
+PART_QUEUE_NAME = "roughstop-parts"
 MAX_CRASHES = 3
 MAX_HELD_BYTES = 16_384  # a finished job's packed request or result is filed if it is larger
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
@@ -17,6 +20,8 @@ local BUCKETS = {{{", ".join(map(str, DURATION_BUCKETS))}}}
 local queue, dequeued, tickets, id = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
 local leases, counters, reserved = P .. 'leases', P .. 'counters', P .. 'reserved'
 local unfiled, store_mark = P .. 'unfiled', P .. 'store_mark'
+local PART_QUEUE, part_queue = '{PART_QUEUE_NAME}', KEYS[3]
+local part_leases, splits = P .. 'part_leases', P .. 'splits'
 local clock = redis.call('TIME')
 local now = clock[1] * 1e6 + clock[2]
 
@@ -28,9 +33,21 @@ local function set(id, ...) redis.call('HSET', P .. 'job:' .. id, ...) end
 
 _STEPS = """
 local function count(name, by) redis.call('HINCRBYFLOAT', counters, name, by or 1) end
-local function lease(id, seconds) redis.call('ZADD', leases, whole(now + seconds * 1e6), id) end
-local function calibrates(id) return string.find(get(id, 'format') or '', 'calibration') ~= nil end
-local function holds(token) return get(id, 'status') == 'running' and get(id, 'token') == token end
+local drop_parts  -- see `worker.parts`
+
+local function lease(id, seconds)
+    redis.call('ZADD', get(id, 'parent') and part_leases or leases, whole(now + seconds * 1e6), id)
+end
+
+local function holds(token)
+    return get(id, 'status') == 'running' and get(id, 'token') == token
+        and get(get(id, 'parent') or id, 'status') == 'running'
+end
+
+-- The kind stands before the number of a format, unless it is `price`. Nearly all jobs are of that
+-- kind, so only the others have an index of their own.
+local function kind_of(id) return string.match(get(id, 'format') or '', '^(%a+) ') or 'price' end
+local function index_of(kind, owner) return P .. kind .. 's:' .. owner end
 
 local function observe(histogram, since)
     local seconds, bucket = math.max(now - since, 0) / 1e6, '+Inf'
@@ -44,7 +61,7 @@ local function shown(id, with_documents)
     local record = {}
     local function add(field, value) table.insert(record, field) table.insert(record, value) end
     for _, field in ipairs(redis.call('HKEYS', P .. 'job:' .. id)) do
-        if with_documents or (field ~= 'request' and field ~= 'result') then
+        if field ~= 'cut' and (with_documents or (field ~= 'request' and field ~= 'result')) then
             add(field, get(id, field))
         end
     end
@@ -98,6 +115,8 @@ end
 
 local function finish(id, status)
     withdraw_ticket(id)
+    drop_parts(id)
+    redis.call('HDEL', P .. 'job:' .. id, 'cut')
     redis.call('DEL', tickets .. id)
     move(id, status)
     set(id, 'finished_at', whole(now))
@@ -135,7 +154,8 @@ end
 
 local function unlist(owner, status, id)
     redis.call('ZREM', P .. 'jobs:' .. owner, id)
-    redis.call('ZREM', P .. 'calibrations:' .. owner, id)
+    redis.call('ZREM', index_of('calibration', owner), id)
+    redis.call('ZREM', index_of('risk', owner), id)
     redis.call('ZREM', unfiled, id)
     redis.call('ZREM', P .. 'jobs:' .. owner .. ':' .. status, id)
     redis.call('ZREM', P .. 'expiry', owner .. ':' .. status .. ':' .. id)
@@ -155,4 +175,4 @@ end
 
 def script(body: str, opening: str = OPENING) -> str:
     """A complete Lua script: the shared definitions, then `opening`, then `body`."""
-    return _NAMES + TURNS + _STEPS + opening + body
+    return _NAMES + TURNS + _STEPS + PARTS + opening + body

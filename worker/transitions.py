@@ -5,7 +5,8 @@
 A job's record alone decides its state. RQ's queue holds a ticket with the same id while the job
 waits, but `worker.turns` decides which job is next. A claim gives its worker a token and a lease,
 and a worker that has lost the token cannot change the job. A reply can be lost with the connection,
-so every script is safe to repeat. All times come from the clock of Redis.
+so every script is safe to repeat. All times come from the clock of Redis. The scripts that a worker
+runs take the parts of a split job as they take jobs: see `worker.parts`.
 
 The comment above a script lists its arguments from ARGV[3] on; `worker.steps` has the first two.
 """
@@ -45,8 +46,8 @@ record.created_at = whole(math.max(now, (newest or 0) + 1))
 record.request = ARGV[5]
 for field, value in pairs(record) do set(id, field, value) end
 redis.call('ZADD', index, record.created_at, id)
-if calibrates(id) then
-    redis.call('ZADD', P .. 'calibrations:' .. record.owner, record.created_at, id)
+if kind_of(id) ~= 'price' then
+    redis.call('ZADD', index_of(kind_of(id), record.owner), record.created_at, id)
 end
 if record.idempotency then redis.call('SET', record.idempotency, id) end
 redis.call('HSET', tickets .. id, unpack(ARGV, 6))
@@ -112,20 +113,22 @@ return known and shown(known)
 
 # In place of a job's id, this takes an owner. ARGV: the latest creation time, the most jobs, a soft
 # limit on bytes, the kind, the status or nothing, and 1 for the documents too. Returns the jobs
-# and, if there are more, the creation time of the last. Nearly all jobs are pricing jobs, so only
-# calibrations have an index of their own.
+# and, if there are more, the creation time of the last. `all` stands for the kinds that released
+# clients can read, and `any` for every kind.
 PAGE = script("""
 local jobs, room, kind, status = {}, tonumber(ARGV[5]), ARGV[6], ARGV[7]
 local index = P .. 'jobs:' .. id .. (status == '' and '' or ':' .. status)
-if kind == 'calibration' then index = P .. 'calibrations:' .. id end
+if kind == 'calibration' or kind == 'risk' then index = index_of(kind, id) end
+local function wanted(own)
+    return kind == own or kind == 'any' or (kind == 'all' and own ~= 'risk')
+end
 local before, with_documents, last = ARGV[3], ARGV[8] == '1', false
 repeat
     local found = redis.call('ZREVRANGEBYSCORE', index, before, 0, 'WITHSCORES', 'LIMIT', 0, 128)
     for i = 1, #found, 2 do
         local job = found[i]
         before = '(' .. found[i + 1]
-        local other = kind == 'price' and calibrates(job)
-        if not other and (status == '' or get(job, 'status') == status) then
+        if wanted(kind_of(job)) and (status == '' or get(job, 'status') == status) then
             if #jobs == tonumber(ARGV[4]) or room <= 0 then return {jobs, last} end
             table.insert(jobs, shown(job, with_documents))
             last = found[i + 1]
@@ -145,49 +148,95 @@ id = take_turn('unexamined')
 return id and shown(id, true)
 """)
 
-# An empty id stands for the job whose turn it is. ARGV: token, lease.
+# An empty id stands for the job or part whose turn it is. A job that is named is never split.
+# ARGV: token, lease.
 CLAIM = script("""
-for _, running in ipairs(redis.call('ZRANGE', leases, 0, -1)) do
-    if get(running, 'token') == ARGV[3] then id = running end  -- the last reply was lost
+local in_turn = id == ''
+for _, held in ipairs({leases, part_leases}) do
+    for _, running in ipairs(redis.call('ZRANGE', held, 0, -1)) do
+        if get(running, 'token') == ARGV[3] then id = running end  -- the last reply was lost
+    end
 end
 if id == '' then
     adopt()
     id = take_turn('queued') or ''
 end
-if get(id, 'status') == 'queued' then
+if get(id, 'status') == 'queued' and not get(id, 'parent') then
     withdraw_ticket(id)
     move(id, 'running')
-    set(id, 'token', ARGV[3], 'started_at', whole(now), 'stage', 'starting')
+    set(id, 'started_at', whole(now), 'stage', 'starting')
     if redis.call('HINCRBY', P .. 'job:' .. id, 'attempts', 1) == 1 then
         observe('wait', get(id, 'created_at'))
     end
+    if in_turn and length(id, 'cut') > 0 then id = split(id) else set(id, 'token', ARGV[3]) end
 end
+if get(id, 'status') == 'queued' then start_part(id, ARGV[3]) end
 if not holds(ARGV[3]) then return {} end
 lease(id, ARGV[4])
-return shown(id, true)
+return get(id, 'parent') and shown_part(id) or shown(id, true)
+""")
+
+# Reads for a part, and renews its lease. ARGV: token, lease.
+READ_REQUEST = script("""
+if not holds(ARGV[3]) then return false end
+lease(id, ARGV[4])
+return get(get(id, 'parent'), 'request')
+""")
+
+# Likewise for an assembly. ARGV: token, lease, the first index, a soft limit on bytes.
+READ_RESULTS = script("""
+if not holds(ARGV[3]) then return false end
+lease(id, ARGV[4])
+local job, found, room = get(id, 'parent'), {}, tonumber(ARGV[6])
+for index = tonumber(ARGV[5]), get(job, 'parts') - 1 do
+    table.insert(found, redis.call('HGET', part_results(job), index))
+    room = room - #found[#found]
+    if room <= 0 then break end
+end
+return found
 """)
 
 # ARGV: token, lease, stage, fraction.
 RENEW = script("""
 if not holds(ARGV[3]) then return 0 end
 lease(id, ARGV[4])
-set(id, 'stage', ARGV[5], 'fraction', ARGV[6])
+if get(id, 'parent') then
+    advance(id, ARGV[5], tonumber(ARGV[6]))
+else
+    set(id, 'stage', ARGV[5], 'fraction', ARGV[6])
+end
 return 1
 """)
 
 # ARGV: token, outcome, its result or problem, the last stage, cache hits, cache misses, the
-# result's size as JSON, the files.
+# result's size as JSON, the files, and the seconds of a turn that the attempt took.
 SETTLE = script("""
 if not holds(ARGV[3]) then return 0 end
-local outcome, document = ARGV[4], ARGV[5]
-if outcome == 'succeeded' then
-    set(id, 'result', document, 'stage', ARGV[6], 'fraction', 1)
+local outcome, document, job = ARGV[4], ARGV[5], get(id, 'parent')
+
+local function succeed(id)
+    set(id, 'result', document, 'fraction', 1)
     if get(id, 'size') then redis.call('HINCRBY', P .. 'job:' .. id, 'size', ARGV[9]) end
     note_filed(id, ARGV[10])
     count('cache:hit', ARGV[7])
     count('cache:miss', ARGV[8])
     reexamine_copies(id)
     finish(id, 'succeeded')
+end
+
+if job then
+    if outcome == 'succeeded' then
+        advance(id, ARGV[6], 1)
+        if assembles(id) then succeed(job) else complete_part(id, document, ARGV[11]) end
+    elseif outcome == 'failed' then fail(job, document)
+    elseif outcome == 'crashed' then crash_part(id, document)
+    else requeue_part(id) end
+    return 1
+end
+give_credit(get(id, 'owner'), tonumber(ARGV[11]))
+if outcome == 'succeeded' then
+    set(id, 'stage', ARGV[6])
+    succeed(id)
 elseif outcome == 'failed' then fail(id, document)
 elseif outcome == 'crashed' then crash(id, document)
 else requeue(id, outcome == 'overran') end
@@ -233,6 +282,16 @@ for _, id in ipairs(due(leases, now)) do
     elseif status == 'queued' then requeue(id)
     else withdraw_ticket(id) end
 end
+for _, job in ipairs(redis.call('HKEYS', splits)) do
+    if get(job, 'status') ~= 'running' then drop_parts(job) end  -- an earlier release canceled it
+end
+for _, part in ipairs(due(part_leases, now)) do
+    local job = get(part, 'parent')  -- none if another of its parts has just failed the job
+    if job then
+        crash_part(part, ARGV[4])
+        table.insert(crashed, job)
+    end
+end
 
 -- Records expire by themselves; their entries in the indexes do not.
 for _, entry in ipairs(due(P .. 'expiry', now / 1e3)) do
@@ -248,7 +307,8 @@ ANNOUNCE = script("redis.call('ZADD', P .. 'workers', whole(now + ARGV[3] * 1e6)
 CENSUS = script("""
 local workers = redis.call('ZRANGEBYSCORE', P .. 'workers', '(' .. whole(now), '+inf')
 local waiting, running = redis.call('LLEN', queue), redis.call('ZCARD', leases)
-return {waiting, running, tostring(longest_wait()), workers, redis.call('HGETALL', counters)}
+local parts = {redis.call('LLEN', part_queue), redis.call('ZCARD', part_leases)}
+return {waiting, running, parts, tostring(longest_wait()), workers, redis.call('HGETALL', counters)}
 """)
 
 # Run at start-up, so that a server that forbids these commands is refused before it has a job.

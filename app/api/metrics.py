@@ -10,7 +10,7 @@ from prometheus_client.core import HistogramMetricFamily as Histogram
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from worker.jobs import Census
+from worker.orders import Census
 from worker.steps import DURATION_BUCKETS
 
 
@@ -27,6 +27,8 @@ class _CensusCollector(Collector):
         census, total = self._census, self._total
         yield Gauge("roughstop_queue_depth", "Jobs waiting for a worker.", census.queued)
         yield Gauge("roughstop_jobs_running", "Jobs that a worker has taken.", census.running)
+        yield Gauge("roughstop_parts_queued", "Parts waiting for a worker.", census.parts_queued)
+        yield Gauge("roughstop_parts_running", "Parts that a worker has.", census.parts_running)
         yield Gauge("roughstop_workers", "Workers that are alive.", len(census.workers))
         yield Gauge(
             "roughstop_quick_workers", "Live workers for short jobs.", len(census.quick_workers)
@@ -35,6 +37,7 @@ class _CensusCollector(Collector):
             "roughstop_longest_wait_seconds", "The oldest waiting job's age.", census.longest_wait
         )
         yield Counter("roughstop_jobs_submitted", "Jobs accepted.", total("submitted"))
+        yield Counter("roughstop_parts_finished", "Parts computed.", total("parts"))
         yield Counter("roughstop_worker_crashes", "Attempts whose process died.", total("crashes"))
         yield Counter("roughstop_cache_hits", "Strikes with a stored policy.", total("cache:hit"))
         yield Counter("roughstop_cache_misses", "Strikes that were trained.", total("cache:miss"))

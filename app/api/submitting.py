@@ -17,7 +17,8 @@ from app.api.reading import fetch
 from app.api.services import Services, Shared
 from roughstop.errors import InvalidRequest, StoreError
 from roughstop.schema.job import Job, JobKind, JobSummary
-from worker.jobs import IdempotencyConflict, Order
+from worker.jobs import IdempotencyConflict
+from worker.orders import Order
 from worker.records import Record
 
 ACCEPTING: dict[str, Any] = {

@@ -1,9 +1,9 @@
 """`price`: plan a request, price each of its parts, and assemble the result."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -11,7 +11,14 @@ from roughstop._version import __version__
 from roughstop.engine.assembly import rows_of, warnings_of
 from roughstop.engine.cache import eviction_warnings
 from roughstop.engine.marks import marks_of
-from roughstop.engine.part import PartResult, Resources, parts_of, price_part, seconds_left
+from roughstop.engine.part import (
+    BookPart,
+    PartResult,
+    Resources,
+    parts_of,
+    price_part,
+    seconds_left,
+)
 from roughstop.engine.totals import totals_of
 from roughstop.errors import InvalidRequest
 from roughstop.files.inputs import Inputs
@@ -27,6 +34,14 @@ from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult, Seconds
 from roughstop.storage import Store
+
+
+class Effort(NamedTuple):
+    """When the work `began` by `time.perf_counter`, its seconds by stage, and where it was done."""
+
+    began: float
+    stages: Mapping[str, float]
+    device: str
 
 
 def price(
@@ -58,13 +73,26 @@ def price(
     began = time.perf_counter()
     inputs, meter = Inputs(request), ProgressMeter(progress)
     with inputs.naming_rows(), running(threads, canceled) as runner, reporting_memory():
-        book, resources = _plan(read_fields(inputs.data), device, store, paths)
-        results = _price_parts(book, resources, runner, meter)
-        marks = marks_of(book, results, runner)
+        book, resources = planned(read_fields(inputs.data), device, store, paths)
+        results = price_parts(parts_of(book), resources, runner, meter)
+        effort = Effort(began, meter.seconds, str(resources.device))
+        return assembled(book, results, store, effort, runner, meter)
+
+
+def assembled(
+    book: Book,
+    results: Sequence[PartResult],
+    store: Store | None,
+    effort: Effort,
+    runner: Runner,
+    meter: ProgressMeter,
+) -> PriceResult:
+    """Returns the result of a request from those of all its parts, in the order of its plans."""
+    marks = marks_of(book, results, runner)
     rows, warnings = rows_of(book, results, marks), warnings_of(book, results) + marks.warnings
     if not any(each.failures for each in results):
         warnings += eviction_warnings(store, rows)
-    totals, stages = totals_of(book, results, marks), meter.seconds
+    totals, (began, stages, device) = totals_of(book, results, marks), effort
     meter.finish("greeks" if book.request.greeks else "pricing")
     overlap = max(sum(stages.values()) / (time.perf_counter() - began), 1.0)  # of parts on threads
     return PriceResult(
@@ -76,7 +104,7 @@ def price(
             pricing=sum(stages[name] for name in ("european", "pricing", "greeks")) / overlap,
             total=time.perf_counter() - began,
         ),
-        device=str(resources.device),
+        device=device,
         version=__version__,
         totals=totals,
         notes=list(notes_on(book.request)),
@@ -86,12 +114,12 @@ def price(
 def fits_within(seconds: float, request: PriceRequest, store: Store, device: str) -> bool:
     """Whether the work that the store does not spare is estimated at `seconds` of a core."""
     with running(threads=1):
-        book, resources = _plan(request, device, store, None)
+        book, resources = planned(request, device, store, None)
         sums = accumulate(seconds_left(part, resources) for part in parts_of(book))
         return book.seconds <= seconds or all(each <= seconds for each in sums)
 
 
-def _plan(
+def planned(
     request: PriceRequest, device: str, store: Store | None, paths: ArrayLike | PathSet | None
 ) -> tuple[Book, Resources]:
     """Checks and plans a request, with the user's own paths as given or from the store."""
@@ -110,13 +138,13 @@ def _plan(
     return checked_book(request, TimedShape.of(found)), resources._replace(paths=found.values)
 
 
-def _price_parts(
-    book: Book, resources: Resources, runner: Runner, meter: ProgressMeter
+def price_parts(
+    parts: Sequence[BookPart], resources: Resources, runner: Runner, meter: ProgressMeter
 ) -> list[PartResult]:
     """Prices the parts side by side where memory allows. The longest go first, to end together."""
-    parts = parts_of(book)
     order = sorted(range(len(parts)), key=lambda index: -parts[index].fraction)
-    each = runner.map if resources.device.type == "cpu" and fit_side_by_side(book.plans) else map
+    together = resources.device.type == "cpu" and fit_side_by_side([each.plan for each in parts])
+    each = runner.map if together else map
     results = each(lambda index: price_part(parts[index], resources, runner, meter), order)
     found = dict(zip(order, results, strict=True))
     return [found[index] for index in range(len(parts))]

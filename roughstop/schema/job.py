@@ -11,10 +11,13 @@ from pydantic import ConfigDict, Field
 
 from roughstop.schema.fields import Answer, if_known
 from roughstop.schema.fitted import CalibrationResult
+from roughstop.schema.report import RiskResult
 from roughstop.schema.result import PriceResult, SamplePaths
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "canceled"]
-JobKind = Literal["price", "calibration"]
+JobKind = Literal["price", "calibration", "risk"]
+# `all` leaves out risk reports, which the clients that were released with it cannot read.
+ListedKinds = Literal["price", "calibration", "risk", "all", "any"]
 
 
 class _Whole(Answer):
@@ -46,6 +49,8 @@ class Progress(_Whole):
 
     stage: str
     fraction: float = Field(ge=0, le=1, description="The fraction of the whole job that is done.")
+    parts: int | None = if_known("If workers share the job: into how many parts it was split.")
+    parts_done: int | None = if_known("How many of those have been computed.")
 
 
 class JobState(_Whole):
@@ -58,7 +63,9 @@ class JobState(_Whole):
     created_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None
-    attempts: int = Field(0, description="How often a worker has started this job.")
+    attempts: int = Field(
+        0, description="How often a worker has started this job, or the part that was started most."
+    )
     error: Problem | None = None
     queue_position: int | None = Field(
         None, description="While it is queued: its place in the order of starting, from 1."
@@ -74,10 +81,12 @@ class JobState(_Whole):
 
 
 class Job(JobState):
-    """A request to price or to calibrate, and what became of it."""
+    """A request to price, to calibrate or to report risk, and what became of it."""
 
     request: dict[str, Any] = Field(description="With all defaults filled in; can be posted again.")
-    result: PriceResult | CalibrationResult | None = Field(None, union_mode="left_to_right")
+    result: PriceResult | CalibrationResult | RiskResult | None = Field(
+        None, union_mode="left_to_right"
+    )
 
 
 class JobSummary(JobState):

@@ -13,7 +13,8 @@ from roughstop.schema.job import Progress
 from tests.support.service import outside_redis
 from tests.support.stack import eventually
 from worker.connection import connect
-from worker.jobs import JobQueue, JobUnfinished, Order, QueueFull, RedisFull
+from worker.jobs import JobQueue, JobUnfinished, QueueFull, RedisFull
+from worker.orders import Order
 from worker.outcomes import Outcome, Result, crashed
 from worker.problems import problem
 from worker.reaper import Reaper

@@ -11,7 +11,7 @@ from roughstop.calibration.plan import plan_calibration
 from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.history import HistoryRequest
 from roughstop.schema.jsonio import decode_json
-from worker.jobs import Order
+from worker.orders import Order
 
 router = APIRouter(tags=["calibration"], responses=errors(401, 403, 422, 503))
 

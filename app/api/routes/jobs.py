@@ -2,7 +2,7 @@
 
 import json
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -16,13 +16,14 @@ from app.api.services import Shared
 from app.api.submitting import ACCEPTING, Checked, Submit, Wait
 from app.titles import title_of
 from models_store import OwnerStore
+from roughstop.planning.cutting import cut_book
 from roughstop.planning.limits import result_bytes
 from roughstop.planning.parsing import plan_request, read_fields
 from roughstop.schema.catalog import describe_models
-from roughstop.schema.job import Job, JobPage, JobStatus, JobSummary, JobSummaryPage
+from roughstop.schema.job import Job, JobPage, JobStatus, JobSummary, JobSummaryPage, ListedKinds
 from roughstop.schema.jsonio import decode_json
 from roughstop.schema.request import PriceRequest
-from worker.jobs import Order
+from worker.orders import PACKED_FRACTION, Order
 
 router = APIRouter(tags=["jobs"], responses=errors(401, 403, 422, 503))
 
@@ -48,10 +49,10 @@ async def list_jobs(
     status: JobStatus | None = None,
     limit: Annotated[int, Query(ge=1, le=100)] = 20,
     cursor: Annotated[str | None, Query(pattern="^[0-9]{1,18}$")] = None,
-    kind: Literal["price", "calibration", "all"] = "price",
+    kind: ListedKinds = "price",
     view: View = "full",
 ) -> Response:
-    """Your jobs of a kind, newest first."""
+    """Your jobs of a kind, newest first. `all` is prices and calibrations; `any` adds risk."""
     records, following = await services.ask_redis(
         services.jobs.page, owner, status, limit, cursor, kind, whole=view == "full"
     )
@@ -105,13 +106,16 @@ def _checked(store: OwnerStore, body: bytes) -> Checked:
     plan = plan_request(sent, store.path_shape)
     filled = plan.filled_request().to_json()
     text = json.dumps(filled).encode()
+    size = result_bytes(plan)
     order = Order(
         "price",
         title_of(filled, text),
         text,
-        result_bytes(plan),
+        size,
         plan.seconds,
         default_exercise=sent.exercise is None and sent.exercise_dates is None,
+        parts=cut_book(plan),
+        part_bytes=int(size * PACKED_FRACTION),
     )
     return Checked(order, partial(_alike, filled, sent))
 

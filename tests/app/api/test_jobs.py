@@ -28,7 +28,8 @@ from tests.support.service import (
 )
 from tests.support.stack import eventually
 from worker.connection import connect
-from worker.jobs import JobQueue, Order
+from worker.jobs import JobQueue
+from worker.orders import Order
 
 
 @pytest.fixture
