@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from roughstop.schema.models import MODELS
+from roughstop.schema.names import name_key
 
 Fields = Mapping[str, Any]
 
@@ -31,10 +32,26 @@ _LISTED = 4  # a longer list of numbers or dates is counted, not spelled out
 
 
 def title_of(request: Fields, text: bytes) -> str:
-    """The title of a request to price or to calibrate. `text` is its JSON as the job holds it."""
+    """The title of a request of any kind. `text` is its JSON as the job holds it."""
     rest = {name: value for name, value in request.items() if name not in _IN_THE_HEADLINE}
-    digest = hashlib.sha256(text).hexdigest()[:6]
-    return " · ".join([_headline(request), *_terms(rest), f"#{digest}"])
+    phrases = _of_risk(request) if "positions" in request else [_headline(request), *_terms(rest)]
+    return " · ".join([*phrases, f"#{hashlib.sha256(text).hexdigest()[:6]}"])
+
+
+def _of_risk(request: Fields) -> Iterator[str]:
+    """The size of the book, its names, and the day and the scenarios in which it is valued."""
+    markets, positions = request["markets"], request["positions"]
+    held = {name_key(name): name for each in positions if (name := each.get("underlying"))}
+    names = list(held.values() or markets)
+    on = names[0].replace("·", "-") if len(names) == 1 else _count(len(names), "name")
+    yield f"Risk: {_count(len(positions), 'position')} on {on}"
+    if scenarios := request["scenarios"]:
+        yield _count(len(scenarios), "scenario")
+    if day := next(iter(markets.values())).get("valuation_date"):
+        yield f"valuation date {day[:10]}"
+    if request.get("previous"):
+        yield "explained P&L"
+    yield from _terms({name: request.get(name) for name in ("exercise", "accuracy", "seed")})
 
 
 def _headline(request: Fields) -> str:

@@ -30,6 +30,7 @@ from roughstop.calibration import run as calibration
 from roughstop.calibration.plan import plan_calibration
 from roughstop.engine import fits_within, warm_up
 from roughstop.engine.pieces import BookJob
+from roughstop.engine.risk.run import RiskJob
 from roughstop.engine.warming import import_parts
 from roughstop.errors import Canceled, InvalidRequest, RoughstopError, StoreError
 from roughstop.kernels.compiling import on_compiling
@@ -37,6 +38,7 @@ from roughstop.planning.parsing import read_fields
 from roughstop.runtime.progress import Listener
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.job import Problem
+from roughstop.schema.report import RiskResult
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult
 from worker.child import Message, Parent
@@ -56,8 +58,8 @@ _PATHS_GONE = (
     "and post the request again"
 )
 
-_Result = PriceResult | CalibrationResult
-_held = Holder[BookJob]()
+_Result = PriceResult | CalibrationResult | RiskResult
+_held = Holder[BookJob | RiskJob]()
 
 
 def run_job(
@@ -80,19 +82,27 @@ def run_job(
 def _whole(job: Message, store: OwnerStore, device: str, shared: dict[str, Any]) -> _Result:
     if job["kind"] == "calibration":
         return calibration.calibrate(_json(job), **shared)
+    if job["kind"] == "risk":
+        return roughstop.risk(_json(job), device=device, **shared)
     return roughstop.price(_request(job), store=store, device=device, **shared)
 
 
 def _part(job: Message, store: OwnerStore, device: str, shared: dict[str, Any]) -> bytes | _Result:
     """The result of one part as bytes, or for the assembly that of the job."""
 
-    def planned() -> BookJob:
+    def planned() -> BookJob | RiskJob:
+        if job["kind"] == "risk":
+            return RiskJob(_json(job))
         return BookJob(_request(job), store, device)
 
     split = _held.take(job["job_id"], planned, keep="spec" in job)
     if "spec" in job:
-        return split.part(json.loads(job["spec"]), **shared)
-    return split.assemble(list(map(b64decode, job.pop("results"))), **shared)
+        where: dict[str, Any] = {"device": device} if isinstance(split, RiskJob) else {}
+        return split.part(json.loads(job["spec"]), **where, **shared)
+    results = list(map(b64decode, job.pop("results")))
+    if isinstance(split, RiskJob):
+        return split.assemble(results)
+    return split.assemble(results, **shared)
 
 
 def _reporter(parent: Parent) -> Listener:

@@ -4,20 +4,17 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import web
-from app.api.openapi import add_schemas
+from app.api.openapi import REQUESTS, add_schemas
 from app.api.problems import install_handlers
 from app.api.request_log import RequestLog
-from app.api.routes import calibration, files, jobs, paths, policies, results, service
+from app.api.routes import calibration, files, jobs, paths, policies, results, risk, service
 from app.api.services import Services
 from roughstop import __version__
-from roughstop.schema.calibration import CalibrationRequest
-from roughstop.schema.history import HistoryRequest
-from roughstop.schema.request import PriceRequest
 
 _DESCRIPTION = """\
-Prices American options under rough models. `POST /price` and `POST /calibrate` queue a job; poll
-`GET /jobs/{id}?view=summary`, or send `Prefer: wait=50` to have the answer held until the job has
-finished. Every error is an `application/problem+json` document.
+Prices American options under rough models. `POST /price`, `POST /calibrate` and `POST /risk` queue
+a job; poll `GET /jobs/{id}?view=summary`, or send `Prefer: wait=50` to have the answer held until
+the job has finished. Every error is an `application/problem+json` document.
 """
 
 
@@ -35,8 +32,8 @@ def create_app(services: Services) -> FastAPI:
     app.state.services = services
     app.add_middleware(RequestLog)
     install_handlers(app)
-    for routes in (jobs, results, calibration, files, policies, paths, service):
+    for routes in (jobs, results, calibration, risk, files, policies, paths, service):
         app.include_router(routes.router)
     web.mount(app)
-    add_schemas(app, PriceRequest, CalibrationRequest, HistoryRequest, policies.ObservedPath)
+    add_schemas(app, *REQUESTS, policies.ObservedPath)
     return app

@@ -32,11 +32,11 @@ async def limited_chunks(request: Request, limit: int) -> AsyncIterator[bytes]:
         yield chunk
 
 
-async def json_bytes(request: Request) -> bytes:
+async def json_bytes(request: Request, limit: int = MAX_JSON_BYTES) -> bytes:
     """The whole body, unparsed. Raises a 415 unless its Content-Type is JSON."""
     declared = media_type(request)
     if declared != "application/json" and not declared.endswith("+json"):
         found = f"is {declared}" if declared else "is missing"
         detail = f"the Content-Type header {found}: send Content-Type: application/json"
         raise ApiError(problem(415, "unsupported_media_type", detail))
-    return b"".join([chunk async for chunk in limited_chunks(request, MAX_JSON_BYTES)])
+    return b"".join([chunk async for chunk in limited_chunks(request, limit)])

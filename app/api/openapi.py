@@ -15,6 +15,9 @@ from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.history import HistoryRequest
 from roughstop.schema.job import Job, Problem
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.risk import RiskRequest
+
+REQUESTS = (PriceRequest, CalibrationRequest, HistoryRequest, RiskRequest)  # of jobs
 
 _REFERENCE = "#/components/schemas/{model}"
 _MEANINGS = {
@@ -59,7 +62,7 @@ def add_schemas(app: FastAPI, *models: type[BaseModel]) -> None:
     # `Job.request` is typed only here. In Python it is plain data, so that a client can read the
     # jobs of a newer service.
     job = schemas[Job.__name__]["properties"]
-    kinds = _any_of(PriceRequest, CalibrationRequest, HistoryRequest)
+    kinds = _any_of(*REQUESTS)
     job["request"] = kinds | {"description": job["request"]["description"]}
 
 

@@ -39,7 +39,7 @@ class Services:
         self.waiters = Waiters(connect(config.redis_url), stopping)
         self.decider = Decider(config)
         self.small_upload_turn, self.large_upload_turn = anyio.Lock(), anyio.Lock()
-        self.export_turn = anyio.Lock()
+        self.export_turn, self.check_turn = anyio.Lock(), anyio.Lock()
         self.stopping = stopping
         self._redis_threads = anyio.CapacityLimiter(16)
 

@@ -1,6 +1,6 @@
 """What the routes that queue a job share: their headers, idempotency, and waiting for the end."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -10,7 +10,7 @@ from redis import RedisError
 
 from app.api.access import Owner
 from app.api.answers import View, job_answer
-from app.api.bodies import json_bytes
+from app.api.bodies import MAX_JSON_BYTES, json_bytes
 from app.api.headers import MAX_KEY_LENGTH, MAX_WAIT_SECONDS, preferred_wait, unquoted
 from app.api.openapi import errors
 from app.api.reading import fetch
@@ -33,6 +33,8 @@ ACCEPTING: dict[str, Any] = {
         **errors(410, 413, 415, 429),
     },
 }
+
+LARGE_BYTES = 2**17  # a larger body can take seconds to check
 
 Alike = Callable[[dict[str, Any]], bool]
 
@@ -69,6 +71,13 @@ class Checked(NamedTuple):
     alike: Alike | None = None
 
 
+Check = Callable[[bytes], Awaitable[Checked]]
+
+
+def in_a_thread(check: Callable[[bytes], Checked]) -> Check:
+    return lambda body: run_in_threadpool(check, body)
+
+
 @dataclass(frozen=True)
 class Submission:
     """One HTTP request to queue a job.
@@ -83,10 +92,10 @@ class Submission:
     header: str | None
     view: View
 
-    async def __call__(self, kind: JobKind, check: Callable[[bytes], Checked]) -> Response:
+    async def __call__(self, kind: JobKind, check: Check, limit: int = MAX_JSON_BYTES) -> Response:
         """Queue what `check` makes of the body, and wait for as long as the caller prefers."""
         services = self.services
-        accepted = await self._accept(kind, check)
+        accepted = await self._accept(kind, check, limit)
         self.request.state.job_id = accepted.id
         latest = await services.waiters.wait(
             accepted, self.seconds, lambda: fetch(services, accepted.id, self.owner)
@@ -101,7 +110,7 @@ class Submission:
             response.headers["Retry-After"] = "1"
         return response
 
-    async def _accept(self, kind: JobKind, check: Callable[[bytes], Checked]) -> Record:
+    async def _accept(self, kind: JobKind, check: Check, limit: int) -> Record:
         """Queue a new job, or return the job that this idempotency key already has."""
         services, header = self.services, self.header
         key = header and unquoted(header)
@@ -109,7 +118,7 @@ class Submission:
             raise InvalidRequest.at(
                 "", f"header Idempotency-Key: must have 1 to {MAX_KEY_LENGTH} characters"
             )
-        body = await json_bytes(self.request)
+        body = await json_bytes(self.request, limit)
 
         async def repeated(name: str | None, alike: Alike | None = None) -> Record | None:
             if not name:
@@ -119,8 +128,10 @@ class Submission:
 
         if header != key and (job := await repeated(header)):  # release 1 kept the quotes
             return job
+        if len(body) > LARGE_BYTES and (job := await repeated(key)):  # spares the check
+            return job
         try:
-            order, alike = await run_in_threadpool(check, body)
+            order, alike = await check(body)
         except (InvalidRequest, StoreError):
             # A repeat still gets its job when, say, its path set has since been deleted.
             if job := await repeated(key):

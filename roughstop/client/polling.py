@@ -10,11 +10,12 @@ from roughstop.client.transport import Transport, invalid_request, route_of
 from roughstop.errors import Canceled, PricingError, ServiceError, WaitTimeout
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.job import Job, JobState, JobSummary
+from roughstop.schema.report import RiskResult
 from roughstop.schema.result import PriceResult
 
 SUMMARY = {"view": "summary"}
 
-_Result = TypeVar("_Result", PriceResult, CalibrationResult)
+_Result = TypeVar("_Result", PriceResult, CalibrationResult, RiskResult)
 
 _LONGEST_HOLD = 20  # seconds; shorter than the idle timeouts of common proxies
 _LEAST_POLL_INTERVAL = 0.1

@@ -28,14 +28,17 @@ from roughstop.schema.job import (
     JobStatus,
     JobSummary,
     JobSummaryPage,
+    ListedKinds,
     PathSetInfo,
     PathSetPage,
     PolicyInfo,
     PolicyPage,
 )
 from roughstop.schema.quotes import Chain
+from roughstop.schema.report import RiskResult
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import Decision, PriceResult
+from roughstop.schema.risk import RiskRequest
 
 __all__ = ["Client"]
 
@@ -44,6 +47,7 @@ _State = TypeVar("_State", Job, JobSummary)
 _File = TypeVar("_File", Chain, History, ReadBook, Forwards, PathSetInfo)
 
 _PAGE_SIZE = 100
+_CHECK_SECONDS = 0.005  # allowed beyond the timeout, for the service to check one position
 _JSON = {"Content-Type": "application/json"}
 
 
@@ -53,10 +57,10 @@ class Client:
         with Client("http://127.0.0.1:8000") as client:
             result = client.price(request)
 
-    `timeout` is the seconds to wait for one HTTP answer. A call that meets a broken connection,
-    a full queue or an unavailable service is repeated for `retry_for` seconds; none does its work
-    twice. Input that the service refuses raises `InvalidRequest`, and any other failed call
-    `ServiceError`.
+    `timeout` is the seconds to wait for one HTTP answer, with 5 more for each 1,000 positions of a
+    risk report. A call that meets a broken connection, a full queue or an unavailable service is
+    repeated for `retry_for` seconds; none does its work twice. Input that the service refuses
+    raises `InvalidRequest`, and any other failed call `ServiceError`.
     """
 
     def __init__(
@@ -146,10 +150,12 @@ class Client:
         timezone: str | None = None,
         decimal: str | None = None,
         day_first: bool | None = None,
+        positions: bool = False,
     ) -> ReadBook:
         """Have the service read a book, with the options of `roughstop.read_book`."""
         options = {"underlying": underlying, "decimal": decimal, "day_first": day_first}
         options |= {"valuation_date": valuation_date, "timezone": timezone}
+        options["positions"] = positions or None  # an older service would refuse the name
         return self._post_file("options", ReadBook, file, options)
 
     def read_forwards(
@@ -180,6 +186,23 @@ class Client:
     ) -> Job:
         """Queue a calibration, and return its job at once. `idempotency_key` is as in `submit`."""
         return self._submit("calibrate", request, Job, idempotency_key)
+
+    def risk(
+        self,
+        request: Mapping[str, Any] | RiskRequest,
+        *,
+        timeout: float | None = None,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> RiskResult:
+        """Submit a request as `roughstop.risk` takes it, and wait. Ctrl-C cancels the job."""
+        job = self._submit("risk", request, JobSummary)
+        return await_result(self._transport, job, RiskResult, timeout, progress)
+
+    def submit_risk(
+        self, request: Mapping[str, Any] | RiskRequest, *, idempotency_key: str | None = None
+    ) -> Job:
+        """Queue a risk report, and return its job at once. `idempotency_key` is as in `submit`."""
+        return self._submit("risk", request, Job, idempotency_key)
 
     def job(self, job: JobState | str) -> Job:
         """The present state of a job, given as an earlier state or by its id."""
@@ -216,9 +239,12 @@ class Client:
         *,
         status: JobStatus | None = None,
         limit: int | None = None,
-        kind: Literal["price", "calibration", "all"] = "price",
+        kind: ListedKinds = "price",
     ) -> list[Job]:
-        """Your jobs of a kind, newest first: all of them, or the first `limit`."""
+        """Your jobs of a kind, newest first: all of them, or the first `limit`.
+
+        The kind `all` is prices and calibrations, and `any` adds risk reports.
+        """
         pages = self._pages("jobs", JobPage, status=status, limit=_page_size(limit), kind=kind)
         return list(islice((job for page in pages for job in page.jobs), limit))
 
@@ -227,7 +253,7 @@ class Client:
         *,
         status: JobStatus | None = None,
         limit: int | None = None,
-        kind: Literal["price", "calibration", "all"] = "price",
+        kind: ListedKinds = "price",
     ) -> list[JobSummary]:
         """Summaries of your jobs of a kind, newest first. It is quick however large they are."""
         query = {"status": status, "limit": _page_size(limit), "kind": kind, **SUMMARY}
@@ -315,19 +341,21 @@ class Client:
     def _submit(
         self,
         route: str,
-        request: Mapping[str, Any] | PriceRequest,
+        request: Mapping[str, Any] | PriceRequest | RiskRequest,
         answer: type[_State],
         idempotency_key: str | None = None,
     ) -> _State:
-        body = request.to_json() if isinstance(request, PriceRequest) else request
+        body = request.to_json() if isinstance(request, PriceRequest | RiskRequest) else request
         key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
         if not (key and key.isascii() and key.isprintable() and key == key.strip()):
             raise InvalidRequest.at("", "an idempotency key is a word of printable ASCII")
         headers, inputs = _JSON | {"Idempotency-Key": key}, Inputs(body)
         with inputs.naming_rows():
             content, view = as_json(inputs.data), SUMMARY if answer is JobSummary else None
+            positions = inputs.data.get("positions") if isinstance(inputs.data, dict) else None
+            work = _CHECK_SECONDS * len(positions) if isinstance(positions, list) else 0
             return self._transport.call(
-                "POST", route, answer, params=view, headers=headers, content=content
+                "POST", route, answer, params=view, headers=headers, content=content, work=work
             )
 
     def _pages(self, route: str, answer: type[_Page], **query: object) -> Iterator[_Page]:

@@ -62,21 +62,23 @@ class Transport:
         path: str,
         *,
         hold: int = 0,
+        work: float = 0,
         deadline: float = inf,
         headers: dict[str, str] | None = None,
         **options: Any,
     ) -> httpx.Response:
         """Send a request, with retries and exponential backoff, and return its successful answer.
 
-        The service may wait `hold` seconds for a job to end. `deadline`, on the monotonic clock,
-        cuts both the timeout and the retries short.
+        The service may wait `hold` seconds for a job to end, and may need `work` seconds more than
+        usual for this request. `deadline`, on the monotonic clock, cuts both the timeout and the
+        retries short.
         """
         headers = (headers or {}) | ({"Prefer": f"wait={hold}"} if hold else {})
         backoff, give_up, maybe_done = _FIRST_PAUSE, None, False
         while True:
             pause = backoff * random.uniform(0.5, 1)
             left = max(deadline - time.monotonic(), hold + _LEAST_TIMEOUT)
-            timeout = min(hold + self._timeout, left)
+            timeout = min(hold + work + self._timeout, left)
             try:
                 response = self._http.request(
                     method, path, headers=headers, timeout=timeout, **options

@@ -6,7 +6,6 @@ import roughstop
 from tests.support.service import cheap, deep, finished, metrics, submit
 from tests.support.stack import eventually, running_stack
 
-
 OPTIONS = [{"strike": 40, "maturity": years} for years in (1, 2, 3, 4)]
 
 

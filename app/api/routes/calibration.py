@@ -5,7 +5,7 @@ import json
 from fastapi import APIRouter, Response
 
 from app.api.openapi import errors, json_body
-from app.api.submitting import ACCEPTING, Checked, Submit
+from app.api.submitting import ACCEPTING, Checked, Submit, in_a_thread
 from app.titles import title_of
 from roughstop.calibration.plan import plan_calibration
 from roughstop.schema.calibration import CalibrationRequest
@@ -35,7 +35,7 @@ _EXAMPLE = {
 )
 async def submit_calibration(submit: Submit) -> Response:
     """Check a model with its quotes or its history, and queue them for fitting."""
-    return await submit("calibration", _checked)
+    return await submit("calibration", in_a_thread(_checked))
 
 
 def _checked(body: bytes) -> Checked:

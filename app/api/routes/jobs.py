@@ -13,7 +13,7 @@ from app.api.answers import NEVER_CACHED, View, job_answer, page_answer
 from app.api.openapi import errors, json_body
 from app.api.reading import fetch, found, not_found
 from app.api.services import Shared
-from app.api.submitting import ACCEPTING, Checked, Submit, Wait
+from app.api.submitting import ACCEPTING, Checked, Submit, Wait, in_a_thread
 from app.titles import title_of
 from models_store import OwnerStore
 from roughstop.planning.cutting import cut_book
@@ -39,7 +39,8 @@ router = APIRouter(tags=["jobs"], responses=errors(401, 403, 422, 503))
 )
 async def submit_job(submit: Submit) -> Response:
     """Check a request, and queue it for pricing."""
-    return await submit("price", partial(_checked, submit.services.store.of(submit.owner)))
+    store = submit.services.store.of(submit.owner)
+    return await submit("price", in_a_thread(partial(_checked, store)))
 
 
 @router.get("/jobs", response_model=JobPage | JobSummaryPage)

@@ -47,7 +47,7 @@ async def get_result(
     request.state.job_id = record.id
     if (status := record.summary().status) != "succeeded":
         raise ApiError(problem(409, "no_result", f"the job has no result: it is {status}"))
-    if form != "json" and record.kind != "price":
+    if form != "json" and record.kind == "calibration":
         raise InvalidRequest.at("/format", "must be json for a calibration")
     result = (await completed(services, record, ("result",))).documents["result"]
     headers = NEVER_CACHED | {
@@ -55,17 +55,20 @@ async def get_result(
         "Vary": "Authorization, Accept-Encoding",
     }
     if form != "json":
-        content = await _exported(result, form, request, services)
+        content = await _exported(result, record.kind, form, request, services)
         return Response(content, headers=headers, media_type=_MEDIA[form])
     if is_packed(result) and _TAKES_GZIP.search(request.headers.get("accept-encoding", "")):
         return Response(result, headers=headers | {"Content-Encoding": "gzip"}, media_type=JSON)
     return json_answer([result], headers)
 
 
-async def _exported(result: bytes, form: str, request: Request, services: Services) -> bytes:
+async def _exported(
+    result: bytes, kind: str, form: str, request: Request, services: Services
+) -> bytes:
     if unpacked_size(result) <= _SMALL_BYTES:
-        return await run_in_threadpool(export, result, form)
-    order = {"result": (await run_in_threadpool(b64encode, result)).decode(), "form": form}
+        return await run_in_threadpool(export, result, kind, form)
+    encoded = (await run_in_threadpool(b64encode, result)).decode()
+    order = {"result": encoded, "kind": kind, "form": form}
     try:
         answer = await ask_helper(
             "app.helpers.exports", order, services.export_turn, request, services

@@ -25,7 +25,7 @@ def test_a_jobs_request_and_the_models_are_typed(http):
     request = document["components"]["schemas"]["Job"]["properties"]["request"]
     models = document["paths"]["/models"]["get"]["responses"]["200"]["content"]["application/json"]
     kinds = [each["$ref"].rpartition("/")[2] for each in request["anyOf"]]
-    assert kinds == ["PriceRequest", "CalibrationRequest", "HistoryRequest"]
+    assert kinds == ["PriceRequest", "CalibrationRequest", "HistoryRequest", "RiskRequest"]
     assert models["schema"]["items"]["$ref"].endswith("/ModelInfo")
     assert http.get("/models").json() == describe_models()
     for sent in (
