@@ -97,8 +97,10 @@ def _part(job: Message, store: OwnerStore, device: str, shared: dict[str, Any]) 
 
     split = _held.take(job["job_id"], planned, keep="spec" in job)
     if "spec" in job:
-        where: dict[str, Any] = {"device": device} if isinstance(split, RiskJob) else {}
-        return split.part(json.loads(job["spec"]), **where, **shared)
+        spec = json.loads(job["spec"])
+        if isinstance(split, RiskJob):
+            return split.part(spec, device=device, **shared)
+        return split.part([plan for piece in spec for plan in piece], **shared)
     results = list(map(b64decode, job.pop("results")))
     if isinstance(split, RiskJob):
         return split.assemble(results)

@@ -23,12 +23,11 @@ from worker.documents import pack, unpack
 from worker.orders import Census, Claim, Order
 from worker.outcomes import Outcome, Result, crashed
 from worker.records import FORMATS, Record
-from worker.steps import PART_QUEUE_NAME, PREFIX
+from worker.steps import PART_QUEUE_NAME, PREFIX, QUICK_SUFFIX
 from worker.turns import QUEUED, UNEXAMINED
 
 QUEUE_NAME = "roughstop"
 FINISHED_CHANNEL = PREFIX + "finished"
-QUICK_SUFFIX = "/quick"  # ends the name of a quick worker
 SHORT_SECONDS = 5  # the most estimated core time of a job that a quick worker takes
 
 _BELL_SECONDS = 1  # the longest that an idle worker blocks before it looks for a job again
@@ -223,9 +222,11 @@ class JobQueue:
         record = self._record(transitions.NOTE_FILED, job_id, json.dumps(files))
         return set(record.files.values()) if record else set()
 
-    def claim(self, token: str, lease_seconds: float, job_id: str = "") -> Claim | None:
+    def claim(
+        self, token: str, lease_seconds: float, job_id: str = "", *, threads: int = 1
+    ) -> Claim | None:
         """Start the job or part whose turn it is, or all of the named job if it still waits."""
-        record = self._record(transitions.CLAIM, job_id, token, lease_seconds)
+        record = self._record(transitions.CLAIM, job_id, token, lease_seconds, threads)
         return Claim(record.id, token, record, in_turn=not job_id) if record else None
 
     def request_of(self, claim: Claim, lease_seconds: float) -> bytes | None:

@@ -63,9 +63,29 @@ function drop_parts(job)
     redis.call('HDEL', splits, job)
 end
 
--- Turns a job that has just been started into its parts, and returns the first.
-local function split(job)
+-- A book's part has a piece for each thread, unless that leaves workers without a part. Its spec is
+-- the list of those pieces' specs.
+local function joined(pieces, threads)
+    local workers, cut = 0, {}
+    for _, name in ipairs(live_workers()) do
+        if string.sub(name, -#QUICK_SUFFIX) ~= QUICK_SUFFIX then workers = workers + 1 end
+    end
+    local size = math.min(threads, math.ceil(#pieces / math.max(workers, 1)))
+    for first = 1, #pieces, size do
+        local weight, specs = 0, {}
+        for at = first, math.min(first + size - 1, #pieces) do
+            weight = weight + pieces[at][1]
+            table.insert(specs, pieces[at][2])
+        end
+        table.insert(cut, {weight, '[' .. table.concat(specs, ',') .. ']'})
+    end
+    return cut
+end
+
+-- Turns a job that a worker of so many threads has started into its parts, and returns the first.
+local function split(job, threads)
     local cut = cjson.decode(get(job, 'cut'))
+    if kind_of(job) == 'price' then cut = joined(cut, threads) end
     redis.call('HDEL', P .. 'job:' .. job, 'cut')
     set(job, 'parts', #cut, 'parts_done', 0, 'earlier_attempts', get(job, 'attempts') - 1)
     redis.call('HSET', splits, job, #cut .. ' ' .. get(job, 'owner'))

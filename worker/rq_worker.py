@@ -17,16 +17,17 @@ from rq.exceptions import StopRequested
 from rq.job import Job as Ticket
 from rq.serializers import JSONSerializer
 
+from roughstop.runtime.cores import MAX_THREADS
 from roughstop.schema.job import Progress
 from worker.config import WorkerConfig
 from worker.connection import Outages, StartupError, connect
-from worker.jobs import QUEUE_NAME, QUICK_SUFFIX, JobQueue
+from worker.jobs import QUEUE_NAME, JobQueue
 from worker.logs import bind_log_fields
 from worker.orders import Claim
 from worker.outcomes import Outcome
 from worker.reaper import Reaper
 from worker.runner import Runner
-from worker.steps import PART_QUEUE_NAME
+from worker.steps import PART_QUEUE_NAME, QUICK_SUFFIX
 
 _log = logging.getLogger(__name__)
 
@@ -142,7 +143,8 @@ class _PricingWorker(SimpleWorker):
         """Claim a job, or return None. With no job to look at, wait briefly for one first."""
         lease = self._config.lease_seconds
         if not self._config.quick:
-            if claim := self._jobs.claim(token, lease):
+            threads = min(self._config.threads, MAX_THREADS)
+            if claim := self._jobs.claim(token, lease, threads=threads):
                 return claim
         elif waiting := self._jobs.next_unexamined():
             if self._runner.is_short(waiting, self.heartbeat):

@@ -10,6 +10,7 @@ from worker.turns import TURNS
 
 PREFIX = "roughstop:"
 PART_QUEUE_NAME = "roughstop-parts"
+QUICK_SUFFIX = "/quick"  # ends the name of a quick worker
 MAX_CRASHES = 3
 MAX_HELD_BYTES = 16_384  # a finished job's packed request or result is filed if it is larger
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
@@ -20,7 +21,7 @@ local BUCKETS = {{{", ".join(map(str, DURATION_BUCKETS))}}}
 local queue, dequeued, tickets, id = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
 local leases, counters, reserved = P .. 'leases', P .. 'counters', P .. 'reserved'
 local unfiled, store_mark = P .. 'unfiled', P .. 'store_mark'
-local PART_QUEUE, part_queue = '{PART_QUEUE_NAME}', KEYS[3]
+local PART_QUEUE, QUICK_SUFFIX, part_queue = '{PART_QUEUE_NAME}', '{QUICK_SUFFIX}', KEYS[3]
 local part_leases, splits = P .. 'part_leases', P .. 'splits'
 local clock = redis.call('TIME')
 local now = clock[1] * 1e6 + clock[2]
@@ -48,6 +49,10 @@ end
 -- kind, so only the others have an index of their own.
 local function kind_of(id) return string.match(get(id, 'format') or '', '^(%a+) ') or 'price' end
 local function index_of(kind, owner) return P .. kind .. 's:' .. owner end
+
+local function live_workers()
+    return redis.call('ZRANGEBYSCORE', P .. 'workers', '(' .. whole(now), '+inf')
+end
 
 local function observe(histogram, since)
     local seconds, bucket = math.max(now - since, 0) / 1e6, '+Inf'

@@ -149,7 +149,7 @@ return id and shown(id, true)
 """)
 
 # An empty id stands for the job or part whose turn it is. A job that is named is never split.
-# ARGV: token, lease.
+# ARGV: token, lease, the worker's threads.
 CLAIM = script("""
 local in_turn = id == ''
 for _, held in ipairs({leases, part_leases}) do
@@ -168,7 +168,11 @@ if get(id, 'status') == 'queued' and not get(id, 'parent') then
     if redis.call('HINCRBY', P .. 'job:' .. id, 'attempts', 1) == 1 then
         observe('wait', get(id, 'created_at'))
     end
-    if in_turn and length(id, 'cut') > 0 then id = split(id) else set(id, 'token', ARGV[3]) end
+    if in_turn and length(id, 'cut') > 0 then
+        id = split(id, tonumber(ARGV[5]))
+    else
+        set(id, 'token', ARGV[3])
+    end
 end
 if get(id, 'status') == 'queued' then start_part(id, ARGV[3]) end
 if not holds(ARGV[3]) then return {} end
@@ -305,7 +309,7 @@ return crashed
 ANNOUNCE = script("redis.call('ZADD', P .. 'workers', whole(now + ARGV[3] * 1e6), id)")
 
 CENSUS = script("""
-local workers = redis.call('ZRANGEBYSCORE', P .. 'workers', '(' .. whole(now), '+inf')
+local workers = live_workers()
 local waiting, running = redis.call('LLEN', queue), redis.call('ZCARD', leases)
 local parts = {redis.call('LLEN', part_queue), redis.call('ZCARD', part_leases)}
 return {waiting, running, parts, tostring(longest_wait()), workers, redis.call('HGETALL', counters)}

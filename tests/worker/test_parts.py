@@ -1,6 +1,8 @@
 """The states of a split job and of its parts, on a real Valkey."""
 
 import random
+import threading
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -11,11 +13,13 @@ from roughstop.schema.job import Progress
 from tests.support.service import outside_redis
 from tests.support.stack import eventually
 from tests.worker.test_queue import FAILURE, PROGRESS, add, state
+from worker.config import WorkerConfig
 from worker.connection import connect
 from worker.documents import unpack
 from worker.jobs import JobQueue, RedisFull
 from worker.orders import Order
 from worker.outcomes import Outcome, Result, crashed
+from worker.runner import Runner
 
 TERMS = {"request_id": "r", "max_queue": 100, "retention_seconds": 3600}
 
@@ -114,6 +118,25 @@ def test_a_job_that_is_claimed_by_its_id_runs_whole_until_it_overruns(jobs):
     assert state(jobs, job_id).attempts == 2
 
 
+@pytest.mark.parametrize(
+    ("threads", "workers", "specs"),
+    [
+        (1, 1, ["[[0]]", "[[1]]", "[[2]]", "[[3]]", "[[4]]"]),
+        (4, 1, ["[[0],[1],[2],[3]]", "[[4]]"]),
+        (4, 3, ["[[0],[1]]", "[[2],[3]]", "[[4]]"]),
+    ],
+)
+def test_a_books_part_has_a_piece_for_each_thread_unless_workers_would_idle(
+    jobs, threads, workers, specs
+):
+    for name in [*map(str, range(workers)), "a/quick", "b/quick"]:
+        jobs.announce(name, 60)
+    order = Order("price", "", b"{}", 0, 99, parts=[([at], 1.0) for at in range(5)])
+    jobs.submit(order, owner="me", **TERMS)
+    claims = [jobs.claim(spec, 60, threads=threads) for spec in specs]
+    assert ([each.record.fields["spec"] for each in claims], take(jobs)) == (specs, None)
+
+
 def test_a_claim_or_a_result_whose_reply_was_lost_counts_once(jobs):
     job_id = add_split(jobs)
     claim = jobs.claim("token", 60)
@@ -200,6 +223,16 @@ def test_parts_get_as_much_time_as_another_keys_job_has_had(jobs):
     assert jobs.settle(short, replace(FAILURE, seconds=99))  # it took no turn
     order = [job_id for job_id, _ in run_all(jobs, lambda claim: 3 if claim.part is None else 1)]
     assert order == [others[0], *[split] * 3, others[1], *[split] * 3, others[2], split, split]
+
+
+def test_the_time_limit_is_on_the_sum_of_the_parts(jobs, tmp_path):
+    add_split(jobs)
+    for _ in range(2):
+        succeed(jobs, take(jobs), seconds=30)
+    config = WorkerConfig("", str(tmp_path), "cpu", 1, 1, 60, 60, "error", "json")
+    with closing(Runner(config, threading.Event())) as runner:
+        runner.warm_up()
+        assert runner.run(take(jobs), lambda _: True, b"{}").error.code == "timed_out"
 
 
 def test_room_is_kept_for_the_parts_and_a_full_redis_still_runs_them(jobs, redis):
