@@ -60,6 +60,7 @@ class Caller:
 
     def submit(self, body: Any) -> str:
         route = "/calibrate" if "quotes" in body or "history" in body else "/price"
+        route = "/risk" if "positions" in body else route
         return str(self.call("POST", f"{route}?view=summary", body, kind="submit")["id"])
 
     def follow(self, job_id: str, deadline: float | None = None, wait: int = 0) -> Any:

@@ -2,7 +2,8 @@
 
 Each part starts a `serve` of its own on loopback, with default settings; where it has two
 workers, each has one thread.
-The exit code is 1 if a job was lost, left unfinished, or gave other numbers when run again.
+The exit code is 1 if a job was lost, left unfinished, gave other numbers when run again, or left
+anything of its parts in Redis.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from typing import Any
 import numpy as np
 import psutil
 
+from app.serve.valkey import embedded_url
 from benchmarks import workloads
 from benchmarks.calling import GIVE_UP_SECONDS, Caller, Figures, percentiles, service
 from benchmarks.sizing import held_bytes
@@ -28,6 +30,7 @@ from roughstop.schema.job import Job
 from tests.support.service import numbers
 from tests.support.stack import ROOT, Stack, eventually
 from tests.support.valkey import Pair, replicated
+from worker.connection import connect
 from worker.jobs import JobQueue
 
 KILL_SECONDS = (4, 10)
@@ -107,11 +110,23 @@ def faults(jobs: int, clients: int, pair: Pair | None = None) -> Figures:
             "succeeded": statuses.pop("succeeded", 0),
             "failed": statuses.pop("failed", 0),
             "lost_or_unfinished": statuses.total(),
+            "split": sum("parts" in job.get("progress", ()) for job in ended),
+            "parts_left_behind": parts_left_behind(
+                pair.url if pair else embedded_url(stack.data_dir)
+            ),
             "run_again": len(rerun),
+            "run_again_and_split": sum("parts" in job["progress"] for job in rerun),
             "other_numbers": sum(not reproduces(Caller(stack), job) for job in rerun),
             "submit": percentiles(callers, "submit"),
             "poll": percentiles(callers, "poll"),
         }
+
+
+def parts_left_behind(url: str) -> int:
+    """The keys that parts still have in Redis, once all jobs have ended."""
+    with connect(url) as redis:
+        patterns = ("roughstop:*part*", "roughstop:splits", "*:job:*-*", "rq:queue:*-parts")
+        return sum(len(list(redis.scan_iter(each, 1000))) for each in patterns)
 
 
 def redis_faults(jobs: int, clients: int) -> Figures:
@@ -160,6 +175,9 @@ def kill_at_random(stack: Stack, done: threading.Event) -> int:
 def reproduces(caller: Caller, job: Any) -> bool:
     if job["kind"] == "calibration":
         return bool(caller.price(job["request"])["result"]["market"] == job["result"]["market"])
+    if job["kind"] == "risk":
+        untimed = {"seconds": 0}
+        return bool(caller.price(job["request"])["result"] | untimed == job["result"] | untimed)
     for row in job["result"]["prices"]:
         caller.call("DELETE", f"/policies/{row['policy_id']}")
     fresh = caller.price(job["request"])["result"]
@@ -279,7 +297,7 @@ def main() -> int:
         for part, figures in report.items():
             for name, value in figures.items():
                 print(f"{part:10} {name:28} {value}")
-    wrong = ("lost_or_unfinished", "other_numbers")
+    wrong = ("lost_or_unfinished", "other_numbers", "parts_left_behind")
     return int(any(figures.get(name) for figures in report.values() for name in wrong))
 
 
