@@ -38,6 +38,8 @@ export async function call(path, { headers = {}, file = false, ...options } = {}
 
 export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 
+export const resultFile = (id, format) => call(`${jobPath(id)}/result?format=${format}`, { file: true });
+
 export function submit(route, request) {
   const headers = { "Content-Type": "application/json" };
   return call(`${route}?view=summary`, { method: "POST", headers, body: JSON.stringify(request) });

@@ -19,6 +19,9 @@ export const colour = (name) => getComputedStyle(document.documentElement).getPr
 export const plain = (number) => String(Number(number.toPrecision(5)));
 export const percent = (fraction) => `${Number((100 * fraction).toPrecision(3))}%`;
 
+/** A range for an axis that takes in 0 and all the values. */
+export const fromZero = (values) => [1.05 * Math.min(0, ...values), 1.05 * Math.max(...values, 0) || Number(!values.some(Boolean))];
+
 // The four styles of a series. `tone` is a colour, or the name of one of the page's CSS variables.
 export const line = (label, tone, more = {}) => ({ label, tone, width: 1.75, points: { show: false }, ...more });
 export const steps = (label, tone) => line(label, tone, { width: 1.25, paths: uPlot.paths.stepped({ align: 1 }) });

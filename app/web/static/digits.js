@@ -3,6 +3,7 @@
 const EXACT_DIGITS = 6;
 const MOST_DIGITS = 7;
 const MOST_DECIMALS = 10;
+const MOST_DECIMALS_OF_AMOUNTS = 4;
 
 const exponent = (number, digits) => Number(number.toExponential(digits - 1).split("e")[1]);
 
@@ -31,12 +32,22 @@ function decimalsOf({ value, stderr }) {
 export const formatLike = (number, estimate) => rounded(number, decimalsOf(estimate));
 
 /** The value and its standard error as text; the second is empty if the value is exact. */
-export function formatEstimate(estimate) {
-  const decimals = decimalsOf(estimate);
+export const formatEstimate = (estimate) => formatTo(estimate, decimalsOf(estimate), rounded);
+
+/** A number with commas between its thousands. */
+export const grouped = (number, decimals) => rounded(number, decimals).replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
+
+/** As `formatEstimate`, for money and shares: with commas, and with no digits beyond the cents unless the amount is below 1. */
+export function formatAmount(estimate) {
+  const most = estimate.value && Math.abs(estimate.value) < 1 ? Math.min(decimalsFor(estimate.value, 3), MOST_DECIMALS_OF_AMOUNTS) : 2;
+  return formatTo(estimate, Math.min(decimalsOf(estimate), most), grouped);
+}
+
+function formatTo(estimate, decimals, write) {
   // An error that is left with one digit or none is rounded up, so that it never reads too small.
   const units = estimate.stderr * 10 ** decimals;
   const stderr = units < 10 ? Math.max(Math.ceil(units - 1e-9), 1) / 10 ** decimals : estimate.stderr;
-  return [rounded(estimate.value, decimals), estimate.stderr === 0 ? "" : rounded(stderr, decimals)];
+  return [write(estimate.value, decimals), estimate.stderr === 0 ? "" : write(stderr, decimals)];
 }
 
 /** A value as text: a short number as it was typed, and a long one to six significant digits. */

@@ -5,10 +5,13 @@ import { element, find, save, setText } from "./dom.js";
 import { showFit } from "./fit-result.js";
 import { worded } from "./messages.js";
 import { showPrices } from "./price-result.js";
+import { showRisk, warnedPositions } from "./risk-result.js";
 import { fileName, titleParts } from "./words.js";
 
 const POLL_MS = 400;
 const RETRY_MS = 2000;
+// By a job's kind: the panel of its result, and the function that fills it.
+const RESULTS = { price: ["#result", showPrices], calibration: ["#fit", showFit], risk: ["#report", showRisk] };
 
 let following = new AbortController();
 let shown = null;
@@ -41,11 +44,16 @@ function showResult(job) {
     node.addEventListener("click", () => attempt("The download failed", async () => save(fileName(job, ending), await content())));
     return node;
   };
-  const fitted = job?.result && job.kind === "calibration";
-  find("#fit").hidden = find("#use-fit").hidden = !fitted;
-  find("#result").hidden = !job?.result || fitted;
-  find("#warnings").replaceChildren(...(job?.result?.warnings ?? []).map(({ detail }) => element("li", {}, worded(detail))));
-  find("#downloads").replaceChildren(...(job?.result ? (fitted ? showFit : showPrices)(job).map(button) : []));
+  const kind = job?.result && job.kind;
+  const warning = (each) => {
+    const positions = kind === "risk" && warnedPositions(each, job.result);
+    return element("li", {}, worded(each.detail), positions ? element("div", { class: "muted" }, positions) : "");
+  };
+  for (const [name, [panel]] of Object.entries(RESULTS)) find(panel).hidden = name !== kind;
+  find("#use-fit").hidden = kind !== "calibration";
+  find("#use-for-risk").hidden = !job?.result?.fit?.expiries;
+  find("#warnings").replaceChildren(...(job?.result?.warnings ?? []).map(warning));
+  find("#downloads").replaceChildren(...(kind ? RESULTS[kind][1](job).map(button) : []));
 }
 
 function show(job, error = job?.error?.detail ?? "") {
@@ -65,10 +73,11 @@ function show(job, error = job?.error?.detail ?? "") {
   if (!job) return;
   showStatus(find("#job-status"), job.status);
   find("#job-link").href = jobLink(job.id);
-  const { stage, fraction } = job.progress;
+  const { stage, fraction, parts, parts_done } = job.progress;
   find("#job progress").value = fraction;
   const waiting = `Waiting for a worker, number ${job.queue_position} in the queue`;
-  setText(find("#job-stage"), job.status === "queued" ? waiting : `${stage}, ${Math.floor(100 * fraction)}%`);
+  const split = parts > 1 ? `, ${parts_done ?? 0} of ${parts} parts done` : "";
+  setText(find("#job-stage"), job.status === "queued" ? waiting : `${stage}, ${Math.floor(100 * fraction)}%${split}`);
 }
 
 export function closeJob() {

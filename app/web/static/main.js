@@ -2,11 +2,13 @@
 
 import { apiKey, call, Problem, setApiKey, submit } from "./api.js";
 import { find } from "./dom.js";
+import { fitSource } from "./earlier-fits.js";
 import { ChainForm, HistoryForm } from "./fit-forms.js";
 import { suggestedContract } from "./fit-result.js";
 import { closeJob, followJob, jobLink, openJob } from "./job.js";
 import { PriceForm } from "./price-form.js";
 import { refreshRecent, showNewest } from "./recent.js";
+import { RiskForm } from "./risk-form.js";
 
 const FIRST_EXAMPLE = "rough_electricity";
 
@@ -66,7 +68,7 @@ function openAddress() {
   followJob(id, ({ request }) => {
     if (opened) return refreshRecent();
     [opened, entry] = [true, own];
-    const form = request.quotes ? forms.chain : request.history ? forms.history : forms.request;
+    const form = request.positions ? forms.risk : request.quotes ? forms.chain : request.history ? forms.history : forms.request;
     if (!draft) {
       showForm(form);
       if (sent.has(id)) form.restore(sent.get(id));
@@ -107,7 +109,7 @@ async function send(form) {
 }
 
 function buildForms(models) {
-  forms = { request: new PriceForm(models), chain: new ChainForm(), history: new HistoryForm() };
+  forms = { request: new PriceForm(models), chain: new ChainForm(), history: new HistoryForm(), risk: new RiskForm(models) };
   forms.request.fillExample(FIRST_EXAMPLE);
   for (const form of Object.values(forms)) {
     find(`#${form.node.id}-tab`).addEventListener("click", () => showForm(form));
@@ -116,7 +118,7 @@ function buildForms(models) {
       send(form);
     });
   }
-  for (const form of [forms.chain, forms.history]) form.render();
+  for (const form of [forms.chain, forms.history, forms.risk]) form.render();
   showForm(forms.request);
   find("#forms").hidden = false;
 }
@@ -147,6 +149,18 @@ find("#use-fit").addEventListener("click", () => {
   find("#form-note").textContent = "The fitted model is in the form, beside the contract that was there. Check that it is the one you mean, and press Price.";
   find("#forms").scrollIntoView();
   find("#field-kind").focus({ preventScroll: true });
+});
+
+find("#use-for-risk").addEventListener("click", () => {
+  showForm(forms.risk);
+  forms.risk.markets.add([{ source: fitSource(openJob()), data: openJob().result }]);
+  find("#forms").scrollIntoView();
+  find("#risk-tab").focus({ preventScroll: true });
+});
+
+find("#risk-example").addEventListener("click", () => {
+  forms.risk.fillExample();
+  send(forms.risk);
 });
 
 find("#recent").addEventListener("click", (event) => {

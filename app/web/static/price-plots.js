@@ -1,6 +1,6 @@
 // The plots of a priced job.
 
-import { bars, colour, draw, line, PATH_COLOURS, percent, timeAxis } from "./charts.js";
+import { bars, colour, draw, fromZero, line, PATH_COLOURS, percent, timeAxis } from "./charts.js";
 import { formatLike, short } from "./digits.js";
 import { element, find } from "./dom.js";
 import { PAYOFFS } from "./payoffs.js";
@@ -8,8 +8,6 @@ import { rowName } from "./table.js";
 
 const choice = find("#strike-choice select");
 let shown = null;
-
-const fromZero = (values) => [1.05 * Math.min(0, ...values), 1.05 * Math.max(...values, 0) || 1];
 
 function drawPremium(figure, { result }) {
   const rows = [...new Map(result.prices.map((row) => [row.strike, row])).values()].sort((a, b) => a.strike - b.strike);

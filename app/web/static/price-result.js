@@ -1,6 +1,6 @@
 // The result of a priced job.
 
-import { call, jobPath } from "./api.js";
+import { resultFile } from "./api.js";
 import { curveCsv, GREEKS, totalsCsv, volumesCsv, wholeVolume } from "./csv.js";
 import { formatEstimate, short } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
@@ -63,7 +63,7 @@ export function showPrices(job) {
   find("#notes").replaceChildren(...notes(result, request).map((note) => element("li", {}, note)));
   showDetails(result);
   showPlots(job);
-  const whole = (label, format) => [label, `${totals ? "marks" : "prices"}.${format}`, () => call(`${jobPath(job.id)}/result?format=${format}`, { file: true })];
+  const whole = (label, format) => [label, `${totals ? "marks" : "prices"}.${format}`, () => resultFile(job.id, format)];
   return [
     whole("Download workbook", "xlsx"),
     whole("Download CSV", "csv"),

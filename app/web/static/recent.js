@@ -3,6 +3,7 @@
 import { call } from "./api.js";
 import { element, find } from "./dom.js";
 import { isActive, jobLink, showStatus } from "./job.js";
+import { createdText } from "./times.js";
 import { titleParts } from "./words.js";
 
 const FIRST_PAGE = 8;
@@ -26,12 +27,11 @@ function variant(job, jobs) {
 function item(job, _index, jobs) {
   const link = element("a", { href: jobLink(job.id) }, titleParts(job).headline);
   if (new URLSearchParams(location.search).get("job") === job.id) link.setAttribute("aria-current", "page");
-  const when = new Date(job.created_at).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   return element(
     "li",
     {},
     link,
-    element("span", { class: "muted" }, when),
+    element("span", { class: "muted" }, createdText(job)),
     showStatus(element("span", { class: "status" }), job.status),
     ...[variant(job, jobs)].filter(Boolean).map((terms) => element("span", { class: "muted variant" }, terms)),
   );
@@ -42,7 +42,7 @@ export async function refreshRecent() {
   const turn = ++refreshes;
   clearTimeout(timer);
   const page = cursors.length ? `limit=${OLDER_PAGE}&cursor=${cursors.at(-1)}` : `limit=${FIRST_PAGE}`;
-  const { jobs = [], next_cursor, error } = await call(`jobs?view=summary&kind=all&${page}`).catch((error) => ({ error }));
+  const { jobs = [], next_cursor, error } = await call(`jobs?view=summary&kind=any&${page}`).catch((error) => ({ error }));
   if (turn !== refreshes) return;
 
   const focused = list.contains(document.activeElement) ? document.activeElement.href : null;

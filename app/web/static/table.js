@@ -7,7 +7,8 @@ import { timeText } from "./times.js";
 
 const RULES = { policy: "policy", hold: "hold to maturity", now: "exercise now" };
 const DIGIT_WIDE_SPACE = "\u2007";
-const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned", "figure", "against_spread"];
+const POINT_WIDE_SPACE = "\u2008";
+const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned", "figure", "against_spread", "underlying", "name", "contract", "action", "reason"];
 
 export const capitalised = (name) => name[0].toUpperCase() + name.slice(1);
 
@@ -19,7 +20,7 @@ const plain = (value) => [short(value)];
 const percent = (volatility) => [`${(100 * volatility).toFixed(2)}%`];
 const NAMES = [["id", "Id", plain], ["payoff", "Payoff", plain], ["maturity", "Maturity", (time) => [timeText(time)]], ["strike", "Strike", plain]];
 
-const QUANTITY = ["quantity", "Quantity", (quantity, { multiplier }) => [multiplier === 1 ? short(quantity) : `${short(quantity)} × ${short(multiplier)}`]];
+export const QUANTITY = ["quantity", "Quantity", (quantity, { multiplier }) => [multiplier === 1 ? short(quantity) : `${short(quantity)} × ${short(multiplier)}`]];
 const MARKS = [
   ...NAMES,
   QUANTITY,
@@ -57,12 +58,15 @@ function columnsOf({ swing, model }) {
 function align(texts) {
   const decimals = texts.map((text) => text.split(".")[1]?.length ?? 0);
   const most = Math.max(...decimals);
-  return texts.map((text, index) => text + DIGIT_WIDE_SPACE.repeat(decimals[index] && most - decimals[index]));
+  const whole = (text) => (most && /^-?[\d,]+$/.test(text) ? POINT_WIDE_SPACE + DIGIT_WIDE_SPACE.repeat(most) : "");
+  return texts.map((text, index) => text + (decimals[index] ? DIGIT_WIDE_SPACE.repeat(most - decimals[index]) : whole(text)));
 }
+
+const wordsMark = (name) => (TEXTS.includes(name) ? { "data-words": "" } : {});
 
 function cells(rows, [name, title, format]) {
   const texts = rows.map((row) => (row[name] == null ? ["–"] : format(row[name], row)));
-  const attributes = { class: name, "data-title": title };
+  const attributes = { class: name, "data-title": title, ...wordsMark(name) };
   if (TEXTS.includes(name)) return texts.map(([text]) => element("td", attributes, text));
   const errors = align(texts.map(([, stderr = ""]) => stderr));
   return align(texts.map(([value]) => value)).map((value, index) => {
@@ -79,7 +83,7 @@ export function fillTable(table, rows, known) {
   const shown = known.filter(([name]) => rows.some((row) => row[name] != null && (name !== "rule" || row.rule !== "policy")));
   const columns = shown.map((column) => cells(rows, column));
   table.replaceChildren(
-    element("thead", {}, element("tr", {}, ...shown.map(([, title]) => element("th", { scope: "col" }, title)))),
+    element("thead", {}, element("tr", {}, ...shown.map(([name, title]) => element("th", { scope: "col", ...wordsMark(name) }, title)))),
     element("tbody", {}, ...rows.map((row, index) => element("tr", row.warned ? { class: "warned" } : {}, ...columns.map((column) => column[index])))),
   );
   fit(table.parentNode);
@@ -93,18 +97,26 @@ function fit(sheet) {
   }
 }
 
+/** A function that gives the numbers of a row's warnings as text, or null, from the row's index. */
+export function warningMarks(warnings) {
+  const warned = warnings.map((warning) => new Set(warning.rows));
+  return (index) => {
+    const numbers = warned.flatMap((rows, number) => (rows.has(index) ? [number + 1] : []));
+    return numbers.length ? `⚠ ${numbers.join(", ")}` : null;
+  };
+}
+
 /** The row with more fields: the value of a book's whole position as `marked` or else as `position`, and `warned`, the numbers of its warnings. */
-function extended(row, index, warned) {
+function extended(row, warned) {
   const [units, each] = [row.quantity * row.multiplier, row.mark ?? row.fair_value ?? row.price];
   const position = row.payoff ? { value: units * each.value + 0, stderr: Math.abs(units) * each.stderr } : null;
-  const numbers = warned.flatMap((rows, number) => (rows.has(index) ? [number + 1] : []));
-  return { ...row, [row.mark ? "marked" : "position"]: position, warned: numbers.length ? `⚠ ${numbers.join(", ")}` : null };
+  return { ...row, [row.mark ? "marked" : "position"]: position, warned };
 }
 
 /** Fills the tables of marks, of prices, of Greeks and of the forward quotes' deltas. With Greeks, the table of prices has no delta. */
 export function fillTables(shown, { request, result }) {
-  const warned = result.warnings.map((warning) => new Set(warning.rows));
-  const rows = shown.map((row, index) => extended(row, index, warned));
+  const marks = warningMarks(result.warnings);
+  const rows = shown.map((row, index) => extended(row, marks(index)));
   const deltas = (result.totals ? [result.totals] : rows).flatMap(({ strike, greeks }) => (greeks?.curve ?? []).filter((each) => each.to).map((delta) => ({ strike, delta, period: `${delta.time} to ${delta.to}` })));
   find("#quote-deltas").parentNode.hidden = !deltas.length;
   fillTable(find("#quote-deltas"), deltas, [["strike", "Strike", plain], ["period", "Forward quote", plain], ["delta", "Delta", formatEstimate]]);

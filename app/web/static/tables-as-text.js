@@ -1,6 +1,6 @@
 // A request's book or forward quotes as text that can be edited, and that the service reads back the same.
 
-const BOOK = ["id", "underlying", "payoff", "strike", "maturity", "exercise", "quantity", "multiplier"];
+const BOOK = ["id", "underlying", "payoff", "strike", "maturity", "exercise", "quantity", "multiplier", "bid", "ask"];
 
 function cell(value) {
   const text = Array.isArray(value) ? value.join(" ") : String(value ?? "");

@@ -61,3 +61,6 @@ export function timeText(time) {
   if (time < 1 && Math.abs(days - Math.round(days)) < 1e-6) return count(Math.round(days), "day");
   return `${short(Number(time.toPrecision(4)))} year${time === 1 ? "" : "s"}`;
 }
+
+/** When a job was sent, in the user's own zone and style. */
+export const createdText = (job) => new Date(job.created_at).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

@@ -2,6 +2,7 @@
 
 import { call, Problem } from "./api.js";
 import { element, setText } from "./dom.js";
+import { dropZone } from "./drop-zone.js";
 import { Field } from "./field.js";
 import { worded } from "./messages.js";
 import { Unreadable } from "./values.js";
@@ -29,12 +30,12 @@ export class Upload {
 
   /**
    * `describe` draws an answer, and returns lines that say what was read. `onRead` may put more of it
-   * into the state. `asText` writes a request's value as text that can be edited. A `folded` one shows
-   * only that title until it is used.
+   * into the state. `asText` writes a request's value as text that can be edited, or gives null. A `folded` one shows
+   * only that title until it is used. `member` is the answer's name for the value, if it is not the request's.
    */
-  constructor(form, { id, pointer, label, route, query = () => ({}), options, paste = "", optional = false, folded = "", describe, onRead = () => {}, asText }) {
+  constructor(form, { id, pointer, member, label, route, query = () => ({}), options, paste = "", optional = false, folded = "", describe, onRead = () => {}, asText }) {
     const path = pointer.split("/").slice(1);
-    Object.assign(this, { form, key: id, pointer, path, route, query, optional, describe, onRead, asText });
+    Object.assign(this, { form, key: id, pointer, path, member: member ?? path.at(-1), route, query, optional, describe, onRead, asText });
     this.control = element("input", { id: `${id}-file`, type: "file", "aria-describedby": `${id}-status ${id}-error` });
     this.name = element("span", { id: `${id}-name` });
     this.remove = element("button", { type: "button", class: "remove" }, "Remove");
@@ -43,28 +44,16 @@ export class Upload {
     this.options = options.map((option) => new Field(form, { pointer: `/${option.name}`, scope: id, empty: WORKED_OUT, wide: true, ...option }));
     this.pasted = paste && element("textarea", { id: `${id}-text`, rows: 2, placeholder: paste, "aria-label": paste, spellcheck: "false", wrap: "off" });
     this.preview = element("figure", { id: `${id}-preview`, hidden: "" });
-    const zone = element("label", { class: "drop" }, element("strong", {}, label), this.control);
     const details = element("details", {}, element("summary", {}, "How to read the file"), element("div", { class: "fields" }, ...this.options.map((each) => each.node)));
     this.chosen = element("p", { class: "chosen" }, this.name, this.remove);
-    this.node = element("div", { class: "upload wide" }, zone, this.chosen, this.pasted, this.error, this.status, this.preview, details);
+    this.node = element("div", { class: "upload wide" });
+    const zone = dropZone(this.node, label, this.control, ([file]) => this.#choose(file));
+    this.node.append(zone, this.chosen, this.pasted, this.error, this.status, this.preview, details);
     if (folded) this.node = element("details", { class: "wide" }, element("summary", {}, folded), this.node);
-    this.#listen(zone);
+    this.#listen();
   }
 
-  #listen(zone) {
-    this.control.addEventListener("change", () => {
-      const [file] = this.control.files;
-      this.control.value = ""; // or the browser would ignore a corrected file of the same name
-      if (file) this.#choose(file);
-    });
-    for (const name of ["dragover", "dragleave", "drop"]) {
-      this.node.addEventListener(name, (event) => {
-        if (!event.dataTransfer.types.includes("Files")) return;
-        event.preventDefault();
-        zone.classList.toggle("over", name === "dragover");
-        if (name === "drop" && event.dataTransfer.files.length) this.#choose(event.dataTransfer.files[0]);
-      });
-    }
+  #listen() {
     this.remove.addEventListener("click", () => this.#replace(null));
     if (this.pasted) this.pasted.addEventListener("input", () => this.#replace(this.pasted.value ? { text: this.pasted.value } : null));
   }
@@ -190,8 +179,9 @@ export class Upload {
   fill(request, by) {
     const value = this.path.reduce((part, name) => part?.[name], request);
     if (!value) return this.clear();
-    const source = this.asText && { text: this.asText(value) };
-    this.form.state.set(this.key, { source, by, asked: this.#asking, answer: { [this.path.at(-1)]: value } });
+    const text = this.asText?.(value);
+    const source = text ? { text } : undefined;
+    this.form.state.set(this.key, { source, by, asked: this.#asking, answer: { [this.member]: value } });
   }
 
   /** Keeps a job's warnings until the text is edited, but drops their row numbers, which hold only for that job. */
@@ -205,7 +195,7 @@ export class Upload {
     if (this.optional && !this.given) return;
     if (!this.answer) throw new Unreadable(this.#stale ? "The file is still being read." : this.given ? "" : "Choose a file first.");
     const parent = this.path.slice(0, -1).reduce((part, name) => (part[name] ??= {}), request);
-    parent[this.path.at(-1)] = this.answer[this.path.at(-1)];
+    parent[this.path.at(-1)] = this.answer[this.member];
     if (this.answer.warnings?.length) request.warnings = [...(request.warnings ?? []), ...this.answer.warnings];
   }
 

@@ -6,6 +6,7 @@ import { short } from "./digits.js";
 /** Text that cannot be read as the field's kind. */
 export class Unreadable extends Error {}
 
+const MOST_STEPS = 1000;
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const DATE = /(\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:.Z+-]+)?)/i;
 const COMMA_IN_A_NUMBER = /^[+-]?(\d+,\d+|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3}(\.\d{3})+,\d+)$/;
@@ -88,6 +89,30 @@ const surface = {
 
 const curve = pairs("value");
 const listed = (values) => values.map(short).join(", ");
+const tidy = (number) => Number(number.toFixed(9));
+
+/** A list of numbers, or a range such as "-25 to 25 by 5". They are in per cent or points already, so a % is ignored. */
+const shifts = {
+  read(typed) {
+    const text = typed.replaceAll("%", "");
+    if (!/\b(to|by)\b/i.test(text)) {
+      const numbers = readNumbers(text);
+      return numbers.length ? numbers : null;
+    }
+    const range = text.match(/^(\S+)\s+to\s+(\S+)\s+by\s+(\S+)$/i);
+    if (!range) throw new Unreadable("write a range with its step, as -25 to 25 by 5");
+    const [first, last, step] = range.slice(1).map(readNumber);
+    const steps = tidy(Math.abs((last - first) / step));
+    if (!(steps <= MOST_STEPS)) throw new Unreadable("the step is too small for this range");
+    if (!Number.isInteger(steps)) throw new Unreadable(`steps of ${step} from ${first} do not end on ${last}`);
+    return Array.from({ length: steps + 1 }, (_each, index) => tidy(first + Math.sign(last - first) * index * Math.abs(step)));
+  },
+  write(values) {
+    const steps = new Set(values.slice(1).map((value, index) => tidy(value - values[index])));
+    return values.length > 3 && steps.size === 1 ? `${values[0]} to ${values.at(-1)} by ${[...steps][0]}` : listed(values);
+  },
+  wide: true,
+};
 
 export const KINDS = {
   date: { read: (text) => (/^\d{4}-/.test(text) ? text : readTime(text)), write: String, dated: true },
@@ -103,6 +128,7 @@ export const KINDS = {
   curve,
   dividends,
   surface,
+  shifts,
   number_or_curve: {
     read: (text) => (/[\s;]/.test(text) ? curve.read(text) : readNumber(text)),
     write: (value) => (Array.isArray(value) ? curve.write(value) : short(value)),

@@ -92,6 +92,21 @@ def test_from_a_chain_and_a_book_to_marks_and_risk(page, service, client):
     )
     assert_nothing_is_clipped(page)
 
+    page.locator("#recent a", has_text="fit to a chain").first.click()
+    press(page, "Use for risk")
+    expect(page.locator("#markets-list li")).to_contain_text(["XYZ"])
+    press(page, "Remove XYZ")
+    press(page, "Choose from earlier fits")
+    press(page, "Add")
+    drop(page, "risk-book", EXAMPLES / "book" / "options.csv")
+    page.locator("#risk-field-grid-spot").fill("-5, 5")
+    page.locator("#risk-field-grid-volatility").fill("")
+    press(page, "Report risk")
+    risk = shown_job(page, client, "#report")
+    assert risk.request["markets"]["XYZ"]["surface"] == fitted.market["surface"]
+    expect(page.locator("#risk-basis")).to_contain_text("marks on each market’s surface")
+    expect(page.locator("#positions .against_spread")).to_have_text(["inside", "–", "inside"])
+
 
 def test_a_surface_and_a_proportional_dividend_can_be_typed(page, service, client):
     visit(page, service)
