@@ -9,10 +9,12 @@ const ACTIONS = { exercise: "Exercise", expect_assignment: "Expect assignment" }
 const REASONS = { dividend: "the share goes ex-dividend", carry: "carry outweighs the time value", expiry: "it expires in the money" };
 
 const plain = (value) => [short(value)];
+// The line breaks show only where the table is short of room, and keep a date from being split there.
+const inLines = (text) => [text.replaceAll(", ", ",\n")];
 const contract = (position) => (position.payoff === "share" ? "shares" : rowName({ ...position, id: null }));
 
 const NAME = ["underlying", "Name", plain];
-const POSITION = [["id", "Id", plain], NAME, ["contract", "Position", plain], QUANTITY];
+const POSITION = [["id", "Id", plain], NAME, ["contract", "Position", inLines], QUANTITY];
 const FIGURES = [
   ["value", "Value"],
   ["delta", "Delta, shares"],
