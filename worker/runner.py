@@ -15,7 +15,7 @@ from worker.jobs import SHORT_SECONDS
 from worker.orders import Claim
 from worker.outcomes import Outcome, Result, crashed, device_failed
 from worker.problems import problem
-from worker.records import Record, UnknownFormat
+from worker.records import FORMATS, Record, UnknownFormat
 from worker.warming import Warmer
 
 _log = logging.getLogger(__name__)
@@ -95,8 +95,8 @@ class Runner:
         """
         assert self._child is not None
         self._started = time.monotonic()
-        if (limit := self._config.job_timeout_seconds - claim.spent_seconds) <= 0:
-            return Outcome("failed", error=self._timed_out())
+        if self._is_overdue(claim):
+            return self._timed_out(claim)
         try:
             whole = claim.part is None
             self._child.send(
@@ -105,7 +105,7 @@ class Runner:
         except UnknownFormat as error:
             return Outcome("failed", error=problem(501, "unknown_format", str(error)))
         try:
-            outcome = self._watch(self._child, renew, limit)
+            outcome = self._watch(self._child, claim, renew)
         except ChildDied as death:
             _log.warning("compute process lost", extra={"cause": str(death)})
             outcome = crashed(str(death))
@@ -133,7 +133,7 @@ class Runner:
         return message
 
     def _watch(
-        self, child: Child, renew: Callable[[Progress], bool], limit: float
+        self, child: Child, claim: Claim, renew: Callable[[Progress], bool]
     ) -> Outcome | None:
         progress = Progress(stage="starting", fraction=0)
         renewed = time.monotonic()
@@ -156,9 +156,9 @@ class Runner:
             if self._stopping.is_set():
                 self.close()
                 return Outcome("returned")
-            if time.monotonic() - self._started > limit:
+            if self._is_overdue(claim):
                 self._interrupt(child)
-                return Outcome("failed", error=self._timed_out())
+                return self._timed_out(claim)
             if self._config.quick and time.monotonic() - self._started > _OVERRUN_SECONDS:
                 self._interrupt(child)
                 return Outcome("overran")
@@ -181,12 +181,20 @@ class Runner:
                     return
         self.close()
 
-    def _timed_out(self) -> Problem:
-        detail = (
-            f"the job ran longer than the limit of {self._config.job_timeout_seconds:g} s: "
+    def _is_overdue(self, claim: Claim) -> bool:
+        seconds = claim.spent_seconds + time.monotonic() - self._started
+        return seconds > self._config.job_timeout_seconds
+
+    def _timed_out(self, claim: Claim) -> Outcome:
+        summed = "" if claim.part is None else ", with the times of its parts added up"
+        advice = (
             "lower accuracy, exercise_dates or the number of strikes, or raise settings.tolerance"
         )
-        return problem(422, "timed_out", detail)
+        if claim.record.fields["format"] == FORMATS["risk"]:
+            advice = "lower accuracy, take fewer scenarios, or split the book by name"
+        limit = self._config.job_timeout_seconds
+        detail = f"the job ran longer than the limit of {limit:g} s{summed}: {advice}"
+        return Outcome("failed", error=problem(422, "timed_out", detail))
 
 
 def _part_message(claim: Claim, request: bytes | None, results: Sequence[bytes]) -> Message:

@@ -232,7 +232,8 @@ def test_the_time_limit_is_on_the_sum_of_the_parts(jobs, tmp_path):
     config = WorkerConfig("", str(tmp_path), "cpu", 1, 1, 60, 60, "error", "json")
     with closing(Runner(config, threading.Event())) as runner:
         runner.warm_up()
-        assert runner.run(take(jobs), lambda _: True, b"{}").error.code == "timed_out"
+        error = runner.run(take(jobs), lambda _: True, b"{}").error
+    assert (error.code, "fewer scenarios" in error.detail) == ("timed_out", True)
 
 
 def test_room_is_kept_for_the_parts_and_a_full_redis_still_runs_them(jobs, redis):
