@@ -23,7 +23,7 @@ from references import books
 from roughstop.engine import warm_up
 
 ROUNDS = 5
-_MOVE, _WIDEST, _SERVICE_SECONDS, _PEAK_BYTES = 1.05, 0.15, 0.3, 1.5e9
+_MOVE, _WIDEST, _SERVICE_SECONDS, PEAK_BYTES = 1.05, 0.15, 0.3, 1.5e9
 
 BOOKS = {
     "bergomi": books.book(),
@@ -58,14 +58,14 @@ LINES = {
 }
 
 
-def _fresh(request):
+def fresh(request):
     seed, model = next(SEEDS), request["model"]
     return request | {"seed": seed, "model": model | {"rho": model["rho"] + 1e-5 * seed}}
 
 
 def _small(request):
     """About 16 rows from all over the book: enough to compile and load all that it needs."""
-    return _fresh(request) | {"options": request["options"][:: len(request["options"]) // 16]}
+    return fresh(request) | {"options": request["options"][:: len(request["options"]) // 16]}
 
 
 @contextlib.contextmanager
@@ -85,11 +85,11 @@ def _priced(price, request):
 
 def _first_run(request, threads=1):
     with _empty_store(threads) as price:
-        return _priced(price, _fresh(request))
+        return _priced(price, fresh(request))
 
 
 def _moved():
-    request = _fresh(BOOKS["bergomi"])
+    request = fresh(BOOKS["bergomi"])
     model = request["model"] | {"spot": _MOVE * request["model"]["spot"]}
     with _empty_store() as price:
         price(request)
@@ -101,15 +101,19 @@ def _peer(function, name):
 
 
 def _release():
-    request = _fresh(BOOKS["bounds"])
+    request = fresh(BOOKS["bounds"])
     return release.timed_at(release.VALUE_FUNCTIONS, request, _small(request), threads=1)[0], {}
 
 
-def _peak_bytes():
+def peak_bytes():
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
+def _peak_of_the_large_book():
     """For a process of its own, whose peak memory is then that of 4,000 options."""
     warm_up("cpu")
     _first_run(BOOKS["large"])
-    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return peak_bytes()
 
 
 def _timings(names):
@@ -128,7 +132,7 @@ def _timings(names):
             with one_core():
                 remote = stack.enter_context(service(workers=1, quick_workers=0, threads=1))
             remote(_small(BOOKS["bergomi"]))
-            timers["service"] = lambda: _priced(remote, _fresh(BOOKS["bergomi"]))
+            timers["service"] = lambda: _priced(remote, fresh(BOOKS["bergomi"]))
         for name in names & BOOKS.keys():
             _first_run(_small(BOOKS[name]))
         for turn in range(ROUNDS):
@@ -151,7 +155,7 @@ def a_book(lines=tuple(LINES)):
     found = {name: _median(rounds) for name, rounds in _timings(names).items()}
     if "large" in found:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            found["large"][1]["peak_bytes"] = pool.submit(_peak_bytes).result()
+            found["large"][1]["peak_bytes"] = pool.submit(_peak_of_the_large_book).result()
     for work, name, against, goal in compared:
         (seconds, details), own = found[against], found[name][1]
         if name in ("greeks", "large"):
@@ -160,5 +164,5 @@ def a_book(lines=tuple(LINES)):
             seconds += _SERVICE_SECONDS
         elif name == "bounds":
             work += f" ({own['widest_bounds']:.3f} apart, of at most {_WIDEST})"
-        sound = own.get("widest_bounds", 0) <= _WIDEST and own.get("peak_bytes", 0) < _PEAK_BYTES
+        sound = own.get("widest_bounds", 0) <= _WIDEST and own.get("peak_bytes", 0) < PEAK_BYTES
         yield entry(work, found[name], (seconds, details), goal, sound)

@@ -10,6 +10,7 @@ import json
 from benchmarks import baselines, release
 from benchmarks.book_speed import LINES, a_book
 from benchmarks.report import DOCS, hardware, table
+from benchmarks.risk_speed import a_report
 from benchmarks.timing import clock, entry, one_core, service, timed
 from references import cases
 from roughstop.engine import warm_up
@@ -86,6 +87,7 @@ COMPARISONS = {
     each.__name__: each
     for each in (
         a_book,
+        a_report,
         against_the_paper,
         against_quantlib,
         against_quantlibs_best,

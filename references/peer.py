@@ -28,8 +28,11 @@ def _curve(given, valuation, today, shift=0.0):
     dates = [ql_date(point["time"]) for point in given]
     years = np.array([0, *((each - valuation) / 365 for each in dates)])
     logs = years * np.array([0, *(point["value"] + shift for point in given)])
-    logs -= np.interp((today - valuation) / 365, years, logs)
-    curve = ql.DiscountCurve([today, *dates], [1.0, *np.exp(-logs[1:])], _DAYS)
+    dates.append(dates[-1] + 3650)  # at the last forward rate, in case all others have passed
+    logs = np.append(logs, logs[-1] + 10 * (logs[-1] - logs[-2]) / (years[-1] - years[-2]))
+    logs -= np.interp((today - valuation) / 365, [*years, years[-1] + 10], logs)
+    left = [(day, math.exp(-log)) for day, log in zip(dates, logs[1:], strict=True) if day > today]
+    curve = ql.DiscountCurve(*zip((today, 1.0), *left, strict=True), _DAYS)
     curve.enableExtrapolation()
     return ql.YieldTermStructureHandle(curve)
 
@@ -67,7 +70,7 @@ def _option(request, exercise, engine):
 
 
 def solve(request, grid, **shift):
-    """Value, delta and gamma on one grid."""
+    """Value, delta and gamma on one grid. An American may be exercised `from` a later date on."""
     process, paid = process_of(request, **shift), _paid(request)
     today, expiry = ql.Settings.instance().evaluationDate, ql_date(request["maturity"])
     # QuantLib drops a dividend at its date, which is the day before the ex-date.
@@ -82,7 +85,7 @@ def solve(request, grid, **shift):
         engine = ql.FdHestonVanillaEngine(ql.HestonModel(process), dividends, *grid, 0)
     exercise = request["exercise"]
     if exercise == "american":
-        exercise = ql.AmericanExercise(today, expiry)
+        exercise = ql.AmericanExercise(ql_date(request.get("from", today.ISO())), expiry)
     else:
         listed = [] if exercise == "european" else map(ql_date, exercise)
         exercise = ql.BermudanExercise(sorted({*listed, expiry}))
@@ -102,11 +105,11 @@ def analytic(request):
     return european(request) if waiting_is_free or request["exercise"] == "european" else None
 
 
-def european(request):
+def european(request, **scenario):
     """The value of holding to maturity, by an analytic engine; None if there is a cash dividend."""
     if _paid(request):
         return None
-    process, expiry = process_of(request), ql_date(request["maturity"])
+    process, expiry = process_of(request, **scenario), ql_date(request["maturity"])
     if request["model"]["type"] == "black_scholes":
         engine = ql.AnalyticEuropeanEngine(process)
     else:
@@ -114,11 +117,11 @@ def european(request):
     return _option(request, ql.EuropeanExercise(expiry), engine).NPV()
 
 
-def _figures(request, grid, greeks):
+def _figures(request, grid, greeks, **scenario):
     def value(**shift):
         return solve(request, grid, **shift)[0]
 
-    found = dict(zip(("value", "delta", "gamma"), solve(request, grid), strict=True))
+    found = dict(zip(("value", "delta", "gamma"), solve(request, grid, **scenario), strict=True))
     if greeks:
         found["rho"] = (value(rate=_RATE_BUMP) - value(rate=-_RATE_BUMP)) / (2 * _RATE_BUMP)
         # A parallel shift of √E[V_t] is a Heston model again only if that curve is flat.
@@ -176,10 +179,10 @@ def coarse(request):
     return _figures(request, (steps, *points), True) | {"theta": _theta(request, steps, points)}
 
 
-def _extrapolated(request, steps, points, greeks):
+def _extrapolated(request, steps, points, greeks, **scenario):
     """The error is of first order in the time step under American exercise, and else of second."""
     base, longer, finer = (
-        _figures(request, grid, greeks)
+        _figures(request, grid, greeks, **scenario)
         for grid in [(steps, *points), (2 * steps, *points), (steps, *(2 * n for n in points))]
     )
     in_time = 2 if request["exercise"] == "american" else 4 / 3
@@ -189,10 +192,10 @@ def _extrapolated(request, steps, points, greeks):
     }
 
 
-def settled(request):
+def settled(request, **scenario):
     """The value alone, extrapolated from small grids: good to about 0.002 per 100 of spot."""
     steps, *points = _GRIDS[request["model"]["type"]]
-    return _extrapolated(request, steps // 2, [n // 2 for n in points], False)["value"]
+    return _extrapolated(request, steps // 2, [n // 2 for n in points], False, **scenario)["value"]
 
 
 def converged(request, greeks=True):

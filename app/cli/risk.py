@@ -128,6 +128,6 @@ def risk(
             result = roughstop.risk(checked, progress=report, device=device, threads=threads)
         else:
             with roughstop.Client(url, api_key=api_key) as client:
-                result = client.risk(request, progress=report)  # type: ignore[attr-defined,unused-ignore]
+                result = client.risk(request, progress=report)
     write(render(result, form))
     tell_warnings(result.warnings, len(result.positions), file.rows if file else None, "position")

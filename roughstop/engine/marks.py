@@ -114,7 +114,7 @@ class Ladder:
         self._levels = Levels.plain(lognormal, k)
         self._by_batch, self._allowances = np.zeros((len(k), BATCHES)), np.zeros(len(k))
         if lognormal.early:
-            match = Match(lognormal, k, self._fair, self._european)
+            match = Match(lognormal, k, self._fair, self._european, plan.lognormal)
             by_batch, allowances = self._errors(match.slopes)
             variances = np.square(by_batch).sum(1) + allowances**2
             errors = np.sqrt(variances) / self._unit

@@ -23,7 +23,7 @@ from roughstop.european.interpolated import EuropeanNodes
 from roughstop.methods.presets import AMERICAN_DATES
 from roughstop.methods.table.curves import Curves, NodeValues, slopes_of
 from roughstop.methods.table.fitting import Draws, fit_tables
-from roughstop.methods.table.nodes import StrikeNodes
+from roughstop.methods.table.nodes import GivenStrikes, StrikeNodes
 from roughstop.methods.table.sampling import GridTables, sample_nodes
 from roughstop.methods.table.value import ValueTables
 from roughstop.models.equity.share import EquityModel
@@ -101,10 +101,11 @@ class TableSolver:
         payoffs: Sequence[Payoff],
         span: tuple[float, float] | None = None,
     ) -> None:
-        self.problem, self._span, self.nodes = problem, span, strike_nodes(problem)
+        self.problem, self._span, nodes = problem, span, strike_nodes(problem)
+        self.nodes: StrikeNodes | GivenStrikes = nodes
         self.shared, self._sizes = not share_of(problem).drops, problem.plan.method.table_sizes
         if self.shared and span:
-            self.numbers = self.nodes.covering(*span, STENCIL)
+            self.numbers = nodes.covering(*span, STENCIL)
         else:
             strikes = option_of(problem, payoffs).scaled_strikes
             self.numbers = np.unique(self.nodes.stencil(strikes, STENCIL).nodes)
@@ -118,6 +119,12 @@ class TableSolver:
         )
         return found
 
+    def take_strikes(self) -> None:
+        """Makes the plan's own strikes the nodes, if that takes fewer tables."""
+        strikes = np.unique(option_of(self.problem, self.problem.plan.payoffs).scaled_strikes)
+        if not self.shared and len(strikes) <= len(self.numbers):
+            self.nodes, self.numbers = GivenStrikes(strikes), np.arange(len(strikes))
+
     def crowd_nodes(self, main: ValueTables) -> None:
         """Moves the nodes of a shared table towards today's exercise boundary, if one is near.
 
@@ -125,12 +132,13 @@ class TableSolver:
         """
         if not (self.shared and self._span and self.problem.plan.contract.exercise.american):
             return
-        deviation = self.nodes.scale / _EVEN_WITHIN
+        nodes = strike_nodes(self.problem)
+        deviation = nodes.scale / _EVEN_WITHIN
         logs = -main.sign * deviation * _SEARCHED
         excess = np.expm1(-logs)
         waiting = main.today.at(np.zeros(len(logs), np.intp), excess)[0, 0]
         if (beyond := waiting - main.sign * excess < _ON_THE_BOUNDARY * main.today.width).any():
-            centre, spacing = float(logs[beyond.argmax()]), _CROWDED * self.nodes.spacing
+            centre, spacing = float(logs[beyond.argmax()]), _CROWDED * nodes.spacing
             self.nodes = StrikeNodes(centre, spacing, _CROWDED_WITHIN * deviation)
             self.numbers = self.nodes.covering(*self._span, STENCIL)
 
@@ -189,25 +197,17 @@ class TableSolver:
         return fit_tables(share_of(problem), sign, strikes, sizes, draws, runner, dates, kept)
 
     def sample(
-        self,
-        tables: Sequence[ValueTables],
-        bounded: bool,
-        runner: Runner,
-        at: Array | None = None,
-        start: float = 1.0,
+        self, tables: Sequence[ValueTables], bounded: bool, runner: Runner, at: Array | None = None
     ) -> Array:
-        """Returns what `sample_nodes` finds on fresh paths: at the nodes, or `at` the strikes.
-
-        The paths begin at `start`, in the model's units.
-        """
+        """Returns what `sample_nodes` finds on fresh paths: at the nodes, or `at` the strikes."""
         problem, strikes = self.problem, self.nodes.strikes(self.numbers) if at is None else at
         payoffs = payoffs_at(problem, strikes)
         grids = [
-            GridTables(share_of(each).started_at(start), own, option_of(each, payoffs))
+            GridTables(share_of(each), own, option_of(each, payoffs))
             for each, own in zip(problem.on_each_grid, tables, strict=True)
         ]
         own = np.arange(len(strikes)) * (not self.shared)
-        slopes = slopes_of(tables[0].today.at(own, start / strikes - 1), self._inflated)
+        slopes = slopes_of(tables[0].today.at(own, 1 / strikes - 1), self._inflated)
         method = problem.plan.method
         return sample_nodes(grids, slopes, problem.extrapolation, method, bounded, runner)
 

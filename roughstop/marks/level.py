@@ -93,10 +93,15 @@ class Match:
     deviations, time_values: those of the Europeans.
     gaps: the model's distances from P.
     slopes: the derivative of each value in its European, as the volatility moves.
+
+    If the model has the lognormal's `own_law`, the gaps are only the errors of grids, and no shift
+    takes them up.
     """
 
-    def __init__(self, lognormal: Lognormal, k: Array, values: Array, europeans: Array) -> None:
-        self._lognormal, self._k = lognormal, k
+    def __init__(
+        self, lognormal: Lognormal, k: Array, values: Array, europeans: Array, own_law: bool = False
+    ) -> None:
+        self._lognormal, self._k, self._searches = lognormal, k, 0 if own_law else _SECANT_STEPS
         self.time_values = (europeans - intrinsic_value(k, lognormal.sign)).clip(min=0)
         implied = implied_deviation(k, self.time_values)
         self.deviations = np.nan_to_num(implied, nan=_LEAST_DEVIATION)
@@ -131,7 +136,7 @@ class Match:
 
         # Secant steps from the probe, trusted as far as the value moves by more than its noise.
         shifts, found, rows = np.zeros(len(k)), own.copy(), np.arange(len(k))
-        for step in range(_SECANT_STEPS):
+        for step in range(self._searches):
             rows = rows[np.abs(wanted - found)[rows] > (noise[rows] if step else 1e-12)]
             if not len(rows):
                 break

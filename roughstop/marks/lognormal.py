@@ -24,7 +24,7 @@ from roughstop.planning.american import carry_bound, dividend_times
 from roughstop.schema.times import SAME_TIME
 
 # The nodes crowd at today's spot, and the steps before each event. `benchmarks.marks` set these.
-_NODES = 0.6 * np.sinh(np.linspace(-1, 1, 73) * math.asinh(5 / 0.6))
+_INTERVALS, _EVEN_WITHIN, _REACH = 72, 0.6, 5.0  # the last two in deviations
 _STEPS, _LEAST_STEPS, _CROWDING = 24, 4, 1.5
 _MOST_GROWTH = 2.5  # of a step over the one before, beyond which the second order is unstable
 _PER_PREMIUM = 0.3  # as in `methods.table.curves.slopes_of`
@@ -34,14 +34,15 @@ _BARRED = -1e30
 class Lognormal:
     """The puts (`sign` −1) or calls of one expiry. `forward` and `discount` are that expiry's.
 
-    All options have one spot, unless `at` has given each its own.
+    All options have one spot, unless `at` has given each its own. The grid has `finer` times the
+    usual nodes and steps.
     """
 
     forward: float | Array
     _spot: float | Array
 
     def __init__(
-        self, market: Market, spot: float, exercise: Exercise, sign: int, xi: Curve
+        self, market: Market, spot: float, exercise: Exercise, sign: int, xi: Curve, finer: int = 1
     ) -> None:
         maturity, self.sign, self.today = exercise.maturity, sign, exercise.today
         self.early = exercise.today or exercise.american or len(exercise.times) > 1
@@ -50,7 +51,7 @@ class Lognormal:
         listed = (exercise.start, *exercise.times) if self.early else (maturity,)
         events = np.unique([0.0, *dividend_times(market), *listed])
         events = events[np.diff(events, append=np.inf) > SAME_TIME]
-        times = _times(events) if self.early else events
+        times = _times(events, finer) if self.early else events
         # Each array holds just before any dividend at its time.
         discounts = market.discount(times)
         growths = np.exp(np.append(0, market.drifts(times).cumsum()))
@@ -74,6 +75,8 @@ class Lognormal:
         instant = allowed & ((not exercise.american) | (sign > 0) & ((cash > 0) | (kept < 1)))
         obstacle[1, ~allowed] = _BARRED
         clock = np.append(0.0, (xi.integrals(times) + 1e-9 * np.diff(times)).cumsum())
+        even = np.linspace(-1, 1, finer * _INTERVALS + 1) * math.asinh(_REACH / _EVEN_WITHIN)
+        self._nodes = _EVEN_WITHIN * np.sinh(even)
         self._steps = _steps(clock / clock[-1], np.isin(times, events), instant, obstacle)
 
     def _place(self, spot: float | Array) -> None:
@@ -109,7 +112,7 @@ class Lognormal:
         strikes = np.broadcast_to(np.exp(-self.sign * k), deviations.shape).flatten()
         bounded = deviations.clip(max=MOST_DEVIATION).flatten()
         cash = np.broadcast_to(1 / self.forward, deviations.shape).flatten()
-        found = roll_back(_NODES, self._steps, strikes, bounded, cash)
+        found = roll_back(self._nodes, self._steps, strikes, bounded, cash)
         values, on_grid = (found / strikes if self.sign > 0 else found).reshape(
             2, *deviations.shape
         )
@@ -120,12 +123,12 @@ class Lognormal:
         return np.maximum(values, self.today * payoffs), europeans
 
 
-def _times(events: Array) -> Array:
+def _times(events: Array, finer: int) -> Array:
     """Returns the events, with steps between them that are shortest just before each."""
     least = max(min(_LEAST_STEPS, 4 * _STEPS // len(events)), 1)
     found = [events[:1]]
     for start, end in pairwise(events.tolist()):
-        count = max(math.ceil(_STEPS * ((end - start) / events[-1]) ** 0.75), least)
+        count = finer * max(math.ceil(_STEPS * ((end - start) / events[-1]) ** 0.75), least)
         found.append(end - (end - start) * (np.arange(count)[::-1] / count) ** _CROWDING)
     return np.concatenate(found)
 

@@ -14,7 +14,7 @@ from roughstop.arrays import Array
 from roughstop.market.black import time_value
 from roughstop.market.calendar import Calendar
 from roughstop.market.curves import Curve
-from roughstop.market.market import cash_before, read_curve
+from roughstop.market.market import Shift, cash_before, read_curve
 from roughstop.runtime.loading import resolve
 from roughstop.runtime.threads import Runner
 from roughstop.schema.models import EquityParameters
@@ -67,12 +67,17 @@ class Shape:
 
 
 class Shapes:
-    """The smiles of a model, once some years have `passed` since its valuation."""
+    """The smiles of a model, in a scenario that may `shift` its volatility and let time pass."""
 
     def __init__(
-        self, model: EquityParameters, calendar: Calendar, runner: Runner, passed: float = 0.0
+        self,
+        model: EquityParameters,
+        calendar: Calendar,
+        runner: Runner,
+        shift: Shift | None = None,
     ) -> None:
-        self._model, self._calendar, self._runner, self._passed = model, calendar, runner, passed
+        self._model, self._calendar, self._runner = model, calendar, runner
+        self._passed, self._added = (shift.years, shift.volatility) if shift else (0.0, 0.0)
         self._kind: type[SmileModel] | None = resolve(name) if (name := model.smile_model) else None
         # A rough model's smile widens with its deviation, and so does a surface's correction.
         self.stretch = float(self._kind is not None)
@@ -83,7 +88,8 @@ class Shapes:
         if (found := self._given_xi) is None:
             assert self._kind is not None
             found = self._kind.own_xi(self._numbers, maturity + self._passed)
-        return found.shifted(years=self._passed) if self._passed else found
+        found = found.shifted(years=self._passed) if self._passed else found
+        return found.with_root_shifted(self._added)
 
     @cached_property
     def _given_xi(self) -> Curve | None:

@@ -15,6 +15,8 @@ from scipy.interpolate import PchipInterpolator
 
 from roughstop.arrays import Array
 from roughstop.market.calendar import Calendar
+from roughstop.market.curves import shifted_volatility
+from roughstop.market.market import Shift
 from roughstop.marks.convex import between_nodes, without_butterflies
 from roughstop.marks.shapes import LEAST_PART, REACH, Shape, Shapes
 from roughstop.schema.surface import Smile
@@ -56,12 +58,19 @@ class Section(NamedTuple):
         return between_nodes(self.k, self.deviations, k, np.maximum(y[0], least / 2))
 
 
-def points_of(smiles: Sequence[Smile], calendar: Calendar, passed: float = 0.0) -> list[Points]:
-    """Returns the points of the expiries that are still to come, once some years have `passed`."""
+def points_of(
+    smiles: Sequence[Smile], calendar: Calendar, shift: Shift | None = None
+) -> list[Points]:
+    """Returns the points of the expiries that have not passed, today or after a `shift`."""
+    shift = shift or Shift()
     return [
-        Points(years, np.log(each.moneyness), np.array(each.volatilities))
+        Points(
+            years,
+            np.log(each.moneyness),
+            shifted_volatility(np.array(each.volatilities), shift.volatility),
+        )
         for each in smiles
-        if (years := calendar.years(each.time) - passed) >= LEAST_MATURITY
+        if (years := calendar.years(each.time) - shift.years) >= LEAST_MATURITY
     ]
 
 

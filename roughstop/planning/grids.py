@@ -20,6 +20,7 @@ from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.grid import Grid
 
 _LEAST_RATIO = 1.5  # of two grids' steps, below which their difference says too little
+_DOUBLING_CARRY = 0.04  # over an option's life, in spots; `benchmarks.risk_accuracy` set it
 _AT_ONCE = 0.001  # of a step
 
 
@@ -71,6 +72,9 @@ def choose_grids(
             # Each step is a date, unless the request says otherwise: that is the cheapest to hedge.
             # Errors are in proportion to the log-spot's spread, so a short option needs fewer.
             fewer = min(max(math.sqrt(math.sqrt(variance * maturity) / FULL_SPREAD), 0.35), 1.0)
+            if model.exercised_when_calm(sign):  # where the scheme's steps leave most of their bias
+                most = max(steps, model.default_steps["standard"])
+                steps = min(round(steps * (1 + carry * maturity / _DOUBLING_CARRY)), most)
             least, ratio = 0 if stride else steps * demand * fewer, rule.ratio if steps else 2
             dates = american_dates(market, maturity, carry, rule, least, ratio)
             return _american_grids(dates, market, stride or 1, ratio, sign)

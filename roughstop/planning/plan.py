@@ -10,7 +10,7 @@ from roughstop.planning.origin import Origin
 from roughstop.planning.own_paths import own_paths_grid
 from roughstop.planning.sizing import method_of, steps_per_date
 from roughstop.planning.terms import Terms, contract_of, limits_of, market_of, model_until
-from roughstop.schema.models import AnyModel
+from roughstop.schema.models import AnyModel, BlackScholes
 from roughstop.schema.request import PriceRequest
 from roughstop.simulation.grid import Grid
 from roughstop.storage import PathShape
@@ -39,6 +39,12 @@ class Plan:
     @property
     def grid(self) -> Grid:
         return self.grids.main
+
+    @property
+    def lognormal(self) -> bool:
+        """Whether the spot is lognormal: under Black-Scholes, without cash dividends."""
+        cash = any(each.amount for each in self.market.dividends)
+        return isinstance(self.model, BlackScholes) and not cash
 
     @property
     def payoffs(self) -> list[Payoff]:

@@ -242,6 +242,9 @@ class RoughHeston(EquityParameters):
     def peak_variance(self) -> float:
         return max(self.v0 or 0.0, self.theta or 0.0, _peak(self.xi or 0.0))
 
+    def exercised_when_calm(self, sign: int) -> bool:
+        return sign * self.rho < -0.2
+
     def step_demand(self, maturity: float) -> float:
         """Returns sigma²·maturity^(2·hurst)/(6·peak variance), kept within [1, 4].
 

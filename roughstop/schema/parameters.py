@@ -45,6 +45,10 @@ class ModelParameters(Part):
         """The names of the values that a user's path gives at each point, besides the time."""
         return ("spot",)
 
+    def exercised_when_calm(self, sign: int) -> bool:
+        """Whether a call (`sign` 1) or a put (−1) is exercised where the variance is nearly 0."""
+        return False
+
     def step_demand(self, maturity: float) -> float:
         """Returns the multiple of the default steps that these parameters need."""
         return 1.0

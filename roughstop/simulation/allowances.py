@@ -130,7 +130,7 @@ class Allowances:
     """The fraction of the early exercise premium's Greek by which a mark's Greek may be off.
     `benchmarks.risk_accuracy` checks it."""
 
-    critical_spot: float = 0.02
+    critical_spot: float = 0.005
     """The fraction of a critical spot's distance from the strike by which value tables may miss it.
     `benchmarks.risk_accuracy` checks it."""
 

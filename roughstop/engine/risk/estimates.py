@@ -35,9 +35,13 @@ def of_findings(findings: Sequence[Finding], name: str) -> Array:
     return found
 
 
-def errors_of(estimates: Array) -> Array:
+def _errors_of(estimates: Array) -> Array:
     """Returns the sampling errors."""
     return np.asarray(np.linalg.norm(estimates[..., BY_BATCH], axis=-1))
+
+
+def stderrs_of(estimates: Array) -> Array:
+    return np.asarray(np.hypot(_errors_of(estimates), estimates[..., ALLOWANCE]))
 
 
 def difference(after: Array, before: Array, apart: Array | float = 1.0) -> Array:
@@ -63,5 +67,5 @@ def summed(estimates: Array, units: Array) -> Array:
 
 def brief(estimates: Array) -> Array:
     """Returns […, 3]: the values, their sampling errors and their allowances."""
-    parts = estimates[..., VALUE], errors_of(estimates), np.abs(estimates[..., ALLOWANCE])
+    parts = estimates[..., VALUE], _errors_of(estimates), np.abs(estimates[..., ALLOWANCE])
     return np.stack(parts, -1)

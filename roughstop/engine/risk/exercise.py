@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, errors_of, exact
+from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, exact, stderrs_of
 from roughstop.engine.risk.revaluation import Desk, Revaluation, intrinsic, spot_of, strikes_of
 from roughstop.planning.plan import Plan
 from roughstop.planning.revaluation import last_exercise_today, waiting_plan
@@ -107,7 +107,7 @@ def _critical_spots(waiting: Revaluation, spot: float, strikes: Array, gains: Ar
             np.array([each[first - 1, rows], each[first, rows]]) for each in (spots, gains)
         )
     slopes = (known[1] - known[0]) / np.abs(ends[1] - ends[0])
-    errors = np.hypot(errors_of(found), found[:, ALLOWANCE]).reshape(_PIECES - 1, -1).max(0)
+    errors = stderrs_of(found).reshape(_PIECES - 1, -1).max(0)
     critical = ends[1] + (ends[0] - ends[1]) * known[1] / (known[1] - known[0])
     regression = ALLOWANCES.critical_spot * np.abs(critical - strikes)
     allowances = np.hypot(np.minimum(errors / slopes, np.abs(spot - strikes)), regression)

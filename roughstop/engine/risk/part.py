@@ -14,7 +14,7 @@ from roughstop.arrays import Array
 from roughstop.engine.risk.estimates import VALUE, WIDTH, brief, exact, summed
 from roughstop.engine.risk.exercise import Advice, advice_on
 from roughstop.engine.risk.figures import value_today
-from roughstop.engine.risk.pnl import explained, scenario_pnl, share_income
+from roughstop.engine.risk.pnl import explained, missed_dividends, scenario_pnl, share_income
 from roughstop.engine.risk.revaluation import Desk, intrinsic, spot_of
 from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY, Calendar
@@ -160,8 +160,10 @@ class _Part:
             found.advice = advice_on(plan, self.desk, own["value"][:, VALUE])
             if scenarios:
                 paced = runner.between(0.3, 0.7 if series.previous else 1.0)
-                found.pnl[: len(scenarios)] = scenario_pnl(
-                    plan, self.desk, scenarios, own["value"], paced
+                pnl = scenario_pnl(plan, self.desk, scenarios, own["value"], paced)
+                found.pnl[: len(scenarios)] = pnl
+                found.warnings += missed_dividends(
+                    plan, scenarios, (own["value"] + pnl)[..., VALUE]
                 )
         if series.previous and self._before:
             found.pnl[len(scenarios) :] = explained(

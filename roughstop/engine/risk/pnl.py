@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -19,10 +19,12 @@ from roughstop.planning.plan import Plan
 from roughstop.planning.revaluation import market_in, plan_in, replanned
 from roughstop.runtime.threads import Runner
 from roughstop.schema.models import EquityParameters
+from roughstop.schema.result import ResultWarning
 from roughstop.schema.risk import Scenario
-from roughstop.schema.times import LEAST_MATURITY
+from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 
 _LEAST_SPOT = 1e-9  # of today's
+_MATERIAL = 2e-4  # of the spot
 _PRICES = ("spot", "forwards", "forward_curve", "curve_shape", "pattern")  # among a model's fields
 
 
@@ -139,18 +141,18 @@ def _since_then(
         plan.contract.exercise,
         np.array([spot]),
     )
-    rolled = Revaluation(replanned(previous, market, exercise), before)
     old_carry = replace(market, calendar=plan.market.calendar, shift=Shift())
     left = _spots_after(previous, np.array([spot_of(previous)]), passing.years)
-    if isinstance(plan.model, EquityParameters):
-        steps = [*rolled.grid(np.append(left, now))]
-    else:  # its forward prices count with the spot
-        prices = {name: value for name, value in plan.model if name in _PRICES}
-        moved = replace(plan, model=previous.model.model_copy(update=prices))
+    share = isinstance(plan.model, EquityParameters)
+    prices = {name: value for name, value in plan.model if name in _PRICES[: 1 if share else None]}
+    moved = replace(plan, model=previous.model.model_copy(update=prices))
+    if share:
         steps = [
-            *rolled.grid(left),
-            *Revaluation(replanned(moved, old_carry, exercise), desk).grid(now),
+            *Revaluation(replanned(moved, market, exercise), before).grid(np.append(left, now))
         ]
+    else:  # its forward prices count with the spot
+        steps = [*Revaluation(replanned(previous, market, exercise), before).grid(left)]
+        steps += [*Revaluation(replanned(moved, old_carry, exercise), desk).grid(now)]
     steps += [*Revaluation(replanned(plan, old_carry, exercise), desk).grid(now)]
     steps += [*Revaluation(plan, desk).grid(now)]
     scale = _time_values(plan, now, steps[-1][:, VALUE])[0] + 1e-300
@@ -158,3 +160,28 @@ def _since_then(
         difference(after, first, (np.abs(after - first)[:, VALUE] / scale).clip(max=1))
         for first, after in pairwise(steps)
     ]
+
+
+def missed_dividends(
+    plan: Plan, scenarios: Sequence[Scenario], values: Array
+) -> Iterator[ResultWarning]:
+    """Warns of calls that a scenario holds through an ex-date, and leaves below their payoff.
+
+    `values` [scenarios, strikes] are those in the scenarios. The warning's rows are strikes.
+    """
+    contract, first = (
+        plan.contract,
+        min((each.time for each in plan.market.dividends), default=math.inf),
+    )
+    if contract.kind.sign > 0 and contract.exercise.american:
+        spots = spot_of(plan) * np.array(
+            [(1 + s.spot) * (s.days * DAY > first + SAME_TIME) for s in scenarios]
+        )
+        lost = intrinsic(1, spots[:, None], strikes_of(plan)) - values
+        if len(rows := np.flatnonzero((lost > _MATERIAL * spot_of(plan)).any(0))):
+            yield ResultWarning(
+                code="held_through_dividend",
+                detail="Nothing is exercised as a scenario's days pass. These calls lose a "
+                "dividend in some scenarios, which exercise before it would avoid.",
+                rows=rows.tolist(),
+            )

@@ -16,13 +16,13 @@ from roughstop.engine.risk.estimates import (
     ALLOWANCE,
     VALUE,
     WIDTH,
-    errors_of,
     exact,
     of_findings,
+    stderrs_of,
 )
 from roughstop.engine.risk.waiting import Waiting
 from roughstop.market.calendar import Calendar
-from roughstop.market.curves import shifted_volatility
+from roughstop.market.market import Shift
 from roughstop.marks.level import Levels, Match
 from roughstop.marks.lognormal import Lognormal
 from roughstop.marks.shapes import Shapes
@@ -46,20 +46,21 @@ class Desk:
     market: PriceRequest
     device: torch.device
     runner: Runner
-    _surfaces: dict[float, Surface] = field(default_factory=dict)
+    _surfaces: dict[Shift, Surface] = field(default_factory=dict)
 
-    def surface(self, passed: float = 0.0) -> Surface:
-        """Returns the surface after some years, in which each expiry keeps its volatilities.
+    def surface(self, shift: Shift | None = None) -> Surface:
+        """Returns the surface today or in a scenario, as /price would build it there.
 
         It has no points if the market has no surface, or if all its expiries have passed.
         """
-        if passed not in self._surfaces:
+        shift = replace(shift or Shift(), rate=0.0)
+        if shift not in self._surfaces:
             market, calendar = self.market, Calendar.for_request(self.market)
             assert isinstance(market.model, EquityParameters)
-            points = points_of(market.surface or [], calendar, passed)
-            shapes = Shapes(market.model, calendar, self.runner, passed)
-            self._surfaces.setdefault(passed, Surface(points, shapes))
-        return self._surfaces[passed]
+            points = points_of(market.surface or [], calendar, shift)
+            shapes = Shapes(market.model, calendar, self.runner, shift)
+            self._surfaces.setdefault(shift, Surface(points, shapes))
+        return self._surfaces[shift]
 
     def priced(self, plan: Plan, greeks: bool = False) -> tuple[list[Finding], PartResult]:
         """Returns the rows of /price for the `strikes_of` a plan, and all else that it finds."""
@@ -89,7 +90,7 @@ def intrinsic(sign: int, spots: Array | float, strikes: Array) -> Array:
 class Revaluation:
     """A plan, whose market may be shifted or from another day, valued at any spots.
 
-    Its tables have `finer` times the usual intervals in the money.
+    Its tables, and the grids of its marks, are `finer` times as fine as usual.
     """
 
     def __init__(self, plan: Plan, desk: Desk, finer: int = 1) -> None:
@@ -98,25 +99,28 @@ class Revaluation:
 
     @cached_property
     def surface(self) -> Surface:
-        return self._desk.surface(self.plan.market.shift.years)
+        return self._desk.surface(self.plan.market.shift)
 
     @cached_property
     def lognormal(self) -> Lognormal:
         plan, xi = self.plan, self.surface.shapes.xi(self._exercise.maturity)
-        return Lognormal(plan.market, spot_of(plan), self._exercise, self._sign, xi)
+        return Lognormal(plan.market, spot_of(plan), self._exercise, self._sign, xi, self._finer)
 
     @cached_property
     def waiting(self) -> Waiting:
-        plan, desk = self.plan, self._desk
-        assert isinstance(plan.model, EquityParameters)
-        variance = plan.model.peak_variance() * (plan.grid.maturity + plan.market.shift.years)
-        walks = min(math.ceil(variance / _VARIANCE_PER_WALK - 1e-6), _MOST_WALKS)
+        """Its paths are as many in every market that was made from one plan."""
+        plan, desk, origin = self.plan, self._desk, self.plan.origin
+        assert isinstance(origin.model, EquityParameters)
+        maturity = Calendar.for_request(origin.request).years(origin.terms.expiry)
+        walks = min(
+            math.ceil(origin.model.peak_variance() * maturity / _VARIANCE_PER_WALK), _MOST_WALKS
+        )
         return Waiting(plan, desk.device, desk.runner, max(walks, 1), self._finer)
 
     def deviations(self, k: Array) -> Array:
-        """Returns the surface's volatility·√maturity at these log-moneynesses, after any shift."""
-        years, shift = self._exercise.maturity, self.plan.market.shift.volatility
-        return shifted_volatility(self.surface.volatilities(years, k), shift) * math.sqrt(years)
+        """Returns the surface's volatility·√maturity at these log-moneynesses."""
+        years = self._exercise.maturity
+        return self.surface.volatilities(years, k) * math.sqrt(years)
 
     def grid(self, spots: Array) -> Array:
         """Returns the estimates [spots, strikes, WIDTH] of the plan's own strikes."""
@@ -147,8 +151,8 @@ class Revaluation:
             return exact(unit * Levels.plain(lognormal, k).values(self.deviations(k))[0])
         found, europeans = self.waiting.at(spots, strikes, not roughly, priced=False)
         values = np.maximum(found[:, VALUE], payoffs)
-        match = Match(lognormal, k, values / unit, europeans / unit)
-        errors = np.hypot(errors_of(found), found[:, ALLOWANCE]) / unit
+        match = Match(lognormal, k, values / unit, europeans / unit, self.plan.lognormal)
+        errors = stderrs_of(found) / unit
         marks, held = unit * np.array(match.levels(errors).values(self.deviations(k)))
         change = np.minimum(np.abs(marks - held - (values - europeans)), marks - payoffs)
         found *= match.weights(errors)[:, None]

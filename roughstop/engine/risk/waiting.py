@@ -4,13 +4,14 @@ The method is that of /price: value tables, their correction from fresh paths, a
 a control variate. But the paths have a fixed number, so that values are smooth in the market.
 """
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import torch
 
-from roughstop.arrays import Array, Indexes
+from roughstop.arrays import Array
 from roughstop.contracts.option import Option
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, WIDTH, exact
@@ -22,8 +23,11 @@ from roughstop.engine.tables import (
     europeans_from,
     option_of,
     payoffs_at,
+    share_of,
 )
 from roughstop.european.interpolated import COUNT
+from roughstop.methods.table.curves import Curves
+from roughstop.methods.table.nodes import Stencil, StrikeNodes
 from roughstop.methods.table.sampling import SAMPLES
 from roughstop.methods.table.value import ValueTables
 from roughstop.planning.plan import Plan
@@ -34,6 +38,8 @@ from roughstop.simulation.estimates import BATCHES, packed
 # No paths correct a table where the premium or the time value is below this, in strikes.
 # `benchmarks.risk_accuracy` checks it.
 _NEGLIGIBLE = 2e-5
+_SPACING = 0.5  # of the spots at which tables are corrected, in standard deviations; likewise
+_AT_ONCE = 32  # tables that are copied for one walk
 _NOW = 2 * SAME_TIME
 
 
@@ -59,7 +65,9 @@ class Waiting:
 
     @cached_property
     def _solver(self) -> TableSolver:
-        return TableSolver(self._problem, self._problem.plan.payoffs).larger(self._finer)
+        found = TableSolver(self._problem, self._problem.plan.payoffs).larger(self._finer)
+        found.take_strikes()
+        return found
 
     @cached_property
     def _tables(self) -> list[ValueTables]:
@@ -75,61 +83,101 @@ class Waiting:
         """
         spots = np.maximum(self._market.after_dividends(spots, _NOW), 1e-9 * spots)
         if self._shared:  # a value is homogeneous in the spot and the strike
-            found, held = self._from(1.0, strikes / spots, walked, priced)
-            return spots[:, None] * found, spots * held
-        starts, strikes = spots / self._unit, strikes / self._unit
-        found, held, shared = (
-            np.empty((len(spots), WIDTH)),
-            np.empty(len(spots)),
-            dict[str, object](),
-        )
-        for start in np.unique(starts).tolist():
-            self._runner.check()
-            own = starts == start
-            found[own], held[own] = self._from(start, strikes[own], walked, priced, shared)
-        return self._unit * found, self._unit * held
-
-    def _from(
-        self,
-        start: float,
-        strikes: Array,
-        walked: bool,
-        priced: bool,
-        shared: dict[str, object] | None = None,
-    ) -> tuple[Array, Array]:
-        """Returns the same for one spot, in the model's units."""
+            unit, starts, strikes = spots, np.ones(len(spots)), strikes / spots
+        else:
+            unit, starts, strikes = (
+                np.full(len(spots), self._unit),
+                spots / self._unit,
+                strikes / self._unit,
+            )
         claim = option_of(self._problem, payoffs_at(self._problem, strikes))
         if self.held:
-            return (held := self._europeans(start, claim, shared)), held[:, VALUE]
-        solver, tables = self._solver, self._tables
-        around = solver.nodes.stencil(strikes, STENCIL)
-        if self._shared:
-            solver.numbers = np.unique(around.nodes)
-        samples = np.zeros((len(solver.numbers), len(SAMPLES), 1 + BATCHES))
-        if walked and tables[0].values.shape[-1] > 1:  # a constant variance needs no regression
-            values, _, times = tables[0].today.blended(around, solver.numbers, start / strikes - 1)
-            at_stake = np.minimum(values[0] - values[1], times[0]) > _NEGLIGIBLE
-            self._walk(samples, np.unique(around.nodes[:, at_stake]), start)
-        curves = solver.curves(tables, samples, claim, start=start)
-        held = self._europeans(start, claim, shared) if priced else exact(curves.own_europeans)
-        found = np.column_stack(curves.continuations(held[:, :ALLOWANCE], held[:, ALLOWANCE]))
-        found[:, VALUE] = np.maximum(found[:, VALUE], held[:, VALUE].clip(min=0))
-        return found, held[:, VALUE]
-
-    def _walk(self, samples: Array, numbers: Indexes, start: float) -> None:
-        """Fills in the `samples` of the nodes with these numbers."""
-        solver, tables = self._solver, self._tables
-        if len(places := np.searchsorted(solver.numbers, numbers)):
-            tables = tables if self._shared else [each.select(places.tolist()) for each in tables]
-            strikes = solver.nodes.strikes(numbers)
-            samples[places] = solver.sample(tables, False, self._runner, strikes, start)
-
-    def _europeans(self, start: float, claim: Option, shared: dict[str, object] | None) -> Array:
-        problem, runner = self._problem, self._runner
-        if self._shared and problem.plan.model.simulated_european:
-            around = european_nodes(problem).stencil(claim.scaled_strikes, COUNT)
-            known = europeans_at_nodes(problem, np.unique(around.nodes), runner)
-            found = europeans_from(known, problem, claim, runner)
+            found = held = self._europeans(starts, claim)
         else:
-            found = problem.started_at(start).europeans(claim, runner, shared=shared)
-        return np.column_stack([packed(found), [each.bias_left for each in found]])
+            solver, tables = self._solver, self._tables
+            if self._shared:
+                solver.numbers = np.unique(solver.nodes.stencil(strikes, STENCIL).nodes)
+            none = np.zeros((len(solver.numbers), len(SAMPLES), 1 + BATCHES))
+            curves = solver.curves(tables, none, claim, start=starts)
+            if walked and tables[0].values.shape[-1] > 1:  # a constant variance has no regression
+                self._correct(curves, starts)
+            held = self._europeans(starts, claim) if priced else exact(curves.own_europeans)
+            found = np.column_stack(curves.continuations(held[:, :ALLOWANCE], held[:, ALLOWANCE]))
+            most = self._most(starts, claim)
+            found[:, VALUE] = np.maximum(found[:, VALUE], held[:, VALUE]).clip(0, most)
+        return unit[:, None] * found, unit * held[:, VALUE]
+
+    def _most(self, start: Array, claim: Option) -> Array:
+        """Returns upper bounds, which a table can overshoot where the spot is all but gone.
+
+        A call is worth no more than the share. Where the dividends take the whole spot, a put is
+        worth no more than exercise before them, or its whole strike after the first.
+        """
+        model, discount, strikes = share_of(self._problem), claim.discount, claim.scaled_strikes
+        if claim.sign > 0:
+            return np.asarray(start * (discount * np.exp(model.drift)).max())
+        later = discount[min(model.drops, default=0) :].max() * strikes
+        wiped_out = np.maximum(discount.max() * strikes - start, later)
+        return np.where(start < sum(model.drops.values()), wiped_out, np.inf)
+
+    def _correct(self, curves: Curves, starts: Array) -> None:
+        """Gives the rows that have something at stake their samples from fresh paths.
+
+        Those are interpolated between fixed strikes, and with dividends between fixed spots too, so
+        that a ladder is smooth. A table is corrected at another spot by walking the same paths at
+        a lower or higher strike. That scales the paths' dividends, but not the table's, and so only
+        moves the states at which its errors are measured a little.
+        """
+        if not len(rows := np.flatnonzero(curves.stakes > _NEGLIGIBLE)):
+            return
+        solver, deviation = self._solver, math.sqrt(share_of(self._problem).log_variance)
+        spots = StrikeNodes(0.0, _SPACING * max(deviation, 1e-5))
+        strikes = curves.claim.scaled_strikes[rows]
+        cubic, straight = (
+            _products(solver.nodes.stencil(strikes, count), spots.stencil(starts[rows], count))
+            for count in (STENCIL, 2)
+        )
+        pairs = np.unique(np.concatenate([cubic.nodes.ravel(), straight.nodes.ravel()]))
+        samples = []
+        for first in range(0, len(pairs), _AT_ONCE):
+            own = pairs[first : first + _AT_ONCE]
+            numbers, tables = own.real.astype(np.intp), self._tables
+            if not self._shared:
+                tables = [
+                    each.select(np.searchsorted(solver.numbers, numbers).tolist())
+                    for each in tables
+                ]
+            at = solver.nodes.strikes(numbers) / spots.strikes(own.imag.astype(np.intp))
+            samples.append(solver.sample(tables, False, self._runner, at))
+        curves.correct(
+            rows, *(each.apply(np.concatenate(samples), pairs) for each in (cubic, straight))
+        )
+
+    def _europeans(self, starts: Array, claim: Option) -> Array:
+        """Returns the estimates of the model's own European pricer."""
+        problem, runner = self._problem, self._runner
+        found, shared = np.empty((len(claim), WIDTH)), dict[str, object]()
+        for start in np.unique(starts).tolist():
+            runner.check()
+            own = claim.select(rows := np.flatnonzero(starts == start).tolist())
+            if self._shared and problem.plan.model.simulated_european:
+                around = european_nodes(problem).stencil(own.scaled_strikes, COUNT)
+                known = europeans_at_nodes(problem, np.unique(around.nodes), runner)
+                each = europeans_from(known, problem, own, runner)
+            else:
+                each = problem.started_at(start).europeans(own, runner, shared=shared)
+            found[rows] = np.column_stack([packed(each), [row.bias_left for row in each]])
+        return found
+
+
+def _products(strikes: Stencil, spots: Stencil) -> Stencil:
+    """Returns the stencil in both, whose nodes are numbered strike + i·spot.
+
+    A node of no weight is replaced by the row's heaviest, so that nothing is walked for it.
+    """
+    count = strikes.nodes.shape[1]
+    nodes = (strikes.nodes[:, None] + 1j * spots.nodes).reshape(-1, count)
+    weights = (strikes.weights[0, :, None] * spots.weights[0]).reshape(-1, count)
+    used, heaviest = np.abs(weights) > 1e-12, nodes[weights.argmax(0), np.arange(count)]
+    needed = used.any(1)
+    return Stencil(np.where(used, nodes, heaviest)[needed], (weights * used)[None, needed])

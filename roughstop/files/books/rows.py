@@ -129,9 +129,12 @@ class PositionReader:
 
         A ticker on a line of its own names the underlying of the symbols below it that lack one.
         """
+        name = self._at(row, "symbol") or self._at(row, "underlying")
         grouped = self._at(row, "symbol") == text and text.isupper() and read_ticker(text)
         if grouped:
             self._group, self._held = grouped, 0.0
+        elif any(row.cells[1:]) and name.isupper() and read_ticker(name):
+            return self._skip(row, "it names a share, but has no quantity that can be read", True)
         last = row is self._table.rows[-1]  # then it is the next table's title, or a footer
         known = grouped or (text.isalpha() if last else self._take_caption(text))
         prose = not text or known or (" " in text and not re.search(r"[,;|\t]\d", text))

@@ -14,7 +14,7 @@ import numpy as np
 from roughstop.arrays import Array, Indexes
 from roughstop.contracts.option import Option
 from roughstop.methods.extrapolation import Extrapolation
-from roughstop.methods.table.nodes import Stencil, StrikeNodes
+from roughstop.methods.table.nodes import GivenStrikes, Stencil, StrikeNodes
 from roughstop.methods.table.sampling import SAMPLES
 from roughstop.methods.table.value import Today
 from roughstop.methods.validation import ROUNDING, SIGNIFICANCE
@@ -47,7 +47,7 @@ class NodeValues:
     discounted forward of a unit spot, which no delta exceeds in size.
     """
 
-    nodes: StrikeNodes
+    nodes: StrikeNodes | GivenStrikes
     numbers: Indexes
     todays: Sequence[Today]
     samples: Array
@@ -58,7 +58,7 @@ class NodeValues:
 class Curves:
     """The estimates of some rows, in the model's units.
 
-    The samples' paths began at `start`. If that is not 1, only `continuations` holds.
+    The spot is at `start`. If that is not 1, only `continuations` holds.
     """
 
     def __init__(
@@ -97,8 +97,18 @@ class Curves:
     def take(self, rows: Indexes, samples: Array) -> None:
         """Gives some rows the `samples` at their own strikes, in place of interpolated ones."""
         self._kept[rows], self.doubts[rows] = 1.0, 0.0
-        for name, own in zip(SAMPLES, samples.transpose(1, 0, 2), strict=True):
-            self._samples[name][rows] = self._straight[name][rows] = own
+        self.correct(rows, samples, samples)
+
+    def correct(self, rows: Indexes, cubic: Array, straight: Array) -> None:
+        """Gives some rows samples that were interpolated elsewhere, by a cubic and by a line."""
+        for at, name in enumerate(SAMPLES):
+            self._samples[name][rows], self._straight[name][rows] = cubic[:, at], straight[:, at]
+
+    @property
+    def stakes(self) -> Array:
+        """[rows], the lesser of the premium and the time value, per unit of strike."""
+        values, _, times = self._read[0]
+        return np.asarray(np.minimum(values[0] - values[1], times[0]))
 
     def _sampled(self, stencil: Stencil, order: int) -> dict[str, Array]:
         """Returns each sample at the rows, or a derivative of it in log K, per unit of strike."""

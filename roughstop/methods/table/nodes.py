@@ -68,6 +68,21 @@ class StrikeNodes(NamedTuple):
         return np.arange(first - count // 2 + 1, last + count // 2 + 1)
 
 
+class GivenStrikes(NamedTuple):
+    """Nodes that are the rows' own rising strikes, in spots, so that nothing is interpolated."""
+
+    given: Array
+
+    def strikes(self, numbers: Indexes) -> Array:
+        return self.given[numbers]
+
+    def stencil(self, strikes: Array, count: int) -> Stencil:
+        weights = np.zeros((3, count, len(strikes)))
+        weights[0, 0] = 1
+        numbers = np.searchsorted((self.given[1:] + self.given[:-1]) / 2, strikes)
+        return Stencil(np.tile(numbers, (count, 1)), weights)
+
+
 def lagrange(positions: Array, count: int) -> Array:
     """Returns [3, count, …]: Lagrange's weights on the nodes 0 to count − 1, and two derivatives.
 

@@ -228,3 +228,10 @@ def test_a_damaged_export_is_read_or_refused():
         except InvalidRequest:
             outcomes.add(False)
     assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("quantity", ["", "NaN", "n/a", "#REF!", "about five"])
+def test_shares_without_a_quantity_are_never_dropped_in_silence(quantity):
+    data = f"Symbol,Description,Quantity\nXYZ,XYZ INC,{quantity}\nXYZ270319P180,,10\n"
+    (warning,) = read_book(data.encode(), positions=True).warnings
+    assert warning.detail.endswith("has no quantity that can be read: row 2.")
