@@ -39,7 +39,8 @@ def crashed(how: str) -> Outcome:
     """The outcome of an attempt whose process died. Its error shows after `MAX_CRASHES` deaths."""
     detail = (
         f"the job's worker died {MAX_CRASHES} times (the last time it {how}), most likely for lack "
-        "of memory: lower settings.train_paths, exercise_dates or N, or give workers more memory"
+        "of memory: give workers more memory, or lower the accuracy or, for a price, "
+        "settings.train_paths, exercise_dates or N"
     )
     return Outcome("crashed", error=problem(500, "worker_died", detail))
 
