@@ -20,13 +20,18 @@ def read(name: str) -> bytes:
         raise InvalidRequest.at("", f"cannot read {name}: {error.strerror}") from None
 
 
-def json_object(data: bytes, name: str) -> dict[str, Any]:
-    """Parse a JSON object. A syntax error names the file, since a command may read several."""
+def json_value(data: bytes, name: str) -> object:
+    """Parse JSON. A fault names the file, since a command may read several."""
     try:
-        found = decode_json(data)
+        return decode_json(data)
     except InvalidRequest as refusal:
-        raise InvalidRequest(FieldError(at or name, why) for at, why in refusal.errors) from None
-    if not isinstance(found, dict):
+        faults = (FieldError(f"{name}, {at}" if at else name, why) for at, why in refusal.errors)
+        raise InvalidRequest(faults) from None
+
+
+def json_object(data: bytes, name: str) -> dict[str, Any]:
+    """As `json_value`, for a file that must hold an object."""
+    if not isinstance(found := json_value(data, name), dict):
         raise InvalidRequest.at(name, "the request must be a JSON object")
     return found
 

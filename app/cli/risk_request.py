@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from app.cli.files import json_object, read, tell
+from app.cli.files import json_object, json_value, read, tell
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.schema.jsonio import decode_json
 from roughstop.schema.messages import pointer
 from roughstop.schema.names import name_key
 from roughstop.schema.risk import MAX_SCENARIOS, market_of_a_fit
@@ -58,7 +57,7 @@ class RiskFlags:
     def add_scenarios(self, file: str | None, **shifts: str | None) -> None:
         """Add those of a file, and then the grid of all combinations of the shifts."""
         listed = self._request.get("scenarios") or []
-        more = decode_json(read(file)) if file else []
+        more = json_value(read(file), file) if file else []
         if not (isinstance(more, list) and isinstance(listed, list)):
             raise InvalidRequest.at(file or "/scenarios", "must be a JSON list of scenarios")
         for index in range(len(more)):

@@ -88,6 +88,15 @@ def test_faults_name_their_file_their_row_or_their_flag(folder):
     assert "--spot-shifts: must be a number in [-1, 5); it is a decimal" in errors
 
 
+def test_unreadable_json_is_named_among_several_files(tmp_path):
+    (file := tmp_path / "bad.json").write_text('[{"spot": -0.2},]')
+    with pytest.raises(InvalidRequest, match=r"bad\.json: invalid JSON at line 1"):
+        RiskFlags({}).add_scenarios(str(file))
+    file.write_text('{"rate": NaN}')
+    with pytest.raises(InvalidRequest, match=r"bad\.json, /rate: must be a finite number"):
+        RiskFlags({}).add_markets([f"ZZQ={file}"], [])
+
+
 def test_shifts_form_a_grid_after_a_files_scenarios(tmp_path):
     (file := tmp_path / "more.json").write_text('[{"name": "crash", "spot": -0.2}]')
     RiskFlags(request := {}).add_scenarios(str(file), spot="-10%:0.1:3", rate=None, days="0, 7")
