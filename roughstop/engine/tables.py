@@ -226,7 +226,7 @@ class TableSolver:
         """Returns the estimates of the claim's rows."""
         todays, random = [each.today for each in tables], tables[0].values.shape[-1] > 1
         most = round(float((claim.discount * np.exp(share_of(self.problem).drift)).max()), 14)
-        known = NodeValues(self.nodes, self.numbers, todays, samples, random, most)
+        known = NodeValues(self.nodes, self.numbers, todays, samples, random, most, not self.shared)
         return Curves(known, claim, europeans, self.problem.extrapolation, self._inflated, start)
 
     def refine(self, tables: Sequence[ValueTables], curves: Curves, runner: Runner) -> None:

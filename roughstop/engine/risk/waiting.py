@@ -99,8 +99,9 @@ class Waiting:
                 solver.numbers = np.unique(solver.nodes.stencil(strikes, STENCIL).nodes)
             none = np.zeros((len(solver.numbers), len(SAMPLES), 1 + BATCHES))
             curves = solver.curves(tables, none, claim, start=starts)
-            if walked and tables[0].values.shape[-1] > 1:  # a constant variance has no regression
-                self._correct(curves, starts)
+            if walked:  # a constant variance has no regression, and errs only at a dividend's floor
+                random = tables[0].values.shape[-1] > 1
+                self._correct(curves, starts, curves.stakes if random else curves.dips)
             held = self._europeans(starts, claim) if priced else exact(curves.own_europeans)
             found = np.column_stack(curves.continuations(held[:, :ALLOWANCE], held[:, ALLOWANCE]))
             most = self._most(starts, claim)
@@ -120,7 +121,7 @@ class Waiting:
         wiped_out = np.maximum(discount.max() * strikes - start, later)
         return np.where(start < sum(model.drops.values()), wiped_out, np.inf)
 
-    def _correct(self, curves: Curves, starts: Array) -> None:
+    def _correct(self, curves: Curves, starts: Array, stakes: Array) -> None:
         """Gives the rows that have something at stake their samples from fresh paths.
 
         Those are interpolated between fixed strikes, and with dividends between fixed spots too, so
@@ -128,7 +129,7 @@ class Waiting:
         a lower or higher strike. That scales the paths' dividends, but not the table's, and so only
         moves the states at which its errors are measured a little.
         """
-        if not len(rows := np.flatnonzero(curves.stakes > _NEGLIGIBLE)):
+        if not len(rows := np.flatnonzero(stakes > _NEGLIGIBLE)):
             return
         solver, deviation = self._solver, math.sqrt(share_of(self._problem).log_variance)
         spots = StrikeNodes(0.0, _SPACING * max(deviation, 1e-5))

@@ -26,6 +26,9 @@ from roughstop.simulation.estimates import European, Figure, figures_of, packed
 # In the money, a correction fades where the time value is below this fraction of the width.
 # `benchmarks.book_accuracy` set it, and the time values that make one premium in `slopes_of`.
 _FADING, _PER_PREMIUM = 0.003, 0.3
+# A kink disturbs this fraction of the nodes, and shows as a dip of this much of the strike. The
+# deep puts of `tests/roughstop/engine/test_deep_puts.py` set them.
+_KINK_REACH, _KINK_DIP = 0.2, 1e-4
 
 
 def slopes_of(read: Array, inflated: bool) -> Array:
@@ -44,7 +47,8 @@ class NodeValues:
     """The tables today on each grid, and the `samples` of `sample_nodes` at the nodes `numbers`.
 
     If the variance is `random`, the tables come from a regression. `most_delta` is the largest
-    discounted forward of a unit spot, which no delta exceeds in size.
+    discounted forward of a unit spot, which no delta exceeds in size. A `paying` share has cash
+    dividends.
     """
 
     nodes: StrikeNodes | GivenStrikes
@@ -53,6 +57,7 @@ class NodeValues:
     samples: Array
     random: bool
     most_delta: float
+    paying: bool
 
 
 class Curves:
@@ -83,6 +88,15 @@ class Curves:
         fading = np.sqrt(time / (time + _FADING * known.todays[0].width))
         self._kept = np.where(claim.sign * excess > 0, fading, 1.0)[:, None]
         self._samples, self.doubts = self._sampled(self._stencil, 0), strikes * self._doubts(excess)
+        # A dividend takes at most the whole spot, so a put's time value has a kink there, and is
+        # negative beyond it. Far in the money the nodes are too wide for that kink, and the table
+        # needs its whole correction even where it shows no time value.
+        self.dips = np.zeros(len(strikes))
+        if known.paying and claim.sign < 0:
+            tables = np.searchsorted(known.numbers, self._stencil.nodes)
+            self.dips = known.todays[0].dip(tables, excess[None], _KINK_REACH).max(0)
+            near = self.dips**2 / (self.dips**2 + _KINK_DIP**2)
+            self._kept += near[:, None] * (1 - self._kept)
 
     def _doubts(self, excess: Array) -> Array:
         """Returns [rows], by how much today's table may be off between its nodes or strikes."""
@@ -106,9 +120,9 @@ class Curves:
 
     @property
     def stakes(self) -> Array:
-        """[rows], the lesser of the premium and the time value, per unit of strike."""
+        """[rows], the lesser of the premium and the time value, or any dip, per unit of strike."""
         values, _, times = self._read[0]
-        return np.asarray(np.minimum(values[0] - values[1], times[0]))
+        return np.asarray(np.maximum(np.minimum(values[0] - values[1], times[0]), self.dips))
 
     def _sampled(self, stencil: Stencil, order: int) -> dict[str, Array]:
         """Returns each sample at the rows, or a derivative of it in log K, per unit of strike."""

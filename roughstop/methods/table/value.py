@@ -85,6 +85,16 @@ class Today(NamedTuple):
         larger = np.maximum(fourth[tables, cell], fourth[tables, cell + 1])
         return np.where(self.sign * excess > 0, larger, 0.0)
 
+    def dip(self, tables: Indexes, excess: Array, reach: float) -> Array:
+        """Returns how far the American's time value falls below 0 near each excess in the money.
+
+        It looks deeper into the money too, over the fraction `reach` of the nodes there.
+        """
+        cell, last = self._place(excess)[0], self.inside + GHOSTS - 1
+        ahead = range(max(round(reach * self.inside), 4))
+        taps = [self.values[tables, (cell + k).clip(max=last), 0] for k in ahead]
+        return np.where(self.sign * excess > 0, -np.min(taps, 0).clip(max=0), 0.0)
+
     def blended(self, stencil: Stencil, numbers: Indexes, excess: Array) -> Array:
         """Returns `at` for each row. If the nodes `numbers` have a table each, it interpolates."""
         if len(self.values) == 1:
