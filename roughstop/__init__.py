@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from roughstop.calibration.run import calibrate
     from roughstop.client import Client
     from roughstop.engine import decide, price
+    from roughstop.engine.export import simulate
     from roughstop.engine.risk.run import risk
     from roughstop.files.books.reader import read_book
     from roughstop.files.chains.reader import read_quotes
@@ -57,6 +58,7 @@ __all__ = [
     "read_history",
     "read_quotes",
     "risk",
+    "simulate",
 ]
 
 _LAZY = {
@@ -77,6 +79,7 @@ _LAZY = {
     "read_history": "roughstop.files.histories.reader",
     "read_quotes": "roughstop.files.chains.reader",
     "risk": "roughstop.engine.risk.run",
+    "simulate": "roughstop.engine.export",
 }
 
 

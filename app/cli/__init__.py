@@ -9,6 +9,7 @@ from app.cli.calibrate import calibrate
 from app.cli.price import price
 from app.cli.risk import ListsOfFiles, risk
 from app.cli.services import serve, worker
+from app.cli.simulate import simulate
 from app.settings import SettingsError
 from roughstop import InvalidRequest, RoughstopError, __version__
 
@@ -25,7 +26,7 @@ _commands = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (serve, worker, price, calibrate):
+for _command in (serve, worker, price, calibrate, simulate):
     _commands.command()(_command)
 _commands.command(cls=ListsOfFiles)(risk)
 

@@ -33,6 +33,7 @@ class Stream(IntEnum):
     GREEKS = 9
     CALIBRATE = 10
     PREMIUM = 11
+    EXPORT = 12
 
 
 class Noise:

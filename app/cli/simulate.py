@@ -1,0 +1,97 @@
+"""`roughstop simulate`: a model's paths, as a file that `--paths` and `POST /paths` take."""
+
+import io
+import sys
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+import roughstop
+from app.cli.files import tell, write
+from app.cli.flags import option
+from app.settings import load_settings
+from roughstop import InvalidRequest
+
+if TYPE_CHECKING:
+    from roughstop.pathfiles import PathSet
+
+_ROWS_AT_ONCE = 1024
+
+
+def simulate(
+    market: Annotated[
+        str,
+        typer.Argument(
+            metavar="MARKET", help="A request or a calibration as JSON; - for standard input."
+        ),
+    ],
+    count: Annotated[int, option("--count", "N", "The number of paths.")] = 65_536,
+    maturity: Annotated[
+        str | None, option("--maturity", "DATE|YEARS", "The last time, in place of MARKET's.")
+    ] = None,
+    dates: Annotated[
+        int | None, option("--dates", "N", "So many even periods, in place of MARKET's dates.")
+    ] = None,
+    accuracy: Annotated[
+        str | None, option("--accuracy", "fast|standard|high", "Sets a rough model's steps.")
+    ] = None,
+    seed: Annotated[int | None, option("--seed", "N", "In place of MARKET's.")] = None,
+    form: Annotated[
+        Literal["csv", "npy"],
+        option("--format", "csv|npy", "npy is smaller and quicker, but holds no times."),
+    ] = "csv",
+    device: Annotated[str | None, option("--device", "TEXT", "auto, cpu, cuda or cuda:K.")] = None,
+    threads: Annotated[int | None, option("--threads", "N", "The cores to use.", min=1)] = None,
+) -> None:
+    """Simulate a model's underlying, and write a row for each path to standard output."""
+    from app.cli.price_request import read_request
+    from roughstop.pathfiles import MAX_BYTES
+
+    if sys.stdout.isatty():
+        raise InvalidRequest.at("", f"this writes a file: add > paths.{form}")
+    flags = {"maturity": _time(maturity), "exercise_dates": dates}
+    flags |= {"accuracy": accuracy, "seed": seed}
+    request = read_request(market, None, {k: v for k, v in flags.items() if v is not None})
+    device = load_settings(device=device).device
+    try:
+        found = roughstop.simulate(request, count, device=device, threads=threads)
+    except InvalidRequest as refusal:
+        raise InvalidRequest(
+            each._replace(pointer="--count") if each.pointer == "paths" else each
+            for each in refusal.errors
+        ) from None
+    size = _write_csv(found) if form == "csv" else _write_npy(found)
+    for note in found.notes:
+        tell("note", note)
+    if size > MAX_BYTES:
+        most = MAX_BYTES // 2**20
+        tell("warning", f"roughstop reads no file over {most} MiB, as this is: lower --count")
+
+
+def _time(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _write_csv(found: "PathSet") -> int:
+    """Writes the times and then the paths, with the nine digits that hold a float32 whole."""
+    assert found.times is not None
+    write(head := ",".join(["path", *map(repr, found.times)]) + "\n")
+    line, size = ",".join(["%d", *["%.9g"] * len(found.times)]) + "\n", len(head)
+    for first in range(0, len(found.values), _ROWS_AT_ONCE):
+        rows = enumerate(found.values[first : first + _ROWS_AT_ONCE].tolist(), first + 1)
+        write(text := "".join(line % (number, *values) for number, values in rows))
+        size += len(text)
+    return size
+
+
+def _write_npy(found: "PathSet") -> int:
+    import numpy as np
+
+    if found.checked().times is not None:
+        raise InvalidRequest.at("--format", "must be csv: npy would lose these uneven times")
+    np.save(file := io.BytesIO(), found.values.astype(np.float32))
+    write(file.getvalue())
+    return file.tell()
