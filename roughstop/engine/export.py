@@ -25,6 +25,7 @@ from roughstop.simulation.sampling import Budget, Chunk
 MAX_SIMULATED = 2**30  # paths times steps, which may be many more than the exported values
 
 _OF_THE_CONTRACT = ("payoff", "strikes", "options", "swing", "surface", "greeks", "policy", "N")
+_BESIDE_A_FIT = ("maturity", "exercise_dates", "accuracy", "seed", "settings")
 _ANY_CONTRACT = {"payoff": "put", "strikes": [1.0], "policy": "regression"}  # for the planner
 
 
@@ -76,6 +77,7 @@ def _planned(request: Mapping[str, Any] | PriceRequest) -> Plan:
     if not isinstance(given, Mapping):
         raise InvalidRequest.at("", "the request must be a JSON object")
     market = {k: v for k, v in market_of_a_fit(dict(given)).items() if k not in _OF_THE_CONTRACT}
+    market |= {name: given[name] for name in _BESIDE_A_FIT if name in given}
     if isinstance(market.get("exercise"), str):  # a style, which names no dates
         del market["exercise"]
     inputs = Inputs(market | _ANY_CONTRACT)

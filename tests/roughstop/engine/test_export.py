@@ -79,7 +79,8 @@ def test_a_calibration_or_a_request_with_any_contract_will_do():
     expected = roughstop.simulate(plain, 16).values
     assert expected.shape == (16, 51)
     american = plain | {"exercise": "american", "payoff": "call", "strikes": [1, 2]}
-    fitted = {"market": plain, "fit": {}, "exercise": "american"}
+    fitted = {"market": {name: plain[name] for name in ("model", "rate")}, "fit": {}}
+    fitted |= {"exercise": "american", "maturity": 1.0}
     for request in (american, roughstop.PriceRequest(**american), fitted):
         assert (roughstop.simulate(request, 16).values == expected).all()
 
