@@ -15,7 +15,6 @@ from roughstop.planning.plan import Plan
 from roughstop.planning.warnings import part_warnings
 from roughstop.runtime.devices import pick_device, reporting_memory
 from roughstop.runtime.threads import running
-from roughstop.schema.jsonio import plain_data
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.risk import market_of_a_fit
@@ -82,7 +81,7 @@ def _planned(request: Mapping[str, Any] | PriceRequest) -> Plan:
         del market["exercise"]
     inputs = Inputs(market | _ANY_CONTRACT)
     with inputs.naming_rows():
-        fields = read_fields(plain_data(inputs.data))
+        fields = read_fields(inputs.data)
         if isinstance(fields.model, OwnPaths):
             raise InvalidRequest.at("/model/type", "must be a model to simulate, not 'paths'")
         (plan,) = checked_book(fields, None).plans

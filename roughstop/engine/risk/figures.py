@@ -12,10 +12,7 @@ from roughstop.arrays import Array
 from roughstop.engine.marks import Ladder, outside_warnings
 from roughstop.engine.risk.estimates import VALUE, of_findings
 from roughstop.engine.risk.mark_greeks import greeks_of_marks, sticky_deltas
-from roughstop.engine.risk.revaluation import (
-    Desk,
-    payoffs_of,
-)
+from roughstop.engine.risk.revaluation import Desk, payoffs_of
 from roughstop.planning.plan import Plan
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.result import GREEKS, ResultWarning
@@ -50,12 +47,14 @@ def value_today(plan: Plan, desk: Desk, greeks: bool = True) -> Today:
         figures["value"] = np.column_stack([packed(marks), [each.allowance for each in marks]])
         outside = np.flatnonzero(beyond).tolist()
     warnings += outside_warnings(outside if desk.market.surface else [], marked)
-    if greeks and marked:
+    if not greeks:
+        return Today(figures, warnings)
+    if marked:
         figures |= greeks_of_marks(plan, desk, figures["value"][:, VALUE])
-    elif greeks:
+    else:
         figures |= {name: of_findings(findings, name) for name in GREEKS}
-    if greeks and (marked or (share and desk.surface().shapes.stretch)):
+    if marked or (share and desk.surface().shapes.stretch):
         figures["sticky"] = sticky_deltas(plan, desk, findings, figures["value"])
-    elif greeks:  # the model has one volatility for all strikes
+    else:  # the model has one volatility for all strikes
         figures["sticky"] = figures["delta"]
     return Today(figures, warnings)
