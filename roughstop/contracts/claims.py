@@ -22,8 +22,10 @@ class Claim(GridContract):
     """What the holder gets by stopping, for rows that differ in their strike alone.
 
     Rows are the last axis but one of every tensor. A method that returns a number speaks of the
-    first row.
+    first row. `pathwise` says whether it has `sensitivities`.
     """
+
+    pathwise = True
 
     def __init__(self, contract: Contract, frame: Frame, market: Market) -> None:
         super().__init__(contract, frame, market)
@@ -116,6 +118,13 @@ class Claim(GridContract):
 
     def accrued(self, paths: Paths) -> Tensor | None:
         """Returns Y less its `immediate` part, [stages + 1, paths]; None if nothing accrues."""
+        return None
+
+    def exercised(self, paths: Paths) -> Tensor | None:
+        """Returns [dates + 1, rows, paths]: where every policy has exercised by each date.
+
+        It is None unless the payoff itself counts on that, as an American knock-out's does.
+        """
         return None
 
     def stopping_margin(self, paths: Paths, dates: slice) -> Tensor:

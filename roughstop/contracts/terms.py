@@ -1,11 +1,13 @@
 """The terms of a contract, in money and years. Free of torch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from roughstop.contracts.path_terms import PathTerms
 from roughstop.contracts.volumes import Limits
+from roughstop.market.market import Market
 from roughstop.schema.payoffs import PAYOFFS, PayoffKind
-from roughstop.schema.times import SAME_TIME
+from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 
 
 class Payoff(NamedTuple):
@@ -32,8 +34,8 @@ IDENTITY = Payoff("identity", terminal=(0.0, 1.0))
 class Exercise:
     """When the holder may exercise: at `times`, which rise to the maturity, and perhaps `today`.
 
-    An `american` holder may do so at any time from `start` on. `even` says that the times are the
-    evenly spaced `exercise_dates` of a request.
+    An `american` holder may do so at any time. Nobody may before `start`. `even` says that the
+    times are the evenly spaced `exercise_dates` of a request.
     """
 
     times: tuple[float, ...]
@@ -50,7 +52,11 @@ class Exercise:
         """Returns the rights that are left after a time, which must end before maturity."""
         left = [time - years for time in self.times]
         today = self.american or self.even or any(abs(time) <= SAME_TIME for time in left)
-        return Exercise(tuple(time for time in left if time > SAME_TIME), today, self.american)
+        found = Exercise(tuple(time for time in left if time > SAME_TIME), today, self.american)
+        return found.not_before(self.start - years)
+
+    def not_before(self, start: float) -> "Exercise":
+        return replace(self, today=False, start=start) if start > self.start + SAME_TIME else self
 
 
 @dataclass(frozen=True)
@@ -58,11 +64,13 @@ class Contract:
     """The payoffs of some rows, which differ in their strike alone, and when they may be taken.
 
     The holder exercises once, or with `limits` nominates a volume on each date, as in a swing.
+    With `path`, a put or a call is an Asian, a lookback or a barrier option.
     """
 
     payoffs: tuple[Payoff, ...]
     exercise: Exercise
     limits: Limits | None = None
+    path: PathTerms | None = None
 
     @property
     def kind(self) -> PayoffKind:
@@ -70,5 +78,37 @@ class Contract:
 
     @property
     def is_vanilla(self) -> bool:
-        """Whether it is a put or a call with a single exercise, so that strikes can share a fit."""
-        return bool(self.kind.sign) and not self.limits
+        """Whether it is a plain put or call with one exercise, so that strikes can share a fit."""
+        return bool(self.kind.sign) and not (self.limits or self.path)
+
+    @property
+    def implementation(self) -> str:
+        """The `Claim` class of a single exercise, as `module:Class`."""
+        return (self.path or self.kind).implementation
+
+    @property
+    def events(self) -> tuple[float, ...]:
+        """The times after today of its fixings, or at which its barrier is looked at."""
+        return self.path.times if self.path else ()
+
+    def later(self, years: float, market: Market, spot: float) -> "Contract":
+        """Returns what is left after a time in which only dividends move the spot."""
+        path = self.path
+        if path and years:
+            least = min(spot, 0.0)
+            path = path.later(years, lambda time: max(market.after_dividends(spot, time), least))
+        return replace(self, exercise=self.exercise.later(years), path=path)
+
+    def payoff_after(
+        self, years: float, market: Market, spot: float, strike: float | None
+    ) -> tuple[float, float]:
+        """Returns what a path-dependent row pays after such a time, or at maturity if sooner.
+
+        The first figure is for exercise, and the second is a rebate that has fallen due.
+        """
+        expired = years > self.exercise.maturity - LEAST_MATURITY
+        years = self.exercise.maturity if expired else years
+        path = self.later(years, market, spot).path
+        assert path is not None
+        left = max(market.after_dividends(spot, years), min(spot, 0.0))
+        return path.payoff(self.kind.sign, strike, left)[0], path.due(left, expired)

@@ -10,6 +10,7 @@ from roughstop.engine.part import PartResult
 from roughstop.planning.book import Book
 from roughstop.planning.dated import past_warnings
 from roughstop.runtime.heap import without_collections
+from roughstop.schema.path_options import path_field
 from roughstop.schema.result import PriceRow, ResultWarning
 
 _ROWS = TypeAdapter(list[PriceRow])
@@ -43,6 +44,7 @@ def _with_terms(book: Book, results: Sequence[PartResult]) -> Iterator[Fields]:
             "quantity": option.quantity,
             "multiplier": option.multiplier,
             "underlying": option.underlying,
+            "contract": given.label if (given := path_field(terms)) else None,
         }
         if not results[part].sample_paths:
             row["sample_exercise_dates"] = []

@@ -15,8 +15,8 @@ from roughstop.engine.stored import Tensors, stored_strategy, tensors_of
 from roughstop.engine.tables import option_of, share_of
 from roughstop.errors import InvalidRequest
 from roughstop.methods.outlook import Outlooks
+from roughstop.methods.path.value import value_class
 from roughstop.methods.regression.per_strike import PerStrikeOutlooks
-from roughstop.methods.regression.value import ValueFunction
 from roughstop.methods.strategy import survivals
 from roughstop.methods.table.policy import policy_tables
 from roughstop.methods.table.walking import TableWalk
@@ -62,7 +62,9 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
         date = int(np.searchsorted(grid.date_points, grid.observed[len(values) - 1]))
         # No policy looks ahead, so any continuation gives the same answer at this date.
         latest = np.searchsorted(grid.observed, np.arange(grid.steps + 1), side="right") - 1
-        paths = problem.model.observe(values[latest.clip(max=len(values) - 1)])
+        paths = problem.model.tracked(
+            problem.model.observe(values[latest.clip(max=len(values) - 1)])
+        )
         tensors = tensors_of(policy, problem.model.device)
         if plan.contract.limits:
             fits, forwards = stored_swing(problem, plan.payoffs[0], tensors)
@@ -103,7 +105,7 @@ def stored_outlooks(
         return Outlooks(claim, None, paths)
     if is_per_strike(policy.meta):
         return PerStrikeOutlooks(claim, weights, problem.dynamics.per_strike_state(paths))
-    return Outlooks(claim, ValueFunction.from_tensors(weights), paths)
+    return Outlooks(claim, value_class(claim).from_tensors(weights), paths)
 
 
 @lru_cache(maxsize=4)
@@ -122,7 +124,7 @@ def _problem(description: str) -> PricingProblem:
 
 def _observations(plan: Plan, path: ArrayLike) -> Array:
     """Returns the path as [points, channels], or refuses one that ends on no exercise date."""
-    channels, names = plan.method.channels - 1, plan.model.observed
+    channels, names = plan.method.channels - 1 - bool(plan.contract.path), plan.model.observed
     entry = "a number" if channels == 1 else f"a row of {channels} numbers"
     entry += f", [{', '.join(names)}]," if len(names) > 1 else ""
     try:

@@ -16,6 +16,7 @@ from roughstop.planning.warnings import part_warnings
 from roughstop.runtime.devices import pick_device, reporting_memory
 from roughstop.runtime.threads import running
 from roughstop.schema.models import OwnPaths
+from roughstop.schema.path_options import PATH_FIELDS
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.risk import market_of_a_fit
 from roughstop.simulation.noise import Stream
@@ -23,7 +24,17 @@ from roughstop.simulation.sampling import Budget, Chunk
 
 MAX_SIMULATED = 2**30  # paths times steps, which may be many more than the exported values
 
-_OF_THE_CONTRACT = ("payoff", "strikes", "options", "swing", "surface", "greeks", "policy", "N")
+_OF_THE_CONTRACT = (
+    "payoff",
+    "strikes",
+    "options",
+    "swing",
+    "surface",
+    "greeks",
+    "policy",
+    "N",
+    *PATH_FIELDS,
+)
 _BESIDE_A_FIT = ("maturity", "exercise_dates", "accuracy", "seed", "settings")
 _ANY_CONTRACT = {"payoff": "put", "strikes": [1.0], "policy": "regression"}  # for the planner
 

@@ -13,6 +13,7 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Fields, Finding, unit_directions
+from roughstop.engine.gaps import gap_warnings, gaps_of
 from roughstop.engine.part import PartResult
 from roughstop.engine.rows import estimate
 from roughstop.marks.arbitrage import arbitrage_warnings
@@ -25,7 +26,7 @@ from roughstop.planning.book import Book
 from roughstop.planning.plan import Plan
 from roughstop.runtime.threads import Runner
 from roughstop.schema.models import EquityParameters
-from roughstop.schema.result import ResultWarning
+from roughstop.schema.result import ResultWarning, SurfaceGap
 from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import BATCHES, Figure, figures_of
 
@@ -66,8 +67,29 @@ def marks_of(book: Book, results: Sequence[PartResult], runner: Runner) -> Marks
                     marks[at].value, *map(fields.get, ("bid", "ask"))
                 )
         outside += [row for row, at in places.items() if beyond[at]]
-    found.warnings.extend(arbitrage_warnings(smiles, surface.points))
+    gaps = _gaps(book, surface) if surface.points else {}
+    for row, own in gaps.items():
+        found.fields[row]["surface_gaps"] = own
+    found.warnings.extend([*arbitrage_warnings(smiles, surface.points), *gap_warnings(gaps)])
     found.warnings.extend(outside_warnings(sorted(outside), bool(surface.points)))
+    return found
+
+
+def _by_part(book: Book) -> dict[int, dict[int, Payoff]]:
+    """Returns each part's payoffs by row."""
+    members = defaultdict[int, dict[int, Payoff]](dict)
+    for row, (part, payoff) in enumerate(book.places):
+        members[part][row] = payoff
+    return members
+
+
+def _gaps(book: Book, surface: Surface) -> dict[int, list[SurfaceGap]]:
+    """Returns the gaps of each row that depends on the path."""
+    found: dict[int, list[SurfaceGap]] = {}
+    if any(plan.contract.path for plan in book.plans):
+        for part, payoffs in _by_part(book).items():
+            if (plan := book.plans[part]).contract.path:
+                found |= zip(payoffs, gaps_of(plan, [*payoffs.values()], surface), strict=True)
     return found
 
 
@@ -75,10 +97,7 @@ def _ladders(
     book: Book, results: Sequence[PartResult], shapes: Shapes
 ) -> Iterator[tuple["Ladder", dict[int, int]]]:
     """Yields each part of plain puts or calls, and the place of each of its rows' strikes."""
-    members = defaultdict[int, dict[int, Payoff]](dict)
-    for row, (part, payoff) in enumerate(book.places):
-        members[part][row] = payoff
-    for part, payoffs in members.items():
+    for part, payoffs in _by_part(book).items():
         if book.plans[part].contract.is_vanilla:
             distinct = sorted(set(payoffs.values()), key=lambda each: each.strike or 0.0)
             order = {each: at for at, each in enumerate(distinct)}

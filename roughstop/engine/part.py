@@ -11,6 +11,7 @@ from roughstop.engine.pacing import Pacer
 from roughstop.engine.plots import sample_paths
 from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.pricers.held import HeldPricer
+from roughstop.engine.pricers.path import PathPricer
 from roughstop.engine.pricers.stopping import StoppingPricer
 from roughstop.engine.pricers.swing import SwingPricer
 from roughstop.engine.pricers.table import TablePricer
@@ -102,6 +103,8 @@ def _pricers(
     kind: type[BucketPricer] = TablePricer if plan.method.by_tables else StoppingPricer
     if plan.contract.limits:
         kind = SwingPricer
+    elif plan.contract.path and problem.modelled:
+        kind = PathPricer
     elif problem.claim(plan.payoffs[:1]).never_early and (
         # Sample paths have no exact European, so a choice today is theirs to validate.
         problem.modelled or not plan.contract.exercise.today

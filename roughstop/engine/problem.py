@@ -10,6 +10,7 @@ import torch
 
 from roughstop.arrays import Array
 from roughstop.contracts.claims import Claim
+from roughstop.contracts.path.base import PathClaim
 from roughstop.contracts.swing import SwingClaim
 from roughstop.contracts.terms import Payoff
 from roughstop.european.base import Effort, EuropeanPricer
@@ -41,6 +42,12 @@ class PricingProblem:
     plan: Plan
     model: Model
 
+    def __post_init__(self) -> None:
+        if self.plan.contract.path:  # its state is the same for all strikes
+            claim = self.claim(self.plan.payoffs[:1])
+            assert isinstance(claim, PathClaim)
+            self.model.tracker = claim.track
+
     @classmethod
     def of(cls, plan: Plan, device: torch.device, paths: Array | None = None) -> Self:
         """Builds the plan's model. `paths` [paths, points, channels] are the user's own, if any."""
@@ -68,10 +75,10 @@ class PricingProblem:
 
     def claim(self, payoffs: Sequence[Payoff]) -> Claim:
         """Returns the claim with a single exercise that has a row for each payoff."""
-        if self.plan.contract.kind.sign:
+        if self.plan.contract.kind.sign and not self.plan.contract.path:
             return self._vanilla.of_terms(payoffs)
         contract = replace(self.plan.contract, payoffs=tuple(payoffs))
-        found: Claim = resolve(contract.kind.implementation)(contract, self.model, self.plan.market)
+        found: Claim = resolve(contract.implementation)(contract, self.model, self.plan.market)
         return found
 
     @cached_property
@@ -119,7 +126,7 @@ class PricingProblem:
             relative_allowance = ALLOWANCES.slow_steps if slow else ALLOWANCES.steps
         if weight < 0:  # the second grid is the finer, and most of what is added only leads to it
             relative_allowance *= 1 + 1 / weight
-        if not (weight and sign):
+        if plan.contract.path or not (weight and sign):
             return Extrapolation(weight, relative_allowance)
         main, second = (np.array(each.dynamics.bias_correction(sign)) for each in self.on_each_grid)
         correction, allowance = ((1 + weight) * main - weight * second).tolist()
@@ -142,7 +149,7 @@ class PricingProblem:
     def fit_spot(self) -> float | None:
         """The spot at which fits that serve this one are made; None if only its own will do."""
         plan = self.plan
-        shared = self.modelled and plan.contract.kind.sign
+        shared = self.modelled and plan.contract.kind.sign and not plan.contract.path
         return plan.model.fit_spot(bool(plan.market.dividends)) if shared else None
 
     def at_fit_spot(self) -> "PricingProblem":

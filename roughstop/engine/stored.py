@@ -39,7 +39,8 @@ class StoredForms:
     def __init__(self, problem: PricingProblem, bucket: Bucket, brief: bool) -> None:
         plan, model, method = problem.plan, problem.model, problem.plan.method
         self._problem, request, kind = problem, plan.origin.training, plan.contract.kind
-        strikes = [bucket.payoffs[0].strike] if kind.struck and not kind.sign else bucket.span
+        alone = plan.contract.path or (kind.struck and not kind.sign)
+        strikes = [bucket.payoffs[0].strike] if alone else bucket.span
         rest = {"band": strikes, "device": model.device.type, "method": METHOD_VERSION}
         training = {"request": request, "model": model.fingerprint(), **rest}
         self._sheet_id = _digest(training)[:SHEET_ID_LENGTH]

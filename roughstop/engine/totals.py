@@ -79,7 +79,9 @@ def _total(
 def _curve(held: Sequence[_Holding], greeks: Sequence[Fields]) -> list[Fields] | None:
     """Sums the curve's deltas. The rows' errors are added in full, which can only overstate."""
     totals = []
-    for points in zip(*(each.get("curve") or [] for each in greeks), strict=True):
+    if not all(each.get("curve") for each in greeks):  # a barrier has none
+        return None
+    for points in zip(*(each["curve"] for each in greeks), strict=True):
         pairs = [(each.units, point) for each, point in zip(held, points, strict=True)]
         total = Figure(
             math.fsum(n * point["value"] for n, point in pairs),
@@ -87,4 +89,4 @@ def _curve(held: Sequence[_Holding], greeks: Sequence[Fields]) -> list[Fields] |
             math.fsum(abs(n) * point.get("bias_allowance", 0.0) for n, point in pairs),
         )
         totals.append(estimate(total) | {"time": points[0]["time"], "to": points[0].get("to")})
-    return totals or None
+    return totals

@@ -40,7 +40,7 @@ def simulated_european(
         paths, wanted = model.draw(chunk)[0], claim.select(rows)
         last = torch.full((len(rows), paths.count), paths.grid.dates, device=model.device)
         samples = {"value": wanted.payoff_at(paths, last)}
-        if paths.tangent is not None:
+        if paths.tangent is not None and claim.pathwise:
             samples["delta"] = wanted.delta_at(paths, last)
         return Moments.by_row(samples)
 

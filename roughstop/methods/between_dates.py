@@ -48,7 +48,7 @@ def gain_between_dates(walk: Walk) -> Tensor:
     gain = overshoot(claim, paths, stop)
     for stage in np.setdiff1d(claim.cum_dividend_stages, grid.date_stages).tolist():
         date = int(np.searchsorted(grid.date_stages, stage)) - 1
-        waiting = walk.value.at(claim, stage).along(paths)
+        waiting = walk.value.along(claim, stage, paths)
         best = torch.maximum(waiting, claim.immediate(stage, paths.underlying_at(stage)[None]))
         instead = best - walk.by_stage[stage] - walk.greedy
         gain += torch.where(stop == date, instead, (best - waiting).mul_(stop > date))

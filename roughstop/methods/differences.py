@@ -98,6 +98,20 @@ class Nudge(Generic[_Walk]):
 
 
 @dataclass(frozen=True)
+class Central:
+    """(V(up) − V(down))/(2·size), where each scenario follows the policy on its own paths."""
+
+    name: str
+    size: float
+    up: Sequence[FittedContract[Any]]
+    down: Sequence[FittedContract[Any]]
+
+    def __call__(self, sampler: Sampler[Any]) -> None:
+        up, down = (each[sampler.index].walk(*sampler.on_chunk) for each in (self.up, self.down))
+        sampler.add(self.name, (up.greedy.double() - down.greedy) / (2 * self.size))
+
+
+@dataclass(frozen=True)
 class Revaluation:
     """V(scenario) − V, where each follows its own policy. The scenario may have other grids."""
 

@@ -39,7 +39,7 @@ def earnings(
     }
     policy, pathwise = (
         strategies[0].policy,
-        paths.tangent is not None and not fit.model.spot_is_state,
+        paths.tangent is not None and claim.pathwise and not fit.model.spot_is_state,
     )
     if policy and policy.greedy:
         samples["price"] = walk.greedy

@@ -74,7 +74,7 @@ class Walk(Outlooks):
     def greedy_until(self, stage: int) -> Tensor:
         """Returns `greedy`, with V − M at a stage on the paths that have not stopped before it."""
         assert self.value is not None
-        fitted = self.value.at(self.claim, stage).along(self.paths) - self.by_stage[stage]
+        fitted = self.value.along(self.claim, stage, self.paths) - self.by_stage[stage]
         if (accrued := self.claim.accrued(self.paths)) is not None:
             fitted += accrued[stage]
         dates_before = int((self.paths.grid.date_stages < stage).sum())
@@ -158,7 +158,7 @@ class GridFit(NamedTuple):
         sums[0].zero_()
         for stage in range(1, last + 1):
             runner.check()
-            change = self.value.at(self.claim, stage).change(inner_samples(stage))
+            change = self.value.change(self.claim, stage, paths, inner_samples(stage))
             torch.add(sums[stage - 1], change, out=sums[stage])
         walk = Walk(self.claim, self.value, paths, M)
         walk.last_date = int((grid.date_stages < last).sum())

@@ -41,7 +41,7 @@ class Outlooks:
         gain = paths.underlying.new_empty(len(stages), len(self.claim), paths.count)
         gain[0] = gain[-1] = 0
         for date, stage in enumerate(stages[1:-1], 1):
-            gain[date] = self.value.at(self.claim, stage).advantage(paths)
+            gain[date] = self.value.advantage(self.claim, stage, paths)
         return gain
 
     def first_stop(self, dates: range) -> Tensor:
@@ -55,9 +55,11 @@ class Outlooks:
             return self._compiled_first_stop(self.claim, self.value, dates)
         left = self.paths.underlying.new_zeros(rows, self.paths.count)
         for date in dates:
-            gain = self.value.at(self.claim, int(grid.date_stages[date])).advantage(self.paths)
+            gain = self.value.advantage(self.claim, int(grid.date_stages[date]), self.paths)
             margin = self.claim.stopping_margin(self.paths, slice(date, date + 1))[0]
             left.clamp_min_(margin.clamp_max_(gain).sign_().mul_(grid.dates - date))
+        if (exercised := self.claim.exercised(self.paths)) is not None:
+            left.clamp_min_(exercised[:-1].sum(0))
         return grid.dates - left.nan_to_num_().long()
 
     def _compiled_first_stop(self, claim: Option, value: ValueFunction, dates: range) -> Tensor:

@@ -44,7 +44,10 @@ def survivals(strategies: Sequence[Strategy], outlooks: Outlooks) -> Tensor:
         else torch.full_like(paths.on_dates[:-1], float(strategies[row].rule == "hold"))
         for row, policy in enumerate(followed)
     ]
-    return torch.stack(found, 1)
+    survival = torch.stack(found, 1)
+    if reader and (exercised := outlooks.claim.exercised(paths)) is not None:
+        survival.masked_fill_(exercised[:-1], 0)
+    return survival
 
 
 def familiar_range(model: PathSource, method: Method) -> Tensor:

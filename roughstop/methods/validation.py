@@ -55,6 +55,8 @@ def _rule(claim: Claim, moments: Moments, european: European) -> Rule:
     now = moments.mean(now=1)
     # A simulated European is itself reported, so it must not take part in the choice.
     hold = moments.estimate(hold=1) if european.error else european
+    if european.hedged:  # unless it is far more precise than these paths, hedged for other choices
+        hold = european.on_grid or european
     rounding = ROUNDING * max(abs(now), abs(hold.value), 0.1)
 
     def wins(lead: Figure) -> bool:
@@ -63,6 +65,9 @@ def _rule(claim: Claim, moments: Moments, european: European) -> Rule:
     now_leads = moments.mean(now_matters=1) > 0 and now > hold.value + 1e-3 * rounding
     if claim.exercise.today and (now_leads or wins(hold.at(now - hold.value))):
         return "policy" if wins(moments.estimate(price=1, now=-1)) else "now"
+    if european.hedged:
+        lead = moments.estimate(price=1).plus(hold.at(-hold.value))
+        return "policy" if wins(lead) else "hold"
     if wins(moments.estimate(price=1, hold=-1)):
         return "policy"
     # Where early exercise is rare, a few paths carry the paired difference and drown it in

@@ -78,10 +78,11 @@ class SimulatedModel(Model, Dynamics):
         noise = chunk.noise(self.device)
         if finest and finest.steps > self.grid.steps:
             noise = CoarseNoise(chunk, self.device, finest, self.grid)
-        return self.simulate(chunk.size, noise), noise
+        return self.tracked(self.simulate(chunk.size, noise), noise), noise
 
     def explore(self, chunk: Chunk) -> Paths:
-        return self.simulate(chunk.size, self.exploring(chunk))
+        noise = self.exploring(chunk)
+        return self.tracked(self.simulate(chunk.size, noise), noise)
 
     def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
         noise = self.exploring(chunk)

@@ -93,7 +93,7 @@ class OwnPathsModel(Model):
     def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:
         assert self._data is not None
         rows = self._rows[chunk.stream][chunk.start : chunk.start + chunk.size]
-        return self._paths(self._data[rows]), chunk.noise(self.device)
+        return self.tracked(self._paths(self._data[rows])), chunk.noise(self.device)
 
     def observe(self, values: Array) -> Paths:
         return self._paths(values[None])

@@ -1,6 +1,7 @@
 """The exercise dates that stand for "at any time"."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -38,24 +39,25 @@ def carry_bound(market: Market, sign: int, maturity: float, deviation: float) ->
 
 
 def american_dates(
-    market: Market, maturity: float, carry: float, rule: AmericanDates, least: float, ratio: int
+    events: Sequence[float], carry: float, rule: AmericanDates, least: float, ratio: int
 ) -> Array:
     """Returns the Bermudan dates, from 0 to maturity, that stand for American exercise.
 
-    Every `ratio`-th date makes the second grid, and those hold each dividend. The others lie evenly
+    Every `ratio`-th date makes the second grid, and those hold the `events`, such as dividends,
+    which rise to the maturity. The others lie evenly
     between, so that extrapolation is exact where waiting costs the whole carry. Their number is
     `least` or more, and keeps carry × period, which is about the width of the bounds, near
     `rule.width`. They crowd towards today, so that a spot next to the exercise boundary is seen
     as such.
     """
+    maturity = events[-1]
     # Beyond a year the bounds may be wider, and the extrapolated value needs few more dates.
     periods = carry * min(maturity, maturity**0.25) / rule.width
     periods = max(min(max(periods, rule.least), rule.most), least / (1 + _RAMP))
     ramp = 2 * np.sqrt(_RAMP * np.minimum(_TABLE, _RAMP)) + np.maximum(_TABLE - _RAMP, 0)
     counted = periods * ramp + rule.crowding * np.log1p(np.sqrt(_TABLE / _FINEST))
-    ends = [0.0, *dividend_times(market), maturity]
     dates = [np.zeros(1)]
-    for start, end in pairwise(ends):
+    for start, end in pairwise([0.0, *events]):
         first, last = np.interp(np.array([start, end]) / maturity, _TABLE, counted)
         numbers = np.linspace(first, last, math.ceil((last - first) / ratio) + 1)[1:-1]
         coarse = np.concatenate([[start], maturity * np.interp(numbers, counted, _TABLE), [end]])

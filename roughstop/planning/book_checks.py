@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from roughstop.errors import FieldError
 from roughstop.market.calendar import Calendar
-from roughstop.planning.checks import growth_faults, policy_faults, strike_faults
+from roughstop.planning.checks import FLOATING, growth_faults, policy_faults, strike_faults
 from roughstop.planning.dated import (
     contract_time_faults,
     double_exercise_faults,
@@ -14,15 +14,18 @@ from roughstop.planning.dated import (
 )
 from roughstop.planning.forwards import forward_faults
 from roughstop.planning.own_paths import path_faults
+from roughstop.planning.path_checks import dependence_faults
 from roughstop.planning.terms import Terms, market_of, model_until, terms_by_part
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.names import names_differ
+from roughstop.schema.path_options import PATH_FIELDS, is_floating, path_field
 from roughstop.schema.request import BookOption, PriceRequest
 from roughstop.storage import PathShape
 
 MAX_PARTS = 500
 MAX_CURVE_DELTAS = 500_000  # options times points of a forward curve
 
+_LISTED = re.compile(r"/exercise/|/\w+/times/")
 _ROW = re.compile(r"/options/(\d+)(/|$)")
 
 
@@ -45,7 +48,7 @@ def book_faults(
     yield from policy_faults(request)
     yield from (unplaced := list(market_time_faults(request)))
     for number, option in zip(numbers, options, strict=True):
-        yield from strike_faults(request, f"/options/{number}/strike", option.strike)
+        yield from _strike_faults(request, f"/options/{number}/strike", option)
     yield from _name_faults(request, numbers)
     parts = terms_by_part(request)
     yield from (too_large := list(_size_faults(request, len(parts))))
@@ -53,6 +56,16 @@ def book_faults(
         faults = list(_part_faults(request, terms, parts[0][0], shape, not (unplaced or too_large)))
         for row in rows:
             yield from (_in_row(fault, numbers[row], options[row]) for fault in faults[:4])
+
+
+def _strike_faults(request: PriceRequest, pointer: str, option: BookOption) -> Iterator[FieldError]:
+    floating = is_floating(option if path_field(option) else request)
+    if option.strike is None:
+        yield from () if floating else [FieldError(pointer, "is required")]
+    elif floating:
+        yield FieldError(pointer, FLOATING)
+    else:
+        yield from strike_faults(request, pointer, option.strike)
 
 
 def _name_faults(request: PriceRequest, numbers: Sequence[int]) -> Iterator[FieldError]:
@@ -73,7 +86,7 @@ def _size_faults(request: PriceRequest, parts: int) -> Iterator[FieldError]:
     if parts > MAX_PARTS:
         yield FieldError(
             "/options",
-            f"has {parts:,} different combinations of maturity, payoff and exercise, each of "
+            f"has {parts:,} different combinations of maturity, payoff, exercise and path, each of "
             f"which needs a fit; the limit is {MAX_PARTS}. Split the book",
         )
     curve = getattr(request.model, "forward_prices", None) if request.greeks else None
@@ -97,6 +110,7 @@ def _part_faults(
         return
     maturity = Calendar.for_request(request).years(terms.maturity)
     yield from exercise_faults(request, terms)
+    yield from dependence_faults(request, terms)
     yield from path_faults(request, terms, shape)
     yield from model_until(request.model, maturity).faults(maturity)
     if with_market:
@@ -112,8 +126,9 @@ def _in_row(fault: FieldError, number: int, option: BookOption) -> FieldError:
     """Points a part's fault at one of its rows, unless all that it concerns was inherited."""
     pointer = fault.pointer.removeprefix("/options")
     name = pointer.split("/")[1]
-    if pointer != fault.pointer or (name in ("maturity", "exercise") and getattr(option, name)):
+    own = name in ("maturity", "exercise", *PATH_FIELDS) and getattr(option, name)
+    if own or pointer != fault.pointer:
         return FieldError(f"/options/{number}{pointer}", fault.detail)
-    if pointer.startswith("/exercise/") and option.maturity:
+    if _LISTED.match(pointer) and option.maturity:
         return FieldError(f"/options/{number}/maturity", f"{pointer[1:]} {fault.detail}")
     return fault

@@ -11,12 +11,14 @@ from roughstop.planning.sizing import policy_kind, settings_in_use
 from roughstop.planning.swing import swing_faults
 from roughstop.schema.fields import MAX_YEARS
 from roughstop.schema.models import EquityParameters
+from roughstop.schema.path_options import is_floating
 from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.times import SAME_TIME
 
 _MAX_GROWTH = 20.0  # of |rate|·maturity, so that discount factors stay well inside float32
+FLOATING = "would be ignored, since the fixings make a floating strike; drop one of the two"
 
 
 def strike_faults(request: PriceRequest, pointer: str, strike: float) -> Iterator[FieldError]:
@@ -28,7 +30,10 @@ def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
     payoff, kind = request.payoff, PAYOFFS[request.payoff]
     if request.greeks and not kind.continuous:
         yield FieldError("/greeks", f"cannot be taken of the {payoff} payoff, since it jumps")
-    if kind.struck:
+    if is_floating(request):
+        if request.strikes is not None:
+            yield FieldError("/strikes", FLOATING)
+    elif kind.struck:
         if request.strikes is None:
             yield FieldError("/strikes", f"is required for a {payoff}")
         for index, strike in enumerate(request.strikes or []):

@@ -48,7 +48,7 @@ def contract_time_faults(
     request: PriceRequest, terms: Terms, with_market: bool = False
 ) -> Iterator[FieldError]:
     """Yields what keeps a part's times, and perhaps the market's, from being put into years."""
-    listed = ((f"/exercise/{index}", time) for index, time in enumerate(terms.listed))
+    listed = terms.pointed_times()
     market = _market_times(request) if with_market else ()
     yield from _placing(request, chain([("/maturity", terms.expiry)], listed, market), with_market)
 
@@ -125,7 +125,7 @@ def double_exercise_faults(terms: Terms) -> Iterator[FieldError]:
 
 
 def exercise_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
-    """Yields what is wrong with a part's `exercise`, in the light of the model and the maturity."""
+    """Yields what is wrong with a part's `exercise` under the model, and times after maturity."""
     calendar = Calendar.for_request(request)
     style, maturity = terms.exercise, calendar.years(terms.expiry)
     yield from double_exercise_faults(terms)
@@ -152,9 +152,9 @@ def exercise_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]
             "american is for puts and calls, whose cost of waiting for the next date has a known "
             "bound. List the exercise times, or give exercise_dates",
         )
-    for index, time in enumerate(terms.listed):
+    for pointer, time in terms.pointed_times():
         if calendar.years(time) > maturity + SAME_TIME:
             yield FieldError(
-                f"/exercise/{index}",
+                pointer,
                 f"lies after the maturity, {terms.expiry}; drop it, or move the maturity",
             )

@@ -36,7 +36,8 @@ def forward_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
     if any(model.faults(0.0)):
         return
     curve = QuotedCurve.of(model, calendar)
-    times = contract_of(request, terms, None).exercise.times
+    contract = contract_of(request, terms, None)
+    times = tuple(sorted({*contract.exercise.times, *contract.events}))
     for index in np.flatnonzero(curve.means < 1 / MAX_AMOUNT) if model.positive else ():
         yield FieldError(
             f"/model/forwards/{index}/value",
@@ -48,7 +49,8 @@ def forward_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
     if lacking := [times[at] for at in np.flatnonzero(~curve.covers(np.array(times)))]:
         days = f"{calendar.clock_at(lacking[0]):%Y-%m-%d}"
         if len(lacking) > 1:
-            days = f"{len(lacking):,} exercise times, from {days} to "
+            kind = "times" if contract.path else "exercise times"
+            days = f"{len(lacking):,} {kind}, from {days} to "
             days += f"{calendar.clock_at(lacking[-1]):%Y-%m-%d}"
         even = ", or list the days of delivery as exercise" * (terms.exercise is None)
         yield FieldError("/model/forwards", f"has no quote for {days}; add one{even}")

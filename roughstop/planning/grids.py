@@ -76,15 +76,15 @@ def choose_grids(
                 most = max(steps, model.default_steps["standard"])
                 steps = min(round(steps * (1 + carry * maturity / _DOUBLING_CARRY)), most)
             least, ratio = 0 if stride else steps * demand * fewer, rule.ratio if steps else 2
-            dates = american_dates(market, maturity, carry, rule, least, ratio)
-            return _american_grids(dates, market, stride or 1, ratio, sign)
+            dates = american_dates([*dividend_times(market), maturity], carry, rule, least, ratio)
+            return american_grids(dates, market, stride or 1, ratio, sign)
         # Waiting costs nothing but a call's cash dividends, so only the times before them matter.
         exercise = replace(exercise, times=(*dividend_times(market), maturity))
     stages = PRESETS[model.conditioning][accuracy].stages
-    return _bermudan_grids(exercise, market, Resolution(steps, stages, stride, demand))
+    return bermudan_grids(exercise, market, Resolution(steps, stages, stride, demand))
 
 
-def _bermudan_grids(exercise: Exercise, market: Market, resolution: Resolution) -> Grids:
+def bermudan_grids(exercise: Exercise, market: Market, resolution: Resolution) -> Grids:
     """Returns the grids for exercise at given times. Only a model with a step error gets two."""
     ends = np.array([0.0, *exercise.times])
     if resolution.stride:
@@ -106,7 +106,7 @@ def _bermudan_grids(exercise: Exercise, market: Market, resolution: Resolution) 
     return Grids(grid, second, weight)
 
 
-def _american_grids(dates: Array, market: Market, stride: int, ratio: int, sign: int) -> Grids:
+def american_grids(dates: Array, market: Market, stride: int, ratio: int, sign: int) -> Grids:
     """Returns the grids for exercise at any time. The second has one in `ratio` of the `dates`.
 
     Both the dates' error and the steps' are of first order, so one extrapolation removes them.

@@ -1,39 +1,47 @@
 """The positions on one name: their checks, and a plan for each expiry, payoff and exercise."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from roughstop.contracts.path_terms import Fixings, Knock, PathTerms
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.market.calendar import Calendar
 from roughstop.planning.book_checks import book_faults
 from roughstop.planning.checks import surface_faults
+from roughstop.planning.dated import contract_time_faults, exercise_faults
+from roughstop.planning.path_checks import dependence_faults
 from roughstop.planning.plan import Plan, make_plan
-from roughstop.planning.terms import terms_by_part
+from roughstop.planning.terms import Terms, path_terms, terms_by_part
 from roughstop.planning.warnings import CASH_INDEXES
 from roughstop.schema.messages import pointer
 from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.schema.names import name_key
+from roughstop.schema.path_options import PATH_FIELDS
 from roughstop.schema.remembering import remembering
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.result import ResultWarning
 from roughstop.schema.risk import Position, RiskMarket, RiskRequest
-from roughstop.schema.times import LEAST_MATURITY
+from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 
 _Options = dict[int, Position]  # by their index in the request
 
 
 class Series(NamedTuple):
-    """The options of one expiry, payoff and exercise, which are the positions `rows`.
+    """The options that differ in their strike alone, which are the positions `rows`.
 
     There is no `plan` if they expired earlier today. `previous` is that in the previous market.
+    `ended` is what is known of the path of such expired options, if they depend on it.
     """
 
     rows: list[int]
     maturity: float | str
     plan: Plan | None
     previous: Plan | None
+    ended: PathTerms | None = None
 
 
 @dataclass(frozen=True)
@@ -69,18 +77,27 @@ def plan_holdings(
     options = {row: each for row, each in options.items() if ages[row] != "earlier"}
     live = {row: each for row, each in options.items() if not ages[row]}
     _check(market, live, pointer(["markets", name]), given)
+    _check_expired(market, {row: each for row, each in options.items() if ages[row]})
     plans, previous, elapsed, before = _plans(market, live), None, 0.0, {}
     if request.previous and earlier:
         place = pointer(["previous", earlier])
         previous = _as_request(request, name, request.previous[earlier], given)
         elapsed = _elapsed(previous, market, place)
         previous = previous.model_copy(update=_from_before(previous, elapsed))
-        older = {k: v.model_copy(update=_from_before(v, elapsed)) for k, v in options.items()}
+        older = {
+            row: each.model_copy(
+                update=_from_before(each, elapsed) | _path_before(each, market, elapsed)
+            )
+            for row, each in options.items()
+        }
         _check(previous, older, place, given)
         before = _plans(previous, older)
     series = [
-        Series(own, maturity, plans.get(own[0]), before.get(own[0]))
-        for maturity, own in _by_terms(market, options)
+        Series(
+            *(own, terms.expiry, plans.get(own[0]), before.get(own[0])),
+            ended=None if own[0] in plans else _ended(terms, calendar),
+        )
+        for terms, own in _by_terms(market, options)
     ]
     lapsed = [row for row, age in ages.items() if age == "earlier"]
     return Holdings(name, market, previous, elapsed, series, shares, lapsed)
@@ -144,14 +161,64 @@ def _from_before(terms: PriceRequest | Position, years: float) -> dict[str, Any]
     return {"maturity": earlier(terms.maturity), "exercise": earlier(terms.exercise)}
 
 
+def _path_before(position: Position, today: PriceRequest, years: float) -> dict[str, Any]:
+    """Returns its path-dependent field as it was these years ago, without the fixings since."""
+    calendar, found = Calendar.for_request(today), {}
+    for name in PATH_FIELDS:
+        if (given := getattr(position, name)) and given.times != "continuous":
+            update = {"times": [t + years if isinstance(t, float) else t for t in given.times]}
+            ages = (-calendar.years(each) for each in given.times)
+            since = sum(SAME_TIME < each <= years + SAME_TIME for each in ages)
+            if since and name != "barrier":
+                update["past"] = given.past[:-since]
+            found[name] = given.model_copy(update=update)
+    return found
+
+
+def undated_warnings(series: Series, strikes: int) -> Iterator[ResultWarning]:
+    """Warns where the P&L since the previous market cannot tell which fixings are new."""
+    if not (series.plan and isinstance(path := series.plan.contract.path, Fixings) and path.past):
+        return
+    years = map(series.plan.market.calendar.years, series.plan.origin.terms.watched)
+    if min(years, default=0.0) >= -SAME_TIME:
+        yield ResultWarning(
+            code="undated_fixings",
+            detail="The times do not name the past fixings, so the explained P&L takes all of them "
+            "to have been known in the previous market. Name them if one has been made since.",
+            rows=list(range(strikes)),
+        )
+
+
+def _ended(terms: Terms, calendar: Calendar) -> PathTerms | None:
+    """Returns the path of options that expired today. A look at maturity sees the market's spot."""
+    path = path_terms(terms, calendar)
+    if isinstance(path, Knock):
+        last = max(map(calendar.years, terms.watched), default=-math.inf)
+        return replace(path, today=path.today or last >= calendar.years(terms.expiry) - SAME_TIME)
+    return path
+
+
+def _check_expired(market: PriceRequest, options: _Options) -> None:
+    """Refuses options that expired today, if their path does not give their payoff."""
+    faults = []
+    for terms, rows in _by_terms(market, options):
+        if terms.path_name:
+            unplaced = [e for e in contract_time_faults(market, terms) if e.pointer != "/maturity"]
+            own = unplaced or [*exercise_faults(market, terms), *dependence_faults(market, terms)]
+            own = [each for each in own if each.pointer[1:].startswith(PATH_FIELDS)]
+            faults += [e._replace(pointer=f"/positions/{r}{e.pointer}") for r in rows for e in own]
+    if faults:
+        raise InvalidRequest(faults)
+
+
 def _book(market: PriceRequest, options: _Options) -> PriceRequest:
     return market.model_copy(update={"options": list(options.values())})
 
 
-def _by_terms(market: PriceRequest, options: _Options) -> Iterator[tuple[float | str, list[int]]]:
+def _by_terms(market: PriceRequest, options: _Options) -> Iterator[tuple[Terms, list[int]]]:
     rows = list(options)
     for terms, own in terms_by_part(_book(market, options)):
-        yield terms.expiry, [rows[each] for each in own]
+        yield terms, [rows[each] for each in own]
 
 
 def _plans(market: PriceRequest, options: _Options) -> dict[int, Plan]:

@@ -1,12 +1,13 @@
 """Placing a request on the points of the user's own paths."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.contracts.terms import Exercise
+from roughstop.contracts.terms import Contract
 from roughstop.errors import FieldError
 from roughstop.files.pathset import TimedShape
 from roughstop.market.calendar import Calendar
@@ -48,18 +49,33 @@ def place_of(time: float, shape: PathShape, maturity: float) -> Place:
     return Place(point, abs(position - point) <= _ROUNDED, abs(own - point) > _ON_A_POINT)
 
 
-def own_paths_grid(exercise: Exercise, shape: PathShape) -> Grid:
+def on_own_points(contract: Contract, shape: PathShape) -> Contract:
+    """Returns the contract with its fixings or its barrier's times on the points that they name."""
+    if not contract.path:
+        return contract
+    maturity = contract.exercise.maturity
+    points = sorted({place_of(time, shape, maturity).point for time in contract.events})
+    path = replace(contract.path, times=tuple(times_of(shape, maturity)[points].tolist()))
+    return replace(contract, path=path, exercise=replace(contract.exercise, start=path.start))
+
+
+def own_paths_grid(contract: Contract, shape: PathShape) -> Grid:
+    exercise = contract.exercise
     times = times_of(shape, exercise.maturity)
     if exercise.even:
-        return Grid.of(times, np.arange(0, len(times), shape.steps // len(exercise.times)))
-    points = [place_of(time, shape, exercise.maturity).point for time in exercise.times]
-    return Grid.of(times, np.unique([0, *points]))
+        points = np.arange(0, len(times), shape.steps // len(exercise.times))
+    else:
+        points = np.unique(
+            [0, *(place_of(t, shape, exercise.maturity).point for t in exercise.times)]
+        )
+    stages = np.union1d(points, np.searchsorted(times, contract.events))
+    return replace(Grid.of(times, points), stage_points=stages).dated_from(exercise.start)
 
 
 def path_faults(
     request: PriceRequest, terms: Terms, shape: PathShape | None
 ) -> Iterator[FieldError]:
-    """Yields where the request does not fit the set: its weights, or its exercise times."""
+    """Yields where the request does not fit the set: its weights, or its listed times."""
     if not isinstance(model := request.model, OwnPaths):
         return
     if shape is None:
@@ -70,22 +86,25 @@ def path_faults(
             "/model/weights",
             f"must have one number for each of the set's {shape.channels} channels, not all 0",
         )
-    if isinstance(terms.exercise, list):
-        calendar = Calendar.for_request(request)
-        maturity = calendar.years(terms.expiry)
-        for index, time in enumerate(map(calendar.years, terms.exercise)):
-            point, named, _ = place_of(time, shape, maturity)
-            if not named or (point == 0 and time > SAME_TIME):
-                times = times_of(shape, maturity)
-                after = int(np.searchsorted(times, time))
-                yield FieldError(
-                    f"/exercise/{index}",
-                    f"must be one of the set's times; the nearest are {times[after - 1]:.9g} and "
-                    f"{times[after]:.9g} years",
-                )
-    elif terms.exercise is not None:
+    calendar = Calendar.for_request(request)
+    maturity, taken = calendar.years(terms.expiry), set[int]()
+    for pointer, when in terms.pointed_times():
+        point, named, _ = place_of(time := calendar.years(when), shape, maturity)
+        if not named or (point == 0 and time > SAME_TIME):
+            times = times_of(shape, maturity)
+            after = int(np.searchsorted(times, time))
+            yield FieldError(
+                pointer,
+                f"must be one of the set's times; the nearest are {times[after - 1]:.9g} and "
+                f"{times[after]:.9g} years",
+            )
+        elif point and pointer.startswith(("/asian", "/lookback")):
+            if point in taken:
+                yield FieldError(pointer, "names the same point of the set as another fixing")
+            taken.add(point)
+    if terms.exercise is not None:
         return
-    elif shape.steps % (terms.exercise_dates or shape.steps):
+    if shape.steps % (terms.exercise_dates or shape.steps):
         yield FieldError("/exercise_dates", f"must divide the set's {shape.steps} steps")
     elif (terms.exercise_dates or shape.steps) > MAX_DATES:
         yield FieldError(

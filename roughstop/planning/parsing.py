@@ -15,6 +15,7 @@ from roughstop.planning.dated import contract_time_faults, exercise_faults
 from roughstop.planning.forwards import forward_faults
 from roughstop.planning.limits import exceeded_limits, exceeded_work
 from roughstop.planning.own_paths import path_faults
+from roughstop.planning.path_checks import dependence_faults
 from roughstop.planning.terms import Terms, market_of
 from roughstop.schema.jsonio import plain_data
 from roughstop.schema.messages import MAX_ERRORS, explain
@@ -80,6 +81,7 @@ def _faults_of_one_part(request: PriceRequest, shape: PathShape | None) -> list[
     maturity = market.calendar.years(terms.expiry)
     faults = [
         *exercise_faults(request, terms),
+        *dependence_faults(request, terms),
         *payoff_faults(request),
         *policy_faults(request),
         *growth_faults(market, maturity),

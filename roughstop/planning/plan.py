@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from roughstop.contracts.terms import Contract, Payoff
 from roughstop.market.market import Market
 from roughstop.methods.method import Method
-from roughstop.planning.grids import Grids, choose_grids
+from roughstop.planning.grids import Grids
 from roughstop.planning.origin import Origin
-from roughstop.planning.own_paths import own_paths_grid
+from roughstop.planning.own_paths import on_own_points, own_paths_grid
+from roughstop.planning.path_grids import grids_for
 from roughstop.planning.sizing import method_of, steps_per_date
 from roughstop.planning.terms import Terms, contract_of, limits_of, market_of, model_until
 from roughstop.schema.models import AnyModel, BlackScholes
@@ -57,12 +58,13 @@ def make_plan(
 ) -> Plan:
     """Plans one part of a request that has passed its checks. A stored policy brings `grids`."""
     market, contract = market_of(request, terms), contract_of(request, terms, shape)
+    contract = on_own_points(contract, shape) if shape else contract
     exercise = contract.exercise
-    model, stride = model_until(request.model, exercise.maturity), steps_per_date(request, exercise)
+    model, stride = model_until(request.model, exercise.maturity), steps_per_date(request, contract)
     if grids is None and shape:
-        grids = Grids(own_paths_grid(exercise, shape))
+        grids = Grids(own_paths_grid(contract, shape))
     elif grids is None:
-        grids = choose_grids(model, market, contract, request.accuracy, stride)
+        grids = grids_for(model, market, contract, request.accuracy, stride)
     if request.swing:
         limits = limits_of(request.swing, grids.main.dates + exercise.today)
         contract = replace(contract, limits=limits)

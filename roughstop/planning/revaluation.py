@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,12 @@ from roughstop.market.calendar import DAY
 from roughstop.market.curves import shifted_volatility
 from roughstop.market.market import Cash, Market, Shift
 from roughstop.planning.grids import Grids, choose_grids
+from roughstop.planning.path_grids import grids_for
 from roughstop.planning.plan import Plan
 from roughstop.planning.scenarios import shifted_plan, squeezed_span
 from roughstop.planning.sizing import method_of
-from roughstop.schema.models import AnyModel, BlackScholes, EquityParameters
+from roughstop.schema.models import AnyModel, BlackScholes, EquityParameters, OwnPaths
 from roughstop.schema.times import SAME_TIME
-from roughstop.simulation.grid import Grid
 
 # Today's grids serve until a scenario would take this many times their steps or dates, or has lost
 # this fraction of the time to the first event. `benchmarks.risk_accuracy` checks both.
@@ -35,6 +36,11 @@ def market_in(market: Market, shift: Shift) -> Market:
     return replace(moved, dividends=left, shift=shift, kept=1.0)
 
 
+def as_european(plan: Plan) -> Plan:
+    """Returns the plan of a path-dependent contract that is held to maturity, on its own grids."""
+    return replanned(plan, plan.market, Exercise((plan.contract.exercise.maturity,), today=False))
+
+
 def plan_in(plan: Plan, shift: Shift) -> Plan:
     """Returns the plan in a scenario that ends before maturity, and leaves the spot alone.
 
@@ -43,12 +49,30 @@ def plan_in(plan: Plan, shift: Shift) -> Plan:
     if shift == Shift():
         return plan
     market = market_in(plan.market, shift)
-    anew = replanned(plan, market, plan.contract.exercise.later(shift.years))
+    later = _later(plan, shift.years)
+    anew = replanned(later, market, later.contract.exercise)
     if shift.years > _MOST_SQUEEZED * squeezed_span(plan):
         return anew
     if (_sizes(anew.grids) > _MORE_STEPS * _sizes(plan.grids)).any():
         return anew
     return replace(shifted_plan(plan, shift), market=market)
+
+
+def at_spot(plan: Plan, spot: float) -> Plan:
+    """Returns the plan with another spot. Any forward prices move in proportion."""
+    model, moved = plan.model, dict[str, Any](spot=spot)
+    assert not isinstance(model, OwnPaths)
+    for name in ("forwards", "forward_curve"):
+        if points := getattr(model, name, None):
+            factor = spot / (model.spot or 1.0) if spot else 1.0
+            moved[name] = [p.model_copy(update={"value": factor * p.value}) for p in points]
+    return replace(plan, model=model.model_copy(update=moved))
+
+
+def _later(plan: Plan, years: float) -> Plan:
+    """Returns the plan with what is left of its contract after these years, and all else as is."""
+    assert not isinstance(plan.model, OwnPaths)
+    return replace(plan, contract=plan.contract.later(years, plan.market, plan.model.spot))
 
 
 def _sizes(grids: Grids) -> Array:
@@ -59,12 +83,12 @@ def replanned(plan: Plan, market: Market, exercise: Exercise) -> Plan:
     """Returns the plan with another market and other rights, on the grids that those call for."""
     model = _as_volatile(plan.model, market.shift.volatility)
     contract, accuracy = replace(plan.contract, exercise=exercise), plan.method.accuracy
-    if start := exercise.start:  # a dividend of 0 puts a date there
+    if (start := exercise.start) and not contract.path:  # a dividend of 0 puts a date there
         events = replace(market, dividends=tuple(sorted([*market.dividends, Cash(start, 0.0)])))
         main, second, weight = choose_grids(model, events, contract, accuracy, None)
-        grids = Grids(_dated_from(main, start), second and _dated_from(second, start), weight)
+        grids = Grids(main.dated_from(start), second and second.dated_from(start), weight)
     else:
-        grids = choose_grids(model, market, contract, accuracy, None)
+        grids = grids_for(model, market, contract, accuracy, None)
     request = plan.origin.request.model_copy(update={"model": model})
     method = method_of(request, market, contract, grids.main, None)
     return replace(plan, market=market, contract=contract, grids=grids, method=method)
@@ -80,11 +104,6 @@ def _as_volatile(model: AnyModel, amount: float) -> AnyModel:
     return model.model_copy(update={"xi": peak**2, "v0": None, "theta": None})
 
 
-def _dated_from(grid: Grid, start: float) -> Grid:
-    later = grid.date_points[grid.times[grid.date_points] >= start - SAME_TIME]
-    return replace(grid, date_points=np.append(0, later))
-
-
 def time_to_close(market: Market) -> float:
     """Returns the years to today's 16:00; 0 if that has passed, or the market has no date."""
     calendar = market.calendar
@@ -94,10 +113,10 @@ def time_to_close(market: Market) -> float:
 def last_exercise_today(plan: Plan) -> float | None:
     """Returns the last time up to today's close at which the options may be exercised, if any."""
     exercise, close = plan.contract.exercise, time_to_close(plan.market)
-    if exercise.american:
-        return min(close, exercise.maturity)
     times = (*[0.0] * exercise.today, *exercise.times)
-    return max((each for each in times if each <= close + SAME_TIME), default=None)
+    times = (min(close, exercise.maturity),) if exercise.american else times
+    first, last = exercise.start - SAME_TIME, close + SAME_TIME
+    return max((each for each in times if first <= each <= last), default=None)
 
 
 def waiting_plan(plan: Plan, years: float) -> Plan:
@@ -114,7 +133,8 @@ def waiting_plan(plan: Plan, years: float) -> Plan:
         ex_monday = (0 <= each.time < calendar.midnight(monday) for each in plan.market.dividends)
         following = monday if today.weekday() >= _FRIDAY and any(ex_monday) else following
         start = calendar.years(str(following))
-    later = replace(exercise.later(years), today=False)
+    plan = _later(plan, years)
+    later = replace(plan.contract.exercise, today=False)
     if later.american and start < exercise.maturity - SAME_TIME:
         return replanned(plan, market, replace(later, start=start - years))
     return replanned(plan, market, replace(later, american=False))

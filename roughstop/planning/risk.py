@@ -243,14 +243,18 @@ def series_seconds(request: RiskRequest, series: Series) -> float:
     """Returns the estimated core time of a series, on the scale of `estimated_seconds`.
 
     Each different shift of volatility, rate and days takes a fit. For a share a spot is then read
-    off, or with dividends takes a walk. Any other model is priced again in each scenario.
+    off, or with dividends takes a walk. Any other model is priced again in each scenario, and so
+    is each option that depends on the path.
     """
     if not (plan := series.plan or series.previous):
         return _FIGURE_SECONDS * len(series.rows)
     rows, scenarios = len(plan.payoffs), len(request.scenarios)
-    work = work_of(plan, rows)
+    work = work_of(plan, 1 if plan.contract.path else rows)
     walk = work.nodes + rows * work.european
     others = _FOR_THE_GREEKS + _TO_EXPLAIN * bool(series.previous)
+    if plan.contract.path:
+        each = _STATE_SECONDS + work.fit + work.pricing / 2
+        return rows * (work.fit + work.per_row + (scenarios + others + _FOR_THE_GREEKS) * each)
     if not isinstance(plan.model, EquityParameters):
         others += _FOR_THE_CRITICAL_SPOT * rows * (last_exercise_today(plan) is not None)
         return (scenarios + others) * (_STATE_SECONDS + work.fit + rows * work.per_row)

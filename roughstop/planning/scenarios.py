@@ -10,6 +10,7 @@ from roughstop.market.market import Shift
 from roughstop.planning.american import dividend_times
 from roughstop.planning.grids import Grids
 from roughstop.planning.plan import Plan
+from roughstop.schema.models import OwnPaths
 from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.grid import Grid
 
@@ -20,18 +21,18 @@ _SQUEEZED_FRACTION, _LEAST_SQUEEZED = 0.25, 30 * DAY
 def squeezed_span(plan: Plan) -> float:
     """Returns the years at the grid's start that passing time shortens. They hold no event."""
     first = plan.contract.exercise.times[0]
-    return min([_longest_squeeze(plan), first, *dividend_times(plan.market)])
+    return min([_longest_squeeze(plan), first, *plan.contract.events, *dividend_times(plan.market)])
 
 
 def shifted_plan(plan: Plan, shift: Shift) -> Plan:
     """Returns the plan in a scenario, which must end before maturity.
 
     Its grids keep their shape, so that both can have the same random numbers. They lose their steps
-    up to the last dividend or exercise date that passes, and the next ones take up the rest.
+    up to the last dividend, fixing or date that passes, and the next ones take up the rest.
     """
     market, contract, grids = plan.market.shifted(shift), plan.contract, plan.grids
     if years := shift.years:
-        events = [0.0, *contract.exercise.times, *dividend_times(plan.market)]
+        events = [0.0, *contract.exercise.times, *contract.events, *dividend_times(plan.market)]
         start = max(each for each in events if each <= years + SAME_TIME)
         end = min(each for each in events if each > years + SAME_TIME)
         end = min(end, max(_longest_squeeze(plan), 2 * years))
@@ -40,7 +41,8 @@ def shifted_plan(plan: Plan, shift: Shift) -> Plan:
             grid, passed = grid.after(grid.point_at(start)), max(years - start, 0.0)
             return grid.at_times(grid.times - passed * np.minimum(grid.times / (end - start), 1.0))
 
-        contract = replace(contract, exercise=contract.exercise.later(years))
+        assert not isinstance(plan.model, OwnPaths)
+        contract = contract.later(years, plan.market, plan.model.spot)
         grids = Grids(later(grids.main), grids.second and later(grids.second), grids.weight)
     return replace(plan, market=market, contract=contract, grids=grids)
 

@@ -7,7 +7,8 @@ Each starts from a preset of methods/presets.py. The rules were set with `benchm
 import math
 from dataclasses import replace
 
-from roughstop.contracts.terms import Contract, Exercise
+from roughstop.contracts.path_terms import Knock, PathTerms
+from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
 from roughstop.methods.method import Method
 from roughstop.methods.presets import (
@@ -50,9 +51,10 @@ def settings_in_use(request: PriceRequest) -> frozenset[str]:
     return own if isinstance(request.model, OwnPaths) else own | _SHARED_SETTINGS
 
 
-def steps_per_date(request: PriceRequest, exercise: Exercise) -> int | None:
+def steps_per_date(request: PriceRequest, contract: Contract) -> int | None:
     """Returns the steps from date to date, or None if uneven periods each get their own number."""
-    if request.settings.steps_per_date or not exercise.even:
+    exercise = contract.exercise
+    if request.settings.steps_per_date or not exercise.even or contract.path:
         return request.settings.steps_per_date
     return math.ceil(request.model.default_steps.get(request.accuracy, 1) / len(exercise.times))
 
@@ -63,7 +65,7 @@ def method_of(
     """Returns the request's policy and sample sizes, for one part on its main grid."""
     model, given, kind = request.model, request.settings, policy_kind(request)
     level = request.N or kind.default_level
-    channels = 1 + (shape.channels if shape else len(model.observed))
+    channels = 1 + (shape.channels if shape else len(model.observed)) + bool(contract.path)
     width = min(log_signature_size(channels, level) + _PAPER_EXTRA_WIDTH, 1024)
     presets = SWING_PRESETS if contract.limits else PRESETS
     method = Method(
@@ -76,7 +78,7 @@ def method_of(
         memory=given.memory or kind.memory,
         accuracy=request.accuracy,
         sizes=presets[model.conditioning][request.accuracy],
-        steps_per_date=steps_per_date(request, contract.exercise),
+        steps_per_date=steps_per_date(request, contract),
         seed=request.seed,
         upper_bound=request.upper_bound and not shape,  # the dual needs a model's martingale
         greeks=request.greeks,
@@ -94,6 +96,8 @@ def method_of(
         sizes = _with_inner_paths(sizes, contract, spread)
     else:
         sizes = _with_exact_means(sizes, contract, grid)
+    if contract.path:
+        sizes = _along_the_path(sizes, contract.path)
     if isinstance(model, EquityParameters) and contract.is_vanilla:
         method = replace(method, table=_table_sizes(method, model, grid))
         if method.by_tables:
@@ -203,6 +207,13 @@ def _with_inner_paths(sizes: Preset, contract: Contract, spread: float) -> Prese
         fit_paths=sizes.fit_paths >> halvings // 3,
         european_paths=max(sizes.european_paths >> halvings, _LEAST_EUROPEAN_PATHS),
     )
+
+
+def _along_the_path(sizes: Preset, path: PathTerms) -> Preset:
+    """Returns the sizes of a path-dependent option; `benchmarks.path_options` set them."""
+    if isinstance(path, Knock):  # cubature cannot see a jump
+        sizes = replace(sizes, cubature_nodes=sizes.cubature_nodes * path.continuous)
+    return sizes
 
 
 def _for_a_model(method: Method, given: Settings, grid: Grid) -> Preset:

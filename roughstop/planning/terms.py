@@ -2,17 +2,20 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
 
+from roughstop.contracts.path_terms import Fixings, Knock, PathTerms
 from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff
 from roughstop.contracts.volumes import Limits
 from roughstop.market.calendar import Calendar
 from roughstop.market.curves import Curve, forward_rates
 from roughstop.market.market import Market, Points, cash_before, read_curve
 from roughstop.schema.models import AnyModel, EquityParameters
+from roughstop.schema.path_options import PATH_FIELDS, Asian, Barrier, Lookback, path_field
 from roughstop.schema.remembering import remembered
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.swing import Swing
@@ -25,11 +28,14 @@ class Terms:
     """The options of one part, as the user wrote them. Each field is named as in a request."""
 
     payoff: str
-    strikes: list[float] | None
+    strikes: Sequence[float | None] | None
     maturity: float | str | None
     exercise: Literal["american", "european"] | list[float | str] | None
     exercise_dates: int | None
     underlying: str | None
+    asian: Asian | None = None
+    lookback: Lookback | None = None
+    barrier: Barrier | None = None
 
     @classmethod
     def of(cls, request: PriceRequest) -> Self:
@@ -47,22 +53,40 @@ class Terms:
         """The exercise times that the user has listed, if any."""
         return self.exercise if isinstance(self.exercise, list) else []
 
+    @property
+    def path_name(self) -> str | None:
+        """The name of the field that makes them depend on the path, if any does."""
+        return next((name for name in PATH_FIELDS if getattr(self, name)), None)
+
+    @property
+    def watched(self) -> list[float | str]:
+        """The times that this field lists, if any."""
+        given = path_field(self)
+        return given.times if given and isinstance(given.times, list) else []
+
+    def pointed_times(self) -> Iterator[tuple[str, float | str]]:
+        """Yields each listed and each watched time, with its JSON pointer."""
+        for place, times in (("exercise", self.listed), (f"{self.path_name}/times", self.watched)):
+            yield from ((f"/{place}/{index}", time) for index, time in enumerate(times))
+
 
 def terms_by_part(book: PriceRequest) -> list[tuple[Terms, list[int]]]:
-    """Groups a book's options by payoff, maturity and exercise, each group with its rows."""
+    """Groups a book's options by all terms but the strike, each group with its rows."""
     options, inherited = book.options or [], repr(book.exercise)
     members = defaultdict[tuple[str, float | str | None, str], list[int]](list)
     for row, option in enumerate(options):
-        exercise = inherited if option.exercise is None else repr(option.exercise)
-        members[option.payoff or book.payoff, option.maturity or book.maturity, exercise].append(
-            row
-        )
+        rest = inherited if option.exercise is None else repr(option.exercise)
+        if path_field(option):
+            rest += repr([getattr(option, name) for name in PATH_FIELDS])
+        members[option.payoff or book.payoff, option.maturity or book.maturity, rest].append(row)
     found = []
     for (payoff, maturity, _), rows in members.items():
         first, strikes = options[rows[0]], [options[row].strike for row in rows]
         style = (first.exercise, None) if first.exercise else (book.exercise, book.exercise_dates)
         name = book.underlying or first.underlying
-        found.append((Terms(payoff, strikes, maturity, *style, name), rows))
+        owner = first if path_field(first) else book
+        path = {each: getattr(owner, each) for each in PATH_FIELDS}
+        found.append((Terms(payoff, strikes, maturity, *style, name, **path), rows))
     return found
 
 
@@ -101,7 +125,38 @@ def contract_of(request: PriceRequest, terms: Terms, shape: PathShape | None) ->
     elif not payoffs:
         payoffs = [IDENTITY if terms.payoff == IDENTITY.name else Payoff(terms.payoff)]
     default_dates = shape.steps if shape else request.model.default_dates
-    return Contract(tuple(payoffs), _exercise(terms, Calendar.for_request(request), default_dates))
+    calendar = Calendar.for_request(request)
+    exercise, path = _exercise(terms, calendar, default_dates), path_terms(terms, calendar)
+    return Contract(tuple(payoffs), exercise.not_before(path.start if path else 0.0), path=path)
+
+
+def path_terms(terms: Terms, calendar: Calendar) -> PathTerms | None:
+    """Returns how the options depend on the path, without the times that have passed."""
+    if (given := path_field(terms)) is None:
+        return None
+    years, maturity = sorted(map(calendar.years, terms.watched)), calendar.years(terms.expiry)
+    times, today = [0.0], any(abs(each) <= SAME_TIME for each in years)
+    for each in years:
+        times += [min(each, maturity)] * (each > times[-1] + SAME_TIME)
+    if isinstance(given, Barrier):
+        continuous = given.times == "continuous"
+        return Knock(
+            times=tuple(times[1:]),
+            today=today or continuous,
+            side=1 if given.type.startswith("up") else -1,
+            out=given.type.endswith("out"),
+            level=given.level,
+            rebate=given.rebate,
+            continuous=continuous,
+        )
+    return Fixings(
+        times=tuple(times[1:]),
+        today=today,
+        averaged=isinstance(given, Asian),
+        past=tuple(given.past),
+        window=given.window if isinstance(given, Asian) else None,
+        floating=given.floating_strike,
+    )
 
 
 def limits_of(swing: Swing, exercises: int) -> Limits:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from roughstop.planning.curve_warnings import curve_warnings
 from roughstop.planning.dated import clock_warnings
 from roughstop.planning.own_paths import place_of
+from roughstop.planning.path_checks import dependence_warnings
 from roughstop.planning.plan import Plan
 from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
 from roughstop.schema.names import name_key
@@ -28,6 +29,9 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
         )
     if request.surface and (request.swing or request.payoff not in ("put", "call")):
         yield "The surface marks only plain puts and calls, so these figures are the model's."
+    barriers = request.barrier or any(each.barrier for each in request.options or [])
+    if barriers and request.greeks and getattr(model, "forward_prices", None):
+        yield "A barrier has the delta of the whole forward curve, but none for its parts."
     if request.swing:
         yield (
             "A swing's figures are for all its volume. Its intrinsic value (european, in JSON and "
@@ -57,23 +61,25 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
             )
     if isinstance(model, RoughElectricity):
         yield from (ResultWarning(code=c, detail=d) for c, d in curve_warnings(plan, model))
-    if terms.exercise != "european" and name_key(terms.underlying or "") in CASH_INDEXES:
+    listed_index = name_key(terms.underlying or "") in CASH_INDEXES and not terms.path_name
+    if terms.exercise != "european" and listed_index:
         yield ResultWarning(
             code="european_index",
             detail=f"Listed options on {terms.underlying} are European, but these were priced "
             "with early exercise. Set exercise to european if they are the listed ones.",
         )
-    listed = terms.listed
-    yield from clock_warnings(plan.origin.request, [terms.expiry, *listed])
+    listed, named = terms.listed, [*terms.listed, *terms.watched]
+    yield from clock_warnings(plan.origin.request, [terms.expiry, *named])
     if past := sum(calendar.years(time) < -SAME_TIME for time in listed):
         yield ResultWarning(
             code="past_exercise",
             detail=f"{past} of the exercise times lie before the valuation, and were left out.",
         )
+    yield from dependence_warnings(plan)
     shape = plan.shape
-    if shape and any(place_of(calendar.years(each), shape, maturity).moved for each in listed):
+    if shape and any(place_of(calendar.years(each), shape, maturity).moved for each in named):
         yield ResultWarning(
             code="exercise_moved",
-            detail="Some exercise times name points of the set that lie a little elsewhere, as "
+            detail="Some listed times name points of the set that lie a little elsewhere, as "
             "when months count as evenly spaced. exercise_times has the times that were used.",
         )

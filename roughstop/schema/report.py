@@ -44,6 +44,10 @@ class PositionTerms(Answer):
     exercise: Literal["american", "european", "bermudan"] | None
     quantity: float
     multiplier: float
+    contract: str | None = if_known("How it depends on the path, such as down-and-out at 80.")
+
+
+_TERMS = tuple(name for name in PositionTerms.model_fields if name != "contract")
 
 
 class PositionRisk(Figures, PositionTerms):
@@ -87,14 +91,14 @@ class ExerciseAdvice(PositionTerms):
 
     index: int = Field(description="Its place among the positions.")
     action: Literal["exercise", "expect_assignment"]
-    reason: Literal["dividend", "carry", "expiry"] = Field(
-        description="The share goes ex-dividend; interest or yield outweighs the time value; or "
-        "the option expires in the money."
+    reason: Literal["dividend", "carry", "expiry", "path"] = Field(
+        description="The share goes ex-dividend; interest or yield outweighs the time value; the "
+        "option expires in the money; or it depends on the path, and is worth less if held."
     )
     spot: float
     critical_spot: Estimate | None = Field(
         description="Exercise is best below it for a put, and above it for a call. Null if no such "
-        "spot lies between today's and the strike."
+        "spot lies between today's and the strike, or the option depends on the path."
     )
     cost_of_waiting: Estimate = Field(
         description="What the holder of the whole position loses by not exercising before tomorrow."
@@ -136,17 +140,18 @@ class RiskResult(Brief):
         """Flat records, one per position, as `pandas.DataFrame` takes them."""
         extra = [
             name
-            for name in ("bid", "ask", "against_spread", "expired")
+            for name in ("bid", "ask", "against_spread", "expired", "contract")
             if any(getattr(each, name) is not None for each in self.positions)
         ]
-        names = (*PositionTerms.model_fields, "mark", *FIGURES, *extra)
+        names = (*_TERMS, "mark", *FIGURES, *extra)
         return [_flat(each, names) for each in self.positions]
 
     def tables(self) -> dict[str, list[Record]]:
         """The whole report as flat records, by the name of each table that is not empty."""
         names, explain = self.underlyings.items(), self.explain
         shifts = ("name", "spot", "volatility", "rate", "days", "pnl")
-        advice = ("index", *PositionTerms.model_fields, "action", "reason", "spot")
+        advice: tuple[str, ...] = ("index", *_TERMS, "action", "reason", "spot")
+        advice += ("contract",) * any(each.contract for each in self.exercise)
         found = {
             "totals": [_flat(self.totals, IN_MONEY)],
             "underlyings": [{"underlying": k} | _flat(v, ("spot", *FIGURES)) for k, v in names],

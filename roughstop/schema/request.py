@@ -27,6 +27,7 @@ from roughstop.schema.fields import (
 )
 from roughstop.schema.models import AnyModel
 from roughstop.schema.names import Id, TimeZone, Underlying
+from roughstop.schema.path_options import PATH_FIELDS, Asian, Barrier, Lookback
 from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.policies import POLICIES
 from roughstop.schema.reading import InputWarnings
@@ -130,7 +131,7 @@ _LEVELS = ", ".join(
 class Holding(Part):
     """What a book's row and a position of a risk report have in common."""
 
-    strike: Amount | None
+    strike: Amount | None = Field(default=None, description="Required, unless it floats.")
     maturity: Maturity | None = Field(default=None, description="In years, or a date.")
     payoff: str | None = None
     exercise: ExerciseStyle | None = None
@@ -140,6 +141,9 @@ class Holding(Part):
     underlying: Underlying | None = if_known("It must be the same as the request's.")
     bid: Price | None = if_known("For one unit. Its row then has a bid_volatility.")
     ask: Price | None = if_known("For one unit. Its row then has an ask_volatility.")
+    asian: Asian | None = if_known()
+    lookback: Lookback | None = if_known()
+    barrier: Barrier | None = if_known()
 
     @model_validator(mode="after")
     def _uncrossed(self) -> Self:
@@ -149,9 +153,8 @@ class Holding(Part):
 
 
 class BookOption(Holding):
-    """One row of a book. The request's own payoff, maturity and exercise are its defaults."""
+    """One row of a book. The request's own terms of the same names are its defaults."""
 
-    strike: Amount
     payoff: Annotated[Literal["put", "call"], AnyCase] | None = None
 
 
@@ -161,7 +164,7 @@ class PriceRequest(Part):
     model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(fold_type)]
     payoff: Annotated[Literal[tuple(PAYOFFS)], AnyCase] = "put"  # type: ignore[valid-type]
     strikes: Strikes | None = Field(
-        default=None, description="Required, unless the payoff has none."
+        default=None, description="Required, unless the payoff has none or the strike floats."
     )
     options: Annotated[list[BookOption], Field(min_length=1, max_length=MAX_OPTIONS)] | None = (
         Field(
@@ -171,6 +174,9 @@ class PriceRequest(Part):
     )
     polynomial: Polynomial | None = None
     swing: Swing | None = if_known("Makes it a swing contract. Its default policy is regression.")
+    asian: Asian | None = if_known("Makes it an Asian option. Its default policy is regression.")
+    lookback: Lookback | None = if_known("Makes it a lookback option, likewise.")
+    barrier: Barrier | None = if_known("Makes it a barrier option, likewise.")
     valuation_date: Date | None = Field(
         default=None, description="With it, every time may be a date. A bare date means 16:00."
     )
@@ -213,12 +219,12 @@ class PriceRequest(Part):
     @model_validator(mode="before")
     @classmethod
     def _default_policy(cls, data: Any) -> Any:
-        """A swing, and a book under a model, take `regression` unless they name a policy."""
+        """A swing, and under a model a book or a path-dependent option, take `regression`."""
         if not isinstance(data, dict) or "policy" in data:
             return data
         if data.get("swing") is not None:
             return data | {"policy": "regression"}
-        if data.get("options") is None:
+        if all(data.get(name) is None for name in ("options", *PATH_FIELDS)):
             return data
         model = data.get("model")
         kind = model.get("type") if isinstance(model, dict) else getattr(model, "type", None)

@@ -73,10 +73,27 @@ class Greeks(Answer):
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 
+class SurfaceGap(Answer):
+    """The model's and the surface's implied volatility at a row's maturity, and at one price."""
+
+    at: Literal["strike", "forward", "barrier"] = Field(
+        description="The forward stands in for a floating strike."
+    )
+    price: float
+    model_volatility: float
+    surface_volatility: float
+    extrapolated: bool = Field(description="Whether it lies beyond the surface's points.")
+
+    @property
+    def gap(self) -> float:
+        """The model's volatility less the surface's."""
+        return self.model_volatility - self.surface_volatility
+
+
 class PriceRow(Answer):
     """The answer for one strike or option, per unit."""
 
-    strike: float | None = Field(description="Null for identity and polynomial payoffs.")
+    strike: float | None = Field(description="Null where it floats, or the payoff has none.")
     price: Estimate = Field(
         description="The lower bound: what `rule` earns on fresh paths. Under rough volatility it "
         "is an estimate for the continuous model, and `grid_bounds` has the plain bound."
@@ -115,6 +132,9 @@ class PriceRow(Answer):
         "With a surface: its European, plus what early exercise adds at that level of volatility."
     )
     mark_volatility: float | None = if_known("The surface's volatility at this option.")
+    surface_gaps: list[SurfaceGap] | None = if_known(
+        "With a surface, in place of the mark of an Asian, a lookback or a barrier."
+    )
     exercise_times: list[float] = Field(default=[], description="In years.")
     exercise_boundary: list[float | None] = Field(
         default=[],
@@ -131,6 +151,7 @@ class PriceRow(Answer):
     quantity: float | None = None
     multiplier: float | None = None
     underlying: str | None = if_known()
+    contract: str | None = if_known("How it depends on the path, such as down-and-out at 80.")
     bid: float | None = if_known()
     ask: float | None = if_known()
     bid_volatility: float | None = if_known("Net of early exercise, if the bid has time value.")
@@ -201,6 +222,8 @@ _MARKING = (
     "against_spread",
     "bid_volatility",
     "ask_volatility",
+    "contract",
+    "surface_gaps",
 )
 
 
@@ -240,6 +263,9 @@ def _flatten(row: PriceRow, marking: list[str]) -> dict[str, float | str | bool 
     for name in marking:
         if name == "mark":
             add(name, row.mark)
+        elif name == "surface_gaps":
+            gaps = {each.at == "barrier": each.gap for each in row.surface_gaps or []}
+            flat |= {"surface_gap": gaps.get(False), "surface_gap_at_barrier": gaps.get(True)}
         else:
             flat[name] = getattr(row, name)
     return flat

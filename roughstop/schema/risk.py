@@ -8,6 +8,7 @@ from roughstop.schema.curves import ZeroRates
 from roughstop.schema.fields import Amount, AnyCase, Part, Range, Rate, if_known
 from roughstop.schema.models import AnyModel
 from roughstop.schema.names import Id, TimeZone, Underlying
+from roughstop.schema.path_options import PATH_FIELDS, is_floating
 from roughstop.schema.reading import InputWarnings
 from roughstop.schema.request import Accuracy, ExerciseStyle, Holding, Seed, fold_type
 from roughstop.schema.surface import SmileList
@@ -51,15 +52,17 @@ class Position(Holding):
     """An option, with the fields of a book's row, or shares of the underlying."""
 
     payoff: Annotated[Literal["put", "call", "share"], AnyCase] | None = None
-    strike: Amount | None = Field(default=None, description="Required, except for shares.")
+    strike: Amount | None = Field(
+        default=None, description="Required, except for shares and floating strikes."
+    )
     underlying: Underlying | None = if_known("Its market's name. Required if there are several.")
 
     @model_validator(mode="after")
     def _option_or_share(self) -> Self:
-        if self.payoff != "share" and self.strike is None:
+        if self.payoff != "share" and self.strike is None and not is_floating(self):
             raise ValueError('needs a strike, or "payoff": "share"')
         if self.payoff == "share":
-            for name in ("strike", "maturity", "exercise"):
+            for name in ("strike", "maturity", "exercise", *PATH_FIELDS):
                 if getattr(self, name) is not None:
                     raise ValueError(f"holds shares, which have no {name}")
         return self

@@ -82,6 +82,7 @@ class European(Figure):
             point, from which the deltas of a forward curve follow.
         simulated: Whether it has sampling error, even if that came out as 0.
         precise: Whether it is precise enough to serve as a control variate's mean.
+        hedged: Whether a martingale of its own has made it more precise than the pricing paths can.
     """
 
     delta: Figure | None = None
@@ -91,6 +92,7 @@ class European(Figure):
     by_point: Array | None = None
     simulated: bool = False
     precise: bool = True
+    hedged: bool = False
 
     @classmethod
     def sampled(cls, value: Figure, delta: Figure | None) -> Self:

@@ -20,8 +20,8 @@ class Grid:
     Attributes:
         times: Of all points, in years.
         date_points: Today, which is date 0, and the exercise dates.
-        stage_points: Where the value function is fitted: the dates, the dividends, and further
-            points where shorter periods make the conditional means more precise.
+        stage_points: Where the value function is fitted: the dates, the dividends, the fixings, and
+            further points where shorter periods make the conditional means more precise.
         observed: What a policy sees, and a decision's path holds: all points but those that were
             added for dividends.
     """
@@ -110,6 +110,11 @@ class Grid:
     def at_times(self, times: Array) -> Self:
         """Returns the same grid with its points moved to these times."""
         return replace(self, times=times)
+
+    def dated_from(self, start: float) -> Self:
+        """Returns the grid without the exercise dates between today and `start`."""
+        later = self.date_points[1:][self.times[self.date_points[1:]] >= start - SAME_TIME]
+        return replace(self, date_points=np.append(0, later))
 
     def after(self, point: int) -> Self:
         """Returns what is left of the grid when this point is today."""

@@ -21,6 +21,8 @@ class Paths:
         underlying_of: Gives the underlying from the first factor of a state.
         tangent: [points, paths], ∂X/∂spot; None where there is no spot.
         driver: [steps, paths], the innovations from which the model continues a path.
+        variances: [steps, 1 or paths], a share's ∫V dt over each step.
+        own: [stages + 1, factors, paths], the state of a contract that depends on the path.
     """
 
     grid: Grid
@@ -30,6 +32,8 @@ class Paths:
     underlying_of: Callable[[Tensor], Tensor] | None = None
     tangent: Tensor | None = None
     driver: Tensor | None = None
+    variances: Tensor | None = None
+    own: Tensor | None = None
 
     @property
     def count(self) -> int:
@@ -49,9 +53,13 @@ class Paths:
         """Yields batches of `size` paths. They have no driver, and so cannot be continued."""
         for start in range(0, self.count, size):
             part = ..., slice(start, start + size)
-            state = None if self.state is None else self.state[part]
-            channels = self.channels[part].contiguous
-            yield Paths(self.grid, self.underlying[part], channels, state, self.underlying_of)
+            state, own = (None if each is None else each[part] for each in (self.state, self.own))
+            channels, variances = self.channels[part].contiguous, self.variances
+            yield Paths(
+                *(self.grid, self.underlying[part], channels, state, self.underlying_of),
+                variances=None if variances is None else variances.expand(-1, self.count)[part],
+                own=own,
+            )
 
     def prefixes(self, signatures: Callable[[Tensor, int, int], Tensor], level: int) -> Tensor:
         """Returns [dates, words, paths]: the `signatures` of the path up to each earlier date.
@@ -73,6 +81,11 @@ class Paths:
         """Returns the state at a stage, [factors, paths]."""
         assert self.state is not None, "only models with a martingale have a state"
         return self.state[stage]
+
+    def own_at(self, stage: int) -> Tensor:
+        """Returns the contract's state at a stage, [factors, paths]."""
+        assert self.own is not None, "only a contract that depends on the path has a state"
+        return self.own[stage]
 
     def innovations(self, start: int, end: int) -> Tensor:
         """Returns the driver [steps, paths] between two points."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
+import torch
 from torch import Tensor
 
 from roughstop.simulation.frame import Frame
@@ -28,6 +29,10 @@ class InnerSamples(NamedTuple):
         spline: [fine, coarse], or None if the points are the states themselves. It interpolates
             each run of `coarse` values of C to `fine` points.
         between: [points, paths], the underlying at the interpolated points.
+        variance: A share's ∫V dt over the period at each point, or anything that broadcasts to it.
+        crossing: For a V that jumps where the first factor passes a level [1], it returns states
+            [factors, n, paths] on that level and weights [n, paths]. The sum of those weights times
+            V's value below the level less that above has mean zero, and cancels the jump's noise.
     """
 
     states: Tensor
@@ -35,15 +40,34 @@ class InnerSamples(NamedTuple):
     weights: Tensor
     spline: Tensor | None = None
     between: Tensor | None = None
+    variance: Tensor | None = None
+    crossing: Callable[[Tensor], tuple[Tensor, Tensor]] | None = None
+
+    @property
+    def at_points(self) -> Tensor:
+        """[points, paths], the underlying where the weights apply."""
+        return self.underlying if self.between is None else self.between
+
+    def interpolated(self, values: Tensor) -> Tensor:
+        """Returns values [n, states, paths] at the points, as [n, points, paths]."""
+        if self.spline is None:
+            return values
+        runs = torch.unflatten(values, 1, (-1, self.spline.shape[1]))
+        return (self.spline @ runs).flatten(1, 2)
 
 
 class PathSource(Frame, ABC):
     """Anything that gives paths: a model, or the user's own sample.
 
     `spot_is_state` says whether a shifted spot only moves the state, so that a fit still holds.
+    A contract that depends on the path sets the `tracker`, which adds its state to all paths.
     """
 
     spot_is_state: ClassVar[bool] = False
+    tracker: Callable[[Paths, Noise | None], Paths] | None = None
+
+    def tracked(self, paths: Paths, noise: Noise | None = None) -> Paths:
+        return self.tracker(paths, noise) if self.tracker else paths
 
     @abstractmethod
     def draw(self, chunk: Chunk, finest: Grid | None = None) -> tuple[Paths, Noise]:

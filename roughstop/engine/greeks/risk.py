@@ -74,7 +74,9 @@ def greeks_of(
     assert claim.units.spot is not None
     (_, slope, curvature), continuation = claim.today(claim.units.spot), today.value
     if not waits:
-        moves = curve is None  # a forward curve moves without today's price
+        moves = (
+            problem.dynamics.curve_loadings() is None
+        )  # a forward curve moves without today's price
         figures = {"delta": Figure(slope * moves), "gamma": Figure(curvature * moves)}
         figures |= dict.fromkeys(("vega", "rho", "theta"), _ZERO)
         return Risk(figures, curve and [_ZERO] * len(curve))
@@ -84,7 +86,7 @@ def greeks_of(
             figures[name] = figures[name].at(sign * max(sign * figures[name].value, 0.0))
     if claim.between_dates:
         figures["gamma"] = _american_gamma(figures, slope, problem.dynamics.spot_range)
-    later = Figure(claim.expiry_payoff(spot_tomorrow(problem)))
+    later = Figure(claim.payoff_after(DAY, spot_tomorrow(problem)))
     if change is not None:
         stopping = later.value if claim.exercise.later(DAY).today else -math.inf
         if continuation + change.value > stopping:

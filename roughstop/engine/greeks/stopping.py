@@ -22,7 +22,7 @@ from roughstop.simulation.estimates import Figure
 
 # `benchmarks.contracts` set these.
 _NARROW = 0.01  # the least bump of the spot, as a fraction of its range
-_MILD_SQUEEZE = 0.15  # of the squeezed span: the most that leaves a fit as good as it was
+MILD_SQUEEZE = 0.15  # of the squeezed span: the most that leaves a fit as good as it was
 _ALMOST = 0.999
 
 _ALLOWANCES = dict.fromkeys(("delta", "gamma", "vega", "rho", "change"), ALLOWANCES.bump)
@@ -49,15 +49,14 @@ class StoppingGreeks:
 
     def risks(self) -> list[Risk]:
         """Returns all of each row's sensitivities."""
-        wanted: list[Difference[Walk]] = [self._spot(gamma=True)]
-        for name, (size, shift) in nudges(self._problem).items():
-            wanted.append(Nudge(name, size, self._at(shift)))
+        wanted: list[Difference[Walk]] = [self._spot(gamma=True), *self._nudges()]
         if lasts_a_day(self._problem):
             wanted.append(self._day())
         found = self._scenarios.figures(
             self._base, wanted, _ALLOWANCES, self._runner, controls=martingale_controls
         )
-        if (loadings := self._model.curve_loadings()) is None:
+        loadings = self._model.curve_loadings()
+        if loadings is None or not self._base[0].claim.pathwise:
             return list(map(Risk, found))
         pathwise, deltas = self._base[0].pathwise_deltas, [each["delta"] for each in found]
         curves = curve_deltas(self._model, pathwise, loadings, deltas, self._method, self._runner)
@@ -66,8 +65,16 @@ class StoppingGreeks:
     def _at(self, shift: Shift, refit: bool = False) -> Scenario:
         return self._scenarios.at(self._payoffs, shift, self._runner.silent() if refit else None)
 
+    def _nudges(self) -> list[Difference[Walk]]:
+        """Returns the differences for vega and rho."""
+        moved = nudges(self._problem).items()
+        return [Nudge(name, size, self._at(shift)) for name, (size, shift) in moved]
+
+    def _bump(self, fraction: float) -> float:
+        return bump_of(self._model, fraction)
+
     def _pair(self, fraction: float, refit: bool = False) -> Pair:
-        size = bump_of(self._model, fraction)
+        size = self._bump(fraction)
         return Pair(size, self._at(Shift(spot=size), refit), self._at(Shift(spot=-size), refit))
 
     def _spot(self, gamma: bool) -> SpotBumps:
@@ -100,9 +107,9 @@ class StoppingGreeks:
         span, years = squeezed_span(self._problem.plan), DAY
         if self._model.spot_is_state and span > DAY - SAME_TIME:
             years = min(DAY, _ALMOST * span)  # an event that is a day away stays on the grid
-        elif span * _MILD_SQUEEZE < DAY:
+        elif span * MILD_SQUEEZE < DAY:
             return Revaluation("change", self._at(Shift(years=DAY), refit=True))
-        until = span if span * _MILD_SQUEEZE < DAY else 0.0
+        until = span if span * MILD_SQUEEZE < DAY else 0.0
         grids = [fit.model.grid for fit in self._base]
         own = [int((grid.times[grid.date_points[1:]] <= until + SAME_TIME).sum()) for grid in grids]
         return Squeeze(self._at(Shift(years=years)), self._at(Shift(years=years / 2)), own)

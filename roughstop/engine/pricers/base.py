@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
 
 from roughstop.contracts.base import GridContract
 from roughstop.contracts.claims import Claim
@@ -25,8 +24,6 @@ from roughstop.storage import Store, StoredPolicy
 
 class BucketPricer(ABC):
     """Prices one bucket. It reads the store at once, so that `seconds` knows what is left."""
-
-    trained: ClassVar[bool] = True  # whether its rows have a policy
 
     def __init__(
         self,
@@ -48,6 +45,11 @@ class BucketPricer(ABC):
     def claim(self) -> GridContract:
         """All rows of the bucket, on the main grid."""
         return self.problem.claim(self.bucket.payoffs)
+
+    @property
+    def trained(self) -> bool:
+        """Whether its rows have a policy."""
+        return True
 
     @property
     @abstractmethod

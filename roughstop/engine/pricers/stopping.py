@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+from roughstop.contracts.claims import Claim
+from roughstop.contracts.path.base import PathClaim
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.stopping import StoppingGreeks
 from roughstop.engine.greeks.table import table_risks
@@ -18,6 +20,8 @@ from roughstop.engine.tables import Solution, TableSolver, option_of
 from roughstop.methods.bounds import value_strategies
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.outlook import Outlooks
+from roughstop.methods.path.fitting import fit_path_value
+from roughstop.methods.path.value import value_class
 from roughstop.methods.policies.base import Training
 from roughstop.methods.regression.fitting import fit_value
 from roughstop.methods.regression.value import ValueFunction
@@ -29,7 +33,7 @@ from roughstop.simulation.estimates import European, Figure
 from roughstop.simulation.grid import Grid
 
 _TRAINING = 0.85  # of a signature policy's estimated training; the rest is validation
-_DELTA = 0.15  # of the estimated pricing, where delta is bumped
+DELTA = 0.15  # of the estimated pricing, where delta is bumped
 
 
 class StoppingSolver(NamedTuple):
@@ -49,7 +53,9 @@ class StoppingSolver(NamedTuple):
                 runner.report(sum(done) / sum(stages))
 
             own, (payoffs, span) = grids[index], self.bucket
-            return fit_value(own.dynamics, own.plan.method, own.claim(payoffs[:1]), span, report)
+            if isinstance(claim := own.claim(payoffs[:1]), PathClaim):
+                return fit_path_value(own.dynamics, own.plan.method, claim, report)
+            return fit_value(own.dynamics, own.plan.method, claim, span, report)
 
         return list(runner.map(fit, range(len(grids))))
 
@@ -78,8 +84,8 @@ class StoppingPricer(BucketPricer):
 
     @cached_property
     def _stored_values(self) -> list[ValueFunction] | None:
-        found = self.cache.fit()
-        return None if found is None else list(map(ValueFunction.from_tensors, found))
+        found, kind = self.cache.fit(), value_class(self.claim)
+        return None if found is None else list(map(kind.from_tensors, found))
 
     @property
     def fit_seconds(self) -> float:
@@ -94,9 +100,9 @@ class StoppingPricer(BucketPricer):
         self._fit(pacer)
         fits = self._scenarios.at(payoffs) or [GridFit(problem.model, problem.claim(payoffs), None)]
         with pacer.stage("european", count * work.european) as runner:
-            europeans = problem.europeans(fits[0].claim, runner)
+            europeans = self._europeans(fits[0].claim, runner)
         strategies, cached = self._strategies(fits[0], europeans, pacer)
-        with pacer.stage("pricing", count * work.pricing * (1 - _DELTA)) as runner:
+        with pacer.stage("pricing", count * work.pricing * (1 - DELTA)) as runner:
             richardson = problem.extrapolation
             valuations = value_strategies(
                 fits, richardson, self.method, strategies, europeans, runner
@@ -111,12 +117,15 @@ class StoppingPricer(BucketPricer):
             outcomes, claim, lambda paths: survivals(strategies, Outlooks(claim, value, paths))
         )
 
+    def _europeans(self, claim: Claim, runner: Runner) -> list[European]:
+        return self.problem.europeans(claim, runner)
+
     def _with_table_greeks(self, outcomes: list[Outcome], pacer: Pacer) -> list[Outcome]:
         """Adds the delta of a share's puts or calls, and any other Greeks, from value tables."""
         assert self.bucket.span is not None
         count, work, found = len(outcomes), self.work, []
         claim = option_of(self.problem, [each.claim.terms[0] for each in outcomes])
-        with pacer.stage("pricing", count * work.pricing * _DELTA) as runner:
+        with pacer.stage("pricing", count * work.pricing * DELTA) as runner:
             solver = TableSolver(self.problem, claim.terms, self.bucket.span)
             fitting, sampling = runner.split(0.5)
             tables = solver.fit(fitting)
@@ -139,7 +148,7 @@ class StoppingPricer(BucketPricer):
         # A share's pathwise delta is off in proportion to the policy's errors; bumps are not.
         rows = [row for row in range(count) if outcomes[row].valuation.rule == "policy"]
         if rows and self.problem.model.spot_is_state:
-            with pacer.stage("pricing", count * work.pricing * _DELTA) as runner:
+            with pacer.stage("pricing", count * work.pricing * DELTA) as runner:
                 greeks = StoppingGreeks(self._scenarios, [payoffs[r] for r in rows], runner)
                 for row, delta in zip(rows, greeks.deltas(), strict=True):
                     outcomes[row] = _with_delta(outcomes[row], delta)

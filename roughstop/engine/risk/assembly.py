@@ -68,6 +68,7 @@ def _estimates(rows: Array) -> list[Fields]:
 
 def _positions(request: Fields, part: RiskPartResult) -> Iterator[tuple[int, PositionRisk]]:
     facts, expired = part.facts, dict(part.facts["expired"])
+    labels = dict(facts.get("contracts", ()))
     for index, figures in zip(facts["indexes"], part.positions, strict=True):
         given = request["positions"][index]
         row: dict[str, Any] = {"id": None, "strike": None, "payoff": request["payoff"]} | given
@@ -79,6 +80,7 @@ def _positions(request: Fields, part: RiskPartResult) -> Iterator[tuple[int, Pos
             style = given.get("exercise", facts["exercise"])
             row["exercise"] = style if isinstance(style, str) else "bermudan"
             row["maturity"] = given.get("maturity") or request["maturity"]
+            row["contract"] = labels.get(index)
         if ("bid" in row or "ask" in row) and not row["expired"]:
             row["against_spread"] = against_spread(
                 row["mark"]["value"], *map(row.get, ("bid", "ask"))

@@ -10,8 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, exact, stderrs_of
-from roughstop.engine.risk.revaluation import Desk, Revaluation, intrinsic, spot_of, strikes_of
+from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, difference, exact, stderrs_of
+from roughstop.engine.risk.revaluation import (
+    Desk,
+    Revaluation,
+    intrinsic,
+    payoffs_of,
+    spot_of,
+    spots_after,
+    strikes_of,
+)
 from roughstop.planning.plan import Plan
 from roughstop.planning.revaluation import last_exercise_today, waiting_plan
 from roughstop.schema.models import EquityParameters
@@ -40,6 +48,8 @@ def advice_on(plan: Plan, desk: Desk, values: Array) -> dict[int, Advice]:
     """
     if (years := last_exercise_today(plan)) is None:
         return {}
+    if plan.contract.path:
+        return _along_the_path(plan, desk, years)
     sign, strikes = plan.contract.kind.sign, strikes_of(plan)
     spot = plan.market.after_dividends(spot_of(plan), years)
     payoffs = intrinsic(sign, spot, strikes)
@@ -68,6 +78,34 @@ def advice_on(plan: Plan, desk: Desk, values: Array) -> dict[int, Advice]:
     return {
         row: Advice(reason, own if np.isfinite(own).all() else None, cost)
         for row, own, cost in zip(rows.tolist(), critical, costs, strict=True)
+    }
+
+
+def _along_the_path(plan: Plan, desk: Desk, years: float) -> dict[int, Advice]:
+    """Returns the advice on path-dependent options, which may be exercised after these years.
+
+    An American may also be exercised just before a fixing or a look at the barrier.
+    """
+    contract, spot = plan.contract, spot_of(plan)
+    sooner = contract.exercise.american and years > contract.exercise.start + 2 * LEAST_MATURITY
+    payoffs = np.max(
+        [
+            [contract.payoff_after(t, plan.market, spot, e.strike)[0] for e in payoffs_of(plan)]
+            for t in (years, years - 2 * LEAST_MATURITY * sooner)
+        ],
+        0,
+    )
+    if not len(rows := np.flatnonzero(payoffs)):
+        return {}
+    reason, costs = "expiry", exact(payoffs[rows])
+    if years <= plan.grid.maturity - LEAST_MATURITY:
+        spots = spots_after(plan, np.full(len(rows), spot), years)
+        waiting = Revaluation(waiting_plan(plan, years), desk).at(spots, strikes_of(plan)[rows])
+        reason, costs = "path", difference(costs, waiting)
+    best = costs[:, VALUE] > _TIE * abs(spot)
+    return {
+        row: Advice(reason, None, cost)
+        for row, cost in zip(rows[best].tolist(), costs[best], strict=True)
     }
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roughstop.arrays import Array
+from roughstop.engine.gaps import gap_warnings, gaps_of
 from roughstop.engine.marks import Ladder, outside_warnings
 from roughstop.engine.risk.estimates import VALUE, of_findings
 from roughstop.engine.risk.mark_greeks import greeks_of_marks, sticky_deltas
@@ -33,7 +34,7 @@ class Today(NamedTuple):
 
 def value_today(plan: Plan, desk: Desk, greeks: bool = True) -> Today:
     """Returns the figures of a series, or without `greeks` only its value."""
-    share = isinstance(plan.model, EquityParameters)
+    share = isinstance(plan.model, EquityParameters) and plan.contract.is_vanilla
     marked = share and bool(desk.surface().points)
     findings, result = desk.priced(plan, greeks and not marked)
     every = list(range(len(findings)))
@@ -46,7 +47,10 @@ def value_today(plan: Plan, desk: Desk, greeks: bool = True) -> Today:
         marks, _, beyond = Ladder(plan, findings, desk.surface().shapes).marks(desk.surface())
         figures["value"] = np.column_stack([packed(marks), [each.allowance for each in marks]])
         outside = np.flatnonzero(beyond).tolist()
-    warnings += outside_warnings(outside if desk.market.surface else [], marked)
+    if not plan.contract.path:
+        warnings += outside_warnings(outside if desk.market.surface else [], marked)
+    elif desk.market.surface and desk.surface().points:
+        warnings += gap_warnings(dict(enumerate(gaps_of(plan, payoffs_of(plan), desk.surface()))))
     if not greeks:
         return Today(figures, warnings)
     if marked:
@@ -55,6 +59,6 @@ def value_today(plan: Plan, desk: Desk, greeks: bool = True) -> Today:
         figures |= {name: of_findings(findings, name) for name in GREEKS}
     if marked or (share and desk.surface().shapes.stretch):
         figures["sticky"] = sticky_deltas(plan, desk, findings, figures["value"])
-    else:  # the model has one volatility for all strikes
+    else:  # the model has one volatility for all strikes, or no single strike speaks for the option
         figures["sticky"] = figures["delta"]
     return Today(figures, warnings)

@@ -20,11 +20,12 @@ from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.marks.arbitrage import arbitrage_warnings
 from roughstop.planning.dated import past_warnings
-from roughstop.planning.holdings import Holdings, Series
+from roughstop.planning.holdings import Holdings, Series, undated_warnings
 from roughstop.planning.risk import day_of, series_seconds
 from roughstop.planning.terms import Terms, market_of
 from roughstop.runtime.progress import ProgressMeter
 from roughstop.runtime.threads import Runner
+from roughstop.schema.path_options import path_field
 from roughstop.schema.report import CAUSES, FIGURES
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
@@ -145,7 +146,12 @@ class _Part:
         )
         if plan is None:
             sign = 1 if (given[0].payoff or self._request.payoff) == "call" else -1
-            found.figures[0] = exact(intrinsic(sign, self._spot, strikes))
+            paid = intrinsic(sign, self._spot, strikes)
+            if path := series.ended:
+                every = [None] if given[0].strike is None else strikes.tolist()
+                paid = np.array([path.payoff(sign, each, self._spot)[0] for each in every])
+                paid += path.due(self._spot, expired=True)
+            found.figures[0] = exact(paid)
         else:
             own, found.warnings = value_today(plan, self.desk)
             found.figures[:] = (
@@ -166,6 +172,7 @@ class _Part:
                     plan, scenarios, (own["value"] + pnl)[..., VALUE]
                 )
         if series.previous and self._before:
+            found.warnings += undated_warnings(series, len(strikes))
             found.pnl[len(scenarios) :] = explained(
                 series.previous, self._before, plan, self.desk, found.figures[0], self._held.elapsed
             )
@@ -220,6 +227,11 @@ def value_part(
         "indexes": list(indexes),
         "expiries": [(calendar.years(m := held.series[at].maturity), m) for at in live],
         "expired": [(indexes[row], e.expired) for e in valued if e.expired for row in e.rows],
+        "contracts": [
+            (index, given.label)
+            for index, each in zip(indexes, request.positions, strict=True)
+            if (given := path_field(each))
+        ],
         "advice": list(_advice(valued, indexes, units)),
         "warnings": list(_warnings(valued, indexes, part.desk)),
         "seconds": time.perf_counter() - began,

@@ -11,19 +11,18 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, WIDTH, difference, exact
 from roughstop.engine.risk.figures import value_today
-from roughstop.engine.risk.revaluation import Desk, Revaluation, intrinsic, spot_of, strikes_of
+from roughstop.engine.risk.revaluation import Desk, Revaluation, payoffs_after, spot_of, spots_after
 from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Market, Shift
 from roughstop.planning.plan import Plan
-from roughstop.planning.revaluation import market_in, plan_in, replanned
+from roughstop.planning.revaluation import at_spot, market_in, plan_in, replanned
 from roughstop.runtime.threads import Runner
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.result import ResultWarning
 from roughstop.schema.risk import Scenario
 from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 
-_LEAST_SPOT = 1e-9  # of today's
 _MATERIAL = 2e-4  # of the spot
 _PRICES = ("spot", "forwards", "forward_curve", "curve_shape", "pattern")  # among a model's fields
 
@@ -41,22 +40,22 @@ def share_income(market: Market, spots: Array, years: Array) -> Array:
     return np.asarray(spots * np.expm1(yields))
 
 
-def _spots_after(plan: Plan, spots: Array, years: float) -> Array:
-    """Returns what the dividends of these years leave of the spots."""
-    found = plan.market.after_dividends(spots, years)
-    return found.clip(min=_LEAST_SPOT * spot_of(plan)) if plan.model.positive else found
-
-
 def _values_in(plan: Plan, desk: Desk, shift: Shift, spots: Array) -> Array:
     """Returns [spots, strikes, WIDTH] after a shift, whose dividends come out of the `spots`."""
-    spots = _spots_after(plan, spots, shift.years)
     if shift.years > plan.grid.maturity - LEAST_MATURITY:
-        return exact(intrinsic(plan.contract.kind.sign, spots[:, None], strikes_of(plan)))
-    return Revaluation(plan_in(plan, shift), desk).grid(spots)
+        return exact(payoffs_after(plan, spots, shift.years))
+    left = spots_after(plan, spots, shift.years)
+    if not plan.contract.path:
+        return Revaluation(plan_in(plan, shift), desk).grid(left)
+    # Each spot makes its own fixings, or hits, as the time passes.
+    plans = (plan_in(at_spot(plan, each), shift) for each in spots.tolist())
+    return np.vstack(
+        [Revaluation(each, desk).grid(left[at, None]) for at, each in enumerate(plans)]
+    )
 
 
-def _time_values(plan: Plan, spots: Array, values: Array) -> Array:
-    return np.abs(values - intrinsic(plan.contract.kind.sign, spots[:, None], strikes_of(plan)))
+def _time_values(plan: Plan, spots: Array, values: Array, years: float = 0.0) -> Array:
+    return np.abs(values - payoffs_after(plan, spots, years))
 
 
 def _apart(plan: Plan, shift: Shift, moves: Array) -> Array:
@@ -94,9 +93,7 @@ def scenario_pnl(
         if done == 1:
             base = values[-1]
             usual = _time_values(plan, np.array([spot]), base[:, VALUE]) + 1e-300
-        left = _time_values(
-            plan, _spots_after(plan, spot * (1 + moves), shift.years), values[..., VALUE]
-        )
+        left = _time_values(plan, spot * (1 + moves), values[..., VALUE], shift.years)
         kept = 2 * left * usual / (left**2 + usual**2 + 1e-300)
         kept = np.where(left + usual > 1e-12 * abs(spot), kept, 1.0)[..., None]
         before = kept * base + (1 - kept) * today
@@ -123,7 +120,7 @@ def explained(
     if plan is None:
         causes[1] = difference(today, later)
     else:
-        causes[1:] = _since_then(previous, before, plan, desk, passing, new)
+        causes[1:] = _since_then(previous, before, plan, desk, passing, new, later)
     total = difference(today, value_today(previous, before, greeks=False).figures["value"])
     sizes = np.abs(causes[..., VALUE]) + np.array([1e-300, 0, 0, 0])[:, None]
     missed = (total[:, VALUE] - causes[..., VALUE].sum(0)) * (sizes / sizes.sum(0))
@@ -133,20 +130,26 @@ def explained(
 
 
 def _since_then(
-    previous: Plan, before: Desk, plan: Plan, desk: Desk, passing: Shift, spot: float
+    previous: Plan, before: Desk, plan: Plan, desk: Desk, passing: Shift, spot: float, later: Array
 ) -> list[Array]:
-    """Returns what the spot, the volatility and the carry add, once the time has passed."""
+    """Returns what the spot, the volatility and the carry add to the `later` values.
+
+    The fixings that were made meanwhile count with the spot.
+    """
     market, exercise, now = (
         market_in(previous.market, passing),
         plan.contract.exercise,
         np.array([spot]),
     )
     old_carry = replace(market, calendar=plan.market.calendar, shift=Shift())
-    left = _spots_after(previous, np.array([spot_of(previous)]), passing.years)
+    left = spots_after(previous, np.array([spot_of(previous)]), passing.years)
     share = isinstance(plan.model, EquityParameters)
     prices = {name: value for name, value in plan.model if name in _PRICES[: 1 if share else None]}
     moved = replace(plan, model=previous.model.model_copy(update=prices))
-    if share:
+    if plan.contract.path:
+        step = replanned(moved, market if share else old_carry, exercise)
+        steps = [later, *Revaluation(step, before if share else desk).grid(now)]
+    elif share:
         steps = [
             *Revaluation(replanned(moved, market, exercise), before).grid(np.append(left, now))
         ]
@@ -173,11 +176,11 @@ def missed_dividends(
         plan.contract,
         min((each.time for each in plan.market.dividends), default=math.inf),
     )
-    if contract.kind.sign > 0 and contract.exercise.american:
+    if contract.kind.sign > 0 and contract.exercise.american and contract.is_vanilla:
         spots = spot_of(plan) * np.array(
             [(1 + s.spot) * (s.days * DAY > first + SAME_TIME) for s in scenarios]
         )
-        lost = intrinsic(1, spots[:, None], strikes_of(plan)) - values
+        lost = payoffs_after(plan, spots) - values
         if len(rows := np.flatnonzero((lost > _MATERIAL * spot_of(plan)).any(0))):
             yield ResultWarning(
                 code="held_through_dividend",

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import torch
@@ -20,6 +19,7 @@ from roughstop.engine.risk.estimates import (
     of_findings,
     stderrs_of,
 )
+from roughstop.engine.risk.path import fair_values
 from roughstop.engine.risk.waiting import Waiting
 from roughstop.market.calendar import Calendar
 from roughstop.market.market import Shift
@@ -28,6 +28,7 @@ from roughstop.marks.lognormal import Lognormal
 from roughstop.marks.shapes import Shapes
 from roughstop.marks.surface import Surface, points_of
 from roughstop.planning.plan import Plan
+from roughstop.planning.revaluation import at_spot
 from roughstop.runtime.progress import ProgressMeter
 from roughstop.runtime.threads import Runner
 from roughstop.schema.models import EquityParameters, OwnPaths
@@ -37,6 +38,7 @@ from roughstop.simulation.allowances import ALLOWANCES
 # A walk takes the preset's least paths for each such variance of the log-spot, up to a limit.
 # `benchmarks.risk_accuracy` set both.
 _VARIANCE_PER_WALK, _MOST_WALKS = 0.012, 12
+_LEAST_SPOT = 1e-9  # of today's
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,8 @@ def payoffs_of(plan: Plan) -> list[Payoff]:
 
 
 def strikes_of(plan: Plan) -> Array:
-    """Returns a series' distinct strikes, rising. Its figures come in this order."""
-    return np.array([each.strike for each in payoffs_of(plan)])
+    """Returns a series' distinct strikes, rising, or 0 if it floats. Its figures come so."""
+    return np.array([each.strike or 0.0 for each in payoffs_of(plan)])
 
 
 def spot_of(of: Plan | PriceRequest) -> float:
@@ -85,6 +87,25 @@ def spot_of(of: Plan | PriceRequest) -> float:
 
 def intrinsic(sign: int, spots: Array | float, strikes: Array) -> Array:
     return np.asarray((sign * (spots - strikes)).clip(min=0))
+
+
+def payoffs_after(plan: Plan, spots: Array, years: float = 0.0) -> Array:
+    """Returns [spots, strikes]: what the series pays once dividends alone have moved the spots."""
+    contract, market = plan.contract, plan.market
+    if not contract.path:
+        left = spots_after(plan, spots, years)[:, None]
+        return intrinsic(contract.kind.sign, left, strikes_of(plan))
+    rows = payoffs_of(plan)
+    found = [
+        [contract.payoff_after(years, market, s, e.strike) for e in rows] for s in spots.tolist()
+    ]
+    return np.asarray(np.sum(found, 2))
+
+
+def spots_after(plan: Plan, spots: Array, years: float) -> Array:
+    """Returns what the dividends of these years leave of the spots."""
+    found = plan.market.after_dividends(spots, years)
+    return found.clip(min=_LEAST_SPOT * spot_of(plan)) if plan.model.positive else found
 
 
 class Revaluation:
@@ -133,7 +154,7 @@ class Revaluation:
 
         `roughly`, a share's values come from its tables alone.
         """
-        if not isinstance(self.plan.model, EquityParameters):
+        if self.plan.contract.path or not isinstance(self.plan.model, EquityParameters):
             return self._priced(spots, strikes)
         payoffs = self._exercise.today * intrinsic(self._sign, spots, strikes)
         if self.surface.points:
@@ -161,17 +182,13 @@ class Revaluation:
         return found
 
     def _priced(self, spots: Array, strikes: Array) -> Array:
-        """Prices any other model once for each spot. Its forward prices move in proportion."""
-        found, model = np.empty((len(spots), WIDTH)), self.plan.model
+        """Prices any other model, and any option that depends on the path, once for each spot."""
+        found, desk = np.empty((len(spots), WIDTH)), self._desk
         places = np.searchsorted(strikes_of(self.plan), strikes)
         for spot in np.unique(spots).tolist():
-            moved: dict[str, Any] = {"spot": spot}
-            for name in ("forwards", "forward_curve"):
-                if points := getattr(model, name, None):
-                    factor = spot / (spot_of(self.plan) or 1.0) if spot else 1.0
-                    moved[name] = [p.model_copy(update={"value": factor * p.value}) for p in points]
-            findings = self._desk.priced(replace(self.plan, model=model.model_copy(update=moved)))[
-                0
-            ]
-            found[spots == spot] = of_findings(findings, "fair_value")[places[spots == spot]]
+            if (plan := at_spot(self.plan, spot)).contract.path:
+                values = fair_values(plan, desk.device, desk.runner)
+            else:
+                values = of_findings(desk.priced(plan)[0], "fair_value")
+            found[spots == spot] = values[places[spots == spot]]
         return found

@@ -85,21 +85,22 @@ class StageValue:
         The weights sum to zero, so V is measured from its value at a central sample, which makes
         their rounding harmless. A spline interpolates C, and the maximum with Y is taken after.
         """
-        continuation = self.continuation(inner.states, inner.underlying) if self.network else None
-        underlying = inner.underlying if inner.between is None else inner.between
-        if runs_on(underlying):
-            return self._compiled_change(inner, continuation, underlying)
-        if continuation is not None and inner.spline is not None:
-            runs = torch.unflatten(continuation, 1, (-1, inner.spline.shape[1]))
-            continuation = (inner.spline @ runs).flatten(1, 2)
-        values = self.best(continuation, underlying)
-        centre = len(underlying if inner.spline is None else inner.spline) // 2
+        if runs_on(inner.weights):
+            return self._compiled_change(inner)
+        values = self.at_points(inner)
+        centre = len(inner.weights if inner.spline is None else inner.spline) // 2
         return (values - values[:, centre, None]).mul_(inner.weights).sum(1)
 
-    def _compiled_change(
-        self, inner: InnerSamples, continuation: Tensor | None, underlying: Tensor
-    ) -> Tensor:
-        claim, count = self.claim, underlying.shape[1]
+    def at_points(self, inner: InnerSamples) -> Tensor:
+        """V at the points of inner samples, [rows, points, paths]."""
+        if self.network is None:
+            return self.best(None, inner.at_points)
+        continuation = self.continuation(inner.states, inner.underlying)
+        return self.best(inner.interpolated(continuation), inner.at_points)
+
+    def _compiled_change(self, inner: InnerSamples) -> Tensor:
+        continuation = self.continuation(inner.states, inner.underlying) if self.network else None
+        claim, underlying, count = self.claim, inner.at_points, inner.weights.shape[1]
         argument, slope = claim.as_ramp(self.stage, underlying)
         barred = 0.0 if self.on_a_date else -math.inf
         found, nothing = np.empty((len(claim), count), np.float32), np.empty((0, 0), np.float32)
@@ -132,6 +133,18 @@ class ValueFunction:
         return StageValue(
             claim, stage, self.networks[stage - 1] if stage <= len(self.networks) else None
         )
+
+    def along(self, claim: Claim, stage: int, paths: Paths) -> Tensor:
+        """V at a stage of each path. This and the next two are [rows, paths]."""
+        return self.at(claim, stage).along(paths)
+
+    def advantage(self, claim: Claim, stage: int, paths: Paths) -> Tensor:
+        """Y − C at a stage of each path."""
+        return self.at(claim, stage).advantage(paths)
+
+    def change(self, claim: Claim, stage: int, paths: Paths, inner: InnerSamples) -> Tensor:
+        """ΔM over the period before a stage, from the paths' inner samples."""
+        return self.at(claim, stage).change(inner)
 
     def double(self) -> Self:
         """A copy with float64 weights, so that its sums are taken in float64."""

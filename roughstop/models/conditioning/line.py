@@ -38,11 +38,13 @@ class Line(NamedTuple):
     states: [factors, knots, paths], with the normal set to each knot and all other noise as drawn.
     normal: [paths], the value that the normal took.
     mirrored: like `states`, with the rest of the period's noise negated; None if there is none.
+    variance: [1], a share's ∫V dt over the period.
     """
 
     states: Tensor
     normal: Tensor
     mirrored: Tensor | None = None
+    variance: Tensor | None = None
 
 
 class LineModel(SimulatedModel):
@@ -112,13 +114,55 @@ def _knots(device: torch.device, dense: bool, thinning: int) -> Knots:
     return Knots(*(torch.tensor(each, device=device, dtype=torch.float32) for each in arrays))
 
 
+class Tabulation(NamedTuple):
+    """A period's table along its normal.
+
+    sides: runs of states [factors, coarse knots, paths].
+    weights: [runs·fine knots, paths].
+    """
+
+    line: Line
+    sides: list[Tensor]
+    weights: Tensor
+    knots: Knots
+
+    def crossing(self, sides: list[Tensor], level: Tensor) -> tuple[Tensor, Tensor]:
+        """Return `InnerSamples.crossing` for these runs, along which the first factor rises.
+
+        A step 1{z ≤ z*} at the crossing z* has the mean Φ(z*). Each run's weight is the step's
+        exact ΔM, less what the piecewise linear interpolant has made of it.
+        """
+        states, weights, cells = [], [], len(self.knots.spline) - 1
+        for run, (side, own) in enumerate(
+            zip(sides, torch.split(self.weights, cells + 1), strict=True)
+        ):
+            first = self.knots.spline @ side[0]
+            below = first.clone().le_(level)
+            count = below.sum(0)
+            left = (count - 1).clamp_(0, cells - 1)
+            low, high = first.gather(0, torch.stack([left, left + 1]).long())
+            place = ((level - low) / (high - low)).nan_to_num_().clamp_(0, 1).add_(left) / cells
+            z = place * float(np.ptp(_FINE)) + float(_FINE[0])
+            exact = (self.line.normal <= z) * float(not run) - torch.special.ndtr(z) / len(sides)
+            weights.append((exact - (own * below).sum(0)) * ((count > 0) & (count <= cells)))
+            states.append(torch.lerp(side[:, 0], side[:, -1], place))
+            states[-1][0] = level
+        return torch.stack(states, 1), torch.stack(weights)
+
+
 def _inner_samples_at(model: LineModel, paths: Paths, thinning: int, stage: int) -> InnerSamples:
-    return inner_samples_of(model, *tabulate_along_normal(model, paths, thinning, stage))
+    return along_normal(model, tabulate_along_normal(model, paths, thinning, stage))
 
 
-def tabulate_along_normal(
-    model: LineModel, paths: Paths, thinning: int, stage: int
-) -> tuple[list[Tensor], Tensor, Knots]:
+def along_normal(model: LineModel, table: Tabulation) -> InnerSamples:
+    """Return the inner samples of a period whose noise is all in the table."""
+    found = inner_samples_of(model, table.sides, table.weights, table.knots)
+    return found._replace(
+        variance=table.line.variance, crossing=partial(table.crossing, table.sides)
+    )
+
+
+def tabulate_along_normal(model: LineModel, paths: Paths, thinning: int, stage: int) -> Tabulation:
     """Return the states, the weights and the knots that give ΔM at a stage.
 
     Let g(z, w) interpolate V along the period's main normal z. The rest w of the period's noise is
@@ -140,7 +184,7 @@ def tabulate_along_normal(
     left = position.floor().clamp_(0, cells - 1)
     sides = [line.states] if line.mirrored is None else [line.states, line.mirrored]
     means = (knots.weights / len(sides)).repeat(len(sides), 1)
-    return sides, centred_hat_weights(means, left, position - left), knots
+    return Tabulation(line, sides, centred_hat_weights(means, left, position - left), knots)
 
 
 def centred_hat_weights(means: Tensor, left: Tensor, fraction: Tensor) -> Tensor:

@@ -38,6 +38,7 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         self._sigma = float(shifted_volatility(parameters.sigma, market.shift.volatility))
         super().__init__(parameters, market, grid, device, self._sigma**2 * grid.maturity)
         self._root_lengths = self.tensor(np.sqrt(grid.lengths)[:, None])
+        self._variances = self.tensor(self._sigma**2 * grid.lengths[:, None])
 
     @cached_property
     def branching(self) -> Branching:
@@ -67,6 +68,7 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
             self.underlying_of,
             tangent,
             driver,
+            self._variances,
         )
 
     def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
@@ -77,7 +79,7 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         deviation = self._sigma * root
         returns = (knots[:, None] - deviation / 2).mul_(deviation).repeat(1, paths.count)
         spot = self.advance(paths.underlying[start], start, end, returns)
-        return Line(self.log_spot(spot)[None], normal)
+        return Line(self.log_spot(spot)[None], normal, variance=self._variances[start:end].sum(0))
 
     def forwards(self) -> Array:
         return self.means(self.grid.steps + 1)

@@ -5,7 +5,8 @@ The notation is that of variance_scheme.py: the driver Z moves the linear forwar
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from torch import Tensor
 
 from roughstop.arrays import Array, Indexes
 from roughstop.market.market import Market
-from roughstop.models.conditioning.nested import InnerPaths, sampling_rule
+from roughstop.models.conditioning.nested import InnerPaths, crossing, sampling_rule
 from roughstop.models.equity.branching import RandomVariance
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.equity.variance_scheme import VarianceScheme
@@ -119,7 +120,8 @@ class RoughVolatilityModel(EquityModel):
         shape = self.grid.steps, 1, len(start)
         steps = self.scheme.run(0, None, noise.by_step(*shape), paired=False)
         returns = steps.each_return(noise.by_step(*shape))
-        return self._paths(*self.spot_paths(start, returns[:, 0]), steps.driver[:, 0])
+        paths = self._paths(*self.spot_paths(start, returns[:, 0]), steps.driver[:, 0])
+        return replace(paths, variances=steps.variance[:, 0]) if self.tracker else paths
 
     def observe(self, values: Array) -> Paths:
         """Recover the driver from `values` [points, 2], and return that path.
@@ -177,7 +179,15 @@ class RoughVolatilityModel(EquityModel):
             spot, past = paths.underlying[start], paths.innovations(0, start)
             inner_paths = self._inner_paths(stage, spot, past, shifts, draws, noise)
             states, weights = sampling_rule(paths.state_at(stage)[:, None], inner_paths)
-            return InnerSamples(states, self.underlying_of(states[0]), weights)
+            found = InnerSamples(states, self.underlying_of(states[0]), weights)
+            if paths.variances is None:
+                return found
+            realised = paths.variances[slice(*self.grid.period(stage))].sum(0, keepdim=True)
+            usual = torch.full_like(states[0, :2], self._period_deviation[stage - 1] ** 2)
+            return found._replace(
+                variance=torch.cat([realised.expand(1, paths.count), inner_paths.variance, usual]),
+                crossing=partial(crossing, inner_paths, self.underlying_of),
+            )
 
         if not nesting.cubature_nodes or self.grid.steps > (last := self.grid.stages):
             return by_sampling
@@ -216,7 +226,12 @@ class RoughVolatilityModel(EquityModel):
             states[:, 0], states[:, :, 0] = self.log_spot(spot), realised[part]
             curve = torch.addcmul(ahead[part], latest[part], steps.driver[:, None])
             states[:, 1:, 1:] = self.scheme.volatility(self._expected[1:][part, :, None], curve)
-            return list(map(InnerSamples, states, spot, weights))
+            found = list(map(InnerSamples, states, spot, weights))
+            if paths.variances is None:
+                return found
+            variances = steps.variance.expand_as(spot_normals)
+            variances = torch.cat([paths.variances[part, None], variances], 1)
+            return [each._replace(variance=v) for each, v in zip(found, variances, strict=True)]
 
         return lambda stage: block((stage - 1) // size)[(stage - 1) % size]
 
@@ -275,13 +290,15 @@ class RoughVolatilityModel(EquityModel):
             driving = (_cosines(end - start, self.device) @ driving.flatten(1)).view_as(driving)
         curve = (self.scheme.matrix[start:end, :start] @ past)[:, None]
         steps = self.scheme.run(start, curve, driving, paired=True)
-        returns = steps.returns(0, end - start, torch.cat([spot_normal, -spot_normal]))
+        normal, (mean, deviation, variance) = torch.cat([spot_normal, -spot_normal]), steps.totals()
+        returns = mean.addcmul_(deviation, normal)
         ahead = self._averages[stage, :, :start] @ past
         states = self._states(stage, spot, returns, steps.driver, ahead)
         moves, no_driver = self._probes[stage - 1].expand(2, len(spot)), steps.driver[:, :2] * 0
         distance = 2 * math.sinh(self._period_deviation[stage - 1])
         probes = self._states(stage, spot, moves, no_driver, ahead)
-        return InnerPaths(states, probes, returns.expm1_().mean(0) / distance)
+        control, law = returns.expm1_().mean(0) / distance, (variance, normal, deviation)
+        return InnerPaths(states, probes, control, *(each.expand_as(normal) for each in law))
 
 
 @lru_cache(maxsize=32)

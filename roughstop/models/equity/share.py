@@ -99,7 +99,7 @@ class EquityModel(SimulatedModel):
         noise = self.exploring(chunk)
         scatter = noise.normal(chunk.size).mul_(noise.uniform(chunk.size).square_())
         scatter *= _SCATTER * self.spot_range / self.units.scale
-        return self.simulate_from(scatter.exp_().mul_(self.start), noise)
+        return self.tracked(self.simulate_from(scatter.exp_().mul_(self.start), noise), noise)
 
     def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
         """Return training paths, and a scaled strike [paths] for each.

@@ -26,14 +26,10 @@ class Steps(NamedTuple):
     correlated: Tensor  # the part of ∫√V dB that the driver determines
     free: Tensor  # the variance of the rest of ∫√V dB
 
-    def returns(self, start: int, end: int, normal: Tensor) -> Tensor:
-        """Return the driftless log-return [draws, paths] from step `start` up to `end`.
-
-        `normal` [draws, paths] is standard, and independent of the driver.
-        """
-        part = slice(start, end)
-        mean = self.correlated[part].sum(0).sub_(self.variance[part].sum(0), alpha=0.5)
-        return mean.addcmul_(self.free[part].sum(0).sqrt_(), normal)
+    def totals(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the mean and the deviation of the log-return over all steps, and their ∫V dt."""
+        variance = self.variance.sum(0)
+        return self.correlated.sum(0).sub_(variance, alpha=0.5), self.free.sum(0).sqrt_(), variance
 
     def each_return(self, normals: Tensor) -> Tensor:
         """Return every step's driftless log-return, from independent normals of the same shape."""

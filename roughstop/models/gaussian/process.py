@@ -26,7 +26,7 @@ from roughstop.simulation.paths import Paths
 class GaussianModel(LineModel, HasLaws):
     """A model whose underlying is a function of the first factor, mean + G, with G_0 = 0.
 
-    The state [dates + 1, 4, paths] is the first factor and three averages of the forward curve
+    The state [stages + 1, 4, paths] is the first factor and three averages of the forward curve
     E[G_s | past], over the later dates s. The signature's one channel is the first factor.
     """
 
@@ -45,7 +45,7 @@ class GaussianModel(LineModel, HasLaws):
         self._exact_mean = torch.from_numpy(mean)
         self._mean = self.tensor(mean[:, None])
         self._cholesky = self.tensor(self._exact_cholesky)
-        self._stride = stride = grid.steps // grid.dates  # every period has as many steps
+        self._stride = stride = grid.steps // grid.stages  # every period has as many steps
         self._on_dates = self._cholesky[stride - 1 :: stride]
         self._averages = forward_averages(grid, self._on_dates)
         self._offsets: Tensor | None = None  # added to the averages in a scenario
@@ -59,7 +59,7 @@ class GaussianModel(LineModel, HasLaws):
 
     def _period_loadings(self) -> Tensor:
         """Return [periods, factors, stride], the state's loadings on each period's own normals."""
-        dates, stride = self.grid.dates, self._stride
+        dates, stride = self.grid.stages, self._stride
         periods = torch.arange(dates, device=self.device)
         own = self._averages[1:].view(dates, -1, dates, stride)[periods, :, periods]
         first = self._on_dates.reshape(dates, dates, stride)[periods, periods]

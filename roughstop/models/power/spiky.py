@@ -17,6 +17,7 @@ from torch import Tensor
 from roughstop.arrays import Array
 from roughstop.market.market import Market
 from roughstop.models.conditioning.line import (
+    along_normal,
     centred_hat_weights,
     inner_samples_of,
     tabulate_along_normal,
@@ -49,7 +50,7 @@ def electricity(
 class SpikyModel(ElectricityModel):
     """A power price with spikes, whose signature channels [points, 2, paths] are m + Z and Y.
 
-    The state [dates + 1, 5, paths] is x, the three averages of Z's forward curve, and m + Z. So a
+    The state [stages + 1, 5, paths] is x, the three averages of Z's forward curve, and m + Z. So a
     spike moves the first factor alone, and clamping that factor to a fit's range leaves a state
     that the model can be in.
     """
@@ -110,12 +111,12 @@ class SpikyModel(ElectricityModel):
             ΔM = V − E_W V + (1 − p)·(g_0(z) − E g_0) + p·(g_1(z) − E g_1).
         """
         start, end = self.grid.times[list(self.grid.period(stage))].tolist()
-        sides, weights, knots = tabulate_along_normal(self, paths, thinning, stage)
+        _, sides, weights, knots = table = tabulate_along_normal(self, paths, thinning, stage)
         jumps = _jump_table(
             self._spikes, float(f"{end - start:.12g}"), len(knots.spline), self.device
         )
         if jumps is None:
-            return inner_samples_of(self, sides, weights, knots)
+            return along_normal(self, table)
         state, decay_factor = paths.state_at(stage), math.exp(-self._spikes.decay * (end - start))
         before = paths.state_at(stage - 1)
         W = (state[0] - state[-1]).sub_(before[0] - before[-1], alpha=decay_factor).clamp_min_(0)
@@ -131,7 +132,15 @@ class SpikyModel(ElectricityModel):
             weights * jumps.jump_probability,
             jumps.weights(W),
         ]
-        return inner_samples_of(self, runs, torch.cat(mixed), knots)
+
+        def crossing(level: Tensor) -> tuple[Tensor, Tensor]:
+            calm, calm_weights = table.crossing(runs[: len(sides)], level)
+            spiked, spiked_weights = table.crossing(runs[len(sides) : -1], level)
+            chance = jumps.jump_probability
+            both = torch.cat([calm_weights * (1 - chance), spiked_weights * chance])
+            return torch.cat([calm, spiked], 1), both
+
+        return inner_samples_of(self, runs, torch.cat(mixed), knots)._replace(crossing=crossing)
 
     def law_at(self, point: int) -> Law:
         season, variance = float(self._season[point]), float(self._variance[point])

@@ -1,0 +1,1 @@
+"""Puts and calls that depend on the path. Each keeps a small state beside the model's."""

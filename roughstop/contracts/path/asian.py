@@ -1,0 +1,57 @@
+"""Asian options: the level is the mean A of the fixings so far, or of the last `window` of them."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from roughstop.contracts.path.fixings import FixingClaim
+from roughstop.contracts.terms import Contract
+from roughstop.market.market import Market
+from roughstop.simulation.frame import Frame
+from roughstop.simulation.noise import Noise
+from roughstop.simulation.paths import Paths
+
+# A window's state has this many means; `benchmarks.path_options` set it.
+PARTIAL_MEANS = 6
+
+
+class AsianClaim(FixingClaim):
+    """The state is A. With a window, it also has means of the fixings that will stay in it longer.
+
+    The true state is then the whole window, but the holder gains little from more of it.
+    """
+
+    def __init__(self, contract: Contract, frame: Frame, market: Market) -> None:
+        super().__init__(contract, frame, market)
+        lengths, window = np.array([self.counts[-1]]), self.fixings.window
+        if window and window < self.counts[-1]:
+            # The next few fixings to leave matter most, so the lengths crowd towards the window's.
+            leaving = np.linspace(0, 1, PARTIAL_MEANS + 1)[:-1] ** 1.5 * window
+            leaving = np.maximum(np.rint(leaving), np.arange(PARTIAL_MEANS)).astype(np.intp)
+            lengths = window - leaving[leaving < max(window - 1, 1)]
+        # [stages + 1, factors]: how many fixings each mean has.
+        self._sizes = np.minimum(self.counts[:, None], lengths)
+        self._weights = frame.tensor(1 / self._sizes.clip(min=1)[:, :, None])
+        past = np.array([self.scaled(each) for each in self.fixings.past])
+        self._past_sums = torch.tensor(np.append(0.0, past.cumsum()), device=frame.device)
+
+    def own_along(self, paths: Paths, noise: Noise | None) -> Tensor:
+        fixings = paths.underlying[self.grid.stage_points[self.fixed]].double()
+        past = self._past_sums[:, None].expand(-1, paths.count)
+        sums = torch.cat([past, fixings.cumsum(0).add_(past[-1])])
+        within = (sums[self.counts, None] - sums[self.counts[:, None] - self._sizes]).float()
+        means = within.mul_(self._weights)
+        means[: int((self.counts == 0).sum())] = self.units.start
+        return means
+
+    def moved(self, paths: Paths, stage: int, spot: Tensor, factors: slice) -> Tensor:
+        move = spot - paths.underlying_at(stage)
+        own, weights = paths.own_at(stage)[factors, None], self._weights[stage, factors, None]
+        return torch.addcmul(own, weights, move)
+
+    def to_fixings(self, paths: Paths, slopes: Tensor) -> Tensor:
+        """A fixing counts from its own stage up to the one at which it leaves the window."""
+        later = torch.nn.functional.pad(slopes * self._weights[:, 0], (0, 0, 0, 1))
+        later = later.flip(0).cumsum(0).flip(0)
+        gone = np.searchsorted(self.counts - self._sizes[:, 0], self.counts[self.fixed])
+        return later[self.fixed] - later[gone]

@@ -1,0 +1,147 @@
+"""What Asians, lookbacks and barriers share: a state along paths, and a payoff of two legs."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from roughstop.contracts.claims import Claim
+from roughstop.contracts.terms import Contract
+from roughstop.market.market import Market
+from roughstop.schema.times import SAME_TIME
+from roughstop.simulation.frame import Frame
+from roughstop.simulation.noise import Noise
+from roughstop.simulation.paths import Paths
+
+
+class PathClaim(Claim):
+    """One row, whose exercise pays e^(−∫r)·gain⁺, where gain = sign·(price − strike).
+
+    Either leg may be made of fixings. To a value function the gain stands for the underlying, with
+    a strike of 0. Every fixing and every look at a barrier is a stage of the grid.
+
+    Attributes:
+        events: The stages of those fixings or looks, after today.
+        just_before: [stages + 1], whether an American holder may exercise just before each stage.
+            That beats exercise on it if the fixing or the barrier is about to spoil the payoff.
+    """
+
+    least = 0.0
+
+    def __init__(self, contract: Contract, frame: Frame, market: Market) -> None:
+        super().__init__(contract, frame, market)
+        assert contract.path is not None
+        self.contract, self.market = contract, market
+        self.unit, self.sign = frame.units.scale, contract.kind.sign
+        self.growth, self.between_dates = int(self.sign > 0), self.exercise.american
+        times = self.grid.times[self.grid.on_stages]
+        self.events = np.searchsorted(times, np.array(contract.path.times) - 2 * SAME_TIME)
+        allowed = np.append(False, times[:-1] >= self.exercise.start - SAME_TIME)
+        self.just_before = allowed & self.exercise.american
+
+    def scaled(self, price: float) -> float:
+        """Returns a price in the model's units."""
+        return (price - self.units.origin) / self.units.scale
+
+    def track(self, paths: Paths, noise: Noise | None) -> Paths:
+        """Returns the paths with the contract's state, whose `channel` policies then read too."""
+        own = self.own_along(paths, noise)
+
+        def signal() -> Tensor:
+            latest = np.searchsorted(
+                self.grid.stage_points, np.arange(self.grid.steps + 1), "right"
+            )
+            return torch.cat([paths.channels, self.channel(own)[latest - 1, None]], 1)
+
+        return replace(paths, own=own, signal=signal)
+
+    @abstractmethod
+    def own_along(self, paths: Paths, noise: Noise | None) -> Tensor:
+        """Returns [stages + 1, factors, paths], its state once each stage's event is over.
+
+        There is no `noise` for a path that the user has observed.
+        """
+
+    @abstractmethod
+    def channel(self, own: Tensor) -> Tensor:
+        """Returns [stages + 1, paths], what a policy is told of that state, of about size 1."""
+
+    @abstractmethod
+    def gains(self, paths: Paths, dates: slice) -> Tensor:
+        """Returns [dates, paths], the gain of exercise; at most 0 where there is no option."""
+
+    @abstractmethod
+    def legs_between(self, paths: Paths) -> tuple[Tensor, Tensor, Tensor]:
+        """Returns the price and the strike just before each date, and whether the option lives.
+
+        Each is [dates + 1, paths], or broadcasts to it.
+        """
+
+    @property
+    @abstractmethod
+    def share_legs(self) -> tuple[bool, bool]:
+        """Whether the price and the strike are the share itself, or else fixed between dates."""
+
+    def immediate(self, stage: int, underlying: Tensor) -> Tensor:
+        return underlying.mul(self.as_ramp(stage, underlying)[1]).relu_()
+
+    def as_ramp(self, stage: int, underlying: Tensor) -> tuple[Tensor, float]:
+        return underlying, float(self.discount[self.grid.stage_points[stage]])
+
+    def payoff(self, paths: Paths) -> Tensor:
+        return self.gains(paths, slice(None))[:, None].mul_(self._date_discount).relu_()
+
+    def stopping_margin(self, paths: Paths, dates: slice) -> Tensor:
+        return super().stopping_margin(paths, dates).mul_(self.gains(paths, dates)[:, None])
+
+    def today(self, spot: float) -> tuple[float, float, float]:
+        assert self.contract.path is not None
+        value, slope = self.contract.path.payoff(self.sign, self.strike, spot)
+        return value + self.contract.path.due(spot, False), slope, 0.0
+
+    def payoff_after(self, years: float, spot: float) -> float:
+        assert self.units.spot is not None
+        return sum(self.contract.payoff_after(years, self.market, self.units.spot, self.strike))
+
+    @property
+    def settled(self) -> float | None:
+        """Its value in money, if the contract is over already."""
+        return None
+
+    @property
+    def reach(self) -> float:
+        """How far the spot may be moved today, in money, before the value has a kink."""
+        return math.inf
+
+    @cached_property
+    def _growths(self) -> Tensor:
+        """[2, dates + 1, 1]: bounds on what each leg earns in the period before each date.
+
+        They are the most for the leg that is received, and minus the least for the one that is
+        paid. A share earns its yield, and a fixed amount the rate.
+        """
+        times, market, found = self.grid.times[self.grid.on_dates], self.market, []
+        for side, share in zip((self.sign, -self.sign), self.share_legs, strict=True):
+            curve = market.dividend_yield if share else market.rate
+            assert curve is not None
+            least, most = (each * np.diff(times) for each in curve.extremes(times))
+            found.append(np.append(0.0, np.expm1(most) if side > 0 else -least))
+        return self.frame.tensor((found * self.just_before[self.grid.date_stages])[:, :, None])
+
+    def dual_payoff(self, paths: Paths) -> Tensor:
+        """Under American exercise each date pays the carry of its period, as for an `Option`.
+
+        The dual then bounds exercise at any time.
+        """
+        if not self.between_dates:
+            return super().dual_payoff(paths)
+        (price, strike, lives), payoff = self.legs_between(paths), self.payoff(paths)[:, 0]
+        carry = (price * self._growths[0] + strike * self._growths[1]).relu_().mul_(lives)
+        carry *= (self.sign * (price - strike) + carry > 0) | (payoff > 0)
+        allowed = self.worth_stopping(paths)[:, 0] | (carry > 0)
+        found = payoff.addcmul_(carry, self._date_discount[:, 0])
+        return found.masked_fill_(~allowed, -torch.inf)[:, None]

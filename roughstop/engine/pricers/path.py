@@ -1,0 +1,91 @@
+"""Asians, lookbacks and barriers under a model. Each row has fits of its own."""
+
+from dataclasses import replace
+
+from roughstop.contracts.claims import Claim
+from roughstop.contracts.path.base import PathClaim
+from roughstop.contracts.terms import Payoff
+from roughstop.engine.greeks.path import PathGreeks, settled_risk
+from roughstop.engine.pacing import Pacer
+from roughstop.engine.pricers.stopping import DELTA, StoppingPricer, StoppingSolver
+from roughstop.engine.problem import PricingProblem
+from roughstop.engine.rows import Outcome
+from roughstop.engine.scenarios import Scenarios
+from roughstop.methods.outlook import Outlooks
+from roughstop.methods.path.hedged import hedged_value
+from roughstop.methods.strategy import Strategy, survivals
+from roughstop.methods.valuation import held_valuation
+from roughstop.planning.revaluation import as_european
+from roughstop.runtime.threads import Runner
+from roughstop.simulation.estimates import European, Figure
+
+_FITTING = 0.5  # of the European's estimated work
+
+
+class PathPricer(StoppingPricer):
+    """A `StoppingPricer` whose European is the same contract, priced without its choices."""
+
+    @property
+    def _row(self) -> PathClaim:
+        assert isinstance(self.claim, PathClaim)
+        return self.claim
+
+    @property
+    def _chooses(self) -> bool:
+        return self._row.settled is None and not self._row.never_early
+
+    @property
+    def trained(self) -> bool:
+        return self._chooses
+
+    @property
+    def on_a_sheet(self) -> bool:
+        return super().on_a_sheet or not self._chooses
+
+    def outcomes(self, payoffs: list[Payoff], pacer: Pacer) -> list[Outcome]:
+        if self._chooses:
+            return super().outcomes(payoffs, pacer)
+        claim, settled = self._row, self._row.settled
+        if settled is None:
+            self._fit(pacer)
+            with pacer.stage("european", self.work.european) as runner:
+                (european,) = self._europeans(claim, runner)
+        else:
+            european = European(settled / claim.unit, delta=Figure(0.0))
+        valuation = held_valuation(claim, european, True, self.method.upper_bound)
+        cached = self._stored_values is not None
+        outcome = Outcome(claim, european, valuation, cached, sampled=settled is None)
+        if settled is None:
+            (outcome,) = self._with_greeks([outcome], pacer)
+        elif self.method.takes_greeks:
+            outcome = replace(outcome, risk=settled_risk())
+        strategies = [Strategy(None, valuation.rule)]
+        return self.with_plots(
+            [outcome], claim, lambda paths: survivals(strategies, Outlooks(claim, None, paths))
+        )
+
+    def _europeans(self, claim: Claim, runner: Runner) -> list[European]:
+        scenarios = self._scenarios
+        if self._chooses:
+            held = PricingProblem.of(as_european(self.problem.plan), self.problem.model.device)
+            solver, (fitting, runner) = StoppingSolver(self.bucket), runner.split(_FITTING)
+            scenarios = Scenarios(held, solver, solver.fit(held, fitting))
+        held, fits = scenarios.problem, scenarios.at(claim.terms)
+        return [hedged_value(fits, held.extrapolation, held.plan.method, runner)]
+
+    def _with_greeks(self, outcomes: list[Outcome], pacer: Pacer) -> list[Outcome]:
+        """Adds the delta unless it is known already, or all Greeks with their delta."""
+        (outcome,), valuation, claim = outcomes, outcomes[0].valuation, self._row
+        delta, work = valuation.delta, self.work
+        if valuation.rule == "now":
+            assert claim.units.spot is not None
+            delta = Figure(claim.today(claim.units.spot)[1])
+        if delta is None:
+            with pacer.stage("pricing", work.pricing * DELTA) as runner:
+                (delta,) = PathGreeks(self._scenarios, claim.terms, runner).deltas()
+        outcome = replace(outcome, valuation=replace(valuation, delta=delta))
+        if not self.method.takes_greeks:
+            return [outcome]
+        with pacer.stage("greeks", work.greeks) as runner:
+            (risk,) = PathGreeks(self._scenarios, claim.terms, runner).risks()
+        return [replace(outcome, risk=risk)]

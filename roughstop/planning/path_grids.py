@@ -1,0 +1,98 @@
+"""The grids of an Asian, a lookback or a barrier: each fixing and each look at it is a stage."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from roughstop.contracts.path_terms import Fixings, Knock
+from roughstop.contracts.terms import Contract
+from roughstop.market.market import Market
+from roughstop.methods.presets import AMERICAN_DATES, PRESETS
+from roughstop.planning.american import american_dates, carry_bound, dividend_times
+from roughstop.planning.grids import (
+    Grids,
+    Resolution,
+    american_grids,
+    bermudan_grids,
+    choose_grids,
+)
+from roughstop.schema.models import EquityParameters
+from roughstop.schema.parameters import ModelParameters
+from roughstop.schema.request import Accuracy
+from roughstop.schema.times import SAME_TIME
+from roughstop.simulation.grid import Grid
+
+# Under Black-Scholes, a continuous barrier needs these steps only to follow the curves of rates.
+_BRIDGED_STEPS = 12
+_RATIO = 2  # of an American's dates to the second grid's
+
+
+def grids_for(
+    model: ModelParameters,
+    market: Market,
+    contract: Contract,
+    accuracy: Accuracy,
+    stride: int | None,
+) -> Grids:
+    """Returns the grids of any contract under a simulated model; see `choose_grids`."""
+    if not contract.path:
+        return choose_grids(model, market, contract, accuracy, stride)
+    exercise, steps = contract.exercise, model.default_steps.get(accuracy, 0)
+    stages, demand = (
+        PRESETS[model.conditioning][accuracy].stages,
+        model.step_demand(exercise.maturity),
+    )
+    resolution = Resolution(steps, stages, stride, demand)
+    continuous = isinstance(contract.path, Knock) and contract.path.continuous
+    if exercise.american:
+        assert isinstance(model, EquityParameters)
+        grids = _american(model, market, contract, accuracy, resolution)
+    else:
+        dates = [each for each in exercise.times if each >= exercise.start - SAME_TIME]
+        every = replace(exercise, times=_merged(dates, contract.events))
+        if continuous and not steps:
+            resolution = replace(resolution, steps=_BRIDGED_STEPS)
+        grids = bermudan_grids(every, market, resolution)
+        grids = _each(
+            grids if steps else Grids(grids.main),
+            lambda grid: replace(grid, date_points=np.array([0, *map(grid.point_at, dates)])),
+        )
+    if continuous:
+        grids = _each(grids, lambda grid: replace(grid, stage_points=np.arange(grid.steps + 1)))
+    return _each(grids, lambda grid: grid.dated_from(exercise.start))
+
+
+def _american(
+    model: EquityParameters,
+    market: Market,
+    contract: Contract,
+    accuracy: Accuracy,
+    resolution: Resolution,
+) -> Grids:
+    """Returns grids whose dates hold the events, and are close enough for exercise at any time."""
+    exercise, sign, rule = contract.exercise, contract.kind.sign, AMERICAN_DATES[accuracy]
+    maturity, others = exercise.maturity, [exercise.start, *dividend_times(market)]
+    events = _merged([maturity], [*contract.events, *others])
+    deviation = math.sqrt(model.peak_variance() * min(maturity, 1.0))
+    carry = carry_bound(market, sign, maturity, deviation)
+    if isinstance(contract.path, Fixings) and not contract.path.floating:
+        # Between two fixings the payoff stands still, and waiting costs only the interest on it.
+        carry = carry_bound(market, -1, maturity, 0.0) * min(deviation, 1.0)
+    least = 0 if resolution.stride else resolution.steps * resolution.demand
+    dates = american_dates(events, carry, rule, least, _RATIO)
+    return american_grids(dates, market, resolution.stride or 1, _RATIO, sign)
+
+
+def _merged(times: Iterable[float], others: Iterable[float]) -> tuple[float, ...]:
+    """Returns the distinct times after today among both, in order. A tie goes to the first."""
+    found = np.array([0.0, *times])
+    for each in others:
+        if np.abs(found - each).min() > SAME_TIME:
+            found = np.append(found, each)
+    return tuple(np.sort(found)[1:].tolist())
+
+
+def _each(grids: Grids, change: Callable[[Grid], Grid]) -> Grids:
+    return Grids(change(grids.main), grids.second and change(grids.second), grids.weight)
