@@ -25,6 +25,7 @@ from roughstop.schema.forwards import Forwards
 from roughstop.schema.history import History
 from roughstop.schema.jsonio import SCALARS, plain_data
 from roughstop.schema.names import names_differ
+from roughstop.schema.path_options import PATH_FIELDS
 from roughstop.schema.quotes import Chain
 from roughstop.schema.reading import MAX_WARNINGS, Reading
 from roughstop.schema.risk import market_of_a_fit
@@ -160,8 +161,9 @@ def _is_midnight(time: object) -> bool:
 
 
 def _is_hourly(data: dict[str, Any]) -> bool:
-    """Whether the exercise times or the history have times of day, so that midnight is meant."""
+    """Whether the listed times or the history have times of day, so that midnight is meant."""
     lists = [data.get("exercise"), data.get("history")]
+    lists += [own.get("times") for own in map(data.get, PATH_FIELDS) if isinstance(own, dict)]
     times = (_time_of(each) for own in lists if isinstance(own, list) for each in own)
     return any(re.search(r"[T ](?!00:00)\d\d:", str(each)) for each in times)
 

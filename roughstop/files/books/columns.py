@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+from roughstop.files.books.dependence import KINDS
 from roughstop.files.books.tables import ENDED, PositionTable
 from roughstop.files.cells import is_number, quoted
 from roughstop.files.headings import SCALED, meaning, places_of, words_of
@@ -21,14 +22,16 @@ _LIKE = {
     "maturity": "exp|expiry|expiration|expires?|maturity|mat|tenor",
     "multiplier": "multiplier|deliverable",
     "underlying": "symbol|ticker|underlying|stock",
-    "payoff": "barrier|knock|rebate|averaging|payoff|strike",
+    "payoff": "asian|lookback|barrier|knock|rebate|averaging|payoff|strike",
     "side": "side|sign|short|long|buy(er)?|sell(er)?|written",
 }
 _UNLIKE = re.compile(
     r"(?i)\bval|price|cost|delta|gamma|vega|theta|effect|limit|gain|\bid\b|\bp[/&n]?l\b|%|\$"
 )
 _NO_SIDE = re.compile(r"(?i)term|period|view|horizon")
-_EXOTIC = re.compile(r"(?i)\b(digital|binary|asian|barrier|knock|lookback|quanto)\b")
+_EXOTIC = re.compile(
+    r"(?i)\b(digital|binary|asian|barrier|knock|lookback|quanto|(up|down).and.(in|out))\b"
+)
 
 
 class BookColumns:
@@ -59,6 +62,10 @@ class BookColumns:
         for field in _QUOTED:  # two such columns are those of calls and puts, or of two venues
             if len(best := places_of(field, found)) == 1 and not found[best[0]].side:
                 self.places[field] = best[0]
+        for at, heading in enumerate(map(str.lower, self.headings)):
+            objects = heading in KINDS and any(cell.startswith("{") for cell in self._cells(at))
+            if objects and self.places.setdefault(heading, at) != at:
+                raise refusal(f"two columns are headed {quoted(heading)}; keep one")
         if (years := self.places.pop("years", None)) is not None:
             self.places.setdefault("maturity", years)
         if "quantity" in self.places:

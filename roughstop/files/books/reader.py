@@ -22,12 +22,13 @@ from roughstop.market.calendar import Calendar
 from roughstop.schema.books import Clock, ReadBook, Shares
 from roughstop.schema.messages import explain
 from roughstop.schema.names import name_key
+from roughstop.schema.path_options import PATH_FIELDS
 from roughstop.schema.risk import MAX_POSITIONS
 from roughstop.schema.times import LEAST_MATURITY
 
 _MOST_TABLES = 1000
 _NUMBERS = ("strike", "quantity", "long", "short", "multiplier", "maturity", "bid", "ask")
-_CONTRACT = ("underlying", "payoff", "strike", "maturity")
+_CONTRACT = ("underlying", "payoff", "strike", "maturity", *PATH_FIELDS)
 _DEFAULTS = {
     "payoff": "nothing says put or call, so the request's payoff holds, which is put by default",
     "maturity": "nothing gives an expiry, so the request's maturity holds",

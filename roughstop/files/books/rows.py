@@ -9,6 +9,7 @@ from typing import Any
 
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.files.books.columns import NAMING, BookColumns
+from roughstop.files.books.dependence import KINDS, LABEL, read_terms
 from roughstop.files.books.tables import PositionTable
 from roughstop.files.books.values import BookCells
 from roughstop.files.cells import Kind, is_number, kind_of, quoted, unguarded
@@ -42,7 +43,8 @@ _OPTION = re.compile(r"(?i)\d.*\b(put|call|[cp])\b|\b(put|call)\b.*\d|\d[cp]\d")
 class BookPosition:
     """An option or a holding of shares, as one row gives it.
 
-    `fields` are those of an option in a request, or of `Shares`. Only an option has a strike.
+    `fields` are those of an option in a request, or of `Shares`. Only an option has a strike,
+    which is None if it floats.
     """
 
     row: int
@@ -108,7 +110,7 @@ class PositionReader:
             is_option = struck or dated or worded or asset or "payoff" in said
         else:  # a desk may file an option under its underlying's class
             is_option = "payoff" in said and (struck or (dated and asset == "share"))
-        if symbol or is_option:
+        if symbol or is_option or any(self._at(row, each) for each in KINDS):
             for place, detail in faults:
                 self._fault(row, place, detail)
             self._read_option(row, symbol, said, asset)
@@ -220,6 +222,7 @@ class PositionReader:
         fields |= self._given(row, "id", "strike", "maturity", "exercise", "multiplier")
         fields |= {name: said[name] for name in ("payoff", "exercise") if name in said}
         self._found.named = "id" in fields
+        self._read_dependence(row)
         if symbol:
             self._merge_symbol(row, symbol)
             if symbol.multiplier and asset in ("", "option", "share"):
@@ -240,6 +243,21 @@ class PositionReader:
         fields |= self._quote(row)
         if root := self._root(row, symbol, asset):
             self._set_underlying(row, root, bool(symbol and symbol.root))
+
+    def _read_dependence(self, row: Row) -> None:
+        """Add the field that makes the option depend on the path, if the row has one."""
+        fields, places = self._found.fields, self._columns.places
+        given = [name for name in KINDS if self._at(row, name)]
+        for name in given:
+            try:
+                fields[name] = read_terms(name, self._at(row, name))
+            except ValueError as error:
+                self._fault(row, places[name], str(error))
+            if fields.get(name, {}).get("floating_strike"):
+                fields.setdefault("strike", None)
+        if not given and LABEL.fullmatch(self._at(row, "contract")):
+            detail = "names no plain option; give its terms under asian, lookback or barrier"
+            self._fault(row, places["contract"], detail)
 
     def _quote(self, row: Row) -> dict[str, float]:
         """The row's bid and ask. A position needs neither, so one that is faulty is passed over."""

@@ -219,6 +219,7 @@ def test_a_caption_holds_for_the_rows_below_it():
         ),
         ("strike,type,T,qty,Old Expiry\n90,put,1,2,2027-01-04", "'Old Expiry' looks like"),
         ("strike,type,T,qty,Barrier\n90,put,1,2,80", "'Barrier' looks like a part of the payoff"),
+        ("strike,type,T,qty,Asian\n90,put,1,2,yes", "'Asian' looks like a part of the payoff"),
         ("strike,type,T,qty,Desk\n90,put,1,2,S", "'Desk' looks like a side"),
         ("strike,cp,T,qty,Type\n90,put,1,2,Asian", "'Type' has words that were not understood"),
         ("strike,type,T,qty\n90,put,1,2\n95,,1,2", "put by default: row 3"),
