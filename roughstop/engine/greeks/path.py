@@ -10,11 +10,15 @@ from roughstop.engine.greeks.stopping import MILD_SQUEEZE, StoppingGreeks
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.methods.differences import Central, Difference, Revaluation
-from roughstop.methods.martingale import Walk
+from roughstop.methods.greeks import Scenario
+from roughstop.methods.martingale import GridFit, Walk
+from roughstop.methods.path.value import PathValueFunction
 from roughstop.planning.scenarios import squeezed_span
 from roughstop.simulation.estimates import Figure
 
-_NUDGE = 0.03  # of the underlying's spread; `benchmarks.path_options` set it
+# Of the underlying's spread. Smaller ones add noise, and larger ones take the policy far from its
+# best, which a rate does sooner. `benchmarks.path_options` checks them.
+_NUDGES = {"vega": 0.03, "rho": 0.01}
 
 
 def settled_risk() -> Risk:
@@ -23,6 +27,16 @@ def settled_risk() -> Risk:
 
 
 class PathGreeks(StoppingGreeks):
+    def _at(self, shift: Shift, refit: bool = False) -> Scenario:
+        """A fit that is kept is discounted as the scenario's payoffs are.
+
+        Exercise gains no more than a period's carry, so the two must be in the same money.
+        """
+        found = super()._at(shift, refit)
+        if refit or not (shift.rate or shift.years):
+            return found
+        return list(map(_in_its_money, found, self._base))
+
     def _bump(self, fraction: float) -> float:
         """No bump crosses a continuous barrier, where the value has a kink."""
         claim = self._base[0].claim
@@ -30,12 +44,18 @@ class PathGreeks(StoppingGreeks):
         return bump_of(self._model, min(fraction, 0.9 * claim.reach / self._model.spot_range))
 
     def _nudges(self) -> list[Difference[Walk]]:
-        up, down = (nudges(self._problem, side * _NUDGE) for side in (1, -1))
-        return [
-            Central(name, size, self._at(shift), self._at(down[name][1]))
-            for name, (size, shift) in up.items()
-        ]
+        found: list[Difference[Walk]] = []
+        for name, fraction in _NUDGES.items():
+            (size, up), (_, down) = (nudges(self._problem, x)[name] for x in (fraction, -fraction))
+            found.append(Central(name, size, self._at(up), self._at(down)))
+        return found
 
     def _day(self) -> Difference[Walk]:
         near = squeezed_span(self._problem.plan) * MILD_SQUEEZE < DAY
         return Revaluation("change", self._at(Shift(years=DAY), refit=near))
+
+
+def _in_its_money(moved: GridFit, base: GridFit) -> GridFit:
+    assert isinstance(moved.value, PathValueFunction)
+    factors = (moved.claim.discount / base.claim.discount)[base.model.grid.on_stages]
+    return moved._replace(value=moved.value.discounted(factors))

@@ -30,4 +30,4 @@ def _fair_value(problem: PricingProblem, bucket: Bucket, runner: Runner) -> Arra
     waiting = hedged_value(fits, problem.extrapolation, problem.plan.method, runner)
     if claim.now() > waiting.value:
         return exact(claim.in_money(claim.now()))
-    return np.array([waiting.value, *waiting.batch_errors, waiting.bias_left]) * float(claim.unit)
+    return np.multiply(claim.unit, [waiting.value, *waiting.batch_errors, waiting.bias_left])

@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Array
 from roughstop.contracts.base import GridContract
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.path.barrier import BarrierClaim
@@ -200,6 +203,12 @@ class PathValueFunction(ValueFunction):
         assert isinstance(claim, PathClaim)
         count = regimes_of(claim)
         return stage_of(claim, stage, self.networks[(stage - 1) * count : stage * count])
+
+    def discounted(self, factors: Array) -> Self:
+        """Returns the function with each stage's values times its factor, from today's on."""
+        every = np.repeat(factors[1:-1], len(self.networks) // max(len(factors) - 2, 1)).tolist()
+        pairs = zip(self.networks, every, strict=True)
+        return type(self)([each._replace(outer=each.outer * factor) for each, factor in pairs])
 
     def along(self, claim: Claim, stage: int, paths: Paths) -> Tensor:
         return self._stage(claim, stage).along(paths)
