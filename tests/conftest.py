@@ -2,6 +2,7 @@ import os
 import signal
 
 import pytest
+from playwright.sync_api import expect
 
 from roughstop import Client
 from tests.support.browser import chromium, find_chromium
@@ -70,3 +71,14 @@ def page(browser):
         page.on("request", lambda r: "://127.0.0.1:" in r.url or faults.append(r.url))
         yield page
     assert not faults
+
+
+@pytest.fixture
+def form(page, idle_service):
+    """The page of the service without workers, with its key entered."""
+    page.goto(idle_service.url)
+    expect(page.locator("#key-error")).to_have_text("This service needs an API key.")
+    page.locator("#key").fill(KEY)
+    page.keyboard.press("Enter")
+    expect(page.locator("#recent p")).not_to_contain_text("API key")
+    return page

@@ -6,7 +6,10 @@ import shutil
 
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.clients import KEY
 from tests.support.stack import PATIENCE
+
+AUTHORIZED = {"Authorization": f"Bearer {KEY}"}
 
 _WATCH_CHARTS = """() => {
     window.charts = {};
@@ -51,6 +54,16 @@ def press(page, label):
 
 def await_status(page, status):
     expect(page.locator("#job-status")).to_have_text(status)
+
+
+def submitted(page):
+    """Press Price, and return the request of the job that the service made."""
+    with page.expect_response("**/price?view=summary") as answer:
+        press(page, "Price")
+    assert answer.value.status == 202, answer.value.text()
+    await_status(page, "queued")
+    job = answer.value.url.replace("price?view=summary", f"jobs/{answer.value.json()['id']}")
+    return page.request.get(job, headers=AUTHORIZED).json()["request"]
 
 
 def visit(page, service):

@@ -3,6 +3,9 @@
 import { count } from "./digits.js";
 import { element, find } from "./dom.js";
 import { Field } from "./field.js";
+import { readJsonBook } from "./json-book.js";
+import { PathFields } from "./path-fields.js";
+import { pathName } from "./path-terms.js";
 import { PAYOFFS } from "./payoffs.js"; // written by the service, from its schema: see app/web/__init__.py
 import { bookText } from "./tables-as-text.js";
 import { daysFrom, hoursFrom, isDay } from "./times.js";
@@ -49,6 +52,7 @@ function styleOf({ exercise, maturity, timezone }) {
 
 export class ContractFields {
   #form;
+  #own;
 
   constructor(form) {
     this.#form = form;
@@ -56,18 +60,21 @@ export class ContractFields {
     this.book = new Upload(form, {
       id: "book",
       pointer: "/options",
-      label: "Drop a book or a broker’s export here (CSV or .xlsx)",
+      label: "Drop a book or a broker’s export here (CSV, .xlsx or JSON)",
       paste: "Or paste it, with its headings:\nstrike, maturity, payoff, quantity",
       route: "options",
       query: () => Object.fromEntries(["underlying", "valuation_date", "timezone"].map((name) => [name, form.field(`/${name}`).text]).filter(([, text]) => text)),
       options: [DECIMAL, DAY_FIRST],
       asText: bookText,
+      readHere: readJsonBook,
       describe: (book) => this.#describe(book),
     });
+    this.path = new PathFields(form);
     this.#tieMenus();
-    const { kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, perDate, total, gap } = this;
-    this.fields = [kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, perDate, total, gap];
-    find("#contract-fields").replaceChildren(...this.fields.map((field) => field.node));
+    const { kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, perDate, total, gap, path } = this;
+    this.#own = [kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, perDate, total, gap];
+    this.fields = [...this.#own, path.kind, ...path.fields];
+    find("#contract-fields").replaceChildren(...[...this.#own, path.kind, path].map((field) => field.node));
   }
 
   /** Overrides `addTo` for the fields that are not simply copied into the request, or that must not be left empty. */
@@ -104,7 +111,8 @@ export class ContractFields {
   #describe({ options }) {
     const payoffs = Object.keys(PAYOFFS).map((name) => [options.filter((each) => each.payoff === name).length, spaced(name)]);
     const expiries = new Set(options.map((each) => each.maturity).filter(Boolean)).size;
-    const parts = [...payoffs.filter(([number]) => number).map((each) => count(...each)), ...(expiries ? [`${expiries} ${expiries > 1 ? "expiries" : "expiry"}`] : [])];
+    const dependent = options.filter(pathName).length;
+    const parts = [...payoffs.filter(([number]) => number).map((each) => count(...each)), ...(expiries ? [`${expiries} ${expiries > 1 ? "expiries" : "expiry"}`] : []), ...(dependent ? [`${dependent.toLocaleString("en")} path-dependent`] : [])];
     const names = namesIn(options);
     const pick = (name) => {
       const [button, field] = [element("button", { type: "button" }, name), this.#form.field("/underlying")];
@@ -124,7 +132,8 @@ export class ContractFields {
   }
 
   fill(request, by) {
-    for (const field of this.fields) if (field !== this.listed) field.fill(request, by);
+    for (const field of this.#own) if (field !== this.listed) field.fill(request, by);
+    this.path.fill(request, by);
     const style = styleOf(request);
     this.kind.set(request.options ? "book" : request.swing ? "swing" : "strikes", by);
     this.style.set(style, by);
@@ -137,7 +146,8 @@ export class ContractFields {
     const [kind, payoff, style] = [this.kind, this.payoff, this.style].map((field) => field.text);
     const show = (visible, ...fields) => fields.forEach((field) => (field.node.hidden = !visible));
     show(kind === "book", this.book);
-    show(kind !== "book" && PAYOFFS[payoff].struck, this.strikes);
+    this.path.arrange(kind !== "swing", kind === "book");
+    show(kind !== "book" && PAYOFFS[payoff].struck && !this.path.floating, this.strikes);
     show(payoff === "polynomial", this.terminal, this.running);
     show(style === "even", this.dates);
     show(style in MOST_DAYS, this.first);

@@ -28,7 +28,7 @@ export function volumesCsv(rows, request) {
   return csv(rows.flatMap((row) => row.expected_volumes.map((volume, date) => [["strike", row.strike], when(row.exercise_times[date]), ["expected_volume", volume]])));
 }
 
-export const curveCsv = (rows) => csv(rows.flatMap((row) => row.greeks.curve.map((point) => [["strike", row.strike], ["time", point.time], ...(point.to ? [["to", point.to]] : []), ...both("delta", point)])));
+export const curveCsv = (rows) => csv(rows.flatMap((row) => (row.greeks.curve ?? []).map((point) => [["strike", row.strike], ["time", point.time], ...(point.to ? [["to", point.to]] : []), ...both("delta", point), ...(rows.some((each) => each.contract) ? [["contract", row.contract]] : [])])));
 
 export function quotesCsv(quotes) {
   const names = ["payoff", "strike", "maturity", "bid", "ask", "bid_volatility", "ask_volatility", "model_volatility", "model_price", "early_exercise_premium"];

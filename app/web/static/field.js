@@ -16,15 +16,15 @@ export class Field {
   /**
    * `choices` makes it a menu. `fallback` is what the service assumes if it is left empty, and
    * `empty` describes that default where it is not a single value. `scope` is the prefix of the elements' ids,
-   * and `key` names the field's entry in the form's state.
+   * and `key` names the field's entry in the form's state. If it is `named`, its label replaces its JSON name in messages.
    */
-  constructor(form, { pointer, label, kind = "choice", choices, fallback = null, empty = "", hint = "", wide = false, scope = "field", key = scope + pointer }) {
+  constructor(form, { pointer, label, kind = "choice", choices, fallback = null, empty = "", hint = "", wide = false, named = true, scope = "field", key = scope + pointer }) {
     Object.assign(this, { pointer, label, key });
     this.#form = form;
     this.path = pointer.split("/").slice(1);
     this.kind = KINDS[kind];
     this.fallback = fallback;
-    nameField(this.path.at(-1), label);
+    if (named) nameField(this.path.at(-1), label);
     this.#wide = wide || Boolean(this.kind.wide);
     const id = `${scope}${pointer.replaceAll("/", "-")}`;
     this.control = this.#control(choices ?? this.kind.choices, empty);

@@ -14,6 +14,8 @@ const PHRASES = [
   [/period hour keeps/, "“Average them to” hours keeps"],
   [/Give rate\b/, "Give “Interest rate”"],
   [/\bas forwards\b/, "under “Forward quotes”"],
+  [/\b(as|in) past\b/, "under “Past fixings”"],
+  [/\bas times\/(\d+)/, (_found, index) => `as time ${Number(index) + 1}`],
   [/\bas exercise\b/, "under “Exercise”"],
   [/\bthe request's\b/g, "the form’s"],
   [/\bthe request\b/g, "the form"],

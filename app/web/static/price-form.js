@@ -23,7 +23,7 @@ const METHOD = [
   { pointer: "/valuation_date", label: "Valuation date", kind: "date", hint: "Needed for any other date." },
   { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", fallback: 0, hint: "5% is 0.05." },
   { pointer: "/surface", label: "Volatility surface", kind: "surface", empty: "none", hint: "With one, as a fit gives, puts and calls get a mark." },
-  { pointer: "/policy", label: "Exercise policy", choices: POLICIES, empty: "deep; regression for a book or swing", wide: true },
+  { pointer: "/policy", label: "Exercise policy", choices: POLICIES, empty: "deep if plain, else regression", wide: true },
   { pointer: "/accuracy", label: "Accuracy", choices: ["fast", "standard", "high"], fallback: "standard" },
   { pointer: "/greeks", label: "Greeks", kind: "boolean", fallback: false },
 ];
@@ -45,7 +45,7 @@ const SETTINGS = [
 // A job's request spells out the settings that its accuracy preset chose. Editing any field but these clears those
 // settings, which would otherwise override the preset for the new request.
 const LEAVE_THE_PRESET = /^\/(strikes|seed|greeks|upper_bound|underlying|surface|settings\/.*)$/;
-const SET_THE_LEVEL = ["/model/type", "/kind", "/policy"];
+const SET_THE_LEVEL = ["/model/type", "/kind", "/path", "/policy"];
 const MARKET = ["/underlying", "/timezone", "/valuation_date", "/rate", "/surface"];
 
 export class PriceForm extends Form {
@@ -73,6 +73,7 @@ export class PriceForm extends Form {
     this.model.edited(field);
     if (field === this.model.type) this.#changeModel();
     if (field === this.contract.kind) this.#changeKind();
+    if (field === this.contract.path.kind) this.#changePath(field);
     if (!LEAVE_THE_PRESET.test(field.pointer)) this.#dropPreset();
     if (SET_THE_LEVEL.includes(field.pointer) && this.field("/N").by === "job") this.field("/N").clear();
     super.edited(field);
@@ -107,6 +108,11 @@ export class PriceForm extends Form {
     if (style.text === "even" && this.field("/model/dividends")) suggest("/style", "american");
   }
 
+  /** A path-dependent option has another default policy, so an example's or an earlier job's gives way to that. */
+  #changePath({ text }) {
+    if (text !== "plain" && this.field("/policy").by !== "user" && this.field("/policy").text !== "regression") this.field("/policy").clear();
+  }
+
   arrange() {
     this.model.arrange();
     this.contract.arrange();
@@ -119,6 +125,7 @@ export class PriceForm extends Form {
   render() {
     super.render();
     const { request, errors } = this.read();
+    this.contract.path.describe(request);
     find("#curl pre").textContent = errors.length ? "# A field of the form cannot be read." : curlCommand(request);
   }
 
@@ -138,16 +145,17 @@ export class PriceForm extends Form {
 
   /**
    * Fills the form with a fitted market and the `suggested` contract, and returns true. If the form already has a book
-   * or a swing that suits the market, that contract is kept for the user to check, and the result is false.
+   * or a swing that suits the market, or a path-dependent option, that contract is kept for the user to check, and the result is false.
    */
   useMarket(market, suggested) {
-    const { kind, book, style } = this.contract;
-    const stays = suggested.swing ? kind.text === "swing" : kind.text === "book" && book.given;
+    const { kind, book, style, path } = this.contract;
+    const suits = suggested.swing ? kind.text === "swing" : kind.text === "book" && book.given;
+    const stays = suits || path.chosen;
     const kept = [...(stays ? [...this.contract.fields, ...this.method] : []), book, ...book.options].filter((field) => !MARKET.includes(field.pointer));
     const entries = kept.map((field) => [field.key, this.state.get(field.key)]);
     this.fill({ ...market, ...suggested });
     for (const [key, entry] of entries) this.state.set(key, entry);
-    if (stays && !suggested.swing && style.by !== "user") style.set(suggested.exercise, "job");
+    if (suits && !suggested.swing && style.by !== "user") style.set(suggested.exercise, "job");
     this.#dropPreset();
     this.render();
     return !stays;

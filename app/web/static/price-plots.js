@@ -3,11 +3,14 @@
 import { bars, colour, draw, fromZero, line, PATH_COLOURS, percent, timeAxis } from "./charts.js";
 import { formatLike, short } from "./digits.js";
 import { element, find } from "./dom.js";
+import { barrierOf } from "./path-terms.js";
 import { PAYOFFS } from "./payoffs.js";
 import { rowName } from "./table.js";
 
 const choice = find("#strike-choice select");
 let shown = null;
+
+const held = (barrier) => `held to maturity${barrier?.type.endsWith("out") ? " or knocked out" : ""}`;
 
 function drawPremium(figure, { result }) {
   const rows = [...new Map(result.prices.map((row) => [row.strike, row])).values()].sort((a, b) => a.strike - b.strike);
@@ -39,7 +42,7 @@ function drawBoundary(figure, { request }, row) {
   });
 }
 
-function drawExercise(figure, { request }, row) {
+function drawExercise(figure, { request }, row, barrier) {
   // The last probability is that of holding to maturity, which would dwarf the others as a bar.
   const early = row.exercise_probabilities.slice(0, -1);
   if (!early.length) return;
@@ -55,7 +58,7 @@ function drawExercise(figure, { request }, row) {
     y: { label: "Probability of exercise", format: percent, range: fromZero([...probabilities, 0.001]) },
     series: [summed ? line("Probability by that date", "--accent") : bars("Probability on that date", "--accent")],
     data: [probabilities],
-    caption: `${percentage(early.reduce((total, each) => total + each))} exercised early, ${percentage(row.exercise_probabilities.at(-1))} held to maturity.`,
+    caption: `${percentage(early.reduce((total, each) => total + each))} exercised early, ${percentage(row.exercise_probabilities.at(-1))} ${held(barrier)}.`,
   });
 }
 
@@ -87,7 +90,7 @@ function drawCurveDeltas(figure, { request }, row) {
   });
 }
 
-function drawPaths(figure, { request, result }, row) {
+function drawPaths(figure, { request, result }, row, barrier) {
   const stops = row.sample_exercise_dates;
   if (!result.sample_paths || (result.totals && !stops.length)) return;
   const { times, values } = result.sample_paths;
@@ -115,7 +118,9 @@ function drawPaths(figure, { request, result }, row) {
     [line("", colours[index], { width: 1.5 }), path.map((value, date) => (date <= (stops[index] ?? last) ? value : null))],
   ]);
   if (row.strike !== null) lines.push([line("", "--text", { width: 1, dash: [6, 5] }), times.map(() => row.strike)]);
-  const dots = stops.length ? "A filled dot is an early exercise, after which the path fades; a hollow dot is a path held to maturity. " : "";
+  if (barrier) lines.push([line("", "--bad", { width: 1.5, dash: [2, 3] }), times.map(() => barrier.level)]);
+  const dots = stops.length ? `A filled dot is an early exercise, after which the path fades; a hollow dot is a path ${held(barrier)}. ` : "";
+  const level = barrier ? `The dotted line is the barrier, ${short(barrier.level)}. Paths are drawn on the exercise dates, so a hit between two may not show. ` : "";
   draw(figure, {
     x,
     y: { label: "Underlying" },
@@ -123,7 +128,7 @@ function drawPaths(figure, { request, result }, row) {
     data: lines.map(([, points]) => points),
     legend: false,
     hooks: { draw: [markExercise] },
-    caption: `${dots}${times[1] > 3 * (times[2] - times[1]) ? "Up to the first exercise date the paths are drawn straight. " : ""}` + (row.strike === null ? "" : `The dashed line is the strike, ${short(row.strike)}.`),
+    caption: `${dots}${times[1] > 3 * (times[2] - times[1]) ? "Up to the first exercise date the paths are drawn straight. " : ""}${level}` + (row.strike === null ? "" : `The dashed line is the strike, ${short(row.strike)}.`),
   });
 }
 
@@ -133,7 +138,7 @@ function drawAll() {
   for (const [name, plot] of Object.entries(PLOTS)) {
     const figure = find(`#${name}-plot`);
     figure.hidden = true;
-    plot(figure, shown, shown.result.prices[choice.selectedIndex]);
+    plot(figure, shown, shown.result.prices[choice.selectedIndex], barrierOf(shown.request, choice.selectedIndex));
   }
 }
 

@@ -5,6 +5,7 @@ import { curveCsv, GREEKS, totalsCsv, volumesCsv, wholeVolume } from "./csv.js";
 import { formatEstimate, short } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
 import { worded } from "./messages.js";
+import { pathName } from "./path-terms.js";
 import { showDetails } from "./price-details.js";
 import { showPlots } from "./price-plots.js";
 import { capitalised, fillTables } from "./table.js";
@@ -34,14 +35,16 @@ function meaning(prices, model) {
   return `The true value ${bounded ? "lies between the price and the upper bound" : "is at least the price"}, up to ${errors}.`;
 }
 
-function notes({ prices, totals, notes: given = [], seconds, device }, { model }) {
+function notes({ prices, totals, notes: given = [], seconds, device }, request) {
   const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
   const single = prices.every((row) => row.multiplier === 1) ? " A contract counts as 1 unit: if it has 100, give the book a column “multiplier”." : "";
   const units = totals ? ` Rows are per unit, and totals count quantity and multiplier.${single}` : "";
   const greeks = prices[0].greeks?.delta ? " Vega and rho are for a change of 1, not of 1%, and theta is for a year." : "";
   const took = `Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
   const marks = prices.some((row) => row.mark) ? ["A mark is the surface’s European, plus what the model says early exercise adds. The other figures are the model’s alone."] : [];
-  return [...marks, `${meaning(prices, model)} ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
+  const unmarked = totals?.mark && prices.some((row) => row.contract) ? " It has no mark, and the book’s mark counts its fair value." : "";
+  const paths = pathName(request) || prices.some((row) => row.contract) ? [`A path-dependent option’s European is the same contract, held to maturity.${unmarked}`] : [];
+  return [...marks, ...paths, `${meaning(prices, request.model)} ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
 }
 
 /**
@@ -69,6 +72,6 @@ export function showPrices(job) {
     whole("Download CSV", "csv"),
     totals?.fair_value && ["Download totals", "totals.csv", () => totalsCsv(totals)],
     prices[0].expected_volumes?.length && ["Download volumes", "volumes.csv", () => volumesCsv(prices, request)],
-    prices[0].greeks?.curve?.length && ["Download curve deltas", "curve-deltas.csv", () => curveCsv(prices)],
+    prices.some((row) => row.greeks?.curve?.length) && ["Download curve deltas", "curve-deltas.csv", () => curveCsv(prices)],
   ].filter(Boolean);
 }

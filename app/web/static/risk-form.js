@@ -4,7 +4,9 @@ import { count } from "./digits.js";
 import { find, setText } from "./dom.js";
 import { Field } from "./field.js";
 import { Form } from "./form.js";
+import { readJsonBook } from "./json-book.js";
 import { MarketsField } from "./markets-field.js";
+import { pathName } from "./path-terms.js";
 import { RISK_EXAMPLE } from "./risk-example.js";
 import { gridOf, MOST_SCENARIOS, scaled, scenariosOf } from "./scenario-grid.js";
 import { bookText } from "./tables-as-text.js";
@@ -35,8 +37,9 @@ const namesIn = (positions) => [...new Set(positions.map((each) => each.underlyi
 
 function describe({ options: positions }) {
   const [shares, names] = [positions.filter((each) => each.payoff === "share").length, namesIn(positions)];
+  const dependent = positions.filter(pathName).length;
   const on = names.length > MOST_NAMED ? count(names.length, "name") : listed(names, MOST_NAMED);
-  return [`Read ${count(positions.length, "position")}${on && ` on ${on}`}: ${count(positions.length - shares, "option")}${shares ? `, ${count(shares, "holding")} of shares` : ""}`];
+  return [`Read ${count(positions.length, "position")}${on && ` on ${on}`}: ${count(positions.length - shares, "option")}${dependent ? ` (${dependent.toLocaleString("en")} path-dependent)` : ""}${shares ? `, ${count(shares, "holding")} of shares` : ""}`];
 }
 
 export class RiskForm extends Form {
@@ -50,12 +53,13 @@ export class RiskForm extends Form {
       id: "positions",
       pointer: "/positions",
       member: "options",
-      label: "Drop a broker’s export of positions here, as it is (CSV or .xlsx)",
+      label: "Drop a broker’s export of positions here, as it is (CSV, .xlsx or JSON)",
       paste: "Or paste it, with its headings:\nunderlying, payoff, strike, maturity, quantity",
       route: "options",
       query: () => ({ positions: true }),
       options: [DECIMAL, DAY_FIRST],
       asText: (positions) => (positions.length <= MOST_EDITED ? bookText(positions) : null),
+      readHere: readJsonBook,
       describe,
     });
     const bookNames = () => this.#bookNames();

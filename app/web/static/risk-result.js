@@ -24,10 +24,11 @@ function basis({ request, result: { valuation_date, positions, underlyings, seco
   const unmarked = names.filter((name) => !underlyings[name].marked);
   const mixed = `marks, but the model’s fair values for ${listed(unmarked, MOST_NAMED)}, without a surface`;
   const figures = !unmarked.length ? "marks on each market’s surface" : unmarked.length === names.length ? "the models’ fair values, since no market has a surface" : mixed;
+  const paths = positions.some((each) => each.contract && underlyings[each.underlying]?.marked) ? " Path-dependent options have no mark, and count with the model’s fair value." : "";
   const options = positions.filter((each) => each.payoff !== "share");
   const single = options.length && options.every((each) => each.multiplier === 1) ? " A contract counts as 1 unit: if it has 100, give the book a column “multiplier”." : "";
   const book = `${count(positions.length, "position")} on ${count(names.length, "name")}${valuation_date ? `, valued on ${timeText(valuation_date)}` : ""}`;
-  return `${book}. The figures are ${figures}. Amounts are in the money of the prices, and ± is one standard error.${single} Accuracy ${request.accuracy ?? "fast"}; ${seconds.toFixed(1)} s of work on ${device}; roughstop ${version}.`;
+  return `${book}. The figures are ${figures}.${paths} Amounts are in the money of the prices, and ± is one standard error.${single} Accuracy ${request.accuracy ?? "fast"}; ${seconds.toFixed(1)} s of work on ${device}; roughstop ${version}.`;
 }
 
 /** The sentence that names a warning's positions, or "" if it has none. */

@@ -6,7 +6,7 @@ import { fillPages } from "./paged-table.js";
 import { capitalised, QUANTITY, rowName, warningMarks } from "./table.js";
 
 const ACTIONS = { exercise: "Exercise", expect_assignment: "Expect assignment" };
-const REASONS = { dividend: "the share goes ex-dividend", carry: "carry outweighs the time value", expiry: "it expires in the money" };
+const REASONS = { dividend: "the share goes ex-dividend", carry: "carry outweighs the time value", expiry: "it expires in the money", path: "with its path so far, it is worth less if held" };
 
 const plain = (value) => [short(value)];
 // The line breaks show only where the table is short of room, and keep a date from being split there.
@@ -50,8 +50,9 @@ export const positionName = (position) => position.id ?? `${position.underlying}
 export const lowest = (items, estimate = (item) => item) => items.reduce((low, item) => (low && estimate(low).value <= estimate(item).value ? low : item), null);
 
 function showExercise({ exercise }) {
+  const paths = exercise.some((each) => each.contract) ? " A path-dependent option has no critical spot." : "";
   find("#exercise-note").textContent = exercise.length
-    ? "If the spot stays where it is. Exercise is best below the critical spot for a put, and above it for a call. The cost is that of waiting until tomorrow, for the whole position."
+    ? `If the spot stays where it is. Exercise is best below the critical spot for a put, and above it for a call.${paths} The cost is that of waiting until tomorrow, for the whole position.`
     : "Nothing: at today’s spots no position is best exercised, and no assignment is to be expected.";
   fillPages(find("#exercise"), exercise, EXERCISE, (each) => ({ ...each, contract: contract(each) }));
 }

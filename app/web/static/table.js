@@ -3,22 +3,26 @@
 import { GREEKS, wholeVolume } from "./csv.js";
 import { formatEstimate, formatLike, short } from "./digits.js";
 import { element, find } from "./dom.js";
+import { pathName } from "./path-terms.js";
 import { timeText } from "./times.js";
 
 const RULES = { policy: "policy", hold: "hold to maturity", now: "exercise now" };
 const DIGIT_WIDE_SPACE = "\u2007";
 const POINT_WIDE_SPACE = "\u2008";
-const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned", "figure", "against_spread", "underlying", "name", "contract", "action", "reason"];
+const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned", "figure", "against_spread", "underlying", "name", "contract", "action", "reason", "at"];
 
 export const capitalised = (name) => name[0].toUpperCase() + name.slice(1);
 
 /** What a row is called in a menu. */
-export const rowName = (row) => (row.payoff ? [row.id, `${row.payoff} ${short(row.strike)}`, timeText(row.maturity)].filter(Boolean).join(", ") : `strike ${short(row.strike)}`);
+export function rowName({ id, payoff, strike, contract, maturity }) {
+  if (!payoff) return strike === null ? "the option" : `strike ${short(strike)}`;
+  return [id, strike === null ? payoff : `${payoff} ${short(strike)}`, contract, timeText(maturity)].filter(Boolean).join(", ");
+}
 
 // A column is [the row's field, its heading, a function that gives the cell's text and its standard error, if any].
 const plain = (value) => [short(value)];
 const percent = (volatility) => [`${(100 * volatility).toFixed(2)}%`];
-const NAMES = [["id", "Id", plain], ["payoff", "Payoff", plain], ["maturity", "Maturity", (time) => [timeText(time)]], ["strike", "Strike", plain]];
+const NAMES = [["id", "Id", plain], ["payoff", "Payoff", (payoff, { contract }) => [contract ? `${payoff}, ${contract}` : payoff]], ["maturity", "Maturity", (time) => [timeText(time)]], ["strike", "Strike", plain]];
 
 export const QUANTITY = ["quantity", "Quantity", (quantity, { multiplier }) => [multiplier === 1 ? short(quantity) : `${short(quantity)} × ${short(multiplier)}`]];
 const MARKS = [
@@ -33,6 +37,14 @@ const MARKS = [
   ["bid_volatility", "Bid vol", percent],
   ["ask_volatility", "Ask vol", percent],
   ["warned", "Warning", plain],
+];
+
+const GAPS = [
+  ...NAMES,
+  ["at", "At", (at, { level }) => [`${at} ${short(Number(level.toPrecision(6)))}`]],
+  ["model_volatility", "Model vol", percent],
+  ["surface_volatility", "Surface vol", (volatility, { extrapolated }) => [`${extrapolated ? "extrapolated " : ""}${percent(volatility)}`]],
+  ["gap", "Gap, in points", (gap) => [`${gap > 0 ? "+" : ""}${(100 * gap).toFixed(2)}`]],
 ];
 
 function columnsOf({ swing, model }) {
@@ -107,23 +119,27 @@ export function warningMarks(warnings) {
 }
 
 /** The row with more fields: the value of a book's whole position as `marked` or else as `position`, and `warned`, the numbers of its warnings. */
-function extended(row, warned) {
+function extended(row, warned, request) {
   const [units, each] = [row.quantity * row.multiplier, row.mark ?? row.fair_value ?? row.price];
   const position = row.payoff ? { value: units * each.value + 0, stderr: Math.abs(units) * each.stderr } : null;
-  return { ...row, [row.mark ? "marked" : "position"]: position, warned };
+  const strike = row.strike ?? (row.contract || pathName(request) ? "floating" : null);
+  return { ...row, strike, [row.mark ? "marked" : "position"]: position, warned };
 }
 
-/** Fills the tables of marks, of prices, of Greeks and of the forward quotes' deltas. With Greeks, the table of prices has no delta. */
+/** Fills the tables of marks, of prices, of Greeks, of gaps to the surface and of the forward quotes' deltas. With Greeks, the table of prices has no delta. */
 export function fillTables(shown, { request, result }) {
   const marks = warningMarks(result.warnings);
-  const rows = shown.map((row, index) => extended(row, marks(index)));
+  const rows = shown.map((row, index) => extended(row, marks(index), request));
   const deltas = (result.totals ? [result.totals] : rows).flatMap(({ strike, greeks }) => (greeks?.curve ?? []).filter((each) => each.to).map((delta) => ({ strike, delta, period: `${delta.time} to ${delta.to}` })));
   find("#quote-deltas").parentNode.hidden = !deltas.length;
   fillTable(find("#quote-deltas"), deltas, [["strike", "Strike", plain], ["period", "Forward quote", plain], ["delta", "Delta", formatEstimate]]);
   const marked = result.prices.some((row) => row.mark || row.bid != null || row.ask != null);
   find("#marks").parentNode.hidden = find("#model-heading").hidden = !marked;
-  fillTable(find("#marks"), marked ? rows : [], MARKS);
-  const hasGreeks = Boolean(rows[0].greeks?.delta);
+  fillTable(find("#marks"), marked ? rows.filter((row) => !row.surface_gaps || row.bid != null || row.ask != null) : [], MARKS);
+  const gaps = rows.flatMap((row) => (row.surface_gaps ?? []).map((each) => ({ ...row, ...each, level: each.price, gap: each.model_volatility - each.surface_volatility, warned: null })));
+  find("#gaps").parentNode.hidden = find("#gaps-heading").hidden = !gaps.length;
+  fillTable(find("#gaps"), gaps, GAPS);
+  const hasGreeks = rows.some((row) => row.greeks?.delta);
   find("#greeks").parentNode.hidden = !hasGreeks;
   fillTable(find("#prices"), rows, columnsOf(request).filter(([name]) => name !== "delta" || !hasGreeks));
   const greeks = GREEKS.map((name) => [name, capitalised(name), formatEstimate]);

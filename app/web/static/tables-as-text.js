@@ -1,4 +1,6 @@
-// A request's book or forward quotes as text that can be edited, and that the service reads back the same.
+// A request's book or forward quotes as text that can be edited, and that is read back the same.
+
+import { jsonBookText } from "./json-book.js";
 
 const BOOK = ["id", "underlying", "payoff", "strike", "maturity", "exercise", "quantity", "multiplier", "bid", "ask"];
 
@@ -7,7 +9,11 @@ function cell(value) {
   return /[",;|]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
+const fitsATable = (row) => (row.strike != null || row.payoff === "share") && Object.keys(row).every((name) => BOOK.includes(name) || row[name] == null);
+
+/** CSV, or JSON if a table would lose any term of a row. */
 export function bookText(options) {
+  if (!options.every(fitsATable)) return jsonBookText(options);
   const names = BOOK.filter((name) => options.some((option) => option[name] != null));
   return [names, ...options.map((option) => names.map((name) => cell(option[name])))].map((cells) => `${cells.join(",")}\n`).join("");
 }

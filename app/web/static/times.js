@@ -5,6 +5,7 @@ import { count, short } from "./digits.js";
 const DAY_MS = 86_400_000;
 const CLOSE_MS = 16 * 3_600_000;
 const QUARTER_MS = 900_000;
+const OFFSET = /[T ][\d:.]+(Z|[+-][\d:]+)$/i;
 
 const zones = new Map();
 
@@ -42,14 +43,30 @@ function inZone(instant, timeZone) {
 /** A time's wall-clock reading, in milliseconds as if it were UTC. Any offset is ignored. */
 export const clockOf = (time) => (isDay(time) ? Date.parse(time) + CLOSE_MS : Date.parse(`${time.slice(0, 19)}Z`));
 
+/** A time in milliseconds since 1970. One without an offset is in the request's time zone, or else has its valuation's offset. */
+function instantOf({ valuation_date: valuation, timezone }, time) {
+  if (OFFSET.test(time)) return Date.parse(time.toUpperCase().replace(" ", "T").replace(/([+-]\d\d):?(\d\d)?$/, (_all, hours, minutes = "00") => `${hours}:${minutes}`));
+  const written = clockOf(time);
+  if (!timezone) return OFFSET.test(valuation) ? instantOf({}, `${new Date(written).toISOString().slice(0, 19)}${valuation.match(OFFSET)[1]}`) : written;
+  const offsetAt = (instant) => clockOf(inZone(instant, timezone)) - instant;
+  return written - offsetAt(written - offsetAt(written));
+}
+
+/** The years from a request's valuation to a date; NaN if either, or the time zone, cannot be read. */
+export function yearsTo(request, time) {
+  try {
+    return (instantOf(request, time) - instantOf(request, request.valuation_date)) / (365 * DAY_MS);
+  } catch (error) {
+    if (error instanceof RangeError) return NaN;
+    throw error;
+  }
+}
+
 /** The wall-clock reading (see `clockOf`) `years` after a request's valuation, in the request's time zone if it has one. */
 export function clockAfter({ valuation_date: valuation, timezone }, years) {
   const passed = Math.round((years * 365 * DAY_MS) / 60_000) * 60_000;
   if (!timezone) return clockOf(valuation) + passed;
-  const offsetAt = (instant) => clockOf(inZone(instant, timezone)) - instant;
-  const written = clockOf(valuation);
-  const start = /T.*[+-]/.test(valuation) ? Date.parse(valuation) : written - offsetAt(written - offsetAt(written));
-  return clockOf(inZone(start + passed, timezone));
+  return clockOf(inZone(instantOf({ timezone }, valuation) + passed, timezone));
 }
 
 export const clockText = (clock) => new Date(clock).toISOString().slice(0, 16).replace("T16:00", "").replace("T", " ");

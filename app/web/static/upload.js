@@ -32,10 +32,11 @@ export class Upload {
    * `describe` draws an answer, and returns lines that say what was read. `onRead` may put more of it
    * into the state. `asText` writes a request's value as text that can be edited, or gives null. A `folded` one shows
    * only that title until it is used. `member` is the answer's name for the value, if it is not the request's.
+   * `readHere` may give a source's answer without the service, or else null.
    */
-  constructor(form, { id, pointer, member, label, route, query = () => ({}), options, paste = "", optional = false, folded = "", describe, onRead = () => {}, asText }) {
+  constructor(form, { id, pointer, member, label, route, query = () => ({}), options, paste = "", optional = false, folded = "", describe, onRead = () => {}, asText, readHere }) {
     const path = pointer.split("/").slice(1);
-    Object.assign(this, { form, key: id, pointer, path, member: member ?? path.at(-1), route, query, optional, describe, onRead, asText });
+    Object.assign(this, { form, key: id, pointer, path, member: member ?? path.at(-1), route, query, optional, describe, onRead, asText, readHere });
     this.control = element("input", { id: `${id}-file`, type: "file", "aria-describedby": `${id}-status ${id}-error` });
     this.name = element("span", { id: `${id}-name` });
     this.remove = element("button", { type: "button", class: "remove" }, "Remove");
@@ -153,11 +154,12 @@ export class Upload {
     await new Promise((resolve) => setTimeout(resolve, typing ? TYPING_MS : 0));
     try {
       const [headers, body] = [{ "Content-Type": "application/octet-stream" }, source.text ?? (await source.body)];
-      const answer = await call(`${this.route}?${asked}`, { method: "POST", headers, body, signal });
+      const answer = (await this.readHere?.(body)) ?? (await call(`${this.route}?${asked}`, { method: "POST", headers, body, signal }));
       const inherited = (source.warnings ?? []).filter((old) => !answer.warnings.some(({ detail }) => detail === old.detail));
       return { answer: inherited.length ? { ...answer, warnings: [...inherited, ...answer.warnings] } : answer };
     } catch (error) {
       if (signal.aborted) return {};
+      if (error instanceof Unreadable) return { faults: [{ detail: error.message }] };
       if (!(error instanceof Problem)) throw error;
       return { faults: error.errors.length ? error.errors : [{ detail: error.message }], temporary: error.temporary || error.status === 401 };
     }
@@ -205,9 +207,9 @@ export class Upload {
 
   showError({ pointer = "", detail }) {
     if (!detail) return;
-    const [index, member] = pointer.split("/").slice(this.path.length + 1);
+    const [index, ...members] = pointer.split("/").slice(this.path.length + 1);
     const row = this.answer?.rows?.[index];
-    const place = index === undefined ? "" : `${row ? `row ${row}` : `entry ${Number(index) + 1}`}${member ? `, ${member}` : ""}: `;
+    const place = index === undefined ? "" : `${row ? `row ${row}` : `entry ${Number(index) + 1}`}${members.length ? `, ${members.join("/")}` : ""}: `;
     const lines = this.error.childNodes.length;
     if (lines <= MOST_FAULTS) this.error.append(`${lines ? "\n" : ""}${lines < MOST_FAULTS ? place + detail : "… and more"}`);
   }

@@ -12,32 +12,9 @@ from playwright.sync_api import expect
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.payoffs import PAYOFFS
-from tests.support.browser import await_status, error_beside, field, press
+from tests.support.browser import AUTHORIZED, await_status, error_beside, field, press, submitted
 from tests.support.clients import KEY, PUT, environment, sample_paths
 from tests.support.stack import PATIENCE
-
-AUTHORIZED = {"Authorization": f"Bearer {KEY}"}
-
-
-@pytest.fixture
-def form(page, idle_service):
-    """The page of the service without workers, with its key entered."""
-    page.goto(idle_service.url)
-    expect(page.locator("#key-error")).to_have_text("This service needs an API key.")
-    page.locator("#key").fill(KEY)
-    page.keyboard.press("Enter")
-    expect(page.locator("#recent p")).not_to_contain_text("API key")
-    return page
-
-
-def submitted(page):
-    """Press Price, and return the request of the job that the service made."""
-    with page.expect_response("**/price?view=summary") as answer:
-        press(page, "Price")
-    assert answer.value.status == 202, answer.value.text()
-    await_status(page, "queued")
-    job = answer.value.url.replace("price?view=summary", f"jobs/{answer.value.json()['id']}")
-    return page.request.get(job, headers=AUTHORIZED).json()["request"]
 
 
 def test_each_model_starts_as_its_example(form):
