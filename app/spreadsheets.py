@@ -14,7 +14,8 @@ _Sheet = tuple[str, Iterable[Iterable[object]]]
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _TEXTS = ("id", "underlying")
-_POSITION = ("id", "underlying", "payoff", "strike", "maturity", "quantity", "multiplier")
+_NAMING = ("id", "underlying", "payoff", "contract", "strike", "maturity")
+_POSITION = (*_NAMING, "quantity", "multiplier")
 _MARKING = ("mark", "mark_stderr", "bid", "ask", "against_spread")
 _UNITS = (
     "mark is for one unit. All other figures are for the whole position.",

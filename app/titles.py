@@ -10,13 +10,16 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from app.contract_labels import path_label
 from roughstop.schema.models import MODELS
 from roughstop.schema.names import name_key
 
 Fields = Mapping[str, Any]
 
 _IN_THE_HEADLINE = {"underlying", "payoff", "strikes", "maturity", "options", "quotes", "history"}
-_UNNAMED = {"type", "settings", "warnings"}
+_UNNAMED = {"type", "settings", "warnings", "floating_strike", "window", "level"}  # or in a label
+_PATH_LABELS = {"asian times": "fixings", "lookback times": "fixings", "barrier times": "watched"}
+_PATH_LABELS |= {"asian past": "past fixings", "lookback past": "past fixings"}
 _SELF_EXPLAINING = {"exercise", "policy", "accuracy"}
 _DEFAULTS = {
     "rate": 0,
@@ -25,6 +28,7 @@ _DEFAULTS = {
     "greeks": False,
     "dividend_yield": 0,
     "min_gap": 1,
+    "rebate": 0,
     "min_maturity": 7 / 365,
     "max_maturity": 2,
 }
@@ -65,13 +69,14 @@ def _headline(request: Fields) -> str:
     if history := request.get("history"):
         return f"{model}: fit to a history of {_count(len(history), 'price')}"
     swing = "swing " * bool(request.get("swing"))
+    label = [each] if (each := path_label(request)) else []
     if options := request.get("options"):
         expiries = {each.get("maturity") or request["maturity"] for each in options}
         ordered = sorted(expiries, key=lambda time: (isinstance(time, str), time))
         span = " to ".join(dict.fromkeys(map(_time, (ordered[0], ordered[-1]))))
-        return f"{model}: {swing}book of {len(options):,}, {span}"
+        return f"{model}: {', '.join([f'{swing}book of {len(options):,}', *label, span])}"
     parts = [swing + request["payoff"].replace("_", " "), *_strikes(request.get("strikes") or [])]
-    return f"{model}: {', '.join([*parts, _time(request['maturity'])])}"
+    return f"{model}: {', '.join([*parts, *label, _time(request['maturity'])])}"
 
 
 def _strikes(strikes: list[float]) -> Iterator[str]:
@@ -87,8 +92,11 @@ def _terms(fields: Fields, prefix: str = "") -> Iterator[str]:
         if name in _UNNAMED or value in (None, [], _DEFAULTS.get(name)):
             continue
         label = prefix + name.replace("_", " ")
+        label = _PATH_LABELS.get(label, label)
         if name == "surface":
             yield f"surface of {len(value):,} {'expiries' if len(value) > 1 else 'expiry'}"
+        elif value == "continuous":
+            yield f"{label} continuously"
         elif name == "pattern":
             yield "hourly pattern" if len(value["week"]) > 7 else "daily pattern"
         elif isinstance(value, Mapping):

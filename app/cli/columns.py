@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from app.cli.digits import format_estimate
-from roughstop.schema.result import Estimate
+from roughstop.schema.report import PositionTerms
+from roughstop.schema.result import Estimate, PriceRow
 
 Columns = Mapping[str, Sequence[str]]
 
@@ -31,6 +32,12 @@ def _column(title: str, cells: Sequence[str]) -> list[str]:
 
 def plain(numbers: Iterable[float | None]) -> list[str]:
     return align(["" if each is None else repr(each).removesuffix(".0") for each in numbers])
+
+
+def strikes(rows: Sequence[PriceRow | PositionTerms]) -> list[str]:
+    """The rows' strikes. A path-dependent option that has none has a floating one."""
+    cells = zip(rows, plain(row.strike for row in rows), strict=True)
+    return ["floating" if row.contract and row.strike is None else cell for row, cell in cells]
 
 
 def percents(numbers: Iterable[float | None]) -> list[str]:

@@ -7,4 +7,5 @@ import typer
 
 def option(flag: str, metavar: str | None, description: str, **options: Any) -> Any:
     variable = "ROUGHSTOP_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
-    return typer.Option(flag, metavar=metavar, help=description, envvar=variable, **options)
+    options.setdefault("envvar", variable)
+    return typer.Option(flag, metavar=metavar, help=description, **options)

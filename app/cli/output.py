@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from app.cli.columns import Columns, align, estimates, percents, plain, table
+from app.cli.columns import Columns, align, estimates, percents, plain, strikes, table
 from app.cli.digits import format_like
+from app.contract_labels import path_label
 from app.spreadsheets import as_csv, as_xlsx
 from roughstop.market.calendar import Calendar
 from roughstop.schema.result import (
@@ -34,10 +35,18 @@ def render(
     if form != "table":
         return as_csv(result) if form == "csv" else as_xlsx(result)
     calendar = Calendar.of(*((request or {}).get(each) for each in ("valuation_date", "timezone")))
-    tables = [_marks(result.prices), _prices(result.prices), _grid_bounds(result.prices)]
-    tables.append(_volumes(result.prices, calendar))
-    if any(row.greeks for row in result.prices):
-        tables += [_greeks(result.prices), _curve_deltas(result.prices)]
+    rows = result.prices
+    if not result.totals and (label := path_label(request or {})):
+        rows = [row.model_copy(update={"contract": label}) for row in rows]
+    tables = [
+        _marks(rows),
+        _prices(rows),
+        _grid_bounds(rows),
+        _gaps(rows),
+        _volumes(rows, calendar),
+    ]
+    if any(row.greeks for row in rows):
+        tables += [_greeks(rows), _curve_deltas(rows)]
     if result.totals:
         tables += _totals(result.totals)
     texts = list(map(table, tables))
@@ -54,8 +63,9 @@ def _names(rows: Sequence[PriceRow]) -> Columns:
     return {
         "id": [row.id or "" for row in rows],
         "payoff": [row.payoff or "" for row in rows],
+        "contract": [row.contract or "" for row in rows],
         "maturity": [each or "" for each in maturities],
-        "strike": plain(row.strike for row in rows),
+        "strike": strikes(rows),
     }
 
 
@@ -73,6 +83,7 @@ def _marks(rows: Sequence[PriceRow]) -> Columns:
     """Each mark against its bid and ask, in money and in volatility, if there is any of them."""
     if not any(row.mark or row.bid is not None or row.ask is not None for row in rows):
         return {}
+    rows = [r for r in rows if not r.surface_gaps or r.bid is not None or r.ask is not None]
     return {
         **_names(rows),
         "mark": estimates(row.mark for row in rows),
@@ -82,6 +93,22 @@ def _marks(rows: Sequence[PriceRow]) -> Columns:
         "mark vol": percents(row.mark_volatility for row in rows),
         "bid vol": percents(row.bid_volatility for row in rows),
         "ask vol": percents(row.ask_volatility for row in rows),
+    }
+
+
+def _gaps(rows: Sequence[PriceRow]) -> Columns:
+    """The model's volatility against the surface's, for the rows that have that and no mark."""
+    found = [(row, each) for row in rows for each in row.surface_gaps or []]
+    if not found:
+        return {}
+    gaps = [each for _, each in found]
+    return {
+        **_names([row for row, _ in found]),
+        "at": [f"{each.at} {each.price:.6g}" for each in gaps],
+        "model vol": percents(each.model_volatility for each in gaps),
+        "surface vol": percents(each.surface_volatility for each in gaps),
+        "gap in points": align([f"{100 * each.gap:+.2f}" for each in gaps]),
+        "surface": ["extrapolated" * each.extrapolated for each in gaps],
     }
 
 

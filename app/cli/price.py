@@ -20,6 +20,7 @@ from app.cli.price_request import (
     set_underlying,
 )
 from app.cli.progress import Report, progress_bar
+from app.cli.term_flags import TermFlags
 from app.settings import load_settings
 from roughstop import InvalidRequest
 
@@ -76,6 +77,38 @@ def price(
         list[float] | None,
         option("--strike", "X", "A strike, in place of FILE's. It may be repeated."),
     ] = None,
+    # These two have no variable, since those of their names already serve other commands.
+    maturity: Annotated[
+        str | None, option("--maturity", "DATE|YEARS", "In place of FILE's.", envvar=None)
+    ] = None,
+    exercise: Annotated[
+        str | None,
+        option("--exercise", "american|european|TIMES", "In place of FILE's.", envvar=None),
+    ] = None,
+    asian: Annotated[
+        str | None, option("--asian", "TIMES", "An Asian option, with fixings at these times.")
+    ] = None,
+    lookback: Annotated[
+        str | None, option("--lookback", "TIMES", "A lookback option, with fixings at these times.")
+    ] = None,
+    past: Annotated[
+        str | None, option("--past", "X1,X2,…", "The earlier fixings' prices, oldest first.")
+    ] = None,
+    window: Annotated[
+        int | None, option("--window", "N", "Only an Asian's last so many fixings count.")
+    ] = None,
+    floating: Annotated[
+        bool | None,
+        option("--floating-strike/--fixed-strike", None, "Whether fixings replace the strike."),
+    ] = None,
+    barrier: Annotated[
+        str | None,
+        option("--barrier", "TYPE:LEVEL", "A barrier, as down-and-out:80 or up-and-in:120."),
+    ] = None,
+    watch: Annotated[
+        str | None, option("--watch", "continuous|TIMES", "When the barrier is looked at.")
+    ] = None,
+    rebate: Annotated[float | None, option("--rebate", "X", "The barrier's rebate.")] = None,
     delivery: Annotated[
         str | None, option("--delivery", "FIRST:LAST", "Exercise on each day between two dates.")
     ] = None,
@@ -146,6 +179,10 @@ def price(
     """Price a request file.
 
     The result goes to standard output; progress and warnings go to standard error.
+
+    TIMES is a list of dates or years, as 0.25,0.5. Or it is monthly, weekly, weekdays, daily,
+    exercise (the exercise dates) or a count of evenly spaced times: these end at the maturity, and
+    begin after today or with a first time, as in weekly:2027-03-05. Today's spot counts with :0.
     """
     if [file, paths, options, contract, forwards].count("-") > 1:
         raise InvalidRequest.at("", "only one of the files can be standard input")
@@ -164,6 +201,10 @@ def price(
         )
     if column is not None and forwards is None:
         raise InvalidRequest.at("", "--column describes the file of --forwards, and there is none")
+    if delivery is not None and (maturity, exercise) != (None, None):
+        raise InvalidRequest.at(
+            "--delivery", "sets the maturity and the exercise; drop their flags"
+        )
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
     given = {"greeks": greeks, "accuracy": accuracy, "timezone": timezone}
@@ -172,7 +213,13 @@ def price(
     request = read_request(file, contract, {k: v for k, v in given.items() if v is not None})
     zone = request.get("timezone")
     terms = contract_of(call, strikes, delivery, per_date, total, min_gap, hourly, zone)
-    request = overlaid(request, terms)
+    if floating:
+        request.pop("strikes", None)
+    term_flags = TermFlags(overlaid(request, terms))
+    term_flags.set_dates(maturity, exercise)
+    term_flags.set_fixings(asian, lookback, past, window, floating)
+    term_flags.set_barrier(barrier, watch, rebate)
+    request = term_flags.request
     set_underlying(request, underlying)
     check_paths(request, has_paths=paths is not None, remote=url is not None)
     path_file = None if paths is None else PathFile(paths, read(paths), layout)
@@ -187,6 +234,7 @@ def price(
     with (
         progress_bar() as report,
         naming_flags(terms),
+        term_flags.naming(),
         book.naming_rows() if book else nullcontext(),
     ):
         if url is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from app.cli.columns import Columns, align, estimates, plain, table
+from app.cli.columns import Columns, align, estimates, plain, strikes, table
 from app.cli.output import Format
 from app.spreadsheets import as_csv, as_xlsx
 from roughstop.schema.report import CAUSES, FIGURES, MoneyFigures, PositionTerms, RiskResult
@@ -52,8 +52,9 @@ def _terms(rows: Sequence[PositionTerms]) -> Columns:
         "id": [each.id or "" for each in rows],
         "underlying": [each.underlying for each in rows],
         "payoff": [each.payoff for each in rows],
+        "contract": [each.contract or "" for each in rows],
         "maturity": [f"{m:.4g}" if isinstance(m := r.maturity, float) else m or "" for r in rows],
-        "strike": plain(each.strike for each in rows),
+        "strike": strikes(rows),
         "quantity": plain(each.quantity for each in rows),
         "multiplier": plain(each.multiplier for each in rows),
     }

@@ -45,11 +45,12 @@ def simulate(
 ) -> None:
     """Simulate a model's underlying, and write a row for each path to standard output."""
     from app.cli.price_request import read_request
+    from app.cli.schedules import time_of
     from roughstop.pathfiles import MAX_BYTES
 
     if sys.stdout.isatty():
         raise InvalidRequest.at("", f"this writes a file: add > paths.{form}")
-    flags = {"maturity": _time(maturity), "exercise_dates": dates}
+    flags: dict[str, object] = {"maturity": maturity and time_of(maturity), "exercise_dates": dates}
     flags |= {"accuracy": accuracy, "seed": seed}
     request = read_request(market, None, {k: v for k, v in flags.items() if v is not None})
     device = load_settings(device=device).device
@@ -66,13 +67,6 @@ def simulate(
     if size > MAX_BYTES:
         most = MAX_BYTES // 2**20
         tell("warning", f"roughstop reads no file over {most} MiB, as this is: lower --count")
-
-
-def _time(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
 
 
 def _write_csv(found: "PathSet") -> int:

@@ -3,6 +3,7 @@
 import pytest
 
 import roughstop
+from tests.support.path_options import BOOK, ROWS
 from tests.support.service import cheap, deep, finished, metrics, submit
 from tests.support.stack import eventually, running_stack
 
@@ -51,6 +52,15 @@ def test_two_workers_share_a_book_and_a_killed_one_costs_only_its_part(service, 
     found = metrics(http)
     assert (found["roughstop_cache_misses_total"], found["roughstop_jobs_running"]) == (4, 0)
     assert found["roughstop_parts_finished_total"] == parts
+
+
+def test_a_split_book_keeps_its_contracts_and_gaps(http):
+    rows = [ROWS[1], ROWS[2] | {"maturity": "2027-09-30"}]
+    request = BOOK | {"options": rows, "settings": {"tolerance": 1}}
+    job = finished(http, submit(http, request))
+    expected = roughstop.price(request, device="cpu", threads=1).model_dump(mode="json")
+    assert job["progress"]["parts"] > 1
+    assert job["result"] | {"seconds": None} == expected | {"seconds": None}
 
 
 def test_a_cancellation_stops_every_part(service, http):

@@ -27,15 +27,26 @@ from worker.orders import PACKED_FRACTION, Order
 
 router = APIRouter(tags=["jobs"], responses=errors(401, 403, 422, 503))
 
+# The example of `paths` is left out, because it needs the id of an upload.
+_EXAMPLES = {m["type"]: m["example"] for m in describe_models() if m["type"] != "paths"}
+_SHARE: dict[str, object] = {
+    "model": {"type": "black_scholes", "spot": 100, "sigma": 0.2},
+    "rate": 0.05,
+}
+_SHARE |= {"maturity": 1, "exercise_dates": 4}
+_QUARTERS = [0.25, 0.5, 0.75, 1]
+_EXAMPLES |= {
+    "asian": _SHARE | {"strikes": [100], "asian": {"times": _QUARTERS, "past": [98.5]}},
+    "lookback": _SHARE | {"lookback": {"times": [0, *_QUARTERS], "floating_strike": True}},
+    "barrier": _SHARE
+    | {"strikes": [100], "barrier": {"type": "up_and_out", "level": 120, "times": "continuous"}},
+}
+
 
 @router.post(
     "/price",
     **ACCEPTING,
-    openapi_extra=json_body(
-        # The example of `paths` is left out, because it needs the id of an upload.
-        {m["type"]: m["example"] for m in describe_models() if m["type"] != "paths"},
-        PriceRequest,
-    ),
+    openapi_extra=json_body(_EXAMPLES, PriceRequest),
 )
 async def submit_job(submit: Submit) -> Response:
     """Check a request, and queue it for pricing."""

@@ -27,8 +27,9 @@ class ObservedPath(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     path: list[float] | list[list[float]] = Field(
-        description="The underlying at each simulated point, from time 0 to an exercise date. "
-        "For a model with several channels, a row for each point."
+        description="The underlying at each of the policy's `times`, from time 0 to an exercise "
+        "date. For a model with several channels, a row for each point. An average, an extreme or "
+        "a barrier's hit is worked out from it, and is not sent."
     )
     taken: list[float] | None = Field(
         default=None, description="For a swing, the volume of each earlier exercise date."
@@ -47,7 +48,11 @@ def list_policies(
 
 @router.get("/{policy_id}", responses=errors(404))
 def get_policy(policy_id: str, store: CallersStore) -> PolicyInfo:
-    """What a policy was trained for. Its id is the `policy_id` of a result row."""
+    """What a policy was trained for. Its id is the `policy_id` of a result row.
+
+    A decision's path has an entry for each of `times`, which include any fixings and the times at
+    which a barrier is looked at.
+    """
     if info := store.policy_info(policy_id):
         return info
     raise ApiError(no_such_policy())

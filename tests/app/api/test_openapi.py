@@ -50,7 +50,8 @@ def test_the_examples_work(http):
         return routes[route]["post"]["requestBody"]["content"]
 
     examples = content("/price")["application/json"]["examples"]
-    assert {*examples, "paths"} == {model["type"] for model in http.get("/models").json()}
+    models = {model["type"] for model in http.get("/models").json()}
+    assert {*examples, "paths"} == {*models, "asian", "lookback", "barrier"}
     for example in examples.values():
         response = http.post("/price", json=example["value"])
         assert response.status_code == 202
