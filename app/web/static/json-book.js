@@ -1,4 +1,4 @@
-// A book as JSON, for rows that a table cannot hold, such as an Asian with its fixings. The page reads it itself.
+// A book as JSON, for rows with nested terms, such as an Asian with its fixings. The page reads it itself.
 
 import { Unreadable } from "./values.js";
 

@@ -11,7 +11,7 @@ function cell(value) {
 
 const fitsATable = (row) => (row.strike != null || row.payoff === "share") && Object.keys(row).every((name) => BOOK.includes(name) || row[name] == null);
 
-/** CSV, or JSON if a table would lose any term of a row. */
+/** CSV, or JSON if a row has no strike, or a term that these columns would lose. */
 export function bookText(options) {
   if (!options.every(fitsATable)) return jsonBookText(options);
   const names = BOOK.filter((name) => options.some((option) => option[name] != null));
