@@ -18,37 +18,38 @@ _ROUNDING = 1e-9
 FINER = [(3, 4, 6), (4, 6, 9)]
 
 
-def _between(spots, values, wanted):
+def between(spots, values, wanted):
     """A cubic spline along the last axis, which goes on straight below the mesh."""
     inside = np.maximum(wanted, spots[0])
     slope = (values[..., 1] - values[..., 0]) / (spots[1] - spots[0])
     return CubicSpline(spots, values, axis=-1)(inside) + np.multiply.outer(slope, wanted - inside)
 
 
-def _positive_part(gain):
+def positive_part(gain):
     """The mean of max(gain, 0) over a cell around each spot, so that its kink may lie anywhere."""
     width = abs(np.gradient(gain, axis=-1)) + 1e-300
-    return np.where(abs(gain) < width / 2, (gain + width / 2) ** 2 / (2 * width), gain.clip(0))
+    inside = (gain + width / 2).clip(0, width)
+    return np.where(gain < width / 2, inside**2 / (2 * width), gain)
 
 
 def _roll(terms, level, **shift):
     """The mesh of spots, the values on it today, and the value of a day later."""
     stepper = _STEPPERS[terms.model["type"]](terms, level, **shift)
     spots, events = stepper.spots, terms.events()
-    values = np.tile(_positive_part(terms.sign * (spots - terms.strike)), (stepper.rows, 1))
+    values = np.tile(positive_part(terms.sign * (spots - terms.strike)), (stepper.rows, 1))
     fallen = terms.model["spot"] - sum(paid for t, paid in terms.dividends.items() if t < DAY)
     tomorrow = terms.payoff(fallen)
     for start, end in zip(events[-2::-1], events[:0:-1], strict=True):
         values = stepper.back(values, start, end)
         if start in terms.dividends:
-            values = _between(spots, values, (spots - terms.dividends[start]).clip(0))
+            values = between(spots, values, (spots - terms.dividends[start]).clip(0))
         if terms.dates is None or start in terms.dates:
             # A call that is exercised just before a dividend leaves a kink.
             kinked = start > 0 and start in terms.dividends and terms.sign > 0
             gain = terms.payoff(spots) - values
-            values = values + (_positive_part(gain) if kinked else gain.clip(0))
+            values = values + (positive_part(gain) if kinked else gain.clip(0))
         if start == DAY:
-            tomorrow = _between(spots, stepper.at(values, DAY), fallen)
+            tomorrow = between(spots, stepper.at(values, DAY), fallen)
     return spots, stepper.at(values, 0), float(tomorrow)
 
 
@@ -74,10 +75,10 @@ def _figures(terms, level, greeks):
     return found, now
 
 
-def _extrapolated(levels, found):
-    """The limit of three levels' figures, whose errors go as 1/level², and its error."""
+def extrapolated(levels, found, order=2):
+    """The limit of three levels' figures, whose errors go as 1/level^order, and its error."""
     rough, fine = (
-        found[i] + (found[i] - found[i - 1]) / ((levels[i] / levels[i - 1]) ** 2 - 1)
+        found[i] + (found[i] - found[i - 1]) / ((levels[i] / levels[i - 1]) ** order - 1)
         for i in (1, 2)
     )
     return fine, abs(fine - rough)
@@ -98,7 +99,7 @@ def converged(request, greeks=True, levels=None):
         found = [float(each[name]) for each in grids]
         # Grids that disagree on exercising today have no common expansion.
         plain = found[2], abs(found[2] - found[1])
-        figures[name], errors[name] = plain if any(now) else _extrapolated(levels, found)
+        figures[name], errors[name] = plain if any(now) else extrapolated(levels, found)
     return figures, errors
 
 
@@ -124,6 +125,6 @@ def across_strikes(request, strikes, levels):
     if terms.dividends:
         raise ValueError("with a cash dividend, each strike needs a solve of its own")
     rolled = (_roll(terms, level)[:2] for level in levels)
-    return _extrapolated(
-        levels, [strikes / spot * _between(*each, spot**2 / strikes) for each in rolled]
+    return extrapolated(
+        levels, [strikes / spot * between(*each, spot**2 / strikes) for each in rolled]
     )

@@ -62,8 +62,17 @@ def _backward_differences(values, ages, below, middle, above, floor):
     return values
 
 
+def differences(spots, variance, rate, income):
+    """The Black-Scholes operator's three diagonals: central, with no curvature at the two ends."""
+    gaps, drift, spread = np.diff(spots), (rate - income) * spots, variance * spots[1:-1] ** 2
+    down, up = gaps[:-1], gaps[1:]
+    below = np.r_[0, (spread - drift[1:-1] * up) / (down * (down + up)), -drift[-1] / gaps[-1]]
+    above = np.r_[drift[0] / gaps[0], (spread + drift[1:-1] * down) / (up * (down + up)), 0]
+    return below, -below - above - rate, above
+
+
 class BlackScholes:
-    """Central differences in the spot, with no curvature at the two ends."""
+    """Central differences in the spot, and BDF2 in time."""
 
     LEVELS = (1, 2, 4)
 
@@ -79,15 +88,11 @@ class BlackScholes:
         terms, S = self._terms, self.spots
         rate, income = terms.forward_rates(start)
         rate += self._rate
-        gaps, drift, spread = np.diff(S), (rate - income) * S, self._variance * S[1:-1] ** 2
-        down, up = gaps[:-1], gaps[1:]
-        below = np.r_[0, (spread - drift[1:-1] * up) / (down * (down + up)), -drift[-1] / gaps[-1]]
-        above = np.r_[drift[0] / gaps[0], (spread + drift[1:-1] * down) / (up * (down + up)), 0]
         floor = terms.payoff(S) if terms.dates is None else np.full_like(S, -np.inf)
         steps = math.ceil(80 * math.sqrt((end - start) / terms.expiry) + 4) * self._level
         ages = _ages(end - start, steps)
-        middle = -below - above - rate
-        return _backward_differences(values[0].copy(), ages, below, middle, above, floor)[None]
+        operator = differences(S, self._variance, rate, income)
+        return _backward_differences(values[0].copy(), ages, *operator, floor)[None]
 
 
 class Heston:
@@ -99,7 +104,7 @@ class Heston:
 
     LEVELS = (2, 3, 4)
 
-    def __init__(self, terms, level, volatility=0.0, rate=0.0):
+    def __init__(self, terms, level, volatility=0.0, rate=0.0, spots=None):
         self._terms, self._level, self._rate = terms, level, rate
         model = terms.model
         self._v0, self._theta = ((math.sqrt(model[k]) + volatility) ** 2 for k in ("v0", "theta"))
@@ -110,7 +115,8 @@ class Heston:
         above = math.ceil((top + reach - root) / root / gap)
         multiples = 1 + gap / level * np.arange(-3 * level, above * level + 1)
         self._variances = self._v0 * multiples**2
-        self.spots, self.rows = _spots(terms, top, 20 * level), len(multiples)
+        self.spots = _spots(terms, top, 20 * level) if spots is None else spots
+        self.rows = len(multiples)
         axes = (ql.Predefined1dMesher(x.tolist()) for x in (np.log(self.spots), self._variances))
         self._mesh = ql.FdmMesherComposite(*axes)
 
