@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from roughstop.contracts.path_terms import PathTerms
+from roughstop.contracts.path_terms import Knock, PathTerms
 from roughstop.contracts.volumes import Limits
 from roughstop.market.market import Market
 from roughstop.schema.payoffs import PAYOFFS, PayoffKind
@@ -90,6 +90,11 @@ class Contract:
     def events(self) -> tuple[float, ...]:
         """The times after today of its fixings, or at which its barrier is looked at."""
         return self.path.times if self.path else ()
+
+    @property
+    def bridged(self) -> bool:
+        """Whether it has a continuous barrier, which may be hit between two points of a grid."""
+        return isinstance(self.path, Knock) and self.path.continuous
 
     def later(self, years: float, market: Market, spot: float) -> "Contract":
         """Returns what is left after a time in which only dividends move the spot."""

@@ -24,6 +24,8 @@ def rows_of(book: Book, results: Sequence[PartResult], marks: Marks) -> list[Pri
     rows: Iterator[Fields] = (results[at].findings[each].row for at, each in book.places)
     if book.request.options is not None:
         rows = _with_terms(book, results)
+    elif given := path_field(book.request):
+        rows = (row | {"contract": given.label} for row in rows)
     if marks.fields:
         rows = (row | marks.fields.get(index, {}) for index, row in enumerate(rows))
     return _ROWS.validate_python(rows)

@@ -27,7 +27,7 @@ from roughstop.planning.plan import Plan
 from roughstop.planning.scenarios import shifted_plan
 from roughstop.runtime.loading import resolve
 from roughstop.runtime.threads import Runner
-from roughstop.schema.models import OwnPaths
+from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import European
 from roughstop.simulation.grid import Grid
@@ -123,6 +123,8 @@ class PricingProblem:
         weight, sign = plan.grids.weight, plan.contract.kind.sign
         if self.stepped:
             slow = plan.model.step_demand(plan.grid.maturity) > _SLOW_DEMAND
+            if plan.contract.bridged and isinstance(plan.model, EquityParameters):
+                slow |= plan.model.bridge_order < 1
             relative_allowance = ALLOWANCES.slow_steps if slow else ALLOWANCES.steps
         if weight < 0:  # the second grid is the finer, and most of what is added only leads to it
             relative_allowance *= 1 + 1 / weight

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from roughstop.contracts.path_terms import Fixings, Knock
+from roughstop.contracts.path_terms import Fixings
 from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
 from roughstop.methods.presets import AMERICAN_DATES, PRESETS
@@ -45,22 +45,25 @@ def grids_for(
         model.step_demand(exercise.maturity),
     )
     resolution = Resolution(steps, stages, stride, demand)
-    continuous = isinstance(contract.path, Knock) and contract.path.continuous
     if exercise.american:
         assert isinstance(model, EquityParameters)
         grids = _american(model, market, contract, accuracy, resolution)
     else:
         dates = [each for each in exercise.times if each >= exercise.start - SAME_TIME]
         every = replace(exercise, times=_merged(dates, contract.events))
-        if continuous and not steps:
+        if contract.bridged and not steps:
             resolution = replace(resolution, steps=_BRIDGED_STEPS)
         grids = bermudan_grids(every, market, resolution)
         grids = _each(
             grids if steps else Grids(grids.main),
             lambda grid: replace(grid, date_points=np.array([0, *map(grid.point_at, dates)])),
         )
-    if continuous:
+    if contract.bridged:
         grids = _each(grids, lambda grid: replace(grid, stage_points=np.arange(grid.steps + 1)))
+        assert isinstance(model, EquityParameters)
+        if grids.second:  # `weight` is 1/(ratio − 1), for the ratio of their steps
+            ratio = (1 + 1 / grids.weight) ** model.bridge_order
+            grids = grids._replace(weight=1 / (ratio - 1))
     return _each(grids, lambda grid: grid.dated_from(exercise.start))
 
 

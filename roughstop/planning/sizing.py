@@ -211,8 +211,8 @@ def _with_inner_paths(sizes: Preset, contract: Contract, spread: float) -> Prese
 
 def _along_the_path(sizes: Preset, path: PathTerms) -> Preset:
     """Returns the sizes of a path-dependent option; `benchmarks.path_options` set them."""
-    if isinstance(path, Knock):  # cubature cannot see a jump
-        sizes = replace(sizes, cubature_nodes=sizes.cubature_nodes * path.continuous)
+    if isinstance(path, Knock):  # cubature does badly on a jump or a kink
+        sizes = replace(sizes, cubature_nodes=0)
     return sizes
 
 

@@ -104,6 +104,15 @@ class EquityParameters(ModelParameters):
         """Returns an upper bound on the expected variance per year, at any time."""
         raise NotImplementedError
 
+    @property
+    def bridge_order(self) -> float:
+        """The power of the step with which a Brownian bridge misses a continuous barrier's hits.
+
+        It leaves out the skew within a step Δ, which is of order Δ^H. That acts on the part of the
+        paths that are within √Δ of the barrier.
+        """
+        return min(getattr(self, "hurst", 0.5) + 0.5, 1.0)
+
     def fit_spot(self, pays_cash: bool) -> float:
         return math.exp(SPOT_STEP * round(math.log(self.spot) / SPOT_STEP)) if pays_cash else 1.0
 

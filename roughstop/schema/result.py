@@ -144,6 +144,7 @@ class PriceRow(Answer):
     grid_bounds: GridBounds | None = if_known("Your own paths have none.")
     expected_volumes: list[float] | None = if_known("Of a swing, one for each of `exercise_times`.")
     greeks: Greeks | None = Field(default=None, description="If they were asked for.")
+    contract: str | None = if_known("How it depends on the path, such as down-and-out at 80.")
     id: str | None = Field(default=None, description="This and the rest: only in a book.")
     payoff: Literal["put", "call"] | None = None
     maturity: float | str | None = None
@@ -151,7 +152,6 @@ class PriceRow(Answer):
     quantity: float | None = None
     multiplier: float | None = None
     underlying: str | None = if_known()
-    contract: str | None = if_known("How it depends on the path, such as down-and-out at 80.")
     bid: float | None = if_known()
     ask: float | None = if_known()
     bid_volatility: float | None = if_known("Net of early exercise, if the bid has time value.")

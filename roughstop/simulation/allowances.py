@@ -22,7 +22,8 @@ class Allowances:
 
     slow_steps: float = 0.4
     """The fraction of what extrapolation adds, where the scheme converges slowly: under a Heston
-    variance that is often near zero. `benchmarks.contracts` checks it."""
+    variance that is often near zero, and at a continuous barrier under rough volatility.
+    `benchmarks.contracts` and `benchmarks.path_options` check it."""
 
     policy: float = 0.4
     """The fraction of the most that the dual shows the policy to have lost. Two standard errors

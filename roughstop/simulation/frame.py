@@ -40,6 +40,13 @@ class Frame:
         """Returns the state's first factor at these scaled strikes, and the options' size there."""
         return strikes, torch.ones_like(strikes)
 
+    def with_distance(self, states: Tensor, level: Tensor) -> Tensor:
+        """Returns states [factors, …], with any factor that helps to tell how near a level is.
+
+        The `level` [1] is one of the first factor, which alone will do unless volatility is random.
+        """
+        return states
+
     def strike_axis(self, strikes: Tensor) -> Tensor:
         """Returns [4, strikes]: how a value function that many strikes share reads each of them.
 

@@ -20,7 +20,7 @@ from roughstop.files.pathset import TimedShape, as_path_set
 from roughstop.kernels.compiling import torch_forms
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.outlook import Outlooks
-from roughstop.methods.regression.value import ValueFunction
+from roughstop.methods.path.value import value_class
 from roughstop.methods.strategy import Strategy
 from roughstop.models.bergomi.model import BergomiModel
 from roughstop.models.power.spiky import SpikyModel
@@ -165,7 +165,7 @@ def trained(request, paths=None, device="cpu"):
         outlooks = partial(stored_outlooks, problem, stored, tensors_of(stored, device))
         return priced, stored, Trained(strategy, GridFit(problem.model, claim, None), outlooks)
     weights = tensors_of(store.policies[stored.meta["fit"]], problem.model.device)["value"]
-    value = ValueFunction.from_tensors(weights) if weights else None
+    value = value_class(claim).from_tensors(weights) if weights else None
     fit = GridFit(problem.model, claim, value)
     return priced, stored, Trained(strategy, fit, partial(Outlooks, claim, value))
 

@@ -82,6 +82,10 @@ class BarrierClaim(PathClaim):
         """[1], the first factor of the model's state at the level."""
         return self.frame.placed(self.frame.tensor([self.level]))[0]
 
+    def inputs(self, states: Tensor) -> Tensor:
+        """Returns what a value function reads of the model's states [factors, …]."""
+        return self.frame.with_distance(states, self.first_factor)
+
     def beyond(self, spot: Tensor) -> Tensor:
         """Returns 1 where the spot is at the level or beyond it, and else 0."""
         return spot.clone().ge_(self.level) if self.knock.side > 0 else spot.clone().le_(self.level)

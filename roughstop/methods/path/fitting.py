@@ -18,7 +18,9 @@ from roughstop.simulation.paths import Paths
 from roughstop.simulation.sampling import Chunk
 from roughstop.simulation.source import Dynamics
 
-X = {"beyond": 0.02, "tail": 2.0, "white": 1, "jumps": 1}
+# A path's weight halves at this distance from the others, in standard deviations, and is this
+# fraction beyond a barrier. `benchmarks.path_options` checks both.
+_TAIL, _BEYOND = 4.0, 0.01
 
 
 def fit_path_value(
@@ -49,7 +51,7 @@ def fit_path_value(
         for regime, (regression, target) in enumerate(zip(regressions, targets, strict=True)):
             weights = _weights(claim, paths, stage, inputs, regime)
             weights /= weights.square().mean().sqrt()
-            design = Design(inputs, spot, len(inputs), weights if X["white"] else None)
+            design = Design(inputs, spot, len(inputs), weights)
             fitted.append(regression.fit(design, target, weights, kink, steps[stage]))
         later = stage_of(claim, stage, fitted)
         continuations = later.continuations(paths)
@@ -64,7 +66,7 @@ def fit_path_value(
 
 def _lone_looks(claim: PathClaim) -> set[int]:
     """Returns the points at which a barrier is looked at, unless it was on the stage before."""
-    if not isinstance(claim, BarrierClaim) or not X["jumps"]:
+    if not isinstance(claim, BarrierClaim):
         return set()
     return set(claim.grid.stage_points[1:][np.diff(claim.watched.astype(int)) > 0].tolist())
 
@@ -76,8 +78,8 @@ def _weights(claim: PathClaim, paths: Paths, stage: int, inputs: Tensor, regime:
     """
     centred = inputs - inputs.mean(1, keepdim=True)
     distances = centred.square().div_(centred.square().mean(1, keepdim=True) + 1e-20).mean(0)
-    weights = distances.div_(X["tail"] ** 2).add_(1).reciprocal_()
+    weights = distances.div_(_TAIL**2).add_(1).reciprocal_()
     if isinstance(claim, BarrierClaim) and claim.watched[stage] and not regime:
         beyond = claim.beyond(paths.underlying_at(stage))
-        weights *= 1 - (1 - X["beyond"]) * beyond
+        weights *= 1 - (1 - _BEYOND) * beyond
     return weights

@@ -119,7 +119,7 @@ class BarrierStage(PathStage):
         self._claim, self._watched = claim, claim.watched[stage]
 
     def inputs(self, paths: Paths) -> Tensor:
-        return paths.state_at(self.stage)
+        return self._claim.inputs(paths.state_at(self.stage))
 
     def gains(self, paths: Paths) -> list[Tensor]:
         spot, regimes = paths.underlying_at(self.stage), range(len(self.regimes))
@@ -157,6 +157,7 @@ class BarrierStage(PathStage):
     def _sampled(self, inner: InnerSamples) -> list[InnerSamples]:
         """Returns the samples as each regime reads them, with its gains for the payoff."""
         gains = (self._claim.gain_at(self.stage, bool(n), inner.at_points) for n in range(2))
+        inner = inner._replace(states=self._claim.inputs(inner.states))
         return [inner._replace(between=gain) for _, gain in zip(self.regimes, gains, strict=False)]
 
     def _tables(self, paths: Paths, inner: InnerSamples) -> tuple[Tensor, Tensor]:

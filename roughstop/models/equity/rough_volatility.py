@@ -40,6 +40,9 @@ from roughstop.simulation.source import InnerSamples
 _BLOCK_NUMBERS, _LEAST_DRAWS = 2**18, 2**12
 _CUBATURE_PERIODS = 16  # periods whose nodes are made at once, for the device's block of paths
 _HORIZON = 0.25  # how far ahead the volatility channel averages, as a fraction of the maturity
+# The unit of a distance from a barrier, in typical moves, and a cushion on the volatility that
+# scales it, as a fraction of today's. `benchmarks.path_options` checks both.
+_NEAR, _LEAST_VOLATILITY = 0.3, 0.2
 
 
 class RoughVolatilityModel(EquityModel):
@@ -115,6 +118,13 @@ class RoughVolatilityModel(EquityModel):
         They lie near a one-dimensional curve, and a fit says nothing of the states off that curve.
         """
         self._averages, self._expected = other._averages, other._expected
+
+    def with_distance(self, states: Tensor, level: Tensor) -> Tensor:
+        """Add the tanh of the log-spot's distance from the level, over the volatility to come."""
+        expected = self._expected[0]
+        usual = self.scheme.volatility(expected, torch.zeros_like(expected)).mean() + 1e-12
+        scale = (states[2] / usual).add_(_LEAST_VOLATILITY).mul_(_NEAR * self.units.move)
+        return torch.cat([states, (states[:1] - level).div_(scale).tanh_()])
 
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
         shape = self.grid.steps, 1, len(start)

@@ -9,6 +9,7 @@ from roughstop.engine import warm_up
 from roughstop.kernels.compiling import torch_forms
 from roughstop.signatures import prefix
 from tests.support.library import POLICIES, QUICK, SMALL, with_policy
+from tests.support.path_contracts import one_of_each
 
 FEW = {"train_paths": 128, "price_paths": 128}
 COMPOSITE = {"matmul", "einsum", "tensordot", "linear"}
@@ -83,6 +84,13 @@ def test_the_warm_up():
 )
 def test_a_request(request_):
     assert not faults(lambda: roughstop.price(request_, threads=1))
+
+
+@pytest.mark.parametrize("name", ["spiky", "bergomi"])
+def test_options_that_depend_on_the_path(name):
+    for request in one_of_each(SMALL[name] | {"upper_bound": False}):
+        request |= {"greeks": False}
+        assert not faults(lambda r=request: roughstop.price(r, threads=1))
 
 
 def test_your_own_paths():

@@ -6,12 +6,14 @@ import pytest
 import torch
 
 import roughstop
+from roughstop.engine.pricers.stopping import StoppingSolver
 from roughstop.engine.pricers.swing import SwingSolver
 from roughstop.engine.scenarios import Scenarios
 from roughstop.methods.earnings import earnings
 from roughstop.methods.policies.ascent import Examples, Objective
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.soap import Soap
+from roughstop.planning.buckets import buckets_of
 from roughstop.runtime import devices
 from roughstop.runtime.devices import pick_device
 from roughstop.runtime.threads import Runner
@@ -26,6 +28,7 @@ from tests.support.library import (
     trained,
     with_policy,
 )
+from tests.support.path_contracts import one_of_each
 
 CASES = [(name, "deep") for name in SMALL] + [("electricity", policy) for policy in POLICIES[1:]]
 everywhere = pytest.mark.parametrize(("name", "policy"), CASES)
@@ -59,6 +62,18 @@ def test_a_swing_is_fitted_and_walked_wholly_on_another_device(name):
     assert fit.duality_gap(fresh_chunk(64), Nesting(4), runner).device.type == "meta"
 
 
+@pytest.mark.parametrize("name", ["spiky", "black_scholes", "bergomi"])
+def test_a_path_dependent_option_is_fitted_and_walked_wholly_on_another_device(name):
+    for request in one_of_each(SMALL[name]):
+        with torch.device("meta"):
+            assert row(request | {"greeks": name == "black_scholes"}, device="cpu").price.value >= 0
+        problem, runner = problem_of(request, "meta"), Runner()
+        solver = StoppingSolver(buckets_of(problem.plan)[0])
+        fit = Scenarios(problem, solver, solver.fit(problem, runner)).at(problem.plan.payoffs)[0]
+        walk = fit.walk(fresh_chunk(64), Nesting(4), runner)
+        assert {each.device.type for each in (walk.greedy, walk.dual())} == {"meta"}
+
+
 def test_training_steps_run_wholly_on_another_device():
     layers = [torch.ones(shape, device="meta") for shape in [(4, 3), (1, 5)]]
     batch = Examples(*(torch.ones(shape, device="meta") for shape in [(3, 8, 5), (8, 5), (8, 5)]))
@@ -85,6 +100,13 @@ def test_cuda_agrees_with_the_cpu(name, policy):
     assert on_gpu.device == "cuda:0"
     assert_agrees(on_gpu.prices[0].upper, on_cpu.upper, slack=0.002 * on_cpu.upper.value)
     assert_agrees(on_gpu.prices[0].price, on_cpu.price, slack=0.03 * on_cpu.upper.value)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.parametrize("name", ["spiky", "black_scholes", "bergomi"])
+def test_cuda_agrees_with_the_cpu_on_path_dependent_options(name):
+    for request in one_of_each(SMALL[name]):
+        assert_agrees(row(request).fair_value, row(request, device="cpu").fair_value)
 
 
 def test_auto_takes_the_cpu_when_the_gpu_cannot_compute(monkeypatch, caplog):
