@@ -128,7 +128,9 @@ class PricingProblem:
             relative_allowance = ALLOWANCES.slow_steps if slow else ALLOWANCES.steps
         if weight < 0:  # the second grid is the finer, and most of what is added only leads to it
             relative_allowance *= 1 + 1 / weight
-        if plan.contract.path or not (weight and sign):
+        if plan.contract.path:
+            return Extrapolation(weight, relative_allowance, uncontrolled=self.stepped)
+        if not (weight and sign):
             return Extrapolation(weight, relative_allowance)
         main, second = (np.array(each.dynamics.bias_correction(sign)) for each in self.on_each_grid)
         correction, allowance = ((1 + weight) * main - weight * second).tolist()

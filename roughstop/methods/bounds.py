@@ -133,8 +133,12 @@ class _Row:
         return found.plus(european.times(slope))
 
     def _bound(self, moments: Moments, name: str) -> Figure:
-        """An American's bounds are not extrapolated: most of that is the worth of further dates."""
-        return self._controlled(moments, name, not self.claim.between_dates)
+        """An American's bounds are not extrapolated: most of that is the worth of further dates.
+
+        They are if they would otherwise keep the whole bias of the steps.
+        """
+        extrapolated = self._richardson.uncontrolled or not self.claim.between_dates
+        return self._controlled(moments, name, extrapolated)
 
     def _on_grid(self, moments: Moments, name: str) -> Figure:
         """Returns a sample's mean on the main grid, with the grid's own European as its control."""

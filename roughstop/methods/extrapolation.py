@@ -15,12 +15,14 @@ class Extrapolation(NamedTuple):
         relative_allowance: The fraction of what is added by which it may be wrong.
         correction: The slope of the model's `bias_correction` that is left after extrapolating.
         correction_allowance: How far that slope may be off; 0 if the model has no correction.
+        uncontrolled: Whether the steps have a bias that no European control variate takes out.
     """
 
     weight: float = 0.0
     relative_allowance: float = 0.0
     correction: float = 0.0
     correction_allowance: float = 0.0
+    uncontrolled: bool = False
 
     def allowance(self, added: Figure) -> float:
         """Returns `relative_allowance`·(|added| − its sampling error)⁺."""

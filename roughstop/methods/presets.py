@@ -159,6 +159,7 @@ class Preset:
     train_paths: int  # of a signature policy
     train_steps: int
     price_paths: int
+    tolerance_paths: int = 2048  # in their place, the least that pricing to a tolerance takes
     validation_paths: int = 0
     # The value function, which is the regression policy and gives the martingale.
     fit_paths: int = 0

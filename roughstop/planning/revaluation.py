@@ -18,6 +18,7 @@ from roughstop.planning.plan import Plan
 from roughstop.planning.scenarios import shifted_plan, squeezed_span
 from roughstop.planning.sizing import method_of
 from roughstop.schema.models import AnyModel, BlackScholes, EquityParameters, OwnPaths
+from roughstop.schema.request import MAX_STEPS
 from roughstop.schema.times import SAME_TIME
 
 # Today's grids serve until a scenario would take this many times their steps or dates, or has lost
@@ -37,8 +38,16 @@ def market_in(market: Market, shift: Shift) -> Market:
 
 
 def as_european(plan: Plan) -> Plan:
-    """Returns the plan of a path-dependent contract that is held to maturity, on its own grids."""
-    return replanned(plan, plan.market, Exercise((plan.contract.exercise.maturity,), today=False))
+    """Returns the plan of a path-dependent contract that is held to maturity, on its own grids.
+
+    If the request has set a scheme's steps, it gets at least as many.
+    """
+    contract, stride = plan.contract, None
+    if plan.method.steps_per_date and plan.model.default_steps:
+        periods = len({*contract.events, contract.exercise.maturity})
+        stride = min(math.ceil(plan.grid.steps / periods), MAX_STEPS // periods)
+    held = Exercise((contract.exercise.maturity,), today=False)
+    return replanned(plan, plan.market, held, stride)
 
 
 def plan_in(plan: Plan, shift: Shift) -> Plan:
@@ -79,7 +88,7 @@ def _sizes(grids: Grids) -> Array:
     return np.asarray(np.max([(each.steps, each.dates) for each in grids[:2] if each], 0))
 
 
-def replanned(plan: Plan, market: Market, exercise: Exercise) -> Plan:
+def replanned(plan: Plan, market: Market, exercise: Exercise, stride: int | None = None) -> Plan:
     """Returns the plan with another market and other rights, on the grids that those call for."""
     model = _as_volatile(plan.model, market.shift.volatility)
     contract, accuracy = replace(plan.contract, exercise=exercise), plan.method.accuracy
@@ -88,7 +97,7 @@ def replanned(plan: Plan, market: Market, exercise: Exercise) -> Plan:
         main, second, weight = choose_grids(model, events, contract, accuracy, None)
         grids = Grids(main.dated_from(start), second and second.dated_from(start), weight)
     else:
-        grids = grids_for(model, market, contract, accuracy, None)
+        grids = grids_for(model, market, contract, accuracy, stride)
     request = plan.origin.request.model_copy(update={"model": model})
     method = method_of(request, market, contract, grids.main, None)
     return replace(plan, market=market, contract=contract, grids=grids, method=method)

@@ -7,7 +7,7 @@ Each starts from a preset of methods/presets.py. The rules were set with `benchm
 import math
 from dataclasses import replace
 
-from roughstop.contracts.path_terms import Knock, PathTerms
+from roughstop.contracts.path_terms import Fixings, Knock
 from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
 from roughstop.methods.method import Method
@@ -97,7 +97,7 @@ def method_of(
     else:
         sizes = _with_exact_means(sizes, contract, grid)
     if contract.path:
-        sizes = _along_the_path(sizes, contract.path)
+        sizes = _along_the_path(replace(method, sizes=sizes), contract)
     if isinstance(model, EquityParameters) and contract.is_vanilla:
         method = replace(method, table=_table_sizes(method, model, grid))
         if method.by_tables:
@@ -209,10 +209,19 @@ def _with_inner_paths(sizes: Preset, contract: Contract, spread: float) -> Prese
     )
 
 
-def _along_the_path(sizes: Preset, path: PathTerms) -> Preset:
-    """Returns the sizes of a path-dependent option; `benchmarks.path_options` set them."""
+def _along_the_path(method: Method, contract: Contract) -> Preset:
+    """Returns the sizes of a path-dependent option; `benchmarks.path_options` checks them."""
+    sizes, path = method.sizes, contract.path
     if isinstance(path, Knock):  # cubature does badly on a jump or a kink
         sizes = replace(sizes, cubature_nodes=0)
+    if contract.exercise.american:  # its periods are short, so a coarser table follows V as well
+        return replace(sizes, thinning=2)
+    if method.accuracy != "fast" or contract.bridged or (isinstance(path, Fixings) and path.window):
+        return sizes
+    if sizes.inner_paths:  # the preset's fit is for all strikes, and this one has less to learn
+        return replace(sizes, fit_paths=min(sizes.fit_paths, 4096), fit_units=sizes.fit_units - 4)
+    if isinstance(path, Fixings) and path.averaged:  # a mean moves little with one fixing
+        return replace(sizes, thinning=2, validation_paths=256, tolerance_paths=512)
     return sizes
 
 
@@ -239,7 +248,8 @@ def _for_a_model(method: Method, given: Settings, grid: Grid) -> Preset:
         train_paths=paths,
         train_steps=given.train_steps or steps,
         # With a tolerance, start small and let the standard error decide.
-        price_paths=given.price_paths or (2048 if given.tolerance else sizes.price_paths * weak),
+        price_paths=given.price_paths
+        or (sizes.tolerance_paths if given.tolerance else sizes.price_paths * weak),
         fit_paths=fit_paths,
     )
 

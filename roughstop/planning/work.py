@@ -30,6 +30,8 @@ from roughstop.simulation.grid import Grid
 
 _ROW_SECONDS = 1e-3  # for the figures of a row, however few its paths
 _GREEK_WALKS, _DELTA_WALKS = 6.5, 2.5  # over the paths of each
+_PATH_WALK, _BRIDGED_WALK = 2.0, 4.0  # beside a plain option's
+_PATH_GREEK_WALKS = 9.0
 _SWING_WALK, _SWING_FIT = 2.0, 2.0  # beside those of one right, whatever the volume grid
 _SWING_NODES = 20  # the cost of a stage of the dual, in nodes
 TABLE_NUMBERS = 2**26  # of all value tables that are held at once
@@ -71,6 +73,8 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     grids = [grid, plan.grids.second] if plan.grids.second else [grid]
     if plan.contract.limits:
         return _swing_work(plan, volume_grid_of(plan.contract.limits), grids)
+    if plan.contract.path and not plan.shape:
+        return _path_work(plan, grids)
     sharing = rows / math.ceil(rows / method.rows_at_once(grid))
     own, *others = (
         seconds_per_shared_path(method, each) / sharing + seconds_per_row_path(method, each)
@@ -88,6 +92,27 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
         if method.by_tables:
             return tables
         greeks = (tables.fit + tables.nodes) / sharing * method.greeks + tables.greeks
+    return _stopping_work(plan, grids, own, both)._replace(european=european, greeks=greeks)
+
+
+def _path_work(plan: Plan, grids: list[Grid]) -> Work:
+    """Returns the work for one path-dependent row. Its European takes a fit and paths again."""
+    method, sizes = plan.method, plan.method.sizes
+    cost = _BRIDGED_WALK if plan.contract.bridged else _PATH_WALK
+    own, *others = (cost * seconds_per_pricing_path(method, each) for each in grids)
+    both = own + sum(others)
+    found = _stopping_work(plan, grids, own, both)
+    european = _ROW_SECONDS + found.fit + sizes.price_paths * both
+    greeks = (found.fit + sizes.greek_paths * _PATH_GREEK_WALKS * both) * method.greeks
+    return found._replace(european=european, greeks=greeks)
+
+
+def _stopping_work(plan: Plan, grids: list[Grid], own: float, both: float) -> Work:
+    """Returns the fit, training and pricing of a row, whose path takes these seconds.
+
+    They are for its `own` grid, and for `both` grids.
+    """
+    method, sizes = plan.method, plan.method.sizes
     paths = sizes.price_paths * (_REFINING if method.aim else 1) + sizes.delta_paths * _DELTA_WALKS
     pricing = paths * both + (MAX_TOLERANCE_SECONDS if method.tolerance else 0)
     if method.upper_bound and sizes.inner_paths:
@@ -98,9 +123,7 @@ def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
         training += sizes.train_steps * (500_000 + step) * NANOSECOND
     elif method.features:  # an expected signature of up to three channels
         training += sizes.train_paths * 6 * 3**method.level * NANOSECOND
-    return Work(
-        sum(fit_seconds(method, each) for each in grids), european, training, pricing, greeks
-    )
+    return Work(sum(fit_seconds(method, each) for each in grids), 0.0, training, pricing, 0.0)
 
 
 def table_numbers(plan: Plan) -> int:

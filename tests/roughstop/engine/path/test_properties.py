@@ -120,6 +120,12 @@ def test_more_rights_are_worth_more():
     assert rows[-1].exercise_times[0] == 0.25
 
 
+def test_an_americans_bounds_are_free_of_the_steps_bias():
+    request = PUT | {"model": SMALL["bergomi"]["model"], "asian": {"times": QUARTERS}}
+    priced = row(request | {"exercise": "american", "settings": {"train_paths": 2048}})
+    assert gap(priced) < abs(priced.grid_bounds.lower.value - priced.fair_value.value)
+
+
 def walk_of(request):
     problem = problem_of(request)
     value = StoppingSolver(buckets_of(problem.plan)[0]).fit(problem, Runner())[0]
