@@ -63,10 +63,14 @@ class Noise:
         return torch.rand(shape, generator=self._generator, device=self.device, dtype=torch.float32)
 
     def waits(self, *shape: int) -> Tensor:
-        """Returns standard exponentials in float64, for the times between jumps."""
+        """Returns standard exponentials in float64."""
         source, device = self._generator, self.device
         uniforms = torch.rand(shape, generator=source, device=device, dtype=torch.float64)
         return uniforms.neg_().log1p_().neg_()
+
+    def arrivals(self, *shape: int) -> Tensor:
+        """Returns the `waits` from one jump to the next, at an intensity of 1."""
+        return self.waits(*shape)
 
     def jumps(self, mean: float, *shape: int) -> Tensor:
         """Returns exponentials of this mean in float64, for the sizes of jumps."""

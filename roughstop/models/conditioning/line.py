@@ -55,7 +55,7 @@ class LineModel(SimulatedModel):
         """Return the state at `stage`, with its period's main normal set to each of `knots`."""
 
     def exploring(self, chunk: Chunk) -> Noise:
-        return _WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
+        return WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
 
     def inner_samples(
         self, paths: Paths, nesting: Nesting, noise: Noise
@@ -63,12 +63,17 @@ class LineModel(SimulatedModel):
         return partial(_inner_samples_at, self, paths, nesting.thinning)
 
 
-class _WideNoise(Noise):
+class WideNoise(Noise):
     """Noise whose spread grows from path to path, so that a fit also sees the far tails.
 
     Each regression target is a conditional mean given its state, so the states may come from any
-    law.
+    law. On the last path, jumps come `hurry` times as often as usual.
     """
+
+    hurry = 1.0
+
+    def arrivals(self, *shape: int) -> Tensor:
+        return super().arrivals(*shape).div_(self._widening(shape[-1]).mul_(self.hurry - 1).add_(1))
 
     def normal(self, *shape: int) -> Tensor:
         return super().normal(*shape).mul_(self._widening(shape[-1]).mul_(_WIDEST - 1).add_(1))

@@ -36,7 +36,7 @@ def simulate_spikes(spikes: Spikes, grid: Grid, count: int, noise: Noise) -> Ten
     reached, Y = times[-1:, None], times.new_zeros(grid.steps + 1, count)
     for start in range(0, most, _JUMPS_AT_ONCE):
         shape = min(_JUMPS_AT_ONCE, most - start), count
-        when = reached - noise.waits(*shape).cumsum_(0).div_(spikes.intensity)
+        when = reached - noise.arrivals(*shape).cumsum_(0).div_(spikes.intensity)
         reached, points = when[-1:], torch.bucketize(when, times)
         left = (when - times[points]).mul_(spikes.decay).clamp_min_(-700).exp_()
         left.mul_(noise.jumps(spikes.mean, *shape))

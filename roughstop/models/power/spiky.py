@@ -17,6 +17,7 @@ from torch import Tensor
 from roughstop.arrays import Array
 from roughstop.market.market import Market
 from roughstop.models.conditioning.line import (
+    WideNoise,
     along_normal,
     centred_hat_weights,
     inner_samples_of,
@@ -32,12 +33,16 @@ from roughstop.simulation.grid import Grid
 from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
+from roughstop.simulation.sampling import Chunk
 from roughstop.simulation.source import InnerSamples
 
 # The knots on which V is tabulated along a period's jumps W.
 _RARE = 1e-6  # the probability that W lies beyond each end of the knots, given a jump
 _WIDEST = 5.0  # their greatest reach beyond a typical jump: a spline cannot follow e^W further
 _NARROWEST = 1e-3  # their least span, so that float32 tells them apart
+# Expected on the last path of a path-dependent claim's fit. Several would pile up, and take over
+# the fit. tests/roughstop/engine/path/test_properties.py checks it.
+_LEAST_SPIKES = 1.0
 
 
 def electricity(
@@ -71,6 +76,16 @@ class SpikyModel(ElectricityModel):
     def simulate(self, count: int, noise: Noise) -> Paths:
         calm = super().simulate(count, noise)
         return self._with_spikes(calm, simulate_spikes(self._spikes, self.grid, count, noise))
+
+    def exploring(self, chunk: Chunk) -> Noise:
+        """Give the fit of a path-dependent claim enough spikes, however few are expected.
+
+        It has more inputs than others, and no exact European to correct what it has never seen.
+        """
+        noise = WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
+        if self.tracker and (expected := self._spikes.intensity * self.grid.maturity):
+            noise.hurry = max(_LEAST_SPIKES / expected, 1.0)
+        return noise
 
     def observe(self, values: Array) -> Paths:
         """Return the path with `values` [points, 2], whose channels are the price and Y."""

@@ -126,6 +126,23 @@ def test_an_americans_bounds_are_free_of_the_steps_bias():
     assert gap(priced) < abs(priced.grid_bounds.lower.value - priced.fair_value.value)
 
 
+def test_spikes_that_few_paths_see_leave_the_errors_small_and_true():
+    times = [hour / 8760 for hour in (6, 12, 24, 36)]
+    request = SMALL["spiky"] | {
+        "payoff": "call",
+        "strikes": [2],
+        "maturity": times[-1],
+        "settings": {},
+    }
+    request |= {"exercise": "european", "exercise_dates": None, "policy": "regression"}
+    plain = row(request).european
+    for seed in range(6):
+        kinds = (barrier(kind, 14, times) | {"seed": seed} for kind in ("up_and_in", "up_and_out"))
+        both = total(*(row(request | each).european for each in kinds))
+        assert both.value == pytest.approx(plain.value, rel=0.01)
+        assert_agrees(both, plain)
+
+
 def walk_of(request):
     problem = problem_of(request)
     value = StoppingSolver(buckets_of(problem.plan)[0]).fit(problem, Runner())[0]
