@@ -63,7 +63,7 @@ class BookColumns:
             if len(best := places_of(field, found)) == 1 and not found[best[0]].side:
                 self.places[field] = best[0]
         for at, heading in enumerate(map(str.lower, self.headings)):
-            objects = heading in KINDS and any(cell.startswith("{") for cell in self._cells(at))
+            objects = heading in KINDS and any("{" in cell for cell in self._cells(at))
             if objects and self.places.setdefault(heading, at) != at:
                 raise refusal(f"two columns are headed {quoted(heading)}; keep one")
         if (years := self.places.pop("years", None)) is not None:
