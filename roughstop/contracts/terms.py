@@ -48,6 +48,11 @@ class Exercise:
     def maturity(self) -> float:
         return self.times[-1]
 
+    @property
+    def allowed(self) -> tuple[float, ...]:
+        """The `times` from `start` on. A grid has no point at the others."""
+        return tuple(each for each in self.times if each >= self.start - SAME_TIME)
+
     def later(self, years: float) -> "Exercise":
         """Returns the rights that are left after a time, which must end before maturity."""
         left = [time - years for time in self.times]

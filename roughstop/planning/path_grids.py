@@ -49,7 +49,7 @@ def grids_for(
         assert isinstance(model, EquityParameters)
         grids = _american(model, market, contract, accuracy, resolution)
     else:
-        dates = [each for each in exercise.times if each >= exercise.start - SAME_TIME]
+        dates = exercise.allowed
         every = replace(exercise, times=_merged(dates, contract.events))
         if contract.bridged and not steps:
             resolution = replace(resolution, steps=_BRIDGED_STEPS)

@@ -20,7 +20,7 @@ _SQUEEZED_FRACTION, _LEAST_SQUEEZED = 0.25, 30 * DAY
 
 def squeezed_span(plan: Plan) -> float:
     """Returns the years at the grid's start that passing time shortens. They hold no event."""
-    first = plan.contract.exercise.times[0]
+    first = plan.contract.exercise.allowed[0]
     return min([_longest_squeeze(plan), first, *plan.contract.events, *dividend_times(plan.market)])
 
 
@@ -32,7 +32,7 @@ def shifted_plan(plan: Plan, shift: Shift) -> Plan:
     """
     market, contract, grids = plan.market.shifted(shift), plan.contract, plan.grids
     if years := shift.years:
-        events = [0.0, *contract.exercise.times, *contract.events, *dividend_times(plan.market)]
+        events = [0.0, *contract.exercise.allowed, *contract.events, *dividend_times(plan.market)]
         start = max(each for each in events if each <= years + SAME_TIME)
         end = min(each for each in events if each > years + SAME_TIME)
         end = min(end, max(_longest_squeeze(plan), 2 * years))

@@ -11,6 +11,7 @@ from roughstop.contracts.path.base import PathClaim
 from roughstop.contracts.path_terms import Knock
 from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
+from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.frame import Frame
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
@@ -53,9 +54,13 @@ class BarrierClaim(PathClaim):
 
     @property
     def reach(self) -> float:
-        assert self.units.spot is not None
-        near = self.knock.continuous and not self._touched_today
-        return abs(self.units.spot - self.knock.level) if near else math.inf
+        """A dividend that is paid at once moves the kink of a barrier below the spot."""
+        spot, level = self.units.spot, self.knock.level
+        assert spot is not None
+        if not self.knock.continuous or self._touched_today:
+            return math.inf
+        spots = spot, self.market.after_dividends(spot, 2 * SAME_TIME)
+        return min(abs(each - level) for each in spots)
 
     @property
     def _touched_today(self) -> bool:

@@ -4,6 +4,11 @@ A path may hit a barrier in one scenario and miss it in the next. So no scenario
 decisions: each follows the policy, whose errors cost only at second order.
 """
 
+from collections.abc import Callable
+
+from torch import Tensor
+
+from roughstop.arrays import Array
 from roughstop.contracts.path.base import PathClaim
 from roughstop.engine.greeks.risk import Risk, bump_of, nudges
 from roughstop.engine.greeks.stopping import MILD_SQUEEZE, StoppingGreeks
@@ -19,6 +24,7 @@ from roughstop.simulation.estimates import Figure
 # Of the underlying's spread. Smaller ones add noise, and larger ones take the policy far from its
 # best, which a rate does sooner. `benchmarks.path_options` checks them.
 _NUDGES = {"vega": 0.03, "rho": 0.01}
+_BRINK = 0.02  # of the spot's range: from so near a barrier, about that share of the paths escapes
 
 
 def settled_risk() -> Risk:
@@ -37,11 +43,28 @@ class PathGreeks(StoppingGreeks):
             return found
         return list(map(_in_its_money, found, self._base))
 
-    def _bump(self, fraction: float) -> float:
-        """No bump crosses a continuous barrier, where the value has a kink."""
+    @property
+    def _reach(self) -> float:
+        """The distance to a continuous barrier, as a fraction of the spot's range."""
         claim = self._base[0].claim
         assert isinstance(claim, PathClaim)
-        return bump_of(self._model, min(fraction, 0.9 * claim.reach / self._model.spot_range))
+        return claim.reach / self._model.spot_range
+
+    def _bump(self, fraction: float) -> float:
+        """No bump crosses a continuous barrier, where the value has a kink."""
+        return bump_of(self._model, min(fraction, 0.9 * self._reach))
+
+    def _controls(self) -> Callable[[Walk], Tensor] | None:
+        """A regression on controls that are 0 on all but a few paths would fit those few."""
+        return super()._controls() if self._reach > _BRINK else None
+
+    def _handover(self, spreads: Array, fraction: float) -> int:
+        """A fit's slope and curvature are rough until the paths have spread over them.
+
+        So a stage that comes too soon, such as a fixing at today's close, is passed over.
+        """
+        stage = super()._handover(spreads, fraction)
+        return stage + bool(spreads[stage] < fraction / 2)
 
     def _nudges(self) -> list[Difference[Walk]]:
         found: list[Difference[Walk]] = []

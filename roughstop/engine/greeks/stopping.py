@@ -1,9 +1,11 @@
 """Which scenarios give the Greeks of a claim that may be exercised early."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from torch import Tensor
 
+from roughstop.arrays import Array
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.risk import Risk, bump_of, lasts_a_day, nudges
 from roughstop.engine.scenarios import Scenarios
@@ -53,7 +55,7 @@ class StoppingGreeks:
         if lasts_a_day(self._problem):
             wanted.append(self._day())
         found = self._scenarios.figures(
-            self._base, wanted, _ALLOWANCES, self._runner, controls=martingale_controls
+            self._base, wanted, _ALLOWANCES, self._runner, controls=self._controls()
         )
         loadings = self._model.curve_loadings()
         if loadings is None or not self._base[0].claim.pathwise:
@@ -61,6 +63,9 @@ class StoppingGreeks:
         pathwise, deltas = self._base[0].pathwise_deltas, [each["delta"] for each in found]
         curves = curve_deltas(self._model, pathwise, loadings, deltas, self._method, self._runner)
         return list(map(Risk, found, curves))
+
+    def _controls(self) -> Callable[[Walk], Tensor] | None:
+        return martingale_controls
 
     def _at(self, shift: Shift, refit: bool = False) -> Scenario:
         return self._scenarios.at(self._payoffs, shift, self._runner.silent() if refit else None)
@@ -77,6 +82,10 @@ class StoppingGreeks:
         size = self._bump(fraction)
         return Pair(size, self._at(Shift(spot=size), refit), self._at(Shift(spot=-size), refit))
 
+    def _handover(self, spreads: Array, fraction: float) -> int:
+        """Returns the stage from which a bump of this fraction serves, given each one's spread."""
+        return max(int(np.searchsorted(spreads, fraction, "right")) - 1, 1)
+
     def _spot(self, gamma: bool) -> SpotBumps:
         """Returns bumps that widen along the path, each serving until the spot has spread as far.
 
@@ -90,7 +99,7 @@ class StoppingGreeks:
         spreads = [np.sqrt(grid.times[grid.on_stages] / grid.maturity) for grid in grids]
 
         def reaching(fraction: float) -> list[int]:
-            return [max(int(np.searchsorted(each, fraction, "right")) - 1, 1) for each in spreads]
+            return [self._handover(each, fraction) for each in spreads]
 
         first, middling = max(_NARROW, spreads[0][1] / 10), wide / 4
         pairs = [self._pair(first)._replace(handover=reaching(wide)), self._pair(wide)]

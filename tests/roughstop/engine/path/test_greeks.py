@@ -1,0 +1,42 @@
+"""The Greeks of path-dependent options when a date, a dividend or a barrier is close."""
+
+import numpy as np
+import pytest
+
+from tests.support.library import assert_agrees, row
+from tests.support.path_contracts import BLACK_SCHOLES, PUT, barrier
+
+DAY = 1 / 365
+CALL = PUT | {"payoff": "call", "maturity": 20 * DAY, "exercise": "european", "greeks": True}
+
+
+def test_theta_passes_over_exercise_dates_before_the_first_fixing():
+    asian = PUT | {"maturity": 20 * DAY, "asian": {"times": [10 * DAY, 20 * DAY]}, "greeks": True}
+    daily, late = (row(asian | {"exercise": (DAY * np.arange(n, 21)).tolist()}) for n in (1, 10))
+    assert daily.greeks.theta.value == pytest.approx(late.greeks.theta.value)
+
+
+@pytest.mark.parametrize("minutes", [5, 60, 360])
+def test_a_fixing_that_is_about_to_be_made_is_nearly_todays(minutes):
+    held = PUT | {"maturity": 0.5, "exercise": "european", "greeks": True}
+    soon, now = (
+        row(held | {"asian": {"times": [first, 0.5]}}).greeks for first in (minutes * DAY / 1440, 0)
+    )
+    assert_agrees(soon.delta, now.delta)
+    assert_agrees(soon.gamma, now.gamma)
+
+
+def test_a_dividend_that_is_paid_at_once_brings_the_barrier_nearer():
+    near = CALL | barrier("down_and_out", 96.9, "continuous")
+    before, after = (
+        row(near | {"model": BLACK_SCHOLES | change}).greeks
+        for change in ({"dividends": [{"time": 0, "amount": 3}]}, {"spot": 97})
+    )
+    assert_agrees(before.delta, after.delta)
+    assert_agrees(before.gamma, after.gamma)
+
+
+@pytest.mark.parametrize("level", [99.98, 99.99, 99.995])
+def test_delta_on_the_brink_of_a_barrier(level):
+    found = row(CALL | barrier("down_and_out", level, "continuous"))
+    assert found.greeks.delta.value == pytest.approx(found.price.value / (100 - level), rel=0.02)
