@@ -175,17 +175,32 @@ def _path_before(position: Position, today: PriceRequest, years: float) -> dict[
     return found
 
 
-def undated_warnings(series: Series, strikes: int) -> Iterator[ResultWarning]:
-    """Warns where the P&L since the previous market cannot tell which fixings are new."""
-    if not (series.plan and isinstance(path := series.plan.contract.path, Fixings) and path.past):
-        return
-    years = map(series.plan.market.calendar.years, series.plan.origin.terms.watched)
-    if min(years, default=0.0) >= -SAME_TIME:
+def history_warnings(series: Series, held: Holdings, strikes: int) -> Iterator[ResultWarning]:
+    """Warns where the previous market and today's may not be valuing the same contract."""
+    previous, rows = series.previous, list(range(strikes))
+    assert previous is not None
+    assert not isinstance(previous.model, OwnPaths)
+    assert not isinstance(held.market.model, OwnPaths)
+    path, spot = previous.contract.path, previous.model.spot
+    years = map(previous.market.calendar.years, previous.origin.terms.watched)
+    undated = min(years, default=math.inf) >= held.elapsed - SAME_TIME
+    if isinstance(path, Fixings) and path.past and undated:
         yield ResultWarning(
             code="undated_fixings",
             detail="The times do not name the past fixings, so the explained P&L takes all of them "
             "to have been known in the previous market. Name them if one has been made since.",
-            rows=list(range(strikes)),
+            rows=rows,
+        )
+    today = series.plan.contract.path if series.plan else series.ended
+    untouched = isinstance(today, Knock) and not today.touched_at(held.market.model.spot)
+    if untouched and isinstance(path, Knock) and path.touched_at(spot):
+        remedy = "leave the position out" if path.out else "give it as a plain option"
+        yield ResultWarning(
+            code="barrier_touched_before",
+            detail=f"The previous market's spot of {spot:g} had hit the barrier of {path.level:g}, "
+            "but today's figures take it to be untouched, and the explained P&L has the "
+            f"difference. If it was hit, {remedy}.",
+            rows=rows,
         )
 
 

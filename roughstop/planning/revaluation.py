@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from roughstop.arrays import Array
+from roughstop.contracts.path_terms import Knock
 from roughstop.contracts.terms import Exercise
 from roughstop.market.calendar import DAY
 from roughstop.market.curves import shifted_volatility
@@ -78,6 +79,14 @@ def at_spot(plan: Plan, spot: float) -> Plan:
     return replace(plan, model=model.model_copy(update=moved))
 
 
+def with_todays_hit(plan: Plan) -> Plan:
+    """Returns the plan with a barrier that its spot has hit marked so, for any other spot."""
+    assert not isinstance(plan.model, OwnPaths)
+    if isinstance(path := plan.contract.path, Knock) and path.touched_at(plan.model.spot):
+        return replace(plan, contract=replace(plan.contract, path=replace(path, touched=True)))
+    return plan
+
+
 def _later(plan: Plan, years: float) -> Plan:
     """Returns the plan with what is left of its contract after these years, and all else as is."""
     assert not isinstance(plan.model, OwnPaths)
@@ -132,7 +141,8 @@ def waiting_plan(plan: Plan, years: float) -> Plan:
     """Returns the plan after these years, for a holder who will not exercise again today.
 
     An American can then be exercised from tomorrow's close on. Nobody can exercise at a weekend, so
-    before a Monday's ex-date that is Monday's close.
+    before a Monday's ex-date that is Monday's close. It keeps the right to be exercised just before
+    a fixing at that close, or as a barrier is hit.
     """
     market, exercise = market_in(plan.market, Shift(years=years)), plan.contract.exercise
     calendar, start = market.calendar, years + DAY
@@ -144,6 +154,6 @@ def waiting_plan(plan: Plan, years: float) -> Plan:
         start = calendar.years(str(following))
     plan = _later(plan, years)
     later = replace(plan.contract.exercise, today=False)
-    if later.american and start < exercise.maturity - SAME_TIME:
-        return replanned(plan, market, replace(later, start=start - years))
+    if later.american and (start < exercise.maturity - SAME_TIME or plan.contract.path):
+        return replanned(plan, market, replace(later, start=min(start - years, later.maturity)))
     return replanned(plan, market, replace(later, american=False))

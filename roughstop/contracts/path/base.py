@@ -40,7 +40,7 @@ class PathClaim(Claim):
         self.growth, self.between_dates = int(self.sign > 0), self.exercise.american
         times = self.grid.times[self.grid.on_stages]
         self.events = np.searchsorted(times, np.array(contract.path.times) - 2 * SAME_TIME)
-        allowed = np.append(False, times[:-1] >= self.exercise.start - SAME_TIME)
+        allowed = np.append(False, times[:-1] >= contract.path.start - SAME_TIME)
         self.just_before = allowed & self.exercise.american
 
     def scaled(self, price: float) -> float:

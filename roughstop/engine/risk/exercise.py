@@ -97,11 +97,12 @@ def _along_the_path(plan: Plan, desk: Desk, years: float) -> dict[int, Advice]:
     )
     if not len(rows := np.flatnonzero(payoffs)):
         return {}
-    reason, costs = "expiry", exact(payoffs[rows])
+    rebate = contract.payoff_after(years, plan.market, spot, payoffs_of(plan)[0].strike)[1]
+    reason, costs = "expiry", exact(payoffs[rows] - rebate)
     if years <= plan.grid.maturity - LEAST_MATURITY:
         spots = spots_after(plan, np.full(len(rows), spot), years)
         waiting = Revaluation(waiting_plan(plan, years), desk).at(spots, strikes_of(plan)[rows])
-        reason, costs = "path", difference(costs, waiting)
+        reason, costs = "path", difference(exact(payoffs[rows]), waiting)
     best = costs[:, VALUE] > _TIE * abs(spot)
     return {
         row: Advice(reason, None, cost)

@@ -20,7 +20,7 @@ from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.marks.arbitrage import arbitrage_warnings
 from roughstop.planning.dated import past_warnings
-from roughstop.planning.holdings import Holdings, Series, undated_warnings
+from roughstop.planning.holdings import Holdings, Series, history_warnings
 from roughstop.planning.risk import day_of, series_seconds
 from roughstop.planning.terms import Terms, market_of
 from roughstop.runtime.progress import ProgressMeter
@@ -172,7 +172,7 @@ class _Part:
                     plan, scenarios, (own["value"] + pnl)[..., VALUE]
                 )
         if series.previous and self._before:
-            found.warnings += undated_warnings(series, len(strikes))
+            found.warnings += history_warnings(series, self._held, len(strikes))
             found.pnl[len(scenarios) :] = explained(
                 series.previous, self._before, plan, self.desk, found.figures[0], self._held.elapsed
             )

@@ -16,7 +16,7 @@ from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Market, Shift
 from roughstop.planning.plan import Plan
-from roughstop.planning.revaluation import at_spot, market_in, plan_in, replanned
+from roughstop.planning.revaluation import at_spot, market_in, plan_in, replanned, with_todays_hit
 from roughstop.runtime.threads import Runner
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.result import ResultWarning
@@ -79,6 +79,7 @@ def scenario_pnl(
     today, and to fade where the time value vanishes or grows, so an option that becomes worthless
     loses exactly its value.
     """
+    plan = with_todays_hit(plan)
     states, spot = defaultdict[Shift, list[int]](list, {Shift(): []}), spot_of(plan)
     for index, each in enumerate(scenarios):
         states[Shift(0.0, each.volatility, each.rate, each.days * DAY)].append(index)

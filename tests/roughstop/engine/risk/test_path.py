@@ -59,6 +59,22 @@ def test_a_scenario_hits_a_barrier_only_when_it_is_looked_at():
     assert_agrees(found.pnl, change(priced(market(spot=85), option(**held))[0], before))
 
 
+@pytest.mark.parametrize("times", ["continuous", [TODAY, "2027-02-12"]])
+def test_no_scenario_undoes_todays_hit(times):
+    hit, rise, held = market(spot=88), [{"spot": 0.1}], {"exercise": "european"}
+    (found,) = report(hit, knock("down_and_out", times, **held), scenarios=rise).scenarios
+    assert found.pnl.value == 0
+    (found,) = report(hit, knock("down_and_in", times, **held), scenarios=rise).scenarios
+    assert_agrees(found.pnl, report(hit, option(**held), scenarios=rise).scenarios[0].pnl)
+
+
+def test_a_hit_in_the_previous_market_is_pointed_out():
+    before = market(spot=88, valuation_date="2026-12-30")
+    position = knock("down_and_out", "continuous", exercise="european")
+    assert codes(report(market(), position, previous=before)) == ["barrier_touched_before"]
+    assert codes(report(market(spot=89), position, previous=before)) == ["barrier_touched"]
+
+
 def test_the_previous_market_did_not_know_the_fixings_since():
     before = market(spot=98, valuation_date="2026-12-30")
     found = report(market(), ASIAN, previous=before)
@@ -90,6 +106,24 @@ def test_the_exercise_list():
     assert_agrees(found.exercise[0].cost_of_waiting, expected, slack=2e-3)
 
 
+def test_an_american_who_waits_can_still_exercise_before_tomorrows_event():
+    days, terms = ["2027-01-05", "2027-01-06", "2027-01-24"], {"maturity": "2027-01-24"}
+    out = {"type": "down_and_out", "level": 95}
+    positions = [
+        option(strike=None, asian={"times": days, "past": [103], "floating_strike": True}, **terms),
+        option(strike=106, barrier=out | {"level": 98, "times": days}, **terms),
+        option(strike=106, barrier=out | {"times": "continuous"}, **terms),
+    ]
+    assert not report(market(), *positions).exercise
+
+
+def test_the_cost_of_waiting_at_expiry_is_net_of_the_rebate():
+    out = {"type": "down_and_out", "level": 101, "times": [TODAY]}
+    positions = [option("put", 110, TODAY, barrier=out | {"rebate": each}) for each in (15, 4)]
+    (found,) = report(market(valuation_date=f"{TODAY}T10:00"), *positions).exercise
+    assert (found.index, found.cost_of_waiting.value) == (1, 6)
+
+
 def test_options_that_expired_today_count_as_their_payoffs():
     evening, ended = market(spot=88, valuation_date=f"{TODAY}T17:00"), {"maturity": TODAY}
     fixings = {"times": ["2027-01-01", TODAY], "past": [96, 89]}
@@ -101,6 +135,9 @@ def test_options_that_expired_today_count_as_their_payoffs():
         knock("down_and_in", ["2027-01-01"], **ended),
     ]
     assert [each.mark.value for each in report(evening, *positions).positions] == [7.5, 8, 1, 12, 1]
+    undated = option(asian={"times": [], "past": [96, 89]}, **ended)
+    before = market(valuation_date="2026-12-30")
+    assert "undated_fixings" in codes(report(evening, undated, previous=before))
     with pytest.raises(roughstop.InvalidRequest) as caught:
         report(evening, option(asian=fixings | {"past": [96]}, **ended))
     assert caught.value.errors[0].pointer == "/positions/0/asian/past"
