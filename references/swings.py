@@ -55,3 +55,53 @@ REFERENCES = {
         for count, value in enumerate([9.857, 19.231, 28.092, 36.409, 44.138], 1)
     },
 }
+
+
+def stored(model, forwards, period, terms, rate=0.0):
+    """A storage whose first date is one period from today, with a forward for each date."""
+    times = [period * (date + 1) for date in range(len(forwards))]
+    curve = [{"time": time, "value": value} for time, value in zip(times, forwards, strict=True)]
+    request = {"model": model | {"forward_curve": curve}, "rate": rate, "storage": terms}
+    return request | {"maturity": times[-1], "exercise": times}
+
+
+_MONTHS = [26, 25, 23, 22, 21.5, 21, 20.8, 20.7, 22, 23, 24, 25.5]  # from April
+_LENGTHS = [30, 31, 30, 31, 31, 30, 31, 30, 31, 31, 28, 31]
+_RATCHETS = [
+    {"inventory": 0, "inject": 3, "withdraw": 2},
+    {"inventory": 10, "inject": 2, "withdraw": 4},
+]
+
+# Each request with its intrinsic value and its value, by dynamic programming, and their rounding.
+# The first is Boogert and de Jong's slow storage.
+STORAGES = {
+    "a year of gas": (
+        stored(
+            power(26, 46.66, 0.1102),
+            [price for price, days in zip(_MONTHS, _LENGTHS, strict=True) for _ in range(days)],
+            1 / 365,
+            {"capacity": 100, "inject": 1, "withdraw": 1},
+        ),
+        *(306.20, 656.62, 0.005),
+    ),
+    "ratchets": (
+        stored(
+            power(30, 20, 0.25),
+            [30] * 30 + [34] * 30,
+            1 / 365,
+            {"capacity": 24, "start": 6, "end": 6, "ratchets": _RATCHETS}
+            | {"inject_cost": 0.1, "withdraw_cost": 0.2},
+            rate=0.03,
+        ),
+        *(66.127, 215.44, 0.005),
+    ),
+    "a week of a battery": (
+        stored(
+            power(60, 1000, 0.45, sinh_scale=60),
+            ([60] * 6 + [100] * 4 + [20] * 6 + [130] * 5 + [70] * 3) * 7,
+            1 / 8760,
+            {"capacity": 2, "inject": 1, "withdraw": 1, "efficiency": 0.88, "withdraw_cost": 5},
+        ),
+        *(1807.27, 2158.85, 0.005),
+    ),
+}

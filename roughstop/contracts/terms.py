@@ -1,10 +1,14 @@
 """The terms of a contract, in money and years. Free of torch."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
+from roughstop.contracts.inventory import Inventory
+from roughstop.contracts.lattice import Lattice
 from roughstop.contracts.path_terms import Knock, PathTerms
-from roughstop.contracts.volumes import Limits
+from roughstop.contracts.quotas import Quotas
+from roughstop.contracts.volumes import Limits, Nodes, VolumeGrid
 from roughstop.market.market import Market
 from roughstop.schema.payoffs import PAYOFFS, PayoffKind
 from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
@@ -28,6 +32,14 @@ class Payoff(NamedTuple):
 
 
 IDENTITY = Payoff("identity", terminal=(0.0, 1.0))
+
+AnyLimits = Limits | Quotas | Inventory
+
+
+@lru_cache(maxsize=8)
+def volume_grid_of(limits: AnyLimits) -> Nodes:
+    """Returns the nodes at which the value of a contract with these limits is fitted."""
+    return VolumeGrid(limits) if isinstance(limits, Limits) else Lattice(limits)
 
 
 @dataclass(frozen=True)
@@ -68,13 +80,14 @@ class Exercise:
 class Contract:
     """The payoffs of some rows, which differ in their strike alone, and when they may be taken.
 
-    The holder exercises once, or with `limits` nominates a volume on each date, as in a swing.
+    The holder exercises once, or with `limits` nominates a volume on each date, as in a swing or a
+    storage, whose payoff is a call without a strike.
     With `path`, a put or a call is an Asian, a lookback or a barrier option.
     """
 
     payoffs: tuple[Payoff, ...]
     exercise: Exercise
-    limits: Limits | None = None
+    limits: AnyLimits | None = None
     path: PathTerms | None = None
 
     @property

@@ -7,6 +7,8 @@ Bouthemy and Pagès, 2010). Free of torch.
 """
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -70,10 +72,9 @@ class Limits:
         """Returns a volume that was taken over a number of dates, in full nominations."""
         return (volume - dates * self.per_date[0]) / self.full if self.full else 0.0
 
-    def in_volumes(self, fractions: list[float]) -> list[float]:
-        """Returns volumes from fractions of the `unit`, without their float32 rounding."""
-        volumes = np.clip(np.array(fractions) * self.unit, *self.per_date)
-        return [float(f"{each:.7g}") for each in volumes.tolist()]
+    def as_volumes(self, sold: Array) -> Array:
+        """Returns volumes without what float32 may have added beyond a date's limits."""
+        return np.asarray(np.clip(sold, *self.per_date))
 
 
 class Step(NamedTuple):
@@ -84,12 +85,17 @@ class Step(NamedTuple):
         volumes: Its volume, as a fraction of `Limits.unit`.
         spare: [nodes], whether no obligation is left, so that nominating at a loss is wrong.
         ample: [nodes], whether no right is scarce, so that nominating at a profit is right.
+        cash: What it earns beside the payoff, in money of its date for each `unit`, if anything.
     """
 
     moves: Indexes
     volumes: Array
     spare: Mask
     ample: Mask
+    cash: Array | None = None
+
+
+Cash = Callable[[int, Step], Array | None]  # gives the discounted `cash` of an exercise date
 
 
 class Blend(NamedTuple):
@@ -100,8 +106,52 @@ class Blend(NamedTuple):
     fraction: Array
 
 
-class VolumeGrid:
-    """The states of a swing. Layer d holds the nodes before exercise date d.
+class Nodes(ABC):
+    """A volume grid. Layer d holds the nodes before exercise date d, and the first is today's.
+
+    Attributes:
+        sizes: The number of nodes in each layer.
+        visits: How often a backward induction compares a move with a node's first one.
+    """
+
+    exercises: int
+    sizes: Indexes
+    visits: int
+
+    @abstractmethod
+    def choosers(self, layer: int) -> int:
+        """Returns a number of a layer's first nodes, beyond which none has a choice."""
+
+    @abstractmethod
+    def step(self, exercise: int) -> Step:
+        """Returns the choices that each node has on an exercise date."""
+
+    def best_plan(
+        self, payoffs: Array, start: int = 0, node: int = 0, cash: Cash | None = None
+    ) -> tuple[Array, float]:
+        """Returns the volumes that earn most if each date's payoff is known, and what they earn.
+
+        That intrinsic plan solves V_d(n) = max over moves of (volume·payoff_d + cash + V_(d+1)(next
+        node)) backwards, and follows the best moves from a `node` of the layer `start`.
+        """
+        values, choices = np.zeros(self.sizes[-1]), []
+        for exercise in reversed(range(start, self.exercises)):
+            step = self.step(exercise)
+            options = step.volumes * payoffs[exercise] + values[step.moves]
+            if cash and (own := cash(exercise, step)) is not None:
+                options += own
+            best = options.argmax(0), np.arange(options.shape[1])
+            values = options[best]
+            choices.append((step.moves[best], step.volumes[best]))
+        plan, value = [], float(values[node])
+        for moves, volumes in reversed(choices):
+            plan.append(volumes[node])
+            node = moves[node]
+        return np.array(plan), value
+
+
+class VolumeGrid(Nodes):
+    """The states of a swing whose limits are the same on all dates.
 
     A node is a cumulative volume, and the number of dates to wait for the next nomination. Volumes
     from which no limit can bind are merged into one node. The grid has the volumes at which the
@@ -133,7 +183,8 @@ class VolumeGrid:
         self._merged = np.maximum(self._ample - self._free, 0)
         self._counts = np.maximum(self._last - self._first + 1 - self._merged, 0)
         self._offsets = np.cumsum(self._counts, axis=1) - self._counts
-        self.sizes: Indexes = self._counts.sum(axis=1)  # nodes in each layer
+        self.sizes = self._counts.sum(axis=1)
+        self.exercises, self.visits = limits.exercises, int(self.sizes.sum()) * self.kinds
 
     def _from(self, volumes: NDArray[np.number]) -> Indexes:
         return np.searchsorted(self.cumulative, volumes - SAME_VOLUME)
@@ -166,7 +217,6 @@ class VolumeGrid:
         return Blend(self._node(layer, below, waits), self._node(layer, above, waits), fraction)
 
     def step(self, exercise: int) -> Step:
-        """Returns the choices that each node has on an exercise date."""
         limits, (places, waits), after = self.limits, self.nodes(exercise), exercise + 1
         rises = np.arange(self.kinds + 1)[:, None]
         reached = places + rises
@@ -181,22 +231,3 @@ class VolumeGrid:
         ample = (places <= self._ample[exercise, waits]) & (self._counts.shape[1] == 1)
         moves = self._node(after, reached, later)
         return Step(moves, volumes / limits.unit, places >= self._spare, ample)
-
-    def best_plan(self, payoffs: Array, start: int = 0, node: int = 0) -> Array:
-        """Returns the volumes that earn most if each date's payoff is known: the intrinsic plan.
-
-        It solves V_d(n) = max over moves of (volume·payoff_d + V_(d+1)(next node)) backwards, and
-        follows the best moves from a `node` of the layer `start`.
-        """
-        values, choices = np.zeros(self.sizes[-1]), []
-        for exercise in reversed(range(start, self.limits.exercises)):
-            step = self.step(exercise)
-            options = step.volumes * payoffs[exercise] + values[step.moves]
-            best = options.argmax(0), np.arange(options.shape[1])
-            values = options[best]
-            choices.append((step.moves[best], step.volumes[best]))
-        plan = []
-        for moves, volumes in reversed(choices):
-            plan.append(volumes[node])
-            node = moves[node]
-        return np.array(plan)

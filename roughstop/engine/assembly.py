@@ -24,7 +24,7 @@ def rows_of(book: Book, results: Sequence[PartResult], marks: Marks) -> list[Pri
     rows: Iterator[Fields] = (results[at].findings[each].row for at, each in book.places)
     if book.request.options is not None:
         rows = _with_terms(book, results)
-    elif given := path_field(book.request):
+    elif given := path_field(book.request) or book.request.storage:
         rows = (row | {"contract": given.label} for row in rows)
     if marks.fields:
         rows = (row | marks.fields.get(index, {}) for index, row in enumerate(rows))

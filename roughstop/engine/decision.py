@@ -45,8 +45,8 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
     """Apply a stored policy to a path observed from time 0 to an exercise date.
 
     The path has one entry per observed time: a number, or a row for a model with several
-    channels, such as [spot, variance] under rough volatility. For a swing, `taken` has the volume
-    of each earlier exercise date.
+    channels, such as [spot, variance] under rough volatility. For a swing or a storage, `taken` has
+    the volume of each earlier exercise date.
 
     Raises:
         InvalidRequest: The path does not fit the policy.
@@ -69,9 +69,11 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
         if plan.contract.limits:
             fits, forwards = stored_swing(problem, plan.payoffs[0], tensors)
             volume = volume_to_nominate(fits[0], forwards, meta["rule"], paths, date, taken)
-            stopped = float(volume > 0)
+            stopped = float(volume != 0)
         elif taken is not None:
-            raise InvalidRequest.at("/taken", "is for a swing, and this policy has a single right")
+            raise InvalidRequest.at(
+                "/taken", "is for a swing or a storage, and this policy has a single right"
+            )
         else:
             outlooks, volume = stored_outlooks(problem, policy, tensors, paths), None
             survival = survivals([stored_strategy(problem, policy)], outlooks)

@@ -29,6 +29,7 @@ _OF_THE_CONTRACT = (
     "strikes",
     "options",
     "swing",
+    "storage",
     "surface",
     "greeks",
     "policy",

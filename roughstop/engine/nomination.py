@@ -1,4 +1,4 @@
-"""How much of a swing to nominate today, given the path and the volumes so far."""
+"""How much of a swing or a storage to nominate today, given the path and the volumes so far."""
 
 import math
 
@@ -7,6 +7,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from roughstop.arrays import Array
+from roughstop.contracts.lattice import Lattice
 from roughstop.contracts.swing import Choices
 from roughstop.contracts.volumes import SAME_VOLUME, Limits, VolumeGrid
 from roughstop.errors import InvalidRequest
@@ -29,17 +30,20 @@ def volume_to_nominate(
     """
     swing, limits = fit.claim, fit.claim.limits
     exercise = swing.today + date - 1
-    volumes = _volumes(limits, taken, max(exercise, 0))
+    volumes = _volumes(taken, max(exercise, 0))
     if exercise < 0:
         return 0.0
+    if isinstance(fit.model, Forecasting):
+        paths = fit.model.with_state(paths)
+    if not isinstance(limits, Limits):
+        return _on_a_lattice(fit, forwards, rule, paths, volumes)
+    _check_each(limits, volumes)
     cumulative, wait = _state(limits, volumes)
     volume_grid = VolumeGrid(limits, cumulative)
     node = int(volume_grid.locate(exercise, np.array([cumulative]), np.array([wait])).below[0])
     if rule == "hold":
-        fraction = float(volume_grid.best_plan(swing.payoffs_at(forwards), exercise, node)[0])
+        fraction = float(volume_grid.best_plan(swing.payoffs_at(forwards), exercise, node)[0][0])
     else:
-        if isinstance(fit.model, Forecasting):
-            paths = fit.model.with_state(paths)
         stage, step = int(swing.stages[exercise]), volume_grid.step(exercise)
         values = fit.stage_fit(fit.value.core, stage, paths)
         outer = swing.volume_grids.spread(exercise + 1, values.outer, volume_grid)
@@ -50,8 +54,30 @@ def volume_to_nominate(
     return _within(limits, volumes, fraction * limits.unit)
 
 
-def _volumes(limits: Limits, taken: ArrayLike | None, count: int) -> Array:
-    """Returns the volumes that were taken on the `count` earlier dates, checked one by one."""
+def _on_a_lattice(
+    fit: SwingGridFit, forwards: Array, rule: Rule, paths: Paths, volumes: Array
+) -> float:
+    """Returns the next volume of a contract whose earlier `volumes` must lead to a node."""
+    swing, exercise, lattice = fit.claim, len(volumes), fit.claim.volume_grids.whole
+    assert isinstance(lattice, Lattice)
+    if (node := lattice.node_of(exercise, lattice.rules.state_after(volumes))) is None:
+        raise InvalidRequest.at(
+            "/taken", "leaves limits that the dates to come cannot meet. Price the rest anew"
+        )
+    if rule == "hold":
+        sold = swing.best_plan(forwards, exercise, node)[0][:1]
+    else:
+        stage, step = int(swing.stages[exercise]), lattice.step(exercise)
+        values = fit.stage_fit(fit.value.core, stage, paths)
+        choices = Choices.of(step, paths.underlying.device, swing.cash(exercise, step))
+        payoff, seen = swing.payoff(stage, paths.underlying_at(stage)), values.seen(paths, stage)
+        pick = choose(choices.at(torch.tensor([node])), payoff, values.outer, seen).picks
+        sold = step.volumes[pick.tolist(), node]
+    return float(f"{swing.in_volumes(sold)[0]:.{_DIGITS}g}") + 0.0
+
+
+def _volumes(taken: ArrayLike | None, count: int) -> Array:
+    """Returns the volumes that were taken on the `count` earlier dates."""
     try:
         volumes = np.asarray([] if taken is None else taken)
     except ValueError:  # ragged
@@ -62,12 +88,15 @@ def _volumes(limits: Limits, taken: ArrayLike | None, count: int) -> Array:
             f"must list a volume for each exercise date before the path's last point: {count:,} "
             "in all, with 0 where nothing was taken",
         )
+    return volumes.astype(np.float64)
+
+
+def _check_each(limits: Limits, volumes: Array) -> None:
     (least, most), slack = limits.per_date, _SLACK * limits.unit
     if (bad := np.flatnonzero(~((least - slack <= volumes) & (volumes <= most + slack)))).size:
         raise InvalidRequest.at(
             f"/taken/{bad[0]}", f"must be in [{least:g}, {most:g}], as per_date"
         )
-    return volumes.astype(np.float64)
 
 
 def _state(limits: Limits, volumes: Array) -> tuple[float, int]:

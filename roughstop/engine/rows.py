@@ -4,7 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from roughstop.contracts.base import GridContract
+from roughstop.contracts.inventory import Inventory
 from roughstop.contracts.option import Option
 from roughstop.engine.findings import Details, Fields, Finding, packed_directions
 from roughstop.engine.greeks.risk import Risk, greeks_of
@@ -13,7 +16,7 @@ from roughstop.engine.quoting import Quotation, settle
 from roughstop.errors import PricingError
 from roughstop.european.implied import implied_volatilities
 from roughstop.methods.between_dates import gain_today
-from roughstop.methods.valuation import Valuation
+from roughstop.methods.valuation import Nominations, Valuation
 from roughstop.planning.plan import Plan
 from roughstop.schema.power import RoughElectricity
 from roughstop.simulation.estimates import European, Figure
@@ -96,8 +99,8 @@ def _row(
         row["exercise_probabilities"] = valuation.probabilities[listed]
         row["exercise_times"] = plan.grid.times[plan.grid.date_points[listed]].tolist()
         row["exercise_boundary"] = outcome.boundary[listed]
-    if valuation.volumes is not None:
-        row["expected_volumes"] = [] if brief else valuation.volumes
+    if nominations := valuation.nominations:
+        row |= {"intrinsic": reference} | _nominated(plan, nominations, brief)
     if valuation.on_grid:
         lower, upper = valuation.on_grid
         row["grid_bounds"] = {"lower": money(lower), "upper": money(upper) if upper else None}
@@ -115,6 +118,15 @@ def _row(
         row["greeks"] = {}
     sampled = {name: figure for name, figure in summed.items() if figure.error}
     return Finding(row, _details(outcome, quoted)), sampled
+
+
+def _nominated(plan: Plan, nominations: Nominations, brief: bool) -> Fields:
+    expected, prices, volumes = nominations
+    found = {"expected_volumes": [] if brief else expected}
+    if isinstance(limits := plan.contract.limits, Inventory):
+        held = (limits.start + np.cumsum(expected)).clip(0, limits.capacity) / limits.unit
+        found["expected_inventory"] = [float(f"{x:.7g}") for x in held.round(4) * limits.unit]
+    return found | {"trigger_prices": prices, "trigger_volumes": volumes}
 
 
 def _details(outcome: Outcome, quoted: Quotation) -> Details:

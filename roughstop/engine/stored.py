@@ -21,7 +21,7 @@ METHOD_VERSION = 8
 
 # Part of the rows' keys alone. Raise it when a stored row gains a field: rows are then priced again
 # from the stored fits.
-_ROW_FORMAT = 3
+_ROW_FORMAT = 4
 
 _GRIDS = ("value", "companion")  # the stored names of the main and the second grid's fit
 

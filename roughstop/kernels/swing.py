@@ -95,6 +95,7 @@ def weigh_choices(
     state_weights: _Numbers,
     moves: NDArray[np.int64],
     volumes: _Numbers,
+    cash: _Numbers,
     means: _Numbers,
     out: _Numbers,
 ) -> None:
@@ -105,7 +106,7 @@ def weigh_choices(
     spline: [fine, coarse], from states to samples; empty if they are the same.
     payoffs, weights: [samples, paths].
     state_weights: [states, paths], the weights carried back through the spline.
-    moves, volumes: [moves, rows, 1 or paths], the next node and the nomination of each move.
+    moves, volumes, cash: [moves, rows, 1 or paths], each move's next node, nomination and cash.
     means: [regressors, paths], for the sum of the regressors.
     out: [rows, paths], for the sum of the best move's gain over the first move.
     """
@@ -147,12 +148,16 @@ def weigh_choices(
                             )
                             for f in range(width):
                                 differences[f, i] = outer[own, f] - outer[least, f]
+                            differences[width - 2, i] += (
+                                cash[move, row, start + i] - cash[0, row, start + i]
+                            )
                     elif volumes[move, row, 0] > volumes[move - 1, row, 0]:
                         extra_volume.fill(volumes[move, row, 0] - volumes[0, row, 0])
                         for f in range(width):
                             differences[f].fill(
                                 outer[moves[move, row, 0], f] - outer[moves[0, row, 0], f]
                             )
+                        differences[width - 2] += cash[move, row, 0] - cash[0, row, 0]
                     else:
                         continue
                     if not chooses:

@@ -2,12 +2,21 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from roughstop.contracts.claims import Claim
 from roughstop.schema.result import Rule
 from roughstop.simulation.estimates import European, Figure
 
 _ROUNDING = 1e-9
+
+
+class Nominations(NamedTuple):
+    """The `expected` volume on each date, and the first date's by its price, as users count."""
+
+    expected: list[float]
+    trigger_prices: list[float]
+    trigger_volumes: list[float]
 
 
 @dataclass(frozen=True)
@@ -23,7 +32,7 @@ class Valuation:
             extrapolated, with its allowance for bias. None for the user's own paths.
         delta: The rule's derivative in the spot, in money.
         probabilities: Of exercise on each date from today on, for a single exercise.
-        volumes: The expected volume on each exercise date, in the user's units, for a swing.
+        nominations: Those of a swing or a storage.
         floor: What a rule with no decisions is surely worth, whatever the grid has done.
         shortfall: The most that the policy's errors cost `continuation`; 0 if not measured.
         between: What American exercise would add to evenly spaced dates; see `gain_between_dates`.
@@ -36,7 +45,7 @@ class Valuation:
     continuation: Figure | None = None
     delta: Figure | None = None
     probabilities: list[float] = field(default_factory=list)
-    volumes: list[float] | None = None
+    nominations: Nominations | None = None
     floor: float = -math.inf
     shortfall: float = 0.0
     between: float = 0.0

@@ -15,6 +15,8 @@ from roughstop.planning.dated import (
 from roughstop.planning.forwards import forward_faults
 from roughstop.planning.own_paths import path_faults
 from roughstop.planning.path_checks import dependence_faults
+from roughstop.planning.plan import with_swing
+from roughstop.planning.swing import term_faults
 from roughstop.planning.terms import Terms, market_of, model_until, terms_by_part
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.names import names_differ
@@ -111,6 +113,9 @@ def _part_faults(
     maturity = Calendar.for_request(request).years(terms.maturity)
     yield from exercise_faults(request, terms)
     yield from dependence_faults(request, terms)
+    yield from term_faults(request, terms)
+    if terms.swing is not request.swing:
+        yield from policy_faults(with_swing(request, terms))
     yield from path_faults(request, terms, shape)
     yield from model_until(request.model, maturity).faults(maturity)
     if with_market:
@@ -126,7 +131,7 @@ def _in_row(fault: FieldError, number: int, option: BookOption) -> FieldError:
     """Points a part's fault at one of its rows, unless all that it concerns was inherited."""
     pointer = fault.pointer.removeprefix("/options")
     name = pointer.split("/")[1]
-    own = name in ("maturity", "exercise", *PATH_FIELDS) and getattr(option, name)
+    own = name in ("maturity", "exercise", "swing", *PATH_FIELDS) and getattr(option, name, None)
     if own or pointer != fault.pointer:
         return FieldError(f"/options/{number}{pointer}", fault.detail)
     if _LISTED.match(pointer) and option.maturity:

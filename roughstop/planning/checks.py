@@ -30,7 +30,10 @@ def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
     payoff, kind = request.payoff, PAYOFFS[request.payoff]
     if request.greeks and not kind.continuous:
         yield FieldError("/greeks", f"cannot be taken of the {payoff} payoff, since it jumps")
-    if is_floating(request):
+    if request.storage:
+        if request.strikes is not None:
+            yield FieldError("/strikes", "would be ignored: a storage buys and sells at the spot")
+    elif is_floating(request):
         if request.strikes is not None:
             yield FieldError("/strikes", FLOATING)
     elif kind.struck:

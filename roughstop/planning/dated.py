@@ -48,9 +48,19 @@ def contract_time_faults(
     request: PriceRequest, terms: Terms, with_market: bool = False
 ) -> Iterator[FieldError]:
     """Yields what keeps a part's times, and perhaps the market's, from being put into years."""
-    listed = terms.pointed_times()
+    listed = chain(terms.pointed_times(), _swing_times(terms))
     market = _market_times(request) if with_market else ()
     yield from _placing(request, chain([("/maturity", terms.expiry)], listed, market), with_market)
+
+
+def _swing_times(terms: Terms) -> Iterator[tuple[str, float | str]]:
+    for name, field, key in (
+        ("periods", "until", "until"),
+        ("steps", "first", "from"),
+        ("taken", "time", "time"),
+    ):
+        for index, each in enumerate(getattr(terms.swing, name, None) or []):
+            yield f"/swing/{name}/{index}/{key}", getattr(each, field)
 
 
 def _placing(
@@ -129,11 +139,11 @@ def exercise_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]
     calendar = Calendar.for_request(request)
     style, maturity = terms.exercise, calendar.years(terms.expiry)
     yield from double_exercise_faults(terms)
-    if style == "american" and request.swing:
+    if style == "american" and (terms.swing or terms.storage):
         yield FieldError(
             "/exercise",
-            "cannot be american in a swing, whose limits are for each date. List the contract's "
-            "exercise times, or give exercise_dates",
+            f"cannot be american in a {'swing' if terms.swing else 'storage'}, whose limits are "
+            "for each date. List the contract's exercise times, or give exercise_dates",
         )
     elif style == "american" and not isinstance(request.model, EquityParameters):
         reason = (

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from roughstop.contracts.terms import volume_grid_of
+from roughstop.contracts.volumes import Limits
 from roughstop.errors import FieldError
 from roughstop.methods.method import SIGNATURE_ROWS
 from roughstop.methods.presets import own_paths_for_a_swing, rows_to_imitate
@@ -20,8 +22,9 @@ from roughstop.planning.cost import (
     numbers_of_a_model,
     numbers_per_fit_path,
 )
+from roughstop.planning.lattice_checks import lattice_faults
 from roughstop.planning.plan import Plan
-from roughstop.planning.swing import limit_faults, volume_grid_of
+from roughstop.planning.swing import limit_faults
 from roughstop.planning.work import TABLE_NUMBERS, batch_rows, table_numbers
 from roughstop.runtime.cores import MAX_THREADS
 from roughstop.schema.request import MAX_STEPS
@@ -75,7 +78,7 @@ def result_bytes(book: Book) -> int:
     request = book.request
     column = 26 * (max(plan.grid.dates for plan in book.plans) + 1)
     curve = 240 * len((request.greeks and getattr(request.model, "forward_prices", None)) or [])
-    row = 3400 if book.brief else 3400 + 5 * column + curve
+    row = 3400 if book.brief else 3400 + 6 * column + curve
     row += 400  # for a mark and a quote
     own = sum(len(each.model_dump_json()) for each in (*(request.options or []), *request.warnings))
     return 4000 + 10 * column + curve + own + len(book.places) * row
@@ -83,8 +86,12 @@ def result_bytes(book: Book) -> int:
 
 def exceeded_limits(plan: Plan) -> Iterator[FieldError]:
     """Yields the first limit that one part breaks, with what to reduce."""
-    method = plan.method
-    if plan.contract.limits and (faults := list(limit_faults(plan.contract.limits))):
+    method, limits, faults = plan.method, plan.contract.limits, []
+    if limits:
+        faults = list(
+            limit_faults(limits) if isinstance(limits, Limits) else lattice_faults(plan, limits)
+        )
+    if faults:
         yield from faults
     elif plan.shape and plan.shape.steps > MAX_STEPS:
         yield FieldError(

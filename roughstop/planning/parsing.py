@@ -1,8 +1,9 @@
 """From JSON data to a checked plan: the one door through which every request passes."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from pydantic import ValidationError
@@ -16,6 +17,7 @@ from roughstop.planning.forwards import forward_faults
 from roughstop.planning.limits import exceeded_limits, exceeded_work
 from roughstop.planning.own_paths import path_faults
 from roughstop.planning.path_checks import dependence_faults
+from roughstop.planning.swing import term_faults
 from roughstop.planning.terms import Terms, market_of
 from roughstop.schema.jsonio import plain_data
 from roughstop.schema.messages import MAX_ERRORS, explain
@@ -66,10 +68,24 @@ def checked_book(request: PriceRequest, shape: PathShape | None) -> Book:
         faults = list(book_faults(request, range(len(request.options)), shape))
     if not (faults := faults + list(surface_faults(request))):
         book = make_book(request, shape)
-        faults = [fault for plan in book.plans for fault in exceeded_limits(plan)][:1]
+        faults = list(islice(_limit_faults(book), 1))
         if not (faults := faults or list(exceeded_work(book))):
             return book
     raise _refusal(faults)
+
+
+def _limit_faults(book: Book) -> Iterator[FieldError]:
+    """Yields the limits that the parts break. A row's own swing is pointed at in that row."""
+    for part, plan in enumerate(book.plans):
+        for fault in exceeded_limits(plan):
+            if (
+                fault.pointer.startswith("/swing")
+                and plan.origin.terms.swing is not book.request.swing
+            ):
+                row = next(row for row, (at, _) in enumerate(book.places) if at == part)
+                yield fault._replace(pointer=f"/options/{row}{fault.pointer}")
+            else:
+                yield fault
 
 
 def _faults_of_one_part(request: PriceRequest, shape: PathShape | None) -> list[FieldError]:
@@ -82,6 +98,7 @@ def _faults_of_one_part(request: PriceRequest, shape: PathShape | None) -> list[
     faults = [
         *exercise_faults(request, terms),
         *dependence_faults(request, terms),
+        *term_faults(request, terms),
         *payoff_faults(request),
         *policy_faults(request),
         *growth_faults(market, maturity),

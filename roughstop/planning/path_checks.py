@@ -28,8 +28,8 @@ def dependence_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldErro
     name, *others = (each for each in PATH_FIELDS if getattr(terms, each))
     for other in others:
         yield FieldError(f"/{other}", f"cannot stand beside {name}; keep one of the two")
-    if request.swing:
-        yield FieldError(f"/{name}", "cannot stand beside swing; keep one of the two")
+    for other in (each for each in ("swing", "storage") if getattr(terms, each)):
+        yield FieldError(f"/{name}", f"cannot stand beside {other}; keep one of the two")
     if not PAYOFFS[terms.payoff].sign:
         yield FieldError("/payoff", f"must be 'put' or 'call' beside {name}")
     if request.policy == "expected_signature":

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, replace
 
-from roughstop.contracts.terms import Contract, Payoff
+from roughstop.arrays import Array
+from roughstop.contracts.terms import Contract, Exercise, Payoff
 from roughstop.market.market import Market
 from roughstop.methods.method import Method
 from roughstop.planning.grids import Grids
+from roughstop.planning.limit_terms import limits_of
 from roughstop.planning.origin import Origin
 from roughstop.planning.own_paths import on_own_points, own_paths_grid
 from roughstop.planning.path_grids import grids_for
 from roughstop.planning.sizing import method_of, steps_per_date
-from roughstop.planning.terms import Terms, contract_of, limits_of, market_of, model_until
+from roughstop.planning.terms import Terms, contract_of, market_of, model_until
 from roughstop.schema.models import AnyModel, BlackScholes
 from roughstop.schema.request import PriceRequest
 from roughstop.simulation.grid import Grid
@@ -42,6 +44,10 @@ class Plan:
         return self.grids.main
 
     @property
+    def exercise_times(self) -> Array:
+        return _exercise_times(self.grid, self.contract.exercise)
+
+    @property
     def lognormal(self) -> bool:
         """Whether the spot is lognormal: under Black-Scholes, without cash dividends."""
         cash = any(each.amount for each in self.market.dividends)
@@ -51,6 +57,19 @@ class Plan:
     def payoffs(self) -> list[Payoff]:
         """The distinct payoffs, in the request's order."""
         return list(dict.fromkeys(self.contract.payoffs))
+
+
+def _exercise_times(grid: Grid, exercise: Exercise) -> Array:
+    return grid.times[grid.date_points[int(not exercise.today) :]]
+
+
+def with_swing(request: PriceRequest, terms: Terms) -> PriceRequest:
+    """Returns the request with a part's swing, which may be that of its own rows."""
+    return (
+        request
+        if terms.swing is request.swing
+        else request.model_copy(update={"swing": terms.swing})
+    )
 
 
 def make_plan(
@@ -65,9 +84,9 @@ def make_plan(
         grids = Grids(own_paths_grid(contract, shape))
     elif grids is None:
         grids = grids_for(model, market, contract, request.accuracy, stride)
-    if request.swing:
-        limits = limits_of(request.swing, grids.main.dates + exercise.today)
-        contract = replace(contract, limits=limits)
+    if terms.swing or terms.storage:
+        limits = limits_of(terms, market.calendar, _exercise_times(grids.main, exercise))
+        contract, request = replace(contract, limits=limits), with_swing(request, terms)
     method = method_of(request, market, contract, grids.main, shape)
     origin = Origin(request, terms, model, method, len(exercise.times) if exercise.even else None)
     return Plan(model, shape, market, contract, grids, method, origin)

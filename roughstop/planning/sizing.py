@@ -41,7 +41,7 @@ _SHARED_SETTINGS = frozenset({"train_paths", "price_paths", "steps_per_date", "t
 
 
 def policy_kind(request: PriceRequest) -> PolicyKind:
-    own_paths, swing = isinstance(request.model, OwnPaths), request.swing is not None
+    own_paths, swing = isinstance(request.model, OwnPaths), bool(request.swing or request.storage)
     return kind_of(request.policy, request.settings.memory, own_paths, swing)
 
 

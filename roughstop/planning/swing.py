@@ -2,30 +2,77 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 
-from roughstop.contracts.volumes import SAME_VOLUME, Limits, VolumeGrid
+import numpy as np
+
+from roughstop.contracts.terms import volume_grid_of
+from roughstop.contracts.volumes import SAME_VOLUME, Limits
 from roughstop.errors import FieldError
+from roughstop.market.calendar import Calendar
+from roughstop.planning.limit_terms import dates_to_wait, day_begins, day_ends
+from roughstop.planning.terms import Terms
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.times import SAME_TIME
 
 MAX_NODES, MAX_NODES_IN_ALL = (
     2000,
     500_000,
 )  # of the volume grid: on one date, and summed over the dates
 
-volume_grid_of = lru_cache(maxsize=8)(VolumeGrid)
-
 
 def swing_faults(request: PriceRequest) -> Iterator[FieldError]:
-    if request.swing is None:
+    """Yields what a swing or a storage does not go with."""
+    if not (request.swing or request.storage):
         return
-    if request.payoff not in ("put", "call"):
+    if request.storage:
+        for name in (each for each in ("swing", "options") if getattr(request, each)):
+            yield FieldError("/storage", f"cannot stand beside {name}; keep one of the two")
+        if request.payoff != "put":  # which is the default
+            yield FieldError("/payoff", "would be ignored: a storage buys and sells at the spot")
+    elif request.payoff not in ("put", "call"):
         yield FieldError("/payoff", "must be 'put' or 'call' in a swing contract")
     if request.policy != "regression":
         yield FieldError(
             "/policy",
-            f"must be regression for a swing: the {request.policy} policy reads a signature to "
-            "stop once, and cannot choose volumes. Leave policy out",
+            f"must be regression for a {'swing' if request.swing else 'storage'}: the "
+            f"{request.policy} policy reads a signature to stop once, and cannot choose volumes. "
+            f"{'Name regression' if request.options else 'Leave policy out'}",
+        )
+
+
+def term_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
+    """Yields what is wrong with a swing's further terms, whose times have been placed."""
+    if (swing := terms.swing) is None:
+        return
+    calendar = Calendar.for_request(request)
+    ends = [day_ends(each.until, calendar) for each in swing.periods or []]
+    for index in np.flatnonzero(np.diff(ends) <= SAME_TIME).tolist():
+        yield FieldError(f"/swing/periods/{index + 1}/until", "must be later than the one before")
+    starts = [day_begins(each.first, calendar) for each in swing.steps or []]
+    for index in np.flatnonzero(np.diff(starts) <= SAME_TIME).tolist():
+        yield FieldError(f"/swing/steps/{index + 1}/from", "must be later than the one before")
+    for index, step in enumerate(swing.steps or []):
+        if step.strike is not None and step.strike <= 0 and request.model.positive:
+            yield FieldError(f"/swing/steps/{index}/strike", "must be above 0, as the spot is")
+    today = terms.exercise is None or any(abs(calendar.years(t)) <= SAME_TIME for t in terms.listed)
+    for index, each in enumerate(swing.taken or []):
+        if calendar.years(each.time) > (-SAME_TIME if today else SAME_TIME):
+            yield FieldError(
+                f"/swing/taken/{index}/time",
+                "must lie before the valuation, and before the exercise dates that are left (a "
+                "bare date is 16:00)",
+            )
+    if swing.penalty is not None and not (swing.total and swing.total[0]):
+        yield FieldError("/swing/penalty", "would be ignored, since total has no least volume")
+    if dates_to_wait(terms, calendar) is None:
+        yield FieldError(
+            "/swing/min_gap",
+            "counts exercise dates, so exercise must list the past ones from the last volume taken",
+        )
+    taken = math.fsum(each.value for each in swing.taken or [])
+    if swing.total and taken > swing.total[1] * (1 + SAME_VOLUME):
+        yield FieldError(
+            "/swing/taken", f"sums to {taken:g}, above the most total of {swing.total[1]:g}"
         )
 
 

@@ -1,6 +1,5 @@
 """The contract terms of a request, and the market and the contract in years that they give."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,6 @@ import numpy as np
 
 from roughstop.contracts.path_terms import Fixings, Knock, PathTerms
 from roughstop.contracts.terms import IDENTITY, Contract, Exercise, Payoff
-from roughstop.contracts.volumes import Limits
 from roughstop.market.calendar import Calendar
 from roughstop.market.curves import Curve, forward_rates
 from roughstop.market.market import Market, Points, cash_before, read_curve
@@ -18,6 +16,7 @@ from roughstop.schema.models import AnyModel, EquityParameters
 from roughstop.schema.path_options import PATH_FIELDS, Asian, Barrier, Lookback, path_field
 from roughstop.schema.remembering import remembered
 from roughstop.schema.request import PriceRequest
+from roughstop.schema.storage import Storage
 from roughstop.schema.swing import Swing
 from roughstop.schema.times import SAME_TIME
 from roughstop.storage import PathShape
@@ -36,6 +35,8 @@ class Terms:
     asian: Asian | None = None
     lookback: Lookback | None = None
     barrier: Barrier | None = None
+    swing: Swing | None = None
+    storage: Storage | None = None
 
     @classmethod
     def of(cls, request: PriceRequest) -> Self:
@@ -78,6 +79,8 @@ def terms_by_part(book: PriceRequest) -> list[tuple[Terms, list[int]]]:
         rest = inherited if option.exercise is None else repr(option.exercise)
         if path_field(option):
             rest += repr([getattr(option, name) for name in PATH_FIELDS])
+        if swing := getattr(option, "swing", None):  # a position of a risk report has none
+            rest += repr(swing)
         members[option.payoff or book.payoff, option.maturity or book.maturity, rest].append(row)
     found = []
     for (payoff, maturity, _), rows in members.items():
@@ -86,7 +89,8 @@ def terms_by_part(book: PriceRequest) -> list[tuple[Terms, list[int]]]:
         name = book.underlying or first.underlying
         owner = first if path_field(first) else book
         path = {each: getattr(owner, each) for each in PATH_FIELDS}
-        found.append((Terms(payoff, strikes, maturity, *style, name, **path), rows))
+        swing = getattr(first, "swing", None) or book.swing
+        found.append((Terms(payoff, strikes, maturity, *style, name, swing=swing, **path), rows))
     return found
 
 
@@ -122,6 +126,8 @@ def contract_of(request: PriceRequest, terms: Terms, shape: PathShape | None) ->
     payoffs = [Payoff(terms.payoff, strike) for strike in terms.strikes or []]
     if given := request.polynomial:
         payoffs = [Payoff(terms.payoff, None, tuple(given.terminal), tuple(given.running))]
+    elif terms.storage:
+        payoffs = [Payoff("call")]
     elif not payoffs:
         payoffs = [IDENTITY if terms.payoff == IDENTITY.name else Payoff(terms.payoff)]
     default_dates = shape.steps if shape else request.model.default_dates
@@ -157,11 +163,6 @@ def path_terms(terms: Terms, calendar: Calendar) -> PathTerms | None:
         window=given.window if isinstance(given, Asian) else None,
         floating=given.floating_strike,
     )
-
-
-def limits_of(swing: Swing, exercises: int) -> Limits:
-    (least, most), (low, high) = swing.per_date, swing.total or (0.0, math.inf)
-    return Limits((least, most), (low, high), swing.min_gap, exercises)
 
 
 def _exercise(terms: Terms, calendar: Calendar, default_dates: int) -> Exercise:

@@ -27,16 +27,23 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
             f"This delta moves the whole forward curve with the spot, {how}: the spot alone moves "
             f"only what is exercised today. The Greeks have a delta for each {each}."
         )
-    if request.surface and (request.swing or request.payoff not in ("put", "call")):
+    swings = request.swing or any(each.swing for each in request.options or [])
+    if request.surface and (swings or request.storage or request.payoff not in ("put", "call")):
         yield "The surface marks only plain puts and calls, so these figures are the model's."
     barriers = request.barrier or any(each.barrier for each in request.options or [])
     if barriers and request.greeks and getattr(model, "forward_prices", None):
         yield "A barrier has the delta of the whole forward curve, but none for its parts."
-    if request.swing:
+    if swings:
         yield (
             "A swing's figures are for all its volume. Its intrinsic value (european, in JSON and "
             "CSV) is that of the best plan fixed today, and its premium is what deciding day by "
             "day adds."
+        )
+    if request.storage:
+        yield (
+            "A storage's figures are for all of it, and include what its first inventory sells "
+            "for. Its intrinsic value is that of the best plan fixed today, and its premium is "
+            "what deciding date by date adds."
         )
 
 
@@ -70,7 +77,8 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
         )
     listed, named = terms.listed, [*terms.listed, *terms.watched]
     yield from clock_warnings(plan.origin.request, [terms.expiry, *named])
-    if past := sum(calendar.years(time) < -SAME_TIME for time in listed):
+    past = sum(calendar.years(time) < -SAME_TIME for time in listed)
+    if past and not (terms.swing and terms.swing.taken is not None):
         yield ResultWarning(
             code="past_exercise",
             detail=f"{past} of the exercise times lie before the valuation, and were left out.",

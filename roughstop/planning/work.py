@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from roughstop.contracts.volumes import VolumeGrid
+from roughstop.contracts.terms import volume_grid_of
+from roughstop.contracts.volumes import Nodes
 from roughstop.methods.presets import (
     IMITATION_ROWS,
     USUAL_ROWS,
@@ -25,7 +26,6 @@ from roughstop.planning.cost import (
     seconds_per_table_path,
 )
 from roughstop.planning.plan import Plan
-from roughstop.planning.swing import volume_grid_of
 from roughstop.simulation.grid import Grid
 
 _ROW_SECONDS = 1e-3  # for the figures of a row, however few its paths
@@ -155,10 +155,10 @@ def _table_work(plan: Plan, rows: int, grids: list[Grid], european: float) -> Wo
     return Work(fit, european, 0.0, shown, greeks, sampled)
 
 
-def _swing_work(plan: Plan, volume_grid: VolumeGrid, grids: list[Grid]) -> Work:
+def _swing_work(plan: Plan, volume_grid: Nodes, grids: list[Grid]) -> Work:
     """Returns the work for one swing. Its fit is its own, and so counts as training."""
     method, grid, sizes = plan.method, plan.grid, plan.method.sizes
-    visits, fit_paths = int(volume_grid.sizes.sum()) * volume_grid.kinds, sizes.train_paths
+    visits, fit_paths = volume_grid.visits, sizes.train_paths
     if plan.shape:
         fit_paths = own_paths_for_a_swing(sizes, int(volume_grid.sizes.max()))
     method = replace(method, sizes=replace(sizes, fit_paths=fit_paths))

@@ -4,13 +4,11 @@ from typing import Annotated, Literal, Protocol
 
 from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag
 
-from roughstop.schema.fields import MAX_YEARS, Amount, Part, Price, Range, fold_case, if_known
-from roughstop.schema.times import MAX_DATES, DateOr
+from roughstop.schema.fields import Amount, Part, Price, Range, fold_case, if_known
+from roughstop.schema.times import MAX_DATES, AnyTime
 
 MAX_FIXINGS = MAX_DATES  # in `times`, and again in `past`
 PATH_FIELDS = ("asian", "lookback", "barrier")
-
-_Time = Annotated[float | str, DateOr(Range(-MAX_YEARS, MAX_YEARS))]  # it may have passed
 
 
 def _few_enough(value: object) -> object:
@@ -22,7 +20,7 @@ def _few_enough(value: object) -> object:
     return value
 
 
-_Times = Annotated[list[_Time], Field(max_length=MAX_FIXINGS), BeforeValidator(_few_enough)]
+_Times = Annotated[list[AnyTime], Field(max_length=MAX_FIXINGS), BeforeValidator(_few_enough)]
 _Prices = Annotated[list[Amount], Field(max_length=MAX_FIXINGS), BeforeValidator(_few_enough)]
 
 

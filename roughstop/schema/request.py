@@ -31,6 +31,7 @@ from roughstop.schema.path_options import PATH_FIELDS, Asian, Barrier, Lookback
 from roughstop.schema.payoffs import PAYOFFS
 from roughstop.schema.policies import POLICIES
 from roughstop.schema.reading import InputWarnings
+from roughstop.schema.storage import Storage
 from roughstop.schema.surface import SmileList
 from roughstop.schema.swing import Swing
 from roughstop.schema.times import MAX_DATES, Date, Maturity, Time
@@ -156,6 +157,7 @@ class BookOption(Holding):
     """One row of a book. The request's own terms of the same names are its defaults."""
 
     payoff: Annotated[Literal["put", "call"], AnyCase] | None = None
+    swing: Swing | None = if_known()
 
 
 class PriceRequest(Part):
@@ -174,6 +176,7 @@ class PriceRequest(Part):
     )
     polynomial: Polynomial | None = None
     swing: Swing | None = if_known("Makes it a swing contract. Its default policy is regression.")
+    storage: Storage | None = if_known("A storage or a battery, with no payoff and no strikes.")
     asian: Asian | None = if_known("Makes it an Asian option. Its default policy is regression.")
     lookback: Lookback | None = if_known("Makes it a lookback option, likewise.")
     barrier: Barrier | None = if_known("Makes it a barrier option, likewise.")
@@ -219,10 +222,10 @@ class PriceRequest(Part):
     @model_validator(mode="before")
     @classmethod
     def _default_policy(cls, data: Any) -> Any:
-        """A swing, and under a model a book or a path-dependent option, take `regression`."""
+        """Any contract but a plain option takes `regression`, except one right on own paths."""
         if not isinstance(data, dict) or "policy" in data:
             return data
-        if data.get("swing") is not None:
+        if any(data.get(name) is not None for name in ("swing", "storage")):
             return data | {"policy": "regression"}
         if all(data.get(name) is None for name in ("options", *PATH_FIELDS)):
             return data

@@ -142,7 +142,15 @@ class PriceRow(Answer):
         "rule exercises. Null where too few paths tell it.",
     )
     grid_bounds: GridBounds | None = if_known("Your own paths have none.")
-    expected_volumes: list[float] | None = if_known("Of a swing, one for each of `exercise_times`.")
+    expected_volumes: list[float] | None = if_known(
+        "Of a swing or a storage, one for each of `exercise_times`. An injection is above 0."
+    )
+    expected_inventory: list[float] | None = if_known("Of a storage, after each date's move.")
+    intrinsic: Estimate | None = if_known("Of a swing or a storage: the best plan fixed today.")
+    trigger_prices: list[float] | None = if_known(
+        "Of the same: the prices, rising, at which the first exercise date's volume changes."
+    )
+    trigger_volumes: list[float] | None = if_known("Its volume below, between and above them.")
     greeks: Greeks | None = Field(default=None, description="If they were asked for.")
     contract: str | None = if_known("How it depends on the path, such as down-and-out at 80.")
     id: str | None = Field(default=None, description="This and the rest: only in a book.")

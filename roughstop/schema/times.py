@@ -73,4 +73,5 @@ class DateOr:
 
 Date = Annotated[str, DateOr(None)]
 Time = Annotated[float | str, DateOr(Range(0, MAX_YEARS))]
+AnyTime = Annotated[float | str, DateOr(Range(-MAX_YEARS, MAX_YEARS))]  # it may have passed
 Maturity = Annotated[float | str, DateOr(Range(LEAST_MATURITY, MAX_YEARS))]

@@ -1,7 +1,7 @@
 """A swing's rule, both bounds and expected volumes, on fresh paths."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from torch import Tensor
 
 from roughstop.arrays import Array
+from roughstop.contracts.volumes import Limits
 from roughstop.market.market import Market
 from roughstop.methods.bounds import UPPER_DRAWS
 from roughstop.methods.earnings import Samples
@@ -16,8 +17,9 @@ from roughstop.methods.extrapolation import Extrapolation
 from roughstop.methods.method import Method
 from roughstop.methods.presets import paths_for_the_dual
 from roughstop.methods.swing.martingale import SwingGridFit
+from roughstop.methods.swing.triggers import triggers
 from roughstop.methods.validation import ROUNDING, SIGNIFICANCE
-from roughstop.methods.valuation import Valuation
+from roughstop.methods.valuation import Nominations, Valuation
 from roughstop.runtime.threads import Runner
 from roughstop.schema.result import Rule
 from roughstop.simulation.estimates import European, Figure
@@ -29,10 +31,16 @@ from roughstop.simulation.source import Dynamics
 
 
 class _FixedPlan(NamedTuple):
-    """The best volumes that can be fixed today, and their value unless it must be sampled."""
+    """The best volumes that are fixed today, their cash, and their value unless it is sampled."""
 
     volumes: Array
+    cash: float
     value: float | None
+
+
+def _rounded(values: Iterable[float]) -> list[float]:
+    """Returns the values without float32's rounding."""
+    return [float(f"{each:.7g}") + 0.0 for each in values]
 
 
 class SwingBounds:
@@ -47,9 +55,10 @@ class SwingBounds:
         self._swing, model = fits[0].claim, fits[0].model
         self._dynamics = model if isinstance(model, Dynamics) else None
         self._size = method.chunk_size(model.grid)
-        payoffs = self._swing.payoffs_at(forwards)
-        volumes = self._swing.volume_grids.whole.best_plan(payoffs)
-        self._plan = _FixedPlan(volumes, float(volumes @ payoffs) if self._dynamics else None)
+        volumes, value = self._swing.best_plan(forwards)
+        sold = float(volumes @ self._swing.payoffs_at(forwards))
+        cash = 0.0 if isinstance(self._swing.limits, Limits) else value - sold
+        self._plan = _FixedPlan(volumes, cash, sold + cash if self._dynamics else None)
 
     def rule(self, runner: Runner) -> Rule:
         """Returns `policy` if that beats the fixed plan on validation paths, and else `hold`."""
@@ -76,7 +85,8 @@ class SwingBounds:
 
         def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
             samples, volumes = self._earnings(main, chunk, rule, runner)
-            taken[chunk.number] = volumes.double().mean(1).cpu().numpy() * chunk.size
+            own = self._swing.in_volumes(volumes.double().cpu().numpy())
+            taken[chunk.number] = own.mean(1) * chunk.size
             for second in self._seconds:
                 samples["second"] = self._earnings(second, chunk, rule, runner)[0]["policy"]
             return Moments.by_row(samples)
@@ -89,15 +99,20 @@ class SwingBounds:
         bounded = method.upper_bound
         lower, upper = runner.split(0.6 if bounded else 1.0)
         (found,) = sample(lower, budget, [0], measure, stderr)
-        fractions = (np.sum([taken[k] for k in sorted(taken)], 0) / found.count).tolist()
+        volumes = np.sum([taken[k] for k in sorted(taken)], 0) / found.count
         policy, exact = found.estimate(**weights), self._plan.value
         plan = European.sampled(found.estimate(plan=1), None) if exact is None else European(exact)
-        volumes = self._swing.limits.in_volumes(fractions)
-        valuation = Valuation(rule, policy if rule == "policy" else plan, volumes=volumes)
+        prices, steps = np.empty(0), self._plan.volumes[:1]
+        if rule == "policy":
+            prices, steps = triggers(main, method)
+        nominations = Nominations(*map(_rounded, (volumes, prices, self._swing.in_volumes(steps))))
+        valuation = Valuation(rule, policy if rule == "policy" else plan, nominations=nominations)
         if not self._dynamics:
             return valuation, plan
         gap, plain = self._gap(upper) if bounded else None, found.estimate(policy=1)
-        correction, allowance = self._bias_correction(richardson, market, fractions)
+        correction, allowance = self._bias_correction(
+            richardson, market, volumes / self._swing.limits.unit
+        )
         # A scheme's added variance inflates the time value by as much.
         inflation = self._dynamics.added_variance * abs(policy.value - plan.value)
         policy = policy.at(policy.value + correction)
@@ -115,7 +130,7 @@ class SwingBounds:
         ), plan
 
     def _bias_correction(
-        self, richardson: Extrapolation, market: Market, volumes: list[float]
+        self, richardson: Extrapolation, market: Market, volumes: Array
     ) -> tuple[float, float]:
         """Returns the swing's part of the model's bias correction, and its allowance.
 
@@ -123,7 +138,7 @@ class SwingBounds:
         Between the two it is interpolated, and what that may miss is added to the allowance.
         """
         swing, grid, limits = self._swing, self._swing.grid, self._swing.limits
-        if not richardson.correction_allowance or grid.dates < 3:
+        if not (richardson.correction_allowance and isinstance(limits, Limits)) or grid.dates < 3:
             return 0.0, 0.0
         curve, size = (
             (market.rate, swing.scaled_strike) if swing.sign < 0 else (market.dividend_yield, 1.0)
@@ -152,7 +167,10 @@ class SwingBounds:
         walk = fit.walk(chunk, self._method.nesting, runner)
         volumes = walk.volumes if rule == "policy" else fixed
         if not self._dynamics:
-            return {"policy": walk.greedy, "plan": fit.earned(walk.paths, fixed)}, volumes
+            return {
+                "policy": walk.greedy,
+                "plan": fit.earned(walk.paths, fixed) + self._plan.cash,
+            }, volumes
         delta = fit.delta_by_point(walk.paths, volumes).sum(0, keepdim=True)
         return {"policy": walk.greedy, "delta": delta}, volumes
 

@@ -92,7 +92,7 @@ class Induction:
     def _targets(self, batch: int, stage: int, fit: StageFit, later_targets: Tensor) -> Tensor:
         """The targets y of stage − 1, [nodes, paths], from the fit and the targets of `stage`."""
         swing, paths = self._swing, self._batches[batch]
-        choices = swing.volume_grids.core_choices
+        choices = swing.core_choices
         underlying = paths.underlying_at(stage)
         fitted = fit.outer @ fit.regressors(paths.state_at(stage), underlying)
         # Far out, a fit's error is in proportion to the price, and would drown the other residuals.
@@ -151,7 +151,7 @@ class Induction:
         decisions turn on it. The mean [1, paths] is that of the targets over all nodes.
         """
         mean, layer = targets.mean(0, keepdim=True), self._swing.layers[stage]
-        moves = self._swing.volume_grids.core_choices[max(layer, 1) - 1].moves
+        moves = self._swing.core_choices[max(layer, 1) - 1].moves
         choosers = self._swing.volume_grids.core.choosers(max(layer, 1) - 1)
         count = min(choosers, _MARGINAL_VALUES)
         picks = torch.linspace(0, choosers - 1, count, device=moves.device)
@@ -162,14 +162,16 @@ class Induction:
 def _after_nomination(choices: Choices, payoff: Tensor, fitted: Tensor, later: Tensor) -> Tensor:
     """q·payoff + later(n′) at each node, [nodes, paths], for the nomination q of the policy.
 
-    The policy maximises q·payoff + fitted(n′), where q leads to the node n′. `payoff` is [paths],
-    and `fitted` and `later` are [next nodes, paths].
+    The policy maximises q·payoff + fitted(n′), where q leads to the node n′. Both include any cash
+    of q. `payoff` is [paths], and `fitted` and `later` are [next nodes, paths].
     """
     best = found = None
-    for moves, volumes in zip(choices.moves, choices.volumes, strict=True):
+    for move, (moves, volumes) in enumerate(zip(choices.moves, choices.volumes, strict=True)):
         value, earned = (
             each.index_select(0, moves).addr_(volumes, payoff) for each in (fitted, later)
         )
+        if choices.cash is not None:
+            value, earned = (each.add_(choices.cash[move, :, None]) for each in (value, earned))
         if best is None or found is None:
             best, found = value, earned
         else:

@@ -19,40 +19,53 @@ _BARRED = 1e30
 
 
 class Route(NamedTuple):
-    """The volumes [paths] that were nominated on each exercise date, and the nodes by layer."""
+    """Each exercise date's volumes and the `picks` among its moves, and the nodes by layer.
+
+    Each is [paths].
+    """
 
     volumes: list[Tensor]
     nodes: list[Tensor]
+    picks: list[Tensor]
+
+
+class Chosen(NamedTuple):
+    """Each path's best volume, its next node, and the index of that move."""
+
+    volumes: Tensor
+    nodes: Tensor
+    picks: Tensor
 
 
 def move_values(choices: Choices, payoff: Tensor, later: Tensor) -> Tensor:
-    """Returns volume·Y + `later` for each move, [moves, …]. `later` is changed in place.
+    """Returns volume·Y + cash + `later` for each move, [moves, …]. `later` is changed in place.
 
     Moves that cannot be optimal are barred. That keeps a fit's errors out of decisions that need no
     fit, and tightens the dual.
     """
     profit = payoff > 0
     later.addcmul_(choices.volumes, payoff)
+    if choices.cash is not None:  # a lattice bars nothing
+        return later.add_(choices.cash)
     later[1:] -= _BARRED * (choices.spare & ~profit)
     later[:-1] -= _BARRED * (choices.ample & profit)
     return later
 
 
-def choose(choices: Choices, payoff: Tensor, outer: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
-    """Returns each path's best volume and next node, by the continuation values outer·seen."""
+def choose(choices: Choices, payoff: Tensor, outer: Tensor, seen: Tensor) -> Chosen:
+    """Returns each path's best move, by the continuation values outer·seen."""
     weights = outer[choices.moves]
     return _best(choices, payoff, (weights - weights[0]).mul_(seen.T).sum(2))
 
 
-def _best(choices: Choices, payoff: Tensor, later: Tensor) -> tuple[Tensor, Tensor]:
+def _best(choices: Choices, payoff: Tensor, later: Tensor) -> Chosen:
     best = move_values(choices, payoff, later).T.contiguous().argmax(1)[None]
-    return choices.volumes.gather(0, best)[0], choices.moves.gather(0, best)[0]
+    return Chosen(choices.volumes.gather(0, best)[0], choices.moves.gather(0, best)[0], best[0])
 
 
 def _everywhere(choices: Choices, payoff: Tensor, later: Tensor) -> Tensor:
     """Returns the best that each node can do, [nodes, paths], given the next layer's values."""
-    by_node = Choices(*(each[..., None] for each in choices))
-    return move_values(by_node, payoff, later[choices.moves]).amax(0)
+    return move_values(choices.at(None), payoff, later[choices.moves]).amax(0)
 
 
 class SwingWalk(NamedTuple):
@@ -103,11 +116,13 @@ class SwingGridFit(NamedTuple):
     def follow(self, paths: Paths, today_as: Route | None = None) -> Route:
         """Returns what the policy does on the paths. With `today_as`, it starts like that route."""
         swing, route = self.claim, today_as or self._opening(paths)
-        route = Route(route.volumes[: swing.today], route.nodes[: swing.today + 1])
+        route = Route(
+            route.volumes[: swing.today], route.nodes[: swing.today + 1], route.picks[: swing.today]
+        )
         for exercise, stage in list(enumerate(swing.stages.tolist()))[swing.today :]:
             fit, choices = (
                 self.stage_fit(self.value.whole, stage, paths),
-                swing.volume_grids.choices[exercise],
+                swing.choices[exercise],
             )
             payoff = swing.payoff(stage, paths.underlying_at(stage))
             chosen = choose(choices.at(route.nodes[-1]), payoff, fit.outer, fit.seen(paths, stage))
@@ -118,12 +133,12 @@ class SwingGridFit(NamedTuple):
     def _opening(self, paths: Paths) -> Route:
         """Returns today's nominations. A scenario may have several, with no news between them."""
         swing, fit = self.claim, self.value.whole[0]
-        route = Route([], [torch.zeros_like(paths.underlying[0], dtype=torch.int64)])
+        route = Route([], [torch.zeros_like(paths.underlying[0], dtype=torch.int64)], [])
         if not swing.today:
             return route
         payoff, choices = (
             swing.payoff(0, paths.underlying[0]),
-            swing.volume_grids.choices[: swing.today],
+            swing.choices[: swing.today],
         )
         values = [(fit.outer - fit.outer[0]) @ fit.seen(paths, 0)]
         for each in choices[:0:-1]:
@@ -171,12 +186,16 @@ class SwingGridFit(NamedTuple):
         martingale increment of the node that the holder is at (Brown, Smith and Sun, 2010;
         Schoenmakers, 2012):
 
-            D_j(n) = max over moves to n′ of (volume·Y_j + D_(j+1)(n′) − ΔM_(j+1)(n′)).
+            D_j(n) = max over moves to n′ of (volume·Y_j + cash + D_(j+1)(n′) − ΔM_(j+1)(n′)).
 
         The user's own paths have no martingale, and so no dual.
         """
         swing, volume_grids = self.claim, self.claim.volume_grids
         price = self.earned(paths, torch.stack(route.volumes))
+        if swing.choices[0].cash is not None:
+            moves = zip(swing.choices, route.picks, route.nodes, strict=False)
+            cash = [own.cash[pick, node] for own, pick, node in moves if own.cash is not None]
+            price += torch.stack(cash).sum(0, dtype=torch.float64)
         best = paths.underlying.new_zeros(volume_grids.core.sizes[-1], paths.count)
         if not isinstance(self.model, Dynamics):
             return price, best
@@ -185,15 +204,15 @@ class SwingGridFit(NamedTuple):
             runner.check()
             for exercise in reversed(swing.exercises_at(stage)) if dual else ():
                 payoff = swing.payoff(stage, paths.underlying_at(stage))
-                best = _everywhere(volume_grids.core_choices[exercise], payoff, best)
+                best = _everywhere(swing.core_choices[exercise], payoff, best)
             if not stage:
                 break
             inner, nodes = inner_samples(stage), route.nodes[swing.layers[stage - 1]]
             fit = self.stage_fit(self.value.whole, stage, paths)
-            price -= increments(swing, stage, fit, inner, volume_grids.choices, nodes)
+            price -= increments(swing, stage, fit, inner, swing.choices, nodes)
             if dual:
                 fit = self.stage_fit(self.value.core, stage, paths)
-                best -= increments(swing, stage, fit, inner, volume_grids.core_choices, None)
+                best -= increments(swing, stage, fit, inner, swing.core_choices, None)
         return price, best
 
     def stage_fit(self, fits: list[StageFit], stage: int, paths: Paths) -> StageFit:

@@ -70,15 +70,15 @@ class StageFit(NamedTuple):
         return self.regressors(state, paths.underlying_of(state[0]))
 
     def change(
-        self, inner: InnerSamples, payoffs: Tensor, moves: Tensor, volumes: Tensor
+        self, inner: InnerSamples, payoffs: Tensor, moves: Tensor, volumes: Tensor, cash: Tensor
     ) -> Tensor:
         """The martingale's increment over the inner samples p, [rows, paths]:
 
-            ΔM = Σ_p weights_p·max_m (volumes_m·payoffs_p + C_p(moves_m)).
+            ΔM = Σ_p weights_p·max_m (volumes_m·payoffs_p + cash_m + C_p(moves_m)).
 
         payoffs: [samples, paths], of a unit of volume.
-        moves, volumes: [moves, rows, 1 or paths], the next node and the nomination of each move m.
-            A row is a node from which the moves start.
+        moves, volumes, cash: [moves, rows, 1 or paths], the next node, the nomination and the cash
+            of each move m. A row is a node from which the moves start.
 
         The first move's term is linear in the regressors, so only the other moves' gains over it
         are formed at every sample.
@@ -89,7 +89,7 @@ class StageFit(NamedTuple):
                 spline.T @ torch.unflatten(state_weights, 0, (-1, len(spline)))
             ).flatten(0, 1)
         weigh = self._compiled if runs_on(payoffs) else self._in_torch
-        means, found = weigh(inner, state_weights, payoffs, moves, volumes)
+        means, found = weigh(inner, state_weights, payoffs, moves, volumes, cash)
         found.addcmul_(volumes[0], (inner.weights * payoffs).sum(0))
         if moves.shape[2] == 1:
             return found.addmm_(self.outer[moves[0, :, 0]], means)
@@ -102,12 +102,13 @@ class StageFit(NamedTuple):
         payoffs: Tensor,
         moves: Tensor,
         volumes: Tensor,
+        cash: Tensor,
     ) -> tuple[Tensor, Tensor]:
         raw, count = torch.cat([inner.states, inner.underlying[None]]), payoffs.shape[1]
         spline = payoffs.new_empty(0, 0) if inner.spline is None else inner.spline
         means, gains = (payoffs.new_zeros(each.shape[1], count) for each in (self.outer, moves))
         tensors = raw, *self[:3], self.outer, spline, payoffs, inner.weights, state_weights
-        weigh_choices(*arrays(*tensors, moves, volumes, means, gains))
+        weigh_choices(*arrays(*tensors, moves, volumes, cash, means, gains))
         return means, gains
 
     def _in_torch(
@@ -117,6 +118,7 @@ class StageFit(NamedTuple):
         payoffs: Tensor,
         moves: Tensor,
         volumes: Tensor,
+        cash: Tensor,
     ) -> tuple[Tensor, Tensor]:
         """The weighted sums over the inner samples that `change` needs.
 
@@ -127,10 +129,10 @@ class StageFit(NamedTuple):
         table = table.view(-1, *state_weights.shape)
         means, gains = (table - table[:, :1]).mul_(state_weights).sum(1), []
         rows = max(_NUMBERS_AT_ONCE // (len(moves) * payoffs.numel()), 1)
-        for nodes, volume in zip(
-            torch.split(moves, rows, 1), torch.split(volumes, rows, 1), strict=True
-        ):
+        blocks = (torch.split(each, rows, 1) for each in (moves, volumes, cash))
+        for nodes, volume, own in zip(*blocks, strict=True):
             differences = self.outer[nodes] - self.outer[nodes[0]]
+            differences[..., -2] += own - own[0]  # that regressor is 1
             gaps = torch.einsum("mrpf,fsp->mrsp", differences, table)
             if inner.spline is not None:
                 runs = torch.unflatten(gaps, 2, (-1, inner.spline.shape[1]))
@@ -156,14 +158,20 @@ def increments(
     """
     payoffs = swing.payoff(stage, inner.underlying if inner.between is None else inner.between)
     if exercises := swing.exercises_at(stage):
-        moves, volumes = (
-            each[:, :, None] if nodes is None else each[:, None, nodes]
-            for each in choices[exercises[0]][:2]
+        own = choices[exercises[0]]
+        tables = (
+            own.moves,
+            own.volumes,
+            torch.zeros_like(own.volumes) if own.cash is None else own.cash,
         )
-        return fit.change(inner, payoffs, moves, volumes)
+        moves, volumes, cash = (
+            each[:, :, None] if nodes is None else each[:, None, nodes] for each in tables
+        )
+        return fit.change(inner, payoffs, moves, volumes, cash)
     every = torch.arange(len(fit.outer), device=payoffs.device)
     stay = every[None, :, None] if nodes is None else nodes[None, None]
-    return fit.change(inner, payoffs, stay, torch.zeros_like(stay, dtype=torch.float32))
+    nothing = torch.zeros_like(stay, dtype=torch.float32)
+    return fit.change(inner, payoffs, stay, nothing, nothing)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def test_the_best_plan_is_that_of_a_program_and_only_impossible_limits_are_refus
             assert best is None or limits.total[1] == 0, limits
             refused += 1
             continue
-        plan = VolumeGrid(limits, 0.0).best_plan(payoffs) * limits.unit
+        plan = VolumeGrid(limits, 0.0).best_plan(payoffs)[0] * limits.unit
         assert plan @ payoffs == pytest.approx(best, abs=1e-5), limits
         assert limits.total[0] - 1e-9 <= plan.sum() <= limits.total[1] + 1e-9
     assert 20 < refused < 200
@@ -63,8 +63,8 @@ def test_without_a_gap_the_value_is_linear_between_the_levels_of_the_core():
             below, above, share = (
                 each[0] for each in core.locate(0, np.zeros(1), np.zeros(1, int))
             )
-            ends = [core.best_plan(payoffs, 0, node) @ payoffs for node in (below, above)]
-            whole = VolumeGrid(limits, 0.0).best_plan(payoffs) @ payoffs
+            ends = [core.best_plan(payoffs, 0, node)[1] for node in (below, above)]
+            whole = VolumeGrid(limits, 0.0).best_plan(payoffs)[1]
             assert ends[0] + share * (ends[1] - ends[0]) == pytest.approx(whole, abs=1e-9), limits
 
 

@@ -1,0 +1,59 @@
+"""The prices at which the volume of the first exercise date changes."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from roughstop.arrays import Array
+from roughstop.methods.method import Method
+from roughstop.methods.swing.martingale import SwingGridFit, choose
+from roughstop.simulation.noise import Stream
+from roughstop.simulation.sampling import Chunk
+
+_PATHS = 512
+_REACH, _PRICES = 8.0, 2001  # in asinh of typical moves, on either side of the mean
+_HALVINGS = 16
+_BELOW_ALL_PRICES = -1e4  # a first factor at which a price that has a floor is at it
+
+
+def triggers(fit: SwingGridFit, method: Method) -> tuple[Array, Array]:
+    """Returns those prices in money, rising, and the volumes below, between and above them.
+
+    The volumes are fractions of the limits' `unit`. The rest of the model's state is what each
+    price makes likely, by a linear regression on the first factor. Where the first date is today
+    and the state is given, the price thus moves nothing but today's payoff.
+    """
+    swing, model, stage = fit.claim, fit.model, int(fit.claim.stages[0])
+    paths = model.draw(
+        Chunk(method.seed, Stream.TRAIN, 0, 0, min(_PATHS, method.sizes.train_paths))
+    )[0]
+    assert paths.underlying_of is not None
+    state, values = paths.state_at(stage).double(), fit.stage_fit(fit.value.whole, stage, paths)
+    mean = state.mean(1, keepdim=True)
+    centred = state - mean
+    slopes = centred @ centred[:1].T / (centred[0].square().sum() + 1e-20)
+    moves = bool(centred[0].abs().max() > 1e-6)
+
+    def volumes(prices: Array) -> Array:
+        spots = model.tensor(prices)
+        states = (mean + slopes * moves * (model.placed(spots)[0] - mean[0])).float()
+        seen = values.seen(replace(paths, state=states.expand(stage + 1, -1, -1)), stage)
+        choices = swing.choices[0].at(torch.zeros_like(spots, dtype=torch.int64))
+        found = choose(choices, swing.payoff(stage, spots), values.outer, seen).volumes
+        return found.double().cpu().numpy()
+
+    floor = float(paths.underlying_of(model.tensor([_BELOW_ALL_PRICES]))[0])
+    middle = float(paths.underlying_at(stage).median())
+    prices = middle + model.units.move / 4 * np.sinh(np.linspace(-_REACH, _REACH, _PRICES))
+    prices = prices[prices > max(floor, -np.inf if floor < -1 else 0.0)]
+    # A fit's noise must not make the volume turn back as the price gets better.
+    ordered = np.maximum.accumulate(swing.sign * volumes(prices))
+    changes = np.flatnonzero(np.diff(ordered))
+    low, high, before = prices[changes], prices[changes + 1], ordered[changes]
+    for _ in range(_HALVINGS if len(changes) else 0):
+        between = (low + high) / 2
+        changed = swing.sign * volumes(between) > before
+        low, high = np.where(changed, low, between), np.where(changed, between, high)
+    found = model.units.origin + model.units.scale * (low + high) / 2
+    return found, swing.sign * np.append(before, ordered[-1])
