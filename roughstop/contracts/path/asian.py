@@ -13,6 +13,7 @@ from roughstop.simulation.paths import Paths
 
 # A window's state has this many means; `benchmarks.path_options` set it.
 PARTIAL_MEANS = 6
+_SUMS_AT_ONCE = 2**22  # in float64: for all paths, they would take several times the room of a fit
 
 
 class AsianClaim(FixingClaim):
@@ -36,11 +37,15 @@ class AsianClaim(FixingClaim):
         self._past_sums = torch.tensor(np.append(0.0, past.cumsum()), device=frame.device)
 
     def own_along(self, paths: Paths, noise: Noise | None) -> Tensor:
-        fixings = paths.underlying[self.grid.stage_points[self.fixed]].double()
-        past = self._past_sums[:, None].expand(-1, paths.count)
-        sums = torch.cat([past, fixings.cumsum(0).add_(past[-1])])
-        within = (sums[self.counts, None] - sums[self.counts[:, None] - self._sizes]).float()
-        means = within.mul_(self._weights)
+        means = paths.underlying.new_empty(*self._sizes.shape, paths.count, dtype=torch.float32)
+        size = max(_SUMS_AT_ONCE // (self._sizes.size + len(self._past_sums)), 1)
+        for first in range(0, paths.count, size):
+            spots, within = (each[..., first : first + size] for each in (paths.underlying, means))
+            fixings = spots[self.grid.stage_points[self.fixed]].double()
+            past = self._past_sums[:, None].expand(-1, spots.shape[1])
+            sums = torch.cat([past, fixings.cumsum(0).add_(past[-1])])
+            within.copy_(sums[self.counts, None] - sums[self.counts[:, None] - self._sizes])
+        means.mul_(self._weights)
         means[: int((self.counts == 0).sum())] = self.units.start
         return means
 

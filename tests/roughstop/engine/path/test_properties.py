@@ -71,6 +71,13 @@ def test_a_single_fixing_at_maturity_is_a_european(name):
     assert_agrees(row(PUT | {name: {"times": [1]}}).fair_value, row(EUROPEAN).european)
 
 
+def test_a_windows_means_are_the_same_in_blocks_of_paths(monkeypatch):
+    request = BERMUDAN | FEW | {"asian": {"times": MONTHS, "window": 4, "past": [104]}}
+    whole = row(request)
+    monkeypatch.setattr("roughstop.contracts.path.asian._SUMS_AT_ONCE", 20_000)
+    assert row(request) == whole
+
+
 def test_a_window_of_one_is_a_bermudan():
     found = row(BERMUDAN | {"asian": {"times": QUARTERS, "window": 1}})
     assert_agrees(found.fair_value, row(BERMUDAN | {"policy": "regression"}).fair_value)
