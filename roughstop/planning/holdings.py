@@ -11,7 +11,7 @@ from roughstop.contracts.path_terms import Fixings, Knock, PathTerms
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.market.calendar import Calendar
 from roughstop.planning.book_checks import book_faults
-from roughstop.planning.checks import surface_faults
+from roughstop.planning.checks import FLOATING, surface_faults
 from roughstop.planning.dated import contract_time_faults, exercise_faults
 from roughstop.planning.path_checks import dependence_faults
 from roughstop.planning.plan import Plan, make_plan
@@ -20,7 +20,7 @@ from roughstop.planning.warnings import CASH_INDEXES
 from roughstop.schema.messages import pointer
 from roughstop.schema.models import EquityParameters, OwnPaths
 from roughstop.schema.names import name_key
-from roughstop.schema.path_options import PATH_FIELDS
+from roughstop.schema.path_options import PATH_FIELDS, is_floating
 from roughstop.schema.remembering import remembering
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
@@ -222,6 +222,8 @@ def _check_expired(market: PriceRequest, options: _Options) -> None:
             own = unplaced or [*exercise_faults(market, terms), *dependence_faults(market, terms)]
             own = [each for each in own if each.pointer[1:].startswith(PATH_FIELDS)]
             faults += [e._replace(pointer=f"/positions/{r}{e.pointer}") for r in rows for e in own]
+            struck = (r for r in rows if is_floating(terms) and options[r].strike is not None)
+            faults += [FieldError(f"/positions/{r}/strike", FLOATING) for r in struck]
     if faults:
         raise InvalidRequest(faults)
 

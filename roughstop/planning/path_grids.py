@@ -8,6 +8,7 @@ import numpy as np
 
 from roughstop.contracts.path_terms import Fixings
 from roughstop.contracts.terms import Contract
+from roughstop.errors import InvalidRequest
 from roughstop.market.market import Market
 from roughstop.methods.presets import AMERICAN_DATES, PRESETS
 from roughstop.planning.american import american_dates, carry_bound, dividend_times
@@ -20,7 +21,7 @@ from roughstop.planning.grids import (
 )
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.parameters import ModelParameters
-from roughstop.schema.request import Accuracy
+from roughstop.schema.request import MAX_STEPS, Accuracy
 from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.grid import Grid
 
@@ -85,6 +86,13 @@ def _american(
         carry = carry_bound(market, -1, maturity, 0.0) * min(deviation, 1.0)
     least = 0 if resolution.stride else resolution.steps * resolution.demand
     dates = american_dates(events, carry, rule, least, _RATIO)
+    if len(dates) - 1 > MAX_STEPS:
+        raise InvalidRequest.at(
+            "/exercise",
+            f"american takes {len(dates) - 1:,} steps beside {len(contract.events):,} fixings or "
+            f"barrier times; the limit is {MAX_STEPS:,}. List fewer of those, or list the exercise "
+            "times",
+        )
     return american_grids(dates, market, resolution.stride or 1, _RATIO, sign)
 
 

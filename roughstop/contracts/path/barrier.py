@@ -17,6 +17,7 @@ from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 
 _TINY = 1e-30
+_ROUNDING = 1e-6  # what a model's float32 state may do to an observed spot that is on the level
 _Periods = int | slice  # a period by the stage that it starts from, or several along the first axis
 
 
@@ -68,6 +69,8 @@ class BarrierClaim(PathClaim):
 
     def own_along(self, paths: Paths, noise: Noise | None) -> Tensor:
         spots = paths.underlying[self.grid.on_stages]
+        if noise is None and self.units.spot is not None:
+            spots = spots + self.knock.side * _ROUNDING * max(abs(self.level), 1.0)
         today = torch.full_like(spots[:1], self._touched_today)
         if self.units.spot is None and self.knock.today:
             today = self.beyond(spots[:1])

@@ -38,6 +38,11 @@ def planned(changes):
         (asian([0.5, 1, 0.5]), "/asian/times/2", "same fixing as times/0"),
         (asian([]), "/asian/times", "at least one fixing"),
         (asian([n / 3000 for n in range(3000)]), "/asian/times", "the limit is 2,500"),
+        (
+            asian([n / 5000 for n in range(1, 2501)]) | {"exercise": "american"},
+            "/exercise",
+            "beside 2,500 fixings",
+        ),
         (asian(past=[100] * 2501), "/asian/past", "the limit is 2,500"),
         (asian(past=[100, -1]), "/asian/past/1", "above 0"),
         (asian(window=6, past=[100]), "/asian/window", "longer than the 5 fixings"),

@@ -12,6 +12,7 @@ from tests.support.library import (
     draw,
     mean_of,
     observations,
+    problem_of,
     row,
     trained,
 )
@@ -53,6 +54,17 @@ def test_a_barrier_decides_by_whether_it_was_hit():
     policies = [stored(request | barrier(k, 110, [0.25]))[1] for k in ("up_and_out", "up_and_in")]
     for spot, expected in ((105, [True, False]), (110, [False, True])):
         assert [roughstop.decide(each, [100, spot, 60]).exercise for each in policies] == expected
+
+
+@pytest.mark.parametrize("level", [1.3, 2.88, 3.07, 4.5, 6.21, 9.9, 13.33, 18.6, 25.0, 40.0])
+def test_an_observed_spot_exactly_on_the_level_has_hit_it(level):
+    request = PUT | {"model": SMALL["spiky"]["model"], "exercise": "european"}
+    side = np.sign(level - request["model"]["spot"])
+    model = problem_of(
+        request | barrier("up_and_in" if side > 0 else "down_and_in", level, [1])
+    ).model
+    for spot, hit in ((level, 1), (level - side * 1e-3, 0)):
+        assert model.tracked(model.observe(np.array([[5, 0], [spot, 0]]))).own[-1, 0, 0] == hit
 
 
 def test_an_american_knock_out_is_exercised_as_its_barrier_is_hit():

@@ -149,6 +149,10 @@ def test_options_that_expired_today_count_as_their_payoffs():
         ({"payoff": "share", "asian": {"times": [0.1]}}, "/positions/0"),
         (ASIAN | {"strike": None}, "/positions/0"),
         (LOOKBACK | {"strike": 100}, "/positions/0/strike"),
+        (
+            option(maturity=TODAY, asian={"times": [TODAY], "floating_strike": True}),
+            "/positions/0/strike",
+        ),
         (ASIAN | {"maturity": "2027-03-01", "exercise": None}, "/positions/0/asian/times/4"),
     ],
 )
