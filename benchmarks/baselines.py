@@ -123,30 +123,39 @@ def quantlib_put(tolerance):
     return time.perf_counter() - began, found
 
 
-def longstaff_schwartz(request, stderr):
-    """Lower bounds for the request's puts, on roughstop's simulator, with shared paths.
+def _plan(request):
+    return checked_book(read_fields(request | {"policy": "regression"}), None).plans[0]
 
-    It regresses on cubics in the spot and the forward variance, over 2¹⁶ paths. Pricing is timed
-    on 2¹⁸ paths and scaled up until the largest standard error is `stderr`.
+
+def longstaff_schwartz(request, stderr, timed_paths=2**18):
+    """Lower bounds for the request's puts, on roughstop's simulator and grid, with shared paths.
+
+    It regresses on cubics in the spot, any forward variance and an Asian's mean, over 2¹⁶ paths. An
+    Asian's fixings are its exercise dates. Pricing is timed on `timed_paths`, and scaled until the
+    largest standard error is `stderr`.
     """
     began = time.perf_counter()
-    plan = checked_book(read_fields(request | {"policy": "regression"}), None).plans[0]
-    grid = replace(plan.grid, stage_points=plan.grid.date_points)  # it needs no state in between
-    model = PricingProblem.of(replace(plan, grids=Grids(grid)), torch.device("cpu")).model
+    asian, grid = "asian" in request, _plan(request).grid
+    grid = replace(grid, stage_points=grid.date_points)  # it needs no state in between
+    plan = replace(_plan(request | {"asian": None}), grids=Grids(grid))
+    model = PricingProblem.of(plan, torch.device("cpu")).model
     dates, strikes = model.grid.dates, torch.tensor(request["strikes"])[:, None] / model.units.scale
     discount = math.exp(-request["rate"] * request["maturity"] / dates)
+    rough, counts = request["model"]["type"] != "black_scholes", torch.arange(dates + 1)[:, None]
 
     def chunks(stream, paths):
-        return Budget(0, stream, 2048, paths).chunks(paths)
+        return Budget(0, stream, 2048 if rough else 16_384, paths).chunks(paths)
 
     def draw(chunk):
+        """[dates + 1, factors, paths]. The payoff is on the first factor."""
         paths, _ = model.draw(chunk)
-        return torch.stack([paths.on_dates, paths.state[:, 2]], 1)
+        spots = paths.on_dates
+        means = [(spots.cumsum(0) - spots[0]) / counts.clamp(min=1)] if asian else []
+        return torch.stack([*means, spots, *([paths.state[:, 2]] if rough else [])], 1)
 
     def basis(state):
-        terms = combinations_with_replacement(
-            [torch.ones_like(state[0]), state[0] - 1, state[1]], 3
-        )
+        factors = [*(state[: 1 + asian] - 1), *state[1 + asian :]]
+        terms = combinations_with_replacement([torch.ones_like(state[0]), *factors], 3)
         return torch.stack([a * b * c for a, b, c in terms])
 
     def cash_flows(states, coefficients, fit):
@@ -156,17 +165,19 @@ def longstaff_schwartz(request, stderr):
             payoff, features = (strikes - states[date, 0]).relu(), basis(states[date])
             for row, in_the_money in enumerate(payoff > 0) if fit else ():
                 X, y = features[:, in_the_money].double(), cash[row, in_the_money].double()
-                coefficients[date, row] = torch.linalg.lstsq(X @ X.T, X @ y).solution
+                # At an Asian's first date the mean is the spot, so the matrix is singular.
+                solved = torch.linalg.lstsq(X @ X.T, X @ y, rcond=1e-12, driver="gelsd")
+                coefficients[date, row] = solved.solution
             cash = torch.where(
                 (payoff > 0) & (payoff > coefficients[date] @ features), payoff, cash
             )
         return cash * discount * model.units.scale
 
-    coefficients = torch.zeros(dates, len(strikes), 10)
+    coefficients = torch.zeros(dates, len(strikes), math.comb(4 + asian + rough, 3))
     cash_flows(torch.cat([draw(c) for c in chunks(Stream.TRAIN, 2**16)], 2), coefficients, True)
     trained = time.perf_counter()
     sample = torch.cat(
-        [cash_flows(draw(c), coefficients, False) for c in chunks(Stream.PRICE, 2**18)], 1
+        [cash_flows(draw(c), coefficients, False) for c in chunks(Stream.PRICE, timed_paths)], 1
     )
     needed = (float(sample.std(1).max()) / stderr) ** 2
     pricing = (time.perf_counter() - trained) * needed / sample.shape[1]

@@ -74,10 +74,10 @@ def longstaff_schwartz(average, spot, yearly=52):
     )
 
 
-def moving_window(model=BLACK_SCHOLES, payoff="call", **fields):
+def moving_window(model=BLACK_SCHOLES, payoff="put", floating=False, **fields):
     """An option on the mean of the last 10 of 50 fixings, with exercise at each from the tenth."""
     times = [number / 50 for number in range(1, 51)]
-    asian = {"times": times, "window": 10} | fields.pop("asian", {})
+    asian = {"times": times, "window": 10, "floating_strike": floating}
     return option(payoff, model, exercise=times[9:], asian=asian, **fields)
 
 
