@@ -28,6 +28,7 @@ from references.path_options import (
     option,
     random_contract,
 )
+from roughstop.schema.result import GREEKS
 
 RANDOM_COUNT, _WITH_GREEKS = 60, 20
 _LOOKS = ("continuous", MONTHS)
@@ -226,3 +227,5 @@ def random():
     yield table(["number", "contract", "figure", "roughstop", "solver", "standard errors"], rows)
     values = [each[-1] for each in cases if each[2].startswith("`fair_value`")]
     yield agreement("random contracts' `fair_value` agrees with the solver", values)
+    greeks = [each[-1] for each in cases if each[2] in GREEKS]
+    yield agreement("random contracts' Greeks agree with the solver's", greeks)

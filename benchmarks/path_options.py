@@ -155,7 +155,7 @@ def brackets():
             rows.append(
                 [model_name(request), described(request), *figures, f"{-shortfalls[-1]:+.2%}"]
             )
-        yield _within(f"the bracket is within {100 * limit:g}% for {name}", widths, limit, ".2%")
+        yield _within(f"the bracket is within {100 * limit:g}% for {name}", widths, limit, ".3%")
     yield table(["model", "contract", "`price`", "`upper`", "bracket", "`deep`"], rows)
     yield _within("`deep` is at most 1% below `regression`", shortfalls, 0.01, ".2%")
 
