@@ -114,6 +114,16 @@ class Contract:
         """Whether it has a continuous barrier, which may be hit between two points of a grid."""
         return isinstance(self.path, Knock) and self.path.continuous
 
+    @property
+    def edge(self) -> float | None:
+        """The spot at which its next event has a jump or a kink: a barrier, or a past extreme."""
+        path = self.path
+        if isinstance(path, Knock):
+            return path.level
+        if not path or path.averaged or not path.past:
+            return None
+        return max(path.past) if path.direction(self.kind.sign) > 0 else min(path.past)
+
     def later(self, years: float, market: Market, spot: float) -> "Contract":
         """Returns what is left after a time in which only dividends move the spot."""
         path = self.path

@@ -4,6 +4,7 @@ A path may hit a barrier in one scenario and miss it in the next. So no scenario
 decisions: each follows the policy, whose errors cost only at second order.
 """
 
+import math
 from collections.abc import Callable
 
 from torch import Tensor
@@ -24,6 +25,7 @@ from roughstop.simulation.estimates import Figure
 # Of the underlying's spread. Smaller ones add noise, and larger ones take the policy far from its
 # best, which a rate does sooner. `benchmarks.path_options` checks them.
 _NUDGES = {"vega": 0.03, "rho": 0.01}
+_FELT = 4.0  # standard deviations
 _BRINK = 0.02  # of the spot's range: from so near a barrier, about that share of the paths escapes
 
 
@@ -57,6 +59,19 @@ class PathGreeks(StoppingGreeks):
     def _controls(self) -> Callable[[Walk], Tensor] | None:
         """A regression on controls that are 0 on all but a few paths would fit those few."""
         return super()._controls() if self._reach > _BRINK else None
+
+    def _narrowest(self, spread: float) -> float:
+        """A look or a fixing that is minutes away bends the value sharply around its `edge`."""
+        usual, contract = super()._narrowest(spread), self._problem.plan.contract
+        if not contract.events or (edge := contract.edge) is None:
+            return usual
+        soon, spot = (
+            math.sqrt(contract.events[0] / contract.exercise.maturity),
+            self._model.units.spot,
+        )
+        assert spot is not None
+        near = abs(spot - edge) < _FELT * soon * self._model.spot_range
+        return min(usual, soon / 10) if near else usual
 
     def _handover(self, spreads: Array, fraction: float) -> int:
         """A fit's slope and curvature are rough until the paths have spread over them.

@@ -82,6 +82,10 @@ class StoppingGreeks:
         size = self._bump(fraction)
         return Pair(size, self._at(Shift(spot=size), refit), self._at(Shift(spot=-size), refit))
 
+    def _narrowest(self, spread: float) -> float:
+        """Returns the first bump, given the spread at the first stage. Both are fractions."""
+        return max(_NARROW, spread / 10)
+
     def _handover(self, spreads: Array, fraction: float) -> int:
         """Returns the stage from which a bump of this fraction serves, given each one's spread."""
         return max(int(np.searchsorted(spreads, fraction, "right")) - 1, 1)
@@ -101,7 +105,7 @@ class StoppingGreeks:
         def reaching(fraction: float) -> list[int]:
             return [self._handover(each, fraction) for each in spreads]
 
-        first, middling = max(_NARROW, spreads[0][1] / 10), wide / 4
+        first, middling = self._narrowest(spreads[0][1]), wide / 4
         pairs = [self._pair(first)._replace(handover=reaching(wide)), self._pair(wide)]
         if gamma and first < middling and reaching(middling) != reaching(wide):
             pairs.insert(1, self._pair(middling)._replace(handover=reaching(wide)))

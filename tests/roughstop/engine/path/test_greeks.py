@@ -26,6 +26,15 @@ def test_a_fixing_that_is_about_to_be_made_is_nearly_todays(minutes):
     assert_agrees(soon.gamma, now.gamma)
 
 
+def test_a_barrier_that_is_about_to_be_looked_at():
+    """The expected figures are a quadrature of the Black-Scholes formula over the look."""
+    request = PUT | {"model": BLACK_SCHOLES | {"dividend_yield": 0}, "rate": 0.04, "maturity": 0.5}
+    request |= barrier("down_and_out", 99.9, [5 * DAY / 1440])
+    found = row(request | {"exercise": "european", "greeks": True}).greeks
+    assert_agrees(found.delta, 17.554)
+    assert_agrees(found.gamma, -210.08)
+
+
 def test_a_dividend_that_is_paid_at_once_brings_the_barrier_nearer():
     near = CALL | barrier("down_and_out", 96.9, "continuous")
     before, after = (
