@@ -11,6 +11,7 @@ from roughstop.arrays import Array
 from roughstop.contracts.base import GridContract
 from roughstop.contracts.quotas import Quotas
 from roughstop.contracts.terms import AnyLimits, Contract, volume_grid_of
+from roughstop.contracts.thinning import Thinning, thinned
 from roughstop.contracts.volumes import Blend, Limits, Nodes, Step, VolumeGrid
 from roughstop.market.market import Market
 from roughstop.simulation.allowances import ALLOWANCES
@@ -72,6 +73,11 @@ class VolumeGrids:
     def steps(self) -> list[Step]:
         every = map(self.whole.step, range(self.whole.exercises))
         return list(every) if self.differ else self.core_steps
+
+    @cached_property
+    def thinnings(self) -> list[Thinning | None]:
+        """For each exercise date, the nodes of the core that stand for the others."""
+        return [thinned(each, self.core.exercises - at) for at, each in enumerate(self.core_steps)]
 
     def spread(self, layer: int, values: Tensor, over: Nodes | None = None) -> Tensor:
         """Interpolates values [nodes, …] of the core to the nodes of the whole grid, or `over`."""

@@ -35,6 +35,7 @@ _PAPER_LAYERS, _PAPER_EXTRA_WIDTH = 2, 30
 _MOST_WIDTH = 48  # of a policy with memory, which gains nothing from more
 _LEAST_EUROPEAN_PATHS = 4096
 _SHORT_SPREAD = 0.15  # of the log-spot, below which fewer states do; `benchmarks.speed` set it
+_MANY_DATES = 150  # of a swing or a storage; `benchmarks.storage` checks it
 _FINE_STEPS, _MOST_FINER = 256, 32
 _PATHS_PER_STATE, _STATES_PER_FEATURE = 64, 8
 _SHARED_SETTINGS = frozenset({"train_paths", "price_paths", "steps_per_date", "tolerance"})
@@ -169,6 +170,15 @@ def _with_exact_means(sizes: Preset, contract: Contract, grid: Grid) -> Preset:
     if contract.exercise.american:  # its many dates make a fine hedge, and pricing can go on
         sizes = replace(
             sizes, price_paths=sizes.price_paths // 2, validation_paths=sizes.validation_paths // 2
+        )
+    if contract.limits and grid.dates >= _MANY_DATES:
+        # Each date's errors count for little in the sum, and so average out along a path.
+        return replace(
+            sizes,
+            thinning=2 * sizes.thinning,
+            price_paths=max(sizes.price_paths // 2, 2048),
+            validation_paths=sizes.validation_paths // 2,
+            greek_paths=max(sizes.greek_paths * 2 // 5, 768),
         )
     if not contract.is_vanilla:
         return sizes

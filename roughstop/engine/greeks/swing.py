@@ -4,6 +4,7 @@ import math
 
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.risk import Risk, bump_of, lasts_a_day, nudges, spot_tomorrow
+from roughstop.engine.greeks.stopping import MILD_SQUEEZE
 from roughstop.engine.scenarios import Scenarios
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
@@ -12,6 +13,7 @@ from roughstop.methods.differences import Difference, Nudge, Revaluation
 from roughstop.methods.swing.greeks import SwingBump
 from roughstop.methods.swing.martingale import SwingGridFit, SwingWalk
 from roughstop.methods.swing.value import SwingValue
+from roughstop.planning.scenarios import squeezed_span
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.allowances import ALLOWANCES
 
@@ -35,13 +37,17 @@ def swing_risk(
     least = _NARROWEST if model.spot_is_state else _NARROWEST_REFITTED
     size = bump_of(model, min(max(first, least), _NARROWEST_REFITTED))
     fitting, runner = runner.split(_FITTING)
-    tomorrow, bumping = fitting.split(1.0 if model.spot_is_state else 1 / 3)
-    later = scenarios.at([payoff], Shift(years=DAY), tomorrow) if lasts_a_day(problem) else []
+    # With no date near, a day's passing is one more small shift, under which the nominations hold.
+    near = squeezed_span(problem.plan) * MILD_SQUEEZE < DAY
+    tomorrow, bumping = fitting.split(near * (1.0 if model.spot_is_state else 1 / 3))
+    refit = tomorrow if near else None
+    later = scenarios.at([payoff], Shift(years=DAY), refit) if lasts_a_day(problem) else []
     up, down = (
         scenarios.at([payoff], Shift(spot=each), None if model.spot_is_state else refit)
         for each, refit in zip((size, -size), bumping.split(0.5), strict=True)
     )
-    wanted: list[Difference[SwingWalk]] = [SwingBump(size, up, down), Revaluation("change", later)]
+    wanted: list[Difference[SwingWalk]] = [SwingBump(size, up, down)]
+    wanted.append(Revaluation("change", later) if near else Nudge("change", 1.0, later))
     for name, (step, shift) in nudges(problem).items():
         wanted.append(Nudge(name, step, scenarios.at([payoff], shift)))
     (figures,) = scenarios.figures(base, wanted, _ALLOWANCES, runner)

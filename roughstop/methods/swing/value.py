@@ -11,7 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from roughstop.contracts.swing import Choices, SwingClaim
+from roughstop.contracts.swing import Choices, SwingClaim, blended
+from roughstop.contracts.thinning import Thinning
 from roughstop.kernels.compiling import arrays, runs_on
 from roughstop.kernels.swing import regressors, weigh_choices
 from roughstop.simulation.paths import Paths
@@ -70,7 +71,13 @@ class StageFit(NamedTuple):
         return self.regressors(state, paths.underlying_of(state[0]))
 
     def change(
-        self, inner: InnerSamples, payoffs: Tensor, moves: Tensor, volumes: Tensor, cash: Tensor
+        self,
+        inner: InnerSamples,
+        payoffs: Tensor,
+        moves: Tensor,
+        volumes: Tensor,
+        cash: Tensor,
+        thinning: Thinning | None = None,
     ) -> Tensor:
         """The martingale's increment over the inner samples p, [rows, paths]:
 
@@ -81,7 +88,7 @@ class StageFit(NamedTuple):
             of each move m. A row is a node from which the moves start.
 
         The first move's term is linear in the regressors, so only the other moves' gains over it
-        are formed at every sample.
+        are formed at every sample, and with a `thinning` only on the rows that it keeps.
         """
         state_weights, spline = inner.weights, inner.spline
         if spline is not None:
@@ -89,7 +96,9 @@ class StageFit(NamedTuple):
                 spline.T @ torch.unflatten(state_weights, 0, (-1, len(spline)))
             ).flatten(0, 1)
         weigh = self._compiled if runs_on(payoffs) else self._in_torch
-        means, found = weigh(inner, state_weights, payoffs, moves, volumes, cash)
+        tables = (each[:, thinning.kept] if thinning else each for each in (moves, volumes, cash))
+        means, found = weigh(inner, state_weights, payoffs, *tables)
+        found = blended(thinning.blend, found) if thinning else found
         found.addcmul_(volumes[0], (inner.weights * payoffs).sum(0))
         if moves.shape[2] == 1:
             return found.addmm_(self.outer[moves[0, :, 0]], means)
@@ -152,7 +161,7 @@ def increments(
 ) -> Tensor:
     """The martingale's increments ΔM into a stage after today.
 
-    They are [nodes, paths], at every node of the volume grid that `fit` and `choices` are for, or
+    They are [nodes, paths], at every node of the core, which `fit` and `choices` are then for, or
     [1, paths] at each path's own node, if `nodes` [paths] is given. On a stage that is no exercise
     date, the only move is to stay.
     """
@@ -167,7 +176,8 @@ def increments(
         moves, volumes, cash = (
             each[:, :, None] if nodes is None else each[:, None, nodes] for each in tables
         )
-        return fit.change(inner, payoffs, moves, volumes, cash)
+        thinning = swing.volume_grids.thinnings[exercises[0]] if nodes is None else None
+        return fit.change(inner, payoffs, moves, volumes, cash, thinning)
     every = torch.arange(len(fit.outer), device=payoffs.device)
     stay = every[None, :, None] if nodes is None else nodes[None, None]
     nothing = torch.zeros_like(stay, dtype=torch.float32)
