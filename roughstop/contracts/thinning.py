@@ -28,7 +28,7 @@ class Thinning(NamedTuple):
 
 
 def thinned(step: Step, dates_left: int) -> Thinning | None:
-    """Returns the thinning of an exercise date's nodes; None if it would save little."""
+    """Returns the thinning of an exercise date's nodes; None if it would save or follow little."""
     count, apart = len(step.spare), min(int(_APART * math.sqrt(dates_left)), _MOST_APART)
     if count < _LEAST_NODES or apart < 2:
         return None
@@ -37,6 +37,9 @@ def thinned(step: Step, dates_left: int) -> Thinning | None:
     # The stride at which most nodes have the moves of an earlier one; each residue is a row.
     alike = [(shapes[stride:] == shapes[:-stride]).all(1) for stride in range(1, _STRIDE + 1)]
     stride = 1 + int(np.argmax([each.sum() for each in alike]))
+    # Where a move passes over nodes of its own row, the value has teeth as wide as that move.
+    if np.ptp(step.moves, axis=0).max() > stride * (1 + (step.volumes < 0).any()):
+        return None
     joined = np.append(np.zeros(stride, bool), alike[stride - 1])
     order = np.argsort(nodes % stride, stable=True)
     runs = np.cumsum(~joined[order]) - 1

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Mask
 from roughstop.contracts.path.fixings import FixingClaim
 from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
@@ -11,7 +12,7 @@ from roughstop.simulation.frame import Frame
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
 
-# A window's state has this many means; `benchmarks.path_options` set it.
+# A window's state has this many means; `benchmarks.path_options` checks that they suffice.
 PARTIAL_MEANS = 6
 _SUMS_AT_ONCE = 2**22  # in float64: for all paths, they would take several times the room of a fit
 
@@ -48,6 +49,13 @@ class AsianClaim(FixingClaim):
         means.mul_(self._weights)
         means[: int((self.counts == 0).sum())] = self.units.start
         return means
+
+    def keeps_its_payoff(self) -> Mask:
+        """An American can leave before the next fixing, but not before one that has just come."""
+        stages = self.grid.date_stages
+        if self.between_dates:
+            return np.asarray(~np.isin(stages[:-1], self.events) & self.just_before[stages[1:]])
+        return np.asarray(np.diff(self.counts[stages]) == 0)
 
     def moved(self, paths: Paths, stage: int, spot: Tensor, factors: slice) -> Tensor:
         move = spot - paths.underlying_at(stage)

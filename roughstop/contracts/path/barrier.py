@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Mask
 from roughstop.contracts.path.base import PathClaim
 from roughstop.contracts.path_terms import Knock
 from roughstop.contracts.terms import Contract
@@ -187,6 +188,15 @@ class BarrierClaim(PathClaim):
     @property
     def share_legs(self) -> tuple[bool, bool]:
         return True, False
+
+    def legs(self, paths: Paths, dates: slice) -> tuple[Tensor, Tensor]:
+        return paths.on_dates[dates], paths.underlying.new_full((), self._strike)
+
+    def keeps_its_payoff(self) -> Mask:
+        """A knock-out does if it is not looked at, or if an American can leave just before that."""
+        looks = np.diff(np.cumsum(self.watched)[self.grid.date_stages]) > 0
+        escapes = self.between_dates and not self.knock.continuous
+        return np.asarray(~looks | escapes | (not self.knock.out))
 
     def legs_between(self, paths: Paths) -> tuple[Tensor, Tensor, Tensor]:
         stages = self.grid.date_stages

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Mask
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
@@ -75,6 +76,14 @@ class PathClaim(Claim):
         """Returns [dates, paths], the gain of exercise; at most 0 where there is no option."""
 
     @abstractmethod
+    def legs(self, paths: Paths, dates: slice) -> tuple[Tensor, Tensor]:
+        """Returns the price and the strike on some dates; each broadcasts to [dates, paths]."""
+
+    @abstractmethod
+    def keeps_its_payoff(self) -> Mask:
+        """Returns [dates]: whether who waits for the next date is sure to have legs as good."""
+
+    @abstractmethod
     def legs_between(self, paths: Paths) -> tuple[Tensor, Tensor, Tensor]:
         """Returns the price and the strike just before each date, and whether the option lives.
 
@@ -96,7 +105,30 @@ class PathClaim(Claim):
         return self.gains(paths, slice(None))[:, None].mul_(self._date_discount).relu_()
 
     def stopping_margin(self, paths: Paths, dates: slice) -> Tensor:
-        return super().stopping_margin(paths, dates).mul_(self.gains(paths, dates)[:, None])
+        """The lesser of the gain and of what waiting for the next date can cost at most."""
+        margin = self.gains(paths, dates)
+        if self._waiting is not None:
+            (price, strike), (a, b, unknown) = self.legs(paths, dates), self._waiting[:, dates]
+            margin = margin.clamp_max_((price * a + strike * b).add_(unknown))
+        return super().stopping_margin(paths, dates).mul_(margin[:, None])
+
+    @cached_property
+    def _waiting(self) -> Tensor | None:
+        """[3, dates + 1, 1]: the a and b of a bound a·price + b·strike on that cost, on a share.
+
+        As for an `Option`, waiting is worth at least the discounted payoff of the legs' forwards.
+        The last row is ∞ where a fixing, a hit or a dividend can make it worth less.
+        """
+        market, grid = self.market, self.grid
+        if market.dividend_yield is None or not (safe := self.keeps_its_payoff().copy()).any():
+            return None
+        times = grid.times[grid.on_dates]
+        curves = (market.dividend_yield if each else market.rate for each in self.share_legs)
+        earned = [-np.expm1(-each.integrals(times)) for each in curves]
+        if self.sign > 0 and self.share_legs[0]:
+            safe[np.searchsorted(grid.date_points, list(market.drops(grid)), "right") - 1] = False
+        rows = [self.sign * earned[0], -self.sign * earned[1], np.where(safe, 0, np.inf)]
+        return self.frame.tensor(np.c_[np.array(rows), [0, 0, np.inf]][:, :, None])
 
     def today(self, spot: float) -> tuple[float, float, float]:
         assert self.contract.path is not None

@@ -89,6 +89,10 @@ class FixingClaim(PathClaim):
             return torch.maximum(gain, self._gain(levels[self._before[dates]], spot))
         return gain
 
+    def legs(self, paths: Paths, dates: slice) -> tuple[Tensor, Tensor]:
+        assert paths.own is not None
+        return self._legs(paths.own[self.grid.date_stages[dates], 0], paths.on_dates[dates])
+
     def legs_between(self, paths: Paths) -> tuple[Tensor, Tensor, Tensor]:
         assert paths.own is not None
         price, strike = self._legs(paths.own[self._before, 0], paths.on_dates)

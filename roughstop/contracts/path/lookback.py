@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Mask
 from roughstop.contracts.path.fixings import FixingClaim
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
@@ -26,6 +27,10 @@ class LookbackClaim(FixingClaim):
         best *= self._direction
         best[: int((self.counts == 0).sum())] = self.units.start
         return best[:, None]
+
+    def keeps_its_payoff(self) -> Mask:
+        """A new fixing can only help."""
+        return np.ones(self.grid.dates, dtype=bool)
 
     def moved(self, paths: Paths, stage: int, spot: Tensor, factors: slice) -> Tensor:
         if not self.counts[stage - 1]:

@@ -22,9 +22,10 @@ from roughstop.methods.path.value import PathValueFunction
 from roughstop.planning.scenarios import squeezed_span
 from roughstop.simulation.estimates import Figure
 
-# Of the underlying's spread. Smaller ones add noise, and larger ones take the policy far from its
-# best, which a rate does sooner. `benchmarks.path_options` checks them.
-_NUDGES = {"vega": 0.03, "rho": 0.01}
+# Smaller shifts add noise, and larger ones take the policy far from its best. That of the
+# volatility is a fraction of its range. The rate's is small, since early exercise can begin where
+# the rate passes 0 or the yield. `benchmarks.path_options` checks both.
+_VOLATILITY, _MOST_RATE = 0.03, 5e-4
 _FELT = 4.0  # standard deviations
 _BRINK = 0.02  # of the spot's range: from so near a barrier, about that share of the paths escapes
 
@@ -82,11 +83,13 @@ class PathGreeks(StoppingGreeks):
         return stage + bool(spreads[stage] < fraction / 2)
 
     def _nudges(self) -> list[Difference[Walk]]:
-        found: list[Difference[Walk]] = []
-        for name, fraction in _NUDGES.items():
-            (size, up), (_, down) = (nudges(self._problem, x)[name] for x in (fraction, -fraction))
-            found.append(Central(name, size, self._at(up), self._at(down)))
-        return found
+        sizes = nudges(self._problem, _VOLATILITY)
+        volatility, rate = sizes["vega"][0], min(sizes["rho"][0], _MOST_RATE)
+        shifted = {
+            ("vega", volatility): [Shift(volatility=each) for each in (volatility, -volatility)],
+            ("rho", rate): [Shift(rate=each) for each in (rate, -rate)],
+        }
+        return [Central(*key, self._at(up), self._at(down)) for key, (up, down) in shifted.items()]
 
     def _day(self) -> Difference[Walk]:
         near = squeezed_span(self._problem.plan) * MILD_SQUEEZE < DAY

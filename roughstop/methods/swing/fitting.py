@@ -102,7 +102,9 @@ class Induction:
             payoff = swing.payoff(stage, underlying)
             found = _after_nomination(choices[exercise], payoff, fitted, found)
         if self._inner_samples:
-            found -= increments(swing, stage, fit, self._inner_samples[batch](stage), choices, None)
+            found -= increments(
+                swing, stage, fit, self._inner_samples[batch](stage), choices, None, True
+            )
         return found
 
     def _fit(self, layer: SharedLayer, stage: int, targets: Tensor, steps: int) -> StageFit:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from roughstop.contracts.inventory import Inventory
 from roughstop.contracts.swing import Choices, SwingClaim, blended
 from roughstop.methods.swing.value import StageFit, SwingValue, increments
 from roughstop.runtime.threads import Runner
@@ -200,6 +201,8 @@ class SwingGridFit(NamedTuple):
         if not isinstance(self.model, Dynamics):
             return price, best
         inner_samples = self.model.inner_samples(paths, nesting, noise)
+        # A storage's holder who knew the path would trade back and forth on a thinning's errors.
+        thinned = not isinstance(swing.limits, Inventory)
         for stage in reversed(range(swing.grid.stages + 1)):
             runner.check()
             for exercise in reversed(swing.exercises_at(stage)) if dual else ():
@@ -212,7 +215,7 @@ class SwingGridFit(NamedTuple):
             price -= increments(swing, stage, fit, inner, swing.choices, nodes)
             if dual:
                 fit = self.stage_fit(self.value.core, stage, paths)
-                best -= increments(swing, stage, fit, inner, swing.core_choices, None)
+                best -= increments(swing, stage, fit, inner, swing.core_choices, None, thinned)
         return price, best
 
     def stage_fit(self, fits: list[StageFit], stage: int, paths: Paths) -> StageFit:

@@ -158,12 +158,13 @@ def increments(
     inner: InnerSamples,
     choices: list[Choices],
     nodes: Tensor | None,
+    thinned: bool = False,
 ) -> Tensor:
     """The martingale's increments ΔM into a stage after today.
 
     They are [nodes, paths], at every node of the core, which `fit` and `choices` are then for, or
     [1, paths] at each path's own node, if `nodes` [paths] is given. On a stage that is no exercise
-    date, the only move is to stay.
+    date, the only move is to stay. Those of every node may be `thinned`.
     """
     payoffs = swing.payoff(stage, inner.underlying if inner.between is None else inner.between)
     if exercises := swing.exercises_at(stage):
@@ -176,7 +177,7 @@ def increments(
         moves, volumes, cash = (
             each[:, :, None] if nodes is None else each[:, None, nodes] for each in tables
         )
-        thinning = swing.volume_grids.thinnings[exercises[0]] if nodes is None else None
+        thinning = swing.volume_grids.thinnings[exercises[0]] if thinned else None
         return fit.change(inner, payoffs, moves, volumes, cash, thinning)
     every = torch.arange(len(fit.outer), device=payoffs.device)
     stay = every[None, :, None] if nodes is None else nodes[None, None]

@@ -46,6 +46,8 @@ def test_the_monthly_contracts(name):
         MONTHLY["down-and-out put"][0],
         barrier("call", "down_and_out", 99, "continuous", rebate=2, **HELD),
         barrier("put", "down_and_in", 90, "continuous", exercise="american", maturity=0.5),
+        random_contract(3),  # a lookback that never pays to exercise
+        random_contract(43),  # one that does only because the rate is just below 0
     ],
 )
 def test_greeks(request_):
