@@ -100,6 +100,10 @@ class Allowances:
     """The distance from the boundary over which `boundary_gamma` falls linearly to 0, as a fraction
     of the model's `spot_range`."""
 
+    path_rho: float = 0.005
+    """The fraction of a path-dependent option's rho that its policy may cost. Where exercise and
+    waiting are worth almost the same, their rhos are not. `benchmarks.path_options` set it."""
+
     swing_delta: float = 1e-3
     """The fraction of a swing's delta that its bump may cost. tests/roughstop/engine/test_swing.py
     checks a swing's Greeks against dynamic programming."""

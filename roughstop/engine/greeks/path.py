@@ -20,6 +20,7 @@ from roughstop.methods.greeks import Scenario
 from roughstop.methods.martingale import GridFit, Walk
 from roughstop.methods.path.value import PathValueFunction
 from roughstop.planning.scenarios import squeezed_span
+from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import Figure
 
 # Smaller shifts add noise, and larger ones take the policy far from its best. That of the
@@ -36,6 +37,11 @@ def settled_risk() -> Risk:
 
 
 class PathGreeks(StoppingGreeks):
+    @property
+    def _allowances(self) -> dict[str, float]:
+        chooses = not self._base[0].claim.never_early
+        return super()._allowances | ({"rho": ALLOWANCES.path_rho} if chooses else {})
+
     def _at(self, shift: Shift, refit: bool = False) -> Scenario:
         """A fit that is kept is discounted as the scenario's payoffs are.
 

@@ -27,11 +27,13 @@ _NARROW = 0.01  # the least bump of the spot, as a fraction of its range
 MILD_SQUEEZE = 0.15  # of the squeezed span: the most that leaves a fit as good as it was
 _ALMOST = 0.999
 
-_ALLOWANCES = dict.fromkeys(("delta", "gamma", "vega", "rho", "change"), ALLOWANCES.bump)
-
 
 class StoppingGreeks:
     """The sensitivities of the continuation value, for some rows of one bucket."""
+
+    @property
+    def _allowances(self) -> dict[str, float]:
+        return dict.fromkeys(("delta", "gamma", "vega", "rho", "change"), ALLOWANCES.bump)
 
     def __init__(
         self,
@@ -46,7 +48,7 @@ class StoppingGreeks:
     def deltas(self) -> list[Figure]:
         """Returns each row's delta alone, from few paths."""
         wanted, paths = [self._spot(gamma=False)], self._method.sizes.delta_paths
-        found = self._scenarios.figures(self._base, wanted, _ALLOWANCES, self._runner, paths)
+        found = self._scenarios.figures(self._base, wanted, self._allowances, self._runner, paths)
         return [each["delta"] for each in found]
 
     def risks(self) -> list[Risk]:
@@ -55,7 +57,7 @@ class StoppingGreeks:
         if lasts_a_day(self._problem):
             wanted.append(self._day())
         found = self._scenarios.figures(
-            self._base, wanted, _ALLOWANCES, self._runner, controls=self._controls()
+            self._base, wanted, self._allowances, self._runner, controls=self._controls()
         )
         loadings = self._model.curve_loadings()
         if loadings is None or not self._base[0].claim.pathwise:
