@@ -66,3 +66,20 @@ def random_written_swing(rng):
         terms["taken"] = [{"time": float(rng.choice([-0.02, -0.01])), "value": 1}]
     request |= {"payoff": str(rng.choice(["put", "call"])), "strikes": [spot + rng.uniform(-8, 8)]}
     return request | {"swing": terms}
+
+
+def with_dates(request):
+    """The request as roughstop takes it, whose past exercise times are dates and not years."""
+    if min(request["exercise"]) >= 0:
+        return request
+    start = np.datetime64("2027-01-04T16:00:00")
+
+    def dated(years):
+        return str(start + np.timedelta64(round(years * 365 * 86400), "s")) if years < 0 else years
+
+    taken = [each | {"time": dated(each["time"])} for each in request["swing"]["taken"]]
+    request = request | {
+        "valuation_date": str(start),
+        "exercise": [*map(dated, request["exercise"])],
+    }
+    return request | {"swing": request["swing"] | {"taken": taken}}

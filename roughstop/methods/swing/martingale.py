@@ -5,8 +5,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from roughstop.contracts.inventory import Inventory
 from roughstop.contracts.swing import Choices, SwingClaim, blended
+from roughstop.contracts.volumes import Limits
 from roughstop.methods.swing.value import StageFit, SwingValue, increments
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.grid import Grid
@@ -201,8 +201,8 @@ class SwingGridFit(NamedTuple):
         if not isinstance(self.model, Dynamics):
             return price, best
         inner_samples = self.model.inner_samples(paths, nesting, noise)
-        # A storage's holder who knew the path would trade back and forth on a thinning's errors.
-        thinned = not isinstance(swing.limits, Inventory)
+        # The dual makes the most of a thinning's errors, which are larger on a lattice.
+        thinned = isinstance(swing.limits, Limits)
         for stage in reversed(range(swing.grid.stages + 1)):
             runner.check()
             for exercise in reversed(swing.exercises_at(stage)) if dual else ():

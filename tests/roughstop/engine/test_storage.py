@@ -9,7 +9,7 @@ import torch
 import roughstop
 from references.swing_oracle import storage_value, written_swing_value
 from references.swings import STORAGES, power, stored
-from tests.support.lattices import MODELS, random_storage, random_written_swing
+from tests.support.lattices import MODELS, random_storage, random_written_swing, with_dates
 from tests.support.library import (
     SMALL,
     MemoryStore,
@@ -35,23 +35,6 @@ SWING["swing"] = {
 }
 
 
-def plainly(request):
-    """The request as roughstop takes it: the oracle alone needs past times in years."""
-    if min(request["exercise"]) >= 0:
-        return request
-    start = np.datetime64("2027-01-04T16:00:00")
-
-    def dated(years):
-        return str(start + np.timedelta64(round(years * 365 * 86400), "s")) if years < 0 else years
-
-    taken = [each | {"time": dated(each["time"])} for each in request["swing"]["taken"]]
-    request = request | {
-        "valuation_date": str(start),
-        "exercise": [*map(dated, request["exercise"])],
-    }
-    return request | {"swing": request["swing"] | {"taken": taken}}
-
-
 @pytest.mark.parametrize("name", ["ratchets", "a week of a battery"])
 def test_the_reference_storages(name):
     request, intrinsic, value, slack = STORAGES[name]
@@ -75,9 +58,9 @@ def test_random_contracts_agree_with_dynamic_programming_or_are_void_in_both(see
     request = make(np.random.default_rng(seed))
     if (value := solve(request)) is None:
         with pytest.raises(roughstop.InvalidRequest, match=r"years|20\d\d-|sums to"):
-            row(plainly(request))
+            row(with_dates(request))
         return
-    priced = row(plainly(request))
+    priced = row(with_dates(request))
     assert_overlaps(priced, value, slack=2e-3)
     assert_agrees(priced.fair_value, value, slack=2e-3)
     assert gap(priced) < 0.05
