@@ -1,6 +1,6 @@
 """Fits of simulated histories: `python -m benchmarks.history_recovery` (about 8 minutes).
 
-Writes docs/validation/histories.md.
+Writes docs/validation/histories.md, and keeps the part that `benchmarks.history_tails` writes.
 """
 
 import time
@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import roughstop
+from benchmarks.history_tails import HEADING, PAGE
 from benchmarks.report import hardware, table, write_page
 from references.histories import as_history, flattened, prices
 
@@ -44,10 +45,13 @@ def main():
             found, stderrs, warned, seconds = zip(
                 *pool.map(_fitted, [(model, s) for s in seeds]), strict=True
             )
-            counts = [sum(part in each for each in found) for part in ("spikes", "sinh_scale")]
+            counts = [
+                sum(part in each for each in found) for part in ("spikes", "sinh_scale", "link")
+            ]
             forms.append([name, *counts, sum(warned), f"{np.median(seconds):.1f}"])
             for key, true in flattened(model).items():
-                pairs = [(a[key], b[key]) for a, b in zip(found, stderrs, strict=True) if key in b]
+                fits = zip(found, stderrs, strict=True)
+                pairs = [(a[key], b[key]) for a, b in fits if key in b and "link" not in a]
                 if pairs:
                     values, errors = np.transpose(pairs)
                     covered = np.mean(np.abs(values - true) <= 1.96 * errors)
@@ -56,12 +60,14 @@ def main():
     write_page(
         "histories.md",
         [
-            "# Fits of simulated price histories",
+            "# Fits of price histories",
+            "## Simulated histories",
             f"Written by `python -m benchmarks.history_recovery` on {hardware()}. Each model has "
             f"{_SEEDS} histories of three years of daily prices, with a weekly and a yearly "
             "pattern, simulated without the library's code. No parameter is held. The spread is "
             "the estimates' standard deviation. The last column is the fraction of fits within "
-            "1.96 standard errors of the truth, which varies at random by 3 points around 95%.",
+            "1.96 standard errors of the truth, which varies at random by 3 points around 95%. "
+            "Fits that chose a link are left out of this table.",
             table(
                 ["model", "parameter", "true", "mean", "spread", "median stderr", "covered"],
                 parameters,
@@ -69,8 +75,21 @@ def main():
             "The paper's lambda is a half-life of decades, which three years cannot tell from "
             "one of a few months. Its sigma is then too low, often by over two standard errors, "
             "and `undetermined_parameter` warns of that.",
-            "The next table counts the fits that chose spikes, chose a sinh, or had that warning.",
-            table(["model", "with spikes", "with a sinh", "warned", "seconds on a core"], forms),
+            "The next table counts the fits that chose spikes, a sinh or a link, or had that "
+            "warning. No model here has a link, but a history can miss its own model's "
+            "distribution by chance.",
+            table(
+                [
+                    "model",
+                    "with spikes",
+                    "with a sinh",
+                    "with a link",
+                    "warned",
+                    "seconds on a core",
+                ],
+                forms,
+            ),
+            "".join(PAGE.read_text().partition(HEADING)[1:]).strip(),
         ],
     )
 

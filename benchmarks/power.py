@@ -16,7 +16,7 @@ import roughstop
 from benchmarks.report import figure, hardware, table, write_page
 from benchmarks.timing import clock, one_core, timed
 from references import cases
-from references.following import follow, fresh_paths, read_spikes
+from references.following import follow, fresh_paths
 from references.swings import REFERENCES, SPIKES, daily, power, rights, sixty_days
 from roughstop.engine import warm_up
 from tests.support.library import MemoryStore
@@ -100,9 +100,7 @@ def following(count=1000):
     broken = sum(
         not (20 <= sum(each) <= 31 and 1 <= min(each) <= max(each) <= 4) for each in volumes
     )
-    for path in paths:
-        path[:, 1] = read_spikes(path[:, 0], np.arange(13) / 365, request["model"])
-    lost = np.array(known) - [follow(request, policy, each)[0] for each in paths]
+    lost = np.array(known) - [follow(request, policy, each[:, 0])[0] for each in paths]
     # The margins have mean 0, and take most of the noise out.
     margins = paths[:, 1:, 0] - 50
     earned = known - margins @ np.linalg.lstsq(margins - margins.mean(0), known, rcond=None)[0]

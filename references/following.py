@@ -40,18 +40,6 @@ def _log_moment(spikes, power, years):
     return spikes["intensity"] * quad(excess, 0, years)[0]
 
 
-def read_spikes(prices, times, model):
-    """Y from prices alone, by the rule in docs/reference/policies.md, for a flat curve."""
-    scale, spikes, nu = model.get("sinh_scale"), model["spikes"], model["alpha"] + 0.5
-    levels, Y = np.arcsinh(prices / scale) if scale else np.log(prices), [0.0]
-    for move, step in zip(np.diff(levels), np.diff(times), strict=True):
-        x, left = model["lambda"] * step, Y[-1] * math.exp(-spikes["decay"] * step)
-        usual = model["sigma"] * math.sqrt(2 - 2 ** (2 - nu) / gamma(nu) * x**nu * kv(nu, x))
-        jump = move + Y[-1] - left
-        Y.append(left + jump * (jump > 2.5 * usual))
-    return np.array(Y)
-
-
 def follow(request, policy, path):
     """What the decisions earn on one path, and their volumes."""
     volumes = []

@@ -10,6 +10,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr
 
+from references.links import linked, season_for
+
 _POINTS, _REACH = 601, 6.0
 
 
@@ -42,6 +44,11 @@ def _markov(model, rate, times):
         means[0] = spot
     calm = means * np.exp(-variances / 2)
     prices = [scale * np.sinh(np.arcsinh(c / scale) + x) if scale else c * np.exp(x) for c in calm]
+    if link := model.get("link"):
+        assert curve, "the seasons are those of a curve"
+        prices = [
+            linked(link, season_for(link, *at) + x) for at in zip(means, variances, strict=True)
+        ]
     kept = np.exp(-speed * np.diff(times))
     return x, prices, [_transition(x, k * x, sigma * math.sqrt(1 - k * k)) for k in kept]
 

@@ -79,6 +79,10 @@ def calibrate(
     alpha: Annotated[float | None, _held("alpha")] = None,
     decay: Annotated[float | None, _held("lambda")] = None,
     sinh_scale: Annotated[float | None, _held("sinh-scale")] = None,
+    link: Annotated[
+        bool | None,
+        option("--link/--no-link", None, "Fit a history's distribution; by default if needed."),
+    ] = None,
     given: Annotated[
         str | None,
         option("--given", "FILE", "Further fields of the request as JSON, or forward quotes."),
@@ -164,7 +168,7 @@ def calibrate(
     reading |= {"time_column": time_column, "where": where}
     parameters = {"type": model, "spot": spot, "dividend_yield": dividend_yield, "hurst": hurst}
     parameters |= {"eta": eta, "rho": rho, "sigma": sigma, "kappa": kappa, "future": future}
-    parameters |= {"alpha": alpha, "lambda": decay, "sinh_scale": sinh_scale}
+    parameters |= {"alpha": alpha, "lambda": decay, "sinh_scale": sinh_scale, "link": link}
     flags = {
         "model": parameters | {"dividends": dividends and fit_request.dividends_of(dividends)},
         "exercise": exercise,

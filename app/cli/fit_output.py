@@ -4,8 +4,9 @@ import calendar
 import csv
 import io
 import json
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pydantic import BaseModel
@@ -15,8 +16,10 @@ from app.cli.digits import format_estimate
 from roughstop.market.calendar import DAY
 from roughstop.schema.fitted import (
     CalibrationResult,
+    Compared,
     FittedQuote,
     HistoryFit,
+    PriceDistribution,
     QuoteFit,
     VariogramPoint,
 )
@@ -59,7 +62,7 @@ def _as_csv(kind: type[BaseModel], rows: Iterable[BaseModel]) -> str:
 
 
 def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
-    """The tables of a fit to a price history: parameters, seasonal means and variogram."""
+    """The tables of a fit to a history: parameters, seasonal means, variogram, distribution."""
     numbers = {name: value for name, value in model.items() if isinstance(value, int | float)}
     numbers |= {f"spikes.{name}": value for name, value in model.get("spikes", {}).items()}
     estimates = {
@@ -73,11 +76,10 @@ def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
         ),
         "stderr": align([estimates.get(name, ("", ""))[1] for name in numbers]),
     }
+    factor = "factor" if "link" in model else "asinh" if "sinh_scale" in model else "log-price"
     variogram = {
         "lag in days": _cells((each.lag / DAY for each in fit.variogram), ".3g"),
-        f"variogram of the {'asinh' if 'sinh_scale' in model else 'log-price'}": _cells(
-            (each.data for each in fit.variogram), "#.3g"
-        ),
+        f"variogram of the {factor}": _cells((each.data for each in fit.variogram), "#.3g"),
         "of the model": _cells((each.model for each in fit.variogram), "#.3g"),
     }
     patterns = [
@@ -88,10 +90,32 @@ def _history(fit: HistoryFit, model: dict[str, Any]) -> str:
     found = ", ".join(
         f"{name} {value} ± {error or 0}" for name, (value, error) in estimates.items()
     )
+    found += ", with a link" * ("link" in fit.fitted) if found else ""
     summary = f"{fit.used:,} prices fitted: {found or 'every parameter was held'}\n"
     if fit.spread:
         summary = f"In money, sigma is a spread of about {fit.spread:.3g} either way.\n{summary}"
-    return "\n".join([*map(table, (parameters, *patterns, variogram)), summary])
+    tables = [parameters, *patterns, variogram]
+    tables += _distribution(fit.distribution) if fit.distribution else []
+    return "\n".join([*map(table, tables), summary])
+
+
+def _distribution(distribution: PriceDistribution) -> list[dict[str, list[str]]]:
+    """The history's figures in money beside the model's. Options are struck at the history's."""
+    decimals = max(3 - math.floor(math.log10(distribution.deviation.data)), 0)
+
+    def columns(title: str, figures: Sequence[Compared], of_model: str) -> dict[str, list[str]]:
+        model = (math.inf if each.model is None else each.model for each in figures)
+        data = _cells((each.data for each in figures), f".{decimals}f")
+        return {title: data, of_model: _cells(model, f".{decimals}f")}
+
+    moments, quantiles = [distribution.mean, distribution.deviation], distribution.quantiles
+    return [
+        {"price": ["mean", "standard deviation"]} | columns("history", moments, "model"),
+        {"quantile": _cells((each.probability for each in quantiles), ".0%")}
+        | columns("history", quantiles, "model")
+        | columns("call there", [each.call for each in quantiles], "model's call")
+        | columns("put there", [each.put for each in quantiles], "model's put"),
+    ]
 
 
 def _chain(fit: QuoteFit, model: dict[str, Any], quotes: int) -> str:

@@ -21,7 +21,7 @@ _JSON = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # a brace, after any byte
 _FLAGGED = re.compile(
     r"/(?:model/)?(type|spot|dividend_yield|dividends|hurst|eta|rho|sigma|kappa|exercise|rate|seed"
     r"|valuation_date|min_maturity|max_maturity|min_delta|weighting|alpha|lambda|sinh_scale"
-    r"|future|column|period|time_column|where|timezone|underlying)\b.*"
+    r"|link|future|column|period|time_column|where|timezone|underlying)\b.*"
 )
 _OF_A_CHAIN = {"payoff", "maturity", "volatilities"}
 _OF_A_HISTORY = {"period", "column", "time_column", "where"}

@@ -35,18 +35,14 @@ from roughstop.simulation.paths import Paths
 from roughstop.storage import PathShape, StoredPolicy
 
 _SAME_SPOT = 1e-6
-_READING_SPIKES = (
-    ". Y is the part of the log-price that is left of spikes: 0 at first, then shrinking by "
-    "e^(−decay·step), and on a spike's day raised by the jump. See docs/reference/policies.md"
-)
 
 
 def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None) -> Decision:
     """Apply a stored policy to a path observed from time 0 to an exercise date.
 
     The path has one entry per observed time: a number, or a row for a model with several
-    channels, such as [spot, variance] under rough volatility. For a swing or a storage, `taken` has
-    the volume of each earlier exercise date.
+    channels, such as [spot, variance] under rough volatility. Under spikes it is a price, or
+    [price, Y]. For a swing or a storage, `taken` has the volume of each earlier exercise date.
 
     Raises:
         InvalidRequest: The path does not fit the policy.
@@ -59,6 +55,8 @@ def decide(policy: StoredPolicy, path: ArrayLike, taken: ArrayLike | None = None
         values = _observations(plan, path)
         if problem.modelled:
             _check_values(plan, problem.model.units, values)
+            if values.shape[1] < len(plan.model.observed):
+                values = problem.model.completed(values)
         date = int(np.searchsorted(grid.date_points, grid.observed[len(values) - 1]))
         # No policy looks ahead, so any continuation gives the same answer at this date.
         latest = np.searchsorted(grid.observed, np.arange(grid.steps + 1), side="right") - 1
@@ -129,14 +127,16 @@ def _observations(plan: Plan, path: ArrayLike) -> Array:
     channels, names = plan.method.channels - 1 - bool(plan.contract.path), plan.model.observed
     entry = "a number" if channels == 1 else f"a row of {channels} numbers"
     entry += f", [{', '.join(names)}]," if len(names) > 1 else ""
+    widths = [(channels,)]
+    if "Y" in names:  # the model can read it off the prices
+        entry, widths = f"a price, or {entry}", [(1,), (channels,)]
     try:
         values = np.asarray(path)
     except ValueError:  # ragged rows
         values = np.empty(0)
     values = values[:, None] if values.ndim == 1 else values
-    if values.dtype.kind not in "iuf" or values.shape[1:] != (channels,) or not len(values):
-        hint = _READING_SPIKES if "Y" in names else ""
-        raise InvalidRequest.at("/path", f"must list {entry} for each point from time 0 on{hint}")
+    if values.dtype.kind not in "iuf" or values.shape[1:] not in widths or not len(values):
+        raise InvalidRequest.at("/path", f"must list {entry} for each point from time 0 on")
     if (bad := np.flatnonzero(~(np.abs(values) < 1e30).all(axis=1))).size:
         raise InvalidRequest.at(f"/path/{bad[0]}", "must be finite, and below 1e30 in size")
     grid = plan.grid
@@ -165,7 +165,7 @@ def _check_values(plan: Plan, units: Units, values: Array) -> None:
     if (negative := np.flatnonzero((values[:, 1:] < 0).any(axis=1))).size:
         name = "Y" if "Y" in model.observed else "a variance"
         raise InvalidRequest.at(f"/path/{negative[0]}/1", f"{name} is never negative")
-    if "Y" in model.observed and values[0, 1]:
+    if "Y" in model.observed and values[0, 1:].any():
         raise InvalidRequest.at("/path/0/1", "must be 0, since the model starts without a spike")
     if model.positive and (negative := np.flatnonzero(values[:, 0] < 0)).size:
         raise InvalidRequest.at(

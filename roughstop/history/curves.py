@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from roughstop.arrays import Array, Indexes
+from roughstop.history.likelihood import PowerParameters
 from roughstop.history.plan import HistoryPlan
 from roughstop.history.series import days_of
 from roughstop.market.calendar import Calendar
+from roughstop.market.recent import Recent
+from roughstop.models.power.links import Rounded
+from roughstop.models.power.outlook import PatternOutlook
+from roughstop.models.power.periods import FactorLaw
 from roughstop.schema.curves import MAX_CURVE_POINTS, PricePoint
+from roughstop.schema.power import RoughElectricity
 
 Points = list[dict[str, float | str]]
 MeanPrices = Callable[[Indexes], Array]  # the pattern's mean price at any steps
@@ -24,13 +31,28 @@ def own_curve(plan: HistoryPlan, mean_prices: MeanPrices) -> Points:
     return _points(plan, steps, mean_prices(steps))
 
 
+def returning_curve(plan: HistoryPlan, model: dict[str, Any]) -> Points:
+    """Returns a fitted model's curve with the prices that are expected, given its recent ones."""
+    parameters = RoughElectricity.model_validate(model | {"forwards": None})
+    calendar = Calendar.of(plan.valuation_date, plan.request.timezone)
+    times = [each["time"] for each in model["forward_curve"]]
+    years = np.array(list(map(calendar.years, times))).clip(min=0)
+    prices, _ = PatternOutlook(parameters, Recent.of(parameters, calendar)).expected(years)
+    pairs = zip(times, prices.tolist(), strict=True)
+    return [{"time": time, "value": float(f"{price:.8g}")} for time, price in pairs]
+
+
 def patterned_curve(
-    plan: HistoryPlan, quotes: Sequence[PricePoint], mean_prices: MeanPrices, additive: bool
+    plan: HistoryPlan,
+    quotes: Sequence[PricePoint],
+    mean_prices: MeanPrices,
+    parameters: PowerParameters,
 ) -> Points:
     """Returns the pattern, moved so that each quote is its mean until the next quote's time.
 
-    The pattern is shifted if `additive`, and otherwise scaled. Before the first quote and from the
-    last one on, no delivery period has an end, and so each week is taken as one.
+    The pattern is scaled, with a sinh shifted, and with a link shifted in the factor. Before the
+    first quote and from the last one on, no delivery period has an end, and so each week is taken
+    as one.
     """
     starts, values = np.array(sorted((step_at(plan, q.time), q.value) for q in quotes)).T
     today, week = _today(plan), max(7 * plan.series.per_day, 1)
@@ -42,7 +64,15 @@ def patterned_curve(
     _, period = np.unique(since + endless * ((steps - since) // week * week), return_inverse=True)
     pattern, quoted = mean_prices(steps), values[quote.clip(min=0)]
     means = (np.bincount(period, pattern) / np.bincount(period))[period]
-    prices = quoted + (pattern - means) if additive else quoted * (pattern / means)
+    if parameters.link:
+        link, prices = Rounded(parameters.link, variance := parameters.sigma**2), np.empty(length)
+        seasons = link.line.middle(pattern, variance)[0]
+        for own in (np.flatnonzero(period == each) for each in np.unique(period[:length])):
+            law = FactorLaw(seasons[own], *np.full((2, len(own)), variance / 2))
+            moved = law.means(link, law.offset_for(link, quoted[own[0]]))[0]
+            prices[own[own < length]] = moved[own < length]
+    else:
+        prices = quoted + (pattern - means) if parameters.sinh_scale else quoted * (pattern / means)
     return _points(plan, steps[:length], prices[:length])
 
 

@@ -1,4 +1,4 @@
-"""The model's forms, with or without spikes and a sinh, in coordinates that suit a search."""
+"""The model's forms, with spikes, a sinh, a link or none, in coordinates that suit a search."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.history.likelihood import Likelihood, PowerParameters
+from roughstop.models.power.polyline import Polyline
 from roughstop.schema.history import ElectricityToFit, SpikesToFit
 from roughstop.schema.power import Spikes
 
@@ -47,8 +48,9 @@ class ModelForm:
         spiky: bool,
         sinh: bool,
         check: Callable[[], None],
+        link: Polyline | None = None,
     ) -> None:
-        self.likelihood, self._held, self._check = likelihood, held, check
+        self.likelihood, self._held, self._check, self._link = likelihood, held, check, link
         self._spikes, self._sinh = (held.spikes or SpikesToFit()) if spiky else None, sinh
         prices, step = likelihood.series.prices, likelihood.series.step
         move, size = float(np.abs(np.diff(prices)).mean()), float(np.abs(prices).mean())
@@ -81,8 +83,9 @@ class ModelForm:
 
         scale = value("sinh_scale", held.sinh_scale) if self._sinh else None
         alpha = at["alpha"] if held.alpha is None else held.alpha
-        slope, damped = self.likelihood.slope(scale), held.autocorrelation == "damped"
-        unscaled = PowerParameters(alpha, value("lambda", held.decay), 1.0, None, scale, damped)
+        slope, damped = self.likelihood.slope(scale, self._link), held.autocorrelation == "damped"
+        decay = value("lambda", held.decay)
+        unscaled = PowerParameters(alpha, decay, 1.0, None, scale, damped, self._link)
         in_a_step = float(unscaled.decorrelation(np.array([self.likelihood.series.step]))[0])
         sigma = min(value("sigma", held.sigma, slope / in_a_step**0.5), _MOST_SIGMA)
         if not (given := self._spikes):
@@ -103,5 +106,10 @@ class ModelForm:
             unit = self.likelihood.slope(parameters.sinh_scale) / _MOST_JUMP_MEAN
             beyond = coordinates[self.names.index("spikes.mean")] + math.log(unit)
             penalty += (max(beyond, 0.0) / _BLUNT) ** 2
+        if "sigma" in self.names and parameters.sigma == _MOST_SIGMA:  # and likewise for sigma
+            step = np.array([self.likelihood.series.step])
+            move = _MOST_SIGMA * float(parameters.decorrelation(step)[0]) ** 0.5
+            cap = move / self.likelihood.slope(parameters.sinh_scale, self._link)
+            penalty += ((coordinates[self.names.index("sigma")] - math.log(cap)) / _BLUNT) ** 2
         loss = penalty - self.likelihood(parameters)
         return loss if math.isfinite(loss) else 1e100

@@ -13,13 +13,12 @@ from roughstop.history.series import PriceSeries
 from roughstop.kernels.filtering import log_likelihood
 from roughstop.market.calendar import DAY
 from roughstop.models.power.matern import decorrelation
+from roughstop.models.power.polyline import Polyline
+from roughstop.models.power.spike_filter import jump_mixture
 from roughstop.schema.power import Spikes
 
 _LAGS = 32  # the order of the autoregression that stands in for Z
-# Gauss-Legendre on [−1, 1], over the age that a jump has at the end of its step.
-_AGES, _AGE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _VAGUE = 25.0  # the prior variance of the pattern's mean and yearly waves, over that of the prices
-_MOST_PROBABILITY = 0.999  # of a jump in a step
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,17 @@ class PowerParameters:
     spikes: Spikes | None = None
     sinh_scale: float | None = None
     damped: bool = False
+    link: Polyline | None = None
 
     def factor(self, prices: Array) -> Array:
         """Returns x = m + Z + Y at these prices; `price` is its inverse."""
+        if self.link:
+            return self.link.factor(prices)
         return np.arcsinh(prices / self.sinh_scale) if self.sinh_scale else np.log(prices)
 
     def price(self, factor: Array) -> Array:
+        if self.link:
+            return self.link.price(factor)
         return self.sinh_scale * np.sinh(factor) if self.sinh_scale else np.exp(factor)
 
     def decorrelation(self, lags: Array) -> Array:
@@ -86,9 +90,14 @@ class Likelihood:
         self.prior = _VAGUE * spread**2 * np.eye(len(self._averaging))
         self.prior[:days, :days] = _VAGUE * spread**2 + apart * np.eye(days)
 
-    def _slope(self, sinh_scale: float | None) -> float:
-        """Returns the geometric mean over the history of dx/dprice = 1/√(price² + sinh_scale²)."""
-        return math.exp(-float(np.log(np.hypot(self.series.prices, sinh_scale or 0.0)).mean()))
+    def _slope(self, sinh_scale: float | None, link: Polyline | None = None) -> float:
+        """Returns the geometric mean over the history of dx/dprice.
+
+        Without a link, that is 1/√(price² + sinh_scale²).
+        """
+        prices = self.series.prices
+        slopes = link.slope(link.factor(prices)) if link else np.hypot(prices, sinh_scale or 0.0)
+        return math.exp(-float(np.log(slopes).mean()))
 
     def __call__(self, parameters: PowerParameters) -> float:
         """Returns the log-density of the prices, not of x, so that any two forms compare."""
@@ -107,7 +116,8 @@ class Likelihood:
         Z and Y start in their stationary laws.
         """
         series, spikes, count = self.series, parameters.spikes, self._regressors.shape[1]
-        factor, slope = parameters.factor(series.prices), self.slope(parameters.sinh_scale)
+        factor = parameters.factor(series.prices)
+        slope = self.slope(parameters.sinh_scale, parameters.link)
         values = np.full(len(self._regressors), np.nan)
         values[self._seen] = factor - series.daily_shape(factor, series.steps)
 
@@ -126,21 +136,8 @@ class Likelihood:
         if spikes:
             mean[_LAGS] = spikes.overlap(math.inf) * spikes.mean
             covariance[_LAGS, _LAGS] = mean[_LAGS] * spikes.mean
-            kept, jumps = math.exp(-spikes.decay * series.step), _jump_mixture(spikes, series.step)
+            kept, jumps = math.exp(-spikes.decay * series.step), jump_mixture(spikes, series.step)
         total = log_likelihood(
             values, self._regressors, phi, innovation, kept, *jumps, mean, covariance
         )
         return total + len(factor) * math.log(slope), mean[-count:]
-
-
-def _jump_mixture(spikes: Spikes, step: float) -> tuple[Array, Array]:
-    """Returns the probabilities and mean sizes [ages] of a step's jump, as its end sees it.
-
-    A step has at most one jump. The sizes are scaled to give Y its exact mean, so that two jumps
-    count as a larger one.
-    """
-    probability = min(-math.expm1(-spikes.intensity * step), _MOST_PROBABILITY)
-    probabilities = probability * _AGE_WEIGHTS / 2
-    sizes = np.exp(-min(spikes.decay * step, 20.0) * (_AGES + 1) / 2)
-    sizes *= spikes.overlap(step) * spikes.mean / float(probabilities @ sizes)
-    return probabilities, sizes

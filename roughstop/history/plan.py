@@ -11,6 +11,7 @@ from roughstop.planning.dated import market_time_faults
 from roughstop.schema.calibration import MODELS_TO_FIT
 from roughstop.schema.history import HistoryRequest
 from roughstop.schema.messages import refusal
+from roughstop.schema.power import beside_a_link
 from roughstop.schema.request import fold_type
 
 _LEAST_PRICES = 56  # if they are daily; hourly ones must be four times as many
@@ -41,7 +42,7 @@ class HistoryPlan:
         """An upper estimate of the result's size as JSON."""
         long = self.series.per_day > 1 or self.request.model.curve_shape == "pattern"
         curve = 350_000 if long else 60_000
-        return 12_000 + curve + 2 * len(self.request.model_dump_json(exclude={"history"}))
+        return 40_000 + curve + 2 * len(self.request.model_dump_json(exclude={"history"}))
 
 
 def is_a_history(data: object) -> bool:
@@ -85,6 +86,8 @@ def plan_history(data: object) -> HistoryPlan:
     faults = list(market_time_faults(dated))
     if request.model.curve_shape and request.model.forward_curve is None:
         faults.append(FieldError("/model/curve_shape", "is that of a given forward_curve"))
+    if (held := request.model).link:
+        faults += beside_a_link(held.sinh_scale, held.spiky)
     moves = np.abs(np.diff(series.prices)) > 1e-9 * np.abs(series.prices).max()
     if moves.mean() < 0.25:
         detail = "hardly moves: most of its prices repeat the one before, and the model's never do"

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from roughstop.arrays import Array
 from roughstop.history.forms import ModelForm
+from roughstop.history.likelihood import PowerParameters
 
 _WIDER = 1.25  # the spread of the draws, over the one that the curvature gives
 # The number of draws is a power of 2 with an exponent in this range, and otherwise such that they
@@ -16,10 +17,10 @@ _DRAW_EXPONENTS, _FILTERED_STEPS = (7, 9), 2**20
 _SLOW_FRACTION = 0.25  # of the draws, which try any slower lambda
 
 
-def stderrs(form: ModelForm, mode: Array) -> dict[str, float]:
+def stderrs(form: ModelForm, mode: Array, estimate: PowerParameters) -> dict[str, float]:
     """Returns a standard error for each free parameter, given the coordinates of the mode.
 
-    It is such that the estimate ± 1.96 of them holds 95% of the posterior. The curvature alone
+    It is such that the `estimate` ± 1.96 of them holds 95% of the posterior. The curvature alone
     misleads where a parameter is bounded on one side only, as a slow lambda is. So it only spreads
     quasi-random draws, which are then weighted by the posterior.
     """
@@ -30,7 +31,7 @@ def stderrs(form: ModelForm, mode: Array) -> dict[str, float]:
     # No single draw may outweigh many others (truncated importance sampling; Ionides, 2008).
     weights = np.exp(log_weights - log_weights.max())
     weights = weights.clip(max=weights.mean() * math.sqrt(len(weights)))
-    best, *drawn = (form.parameters(each).by_name() for each in (mode, *draws))
+    best, drawn = estimate.by_name(), [form.parameters(each).by_name() for each in draws]
     distances = np.abs([[each[name] - best[name] for each in drawn] for name in form.names])
     reach = np.quantile(distances, 0.95, axis=1, weights=weights, method="inverted_cdf")
     return dict(zip(form.names, (reach / 1.96).tolist(), strict=True))

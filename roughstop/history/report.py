@@ -9,25 +9,38 @@ from typing import Any
 import numpy as np
 
 from roughstop.arrays import Array, Indexes
-from roughstop.history.curves import own_curve, patterned_curve
+from roughstop.history.curves import own_curve, patterned_curve, returning_curve
+from roughstop.history.distribution import distribution_of
 from roughstop.history.likelihood import Likelihood, PowerParameters
+from roughstop.history.link import HistoryLink
 from roughstop.history.plan import HistoryPlan
 from roughstop.history.series import YEAR
-from roughstop.market.calendar import DAY
-from roughstop.schema.fitted import HistoryFit, VariogramPoint
+from roughstop.market.calendar import DAY, Calendar
+from roughstop.schema.fitted import HistoryFit, PriceDistribution, VariogramPoint
+from roughstop.schema.times import SAME_TIME
 
 _LAGS = 24  # of the variogram, at most
 _LEAST_PAIRS = 20  # of prices, for a lag to be shown
+_RECENT_DAYS, _RECENT_HOURS = 60, 168  # the prices that the market keeps
 
 
 class FittedHistory:
     """A history beside the model that was fitted to it."""
 
     def __init__(
-        self, plan: HistoryPlan, likelihood: Likelihood, parameters: PowerParameters
+        self,
+        plan: HistoryPlan,
+        likelihood: Likelihood,
+        parameters: PowerParameters,
+        link: HistoryLink | None = None,
     ) -> None:
         self.plan, self.parameters, self._series = plan, parameters, plan.series
-        self._pattern_at = partial(likelihood.pattern, parameters)
+        self._link, self.link_points = link, link.points if link else []
+        self._pattern_at = (
+            partial(plan.series.pattern, link.factor)
+            if link
+            else partial(likelihood.pattern, parameters)
+        )
         self._factor = parameters.factor(plan.series.prices)
         self._residuals = self._factor - self._pattern_at(plan.series.steps)
 
@@ -35,13 +48,22 @@ class FittedHistory:
         """Returns the mean of price(m + e) at each step, over the history's own residuals e.
 
         This smearing estimate (Duan, 1983) needs no sigma, which a history determines poorly if the
-        price reverts slowly. The means of exp(e) and exp(−e) are all that it takes.
+        price reverts slowly. The means of exp(e) and exp(−e) are all that it takes. A link
+        was fitted to a normal e, and takes its means over that.
         """
+        if line := self.parameters.link:
+            return line.mean(self._pattern_at(steps), self.parameters.sigma**2)[0]
         up, down = (math.log(np.exp(sign * self._residuals).mean()) for sign in (1, -1))
         pattern = self._pattern_at(steps)
         if not self.parameters.sinh_scale:
             return np.exp(pattern + up)
         return math.exp((up + down) / 2) * self.parameters.price(pattern + (up - down) / 2)
+
+    @cached_property
+    def distribution(self) -> PriceDistribution:
+        """The history's prices beside the model's, whose mean at each step is the pattern's."""
+        series = self._series
+        return distribution_of(series.prices, self.parameters, self.mean_prices(series.steps))
 
     def market(self) -> dict[str, Any]:
         """Returns the market, which with a contract is a request to /price.
@@ -53,23 +75,41 @@ class FittedHistory:
         model |= {"alpha": p.alpha, "lambda": p.decay, "sigma": p.sigma}
         model |= {"spikes": dict(p.spikes)} if p.spikes else {}
         model |= {"sinh_scale": p.sinh_scale} if p.sinh_scale else {}
-        model |= held.model_dump(mode="json", exclude_none=True, exclude={"spikes"})
+        model |= held.model_dump(mode="json", exclude_none=True, exclude={"spikes", "link"})
+        model |= {"link": [dict(each) for each in self.link_points]} if self._link else {}
         if not held.forward_curve:
             model["forward_curve"] = own_curve(self.plan, self.mean_prices)
         elif held.curve_shape == "pattern":
             del model["curve_shape"]
             model["forward_curve"] = patterned_curve(
-                self.plan, held.forward_curve, self.mean_prices, additive=bool(p.sinh_scale)
+                self.plan,
+                held.forward_curve,
+                self.mean_prices,
+                p,
             )
         if self._series.dated:
             pattern = model.get("pattern") or self._pattern()
             pattern.pop("stand_in", None)
-            if not held.forward_curve:
-                pattern["stand_in"] = fmean(each["value"] for each in model["forward_curve"])
             model["pattern"] = pattern
+            if not held.recent_prices and (recent := self._recent_prices()):
+                model["recent_prices"] = recent
+            if not held.forward_curve:
+                if "recent_prices" in model and not held.pattern:
+                    model["forward_curve"] = returning_curve(self.plan, model)
+                pattern["stand_in"] = fmean(each["value"] for each in model["forward_curve"])
         given = request.model_dump(mode="json", include={"rate", "underlying", "timezone"})
         rest = {"valuation_date": self.plan.valuation_date, "rate": given["rate"] or 0.0}
         return given | rest | {"model": model}
+
+    def _recent_prices(self) -> list[dict[str, Any]]:
+        """Returns the last prices, unless the valuation or a held spot comes before them."""
+        series, request = self._series, self.plan.request
+        last = slice(-_RECENT_HOURS if series.per_day > 1 else -_RECENT_DAYS, None)
+        pairs = zip(series.steps[last].tolist(), series.prices[last].tolist(), strict=True)
+        found = [{"time": series.time_of(step), "value": price} for step, price in pairs]
+        calendar = Calendar.of(self.plan.valuation_date, request.timezone)
+        latest = SAME_TIME if request.model.spot is None else -SAME_TIME
+        return [each for each in found if calendar.years(each["time"]) < latest]
 
     def _pattern(self) -> dict[str, Any]:
         """Returns the last year's mean prices by step of the week and by month, as a `Pattern`."""
@@ -105,10 +145,11 @@ class FittedHistory:
             stderr=stderr,
             variogram=list(self._variogram()),
             used=len(series.steps),
-            fitted=list(stderr),
+            fitted=list(stderr) + ["link"] * bool(self._link and self._link.fitted),
             weekdays=weekdays,
             months=months,
             spread=self._spread(),
+            distribution=self.distribution,
         )
 
     def _spread(self) -> float:

@@ -1,4 +1,4 @@
-"""Chooses the form of the model that a history calls for, and finds its posterior mode."""
+"""Finds the posterior mode of a form of the model, and the likeliest form without a link."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from roughstop.history.likelihood import Likelihood, PowerParameters
 from roughstop.runtime.progress import Report
 from roughstop.schema.history import ElectricityToFit
 
-_FOR_SPIKES = 6.0  # the gain in log-likelihood that spikes must bring
+FOR_SPIKES = 6.0  # the gain in log-likelihood that spikes must bring
 _MOST_SEARCHES, _AT_REST = 5, 0.02  # a search is repeated until its loss falls by less than this
 
 
@@ -32,23 +32,24 @@ def best_form(
     """Returns the mode of the simplest form that the history and the request allow.
 
     Unless the request settles them, spikes and then a sinh are tried. Spikes must raise the
-    log-likelihood by `_FOR_SPIKES`, and a sinh by log(number of prices)/2 (Schwarz, 1978).
+    log-likelihood by `FOR_SPIKES`, and a sinh by log(number of prices)/2 (Schwarz, 1978).
     """
     prices = likelihood.series.prices
-    given = [prices.min(), held.spot, *(point.value for point in held.forward_curve or [])]
+    given = [prices.min(), held.spot]
+    given += [each.value for own in (held.forward_curve, held.recent_prices) for each in own or []]
     needs_sinh = bool(held.sinh_scale) or any(each is not None and each <= 0 for each in given)
     done = 0
 
     def fit(spiky: bool, sinh: bool, near: PosteriorMode | None = None) -> PosteriorMode:
         nonlocal done
-        mode, done = _mode(ModelForm(likelihood, held, spiky, sinh, check), near), done + 1
+        mode, done = mode_of(ModelForm(likelihood, held, spiky, sinh, check), near), done + 1
         report(done / 3)
         return mode
 
-    best = fit(held.spikes is not None and held.spikes.intensity != 0, needs_sinh)
+    best = fit(held.spiky, needs_sinh)
     if held.spikes is None:
         with_spikes = fit(True, needs_sinh, best)
-        if with_spikes.log_likelihood > best.log_likelihood + _FOR_SPIKES:
+        if with_spikes.log_likelihood > best.log_likelihood + FOR_SPIKES:
             best = with_spikes
     if not needs_sinh:
         with_sinh = fit(best.parameters.spikes is not None, True, best)
@@ -57,7 +58,7 @@ def best_form(
     return best
 
 
-def _mode(form: ModelForm, near: PosteriorMode | None) -> PosteriorMode:
+def mode_of(form: ModelForm, near: PosteriorMode | None) -> PosteriorMode:
     """Minimises the form's loss by L-BFGS-B, in units of each coordinate's expected error.
 
     A coordinate starts at its value in `near`, or else at the centre of its prior.

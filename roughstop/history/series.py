@@ -114,6 +114,12 @@ class PriceSeries:
         shape: Array = np.bincount(self.steps % week, apart, week) / counts.clip(min=1)
         return shape[steps % week]
 
+    def pattern(self, values: Array, steps: Indexes) -> Array:
+        """Returns, at any steps, the pattern that fits `values` [prices] by least squares."""
+        rest = values - self.daily_shape(values, self.steps)
+        coefficients = np.linalg.lstsq(self.regressors(self.steps), rest)[0]
+        return np.asarray(self.regressors(steps) @ coefficients + self.daily_shape(values, steps))
+
     def time_of(self, step: int) -> float | str:
         """Returns a step's time as a request writes it: a date, or years from the last price."""
         if not self.dated:

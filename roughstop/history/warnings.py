@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from roughstop.history.curves import step_at
+from roughstop.history.distribution import misses
 from roughstop.history.forms import MOST_ALPHA
 from roughstop.history.plan import HistoryPlan
 from roughstop.history.report import FittedHistory
@@ -15,6 +16,9 @@ from roughstop.schema.fitted import HistoryFit
 _STALE_DAYS = 3  # the age beyond which the last price is a stale spot
 _MARKED_PATTERN = 0.1  # the range of a week's mean prices, as a fraction of their size
 _POOR_RATIO = 1.5  # of the history's variogram to the model's, or the reverse
+# The mean autocorrelation over a year from which options' values can miss the long run's by 20%.
+# `benchmarks.history_tails` set it.
+_SLOW = 0.04
 _SHORT_LAG = 14  # steps, up to which the variograms are compared
 
 
@@ -30,6 +34,14 @@ def warnings_of(fitted: FittedHistory, fit: HistoryFit) -> Iterator[tuple[str, s
             "price moves in a few days. Values over months depend on both. Give a longer history, "
             "or hold lambda.",
         )
+    year = (np.arange(365) + 0.5) * DAY
+    if series.dated and (kept := 1 - parameters.decorrelation(year).mean()) > _SLOW:
+        yield (
+            "slow_reversion",
+            f"The price reverts slowly: on average over the coming year, {kept:.0%} of today's "
+            "distance from its usual level remains. So that year's prices are not distributed as "
+            "in the long run, for which the fit reports. Forward quotes would settle their level.",
+        )
     if "alpha" in stderr and abs(parameters.alpha) > MOST_ALPHA - 1e-3:
         yield (
             "parameter_at_limit",
@@ -39,6 +51,12 @@ def warnings_of(fitted: FittedHistory, fit: HistoryFit) -> Iterator[tuple[str, s
         yield (
             "heavy_tails",
             "The spikes' mean is 0.5 or more, so that the price has no finite variance.",
+        )
+    if missed := [each.text for each in misses(fitted.distribution) if each.size > 1]:
+        remedy = "" if parameters.link else " A fitted link would follow the history's."
+        yield (
+            "distribution_differs",
+            f"The model's distribution is not the history's: {'; '.join(missed)}.{remedy}",
         )
     short = _SHORT_LAG * series.step
     ratios = [each.data / each.model for each in fit.variogram if each.lag <= short]

@@ -46,6 +46,9 @@ def _jump_posterior(
     return log_density, spread * first_moment / total, variance
 
 
+jump_posterior = _jump_posterior  # for the filter of recent prices
+
+
 @reordering_kernel
 def log_likelihood(
     values: Array,

@@ -7,7 +7,8 @@ and shorter ones within it hold n_c hours at q_c, then its own days have the mea
 
 On those days E[S_t] = M·p(t)/p̄, or with a sinh M + p(t) − p̄, where p is the pattern and p̄ its
 mean over them. Past days do not count, so a period that has begun is quoted for what is left of
-it. Today counts only if a period begins or ends with it.
+it. Today counts only if a period begins or ends with it. A link or recent prices
+reshape the days to come, and keep their mean: see models/power/periods.py.
 """
 
 from collections import defaultdict
@@ -23,6 +24,7 @@ from roughstop.market.calendar import DAY, Calendar
 from roughstop.schema.forwards import Forward, Pattern
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.remembering import remembered
+from roughstop.schema.times import SAME_TIME
 
 _FLAT = Pattern(week=[1.0] * 7)
 
@@ -38,7 +40,7 @@ class QuotedCurve:
     def __init__(
         self, quotes: Sequence[Forward], pattern: Pattern | None, additive: bool, calendar: Calendar
     ) -> None:
-        self._pattern, self._additive, self._calendar = pattern or _FLAT, additive, calendar
+        self._pattern, self._additive, self.calendar = pattern or _FLAT, additive, calendar
         self._today = calendar.clock_at(0.0).date()
         spans = [(max(self._day(q.first), 0), max(self._day(q.to) + 1, 0)) for q in quotes]
         sizes, sums = self._daily_sums(max(1, *(end for _, end in spans)))
@@ -51,7 +53,7 @@ class QuotedCurve:
         self._slopes, values = dict[int, dict[int, float]](), [each.value for each in quotes]
         self._pattern_means, self.means, self.implied = np.full((3, len(quotes)), np.nan)
         own_sizes = dict[int, float]()
-        for index in sorted(range(len(quotes)), key=lambda at: _length(quotes[at])):
+        for index in sorted(range(len(quotes)), key=lambda at: quotes[at].days):
             days = slice(*spans[index])
             free, inner = self._owner[days] < 0, defaultdict[int, float](float)  # n_c by quote
             for other in np.unique(self._owner[days][~free]).tolist():
@@ -80,9 +82,12 @@ class QuotedCurve:
         """Return whether each time falls on a quoted day."""
         return np.isin(self._days_and_pattern(times)[0], self._quoted)
 
-    def at(self, times: Array, shift: float = 0.0) -> Array:
-        """Return E[S_t] with every quote raised by `shift`. A gap takes the next period's mean."""
-        owners, shapes = self._shapes(times)
+    def at(self, times: Array, shift: float = 0.0, owner: int | None = None) -> Array:
+        """Return E[S_t] with every quote raised by `shift`. A gap takes the next period's mean.
+
+        With an `owner`, all the times are at the level of that quote.
+        """
+        owners, shapes = self._shapes(times, owner)
         means = self.means[owners] + shift
         return np.asarray(means + shapes if self._additive else means * shapes)
 
@@ -95,20 +100,35 @@ class QuotedCurve:
                 found[quote, owners == owner] = slope
         return found if self._additive else found * shapes
 
+    def owners(self, times: Array) -> Indexes:
+        """Return the quote whose mean each time has."""
+        return self._shapes(times)[0]
+
+    def own_steps(self, owner: int, hourly: bool) -> Array:
+        """Return the times of a quote's own hours or days that are to come, or else of today."""
+        days = [self._today + timedelta(at) for at in np.flatnonzero(self._owner == owner).tolist()]
+        if hourly:
+            ends = [[self.calendar.midnight(day + timedelta(n)) for n in (0, 1)] for day in days]
+            times = np.concatenate([np.arange(a, b - DAY / 48, DAY / 24) for a, b in ends])
+        else:
+            times = np.array([self.calendar.years(day.isoformat()) for day in days])
+        return times[times > SAME_TIME] if times[-1] > SAME_TIME else np.zeros(1)
+
     def _day(self, text: str) -> int:
         return (date.fromisoformat(text) - self._today).days
 
     def _days_and_pattern(self, times: Array) -> tuple[Indexes, Array]:
         """Return the day of each time, counted from today, and the pattern p at that time."""
-        clocks = [self._calendar.clock_at(time) for time in times.tolist()]
+        clocks = [self.calendar.clock_at(time) for time in times.tolist()]
         days = np.array([(each.date() - self._today).days for each in clocks], np.intp)
         return days, np.array([self._pattern_at(each) for each in clocks])
 
-    def _shapes(self, times: Array) -> tuple[Indexes, Array]:
+    def _shapes(self, times: Array, owner: int | None = None) -> tuple[Indexes, Array]:
         """Return the quote that owns each time, and p(t)/p̄ there, or if additive p(t) − p̄."""
         days, values = self._days_and_pattern(times)
         nearest = np.searchsorted(self._quoted, days).clip(max=len(self._quoted) - 1)
-        norms = self._pattern_means[owners := self._owner[self._quoted[nearest]]]
+        owners = self._owner[self._quoted[nearest]] if owner is None else np.full(len(days), owner)
+        norms = self._pattern_means[owners]
         return owners, values - norms if self._additive else values / norms
 
     def _pattern_at(self, clock: datetime) -> float:
@@ -126,7 +146,7 @@ class QuotedCurve:
         The days start today. A step is an hour if the pattern is hourly, and otherwise the day.
         """
         days = [self._today + timedelta(each) for each in range(count + 1)]
-        starts, known, found = map(self._calendar.midnight, days), dict[object, float](), []
+        starts, known, found = map(self.calendar.midnight, days), dict[object, float](), []
         for day, (start, end) in zip(days, pairwise(starts), strict=False):
             steps = round(24 * (end - start) / DAY) if self._pattern.hourly else 1
             # Where the clock changes, a day has 23 or 25 hours.
@@ -148,7 +168,3 @@ def _cached(
     """
     shape = Pattern.model_validate_json(pattern) if pattern else None
     return QuotedCurve(quotes, shape, additive, calendar)
-
-
-def _length(quote: Forward) -> timedelta:
-    return date.fromisoformat(quote.to) - date.fromisoformat(quote.first)

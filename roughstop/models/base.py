@@ -49,6 +49,10 @@ class Model(PathSource):
         Only the values at the grid's observed points mean anything.
         """
 
+    def completed(self, values: Array) -> Array:
+        """Returns the start of a path, [points, 1], with the channels that its prices reveal."""
+        raise NotImplementedError
+
     def warnings(self) -> Iterator[ResultWarning]:
         """Yields what users should know about this model."""
         yield from ()

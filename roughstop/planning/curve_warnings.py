@@ -1,13 +1,13 @@
 """What to know about the forward prices on which a power contract was valued."""
 
 from collections.abc import Iterator
-from statistics import fmean
 
 import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.market.forwards import QuotedCurve
+from roughstop.market.recent import Recent
 from roughstop.planning.plan import Plan
 from roughstop.schema.power import RoughElectricity
 
@@ -27,6 +27,10 @@ def curve_warnings(plan: Plan, model: RoughElectricity) -> Iterator[tuple[str, s
         yield from _of_a_curve(model, calendar, times, knots)
     elif model.pattern:
         yield "pattern_unused", "The pattern shapes forward quotes, and there are none."
+    if model.recent_prices:
+        yield from _of_recent_prices(model, Recent.of(model, calendar))
+    if model.link:
+        yield from _of_a_link(model)
     expiry = plan.origin.terms.expiry
     bare = isinstance(expiry, str) and "T" not in expiry
     if hourly and bare and (np.diff(times) > 0.9 * DAY).all():
@@ -35,6 +39,40 @@ def curve_warnings(plan: Plan, model: RoughElectricity) -> Iterator[tuple[str, s
             "The model is hourly, and a date without a time settles on the hour from 16:00 alone, "
             "not on the day's mean. For a daily contract fit the history by day; for an hourly "
             "one list every hour.",
+        )
+
+
+def _of_recent_prices(model: RoughElectricity, recent: Recent) -> Iterator[tuple[str, str]]:
+    if recent.later:
+        yield (
+            "later_prices",
+            f"{recent.later:,} of recent_prices lie after valuation_date, and were left out.",
+        )
+    if recent.today is not None and abs(recent.today - model.spot) > _DISAGREEING:
+        yield (
+            "spot_differs",
+            f"Today's price is {recent.today:g} in recent_prices, but the spot is {model.spot:g}. "
+            "The spot was used.",
+        )
+    if not model.forward_prices:
+        yield (
+            "level_from_recent_prices",
+            "Without forward prices, the price reverts to the oldest of recent_prices, "
+            f"{recent.prices[0]:g}. {_USE_FORWARDS}",
+        )
+
+
+def _of_a_link(model: RoughElectricity) -> Iterator[tuple[str, str]]:
+    prices = [each.price for each in model.link or []]
+    given = model.forward_prices or [model.spot]
+    if model.forwards and model.pattern:
+        given = given + model.pattern.week
+    if outside := [each for each in given if not prices[0] <= each <= prices[-1]]:
+        yield (
+            "beyond_link",
+            f"An expected price of {outside[0]:g} lies outside the link's prices, {prices[0]:.4g} "
+            f"to {prices[-1]:.4g}. There the link is continued straight, so the spread of prices "
+            "is a guess. Fit a history that has such prices.",
         )
 
 
@@ -103,6 +141,5 @@ def _is_stand_in(model: RoughElectricity, values: list[float]) -> bool:
     a curve that repeats the same week of hours.
     """
     if model.pattern:
-        mean = model.pattern.stand_in
-        return mean is not None and bool(np.isclose(fmean(values), mean, rtol=1e-9))
+        return model.has_stand_in
     return len(values) > 700 and values[168:] == values[:-168] and len(set(values)) > 5

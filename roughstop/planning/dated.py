@@ -24,8 +24,8 @@ _ZERO_CURVES = ("/rate", "/model/dividend_yield")
 def _curves(request: _Dated) -> dict[str, Points]:
     """Returns each curve of the request by its JSON pointer."""
     fields = {"/rate": request.rate} | {f"/model/{name}": value for name, value in request.model}
-    for other in ("/model/dividends", "/model/weights", "/model/forwards"):
-        fields.pop(other, None)
+    for other in ("dividends", "weights", "forwards", "link", "recent_prices"):
+        fields.pop(f"/model/{other}", None)
     return {pointer: value for pointer, value in fields.items() if isinstance(value, list)}
 
 

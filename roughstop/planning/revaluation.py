@@ -19,6 +19,7 @@ from roughstop.planning.plan import Plan
 from roughstop.planning.scenarios import shifted_plan, squeezed_span
 from roughstop.planning.sizing import method_of
 from roughstop.schema.models import AnyModel, BlackScholes, EquityParameters, OwnPaths
+from roughstop.schema.power import RoughElectricity
 from roughstop.schema.request import MAX_STEPS
 from roughstop.schema.times import SAME_TIME
 
@@ -69,12 +70,14 @@ def plan_in(plan: Plan, shift: Shift) -> Plan:
 
 
 def at_spot(plan: Plan, spot: float) -> Plan:
-    """Returns the plan with another spot. Any forward prices move in proportion."""
+    """Returns the plan with another spot. Any forward and recent prices move in proportion."""
     model, moved = plan.model, dict[str, Any](spot=spot)
     assert not isinstance(model, OwnPaths)
-    for name in ("forwards", "forward_curve"):
+    factor = spot / (model.spot or 1.0) if spot else 1.0
+    if isinstance(model, RoughElectricity) and model.pattern and model.returns_to_pattern:
+        moved["pattern"] = model.pattern.times(factor)
+    for name in ("forwards", "forward_curve", "recent_prices"):
         if points := getattr(model, name, None):
-            factor = spot / (model.spot or 1.0) if spot else 1.0
             moved[name] = [p.model_copy(update={"value": factor * p.value}) for p in points]
     return replace(plan, model=model.model_copy(update=moved))
 

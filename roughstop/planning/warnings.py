@@ -22,11 +22,21 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
     """Yields what some figures of this request mean, where their names could mislead."""
     if isinstance(model := request.model, RoughElectricity) and model.forward_prices:
         each = "quote" if model.forwards else "point of the curve"
-        how = "by as much" if model.sinh_scale else "in proportion"
+        how = "in proportion" if model.positive else "by as much"
         yield (
             f"This delta moves the whole forward curve with the spot, {how}: the spot alone moves "
             f"only what is exercised today. The Greeks have a delta for each {each}."
         )
+    if isinstance(model, RoughElectricity) and model.recent_prices:
+        yield (
+            "Every delta moves the recent prices along, and so holds the shape that they give the "
+            "expected prices."
+        )
+        if model.forward_curve and not model.returns_to_pattern:
+            yield (
+                "The forward curve fixes every expected price, so the recent prices only narrow "
+                "the spread. Quotes, given as forwards, would leave them room within each period."
+            )
     swings = request.swing or any(each.swing for each in request.options or [])
     if request.surface and (swings or request.storage or request.payoff not in ("put", "call")):
         yield "The surface marks only plain puts and calls, so these figures are the model's."

@@ -23,6 +23,8 @@ class ParameterInfo(BaseModel):
         "number_or_curve",
         "dividends",
         "forwards",
+        "link",
+        "recent_prices",
         "numbers",
         "object",
     ]
@@ -105,6 +107,7 @@ def _kind(field: dict[str, Any], parts: dict[str, Any]) -> dict[str, Any]:
         if "$ref" not in array["items"]:
             return {"kind": "numbers", "range": None}
         item = array["items"]["$ref"].rpartition("/")[2]
-        kinds = {"Dividend": "dividends", "Forward": "forwards"}
+        kinds = {"Dividend": "dividends", "Forward": "forwards", "LinkPoint": "link"}
+        kinds |= {"RecentPrice": "recent_prices"}
         return {"kind": kinds.get(item, "curve"), "range": None}
     return {"kind": "boolean" if "boolean" in options else "string", "range": None}

@@ -77,11 +77,34 @@ class FittedQuote(Answer):
 
 
 class VariogramPoint(Answer):
-    """Half the mean square of a move over a lag, of the log-price (or asinh) less its pattern."""
+    """Half the mean square of a move over a lag, of the log-price (or factor) less its pattern."""
 
     lag: float = Field(description="In years.")
     data: float
     model: float
+
+
+class Compared(Answer):
+    """A figure in money, of the history's prices and of the model's."""
+
+    data: float
+    model: float | None = Field(description="Null if it is infinite.")
+
+
+class Quantile(Compared):
+    """A quantile of the price, with the mean payoffs of options struck at the history's."""
+
+    probability: float
+    call: Compared
+    put: Compared
+
+
+class PriceDistribution(Answer):
+    """The history's prices, and the model's in the long run on the same days or hours."""
+
+    mean: Compared
+    deviation: Compared = Field(description="The standard deviation.")
+    quantiles: list[Quantile]
 
 
 class HistoryFit(Answer):
@@ -100,6 +123,7 @@ class HistoryFit(Answer):
     spread: float | None = if_known(
         "Sigma in money: half the range from one sigma below the median price to one above it."
     )
+    distribution: PriceDistribution | None = if_known()
 
 
 class CalibrationResult(Brief):

@@ -1,5 +1,6 @@
 """Forward quotes for delivery periods, and the pattern that shapes the prices within them."""
 
+from datetime import date
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -37,6 +38,10 @@ class Forward(Part):
             raise ValueError(f"ends on {self.to}, before it begins")
         return self
 
+    @property
+    def days(self) -> int:
+        return (date.fromisoformat(self.to) - date.fromisoformat(self.first)).days + 1
+
 
 def _nested(quotes: list[Forward]) -> list[Forward]:
     """Check that any two delivery periods differ, and lie apart or one within the other."""
@@ -63,7 +68,8 @@ ForwardQuotes = Annotated[
 class Pattern(Part):
     """A history's mean prices over the week and the year, which shape prices within a period.
 
-    Only their ratios count, or their differences if the model has a `sinh_scale`.
+    Only their ratios count, or their differences if the model has a `sinh_scale`. With a `link`
+    they are prices, and the differences of their factors count.
     """
 
     week: Annotated[
@@ -80,6 +86,12 @@ class Pattern(Part):
     @property
     def hourly(self) -> bool:
         return len(self.week) == HOURS_A_WEEK
+
+    def times(self, factor: float) -> Self:
+        """Returns the pattern with all its prices multiplied by `factor`."""
+        week, months = ([factor * p for p in each or []] for each in (self.week, self.months))
+        mean = self.stand_in and factor * self.stand_in
+        return self.model_copy(update={"week": week, "months": months or None, "stand_in": mean})
 
 
 class Forwards(Reading):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag
 
 from roughstop.schema.curves import PriceCurve, ZeroRates
 from roughstop.schema.fields import (
@@ -15,9 +15,11 @@ from roughstop.schema.fields import (
     if_known,
 )
 from roughstop.schema.forwards import ForwardQuotes, Pattern
+from roughstop.schema.link import LinkPoints
 from roughstop.schema.names import TimeZone, Underlying
 from roughstop.schema.power import Alpha, Intensity, JumpMean, Reversion, SpikeDecay
 from roughstop.schema.reading import InputWarnings, Reading
+from roughstop.schema.recent import RecentPrices
 from roughstop.schema.request import fold_type
 from roughstop.schema.times import Date, DateOr
 
@@ -51,6 +53,12 @@ class SpikesToFit(Part):
     decay: SpikeDecay | None = None
 
 
+LinkToFit = Annotated[
+    Annotated[StrictBool, Tag("<boolean>")] | Annotated[LinkPoints, Tag("<points>")],
+    Discriminator(lambda value: "<points>" if isinstance(value, list | tuple) else "<boolean>"),
+]
+
+
 class ElectricityToFit(Part):
     """The power model. A parameter that is given is held, and the others are fitted."""
 
@@ -66,10 +74,15 @@ class ElectricityToFit(Part):
     sinh_scale: PositiveAmount | None = Field(
         default=None, description="By default fitted, if the prices call for a sinh."
     )
+    link: LinkToFit | None = if_known(
+        "Points to hold, true to fit a link, or false for none. By default one is fitted if the "
+        "model would otherwise miss the distribution of the prices."
+    )
     forward_curve: PriceCurve | None = Field(
         default=None, description="The market's curve. By default one is built from the history."
     )
     forwards: ForwardQuotes | None = if_known("The market's quotes, which the fit passes on.")
+    recent_prices: RecentPrices | None = if_known("By default the history's last prices.")
     pattern: Pattern | None = if_known("By default the pattern of the history.")
     curve_shape: Annotated[Literal["linear", "steps", "pattern"], AnyCase] | None = Field(
         default=None,
@@ -77,6 +90,11 @@ class ElectricityToFit(Part):
         "the next point, and the history's pattern is laid over it.",
         exclude_if=lambda shape: shape == "linear",
     )
+
+    @property
+    def spiky(self) -> bool:
+        """Whether the request asks for spikes."""
+        return self.spikes is not None and self.spikes.intensity != 0
 
 
 class HistoryRequest(Part):

@@ -1,4 +1,4 @@
-"""The parameters of the power model, with its optional spikes, forward curve and sinh."""
+"""The parameters of the power model, with its optional spikes, forward curve and link."""
 
 import math
 from collections.abc import Iterator
@@ -20,11 +20,14 @@ from roughstop.schema.fields import (
     if_known,
 )
 from roughstop.schema.forwards import ForwardQuotes, Pattern
+from roughstop.schema.link import LinkPoints, Parabolas
 from roughstop.schema.parameters import MAX_LOG_DEVIATION, REACH, SPOT_MOVE, ModelParameters
+from roughstop.schema.recent import RecentPrices
 from roughstop.schema.remembering import remembered
 
 MAX_JUMPS = 2000  # expected on a path
 _MOST_SCALES = 1e9  # the greatest price, in units of sinh_scale
+_FURTHEST = 1000  # how far a price's factor may lie from a link's points, in their own range
 
 Alpha = Annotated[float, Range(-0.5, 0.5, "()")]
 Reversion = Annotated[float, Range(0, 1e6, "(]")]
@@ -33,6 +36,19 @@ JumpMean = Annotated[
     float, Range(1e-6, 1, "[)", why="it is in log units, not in money; 0.3 is a rise of 43%")
 ]
 SpikeDecay = Annotated[float, Range(0.01, 1e6)]
+
+
+_parabolas = remembered(Parabolas.through)
+
+
+def beside_a_link(sinh_scale: float | None, spiky: bool) -> Iterator[FieldError]:
+    """Yields a fault for each field that a model with a link cannot have."""
+    if sinh_scale:
+        yield FieldError("/model/sinh_scale", "cannot go with a link, which replaces it; drop one")
+    if spiky:
+        yield FieldError(
+            "/model/spikes", "cannot go with a link, whose steep end makes the spikes; drop one"
+        )
 
 
 class Spikes(Part):
@@ -79,7 +95,7 @@ class RoughElectricity(ModelParameters):
     alpha: Alpha = Field(description="Roughness: the Hurst exponent less 0.5.")
     decay: Reversion = Field(alias="lambda", description="Speed of mean reversion, per year.")
     sigma: Volatility = Field(
-        description="Long-run standard deviation of the log-price, or with sinh_scale of its asinh."
+        description="Long-run standard deviation of the log-price, its asinh or a link's factor."
     )
     autocorrelation: Annotated[Literal["matern", "damped"], AnyCase] = Field(
         default="matern",
@@ -98,6 +114,12 @@ class RoughElectricity(ModelParameters):
     spikes: Spikes | None = if_known("Upward jumps of the log-price, which then decay.")
     sinh_scale: PositiveAmount | None = if_known(
         "In money. It lets prices be negative: below it they move by amounts, not in proportion."
+    )
+    link: LinkPoints | None = if_known(
+        "The price as a rising function of the factor, in place of exp or sinh. A fit gives one."
+    )
+    recent_prices: RecentPrices | None = if_known(
+        "The prices before the spot, by day or hour. They shape what the forwards leave open."
     )
 
     @model_validator(mode="before")
@@ -125,13 +147,32 @@ class RoughElectricity(ModelParameters):
         if not (self.forwards and self.pattern):
             return prices
         week, ends = self.pattern.week, (min, max)
-        if self.sinh_scale:
+        if not self.positive:
             return prices + [end(prices) + end(week) - fmean(week) for end in ends]
         return prices + [end(prices) * end(week) / fmean(week) for end in ends]
 
     @property
+    def has_stand_in(self) -> bool:
+        """Whether the forward curve is still the one that a fit made from a history's mean."""
+        mean = self.pattern.stand_in if self.pattern else None
+        if mean is None or not self.forward_curve:
+            return False
+        return math.isclose(fmean(self.forward_prices), mean, rel_tol=1e-9, abs_tol=1e-8)
+
+    @property
+    def returns_to_pattern(self) -> bool:
+        """Whether the recent prices and the pattern give the expected prices, in its place.
+
+        The pattern must be one of prices, as a fit's is, and not of ratios or differences.
+        """
+        if not (self.recent_prices and self.pattern and self.has_stand_in):
+            return False
+        apart = abs(fmean(self.pattern.week) - fmean(self.forward_prices))
+        return apart <= max(map(abs, self.forward_prices)) / 2
+
+    @property
     def positive(self) -> bool:
-        return self.sinh_scale is None
+        return self.sinh_scale is None and self.link is None
 
     @property
     def observed(self) -> tuple[str, ...]:
@@ -143,12 +184,17 @@ class RoughElectricity(ModelParameters):
         return math.hypot(self.sigma, self.spikes.mean if self.spikes else 0.0)
 
     def fit_spot(self, pays_cash: bool) -> float:
+        if self.recent_prices:  # the spot is one of them, and so bears on the whole future
+            return self.spot
         if points := self.forwards or self.forward_curve:
             return points[0].value
-        return self.spot if self.sinh_scale else 1.0
+        return 1.0 if self.positive else self.spot
 
     def strike_position(self, strike: float) -> float:
         centre = self.fit_spot(False) if self.forwards or self.forward_curve else self.spot
+        if self.link:
+            link = _parabolas(self.link)
+            return link.factor(strike) - link.factor(centre)
         if scale := self.sinh_scale:
             return math.asinh(strike / scale) - math.asinh(centre / scale)
         return math.log(strike / centre)
@@ -156,7 +202,10 @@ class RoughElectricity(ModelParameters):
     def strike_reach(self, maturity: float) -> tuple[float, float]:
         """Returns the forwards' range of moneyness, widened by REACH sigmas and for the spikes."""
         money = [self.strike_position(price) for price in self.forward_range] or [0.0]
-        move = min(SPOT_MOVE, self.deviation or math.inf) if self.sinh_scale else SPOT_MOVE
+        if self.recent_prices:
+            oldest = min(self.recent_prices, key=lambda each: each.time)
+            money.append(0.0 if self.forward_range else self.strike_position(oldest.value))
+        move = SPOT_MOVE if self.positive else min(SPOT_MOVE, self.deviation or math.inf)
         reach = REACH * self.sigma + move
         low, high = min(money) - reach, max(money) + reach
         if spikes := self.spikes:
@@ -171,7 +220,9 @@ class RoughElectricity(ModelParameters):
         prices = {"spot": self.spot}
         for index, price in enumerate(self.forward_prices):
             prices[f"{'forwards' if self.forwards else 'forward_curve'}/{index}/value"] = price
-        if self.forwards and self.pattern:
+        for index, each in enumerate(self.recent_prices or []):
+            prices[f"recent_prices/{index}/value"] = each.value
+        if self.pattern and (self.forwards or self.returns_to_pattern):
             prices["pattern"] = min(self.pattern.week + (self.pattern.months or []))
         faults = [
             FieldError(f"/model/{name}", f"must be above 0{self.if_negative}")
@@ -183,7 +234,19 @@ class RoughElectricity(ModelParameters):
                 f"must be at least {1 / _MOST_SCALES:g} of the prices; leave it out for spot·exp"
             )
             faults.append(FieldError("/model/sinh_scale", detail))
-        return faults
+        return faults + list(self._link_faults(prices))
+
+    def _link_faults(self, prices: dict[str, float]) -> Iterator[FieldError]:
+        if not self.link:
+            return
+        yield from beside_a_link(self.sinh_scale, bool(self.spikes))
+        link = _parabolas(self.link)
+        first, span = link.knots[0], link.knots[-1] - link.knots[0]
+        for name, price in prices.items():
+            if abs(link.factor(price) - first) > _FURTHEST * span:
+                own = f"{link.prices[0]:g} to {link.prices[-1]:g}"
+                yield FieldError(f"/model/{name}", f"lies too far from the link's prices, {own}")
+                return
 
     def faults(self, maturity: float) -> Iterator[FieldError]:
         yield from self._price_faults()

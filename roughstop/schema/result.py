@@ -106,7 +106,7 @@ class PriceRow(Answer):
     )
     delta: Estimate | None = Field(
         description="The derivative of the value in the spot. Forward prices move with it, in "
-        "proportion, or with a `sinh_scale` in parallel. `greeks.curve` has the curve's deltas."
+        "proportion, or with a sinh or a link in parallel. `greeks.curve` has the curve's deltas."
     )
     early_exercise_premium: float
     implied_volatility: float | None = Field(

@@ -71,6 +71,7 @@ const HISTORY = {
   more: [
     ...["alpha", "lambda", "sigma"].map((name) => held(name)),
     held("sinh_scale", "if needed"),
+    { pointer: "/model/link", label: "Fit a link", kind: "boolean", empty: "if needed", hint: "It gives the model the distribution of these prices." },
     { ...held("spikes/intensity", "if any"), hint: "0 rules spikes out." },
     ...["spikes/mean", "spikes/decay"].map((name) => held(name, "if any")),
     { pointer: "/timezone", label: "Time zone", kind: "word", empty: "none", hint: "Of the prices’ clock, as Europe/Berlin." },

@@ -1,6 +1,6 @@
 // The result of a calibration: its parameters, how well they fit, and a first contract to price.
 
-import { bars, dots, draw, line, percent, steps, timeAxis } from "./charts.js";
+import { bars, dots, draw, fromZero, line, percent, steps, timeAxis } from "./charts.js";
 import { quotesCsv } from "./csv.js";
 import { drawQuotes } from "./data-plots.js";
 import { count, formatEstimate, short } from "./digits.js";
@@ -64,11 +64,35 @@ function showChain(result) {
   return `${fit.used.toLocaleString("en")} of ${count(quotes.length, "quote")} were fitted, to ${points(fit.rmse)} volatility points and at worst ${points(fit.max_error)}; ${inside}.${leftOut(quotes)}`;
 }
 
+/** Plots the history's quantiles and options beside the model's. */
+function drawDistribution({ mean, deviation, quantiles }) {
+  const money = (value) => (value === null ? "infinite" : short(Number(value.toPrecision(3))));
+  const series = [dots("History", "--accent", 8), line("Model", "--text", { width: 1.5 })];
+  const both = (figures) => ["data", "model"].map((name) => figures.map((each) => each[name]));
+  draw(find("#quantile-plot"), {
+    x: { label: "Quantile", values: quantiles.map((each) => each.probability), format: percent, range: [-0.02, 1.02] },
+    y: { label: "Price" },
+    series,
+    data: both(quantiles),
+    caption: `The history has a mean of ${money(mean.data)} and a standard deviation of ${money(deviation.data)}. The model’s, in the long run, are ${money(mean.model)} and ${money(deviation.model)}.`,
+  });
+  const distinct = quantiles.filter((each, index) => each.data !== quantiles[index - 1]?.data);
+  const options = both(distinct.map((each) => (each.data < mean.data ? each.put : each.call)));
+  draw(find("#option-plot"), {
+    x: { label: "Strike", values: distinct.map((each) => each.data), margin: true },
+    y: { label: "Mean payoff", range: fromZero(options.flat()) },
+    series,
+    data: options,
+    caption: "Puts below the mean price and calls above it, struck at the history’s quantiles.",
+  });
+}
+
 function showHistory({ fit, market }, request) {
+  if (fit.distribution) drawDistribution(fit.distribution);
   const [data, model] = ["data", "model"].map((name) => fit.variogram.map((point) => point[name]));
   const days = fit.variogram.map((point) => 365 * point.lag);
-  const { sinh_scale, forwards, curve_shape } = market.model;
-  const moving = sinh_scale ? `asinh(price / ${short(Number(sinh_scale.toPrecision(3)))})` : "the log-price";
+  const { link, sinh_scale, forwards, curve_shape } = market.model;
+  const moving = link ? "the link’s factor" : sinh_scale ? `asinh(price / ${short(Number(sinh_scale.toPrecision(3)))})` : "the log-price";
   draw(find("#variogram-plot"), {
     x: { label: "Lag, days", values: days, log: true, range: [days[0] / 1.15, days.at(-1) * 1.15] },
     y: { label: "Half the mean square move", range: [0, 1.08 * Math.max(...data, ...model)] },
@@ -86,7 +110,7 @@ function showHistory({ fit, market }, request) {
     draw(find("#forward-plot"), { x, y: { label: "Price" }, series: [sloping ? line("Forward", "--accent", { width: 1 }) : steps("Forward", "--accent")], data: [curve.map((point) => point.value)] });
   }
   const spread = fit.spread ? ` Sigma is the long-run spread of ${moving}: in money, about ${fit.spread.toPrecision(3)} either side of the usual price, without spikes.` : "";
-  return `${count(fit.used, "price")} were fitted. ± is one standard error.${spread}`;
+  return `${count(fit.used, "price")} were fitted${link ? `, with a link of ${link.length} points` : ""}. ± is one standard error.${spread}`;
 }
 
 /** Shows a calibration's result, in a panel that must be visible. Returns its downloads, as `showPrices` does. */

@@ -88,6 +88,21 @@ const surface = {
 };
 
 const curve = pairs("value");
+
+const link = {
+  read: (text) =>
+    text.split(/\s*\n\s*/).map((line, index) => {
+      const [factor, price, ...more] = readNumbers(line);
+      if (price === undefined || more.length) throw new Unreadable(`line ${index + 1} must be a factor and its price`);
+      return { factor, price };
+    }),
+  write: (points) => points.map(({ factor, price }) => `${short(factor)} ${short(price)}`).join("\n"),
+  lines: true,
+  wide: true,
+  item: "line",
+  hint: "A factor and its price on each line.",
+};
+
 const listed = (values) => values.map(short).join(", ");
 const tidy = (number) => Number(number.toFixed(9));
 
@@ -126,6 +141,8 @@ export const KINDS = {
   time: { read: readTime, write: short, dated: true },
   times: { read: readTimes, write: listed, wide: true, item: "time" },
   curve,
+  link,
+  recent_prices: { ...curve, hint: "A date and its price on each line." },
   dividends,
   surface,
   shifts,

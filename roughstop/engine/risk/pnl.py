@@ -24,7 +24,8 @@ from roughstop.schema.risk import Scenario
 from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 
 _MATERIAL = 2e-4  # of the spot
-_PRICES = ("spot", "forwards", "forward_curve", "curve_shape", "pattern")  # among a model's fields
+# Among a model's fields.
+_PRICES = ("spot", "forwards", "forward_curve", "curve_shape", "pattern", "recent_prices")
 
 
 def share_income(market: Market, spots: Array, years: Array) -> Array:

@@ -1,16 +1,22 @@
-"""European payoffs on a power price that is not lognormal, because of spikes or a sinh link."""
+"""European payoffs on a power price that is not lognormal, because of spikes or its link."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 import torch
+from numpy.polynomial import Polynomial
 from scipy.special import ndtr
 
 from roughstop.arrays import Array
 from roughstop.models.laws import Law
-from roughstop.models.power.links import Link
+from roughstop.models.power.links import Exponentials
+from roughstop.models.power.polyline import Polyline
 from roughstop.models.power.spikes import Arrivals
+
+# Gauss-Legendre on each part of the normal's axis, which these values and the link's knots cut up.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_CUTS = np.linspace(-12, 12, 25)
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class PowerLaw(Law):
     spikes' part, with the law of `arrivals` or else 0. `mean_slope` is ∂mean/∂spot.
     """
 
-    link: Link
+    link: Exponentials
     mean: float
     variance: float
     arrivals: Arrivals | None
@@ -69,3 +75,38 @@ class PowerLaw(Law):
         """Return E e^(power·x) = exp(power·mean + power²·σ²/2)·E e^(power·W)."""
         spiky = self.arrivals.log_moment(power) if self.arrivals else 0.0
         return float(np.exp(power * self.mean + power**2 * self.variance / 2 + spiky))
+
+
+@dataclass(frozen=True)
+class PolylineLaw(Law):
+    """The law of the price g(`mean` + σ·z), where g is `line`, and the rest is as in `PowerLaw`.
+
+    Payoffs are polynomials between g's knots and the strike, so quadrature is exact to rounding.
+    """
+
+    line: Polyline
+    mean: float
+    variance: float
+    mean_slope: float
+
+    def option(self, sign: int, strike: float) -> tuple[float, float]:
+        prices, slopes, weights = self._rule(self.line.factor(np.array([strike])))
+        paid = sign * (prices - strike)
+        weights = weights * (paid > 0)
+        return float(weights @ paid), sign * self.mean_slope * float(weights @ slopes)
+
+    def polynomial(self, coefficients: Array) -> tuple[float, float]:
+        (prices, slopes, weights), payoff = self._rule(np.empty(0)), Polynomial(coefficients)
+        slope = float(weights @ (payoff.deriv()(prices) * slopes))
+        return float(weights @ payoff(prices)), self.mean_slope * slope
+
+    def _rule(self, kinks: Array) -> tuple[Array, Array, Array]:
+        """Return g, g′ and the weight at each node, for a payoff with kinks at these factors."""
+        deviation = math.sqrt(max(self.variance, 1e-200))
+        own = (np.append(self.line.knots, kinks) - self.mean) / deviation
+        cuts = np.union1d(_CUTS, own.clip(_CUTS[0], _CUTS[-1]))
+        halves = np.diff(cuts)[:, None] / 2
+        z = (cuts[:-1, None] + halves * (1 + _NODES)).ravel()
+        weights = (halves * _WEIGHTS).ravel() * np.exp(-z * z / 2)
+        x = self.mean + deviation * z
+        return self.line.price(x), self.line.slope(x), weights / weights.sum()

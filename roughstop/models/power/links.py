@@ -4,18 +4,19 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from roughstop.arrays import Array
+from roughstop.models.power.polyline import Polyline
+from roughstop.schema.link import Parabolas
+from roughstop.schema.power import RoughElectricity
+
+_CELLS = 2**12  # of the table from which paths read a polyline
 
 
 class Link(ABC):
-    """A rising function of the form price = `up`·e^x − `down`·e^(−x).
-
-    Its slope in x is √(price² + `floor`²), so `floor` is the least slope, and 0 for an exponential.
-    """
-
-    up, down, floor = 1.0, 0.0, 0.0
+    """A rising function from the factor x to the price."""
 
     @abstractmethod
     def price(self, factor: Tensor) -> Tensor:
@@ -36,8 +37,33 @@ class Link(ABC):
         `log_up` is log E e^X, and `log_down` is log E e^(−X). All arrays are [points].
         """
 
+    @abstractmethod
+    def mean(self, season: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
+        """Return the mean price at x = m + X, and its derivative in m: the inverse of `season`."""
 
-class Exponential(Link):
+    @abstractmethod
+    def steepness(self, price: float) -> float:
+        """Return how far the price moves with the factor, over the usual moves from this price."""
+
+
+class Exponentials(Link):
+    """A link of the form price = `up`·e^x − `down`·e^(−x).
+
+    Its slope in x is √(price² + `floor`²), so `floor` is the least slope, and 0 for an exponential.
+    """
+
+    up, down, floor = 1.0, 0.0, 0.0
+
+    def mean(self, season: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
+        up = self.up * np.exp(season + log_up)
+        down = self.down * np.exp(log_down - season) if self.down else 0.0
+        return up - down, up + down
+
+    def steepness(self, price: float) -> float:
+        return math.hypot(price, self.floor)
+
+
+class Exponential(Exponentials):
     """price = e^x, in units of the spot, so every forward moves in proportion to the spot."""
 
     def price(self, factor: Tensor) -> Tensor:
@@ -53,7 +79,7 @@ class Exponential(Link):
         return np.log(forward) - log_up, np.ones_like(forward)
 
 
-class Sinh(Link):
+class Sinh(Exponentials):
     """price = floor·sinh(x + centre). Prices may be 0, so forwards move by as much as the spot."""
 
     def __init__(self, floor: float, centre: float) -> None:
@@ -77,3 +103,82 @@ class Sinh(Link):
         floor = self.floor * np.exp((log_up + log_down) / 2)
         mean = np.arcsinh(forward / floor) - (log_up - log_down) / 2 - self._centre
         return mean, 1 / np.hypot(forward, floor)
+
+
+class Rounded(Link):
+    """A request's own link, `line`, for a normal X. Forwards move by as much as the spot.
+
+    `variance` is that of the usual moves of the factor.
+    """
+
+    def __init__(self, line: Polyline, variance: float) -> None:
+        self.line, self._variance = line, variance
+        self._step = float(np.ptp(line.knots)) / _CELLS
+        # A straight cell at each end continues the table beyond the knots.
+        self._first = float(line.knots[0]) - self._step
+        prices = line.price(self._first + self._step * np.arange(_CELLS + 3))
+        self._table = prices[:-1], np.diff(prices)
+        self._tensors: dict[tuple[torch.dtype, torch.device], list[Tensor]] = {}
+
+    def _arrays(self, like: Tensor) -> list[Tensor]:
+        """Return the table's prices and rises, and the pieces' starts, prices, slopes and bends."""
+        if (key := (like.dtype, like.device)) not in self._tensors:
+            line = self.line
+            arrays = *self._table, line.starts, line.prices, line.slopes, line.bends
+            self._tensors[key] = [like.new_tensor(each) for each in arrays]
+        return self._tensors[key]
+
+    def price(self, factor: Tensor) -> Tensor:
+        """Interpolate in an even table, which needs no search, and errs by about a rounding."""
+        place = (factor - self._first).div_(self._step)
+        cell = place.clamp(0, _CELLS + 1).nan_to_num_().int()
+        cells = cell.reshape(-1)
+        low, rise = (
+            each.index_select(0, cells).view(cell.shape) for each in self._arrays(place)[:2]
+        )
+        return low.addcmul_(rise, place.sub_(cell))
+
+    def slope(self, price: Tensor) -> Tensor:
+        return self._solved(price)[2]
+
+    def factor(self, price: Tensor) -> Tensor:
+        piece, rise, slope = self._solved(price)
+        starts, _, slopes, _ = self._arrays(price)[2:]
+        return starts[piece] + 2 * rise / (slopes[piece] + slope)
+
+    def _solved(self, price: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return each price's piece, its rise within that, and the slope there."""
+        prices, slopes, bends = self._arrays(price)[3:]
+        piece = torch.bucketize(price.contiguous(), prices[1:])
+        rise = price - prices[piece]
+        squared = slopes.square()[piece].addcmul_(bends[piece], rise, value=2)
+        return piece, rise, squared.sqrt_().nan_to_num_().clamp_min_(float(self.line.slopes.min()))
+
+    def season(self, forward: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
+        """For a normal X, the two logarithms add up to its variance."""
+        season, slope = self.line.middle(forward, log_up + log_down)
+        return season, 1 / slope
+
+    def mean(self, season: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
+        return self.line.mean(season, log_up + log_down)
+
+    def steepness(self, price: float) -> float:
+        return float(self.line.mean(self.line.factor(np.array([price])), self._variance)[1][0])
+
+
+def link_of(parameters: RoughElectricity, scale: float, centre: float) -> Link:
+    """Return the link for prices in units of `scale`.
+
+    Its factor is 0 at the price `centre`, or for an exponential at the `scale`.
+    """
+    if parameters.link:
+        knots, prices, slopes = own = Parabolas.through(parameters.link)
+        start = own.factor(centre)
+        scaled = Parabolas(
+            tuple(each - start for each in knots),
+            *(tuple(each / scale for each in values) for values in (prices, slopes)),
+        )
+        return Rounded(Polyline(scaled), parameters.sigma**2)
+    if sinh_scale := parameters.sinh_scale:
+        return Sinh(sinh_scale / scale, math.asinh(centre / sinh_scale))
+    return Exponential()

@@ -1,11 +1,14 @@
 """The simulator of the rough electricity model of Bennedsen (2017), without spikes:
 
-    S_t = spot·exp(m_t + Z_t),    or with a `sinh_scale` b,    S_t = b·sinh(m_t + Z_t).
+    S_t = spot·exp(m_t + Z_t),    or with a `sinh_scale` b,    S_t = b·sinh(m_t + Z_t),
+
+or with a `link` g, S_t = g(m_t + Z_t).
 
 Z is a stationary Gaussian process with the variance σ² and the correlation ρ of matern.py,
 conditioned on Z_0 = 0, so that Cov(Z_s, Z_t) = σ²·(ρ(t − s) − ρ(s)·ρ(t)). With a forward curve, the
-season m makes E[S_t] equal the curve. See also section 8.2 of Bayer, Hager, Riedel and
-Schoenmakers, "Optimal stopping with signatures".
+season m makes E[S_t] equal the curve. With recent prices Z is conditioned on them instead, and m
+takes up its mean and what is left of today's spikes (outlook.py). See also section 8.2 of Bayer,
+Hager, Riedel and Schoenmakers, "Optimal stopping with signatures".
 """
 
 import math
@@ -21,18 +24,23 @@ from roughstop.market.forwards import QuotedCurve
 from roughstop.market.market import Market
 from roughstop.models.gaussian.process import GaussianModel
 from roughstop.models.laws import Law, Lognormals
-from roughstop.models.power.law import PowerLaw
-from roughstop.models.power.links import Exponential, Link, Sinh
+from roughstop.models.power.expected import shaping_of
+from roughstop.models.power.law import PolylineLaw, PowerLaw
+from roughstop.models.power.links import Exponential, Exponentials, Link, Rounded, link_of
 from roughstop.models.power.matern import decorrelation
 from roughstop.schema.power import RoughElectricity
 from roughstop.simulation.frame import Units
 from roughstop.simulation.grid import Grid
 
+# Under a link, a bump of the spot is sized for all dates but this fraction, on which the link is
+# flattest. Those hardly move, and would leave the bump to rounding.
+_FLAT_DATES = 0.1
+
 
 class ElectricityModel(GaussianModel):
     """A power price whose first factor is m + Z.
 
-    The factor is measured so that it is 0 at the spot, or with a sinh at the fit's spot.
+    The factor is measured so that it is 0 at the spot, or with a sinh or a link at the fit's spot.
     """
 
     def __init__(
@@ -45,6 +53,10 @@ class ElectricityModel(GaussianModel):
         # ρ(t − s) − ρ(s)·ρ(t), written in 1 − ρ.
         today, between = variogram[1:, 0], variogram[1:, 1:]
         covariance = today[:, None] + today - np.outer(today, today) - between - between.T
+        self._shaping = shaping_of(parameters, market.calendar)
+        if outlook := self._shaping.outlook:
+            known = outlook.memory.loadings(grid.times[1:])
+            covariance -= known.T @ known
         deviation = parameters.sigma * math.sqrt(covariance.diagonal().max())
         covariance *= shifted_volatility(parameters.sigma, market.shift.volatility) ** 2
         self._variance = np.append(0.0, covariance.diagonal())
@@ -59,9 +71,13 @@ class ElectricityModel(GaussianModel):
             self._curve = market.curve(parameters.forward_curve, parameters.curve_shape)
             self._forward[1:] = self._curve.at(grid.times[1:]) + market.shift.spot
         self._years_passed = market.shift.years if parameters.forwards else 0.0
+        self._additive = not parameters.positive
         self._season, self._season_slope = self._seasons(parameters, market, grid, scale)
-        if sinh_scale := parameters.sinh_scale:
-            slope = math.hypot(np.abs(self._forward[1:]).min(), sinh_scale)
+        if self._additive:
+            if sinh_scale := parameters.sinh_scale:
+                slope = math.hypot(np.abs(self._forward[1:]).min(), sinh_scale)
+            else:
+                slope = scale * float(np.quantile(1 / self._season_slope[1:], _FLAT_DATES))
             self.spot_range = max(slope * min(deviation or 1e-3, 1.0), 1e-3 * scale)
             self.volatility_range = parameters.sigma or 0.01
         else:
@@ -71,9 +87,10 @@ class ElectricityModel(GaussianModel):
                 self.anchor = math.log(parameters.spot / parameters.fit_spot(False))
         units = Units(0.0, scale, parameters.spot / scale, spot=parameters.spot)
         super().__init__(market, grid, units, device, covariance, self._season)
-        steepness = math.hypot(units.start, self._link.floor)
+        steepness = self._link.steepness(units.start)
         self.units = replace(units, move=min(max(steepness * self._size, 1e-4), 1.0))
-        self.log_variance = float(self._variance.max())
+        self._peak_variance = float(self._variance.max())
+        self.log_variance = 0.0 if parameters.link else self._peak_variance  # its tails are normal
 
     def _seasons(
         self, parameters: RoughElectricity, market: Market, grid: Grid, scale: float
@@ -85,27 +102,46 @@ class ElectricityModel(GaussianModel):
         """
         log_moments = np.zeros((2, grid.steps + 1))
         if not self._curve:
-            return self._link.season((self._forward + market.shift.spot) / scale, *log_moments)
+            spots = (self._forward + market.shift.spot) / scale
+            season, slope = self._link.season(spots, *log_moments)
+            if outlook := self._shaping.outlook:
+                season[1:] += outlook.drift(grid.times[1:])
+            return season, slope
         if spikes := parameters.spikes:
             log_moments += [[spikes.log_moment(sign, t) for t in grid.times] for sign in (1, -1)]
-        return self._link.season(self._forward / scale, *(log_moments + self._variance / 2))
+        expected, moves = self._forward.copy(), np.ones(grid.steps + 1)
+        if shaped := self._shaping.prices:
+            means, slopes = shaped.expected(grid.times[1:] + market.shift.years)
+            expected[1:] = means + market.shift.spot * slopes
+            moves[1:] = slopes if self._additive else 1.0
+        season, slope = self._link.season(expected / scale, *(log_moments + self._variance / 2))
+        return season, slope * moves
 
     def law_at(self, point: int) -> Law:
         season, variance = float(self._season[point]), float(self._variance[point])
         if isinstance(self._link, Exponential):
             return Lognormals(np.exp([season + variance / 2]), variance)
-        return PowerLaw(self._link, season, variance, None, float(self._season_slope[point]))
+        slope = float(self._season_slope[point])
+        if isinstance(self._link, Rounded):
+            return PolylineLaw(self._link.line, season, variance, slope)
+        assert isinstance(self._link, Exponentials)
+        return PowerLaw(self._link, season, variance, None, slope)
+
+    def forwards(self) -> Array:
+        if isinstance(self._link, Rounded):
+            return self._link.line.mean(self._season, self._variance)[0]
+        return super().forwards()
 
     def curve_loadings(self) -> Array | None:
         if self._curve is None:
             return None
         # The move of a forward that goes with a move of the spot by 1 in the model's units.
-        moves = self.units.scale if self._link.floor else self._forward[1:]
+        moves = self.units.scale if self._additive else self._forward[1:]
         slopes = self._curve.slopes(self.grid.times[1:] + self._years_passed)
         return np.pad(slopes / moves, ((0, 0), (1, 0)))
 
     def money(self) -> tuple[Array, float]:
-        return self._season[1:] + self.anchor, math.sqrt(self.log_variance)
+        return self._season[1:] + self.anchor, math.sqrt(self._peak_variance)
 
     def strike_at(self, positions: Tensor) -> Tensor:
         return self._link.price(positions - self.anchor)
@@ -121,17 +157,18 @@ class ElectricityModel(GaussianModel):
 
     def _tangent(self, underlying: Tensor) -> Tensor:
         slope = self._link.slope(underlying)
-        return slope.mul_(self.tensor(self._season_slope[:, None])) if self._link.floor else slope
+        return slope.mul_(self.tensor(self._season_slope[:, None])) if self._additive else slope
 
 
 def _link_of(parameters: RoughElectricity) -> tuple[Link, float]:
     """Return the link and the unit of prices.
 
-    The unit is the spot, or with a sinh an amount that is the same for all the spots of one fit.
+    The unit is the spot, or if prices may be 0 an amount that is the same for all of a fit's spots.
     """
-    if not (sinh_scale := parameters.sinh_scale):
+    if parameters.positive:
         return Exponential(), parameters.spot
     centre = parameters.fit_spot(False)
     largest = max(map(abs, parameters.forward_range), default=abs(centre))
-    scale = max(largest, sinh_scale * min(parameters.deviation or 1.0, 1.0))
-    return Sinh(sinh_scale / scale, math.asinh(centre / sinh_scale)), scale
+    slope = parameters.sinh_scale or link_of(parameters, 1.0, centre).steepness(centre)
+    scale = max(largest, slope * min(parameters.deviation or 1.0, 1.0))
+    return link_of(parameters, scale, centre), scale

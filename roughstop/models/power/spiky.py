@@ -25,7 +25,9 @@ from roughstop.models.conditioning.line import (
 )
 from roughstop.models.laws import Law
 from roughstop.models.power.law import PowerLaw
+from roughstop.models.power.links import Exponentials
 from roughstop.models.power.model import ElectricityModel
+from roughstop.models.power.spike_filter import filtered_spikes
 from roughstop.models.power.spikes import Arrivals, simulate_spikes
 from roughstop.schema.power import RoughElectricity, Spikes
 from roughstop.schema.result import ResultWarning
@@ -69,7 +71,7 @@ class SpikyModel(ElectricityModel):
         self.finite_below = 1 / spikes.mean if spikes.intensity else math.inf
         self._spike_loading = self.tensor([1, 0, 0, 0, 0])[:, None, None]
         self._spike_size = spikes.mean * max(math.sqrt(spikes.overlap(grid.maturity)), 1.0)
-        steepness = math.hypot(self.units.start, self._link.floor)
+        steepness = self._link.steepness(self.units.start)
         move = max(self.units.move, min(steepness * self._spike_size, 1.0))
         self.units = replace(self.units, move=move)
 
@@ -91,6 +93,16 @@ class SpikyModel(ElectricityModel):
         """Return the path with `values` [points, 2], whose channels are the price and Y."""
         factor = self._first_factor(self.observed_underlying(values))
         return self._with_spikes(self._observed(factor - values[:, 1]), self.tensor(values[:, 1:]))
+
+    def completed(self, values: Array) -> Array:
+        """Return [price, Y] at the grid's first points, with Y filtered from the prices alone."""
+        count, cholesky = len(values) - 1, self._exact_cholesky.numpy()
+        moves = self._first_factor(self.observed_underlying(values)) - self._season[: count + 1]
+        Y = moves[1:].clip(min=0)  # all that moves the price, if sigma is 0
+        if count and cholesky[0, 0] > 0:
+            times, root = self.grid.times[1 : count + 1], cholesky[:count, :count]
+            Y = filtered_spikes(moves[1:], times, root, self._spikes, 0.0)
+        return np.column_stack([values[:, 0], np.append(0.0, Y)])
 
     def _with_spikes(self, calm: Paths, spikes: Tensor) -> Paths:
         """Add the spikes Y [points, paths] to paths of the model without them."""
@@ -159,6 +171,7 @@ class SpikyModel(ElectricityModel):
 
     def law_at(self, point: int) -> Law:
         season, variance = float(self._season[point]), float(self._variance[point])
+        assert isinstance(self._link, Exponentials)
         arrivals = Arrivals(self._spikes, float(self.grid.times[point]))
         return PowerLaw(self._link, season, variance, arrivals, float(self._season_slope[point]))
 

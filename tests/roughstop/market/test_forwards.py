@@ -176,7 +176,9 @@ def test_new_quotes_need_no_new_fit():
         swing = {"swing": {"total": [5, 10]}, "strikes": [100], "valuation_date": "2026-12-30"}
         return roughstop.price(strip(days(*JANUARY[:2]), market["model"] | model, **swing))
 
-    stand_in, old, new = priced(market), priced(refitted), priced(market, forwards=quoted(JANUARY))
+    # A curve leaves the recent prices no room, so the two agree only without them.
+    stand_in, old = priced(market), priced(refitted, recent_prices=None)
+    new = priced(market, forwards=quoted(JANUARY), recent_prices=None)
     assert (codes(stand_in), codes(old), codes(new)) == (["curve_from_history"], [], [])
     one, other = old.prices[0], new.prices[0]
     assert other.european.value == pytest.approx(one.european.value, rel=1e-4)

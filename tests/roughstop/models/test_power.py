@@ -174,13 +174,14 @@ def test_bad_parameters_are_refused_with_a_remedy(model, contract, pointer, word
     assert words in caught.value.errors[0].detail
 
 
-def test_a_decision_says_that_it_needs_the_spikes():
+def test_a_decision_takes_the_spikes_or_reads_them_off_the_prices():
     store = MemoryStore()
     request = daily(power(50, 20, 0.25, spikes=SPIKES), "call", 50, 20) | QUICK
     priced = row(request, store=store)
     policy = store.policies[priced.policy_id]
-    with pytest.raises(roughstop.InvalidRequest, match=r"\[price, Y\].*left of spikes"):
-        roughstop.decide(policy, [50, 70])
+    with pytest.raises(roughstop.InvalidRequest, match=r"a price, or .*\[price, Y\]"):
+        roughstop.decide(policy, [[50, 0, 0]])
+    assert [roughstop.decide(policy, [50, each]).exercise for each in (57, 70)] == [False, True]
     with pytest.raises(roughstop.InvalidRequest, match="starts without a spike"):
         roughstop.decide(policy, [[50, 0.1], [70, 0]])
     # A spike will pass sooner than a rise of the same size.

@@ -1,0 +1,121 @@
+"""Expected prices within quoted periods, whose shape is given in the factor and not in money."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from roughstop.arrays import Array
+from roughstop.market.calendar import Calendar
+from roughstop.market.forwards import QuotedCurve
+from roughstop.models.power.links import Link, link_of
+from roughstop.schema.power import RoughElectricity
+
+
+class FactorLaw(NamedTuple):
+    """The factor m + X at some times: m, log E e^X and log E e^(−X), each [times]."""
+
+    middle: Array
+    log_up: Array
+    log_down: Array
+
+    def means(self, link: Link, offset: Array | float = 0.0) -> tuple[Array, Array]:
+        """Returns the mean prices with `offset` added to m, and their derivatives in it."""
+        return link.mean(self.middle + offset, self.log_up, self.log_down)
+
+    def offset_for(self, link: Link, mean: float) -> float:
+        """Returns the one offset that gives the prices at all the times together this mean.
+
+        It lies between the least and the greatest of those that would give it to each time alone.
+        """
+        each = link.season(np.full(len(self.middle), mean), *self[1:])[0] - self.middle
+        if np.ptp(each) < 1e-12:
+            return float(each[0])
+        ends = each.min() - 1e-6, each.max() + 1e-6
+        return float(brentq(lambda c: self.means(link, c)[0].mean() - mean, *ends, xtol=1e-13))
+
+
+class LongRun:
+    """The model's stationary law, around any mean prices, with the link for prices in money."""
+
+    def __init__(self, parameters: RoughElectricity) -> None:
+        self.link, self._parameters = link_of(parameters, 1.0, parameters.spot), parameters
+
+    def log_moments(self, variances: Array, years: Array) -> tuple[Array, Array]:
+        """Returns log E e^X and log E e^(−X), for a normal plus the spikes of so many years."""
+        spikes, half = self._parameters.spikes, variances / 2
+        if not spikes:
+            return half, half
+        up, down = ([spikes.log_moment(sign, t) for t in years.tolist()] for sign in (1, -1))
+        return half + up, half + down
+
+    def around(self, means: Array) -> FactorLaw:
+        distinct, places = np.unique(means, return_inverse=True)
+        ones = np.ones(len(distinct))
+        moments = self.log_moments(self._parameters.sigma**2 * ones, np.inf * ones)
+        middle = self.link.season(distinct, *moments)[0]
+        return FactorLaw(*(each[places] for each in (middle, *moments)))
+
+    def patterned(self, calendar: Calendar, times: Array, smooth: bool = False) -> FactorLaw:
+        """Returns the law around the pattern's prices, whose week and months add up in the factor.
+
+        If `smooth`, the months are interpolated between their middles.
+        """
+        pattern, clocks = self._parameters.pattern, list(map(calendar.clock_at, times.tolist()))
+        assert pattern is not None
+        steps = [24 * at.weekday() + at.hour if pattern.hourly else at.weekday() for at in clocks]
+        law = self.around(np.array(pattern.week)[steps])
+        if not pattern.months:
+            return law
+        *months, usual = self.around(np.append(pattern.months, np.mean(pattern.months))).middle
+        places = [12 * at.timetuple().tm_yday / 366 + 0.5 if smooth else at.month for at in clocks]
+        season = np.interp(places, np.arange(1, 13), months, period=12) - usual
+        return law._replace(middle=law.middle + season)
+
+
+class Periods:
+    """The law of the factor under forward quotes, with one offset for each quote's own days.
+
+    The offset gives those days the mean that they have on the `curve`. Here the factor is in its
+    long-run law, and `hourly` says whether a period's mean is over its hours or its days.
+    """
+
+    def __init__(self, parameters: RoughElectricity, curve: QuotedCurve, hourly: bool) -> None:
+        self.curve, self.long_run, self.hourly = curve, LongRun(parameters), hourly
+        self._in_factor = bool(parameters.link and parameters.pattern)
+        self._offsets: dict[int, tuple[float, float]] = {}
+
+    def _unmoved(self, times: Array, owner: int | None) -> FactorLaw:
+        """Returns the law without offsets. Under a link it has the pattern's own prices."""
+        if self._in_factor:
+            return self.long_run.patterned(self.curve.calendar, times)
+        return self.long_run.around(self.curve.at(times, owner=owner))
+
+    def steps(self, owner: int) -> tuple[Array, float]:
+        """Returns the times of a quote's own steps, and the curve's mean over them."""
+        times = self.curve.own_steps(owner, self.hourly)
+        return times, float(self.curve.at(times).mean())
+
+    def law(self, times: Array, owner: int | None = None) -> tuple[FactorLaw, Array]:
+        """Returns the law, and for each time the mean slope of the link over its period.
+
+        With an `owner`, all the times are at the level of that quote.
+        """
+        own = self.curve.owners(times) if owner is None else np.full(len(times), owner)
+        owners, places = np.unique(own, return_inverse=True)
+        offsets, slopes = np.array([self._solved(each) for each in owners.tolist()])[places].T
+        law = self._unmoved(times, owner)
+        return law._replace(middle=law.middle + offsets), slopes
+
+    def _solved(self, owner: int) -> tuple[float, float]:
+        if owner not in self._offsets:
+            (times, mean), link = self.steps(owner), self.long_run.link
+            offset = (law := self._unmoved(times, owner)).offset_for(link, mean)
+            self._offsets[owner] = offset, float(law.means(link, offset)[1].mean())
+        return self._offsets[owner]
+
+    def expected(self, times: Array) -> tuple[Array, Array]:
+        """Returns E[S_t], and its derivative in the mean of its period."""
+        law, usual = self.law(times)
+        means, slopes = law.means(self.long_run.link)
+        return means, slopes / usual

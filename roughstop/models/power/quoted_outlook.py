@@ -1,0 +1,114 @@
+"""The expected power prices under forward quotes, within whose periods recent prices fade.
+
+Recent prices are high or low against a level, and no quote states the past's. So they take that of
+the first long period to come, the anchor. Its quote and they determine the level together: a high
+price today with a low quote means a level below the quote, to which the price falls. A shorter
+period before it, such as tomorrow, is quoted for its weather and not for a level. Its surprise
+counts as news about Z, and fades as Z does.
+"""
+
+from datetime import date, datetime, time
+
+import numpy as np
+
+from roughstop.arrays import Array, Mask
+from roughstop.market.calendar import DAY, Calendar
+from roughstop.market.forwards import QuotedCurve
+from roughstop.market.recent import Recent
+from roughstop.models.power.outlook import Outlook
+from roughstop.models.power.periods import FactorLaw, Periods
+from roughstop.schema.power import RoughElectricity
+
+# The anchor has so many days left, and begins within so many. Failing that, it is the longest.
+_LONG_DAYS, _NEAR_DAYS = 14, 62
+_EXPIRED_DAYS = 28  # the least length of an expired quote that gives its own days their level
+# The anchor's quote moves the level by at most this many times its own surprise. Under a slow
+# reversion, a surprise would otherwise tilt all the later periods.
+_MOST_LEVERAGE = 4.0
+_ROUNDS = 3  # of the secant method, which finds the level
+_NUDGE = 0.1  # of the level, in the model's deviations, for that method's slope
+
+
+class QuotedOutlook(Outlook):
+    """The expected prices that keep each quote as the mean of its period."""
+
+    def __init__(self, parameters: RoughElectricity, recent: Recent, periods: Periods) -> None:
+        super().__init__(parameters, recent)
+        self._periods = periods
+        owners = periods.curve.owners(np.linspace(DAY, _NEAR_DAYS * DAY, _NEAR_DAYS))
+        near = list(dict.fromkeys(owners.tolist()))
+        days = [len(periods.curve.own_steps(each, hourly=False)) for each in near]
+        at = int(np.argmax(np.minimum(days, _LONG_DAYS)))
+        self._short, self._anchor = near[:at], near[at]
+        self._past, self._shared = self._past_seasons()
+
+        # The anchor's offset should be the level, and itself rises with the level by `weight`.
+        nudge, level = _NUDGE * (parameters.deviation or 1.0), 0.0
+        nudged, offset = self._offset_at(nudge), self._offset_at(level)
+        weight = max((nudged - offset) / nudge, 1e-9)
+        passed = min(1.0, (1 - 1 / _MOST_LEVERAGE) / weight)
+        for _ in range(_ROUNDS):
+            level = passed * (offset - weight * level) / (1 - passed * weight)
+            offset = self._offset_at(level)
+
+    def _past_seasons(self) -> tuple[Array, Mask]:
+        """Returns the season at each recent time, and whether it is the anchor's."""
+        times, calendar, parameters = self._recent.times, self._recent.calendar, self._parameters
+        seasons = self._periods.law(times, self._anchor)[0].middle
+        days = np.array([f"{calendar.clock_at(each):%Y-%m-%d}" for each in times.tolist()])
+        expired = [
+            each
+            for each in parameters.forwards or []
+            if days[0] <= each.to < days[-1] and each.days >= _EXPIRED_DAYS
+        ]
+        if not expired:
+            return seasons, np.ones(len(times), bool)
+        assert calendar.valuation is not None
+        first = date.fromisoformat(min(each.first for each in expired))
+        before = Calendar(datetime.combine(first, time(), calendar.valuation.tzinfo))
+        curve = QuotedCurve(expired, parameters.pattern, not parameters.positive, before)
+        if parameters.positive and np.nanmin(curve.means) <= 0:
+            return seasons, np.ones(len(times), bool)
+        own = days <= max(each.to for each in expired)
+        periods = Periods(parameters, curve, self._periods.hourly)
+        seasons[own] = periods.law(times[own] - calendar.midnight(first))[0].middle
+        return seasons, ~own
+
+    def _offset_at(self, level: float) -> float:
+        """Learns from the recent prices at this level. Returns the offset that the anchor needs."""
+        self._learn(self._past + level * self._shared)
+        self._offsets, self._surprises = dict[int, tuple[float, float]](), dict[float, float]()
+        for owner in self._short:
+            times, offset = self._periods.steps(owner)[0], self._solved(owner)[0]
+            own, usual = (self._periods.law(times, at)[0].middle for at in (owner, self._anchor))
+            self._surprises[float(times[-1])] = offset + float((own - usual).mean()) - level
+        return self._solved(self._anchor)[0]
+
+    def _law(self, times: Array) -> FactorLaw:
+        """Returns the factor's law, without the offsets of the times' own periods."""
+        ahead = self._ahead(times)
+        middle = ahead.middle + self._periods.law(times)[0].middle
+        if self._surprises:
+            ends, sizes = np.array(list(self._surprises.items())).T
+            owners = self._periods.curve.owners
+            later = (times > ends[:, None]) & (owners(times) != owners(ends)[:, None])
+            middle += sizes @ (self.memory.regression(ends, times) * later)
+        return ahead._replace(middle=middle)
+
+    def _solved(self, owner: int) -> tuple[float, float]:
+        """Returns a period's offset, and the link's mean slope over it."""
+        if owner not in self._offsets:
+            (times, mean), link = self._periods.steps(owner), self._long_run.link
+            offset = (law := self._law(times)).offset_for(link, mean)
+            self._offsets[owner] = offset, float(law.means(link, offset)[1].mean())
+        return self._offsets[owner]
+
+    def expected(self, times: Array) -> tuple[Array, Array]:
+        """Returns E[S_t], and its move with its period's mean if the recent prices move along."""
+        curve = self._periods.curve
+        owners, places = np.unique(curve.owners(times), return_inverse=True)
+        offsets, usual = np.array([self._solved(each) for each in owners.tolist()])[places].T
+        means, slopes = self._law(times).means(self._long_run.link, offsets)
+        if self._parameters.positive:
+            return means, means / curve.means[owners][places]
+        return means, slopes / usual if self._parameters.link else np.ones(len(times))
