@@ -26,6 +26,10 @@ class Link(ABC):
     def slope(self, price: Tensor) -> Tensor:
         """Return ∂price/∂x at a price."""
 
+    def size(self, strikes: Tensor) -> Tensor:
+        """Return the unit in which a value network measures the options at these strikes."""
+        return self.slope(strikes)
+
     @abstractmethod
     def factor(self, price: Tensor) -> Tensor:
         """Return the factor x at a price."""
@@ -140,6 +144,14 @@ class Rounded(Link):
 
     def slope(self, price: Tensor) -> Tensor:
         return self._solved(price)[2]
+
+    def size(self, strikes: Tensor) -> Tensor:
+        """Return the link's mean slope, at every strike.
+
+        The strike's own changes a hundredfold between a floor and a spike. A network cannot undo
+        that, and the bounds of a call would lie 5% apart in place of 0.1%.
+        """
+        return torch.full_like(strikes, float(np.ptp(self.line.prices) / np.ptp(self.line.knots)))
 
     def factor(self, price: Tensor) -> Tensor:
         piece, rise, slope = self._solved(price)

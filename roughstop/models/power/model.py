@@ -111,8 +111,8 @@ class ElectricityModel(GaussianModel):
             log_moments += [[spikes.log_moment(sign, t) for t in grid.times] for sign in (1, -1)]
         expected, moves = self._forward.copy(), np.ones(grid.steps + 1)
         if shaped := self._shaping.prices:
-            means, slopes = shaped.expected(grid.times[1:] + market.shift.years)
-            expected[1:] = means + market.shift.spot * slopes
+            times = grid.times[1:] + market.shift.years
+            expected[1:], slopes = shaped.expected(times, market.shift.spot)
             moves[1:] = slopes if self._additive else 1.0
         season, slope = self._link.season(expected / scale, *(log_moments + self._variance / 2))
         return season, slope * moves
@@ -147,7 +147,7 @@ class ElectricityModel(GaussianModel):
         return self._link.price(positions - self.anchor)
 
     def placed(self, strikes: Tensor) -> tuple[Tensor, Tensor]:
-        return self._link.factor(strikes), self._link.slope(strikes)
+        return self._link.factor(strikes), self._link.size(strikes)
 
     def underlying_of(self, first_factor: Tensor) -> Tensor:
         return self._link.price(first_factor)

@@ -57,7 +57,7 @@ class PatternOutlook(Outlook):
     def _seasons(self, times: Array) -> Array:
         return self._long_run.patterned(self._recent.calendar, times, smooth=True).middle
 
-    def expected(self, times: Array) -> tuple[Array, Array]:
-        """Returns E[S_t], and its move when the whole curve is raised by 1."""
+    def expected(self, times: Array, shift: float = 0.0) -> tuple[Array, Array]:
+        """Returns E[S_t] with the whole curve raised by `shift`, and its derivative in that."""
         means, _ = self._ahead(times).means(self._long_run.link, self._seasons(times))
-        return means, np.ones(len(times))
+        return means + shift, np.ones(len(times))

@@ -83,7 +83,7 @@ class Periods:
     def __init__(self, parameters: RoughElectricity, curve: QuotedCurve, hourly: bool) -> None:
         self.curve, self.long_run, self.hourly = curve, LongRun(parameters), hourly
         self._in_factor = bool(parameters.link and parameters.pattern)
-        self._offsets: dict[int, tuple[float, float]] = {}
+        self._offsets: dict[tuple[int, float], tuple[float, float]] = {}
 
     def _unmoved(self, times: Array, owner: int | None) -> FactorLaw:
         """Returns the law without offsets. Under a link it has the pattern's own prices."""
@@ -96,26 +96,30 @@ class Periods:
         times = self.curve.own_steps(owner, self.hourly)
         return times, float(self.curve.at(times).mean())
 
-    def law(self, times: Array, owner: int | None = None) -> tuple[FactorLaw, Array]:
+    def law(
+        self, times: Array, owner: int | None = None, shift: float = 0.0
+    ) -> tuple[FactorLaw, Array]:
         """Returns the law, and for each time the mean slope of the link over its period.
 
-        With an `owner`, all the times are at the level of that quote.
+        With an `owner`, all the times are at the level of that quote. `shift` raises every mean.
         """
         own = self.curve.owners(times) if owner is None else np.full(len(times), owner)
         owners, places = np.unique(own, return_inverse=True)
-        offsets, slopes = np.array([self._solved(each) for each in owners.tolist()])[places].T
+        offsets, slopes = np.array([self._solved(each, shift) for each in owners.tolist()])[
+            places
+        ].T
         law = self._unmoved(times, owner)
         return law._replace(middle=law.middle + offsets), slopes
 
-    def _solved(self, owner: int) -> tuple[float, float]:
-        if owner not in self._offsets:
+    def _solved(self, owner: int, shift: float) -> tuple[float, float]:
+        if (owner, shift) not in self._offsets:
             (times, mean), link = self.steps(owner), self.long_run.link
-            offset = (law := self._unmoved(times, owner)).offset_for(link, mean)
-            self._offsets[owner] = offset, float(law.means(link, offset)[1].mean())
-        return self._offsets[owner]
+            offset = (law := self._unmoved(times, owner)).offset_for(link, mean + shift)
+            self._offsets[owner, shift] = offset, float(law.means(link, offset)[1].mean())
+        return self._offsets[owner, shift]
 
-    def expected(self, times: Array) -> tuple[Array, Array]:
-        """Returns E[S_t], and its derivative in the mean of its period."""
-        law, usual = self.law(times)
+    def expected(self, times: Array, shift: float) -> tuple[Array, Array]:
+        """Returns E[S_t] with every quote raised by `shift`, and its derivative in that."""
+        law, usual = self.law(times, shift=shift)
         means, slopes = law.means(self.long_run.link)
         return means, slopes / usual

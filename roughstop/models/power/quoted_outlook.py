@@ -77,7 +77,8 @@ class QuotedOutlook(Outlook):
     def _offset_at(self, level: float) -> float:
         """Learns from the recent prices at this level. Returns the offset that the anchor needs."""
         self._learn(self._past + level * self._shared)
-        self._offsets, self._surprises = dict[int, tuple[float, float]](), dict[float, float]()
+        self._offsets = dict[tuple[int, float], tuple[float, float]]()
+        self._surprises = dict[float, float]()  # by the last time of each short period
         for owner in self._short:
             times, offset = self._periods.steps(owner)[0], self._solved(owner)[0]
             own, usual = (self._periods.law(times, at)[0].middle for at in (owner, self._anchor))
@@ -95,20 +96,26 @@ class QuotedOutlook(Outlook):
             middle += sizes @ (self.memory.regression(ends, times) * later)
         return ahead._replace(middle=middle)
 
-    def _solved(self, owner: int) -> tuple[float, float]:
-        """Returns a period's offset, and the link's mean slope over it."""
-        if owner not in self._offsets:
+    def _solved(self, owner: int, shift: float = 0.0) -> tuple[float, float]:
+        """Returns the offset that raises a period's mean by `shift`, and the link's mean slope."""
+        if (owner, shift) not in self._offsets:
             (times, mean), link = self._periods.steps(owner), self._long_run.link
-            offset = (law := self._law(times)).offset_for(link, mean)
-            self._offsets[owner] = offset, float(law.means(link, offset)[1].mean())
-        return self._offsets[owner]
+            offset = (law := self._law(times)).offset_for(link, mean + shift)
+            self._offsets[owner, shift] = offset, float(law.means(link, offset)[1].mean())
+        return self._offsets[owner, shift]
 
-    def expected(self, times: Array) -> tuple[Array, Array]:
-        """Returns E[S_t], and its move with its period's mean if the recent prices move along."""
-        curve = self._periods.curve
+    def expected(self, times: Array, shift: float) -> tuple[Array, Array]:
+        """Returns E[S_t] with every quote raised by `shift`, and its derivative in that.
+
+        The shape within a period is held: in proportion, in money under a sinh, and in the factor
+        under a link.
+        """
+        curve, parameters = self._periods.curve, self._parameters
         owners, places = np.unique(curve.owners(times), return_inverse=True)
-        offsets, usual = np.array([self._solved(each) for each in owners.tolist()])[places].T
+        solved = [self._solved(each, shift if parameters.link else 0.0) for each in owners.tolist()]
+        offsets, usual = np.array(solved)[places].T
         means, slopes = self._law(times).means(self._long_run.link, offsets)
-        if self._parameters.positive:
-            return means, means / curve.means[owners][places]
-        return means, slopes / usual if self._parameters.link else np.ones(len(times))
+        if parameters.link:
+            return means, slopes / usual
+        slopes = means / curve.means[owners][places] if parameters.positive else np.ones(len(times))
+        return means + shift * slopes, slopes

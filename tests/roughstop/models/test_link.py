@@ -75,6 +75,14 @@ def test_a_swing_has_the_value_of_dynamic_programming(payoff, strike):
     assert found.upper.value - found.price.value < 0.01 * exact
 
 
+def test_one_fit_brackets_calls_from_the_floor_to_the_spikes():
+    request = daily(MODEL, "call", 2, 10, **QUICK) | {"strikes": [2, 40, 120]}
+    for found in roughstop.price(request, threads=1).prices:
+        exact = swing_value(request | {"strikes": [found.strike], "swing": rights(1)}, 1)
+        assert found.price.value == pytest.approx(exact, abs=SIGMAS * found.price.stderr + 0.02)
+        assert found.upper.value - found.price.value < 0.01 * exact
+
+
 def test_a_policy_decides_from_prices():
     store = MemoryStore()
     policy = store.policies[
