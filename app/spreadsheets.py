@@ -2,10 +2,13 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from app.volume_sheets import volume_sheets
+from roughstop.market.calendar import Calendar
 from roughstop.schema.report import RiskResult
 from roughstop.schema.result import GREEKS, PriceResult
 
@@ -24,6 +27,8 @@ _UNITS = (
     "A scenario's spot is relative, and its volatility and rate are added. All three are decimals.",
     "An index, and a warning's positions, count the rows of the sheet positions from 0.",
 )
+_TRIGGERS = ("trigger_prices", "trigger_volumes")
+_DATE_WIDTH = 19  # characters; a narrower column shows a date and its time as ####
 _MOST_LISTED = 2000  # positions of a warning, so that they fit in a cell
 _LEADING = (*_POSITION, *_MARKING, "fair_value", "fair_value_stderr", "position_value")
 
@@ -32,9 +37,15 @@ def as_csv(result: PriceResult | RiskResult) -> str:
     """The result's rows as CSV.
 
     CSV has no types, so an id or an underlying that begins like a formula gets a leading
-    apostrophe.
+    apostrophe. Trigger prices and their volumes are JSON lists, each in one cell.
     """
     rows, text = result.rows(), io.StringIO()
+    if isinstance(result, PriceResult) and any(each.trigger_volumes for each in result.prices):
+        for row, own in zip(rows, result.prices, strict=True):
+            row |= {
+                name: json.dumps(getattr(own, name)) if own.trigger_volumes else None
+                for name in _TRIGGERS
+            }
     writer = csv.writer(text, lineterminator="\n")
     # A spreadsheet that splits cells at semicolons must not find a cell inside a name.
     quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
@@ -49,8 +60,11 @@ def as_csv(result: PriceResult | RiskResult) -> str:
     return text.getvalue()
 
 
-def as_xlsx(result: PriceResult | RiskResult) -> bytes:
-    """The result as a workbook. A sheet with nothing to show is left out."""
+def as_xlsx(result: PriceResult | RiskResult, calendar: Calendar | None = None) -> bytes:
+    """The result as a workbook. A sheet with nothing to show is left out.
+
+    The request's `calendar` dates the volumes of a swing or a storage.
+    """
     import openpyxl  # slow to load
     from openpyxl.cell import WriteOnlyCell
 
@@ -63,10 +77,16 @@ def as_xlsx(result: PriceResult | RiskResult) -> bytes:
         return text
 
     workbook, data = openpyxl.Workbook(write_only=True), io.BytesIO()
-    sheets = _of_risk(result) if isinstance(result, RiskResult) else _of_prices(result)
+    sheets = (
+        _of_risk(result)
+        if isinstance(result, RiskResult)
+        else _of_prices(result, calendar or Calendar())
+    )
     for title, rows in sheets:
         sheet = workbook.create_sheet(title)
         sheet.freeze_panes = None if title in ("totals", "warnings", "notes") else "A2"
+        if title in ("triggers", "profile"):
+            sheet.column_dimensions["A"].width = _DATE_WIDTH
         for row in rows:
             sheet.append([cell(sheet, value) for value in row])
     workbook.save(data)
@@ -82,8 +102,8 @@ def _add_warnings(rows: Sequence[dict[str, Any]], result: PriceResult | RiskResu
             row["warnings"] = f"{row['warnings']} {warning.code}".strip()
 
 
-def _of_prices(result: PriceResult) -> Iterator[_Sheet]:
-    """Yields the sheets `prices`, `totals`, `warnings` and `notes`.
+def _of_prices(result: PriceResult, calendar: Calendar) -> Iterator[_Sheet]:
+    """Yields the sheets `prices`, `totals`, `triggers`, `profile`, `warnings` and `notes`.
 
     A book's rows begin with the position, and its mark and value.
     """
@@ -98,6 +118,7 @@ def _of_prices(result: PriceResult) -> Iterator[_Sheet]:
         figures = {"mark": result.totals.mark, "fair_value": result.totals.fair_value} | greeks
         totals = [(name, each.value, each.stderr) for name, each in figures.items() if each]
         yield "totals", [("total", "value", "stderr"), *totals]
+    yield from volume_sheets(result, calendar)
     if result.warnings:
         yield "warnings", ((each.code, each.detail) for each in result.warnings)
     if result.notes:

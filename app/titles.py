@@ -7,6 +7,7 @@ request. Two jobs thus share a title only if they have the same request.
 """
 
 import hashlib
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ Fields = Mapping[str, Any]
 
 _IN_THE_HEADLINE = {"underlying", "payoff", "strikes", "maturity", "options", "quotes", "history"}
 _UNNAMED = {"type", "settings", "warnings", "floating_strike", "window", "level"}  # or in a label
+_UNNAMED |= {"capacity"}
 _PATH_LABELS = {"asian times": "fixings", "lookback times": "fixings", "barrier times": "watched"}
 _PATH_LABELS |= {"asian past": "past fixings", "lookback past": "past fixings"}
 _SELF_EXPLAINING = {"exercise", "policy", "accuracy"}
@@ -29,6 +31,10 @@ _DEFAULTS = {
     "dividend_yield": 0,
     "min_gap": 1,
     "rebate": 0,
+    "start": 0,
+    "inject_cost": 0,
+    "withdraw_cost": 0,
+    "efficiency": 1,
     "min_maturity": 7 / 365,
     "max_maturity": 2,
 }
@@ -68,7 +74,10 @@ def _headline(request: Fields) -> str:
         return f"{model}: fit to a chain of {_count(len(quotes), 'quote')}"
     if history := request.get("history"):
         return f"{model}: fit to a history of {_count(len(history), 'price')}"
-    swing = "swing " * bool(request.get("swing"))
+    if storage := request.get("storage"):
+        return f"{model}: storage of {_text(storage['capacity'])}, {_time(request['maturity'])}"
+    rows = request.get("options") or [{}]
+    swing = "swing " * all(request.get("swing") or each.get("swing") for each in rows)
     label = [each] if (each := path_label(request)) else []
     if options := request.get("options"):
         expiries = {each.get("maturity") or request["maturity"] for each in options}
@@ -100,11 +109,16 @@ def _terms(fields: Fields, prefix: str = "") -> Iterator[str]:
         elif name == "pattern":
             yield "hourly pattern" if len(value["week"]) > 7 else "daily pattern"
         elif isinstance(value, Mapping):
-            yield from _terms(value, "" if name in ("model", "swing") else f"{label} ")
+            yield from _terms(value, "" if name in ("model", "swing", "storage") else f"{label} ")
         elif isinstance(value, bool):
             yield label if value else f"no {label}"
         elif name in ("per_date", "total"):
             yield f"{' to '.join(map(_text, value))} {'in all' if name == 'total' else 'on a date'}"
+        elif name == "taken":
+            yield f"{_text(math.fsum(each['value'] for each in value))} taken"
+        elif name in ("start", "end"):
+            volumes = value if isinstance(value, list) else [value]
+            yield f"{' to '.join(map(_text, volumes))} at the {name}"
         elif not isinstance(value, list):
             yield _text(value) if name in _SELF_EXPLAINING else f"{label} {_text(value)}"
         elif len(value) > _LISTED or isinstance(value[0], Mapping):

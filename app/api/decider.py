@@ -35,7 +35,7 @@ class Decider:
         self._turn = anyio.CapacityLimiter(1)
 
     async def decide(self, owner: str, policy_id: str, seen: Message) -> Decision:
-        """The policy's decision for `seen`: a `path`, and a swing's `taken`. Raises `ApiError`."""
+        """The policy's decision for `seen`: a `path`, and volumes `taken`. Raises `ApiError`."""
         question = {"owner": owner, "policy_id": policy_id, **seen}
         answer = await anyio.to_thread.run_sync(self._ask, question, limiter=self._turn)
         if "error" in answer:

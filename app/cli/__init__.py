@@ -6,6 +6,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from app.cli.calibrate import calibrate
+from app.cli.nominate import nominate
 from app.cli.price import price
 from app.cli.risk import ListsOfFiles, risk
 from app.cli.services import serve, worker
@@ -26,7 +27,7 @@ _commands = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (serve, worker, price, calibrate, simulate):
+for _command in (serve, worker, price, nominate, calibrate, simulate):
     _commands.command()(_command)
 _commands.command(cls=ListsOfFiles)(risk)
 

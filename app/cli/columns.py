@@ -37,7 +37,12 @@ def plain(numbers: Iterable[float | None]) -> list[str]:
 def strikes(rows: Sequence[PriceRow | PositionTerms]) -> list[str]:
     """The rows' strikes. A path-dependent option that has none has a floating one."""
     cells = zip(rows, plain(row.strike for row in rows), strict=True)
-    return ["floating" if row.contract and row.strike is None else cell for row, cell in cells]
+    return ["floating" if _floats(row) else cell for row, cell in cells]
+
+
+def _floats(row: PriceRow | PositionTerms) -> bool:
+    storage = isinstance(row, PriceRow) and row.expected_inventory is not None
+    return bool(row.contract) and row.strike is None and not storage
 
 
 def percents(numbers: Iterable[float | None]) -> list[str]:

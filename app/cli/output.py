@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from app.cli.columns import Columns, align, estimates, percents, plain, strikes, table
 from app.cli.digits import format_like
+from app.cli.triggers import trigger_columns
 from app.contract_labels import path_label
 from app.spreadsheets import as_csv, as_xlsx
 from roughstop.market.calendar import Calendar
@@ -32,9 +33,9 @@ def render(
     """
     if form == "json":
         return result.model_dump_json(indent=2) + "\n"
-    if form != "table":
-        return as_csv(result) if form == "csv" else as_xlsx(result)
     calendar = Calendar.of(*((request or {}).get(each) for each in ("valuation_date", "timezone")))
+    if form != "table":
+        return as_csv(result) if form == "csv" else as_xlsx(result, calendar)
     rows = result.prices
     if not result.totals and (label := path_label(request or {})):
         rows = [row.model_copy(update={"contract": label}) for row in rows]
@@ -43,6 +44,7 @@ def render(
         _prices(rows),
         _grid_bounds(rows),
         _gaps(rows),
+        _triggers(rows, calendar),
         _volumes(rows, calendar),
     ]
     if any(row.greeks for row in rows):
@@ -115,7 +117,8 @@ def _gaps(rows: Sequence[PriceRow]) -> Columns:
 def _prices(rows: Sequence[PriceRow]) -> Columns:
     """The model's values, with a line for each row of the result."""
     multiplied = any(row.multiplier != 1 for row in rows)
-    swing = rows[0].expected_volumes is not None
+    kinds = {"european" if row.expected_volumes is None else "intrinsic" for row in rows}
+    volumes = (row.expected_volumes if row.expected_inventory is None else None for row in rows)
     return {
         **_names(rows),
         "quantity": plain(row.quantity for row in rows),
@@ -123,10 +126,10 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
         "price": estimates(row.price for row in rows),
         "upper": estimates(row.upper for row in rows),
         "fair value": estimates(row.fair_value for row in rows),
-        "intrinsic" if swing else "european": estimates(row.european for row in rows),
+        " or ".join(sorted(kinds)): estimates(row.european for row in rows),
         "premium": align([format_like(row.early_exercise_premium, row.price) for row in rows]),
         "delta": estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
-        "volume": align([f"{sum(v):.5g}" if (v := row.expected_volumes) else "" for row in rows]),
+        "volume": align([f"{sum(v):.5g}" if v else "" for v in volumes]),
         "european vol": percents(row.implied_volatility for row in rows),
         "grid bias": estimates(row.grid_bias for row in rows),
         "rule": [row.rule for row in rows],
@@ -158,18 +161,28 @@ def _corrected(row: PriceRow, bounds: GridBounds) -> bool:
     return any(format_like(bound, each) != format_like(each.value, each) for each, bound in pairs)
 
 
+def _triggers(rows: Sequence[PriceRow], calendar: Calendar) -> Columns:
+    """The volume of the first exercise date in each range of its price, unless it is a book."""
+    if rows[0].payoff or not rows[0].trigger_volumes:
+        return {}
+    first = rows[0].exercise_times[0]
+    when = f"on {calendar.date_at(first)}" if calendar.valuation else f"at {first:.4g} years"
+    owners, columns = trigger_columns(list(rows), f"price {when}")
+    return {"strike": strikes(owners), **columns}
+
+
 def _volumes(rows: Sequence[PriceRow], calendar: Calendar) -> Columns:
-    """A swing's expected volumes, with a column for each strike."""
-    times = rows[0].exercise_times
+    """The expected volumes by date: a swing's for each strike, or a storage's and its inventory."""
+    times, inventory = rows[0].exercise_times, rows[0].expected_inventory
     if not rows[0].expected_volumes or rows[0].payoff:  # a book's rows have different dates
         return {}
-    digits = max(
-        3 - math.floor(math.log10(max(max(r.expected_volumes or []) for r in rows) or 1)), 0
-    )
-    volumes = {
-        f"volume at {row.strike:g}": align([f"{v:.{digits}f}" for v in row.expected_volumes or []])
-        for row in rows
-    }
+    largest = max(abs(each) for row in rows for each in row.expected_volumes or [])
+    digits = max(3 - math.floor(math.log10(largest or 1)), 0)
+    if inventory is None:
+        lists = {f"volume at {row.strike:g}": row.expected_volumes or [] for row in rows}
+    else:
+        lists = {"net injection": rows[0].expected_volumes, "inventory": inventory}
+    volumes = {title: align([f"{v:z.{digits}f}" for v in each]) for title, each in lists.items()}
     if calendar.valuation is None:
         return {"years": align([f"{each:.4f}" for each in times]), **volumes}
     return {"date": list(map(calendar.date_at, times)), **volumes}

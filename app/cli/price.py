@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import roughstop
+from app.cli.contract_flags import ContractFlags
 from app.cli.files import read, tell, tell_warnings, write
-from app.cli.flags import option
+from app.cli.flags import option, with_groups
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
 from app.cli.price_request import (
     check_paths,
-    contract_of,
-    naming_flags,
-    overlaid,
     read_request,
     set_underlying,
 )
 from app.cli.progress import Report, progress_bar
-from app.cli.term_flags import TermFlags
+from app.cli.volume_flags import VolumeFlags
 from app.settings import load_settings
 from roughstop import InvalidRequest
 
@@ -28,6 +26,7 @@ if TYPE_CHECKING:
     from roughstop.schema.result import PriceResult
 
 
+@with_groups
 def price(
     file: Annotated[
         str,
@@ -35,6 +34,7 @@ def price(
             metavar="FILE", help="A JSON request or calibration, or - for standard input."
         ),
     ],
+    *,
     url: Annotated[
         str | None, option("--url", "URL", "Price on this service, not in this process.")
     ] = None,
@@ -69,22 +69,7 @@ def price(
         str | None, option("--valuation-date", "DATE", "A date or date-time, in place of FILE's.")
     ] = None,
     spot: Annotated[float | None, option("--spot", "X", "The spot, in place of FILE's.")] = None,
-    contract: Annotated[
-        str | None, option("--contract", "FILE", "Further fields of the request, as JSON.")
-    ] = None,
-    call: Annotated[bool | None, option("--call/--put", None, "In place of FILE's payoff.")] = None,
-    strikes: Annotated[
-        list[float] | None,
-        option("--strike", "X", "A strike, in place of FILE's. It may be repeated."),
-    ] = None,
-    # These two have no variable, since those of their names already serve other commands.
-    maturity: Annotated[
-        str | None, option("--maturity", "DATE|YEARS", "In place of FILE's.", envvar=None)
-    ] = None,
-    exercise: Annotated[
-        str | None,
-        option("--exercise", "american|european|TIMES", "In place of FILE's.", envvar=None),
-    ] = None,
+    contract: ContractFlags,
     asian: Annotated[
         str | None, option("--asian", "TIMES", "An Asian option, with fixings at these times.")
     ] = None,
@@ -109,23 +94,7 @@ def price(
         str | None, option("--watch", "continuous|TIMES", "When the barrier is looked at.")
     ] = None,
     rebate: Annotated[float | None, option("--rebate", "X", "The barrier's rebate.")] = None,
-    delivery: Annotated[
-        str | None, option("--delivery", "FIRST:LAST", "Exercise on each day between two dates.")
-    ] = None,
-    hourly: Annotated[
-        bool, option("--hourly/--daily", None, "Whether --delivery names every hour of its days.")
-    ] = False,
-    per_date: Annotated[
-        str | None,
-        option("--per-date", "LEAST:MOST", "A swing's limits on the volume of one date."),
-    ] = None,
-    total: Annotated[
-        str | None, option("--total", "LEAST:MOST", "A swing's limits on its total volume.")
-    ] = None,
-    min_gap: Annotated[
-        int | None,
-        option("--min-gap", "N", "The least distance between a swing's nominations, in dates."),
-    ] = None,
+    volumes: VolumeFlags,
     greeks: Annotated[
         bool | None,
         option("--greeks/--no-greeks", None, "Whether to compute Greeks, whatever FILE says."),
@@ -184,7 +153,7 @@ def price(
     exercise (the exercise dates) or a count of evenly spaced times: these end at the maturity, and
     begin after today or with a first time, as in weekly:2027-03-05. Today's spot counts with :0.
     """
-    if [file, paths, options, contract, forwards].count("-") > 1:
+    if [file, paths, options, contract.file_of_terms, forwards].count("-") > 1:
         raise InvalidRequest.at("", "only one of the files can be standard input")
     flags = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
     more = {"channels": channels, "times": times, "sheet": sheet, "day_first": day_first}
@@ -201,22 +170,20 @@ def price(
         )
     if column is not None and forwards is None:
         raise InvalidRequest.at("", "--column describes the file of --forwards, and there is none")
-    if delivery is not None and (maturity, exercise) != (None, None):
-        raise InvalidRequest.at(
-            "--delivery", "sets the maturity and the exercise; drop their flags"
-        )
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
     given = {"greeks": greeks, "accuracy": accuracy, "timezone": timezone}
     moved: dict[str, Any] = {} if spot is None else {"model": {"spot": spot}}
     given |= {"valuation_date": valuation_date} | moved
-    request = read_request(file, contract, {k: v for k, v in given.items() if v is not None})
-    zone = request.get("timezone")
-    terms = contract_of(call, strikes, delivery, per_date, total, min_gap, hourly, zone)
+    request = read_request(
+        file, contract.file_of_terms, {k: v for k, v in given.items() if v is not None}
+    )
     if floating:
         request.pop("strikes", None)
-    term_flags = TermFlags(overlaid(request, terms))
-    term_flags.set_dates(maturity, exercise)
+    term_flags = contract.over(request)
+    volumes.add_to(term_flags, contract.names_a_payoff)
+    with term_flags.naming():
+        volumes.add_timed(term_flags)
     term_flags.set_fixings(asian, lookback, past, window, floating)
     term_flags.set_barrier(barrier, watch, rebate)
     request = term_flags.request
@@ -233,12 +200,11 @@ def price(
             book = OptionsFile(request, options, underlying=underlying, **reading)
     with (
         progress_bar() as report,
-        naming_flags(terms),
         term_flags.naming(),
         book.naming_rows() if book else nullcontext(),
     ):
         if url is None:
-            result = _price_here(request, path_file, device, threads, report)
+            result = price_here(request, path_file, device, threads, report)
         else:
             with roughstop.Client(url, api_key=api_key) as client:
                 if path_file:
@@ -255,13 +221,14 @@ def price(
     )
 
 
-def _price_here(
+def price_here(
     request: dict[str, Any],
     path_file: PathFile | None,
     device: str | None,
     threads: int | None,
     report: Report | None,
 ) -> "PriceResult":
+    """Price a request in this process."""
     from roughstop.files.pathset import TimedShape
     from roughstop.planning.parsing import checked_book, read_fields
 

@@ -1,8 +1,6 @@
 """Build the request of `roughstop price` from its files and flags."""
 
-import contextlib
 import re
-from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -10,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import TypeAdapter, ValidationError
 
 from app.cli.files import json_object, read
-from roughstop.errors import FieldError, InvalidRequest
+from roughstop.errors import InvalidRequest
 from roughstop.schema.names import TimeZone, names_differ
 from roughstop.schema.risk import market_of_a_fit
 
@@ -56,52 +54,16 @@ def contract_of(
     call: bool | None,
     strikes: list[float] | None,
     delivery: str | None,
-    per_date: str | None,
-    total: str | None,
-    min_gap: int | None,
     hourly: bool = False,
     timezone: object = None,
 ) -> dict[str, Any]:
     """The request's fields that the contract's flags give. An absent flag gives no field."""
-    swing = {"per_date": _ends("--per-date", per_date), "total": _ends("--total", total)}
-    limits = {
-        name: each for name, each in (swing | {"min_gap": min_gap}).items() if each is not None
-    }
     fields: dict[str, Any] = {
         "payoff": {True: "call", False: "put", None: None}[call],
         "strikes": strikes,
-        "swing": limits,
         **_delivery(delivery, hourly, timezone),
     }
     return {name: value for name, value in fields.items() if value}
-
-
-@contextlib.contextmanager
-def naming_flags(terms: dict[str, Any]) -> Iterator[None]:
-    """Reword a fault in a swing's limit to name its flag, if `terms` has it from a flag."""
-    try:
-        yield
-    except InvalidRequest as refusal:
-        faults = []
-        for pointer, detail in refusal.errors:
-            limit = re.match(r"/swing/(\w+)(?:/([01]))?$", pointer)
-            if limit and limit[1] in terms.get("swing", {}):
-                end = {None: "", "0": ", its least", "1": ", its most"}[limit[2]]
-                faults.append(FieldError(f"--{limit[1].replace('_', '-')}{end}", detail))
-            else:
-                faults.append(FieldError(pointer, detail))
-        raise InvalidRequest(faults) from None
-
-
-def _ends(flag: str, text: str | None) -> list[float] | None:
-    """The two numbers of LEAST:MOST."""
-    try:
-        ends = None if text is None else [float(each) for each in text.split(":")]
-    except ValueError:
-        ends = []
-    if ends is not None and len(ends) != 2:
-        raise InvalidRequest.at(flag, "must be the least and the most volume, as 0:24")
-    return ends
 
 
 def _delivery(text: str | None, hourly: bool, timezone: object) -> dict[str, Any]:

@@ -1,6 +1,7 @@
-"""The flags of `roughstop price` that give a contract's times, and its dependence on the path."""
+"""Adds flags' terms to a request: its times and its dependence on the path, among others."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +11,11 @@ from app.cli.schedules import Time, is_schedule, time_of, times_of
 from roughstop.errors import FieldError, InvalidRequest
 
 _MOST_SHOWN = 4
+# A term of a swing or a storage, an entry if it is a list of them, a member, and an end of a range.
+_OF_VOLUMES = re.compile(
+    r"(/(?:swing|storage)/(?:(periods|steps|taken|ratchets)|\w+))((?(2)/\d+|))?(/[a-z_]+)?(/[01])?"
+)
+_PARTS = {"/0": ", its least", "/1": ", its most", "/inject": ", IN", "/withdraw": ", OUT"}
 
 
 class TermFlags:
@@ -44,9 +50,9 @@ class TermFlags:
             if text is not None:
                 self._set(f"--{name}", name, {"times": self._times(f"--{name}", text)})
                 self._flags[f"/{name}/times"] = f"--{name}"
-        self._add("--past", "past", None if past is None else _prices(past), "asian", "lookback")
-        self._add("--window", "window", window, "asian")
-        self._add("--floating-strike", "floating_strike", floating, "asian", "lookback")
+        self.add("--past", "past", None if past is None else _prices(past), "asian", "lookback")
+        self.add("--window", "window", window, "asian")
+        self.add("--floating-strike", "floating_strike", floating, "asian", "lookback")
 
     def set_barrier(self, barrier: str | None, watch: str | None, rebate: float | None) -> None:
         """Give it a barrier, or change the terms of the one that it has."""
@@ -62,23 +68,32 @@ class TermFlags:
         if watch is not None:
             continuous = watch.strip().lower() == "continuous"
             times = "continuous" if continuous else self._times("--watch", watch)
-            self._add("--watch", "times", times, "barrier")
-        self._add("--rebate", "rebate", rebate, "barrier")
+            self.add("--watch", "times", times, "barrier")
+        self.add("--rebate", "rebate", rebate, "barrier")
 
     def _set(self, flag: str, field: str, value: object) -> None:
         self.request = overlaid(self.request, {field: value})
         self._flags[f"/{field}"] = flag
 
-    def _add(self, flag: str, member: str, value: object, *fields: str) -> None:
+    def add(self, flag: str, member: str, value: object, *fields: str) -> None:
         """Set a member of the first of these fields that the request has."""
         if value is None:
             return
         field = next((each for each in fields if isinstance(self.request.get(each), dict)), None)
         if field is None:
-            flags = " or ".join(f"--{each}" for each in fields)
+            flags = " or ".join("a swing" if each == "swing" else f"--{each}" for each in fields)
             raise InvalidRequest.at(flag, f"is for {flags}, and there is none")
-        self.request = overlaid(self.request, {field: {member: value}})
-        self._flags[f"/{field}/{member}"] = flag
+        self.put(flag, field, member, value)
+
+    def put(self, flag: str, field: str, member: str, value: object) -> None:
+        """Set a member of this field, which the request gains if it lacks it."""
+        if value is not None:
+            self.request = overlaid(self.request, {field: {member: value}})
+            self.name(f"/{field}/{member}", flag)
+
+    def name(self, pointer: str, flag: str) -> None:
+        """Have faults at this place of the request name the flag."""
+        self._flags[pointer] = flag
 
     def _times(self, flag: str, text: str) -> list[Time]:
         """The flag's times. Those that the user has not listed are spelled out in a note."""
@@ -101,6 +116,12 @@ class TermFlags:
             raise InvalidRequest(map(self._named, refusal.errors)) from None
 
     def _named(self, fault: FieldError) -> FieldError:
+        if found := _OF_VOLUMES.fullmatch(fault.pointer):
+            term, _, entry, member, end = found.groups("")
+            if flag := self._flags.get(term + entry) or self._flags.get(term):
+                if term + entry not in self._flags:
+                    flag += f", entry {int(entry[1:]) + 1}"
+                return FieldError(flag + _PARTS.get(end or member, ""), fault.detail)
         place, _, index = fault.pointer.rpartition("/")
         if index.isdigit() and place in self._flags:
             return FieldError(f"{self._flags[place]}, entry {int(index) + 1}", fault.detail)

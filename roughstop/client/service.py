@@ -318,7 +318,8 @@ class Client:
     def decide(self, policy_id: str, path: ArrayLike, taken: ArrayLike | None = None) -> Decision:
         """Whether a stored policy exercises now, given the path from time 0 to an exercise date.
 
-        For a swing, `taken` has the nomination on each earlier exercise date.
+        For a swing or a storage, `taken` has the nomination on each earlier exercise date. A
+        storage's withdrawal is below 0, there and in the decision's `volume`.
         """
         route = route_of("policies", policy_id) + "/decision"
         body = as_json({"path": path} | ({} if taken is None else {"taken": taken}))

@@ -48,6 +48,20 @@ def error_beside(page, pointer):
     return page.locator("#field" + pointer.replace("/", "-") + "-error")
 
 
+def enter(page, entries):
+    for pointer, text in entries.items():
+        control = field(page, pointer)
+        is_menu = control.evaluate("(node) => node.tagName") == "SELECT"
+        control.select_option(text) if is_menu else control.fill(text)
+
+
+def open_job(page, service, request):
+    job = service.http.post("/price", json=request, headers=AUTHORIZED).json()
+    page.goto(f"{service.url}/?job={job['id']}")
+    expect(page.locator("#job")).to_be_focused()
+    return job["request"]
+
+
 def press(page, label):
     page.get_by_role("button", name=label, exact=True).click()
 

@@ -20,9 +20,14 @@ from worker.problems import no_such_policy
 
 router = APIRouter(prefix="/policies", tags=["policies"], responses=errors(401, 403, 422, 503))
 
+_EXAMPLES: dict[str, object] = {
+    "two dates on": {"path": [100, 97.5, 91.2]},
+    "a storage, after an injection and a withdrawal": {"path": [70, 88.5, 64], "taken": [1, -2]},
+}
+
 
 class ObservedPath(BaseModel):
-    """The path observed so far, and for a swing the volumes already nominated."""
+    """The path observed so far, and for a swing or a storage the volumes already nominated."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -32,7 +37,9 @@ class ObservedPath(BaseModel):
         "a barrier's hit is worked out from it, and is not sent."
     )
     taken: list[float] | None = Field(
-        default=None, description="For a swing, the volume of each earlier exercise date."
+        default=None,
+        description="For a swing or a storage, the volume of each earlier exercise date. A "
+        "storage's is above 0 for an injection, and below 0 for a withdrawal.",
     )
 
 
@@ -68,10 +75,10 @@ def delete_policy(policy_id: str, store: CallersStore) -> None:
 @router.post(
     "/{policy_id}/decision",
     responses=errors(404, 413, 415),
-    openapi_extra=json_body({"two dates on": {"path": [100, 97.5, 91.2]}}, ObservedPath),
+    openapi_extra=json_body(_EXAMPLES, ObservedPath),
 )
 async def decide(policy_id: str, request: Request, owner: Owner, services: Shared) -> Decision:
-    """Whether to exercise now, or what volume of a swing to nominate, given the path so far."""
+    """Whether to exercise now, or what volume to nominate, given the path so far."""
     seen = await run_in_threadpool(_observed, await json_bytes(request))
     return await services.decider.decide(owner, policy_id, seen)
 
@@ -83,7 +90,9 @@ def _observed(data: bytes) -> dict[str, object]:
         raise InvalidRequest.at("", 'must be an object such as {"path": [100, 97.5, 91.2]}')
     unknown = [name for name in body if name not in ObservedPath.model_fields]
     faults = [
-        FieldError(pointer([name]), "is unknown; send only path, and for a swing taken")
+        FieldError(
+            pointer([name]), "is unknown; send only path, and for a swing or a storage taken"
+        )
         for name in unknown
     ]
     if not isinstance(body.get("path"), list):

@@ -49,13 +49,17 @@ async def get_result(
         raise ApiError(problem(409, "no_result", f"the job has no result: it is {status}"))
     if form != "json" and record.kind == "calibration":
         raise InvalidRequest.at("/format", "must be json for a calibration")
-    result = (await completed(services, record, ("result",))).documents["result"]
+    dated = form == "xlsx" and record.kind == "price"
+    names = ("result", "request") if dated else ("result",)
+    documents = (await completed(services, record, names)).documents
+    result = documents["result"]
     headers = NEVER_CACHED | {
         "Content-Disposition": f'attachment; filename="roughstop-{record.id[:8]}.{form}"',
         "Vary": "Authorization, Accept-Encoding",
     }
     if form != "json":
-        content = await _exported(result, record.kind, form, request, services)
+        asked = documents["request"] if dated else b""
+        content = await _exported(result, asked, record.kind, form, request, services)
         return Response(content, headers=headers, media_type=_MEDIA[form])
     if is_packed(result) and _TAKES_GZIP.search(request.headers.get("accept-encoding", "")):
         return Response(result, headers=headers | {"Content-Encoding": "gzip"}, media_type=JSON)
@@ -63,12 +67,13 @@ async def get_result(
 
 
 async def _exported(
-    result: bytes, kind: str, form: str, request: Request, services: Services
+    result: bytes, asked: bytes, kind: str, form: str, request: Request, services: Services
 ) -> bytes:
     if unpacked_size(result) <= _SMALL_BYTES:
-        return await run_in_threadpool(export, result, kind, form)
-    encoded = (await run_in_threadpool(b64encode, result)).decode()
-    order = {"result": encoded, "kind": kind, "form": form}
+        return await run_in_threadpool(export, result, kind, form, asked)
+    order = {"kind": kind, "form": form}
+    for name, document in (("result", result), ("request", asked)):
+        order[name] = (await run_in_threadpool(b64encode, document)).decode()
     try:
         answer = await ask_helper(
             "app.helpers.exports", order, services.export_turn, request, services

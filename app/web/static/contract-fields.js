@@ -1,4 +1,4 @@
-// The contract's part of the form: options by strike, a book or a swing, and when they may be exercised.
+// The contract's part of the form: options by strike, a book, a swing or a storage, and when they may be exercised.
 
 import { count } from "./digits.js";
 import { element, find } from "./dom.js";
@@ -11,11 +11,13 @@ import { bookText } from "./tables-as-text.js";
 import { daysFrom, hoursFrom, isDay } from "./times.js";
 import { DAY_FIRST, DECIMAL, Upload } from "./upload.js";
 import { Unreadable } from "./values.js";
+import { StorageFields, SwingFields } from "./volume-fields.js";
 import { spaced } from "./words.js";
 
 const MOST_DAYS = { daily: 36_500, hourly: 366 };
+const WHOLE_HOUR = /^\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):00(:00)?$/;
 const MOST_NAMES = 60;
-const KINDS = [["strikes", "options"], ["book", "a book"], ["swing", "a swing"]];
+const KINDS = [["strikes", "options"], ["book", "a book"], ["swing", "a swing"], ["storage", "storage, battery"]];
 const STYLES = [["even", "Bermudan"], ["american", "American"], ["european", "European"], ["daily", "on each day"], ["hourly", "in each hour"], ["listed", "Bermudan, listed"]];
 
 const FIELDS = {
@@ -27,26 +29,37 @@ const FIELDS = {
   maturity: { pointer: "/maturity", label: "Maturity", kind: "time", hint: "A date, or years." },
   style: { pointer: "/style", label: "Exercise", choices: STYLES, fallback: "even" },
   dates: { pointer: "/exercise_dates", label: "Number of dates", kind: "number", hint: "Evenly spaced up to maturity. Today counts too." },
-  first: { pointer: "/first_day", label: "First day", kind: "date", hint: "The last is the maturity." },
+  first: { pointer: "/first_day", label: "First day", kind: "date", hint: "The last is the maturity. By the hour, both may name their hour." },
   listed: { pointer: "/exercise", label: "Exercise dates", kind: "times", hint: "Dates or years. The maturity is always one." },
-  perDate: { pointer: "/swing/per_date", label: "Volume on a date", kind: "ends", fallback: [0, 1], hint: "The least, and the most." },
-  total: { pointer: "/swing/total", label: "Volume in all", kind: "ends", empty: "no limit", hint: "The least, and the most." },
-  gap: { pointer: "/swing/min_gap", label: "Dates between nominations", kind: "number", fallback: 1, hint: "1 allows each date." },
 };
 
-/** The exercise times of the daily or the hourly style; none if `first` or `last` is not a date, or they are too far apart. */
+const dayOf = (time) => String(time).slice(0, 10);
+
+/**
+ * The exercise times of the daily or the hourly style; none if `first` or `last` is not a date, or they are too far apart.
+ * The hourly style's ends may name their hours, as a gas day needs.
+ */
 function timesOf(style, first, last, timezone) {
-  if (!(isDay(first) && isDay(last) && Date.parse(last) - Date.parse(first) < MOST_DAYS[style] * 86_400_000)) return [];
-  return style === "daily" ? daysFrom(first, last) : hoursFrom(first, last, timezone);
+  const [days, hours] = [[first, last].map(dayOf), [first, last].map((end) => (style === "hourly" ? end.match(WHOLE_HOUR)?.[1] : undefined))];
+  if (![first, last].every((end, index) => isDay(end) || hours[index])) return [];
+  if (!(Date.parse(days[1]) - Date.parse(days[0]) < MOST_DAYS[style] * 86_400_000)) return [];
+  if (style === "daily") return daysFrom(first, last);
+  const [from, to] = [`${days[0]}T${hours[0] ?? "00"}`, `${days[1]}T${hours[1] ?? "23"}`];
+  return hoursFrom(...days, timezone).filter((time) => from <= time && time.slice(0, 13) <= to);
 }
 
-const dayOf = (time) => String(time).slice(0, 10);
+/** What "First day" and "Maturity" must hold for a style to give this `exercise`. */
+function endsOf(style, exercise) {
+  const end = (time, usual) => (style === "daily" || String(time).slice(11, 13) === usual ? dayOf(time) : String(time).slice(0, 16));
+  return [end(exercise[0], "00"), end(exercise.at(-1), "23")];
+}
+
 const namesIn = (options) => [...new Set(options.map((each) => each.underlying).filter(Boolean))];
 
 /** The entry of the Exercise menu that would produce a request's `exercise`. */
 function styleOf({ exercise, maturity, timezone }) {
   if (!Array.isArray(exercise)) return exercise ?? "even";
-  const fits = (style) => exercise.length > 1 && exercise.at(-1) === maturity && String(timesOf(style, dayOf(exercise[0]), dayOf(maturity), timezone)) === String(exercise);
+  const fits = (style) => exercise.length > 1 && exercise.at(-1) === maturity && String(timesOf(style, ...endsOf(style, exercise), timezone)) === String(exercise);
   return ["daily", "hourly"].find(fits) ?? "listed";
 }
 
@@ -70,19 +83,21 @@ export class ContractFields {
       describe: (book) => this.#describe(book),
     });
     this.path = new PathFields(form);
+    [this.swing, this.storage] = [new SwingFields(form), new StorageFields(form)];
     this.#tieMenus();
-    const { kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, perDate, total, gap, path } = this;
-    this.#own = [kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, perDate, total, gap];
-    this.fields = [...this.#own, path.kind, ...path.fields];
-    find("#contract-fields").replaceChildren(...[...this.#own, path.kind, path].map((field) => field.node));
+    const { kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed, swing, storage, path } = this;
+    this.#own = [kind, payoff, book, strikes, terminal, running, maturity, style, dates, first, listed];
+    this.fields = [...this.#own, ...swing.fields, ...storage.fields, path.kind, ...path.fields];
+    find("#contract-fields").replaceChildren(...this.#own.map((field) => field.node), ...swing.nodes, ...storage.nodes, path.kind.node, path.node);
   }
 
   /** Overrides `addTo` for the fields that are not simply copied into the request, or that must not be left empty. */
   #tieMenus() {
     const { kind, style, first, maturity, listed, book } = this;
     kind.addTo = (request) => {
-      if (kind.text === "swing") request.swing = {};
+      if (this.hasVolumes) request[kind.text] = {};
     };
+    kind.owns = (pointer) => ["/kind", "/swing", "/storage"].includes(pointer);
     style.addTo = (request) => {
       if (["american", "european"].includes(style.text)) request.exercise = style.text;
     };
@@ -112,7 +127,8 @@ export class ContractFields {
     const payoffs = Object.keys(PAYOFFS).map((name) => [options.filter((each) => each.payoff === name).length, spaced(name)]);
     const expiries = new Set(options.map((each) => each.maturity).filter(Boolean)).size;
     const dependent = options.filter(pathName).length;
-    const parts = [...payoffs.filter(([number]) => number).map((each) => count(...each)), ...(expiries ? [`${expiries} ${expiries > 1 ? "expiries" : "expiry"}`] : []), ...(dependent ? [`${dependent.toLocaleString("en")} path-dependent`] : [])];
+    const swings = options.filter((each) => each.swing).length;
+    const parts = [...payoffs.filter(([number]) => number).map((each) => count(...each)), ...(expiries ? [`${expiries} ${expiries > 1 ? "expiries" : "expiry"}`] : []), ...(dependent ? [`${dependent.toLocaleString("en")} path-dependent`] : []), ...(swings ? [count(swings, "swing")] : [])];
     const names = namesIn(options);
     const pick = (name) => {
       const [button, field] = [element("button", { type: "button" }, name), this.#form.field("/underlying")];
@@ -131,28 +147,35 @@ export class ContractFields {
     return this.fields.some((field) => this.#form.state.isOwn(field.key));
   }
 
+  /** Whether it is a swing or a storage. */
+  get hasVolumes() {
+    return ["swing", "storage"].includes(this.kind.text);
+  }
+
   fill(request, by) {
     for (const field of this.#own) if (field !== this.listed) field.fill(request, by);
-    this.path.fill(request, by);
+    for (const group of [this.path, this.swing, this.storage]) group.fill(request, by);
     const style = styleOf(request);
-    this.kind.set(request.options ? "book" : request.swing ? "swing" : "strikes", by);
+    this.kind.set(request.options ? "book" : request.swing ? "swing" : request.storage ? "storage" : "strikes", by);
     this.style.set(style, by);
-    this.first.set(style in MOST_DAYS ? dayOf(request.exercise[0]) : null, by);
+    this.first.set(style in MOST_DAYS ? endsOf(style, request.exercise)[0] : null, by);
     this.listed.set(style === "listed" ? request.exercise : null, by);
-    if (style === "hourly") this.maturity.set(dayOf(request.maturity), by);
+    if (style === "hourly") this.maturity.set(endsOf(style, request.exercise)[1], by);
   }
 
   arrange() {
     const [kind, payoff, style] = [this.kind, this.payoff, this.style].map((field) => field.text);
     const show = (visible, ...fields) => fields.forEach((field) => (field.node.hidden = !visible));
     show(kind === "book", this.book);
-    this.path.arrange(kind !== "swing", kind === "book");
-    show(kind !== "book" && PAYOFFS[payoff].struck && !this.path.floating, this.strikes);
-    show(payoff === "polynomial", this.terminal, this.running);
+    show(kind !== "storage", this.payoff);
+    this.path.arrange(!this.hasVolumes, kind === "book");
+    show(!["book", "storage"].includes(kind) && PAYOFFS[payoff].struck && !this.path.floating, this.strikes);
+    show(kind !== "storage" && payoff === "polynomial", this.terminal, this.running);
     show(style === "even", this.dates);
     show(style in MOST_DAYS, this.first);
     show(style === "listed", this.listed);
     // A book of swings can only have come from elsewhere, and keeps its limits.
-    show(kind === "swing" || (kind === "book" && this.perDate.text && this.kind.by === "job"), this.perDate, this.total, this.gap);
+    this.swing.arrange(kind === "swing" || (kind === "book" && this.kind.by === "job" && this.swing.fields.some((field) => field.text)));
+    this.storage.arrange(kind === "storage");
   }
 }

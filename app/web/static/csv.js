@@ -25,7 +25,14 @@ export const totalsCsv = ({ mark, fair_value, greeks }) => csv([[...(mark ? both
 
 export function volumesCsv(rows, request) {
   const when = (years) => (request.valuation_date ? ["date", clockText(clockAfter(request, years))] : ["years", years]);
-  return csv(rows.flatMap((row) => row.expected_volumes.map((volume, date) => [["strike", row.strike], when(row.exercise_times[date]), ["expected_volume", volume]])));
+  const record = (row, volume, date) => [
+    ...(request.storage ? [] : [["strike", row.strike]]),
+    when(row.exercise_times[date]),
+    ["expected_volume", volume],
+    ...(request.storage ? [["expected_inventory", row.expected_inventory[date]]] : []),
+    ...(row.payoff ? [["index", rows.indexOf(row)], ["id", row.id && guarded(row.id)]] : []),
+  ];
+  return csv(rows.flatMap((row) => (row.expected_volumes ?? []).map((volume, date) => record(row, volume, date))));
 }
 
 export const curveCsv = (rows) => csv(rows.flatMap((row) => (row.greeks.curve ?? []).map((point) => [["strike", row.strike], ["time", point.time], ...(point.to ? [["to", point.to]] : []), ...both("delta", point), ...(rows.some((each) => each.contract) ? [["contract", row.contract]] : [])])));

@@ -14,7 +14,8 @@ export class Field {
   #wide;
 
   /**
-   * `choices` makes it a menu. `fallback` is what the service assumes if it is left empty, and
+   * `kind` is one of `KINDS` by its name, or an object like them. `choices` makes it a menu.
+   * `fallback` is what the service assumes if it is left empty, and
    * `empty` describes that default where it is not a single value. `scope` is the prefix of the elements' ids,
    * and `key` names the field's entry in the form's state. If it is `named`, its label replaces its JSON name in messages.
    */
@@ -22,7 +23,7 @@ export class Field {
     Object.assign(this, { pointer, label, key });
     this.#form = form;
     this.path = pointer.split("/").slice(1);
-    this.kind = KINDS[kind];
+    this.kind = KINDS[kind] ?? kind;
     this.fallback = fallback;
     if (named) nameField(this.path.at(-1), label);
     this.#wide = wide || Boolean(this.kind.wide);

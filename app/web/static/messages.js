@@ -10,6 +10,7 @@ const PHRASES = [
   [/Set day_first to true or false|Set day_first=true or day_first=false/, "Choose which"],
   [/Set decimal to "\." for the first or to "," for the second/, "Choose the point for the first, or the comma for the second"],
   [/ \(european, in JSON and CSV\)/, ""],
+  [/its premium is what deciding/, "its extrinsic value is what deciding"],
   [/as POST \/history does/, "under “How to read the file”"],
   [/period hour keeps/, "“Average them to” hours keeps"],
   [/Give rate\b/, "Give “Interest rate”"],

@@ -92,13 +92,13 @@ export class PriceForm extends Form {
     if (!this.state.isOwn(this.field("/rate").key)) this.field("/rate").fill(example, "example");
   }
 
-  /** Switches to the usual settings of a book or a swing, except those that the user has chosen. */
+  /** Switches to the usual settings of a book, a swing or a storage, except those that the user has chosen. */
   #changeKind() {
     const suggest = (pointer, value) => this.field(pointer).by === "user" || this.field(pointer).set(value, "example");
     const { kind, style, payoff, maturity } = this.contract;
     if (kind.text === "strikes") return;
     suggest("/policy", null);
-    if (kind.text === "swing" && style.text === "american") style.set("even", "example");
+    if (this.contract.hasVolumes && style.text === "american") style.set("even", "example");
     if (kind.text !== "book") return;
     // A row that lacks its expiry must not take that of an example.
     if (maturity.by === "example") maturity.clear();
@@ -126,6 +126,7 @@ export class PriceForm extends Form {
     super.render();
     const { request, errors } = this.read();
     this.contract.path.describe(request);
+    this.contract.swing.describe(request);
     find("#curl pre").textContent = errors.length ? "# A field of the form cannot be read." : curlCommand(request);
   }
 
@@ -144,12 +145,12 @@ export class PriceForm extends Form {
   }
 
   /**
-   * Fills the form with a fitted market and the `suggested` contract, and returns true. If the form already has a book
-   * or a swing that suits the market, or a path-dependent option, that contract is kept for the user to check, and the result is false.
+   * Fills the form with a fitted market and the `suggested` contract, and returns true. If the form already has a book,
+   * a swing or a storage that suits the market, or a path-dependent option, that contract is kept for the user to check, and the result is false.
    */
   useMarket(market, suggested) {
     const { kind, book, style, path } = this.contract;
-    const suits = suggested.swing ? kind.text === "swing" : kind.text === "book" && book.given;
+    const suits = suggested.swing ? this.contract.hasVolumes : kind.text === "book" && book.given;
     const stays = suits || path.chosen;
     const kept = [...(stays ? [...this.contract.fields, ...this.method] : []), book, ...book.options].filter((field) => !MARKET.includes(field.pointer));
     const entries = kept.map((field) => [field.key, this.state.get(field.key)]);

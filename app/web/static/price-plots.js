@@ -6,6 +6,7 @@ import { element, find } from "./dom.js";
 import { barrierOf } from "./path-terms.js";
 import { PAYOFFS } from "./payoffs.js";
 import { rowName } from "./table.js";
+import { drawInventory, drawVolumes, showTriggers, swingOf } from "./volume-plots.js";
 
 const choice = find("#strike-choice select");
 let shown = null;
@@ -18,7 +19,7 @@ function drawPremium(figure, { result }) {
   if (rows.length < 2 || result.totals) return;
   const premia = rows.map((row) => row.early_exercise_premium);
   const swing = rows[0].expected_volumes;
-  figure.querySelector("h3").textContent = swing ? "Value above the intrinsic, by strike" : "Early-exercise premium by strike";
+  figure.querySelector("h3").textContent = swing ? "Extrinsic value by strike" : "Early-exercise premium by strike";
   draw(figure, {
     x: { label: "Strike", values: rows.map((row) => row.strike), margin: true },
     y: { label: "Premium", range: fromZero(premia) },
@@ -42,7 +43,7 @@ function drawBoundary(figure, { request }, row) {
   });
 }
 
-function drawExercise(figure, { request }, row, barrier) {
+function drawExercise(figure, { request }, row, index) {
   // The last probability is that of holding to maturity, which would dwarf the others as a bar.
   const early = row.exercise_probabilities.slice(0, -1);
   if (!early.length) return;
@@ -58,19 +59,7 @@ function drawExercise(figure, { request }, row, barrier) {
     y: { label: "Probability of exercise", format: percent, range: fromZero([...probabilities, 0.001]) },
     series: [summed ? line("Probability by that date", "--accent") : bars("Probability on that date", "--accent")],
     data: [probabilities],
-    caption: `${percentage(early.reduce((total, each) => total + each))} exercised early, ${percentage(row.exercise_probabilities.at(-1))} ${held(barrier)}.`,
-  });
-}
-
-function drawVolumes(figure, { request }, row) {
-  if (!row.expected_volumes?.length) return;
-  const [least, most] = request.swing.per_date;
-  draw(figure, {
-    x: { ...timeAxis(row.exercise_times, request), margin: true },
-    y: { label: "Volume", range: fromZero([...row.expected_volumes, Math.min(most, request.swing.total?.[1] ?? most)]) },
-    series: [bars("Expected volume", "--accent")],
-    data: [row.expected_volumes],
-    caption: `The mean over all paths, of ${short(least)} to ${short(most)} on each date.`,
+    caption: `${percentage(early.reduce((total, each) => total + each))} exercised early, ${percentage(row.exercise_probabilities.at(-1))} ${held(barrierOf(request, index))}.`,
   });
 }
 
@@ -90,7 +79,10 @@ function drawCurveDeltas(figure, { request }, row) {
   });
 }
 
-function drawPaths(figure, { request, result }, row, barrier) {
+function drawPaths(figure, { request, result }, row, rowIndex) {
+  const barrier = barrierOf(request, rowIndex);
+  // One line cannot show a strike that changes.
+  const strike = swingOf(request, rowIndex)?.steps?.some((step) => step.strike != null) ? null : row.strike;
   const stops = row.sample_exercise_dates;
   if (!result.sample_paths || (result.totals && !stops.length)) return;
   const { times, values } = result.sample_paths;
@@ -117,7 +109,7 @@ function drawPaths(figure, { request, result }, row, barrier) {
     [line("", `${colours[index]}30`, { width: 1 }), path],
     [line("", colours[index], { width: 1.5 }), path.map((value, date) => (date <= (stops[index] ?? last) ? value : null))],
   ]);
-  if (row.strike !== null) lines.push([line("", "--text", { width: 1, dash: [6, 5] }), times.map(() => row.strike)]);
+  if (strike !== null) lines.push([line("", "--text", { width: 1, dash: [6, 5] }), times.map(() => strike)]);
   if (barrier) lines.push([line("", "--bad", { width: 1.5, dash: [2, 3] }), times.map(() => barrier.level)]);
   const dots = stops.length ? `A filled dot is an early exercise, after which the path fades; a hollow dot is a path ${held(barrier)}. ` : "";
   const level = barrier ? `The dotted line is the barrier, ${short(barrier.level)}. Paths are drawn on the exercise dates, so a hit between two may not show. ` : "";
@@ -128,17 +120,17 @@ function drawPaths(figure, { request, result }, row, barrier) {
     data: lines.map(([, points]) => points),
     legend: false,
     hooks: { draw: [markExercise] },
-    caption: `${dots}${times[1] > 3 * (times[2] - times[1]) ? "Up to the first exercise date the paths are drawn straight. " : ""}${level}` + (row.strike === null ? "" : `The dashed line is the strike, ${short(row.strike)}.`),
+    caption: `${dots}${times[1] > 3 * (times[2] - times[1]) ? "Up to the first exercise date the paths are drawn straight. " : ""}${level}` + (strike === null ? "" : `The dashed line is the strike, ${short(strike)}.`),
   });
 }
 
-const PLOTS = { premium: drawPremium, boundary: drawBoundary, exercise: drawExercise, volume: drawVolumes, curve: drawCurveDeltas, paths: drawPaths };
+const PLOTS = { premium: drawPremium, boundary: drawBoundary, exercise: drawExercise, trigger: showTriggers, volume: drawVolumes, inventory: drawInventory, curve: drawCurveDeltas, paths: drawPaths };
 
 function drawAll() {
   for (const [name, plot] of Object.entries(PLOTS)) {
     const figure = find(`#${name}-plot`);
     figure.hidden = true;
-    plot(figure, shown, shown.result.prices[choice.selectedIndex], barrierOf(shown.request, choice.selectedIndex));
+    plot(figure, shown, shown.result.prices[choice.selectedIndex], choice.selectedIndex);
   }
 }
 

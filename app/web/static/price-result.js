@@ -2,25 +2,27 @@
 
 import { resultFile } from "./api.js";
 import { curveCsv, GREEKS, totalsCsv, volumesCsv, wholeVolume } from "./csv.js";
-import { formatEstimate, short } from "./digits.js";
+import { formatEstimate, formatLike, short } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
 import { worded } from "./messages.js";
 import { pathName } from "./path-terms.js";
 import { showDetails } from "./price-details.js";
 import { showPlots } from "./price-plots.js";
 import { capitalised, fillTables } from "./table.js";
+import { isStorage, volumeText } from "./volume-plots.js";
 
 const FIRST_ROWS = 50;
 const ROUGH_VOLATILITY = ["rough_bergomi", "rough_heston"];
 
-/** The tiles above the table: a book's totals, or the main figures of a single swing. */
+/** The tiles above the table: a book's totals, or the main figures of a single swing or storage. */
 function headline({ prices: [row, ...others], totals }) {
   const estimates = (figures) => Object.entries(figures).filter(([, each]) => each).map(([name, each]) => [name, ...formatEstimate(each)]);
   if (totals) return estimates({ "The book’s mark": totals.mark, "The book’s fair value": totals.fair_value, ...Object.fromEntries(GREEKS.map((name) => [capitalised(name), totals.greeks?.[name]])) });
   if (!row.expected_volumes || others.length) return [];
-  const now = row.exercise_times[0] === 0 ? [["Nominate today", short(row.expected_volumes[0])]] : [];
+  const now = row.exercise_times[0] === 0 ? [["Nominate today", volumeText(row.expected_volumes[0], row)]] : [];
   const values = estimates({ [row.fair_value ? "Fair value" : "Worth at least"]: row.fair_value ?? row.price, "Intrinsic value": row.european });
-  return [...values, ["Expected volume", short(Number(wholeVolume(row).toPrecision(4)))], ...now];
+  const volume = isStorage(row) ? [] : [["Expected volume", short(Number(wholeVolume(row).toPrecision(4)))]];
+  return [...values, ["Extrinsic value", formatLike(row.early_exercise_premium, row.price)], ...volume, ...now];
 }
 
 /** What the price and the upper bound say about the true value. */
@@ -43,7 +45,7 @@ function notes({ prices, totals, notes: given = [], seconds, device }, request) 
   const took = `Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;
   const marks = prices.some((row) => row.mark) ? ["A mark is the surface’s European, plus what the model says early exercise adds. The other figures are the model’s alone."] : [];
   const unmarked = totals?.mark && prices.some((row) => row.contract) ? " It has no mark, and the book’s mark counts its fair value." : "";
-  const paths = pathName(request) || prices.some((row) => row.contract) ? [`A path-dependent option’s European is the same contract, held to maturity.${unmarked}`] : [];
+  const paths = pathName(request) || prices.some((row) => row.contract && !isStorage(row)) ? [`A path-dependent option’s European is the same contract, held to maturity.${unmarked}`] : [];
   return [...marks, ...paths, `${meaning(prices, request.model)} ± is one standard error.${units}${greeks} ${took}`, ...given.map(worded)];
 }
 
@@ -71,7 +73,7 @@ export function showPrices(job) {
     whole("Download workbook", "xlsx"),
     whole("Download CSV", "csv"),
     totals?.fair_value && ["Download totals", "totals.csv", () => totalsCsv(totals)],
-    prices[0].expected_volumes?.length && ["Download volumes", "volumes.csv", () => volumesCsv(prices, request)],
+    prices.some((row) => row.expected_volumes?.length) && ["Download volumes", "volumes.csv", () => volumesCsv(prices, request)],
     prices.some((row) => row.greeks?.curve?.length) && ["Download curve deltas", "curve-deltas.csv", () => curveCsv(prices)],
   ].filter(Boolean);
 }

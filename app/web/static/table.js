@@ -47,7 +47,9 @@ const GAPS = [
   ["gap", "Gap, in points", (gap) => [`${gap > 0 ? "+" : ""}${(100 * gap).toFixed(2)}`]],
 ];
 
-function columnsOf({ swing, model }) {
+function columnsOf({ model }, rows) {
+  /** A heading for options, or for swings and storages, or for a book that has both. */
+  const either = (option, swing) => (rows.every((row) => row.expected_volumes) ? swing : rows.some((row) => row.expected_volumes) ? `${option} or ${swing.toLowerCase()}` : option);
   return [
     ...NAMES,
     QUANTITY,
@@ -55,13 +57,13 @@ function columnsOf({ swing, model }) {
     ["upper", "Upper bound", formatEstimate],
     ["fair_value", "Fair value", formatEstimate],
     ["position", "Position’s value", formatEstimate],
-    ["european", swing ? "Intrinsic" : "European", formatEstimate],
-    ["early_exercise_premium", "Premium", (premium, row) => [formatLike(premium, row.price)]],
+    ["european", either("European", "Intrinsic"), formatEstimate],
+    ["early_exercise_premium", either("Premium", "Extrinsic"), (premium, row) => [formatLike(premium, row.price)]],
     ["delta", model.forward_curve || model.forwards ? "Delta, with the curve" : "Delta", formatEstimate],
-    ["expected_volumes", "Volume", (volumes, row) => [volumes.length ? short(Number(wholeVolume(row).toPrecision(5))) : "–"]],
+    ["volume", "Volume", (volume) => [short(Number(volume.toPrecision(5)))]],
     ["implied_volatility", "European vol", percent],
     ["grid_bias", "Grid bias", formatEstimate],
-    ["rule", "Rule", (rule) => [swing && rule === "hold" ? "fixed plan" : RULES[rule]]],
+    ["rule", "Rule", (rule, row) => [row.expected_volumes && rule === "hold" ? "fixed plan" : RULES[rule]]],
     ["warned", "Warning", plain],
   ];
 }
@@ -118,12 +120,13 @@ export function warningMarks(warnings) {
   };
 }
 
-/** The row with more fields: the value of a book's whole position as `marked` or else as `position`, and `warned`, the numbers of its warnings. */
+/** The row with more fields: the value of a book's whole position as `marked` or else as `position`, a swing's whole `volume`, and `warned`, the numbers of its warnings. */
 function extended(row, warned, request) {
   const [units, each] = [row.quantity * row.multiplier, row.mark ?? row.fair_value ?? row.price];
   const position = row.payoff ? { value: units * each.value + 0, stderr: Math.abs(units) * each.stderr } : null;
-  const strike = row.strike ?? (row.contract || pathName(request) ? "floating" : null);
-  return { ...row, strike, [row.mark ? "marked" : "position"]: position, warned };
+  const strike = row.strike ?? (!request.storage && (row.contract || pathName(request)) ? "floating" : null);
+  const volume = row.expected_volumes?.length && !request.storage ? wholeVolume(row) : null;
+  return { ...row, strike, volume, [row.mark ? "marked" : "position"]: position, warned };
 }
 
 /** Fills the tables of marks, of prices, of Greeks, of gaps to the surface and of the forward quotes' deltas. With Greeks, the table of prices has no delta. */
@@ -141,7 +144,7 @@ export function fillTables(shown, { request, result }) {
   fillTable(find("#gaps"), gaps, GAPS);
   const hasGreeks = rows.some((row) => row.greeks?.delta);
   find("#greeks").parentNode.hidden = !hasGreeks;
-  fillTable(find("#prices"), rows, columnsOf(request).filter(([name]) => name !== "delta" || !hasGreeks));
+  fillTable(find("#prices"), rows, columnsOf(request, result.prices).filter(([name]) => name !== "delta" || !hasGreeks));
   const greeks = GREEKS.map((name) => [name, capitalised(name), formatEstimate]);
   fillTable(find("#greeks"), hasGreeks ? rows.map((row) => ({ ...row, ...row.greeks })) : [], [...NAMES, ...greeks]);
 }

@@ -22,7 +22,7 @@ function readNumber(typed) {
   return number;
 }
 
-function readNumbers(text) {
+export function readNumbers(text) {
   const words = text.replace(/^\[|\]$/g, "").split(/\s*[,;]\s+|[\s;]+/).filter(Boolean);
   const unclear = words.find((word) => COMMA_IN_A_NUMBER.test(word) || (words.length > 1 && /\d,\d/.test(word)));
   if (unclear) {
@@ -39,7 +39,7 @@ function readTime(text) {
 }
 
 /** Dates and numbers, in the order given. */
-function readTimes(text) {
+export function readTimes(text) {
   return text.split(DATE).flatMap((part, index) => (index % 2 ? part : readNumbers(part.replace(/^[\s,;]+|[\s,;]+$/g, ""))));
 }
 

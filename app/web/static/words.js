@@ -16,7 +16,7 @@ export function titleParts({ title }) {
 /** A download's name, such as rough-bergomi-book-2027-01-04-marks.csv. The date is the valuation's, or else the job's. */
 export function fileName({ kind, request, result, created_at }, ending) {
   if (kind === "risk") return ["risk", (result.valuation_date ?? created_at).slice(0, 10), ending].join("-");
-  const what = kind === "calibration" ? [] : [pathName(request), request.options ? "book" : request.swing ? "swing" : request.payoff].filter(Boolean);
+  const what = kind === "calibration" ? [] : [pathName(request), request.options ? "book" : request.swing ? "swing" : request.storage ? "storage" : request.payoff].filter(Boolean);
   const day = (request.valuation_date ?? result.market?.valuation_date ?? created_at).slice(0, 10);
   return [request.model.type, ...what, day, ending].join("-").replaceAll("_", "-");
 }

@@ -51,7 +51,7 @@ def test_the_examples_work(http):
 
     examples = content("/price")["application/json"]["examples"]
     models = {model["type"] for model in http.get("/models").json()}
-    assert {*examples, "paths"} == {*models, "asian", "lookback", "barrier"}
+    assert {*examples, "paths"} == {*models, "asian", "lookback", "barrier", "swing", "storage"}
     for example in examples.values():
         response = http.post("/price", json=example["value"])
         assert response.status_code == 202

@@ -6,13 +6,14 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import (
-    AUTHORIZED,
     assert_nothing_is_clipped,
     await_status,
     downloaded,
     drawn,
+    enter,
     error_beside,
     field,
+    open_job,
     press,
     shown_job,
     submitted,
@@ -25,20 +26,6 @@ _SCHEDULED = """async (cases) => {
     const { scheduled } = await import("./static/schedules.js");
     return cases.map((each) => scheduled(...each));
 }"""
-
-
-def enter(page, entries):
-    for pointer, text in entries.items():
-        control = field(page, pointer)
-        is_menu = control.evaluate("(node) => node.tagName") == "SELECT"
-        control.select_option(text) if is_menu else control.fill(text)
-
-
-def open_job(page, service, request):
-    job = service.http.post("/price", json=request, headers=AUTHORIZED).json()
-    page.goto(f"{service.url}/?job={job['id']}")
-    expect(page.locator("#job")).to_be_focused()
-    return job["request"]
 
 
 def test_the_page_makes_the_same_times_as_the_command_line(page, idle_service):

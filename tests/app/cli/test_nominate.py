@@ -1,0 +1,127 @@
+"""`roughstop nominate`: as a process, and for its many cases as a function."""
+
+import json
+
+import pytest
+
+import roughstop as library
+from app.cli.nominate import nominate
+from roughstop import InvalidRequest
+from tests.support.clients import roughstop
+from tests.support.volumes import DAYS, MARKET, STORAGE, SWING
+
+DATED = MARKET | {"exercise": DAYS, "maturity": DAYS[-1], "valuation_date": "2027-01-20"}
+CALL = DATED | {"payoff": "call", "strikes": [70], "swing": {"per_date": [0, 2], "total": [4, 6]}}
+PRICES = dict(zip(["2027-01-27", "2027-01-28", *DAYS], [66, 71, 75, 90, 64, 61, 68], strict=True))
+HOURS = {f"2027-10-31 {hour:02}:00": 50 + hour for hour in range(6)}
+BATTERY = {"capacity": 2, "inject": 1, "withdraw": 1, "inventory": 1, "end_inventory": "0"}
+
+
+@pytest.fixture
+def files(tmp_path):
+    def write(request, prices):
+        (tmp_path / "contract.json").write_text(json.dumps(request))
+        lines = (f"{time},{price}\n" for time, price in prices.items())
+        (tmp_path / "prices.csv").write_text("".join(["time,price\n", *lines]))
+        return str(tmp_path / "contract.json"), str(tmp_path / "prices.csv")
+
+    return write
+
+
+@pytest.fixture
+def answer(files, capsys):
+    def ask(request, prices=PRICES, **flags):
+        file, recent = files(request, prices)
+        defaults = {name: each.default for name, each in nominate.__signature__.parameters.items()}
+        nominate(
+            **defaults | {"file": file, "prices": recent, "form": "json", "threads": 1} | flags
+        )
+        return json.loads(capsys.readouterr().out)
+
+    return ask
+
+
+def until(day):
+    return {time: price for time, price in PRICES.items() if time <= day}
+
+
+def test_the_command_says_what_to_nominate(files):
+    file, prices = files(CALL, until(DAYS[1]))
+    done = roughstop("nominate", file, "--prices", prices, "--taken", "2")
+    assert done.stdout.startswith("2027-01-30, at a price of 90: nominate 2.\n"), done.stderr
+    assert done.stderr == ""
+    done = roughstop("nominate", file, "--prices", prices)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "--taken: is required, as 1 of the contract's dates lies before" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("terms", "flags"),
+    [
+        ({"payoff": "call", "strikes": [70], "swing": SWING}, {}),
+        ({"storage": STORAGE}, {"inventory": 2}),
+    ],
+)
+def test_it_is_the_price_of_the_rest_at_the_latest_price(answer, terms, flags):
+    found = answer(DATED | terms, valuation_date=DAYS[1], **flags)
+    _recent = [{"time": time, "value": price} for time, price in until(DAYS[1]).items()]
+    model = MARKET["model"] | {"spot": 90}  # RECENT
+    now = {"model": model, "valuation_date": DAYS[1]}
+    (row,) = library.price(DATED | terms | now, threads=1).prices
+    assert (found["volume"], found["dates_left"]) == (row.expected_volumes[0], 4)
+    assert found["value"]["value"] == pytest.approx(row.fair_value.value)
+    assert found["trigger_prices"] == pytest.approx(row.trigger_prices)
+
+
+def test_before_delivery_it_gives_the_first_date_s_triggers(answer):
+    found = answer(CALL, until("2027-01-28"))
+    assert (found["volume"], found["exercise_date"]) == (None, DAYS[0])
+    assert found["trigger_volumes"][-1] == 2
+
+
+def test_the_last_date_is_answered_exactly(answer):
+    # At 68 a unit loses 2, and saves a penalty of 5 while the total is short.
+    found = answer(CALL, taken=["3"], penalty=5)
+    assert (found["volume"], found["value"]["value"]) == (1, pytest.approx(-2))
+    assert found["trigger_prices"] == pytest.approx([65, 70])
+    # At a negative price the storage is paid for the 1/0.9 that it buys, less its cost.
+    found = answer(DATED | {"storage": STORAGE}, PRICES | {DAYS[-1]: -9}, inventory=0)
+    assert (found["volume"], found["value"]["value"]) == (1, pytest.approx(9.9))
+
+
+def test_a_day_s_price_is_that_of_the_contract_s_time_of_day(answer):
+    mornings = [f"{day}T06:00" for day in DAYS]
+    found = answer(
+        CALL | {"exercise": mornings, "maturity": mornings[-1]}, until(DAYS[1]), taken=["2"]
+    )
+    assert (found["time"], found["volume"], found["warnings"]) == (mornings[1], 2, [])
+
+
+def test_an_hourly_battery_on_the_day_that_the_clocks_go_back(answer):
+    flags = BATTERY | {"delivery": "2027-10-31T00:2027-10-31T06", "timezone": "Europe/Berlin"}
+    market = MARKET | {"model": MARKET["model"] | {"forward_curve": None}}
+    found = answer(market, HOURS, valuation_date="2027-10-31T01:00", **flags)
+    assert (found["time"], found["spot"], found["dates_left"]) == ("2027-10-31T01:00", 51, 7)
+    with pytest.raises(InvalidRequest, match="has its times in UTC"):
+        answer(market, {f"{time}Z": price for time, price in HOURS.items()}, **flags)
+
+
+@pytest.mark.parametrize(
+    ("request_", "flags", "fault"),
+    [
+        (DATED | {"storage": STORAGE}, {}, "--inventory: is required"),
+        (DATED | {"strikes": [70]}, {}, "only a swing or a storage"),
+        (CALL, {"strikes": [70, 75]}, "one contract"),
+        (CALL | {"exercise": None}, {}, "--delivery: is required"),
+        (CALL | {"maturity": 0.1}, {}, "/maturity: must be a date"),
+        (CALL, {"exercise": "daily"}, "--exercise: must name the contract's first date"),
+        (CALL, {"delivery": "2027-01-29:2027-01-31"}, "the contract ended on 2027-01-31"),
+        (CALL, {"delivery": "2027-01-29:2027-02-09", "hourly": True}, "has one price a day"),
+        (CALL, {"valuation_date": "2027-01-26"}, "--valuation-date: has no price"),
+        (CALL, {"taken": [f"{DAYS[-1]}:1"]}, "--taken, entry 1: must lie before"),
+    ],
+)
+def test_what_would_be_another_contract_is_refused(answer, request_, flags, fault):
+    with pytest.raises(InvalidRequest) as refusal:
+        answer(request_, **flags)
+    assert fault in "{}: {}".format(*refusal.value.errors[0])
