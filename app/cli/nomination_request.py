@@ -14,13 +14,12 @@ from app.cli.volume_flags import VolumeFlags
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.files.histories.reader import read_history
 from roughstop.market.calendar import DAY
-from roughstop.schema.power import RoughElectricity
+from roughstop.schema.power import MAX_RECENT_PRICES
 from roughstop.schema.times import SAME_TIME, DateOr
 
 Price = tuple[str, float]  # its time as ISO text, and its value
 
 _HOUR = DAY / 24
-_RECENT = 1000  # the most prices that the model takes
 _READING_FLAGS = {"/column": "--price-column", "/time_column": "--time-column", "/where": "--where"}
 
 
@@ -132,9 +131,8 @@ def move_market(
     if offset := offset.lstrip(".0123456789"):
         now = (now if "T" in now else f"{now}T16:00") + offset
     model["spot"] = spot
-    power = str(model.get("type")).strip().lower() == "rough_electricity"
-    if power and "recent_prices" in RoughElectricity.model_fields:
-        model["recent_prices"] = [{"time": t, "value": x} for t, x in prices[-_RECENT:]]
+    if str(model.get("type")).strip().lower() == "rough_electricity":
+        model["recent_prices"] = [{"time": t, "value": x} for t, x in prices[-MAX_RECENT_PRICES:]]
     request |= {"valuation_date": now, "model": model}
     day, then = now[:10], str(dated or now)[:10]
     if day < then:

@@ -66,7 +66,7 @@ def test_the_examples_work(http):
 
     quick = {"strikes": 100, "exercise_dates": 4, "accuracy": "fast"}
     (row,) = price(http, examples["rough_electricity"]["value"] | quick)["prices"]
-    (path,) = content("/policies/{policy_id}/decision")["application/json"]["examples"].values()
+    path, _ = content("/policies/{policy_id}/decision")["application/json"]["examples"].values()
     assert http.post(f"/policies/{row['policy_id']}/decision", json=path["value"]).is_success
 
 

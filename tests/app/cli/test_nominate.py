@@ -64,8 +64,8 @@ def test_the_command_says_what_to_nominate(files):
 )
 def test_it_is_the_price_of_the_rest_at_the_latest_price(answer, terms, flags):
     found = answer(DATED | terms, valuation_date=DAYS[1], **flags)
-    _recent = [{"time": time, "value": price} for time, price in until(DAYS[1]).items()]
-    model = MARKET["model"] | {"spot": 90}  # RECENT
+    recent = [{"time": time, "value": price} for time, price in until(DAYS[1]).items()]
+    model = MARKET["model"] | {"spot": 90, "recent_prices": recent}
     now = {"model": model, "valuation_date": DAYS[1]}
     (row,) = library.price(DATED | terms | now, threads=1).prices
     assert (found["volume"], found["dates_left"]) == (row.expected_volumes[0], 4)
