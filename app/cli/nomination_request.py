@@ -14,7 +14,7 @@ from app.cli.volume_flags import VolumeFlags
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.files.histories.reader import read_history
 from roughstop.market.calendar import DAY
-from roughstop.schema.power import MAX_RECENT_PRICES
+from roughstop.schema.recent import MAX_RECENT_PRICES
 from roughstop.schema.times import SAME_TIME, DateOr
 
 Price = tuple[str, float]  # its time as ISO text, and its value
