@@ -208,17 +208,20 @@ def race():
         "paths that reach the goal, given the shortfall, which is measured apart on 294,912 paths."
     )
     room, rows = _WITHIN * _YEARS_VALUE, []
+    lower = {"accuracy": "fast", "upper_bound": False}
+    few = {"settings": {"train_paths": 256, "price_paths": 256}}
     with one_core(), torch.inference_mode():
         warm_up("cpu")
         for name, changes in (
-            ("`fast`, the lower bound alone", {"accuracy": "fast", "upper_bound": False}),
+            ("`fast` on 256 training and 256 pricing paths, the lower bound", lower | few),
+            ("`fast`, the lower bound", lower),
             ("`fast`, both bounds", {"accuracy": "fast"}),
             ("`standard`, both bounds", {}),
         ):
             runs = [clock(roughstop.price, _YEAR | changes | {"seed": seed}) for seed in range(3)]
             seconds, result = sorted(runs, key=lambda each: each[0])[1]
             rows.append([f"roughstop, {name}", figure(result.prices[0].price, 2), f"{seconds:.1f}"])
-        for paths in (1024, 4096, 16_384):
+        for paths in (512, 1024, 2048, 4096):
             _, value, error = least_squares(paths, room)
             left = room - max(_YEARS_VALUE - value, 0)
             seconds = f"{least_squares(paths, left / 2)[0]:.1f}" if left > 0 else "never"

@@ -27,6 +27,7 @@ from roughstop.simulation.source import Dynamics, InnerSamples
 InnerSampler = Callable[[int], InnerSamples]
 
 BATCHES = 2  # into which the training paths are split, for as many cores
+_FEW_PATHS = 1024  # are not split, as a batch's overhead rules; `benchmarks.storage` checks it
 _MARGINAL_VALUES = 12  # the most to which the hidden layer is fitted
 _MEAN_WEIGHT = 0.25  # of the nodes' mean value, beside those marginal values
 _OUTLIER_DISTANCE = 4.0  # in median absolute deviations: where a path's weight has fallen by 30%
@@ -41,8 +42,9 @@ def fit_swing(
     noise.
     """
     sizes, batches, inner_samples = method.sizes, [], []
-    for batch in range(BATCHES):
-        chunk = Chunk(method.seed, Stream.FIT, 2 * batch, 0, sizes.fit_paths // BATCHES)
+    count = 1 if sizes.fit_paths <= _FEW_PATHS and not sizes.inner_paths else BATCHES
+    for batch in range(count):
+        chunk = Chunk(method.seed, Stream.FIT, 2 * batch, 0, sizes.fit_paths // count)
         noise = Noise(method.seed, Stream.FIT, 2 * batch + 1, model.device)
         batches.append(model.explore(chunk))
         inner_samples.append(model.inner_samples(batches[-1], method.nesting, noise))
