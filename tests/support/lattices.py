@@ -23,6 +23,15 @@ def _ends(rng, most):
     return sorted(rng.integers(0, most + 1, 2).tolist())
 
 
+_STORAGE = {"capacity": 2, "inject": 1, "withdraw": 2, "inject_cost": 0.1}
+VOLUME_TERMS = [
+    {"swing": {"per_date": [0, 2], "total": [1, 5]}},
+    {"swing": {"total": [1, 2]}},
+    {"storage": _STORAGE, "strikes": None, "payoff": None},
+    {"swing": {"total": [2, 3], "penalty": 0.5}},
+]
+
+
 def random_storage(rng):
     capacity = int(rng.integers(1, 9))
 

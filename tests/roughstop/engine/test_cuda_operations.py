@@ -8,6 +8,7 @@ import roughstop
 from roughstop.engine import warm_up
 from roughstop.kernels.compiling import torch_forms
 from roughstop.signatures import prefix
+from tests.support.lattices import VOLUME_TERMS
 from tests.support.library import POLICIES, QUICK, SMALL, with_policy
 from tests.support.path_contracts import one_of_each
 
@@ -74,8 +75,8 @@ def test_the_warm_up():
         *(with_policy(each, "deep", **FEW, train_steps=8) for each in SMALL.values()),
         *(with_policy(SMALL["electricity"], each, **FEW) for each in POLICIES[1:]),
         *(
-            SMALL[name] | QUICK | {"swing": {"total": [1, 2]}, "exercise_dates": 2, "settings": FEW}
-            for name in ("spiky", "bergomi")
+            SMALL[name] | QUICK | terms | {"exercise_dates": 2, "settings": FEW}
+            for name, terms in zip(("spiky", "bergomi") * 2, VOLUME_TERMS, strict=True)
         ),
         SMALL["black_scholes"]
         | QUICK

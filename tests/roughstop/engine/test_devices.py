@@ -18,6 +18,7 @@ from roughstop.runtime import devices
 from roughstop.runtime.devices import pick_device
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.nesting import Nesting
+from tests.support.lattices import VOLUME_TERMS
 from tests.support.library import (
     POLICIES,
     SMALL,
@@ -54,8 +55,9 @@ def test_pricing_runs_wholly_on_another_device(name, policy):
 
 
 @pytest.mark.parametrize("name", ["spiky", "bergomi"])
-def test_a_swing_is_fitted_and_walked_wholly_on_another_device(name):
-    request = SMALL[name] | {"policy": "regression", "swing": {"per_date": [0, 2], "total": [1, 5]}}
+@pytest.mark.parametrize("terms", VOLUME_TERMS)
+def test_volumes_are_fitted_and_walked_wholly_on_another_device(name, terms):
+    request = SMALL[name] | {"policy": "regression"} | terms
     problem = problem_of(request | {"exercise_dates": 2, "settings": {"train_paths": 64}}, "meta")
     runner, solver = Runner(), SwingSolver(problem.plan.payoffs[0])
     fit = Scenarios(problem, solver, solver.fit(problem, runner)).at(problem.plan.payoffs)[0]
