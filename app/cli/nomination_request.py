@@ -181,7 +181,7 @@ def of_the_last_date(request: dict[str, Any]) -> dict[str, Any] | None:
     now = line.calendar.valuation
     assert now is not None
     earlier = (now.astimezone(UTC) if now.tzinfo else now) - timedelta(minutes=1)
-    model = {"type": "rough_electricity", "spot": spot, "alpha": 0, "lambda": 1e6, "sigma": 0.5}
+    model = {"type": "rough_electricity", "spot": spot, "alpha": 0, "lambda": 1e6, "sigma": 1.5}
     model |= {"sinh_scale": max(abs(spot), 1), "forward_curve": [{"time": 0, "value": spot}]}
     return request | {
         "model": model,

@@ -168,7 +168,7 @@ def _triggers(rows: Sequence[PriceRow], calendar: Calendar) -> Columns:
     first = rows[0].exercise_times[0]
     when = f"on {calendar.date_at(first)}" if calendar.valuation else f"at {first:.4g} years"
     owners, columns = trigger_columns(list(rows), f"price {when}")
-    return {"strike": strikes(owners), **columns}
+    return {"strike": strikes(owners), **columns} if owners else {}
 
 
 def _volumes(rows: Sequence[PriceRow], calendar: Calendar) -> Columns:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from app.cli.columns import Columns, align
+from app.volume_sheets import has_triggers
 from roughstop.schema.result import PriceRow
 
 _DIGITS = 5  # significant ones of a price
@@ -31,7 +32,7 @@ def trigger_columns(rows: list[PriceRow], price_title: str) -> tuple[list[PriceR
     lines = [
         (row, prices, volume_text(volume, row.expected_inventory is not None))
         for row in rows
-        if row.trigger_volumes
+        if row.trigger_volumes and has_triggers(row)
         for prices, volume in zip(
             _ranges(row.trigger_prices or []), row.trigger_volumes, strict=True
         )
