@@ -36,7 +36,8 @@ def best_form(
     """
     prices = likelihood.series.prices
     given = [prices.min(), held.spot]
-    given += [each.value for own in (held.forward_curve, held.recent_prices) for each in own or []]
+    for points in (held.forward_curve, held.forwards, held.recent_prices):
+        given += [each.value for each in points or []]
     needs_sinh = bool(held.sinh_scale) or any(each is not None and each <= 0 for each in given)
     done = 0
 

@@ -65,7 +65,9 @@ def _of_recent_prices(model: RoughElectricity, recent: Recent) -> Iterator[tuple
 def _of_a_link(model: RoughElectricity) -> Iterator[tuple[str, str]]:
     prices = [each.price for each in model.link or []]
     given = model.forward_prices or [model.spot]
-    if model.forwards and model.pattern:
+    if model.pattern and model.returns_to_pattern:
+        given = model.pattern.week
+    elif model.pattern and model.forwards:
         given = given + model.pattern.week
     if outside := [each for each in given if not prices[0] <= each <= prices[-1]]:
         yield (

@@ -54,8 +54,8 @@ class SpikesToFit(Part):
 
 
 LinkToFit = Annotated[
-    Annotated[StrictBool, Tag("<boolean>")] | Annotated[LinkPoints, Tag("<points>")],
-    Discriminator(lambda value: "<points>" if isinstance(value, list | tuple) else "<boolean>"),
+    Annotated[StrictBool, Tag("<number>")] | Annotated[LinkPoints, Tag("<curve>")],
+    Discriminator(lambda value: "<curve>" if isinstance(value, list | tuple) else "<number>"),
 ]
 
 

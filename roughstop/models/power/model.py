@@ -12,6 +12,7 @@ Hager, Riedel and Schoenmakers, "Optimal stopping with signatures".
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -29,12 +30,14 @@ from roughstop.models.power.law import PolylineLaw, PowerLaw
 from roughstop.models.power.links import Exponential, Exponentials, Link, Rounded, link_of
 from roughstop.models.power.matern import decorrelation
 from roughstop.schema.power import RoughElectricity
+from roughstop.schema.result import ResultWarning
 from roughstop.simulation.frame import Units
 from roughstop.simulation.grid import Grid
 
 # Under a link, a bump of the spot is sized for all dates but this fraction, on which the link is
 # flattest. Those hardly move, and would leave the bump to rounding.
 _FLAT_DATES = 0.1
+_UNLIKELY = 4.0  # in deviations: the model's own prices surprise it so with a chance under 1e-4
 
 
 class ElectricityModel(GaussianModel):
@@ -131,6 +134,15 @@ class ElectricityModel(GaussianModel):
         if isinstance(self._link, Rounded):
             return self._link.line.mean(self._season, self._variance)[0]
         return super().forwards()
+
+    def warnings(self) -> Iterator[ResultWarning]:
+        if (outlook := self._shaping.outlook) and (ratio := outlook.roughness()) > _UNLIKELY:
+            yield ResultWarning(
+                code="unlikely_recent_prices",
+                detail=f"The recent prices and the spot move {ratio:.2g} times as much as this "
+                "model's do, so the expected prices that follow from them may be far off. Check "
+                "them, and whether the model was fitted to days or to hours.",
+            )
 
     def curve_loadings(self) -> Array | None:
         if self._curve is None:

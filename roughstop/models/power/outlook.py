@@ -5,6 +5,7 @@ is Z, which gives the mean and the variance of its own future. The classes diffe
 """
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from roughstop.arrays import Array
 from roughstop.market.recent import Recent
@@ -33,6 +34,12 @@ class Outlook:
             root = max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky()
             self._spikes = filtered_spikes(rest, self._recent.times, root, spikes, since)
         self._calm = rest - self._spikes
+
+    def roughness(self) -> float:
+        """Returns the root mean square of the recent prices' surprises, which should be near 1."""
+        root = max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky()
+        surprises = solve_triangular(root, self._calm, lower=True)[1:]
+        return float(np.sqrt(np.square(surprises).mean())) if len(surprises) else 0.0
 
     def _ahead(self, times: Array) -> FactorLaw:
         """Returns the law of Z + Y at these times."""

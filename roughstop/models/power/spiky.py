@@ -182,6 +182,7 @@ class SpikyModel(ElectricityModel):
         return middles + spikes.mean * overlap, deviation
 
     def warnings(self) -> Iterator[ResultWarning]:
+        yield from super().warnings()
         if self.finite_below <= 2:
             yield ResultWarning(
                 code="heavy_tails",

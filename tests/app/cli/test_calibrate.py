@@ -71,6 +71,7 @@ def test_the_formats(chain, service, tmp_path):
         (["--eta", "2"], "--eta: has no part in fitting this model"),
         (["--payoff", "put"], "--payoff: is for a chain"),
         (["--column", "gas"], "--column: must name one"),
+        (["--link", "--sinh-scale", "40"], "--sinh-scale: cannot go with a link"),
         (["--alpha", "0.7"], "--alpha: must be a number"),
     ],
 )

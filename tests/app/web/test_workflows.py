@@ -129,6 +129,28 @@ def test_a_surface_and_a_proportional_dividend_can_be_typed(page, service, clien
     )
 
 
+def test_a_fitted_link_is_plotted_and_priced(page, service, client, tmp_path):
+    lines = (EXAMPLES / "power" / "history.csv").read_text().splitlines()
+    (file := tmp_path / "history.csv").write_text("\n".join([lines[0], *lines[-300:]]))
+    visit(page, service)
+    page.get_by_role("tab", name="Fit a price history").click()
+    drop(page, "history", file)
+    page.locator("#history").get_by_text("Hold a parameter, and more").click()
+    page.get_by_label("Fit a link").select_option("yes")
+    press(page, "Calibrate")
+    fitted = shown_job(page, client, "#fit").result
+    quantiles = fitted.fit.distribution.quantiles
+    assert drawn(page, "quantile-plot")[1:] == [
+        [getattr(each, name) for each in quantiles] for name in ("data", "model")
+    ]
+    assert drawn(page, "option-plot")[2][-1] == quantiles[-1].call.model
+    press(page, "Price with this model")
+    priced = shown_job(page, client, "#result").request["model"]
+    for name in ("link", "recent_prices"):
+        assert priced[name] == fitted.market["model"][name]
+    assert_nothing_is_clipped(page)
+
+
 def test_from_a_history_to_a_swings_value(page, service, client, tmp_path):
     lines = (EXAMPLES / "power" / "history.csv").read_text().splitlines()
     (file := tmp_path / "history.csv").write_text(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import roughstop
+from app.cli.fit_output import render
 from references.histories import WEEK, as_history, prices, rough_process
 from references.links import LINK, linked
 from tests.support.library import codes
@@ -47,6 +48,7 @@ def test_by_default_the_market_has_the_historys_distribution():
     assert figures(simulated(result), strikes) == pytest.approx(figures(VALUES, strikes), rel=0.07)
     for name in ("alpha", "lambda"):
         assert abs(result.market["model"][name] - TRUTH[name]) < 3 * result.fit.stderr[name]
+    assert f"{VALUES.std():.2f}" in render(result, "table")
     assert result.market["model"]["recent_prices"] == as_history(VALUES)[-60:]
 
 

@@ -139,6 +139,11 @@ def test_a_quotes_delta_moves_the_recent_prices_along():
     assert priced(1, greeks=True).greeks.curve[0].value == pytest.approx(bumped, rel=1e-3)
 
 
+def test_prices_that_the_model_could_not_have_made_are_warned_of():
+    smooth = on_day(PRICES, 9, alpha=0.45, **{"lambda": 5}) | {"exercise": "european"}
+    assert "unlikely_recent_prices" in codes(roughstop.price(smooth))
+
+
 def test_the_spot_is_todays_price_and_later_ones_are_left_out():
     request = on_day(PRICES, 9) | {"exercise": "european"}
     earlier = request | {"valuation_date": day(3), "model": request["model"] | {"spot": 60}}
