@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from app.volume_sheets import has_triggers, volume_sheets
+from app.volume_sheets import volume_sheets
 from roughstop.market.calendar import Calendar
 from roughstop.schema.report import RiskResult
 from roughstop.schema.result import GREEKS, PriceResult
@@ -43,7 +43,7 @@ def as_csv(result: PriceResult | RiskResult) -> str:
     if isinstance(result, PriceResult) and any(each.trigger_volumes for each in result.prices):
         for row, own in zip(rows, result.prices, strict=True):
             row |= {
-                name: json.dumps(getattr(own, name)) if has_triggers(own) else None
+                name: json.dumps(getattr(own, name)) if own.trigger_volumes else None
                 for name in _TRIGGERS
             }
     writer = csv.writer(text, lineterminator="\n")

@@ -11,11 +11,6 @@ from roughstop.schema.times import from_iso
 _Record = dict[str, Any]
 
 
-def has_triggers(row: PriceRow) -> bool:
-    """Whether its trigger volumes hold for every price. A fixed plan's one volume need not."""
-    return bool(row.trigger_prices or (row.trigger_volumes and row.rule == "policy"))
-
-
 def volume_sheets(
     result: PriceResult, calendar: Calendar
 ) -> Iterator[tuple[str, Iterator[list[object]]]]:
@@ -47,7 +42,7 @@ def _naming(index: int, row: PriceRow) -> _Record:
 
 def _triggers(row: PriceRow) -> Iterator[tuple[int, _Record]]:
     """Yields the first date's volume in each range of prices. An open end is empty."""
-    volumes = (has_triggers(row) and row.trigger_volumes) or []
+    volumes = row.trigger_volumes or []
     ends = [None, *(row.trigger_prices or []), None]
     for low, high, volume in zip(ends, ends[1:], volumes, strict=False):
         yield 0, {"price_from": low, "price_to": high, "volume": volume}

@@ -11,7 +11,6 @@ from app.cli.columns import estimates, table
 from app.cli.digits import format_like
 from app.cli.timeline import Timeline
 from app.cli.triggers import trigger_columns, volume_text
-from app.volume_sheets import has_triggers
 from roughstop.planning.limit_terms import day_begins
 from roughstop.schema.result import Estimate, PriceResult, PriceRow, ResultWarning
 from roughstop.schema.times import SAME_TIME
@@ -27,8 +26,8 @@ class Nomination(BaseModel):
     volume_so_far: float = Field(description="A swing's volume taken, or a storage's inventory.")
     exercise_date: str = Field(description="The first from `time` on; the triggers are for it.")
     dates_left: int
-    trigger_prices: list[float] | None = Field(description="Null for a plan that is fixed today.")
-    trigger_volumes: list[float] | None
+    trigger_prices: list[float]
+    trigger_volumes: list[float]
     value: Estimate = Field(description="Of the dates left, with today's.")
     upper: Estimate | None
     intrinsic: Estimate
@@ -56,8 +55,8 @@ class Nomination(BaseModel):
             volume_so_far=so_far,
             exercise_date=line.calendar.date_at(line.left[0]),
             dates_left=len(line.left),
-            trigger_prices=prices if has_triggers(row) else None,
-            trigger_volumes=volumes if has_triggers(row) else None,
+            trigger_prices=prices,
+            trigger_volumes=volumes,
             value=intrinsic if last else row.fair_value or row.price,
             upper=intrinsic if last else row.upper,
             intrinsic=intrinsic,
@@ -82,11 +81,7 @@ class Nomination(BaseModel):
             "extrinsic": [format_like(self.value.value - self.intrinsic.value, self.value)],
         }
         _, triggers = trigger_columns([self.row], f"price on {self.exercise_date}")
-        planned = volume_text((self.row.expected_volumes or [0.0])[0], storage)
-        fixed = (
-            f"No trigger prices: a fixed plan does as well. On {self.exercise_date}: {planned}.\n"
-        )
-        return "\n".join([answer + "\n", table(triggers) or fixed, table(rest)])
+        return "\n".join([answer + "\n", table(triggers), table(rest)])
 
 
 def _strike_now(line: Timeline, row: PriceRow) -> float | None:

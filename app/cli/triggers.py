@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from app.cli.columns import Columns, align
-from app.volume_sheets import has_triggers
 from roughstop.schema.result import PriceRow
 
 _DIGITS = 5  # significant ones of a price
@@ -32,7 +31,7 @@ def trigger_columns(rows: list[PriceRow], price_title: str) -> tuple[list[PriceR
     lines = [
         (row, prices, volume_text(volume, row.expected_inventory is not None))
         for row in rows
-        if row.trigger_volumes and has_triggers(row)
+        if row.trigger_volumes
         for prices, volume in zip(
             _ranges(row.trigger_prices or []), row.trigger_volumes, strict=True
         )

@@ -23,8 +23,7 @@ function rangeText(low, high) {
 
 export function showTriggers(figure, { request }, row) {
   const { trigger_prices: prices, trigger_volumes: volumes, exercise_times: [first] } = row;
-  // A fixed plan's one volume need not hold for every price.
-  if (!volumes?.length || (!prices.length && row.rule !== "policy")) return;
+  if (!volumes?.length) return;
   const dated = () => (request.valuation_date ? `on ${clockText(clockAfter(request, first))}` : `in ${timeText(first)}`);
   const when = first === undefined ? "on the first date" : first ? dated() : "today";
   figure.hidden = false;

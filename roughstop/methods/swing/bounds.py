@@ -102,9 +102,8 @@ class SwingBounds:
         volumes = np.sum([taken[k] for k in sorted(taken)], 0) / found.count
         policy, exact = found.estimate(**weights), self._plan.value
         plan = European.sampled(found.estimate(plan=1), None) if exact is None else European(exact)
-        prices, steps = np.empty(0), self._plan.volumes[:1]
-        if rule == "policy":
-            prices, steps = triggers(main, method)
+        # Also under `hold`: a fixed plan may do as well at likely prices, but not at all of them.
+        prices, steps = triggers(main, method)
         nominations = Nominations(*map(_rounded, (volumes, prices, self._swing.in_volumes(steps))))
         valuation = Valuation(rule, policy if rule == "policy" else plan, nominations=nominations)
         if not self._dynamics:

@@ -82,7 +82,7 @@ def test_before_delivery_it_gives_the_first_date_s_triggers(answer):
 def test_a_price_far_in_the_money_claims_no_volume_for_every_price(answer):
     found = answer(CALL, until(DAYS[0]) | {DAYS[1]: 900}, total="0:2", taken=["0"])
     assert found["volume"] == 2
-    assert found["trigger_volumes"] in (None, [0, 2])
+    assert found["trigger_volumes"] == [0, 2]
 
 
 def test_the_last_date_is_answered_exactly(answer):

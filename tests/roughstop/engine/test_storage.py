@@ -151,6 +151,14 @@ def test_todays_trigger_prices_are_the_marginal_values():
     assert priced.trigger_prices == pytest.approx(expected, abs=0.05)
 
 
+def test_a_fixed_plan_that_does_as_well_still_has_its_trigger_price():
+    request = SWING | {"exercise": [0, 0.02], "maturity": 0.02, "swing": {"total": [0, 1]}}
+    model = power(200, 20, 0.01) | {"forward_curve": [{"time": 0.02, "value": 60}]}
+    priced = row(request | {"model": model})
+    assert (priced.rule, priced.trigger_volumes) == ("hold", [0, 1])
+    assert priced.trigger_prices == pytest.approx([50 + 10 * np.exp(-0.1 * 0.02)], abs=0.01)
+
+
 def test_greeks_of_a_storage():
     def moved(shift, at=range(6), **model):
         curve = SHORT["model"]["forward_curve"]
