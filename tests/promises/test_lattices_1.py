@@ -1,4 +1,4 @@
-"""Stored policies of a storage, and of a swing with further terms, nominate what they did."""
+"""Stored policies of storages, one under a link, and of a written swing nominate what they did."""
 
 import json
 import shutil

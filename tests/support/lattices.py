@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from references.links import LINK
 from references.swings import power
 
 MODELS = [
@@ -23,12 +24,14 @@ def _ends(rng, most):
     return sorted(rng.integers(0, most + 1, 2).tolist())
 
 
+_RECENT = [{"time": "2027-01-02", "value": 20}, {"time": "2027-01-03", "value": 45}]
+LINKED = power(30, 60, 0.45, link=LINK, recent_prices=_RECENT)
 _STORAGE = {"capacity": 2, "inject": 1, "withdraw": 2, "inject_cost": 0.1}
 VOLUME_TERMS = [
     {"swing": {"per_date": [0, 2], "total": [1, 5]}},
     {"swing": {"total": [1, 2]}},
     {"storage": _STORAGE, "strikes": None, "payoff": None},
-    {"swing": {"total": [2, 3], "penalty": 0.5}},
+    {"swing": {"total": [2, 3], "penalty": 0.5}, "model": LINKED, "valuation_date": "2027-01-04"},
 ]
 
 
