@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import roughstop
+from app.cli.common_flags import ApiKey, DayFirst, DecimalMark, Threads, Url
 from app.cli.files import read, tell, write
 from app.cli.flags import option
 from app.cli.progress import progress_bar
@@ -134,12 +135,8 @@ def calibrate(
         str | None,
         option("--where", "COLUMN:VALUE", "Keep one series of a history that has several."),
     ] = None,
-    day_first: Annotated[
-        bool | None, option("--day-first/--month-first", None, "How the file's dates are written.")
-    ] = None,
-    decimal: Annotated[
-        Literal[".", ","] | None, option("--decimal", ".|,", "The file's decimal mark.")
-    ] = None,
+    day_first: DayFirst = None,
+    decimal: DecimalMark = None,
     form: Annotated[
         FitFormat | None,
         option(
@@ -149,11 +146,9 @@ def calibrate(
             case_sensitive=False,
         ),
     ] = None,
-    url: Annotated[str | None, option("--url", "URL", "Fit on this service.")] = None,
-    api_key: Annotated[str | None, option("--api-key", "KEY", "The service's key.")] = None,
-    threads: Annotated[
-        int | None, option("--threads", "N", "In this process: the cores to use.", min=1)
-    ] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+    threads: Threads = None,
 ) -> None:
     """Fit a rough model to an option chain, or to a history of power prices.
 

@@ -2,8 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-import typer
-
+from app.cli.common_flags import (
+    DayFirst,
+    DecimalMark,
+    Device,
+    Forwards,
+    ForwardsColumn,
+    RequestFile,
+    Threads,
+)
 from app.cli.contract_flags import ContractFlags
 from app.cli.files import read, tell_warnings, write
 from app.cli.flags import option, with_groups
@@ -16,12 +23,7 @@ from roughstop import InvalidRequest
 
 @with_groups
 def nominate(
-    file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE", help="A JSON request or calibration, or - for standard input."
-        ),
-    ],
+    file: RequestFile,
     *,
     prices: Annotated[
         str, option("--prices", "FILE", "Recent prices as CSV or .xlsx, up to today's.")
@@ -43,13 +45,8 @@ def nominate(
         str | None,
         option("--valuation-date", "DATE", "Nominate at this price's time, and not the latest's."),
     ] = None,
-    forwards: Annotated[
-        str | None, option("--forwards", "FILE", "Forward quotes, in place of FILE's curve.")
-    ] = None,
-    column: Annotated[
-        str | None,
-        option("--column", "NAME|N", "The forward quotes' column of prices, if there are several."),
-    ] = None,
+    forwards: Forwards = None,
+    column: ForwardsColumn = None,
     timezone: Annotated[
         str | None, option("--timezone", "ZONE", "The clock of the contract and of the prices.")
     ] = None,
@@ -62,15 +59,10 @@ def nominate(
     accuracy: Annotated[
         str | None, option("--accuracy", "fast|standard|high", "The accuracy, in place of FILE's.")
     ] = None,
-    day_first: Annotated[
-        bool | None,
-        option("--day-first/--month-first", None, "How the files' dates are written."),
-    ] = None,
-    decimal: Annotated[
-        Literal[".", ","] | None, option("--decimal", ".|,", "The decimal mark of the files.")
-    ] = None,
-    device: Annotated[str | None, option("--device", "TEXT", "auto, cpu, cuda or cuda:K.")] = None,
-    threads: Annotated[int | None, option("--threads", "N", "The cores to use.", min=1)] = None,
+    day_first: DayFirst = None,
+    decimal: DecimalMark = None,
+    device: Device = None,
+    threads: Threads = None,
 ) -> None:
     """Say what volume of a swing or a storage to nominate now.
 

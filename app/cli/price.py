@@ -2,11 +2,20 @@
 
 import sys
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 import roughstop
+from app.cli.common_flags import (
+    ApiKey,
+    DayFirst,
+    DecimalMark,
+    Device,
+    Forwards,
+    ForwardsColumn,
+    RequestFile,
+    Threads,
+    Url,
+)
 from app.cli.contract_flags import ContractFlags
 from app.cli.files import read, tell, tell_warnings, write
 from app.cli.flags import option, with_groups
@@ -28,17 +37,10 @@ if TYPE_CHECKING:
 
 @with_groups
 def price(
-    file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE", help="A JSON request or calibration, or - for standard input."
-        ),
-    ],
+    file: RequestFile,
     *,
-    url: Annotated[
-        str | None, option("--url", "URL", "Price on this service, not in this process.")
-    ] = None,
-    api_key: Annotated[str | None, option("--api-key", "KEY", "The service's key.")] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
     form: Annotated[
         Format,
         option(
@@ -55,13 +57,8 @@ def price(
         str | None,
         option("--underlying", "NAME", "Price only the book's options on this underlying."),
     ] = None,
-    forwards: Annotated[
-        str | None, option("--forwards", "FILE", "Forward quotes, in place of FILE's curve.")
-    ] = None,
-    column: Annotated[
-        str | None,
-        option("--column", "NAME|N", "The forward quotes' column of prices, if there are several."),
-    ] = None,
+    forwards: Forwards = None,
+    column: ForwardsColumn = None,
     timezone: Annotated[
         str | None, option("--timezone", "ZONE", "Where bare dates close, as Europe/Berlin.")
     ] = None,
@@ -102,10 +99,7 @@ def price(
     accuracy: Annotated[
         str | None, option("--accuracy", "fast|standard|high", "The accuracy, in place of FILE's.")
     ] = None,
-    day_first: Annotated[
-        bool | None,
-        option("--day-first/--month-first", None, "How the files' dates are written."),
-    ] = None,
+    day_first: DayFirst = None,
     paths: Annotated[
         str | None,
         option("--paths", "FILE", "CSV, .xlsx or .npy sample paths, for the paths model."),
@@ -135,15 +129,9 @@ def price(
     sheet: Annotated[
         str | None, option("--sheet", "NAME", "The only worksheet of --paths to read.")
     ] = None,
-    decimal: Annotated[
-        Literal[".", ","] | None, option("--decimal", ".|,", "The decimal mark of the files.")
-    ] = None,
-    device: Annotated[
-        str | None, option("--device", "TEXT", "In this process: auto, cpu, cuda or cuda:K.")
-    ] = None,
-    threads: Annotated[
-        int | None, option("--threads", "N", "In this process: the cores to use.", min=1)
-    ] = None,
+    decimal: DecimalMark = None,
+    device: Device = None,
+    threads: Threads = None,
 ) -> None:
     """Price a request file.
 

@@ -2,12 +2,13 @@
 
 import sys
 from contextlib import nullcontext
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 import roughstop
+from app.cli.common_flags import ApiKey, DayFirst, DecimalMark, Device, Threads, Url
 from app.cli.files import json_object, read, tell_warnings, write
 from app.cli.flags import option
 from app.cli.output import Format
@@ -81,22 +82,12 @@ def risk(
             case_sensitive=False,
         ),
     ] = "table",
-    day_first: Annotated[
-        bool | None, option("--day-first/--month-first", None, "How BOOK's dates are written.")
-    ] = None,
-    decimal: Annotated[
-        Literal[".", ","] | None, option("--decimal", ".|,", "BOOK's decimal mark.")
-    ] = None,
-    url: Annotated[
-        str | None, option("--url", "URL", "Work on this service, not in this process.")
-    ] = None,
-    api_key: Annotated[str | None, option("--api-key", "KEY", "The service's key.")] = None,
-    device: Annotated[
-        str | None, option("--device", "TEXT", "In this process: auto, cpu, cuda or cuda:K.")
-    ] = None,
-    threads: Annotated[
-        int | None, option("--threads", "N", "In this process: the cores to use.", min=1)
-    ] = None,
+    day_first: DayFirst = None,
+    decimal: DecimalMark = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+    device: Device = None,
+    threads: Threads = None,
 ) -> None:
     """Report a book's value and Greeks, its P&L in scenarios, and what to exercise tonight.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 import roughstop
+from app.cli.common_flags import Device, Threads
 from app.cli.files import tell, write
 from app.cli.flags import option
 from app.settings import load_settings
@@ -40,8 +41,8 @@ def simulate(
         Literal["csv", "npy"],
         option("--format", "csv|npy", "npy is smaller and quicker, but holds no times."),
     ] = "csv",
-    device: Annotated[str | None, option("--device", "TEXT", "auto, cpu, cuda or cuda:K.")] = None,
-    threads: Annotated[int | None, option("--threads", "N", "The cores to use.", min=1)] = None,
+    device: Device = None,
+    threads: Threads = None,
 ) -> None:
     """Simulate a model's underlying, and write a row for each path to standard output."""
     from app.cli.price_request import read_request
