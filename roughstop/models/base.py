@@ -142,6 +142,11 @@ class SimulatedModel(Model, Dynamics):
     def curve_loadings(self) -> Array | None:
         """Returns [curve points, grid points] if the model has a forward curve, and else None.
 
-        Each entry is ∂X/∂(the curve's value), in units of scale·`Paths.tangent`.
+        Each entry is ∂X/∂(the curve's value), in units of scale·`Paths.tangent`. Together they are
+        the market's shift of the spot, which holds any shape that recent prices give the curve.
         """
         return None
+
+    def quote_loadings(self) -> Array | None:
+        """Returns the like with the recent prices held, so that a quote also bends that shape."""
+        return self.curve_loadings()

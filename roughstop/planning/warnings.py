@@ -29,8 +29,10 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
         )
     if isinstance(model, RoughElectricity) and model.recent_prices:
         yield (
-            "Every delta moves the recent prices along, and so holds the shape that they give the "
-            "expected prices."
+            "A quote's delta, and their sum in the Greeks, hold the recent prices. Gamma and the "
+            "row's own delta move them along with the quotes."
+            if model.forwards
+            else "Every delta moves the recent prices along with the expected ones."
         )
         if model.forward_curve and not model.returns_to_pattern:
             yield (

@@ -67,7 +67,7 @@ def european_risks(
         tables[name] = 2 * slope - wider
     if "later" in scenarios:
         tables["change"] = values["later"] - values["base"]
-    risks, loadings = [], model.curve_loadings()
+    risks, loadings = [], model.quote_loadings()
     for row, european in enumerate(europeans):
         curve = None
         if loadings is not None and european.by_point is not None:

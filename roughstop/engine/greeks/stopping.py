@@ -59,11 +59,13 @@ class StoppingGreeks:
         found = self._scenarios.figures(
             self._base, wanted, self._allowances, self._runner, controls=self._controls()
         )
-        loadings = self._model.curve_loadings()
-        if loadings is None or not self._base[0].claim.pathwise:
+        held, own = self._model.curve_loadings(), self._model.quote_loadings()
+        if held is None or own is None or not self._base[0].claim.pathwise:
             return list(map(Risk, found))
         pathwise, deltas = self._base[0].pathwise_deltas, [each["delta"] for each in found]
-        curves = curve_deltas(self._model, pathwise, loadings, deltas, self._method, self._runner)
+        curves = curve_deltas(
+            self._model, pathwise, own, held.sum(0), deltas, self._method, self._runner
+        )
         return list(map(Risk, found, curves))
 
     def _controls(self) -> Callable[[Walk], Tensor] | None:

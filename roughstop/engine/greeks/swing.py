@@ -54,8 +54,9 @@ def swing_risk(
     change = figures["change"].allowing(ALLOWANCES.swing_theta * swing.unit * gap)
     ended = 0.0 if later else swing.expiry_payoff(spot_tomorrow(problem))
     figures["change"] = change.at(change.value + ended)
-    if (loadings := model.curve_loadings()) is None:
+    held, own = model.curve_loadings(), model.quote_loadings()
+    if held is None or own is None:
         return Risk(figures)
     pathwise, method = base[0].pathwise_deltas, problem.plan.method
-    (curve,) = curve_deltas(model, pathwise, loadings, [figures["delta"]], method, runner)
+    (curve,) = curve_deltas(model, pathwise, own, held.sum(0), [figures["delta"]], method, runner)
     return Risk(figures, curve)

@@ -1,6 +1,7 @@
 """What the values of the Gaussian factor Z at past times say about its future."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -10,7 +11,7 @@ from roughstop.models.filters import causal_factor
 from roughstop.models.power.matern import decorrelation
 from roughstop.schema.power import RoughElectricity
 
-_TIMES_AT_ONCE = 2048
+_TIMES_AT_ONCE, _KEPT_NUMBERS = 2048, 2**21
 _TICK = 1e-11  # years, to which lags are rounded, so that equal ones are evaluated once
 
 
@@ -27,6 +28,7 @@ class Memory:
         self._parameters, self._earlier = parameters, past[:-1]
         self._from_today = self._variogram(self._earlier)
         self._cholesky = causal_factor(self._given_today(self._earlier)).numpy()
+        self._kept, self._room = dict[bytes, Array](), _KEPT_NUMBERS
 
     def _variogram(self, lags: Array) -> Array:
         """Returns 1 − ρ at lags of any shape and sign."""
@@ -45,8 +47,12 @@ class Memory:
         return solve_triangular(self._cholesky, values, lower=True) if len(values) else values
 
     def loadings(self, times: Array) -> Array:
-        """Returns B [earlier, times]."""
-        return self._whitened(self._given_today(times))
+        """Returns B [earlier, times]. A quoted period's is asked for often, and so is kept."""
+        if (found := self._kept.get(key := times.tobytes())) is None:
+            found = self._whitened(self._given_today(times))
+            if found.size <= self._room:
+                self._kept[key], self._room = found, self._room - found.size - len(times)
+        return found
 
     def forecast(self, values: Array, times: Array) -> tuple[Array, Array]:
         """Returns the means [times, series] given `values` [past, series], and the variances."""
@@ -69,7 +75,8 @@ class Memory:
         variance = own * (2 - own) - np.square(loadings).sum(0)[:, None]
         return np.asarray(covariance / variance.clip(min=1e-14))
 
+    @cached_property
     def past_cholesky(self) -> Array:
-        """Returns the Cholesky factor of Z's own correlation at the past times."""
+        """The Cholesky factor of Z's own correlation at the past times."""
         past = np.append(self._earlier, 0.0)
         return causal_factor(1 - self._variogram(past[:, None] - past)).numpy()

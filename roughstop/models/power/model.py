@@ -29,6 +29,7 @@ from roughstop.models.power.expected import shaping_of
 from roughstop.models.power.law import PolylineLaw, PowerLaw
 from roughstop.models.power.links import Exponential, Exponentials, Link, Rounded, link_of
 from roughstop.models.power.matern import decorrelation
+from roughstop.models.power.quoted_outlook import QuotedOutlook
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.result import ResultWarning
 from roughstop.simulation.frame import Units
@@ -37,6 +38,7 @@ from roughstop.simulation.grid import Grid
 # Under a link, a bump of the spot is sized for all dates but this fraction, on which the link is
 # flattest. Those hardly move, and would leave the bump to rounding.
 _FLAT_DATES = 0.1
+_QUOTE_STEP = 1e-5  # of the spot's range: the bump that gives the expected prices' slopes
 _UNLIKELY = 4.0  # in deviations: the model's own prices surprise it so with a chance under 1e-4
 
 
@@ -151,6 +153,16 @@ class ElectricityModel(GaussianModel):
         moves = self.units.scale if self._additive else self._forward[1:]
         slopes = self._curve.slopes(self.grid.times[1:] + self._years_passed)
         return np.pad(slopes / moves, ((0, 0), (1, 0)))
+
+    def quote_loadings(self) -> Array | None:
+        loadings, outlook = self.curve_loadings(), self._shaping.prices
+        if loadings is not None and isinstance(outlook, QuotedOutlook):
+            times = self.grid.times[1:] + self._years_passed
+            expected, slopes = outlook.expected(times, 0.0)
+            moves = self.units.scale * slopes if self._additive else expected
+            for quote, own in outlook.near_slopes(times, _QUOTE_STEP * self.spot_range):
+                loadings[quote, 1:] = own / moves
+        return loadings
 
     def money(self) -> tuple[Array, float]:
         return self._season[1:] + self.anchor, math.sqrt(self._peak_variance)

@@ -20,9 +20,11 @@ _LEAST_SIGMA = 1e-6  # for the filter, which divides by it
 class Outlook:
     """The future of Z + Y given the recent prices. Here the season is the oldest one's factor."""
 
-    def __init__(self, parameters: RoughElectricity, recent: Recent) -> None:
-        self._parameters, self._recent = parameters, recent
-        self._long_run, self.memory = LongRun(parameters), Memory(parameters, recent.times)
+    def __init__(
+        self, parameters: RoughElectricity, recent: Recent, memory: Memory | None = None
+    ) -> None:
+        self._parameters, self._recent, self._long_run = parameters, recent, LongRun(parameters)
+        self.memory = memory or Memory(parameters, recent.times)
         self._factors = self._long_run.link.season(recent.prices, *np.zeros((2, 1)))[0]
         self._learn(self._factors[0], since=float(recent.times[0]))
 
@@ -31,13 +33,13 @@ class Outlook:
         rest, spikes = self._factors - seasons, self._parameters.spikes
         self._spikes = np.zeros(len(rest))
         if spikes:
-            root = max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky()
+            root = max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky
             self._spikes = filtered_spikes(rest, self._recent.times, root, spikes, since)
         self._calm = rest - self._spikes
 
     def roughness(self) -> float:
         """Returns the root mean square of the recent prices' surprises, which should be near 1."""
-        root = max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky()
+        root = max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky
         surprises = solve_triangular(root, self._calm, lower=True)[1:]
         return float(np.sqrt(np.square(surprises).mean())) if len(surprises) else 0.0
 

@@ -7,6 +7,7 @@ period before it, such as tomorrow, is quoted for its weather and not for a leve
 counts as news about Z, and fades as Z does.
 """
 
+from collections.abc import Iterator
 from datetime import date, datetime, time
 
 import numpy as np
@@ -15,6 +16,7 @@ from roughstop.arrays import Array, Mask
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.market.forwards import QuotedCurve
 from roughstop.market.recent import Recent
+from roughstop.models.power.memory import Memory
 from roughstop.models.power.outlook import Outlook
 from roughstop.models.power.periods import FactorLaw, Periods
 from roughstop.schema.power import RoughElectricity
@@ -32,8 +34,14 @@ _NUDGE = 0.1  # of the level, in the model's deviations, for that method's slope
 class QuotedOutlook(Outlook):
     """The expected prices that keep each quote as the mean of its period."""
 
-    def __init__(self, parameters: RoughElectricity, recent: Recent, periods: Periods) -> None:
-        super().__init__(parameters, recent)
+    def __init__(
+        self,
+        parameters: RoughElectricity,
+        recent: Recent,
+        periods: Periods,
+        memory: Memory | None = None,
+    ) -> None:
+        super().__init__(parameters, recent, memory)
         self._periods = periods
         owners = periods.curve.owners(np.linspace(DAY, _NEAR_DAYS * DAY, _NEAR_DAYS))
         near = list(dict.fromkeys(owners.tolist()))
@@ -119,3 +127,19 @@ class QuotedOutlook(Outlook):
             return means, slopes / usual
         slopes = means / curve.means[owners][places] if parameters.positive else np.ones(len(times))
         return means + shift * slopes, slopes
+
+    def near_slopes(self, times: Array, step: float) -> Iterator[tuple[int, Array]]:
+        """Yields each quote that bears on the level or on a surprise, with ∂E[S_t]/∂quote.
+
+        The recent prices are held. Any other quote moves its own days alone, and keeps their shape.
+        """
+        parameters, curve, hourly = self._parameters, self._periods.curve, self._periods.hourly
+        firsts = [self._periods.steps(each)[0][0] for each in (*self._short, self._anchor)]
+        base = self.expected(times, 0.0)[0]
+        for at in np.flatnonzero(curve.slopes(np.array(firsts)).any(1)).tolist():
+            quotes = list(parameters.forwards or [])
+            quotes[at] = quotes[at].model_copy(update={"value": quotes[at].value + step})
+            moved = QuotedCurve(quotes, parameters.pattern, not parameters.positive, curve.calendar)
+            periods = Periods(parameters, moved, hourly)
+            outlook = QuotedOutlook(parameters, self._recent, periods, self.memory)
+            yield at, (outlook.expected(times, 0.0)[0] - base) / step

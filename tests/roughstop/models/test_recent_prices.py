@@ -130,13 +130,25 @@ def test_pricing_afresh_decides_as_the_first_days_policy(form):
         assert keeping == pytest.approx(high - 55, rel=0.03)
 
 
-def test_a_quotes_delta_moves_the_recent_prices_along():
-    def priced(factor, **more):
-        prices, quotes = [factor * each for each in PRICES], [quote(0, 30, 50 * factor)]
-        return row(on_day(prices, 9, forwards=quotes) | {"exercise": "european"} | more)
+STORAGE = {"storage": {"capacity": 3, "inject": 1, "withdraw": 1}, "payoff": None, "strikes": None}
 
-    bumped = (priced(1.001).european.value - priced(0.999).european.value) / 0.1
-    assert priced(1, greeks=True).greeks.curve[0].value == pytest.approx(bumped, rel=1e-3)
+
+@pytest.mark.parametrize(
+    ("form", "terms"),
+    [*((each, {"exercise": "european"}) for each in FORMS), (FORMS[0], {}), (FORMS[2], STORAGE)],
+)
+def test_a_quotes_delta_is_that_of_pricing_again_with_the_same_recent_prices(form, terms):
+    def priced(moves, **more):
+        spans = zip(
+            [(6, 6), (7, 21), (22, 50), (7, 14)], np.add([60, 50, 53, 56], moves), strict=True
+        )
+        quotes = [quote(*days, value) for days, value in spans]
+        return row(on_day(PRICES, 24, forwards=quotes, **form) | terms | more)
+
+    deltas = priced(np.zeros(4), greeks=True).greeks.curve
+    for delta, move in zip(deltas, 0.1 * np.eye(4), strict=True):
+        bumped = (priced(move).fair_value.value - priced(-move).fair_value.value) / 0.2
+        assert delta.value == pytest.approx(bumped, abs=SIGMAS * delta.stderr + 0.01)
 
 
 def test_prices_that_the_model_could_not_have_made_are_warned_of():
