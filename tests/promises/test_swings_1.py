@@ -1,4 +1,4 @@
-"""Stored swing policies take the volumes that they took when they were stored."""
+"""Stored policies of swings and storages take the volumes that they took when they were stored."""
 
 import json
 import shutil
@@ -9,15 +9,27 @@ import roughstop
 from models_store import ModelsStore
 from tests.support.stack import ROOT
 
-SAMPLE = ROOT / "tests" / "fixtures" / "swings_v1"
-CASES = json.loads((SAMPLE / "decisions.json").read_text())
+SAMPLES = [ROOT / "tests" / "fixtures" / name for name in ("swings_v1", "lattices_v1")]
+SWINGS, LATTICES = (json.loads((each / "decisions.json").read_text()) for each in SAMPLES)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_decisions(name, tmp_path):
-    case, store = CASES[name], ModelsStore(str(shutil.copytree(SAMPLE, tmp_path / "s")))
+def nominated(sample, case, folder):
+    """Yields what the policy takes now on each path, and what it took then."""
+    store = ModelsStore(str(shutil.copytree(sample, folder / "s")))
     policy = store.of("public").load_policy(case["id"])
     for path, volumes in zip(case["paths"], case["volumes"], strict=True):
         dates = range(len(volumes))
         found = [roughstop.decide(policy, path[: at + 2], volumes[:at]).volume for at in dates]
+        yield found, volumes
+
+
+@pytest.mark.parametrize("name", SWINGS)
+def test_decisions(name, tmp_path):
+    for found, volumes in nominated(SAMPLES[0], SWINGS[name], tmp_path):
         assert found == pytest.approx(volumes)
+
+
+@pytest.mark.parametrize("name", LATTICES)
+def test_decisions_on_a_lattice(name, tmp_path):
+    for found, volumes in nominated(SAMPLES[1], LATTICES[name], tmp_path):
+        assert found == volumes

@@ -59,8 +59,9 @@ class StoppingGreeks:
         found = self._scenarios.figures(
             self._base, wanted, self._allowances, self._runner, controls=self._controls()
         )
-        held, own = self._model.curve_loadings(), self._model.quote_loadings()
-        if held is None or own is None or not self._base[0].claim.pathwise:
+        held = self._model.curve_loadings()
+        own = self._model.quote_loadings() if self._base[0].claim.pathwise else None
+        if held is None or own is None:
             return list(map(Risk, found))
         pathwise, deltas = self._base[0].pathwise_deltas, [each["delta"] for each in found]
         curves = curve_deltas(
