@@ -16,6 +16,7 @@ from roughstop.errors import (
     StoreError,
     WaitTimeout,
 )
+from roughstop.runtime.heap import without_collections
 
 if TYPE_CHECKING:
     from roughstop.calibration.run import calibrate
@@ -86,4 +87,5 @@ _LAZY = {
 def __getattr__(name: str) -> object:
     if name not in _LAZY:
         raise AttributeError(f"module 'roughstop' has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+    with without_collections():  # they would take a fifth of the time of importing torch
+        return getattr(import_module(_LAZY[name]), name)

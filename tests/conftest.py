@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -11,6 +12,16 @@ from tests.support.stack import PATIENCE, running_stack
 
 # A shell starts a background command with SIGINT ignored, and every child would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection():
+    gc.disable()
+
+
+def pytest_collection_finish():
+    """Each full collection would otherwise walk torch and every test, for half a second."""
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ A child ends when its channel closes. The kernel closes it if the parent dies, e
 """
 
 import contextlib
+import gc
 import json
 import os
 import queue
@@ -23,6 +24,9 @@ from worker.logs import configure_logs
 
 Message = dict[str, Any]
 
+# Like `python -m`, but the cycle collector rests during the imports, until the `Parent` is opened.
+_RUN = "import gc, runpy, sys; gc.disable(); runpy.run_module(sys.argv.pop(1), None, '__main__')"
+
 
 class ChildDied(Exception):
     """The child process has ended. The message gives its exit code or signal."""
@@ -33,7 +37,7 @@ class ChildDied(Exception):
 
 
 class Child:
-    """The parent's end of the channel. Runs `python -m module`, which must open a `Parent`."""
+    """The parent's end of the channel. Runs the module as a program, which must open a `Parent`."""
 
     def __init__(self, module: str, config: WorkerConfig) -> None:
         self._channel, theirs = Pipe()
@@ -41,7 +45,7 @@ class Child:
             # -P keeps a folder named `app` or `worker` in the current one from shadowing ours. A
             # process group of its own shields the child from Ctrl-C: the parent stops it in order.
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, str(theirs.fileno())],
+                [sys.executable, "-P", "-c", _RUN, module, str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 env=_environment(),
@@ -94,6 +98,8 @@ class Parent:
     """
 
     def __init__(self, on_hang_up: Callable[[], object] = lambda: os._exit(0)) -> None:
+        gc.freeze()  # or each full collection would walk all imported code
+        gc.enable()
         # A service manager signals every process at once. Dying of that would look like a crash.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

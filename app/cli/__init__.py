@@ -1,5 +1,6 @@
 """The `roughstop` command. Each command imports what is slow to load only when it runs."""
 
+import gc
 import sys
 from typing import Annotated, NoReturn
 
@@ -61,6 +62,8 @@ def main() -> None:
         _exit(_BAD_INPUT, str(error))
     except RoughstopError as error:
         _exit(_FAILURE, str(error))
+    finally:
+        gc.freeze()  # or Python's last collections would spend half a second on torch
 
 
 def _exit(code: int, *messages: str) -> NoReturn:

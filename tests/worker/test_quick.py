@@ -82,8 +82,11 @@ def test_a_job_that_was_misjudged_makes_way(service, http, occupy):
     occupy()
     misjudged = submit(http, deep(3000))
     await_computing(http, misjudged)
-    min(service.descendants("worker.compute"), key=lambda process: process.nice()).suspend()
+    quick, ordinary = sorted(service.descendants("worker.compute"), key=lambda each: each.nice())
+    quick.suspend()
+    ordinary.suspend()  # which spares a core during the wait
     behind = submit(http, cheap())
     eventually(lambda: service.events("job overran"), "the job to be given up")
+    ordinary.resume()
     assert finished(http, behind)["status"] == "succeeded"
     assert fetch(http, misjudged)["queue_position"] == 1
