@@ -28,6 +28,12 @@ print(json.dumps({"seconds": seconds, "prices": prices, "code": roughstop.__file
 """
 
 
+def unpack(commit, folder, *paths):
+    """Write a commit's files, or those under these paths, into a folder."""
+    archive = subprocess.check_output(["git", "archive", commit, *paths], cwd=_ROOT)
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+
+
 def run_at(commit, script, data):
     """What a script prints as JSON for this input, in its own process. None is the working tree.
 
@@ -36,8 +42,7 @@ def run_at(commit, script, data):
     with tempfile.TemporaryDirectory() as scratch:
         folder = scratch if commit else str(_ROOT)
         if commit:
-            archive = subprocess.check_output(["git", "archive", commit, "roughstop"], cwd=_ROOT)
-            subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+            unpack(commit, folder, "roughstop")
         output = subprocess.check_output(
             [sys.executable, "-c", script],
             input=json.dumps(data).encode(),
