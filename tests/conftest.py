@@ -18,6 +18,11 @@ def pytest_collection():
     gc.disable()
 
 
+def pytest_collection_modifyitems(items):
+    """The library's short files come last, so that all processes end at about the same time."""
+    items.sort(key=lambda item: item.nodeid.startswith("tests/roughstop/"))
+
+
 def pytest_collection_finish():
     """Each full collection would otherwise walk torch and every test, for half a second."""
     gc.freeze()
