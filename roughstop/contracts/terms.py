@@ -42,6 +42,11 @@ def volume_grid_of(limits: AnyLimits) -> Nodes:
     return VolumeGrid(limits) if isinstance(limits, Limits) else Lattice(limits)
 
 
+def spot_after(market: Market, spot: float, years: float) -> float:
+    """Returns what the dividends of these years leave of a spot. They never take it below 0."""
+    return max(market.after_dividends(spot, years), min(spot, 0.0))
+
+
 @dataclass(frozen=True)
 class Exercise:
     """When the holder may exercise: at `times`, which rise to the maturity, and perhaps `today`.
@@ -128,8 +133,7 @@ class Contract:
         """Returns what is left after a time in which only dividends move the spot."""
         path = self.path
         if path and years:
-            least = min(spot, 0.0)
-            path = path.later(years, lambda time: max(market.after_dividends(spot, time), least))
+            path = path.later(years, lambda time: spot_after(market, spot, time))
         return replace(self, exercise=self.exercise.later(years), path=path)
 
     def payoff_after(
@@ -143,5 +147,5 @@ class Contract:
         years = self.exercise.maturity if expired else years
         path = self.later(years, market, spot).path
         assert path is not None
-        left = max(market.after_dividends(spot, years), min(spot, 0.0))
+        left = spot_after(market, spot, years)
         return path.payoff(self.kind.sign, strike, left)[0], path.due(left, expired)

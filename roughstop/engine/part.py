@@ -81,9 +81,20 @@ def price_part(
 ) -> PartResult:
     """Prices a part, doing only what the store does not hold."""
     problem = PricingProblem.of(part.plan, resources.device, resources.paths)
+    return price_problem(problem, part, resources.store, runner, meter)
+
+
+def price_problem(
+    problem: PricingProblem,
+    part: BookPart,
+    store: Store | None,
+    runner: Runner,
+    meter: ProgressMeter,
+) -> PartResult:
+    """Prices a part whose `problem` has been built already."""
     warnings = [*problem.model.warnings(), *part_warnings(part.plan)]
     result = PartResult({}, warnings, {}, [], sample_paths(problem) if part.plotted else None)
-    pricers = _pricers(problem, part.brief, resources.store, result.failures)
+    pricers = _pricers(problem, part.brief, store, result.failures)
     pacer = Pacer(runner, meter, part.fraction, sum(each.seconds for each in pricers))
     while pricers:  # each is let go when it is done, since its scenarios hold whole models
         pricer = pricers.pop(0)

@@ -17,7 +17,9 @@ from roughstop.european.base import Effort, EuropeanPricer
 from roughstop.european.simulated import without_a_pricer
 from roughstop.market.market import Shift
 from roughstop.methods.extrapolation import Extrapolation
+from roughstop.methods.presets import TableSizes
 from roughstop.methods.strategy import familiar_range
+from roughstop.methods.table.value import ValueTables
 from roughstop.models.base import Model, SimulatedModel
 from roughstop.models.equity.share import EquityModel
 from roughstop.models.own_paths import OwnPathsModel
@@ -57,6 +59,17 @@ class PricingProblem:
             return cls(plan, resolve(model.simulator)(model, *setting))
         assert paths is not None
         return cls(plan, OwnPathsModel.of(model, *setting, paths, plan.method.seed))
+
+    def with_method(self, **changes: Any) -> Self:
+        """Returns the problem with these fields of its method changed, and the same tables."""
+        found = replace(self, plan=replace(self.plan, method=replace(self.plan.method, **changes)))
+        vars(found)["shared_tables"] = self.shared_tables
+        return found
+
+    @cached_property
+    def shared_tables(self) -> dict[TableSizes, list[ValueTables]]:
+        """The value tables that serve all its strikes, by their sizes, once they are fitted."""
+        return {}
 
     @property
     def modelled(self) -> bool:

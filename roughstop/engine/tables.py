@@ -152,9 +152,20 @@ class TableSolver:
     ) -> list[ValueTables]:
         """Returns the tables on each grid: the shared one, or by default one at each node.
 
-        A `scenario` has the same random numbers.
+        A `scenario` has the same random numbers. The problem keeps today's shared tables, for its
+        other buckets and for revaluations.
         """
-        grids = (scenario or self.problem).on_each_grid
+        if scenario or not self.shared:
+            return self._fit_grids(scenario or self.problem, strikes, runner)
+        known, sizes = self.problem.shared_tables, replace(self._sizes, price_paths=0, aim=None)
+        if sizes not in known:
+            known[sizes] = self._fit_grids(self.problem, None, runner)
+        return known[sizes]
+
+    def _fit_grids(
+        self, problem: PricingProblem, strikes: Array | None, runner: Runner
+    ) -> list[ValueTables]:
+        grids = problem.on_each_grid
         steps = np.cumsum([0, *(each.plan.grid.steps for each in grids)])
         runners = map(runner.between, steps[:-1] / steps[-1], steps[1:] / steps[-1])
         return [

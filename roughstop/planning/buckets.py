@@ -29,7 +29,7 @@ def buckets_of(plan: Plan, fitted: bool = True) -> list[Bucket]:
     The first bucket lies around the money, and others of its width adjoin it without end. Puts and
     calls that need no value function are all in one, and any other contract has one for each row.
     """
-    payoffs = sorted(plan.payoffs, key=lambda each: each.strike or 0.0)
+    payoffs = plan.payoffs_by_strike
     if not plan.contract.is_vanilla:
         return [Bucket([each]) for each in payoffs]
     if plan.shape or not fitted:

@@ -58,6 +58,11 @@ class Plan:
         """The distinct payoffs, in the request's order."""
         return list(dict.fromkeys(self.contract.payoffs))
 
+    @property
+    def payoffs_by_strike(self) -> list[Payoff]:
+        """The distinct payoffs, in the rising order of their strikes."""
+        return sorted(self.payoffs, key=lambda each: each.strike or 0.0)
+
 
 def _exercise_times(grid: Grid, exercise: Exercise) -> Array:
     return grid.times[grid.date_points[int(not exercise.today) :]]

@@ -107,11 +107,17 @@ def model_until(model: AnyModel, maturity: float) -> AnyModel:
 
 
 def market_of(request: PriceRequest, terms: Terms) -> Market:
+    """Returns the market of one part, which has the dividends before its maturity."""
+    return market_until(request, terms.expiry)
+
+
+def market_until(request: PriceRequest, maturity: float | str) -> Market:
+    """Returns the request's rates and yields as curves in years, and its dividends until a time."""
     calendar = Calendar.for_request(request)
     rate = _forward_rates(request.rate, calendar)
     if not isinstance(model := request.model, EquityParameters):
         return Market(rate, calendar=calendar)
-    dividends = cash_before(calendar.years(terms.expiry), model.dividends, calendar)
+    dividends = cash_before(calendar.years(maturity), model.dividends, calendar)
     income = rate if model.future else _forward_rates(model.dividend_yield, calendar)
     return Market(rate, income, dividends, calendar, future=model.future)
 

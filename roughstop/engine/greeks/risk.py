@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from roughstop.contracts.base import GridContract
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
+from roughstop.contracts.terms import spot_after
 from roughstop.engine.problem import PricingProblem
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
@@ -51,7 +52,7 @@ def spot_tomorrow(problem: PricingProblem) -> float:
     """Returns today's spot less any dividend that is paid within a day."""
     spot = problem.model.units.spot
     assert spot is not None
-    return max(problem.plan.market.after_dividends(spot, DAY), min(spot, 0.0))
+    return spot_after(problem.plan.market, spot, DAY)
 
 
 def lasts_a_day(problem: PricingProblem) -> bool:

@@ -6,9 +6,12 @@
 | `part` | the positions of one part, and their sums |
 | `figures` | a series' value and Greeks today, which are those of /price, or of its marks |
 | `mark_greeks` | the Greeks of marks, and the sticky-strike delta |
-| `revaluation`, `waiting` | a series' values in another market, at any spots |
-| `pnl` | its P&L in the scenarios, and since the previous market |
+| `revaluation` | a series' values in another market, at any spots |
+| `continuation`, `path` | those values for puts and calls on a share, and for path options |
+| `pnl`, `explanation` | its P&L in the scenarios, and since the previous market |
 | `exercise` | whether it is best exercised by today's close |
+| `shares` | the figures and the P&L of the underlying itself |
+| `context`, `series` | what the series of one name share; the strikes and payoffs of one |
 | `estimates` | the arrays in which figures travel |
 | `assembly` | the result, from those of the parts |
 """

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from roughstop.arrays import Array
+from roughstop.engine.risk.context import ValuationContext
 from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, difference, exact, stderrs_of
-from roughstop.engine.risk.revaluation import (
-    Desk,
-    Revaluation,
+from roughstop.engine.risk.revaluation import Revaluation
+from roughstop.engine.risk.series import (
     intrinsic,
-    payoffs_of,
     spot_of,
     spots_after,
     strikes_of,
@@ -41,7 +40,7 @@ class Advice(NamedTuple):
     cost: Array
 
 
-def advice_on(plan: Plan, desk: Desk, values: Array) -> dict[int, Advice]:
+def advice_on(plan: Plan, context: ValuationContext, values: Array) -> dict[int, Advice]:
     """Returns the advice by the index of each strike that is best exercised.
 
     `values` [strikes] are the options' values now.
@@ -49,7 +48,7 @@ def advice_on(plan: Plan, desk: Desk, values: Array) -> dict[int, Advice]:
     if (years := last_exercise_today(plan)) is None:
         return {}
     if plan.contract.path:
-        return _along_the_path(plan, desk, years)
+        return _along_the_path(plan, context, years)
     sign, strikes = plan.contract.kind.sign, strikes_of(plan)
     spot = plan.market.after_dividends(spot_of(plan), years)
     payoffs = intrinsic(sign, spot, strikes)
@@ -63,7 +62,7 @@ def advice_on(plan: Plan, desk: Desk, values: Array) -> dict[int, Advice]:
         near &= values - payoffs < spot * (_FAR + math.sqrt(plan.model.peak_variance() * years))
     if not near.any():
         return {}
-    waiting = Revaluation(waiting_plan(plan, years), desk, _FINER)
+    waiting = Revaluation(waiting_plan(plan, years), context, _FINER)
     most, ex_dividend = _most_gain(waiting.plan, spot, strikes)
     if not len(rows := np.flatnonzero(near & (most > _TIE * np.abs(strikes)))):
         return {}
@@ -81,7 +80,7 @@ def advice_on(plan: Plan, desk: Desk, values: Array) -> dict[int, Advice]:
     }
 
 
-def _along_the_path(plan: Plan, desk: Desk, years: float) -> dict[int, Advice]:
+def _along_the_path(plan: Plan, context: ValuationContext, years: float) -> dict[int, Advice]:
     """Returns the advice on path-dependent options, which may be exercised after these years.
 
     An American may also be exercised just before a fixing or a look at the barrier.
@@ -90,18 +89,21 @@ def _along_the_path(plan: Plan, desk: Desk, years: float) -> dict[int, Advice]:
     sooner = contract.exercise.american and years > contract.exercise.start + 2 * LEAST_MATURITY
     payoffs = np.max(
         [
-            [contract.payoff_after(t, plan.market, spot, e.strike)[0] for e in payoffs_of(plan)]
+            [
+                contract.payoff_after(t, plan.market, spot, e.strike)[0]
+                for e in plan.payoffs_by_strike
+            ]
             for t in (years, years - 2 * LEAST_MATURITY * sooner)
         ],
         0,
     )
     if not len(rows := np.flatnonzero(payoffs)):
         return {}
-    rebate = contract.payoff_after(years, plan.market, spot, payoffs_of(plan)[0].strike)[1]
+    rebate = contract.payoff_after(years, plan.market, spot, plan.payoffs_by_strike[0].strike)[1]
     reason, costs = "expiry", exact(payoffs[rows] - rebate)
     if years <= plan.grid.maturity - LEAST_MATURITY:
         spots = spots_after(plan, np.full(len(rows), spot), years)
-        waiting = Revaluation(waiting_plan(plan, years), desk).at(spots, strikes_of(plan)[rows])
+        waiting = Revaluation(waiting_plan(plan, years), context).at(spots, strikes_of(plan)[rows])
         reason, costs = "path", difference(exact(payoffs[rows]), waiting)
     best = costs[:, VALUE] > _TIE * abs(spot)
     return {

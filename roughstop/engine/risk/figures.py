@@ -13,8 +13,7 @@ from roughstop.engine.gaps import gap_warnings, gaps_of
 from roughstop.engine.marks import Ladder, outside_warnings
 from roughstop.engine.risk.estimates import VALUE, of_findings
 from roughstop.engine.risk.mark_greeks import greeks_of_marks, sticky_deltas
-from roughstop.engine.risk.revaluation import Desk, payoffs_of
-from roughstop.planning.plan import Plan
+from roughstop.engine.risk.revaluation import Revaluation
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.result import GREEKS, ResultWarning
 from roughstop.simulation.estimates import packed
@@ -22,43 +21,48 @@ from roughstop.simulation.estimates import packed
 _ABOUT_BOUNDS = ("grid_bias", "wide_bounds")  # warnings of /price, whose bounds no report has
 
 
-class Today(NamedTuple):
-    """`figures` has the estimates [strikes, WIDTH] of `value`, `sticky` and each of the `GREEKS`.
+class SeriesFigures(NamedTuple):
+    """What one unit of each strike of a series is worth today, and its Greeks.
 
-    The `rows` of the `warnings` are indexes of strikes.
+    Attributes:
+        figures: The estimates [strikes, WIDTH] of `value`, `sticky` and each of the `GREEKS`.
+        warnings: Their `rows` are indexes of strikes.
     """
 
     figures: dict[str, Array]
     warnings: list[ResultWarning]
 
 
-def value_today(plan: Plan, desk: Desk, greeks: bool = True) -> Today:
+def value_today(today: Revaluation, greeks: bool = True) -> SeriesFigures:
     """Returns the figures of a series, or without `greeks` only its value."""
+    plan, context = today.plan, today.context
     share = isinstance(plan.model, EquityParameters) and plan.contract.is_vanilla
-    marked = share and bool(desk.surface().points)
-    findings, result = desk.priced(plan, greeks and not marked)
+    marked = share and bool(context.surface().points)
+    findings, result = today.priced(greeks and not marked)
     every = list(range(len(findings)))
     warnings = [each.model_copy(update={"rows": every}) for each in result.warnings]
-    for row, payoff in enumerate(payoffs_of(plan)):
+    for row, payoff in enumerate(plan.payoffs_by_strike):
         own = (each for each in result.by_row[payoff] if each.code not in _ABOUT_BOUNDS)
         warnings += (each.model_copy(update={"rows": [row]}) for each in own)
     figures, outside = {"value": of_findings(findings, "fair_value")}, every
     if marked:
-        marks, _, beyond = Ladder(plan, findings, desk.surface().shapes).marks(desk.surface())
+        marks, _, beyond = Ladder(plan, findings, context.surface().shapes).marks(context.surface())
         figures["value"] = np.column_stack([packed(marks), [each.allowance for each in marks]])
         outside = np.flatnonzero(beyond).tolist()
     if not plan.contract.path:
-        warnings += outside_warnings(outside if desk.market.surface else [], marked)
-    elif desk.market.surface and desk.surface().points:
-        warnings += gap_warnings(dict(enumerate(gaps_of(plan, payoffs_of(plan), desk.surface()))))
+        warnings += outside_warnings(outside if context.market.surface else [], marked)
+    elif context.market.surface and context.surface().points:
+        warnings += gap_warnings(
+            dict(enumerate(gaps_of(plan, plan.payoffs_by_strike, context.surface())))
+        )
     if not greeks:
-        return Today(figures, warnings)
+        return SeriesFigures(figures, warnings)
     if marked:
-        figures |= greeks_of_marks(plan, desk, figures["value"][:, VALUE])
+        figures |= greeks_of_marks(today.problem, context, figures["value"][:, VALUE])
     else:
         figures |= {name: of_findings(findings, name) for name in GREEKS}
-    if marked or (share and desk.surface().shapes.stretch):
-        figures["sticky"] = sticky_deltas(plan, desk, findings, figures["value"])
+    if marked or (share and context.surface().shapes.stretch):
+        figures["sticky"] = sticky_deltas(plan, context, findings, figures["value"])
     else:  # the model has one volatility for all strikes, or no single strike speaks for the option
         figures["sticky"] = figures["delta"]
-    return Today(figures, warnings)
+    return SeriesFigures(figures, warnings)

@@ -14,8 +14,16 @@ from roughstop.arrays import Array, Mask
 from roughstop.engine.findings import Finding
 from roughstop.engine.greeks.table import table_scenarios, table_values
 from roughstop.engine.problem import PricingProblem
+from roughstop.engine.risk.context import ValuationContext
 from roughstop.engine.risk.estimates import VALUE, exact, of_findings, stderrs_of
-from roughstop.engine.risk.revaluation import Desk, Revaluation, intrinsic, spot_of, strikes_of
+from roughstop.engine.risk.revaluation import Revaluation
+from roughstop.engine.risk.series import (
+    LEAST_SPOT,
+    intrinsic,
+    is_exercised,
+    spot_of,
+    strikes_of,
+)
 from roughstop.engine.tables import TableSolver
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
@@ -29,8 +37,8 @@ from roughstop.simulation.allowances import ALLOWANCES
 # difference would magnify. `benchmarks.risk_accuracy` set them.
 _STEP, _MOST_STEP, _USUAL_ERROR, _FINER = 0.08, 0.03, 1e-5, 3
 _STEPS = np.array([0, 1, 2, 3, -1, -2])  # out of the money
-# The weights of those spots in the first and the second derivative, and in their doubts. Central
-# differences are extrapolated from one and two steps, and the doubt is what that adds.
+# The weights of those spots in the first and the second derivative, and in their allowances.
+# Central differences are extrapolated from one and two steps, and the allowance is what that adds.
 _CENTRAL = np.array(
     [[0, 8, -1, 0, -8, 1], [-30, 16, -1, 0, 16, -1], [0, 2, -1, 0, -2, 1], [-6, 4, -1, 0, 4, -1]]
 )
@@ -55,21 +63,19 @@ def _starts(today: Revaluation) -> Array:
     return np.asarray(1 - today.lognormal.sign * step * _STEPS)
 
 
-def _is_exercised(plan: Plan, spots: Array | float, values: Array) -> Mask:
+def _exercised_today(plan: Plan, spots: Array | float, values: Array) -> Mask:
     payoffs = intrinsic(plan.contract.kind.sign, spots, strikes_of(plan))
-    return np.asarray(
-        plan.contract.exercise.today & (payoffs > 0) & (values <= payoffs * (1 + 1e-12))
-    )
+    return is_exercised(values, plan.contract.exercise.today * payoffs)
 
 
 def _derivatives(plan: Plan, starts: Array, values: Array) -> tuple[Array, Array]:
-    """Returns two derivatives [2, 2, strikes] of `values` [starts, 2, strikes], and their doubts.
+    """Returns the first two derivatives in the spot [2, 2, strikes], and their allowances.
 
-    The values are those with early exercise, and the Europeans. Where the steps would cross the
-    exercise boundary, at which gamma jumps, only those out of the money count.
+    `values` [starts, 2, strikes] are those with early exercise, and the Europeans. Where the steps
+    would cross the exercise boundary, at which gamma jumps, only those out of the money count.
     """
     spots = spot_of(plan) * starts
-    crossing = _is_exercised(plan, spots[:, None], values[:, 0])[1:].any(0)
+    crossing = _exercised_today(plan, spots[:, None], values[:, 0])[1:].any(0)
     central, one_sided = (
         np.tensordot(each / 12, values - values[0], 1) for each in (_CENTRAL, _ONE_SIDED)
     )
@@ -78,13 +84,15 @@ def _derivatives(plan: Plan, starts: Array, values: Array) -> tuple[Array, Array
     return found[:2], np.abs(found[2:, 0])
 
 
-def sticky_deltas(plan: Plan, desk: Desk, findings: list[Finding], values: Array) -> Array:
+def sticky_deltas(
+    plan: Plan, context: ValuationContext, findings: list[Finding], values: Array
+) -> Array:
     """Returns the deltas at which each option keeps its own implied volatility.
 
     That is the delta under the deterministic volatility that gives the option's value, as a chain
     shows it. It inherits the error of the estimates in `values` through that volatility.
     """
-    today, strikes, spot = Revaluation(plan, desk, _FINER), strikes_of(plan), spot_of(plan)
+    today, strikes, spot = Revaluation(plan, context, _FINER), strikes_of(plan), spot_of(plan)
     lognormal, starts = today.lognormal, _starts(today)
     k, unit = np.log(strikes / lognormal.forward), lognormal.forward * lognormal.discount
     fair, european = (
@@ -98,20 +106,21 @@ def sticky_deltas(plan: Plan, desk: Desk, findings: list[Finding], values: Array
     moved = lognormal.at((spot * starts).repeat(len(k)))
     there = np.log(np.tile(strikes, len(starts)) / moved.forward)
 
-    def ladder(factor: float) -> Array:
+    def values_at(factor: float) -> Array:
+        """Returns both values [starts, 2, strikes], with the volatilities times a factor."""
         both = np.array(moved.values(there, np.tile(factor * deviations, len(starts))))
         return np.asarray(
             (both * moved.forward * moved.discount).reshape(2, len(starts), -1).swapaxes(0, 1)
         )
 
-    own, higher, stderrs = ladder(1.0), ladder(1.01), stderrs_of(values)
-    ((delta, held), _), doubts = _derivatives(plan, starts, own)
+    own, higher, stderrs = values_at(1.0), values_at(1.01), stderrs_of(values)
+    ((delta, held), _), allowances = _derivatives(plan, starts, own)
     by_value = _derivatives(plan, starts, higher)[0][0, 0] - delta
     by_value /= np.maximum((higher - own)[0, 0], stderrs / 10 + 1e-300)
-    parts = by_value * stderrs, doubts[0], ALLOWANCES.mark_greeks * (delta - held)
+    parts = by_value * stderrs, allowances[0], ALLOWANCES.mark_greeks * (delta - held)
     found = exact(delta, np.linalg.norm(parts, axis=0))
     return np.where(
-        _is_exercised(plan, spot, values[:, VALUE])[:, None], exact(lognormal.sign), found
+        _exercised_today(plan, spot, values[:, VALUE])[:, None], exact(lognormal.sign), found
     )
 
 
@@ -123,29 +132,31 @@ class _Case(NamedTuple):
     values: Array | None = None
 
 
-def greeks_of_marks(plan: Plan, desk: Desk, marks: Array) -> dict[str, Array]:
+def greeks_of_marks(
+    problem: PricingProblem, context: ValuationContext, marks: Array
+) -> dict[str, Array]:
     """Returns the estimates of the Greeks of the `marks`, in the units of /price."""
-    today, problem = Revaluation(plan, desk, _FINER), PricingProblem.of(plan, desk.device)
+    plan, today = problem.plan, Revaluation(problem.plan, context, _FINER)
     spot, strikes, sign = spot_of(plan), strikes_of(plan), today.lognormal.sign
     wanted, starts = table_scenarios(problem), _starts(today)
     shifts = [shift for _, shift, _ in wanted.values()]
     cases = [
         *(_Case(today, spot * each) for each in starts),
-        *(_moved(plan, desk, each) for each in shifts),
+        *(_moved(plan, context, each) for each in shifts),
     ]
     rough = np.zeros((len(cases), len(strikes)))
     if today.lognormal.early and not problem.claim(plan.payoffs[:1]).never_early:
         solver = TableSolver(problem, plan.payoffs[:1])
         found, rough = table_values(
-            solver, strikes / spot, shifts, desk.runner, None, starts.tolist()
+            solver, strikes / spot, shifts, context.runner, None, starts.tolist()
         )
         found = spot * (found[:, 0] + plan.grids.weight * (found[:, 0] - found[:, -1]))
         cases = [case._replace(values=own) for case, own in zip(cases, found, strict=True)]
     values = _marks_in(cases, strikes)
-    (delta, gamma), doubts = _derivatives(plan, starts, values[: len(starts)])
+    (delta, gamma), allowances = _derivatives(plan, starts, values[: len(starts)])
     # An option that expires within a day is its payoff tomorrow.
     paid = intrinsic(sign, plan.market.after_dividends(spot, DAY), strikes)
-    both = {"delta": (delta, doubts[0]), "gamma": (gamma, doubts[1])}
+    both = {"delta": (delta, allowances[0]), "gamma": (gamma, allowances[1])}
     both["theta"] = (paid - values[0]) / DAY, 0 * strikes
     for at, (name, (step, _, _)) in enumerate(wanted.items(), len(starts)):
         name, step = ("theta", DAY) if name == "change" else (name, step)
@@ -153,11 +164,11 @@ def greeks_of_marks(plan: Plan, desk: Desk, marks: Array) -> dict[str, Array]:
             (values[at] - values[0]) / step,
             ALLOWANCES.table_changes * spot * rough[at] / step,
         )
-    exercised, greeks = _is_exercised(plan, spot, marks)[:, None], {}
-    for name, ((greek, held), doubt) in both.items():
+    exercised, greeks = _exercised_today(plan, spot, marks)[:, None], {}
+    for name, ((greek, held), allowance) in both.items():
         value = greek.clip(min=0) if name == "vega" else greek  # noise must not turn its sign
         parts = (
-            doubt,
+            allowance,
             value - greek,
             ALLOWANCES.mark_greeks * (greek - held),
             ALLOWANCES.bump * greek,
@@ -167,11 +178,12 @@ def greeks_of_marks(plan: Plan, desk: Desk, marks: Array) -> dict[str, Array]:
     return greeks
 
 
-def _moved(plan: Plan, desk: Desk, shift: Shift) -> _Case:
+def _moved(plan: Plan, context: ValuationContext, shift: Shift) -> _Case:
+    """Returns the case of a scenario, at what its dividends leave of today's spot."""
     contract = replace(plan.contract, exercise=plan.contract.exercise.later(shift.years))
     moved = replace(plan, market=market_in(plan.market, shift), contract=contract)
-    spot = max(plan.market.after_dividends(spot_of(plan), shift.years), 1e-9 * spot_of(plan))
-    return _Case(Revaluation(moved, desk, _FINER), spot)
+    spot = max(plan.market.after_dividends(spot_of(plan), shift.years), LEAST_SPOT * spot_of(plan))
+    return _Case(Revaluation(moved, context, _FINER), spot)
 
 
 def _marks_in(cases: list[_Case], strikes: Array) -> Array:

@@ -11,23 +11,28 @@ import numpy as np
 import torch
 
 from roughstop.arrays import Array
+from roughstop.engine.risk.context import ValuationContext
 from roughstop.engine.risk.estimates import VALUE, WIDTH, brief, exact, summed
 from roughstop.engine.risk.exercise import Advice, advice_on
+from roughstop.engine.risk.explanation import explained
 from roughstop.engine.risk.figures import value_today
-from roughstop.engine.risk.pnl import explained, missed_dividends, scenario_pnl, share_income
-from roughstop.engine.risk.revaluation import Desk, intrinsic, spot_of
+from roughstop.engine.risk.pnl import missed_dividends, scenario_pnl
+from roughstop.engine.risk.revaluation import Revaluation
+from roughstop.engine.risk.series import (
+    intrinsic,
+    spot_of,
+)
+from roughstop.engine.risk.shares import share_explained, share_figures, share_pnl
 from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.marks.arbitrage import arbitrage_warnings
 from roughstop.planning.dated import past_warnings
 from roughstop.planning.holdings import Holdings, Series, history_warnings
 from roughstop.planning.risk import day_of, series_seconds
-from roughstop.planning.terms import Terms, market_of
 from roughstop.runtime.progress import ProgressMeter
 from roughstop.runtime.threads import Runner
 from roughstop.schema.path_options import path_field
 from roughstop.schema.report import CAUSES, FIGURES
-from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
 from roughstop.schema.risk import RiskRequest
 
@@ -98,8 +103,8 @@ class _Part:
         self, request: RiskRequest, held: Holdings, device: torch.device, runner: Runner
     ) -> None:
         self._request, self._held, self._spot = request, held, spot_of(held.market)
-        self.desk = Desk(held.market, device, runner.silent())
-        self._before = held.previous and Desk(held.previous, device, runner.silent())
+        self.context = ValuationContext(held.market, device, runner.silent())
+        self._before = held.previous and ValuationContext(held.previous, device, runner.silent())
         self._scenarios = len(request.scenarios)
 
     def _blank(self, rows: dict[int, int], expired: str | None = None) -> _Valued:
@@ -111,40 +116,28 @@ class _Part:
         return found
 
     def lapsed(self) -> _Valued:
+        """Returns the zeros of the options that expired before today."""
         return self._blank(dict.fromkeys(self._held.lapsed, 0), "earlier")
 
     def shares(self) -> _Valued:
-        held, spot, found = self._held, self._spot, self._blank(dict.fromkeys(self._held.shares, 0))
-
-        def income(market: PriceRequest, spots: Array, years: Array) -> Array:
-            terms = Terms("put", None, 1.0, None, None, None)
-            return share_income(market_of(market, terms), spots, years)
-
-        moves, days = (
-            np.array([(each.spot, each.days) for each in self._request.scenarios]).reshape(-1, 2).T
-        )
-        theta = income(held.market, np.array([spot]), np.array([DAY]))[0]
-        own = {"value": spot, "delta": 1.0, "sticky_strike_delta": 1.0, "theta_per_day": theta}
-        found.figures[:, 0, VALUE] = [own.get(name, 0.0) for name in FIGURES]
-        pnl = spot * moves + income(held.market, spot * (1 + moves), days * DAY)
-        found.pnl[: self._scenarios, 0, VALUE] = pnl
+        held, found = self._held, self._blank(dict.fromkeys(self._held.shares, 0))
+        found.figures[:, 0, VALUE] = share_figures(held.market)
+        found.pnl[: self._scenarios, 0, VALUE] = share_pnl(held.market, self._request.scenarios)
         if held.previous:
-            old = spot_of(held.previous)
-            earned = income(held.previous, np.array([old]), np.array([held.elapsed]))[0]
-            terms = Terms("put", None, held.elapsed + 1.0, None, None, None)
-            left = market_of(held.previous, terms).after_dividends(old, held.elapsed)
-            moved = spot - max(left, min(old, 0.0))
-            found.pnl[self._scenarios :, 0, VALUE] = earned + moved, earned, moved, 0, 0
+            causes = share_explained(held.previous, self._spot, held.elapsed)
+            found.pnl[self._scenarios :, 0, VALUE] = causes
         return found
 
     def options(self, series: Series, runner: Runner) -> _Valued:
+        """Values a series. Its figures, scenarios and explanation share today's value tables."""
         given = [self._request.positions[row] for row in series.rows]
         strikes, places = np.unique([each.strike or 0.0 for each in given], return_inverse=True)
         plan, scenarios = series.plan, self._request.scenarios
         found = self._blank(
             dict(zip(series.rows, places.tolist(), strict=True)), None if plan else "today"
         )
-        if plan is None:
+        today = Revaluation(plan, self.context) if plan else None
+        if today is None:
             sign = 1 if (given[0].payoff or self._request.payoff) == "call" else -1
             paid = intrinsic(sign, self._spot, strikes)
             if path := series.ended:
@@ -153,7 +146,7 @@ class _Part:
                 paid += path.due(self._spot, expired=True)
             found.figures[0] = exact(paid)
         else:
-            own, found.warnings = value_today(plan, self.desk)
+            own, found.warnings = value_today(today)
             found.figures[:] = (
                 own["value"],
                 own["delta"],
@@ -163,19 +156,18 @@ class _Part:
                 own["theta"] * DAY,
                 own["rho"] * _BASIS_POINT,
             )
-            found.advice = advice_on(plan, self.desk, own["value"][:, VALUE])
+            found.advice = advice_on(today.plan, self.context, own["value"][:, VALUE])
             if scenarios:
                 paced = runner.between(0.3, 0.7 if series.previous else 1.0)
-                pnl = scenario_pnl(plan, self.desk, scenarios, own["value"], paced)
+                pnl = scenario_pnl(today, scenarios, own["value"], paced)
                 found.pnl[: len(scenarios)] = pnl
                 found.warnings += missed_dividends(
-                    plan, scenarios, (own["value"] + pnl)[..., VALUE]
+                    today.plan, scenarios, (own["value"] + pnl)[..., VALUE]
                 )
         if series.previous and self._before:
             found.warnings += history_warnings(series, self._held, len(strikes))
-            found.pnl[len(scenarios) :] = explained(
-                series.previous, self._before, plan, self.desk, found.figures[0], self._held.elapsed
-            )
+            previous, years = Revaluation(series.previous, self._before), self._held.elapsed
+            found.pnl[len(scenarios) :] = explained(previous, today, found.figures[0], years)
         return found
 
 
@@ -186,7 +178,7 @@ def value_part(
     device: torch.device,
     runner: Runner,
     meter: ProgressMeter,
-    fraction: float = 1.0,
+    fraction: float,
 ) -> RiskPartResult:
     """Values a part, which is this `fraction` of the work that the `meter` shows.
 
@@ -233,7 +225,7 @@ def value_part(
             if (given := path_field(each))
         ],
         "advice": list(_advice(valued, indexes, units)),
-        "warnings": list(_warnings(valued, indexes, part.desk)),
+        "warnings": list(_warnings(valued, indexes, part.context)),
         "seconds": time.perf_counter() - began,
         "device": str(device),
     }
@@ -249,11 +241,13 @@ def _advice(valued: Sequence[_Valued], indexes: Sequence[int], units: Array) -> 
                 yield indexes[row], own.reason, critical, brief(abs(units[row]) * own.cost).tolist()
 
 
-def _warnings(valued: Sequence[_Valued], indexes: Sequence[int], desk: Desk) -> Iterator[Any]:
+def _warnings(
+    valued: Sequence[_Valued], indexes: Sequence[int], context: ValuationContext
+) -> Iterator[Any]:
     """Yields the code, the detail and the positions of each warning."""
-    of_the_market = [*past_warnings(desk.market)]
-    if smiles := desk.market.surface:
-        of_the_market += arbitrage_warnings(smiles, desk.surface().points)
+    of_the_market = [*past_warnings(context.market)]
+    if smiles := context.market.surface:
+        of_the_market += arbitrage_warnings(smiles, context.surface().points)
     yield from ((each.code, each.detail, list(indexes)) for each in of_the_market)
     for each in valued:
         for warning in each.warnings:

@@ -1,7 +1,6 @@
 """Revaluing Asians, lookbacks and barriers, each of which takes a new fit in each market."""
 
 import numpy as np
-import torch
 
 from roughstop.arrays import Array
 from roughstop.contracts.path.base import PathClaim
@@ -11,14 +10,12 @@ from roughstop.engine.risk.estimates import exact
 from roughstop.engine.scenarios import Scenarios
 from roughstop.methods.path.hedged import hedged_value
 from roughstop.planning.buckets import Bucket, buckets_of
-from roughstop.planning.plan import Plan
 from roughstop.runtime.threads import Runner
 
 
-def fair_values(plan: Plan, device: torch.device, runner: Runner) -> Array:
+def fair_values(problem: PricingProblem, runner: Runner) -> Array:
     """Returns [strikes, WIDTH] in rising order, without the bounds and the European of /price."""
-    problem = PricingProblem.of(plan, device)
-    return np.array([_fair_value(problem, each, runner) for each in buckets_of(plan)])
+    return np.array([_fair_value(problem, each, runner) for each in buckets_of(problem.plan)])
 
 
 def _fair_value(problem: PricingProblem, bucket: Bucket, runner: Runner) -> Array:

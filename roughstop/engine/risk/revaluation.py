@@ -1,16 +1,17 @@
 """A series' values in any market: marks where there is a surface, and else fair values."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import torch
 
 from roughstop.arrays import Array
-from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Finding
-from roughstop.engine.part import BookPart, PartResult, Resources, price_part
+from roughstop.engine.part import BookPart, PartResult, price_problem
+from roughstop.engine.problem import PricingProblem
+from roughstop.engine.risk.context import ValuationContext
+from roughstop.engine.risk.continuation import ContinuationValues
 from roughstop.engine.risk.estimates import (
     ALLOWANCE,
     VALUE,
@@ -20,92 +21,21 @@ from roughstop.engine.risk.estimates import (
     stderrs_of,
 )
 from roughstop.engine.risk.path import fair_values
-from roughstop.engine.risk.waiting import Waiting
+from roughstop.engine.risk.series import intrinsic, is_exercised, spot_of, strikes_of
 from roughstop.market.calendar import Calendar
-from roughstop.market.market import Shift
 from roughstop.marks.level import Levels, Match
 from roughstop.marks.lognormal import Lognormal
-from roughstop.marks.shapes import Shapes
-from roughstop.marks.surface import Surface, points_of
+from roughstop.marks.surface import Surface
 from roughstop.planning.plan import Plan
 from roughstop.planning.revaluation import at_spot
 from roughstop.runtime.progress import ProgressMeter
-from roughstop.runtime.threads import Runner
-from roughstop.schema.models import EquityParameters, OwnPaths
-from roughstop.schema.request import PriceRequest
+from roughstop.schema.models import EquityParameters
+from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.allowances import ALLOWANCES
 
 # A walk takes the preset's least paths for each such variance of the log-spot, up to a limit.
 # `benchmarks.risk_accuracy` set both.
 _VARIANCE_PER_WALK, _MOST_WALKS = 0.012, 12
-_LEAST_SPOT = 1e-9  # of today's
-
-
-@dataclass(frozen=True)
-class Desk:
-    """One name's market on one day, and where its series are valued. Threads may share it."""
-
-    market: PriceRequest
-    device: torch.device
-    runner: Runner
-    _surfaces: dict[Shift, Surface] = field(default_factory=dict)
-
-    def surface(self, shift: Shift | None = None) -> Surface:
-        """Returns the surface today or in a scenario, as /price would build it there.
-
-        It has no points if the market has no surface, or if all its expiries have passed.
-        """
-        shift = replace(shift or Shift(), rate=0.0)
-        if shift not in self._surfaces:
-            market, calendar = self.market, Calendar.for_request(self.market)
-            assert isinstance(market.model, EquityParameters)
-            points = points_of(market.surface or [], calendar, shift)
-            shapes = Shapes(market.model, calendar, self.runner, shift)
-            self._surfaces.setdefault(shift, Surface(points, shapes))
-        return self._surfaces[shift]
-
-    def priced(self, plan: Plan, greeks: bool = False) -> tuple[list[Finding], PartResult]:
-        """Returns the rows of /price for the `strikes_of` a plan, and all else that it finds."""
-        part = BookPart(replace(plan, method=replace(plan.method, greeks=greeks)), brief=True)
-        result = price_part(part, Resources(self.device), self.runner, ProgressMeter(None))
-        return [result.findings[each] for each in payoffs_of(plan)], result
-
-
-def payoffs_of(plan: Plan) -> list[Payoff]:
-    return sorted(plan.payoffs, key=lambda each: each.strike or 0.0)
-
-
-def strikes_of(plan: Plan) -> Array:
-    """Returns a series' distinct strikes, rising, or 0 if it floats. Its figures come so."""
-    return np.array([each.strike or 0.0 for each in payoffs_of(plan)])
-
-
-def spot_of(of: Plan | PriceRequest) -> float:
-    assert not isinstance(of.model, OwnPaths)
-    return of.model.spot
-
-
-def intrinsic(sign: int, spots: Array | float, strikes: Array) -> Array:
-    return np.asarray((sign * (spots - strikes)).clip(min=0))
-
-
-def payoffs_after(plan: Plan, spots: Array, years: float = 0.0) -> Array:
-    """Returns [spots, strikes]: what the series pays once dividends alone have moved the spots."""
-    contract, market = plan.contract, plan.market
-    if not contract.path:
-        left = spots_after(plan, spots, years)[:, None]
-        return intrinsic(contract.kind.sign, left, strikes_of(plan))
-    rows = payoffs_of(plan)
-    found = [
-        [contract.payoff_after(years, market, s, e.strike) for e in rows] for s in spots.tolist()
-    ]
-    return np.asarray(np.sum(found, 2))
-
-
-def spots_after(plan: Plan, spots: Array, years: float) -> Array:
-    """Returns what the dividends of these years leave of the spots."""
-    found = plan.market.after_dividends(spots, years)
-    return found.clip(min=_LEAST_SPOT * spot_of(plan)) if plan.model.positive else found
 
 
 class Revaluation:
@@ -114,13 +44,21 @@ class Revaluation:
     Its tables, and the grids of its marks, are `finer` times as fine as usual.
     """
 
-    def __init__(self, plan: Plan, desk: Desk, finer: int = 1) -> None:
-        self.plan, self._desk, self._finer = plan, desk, finer
+    def __init__(self, plan: Plan, context: ValuationContext, finer: int = 1) -> None:
+        self.plan, self.context, self._finer = plan, context, finer
         self._sign, self._exercise = plan.contract.kind.sign, plan.contract.exercise
+
+    def with_plan(self, plan: Plan) -> "Revaluation":
+        """Returns the revaluation of a plan in the same context; this one, if it is its plan."""
+        return self if plan is self.plan else Revaluation(plan, self.context)
+
+    @cached_property
+    def problem(self) -> PricingProblem:
+        return PricingProblem.of(self.plan, self.context.device)
 
     @cached_property
     def surface(self) -> Surface:
-        return self._desk.surface(self.plan.market.shift)
+        return self.context.surface(self.plan.market.shift)
 
     @cached_property
     def lognormal(self) -> Lognormal:
@@ -128,15 +66,28 @@ class Revaluation:
         return Lognormal(plan.market, spot_of(plan), self._exercise, self._sign, xi, self._finer)
 
     @cached_property
-    def waiting(self) -> Waiting:
-        """Its paths are as many in every market that was made from one plan."""
-        plan, desk, origin = self.plan, self._desk, self.plan.origin
+    def _continuation(self) -> ContinuationValues:
+        """The values of waiting. Every market that is made from one plan takes as many paths."""
+        plan, origin, market = self.plan, self.plan.origin, self.plan.market
         assert isinstance(origin.model, EquityParameters)
         maturity = Calendar.for_request(origin.request).years(origin.terms.expiry)
-        walks = min(
-            math.ceil(origin.model.peak_variance() * maturity / _VARIANCE_PER_WALK), _MOST_WALKS
+        walks = math.ceil(origin.model.peak_variance() * maturity / _VARIANCE_PER_WALK)
+        # A dividend that is due now comes out of the spot, which may leave one table for all.
+        later = tuple(each for each in market.dividends if each.time > SAME_TIME)
+        after = (
+            plan
+            if later == market.dividends
+            else replace(plan, market=replace(market, dividends=later))
         )
-        return Waiting(plan, desk.device, desk.runner, max(walks, 1), self._finer)
+        problem, walks = self.with_plan(after).problem, min(max(walks, 1), _MOST_WALKS)
+        return ContinuationValues(problem, market, self.context.runner, walks, self._finer)
+
+    def priced(self, greeks: bool = False) -> tuple[list[Finding], PartResult]:
+        """Returns the rows of /price in the order of their strikes, and all else that it finds."""
+        problem, runner = self.problem.with_method(greeks=greeks), self.context.runner
+        part = BookPart(problem.plan, brief=True)
+        result = price_problem(problem, part, None, runner, ProgressMeter(None))
+        return [result.findings[each] for each in self.plan.payoffs_by_strike], result
 
     def deviations(self, k: Array) -> Array:
         """Returns the surface's volatility·√maturity at these log-moneynesses."""
@@ -152,25 +103,27 @@ class Revaluation:
     def at(self, spots: Array, strikes: Array, roughly: bool = False) -> Array:
         """Returns the estimate for each pair of a spot and one of the plan's strikes.
 
-        `roughly`, a share's values come from its tables alone.
+        With `roughly`, a share's values come from its tables alone, which no paths correct.
         """
         if self.plan.contract.path or not isinstance(self.plan.model, EquityParameters):
-            return self._priced(spots, strikes)
+            return self._priced_at_each_spot(spots, strikes)
         payoffs = self._exercise.today * intrinsic(self._sign, spots, strikes)
         if self.surface.points:
             found = self._marks(spots, strikes, payoffs, roughly)
         else:
-            found = self.waiting.at(spots, strikes, not roughly, not roughly)[0]
-        exercised = (found[:, VALUE] <= payoffs * (1 + 1e-12)) & (payoffs > 0)
-        return np.where(exercised[:, None], exact(payoffs), found)
+            found = self._continuation.at(spots, strikes, not roughly, not roughly)[0]
+        return np.where(is_exercised(found[:, VALUE], payoffs)[:, None], exact(payoffs), found)
 
     def _marks(self, spots: Array, strikes: Array, payoffs: Array, roughly: bool) -> Array:
-        """As in `engine/marks.py`, but the model's European need only match its American."""
+        """Returns the estimates of the marks, as `PartMarks` would find them at each spot.
+
+        Only the premium is taken from the model, so the tables' own European will do.
+        """
         lognormal = self.lognormal.at(spots)
         k, unit = np.log(strikes / lognormal.forward), lognormal.forward * lognormal.discount
-        if not lognormal.early or self.waiting.held:
+        if not lognormal.early or self._continuation.held:
             return exact(unit * Levels.plain(lognormal, k).values(self.deviations(k))[0])
-        found, europeans = self.waiting.at(spots, strikes, not roughly, priced=False)
+        found, europeans = self._continuation.at(spots, strikes, not roughly, priced=False)
         values = np.maximum(found[:, VALUE], payoffs)
         match = Match(lognormal, k, values / unit, europeans / unit, self.plan.lognormal)
         errors = stderrs_of(found) / unit
@@ -181,14 +134,15 @@ class Revaluation:
         found[:, ALLOWANCE] = np.hypot(found[:, ALLOWANCE], ALLOWANCES.mark_level * change)
         return found
 
-    def _priced(self, spots: Array, strikes: Array) -> Array:
+    def _priced_at_each_spot(self, spots: Array, strikes: Array) -> Array:
         """Prices any other model, and any option that depends on the path, once for each spot."""
-        found, desk = np.empty((len(spots), WIDTH)), self._desk
+        found = np.empty((len(spots), WIDTH))
         places = np.searchsorted(strikes_of(self.plan), strikes)
         for spot in np.unique(spots).tolist():
-            if (plan := at_spot(self.plan, spot)).contract.path:
-                values = fair_values(plan, desk.device, desk.runner)
+            moved = self.with_plan(at_spot(self.plan, spot))
+            if self.plan.contract.path:
+                values = fair_values(moved.problem, self.context.runner)
             else:
-                values = of_findings(desk.priced(plan)[0], "fair_value")
+                values = of_findings(moved.priced()[0], "fair_value")
             found[spots == spot] = values[places[spots == spot]]
         return found

@@ -9,12 +9,12 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import torch
 
 from roughstop.arrays import Array
 from roughstop.contracts.option import Option
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, WIDTH, exact
+from roughstop.engine.risk.series import LEAST_SPOT
 from roughstop.engine.tables import (
     STENCIL,
     TableSolver,
@@ -26,11 +26,11 @@ from roughstop.engine.tables import (
     share_of,
 )
 from roughstop.european.interpolated import COUNT
+from roughstop.market.market import Market
 from roughstop.methods.table.curves import Curves
 from roughstop.methods.table.nodes import Stencil, StrikeNodes
 from roughstop.methods.table.sampling import SAMPLES
 from roughstop.methods.table.value import ValueTables
-from roughstop.planning.plan import Plan
 from roughstop.runtime.threads import Runner
 from roughstop.schema.times import SAME_TIME
 from roughstop.simulation.estimates import BATCHES, packed
@@ -43,24 +43,21 @@ _AT_ONCE = 32  # tables that are copied for one walk
 _NOW = 2 * SAME_TIME
 
 
-class Waiting:
+class ContinuationValues:
     """The continuation values of one plan, whose tables are fitted once for all spots.
 
-    The walks take `more_paths` times the preset's least, and the tables have `finer` times its
-    intervals in the money.
+    The `problem` lacks the dividends of the `market` that are due now. The walks take `more_paths`
+    times the preset's least, and the tables have `finer` times its intervals in the money.
     """
 
     def __init__(
-        self, plan: Plan, device: torch.device, runner: Runner, more_paths: int, finer: int = 1
+        self, problem: PricingProblem, market: Market, runner: Runner, more_paths: int, finer: int
     ) -> None:
-        self._market, self._runner, self._finer = plan.market, runner, finer
-        # A dividend that is due now comes out of the spot, which may leave one table for all.
-        later = tuple(each for each in plan.market.dividends if each.time > SAME_TIME)
-        sizes = plan.method.table_sizes
+        self._market, self._runner, self._finer = market, runner, finer
+        plan, sizes = problem.plan, problem.plan.method.table_sizes
         sizes = replace(sizes, price_paths=more_paths * sizes.price_paths, aim=None)
-        market, method = replace(plan.market, dividends=later), replace(plan.method, table=sizes)
-        self._problem = PricingProblem.of(replace(plan, market=market, method=method), device)
-        self._unit, self._shared = self._problem.model.units.scale, not later
+        self._problem = problem.with_method(table=sizes)
+        self._unit, self._shared = problem.model.units.scale, not plan.market.dividends
         self.held = self._problem.claim(plan.payoffs[:1]).never_early
 
     @cached_property
@@ -81,7 +78,7 @@ class Waiting:
         Unless `walked`, no paths correct the tables. Unless `priced`, the Europeans are the
         tables' own, which will do where only the premium matters.
         """
-        spots = np.maximum(self._market.after_dividends(spots, _NOW), 1e-9 * spots)
+        spots = np.maximum(self._market.after_dividends(spots, _NOW), LEAST_SPOT * spots)
         if self._shared:  # a value is homogeneous in the spot and the strike
             unit, starts, strikes = spots, np.ones(len(spots)), strikes / spots
         else:
@@ -125,9 +122,9 @@ class Waiting:
         """Gives the rows that have something at stake their samples from fresh paths.
 
         Those are interpolated between fixed strikes, and with dividends between fixed spots too, so
-        that a ladder is smooth. A table is corrected at another spot by walking the same paths at
-        a lower or higher strike. That scales the paths' dividends, but not the table's, and so only
-        moves the states at which its errors are measured a little.
+        that values are smooth in both. A table is corrected at another spot by walking the same
+        paths at a lower or higher strike. That scales the paths' dividends, but not the table's,
+        and so only moves the states at which its errors are measured a little.
         """
         if not len(rows := np.flatnonzero(stakes > _NEGLIGIBLE)):
             return
