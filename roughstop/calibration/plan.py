@@ -19,8 +19,8 @@ from roughstop.history.plan import HistoryPlan, is_a_history, plan_history
 from roughstop.market.calendar import Calendar
 from roughstop.planning.dated import market_time_faults
 from roughstop.schema.calibration import MODELS_TO_FIT, CalibrationRequest
-from roughstop.schema.jsonio import plain_data
 from roughstop.schema.messages import refusal
+from roughstop.schema.plain import plain_data
 
 _LEAST_QUOTES = 5
 _FIRST_RATE = 0.03  # for American quotes, whose parity gives no rate until their premia are known

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from roughstop.errors import InvalidRequest
 from roughstop.schema.forwards import Forward
 from roughstop.schema.history import PastPrice
-from roughstop.schema.jsonio import plain_value
+from roughstop.schema.plain import plain_value
 from roughstop.schema.quotes import Quote
 from roughstop.schema.result import ResultWarning
 

@@ -61,10 +61,6 @@ class GridContract(ABC):
     def in_money(self, value: float) -> float:
         return self.offset + self.unit * value
 
-    def payoff_after(self, years: float, spot: float) -> float:
-        """Returns its `expiry_payoff` after a time in which only dividends have made this spot."""
-        return self.expiry_payoff(spot)
-
     @abstractmethod
     def expiry_payoff(self, spot: float) -> float:
         """Returns the money that it pays if all of its rights fall due at once, at this spot."""

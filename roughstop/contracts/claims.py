@@ -112,6 +112,10 @@ class Claim(GridContract):
     def expiry_payoff(self, spot: float) -> float:
         return self.today(spot)[0]
 
+    def payoff_after(self, years: float, spot: float) -> float:
+        """Returns its `expiry_payoff` after a time in which only dividends have made this spot."""
+        return self.expiry_payoff(spot)
+
     @property
     def never_early(self) -> bool:
         return self.grid.dates == 1

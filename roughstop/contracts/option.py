@@ -50,9 +50,8 @@ class Option(Claim):
         dividends = -np.expm1(-market.dividend_yield.integrals(times))
         interest = -np.expm1(-market.rate.integrals(times))
         if self.sign > 0:  # a cash dividend only helps a put that waits
-            dividends[np.searchsorted(grid.date_points, list(market.drops(grid)), "right") - 1] = (
-                1.0
-            )
+            paying = np.searchsorted(grid.date_points, list(market.drops(grid)), "right") - 1
+            dividends[paying] = 1.0
         gain, none = self.sign * np.stack([dividends, -interest]), np.zeros((2, 1))
         self._never_early |= bool((gain[:, 1:] <= 0).all())
         self._gain = self.frame.tensor(np.hstack([gain, none])[:, :, None, None])

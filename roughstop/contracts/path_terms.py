@@ -61,11 +61,13 @@ class Fixings(_Watched):
             return 0.0, 0.0
         prices = [*self.past, *[spot] * self.today][-(self.window or 0) :]
         if self.averaged:
-            level, share = math.fsum(prices) / len(prices), self.today / len(prices)
+            aggregate, weight = math.fsum(prices) / len(prices), self.today / len(prices)
         else:
-            level = max(prices) if self.direction(sign) > 0 else min(prices)
-            share = float(self.today and level == spot)
-        gain, slope = (spot - level, 1 - share) if strike is None else (level - strike, share)
+            aggregate = max(prices) if self.direction(sign) > 0 else min(prices)
+            weight = float(self.today and aggregate == spot)
+        gain, slope = (
+            (spot - aggregate, 1 - weight) if strike is None else (aggregate - strike, weight)
+        )
         return max(sign * gain, 0.0), sign * slope * (sign * gain > 0)
 
 

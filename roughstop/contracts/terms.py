@@ -77,7 +77,12 @@ class Exercise:
         found = Exercise(tuple(time for time in left if time > SAME_TIME), today, self.american)
         return found.not_before(self.start - years)
 
+    def at_maturity(self) -> "Exercise":
+        """Returns the one right of a European with the same maturity."""
+        return Exercise((self.maturity,), today=False)
+
     def not_before(self, start: float) -> "Exercise":
+        """Returns the rights without those before a time."""
         return replace(self, today=False, start=start) if start > self.start + SAME_TIME else self
 
 

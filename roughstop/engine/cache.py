@@ -133,6 +133,7 @@ class Cache:
         self._ask(save)
 
     def _ask(self, action: Callable[[SheetStore | _WholePolicies], _Answer]) -> _Answer | None:
+        """Returns what the store answers; None if there is no store, or if it fails."""
         try:
             return action(self._store) if self._store else None
         except StoreError as error:

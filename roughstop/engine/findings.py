@@ -60,3 +60,15 @@ class Finding(NamedTuple):
         """Returns the stored row as a later request gets it, which is marked as `cached`."""
         row: Fields = data | {"cached": True}
         return cls(row, Details(**row.pop("notes")))
+
+    def estimate(self, name: str) -> Fields:
+        """Returns one figure of the row: `fair_value`, `european` or a Greek."""
+        found: Fields = (self.row.get("greeks") or {}).get(name) or self.row[name]
+        return found
+
+
+def errors_by_batch(findings: Sequence[Finding], name: str) -> Array:
+    """Returns [findings, BATCHES], the sampling errors of each row's `estimate` of this name."""
+    errors = np.array([each.estimate(name).get("sampling_error", 0.0) for each in findings])
+    directions = [each.details.directions.get(name, "00" * BATCHES) for each in findings]
+    return np.asarray(errors[:, None] * unit_directions(directions))

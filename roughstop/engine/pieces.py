@@ -11,7 +11,7 @@ import pydantic_core
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Details, Finding
 from roughstop.engine.part import PartResult, parts_of
-from roughstop.engine.pricing import Effort, assembled, planned, price_parts
+from roughstop.engine.pricing import Timing, assembled, planned, price_parts
 from roughstop.runtime.devices import reporting_memory
 from roughstop.runtime.heap import without_collections
 from roughstop.runtime.progress import Listener, ProgressMeter
@@ -41,8 +41,8 @@ class BookJob:
     ) -> bytes:
         """Prices the plans with these indexes, and returns what they found as compressed JSON."""
         began, meter = time.perf_counter(), ProgressMeter(progress)
-        share = sum(self._parts[each].fraction for each in plans)
-        parts = [self._parts[i]._replace(fraction=self._parts[i].fraction / share) for i in plans]
+        whole = sum(self._parts[each].fraction for each in plans)
+        parts = [self._parts[i]._replace(fraction=self._parts[i].fraction / whole) for i in plans]
         with running(threads, canceled) as runner, reporting_memory():
             results = price_parts(parts, self._resources, runner, meter)
         found = {
@@ -72,9 +72,9 @@ class BookJob:
                 stages[name] += seconds
         device = ", ".join(sorted({piece["device"] for piece in found}))
         results = [by_plan[at] for at in range(len(self._parts))]
-        effort, meter = Effort(began, stages, device), ProgressMeter(progress)
+        timing, meter = Timing(began, stages, device), ProgressMeter(progress)
         with running(threads, canceled) as runner, reporting_memory():
-            return assembled(self._book, results, self._resources.store, effort, runner, meter)
+            return assembled(self._book, results, self._resources.store, timing, runner, meter)
 
 
 def _to_json(result: PartResult) -> dict[str, Any]:

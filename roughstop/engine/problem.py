@@ -127,7 +127,7 @@ class PricingProblem:
 
     @property
     def finest(self) -> Grid:
-        return max((each.plan.grid for each in self.on_each_grid), key=lambda grid: grid.steps)
+        return max(self.plan.grids.both, key=lambda grid: grid.steps)
 
     @property
     def extrapolation(self) -> Extrapolation:

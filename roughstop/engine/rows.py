@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from roughstop.contracts.base import GridContract
 from roughstop.contracts.inventory import Inventory
 from roughstop.contracts.option import Option
 from roughstop.engine.findings import Details, Fields, Finding, packed_directions
-from roughstop.engine.greeks.risk import Risk, greeks_of
+from roughstop.engine.greeks.sensitivities import Sensitivities, greeks_of
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.quoting import Quotation, settle
 from roughstop.errors import PricingError
@@ -30,6 +30,7 @@ class Outcome:
         european: The value with no decisions after today; of a swing, its intrinsic value.
         cached: Whether nothing had to be trained for it.
         sampled: Whether its bounds come from paths, and not from the European alone.
+        greeks: Those of the continuation value, if they were asked for.
         stops: The date on which each of the result's sample paths is exercised.
         boundary: The exercise boundary on each date, in money.
     """
@@ -39,9 +40,14 @@ class Outcome:
     valuation: Valuation
     cached: bool
     sampled: bool = True
-    risk: Risk | None = None
+    greeks: Sensitivities | None = None
     stops: list[int] = field(default_factory=list)
     boundary: list[float | None] = field(default_factory=list)
+
+
+def with_greeks(outcomes: Sequence[Outcome], greeks: Sequence[Sensitivities]) -> list[Outcome]:
+    """Returns the outcomes, each with its own sensitivities."""
+    return [replace(each, greeks=own) for each, own in zip(outcomes, greeks, strict=True)]
 
 
 def make_rows(
@@ -108,12 +114,12 @@ def _row(
     if quoted.fair:
         row["fair_value"] = money(quoted.fair, outcome.sampled and quoted.waits)
         summed["fair_value"] = quoted.fair
-    if outcome.risk and valuation.continuation:
+    if outcome.greeks and valuation.continuation:
         continuation = valuation.continuation.times(unit)
         continuation = continuation.at(claim.offset + continuation.value)
-        risk = greeks_of(problem, claim, outcome.risk, continuation, quoted.waits)
-        row["greeks"] = _as_greeks(plan, risk)
-        summed |= risk.figures
+        greeks = greeks_of(problem, claim, outcome.greeks, continuation, quoted.waits)
+        row["greeks"] = _as_greeks(plan, greeks)
+        summed |= greeks.figures
     elif plan.method.greeks:
         row["greeks"] = {}
     sampled = {name: figure for name, figure in summed.items() if figure.error}
@@ -121,6 +127,7 @@ def _row(
 
 
 def _nominated(plan: Plan, nominations: Nominations, brief: bool) -> Fields:
+    """Returns the fields that only the row of a swing or a storage has."""
     expected, prices, volumes = nominations
     found = {"expected_volumes": [] if brief else expected}
     if isinstance(limits := plan.contract.limits, Inventory):
@@ -130,6 +137,7 @@ def _nominated(plan: Plan, nominations: Nominations, brief: bool) -> Fields:
 
 
 def _details(outcome: Outcome, quoted: Quotation) -> Details:
+    """Returns what warnings and marks need to know of a row. `make_rows` adds the directions."""
     claim, valuation, gain = outcome.claim, outcome.valuation, 0.0
     if valuation.continuation and quoted.fair and isinstance(claim, Option):
         value = valuation.continuation.value
@@ -139,14 +147,15 @@ def _details(outcome: Outcome, quoted: Quotation) -> Details:
     return Details(claim.unit * quoted.margin, claim.unit * gain, early, {}, bias)
 
 
-def _as_greeks(plan: Plan, risk: Risk) -> Fields:
-    """A curve's deltas come in the order of time, and are put in the request's."""
-    figures, model = {name: estimate(each) for name, each in risk.figures.items()}, plan.model
-    if risk.curve is None:
+def _as_greeks(plan: Plan, greeks: Sensitivities) -> Fields:
+    """Returns the fields of `Greeks`, with a curve's deltas in the request's order."""
+    figures, model = {name: estimate(each) for name, each in greeks.figures.items()}, plan.model
+    if greeks.curve is None:
         return figures
     assert isinstance(model, RoughElectricity)
-    figures["delta"] = estimate(risk.figures["delta"].at(math.fsum(f.value for f in risk.curve)))
-    deltas = list(map(estimate, risk.curve))
+    total = math.fsum(each.value for each in greeks.curve)
+    figures["delta"] = estimate(greeks.figures["delta"].at(total))
+    deltas = list(map(estimate, greeks.curve))
     if model.forwards:
         pairs = zip(model.forwards, deltas, strict=True)
         curve = [delta | {"time": quote.first, "to": quote.to} for quote, delta in pairs]

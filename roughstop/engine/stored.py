@@ -52,7 +52,7 @@ class StoredForms:
         tolerance = method.tolerance and method.tolerance / model.units.scale
         self.samples_id = _digest([self.fit_id, pricing[0], tolerance, pricing[2], __version__])
 
-    def sheet_id(self, number: int = 0) -> str:
+    def sheet_id(self, number: int) -> str:
         """Returns the id of a sheet. A bucket has several if its strikes have different tables."""
         return _hashed(f"{self._sheet_id} {number}")[:SHEET_ID_LENGTH] if number else self._sheet_id
 
@@ -63,6 +63,7 @@ class StoredForms:
         return sheet + _hashed(f'["{sheet}", {written}]')[SHEET_ID_LENGTH:]
 
     def of_fit(self, values: Sequence[dict[str, Tensor]]) -> StoredPolicy:
+        """Returns the stored form of a fit, from its tensors on each grid."""
         tensors = dict(zip(_GRIDS, values, strict=False))
         return StoredPolicy(self.fit_id, {"grids": len(values)}, _flat(tensors))
 

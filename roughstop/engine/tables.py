@@ -19,7 +19,6 @@ from roughstop.arrays import Array, Indexes
 from roughstop.contracts.option import Option
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.problem import PricingProblem
-from roughstop.european.interpolated import EuropeanNodes
 from roughstop.methods.presets import AMERICAN_DATES
 from roughstop.methods.table.curves import Curves, NodeValues, slopes_of
 from roughstop.methods.table.fitting import Draws, fit_tables
@@ -31,8 +30,9 @@ from roughstop.runtime.threads import Runner
 from roughstop.simulation.estimates import European
 
 STENCIL = 4  # nodes that each row reads
-_FINER = 3  # nodes of a simulated European to each of the tables'
-_DOUBTFUL = 0.5  # of the target sampling error; `benchmarks.book_accuracy` set it
+# A row is walked at its own strike if its allowance for interpolation is above this fraction of the
+# target sampling error. `benchmarks.book_accuracy` set it.
+_MOST_ALLOWANCE = 0.5
 _EVEN_WITHIN, _LEAST_DEVIATION = 2.5, 1e-5  # standard deviations of the log-spot, and the least one
 # The boundary is sought at these standard deviations in the money, where the time value falls below
 # a fraction of the width. Within some deviations of it, nodes are closer by a factor.
@@ -41,11 +41,13 @@ _SEARCHED, _ON_THE_BOUNDARY, _CROWDED_WITHIN, _CROWDED = np.linspace(0, 3, 61), 
 
 
 def share_of(problem: PricingProblem) -> EquityModel:
+    """Returns the model of a problem that is known to be on a share."""
     assert isinstance(problem.model, EquityModel)
     return problem.model
 
 
 def option_of(problem: PricingProblem, payoffs: Sequence[Payoff]) -> Option:
+    """Returns the claim of payoffs that are known to be puts or calls."""
     found = problem.claim(payoffs)
     assert isinstance(found, Option)
     return found
@@ -65,28 +67,6 @@ def payoffs_at(problem: PricingProblem, strikes: Array) -> list[Payoff]:
     """Returns the part's payoff at these strikes, which are in spots."""
     name, spot = problem.plan.contract.payoffs[0].name, problem.model.units.scale
     return [Payoff(name, each) for each in (spot * strikes).tolist()]
-
-
-def european_nodes(problem: PricingProblem) -> StrikeNodes:
-    """Returns the nodes from which simulated Europeans are interpolated."""
-    nodes = strike_nodes(problem)
-    return nodes._replace(spacing=nodes.spacing / _FINER)
-
-
-def europeans_at_nodes(problem: PricingProblem, numbers: Indexes, runner: Runner) -> EuropeanNodes:
-    nodes = european_nodes(problem)
-    claim = problem.claim(payoffs_at(problem, nodes.strikes(numbers)))
-    return EuropeanNodes.of(nodes, numbers, problem.europeans(claim, runner))
-
-
-def europeans_from(
-    known: EuropeanNodes, problem: PricingProblem, claim: Option, runner: Runner
-) -> list[European]:
-    """Returns the Europeans: from the `known` nodes where those will do, or else directly."""
-    found = known.at(share_of(problem), claim)
-    rest = [row for row, each in enumerate(found) if each is None]
-    direct = iter(problem.europeans(claim.select(rest), runner) if rest else [])
-    return [each or next(direct) for each in found]
 
 
 class TableSolver:
@@ -202,6 +182,7 @@ class TableSolver:
         dates: Indexes | None = None,
         kept: Tensor | None = None,
     ) -> ValueTables:
+        """Fits the tables of one grid. `dates` and `kept` are as in `fit_tables`."""
         if self.shared or strikes is None:
             strikes = np.ones(1) if self.shared else self.nodes.strikes(self.numbers)
         sign, sizes = problem.plan.contract.kind.sign, self._sizes
@@ -224,6 +205,7 @@ class TableSolver:
 
     @property
     def _inflated(self) -> bool:
+        """Whether the scheme has more variance than the model; see `slopes_of`."""
         return share_of(self.problem).added_variance > 0
 
     def curves(
@@ -243,7 +225,9 @@ class TableSolver:
     def refine(self, tables: Sequence[ValueTables], curves: Curves, runner: Runner) -> None:
         """Walks at the very strikes of any rows where a shared table is too rough."""
         method = self.problem.plan.method
-        rows = np.flatnonzero(curves.doubts > _DOUBTFUL * AMERICAN_DATES[method.accuracy].stderr)
+        rows = np.flatnonzero(
+            curves.doubts > _MOST_ALLOWANCE * AMERICAN_DATES[method.accuracy].stderr
+        )
         if self.shared and len(rows):
             strikes = curves.claim.scaled_strikes[rows]
             curves.take(rows, self.sample(tables, method.upper_bound, runner.silent(), strikes))
@@ -264,7 +248,7 @@ class TableSolver:
         return np.asarray(strikes * (after - before))
 
 
-class Solution(NamedTuple):
+class SolvedRows(NamedTuple):
     """Some rows of a bucket, solved: the `tables` on each grid, and the rows' estimates."""
 
     solver: TableSolver

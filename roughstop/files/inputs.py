@@ -23,9 +23,9 @@ from roughstop.schema.books import ReadBook
 from roughstop.schema.fitted import CalibrationResult
 from roughstop.schema.forwards import Forwards
 from roughstop.schema.history import History
-from roughstop.schema.jsonio import SCALARS, plain_data
 from roughstop.schema.names import names_differ
 from roughstop.schema.path_options import PATH_FIELDS
+from roughstop.schema.plain import SCALARS, plain_data
 from roughstop.schema.quotes import Chain
 from roughstop.schema.reading import MAX_WARNINGS, Reading
 from roughstop.schema.risk import market_of_a_fit

@@ -44,11 +44,10 @@ def american_dates(
     """Returns the Bermudan dates, from 0 to maturity, that stand for American exercise.
 
     Every `ratio`-th date makes the second grid, and those hold the `events`, such as dividends,
-    which rise to the maturity. The others lie evenly
-    between, so that extrapolation is exact where waiting costs the whole carry. Their number is
-    `least` or more, and keeps carry × period, which is about the width of the bounds, near
-    `rule.width`. They crowd towards today, so that a spot next to the exercise boundary is seen
-    as such.
+    which rise to the maturity. The others lie evenly between, so that extrapolation is exact where
+    waiting costs the whole carry. Their number is `least` or more, and keeps carry × period, which
+    is about the width of the bounds, near `rule.width`. They crowd towards today, so that a spot
+    next to the exercise boundary is seen as such.
     """
     maturity = events[-1]
     # Beyond a year the bounds may be wider, and the extrapolated value needs few more dates.

@@ -13,8 +13,8 @@ from roughstop.planning.dated import (
     market_time_faults,
 )
 from roughstop.planning.forwards import forward_faults
-from roughstop.planning.own_paths import path_faults
-from roughstop.planning.path_checks import dependence_faults
+from roughstop.planning.own_paths import own_paths_faults
+from roughstop.planning.path_checks import path_option_faults
 from roughstop.planning.plan import with_swing
 from roughstop.planning.swing import term_faults
 from roughstop.planning.terms import Terms, market_of, model_until, terms_by_part
@@ -112,11 +112,11 @@ def _part_faults(
         return
     maturity = Calendar.for_request(request).years(terms.maturity)
     yield from exercise_faults(request, terms)
-    yield from dependence_faults(request, terms)
+    yield from path_option_faults(request, terms)
     yield from term_faults(request, terms)
     if terms.swing is not request.swing:
         yield from policy_faults(with_swing(request, terms))
-    yield from path_faults(request, terms, shape)
+    yield from own_paths_faults(request, terms, shape)
     yield from model_until(request.model, maturity).faults(maturity)
     if with_market:
         yield from growth_faults(market_of(request, terms), maturity)

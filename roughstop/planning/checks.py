@@ -22,11 +22,13 @@ FLOATING = "would be ignored, since the fixings make a floating strike; drop one
 
 
 def strike_faults(request: PriceRequest, pointer: str, strike: float) -> Iterator[FieldError]:
+    """Refuses a strike, a barrier or a fixing of 0 or less, if the model's spot is positive."""
     if (model := request.model).positive and strike <= 0:
         yield FieldError(pointer, f"must be above 0, as this model's spot is{model.if_negative}")
 
 
 def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
+    """Yields where the strikes, the polynomial or the Greeks do not go with the payoff."""
     payoff, kind = request.payoff, PAYOFFS[request.payoff]
     if request.greeks and not kind.continuous:
         yield FieldError("/greeks", f"cannot be taken of the {payoff} payoff, since it jumps")
@@ -59,6 +61,7 @@ def payoff_faults(request: PriceRequest) -> Iterator[FieldError]:
 
 
 def policy_faults(request: PriceRequest) -> Iterator[FieldError]:
+    """Yields where the contract, the settings or N do not go with the policy."""
     yield from swing_faults(request)
     kind, used = policy_kind(request), settings_in_use(request)
     for name in request.settings.model_dump(exclude_none=True):

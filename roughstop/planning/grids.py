@@ -1,9 +1,10 @@
 """Choosing a contract's main grid, and the second grid for Richardson extrapolation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from roughstop.simulation.grid import Grid
 
 _LEAST_RATIO = 1.5  # of two grids' steps, below which their difference says too little
 _DOUBLING_CARRY = 0.04  # over an option's life, in spots; `benchmarks.risk_accuracy` set it
-_AT_ONCE = 0.001  # of a step
+_AT_ONCE = 0.001  # of a step: how soon after a dividend a put has an exercise date
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,19 @@ class Resolution:
         demand: How many times `steps` the finer of the two grids should have.
     """
 
-    steps: int = 0
-    stages: int = 0
-    stride: int | None = None
-    demand: float = 1.0
+    steps: int
+    stages: int
+    stride: int | None
+    demand: float
+
+    @classmethod
+    def of(
+        cls, model: ModelParameters, accuracy: Accuracy, maturity: float, stride: int | None
+    ) -> Self:
+        stages = PRESETS[model.conditioning][accuracy].stages
+        return cls(
+            model.default_steps.get(accuracy, 0), stages, stride, model.step_demand(maturity)
+        )
 
 
 class Grids(NamedTuple):
@@ -50,6 +60,15 @@ class Grids(NamedTuple):
     main: Grid
     second: Grid | None = None
     weight: float = 0.0
+
+    @property
+    def both(self) -> list[Grid]:
+        """The main grid, and the second if there is one."""
+        return [self.main, self.second] if self.second else [self.main]
+
+    def changed(self, change: Callable[[Grid], Grid]) -> "Grids":
+        """Returns the grids with the same change made to each."""
+        return Grids(change(self.main), self.second and change(self.second), self.weight)
 
 
 def choose_grids(
@@ -64,7 +83,8 @@ def choose_grids(
     They depend on no strike, so that a row's numbers do not depend on its neighbours.
     """
     exercise, maturity, sign = contract.exercise, contract.exercise.maturity, contract.kind.sign
-    steps, demand = model.default_steps.get(accuracy, 0), model.step_demand(maturity)
+    resolution = Resolution.of(model, accuracy, maturity, stride)
+    steps, demand = resolution.steps, resolution.demand
     if exercise.american:
         assert isinstance(model, EquityParameters)
         variance, rule = model.peak_variance(), AMERICAN_DATES[accuracy]
@@ -80,8 +100,7 @@ def choose_grids(
             return american_grids(dates, market, stride or 1, ratio, sign)
         # Waiting costs nothing but a call's cash dividends, so only the times before them matter.
         exercise = replace(exercise, times=(*dividend_times(market), maturity))
-    stages = PRESETS[model.conditioning][accuracy].stages
-    return bermudan_grids(exercise, market, Resolution(steps, stages, stride, demand))
+    return bermudan_grids(exercise, market, resolution)
 
 
 def bermudan_grids(exercise: Exercise, market: Market, resolution: Resolution) -> Grids:
@@ -133,6 +152,7 @@ def _within_limit(counts: Indexes) -> Indexes:
 
 
 def _subdivided(ends: Array, counts: Indexes) -> Grid:
+    """Returns the grid with dates at the `ends`, and `counts` equal steps between each two."""
     date_points = np.append(0, np.cumsum(counts))
     return Grid.of(np.interp(np.arange(date_points[-1] + 1), date_points, ends), date_points)
 
@@ -156,13 +176,14 @@ def _with_dividends(grid: Grid, market: Market) -> Grid:
 
 def _cut(points: Indexes, counts: Indexes) -> Indexes:
     """Returns the points, with each stretch between two cut into `counts` nearly equal pieces."""
-    ratio = (
+    pieces = (
         np.linspace(a, b, count + 1) for (a, b), count in zip(pairwise(points), counts, strict=True)
     )
-    return np.unique(np.rint(np.concatenate(list(ratio)))).astype(np.intp)
+    return np.unique(np.rint(np.concatenate(list(pieces)))).astype(np.intp)
 
 
 def _with_stages(grid: Grid, resolution: Resolution) -> Grid:
+    """Returns the grid with further stages between its own, as many as the resolution asks for."""
     fractions = np.diff(grid.times[grid.stage_points]) / grid.maturity
     counts = np.rint(fractions * resolution.stages).clip(min=1).astype(np.intp)
     return replace(grid, stage_points=_cut(grid.stage_points, counts))

@@ -13,7 +13,7 @@ from roughstop.market.calendar import Calendar
 from roughstop.planning.book_checks import book_faults
 from roughstop.planning.checks import FLOATING, surface_faults
 from roughstop.planning.dated import contract_time_faults, exercise_faults
-from roughstop.planning.path_checks import dependence_faults
+from roughstop.planning.path_checks import path_option_faults
 from roughstop.planning.plan import Plan, make_plan
 from roughstop.planning.terms import Terms, path_terms, terms_by_part
 from roughstop.planning.warnings import CASH_INDEXES
@@ -33,8 +33,10 @@ _Options = dict[int, Position]  # by their index in the request
 class Series(NamedTuple):
     """The options that differ in their strike alone, which are the positions `rows`.
 
-    There is no `plan` if they expired earlier today. `previous` is that in the previous market.
-    `ended` is what is known of the path of such expired options, if they depend on it.
+    Attributes:
+        plan: Their plan today; None if they expired earlier today.
+        previous: Their plan in the previous market, if there is one.
+        ended: What is known of the path of such expired options, if they depend on it.
     """
 
     rows: list[int]
@@ -128,12 +130,10 @@ def _age(maturity: float | str | None, calendar: Calendar) -> str | None:
 
 
 def _elapsed(previous: PriceRequest, today: PriceRequest, place: str) -> float:
+    """Returns the years between two markets, or refuses a previous one that cannot be compared."""
     now = Calendar.for_request(today).valuation
-    if isinstance(previous.model, EquityParameters) != isinstance(
-        today.model, EquityParameters
-    ) or (
-        not isinstance(today.model, EquityParameters) and previous.model.type != today.model.type
-    ):
+    shares = all(isinstance(each.model, EquityParameters) for each in (previous, today))
+    if not shares and previous.model.type != today.model.type:
         raise InvalidRequest.at(
             f"{place}/model/type", f"must be a model of the same kind as today's {today.model.type}"
         )
@@ -219,7 +219,7 @@ def _check_expired(market: PriceRequest, options: _Options) -> None:
     for terms, rows in _by_terms(market, options):
         if terms.path_name:
             unplaced = [e for e in contract_time_faults(market, terms) if e.pointer != "/maturity"]
-            own = unplaced or [*exercise_faults(market, terms), *dependence_faults(market, terms)]
+            own = unplaced or [*exercise_faults(market, terms), *path_option_faults(market, terms)]
             own = [each for each in own if each.pointer[1:].startswith(PATH_FIELDS)]
             faults += [e._replace(pointer=f"/positions/{r}{e.pointer}") for r in rows for e in own]
             struck = (r for r in rows if is_floating(terms) and options[r].strike is not None)

@@ -22,8 +22,10 @@ _NOT_TRAINING: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a plan came from. A part of a book is written as the request that would price it alone,
-    so that it has the same policies in both. `even_dates` is its `exercise_dates`, if it has any.
+    """Where a plan came from. `even_dates` is its `exercise_dates`, if it has any.
+
+    A part of a book is written as the request that would price it alone, so that it has the same
+    policies in both.
     """
 
     request: PriceRequest

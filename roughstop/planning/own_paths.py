@@ -18,7 +18,8 @@ from roughstop.schema.times import MAX_DATES, SAME_TIME
 from roughstop.simulation.grid import Grid
 from roughstop.storage import PathShape
 
-_ON_A_POINT, _ROUNDED = 1e-4, 0.02  # in steps
+# In steps: a time this near to a point lies on it, and one this near still names it.
+_ON_A_POINT, _ROUNDED = 1e-4, 0.02
 
 
 class Place(NamedTuple):
@@ -60,6 +61,7 @@ def on_own_points(contract: Contract, shape: PathShape) -> Contract:
 
 
 def own_paths_grid(contract: Contract, shape: PathShape) -> Grid:
+    """Returns the grid of the set's points, with the contract's dates and events among them."""
     exercise = contract.exercise
     times = times_of(shape, exercise.maturity)
     if exercise.even:
@@ -72,7 +74,7 @@ def own_paths_grid(contract: Contract, shape: PathShape) -> Grid:
     return replace(Grid.of(times, points), stage_points=stages).dated_from(exercise.start)
 
 
-def path_faults(
+def own_paths_faults(
     request: PriceRequest, terms: Terms, shape: PathShape | None
 ) -> Iterator[FieldError]:
     """Yields where the request does not fit the set: its weights, or its listed times."""

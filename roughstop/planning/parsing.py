@@ -15,13 +15,13 @@ from roughstop.planning.checks import growth_faults, payoff_faults, policy_fault
 from roughstop.planning.dated import contract_time_faults, exercise_faults
 from roughstop.planning.forwards import forward_faults
 from roughstop.planning.limits import exceeded_limits, exceeded_work
-from roughstop.planning.own_paths import path_faults
-from roughstop.planning.path_checks import dependence_faults
+from roughstop.planning.own_paths import own_paths_faults
+from roughstop.planning.path_checks import path_option_faults
 from roughstop.planning.swing import term_faults
 from roughstop.planning.terms import Terms, market_of
-from roughstop.schema.jsonio import plain_data
 from roughstop.schema.messages import MAX_ERRORS, explain
 from roughstop.schema.models import OwnPaths
+from roughstop.schema.plain import plain_data
 from roughstop.schema.remembering import remembering
 from roughstop.schema.request import PriceRequest
 from roughstop.storage import PathShape
@@ -97,12 +97,12 @@ def _faults_of_one_part(request: PriceRequest, shape: PathShape | None) -> list[
     maturity = market.calendar.years(terms.expiry)
     faults = [
         *exercise_faults(request, terms),
-        *dependence_faults(request, terms),
+        *path_option_faults(request, terms),
         *term_faults(request, terms),
         *payoff_faults(request),
         *policy_faults(request),
         *growth_faults(market, maturity),
-        *path_faults(request, terms, shape),
+        *own_paths_faults(request, terms, shape),
         *request.model.faults(maturity),
     ]
     return faults or list(forward_faults(request, terms))

@@ -21,7 +21,7 @@ from roughstop.schema.times import SAME_TIME
 _ROUNDED = 6e-4  # years: what writing a time with three decimals can do to it
 
 
-def dependence_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
+def path_option_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
     """Yields the faults of the field that makes a part depend on the path. Its times are placed."""
     if (given := path_field(terms)) is None:
         return
@@ -76,7 +76,7 @@ def _fixing_faults(
         yield from strike_faults(request, f"/{name}/past/{index}", price)
 
 
-def dependence_warnings(plan: Plan) -> Iterator[ResultWarning]:
+def path_option_warnings(plan: Plan) -> Iterator[ResultWarning]:
     """Yields where a part's contract may not be the one that was meant."""
     path, exercise = plan.contract.path, plan.contract.exercise
     if path is None:

@@ -1,7 +1,7 @@
 """The grids of an Asian, a lookback or a barrier: each fixing and each look at it is a stage."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from roughstop.contracts.path_terms import Fixings
 from roughstop.contracts.terms import Contract
 from roughstop.errors import InvalidRequest
 from roughstop.market.market import Market
-from roughstop.methods.presets import AMERICAN_DATES, PRESETS
+from roughstop.methods.presets import AMERICAN_DATES
 from roughstop.planning.american import american_dates, carry_bound, dividend_times
 from roughstop.planning.grids import (
     Grids,
@@ -23,7 +23,6 @@ from roughstop.schema.models import EquityParameters
 from roughstop.schema.parameters import ModelParameters
 from roughstop.schema.request import MAX_STEPS, Accuracy
 from roughstop.schema.times import SAME_TIME
-from roughstop.simulation.grid import Grid
 
 # Under Black-Scholes, a continuous barrier needs these steps only to follow the curves of rates.
 _BRIDGED_STEPS = 12
@@ -40,32 +39,27 @@ def grids_for(
     """Returns the grids of any contract under a simulated model; see `choose_grids`."""
     if not contract.path:
         return choose_grids(model, market, contract, accuracy, stride)
-    exercise, steps = contract.exercise, model.default_steps.get(accuracy, 0)
-    stages, demand = (
-        PRESETS[model.conditioning][accuracy].stages,
-        model.step_demand(exercise.maturity),
-    )
-    resolution = Resolution(steps, stages, stride, demand)
+    exercise = contract.exercise
+    resolution = Resolution.of(model, accuracy, exercise.maturity, stride)
     if exercise.american:
         assert isinstance(model, EquityParameters)
         grids = _american(model, market, contract, accuracy, resolution)
     else:
         dates = exercise.allowed
         every = replace(exercise, times=_merged(dates, contract.events))
-        if contract.bridged and not steps:
+        if contract.bridged and not model.default_steps:
             resolution = replace(resolution, steps=_BRIDGED_STEPS)
         grids = bermudan_grids(every, market, resolution)
-        grids = _each(
-            grids if steps else Grids(grids.main),
-            lambda grid: replace(grid, date_points=np.array([0, *map(grid.point_at, dates)])),
+        grids = (grids if model.default_steps else Grids(grids.main)).changed(
+            lambda grid: replace(grid, date_points=np.array([0, *map(grid.point_at, dates)]))
         )
     if contract.bridged:
-        grids = _each(grids, lambda grid: replace(grid, stage_points=np.arange(grid.steps + 1)))
+        grids = grids.changed(lambda grid: replace(grid, stage_points=np.arange(grid.steps + 1)))
         assert isinstance(model, EquityParameters)
         if grids.second:  # `weight` is 1/(ratio − 1), for the ratio of their steps
             ratio = (1 + 1 / grids.weight) ** model.bridge_order
             grids = grids._replace(weight=1 / (ratio - 1))
-    return _each(grids, lambda grid: grid.dated_from(exercise.start))
+    return grids.changed(lambda grid: grid.dated_from(exercise.start))
 
 
 def _american(
@@ -103,7 +97,3 @@ def _merged(times: Iterable[float], others: Iterable[float]) -> tuple[float, ...
         if np.abs(found - each).min() > SAME_TIME:
             found = np.append(found, each)
     return tuple(np.sort(found)[1:].tolist())
-
-
-def _each(grids: Grids, change: Callable[[Grid], Grid]) -> Grids:
-    return Grids(change(grids.main), grids.second and change(grids.second), grids.weight)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from roughstop.arrays import Array
 from roughstop.contracts.path_terms import Knock
 from roughstop.contracts.terms import Exercise
-from roughstop.market.calendar import DAY
 from roughstop.market.curves import shifted_volatility
 from roughstop.market.market import Cash, Market, Shift
 from roughstop.planning.grids import Grids, choose_grids
@@ -21,12 +19,10 @@ from roughstop.planning.sizing import method_of
 from roughstop.schema.models import AnyModel, BlackScholes, EquityParameters, OwnPaths
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.request import MAX_STEPS
-from roughstop.schema.times import SAME_TIME
 
 # Today's grids serve until a scenario would take this many times their steps or dates, or has lost
 # this fraction of the time to the first event. `benchmarks.risk_accuracy` checks both.
 _MORE_STEPS, _MOST_SQUEEZED = 1.5, 0.5
-_FRIDAY = 4
 
 
 def market_in(market: Market, shift: Shift) -> Market:
@@ -48,8 +44,7 @@ def as_european(plan: Plan) -> Plan:
     if plan.method.steps_per_date and plan.model.default_steps:
         periods = len({*contract.events, contract.exercise.maturity})
         stride = min(math.ceil(plan.grid.steps / periods), MAX_STEPS // periods)
-    held = Exercise((contract.exercise.maturity,), today=False)
-    return replanned(plan, plan.market, held, stride)
+    return replanned(plan, plan.market, contract.exercise.at_maturity(), stride)
 
 
 def plan_in(plan: Plan, shift: Shift) -> Plan:
@@ -60,7 +55,7 @@ def plan_in(plan: Plan, shift: Shift) -> Plan:
     if shift == Shift():
         return plan
     market = market_in(plan.market, shift)
-    later = _later(plan, shift.years)
+    later = plan_after(plan, shift.years)
     anew = replanned(later, market, later.contract.exercise)
     if shift.years > _MOST_SQUEEZED * squeezed_span(plan):
         return anew
@@ -90,14 +85,15 @@ def with_todays_hit(plan: Plan) -> Plan:
     return plan
 
 
-def _later(plan: Plan, years: float) -> Plan:
+def plan_after(plan: Plan, years: float) -> Plan:
     """Returns the plan with what is left of its contract after these years, and all else as is."""
     assert not isinstance(plan.model, OwnPaths)
     return replace(plan, contract=plan.contract.later(years, plan.market, plan.model.spot))
 
 
 def _sizes(grids: Grids) -> Array:
-    return np.asarray(np.max([(each.steps, each.dates) for each in grids[:2] if each], 0))
+    """Returns the most steps and the most dates that either grid has."""
+    return np.asarray(np.max([(each.steps, each.dates) for each in grids.both], 0))
 
 
 def replanned(plan: Plan, market: Market, exercise: Exercise, stride: int | None = None) -> Plan:
@@ -106,8 +102,8 @@ def replanned(plan: Plan, market: Market, exercise: Exercise, stride: int | None
     contract, accuracy = replace(plan.contract, exercise=exercise), plan.method.accuracy
     if (start := exercise.start) and not contract.path:  # a dividend of 0 puts a date there
         events = replace(market, dividends=tuple(sorted([*market.dividends, Cash(start, 0.0)])))
-        main, second, weight = choose_grids(model, events, contract, accuracy, None)
-        grids = Grids(main.dated_from(start), second and second.dated_from(start), weight)
+        grids = choose_grids(model, events, contract, accuracy, None)
+        grids = grids.changed(lambda grid: grid.dated_from(start))
     else:
         grids = grids_for(model, market, contract, accuracy, stride)
     request = plan.origin.request.model_copy(update={"model": model})
@@ -123,40 +119,3 @@ def _as_volatile(model: AnyModel, amount: float) -> AnyModel:
     if isinstance(model, BlackScholes):
         return model.model_copy(update={"sigma": peak})
     return model.model_copy(update={"xi": peak**2, "v0": None, "theta": None})
-
-
-def time_to_close(market: Market) -> float:
-    """Returns the years to today's 16:00; 0 if that has passed, or the market has no date."""
-    calendar = market.calendar
-    return max(calendar.years(str(calendar.valuation.date())), 0.0) if calendar.valuation else 0.0
-
-
-def last_exercise_today(plan: Plan) -> float | None:
-    """Returns the last time up to today's close at which the options may be exercised, if any."""
-    exercise, close = plan.contract.exercise, time_to_close(plan.market)
-    times = (*[0.0] * exercise.today, *exercise.times)
-    times = (min(close, exercise.maturity),) if exercise.american else times
-    first, last = exercise.start - SAME_TIME, close + SAME_TIME
-    return max((each for each in times if first <= each <= last), default=None)
-
-
-def waiting_plan(plan: Plan, years: float) -> Plan:
-    """Returns the plan after these years, for a holder who will not exercise again today.
-
-    An American can then be exercised from tomorrow's close on. Nobody can exercise at a weekend, so
-    before a Monday's ex-date that is Monday's close. It keeps the right to be exercised just before
-    a fixing at that close, or as a barrier is hit.
-    """
-    market, exercise = market_in(plan.market, Shift(years=years)), plan.contract.exercise
-    calendar, start = market.calendar, years + DAY
-    if calendar.valuation:
-        today = calendar.valuation.date()
-        following, monday = today + timedelta(1), today + timedelta(7 - today.weekday())
-        ex_monday = (0 <= each.time < calendar.midnight(monday) for each in plan.market.dividends)
-        following = monday if today.weekday() >= _FRIDAY and any(ex_monday) else following
-        start = calendar.years(str(following))
-    plan = _later(plan, years)
-    later = replace(plan.contract.exercise, today=False)
-    if later.american and (start < exercise.maturity - SAME_TIME or plan.contract.path):
-        return replanned(plan, market, replace(later, start=min(start - years, later.maturity)))
-    return replanned(plan, market, replace(later, american=False))

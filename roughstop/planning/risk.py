@@ -1,10 +1,10 @@
-"""Checking a request for a risk report, and cutting it into parts by name and expiry."""
+"""Checking a request for a risk report as a whole, and planning it name by name."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -13,37 +13,20 @@ from roughstop.errors import MAX_FAULTS, FieldError, InvalidRequest
 from roughstop.market.calendar import Calendar
 from roughstop.market.market import Shift
 from roughstop.planning.checks import growth_faults
-from roughstop.planning.holdings import Holdings, Series, plan_holdings
+from roughstop.planning.holdings import Holdings, plan_holdings
 from roughstop.planning.limits import exceeded_limits
-from roughstop.planning.revaluation import last_exercise_today
-from roughstop.planning.work import work_of
-from roughstop.schema.jsonio import plain_data
+from roughstop.planning.risk_parts import RiskPart, joined_parts, parts_by_expiry
 from roughstop.schema.messages import explain, pointer
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.names import name_key, names_differ
 from roughstop.schema.parameters import MAX_LOG_DEVIATION
+from roughstop.schema.plain import plain_data
 from roughstop.schema.risk import RiskMarket, RiskRequest
 
 MAX_SERIES = 20_000  # combinations of name, maturity, payoff and exercise
 MAX_RISK_SECONDS = 48 * 3600
 
-# A part is worth the queue's overhead from this much estimated work on; `benchmarks.scaling` set
-# it. Larger jobs get larger parts, so that they have at most this many more parts than names.
-_PART_SECONDS, _MOST_CUTS = 2.0, 500
-# Valuations of a series beside its scenarios: for its value and Greeks, and to explain its P&L.
-_FOR_THE_GREEKS, _TO_EXPLAIN, _FOR_THE_CRITICAL_SPOT = 4, 6, 20
-_STATE_SECONDS, _SPOT_SECONDS, _FIGURE_SECONDS = 0.02, 0.01, 1e-4
 _LISTED = 20  # names in a message
-
-
-class RiskPart(NamedTuple):
-    """Some expiries of one name. `spec` is JSON, and `seconds` the estimated core time.
-
-    It has the keys of the `market` and the `previous` one, and the indexes `rows` of the positions.
-    """
-
-    spec: dict[str, Any]
-    seconds: float
 
 
 @dataclass(frozen=True)
@@ -71,9 +54,8 @@ class RiskPlan:
     def part_bytes(self) -> int:
         """An upper estimate of the size of all parts' results."""
         request = self.request
-        return len(self.parts) * (8000 + 280 * len(request.scenarios)) + 600 * len(
-            request.positions
-        )
+        each_part = 8000 + 280 * len(request.scenarios)
+        return len(self.parts) * each_part + 600 * len(request.positions)
 
 
 def read_risk(body: object) -> RiskRequest:
@@ -112,7 +94,7 @@ def plan_risk(body: object) -> RiskPlan:
         if len(faults) > MAX_FAULTS:
             break
         if not faults:
-            expiries.append(list(_by_expiry(request, held, spec)))
+            expiries.append(list(parts_by_expiry(request, held, spec)))
             if (series := series + len(held.series)) > MAX_SERIES:
                 raise InvalidRequest.at(
                     "/positions",
@@ -128,9 +110,7 @@ def plan_risk(body: object) -> RiskPlan:
             f"{MAX_RISK_SECONDS // 3600}. Lower the accuracy, split the book by name, or take "
             "fewer different shifts of volatility, rate and days: more spots cost far less",
         )
-    size = max(_PART_SECONDS, seconds / _MOST_CUTS)
-    parts = [part for own in expiries for part in _joined(own, size)]
-    return RiskPlan(request, sorted(parts, key=lambda each: -each.seconds))
+    return RiskPlan(request, joined_parts(expiries, seconds))
 
 
 def _by_name(request: RiskRequest) -> list[dict[str, Any]]:
@@ -215,49 +195,3 @@ def _holding_faults(request: RiskRequest, held: Holdings) -> Iterator[FieldError
     index, furthest = max(scenarios, key=lambda each: abs(each[1].rate))
     for fault in growth_faults(plan.market.shifted(Shift(rate=furthest.rate)), maturity):
         yield FieldError(f"/scenarios/{index}/rate", f"on {held.name}, {fault.detail}")
-
-
-def _by_expiry(request: RiskRequest, held: Holdings, spec: dict[str, Any]) -> Iterator[RiskPart]:
-    """Yields one name's positions by expiry, and then those that need no model."""
-    expiries = defaultdict[float | str, list[Series]](list)
-    for series in held.series:
-        expiries[series.maturity].append(series)
-    for own in expiries.values():
-        rows = [row for each in own for row in each.rows]
-        yield RiskPart(spec | {"rows": rows}, sum(series_seconds(request, each) for each in own))
-    if rows := held.shares + held.lapsed:
-        yield RiskPart(spec | {"rows": rows}, _FIGURE_SECONDS * len(rows))
-
-
-def _joined(expiries: Sequence[RiskPart], seconds: float) -> Iterator[RiskPart]:
-    """Yields one name's parts. Each has `seconds` of work or more, except perhaps the last."""
-    rows, total = list[int](), 0.0
-    for done, each in enumerate(expiries, 1):
-        rows, total = rows + each.spec["rows"], total + each.seconds
-        if total >= seconds or done == len(expiries):
-            yield RiskPart(each.spec | {"rows": sorted(rows)}, total)
-            rows, total = [], 0.0
-
-
-def series_seconds(request: RiskRequest, series: Series) -> float:
-    """Returns the estimated core time of a series, on the scale of `estimated_seconds`.
-
-    Each different shift of volatility, rate and days takes a fit. For a share a spot is then read
-    off, or with dividends takes a walk. Any other model is priced again in each scenario, and so
-    is each option that depends on the path.
-    """
-    if not (plan := series.plan or series.previous):
-        return _FIGURE_SECONDS * len(series.rows)
-    rows, scenarios = len(plan.payoffs), len(request.scenarios)
-    work = work_of(plan, 1 if plan.contract.path else rows)
-    walk = work.nodes + rows * work.european
-    others = _FOR_THE_GREEKS + _TO_EXPLAIN * bool(series.previous)
-    if plan.contract.path:
-        each = _STATE_SECONDS + work.fit + work.pricing / 2
-        return rows * (work.fit + work.per_row + (scenarios + others + _FOR_THE_GREEKS) * each)
-    if not isinstance(plan.model, EquityParameters):
-        others += _FOR_THE_CRITICAL_SPOT * rows * (last_exercise_today(plan) is not None)
-        return (scenarios + others) * (_STATE_SECONDS + work.fit + rows * work.per_row)
-    states = len({(each.volatility, each.rate, each.days) for each in request.scenarios})
-    spot = _SPOT_SECONDS + walk if plan.market.dividends else rows * _FIGURE_SECONDS
-    return (states + others) * (_STATE_SECONDS + work.fit + walk / 2) + scenarios * spot

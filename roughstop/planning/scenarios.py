@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from roughstop.contracts.terms import Exercise
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.planning.american import dividend_times
-from roughstop.planning.grids import Grids
 from roughstop.planning.plan import Plan
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.times import SAME_TIME
@@ -43,7 +41,7 @@ def shifted_plan(plan: Plan, shift: Shift) -> Plan:
 
         assert not isinstance(plan.model, OwnPaths)
         contract = contract.later(years, plan.market, plan.model.spot)
-        grids = Grids(later(grids.main), grids.second and later(grids.second), grids.weight)
+        grids = grids.changed(later)
     return replace(plan, market=market, contract=contract, grids=grids)
 
 
@@ -53,6 +51,6 @@ def _longest_squeeze(plan: Plan) -> float:
 
 def held_to_maturity(plan: Plan) -> Plan:
     """Returns the plan of the European: on the same grid, whose dates are then no events."""
-    exercise = Exercise((plan.contract.exercise.maturity,), today=False)
+    exercise = plan.contract.exercise.at_maturity()
     method = replace(plan.method, steps_per_date=None)
     return replace(plan, method=method, contract=replace(plan.contract, exercise=exercise))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from roughstop.planning.curve_warnings import curve_warnings
 from roughstop.planning.dated import clock_warnings
 from roughstop.planning.own_paths import place_of
-from roughstop.planning.path_checks import dependence_warnings
+from roughstop.planning.path_checks import path_option_warnings
 from roughstop.planning.plan import Plan
 from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
 from roughstop.schema.names import name_key
@@ -95,7 +95,7 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
             code="past_exercise",
             detail=f"{past} of the exercise times lie before the valuation, and were left out.",
         )
-    yield from dependence_warnings(plan)
+    yield from path_option_warnings(plan)
     shape = plan.shape
     if shape and any(place_of(calendar.years(each), shape, maturity).moved for each in named):
         yield ResultWarning(

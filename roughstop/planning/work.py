@@ -70,7 +70,7 @@ def batch_rows(plan: Plan) -> int:
 def work_of(plan: Plan, rows: int, held: bool = False) -> Work:
     """Returns the work for a number of rows that share their paths, or are `held` to maturity."""
     method, grid, sizes = plan.method, plan.grid, plan.method.sizes
-    grids = [grid, plan.grids.second] if plan.grids.second else [grid]
+    grids = plan.grids.both
     if plan.contract.limits:
         return _swing_work(plan, volume_grid_of(plan.contract.limits), grids)
     if plan.contract.path and not plan.shape:
@@ -128,7 +128,7 @@ def _stopping_work(plan: Plan, grids: list[Grid], own: float, both: float) -> Wo
 
 def table_numbers(plan: Plan) -> int:
     """Returns the numbers of one value table, on both grids."""
-    sizes, steps = plan.method.table_sizes, sum(each.steps + 1 for each in plan.grids[:2] if each)
+    sizes, steps = plan.method.table_sizes, sum(each.steps + 1 for each in plan.grids.both)
     return steps * (sizes.inside + sizes.outside + 6) * 2 * sizes.features
 
 

@@ -38,7 +38,7 @@ class Runner:
     ) -> None:
         self._pool = pool
         self._canceled = canceled
-        self.abandoned = Event()
+        self._abandoned = Event()
         self.report: Report = lambda _: None
 
     def reporting(self, report: Report) -> "Runner":
@@ -59,9 +59,13 @@ class Runner:
         """Returns a runner for the work from one fraction of this one's to another."""
         return self.reporting(lambda done: self.report(start + (end - start) * done))
 
+    def abandon(self) -> None:
+        """Makes every task that is still running raise `Canceled` at its next check."""
+        self._abandoned.set()
+
     def check(self) -> None:
         """Raise `Canceled` if the caller has given up; long loops call this."""
-        if self.abandoned.is_set() or (self._canceled and self._canceled()):
+        if self._abandoned.is_set() or (self._canceled and self._canceled()):
             raise Canceled("pricing was canceled")
 
     def map(self, task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
@@ -126,7 +130,7 @@ def running(threads: int | None, canceled: Callable[[], bool] | None = None) -> 
         with torch.inference_mode():
             yield runner
     finally:
-        runner.abandoned.set()
+        runner.abandon()
         if pool:
             pool.shutdown(cancel_futures=True)
         torch.set_flush_denormal(False)

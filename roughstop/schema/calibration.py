@@ -1,7 +1,7 @@
 """A request to fit a model to option quotes, and the list of the models that can be fitted."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -16,7 +16,6 @@ from roughstop.schema.curves import (
     future_faults,
 )
 from roughstop.schema.fields import (
-    MAX_YEARS,
     AnyCase,
     Part,
     PositiveAmount,
@@ -25,14 +24,20 @@ from roughstop.schema.fields import (
     Volatility,
     if_known,
 )
-from roughstop.schema.models import BergomiRho, Eta, Kappa
+from roughstop.schema.models import (
+    BergomiHurst,
+    BergomiRho,
+    Eta,
+    HestonHurst,
+    HestonRho,
+    Kappa,
+    by_type,
+)
 from roughstop.schema.names import TimeZone, Underlying
 from roughstop.schema.quotes import MAX_QUOTES, Quote
 from roughstop.schema.reading import InputWarnings
-from roughstop.schema.request import fold_type
-from roughstop.schema.times import Date, DateOr
-
-_MaturityLimit = Annotated[float | str, DateOr(Range(0, MAX_YEARS))]
+from roughstop.schema.request import Seed, fold_type
+from roughstop.schema.times import Date, Time
 
 
 class ShareToFit(Part):
@@ -79,7 +84,7 @@ class RoughBergomiToFit(ShareToFit):
     """Rough Bergomi. A parameter that is given is held, and the others are fitted."""
 
     type: Literal["rough_bergomi"]
-    hurst: Annotated[float, Range(0, 1, "()")] | None = None
+    hurst: BergomiHurst | None = None
     eta: Eta | None = None
     rho: BergomiRho | None = None
 
@@ -92,10 +97,10 @@ class RoughHestonToFit(ShareToFit):
     """Rough Heston. A parameter that is given is held, and the others are fitted."""
 
     type: Literal["rough_heston"]
-    hurst: Annotated[float, Range(0, 0.5, "(]")] | None = None
+    hurst: HestonHurst | None = None
     kappa: Kappa | None = Field(default=None, description="By default 0; fitted if hurst is 0.5.")
     sigma: Volatility | None = None
-    rho: Annotated[float, Range(-1, 1)] | None = None
+    rho: HestonRho | None = None
     v0: Variance | None = Field(
         default=None, description="The variance today. With theta, it replaces xi."
     )
@@ -127,9 +132,7 @@ class RoughHestonToFit(ShareToFit):
 
 # A model is registered for calibration by its place in this union.
 ModelToFit = RoughBergomiToFit | RoughHestonToFit
-MODELS_TO_FIT: dict[str, type[Part]] = {
-    get_args(model.model_fields["type"].annotation)[0]: model for model in get_args(ModelToFit)
-}
+MODELS_TO_FIT: dict[str, type[Part]] = by_type(ModelToFit)
 
 
 class CalibrationRequest(Part):
@@ -146,11 +149,11 @@ class CalibrationRequest(Part):
         description="The exercise style of the quoted options."
     )
     rate: ZeroRates | None = Field(default=None, description="By default what the quotes imply.")
-    min_maturity: _MaturityLimit = Field(
+    min_maturity: Time = Field(
         default=7 / 365,
         description="Earlier expiries have no say in the parameters. Years, or a date.",
     )
-    max_maturity: _MaturityLimit = Field(
+    max_maturity: Time = Field(
         default=2.0, description="Later expiries have no say in the parameters. Years, or a date."
     )
     min_delta: Annotated[float, Range(0, 0.5, "[)", percent_from=1)] = Field(
@@ -160,7 +163,7 @@ class CalibrationRequest(Part):
         default="expiry",
         description="Whether each expiry or each quote weighs the same, or tight quotes more.",
     )
-    seed: Annotated[int, Range(0, 2**63 - 1, whole=True)] = 0
+    seed: Seed = 0
     quotes: list[Quote] = Field(min_length=1, max_length=MAX_QUOTES)
 
     def to_json(self) -> dict[str, Any]:

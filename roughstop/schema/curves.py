@@ -49,7 +49,7 @@ class Dividend(Part):
     time: Time
     amount: Annotated[float, Range(0, MAX_AMOUNT)] | None = if_known("In cash, for one share.")
     fraction: Annotated[float, Range(0, 1, "[)", percent_from=1)] | None = if_known(
-        "In place of amount: that share of the spot."
+        "In place of amount: that fraction of the spot."
     )
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""Building blocks of the request: strict numbers that explain their range, and names."""
+"""Building blocks of requests and answers: base types, and numbers that explain their range."""
 
 import math
 from collections.abc import Iterator

@@ -6,7 +6,6 @@ from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag
 
 from roughstop.schema.curves import PriceCurve, ZeroRates
 from roughstop.schema.fields import (
-    MAX_YEARS,
     Amount,
     AnyCase,
     Part,
@@ -21,7 +20,7 @@ from roughstop.schema.power import Alpha, Intensity, JumpMean, Reversion, SpikeD
 from roughstop.schema.reading import InputWarnings, Reading
 from roughstop.schema.recent import RecentPrices
 from roughstop.schema.request import fold_type
-from roughstop.schema.times import Date, DateOr
+from roughstop.schema.times import AnyTime, Date
 
 MAX_PRICES = 50_000
 
@@ -29,9 +28,7 @@ MAX_PRICES = 50_000
 class PastPrice(Part):
     """The price of one day or hour."""
 
-    time: Annotated[float | str, DateOr(Range(-MAX_YEARS, MAX_YEARS))] = Field(
-        description="A date or a date-time; or years, from any origin."
-    )
+    time: AnyTime = Field(description="A date or a date-time; or years, from any origin.")
     value: Amount
 
 

@@ -3,15 +3,13 @@
 import json
 import math
 import re
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 from roughstop.errors import InvalidRequest
 
 MAX_NESTING = 16
 _MAX_DIGITS = 300
-SCALARS = frozenset({float, str, int})
+
 
 # The closing quote is optional so that an unterminated string is scanned once, not once per quote.
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?', re.DOTALL)
@@ -151,31 +149,4 @@ def _checked(value: object, pointer: str) -> object:
         )
     if isinstance(value, str) and _SURROGATE.search(value):
         raise InvalidRequest.at(pointer, "holds half of a surrogate pair, which is not valid text")
-    return value
-
-
-def plain_value(value: Any) -> Any:
-    """A NumPy or pandas value as Python's own.
-
-    Dates in nanoseconds are cut to microseconds first, or `tolist` would make integers of them.
-    """
-    if getattr(getattr(value, "dtype", None), "str", "").endswith("M8[ns]"):
-        value = value.astype("datetime64[us]")
-    return value.tolist()
-
-
-def plain_data(value: object) -> object:
-    """The value as JSON data: arrays and tuples become lists, and members that are None go."""
-    if type(value) in SCALARS:
-        return value
-    if hasattr(value, "tolist"):
-        return plain_value(value)
-    if isinstance(value, dict | Mapping):
-        return {
-            key: item if type(item) in SCALARS else plain_data(item)
-            for key, item in value.items()
-            if item is not None
-        }
-    if isinstance(value, list | tuple | range):
-        return [plain_data(item) for item in value]
     return value

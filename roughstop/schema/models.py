@@ -36,10 +36,13 @@ from roughstop.schema.times import SAME_TIME
 # multiple of this step.
 SPOT_STEP = math.log(10) / 6
 
+BergomiHurst = Annotated[float, Range(0, 1, "()")]
 Eta = Annotated[float, Range(0, 10, "[)", percent_from=10)]
 BergomiRho = Annotated[
     float, Range(-1, 0, why="with a positive correlation the spot is no martingale")
 ]
+HestonHurst = Annotated[float, Range(0, 0.5, "(]")]
+HestonRho = Annotated[float, Range(-1, 1)]
 Kappa = Annotated[float, Range(0, 100)]
 
 
@@ -189,7 +192,7 @@ class RoughBergomi(EquityParameters):
     simulated_european = True
 
     type: Literal["rough_bergomi"]
-    hurst: Annotated[float, Range(0, 1, "()")] = Field(
+    hurst: BergomiHurst = Field(
         description="The variance's Hurst exponent: the lower, the rougher."
     )
     eta: Eta = Field(description="Volatility of variance.")
@@ -233,16 +236,14 @@ class RoughHeston(EquityParameters):
     finer_rule = 2  # for its skewed steps; `benchmarks.speed` set it
 
     type: Literal["rough_heston"]
-    hurst: Annotated[float, Range(0, 0.5, "(]")] = Field(
-        description="The variance's Hurst exponent; 0.5 is Heston's model."
-    )
+    hurst: HestonHurst = Field(description="The variance's Hurst exponent; 0.5 is Heston's model.")
     v0: Variance | None = Field(default=None, description="The variance today, unless xi is given.")
     kappa: Kappa = Field(description="Speed of mean reversion.")
     theta: Variance | None = Field(
         default=None, description="The variance in the long run, unless xi is given."
     )
     sigma: Volatility = Field(description="Volatility of variance.")
-    rho: Annotated[float, Range(-1, 1)] = Field(description="Correlation of spot and variance.")
+    rho: HestonRho = Field(description="Correlation of spot and variance.")
     xi: Variances | None = Field(
         default=None, description="Forward variance, in place of v0 and theta."
     )
@@ -305,8 +306,11 @@ class OwnPaths(ModelParameters):
         return paths // 2, paths // 8, paths - paths // 2 - paths // 8
 
 
+def by_type(union: object) -> dict[str, Any]:
+    """Returns the models of a union by the name that their `type` field has."""
+    return {get_args(each.model_fields["type"].annotation)[0]: each for each in get_args(union)}
+
+
 AnyModel = Fbm | RoughElectricity | BlackScholes | RoughBergomi | RoughHeston | OwnPaths
 
-MODELS: dict[str, type[ModelParameters]] = {
-    get_args(model.model_fields["type"].annotation)[0]: model for model in get_args(AnyModel)
-}
+MODELS: dict[str, type[ModelParameters]] = by_type(AnyModel)

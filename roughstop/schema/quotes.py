@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from roughstop.schema.fields import (
-    MAX_YEARS,
     AnyCase,
     Part,
     PositiveAmount,
@@ -14,7 +13,7 @@ from roughstop.schema.fields import (
     if_known,
 )
 from roughstop.schema.reading import Reading
-from roughstop.schema.times import DateOr
+from roughstop.schema.times import AnyTime
 
 MAX_QUOTES = 50_000
 
@@ -26,9 +25,7 @@ class Quote(Part):
 
     payoff: Annotated[Literal["put", "call"], AnyCase] | None = if_known("Required with prices.")
     strike: PositiveAmount
-    maturity: Annotated[float | str, DateOr(Range(-MAX_YEARS, MAX_YEARS))] = Field(
-        description="In years, or a date."
-    )
+    maturity: AnyTime = Field(description="In years, or a date.")
     bid: Price | None = if_known("A price per unit of the underlying.")
     ask: Price | None = if_known("A price per unit of the underlying.")
     bid_volatility: _Volatility | None = if_known("As a decimal, in place of the bid.")

@@ -1,4 +1,4 @@
-"""The request. `parse_request` checks it as a whole and fills in its defaults."""
+"""The request to price. planning/parsing.py checks it as a whole."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -99,6 +99,9 @@ def fold_type(model: object) -> object:
     return model
 
 
+TaggedModel = Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(fold_type)]
+
+
 def _listed(value: object) -> object:
     """Lets one strike be given without a list."""
     return [value] if isinstance(value, int | float) else value
@@ -163,7 +166,7 @@ class BookOption(Holding):
 class PriceRequest(Part):
     """American options, the model of their underlying, and how to price them."""
 
-    model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(fold_type)]
+    model: TaggedModel
     payoff: Annotated[Literal[tuple(PAYOFFS)], AnyCase] = "put"  # type: ignore[valid-type]
     strikes: Strikes | None = Field(
         default=None, description="Required, unless the payoff has none or the strike floats."

@@ -293,7 +293,7 @@ class Decision(Answer):
         "is a guess. Price again from the present spot.",
     )
     volume: float | None = if_known(
-        "Of a swing: the volume to nominate now. Above 0, `exercise` is true."
+        "The volume that a swing or a storage moves now. Unless it is 0, `exercise` is true."
     )
 
     def rows(self) -> list[dict[str, Any]]:

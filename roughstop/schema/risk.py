@@ -2,15 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from roughstop.schema.curves import ZeroRates
 from roughstop.schema.fields import Amount, AnyCase, Part, Range, Rate, if_known
-from roughstop.schema.models import AnyModel
 from roughstop.schema.names import Id, TimeZone, Underlying
 from roughstop.schema.path_options import PATH_FIELDS, is_floating
 from roughstop.schema.reading import InputWarnings
-from roughstop.schema.request import Accuracy, ExerciseStyle, Holding, Seed, fold_type
+from roughstop.schema.request import Accuracy, ExerciseStyle, Holding, Seed, TaggedModel
 from roughstop.schema.surface import SmileList
 from roughstop.schema.times import Date, Maturity
 
@@ -31,7 +30,7 @@ def market_of_a_fit(data: dict[str, Any]) -> dict[str, Any]:
 class RiskMarket(Part):
     """One underlying on one day. The whole result of a calibration will do too."""
 
-    model: Annotated[AnyModel, Field(discriminator="type"), BeforeValidator(fold_type)]
+    model: TaggedModel
     valuation_date: Date | None = Field(default=None, description="A bare date means 16:00.")
     timezone: TimeZone | None = if_known("An IANA name. Bare dates close at 16:00 there.")
     underlying: Underlying | None = if_known("It must be the name under which the market stands.")

@@ -1,4 +1,4 @@
-"""Asian options: the level is the mean A of the fixings so far, or of the last `window` of them."""
+"""Asian options: the aggregate is the mean A of all fixings so far, or of the last `window`."""
 
 import numpy as np
 import torch

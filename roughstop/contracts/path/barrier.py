@@ -76,8 +76,10 @@ class BarrierClaim(PathClaim):
         if self.units.spot is None and self.knock.today:
             today = self.beyond(spots[:1])
         if self.knock.continuous and noise:
-            chances = self.chance(slice(None), spots[:-1], spots[1:], paths.variances)
-            hits = noise.uniform(*chances.shape).lt_(chances)
+            probabilities = self.hit_probability(
+                slice(None), spots[:-1], spots[1:], paths.variances
+            )
+            hits = noise.uniform(*probabilities.shape).lt_(probabilities)
         else:
             hits = self.beyond(spots[1:]).mul_(self._watched)
         hits = torch.cat([today, hits])
@@ -105,7 +107,7 @@ class BarrierClaim(PathClaim):
         a, b = ((each / self.level).clamp_min_(_TINY).log_() for each in (start, end))
         return (a, b) if self.knock.side < 0 else (a.neg_(), b.neg_())
 
-    def chance(
+    def hit_probability(
         self, periods: _Periods, start: Tensor, end: Tensor, variance: Tensor | None
     ) -> Tensor:
         """Returns the probability of a hit in watched periods, given the spot at their ends."""

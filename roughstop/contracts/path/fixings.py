@@ -1,4 +1,4 @@
-"""What Asians and lookbacks share: one `level`, made of the fixings, replaces spot or strike."""
+"""What Asians and lookbacks share: an aggregate of the fixings replaces the spot or the strike."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -17,7 +17,9 @@ from roughstop.simulation.paths import Paths
 
 
 class FixingClaim(PathClaim):
-    """The first factor of its state is the level. Before any fixing, that is the first spot.
+    """The first factor of its state is the aggregate: the fixings' mean, or their extreme.
+
+    Before any fixing, that is the first spot.
 
     Attributes:
         kinked: Whether its state bends sharply with a new fixing.
@@ -46,7 +48,7 @@ class FixingClaim(PathClaim):
 
     @abstractmethod
     def to_fixings(self, paths: Paths, slopes: Tensor) -> Tensor:
-        """Returns derivatives in the fixings [`fixed`, paths], from those in each stage's level."""
+        """Returns derivatives in the fixings [`fixed`, paths], from those in the aggregates."""
 
     def own_at(self, paths: Paths, stage: int, spot: Tensor, factors: slice) -> Tensor:
         """Returns some factors of its state at a stage, for spots [samples, paths] there."""
@@ -61,13 +63,13 @@ class FixingClaim(PathClaim):
     def share_legs(self) -> tuple[bool, bool]:
         return self.fixings.floating, False
 
-    def _legs(self, level: Tensor, spot: Tensor) -> tuple[Tensor, Tensor]:
+    def _legs(self, aggregate: Tensor, spot: Tensor) -> tuple[Tensor, Tensor]:
         if self.strike is None:
-            return spot, level
-        return level, level.new_full((), self.scaled(self.strike))
+            return spot, aggregate
+        return aggregate, aggregate.new_full((), self.scaled(self.strike))
 
-    def _gain(self, level: Tensor, spot: Tensor) -> Tensor:
-        return torch.sub(*self._legs(level, spot)[:: self.sign])
+    def _gain(self, aggregate: Tensor, spot: Tensor) -> Tensor:
+        return torch.sub(*self._legs(aggregate, spot)[:: self.sign])
 
     def gain_at(self, paths: Paths, stage: int, spot: Tensor) -> Tensor:
         """Returns the gain of exercise at a stage, for spots [samples, paths] there."""
@@ -78,15 +80,15 @@ class FixingClaim(PathClaim):
 
     @cached_property
     def _before(self) -> np.ndarray:
-        """[dates + 1], the stage whose level counts for exercise just before each date."""
+        """[dates + 1], the stage whose aggregate counts for exercise just before each date."""
         return np.asarray(self.grid.date_stages - self.just_before[self.grid.date_stages])
 
     def gains(self, paths: Paths, dates: slice) -> Tensor:
         assert paths.own is not None
-        spot, levels = paths.on_dates[dates], paths.own[:, 0]
-        gain = self._gain(levels[self.grid.date_stages[dates]], spot)
+        spot, aggregates = paths.on_dates[dates], paths.own[:, 0]
+        gain = self._gain(aggregates[self.grid.date_stages[dates]], spot)
         if self.between_dates:
-            return torch.maximum(gain, self._gain(levels[self._before[dates]], spot))
+            return torch.maximum(gain, self._gain(aggregates[self._before[dates]], spot))
         return gain
 
     def legs(self, paths: Paths, dates: slice) -> tuple[Tensor, Tensor]:

@@ -1,4 +1,4 @@
-"""Lookback options: the level is the highest or the lowest fixing so far."""
+"""Lookback options: the aggregate is the highest or the lowest fixing so far."""
 
 import numpy as np
 import torch
@@ -39,7 +39,7 @@ class LookbackClaim(FixingClaim):
         return better(spot, paths.own_at(stage - 1))[None]
 
     def to_fixings(self, paths: Paths, slopes: Tensor) -> Tensor:
-        """Going back in time, each stage's slope is handed to the fixing that made its level."""
+        """Going back in time, each stage's slope is handed to the fixing that made its extreme."""
         found, waiting = [], torch.zeros_like(slopes[0])
         for stage in range(self.grid.stages, -1, -1):
             waiting = waiting + slopes[stage]

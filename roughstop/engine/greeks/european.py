@@ -1,6 +1,5 @@
 """The sensitivities of a claim that is held to maturity, from its European pricer."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,27 +7,27 @@ import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.contracts.terms import Payoff
-from roughstop.engine.greeks.risk import Risk, lasts_a_day, nudges
+from roughstop.engine.greeks.sensitivities import Sensitivities, lasts_a_day, nudges
 from roughstop.engine.problem import PricingProblem
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.planning.scenarios import held_to_maturity
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.allowances import ALLOWANCES
-from roughstop.simulation.estimates import European, Figure
+from roughstop.simulation.estimates import European, Figure, packed
 
 _EXACT_NUDGE, _SIMULATED_NUDGE = 3e-4, 5e-3  # the latter outweighs float32's rounding
 _EXACT_BUMP, _SIMULATED_BUMP = 0.003, 0.05  # of the spot's range
 _FEWER_PATHS = 4
 
 
-def european_risks(
+def european_sensitivities(
     problem: PricingProblem,
     payoffs: list[Payoff],
     europeans: list[European],
     runner: Runner,
     spot_alone: bool = False,
-) -> list[Risk]:
+) -> list[Sensitivities]:
     """Returns each row's sensitivities, as differences of the European between scenarios.
 
     Gamma is the central difference of the pricer's own delta. Vega and rho are one-sided, since a
@@ -57,8 +56,8 @@ def european_risks(
             shift = shifts.get(name, Shift())
             alike = None if shift.volatility or shift.years else shared
             found = scenario.europeans(claim, runner.silent(), _FEWER_PATHS, alike)
-        values[name] = claim.unit * _table(found)
-        deltas[name] = _table([_delta(each, scenario) for each in found])
+        values[name] = claim.unit * packed(found)
+        deltas[name] = packed([_delta(each, scenario) for each in found])
         runner.report(done / len(scenarios))
     tables = {"delta": deltas["base"], "gamma": (deltas["up"] - deltas["down"]) / (2 * size)}
     for name, (step, _) in moved.items():
@@ -67,7 +66,7 @@ def european_risks(
         tables[name] = 2 * slope - wider
     if "later" in scenarios:
         tables["change"] = values["later"] - values["base"]
-    risks, loadings = [], model.quote_loadings()
+    sensitivities, loadings = [], model.quote_loadings()
     for row, european in enumerate(europeans):
         curve = None
         if loadings is not None and european.by_point is not None:
@@ -75,12 +74,8 @@ def european_risks(
         figures = {name: _figure(table[row]) for name, table in tables.items()}
         for name in ("gamma", *moved):
             figures[name] = figures[name].allowing(ALLOWANCES.bump * figures[name].value)
-        risks.append(Risk(figures, curve))
-    return risks
-
-
-def _table(figures: Sequence[Figure]) -> Array:
-    return np.array([[each.value, *each.batch_errors] for each in figures])
+        sensitivities.append(Sensitivities(figures, curve))
+    return sensitivities
 
 
 def _figure(row: Array) -> Figure:

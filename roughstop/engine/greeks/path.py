@@ -11,7 +11,7 @@ from torch import Tensor
 
 from roughstop.arrays import Array
 from roughstop.contracts.path.base import PathClaim
-from roughstop.engine.greeks.risk import Risk, bump_of, nudges
+from roughstop.engine.greeks.sensitivities import Sensitivities, bump_of, nudges
 from roughstop.engine.greeks.stopping import MILD_SQUEEZE, StoppingGreeks
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
@@ -27,16 +27,18 @@ from roughstop.simulation.estimates import Figure
 # volatility is a fraction of its range. The rate's is small, since early exercise can begin where
 # the rate passes 0 or the yield. `benchmarks.path_options` checks both.
 _VOLATILITY, _MOST_RATE = 0.03, 5e-4
-_FELT = 4.0  # standard deviations
-_BRINK = 0.02  # of the spot's range: from so near a barrier, about that share of the paths escapes
+_FELT = 4.0  # standard deviations, within which a coming look or fixing bends the value
+_BRINK = 0.02  # of the spot's range: from so near a barrier, about that fraction of paths escapes
 
 
-def settled_risk() -> Risk:
+def settled_sensitivities() -> Sensitivities:
     """Returns the sensitivities of a contract that is over."""
-    return Risk(dict.fromkeys(("delta", "gamma", "vega", "rho", "change"), Figure(0.0)))
+    return Sensitivities(dict.fromkeys(("delta", "gamma", "vega", "rho", "change"), Figure(0.0)))
 
 
 class PathGreeks(StoppingGreeks):
+    """The sensitivities of one path-dependent row, with bumps that keep clear of its kinks."""
+
     @property
     def _allowances(self) -> dict[str, float]:
         chooses = not self._base[0].claim.never_early
@@ -72,10 +74,8 @@ class PathGreeks(StoppingGreeks):
         usual, contract = super()._narrowest(spread), self._problem.plan.contract
         if not contract.events or (edge := contract.edge) is None:
             return usual
-        soon, spot = (
-            math.sqrt(contract.events[0] / contract.exercise.maturity),
-            self._model.units.spot,
-        )
+        soon = math.sqrt(contract.events[0] / contract.exercise.maturity)
+        spot = self._model.units.spot
         assert spot is not None
         near = abs(spot - edge) < _FELT * soon * self._model.spot_range
         return min(usual, soon / 10) if near else usual
@@ -103,6 +103,7 @@ class PathGreeks(StoppingGreeks):
 
 
 def _in_its_money(moved: GridFit, base: GridFit) -> GridFit:
+    """Returns a scenario's fit, with the base's value function discounted as the scenario is."""
     assert isinstance(moved.value, PathValueFunction)
     factors = (moved.claim.discount / base.claim.discount)[base.model.grid.on_stages]
     return moved._replace(value=moved.value.discounted(factors))

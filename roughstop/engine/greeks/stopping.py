@@ -7,7 +7,7 @@ from torch import Tensor
 
 from roughstop.arrays import Array
 from roughstop.contracts.terms import Payoff
-from roughstop.engine.greeks.risk import Risk, bump_of, lasts_a_day, nudges
+from roughstop.engine.greeks.sensitivities import Sensitivities, bump_of, lasts_a_day, nudges
 from roughstop.engine.scenarios import Scenarios
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
@@ -25,7 +25,7 @@ from roughstop.simulation.estimates import Figure
 # `benchmarks.contracts` set these.
 _NARROW = 0.01  # the least bump of the spot, as a fraction of its range
 MILD_SQUEEZE = 0.15  # of the squeezed span: the most that leaves a fit as good as it was
-_ALMOST = 0.999
+_ALMOST = 0.999  # of the time to an event: as much of it as may pass in a scenario
 
 
 class StoppingGreeks:
@@ -51,7 +51,7 @@ class StoppingGreeks:
         found = self._scenarios.figures(self._base, wanted, self._allowances, self._runner, paths)
         return [each["delta"] for each in found]
 
-    def risks(self) -> list[Risk]:
+    def sensitivities(self) -> list[Sensitivities]:
         """Returns all of each row's sensitivities."""
         wanted: list[Difference[Walk]] = [self._spot(gamma=True), *self._nudges()]
         if lasts_a_day(self._problem):
@@ -62,12 +62,12 @@ class StoppingGreeks:
         held = self._model.curve_loadings()
         own = self._model.quote_loadings() if self._base[0].claim.pathwise else None
         if held is None or own is None:
-            return list(map(Risk, found))
+            return list(map(Sensitivities, found))
         pathwise, deltas = self._base[0].pathwise_deltas, [each["delta"] for each in found]
         curves = curve_deltas(
             self._model, pathwise, own, held.sum(0), deltas, self._method, self._runner
         )
-        return list(map(Risk, found, curves))
+        return list(map(Sensitivities, found, curves))
 
     def _controls(self) -> Callable[[Walk], Tensor] | None:
         return martingale_controls

@@ -3,7 +3,13 @@
 import math
 
 from roughstop.contracts.terms import Payoff
-from roughstop.engine.greeks.risk import Risk, bump_of, lasts_a_day, nudges, spot_tomorrow
+from roughstop.engine.greeks.sensitivities import (
+    Sensitivities,
+    bump_of,
+    lasts_a_day,
+    nudges,
+    spot_tomorrow,
+)
 from roughstop.engine.greeks.stopping import MILD_SQUEEZE
 from roughstop.engine.scenarios import Scenarios
 from roughstop.market.calendar import DAY
@@ -28,7 +34,7 @@ _ALLOWANCES |= dict.fromkeys(("vega", "rho", "change"), 0.0)
 
 def swing_risk(
     scenarios: Scenarios[SwingValue, SwingGridFit], payoff: Payoff, gap: float, runner: Runner
-) -> Risk:
+) -> Sensitivities:
     """Returns a swing's sensitivities. `gap` is its duality gap, in its own units."""
     problem, base = scenarios.problem, scenarios.at([payoff])
     model, grid, swing = problem.dynamics, problem.plan.grid, base[0].claim
@@ -56,7 +62,7 @@ def swing_risk(
     figures["change"] = change.at(change.value + ended)
     held, own = model.curve_loadings(), model.quote_loadings()
     if held is None or own is None:
-        return Risk(figures)
+        return Sensitivities(figures)
     pathwise, method = base[0].pathwise_deltas, problem.plan.method
     (curve,) = curve_deltas(model, pathwise, own, held.sum(0), [figures["delta"]], method, runner)
-    return Risk(figures, curve)
+    return Sensitivities(figures, curve)

@@ -12,10 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.engine.greeks.european import european_risks
-from roughstop.engine.greeks.risk import Risk, lasts_a_day, nudges
+from roughstop.engine.greeks.european import european_sensitivities
+from roughstop.engine.greeks.sensitivities import Sensitivities, lasts_a_day, nudges
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.tables import Solution, TableSolver, share_of
+from roughstop.engine.tables import SolvedRows, TableSolver, share_of
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.methods.table.value import ValueTables
@@ -35,13 +35,15 @@ _TOO_ROUGH, _FINER = 0.03, 3
 _SPANS, _MOST_STATES = 5, 4
 
 
-def table_risks(solution: Solution, runner: Runner) -> list[Risk]:
+def table_sensitivities(solution: SolvedRows, runner: Runner) -> list[Sensitivities]:
     """Returns each row's sensitivities, in money."""
     problem, curves = solution.solver.problem, solution.curves
     claim, (first, rest) = curves.claim, runner.split(0.3)
     # So few simulated paths would add nothing to the tables' own vega, rho and theta.
     few = share_of(problem).branching.smooth and problem.plan.method.accuracy == "fast"
-    held = european_risks(problem, claim.terms, list(curves.europeans), first, spot_alone=few)
+    held = european_sensitivities(
+        problem, claim.terms, list(curves.europeans), first, spot_alone=few
+    )
     gammas, allowances = curves.gammas()
     slopes, own = curves.slopes[:, 0], figures_of(gammas / claim.unit, allowances / claim.unit)
     found = {"gamma": _controlled(own, slopes, [each.figures["gamma"] for each in held])}
@@ -57,15 +59,15 @@ def table_risks(solution: Solution, runner: Runner) -> list[Risk]:
         added = richardson.weight * (on_grids[0] - on_grids[-1])
         american, european = on_grids[0] + added
         # A simulated European's Greek counts as far as it is surer than the tables' own.
-        doubt = np.hypot(
+        allowance = np.hypot(
             ALLOWANCES.table_european[name == "change"] * european,
             richardson.relative_allowance * added[1],
         )
         noise = np.array([each.error for each in europeans]) / scale
-        weights = (1 - noise**2 / (doubt**2 + noise**2 + 1e-300)) * (not few)
+        weights = (1 - noise**2 / (allowance**2 + noise**2 + 1e-300)) * (not few)
         parts = (
             richardson.relative_allowance * (added[0] - slopes * added[1]),
-            slopes * (1 - weights) * doubt,
+            slopes * (1 - weights) * allowance,
             ALLOWANCES.table_greeks * fraction * curves.table_error,
             ALLOWANCES.table_rounding * curves.time_values,
             ALLOWANCES.table_changes * rough,
@@ -77,7 +79,10 @@ def table_risks(solution: Solution, runner: Runner) -> list[Risk]:
         ]
         found[name] = _controlled(own, slopes * weights, europeans)
     found = {"delta": curves.deltas, **found}
-    return [Risk(dict(zip(found, row, strict=True))) for row in zip(*found.values(), strict=True)]
+    return [
+        Sensitivities(dict(zip(found, row, strict=True)))
+        for row in zip(*found.values(), strict=True)
+    ]
 
 
 def _controlled(own: list[Figure], slopes: Array, europeans: list[Figure]) -> list[Figure]:
@@ -123,11 +128,12 @@ def table_values(
     fitted: list[ValueTables] | None = None,
     starts: Sequence[float] = (1.0,),
 ) -> tuple[Array, Array]:
-    """Returns both values [cases, grids, 2, rows], and the roughness of their change since today.
+    """Returns the values [cases, grids, 2, rows], and the roughness of their change since today.
 
-    The cases are today's market at each of the `starts`, of which the first is 1, and then the
-    `table_scenarios` with these `shifts`. A shared table may be `fitted` already. Rows whose
-    changes are too rough, which are next to the exercise boundary, take finer tables.
+    The two values are that of waiting and the European. The cases are today's market at each of the
+    `starts`, of which the first is 1, and then the `table_scenarios` with these `shifts`. A shared
+    table may be `fitted` already. Rows whose changes are too rough, which are next to the exercise
+    boundary, take finer tables.
     """
     scenarios, (first, rest) = list(map(solver.problem.shifted, shifts)), runner.split(0.6)
     solver = solver.larger(states=states) if (states := _states(solver.problem)) > 1 else solver
@@ -149,7 +155,7 @@ def _on_tables(
     runner: Runner,
     fitted: list[ValueTables] | None = None,
 ) -> tuple[Array, Array]:
-    """Returns the same for these strikes, from tables of one size.
+    """Returns the `table_values` of the strikes in `every`, from tables of one size.
 
     With cash dividends each strike gets tables of its own. Next to the exercise boundary, a change
     is too sharp a function of the dividends' size in strikes to be interpolated.

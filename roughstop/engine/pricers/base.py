@@ -16,6 +16,8 @@ from roughstop.engine.plots import Survivals, boundaries, sample_stops
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.rows import Outcome, make_rows
 from roughstop.engine.stored import StoredForms, Tensors
+from roughstop.methods.outlook import Outlooks
+from roughstop.methods.strategy import Strategy, survivals
 from roughstop.planning.buckets import Bucket
 from roughstop.planning.work import work_of
 from roughstop.schema.result import ResultWarning
@@ -101,17 +103,24 @@ class BucketPricer(ABC):
         return self._forms.of_sheet(self.sheet_tensors(number), self.trained, number)
 
     def with_plots(
-        self, outcomes: Sequence[Outcome], claim: Claim, survivals: Survivals
+        self, outcomes: Sequence[Outcome], claim: Claim, alive: Survivals
     ) -> list[Outcome]:
         """Adds where each row with a single exercise stops on the shown paths, and its boundary."""
         if self.brief:
             return list(outcomes)
         rules = [each.valuation.rule for each in outcomes]
         plots = (
-            sample_stops(self.problem, survivals),
-            boundaries(self.problem, claim, rules, survivals),
+            sample_stops(self.problem, alive),
+            boundaries(self.problem, claim, rules, alive),
         )
         return [
             replace(each, stops=stops, boundary=boundary)
             for each, stops, boundary in zip(outcomes, *plots, strict=True)
         ]
+
+    def with_held_plots(self, outcomes: Sequence[Outcome], claim: Claim) -> list[Outcome]:
+        """Adds the plots of rows that have no policy, and so stop today or at maturity."""
+        strategies = [Strategy(None, each.valuation.rule) for each in outcomes]
+        return self.with_plots(
+            outcomes, claim, lambda paths: survivals(strategies, Outlooks(claim, None, paths))
+        )

@@ -3,18 +3,18 @@
 from functools import cached_property
 
 from roughstop.contracts.terms import Payoff
-from roughstop.engine.greeks.european import european_risks
-from roughstop.engine.greeks.risk import Risk
+from roughstop.engine.greeks.european import european_sensitivities
 from roughstop.engine.pacing import Pacer
 from roughstop.engine.pricers.base import BucketPricer
-from roughstop.engine.rows import Outcome
-from roughstop.methods.outlook import Outlooks
-from roughstop.methods.strategy import Strategy, survivals
+from roughstop.engine.rows import Outcome, with_greeks
 from roughstop.methods.valuation import held_valuation
 
 
 class HeldPricer(BucketPricer):
-    """Nothing is trained. An empty fit is stored, so that `cached` says the same as elsewhere."""
+    """Prices rows from their Europeans, and trains nothing.
+
+    An empty fit is stored, so that `cached` says the same as elsewhere.
+    """
 
     trained = False
     on_a_sheet = True
@@ -30,14 +30,11 @@ class HeldPricer(BucketPricer):
         problem, claim, outcomes = self.problem, self.problem.claim(payoffs), []
         with pacer.stage("european", len(payoffs) * self.work.european) as runner:
             europeans = problem.europeans(claim, runner)
-        risks: list[Risk | None] = [None] * len(payoffs)
+        for row, european in zip(claim.rows(), europeans, strict=True):
+            valuation = held_valuation(row, european, problem.modelled, self.method.upper_bound)
+            outcomes.append(Outcome(row, european, valuation, self._cached, sampled=False))
         if self.method.takes_greeks:
             with pacer.stage("greeks", len(payoffs) * self.work.greeks) as runner:
-                risks = [*european_risks(problem, payoffs, europeans, runner)]
-        for row, european, risk in zip(claim.rows(), europeans, risks, strict=True):
-            valuation = held_valuation(row, european, problem.modelled, self.method.upper_bound)
-            outcomes.append(Outcome(row, european, valuation, self._cached, False, risk))
-        strategies = [Strategy(None, each.valuation.rule) for each in outcomes]
-        return self.with_plots(
-            outcomes, claim, lambda paths: survivals(strategies, Outlooks(claim, None, paths))
-        )
+                greeks = european_sensitivities(problem, payoffs, europeans, runner)
+            outcomes = with_greeks(outcomes, greeks)
+        return self.with_held_plots(outcomes, claim)

@@ -5,21 +5,19 @@ from dataclasses import replace
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.path.base import PathClaim
 from roughstop.contracts.terms import Payoff
-from roughstop.engine.greeks.path import PathGreeks, settled_risk
+from roughstop.engine.greeks.path import PathGreeks, settled_sensitivities
 from roughstop.engine.pacing import Pacer
-from roughstop.engine.pricers.stopping import DELTA, StoppingPricer, StoppingSolver
+from roughstop.engine.pricers.stopping import DELTA_WORK, StoppingPricer, StoppingSolver
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.rows import Outcome
 from roughstop.engine.scenarios import Scenarios
-from roughstop.methods.outlook import Outlooks
 from roughstop.methods.path.hedged import hedged_value
-from roughstop.methods.strategy import Strategy, survivals
 from roughstop.methods.valuation import held_valuation
 from roughstop.planning.revaluation import as_european
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.estimates import European, Figure
 
-_FITTING = 0.5  # of the European's estimated work
+_FITTING = 0.5  # the fraction of the European's estimated work that its fit takes
 
 
 class PathPricer(StoppingPricer):
@@ -32,6 +30,7 @@ class PathPricer(StoppingPricer):
 
     @property
     def _chooses(self) -> bool:
+        """Whether the holder has a choice between today and maturity."""
         return self._row.settled is None and not self._row.never_early
 
     @property
@@ -58,11 +57,8 @@ class PathPricer(StoppingPricer):
         if settled is None:
             (outcome,) = self._with_greeks([outcome], pacer)
         elif self.method.takes_greeks:
-            outcome = replace(outcome, risk=settled_risk())
-        strategies = [Strategy(None, valuation.rule)]
-        return self.with_plots(
-            [outcome], claim, lambda paths: survivals(strategies, Outlooks(claim, None, paths))
-        )
+            outcome = replace(outcome, greeks=settled_sensitivities())
+        return self.with_held_plots([outcome], claim)
 
     def _europeans(self, claim: Claim, runner: Runner) -> list[European]:
         scenarios = self._scenarios
@@ -81,11 +77,11 @@ class PathPricer(StoppingPricer):
             assert claim.units.spot is not None
             delta = Figure(claim.today(claim.units.spot)[1])
         if delta is None:
-            with pacer.stage("pricing", work.pricing * DELTA) as runner:
+            with pacer.stage("pricing", work.pricing * DELTA_WORK) as runner:
                 (delta,) = PathGreeks(self._scenarios, claim.terms, runner).deltas()
         outcome = replace(outcome, valuation=replace(valuation, delta=delta))
         if not self.method.takes_greeks:
             return [outcome]
         with pacer.stage("greeks", work.greeks) as runner:
-            (risk,) = PathGreeks(self._scenarios, claim.terms, runner).risks()
-        return [replace(outcome, risk=risk)]
+            (greeks,) = PathGreeks(self._scenarios, claim.terms, runner).sensitivities()
+        return [replace(outcome, greeks=greeks)]

@@ -9,14 +9,14 @@ from roughstop.contracts.claims import Claim
 from roughstop.contracts.path.base import PathClaim
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.stopping import StoppingGreeks
-from roughstop.engine.greeks.table import table_risks
+from roughstop.engine.greeks.table import table_sensitivities
 from roughstop.engine.pacing import Pacer
 from roughstop.engine.pricers.base import BucketPricer
 from roughstop.engine.problem import PricingProblem
-from roughstop.engine.rows import Outcome
+from roughstop.engine.rows import Outcome, with_greeks
 from roughstop.engine.scenarios import Scenarios
 from roughstop.engine.stored import Tensors, stored_strategy
-from roughstop.engine.tables import Solution, TableSolver, option_of
+from roughstop.engine.tables import SolvedRows, TableSolver, option_of
 from roughstop.methods.bounds import value_strategies
 from roughstop.methods.martingale import GridFit
 from roughstop.methods.outlook import Outlooks
@@ -32,8 +32,8 @@ from roughstop.runtime.threads import Runner
 from roughstop.simulation.estimates import European, Figure
 from roughstop.simulation.grid import Grid
 
-_TRAINING = 0.85  # of a signature policy's estimated training; the rest is validation
-DELTA = 0.15  # of the estimated pricing, where delta is bumped
+_TRAINING = 0.85  # the fraction of a signature policy's estimated training; the rest is validation
+DELTA_WORK = 0.15  # the fraction of the estimated pricing that a bumped delta takes
 
 
 class StoppingSolver(NamedTuple):
@@ -77,7 +77,10 @@ class StoppingSolver(NamedTuple):
 
 
 class StoppingPricer(BucketPricer):
-    """The user's own paths have no value function, and so get a policy and a lower bound alone."""
+    """Prices single exercises from a fitted value function and a policy.
+
+    The user's own paths have no value function, and so get a policy and a lower bound alone.
+    """
 
     _values: list[ValueFunction] | None = None
 
@@ -108,7 +111,7 @@ class StoppingPricer(BucketPricer):
         with pacer.stage("european", count * work.european) as runner:
             europeans = self._europeans(fits[0].claim, runner)
         strategies, cached = self._strategies(fits[0], europeans, pacer)
-        with pacer.stage("pricing", count * work.pricing * (1 - DELTA)) as runner:
+        with pacer.stage("pricing", count * work.pricing * (1 - DELTA_WORK)) as runner:
             richardson = problem.extrapolation
             valuations = value_strategies(
                 fits, richardson, self.method, strategies, europeans, runner
@@ -131,7 +134,7 @@ class StoppingPricer(BucketPricer):
         assert self.bucket.span is not None
         count, work, found = len(outcomes), self.work, []
         claim = option_of(self.problem, [each.claim.terms[0] for each in outcomes])
-        with pacer.stage("pricing", count * work.pricing * DELTA) as runner:
+        with pacer.stage("pricing", count * work.pricing * DELTA_WORK) as runner:
             solver = TableSolver(self.problem, claim.terms, self.bucket.span)
             fitting, sampling = runner.split(0.5)
             tables = solver.fit(fitting)
@@ -144,8 +147,8 @@ class StoppingPricer(BucketPricer):
         if not self.method.greeks:
             return found
         with pacer.stage("greeks", count * work.greeks) as runner:
-            risks = table_risks(Solution(solver, tables, curves), runner)
-        return [replace(each, risk=risk) for each, risk in zip(found, risks, strict=True)]
+            solved = SolvedRows(solver, tables, curves)
+            return with_greeks(found, table_sensitivities(solved, runner))
 
     def _with_greeks(self, outcomes: list[Outcome], pacer: Pacer) -> list[Outcome]:
         """Adds the Greeks of any other claim, from its value function on fresh paths."""
@@ -154,15 +157,15 @@ class StoppingPricer(BucketPricer):
         # A share's pathwise delta is off in proportion to the policy's errors; bumps are not.
         rows = [row for row in range(count) if outcomes[row].valuation.rule == "policy"]
         if rows and self.problem.model.spot_is_state:
-            with pacer.stage("pricing", count * work.pricing * DELTA) as runner:
+            with pacer.stage("pricing", count * work.pricing * DELTA_WORK) as runner:
                 greeks = StoppingGreeks(self._scenarios, [payoffs[r] for r in rows], runner)
                 for row, delta in zip(rows, greeks.deltas(), strict=True):
                     outcomes[row] = _with_delta(outcomes[row], delta)
         if not self.method.takes_greeks:
             return outcomes
         with pacer.stage("greeks", count * work.greeks) as runner:
-            risks = StoppingGreeks(self._scenarios, payoffs, runner).risks()
-        return [replace(each, risk=risk) for each, risk in zip(outcomes, risks, strict=True)]
+            greeks = StoppingGreeks(self._scenarios, payoffs, runner)
+            return with_greeks(outcomes, greeks.sensitivities())
 
     def _fit(self, pacer: Pacer) -> None:
         """On the first call, takes the value functions from the store, or fits and saves them."""

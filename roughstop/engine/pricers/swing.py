@@ -86,7 +86,7 @@ class SwingPricer(BucketPricer):
             with pacer.stage("greeks", work.greeks) as runner:
                 scenarios = Scenarios(problem, SwingSolver(payoff), [each.value for each in fits])
                 risk = swing_risk(scenarios, payoff, found.shortfall, runner)
-        return [Outcome(self.claim, intrinsic, found, stored is not None, risk=risk)]
+        return [Outcome(self.claim, intrinsic, found, stored is not None, greeks=risk)]
 
     def _train(self, payoff: Payoff, runner: Runner) -> tuple[list[SwingGridFit], Array]:
         """Returns the fit on each grid, and the underlying's mean at each stage."""

@@ -11,19 +11,17 @@ from torch import Tensor
 from roughstop.arrays import Array, Indexes
 from roughstop.contracts.option import Option
 from roughstop.contracts.terms import Payoff
-from roughstop.engine.greeks.table import table_risks
+from roughstop.engine.greeks.table import table_sensitivities
 from roughstop.engine.pacing import Pacer
 from roughstop.engine.plots import exercise_probabilities
 from roughstop.engine.pricers.base import BucketPricer
-from roughstop.engine.rows import Outcome
+from roughstop.engine.rows import Outcome, with_greeks
 from roughstop.engine.stored import Tensors
+from roughstop.engine.table_europeans import european_nodes, europeans_at_nodes, europeans_from
 from roughstop.engine.tables import (
     STENCIL,
-    Solution,
+    SolvedRows,
     TableSolver,
-    european_nodes,
-    europeans_at_nodes,
-    europeans_from,
     option_of,
     share_of,
     strike_nodes,
@@ -39,18 +37,20 @@ from roughstop.schema.result import Rule
 from roughstop.simulation.estimates import European
 from roughstop.simulation.paths import Paths
 
-_MOST_ROWS = 512  # at once
+_MOST_ROWS = 512  # in one batch
 
 
 class TablePricer(BucketPricer):
-    """Without cash dividends, the store keeps the tables and all that was sampled at the nodes.
+    """Prices puts or calls on a share from value tables, and from their samples at strike nodes.
 
-    Those hold for any spot, so other strikes and a moved spot are only read off. With cash
-    dividends, it keeps the rows and what their decisions need.
+    Without cash dividends, the store keeps the tables and the samples. Those hold for any spot, so
+    other strikes and a moved spot are only read off. With cash dividends, it keeps the rows and
+    what their decisions need.
     """
 
     on_a_sheet = True
-    _solution: Solution
+    _solution: SolvedRows  # of the latest batch
+    _known: tuple[list[ValueTables], dict[str, Array]] | None = None  # what serves every batch
 
     @cached_property
     def _nodes(self) -> StrikeNodes:
@@ -63,6 +63,7 @@ class TablePricer(BucketPricer):
 
     @property
     def _shared(self) -> bool:
+        """Whether one table serves all strikes."""
         return not self.problem.plan.market.dividends
 
     def _first_nodes(self, payoffs: list[Payoff]) -> Indexes:
@@ -112,8 +113,6 @@ class TablePricer(BucketPricer):
     def fit_seconds(self) -> float:
         fit = self.work.fit if self._stored is None else 0.0
         return fit + (self.work.nodes if self._stored_samples is None else 0.0)
-
-    _known: tuple[list[ValueTables], dict[str, Array]] | None = None
 
     def _solved(
         self, solver: TableSolver, pacer: Pacer
@@ -167,7 +166,7 @@ class TablePricer(BucketPricer):
             europeans = self._europeans(claim, sampled.get("europeans"), runner)
         curves = solver.curves(tables, sampled["samples"], claim, europeans)
         solver.refine(tables, curves, runner)
-        self._solution = Solution(solver, tables, curves)
+        self._solution = SolvedRows(solver, tables, curves)
         missed = solver.missed(tables[0], claim, runner)
         valuations = curves.valuations(self.method.upper_bound, missed)
         outcomes = [
@@ -176,8 +175,7 @@ class TablePricer(BucketPricer):
         ]
         if self.method.greeks:
             with pacer.stage("greeks", len(payoffs) * work.greeks) as runner:
-                risks = table_risks(self._solution, runner)
-            outcomes = [replace(each, risk=r) for each, r in zip(outcomes, risks, strict=True)]
+                outcomes = with_greeks(outcomes, table_sensitivities(self._solution, runner))
         if self.brief:
             return outcomes
         with pacer.stage("pricing", len(payoffs) * work.pricing) as runner:

@@ -15,12 +15,10 @@ from roughstop.contracts.option import Option
 from roughstop.engine.problem import PricingProblem
 from roughstop.engine.risk.estimates import ALLOWANCE, VALUE, WIDTH, exact
 from roughstop.engine.risk.series import LEAST_SPOT
+from roughstop.engine.table_europeans import european_nodes, europeans_at_nodes, europeans_from
 from roughstop.engine.tables import (
     STENCIL,
     TableSolver,
-    european_nodes,
-    europeans_at_nodes,
-    europeans_from,
     option_of,
     payoffs_at,
     share_of,
@@ -59,6 +57,7 @@ class ContinuationValues:
         self._problem = problem.with_method(table=sizes)
         self._unit, self._shared = problem.model.units.scale, not plan.market.dividends
         self.held = self._problem.claim(plan.payoffs[:1]).never_early
+        self._fitted: list[ValueTables] = []
 
     @cached_property
     def _solver(self) -> TableSolver:
@@ -66,9 +65,11 @@ class ContinuationValues:
         found.take_strikes()
         return found
 
-    @cached_property
+    @property
     def _tables(self) -> list[ValueTables]:
-        return self._solver.fit(self._runner)
+        if not self._fitted:  # under Python 3.11, `cached_property` would make threads queue
+            self._fitted = self._solver.fit(self._runner)
+        return self._fitted
 
     def at(
         self, spots: Array, strikes: Array, walked: bool = True, priced: bool = True

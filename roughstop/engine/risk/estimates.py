@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from roughstop.arrays import Array
-from roughstop.engine.findings import Fields, Finding, unit_directions
+from roughstop.engine.findings import Finding, errors_by_batch
 from roughstop.simulation.estimates import BATCHES
 
 WIDTH = BATCHES + 2
@@ -24,14 +24,12 @@ def exact(values: Array | float, allowances: Array | float = 0.0) -> Array:
 
 def of_findings(findings: Sequence[Finding], name: str) -> Array:
     """Returns one figure of finished rows: `fair_value`, `european` or a Greek."""
-    fields: list[Fields] = [(row.get("greeks") or {}).get(name) or row[name] for row, _ in findings]
-    values, errors, allowances = (
-        np.array([each.get(part, 0.0) for each in fields])
-        for part in ("value", "sampling_error", "bias_allowance")
+    fields = [each.estimate(name) for each in findings]
+    values, allowances = (
+        np.array([each.get(part, 0.0) for each in fields]) for part in ("value", "bias_allowance")
     )
     found = exact(values, allowances)
-    directions = [details.directions.get(name, "00" * BATCHES) for _, details in findings]
-    found[:, BY_BATCH] = errors[:, None] * unit_directions(directions)
+    found[:, BY_BATCH] = errors_by_batch(findings, name)
     return found
 
 
@@ -41,6 +39,7 @@ def _errors_of(estimates: Array) -> Array:
 
 
 def stderrs_of(estimates: Array) -> Array:
+    """Returns the standard errors: the sampling errors and the allowances, added in squares."""
     return np.asarray(np.hypot(_errors_of(estimates), estimates[..., ALLOWANCE]))
 
 

@@ -19,8 +19,8 @@ from roughstop.engine.risk.series import (
     spots_after,
     strikes_of,
 )
+from roughstop.planning.exercise_today import last_exercise_today, waiting_plan
 from roughstop.planning.plan import Plan
-from roughstop.planning.revaluation import last_exercise_today, waiting_plan
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 from roughstop.simulation.allowances import ALLOWANCES

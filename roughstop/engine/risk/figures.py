@@ -10,7 +10,8 @@ import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.engine.gaps import gap_warnings, gaps_of
-from roughstop.engine.marks import Ladder, outside_warnings
+from roughstop.engine.marks import outside_warnings
+from roughstop.engine.part_marks import PartMarks
 from roughstop.engine.risk.estimates import VALUE, of_findings
 from roughstop.engine.risk.mark_greeks import greeks_of_marks, sticky_deltas
 from roughstop.engine.risk.revaluation import Revaluation
@@ -46,7 +47,9 @@ def value_today(today: Revaluation, greeks: bool = True) -> SeriesFigures:
         warnings += (each.model_copy(update={"rows": [row]}) for each in own)
     figures, outside = {"value": of_findings(findings, "fair_value")}, every
     if marked:
-        marks, _, beyond = Ladder(plan, findings, context.surface().shapes).marks(context.surface())
+        marks, _, beyond = PartMarks(plan, findings, context.surface().shapes).marks(
+            context.surface()
+        )
         figures["value"] = np.column_stack([packed(marks), [each.allowance for each in marks]])
         outside = np.flatnonzero(beyond).tolist()
     if not plan.contract.path:

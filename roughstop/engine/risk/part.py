@@ -28,7 +28,8 @@ from roughstop.market.calendar import DAY, Calendar
 from roughstop.marks.arbitrage import arbitrage_warnings
 from roughstop.planning.dated import past_warnings
 from roughstop.planning.holdings import Holdings, Series, history_warnings
-from roughstop.planning.risk import day_of, series_seconds
+from roughstop.planning.risk import day_of
+from roughstop.planning.risk_parts import series_seconds
 from roughstop.runtime.progress import ProgressMeter
 from roughstop.runtime.threads import Runner
 from roughstop.schema.path_options import path_field

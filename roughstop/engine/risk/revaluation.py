@@ -47,14 +47,17 @@ class Revaluation:
     def __init__(self, plan: Plan, context: ValuationContext, finer: int = 1) -> None:
         self.plan, self.context, self._finer = plan, context, finer
         self._sign, self._exercise = plan.contract.kind.sign, plan.contract.exercise
+        self._problem: PricingProblem | None = None
 
     def with_plan(self, plan: Plan) -> "Revaluation":
         """Returns the revaluation of a plan in the same context; this one, if it is its plan."""
         return self if plan is self.plan else Revaluation(plan, self.context)
 
-    @cached_property
+    @property
     def problem(self) -> PricingProblem:
-        return PricingProblem.of(self.plan, self.context.device)
+        if self._problem is None:  # under Python 3.11, `cached_property` would make threads queue
+            self._problem = PricingProblem.of(self.plan, self.context.device)
+        return self._problem
 
     @cached_property
     def surface(self) -> Surface:
@@ -74,12 +77,9 @@ class Revaluation:
         walks = math.ceil(origin.model.peak_variance() * maturity / _VARIANCE_PER_WALK)
         # A dividend that is due now comes out of the spot, which may leave one table for all.
         later = tuple(each for each in market.dividends if each.time > SAME_TIME)
-        after = (
-            plan
-            if later == market.dividends
-            else replace(plan, market=replace(market, dividends=later))
-        )
-        problem, walks = self.with_plan(after).problem, min(max(walks, 1), _MOST_WALKS)
+        if later != market.dividends:
+            plan = replace(plan, market=replace(market, dividends=later))
+        problem, walks = self.with_plan(plan).problem, min(max(walks, 1), _MOST_WALKS)
         return ContinuationValues(problem, market, self.context.runner, walks, self._finer)
 
     def priced(self, greeks: bool = False) -> tuple[list[Finding], PartResult]:

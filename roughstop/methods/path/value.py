@@ -174,12 +174,12 @@ class BarrierStage(PathStage):
             return [each.change(own)[0] for each, own in pairs]
         claim, period = self._claim, self.stage - 1
         start, (untouched, touched) = paths.underlying_at(period), self._tables(paths, inner)
-        chances = claim.chance(period, start, inner.at_points, inner.variance)
+        chances = claim.hit_probability(period, start, inner.at_points, inner.variance)
         found = [torch.lerp(untouched, touched, chances), touched][: len(self.regimes)]
         found = [(each - each[len(each) // 2]).mul_(inner.weights).sum(0) for each in found]
         if claim.knock.continuous:  # the hit itself is drawn after the period's end is known
             values, end = self.values(paths), paths.underlying_at(self.stage)
-            chance = claim.chance(period, start, end, self._variance(paths))
+            chance = claim.hit_probability(period, start, end, self._variance(paths))
             luck = paths.own_at(self.stage)[1] - chance
             found[0] += (self._if_hit(paths, values) - values[0]).mul_(luck)
         elif inner.crossing:

@@ -8,7 +8,7 @@ import pytest
 import roughstop
 from references import books
 from roughstop.engine.risk.run import RiskJob
-from roughstop.planning import risk as planning
+from roughstop.planning.risk import plan_risk
 from tests.support.risk import SKEW, market, option
 
 MARKETS = {"A": market(books.BERGOMI, [("2027-02-08", 1)], surface=SKEW), "B": market()}
@@ -33,8 +33,8 @@ def numbers(result):
 
 
 def test_the_numbers_are_the_same_on_threads_and_from_parts_in_any_order(monkeypatch):
-    monkeypatch.setattr(planning, "_PART_SECONDS", 0.01)
-    plan = planning.plan_risk(REQUEST)
+    monkeypatch.setattr("roughstop.planning.risk_parts._PART_SECONDS", 0.01)
+    plan = plan_risk(REQUEST)
     assert len(plan.parts) == 5
     job = RiskJob(json.loads(json.dumps(plan.request.to_json())))
     parts = [job.part(json.loads(json.dumps(each.spec)), threads=1) for each in plan.parts]

@@ -20,7 +20,7 @@ _BUMP_GRAIN = 2.0**-16  # bumps are multiples of this, in the model's units, and
 
 
 @dataclass(frozen=True)
-class Risk:
+class Sensitivities:
     """Sensitivities in money: `figures` by name, and a delta for each point of a forward `curve`.
 
     A pricer gives those of the continuation value. In place of theta it gives the `change` over
@@ -56,31 +56,31 @@ def spot_tomorrow(problem: PricingProblem) -> float:
 
 
 def lasts_a_day(problem: PricingProblem) -> bool:
+    """Whether the contract is still alive at this time tomorrow."""
     return problem.plan.grid.maturity > DAY + 2 * SAME_TIME
 
 
 def greeks_of(
-    problem: PricingProblem, claim: GridContract, risk: Risk, today: Figure, waits: bool
-) -> Risk:
+    problem: PricingProblem, claim: GridContract, greeks: Sensitivities, today: Figure, waits: bool
+) -> Sensitivities:
     """Returns the Greeks of the fair value, in money, from the continuation value `today`.
 
     A holder who exercises today has the payoff's Greeks. Theta is 365 times the change to
     tomorrow, when the holder chooses again. No choice today ends a swing, so its Greeks stand.
     """
-    figures, curve = dict(risk.figures), risk.curve
+    figures, curve = dict(greeks.figures), greeks.curve
     change = figures.pop("change", None)
     if not isinstance(claim, Claim):
         assert change is not None
-        return Risk(figures | {"theta": change.times(1 / DAY)}, curve)
+        return Sensitivities(figures | {"theta": change.times(1 / DAY)}, curve)
     assert claim.units.spot is not None
     (_, slope, curvature), continuation = claim.today(claim.units.spot), today.value
     if not waits:
-        moves = (
-            problem.dynamics.curve_loadings() is None
-        )  # a forward curve moves without today's price
+        # A forward curve moves without today's price.
+        moves = problem.dynamics.curve_loadings() is None
         figures = {"delta": Figure(slope * moves), "gamma": Figure(curvature * moves)}
         figures |= dict.fromkeys(("vega", "rho", "theta"), _ZERO)
-        return Risk(figures, curve and [_ZERO] * len(curve))
+        return Sensitivities(figures, curve and [_ZERO] * len(curve))
     if isinstance(claim, Option) and claim.on_a_share:  # rounding must not turn a sign
         by_rate = -1 if problem.plan.market.future else claim.sign
         for name, sign in (("gamma", 1), ("vega", 1), ("rho", by_rate)):
@@ -97,7 +97,7 @@ def greeks_of(
     # If tomorrow's value is the payoff, theta has all of the error of today's.
     errors = later if change is not None else today
     theta = errors.times(1 / DAY).at((later.value - continuation) / DAY)
-    return Risk(figures | {"theta": theta}, curve)
+    return Sensitivities(figures | {"theta": theta}, curve)
 
 
 def _american_gamma(figures: dict[str, Figure], slope: float, spot_range: float) -> Figure:
