@@ -13,7 +13,7 @@ from roughstop.contracts.claims import Claim
 from roughstop.contracts.path.base import PathClaim
 from roughstop.contracts.swing import SwingClaim
 from roughstop.contracts.terms import Payoff
-from roughstop.european.base import Effort, EuropeanPricer
+from roughstop.european.base import EuropeanEffort, EuropeanPricer
 from roughstop.european.simulated import without_a_pricer
 from roughstop.market.market import Shift
 from roughstop.methods.extrapolation import Extrapolation
@@ -186,7 +186,7 @@ class PricingProblem:
     ) -> list[European]:
         """Returns each row's European. With `fewer` times fewer paths, no tolerance applies."""
         method = self.plan.method
-        effort = Effort(
+        effort = EuropeanEffort(
             method.seed,
             (method.sizes.european_paths or method.sizes.price_paths) // fewer,
             runner,

@@ -226,7 +226,7 @@ class TableSolver:
         """Walks at the very strikes of any rows where a shared table is too rough."""
         method = self.problem.plan.method
         rows = np.flatnonzero(
-            curves.doubts > _MOST_ALLOWANCE * AMERICAN_DATES[method.accuracy].stderr
+            curves.node_allowances > _MOST_ALLOWANCE * AMERICAN_DATES[method.accuracy].stderr
         )
         if self.shared and len(rows):
             strikes = curves.claim.scaled_strikes[rows]

@@ -11,7 +11,7 @@ from roughstop.simulation.grid import Grid
 
 
 @dataclass(frozen=True)
-class Effort:
+class EuropeanEffort:
     """How much a simulated reference may take, and where it runs.
 
     With a `tolerance`, sampling goes on until it is met, for about `seconds` at most. Scenarios
@@ -31,4 +31,4 @@ class Effort:
 
 # Takes a model of the kind that registered it, and returns None for a claim that it cannot price.
 # No row's value may depend on the other rows.
-EuropeanPricer = Callable[[Any, Claim, Effort], list[European] | None]
+EuropeanPricer = Callable[[Any, Claim, EuropeanEffort], list[European] | None]

@@ -5,8 +5,9 @@ from functools import partial
 
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
-from roughstop.european.base import Effort
-from roughstop.european.conditional import conditional_european, polynomial_europeans
+from roughstop.european.base import EuropeanEffort
+from roughstop.european.conditional import conditional_european
+from roughstop.european.polynomial import polynomial_europeans
 from roughstop.european.variance_paths import SecondGrid
 from roughstop.models.bergomi.model import BergomiModel
 from roughstop.models.bergomi.scheme import BergomiScheme
@@ -19,8 +20,8 @@ _TILTS = 0.4, 1.3
 _LEAST_CORRELATION = 0.25  # below which rounding in 1 − rho² would move their means
 
 
-def europeans(model: BergomiModel, claim: Claim, effort: Effort) -> list[European] | None:
-    """The pricer of `rough_bergomi`."""
+def europeans(model: BergomiModel, claim: Claim, effort: EuropeanEffort) -> list[European] | None:
+    """Returns each row's European under `rough_bergomi`, or None for a claim of another kind."""
     if not isinstance(claim, Option):
         return polynomial_europeans(model, claim, effort)
     grid = effort.second

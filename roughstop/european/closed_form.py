@@ -7,13 +7,13 @@ import numpy as np
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
 from roughstop.contracts.polynomial import PolynomialClaim
-from roughstop.european.base import Effort
+from roughstop.european.base import EuropeanEffort
 from roughstop.models.laws import HasLaws, Law
 from roughstop.simulation.estimates import European, Figure
 
 
-def europeans(model: HasLaws, claim: Claim, effort: Effort) -> list[European] | None:
-    """The pricer of the models that know their law."""
+def europeans(model: HasLaws, claim: Claim, effort: EuropeanEffort) -> list[European] | None:
+    """Returns each row's European from the model's law, or None for a claim of another kind."""
     if isinstance(claim, Option):
         return _options(claim, model.law_at(claim.grid.steps))
     if isinstance(claim, PolynomialClaim):

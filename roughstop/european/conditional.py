@@ -14,34 +14,33 @@ import numpy as np
 import torch
 
 from roughstop.arrays import Array
-from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
-from roughstop.contracts.polynomial import PolynomialClaim
-from roughstop.european.base import Effort
-from roughstop.european.closed_form import closed_form
+from roughstop.european.base import EuropeanEffort
 from roughstop.european.controls import RowMoments
 from roughstop.european.given_variance import mean_puts, replicate_means
-from roughstop.european.simulated import simulated_european
 from roughstop.european.variance_paths import SecondGrid, VariancePaths
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.models.equity.share import EquityModel
-from roughstop.models.laws import Lognormals
 from roughstop.simulation.estimates import BATCHES, European, Figure
 from roughstop.simulation.moments import Moments
 from roughstop.simulation.noise import Stream
 from roughstop.simulation.sampling import Budget, Chunk, sample
 
-# Steps × paths in a chunk on the CPU: of variances alone, which is fastest on the long expiries of
-# `references/books.py`, and of whole paths. A GPU takes more of either.
-_CHUNK_OF_VARIANCES, _CHUNK_OF_PATHS, _CHUNK_ON_A_GPU = 2**20, 2**18, 2**23
+# Steps × paths in a chunk. The CPU's is the fastest on the long expiries of `references/books.py`.
+_CHUNK_OF_VARIANCES, _CHUNK_ON_A_GPU = 2**20, 2**23
 _KEPT = 2**22  # pairs of numbers, up to which scenarios share their paths of the variance
 _SECONDS_PER_STEP = 4e-8
 _ROUNDING = 3e-6  # in the mean of a control, which replicates can know better than that
 _LEAST_POINTS, _MOST_POINTS = 64, 2**12  # of a replicate
 
 
-def _budget(model: EquityModel, effort: Effort, points: int, on_cpu: int) -> Budget:
-    """Returns the budget in replicates of `points` points, which a tolerance may raise."""
+def replicate_budget(
+    model: EquityModel, effort: EuropeanEffort, points: int, on_cpu: int
+) -> Budget:
+    """Returns the budget in replicates of `points` points, which a tolerance may raise.
+
+    A chunk on the CPU holds about `on_cpu` steps × paths.
+    """
     steps = model.grid.steps
     numbers = on_cpu if model.device.type == "cpu" else _CHUNK_ON_A_GPU
     size = 1 << max(numbers // (steps * points), 256 // points, 1).bit_length() - 1
@@ -52,25 +51,9 @@ def _budget(model: EquityModel, effort: Effort, points: int, on_cpu: int) -> Bud
     return Budget(effort.seed, Stream.EUROPEAN, size, count, most, tolerance)
 
 
-def _paths(model: EquityModel, effort: Effort) -> int:
+def _paths(model: EquityModel, effort: EuropeanEffort) -> int:
     """Returns the effort's paths, or fewer on a grid of more than 192 steps."""
     return int(effort.paths * min(1.0, 192 / model.grid.steps))
-
-
-def polynomial_europeans(
-    model: RoughVolatilityModel, claim: Claim, effort: Effort
-) -> list[European] | None:
-    """Prices a polynomial payoff: in closed form if only the mean matters, else by simulation."""
-    if not isinstance(claim, PolynomialClaim):
-        return None
-    if claim.growth <= 1 and not model.drops:
-        growth = np.exp(model.drift)[:, None]
-        return [
-            closed_form(
-                claim, lambda i: Lognormals(model.start * growth[i], 0.0, tangents=growth[i])
-            )
-        ]
-    return simulated_european(model, claim, _budget(model, effort, 1, _CHUNK_OF_PATHS), effort)
 
 
 class SimilarPuts(NamedTuple):
@@ -191,7 +174,7 @@ def _europeans(
 def conditional_european(
     model: RoughVolatilityModel,
     option: Option,
-    effort: Effort,
+    effort: EuropeanEffort,
     known: Array | None = None,
     second: SecondGrid | None = None,
     tilts: Sequence[float] = (),
@@ -204,7 +187,7 @@ def conditional_european(
     """
     points = 1 << max(_paths(model, effort) // (2 * BATCHES), _LEAST_POINTS).bit_length() - 1
     points, weight = min(points, _MOST_POINTS), SimilarPuts.of(model, option).weight
-    budget = _budget(model, effort, points, _CHUNK_OF_VARIANCES)
+    budget = replicate_budget(model, effort, points, _CHUNK_OF_VARIANCES)
     if "variances" not in (shared := {} if effort.shared is None else effort.shared):
         keep = effort.shared is not None and budget.paths * points * (len(model.drops) + 4) < _KEPT
         shared["variances"] = VariancePaths(model, second, tilts, points, keep)

@@ -33,19 +33,19 @@ _NEGLIGIBLE_EXPONENT = -25.0  # the panels end at the first edge where log |E[S^
 
 
 def panel_edges(exponent: Exponent) -> Array:
-    """Return the edges in u of the panels where |E[S^z]| matters. A coarse `exponent` will do."""
+    """Returns the edges in u of the panels where |E[S^z]| matters. A coarse `exponent` will do."""
     negligible = np.flatnonzero(exponent(0.5 + 1j * _EDGES[1:]).real < _NEGLIGIBLE_EXPONENT)
     return _EDGES[: negligible.min(initial=len(_EDGES)) + 2]
 
 
 def panel_nodes(edges: Array) -> ComplexArray:
-    """Return z = ½ + iu at each panel's Gauss-Legendre nodes, as [panels, degrees]."""
+    """Returns z = ½ + iu at each panel's Gauss-Legendre nodes, as [panels, degrees]."""
     centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     return np.asarray(0.5 + 1j * (centres[:, None] + radii[:, None] * _NODES))
 
 
 def put_weights(edges: Array, log_strikes: Array) -> ComplexArray:
-    """Return w [*strikes, nodes] with put = K − Re Σ w·E[S^z], over the flattened `panel_nodes`.
+    """Returns w [*strikes, nodes] with put = K − Re Σ w·E[S^z], over the flattened `panel_nodes`.
 
     The weights serve any law. They integrate only the oscillation of K^(−iu) exactly, and not that
     of E[S^z], so they are less accurate than an `Inversion`.
@@ -73,7 +73,7 @@ class Inversion:
 
     @classmethod
     def of(cls, exponent: Exponent, edges: Array) -> Self:
-        """Evaluate `exponent`, whose imaginary part must be continuous, on the given panels."""
+        """Evaluates `exponent`, whose imaginary part must be continuous, on the given panels."""
         centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
         offsets, z = radii[:, None] * _NODES, panel_nodes(edges)
         values = exponent(z.ravel()).reshape(z.shape)
@@ -88,7 +88,7 @@ class Inversion:
         return float(np.abs(self.series[0, :, -2:]).sum(axis=1) @ self.radii)
 
     def puts(self, strikes: Array) -> Array:
-        """Return the puts' [value or delta, strikes], for a vector of positive strikes.
+        """Returns the puts' [value or delta, strikes], for a vector of positive strikes.
 
         Each term is integrated exactly: ∫_{−1}^1 P_n(x)·e^(iwx) dx = 2·i^n·j_n(w), with the
         spherical Bessel function j_n.

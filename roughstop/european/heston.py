@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.option import Option
-from roughstop.european.base import Effort
-from roughstop.european.conditional import SimilarPuts, conditional_european, polynomial_europeans
+from roughstop.european.base import EuropeanEffort
+from roughstop.european.conditional import SimilarPuts, conditional_european
 from roughstop.european.heston_fourier import forward_puts
+from roughstop.european.polynomial import polynomial_europeans
 from roughstop.models.heston.model import HestonModel
 from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import European, Figure
@@ -14,8 +15,11 @@ from roughstop.simulation.estimates import European, Figure
 _FEWER_PATHS = 4  # since a similar put of known value takes out most of the noise
 
 
-def europeans(model: HestonModel, claim: Claim, effort: Effort) -> list[European] | None:
-    """The pricer of `rough_heston`. The scheme has a Fourier price too, so its bias is exact."""
+def europeans(model: HestonModel, claim: Claim, effort: EuropeanEffort) -> list[European] | None:
+    """Returns each row's European under `rough_heston`, or None for a claim of another kind.
+
+    The scheme has a Fourier price too, so without cash dividends its bias is exact.
+    """
     if not isinstance(claim, Option):
         return polynomial_europeans(model, claim, effort)
     strikes, weight = SimilarPuts.of(model, claim)

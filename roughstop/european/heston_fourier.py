@@ -23,7 +23,7 @@ _RESOLUTION = 1e-10
 def forward_puts(
     law: HestonLaw, strikes: ArrayLike, grid: Grid | None = None
 ) -> tuple[Array, Array]:
-    """Return E[(K − F·S_T)⁺] and its derivative in the forward F, at F = 1 and undiscounted.
+    """Returns E[(K − F·S_T)⁺] and its derivative in the forward F, at F = 1 and undiscounted.
 
     A strike's figures do not depend on the other strikes. Calls follow by parity: add 1 − K to the
     value and 1 to the delta.
@@ -47,7 +47,7 @@ def forward_puts(
 
 
 def _puts(law: HestonLaw, strikes: Array, grid: Grid | None, intrinsic: Array) -> Array:
-    """Return [value or delta, strikes], within their no-arbitrage bounds.
+    """Returns [value or delta, strikes], within their no-arbitrage bounds.
 
     A figure that the inversion cannot tell from the `intrinsic` one is set to it.
     """
@@ -64,7 +64,7 @@ def _puts(law: HestonLaw, strikes: Array, grid: Grid | None, intrinsic: Array) -
 
 
 def _extrapolated_puts(law: HestonLaw, strikes: Array) -> Array:
-    """Return the continuous model's [value or delta, strikes].
+    """Returns the continuous model's [value or delta, strikes].
 
     Each strike doubles the Riccati mesh until both its figures settle. Richardson extrapolation
     removes the mesh's two leading errors, of the orders 2 and 2 + α.
@@ -72,11 +72,11 @@ def _extrapolated_puts(law: HestonLaw, strikes: Array) -> Array:
     tolerance = np.outer([_VALUE_TOLERANCE, _DELTA_TOLERANCE], np.sqrt(np.maximum(strikes, 1.0)))
     puts, found = np.zeros((len(_REFINEMENTS), *tolerance.shape)), np.empty_like(tolerance)
     left = np.ones(len(strikes), dtype=bool)
-    for level, refinement in enumerate(_REFINEMENTS):
-        puts[level][:, left] = _riccati_inversion(law, refinement).puts(strikes[left])
-        if level < 3:  # two extrapolated figures take four meshes
+    for mesh, refinement in enumerate(_REFINEMENTS):
+        puts[mesh][:, left] = _riccati_inversion(law, refinement).puts(strikes[left])
+        if mesh < 3:  # two extrapolated figures take four meshes
             continue
-        table = puts[level - 3 : level + 1]
+        table = puts[mesh - 3 : mesh + 1]
         for order in (2, 2 + law.alpha):
             table = table[1:] + (table[1:] - table[:-1]) / (2**order - 1)
         found[:, left] = table[1][:, left]
@@ -93,12 +93,14 @@ def _riccati_edges(law: HestonLaw) -> Array:
 
 @lru_cache(maxsize=256)
 def _riccati_inversion(law: HestonLaw, refinement: int) -> Inversion:
+    """Returns the continuous model's integrands, on a Riccati mesh of this refinement."""
     exponent = partial(riccati_exponent, law, refinement)
     return _checked(law, Inversion.of(exponent, _riccati_edges(law)))
 
 
 @lru_cache(maxsize=64)
 def _scheme_inversion(law: HestonLaw, grid: Grid) -> Inversion:
+    """Returns the integrands of the scheme's exact law on this grid."""
     exponent = partial(scheme_exponent, *scheme_coefficients(law, grid), law.rho)
     return _checked(law, Inversion.of(exponent, panel_edges(exponent)))
 

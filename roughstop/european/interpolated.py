@@ -23,7 +23,7 @@ class EuropeanNodes(NamedTuple):
 
     @classmethod
     def of(cls, nodes: StrikeNodes, numbers: Indexes, found: list[European]) -> Self:
-        """`found` has the European at each node."""
+        """Returns the table of the Europeans that were `found` at the nodes with these numbers."""
         none = Figure(0.0)
         figures = (
             (each, each.delta or none, each.grid_bias or none, Figure(each.bias_left))
@@ -51,12 +51,12 @@ class EuropeanNodes(NamedTuple):
         )
         found[:, 0, 0] = values.clip(min=0) + forwards.clip(min=0)
         columns = *found.transpose(1, 0, 2)[:3], found[:, 0] + found[:, 2]
-        doubts, left = np.abs([(values - check) / 4, found[:, 3, 0]]).tolist()
+        misses, left = np.abs([(values - check) / 4, found[:, 3, 0]]).tolist()
         return [
             European(own.value, own.error, 0.0, own.by_batch, delta, bias, grid, rest, None, True)
-            if doubt < _OF_ERROR * own.error + _NEGLIGIBLE
+            if miss < _OF_ERROR * own.error + _NEGLIGIBLE
             else None
-            for own, delta, bias, grid, rest, doubt in zip(
-                *map(figures_of, columns), left, doubts, strict=True
+            for own, delta, bias, grid, rest, miss in zip(
+                *map(figures_of, columns), left, misses, strict=True
             )
         ]

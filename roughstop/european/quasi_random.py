@@ -31,7 +31,7 @@ class QuasiRandomSteps:
         self._basis = torch.where(triangle.diagonal() < 0, -basis, basis).to(device, torch.float32)
 
     def draw(self, noise: Noise, replicates: int, points: int) -> Tensor:
-        """Return normals [steps, replicates·points], of which each column is exactly standard.
+        """Returns normals [steps, replicates·points], of which each column is exactly standard.
 
         A column is B·a + (I − B·Bᵀ)·n, for the orthonormal cosine basis B [steps, waves],
         quasi-random normals a and pseudo-random normals n.

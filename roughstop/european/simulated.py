@@ -5,7 +5,7 @@ from dataclasses import replace
 import torch
 
 from roughstop.contracts.claims import Claim
-from roughstop.european.base import Effort
+from roughstop.european.base import EuropeanEffort
 from roughstop.models.base import Model
 from roughstop.simulation.estimates import European
 from roughstop.simulation.moments import Moments
@@ -15,13 +15,13 @@ from roughstop.simulation.sampling import Budget, Chunk, sample
 _LEAST_PATHS = 2**16  # where no martingale takes out the noise
 
 
-def europeans(model: Model, claim: Claim, effort: Effort) -> list[European]:
-    """The pricer of the user's own paths: the mean over those that price the policy."""
+def europeans(model: Model, claim: Claim, effort: EuropeanEffort) -> list[European]:
+    """Returns each row's mean payoff at maturity, over the user's paths that price the policy."""
     budget = Budget(effort.seed, Stream.PRICE, effort.chunk_size, effort.paths)
     return simulated_european(model, claim, budget, effort)
 
 
-def without_a_pricer(model: Model, claim: Claim, effort: Effort) -> list[European]:
+def without_a_pricer(model: Model, claim: Claim, effort: EuropeanEffort) -> list[European]:
     """Prices a claim that the model's own pricer does not know, on the grid as it is simulated."""
     budget = Budget(
         effort.seed, Stream.EUROPEAN, effort.chunk_size, max(effort.paths, _LEAST_PATHS)
@@ -32,7 +32,7 @@ def without_a_pricer(model: Model, claim: Claim, effort: Effort) -> list[Europea
 
 
 def simulated_european(
-    model: Model, claim: Claim, budget: Budget, effort: Effort
+    model: Model, claim: Claim, budget: Budget, effort: EuropeanEffort
 ) -> list[European]:
     """Returns the mean payoff at maturity, and its pathwise delta where the model has a spot."""
 

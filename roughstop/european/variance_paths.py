@@ -11,6 +11,7 @@ from roughstop.european.given_variance import Stretches, replicate_means
 from roughstop.european.quasi_random import QuasiRandomSteps
 from roughstop.models.equity.rough_volatility import RoughVolatilityModel
 from roughstop.models.equity.variance_scheme import VarianceScheme
+from roughstop.simulation.coupling import coarsening_matrix
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.sampling import Chunk
 
@@ -18,7 +19,7 @@ from roughstop.simulation.sampling import Chunk
 class SecondGrid(NamedTuple):
     """The second grid, against which the main grid's bias is measured, and what builds its scheme.
 
-    `left` is the share of that bias by which its removal may miss.
+    `left` is the fraction of that bias by which its removal may miss.
     """
 
     grid: Grid
@@ -66,7 +67,8 @@ class VariancePaths:
         finest = max(grids, key=lambda grid: grid.steps)
         self._steps = QuasiRandomSteps(finest, model.device, whole=True)
         self._sums = [
-            None if each is finest else model.tensor(_coarsening(finest, each)) for each in grids
+            None if each is finest else model.tensor(coarsening_matrix(finest, each))
+            for each in grids
         ]
         self._tilts = model.tensor(np.array(tilts)[:, None, None]) if tilts else None
         self.ends = sorted({*model.drops, model.grid.steps} - {0})
@@ -103,14 +105,8 @@ class VariancePaths:
         return Drawn([*returns, last], martingale, free, (whole, whole_free), second, controls)
 
     def _tilted(self, stretches: Stretches) -> dict[str, Array]:
+        """Returns the replicates' means [1, replicates] of each tilt's control, by name."""
         if self._tilts is None:
             return {}
         means = replicate_means(stretches.tilted(self._tilts), self.points)
         return {f"tilt {index}": each[None] for index, each in enumerate(means)}
-
-
-def _coarsening(fine: Grid, coarse: Grid) -> Array:
-    """Returns the matrix [coarse steps, fine steps] of `simulation.coupling.coarsened`."""
-    within = np.searchsorted(coarse.times, fine.times[:-1] + fine.lengths / 2) - 1
-    weights = np.sqrt(fine.lengths / coarse.lengths[within])
-    return np.asarray((np.arange(coarse.steps)[:, None] == within) * weights)

@@ -69,7 +69,7 @@ def patterned_curve(
         seasons = link.line.middle(pattern, variance)[0]
         for own in (np.flatnonzero(period == each) for each in np.unique(period[:length])):
             law = FactorLaw(seasons[own], *np.full((2, len(own)), variance / 2))
-            moved = law.means(link, law.offset_for(link, quoted[own[0]]))[0]
+            moved = law.means(link, law.offset_for(link, quoted[own[0]])[0])[0]
             prices[own[own < length]] = moved[own < length]
     else:
         prices = quoted + (pattern - means) if parameters.sinh_scale else quoted * (pattern / means)

@@ -62,6 +62,7 @@ class _Row:
         self._stops, self._lock = np.zeros(claim.grid.dates + 1, dtype=np.int64), Lock()
 
     def count(self, stops: Array) -> None:
+        """Adds a chunk's expected number of stops on each date, [dates + 1]."""
         with self._lock:
             self._stops += np.rint(np.fmax(stops, 0) * _COUNT_BITS).astype(np.int64)
 
@@ -133,9 +134,10 @@ class _Row:
         return found.plus(european.times(slope))
 
     def _bound(self, moments: Moments, name: str) -> Figure:
-        """An American's bounds are not extrapolated: most of that is the worth of further dates.
+        """Returns the bound whose sample has this name, for the continuous model.
 
-        They are if they would otherwise keep the whole bias of the steps.
+        An American's bounds are not extrapolated, since most of that is the worth of further dates,
+        unless they would otherwise keep the whole bias of the steps.
         """
         extrapolated = self._richardson.uncontrolled or not self.claim.between_dates
         return self._controlled(moments, name, extrapolated)
@@ -147,6 +149,7 @@ class _Row:
         return found.plus((european.on_grid or european).times(slope))
 
     def _continuation(self, moments: Moments) -> Figure:
+        """Returns the value of waiting today, extrapolated and with all its allowances for bias."""
         richardson, exposure = (
             self._richardson,
             1.0 if self.strategy.rule == "hold" else self._slope,
@@ -159,6 +162,7 @@ class _Row:
         )
 
     def _delta(self, moments: Moments) -> Figure | None:
+        """Returns the delta of the row's rule: the payoff's, the European's or the pathwise one."""
         spot, held = self.claim.units.spot, self._european.delta
         if self.strategy.rule == "now" and held and spot is not None:
             return Figure(self.claim.today(spot)[1])

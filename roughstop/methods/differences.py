@@ -112,7 +112,7 @@ class Central:
 
 
 @dataclass(frozen=True)
-class Revaluation:
+class ScenarioChange:
     """V(scenario) − V, where each follows its own policy. The scenario may have other grids."""
 
     name: str

@@ -98,6 +98,7 @@ class Method:
         return self._paths_for(grid, prefixes * 2 * self.features)
 
     def _paths_for(self, grid: Grid, inputs: int) -> int:
+        """Returns the paths, a power of 2, that fit a chunk if each has `inputs` more numbers."""
         room, most, _ = _ON_A_GPU if self.on_gpu else _ON_A_CORE
         by_stage = _NESTED_STAGE if self.sizes.inner_paths else _EXACT_STAGE
         numbers = inputs + grid.stages * by_stage + grid.steps * 4 * self.channels

@@ -290,28 +290,14 @@ SWING_PRESETS = {
     for kind, by in PRESETS.items()
 }
 
-# (path, date) pairs of a gradient step. The widest serve where the targets are noisy.
-IMITATION_ROWS, USUAL_ROWS, WIDEST_ROWS = 768, 3200, 12800
-_MOST_BATCHES, _PASSES = 512, 6
-_FEW_NODES, _LEAST_DUAL_PATHS, _SWING_NUMBERS = 1000, 128, 2**24
+_FEW_NODES, _LEAST_DUAL_PATHS = 1000, 128  # a swing's dual takes fewer paths beyond so many nodes
+_SWING_NUMBERS = 2**24  # the most nodes × paths in a swing's fit on the user's paths
 
 # The standard deviation of the log-spot for which the presets of rough volatility are sized.
 FULL_SPREAD = 0.25
 
 # Default training sets shrink, for many dates or a long signature, to hold this many numbers.
 TRAINING_NUMBERS: dict[Accuracy, int] = {"fast": 2**24, "standard": 2**27, "high": 2**28}
-
-
-def rows_to_imitate(steps: int) -> int:
-    """Returns the (path, date) pairs to train on. Further steps go through them again."""
-    return min(steps, _MOST_BATCHES) * IMITATION_ROWS
-
-
-def lookahead_batches(paths: int, dates: int, steps: int) -> tuple[int, int]:
-    """Returns a batch's paths and the steps, on the user's paths. More passes would overfit."""
-    rows = min(max(_PASSES * paths * dates // steps, 1600), WIDEST_ROWS)
-    size = min(max(rows // dates, 16), paths)
-    return size, min(steps, max(_PASSES * paths // size, 100))
 
 
 def paths_for_the_dual(preset: Preset, nodes: int) -> int:

@@ -10,7 +10,7 @@ from roughstop.simulation.grid import Grid
 
 
 def causal_factor(covariance: Array) -> Tensor:
-    """Return the lower triangular L with L·Lᵀ = `covariance`, in float64 on the CPU.
+    """Returns the lower triangular L with L·Lᵀ = `covariance`, in float64 on the CPU.
 
     Singular covariances (H = 1, or nearly smooth paths) are common, so the diagonal is raised, in
     place, by the least relative amount that lets the factorisation through: about its rounding
@@ -29,7 +29,7 @@ def causal_factor(covariance: Array) -> Tensor:
 
 
 def forward_averages(grid: Grid, curve: Tensor) -> Tensor:
-    """Return the loadings [stages + 1, 3, steps] on the driver of three forward curve averages.
+    """Returns the loadings [stages + 1, 3, steps] on the driver of three forward curve averages.
 
     `curve` [stages, steps] holds the loadings of each period's value. Given the driver up to a
     stage, the conditional means of the later periods form the forward curve. Its averages, weighted
@@ -41,7 +41,7 @@ def forward_averages(grid: Grid, curve: Tensor) -> Tensor:
 
 
 def apply_causal(loadings: Tensor, driver: Tensor, reach: Indexes | None = None) -> Tensor:
-    """Return `loadings` [rows, …, steps] times `driver` [steps, paths], as [rows, …, paths].
+    """Returns `loadings` [rows, …, steps] times `driver` [steps, paths], as [rows, …, paths].
 
     Row i may load only on the first `reach[i]` steps, by default i + 1, so that the product can
     skip the blocks that are zero.

@@ -19,15 +19,15 @@ class Law(ABC):
 
     @abstractmethod
     def option(self, sign: int, strike: float) -> tuple[float, float]:
-        """Return E(sign·(X − strike))⁺ and its derivative in the spot; `sign` is −1 for a put."""
+        """Returns E(sign·(X − strike))⁺ and its derivative in the spot; `sign` is −1 for a put."""
 
     def options(self, sign: int, strikes: Array) -> Array:
-        """Return `option` at each of a vector of strikes, as [value or derivative, strikes]."""
+        """Returns `option` at each of a vector of strikes, as [value or derivative, strikes]."""
         return np.array([self.option(sign, each) for each in strikes.tolist()]).reshape(-1, 2).T
 
     @abstractmethod
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
-        """Return E Σ c_k·X^k and its derivative in the spot, for coefficients from degree 0 up."""
+        """Returns E Σ c_k·X^k and its derivative in the spot, for coefficients from degree 0 up."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Normal(Law):
     mean: float = 0.0
 
     def option(self, sign: int, strike: float) -> tuple[float, float]:
-        """Bachelier's formula: σ·(φ(d) + d·Φ(d)), with d = sign·(mean − strike)/σ."""
+        """Uses Bachelier's formula: σ·(φ(d) + d·Φ(d)), with d = sign·(mean − strike)/σ."""
         deviation, distance = math.sqrt(max(self.variance, _TINY)), strike - self.mean
         d = min(max(-sign * distance / deviation, -40.0), 40.0)
         density = math.exp(-d * d / 2) / math.sqrt(2 * math.pi)
@@ -46,7 +46,7 @@ class Normal(Law):
         return max(value, 0.0), sign * float(ndtr(d))
 
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
-        """Expand about the mean, and use the central moments (k − 1)!!·σ^k of even order k."""
+        """Expands about the mean, and uses the central moments (k − 1)!!·σ^k of even order k."""
         coefficients = np.array(Polynomial(coefficients)(Polynomial([self.mean, 1.0])).coef, float)
         moments = np.zeros(len(coefficients))
         moments[::2] = np.cumprod(np.append(1.0, np.arange(1, len(moments) - 1, 2) * self.variance))
@@ -72,7 +72,7 @@ class Lognormals(Law):
         return value, slope
 
     def options(self, sign: int, strikes: Array) -> Array:
-        """Black's formula for each mean F: sign·(F·Φ(sign·d) − strike·Φ(sign·(d − σ))).
+        """Uses Black's formula for each mean F: sign·(F·Φ(sign·d) − strike·Φ(sign·(d − σ))).
 
         Here d = log(F/strike)/σ + σ/2.
         """
@@ -89,7 +89,7 @@ class Lognormals(Law):
         return found
 
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
-        """Use E X^k = F^k·exp(k(k − 1)·σ²/2) for each mean F."""
+        """Uses E X^k = F^k·exp(k(k − 1)·σ²/2) for each mean F."""
         degrees = np.arange(len(coefficients))
         in_mean = Polynomial(coefficients * np.exp(degrees * (degrees - 1) * self.variance / 2))
         value = self.weights @ in_mean(self.means)
@@ -104,8 +104,8 @@ class HasLaws(ABC):
 
     @abstractmethod
     def law_at(self, point: int) -> Law:
-        """Return the underlying's law at a point of the grid."""
+        """Returns the underlying's law at a point of the grid."""
 
     def means(self, points: int) -> Array:
-        """Return the underlying's mean at each of the grid's first `points` points."""
+        """Returns the underlying's mean at each of the grid's first `points` points."""
         return np.array([self.law_at(at).polynomial(np.arange(2.0))[0] for at in range(points)])

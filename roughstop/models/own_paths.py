@@ -65,7 +65,7 @@ class OwnPathsModel(Model):
         data: Array,
         seed: int,
     ) -> Self:
-        """Build the model of a set [paths, points, channels], and measure its channels.
+        """Builds the model of a set [paths, points, channels], and measures its channels.
 
         A channel's typical move is the largest, over the points, of the 90% quantile of its
         distance from the start, over 1.645. For a centred normal that is the standard deviation.
@@ -133,7 +133,7 @@ class OwnPathsModel(Model):
 
 
 def _underlying_first(values: Array, weights: list[float] | None) -> Array:
-    """Return `values` […, channels] with the underlying, their weighted sum, as the first channel.
+    """Returns `values` […, channels] with the underlying, their weighted sum, as the first channel.
 
     The channel with the largest weight is dropped, since the others then determine it.
     """
@@ -144,7 +144,7 @@ def _underlying_first(values: Array, weights: list[float] | None) -> Array:
 
 
 def _split(count: int, seed: int) -> dict[Stream, Any]:
-    """Return the rows of the set that each stream draws from."""
+    """Returns the rows of the set that each stream draws from."""
     order = np.random.default_rng(seed).permutation(count)
     train, validate, price = np.split(order, np.cumsum(OwnPaths.split(count)[:2]))
     return {

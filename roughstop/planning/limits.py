@@ -11,7 +11,8 @@ from roughstop.contracts.terms import volume_grid_of
 from roughstop.contracts.volumes import Limits
 from roughstop.errors import FieldError
 from roughstop.methods.method import SIGNATURE_ROWS
-from roughstop.methods.presets import own_paths_for_a_swing, rows_to_imitate
+from roughstop.methods.policies.batches import rows_to_imitate
+from roughstop.methods.presets import own_paths_for_a_swing
 from roughstop.planning.book import Book
 from roughstop.planning.cost import (
     BASE_BYTES,

@@ -11,6 +11,7 @@ from roughstop.contracts.path_terms import Fixings, Knock
 from roughstop.contracts.terms import Contract
 from roughstop.market.market import Market
 from roughstop.methods.method import Method
+from roughstop.methods.policies.batches import lookahead_batches
 from roughstop.methods.presets import (
     AMERICAN_DATES,
     FULL_SPREAD,
@@ -20,7 +21,6 @@ from roughstop.methods.presets import (
     TRAINING_NUMBERS,
     Preset,
     TableSizes,
-    lookahead_batches,
 )
 from roughstop.planning.cost import TRAINING_OVERHEAD, most_fit_paths, most_pricing_paths
 from roughstop.schema.models import EquityParameters, OwnPaths

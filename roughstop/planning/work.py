@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 from roughstop.contracts.terms import volume_grid_of
 from roughstop.contracts.volumes import Nodes
+from roughstop.methods.policies.batches import IMITATION_ROWS, USUAL_ROWS, WIDEST_ROWS
 from roughstop.methods.presets import (
-    IMITATION_ROWS,
-    USUAL_ROWS,
-    WIDEST_ROWS,
     own_paths_for_a_swing,
     paths_for_the_dual,
 )

@@ -13,7 +13,7 @@ _BLOCK_NUMBERS = 1 << 20  # signature coordinates held at once
 
 
 def expected_signature(path: Tensor, level: int) -> Tensor:
-    """Return the mean signature [words] of whole paths [points, channels, paths], in float64.
+    """Returns the mean signature [words] of whole paths [points, channels, paths], in float64.
 
     For (t, B_t) with B a Brownian motion it tends to exp⊗(T·(e_0 + e_1⊗e_1/2)) (Fawcett, 2003).
     """
@@ -38,7 +38,7 @@ def expected_signature(path: Tensor, level: int) -> Tensor:
 
 
 def dilation(factors: Tensor, level: int) -> Tensor:
-    """Return [words], the factor on each coordinate when the channels are multiplied by `factors`.
+    """Returns [words], the factor on each coordinate when the channels are multiplied by `factors`.
 
     For the word i_1…i_k it is factors[i_1]·…·factors[i_k].
     """

@@ -13,13 +13,13 @@ from roughstop.signatures.sizes import MEMORY_SCALES
 
 
 def time_scales(times: Array) -> Array:
-    """Return the τ [scales], in geometric steps from half a median step to a third of the span."""
+    """Returns the τ [scales], in geometric steps from half a median step to a third of the span."""
     step = float(np.median(np.diff(times)))
     return np.geomspace(step / 2, max((times[-1] - times[0]) / 3, 2 * step), MEMORY_SCALES)
 
 
 def fading_memory(path: Tensor, times: Array) -> Tensor:
-    """Return the memory [points, scales, channels, paths] of a path [points, channels, paths].
+    """Returns the memory [points, scales, channels, paths] of a path [points, channels, paths].
 
     The path is linear between its `times`. Over a step of length Δ, with u = Δ/τ, the memory M
     becomes e^(−u)·M + (1 − e^(−u))/u·ΔX.
@@ -38,7 +38,7 @@ def fading_memory(path: Tensor, times: Array) -> Tensor:
 
 
 def above_mean(path: Tensor, times: Array) -> Tensor:
-    """Return a path [points, channels, paths] less its running mean over time, in the same shape.
+    """Returns a path [points, channels, paths] less its running mean over time, in the same shape.
 
     X_t − ∫X ds/t = ∫(s/t) dX_s, so this is the memory whose scale is all of the past.
     """

@@ -27,14 +27,14 @@ class Projection:
 
 
 def lyndon_words(channels: int, level: int) -> list[_Word]:
-    """Return the Lyndon words of up to `level` letters, in the order of a log-signature."""
+    """Returns the Lyndon words of up to `level` letters, in the order of a log-signature."""
     words = (product(range(channels), repeat=length) for length in range(1, level + 1))
     return list(filter(_is_lyndon, chain.from_iterable(words)))
 
 
 @cache
 def projections(channels: int, length: int) -> tuple[Projection, ...]:
-    """Return the map from a Lie element's words of one `length` to its bracket coordinates.
+    """Returns the map from a Lie element's words of one `length` to its bracket coordinates.
 
     A Lyndon word's bracket expands to that word plus later anagrams of it. So a Lie element is
     fixed by its coefficients on the Lyndon words, through one triangular system for each set of
@@ -69,7 +69,7 @@ def _is_lyndon(word: _Word) -> bool:
 
 
 def _expand(word: _Word) -> Counter[_Word]:
-    """Return the coefficient of each word in a Lyndon word's bracket [u, v] = u⊗v − v⊗u.
+    """Returns the coefficient of each word in a Lyndon word's bracket [u, v] = u⊗v − v⊗u.
 
     Here v is the word's least proper suffix, u is the rest, and both are bracketed in turn.
     """

@@ -56,7 +56,7 @@ _TABLES = _Tables()
 
 
 def log_signatures(path: Tensor, level: int, stride: int) -> Tensor:
-    """Return the log-signatures [steps/stride + 1, brackets, paths] of a path's prefixes.
+    """Returns the log-signatures [steps/stride + 1, brackets, paths] of a path's prefixes.
 
     `path` is [steps + 1, channels, paths], and `stride` divides its steps. Each step is joined on
     by the Baker-Campbell-Hausdorff formula.
@@ -79,6 +79,6 @@ def log_signatures(path: Tensor, level: int, stride: int) -> Tensor:
 
 
 def signatures(path: Tensor, level: int) -> Tensor:
-    """Return the signatures [words, paths] of whole paths [points, channels, paths]."""
+    """Returns the signatures [words, paths] of whole paths [points, channels, paths]."""
     streams = path.permute(2, 0, 1).numpy().copy()
     return torch.from_numpy(pysiglib.sig(streams, level, scalar_term=False, n_jobs=1)).T

@@ -20,7 +20,7 @@ _NATIVE_WORDS = 1 << 13
 
 
 def prefix_signatures(path: Tensor, level: int, stride: int = 1) -> Tensor:
-    """The signature of the prefix that ends at every `stride`-th point, up to `level`.
+    """Returns the signature of the prefix that ends at every `stride`-th point, up to `level`.
 
     The torch kernel serves the CPU too, where it is faster than pysiglib's `sig_join`.
 
@@ -38,7 +38,7 @@ def prefix_signatures(path: Tensor, level: int, stride: int = 1) -> Tensor:
 
 
 def prefix_log_signatures(path: Tensor, level: int, stride: int = 1) -> Tensor:
-    """The log-signature of the prefix that ends at every `stride`-th point, up to `level`.
+    """Returns the log-signature of the prefix that ends at every `stride`-th point, up to `level`.
 
     Batches on the CPU go to pysiglib where it is installed, and all else to the torch kernel.
     The two agree up to rounding.
@@ -60,12 +60,12 @@ def prefix_log_signatures(path: Tensor, level: int, stride: int = 1) -> Tensor:
 
 
 def suits_pysiglib(path: Tensor) -> bool:
-    """Whether pysiglib is installed and can read the tensor; a fake tensor has no data."""
+    """Returns whether pysiglib is installed and can read the tensor; a fake one has no data."""
     return _HAS_PYSIGLIB and path.device.type == "cpu" and type(path) is Tensor
 
 
 def _trimmed(path: Tensor, level: int, stride: int) -> Tensor:
-    """Check the arguments, and drop the points after the last prefix."""
+    """Checks the arguments, and drops the points after the last prefix."""
     if path.ndim != 3 or 0 in path.shape[:2]:
         raise ValueError(f"path must be [points, channels, paths], not {list(path.shape)}")
     if path.dtype not in (torch.float32, torch.float64):

@@ -19,7 +19,7 @@ _ACCELERATOR_BLOCK = 1 << 25
 
 
 def signatures(increments: Tensor, level: int, stride: int) -> Tensor:
-    """Return the signatures [steps/stride + 1, words, paths] of a path's prefixes.
+    """Returns the signatures [steps/stride + 1, words, paths] of a path's prefixes.
 
     `increments` is [steps, channels, paths], and `stride` divides its steps.
     """
@@ -32,7 +32,7 @@ def signatures(increments: Tensor, level: int, stride: int) -> Tensor:
 
 
 def log_signatures(increments: Tensor, level: int, stride: int) -> Tensor:
-    """Return the log-signatures [steps/stride + 1, brackets, paths] of a path's prefixes.
+    """Returns the log-signatures [steps/stride + 1, brackets, paths] of a path's prefixes.
 
     `increments` is [steps, channels, paths], and `stride` divides its steps. The work is done in
     float64: the logarithm's terms cancel, which at level 8 can leave float32 no digit.
@@ -60,7 +60,7 @@ def log_signatures(increments: Tensor, level: int, stride: int) -> Tensor:
 
 
 def _prefixes(increments: Tensor, level: int, stride: int) -> Iterator[tuple[slice, list[Tensor]]]:
-    """Yield the result's rows from 1 on, a block at a time, with their signatures.
+    """Yields the result's rows from 1 on, a block at a time, with their signatures.
 
     By Chen's identity a step x adds Σ_{i<k} S_i ⊗ x^(k−i)/(k−i)! to level k, which in Horner form
     is ((x/k + S_1) ⊗ x/(k−1) + S_2) ⊗ … ⊗ x. That involves only lower levels, so each level of a
@@ -87,7 +87,7 @@ def _prefixes(increments: Tensor, level: int, stride: int) -> Iterator[tuple[sli
 
 
 def _running_sum(initial: Tensor, gains: Tensor) -> Tensor:
-    """Return [steps + 1, …]: `initial`, then `initial` plus each partial sum of `gains`."""
+    """Returns [steps + 1, …]: `initial`, then `initial` plus each partial sum of `gains`."""
     if gains.device.type != "cpu" or initial.numel() < 512:
         return torch.cat([initial[None], gains]).cumsum(0)
     # On the CPU, cumsum along an outer axis is not vectorised: whole rows are much faster.
@@ -100,12 +100,12 @@ def _running_sum(initial: Tensor, gains: Tensor) -> Tensor:
 
 
 def _outer(left: Tensor, right: Tensor) -> Tensor:
-    """Return the tensor product [rows, m·n, paths] of [rows, m, paths] and [rows, n, paths]."""
+    """Returns the tensor product [rows, m·n, paths] of [rows, m, paths] and [rows, n, paths]."""
     return (left[:, :, None] * right[:, None]).flatten(1, 2)
 
 
 def _logarithm(series: list[Tensor]) -> list[Tensor]:
-    """Return log(1 + S) = S ⊗ (1 − S ⊗ (1/2 − S ⊗ (1/3 − …))), truncated at the level of S."""
+    """Returns log(1 + S) = S ⊗ (1 − S ⊗ (1/2 − S ⊗ (1/3 − …))), truncated at the level of S."""
     level = len(series)
     tail: list[Tensor] = []
     for depth in range(level, 0, -1):

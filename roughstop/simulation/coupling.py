@@ -4,9 +4,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from roughstop.arrays import Array, Indexes
 from roughstop.simulation.grid import Grid
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.sampling import Chunk
+
+
+def _parts(fine: Grid, coarse: Grid) -> tuple[Indexes, Array]:
+    """Returns for each fine step the coarse step that holds it, and √(Δt_fine/Δt_coarse)."""
+    within = np.searchsorted(coarse.times, fine.times[:-1] + fine.lengths / 2) - 1
+    return within, np.sqrt(fine.lengths / coarse.lengths[within])
+
+
+def coarsening_matrix(fine: Grid, coarse: Grid) -> Array:
+    """Returns `coarsened` as a matrix [coarse steps, fine steps]."""
+    within, weights = _parts(fine, coarse)
+    return np.asarray((np.arange(coarse.steps)[:, None] == within) * weights)
 
 
 def coarsened(normals: Tensor, fine: Grid, coarse: Grid) -> Tensor:
@@ -14,9 +27,8 @@ def coarsened(normals: Tensor, fine: Grid, coarse: Grid) -> Tensor:
 
     The Brownian increments add up, so Z_coarse = Σ √(Δt_fine/Δt_coarse)·Z_fine over each step.
     """
-    within = np.searchsorted(coarse.times, fine.times[:-1] + fine.lengths / 2) - 1
-    weights = normals.new_tensor(np.sqrt(fine.lengths / coarse.lengths[within]))
-    parts = normals * weights.view(-1, *[1] * (normals.ndim - 1))
+    within, weights = _parts(fine, coarse)
+    parts = normals * normals.new_tensor(weights).view(-1, *[1] * (normals.ndim - 1))
     starts = np.searchsorted(within, np.arange(coarse.steps + 1))
     # Each step takes its parts in turn: CUDA would add them all in an order that varies.
     sums = normals.new_zeros(coarse.steps, *normals.shape[1:])

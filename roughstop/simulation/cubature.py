@@ -37,7 +37,7 @@ class Cubature:
         self._varying = t.new_tensor([[0.0], [1.0], *[[-1 / count]] * count])
 
     def __call__(self, periods: slice) -> tuple[Tensor, Tensor, Tensor]:
-        """Return both normals at the origin and the nodes, and the weights of ΔM.
+        """Returns both normals at the origin and the nodes, and the weights of ΔM.
 
         Each normal is [periods, count + 1, paths]. The weights are [periods, count + 2, paths],
         with the realised state's first.

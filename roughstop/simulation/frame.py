@@ -33,7 +33,7 @@ class Frame:
         self.grid, self.units, self.device = grid, units, device
 
     def tensor(self, values: ArrayLike | Tensor) -> Tensor:
-        """Values as float32 on the device."""
+        """Returns the values as float32 on the device."""
         return torch.as_tensor(values, device=self.device, dtype=torch.float32).contiguous()
 
     def placed(self, strikes: Tensor) -> tuple[Tensor, Tensor]:

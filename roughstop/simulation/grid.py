@@ -33,12 +33,12 @@ class Grid:
 
     @classmethod
     def of(cls, times: Array, date_points: Indexes) -> Self:
-        """A grid whose stages are its dates, and whose points are all observed."""
+        """Returns a grid whose stages are its dates, and whose points are all observed."""
         return cls(times, date_points, date_points, np.arange(len(times)))
 
     @classmethod
     def even(cls, maturity: float, dates: int, stride: int = 1) -> Self:
-        """`dates` equal periods of `stride` equal steps."""
+        """Returns a grid of `dates` equal periods, each of `stride` equal steps."""
         return cls.of(np.linspace(0.0, maturity, dates * stride + 1), stride * np.arange(dates + 1))
 
     @classmethod

@@ -15,7 +15,7 @@ from roughstop.engine.greeks.sensitivities import Sensitivities, bump_of, nudges
 from roughstop.engine.greeks.stopping import MILD_SQUEEZE, StoppingGreeks
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
-from roughstop.methods.differences import Central, Difference, Revaluation
+from roughstop.methods.differences import Central, Difference, ScenarioChange
 from roughstop.methods.greeks import Scenario
 from roughstop.methods.martingale import GridFit, Walk
 from roughstop.methods.path.value import PathValueFunction
@@ -99,7 +99,7 @@ class PathGreeks(StoppingGreeks):
 
     def _day(self) -> Difference[Walk]:
         near = squeezed_span(self._problem.plan) * MILD_SQUEEZE < DAY
-        return Revaluation("change", self._at(Shift(years=DAY), refit=near))
+        return ScenarioChange("change", self._at(Shift(years=DAY), refit=near))
 
 
 def _in_its_money(moved: GridFit, base: GridFit) -> GridFit:

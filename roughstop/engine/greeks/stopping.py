@@ -12,7 +12,7 @@ from roughstop.engine.scenarios import Scenarios
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.methods.curve_deltas import curve_deltas
-from roughstop.methods.differences import Difference, Nudge, Revaluation
+from roughstop.methods.differences import Difference, Nudge, ScenarioChange
 from roughstop.methods.greeks import Pair, Scenario, SpotBumps, Squeeze, martingale_controls
 from roughstop.methods.martingale import GridFit, Walk
 from roughstop.methods.regression.value import ValueFunction
@@ -126,7 +126,7 @@ class StoppingGreeks:
         if self._model.spot_is_state and span > DAY - SAME_TIME:
             years = min(DAY, _ALMOST * span)  # an event that is a day away stays on the grid
         elif span * MILD_SQUEEZE < DAY:
-            return Revaluation("change", self._at(Shift(years=DAY), refit=True))
+            return ScenarioChange("change", self._at(Shift(years=DAY), refit=True))
         until = span if span * MILD_SQUEEZE < DAY else 0.0
         grids = [fit.model.grid for fit in self._base]
         own = [int((grid.times[grid.date_points[1:]] <= until + SAME_TIME).sum()) for grid in grids]

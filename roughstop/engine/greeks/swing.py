@@ -15,7 +15,7 @@ from roughstop.engine.scenarios import Scenarios
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.methods.curve_deltas import curve_deltas
-from roughstop.methods.differences import Difference, Nudge, Revaluation
+from roughstop.methods.differences import Difference, Nudge, ScenarioChange
 from roughstop.methods.swing.greeks import SwingBump
 from roughstop.methods.swing.martingale import SwingGridFit, SwingWalk
 from roughstop.methods.swing.value import SwingValue
@@ -53,7 +53,7 @@ def swing_risk(
         for each, refit in zip((size, -size), bumping.split(0.5), strict=True)
     )
     wanted: list[Difference[SwingWalk]] = [SwingBump(size, up, down)]
-    wanted.append(Revaluation("change", later) if near else Nudge("change", 1.0, later))
+    wanted.append(ScenarioChange("change", later) if near else Nudge("change", 1.0, later))
     for name, (step, shift) in nudges(problem).items():
         wanted.append(Nudge(name, step, scenarios.at([payoff], shift)))
     (figures,) = scenarios.figures(base, wanted, _ALLOWANCES, runner)

@@ -54,6 +54,7 @@ class PathStage(ABC):
         """Returns ΔM for a holder who came in each regime."""
 
     def continuations(self, paths: Paths) -> list[Tensor]:
+        """Returns C in each regime."""
         inputs, spot = self.inputs(paths), paths.underlying_at(self.stage)
         return [each.continuation(inputs, spot)[0] for each in self.regimes]
 
@@ -174,14 +175,14 @@ class BarrierStage(PathStage):
             return [each.change(own)[0] for each, own in pairs]
         claim, period = self._claim, self.stage - 1
         start, (untouched, touched) = paths.underlying_at(period), self._tables(paths, inner)
-        chances = claim.hit_probability(period, start, inner.at_points, inner.variance)
-        found = [torch.lerp(untouched, touched, chances), touched][: len(self.regimes)]
+        probabilities = claim.hit_probability(period, start, inner.at_points, inner.variance)
+        found = [torch.lerp(untouched, touched, probabilities), touched][: len(self.regimes)]
         found = [(each - each[len(each) // 2]).mul_(inner.weights).sum(0) for each in found]
         if claim.knock.continuous:  # the hit itself is drawn after the period's end is known
             values, end = self.values(paths), paths.underlying_at(self.stage)
-            chance = claim.hit_probability(period, start, end, self._variance(paths))
-            luck = paths.own_at(self.stage)[1] - chance
-            found[0] += (self._if_hit(paths, values) - values[0]).mul_(luck)
+            probability = claim.hit_probability(period, start, end, self._variance(paths))
+            surprise = paths.own_at(self.stage)[1] - probability
+            found[0] += (self._if_hit(paths, values) - values[0]).mul_(surprise)
         elif inner.crossing:
             states, weights = inner.crossing(claim.first_factor)
             level = InnerSamples(states, torch.full_like(weights, claim.level), weights)
@@ -191,6 +192,7 @@ class BarrierStage(PathStage):
 
 
 def stage_of(claim: Claim, stage: int, networks: Sequence[Network]) -> PathStage:
+    """Returns a claim's stage, with a network for each regime, or none at maturity."""
     if isinstance(claim, BarrierClaim):
         return BarrierStage(claim, stage, networks)
     assert isinstance(claim, FixingClaim)

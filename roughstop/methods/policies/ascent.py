@@ -36,7 +36,7 @@ class Examples(NamedTuple):
 
 
 def batches(chunks: list[Examples], size: int) -> list[Examples]:
-    """Split the chunks into views of `size` paths each.
+    """Splits the chunks into views of `size` paths each.
 
     A chunk's last batch overlaps the one before if need be, and smaller chunks are left out.
     """
@@ -61,17 +61,17 @@ class Objective:
     unit: float  # of the gains, so that the optimiser sees gradients near 1
 
     def _theta(self, batch: Examples) -> Tensor:
-        """θ as [paths, dates], with 0 where the policy may not stop."""
+        """Returns θ as [paths, dates], with 0 where the policy may not stop."""
         output = self.network.forward(batch.inputs.flatten(1))
         return output.view_as(batch.gains).mul_(batch.labels.sign())
 
     def value(self, batch: Examples) -> Tensor:
-        """Σ_j G_j·gains_j/unit, summed over the paths."""
+        """Returns Σ_j G_j·gains_j/unit, summed over the paths."""
         survival = survive(self._theta(batch).square_(), self.randomization, 1)
         return (survival * batch.gains).sum() / self.unit
 
     def gradients(self, batch: Examples) -> list[Tensor]:
-        """The gradient of `value` in each layer, by backpropagation from
+        """Returns the gradient of `value` in each layer, by backpropagation from
 
             ∂value/∂θ_i = −2·θ_i·Σ_(j≥i) f_j·gains_j/unit.
 
@@ -84,7 +84,7 @@ class Objective:
         return self.network.backward(later.mul_(theta).mul_(-2 / self.unit).flatten())
 
     def imitation_gradients(self, batch: Examples) -> list[Tensor]:
-        """The gradient of −Σ(θ* − θ)²/2 in each layer.
+        """Returns the gradient of −Σ(θ* − θ)²/2 in each layer.
 
         θ* is `_STOPPING_THETA` where the regression policy stops, and 0 elsewhere.
         """
@@ -102,7 +102,7 @@ def ascend(
     randomization: Randomization,
     report: Report,
 ) -> list[Tensor]:
-    """Train the layers in place, on batches of one size, and return the weights to keep.
+    """Trains the layers in place, on batches of one size, and returns the weights to keep.
 
     With `validation` batches, those are the weights that did best on them. Without, they are the
     last; there is then a regression policy, which the first steps imitate. Otherwise, from random

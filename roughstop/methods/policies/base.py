@@ -38,7 +38,7 @@ class Training:
     def scan(
         self, read: Callable[[Paths, list[Outlook]], _Result], stream: Stream = Stream.TRAIN
     ) -> Iterator[_Result]:
-        """Yield `read(paths, outlooks by row)` for each chunk of training or validation paths."""
+        """Yields `read(paths, outlooks by row)` for each chunk of training or validation paths."""
         sizes = self.method.sizes
         count = sizes.train_paths if stream is Stream.TRAIN else sizes.validation_paths
 
@@ -52,7 +52,7 @@ class Training:
         return self.runner.map(run, budget.chunks(count))
 
     def reports_by_row(self, before: float) -> list[Report]:
-        """A progress report for each of the rows, which train side by side.
+        """Returns a progress report for each of the rows, which train side by side.
 
         `before` is the fraction of the work that they had in common, and that is done.
         """
@@ -82,23 +82,23 @@ class Policy(ABC):
     @classmethod
     @abstractmethod
     def train(cls, training: Training) -> list[Self]:
-        """Train one policy per row. Each is the same whichever other rows are trained with it."""
+        """Trains one policy per row. Each is the same whichever other rows are trained with it."""
 
     @classmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor | None:
-        """The features of the paths that all rows share, or None if the policy needs none."""
+        """Returns the features of the paths that all rows share, or None if there are none."""
         return None
 
     @abstractmethod
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
-        """G_j, the probability of not having stopped by date j, as [dates, paths].
+        """Returns G_j, the probability of not having stopped by date j, as [dates, paths].
 
         It covers the dates before maturity. G_j may depend on the paths up to date j only.
         """
 
 
 def may_stop(outlook: Outlook) -> Tensor:
-    """Where a policy may stop, as a mask [dates, paths].
+    """Returns where a policy may stop, as a mask [dates, paths].
 
     That is after today, wherever waiting is not provably as good.
     """
@@ -108,7 +108,7 @@ def may_stop(outlook: Outlook) -> Tensor:
 
 
 def survive(hazard: Tensor, randomization: Randomization, dim: int = 0) -> Tensor:
-    """The survival probability G_j = 1 − F_Z(H_j), for H_j = Σ_(i≤j) θ_i² along `dim` of `hazard`.
+    """Returns the survival probability G_j = 1 − F_Z(H_j), for H_j = Σ_(i≤j) θ_i² along `dim`.
 
     G is exp(−H) for an exponential Z, and 1/(1 + H) for a log-logistic one (Bayer et al., appendix
     C.1).

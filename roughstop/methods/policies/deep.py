@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from roughstop.methods.method import Method
+from roughstop.methods.policies.batches import USUAL_ROWS
 from roughstop.methods.policies.network import ALL, Dates
 from roughstop.methods.policies.perceptron import random_layers
 from roughstop.methods.policies.signature import SignaturePolicy
-from roughstop.methods.presets import USUAL_ROWS
 from roughstop.signatures.lyndon import lyndon_words
 from roughstop.signatures.prefix import prefix_log_signatures
 from roughstop.simulation.noise import Noise
@@ -28,7 +28,7 @@ class DeepPolicy(SignaturePolicy):
 
     @classmethod
     def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
-        """The `mean` and `gain` [dates, features, 1] that standardise each coordinate by date.
+        """Returns the `mean` and `gain` [dates, features, 1] that standardise the inputs by date.
 
         Time would vanish that way, so it is standardised as a uniform variable on [0, 1].
         """

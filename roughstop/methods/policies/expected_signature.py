@@ -58,7 +58,7 @@ class ExpectedSignaturePolicy(Policy):
 
 
 def _series(outlook: Outlook) -> Tensor:
-    """Time, the underlying and the payoff on the dates, [dates + 1, channels, paths].
+    """Returns time, the underlying and the payoff on the dates, [dates + 1, channels, paths].
 
     The `identity` payoff determines the underlying, which is then left out.
     """
@@ -70,7 +70,7 @@ def _series(outlook: Outlook) -> Tensor:
 
 
 def _staircase(series: Tensor) -> Tensor:
-    """The path on which time moves first and the other channels after, [2·dates + 1, …].
+    """Returns the path on which time moves first and the other channels after, [2·dates + 1, …].
 
     Along this path ∫G dY is the discrete problem's Σ G_j·(Y_(j+1) − Y_j). Along straight lines, G
     would see part of the very move that it weighs, and a martingale would seem worth stopping.
@@ -80,12 +80,12 @@ def _staircase(series: Tensor) -> Tensor:
 
 
 def _features(outlook: Outlook) -> Tensor:
-    """The staircase's signature up to each date before maturity, [dates, words, paths]."""
+    """Returns the staircase's signature up to each date before maturity, [dates, words, paths]."""
     return prefix_signatures(_staircase(_series(outlook)[:-1]), _DEGREE, stride=2)
 
 
 def _survival(functional: Tensor, features: Tensor, allowed: Tensor) -> Tensor:
-    """The survival probability G_j = exp(−Σ_(i≤j) θ_i²·dt) over allowed dates, [dates, paths].
+    """Returns the survival G_j = exp(−Σ_(i≤j) θ_i²·dt) over the allowed dates, as [dates, paths].
 
     The factor dt = 1/dates is there because the polynomial has ∫θ²dt, where other policies have
     Σθ².
@@ -96,7 +96,7 @@ def _survival(functional: Tensor, features: Tensor, allowed: Tensor) -> Tensor:
 
 
 def _estimation_paths(paths: Paths) -> int:
-    """The number of a chunk's first paths on which the expected signature is estimated."""
+    """Returns the number of a chunk's first paths on which the expected signature is estimated."""
     return -(-paths.count // _ESTIMATION_RATIO)
 
 
@@ -132,7 +132,7 @@ def _estimate(training: Training) -> list[tuple[Tensor, Tensor]]:
 def _maximisers(
     expected: Tensor, sizes: Tensor, level: int, training: Training
 ) -> Iterator[Tensor]:
-    """Yield the candidates for l, each [words + 1] and in the units of `_features`.
+    """Yields the candidates for l, each [words + 1] and in the units of `_features`.
 
     They are l = 0, and the polynomial's maximiser for each degree, truncation level and radius.
     """

@@ -14,13 +14,13 @@ from torch.nn.functional import pad
 from roughstop.methods.method import Method
 from roughstop.methods.outlook import Outlook
 from roughstop.methods.policies.base import Training, may_stop
+from roughstop.methods.policies.batches import rows_to_imitate
 from roughstop.methods.policies.deep import DeepPolicy
 from roughstop.methods.policies.imitation import close_decisions, imitate
 from roughstop.methods.policies.inputs import recent_inputs, scaling_over_all_dates
 from roughstop.methods.policies.lookahead import learn_advantage
 from roughstop.methods.policies.network import NetworkPolicy, by_depth
 from roughstop.methods.policies.perceptron import random_layers
-from roughstop.methods.presets import rows_to_imitate
 from roughstop.simulation.noise import Noise, Stream
 from roughstop.simulation.paths import Paths
 
@@ -138,7 +138,7 @@ class RecentPolicy(NetworkPolicy):
 
 
 def _in_half_precision(inputs: Tensor) -> Tensor:
-    """`inputs` […, features] in half precision, with one more feature that is 1."""
+    """Returns `inputs` […, features] in half precision, with one more feature that is 1."""
     return pad(inputs.clamp_(-_LARGEST_INPUT, _LARGEST_INPUT).half(), (0, 1), value=1.0)
 
 

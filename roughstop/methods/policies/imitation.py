@@ -12,9 +12,9 @@ from torch import Tensor
 
 from roughstop.methods.outlook import Outlook
 from roughstop.methods.policies.base import may_stop
+from roughstop.methods.policies.batches import IMITATION_ROWS, rows_to_imitate
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.supervised import learn
-from roughstop.methods.presets import IMITATION_ROWS, rows_to_imitate
 from roughstop.runtime.progress import Report
 from roughstop.simulation.noise import Noise
 
@@ -25,7 +25,7 @@ _SHARPENING = 30.0  # turns the fitted logit into log θ², so that the policy s
 
 
 def close_decisions(outlook: Outlook, count: int) -> tuple[Tensor, Tensor, Tensor]:
-    """Draw `count` decisions, and return their dates, their paths and their labels, each [count].
+    """Draws `count` decisions, and returns their dates, their paths and their labels, each [count].
 
     Let A = Y − C, let a be the typical A on the first date where it is positive, and let m be the
     sum of A⁺ over a path's earlier dates. Allowed decisions are drawn by systematic sampling, with
@@ -59,7 +59,7 @@ def close_decisions(outlook: Outlook, count: int) -> tuple[Tensor, Tensor, Tenso
 def imitate(
     layers: list[Tensor], inputs: Tensor, labels: Tensor, steps: int, noise: Noise, report: Report
 ) -> None:
-    """Train the layers in place as a classifier, and then scale them to give log θ².
+    """Trains the layers in place as a classifier, and then scales them to give log θ².
 
     The loss is the cross-entropy between sigmoid(output) and the `labels` [decisions], which are
     probabilities of stopping. `inputs` is [decisions, features + 1].

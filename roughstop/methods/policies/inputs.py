@@ -10,7 +10,7 @@ from roughstop.simulation.paths import Paths
 
 
 def recent_inputs(paths: Paths, memory: bool) -> Tensor:
-    """Three clocks and then `present_and_past`, as [dates, inputs, paths].
+    """Returns three clocks and then `present_and_past`, as [dates, inputs, paths].
 
     On date j of J the clocks are 1 − t/T, its root, and log(J − j). The exercise boundary moves
     fastest near maturity, and so do the last two.
@@ -26,7 +26,7 @@ def recent_inputs(paths: Paths, memory: bool) -> Tensor:
 
 
 def present_and_past(paths: Paths, memory: bool) -> Tensor:
-    """The channels less their values today, and with `memory` their `memory_features`.
+    """Returns the channels less their values today, and with `memory` their `memory_features`.
 
     The result is [dates, inputs, paths], for the dates before maturity.
     """
@@ -39,7 +39,7 @@ def _path_features(paths: Paths, memory: bool) -> list[Tensor]:
 
 
 def memory_features(paths: Paths) -> Tensor:
-    """The channels' fading memory, [dates, (scales + 1) × channels, paths].
+    """Returns the channels' fading memory, [dates, (scales + 1) × channels, paths].
 
     For rising time scales τ it is m_τ = ∫e^(−(t − s)/τ) dX_s, and last the distance from the
     running mean. Each is given less the one before, since the differences are far less correlated.
@@ -52,7 +52,7 @@ def memory_features(paths: Paths) -> Tensor:
 
 
 def scaling_over_all_dates(inputs: Tensor) -> dict[str, Tensor]:
-    """The `mean` and `gain` that standardise `inputs` [dates, features, paths] over all dates.
+    """Returns the `mean` and `gain` that standardise `inputs` [dates, features, paths] as a whole.
 
     Both are [dates, features, 1], and a constant feature gets a gain of 0. What the recent past
     predicts is the same on each date, so its scale should be too.

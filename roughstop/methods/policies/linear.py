@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from roughstop.methods.method import Method
+from roughstop.methods.policies.batches import WIDEST_ROWS
 from roughstop.methods.policies.inputs import memory_features
 from roughstop.methods.policies.network import ALL, Dates
 from roughstop.methods.policies.signature import SignaturePolicy
-from roughstop.methods.presets import WIDEST_ROWS
 from roughstop.signatures.prefix import prefix_signatures
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
@@ -35,7 +35,7 @@ class LinearPolicy(SignaturePolicy):
 
     @classmethod
     def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
-        """The `mean` [features, 1] and the `whitening` [features, features] of the inputs.
+        """Returns the `mean` [features, 1] and the `whitening` [features, features] of the inputs.
 
         The whitening is Λ^(−1/2)·Uᵀ·S⁻¹, for the features' standard deviations S and their
         correlation matrix U·Λ·Uᵀ.

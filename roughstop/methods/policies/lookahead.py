@@ -10,9 +10,9 @@ from collections.abc import Callable
 from torch import Tensor
 from torch.nn.functional import pad
 
+from roughstop.methods.policies.batches import lookahead_batches
 from roughstop.methods.policies.perceptron import Perceptron
 from roughstop.methods.policies.supervised import learn
-from roughstop.methods.presets import lookahead_batches
 from roughstop.runtime.progress import Report
 
 _LEARNING_RATE = 0.02
@@ -23,7 +23,7 @@ _SHARPENING = 1000.0  # turns the fitted A into log θ², so that the policy sto
 
 
 def td_lambda(dates: int) -> float:
-    """λ = 1 − 1/horizon, the fraction of the next date's residual that a target takes over."""
+    """Returns λ = 1 − 1/horizon, the fraction of the next date's residual that a target takes."""
     return 1 - 1 / max(_LEAST_HORIZON, _HORIZON * dates)
 
 
@@ -35,7 +35,7 @@ def learn_advantage(
     steps: int,
     report: Report,
 ) -> None:
-    """Train the layers in place to give A, and then scale them to give the log-hazard log θ².
+    """Trains the layers in place to give A, and then scales them to give the log-hazard log θ².
 
     The network's output A_j is regressed on the target
 
@@ -68,7 +68,7 @@ def learn_advantage(
 
 
 def _backward_recursion(terms: Tensor, factors: Tensor) -> Tensor:
-    """Solve x_j = terms_j + factors_j·x_(j+1) along the dates of [paths, dates].
+    """Solves x_j = terms_j + factors_j·x_(j+1) along the dates of [paths, dates].
 
     It takes log₂(dates) passes, by recursive doubling, and overwrites both arguments.
     """

@@ -26,22 +26,22 @@ class NetworkPolicy(Policy):
     @classmethod
     @abstractmethod
     def inputs(cls, method: Method, paths: Paths) -> Tensor:
-        """The raw features on each date before maturity, [dates, features, paths]."""
+        """Returns the raw features on each date before maturity, [dates, features, paths]."""
 
     @classmethod
     @abstractmethod
     def fit_scaling(cls, method: Method, inputs: Tensor) -> dict[str, Tensor]:
-        """The constants that `normalise` needs, fitted to a sample of `inputs`."""
+        """Returns the constants that `normalise` needs, fitted to a sample of `inputs`."""
 
     @staticmethod
     @abstractmethod
     def normalise(inputs: Tensor, scaling: dict[str, Tensor], dates: Dates = ALL) -> Tensor:
-        """An affine map of `inputs` [dates, features, paths], which belong to these `dates`."""
+        """Returns an affine map of the `inputs` [dates, features, paths] of these `dates`."""
 
     @staticmethod
     @abstractmethod
     def hazard(output: Tensor) -> Tensor:
-        """The hazard θ² from the network's output, which is overwritten."""
+        """Returns the hazard θ² from the network's output, which is overwritten."""
 
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
         assert inputs is not None
@@ -60,5 +60,5 @@ class NetworkPolicy(Policy):
 
 
 def by_depth(layers: list[Tensor]) -> dict[str, Tensor]:
-    """The layers under the names by which they are stored."""
+    """Returns the layers under the names by which they are stored."""
     return {f"layer{depth}": layer for depth, layer in enumerate(layers)}

@@ -12,7 +12,7 @@ from roughstop.simulation.noise import Noise
 
 
 def random_layers(method: Method, noise: Noise, output: float) -> list[Tensor]:
-    """Normal weights of variance 1/inputs, for a network of the method's width and depth.
+    """Returns normal weights of variance 1/inputs, for a network of the method's width and depth.
 
     The last layer is scaled by `output`, which is then about the size of the network's output.
     """
@@ -43,14 +43,14 @@ class Perceptron:
         self._inputs = self._hidden
 
     def forward(self, inputs: Tensor) -> Tensor:
-        """The output [samples], for inputs [features + 1, samples]."""
+        """Returns the output [samples], for inputs [features + 1, samples]."""
         self._inputs = [inputs, *self._hidden]
         for layer, below, above in zip(self.layers, self._inputs, self._hidden, strict=False):
             torch.mm(layer, below, out=above[:-1]).relu_()
         return (self.layers[-1] @ self._inputs[-1])[0]
 
     def backward(self, output_gradient: Tensor) -> list[Tensor]:
-        """Each layer's gradient, given the gradient [samples] in the last `forward`'s output."""
+        """Returns each layer's gradient, given that [samples] in the last `forward`'s output."""
         signal, gradients = output_gradient[None], []
         for depth in range(len(self.layers) - 1, -1, -1):
             below = self._inputs[depth]

@@ -21,6 +21,6 @@ class RegressionPolicy(Policy):
         return [cls(training.method, {}) for _ in training.claim.terms]
 
     def survival(self, inputs: Tensor | None, outlook: Outlook) -> Tensor:
-        """G as [dates, paths]: 1 before the first allowed date with Y_j > C_j, and then 0."""
+        """Returns G [dates, paths]: 1 before the first allowed date with Y_j > C_j, and then 0."""
         stops = (outlook.advantage[:-1] > 0) & may_stop(outlook)
         return (~stops).float().cumprod(0)

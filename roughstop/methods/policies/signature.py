@@ -35,7 +35,7 @@ class SignaturePolicy(NetworkPolicy):
     @classmethod
     @abstractmethod
     def initial_layers(cls, method: Method, dates: int, noise: Noise) -> list[Tensor]:
-        """First weights, with which Σθ² is about 1 at maturity; θ = 0 would have no gradient."""
+        """Returns weights with which Σθ² is about 1 at maturity; θ = 0 would have no gradient."""
 
     @staticmethod
     def hazard(output: Tensor) -> Tensor:
@@ -101,7 +101,7 @@ class SignaturePolicy(NetworkPolicy):
 
 
 def _gains_and_labels(outlook: Outlook) -> tuple[Tensor, Tensor]:
-    """One row's `Examples.gains` and `Examples.labels`, each [paths, dates]."""
+    """Returns one row's `Examples.gains` and `Examples.labels`, each [paths, dates]."""
     labels = may_stop(outlook).to(torch.int8)
     if outlook.whole.value is not None:
         labels *= (outlook.advantage[:-1] > 0).to(torch.int8).add_(1)

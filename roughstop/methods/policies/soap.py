@@ -23,7 +23,7 @@ class Optimiser:
         self._each, self._rate, self._steps = list(map(Soap, layers)), rate, 0
 
     def step(self, gradients: list[Tensor], done: float) -> None:
-        """Take one step up the gradients. `done` is the fraction of training that has passed."""
+        """Takes one step up the gradients. `done` is the fraction of training that has passed."""
         self._steps += 1
         rate = self._rate * min(self._steps / _WARM_UP, 1 - done)
         for soap, gradient in zip(self._each, gradients, strict=True):
@@ -59,7 +59,7 @@ class Soap:
         self._weight.addmm_(self._left @ direction, self._right.T, alpha=rate)
 
     def _refresh(self) -> None:
-        """Move to the current eigenbasis, and rotate both moments into it."""
+        """Moves to the current eigenbasis, and rotates both moments into it."""
         left, right = map(_eigenvectors, self._covariances, (self._left, self._right))
         turn_left, turn_right = left.T @ self._left, self._right.T @ right
         self._mean = turn_left @ self._mean @ turn_right
@@ -68,7 +68,7 @@ class Soap:
 
 
 def _eigenvectors(covariance: Tensor, basis: Tensor) -> Tensor:
-    """The eigenvectors of a covariance matrix, as columns.
+    """Returns the eigenvectors of a covariance matrix, as columns.
 
     `eigh` would make the host wait for a GPU, so there the previous `basis` is refined by
     orthogonal iteration instead.

@@ -44,7 +44,7 @@ class StoppingPolynomial:
 
     @classmethod
     def of(cls, expected: Array, channels: int, level: int, degree: int) -> Self:
-        """Expand P for an l whose words have up to `degree` letters.
+        """Expands P for an l whose words have up to `degree` letters.
 
         `expected` [words] is the expected signature up to `level`, of a path whose first channel is
         time and whose last is the payoff.
@@ -77,7 +77,7 @@ class StoppingPolynomial:
         return cls(len(words), factors, np.array(list(terms.values())))
 
     def __call__(self, l: Array) -> tuple[float, Array]:
-        """P(l) and its gradient [variables], for l of shape [variables]."""
+        """Returns P(l) and its gradient [variables], for l of shape [variables]."""
         values = np.append(l, 1.0)[self.factors]
         others = np.repeat(self.coefficients[:, None], values.shape[1], axis=1)
         others[:, 1:] *= values[:, :-1].cumprod(axis=1)
@@ -86,7 +86,7 @@ class StoppingPolynomial:
         return float((others[:, 0] * values[:, 0]).sum()), np.asarray(gradient[:-1], np.float64)
 
     def maximise(self, radius: float) -> Array:
-        """The l [variables] with the best of several local maxima on the ball Σ|l_w| ≤ radius.
+        """Returns the l [variables] of the best of some local maxima on the ball Σ|l_w| ≤ radius.
 
         Written as l = radius·(a − b) with a, b ≥ 0, the ball is a simplex, which SLSQP handles.
         """
@@ -121,14 +121,14 @@ class StoppingPolynomial:
 
 
 def _length(monomial: tuple[int, ...], words: list[_Word], time_letters: int) -> int:
-    """The length of a monomial's words: its variables' letters, and `time_letters` letters 0."""
+    """Returns the length of a monomial's words: its variables' letters, and those of time."""
     return time_letters + sum(len(words[variable]) for variable in monomial)
 
 
 def _shuffled(
     series: _Series, words: list[_Word], channels: int, most_letters: int, time_letters: int
 ) -> _Series:
-    """series ⧢ l, without the monomials whose variables have over `most_letters` letters."""
+    """Returns series ⧢ l, less the monomials whose variables have over `most_letters` letters."""
     result: _Series = defaultdict(lambda: np.zeros(1))
     for monomial, combination in series.items():
         length = _length(monomial, words, time_letters)
@@ -143,7 +143,7 @@ def _shuffled(
 
 @lru_cache(maxsize=256)
 def _shuffle_map(letters: _Word, length: int, channels: int) -> "csr_array[np.float64]":
-    """The sparse matrix of u ↦ u ⧢ letters, on the words u of this length."""
+    """Returns the sparse matrix of u ↦ u ⧢ letters, on the words u of this length."""
     longer = product(range(channels), repeat=length + len(letters))
     positions = {w: position for position, w in enumerate(longer)}
     entries = [

@@ -12,7 +12,7 @@ Errors = Callable[[int, Callable[[Tensor], Tensor]], Tensor]
 
 
 def learn(network: Perceptron, errors: Errors, steps: int, rate: float, report: Report) -> None:
-    """Train the network in place by `steps` steps of SOAP, at the learning rate `rate`.
+    """Trains the network in place by `steps` steps of SOAP, at the learning rate `rate`.
 
     `errors(step, forward)` passes one batch through `forward`, and returns minus the derivative of
     each sample's loss in its output, [samples]. For least squares that is target − output.

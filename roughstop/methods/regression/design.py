@@ -24,7 +24,7 @@ class Design:
     def __init__(
         self, inputs: Tensor, underlying: Tensor, factors: int, weights: Tensor | None = None
     ) -> None:
-        """Whiten `inputs` [inputs, paths] and standardise `underlying` [paths].
+        """Whitens `inputs` [inputs, paths] and standardises `underlying` [paths].
 
         The inputs are the `factors` of the state, followed by the strike if the value depends on
         it. With `weights` [paths], whose mean square is 1, the moments are weighted by their
@@ -48,7 +48,7 @@ class Design:
         self.rows = torch.cat([white[:-1], torch.ones_like(white[:1]), white[-1:]])
 
     def as_affine(self) -> tuple[Tensor, Tensor]:
-        """The centre m [inputs + 1] and the matrix W [inputs + 2, inputs + 1] of the whitening.
+        """Returns the whitening's centre m [inputs + 1] and its matrix W [inputs + 2, inputs + 1].
 
         `rows` is W·((x, underlying) − m), except that W gives 0 in the row of ones.
         """
@@ -56,7 +56,7 @@ class Design:
         return self._mean.float(), torch.cat([white[:-1], torch.zeros_like(white[:1]), white[-1:]])
 
     def in_raw_units(self, hidden: Tensor, outer: Tensor, constant: Tensor) -> Network:
-        """The `Network` of the raw inputs that equals a network fitted on `rows`.
+        """Returns the `Network` of the raw inputs that equals a network fitted on `rows`.
 
         hidden: [units, inputs + 1], the weights on x̃ and 1.
         outer: [units + inputs + 2], the weights on the hidden units and on `rows`.
@@ -94,7 +94,7 @@ class Data(NamedTuple):
         return self.rows[: -2 - self.targets]
 
     def gram(self, hidden: Tensor, outer: Tensor | None = None) -> Tensor:
-        """The Gram matrix T·Tᵀ/paths, in float64, of a table T whose paths are weighted.
+        """Returns the Gram matrix T·Tᵀ/paths, in float64, of a table T whose paths are weighted.
 
         With z = hidden·(x̃, 1), for `hidden` [units, inputs + 1], T holds the hidden units
         √(1 + z²) and then `rows`.

@@ -35,18 +35,18 @@ class _StrikeRelative:
         self._axis, self._strike_is_input = axis, strike_is_input
 
     def inputs(self, states: Tensor) -> Tensor:
-        """The states, their first factor less the strike's, and the strike if it is an input."""
+        """Returns the states, measured from the strike, and then the strike if it is an input."""
         if self._axis is None:
             return states
         strikes = [self._axis[1].expand_as(states[:1])] if self._strike_is_input else []
         return torch.cat([states[:1] - self._axis[0], states[1:], *strikes])
 
     def underlying(self, values: Tensor) -> Tensor:
-        """(X − K)/scale, for the underlying X and each path's strike K and scale."""
+        """Returns (X − K)/scale, for the underlying X and each path's strike K and scale."""
         return values if self._axis is None else (values - self._axis[3]).div_(self._axis[2])
 
     def weights(self, moneyness: Tensor, payoff: Tensor) -> Tensor:
-        """The regression weights 1/((1 + d²)·√(1 + Y²)), [paths].
+        """Returns the regression weights 1/((1 + d²)·√(1 + Y²)), [paths].
 
         d is the moneyness less its mean, in units of `_MONEYNESS_WIDTH`. Far strikes need few
         digits, and would otherwise take most of a network's units.
@@ -71,7 +71,7 @@ def fit_value(
     bucket: tuple[float, float] | None,
     report: Report,
 ) -> ValueFunction:
-    """Fit the continuation value C_j at each stage between today and maturity.
+    """Fits the continuation value C_j at each stage between today and maturity.
 
     The fit serves all strikes of a moneyness `bucket`; for a claim without a strike that is None.
     Going back from maturity, stage j regresses on its state the target
@@ -121,7 +121,7 @@ def fit_value(
 
 
 def carried_fraction(sizes: Preset, grid: Grid) -> float:
-    """λ, the fraction of a path's residual that the previous stage's target takes over.
+    """Returns λ, the fraction of a path's residual that the previous stage's target takes over.
 
     Simulated conditional means add their noise to each residual, so under them λ is smaller: a
     residual lasts 1/(1 − λ) stages, which is held to `_RESIDUAL_LIFETIME` of all, within limits.
@@ -131,7 +131,7 @@ def carried_fraction(sizes: Preset, grid: Grid) -> float:
 
 
 def descent_steps(grid: Grid, jump_points: set[int], least: int) -> list[int]:
-    """The number of Gauss-Newton steps for each stage before maturity, `least` or more.
+    """Returns the number of Gauss-Newton steps for each stage before maturity, `least` or more.
 
     A stage starts from the next stage's weights, so it gets more steps the more the two differ. For
     a period Δ from t, the value changes by about Δ/(T − t), and the states by Δ/(t + Δ).

@@ -23,7 +23,7 @@ _LEAST_RIDGE = 2e-8  # below it, units that cancel each other grow until the ste
 _RESEED_EVERY = 2  # stages
 
 
-class Solution(NamedTuple):
+class Candidates(NamedTuple):
     """Candidate weights on the whitened regressors, and the loss of each candidate.
 
     hidden: [candidates, units, inputs + 1].
@@ -45,7 +45,7 @@ class Regression:
 
     def __init__(self, units: int, noise: Noise) -> None:
         self._units, self._noise = units, noise
-        self._last: Solution | None = None
+        self._last: Candidates | None = None
         self._stages_fitted = 0
         self._trials, self._next_damping, self._damping = (
             torch.tensor(each, device=noise.device, dtype=torch.float64)
@@ -55,7 +55,7 @@ class Regression:
     def fit(
         self, design: Design, target: Tensor, weights: Tensor, next_moneyness: Tensor, steps: int
     ) -> Network:
-        """The network that minimises the mean of (weights·(target − C))², as far as `steps` reach.
+        """Returns the network that minimises mean (weights·(target − C))², as far as `steps` go.
 
         `target`, `weights` and `next_moneyness` are [paths]. The last is zero at the payoff's kink
         on the next stage, and places the hidden units of the first fit.
@@ -71,7 +71,7 @@ class Regression:
     def fit_hidden_layer(
         self, data: Data, next_moneyness: Tensor, steps: int
     ) -> tuple[Tensor, Tensor]:
-        """The hidden layer [units, inputs + 1] for standardised targets, and the ridge it used.
+        """Returns the hidden layer [units, inputs + 1] for standardised targets, and its ridge.
 
         The ridge penalises the outer weights. It is about σ²/paths, for the previous fit's loss σ²,
         as a standard normal prior would give. That keeps noise alone from driving weights up.
@@ -88,7 +88,7 @@ class Regression:
         return self._last.hidden[0], ridge
 
     def _initial_layer(self, state: Tensor, next_moneyness: Tensor) -> Tensor:
-        """A hidden layer whose units vary along the direction that predicts `next_moneyness`.
+        """Returns a hidden layer that varies along the direction that predicts `next_moneyness`.
 
         Half of the units bend where the prediction is zero, with slopes from 1 up to the sharpest
         that its error allows. The others are soft, and spread over ±2.5 standard deviations.
@@ -106,21 +106,21 @@ class Regression:
         hidden += 0.3 * self._noise.normal(*hidden.shape)
         return torch.cat([hidden, -(slopes * centres)[:, None]], 1)
 
-    def _descend(self, hidden: Tensor, data: Data, ridge: Tensor, steps: int) -> Solution:
-        """The fit that `steps` Levenberg-Marquardt steps reach from this hidden layer."""
+    def _descend(self, hidden: Tensor, data: Data, ridge: Tensor, steps: int) -> Candidates:
+        """Returns the fit that `steps` Levenberg-Marquardt steps reach from this hidden layer."""
         if runs_on(hidden):
             start, rows, weights = arrays(hidden, data.rows, data.weights)
             found = descent.descend(
                 start, rows, weights, ridge.item(), self._damping.numpy(), steps
             )
-            return Solution(*(torch.from_numpy(np.array([each])) for each in found))
+            return Candidates(*(torch.from_numpy(np.array([each])) for each in found))
         fit = _project(hidden[None], data, ridge)
         for _ in range(steps):
             fit = self._improve(fit, data, ridge)
         return fit
 
-    def _improve(self, fit: Solution, data: Data, ridge: Tensor) -> Solution:
-        """The fit after one Levenberg-Marquardt step, or the same fit if no trial lowers the loss.
+    def _improve(self, fit: Candidates, data: Data, ridge: Tensor) -> Candidates:
+        """Returns the fit after a Levenberg-Marquardt step, or as it was if no trial is better.
 
         For the Jacobian J in all weights and the residual r, each trial damping μ solves
         (JᵀJ + μ·D)·δ = Jᵀr. D is about the diagonal of JᵀJ for the hidden weights, and zero for the
@@ -137,17 +137,17 @@ class Regression:
         moved = fit.hidden + steps.view(-1, *fit.hidden.shape[1:])
         return self._best(fit, _project(moved, data, ridge))
 
-    def _best(self, fit: Solution, trials: Solution) -> Solution:
-        """The candidate with the least loss. Which one wins sets the damping of the next step."""
-        every = Solution(*map(torch.cat, zip(fit, trials, strict=True)))
+    def _best(self, fit: Candidates, trials: Candidates) -> Candidates:
+        """Returns the candidate with the least loss, and sets the next step's damping by it."""
+        every = Candidates(*map(torch.cat, zip(fit, trials, strict=True)))
         best = every.loss.nan_to_num(torch.inf).argmin(0, keepdim=True)
         damping = self._damping * self._next_damping[best]
         self._damping = damping.clamp_(descent.LEAST_DAMPING, 1.0)
-        return Solution(*(each[best] for each in every))
+        return Candidates(*(each[best] for each in every))
 
 
 def solve(matrices: Tensor, right: Tensor) -> Tensor:
-    """A⁻¹·B in float32, by Cholesky's factorisation in float64.
+    """Returns A⁻¹·B in float32, by Cholesky's factorisation in float64.
 
     matrices: A, […, n, n] and positive definite.
     right: B, […, n, columns].
@@ -158,8 +158,8 @@ def solve(matrices: Tensor, right: Tensor) -> Tensor:
     return found.float()
 
 
-def _project(hidden: Tensor, data: Data, ridge: Tensor) -> Solution:
-    """The ridge regression of the target on each hidden layer of [candidates, units, inputs + 1].
+def _project(hidden: Tensor, data: Data, ridge: Tensor) -> Candidates:
+    """Returns the target's ridge regression on each layer of [candidates, units, inputs + 1].
 
     The outer weights are (G + ridge·I)⁻¹·g, for the regressors' Gram matrix G and their products g
     with the target.
@@ -168,4 +168,4 @@ def _project(hidden: Tensor, data: Data, ridge: Tensor) -> Solution:
     gram.diagonal(0, 1, 2)[:, :-1].mul_(1 + descent.JITTER_FLOAT64).add_(ridge)
     outer = solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
     residual = pad(outer, (0, 1), value=-1.0).double()[:, None]
-    return Solution(hidden, outer, (residual @ gram @ residual.mT).flatten().abs_())
+    return Candidates(hidden, outer, (residual @ gram @ residual.mT).flatten().abs_())

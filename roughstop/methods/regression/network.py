@@ -31,7 +31,7 @@ class Network(NamedTuple):
     box: Tensor
 
     def __call__(self, first: Tensor, rest: Tensor, underlying: Tensor, axis: Tensor) -> Tensor:
-        """The continuation value C as [rows, …], for states in any shape.
+        """Returns the continuation value C as [rows, …], for states in any shape.
 
         first, underlying: [1 or rows, …], the state's first factor and X.
         rest: [factors − 1, …], the other factors. In fitting, each state's own strike may follow.

@@ -16,7 +16,7 @@ _LOG_SHARPEST = 3.0  # the logarithm of a spare unit's greatest slope, on whiten
 
 
 def reseeded(hidden: Tensor, data: Data, ridge: Tensor, noise: Noise) -> Tensor:
-    """The layer [units, inputs + 1] after the best swap of a unit for a spare, if any helps.
+    """Returns the layer [units, inputs + 1] after the best swap of a unit for a spare, if any.
 
     All swaps are judged from one Gram matrix, by the updates of stepwise regression. Let G be the
     Gram matrix of the present regressors and v their outer weights. Regressed on them, spare s has
@@ -49,7 +49,7 @@ def reseeded(hidden: Tensor, data: Data, ridge: Tensor, noise: Noise) -> Tensor:
 
 
 def _spare_units(hidden: Tensor, data: Data, noise: Noise) -> Tensor:
-    """Random candidate units, [spares, inputs + 1].
+    """Returns random candidate units, [spares, inputs + 1].
 
     Each has the direction of a random unit of `hidden` and a log-uniform slope, and bends at the
     state of a random path.

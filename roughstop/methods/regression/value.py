@@ -36,13 +36,13 @@ class StageValue:
         return self.stage in self.claim.grid.dated_stages
 
     def continuation(self, state: Tensor, underlying: Tensor) -> Tensor:
-        """The continuation value C, [rows, …]. There is none at maturity."""
+        """Returns the continuation value C, [rows, …]. There is none at maturity."""
         assert self.network is not None
         first, rest = state.tensor_split([1])
         return self.network(first, rest, underlying[None], self.claim.axis)
 
     def best(self, continuation: Tensor | None, underlying: Tensor) -> Tensor:
-        """V from C: max(Y, C) on an exercise date, C between dates, and Y at maturity.
+        """Returns V: max(Y, C) on an exercise date, C between dates, and Y at maturity.
 
         V is clamped to what the claim can be worth, give or take `_LEEWAY`.
         """
@@ -60,11 +60,11 @@ class StageValue:
         return self.best(self.continuation(state, underlying) if self.network else None, underlying)
 
     def along(self, paths: Paths) -> Tensor:
-        """V on each of the paths, [rows, paths]."""
+        """Returns V on each of the paths, [rows, paths]."""
         return self(paths.state_at(self.stage), paths.underlying_at(self.stage))
 
     def advantage(self, paths: Paths) -> Tensor:
-        """The gain Y − C from stopping at this stage, before maturity, as [rows, paths].
+        """Returns the gain Y − C from stopping at this stage, before maturity, as [rows, paths].
 
         This is a small difference, which the fit gets right only where it had data. A state outside
         that range, as after a crash, is judged by the nearest state within it.
@@ -80,7 +80,7 @@ class StageValue:
         return self.claim.immediate(self.stage, underlying).sub_(continuation)
 
     def change(self, inner: InnerSamples) -> Tensor:
-        """The martingale's increment ΔM = Σ_p weights_p·V_p over the inner samples, [rows, paths].
+        """Returns the martingale's increment Σ_p weights_p·V_p over inner samples, [rows, paths].
 
         The weights sum to zero, so V is measured from its value at a central sample, which makes
         their rounding harmless. A spline interpolates C, and the maximum with Y is taken after.
@@ -92,7 +92,7 @@ class StageValue:
         return (values - values[:, centre, None]).mul_(inner.weights).sum(1)
 
     def at_points(self, inner: InnerSamples) -> Tensor:
-        """V at the points of inner samples, [rows, points, paths]."""
+        """Returns V at the points of inner samples, [rows, points, paths]."""
         if self.network is None:
             return self.best(None, inner.at_points)
         continuation = self.continuation(inner.states, inner.underlying)
@@ -135,19 +135,19 @@ class ValueFunction:
         )
 
     def along(self, claim: Claim, stage: int, paths: Paths) -> Tensor:
-        """V at a stage of each path. This and the next two are [rows, paths]."""
+        """Returns V at a stage of each path, [rows, paths]."""
         return self.at(claim, stage).along(paths)
 
     def advantage(self, claim: Claim, stage: int, paths: Paths) -> Tensor:
-        """Y − C at a stage of each path."""
+        """Returns Y − C at a stage of each path, [rows, paths]."""
         return self.at(claim, stage).advantage(paths)
 
     def change(self, claim: Claim, stage: int, paths: Paths, inner: InnerSamples) -> Tensor:
-        """ΔM over the period before a stage, from the paths' inner samples."""
+        """Returns ΔM [rows, paths] over the period before a stage, from its inner samples."""
         return self.at(claim, stage).change(inner)
 
     def double(self) -> Self:
-        """A copy with float64 weights, so that its sums are taken in float64."""
+        """Returns a copy with float64 weights, so that its sums are taken in float64."""
         wide = [Network(n.hidden.double(), n.outer.double(), n.box) for n in self.networks]
         return type(self)(wide)
 

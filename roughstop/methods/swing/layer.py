@@ -8,7 +8,7 @@ from torch import Tensor
 
 from roughstop.kernels import descent
 from roughstop.methods.regression.design import Data
-from roughstop.methods.regression.least_squares import Regression, Solution, solve
+from roughstop.methods.regression.least_squares import Candidates, Regression, solve
 
 
 class SharedLayer(Regression):
@@ -17,13 +17,13 @@ class SharedLayer(Regression):
     Only `fit_hidden_layer` applies. Its outer weights are [regressors, targets].
     """
 
-    def _descend(self, hidden: Tensor, data: Data, ridge: Tensor, steps: int) -> Solution:
+    def _descend(self, hidden: Tensor, data: Data, ridge: Tensor, steps: int) -> Candidates:
         fit = _project(hidden[None], data, ridge)
         for _ in range(steps):
             fit = self._best(fit, _project(self._moved(fit, data, ridge), data, ridge))
         return fit
 
-    def _moved(self, fit: Solution, data: Data, ridge: Tensor) -> Tensor:
+    def _moved(self, fit: Candidates, data: Data, ridge: Tensor) -> Tensor:
         """The hidden layer after a Gauss-Newton step, [trial dampings, units, inputs + 1].
 
         Let D_hi be the derivative of unit h in its weight i, v_h the unit's outer weights and r the
@@ -60,7 +60,7 @@ class SharedLayer(Regression):
         return hidden + solve(curvature, gradient.double().view(-1, 1)).view(-1, units, inputs)
 
 
-def _project(hidden: Tensor, data: Data, ridge: Tensor) -> Solution:
+def _project(hidden: Tensor, data: Data, ridge: Tensor) -> Candidates:
     """The ridge regression of all targets on each hidden layer of [candidates, units, inputs + 1].
 
     The loss is summed over the targets.
@@ -70,4 +70,4 @@ def _project(hidden: Tensor, data: Data, ridge: Tensor) -> Solution:
     outer = solve(gram[:, :size, :size], gram[:, :size, size:])
     wide = outer.double()
     explained = (wide * (2 * gram[:, :size, size:] - gram[:, :size, :size] @ wide)).sum((1, 2))
-    return Solution(hidden, outer, (gram.diagonal(0, 1, 2)[:, size:].sum(1) - explained).abs_())
+    return Candidates(hidden, outer, (gram.diagonal(0, 1, 2)[:, size:].sum(1) - explained).abs_())

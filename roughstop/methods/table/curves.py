@@ -16,7 +16,7 @@ from roughstop.contracts.option import Option
 from roughstop.methods.extrapolation import Extrapolation
 from roughstop.methods.table.nodes import GivenStrikes, Stencil, StrikeNodes
 from roughstop.methods.table.sampling import SAMPLES
-from roughstop.methods.table.value import Today
+from roughstop.methods.table.value import TablesToday
 from roughstop.methods.validation import ROUNDING, SIGNIFICANCE
 from roughstop.methods.valuation import Valuation
 from roughstop.schema.result import Rule
@@ -32,7 +32,7 @@ _KINK_REACH, _KINK_DIP = 0.2, 1e-4
 
 
 def slopes_of(read: Array, inflated: bool) -> Array:
-    """Returns the European's slope β as a control variate, from what `Today.at` has read.
+    """Returns the European's slope β as a control variate, from what `TablesToday.at` has read.
 
     β = W/(W + premium/_PER_PREMIUM), for the American's time value W. It is 1 where the two options
     move alike, and 0 where the American is as good as exercised. No pricing path has a say in it.
@@ -53,7 +53,7 @@ class NodeValues:
 
     nodes: StrikeNodes | GivenStrikes
     numbers: Indexes
-    todays: Sequence[Today]
+    todays: Sequence[TablesToday]
     samples: Array
     random: bool
     most_delta: float
@@ -87,7 +87,8 @@ class Curves:
         time = self._read[0][2, 0].clip(min=0)
         fading = np.sqrt(time / (time + _FADING * known.todays[0].width))
         self._kept = np.where(claim.sign * excess > 0, fading, 1.0)[:, None]
-        self._samples, self.doubts = self._sampled(self._stencil, 0), strikes * self._doubts(excess)
+        self._samples = self._sampled(self._stencil, 0)
+        self.node_allowances = strikes * self._node_allowances(excess)
         # A dividend takes at most the whole spot, so a put's time value has a kink there, and is
         # negative beyond it. Far in the money the nodes are too wide for that kink, and the table
         # needs its whole correction even where it shows no time value.
@@ -98,7 +99,7 @@ class Curves:
             near = self.dips**2 / (self.dips**2 + _KINK_DIP**2)
             self._kept += near[:, None] * (1 - self._kept)
 
-    def _doubts(self, excess: Array) -> Array:
+    def _node_allowances(self, excess: Array) -> Array:
         """Returns [rows], by how much today's table may be off between its nodes or strikes."""
         known, stencil, today = self._known, self._stencil, self._known.todays[0]
         if len(today.values) == 1:
@@ -110,7 +111,7 @@ class Curves:
 
     def take(self, rows: Indexes, samples: Array) -> None:
         """Gives some rows the `samples` at their own strikes, in place of interpolated ones."""
-        self._kept[rows], self.doubts[rows] = 1.0, 0.0
+        self._kept[rows], self.node_allowances[rows] = 1.0, 0.0
         self.correct(rows, samples, samples)
 
     def correct(self, rows: Indexes, cubic: Array, straight: Array) -> None:
@@ -147,13 +148,16 @@ class Curves:
         return [each * self._strikes ** (1 - order) for each in corrections]
 
     def _values(self, samples: dict[str, Array]) -> list[Array]:
+        """Returns the estimate of American − β·European on each grid, in the model's units."""
         tables = self._tables([each[0] for each in self._read])
         return self._on_grids(tables, self._corrections(samples), 0)
 
     def _added(self, on_grids: list[Array]) -> Array:
+        """Returns what Richardson extrapolation adds to the main grid's figure."""
         return self._richardson.weight * (on_grids[0] - on_grids[-1])
 
     def _allowance(self, added: Array) -> Array:
+        """Returns `Extrapolation.allowance` [rows] for these estimates of what is added."""
         beyond_noise = np.abs(added[:, 0]) - np.sqrt(np.square(added[:, 1:]).sum(1))
         return np.asarray(self._richardson.relative_allowance * beyond_noise.clip(min=0))
 
@@ -226,7 +230,7 @@ class Curves:
         added = self._added(on_grids) + richardson.correction * stake
         straight = self._values(self._straight)[0]
         interpolation = np.hypot(
-            ALLOWANCES.interpolation * (straight - on_grids[0])[:, 0], self.doubts
+            ALLOWANCES.interpolation * (straight - on_grids[0])[:, 0], self.node_allowances
         )
         parts = self._allowance(added), richardson.correction_allowance * stake[:, 0]
         rounding = ALLOWANCES.table_sums * self.time_values

@@ -120,6 +120,7 @@ def fit_tables(
 
 
 def _within(blocks: list[slice], start: int, end: int) -> list[slice]:
+    """Returns the parts of the blocks that lie from step `start` up to step `end`."""
     cut = (slice(max(each.start, start), min(each.stop, end)) for each in blocks)
     return [each for each in cut if each.start < each.stop]
 

@@ -44,6 +44,7 @@ class Block(NamedTuple):
     def of(
         cls, model: Share, tables: ValueTables, driver: Tensor, steps: slice, rule: Rule
     ) -> Self:
+        """Returns these steps of the paths with this `driver`, branched at the rule's nodes."""
         now, returns, later = model.branching.branches(driver, steps, rule.normals)
         count, drifts = tables.values.shape[-1], model.step_drifts[steps]
         if count > 1 and runs_on(returns):

@@ -36,6 +36,7 @@ class GridTables(NamedTuple):
     claim: Option
 
     def walk(self, rows: list[int], noise: Noise, count: int, branches: int) -> TableWalk:
+        """Returns `count` fresh paths through the tables of the nodes `rows`."""
         tables = self.tables.select(rows) if len(self.tables.values) > 1 else self.tables
         return TableWalk.drawn(self.model, tables, self.claim.select(rows), noise, count, branches)
 
@@ -97,6 +98,7 @@ def sample_nodes(
 
 
 def _write(found: Array, totals: Sequence[Moments]) -> None:
+    """Fills each node's row of `found` with its samples' means, and their errors by batch."""
     for node, total in zip(found, totals, strict=False):
         names = [SAMPLES.index(name) for name in total.names]
         node[names, 0], node[names, 1:] = total.means, total.batch_errors

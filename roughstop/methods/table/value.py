@@ -38,7 +38,7 @@ def distances(inside: int, outside: int, sign: int) -> Array:
     return np.concatenate(sides)
 
 
-class Today(NamedTuple):
+class TablesToday(NamedTuple):
     """The tables at time 0, where the variance's state is known.
 
     Attributes:
@@ -151,13 +151,13 @@ class ValueTables:
         return replace(self, values=blend(self.values), lines=blend(self.lines))
 
     @cached_property
-    def today(self) -> Today:
+    def today(self) -> TablesToday:
         """The variance starts at its mean, where all features but the first are 0."""
         root = float(self.typical[0, -1])
         values = self.values[:, 0, :, :, 0].double().cpu().numpy() * (root / (1 + root))
         first = self.lines[:, 0].double().cpu().numpy()
         lines = np.stack([first[:, VALUE] + first[:, WAITING], first[:, HELD]], 1)
-        return Today(values, lines, root, self.inside, self.sign)
+        return TablesToday(values, lines, root, self.inside, self.sign)
 
     @property
     def tensors(self) -> dict[str, Tensor]:

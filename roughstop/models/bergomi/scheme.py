@@ -84,15 +84,15 @@ class BergomiScheme(VarianceScheme):
         return Steps(normals, variance, correlated, variance * self._free_fraction[steps])
 
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
-        """Return the average of m itself, which is the normal part of the log-variance."""
+        """Returns the average of m itself, which is the normal part of the log-variance."""
         return curve
 
     def volatility(self, expected: Tensor, curve: Tensor) -> Tensor:
-        """Return exp(m/2), the volatility up to a factor that is known today."""
+        """Returns exp(m/2), the volatility up to a factor that is known today."""
         return (curve * (0.5 / math.log(2))).exp2_()  # which is faster than exp
 
     def linearise(self, loadings: Tensor, expected: Tensor) -> Tensor:
-        """A window's variance is lognormal, with the mean `expected`. The forms are in base 2."""
+        """Returns the offsets in base 2. A window's variance is lognormal, of mean `expected`."""
         mean = expected.clamp_min(1e-30)
         loadings.div_(mean[..., None] * math.log(2))
         return mean.log2() - loadings.square().sum(2) * (math.log(2) / 2)
@@ -106,7 +106,7 @@ class BergomiScheme(VarianceScheme):
 
 
 def driver_kernel(H: float, eta: float, grid: Grid) -> Array:
-    """Return k [steps, steps], the loadings of eta·Y at the start of step i on step j's normal.
+    """Returns k [steps, steps], the loadings of eta·Y at the start of step i on step j's normal.
 
     For j < i, with Δ_j the length of step j,
 
@@ -118,14 +118,14 @@ def driver_kernel(H: float, eta: float, grid: Grid) -> Array:
 
 
 def skew_matching(H: float, eta: float, kernel: Array, grid: Grid) -> float:
-    """Return the factor on rho that gives the scheme the model's skew: the ratio of their skews."""
+    """Returns the factor on rho that gives the scheme the model's skew, which is their ratio."""
     on_grid = _grid_skew(kernel, eta**2 * grid.times[:-1] ** (2 * H), grid.lengths)
     wanted = min(_continuous_skew(H, eta, grid.maturity), _MOST_MATCHING * on_grid)
     return wanted / on_grid if on_grid > 0 else 1.0
 
 
 def step_correlations(matched: float | Array, missing: Array) -> Array:
-    """Return c_i = max(matched·exp(−missing_i/8), −1), the spot's correlation with each z_i.
+    """Returns c_i = max(matched·exp(−missing_i/8), −1), the spot's correlation with each z_i.
 
     `matched` is rho times `skew_matching`, and missing_i = eta²·t_i^2H − Var(m_i).
     """
@@ -133,7 +133,7 @@ def step_correlations(matched: float | Array, missing: Array) -> Array:
 
 
 def _grid_skew(kernel: Array, point_variance: Array, lengths: Array) -> float:
-    """Return the scheme's counterpart of `_continuous_skew`, a sum over pairs of steps:
+    """Returns the scheme's counterpart of `_continuous_skew`, a sum over pairs of steps:
 
         Σ_{j<i} Δ_i·√Δ_j·k_ij·exp(−(v_i + v_j − 2·Cov(m_i, m_j))/4),
 
@@ -152,7 +152,7 @@ def _grid_skew(kernel: Array, point_variance: Array, lengths: Array) -> float:
 
 
 def _continuous_skew(H: float, eta: float, maturity: float) -> float:
-    """Return ∫∫_{s<t} eta·K(t − s)·exp(−eta²·Var(Y_t − Y_s)/4) ds dt, for the kernel K of Y.
+    """Returns ∫∫_{s<t} eta·K(t − s)·exp(−eta²·Var(Y_t − Y_s)/4) ds dt, for the kernel K of Y.
 
     This is the third moment of ∫√V dB, up to a weight that is smooth in s and t. That weight grows
     with the variance of V, and would hand the result to paths too rare to affect a price.
@@ -164,7 +164,7 @@ def _continuous_skew(H: float, eta: float, maturity: float) -> float:
 
 @lru_cache(maxsize=16)
 def _unit_quadrature(H: float) -> tuple[Array, Array]:
-    """Return K's mass and Var(Y_t − Y_s) at each node of a quadrature over 0 < s < t < 1.
+    """Returns K's mass and Var(Y_t − Y_s) at each node of a quadrature over 0 < s < t < 1.
 
     Both are [nodes in t, nodes in s]. The rule is Gauss-Legendre, in variables that remove the
     singularities at t = 0 and s = t.

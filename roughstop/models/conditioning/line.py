@@ -16,6 +16,7 @@ from scipy.special import ndtr
 from torch import Tensor
 
 from roughstop.models.base import SimulatedModel
+from roughstop.models.conditioning.wide_noise import WideNoise
 from roughstop.simulation.nesting import Nesting
 from roughstop.simulation.noise import Noise
 from roughstop.simulation.paths import Paths
@@ -26,10 +27,6 @@ from roughstop.simulation.source import InnerSamples
 # knots and a spline fills in the fine ones. The kink of max(Y, C) is formed on those.
 _COARSE = np.array([-4.5, -2.75, -1.625, -0.75, 0.0, 0.75, 1.625, 2.75, 4.5])
 _FINE = np.linspace(-4.5, 4.5, 65)  # exact in binary, so that rounding cannot bias the mean
-_WIDEST = 1.5  # the standard deviation of the normals on the last training path of a chunk
-# On that path a fraction _LARGE_JUMPS of the jumps is uniform, up to _REACH mean jumps. Jumps
-# beyond _LARGEST_JUMP, in log units, would take more of a fit than they are ever worth.
-_LARGE_JUMPS, _REACH, _LARGEST_JUMP = 0.4, 12.0, 3.0
 
 
 class Line(NamedTuple):
@@ -52,7 +49,7 @@ class LineModel(SimulatedModel):
 
     @abstractmethod
     def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
-        """Return the state at `stage`, with its period's main normal set to each of `knots`."""
+        """Returns the state at `stage`, with its period's main normal set to each of `knots`."""
 
     def exploring(self, chunk: Chunk) -> Noise:
         return WideNoise(chunk.seed, chunk.stream, chunk.number, self.device)
@@ -61,33 +58,6 @@ class LineModel(SimulatedModel):
         self, paths: Paths, nesting: Nesting, noise: Noise
     ) -> Callable[[int], InnerSamples]:
         return partial(_inner_samples_at, self, paths, nesting.thinning)
-
-
-class WideNoise(Noise):
-    """Noise whose spread grows from path to path, so that a fit also sees the far tails.
-
-    Each regression target is a conditional mean given its state, so the states may come from any
-    law. On the last path, jumps come `hurry` times as often as usual.
-    """
-
-    hurry = 1.0
-
-    def arrivals(self, *shape: int) -> Tensor:
-        return super().arrivals(*shape).div_(self._widening(shape[-1]).mul_(self.hurry - 1).add_(1))
-
-    def normal(self, *shape: int) -> Tensor:
-        return super().normal(*shape).mul_(self._widening(shape[-1]).mul_(_WIDEST - 1).add_(1))
-
-    def jumps(self, mean: float, *shape: int) -> Tensor:
-        choice, size = self.uniform(2, *shape)
-        large = choice < self._widening(shape[-1]).mul_(_LARGE_JUMPS)
-        return torch.where(
-            large, size.mul_(min(_REACH * mean, _LARGEST_JUMP)), super().jumps(mean, *shape)
-        )
-
-    def _widening(self, paths: int) -> Tensor:
-        """Return [paths] weights that rise as a cube, from 0 (the model's own law) to 1."""
-        return torch.linspace(0, 1, paths, device=self.device).pow_(3)
 
 
 class Knots(NamedTuple):
@@ -101,7 +71,7 @@ class Knots(NamedTuple):
 
 @cache
 def _knots(device: torch.device, dense: bool, thinning: int) -> Knots:
-    """Return the knots, with one in `thinning` of the fine ones kept.
+    """Returns the knots, with one in `thinning` of the fine ones kept.
 
     If `dense`, all the fine knots are kept, and C is evaluated at every second one. With fine knots
     z_k and the slope s_k of g just after z_k, the weights give
@@ -132,7 +102,7 @@ class Tabulation(NamedTuple):
     knots: Knots
 
     def crossing(self, sides: list[Tensor], level: Tensor) -> tuple[Tensor, Tensor]:
-        """Return `InnerSamples.crossing` for these runs, along which the first factor rises.
+        """Returns `InnerSamples.crossing` for these runs, along which the first factor rises.
 
         A step 1{z ≤ z*} at the crossing z* has the mean Φ(z*). Each run's weight is the step's
         exact ΔM, less what the piecewise linear interpolant has made of it.
@@ -160,7 +130,7 @@ def _inner_samples_at(model: LineModel, paths: Paths, thinning: int, stage: int)
 
 
 def along_normal(model: LineModel, table: Tabulation) -> InnerSamples:
-    """Return the inner samples of a period whose noise is all in the table."""
+    """Returns the inner samples of a period whose noise is all in the table."""
     found = inner_samples_of(model, table.sides, table.weights, table.knots)
     return found._replace(
         variance=table.line.variance, crossing=partial(table.crossing, table.sides)
@@ -168,7 +138,7 @@ def along_normal(model: LineModel, table: Tabulation) -> InnerSamples:
 
 
 def tabulate_along_normal(model: LineModel, paths: Paths, thinning: int, stage: int) -> Tabulation:
-    """Return the states, the weights and the knots that give ΔM at a stage.
+    """Returns the states, the weights and the knots that give ΔM at a stage.
 
     Let g(z, w) interpolate V along the period's main normal z. The rest w of the period's noise is
     symmetric and independent of z, so
@@ -193,7 +163,7 @@ def tabulate_along_normal(model: LineModel, paths: Paths, thinning: int, stage: 
 
 
 def centred_hat_weights(means: Tensor, left: Tensor, fraction: Tensor) -> Tensor:
-    """Return the weights [knots, paths] of a linear interpolant at one point, less its mean.
+    """Returns the weights [knots, paths] of a linear interpolant at one point, less its mean.
 
     The point lies a `fraction` [paths] of the way from knot `left` [paths] to the next. `means`
     [knots, 1] holds the mean of each knot's hat function.
@@ -206,7 +176,7 @@ def centred_hat_weights(means: Tensor, left: Tensor, fraction: Tensor) -> Tensor
 def inner_samples_of(
     model: LineModel, runs: list[Tensor], weights: Tensor, knots: Knots
 ) -> InnerSamples:
-    """Join runs of states [factors, coarse knots, paths], given weights on their fine knots."""
+    """Joins runs of states [factors, coarse knots, paths], given weights on their fine knots."""
     states = torch.cat(runs, 1)
     between = (knots.spline @ torch.unflatten(states[0], 0, (len(runs), -1))).flatten(0, 1)
     underlying_of = model.underlying_of

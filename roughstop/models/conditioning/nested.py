@@ -33,7 +33,7 @@ class InnerPaths(NamedTuple):
 
 
 def sampling_rule(realised: Tensor, drawn: InnerPaths) -> tuple[Tensor, Tensor]:
-    """Return the states [factors, draws + 3, paths] and the weights [draws + 3, paths] of
+    """Returns the states [factors, draws + 3, paths] and the weights [draws + 3, paths] of
 
         ΔM = V(realised) − mean V(draws) + control·(V(up) − V(down)).
 
@@ -48,7 +48,7 @@ def sampling_rule(realised: Tensor, drawn: InnerPaths) -> tuple[Tensor, Tensor]:
 def crossing(
     drawn: InnerPaths, underlying_of: Callable[[Tensor], Tensor], level: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Return `InnerSamples.crossing` for a `sampling_rule`.
+    """Returns `InnerSamples.crossing` for a `sampling_rule`.
 
     Given its variance, a draw ends below the level with a normal probability, which takes the place
     of the indicator. One more state takes the jump out of the probes' hedge ratio.

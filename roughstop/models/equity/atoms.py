@@ -29,12 +29,12 @@ class Atoms(NamedTuple):
     tangents: Array
 
     def less(self, drop: float) -> "Atoms":
-        """Return the law of (S − drop)⁺."""
+        """Returns the law of (S − drop)⁺."""
         spots, weights, tangents = self
         return Atoms(np.maximum(spots - drop, 0.0), weights, tangents * (spots > drop))
 
     def after(self, drift: float, deviation: float, drop: float, following: float) -> "Atoms":
-        """Return the law of S' = (S·exp(drift + deviation·z − deviation²/2) − drop)⁺, z normal.
+        """Returns the law of S' = (S·exp(drift + deviation·z − deviation²/2) − drop)⁺, z normal.
 
         log S' has a smooth density, so the trapezoidal rule in it converges faster than any power.
         The atoms are its nodes, and one at 0. They resolve this `deviation`, and the `following`
@@ -66,7 +66,7 @@ class Atoms(NamedTuple):
         )
 
     def _binned(self, drift: float, deviation: float) -> "Atoms":
-        """Return the law before the dividend, in even bins of asinh(S/0.01).
+        """Returns the law before the dividend, in even bins of asinh(S/0.01).
 
         Each bin keeps its mass, mean and tangent, so the error is of second order in its width.
         """

@@ -72,7 +72,7 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         )
 
     def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
-        """The main normal is the period's Brownian increment, which determines the state."""
+        """Returns the state along the period's Brownian increment, which determines it."""
         start, end = self.grid.period(stage)
         root = math.sqrt(self.grid.times[end] - self.grid.times[start])
         normal = (paths.innovations(start, end) * self._root_lengths[start:end]).sum(0).div_(root)
@@ -85,7 +85,7 @@ class BlackScholesModel(EquityModel, LineModel, HasLaws):
         return self.means(self.grid.steps + 1)
 
     def law_at(self, point: int) -> Law:
-        """Return a mixture of lognormals, one for each atom just after the latest dividend.
+        """Returns a mixture of lognormals, one for each atom just after the latest dividend.
 
         The atoms are close enough for a polynomial at any point, and for an option at maturity.
         """

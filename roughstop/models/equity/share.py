@@ -78,7 +78,7 @@ class EquityModel(SimulatedModel):
 
     @abstractmethod
     def simulate_from(self, start: Tensor, noise: Noise) -> Paths:
-        """Simulate one path from each of the spots in `start` [paths]."""
+        """Simulates one path from each of the spots in `start` [paths]."""
 
     @property
     @abstractmethod
@@ -86,7 +86,7 @@ class EquityModel(SimulatedModel):
         """The variance as value tables read it."""
 
     def started_at(self, start: float) -> Self:
-        """Return the same model with another spot today, in the same units."""
+        """Returns the same model with another spot today, in the same units."""
         found = copy.copy(self)
         found.start = start
         return found
@@ -95,14 +95,14 @@ class EquityModel(SimulatedModel):
         return self.simulate_from(self.tensor([self.start]).expand(count), noise)
 
     def explore(self, chunk: Chunk) -> Paths:
-        """Scatter the starts on all scales, so that a fit also holds for spots near today's."""
+        """Scatters the starts on all scales, so that a fit also holds for spots near today's."""
         noise = self.exploring(chunk)
         scatter = noise.normal(chunk.size).mul_(noise.uniform(chunk.size).square_())
         scatter *= _SCATTER * self.spot_range / self.units.scale
         return self.tracked(self.simulate_from(scatter.exp_().mul_(self.start), noise), noise)
 
     def explore_strikes(self, chunk: Chunk, low: float, high: float) -> tuple[Paths, Tensor]:
-        """Return training paths, and a scaled strike [paths] for each.
+        """Returns training paths, and a scaled strike [paths] for each.
 
         With cash dividends the value depends on the size of the spot, so the starts cover all the
         spots that are rounded to the same `fit_spot`.
@@ -127,7 +127,7 @@ class EquityModel(SimulatedModel):
         return set(self.drops)
 
     def per_strike_state(self, paths: Paths) -> Paths:
-        """Return the paths with a first factor whose cushion is in units of today's spot."""
+        """Returns the paths with a first factor whose cushion is in units of today's spot."""
         assert paths.state is not None
         first = self._channel_log(paths.underlying[self.grid.on_stages])
         return replace(
@@ -137,14 +137,14 @@ class EquityModel(SimulatedModel):
         )
 
     def spot_channel(self, spot: Tensor) -> Tensor:
-        """Return the log-spot as signature policies read it, in units of `log_size`."""
+        """Returns the log-spot as signature policies read it, in units of `log_size`."""
         return self._channel_log(spot) / self.log_size
 
     def _channel_log(self, spot: Tensor) -> Tensor:
         return (spot + (self._channel_cushion or 1e-30)).log_()
 
     def advance(self, spot: Tensor, start: int, end: int, log_return: Tensor) -> Tensor:
-        """Return the spot at point `end`, from `spot` at point `start` and the driftless return.
+        """Returns the spot at point `end`, from `spot` at point `start` and the driftless return.
 
         Both points are stages. `spot` [paths] is cum-dividend, and `log_return` is [draws, paths].
         """
@@ -152,7 +152,7 @@ class EquityModel(SimulatedModel):
         return (log_return + float(self.drift[end] - self.drift[start])).exp_().mul_(after_drop)
 
     def each_advance(self, spot: Tensor, steps: slice, log_returns: Tensor) -> Tensor:
-        """Return the spot [steps, draws, paths] at the end of each of these steps, taken singly.
+        """Returns the spot [steps, draws, paths] at the end of each of these steps, taken singly.
 
         `spot` is [points, paths], and `log_returns` [steps, draws, paths] are driftless. The drift
         is added before the exponential: a factor of its own would be rounded alike on all steps,
@@ -162,7 +162,7 @@ class EquityModel(SimulatedModel):
         return growth.mul_((spot[:-1][steps] - self._drops[steps]).relu_()[:, None])
 
     def spot_paths(self, start: Tensor, returns: Tensor) -> tuple[Tensor, Tensor]:
-        """Return S and ∂S/∂spot, each [points, paths], from driftless log-returns [steps, paths].
+        """Returns S and ∂S/∂spot, each [points, paths], from driftless log-returns [steps, paths].
 
         With G_i the growth from today to point i, S_i = G_i·(S_0 − Σ_{j<i} D_j/G_j)⁺.
         """
@@ -178,7 +178,7 @@ class EquityModel(SimulatedModel):
         return growth * shares, growth * shares.sign()
 
     def log_spot(self, spot: Tensor) -> Tensor:
-        """Return the first factor of the state: log(S + cushion), or without dividends log S."""
+        """Returns the first factor of the state: log(S + cushion), or without dividends log S."""
         return (spot + (self._cushion or 1e-30)).log_()
 
     def underlying_of(self, first_factor: Tensor) -> Tensor:
@@ -186,12 +186,12 @@ class EquityModel(SimulatedModel):
         return spot.sub_(self._cushion) if self._cushion else spot
 
     def forward(self) -> float:
-        """Return E[S_T] = (S_0 − Σ D_j·e^(−drift_j))·e^(drift_T), ignoring the floor at 0."""
+        """Returns E[S_T] = (S_0 − Σ D_j·e^(−drift_j))·e^(drift_T), ignoring the floor at 0."""
         paid = sum(drop * math.exp(-self.drift[point]) for point, drop in self.drops.items())
         return (self.start - paid) * math.exp(self.drift[-1])
 
     def forwards(self) -> Array:
-        """Return the formula of `forward` at each point, [points], floored at 0."""
+        """Returns the formula of `forward` at each point, [points], floored at 0."""
         paid = np.zeros_like(self.drift)
         for point, drop in self.drops.items():
             paid[point + 1] = drop * math.exp(-self.drift[point])

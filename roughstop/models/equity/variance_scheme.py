@@ -27,12 +27,12 @@ class Steps(NamedTuple):
     free: Tensor  # the variance of the rest of ∫√V dB
 
     def totals(self) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the mean and the deviation of the log-return over all steps, and their ∫V dt."""
+        """Returns the mean and the deviation of the log-return over all steps, and their ∫V dt."""
         variance = self.variance.sum(0)
         return self.correlated.sum(0).sub_(variance, alpha=0.5), self.free.sum(0).sqrt_(), variance
 
     def each_return(self, normals: Tensor) -> Tensor:
-        """Return every step's driftless log-return, from independent normals of the same shape."""
+        """Returns every step's driftless log-return, from independent normals of the same shape."""
         return (self.correlated - self.variance / 2).addcmul_(self.free.sqrt(), normals)
 
 
@@ -59,16 +59,16 @@ class VarianceScheme(ABC):
         self.matrix = torch.as_tensor(kernel.astype(np.float32), device=device)
 
     def column(self, values: Array) -> Tensor:
-        """Return one number per step as [steps, 1, 1], to scale [steps, draws, paths]."""
+        """Returns one number per step as [steps, 1, 1], to scale [steps, draws, paths]."""
         return torch.tensor(values[:, None, None], device=self.device, dtype=torch.float32)
 
     def for_kernels(self) -> tuple[Tensor, Tensor] | None:
-        """Return the `table` and `terms` of `kernels.branches.branch_steps`, if that knows it."""
+        """Returns the `table` and `terms` of `kernels.branches.branch_steps`, if that knows it."""
         return None
 
     @abstractmethod
     def run(self, start: int, curve: Tensor | None, normals: Tensor, paired: bool) -> Steps:
-        """Simulate consecutive steps from point `start` on.
+        """Simulates consecutive steps from point `start` on.
 
         curve: [steps, 1, paths], the part of m that is known at `start`; None at time 0.
         normals: [steps, draws, paths]. If `paired`, their antithetic draws are appended.
@@ -76,22 +76,22 @@ class VarianceScheme(ABC):
 
     @abstractmethod
     def single_steps(self, steps: slice, curve: Tensor, normals: Tensor) -> Steps:
-        """Simulate each of these steps on its own, from the m [steps, 1, paths] at its start.
+        """Simulates each of these steps on its own, from the m [steps, 1, paths] at its start.
 
         `normals` is [steps, draws, paths].
         """
 
     @abstractmethod
     def gauge(self, expected: Tensor, curve: Tensor) -> Tensor:
-        """Return a roughly normal measure of the variance, from averages of `expected` and m."""
+        """Returns a roughly normal measure of the variance, from averages of `expected` and m."""
 
     def volatility(self, expected: Tensor, curve: Tensor) -> Tensor:
-        """Return a volatility from averages of `expected` and m; prices are nearly linear in it."""
+        """Returns a volatility, in which prices are nearly linear, from the same averages."""
         return self.gauge(expected, curve)
 
     @abstractmethod
     def linearise(self, loadings: Tensor, expected: Tensor) -> Tensor:
-        """Return the offsets for which `variances`(offset + loadings·Z) is a window's variance.
+        """Returns the offsets for which `variances`(offset + loadings·Z) is a window's variance.
 
         `expected` [points, windows] is each window's mean. `loadings` [points, windows, steps] come
         as its first-order changes with Z, and are rescaled in place.
@@ -99,8 +99,8 @@ class VarianceScheme(ABC):
 
     @abstractmethod
     def variances(self, linear: Tensor) -> Tensor:
-        """Return the windows' variances, in place, from their linear forms; see `linearise`."""
+        """Returns the windows' variances, in place, from their linear forms; see `linearise`."""
 
     @abstractmethod
     def curve_of(self, variance: Array) -> Array:
-        """Return m [steps], given the ∫V dt that is expected over each step at its start."""
+        """Returns m [steps], given the ∫V dt that is expected over each step at its start."""

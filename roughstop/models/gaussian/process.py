@@ -58,7 +58,7 @@ class GaussianModel(LineModel, HasLaws):
         return self._period_loadings()
 
     def _period_loadings(self) -> Tensor:
-        """Return [periods, factors, stride], the state's loadings on each period's own normals."""
+        """Returns [periods, factors, stride], the state's loadings on each period's own normals."""
         dates, stride = self.grid.stages, self._stride
         periods = torch.arange(dates, device=self.device)
         own = self._averages[1:].view(dates, -1, dates, stride)[periods, :, periods]
@@ -72,7 +72,7 @@ class GaussianModel(LineModel, HasLaws):
         return direction.div_(direction.norm(dim=1, keepdim=True)).float()
 
     def take_state_from(self, other: Self) -> None:
-        """Give the averages the regression on the first factor that they have in `other`.
+        """Gives the averages the regression on the first factor that they have in `other`.
 
         The averages may lie on a line with the first factor, and a fit says nothing of the states
         off that line. With the slopes β of `_slopes`, each average A becomes
@@ -85,17 +85,17 @@ class GaussianModel(LineModel, HasLaws):
         self._offsets = pad(others * moved, (0, 0, 0, 0, 1, 0))
 
     def _slopes(self) -> Tensor:
-        """Return β = Cov(A, G)/Var(G) for each average A on each date, as [dates, 3, 1]."""
+        """Returns β = Cov(A, G)/Var(G) for each average A on each date, as [dates, 3, 1]."""
         first = self._on_dates[:, :, None]
         return self._averages[1:] @ first / first.square().sum(1, keepdim=True).clamp_min(1e-30)
 
     @abstractmethod
     def _tangent(self, underlying: Tensor) -> Tensor:
-        """Return ∂X/∂spot [points, paths], given the underlying X along the paths."""
+        """Returns ∂X/∂spot [points, paths], given the underlying X along the paths."""
 
     @abstractmethod
     def _first_factor(self, underlying: Array) -> Array:
-        """Return the first factor at these values of the underlying: invert `underlying_of`."""
+        """Returns the first factor at these values of the underlying: invert `underlying_of`."""
 
     def simulate(self, count: int, noise: Noise) -> Paths:
         driver = noise.normal(self.grid.steps, count)
@@ -105,7 +105,7 @@ class GaussianModel(LineModel, HasLaws):
         return self._observed(self._first_factor(self.observed_underlying(values)))
 
     def _observed(self, first_factor: Array) -> Paths:
-        """Return the path with this first factor [points], whose driver solves L·z = G."""
+        """Returns the path with this first factor [points], whose driver solves L·z = G."""
         moves = (torch.from_numpy(first_factor) - self._exact_mean)[1:, None]
         driver = torch.zeros_like(moves)
         if self._exact_cholesky[0, 0] > 0:
@@ -113,7 +113,7 @@ class GaussianModel(LineModel, HasLaws):
         return self._paths(self.tensor(moves), self.tensor(driver))
 
     def _paths(self, moves: Tensor, driver: Tensor) -> Paths:
-        """Assemble paths from G after today and its driver z, both [steps, paths]."""
+        """Assembles paths from G after today and its driver z, both [steps, paths]."""
         stride = self._stride
         first_factor = torch.cat([torch.zeros_like(moves[:1]), moves]).add_(self._mean)
         averages = apply_causal(self._averages, driver, self.grid.stage_points)
@@ -135,7 +135,7 @@ class GaussianModel(LineModel, HasLaws):
         return self.means(self.grid.steps + 1)
 
     def line(self, paths: Paths, stage: int, knots: Tensor) -> Line:
-        """The main normal is the period's z along `_direction`, and the state is linear in it."""
+        """Returns the state along the period's z in `_direction`, in which it is linear."""
         stride = self._stride
         normals = paths.innovations(*self.grid.period(stage))
         loadings, direction = self._loadings[stage - 1], self._direction[stage - 1]

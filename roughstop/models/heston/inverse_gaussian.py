@@ -27,7 +27,7 @@ _SIZES = np.linspace(0, MOST_SIZE, 641)  # beyond the last size, m is under a bi
 
 
 def relative_excess(normal: Tensor, q: Tensor) -> Tensor:
-    """Return U/m − 1 = e^(2L) − 1 at the quantile Φ(normal), by bilinear interpolation.
+    """Returns U/m − 1 = e^(2L) − 1 at the quantile Φ(normal), by bilinear interpolation.
 
     The arguments and the result are [draws, paths], and q is above 0.
     """
@@ -44,7 +44,7 @@ def relative_excess(normal: Tensor, q: Tensor) -> Tensor:
 
 @cache
 def quantiles(device: torch.device) -> Tensor:
-    """Return 2L/s as [sizes, normals]. At q = 0 it is the normal itself."""
+    """Returns 2L/s as [sizes, normals]. At q = 0 it is the normal itself."""
     rows = [_NORMALS]
     for size in _SIZES[1:]:
         q = np.sqrt(np.expm1(size**2)) / 2

@@ -48,7 +48,7 @@ class HestonLaw:
             )
 
     def __hash__(self) -> int:
-        """Leave out most of xi, which can have thousands of points."""
+        """Leaves out most of xi, which can have thousands of points."""
         return hash(
             (self.hurst, self.kappa, self.sigma, self.rho, self.maturity, self.xi.values[-1])
         )
@@ -71,7 +71,7 @@ class HestonLaw:
 
 @lru_cache(maxsize=16)
 def mean_variance(hurst: float, v0: float, kappa: float, theta: float, maturity: float) -> Curve:
-    """Return xi(t) = E[V_t] for V_t = v0 + ∫K(t − s)·(kappa·(theta − V_s) ds + sigma·√V_s dW_s).
+    """Returns xi(t) = E[V_t] for V_t = v0 + ∫K(t − s)·(kappa·(theta − V_s) ds + sigma·√V_s dW_s).
 
     With the Mittag-Leffler function E_α, xi(t) = v0 + (theta − v0)·(1 − E_α(−kappa·t^α)). The last
     factor has the Laplace transform kappa/(s·(s^α + kappa)). The curve is right to seven digits of
@@ -86,7 +86,7 @@ def mean_variance(hurst: float, v0: float, kappa: float, theta: float, maturity:
 
 
 def resolvent_integral(alpha: float, kappa: float, times: Array) -> Array:
-    """Return the function with the Laplace transform 1/(s·(s^α + kappa)), to about 13 digits.
+    """Returns the function with the Laplace transform 1/(s·(s^α + kappa)), to about 13 digits.
 
     With s = c/t, the inversion is t^α·Im Σ w/(c^α + kappa·t^α) over the nodes c of a contour.
     `times` is a vector.
@@ -97,7 +97,7 @@ def resolvent_integral(alpha: float, kappa: float, times: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def _talbot_terms(alpha: float) -> tuple[ComplexArray, ComplexArray]:
-    """Return w and −c^α for the midpoint rule on Talbot's contour.
+    """Returns w and −c^α for the midpoint rule on Talbot's contour.
 
     The contour has the parameters of Weideman (2006, SIAM J. Numer. Anal. 44).
     """

@@ -17,7 +17,7 @@ _BLOCK = 8  # steps whose older history is summed in one matrix product
 
 
 def riccati_exponent(law: HestonLaw, refinement: int, z: ComplexArray) -> ComplexArray:
-    """Return log E[S_T^z] at the law's maturity, for z of shape [nodes] with real part ½:
+    """Returns log E[S_T^z] at the law's maturity, for z of shape [nodes] with real part ½:
 
         log E[S_T^z] = ∫xi(T − t)·(F(h) + kappa·h) dt,    h = K ∗ F(h),
         F(h) = (z² − z)/2 + (rho·sigma·z − kappa)·h + sigma²·h²/2.
@@ -33,7 +33,7 @@ def riccati_exponent(law: HestonLaw, refinement: int, z: ComplexArray) -> Comple
 def riccati_exponents(
     law: HestonLaw, refinement: int, z: ComplexArray, maturities: Sequence[float]
 ) -> ComplexArray:
-    """Return log E[S_T^z] as [maturities, nodes], for maturities T up to the law's.
+    """Returns log E[S_T^z] as [maturities, nodes], for maturities T up to the law's.
 
     One solution h of the equation in `riccati_exponent` serves them all.
     """
@@ -52,7 +52,7 @@ def riccati_exponents(
 
 
 def _mesh(law: HestonLaw, refinement: int, largest: float) -> Array:
-    """Return times that crowd quadratically near 0, and spread geometrically after.
+    """Returns times that crowd quadratically near 0, and spread geometrically after.
 
     h settles within a boundary layer of width about (sigma·|z| + kappa)^(−1/α), which the mesh
     resolves up to |z| = `largest`.

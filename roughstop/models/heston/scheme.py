@@ -22,7 +22,7 @@ _ALL_AT_ONCE = 256  # steps, up to which one call takes the lags of all points
 
 
 def scheme_coefficients(law: HestonLaw, grid: Grid) -> tuple[Array, Array]:
-    """u [steps] and the lower triangular r [steps, steps], both non-negative.
+    """Returns u [steps] and the lower triangular r [steps, steps], both non-negative.
 
     Mean reversion is solved exactly, so that no kappa·dt is too large: V_t = xi(t) +
     sigma·∫R(t − s)√V_s dW_s, where R has the Laplace transform 1/(s^α + kappa). Then u_i is the
@@ -49,7 +49,7 @@ def scheme_coefficients(law: HestonLaw, grid: Grid) -> tuple[Array, Array]:
 
 
 def scheme_exponent(u: Array, r: Array, rho: float, z: ComplexArray) -> ComplexArray:
-    """log E[S_T^z] under the scheme, for z of shape [nodes] with real part in [0, 1].
+    """Returns log E[S_T^z] under the scheme, for z of shape [nodes] with real part in [0, 1].
 
     By the inverse Gaussian's Laplace transform, step i turns E[exp(a·U_i + b·Z_i)] into
     exp(ψ_i·m_i), where ψ_i = a + (b + r_ii·ψ_i)²/2. Here a = ((1 − rho²)z² − z)/2, and

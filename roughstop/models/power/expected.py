@@ -6,7 +6,7 @@ from typing import NamedTuple
 from roughstop.market.calendar import Calendar
 from roughstop.market.forwards import QuotedCurve
 from roughstop.market.recent import Recent
-from roughstop.models.power.outlook import Outlook, PatternOutlook
+from roughstop.models.power.outlook import PatternOutlook, RecentOutlook
 from roughstop.models.power.periods import Periods
 from roughstop.models.power.quoted_outlook import QuotedOutlook
 from roughstop.schema.power import RoughElectricity
@@ -18,11 +18,12 @@ class Shaping(NamedTuple):
     prices: what gives the expected prices, unless the request's curve does so as it is.
     """
 
-    outlook: Outlook | None = None
+    outlook: RecentOutlook | None = None
     prices: Periods | QuotedOutlook | PatternOutlook | None = None
 
 
 def shaping_of(parameters: RoughElectricity, calendar: Calendar) -> Shaping:
+    """Returns what shapes the expected prices: recent prices, or a pattern under a link."""
     if parameters.recent_prices or (parameters.link and parameters.forwards and parameters.pattern):
         return _cached(parameters.model_dump_json(by_alias=True), repr(calendar), calendar)
     return Shaping()
@@ -30,7 +31,10 @@ def shaping_of(parameters: RoughElectricity, calendar: Calendar) -> Shaping:
 
 @lru_cache(maxsize=8)
 def _cached(fields: str, _: str, calendar: Calendar) -> Shaping:
-    """The unnamed argument is the calendar's repr, which tells its time zones apart."""
+    """Returns `shaping_of` the parameters with this JSON.
+
+    The unnamed argument is the calendar's repr, which tells its time zones apart in the cache.
+    """
     parameters = RoughElectricity.model_validate_json(fields)
     recent = Recent.of(parameters, calendar) if parameters.recent_prices else None
     if parameters.forwards:
@@ -41,4 +45,4 @@ def _cached(fields: str, _: str, calendar: Calendar) -> Shaping:
     assert recent is not None
     if parameters.returns_to_pattern:
         return Shaping(returning := PatternOutlook(parameters, recent), returning)
-    return Shaping(Outlook(parameters, recent))
+    return Shaping(RecentOutlook(parameters, recent))

@@ -34,7 +34,7 @@ class PowerLaw(Law):
     mean_slope: float
 
     def option(self, sign: int, strike: float) -> tuple[float, float]:
-        """Return the option's value and delta, averaging over W's lattice the Black-like formula
+        """Returns the option's value and delta, averaging over W's lattice the Black-like formula
 
             ω·(a·e^(y + σ²/2)·Φ(ω(d + σ)) − b·e^(−y + σ²/2)·Φ(ω(d − σ)) − strike·Φ(ω·d)).
 
@@ -57,7 +57,7 @@ class PowerLaw(Law):
         return max(value, 0.0), sign * self.mean_slope * (up + down)
 
     def polynomial(self, coefficients: Array) -> tuple[float, float]:
-        """Return a polynomial's value and delta, expanding the price's powers in e^(nx)."""
+        """Returns a polynomial's value and delta, expanding the price's powers in e^(nx)."""
         value = slope = 0.0
         for degree in np.flatnonzero(coefficients).tolist():
             for downs in range(degree + 1 if self.link.down else 1):
@@ -68,11 +68,11 @@ class PowerLaw(Law):
         return float(value), float(self.mean_slope * slope)
 
     def _mean_terms(self) -> tuple[float, float]:
-        """Return a·E e^x and b·E e^(−x), whose difference is the mean price."""
+        """Returns a·E e^x and b·E e^(−x), whose difference is the mean price."""
         return self.link.up * self._moment(1), self.link.down * self._moment(-1)
 
     def _moment(self, power: int) -> float:
-        """Return E e^(power·x) = exp(power·mean + power²·σ²/2)·E e^(power·W)."""
+        """Returns E e^(power·x) = exp(power·mean + power²·σ²/2)·E e^(power·W)."""
         spiky = self.arrivals.log_moment(power) if self.arrivals else 0.0
         return float(np.exp(power * self.mean + power**2 * self.variance / 2 + spiky))
 
@@ -101,7 +101,7 @@ class PolylineLaw(Law):
         return float(weights @ payoff(prices)), self.mean_slope * slope
 
     def _rule(self, kinks: Array) -> tuple[Array, Array, Array]:
-        """Return g, g′ and the weight at each node, for a payoff with kinks at these factors."""
+        """Returns g, g′ and the weight at each node, for a payoff with kinks at these factors."""
         deviation = math.sqrt(max(self.variance, 1e-200))
         own = (np.append(self.line.knots, kinks) - self.mean) / deviation
         cuts = np.union1d(_CUTS, own.clip(_CUTS[0], _CUTS[-1]))

@@ -20,34 +20,34 @@ class Link(ABC):
 
     @abstractmethod
     def price(self, factor: Tensor) -> Tensor:
-        """Return the price at the factor x."""
+        """Returns the price at the factor x."""
 
     @abstractmethod
     def slope(self, price: Tensor) -> Tensor:
-        """Return ∂price/∂x at a price."""
+        """Returns ∂price/∂x at a price."""
 
     def size(self, strikes: Tensor) -> Tensor:
-        """Return the unit in which a value network measures the options at these strikes."""
+        """Returns the unit in which a value network measures the options at these strikes."""
         return self.slope(strikes)
 
     @abstractmethod
     def factor(self, price: Tensor) -> Tensor:
-        """Return the factor x at a price."""
+        """Returns the factor x at a price."""
 
     @abstractmethod
     def season(self, forward: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
-        """Return the m at which the price at x = m + X has the mean `forward`, and ∂m/∂spot.
+        """Returns the m at which the price at x = m + X has the mean `forward`, and ∂m/∂spot.
 
         `log_up` is log E e^X, and `log_down` is log E e^(−X). All arrays are [points].
         """
 
     @abstractmethod
     def mean(self, season: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
-        """Return the mean price at x = m + X, and its derivative in m: the inverse of `season`."""
+        """Returns the mean price at x = m + X, and its derivative in m: the inverse of `season`."""
 
     @abstractmethod
     def steepness(self, price: float) -> float:
-        """Return how far the price moves with the factor, over the usual moves from this price."""
+        """Returns how far the price moves with the factor, over the usual moves from this price."""
 
 
 class Exponentials(Link):
@@ -100,7 +100,7 @@ class Sinh(Exponentials):
         return (price / self.floor).asinh_().sub_(self._centre)
 
     def season(self, forward: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
-        """Solve forward = floor·e^((u + d)/2)·sinh(m + centre + (u − d)/2) for m.
+        """Solves forward = floor·e^((u + d)/2)·sinh(m + centre + (u − d)/2) for m.
 
         Here u is `log_up`, and d is `log_down`.
         """
@@ -125,7 +125,7 @@ class Rounded(Link):
         self._tensors: dict[tuple[torch.dtype, torch.device], list[Tensor]] = {}
 
     def _arrays(self, like: Tensor) -> list[Tensor]:
-        """Return the table's prices and rises, and the pieces' starts, prices, slopes and bends."""
+        """Returns the table's prices and rises, and each piece's start, price, slope and bend."""
         if (key := (like.dtype, like.device)) not in self._tensors:
             line = self.line
             arrays = *self._table, line.starts, line.prices, line.slopes, line.bends
@@ -133,7 +133,7 @@ class Rounded(Link):
         return self._tensors[key]
 
     def price(self, factor: Tensor) -> Tensor:
-        """Interpolate in an even table, which needs no search, and errs by about a rounding."""
+        """Interpolates in an even table, which needs no search, and errs by about a rounding."""
         place = (factor - self._first).div_(self._step)
         cell = place.clamp(0, _CELLS + 1).nan_to_num_().int()
         cells = cell.reshape(-1)
@@ -146,7 +146,7 @@ class Rounded(Link):
         return self._solved(price)[2]
 
     def size(self, strikes: Tensor) -> Tensor:
-        """Return the link's mean slope, at every strike.
+        """Returns the link's mean slope, at every strike.
 
         The strike's own changes a hundredfold between a floor and a spike. A network cannot undo
         that, and the bounds of a call would lie 5% apart in place of 0.1%.
@@ -159,7 +159,7 @@ class Rounded(Link):
         return starts[piece] + 2 * rise / (slopes[piece] + slope)
 
     def _solved(self, price: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Return each price's piece, its rise within that, and the slope there."""
+        """Returns each price's piece, its rise within that, and the slope there."""
         prices, slopes, bends = self._arrays(price)[3:]
         piece = torch.bucketize(price.contiguous(), prices[1:])
         rise = price - prices[piece]
@@ -167,7 +167,7 @@ class Rounded(Link):
         return piece, rise, squared.sqrt_().nan_to_num_().clamp_min_(float(self.line.slopes.min()))
 
     def season(self, forward: Array, log_up: Array, log_down: Array) -> tuple[Array, Array]:
-        """For a normal X, the two logarithms add up to its variance."""
+        """Inverts the mean under a normal X, whose variance is the sum of the two logarithms."""
         season, slope = self.line.middle(forward, log_up + log_down)
         return season, 1 / slope
 
@@ -179,7 +179,7 @@ class Rounded(Link):
 
 
 def link_of(parameters: RoughElectricity, scale: float, centre: float) -> Link:
-    """Return the link for prices in units of `scale`.
+    """Returns the link for prices in units of `scale`.
 
     Its factor is 0 at the price `centre`, or for an exponential at the `scale`.
     """

@@ -7,7 +7,7 @@ from roughstop.arrays import Array
 
 
 def matern_variogram(x: Array, nu: float) -> Array:
-    """Return 1 − ρ(x) for the Matérn correlation ρ(x) = 2^(1−ν)/Γ(ν)·x^ν·K_ν(x), for x [lags].
+    """Returns 1 − ρ(x) for the Matérn correlation ρ(x) = 2^(1−ν)/Γ(ν)·x^ν·K_ν(x), for x [lags].
 
     Below x = 1 it comes from K_ν's series, since subtracting ρ from 1 would lose every digit.
     """
@@ -21,7 +21,7 @@ def matern_variogram(x: Array, nu: float) -> Array:
 
 
 def decorrelation(lags: Array, alpha: float, decay: float, damped: bool = False) -> Array:
-    """Return 1 − ρ(decay·h) at lags h in years, for the Matérn correlation with ν = alpha + ½.
+    """Returns 1 − ρ(decay·h) at lags h in years, for the Matérn correlation with ν = alpha + ½.
 
     `damped` multiplies ρ by e^(−decay·h), as "Optimal stopping with signatures" prints it.
     """

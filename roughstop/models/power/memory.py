@@ -44,6 +44,7 @@ class Memory:
         return np.asarray(earlier + later - earlier * later - between)
 
     def _whitened(self, values: Array) -> Array:
+        """Returns L⁻¹·values, for `values` [earlier, …]."""
         return solve_triangular(self._cholesky, values, lower=True) if len(values) else values
 
     def loadings(self, times: Array) -> Array:

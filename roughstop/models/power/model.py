@@ -39,7 +39,7 @@ from roughstop.simulation.grid import Grid
 # flattest. Those hardly move, and would leave the bump to rounding.
 _FLAT_DATES = 0.1
 _QUOTE_STEP = 1e-5  # of the spot's range: the bump that gives the expected prices' slopes
-_UNLIKELY = 4.0  # in deviations: the model's own prices surprise it so with a chance under 1e-4
+_UNLIKELY = 4.0  # a `roughness` that the model's own prices exceed with a probability under 1e-4
 
 
 class ElectricityModel(GaussianModel):
@@ -100,7 +100,7 @@ class ElectricityModel(GaussianModel):
     def _seasons(
         self, parameters: RoughElectricity, market: Market, grid: Grid, scale: float
     ) -> tuple[Array, Array]:
-        """Return the season m and ∂m/∂spot, each [points].
+        """Returns the season m and ∂m/∂spot, each [points].
 
         With a curve, m offsets the convexity of Z and of the spikes. Without one it is constant,
         and the spot is the price at Z = 0.
@@ -185,7 +185,7 @@ class ElectricityModel(GaussianModel):
 
 
 def _link_of(parameters: RoughElectricity) -> tuple[Link, float]:
-    """Return the link and the unit of prices.
+    """Returns the link and the unit of prices.
 
     The unit is the spot, or if prices may be 0 an amount that is the same for all of a fit's spots.
     """

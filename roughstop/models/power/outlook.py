@@ -17,7 +17,7 @@ from roughstop.schema.power import RoughElectricity
 _LEAST_SIGMA = 1e-6  # for the filter, which divides by it
 
 
-class Outlook:
+class RecentOutlook:
     """The future of Z + Y given the recent prices. Here the season is the oldest one's factor."""
 
     def __init__(
@@ -28,19 +28,22 @@ class Outlook:
         self._factors = self._long_run.link.season(recent.prices, *np.zeros((2, 1)))[0]
         self._learn(self._factors[0], since=float(recent.times[0]))
 
+    @property
+    def _cholesky(self) -> Array:
+        """The Cholesky factor of Z's covariance at the recent times."""
+        return max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky
+
     def _learn(self, seasons: Array | float, since: float = -np.inf) -> None:
         """Splits the recent factors less these seasons into Z and Y, which was 0 at `since`."""
         rest, spikes = self._factors - seasons, self._parameters.spikes
         self._spikes = np.zeros(len(rest))
         if spikes:
-            root = max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky
-            self._spikes = filtered_spikes(rest, self._recent.times, root, spikes, since)
+            self._spikes = filtered_spikes(rest, self._recent.times, self._cholesky, spikes, since)
         self._calm = rest - self._spikes
 
     def roughness(self) -> float:
         """Returns the root mean square of the recent prices' surprises, which should be near 1."""
-        root = max(self._parameters.sigma, _LEAST_SIGMA) * self.memory.past_cholesky
-        surprises = solve_triangular(root, self._calm, lower=True)[1:]
+        surprises = solve_triangular(self._cholesky, self._calm, lower=True)[1:]
         return float(np.sqrt(np.square(surprises).mean())) if len(surprises) else 0.0
 
     def _ahead(self, times: Array) -> FactorLaw:
@@ -56,7 +59,7 @@ class Outlook:
         return np.asarray(self._ahead(times).middle - self._calm[-1] - self._spikes[-1])
 
 
-class PatternOutlook(Outlook):
+class PatternOutlook(RecentOutlook):
     """The expected prices on the way back to a history's mean prices, which its pattern holds."""
 
     def __init__(self, parameters: RoughElectricity, recent: Recent) -> None:

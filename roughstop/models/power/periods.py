@@ -23,16 +23,18 @@ class FactorLaw(NamedTuple):
         """Returns the mean prices with `offset` added to m, and their derivatives in it."""
         return link.mean(self.middle + offset, self.log_up, self.log_down)
 
-    def offset_for(self, link: Link, mean: float) -> float:
-        """Returns the one offset that gives the prices at all the times together this mean.
+    def offset_for(self, link: Link, mean: float) -> tuple[float, float]:
+        """Returns the one offset that gives all the times together this mean, and its slope.
 
-        It lies between the least and the greatest of those that would give it to each time alone.
+        That is the mean price's derivative in the offset. The offset lies between the least and
+        the greatest of those that would give the mean to each time alone.
         """
         each = link.season(np.full(len(self.middle), mean), *self[1:])[0] - self.middle
-        if np.ptp(each) < 1e-12:
-            return float(each[0])
-        ends = each.min() - 1e-6, each.max() + 1e-6
-        return float(brentq(lambda c: self.means(link, c)[0].mean() - mean, *ends, xtol=1e-13))
+        offset = each[0]
+        if np.ptp(each) >= 1e-12:
+            ends = each.min() - 1e-6, each.max() + 1e-6
+            offset = brentq(lambda c: self.means(link, c)[0].mean() - mean, *ends, xtol=1e-13)
+        return float(offset), float(self.means(link, offset)[1].mean())
 
 
 class LongRun:
@@ -50,6 +52,7 @@ class LongRun:
         return half + up, half + down
 
     def around(self, means: Array) -> FactorLaw:
+        """Returns the stationary law of the factor under which the prices have these means."""
         distinct, places = np.unique(means, return_inverse=True)
         ones = np.ones(len(distinct))
         moments = self.log_moments(self._parameters.sigma**2 * ones, np.inf * ones)
@@ -76,6 +79,7 @@ class LongRun:
 class Periods:
     """The law of the factor under forward quotes, with one offset for each quote's own days.
 
+    A time's owner is the number of the quote that sets its price, as `QuotedCurve.owners` gives it.
     The offset gives those days the mean that they have on the `curve`. Here the factor is in its
     long-run law, and `hourly` says whether a period's mean is over its hours or its days.
     """
@@ -105,17 +109,17 @@ class Periods:
         """
         own = self.curve.owners(times) if owner is None else np.full(len(times), owner)
         owners, places = np.unique(own, return_inverse=True)
-        offsets, slopes = np.array([self._solved(each, shift) for each in owners.tolist()])[
-            places
-        ].T
+        solved = np.array([self._solved(each, shift) for each in owners.tolist()])
+        offsets, slopes = solved[places].T
         law = self._unmoved(times, owner)
         return law._replace(middle=law.middle + offsets), slopes
 
     def _solved(self, owner: int, shift: float) -> tuple[float, float]:
+        """Returns the offset that raises a period's mean by `shift`, and the link's mean slope."""
         if (owner, shift) not in self._offsets:
-            (times, mean), link = self.steps(owner), self.long_run.link
-            offset = (law := self._unmoved(times, owner)).offset_for(link, mean + shift)
-            self._offsets[owner, shift] = offset, float(law.means(link, offset)[1].mean())
+            times, mean = self.steps(owner)
+            law = self._unmoved(times, owner)
+            self._offsets[owner, shift] = law.offset_for(self.long_run.link, mean + shift)
         return self._offsets[owner, shift]
 
     def expected(self, times: Array, shift: float) -> tuple[Array, Array]:

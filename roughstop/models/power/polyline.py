@@ -25,15 +25,18 @@ class Polyline:
         self.bends = np.pad(np.diff(slopes) / np.diff(self.knots), 1)
 
     def price(self, factor: Array) -> Array:
+        """Returns g at each factor."""
         j = np.searchsorted(self.knots, factor)
         u = factor - self.starts[j]
         return np.asarray(self.prices[j] + u * (self.slopes[j] + u * self.bends[j] / 2))
 
     def slope(self, factor: Array) -> Array:
+        """Returns g′ at each factor."""
         j = np.searchsorted(self.knots, factor)
         return np.asarray(self.slopes[j] + (factor - self.starts[j]) * self.bends[j])
 
     def factor(self, price: Array) -> Array:
+        """Returns the factor at which g is each price, from the quadratic of its piece."""
         j = np.searchsorted(self.prices[1:], price)
         rise, slope = price - self.prices[j], self.slopes[j]
         there = np.sqrt((slope**2 + 2 * self.bends[j] * rise).clip(min=0))

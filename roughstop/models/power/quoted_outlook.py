@@ -17,7 +17,7 @@ from roughstop.market.calendar import DAY, Calendar
 from roughstop.market.forwards import QuotedCurve
 from roughstop.market.recent import Recent
 from roughstop.models.power.memory import Memory
-from roughstop.models.power.outlook import Outlook
+from roughstop.models.power.outlook import RecentOutlook
 from roughstop.models.power.periods import FactorLaw, Periods
 from roughstop.schema.power import RoughElectricity
 
@@ -31,7 +31,7 @@ _ROUNDS = 3  # of the secant method, which finds the level
 _NUDGE = 0.1  # of the level, in the model's deviations, for that method's slope
 
 
-class QuotedOutlook(Outlook):
+class QuotedOutlook(RecentOutlook):
     """The expected prices that keep each quote as the mean of its period."""
 
     def __init__(
@@ -107,9 +107,9 @@ class QuotedOutlook(Outlook):
     def _solved(self, owner: int, shift: float = 0.0) -> tuple[float, float]:
         """Returns the offset that raises a period's mean by `shift`, and the link's mean slope."""
         if (owner, shift) not in self._offsets:
-            (times, mean), link = self._periods.steps(owner), self._long_run.link
-            offset = (law := self._law(times)).offset_for(link, mean + shift)
-            self._offsets[owner, shift] = offset, float(law.means(link, offset)[1].mean())
+            times, mean = self._periods.steps(owner)
+            law = self._law(times)
+            self._offsets[owner, shift] = law.offset_for(self._long_run.link, mean + shift)
         return self._offsets[owner, shift]
 
     def expected(self, times: Array, shift: float) -> tuple[Array, Array]:

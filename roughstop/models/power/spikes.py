@@ -25,7 +25,7 @@ _CELLS_OF_A_JUMP, _CELLS = 400, (2**12, 2**18)
 
 
 def simulate_spikes(spikes: Spikes, grid: Grid, count: int, noise: Noise) -> Tensor:
-    """Return Y [points, paths], sampled exactly: each jump has a time of its own.
+    """Returns Y [points, paths], sampled exactly: each jump has a time of its own.
 
     The times count back from maturity, so that a scenario a day later has the same jumps.
     """
@@ -63,7 +63,7 @@ class Arrivals:
         return -math.expm1(-self.spikes.intensity * self.years)
 
     def log_moment(self, power: float) -> float:
-        """Return log E e^(power·W)."""
+        """Returns log E e^(power·W)."""
         return self.spikes.log_moment(power, self.years)
 
     @cached_property
@@ -88,7 +88,7 @@ class Arrivals:
         return values[:-1], probabilities
 
     def _jumps_above(self, sizes: Array, power: int) -> Array:
-        """Return E Σ e^(power·x) over the jumps whose remainder x exceeds each of `sizes`.
+        """Returns E Σ e^(power·x) over the jumps whose remainder x exceeds each of `sizes`.
 
         The first size is 0. At a later size a, with the exponential integral E_1 and θ = 1/mean, it
         is
@@ -102,7 +102,7 @@ class Arrivals:
         return np.append(every, intensity / decay * found)
 
     def quantile(self, fraction: float) -> float:
-        """Return the quantile of W at `fraction`, given that there is a jump."""
+        """Returns the quantile of W at `fraction`, given that there is a jump."""
         values, probabilities = self.lattice
         above = np.cumsum(probabilities[::-1])[::-1]
         return float(
@@ -110,7 +110,7 @@ class Arrivals:
         )
 
     def hat_means(self, knots: Array) -> Array:
-        """Return weights w [knots] with E f(W) = Σ w_k·f(knot_k), for rising `knots`.
+        """Returns weights w [knots] with E f(W) = Σ w_k·f(knot_k), for rising `knots`.
 
         This holds for any f that is linear in e^W between the knots, and goes on linearly beyond
         them.

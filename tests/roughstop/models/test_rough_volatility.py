@@ -8,7 +8,7 @@ import torch
 
 import roughstop
 from references import cases, published
-from roughstop.european.base import Effort
+from roughstop.european.base import EuropeanEffort
 from roughstop.european.conditional import conditional_european
 from roughstop.runtime.threads import Runner
 from roughstop.simulation.nesting import Nesting
@@ -101,7 +101,7 @@ def test_simulated_heston_europeans_converge_to_the_fourier_price(steps):
     assert priced.european.value == pytest.approx(8.336634, abs=0.001)  # QuantLib's test suite
     assert 0.3 / steps < -priced.grid_bias.value < 1.5 / steps
     problem = problem_of(request)
-    effort = Effort(0, 2**19, Runner())
+    effort = EuropeanEffort(0, 2**19, Runner())
     (simulated,) = conditional_european(problem.model, first_claim(problem), effort)
     estimate = roughstop.Estimate(value=100 * simulated.value, stderr=100 * simulated.stderr)
     assert_agrees(estimate, priced.european.value + priced.grid_bias.value)
