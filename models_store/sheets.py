@@ -115,8 +115,8 @@ class Sheets:
                 if len(rest) < len(page.content["rows"]):
                     found = True
                     if rest:
-                        key = name.removeprefix("rows/")
-                        self._write(sheet_id, key, page.content["policy_sha256"], rest)
+                        digest = name.removeprefix("rows/")
+                        self._write(sheet_id, digest, page.content["policy_sha256"], rest)
                     self.shelf.remove(sheet_id, name)
             if found and not others:
                 self.shelf.remove(sheet_id)

@@ -81,6 +81,8 @@ class Shelf:
         return read_document(self._files, self._path(id_, name), decode)
 
     def header(self, id_: str) -> tuple[dict[str, Any], str] | None:
+        if not NAME.fullmatch(id_):
+            return None
         return read_header(self._files, self._path(id_, POLICY_FILE))
 
     def load(self, id_: str) -> StoredPolicy | None:

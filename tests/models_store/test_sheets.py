@@ -108,6 +108,10 @@ def test_policies_that_another_process_removed_are_absent_though_this_one_saved_
     assert store.absent_policies(rows(90, 100)) == set(rows(90, 100))
 
 
+def test_an_id_that_can_name_no_policy_is_absent(store):
+    assert store.absent_policies(["Not an id", ""]) == {"Not an id", ""}
+
+
 def test_a_row_keeps_every_digit_and_a_changed_digit_is_noticed(tmp_path):
     store = ModelsStore(str(tmp_path)).of("public")
     rng = np.random.default_rng(0)
