@@ -18,7 +18,7 @@ def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "roughstop"
 
 
-class Settings(BaseSettings):
+class ServiceSettings(BaseSettings):
     """Everything an operator can choose. `load_settings` builds one with readable errors."""
 
     model_config = SettingsConfigDict(
@@ -131,10 +131,12 @@ class Settings(BaseSettings):
         return self.retention_days * 86400
 
 
-def load_settings(**flags: Any) -> Settings:
+def load_settings(**flags: Any) -> ServiceSettings:
     """Read the environment; flags that are not None take precedence over it."""
     try:
-        return Settings(**{name: value for name, value in flags.items() if value is not None})
+        return ServiceSettings(
+            **{name: value for name, value in flags.items() if value is not None}
+        )
     except ValidationError as error:
         # pydantic's own text quotes the value, which may be a key or a password.
         first = error.errors()[0]

@@ -18,8 +18,8 @@ from roughstop.schema.names import name_key
 Fields = Mapping[str, Any]
 
 _IN_THE_HEADLINE = {"underlying", "payoff", "strikes", "maturity", "options", "quotes", "history"}
-_UNNAMED = {"type", "settings", "warnings", "floating_strike", "window", "level"}  # or in a label
-_UNNAMED |= {"capacity"}
+# Fields that are left out, or that the headline's label of the contract already gives.
+_UNNAMED = {"type", "settings", "warnings", "floating_strike", "window", "level", "capacity"}
 _PATH_LABELS = {"asian times": "fixings", "lookback times": "fixings", "barrier times": "watched"}
 _PATH_LABELS |= {"asian past": "past fixings", "lookback past": "past fixings"}
 _SELF_EXPLAINING = {"exercise", "policy", "accuracy"}

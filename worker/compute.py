@@ -15,7 +15,6 @@ It exchanges these messages with the worker (`worker.runner`), named here by the
 
 import json
 import logging
-import re
 import time
 from base64 import b64decode, b64encode
 from collections.abc import Callable
@@ -37,27 +36,20 @@ from roughstop.kernels.compiling import on_compiling
 from roughstop.planning.parsing import read_fields
 from roughstop.runtime.progress import Listener
 from roughstop.schema.fitted import CalibrationResult
-from roughstop.schema.job import Problem
 from roughstop.schema.report import RiskResult
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import PriceResult
 from worker.child import Message, Parent
 from worker.documents import pack, unpack
+from worker.failures import first_line, gpu_failure, problem_of
 from worker.filing import file_large, large
 from worker.holding import Holder
 from worker.idling import messages
 from worker.logs import bind_log_fields
-from worker.problems import invalid_request, problem
 
 _log = logging.getLogger("worker.compute")
 
 _PROGRESS_SECONDS = 0.05  # the worker shows progress only a fifth as often
-_CUDA_ERROR = re.compile(r"CUDA (driver |kernel )?error|CUBLAS_|CUSOLVER_|cusolver|cuDNN|cuFFT")
-_PATHS_GONE = (
-    "this path set was deleted, or damaged, after the job had been accepted: upload it again, "
-    "and post the request again"
-)
-
 _Result = PriceResult | CalibrationResult | RiskResult
 _held = Holder[BookJob | RiskJob]()
 
@@ -73,7 +65,7 @@ def run_job(
     except Canceled:
         return {"canceled": True}
     except Exception as error:
-        return _broken(error) or {"error": _explain(error).model_dump()}
+        return gpu_failure(error) or {"error": problem_of(error).model_dump()}
     if isinstance(result, bytes):
         return {"result": {"document": b64encode(result).decode()}}
     return {"result": _delivered(result, job, files)}
@@ -157,7 +149,7 @@ def examine(job: Message, store: OwnerStore, device: str) -> Message:
         return {"short": True}  # it fails at once
     except Exception as error:
         _log.warning("job not examined", exc_info=error)
-        return _broken(error) or {"short": False}
+        return gpu_failure(error) or {"short": False}
 
 
 def _json(job: Message) -> Any:
@@ -169,42 +161,6 @@ def _request(job: Message) -> PriceRequest:
     if job["default_exercise"]:  # undo the default, or `american_higher` is never warned of
         return request.model_copy(update={"exercise_dates": None})
     return request
-
-
-def _broken(error: BaseException | None) -> Message | None:
-    """The message `broken` if the error or one of its causes is CUDA's; otherwise None.
-
-    After any CUDA error but a refused allocation, this process cannot use the GPU again.
-    """
-    while error is not None and not isinstance(error, torch.OutOfMemoryError):
-        of_cuda = isinstance(error, RuntimeError) and _CUDA_ERROR.search(str(error))
-        if of_cuda or isinstance(error, torch.AcceleratorError):
-            _log.error("the GPU failed", exc_info=error)
-            return {"broken": _first_line(error)}
-        error = error.__cause__
-    return None
-
-
-def _explain(error: Exception) -> Problem:
-    """The problem document that a failed job shows for an exception."""
-    if isinstance(error, InvalidRequest):
-        # The API checked the path set, and an id fixes the values, so the set must have gone.
-        gone = any(fault.pointer == "/model/id" for fault in error.errors)
-        return invalid_request(InvalidRequest.at("/model/id", _PATHS_GONE) if gone else error)
-    if isinstance(error, StoreError):
-        return problem(503, "store_unavailable", str(error))
-    if isinstance(error, RoughstopError):
-        return problem(422, "pricing_failed", str(error))
-    if isinstance(error, MemoryError):
-        detail = "out of memory: lower settings.train_paths, exercise_dates or N"
-        return problem(422, "pricing_failed", detail)
-    _log.error("job raised", exc_info=error)
-    detail = f"the job raised {type(error).__name__}; the worker's log has the details"
-    return problem(500, "internal_error", detail)
-
-
-def _first_line(error: BaseException) -> str:
-    return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 def _device(name: str) -> str:
@@ -229,7 +185,7 @@ def main() -> None:
         return
     except Exception as error:
         _log.error("warm-up raised", exc_info=error)
-        parent.send({"fatal": f"cannot compute on --device {config.device}: {_first_line(error)}"})
+        parent.send({"fatal": f"cannot compute on --device {config.device}: {first_line(error)}"})
         return
     parent.send({"ready": True})
     on_compiling(lambda busy: parent.send({"compiling": busy}))

@@ -1,6 +1,6 @@
 """Compile kernels while a process has no job.
 
-Compiling all kernels takes half a minute, and a job needs only some. A job that arrives therefore
+Compiling all kernels takes up to a minute, and a job needs only some. A job that arrives therefore
 waits only for the kernel in progress, and then compiles any others that it needs.
 """
 

@@ -20,8 +20,8 @@ from roughstop.errors import RoughstopError
 from roughstop.schema.job import JobStatus, ListedKinds, Progress
 from worker import transitions
 from worker.documents import pack, unpack
-from worker.orders import Census, Claim, Order
-from worker.outcomes import Outcome, Result, crashed
+from worker.orders import Census, JobClaim, Order
+from worker.outcomes import JobOutcome, Result, crashed
 from worker.records import FORMATS, Record
 from worker.steps import PART_QUEUE_NAME, PREFIX, QUICK_SUFFIX
 from worker.turns import QUEUED, UNEXAMINED
@@ -224,19 +224,19 @@ class JobQueue:
 
     def claim(
         self, token: str, lease_seconds: float, job_id: str = "", *, threads: int = 1
-    ) -> Claim | None:
+    ) -> JobClaim | None:
         """Start the job or part whose turn it is, or all of the named job if it still waits."""
         record = self._record(transitions.CLAIM, job_id, token, lease_seconds, threads)
-        return Claim(record.id, token, record, in_turn=not job_id) if record else None
+        return JobClaim(record.id, token, record, in_turn=not job_id) if record else None
 
-    def request_of(self, claim: Claim, lease_seconds: float) -> bytes | None:
+    def request_of(self, claim: JobClaim, lease_seconds: float) -> bytes | None:
         """The packed request of a part's job; None if the claim is lost. It renews the lease."""
         found: bytes | None = self._run(
             transitions.READ_REQUEST, claim.ticket_id, claim.token, lease_seconds
         )
         return found
 
-    def results_for(self, claim: Claim, lease_seconds: float) -> list[bytes] | None:
+    def results_for(self, claim: JobClaim, lease_seconds: float) -> list[bytes] | None:
         """Likewise the results of all other parts, in their order, for the assembly."""
         results: list[bytes] = []
         while len(results) < (claim.part or 0):
@@ -255,12 +255,12 @@ class JobQueue:
         # Unlike BLMOVE, by which RQ waits, this is not refused when Redis is full.
         self._redis.blpop([f"{PREFIX}bell:{UNEXAMINED if quick else QUEUED}"], _BELL_SECONDS)
 
-    def renew(self, claim: Claim, lease_seconds: float, progress: Progress) -> bool:
+    def renew(self, claim: JobClaim, lease_seconds: float, progress: Progress) -> bool:
         """Extend the lease; False if the job was canceled or has passed to another worker."""
         arguments = (claim.token, lease_seconds, progress.stage, progress.fraction)
         return bool(self._run(transitions.RENEW, claim.ticket_id, *arguments))
 
-    def settle(self, claim: Claim, outcome: Outcome) -> bool:
+    def settle(self, claim: JobClaim, outcome: JobOutcome) -> bool:
         """Record how an attempt ended; False if the job was canceled or has another worker."""
         result = outcome.result or Result(b"")
         document = outcome.error.model_dump_json() if outcome.error else result.document

@@ -47,7 +47,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Claim:
+class JobClaim:
     """One worker's right to run one job or one part of it, for as long as it renews the lease.
 
     For a part, the job's `record` has no documents, and its `attempts` are the part's. A claim is

@@ -21,7 +21,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobOutcome:
     """How one attempt at a job ended.
 
     After `crashed`, `returned` (the worker is stopping) or `overran` the job is queued again.
@@ -35,20 +35,20 @@ class Outcome:
     seconds: float = 0.0  # how long it ran, without compiling
 
 
-def crashed(how: str) -> Outcome:
+def crashed(how: str) -> JobOutcome:
     """The outcome of an attempt whose process died. Its error shows after `MAX_CRASHES` deaths."""
     detail = (
         f"the job's worker died {MAX_CRASHES} times (the last time it {how}), most likely for lack "
         "of memory: give workers more memory, or lower the accuracy or, for a price, "
         "settings.train_paths, exercise_dates or N"
     )
-    return Outcome("crashed", error=problem(500, "worker_died", detail))
+    return JobOutcome("crashed", error=problem(500, "worker_died", detail))
 
 
-def device_failed(cause: str) -> Outcome:
+def device_failed(cause: str) -> JobOutcome:
     """The outcome of an attempt that met an error of the GPU."""
     detail = (
         f"the job's worker failed {MAX_CRASHES} times, the last time on its GPU ({cause}): have "
         "the card and its driver checked, or start the workers with --device cpu"
     )
-    return Outcome("crashed", error=problem(500, "worker_died", detail))
+    return JobOutcome("crashed", error=problem(500, "worker_died", detail))

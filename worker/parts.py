@@ -5,7 +5,7 @@ A job that was cut at its submission waits like any other. When its turn comes i
 queued again as a job is. Once all have succeeded, one more part assembles their results.
 
 parent, index      the job, and the part's place in it; the assembly has the last
-spec, weight       what to compute, as JSON, and its share of the job's progress
+spec, weight       what to compute, as JSON, and its fraction of the job's progress
 status, token      `queued` or `running`, and the current claim's token
 attempts, crashes  as for a job, and counted on from the job's own
 fraction           the furthest that any attempt has come

@@ -17,6 +17,7 @@ request_sha1                         digest of the request, for idempotency and 
 seems_short                          set if a quick worker can take the job even with an empty store
 idempotency                          the Redis key that points at the job, and expires with it
 body_sha256                          with an idempotency key: digest of the body as it was sent
+defaults                             with an idempotency key: the version of the default settings
 cut                                  until the job is split: its parts' weights and specs, as JSON
 parts, parts_done                    once it is split (see `worker.parts`): how many, and how far
 earlier_attempts, spent_seconds      its attempts before that, and its finished parts' running time

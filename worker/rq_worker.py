@@ -23,10 +23,10 @@ from worker.config import WorkerConfig
 from worker.connection import Outages, StartupError, connect
 from worker.jobs import QUEUE_NAME, JobQueue
 from worker.logs import bind_log_fields
-from worker.orders import Claim
-from worker.outcomes import Outcome
+from worker.orders import JobClaim
+from worker.outcomes import JobOutcome
 from worker.reaper import Reaper
-from worker.runner import Runner
+from worker.runner import JobRunner
 from worker.steps import PART_QUEUE_NAME, QUICK_SUFFIX
 
 _log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ _LAST_TRY_SECONDS = 3  # how long a stopping worker waits for Redis; the lease c
 
 def run_worker(config: WorkerConfig, stopping: threading.Event) -> None:
     """Work until `stopping` is set. Raises `StartupError` if no job could ever run here."""
-    runner = Runner(config, stopping)
+    runner = JobRunner(config, stopping)
     try:
         runner.warm_up()
         while not stopping.is_set():  # RQ logs an error that we have not foreseen, and returns
@@ -56,7 +56,7 @@ class _PricingWorker(SimpleWorker):
     their warm state with every job, or send no heartbeat during one.
     """
 
-    def __init__(self, config: WorkerConfig, runner: Runner, stopping: threading.Event) -> None:
+    def __init__(self, config: WorkerConfig, runner: JobRunner, stopping: threading.Event) -> None:
         name = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:6]}"
         super().__init__(
             [QUEUE_NAME] if config.quick else [QUEUE_NAME, PART_QUEUE_NAME],
@@ -75,7 +75,7 @@ class _PricingWorker(SimpleWorker):
         self._registry = Outages("cannot update RQ's list of workers")
         self._registered = False
         self._announced = 0.0
-        self._claim: Claim | None = None
+        self._claim: JobClaim | None = None
 
     def bootstrap(self, *_: object, **__: object) -> None:
         """Do nothing. A full Redis refuses RQ's registration, so `heartbeat` retries that."""
@@ -139,7 +139,7 @@ class _PricingWorker(SimpleWorker):
             self._stopping.wait(_RETRY_SECONDS)
         raise StopRequested
 
-    def _next_claim(self, token: str) -> Claim | None:
+    def _next_claim(self, token: str) -> JobClaim | None:
         """Claim a job, or return None. With no job to look at, wait briefly for one first."""
         lease = self._config.lease_seconds
         if not self._config.quick:
@@ -180,7 +180,7 @@ class _PricingWorker(SimpleWorker):
                 _log.info("job %s", outcome.kind, extra=fields)
         bind_log_fields()
 
-    def _run(self, claim: Claim) -> Outcome | None:
+    def _run(self, claim: JobClaim) -> JobOutcome | None:
         """Read what a part needs of its job, and run the claim. None if that has been lost."""
         lease, request, results = self._config.lease_seconds, None, None
         if self._runner.lacks_request(claim):
@@ -200,7 +200,7 @@ class _PricingWorker(SimpleWorker):
             _log.error("compute process did not start", extra={"cause": str(error)})
             self._stopping.wait(1)
 
-    def _renew(self, claim: Claim, progress: Progress) -> bool:
+    def _renew(self, claim: JobClaim, progress: Progress) -> bool:
         held = True  # keep computing: leases do not run out during an outage
         with self._outages:
             held = self._jobs.renew(claim, self._config.lease_seconds, progress)

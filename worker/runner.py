@@ -8,14 +8,14 @@ from base64 import b64decode, b64encode
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from roughstop.schema.job import Problem, Progress
+from roughstop.schema.job import JobKind, Problem, Progress
 from worker.child import Child, ChildDied, Message
 from worker.config import WorkerConfig
 from worker.jobs import SHORT_SECONDS
-from worker.orders import Claim
-from worker.outcomes import Outcome, Result, crashed, device_failed
+from worker.orders import JobClaim
+from worker.outcomes import JobOutcome, Result, crashed, device_failed
 from worker.problems import problem
-from worker.records import FORMATS, Record, UnknownFormat
+from worker.records import KINDS, Record, UnknownFormat
 from worker.warming import Warmer
 
 _log = logging.getLogger(__name__)
@@ -24,9 +24,14 @@ _RENEW_SECONDS = 0.25  # also how soon progress shows, and a cancellation is not
 _CANCEL_SECONDS = 1.5  # a canceled job that has not stopped by then is killed
 _OVERRUN_SECONDS = 20  # a quick worker hands back a job that runs longer than this
 _HOLD_SECONDS = 30  # the planned requests of split jobs are let go after this long without a part
+_TO_SAVE_TIME: dict[JobKind, str] = {
+    "price": "lower accuracy, exercise_dates or the number of strikes, or raise settings.tolerance",
+    "calibration": "send the quotes of fewer expiries, or a shorter history",
+    "risk": "lower accuracy, take fewer scenarios, or split the book by name",
+}
 
 
-class Runner:
+class JobRunner:
     """Owns the compute process, and replaces it when it has died."""
 
     def __init__(self, config: WorkerConfig, stopping: threading.Event) -> None:
@@ -78,17 +83,17 @@ class Runner:
         self.close()
         return False
 
-    def lacks_request(self, claim: Claim) -> bool:
+    def lacks_request(self, claim: JobClaim) -> bool:
         """Whether a part needs its job's request. The assembly always does, in order to file it."""
         return claim.part is not None and (claim.assembles or claim.job_id not in self._held)
 
     def run(
         self,
-        claim: Claim,
+        claim: JobClaim,
         renew: Callable[[Progress], bool],
         request: bytes | None = None,
         results: Sequence[bytes] = (),
-    ) -> Outcome | None:
+    ) -> JobOutcome | None:
         """Run a job or a part to its end. Returns None if `renew` reports that the claim was lost.
 
         A part is given the `request` if it lacks it, and an assembly the other parts' `results`.
@@ -103,7 +108,7 @@ class Runner:
                 _job_message(claim.record) if whole else _part_message(claim, request, results)
             )
         except UnknownFormat as error:
-            return Outcome("failed", error=problem(501, "unknown_format", str(error)))
+            return JobOutcome("failed", error=problem(501, "unknown_format", str(error)))
         try:
             outcome = self._watch(self._child, claim, renew)
         except ChildDied as death:
@@ -133,8 +138,8 @@ class Runner:
         return message
 
     def _watch(
-        self, child: Child, claim: Claim, renew: Callable[[Progress], bool]
-    ) -> Outcome | None:
+        self, child: Child, claim: JobClaim, renew: Callable[[Progress], bool]
+    ) -> JobOutcome | None:
         progress = Progress(stage="starting", fraction=0)
         renewed = time.monotonic()
         while True:
@@ -146,22 +151,22 @@ class Runner:
                 progress = Progress(**message["progress"])
             elif "result" in message:
                 result = Result(b64decode(message["result"].pop("document")), **message["result"])
-                return Outcome("succeeded", result, stage=progress.stage)
+                return JobOutcome("succeeded", result, stage=progress.stage)
             elif "error" in message:
-                return Outcome("failed", error=Problem(**message["error"]))
+                return JobOutcome("failed", error=Problem(**message["error"]))
             elif "broken" in message:
                 self.close()
                 return device_failed(message["broken"])
 
             if self._stopping.is_set():
                 self.close()
-                return Outcome("returned")
+                return JobOutcome("returned")
             if self._is_overdue(claim):
                 self._interrupt(child)
                 return self._timed_out(claim)
             if self._config.quick and time.monotonic() - self._started > _OVERRUN_SECONDS:
                 self._interrupt(child)
-                return Outcome("overran")
+                return JobOutcome("overran")
             if time.monotonic() - renewed > _RENEW_SECONDS:
                 if not renew(progress):
                     self._interrupt(child)
@@ -181,23 +186,19 @@ class Runner:
                     return
         self.close()
 
-    def _is_overdue(self, claim: Claim) -> bool:
+    def _is_overdue(self, claim: JobClaim) -> bool:
         seconds = claim.spent_seconds + time.monotonic() - self._started
         return seconds > self._config.job_timeout_seconds
 
-    def _timed_out(self, claim: Claim) -> Outcome:
+    def _timed_out(self, claim: JobClaim) -> JobOutcome:
         summed = "" if claim.part is None else ", with the times of its parts added up"
-        advice = (
-            "lower accuracy, exercise_dates or the number of strikes, or raise settings.tolerance"
-        )
-        if claim.record.fields["format"] == FORMATS["risk"]:
-            advice = "lower accuracy, take fewer scenarios, or split the book by name"
+        advice = _TO_SAVE_TIME[KINDS.get(claim.record.fields["format"], "price")]
         limit = self._config.job_timeout_seconds
         detail = f"the job ran longer than the limit of {limit:g} s{summed}: {advice}"
-        return Outcome("failed", error=problem(422, "timed_out", detail))
+        return JobOutcome("failed", error=problem(422, "timed_out", detail))
 
 
-def _part_message(claim: Claim, request: bytes | None, results: Sequence[bytes]) -> Message:
+def _part_message(claim: JobClaim, request: bytes | None, results: Sequence[bytes]) -> Message:
     message = _job_message(claim.record, request) | {"part": claim.part}
     if claim.assembles:
         return message | {"results": [b64encode(each).decode() for each in results]}

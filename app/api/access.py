@@ -15,7 +15,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from app.api.problems import ApiError
 from app.api.services import Shared
-from app.settings import Settings
+from app.settings import ServiceSettings
 from models_store import OwnerStore
 from worker.problems import problem
 
@@ -47,7 +47,9 @@ async def _store(owner: Owner, services: Shared) -> OwnerStore:
 CallersStore = Annotated[OwnerStore, Depends(_store)]
 
 
-def _owner_of_key(credentials: HTTPAuthorizationCredentials | None, settings: Settings) -> str:
+def _owner_of_key(
+    credentials: HTTPAuthorizationCredentials | None, settings: ServiceSettings
+) -> str:
     if credentials is None:
         detail = "this service needs an API key: send the header Authorization: Bearer KEY"
         raise ApiError(problem(401, "unauthorized", detail))
@@ -63,7 +65,7 @@ def _digest(key: bytes) -> str:
     return hashlib.sha256(b"roughstop owner:" + key).hexdigest()
 
 
-def _refuse_other_sites(request: Request, settings: Settings) -> None:
+def _refuse_other_sites(request: Request, settings: ServiceSettings) -> None:
     """Refuse a call that another site's page may have made through the user's browser.
 
     A browser lets any page post to localhost, and read from it too by rebinding a DNS name.

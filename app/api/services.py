@@ -12,7 +12,7 @@ from fastapi import Depends, Request
 
 from app.api.decider import Decider
 from app.api.waiting import Waiters
-from app.settings import Settings
+from app.settings import ServiceSettings
 from models_store import ModelsStore
 from models_store.job_files import JobFiles
 from worker.config import WorkerConfig
@@ -30,7 +30,9 @@ T = TypeVar("T")
 class Services:
     """The connections and background threads of one API process."""
 
-    def __init__(self, settings: Settings, config: WorkerConfig, stopping: threading.Event) -> None:
+    def __init__(
+        self, settings: ServiceSettings, config: WorkerConfig, stopping: threading.Event
+    ) -> None:
         self.settings = settings
         self.config = config
         self.jobs = JobQueue(connect(config.redis_url))

@@ -1,4 +1,4 @@
-"""`roughstop serve` and `roughstop worker`, whose flags are the fields of `Settings`."""
+"""`roughstop serve` and `roughstop worker`, whose flags are the fields of `ServiceSettings`."""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from app.settings import Settings, load_settings
+from app.settings import ServiceSettings, load_settings
 
 _Command = Callable[..., None]
 
@@ -26,14 +26,16 @@ _SERVE_ONLY = [
     "retention_days",
 ]
 _WORKER_ONLY = ["quick"]
-_SHARED = [name for name in Settings.model_fields if name not in (*_SERVE_ONLY, *_WORKER_ONLY)]
+_SHARED = [
+    name for name in ServiceSettings.model_fields if name not in (*_SERVE_ONLY, *_WORKER_ONLY)
+]
 
 
 def _with_flags(names: Iterable[str]) -> Callable[[_Command], _Command]:
     """Give a command that takes `**flags` the signature from which typer builds its options."""
 
     def decorate(command: _Command) -> _Command:
-        flags = [_flag(name, Settings.model_fields[name]) for name in names]
+        flags = [_flag(name, ServiceSettings.model_fields[name]) for name in names]
         command.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
         command.__annotations__ = {flag.name: flag.annotation for flag in flags}
         return command
@@ -42,8 +44,8 @@ def _with_flags(names: Iterable[str]) -> Callable[[_Command], _Command]:
 
 
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
-    """The option for one field of `Settings`, as a parameter that typer understands."""
-    # Values stay text and absent flags None: `Settings` alone parses, and reads the environment.
+    """The option for one field of `ServiceSettings`, as a parameter that typer understands."""
+    # Values stay text and absent flags None: only the settings parse, and read the environment.
     default = field.get_default(call_default_factory=True)
     shown = "" if default in (None, []) or default is False else f"; default: {default}"
     flag = "--" + name.replace("_", "-")

@@ -17,7 +17,7 @@ from app.api.services import Services
 from app.serve.locks import exclusive_folder
 from app.serve.supervisor import supervised_valkey, supervised_workers
 from app.serve.valkey import EmbeddedValkey, embedded_url
-from app.settings import Settings
+from app.settings import ServiceSettings
 from models_store.checks import check_store
 from roughstop.runtime.cores import available_cores
 from worker.config import WorkerConfig
@@ -38,7 +38,7 @@ _KEEP_ALIVE_SECONDS = 75
 _SWITCH_SECONDS = 0.0005
 
 
-def serve(settings: Settings) -> None:
+def serve(settings: ServiceSettings) -> None:
     """Run the API, the workers and, unless there is an outside Redis, Valkey, until a signal.
 
     Raises a `RoughstopError` of one line if the service cannot start.
@@ -80,7 +80,7 @@ def serve(settings: Settings) -> None:
     _log.info("stopped")
 
 
-def work(settings: Settings) -> None:
+def work(settings: ServiceSettings) -> None:
     """Run one worker until a signal. Raises a `RoughstopError` of one line if it cannot start."""
     stopping = _prepare(settings)
     config = replace(_worker_config(settings, sharing=1), quick=settings.quick)
@@ -105,14 +105,14 @@ class _Server(uvicorn.Server):
         return await super().on_tick(counter) or self._stopping.is_set()
 
 
-def _prepare(settings: Settings) -> threading.Event:
+def _prepare(settings: ServiceSettings) -> threading.Event:
     configure_logs(settings.log_level, settings.log_format)
     stopping = threading.Event()
     stop_on_signals(stopping)
     return stopping
 
 
-def _worker_config(settings: Settings, sharing: int) -> WorkerConfig:
+def _worker_config(settings: ServiceSettings, sharing: int) -> WorkerConfig:
     """A worker's configuration, where `sharing` workers divide the machine's cores."""
     return WorkerConfig(
         redis_url=settings.redis_url or embedded_url(settings.data_dir),
@@ -127,7 +127,7 @@ def _worker_config(settings: Settings, sharing: int) -> WorkerConfig:
     )
 
 
-def _resolve(settings: Settings) -> tuple[socket.AddressFamily, str, int]:
+def _resolve(settings: ServiceSettings) -> tuple[socket.AddressFamily, str, int]:
     """The address to listen on. Beyond loopback, that needs API keys or explicit consent."""
     try:
         found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)

@@ -131,7 +131,7 @@ class Stack(Command):
 
 @contextlib.contextmanager
 def running_stack(folder, **settings):
-    """A `Stack` that is ready to price. `settings` are the fields of `app.settings.Settings`."""
+    """A `Stack` that is ready to price. `settings` are the fields of `ServiceSettings`."""
     with Stack(folder, **settings) as stack:
         yield stack.await_ready()
 

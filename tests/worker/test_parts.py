@@ -18,8 +18,8 @@ from worker.connection import connect
 from worker.documents import unpack
 from worker.jobs import JobQueue, RedisFull
 from worker.orders import Order
-from worker.outcomes import Outcome, Result, crashed
-from worker.runner import Runner
+from worker.outcomes import JobOutcome, Result, crashed
+from worker.runner import JobRunner
 
 TERMS = {"request_id": "r", "max_queue": 100, "retention_seconds": 3600}
 
@@ -54,7 +54,7 @@ def take(jobs, lease=60):
 
 def succeed(jobs, claim, seconds=0.0, size=1):
     result = Result(str(claim.part).encode() * size)
-    assert jobs.settle(claim, Outcome("succeeded", result, stage="pricing", seconds=seconds))
+    assert jobs.settle(claim, JobOutcome("succeeded", result, stage="pricing", seconds=seconds))
 
 
 def run_all(jobs, seconds=lambda claim: 0.0):
@@ -111,7 +111,7 @@ def test_a_job_that_is_claimed_by_its_id_runs_whole_until_it_overruns(jobs):
     job_id = add_split(jobs)
     whole = jobs.claim("quick", 60, job_id)
     assert (whole.part, "request" in whole.record.documents) == (None, True)
-    jobs.settle(whole, Outcome("overran"))
+    jobs.settle(whole, JobOutcome("overran"))
     assert take(jobs).part == 0
     assert (jobs.claim("quick", 60, job_id), jobs.next_unexamined()) == (None, None)
     assert [part for _, part in run_all(jobs)] == [1, 2]
@@ -142,7 +142,7 @@ def test_a_claim_or_a_result_whose_reply_was_lost_counts_once(jobs):
     claim = jobs.claim("token", 60)
     assert jobs.claim("token", 60) == claim
     succeed(jobs, claim)
-    assert not jobs.settle(claim, Outcome("succeeded", Result(b"again")))
+    assert not jobs.settle(claim, JobOutcome("succeeded", Result(b"again")))
     job = state(jobs, job_id)
     assert (job.attempts, job.progress.parts_done) == (1, 1)
 
@@ -168,7 +168,7 @@ def test_a_lost_worker_costs_its_part_alone_and_progress_never_falls(jobs):
 
 def test_deaths_are_counted_for_each_part(jobs, redis):
     job_id = add_split(jobs)
-    for outcome in [crashed("died")] * 2 + [Outcome("returned")] * 2:
+    for outcome in [crashed("died")] * 2 + [JobOutcome("returned")] * 2:
         for claim in [take(jobs), take(jobs)]:
             assert jobs.settle(claim, outcome)
     assert state(jobs, job_id).status == "running"
@@ -230,10 +230,18 @@ def test_the_time_limit_is_on_the_sum_of_the_parts(jobs, tmp_path):
     for _ in range(2):
         succeed(jobs, take(jobs), seconds=30)
     config = WorkerConfig("", str(tmp_path), "cpu", 1, 1, 60, 60, "error", "json")
-    with closing(Runner(config, threading.Event())) as runner:
+    with closing(JobRunner(config, threading.Event())) as runner:
         runner.warm_up()
         error = runner.run(take(jobs), lambda _: True, b"{}").error
     assert (error.code, "fewer scenarios" in error.detail) == ("timed_out", True)
+
+
+def test_a_calibration_that_times_out_is_told_of_its_own_inputs(jobs, tmp_path):
+    jobs.submit(Order("calibration", "title", b"{}", 1000, 99), owner="me", **TERMS)
+    config = WorkerConfig("", str(tmp_path), "cpu", 1, 1, 60, -1, "error", "json")
+    runner = JobRunner(config, threading.Event())
+    runner._child = object()  # a job that is overdue at its start is never sent to one
+    assert "fewer expiries" in runner.run(take(jobs), lambda _: True).error.detail
 
 
 def test_room_is_kept_for_the_parts_and_a_full_redis_still_runs_them(jobs, redis):

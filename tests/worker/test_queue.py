@@ -15,14 +15,14 @@ from tests.support.stack import eventually
 from worker.connection import connect
 from worker.jobs import JobQueue, JobUnfinished, QueueFull, RedisFull
 from worker.orders import Order
-from worker.outcomes import Outcome, Result, crashed
+from worker.outcomes import JobOutcome, Result, crashed
 from worker.problems import problem
 from worker.reaper import Reaper
 from worker.records import UnknownFormat
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "jobs_v1"
 PROGRESS = Progress(stage="training", fraction=0.5)
-FAILURE = Outcome("failed", error=problem(422, "pricing_failed", "diverged"))
+FAILURE = JobOutcome("failed", error=problem(422, "pricing_failed", "diverged"))
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_positions_foretell_the_order(jobs, seed):
             job_id = rng.choice(list(waiting))
             assert jobs.cancel(job_id, waiting.pop(job_id)).summary().queue_position is None
         elif draw < 0.8:
-            jobs.settle(jobs.claim(str(step), 60), Outcome("returned"))
+            jobs.settle(jobs.claim(str(step), 60), JobOutcome("returned"))
         else:
             del waiting[jobs.claim(str(step), 60).job_id]
     positions = {
@@ -109,7 +109,7 @@ def test_each_job_is_examined_once_and_in_turns(jobs):
     mine = add(jobs)
     claim = jobs.claim("token", 60, taken)
     assert [jobs.next_unexamined().id for _ in range(3)] == [first, mine, second]
-    jobs.settle(claim, Outcome("overran"))
+    jobs.settle(claim, JobOutcome("overran"))
     assert jobs.next_unexamined() is None
     assert sorted(run_all(jobs)) == sorted([first, second, taken, mine])
 
@@ -119,7 +119,7 @@ def test_short_jobs_are_examined_first_and_copies_of_a_priced_job_again(jobs):
     other, short = add(jobs, request={"seed": 1}), add(jobs, request={"seed": 2}, seconds=1)
     claim = jobs.claim("token", 60, priced)
     assert [jobs.next_unexamined().id for _ in range(3)] == [short, other, copy]
-    jobs.settle(claim, Outcome("succeeded", Result(b"{}")))
+    jobs.settle(claim, JobOutcome("succeeded", Result(b"{}")))
     assert (jobs.next_unexamined().id, jobs.next_unexamined()) == (copy, None)
 
 
@@ -156,7 +156,7 @@ def test_a_final_status_never_changes(jobs):
     job_id = add(jobs)
     claim = jobs.claim("token", lease_seconds=0)
     canceled = jobs.cancel(job_id, "me")
-    for outcome in (FAILURE, crashed("died"), Outcome("returned")):
+    for outcome in (FAILURE, crashed("died"), JobOutcome("returned")):
         assert not jobs.settle(claim, outcome)
     assert jobs.reap(0) == []
     assert jobs.claim("token", 60, job_id) is None
@@ -165,7 +165,7 @@ def test_a_final_status_never_changes(jobs):
 
 def test_a_crash_reported_twice_counts_once_and_a_return_not_at_all(jobs):
     job_id = add(jobs)
-    for attempt, outcome in enumerate([Outcome("returned")] * 4 + [crashed("died")] * 3):
+    for attempt, outcome in enumerate([JobOutcome("returned")] * 4 + [crashed("died")] * 3):
         assert state(jobs, job_id).status == "queued"
         claim = jobs.claim(str(attempt), 60)
         assert (jobs.settle(claim, outcome), jobs.settle(claim, outcome)) == (True, False)

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.access import CallersStore, Owner
 from app.api.openapi import errors
+from app.api.paging import Cursor, Limit
 from app.api.problems import ApiError
 from app.api.services import Shared
 from app.api.uploads import Reader, file_body, read_upload
@@ -71,11 +72,7 @@ async def upload_paths(
 
 
 @router.get("")
-def list_paths(
-    store: CallersStore,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-    cursor: Annotated[str, Query(pattern="^[0-9a-z]{0,128}$")] = "",
-) -> PathSetPage:
+def list_paths(store: CallersStore, limit: Limit = 100, cursor: Cursor = "") -> PathSetPage:
     """Your uploaded sets, and their sizes."""
     return store.list_paths(limit, cursor)
 

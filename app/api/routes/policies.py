@@ -1,14 +1,13 @@
 """Routes that list and delete stored policies, and ask them for exercise decisions."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Request
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.access import CallersStore, Owner
 from app.api.bodies import json_bytes
 from app.api.openapi import errors, json_body
+from app.api.paging import Cursor, Limit
 from app.api.problems import ApiError
 from app.api.services import Shared
 from roughstop.errors import FieldError, InvalidRequest
@@ -44,11 +43,7 @@ class ObservedPath(BaseModel):
 
 
 @router.get("")
-def list_policies(
-    store: CallersStore,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-    cursor: Annotated[str, Query(pattern="^[0-9a-z]{0,128}$")] = "",
-) -> PolicyPage:
+def list_policies(store: CallersStore, limit: Limit = 100, cursor: Cursor = "") -> PolicyPage:
     """Your stored policies, and what each was trained for."""
     return store.list_policies(limit, cursor)
 

@@ -11,7 +11,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from app.settings import Settings
+from app.settings import ServiceSettings
 from roughstop import PriceResult, __version__
 from tests.support.clients import (
     COMMAND,
@@ -56,7 +56,7 @@ def test_version():
 def test_every_setting_is_a_flag_with_its_variable():
     serve, worker = (roughstop(command, "--help").stdout for command in ("serve", "worker"))
     assert "--quick " not in serve
-    for name in Settings.model_fields:
+    for name in ServiceSettings.model_fields:
         text = worker if name == "quick" else serve
         assert f"--{name.replace('_', '-')} " in text
         assert f"ROUGHSTOP_{name.upper()}" in text
