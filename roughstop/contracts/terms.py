@@ -72,6 +72,8 @@ class Exercise:
 
     def later(self, years: float) -> "Exercise":
         """Returns the rights that are left after a time, which must end before maturity."""
+        if not years:  # a right to exercise today is none of the `times`, and still stands
+            return self
         left = [time - years for time in self.times]
         today = self.american or self.even or any(abs(time) <= SAME_TIME for time in left)
         found = Exercise(tuple(time for time in left if time > SAME_TIME), today, self.american)

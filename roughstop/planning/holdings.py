@@ -80,7 +80,8 @@ def plan_holdings(
     live = {row: each for row, each in options.items() if not ages[row]}
     _check(market, live, pointer(["markets", name]), given)
     _check_expired(market, {row: each for row, each in options.items() if ages[row]})
-    plans, previous, elapsed, before = _plans(market, live), None, 0.0, {}
+    plans, groups = _plans(market, live), list(_by_terms(market, options))
+    previous, elapsed, before = None, 0.0, dict[int, Plan]()
     if request.previous and earlier:
         place = pointer(["previous", earlier])
         previous = _as_request(request, name, request.previous[earlier], given)
@@ -93,13 +94,15 @@ def plan_holdings(
             for row, each in options.items()
         }
         _check(previous, older, place, given)
-        before = _plans(previous, older)
+        # Series that differ only in the fixings since then were one, and still need a plan each.
+        for _, own in groups:
+            before |= _plans(previous, {row: older[row] for row in own})
     series = [
         Series(
             *(own, terms.expiry, plans.get(own[0]), before.get(own[0])),
             ended=None if own[0] in plans else _ended(terms, calendar),
         )
-        for terms, own in _by_terms(market, options)
+        for terms, own in groups
     ]
     lapsed = [row for row, age in ages.items() if age == "earlier"]
     return Holdings(name, market, previous, elapsed, series, shares, lapsed)

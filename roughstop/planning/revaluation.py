@@ -64,16 +64,20 @@ def plan_in(plan: Plan, shift: Shift) -> Plan:
     return replace(shifted_plan(plan, shift), market=market)
 
 
-def at_spot(plan: Plan, spot: float) -> Plan:
-    """Returns the plan with another spot. Any forward and recent prices move in proportion."""
+def at_spot(plan: Plan, spot: float, parallel: bool = False) -> Plan:
+    """Returns the plan with another spot, which any forward and recent prices follow.
+
+    They move in proportion, or with `parallel` by as much as the spot.
+    """
     model, moved = plan.model, dict[str, Any](spot=spot)
     assert not isinstance(model, OwnPaths)
-    factor = spot / (model.spot or 1.0) if spot else 1.0
+    factor = 1.0 if parallel or not model.spot else spot / model.spot
+    added = (spot - model.spot) * parallel
     if isinstance(model, RoughElectricity) and model.pattern and model.returns_to_pattern:
-        moved["pattern"] = model.pattern.times(factor)
+        moved["pattern"] = model.pattern.moved(factor, added)
     for name in ("forwards", "forward_curve", "recent_prices"):
         if points := getattr(model, name, None):
-            moved[name] = [p.model_copy(update={"value": factor * p.value}) for p in points]
+            moved[name] = [p.model_copy(update={"value": factor * p.value + added}) for p in points]
     return replace(plan, model=model.model_copy(update=moved))
 
 

@@ -87,10 +87,12 @@ class Pattern(Part):
     def hourly(self) -> bool:
         return len(self.week) == HOURS_A_WEEK
 
-    def times(self, factor: float) -> Self:
-        """Returns the pattern with all its prices multiplied by `factor`."""
-        week, months = ([factor * p for p in each or []] for each in (self.week, self.months))
-        mean = self.stand_in and factor * self.stand_in
+    def moved(self, factor: float, added: float) -> Self:
+        """Returns the pattern with each of its prices p changed to factor·p + added."""
+        week, months = (
+            [factor * p + added for p in each or []] for each in (self.week, self.months)
+        )
+        mean = None if self.stand_in is None else factor * self.stand_in + added
         return self.model_copy(update={"week": week, "months": months or None, "stand_in": mean})
 
 

@@ -133,6 +133,9 @@ def _critical_spots(waiting: Revaluation, spot: float, strikes: Array, gains: Ar
 
     Each round cuts the bracket into pieces, and keeps the one nearest to the strike in which the
     gain turns positive. The error is that of waiting, over the gain's slope.
+
+    Forward prices move with the spot as they do for delta: in parallel where prices may be 0 or
+    negative, since a ratio of two such spots means nothing.
     """
     sign, rows = waiting.plan.contract.kind.sign, np.arange(len(strikes))
     ends = np.array([strikes, np.full(len(strikes), spot)])
@@ -140,7 +143,8 @@ def _critical_spots(waiting: Revaluation, spot: float, strikes: Array, gains: Ar
     for _ in range(_ROUNDS):
         spots = np.linspace(ends[0], ends[1], _PIECES + 1)
         inner = spots[1:-1].ravel()
-        found = waiting.at(inner, own := np.tile(strikes, _PIECES - 1), roughly=True)
+        own = np.tile(strikes, _PIECES - 1)
+        found = waiting.at(inner, own, roughly=True, parallel=not waiting.plan.model.positive)
         gains = (intrinsic(sign, inner, own) - found[:, VALUE]).reshape(_PIECES - 1, -1)
         gains = np.vstack([known[0], gains, known[1]])
         first = (gains > 0).argmax(0)

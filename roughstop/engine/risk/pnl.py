@@ -37,7 +37,7 @@ def values_in(today: Revaluation, shift: Shift, spots: Array) -> Array:
     if not plan.contract.path:
         return today.with_plan(plan_in(plan, shift)).grid(left)
     # Each spot makes its own fixings, or hits, as the time passes.
-    plans = (plan_in(at_spot(plan, each), shift) for each in spots.tolist())
+    plans = (plan_in(at_spot(plan, each), shift) for each in spots_after(plan, spots, 0.0).tolist())
     return np.vstack([today.with_plan(each).grid(left[at, None]) for at, each in enumerate(plans)])
 
 

@@ -100,13 +100,16 @@ class Revaluation:
         found = self.at(spots.repeat(len(strikes)), np.tile(strikes, len(spots)))
         return found.reshape(len(spots), len(strikes), WIDTH)
 
-    def at(self, spots: Array, strikes: Array, roughly: bool = False) -> Array:
+    def at(
+        self, spots: Array, strikes: Array, roughly: bool = False, parallel: bool = False
+    ) -> Array:
         """Returns the estimate for each pair of a spot and one of the plan's strikes.
 
         With `roughly`, a share's values come from its tables alone, which no paths correct.
+        `parallel` is as in `at_spot`.
         """
         if self.plan.contract.path or not isinstance(self.plan.model, EquityParameters):
-            return self._priced_at_each_spot(spots, strikes)
+            return self._priced_at_each_spot(spots, strikes, parallel)
         payoffs = self._exercise.today * intrinsic(self._sign, spots, strikes)
         if self.surface.points:
             found = self._marks(spots, strikes, payoffs, roughly)
@@ -134,12 +137,12 @@ class Revaluation:
         found[:, ALLOWANCE] = np.hypot(found[:, ALLOWANCE], ALLOWANCES.mark_level * change)
         return found
 
-    def _priced_at_each_spot(self, spots: Array, strikes: Array) -> Array:
+    def _priced_at_each_spot(self, spots: Array, strikes: Array, parallel: bool) -> Array:
         """Prices any other model, and any option that depends on the path, once for each spot."""
         found = np.empty((len(spots), WIDTH))
         places = np.searchsorted(strikes_of(self.plan), strikes)
         for spot in np.unique(spots).tolist():
-            moved = self.with_plan(at_spot(self.plan, spot))
+            moved = self.with_plan(at_spot(self.plan, spot, parallel))
             if self.plan.contract.path:
                 values = fair_values(moved.problem, self.context.runner)
             else:

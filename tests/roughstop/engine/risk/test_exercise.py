@@ -14,6 +14,7 @@ from tests.support.risk import (
     as_request,
     market,
     option,
+    priced,
     report,
 )
 
@@ -126,3 +127,16 @@ def test_a_power_models_bermudan_has_advice_too():
     found = report(own, option(strike=90, maturity=0.5), option(strike=51, maturity=0.5))
     assert listed(found) == [0]
     assert 50 < found.exercise[0].critical_spot.value < 90
+
+
+@pytest.mark.parametrize("spot", [-5, 0, 2])
+def test_a_critical_spot_moves_the_forwards_in_parallel_where_prices_may_be_negative(spot):
+    def moved(by):
+        model = {"type": "rough_electricity", "alpha": -0.2, "lambda": 2, "sigma": 0.5}
+        curve = [{"time": 0.1, "value": 15 + by}]
+        return {"model": model | {"spot": spot + by, "sinh_scale": 40, "forward_curve": curve}}
+
+    held = option(strike=30, maturity=0.1, exercise=[0])
+    critical = report(moved(0), held).exercise[0].critical_spot.value
+    (waiting,) = priced(moved(critical - spot), held | {"exercise": "european"})
+    assert waiting.fair_value.value == pytest.approx(30 - critical, abs=0.01)

@@ -168,3 +168,10 @@ def test_next_to_its_exercise_a_marks_gamma_is_that_of_waiting():
     assert 0 < found.mark.value - 12 < 0.02
     assert found.delta.value == pytest.approx(expected["delta"], abs=1e-3)
     assert found.gamma_per_percent.value == pytest.approx(expected["gamma"], rel=0.02)
+
+
+def test_a_marks_vega_keeps_a_listed_right_to_exercise_today():
+    held = option(strike=114, exercise=[0, "2027-02-10"])
+    found = report(market(surface=SKEW), held, scenarios=[{"volatility": 1e-3}])
+    slope = 10 * found.scenarios[0].pnl.value
+    assert found.positions[0].vega_per_point.value == pytest.approx(slope, rel=0.015)

@@ -160,3 +160,14 @@ def test_refusals(position, pointer):
     with pytest.raises(roughstop.InvalidRequest) as caught:
         report(market(), position)
     assert caught.value.errors[0].pointer == pointer
+
+
+@pytest.mark.parametrize("strike", [100, 105])
+def test_series_that_differ_only_in_a_fixing_since_the_previous_market_are_both_explained(strike):
+    before = market(spot=98, valuation_date="2026-12-30")
+    other = ASIAN | {"strike": strike, "asian": {"times": FRIDAYS, "past": [97, 102.2]}}
+    first, second, both = (
+        report(market(), *held, previous=before).explain.total.value
+        for held in ([ASIAN], [other], [ASIAN, other])
+    )
+    assert both == pytest.approx(first + second)

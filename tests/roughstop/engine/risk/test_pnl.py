@@ -188,3 +188,19 @@ def test_a_call_that_a_scenario_holds_through_its_dividend_gets_a_warning():
     assert not report(own, *calls, scenarios=[{"days": 34}]).warnings
     (warning,) = report(own, *calls, scenarios=[{"days": 35}]).warnings
     assert (warning.code, warning.rows) == ("held_through_dividend", [1])
+
+
+def test_a_listed_right_to_exercise_today_stands_when_a_shift_takes_new_grids():
+    rough = {"hurst": 0.1, "xi": 0.09, "kappa": 0.3, "sigma": 0.6, "rho": -0.7}
+    own = market({"type": "rough_heston", "spot": 100} | rough)
+    exercised = option(strike=200, maturity=1.0, exercise=[0, 1.0])
+    assert pnl_of(report(own, exercised, scenarios=[{"volatility": -0.2}])) == [0]
+
+
+@pytest.mark.parametrize("sinh", [{}, {"sinh_scale": 40}])
+@pytest.mark.parametrize("path", [{}, {"asian": {"times": [0.1, 0.2]}}])
+def test_forward_prices_fall_with_a_spot_that_loses_everything(sinh, path):
+    model = POWER | sinh | {"forward_curve": [{"time": 0.1, "value": 55}]}
+    held = option(strike=50, maturity=0.2, exercise="european", **path)
+    found = report({"model": model}, held, scenarios=[{"spot": -1}])
+    assert found.totals.value.value + pnl_of(found)[0] == pytest.approx(50, abs=0.01)
