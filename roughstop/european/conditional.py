@@ -29,7 +29,7 @@ from roughstop.simulation.sampling import Budget, Chunk, sample
 # Steps × paths in a chunk. The CPU's is the fastest on the long expiries of `references/books.py`.
 _CHUNK_OF_VARIANCES, _CHUNK_ON_A_GPU = 2**20, 2**23
 _KEPT = 2**22  # pairs of numbers, up to which scenarios share their paths of the variance
-_SECONDS_PER_STEP = 4e-8
+_SECONDS_PER_STEP = 4e-8  # of one path, by which a tolerance's time becomes a number of paths
 _ROUNDING = 3e-6  # in the mean of a control, which replicates can know better than that
 _LEAST_POINTS, _MOST_POINTS = 64, 2**12  # of a replicate
 

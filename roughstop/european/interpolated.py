@@ -53,7 +53,16 @@ class EuropeanNodes(NamedTuple):
         columns = *found.transpose(1, 0, 2)[:3], found[:, 0] + found[:, 2]
         misses, left = np.abs([(values - check) / 4, found[:, 3, 0]]).tolist()
         return [
-            European(own.value, own.error, 0.0, own.by_batch, delta, bias, grid, rest, None, True)
+            European(
+                own.value,
+                own.error,
+                by_batch=own.by_batch,
+                delta=delta,
+                grid_bias=bias,
+                on_grid=grid,
+                bias_left=rest,
+                simulated=True,
+            )
             if miss < _OF_ERROR * own.error + _NEGLIGIBLE
             else None
             for own, delta, bias, grid, rest, miss in zip(

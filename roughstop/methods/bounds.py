@@ -35,7 +35,7 @@ _FEWER_IF_NOW = 8  # times fewer paths for an American that is exercised today
 # An American aims at a sampling error up to 1.6 times lower where extrapolation adds this many
 # spots or more, to leave room for the allowance. `benchmarks.book_accuracy` set both.
 _CAUTION, _LARGE_STEP = 0.6, 3e-4
-_COUNT_BITS = 2**30
+_STOP_UNITS = 2**30  # the integer that counts as one path that has stopped
 
 
 class _Row:
@@ -64,7 +64,7 @@ class _Row:
     def count(self, stops: Array) -> None:
         """Adds a chunk's expected number of stops on each date, [dates + 1]."""
         with self._lock:
-            self._stops += np.rint(np.fmax(stops, 0) * _COUNT_BITS).astype(np.int64)
+            self._stops += np.rint(np.fmax(stops, 0) * _STOP_UNITS).astype(np.int64)
 
     def price_stderr(self, moments: Moments) -> float:
         """Returns the error in money that a tolerance limits."""
@@ -150,10 +150,8 @@ class _Row:
 
     def _continuation(self, moments: Moments) -> Figure:
         """Returns the value of waiting today, extrapolated and with all its allowances for bias."""
-        richardson, exposure = (
-            self._richardson,
-            1.0 if self.strategy.rule == "hold" else self._slope,
-        )
+        richardson = self._richardson
+        exposure = 1.0 if self.strategy.rule == "hold" else self._slope  # to the European's bias
         return self._controlled(moments, "greedy", True).allowing(
             richardson.allowance(moments.estimate(**self._extrapolation(moments))),
             exposure * self._european.bias_left,

@@ -37,10 +37,8 @@ def earnings(
         "now": walk.hedged_on(0),
         "now_matters": claim.stopping_margin(paths, slice(0, 1))[0] > 0,
     }
-    policy, pathwise = (
-        strategies[0].policy,
-        paths.tangent is not None and claim.pathwise and not fit.model.spot_is_state,
-    )
+    policy = strategies[0].policy
+    pathwise = paths.tangent is not None and claim.pathwise and not fit.model.spot_is_state
     if policy and policy.greedy:
         samples["price"] = walk.greedy
         counts = walk.stop.new_zeros(len(claim), last + 1)

@@ -16,7 +16,7 @@ _ON_A_CORE, _ON_A_GPU = (2**25, 2**11, 2**24), (2**28, 2**14, 2**27)
 _NESTED_STAGE, _EXACT_STAGE = 40, 10  # numbers for each path: its state, and what is read off it
 _TABLE_STATES = 150_000  # steps × branches × paths of a chunk; `benchmarks.speed` set it
 _MOST_ROWS = 128
-SIGNATURE_ROWS = 8  # are trained at once; more would raise the TRAINING_OVERHEAD
+SIGNATURE_ROWS = 8  # strikes that train at once; more would raise planning's `TRAINING_OVERHEAD`
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,9 @@ def hedged_value(
         bias = total.estimate(**{"grid 0": 1 - fits[0].weight, "grid 1": -fits[1].weight})
     left = richardson.allowance(bias) if bias else 0.0
     return European(
-        *(max(found.value, claim.least), found.error, 0.0, found.by_batch),
+        max(found.value, claim.least),
+        found.error,
+        by_batch=found.by_batch,
         grid_bias=bias,
         on_grid=on_grid,
         bias_left=left,

@@ -54,10 +54,8 @@ class BergomiScheme(VarianceScheme):
         missing = eta**2 * grid.times[:-1] ** (2 * H) - self._log_variance
         self.matching = skew_matching(H, eta, kernel, grid)
         correlation = step_correlations(model.rho * self.matching, missing)
-        self._correlation, self._free_fraction = (
-            self.column(correlation),
-            self.column(1 - correlation**2),
-        )
+        self._correlation = self.column(correlation)
+        self._free_fraction = self.column(1 - correlation**2)
         self._root_scale = self.column(np.sqrt(self.expected) * np.exp(-self._log_variance / 4))
 
     @property
