@@ -7,9 +7,8 @@ import numpy as np
 
 from roughstop.arrays import Array, Indexes
 from roughstop.contracts.lattice import SAME, Moves, Rules, common_divisor, steps_within
+from roughstop.contracts.volumes import ROUNDED
 from roughstop.errors import InvalidRequest
-
-_ROUNDED = 1e-6  # of a step: by this much a user's volume may have been rounded
 
 
 @dataclass(frozen=True)
@@ -90,7 +89,7 @@ class Inventory(Rules):
             most_in, most_out = self._rates_at(np.array([state]))[:, 0]
             low, high = max(-most_out, empty - state), min(most_in, full - state)
             rise = round(volume / self.step) if abs(volume) <= 2 * self.capacity else low - 1
-            if not low <= rise <= high or abs(volume / self.step - rise) > _ROUNDED * max(high, 1):
+            if not low <= rise <= high or abs(volume / self.step - rise) > ROUNDED * max(high, 1):
                 raise InvalidRequest.at(
                     f"/taken/{index}",
                     f"must be a multiple of the step, {self.step:g}, in [{low * self.step:g}, "

@@ -9,11 +9,11 @@ import numpy as np
 
 from roughstop.arrays import Array, Indexes, Mask
 from roughstop.contracts.lattice import SAME, Moves, Rules, common_divisor, steps_within
+from roughstop.contracts.volumes import ROUNDED
 from roughstop.errors import InvalidRequest
 
 _FREE = -1  # a volume so far from which no limit can bind
 _GRAIN = 10**8  # parts of a step, in which a total that is no multiple of it is counted
-_ROUNDED = 1e-6  # of the largest nomination: by this much a user's volume may have been rounded
 
 
 class Period(NamedTuple):
@@ -156,14 +156,19 @@ class Quotas(Rules):
     def _packed(self, total: Indexes, period: Indexes, waits: Indexes) -> Indexes:
         return np.asarray(((total + 1) * self._radix + period + 1) * self.gap + waits)
 
+    def _unpacked(self, states: Indexes) -> tuple[Indexes, Indexes, Indexes]:
+        """Returns the states' volume so far, that in the current period, and the dates to wait."""
+        rest, waits = np.divmod(states, self.gap)
+        total, period = np.divmod(rest, self._radix)
+        return total - 1, period - 1, waits
+
     @property
     def first_state(self) -> int:
         zero = np.zeros(1, np.intp)
         return int(self._packed(self._total.after(0, zero, zero)[0], zero, zero + self.wait)[0])
 
     def moves(self, exercise: int, states: Indexes) -> Moves:
-        rest, waits = np.divmod(states, self.gap)
-        total, period = np.array(np.divmod(rest, self._radix)) - 1
+        total, period, waits = self._unpacked(states)
         full, grains = int(self._full[exercise]), self._grains
         rises = np.sort((self._offsets[:, None] - total.clip(min=0)) % grains, 0)
         rises = (np.arange(0, full + 1, grains)[:, None, None] + rises).reshape(-1, len(states))
@@ -197,7 +202,7 @@ class Quotas(Rules):
 
     def state_after(self, volumes: Array) -> int:
         """Sums are rounded, and not single volumes, so that only they need lie on the lattice."""
-        state, grain, slack = self.first_state, self.step / self._grains, _ROUNDED * self.unit
+        state, grain, slack = self.first_state, self.step / self._grains, ROUNDED * self.unit
         sums, before = np.cumsum(volumes - self._least[: len(volumes)]).tolist(), 0
         for index, volume in enumerate(volumes.tolist()):
             least, most = self.per_date[index]
@@ -208,8 +213,7 @@ class Quotas(Rules):
                 for each in self._offsets.tolist()
             )
             reached = min(nearest, key=lambda each: abs(each * grain - sums[index]))
-            rest, wait = np.divmod(np.array([state]), self.gap)
-            total, period = np.array(np.divmod(rest, self._radix)) - 1
+            total, period, wait = self._unpacked(np.array([state]))
             moved = self._moved(index, total, period, wait, np.array([[reached - before]]))
             if abs(reached * grain - sums[index]) > slack or not moved.possible.all():
                 raise InvalidRequest.at(

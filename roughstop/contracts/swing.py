@@ -55,10 +55,8 @@ class VolumeGrids:
         self.core = self.whole = volume_grid_of(limits)
         self.start = Blend(np.zeros(1, np.intp), np.zeros(1, np.intp), np.zeros(1))
         if isinstance(core := self.core, VolumeGrid):
-            self.start, whole = (
-                core.locate(0, np.zeros(1), self.start.below),
-                VolumeGrid(core.limits, 0.0),
-            )
+            self.start = core.locate(0, np.zeros(1), self.start.below)
+            whole = VolumeGrid(core.limits, 0.0)
             self.whole = whole if len(whole.cumulative) > len(core.cumulative) else core
 
     @property
@@ -66,18 +64,9 @@ class VolumeGrids:
         return self.whole is not self.core
 
     @cached_property
-    def core_steps(self) -> list[Step]:
-        return list(map(self.core.step, range(self.core.exercises)))
-
-    @cached_property
-    def steps(self) -> list[Step]:
-        every = map(self.whole.step, range(self.whole.exercises))
-        return list(every) if self.differ else self.core_steps
-
-    @cached_property
     def thinnings(self) -> list[Thinning | None]:
         """For each exercise date, the nodes of the core that stand for the others."""
-        return [thinned(each, self.core.exercises - at) for at, each in enumerate(self.core_steps)]
+        return [thinned(each, self.core.exercises - at) for at, each in enumerate(self.core.steps)]
 
     def spread(self, layer: int, values: Tensor, over: Nodes | None = None) -> Tensor:
         """Interpolates values [nodes, …] of the core to the nodes of the whole grid, or `over`."""
@@ -142,13 +131,13 @@ class SwingClaim(GridContract):
     @cached_property
     def core_choices(self) -> list[Choices]:
         """The choices on each exercise date, at the nodes of the core."""
-        return self._choices(self.volume_grids.core_steps)
+        return self._choices(self.volume_grids.core.steps)
 
     @cached_property
     def choices(self) -> list[Choices]:
-        """Likewise, at the nodes of the whole grid."""
+        """The choices on each exercise date, at the nodes of the whole grid."""
         grids = self.volume_grids
-        return self._choices(grids.steps) if grids.differ else self.core_choices
+        return self._choices(grids.whole.steps) if grids.differ else self.core_choices
 
     def _choices(self, steps: list[Step]) -> list[Choices]:
         device = self.frame.device

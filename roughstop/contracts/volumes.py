@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from roughstop.arrays import Array, Indexes, Mask
 
 SAME_VOLUME = 1e-9  # in full nominations
+ROUNDED = 1e-6  # of the largest nomination: by this much a user's volume may have been rounded
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,11 @@ class Nodes(ABC):
     def step(self, exercise: int) -> Step:
         """Returns the choices that each node has on an exercise date."""
 
+    @cached_property
+    def steps(self) -> list[Step]:
+        """The `step` of each exercise date."""
+        return list(map(self.step, range(self.exercises)))
+
     def best_plan(
         self, payoffs: Array, start: int = 0, node: int = 0, cash: Cash | None = None
     ) -> tuple[Array, float]:
@@ -136,7 +142,7 @@ class Nodes(ABC):
         """
         values, choices = np.zeros(self.sizes[-1]), []
         for exercise in reversed(range(start, self.exercises)):
-            step = self.step(exercise)
+            step = self.steps[exercise]
             options = step.volumes * payoffs[exercise] + values[step.moves]
             if cash and (own := cash(exercise, step)) is not None:
                 options += own

@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 from roughstop.arrays import Array
 from roughstop.contracts.lattice import Lattice
 from roughstop.contracts.swing import Choices
-from roughstop.contracts.volumes import SAME_VOLUME, Limits, VolumeGrid
+from roughstop.contracts.volumes import ROUNDED, SAME_VOLUME, Limits, VolumeGrid
 from roughstop.errors import InvalidRequest
 from roughstop.methods.swing.forecasts import Forecasting
 from roughstop.methods.swing.martingale import SwingGridFit, choose
 from roughstop.schema.result import Rule
 from roughstop.simulation.paths import Paths
 
-_SLACK = 1e-6  # of the largest nomination: by this much a volume may have been rounded
 _DIGITS = 12
 
 
@@ -92,7 +91,7 @@ def _volumes(taken: ArrayLike | None, count: int) -> Array:
 
 
 def _check_each(limits: Limits, volumes: Array) -> None:
-    (least, most), slack = limits.per_date, _SLACK * limits.unit
+    (least, most), slack = limits.per_date, ROUNDED * limits.unit
     if (bad := np.flatnonzero(~((least - slack <= volumes) & (volumes <= most + slack)))).size:
         raise InvalidRequest.at(
             f"/taken/{bad[0]}", f"must be in [{least:g}, {most:g}], as per_date"
@@ -113,7 +112,7 @@ def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
         else 0
     )
     wait, total = min(wait, limits.exercises - 1), float(volumes.sum())
-    left, slack = int(limits.nominations_after(done, wait)), _SLACK * limits.unit
+    left, slack = int(limits.nominations_after(done, wait)), ROUNDED * limits.unit
     least = total + (limits.exercises - done) * limits.per_date[0]
     if least > limits.total[1] + slack or least + left * limits.full < limits.total[0] - slack:
         raise InvalidRequest.at(
@@ -135,7 +134,7 @@ def _within(limits: Limits, volumes: Array, volume: float) -> float:
     forced = [most] * (left // limits.gap), [least] * left
     for end, side, later in zip(limits.total, (-1, 1), forced, strict=True):
         excess = sum([*before, volume, *later]) - end
-        if volume > SAME_VOLUME * limits.unit and abs(excess) < _SLACK * limits.unit:
+        if volume > SAME_VOLUME * limits.unit and abs(excess) < ROUNDED * limits.unit:
             volume -= excess
             while side * (sum([*before, volume, *later]) - end) > 0:
                 volume -= side * math.ulp(end)

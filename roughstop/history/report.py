@@ -81,12 +81,8 @@ class FittedHistory:
             model["forward_curve"] = own_curve(self.plan, self.mean_prices)
         elif held.curve_shape == "pattern":
             del model["curve_shape"]
-            model["forward_curve"] = patterned_curve(
-                self.plan,
-                held.forward_curve,
-                self.mean_prices,
-                p,
-            )
+            quotes = held.forward_curve
+            model["forward_curve"] = patterned_curve(self.plan, quotes, self.mean_prices, p)
         if self._series.dated:
             pattern = model.get("pattern") or self._pattern()
             pattern.pop("stand_in", None)

@@ -9,7 +9,7 @@ from roughstop.arrays import Array
 from roughstop.contracts.inventory import Inventory
 from roughstop.contracts.quotas import Period, Quotas
 from roughstop.contracts.terms import AnyLimits
-from roughstop.contracts.volumes import Limits
+from roughstop.contracts.volumes import SAME_VOLUME, Limits
 from roughstop.market.calendar import Calendar
 from roughstop.planning.terms import Terms
 from roughstop.schema.storage import Storage
@@ -27,7 +27,7 @@ def limits_of(terms: Terms, calendar: Calendar, times: Array) -> AnyLimits | Non
     taken = math.fsum(each.value for each in swing.taken or [])
     total, wait = (max(low - taken, 0.0), high - taken), dates_to_wait(terms, calendar) or 0
     further = swing.periods or swing.steps or swing.step or swing.penalty is not None
-    if not (further or wait or (taken and total[1] <= 1e-9 * high)):
+    if not (further or wait or (taken and total[1] <= SAME_VOLUME * high)):
         return Limits((least, most), total, swing.min_gap, len(times))
     per_date, strikes = [(least, most)] * len(times), list[float | None]([None] * len(times))
     for each in sorted(swing.steps or [], key=lambda each: day_begins(each.first, calendar)):

@@ -14,10 +14,8 @@ from roughstop.planning.terms import Terms
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.times import SAME_TIME
 
-MAX_NODES, MAX_NODES_IN_ALL = (
-    2000,
-    500_000,
-)  # of the volume grid: on one date, and summed over the dates
+# The most nodes of a volume grid on one date, and summed over the dates.
+MAX_NODES, MAX_NODES_IN_ALL = 2000, 500_000
 
 
 def swing_faults(request: PriceRequest) -> Iterator[FieldError]:

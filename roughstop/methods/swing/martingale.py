@@ -121,10 +121,7 @@ class SwingGridFit(NamedTuple):
             route.volumes[: swing.today], route.nodes[: swing.today + 1], route.picks[: swing.today]
         )
         for exercise, stage in list(enumerate(swing.stages.tolist()))[swing.today :]:
-            fit, choices = (
-                self.stage_fit(self.value.whole, stage, paths),
-                swing.choices[exercise],
-            )
+            fit, choices = self.stage_fit(self.value.whole, stage, paths), swing.choices[exercise]
             payoff = swing.payoff(stage, paths.underlying_at(stage))
             chosen = choose(choices.at(route.nodes[-1]), payoff, fit.outer, fit.seen(paths, stage))
             for part, each in zip(route, chosen, strict=True):
@@ -137,10 +134,7 @@ class SwingGridFit(NamedTuple):
         route = Route([], [torch.zeros_like(paths.underlying[0], dtype=torch.int64)], [])
         if not swing.today:
             return route
-        payoff, choices = (
-            swing.payoff(0, paths.underlying[0]),
-            swing.choices[: swing.today],
-        )
+        payoff, choices = swing.payoff(0, paths.underlying[0]), swing.choices[: swing.today]
         values = [(fit.outer - fit.outer[0]) @ fit.seen(paths, 0)]
         for each in choices[:0:-1]:
             values.append(_everywhere(each, payoff, values[-1]))
@@ -166,11 +160,10 @@ class SwingGridFit(NamedTuple):
         return torch.zeros_like(paths.underlying).index_add_(0, points, parts)
 
     def _by_exercise(self, like: Tensor) -> tuple[Tensor, Tensor]:
-        swing = self.claim
-        found = swing.grid.stage_points[swing.stages], swing.slopes[swing.stages, None]
-        return torch.tensor(found[0], device=like.device), torch.tensor(
-            found[1], device=like.device
-        )
+        """Returns each exercise date's grid point, and its ∂Y/∂X as a column, on that device."""
+        swing, device = self.claim, like.device
+        points, slopes = swing.grid.stage_points[swing.stages], swing.slopes[swing.stages, None]
+        return torch.tensor(points, device=device), torch.tensor(slopes, device=device)
 
     def _hedged(
         self,
