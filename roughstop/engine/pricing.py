@@ -107,7 +107,7 @@ def assembled(
         device=device,
         version=__version__,
         totals=totals,
-        notes=list(notes_on(book.request)),
+        notes=list(notes_on(book)),
     )
 
 

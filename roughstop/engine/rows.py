@@ -128,11 +128,12 @@ def _row(
 
 def _nominated(plan: Plan, nominations: Nominations, brief: bool) -> Fields:
     """Returns the fields that only the row of a swing or a storage has."""
-    expected, prices, volumes = nominations
-    found = {"expected_volumes": [] if brief else expected}
+    expected, prices, volumes, injected = nominations
+    found: Fields = {"expected_volumes": [] if brief else expected}
     if isinstance(limits := plan.contract.limits, Inventory):
         held = (limits.start + np.cumsum(expected)).clip(0, limits.capacity) / limits.unit
         found["expected_inventory"] = [float(f"{x:.7g}") for x in held.round(4) * limits.unit]
+        found["expected_injection"] = injected
     return found | {"trigger_prices": prices, "trigger_volumes": volumes}
 
 

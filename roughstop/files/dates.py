@@ -70,12 +70,15 @@ TENOR_IN_LABEL = re.compile(
 )
 TENOR = re.compile(r"(\d{1,5})\s?([dwmy])", re.I)
 
-# Further periods in forward quotes: Mar-27; Win-27/28; Cal-28; 2028.
+# Further periods in forward quotes: Mar-27; Win-27/28; Cal-28; 2028; H1-27; Week 02-27; 2027-W02.
 _TRADED = (
     rf"{_MONTH}[-_/.' ]*(?P<year>\d\d)",
     rf"(?P<season>sum(mer)?|win(ter)?)[-_/' ]*{_ANY_YEAR}(/\d\d)?",
     rf"(cal(endar)?|cy|y|yr|year|jahr)[-_/' ]*{_ANY_YEAR}",
     _YEAR,
+    rf"h(?P<half_year>[12])[-_/' ]*{_ANY_YEAR}",
+    rf"(week|wk|w|kw|cw)[-_ ]*(?P<week>\d\d?)[-_/' ]+{_ANY_YEAR}",
+    rf"{_YEAR}[- ]?w(?P<week>\d\d)",
 )
 _WHOLE_PERIODS = [re.compile(each, re.I) for each in _PERIODS + _TRADED]
 _WHOLE_CLOCK = re.compile(rf"{_CLOCK}({_ZONE})?", re.I)
@@ -238,9 +241,10 @@ def months_from(first: date, count: int) -> tuple[date, date]:
 
 
 def read_period(cell: str) -> tuple[date, date] | None:
-    """The first and the last day of a month, quarter, year or season; None for any other cell.
+    """The first and the last day of a traded period, from a week to a year; else None.
 
-    Seasons are as Europe trades them: summer is April to September.
+    Weeks are numbered as in ISO 8601. Seasons are as Europe trades them: summer is April to
+    September.
 
     >>> [str(read_period(each)[1]) for each in ("Feb-28", "01.2027", "Q3-27", "Cal-28", "Win-27")]
     ['2028-02-29', '2027-01-31', '2027-09-30', '2028-12-31', '2028-03-31']
@@ -252,8 +256,14 @@ def read_period(cell: str) -> tuple[date, date] | None:
     months = 3 if "quarter" in parts else 1 if parts.keys() & {"month", "name"} else 12
     if season := parts.get("season"):
         parts["month"], months = "4" if season[0] in "sS" else "10", 6
+    if half := parts.get("half_year"):
+        parts["month"], months = "1" if half == "1" else "7", 6
     try:
-        return months_from(Stamp.of(parts, None).day, months)
+        first = Stamp.of(parts, None).day
+        if week := parts.get("week"):
+            monday = date.fromisocalendar(first.year, int(week), 1)
+            return monday, monday + timedelta(6)
+        return months_from(first, months)
     except ValueError:
         return None
 

@@ -18,9 +18,13 @@ from roughstop.schema.forwards import MAX_FORWARDS, Forwards
 
 _RANGE = re.compile(UNTIL + r"|\s?\.\.\s?|(?<=\d{4}-\d\d-\d\d)[:/\s]+(?=\d{4})")
 _EARLIEST, _LATEST = date(1900, 1, 1), date(2400, 1, 1)
-_BASE = re.compile(r"(?i)[-\s]*\b(base(\s?load)?|bl)\b[-\s]*")
-_PEAK = re.compile(r"(?i)\b(o(n|ff).?)?(peak|pk\b)|\b(5x16|2x16|7x8)\b")
+_BASE = re.compile(r"(?i)[-\s]*\b(base(\s?load)?|bl|grundlast)\b[-\s]*")
+_PEAK = re.compile(r"(?i)\b(o(n|ff).?)?(peak|pk\b)|\b(5x16|2x16|7x8|spitzenlast)\b")
+_PEAK_CODE = re.compile(r"(?i)p|pl|op")  # beside BL, or under a heading of loads. PL is Poland too
+_LOAD = re.compile(r"(?i)load|profile?|shape|last(profil|art)")
+_COMMODITY = re.compile(r"(?i)commodity|fuel|currency|unit")
 _NO_DELIVERY = re.compile(r"(?i)trad|as.?of|quote.?d|valuation|expir|updat")
+_NO_PRICE_HEADING = re.compile(r"(?i)(volume?n?|quantity|qty|open interest|change|mwh?)\b.*")
 _SPACED = re.compile(
     r"(?P<period>[^\t;|]{1,80}?)[\s:=,]*\s(?P<price>[-−$€£]*\d[\d.,]*\s?[$€£]?)\s*"
 )
@@ -46,7 +50,7 @@ def read_forwards(
     if len(sheets) != 1:
         raise refusal(
             "must have one table of delivery periods and prices, in rows such as 'Jan-27, 110', "
-            "'Q2-27, 85' or '2027-07-01, 2027-07-15, 70'"
+            "'Q2-27, 85', 'Week 02-27, 98' or '2027-07-01, 2027-07-15, 70'"
         )
     rows = sheets[0].rows
     start = next(at for at, row in enumerate(rows) if _recognised(row) or _is_quoted(row))
@@ -60,11 +64,16 @@ def read_forwards(
     if any(_PEAK.search(cell) for row in titles for cell in row.cells):
         report.warn("a title speaks of peak hours, and the quotes were taken for all hours")
     _join_years(headings, rows)
+    _spell_peaks(headings, rows)
     periods, prices = _columns(headings, rows, column, report)
+    if sheets[0].separator == ",":
+        _refuse_cut_prices(headings, rows, max(prices))
     dates = (part for row in rows for at in periods for part in _RANGE.split(row.at(at)))
     numbers = ((row, at) for row in rows for at in prices)
     cells = Cells(numbers, dates, sheets[0].separator, decimal, day_first)
-    for at in (at for at, each in enumerate(headings) if SERIES.search(each)):
+    for at in (
+        at for at, each in enumerate(headings) if SERIES.search(each) or _COMMODITY.fullmatch(each)
+    ):
         if len({row.at(at) for row in rows} - {""}) > 1:
             raise refusal(f"has several markets under {quoted(headings[at])}; keep those of one")
     found = _by_period(list(_quotes(rows, periods, prices, cells, report)), report)
@@ -114,6 +123,25 @@ def _join_years(headings: list[str], rows: Sequence[Row]) -> None:
             row.cells[own : own + 1] = [""]
 
 
+def _spell_peaks(headings: list[str], rows: Sequence[Row]) -> None:
+    """Write out, in place, the codes for peak hours in a column that names each quote's load."""
+    for at, heading in enumerate(headings):
+        if _LOAD.search(heading) or any(_BASE.fullmatch(row.at(at)) for row in rows):
+            for row in (each for each in rows if _PEAK_CODE.fullmatch(each.at(at))):
+                row.cells[at] = "peak"
+
+
+def _refuse_cut_prices(headings: list[str], rows: Sequence[Row], last: int) -> None:
+    """Refuse a last column of prices that an unquoted decimal comma cuts in two, as in 95,5."""
+    if headings[last] and not any(headings[last + 1 :]):
+        for row in rows:
+            if re.fullmatch(r"-?\d+,\d+", price := ",".join(row.cells[last:])):
+                raise refusal(
+                    f"row {row.number}: a comma cuts the price {price} in two. Use a decimal "
+                    "point, or semicolons between the columns"
+                )
+
+
 def _columns(
     headings: list[str], rows: Sequence[Row], name: str | None, report: Report
 ) -> tuple[list[int], list[int]]:
@@ -143,6 +171,8 @@ def _columns(
         return periods, sides
     if _PEAK.search(headings[price := price_column(headings, numeric, name, report.notes)]):
         report.warn("the prices are for peak or off-peak hours, and were taken for all hours")
+    if name is None and _NO_PRICE_HEADING.fullmatch(headings[price]):
+        report.warn(f"the prices were taken from {quoted(headings[price])}, which may hold none")
     return periods, [price]
 
 
@@ -194,11 +224,14 @@ def _by_period(
     """The price of each distinct (first day, last day).
 
     A spreadsheet turns Jan-27 into the first of that month, and pandas into its last day. So quotes
-    for single days that all begin a month, or all end one, are read as those months.
+    for single days that all begin a month, or all end one, are read as those months, unless one of
+    those months has a quote of its own.
     """
     days = [(row, first) for row, first, last, _ in quotes if first == last]
     ends = len(days) > 1 and all((day + timedelta(1)).day == 1 for _, day in days)
-    if monthly := ends or (bool(days) and all(day.day == 1 for _, day in days)):
+    months = {months_from(day.replace(day=1), 1) for _, day in days}
+    monthly = ends or (bool(days) and all(day.day == 1 for _, day in days))
+    if monthly := monthly and months.isdisjoint(each[1:3] for each in quotes):
         report.warn("a month's first or last day was read as that month", *(row for row, _ in days))
     found: dict[tuple[date, date], tuple[int, float]] = {}
     for row, first, last, value in quotes:

@@ -1,5 +1,6 @@
 """The warnings of a fit to a history. Each check yields pairs of a code and a text."""
 
+from calendar import month_name
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,7 @@ from roughstop.history.distribution import misses
 from roughstop.history.forms import MOST_ALPHA
 from roughstop.history.plan import HistoryPlan
 from roughstop.history.report import FittedHistory
-from roughstop.history.series import days_of
+from roughstop.history.series import PriceSeries, days_of
 from roughstop.market.calendar import DAY
 from roughstop.schema.fitted import HistoryFit
 
@@ -19,6 +20,8 @@ _POOR_RATIO = 1.5  # of the history's variogram to the model's, or the reverse
 # The mean autocorrelation over a year from which options' values can miss the long run's by 20%.
 # `benchmarks.history_tails` set it.
 _SLOW = 0.04
+_SEASONAL_RATIO = 2.0  # of the widest month's mean day to the narrowest month's
+_WHOLE_MONTH = 20  # the least number of days from which a month's mean day is taken
 _SHORT_LAG = 14  # steps, up to which the variograms are compared
 
 
@@ -26,6 +29,7 @@ def warnings_of(fitted: FittedHistory, fit: HistoryFit) -> Iterator[tuple[str, s
     plan, parameters = fitted.plan, fitted.parameters
     yield from _check_market(plan)
     yield from _check_given_curve(fitted)
+    yield from _check_seasons(plan.series)
     series, stderr = plan.series, fit.stderr
     if "lambda" in stderr and (parameters.decay - 1.96 * stderr["lambda"]) * series.years < 1:
         yield (
@@ -65,6 +69,26 @@ def warnings_of(fitted: FittedHistory, fit: HistoryFit) -> Iterator[tuple[str, s
             "poor_fit",
             f"At short lags the history's variogram is {ratio:.2g} times the model's. Look for "
             "wrong prices, a change of regime, or a held parameter that does not suit it.",
+        )
+
+
+def _check_seasons(series: PriceSeries) -> Iterator[tuple[str, str]]:
+    """Warns if the shape of a day changes much over the year, since the pattern has only one."""
+    if series.per_day != 24 or not series.dated:
+        return
+    months, hours, ranges = series.month_of(series.steps), series.steps % 24, dict[int, float]()
+    for month in np.unique(months).tolist():
+        own = months == month
+        if (counts := np.bincount(hours[own], minlength=24)).min() >= _WHOLE_MONTH:
+            ranges[month] = float(np.ptp(np.bincount(hours[own], series.prices[own]) / counts))
+    if ranges and max(ranges.values()) > _SEASONAL_RATIO * min(ranges.values()):
+        low, high = (end(ranges, key=ranges.__getitem__) for end in (min, max))
+        yield (
+            "seasonal_shape",
+            f"The mean day's prices span {ranges[low]:.3g} in {month_name[low + 1]} and "
+            f"{ranges[high]:.3g} in {month_name[high + 1]}, but the pattern has one shape for the "
+            "whole year. A battery's value for a month can thus be off by a factor of 2. To value "
+            "one, fit only the months of its season; a history may have gaps.",
         )
 
 

@@ -12,11 +12,15 @@ _ROUNDING = 1e-9
 
 
 class Nominations(NamedTuple):
-    """The `expected` volume on each date, and the first date's by its price, as users count."""
+    """The `expected` volume on each date, and the first date's by its price, as users count.
+
+    `positive` is the expected sum of the volumes above 0, which are a storage's injections.
+    """
 
     expected: list[float]
     trigger_prices: list[float]
     trigger_volumes: list[float]
+    positive: float
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,9 @@
 """What to know about the forward prices on which a power contract was valued."""
 
 from collections.abc import Iterator
+from datetime import datetime
+from statistics import fmean
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -10,8 +13,13 @@ from roughstop.market.forwards import QuotedCurve
 from roughstop.market.recent import Recent
 from roughstop.planning.plan import Plan
 from roughstop.schema.power import RoughElectricity
+from roughstop.schema.times import SAME_TIME
 
 _DISAGREEING = 0.005  # in money; quotes are rounded to cents
+_UNLIKELY = 0.5  # by this part of their size, a period's other days may lie beyond its quotes
+_OTHER_UNIT = 5  # the ratio of a quote for a month or more to the history's mean, or the reverse
+_STALE = 3 * DAY
+_CLOCKS = {"Europe": "Europe/Berlin", "North America": "America/New_York"}
 _USE_FORWARDS = "Give the market's quotes as forwards, each for its delivery period."
 
 
@@ -28,7 +36,7 @@ def curve_warnings(plan: Plan, model: RoughElectricity) -> Iterator[tuple[str, s
     elif model.pattern:
         yield "pattern_unused", "The pattern shapes forward quotes, and there are none."
     if model.recent_prices:
-        yield from _of_recent_prices(model, Recent.of(model, calendar))
+        yield from _of_recent_prices(model, Recent.of(model, calendar), plan.exercise_times[0])
     if model.link:
         yield from _of_a_link(model)
     expiry = plan.origin.terms.expiry
@@ -40,9 +48,48 @@ def curve_warnings(plan: Plan, model: RoughElectricity) -> Iterator[tuple[str, s
             "not on the day's mean. For a daily contract fit the history by day; for an hourly "
             "one list every hour.",
         )
+    if plan.origin.terms.listed and calendar.valuation and (np.diff(times) < 0.9 * DAY).any():
+        yield from _of_hours(model, calendar, times, hourly)
 
 
-def _of_recent_prices(model: RoughElectricity, recent: Recent) -> Iterator[tuple[str, str]]:
+def _of_hours(
+    model: RoughElectricity, calendar: Calendar, times: Array, hourly: bool
+) -> Iterator[tuple[str, str]]:
+    """Yields the warnings about a contract that has several exercise times in a day."""
+    if model.pattern and not (hourly or model.pattern.hourly):
+        yield (
+            "daily_model",
+            "The contract has several exercise times a day, but the model is of daily prices. It "
+            "knows no cheap and dear hours, from which a battery earns most of its value, so this "
+            "value can be many times too low. Fit the history by the hour (period hour).",
+        )
+    assert calendar.valuation is not None
+    if isinstance(calendar.valuation.tzinfo, ZoneInfo):
+        return
+    days = sorted({calendar.clock_at(each).date() for each in times.tolist()})
+    for region, name in _CLOCKS.items():
+        for day in (each for each in days if each.weekday() == 6):
+            early, late = (datetime(*day.timetuple()[:3], h, tzinfo=ZoneInfo(name)) for h in (0, 6))
+            if early.utcoffset() != late.utcoffset():
+                yield (
+                    "clock_change",
+                    f"Clocks in {region} change on {day}, but without a timezone every day has 24 "
+                    f'hours. Give the market\'s, such as "{name}".',
+                )
+                return
+
+
+def _of_recent_prices(
+    model: RoughElectricity, recent: Recent, first_exercise: float
+) -> Iterator[tuple[str, str]]:
+    if recent.today is None and len(recent.times) > 1 and recent.prices[-2] == model.spot:
+        age = -float(recent.times[-2])
+        if age > _STALE or first_exercise <= SAME_TIME:
+            yield (
+                "stale_spot",
+                f"The spot, {model.spot:g}, is the price of {recent.calendar.date_at(-age)}, and "
+                "was taken as that of the valuation. Give today's spot, or fit a newer history.",
+            )
     if recent.later:
         yield (
             "later_prices",
@@ -96,6 +143,38 @@ def _of_quotes(
             f"Delivery of {begun[0].first} to {begun[0].to} has begun, and its quote was taken as "
             "the price of the days that are left.",
         )
+    yield from _unlikely_quotes(model, curve, times)
+
+
+def _unlikely_quotes(
+    model: RoughElectricity, curve: QuotedCurve, times: Array
+) -> Iterator[tuple[str, str]]:
+    """Yields the first of the contract's periods whose mean looks like a slip or another unit."""
+    quotes, pattern = model.forwards or [], model.pattern
+    # Only a fit's pattern is sure to be in money.
+    usual = fmean(pattern.week) if pattern and pattern.stand_in else 0.0
+    for owner in np.unique(curve.owners(times)).tolist():
+        own, mean = quotes[owner], float(curve.means[owner])
+        within = [each.value for each in quotes if own.first <= each.first and each.to <= own.to]
+        room = _UNLIKELY * max(map(abs, within))
+        if not min(within) - room <= mean <= max(within) + room:
+            yield (
+                "unlikely_quote",
+                f"The quote for {own.first} to {own.to} is {own.value:g}, and the shorter ones in "
+                f"that period leave {mean:.4g} for its other days. Check these quotes.",
+            )
+            return
+        if (
+            usual > 0
+            and own.days >= 28
+            and not usual / _OTHER_UNIT < own.value < usual * _OTHER_UNIT
+        ):
+            yield (
+                "unlikely_quote",
+                f"The quote for {own.first} to {own.to} is {own.value:g}, and the history's mean "
+                f"price {usual:.4g}. Check that both are in one unit and currency.",
+            )
+            return
 
 
 def _of_a_curve(

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
+from roughstop.planning.book import Book
 from roughstop.planning.curve_warnings import curve_warnings
 from roughstop.planning.dated import clock_warnings
 from roughstop.planning.own_paths import place_of
 from roughstop.planning.path_checks import path_option_warnings
 from roughstop.planning.plan import Plan
+from roughstop.planning.volume_warnings import contract_note, volume_warnings
 from roughstop.schema.models import EquityParameters, Fbm, OwnPaths
 from roughstop.schema.names import name_key
 from roughstop.schema.power import RoughElectricity
-from roughstop.schema.request import PriceRequest
 from roughstop.schema.result import ResultWarning
 from roughstop.schema.times import SAME_TIME
 
@@ -18,8 +19,9 @@ _MANY_YEARS = 10
 CASH_INDEXES = {"SPX", "XSP", "NDX", "RUT", "DJX", "VIX"}  # whose listed options are European
 
 
-def notes_on(request: PriceRequest) -> Iterator[str]:
+def notes_on(book: Book) -> Iterator[str]:
     """Yields what some figures of this request mean, where their names could mislead."""
+    request = book.request
     if isinstance(model := request.model, RoughElectricity) and model.forward_prices:
         each = "quote" if model.forwards else "point of the curve"
         how = "in proportion" if model.positive else "by as much"
@@ -57,6 +59,8 @@ def notes_on(request: PriceRequest) -> Iterator[str]:
             "for. Its intrinsic value is that of the best plan fixed today, and its premium is "
             "what deciding date by date adds."
         )
+    if request.options is None and (request.swing or request.storage):
+        yield contract_note(book.plans[0])
 
 
 def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
@@ -79,7 +83,8 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
                 "it. If it should count, give its ex-date as a date, or a slightly earlier time.",
             )
     if isinstance(model, RoughElectricity):
-        yield from (ResultWarning(code=c, detail=d) for c, d in curve_warnings(plan, model))
+        for code, detail in (*curve_warnings(plan, model), *volume_warnings(plan)):
+            yield ResultWarning(code=code, detail=detail)
     listed_index = name_key(terms.underlying or "") in CASH_INDEXES and not terms.path_name
     if terms.exercise != "european" and listed_index:
         yield ResultWarning(
@@ -91,10 +96,12 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
     yield from clock_warnings(plan.origin.request, [terms.expiry, *named])
     past = sum(calendar.years(time) < -SAME_TIME for time in listed)
     if past and not (terms.swing and terms.swing.taken is not None):
-        yield ResultWarning(
-            code="past_exercise",
-            detail=f"{past} of the exercise times lie before the valuation, and were left out.",
-        )
+        detail = f"{past} of the exercise times lie before the valuation, and were left out."
+        if terms.swing and (terms.swing.total or terms.swing.periods):
+            detail += " The limits hold as if nothing had been taken; give the volumes as taken."
+        elif terms.storage:
+            detail += f" The inventory is taken to be {terms.storage.start:g} now."
+        yield ResultWarning(code="past_exercise", detail=detail)
     yield from path_option_warnings(plan)
     shape = plan.shape
     if shape and any(place_of(calendar.years(each), shape, maturity).moved for each in named):

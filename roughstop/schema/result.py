@@ -146,6 +146,9 @@ class PriceRow(Answer):
         "Of a swing or a storage, one for each of `exercise_times`. An injection is above 0."
     )
     expected_inventory: list[float] | None = if_known("Of a storage, after each date's move.")
+    expected_injection: float | None = if_known(
+        "Of a storage: all that goes in, before any netting. Over the capacity, it is the cycles."
+    )
     intrinsic: Estimate | None = if_known("Of a swing or a storage: the best plan fixed today.")
     trigger_prices: list[float] | None = if_known(
         "Of the same: the prices, rising, at which the first exercise date's volume changes."
@@ -276,6 +279,9 @@ def _flatten(row: PriceRow, marking: list[str]) -> dict[str, float | str | bool 
             flat |= {"surface_gap": gaps.get(False), "surface_gap_at_barrier": gaps.get(True)}
         else:
             flat[name] = getattr(row, name)
+    if (injected := row.expected_injection) is not None:
+        withdrawn = max(injected - math.fsum(row.expected_volumes or []), 0.0)
+        flat |= {"expected_injection": injected, "expected_withdrawal": float(f"{withdrawn:.7g}")}
     return flat
 
 

@@ -86,7 +86,7 @@ class SwingBounds:
         def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
             samples, volumes = self._earnings(main, chunk, rule, runner)
             own = self._swing.in_volumes(volumes.double().cpu().numpy())
-            taken[chunk.number] = own.mean(1) * chunk.size
+            taken[chunk.number] = np.array([own.mean(1), own.clip(min=0).mean(1)]) * chunk.size
             for second in self._seconds:
                 samples["second"] = self._earnings(second, chunk, rule, runner)[0]["policy"]
             return Moments.by_row(samples)
@@ -99,12 +99,17 @@ class SwingBounds:
         bounded = method.upper_bound
         lower, upper = runner.split(0.6 if bounded else 1.0)
         (found,) = sample(lower, budget, [0], measure, stderr)
-        volumes = np.sum([taken[k] for k in sorted(taken)], 0) / found.count
+        volumes, positive = np.sum([taken[k] for k in sorted(taken)], 0) / found.count
         policy, exact = found.estimate(**weights), self._plan.value
         plan = European.sampled(found.estimate(plan=1), None) if exact is None else European(exact)
         # Also under `hold`: a fixed plan may do as well at likely prices, but not at all of them.
         prices, steps = triggers(main, method)
-        nominations = Nominations(*map(_rounded, (volumes, prices, self._swing.in_volumes(steps))))
+        nominations = Nominations(
+            expected=_rounded(volumes),
+            trigger_prices=_rounded(prices),
+            trigger_volumes=_rounded(self._swing.in_volumes(steps)),
+            positive=_rounded([positive.sum()])[0],
+        )
         valuation = Valuation(rule, policy if rule == "policy" else plan, nominations=nominations)
         if not self._dynamics:
             return valuation, plan

@@ -217,6 +217,15 @@ def test_a_books_rows_have_swings_of_their_own():
     assert strip.price.value > 2 * plain.price.value
 
 
+def test_a_storage_reports_what_goes_in_and_out_beside_the_net_volume():
+    """The prices are all but certain: from an inventory of 1, it fills and empties twice."""
+    terms = {"capacity": 2, "start": 1, "end": 0, "inject": 2, "withdraw": 2}
+    request = stored(power(50, 20, 0.001), [40, 60, 40, 60], 0.02, terms) | FAST
+    (flat,) = roughstop.price(request).rows()
+    names = "expected_volume", "expected_injection", "expected_withdrawal"
+    assert [flat[name] for name in names] == [-1, 3, 4]
+
+
 def test_a_bare_date_bounds_a_period_or_a_step_with_its_whole_day():
     hours = ["2027-01-05T08:00", "2027-01-05T20:00", "2027-01-06T08:00", "2027-01-06T20:00"]
     terms = {"periods": [{"until": "2027-01-05", "total": [0, 0]}]}

@@ -28,6 +28,9 @@ WRITTEN = {
     "an exchange's": b"Trade Date,Contract,Open,Settle,Volume\n2026-12-30,JAN27 Base,1,110,5\n"
     b"2026-12-30,FEB27 Base,1,95.5,5\n",
     "bid and ask": b"Period,Bid,Ask\nJanuary 2027,109,111\nFebruary 2027,95,96\n",
+    "codes for the load": b"Month,Load,Price\nJan-27,BL,110\nFeb-27,BL,95.5\nMar-27,PL,120\n",
+    "Poland": b"Month,Country,Price\nJan-27,PL,110\nFeb-27,PL,95.5\n",
+    "German loads": b"Jan-27;Grundlast;110\nFeb-27;Grundlast;95,5\nMrz-27;Spitzenlast;120\n",
     "base and peak": b"Period,Peak,Base\nJan 2027,140,110\nFeb 2027,120,95.5\n",
     "a workbook": workbook([["Month", "Price"], [date(2027, 1, 1), 110], [date(2027, 2, 1), 95.5]]),
     "a DataFrame": pd.DataFrame(QUOTES, columns=["from", "to", "value"]),
@@ -49,6 +52,8 @@ def test_each_layout_gives_the_same_quotes(name):
     [
         *((each, "2027-04-01", "2027-06-30") for each in ("Q2-27", "Q2 2027", "2Q27", "2027-Q2")),
         *((each, "2028-01-01", "2028-12-31") for each in ("Cal-28", "CAL 2028", "CY28", "2028")),
+        *((each, "2027-01-11", "2027-01-17") for each in ("Week 02-27", "KW 2/2027", "2027-W02")),
+        ("H2-27", "2027-07-01", "2027-12-31"),
         ("Win-27", "2027-10-01", "2028-03-31"),
         ("Mär 27", "2027-03-01", "2027-03-31"),
         ("Nov-27 - Mar-28", "2027-11-01", "2028-03-31"),
@@ -57,6 +62,16 @@ def test_each_layout_gives_the_same_quotes(name):
 )
 def test_periods(period, first, last):
     assert quotes(read_forwards(f"{period} -4.5".encode())) == [(first, last, -4.5)]
+
+
+def test_a_first_day_beside_its_months_quote_is_that_day():
+    found = read_forwards(b"2027-01-01,60\nJan-27,110\nFeb-27,95.5\n")
+    assert (quotes(found), found.warnings) == ([("2027-01-01", "2027-01-01", 60), *QUOTES], [])
+
+
+def test_volumes_in_place_of_prices_are_a_warning():
+    (warning,) = read_forwards(b"Month,Volume\nJan-27,744\n").warnings
+    assert "'Volume', which may hold none" in warning.detail
 
 
 def test_what_is_left_out_or_guessed_is_a_warning():
@@ -80,6 +95,9 @@ def test_what_is_left_out_or_guessed_is_a_warning():
         (b"Jan-27,about 110\nFeb-27,90\nMar-27,80\n", "row 1: 'about 110' is no price"),
         (b"DA 120\nWeek 1 115\nJan-27 110\nFeb-27 90\nMar-27 80", "row 1: 'DA' is no delivery"),
         (b"Market,Product,Price\nDE,Jan-27,110\nFR,Feb-27,90\n", "several markets"),
+        (b"Commodity,Month,Price\nPower,Jan-27,110\nGas,Feb-27,40\n", "several markets"),
+        (b"Month,Price\nJan-27,110\nFeb-27,95,5\n", "row 3: a comma cuts the price 95,5"),
+        (b"Jan-27 110\nWeek 54-27 90\nFeb-27 90\n", "row 2: 'Week 54-27' is no delivery"),
         (b"Contract,Expiry,Settle\nDEBMF7,2026-12-30,110\n", "a column of periods"),
         (b"2027-01-04 08:00,2027-01-04 20:00,110\n", "whole days"),
         (b"Month,North,South\nJan-27,1,2\n", "Set column"),
