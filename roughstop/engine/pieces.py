@@ -11,7 +11,7 @@ import pydantic_core
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.findings import Details, Finding
 from roughstop.engine.part import PartResult, parts_of
-from roughstop.engine.pricing import Timing, assembled, planned, price_parts
+from roughstop.engine.pricing import TimeSpent, assembled, planned, price_parts
 from roughstop.runtime.devices import reporting_memory
 from roughstop.runtime.heap import without_collections
 from roughstop.runtime.progress import Listener, ProgressMeter
@@ -72,9 +72,9 @@ class BookJob:
                 stages[name] += seconds
         device = ", ".join(sorted({piece["device"] for piece in found}))
         results = [by_plan[at] for at in range(len(self._parts))]
-        timing, meter = Timing(began, stages, device), ProgressMeter(progress)
+        spent, meter = TimeSpent(began, stages, device), ProgressMeter(progress)
         with running(threads, canceled) as runner, reporting_memory():
-            return assembled(self._book, results, self._resources.store, timing, runner, meter)
+            return assembled(self._book, results, self._resources.store, spent, runner, meter)
 
 
 def _to_json(result: PartResult) -> dict[str, Any]:

@@ -36,7 +36,7 @@ from roughstop.schema.result import PriceResult, Seconds
 from roughstop.storage import Store
 
 
-class Timing(NamedTuple):
+class TimeSpent(NamedTuple):
     """When the work `began` by `time.perf_counter`, its seconds by stage, and where it was done."""
 
     began: float
@@ -75,15 +75,15 @@ def price(
     with inputs.naming_rows(), running(threads, canceled) as runner, reporting_memory():
         book, resources = planned(read_fields(inputs.data), device, store, paths)
         results = price_parts(parts_of(book), resources, runner, meter)
-        timing = Timing(began, meter.seconds, str(resources.device))
-        return assembled(book, results, store, timing, runner, meter)
+        spent = TimeSpent(began, meter.seconds, str(resources.device))
+        return assembled(book, results, store, spent, runner, meter)
 
 
 def assembled(
     book: Book,
     results: Sequence[PartResult],
     store: Store | None,
-    timing: Timing,
+    spent: TimeSpent,
     runner: Runner,
     meter: ProgressMeter,
 ) -> PriceResult:
@@ -92,7 +92,7 @@ def assembled(
     rows, warnings = rows_of(book, results, marks), warnings_of(book, results) + marks.warnings
     if not any(each.failures for each in results):
         warnings += eviction_warnings(store, rows)
-    totals, (began, stages, device) = totals_of(book, results, marks), timing
+    totals, (began, stages, device) = totals_of(book, results, marks), spent
     meter.finish("greeks" if book.request.greeks else "pricing")
     overlap = max(sum(stages.values()) / (time.perf_counter() - began), 1.0)  # of parts on threads
     return PriceResult(
