@@ -1,4 +1,4 @@
-"""Black's formula averaged over paths, for several strikes and expiries.
+"""Black's formula, and its mean over paths for several strikes and expiries.
 
 Its torch form is `black_put` in `european/given_variance.py`.
 """
@@ -6,30 +6,27 @@ Its torch form is `black_put` in `european/given_variance.py`.
 import numpy as np
 from numpy.typing import NDArray
 
-from roughstop.kernels.compiling import BLOCK, reordering_kernel
+from roughstop.kernels.compiling import BLOCK, kernel, reordering_kernel
+from roughstop.kernels.elementary import f32, power_of_two, scaled_tail
 
 _Floats = NDArray[np.float32]
 
-
-@reordering_kernel
-def _scaled_tail(x: np.float32) -> np.float32:
-    """Returns Φ(−x)·exp(x²/2) for x ≥ 0, with Φ to 7.5e-8 (Abramowitz and Stegun, 26.2.17)."""
-    f = np.float32
-    t = f(1) / (f(1) + f(0.2316419) * x)
-    inner = f(1.781477937) + t * (f(-1.821255978) + t * f(1.330274429))
-    return f(0.3989422804) * t * (f(0.319381530) + t * (f(-0.356563782) + t * inner))
+_LEAST_POWER = -100  # of 2, below which a normal density counts as 0; it is reached at d = 11.8
 
 
-@reordering_kernel
-def _bell(d: np.float32) -> np.float32:
-    """Returns exp(−d²/2) as the 64th power of a series, since numba does not vectorise `exp`."""
-    f = np.float32
-    y = min(d * d, f(64)) * f(-1 / 128)
-    tail = f(1 / 24) + y * (f(1 / 120) + y * (f(1 / 720) + y * f(1 / 5040)))
-    power = f(1) + y * (f(1) + y * (f(1 / 2) + y * (f(1 / 6) + y * tail)))
-    for _ in range(6):
-        power *= power
-    return power
+@kernel
+def black_put(strike: f32, forward: f32, distance: f32, half: f32) -> tuple[f32, f32]:
+    """Returns K·Φ(−d₂) − F·Φ(−d₁) and F·Φ(−d₁), for d₁,₂ = `distance` ± `half`.
+
+    As F·φ(d₁) = K·φ(d₂), one exponential serves both tails, which keep their relative accuracy.
+    """
+    d2, d1 = distance - half, distance + half
+    exponent = d2 * d2 * f32(-0.7213475204444817)
+    bell = power_of_two(max(exponent, f32(_LEAST_POWER)))
+    bell = strike * (bell if exponent > f32(_LEAST_POWER) else f32(0))
+    paid, given = bell * scaled_tail(abs(d2)), bell * scaled_tail(abs(d1))
+    paid, given = paid if d2 > 0 else strike - paid, given if d1 > 0 else forward - given
+    return paid - given, given
 
 
 @reordering_kernel
@@ -39,12 +36,12 @@ def time_values(
     """Returns the mean over paths of Black's price, [expiries, strikes], undiscounted.
 
     A strike above 1 is a call, and any other a put. `forwards`, their `logs` and the `variances` of
-    the log-spot are [expiries, paths], and `strikes` is [expiries, strikes]. As F·φ(d₁) = K·φ(d₂),
-    one exponential serves both normal tails.
+    the log-spot are [expiries, paths], and `strikes` is [expiries, strikes]. A call is the put
+    with its strike and its forward exchanged.
     """
-    f, count = np.float32, forwards.shape[1]
+    count = forwards.shape[1]
     means = np.zeros(strikes.shape)
-    halves, inverses = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
+    halves, inverses = np.empty(BLOCK, f32), np.empty(BLOCK, f32)
     for expiry in range(len(strikes)):
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
@@ -52,19 +49,15 @@ def time_values(
             log = logs[expiry, start:]
             variance = variances[expiry, start:]
             for i in range(size):
-                root = np.sqrt(variance[i] + f(1e-20))
-                halves[i], inverses[i] = f(0.5) * root, f(1) / root
+                root = np.sqrt(variance[i] + f32(1e-20))
+                halves[i], inverses[i] = f32(0.5) * root, f32(1) / root
             for column in range(strikes.shape[1]):
                 strike = strikes[expiry, column]
-                log_strike, sign, total = np.log(strike), f(1 if strike > 1 else -1), f(0)
+                log_strike, call, total = np.log(strike), strike > 1, f32(0)
                 for i in range(size):
-                    distance = (log[i] - log_strike) * inverses[i]
-                    d2, d1 = distance - halves[i], distance + halves[i]
-                    tail_2, tail_1 = _scaled_tail(abs(d2)), _scaled_tail(abs(d1))
-                    tails = (tail_2 if d2 > 0 else -tail_2) - (tail_1 if d1 > 0 else -tail_1)
-                    paid = strike if (d2 > 0) == (sign > 0) else f(0)
-                    received = forward[i] if (d1 > 0) == (sign > 0) else f(0)
-                    total += strike * _bell(d2) * tails + sign * (received - paid)
+                    distance = (log[i] - log_strike) * (-inverses[i] if call else inverses[i])
+                    got, given = forward[i] if call else strike, strike if call else forward[i]
+                    total += black_put(got, given, distance, halves[i])[0]
                 means[expiry, column] += total
     means /= count
     return means

@@ -6,12 +6,11 @@ Their torch forms stand beside their callers in `european/`.
 import numpy as np
 from numpy.typing import NDArray
 
+from roughstop.kernels.black import black_put
 from roughstop.kernels.compiling import BLOCK, kernel, reordering_kernel
-from roughstop.kernels.elementary import f32, normal_quantile, power_of_two, scaled_tail
+from roughstop.kernels.elementary import f32, normal_quantile, power_of_two
 
 _Floats = NDArray[np.float32]
-
-_LEAST_POWER = -100  # of 2, below which a normal density counts as 0; it is reached at d = 11.8
 
 
 @kernel
@@ -68,21 +67,6 @@ def bergomi_sums(
     return sums
 
 
-@kernel
-def _put(strike: f32, forward: f32, distance: f32, half: f32) -> tuple[f32, f32]:
-    """Returns K·Φ(−d₂) − F·Φ(−d₁) and F·Φ(−d₁), for d₁,₂ = `distance` ± `half`.
-
-    As F·φ(d₁) = K·φ(d₂), one exponential serves both tails, which keep their relative accuracy.
-    """
-    d2, d1 = distance - half, distance + half
-    exponent = d2 * d2 * f32(-0.7213475204444817)
-    bell = power_of_two(max(exponent, f32(_LEAST_POWER)))
-    bell = strike * (bell if exponent > f32(_LEAST_POWER) else f32(0))
-    paid, given = bell * scaled_tail(abs(d2)), bell * scaled_tail(abs(d1))
-    paid, given = paid if d2 > 0 else strike - paid, given if d1 > 0 else forward - given
-    return paid - given, given
-
-
 @reordering_kernel
 def _total(values: _Floats, size: int) -> f32:
     total = f32(0)
@@ -118,7 +102,7 @@ def put_means(paths: _Floats, strikes: _Floats, points: int) -> NDArray[np.float
                 strike, log = strikes[row], logs[row]
                 for i in range(size):
                     distance = (block[i + BLOCK] - log) * block[i + 4 * BLOCK]
-                    value, given = _put(strike, block[i], distance, block[i + 2 * BLOCK])
+                    value, given = black_put(strike, block[i], distance, block[i + 2 * BLOCK])
                     block[i + 5 * BLOCK], block[i + 6 * BLOCK] = value, given * block[i + 3 * BLOCK]
                 means[0, row, replicate] += _total(values, size)
                 means[1, row, replicate] -= _total(slopes, size)

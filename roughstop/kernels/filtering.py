@@ -17,7 +17,7 @@ _FAR_BELOW = -20.0  # below this z, Φ(z)/φ(z) comes from its asymptotic expans
 
 
 @kernel
-def _jump_posterior(
+def jump_posterior(
     error: float, spread: float, probabilities: Array, sizes: Array
 ) -> tuple[float, float, float]:
     """Returns the log-density of `error` = noise + jump, and the jump's mean and variance given it.
@@ -46,9 +46,6 @@ def _jump_posterior(
     return log_density, spread * first_moment / total, variance
 
 
-jump_posterior = _jump_posterior  # for the filter of recent prices
-
-
 @reordering_kernel
 def log_likelihood(
     values: Array,
@@ -67,7 +64,7 @@ def log_likelihood(
     coefficients], and
 
         Z_t = Σ_j phi[j]·Z_(t−1−j) + a normal with variance `innovation`,
-        Y_t = kept·Y_(t−1) + a jump, with the `probabilities` and `sizes` of `_jump_posterior`.
+        Y_t = kept·Y_(t−1) + a jump, with the `probabilities` and `sizes` of `jump_posterior`.
 
     The state is the last len(phi) values of Z in a circular buffer, then Y, then the coefficients.
     Its `mean` and `covariance` come in as the prior, and are updated in place.
@@ -113,7 +110,7 @@ def log_likelihood(
             variance += regressors[step, column] * gain[order + 1 + column]
         variance = max(variance, innovation)
         spread = math.sqrt(variance)
-        log_density, jump, jump_variance = _jump_posterior(error, spread, probabilities, sizes)
+        log_density, jump, jump_variance = jump_posterior(error, spread, probabilities, sizes)
         total += log_density
         for i in range(size):
             rest[i] = (i == order) - gain[i] / variance

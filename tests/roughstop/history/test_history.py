@@ -13,7 +13,7 @@ import roughstop
 from references.histories import WEEK, as_history, flattened, prices, rough_process
 from roughstop.calibration.plan import plan_calibration
 from roughstop.history.likelihood import Likelihood, PowerParameters
-from roughstop.kernels.filtering import _jump_posterior
+from roughstop.kernels.filtering import jump_posterior
 from roughstop.schema.power import Spikes
 from tests.support.library import SIGMAS, codes, row
 
@@ -60,7 +60,7 @@ def test_a_jumps_posterior_is_that_of_quadrature(error):
     total, first, second = (np.trapezoid(weights * jumps**power, jumps) for power in range(3))
     total += 0.93 * stats.norm.pdf(error, 0, 0.1)
     expected = math.log(total), first / total, second / total - (first / total) ** 2
-    assert _jump_posterior(error, 0.1, probabilities, sizes) == pytest.approx(
+    assert jump_posterior(error, 0.1, probabilities, sizes) == pytest.approx(
         expected, rel=1e-3, abs=1e-8
     )
 
