@@ -8,7 +8,7 @@ import torch
 from roughstop.errors import InvalidRequest, RoughstopError, StoreError
 from roughstop.schema.job import Problem
 from worker.child import Message
-from worker.problems import invalid_request, problem
+from worker.problems import NEED_LESS_MEMORY, invalid_request, problem
 
 _log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def problem_of(error: Exception) -> Problem:
     if isinstance(error, RoughstopError):
         return problem(422, "pricing_failed", str(error))
     if isinstance(error, MemoryError):
-        detail = "out of memory: lower settings.train_paths, exercise_dates or N"
+        detail = f"out of memory: {NEED_LESS_MEMORY}"
         return problem(422, "pricing_failed", detail)
     _log.error("job raised", exc_info=error)
     detail = f"the job raised {type(error).__name__}; the worker's log has the details"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from roughstop.schema.job import Problem
-from worker.problems import problem
+from worker.problems import NEED_LESS_MEMORY, problem
 from worker.steps import MAX_CRASHES
 
 
@@ -39,8 +39,7 @@ def crashed(how: str) -> JobOutcome:
     """The outcome of an attempt whose process died. Its error shows after `MAX_CRASHES` deaths."""
     detail = (
         f"the job's worker died {MAX_CRASHES} times (the last time it {how}), most likely for lack "
-        "of memory: give workers more memory, or lower the accuracy or, for a price, "
-        "settings.train_paths, exercise_dates or N"
+        f"of memory: {NEED_LESS_MEMORY}"
     )
     return JobOutcome("crashed", error=problem(500, "worker_died", detail))
 

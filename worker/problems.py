@@ -5,6 +5,11 @@ from http import HTTPStatus
 from roughstop.errors import InvalidRequest
 from roughstop.schema.job import FieldProblem, Problem
 
+NEED_LESS_MEMORY = (
+    "give workers more memory, or send less at once. For a price you can also lower the accuracy, "
+    "settings.train_paths, exercise_dates or N"
+)
+
 
 def problem(status: int, code: str, detail: str) -> Problem:
     """A problem document with the standard title of its status."""
