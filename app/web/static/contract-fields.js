@@ -4,11 +4,12 @@ import { count } from "./digits.js";
 import { element, find } from "./dom.js";
 import { Field } from "./field.js";
 import { readJsonBook } from "./json-book.js";
+import { namesIn } from "./names.js";
 import { PathFields } from "./path-fields.js";
 import { pathName } from "./path-terms.js";
 import { PAYOFFS } from "./payoffs.js"; // written by the service, from its schema: see app/web/__init__.py
 import { bookText } from "./tables-as-text.js";
-import { daysFrom, hoursFrom, isDay } from "./times.js";
+import { DAY_MS, daysFrom, hoursFrom, isDay } from "./times.js";
 import { DAY_FIRST, DECIMAL, Upload } from "./upload.js";
 import { Unreadable } from "./values.js";
 import { StorageFields, SwingFields } from "./volume-fields.js";
@@ -42,7 +43,7 @@ const dayOf = (time) => String(time).slice(0, 10);
 function timesOf(style, first, last, timezone) {
   const [days, hours] = [[first, last].map(dayOf), [first, last].map((end) => (style === "hourly" ? end.match(WHOLE_HOUR)?.[1] : undefined))];
   if (![first, last].every((end, index) => isDay(end) || hours[index])) return [];
-  if (!(Date.parse(days[1]) - Date.parse(days[0]) < MOST_DAYS[style] * 86_400_000)) return [];
+  if (!(Date.parse(days[1]) - Date.parse(days[0]) < MOST_DAYS[style] * DAY_MS)) return [];
   if (style === "daily") return daysFrom(first, last);
   const [from, to] = [`${days[0]}T${hours[0] ?? "00"}`, `${days[1]}T${hours[1] ?? "23"}`];
   return hoursFrom(...days, timezone).filter((time) => from <= time && time.slice(0, 13) <= to);
@@ -53,8 +54,6 @@ function endsOf(style, exercise) {
   const end = (time, usual) => (style === "daily" || String(time).slice(11, 13) === usual ? dayOf(time) : String(time).slice(0, 16));
   return [end(exercise[0], "00"), end(exercise.at(-1), "23")];
 }
-
-const namesIn = (options) => [...new Set(options.map((each) => each.underlying).filter(Boolean))];
 
 /** The entry of the Exercise menu that would produce a request's `exercise`. */
 function styleOf({ exercise, maturity, timezone }) {
@@ -128,7 +127,8 @@ export class ContractFields {
     const expiries = new Set(options.map((each) => each.maturity).filter(Boolean)).size;
     const dependent = options.filter(pathName).length;
     const swings = options.filter((each) => each.swing).length;
-    const parts = [...payoffs.filter(([number]) => number).map((each) => count(...each)), ...(expiries ? [`${expiries} ${expiries > 1 ? "expiries" : "expiry"}`] : []), ...(dependent ? [`${dependent.toLocaleString("en")} path-dependent`] : []), ...(swings ? [count(swings, "swing")] : [])];
+    const counts = [...payoffs, [expiries, "expiry", "expiries"], [dependent, "path-dependent", "path-dependent"], [swings, "swing"]];
+    const parts = counts.filter(([number]) => number).map((each) => count(...each));
     const names = namesIn(options);
     const pick = (name) => {
       const [button, field] = [element("button", { type: "button" }, name), this.#form.field("/underlying")];

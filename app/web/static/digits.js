@@ -56,4 +56,7 @@ export function short(number) {
   return typeof number !== "number" || Number.isInteger(number) || text.length <= 10 ? text : String(Number(number.toPrecision(EXACT_DIGITS)));
 }
 
-export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+/** A number as text, to so many significant digits at most. */
+export const significant = (number, digits) => short(Number(number.toPrecision(digits)));
+
+export const count = (number, noun, plural = `${noun}s`) => `${number.toLocaleString("en")} ${number === 1 ? noun : plural}`;

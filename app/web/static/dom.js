@@ -1,5 +1,7 @@
 // Helpers that build the page's elements. Strings only ever become text nodes, so no user's text is read as markup.
 
+const MOST_FAULTS = 12;
+
 export const find = (selector) => document.querySelector(selector);
 
 /** A new element with these attributes; children are elements or strings. */
@@ -13,6 +15,12 @@ export function element(tag, attributes = {}, ...children) {
 /** Sets a node's text only if it differs, so that a screen reader announces it once. */
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
+}
+
+/** Adds a line to a file's list of faults, which is cut short if it grows long. */
+export function appendFault(node, text) {
+  const lines = node.childNodes.length;
+  if (lines <= MOST_FAULTS) node.append(`${lines ? "\n" : ""}${lines < MOST_FAULTS ? text : "… and more"}`);
 }
 
 /** Fills a <dl> with a tile for each figure, given as [name, value, standard error if any]. */

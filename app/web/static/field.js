@@ -2,11 +2,18 @@
 
 import { element } from "./dom.js";
 import { nameField } from "./messages.js";
+import { isWithin, pathOf, putAt, valueAt } from "./pointer.js";
 import { isDay } from "./times.js";
 import { KINDS } from "./values.js";
 
 const MOST_LINES = 4;
 const LONGEST_DAY = 12; // characters; a longer date has a time of day, and needs a wide field
+
+/** The title of a fold. If any of its fields is given, it is `lead` and their labels, so that no term of a request lies hidden. */
+export function foldTitle(title, fields, lead = title) {
+  const given = fields.filter((field) => field.applies && field.given).map((field) => field.label.toLowerCase());
+  return given.length ? `${lead}: ${given.join(", ")}` : title;
+}
 
 export class Field {
   #form;
@@ -16,13 +23,13 @@ export class Field {
   /**
    * `kind` is one of `KINDS` by its name, or an object like them. `choices` makes it a menu.
    * `fallback` is what the service assumes if it is left empty, and
-   * `empty` describes that default where it is not a single value. `scope` is the prefix of the elements' ids,
+   * `empty` describes that default in words. `scope` is the prefix of the elements' ids,
    * and `key` names the field's entry in the form's state. If it is `named`, its label replaces its JSON name in messages.
    */
   constructor(form, { pointer, label, kind = "choice", choices, fallback = null, empty = "", hint = "", wide = false, named = true, scope = "field", key = scope + pointer }) {
     Object.assign(this, { pointer, label, key });
     this.#form = form;
-    this.path = pointer.split("/").slice(1);
+    this.path = pathOf(pointer);
     this.kind = KINDS[kind] ?? kind;
     this.fallback = fallback;
     if (named) nameField(this.path.at(-1), label);
@@ -52,7 +59,7 @@ export class Field {
       if (this.fallback === null) options.unshift(["", empty]);
       return element("select", {}, ...options.map(([value, text]) => element("option", { value }, text)));
     }
-    const placeholder = this.fallback === null ? empty : this.kind.write(this.fallback);
+    const placeholder = empty || this.fallback === null ? empty : this.kind.write(this.fallback);
     return element(this.kind.lines ? "textarea" : "input", { placeholder, autocomplete: "off", spellcheck: "false" });
   }
 
@@ -88,6 +95,11 @@ export class Field {
     return text || (this.control.tagName === "SELECT" && this.fallback !== null ? this.kind.write(this.fallback) : "");
   }
 
+  /** Whether it holds something other than the service's default. */
+  get given() {
+    return Boolean(this.text) && (this.fallback === null || this.text !== this.kind.write(this.fallback));
+  }
+
   get by() {
     return this.#form.state.get(this.key).by;
   }
@@ -107,7 +119,7 @@ export class Field {
   }
 
   fill(request, by) {
-    this.set(this.path.reduce((part, name) => part?.[name], request), by);
+    this.set(valueAt(request, this.path), by);
   }
 
   /** The field's JSON value, or null if it is empty. Throws `Unreadable`. */
@@ -118,18 +130,16 @@ export class Field {
   /** Puts this field's value, if it has one, in the request. */
   addTo(request) {
     const { value } = this;
-    if (value === null) return;
-    const parent = this.path.slice(0, -1).reduce((part, name) => (part[name] ??= {}), request);
-    parent[this.path.at(-1)] = value;
+    if (value !== null) putAt(request, this.path, value);
   }
 
   owns(pointer) {
-    return `${pointer}/`.startsWith(`${this.pointer}/`);
+    return isWithin(pointer, this.pointer);
   }
 
   /** Shows an error under the field. A pointer into a list, such as /strikes/1, is worded as "number 2". */
   showError({ pointer, detail }) {
-    const [index, member] = pointer.split("/").slice(this.path.length + 1);
+    const [index, member] = pathOf(pointer).slice(this.path.length);
     const item = this.kind.items?.[index] ?? `${this.kind.item ?? "date"} ${Number(index) + 1}`;
     const place = index === undefined ? "" : `${item}${member ? `, ${member}` : ""}: `;
     this.error.append(`${this.error.textContent ? "\n" : ""}${place}${detail}`);

@@ -1,7 +1,7 @@
 // The forms that fit a model: to an option chain, and to a price history.
 
 import { drawChain, drawHistory } from "./data-plots.js";
-import { count, short } from "./digits.js";
+import { count, short, significant } from "./digits.js";
 import { element, find, setText } from "./dom.js";
 import { Field } from "./field.js";
 import { Form } from "./form.js";
@@ -153,7 +153,7 @@ export class ChainForm extends FitForm {
     const strikes = quotes.map((quote) => quote.strike).sort((a, b) => a - b);
     drawChain(this.upload.preview, quotes, expiries);
     const range = `${timeText(expiries[0])} to ${timeText(expiries.at(-1))}, at strikes from ${short(strikes[0])} to ${short(strikes.at(-1))}`;
-    return [`Read ${count(quotes.length, "quote")} on ${expiries.length} ${expiries.length > 1 ? "expiries" : "expiry"}, ${range}`];
+    return [`Read ${count(quotes.length, "quote")} on ${count(expiries.length, "expiry", "expiries")}, ${range}`];
   }
 }
 
@@ -185,7 +185,7 @@ export class HistoryForm extends FitForm {
 
   describe({ history }) {
     const values = history.map((point) => point.value).sort((a, b) => a - b);
-    const [low, high] = [values[0], values.at(-1)].map((value) => short(Number(value.toPrecision(4))));
+    const [low, high] = [values[0], values.at(-1)].map((value) => significant(value, 4));
     const negative = values.filter((value) => value < 0).length;
     drawHistory(this.upload.preview, history);
     const span = `from ${timeText(history[0].time)} to ${timeText(history.at(-1).time)}`;

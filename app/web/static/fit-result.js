@@ -3,7 +3,7 @@
 import { bars, dots, draw, fromZero, line, percent, steps, timeAxis } from "./charts.js";
 import { quotesCsv } from "./csv.js";
 import { drawQuotes } from "./data-plots.js";
-import { count, formatEstimate, short } from "./digits.js";
+import { count, formatEstimate, short, significant } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
 import { dayAfter, daysFrom, hoursFrom, timeText } from "./times.js";
 import { spaced } from "./words.js";
@@ -66,7 +66,7 @@ function showChain(result) {
 
 /** Plots the history's quantiles and options beside the model's. */
 function drawDistribution({ mean, deviation, quantiles }) {
-  const money = (value) => (value === null ? "infinite" : short(Number(value.toPrecision(3))));
+  const money = (value) => (value === null ? "infinite" : significant(value, 3));
   const series = [dots("History", "--accent", 8), line("Model", "--text", { width: 1.5 })];
   const both = (figures) => ["data", "model"].map((name) => figures.map((each) => each[name]));
   draw(find("#quantile-plot"), {
@@ -92,7 +92,7 @@ function showHistory({ fit, market }, request) {
   const [data, model] = ["data", "model"].map((name) => fit.variogram.map((point) => point[name]));
   const days = fit.variogram.map((point) => 365 * point.lag);
   const { link, sinh_scale, forwards, curve_shape } = market.model;
-  const moving = link ? "the link’s factor" : sinh_scale ? `asinh(price / ${short(Number(sinh_scale.toPrecision(3)))})` : "the log-price";
+  const moving = link ? "the link’s factor" : sinh_scale ? `asinh(price / ${significant(sinh_scale, 3)})` : "the log-price";
   draw(find("#variogram-plot"), {
     x: { label: "Lag, days", values: days, log: true, range: [days[0] / 1.15, days.at(-1) * 1.15] },
     y: { label: "Half the mean square move", range: [0, 1.08 * Math.max(...data, ...model)] },

@@ -1,19 +1,18 @@
 // A field that holds a market for each name of a book. They come from JSON files and from earlier fits.
 
 import { count, short } from "./digits.js";
-import { element, setText } from "./dom.js";
+import { appendFault, element, setText } from "./dom.js";
 import { dropZone } from "./drop-zone.js";
 import { EarlierFits } from "./earlier-fits.js";
+import { keyOf } from "./names.js";
+import { isWithin, pathOf } from "./pointer.js";
 import { timeText } from "./times.js";
 import { Unreadable } from "./values.js";
 import { listed, spaced } from "./words.js";
 
-const MOST_FAULTS = 12;
 const MOST_NAMED = 20;
 const UNNAMED = "underlying"; // the name of a sole market, where neither it nor the book gives one
 
-/** Equal for BRK.B, BRK/B and brkb. It only guides the user: the service decides which names match. */
-const keyOf = (name) => name.replace(/^[$^.]+|[-./\s]/g, "").toUpperCase();
 const isMarket = (data) => typeof data?.model?.type === "string";
 
 /** The markets in a file's JSON, each as [its name or "", the market]: one market, a calibration's result, or markets by name. */
@@ -185,15 +184,14 @@ export class MarketsField {
   }
 
   owns(pointer) {
-    return `${pointer}/`.startsWith(`${this.pointer}/`);
+    return isWithin(pointer, this.pointer);
   }
 
   /** Shows an error above the list. A pointer such as /markets/XYZ/model/sigma is worded as "XYZ, model sigma". */
   showError({ pointer = "", detail }) {
-    const [name, ...path] = pointer.split("/").slice(2).map((part) => part.replaceAll("~1", "/").replaceAll("~0", "~"));
+    const [name, ...path] = pathOf(pointer).slice(1).map((part) => part.replaceAll("~1", "/").replaceAll("~0", "~"));
     const place = name === undefined ? "" : `${name}${path.length ? `, ${spaced(path.join("/"))}` : ""}: `;
-    const lines = this.error.childNodes.length;
-    if (lines <= MOST_FAULTS) this.error.append(`${lines ? "\n" : ""}${lines < MOST_FAULTS ? place + detail : "… and more"}`);
+    appendFault(this.error, place + detail);
     this.#rows[this.#names.indexOf(name)]?.node.classList.add("faulty");
     this.node.closest("details")?.setAttribute("open", "");
   }

@@ -112,7 +112,7 @@ export class ModelFields {
     const quoted = own.includes(this.forwards) && this.forwards.given;
     for (const field of more) field.node.hidden = quoted && ["forward_curve", "curve_shape"].includes(field.path[1]);
     const applying = more.filter((field) => field.applies);
-    const given = applying.filter((field) => field.text && field.text !== field.kind.write(field.fallback ?? []));
+    const given = applying.filter((field) => field.given);
     const names = new Set((given.length ? given : applying).map((field) => spaced(field.path[1])));
     find("#model-more summary").textContent = `${given.length ? "Also given" : "More"}: ${[...names].join(", ") || "its equation"}`;
   }

@@ -6,8 +6,8 @@ import { Field } from "./field.js";
 import { PATH_NAMES, pathName } from "./path-terms.js";
 import { scheduled, scheduleOf } from "./schedules.js";
 import { Unreadable } from "./values.js";
+import { abridged } from "./words.js";
 
-const MOST_SHOWN = 4;
 const KINDS = [["plain", "plain"], ["asian", "Asian"], ["lookback", "lookback"], ["barrier", "barrier"]];
 const SCHEDULES = [["monthly", "monthly"], ["weekly", "weekly"], ["weekdays", "each weekday"], ["daily", "each day"], ["exercise", "exercise dates"], ["even", "evenly spaced"], ["listed", "listed times"]];
 const BARRIERS = ["down_and_out", "up_and_out", "down_and_in", "up_and_in"].map((type) => [type, type.replaceAll("_", "-")]);
@@ -140,7 +140,6 @@ export class PathFields {
     const times = this.#group?.first.applies ? request[this.kind.text]?.times : null;
     this.summary.hidden = !times;
     if (!times) return;
-    const shown = (times.length > MOST_SHOWN ? [...times.slice(0, MOST_SHOWN - 1), "…", times.at(-1)] : times).map(short);
-    setText(this.summary, `${count(times.length, this.kind.text === "barrier" ? "time" : "fixing")}: ${shown.join(", ")}${typeof times.at(-1) === "number" ? " years" : ""}.`);
+    setText(this.summary, `${count(times.length, this.kind.text === "barrier" ? "time" : "fixing")}: ${abridged(times.map(short))}${typeof times.at(-1) === "number" ? " years" : ""}.`);
   }
 }

@@ -3,7 +3,8 @@
 import { GREEKS } from "./csv.js";
 import { formatEstimate } from "./digits.js";
 import { element, find } from "./dom.js";
-import { capitalised, fillTable, rowName } from "./table.js";
+import { fillTable, plain, rowName } from "./table.js";
+import { capitalised } from "./words.js";
 
 const details = find("#details");
 const choice = details.querySelector("select");
@@ -11,7 +12,7 @@ let shown = []; // the rows that can be chosen, after a book's totals
 
 const part = (error, { estimate }) => [formatEstimate({ value: estimate.value, stderr: error })[1] || "0"];
 const COLUMNS = [
-  ["figure", "Figure", (name) => [name]],
+  ["figure", "Figure", plain],
   ["estimate", "Value", formatEstimate],
   ["sampling_error", "Sampling error", part],
   ["bias_allowance", "Allowance for bias", part],

@@ -3,7 +3,7 @@
 import { curlCommand } from "./api.js";
 import { ContractFields } from "./contract-fields.js";
 import { find } from "./dom.js";
-import { Field } from "./field.js";
+import { Field, foldTitle } from "./field.js";
 import { Form } from "./form.js";
 import { ModelFields } from "./model-fields.js";
 import { PAYOFFS } from "./payoffs.js";
@@ -117,8 +117,7 @@ export class PriceForm extends Form {
     this.model.arrange();
     this.contract.arrange();
     this.field("/surface").node.hidden = !this.field("/model/dividends"); // only a share has one
-    const given = this.settings.filter((field) => field.text && field.text !== String(field.fallback));
-    find("#settings-summary").textContent = `More settings${given.length ? `: ${given.map((field) => field.label.toLowerCase()).join(", ")}` : ""}`;
+    find("#settings-summary").textContent = foldTitle("More settings", this.settings);
     this.contract.dates.control.placeholder = this.model.type.text === "paths" ? "one for each step" : this.model.model.exercise_dates;
   }
 

@@ -2,14 +2,15 @@
 
 import { resultFile } from "./api.js";
 import { curveCsv, GREEKS, totalsCsv, volumesCsv, wholeVolume } from "./csv.js";
-import { formatEstimate, formatLike, short } from "./digits.js";
+import { formatEstimate, formatLike, significant } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
 import { worded } from "./messages.js";
 import { pathName } from "./path-terms.js";
 import { showDetails } from "./price-details.js";
 import { showPlots } from "./price-plots.js";
-import { capitalised, fillTables } from "./table.js";
+import { fillTables } from "./table.js";
 import { isStorage, volumeText } from "./volume-plots.js";
+import { capitalised, ONE_UNIT } from "./words.js";
 
 const FIRST_ROWS = 50;
 const ROUGH_VOLATILITY = ["rough_bergomi", "rough_heston"];
@@ -21,7 +22,7 @@ function headline({ prices: [row, ...others], totals }) {
   if (!row.expected_volumes || others.length) return [];
   const now = row.exercise_times[0] === 0 ? [["Nominate today", volumeText(row.expected_volumes[0], row)]] : [];
   const values = estimates({ [row.fair_value ? "Fair value" : "Worth at least"]: row.fair_value ?? row.price, "Intrinsic value": row.european });
-  const volume = isStorage(row) ? [] : [["Expected volume", short(Number(wholeVolume(row).toPrecision(4)))]];
+  const volume = isStorage(row) ? [] : [["Expected volume", significant(wholeVolume(row), 4)]];
   return [...values, ["Extrinsic value", formatLike(row.early_exercise_premium, row.price)], ...volume, ...now];
 }
 
@@ -39,7 +40,7 @@ function meaning(prices, model) {
 
 function notes({ prices, totals, notes: given = [], seconds, device }, request) {
   const cached = prices.every((row) => row.cached) ? ", with stored policies" : "";
-  const single = prices.every((row) => row.multiplier === 1) ? " A contract counts as 1 unit: if it has 100, give the book a column “multiplier”." : "";
+  const single = prices.every((row) => row.multiplier === 1) ? ONE_UNIT : "";
   const units = totals ? ` Rows are per unit, and totals count quantity and multiplier.${single}` : "";
   const greeks = prices[0].greeks?.delta ? " Vega and rho are for a change of 1, not of 1%, and theta is for a year." : "";
   const took = `Took ${seconds.total.toFixed(2)} s on ${device}${cached}.`;

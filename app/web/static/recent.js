@@ -4,7 +4,7 @@ import { call } from "./api.js";
 import { element, find } from "./dom.js";
 import { isActive, jobLink, showStatus } from "./job.js";
 import { createdText } from "./times.js";
-import { titleParts } from "./words.js";
+import { titleParts, variant } from "./words.js";
 
 const FIRST_PAGE = 8;
 const OLDER_PAGE = 50;
@@ -15,14 +15,6 @@ const cursors = []; // the cursor of each page after the first, up to the one th
 let following = null;
 let refreshes = 0;
 let timer;
-
-/** What tells a job from the others with the same headline: the terms that differ, and its digest if those are not enough. */
-function variant(job, jobs) {
-  const { headline, terms, digest } = titleParts(job);
-  const others = jobs.map(titleParts).filter((other) => other.headline === headline && other.digest !== digest);
-  const own = terms.filter((term) => others.some((other) => !other.terms.includes(term)));
-  return [...own, ...(others.some((other) => String(other.terms) === String(terms)) ? [digest] : [])].join(" · ");
-}
 
 function item(job, _index, jobs) {
   const link = element("a", { href: jobLink(job.id) }, titleParts(job).headline);

@@ -6,6 +6,7 @@ import { Field } from "./field.js";
 import { Form } from "./form.js";
 import { readJsonBook } from "./json-book.js";
 import { MarketsField } from "./markets-field.js";
+import { namesIn } from "./names.js";
 import { pathName } from "./path-terms.js";
 import { RISK_EXAMPLE } from "./risk-example.js";
 import { gridOf, MOST_SCENARIOS, scaled, scenariosOf } from "./scenario-grid.js";
@@ -32,8 +33,6 @@ const SETTINGS = [
   { pointer: "/payoff", label: "Default payoff", choices: ["put", "call"], fallback: "put", hint: "For rows that give none." },
   { pointer: "/maturity", label: "Default maturity", kind: "time", hint: "For rows that give none." },
 ];
-
-const namesIn = (positions) => [...new Set(positions.map((each) => each.underlying).filter(Boolean))];
 
 function describe({ options: positions }) {
   const [shares, names] = [positions.filter((each) => each.payoff === "share").length, namesIn(positions)];

@@ -7,7 +7,7 @@ import { showScenarios } from "./risk-scenarios.js";
 import { fillRiskTables, lowest, positionName } from "./risk-tables.js";
 import { showVega } from "./risk-vega.js";
 import { timeText } from "./times.js";
-import { listed } from "./words.js";
+import { listed, ONE_UNIT } from "./words.js";
 
 const MOST_NAMED = 5;
 const TOTALS = { value: "Value", vega_per_point: "Vega, for 1 point more volatility", theta_per_day: "Theta, until this time tomorrow", rho_per_bp: "Rho, for 1 bp more on rates" };
@@ -26,7 +26,7 @@ function basis({ request, result: { valuation_date, positions, underlyings, seco
   const figures = !unmarked.length ? "marks on each market’s surface" : unmarked.length === names.length ? "the models’ fair values, since no market has a surface" : mixed;
   const paths = positions.some((each) => each.contract && underlyings[each.underlying]?.marked) ? " Path-dependent options have no mark, and count with the model’s fair value." : "";
   const options = positions.filter((each) => each.payoff !== "share");
-  const single = options.length && options.every((each) => each.multiplier === 1) ? " A contract counts as 1 unit: if it has 100, give the book a column “multiplier”." : "";
+  const single = options.length && options.every((each) => each.multiplier === 1) ? ONE_UNIT : "";
   const book = `${count(positions.length, "position")} on ${count(names.length, "name")}${valuation_date ? `, valued on ${timeText(valuation_date)}` : ""}`;
   return `${book}. The figures are ${figures}.${paths} Amounts are in the money of the prices, and ± is one standard error.${single} Accuracy ${request.accuracy ?? "fast"}; ${seconds.toFixed(1)} s of work on ${device}; roughstop ${version}.`;
 }

@@ -1,14 +1,14 @@
 // The tables of a risk report: what to exercise, the explained P&L, the sums by name, and the positions.
 
-import { count, formatAmount, formatEstimate, short } from "./digits.js";
+import { count, formatAmount, formatEstimate } from "./digits.js";
 import { element, find } from "./dom.js";
 import { fillPages } from "./paged-table.js";
-import { capitalised, QUANTITY, rowName, warningMarks } from "./table.js";
+import { plain, QUANTITY, rowName, warningMarks } from "./table.js";
+import { capitalised } from "./words.js";
 
 const ACTIONS = { exercise: "Exercise", expect_assignment: "Expect assignment" };
 const REASONS = { dividend: "the share goes ex-dividend", carry: "carry outweighs the time value", expiry: "it expires in the money", path: "with its path so far, it is worth less if held" };
 
-const plain = (value) => [short(value)];
 // The line breaks show only where the table is short of room, and keep a date from being split there.
 const inLines = (text) => [text.replaceAll(", ", ",\n")];
 const contract = (position) => (position.payoff === "share" ? "shares" : rowName({ ...position, id: null }));

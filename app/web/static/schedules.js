@@ -9,6 +9,15 @@ const SAME_TIME = 1e-9; // years
 const STEP_YEARS = { monthly: 1 / 12, weekly: 7 / 365, daily: 1 / 365 };
 const WEEKEND = [0, 6];
 
+/** A date or years, as the years from the request's valuation. Throws `Unreadable`. */
+export function placed(request, time) {
+  if (typeof time === "number") return time;
+  if (!request.valuation_date) throw new Unreadable("needs a “Valuation date”");
+  const years = isDay(time.slice(0, 10)) ? yearsTo(request, time) : NaN;
+  if (Number.isNaN(years)) throw new Unreadable(`cannot place ${time}: check it, the valuation date and the time zone`);
+  return years;
+}
+
 /** The day so many months earlier. The end of a month goes to the end of the other. */
 function monthsBefore(day, months) {
   const [year, month, date] = day.split("-").map(Number);
@@ -52,15 +61,9 @@ function exerciseTimes({ maturity, exercise, exercise_dates }, years) {
  * `schedule` is "exercise", "even" with its `number` of times, "monthly", "weekly", "weekdays" or "daily". Throws `Unreadable`.
  */
 export function scheduled({ schedule, number, first = null }, request) {
-  const { maturity, valuation_date } = request;
+  const { maturity } = request;
   if (maturity == null) throw new Unreadable("needs a “Maturity” to end at");
-  const years = (time) => {
-    if (typeof time === "number") return time;
-    if (!valuation_date) throw new Unreadable("needs a “Valuation date”");
-    const found = isDay(time.slice(0, 10)) ? yearsTo(request, time) : NaN;
-    if (Number.isNaN(found)) throw new Unreadable(`cannot place ${time}: check it, the valuation date and the time zone`);
-    return found;
-  };
+  const years = (time) => placed(request, time);
   const [start, end, opening] = [years(first ?? 0), years(maturity), first === null ? [] : [first]];
   if (end <= start + SAME_TIME) throw new Unreadable(`needs a maturity after ${first === null ? "the valuation" : "the first time"}`);
   const late = (time) => years(time) > start + SAME_TIME;

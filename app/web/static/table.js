@@ -1,17 +1,16 @@
 // A result's rows as tables. One that is too wide for its place becomes a card for each row.
 
 import { GREEKS, wholeVolume } from "./csv.js";
-import { formatEstimate, formatLike, short } from "./digits.js";
+import { formatEstimate, formatLike, short, significant } from "./digits.js";
 import { element, find } from "./dom.js";
 import { pathName } from "./path-terms.js";
 import { timeText } from "./times.js";
+import { capitalised } from "./words.js";
 
 const RULES = { policy: "policy", hold: "hold to maturity", now: "exercise now" };
 const DIGIT_WIDE_SPACE = "\u2007";
 const POINT_WIDE_SPACE = "\u2008";
 const TEXTS = ["id", "payoff", "maturity", "rule", "period", "warned", "figure", "against_spread", "underlying", "name", "contract", "action", "reason", "at"];
-
-export const capitalised = (name) => name[0].toUpperCase() + name.slice(1);
 
 /** What a row is called in a menu. */
 export function rowName({ id, payoff, strike, contract, maturity }) {
@@ -20,7 +19,7 @@ export function rowName({ id, payoff, strike, contract, maturity }) {
 }
 
 // A column is [the row's field, its heading, a function that gives the cell's text and its standard error, if any].
-const plain = (value) => [short(value)];
+export const plain = (value) => [short(value)];
 const percent = (volatility) => [`${(100 * volatility).toFixed(2)}%`];
 const NAMES = [["id", "Id", plain], ["payoff", "Payoff", (payoff, { contract }) => [contract ? `${payoff}, ${contract}` : payoff]], ["maturity", "Maturity", (time) => [timeText(time)]], ["strike", "Strike", plain]];
 
@@ -41,7 +40,7 @@ const MARKS = [
 
 const GAPS = [
   ...NAMES,
-  ["at", "At", (at, { level }) => [`${at} ${short(Number(level.toPrecision(6)))}`]],
+  ["at", "At", (at, { level }) => [`${at} ${significant(level, 6)}`]],
   ["model_volatility", "Model vol", percent],
   ["surface_volatility", "Surface vol", (volatility, { extrapolated }) => [`${extrapolated ? "extrapolated " : ""}${percent(volatility)}`]],
   ["gap", "Gap, in points", (gap) => [`${gap > 0 ? "+" : ""}${(100 * gap).toFixed(2)}`]],
@@ -60,7 +59,7 @@ function columnsOf({ model }, rows) {
     ["european", either("European", "Intrinsic"), formatEstimate],
     ["early_exercise_premium", either("Premium", "Extrinsic"), (premium, row) => [formatLike(premium, row.price)]],
     ["delta", model.forward_curve || model.forwards ? "Delta, with the curve" : "Delta", formatEstimate],
-    ["volume", "Volume", (volume) => [short(Number(volume.toPrecision(5)))]],
+    ["volume", "Volume", (volume) => [significant(volume, 5)]],
     ["implied_volatility", "European vol", percent],
     ["grid_bias", "Grid bias", formatEstimate],
     ["rule", "Rule", (rule, row) => [row.expected_volumes && rule === "hold" ? "fixed plan" : RULES[rule]]],

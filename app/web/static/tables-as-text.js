@@ -1,14 +1,11 @@
 // A request's book or forward quotes as text that can be edited, and that is read back the same.
 
+import { quoted } from "./csv.js";
 import { jsonBookText } from "./json-book.js";
 
 const BOOK = ["id", "underlying", "payoff", "strike", "maturity", "exercise", "quantity", "multiplier", "bid", "ask"];
 
-function cell(value) {
-  const text = Array.isArray(value) ? value.join(" ") : String(value ?? "");
-  return /[",;|]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-}
-
+const cell = (value) => quoted(Array.isArray(value) ? value.join(" ") : value);
 const fitsATable = (row) => (row.strike != null || row.payoff === "share") && Object.keys(row).every((name) => BOOK.includes(name) || row[name] == null);
 
 /** CSV, or JSON if a row has no strike, or a term that these columns would lose. */

@@ -1,8 +1,8 @@
 // Dates and years, as the service counts them: actual days over 365, and a bare date at 16:00.
 
-import { count, short } from "./digits.js";
+import { count, significant } from "./digits.js";
 
-const DAY_MS = 86_400_000;
+export const DAY_MS = 86_400_000;
 const CLOSE_MS = 16 * 3_600_000;
 const QUARTER_MS = 900_000;
 const OFFSET = /[T ][\d:.]+(Z|[+-][\d:]+)$/i;
@@ -76,7 +76,7 @@ export function timeText(time) {
   if (typeof time === "string") return time.replace(/T(\d\d:\d\d):00/, " $1");
   const days = 365 * time;
   if (time < 1 && Math.abs(days - Math.round(days)) < 1e-6) return count(Math.round(days), "day");
-  return `${short(Number(time.toPrecision(4)))} year${time === 1 ? "" : "s"}`;
+  return `${significant(time, 4)} year${time === 1 ? "" : "s"}`;
 }
 
 /** When a job was sent, in the user's own zone and style. */

@@ -1,13 +1,14 @@
 // A place to drop or paste a file, which the service reads at once.
 
 import { call, Problem } from "./api.js";
-import { element, setText } from "./dom.js";
+import { appendFault, element, setText } from "./dom.js";
 import { dropZone } from "./drop-zone.js";
 import { Field } from "./field.js";
 import { worded } from "./messages.js";
+import { isWithin, pathOf, putAt, valueAt } from "./pointer.js";
 import { Unreadable } from "./values.js";
+import { capitalised } from "./words.js";
 
-const MOST_FAULTS = 12;
 const MOST_LINES = 8;
 const TYPING_MS = 400;
 const COPIED_BYTES = 2 ** 25;
@@ -17,7 +18,7 @@ export const DECIMAL = { name: "decimal", label: "Decimal mark", choices: [[".",
 export const DAY_FIRST = { name: "day_first", label: "03/04/2027 is", kind: "boolean", choices: [["true", "3 April"], ["false", "4 March"]] };
 export const COLUMN = { name: "column", label: "Column of the prices", kind: "string", hint: "Its heading, or its number." };
 
-const sentence = (text) => worded(text[0].toUpperCase() + text.slice(1));
+const sentence = (text) => worded(capitalised(text));
 
 /**
  * An upload acts as one field of its form. Its entry in the state has the `source`, which is a file or pasted text,
@@ -35,7 +36,7 @@ export class Upload {
    * `readHere` may give a source's answer without the service, or else null.
    */
   constructor(form, { id, pointer, member, label, route, query = () => ({}), options, paste = "", optional = false, folded = "", describe, onRead = () => {}, asText, readHere }) {
-    const path = pointer.split("/").slice(1);
+    const path = pathOf(pointer);
     Object.assign(this, { form, key: id, pointer, path, member: member ?? path.at(-1), route, query, optional, describe, onRead, asText, readHere });
     this.control = element("input", { id: `${id}-file`, type: "file", "aria-describedby": `${id}-status ${id}-error` });
     this.name = element("span", { id: `${id}-name` });
@@ -179,7 +180,7 @@ export class Upload {
   }
 
   fill(request, by) {
-    const value = this.path.reduce((part, name) => part?.[name], request);
+    const value = valueAt(request, this.path);
     if (!value) return this.clear();
     const text = this.asText?.(value);
     const source = text ? { text } : undefined;
@@ -196,22 +197,20 @@ export class Upload {
   addTo(request) {
     if (this.optional && !this.given) return;
     if (!this.answer) throw new Unreadable(this.#stale ? "The file is still being read." : this.given ? "" : "Choose a file first.");
-    const parent = this.path.slice(0, -1).reduce((part, name) => (part[name] ??= {}), request);
-    parent[this.path.at(-1)] = this.answer[this.member];
+    putAt(request, this.path, this.answer[this.member]);
     if (this.answer.warnings?.length) request.warnings = [...(request.warnings ?? []), ...this.answer.warnings];
   }
 
   owns(pointer) {
-    return `${pointer}/`.startsWith(`${this.pointer}/`);
+    return isWithin(pointer, this.pointer);
   }
 
   showError({ pointer = "", detail }) {
     if (!detail) return;
-    const [index, ...members] = pointer.split("/").slice(this.path.length + 1);
+    const [index, ...members] = pathOf(pointer).slice(this.path.length);
     const row = this.answer?.rows?.[index];
     const place = index === undefined ? "" : `${row ? `row ${row}` : `entry ${Number(index) + 1}`}${members.length ? `, ${members.join("/")}` : ""}: `;
-    const lines = this.error.childNodes.length;
-    if (lines <= MOST_FAULTS) this.error.append(`${lines ? "\n" : ""}${lines < MOST_FAULTS ? place + detail : "… and more"}`);
+    appendFault(this.error, place + detail);
   }
 
   /** Clears the errors of the last submission, and shows again any faults in the file itself. */

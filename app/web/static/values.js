@@ -1,7 +1,7 @@
 // Converts between a field's text and the JSON that it stands for. Each kind has `read` and `write`.
 // `read` refuses ambiguous text; ranges are left to the service, which explains them.
 
-import { short } from "./digits.js";
+import { short, significant } from "./digits.js";
 
 /** Text that cannot be read as the field's kind. */
 export class Unreadable extends Error {}
@@ -43,63 +43,74 @@ export function readTimes(text) {
   return text.split(DATE).flatMap((part, index) => (index % 2 ? part : readNumbers(part.replace(/^[\s,;]+|[\s,;]+$/g, ""))));
 }
 
-/** The kind of field that has a time and a number on each line, read as [{ time, [name]: number }]. */
-function pairs(name) {
+export const areNumbers = (values, count) => values.length === count && values.every((each) => typeof each === "number");
+
+/** The kind of field that has an entry on each line. `readLine` returns null for a line that is not of the `form`. */
+export function lines(form, readLine, writeLine) {
   const read = (text) =>
     text.split(/\s*\n\s*/).map((line, index) => {
-      const [time, number, ...more] = readTimes(line);
-      if (typeof number !== "number" || more.length) throw new Unreadable(`line ${index + 1} must be a time and its ${name}`);
-      return { time, [name]: number };
+      const entry = readLine(line);
+      if (!entry) throw new Unreadable(`line ${index + 1} must be ${form}`);
+      return entry;
     });
-  const write = (points) => points.map((point) => `${short(point.time)} ${short(point[name])}`).join("\n");
-  return { read, write, lines: true, wide: true, item: "line", hint: `A date (or years) and its ${name} on each line.` };
+  return { read, write: (entries) => entries.map(writeLine).join("\n"), lines: true, wide: true, item: "line" };
 }
 
+/** A line with a time and a number, as { time, [name]: number }; null for any other line. */
+function readPair(line, name) {
+  const [time, ...number] = readTimes(line);
+  return areNumbers(number, 1) ? { time, [name]: number[0] } : null;
+}
+
+export const readPoint = (line) => readPair(line, "value");
+
+const curve = {
+  ...lines("a time and its value", readPoint, ({ time, value }) => `${short(time)} ${short(value)}`),
+  hint: "A date (or years) and its value on each line.",
+};
+
 /** Cash as a number, or a part of the spot in per cent. */
+function readDividend(line) {
+  const paid = readPair(line.replace(/\s*%$/, ""), "amount");
+  return paid && line.endsWith("%") ? { time: paid.time, fraction: paid.amount / 100 } : paid;
+}
+
 const dividends = {
-  ...pairs("amount"),
-  read(text) {
-    const percents = text.split(/\s*\n\s*/).map((line) => line.endsWith("%"));
-    const lines = pairs("amount").read(text.replace(/\s*%(?=\s*(\n|$))/g, ""));
-    return lines.map(({ time, amount }, index) => (percents[index] ? { time, fraction: amount / 100 } : { time, amount }));
-  },
-  write: (paid) => paid.map(({ time, amount, fraction }) => `${short(time)} ${fraction == null ? short(amount) : `${short(Number((100 * fraction).toPrecision(12)))}%`}`).join("\n"),
+  ...lines("a time and its amount", readDividend, ({ time, amount, fraction }) => `${short(time)} ${fraction == null ? short(amount) : `${significant(100 * fraction, 12)}%`}`),
   hint: "A date (or years) and its amount on each line; 2% is that part of the spot.",
 };
 
+function readSurfacePoint(line) {
+  const [time, ...numbers] = readTimes(line);
+  return areNumbers(numbers, 2) ? [time, ...numbers] : null;
+}
+
+const surfacePoints = lines("an expiry, a moneyness and a volatility", readSurfacePoint, (point) => point.join(" "));
+
 /** A line for each point: its expiry, its moneyness and its volatility. Lines of one expiry stand together. */
 const surface = {
+  ...surfacePoints,
   read(text) {
     const smiles = [];
-    text.split(/\s*\n\s*/).forEach((line, index) => {
-      const [time, moneyness, volatility, ...more] = readTimes(line);
-      if (typeof moneyness !== "number" || typeof volatility !== "number" || more.length) throw new Unreadable(`line ${index + 1} must be an expiry, a moneyness and a volatility`);
+    for (const [time, moneyness, volatility] of surfacePoints.read(text)) {
       if (smiles.at(-1)?.time !== time) smiles.push({ time, moneyness: [], volatilities: [] });
       smiles.at(-1).moneyness.push(moneyness);
       smiles.at(-1).volatilities.push(volatility);
-    });
+    }
     return smiles;
   },
-  write: (smiles) => smiles.flatMap(({ time, moneyness, volatilities }) => moneyness.map((each, index) => `${time} ${each} ${volatilities[index]}`)).join("\n"),
-  lines: true,
-  wide: true,
+  write: (smiles) => surfacePoints.write(smiles.flatMap(({ time, moneyness, volatilities }) => moneyness.map((each, index) => [time, each, volatilities[index]]))),
   item: "expiry",
   hint: "On each line an expiry, the strike over the forward, and the volatility.",
 };
 
-const curve = pairs("value");
+function readLinkPoint(line) {
+  const values = readNumbers(line);
+  return areNumbers(values, 2) ? { factor: values[0], price: values[1] } : null;
+}
 
 const link = {
-  read: (text) =>
-    text.split(/\s*\n\s*/).map((line, index) => {
-      const [factor, price, ...more] = readNumbers(line);
-      if (price === undefined || more.length) throw new Unreadable(`line ${index + 1} must be a factor and its price`);
-      return { factor, price };
-    }),
-  write: (points) => points.map(({ factor, price }) => `${short(factor)} ${short(price)}`).join("\n"),
-  lines: true,
-  wide: true,
-  item: "line",
+  ...lines("a factor and its price", readLinkPoint, ({ factor, price }) => `${short(factor)} ${short(price)}`),
   hint: "A factor and its price on each line.",
 };
 

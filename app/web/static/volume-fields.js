@@ -2,11 +2,11 @@
 
 import { count } from "./digits.js";
 import { element, setText } from "./dom.js";
-import { Field } from "./field.js";
+import { Field, foldTitle } from "./field.js";
 import { Unreadable } from "./values.js";
 import { spelledOut, VOLUME_KINDS } from "./volume-values.js";
+import { abridged } from "./words.js";
 
-const MOST_SHOWN = 4;
 const STEP = { label: "Volume step", named: false, empty: "automatic", hint: "Volumes move in multiples of it. A larger one is quicker." };
 
 const SWING = {
@@ -36,8 +36,6 @@ const MORE_OF_A_STORAGE = {
   step: STEP,
 };
 
-const isGiven = (field) => Boolean(field.text) && field.text !== String(field.fallback);
-
 /** The fields of the request's member `name`: the `usual` ones, and `more` under a fold that is called `folded`. */
 class Group {
   constructor(form, name, usual, more, folded) {
@@ -50,13 +48,12 @@ class Group {
 
   fill(request, by) {
     for (const field of this.fields) field.fill(request, by);
-    this.fold.open = this.more.some(isGiven);
+    this.fold.open = this.more.some((field) => field.given);
   }
 
   arrange(visible) {
     for (const node of [this.fold, ...this.fields.map((field) => field.node)]) node.hidden = !visible;
-    const given = this.more.filter(isGiven).map((field) => field.label.toLowerCase());
-    setText(this.fold.firstChild, given.length ? `More terms: ${given.join(", ")}` : this.folded);
+    setText(this.fold.firstChild, foldTitle(this.folded, this.more, "More terms"));
   }
 }
 
@@ -75,8 +72,7 @@ export class SwingFields extends Group {
   /** Spells out the periods that the form has made of a word. */
   describe({ swing }) {
     const untils = /^[a-z]/i.test(this.periods.text) ? swing?.periods?.map(({ until }) => until) : null;
-    const shown = untils?.length > MOST_SHOWN ? [...untils.slice(0, MOST_SHOWN - 1), "…", untils.at(-1)] : untils;
-    setText(this.summary, untils ? `${count(untils.length, "period")}, until ${shown.join(", ")}.` : "");
+    setText(this.summary, untils ? `${count(untils.length, "period")}, until ${abridged(untils)}.` : "");
   }
 }
 

@@ -1,25 +1,14 @@
 // Converts between text and the terms of a swing or a storage, as values.js does for other fields.
 // Numbers are written with all their digits, so that editing one line rounds no other.
 
-import { KINDS, readNumbers, readTimes, Unreadable } from "./values.js";
-import { clockAfter, yearsTo } from "./times.js";
+import { placed } from "./schedules.js";
+import { clockAfter } from "./times.js";
+import { areNumbers, KINDS, lines, readNumbers, readPoint, readTimes, Unreadable } from "./values.js";
 
 const PERIOD_MONTHS = { daily: 0, monthly: 1, quarterly: 3, yearly: 12 };
 const STEP = /^(.+?)((?:[\s,;]+(?:strike|volume)\s[^a-df-z]+?)+)$/i;
 
-const areNumbers = (values, count) => values.length === count && values.every((each) => typeof each === "number");
 const withoutTo = (line) => line.replace(/\s+to\s+/i, " ");
-
-/** The kind of field that has an entry on each line. `readLine` returns null for a line that is not of the `form`. */
-function lines(form, readLine, writeLine) {
-  const read = (text) =>
-    text.split(/\s*\n\s*/).map((line, index) => {
-      const entry = readLine(line);
-      if (!entry) throw new Unreadable(`line ${index + 1} must be ${form}`);
-      return entry;
-    });
-  return { read, write: (entries) => entries.map(writeLine).join("\n"), lines: true, wide: true, item: "line" };
-}
 
 function readPeriod(line) {
   const [, word, rest] = withoutTo(line).match(/^([a-z]+\b)?[\s:,]*(.*)$/i);
@@ -42,11 +31,6 @@ function readStep(line) {
   return step;
 }
 
-function readTaken(line) {
-  const [time, ...volume] = readTimes(line);
-  return areNumbers(volume, 1) ? { time, value: volume[0] } : null;
-}
-
 function readRatchet(line) {
   const values = readNumbers(line);
   return areNumbers(values, 3) ? { inventory: values[0], inject: values[1], withdraw: values[2] } : null;
@@ -60,7 +44,7 @@ function readEnd(text) {
 export const VOLUME_KINDS = {
   periods: lines("a period’s last date, its least and its most volume, as “2027-01-31 100 400”; or as “monthly 100 400”", readPeriod, ({ until, total }) => `${until} ${total.join(" ")}`),
   steps: lines("a date and what changes, as “2027-02-01 strike 75” or “2027-02-01 volume 0 12”", readStep, ({ from, strike, per_date }) => `${from}${strike == null ? "" : ` strike ${strike}`}${per_date ? ` volume ${per_date.join(" ")}` : ""}`),
-  taken: lines("a date and its volume", readTaken, ({ time, value }) => `${time} ${value}`),
+  taken: lines("a date and its volume", readPoint, ({ time, value }) => `${time} ${value}`),
   ratchets: lines("an inventory, the most in and the most out", readRatchet, ({ inventory, inject, withdraw }) => `${inventory} ${inject} ${withdraw}`),
   end: { ...KINDS.ends, read: readEnd, write: (end) => [end].flat().join(", ") },
 };
@@ -76,10 +60,9 @@ export function spelledOut(periods, request) {
   if (!Array.isArray(request.exercise) || !request.valuation_date) throw new Unreadable(`“${word}” needs a “Valuation date”, and exercise on each day, in each hour or on listed dates`);
   const times = [...request.exercise, request.maturity ?? [], (request.swing.taken ?? []).map(({ time }) => time)].flat();
   const months = PERIOD_MONTHS[word];
+  placed(request, request.valuation_date); // times in years need it too
   const untils = times.map((time) => {
-    const years = typeof time === "number" ? time : yearsTo(request, time);
-    if (Number.isNaN(years + yearsTo(request, request.valuation_date))) throw new Unreadable(`cannot place ${time}: check it, the valuation date and the time zone`);
-    const day = new Date(clockAfter(request, years));
+    const day = new Date(clockAfter(request, placed(request, time)));
     const last = months ? new Date(Date.UTC(day.getUTCFullYear(), Math.ceil((day.getUTCMonth() + 1) / months) * months, 0)) : day;
     return last.toISOString().slice(0, 10);
   });
