@@ -17,6 +17,10 @@ _WATCH_CHARTS = """() => {
         construct: (Chart, args) => (charts[args[2].parentNode.id] = new Chart(...args)),
     });
 }"""
+_UNFOLD = """(node) => {
+    node.closest("details")?.setAttribute("open", "");
+    return node.tagName;
+}"""
 _ALL_WITHIN = """() => [...document.querySelectorAll("main :is(td, th, dd, canvas, input, button)")]
     .every((node) => node.getBoundingClientRect().right <= document.documentElement.clientWidth)"""
 
@@ -51,7 +55,7 @@ def error_beside(page, pointer):
 def enter(page, entries):
     for pointer, text in entries.items():
         control = field(page, pointer)
-        is_menu = control.evaluate("(node) => node.tagName") == "SELECT"
+        is_menu = control.evaluate(_UNFOLD) == "SELECT"
         control.select_option(text) if is_menu else control.fill(text)
 
 

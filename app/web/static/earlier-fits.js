@@ -2,14 +2,22 @@
 
 import { call, jobPath, Problem } from "./api.js";
 import { element, setText } from "./dom.js";
+import { keyOf } from "./names.js";
 import { createdText } from "./times.js";
-import { titleParts } from "./words.js";
+import { titleParts, variant } from "./words.js";
 
 const MOST_PAGES = 10;
 const OF_A_CHAIN = /^.*?(?: on (.+))?: fit to a chain of/;
+const DAY = "valuation date ";
 const LATEST = "latest";
 
-/** The chains' fits that succeeded, newest first, each with the `underlying` that its title names. */
+/** A fit's summary, with the `underlying` and the valuation's `day` that its title names (see app/titles.py). */
+function described(job) {
+  const day = titleParts(job).terms.find((term) => term.startsWith(DAY))?.slice(DAY.length) ?? "";
+  return { ...job, underlying: job.title.match(OF_A_CHAIN)[1], day };
+}
+
+/** The chains' fits that succeeded. The latest valuation comes first, whenever it was fitted, and within it the newest fit. */
 async function listFits() {
   const jobs = [];
   for (let [pages, cursor] = [0, ""]; cursor !== null && pages < MOST_PAGES; pages++) {
@@ -17,13 +25,13 @@ async function listFits() {
     jobs.push(...page.jobs);
     cursor = page.next_cursor ?? null;
   }
-  return jobs.filter((job) => OF_A_CHAIN.test(job.title)).map((job) => ({ ...job, underlying: job.title.match(OF_A_CHAIN)[1] }));
+  return jobs.filter((job) => OF_A_CHAIN.test(job.title)).map(described).sort((a, b) => b.day.localeCompare(a.day));
 }
 
-function fitText(job) {
-  const { headline, terms } = titleParts(job);
-  const day = terms.find((term) => term.startsWith("valuation date "))?.replace("valuation date", ",") ?? "";
-  return `${headline.split(": fit to")[0]}${day} (fitted ${createdText(job)})`;
+/** A fit's line in the menu. It names whatever tells it from the other `fits` of the same chain, such as its dividends. */
+function fitText(job, fits) {
+  const terms = variant(job, fits.filter((other) => other.day === job.day));
+  return `${[titleParts(job).headline.split(": fit to")[0], job.day, terms].filter(Boolean).join(", ")} (${fitSource(job)})`;
 }
 
 export const fitSource = (job) => `fitted ${createdText(job)}`;
@@ -52,8 +60,8 @@ export class EarlierFits {
   }
 
   #latest() {
-    const newest = new Map(this.#fits.toReversed().map((job) => [job.underlying, job]));
-    return [...newest.values()].filter((job) => job.underlying && this.lacking?.(job.underlying));
+    const wanted = this.#fits.filter((job) => job.underlying && this.lacking?.(job.underlying));
+    return [...new Map(wanted.toReversed().map((job) => [keyOf(job.underlying), job])).values()];
   }
 
   async #open() {
@@ -64,7 +72,7 @@ export class EarlierFits {
       return setText(this.note, error.message);
     }
     const all = this.#latest().length ? [element("option", { value: LATEST }, `The latest fit of each name that lacks a market (${this.#latest().length})`)] : [];
-    this.menu.replaceChildren(...all, ...this.#fits.map((job) => element("option", { value: job.id }, fitText(job))));
+    this.menu.replaceChildren(...all, ...this.#fits.map((job) => element("option", { value: job.id }, fitText(job, this.#fits))));
     this.chooser.hidden = !this.#fits.length;
     setText(this.note, this.#fits.length ? "" : "There are none yet. Make one under “Fit an option chain”.");
     this.menu.focus();
@@ -80,7 +88,7 @@ export class EarlierFits {
         found.push({ source: fitSource(job), data: { exercise, ...market } });
       } catch (error) {
         if (!(error instanceof Problem)) throw error;
-        found.push({ source: fitText(job), fault: error.message });
+        found.push({ source: fitText(job, this.#fits), fault: error.message });
       }
     }
     setText(this.note, "");

@@ -3,15 +3,17 @@
 import { drawChain, drawHistory } from "./data-plots.js";
 import { count, short, significant } from "./digits.js";
 import { element, find, setText } from "./dom.js";
-import { Field } from "./field.js";
+import { Field, foldTitle } from "./field.js";
 import { Form } from "./form.js";
 import { forwardsField } from "./forwards-field.js";
+import { isWithin, pathOf, putAt, valueAt } from "./pointer.js";
 import { timeText } from "./times.js";
 import { COLUMN, DAY_FIRST, DECIMAL, Upload } from "./upload.js";
 import { spaced } from "./words.js";
 
 const IMPLIED = "as the quotes imply";
 const SHAPES = [["pattern", "each is a mean, with the pattern"], ["steps", "each holds until the next"], ["linear", "it is linear"]];
+const WEIGHTINGS = [["expiry", "each expiry alike"], ["quote", "each quote alike"], ["spread", "tight quotes more"]];
 const middleStrike = ({ quotes }) => quotes.map((quote) => quote.strike).sort((a, b) => a - b)[quotes.length >> 1];
 const held = (name, empty = "fitted") => ({ pointer: `/model/${name}`, label: spaced(name), kind: "number", empty });
 
@@ -40,12 +42,14 @@ const CHAIN = {
   more: [
     { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", empty: IMPLIED },
     { pointer: "/model/dividend_yield", label: "Dividend yield", kind: "number_or_curve", empty: IMPLIED },
-    { pointer: "/model/future", label: "The spot is a future’s price", kind: "boolean", empty: "no" },
+    { pointer: "/model/future", label: "The spot is a future’s price", kind: "boolean", fallback: false },
     ...["hurst", "rho", "eta", "sigma"].map((name) => held(name)),
     held("kappa", "0"),
     { pointer: "/min_delta", label: "Least delta", kind: "number", fallback: 0.05 },
-    { pointer: "/min_maturity", label: "First expiry", kind: "time", empty: "in a week" },
-    { pointer: "/max_maturity", label: "Last expiry", kind: "time", empty: "in two years" },
+    { pointer: "/min_maturity", label: "First expiry", kind: "time", fallback: 7 / 365, empty: "in a week" },
+    { pointer: "/max_maturity", label: "Last expiry", kind: "time", fallback: 2, empty: "in two years" },
+    { pointer: "/weighting", label: "Weighting", choices: WEIGHTINGS, fallback: "expiry" },
+    { pointer: "/seed", label: "Random seed", kind: "number", fallback: 0 },
   ],
 };
 
@@ -67,6 +71,7 @@ const HISTORY = {
     { pointer: "/valuation_date", label: "Valuation date", kind: "date", empty: "the last day" },
     { pointer: "/model/spot", label: "Spot", kind: "number", empty: "the last price" },
     { pointer: "/rate", label: "Interest rate", kind: "number_or_curve", empty: "0", hint: "5% is 0.05." },
+    { pointer: "/underlying", label: "Underlying", kind: "word", empty: "not named", hint: "A name for its jobs, as DE-LU." },
   ],
   more: [
     ...["alpha", "lambda", "sigma"].map((name) => held(name)),
@@ -81,7 +86,7 @@ const HISTORY = {
 };
 
 // The fields that do not describe one file's market, and so are kept when another file is chosen.
-const OF_THE_METHOD = /^\/(model\/type|min_delta|quotes|history)$/;
+const OF_THE_METHOD = /^\/(model\/type|min_delta|weighting|seed|quotes|history)$/;
 
 class FitForm extends Form {
   route = "calibrate";
@@ -93,34 +98,68 @@ class FitForm extends Form {
     const [usual, others] = [first, more].map((fields) => fields.map((field) => new Field(this, { ...field, scope: `${id}-field` })));
     if (id === "history") usual.unshift(forwardsField(this, "history-forwards"));
     this.fields = [this.upload, ...usual, ...others];
+    [this.more, this.moreTitle] = [others, element("summary")];
     this.notice = element("p", { class: "notice", role: "status" });
     const grid = (fields) => element("div", { class: "fields" }, ...fields.map((field) => field.node));
     const submit = element("div", { class: "submit" }, element("p", { class: "error", role: "alert" }), element("button", { class: "primary" }, "Calibrate"));
     this.node.replaceChildren(
       element("fieldset", { class: "double" }, element("legend", {}, "File"), this.upload.node),
-      element("fieldset", {}, element("legend", {}, "What the file does not say"), this.notice, grid(usual), element("details", {}, element("summary", {}, "Hold a parameter, and more"), grid(others)), submit),
+      element("fieldset", {}, element("legend", {}, "What the file does not say"), this.notice, grid(usual), element("details", {}, this.moreTitle, grid(others)), submit),
     );
   }
 
-  /** Clears what was typed for the previous file, unless the new file is a corrected copy of it. */
-  onRead(found, before) {
-    if (!before || (!before.renamed && this.sameMarket(found, before.answer))) return;
-    const typed = this.fields.filter((field) => !OF_THE_METHOD.test(field.pointer) && this.state.isOwn(field.key) && (field.text || field.given) && this.state.get(field.key) === this.#typedBefore.get(field.key));
-    const names = typed.filter((field) => field.by !== "file").map((field) => `“${field.label ?? "Forward quotes"}”`);
+  /** A job from another client may hold terms that have no field here. They are kept, so that the same fit is sent again. */
+  take(request, by) {
+    super.take(request, by);
+    const pointers = [...Object.keys(request).map((name) => `/${name}`), ...Object.keys(request.model).map((name) => `/model/${name}`)];
+    const unshown = pointers.filter((pointer) => !["/warnings", "/model/type"].includes(pointer) && !this.fields.some((field) => isWithin(field.pointer, pointer)));
+    if (!unshown.length) return;
+    const terms = unshown.map(pathOf).map((path) => [path, valueAt(request, path)]);
+    this.state.set("unshown", { terms, text: `The job also gave ${terms.map(([path]) => spaced(path.at(-1))).join(", ")}. This form has no field for that, and sends it again until you choose another file.` });
+  }
+
+  read() {
+    const { request, errors } = super.read();
+    for (const [path, value] of this.state.get("unshown").terms ?? []) putAt(request, path, value);
+    return { request, errors };
+  }
+
+  /** Clears what was typed for the previous file, unless the new file is a corrected copy of it. Returns those fields. */
+  #clearTyped(found, before) {
+    if (!before || (!before.renamed && this.sameMarket(found, before.answer))) return [];
+    const typed = this.fields.filter((field) => !OF_THE_METHOD.test(field.pointer) && this.state.isOwn(field.key) && field.given && this.state.get(field.key) === this.#typedBefore.get(field.key));
+    const own = typed.filter((field) => field.by !== "file");
     for (const field of typed) field.clear();
-    this.state.set("notice", { text: names.length ? `Cleared, since they were for the last file: ${names.join(", ")}.` : "" });
+    return own;
+  }
+
+  /** Fills in what the file says of its market, except where the user has typed that for this file. */
+  onRead(found, before) {
+    const cleared = this.#clearTyped(found, before);
+    for (const [pointer, value] of this.toldBy(found)) {
+      const field = this.field(pointer);
+      if (field.by !== "user" || !field.text) field.set(value, "file");
+    }
+    const names = cleared.filter((field) => !field.given).map((field) => `“${field.label ?? "Forward quotes"}”`);
+    if (names.length) this.state.set("notice", { text: `Cleared, since they were for the last file: ${names.join(", ")}.` });
+  }
+
+  /** The values that a file gives for the form's fields, each as [pointer, value]. */
+  toldBy() {
+    return [];
   }
 
   edited(field) {
     if (field === this.upload) {
       this.#typedBefore = this.state.snapshot();
-      this.state.delete("notice");
+      for (const key of ["notice", "unshown"]) this.state.delete(key);
     }
     super.edited(field);
   }
 
   arrange() {
-    setText(this.notice, this.state.get("notice").text);
+    setText(this.notice, this.state.get("notice").text || this.state.get("unshown").text);
+    setText(this.moreTitle, foldTitle("Hold a parameter, and more", this.more, "Also given"));
   }
 }
 
@@ -130,22 +169,17 @@ export class ChainForm extends FitForm {
   }
 
   arrange() {
-    super.arrange();
     const bergomi = this.field("/model/type").text === "rough_bergomi";
     for (const name of ["eta", "sigma", "kappa"]) this.field(`/model/${name}`).node.hidden = bergomi !== (name === "eta");
+    super.arrange();
   }
 
   sameMarket(one, other) {
     return ["underlying", "spot", "valuation_date"].every((name) => one[name] === other[name]) && Math.abs(Math.log(middleStrike(one) / middleStrike(other))) < 0.1;
   }
 
-  /** Fills in the file's underlying, spot and date, except where the user has typed them. */
-  onRead(found, before) {
-    super.onRead(found, before);
-    for (const [pointer, value] of [["/underlying", found.underlying], ["/model/spot", found.spot], ["/valuation_date", found.valuation_date]]) {
-      const field = this.field(pointer);
-      if (field.by !== "user" || !field.text) field.set(value, "file");
-    }
+  toldBy({ underlying, spot, valuation_date }) {
+    return [["/underlying", underlying], ["/model/spot", spot], ["/valuation_date", valuation_date]];
   }
 
   describe({ quotes }) {
@@ -168,10 +202,10 @@ export class HistoryForm extends FitForm {
   }
 
   arrange() {
-    super.arrange();
     const curve = this.field("/model/forward_curve");
     curve.node.hidden = this.field("/model/forwards").given;
     this.field("/model/curve_shape").node.hidden = !(curve.applies && curve.text);
+    super.arrange();
   }
 
   take(request, by) {

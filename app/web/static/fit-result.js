@@ -5,6 +5,7 @@ import { quotesCsv } from "./csv.js";
 import { drawQuotes } from "./data-plots.js";
 import { count, formatEstimate, short, significant } from "./digits.js";
 import { element, fillTiles, find } from "./dom.js";
+import { worded } from "./messages.js";
 import { dayAfter, daysFrom, hoursFrom, timeText } from "./times.js";
 import { spaced } from "./words.js";
 
@@ -42,7 +43,7 @@ function drawSmile(result) {
 function leftOut(quotes) {
   const counts = new Map();
   for (const { reason } of quotes) if (reason) counts.set(reason, 1 + (counts.get(reason) ?? 0));
-  return [...counts].sort(([, a], [, b]) => b - a).map(([reason, number]) => ` ${number.toLocaleString("en")} left out: ${reason}.`).join("");
+  return [...counts].sort(([, a], [, b]) => b - a).map(([reason, number]) => ` ${number.toLocaleString("en")} left out: ${worded(reason)}.`).join("");
 }
 
 function showChain(result) {

@@ -190,7 +190,8 @@ export class MarketsField {
   /** Shows an error above the list. A pointer such as /markets/XYZ/model/sigma is worded as "XYZ, model sigma". */
   showError({ pointer = "", detail }) {
     const [name, ...path] = pathOf(pointer).slice(1).map((part) => part.replaceAll("~1", "/").replaceAll("~0", "~"));
-    const place = name === undefined ? "" : `${name}${path.length ? `, ${spaced(path.join("/"))}` : ""}: `;
+    const ofAll = pointer && /^[a-z]/.test(detail) ? "The markets " : "";
+    const place = name === undefined ? ofAll : `${name}${path.length ? `, ${spaced(path.join("/"))}` : ""}: `;
     appendFault(this.error, place + detail);
     this.#rows[this.#names.indexOf(name)]?.node.classList.add("faulty");
     this.node.closest("details")?.setAttribute("open", "");

@@ -2,7 +2,7 @@
 
 import { count } from "./digits.js";
 import { find, setText } from "./dom.js";
-import { Field } from "./field.js";
+import { Field, foldTitle } from "./field.js";
 import { Form } from "./form.js";
 import { readJsonBook } from "./json-book.js";
 import { MarketsField } from "./markets-field.js";
@@ -66,12 +66,12 @@ export class RiskForm extends Form {
     this.previous = new MarketsField(this, { id: "previous", pointer: "/previous", models, bookNames, label: "Drop the markets of an earlier day here (JSON)", folded: "Earlier markets, to explain the P&L since" });
     const build = (field) => new Field(this, { ...field, scope: "risk-field" });
     this.grid = Object.entries(GRID).map(([name, field]) => build({ ...field, pointer: `/grid/${name}` }));
-    const settings = SETTINGS.map(build);
-    this.fields = [this.book, this.markets, this.previous, ...this.grid, ...settings];
+    this.settings = SETTINGS.map(build);
+    this.fields = [this.book, this.markets, this.previous, ...this.grid, ...this.settings];
     find("#risk-book").replaceChildren(this.book.node);
     find("#risk-markets").replaceChildren(this.markets.node, this.previous.node);
     find("#grid-fields").replaceChildren(...this.grid.map((field) => field.node));
-    find("#risk-settings").replaceChildren(...settings.map((field) => field.node));
+    find("#risk-settings").replaceChildren(...this.settings.map((field) => field.node));
     this.#setGrid(USUAL_GRID, "example");
   }
 
@@ -125,6 +125,7 @@ export class RiskForm extends Form {
   arrange() {
     // The example would take the place of what the user has entered.
     find("#risk-example").hidden = [this.book, this.markets, this.previous].some((field) => field.given && this.state.isOwn(field.key));
+    setText(find("#risk-settings-summary"), foldTitle("Exercise, accuracy and more", this.settings, "Also given"));
     const { value: kept = [] } = this.state.get("scenarios");
     setText(find("#grid-notice"), kept.length && !gridOf(kept) ? `The job’s ${count(kept.length, "scenario")} form no grid. They are sent again, unless you enter a grid.` : "");
   }

@@ -46,11 +46,11 @@ export class Upload {
     this.options = options.map((option) => new Field(form, { pointer: `/${option.name}`, scope: id, empty: WORKED_OUT, wide: true, ...option }));
     this.pasted = paste && element("textarea", { id: `${id}-text`, rows: 2, placeholder: paste, "aria-label": paste, spellcheck: "false", wrap: "off" });
     this.preview = element("figure", { id: `${id}-preview`, hidden: "" });
-    const details = element("details", {}, element("summary", {}, "How to read the file"), element("div", { class: "fields" }, ...this.options.map((each) => each.node)));
+    this.howToRead = element("details", {}, element("summary", {}, "How to read the file"), element("div", { class: "fields" }, ...this.options.map((each) => each.node)));
     this.chosen = element("p", { class: "chosen" }, this.name, this.remove);
     this.node = element("div", { class: "upload wide" });
     const zone = dropZone(this.node, label, this.control, ([file]) => this.#choose(file));
-    this.node.append(zone, this.chosen, this.pasted, this.error, this.status, this.preview, details);
+    this.node.append(zone, this.chosen, this.pasted, this.error, this.status, this.preview, this.howToRead);
     if (folded) this.node = element("details", { class: "wide" }, element("summary", {}, folded), this.node);
     this.#listen();
   }
@@ -110,6 +110,8 @@ export class Upload {
     for (const option of this.options) option.render();
     setText(this.name, source?.name ?? "");
     this.chosen.hidden = !source?.name;
+    // A job's data came without its file, so an option for reading it could change nothing.
+    this.howToRead.hidden = !source && Boolean(this.answer);
     if (this.pasted) {
       if (this.pasted.value !== (source?.text ?? "")) this.pasted.value = source?.text ?? "";
       this.pasted.rows = Math.min(this.pasted.value.split("\n", MOST_LINES).length + 1, MOST_LINES);

@@ -31,16 +31,24 @@ export function readNumbers(text) {
   return words.flatMap((word) => word.split(",")).filter(Boolean).map(readNumber);
 }
 
+function refuseOtherDates(text) {
+  if (/(^|\s)\d+([./-])\d+\2\d+($|[\s,;])/.test(text)) throw new Unreadable("write a date with the year first, as 2027-03-19");
+}
+
 /** A number of years, or an ISO date or date-time, which the service checks. */
 function readTime(text) {
   if (/^\d{4}-\d\d-\d\d/.test(text)) return text;
-  if (/^\d+([./-])\d+\1\d+$/.test(text)) throw new Unreadable("write a date with the year first, as 2027-03-19");
+  refuseOtherDates(text);
   return readNumber(text);
 }
 
 /** Dates and numbers, in the order given. */
 export function readTimes(text) {
-  return text.split(DATE).flatMap((part, index) => (index % 2 ? part : readNumbers(part.replace(/^[\s,;]+|[\s,;]+$/g, ""))));
+  return text.split(DATE).flatMap((part, index) => {
+    if (index % 2) return part;
+    refuseOtherDates(part);
+    return readNumbers(part.replace(/^[\s,;]+|[\s,;]+$/g, ""));
+  });
 }
 
 export const areNumbers = (values, count) => values.length === count && values.every((each) => typeof each === "number");

@@ -29,10 +29,10 @@ export function variant(job, jobs) {
   return [...own, ...(others.some((other) => String(other.terms) === String(terms)) ? [digest] : [])].join(" · ");
 }
 
-/** A download's name, such as rough-bergomi-book-2027-01-04-marks.csv. The date is the valuation's, or else the job's. */
+/** A download's name, such as XYZ-rough-bergomi-book-2027-01-04-marks.csv. The date is the valuation's, or else the job's. */
 export function fileName({ kind, request, result, created_at }, ending) {
   if (kind === "risk") return ["risk", (result.valuation_date ?? created_at).slice(0, 10), ending].join("-");
   const what = kind === "calibration" ? [] : [pathName(request), request.options ? "book" : request.swing ? "swing" : request.storage ? "storage" : request.payoff].filter(Boolean);
   const day = (request.valuation_date ?? result.market?.valuation_date ?? created_at).slice(0, 10);
-  return [request.model.type, ...what, day, ending].join("-").replaceAll("_", "-");
+  return [request.underlying, request.model.type, ...what, day, ending].filter(Boolean).join("-").replaceAll("_", "-");
 }

@@ -14,6 +14,7 @@ from tests.support.browser import (
     await_status,
     downloaded,
     drawn,
+    enter,
     error_beside,
     field,
     press,
@@ -222,8 +223,7 @@ def test_hours_of_a_day_on_which_the_clocks_go_back(page, service, client):
     visit(page, service)
     field(page, "/style").select_option("in each hour")
     typed = {"/first_day": "2027-10-31", "/maturity": "2027-10-31", "/timezone": "Europe/Berlin"}
-    for pointer, text in (typed | {"/valuation_date": "2027-10-29", "/strikes": "80"}).items():
-        field(page, pointer).fill(text)
+    enter(page, typed | {"/valuation_date": "2027-10-29", "/strikes": "80"})
     field(page, "/policy").select_option("regression")
     page.get_by_text("Forward quotes", exact=True).first.click()
     page.locator("#field-model-forwards-text").fill("Oct-27 90\nQ4-27 95")

@@ -11,6 +11,7 @@ from tests.support.browser import (
     assert_nothing_is_clipped,
     downloaded,
     drawn,
+    enter,
     field,
     press,
     shown_job,
@@ -52,7 +53,7 @@ def test_from_a_chain_and_a_book_to_marks_and_risk(page, service, client):
     assert drawn(page, "smile-plot") == [[getattr(q, name) for q in quotes] for name in names]
     name, file = downloaded(page, "Download market")
     assert (name, json.loads(file.read_text())) == (
-        "rough-bergomi-2027-01-04-market.json",
+        "XYZ-rough-bergomi-2027-01-04-market.json",
         fitted.market,
     )
     expect(page.locator("#fit-note")).to_contain_text(fitted.fit.summary)
@@ -83,7 +84,7 @@ def test_from_a_chain_and_a_book_to_marks_and_risk(page, service, client):
     )
     name, file = downloaded(page, "Download totals")
     saved = pd.read_csv(file).iloc[0]
-    assert name == "rough-bergomi-book-2027-01-04-totals.csv"
+    assert name == "XYZ-rough-bergomi-book-2027-01-04-totals.csv"
     assert [saved["mark"], saved["fair_value"], saved["vega"]] == pytest.approx(
         [totals.mark.value, totals.fair_value.value, totals.greeks.vega.value]
     )
@@ -113,7 +114,7 @@ def test_a_surface_and_a_proportional_dividend_can_be_typed(page, service, clien
     field(page, "/model/type").select_option("black_scholes")
     page.locator("#model-more summary").click()
     field(page, "/model/dividends").fill("0.3 2%\n0.6 0.5")
-    field(page, "/surface").fill("1 1.1 0.25\n1 0.9 0.3")
+    enter(page, {"/surface": "1 1.1 0.25\n1 0.9 0.3"})
     press(page, "Price")
     expect(page.locator("#field-surface-error")).to_contain_text("expiry 1, moneyness: must rise")
     field(page, "/surface").fill("1 0.9 0.3\n1 1.3 0.25")
