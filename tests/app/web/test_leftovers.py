@@ -81,7 +81,9 @@ def test_the_next_fit_keeps_only_a_contract_that_the_user_has_made_for_it(form, 
         job |= {"progress": {"fraction": 1}, "request": {"model": {}, "history": DAYS}}
         job["result"] = result | {"seconds": 1}
         form.route(f"**/jobs/{name}*", lambda route: route.fulfill(json=job))
-        form.evaluate(f"history.pushState(null, '', '?job={name}'); dispatchEvent(new Event('popstate'))")
+        form.evaluate(
+            f"history.pushState(null, '', '?job={name}'); dispatchEvent(new Event('popstate'))"
+        )
         expect(form.locator("#job-title")).to_have_text(name)
         press(form, "Price with this model")
 
