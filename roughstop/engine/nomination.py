@@ -106,11 +106,7 @@ def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
             f"/taken/{nominations[close[0] + 1]}",
             f"follows a nomination by less than min_gap, {limits.gap}",
         )
-    wait = (
-        max(int(nominations[-1]) + limits.gap - done, 0)
-        if nominations.size and limits.gap > 1
-        else 0
-    )
+    wait = max(int(nominations[-1]) + limits.gap - done, 0) if nominations.size else 0
     wait, total = min(wait, limits.exercises - 1), float(volumes.sum())
     left, slack = int(limits.nominations_after(done, wait)), ROUNDED * limits.unit
     least = total + (limits.exercises - done) * limits.per_date[0]
@@ -121,9 +117,8 @@ def _state(limits: Limits, volumes: Array) -> tuple[float, int]:
             f"[{limits.total[0]:g}, {limits.total[1]:g}]. Price the rest as a new contract",
         )
     low, high = limits.ends
-    return min(
-        max(limits.in_nominations(total, done), low - left, 0.0), high, len(nominations)
-    ), wait
+    cumulative = max(limits.in_nominations(total, done), low - left, 0.0)
+    return min(cumulative, high, len(nominations)), wait
 
 
 def _within(limits: Limits, volumes: Array, volume: float) -> float:

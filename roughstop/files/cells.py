@@ -118,6 +118,14 @@ def unguarded(cell: str) -> str:
     return cell[1:] if re.match(r"'[-=+@]", cell) else cell
 
 
+def may_be_cut(headings: Sequence[str], place: int, separator: str) -> bool:
+    """Whether an unquoted decimal comma in this column would go unnoticed.
+
+    It would in the last headed column between commas, where 41,25 becomes 41 and a stray 25.
+    """
+    return separator == "," and bool(headings[place]) and not any(headings[place + 1 :])
+
+
 def check_decimal(decimal: str | None) -> None:
     if decimal not in (None, ".", ","):
         raise InvalidRequest.at("/decimal", f'must be "." or ",", not {decimal!r}')

@@ -6,7 +6,15 @@ from datetime import date, timedelta
 from statistics import fmean
 
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.files.cells import Cells, Kind, is_number, kind_of, mostly_numbers, quoted
+from roughstop.files.cells import (
+    Cells,
+    Kind,
+    is_number,
+    kind_of,
+    may_be_cut,
+    mostly_numbers,
+    quoted,
+)
 from roughstop.files.dates import UNTIL, looks_dated, months_from, read_period
 from roughstop.files.headings import SERIES, meaning, places_of, price_column
 from roughstop.files.report import Report
@@ -66,8 +74,8 @@ def read_forwards(
     _join_years(headings, rows)
     _spell_peaks(headings, rows)
     periods, prices = _columns(headings, rows, column, report)
-    if sheets[0].separator == ",":
-        _refuse_cut_prices(headings, rows, max(prices))
+    if may_be_cut(headings, max(prices), sheets[0].separator):
+        _refuse_cut_prices(rows, max(prices))
     dates = (part for row in rows for at in periods for part in _RANGE.split(row.at(at)))
     numbers = ((row, at) for row in rows for at in prices)
     cells = Cells(numbers, dates, sheets[0].separator, decimal, day_first)
@@ -131,15 +139,14 @@ def _spell_peaks(headings: list[str], rows: Sequence[Row]) -> None:
                 row.cells[at] = "peak"
 
 
-def _refuse_cut_prices(headings: list[str], rows: Sequence[Row], last: int) -> None:
-    """Refuse a last column of prices that an unquoted decimal comma cuts in two, as in 95,5."""
-    if headings[last] and not any(headings[last + 1 :]):
-        for row in rows:
-            if re.fullmatch(r"-?\d+,\d+", price := ",".join(row.cells[last:])):
-                raise refusal(
-                    f"row {row.number}: a comma cuts the price {price} in two. Use a decimal "
-                    "point, or semicolons between the columns"
-                )
+def _refuse_cut_prices(rows: Sequence[Row], last: int) -> None:
+    """Refuse a price in the column `last` that an unquoted decimal comma cuts in two, as 95,5."""
+    for row in rows:
+        if re.fullmatch(r"-?\d+,\d+", price := ",".join(row.cells[last:])):
+            raise refusal(
+                f"row {row.number}: a comma cuts the price {price} in two. Use a decimal point, or "
+                "semicolons between the columns"
+            )
 
 
 def _columns(

@@ -2,21 +2,34 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from roughstop.contracts.volumes import ROUNDED
 from roughstop.market.calendar import DAY
 from roughstop.planning.plan import Plan
 from roughstop.schema.storage import Storage
 from roughstop.schema.swing import Swing
+from roughstop.schema.times import SAME_TIME
 
+_STEPS = {"quarter hours": DAY / 96, "half hours": DAY / 48, "hours": DAY / 24, "days": DAY}
 _UNITS = "Volumes are for one exercise date: 1 MW is 24 MWh on a day, and 1 MWh in an hour."
 
 
 def volume_warnings(plan: Plan) -> Iterator[tuple[str, str]]:
-    """Yields a warning where one limit keeps another out of reach, as when MW is typed for MWh.
+    """Yields the code and the text of each warning about a swing's or a storage's terms.
 
-    The listed dates that have passed count too, since the limits are those of the whole contract.
+    One limit keeps another out of reach where MW was typed for MWh. In that check the listed dates
+    that have passed count too, since the limits are those of the whole contract.
     """
-    terms = plan.origin.terms
+    terms, calendar = plan.origin.terms, plan.market.calendar
+    if (terms.swing or terms.storage) and terms.listed and isinstance(terms.maturity, str):
+        last = max(map(calendar.years, terms.listed))
+        if last < calendar.years(terms.maturity) - SAME_TIME:
+            yield (
+                "maturity_added",
+                f"The maturity, {terms.maturity}, is not listed in exercise, but is an exercise "
+                f"date too. If delivery ends with {calendar.date_at(last)}, make it the maturity.",
+            )
     dates = max(len(plan.exercise_times), len(terms.listed))
     if terms.swing and (found := _idle_in_a_swing(terms.swing, dates)):
         yield "idle_limit", f"{found}. {_UNITS}"
@@ -65,16 +78,10 @@ def contract_note(plan: Plan) -> str:
         calendar.date_at(each) if calendar.valuation else f"{each:.4g} years"
         for each in times[[0, -1]].tolist()
     )
-    gaps = times[1:] - times[:-1]
-    unit = next(
-        (
-            name
-            for name, length in (("hour", DAY / 24), ("day", DAY))
-            if len(gaps) and (abs(gaps / length - 1) < 0.05).all()  # a day may have 23 or 25 hours
-        ),
-        "exercise date",
-    )
-    dates = f"each of {len(times):,} {unit}s from {first} to {last}" if len(gaps) else first
+    gaps = np.diff(times)  # within 5%, as a day may have 23 or 25 hours
+    units = (name for name, length in _STEPS.items() if np.allclose(gaps, length, rtol=0.05))
+    dates = f"each of {len(times):,} {next(units, 'exercise dates')} from {first} to {last}"
+    dates = dates if len(gaps) else first
     if terms.storage:
         contract = f"This storage moves once on {dates}."
     else:

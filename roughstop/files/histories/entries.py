@@ -9,7 +9,7 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple, Self
 
-from roughstop.files.cells import Cells, Kind, kind_of
+from roughstop.files.cells import Cells, Kind, kind_of, may_be_cut
 from roughstop.files.dates import MINUTES_A_DAY, Stamp
 from roughstop.files.histories.layout import END, START, UTC, HistoryLayout, Hour, hour_of
 from roughstop.files.report import Report
@@ -86,8 +86,7 @@ def _read(
     hours, last = cache(hour_of), max(layout.prices)
     within = [hours(row.at(at)) for at in layout.hours[1:] for row in layout.rows]
     parts = max((each.number or 1 for each in within if each), default=1)
-    # An unquoted decimal comma cuts the last column's price in two: 41,25 becomes 41 and 25.
-    cut = separator == "," and layout.headings[last] and not any(layout.headings[last + 1 :])
+    cut = may_be_cut(layout.headings, last, separator)
     for row in layout.rows:
         stamp, times = cells.stamp(row.at(layout.time)), [hours(row.at(at)) for at in layout.hours]
         if stamp is None or None in times:

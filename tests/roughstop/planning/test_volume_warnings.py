@@ -54,6 +54,10 @@ def test_an_hourly_contract_needs_an_hourly_fit():
     assert not warned(DAYS, {"pattern": DAILY}, storage=BATTERY)
 
 
+def test_a_maturity_after_the_delivery_adds_a_date():
+    assert "ends with 2027-01-13" in warned(maturity="2027-01-14")["maturity_added"]
+
+
 def test_a_clock_change_needs_a_time_zone():
     assert "Europe change on 2027-03-28" in warned(hours("2027-03-28"))["clock_change"]
     assert "America change on 2027-03-14" in warned(hours("2027-03-14"))["clock_change"]
