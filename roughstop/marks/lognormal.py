@@ -20,6 +20,7 @@ from roughstop.kernels.obstacle import roll_back
 from roughstop.market.black import MOST_DEVIATION, intrinsic_value, time_value
 from roughstop.market.curves import Curve
 from roughstop.market.market import Market
+from roughstop.methods.likeness import european_likeness
 from roughstop.planning.american import carry_bound, dividend_times
 from roughstop.schema.times import SAME_TIME
 
@@ -27,7 +28,6 @@ from roughstop.schema.times import SAME_TIME
 _INTERVALS, _EVEN_WITHIN, _REACH = 72, 0.6, 5.0  # the last two in deviations
 _STEPS, _LEAST_STEPS, _CROWDING = 24, 4, 1.5
 _MOST_GROWTH = 2.5  # of a step over the one before, beyond which the second order is unstable
-_PER_PREMIUM = 0.3  # as in `methods.table.curves.slopes_of`
 _BARRED = -1e30
 
 
@@ -118,7 +118,7 @@ class Lognormal:
         )
         payoffs = self.payoffs(k)
         time = (values - self.today * payoffs).clip(min=0) + 1e-14
-        alike = time / (time + (values - on_grid).clip(min=0) / _PER_PREMIUM)
+        alike = european_likeness(time, values - on_grid)
         values = np.maximum(values + alike * (europeans - on_grid), europeans)
         return np.maximum(values, self.today * payoffs), europeans
 

@@ -14,6 +14,7 @@ import numpy as np
 from roughstop.arrays import Array, Indexes
 from roughstop.contracts.option import Option
 from roughstop.methods.extrapolation import Extrapolation
+from roughstop.methods.likeness import european_likeness
 from roughstop.methods.table.nodes import GivenStrikes, Stencil, StrikeNodes
 from roughstop.methods.table.sampling import SAMPLES
 from roughstop.methods.table.value import TablesToday
@@ -24,8 +25,8 @@ from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import European, Figure, figures_of, packed
 
 # In the money, a correction fades where the time value is below this fraction of the width.
-# `benchmarks.book_accuracy` set it, and the time values that make one premium in `slopes_of`.
-_FADING, _PER_PREMIUM = 0.003, 0.3
+# `benchmarks.book_accuracy` set it.
+_FADING = 0.003
 # A kink disturbs this fraction of the nodes, and shows as a dip of this much of the strike. The
 # deep puts of `tests/roughstop/engine/test_deep_puts.py` set them.
 _KINK_REACH, _KINK_DIP = 0.2, 1e-4
@@ -34,12 +35,11 @@ _KINK_REACH, _KINK_DIP = 0.2, 1e-4
 def slopes_of(read: Array, inflated: bool) -> Array:
     """Returns the European's slope β as a control variate, from what `TablesToday.at` has read.
 
-    β = W/(W + premium/_PER_PREMIUM), for the American's time value W. It is 1 where the two options
-    move alike, and 0 where the American is as good as exercised. No pricing path has a say in it.
-    An `inflated` scheme has too much variance, so β is 1 and only the premium is taken from it.
+    β is the American's `european_likeness`, in which no pricing path has a say. An `inflated`
+    scheme has too much variance, so β is 1 and only the premium is taken from it.
     """
-    time, premium = read[2, 0].clip(min=0) + 1e-9, (read[0, 0] - read[0, 1]).clip(min=0)
-    return np.asarray((time / (time + premium / _PER_PREMIUM)).clip(min=float(inflated)))
+    time, premium = read[2, 0].clip(min=0) + 1e-9, read[0, 0] - read[0, 1]
+    return european_likeness(time, premium).clip(min=float(inflated))
 
 
 @dataclass(frozen=True)
