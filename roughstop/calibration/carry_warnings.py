@@ -12,6 +12,9 @@ _TELLING = 0.001  # the least error in a discount factor that matters
 _UNSURE_RATE = 0.005
 _ODD_GROWTH, _ODD_MOVE = 0.3, 0.01  # from the spot to the first forward: per year, and in all
 _OFF_FORWARD = 0.0025  # a forward's relative error over the root of its maturity
+# The spot is off its options if the first expiry's carry differs from the later ones' by this much:
+# per year, which would be a large part of a theta, and in all, which is beyond parity's noise.
+_BASIS_GROWTH, _BASIS_MOVE = 0.1, 3e-4
 # A yield is a fee if it is above the first of these, and all expiries agree on it to the second.
 _LEAST_FEE, _STEADY = 0.08, 0.25
 # Forwards are a future's if they keep the first of these fractions of the interest, or less, beyond
@@ -25,8 +28,7 @@ def carry_warnings(fitting: Fitting) -> Iterator[tuple[str, str]]:
     if causes := list(_check_causes(fitting)):
         yield from causes
     elif not fitting.parity.carry.future:
-        yield from _check_spot(fitting)
-        yield from _check_yield(fitting)
+        yield from [*_check_spot(fitting), *_check_yield(fitting)] or _check_basis(fitting)
 
 
 def _check_causes(fitting: Fitting) -> Iterator[tuple[str, str]]:
@@ -104,10 +106,35 @@ def _check_spot(fitting: Fitting) -> Iterator[tuple[str, str]]:
     if abs(growth) > _ODD_GROWTH and abs(growth) * carry.years[first] > _ODD_MOVE:
         yield (
             "spot_mismatch",
-            f"The spot has to grow at {carry.rates[first] - carry.yields[first]:.0%} a year "
-            "to reach "
-            f"the first forward, {carry.forwards[first]:.6g}, which distorts early exercise. Give "
-            "the spot at the time of the quotes, and any dividend or borrow fee.",
+            f"The spot has to grow at {carry.rates[first] - carry.yields[first]:.0%} a year to "
+            f"reach the first forward, {carry.forwards[first]:.6g}, which distorts early exercise. "
+            "Give the spot at the time of the quotes, and any dividend or borrow fee.",
+        )
+
+
+def _check_basis(fitting: Fitting) -> Iterator[tuple[str, str]]:
+    """Warns if the options trade off a slightly other spot, as they do after an index has closed.
+
+    The market holds that gap as carry up to the first expiry. Marks do not suffer, but a day's
+    theta loses the gap's part for that day, times the delta.
+    """
+    carry, forwards, _ = fitting.parity
+    known = np.flatnonzero(np.isfinite(forwards))
+    later = known[fitting.plan.quotes.chosen[known]]
+    if carry.holds_forwards or not len(later) or later[-1] == known[0]:
+        return
+    years = carry.years[ends := [known[0], later[-1]]]
+    growths = np.log(forwards[ends] / carry.net_spots[ends])
+    gap = growths[0] - years[0] * (growths[1] - growths[0]) / (years[1] - years[0])
+    if abs(gap) > max(_BASIS_GROWTH * years[0], _BASIS_MOVE):
+        implied = carry.spot + carry.net_spots[known[0]] * np.expm1(gap)
+        yield (
+            "spot_basis",
+            f"The options trade as if the spot were {implied:.6g}, and not {carry.spot:.6g}. The "
+            f"market has that gap as a carry of {gap / years[0]:+.0%} a year up to "
+            f"{fitting.plan.quotes.maturities[known[0]]}. That leaves the marks right, but "
+            "distorts theta and scenarios in which days pass. Fit again with a spot of "
+            f"{implied:.6g}, or with any dividend that is due before then.",
         )
 
 

@@ -192,13 +192,13 @@ class _ParityRegression:
         quotes, premia, calls, puts = self._quotes, self._premia, self._calls, self._puts
         early = premia.under(quotes, carry)
         discount, forward = carry.discounts[self._expiry], carry.forwards[self._expiry]
-        doubts = np.array([early[calls], early[puts]]) * (1.0 if anchored else _PREMIUM_ERROR)
+        of_premia = np.array([early[calls], early[puts]]) * (1.0 if anchored else _PREMIUM_ERROR)
         if anchored:
             below = self._sums(np.where(quotes.strikes[calls] < carry.spot, 1.0, 0.0))
             anchors = self.counts.cumsum() - self.counts + np.minimum(below, self.counts - 1)
-            doubts = doubts - doubts[:, anchors[self._expiry].astype(np.intp)]
+            of_premia = of_premia - of_premia[:, anchors[self._expiry].astype(np.intp)]
         halves = (quotes.asks - quotes.bids)[np.array([calls, puts])] / 2
-        errors = np.sqrt((halves**2 + doubts**2).sum(0))
+        errors = np.sqrt((halves**2 + of_premia**2).sum(0))
         errors += 1e-6 * carry.spot + 0.2 * np.quantile(errors, 0.1 if anchored else 0.5)
         value = discount * (forward - quotes.strikes[calls])
         net, by_rate, by_forward, early = (

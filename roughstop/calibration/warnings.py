@@ -9,6 +9,7 @@ from roughstop.calibration.carry_warnings import carry_warnings
 from roughstop.calibration.fitting import Fitting
 from roughstop.calibration.marking import Marking
 from roughstop.calibration.smiles import Smiles
+from roughstop.schema.calibration import CalibrationRequest
 from roughstop.schema.fitted import QuoteFit
 from roughstop.schema.result import ResultWarning
 
@@ -18,6 +19,8 @@ _POOR, _POOR_FRACTION = 0.01, 0.06
 _AT_A_LIMIT = 0.01  # the distance from a bound, as a fraction of the parameter's scale
 _TELLING = 0.001  # the least misfit that matters
 _CALENDAR_LEEWAY = 0.98  # the fraction of an earlier total variance that a later one must reach
+# Quotes look American if so many puts keep their payoff, and so many times more than fall below it.
+_LEAST_DEAR_PUTS, _DEAR_TO_CHEAP = 5, 3
 
 
 def warnings_of(fitting: Fitting, fit: QuoteFit, marking: Marking) -> list[ResultWarning]:
@@ -26,6 +29,7 @@ def warnings_of(fitting: Fitting, fit: QuoteFit, marking: Marking) -> list[Resul
         *_check_parameters(fitting),
         *carry_warnings(fitting),
         *_check_calendar(fitting.smiles),
+        *_check_exercise(fitting.plan.request, marking),
     )
     warnings = [ResultWarning(code=code, detail=detail) for code, detail in found]
     if stale := np.flatnonzero(marking.stale & ~marking.dropped).tolist():
@@ -58,6 +62,29 @@ def _check_fit(fitting: Fitting, fit: QuoteFit) -> Iterator[tuple[str, str]]:
             "not_converged",
             "The fit was still moving when it ended, so other parameters may fit better. Give the "
             "rate and the dividends, or hold a parameter.",
+        )
+
+
+def _check_exercise(request: CalibrationRequest, marking: Marking) -> Iterator[tuple[str, str]]:
+    """Warns if quotes that were given as European look American.
+
+    Deep in the money a European put is worth less than its payoff, and an American never is. So
+    the evidence is the puts whose marks lie below their payoffs, and their spreads far from those.
+    """
+    if request.exercise != "european":
+        return
+    above = below = 0
+    for index, (quote, mark) in enumerate(zip(request.quotes, marking.marks, strict=True)):
+        payoff = quote.strike - request.model.spot
+        if quote.payoff == "put" and quote.bid and quote.ask and mark < payoff:
+            above += bool(marking.stale[index]) and quote.bid > mark and quote.ask >= payoff
+            below += quote.ask < payoff
+    if above >= max(_LEAST_DEAR_PUTS, _DEAR_TO_CHEAP * below):
+        yield (
+            "american_likely",
+            f"{above:,} puts are quoted at their payoff or above, where a European is worth less. "
+            "If these options are American, as those on most shares and funds are, fit again with "
+            "that exercise: prices and risk reports take theirs from this fit.",
         )
 
 

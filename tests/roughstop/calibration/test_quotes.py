@@ -164,6 +164,32 @@ def test_warnings(request_of, code):
     assert code in codes(calibrate(request_of()))
 
 
+def test_a_spot_from_before_the_quotes_is_named_with_the_right_one():
+    request = chains.heston_europeans(ROUGH, RATE, (1, 35, 91), steps=64)
+    request["model"] |= {"kappa": ROUGH["kappa"]}
+    assert "spot_basis" not in codes(calibrate(request))
+    request["model"]["spot"] = 99.9
+    (detail,) = (w.detail for w in calibrate(request).warnings if w.code == "spot_basis")
+    assert "as if the spot were 100, and not 99.9" in detail
+
+
+def test_american_quotes_that_are_given_as_european():
+    request = europeans(lambda quote: quote["strike"] < 108)
+    deep = [
+        {"payoff": "put", "strike": strike, "maturity": chains.day(365)}
+        for strike in range(150, 180, 5)
+    ]
+
+    request["quotes"] += [each | {"payoff": "call", "bid": 0, "ask": 0.3} for each in deep]
+
+    def with_puts_at(value):
+        puts = [q | {"bid": value(q["strike"]), "ask": value(q["strike"]) + 0.3} for q in deep]
+        return codes(calibrate(request | {"quotes": request["quotes"] + puts}))
+
+    assert "american_likely" in with_puts_at(lambda strike: strike - 100.1)
+    assert "american_likely" not in with_puts_at(lambda strike: strike * 0.956 - 98.9)
+
+
 def test_americans_without_dividends_hide_none():
     model = ROUGH | {"hurst": 0.5, "dividend_yield": 0.0}
     request = chains.heston_americans(model, RATE, days=(35, 182), grid=(100, 80, 25))
