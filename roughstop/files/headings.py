@@ -45,7 +45,8 @@ _HEADINGS = {
     "short": "shortquantity quantityshort shortposition sellquantity short sold",
     "multiplier": "multiplier mult contractmultiplier contractsize lotsize sharespercontract "
     "sharescontract pointvalue contractvaluefactor",
-    "exercise": "exercise exercisestyle exercisetype optionstyle style exercisedates ae",
+    "exercise": "exercise exercisestyle exercisetype optionstyle style ae",
+    "exercise_times": "exercisetimes exercisedates",
     "id": "id optionid tradeid positionid dealid identifier reference ref name label",
     "detail": "levelofdetail datadiscriminator",
     "execution": "exectime executiontime ordertype transactiontype transcode feescomm ibcommission",

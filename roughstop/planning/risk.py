@@ -27,6 +27,7 @@ MAX_SERIES = 20_000  # combinations of name, maturity, payoff and exercise
 MAX_RISK_SECONDS = 48 * 3600
 
 _LISTED = 20  # names in a message
+_TIME_BYTES = 40  # at most, of a time as JSON
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class RiskPlan:
         """An upper estimate of the result's size as JSON."""
         request, names = self.request, len(self.request.markets)
         own = sum(2 * len((each.id or "").encode()) for each in request.positions)
+        own += _TIME_BYTES * _exercise_times(request)
         each_name = 200 + max(len(name.encode()) for name in request.markets)
         sums = (names + 1) * (len(request.scenarios) + 16) * each_name
         warnings = sum(len(each.model_dump_json()) for each in request.warnings)
@@ -56,6 +58,16 @@ class RiskPlan:
         request = self.request
         each_part = 8000 + 280 * len(request.scenarios)
         return len(self.parts) * each_part + 600 * len(request.positions)
+
+
+def _exercise_times(request: RiskRequest) -> int:
+    """Returns an upper estimate of how many exercise times the positions' rows repeat."""
+
+    def count(style: object) -> int:
+        return len(style) if isinstance(style, list) else 0
+
+    default = max(count(each.exercise or request.exercise) for each in request.markets.values())
+    return sum(count(each.exercise) if each.exercise else default for each in request.positions)
 
 
 def read_risk(body: object) -> RiskRequest:

@@ -62,6 +62,7 @@ class PositionRisk(Figures, PositionTerms):
     against_spread: Literal["below", "inside", "above"] | None = if_known(
         "Where the mark lies against the bid and the ask."
     )
+    exercise_times: list[float | str] | None = if_known("A Bermudan's, as they were given.")
 
 
 class UnderlyingRisk(Figures):
@@ -137,10 +138,13 @@ class RiskResult(Brief):
     version: str
 
     def rows(self) -> list[Record]:
-        """Flat records, one per position, as `pandas.DataFrame` takes them."""
+        """Flat records, one per position, as `pandas.DataFrame` takes them.
+
+        A Bermudan's `exercise_times` have spaces between them, as in a book's file.
+        """
         extra = [
             name
-            for name in ("bid", "ask", "against_spread", "expired", "contract")
+            for name in ("bid", "ask", "against_spread", "expired", "contract", "exercise_times")
             if any(getattr(each, name) is not None for each in self.positions)
         ]
         names = (*_TERMS, "mark", *FIGURES, *extra)
@@ -204,5 +208,6 @@ def _flat(answer: BaseModel, names: tuple[str, ...]) -> Record:
     found: Record = {}
     for name in names:
         value = getattr(answer, name)
+        value = " ".join(map(str, value)) if isinstance(value, list) else value
         found |= _columns(name, value) if isinstance(value, Estimate) else {name: value}
     return found

@@ -78,7 +78,8 @@ def _positions(request: Fields, part: RiskPartResult) -> Iterator[tuple[int, Pos
             row |= {"maturity": None, "exercise": None}
         else:
             style = given.get("exercise", facts["exercise"])
-            row["exercise"] = style if isinstance(style, str) else "bermudan"
+            listed = {"exercise": "bermudan", "exercise_times": style}
+            row |= {"exercise": style} if isinstance(style, str) else listed
             row["maturity"] = given.get("maturity") or request["maturity"]
             row["contract"] = labels.get(index)
         if ("bid" in row or "ask" in row) and not row["expired"]:

@@ -216,7 +216,7 @@ def value_part(
         "spot": spot_of(market),
         "marked": bool(market.surface),
         "day": day_of(request.markets[held.name]),
-        "exercise": market.exercise if isinstance(market.exercise, str) else "bermudan",
+        "exercise": market.exercise,
         "indexes": list(indexes),
         "expiries": [(calendar.years(m := held.series[at].maturity), m) for at in live],
         "expired": [(indexes[row], e.expired) for e in valued if e.expired for row in e.rows],

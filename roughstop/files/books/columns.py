@@ -14,7 +14,7 @@ from roughstop.files.text import refusal
 # The fields that may name an option or its underlying, in the order in which they are tried.
 NAMING = ("contract", "symbol", "underlying", "root", "description", "id")
 _VALUES = ("strike", "maturity", "years", "days", "quantity", "long", "short", "multiplier")
-_OTHERS = ("exercise", "detail", "reported")
+_OTHERS = ("exercise", "exercise_times", "detail", "reported")
 _QUOTED = ("bid", "ask")
 # Words by which an unknown heading looks like that of a field, and words by which it does not.
 _LIKE = {

@@ -28,6 +28,7 @@ from roughstop.schema.times import LEAST_MATURITY
 
 _MOST_TABLES = 1000
 _NUMBERS = ("strike", "quantity", "long", "short", "multiplier", "maturity", "bid", "ask")
+_DATED = ("maturity", "exercise", "exercise_times", *NAMING[:2])
 _CONTRACT = ("underlying", "payoff", "strike", "maturity", *PATH_FIELDS)
 _DEFAULTS = {
     "payoff": "nothing says put or call, so the request's payoff holds, which is put by default",
@@ -115,7 +116,7 @@ def _positions(
         return [(t, c.places[name]) for t, c in laid_out for name in names if name in c.places]
 
     numbers = ((row, at) for table, at in cells(*_NUMBERS) for row in table.rows)
-    dates = (r.at(at) for t, at in cells("maturity", "exercise", *NAMING[:2]) for r in t.rows)
+    dates = (r.at(at) for t, at in cells(*_DATED) for r in t.rows)
     values = BookCells(numbers, dates, tables[0].separator, decimal, day_first)
     if len(days := {r.at(at) for t, at in cells("reported") for r in t.rows} - {""}) > 1:
         raise refusal(f"has the positions of {len(days):,} days; keep those of one")

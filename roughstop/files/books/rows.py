@@ -36,7 +36,7 @@ _SOLD = re.compile(r"(?i)(short(?!.term)|sold|sell|written)\b")
 _TELLING = re.compile(r"(?i)^.{0,40}\b(shorts?|sold|written|closed)\b")
 # Roots of futures and of foreign indexes, whose options are not for 100 units.
 _OTHER_SIZES = re.compile(r"M?(ES|NQ|CL|GC)|RTY|YM|NG|SI|Z[BCNSW]|O?DAX|ESTX\d*|SX5E|(BANK)?NIFTY")
-_OPTION = re.compile(r"(?i)\d.*\b(put|call|[cp])\b|\b(put|call)\b.*\d|\d[cp]\d")
+_OPTION = re.compile(r"(?i)\d.*\b(put|call|c|p(?!\.m\b))\b|\b(put|call)\b.*\d|\d[cp]\d")
 
 
 @dataclass
@@ -222,6 +222,7 @@ class PositionReader:
         fields |= self._given(row, "id", "strike", "maturity", "exercise", "multiplier")
         fields |= {name: said[name] for name in ("payoff", "exercise") if name in said}
         self._found.named = "id" in fields
+        self._read_exercise_times(row)
         self._read_dependence(row)
         if symbol:
             self._merge_symbol(row, symbol)
@@ -243,6 +244,20 @@ class PositionReader:
         fields |= self._quote(row)
         if root := self._root(row, symbol, asset):
             self._set_underlying(row, root, bool(symbol and symbol.root))
+
+    def _read_exercise_times(self, row: Row) -> None:
+        """Take a Bermudan's exercise from the column of its times, which another style ignores."""
+        fields, places = self._found.fields, self._columns.places
+        if fields.get("exercise", "bermudan") != "bermudan":
+            if self._at(row, "exercise_times"):
+                self._report.warn("exercise times beside another style were not read", row.number)
+            return
+        faults = len(self._found.faults)
+        if times := self._given(row, "exercise_times"):
+            fields["exercise"] = times["exercise_times"]
+        if fields.get("exercise") == "bermudan" and len(self._found.faults) == faults:
+            detail = "a Bermudan needs its times, in this cell or in a column 'exercise times'"
+            self._fault(row, places.get("exercise", places.get("exercise_times")), detail)
 
     def _read_dependence(self, row: Row) -> None:
         """Add the field that makes the option depend on the path, if the row has one."""

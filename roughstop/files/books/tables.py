@@ -18,6 +18,8 @@ _TRADES = re.compile(r"(?i)\b(trades|history|orders|transactions?|executions|exe
 ENDED = re.compile(r"(?i)\b(closed|reali[sz]ed|expired|cancell?ed|exercised|assigned)\b")
 _DATA = re.compile(r"(?i)\d|--|^(put|call)$")
 _REPORTS = re.compile(r"summary|information|profit|performance|change|prior|mark.to", re.I)
+# Interactive Brokers' section whose columns Long and Short hold money, and no positions.
+_ASSET_VALUE = re.compile(r"(?i)net asset value( .*)?")
 _OTHER_ROWS = 20_000  # of a statement, that may stand above its first table
 _MOST_ROWS = 100_000  # in all its tables
 _NAMED_SECTIONS = 10
@@ -78,7 +80,8 @@ def find_tables(source: Source, report: Report) -> list[PositionTable]:
     for number, table in enumerate(others):
         named = table.title and number < _NAMED_SECTIONS
         reason = f"it is in {f'the section {quoted(table.title)}' if named else 'another section'}"
-        warn = not table.rank.foreign or bool(_fields(table.headings) & _SIZES)
+        sized = not table.rank.unsized and not _ASSET_VALUE.fullmatch(table.title)
+        warn = not table.rank.foreign or sized
         for row in table.rows:
             text = row.filled == 1
             report.skip(row.number, "it is a line of text" if text else reason, warn=warn > text)

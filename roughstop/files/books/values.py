@@ -9,6 +9,7 @@ from roughstop.files.workbook import UNSAVED_FORMULA, Number, Percentage
 
 _STYLES = dict.fromkeys(("a", "am", "amer", "american"), "american")
 _STYLES |= dict.fromkeys(("e", "eu", "eur", "euro", "european"), "european")
+_STYLES |= dict.fromkeys(("b", "berm", "bermuda", "bermudan"), "bermudan")
 
 
 class BookCells(Cells):
@@ -25,7 +26,7 @@ class BookCells(Cells):
                 f"shows as {100 * float(cell):.6g}%; write the {field} as a plain number"
             )
         readers = {"maturity": self._time, "exercise": self._exercise, "id": unguarded}
-        return readers.get(field, self._amount)(cell)
+        return readers.get(field.removesuffix("_times"), self._amount)(cell)
 
     @staticmethod
     def is_near(listed: str | float, day: str) -> bool:

@@ -6,10 +6,12 @@ import json
 import subprocess
 
 import openpyxl
+import pandas as pd
 import pytest
 
+from app.cli.risk_output import render
 from app.cli.risk_request import RiskFlags
-from roughstop import InvalidRequest
+from roughstop import InvalidRequest, read_book, risk
 from tests.support.clients import COMMAND, environment, roughstop
 from tests.support.risk import market
 
@@ -122,3 +124,15 @@ def test_a_flag_overrides_the_markets_own_exercise(folder):
     flags.add_markets([str(folder / "fit.json")], [])
     flags.override(exercise="american", accuracy=None)
     assert (request["exercise"], request["markets"]["YYR"]["exercise"]) == ("american", None)
+
+
+def test_a_report_with_bermudans_is_a_book_again():
+    dates, put = ["2027-02-01", "2027-03-01T12:00:00"], {"strike": 120, "maturity": "2027-03-19"}
+    positions = [put | {"id": "own", "exercise": [0.1]}, put | {"id": "market's"}]
+    positions += [put | {"id": "plain", "exercise": "european"}, {"payoff": "share"}]
+    request = {"markets": {"ZZQ": market() | {"exercise": dates}}, "positions": positions}
+    report = risk(request, threads=1)
+    for data in (render(report, "csv").encode(), pd.DataFrame(report.rows())):
+        book = read_book(data, positions=True)
+        assert [each.get("exercise") for each in book.options] == [[0.1], dates, "european", None]
+    assert [each["exercise"] for each in report.rows()[:2]] == ["bermudan"] * 2

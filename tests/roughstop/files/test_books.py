@@ -338,3 +338,26 @@ def test_what_has_expired_or_is_on_another_name_is_left_out_with_a_warning():
     assert read_book(data, underlying="XYZ", valuation_date="2027-01-04T15:00").file_rows == [2, 3]
     with pytest.raises(InvalidRequest, match="only on 'ABC', 'XYZ'"):
         read_book(data, underlying="QQQ")
+
+
+def test_a_bermudans_times_may_have_a_column_of_their_own():
+    text = "strike,style,exercise dates\n90,Bermudan,0.25 0.5\n91,,0.5\n92,American,0.5\n93,E,"
+    book = read_book(text.encode())
+    styles = [[0.25, 0.5], [0.5], "american", "european"]
+    assert [each["exercise"] for each in book.options] == styles
+    assert "beside another style were not read: row 4" in said(book)
+    assert "needs its times" in faults(b"strike,style\n90,bermudan")["row 2, column 'style'"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Symbol,Quantity\n-XYZ270319P95,2\n\n"Date downloaded Jan-04-2027 5:10 p.m ET"',
+        "Net Asset Value,Header,Asset Class,Current Long,Current Short\n"
+        "Net Asset Value,Data,Cash,100,0\n"
+        "Open Positions,Header,Symbol,Quantity\nOpen Positions,Data,XYZ 19MAR27 95 P,2",
+    ],
+)
+def test_what_every_export_has_is_no_warning(text):
+    book = read_book(text.encode())
+    assert ([each["quantity"] for each in book.options], book.warnings) == ([2], [])
