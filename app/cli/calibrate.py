@@ -156,6 +156,7 @@ def calibrate(
     """
     from app.cli import fit_request
     from app.cli.fit_output import left_out, render
+    from app.cli.schedules import time_of
     from roughstop.calibration.plan import plan_calibration
 
     reading = {"payoff": payoff, "maturity": maturity, "volatilities": volatilities}
@@ -171,8 +172,8 @@ def calibrate(
         "timezone": timezone,
         "underlying": underlying,
         "rate": rate,
-        "min_maturity": fit_request.time_of(min_maturity),
-        "max_maturity": fit_request.time_of(max_maturity),
+        "min_maturity": min_maturity and time_of(min_maturity),
+        "max_maturity": max_maturity and time_of(max_maturity),
         "min_delta": min_delta,
         "weighting": weighting,
         "seed": seed,

@@ -34,6 +34,11 @@ def plain(numbers: Iterable[float | None]) -> list[str]:
     return align(["" if each is None else repr(each).removesuffix(".0") for each in numbers])
 
 
+def maturities(times: Iterable[float | str | None]) -> list[str]:
+    """Dates as they are written, and years to four digits."""
+    return [f"{each:.4g}" if isinstance(each, float) else each or "" for each in times]
+
+
 def strikes(rows: Sequence[PriceRow | PositionTerms]) -> list[str]:
     """The rows' strikes. A path-dependent option that has none has a floating one."""
     cells = zip(rows, plain(row.strike for row in rows), strict=True)

@@ -46,12 +46,21 @@ class ContractFlags:
     def names_a_payoff(self) -> bool:
         return self.call is not None or bool(self.strikes)
 
+    @property
+    def names_the_exercise(self) -> bool:
+        return self.exercise is not None or self.delivery is not None
+
     def over(self, request: dict[str, Any]) -> TermFlags:
         """The request with these terms in place of its own. The file of terms is read elsewhere."""
         zone = request.get("timezone")
         given = contract_of(self.call, self.strikes, self.delivery, self.hourly, zone)
         terms = TermFlags(overlaid(request, given))
+        if self.strikes or request.get("strikes") is None:
+            terms.name("/strikes", "--strike")
+        if request.get("maturity") is None:
+            terms.name("/maturity", "--maturity")
         terms.set_dates(self.maturity, self.exercise)
         if self.delivery is not None:
             terms.name("/exercise", "--delivery")
+            terms.name("/maturity", "--delivery")
         return terms

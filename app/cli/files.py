@@ -1,7 +1,7 @@
 """Read the commands' input files, and write their output and messages."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,13 @@ from roughstop.schema.jsonio import decode_json
 
 if TYPE_CHECKING:
     from roughstop.schema.result import ResultWarning
+
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls")
+_NO_JSON = (
+    "is a table, where JSON is needed. Are two files swapped? To make a market of a chain or a "
+    "history, run `roughstop calibrate` on it"
+)
+_MOST_SHOWN = 4
 
 
 def read(name: str) -> bytes:
@@ -20,11 +27,19 @@ def read(name: str) -> bytes:
         raise InvalidRequest.at("", f"cannot read {name}: {error.strerror}") from None
 
 
+def check_one_input(*names: str | None) -> None:
+    """Refuse files of which several are standard input."""
+    if names.count("-") > 1:
+        raise InvalidRequest.at("", "only one of the files can be standard input")
+
+
 def json_value(data: bytes, name: str) -> object:
     """Parse JSON. A fault names the file, since a command may read several."""
     try:
         return decode_json(data)
     except InvalidRequest as refusal:
+        if name.lower().endswith(_TABLES) and not data.lstrip().startswith((b"{", b"[")):
+            raise InvalidRequest.at(name, _NO_JSON) from None
         faults = (FieldError(f"{name}, {at}" if at else name, why) for at, why in refusal.errors)
         raise InvalidRequest(faults) from None
 
@@ -40,6 +55,13 @@ def tell(kind: str, text: str) -> None:
     """Print a note or a warning to standard error, on one line even if it quotes a file."""
     shown = "".join(each if each.isprintable() else " " for each in text)
     print(f"{kind}: {shown}", file=sys.stderr)
+
+
+def abridged(entries: Sequence[str]) -> str:
+    """A list for a note. Of a long one, only the first few entries and the last are shown."""
+    if len(entries) > _MOST_SHOWN:
+        entries = [*entries[: _MOST_SHOWN - 1], "…", entries[-1]]
+    return ", ".join(entries)
 
 
 def tell_warnings(

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from app.cli.columns import align, table
+from app.cli.columns import align, maturities, table
 from app.cli.digits import format_estimate
 from roughstop.market.calendar import DAY
 from roughstop.schema.fitted import (
@@ -127,10 +127,7 @@ def _chain(fit: QuoteFit, model: dict[str, Any], quotes: int) -> str:
         "": ["fitted" if name in fit.fitted else "held" for name in numbers],
     }
     expiries = {
-        "expiry": [
-            f"{e.maturity:.4g}" if isinstance(e.maturity, float) else e.maturity
-            for e in fit.expiries
-        ],
+        "expiry": maturities(each.maturity for each in fit.expiries),
         "forward": _cells((each.forward for each in fit.expiries), "#.6g"),
         "discount": _cells((each.discount for each in fit.expiries), ".5f"),
         "quotes": _cells((each.used for each in fit.expiries), "d"),

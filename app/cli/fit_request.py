@@ -9,8 +9,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from app.cli.files import json_object, read
+from app.cli.flags import present
+from app.cli.schedules import time_of
 from app.cli.table_files import add_forwards, in_flags, pass_on
 from roughstop.errors import FieldError, InvalidRequest
+from roughstop.files.chains.dating import redated
 from roughstop.files.chains.reader import is_chain, read_quotes
 from roughstop.files.histories.reader import is_history, read_history
 from roughstop.schema.history import History
@@ -26,14 +29,6 @@ _FLAGGED = re.compile(
 _OF_A_CHAIN = {"payoff", "maturity", "volatilities"}
 _OF_A_HISTORY = {"period", "column", "time_column", "where"}
 _RENAMED = {"type": "model", "dividends": "dividend"}
-
-
-def time_of(text: str | None) -> float | str | None:
-    """A number of years if the text is a number; otherwise the text, to be checked as a date."""
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
 
 
 def dividends_of(flags: list[str]) -> list[dict[str, Any]]:
@@ -66,15 +61,21 @@ def request_of(
     """
     if _JSON.match(data):
         from_file = json_object(data, name)
+        if "fit" in from_file and "market" in from_file:
+            detail = "is a fit already. Give it to `roughstop price`, or to `risk` as --market"
+            raise InvalidRequest.at("", detail)
         if "skipped" in from_file:  # as POST /quotes or POST /history answers
             from_file = _parts_of(from_file)
     else:
-        found = _read(name, data, _present(reading), flags)
+        found = _read(name, data, present(reading), flags)
         pass_on(name, found, from_file := _parts_of(dict(found) | {"warnings": None}))
     extra = _given(given) if given else {}
     named, own = flags["underlying"] or extra.get("underlying"), from_file.get("underlying")
     if names_differ(named, own):
         raise InvalidRequest.at("/underlying", f"is {named}, but the file is on {own}")
+    day = flags["valuation_date"] or extra.get("valuation_date")
+    if isinstance(said := from_file.get("warnings") or [], list) and "quotes" in from_file:
+        from_file["warnings"] = redated(said, from_file.get("valuation_date"), day)
     usual = "rough_electricity" if "history" in from_file else "rough_bergomi"
     request: dict[str, Any] = {"model": {"type": usual}}
     for layer in (from_file, extra, flags):
@@ -83,7 +84,7 @@ def request_of(
             raise InvalidRequest.at("/model", "must be an object")
         if isinstance(more := layer.get("warnings"), list):
             layer["warnings"] = request.get("warnings", []) + more
-        request |= _present(layer) | {"model": request["model"] | _present(model)}
+        request |= present(layer) | {"model": request["model"] | present(model)}
     if "history" not in request and (missing := list(_missing(request))):
         raise InvalidRequest(missing)
     return request
@@ -144,10 +145,6 @@ def _parts_of(found: Mapping[str, Any]) -> dict[str, Any]:
         name: found.get(name) for name in ("underlying", "valuation_date", "quotes", "warnings")
     }
     return parts | {"model": {"spot": found.get("spot")}}
-
-
-def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _missing(request: dict[str, Any]) -> Iterator[FieldError]:

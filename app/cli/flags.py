@@ -1,6 +1,6 @@
 """Declare a command's flags, each with its ROUGHSTOP_* environment variable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
 from functools import wraps
 from inspect import Parameter, Signature, signature
@@ -13,6 +13,11 @@ def option(flag: str, metavar: str | None, description: str, **options: Any) -> 
     variable = "ROUGHSTOP_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
     options.setdefault("envvar", variable)
     return typer.Option(flag, metavar=metavar, help=description, **options)
+
+
+def present(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields without those that are None, as an absent flag is."""
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

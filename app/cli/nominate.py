@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
+from app.cli.assumptions import check_contract
 from app.cli.common_flags import (
     DayFirst,
     DecimalMark,
@@ -12,7 +13,7 @@ from app.cli.common_flags import (
     Threads,
 )
 from app.cli.contract_flags import ContractFlags
-from app.cli.files import read, tell_warnings, write
+from app.cli.files import check_one_input, read, tell_warnings, write
 from app.cli.flags import option, with_groups
 from app.cli.price import price_here
 from app.cli.price_request import read_request
@@ -74,15 +75,12 @@ def nominate(
     from app.cli.nomination import Nomination
     from app.cli.table_files import add_forwards
 
-    if [file, prices, contract.file_of_terms, forwards].count("-") > 1:
-        raise InvalidRequest.at("", "only one of the files can be standard input")
+    check_one_input(file, prices, contract.file_of_terms, forwards)
     if column is not None and forwards is None:
         detail = "describes the file of --forwards, and there is none; did you mean --price-column?"
         raise InvalidRequest.at("--column", detail)
     given = {"accuracy": accuracy, "timezone": timezone, "greeks": False}
-    market = read_request(
-        file, contract.file_of_terms, {k: v for k, v in given.items() if v is not None}
-    )
+    market = read_request(file, contract.file_of_terms, given)
     reading: dict[str, Any] = {"decimal": decimal, "day_first": day_first}
     terms = asking.dated_contract(market, contract, volumes)
     with terms.naming():
@@ -93,6 +91,8 @@ def nominate(
         volumes.add_timed(terms)
         if forwards is not None:
             add_forwards(terms.request, forwards, read(forwards), column=column, **reading)
+            terms.name("/model/forwards", forwards)
+        check_contract(market, terms.request, delivery=False)
         last_day = asking.of_the_last_date(terms.request)
         with progress_bar() as report:
             result = price_here(last_day or terms.request, None, device, threads, report)

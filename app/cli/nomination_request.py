@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from app.cli.contract_flags import ContractFlags
 from app.cli.files import read
+from app.cli.price_request import add_warning
 from app.cli.schedules import is_schedule
 from app.cli.table_files import in_flags, pass_on
 from app.cli.term_flags import TermFlags
@@ -136,17 +137,13 @@ def move_market(
     request |= {"valuation_date": now, "model": model}
     day, then = now[:10], str(dated or now)[:10]
     if day < then:
-        _warn(request, "market_later", f"The market is of {then}, and the latest price of {day}.")
+        detail = f"The market is of {then}, and the latest price of {day}."
+        add_warning(request, "market_later", detail)
     elif day > then and not new_quotes and model.get("forwards"):
         detail = (
             f"The forward quotes are those of the market of {then}. Give today's as --forwards."
         )
-        _warn(request, "old_forwards", detail)
-
-
-def _warn(request: dict[str, Any], code: str, detail: str) -> None:
-    if isinstance(given := request.get("warnings") or [], list):
-        request["warnings"] = [*given, {"code": code, "detail": detail}]
+        add_warning(request, "old_forwards", detail)
 
 
 def require_volume_so_far(request: dict[str, Any], flags: VolumeFlags) -> None:

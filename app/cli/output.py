@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from app.cli.columns import Columns, align, estimates, percents, plain, strikes, table
+from app.cli.columns import Columns, align, estimates, maturities, percents, plain, strikes, table
 from app.cli.digits import format_like
 from app.cli.triggers import trigger_columns
 from app.contract_labels import path_label
@@ -22,6 +22,8 @@ from roughstop.schema.result import (
 Format = Literal["table", "json", "csv", "xlsx"]
 
 _MANY_POINTS = 40  # with more curve deltas than this, those that are zero are left out
+# The titles of a row's `european` and its `early_exercise_premium`.
+_OF_ONE_RIGHT, _OF_VOLUMES = ("european", "premium"), ("intrinsic", "extrinsic")
 
 
 def render(
@@ -59,14 +61,11 @@ def render(
 
 def _names(rows: Sequence[PriceRow]) -> Columns:
     """The columns that tell rows apart."""
-    maturities = [
-        f"{r.maturity:.4g}" if isinstance(r.maturity, float) else r.maturity for r in rows
-    ]
     return {
         "id": [row.id or "" for row in rows],
         "payoff": [row.payoff or "" for row in rows],
         "contract": [row.contract or "" for row in rows],
-        "maturity": [each or "" for each in maturities],
+        "maturity": maturities(row.maturity for row in rows),
         "strike": strikes(rows),
     }
 
@@ -117,7 +116,8 @@ def _gaps(rows: Sequence[PriceRow]) -> Columns:
 def _prices(rows: Sequence[PriceRow]) -> Columns:
     """The model's values, with a line for each row of the result."""
     multiplied = any(row.multiplier != 1 for row in rows)
-    kinds = {"european" if row.expected_volumes is None else "intrinsic" for row in rows}
+    kinds = (_OF_ONE_RIGHT if row.expected_volumes is None else _OF_VOLUMES for row in rows)
+    held, added = map(" or ".join, zip(*sorted(set(kinds)), strict=True))
     volumes = (row.expected_volumes if row.expected_inventory is None else None for row in rows)
     return {
         **_names(rows),
@@ -126,8 +126,8 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
         "price": estimates(row.price for row in rows),
         "upper": estimates(row.upper for row in rows),
         "fair value": estimates(row.fair_value for row in rows),
-        " or ".join(sorted(kinds)): estimates(row.european for row in rows),
-        "premium": align([format_like(row.early_exercise_premium, row.price) for row in rows]),
+        held: estimates(row.european for row in rows),
+        added: align([format_like(row.early_exercise_premium, row.price) for row in rows]),
         "delta": estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
         "volume": align([f"{sum(v):.5g}" if v else "" for v in volumes]),
         "european vol": percents(row.implied_volatility for row in rows),

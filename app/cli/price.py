@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING, Annotated, Any
 
 import roughstop
+from app.cli.assumptions import check_contract, check_move, contract_notes
 from app.cli.common_flags import (
     ApiKey,
     DayFirst,
@@ -17,15 +18,11 @@ from app.cli.common_flags import (
     Url,
 )
 from app.cli.contract_flags import ContractFlags
-from app.cli.files import read, tell, tell_warnings, write
-from app.cli.flags import option, with_groups
+from app.cli.files import check_one_input, read, tell, tell_warnings, write
+from app.cli.flags import option, present, with_groups
 from app.cli.output import Format, render
 from app.cli.path_file import PathFile
-from app.cli.price_request import (
-    check_paths,
-    read_request,
-    set_underlying,
-)
+from app.cli.price_request import check_paths, overlaid, read_request, set_underlying
 from app.cli.progress import Report, progress_bar
 from app.cli.volume_flags import VolumeFlags
 from app.settings import load_settings
@@ -141,11 +138,10 @@ def price(
     exercise (the exercise dates) or a count of evenly spaced times: these end at the maturity, and
     begin after today or with a first time, as in weekly:2027-03-05. Today's spot counts with :0.
     """
-    if [file, paths, options, contract.file_of_terms, forwards].count("-") > 1:
-        raise InvalidRequest.at("", "only one of the files can be standard input")
+    check_one_input(file, paths, options, contract.file_of_terms, forwards)
     flags = {"transpose": transpose or None, "header": header, "index": index, "decimal": decimal}
     more = {"channels": channels, "times": times, "sheet": sheet, "day_first": day_first}
-    layout = {name: value for name, value in (flags | more).items() if value is not None}
+    layout = present(flags | more)
     if paths is None and (
         idle := layout.keys() - {"day_first", "decimal" if options or forwards else ""}
     ):
@@ -161,14 +157,15 @@ def price(
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > prices.xlsx")
     given = {"greeks": greeks, "accuracy": accuracy, "timezone": timezone}
-    moved: dict[str, Any] = {} if spot is None else {"model": {"spot": spot}}
-    given |= {"valuation_date": valuation_date} | moved
-    request = read_request(
-        file, contract.file_of_terms, {k: v for k, v in given.items() if v is not None}
-    )
+    market = read_request(file, contract.file_of_terms, given)
+    moved = {"valuation_date": valuation_date, "model": None if spot is None else {"spot": spot}}
+    request = overlaid(market, present(moved))
+    check_move(market, request)
     if floating:
         request.pop("strikes", None)
     term_flags = contract.over(request)
+    for field in present(given | {"valuation_date": valuation_date, "model/spot": spot}):
+        term_flags.name(f"/{field}", "--" + field.removeprefix("model/").replace("_", "-"))
     volumes.add_to(term_flags, contract.names_a_payoff)
     with term_flags.naming():
         volumes.add_timed(term_flags)
@@ -184,8 +181,10 @@ def price(
 
         if forwards is not None:
             add_forwards(request, forwards, read(forwards), column=column, **reading)
+            term_flags.name("/model/forwards", forwards)
         if options is not None:
             book = OptionsFile(request, options, underlying=underlying, **reading)
+    check_contract(market, request, contract.delivery is not None)
     with (
         progress_bar() as report,
         term_flags.naming(),
@@ -199,7 +198,7 @@ def price(
                     request["model"]["id"] = path_file.upload(client)
                 result = client.price(request, progress=report)
     write(render(result, form, request))
-    for note in result.notes:
+    for note in (*contract_notes(market, request, contract.names_the_exercise), *result.notes):
         tell("note", note)
     tell_warnings(
         result.warnings,

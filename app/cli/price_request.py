@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import TypeAdapter, ValidationError
 
 from app.cli.files import json_object, read
+from app.cli.flags import present
 from roughstop.errors import InvalidRequest
 from roughstop.schema.names import TimeZone, names_differ
 from roughstop.schema.risk import market_of_a_fit
@@ -19,14 +20,14 @@ _EXERCISE = {"exercise", "exercise_dates"}  # giving either field removes the ot
 
 
 def read_request(name: str, contract: str | None, flags: dict[str, Any]) -> dict[str, Any]:
-    """The request in the file `name`, overlaid by the file `contract` and then by `flags`.
+    """The request in the file `name`, overlaid by the file `contract` and then by given `flags`.
 
     The file may also be the output of `roughstop calibrate`, whose market is then used.
     """
     request = market_of_a_fit(json_object(read(name), name))
     if contract:
         request = overlaid(request, json_object(read(contract), contract))
-    return overlaid(request, flags)
+    return overlaid(request, present(flags))
 
 
 def overlaid(request: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
@@ -37,6 +38,12 @@ def overlaid(request: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
         merging = isinstance(value, dict) and isinstance(request.get(field), dict)
         request[field] = request[field] | value if merging else value
     return request
+
+
+def add_warning(request: dict[str, Any], code: str, detail: str, **more: object) -> None:
+    """Add a warning for the result to repeat. Malformed `warnings` are left to be refused."""
+    if isinstance(given := request.get("warnings") or [], list):
+        request["warnings"] = [*given, {"code": code, "detail": detail, **more}]
 
 
 def check_paths(request: dict[str, Any], *, has_paths: bool, remote: bool) -> None:

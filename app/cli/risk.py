@@ -9,7 +9,7 @@ from typer.core import TyperCommand
 
 import roughstop
 from app.cli.common_flags import ApiKey, DayFirst, DecimalMark, Device, Threads, Url
-from app.cli.files import json_object, read, tell_warnings, write
+from app.cli.files import check_one_input, json_object, read, tell_warnings, write
 from app.cli.flags import option
 from app.cli.output import Format
 from app.cli.progress import progress_bar
@@ -98,8 +98,7 @@ def risk(
     from app.cli.table_files import PositionsFile
     from roughstop.planning.risk import plan_risk
 
-    if [book, scenarios, *(markets or []), *(previous or [])].count("-") > 1:
-        raise InvalidRequest.at("", "only one of the files can be standard input")
+    check_one_input(book, scenarios, *(markets or []), *(previous or []))
     if form == "xlsx" and sys.stdout.isatty():
         raise InvalidRequest.at("", "--format xlsx writes a file: add > risk.xlsx")
     data, request, file = read(book), dict[str, Any](), None

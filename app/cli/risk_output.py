@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from app.cli.columns import Columns, align, estimates, plain, strikes, table
+from app.cli.columns import Columns, align, estimates, maturities, plain, strikes, table
 from app.cli.output import Format
 from app.spreadsheets import as_csv, as_xlsx
 from roughstop.schema.report import CAUSES, FIGURES, MoneyFigures, PositionTerms, RiskResult
@@ -35,8 +35,8 @@ def _sections(result: RiskResult) -> Iterator[tuple[str, str]]:
     )
     vegas = [(name, *each) for name, own in names.items() for each in own.vega_by_expiry.items()]
     if 0 < len(vegas) <= _MOST_POSITIONS:
-        underlyings, maturities, figures = zip(*vegas, strict=True)
-        columns = {"underlying": underlyings, "maturity": maturities}
+        underlyings, expiries, figures = zip(*vegas, strict=True)
+        columns = {"underlying": underlyings, "maturity": expiries}
         yield "Vega by expiry", table({**columns, "vega/point": estimates(figures)})
     if result.scenarios:
         yield "P&L in scenarios", _scenarios(result)
@@ -53,7 +53,7 @@ def _terms(rows: Sequence[PositionTerms]) -> Columns:
         "underlying": [each.underlying for each in rows],
         "payoff": [each.payoff for each in rows],
         "contract": [each.contract or "" for each in rows],
-        "maturity": [f"{m:.4g}" if isinstance(m := r.maturity, float) else m or "" for r in rows],
+        "maturity": maturities(each.maturity for each in rows),
         "strike": strikes(rows),
         "quantity": plain(each.quantity for each in rows),
         "multiplier": plain(each.multiplier for each in rows),

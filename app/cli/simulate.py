@@ -53,7 +53,7 @@ def simulate(
         raise InvalidRequest.at("", f"this writes a file: add > paths.{form}")
     flags: dict[str, object] = {"maturity": maturity and time_of(maturity), "exercise_dates": dates}
     flags |= {"accuracy": accuracy, "seed": seed}
-    request = read_request(market, None, {k: v for k, v in flags.items() if v is not None})
+    request = read_request(market, None, flags)
     device = load_settings(device=device).device
     try:
         found = roughstop.simulate(request, count, device=device, threads=threads)

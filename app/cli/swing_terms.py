@@ -9,13 +9,12 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from app.cli.files import tell
+from app.cli.files import abridged, tell
 from app.cli.timeline import Timeline
 from roughstop.errors import InvalidRequest
 from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
 
 CALENDAR_PERIODS = {"daily": 0, "monthly": 1, "quarterly": 3, "yearly": 12}  # in months
-_MOST_SHOWN = 4
 
 
 def calendar_periods(word: str, request: Mapping[str, Any]) -> list[str]:
@@ -30,9 +29,8 @@ def calendar_periods(word: str, request: Mapping[str, Any]) -> list[str]:
     times = [*line.exercise, *line.taken]
     days = {line.calendar.clock_at(each).date() for each in times}
     found = sorted({_last_day(each, CALENDAR_PERIODS[word]).isoformat() for each in days})
-    shown = found if len(found) <= _MOST_SHOWN else [*found[: _MOST_SHOWN - 1], "…", found[-1]]
     count = f"{len(found):,} period{'s' * (len(found) > 1)}"
-    tell("note", f"--period-total gives {count}, until {', '.join(shown)}")
+    tell("note", f"--period-total gives {count}, until {abridged(found)}")
     return found
 
 

@@ -1,4 +1,4 @@
-"""Read the book of `--options` and the quotes of `--forwards` into a request."""
+"""Read a book, or the quotes of `--forwards`, into a request."""
 
 import contextlib
 import re
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from app.cli.files import read, tell
+from app.cli.price_request import add_warning
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.files.books.reader import read_book
 from roughstop.files.forwards import read_forwards
@@ -37,9 +38,8 @@ def pass_on(name: str, found: Reading, request: dict[str, Any]) -> None:
 
     Its warnings go into the request, and so reach the result. Notes and skipped rows are printed.
     """
-    warnings = [each.model_dump() for each in found.warnings]
-    if warnings and isinstance(given := request.get("warnings") or [], list):
-        request["warnings"] = given + warnings
+    for warning in found.warnings:
+        add_warning(request, **warning.model_dump())
     said = " ".join(each.detail for each in found.warnings)
     for note in (each for each in found.notes if each not in said):
         tell("note", f"{name}: {note}")

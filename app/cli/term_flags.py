@@ -5,12 +5,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from app.cli.files import tell
+from app.cli.files import abridged, tell
 from app.cli.price_request import overlaid
 from app.cli.schedules import Time, is_schedule, time_of, times_of
 from roughstop.errors import FieldError, InvalidRequest
 
-_MOST_SHOWN = 4
 # A term of a swing or a storage, an entry if it is a list of them, a member, and an end of a range.
 _OF_VOLUMES = re.compile(
     r"(/(?:swing|storage)/(?:(periods|steps|taken|ratchets)|\w+))((?(2)/\d+|))?(/[a-z_]+)?(/[01])?"
@@ -32,6 +31,12 @@ class TermFlags:
             return
         if (word := exercise.strip().lower()) in ("american", "european"):
             self._set("--exercise", "exercise", word)
+        elif word.isalpha() and not is_schedule(word):
+            raise InvalidRequest.at(
+                "--exercise",
+                "must be american, european, or a Bermudan's times: monthly, weekly, weekdays, "
+                "daily, a count, or a list of dates or years",
+            )
         elif word.isdecimal() and is_schedule(word):
             self._set("--exercise", "exercise_dates", int(word))
         else:
@@ -59,7 +64,7 @@ class TermFlags:
         if barrier is not None:
             kind, _, level = barrier.partition(":")
             if isinstance(number := time_of(level), str):
-                detail = "must be the type and the level, as down-and-out:80"
+                detail = "must be the type and the level in money, as down-and-out:80"
                 raise InvalidRequest.at("--barrier", detail)
             self._set("--barrier", "barrier", {"type": kind, "level": number})
             self._flags |= {f"/barrier/{n}": f"--barrier, its {n}" for n in ("type", "level")}
@@ -101,10 +106,8 @@ class TermFlags:
             times = times_of(flag, text, self.request)
         if is_schedule(text):
             shown = [each if isinstance(each, str) else f"{each:.6g}" for each in times]
-            if len(shown) > _MOST_SHOWN:
-                shown[_MOST_SHOWN - 1 : -1] = ["…"]
             unit, plural = " years" * (not isinstance(times[-1], str)), "s" * (len(times) > 1)
-            tell("note", f"{flag} gives {len(times):,} time{plural}: {', '.join(shown)}{unit}")
+            tell("note", f"{flag} gives {len(times):,} time{plural}: {abridged(shown)}{unit}")
         return times
 
     @contextlib.contextmanager

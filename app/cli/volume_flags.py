@@ -70,7 +70,13 @@ class VolumeFlags:
         float | None, option("--storage", "CAPACITY", "A storage or a battery of this capacity.")
     ] = None
     inject: Annotated[
-        float | None, option("--inject", "X", "The most by which its inventory rises on one date.")
+        float | None,
+        option(
+            "--inject",
+            "X",
+            "The most by which its inventory rises on one date: for a battery, its MW times "
+            "--efficiency.",
+        ),
     ] = None
     withdraw: Annotated[
         float | None, option("--withdraw", "X", "The most by which it falls on one date.")

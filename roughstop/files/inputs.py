@@ -15,6 +15,7 @@ from pydantic import BaseModel
 
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.files.books.reader import read_book
+from roughstop.files.chains.dating import redated
 from roughstop.files.chains.reader import read_quotes
 from roughstop.files.forwards import read_forwards
 from roughstop.files.histories.reader import read_history
@@ -104,6 +105,8 @@ class Inputs:
         """
         if names_differ(self.data.get("underlying"), chain.underlying):
             raise InvalidRequest.at("/underlying", f"must be the chain's, {chain.underlying}")
+        given = self.data.get("valuation_date")
+        self._warnings = redated(self._warnings, chain.valuation_date, given)
         for name in ("underlying", "valuation_date"):
             self.data[name] = self.data.get(name) or getattr(chain, name)
         if isinstance(model := self.data.get("model"), dict) and model.get("spot") is None:

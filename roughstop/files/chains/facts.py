@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from datetime import date
 from statistics import median
 from zoneinfo import ZoneInfo
 
 from roughstop.files.cells import Cells, quoted, read_number
+from roughstop.files.chains.dating import warn_of_a_weekend
 from roughstop.files.chains.layout import Section, column
 from roughstop.files.dates import MOMENTS, stamp_of
 from roughstop.files.report import Report
@@ -18,7 +18,6 @@ from roughstop.schema.names import name_key, underlying_of
 _SAME_SPOT = 0.003  # the relative distance from the median within which a row's spot agrees
 _AGREEING = 0.9  # the fraction of rows that must agree
 _FURTHEST = 3.0  # the factor by which a spot in a title may lie outside the strikes
-_SATURDAY = 5
 _SPOT = re.compile(
     r"\b(?:last(?: price| sale)?|spot(?: price)?|(?:underlying|stock|share)(?: price| last)?)"
     r"\s*[:=\t]\s*[$€£]?\s*(\d[\d.,']*\d|\d)(?![\d/:-])",
@@ -100,11 +99,8 @@ def valuation_date_of(sections: Sequence[Section], cells: Cells, report: Report)
         )
     of_cboe = any(leg.payoff and leg.symbol is not None for leg in sections[0].layout.legs)
     found = moments[-1] if moments else valuation_of(sections[0].titles, cells.day_first, of_cboe)
-    if found and date.fromisoformat(found[:10]).weekday() >= _SATURDAY:
-        report.warn(
-            f"{found[:10]} is on a weekend. If these are Friday's closing quotes, value them on "
-            "Friday, or the shortest expiries' volatilities come out too high"
-        )
+    if found:
+        warn_of_a_weekend(found, report)
     return found
 
 

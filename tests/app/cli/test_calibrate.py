@@ -6,7 +6,10 @@ import json
 
 import pytest
 
+from app.cli.fit_request import request_of
 from references.chains import TODAY
+from roughstop import InvalidRequest
+from roughstop.files.inputs import Inputs
 from tests.support.chains import ROUGH, as_csv, europeans
 from tests.support.clients import imported, roughstop
 from tests.support.stack import ROOT
@@ -86,3 +89,24 @@ def test_a_swings_limit_that_cannot_be_met_names_its_flag():
     done = roughstop("price", ROOT / "examples" / "black_scholes.json", *swing)
     assert done.returncode == 2
     assert "--total, its least: cannot be met" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("day", "words"),
+    [(None, "weekend"), ("2027-01-01T16:00", None), ("2026-12-01", "valued on 2026-12-01")],
+)
+def test_a_sundays_chain_is_valued_on_friday_without_a_warning(day, words):
+    data = b"date,spot,expiry,strike,type,bid,ask\n2027-01-03,100,2027-03-19,95,put,1.2,1.3\n"
+    flags = {"model": {"type": None}, "exercise": "american", "underlying": None}
+    flags["valuation_date"] = day
+    for request in (
+        request_of("a.csv", data, {}, None, flags),
+        Inputs(flags | {"quotes": data}).data,
+    ):
+        found = [words in each["detail"] for each in request.get("warnings", [])]
+        assert found == [True] * bool(words)
+
+
+def test_a_fit_is_no_chain():
+    with pytest.raises(InvalidRequest, match="is a fit already"):
+        request_of("a.json", b'{"market": {}, "fit": {}}', {}, None, {})

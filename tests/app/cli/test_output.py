@@ -79,3 +79,8 @@ def test_files_end_with_the_bounds_on_the_grid_and_the_parts_of_the_errors(rough
     assert [float(record[name]) for name in names] == pytest.approx(
         [*bounds, row.price.sampling_error, row.price.bias_allowance]
     )
+
+
+def test_a_swings_table_has_its_extrinsic_value():
+    result = roughstop.price(PUT | {"strikes": [40], "swing": {"total": [0, 2]}}, threads=1)
+    assert "intrinsic extrinsic" in " ".join(render(result, "table").splitlines()[0].split())
