@@ -154,7 +154,8 @@ export class MarketsField {
       if (name.tagName === "INPUT") name.placeholder = names[index] || "its underlying";
       unused.hidden = !names[index] || !inBook.size || inBook.has(keyOf(names[index]));
     });
-    setText(this.note, this.#entry.note ?? "");
+    const guessed = this.#assumedName && inBook.size && !this.#markets[0].name.trim();
+    setText(this.note, [this.#entry.note, guessed && `This market names no underlying, and is taken to be that of ${names[0]}.`].filter(Boolean).join(" "));
     const wanted = lacking.length && (names.length || !this.optional);
     setText(this.lacks, wanted ? `No market yet for ${count(lacking.length, "name")} of the book: ${listed(lacking, MOST_NAMED)}` : "");
   }
@@ -190,7 +191,7 @@ export class MarketsField {
   /** Shows an error above the list. A pointer such as /markets/XYZ/model/sigma is worded as "XYZ, model sigma". */
   showError({ pointer = "", detail }) {
     const [name, ...path] = pathOf(pointer).slice(1).map((part) => part.replaceAll("~1", "/").replaceAll("~0", "~"));
-    const ofAll = pointer && /^[a-z]/.test(detail) ? "The markets " : "";
+    const ofAll = pointer && /^[a-z]/.test(detail) ? "Markets: " : "";
     const place = name === undefined ? ofAll : `${name}${path.length ? `, ${spaced(path.join("/"))}` : ""}: `;
     appendFault(this.error, place + detail);
     this.#rows[this.#names.indexOf(name)]?.node.classList.add("faulty");

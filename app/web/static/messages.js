@@ -13,6 +13,7 @@ const PHRASES = [
   [/its premium is what deciding/, "its extrinsic value is what deciding"],
   [/as POST \/history does/, "under “How to read the file”"],
   [/period hour keeps/, "“Average them to” hours keeps"],
+  [/\(period hour\)/, "(“Average them to” hours, under “How to read the file”)"],
   [/Give rate\b/, "Give “Interest rate”"],
   [/\bas forwards\b/, "under “Forward quotes”"],
   [/\b(as|in) past\b/, "under “Past fixings”"],

@@ -11,12 +11,11 @@ import { PAYOFFS } from "./payoffs.js";
 import { today } from "./times.js";
 
 const POLICIES = [
-  ["regression", "regression: quick, with the tightest bounds"],
+  ["regression", "regression: quick, tight bounds"],
   ["deep", "deep: reads the path’s signature"],
   ["linear", "linear: as in the paper"],
   ["expected_signature", "expected signature: for study"],
 ];
-const DAILY_MODEL = "This model was fitted to daily prices. It knows no pattern within the day, so a value by the hour can be far too low. Fit the history again, with “Average them to” hours under “How to read the file”.";
 const BY_ACCURACY = "by accuracy";
 
 const METHOD = [
@@ -127,8 +126,6 @@ export class PriceForm extends Form {
     this.contract.arrange();
     this.field("/surface").node.hidden = !this.field("/model/dividends"); // only a share has one
     this.#arrangeMarket();
-    const daily = this.contract.style.text === "hourly" && this.field("/model/pattern/week")?.text.split(/[\s,;]+/).length === 7;
-    setText(find("#contract-notice"), daily ? DAILY_MODEL : "");
     find("#settings-summary").textContent = foldTitle("More settings", this.settings);
     this.contract.dates.control.placeholder = this.model.type.text === "paths" ? "one for each step" : this.model.model.exercise_dates;
   }

@@ -66,6 +66,10 @@ def test_the_latest_fit_is_that_of_the_latest_day_whenever_it_was_made(form):
     form.get_by_role("tab", name="Risk").click()
     form.locator("#positions-text").fill("Symbol,Quantity\nXYZ270319P95,1")
     expect(form.locator("#markets-status")).to_contain_text("XYZ")
+    unnamed = {"name": "spx.json", "mimeType": "text/plain", "buffer": b'{"model": {"type": "x"}}'}
+    form.locator("#markets-file").set_input_files(unnamed)
+    expect(form.locator("#risk-markets")).to_contain_text("is taken to be that of XYZ")
+    press(form, "Remove spx.json")
     press(form, "Choose from earlier fits")
     expect(form.locator("#markets-fits option")).to_contain_text(
         ["The latest fit", "dividends (1 given)", "2027-01-05", "2027-01-04"]
@@ -104,8 +108,6 @@ def test_the_next_fit_keeps_only_a_contract_that_the_user_has_made_for_it(form, 
     for name, price in (("FI", 42), ("DE", 95)):
         power(name, price)
         expect(form.locator("#job-title")).to_contain_text(f"swing call, strike {price}")
-    enter(form, {"/style": "hourly"})
-    expect(form.locator("#contract-notice")).to_contain_text("fitted to daily prices")
 
     shares("XYZ", 100, "american")
     expect(form.locator("#job-title")).to_contain_text("XYZ: put, strike 100")
