@@ -24,6 +24,9 @@ DayFirst = Annotated[
 DecimalMark = Annotated[
     Literal[".", ","] | None, option("--decimal", ".|,", "The decimal mark of the files.")
 ]
+Accuracy = Annotated[
+    str | None, option("--accuracy", "fast|standard|high", "The accuracy, in place of FILE's.")
+]
 Forwards = Annotated[
     str | None, option("--forwards", "FILE", "Forward quotes, in place of FILE's curve.")
 ]

@@ -3,11 +3,12 @@
 Faults in the request are reworded to name the flag or the file that the user must change.
 """
 
-import contextlib
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
+from app.cli.faults import Rewording, rewording
 from app.cli.files import json_object, read
 from app.cli.flags import present
 from app.cli.schedules import time_of
@@ -114,13 +115,9 @@ def _read(
     return read_history(data, **reading) if history else read_quotes(data, **reading)
 
 
-@contextlib.contextmanager
-def naming_flags(name: str) -> Iterator[None]:
+def naming_flags(name: str) -> Rewording:
     """Reword an `InvalidRequest` from the block, so that it names flags and the file `name`."""
-    try:
-        yield
-    except InvalidRequest as refusal:
-        raise InvalidRequest(_named(name, each) for each in refusal.errors) from None
+    return rewording(partial(_named, name))
 
 
 def _named(name: str, fault: FieldError) -> FieldError:

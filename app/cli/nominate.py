@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from app.cli.assumptions import check_contract
 from app.cli.common_flags import (
+    Accuracy,
     DayFirst,
     DecimalMark,
     Device,
@@ -57,9 +58,7 @@ def nominate(
         Literal["table", "json"],
         option("--format", "table|json", "Only the table rounds.", case_sensitive=False),
     ] = "table",
-    accuracy: Annotated[
-        str | None, option("--accuracy", "fast|standard|high", "The accuracy, in place of FILE's.")
-    ] = None,
+    accuracy: Accuracy = None,
     day_first: DayFirst = None,
     decimal: DecimalMark = None,
     device: Device = None,

@@ -1,10 +1,12 @@
 """Build the request of `roughstop nominate`: the rest of a contract, at the latest price's time."""
 
 from datetime import UTC, date, timedelta
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal
 
 from app.cli.contract_flags import ContractFlags
+from app.cli.faults import rewording
 from app.cli.files import read
 from app.cli.price_request import add_warning
 from app.cli.schedules import is_schedule
@@ -71,10 +73,8 @@ def read_prices(
         raise InvalidRequest.at("--period", "must be hour, as the contract has several dates a day")
     period = period or ("hour" if by_hour or _is_hourly(request["model"]) else "day")
     data = read(name)
-    try:
+    with rewording(partial(_of_the_file, name)):
         found = read_history(data, period=period, **reading)
-    except InvalidRequest as refusal:
-        raise InvalidRequest(_of_the_file(name, each) for each in refusal.errors) from None
     zone = request.get("timezone") or "UTC"
     in_utc = any("in UTC" in each.detail for each in found.warnings)
     if period == "hour" and in_utc and not str(zone).upper().endswith("UTC"):

@@ -119,6 +119,7 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
     kinds = (_OF_ONE_RIGHT if row.expected_volumes is None else _OF_VOLUMES for row in rows)
     held, added = map(" or ".join, zip(*sorted(set(kinds)), strict=True))
     volumes = (row.expected_volumes if row.expected_inventory is None else None for row in rows)
+    injections = (row.expected_injection for row in rows)
     return {
         **_names(rows),
         "quantity": plain(row.quantity for row in rows),
@@ -130,6 +131,7 @@ def _prices(rows: Sequence[PriceRow]) -> Columns:
         added: align([format_like(row.early_exercise_premium, row.price) for row in rows]),
         "delta": estimates(None if row.greeks and row.greeks.delta else row.delta for row in rows),
         "volume": align([f"{sum(v):.5g}" if v else "" for v in volumes]),
+        "injected": align(["" if each is None else f"{each:.5g}" for each in injections]),
         "european vol": percents(row.implied_volatility for row in rows),
         "grid bias": estimates(row.grid_bias for row in rows),
         "rule": [row.rule for row in rows],

@@ -1,13 +1,13 @@
 """The file of sample paths that `--paths` names."""
 
-import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from app.cli.faults import Rewording, rewording
 from app.cli.files import tell
-from roughstop.errors import FieldError, InvalidRequest
+from roughstop.errors import FieldError
 
 if TYPE_CHECKING:
     from roughstop.client import Client
@@ -47,14 +47,9 @@ class PathFile:
         for note in notes:
             tell("note", f"{self.name}: {note}")
 
-    @contextlib.contextmanager
-    def _naming_flags(self) -> Iterator[None]:
+    def _naming_flags(self) -> Rewording:
         """The reader's advice, such as "set index=false", is reworded as "set --no-index"."""
-        try:
-            yield
-        except InvalidRequest as refusal:
-            errors = [FieldError(self.name, _as_flags(detail)) for _, detail in refusal.errors]
-            raise InvalidRequest(errors) from None
+        return rewording(lambda fault: FieldError(self.name, _as_flags(fault.detail)))
 
 
 def _as_flags(detail: str) -> str:

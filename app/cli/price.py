@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import roughstop
 from app.cli.assumptions import check_contract, check_move, contract_notes
 from app.cli.common_flags import (
+    Accuracy,
     ApiKey,
     DayFirst,
     DecimalMark,
@@ -93,9 +94,7 @@ def price(
         bool | None,
         option("--greeks/--no-greeks", None, "Whether to compute Greeks, whatever FILE says."),
     ] = None,
-    accuracy: Annotated[
-        str | None, option("--accuracy", "fast|standard|high", "The accuracy, in place of FILE's.")
-    ] = None,
+    accuracy: Accuracy = None,
     day_first: DayFirst = None,
     paths: Annotated[
         str | None,

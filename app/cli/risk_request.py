@@ -1,12 +1,11 @@
 """Build the request of `roughstop risk` from its markets' files and its flags."""
 
-import contextlib
 import itertools
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from app.cli.faults import Rewording, rewording
 from app.cli.files import json_object, json_value, read, tell
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.schema.messages import pointer
@@ -83,13 +82,9 @@ class RiskFlags:
                     own = ((key, each) for key, each in markets.items() if isinstance(each, dict))
                     markets |= {key: market_of_a_fit(each) | {name: None} for key, each in own}
 
-    @contextlib.contextmanager
-    def naming(self) -> Iterator[None]:
+    def naming(self) -> Rewording:
         """Reword a fault, so that it names the file or the flag to change."""
-        try:
-            yield
-        except InvalidRequest as refusal:
-            raise InvalidRequest(dict.fromkeys(map(self._named, refusal.errors))) from None
+        return rewording(self._named)
 
     def _named(self, fault: FieldError) -> FieldError:
         place = fault.pointer

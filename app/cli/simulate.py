@@ -8,6 +8,7 @@ import typer
 
 import roughstop
 from app.cli.common_flags import Device, Threads
+from app.cli.faults import rewording
 from app.cli.files import tell, write
 from app.cli.flags import option
 from app.settings import load_settings
@@ -55,13 +56,8 @@ def simulate(
     flags |= {"accuracy": accuracy, "seed": seed}
     request = read_request(market, None, flags)
     device = load_settings(device=device).device
-    try:
+    with rewording(lambda f: f._replace(pointer="--count") if f.pointer == "paths" else f):
         found = roughstop.simulate(request, count, device=device, threads=threads)
-    except InvalidRequest as refusal:
-        raise InvalidRequest(
-            each._replace(pointer="--count") if each.pointer == "paths" else each
-            for each in refusal.errors
-        ) from None
     size = _write_csv(found) if form == "csv" else _write_npy(found)
     for note in found.notes:
         tell("note", note)

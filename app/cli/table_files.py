@@ -1,10 +1,9 @@
 """Read a book, or the quotes of `--forwards`, into a request."""
 
-import contextlib
 import re
-from collections.abc import Iterator
 from typing import Any
 
+from app.cli.faults import Rewording, rewording
 from app.cli.files import read, tell
 from app.cli.price_request import add_warning
 from roughstop.errors import FieldError, InvalidRequest
@@ -63,13 +62,9 @@ class BookFile:
     _name: str
     rows: list[int]
 
-    @contextlib.contextmanager
-    def naming_rows(self) -> Iterator[None]:
+    def naming_rows(self) -> Rewording:
         """Reword a fault in a position, so that it names the file and the position's row."""
-        try:
-            yield
-        except InvalidRequest as refusal:
-            raise InvalidRequest(map(self._named, refusal.errors)) from None
+        return rewording(self._named)
 
     def _named(self, fault: FieldError) -> FieldError:
         if found := re.match(r"/(?:options|positions)/(\d+)(?:/([a-z]+))?", fault.pointer):
@@ -111,8 +106,7 @@ class OptionsFile(BookFile):
         pass_on(name, book, request)
 
 
-@contextlib.contextmanager
-def _naming(name: str) -> Iterator[None]:
+def _naming(name: str) -> Rewording:
     """Reword a reader's faults, so that they name the file or the flag to change."""
 
     def named(fault: FieldError) -> FieldError:
@@ -123,7 +117,4 @@ def _naming(name: str) -> Iterator[None]:
         flag = fault.pointer in ("/underlying", "/column") and "Set" not in fault.detail
         return FieldError(f"--{fault.pointer[1:]}" if flag else name, in_flags(fault.detail))
 
-    try:
-        yield
-    except InvalidRequest as refusal:
-        raise InvalidRequest(map(named, refusal.errors)) from None
+    return rewording(named)

@@ -1,10 +1,9 @@
 """Adds flags' terms to a request: its times and its dependence on the path, among others."""
 
-import contextlib
 import re
-from collections.abc import Iterator
 from typing import Any
 
+from app.cli.faults import Rewording, rewording
 from app.cli.files import abridged, tell
 from app.cli.price_request import overlaid
 from app.cli.schedules import Time, is_schedule, time_of, times_of
@@ -110,13 +109,9 @@ class TermFlags:
             tell("note", f"{flag} gives {len(times):,} time{plural}: {abridged(shown)}{unit}")
         return times
 
-    @contextlib.contextmanager
-    def naming(self) -> Iterator[None]:
+    def naming(self) -> Rewording:
         """Reword a fault, so that it names the flag to change."""
-        try:
-            yield
-        except InvalidRequest as refusal:
-            raise InvalidRequest(map(self._named, refusal.errors)) from None
+        return rewording(self._named)
 
     def _named(self, fault: FieldError) -> FieldError:
         if found := _OF_VOLUMES.fullmatch(fault.pointer):

@@ -50,14 +50,14 @@ def notes_on(book: Book) -> Iterator[str]:
     if swings:
         yield (
             "A swing's figures are for all its volume. Its intrinsic value (european, in JSON and "
-            "CSV) is that of the best plan fixed today, and its premium is what deciding day by "
-            "day adds."
+            "CSV) is that of the best plan fixed today, and its extrinsic value is what deciding "
+            "day by day adds."
         )
     if request.storage:
         yield (
             "A storage's figures are for all of it, and include what its first inventory sells "
-            "for. Its intrinsic value is that of the best plan fixed today, and its premium is "
-            "what deciding date by date adds."
+            "for. Its intrinsic value is that of the best plan fixed today, and its extrinsic "
+            "value is what deciding date by date adds."
         )
     if request.options is None and (request.swing or request.storage):
         yield contract_note(book.plans[0])
