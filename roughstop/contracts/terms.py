@@ -42,9 +42,26 @@ def volume_grid_of(limits: AnyLimits) -> Nodes:
     return VolumeGrid(limits) if isinstance(limits, Limits) else Lattice(limits)
 
 
+def cum_dividend(market: Market, years: float) -> Market:
+    """Returns the market from which these years pass, with the dividends that are then still due.
+
+    A dividend leaves the spot at the close before its ex-date. But a valuation later that evening
+    still has a cum-dividend spot, so time that ends there must not pay it.
+    """
+    calendar = market.calendar
+    if not (market.dividends and calendar.valuation):
+        return market
+    close = max(calendar.years(str(calendar.clock_at(years).date())), 0.0)
+    dividends = tuple(
+        each._replace(time=max(each.time, years)) if abs(each.time - close) <= SAME_TIME else each
+        for each in market.dividends
+    )
+    return replace(market, dividends=dividends)
+
+
 def spot_after(market: Market, spot: float, years: float) -> float:
     """Returns what the dividends of these years leave of a spot. They never take it below 0."""
-    return max(market.after_dividends(spot, years), min(spot, 0.0))
+    return max(cum_dividend(market, years).after_dividends(spot, years), min(spot, 0.0))
 
 
 @dataclass(frozen=True)

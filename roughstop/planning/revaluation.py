@@ -8,7 +8,7 @@ import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.contracts.path_terms import Knock
-from roughstop.contracts.terms import Exercise
+from roughstop.contracts.terms import Exercise, cum_dividend
 from roughstop.market.curves import shifted_volatility
 from roughstop.market.market import Cash, Market, Shift
 from roughstop.planning.grids import Grids, choose_grids
@@ -30,7 +30,7 @@ def market_in(market: Market, shift: Shift) -> Market:
 
     The caller takes those out of the spot.
     """
-    moved = market.shifted(shift)
+    moved = cum_dividend(market, shift.years).shifted(shift)
     left = tuple(each for each in moved.dividends if each.amount or each.fraction)
     return replace(moved, dividends=left, shift=shift, kept=1.0)
 
@@ -69,10 +69,24 @@ def at_spot(plan: Plan, spot: float, parallel: bool = False) -> Plan:
 
     They move in proportion, or with `parallel` by as much as the spot.
     """
+    assert not isinstance(plan.model, OwnPaths)
+    if parallel or spot == plan.model.spot:
+        return _with_prices(plan, spot, 1.0, spot - plan.model.spot)
+    return _with_prices(plan, spot, spot / plan.model.spot, 0.0)
+
+
+def scaled(plan: Plan, factor: float) -> Plan:
+    """Returns the plan with its spot and any forward and recent prices times a factor.
+
+    Those prices move even if the spot is 0.
+    """
+    assert not isinstance(plan.model, OwnPaths)
+    return _with_prices(plan, factor * plan.model.spot, factor, 0.0)
+
+
+def _with_prices(plan: Plan, spot: float, factor: float, added: float) -> Plan:
+    """Returns the plan with this spot, and each other price p changed to factor·p + added."""
     model, moved = plan.model, dict[str, Any](spot=spot)
-    assert not isinstance(model, OwnPaths)
-    factor = 1.0 if parallel or not model.spot else spot / model.spot
-    added = (spot - model.spot) * parallel
     if isinstance(model, RoughElectricity) and model.pattern and model.returns_to_pattern:
         moved["pattern"] = model.pattern.moved(factor, added)
     for name in ("forwards", "forward_curve", "recent_prices"):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from roughstop.contracts.terms import cum_dividend
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.planning.american import dividend_times
@@ -28,7 +29,8 @@ def shifted_plan(plan: Plan, shift: Shift) -> Plan:
     Its grids keep their shape, so that both can have the same random numbers. They lose their steps
     up to the last dividend, fixing or date that passes, and the next ones take up the rest.
     """
-    market, contract, grids = plan.market.shifted(shift), plan.contract, plan.grids
+    market = cum_dividend(plan.market, shift.years).shifted(shift)
+    contract, grids = plan.contract, plan.grids
     if years := shift.years:
         events = [0.0, *contract.exercise.allowed, *contract.events, *dividend_times(plan.market)]
         start = max(each for each in events if each <= years + SAME_TIME)

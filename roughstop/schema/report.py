@@ -98,8 +98,8 @@ class ExerciseAdvice(PositionTerms):
     )
     spot: float
     critical_spot: Estimate | None = Field(
-        description="Exercise is best below it for a put, and above it for a call. Null if no such "
-        "spot lies between today's and the strike, or the option depends on the path."
+        description="Exercise is best below it for a put, and above it for a call. Null if the "
+        "option depends on the path."
     )
     cost_of_waiting: Estimate = Field(
         description="What the holder of the whole position loses by not exercising before tomorrow."

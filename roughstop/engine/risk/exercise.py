@@ -75,7 +75,7 @@ def advice_on(plan: Plan, context: ValuationContext, values: Array) -> dict[int,
     critical = _critical_spots(waiting, spot, strikes[rows], costs[:, VALUE])
     reason = "dividend" if ex_dividend and sign > 0 else "carry"
     return {
-        row: Advice(reason, own if np.isfinite(own).all() else None, cost)
+        row: Advice(reason, own, cost)
         for row, own, cost in zip(rows.tolist(), critical, costs, strict=True)
     }
 
@@ -121,10 +121,13 @@ def _most_gain(plan: Plan, spot: float, strikes: Array) -> tuple[Array, bool]:
     market, exercise = plan.market, plan.contract.exercise
     if market.dividend_yield is None:
         return np.full(len(strikes), np.inf), False
-    ends = np.array([0.0, exercise.start or exercise.times[0]])
-    paid = [each for each in market.dividends if each.time < ends[1] - SAME_TIME]
-    growth, discount = math.exp(market.drifts(ends)[0]), market.discount(ends)[1]
-    forward = growth * (spot - sum(each.amount for each in paid))
+    end = exercise.start or exercise.times[0]
+    paid = [each for each in market.dividends if each.time < end - SAME_TIME]
+    times, forward = np.unique([0.0, *(each.time for each in paid), end]), spot
+    for start, drift in zip(times, market.drifts(times), strict=False):
+        cash = sum(each.amount for each in paid if each.time == start)
+        forward = max(forward - cash, 0.0) * math.exp(drift)
+    discount = market.discount(times)[-1]
     return plan.contract.kind.sign * (spot - strikes - discount * (forward - strikes)), bool(paid)
 
 
@@ -138,22 +141,27 @@ def _critical_spots(waiting: Revaluation, spot: float, strikes: Array, gains: Ar
     negative, since a ratio of two such spots means nothing.
     """
     sign, rows = waiting.plan.contract.kind.sign, np.arange(len(strikes))
+    parallel = not waiting.plan.model.positive
     ends = np.array([strikes, np.full(len(strikes), spot)])
     known = np.array([np.full(len(strikes), -np.inf), gains])
     for _ in range(_ROUNDS):
         spots = np.linspace(ends[0], ends[1], _PIECES + 1)
         inner = spots[1:-1].ravel()
         own = np.tile(strikes, _PIECES - 1)
-        found = waiting.at(inner, own, roughly=True, parallel=not waiting.plan.model.positive)
+        found = waiting.at(inner, own, roughly=True, parallel=parallel)
         gains = (intrinsic(sign, inner, own) - found[:, VALUE]).reshape(_PIECES - 1, -1)
         gains = np.vstack([known[0], gains, known[1]])
         first = (gains > 0).argmax(0)
         ends, known = (
             np.array([each[first - 1, rows], each[first, rows]]) for each in (spots, gains)
         )
+    if (beside := np.isinf(known[0])).any():  # the bracket still begins at the strike
+        own = strikes[beside]
+        at_strike = waiting.at(own, own, roughly=True, parallel=parallel)
+        known[0, beside] = -at_strike[:, VALUE].clip(min=0)
     slopes = (known[1] - known[0]) / np.abs(ends[1] - ends[0])
     errors = stderrs_of(found).reshape(_PIECES - 1, -1).max(0)
     critical = ends[1] + (ends[0] - ends[1]) * known[1] / (known[1] - known[0])
     regression = ALLOWANCES.critical_spot * np.abs(critical - strikes)
     allowances = np.hypot(np.minimum(errors / slopes, np.abs(spot - strikes)), regression)
-    return exact(np.where(np.isfinite(known[0]), critical, np.nan), allowances)
+    return exact(critical, allowances)

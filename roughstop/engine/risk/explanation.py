@@ -12,11 +12,14 @@ from roughstop.engine.risk.pnl import distance_from_today, time_values, values_i
 from roughstop.engine.risk.revaluation import Revaluation
 from roughstop.engine.risk.series import spot_of, spots_after
 from roughstop.market.market import Shift
+from roughstop.planning.plan import Plan
 from roughstop.planning.revaluation import market_in, replanned
 from roughstop.schema.models import EquityParameters
 
 # The fields of a model whose change counts as a move of the spot.
 _PRICES = ("spot", "forwards", "forward_curve", "curve_shape", "pattern", "recent_prices")
+# These count with them where the previous model cannot have today's prices, such as negative ones.
+_RANGE = ("sinh_scale", "link", "spikes")
 
 
 def explained(
@@ -29,8 +32,8 @@ def explained(
     which is 0 where nothing has changed. What they miss of the total, which is within its error, is
     shared among them in proportion to their sizes.
     """
-    passing, old = Shift(years=years), np.array([spot_of(previous.plan)])
-    start, later = (values_in(previous, each, old)[0] for each in (Shift(), passing))
+    passing = Shift(years=years)
+    start, later = (values_in(previous, each, np.ones(1))[0] for each in (Shift(), passing))
     causes = np.zeros((4, *today.shape))
     causes[0] = difference(later, start, distance_from_today(previous.plan, passing, np.zeros(1)))
     if current is None:
@@ -43,6 +46,12 @@ def explained(
     causes[..., VALUE] += missed
     causes[..., ALLOWANCE] = np.hypot(causes[..., ALLOWANCE], missed)
     return np.concatenate([total[None], causes])
+
+
+def _with_previous_model(plan: Plan, previous: Plan, kept: tuple[str, ...]) -> Plan:
+    """Returns today's plan with the previous model, but for the fields that are `kept`."""
+    fields = {name: value for name, value in plan.model if name in kept}
+    return replace(plan, model=previous.model.model_copy(update=fields))
 
 
 def _since_then(
@@ -58,8 +67,9 @@ def _since_then(
     old_carry = replace(market, calendar=plan.market.calendar, shift=Shift())
     left = spots_after(previous, np.array([spot_of(previous)]), passing.years)
     share = isinstance(plan.model, EquityParameters)
-    prices = {name: value for name, value in plan.model if name in _PRICES[: 1 if share else None]}
-    moved = replace(plan, model=previous.model.model_copy(update=prices))
+    moved = _with_previous_model(plan, previous, _PRICES[:1] if share else _PRICES)
+    if not share and any(moved.model.faults(exercise.maturity)):
+        moved = _with_previous_model(plan, previous, _PRICES + _RANGE)
     if plan.contract.path:
         step = replanned(moved, market if share else old_carry, exercise)
         steps = [later, *(earlier if share else current).with_plan(step).grid(now)]

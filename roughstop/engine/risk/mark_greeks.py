@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roughstop.arrays import Array, Mask
+from roughstop.contracts.terms import spot_after
 from roughstop.engine.findings import Finding
 from roughstop.engine.greeks.table import table_scenarios, table_values
 from roughstop.engine.problem import PricingProblem
@@ -155,7 +156,7 @@ def greeks_of_marks(
     values = _marks_in(cases, strikes)
     (delta, gamma), allowances = _derivatives(plan, starts, values[: len(starts)])
     # An option that expires within a day is its payoff tomorrow.
-    paid = intrinsic(sign, plan.market.after_dividends(spot, DAY), strikes)
+    paid = intrinsic(sign, spot_after(plan.market, spot, DAY), strikes)
     both = {"delta": (delta, allowances[0]), "gamma": (gamma, allowances[1])}
     both["theta"] = (paid - values[0]) / DAY, 0 * strikes
     for at, (name, (step, _, _)) in enumerate(wanted.items(), len(starts)):
@@ -182,7 +183,7 @@ def _moved(plan: Plan, context: ValuationContext, shift: Shift) -> _Case:
     """Returns the case of a scenario, at what its dividends leave of today's spot."""
     contract = replace(plan.contract, exercise=plan.contract.exercise.later(shift.years))
     moved = replace(plan, market=market_in(plan.market, shift), contract=contract)
-    spot = max(plan.market.after_dividends(spot_of(plan), shift.years), LEAST_SPOT * spot_of(plan))
+    spot = max(spot_after(plan.market, spot_of(plan), shift.years), LEAST_SPOT * spot_of(plan))
     return _Case(Revaluation(moved, context, _FINER), spot)
 
 

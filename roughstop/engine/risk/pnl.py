@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from roughstop.arrays import Array
+from roughstop.contracts.terms import spot_after
 from roughstop.engine.risk.estimates import VALUE, WIDTH, difference, exact
 from roughstop.engine.risk.revaluation import Revaluation
 from roughstop.engine.risk.series import (
+    LEAST_SPOT,
     payoffs_after,
     spot_of,
     spots_after,
@@ -18,27 +20,32 @@ from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
 from roughstop.planning.plan import Plan
-from roughstop.planning.revaluation import at_spot, plan_in, with_todays_hit
+from roughstop.planning.revaluation import plan_in, scaled, with_todays_hit
 from roughstop.runtime.threads import Runner
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.result import ResultWarning
 from roughstop.schema.risk import Scenario
-from roughstop.schema.times import LEAST_MATURITY, SAME_TIME
+from roughstop.schema.times import LEAST_MATURITY
 
 _MATERIAL = 2e-4  # of the spot
 
 
-def values_in(today: Revaluation, shift: Shift, spots: Array) -> Array:
-    """Returns [spots, strikes, WIDTH] after a shift, whose dividends come out of the `spots`."""
-    plan = today.plan
+def values_in(today: Revaluation, shift: Shift, factors: Array) -> Array:
+    """Returns [factors, strikes, WIDTH], once prices are times each factor and a shift follows."""
+    plan, spots = today.plan, spot_of(today.plan) * factors
     if shift.years > plan.grid.maturity - LEAST_MATURITY:
         return exact(payoffs_after(plan, spots, shift.years))
     left = spots_after(plan, spots, shift.years)
-    if not plan.contract.path:
+    if isinstance(plan.model, EquityParameters) and not plan.contract.path:
         return today.with_plan(plan_in(plan, shift)).grid(left)
-    # Each spot makes its own fixings, or hits, as the time passes.
-    plans = (plan_in(at_spot(plan, each), shift) for each in spots_after(plan, spots, 0.0).tolist())
-    return np.vstack([today.with_plan(each).grid(left[at, None]) for at, each in enumerate(plans)])
+    # Each factor gives its own forward prices, and its own fixings or hits as the time passes.
+    factors = factors.clip(min=LEAST_SPOT) if plan.model.positive else factors
+    distinct, firsts, places = np.unique(factors, return_index=True, return_inverse=True)
+    found = [
+        today.with_plan(plan_in(scaled(plan, factor), shift)).grid(left[first, None])
+        for factor, first in zip(distinct.tolist(), firsts.tolist(), strict=True)
+    ]
+    return np.vstack(found)[places]
 
 
 def time_values(plan: Plan, spots: Array, values: Array, years: float = 0.0) -> Array:
@@ -76,7 +83,7 @@ def scenario_pnl(
         runner.check()
         moves = np.array([scenarios[index].spot for index in own] + [0.0] * (done == 1))
         try:
-            values = values_in(unshifted, shift, spot * (1 + moves))
+            values = values_in(unshifted, shift, 1 + moves)
         except PricingError as error:
             raise PricingError(f"in scenario {own[0] if own else 0}: {error}") from error
         if done == 1:
@@ -99,14 +106,12 @@ def missed_dividends(
 
     `values` [scenarios, strikes] are those in the scenarios. The warning's rows are strikes.
     """
-    contract = plan.contract
-    first = min((each.time for each in plan.market.dividends), default=math.inf)
+    contract, spot = plan.contract, spot_of(plan)
     if contract.kind.sign > 0 and contract.exercise.american and contract.is_vanilla:
-        spots = spot_of(plan) * np.array(
-            [(1 + s.spot) * (s.days * DAY > first + SAME_TIME) for s in scenarios]
-        )
+        paid = [spot_after(plan.market, spot, each.days * DAY) < spot for each in scenarios]
+        spots = spot * np.array([1 + each.spot for each in scenarios]) * paid
         lost = payoffs_after(plan, spots) - values
-        if len(rows := np.flatnonzero((lost > _MATERIAL * spot_of(plan)).any(0))):
+        if len(rows := np.flatnonzero((lost > _MATERIAL * spot).any(0))):
             yield ResultWarning(
                 code="held_through_dividend",
                 detail="Nothing is exercised as a scenario's days pass. These calls lose a "

@@ -3,6 +3,7 @@
 import numpy as np
 
 from roughstop.arrays import Array, Mask
+from roughstop.contracts.terms import cum_dividend
 from roughstop.planning.plan import Plan
 from roughstop.schema.models import OwnPaths
 from roughstop.schema.request import PriceRequest
@@ -43,7 +44,7 @@ def payoffs_after(plan: Plan, spots: Array, years: float = 0.0) -> Array:
 
 def spots_after(plan: Plan, spots: Array, years: float) -> Array:
     """Returns what the dividends of these years leave of the spots."""
-    found = plan.market.after_dividends(spots, years)
+    found = cum_dividend(plan.market, years).after_dividends(spots, years)
     return found.clip(min=LEAST_SPOT * spot_of(plan)) if plan.model.positive else found
 
 

@@ -140,3 +140,21 @@ def test_a_critical_spot_moves_the_forwards_in_parallel_where_prices_may_be_nega
     critical = report(moved(0), held).exercise[0].critical_spot.value
     (waiting,) = priced(moved(critical - spot), held | {"exercise": "european"})
     assert waiting.fair_value.value == pytest.approx(30 - critical, abs=0.01)
+
+
+def test_a_critical_spot_next_to_the_strike_is_found():
+    model = {"type": "rough_electricity", "alpha": -0.2, "lambda": 2, "sigma": 0.3, "spot": 2}
+    model |= {"sinh_scale": 40, "forward_curve": [{"time": 0.1, "value": 40}]}
+    (found,) = report({"model": model}, option(strike=30, maturity=0.1, exercise=[0])).exercise
+    model |= {"spot": 30, "forward_curve": [{"time": 0.1, "value": 68}]}
+    (waiting,) = priced({"model": model}, option(strike=30, maturity=0.1, exercise="european"))
+    assert found.critical_spot.value == pytest.approx(30 - waiting.fair_value.value, abs=1e-3)
+
+
+@pytest.mark.parametrize(("payoff", "strike"), [("put", 400), ("call", 10)])
+def test_the_cost_of_waiting_discounts_each_dividend_from_its_own_date(payoff, strike):
+    dividends = [{"time": 0.1, "fraction": 0.03}, {"time": 0.45, "amount": 2}]
+    own = {"model": BLACK_SCHOLES | {"dividends": dividends}, "rate": 0.05}
+    (found,) = report(own, option(payoff, strike, 0.5, exercise=[0])).exercise
+    lost = 3 + 2 * math.exp(-0.05 * 0.45) + strike * math.expm1(-0.05 * 0.5)
+    assert found.cost_of_waiting.value == pytest.approx(abs(lost), abs=2e-3)

@@ -204,3 +204,44 @@ def test_forward_prices_fall_with_a_spot_that_loses_everything(sinh, path):
     held = option(strike=50, maturity=0.2, exercise="european", **path)
     found = report({"model": model}, held, scenarios=[{"spot": -1}])
     assert found.totals.value.value + pnl_of(found)[0] == pytest.approx(50, abs=0.01)
+
+
+@pytest.mark.parametrize("path", [{}, {"asian": {"times": [0.1, 0.2]}}])
+def test_forward_prices_move_in_a_scenario_although_the_spot_is_zero(path):
+    model = POWER | {"spot": 0, "sinh_scale": 40, "forward_curve": [{"time": 0.1, "value": 55}]}
+    held = option(strike=500, maturity=0.2, exercise="european", **path)
+    found = report({"model": model}, held, scenarios=[{"spot": -0.2}, {"spot": 0.1}])
+    assert pnl_of(found) == pytest.approx([11, -5.5], abs=0.02)
+
+
+def test_a_price_that_the_previous_model_could_not_have_is_explained():
+    before = {"valuation_date": "2027-01-03", "model": POWER}
+    today = {"valuation_date": TODAY, "model": POWER | {"spot": -5, "sinh_scale": 40}}
+    held = option(strike=50, exercise="european")
+    found = report(today, held, previous=before).explain
+    now, then = (priced(each, held)[0].fair_value.value for each in (today, before))
+    assert found.time.value + found.spot.value == pytest.approx(now - then)
+
+
+def evening(day, **fields):
+    """A market after the close. Its spot is cum-dividend until the ex-date, the 6th."""
+    return market(dividends=[("2027-01-06", 2)], valuation_date=f"2027-01-0{day}T16:15", **fields)
+
+
+@pytest.mark.parametrize("surface", [None, SKEW])
+@pytest.mark.parametrize("maturity", ["2027-01-08", "2027-03-19"])
+def test_a_day_that_ends_on_the_eve_of_an_ex_date_pays_no_dividend(maturity, surface):
+    call = option("call", 70, maturity)
+    found = report(evening(4, surface=surface), call, scenarios=[{"days": 1}])
+    change = 30 - found.totals.value.value  # it is exercised tomorrow evening
+    assert pnl_of(found) == pytest.approx([change], abs=1e-3)
+    assert found.totals.theta_per_day.value == pytest.approx(change, abs=1e-3)
+    assert "held_through_dividend" not in codes(found)
+
+
+def test_the_explained_pnl_has_a_dividend_on_its_ex_date_alone():
+    share = {"payoff": "share"}
+    assert report(evening(5), share, previous=evening(4)).explain.total.value == 0
+    assert report(evening(6, spot=98), share, previous=evening(5)).explain.total.value == 0
+    found = report(evening(5), option(), previous=evening(4)).explain
+    assert found.time.value == pytest.approx(found.total.value)
