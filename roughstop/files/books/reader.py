@@ -69,7 +69,14 @@ def read_book(
     tables = find_tables(data, report)
     if sum(len(each.rows) for each in tables) > MAX_POSITIONS or len(tables) > _MOST_TABLES:
         raise refusal(f"is above the limits of {MAX_POSITIONS:,} rows and {_MOST_TABLES:,} tables")
-    found = _without_faults(_positions(tables, report, decimal, day_first), underlying)
+    try:
+        found = _without_faults(_positions(tables, report, decimal, day_first), underlying)
+    except InvalidRequest as error:
+        if not tables[0].is_a_chain:
+            raise
+        advice = "The file looks like an option chain, which is for calibrate, and not like a book"
+        pointer, detail = error.errors[0]
+        raise InvalidRequest.at(pointer, f"{detail}. {advice}") from None
     found = _of_one_name(found, underlying, report) if underlying else found
     options, shares = [], []
     for each in _without_lots(found, report):

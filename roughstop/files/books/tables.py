@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from roughstop.files.cells import has_number, quoted
-from roughstop.files.headings import meaning
+from roughstop.files.headings import meaning, words_of
 from roughstop.files.report import Report
 from roughstop.files.sheets import MAX_BOOK_BYTES, Source, headed_sheets
 from roughstop.files.text import Row, refusal
@@ -43,6 +43,13 @@ class PositionTable:
     headings: Row
     separator: str
     rows: list[Row]
+
+    @property
+    def is_a_chain(self) -> bool:
+        """Whether it has a market's open interest, and no column that is plainly a quantity."""
+        headings = ["".join(words_of(each)) for each in self.headings.cells]
+        sizes = (each for each in headings if each != "net")  # in a chain, a price's change
+        return "openinterest" in headings and not any(meaning(e).field in _SIZES for e in sizes)
 
     @property
     def rank(self) -> TableRank:

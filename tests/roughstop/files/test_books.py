@@ -361,3 +361,10 @@ def test_a_bermudans_times_may_have_a_column_of_their_own():
 def test_what_every_export_has_is_no_warning(text):
     book = read_book(text.encode())
     assert ([each["quantity"] for each in book.options], book.warnings) == ([2], [])
+
+
+def test_a_chain_that_fails_as_a_book_is_called_a_chain_once():
+    rows = b"strike,openInterest,contractSize\n" + b"95,7,REGULAR\n" * 3
+    (detail,) = faults(rows).values()
+    assert "looks like an option chain" in detail
+    assert len(faults(rows.replace(b"openInterest", b"quantity"))) == 3
