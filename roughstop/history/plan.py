@@ -41,7 +41,7 @@ class HistoryPlan:
     def result_bytes(self) -> int:
         """An upper estimate of the result's size as JSON."""
         long = self.series.per_day > 1 or self.request.model.curve_shape == "pattern"
-        curve = 350_000 if long else 60_000
+        curve = 380_000 if long else 60_000
         return 40_000 + curve + 2 * len(self.request.model_dump_json(exclude={"history"}))
 
 

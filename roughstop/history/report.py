@@ -113,7 +113,11 @@ class FittedHistory:
         means = {"week": _means_by(steps[whole_weeks] % week, prices[whole_weeks])}
         if series.yearly:
             means["months"] = self._months()
-        return {name: [float(f"{p:.6g}") for p in values] for name, values in means.items()}
+        found: dict[str, Any] = {name: _rounded(values) for name, values in means.items()}
+        if series.shapes and series.shapes.weight:
+            by_month = _means_by(series.shapes.month_of(steps) * week + steps % week, prices)
+            found["monthly_weeks"] = [_rounded(by_month[at * week :][:week]) for at in range(12)]
+        return found
 
     @cached_property
     def _last_year(self) -> tuple[Indexes, Array]:
@@ -170,3 +174,7 @@ class FittedHistory:
 
 def _means_by(groups: Indexes, values: Array) -> list[float]:
     return list((np.bincount(groups, values) / np.bincount(groups)).tolist())
+
+
+def _rounded(prices: list[float]) -> list[float]:
+    return [float(f"{each:.6g}") for each in prices]

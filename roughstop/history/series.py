@@ -10,6 +10,7 @@ import numpy as np
 
 from roughstop.arrays import Array, Indexes
 from roughstop.errors import InvalidRequest
+from roughstop.history.shapes import DailyShapes
 from roughstop.market.calendar import DAY
 from roughstop.schema.history import PastPrice
 
@@ -109,14 +110,14 @@ class PriceSeries:
 
         That is averaged over `values`, which has an entry for each price. It is 0 unless hourly.
         """
+        return self.shapes.at(values, steps) if self.shapes else np.zeros(len(steps))
+
+    @cached_property
+    def shapes(self) -> DailyShapes | None:
+        """What estimates the shape of a day, if the prices are hourly."""
         if self.per_day <= 1:
-            return np.zeros(len(steps))
-        week = 7 * self.per_day
-        _, day = np.unique(self.steps // self.per_day, return_inverse=True)
-        apart = values - (np.bincount(day, values) / np.bincount(day))[day]
-        counts = np.bincount(self.steps % week, minlength=week)
-        shape: Array = np.bincount(self.steps % week, apart, week) / counts.clip(min=1)
-        return shape[steps % week]
+            return None
+        return DailyShapes(self.steps, self.prices, _MONDAY if self.dated else None)
 
     def pattern(self, values: Array, steps: Indexes) -> Array:
         """Returns, at any steps, the pattern that fits `values` [prices] by least squares."""

@@ -20,8 +20,6 @@ _POOR_RATIO = 1.5  # of the history's variogram to the model's, or the reverse
 # The mean autocorrelation over a year from which options' values can miss the long run's by 20%.
 # `benchmarks.history_tails` set it.
 _SLOW = 0.04
-_SEASONAL_RATIO = 2.0  # of the widest month's mean day to the narrowest month's
-_WHOLE_MONTH = 20  # the least number of days from which a month's mean day is taken
 _SHORT_LAG = 14  # steps, up to which the variograms are compared
 
 
@@ -73,22 +71,17 @@ def warnings_of(fitted: FittedHistory, fit: HistoryFit) -> Iterator[tuple[str, s
 
 
 def _check_seasons(series: PriceSeries) -> Iterator[tuple[str, str]]:
-    """Warns if the shape of a day changes much over the year, since the pattern has only one."""
-    if series.per_day != 24 or not series.dated:
+    """Warns of the months whose daily shape an hourly history neither has nor borders on."""
+    if not (series.shapes and series.dated):
         return
-    months, hours, ranges = series.month_of(series.steps), series.steps % 24, dict[int, float]()
-    for month in np.unique(months).tolist():
-        own = months == month
-        if (counts := np.bincount(hours[own], minlength=24)).min() >= _WHOLE_MONTH:
-            ranges[month] = float(np.ptp(np.bincount(hours[own], series.prices[own]) / counts))
-    if ranges and max(ranges.values()) > _SEASONAL_RATIO * min(ranges.values()):
-        low, high = (end(ranges, key=ranges.__getitem__) for end in (min, max))
+    near = {(month + move) % 12 for month in series.shapes.seen.tolist() for move in (-1, 0, 1)}
+    if far := [month_name[month + 1] for month in range(12) if month not in near]:
+        named = f"in {', '.join(far)}" if near else "in other months"
         yield (
             "seasonal_shape",
-            f"The mean day's prices span {ranges[low]:.3g} in {month_name[low + 1]} and "
-            f"{ranges[high]:.3g} in {month_name[high + 1]}, but the pattern has one shape for the "
-            "whole year. A battery's value for a month can thus be off by a factor of 2. To value "
-            "one, fit only the months of its season; a history may have gaps.",
+            f"The history cannot tell the shape of a day {named}. Where solar power or heating "
+            "changes that with the season, a battery's value can be off by a factor of 2. Give a "
+            "year of hours, or those of the delivery's season; a history may have gaps.",
         )
 
 

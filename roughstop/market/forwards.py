@@ -132,8 +132,10 @@ class QuotedCurve:
         return owners, values - norms if self._additive else values / norms
 
     def _pattern_at(self, clock: datetime) -> float:
-        week, months = self._pattern.week, self._pattern.months
-        value = week[24 * clock.weekday() + clock.hour if self._pattern.hourly else clock.weekday()]
+        step, months = self._pattern.step_of(clock), self._pattern.months
+        if weeks := self._pattern.monthly_weeks:
+            return weeks[clock.month - 1][step]
+        value = self._pattern.week[step]
         if months is None:
             return value
         return (

@@ -112,10 +112,9 @@ def _of_recent_prices(
 def _of_a_link(model: RoughElectricity) -> Iterator[tuple[str, str]]:
     prices = [each.price for each in model.link or []]
     given = model.forward_prices or [model.spot]
-    if model.pattern and model.returns_to_pattern:
-        given = model.pattern.week
-    elif model.pattern and model.forwards:
-        given = given + model.pattern.week
+    if model.pattern and (model.returns_to_pattern or model.forwards):
+        shaping = [price for week in model.pattern.weeks for price in week]
+        given = shaping if model.returns_to_pattern else given + shaping
     if outside := [each for each in given if not prices[0] <= each <= prices[-1]]:
         yield (
             "beyond_link",

@@ -1,6 +1,6 @@
 """Forward quotes for delivery periods, and the pattern that shapes the prices within them."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -23,6 +23,9 @@ def _days_or_hours(week: list[float]) -> list[float]:
     if len(week) not in (7, HOURS_A_WEEK):
         raise ValueError(f"must have 7 or {HOURS_A_WEEK} values, and has {len(week)}")
     return week
+
+
+_Week = Annotated[list[Amount], Field(max_length=HOURS_A_WEEK), AfterValidator(_days_or_hours)]
 
 
 class Forward(Part):
@@ -72,28 +75,47 @@ class Pattern(Part):
     they are prices, and the differences of their factors count.
     """
 
-    week: Annotated[
-        list[Amount], Field(max_length=HOURS_A_WEEK), AfterValidator(_days_or_hours)
-    ] = Field(description="The mean for each of 7 days or 168 hours, from the start of Monday.")
+    week: _Week = Field(
+        description="The mean for each of 7 days or 168 hours, from the start of Monday."
+    )
     months: Annotated[list[Amount], Field(min_length=12, max_length=12)] | None = if_known(
         "The mean for each month, from January on."
+    )
+    monthly_weeks: Annotated[list[_Week], Field(min_length=12, max_length=12)] | None = if_known(
+        "A week for each month, from January on, where the shape changes with the season. They "
+        "take the place of both week and months."
     )
     stand_in: Amount | None = if_known(
         "The mean of the forward_curve that the fit made from the history. By it, a result can "
         "warn that this curve is still in use."
     )
 
+    @model_validator(mode="after")
+    def _weeks_alike(self) -> Self:
+        if any(len(each) != len(self.week) for each in self.monthly_weeks or []):
+            raise ValueError(f"each of monthly_weeks must have {len(self.week)} values, like week")
+        return self
+
     @property
     def hourly(self) -> bool:
         return len(self.week) == HOURS_A_WEEK
 
+    @property
+    def weeks(self) -> list[list[float]]:
+        """The weeks that shape prices: one for each month, or one for the year."""
+        return self.monthly_weeks or [self.week]
+
+    def step_of(self, clock: datetime) -> int:
+        """Returns a time's place in a week."""
+        return 24 * clock.weekday() + clock.hour if self.hourly else clock.weekday()
+
     def moved(self, factor: float, added: float) -> Self:
         """Returns the pattern with each of its prices p changed to factor·p + added."""
-        week, months = (
-            [factor * p + added for p in each or []] for each in (self.week, self.months)
-        )
+        given = self.week, self.months or [], *(self.monthly_weeks or [])
+        week, months, *weeks = ([factor * p + added for p in each] for each in given)
         mean = None if self.stand_in is None else factor * self.stand_in + added
-        return self.model_copy(update={"week": week, "months": months or None, "stand_in": mean})
+        seasons = {"months": months or None, "monthly_weeks": weeks or None}
+        return self.model_copy(update={"week": week, "stand_in": mean, **seasons})
 
 
 class Forwards(Reading):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from statistics import fmean
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -146,10 +147,10 @@ class RoughElectricity(ModelParameters):
         prices = [end(given) for end in (min, max)] if (given := self.forward_prices) else []
         if not (self.forwards and self.pattern):
             return prices
-        week, ends = self.pattern.week, (min, max)
+        weeks, ends = self.pattern.weeks, (min, max)
         if not self.positive:
-            return prices + [end(prices) + end(week) - fmean(week) for end in ends]
-        return prices + [end(prices) * end(week) / fmean(week) for end in ends]
+            return prices + [end(prices) + end(end(w) - fmean(w) for w in weeks) for end in ends]
+        return prices + [end(prices) * end(end(w) / fmean(w) for w in weeks) for end in ends]
 
     @property
     def has_stand_in(self) -> bool:
@@ -223,7 +224,7 @@ class RoughElectricity(ModelParameters):
         for index, each in enumerate(self.recent_prices or []):
             prices[f"recent_prices/{index}/value"] = each.value
         if self.pattern and (self.forwards or self.returns_to_pattern):
-            prices["pattern"] = min(self.pattern.week + (self.pattern.months or []))
+            prices["pattern"] = min(chain(*self.pattern.weeks, self.pattern.months or []))
         faults = [
             FieldError(f"/model/{name}", f"must be above 0{self.if_negative}")
             for name, price in prices.items()

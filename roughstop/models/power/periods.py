@@ -62,11 +62,14 @@ class LongRun:
     def patterned(self, calendar: Calendar, times: Array, smooth: bool = False) -> FactorLaw:
         """Returns the law around the pattern's prices, whose week and months add up in the factor.
 
-        If `smooth`, the months are interpolated between their middles.
+        If `smooth`, its `months` are interpolated between their middles.
         """
         pattern, clocks = self._parameters.pattern, list(map(calendar.clock_at, times.tolist()))
         assert pattern is not None
-        steps = [24 * at.weekday() + at.hour if pattern.hourly else at.weekday() for at in clocks]
+        steps = list(map(pattern.step_of, clocks))
+        if pattern.monthly_weeks:
+            weeks = np.array(pattern.monthly_weeks)
+            return self.around(weeks[[at.month - 1 for at in clocks], steps])
         law = self.around(np.array(pattern.week)[steps])
         if not pattern.months:
             return law

@@ -53,16 +53,6 @@ def test_daily_quotes_stay_as_they_are():
     assert curve_of(given(quotes))["2024-06-01":"2024-06-29"].tolist() == list(range(51, 80))
 
 
-@pytest.mark.parametrize(("summer", "warned"), [(20, False), (60, True)])
-def test_a_daily_shape_that_changes_with_the_season_is_a_warning(summer, warned):
-    hours = pd.date_range("2027-01-03", periods=504, freq="h")
-    hours = hours.append(hours + pd.Timedelta(weeks=26))
-    peaks = np.where(hours.month == 1, 20, summer) * (hours.hour > 17)
-    values = (50 + peaks) * np.random.default_rng(2).lognormal(0, 0.01, len(hours))
-    history = [{"time": time, "value": x} for time, x in zip(hours, values, strict=True)]
-    assert ("seasonal_shape" in codes(fitted(history, CALM | QUIET))) == warned
-
-
 def test_a_month_of_hours_begins_at_midnight():
     start, hours = datetime.fromisoformat("2027-01-04"), np.arange(504)
     values = (50 + 20 * (hours % 24 > 17)) * np.random.default_rng(2).lognormal(0, 0.01, 504)
