@@ -167,7 +167,9 @@ class PricingProblem:
         """The spot at which fits that serve this one are made; None if only its own will do."""
         plan = self.plan
         shared = self.modelled and plan.contract.kind.sign and not plan.contract.path
-        return plan.model.fit_spot(bool(plan.market.dividends)) if shared else None
+        if not (shared and plan.model.shares_fits):
+            return None
+        return plan.model.fit_spot(bool(plan.market.dividends))
 
     def at_fit_spot(self) -> "PricingProblem":
         """Returns the same problem on the same grids, in the units of the `fit_spot`."""

@@ -53,6 +53,11 @@ class ModelParameters(Part):
         """Returns the multiple of the default steps that these parameters need."""
         return 1.0
 
+    @property
+    def shares_fits(self) -> bool:
+        """Whether a value function that is fitted at the `fit_spot` serves this spot too."""
+        return True
+
     def fit_spot(self, pays_cash: bool) -> float:
         """Returns the spot at which value functions are fitted, so that other spots can reuse them.
 

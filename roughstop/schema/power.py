@@ -184,6 +184,14 @@ class RoughElectricity(ModelParameters):
         """The typical size of a move of the log-price: √(sigma² + mean jump²)."""
         return math.hypot(self.sigma, self.spikes.mean if self.spikes else 0.0)
 
+    @property
+    def shares_fits(self) -> bool:
+        """Spikes add the calm log-price to the state, which is measured from the spot.
+
+        A forward curve does not move with the spot, so that factor then differs from spot to spot.
+        """
+        return not (self.spikes and self.positive and (self.forwards or self.forward_curve))
+
     def fit_spot(self, pays_cash: bool) -> float:
         if self.recent_prices:  # the spot is one of them, and so bears on the whole future
             return self.spot

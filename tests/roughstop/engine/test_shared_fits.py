@@ -51,6 +51,17 @@ def test_a_new_strike_or_spot_trains_nothing_and_changes_no_number(name, store):
         assert figures(result.prices[0]) == figures(row(at(request, spot, strike)))
 
 
+@pytest.mark.parametrize("spot", [55, 100, 220])
+def test_under_spikes_and_a_forward_curve_the_spot_changes_no_value(spot):
+    """The first point of the curve is where a fit would be made that all spots share."""
+    spikes = {"intensity": 20, "mean": 0.3, "decay": 200}
+    request = cases.electricity(model={"forward_curve": CURVE, "spikes": spikes}, **DATES)
+    request, store = request | {"exercise_dates": None, "exercise": [0.3, 0.6]}, MemoryStore()
+    first, moved = (row(at(request, each, 100), store=store) for each in (110, spot))
+    assert moved.fair_value.value == pytest.approx(first.fair_value.value, rel=0.003)
+    assert moved.fair_value.stderr < 2 * first.fair_value.stderr
+
+
 @pytest.mark.parametrize("spot", [83, 100, 121])
 @pytest.mark.parametrize("dividends", [[], CASH], ids=["plain", "cash"])
 def test_values_are_right_across_a_whole_bucket(spot, dividends):
