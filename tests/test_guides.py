@@ -65,6 +65,25 @@ def test_a_guide_runs(guide, tmp_path):
             assert list(figures(line)) in found, line
 
 
+def python_of(guide, monkeypatch):
+    """The names that a guide's Python program leaves."""
+    monkeypatch.chdir(ROOT)
+    text, names = (ROOT / "docs" / "guides" / guide).read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    return names
+
+
+def test_the_equity_guides_python_marks_inside_the_spread(monkeypatch):
+    names = python_of("equity.md", monkeypatch)
+    assert 3.99 < names["marks"].prices[0].mark.value < 4.06
+    total = names["marks"].totals.mark
+    assert names["report"].totals.value.value == pytest.approx(total.value, abs=20)
+
+
+def test_the_power_guides_python_values_its_commands_battery(monkeypatch):
+    assert python_of("power.md", monkeypatch)["row"].intrinsic.value == pytest.approx(536.8, abs=1)
+
+
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 def test_the_service_guides_calls(tmp_path):
     """Its other commands start services, for which one of the test's own stands in."""
@@ -80,6 +99,6 @@ def test_the_service_guides_calls(tmp_path):
 def test_the_readmes_workflows_are_the_guides():
     guides = "".join(each.read_text(encoding="utf-8") for each in GUIDES)
     _, *workflows = (command for command, _ in steps(ROOT / "README.md"))
-    assert len(workflows) == 2
+    assert len(workflows) == 3
     for command in "".join(workflows).split("scripts/run ")[1:]:
         assert command in guides
