@@ -95,6 +95,14 @@ def _with_prices(plan: Plan, spot: float, factor: float, added: float) -> Plan:
     return replace(plan, model=model.model_copy(update=moved))
 
 
+def requoted(plan: Plan, amount: float) -> Plan:
+    """Returns the plan with each forward quote raised by an amount, and its other prices held."""
+    model = plan.model
+    assert isinstance(model, RoughElectricity)
+    quotes = [q.model_copy(update={"value": q.value + amount}) for q in model.forwards or []]
+    return replace(plan, model=model.model_copy(update={"forwards": quotes}))
+
+
 def with_todays_hit(plan: Plan) -> Plan:
     """Returns the plan with a barrier that its spot has hit marked so, for any other spot."""
     assert not isinstance(plan.model, OwnPaths)

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from roughstop.contracts.claims import Claim
 from roughstop.contracts.path.base import PathClaim
 from roughstop.contracts.terms import Payoff
 from roughstop.engine.greeks.path import PathGreeks, settled_sensitivities
+from roughstop.engine.greeks.sensitivities import bump_of
 from roughstop.engine.pacing import Pacer
 from roughstop.engine.pricers.stopping import DELTA_WORK, StoppingPricer, StoppingSolver
 from roughstop.engine.problem import PricingProblem
@@ -13,11 +16,14 @@ from roughstop.engine.rows import Outcome
 from roughstop.engine.scenarios import Scenarios
 from roughstop.methods.path.hedged import hedged_value
 from roughstop.methods.valuation import held_valuation
-from roughstop.planning.revaluation import as_european
+from roughstop.planning.revaluation import as_european, requoted
 from roughstop.runtime.threads import Runner
+from roughstop.schema.power import RoughElectricity
+from roughstop.simulation.allowances import ALLOWANCES
 from roughstop.simulation.estimates import European, Figure
 
 _FITTING = 0.5  # the fraction of the European's estimated work that its fit takes
+_QUOTE_BUMP = 0.05  # of the spot's range
 
 
 class PathPricer(StoppingPricer):
@@ -84,4 +90,31 @@ class PathPricer(StoppingPricer):
             return [outcome]
         with pacer.stage("greeks", work.greeks) as runner:
             (greeks,) = PathGreeks(self._scenarios, claim.terms, runner).sensitivities()
+            if greeks.curve is None and self._quotes_reshape:
+                figures = greeks.figures | {"delta": self._requoted_delta(runner.silent())}
+                greeks = replace(greeks, figures=figures)
         return [replace(outcome, greeks=greeks)]
+
+    @property
+    def _quotes_reshape(self) -> bool:
+        """Whether a move of all forward quotes changes the shape of the expected prices."""
+        model = self.problem.plan.model
+        return isinstance(model, RoughElectricity) and bool(model.forwards and model.recent_prices)
+
+    def _requoted_delta(self, runner: Runner) -> Figure:
+        """Returns the delta in all quotes, with the spot and the recent prices held.
+
+        Other contracts have it as the sum of their quotes' pathwise deltas, which a barrier lacks.
+        So it is priced again with higher and with lower quotes, on the same random numbers.
+        """
+        problem, solver, values = self.problem, StoppingSolver(self.bucket), []
+        size = bump_of(problem.dynamics, _QUOTE_BUMP)
+        for amount in (size, -size):
+            moved = PricingProblem.of(requoted(problem.plan, amount), problem.model.device)
+            fits = Scenarios(moved, solver, solver.fit(moved, runner)).at(self._row.terms)
+            found = hedged_value(fits, moved.extrapolation, moved.plan.method, runner)
+            values.append(found.times(fits[0].claim.unit / (2 * size)))
+        up, down = values
+        by_batch, delta = up.batch_errors - down.batch_errors, up.value - down.value
+        error = float(np.linalg.norm(by_batch))
+        return Figure(delta, error, ALLOWANCES.bump * abs(delta), by_batch)

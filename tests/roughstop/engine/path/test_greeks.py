@@ -49,3 +49,26 @@ def test_a_dividend_that_is_paid_at_once_brings_the_barrier_nearer():
 def test_delta_on_the_brink_of_a_barrier(level):
     found = row(CALL | barrier("down_and_out", level, "continuous"))
     assert found.greeks.delta.value == pytest.approx(found.price.value / (100 - level), rel=0.02)
+
+
+@pytest.mark.parametrize("sinh", [{}, {"sinh_scale": 40}])
+def test_a_barriers_delta_in_the_forward_quotes_holds_the_recent_prices(sinh):
+    def request(quote):
+        model = {"type": "rough_electricity", "alpha": -0.2, "lambda": 20, "sigma": 0.4, "spot": 50}
+        model["forwards"] = [{"from": "2027-01-05", "to": "2027-01-31", "value": quote}]
+        model["recent_prices"] = [{"time": "2027-01-03", "value": 54}]
+        days = ["2027-01-06", "2027-01-09"]
+        return {
+            "model": model | sinh,
+            "valuation_date": "2027-01-04",
+            "maturity": days[-1],
+            "exercise": days,
+            "strikes": [52],
+            "barrier": {"type": "up_and_out", "level": 70, "times": days},
+            "accuracy": "fast",
+            "upper_bound": False,
+        }
+
+    up, down = (row(request(each)).fair_value.value for each in (61, 59))
+    delta = row(request(60) | {"greeks": True}).greeks.delta
+    assert delta.value == pytest.approx((up - down) / 2, rel=0.02)
