@@ -7,14 +7,12 @@ import numpy as np
 
 from roughstop.calibration.fitting import Fitting
 from roughstop.calibration.parity import implied_carry
+from roughstop.market.basis import spot_basis
 
 _TELLING = 0.001  # the least error in a discount factor that matters
 _UNSURE_RATE = 0.005
 _ODD_GROWTH, _ODD_MOVE = 0.3, 0.01  # from the spot to the first forward: per year, and in all
 _OFF_FORWARD = 0.0025  # a forward's relative error over the root of its maturity
-# The spot is off its options if the first expiry's carry differs from the later ones' by this much:
-# per year, which would be a large part of a theta, and in all, which is beyond parity's noise.
-_BASIS_GROWTH, _BASIS_MOVE = 0.1, 3e-4
 # A yield is a fee if it is above the first of these, and all expiries agree on it to the second.
 _LEAST_FEE, _STEADY = 0.08, 0.25
 # Forwards are a future's if they keep the first of these fractions of the interest, or less, beyond
@@ -125,8 +123,7 @@ def _check_basis(fitting: Fitting) -> Iterator[tuple[str, str]]:
         return
     years = carry.years[ends := [known[0], later[-1]]]
     growths = np.log(forwards[ends] / carry.net_spots[ends])
-    gap = growths[0] - years[0] * (growths[1] - growths[0]) / (years[1] - years[0])
-    if abs(gap) > max(_BASIS_GROWTH * years[0], _BASIS_MOVE):
+    if gap := spot_basis(years, growths):
         implied = carry.spot + carry.net_spots[known[0]] * np.expm1(gap)
         yield (
             "spot_basis",

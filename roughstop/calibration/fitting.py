@@ -19,7 +19,7 @@ from roughstop.calibration.plan import ChainPlan
 from roughstop.calibration.premia import Premia
 from roughstop.calibration.residuals import forward_shifts, stale_quotes
 from roughstop.calibration.search import Search
-from roughstop.calibration.smiles import Smiles, StrikeNodes
+from roughstop.calibration.smiles import PricedNodes, Smiles
 from roughstop.calibration.unknowns import Candidate, Unknowns
 from roughstop.market.black import implied_deviation, time_value
 from roughstop.runtime.loading import resolve
@@ -124,7 +124,7 @@ class Fitting:
         """Makes `smiles` the target of the search, with strike nodes that span it."""
         self.plan.check_enough(smiles)
         self.smiles = smiles
-        self.nodes = StrikeNodes(smiles)
+        self.nodes = PricedNodes(smiles)
         self.model = self._model_type(self.nodes, self.plan.request.seed, self._runner)
 
     def _search(self, tolerance: float, *, robust: bool) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from roughstop.arrays import Array
-from roughstop.calibration.smiles import Smiles, StrikeNodes
+from roughstop.calibration.smiles import PricedNodes, Smiles
 from roughstop.calibration.unknowns import Candidate, Unknowns
 from roughstop.market.curves import Curve
 from roughstop.smiles.base import LEAST_VARIANCE, MOST_VARIANCE, SmileModel
@@ -51,7 +51,7 @@ class Search:
         self,
         unknowns: Unknowns,
         model: SmileModel,
-        nodes: StrikeNodes,
+        nodes: PricedNodes,
         corrections: Array,
         weighting: str,
         robust: bool,

@@ -19,7 +19,7 @@ STALE = "it seems stale: it lies far from its neighbours"
 
 _MOST_VOLATILITY = 4.0
 _MOST_ASK_OVER_BID = 2.0  # in volatility
-# Distances between strike nodes are in the coordinate x of `StrikeNodes`.
+# Distances between strike nodes are in the coordinate x of `PricedNodes`.
 _NODE_SPACING, _LEAST_NODES = 0.26, 5
 _MARGIN = 0.08  # beyond the outermost used quotes, for those that a later round may add
 
@@ -153,7 +153,7 @@ def _out_of_line(quotes: Quotes, k: Array, bids: Array, asks: Array, used: Mask)
     return np.isin(quotes.expiries, expiries[~(current_expiries(found) | quotes.chosen[expiries])])
 
 
-class StrikeNodes(SmileNodes):
+class PricedNodes(SmileNodes):
     """The log-strikes `k` [smiles, nodes] at which a model is priced, in place of every quote's.
 
     The nodes are evenly spaced in x = asinh(k/s), where s is the smile's deviation at the money

@@ -17,7 +17,7 @@ from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
 
 # Part of every cache key. Raise it with any change that alters the numbers of a request, so
 # that results never mix. Policies stored before stay readable, and still answer decisions.
-METHOD_VERSION = 9
+METHOD_VERSION = 10
 
 # Part of the rows' keys alone. Raise it when a stored row gains a field: rows are then priced again
 # from the stored fits.

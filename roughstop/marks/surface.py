@@ -40,7 +40,7 @@ class Points(NamedTuple):
         return self.volatilities * math.sqrt(self.years)
 
 
-class Section(NamedTuple):
+class SurfaceSection(NamedTuple):
     """The surface at one expiry, as `deviations` on a fine grid of `k`."""
 
     k: Array
@@ -86,7 +86,7 @@ class Surface:
         self._known = known
         self.points, self.shapes = points, shapes
         self._years = [each.years for each in points]
-        self._sections: dict[float, Section] = {}
+        self._sections: dict[float, SurfaceSection] = {}
         self._floors: list[tuple[Array, Array]] = []
         self._lock = RLock()
 
@@ -116,14 +116,14 @@ class Surface:
         same = after < len(self._years) and self._years[after] < years + SAME_EXPIRY
         return after - (not same), after
 
-    def _section(self, years: float) -> Section:
+    def _section(self, years: float) -> SurfaceSection:
         if years not in self._sections:
             first, last = self._around(years)
             found = self._quoted(first) if first == last else self._unquoted(years, first, last)
             self._sections[years] = found
         return self._sections[years]
 
-    def _quoted(self, index: int) -> Section:
+    def _quoted(self, index: int) -> SurfaceSection:
         """Returns one of the surface's own expiries: the model's smile plus a cubic spline.
 
         The spline is in x, and flat at both ends. Beyond the points, the total variance is kept
@@ -140,7 +140,7 @@ class Surface:
             if later.k[0] < points.k[0] or later.k[-1] > points.k[-1]:
                 own = np.minimum(own, np.interp(wings, later.k, later.deviations, np.inf, np.inf))
         found[beyond] = own
-        return Section(k, without_butterflies(k, found, np.searchsorted(k, points.k)))
+        return SurfaceSection(k, without_butterflies(k, found, np.searchsorted(k, points.k)))
 
     def _corrected(self, index: int, k: Array, smooth: bool = True) -> Array:
         """Returns the deviations of the model's smile plus the correction, or a linear one."""
@@ -158,7 +158,7 @@ class Surface:
             self._floors.append((k, found))
         return self._floors[index]
 
-    def _unquoted(self, years: float, first: int, last: int) -> Section:
+    def _unquoted(self, years: float, first: int, last: int) -> SurfaceSection:
         """Returns another expiry, whose total variance is kept between those around it."""
         shape = self.shapes.at(np.array([years]))[0]
         k, root = _grid(shape), math.sqrt(years)
@@ -172,7 +172,7 @@ class Surface:
             added = volatilities - self.own_shapes[index].at(k)
             found = np.maximum(found + added * root, LEAST_PART * volatilities * root)
         found = np.maximum(np.minimum(found, around.get(last, np.inf)), around.get(first, 0.0))
-        return Section(k, without_butterflies(k, found))
+        return SurfaceSection(k, without_butterflies(k, found))
 
     def _has(self, index: int) -> bool:
         return 0 <= index < len(self.points)

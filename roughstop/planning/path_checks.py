@@ -19,6 +19,7 @@ from roughstop.schema.result import ResultWarning
 from roughstop.schema.times import SAME_TIME
 
 _ROUNDED = 6e-4  # years: what writing a time with three decimals can do to it
+_OTHER_UNIT = 3.0  # a price that is this many times the spot, or less by as much, may be a slip
 
 
 def path_option_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
@@ -93,6 +94,20 @@ def path_option_warnings(plan: Plan) -> Iterator[ResultWarning]:
         )
     if isinstance(path, Knock):
         yield from _barrier_warnings(plan, path)
+    yield from _unit_warnings(plan, [path.level] if isinstance(path, Knock) else [*path.past])
+
+
+def _unit_warnings(plan: Plan, prices: list[float]) -> Iterator[ResultWarning]:
+    """Warns of a barrier or a past fixing that is far from a share's spot."""
+    if not isinstance(plan.model, EquityParameters):
+        return
+    spot = plan.model.spot
+    if far := [each for each in prices if not spot / _OTHER_UNIT < each < spot * _OTHER_UNIT]:
+        yield ResultWarning(
+            code="far_from_spot",
+            detail=f"The {plan.origin.terms.path_name} field has a price of {far[0]:g}, and the "
+            f"spot is {spot:g}. Barriers and fixings are in money, and not fractions of the spot.",
+        )
 
 
 def _barrier_warnings(plan: Plan, knock: Knock) -> Iterator[ResultWarning]:

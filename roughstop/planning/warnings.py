@@ -1,7 +1,12 @@
 """What to know about a request before relying on its result, whatever its numbers are."""
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from roughstop.market.basis import spot_basis
+from roughstop.market.calendar import DAY
 from roughstop.planning.book import Book
 from roughstop.planning.curve_warnings import curve_warnings
 from roughstop.planning.dated import clock_warnings
@@ -85,6 +90,8 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
     if isinstance(model, RoughElectricity):
         for code, detail in (*curve_warnings(plan, model), *volume_warnings(plan)):
             yield ResultWarning(code=code, detail=detail)
+    if plan.origin.request.greeks:
+        yield from theta_warnings(plan)
     listed_index = name_key(terms.underlying or "") in CASH_INDEXES and not terms.path_name
     if terms.exercise != "european" and listed_index:
         yield ResultWarning(
@@ -109,4 +116,26 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
             code="exercise_moved",
             detail="Some listed times name points of the set that lie a little elsewhere, as "
             "when months count as evenly spaced. exercise_times has the times that were used.",
+        )
+
+
+def theta_warnings(plan: Plan) -> Iterator[ResultWarning]:
+    """Warns if the first days' carry is so unlike the later days' that it must be a stale spot."""
+    market, model = plan.market, plan.model
+    yields = market.dividend_yield
+    if not isinstance(model, EquityParameters) or market.future or not yields:
+        return
+    if len(yields.times) < 3:
+        return
+    edges = np.array([0.0, yields.times[1], yields.times[-1]])
+    growths = np.cumsum(market.rate.integrals(edges) - yields.integrals(edges))
+    if gap := spot_basis(edges[1:], growths):
+        today = model.spot * math.expm1(gap * min(DAY / edges[1], 1))
+        yield ResultWarning(
+            code="spot_basis",
+            detail=f"The carry of the first {edges[1] / DAY:.3g} days is unlike that of later "
+            f"ones, as if the spot were {model.spot * math.exp(gap):.6g} and not {model.spot:.6g}. "
+            f"A day's theta therefore includes {-today:+.3g} times the delta, and so does a "
+            "scenario in which a day passes. If the spot is older than the quotes, fit again with "
+            "that spot; if a dividend is due, give it.",
         )

@@ -15,6 +15,7 @@ from roughstop.engine.part_marks import PartMarks
 from roughstop.engine.risk.estimates import VALUE, of_findings
 from roughstop.engine.risk.mark_greeks import greeks_of_marks, sticky_deltas
 from roughstop.engine.risk.revaluation import Revaluation
+from roughstop.planning.warnings import theta_warnings
 from roughstop.schema.models import EquityParameters
 from roughstop.schema.result import GREEKS, ResultWarning
 from roughstop.simulation.estimates import packed
@@ -41,7 +42,8 @@ def value_today(today: Revaluation, greeks: bool = True) -> SeriesFigures:
     marked = share and bool(context.surface().points)
     findings, result = today.priced(greeks and not marked)
     every = list(range(len(findings)))
-    warnings = [each.model_copy(update={"rows": every}) for each in result.warnings]
+    of_all = [*result.warnings, *(theta_warnings(plan) if greeks else ())]
+    warnings = [each.model_copy(update={"rows": every}) for each in of_all]
     for row, payoff in enumerate(plan.payoffs_by_strike):
         own = (each for each in result.by_row[payoff] if each.code not in _ABOUT_BOUNDS)
         warnings += (each.model_copy(update={"rows": [row]}) for each in own)

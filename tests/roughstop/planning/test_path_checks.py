@@ -120,3 +120,12 @@ def test_a_barriers_type_may_be_written_as_in_prose():
     assert planned(barrier("Down-and-Out", 80, "Continuous")) == planned(
         barrier("down_and_out", 80, "continuous")
     )
+
+
+@pytest.mark.parametrize(
+    ("changes", "warned"),
+    [(barrier("down_and_out", 0.9), True), (asian(past=[99, 1000]), True), (OUT, False)],
+)
+def test_a_price_in_another_unit_is_warned_of(changes, warned):
+    (plan,) = checked_book(read_fields(PUT | changes), None).plans
+    assert ("far_from_spot" in [each.code for each in part_warnings(plan)]) == warned

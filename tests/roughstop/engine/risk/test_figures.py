@@ -175,3 +175,23 @@ def test_a_marks_vega_keeps_a_listed_right_to_exercise_today():
     found = report(market(surface=SKEW), held, scenarios=[{"volatility": 1e-3}])
     slope = 10 * found.scenarios[0].pnl.value
     assert found.positions[0].vega_per_point.value == pytest.approx(slope, rel=0.015)
+
+
+def test_a_stale_spot_is_warned_of_with_its_part_of_theta():
+    """The options trade off a spot that is 0.2 higher, which the yield of one day makes up."""
+    zeros = [{"time": days / 365, "value": -math.log(1.002) * 365 / days} for days in (1, 30, 365)]
+    stale, fresh = market(), market()
+    stale["model"] = stale["model"] | {"dividend_yield": zeros}
+    fresh["model"] = fresh["model"] | {"dividend_yield": 0, "spot": 100.2}
+    put = {"strike": 100, "maturity": 0.25, "exercise": "european"}
+    wrong, right = (
+        roughstop.risk({"markets": {"A": m}, "positions": [put]}) for m in (stale, fresh)
+    )
+    (warning,) = wrong.warnings
+    assert "the spot were 100.2 and" in warning.detail
+    assert "includes -0.2 times the delta" in warning.detail
+    assert not right.warnings
+    (off,), (true,) = wrong.positions, right.positions
+    part = off.theta_per_day.value - true.theta_per_day.value
+    assert part == pytest.approx(-0.2 * true.delta.value, rel=0.03)
+    assert codes(roughstop.price(stale | {"options": [put], "greeks": True})) == ["spot_basis"]
