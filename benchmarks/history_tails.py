@@ -17,7 +17,7 @@ from benchmarks.report import table, write_page
 HEADING = "## The tails of real histories"
 PAGE = Path(__file__).parents[1] / "docs/validation/histories.md"
 _PATHS = 8192
-_HOURS_APART = 5  # it shares no factor with 168, so the dates visit each hour of the week
+_HOURS_APART = 13  # it shares no factor with 168, so the dates visit each hour of the week
 
 
 def _columns(path):
@@ -27,12 +27,14 @@ def _columns(path):
     return found or {"": None}
 
 
-def _simulated(market, hourly):
-    """The prices of the market's coming year; by the hour, as far as its curve reaches."""
+def _simulated(market, hourly, history):
+    """The prices of the market's coming year; by the hour, on the days of the history's year."""
     start = datetime.fromisoformat(market["valuation_date"])
     if hourly:
-        hours = range(_HOURS_APART, _HOURS_APART * (168 * 5 + 1), _HOURS_APART)
+        hours = range(_HOURS_APART, 52 * 168 + 1, _HOURS_APART)
+        days = {each.time[5:10] for each in history.history}
         times = [(start + timedelta(hours=each)).isoformat() for each in hours]
+        times = [each for each in times if each[5:10] in days]
     else:
         times = [(start + timedelta(each)).date().isoformat() for each in range(1, 365)]
     request = market | {"maturity": times[-1], "exercise": times}
@@ -54,7 +56,7 @@ def _row(name, history, hourly):
     at = {each.probability: each for each in result.fit.distribution.quantiles}
     options = [each for p in (0.1, 0.5, 0.9) for each in (at[p].put, at[p].call)]
     reported = max((each.model / each.data - 1 for each in options), key=abs)
-    misses = _figures(_simulated(result.market, hourly), strikes) / data - 1
+    misses = _figures(_simulated(result.market, hourly, history), strikes) / data - 1
     form = " and ".join(each for each in ("link", "sinh_scale", "spikes") if each in model) or "exp"
     cells = [misses[0], max(misses[1:7], key=abs), misses[7], reported]
     return [name, form, f"{model['lambda']:.3g}", f"{data[0]:.1f}", *(f"{x:+.0%}" for x in cells)]
@@ -84,7 +86,7 @@ def main():
             HEADING,
             "Written by `python -m benchmarks.history_tails --hourly FILE...`. Each history has "
             f"the default fit. Its market is then simulated on {_PATHS:,} paths, for a year of "
-            "days or for 25 weeks of hours, and all those prices are pooled. The percentages say "
+            "days, or of hours in the history's seasons, and all are pooled. The percentages say "
             "how far their figures lie from the history's own. The worst option is among the puts "
             "and calls struck at the history's 10%, 50% and 90% quantiles. The comparison is in "
             "sample.",
