@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import torch
+from scipy.special import kv
 
 import roughstop
 from references.swing_oracle import storage_value, written_swing_value
@@ -157,6 +158,23 @@ def test_a_fixed_plan_that_does_as_well_still_has_its_trigger_price():
     priced = row(request | {"model": model})
     assert (priced.rule, priced.trigger_volumes) == ("hold", [0, 1])
     assert priced.trigger_prices == pytest.approx([50 + 10 * np.exp(-0.1 * 0.02)], abs=0.01)
+
+
+@pytest.mark.parametrize("payoff", ["call", "put"])
+def test_the_volume_turns_back_where_a_rise_foretells_a_further_rise(payoff):
+    """One right deep in the money is taken on the first of two dates if S_1 beats E[S_2 | S_1]."""
+    times, nu, decay, sigma = np.array([0.01, 0.05]), 0.8, 2, 0.2
+    model = {"type": "rough_electricity", "spot": 50, "alpha": nu - 0.5, "lambda": decay}
+    request = {"model": model | {"sigma": sigma}, "exercise": times.tolist(), "maturity": times[1]}
+    request |= {"payoff": payoff, "strikes": [20 if payoff == "call" else 80]}
+    priced = row(request | {"swing": {"total": [0, 1]}, "upper_bound": False} | FAST)
+    lags = decay * np.append(times, np.diff(times))
+    first, second, between = 2 ** (1 - nu) / math.gamma(nu) * lags**nu * kv(nu, lags)
+    slope = (between - first * second) / (1 - first**2)
+    left = sigma**2 * (1 - second**2 - slope**2 * (1 - first**2))
+    even = 50 * math.exp(-left / 2 / (slope - 1))
+    at = np.searchsorted(priced.trigger_prices, [even - 0.05, even + 0.05])
+    assert [priced.trigger_volumes[each] for each in at] == ([1, 0] if payoff == "call" else [0, 1])
 
 
 def test_greeks_of_a_storage():
