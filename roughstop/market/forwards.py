@@ -46,6 +46,7 @@ class QuotedCurve:
         sizes, sums = self._daily_sums(max(1, *(end for _, end in spans)))
         if not any(self._today.isoformat() in (each.first, each.to) for each in quotes):
             sizes[0] = sums[0] = 0.0
+        self._counts = sizes > 0
 
         # From the shortest period on, each becomes the owner of the days that are still free.
         # `_slopes` holds each owner's ∂M/∂quote, by quote, and `_pattern_means` its p̄.
@@ -105,8 +106,12 @@ class QuotedCurve:
         return self._shapes(times)[0]
 
     def own_steps(self, owner: int, hourly: bool) -> Array:
-        """Return the times of a quote's own hours or days that are to come, or else of today."""
-        days = [self._today + timedelta(at) for at in np.flatnonzero(self._owner == owner).tolist()]
+        """Return the times to come that count in a quote's own mean, or else today's.
+
+        They are hours if `hourly`, and otherwise days.
+        """
+        own = np.flatnonzero((self._owner == owner) & self._counts)
+        days = [self._today + timedelta(at) for at in own.tolist()]
         if hourly:
             ends = [[self.calendar.midnight(day + timedelta(n)) for n in (0, 1)] for day in days]
             times = np.concatenate([np.arange(a, b - DAY / 48, DAY / 24) for a, b in ends])

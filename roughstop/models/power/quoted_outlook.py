@@ -47,7 +47,9 @@ class QuotedOutlook(RecentOutlook):
         near = list(dict.fromkeys(owners.tolist()))
         days = [len(periods.curve.own_steps(each, hourly=False)) for each in near]
         at = int(np.argmax(np.minimum(days, _LONG_DAYS)))
-        self._short, self._anchor = near[:at], near[at]
+        # A surprise bears on all later times, so a period must come after those that lie within it.
+        self._short = sorted(near[:at], key=lambda each: periods.steps(each)[0][-1])
+        self._anchor = near[at]
         self._past, self._shared = self._past_seasons()
 
         # The anchor's offset should be the level, and itself rises with the level by `weight`.

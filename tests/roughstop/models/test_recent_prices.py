@@ -81,6 +81,20 @@ def test_quotes_stay_true_while_a_high_price_fades(form):
     assert 55 < found[0] < 71
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_a_short_quote_stays_true_with_another_within_it(form):
+    quotes = [quote(6, 14, 60), quote(8, 9, 40), quote(15, 45, 55)]
+    found = expected(on_day(PRICES, 45, forwards=quotes, **form))
+    assert [found[:9].mean(), found[2:4].mean(), found[9:].mean()] == pytest.approx([60, 40, 55])
+
+
+@pytest.mark.parametrize("form", [*FORMS, {"link": LINK, "recent_prices": None}])
+def test_a_period_that_has_begun_is_quoted_from_tomorrow_in_the_morning_too(form):
+    pattern = {"week": [55, 56, 57, 56, 54, 40, 35]}
+    request = on_day(PRICES, 8, forwards=[quote(0, 8, 50)], pattern=pattern, **form)
+    assert expected(request | {"valuation_date": f"{day(5)}T09:00"}).mean() == pytest.approx(50)
+
+
 def test_quotes_that_the_model_would_give_change_nothing():
     """Given the prices of an expired period too, which lay at another level."""
     levels = np.where(np.arange(31) < 3, 40.0, 52.0)
