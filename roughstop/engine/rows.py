@@ -15,6 +15,7 @@ from roughstop.engine.problem import PricingProblem
 from roughstop.engine.quoting import Quotation, settle
 from roughstop.errors import PricingError
 from roughstop.european.implied import implied_volatilities
+from roughstop.market.market import current_points
 from roughstop.methods.between_dates import gain_today
 from roughstop.methods.valuation import Nominations, Valuation
 from roughstop.planning.plan import Plan
@@ -161,9 +162,10 @@ def _as_greeks(plan: Plan, greeks: Sensitivities) -> Fields:
         pairs = zip(model.forwards, deltas, strict=True)
         curve = [delta | {"time": quote.first, "to": quote.to} for quote, delta in pairs]
     else:
-        times = [point.time for point in model.forward_curve or []]
-        by_time = dict(zip(sorted(times, key=plan.market.calendar.years), deltas, strict=True))
-        curve = [by_time[time] | {"time": time} for time in times]
+        points, calendar = model.forward_curve or [], plan.market.calendar
+        used = sorted((each.time for each in current_points(points, calendar)), key=calendar.years)
+        by_time, unused = dict(zip(used, deltas, strict=True)), estimate(Figure(0.0))
+        curve = [by_time.get(each.time, unused) | {"time": each.time} for each in points]
     return {**figures, "curve": curve}
 
 

@@ -74,6 +74,13 @@ class Calendar:
         """Return the years from the valuation to the start of a day."""
         return self._years(datetime.combine(day, time()))
 
+    def skips(self, when: float | str) -> bool:
+        """Return whether a time is one that the clock jumps over as summer time begins."""
+        zone = self.valuation and self.valuation.tzinfo
+        if not (isinstance(when, str) and zone) or (clock := _moment(from_iso(when))).tzinfo:
+            return False
+        return _in_utc(clock.replace(tzinfo=zone)).astimezone(zone).replace(tzinfo=None) != clock
+
     def ex_time(self, ex_date: str, maturity: float) -> float | None:
         """Return when the spot drops, in years: at the close of the last cum-dividend date.
 

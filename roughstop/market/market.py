@@ -1,6 +1,7 @@
 """The market in which an underlying trades, and the scenarios by which Greeks shift it."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
@@ -130,13 +131,19 @@ def cash_before(
 
 
 def current_points(points: Points, calendar: Calendar) -> Points:
-    """Return a curve's points, without a first one at time 0 that a dated one has overtaken.
+    """Return a curve's points, without those that another one replaces.
 
-    A fitted xi begins so. Once its first expiry has passed, that step is over.
+    One is a first point at time 0 that a dated one has overtaken, as in a fitted xi once its first
+    expiry has passed. Another is an hour that the clock skips, which falls on the hour after it:
+    an hourly fit's curve has 24 points on every day.
     """
     if len(points) > 1 and points[0].time == 0 and isinstance(following := points[1].time, str):
-        return points[calendar.years(following) <= SAME_TIME :]
-    return points
+        points = points[calendar.years(following) <= SAME_TIME :]
+    if not (calendar.valuation and calendar.valuation.tzinfo):
+        return points
+    years = [calendar.years(each.time) for each in points]
+    counts, placed = Counter(years), zip(points, years, strict=True)
+    return [each for each, at in placed if counts[at] == 1 or not calendar.skips(each.time)]
 
 
 def read_curve(given: float | Points, calendar: Calendar, steps: bool = False) -> Curve:

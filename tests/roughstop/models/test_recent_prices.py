@@ -193,3 +193,13 @@ def test_wrong_recent_prices_are_refused(recent, pointer, words):
         roughstop.price(on_day(PRICES, 9, recent_prices=recent))
     assert caught.value.errors[0].pointer == f"/model/recent_prices{pointer}"
     assert words in caught.value.errors[0].detail
+
+
+def test_an_hourly_fits_curve_has_an_hour_that_the_clock_skips():
+    hours = [f"2027-03-28T0{hour}:00" for hour in range(1, 5)]
+    curve = [{"time": t, "value": x} for t, x in zip(hours, [50, 90, 40, 45], strict=True)]
+    request = on_day(PRICES, 6, forward_curve=curve) | {"timezone": "Europe/Berlin"}
+    request |= {"exercise": "european", "maturity": hours[2], "strikes": [1e-3], "greeks": True}
+    found = row(request)
+    assert found.fair_value.value == pytest.approx(40, rel=1e-4)
+    assert [each.value for each in found.greeks.curve] == pytest.approx([0, 0, 1, 0], abs=0.01)
