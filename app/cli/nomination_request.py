@@ -135,6 +135,14 @@ def move_market(
     if str(model.get("type")).strip().lower() == "rough_electricity":
         model["recent_prices"] = [{"time": t, "value": x} for t, x in prices[-MAX_RECENT_PRICES:]]
     request |= {"valuation_date": now, "model": model}
+    clock = Timeline.of(request).calendar.valuation
+    if clock and clock.utcoffset() != clock.replace(fold=1).utcoffset():
+        detail = (
+            f"The clocks repeat the hour of {now}, and this answer is for the first of the two. "
+            "If the prices have both, the spot is their mean: for the second, use price with "
+            "--spot, and --valuation-date with its offset."
+        )
+        add_warning(request, "repeated_hour", detail)
     day, then = now[:10], str(dated or now)[:10]
     if day < then:
         detail = f"The market is of {then}, and the latest price of {day}."

@@ -98,7 +98,7 @@ def _quota_faults(plan: Plan, rules: Quotas, named: _Naming) -> Iterator[FieldEr
         detail = f"must be 1, since a volume is demanded on {named(int(least.argmax()))}"
         yield FieldError("/swing/min_gap", f"{detail}; or start per_date at 0")
     after_taken = " after what was taken" * bool(swing.taken)
-    periods = periods_of(swing, plan.market.calendar, plan.exercise_times)
+    periods = periods_of(plan.origin.terms, plan.market.calendar, plan.exercise_times)
     for at, (first, end, low, high) in enumerate(periods):
         place, forced, room = (
             f"/swing/periods/{at}/total",

@@ -13,7 +13,6 @@ from roughstop.contracts.volumes import SAME_VOLUME, Limits
 from roughstop.market.calendar import Calendar
 from roughstop.planning.terms import Terms
 from roughstop.schema.storage import Storage
-from roughstop.schema.swing import Swing
 from roughstop.schema.times import SAME_TIME
 
 
@@ -36,7 +35,7 @@ def limits_of(terms: Terms, calendar: Calendar, times: Array) -> AnyLimits | Non
             per_date[first:] = [(each.per_date[0], each.per_date[1])] * (len(times) - first)
         if each.strike is not None:
             strikes[first:] = [each.strike] * (len(times) - first)
-    periods = tuple(each for each in periods_of(swing, calendar, times) if each.end > each.first)
+    periods = tuple(each for each in periods_of(terms, calendar, times) if each.end > each.first)
     gap = min(swing.min_gap, len(times) + 1)
     rest = swing.penalty, gap, min(wait, gap - 1), swing.step, len(times)
     return Quotas(tuple(per_date), tuple(strikes), total, periods, *rest)
@@ -56,12 +55,29 @@ def day_ends(when: float | str, calendar: Calendar) -> float:
     return calendar.years(when)
 
 
-def periods_of(swing: Swing, calendar: Calendar, times: Array) -> list[Period]:
+def times_taken(terms: Terms, calendar: Calendar) -> list[float]:
+    """Returns the time of each of a swing's volumes so far, in years.
+
+    A bare date stands for that day's exercise date, if the contract lists just one on that day.
+    """
+    assert terms.swing is not None
+    found, taken = [], terms.swing.taken or []
+    listed = np.unique([calendar.years(each) for each in terms.listed] if taken else [])
+    for each in taken:
+        day = day_begins(each.time, calendar) - SAME_TIME, day_ends(each.time, calendar)
+        own = listed[slice(*np.searchsorted(listed, day))]
+        found.append(float(own[0]) if len(own) == 1 else calendar.years(each.time))
+    return found
+
+
+def periods_of(terms: Terms, calendar: Calendar, times: Array) -> list[Period]:
     """Returns each of the swing's periods, with its limits less what was taken in it."""
+    swing = terms.swing
+    assert swing is not None
     ends = [day_ends(each.until, calendar) + SAME_TIME for each in swing.periods or []]
     taken = np.zeros(len(ends) + 1)
-    for each in swing.taken or []:
-        taken[np.searchsorted(ends, calendar.years(each.time))] += each.value
+    for each, time in zip(swing.taken or [], times_taken(terms, calendar), strict=True):
+        taken[np.searchsorted(ends, time)] += each.value
     dates = [0, *np.searchsorted(times, ends).tolist()]
     return [
         Period(dates[at], dates[at + 1], *(float(end - taken[at]) for end in each.total))
@@ -72,7 +88,8 @@ def periods_of(swing: Swing, calendar: Calendar, times: Array) -> list[Period]:
 def dates_to_wait(terms: Terms, calendar: Calendar) -> int | None:
     """Returns how many exercise dates `min_gap` still bars; None if no past one is listed."""
     assert terms.swing is not None
-    taken = [calendar.years(each.time) for each in terms.swing.taken or [] if each.value]
+    volumes = zip(terms.swing.taken or [], times_taken(terms, calendar), strict=True)
+    taken = [time for each, time in volumes if each.value]
     if terms.swing.min_gap == 1 or not taken:
         return 0
     listed = {each for each in map(calendar.years, terms.listed) if each < -SAME_TIME}

@@ -9,7 +9,7 @@ from roughstop.contracts.terms import volume_grid_of
 from roughstop.contracts.volumes import SAME_VOLUME, Limits
 from roughstop.errors import FieldError
 from roughstop.market.calendar import Calendar
-from roughstop.planning.limit_terms import dates_to_wait, day_begins, day_ends
+from roughstop.planning.limit_terms import dates_to_wait, day_begins, day_ends, times_taken
 from roughstop.planning.terms import Terms
 from roughstop.schema.request import PriceRequest
 from roughstop.schema.times import SAME_TIME
@@ -53,12 +53,12 @@ def term_faults(request: PriceRequest, terms: Terms) -> Iterator[FieldError]:
         if step.strike is not None and step.strike <= 0 and request.model.positive:
             yield FieldError(f"/swing/steps/{index}/strike", "must be above 0, as the spot is")
     today = terms.exercise is None or any(abs(calendar.years(t)) <= SAME_TIME for t in terms.listed)
-    for index, each in enumerate(swing.taken or []):
-        if calendar.years(each.time) > (-SAME_TIME if today else SAME_TIME):
+    for index, time in enumerate(times_taken(terms, calendar)):
+        if time > (-SAME_TIME if today else SAME_TIME):
             yield FieldError(
                 f"/swing/taken/{index}/time",
                 "must lie before the valuation, and before the exercise dates that are left (a "
-                "bare date is 16:00)",
+                "bare date is that day's one exercise date, or else 16:00)",
             )
     if swing.penalty is not None and not (swing.total and swing.total[0]):
         yield FieldError("/swing/penalty", "would be ignored, since total has no least volume")

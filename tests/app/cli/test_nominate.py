@@ -131,3 +131,9 @@ def test_what_would_be_another_contract_is_refused(answer, request_, flags, faul
     with pytest.raises(InvalidRequest) as refusal:
         answer(request_, **flags)
     assert fault in "{}: {}".format(*refusal.value.errors[0])
+
+
+def test_the_hour_that_the_clocks_repeat_gets_a_warning(answer):
+    flags = BATTERY | {"delivery": "2027-10-31T00:2027-10-31T05", "timezone": "Europe/Berlin"}
+    found = answer(MARKET, HOURS, valuation_date="2027-10-31T02:00", **flags)
+    assert "repeated_hour" in [each["code"] for each in found["warnings"]]

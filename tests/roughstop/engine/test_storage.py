@@ -177,6 +177,20 @@ def test_the_volume_turns_back_where_a_rise_foretells_a_further_rise(payoff):
     assert [priced.trigger_volumes[each] for each in at] == ([1, 0] if payoff == "call" else [0, 1])
 
 
+@pytest.mark.parametrize("clock", ["T06:00", "T18:00"])
+@pytest.mark.parametrize("limit", ["min_gap", "periods"])
+def test_a_bare_date_in_taken_is_that_days_exercise_date(clock, limit):
+    days = [f"2027-01-0{day}{clock}" for day in range(2, 6)]
+    periods = [{"until": each, "total": [0, 1]} for each in days[1::2]]
+    swing = {"taken": [{"time": "2027-01-03", "value": 1}]}
+    swing[limit] = 2 if limit == "min_gap" else periods
+    request = {"model": power(90, 20, 1e-4), "payoff": "call", "strikes": [50], "swing": swing}
+    request |= {"valuation_date": days[2], "exercise": days, "maturity": days[3]}
+    priced = row(request | {"rate": 0.5, "upper_bound": False} | FAST)
+    assert sum(priced.expected_volumes) == pytest.approx(1)
+    assert priced.expected_volumes[0] == (limit == "periods")
+
+
 def test_greeks_of_a_storage():
     def moved(shift, at=range(6), **model):
         curve = SHORT["model"]["forward_curve"]
