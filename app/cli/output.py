@@ -108,7 +108,7 @@ def _gaps(rows: Sequence[PriceRow]) -> Columns:
         "at": [f"{each.at} {each.price:.6g}" for each in gaps],
         "model vol": percents(each.model_volatility for each in gaps),
         "surface vol": percents(each.surface_volatility for each in gaps),
-        "gap in points": align([f"{100 * each.gap:+.2f}" for each in gaps]),
+        "gap in points": align([f"{100 * each.gap:+z.2f}" for each in gaps]),
         "surface": ["extrapolated" * each.extrapolated for each in gaps],
     }
 
