@@ -204,7 +204,7 @@ def _of_a_curve(
     last_step = (gaps[-1] if len(gaps) else 0.0) if steps else 0.0
     late, early = times[-1] - knots[-1] - last_step, knots[0] - times[0]
     flat = len(points) == 1 and not isinstance(points[0].time, str)  # one level for all times
-    if max(late, early) > 1.01 * DAY and not flat:
+    if max(late, early) > 1.01 * DAY and not (flat or model.returns_to_pattern):
         days = (times[-1] - knots[-1] if late > early else early) / DAY
         where = "after its last" if late > early else "before its first"
         yield (

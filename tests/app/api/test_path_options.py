@@ -29,7 +29,7 @@ def test_a_books_files_have_the_contracts_and_the_gaps(client):
     assert float(rows[1]["surface_gap_at_barrier"]) == pytest.approx(-0.05)
     rows = sheet(client, job, "prices")
     assert list(rows[0])[2:5] == ["payoff", "contract", "strike"]
-    assert (rows[2]["strike"], rows[2]["warnings"]) == (None, "surface_gap")
+    assert (rows[2]["strike"], rows[2]["warnings"]) == (None, "far_from_spot surface_gap")
 
 
 def test_a_risk_reports_workbook_has_the_contracts(client):

@@ -54,6 +54,16 @@ def test_the_historys_own_curve_has_the_seasons_too():
     assert a_days_spread(fit(60).market, 1, quoted=False) == pytest.approx(20, rel=0.1)
 
 
+def test_the_pattern_outlasts_the_curve():
+    market = fit(60).market
+    times = ["2028-01-12T06:00", "2028-01-12T18:00"]
+    assert market["model"]["forward_curve"][-1]["time"] < times[0]
+    contract = {"storage": BATTERY, "exercise": times, "maturity": times[-1], "accuracy": "fast"}
+    result = roughstop.price(market | contract)
+    assert result.prices[0].intrinsic.value == pytest.approx(20, rel=0.1)
+    assert "curve_ended" not in codes(result)
+
+
 def test_without_seasons_one_week_serves_the_year():
     assert "monthly_weeks" not in fit(20).market["model"]["pattern"]
     assert "seasonal_shape" in codes(fit(20))
