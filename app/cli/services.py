@@ -9,6 +9,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from app.settings import ServiceSettings, load_settings
+from roughstop.runtime.heap import without_collections
 
 _Command = Callable[..., None]
 
@@ -79,7 +80,8 @@ def serve(**flags: str | bool | None) -> None:
     An embedded Valkey holds the queue unless --redis-url is given. Ctrl-C stops them all.
     """
     settings = load_settings(**flags)
-    from app.serve import stack
+    with without_collections():
+        from app.serve import stack
 
     stack.serve(settings)
 
@@ -91,6 +93,7 @@ def worker(**flags: str | bool | None) -> None:
     It joins the Redis at --redis-url, or else the `serve` that runs on --data-dir.
     """
     settings = load_settings(**flags)
-    from app.serve import stack
+    with without_collections():
+        from app.serve import stack
 
     stack.work(settings)

@@ -13,6 +13,7 @@ from tests.support.library import POLICIES, QUICK, SMALL, with_policy
 from tests.support.path_contracts import one_of_each
 
 FEW = {"train_paths": 128, "price_paths": 128}
+SHORT = {"exercise_dates": 2}
 COMPOSITE = {"matmul", "einsum", "tensordot", "linear"}
 # Those that torch._native may override, and those that always add atomically.
 NEVER = {"topk", "rms_norm", "_fused_rms_norm", "_foreach_mm", "put", "scatter_reduce"}
@@ -72,10 +73,10 @@ def test_the_warm_up():
 @pytest.mark.parametrize(
     "request_",
     [
-        *(with_policy(each, "deep", **FEW, train_steps=8) for each in SMALL.values()),
+        *(with_policy(each | SHORT, "deep", **FEW, train_steps=8) for each in SMALL.values()),
         *(with_policy(SMALL["electricity"], each, **FEW) for each in POLICIES[1:]),
         *(
-            SMALL[name] | QUICK | terms | {"exercise_dates": 2, "settings": FEW}
+            SMALL[name] | QUICK | terms | SHORT | {"settings": FEW}
             for name, terms in zip(("spiky", "bergomi") * 2, VOLUME_TERMS, strict=True)
         ),
         SMALL["black_scholes"]

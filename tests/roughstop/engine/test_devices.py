@@ -32,13 +32,14 @@ from tests.support.library import (
 from tests.support.path_contracts import one_of_each
 
 CASES = [(name, "deep") for name in SMALL] + [("electricity", policy) for policy in POLICIES[1:]]
+SHORT, FEW = {"exercise_dates": 3}, {"train_paths": 512, "price_paths": 512}
 everywhere = pytest.mark.parametrize(("name", "policy"), CASES)
 
 
 @everywhere
 def test_no_tensor_is_made_on_the_default_device(name, policy):
     """With `meta` as the default, a tensor made without a device has no data and breaks the run."""
-    request = with_policy(SMALL[name], policy) | {"greeks": policy == "deep"}
+    request = with_policy(SMALL[name] | SHORT, policy, **FEW) | {"greeks": policy == "deep"}
     with torch.device("meta"):
         elsewhere = row(request, device="cpu")
     assert_agrees(elsewhere.price, row(request).price)
@@ -47,7 +48,7 @@ def test_no_tensor_is_made_on_the_default_device(name, policy):
 @everywhere
 def test_pricing_runs_wholly_on_another_device(name, policy):
     """Meta tensors refuse to mix with the CPU's, as CUDA's do."""
-    request = with_policy(SMALL[name], policy)
+    request = with_policy(SMALL[name] | SHORT, policy, **FEW)
     strategy, fit, _ = trained(request, device="meta")[2]
     walk = fit.walk(fresh_chunk(64), Nesting(4), Runner())
     samples, stops = earnings(fit, [replace(strategy, rule="policy")], walk, dual=True)
