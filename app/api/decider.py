@@ -19,6 +19,8 @@ _log = logging.getLogger(__name__)
 
 _ANSWER_SECONDS = 60  # the first answer waits for torch to load
 _RESTART_SECONDS = 10
+# Unless a question comes sooner. By then a first worker has compiled the kernels for both.
+_FIRST_START_SECONDS = 60
 
 
 class Decider:
@@ -30,7 +32,7 @@ class Decider:
     def __init__(self, config: WorkerConfig) -> None:
         self._config = config
         self._child: Child | None = None
-        self._started = time.monotonic()  # delays the first start, so that workers are ready sooner
+        self._due = time.monotonic() + _FIRST_START_SECONDS
         self._in_use = threading.Lock()
         self._turn = anyio.CapacityLimiter(1)
 
@@ -44,8 +46,7 @@ class Decider:
 
     def keep_warm(self) -> None:
         """Start the process if it is not running, so that no caller waits for torch to load."""
-        due = time.monotonic() - self._started > _RESTART_SECONDS
-        if due and self._in_use.acquire(blocking=False):
+        if time.monotonic() > self._due and self._in_use.acquire(blocking=False):
             try:
                 self._running()
             finally:
@@ -53,7 +54,7 @@ class Decider:
 
     def close(self) -> None:
         """End the process for good."""
-        self._started = math.inf
+        self._due = math.inf
         if self._child is not None:
             self._child.stop()
 
@@ -62,7 +63,7 @@ class Decider:
             if self._child is not None:
                 _log.warning("decision process lost", extra={"code": self._child.stop()})
             self._child = Child("app.helpers.decisions", self._config)
-            self._started = time.monotonic()
+            self._due = time.monotonic() + _RESTART_SECONDS
         return self._child
 
     def _ask(self, question: Message) -> Message:

@@ -10,6 +10,7 @@ from app.cli.common_flags import ApiKey, DayFirst, DecimalMark, Threads, Url
 from app.cli.files import read, tell, write
 from app.cli.flags import option
 from app.cli.progress import progress_bar
+from roughstop.runtime.heap import lasting_imports
 
 FitFormat = Literal["table", "json", "market", "csv"]
 
@@ -184,7 +185,9 @@ def calibrate(
             if url is None:
                 # `calibrate` would check this too, but only after torch's seconds of loading.
                 checked = plan_calibration(request).request
-                result = roughstop.calibrate(checked, progress=report, threads=threads)
+                with lasting_imports():
+                    compute = roughstop.calibrate
+                result = compute(checked, progress=report, threads=threads)
             else:
                 with roughstop.Client(url, api_key=api_key) as client:
                     result = client.calibrate(request, progress=report)

@@ -28,6 +28,7 @@ from app.cli.progress import Report, progress_bar
 from app.cli.volume_flags import VolumeFlags
 from app.settings import load_settings
 from roughstop import InvalidRequest
+from roughstop.runtime.heap import lasting_imports
 
 if TYPE_CHECKING:
     from roughstop.schema.result import PriceResult
@@ -223,4 +224,6 @@ def price_here(
     paths = path_file.read() if path_file else None
     # `price` would check this too, but only after the seconds that importing torch takes.
     checked_book(fields, TimedShape.of(paths) if paths else None)
-    return roughstop.price(fields, paths=paths, progress=report, device=device, threads=threads)
+    with lasting_imports():
+        compute = roughstop.price
+    return compute(fields, paths=paths, progress=report, device=device, threads=threads)

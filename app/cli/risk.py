@@ -15,6 +15,7 @@ from app.cli.output import Format
 from app.cli.progress import progress_bar
 from app.settings import load_settings
 from roughstop import InvalidRequest
+from roughstop.runtime.heap import lasting_imports
 
 _LISTS = ("--market", "--previous")
 _SHIFTS = "LIST|FROM:TO:COUNT"
@@ -115,7 +116,9 @@ def risk(
             device = load_settings(device=device).device
             # `risk` would check this too, but only after the seconds that importing torch takes.
             checked = plan_risk(request).request
-            result = roughstop.risk(checked, progress=report, device=device, threads=threads)
+            with lasting_imports():
+                compute = roughstop.risk
+            result = compute(checked, progress=report, device=device, threads=threads)
         else:
             with roughstop.Client(url, api_key=api_key) as client:
                 result = client.risk(request, progress=report)

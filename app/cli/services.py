@@ -9,7 +9,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from app.settings import ServiceSettings, load_settings
-from roughstop.runtime.heap import without_collections
+from roughstop.runtime.heap import lasting_imports
 
 _Command = Callable[..., None]
 
@@ -80,7 +80,7 @@ def serve(**flags: str | bool | None) -> None:
     An embedded Valkey holds the queue unless --redis-url is given. Ctrl-C stops them all.
     """
     settings = load_settings(**flags)
-    with without_collections():
+    with lasting_imports():
         from app.serve import stack
 
     stack.serve(settings)
@@ -93,7 +93,7 @@ def worker(**flags: str | bool | None) -> None:
     It joins the Redis at --redis-url, or else the `serve` that runs on --data-dir.
     """
     settings = load_settings(**flags)
-    with without_collections():
+    with lasting_imports():
         from app.serve import stack
 
     stack.work(settings)

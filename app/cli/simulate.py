@@ -13,6 +13,7 @@ from app.cli.files import tell, write
 from app.cli.flags import option
 from app.settings import load_settings
 from roughstop import InvalidRequest
+from roughstop.runtime.heap import lasting_imports
 
 if TYPE_CHECKING:
     from roughstop.pathfiles import PathSet
@@ -57,7 +58,9 @@ def simulate(
     request = read_request(market, None, flags)
     device = load_settings(device=device).device
     with rewording(lambda f: f._replace(pointer="--count") if f.pointer == "paths" else f):
-        found = roughstop.simulate(request, count, device=device, threads=threads)
+        with lasting_imports():
+            compute = roughstop.simulate
+        found = compute(request, count, device=device, threads=threads)
     size = _write_csv(found) if form == "csv" else _write_npy(found)
     for note in found.notes:
         tell("note", note)

@@ -49,3 +49,11 @@ def without_collections() -> Iterator[None]:
         yield
     finally:
         gc.enable()
+
+
+@contextmanager
+def lasting_imports() -> Iterator[None]:
+    """Hides all that exists after this step from the cycle collector, for a program's imports."""
+    with without_collections():
+        yield
+        gc.freeze()

@@ -143,3 +143,10 @@ def refusal(tmp_path, command, **settings):
         assert process.process.wait(PATIENCE) == 1
     (line,) = [line for line in process.log.splitlines() if not line.startswith("{")]
     return line
+
+
+def injected(folder, code, program="worker.compute"):
+    """Settings under which each process of this program first runs `code`."""
+    guard = f"import sys\nif {program!r} in sys.orig_argv:\n    exec({code!r})"
+    (folder / "sitecustomize.py").write_text(guard)
+    return {"env": {"PYTHONPATH": f"{ROOT}:{folder}"}, "threads": 1}

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.service import cheap, expected_numbers, finished, numbers, price, submit
-from tests.support.stack import ROOT, Stack, eventually, is_alive, refusal, running_stack
+from tests.support.stack import Stack, eventually, injected, is_alive, refusal, running_stack
 
 # Each line of the file `faults` is raised from the middle of one job.
 FAULTY_JOBS = """
@@ -32,13 +32,6 @@ def faulty(device, canceled=None):
 engine.warm_up = faulty
 """
 NO_KERNELS = "raise RuntimeError('CUDA error: no kernel image is available for execution')"
-
-
-def injected(folder, code):
-    """Settings under which each compute process first runs `code`."""
-    guard = f"import sys\nif 'worker.compute' in sys.orig_argv:\n    exec({code!r})"
-    (folder / "sitecustomize.py").write_text(guard)
-    return {"env": {"PYTHONPATH": f"{ROOT}:{folder}"}, "threads": 1}
 
 
 @pytest.fixture(scope="module")

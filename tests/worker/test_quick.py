@@ -16,12 +16,14 @@ from tests.support.service import (
     price,
     submit,
 )
-from tests.support.stack import eventually, running_stack
+from tests.support.stack import eventually, injected, running_stack
 
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    with running_stack(tmp_path_factory.mktemp("quick"), threads=1, quick_workers="") as stack:
+    folder = tmp_path_factory.mktemp("quick")
+    sooner = injected(folder, "import worker.runner as r; r._OVERRUN_SECONDS = 6", "worker")
+    with running_stack(folder, quick_workers="", **sooner) as stack:
         yield stack
 
 

@@ -2,12 +2,12 @@
 
 import pytest
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
 
 import roughstop
 from roughstop.engine import warm_up
 from roughstop.kernels.compiling import torch_forms
 from roughstop.signatures import prefix
+from tests.support.dispatch import EagerMode
 from tests.support.lattices import VOLUME_TERMS
 from tests.support.library import POLICIES, QUICK, SMALL, with_policy
 from tests.support.path_contracts import one_of_each
@@ -32,7 +32,7 @@ def fault(name, arguments):
     return name in NEVER or (name == "index_put" and any(arguments[3:4]))
 
 
-class Watching(TorchDispatchMode):
+class Watching(EagerMode):
     def __init__(self):
         super().__init__()
         self.faults = set()

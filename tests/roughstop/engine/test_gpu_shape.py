@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
 
 import roughstop
 from references import books, cases
@@ -14,6 +13,7 @@ from roughstop.engine.pricers.stopping import StoppingSolver
 from roughstop.kernels.compiling import torch_forms
 from roughstop.planning.buckets import buckets_of
 from roughstop.runtime.threads import Runner
+from tests.support.dispatch import EagerMode
 from tests.support.library import CASH, QUICK, SMALL, problem_of, with_policy
 
 # Operations that read a number off the device, or put one on it from the host.
@@ -22,7 +22,7 @@ WAITING |= {"linalg_eigh", "linalg_cholesky", "linalg_solve", "linalg_inv"}
 FEW = {"train_paths": 256, "price_paths": 256}
 
 
-class Counting(TorchDispatchMode):
+class Counting(EagerMode):
     def __init__(self):
         super().__init__()
         self.counts = Counter()

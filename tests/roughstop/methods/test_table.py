@@ -29,20 +29,20 @@ from tests.support.library import (
 SHARE = {"type": "black_scholes", "spot": 100, "sigma": 0.25}
 TERMS = {"strikes": [90, 100, 112], "maturity": 0.7, "rate": 0.08, "exercise_dates": 12} | QUICK
 CALL = {"payoff": "call", "rate": 0.01}
+COARSE = {"settings": {"steps_per_date": 3}}
 REQUESTS = {
     "black_scholes": TERMS | {"model": SHARE},
     "a call with cash": TERMS | CALL | {"model": SHARE | {"dividends": CASH}},
     "bergomi": TERMS | {"model": books.BERGOMI},
-    "bergomi, 16 features": TERMS | {"model": books.BERGOMI, "accuracy": "standard"},
+    "bergomi, 16 features": TERMS | {"model": books.BERGOMI, "accuracy": "standard", **COARSE},
     "a heston call": TERMS | CALL | {"model": books.ROUGH_HESTON | {"dividend_yield": 0.08}},
     "heston with cash": TERMS | {"model": books.ROUGH_HESTON | {"dividends": CASH}},
 }
 
 
-def fitted(request, device="cpu", most_paths=math.inf):
+def fitted(request, device="cpu"):
     problem = problem_of(request, device)
     model, sizes = problem.model, problem.plan.method.table_sizes
-    sizes = replace(sizes, fit_paths=min(sizes.fit_paths, most_paths))
     claim, draws = option_of(problem, problem.plan.payoffs), Draws.of(model, 0, sizes.fit_paths)
     strikes = claim.scaled_strikes if model.drops else np.ones(1)
     return model, fit_tables(model, claim.sign, strikes, sizes, draws, Runner()), claim
@@ -102,8 +102,7 @@ def test_the_cubatures_kernel(circles):
 
 @pytest.mark.parametrize("name", REQUESTS)
 def test_the_kernels_fit_and_walk_as_the_torch_forms_do(name):
-    request = REQUESTS[name] | {"exercise_dates": 4}
-    (model, tables, claim), (_, plain, _) = both_forms(lambda: fitted(request, most_paths=512))
+    (model, tables, claim), (_, plain, _) = both_forms(lambda: fitted(REQUESTS[name]))
     assert today(tables, claim) == pytest.approx(today(plain, claim), abs=1e-5)
     compiled, plain = both_forms(lambda: walked(model, tables, claim, 300))
     torch.testing.assert_close(compiled.paths.underlying, plain.paths.underlying, atol=1e-3, rtol=0)
@@ -129,6 +128,6 @@ def test_table_and_residuals_add_up_to_what_the_rule_earns_whatever_the_table(na
 
 @pytest.mark.parametrize("name", ["a call with cash", "bergomi", "heston with cash"])
 def test_a_fit_and_a_walk_run_on_a_device_that_holds_no_numbers(name):
-    model, tables, claim = fitted(REQUESTS[name] | {"exercise_dates": 2}, "meta")
+    model, tables, claim = fitted(REQUESTS[name] | {"exercise_dates": 2} | COARSE, "meta")
     walk = walked(model, tables, claim, 64)
     assert {each.device.type for each in (tables.values, walk.earned, *walk.gaps())} == {"meta"}
