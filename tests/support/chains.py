@@ -4,6 +4,7 @@ import copy
 import functools
 
 from references import chains
+from references.solved import solved
 
 ROUGH = {"type": "rough_heston", "spot": 100, "hurst": 0.15, "v0": 0.035, "theta": 0.05}
 ROUGH |= {"kappa": 1.2, "sigma": 0.45, "rho": -0.65, "dividend_yield": 0.012}
@@ -32,12 +33,12 @@ def as_csv(request):
 
 @functools.cache
 def _europeans():
-    return chains.heston_europeans(ROUGH, RATE)
+    return solved(chains.heston_europeans, ROUGH, RATE)
 
 
 @functools.cache
 def _americans():
-    return chains.heston_americans(CLASSICAL, RATE)
+    return solved(chains.heston_americans, CLASSICAL, RATE)
 
 
 def _changed(request, keep, changes):

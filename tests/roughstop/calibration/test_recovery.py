@@ -6,6 +6,7 @@ import pytest
 
 import roughstop
 from references import chains, peer
+from references.solved import solved
 from tests.support.chains import CLASSICAL, RATE, ROUGH, americans, europeans
 from tests.support.library import codes
 
@@ -38,7 +39,7 @@ def test_heston_americans_with_dividends():
     option = {"model": CLASSICAL, "rate": RATE, "valuation_date": chains.TODAY, "payoff": "put"}
     option |= {"strikes": [put.strike], "maturity": put.maturity}
     american, european = (
-        peer.solve(option | {"exercise": style}, (400, 150, 50))[0]
+        solved(peer.solve, option | {"exercise": style}, (400, 150, 50))[0]
         for style in ("american", "european")
     )
     assert american - european > 0.03

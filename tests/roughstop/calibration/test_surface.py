@@ -8,6 +8,7 @@ import pytest
 
 import roughstop
 from references import chains, peer
+from references.solved import solved
 from roughstop import calibrate
 from roughstop.marks.convex import lowered_puts, puts
 from tests.support.chains import CLASSICAL, RATE, ROUGH, americans, europeans
@@ -90,7 +91,9 @@ def test_americans_that_the_fit_has_not_seen_come_back():
             strike = 100 * math.exp(deviations * 0.22 * math.sqrt(days / 365))
             option = {"payoff": payoff, "maturity": chains.day(days)}
             terms = market | option | {"strikes": [strike], "exercise": "american"}
-            options.append(option | {"strike": strike, "bid": peer.solve(terms, (100, 100, 40))[0]})
+            options.append(
+                option | {"strike": strike, "bid": solved(peer.solve, terms, (100, 100, 40))[0]}
+            )
     for row in marked(fit.market, options, "american").prices:
         assert row.mark_volatility == pytest.approx(row.bid_volatility, abs=0.001)
 

@@ -11,6 +11,7 @@ import torch
 import roughstop
 from references import cases, peer
 from references.random_contracts import contract
+from references.solved import solved
 from roughstop import decide
 from tests.support.library import (
     POLICIES,
@@ -79,7 +80,7 @@ def test_american_exercise_where_the_carry_is_unusual(payoff, strike, rate, divi
     model = {"dividend_yield": dividend_yield, "sigma": 0.15}
     request = cases.dated(payoff, strike, "2027-08-04", rate=rate, model=model)
     priced = row(request)
-    truth = peer.converged(request, greeks=False)
+    truth = solved(peer.converged, request, greeks=False)
     assert_marks(priced, truth["value"], within=0.003, slack=truth["error"])
     assert priced.early_exercise_premium > 0.05
 
@@ -87,7 +88,7 @@ def test_american_exercise_where_the_carry_is_unusual(payoff, strike, rate, divi
 @pytest.mark.parametrize("number", [n for n in range(7) if n not in (1, 4)])
 def test_random_contracts_agree_with_quantlib(number):
     request = contract(number, seed=1)
-    truth = peer.converged(request, greeks=False)
+    truth = solved(peer.converged, request, greeks=False)
     priced = row(request | QUICK)
     assert_marks(priced, truth["value"], 0.02 + 0.002 * truth["value"], 1e-4 + truth["error"])
 
@@ -185,7 +186,9 @@ def test_puts_that_wait_for_a_dividend_next_to_the_boundary():
     model = {"sigma": 0.17, "dividends": [{"time": "2027-02-15", "amount": 0.6}]}
     request = cases.dated("put", 115, "2027-07-05", model=model, rate=0.05, accuracy="fast")
     for priced in roughstop.price(request | {"strikes": [114, 116, 118, 119, 120]}).prices:
-        assert_marks(priced, peer.settled(request | {"strikes": [priced.strike]}), 0.005, 5e-4)
+        assert_marks(
+            priced, solved(peer.settled, request | {"strikes": [priced.strike]}), 0.005, 5e-4
+        )
 
 
 @pytest.mark.parametrize("seed", range(6))

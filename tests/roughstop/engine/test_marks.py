@@ -7,6 +7,7 @@ import pytest
 
 import roughstop
 from references import books, chains, peer
+from references.solved import solved
 from roughstop import InvalidRequest
 from roughstop.planning.parsing import parse_request
 from tests.support.library import MemoryStore
@@ -26,7 +27,7 @@ def flat(volatility, time=YEAR):
 
 def quantlib(request, strike, volatility):
     model = request["model"] | {"sigma": volatility}
-    return peer.solve(request | {"model": model, "strikes": [strike]}, GRID)[0]
+    return solved(peer.solve, request | {"model": model, "strikes": [strike]}, GRID)[0]
 
 
 def codes(result):

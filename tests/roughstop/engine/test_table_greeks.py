@@ -8,6 +8,7 @@ import pytest
 import roughstop
 from references import book_values, books, cases, edge_contracts, rollback
 from references.converged import reference
+from references.solved import solved
 from roughstop.schema.result import GREEKS
 from tests.support.library import QUICK, SIGMAS, assert_agrees, row
 
@@ -32,7 +33,7 @@ EVENING |= {"exercise": "american"} | FAST
     ids=["two days before an ex-date", "its eve", "two minutes left"],
 )
 def test_against_finite_differences(request_):
-    found, (known, errors) = row(request_ | FAST).greeks, rollback.converged(request_)
+    found, (known, errors) = row(request_ | FAST).greeks, solved(rollback.converged, request_)
     for name in ("delta", "gamma", "vega", "theta"):
         own = getattr(found, name)
         assert_agrees(own, known[name], slack=errors[name] + 1e-9)

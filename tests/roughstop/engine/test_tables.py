@@ -7,6 +7,7 @@ import torch
 import roughstop
 from models_store import ModelsStore
 from references import book_values, books, cases, rollback
+from references.solved import solved
 from roughstop.methods.table.walking import TableWalk
 from tests.support.library import (
     CASH,
@@ -50,7 +51,7 @@ def test_the_bounds_of_a_book_are_close():
 def test_a_far_call_at_fast(strike):
     model = {"dividend_yield": 0.08}
     request = cases.dated("call", strike, "2027-04-05", rate=0.05, model=model, accuracy="fast")
-    value = rollback.converged(request, greeks=False)[0]["value"]
+    value = solved(rollback.converged, request, greeks=False)[0]["value"]
     assert row(request).fair_value.value == pytest.approx(value, rel=0.02)
 
 
@@ -133,5 +134,5 @@ def test_a_tolerance_is_met():
 def test_a_dividend_may_take_most_or_all_of_the_spot(amount):
     model = {"dividends": [{"time": "2027-05-10", "amount": amount}], "sigma": 0.4}
     request = cases.dated("put", 100, "2027-10-15", rate=0.05, model=model, accuracy="fast")
-    figures, errors = rollback.converged(request, greeks=False)
+    figures, errors = solved(rollback.converged, request, greeks=False)
     assert_marks(row(request), figures["value"], within=0.005, slack=errors["value"] + 2e-4)

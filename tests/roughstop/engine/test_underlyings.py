@@ -7,6 +7,7 @@ import pytest
 
 import roughstop
 from references import books, chains, peer
+from references.solved import solved
 from roughstop import InvalidRequest
 from roughstop.market.black import time_value
 from tests.support.library import assert_agrees, row
@@ -29,7 +30,7 @@ def test_a_futures_rho_holds_its_price(exercise):
 
     def value(rate):
         model = {"type": "black_scholes", "spot": 70, "sigma": 0.35, "dividend_yield": rate}
-        return peer.solve(request | {"model": model, "rate": rate}, (1600, 800))[0]
+        return solved(peer.solve, request | {"model": model, "rate": rate}, (1600, 800))[0]
 
     found = row(request)
     assert found.fair_value.value == pytest.approx(value(0.05), abs=0.002)

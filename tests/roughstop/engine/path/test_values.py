@@ -18,6 +18,7 @@ from references.path_options import (
     option,
     random_contract,
 )
+from references.solved import solved
 from tests.support.library import assert_agrees, assert_marks, assert_overlaps, gap, row
 
 FAST, HELD = {"accuracy": "fast"}, {"exercise": "european"}
@@ -51,7 +52,7 @@ def test_the_monthly_contracts(name):
     ],
 )
 def test_greeks(request_):
-    priced, expected = row(request_ | FAST | {"greeks": True}), path_solver.greeks(request_)
+    priced, expected = row(request_ | FAST | {"greeks": True}), solved(path_solver.greeks, request_)
     for name, value in expected.items():
         assert_agrees(getattr(priced.greeks, name), value, slack=0.005 * abs(value))
     assert priced.delta.value == pytest.approx(expected["delta"], abs=0.005)
@@ -60,15 +61,17 @@ def test_greeks(request_):
 @pytest.mark.parametrize("number", range(16))
 def test_random_contracts(number):
     request = random_contract(number, seed=1)
-    priced, value = row(request | FAST), path_solver.value(request)
+    priced, value = row(request | FAST), solved(path_solver.value, request)
     assert_overlaps(priced, value, slack=SOLVER)
     assert_agrees(priced.fair_value, value, slack=SOLVER)
-    assert_agrees(priced.european, path_solver.value(request | HELD), slack=SOLVER)
+    assert_agrees(priced.european, solved(path_solver.value, request | HELD), slack=SOLVER)
 
 
 def test_an_asian_of_longstaff_and_schwartz():
     weekly, monthly = (longstaff_schwartz(100, 100, yearly) for yearly in (48, 12))
-    effect = abs(path_solver.value(weekly) - path_solver.value(monthly)) / 3  # it is first order
+    effect = (
+        abs(solved(path_solver.value, weekly) - solved(path_solver.value, monthly)) / 3
+    )  # it is first order
     american, european = LONGSTAFF_SCHWARTZ[100, 100]
     priced = row(weekly | FAST)
     assert_agrees(priced.fair_value, american, slack=0.03 + effect)
@@ -92,14 +95,16 @@ def test_a_moving_window_is_bracketed():
 )
 def test_europeans_agree_with_quantlib(request_):
     assert_agrees(
-        row(request_ | HELD | FAST).european, estimate(path_peer.european(request_)), 1e-4
+        row(request_ | HELD | FAST).european, estimate(solved(path_peer.european, request_)), 1e-4
     )
 
 
 def test_rough_bergomi_europeans_agree_with_the_hybrid_scheme():
     names = "Asian call", "down-and-out put", "floating lookback put"
     requests = [MONTHLY[name][0] | HELD | FAST | {"model": BERGOMI} for name in names]
-    for request, theirs in zip(requests, hybrid.path_europeans(requests, 480, 10_000), strict=True):
+    for request, theirs in zip(
+        requests, solved(hybrid.path_europeans, requests, 480, 10_000), strict=True
+    ):
         assert_agrees(row(request).european, estimate(theirs))
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import roughstop
 from references import books, peer, revaluations
+from references.solved import solved
 from roughstop.schema.report import FIGURES, IN_MONEY
 from tests.support.library import assert_agrees, codes
 from tests.support.risk import (
@@ -48,7 +49,7 @@ def test_with_a_surface_the_greeks_are_those_of_its_level_and_not_the_models(pay
     flat = [{"time": "2027-09-17", "moneyness": [1], "volatilities": [0.3]}]
     held, given = option(payoff, 104, "2027-09-17"), {"dividend_yield": 0.03}
     (found,) = report(market(BLACK_SCHOLES | {"sigma": 0.2}, surface=flat, **given), held).positions
-    expected = peer.converged(as_request(market(**given), held))
+    expected = solved(peer.converged, as_request(market(**given), held))
     assert_agrees(found.mark, expected["value"], slack=1e-3)
     for field, (greek, unit) in UNITS.items():
         assert getattr(found, field).value == pytest.approx(unit * expected[greek], rel=0.01)
@@ -164,7 +165,7 @@ def test_next_to_its_exercise_a_marks_gamma_is_that_of_waiting():
     flat = [{"time": 1, "moneyness": [1], "volatilities": [0.3]}]
     held, due = option("call", 88, "2027-02-03"), [("2027-01-05", 0.53)]
     (found,) = report(market(dividends=due, surface=flat), held).positions
-    expected = peer.converged(as_request(market(spot=99.47), held))
+    expected = solved(peer.converged, as_request(market(spot=99.47), held))
     assert 0 < found.mark.value - 12 < 0.02
     assert found.delta.value == pytest.approx(expected["delta"], abs=1e-3)
     assert found.gamma_per_percent.value == pytest.approx(expected["gamma"], rel=0.02)
