@@ -14,6 +14,7 @@ from roughstop.history.distribution import distribution_of
 from roughstop.history.likelihood import Likelihood, PowerParameters
 from roughstop.history.link import HistoryLink
 from roughstop.history.plan import HistoryPlan
+from roughstop.history.series import YEAR
 from roughstop.market.calendar import DAY, Calendar
 from roughstop.schema.fitted import HistoryFit, PriceDistribution, VariogramPoint
 from roughstop.schema.times import SAME_TIME
@@ -127,7 +128,8 @@ class FittedHistory:
 
     def _months(self) -> list[float]:
         steps, prices = self._last_year
-        return _means_by(self._series.month_of(steps), prices)
+        twelfths = steps / self._series.per_day % YEAR * 12 // YEAR
+        return _means_by(twelfths.astype(np.intp), prices)
 
     def week(self) -> Array:
         """Returns the mean price at each step of the history's last week."""

@@ -91,10 +91,6 @@ class PriceSeries:
         """Returns 0 for a Monday and 6 for a Sunday; or always 0 without a weekly pattern."""
         return steps // self.per_day % 7 if self.per_day else np.zeros_like(steps)
 
-    def month_of(self, steps: Indexes) -> Indexes:
-        """Returns 0 for January and 11 for December, taking each month as a twelfth of a year."""
-        return (steps / self.per_day % YEAR * 12 // YEAR).astype(np.intp)
-
     def regressors(self, steps: Indexes) -> Array:
         """Returns [steps, coefficients]: indicators of `weekdays`, then yearly cosines and sines.
 

@@ -17,7 +17,8 @@ from roughstop.arrays import Array, Indexes
 from roughstop.schema.forwards import HOURS_A_WEEK
 
 _LEAST_DAYS = 14  # from which a month gets a shape of its own
-# Below this F, one shape serves the whole year. `benchmarks.battery_seasons` set it.
+# Below this F, one shape serves the whole year. It is set by hand; `benchmarks.battery_seasons`
+# measures F on real histories and by chance.
 _LEAST_RATIO = 3.0
 
 
