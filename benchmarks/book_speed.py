@@ -7,17 +7,14 @@ over the rounds. The slow baselines run once, in the middle round.
 """
 
 import contextlib
-import multiprocessing
 import statistics
 import tempfile
 from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import roughstop
 from benchmarks import release
-from benchmarks.timing import SEEDS, clock, entry, one_core, service
+from benchmarks.timing import SEEDS, clock, entry, new_process, one_core, peak_bytes, service
 from models_store import ModelsStore
 from references import books
 from roughstop.engine import warm_up
@@ -105,10 +102,6 @@ def _release():
     return release.timed_at(release.VALUE_FUNCTIONS, request, _small(request), threads=1)[0], {}
 
 
-def peak_bytes():
-    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-
-
 def _peak_of_the_large_book():
     """For a process of its own, whose peak memory is then that of 4,000 options."""
     warm_up("cpu")
@@ -130,7 +123,7 @@ def _timings(names):
     with contextlib.ExitStack() as stack:
         if "service" in names:
             with one_core():
-                remote = stack.enter_context(service(workers=1, quick_workers=0, threads=1))
+                remote = stack.enter_context(service(threads=1)).price
             remote(_small(BOOKS["bergomi"]))
             timers["service"] = lambda: _priced(remote, fresh(BOOKS["bergomi"]))
         for name in names & BOOKS.keys():
@@ -154,12 +147,13 @@ def a_book(lines=tuple(LINES)):
     names = dict.fromkeys(name for _, *pair, _ in compared for name in pair).keys()
     found = {name: _median(rounds) for name, rounds in _timings(names).items()}
     if "large" in found:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with new_process() as pool:
             found["large"][1]["peak_bytes"] = pool.submit(_peak_of_the_large_book).result()
     for work, name, against, goal in compared:
         (seconds, details), own = found[against], found[name][1]
         if name in ("greeks", "large"):
             seconds *= 3
+            work += f", in {own['peak_bytes'] / 1e9:.2f} GB" if name == "large" else ""
         elif name == "service":
             seconds += _SERVICE_SECONDS
         elif name == "bounds":

@@ -6,7 +6,6 @@ writes (about 6 minutes). Everything is timed on one core, in three rounds that 
 
 import statistics
 import sys
-import tempfile
 import time
 from collections import Counter
 from pathlib import Path
@@ -16,11 +15,11 @@ import QuantLib as ql  # noqa: N813
 
 import roughstop
 from benchmarks import recovery
-from benchmarks.report import DOCS, hardware, table
-from benchmarks.timing import one_core
-from tests.support.stack import running_stack
+from benchmarks.report import hardware, table, write_page
+from benchmarks.timing import one_core, service
 
-MODELS = ("rough_bergomi", "rough_heston")
+TITLES = {"rough_bergomi": "rough Bergomi", "rough_heston": "rough Heston"}
+MODELS = tuple(TITLES)
 # The fund goes ex on the third Friday of each quarter's last month. The amount is the first one's,
 # as its quotes imply it.
 EX_DATES = "2023-09-15 2023-12-15 2024-03-15 2024-06-21 2024-09-20 2024-12-20 2025-03-21 2025-06-20"
@@ -89,7 +88,7 @@ def fit_row(name, seconds, result):
     shape = (f"{k} {model[k]:.2f}" for k in ("hurst", "eta", "sigma", "rho") if k in model)
     return [
         name,
-        model["type"].replace("_", " ").replace("ber", "Ber").replace("hes", "Hes"),
+        TITLES[model["type"]],
         f"{fit.used:,} on {len(fit.expiries)}",
         ", ".join(shape),
         *misfit(fit),
@@ -153,14 +152,7 @@ def main(*paths):
     requests = requests_of(*paths)
     runs, peer = {(name, model): [] for name in requests for model in MODELS}, []
     by_service = {model: [] for model in MODELS}
-    with (
-        one_core(),
-        tempfile.TemporaryDirectory() as folder,
-        running_stack(folder, threads=1) as stack,
-        roughstop.Client(stack.url) as client,
-    ):
-        stack.await_event("kernels ready")
-        stack.await_event("decisions ready")
+    with one_core(), service(threads=1) as client:
         served(client, requests["AAPL"], type=MODELS[0])
         timed(requests["AAPL"], type=MODELS[0])
         for _ in range(ROUNDS):
@@ -198,28 +190,18 @@ def main(*paths):
         for model in MODELS
     ]
     across = [carried_over(requests["SPY"], results["SPX", model]) for model in MODELS]
-    (DOCS / "validation" / "calibration.md").write_text(
-        PAGE.format(
-            hardware=hardware(),
-            fits=table(
-                ["chain", "model", "quotes on expiries", "parameters", *MISFIT, "seconds"], fits
-            ),
-            ratios=table(
-                [
-                    "model",
-                    "faster than QuantLib",
-                    "through the service",
-                    "SPY over SPX",
-                    "without dividends",
-                ],
-                ratios,
-            ),
-            across=table(["model", *MISFIT], across),
-            back=table(["chain", "model", "quotes", "rmse", "max", "standard error"], back),
-            recovered=recovery.worst_errors(),
-            markets=recovery.MARKETS,
-        )
+    chains = ["chain", "model", "quotes on expiries", "parameters", *MISFIT, "seconds"]
+    times = ["faster than QuantLib", "through the service", "SPY over SPX", "without dividends"]
+    page = PAGE.format(
+        hardware=hardware(),
+        fits=table(chains, fits),
+        ratios=table(["model", *times], ratios),
+        across=table(["model", *MISFIT], across),
+        back=table(["chain", "model", "quotes", "rmse", "max", "standard error"], back),
+        recovered=recovery.worst_errors(),
+        markets=recovery.MARKETS,
     )
+    write_page("calibration.md", [page])
 
 
 MISFIT = ("rmse", "max", "inside spread")
@@ -273,8 +255,7 @@ The worst errors over {markets} random markets of each kind (`benchmarks/recover
 expiries from two weeks to a year. Kappa is given; the rate and the yield are implied. Heston's
 quotes are QuantLib's, by finite differences and by `AnalyticRoughHestonEngine`.
 
-{recovered}
-"""
+{recovered}"""
 
 if __name__ == "__main__":
     main(*sys.argv[1:])

@@ -90,6 +90,8 @@ def service(workers: int, **settings: Any) -> Iterator[Stack]:
         running_stack(folder, workers=workers, **settings) as stack,
     ):
         stack.await_event("kernels ready", workers + (settings["quick_workers"] != 0))
+        # A question starts the decision process, which would otherwise start during a measurement.
+        stack.http.post("/policies/none/decision", json={"path": [1]})
         stack.await_event("decisions ready")
         yield stack
 

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import roughstop
-from benchmarks.report import table, write_page
+from benchmarks.report import DOCS, table, write_page
 
 HEADING = "## The tails of real histories"
-PAGE = Path(__file__).parents[1] / "docs/validation/histories.md"
+PAGE = DOCS / "validation" / "histories.md"
 _PATHS = 8192
 _HOURS_APART = 13  # it shares no factor with 168, so the dates visit each hour of the week
 

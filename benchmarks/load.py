@@ -54,7 +54,7 @@ def run_mix(callers: list[Caller], jobs: int) -> list[Any]:
 
 
 def large(jobs: int, clients: int) -> Figures:
-    """The same clients, beside three that read a job of 32 MB over and over."""
+    """The same clients, beside three that read a job of about 30 MB over and over."""
     with service(2, threads=1) as stack, ThreadPoolExecutor(READERS) as pool:
         caller, done = Caller(stack), threading.Event()
         job_id = caller.follow(caller.submit(workloads.book_on_an_hourly_curve()), wait=60)["id"]

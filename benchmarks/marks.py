@@ -14,7 +14,7 @@ import numpy as np
 
 import roughstop
 from benchmarks import marks_checks
-from benchmarks.calibration import MODELS, requests_of
+from benchmarks.calibration import MODELS, TITLES, requests_of
 from benchmarks.report import hardware, table, write_page
 from benchmarks.timing import SEEDS, clock, one_core
 from references import books
@@ -70,7 +70,7 @@ def accuracy(name, request, model):
     counts = Counter(in_the_money(result.quotes[row], spot) for row in stale)
     line = [
         name,
-        model.replace("_", " ").title().replace("Rough", "rough"),
+        TITLES[model],
         share([each for each in pairs if not in_the_money(each[0], spot)]),
         share(list(zip(unseen, without, strict=True))),
         share([each for each in pairs if in_the_money(each[0], spot)]),

@@ -6,12 +6,11 @@ breaks its budget or does not succeed. Linux only.
 """
 
 import bisect
-import re
 import sys
 import tempfile
-from pathlib import Path
 from typing import Any
 
+from benchmarks.timing import peak_bytes
 from references import cases
 from roughstop.errors import InvalidRequest
 from roughstop.planning.cost import MAX_MEMORY_BYTES
@@ -71,8 +70,7 @@ def measure(request: dict[str, Any]) -> tuple[str, int]:
         job = stack.http.post("/price", json=request).raise_for_status().json()
         while job["finished_at"] is None:
             job = stack.http.get(f"/jobs/{job['id']}", headers={"Prefer": "wait=60"}).json()
-        status = Path(f"/proc/{stack.descendants('worker.compute')[0].pid}/status").read_text()
-    return job["status"], 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+        return job["status"], peak_bytes(stack.descendants("worker.compute")[0].pid)
 
 
 def main(names: list[str]) -> int:

@@ -1,20 +1,17 @@
-"""Accuracy and speed of swings: `python -m benchmarks.power` (about 6 minutes).
+"""Accuracy and speed of swings: `python -m benchmarks.power` (about 2 minutes).
 
 Writes docs/validation/swings.md.
 """
 
 import math
-import multiprocessing
-import resource
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import QuantLib as ql  # noqa: N813
 
 import roughstop
 from benchmarks.report import figure, hardware, table, write_page
-from benchmarks.timing import clock, one_core, timed
+from benchmarks.timing import clock, new_process, one_core, priced_with_peak, timed
 from references import cases
 from references.following import follow, fresh_paths
 from references.swings import REFERENCES, SPIKES, daily, power, rights, sixty_days
@@ -26,19 +23,12 @@ _GRIDS = [(120, 30, 60), (240, 30, 120), (600, 30, 180), (1200, 30, 240), (2400,
 _WITHIN = 0.003
 
 
-def _priced(request):
-    """In a process of its own: the seconds, the row, and the process's peak memory in GB."""
-    warm_up("cpu")
-    seconds, result = clock(roughstop.price, request)
-    return seconds, result.prices[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
-
-
 def brackets():
     wanted = {name: (request, f"{value:g}") for name, (request, value, _) in REFERENCES.items()}
     wanted["the paper's put at 100, 10 rights"] = _ROUGH, ""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with new_process() as pool:
         for name, (request, value) in sorted(wanted.items(), key=lambda each: "year" in each[0]):
-            seconds, row, memory = pool.submit(_priced, request).result()
+            seconds, row, memory = pool.submit(priced_with_peak, request).result()
             width = f"{row.upper.value / row.price.value - 1:.4%}"
             yield name, value, figure(row.price, 4), figure(row.upper, 4), width, f"{seconds:.1f}"
     yield memory

@@ -3,15 +3,13 @@
 Every timing is on one core and at `fast`. Each request has a seed and a model of its own.
 """
 
-import multiprocessing
 import statistics
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import roughstop
 from benchmarks import workloads
-from benchmarks.book_speed import BOOKS, PEAK_BYTES, ROUNDS, fresh, peak_bytes
-from benchmarks.timing import clock, entry, one_core
+from benchmarks.book_speed import BOOKS, PEAK_BYTES, ROUNDS, fresh
+from benchmarks.timing import clock, entry, new_process, one_core, peak_bytes
 
 GRID = [{"spot": s / 20, "volatility": v / 20} for s in range(-5, 6) for v in range(-2, 3)]
 _TIMES_THE_BOOK, _TIMES_FIVE_NAMES = 8, 12
@@ -52,7 +50,7 @@ def a_report():
             ours, book = _grid(name, ROUNDS if goal else 1)
             work = f"11 spots by 5 volatilities ({name}), against {_TIMES_THE_BOOK} times the book"
             yield entry(work, (ours, {}), (_TIMES_THE_BOOK * book, {}), goal)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with new_process() as pool:
         many, few, peak = pool.submit(_names).result()
     work = f"50 names in {peak / 1e9:.2f} GB, against {_TIMES_FIVE_NAMES} times five names"
     yield entry(work, (many, {}), (_TIMES_FIVE_NAMES * few, {}), 1, peak < PEAK_BYTES)

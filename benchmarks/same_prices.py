@@ -9,8 +9,9 @@ import json
 import math
 import sys
 
+from benchmarks import workloads
 from benchmarks.release import run_at
-from references import books, cases, chains, histories, sample_paths, swings
+from references import books, cases, chains, histories, path_options, sample_paths, swings
 
 _SCRIPT = """
 import json, sys
@@ -50,6 +51,10 @@ def decisions(policy, result, paths):
             yield str(error)
 
 def answer(request):
+    if "positions" in request:
+        if not hasattr(roughstop, "risk"):
+            return {"errors": "this commit has no risk reports"}
+        return roughstop.risk(request).model_dump(mode="json", exclude={"seconds", "warnings"})
     if "quotes" in request or "history" in request:
         return roughstop.calibrate(request).model_dump(mode="json", exclude={"seconds"})
     paths, store = request.pop("paths", None), Store()
@@ -153,6 +158,44 @@ def _swings():
     }
 
 
+def _storages():
+    fast, (battery, *_) = {"accuracy": "fast"}, swings.STORAGES["a week of a battery"]
+    hours = [each["value"] for each in battery["model"]["forward_curve"]][:24]
+    written = {"total": [4, 6], "penalty": 3, "steps": [{"from": 4.5 / 365, "strike": 53}]}
+    return {
+        "storage, ratchets": swings.STORAGES["ratchets"][0] | fast | {"greeks": True},
+        "battery": swings.stored(battery["model"], hours, 1 / 8760, battery["storage"]) | fast,
+        "swing, take or pay": swings.daily(swings.power(50, 20, 0.25), "call", 50, 8, **fast)
+        | {"swing": written},
+    }
+
+
+def _path_options():
+    monthly = {name: request for name, (request, *_) in path_options.MONTHLY.items()}
+    knocked = path_options.barrier("put", "down_and_out", 80, "continuous", 3)
+    found = {
+        "Asian": monthly["Asian put"] | {"greeks": True},
+        "Asian, rough Bergomi": monthly["Asian call"] | {"model": path_options.BERGOMI},
+        "moving window": path_options.moving_window(),
+        "lookback": monthly["floating lookback put"],
+        "knock-in": monthly["down-and-in put"] | {"greeks": True},
+        "American knock-out": knocked | {"exercise": "american"},
+        "European knock-out, Heston": knocked
+        | {"exercise": "european", "model": path_options.HESTON},
+    }
+    return {name: request | _QUICK for name, request in found.items()}
+
+
+def _reports():
+    smile = {"time": "2027-04-05", "moneyness": [0.8, 1, 1.2], "volatilities": [0.3, 0.24, 0.22]}
+    found = {
+        name: workloads.desk(1, positions=7, expiries=3, model=model, seed=0)
+        for name, model in (("risk", workloads.SHARE), ("risk of marks", books.BERGOMI))
+    }
+    found["risk of marks"]["markets"]["N000"]["surface"] = [smile]
+    return found
+
+
 def _own_paths():
     one = sample_paths.FBM | {"paths": sample_paths.fbm_paths(2000, 0.2, 8).tolist()}
     many = sample_paths.MAX_CALL | {"paths": sample_paths.max_call_paths(2000, 2).tolist()}
@@ -188,7 +231,8 @@ def _calibrations():
 
 
 def requests():
-    return _options() | _books() | _swings() | _own_paths() | _calibrations()
+    kinds = _options, _books, _swings, _storages, _path_options, _reports, _own_paths, _calibrations
+    return {name: request for kind in kinds for name, request in kind().items()}
 
 
 def results_at(commit, names=()):

@@ -3,7 +3,6 @@
 One worker with one thread runs them in turn. Linux only.
 """
 
-import re
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from app.serve.valkey import embedded_url
 from benchmarks import workloads
 from benchmarks.calling import Caller, service
 from benchmarks.report import table
+from benchmarks.timing import peak_bytes
 from roughstop.schema.job import JobSummary
 from worker.connection import connect
 
@@ -42,11 +42,11 @@ def stored_bytes(folder):
     return sum(each.stat().st_size for each in folder.rglob("*") if each.is_file())
 
 
-def peak_bytes(process):
-    """Since the last call."""
-    status = Path(f"/proc/{process.pid}/status").read_text()
+def recent_peak(process):
+    """In GB, since the last call."""
+    peak = peak_bytes(process.pid)
     Path(f"/proc/{process.pid}/clear_refs").write_text("5")
-    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+    return f"{peak / 1e9:.2f} GB"
 
 
 def held_bytes(stack, job_id):
@@ -67,7 +67,7 @@ def measure(stack, request):
         size(caller.drain(f"/jobs/{job.id}")),
         size(held_bytes(stack, job.id)),
         *(size(each) if each else "" for each in (files, policies)),
-        f"{peak_bytes(stack.descendants('worker.compute')[0]) / 1e9:.2f} GB",
+        recent_peak(stack.descendants("worker.compute")[0]),
     ]
 
 
@@ -77,7 +77,7 @@ def main():
         for name, each in [("API", api), *((p.cmdline()[3], p) for p in stack.descendants("-P"))]:
             print(f"idle: {name} {each.memory_info().rss / 1e9:.2f} GB")
         rows = [[name, *measure(stack, make())] for name, make in KINDS.items()]
-        print(table(HEADER, rows), f"\nthe API's peak: {peak_bytes(api) / 1e9:.2f} GB")
+        print(table(HEADER, rows), f"\nthe API's peak: {recent_peak(api)}")
         caller, job_id = Caller(stack), Caller(stack).submit(workloads.put())
         for name, call in {
             "poll": lambda: caller.call("GET", f"/jobs/{job_id}?view=summary"),

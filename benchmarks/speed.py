@@ -31,8 +31,8 @@ def against_the_paper():
 def against_quantlib():
     request = cases.black_scholes(policy="regression", accuracy="fast", upper_bound=False)
     with one_core():
-        with service() as price:
-            ours = timed(request | {"settings": {"tolerance": 0.002}}, price)
+        with service() as client:
+            ours = timed(request | {"settings": {"tolerance": 0.002}}, client.price)
         work = "Black-Scholes put over HTTP, against QuantLib"
         yield entry(work, ours, baselines.quantlib_put(0.002), 20, ours[1]["stderr"] <= 0.002)
 
@@ -56,7 +56,8 @@ def against_longstaff_schwartz():
 
 def sharing():
     bergomi = cases.bergomi(cases.BERGOMI_STRIKES[1:], policy="regression")
-    with service() as price:
+    with service() as client:
+        price = client.price
         for name, request in (
             ("electricity, deep", cases.electricity()),
             ("rough Bergomi, regression", bergomi),

@@ -3,11 +3,8 @@
 Writes docs/validation/storage.md. With the names of some sections, it prints only those.
 """
 
-import multiprocessing
-import resource
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
 
 import numpy as np
@@ -17,7 +14,7 @@ import torch
 import roughstop
 from benchmarks.release import VALUE_FUNCTIONS, timed_at
 from benchmarks.report import figure, hardware, table, write_page
-from benchmarks.timing import clock, one_core
+from benchmarks.timing import clock, new_process, one_core, priced_with_peak
 from references.swing_oracle import storage_value, written_swing_value
 from references.swings import STORAGES, daily, power, stored
 from roughstop.engine import warm_up
@@ -69,13 +66,6 @@ _GAS_YEAR = {
 }
 
 
-def _priced(request):
-    """In a process of its own: the seconds, the row, and the process's peak memory in GB."""
-    warm_up("cpu")
-    seconds, result = clock(roughstop.price, request)
-    return seconds, result.prices[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
-
-
 def _bounds(row):
     width = (row.upper.value - row.price.value) / abs(row.upper.value)
     return figure(row.price, 3), figure(row.upper, 3), f"{width:.3%}"
@@ -89,8 +79,8 @@ def references():
     )
     wanted, rows = {k: (v[0], f"{v[1]:g}", f"{v[2]:g}") for k, v in STORAGES.items()}, []
     for name, (request, *known) in (wanted | {"a month of it": (_MONTH, "", "")}).items():
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            seconds, row, memory = pool.submit(_priced, request).result()
+        with new_process() as pool:
+            seconds, row, memory = pool.submit(priced_with_peak, request).result()
         own = f"{row.intrinsic.value:.3f}", known[1], *_bounds(row)
         rows.append([name, known[0], *own, f"{seconds:.1f}", f"{memory:.2f}"])
     header = "exact intrinsic", "`intrinsic`", "exact value", "`price`", "`upper`", "bracket"

@@ -1,17 +1,20 @@
-"""Timing requests, in process or through a service, and comparing the times with a goal."""
+"""The time and the memory of requests, in process or through a service, and their goals."""
 
 import contextlib
 import itertools
+import multiprocessing
 import os
 import statistics
-import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import torch
 
 import roughstop
+from benchmarks import calling
 from references import cases
-from tests.support.stack import running_stack
+from roughstop.engine import warm_up
 
 SEEDS = itertools.count(1)
 
@@ -31,15 +34,29 @@ def one_core():
 
 @contextlib.contextmanager
 def service(**settings):
-    """The `price` function of a fresh service."""
+    """A client of a fresh service, which has one worker and no quick one."""
     with (
-        tempfile.TemporaryDirectory() as folder,
-        running_stack(folder, **settings) as stack,
+        calling.service(1, quick_workers=0, **settings) as stack,
         roughstop.Client(stack.url) as client,
     ):
-        stack.await_event("kernels ready")
         client.price(cases.black_scholes(policy="regression", accuracy="fast"))
-        yield client.price
+        yield client
+
+
+def new_process():
+    """A pool of one process that inherits no memory, so that its peak is that of its own work."""
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
+def peak_bytes(pid="self"):
+    return 1024 * int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0])
+
+
+def priced_with_peak(request):
+    """For a `new_process`: the seconds, the first row, and the process's peak memory in GB."""
+    warm_up("cpu")
+    seconds, result = clock(roughstop.price, request)
+    return seconds, result.prices[0], peak_bytes() / 1e9
 
 
 def clock(price, request):

@@ -57,7 +57,7 @@ def book_of_5000():
 
 
 def book_on_an_hourly_curve():
-    """A delta for each of 5,000 points and 100 options makes a result of 32 MB."""
+    """A delta for each of 5,000 points and 100 options makes a result of about 30 MB."""
     start = datetime.fromisoformat(_day(1))
     curve = [
         {
