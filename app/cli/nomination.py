@@ -49,11 +49,11 @@ class Nomination(BaseModel):
             so_far, contract = request["storage"].get("start") or 0.0, str(row.contract)
         return cls(
             contract=contract,
-            time=line.calendar.date_at(0.0),
+            time=line.date_at(0.0),
             spot=spot,
             volume=volumes[bisect_right(prices, spot)] if line.left[0] <= SAME_TIME else None,
             volume_so_far=so_far,
-            exercise_date=line.calendar.date_at(line.left[0]),
+            exercise_date=line.date_at(line.left[0]),
             dates_left=len(line.left),
             trigger_prices=prices,
             trigger_volumes=volumes,

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from app.cli.contract_flags import ContractFlags
 from app.cli.faults import rewording
 from app.cli.files import read
+from app.cli.hourly_prices import HourlyPrices, Price, ending_with
 from app.cli.price_request import add_warning
 from app.cli.schedules import is_schedule
 from app.cli.table_files import in_flags, pass_on
@@ -15,12 +16,10 @@ from app.cli.term_flags import TermFlags
 from app.cli.timeline import Timeline
 from app.cli.volume_flags import VolumeFlags
 from roughstop.errors import FieldError, InvalidRequest
-from roughstop.files.histories.reader import read_history
+from roughstop.files.histories.reader import read_entries
 from roughstop.market.calendar import DAY
 from roughstop.schema.recent import MAX_RECENT_PRICES
 from roughstop.schema.times import SAME_TIME, DateOr
-
-Price = tuple[str, float]  # its time as ISO text, and its value
 
 _HOUR = DAY / 24
 _READING_FLAGS = {"/column": "--price-column", "/time_column": "--time-column", "/where": "--where"}
@@ -74,22 +73,24 @@ def read_prices(
     period = period or ("hour" if by_hour or _is_hourly(request["model"]) else "day")
     data = read(name)
     with rewording(partial(_of_the_file, name)):
-        found = read_history(data, period=period, **reading)
+        entries = read_entries(data, period, **reading)
+        found = entries.history(period)
     zone = request.get("timezone") or "UTC"
     in_utc = any("in UTC" in each.detail for each in found.warnings)
     if period == "hour" and in_utc and not str(zone).upper().endswith("UTC"):
         raise InvalidRequest.at(name, f"has its times in UTC; give those of the contract, {zone}")
     found.notes[:] = [each.partition("; period hour")[0] for each in found.notes]
     pass_on(name, found, request)
-    prices = [(str(each.time), each.value) for each in found.history]
-    if until is not None:
-        prices = _up_to(until, prices, request, name)
-    if period == "day":
-        today = date.fromisoformat(prices[-1][0])
-        own = next((each for each in clocks if each.date() >= today), clocks[-1])
-        clock = f"T{own:%H:%M}".replace("T16:00", "")
-        prices = [(day + clock, value) for day, value in prices]
-    return prices
+    prices, until = [(str(each.time), each.value) for each in found.history], _checked(until)
+    if period == "hour":
+        assert line.calendar.valuation is not None
+        clock = line.calendar.valuation.tzinfo if request.get("timezone") else None
+        return HourlyPrices(name, entries, clock).up_to(until, prices, request)
+    prices = ending_with(until and until[:10], prices, name)
+    today = date.fromisoformat(prices[-1][0])
+    own = next((each for each in clocks if each.date() >= today), clocks[-1])
+    time_of_day = f"T{own:%H:%M}".replace("T16:00", "")
+    return [(day + time_of_day, value) for day, value in prices]
 
 
 def _is_hourly(model: dict[str, Any]) -> bool:
@@ -104,22 +105,11 @@ def _of_the_file(name: str, fault: FieldError) -> FieldError:
     return FieldError(_READING_FLAGS.get(fault.pointer, name), detail)
 
 
-def _up_to(until: str, prices: list[Price], request: dict[str, Any], name: str) -> list[Price]:
-    """The prices that end with the one of this day or hour."""
+def _checked(until: str | None) -> str | None:
     try:
-        until = str(DateOr(None).check(until))
+        return until and str(DateOr(None).check(until))
     except ValueError as fault:
         raise InvalidRequest.at("--valuation-date", str(fault)) from None
-    times = [time for time, _ in prices]
-    if "T" not in times[0]:
-        until = until[:10]
-    elif "T" not in until or until[19:]:
-        detail = f"must be an hour as the prices have them, without an offset, such as {times[-1]}"
-        raise InvalidRequest.at("--valuation-date", detail)
-    if until not in times:
-        detail = f"has no price in {name}, which runs from {times[0]} to {times[-1]}"
-        raise InvalidRequest.at("--valuation-date", detail)
-    return prices[: times.index(until) + 1]
 
 
 def move_market(
@@ -135,14 +125,6 @@ def move_market(
     if str(model.get("type")).strip().lower() == "rough_electricity":
         model["recent_prices"] = [{"time": t, "value": x} for t, x in prices[-MAX_RECENT_PRICES:]]
     request |= {"valuation_date": now, "model": model}
-    clock = Timeline.of(request).calendar.valuation
-    if clock and clock.utcoffset() != clock.replace(fold=1).utcoffset():
-        detail = (
-            f"The clocks repeat the hour of {now}, and this answer is for the first of the two. "
-            "If the prices have both, the spot is their mean: for the second, use price with "
-            "--spot, and --valuation-date with its offset."
-        )
-        add_warning(request, "repeated_hour", detail)
     day, then = now[:10], str(dated or now)[:10]
     if day < then:
         detail = f"The market is of {then}, and the latest price of {day}."
@@ -157,11 +139,11 @@ def move_market(
 def require_volume_so_far(request: dict[str, Any], flags: VolumeFlags) -> None:
     """Refuse a contract that has ended, or one that has begun and does not say how far it is."""
     line = Timeline.of(request)
-    now, passed = line.calendar.date_at(0.0), len(line.past)
+    now, passed = line.date_at(0.0), len(line.past)
     if not line.left:
         raise InvalidRequest.at(
             "",
-            f"the contract ended on {line.calendar.date_at(line.exercise[-1])}, before the latest "
+            f"the contract ended on {line.date_at(line.exercise[-1])}, before the latest "
             f"price, of {now}. For an earlier price, give --valuation-date",
         )
     begun = (

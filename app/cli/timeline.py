@@ -73,6 +73,14 @@ class Timeline:
         listed = isinstance(timed.exercise, list)
         return cls(calendar, listed, sorted(exercise), timed.swing, in_years)
 
+    def date_at(self, years: float) -> str:
+        """The calendar's `date_at`, with the offset from UTC in an hour that the clocks repeat."""
+        assert self.calendar.valuation is not None
+        clock = self.calendar.clock_at(years).replace(tzinfo=self.calendar.valuation.tzinfo)
+        if clock.replace(fold=0).utcoffset() == clock.replace(fold=1).utcoffset():
+            return self.calendar.date_at(years)
+        return clock.isoformat(timespec="minutes")
+
     @property
     def past(self) -> list[float]:
         return [each for each in self.exercise if each < -SAME_TIME]

@@ -1,17 +1,17 @@
 """`read_history`: from a file to a `History`, with one price for each day or hour."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime, timedelta
 from statistics import fmean, median
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import ValidationError
 
 from roughstop.errors import InvalidRequest
 from roughstop.files.cells import quoted
-from roughstop.files.dates import MINUTES_A_DAY
+from roughstop.files.dates import MINUTES_A_DAY, Stamp
 from roughstop.files.histories.entries import PriceEntry, entries_of
 from roughstop.files.histories.layout import NO_HISTORY, HistoryLayout, recognised
 from roughstop.files.report import Report
@@ -23,6 +23,14 @@ _ENOUGH = 0.75  # the fraction of a day's usual hours that its mean needs
 # The hours, half hours or quarter hours in a day, including the days on which clocks change.
 _WHOLE_DAYS = {23, 24, 25, 46, 48, 50, 92, 96, 100}
 _SUNDAY, _LAST_MINUTE = 6, MINUTES_A_DAY - 1
+_ZERO = timedelta()
+
+
+class HourPass(NamedTuple):
+    """The mean price of one pass through a clock hour, and any offset that the file gives it."""
+
+    price: float
+    offset: timedelta | None
 
 
 def read_history(
@@ -52,6 +60,21 @@ def read_history(
     """
     if period not in ("day", "hour"):
         raise InvalidRequest.at("/period", "must be day or hour")
+    return read_entries(data, period, column, time_column, where, decimal, day_first).history(
+        period
+    )
+
+
+def read_entries(
+    data: Source,
+    period: Literal["day", "hour"],
+    column: str | None = None,
+    time_column: str | None = None,
+    where: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    day_first: bool | None = None,
+) -> "DailyEntries":
+    """The prices that `read_history` averages, with its arguments."""
     if not (sheets := headed_sheets(data, recognised, report := Report())):
         raise refusal(NO_HISTORY)
     sheet = max(sheets, key=lambda each: len(each.rows))
@@ -61,14 +84,7 @@ def read_history(
     layout.keep(where)
     if not (entries := entries_of(layout, period, sheet.separator, decimal, day_first, report)):
         raise refusal(f"has no price that can be read{report.commonest_skip}")
-    days = DailyEntries(entries, report)
-    try:
-        prices = list(days.by_day() if period == "day" else days.by_hour())
-    except ValidationError as error:
-        raise refusal(f"a date {error.errors()[0]['ctx']['error']}") from None
-    if len(prices) > MAX_PRICES:
-        raise refusal(f"has prices for {len(prices):,} {period}s; the limit is {MAX_PRICES:,}")
-    return History(history=prices, **report.fields())
+    return DailyEntries(entries, report)
 
 
 def is_history(data: bytes) -> bool:
@@ -83,11 +99,42 @@ class DailyEntries:
         self._report, found = report, defaultdict[date, list[PriceEntry]](list)
         for entry in entries:
             found[entry.stamp.day].append(entry)
-        self._timed = any(each.stamp.minute for each in entries)
+        self._timed = self._named = any(each.stamp.minute for each in entries)
+        first, last = ((each.stamp.day, each.minute) for each in (entries[0], entries[-1]))
+        self._direction = -1 if first > last else 1
         if not self._timed and median(map(len, found.values())) in _WHOLE_DAYS:
             report.warn("no hours are named, so each day's rows were read as its periods in turn")
             found, self._timed = defaultdict(list, {d: _spread(e) for d, e in found.items()}), True
         self._days = {day: list(self._distinct(found[day])) for day in sorted(found)}
+
+    def history(self, period: Literal["day", "hour"]) -> History:
+        try:
+            prices = list(self.by_day() if period == "day" else self.by_hour())
+        except ValidationError as error:
+            raise refusal(f"a date {error.errors()[0]['ctx']['error']}") from None
+        if len(prices) > MAX_PRICES:
+            raise refusal(f"has prices for {len(prices):,} {period}s; the limit is {MAX_PRICES:,}")
+        return History(history=prices, **self._report.fields())
+
+    def is_counted(self, day: date) -> bool:
+        """Whether a day's periods are only counted, so that no change of the clocks shows."""
+        own = self._days[day]
+        return not self._named or any(each.number is not None for each in own)
+
+    def passes(self, hour: datetime) -> list[HourPass]:
+        """The prices of a clock hour in the order of time: one, or two if the file repeats it.
+
+        That is the order of their offsets from UTC, or else of the file's rows.
+        """
+        own = [e for e in self._days[hour.date()] if e.minute // 60 == hour.hour]
+        own.sort(key=lambda e: (-(e.stamp.moment.utcoffset() or _ZERO), self._direction * e.row))
+        found, seen = defaultdict[int, list[PriceEntry]](list), Counter[float]()
+        offsets = list(dict.fromkeys(each.stamp.moment.utcoffset() for each in own))
+        for each in own:
+            by_offset = offsets.index(each.stamp.moment.utcoffset())
+            found[by_offset if len(offsets) > 1 else seen[each.minute]].append(each)
+            seen[each.minute] += 1
+        return [HourPass(_mean(each), _stated_offset(each[0].stamp)) for each in found.values()]
 
     def _distinct(self, entries: list[PriceEntry]) -> Iterator[PriceEntry]:
         """Yield one day's entries without repeats, and refuse two prices for the same time."""
@@ -140,6 +187,11 @@ class DailyEntries:
                 hours[int(entry.minute) // 60].append(entry)
             for hour, own in hours.items():
                 yield PastPrice(time=f"{day.isoformat()}T{hour:02}:00:00", value=_mean(own))
+
+
+def _stated_offset(stamp: Stamp) -> timedelta | None:
+    """A stamp's offset if it is in digits. A name such as CET is often kept all summer."""
+    return stamp.moment.utcoffset() if stamp.zone[-1:].isdigit() else None
 
 
 def _spread(entries: list[PriceEntry]) -> list[PriceEntry]:

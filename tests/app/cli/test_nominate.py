@@ -21,7 +21,8 @@ BATTERY = {"capacity": 2, "inject": 1, "withdraw": 1, "inventory": 1, "end_inven
 def files(tmp_path):
     def write(request, prices):
         (tmp_path / "contract.json").write_text(json.dumps(request))
-        lines = (f"{time},{price}\n" for time, price in prices.items())
+        rows = prices.items() if isinstance(prices, dict) else prices
+        lines = (f"{time},{price}\n" for time, price in rows)
         (tmp_path / "prices.csv").write_text("".join(["time,price\n", *lines]))
         return str(tmp_path / "contract.json"), str(tmp_path / "prices.csv")
 
@@ -133,7 +134,50 @@ def test_what_would_be_another_contract_is_refused(answer, request_, flags, faul
     assert fault in "{}: {}".format(*refusal.value.errors[0])
 
 
-def test_the_hour_that_the_clocks_repeat_gets_a_warning(answer):
-    flags = BATTERY | {"delivery": "2027-10-31T00:2027-10-31T05", "timezone": "Europe/Berlin"}
-    found = answer(MARKET, HOURS, valuation_date="2027-10-31T02:00", **flags)
+AUTUMN = BATTERY | {"delivery": "2027-10-31T00:2027-10-31T05", "timezone": "Europe/Berlin"}
+FIRST, SECOND = "2027-10-31T02:00+02:00", "2027-10-31T02:00+01:00"
+BEFORE, AFTER = [("2027-10-31 01:00", 70)], [("2027-10-31 03:00", 70)]
+TWICE = [*BEFORE, ("2027-10-31 02:00", 5), ("2027-10-31 02:00", 300)]
+QUARTERS = [(f"2027-10-31 02:{m:02}", x + m / 3) for x in (-2.5, 292.5) for m in range(0, 60, 15)]
+
+
+@pytest.mark.parametrize(
+    ("prices", "asked", "time"),
+    [
+        (TWICE, None, SECOND),
+        (TWICE + AFTER, FIRST, FIRST),
+        ((TWICE + AFTER)[::-1], "2027-10-31T01:00Z", SECOND),
+        (BEFORE + QUARTERS, None, SECOND),
+        ([(SECOND, 300), (FIRST, 5), *AFTER], FIRST, FIRST),
+        ([*BEFORE, (FIRST, 5)], None, FIRST),
+        ([*BEFORE, (SECOND, 300)], None, SECOND),
+    ],
+)
+def test_each_pass_of_the_repeated_hour_has_its_own_price_and_volume(answer, prices, asked, time):
+    found = answer(MARKET, prices, valuation_date=asked, **AUTUMN)
+    expected = (5, 1, 5) if time == FIRST else (300, -1, 4)
+    assert (found["spot"], found["volume"], found["dates_left"]) == expected
+    assert found["time"] == found["exercise_date"] == time
+
+
+def test_one_price_for_the_repeated_hour_is_that_of_the_pass_that_is_named(answer):
+    found = answer(MARKET, HOURS, valuation_date=SECOND, **AUTUMN)
+    assert (found["time"], found["spot"], found["dates_left"]) == (SECOND, 52, 4)
     assert "repeated_hour" in [each["code"] for each in found["warnings"]]
+
+
+@pytest.mark.parametrize(
+    ("prices", "flags", "fault"),
+    [
+        (TWICE, {"valuation_date": "2027-10-31T02:00"}, r"02:00:00\+01:00 for the second"),
+        (TWICE[:2], {}, "must say which hour is meant"),
+        (TWICE, {"timezone": None}, "Give the market's --timezone"),
+        ([*BEFORE, (FIRST, 5)], {"valuation_date": SECOND}, "has no price"),
+        ([("2027-10-31T00:00+01:00", 70), ("2027-10-31T01:00+01:00", 5)], {}, "another offset"),
+        ([("2027-03-28 01:00", 70), ("2027-03-28 02:00", 5)], {}, "which the clocks skip"),
+        ([("2027-10-31", price) for price in range(25)], {}, "only counts the periods"),
+    ],
+)
+def test_a_price_that_may_be_another_hour_s_is_refused(answer, prices, flags, fault):
+    with pytest.raises(InvalidRequest, match=fault):
+        answer(MARKET, prices, **AUTUMN | flags)
