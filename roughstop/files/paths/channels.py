@@ -29,12 +29,14 @@ class ChannelSplit(NamedTuple):
     Attributes:
         entries: Indexes of rows [paths, channels] if `stacked`, else of columns [points, channels].
         evidence: What shows the channels, in the words of a message, such as "row 1".
+        labels: The line that labels the channels, if there is one.
     """
 
     entries: Indexes
     stacked: bool
     names: list[str] | None
     evidence: str
+    labels: LabelLine | None = None
 
 
 def split_of(channel: LabelLine, along: LabelLine, stacked: bool) -> ChannelSplit:
@@ -43,7 +45,7 @@ def split_of(channel: LabelLine, along: LabelLine, stacked: bool) -> ChannelSpli
     order = np.argsort(entries.min(0))
     named = not channel.numeric and all(channel.labels)
     names = [channel.label(code) for code in order] if named else None
-    return ChannelSplit(entries[:, order], stacked, names, channel.place)
+    return ChannelSplit(entries[:, order], stacked, names, channel.place, channel)
 
 
 def side_by_side(
@@ -214,7 +216,7 @@ def unlabelled(
                 sign = f"the paths start at {own[0, 0]:g} or at {own[0, 1]:g}, in equal numbers"
                 found.append(ChannelSplit(entries, True, None, sign))
     if found and not wanted:
-        entries, one_below, _, sign = found[0]
+        entries, one_below, _, sign, _ = found[0]
         raise _question(sign, entries.shape[1], "paths" if one_below else "points")
     if not wanted:
         return None

@@ -14,8 +14,16 @@ from roughstop.files.pathset import MAX_CHANNELS
 from roughstop.files.text import refusal
 
 _SUMMARY = re.compile(
-    r"(grand )?total|sum|mean|average|avg|median|std|stdev|min|max|payoff|weight", re.IGNORECASE
+    r"((grand )?total|sum|mean|average|avg|median|std|st(d|andard)?[. _]*dev(iation|\.)?|min(imum)?"
+    r"|max(imum)?|payoff|weight|summe|mittelwert):?",
+    re.IGNORECASE,
 )
+_DIGITS = re.compile(r"\d+")
+
+
+def stem(label: str) -> str:
+    """The label without its digits, which is what numbered labels have in common."""
+    return _DIGITS.sub("", label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +123,16 @@ class LabelLine:
         ranked, before = self.codes[order], np.empty(len(order))
         before[order] = np.arange(len(order)) - np.searchsorted(ranked, ranked)
         return LabelLine.of_numbers("", self.place, before)
+
+    def order_of(self, other: "LabelLine") -> Indexes | None:
+        """The entries of this line in the order of `other`.
+
+        None is returned unless both lines have the same labels, each once.
+        """
+        entries = {self.label(code): entry for entry, code in enumerate(self.codes)}
+        if len(entries) < len(self.codes) or entries.keys() != set(other.labels):
+            return None
+        return np.array([entries[other.label(code)] for code in other.codes], np.intp)
 
     def entries_by(self, other: "LabelLine") -> Indexes:
         """The entry of each pair of labels [size, other.size], for two lines that cross."""

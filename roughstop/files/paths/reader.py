@@ -16,7 +16,7 @@ from roughstop.files.paths.channels import check_count, note_on
 from roughstop.files.paths.labels import refuse_labels
 from roughstop.files.paths.layout import lines_of
 from roughstop.files.paths.options import ReadOptions
-from roughstop.files.paths.shapes import read_long, read_wide
+from roughstop.files.paths.shapes import LabelledPaths, read_long, read_wide
 from roughstop.files.paths.table import read_table
 from roughstop.files.pathset import MIN_PATHS, PathSet, check_layout, check_paths
 from roughstop.files.sheets import OLD_EXCEL
@@ -122,7 +122,7 @@ def _read(data: bytes, options: ReadOptions) -> PathSet:
     elif data.startswith(_NPY_MAGIC):
         paths = _from_npy(data, options)
     else:
-        paths = _from_lines(lines_of(data), options)
+        paths = _from_lines(lines_of(data), options).paths
     if options.times is None or isinstance(options.times, bool):
         return paths
     return replace(paths, times=options.times).checked()
@@ -130,9 +130,10 @@ def _read(data: bytes, options: ReadOptions) -> PathSet:
 
 def _from_lines(
     lines: Iterator[TextLine], options: ReadOptions, separator: str | None = None
-) -> PathSet:
+) -> LabelledPaths:
     table = read_table(lines, options, separator)
-    return (read_long(table, options) or read_wide(table, options)).checked()
+    found = read_long(table, options) or read_wide(table, options)
+    return found._replace(paths=found.paths.checked())
 
 
 def _from_npy(data: bytes, options: ReadOptions) -> PathSet:
@@ -201,21 +202,18 @@ def _from_workbook(data: bytes, options: ReadOptions) -> PathSet:
     own = replace(options, decimal=options.decimal or ".")
     own = replace(own, channels=None) if len(names) > 1 else own
     sets = [_read_sheet(name, sheets[name], own, len(names) > 1) for name in names]
-    first, notes = sets[0], list(sets[0].notes)
+    first, notes = sets[0].paths, list(sets[0].paths.notes)
     if options.sheet is None and (others := [n for n in sheets if n not in names and sizes[n]]):
         notes.append(f"Left out, as too small for paths: sheet {', '.join(map(quoted, others))}.")
     if len(sets) == 1:
         return replace(first, notes=notes)
-    shape = *first.values.shape[:2], 1
-    if any(
-        (s.values.shape, s.times, s.calendar) != (shape, first.times, first.calendar) for s in sets
-    ):
+    if not all(_is_channel_of(each, sets[0]) for each in sets):
         raise InvalidRequest.at(
             "/sheet",
             f"the sheets {listed} differ in their paths or times, so they are not the channels of "
             "one set. Set sheet to the name of one",
         )
-    values = np.concatenate([each.values for each in sets], axis=2)
+    values = np.concatenate([_in_order_of(each, sets[0]) for each in sets], axis=2)
     if options.channels is None and not np.ptp(values[0, 0]):
         raise InvalidRequest.at(
             "/channels",
@@ -227,7 +225,23 @@ def _from_workbook(data: bytes, options: ReadOptions) -> PathSet:
     return replace(first, values=values, names=names, notes=notes)
 
 
-def _read_sheet(name: str, rows: list[Row], options: ReadOptions, several: bool) -> PathSet:
+def _is_channel_of(sheet: LabelledPaths, first: LabelledPaths) -> bool:
+    """Whether a sheet has one channel, with as many paths as the first and the same times."""
+    own, other = sheet.paths, first.paths
+    return (
+        own.values.shape == (*other.values.shape[:2], 1)
+        and (own.times, own.calendar) == (other.times, other.calendar)
+        and (sheet.dates is None or first.dates is None or np.array_equal(sheet.dates, first.dates))
+    )
+
+
+def _in_order_of(sheet: LabelledPaths, first: LabelledPaths) -> NDArray[np.float64]:
+    """The sheet's values, in the first sheet's order of paths if both have the same labels."""
+    order = sheet.ids.order_of(first.ids) if sheet.ids and first.ids else None
+    return sheet.paths.values if order is None else sheet.paths.values[order]
+
+
+def _read_sheet(name: str, rows: list[Row], options: ReadOptions, several: bool) -> LabelledPaths:
     """Read a worksheet's rows as lines of text with tabs. A fault names the sheet."""
 
     def text(cell: str) -> str:

@@ -1,12 +1,14 @@
 """From a table to paths. A wide one has a row for each path, and a long one for each point."""
 
+import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from roughstop.arrays import Array
 from roughstop.files.headings import CHANNEL_NAME, INDEX_NAME, TIME_NAME, names_a_label
-from roughstop.files.paths import channels
+from roughstop.files.paths import channels, checks
 from roughstop.files.paths.label_lines import LabelLine, refuse_summaries
 from roughstop.files.paths.labels import with_numeric_labels
 from roughstop.files.paths.options import ReadOptions
@@ -18,9 +20,23 @@ from roughstop.files.text import refusal
 
 _MOST_COLUMNS = 24
 _UNNAMED_LABELS = 3  # columns of numbers at the left that may be labels without a name
+_WEIGHT = re.compile(r"weights?|prob(s|ability|abilities)?", re.IGNORECASE)
 
 
-def read_wide(table: PathTable, options: ReadOptions) -> PathSet:
+class LabelledPaths(NamedTuple):
+    """A table's paths, with the labels by which another sheet's are matched to them.
+
+    Attributes:
+        ids: The line that tells the paths apart, if there is one.
+        dates: The points' days, if their labels give them.
+    """
+
+    paths: PathSet
+    ids: LabelLine | None
+    dates: Array | None
+
+
+def read_wide(table: PathTable, options: ReadOptions) -> LabelledPaths:
     """The paths of a table with a row for each path or, if transposed, a column for each."""
     table = with_numeric_labels(table, options)
     values, of_paths, of_points = table.values, table.beside, table.above
@@ -43,14 +59,22 @@ def read_wide(table: PathTable, options: ReadOptions) -> PathSet:
         values = values[:, :, None]
     elif split.stacked:
         values = values[split.entries].transpose(0, 2, 1)
+        of_paths = [each.take(split.entries[:, 0]) for each in of_paths]
     else:
+        checks.check_same_order(of_paths)
         values = values[:, split.entries]
         of_points = [each.filled().take(split.entries[:, 0]) for each in of_points]
     check_orientation(values[:, :, 0])
     channels.check_count(count := values.shape[2], options)
+    checks.check_channels(values, split.labels if split else None, options)
+    checks.check_points(of_points, values[:, 0, 0], options)
     notes = [channels.note_on(count, split.names, split.evidence)] if split else []
+    notes += checks.note_on_odd_paths(of_paths)
     found = timing(of_points, np.ptp(values[:, :, 0], axis=0) == 0, options)
-    return found.of(values, split.names if split else None, notes)
+    notes += checks.note_on_direction(values[:, :, 0]) if found.order is None else []
+    unique = (each for each in of_paths if each.size == len(values))
+    ids = max(unique, key=lambda each: names_a_label(each.name), default=None)
+    return LabelledPaths(found.of(values, split.names if split else None, notes), ids, found.dates)
 
 
 def _refuse_summaries(table: PathTable, of_channels: str | None) -> None:
@@ -64,7 +88,7 @@ def _refuse_summaries(table: PathTable, of_channels: str | None) -> None:
         refuse_summaries(line, "column", table.columns)
 
 
-def read_long(table: PathTable, options: ReadOptions) -> PathSet | None:
+def read_long(table: PathTable, options: ReadOptions) -> LabelledPaths | None:
     """The paths of a table with a row for each point, such as "path, time, price".
 
     None is returned unless a column of times repeats for each path.
@@ -101,6 +125,7 @@ def read_long(table: PathTable, options: ReadOptions) -> PathSet | None:
     else:
         values = table.values[path.entries_by(time)]
     channels.check_count(count := values.shape[2], options)
+    checks.check_channels(values, channel, options)
     named = names if names and all(names) else None
     notes = [f"Each row is a point of the path in {path.described}, at {time.described}."]
     notes += [channels.note_on(count, named, evidence)] * (count > 1)
@@ -108,7 +133,9 @@ def read_long(table: PathTable, options: ReadOptions) -> PathSet | None:
     rows = np.unique(time.codes, return_index=True)[1]
     of_points = [each.take(rows) for each in lines if each.follows(time)]
     starts = np.ptp(values[:, :, :1], axis=(0, 2)) == 0 if count else np.zeros(time.size, bool)
-    return timing(of_points, starts, options, long=True).of(values, named, notes)
+    found = timing(of_points, starts, options, long=True)
+    ids = replace(path, codes=np.arange(path.size))
+    return LabelledPaths(found.of(values, named, notes), ids, found.dates)
 
 
 def _possible_labels(table: PathTable) -> list[int]:
@@ -187,7 +214,7 @@ def _refuse_gaps(path: LabelLine, time: LabelLine, lines: list[LabelLine]) -> No
 
 def _refuse_weights(table: PathTable) -> None:
     for name, column in zip(table.names, table.columns, strict=False):
-        if name.strip().lower() in ("weight", "probability", "prob"):
+        if _WEIGHT.fullmatch(name.strip()):
             raise refusal(
                 f"column {column} is named {name.strip()!r}, but all paths count alike; remove it"
             )

@@ -8,14 +8,30 @@ import numpy as np
 
 from roughstop.arrays import Array, Indexes, Mask
 from roughstop.errors import InvalidRequest
-from roughstop.files.cells import quoted, read_either_mark
+from roughstop.files.cells import quoted, read_either_mark, read_number
 from roughstop.files.dates import EXCEL_EPOCH, TENOR_IN_LABEL, Matches, dates_in_labels, tenor_years
-from roughstop.files.paths.label_lines import LabelLine
+from roughstop.files.paths.label_lines import LabelLine, stem
 from roughstop.files.paths.options import ReadOptions
-from roughstop.files.paths.patterns import evenly_spaced, rises
+from roughstop.files.paths.patterns import evenly_spaced, rises, whole
 from roughstop.files.pathset import PathSet
 
-_NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"(?:\d+(?:[.,]\d+)?|(?<![^\s=(\[])\.\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
+_WORD = re.compile(r"[^\W\d_]+")
+_UNITS = {
+    word: words.split()[0]
+    for words in (
+        "second seconds sec secs",
+        "minute minutes min mins",
+        "hour hours h hr hrs he stunde stunden",
+        "day days d tag tage",
+        "week weeks w wk wks woche wochen",
+        "month months m mo mth mths monat monate",
+        "quarter quarters q",
+        "year years y yr yrs jahr jahre",
+    )
+    for word in words.split()
+}
+_CARRIES = (12, 24, 52, 53, 60)  # at which the last two digits of 2712 or 0930 may start again
 _TODAY = re.compile(r"(?<![a-z])(spot|today|now|start|initial)$", re.IGNORECASE)
 _TIME_WORD = re.compile(r"(?<![a-z])(t|time|day|step|month|week|hour|period)[-+_=. (\[]*$", re.I)
 _EDGES = " _-.,:;/|()[]=@'\""
@@ -33,6 +49,7 @@ class LabelTimes(NamedTuple):
         values: The time of each entry; NaN if its label has none. Dates are days since
             `EXCEL_EPOCH`.
         rest: What else each label says, such as "gas" in "gas t=3".
+        bare: Whether the values are numbers out of text, taken without any unit beside them.
         swapped: The values with the month first, if both orders of day and month give dates.
     """
 
@@ -41,6 +58,7 @@ class LabelTimes(NamedTuple):
     rest: LabelLine
     dated: bool = False
     hinted: bool = False  # whether a word such as "t" or "day", or a tenor, marks the times
+    bare: bool = False
     swapped: Array | None = None
 
 
@@ -81,9 +99,23 @@ def readings(line: LabelLine, day_first: bool | None) -> Iterator[LabelTimes]:
     most = int(np.bincount(list(map(len, every))).argmax())
     for place in range(min(most, 3)):
         picked = [each[place] if len(each) == most else None for each in every]
-        values = [float(m[0].replace(",", ".")) if m else np.nan for m in picked]
+        values = _numbers(picked)
         hinted = any(m and _TIME_WORD.search(m.string[: m.start()]) for m in picked[-1:])
-        yield reading(values, _rests(labels, picked), hinted=hinted)
+        yield reading(values, _rests(labels, picked), hinted=hinted)._replace(bare=True)
+
+
+def _numbers(matches: Matches) -> list[float]:
+    """The matches' numbers. A comma is a decimal mark, unless only thousands make them rise."""
+    decimals = [float(m[0].replace(",", ".")) if m else np.nan for m in matches]
+    thousands = np.array([read_number(m[0], ".") if m else None for m in matches], float)
+    known = ~np.isnan(decimals)
+    grouped = rises(thousands[known]) and not rises(np.array(decimals)[known])
+    return list(thousands) if grouped else decimals
+
+
+def units_in(label: str) -> frozenset[str]:
+    """The units of time that a label names, such as "hour" in "12h"."""
+    return frozenset(_UNITS[word] for word in _WORD.findall(label.lower()) if word in _UNITS)
 
 
 def _rests(labels: Sequence[str], matches: Matches) -> list[str]:
@@ -99,14 +131,15 @@ def _rests(labels: Sequence[str], matches: Matches) -> list[str]:
 class Timing(NamedTuple):
     """The order and the times of a set's points.
 
-    `order` sorts the points, and is None if they need no sorting. The other fields are as in
-    `PathSet`.
+    `order` sorts the points, and is None if they need no sorting. `dates` are the points' days
+    since `EXCEL_EPOCH`, if their labels give them. The other fields are as in `PathSet`.
     """
 
     order: Indexes | None = None
     times: Array | None = None
     calendar: Array | None = None
     notes: Sequence[str] = ()
+    dates: Array | None = None
 
     def of(self, values: Array, names: Sequence[str] | None, notes: Sequence[str]) -> PathSet:
         """The set with these values [paths, points, channels], given in the file's order."""
@@ -120,13 +153,15 @@ def best_reading(
 ) -> LabelTimes | None:
     """The likeliest reading of any of these lines as times; None if there is none.
 
-    `starts` [points] marks where all paths agree, as they do at the earliest time. Dates win, then
-    a reading that begins at such a point, then a hinted one, then the one with most times.
+    `starts` [points] marks where all paths agree, as they do at the earliest time. A reading by
+    which several channels begin at such points wins, since dates may name forward contracts. Then
+    come dates, any reading that begins at such a point, a hinted one, and the one with most times.
     """
 
-    def merit(reading: LabelTimes) -> tuple[bool, bool, bool, int]:
-        fits = bool(starts[reading.values == np.nanmin(reading.values)].all())
-        return reading.dated, fits, reading.hinted, len(np.unique(reading.values))
+    def merit(reading: LabelTimes) -> tuple[bool, bool, bool, bool, int]:
+        earliest = starts[reading.values == np.nanmin(reading.values)]
+        fits, count = bool(earliest.all()), len(np.unique(reading.values))
+        return fits and len(earliest) > 1, reading.dated, fits, reading.hinted, count
 
     usable = (each for each in lines if 1 < each.size <= MOST_LABELS)
     found = (each for line in usable for each in readings(line, day_first))
@@ -146,6 +181,7 @@ def timing(
     if reading is None or not (options.reads_times or long):
         return Timing()
     reading = _day_and_month(reading)
+    _refuse_mixed_units(reading, long)
     values, order, notes = _completed(reading, options), None, []
     if values is None:
         return Timing(
@@ -155,13 +191,50 @@ def timing(
         values, order = _ordered(reading, values, starts, options, long)
         if order is not None:
             notes.append(f"The points were put in the order of {reading.line.place}.")
+    dates = values if reading.dated and options.reads_times else None
     if not options.reads_times or _even(values, reading.dated):
-        return Timing(order, notes=notes)
+        return Timing(order, notes=notes, dates=dates)
     if reading.dated and (unit := _calendar_unit(values)):
         notes.append(f"The dates are consecutive {unit}, and were taken as evenly spaced.")
-        return Timing(order, calendar=values, notes=notes)
+        return Timing(order, calendar=values, notes=notes, dates=dates)
+    if options.times is None and not reading.dated:
+        _refuse_false_gaps(reading, values, options)
     notes.append(f"The times in {reading.line.place} are uneven, and were kept.")
-    return Timing(order, times=values, notes=notes)
+    return Timing(order, times=values, notes=notes, dates=dates)
+
+
+def _refuse_mixed_units(reading: LabelTimes, long: bool) -> None:
+    """Refuse labels such as "45min" and "1h", whose bare numbers cannot be compared."""
+    line = reading.line
+    labels = [line.label(code) for code in line.codes[reading.values > 0]] if reading.bare else []
+    if other := next((each for each in labels if units_in(each) != units_in(labels[0])), None):
+        raise InvalidRequest.at(
+            "/times",
+            f"{quoted(labels[0])} and {quoted(other)} in {line.place} are in different units. "
+            "Write the times in one unit, or as tenors such as 1W and 3M"
+            + ", or list them in times"
+            * (not long),
+        )
+
+
+def _refuse_false_gaps(reading: LabelTimes, values: Array, options: ReadOptions) -> None:
+    """Ask about rising times that may be uneven only because they are misread.
+
+    They may be codes, as 0930, 1000, 1030 and 2711, 2712, 2801 are. Or the last label may be no
+    time, as "P95" after "t6" is not.
+    """
+    line, remedy = reading.line, "Set times=true to keep the numbers as times, or"
+    if len(values) < 4:
+        return
+    high, low = np.divmod(values, 100)
+    if whole(values) and any(low.max() <= n and evenly_spaced(n * high + low) for n in _CARRIES):
+        fault = f"the times in {line.place} seem to be codes, such as 0930 or 2712 for Dec 2027"
+        raise _question(fault, options, remedy)
+    *stems, last = (stem(line.label(code)) for code in line.codes[1:])
+    if reading.bare and len(set(stems)) == 1 and stems[0].strip(_EDGES) not in last:
+        label = quoted(line.label(line.codes[-1]))
+        fault = f"{label} in {line.place} is unlike the other times; remove it if it is no price"
+        raise _question(fault, options, remedy)
 
 
 def _even(values: Array, dated: bool) -> bool:
