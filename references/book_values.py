@@ -1,7 +1,8 @@
 """Reference values of whole books, which book_values.jsonl keeps.
 
 `python -m benchmarks.book_accuracy --recompute NAME` computes one anew: in a few minutes under
-Heston, and in up to an hour under rough Bergomi, where it is the `high` of commit 676a2c2.
+Heston, and in up to an hour under rough Bergomi, where it is roughstop's own price at `high`. The
+kept entry is that of commit 676a2c2.
 """
 
 import itertools
@@ -11,8 +12,8 @@ from references import books, kept, rollback, terms
 
 _FILE = Path(__file__).with_suffix(".jsonl")
 # Next to the exercise boundary, a value needs the finer grids to have an error below `_ENOUGH`,
-# and a Greek to have one below `_SHARE` of its size.
-_ENOUGH, _SHARE = 0.001, 0.02
+# and a Greek to have one below `_FRACTION` of its size.
+_ENOUGH, _FRACTION = 0.001, 0.02
 
 REQUESTS = {
     "bergomi": books.book(),
@@ -60,7 +61,7 @@ def _value(option):
 def _risks(option):
     """The figures, their errors, and the figures at the money."""
     money = rollback.on_one_grid(option | {"strikes": [option["model"]["spot"]]}, 1)
-    return *rollback.refined(option, money, _SHARE), money
+    return *rollback.refined(option, money, _FRACTION), money
 
 
 def by_quantlib(request):

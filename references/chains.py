@@ -34,7 +34,7 @@ def _quoted(model, days, deviations, value, **fields):
 
 
 def heston_americans(model, rate, days=DAYS, deviations=DEVIATIONS, grid=(100, 100, 40)):
-    """QuantLib's finite differences."""
+    """A chain of American quotes around QuantLib's finite differences."""
     market = {"model": model, "rate": rate, "valuation_date": TODAY}
 
     def value(payoff, strike, maturity):
@@ -63,7 +63,7 @@ def heston_europeans(model, rate, days=DAYS, deviations=DEVIATIONS, steps=256):
 
 
 def bergomi_volatilities(model, steps, pairs, days=DAYS, deviations=DEVIATIONS):
-    """The hybrid scheme's, on a unit forward."""
+    """A chain of the hybrid scheme's implied volatilities, on a unit forward."""
     quotes = []
     for years in (each / 365 for each in days):
         log_strikes = [each * math.sqrt(model["xi"] * years) for each in deviations]

@@ -12,9 +12,9 @@ from references.random_contracts import COUNT, SPOT, contract
 CONTRACTS = [*map(contract, range(COUNT)), *edge_contracts.CONTRACTS.values()]
 
 _FILE = Path(__file__).with_suffix(".jsonl")
-# As shares of a Greek: where QuantLib's is replaced, and the most that `rollback`'s may err.
+# As fractions of a Greek: where QuantLib's is replaced, and the most that `rollback`'s may err.
 _UNCONVERGED, _ENOUGH = 0.003, 0.005
-_ASTRAY = 0.002
+_ASTRAY = 0.002  # the distance in money at which QuantLib's value is replaced
 
 
 def _by_engines(request):

@@ -11,7 +11,7 @@ from references.histories import spikes_at
 
 
 def fresh_paths(request, count, seed):
-    """Of `rough_electricity` with a flat forward curve: prices, or with spikes [price, Y]."""
+    """Paths of `rough_electricity` on a flat forward curve: prices, or with spikes [price, Y]."""
     model, rng = request["model"], np.random.default_rng(seed)
     times, nu = np.append(0.0, request["exercise"]), model["alpha"] + 0.5
     x = model["lambda"] * np.abs(times[:, None] - times) + 1e-200
@@ -32,7 +32,7 @@ def fresh_paths(request, count, seed):
 
 
 def _log_moment(spikes, power, years):
-    """By Campbell's formula."""
+    """log E exp(power·Y) of the spikes Y after so many years, by Campbell's formula."""
 
     def excess(age):
         return 1 / (1 - power * spikes["mean"] * math.exp(-spikes["decay"] * age)) - 1

@@ -48,7 +48,7 @@ def _batches(request, steps, pairs, generator):
 
 
 def smile(request, log_strikes, steps, pairs):
-    """The same for several strikes, on the same paths."""
+    """The volatility and its standard error at each log-strike, on common paths."""
     maturity, strikes = request["maturity"], [math.exp(each) for each in log_strikes]
     rho, values = request["model"]["rho"], []
     for dW, U in _batches(request, steps, pairs, torch.Generator().manual_seed(steps)):
@@ -77,7 +77,7 @@ def _points(contract, times, steps):
 
 
 def _barrier_payoff(contract, logs, U):
-    """A continuous barrier's chance of a hit in a step is the Brownian bridge's, exp(−2ab/U)."""
+    """A continuous barrier's probability of a hit in a step is the bridge's, exp(−2ab/U)."""
     barrier, steps = contract.barrier, U.shape[-1]
     room = (barrier.side * (math.log(barrier.level) - logs)).relu()
     if barrier.times is None:

@@ -33,7 +33,7 @@ def barrier(payoff, kind, level, times=MONTHS, rebate=0, **fields):
 
 
 # The request, its value, and its European's, by dynamic programming on two meshes that agree to
-# the digits shown. They came with the contracts' specification, and not from `path_solver`.
+# the digits shown. They are independent of `path_solver`, which is tested against them.
 MONTHLY = {
     "Asian put": (option("put", asian={"times": MONTHS}), 6.7418, 6.0665),
     "Asian call": (option("call", asian={"times": MONTHS}), 8.8945, 8.1565),

@@ -191,7 +191,7 @@ def _fixings_value(contract, level):
     values = 0 * spots * states
 
     def gain(states, count):
-        """None before the first fixing."""
+        """What exercise pays after `count` fixings, or None before the first."""
         return (
             contract.gain(spots, _fixed(contract, states, count)) if count or fixings.past else None
         )

@@ -103,14 +103,15 @@ def converged(request, greeks=True, levels=None):
     return figures, errors
 
 
-def refined(request, money, share):
-    """`converged`, on finer grids while an error is over a `share` of its figure and of `money`'s.
+def refined(request, money, fraction):
+    """`converged`, on finer grids while an error is over a `fraction` of its figure's size.
 
-    That happens next to the exercise boundary. The finest grids take minutes.
+    The size is at least that in `money`, the figures at the money. Finer grids are needed next to
+    the exercise boundary, and the finest take minutes.
     """
     for levels in (None, *FINER):
         figures, errors = converged(request, levels=levels)
-        if all(errors[k] <= share * max(abs(figures[k]), abs(money[k])) for k in errors):
+        if all(errors[k] <= fraction * max(abs(figures[k]), abs(money[k])) for k in errors):
             break
     return figures, errors
 

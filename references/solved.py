@@ -1,7 +1,8 @@
 """The slow solvers' answers to the tests' questions, which solved.jsonl keeps.
 
-A question that is not kept is solved afresh, and kept if KEEP_REFERENCES is set. After changing a
-solver, delete the file and run `KEEP_REFERENCES=1 pytest tests/roughstop` in one process.
+A question is the solver's module, name and arguments, so a change to its code or its defaults goes
+unnoticed. After one, delete the file and run `KEEP_REFERENCES=1 pytest tests/roughstop` in one
+process. A question that is not kept is solved afresh, and kept if KEEP_REFERENCES is set.
 """
 
 import json

@@ -1,7 +1,7 @@
 """Swings and storages by dynamic programming on one Markov factor, without the library's code.
 
-Volumes lie on an even grid, and every take between its points is tried. So nothing here assumes
-that takes are all or nothing.
+Volumes lie on an even grid, and every nomination between its points is tried. So nothing here
+assumes that nominations are all or nothing.
 """
 
 import math
@@ -54,7 +54,7 @@ def _markov(model, rate, times):
 
 
 def swing_value(request, unit):
-    """Of the request's first strike. All its volumes must be multiples of `unit`."""
+    """The value of a plain swing at its first strike. Its volumes must be multiples of `unit`."""
     terms, rate = request["swing"], request.get("rate", 0.0)
     listed = request.get("exercise") or np.linspace(
         0, request["maturity"], request["exercise_dates"] + 1
@@ -112,7 +112,7 @@ def _rolled_back(request, first_state, moves, final):
 
 
 def storage_value(request):
-    """Of a storage whose volumes are whole numbers, and whose times are years; None if void."""
+    """The value of a storage in whole volumes and in years; None if it is infeasible."""
     terms = request["storage"]
     ratchets = terms.get("ratchets") or [terms | {"inventory": 0}]
     low, high = np.broadcast_to(terms.get("end", 0), 2)
@@ -130,7 +130,7 @@ def storage_value(request):
 
 
 def written_swing_value(request):
-    """Of a swing with any further terms, in whole volumes and in years; None if it is void.
+    """The value of a swing with any terms, in whole volumes and years; None if it is infeasible.
 
     A state is the volume of each period, the rest of the volume, and the dates since a nomination.
     """

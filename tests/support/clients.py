@@ -1,14 +1,12 @@
 """Requests and helpers that the tests of the Python client, the command and the page share."""
 
 import contextlib
-import os
 import socket
 import subprocess
-import sys
 
 import numpy as np
 
-from tests.support.stack import PATIENCE, ROOT
+from tests.support.stack import COMMAND, PATIENCE, clean_environment
 
 KEY = "key-of-the-desk"
 
@@ -81,8 +79,6 @@ ON_PATHS = {
     "settings": {"train_steps": 20},
 }
 
-COMMAND = [sys.executable, "-P", "-m", "app"]
-
 
 def sample_paths(count=512, steps=4):
     """Black-Scholes paths with the parameters of PUT, of shape [count, steps + 1]."""
@@ -92,8 +88,7 @@ def sample_paths(count=512, steps=4):
 
 
 def environment(**variables):
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("ROUGHSTOP_")}
-    return inherited | {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"} | variables
+    return clean_environment() | {"OMP_NUM_THREADS": "1"} | variables
 
 
 def roughstop(*arguments, stdin="", **variables):

@@ -113,7 +113,7 @@ def in_money(model, underlying):
 
 
 def fresh_chunk(count, number=0):
-    """One that no training has seen."""
+    """A chunk of paths that no training has seen."""
     return Chunk(0, Stream.UPPER, 1000 + number, 0, count)
 
 

@@ -2,9 +2,9 @@
 
 import math
 
-MONTHS = [month / 12 for month in range(1, 13)]
+from references.path_options import BLACK_SCHOLES
+
 QUARTERS = [0.25, 0.5, 0.75, 1.0]
-BLACK_SCHOLES = {"type": "black_scholes", "spot": 100, "sigma": 0.3, "dividend_yield": 0.01}
 PUT = {"model": BLACK_SCHOLES, "rate": 0.05, "maturity": 1, "strikes": [100], "accuracy": "fast"}
 
 

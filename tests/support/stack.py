@@ -14,6 +14,13 @@ import psutil
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 120  # seconds; only a failing test waits this long
+COMMAND = [sys.executable, "-P", "-m", "app"]
+
+
+def clean_environment():
+    """This process's environment without its ROUGHSTOP_* settings, and with the checkout's code."""
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("ROUGHSTOP_")}
+    return inherited | {"PYTHONPATH": str(ROOT)}
 
 
 def eventually(condition, what="the condition", timeout=PATIENCE):
@@ -38,12 +45,12 @@ class Command:
     def __init__(self, arguments, log_dir, *, env=None, cwd=ROOT, **settings):
         Path(log_dir).mkdir(parents=True, exist_ok=True)
         self.log_path = Path(log_dir) / f"{arguments[0]}-{uuid.uuid4().hex[:8]}.log"
-        variables = {k: v for k, v in os.environ.items() if not k.startswith("ROUGHSTOP_")}
+        variables = clean_environment()
         variables |= {f"ROUGHSTOP_{name.upper()}": str(value) for name, value in settings.items()}
-        variables |= {"PYTHONPATH": str(ROOT), **(env or {})}
+        variables |= env or {}
         with self.log_path.open("wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "app", *arguments],
+                [*COMMAND, *arguments],
                 cwd=cwd,
                 env=variables,
                 stdin=subprocess.DEVNULL,

@@ -9,7 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.support.clients import COMMAND, environment, roughstop
+from tests.support.clients import environment, roughstop
+from tests.support.stack import COMMAND
 
 MODEL = {"type": "black_scholes", "spot": 100, "sigma": 0.25}
 REQUEST = {"model": MODEL, "valuation_date": "2027-01-04", "rate": 0.05, "accuracy": "fast"}

@@ -14,7 +14,6 @@ import pytest
 from app.settings import ServiceSettings
 from roughstop import PriceResult, __version__
 from tests.support.clients import (
-    COMMAND,
     DATED,
     ENDLESS,
     FAILING,
@@ -27,7 +26,7 @@ from tests.support.clients import (
     roughstop,
     sample_paths,
 )
-from tests.support.stack import PATIENCE, eventually
+from tests.support.stack import COMMAND, PATIENCE, eventually
 
 
 def price(request, *options, **variables):

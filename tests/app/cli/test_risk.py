@@ -12,8 +12,9 @@ import pytest
 from app.cli.risk_output import render
 from app.cli.risk_request import RiskFlags
 from roughstop import InvalidRequest, read_book, risk
-from tests.support.clients import COMMAND, environment, roughstop
+from tests.support.clients import environment, roughstop
 from tests.support.risk import market
+from tests.support.stack import COMMAND
 
 BOOK = """id,underlying,type,strike,expiry,qty,multiplier
 =1+1,ZZQ,put,150,2027-03-19,-2,100

@@ -8,7 +8,8 @@ import pytest
 
 from roughstop import simulate
 from roughstop.pathfiles import read_path_set
-from tests.support.clients import COMMAND, environment, roughstop
+from tests.support.clients import environment, roughstop
+from tests.support.stack import COMMAND
 
 MARKET = {
     "model": {"type": "black_scholes", "spot": 36, "sigma": 0.2},

@@ -3,11 +3,12 @@
 import pytest
 
 import roughstop
+from references.path_options import MONTHS
 from roughstop.planning.parsing import checked_book, parse_request, read_fields
 from roughstop.planning.warnings import part_warnings
 from roughstop.storage import PathShape
 from tests.support.library import SMALL
-from tests.support.path_contracts import MONTHS, PUT, QUARTERS, barrier, floating
+from tests.support.path_contracts import PUT, QUARTERS, barrier, floating
 
 ASIAN, OUT = {"asian": {"times": QUARTERS}}, barrier("down_and_out", 80)
 DATED = {"valuation_date": "2027-01-04", "maturity": "2027-03-19"}

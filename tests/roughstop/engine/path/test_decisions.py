@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import roughstop
+from references.path_options import MONTHS
 from roughstop.methods.strategy import survivals
 from tests.support.library import (
     SMALL,
@@ -16,7 +17,7 @@ from tests.support.library import (
     row,
     trained,
 )
-from tests.support.path_contracts import MONTHS, PUT, QUARTERS, barrier, floating, paid
+from tests.support.path_contracts import PUT, QUARTERS, barrier, floating, paid
 
 TERMS = {
     "window": {"asian": {"times": MONTHS, "window": 4, "past": [104]}},

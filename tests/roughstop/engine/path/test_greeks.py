@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from references.path_options import BLACK_SCHOLES
 from tests.support.library import assert_agrees, row
-from tests.support.path_contracts import BLACK_SCHOLES, PUT, barrier
+from tests.support.path_contracts import PUT, barrier
 
 DAY = 1 / 365
 CALL = PUT | {"payoff": "call", "maturity": 20 * DAY, "exercise": "european", "greeks": True}

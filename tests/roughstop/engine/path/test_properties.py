@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import roughstop
+from references.path_options import BLACK_SCHOLES, MONTHS
 from roughstop.engine.pricers.stopping import StoppingSolver
 from roughstop.methods.martingale import GridFit
 from roughstop.planning.buckets import buckets_of
@@ -25,7 +26,7 @@ from tests.support.library import (
     problem_of,
     row,
 )
-from tests.support.path_contracts import BLACK_SCHOLES, MONTHS, PUT, QUARTERS, barrier, floating
+from tests.support.path_contracts import PUT, QUARTERS, barrier, floating
 from tests.support.risk import SKEW, TODAY
 
 FEW = {"settings": {"train_paths": 1024, "price_paths": 1024, "steps_per_date": 2}}
