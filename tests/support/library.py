@@ -84,6 +84,17 @@ def row(request, **options):
     return only
 
 
+def row_and_policy(request, paths=None):
+    store = MemoryStore()
+    priced = row(request, store=store, paths=paths)
+    return priced, store.policies[priced.policy_id]
+
+
+def figures(priced):
+    """A row's fields, without what depends on the cache."""
+    return priced.model_dump(exclude={"cached"})
+
+
 def problem_of(request, device="cpu", paths=None):
     found = None if paths is None else as_path_set(paths)
     plan = checked_book(read_fields(request), found and TimedShape.of(found)).plans[0]

@@ -109,7 +109,7 @@ def test_the_totals_error_is_its_spread_over_seeds(signs):
     ]
     spread = np.std([each.value for each in totals], ddof=1)
     reported = math.sqrt(np.mean([each.stderr**2 for each in totals]))
-    assert 0.75 * spread < reported < 3 * spread  # it also holds the doubt about the grid
+    assert 0.75 * spread < reported < 3 * spread  # it also holds the grid's allowance
 
 
 def test_dividends_in_years_serve_every_expiry():

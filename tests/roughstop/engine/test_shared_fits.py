@@ -1,4 +1,4 @@
-"""One value function serves a band of strikes, and a spot that has moved."""
+"""One value function serves a moneyness bucket, and a spot that has moved."""
 
 from itertools import product
 
@@ -9,7 +9,7 @@ import roughstop
 from models_store import ModelsStore
 from references import cases
 from references.quadrature import bermudan
-from tests.support.library import CASH, QUICK, MemoryStore, assert_marks, row
+from tests.support.library import CASH, QUICK, MemoryStore, assert_marks, figures, row
 
 CURVE = [{"time": 0.5, "value": 110}, {"time": 1, "value": 95}]
 DATES = QUICK | {"exercise_dates": 6, "strikes": [100]}
@@ -31,10 +31,6 @@ def store(request, tmp_path):
 
 def at(request, spot, strike):
     return request | {"model": request["model"] | {"spot": spot}, "strikes": [strike]}
-
-
-def figures(priced):
-    return priced.model_dump(exclude={"cached"})
 
 
 @pytest.mark.parametrize(
@@ -77,7 +73,7 @@ def test_values_are_right_across_a_whole_bucket(spot, dividends):
 
 
 @pytest.mark.parametrize(("strike", "rate"), [(150, 0.06), (400, 0.001), (60, 0.06)])
-def test_a_strike_beyond_the_band_gets_a_fit_of_its_own(strike, rate, store):
+def test_a_strike_beyond_the_bucket_gets_a_fit_of_its_own(strike, rate, store):
     request = REQUESTS["black_scholes"] | {"maturity": 0.1, "rate": rate, "exercise_dates": None}
     request |= {"exercise": [0.02, 0.04, 0.06, 0.08]}
     row(request, store=store)

@@ -202,7 +202,7 @@ def test_greeks_of_a_storage():
     assert_agrees(greeks.vega, (moved(0, sigma=0.41) - moved(0, sigma=0.39)) / 0.02, slack=0.2)
     rates = [storage_value(SHORT | {"rate": each}) for each in (0.09, 0.11)]
     assert_agrees(greeks.rho, (rates[1] - rates[0]) / 0.02, slack=0.05)
-    for at, own in enumerate(greeks.curve):
+    for at, own in zip(range(6), greeks.curve, strict=True):
         assert_agrees(own, (moved(0.1, [at]) - moved(-0.1, [at])) / 0.2, slack=0.01)
     sooner = [each - 1 / 365 for each in SHORT["exercise"]]
     later = stored(power(50, 20, 0.4), [0] * 6, 0.02, TERMS, 0.1) | {"exercise": sooner}

@@ -43,7 +43,7 @@ def test_the_bounds_hold_the_reference_value(name):
 
 
 def random_swing(rng):
-    """With whole volumes, and limits that are seldom whole takes."""
+    """With whole volumes, and limits that are seldom whole nominations."""
     dates, gap = int(rng.integers(2, 14)), int(rng.choice([1, 1, 2, 3]))
     least = int(rng.integers(2)) * (gap == 1)
     most = least + int(rng.integers(1, 4))
@@ -68,7 +68,7 @@ def random_swing(rng):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_bounds_hold_the_value_of_any_takes(seed):
+def test_the_bounds_hold_the_value_of_any_nominations(seed):
     request = random_swing(np.random.default_rng(seed))
     priced, value, terms = row(request), swing_value(request, 1), request["swing"]
     size = terms["total"][1] * 10  # what a contract of this volume is typically worth
@@ -127,7 +127,7 @@ def test_the_intrinsic_value_takes_the_dearest_days():
 
 
 @pytest.mark.parametrize(("sigma", "per_date"), [(0.0, [0, 2]), (0.3, [2, 2])])
-def test_without_doubt_or_without_a_choice_the_fixed_plan_is_the_rule(sigma, per_date):
+def test_without_volatility_or_without_a_choice_the_fixed_plan_is_the_rule(sigma, per_date):
     request = daily(power(50, 20, sigma), "put", 53, 4) | FAST
     priced = row(request | {"swing": {"per_date": per_date, "total": [0, 8]}})
     assert (priced.rule, priced.price.stderr, priced.expected_volumes) == ("hold", 0, [2] * 4)

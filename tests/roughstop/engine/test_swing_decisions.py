@@ -11,7 +11,13 @@ from references.following import follow, fresh_paths
 from references.swings import SPIKES, daily, power, rights
 from roughstop.engine.pricers.swing import stored_swing
 from roughstop.engine.stored import tensors_of
-from tests.support.library import MemoryStore, assert_agrees, draw, in_money, problem_of, row
+from tests.support.library import (
+    assert_agrees,
+    draw,
+    in_money,
+    problem_of,
+    row_and_policy,
+)
 
 FAST = {"accuracy": "fast"}
 MODEL = power(50, 40, 0.4)
@@ -21,12 +27,6 @@ BOUND = (
 SPACED = (
     daily(MODEL, "put", 50, 6, swing={"per_date": [0, 3], "total": [4, 7], "min_gap": 2}) | FAST
 )
-
-
-def stored(request, paths=None):
-    store = MemoryStore()
-    priced = row(request, store=store, paths=paths)
-    return priced, store.policies[priced.policy_id]
 
 
 def assert_within_limits(volumes, terms):
@@ -46,7 +46,7 @@ def assert_within_limits(volumes, terms):
     ids=["bound", "spaced", "spiky"],
 )
 def test_the_decisions_earn_the_price_and_take_the_expected_volumes(request_):
-    priced, policy = stored(request_)
+    priced, policy = row_and_policy(request_)
     earned, volumes = zip(
         *(follow(request_, policy, each) for each in fresh_paths(request_, 250, 0)), strict=True
     )
@@ -61,8 +61,8 @@ def test_the_decisions_earn_the_price_and_take_the_expected_volumes(request_):
 
 
 @pytest.mark.parametrize("request_", [BOUND, SPACED], ids=["bound", "spaced"])
-def test_after_takes_of_ones_own_and_on_wild_paths_the_limits_still_hold(request_):
-    rng, (_, policy), terms = np.random.default_rng(1), stored(request_), request_["swing"]
+def test_after_nominations_of_ones_own_and_on_wild_paths_the_limits_still_hold(request_):
+    rng, (_, policy), terms = np.random.default_rng(1), row_and_policy(request_), request_["swing"]
     for _ in range(40):
         path = 50 * np.exp(np.append(0, rng.normal(0, 2, len(request_["exercise"]))))
         taken = [rng.uniform(*terms["per_date"])]
@@ -74,7 +74,7 @@ def test_after_takes_of_ones_own_and_on_wild_paths_the_limits_still_hold(request
 def test_todays_volume_is_asked_for_with_the_spot_alone():
     request = BOUND | {"exercise": None, "exercise_dates": 5, "strikes": [30], "swing": rights(2)}
     for spot, volume in ((50, 0), (90, 1)):
-        priced, policy = stored(request | {"model": MODEL | {"spot": spot}})
+        priced, policy = row_and_policy(request | {"model": MODEL | {"spot": spot}})
         decision = roughstop.decide(policy, [spot])
         assert (decision.volume, decision.exercise, decision.date_index) == (
             volume,
@@ -82,13 +82,15 @@ def test_todays_volume_is_asked_for_with_the_spot_alone():
             0,
         )
         assert priced.expected_volumes[0] == volume
-    assert roughstop.decide(stored(BOUND)[1], [50], []).volume == 0  # today is no exercise date
+    assert (
+        roughstop.decide(row_and_policy(BOUND)[1], [50], []).volume == 0
+    )  # today is no exercise date
 
 
 def test_a_fixed_plan_is_followed_and_made_anew_after_a_departure():
     curve = [{"time": day / 365, "value": value} for day, value in enumerate([55, 70, 60], 1)]
     request = daily(power(50, 20, 0, forward_curve=curve), "call", 50, 3) | FAST
-    priced, policy = stored(request | {"swing": {"per_date": [0, 2], "total": [0, 3]}})
+    priced, policy = row_and_policy(request | {"swing": {"per_date": [0, 2], "total": [0, 3]}})
     assert (priced.rule, priced.expected_volumes) == ("hold", [0, 2, 1])
     assert roughstop.decide(policy, [50, 55, 70], [0]).volume == 2
     assert roughstop.decide(policy, [50, 55, 70], [1.5]).volume == 1.5
@@ -97,7 +99,7 @@ def test_a_fixed_plan_is_followed_and_made_anew_after_a_departure():
 def test_own_paths_decide_as_they_were_priced():
     paths = fresh_paths(BOUND, 4000, 2)
     request = BOUND | {"model": {"type": "paths"}}
-    priced, policy = stored(request, paths)
+    priced, policy = row_and_policy(request, paths)
     volumes = [follow(request, policy, each)[1] for each in fresh_paths(BOUND, 150, 3)]
     assert np.mean(volumes, 0) == pytest.approx(priced.expected_volumes, abs=0.5)
     for each in volumes:
@@ -120,14 +122,14 @@ def test_own_paths_decide_as_they_were_priced():
 )
 def test_volumes_that_do_not_fit_are_refused(request_, taken, pointer, words):
     with pytest.raises(roughstop.InvalidRequest) as caught:
-        roughstop.decide(stored(request_)[1], [50, 51, 52, 53, 54], taken)
+        roughstop.decide(row_and_policy(request_)[1], [50, 51, 52, 53, 54], taken)
     assert caught.value.errors[0].pointer == pointer
     assert words in caught.value.errors[0].detail
 
 
 @pytest.mark.parametrize("request_", [BOUND, SPACED], ids=["bound", "spaced"])
 def test_the_decisions_are_those_that_were_priced(request_):
-    (_, policy), problem = stored(request_), problem_of(request_)
+    (_, policy), problem = row_and_policy(request_), problem_of(request_)
     fit = stored_swing(problem, problem.plan.payoffs[0], tensors_of(policy, "cpu"))[0][0]
     paths = draw(problem.model, 60)[0]
     priced = torch.stack(fit.follow(paths).volumes).T * fit.claim.limits.unit

@@ -15,6 +15,7 @@ from tests.support.library import (
     assert_agrees,
     assert_marks,
     draw,
+    figures,
     gap,
     mean_of,
     model_of,
@@ -26,10 +27,6 @@ from tests.support.library import (
 @pytest.fixture
 def store(tmp_path):
     return ModelsStore(str(tmp_path)).of("public")
-
-
-def figures(priced):
-    return priced.model_dump(exclude={"cached"})
 
 
 @pytest.mark.parametrize("name", ["bergomi", "heston", "heston_with_dividends"])
@@ -134,5 +131,5 @@ def test_a_tolerance_is_met():
 def test_a_dividend_may_take_most_or_all_of_the_spot(amount):
     model = {"dividends": [{"time": "2027-05-10", "amount": amount}], "sigma": 0.4}
     request = cases.dated("put", 100, "2027-10-15", rate=0.05, model=model, accuracy="fast")
-    figures, errors = solved(rollback.converged, request, greeks=False)
-    assert_marks(row(request), figures["value"], within=0.005, slack=errors["value"] + 2e-4)
+    known, errors = solved(rollback.converged, request, greeks=False)
+    assert_marks(row(request), known["value"], within=0.005, slack=errors["value"] + 2e-4)

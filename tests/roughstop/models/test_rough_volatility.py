@@ -192,7 +192,7 @@ def test_delta_matches_bumped_requests(name):
     ids=["bergomi", "heston", "rough heston"],
 )
 def test_no_drift_gathers_over_many_steps(request_):
-    """Rings are unbiased for the simulated law, so their means show a drift of 1e-8 a step."""
+    """The cubature is unbiased for the simulated law, so its means show a drift of 1e-8 a step."""
     model = model_of(request_ | QUICK)
     paths, noise = draw(model, 1024)
     inner_samples, spots = (

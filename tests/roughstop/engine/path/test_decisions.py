@@ -8,13 +8,13 @@ from references.path_options import MONTHS
 from roughstop.methods.strategy import survivals
 from tests.support.library import (
     SMALL,
-    MemoryStore,
     assert_agrees,
     draw,
     mean_of,
     observations,
     problem_of,
     row,
+    row_and_policy,
     trained,
 )
 from tests.support.path_contracts import PUT, QUARTERS, barrier, floating, paid
@@ -25,12 +25,6 @@ TERMS = {
     "out": barrier("down_and_out", 80, MONTHS, rebate=1),
     "in": barrier("down_and_in", 80, MONTHS),
 }
-
-
-def stored(request, **options):
-    store = MemoryStore()
-    priced = row(request, store=store, **options)
-    return priced, store.policies[priced.policy_id]
 
 
 @pytest.mark.parametrize("name", TERMS)
@@ -52,7 +46,9 @@ def test_a_decision_is_the_policys_on_the_same_path(name, model, policy):
 
 def test_a_barrier_decides_by_whether_it_was_hit():
     request = PUT | {"exercise": [0.5], "rate": 0.2}
-    policies = [stored(request | barrier(k, 110, [0.25]))[1] for k in ("up_and_out", "up_and_in")]
+    policies = [
+        row_and_policy(request | barrier(k, 110, [0.25]))[1] for k in ("up_and_out", "up_and_in")
+    ]
     for spot, expected in ((105, [True, False]), (110, [False, True])):
         assert [roughstop.decide(each, [100, spot, 60]).exercise for each in policies] == expected
 
@@ -69,7 +65,7 @@ def test_an_observed_spot_exactly_on_the_level_has_hit_it(level):
 
 
 def test_an_american_knock_out_is_exercised_as_its_barrier_is_hit():
-    priced, policy = stored(
+    priced, policy = row_and_policy(
         PUT | {"exercise": "american"} | barrier("down_and_out", 95, "continuous")
     )
     assert roughstop.decide(policy, [100, 99, 94.9]).exercise
@@ -82,7 +78,7 @@ def test_own_paths_get_a_lower_bound_that_is_nearly_the_models_value(name):
     request = PUT | TERMS[name] | {"exercise": QUARTERS}
     paths = roughstop.simulate(request | {"exercise": MONTHS}, 2**15, threads=1)
     modelled = row(request)
-    own, policy = stored(request | {"model": {"type": "paths"}}, paths=paths)
+    own, policy = row_and_policy(request | {"model": {"type": "paths"}}, paths=paths)
     assert (own.upper, own.fair_value, own.exercise_times) == (
         None,
         None,
