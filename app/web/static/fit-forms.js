@@ -1,5 +1,6 @@
 // The forms that fit a model: to an option chain, and to a price history.
 
+import { redated } from "./dating.js";
 import { drawChain, drawHistory } from "./data-plots.js";
 import { count, short, significant } from "./digits.js";
 import { element, find, setText } from "./dom.js";
@@ -94,7 +95,7 @@ class FitForm extends Form {
 
   constructor(id, { upload, first, more }) {
     super(find(`#${id}`));
-    this.upload = new Upload(this, { ...upload, id, describe: (found) => this.describe(found), onRead: (found, before) => this.onRead(found, before) });
+    this.upload = new Upload(this, { ...upload, id, describe: (found) => this.describe(found), onRead: (found, before) => this.onRead(found, before), warningsOf: (found) => this.warningsOf(found) });
     const [usual, others] = [first, more].map((fields) => fields.map((field) => new Field(this, { ...field, scope: `${id}-field` })));
     if (id === "history") usual.unshift(forwardsField(this, "history-forwards"));
     this.fields = [this.upload, ...usual, ...others];
@@ -149,6 +150,10 @@ class FitForm extends Form {
     return [];
   }
 
+  warningsOf({ warnings = [] }) {
+    return warnings;
+  }
+
   edited(field) {
     if (field === this.upload) {
       this.#typedBefore = this.state.snapshot();
@@ -180,6 +185,10 @@ export class ChainForm extends FitForm {
 
   toldBy({ underlying, spot, valuation_date }) {
     return [["/underlying", underlying], ["/model/spot", spot], ["/valuation_date", valuation_date]];
+  }
+
+  warningsOf({ warnings = [], valuation_date }) {
+    return redated(warnings, valuation_date, this.field("/valuation_date").text);
   }
 
   describe({ quotes }) {

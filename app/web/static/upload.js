@@ -28,16 +28,18 @@ const sentence = (text) => worded(capitalised(text));
 export class Upload {
   #reading = null;
   #drawn = null;
+  #warned = "";
 
   /**
    * `describe` draws an answer, and returns lines that say what was read. `onRead` may put more of it
    * into the state. `asText` writes a request's value as text that can be edited, or gives null. A `folded` one shows
    * only that title until it is used. `member` is the answer's name for the value, if it is not the request's.
-   * `readHere` may give a source's answer without the service, or else null.
+   * `readHere` may give a source's answer without the service, or else null. `warningsOf` gives those of an answer's
+   * warnings that hold as the rest of the form stands.
    */
-  constructor(form, { id, pointer, member, label, route, query = () => ({}), options, paste = "", optional = false, folded = "", describe, onRead = () => {}, asText, readHere }) {
+  constructor(form, { id, pointer, member, label, route, query = () => ({}), options, paste = "", optional = false, folded = "", describe, onRead = () => {}, asText, readHere, warningsOf = (answer) => answer.warnings ?? [] }) {
     const path = pathOf(pointer);
-    Object.assign(this, { form, key: id, pointer, path, member: member ?? path.at(-1), route, query, optional, describe, onRead, asText, readHere });
+    Object.assign(this, { form, key: id, pointer, path, member: member ?? path.at(-1), route, query, optional, describe, onRead, asText, readHere, warningsOf });
     this.control = element("input", { id: `${id}-file`, type: "file", "aria-describedby": `${id}-status ${id}-error` });
     this.name = element("span", { id: `${id}-name` });
     this.remove = element("button", { type: "button", class: "remove" }, "Remove");
@@ -117,8 +119,9 @@ export class Upload {
       this.pasted.rows = Math.min(this.pasted.value.split("\n", MOST_LINES).length + 1, MOST_LINES);
     }
     const shown = stale ? "reading" : (this.answer ?? faults ?? null);
-    if (shown === this.#drawn) return;
-    this.#drawn = shown;
+    const warned = JSON.stringify(this.answer && this.warningsOf(this.answer));
+    if (shown === this.#drawn && warned === this.#warned) return;
+    [this.#drawn, this.#warned] = [shown, warned];
     if (shown) this.node.closest("details")?.setAttribute("open", "");
     this.preview.hidden = true;
     this.clearError();
@@ -126,8 +129,8 @@ export class Upload {
   }
 
   #lines(answer) {
-    const warnings = (answer.warnings ?? []).map(({ detail }) => detail);
-    const unsaid = (text) => !warnings.some((warning) => warning.includes(text));
+    const warnings = this.warningsOf(answer).map(({ detail }) => detail);
+    const unsaid = (text) => !(answer.warnings ?? []).some(({ detail }) => detail.includes(text));
     const skipped = (answer.skipped ?? []).filter(({ reason }) => unsaid(reason)).map((each) => `${each.count.toLocaleString("en")} skipped, the first in row ${each.first_row}: ${each.reason}`);
     return [
       ...this.describe(answer).map((line) => element("li", {}, line)),
@@ -200,7 +203,8 @@ export class Upload {
     if (this.optional && !this.given) return;
     if (!this.answer) throw new Unreadable(this.#stale ? "The file is still being read." : this.given ? "" : "Choose a file first.");
     putAt(request, this.path, this.answer[this.member]);
-    if (this.answer.warnings?.length) request.warnings = [...(request.warnings ?? []), ...this.answer.warnings];
+    const warnings = this.warningsOf(this.answer);
+    if (warnings.length) request.warnings = [...(request.warnings ?? []), ...warnings];
   }
 
   owns(pointer) {

@@ -1,4 +1,7 @@
-"""The warnings about the day on which a chain's quotes are valued."""
+"""The warnings about the day on which a chain's quotes are valued.
+
+The web page follows the same rules (app/web/static/dating.js).
+"""
 
 from datetime import date, timedelta
 from typing import Any

@@ -5,6 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from app.titles import title_of
+from roughstop.files.inputs import Inputs
 from tests.support.browser import AUTHORIZED, enter, error_beside, field, open_job, press, submitted
 from tests.support.path_options import BARRIER
 from tests.support.service import cheap
@@ -50,6 +51,27 @@ def test_a_reopened_fit_shows_what_it_holds_and_is_sent_again_whole(form, idle_s
         form.locator("#chain-field-exercise").select_option("american")
         press(form, "Calibrate")
     assert not sent.value.post_data_json["model"].keys() & {"hurst", "xi"}
+
+
+def test_the_warnings_of_a_chain_s_day_follow_its_valuation_as_in_the_library(form):
+    chain = b"date,spot,expiry,strike,type,bid,ask\n2027-01-03,100,2027-03-19,95,put,1.2,1.3\n"
+    form.get_by_role("tab", name="Fit an option chain").click()
+    form.locator("#chain-file").set_input_files(
+        {"name": "sunday.csv", "mimeType": "text/csv", "buffer": chain}
+    )
+    status = form.locator("#chain-status")
+    expect(status).to_contain_text("weekend")
+    for day, words in (("2027-01-01", []), ("2026-12-01", ["valued on"]), ("2027-01-03", ["week"])):
+        form.locator("#chain-field-valuation_date").fill(day)
+        expect(status.locator("li", has_text=re.compile("weekend|valued on"))).to_contain_text(
+            words
+        )
+        with form.expect_response("**/calibrate?view=summary") as answer:
+            press(form, "Calibrate")
+        sent = answer.value.request.post_data_json.get("warnings", [])
+        own = Inputs({"quotes": chain, "valuation_date": day}).data.get("warnings", [])
+        assert [each["detail"] for each in sent] == [each["detail"] for each in own]
+        assert ("weekend" in status.inner_text()) == (day == "2027-01-03")
 
 
 def test_the_latest_fit_is_that_of_the_latest_day_whenever_it_was_made(form):
