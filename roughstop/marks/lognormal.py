@@ -29,6 +29,9 @@ _INTERVALS, _EVEN_WITHIN, _REACH = 72, 0.6, 5.0  # the last two in deviations
 _STEPS, _LEAST_STEPS, _CROWDING = 24, 4, 1.5
 _MOST_GROWTH = 2.5  # of a step over the one before, beyond which the second order is unstable
 _BARRED = -1e30
+# A call that may be exercised before a dividend has a kink there. Within this fraction of its life
+# the kink is sharper than the usual nodes can follow, and the grid is at least so many times finer.
+_IMMINENT, _FINER_IF_IMMINENT = 0.02, 2
 
 
 class Lognormal:
@@ -51,6 +54,8 @@ class Lognormal:
         listed = (exercise.start, *exercise.times) if self.early else (maturity,)
         events = np.unique([0.0, *dividend_times(market), *listed])
         events = events[np.diff(events, append=np.inf) > SAME_TIME]
+        if imminent_kink(market, exercise, sign):
+            finer = max(finer, _FINER_IF_IMMINENT)
         times = _times(events, finer) if self.early else events
         # Each array holds just before any dividend at its time.
         discounts = market.discount(times)
@@ -121,6 +126,13 @@ class Lognormal:
         alike = european_likeness(time, values - on_grid)
         values = np.maximum(values + alike * (europeans - on_grid), europeans)
         return np.maximum(values, self.today * payoffs), europeans
+
+
+def imminent_kink(market: Market, exercise: Exercise, sign: int) -> float | None:
+    """Returns the years to a call's next dividend, if it is near and exercise may come before."""
+    first = min(dividend_times(market), default=math.inf)
+    early = exercise.american or exercise.times[0] <= first + SAME_TIME
+    return first if sign > 0 and early and first < _IMMINENT * exercise.maturity else None
 
 
 def _times(events: Array, finer: int) -> Array:

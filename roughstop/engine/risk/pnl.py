@@ -19,6 +19,7 @@ from roughstop.engine.risk.series import (
 from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY
 from roughstop.market.market import Shift
+from roughstop.marks.lognormal import imminent_kink
 from roughstop.planning.plan import Plan
 from roughstop.planning.revaluation import plan_in, scaled, with_todays_hit
 from roughstop.runtime.threads import Runner
@@ -54,13 +55,19 @@ def time_values(plan: Plan, spots: Array, values: Array, years: float = 0.0) -> 
 
 
 def distance_from_today(plan: Plan, shift: Shift, moves: Array) -> Array:
-    """Returns how far markets lie from the plan's own, from 0 to 1 at a standard deviation."""
-    maturity, volatility = plan.grid.maturity, 0.0
+    """Returns how far markets lie from the plan's own, from 0 to 1 at a standard deviation.
+
+    That is the deviation until maturity. A call's error changes far sooner before an imminent
+    dividend, so there it is the one until the dividend.
+    """
+    contract, horizon, volatility = plan.contract, plan.grid.maturity, 0.0
+    if contract.is_vanilla:
+        horizon = imminent_kink(plan.market, contract.exercise, contract.kind.sign) or horizon
     if isinstance(plan.model, EquityParameters):
         volatility = math.sqrt(plan.model.peak_variance())
-    spread = (np.abs(moves) + abs(shift.rate) * maturity) / math.sqrt(maturity)
+    spread = (np.abs(moves) + abs(shift.rate) * plan.grid.maturity) / math.sqrt(horizon)
     spread += abs(shift.volatility)
-    return np.asarray((spread / (volatility + 1e-12) + shift.years / maturity).clip(max=1))
+    return np.asarray((spread / (volatility + 1e-12) + shift.years / horizon).clip(max=1))
 
 
 def scenario_pnl(

@@ -245,3 +245,19 @@ def test_the_explained_pnl_has_a_dividend_on_its_ex_date_alone():
     assert report(evening(6, spot=98), share, previous=evening(5)).explain.total.value == 0
     found = report(evening(5), option(), previous=evening(4)).explain
     assert found.time.value == pytest.approx(found.total.value)
+
+
+@pytest.mark.parametrize("day", ["2027-01-04T11:00", "2027-01-05T11:00"])
+def test_a_marked_call_before_an_ex_date_hardly_depends_on_the_models_level(day):
+    """Near its exercise boundary, a mark magnifies the error of its finite differences."""
+    flat = [{"time": "2027-04-16", "moneyness": [0.8, 1, 1.2], "volatilities": [0.33] * 3}]
+    paid = [{"time": "2027-01-06", "amount": 1.5}, {"time": "2027-03-10", "fraction": 0.02}]
+
+    def figures(sigma):
+        own = market(valuation_date=day, surface=flat)
+        own["model"] |= {"sigma": sigma, "dividends": paid}
+        found = report(own, option("call", 85, "2027-04-16"), scenarios=[{"days": 1}])
+        return found.totals.value, found.scenarios[0].pnl
+
+    for found, right in zip(figures(0.3), figures(0.33), strict=True):
+        assert abs(found.value - right.value) < min(0.005, 2 * found.stderr)
