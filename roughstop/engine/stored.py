@@ -19,9 +19,9 @@ from roughstop.storage import SHEET_ID_LENGTH, StoredPolicy
 # that results never mix. Policies stored before stay readable, and still answer decisions.
 METHOD_VERSION = 10
 
-# Part of the rows' keys alone. Raise it when a stored row gains a field: rows are then priced again
-# from the stored fits.
-_ROW_FORMAT = 4
+# Part of the rows' keys alone. Raise it when a stored row gains a field, or reads one off its fit
+# in a new way: rows are then priced again from the stored fits.
+_ROW_FORMAT = 5
 
 _GRIDS = ("value", "companion")  # the stored names of the main and the second grid's fit
 

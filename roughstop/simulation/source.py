@@ -76,6 +76,17 @@ class PathSource(Frame, ABC):
         With `finest`, a model's paths follow the Brownian path that the chunk has on that grid.
         """
 
+    def likely_states(self, sample: Tensor, stage: int, first_factor: Tensor) -> Tensor:
+        """Returns the mean state [factors, n] at each of n values of a stage's first factor.
+
+        It is the linear regression over a `sample` [factors, paths] of that stage's states.
+        """
+        mean = (sample := sample.double()).mean(1, keepdim=True)
+        centred = sample - mean
+        slopes = centred @ centred[:1].T / (centred[0].square().sum() + 1e-20)
+        moves = bool(centred[0].abs().max() > 1e-6)
+        return (mean + slopes * moves * (first_factor - mean[0])).float()
+
     @property
     def added_variance(self) -> float:
         """The fraction by which its paths exceed the model's variance, however fine the grid."""

@@ -22,23 +22,19 @@ def triggers(fit: SwingGridFit, method: Method) -> tuple[Array, Array]:
     """Returns those prices in money, rising, and the volumes below, between and above them.
 
     The volumes are fractions of the limits' `unit`. The rest of the model's state is what each
-    price makes likely, by a linear regression on the first factor. Where the first date is today
-    and the state is given, the price thus moves nothing but today's payoff.
+    price makes likely. Where the first date is today the state is given, and the price moves
+    nothing but today's payoff.
     """
     swing, model, stage = fit.claim, fit.model, int(fit.claim.stages[0])
     paths = model.draw(
         Chunk(method.seed, Stream.TRAIN, 0, 0, min(_PATHS, method.sizes.train_paths))
     )[0]
     assert paths.underlying_of is not None
-    state, values = paths.state_at(stage).double(), fit.stage_fit(fit.value.whole, stage, paths)
-    mean = state.mean(1, keepdim=True)
-    centred = state - mean
-    slopes = centred @ centred[:1].T / (centred[0].square().sum() + 1e-20)
-    moves = bool(centred[0].abs().max() > 1e-6)
+    state, values = paths.state_at(stage), fit.stage_fit(fit.value.whole, stage, paths)
 
     def volumes(prices: Array) -> Array:
         spots = model.tensor(prices)
-        states = (mean + slopes * moves * (model.placed(spots)[0] - mean[0])).float()
+        states = model.likely_states(state, stage, model.placed(spots)[0])
         seen = values.seen(replace(paths, state=states.expand(stage + 1, -1, -1)), stage)
         choices = swing.choices[0].at(torch.zeros_like(spots, dtype=torch.int64))
         found = choose(choices, swing.payoff(stage, spots), values.outer, seen).volumes

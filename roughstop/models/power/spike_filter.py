@@ -14,6 +14,7 @@ _AGES, _AGE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _MOST_PROBABILITY = 0.999  # of a jump in a step
 _OPEN = 64  # the steps for which later values may still revise a jump
 _FORGOTTEN = 5.0  # decay·time, after which nothing is left of a jump
+_NEVER = 1e-200  # the expected jumps in a step, up to which there is none
 
 
 def jump_mixture(spikes: Spikes, step: float) -> tuple[Array, Array]:
@@ -27,6 +28,17 @@ def jump_mixture(spikes: Spikes, step: float) -> tuple[Array, Array]:
     sizes = np.exp(-min(spikes.decay * step, 20.0) * (_AGES + 1) / 2)
     sizes *= spikes.overlap(step) * spikes.mean / float(probabilities @ sizes)
     return probabilities, sizes
+
+
+def first_spikes(values: Array, deviation: float, time: float, spikes: Spikes) -> Array:
+    """Returns the mean of Y at a `time`, for each of some `values` that Z + Y may have then.
+
+    It is the first step of `filtered_spikes` from a Y of 0 today, for a Z with this `deviation`.
+    """
+    if spikes.intensity * time <= _NEVER:
+        return np.zeros_like(values)
+    mixture = jump_mixture(spikes, min(time, _FORGOTTEN / spikes.decay))
+    return np.array([jump_posterior(each, deviation, *mixture)[1] for each in values.tolist()])
 
 
 def filtered_spikes(
@@ -50,7 +62,7 @@ def filtered_spikes(
         variance = 1 + float(loadings[i, first:i] @ gain)
         error = float(seen[i] - loadings[i, :i] @ jumps[:i])
         jump = jump_variance = 0.0
-        if spikes.intensity * step > 1e-200:
+        if spikes.intensity * step > _NEVER:
             mixture = jump_mixture(spikes, min(step, _FORGOTTEN / spikes.decay))
             _, jump, jump_variance = jump_posterior(error / own, variance**0.5 / own, *mixture)
         with_jump = np.append(-own / variance * gain, 1.0)

@@ -26,7 +26,7 @@ from roughstop.models.power.jump_table import jump_table
 from roughstop.models.power.law import PowerLaw
 from roughstop.models.power.links import Exponentials
 from roughstop.models.power.model import ElectricityModel
-from roughstop.models.power.spike_filter import filtered_spikes
+from roughstop.models.power.spike_filter import filtered_spikes, first_spikes
 from roughstop.models.power.spikes import Arrivals, simulate_spikes
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.result import ResultWarning
@@ -98,6 +98,20 @@ class SpikyModel(ElectricityModel):
             times, root = self.grid.times[1 : count + 1], cholesky[:count, :count]
             Y = filtered_spikes(moves[1:], times, root, self._spikes, 0.0)
         return np.column_stack([values[:, 0], np.append(0.0, Y)])
+
+    def likely_states(self, sample: Tensor, stage: int, first_factor: Tensor) -> Tensor:
+        """Reads Y off each value, and regresses the state on what is left of it, m + Z.
+
+        One regression on their sum would take a part of every move for a spike, even of a fall.
+        """
+        point = int(self.grid.stage_points[stage])
+        if not (deviation := math.sqrt(self._variance[point])):
+            return super().likely_states(sample, stage, first_factor)
+        moves = first_factor.double().cpu().numpy() - self._season[point]
+        Y = first_spikes(moves, deviation, float(self.grid.times[point]), self._spikes)
+        calm = torch.cat([sample[-1:], sample[1:]])
+        found = super().likely_states(calm, stage, first_factor - self.tensor(Y))
+        return torch.cat([first_factor[None], found[1:]])
 
     def _with_spikes(self, calm: Paths, spikes: Tensor) -> Paths:
         """Adds the spikes Y [points, paths] to paths of the model without them."""

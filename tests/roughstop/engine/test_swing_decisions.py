@@ -127,7 +127,18 @@ def test_volumes_that_do_not_fit_are_refused(request_, taken, pointer, words):
     assert words in caught.value.errors[0].detail
 
 
-@pytest.mark.parametrize("request_", [BOUND, SPACED], ids=["bound", "spaced"])
+SMOOTH = BOUND | {"model": MODEL | {"alpha": 0.4}}
+
+
+@pytest.mark.parametrize("spikes", [None, SPIKES | {"intensity": 30}], ids=["calm", "spiky"])
+def test_in_a_smooth_model_the_trigger_prices_are_those_of_the_decisions(spikes):
+    priced, policy = stored(SMOOTH | {"model": SMOOTH["model"] | {"spikes": spikes}})
+    for price in np.linspace(42, 70, 29):
+        volume = priced.trigger_volumes[np.searchsorted(priced.trigger_prices, price)]
+        assert roughstop.decide(policy, [50, price], []).volume == pytest.approx(volume)
+
+
+@pytest.mark.parametrize("request_", [BOUND, SPACED, SMOOTH], ids=["bound", "spaced", "smooth"])
 def test_the_decisions_are_those_that_were_priced(request_):
     (_, policy), problem = row_and_policy(request_), problem_of(request_)
     fit = stored_swing(problem, problem.plan.payoffs[0], tensors_of(policy, "cpu"))[0][0]
