@@ -123,6 +123,13 @@ class OwnPathsModel(Model):
                 detail=f"The value {extreme:g} lies over {_OUTLIER:,.0f} typical moves from the "
                 "start. If it is no mistake, the standard errors may be too small.",
             )
+        if not np.ptp(underlying, axis=0).any():
+            yield ResultWarning(
+                code="certain_underlying",
+                detail="The underlying is the same on every path, as a column of times or of "
+                "discount factors would be. It is the first channel, unless weights choose "
+                "another: [0, 1] is the second of two.",
+            )
         if self.units.spot is None:
             yield ResultWarning(
                 code="uneven_start",

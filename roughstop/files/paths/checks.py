@@ -26,7 +26,7 @@ def check_channels(values: Array, labels: LabelLine | None, options: ReadOptions
     """Ask whether the channels of [paths, points, channels] are meant, unless the user has said so.
 
     A time in two labels, such as a date and an hour, looks like channels, but only its first day
-    can have a common start. A column of discount factors looks like one too, but does not vary.
+    can have a common start.
     """
     count = values.shape[2]
     if options.channels or count < 2:
@@ -41,13 +41,6 @@ def check_channels(values: Array, labels: LabelLine | None, options: ReadOptions
         raise InvalidRequest.at(
             "/channels",
             f"{labels.described} gives {count:,} channels, {_listed(labels.labels)}. {remedy}",
-        )
-    if not np.ptp(values[:, :, 0], axis=0).any() and np.ptp(values[:, -1], axis=0).any():
-        raise InvalidRequest.at(
-            "/channels",
-            "the first channel would be the underlying, but it is the same on every path, as a "
-            "time or a discount factor is. Remove it or put the price first, or set "
-            f"channels={count} to keep it",
         )
 
 

@@ -64,6 +64,15 @@ def test_the_smallest_set_and_uneven_starts():
     assert result.prices[0].price.stderr > 0
 
 
+def test_a_discount_factor_that_became_the_underlying_is_warned_of():
+    factors = np.tile(0.99 ** np.arange(4), (64, 1))
+    paths = np.stack([factors, fbm_paths(64, 0.5, 3)], 2)
+    request = IDENTITY | {"accuracy": "fast", "policy": "regression"}
+    assert "certain_underlying" in codes(roughstop.price(request, paths=paths))
+    request["model"] = request["model"] | {"weights": [0, 1]}
+    assert "certain_underlying" not in codes(roughstop.price(request, paths=paths))
+
+
 def test_paths_and_the_paths_model_need_each_other():
     with pytest.raises(roughstop.InvalidRequest, match="no such path set"):
         roughstop.price(IDENTITY)

@@ -6,7 +6,7 @@ import pytest
 
 from roughstop.errors import InvalidRequest
 from roughstop.pathfiles import read_path_set
-from tests.support.path_tables import MONTHS, frames, long, prices, two_headers, workbook
+from tests.support.path_tables import MONTHS, frames, prices, two_headers, workbook
 
 VALUES = prices()
 
@@ -46,14 +46,6 @@ def test_a_time_in_two_labels_is_not_taken_for_channels(times, start):
 def test_forwards_for_two_months_are_channels():
     found = read(two_headers(VALUES, [f"t{step}" for step in range(7)], ["Jan-28", "Feb-28"]))
     np.testing.assert_array_equal(found.values, VALUES)
-
-
-def test_a_discount_factor_does_not_become_the_underlying():
-    frame = long(VALUES, MONTHS, ["df", "power"]).assign(df=np.tile(0.99 ** np.arange(7), 24))
-    with pytest.raises(InvalidRequest, match="the same on every path"):
-        read(frame)
-    assert read(frame, channels=2).names == ("df", "power")
-    assert read(frame[["power", "df"]]).names == ("power", "df")
 
 
 @pytest.mark.parametrize("prefix", ["", "path "])
