@@ -89,7 +89,7 @@ def plan_holdings(
         previous = previous.model_copy(update=_from_before(previous, elapsed))
         older = {
             row: each.model_copy(
-                update=_from_before(each, elapsed) | _path_before(each, market, elapsed)
+                update=_from_before(each, elapsed) | _path_before(each, previous, market, elapsed)
             )
             for row, each in options.items()
         }
@@ -133,24 +133,30 @@ def _age(maturity: float | str | None, calendar: Calendar) -> str | None:
 
 
 def _elapsed(previous: PriceRequest, today: PriceRequest, place: str) -> float:
-    """Returns the years between two markets, or refuses a previous one that cannot be compared."""
-    now = Calendar.for_request(today).valuation
+    """Returns the years between two markets, or refuses a previous one that cannot be compared.
+
+    Markets on either side of a change to summer time may have different fixed offsets. Each then
+    reads a bare date on its own clock, so the time between them is that by the clock.
+    """
+    now, before = Calendar.for_request(today).valuation, Calendar.for_request(previous)
     shares = all(isinstance(each.model, EquityParameters) for each in (previous, today))
     if not shares and previous.model.type != today.model.type:
         raise InvalidRequest.at(
             f"{place}/model/type", f"must be a model of the same kind as today's {today.model.type}"
         )
-    if now is None or previous.valuation_date is None:
+    if now is None or before.valuation is None:
         raise InvalidRequest.at(place, "needs a valuation_date, and so does today's market")
     try:
-        years = Calendar.for_request(previous).years(now.isoformat())
+        years = before.years(now.isoformat())
     except ValueError:
         detail = "has no time zone, and today's has one; give both markets a timezone"
         raise InvalidRequest.at(f"{place}/valuation_date", detail) from None
     if years < 0:
         detail = f"is later than today's, {today.valuation_date}; are the two markets swapped?"
         raise InvalidRequest.at(f"{place}/valuation_date", detail)
-    return years
+    if now.tzinfo == before.valuation.tzinfo:
+        return years
+    return max(before.years(now.replace(tzinfo=None).isoformat()), 0.0)
 
 
 def _from_before(terms: PriceRequest | Position, years: float) -> dict[str, Any]:
@@ -164,14 +170,20 @@ def _from_before(terms: PriceRequest | Position, years: float) -> dict[str, Any]
     return {"maturity": earlier(terms.maturity), "exercise": earlier(terms.exercise)}
 
 
-def _path_before(position: Position, today: PriceRequest, years: float) -> dict[str, Any]:
+def _path_before(
+    position: Position, previous: PriceRequest, today: PriceRequest, years: float
+) -> dict[str, Any]:
     """Returns its path-dependent field as it was these years ago, without the fixings since."""
-    calendar, found = Calendar.for_request(today), {}
+    then, now, found = Calendar.for_request(previous), Calendar.for_request(today), {}
     for name in PATH_FIELDS:
         if (given := getattr(position, name)) and given.times != "continuous":
             update = {"times": [t + years if isinstance(t, float) else t for t in given.times]}
-            ages = (-calendar.years(each) for each in given.times)
-            since = sum(SAME_TIME < each <= years + SAME_TIME for each in ages)
+            made = (
+                old
+                for old, t in zip(update["times"], given.times, strict=True)
+                if now.years(t) < -SAME_TIME
+            )
+            since = sum(then.years(each) >= -SAME_TIME for each in made)
             if since and name != "barrier":
                 update["past"] = given.past[:-since]
             found[name] = given.model_copy(update=update)

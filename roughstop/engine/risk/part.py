@@ -17,6 +17,7 @@ from roughstop.engine.risk.exercise import Advice, advice_on
 from roughstop.engine.risk.explanation import explained
 from roughstop.engine.risk.figures import value_today
 from roughstop.engine.risk.pnl import missed_dividends, scenario_pnl
+from roughstop.engine.risk.previous import previous_warnings
 from roughstop.engine.risk.revaluation import Revaluation
 from roughstop.engine.risk.series import (
     intrinsic,
@@ -226,7 +227,7 @@ def value_part(
             if (given := path_field(each))
         ],
         "advice": list(_advice(valued, indexes, units)),
-        "warnings": list(_warnings(valued, indexes, part.context)),
+        "warnings": list(_warnings(valued, held, indexes, part.context)),
         "seconds": time.perf_counter() - began,
         "device": str(device),
     }
@@ -243,13 +244,14 @@ def _advice(valued: Sequence[_Valued], indexes: Sequence[int], units: Array) -> 
 
 
 def _warnings(
-    valued: Sequence[_Valued], indexes: Sequence[int], context: ValuationContext
+    valued: Sequence[_Valued], held: Holdings, indexes: Sequence[int], context: ValuationContext
 ) -> Iterator[Any]:
     """Yields the code, the detail and the positions of each warning."""
     of_the_market = [*past_warnings(context.market)]
     if smiles := context.market.surface:
         of_the_market += arbitrage_warnings(smiles, context.surface().points)
     yield from ((each.code, each.detail, list(indexes)) for each in of_the_market)
+    yield from ((code, detail, list(indexes)) for code, detail in previous_warnings(held))
     for each in valued:
         for warning in each.warnings:
             places = set(warning.rows or ())

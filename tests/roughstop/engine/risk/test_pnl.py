@@ -261,3 +261,39 @@ def test_a_marked_call_before_an_ex_date_hardly_depends_on_the_models_level(day)
 
     for found, right in zip(figures(0.3), figures(0.33), strict=True):
         assert abs(found.value - right.value) < min(0.005, 2 * found.stderr)
+
+
+@pytest.mark.parametrize(
+    ("before", "today"),
+    [
+        ("2027-03-12T15:30-05:00", "2027-03-15T16:00-04:00"),
+        ("2027-11-05T16:31-04:00", "2027-11-08T16:00-05:00"),
+    ],
+)
+def test_a_change_of_the_clock_repeats_no_fixing_and_moves_no_spot(before, today):
+    """A fit has the fixed offset of its chain. Friday's fixing is at 16:00 on either clock."""
+    end, made = "2027-12-17", before[11:] > "16:00"
+    asian = {"times": [before[:10], end], "past": [104]}
+    now, then = market(valuation_date=today), market(valuation_date=before)
+    held = option("call", 100, end, exercise="european", asian=asian)
+    found = report(now, held, previous=then)
+    (old,) = priced(then, held | {"asian": asian | {"past": [104] * made}})
+    assert_agrees(found.explain.total, found.totals.value.value - old.fair_value.value)
+
+    expiring = report(now, option(maturity=today[:10], exercise="european"), previous=then).explain
+    assert (expiring.spot.value, expiring.time.value) == (0, pytest.approx(expiring.total.value))
+
+
+@pytest.mark.parametrize(
+    ("spot", "paid", "warned"),
+    [
+        (99, [], []),
+        (99, [("2026-10-05", 0.9), (TODAY, 1.0), ("2027-04-05", 1.1)], []),
+        (99, [(TODAY, 2.0)], ["dividend_changed"]),
+        (50, [], ["far_spot"]),
+    ],
+)
+def test_the_explained_pnl_warns_of_a_split_and_of_another_dividend(spot, paid, warned):
+    previous = market(dividends=[(TODAY, 1.0)], valuation_date="2026-12-31")
+    found = report(market(dividends=paid, spot=spot), {"payoff": "share"}, previous=previous)
+    assert codes(found) == warned
