@@ -24,14 +24,17 @@ _NEGLIGIBLE = 32.0  # −log of the probability that W's lattice may leave out, 
 _CELLS_OF_A_JUMP, _CELLS = 400, (2**12, 2**18)
 
 
-def simulate_spikes(spikes: Spikes, grid: Grid, count: int, noise: Noise) -> Tensor:
+def simulate_spikes(
+    spikes: Spikes, grid: Grid, count: int, noise: Noise, years_passed: float = 0.0
+) -> Tensor:
     """Returns Y [points, paths], sampled exactly: each jump has a time of its own.
 
-    The times count back from maturity, so that a scenario a day later has the same jumps.
+    The times count back from maturity, so that a scenario a day later has the same jumps. For that
+    it must also draw as many, so its `years_passed` count in their number.
     """
-    expected = spikes.intensity * grid.maturity
+    expected = spikes.intensity * (grid.maturity + years_passed)
     # A path has more jumps than this with a probability under 1e-14.
-    most = math.ceil(expected + 8 * math.sqrt(expected) + 8) if expected else 0
+    most = math.ceil(round(expected + 8 * math.sqrt(expected) + 8, 9)) if expected else 0
     times = torch.tensor(grid.times, device=noise.device)
     reached, Y = times[-1:, None], times.new_zeros(grid.steps + 1, count)
     for start in range(0, most, _JUMPS_AT_ONCE):

@@ -72,7 +72,8 @@ class SpikyModel(ElectricityModel):
 
     def simulate(self, count: int, noise: Noise) -> Paths:
         calm = super().simulate(count, noise)
-        return self._with_spikes(calm, simulate_spikes(self._spikes, self.grid, count, noise))
+        Y = simulate_spikes(self._spikes, self.grid, count, noise, self.market.shift.years)
+        return self._with_spikes(calm, Y)
 
     def exploring(self, chunk: Chunk) -> Noise:
         """Gives the fit of a path-dependent claim enough spikes, however few are expected.

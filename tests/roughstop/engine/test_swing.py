@@ -160,6 +160,23 @@ def test_the_greeks_are_those_of_dynamic_programming():
     assert math.fsum(each.value for each in greeks.curve) == pytest.approx(greeks.delta.value)
 
 
+@pytest.mark.parametrize("swing", [rights(2), None], ids=["swing", "option"])
+def test_under_spikes_theta_is_the_change_over_a_day_before_delivery(swing):
+    # A path needs room for 21 jumps over 21 days, and for 20 over 20.
+    model = power(50, 50, 0.3, spikes={"intensity": 30, "mean": 0.3, "decay": 150})
+
+    def priced(first, greeks):
+        times = [day / 365 for day in range(first, first + 4)]
+        terms = {"exercise": times, "maturity": times[-1], "swing": swing, "greeks": greeks}
+        return row(daily(model, "call", 50, 4, upper_bound=False) | terms | FAST)
+
+    today, tomorrow = priced(18, True), priced(17, False).price
+    change = tomorrow.value - today.price.value
+    assert abs(today.greeks.theta.value / 365 - change) < SIGMAS * math.hypot(
+        today.price.stderr, tomorrow.stderr
+    )
+
+
 def test_a_swing_that_ends_within_a_day_has_a_theta():
     request = BOUND | {"maturity": 0.002, "exercise": [0.001, 0.002], "strikes": [49]}
     priced = row(request | {"swing": {"per_date": [0, 2], "total": [0, 3]}, "greeks": True})
