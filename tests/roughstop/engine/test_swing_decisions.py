@@ -132,7 +132,7 @@ SMOOTH = BOUND | {"model": MODEL | {"alpha": 0.4}}
 
 @pytest.mark.parametrize("spikes", [None, SPIKES | {"intensity": 30}], ids=["calm", "spiky"])
 def test_in_a_smooth_model_the_trigger_prices_are_those_of_the_decisions(spikes):
-    priced, policy = stored(SMOOTH | {"model": SMOOTH["model"] | {"spikes": spikes}})
+    priced, policy = row_and_policy(SMOOTH | {"model": SMOOTH["model"] | {"spikes": spikes}})
     for price in np.linspace(42, 70, 29):
         volume = priced.trigger_volumes[np.searchsorted(priced.trigger_prices, price)]
         assert roughstop.decide(policy, [50, price], []).volume == pytest.approx(volume)
