@@ -21,7 +21,8 @@ from roughstop.schema.result import ResultWarning
 from roughstop.schema.times import SAME_TIME
 
 _MANY_YEARS = 10
-CASH_INDEXES = {"SPX", "XSP", "NDX", "RUT", "DJX", "VIX"}  # whose listed options are European
+# The indexes whose listed options are European.
+CASH_INDEXES = {"SPX", "XSP", "XEO", "NDX", "XND", "RUT", "MRUT", "DJX", "VIX"}
 
 
 def notes_on(book: Book) -> Iterator[str]:

@@ -68,12 +68,20 @@ class PositionReader:
         # The latest ticker with a line of its own, the shares on that line, and the latest caption.
         self._group, self._held, self._caption = "", 0.0, dict[str, str]()
         self._take_caption(table.title)
+        self._cash = dict[str, int]()  # the rows skipped as cash, by a name that may be a ticker
 
     def __iter__(self) -> Iterator[BookPosition]:
+        names = set[str]()
         for row in self._table.rows:
             self._found = BookPosition(row.number, detail=self._at(row, "detail").lower())
             if self._read(row):
+                names.add(self._found.fields.get("underlying") or "")
                 yield self._found
+        for name in sorted(self._cash.keys() & names):
+            self._report.warn(
+                f"row {self._cash[name]} was skipped as cash, but other rows are on {name}; if it "
+                "holds shares, say 'stock' in a column 'type'"
+            )
 
     def _at(self, row: Row, name: str) -> str:
         """The row's cell for a field; "" if there is none, or only a dash."""
@@ -346,6 +354,8 @@ class PositionReader:
         ticker = next(filter(None, tickers), None)
         cash = any(map(_CASH.search, names[:1] if ticker else row.cells))
         if asset == "cash" or (cash and asset != "share"):
+            if ticker and asset != "cash":
+                self._cash[ticker] = row.number
             return self._skip(row, "it is cash")
         company = not ticker and self._group and names and " " in names[0] and asset == ""
         quantity = self._quantity(row, said)
@@ -358,6 +368,8 @@ class PositionReader:
                 return self._skip(row, "it is neither shares nor an option that is known", True)
             self._fault(row, self._columns.places.get("strike"), "has no strike")
         given = self._given(row, "id", "multiplier")
+        if given.get("multiplier") not in (None, 0, 1):
+            self._report.warn("a number of shares was multiplied by its multiplier", row.number)
         held = (quantity or 0.0) * (given.get("multiplier") or 1) - self._held * bool(company)
         name = ticker or self._at(row, "underlying") or (self._group if company else None)
         self._found.fields = {"underlying": name and underlying_of(name), "quantity": held}

@@ -368,3 +368,20 @@ def test_a_chain_that_fails_as_a_book_is_called_a_chain_once():
     (detail,) = faults(rows).values()
     assert "looks like an option chain" in detail
     assert len(faults(rows.replace(b"openInterest", b"quantity"))) == 3
+
+
+@pytest.mark.parametrize(
+    ("row", "shares", "words"),
+    [
+        ("XYZ,,500,100", [50_000], "multiplied by its multiplier: row 2"),
+        ("XYZ,,500,1", [500], None),
+        ("USD,,500,1", [], "row 2 was skipped as cash"),
+        ("USD,stock,500,1", [500], None),
+        ("EUR,,500,1", [], None),
+    ],
+)
+def test_shares_are_neither_multiplied_nor_taken_for_cash_without_a_warning(row, shares, words):
+    text = f"symbol,type,quantity,multiplier\n{row}\nUSD270319P30,put,1,100\n"
+    found = read_book(text.encode(), positions=True)
+    assert [each["quantity"] for each in found.options[:-1]] == shares
+    assert [words in each.detail for each in found.warnings] == [True] * bool(words)

@@ -196,3 +196,12 @@ def test_a_stale_spot_is_warned_of_with_its_part_of_theta():
     part = off.theta_per_day.value - true.theta_per_day.value
     assert part == pytest.approx(-0.2 * true.delta.value, rel=0.03)
     assert codes(roughstop.price(stale | {"options": [put], "greeks": True})) == ["spot_basis"]
+
+
+@pytest.mark.parametrize(
+    ("name", "style"),
+    [("XEO", "european"), ("XND", "european"), ("MRUT", "european"), ("OEX", "american")],
+)
+def test_an_index_option_has_the_exercise_with_which_it_is_listed(name, style):
+    found = roughstop.risk({"markets": {name: market()}, "positions": [option("call")]})
+    assert found.positions[0].exercise == style
