@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import fsspec
 import numpy as np
@@ -13,6 +12,7 @@ import pytest
 from models_store import ModelsStore, QuotaExceeded, formats
 from roughstop.errors import StoreError
 from roughstop.storage import PathShape, StoredPolicy
+from tests.support.stack import ROOT
 
 META = {"request": {"maturity": 0.1 + 0.2}, "strike": 40.0, "rule": "policy"}
 
@@ -191,7 +191,7 @@ def test_two_processes_writing_one_policy_never_corrupt_it(url):
     first, second = (
         subprocess.Popen(
             [sys.executable, "-c", WRITER, url, str(size)],
-            cwd=Path(__file__).parents[2],
+            cwd=ROOT,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,

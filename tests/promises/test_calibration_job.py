@@ -6,7 +6,7 @@ import pytest
 
 import roughstop
 from roughstop.schema.job import Job
-from tests.promises.test_jobs_1 import FIXTURES, contains
+from tests.promises.samples import FIXTURES, contains
 from worker.records import Record
 
 RECORD = json.loads((FIXTURES / "calibration_v1" / "succeeded.json").read_text())

@@ -5,16 +5,14 @@ import json
 from roughstop.planning.parsing import parse_request
 from roughstop.storage import PathShape
 from tests.promises.interface import interface
-from tests.support.stack import ROOT, running_stack
-
-FIXTURES = ROOT / "tests" / "fixtures"
+from tests.promises.samples import FIXTURES
 
 
-def test_nothing_released_is_gone(tmp_path):
+def test_nothing_released_is_gone(service):
     files = FIXTURES.glob("interface_v*.txt")
     released = {line for file in files for line in file.read_text().splitlines()}
-    with running_stack(tmp_path, workers=0) as stack:
-        assert not released - set(interface(stack))
+    assert released
+    assert not released - set(interface(service))
 
 
 def test_a_released_request_is_completed_as_it_was():

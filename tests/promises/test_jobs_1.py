@@ -2,28 +2,17 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import pytest
 
+from tests.promises.samples import FIXTURES, contains, restore
 from tests.support.service import finished, outside_redis
-from tests.support.stack import ROOT, running_stack
+from tests.support.stack import running_stack
 from worker.connection import connect
-
-FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def load(name):
-    return json.loads(Path(FIXTURES, "jobs_v1", name).read_text())
-
-
-def contains(found, stored):
-    """Whether `found` has all that is stored; it may have more fields."""
-    if isinstance(stored, dict):
-        return all(contains(found[name], value) for name, value in stored.items())
-    if isinstance(stored, list):
-        return len(found) == len(stored) and all(map(contains, found, stored))
-    return found == stored
+    return json.loads((FIXTURES / "jobs_v1" / name).read_text())
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +21,7 @@ def upgraded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("upgraded")
     store = shutil.copytree(FIXTURES / "policies_v1", folder / "store")
     with outside_redis(folder / "redis") as (_, url), connect(url) as redis:
-        for key, dumped in load("waiting.json")["keys"].items():
-            redis.restore(key, 0, bytes.fromhex(dumped))
+        restore(redis, load("waiting.json")["keys"])
         for status in ("succeeded", "failed"):
             redis.hset(f"roughstop:job:{status}", mapping=load(f"{status}.json"))
         with running_stack(folder, redis_url=url, store=store, threads=1) as stack:

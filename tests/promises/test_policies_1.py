@@ -1,23 +1,19 @@
 """Policies of every model and kind, as commit 8cdd467 stored them, decide as they did then."""
 
 import json
-import shutil
 
 import pytest
 
 import roughstop
-from models_store import ModelsStore
-from tests.support.stack import ROOT
+from tests.promises.samples import FIXTURES, copied_store
 
-SAMPLE = ROOT / "tests" / "fixtures" / "policies_v1"
+SAMPLE = FIXTURES / "policies_v1"
 CASES = json.loads((SAMPLE / "decisions.json").read_text())
 
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
-    return ModelsStore(str(shutil.copytree(SAMPLE, tmp_path_factory.mktemp("v1") / "s"))).of(
-        "public"
-    )
+    return copied_store(SAMPLE, tmp_path_factory.mktemp("v1"))
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from roughstop.schema.job import Job
-from tests.promises.test_jobs_1 import FIXTURES, contains
+from tests.promises.samples import FIXTURES, contains, restore
 from tests.support.service import finished, outside_redis
 from tests.support.stack import running_stack
 from worker.connection import connect
@@ -20,8 +20,7 @@ def service(tmp_path_factory):
     folder = tmp_path_factory.mktemp("restored")
     shutil.copytree(SAMPLE / "store", folder / "store")
     with outside_redis(folder / "redis") as (_, url), connect(url) as redis:
-        for key, dumped in json.loads((SAMPLE / "keys.json").read_text()).items():
-            redis.restore(key, 0, bytes.fromhex(dumped))
+        restore(redis, json.loads((SAMPLE / "keys.json").read_text()))
         with running_stack(folder, redis_url=url, store=folder / "store", threads=1) as stack:
             yield stack
 

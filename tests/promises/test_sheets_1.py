@@ -1,22 +1,20 @@
 """Fits, sheets and rows that the second release stored still decide."""
 
 import json
-import shutil
 
 import pytest
 
 import roughstop
-from models_store import ModelsStore
+from tests.promises.samples import FIXTURES, copied_store
 from tests.support.library import assert_agrees
-from tests.support.stack import ROOT
 
-SAMPLE = ROOT / "tests" / "fixtures" / "sheets_v1"
+SAMPLE = FIXTURES / "sheets_v1"
 CASES = json.loads((SAMPLE / "expected.json").read_text())
 
 
 @pytest.fixture
 def store(tmp_path):
-    return ModelsStore(str(shutil.copytree(SAMPLE, tmp_path / "store"))).of("public")
+    return copied_store(SAMPLE, tmp_path)
 
 
 def test_every_policy_is_listed(store):

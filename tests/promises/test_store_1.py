@@ -1,21 +1,20 @@
 """A store that format 1 wrote stays readable, and its policies decide as they did."""
 
 import json
-import shutil
-from pathlib import Path
 
 import pytest
 
 import roughstop
-from models_store import ModelsStore, formats
+from models_store import formats
+from tests.promises.samples import FIXTURES, copied_store
 
-SAMPLE = Path(__file__).parents[1] / "fixtures" / "store_v1"
+SAMPLE = FIXTURES / "store_v1"
 EXPECTED = json.loads((SAMPLE / "expected.json").read_text())
 
 
 @pytest.fixture
 def store(tmp_path):
-    return ModelsStore(str(shutil.copytree(SAMPLE, tmp_path / "store"))).of("public")
+    return copied_store(SAMPLE, tmp_path)
 
 
 def test_policies(store):

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from tests.promises.test_jobs_1 import FIXTURES, contains
+from tests.promises.samples import FIXTURES, contains, restore
 from tests.support.service import cheap, finished, outside_redis
 from tests.support.stack import eventually, running_stack
 from worker.connection import connect
@@ -18,8 +18,7 @@ def restored(request, tmp_path_factory):
     if (sample / "store").exists():
         shutil.copytree(sample / "store", folder / "store")
     with outside_redis(folder / "redis") as (_, url), connect(url) as redis:
-        for key, dumped in json.loads((sample / "keys.json").read_text()).items():
-            redis.restore(key, 0, bytes.fromhex(dumped))
+        restore(redis, json.loads((sample / "keys.json").read_text()))
         answers = json.loads((sample / "answers.json").read_text())
         # The samples leave out when their jobs expire, which has passed.
         redis.zadd("roughstop:expiry", {f"public:succeeded:{answers['book']['id']}": 2**50})

@@ -1,22 +1,19 @@
 """Stored policies of swings and storages take the volumes that they took when they were stored."""
 
 import json
-import shutil
 
 import pytest
 
 import roughstop
-from models_store import ModelsStore
-from tests.support.stack import ROOT
+from tests.promises.samples import FIXTURES, copied_store
 
-SAMPLES = [ROOT / "tests" / "fixtures" / name for name in ("swings_v1", "lattices_v1")]
+SAMPLES = [FIXTURES / name for name in ("swings_v1", "lattices_v1")]
 SWINGS, LATTICES = (json.loads((each / "decisions.json").read_text()) for each in SAMPLES)
 
 
 def nominated(sample, case, folder):
     """Yields what the policy takes now on each path, and what it took then."""
-    store = ModelsStore(str(shutil.copytree(sample, folder / "s")))
-    policy = store.of("public").load_policy(case["id"])
+    policy = copied_store(sample, folder).load_policy(case["id"])
     for path, volumes in zip(case["paths"], case["volumes"], strict=True):
         dates = range(len(volumes))
         found = [roughstop.decide(policy, path[: at + 2], volumes[:at]).volume for at in dates]

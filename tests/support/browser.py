@@ -1,15 +1,14 @@
 """Start the machine's Chromium headless, and drive the web page in it."""
 
 import contextlib
+import json
 import os
 import shutil
 
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.clients import KEY
+from tests.support.clients import AUTHORIZED
 from tests.support.stack import PATIENCE
-
-AUTHORIZED = {"Authorization": f"Bearer {KEY}"}
 
 _WATCH_CHARTS = """() => {
     window.charts = {};
@@ -57,6 +56,14 @@ def enter(page, entries):
         control = field(page, pointer)
         is_menu = control.evaluate(_UNFOLD) == "SELECT"
         control.select_option(text) if is_menu else control.fill(text)
+
+
+def choose(page, control, files):
+    """Hand files to an upload control. `files` maps each name to a text, or to a JSON value."""
+    texts = {k: v if isinstance(v, str) else json.dumps(v) for k, v in files.items()}
+    page.locator(f"#{control}-file").set_input_files(
+        [{"name": k, "mimeType": "text/plain", "buffer": v.encode()} for k, v in texts.items()]
+    )
 
 
 def open_job(page, service, request):

@@ -9,6 +9,7 @@ import numpy as np
 from tests.support.stack import COMMAND, PATIENCE, clean_environment
 
 KEY = "key-of-the-desk"
+AUTHORIZED = {"Authorization": f"Bearer {KEY}"}
 
 # Longstaff and Schwartz's first case, with strikes that are out of order on purpose.
 PUT = {

@@ -13,6 +13,7 @@ MARKET = {
     "valuation_date": DAYS[1],
     "accuracy": "fast",
 }
+DATED = MARKET | {"exercise": DAYS, "maturity": DAYS[-1]}
 SWING = {
     "per_date": [0, 2],
     "total": [4, 6],

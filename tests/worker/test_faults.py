@@ -119,6 +119,7 @@ def test_exhausted_memory_fails_the_job_and_names_what_to_change(service, http):
 def test_the_decision_process_is_replaced(service, http):
     url = f"/policies/{price(http, cheap())['prices'][0]['policy_id']}/decision"
     answer = http.post(url, json={"path": [36, 30]}).json()
+    assert answer["date_index"] == 1
     (process,) = service.descendants("app.helpers.decisions")
     process.kill()
     eventually(lambda: not is_alive(process), "the process to die")

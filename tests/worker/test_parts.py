@@ -10,36 +10,16 @@ from rq.job import Job as Ticket
 from rq.serializers import JSONSerializer
 
 from roughstop.schema.job import Progress
-from tests.support.service import outside_redis
 from tests.support.stack import eventually
 from tests.worker.test_queue import FAILURE, PROGRESS, add, state
 from worker.config import WorkerConfig
-from worker.connection import connect
 from worker.documents import unpack
-from worker.jobs import JobQueue, RedisFull
+from worker.jobs import RedisFull
 from worker.orders import Order
 from worker.outcomes import JobOutcome, Result, crashed
 from worker.runner import JobRunner
 
 TERMS = {"request_id": "r", "max_queue": 100, "retention_seconds": 3600}
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with outside_redis(tmp_path_factory.mktemp("parts")) as (_, url), connect(url) as client:
-        yield client
-
-
-@pytest.fixture
-def redis(server):
-    server.config_set("maxmemory", 0)
-    server.flushall()
-    return server
-
-
-@pytest.fixture
-def jobs(redis):
-    return JobQueue(redis)
 
 
 def add_split(jobs, parts=3, owner="me", part_bytes=0):

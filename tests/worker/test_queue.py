@@ -3,37 +3,23 @@
 import json
 import random
 import time
-from pathlib import Path
 
 import pytest
 from rq import Queue
 from rq.serializers import JSONSerializer
 
 from roughstop.schema.job import Progress
-from tests.support.service import outside_redis
+from tests.promises.samples import FIXTURES
 from tests.support.stack import eventually
-from worker.connection import connect
-from worker.jobs import JobQueue, JobUnfinished, QueueFull, RedisFull
+from worker.jobs import JobUnfinished, QueueFull, RedisFull
 from worker.orders import Order
 from worker.outcomes import JobOutcome, Result, crashed
 from worker.problems import problem
 from worker.reaper import Reaper
 from worker.records import UnknownFormat
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "jobs_v1"
 PROGRESS = Progress(stage="training", fraction=0.5)
 FAILURE = JobOutcome("failed", error=problem(422, "pricing_failed", "diverged"))
-
-
-@pytest.fixture
-def redis(tmp_path):
-    with outside_redis(tmp_path) as (_, url), connect(url) as client:
-        yield client
-
-
-@pytest.fixture
-def jobs(redis):
-    return JobQueue(redis)
 
 
 def add(jobs, request=None, result_bytes=0, seconds=99, **options):
@@ -227,7 +213,7 @@ def test_an_expired_job_leaves_nothing_behind(jobs, redis):
 
 @pytest.mark.parametrize("status", ["queued", "succeeded", "failed"])
 def test_records_of_format_1_can_be_read(jobs, redis, status):
-    stored = json.loads((FIXTURES / f"{status}.json").read_text())
+    stored = json.loads((FIXTURES / "jobs_v1" / f"{status}.json").read_text())
     redis.hset("roughstop:job:old", mapping=stored)
     record = jobs.get("old", "public", whole=True)
     job = record.summary()

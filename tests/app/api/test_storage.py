@@ -8,9 +8,7 @@ from datetime import datetime
 import openpyxl
 
 from tests.support.stack import PATIENCE
-from tests.support.volumes import DAYS, MARKET, STORAGE, SWING
-
-DATED = MARKET | {"exercise": DAYS, "maturity": DAYS[-1]}
+from tests.support.volumes import DATED, DAYS, STORAGE, SWING
 
 
 def test_a_storage_is_titled_decided_and_downloaded(client):

@@ -2,10 +2,9 @@
 
 import socket
 
-from tests.support.clients import KEY
+from tests.support.clients import AUTHORIZED, KEY
 from tests.support.stack import eventually, is_alive
 
-AUTHORIZED = {"Authorization": f"Bearer {KEY}"}
 READER = "app.helpers.tables"
 
 

@@ -74,7 +74,7 @@ def test_a_port_in_use_is_one_line_and_a_flag_beats_its_variable(tmp_path):
 
 
 def test_a_worker_without_a_service_is_one_line(tmp_path):
-    assert_one_line(roughstop("worker", "--data-dir", tmp_path), 1, "roughstop serve")
+    assert_one_line(roughstop("worker", "--data-dir", tmp_path), 1, "start `roughstop serve`")
 
 
 def test_an_unreachable_service_is_one_line():

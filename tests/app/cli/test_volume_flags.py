@@ -9,9 +9,8 @@ from app.cli.volume_flags import VolumeFlags
 from roughstop import InvalidRequest
 from roughstop.planning.parsing import parse_request
 from tests.support.clients import roughstop
-from tests.support.volumes import DAYS, MARKET, STORAGE, SWING
+from tests.support.volumes import DATED, DAYS, MARKET, STORAGE, SWING
 
-DATED = MARKET | {"exercise": DAYS, "maturity": DAYS[-1]}
 CALL = DATED | {"payoff": "call", "strikes": [70]}
 
 

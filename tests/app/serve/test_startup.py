@@ -1,7 +1,6 @@
 """Starting and stopping `serve` and `worker`, and the settings that they take."""
 
 import signal
-import socket
 import sys
 import tempfile
 
@@ -27,12 +26,6 @@ from tests.support.stack import PATIENCE, Command, eventually, is_alive, refusal
 from tests.support.valkey import valkey
 
 
-def test_a_port_in_use(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        port = taken.getsockname()[1]
-        assert f"port {port} is in use" in refusal(tmp_path, "serve", port=port)
-
-
 def test_a_folder_in_use(tmp_path, service):
     line = refusal(tmp_path, "serve", data_dir=service.data_dir)
     assert f"in use by another `roughstop serve` (process {service.process.pid})" in line
@@ -43,10 +36,6 @@ def test_an_open_address_needs_keys_or_explicit_consent(tmp_path):
     assert "without API keys" in refusal(tmp_path, "serve", host="0.0.0.0")
     for consent in ({"api_keys": "key"}, {"allow_unauthenticated": True}):
         assert _resolve(load_settings(host="0.0.0.0", **consent))[1] == "0.0.0.0"
-
-
-def test_a_worker_without_redis(tmp_path):
-    assert "start `roughstop serve`" in refusal(tmp_path, "worker")
 
 
 def test_a_device_that_is_not_there(tmp_path):

@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 from roughstop.planning.parsing import parse_request
 from roughstop.schema.catalog import describe_models
 from roughstop.schema.payoffs import PAYOFFS
-from tests.support.browser import AUTHORIZED, await_status, error_beside, field, press, submitted
-from tests.support.clients import KEY, PUT, environment, sample_paths
+from tests.support.browser import await_status, error_beside, field, press, submitted
+from tests.support.clients import AUTHORIZED, KEY, PUT, environment, sample_paths
 from tests.support.stack import PATIENCE
 
 

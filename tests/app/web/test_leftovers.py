@@ -6,7 +6,8 @@ from playwright.sync_api import expect
 
 from app.titles import title_of
 from roughstop.files.inputs import Inputs
-from tests.support.browser import AUTHORIZED, enter, error_beside, field, open_job, press, submitted
+from tests.support.browser import choose, enter, error_beside, field, open_job, press, submitted
+from tests.support.clients import AUTHORIZED
 from tests.support.path_options import BARRIER
 from tests.support.service import cheap
 from tests.support.stack import ROOT
@@ -88,8 +89,7 @@ def test_the_latest_fit_is_that_of_the_latest_day_whenever_it_was_made(form):
     form.get_by_role("tab", name="Risk").click()
     form.locator("#positions-text").fill("Symbol,Quantity\nXYZ270319P95,1")
     expect(form.locator("#markets-status")).to_contain_text("XYZ")
-    unnamed = {"name": "spx.json", "mimeType": "text/plain", "buffer": b'{"model": {"type": "x"}}'}
-    form.locator("#markets-file").set_input_files(unnamed)
+    choose(form, "markets", {"spx.json": {"model": {"type": "x"}}})
     expect(form.locator("#risk-markets")).to_contain_text("is taken to be that of XYZ")
     press(form, "Remove spx.json")
     press(form, "Choose from earlier fits")

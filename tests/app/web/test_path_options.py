@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from tests.support.browser import (
     assert_nothing_is_clipped,
     await_status,
+    choose,
     downloaded,
     drawn,
     enter,
@@ -107,8 +108,7 @@ def test_a_json_book_is_priced_and_shown(page, service, client):
     page.locator("#book-text").fill(json.dumps([ROWS[1] | {"barrier": BARRIER | {"rebate": -1}}]))
     press(page, "Price")
     expect(page.locator("#book-error")).to_contain_text("entry 1, barrier/rebate: must be")
-    file = {"name": "book.json", "mimeType": "text/plain", "buffer": json.dumps(ROWS[1:]).encode()}
-    page.locator("#book-file").set_input_files(file)
+    choose(page, "book", {"book.json": ROWS[1:]})
     expect(page.locator("#book-status")).to_contain_text("3 path-dependent")
     press(page, "Price")
     shown_job(page, client, "#result")

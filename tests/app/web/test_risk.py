@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from tests.support.browser import (
     assert_nothing_is_clipped,
     await_status,
+    choose,
     downloaded,
     drawn,
     press,
@@ -31,13 +32,6 @@ YYR270319C60,YYR MAR 19 2027 $60 CALL,3
 def market(spot, sigma=0.3, **more):
     model = {"type": "black_scholes", "spot": spot, "sigma": sigma}
     return {"valuation_date": "2027-01-04", "rate": 0.04, "model": model, **more}
-
-
-def choose(page, control, files):
-    texts = {k: v if isinstance(v, str) else json.dumps(v) for k, v in files.items()}
-    page.locator(f"#{control}-file").set_input_files(
-        [{"name": k, "mimeType": "text/plain", "buffer": v.encode()} for k, v in texts.items()]
-    )
 
 
 def amounts(page, cells):

@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import (
     await_status,
+    choose,
     downloaded,
     drawn,
     enter,
@@ -28,11 +29,6 @@ BOOK = "id,payoff,strike,maturity,quantity\n007,put,38,0.5,-2\n=1+1,call,40,0.5,
 CHAIN = (ROOT / "examples" / "chain.csv").read_text()
 
 needs_office = pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
-
-
-def choose(page, upload, name, text):
-    file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
-    page.locator(f"#{upload}-file").set_input_files(file)
 
 
 def sent(page, button="Price"):
@@ -87,9 +83,9 @@ def test_a_pasted_book_outlasts_back_forward_and_a_reload(book):
     first = sent(book)
     text.fill(longer := BOOK + "c,put,30,1,1\n")
     sent(book)
-    for move, shown in ((book.go_back, BOOK), (book.go_back, BOOK), (book.go_forward, BOOK)):
+    for move in (book.go_back, book.go_back, book.go_forward):
         move()
-        expect(text).to_have_value(shown)
+        expect(text).to_have_value(BOOK)
     book.go_forward()
     expect(text).to_have_value(longer)
     book.go_back()
@@ -131,7 +127,7 @@ def test_another_chain_starts_afresh_and_a_reading_option_keeps_what_was_typed(p
     visit(page, service)
     page.get_by_role("tab", name="Fit an option chain").click()
     spot, dividends = (page.locator(f"#chain-field-model-{n}") for n in ("spot", "dividends"))
-    choose(page, "chain", "first.csv", CHAIN)
+    choose(page, "chain", {"first.csv": CHAIN})
     expect(spot).to_have_value("187.3")
     spot.fill("187.5")
     dividends.fill("2027-02-08 0.26")
@@ -140,7 +136,7 @@ def test_another_chain_starts_afresh_and_a_reading_option_keeps_what_was_typed(p
         page.locator("#chain-decimal").select_option(".")
     expect(page.locator("#chain-status")).to_contain_text("Read 74")
     assert (spot.input_value(), dividends.input_value()) == ("187.5", "2027-02-08 0.26")
-    choose(page, "chain", "second.csv", CHAIN.replace("187.3", "186.3"))
+    choose(page, "chain", {"second.csv": CHAIN.replace("187.3", "186.3")})
     expect(spot).to_have_value("186.3")
     assert (dividends.input_value(), page.locator("#chain-decimal").input_value()) == ("", "")
     expect(page.locator("#chain .notice")).to_contain_text("“Cash dividends”")
@@ -188,7 +184,7 @@ def test_a_failed_cancel_says_so_for_longer_than_a_poll(page, service, client):
 def test_a_broker_s_export_is_priced_by_name_and_its_warnings_outlast_a_reload(book, client):
     field(book, "/valuation_date").fill("2027-01-04")
     rows = "XYZ,200\nXYZ270104C30,1\nXYZ270319P35,-2\nXYZ270319C40,\nABC270319P9,1\n"
-    choose(book, "book", "positions.csv", "Symbol,Quantity\n" + rows)
+    choose(book, "book", {"positions.csv": "Symbol,Quantity\n" + rows})
     press(book, "Price")
     expect(book.locator("#book-error")).to_contain_text("several underlyings")
     press(book, "XYZ")

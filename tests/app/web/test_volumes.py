@@ -17,7 +17,7 @@ from tests.support.browser import (
     submitted,
     visit,
 )
-from tests.support.volumes import DAYS, MARKET, STORAGE, SWING
+from tests.support.volumes import DATED, STORAGE, SWING
 
 DAILY = {"/valuation_date": "2027-01-30", "/maturity": "2027-02-02", "/style": "daily"}
 DAILY |= {"/first_day": "2027-01-29", "/accuracy": "fast"}
@@ -79,14 +79,13 @@ def test_hourly_delivery_may_begin_and_end_within_a_day(form):
 
 
 def test_a_job_keeps_every_term_in_the_form(form, idle_service):
-    dates = MARKET | {"exercise": DAYS, "maturity": DAYS[-1]}
     rows = [{"strike": 70, "swing": SWING}, {"strike": 75}]
     for terms in (
         {"storage": STORAGE},
         {"options": rows},
         {"options": rows, "swing": SWING | {"step": 1}},
     ):
-        asked = open_job(form, idle_service, dates | terms)
+        asked = open_job(form, idle_service, DATED | terms)
         assert submitted(form) == asked
 
 
@@ -125,7 +124,7 @@ def test_a_battery_is_priced_and_its_faults_are_at_their_fields(page, service, c
 
 def test_a_book_with_one_swing_is_shown(page, service, client):
     rows = [{"strike": 75}, {"strike": 70, "swing": SWING, "id": "=1+1"}]
-    open_job(page, service, MARKET | {"exercise": DAYS, "maturity": DAYS[-1], "options": rows})
+    open_job(page, service, DATED | {"options": rows})
     expect(page.locator("#prices")).to_contain_text("European or intrinsic")
     expect(page.locator("#trigger-plot")).to_be_hidden()
     page.locator("#strike-choice select").select_option(index=1)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from app.cli.digits import format_estimate
 from tests.support.browser import (
     assert_nothing_is_clipped,
     downloaded,
@@ -126,7 +127,7 @@ def test_a_surface_and_a_proportional_dividend_can_be_typed(page, service, clien
         {"time": 1, "moneyness": [0.9, 1.3], "volatilities": [0.3, 0.25]}
     ]
     expect(page.locator("#marks .mark")).to_contain_text(
-        f"{job.result.prices[0].mark.value:.3f}"[:3]
+        format_estimate(job.result.prices[0].mark)[0]
     )
 
 

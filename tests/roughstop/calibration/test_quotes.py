@@ -10,12 +10,9 @@ import roughstop
 from references import chains
 from roughstop import InvalidRequest, calibrate
 from tests.support.chains import RATE, ROUGH, americans, europeans
+from tests.support.library import codes
 
 MIDDLE = chains.day(91)
-
-
-def codes(result):
-    return {each.code for each in result.warnings}
 
 
 def out_of_the_money(quote):
@@ -118,7 +115,7 @@ def test_the_user_chooses_the_quotes_and_their_weights():
 def test_without_pairs_the_forward_joins_the_puts_to_the_calls():
     result = calibrate(europeans(out_of_the_money, rate=RATE))
     assert result.fit.expiries[-1].forward == pytest.approx(100 * math.exp(RATE - 0.012), abs=0.02)
-    assert (codes(result), result.fit.max_error < 3e-4) == (set(), True)
+    assert (codes(result), result.fit.max_error < 3e-4) == ([], True)
 
 
 def test_volatilities_need_no_payoff_and_give_no_rate():
@@ -131,7 +128,7 @@ def test_volatilities_need_no_payoff_and_give_no_rate():
         if not each.reason
     ]
     result = calibrate(europeans(quotes=quotes))
-    assert (codes(result), result.market["rate"]) == ({"rate_assumed"}, 0)
+    assert (codes(result), result.market["rate"]) == (["rate_assumed"], 0)
     assert [each.forward for each in result.fit.expiries] == pytest.approx(list(forwards.values()))
     assert result.market["model"]["hurst"] == pytest.approx(ROUGH["hurst"], abs=0.005)
 

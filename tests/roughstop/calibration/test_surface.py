@@ -12,6 +12,7 @@ from references.solved import solved
 from roughstop import calibrate
 from roughstop.marks.convex import lowered_puts, puts
 from tests.support.chains import CLASSICAL, RATE, ROUGH, americans, europeans
+from tests.support.library import codes
 
 BERGOMI = {"type": "rough_bergomi"}
 DAYS = (1, 3, 14, 35, 91, 365, 1000)
@@ -36,10 +37,6 @@ def marked(market, quotes, exercise):
     return roughstop.price(market | FAST | {"options": quotes, "exercise": exercise})
 
 
-def codes(result):
-    return {each.code for each in result.warnings}
-
-
 def test_every_expiry_is_marked_inside_its_spread_though_the_model_is_not():
     request, fit = wide()
     assert [each["time"] for each in fit.market["surface"]] == list(map(chains.day, DAYS))
@@ -52,7 +49,7 @@ def test_every_expiry_is_marked_inside_its_spread_though_the_model_is_not():
     assert (
         np.mean([row.against_spread == "inside" for row in usable]) == fit.fit.surface.inside_spread
     )
-    assert not codes(result) - {"outside_quotes", "grid_bias"}
+    assert set(codes(result)) <= {"outside_quotes", "grid_bias"}
 
 
 def test_the_expiries_that_are_not_chosen_move_no_parameter():
@@ -95,7 +92,7 @@ def test_americans_that_the_fit_has_not_seen_come_back():
                 option | {"strike": strike, "bid": solved(peer.solve, terms, (100, 100, 40))[0]}
             )
     for row in marked(fit.market, options, "american").prices:
-        assert row.mark_volatility == pytest.approx(row.bid_volatility, abs=0.001)
+        assert abs(row.mark_volatility - row.bid_volatility) <= 0.001
 
 
 def test_stale_quotes_are_flagged_in_the_money_too_and_so_is_a_stale_expiry():
@@ -132,10 +129,8 @@ def test_a_future_is_named_and_then_fitted_without_a_yield():
     request = chains.heston_europeans(ROUGH | {"hurst": 0.5, "dividend_yield": RATE}, RATE)
     assert "future_likely" in codes(calibrate(request))
     fit = calibrate(request | {"model": request["model"] | {"future": True}})
-    assert (codes(fit) & {"future_likely"}, "dividend_yield" in fit.market["model"]) == (
-        set(),
-        False,
-    )
+    assert "future_likely" not in codes(fit)
+    assert "dividend_yield" not in fit.market["model"]
     last = fit.fit.expiries[-1]
     assert (last.forward, last.discount) == pytest.approx((100, math.exp(-RATE)), abs=1e-4)
     rows = marked(fit.market, request["quotes"][::7], "european").prices
@@ -147,7 +142,7 @@ def test_a_borrow_fee_is_named_in_place_of_its_symptoms():
     fit = calibrate(
         chains.heston_americans(model, RATE, (35, 91), grid=(100, 100, 25)) | {"rate": RATE}
     )
-    assert not codes(fit) & {"spot_mismatch", "hidden_dividends"}
+    assert not set(codes(fit)) & {"spot_mismatch", "hidden_dividends"}
     assert "yield of 50%" in next(each.detail for each in fit.warnings if each.code == "borrow_fee")
 
 

@@ -15,6 +15,7 @@ import roughstop
 from roughstop import Canceled, Client, InvalidRequest, PricingError, ServiceError, WaitTimeout
 from roughstop.planning.parsing import parse_request
 from tests.support.clients import (
+    AUTHORIZED,
     ENDLESS,
     EUROPEAN_AT_40,
     FAILING,
@@ -111,7 +112,7 @@ def test_lost_answers_and_proxy_errors_are_retried_without_a_second_job(idle_ser
         with Client(url, api_key=KEY, retry_for=PATIENCE) as client:
             job = client.submit({**PUT, "seed": seed})
     assert received == [("POST", "/price")] * 4
-    listed = idle_service.http.get("/jobs", headers={"Authorization": f"Bearer {KEY}"}).json()
+    listed = idle_service.http.get("/jobs", headers=AUTHORIZED).json()
     assert [j["id"] for j in listed["jobs"] if j["request"]["seed"] == seed] == [job.id]
 
 

@@ -25,7 +25,7 @@ class Digital(SpotPayoff):
 """
 # The registry is read when the request's type is made, so this needs a process of its own.
 SCRIPT = f"""
-import json, sys, tempfile, types
+import json, sys, types
 from roughstop.schema.payoffs import PAYOFFS, PayoffKind
 PAYOFFS |= {{{ENTRY}}}
 PAYOFFS["digital"] = PayoffKind("roughstop.contracts.straddle:Digital", "Digital", continuous=False)

@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 import roughstop
 from roughstop import InvalidRequest
+from tests.support.library import codes
 from tests.support.stack import ROOT
 
 MODEL = {"type": "black_scholes", "spot": 100, "sigma": 0.3}
@@ -24,10 +25,6 @@ def call(hours, strike=100):
     deviation, discount = 0.3 * np.sqrt(hours / 8760), np.exp(-0.04 * hours / 8760)
     d1 = np.log(100 / (strike * discount)) / deviation + deviation / 2
     return 100 * norm.cdf(d1) - strike * discount * norm.cdf(d1 - deviation)
-
-
-def codes(result):
-    return [each.code for each in result.warnings]
 
 
 @pytest.fixture(params=["in process", "on a service"])

@@ -1,14 +1,17 @@
 """Each compiled loop gives what its torch form gives, and leaves the interpreter free."""
 
+import pkgutil
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 import pytest
 import torch
+from numba.extending import is_jitted
 
 import roughstop
 from references import cases
-from roughstop.kernels import descent, gram, increment, network, stopping
+from roughstop import kernels
 from roughstop.methods.outlook import Outlooks
 from roughstop.methods.regression.design import Data, Design
 from roughstop.methods.regression.least_squares import Regression
@@ -123,11 +126,8 @@ def test_a_whole_price(name):
 
 
 def test_no_kernel_holds_the_interpreter_lock():
-    for each in (
-        network.evaluate,
-        increment.weigh,
-        stopping.first_stops,
-        gram.gram,
-        descent.descend,
-    ):
-        assert each.targetoptions["nogil"]
+    names = [each.name for each in pkgutil.iter_modules(kernels.__path__, "roughstop.kernels.")]
+    members = [each for name in names for each in vars(import_module(name)).values()]
+    compiled = [each for each in members if is_jitted(each)]
+    assert kernels.network.evaluate in compiled
+    assert [each for each in compiled if not each.targetoptions.get("nogil")] == []

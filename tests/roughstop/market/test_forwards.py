@@ -10,6 +10,7 @@ from roughstop import InvalidRequest
 from roughstop.market.calendar import Calendar
 from roughstop.market.forwards import QuotedCurve
 from roughstop.schema.forwards import Forward, Pattern
+from tests.support.library import codes
 from tests.support.stack import ROOT
 
 MODEL = {"type": "rough_electricity", "spot": 80, "alpha": 0, "lambda": 20, "sigma": 0.3}
@@ -32,10 +33,6 @@ def strip(exercise, model, **more):
     contract = {"payoff": "call", "strikes": [4], "swing": {"per_date": [1, 1]}}
     dates = {"valuation_date": "2026-12-28", "exercise": exercise, "maturity": exercise[-1]}
     return {"model": MODEL | model, "accuracy": "fast", **contract, **dates, **more}
-
-
-def codes(result):
-    return [each.code for each in result.warnings]
 
 
 @pytest.mark.parametrize("additive", [False, True])

@@ -65,9 +65,13 @@ def period(day, low, high):
         (
             {"options": [{"strike": 5, "swing": {"total": [11, 12]}}]},
             "/options/0/swing/total/0",
-            "",
+            "cannot be met",
         ),
-        ({"options": [{"strike": 5, "swing": {"penalty": 1}}]}, "/options/0/swing/penalty", ""),
+        (
+            {"options": [{"strike": 5, "swing": {"penalty": 1}}]},
+            "/options/0/swing/penalty",
+            "would be ignored",
+        ),
     ],
 )
 def test_refusals(changes, pointer, words):

@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import iisignature
 import numpy as np
@@ -12,10 +11,10 @@ import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-import roughstop
 from roughstop.signatures import prefix, torch_kernel
 from roughstop.signatures.prefix import prefix_log_signatures, prefix_signatures
 from roughstop.signatures.sizes import log_signature_size, signature_size
+from tests.support.stack import ROOT
 
 SHAPES = [(2, level) for level in range(1, 8)] + [(3, 3), (3, 6), (4, 5), (5, 4), (8, 1), (8, 4)]
 BOTH = pytest.mark.parametrize("function", [prefix_signatures, prefix_log_signatures])
@@ -148,8 +147,7 @@ def test_sizes_need_no_torch_and_pysiglib_writes_no_files(tmp_path):
         "import torch; from roughstop.signatures.prefix import prefix_log_signatures;"
         "prefix_log_signatures(torch.rand(5, 2, 4096), 4)"
     )
-    root = Path(roughstop.__path__[0]).parent
-    environment = {"HOME": tmp_path, "XDG_CACHE_HOME": tmp_path, "PYTHONPATH": root}
+    environment = {"HOME": tmp_path, "XDG_CACHE_HOME": tmp_path, "PYTHONPATH": ROOT}
     subprocess.run(
         [sys.executable, "-c", script], env=os.environ | environment, cwd=tmp_path, check=True
     )
