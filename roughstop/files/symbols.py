@@ -14,8 +14,10 @@ LISTED_MULTIPLIER = 100.0
 OPENING = "T09:30:00"
 MORNING_NOTE = "options that settle in the morning expire at 09:30"
 
-# Index options that settle at the opening prices of their expiry. Their weeklies have other roots.
-_MORNING_ROOTS = frozenset({"SPX", "NDX", "RUT", "DJX"})
+# Indexes whose monthly options settle at the opening prices. Their other series have other roots.
+MORNING_MONTHLIES = frozenset({"SPX", "NDX", "RUT", "DJX"})
+# The multipliers of Cboe's Nanos and of the mini options.
+SMALL_CONTRACTS = {"NANOS": 1.0} | dict.fromkeys(("AAPL7", "AMZN7", "GLD7", "GOOG7", "SPY7"), 10.0)
 _WORDS = {
     ("payoff", "put"): "p|puts?|pe",
     ("payoff", "call"): "c|calls?|ce",
@@ -81,12 +83,14 @@ def read_symbol(cell: str, day_first: bool | None = None) -> Symbol | None:
         if not (stamp := read_stamp(f"20{digits}", None)) or strike.count(".") > 1 or strike == ".":
             return None
         value = float(strike) / (1000 if len(strike) == 8 and strike.isdigit() else 1)
-        return Symbol(found["root"], stamp.iso, PAYOFFS[found["payoff"].lower()], value)
+        units = SMALL_CONTRACTS.get(found["root"], LISTED_MULTIPLIER)
+        return Symbol(found["root"], stamp.iso, PAYOFFS[found["payoff"].lower()], value, units)
     if not (start := _START.match(cell)):
         return None
     root, rest = start["root"] or start["tight"] or "", _REMARK.sub(" ", cell[start.end() :])
     if (own := re.match(r"\((\w+)\)", rest)) and underlying_of(own[1]) == root:
         root, rest = own[1], rest[own.end() :]
+    usual = SMALL_CONTRACTS.get(root, LISTED_MULTIPLIER)
     for found in filter(None, (each.search(rest) for each in MOMENTS)):
         others = f"{rest[: found.start()]} {rest[found.end() :]}".replace("-", " ")
         terms = _TERMS.fullmatch(" ".join(others.split()))
@@ -94,7 +98,7 @@ def read_symbol(cell: str, day_first: bool | None = None) -> Symbol | None:
         # The brokers who write dates in digits are American.
         stamp = stamp_of(found, day_first or (found.groupdict().get("mark") == "."))
         if terms and payoff and stamp and not re.search(r",(?!\d{3})", terms["strike"]):
-            size = float(start["size"] or LISTED_MULTIPLIER) if start[0][-1] != "-" else None
+            size = float(start["size"] or usual) if start[0][-1] != "-" else None
             return Symbol(root, stamp.iso, payoff, float(terms["strike"].replace(",", "")), size)
     return None
 
@@ -115,16 +119,25 @@ def is_adjusted(root: str) -> bool:
 def at_its_hour(maturity: str | float, root: str, morning: bool = False) -> str | float:
     """The maturity, with 09:30 added to a bare date if the series settles in the morning.
 
-    The caller says so by `morning`, or else the root does.
+    The caller says so by `morning`, or else the root does. A monthly series is dated a day before
+    the third Friday if that is a holiday, and until 2015 was dated a day after it. On any other day
+    a root such as SPX can only stand for the index, and the series is an afternoon's.
     """
-    bare = isinstance(maturity, str) and "T" not in maturity
-    return f"{maturity}{OPENING}" if bare and (morning or root in _MORNING_ROOTS) else maturity
+    if not isinstance(maturity, str) or "T" in maturity:
+        return maturity
+    monthly = root in MORNING_MONTHLIES and any(is_monthly(maturity, by) for by in (-1, 0, 1))
+    return f"{maturity}{OPENING}" if morning or monthly or always_morning(root) else maturity
 
 
-def is_monthly(maturity: str | float) -> bool:
-    """Whether the maturity is a month's third Friday, on which the standard series expire."""
+def always_morning(name: str) -> bool:
+    """Whether all options on this underlying settle in the morning, its weeklies too."""
+    return underlying_of(name) == "VIX"
+
+
+def is_monthly(maturity: str | float, days_after: int = 0) -> bool:
+    """Whether the maturity is a month's third Friday, or a day before (−1) or after (1) it."""
     day = date.fromisoformat(maturity[:10]) if isinstance(maturity, str) else date.min
-    return day.weekday() == 4 and 15 <= day.day <= 21
+    return day.weekday() == 4 + days_after and 15 <= day.day - days_after <= 21
 
 
 @lru_cache(maxsize=4096)

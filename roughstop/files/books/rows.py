@@ -10,17 +10,16 @@ from typing import Any
 from roughstop.errors import FieldError, InvalidRequest
 from roughstop.files.books.columns import NAMING, BookColumns
 from roughstop.files.books.dependence import KINDS, LABEL, read_terms
+from roughstop.files.books.series import SeriesReader
 from roughstop.files.books.tables import PositionTable
 from roughstop.files.books.values import BookCells
 from roughstop.files.cells import Kind, is_number, kind_of, quoted, unguarded
 from roughstop.files.dates import looks_dated
 from roughstop.files.report import Report
 from roughstop.files.symbols import (
-    MORNING_NOTE,
+    SMALL_CONTRACTS,
     Symbol,
-    at_its_hour,
     is_adjusted,
-    is_monthly,
     read_symbol,
     read_ticker,
     read_words,
@@ -65,6 +64,7 @@ class PositionReader:
         self, table: PositionTable, values: BookCells, columns: BookColumns, report: Report
     ) -> None:
         self._table, self._values, self._columns, self._report = table, values, columns, report
+        self._series = SeriesReader(columns, report)
         # The latest ticker with a line of its own, the shares on that line, and the latest caption.
         self._group, self._held, self._caption = "", 0.0, dict[str, str]()
         self._take_caption(table.title)
@@ -237,6 +237,9 @@ class PositionReader:
             if symbol.multiplier and asset in ("", "option", "share"):
                 if "multiplier" not in fields and _OTHER_SIZES.fullmatch(symbol.root):
                     warn("a symbol may be no share's, yet its multiplier is 100", row.number)
+                elif "multiplier" not in fields and symbol.root in SMALL_CONTRACTS:
+                    size = f"{symbol.multiplier:g}"
+                    warn(f"{symbol.root} was given its listed multiplier of {size}", row.number)
                 fields.setdefault("multiplier", symbol.multiplier)
         elif "strike" not in fields and not self._found.faults:
             name = next((self._at(row, each) for each in NAMING[:2] if self._at(row, each)), "")
@@ -316,7 +319,9 @@ class PositionReader:
         stated = "" if is_number(stated) or read_symbol(stated) else read_ticker(stated) or stated
         if symbol and symbol.root and not (stated and asset == "future option"):
             other = read_ticker(stated) and name_key(stated) != name_key(symbol.root)
-            if other and not is_adjusted(symbol.root):
+            if other and not (
+                is_adjusted(symbol.root) or self._series.stated_root(row, symbol.root)
+            ):
                 self._report.warn("a symbol is on another underlying than its row", row.number)
             return symbol.root
         if (own := read_symbol(self._at(row, "id"))) and underlying_of(own.root) == stated:
@@ -328,21 +333,12 @@ class PositionReader:
 
     def _set_underlying(self, row: Row, root: str, of_symbol: bool) -> None:
         """Set the option's underlying from its root, and 09:30 for a morning-settled series."""
-        fields, text = self._found.fields, " ".join(row.cells).lower()
+        fields, stated = self._found.fields, self._series.stated_root(row, root)
+        root, is_root = stated or root, bool(stated or of_symbol)
         fields["underlying"] = underlying_of(root)
-        if is_adjusted(root) and of_symbol:
-            self._report.warn(
-                "an adjusted series, whose deliverable may differ, has its root as its underlying",
-                row.number,
-            )
-        maturity = fields.get("maturity", 0.0)
-        if of_symbol or (is_monthly(maturity) and not re.search(r"weekly|\[pm]", text)):
-            named = root if of_symbol else root.lstrip("$^.")
-            if (timed := at_its_hour(maturity, named, "[am]" in text)) != maturity:
-                fields["maturity"] = timed
-                self._report.notes.append(MORNING_NOTE)
-                if not of_symbol:
-                    self._report.warn("an index option was taken as a morning series", row.number)
+        self._series.warn_of_deliverable(row, root, is_root)
+        if "maturity" in fields:
+            fields["maturity"] = self._series.timed(row, fields["maturity"], root, is_root)
 
     def _read_shares(self, row: Row, asset: str, names: list[str], said: dict[str, str]) -> bool:
         """Read a row that is no option as shares; False if it is cash or another asset.

@@ -9,7 +9,14 @@ from roughstop.files.cells import Cells, Kind, kind_of
 from roughstop.files.chains.facts import expiry_cell
 from roughstop.files.chains.layout import Leg, Section
 from roughstop.files.report import Report
-from roughstop.files.symbols import Symbol, at_its_hour, is_adjusted, read_symbol, read_words
+from roughstop.files.symbols import (
+    Symbol,
+    always_morning,
+    at_its_hour,
+    is_adjusted,
+    read_symbol,
+    read_words,
+)
 from roughstop.files.text import Row
 from roughstop.files.workbook import Percentage
 
@@ -75,6 +82,8 @@ class QuoteReader:
                 if ragged and self._section.separator:
                     found = "its row has more or fewer cells than the headings"
                 if isinstance(found, RawQuote):
+                    if always_morning(underlying or ""):
+                        found.maturity = at_its_hour(found.maturity, root, morning=True)
                     yield found
                 else:
                     report.skip(row.number, found, warn=not found.startswith("it has no "))

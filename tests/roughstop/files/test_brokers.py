@@ -184,6 +184,42 @@ def test_an_index_s_monthly_series_expires_in_the_morning_beside_its_weekly():
     assert "morning series: row 2" in named.warnings[0].detail
 
 
+TERMS = "type,strike,expiry,qty,multiplier"
+
+
+@pytest.mark.parametrize(
+    ("headings", "row", "underlying", "maturity", "warned"),
+    [
+        ("symbol,qty", "VIX   270120C00020000,1", "VIX", "2027-01-20T09:30:00", ""),
+        ("symbol,qty", "VIXW  270113C00020000,1", "VIX", "2027-01-13T09:30:00", ""),
+        (f"ticker,{TERMS}", "$VIX.X,call,20,2027-01-20,1,100", "VIX", "2027-01-20T09:30:00", ""),
+        ("symbol,qty", "SPX 01/13/2027 5000.00 P,1", "SPX", "2027-01-13", ""),
+        ("symbol,qty", "SPX 15 JAN 27 [PM] 5000 PUT,1", "SPX", "2027-01-15", ""),
+        ("symbol,qty", "SPX   270617P05000000,1", "SPX", "2027-06-17T09:30:00", ""),
+        ("symbol,qty,plan", "SPX270115P5000,1,weekly roll", "SPX", "2027-01-15T09:30:00", ""),
+        ("description,symbol,qty", "SPX 15JAN27 5000 P,SPXW,1", "SPX", "2027-01-15", ""),
+        (f"ticker,class,{TERMS}", "SPX,SPXW,put,5000,2027-01-15,1,100", "SPX", "2027-01-15", ""),
+        (f"ticker,AM/PM,{TERMS}", "SPX,PM,put,5000,2027-01-15,1,100", "SPX", "2027-01-15", ""),
+        (f"ticker,settlement,{TERMS}", "Z,AM,put,5,2027-01-15,1,1", "Z", "2027-01-15T09:30:00", ""),
+        (f"ticker,{TERMS}", "SPX,put,5000,2027-06-17,1,100", "SPX", "2027-06-17", "afternoon"),
+        ("description,symbol,qty", "XYZ 15JAN27 95 C,XYZ1,1", "XYZ1", "2027-01-15", "adjusted"),
+        (f"ticker,class,{TERMS}", "Z,Z1,put,5,2027-01-15,1,100", "Z1", "2027-01-15", "adjusted"),
+        ("id,symbol,qty", "Z1,Z270115C5,1", "Z", "2027-01-15", ""),
+        ("symbol,description,qty", "Z270115C5,CALL Z ADJ,1", "Z", "2027-01-15", "adjusted"),
+    ],
+)
+def test_a_row_s_series_gives_its_underlying_and_hour(headings, row, underlying, maturity, warned):
+    book = read_book(f"{headings}\n{row}\n".encode())
+    assert (book.options[0]["underlying"], book.options[0]["maturity"]) == (underlying, maturity)
+    assert [warned in each.detail for each in book.warnings] == [True] * bool(warned)
+
+
+def test_nanos_and_minis_are_not_for_100_units():
+    book = read_book(b"symbol,qty\nNANOS 270115C00500000,1\nSPY7 15JAN27 500 C,1\n")
+    assert [each["multiplier"] for each in book.options] == [1, 10]
+    assert "multiplier of 1: row 2" in book.warnings[0].detail
+
+
 def test_an_option_on_a_future_is_not_for_100_shares():
     text = "Symbol,Type,Quantity,Exp Date,Strike Price,Call/Put\n"
     book = read_book(f"{text}./ESH7 EW3H7 270319P5800,Future Option,1,3/19/27,5800,Put".encode())

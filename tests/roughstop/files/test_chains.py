@@ -357,3 +357,8 @@ def test_of_prices_in_coins_the_volatilities_are_read():
 def test_a_stray_quotation_mark_loses_no_rows():
     with pytest.raises(InvalidRequest, match="row 3 has a quotation mark"):
         read_quotes(plain().replace(b"90,put", b'90,"put', 1))
+
+
+def test_all_options_on_vix_expire_in_the_morning():
+    for data in (cboe("VIXW"), plain("expiry,strike,type,bid,ask,ticker", ["^VIX"])):
+        assert {q.maturity for q in read_quotes(data).quotes} == {f"{d}T09:30:00" for d in DAYS}
