@@ -22,7 +22,8 @@ from roughstop.schema.times import SAME_TIME
 
 _MANY_YEARS = 10
 # The indexes whose listed options are European.
-CASH_INDEXES = {"SPX", "XSP", "XEO", "NDX", "XND", "RUT", "MRUT", "DJX", "VIX"}
+CASH_INDEXES = {"SPX", "XSP", "NANOS", "XEO", "NDX", "XND", "RUT", "MRUT", "DJX", "VIX"}
+CASH_INDEXES |= {"NQX", "SPESG", "MXEA", "MXEF"}
 
 
 def notes_on(book: Book) -> Iterator[str]:
@@ -99,6 +100,15 @@ def part_warnings(plan: Plan) -> Iterator[ResultWarning]:
             code="european_index",
             detail=f"Listed options on {terms.underlying} are European, but these were priced "
             "with early exercise. Set exercise to european if they are the listed ones.",
+        )
+    on_spot = isinstance(model, EquityParameters) and not model.future
+    if on_spot and name_key(terms.underlying or "") == "VIX":
+        yield ResultWarning(
+            code="volatility_index",
+            detail="An option on VIX follows the future of its expiry, but this market treats the "
+            "index as a share. Its values hold only if its forwards are those futures, as after a "
+            "fit to the chain. Delta, gamma and scenarios move every future in proportion to the "
+            "index, though later ones move far less, and theta rolls them down to it.",
         )
     listed, named = terms.listed, [*terms.listed, *terms.watched]
     yield from clock_warnings(plan.origin.request, [terms.expiry, *named])

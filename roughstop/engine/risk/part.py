@@ -16,7 +16,7 @@ from roughstop.engine.risk.estimates import VALUE, WIDTH, brief, exact, summed
 from roughstop.engine.risk.exercise import Advice, advice_on
 from roughstop.engine.risk.explanation import explained
 from roughstop.engine.risk.figures import value_today
-from roughstop.engine.risk.pnl import missed_dividends, scenario_pnl
+from roughstop.engine.risk.pnl import missed_dividends, missed_exercise, scenario_pnl
 from roughstop.engine.risk.previous import previous_warnings
 from roughstop.engine.risk.revaluation import Revaluation
 from roughstop.engine.risk.series import (
@@ -36,7 +36,7 @@ from roughstop.runtime.threads import Runner
 from roughstop.schema.path_options import path_field
 from roughstop.schema.report import CAUSES, FIGURES
 from roughstop.schema.result import ResultWarning
-from roughstop.schema.risk import RiskRequest
+from roughstop.schema.risk import RiskRequest, Scenario
 
 _POINT, _PERCENT, _BASIS_POINT = 0.01, 0.01, 1e-4
 _EXPIRED = {
@@ -166,6 +166,10 @@ class _Part:
                 found.warnings += missed_dividends(
                     today.plan, scenarios, (own["value"] + pnl)[..., VALUE]
                 )
+            changes = np.vstack([found.pnl[: len(scenarios)], [own["theta"] * DAY]])
+            found.warnings += missed_exercise(
+                today.plan, [*scenarios, Scenario(days=1)], (own["value"] + changes)[..., VALUE]
+            )
         if series.previous and self._before:
             found.warnings += history_warnings(series, self._held, len(strikes))
             previous, years = Revaluation(series.previous, self._before), self._held.elapsed

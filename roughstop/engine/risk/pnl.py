@@ -7,14 +7,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from roughstop.arrays import Array
+from roughstop.contracts.path_terms import Knock
 from roughstop.contracts.terms import spot_after
 from roughstop.engine.risk.estimates import VALUE, WIDTH, difference, exact
 from roughstop.engine.risk.revaluation import Revaluation
 from roughstop.engine.risk.series import (
     LEAST_SPOT,
+    intrinsic,
     payoffs_after,
     spot_of,
     spots_after,
+    strikes_of,
 )
 from roughstop.errors import PricingError
 from roughstop.market.calendar import DAY
@@ -125,3 +128,38 @@ def missed_dividends(
                 "dividend in some scenarios, which exercise before it would avoid.",
                 rows=rows.tolist(),
             )
+
+
+def missed_exercise(
+    plan: Plan, scenarios: Sequence[Scenario], values: Array
+) -> Iterator[ResultWarning]:
+    """Warns of path-dependent options that are left below a payoff which their holder could take.
+
+    `values` [scenarios, strikes] are those in the scenarios. The warning's rows are strikes.
+    """
+    if not plan.contract.path:
+        return
+    plan = with_todays_hit(plan)
+    best = np.array([_best_payoffs(plan, each) for each in scenarios])
+    if len(rows := np.flatnonzero((best - values > _MATERIAL * abs(spot_of(plan))).any(0))):
+        yield ResultWarning(
+            code="held_through_event",
+            detail="Nothing is exercised early in a scenario or in theta's day. In one of those, "
+            "these options lose value to a fixing, a barrier or a dividend, which exercise before "
+            "it would avoid.",
+            rows=rows.tolist(),
+        )
+
+
+def _best_payoffs(plan: Plan, scenario: Scenario) -> Array:
+    """Returns the most that early exercise pays for each strike on the way through a scenario."""
+    contract, exercise, path = plan.contract, plan.contract.exercise, plan.contract.path
+    spot, years = spot_of(plan), min(scenario.days * DAY, exercise.maturity)
+    moved, best = spot * (1 + scenario.spot), np.full(len(strikes_of(plan)), -np.inf)
+    times = [0.0] * exercise.today + [*(contract.events if exercise.american else exercise.allowed)]
+    for time in (each for each in times if each < years):
+        best = np.maximum(best, payoffs_after(plan, np.array([moved]), time)[0])
+    knocked = isinstance(path, Knock) and path.out and not path.touched and path.touched_at(moved)
+    if isinstance(path, Knock) and knocked and exercise.american:
+        best = np.maximum(best, intrinsic(contract.kind.sign, path.level, strikes_of(plan)))
+    return best

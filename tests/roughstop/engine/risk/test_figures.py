@@ -205,3 +205,11 @@ def test_a_stale_spot_is_warned_of_with_its_part_of_theta():
 def test_an_index_option_has_the_exercise_with_which_it_is_listed(name, style):
     found = roughstop.risk({"markets": {name: market()}, "positions": [option("call")]})
     assert found.positions[0].exercise == style
+
+
+@pytest.mark.parametrize("future", [False, True])
+def test_vix_is_warned_of_unless_its_market_is_a_future_s(future):
+    own = market()
+    own["model"]["future"] = future
+    found = roughstop.risk({"markets": {"VIX": own}, "positions": [option(underlying="VIXW")]})
+    assert [each.code for each in found.warnings] == ["volatility_index"] * (not future)

@@ -171,3 +171,15 @@ def test_series_that_differ_only_in_a_fixing_since_the_previous_market_are_both_
         for held in ([ASIAN], [other], [ASIAN, other])
     )
     assert both == pytest.approx(first + second)
+
+
+def test_a_warning_says_where_exercise_would_have_avoided_a_scenario_s_loss():
+    fixings = {"times": ["2026-12-31", "2027-01-05", "2027-01-08"], "past": [90]}
+    asian = option(strike=110, maturity="2027-01-08", asian=fixings)
+    barrier = knock("down_and_out", "continuous", maturity="2027-01-08")
+    held = [each | {"exercise": "european"} for each in (asian, barrier)]
+    found = report(market(), asian, barrier, *held, scenarios=[{"days": 1}, {"spot": -0.15}])
+    assert [(each.code, each.rows) for each in found.warnings] == [("held_through_event", [0, 1])]
+    assert (found.positions[0].mark.value, found.positions[0].theta_per_day.value) == (20, 0)
+    # After tomorrow's fixing the mean is 95, and exercise pays 15 in place of 20.
+    assert found.scenarios[0].pnl.value < -4
