@@ -29,6 +29,7 @@ from roughstop.models.power.expected import shaping_of
 from roughstop.models.power.law import PolylineLaw, PowerLaw
 from roughstop.models.power.links import Exponential, Exponentials, Link, Rounded, link_of
 from roughstop.models.power.matern import decorrelation
+from roughstop.models.power.outlook import RecentOutlook
 from roughstop.models.power.quoted_outlook import QuotedOutlook
 from roughstop.schema.power import RoughElectricity
 from roughstop.schema.result import ResultWarning
@@ -38,7 +39,11 @@ from roughstop.simulation.grid import Grid
 # Under a link, a bump of the spot is sized for all dates but this fraction, on which the link is
 # flattest. Those hardly move, and would leave the bump to rounding.
 _FLAT_DATES = 0.1
+# Without a curve the spot is read through the link itself, whose corners no variance has smoothed.
+# Bumps are then this much narrower. tests/roughstop/models/test_recent_prices.py checks it.
+_PAST_CORNERS = 0.25
 _QUOTE_STEP = 1e-5  # of the spot's range: the bump that gives the expected prices' slopes
+_SPOT_STEP = 1e-7  # in the model's units: the bump that gives the drift's slope
 _UNLIKELY = 4.0  # a `roughness` that the model's own prices exceed with a probability under 1e-4
 
 
@@ -79,11 +84,13 @@ class ElectricityModel(GaussianModel):
         self._additive = not parameters.positive
         self._season, self._season_slope = self._seasons(parameters, market, grid, scale)
         if self._additive:
-            if sinh_scale := parameters.sinh_scale:
+            if self._curve and (sinh_scale := parameters.sinh_scale):
                 slope = math.hypot(np.abs(self._forward[1:]).min(), sinh_scale)
             else:
-                slope = scale * float(np.quantile(1 / self._season_slope[1:], _FLAT_DATES))
+                slope = scale * float(np.quantile(1 / np.abs(self._season_slope[1:]), _FLAT_DATES))
             self.spot_range = max(slope * min(deviation or 1e-3, 1.0), 1e-3 * scale)
+            if parameters.link and not self._curve:
+                self.spot_range *= _PAST_CORNERS
             self.volatility_range = parameters.sigma or 0.01
         else:
             self.spot_range = float(self._forward[1:].min()) * min(max(deviation, 1e-3), 1.0)
@@ -103,14 +110,16 @@ class ElectricityModel(GaussianModel):
         """Returns the season m and ∂m/∂spot, each [points].
 
         With a curve, m offsets the convexity of Z and of the spikes. Without one it is constant,
-        and the spot is the price at Z = 0.
+        and the spot is the price at Z = 0, but for the drift that any recent prices give.
         """
         log_moments = np.zeros((2, grid.steps + 1))
         if not self._curve:
             spots = (self._forward + market.shift.spot) / scale
             season, slope = self._link.season(spots, *log_moments)
             if outlook := self._shaping.outlook:
-                season[1:] += outlook.drift(grid.times[1:])
+                drift, drift_slope = self._drift(outlook, grid.times[1:], market.shift.spot, scale)
+                season[1:] += drift
+                slope = slope + np.append(0.0, drift_slope)
             return season, slope
         if spikes := parameters.spikes:
             log_moments += [[spikes.log_moment(sign, t) for t in grid.times] for sign in (1, -1)]
@@ -121,6 +130,20 @@ class ElectricityModel(GaussianModel):
             moves[1:] = slopes if self._additive else 1.0
         season, slope = self._link.season(expected / scale, *(log_moments + self._variance / 2))
         return season, slope * moves
+
+    def _drift(
+        self, outlook: RecentOutlook, times: Array, shift: float, scale: float
+    ) -> tuple[Array, Array]:
+        """Returns the factor's drift with the spot raised by `shift`, and ∂drift/∂spot.
+
+        The recent prices move with the spot. In proportion, that leaves the drift as it is. In
+        parallel, as under a sinh or a link, it moves each one's factor by another amount.
+        """
+        drift = outlook.drift(times)
+        if not self._additive:
+            return drift, np.zeros_like(drift)
+        drift = outlook.raised(shift).drift(times) if shift else drift
+        return drift, (outlook.raised(shift + _SPOT_STEP * scale).drift(times) - drift) / _SPOT_STEP
 
     def law_at(self, point: int) -> Law:
         season, variance = float(self._season[point]), float(self._variance[point])

@@ -58,6 +58,11 @@ class RecentOutlook:
         """Returns how far the factor moves from today's, without new noise and new spikes."""
         return np.asarray(self._ahead(times).middle - self._calm[-1] - self._spikes[-1])
 
+    def raised(self, amount: float) -> "RecentOutlook":
+        """Returns the outlook without forward prices, had each recent price been so much higher."""
+        recent = self._recent._replace(prices=self._recent.prices + amount)
+        return RecentOutlook(self._parameters, recent, self.memory)
+
 
 class PatternOutlook(RecentOutlook):
     """The expected prices on the way back to a history's mean prices, which its pattern holds."""

@@ -165,6 +165,29 @@ def test_a_quotes_delta_is_that_of_pricing_again_with_the_same_recent_prices(for
         assert delta.value == pytest.approx(bumped, abs=SIGMAS * delta.stderr + 0.01)
 
 
+@pytest.mark.parametrize("form", [{"sinh_scale": 5}, {"link": LINK}, {"sinh_scale": 5} | FORMS[3]])
+def test_without_forward_prices_delta_and_gamma_move_all_prices_in_parallel(form):
+    def priced(move):
+        request = on_day([p + move for p in PRICES], 9, **form)
+        return row(request | {"exercise": "european", "greeks": True})
+
+    down, middle, up = map(priced, (-0.01, 0.0, 0.01))
+    delta = (up.fair_value.value - down.fair_value.value) / 0.02
+    gamma = (up.greeks.delta.value - down.greeks.delta.value) / 0.02
+    assert [middle.delta.value, middle.greeks.delta.value] == pytest.approx([delta] * 2, rel=1e-4)
+    assert middle.greeks.gamma.value == pytest.approx(gamma, rel=1e-3)
+
+
+@pytest.mark.parametrize("prices", [[3.5], [3.5, 20, 45]], ids=["spot", "oldest"])
+def test_without_forward_prices_a_bermudans_delta_holds_near_a_corner_of_the_link(prices):
+    def priced(move, **more):
+        request = on_day([p + move for p in prices], 6, link=LINK, sigma=0.6, **{"lambda": 200})
+        return row(request | {"strikes": [10], "policy": "regression"} | more)
+
+    bumped = (priced(0.1).fair_value.value - priced(-0.1).fair_value.value) / 0.2
+    assert priced(0.0, greeks=True).greeks.delta.value == pytest.approx(bumped, rel=0.02)
+
+
 def test_prices_that_the_model_could_not_have_made_are_warned_of():
     smooth = on_day(PRICES, 9, alpha=0.45, **{"lambda": 5}) | {"exercise": "european"}
     assert "unlikely_recent_prices" in codes(roughstop.price(smooth))
