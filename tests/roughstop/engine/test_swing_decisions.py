@@ -1,6 +1,7 @@
 """Following a swing's decisions, on paths that the library did not make."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,9 @@ from references.following import follow, fresh_paths
 from references.swings import SPIKES, daily, power, rights
 from roughstop.engine.pricers.swing import stored_swing
 from roughstop.engine.stored import tensors_of
+from roughstop.runtime.threads import running
+from roughstop.simulation.noise import Stream
+from roughstop.simulation.sampling import Chunk
 from tests.support.library import (
     assert_agrees,
     draw,
@@ -148,3 +152,27 @@ def test_the_decisions_are_those_that_were_priced(request_):
         assert follow(request_, policy, path.numpy())[1] == pytest.approx(
             volumes.tolist(), abs=1e-5
         )
+
+
+def lost_by_reading_spikes(request, count):
+    """The price, and what deciding from prices alone loses of it on each path.
+
+    Both sets of decisions are hedged with the policy's martingale, which leaves little noise.
+    """
+    (priced, policy), problem = row_and_policy(request), problem_of(request)
+    fit = stored_swing(problem, problem.plan.payoffs[0], tensors_of(policy, "cpu"))[0][0]
+    with running(1) as runner:
+        on_chunk = Chunk(0, Stream.GREEKS, 0, 0, count), problem.plan.method.nesting, runner
+        model, walk = problem.model, fit.walk(*on_chunk)
+        prices = in_money(model, walk.paths.underlying).T.numpy()
+        states = [model.observe(model.completed(each[:, None])).state for each in prices]
+        route = fit.follow(replace(walk.paths, state=torch.cat(states, -1)))
+        lost = walk.greedy - fit.replay(*on_chunk, walk._replace(route=route))
+    return priced.price.value, fit.claim.unit * lost[0].double()
+
+
+def test_deciding_from_prices_alone_loses_what_the_manual_says():
+    model = power(50, 20, 0.25, alpha=0.2, spikes=SPIKES)
+    request = daily(model, "call", 50, 12, swing={"per_date": [1, 4], "total": [20, 31]}) | FAST
+    price, lost = lost_by_reading_spikes(request | {"upper_bound": False}, 512)
+    assert 0.003 < lost.mean() / price < 0.018
