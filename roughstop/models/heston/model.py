@@ -82,7 +82,9 @@ class HestonModel(RoughVolatilityModel):
             yield ResultWarning(
                 code="steep_xi",
                 detail="xi falls faster than a Heston variance can without turning negative. "
-                f"Simulated variances are floored at 0, which adds {added:.1%} to the total. Only "
-                "early exercise, the effect of cash dividends and the Greeks feel that, and their "
-                "standard errors leave it out. Smooth xi, raise kappa or lower sigma.",
+                f"Simulated variances are floored at 0, which adds {added:.1%} to the total. The "
+                "whole value of an Asian, a lookback or a barrier feels that. Of a plain option, "
+                "only early exercise, the effect of cash dividends and the Greeks do. Standard "
+                "errors leave it out, and a higher accuracy does not remove it. Smooth xi, raise "
+                "kappa, lower sigma, or use rough_bergomi, which follows any xi.",
             )

@@ -72,7 +72,9 @@ def test_a_stepped_curve_is_simulated_as_it_is_priced():
 @pytest.mark.parametrize(("later", "warnings"), [(0.005, ["steep_xi"]), (0.12, [])])
 def test_a_curve_that_falls_too_fast_is_warned_of(later, warnings):
     request = on_curve(cases.rough_heston(1), curve([0, 0.5], [0.09, later]), curve_shape="steps")
-    assert codes(roughstop.price(request | QUICK | {"rate": 0})) == warnings
+    result = roughstop.price(request | QUICK | {"rate": 0})
+    assert codes(result) == warnings
+    assert all("whole value of an Asian" in each.detail for each in result.warnings)
 
 
 def test_the_floor_s_variance_stays_out_of_a_european_with_cash_dividends():
