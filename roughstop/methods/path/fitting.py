@@ -47,11 +47,14 @@ def fit_path_value(
         changes = later.changes(paths, inner_samples(stage + 1))
         targets = list(map(torch.sub, later.arriving(paths, values), changes))
         inputs, spot = stage_of(claim, stage, []).inputs(paths), paths.underlying_at(stage)
-        fitted = []
+        # A barrier's distance is a tanh, and all but constant where few paths come near. Whitened
+        # by its own deviation, it would make C wild at the level, so it keeps its scale of 1.
+        has_distance = isinstance(claim, BarrierClaim) and len(inputs) > len(paths.state_at(stage))
+        fitted, least_deviation = [], float(has_distance)
         for regime, (regression, target) in enumerate(zip(regressions, targets, strict=True)):
             weights = _weights(claim, paths, stage, inputs, regime)
             weights /= weights.square().mean().sqrt()
-            design = Design(inputs, spot, len(inputs), weights)
+            design = Design(inputs, spot, len(inputs), weights, least_deviation)
             fitted.append(regression.fit(design, target, weights, kink, steps[stage]))
         later = stage_of(claim, stage, fitted)
         continuations = later.continuations(paths)

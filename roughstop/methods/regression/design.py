@@ -22,13 +22,19 @@ class Design:
     """
 
     def __init__(
-        self, inputs: Tensor, underlying: Tensor, factors: int, weights: Tensor | None = None
+        self,
+        inputs: Tensor,
+        underlying: Tensor,
+        factors: int,
+        weights: Tensor | None = None,
+        least_deviation: float = 0.0,
     ) -> None:
         """Whitens `inputs` [inputs, paths] and standardises `underlying` [paths].
 
         The inputs are the `factors` of the state, followed by the strike if the value depends on
         it. With `weights` [paths], whose mean square is 1, the moments are weighted by their
-        squares, so that a few far paths do not set the scale.
+        squares, so that a few far paths do not set the scale. The last input counts as having a
+        standard deviation of `least_deviation` or more.
         """
         self.box = torch.stack(inputs[:factors].aminmax(dim=1, keepdim=True))
         self._missing_inputs = factors + 1 - len(inputs)
@@ -41,6 +47,7 @@ class Design:
         # Directions that vary little, beside the other factors or beside their own size, stay
         # small: whitening them fully would blow up float32 rounding.
         covariance.diagonal().mul_(1 + 1e-4).add_(1e-6 * self._mean**2 + 1e-14)
+        covariance[-2, -2].clamp_min_(least_deviation**2)
         identity = torch.eye(len(raw), device=raw.device, dtype=raw.dtype)
         factor = torch.linalg.cholesky_ex(covariance).L
         self._whitening = torch.linalg.solve_triangular(factor, identity, upper=False)

@@ -67,6 +67,18 @@ def test_a_barrier_out_of_reach_changes_nothing(exercise, times):
     assert never.fair_value.value == pytest.approx(2 * math.exp(-0.05), abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_barrier_that_few_rough_paths_reach_adds_no_noise(seed):
+    """A call at 51 that has been down at 35 in its eleven days is as good as worthless."""
+    model = {"type": "rough_bergomi", "spot": 50, "hurst": 0.1, "eta": 1.5, "rho": -0.7, "xi": 0.09}
+    times = [day / 365 for day in (2, 5, 8, 11)]
+    request = {"model": model, "payoff": "call", "strikes": [51], "maturity": times[-1]}
+    request |= {"exercise": "european", "accuracy": "fast", "seed": seed}
+    out = row(request | barrier("down_and_out", 35, times)).fair_value
+    assert out.stderr < 0.005 * out.value
+    assert_agrees(out, row(request).european)
+
+
 @pytest.mark.parametrize("name", ["asian", "lookback"])
 def test_a_single_fixing_at_maturity_is_a_european(name):
     assert_agrees(row(PUT | {name: {"times": [1]}}).fair_value, row(EUROPEAN).european)
