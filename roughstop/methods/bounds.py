@@ -155,6 +155,7 @@ class _Row:
         return self._controlled(moments, "greedy", True).allowing(
             richardson.allowance(moments.estimate(**self._extrapolation(moments))),
             exposure * self._european.bias_left,
+            self._european.allowance if self._european.hedged else 0.0,  # for added variance
             richardson.correction_allowance
             and richardson.correction_allowance * moments.mean(stake=1),
         )

@@ -27,4 +27,5 @@ def _fair_value(problem: PricingProblem, bucket: Bucket, runner: Runner) -> Arra
     waiting = hedged_value(fits, problem.extrapolation, problem.plan.method, runner)
     if claim.now() > waiting.value:
         return exact(claim.in_money(claim.now()))
-    return np.multiply(claim.unit, [waiting.value, *waiting.batch_errors, waiting.bias_left])
+    allowance = np.hypot(waiting.bias_left, waiting.allowance)
+    return np.multiply(claim.unit, [waiting.value, *waiting.batch_errors, allowance])

@@ -1,5 +1,6 @@
 """The mean of Y − M under the regression policy. Without choices, that is the European."""
 
+import math
 from collections.abc import Sequence
 
 from roughstop.methods.extrapolation import Extrapolation
@@ -18,12 +19,21 @@ def hedged_value(
     """Returns the value of one row to a holder who waits today, from its `fits` on each grid.
 
     The martingale has mean zero, so a poor fit would only raise a European's standard error.
+
+    Where a scheme adds a fraction a to the variance, the allowance is a·sd(Y)/2. For a normal
+    log-return, Cauchy-Schwarz limits the effect to a·sd(Y)/√2.
     """
+    added = fits[0].model.added_variance
     claim, weights = fits[0].claim, {f"grid {n}": each.weight for n, each in enumerate(fits)}
 
     def measure(chunk: Chunk, _: list[int]) -> list[Moments]:
-        earned = (each.walk(chunk, method.nesting, runner).greedy for each in fits)
-        return Moments.by_row(dict(zip(weights, earned, strict=True)))
+        samples = {}
+        for name, each in zip(weights, fits, strict=True):
+            walk = each.walk(chunk, method.nesting, runner)
+            samples[name] = walk.greedy
+            if added and each is fits[0]:
+                samples["payoff"] = claim.payoff_at(walk.paths, walk.stop)
+        return Moments.by_row(samples)
 
     def stderr(_: int, total: Moments) -> float:
         return claim.unit * total.estimate(**weights).error
@@ -40,9 +50,11 @@ def hedged_value(
         on_grid = total.estimate(**{"grid 0": 1})
         bias = total.estimate(**{"grid 0": 1 - fits[0].weight, "grid 1": -fits[1].weight})
     left = richardson.allowance(bias) if bias else 0.0
+    deviation = total.estimate(payoff=1).error * math.sqrt(total.count) if added else 0.0
     return European(
         max(found.value, claim.least),
         found.error,
+        added * deviation / 2,
         by_batch=found.by_batch,
         grid_bias=bias,
         on_grid=on_grid,

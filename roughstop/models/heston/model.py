@@ -83,8 +83,9 @@ class HestonModel(RoughVolatilityModel):
                 code="steep_xi",
                 detail="xi falls faster than a Heston variance can without turning negative. "
                 f"Simulated variances are floored at 0, which adds {added:.1%} to the total. The "
-                "whole value of an Asian, a lookback or a barrier feels that. Of a plain option, "
-                "only early exercise, the effect of cash dividends and the Greeks do. Standard "
-                "errors leave it out, and a higher accuracy does not remove it. Smooth xi, raise "
-                "kappa, lower sigma, or use rough_bergomi, which follows any xi.",
+                "whole value of an Asian, a lookback or a barrier feels that, and the standard "
+                "error of its fair_value allows for it. Of a plain option, only early exercise, "
+                "the effect of cash dividends and the Greeks do, and their standard errors leave "
+                "it out. A higher accuracy does not remove it. Smooth xi, raise kappa, lower "
+                "sigma, or use rough_bergomi, which follows any xi.",
             )

@@ -77,6 +77,17 @@ def test_a_curve_that_falls_too_fast_is_warned_of(later, warnings):
     assert all("whole value of an Asian" in each.detail for each in result.warnings)
 
 
+@pytest.mark.parametrize("exercise", ["european", [0.5, 1]])
+def test_a_path_options_error_allows_for_the_floor_s_variance(exercise):
+    request = on_curve(cases.rough_heston(1), curve([0, 0.5], [0.09, 0.005]), curve_shape="steps")
+    request |= QUICK | {"exercise": exercise, "exercise_dates": None, "strikes": [100]}
+    asian = {"times": [0.5, 1], "window": 1}
+    plain, found = (
+        roughstop.price(request | each).prices[0].fair_value for each in ({}, {"asian": asian})
+    )
+    assert 0.3 * found.stderr < found.value - plain.value < 1.5 * found.stderr
+
+
 def test_the_floor_s_variance_stays_out_of_a_european_with_cash_dividends():
     request = on_curve(cases.rough_heston(1), curve([0, 0.5], [0.09, 0.01]), curve_shape="steps")
     request |= QUICK | {"exercise": "european", "exercise_dates": None, "payoff": "call"}
