@@ -90,16 +90,15 @@ def following(count=1000):
     broken = sum(
         not (20 <= sum(each) <= 31 and 1 <= min(each) <= max(each) <= 4) for each in volumes
     )
-    lost = np.array(known) - [follow(request, policy, each[:, 0])[0] for each in paths]
     # The margins have mean 0, and take most of the noise out.
     margins = paths[:, 1:, 0] - 50
     earned = known - margins @ np.linalg.lstsq(margins - margins.mean(0), known, rcond=None)[0]
-    mean, loss = (f"{each.mean():.2f} ± {each.std() / count**0.5:.2f}" for each in (earned, lost))
+    mean = f"{earned.mean():.2f} ± {earned.std() / count**0.5:.2f}"
     return (
         f"A rough, spiky call for 12 days (1 to 4 a day, 20 to 31 in all) is quoted at "
         f"{figure(row.price, 2)}. On {count:,} independently simulated paths, `decide` earned "
-        f"{mean} and broke a limit on {broken}. With the spikes [read off the prices]"
-        f"(../reference/policies.md#reading-spikes-off-prices) it lost {loss} of that."
+        f"{mean} and broke a limit on {broken}. It was told each day's spike: [the manual]"
+        f"(../reference/policies.md#reading-spikes-off-prices) has the loss from prices alone."
     )
 
 
