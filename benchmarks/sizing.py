@@ -74,7 +74,7 @@ def measure(stack, request):
 def main():
     with service(1, threads=1, quick_workers=0) as stack:
         api = psutil.Process(stack.process.pid)
-        for name, each in [("API", api), *((p.cmdline()[3], p) for p in stack.descendants("-P"))]:
+        for name, each in [("API", api), *((p.cmdline()[-2], p) for p in stack.descendants("-P"))]:
             print(f"idle: {name} {each.memory_info().rss / 1e9:.2f} GB")
         rows = [[name, *measure(stack, make())] for name, make in KINDS.items()]
         print(table(HEADER, rows), f"\nthe API's peak: {recent_peak(api)}")
