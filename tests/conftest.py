@@ -26,6 +26,7 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """Each full collection would otherwise walk torch and every test, for half a second."""
     gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
     gc.enable()
 
 
