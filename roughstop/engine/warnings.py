@@ -59,11 +59,13 @@ def row_warnings(
     gap = upper["value"] - price["value"]
     width = gap + 2 * (upper["stderr"] + price["stderr"])  # of the 95% interval
     if details.margin:
+        cure = "Raise accuracy or settings.steps_per_date."
+        if model.added_variance:
+            cure += " That leaves any part that is due to steep_xi."
         yield ResultWarning(
             code="grid_bias",
             detail=f"The simulation grid's effect{where} is too large to remove with certainty, so "
-            f"each bound was moved out by up to {details.margin:.2g}. Raise accuracy or "
-            "settings.steps_per_date.",
+            f"each bound was moved out by up to {details.margin:.2g}. {cure}",
         )
     terms, gain = problem.plan.origin.terms, details.american_gain
     least = min(max(_MATERIAL * price["value"], _LEAST_GAIN * claim.unit), _SURE_GAIN * claim.unit)

@@ -82,9 +82,9 @@ def test_a_path_options_error_allows_for_the_floor_s_variance(exercise):
     request = on_curve(cases.rough_heston(1), curve([0, 0.5], [0.09, 0.005]), curve_shape="steps")
     request |= QUICK | {"exercise": exercise, "exercise_dates": None, "strikes": [100]}
     asian = {"times": [0.5, 1], "window": 1}
-    plain, found = (
-        roughstop.price(request | each).prices[0].fair_value for each in ({}, {"asian": asian})
-    )
+    results = [roughstop.price(request | each) for each in ({}, {"asian": asian})]
+    plain, found = (each.prices[0].fair_value for each in results)
+    assert any("due to steep_xi" in each.detail for each in results[1].warnings)
     assert 0.3 * found.stderr < found.value - plain.value < 1.5 * found.stderr
 
 
