@@ -95,6 +95,10 @@ class Files:
 
     def remove(self, name: str) -> None:
         """Remove a file, or a folder with all it holds."""
+        if self._local:
+            with _failing_to("delete from"):
+                local.remove(self._root + name)
+            return
         with self._doing("delete from"), _unless_absent():
             if not self._flat:
                 self._system.rm(self._root + name, recursive=True)
@@ -112,12 +116,15 @@ class Files:
                     Entry(path.removeprefix(self._root), status.st_size, status.st_mtime)
                     for path, status in local.below(self._root + folder)
                 ]
+        entries = []
         with self._doing("list"):
-            found = self._system.find(self._root + folder, detail=True)
-            return [
-                Entry(path.removeprefix(self._root), info["size"], self._modified(path, info))
-                for path, info in found.items()
-            ]
+            for path, info in self._system.find(self._root + folder, detail=True).items():
+                # s3fs lists the folder itself, if its first file appears while it looks.
+                if info["type"] != "directory":
+                    with _unless_absent():
+                        name = path.removeprefix(self._root)
+                        entries.append(Entry(name, info["size"], self._modified(path, info)))
+        return entries
 
     @contextlib.contextmanager
     def _doing(self, action: str) -> Iterator[None]:
@@ -127,7 +134,7 @@ class Files:
             try:
                 yield
             except Exception as error:
-                if not self._local and not isinstance(error, _NOT_OUTAGES):
+                if not isinstance(error, _NOT_OUTAGES):
                     self._breaker.trip(_cause(error))
                 raise
 

@@ -11,13 +11,12 @@ request that is priced again has to parse that. Older pages have the row's field
 import hashlib
 import json
 import threading
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import pydantic_core
 
 from models_store import formats
-from models_store.files import Entry
 from models_store.formats import Document
 from models_store.shelf import Shelf, document_of, last_part
 from roughstop.storage import SHEET_ID_LENGTH, Rows, StoredPolicy
@@ -29,6 +28,8 @@ _MOST_SMALL_PAGES, _SMALL_PAGE = 16, 2**15
 _MOST_REMEMBERED = 1024  # pages
 
 _deleting = threading.Lock()
+
+_Read = TypeVar("_Read")
 
 
 def sheet_of(policy_id: str) -> str:
@@ -60,7 +61,7 @@ class Sheets:
 
     def rows(self, sheet_id: str, key: str) -> Rows:
         """The rows saved under `key`, except any that were priced with other tensors."""
-        pages = [page for _, page in self._pages(sheet_id, self._listed(sheet_id, key))]
+        pages = self._every(self._page, sheet_id, key).values()
         if not pages or (sheet := self.shelf.read(sheet_id)) is None:
             return {}
         self.shelf.mark_used(sheet_id)
@@ -74,10 +75,11 @@ class Sheets:
         checksum = there.checksum() if there else None
         if checksum is None or checksum != document_of(sheet).checksum():
             checksum = self.shelf.save(sheet)
-        small = [each for each in listed if each.size < _SMALL_PAGE]
-        pages = self._pages(sheet.id, small if len(small) >= _MOST_SMALL_PAGES else [])
+        small = [name for name, size in listed.items() if size < _SMALL_PAGE]
         merged = {
-            name: p.content["rows"] for name, p in pages if p.content["policy_sha256"] == checksum
+            name: page.content["rows"]
+            for name in (small if len(small) >= _MOST_SMALL_PAGES else [])
+            if (page := self._page(sheet.id, name)) and page.content["policy_sha256"] == checksum
         }
         entries = {k: each for page in merged.values() for k, each in page.items()}
         entries |= {k: _entry(row) for k, row in rows.items()}
@@ -87,18 +89,13 @@ class Sheets:
 
     def ids(self, sheet_id: str) -> set[str]:
         """The ids of the sheet's policies."""
-        found: set[str] = set()
-        for each in self._listed(sheet_id):
-            if known := self._ids.get(f"rows/{last_part(each)}"):
-                found.update(known)
-            else:
-                found.update(*(page.content["rows"] for _, page in self._pages(sheet_id, [each])))
+        found = {each for ids in self._every(self._ids_on, sheet_id).values() for each in ids}
         return found if found and self.shelf.header(sheet_id) else set()
 
     def members(self, sheet_id: str, only: str | None = None) -> dict[str, StoredPolicy]:
         """The sheet's policies by id, each complete with its tensors; or `only` one of them."""
-        pages = self._pages(sheet_id, self._listed(sheet_id))
-        rows = {k: row for _, page in pages for k, row in page.content["rows"].items()}
+        pages = self._every(self._page, sheet_id).values()
+        rows = {k: row for page in pages for k, row in page.content["rows"].items()}
         rows = {k: row for k, row in rows.items() if only in (None, k)}
         if not rows or (document := self.shelf.read(sheet_id)) is None:
             return {}
@@ -109,7 +106,7 @@ class Sheets:
         """Remove a policy's rows, and the sheet if no other policy is left; False if absent."""
         sheet_id, found, others = sheet_of(policy_id), False, False
         with _deleting:
-            for name, page in list(self._pages(sheet_id, self._listed(sheet_id))):
+            for name, page in self._every(self._page, sheet_id).items():
                 rest = {k: row for k, row in page.content["rows"].items() if k != policy_id}
                 others |= bool(rest)
                 if len(rest) < len(page.content["rows"]):
@@ -122,17 +119,37 @@ class Sheets:
                 self.shelf.remove(sheet_id)
         return found
 
-    def _listed(self, sheet_id: str, key: str | None = None) -> list[Entry]:
-        """The files of the sheet's pages: all of them, or those of one key."""
+    def _listed(self, sheet_id: str, key: str | None = None) -> dict[str, int]:
+        """The size of each of the sheet's pages by name: all of them, or those of one key."""
         start = "" if key is None else _digest(key)[:_KEY_LENGTH]
         pages = (each for each in self.shelf.files(sheet_id) if each.name.endswith(".json"))
-        return [each for each in pages if last_part(each).startswith(start)]
+        return {f"rows/{last_part(p)}": p.size for p in pages if last_part(p).startswith(start)}
 
-    def _pages(self, sheet_id: str, listed: list[Entry]) -> Iterator[tuple[str, Document]]:
-        for name in (f"rows/{last_part(each)}" for each in listed):
-            if page := self.shelf.read(sheet_id, name):
-                self._remember(name, page)
-                yield name, page
+    def _every(
+        self, read: Callable[[str, str], _Read | None], sheet_id: str, key: str | None = None
+    ) -> dict[str, _Read]:
+        """What `read` gives for each page that is intact, by name.
+
+        A page that goes after it was listed may have been merged into a new one. That is always
+        written first, so the next listing has it.
+        """
+        found: dict[str, _Read | None] = {}
+        while True:
+            names = [name for name in self._listed(sheet_id, key) if name not in found]
+            found |= {name: read(sheet_id, name) for name in names}
+            if all(found[name] is not None for name in names):
+                return {name: each for name, each in found.items() if each is not None}
+
+    def _page(self, sheet_id: str, name: str) -> Document | None:
+        if page := self.shelf.read(sheet_id, name):
+            self._remember(name, page)
+        return page
+
+    def _ids_on(self, sheet_id: str, name: str) -> list[str] | None:
+        if known := self._ids.get(name):
+            return known
+        page = self._page(sheet_id, name)
+        return list(page.content["rows"]) if page else None
 
     def _remember(self, name: str, page: Document) -> None:
         if len(self._ids) >= _MOST_REMEMBERED:
