@@ -7,6 +7,7 @@ A CSV file or a worksheet passes through these modules:
     shapes, channels   arrange a wide or a long table as [paths, points, channels]
     times              give the points their times and their order
     checks             ask about a table that reads well, but may mean other paths
+    summaries          find totals and means that have no label
 
 A *header row* labels the columns and an *index* column labels the rows; either is a `LabelLine`.
 These files can be large and need have no headings, so they are read line by line, and their layout

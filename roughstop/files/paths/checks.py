@@ -20,6 +20,7 @@ from roughstop.files.text import refusal
 
 _YEAR = re.compile(r"(19|20)\d\d")
 _USUAL = 0.75  # the fraction of the paths' labels that must be alike for the others to stand out
+_MOST_WRAPS = 64  # lines over which one path may have been printed
 
 
 def check_channels(values: Array, labels: LabelLine | None, options: ReadOptions) -> None:
@@ -74,6 +75,24 @@ def check_points(lines: Sequence[LabelLine], first: Array, options: ReadOptions)
                 f"{line.place} has {quoted(ends[0])} to {quoted(ends[1])}, so paths and points "
                 f"seem to be swapped. Set transpose={str(not options.transpose).lower()} if these "
                 "are paths, or times=false if they are evenly spaced points",
+            )
+
+
+def check_wrapping(first: Array, options: ReadOptions) -> None:
+    """Ask whether a path runs over several lines, if only every nth has the same `first` value."""
+    if options.channels or constant(first):
+        return
+    noun = "column" if options.transpose else "row"
+    for count in range(2, min(_MOST_WRAPS, len(first) // MIN_PATHS) + 1):
+        if (
+            len(first) % count == 0
+            and constant(first[::count])
+            and (first[1::count] != first[0]).mean() > 0.5
+        ):
+            raise InvalidRequest.at(
+                "/channels",
+                f"one {noun} in {count} starts at {first[0]:g}, so a path seems to run over "
+                f"{count} {noun}s. Give each path one {noun}, or set channels=1 if each is a path",
             )
 
 

@@ -13,6 +13,7 @@ from roughstop.files.paths.label_lines import LabelLine, refuse_summaries
 from roughstop.files.paths.labels import with_numeric_labels
 from roughstop.files.paths.options import ReadOptions
 from roughstop.files.paths.patterns import counts
+from roughstop.files.paths.summaries import check_summaries
 from roughstop.files.paths.table import PathTable
 from roughstop.files.paths.times import MOST_LABELS, best_reading, readings, timing
 from roughstop.files.pathset import MAX_CHANNELS, PathSet, check_orientation, check_paths
@@ -54,8 +55,10 @@ def read_wide(table: PathTable, options: ReadOptions) -> LabelledPaths:
         reading = best_reading(of_points, starts, options.day_first)
         dated = bool(reading and reading.dated and reading.rest.size == 1 and not options.channels)
         split = channels.unlabelled(values[:, 0], starts, dated, options)
+    summaries = _unlabelled_summaries(table, split, options)
 
     if split is None:
+        checks.check_wrapping(values[:, 0], options)
         values = values[:, :, None]
     elif split.stacked:
         values = values[split.entries].transpose(0, 2, 1)
@@ -69,7 +72,7 @@ def read_wide(table: PathTable, options: ReadOptions) -> LabelledPaths:
     checks.check_channels(values, split.labels if split else None, options)
     checks.check_points(of_points, values[:, 0, 0], options)
     notes = [channels.note_on(count, split.names, split.evidence)] if split else []
-    notes += checks.note_on_odd_paths(of_paths)
+    notes += checks.note_on_odd_paths(of_paths) + summaries
     found = timing(of_points, np.ptp(values[:, :, 0], axis=0) == 0, options)
     notes += checks.note_on_direction(values[:, :, 0]) if found.order is None else []
     unique = (each for each in of_paths if each.size == len(values))
@@ -86,6 +89,16 @@ def _refuse_summaries(table: PathTable, of_channels: str | None) -> None:
         refuse_summaries(line, "row", table.rows)
     for line in (each for each in table.above if each.place != of_channels):
         refuse_summaries(line, "column", table.columns)
+
+
+def _unlabelled_summaries(
+    table: PathTable, split: channels.ChannelSplit | None, options: ReadOptions
+) -> list[str]:
+    """Check rows and columns by their numbers, except those that hold channels."""
+    sides = [(table.values, "row", table.rows), (table.values.T, "column", table.columns)]
+    if split:
+        del sides[split.stacked == options.transpose]
+    return [note for side in sides for note in check_summaries(*side)]
 
 
 def read_long(table: PathTable, options: ReadOptions) -> LabelledPaths | None:
