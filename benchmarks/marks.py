@@ -105,7 +105,7 @@ def calibration_times(request):
         return found
 
     rounds = []
-    for _ in range(3):
+    for _ in range(ROUNDS):
         whole = clock(fitted, request)[0]
         with mock.patch.object(run, "Marking", timed_marking):
             rounds.append((whole, clock(fitted, request | {"quotes": quotes})[0] - spent[-1]))
