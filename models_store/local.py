@@ -11,9 +11,8 @@ import stat
 from collections.abc import Iterator
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
-_ATTEMPTS = (
-    100  # at one write; only a path that can never work, as through a dead link, uses them up
-)
+# Only a write that can never work, as through a dead link, uses up its attempts.
+_ATTEMPTS = 100
 
 
 def read(path: str, length: int | None) -> bytes | None:

@@ -95,10 +95,12 @@ def _unlabelled_summaries(
     table: PathTable, split: channels.ChannelSplit | None, options: ReadOptions
 ) -> list[str]:
     """Check rows and columns by their numbers, except those that hold channels."""
-    sides = [(table.values, "row", table.rows), (table.values.T, "column", table.columns)]
-    if split:
-        del sides[split.stacked == options.transpose]
-    return [note for side in sides for note in check_summaries(*side)]
+    notes = []
+    if split is None or split.stacked == options.transpose:
+        notes += check_summaries(table.values, "row", table.rows)
+    if split is None or split.stacked != options.transpose:
+        notes += check_summaries(table.values.T, "column", table.columns)
+    return notes
 
 
 def read_long(table: PathTable, options: ReadOptions) -> LabelledPaths | None:
