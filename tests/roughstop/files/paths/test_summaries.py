@@ -24,6 +24,8 @@ def csv(table, transpose=False):
         (np.vstack([PRICES, PRICES.std(0)]), 201, "standard deviation"),
         (np.vstack([PRICES[:16], PRICES[:16].std(0, ddof=1)]), 17, "standard deviation"),
         (np.vstack([PRICES, PRICES.sum(0), PRICES.max(0)]), 201, "sum"),
+        (np.vstack([PRICES, PRICES.mean(0), PRICES.sum(0)]), 202, "sum"),
+        (np.vstack([PRICES, PRICES.min(0), PRICES.max(0), PRICES.sum(0)]), 203, "sum"),
     ],
 )
 def test_a_path_that_is_a_total_is_refused(refused, table, at, name, transpose):
@@ -71,3 +73,9 @@ def test_plain_paths_of_many_kinds_raise_no_alarm():
         spikes = 50 + 200 * (steps > 1.5) * steps
         for table in (walk, antithetic, 100 * np.exp(walk / 4), np.sign(steps).cumsum(1), spikes):
             assert not read_path_set(csv(table), header=False, index=False).notes
+
+
+@pytest.mark.parametrize("points", range(5, 14))
+def test_straight_paths_from_zero_hold_no_total(points):
+    table = 100 * STEPS[:, 1:2] * np.arange(points)
+    assert read_path_set(csv(table), header=False, index=False).values.shape[:2] == table.shape
